@@ -1,0 +1,55 @@
+"""The entry point, and the home page."""
+
+import plotly.graph_objects as go
+import streamlit as st
+
+from mnar_app.charts import chart
+from mnar_app.guards import EXAMPLE, open_example
+from mnar_app.layout import go_to, link, start_page
+from mnar_core.analysis.data import Data
+from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.figures.pair import pair_with_gaps
+from mnar_core.tables.datasets import catalogue
+
+
+@st.cache_resource(show_spinner=False)
+def picture() -> go.Figure:
+    data = Data.from_bundled(EXAMPLE)
+    figure = pair_with_gaps(Analysis.run(data, Settings.default_for(data)).findings, "epss", "lvdd")
+    return figure.update_layout(
+        xaxis_title="Weakness of the heartbeat (epss)", yaxis_title="Size of the heart (lvdd)"
+    )
+
+
+session = start_page("Home")
+
+words, drawing = st.columns([2, 3], gap="large")
+with words:
+    st.header("Find groups in data whose gaps mean something", anchor=False)
+    st.markdown(
+        "A test is skipped because the patient is too ill; an income is withheld because it is "
+        "high. Most tools drop those rows or fill them in, and lose the clue. MNAR Explorer "
+        "clusters rows on their values **and** on what is missing, then explains each cluster in "
+        "plain words."
+    )
+    if st.button("See an example", type="primary", help="Clusters the patients in the picture."):
+        open_example(session)
+        go_to("Clusters")
+    link("Data", "Use your own data")
+    st.caption("MNAR stands for “missing not at random”.")
+with drawing:
+    chart(
+        picture(),
+        "home",
+        "Each dot is a heart-attack patient. Those in the grey margins lack a measure. "
+        "They include all of cluster 3, which dropping incomplete rows would erase.",
+    )
+
+st.header("The paper's data sets", anchor=False)
+for slot, (name, info) in zip(st.columns(3), catalogue().items(), strict=True):
+    with slot.container(border=True, height="stretch", vertical_alignment="distribute"):
+        st.markdown(f"**{info.title}**  \n{info.description}")
+        if st.button("Cluster it", key=f"open-{name}", help="With the paper's settings."):
+            open_example(session, name)
+            go_to("Clusters")
+st.caption("The method is that of Du Roy de Chaumaray and Marbac, arXiv:2009.07662.")

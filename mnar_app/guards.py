@@ -1,0 +1,69 @@
+"""What a page needs before it can show anything, and the way there when it is lacking."""
+
+import streamlit as st
+
+from mnar_app.layout import link
+from mnar_app.progress import show_job
+from mnar_app.session import Session
+from mnar_app.text import notes
+from mnar_core.analysis.data import Data
+from mnar_core.analysis.fitting import Analysis
+
+EXAMPLE = "echocardiogram"
+
+
+def open_example(session: Session, name: str = EXAMPLE) -> None:
+    session.load(Data.from_bundled(name))
+    session.fit()
+
+
+def need_data(session: Session) -> Data:
+    if session.data is None:
+        notes(["No data are loaded yet. Start with an example, or bring your own table."])
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.button(
+                "Open the example",
+                type="primary",
+                on_click=open_example,
+                args=(session,),
+                help="Loads 132 heart-attack patients and clusters them.",
+            )
+            link("Data", "Choose data")
+        st.stop()
+    if not session.data.variables:
+        notes(["No variable is chosen. Make at least one column continuous or categorical."])
+        link("Data", "Choose variables")
+        st.stop()
+    return session.data
+
+
+def need_analysis(session: Session) -> Analysis:
+    """The fit on show, marked if its inputs have changed. The page owns the "fit" job."""
+    if session.analysis is None:
+        need_data(session)
+    if "fit" not in session.running and (session.analysis is None or session.outdated_by):
+        if session.outdated_by:
+            st.warning(
+                f"The {session.outdated_by} changed after this fit. Below is the earlier result.",
+                icon=":material/history:",
+            )
+        else:
+            notes(["These data have not been clustered yet."])
+        with st.container(horizontal=True, vertical_alignment="center"):
+            fit_button(session)
+            link("Fit", "Change the settings")
+    show_job(session, "fit")
+    if session.analysis is None:
+        st.stop()
+    return session.analysis
+
+
+def fit_button(session: Session) -> None:
+    if st.button(
+        "Find clusters",
+        type="primary",
+        icon=":material/play_arrow:",
+        help="Fit the model to the current data with the current settings.",
+    ):
+        session.fit()
+        st.rerun()

@@ -1,0 +1,107 @@
+"""Long work in the background, with progress, cancellation and fair turns on the processor."""
+
+import logging
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from mnar_core.errors import Cancelled, InputError
+from mnar_core.progress import ProgressCallback
+
+_TURN_SECONDS = 0.25
+_log = logging.getLogger(__name__)
+
+
+class Turns:
+    """A fixed number of places, handed out first come, first served."""
+
+    def __init__(self, places: int) -> None:
+        self._free = places
+        self._waiting: deque[object] = deque()
+        self._changed = threading.Condition()
+
+    def take(self, cancelled: threading.Event) -> bool:
+        """Wait for a place. False if cancelled first."""
+        ticket = object()
+        with self._changed:
+            self._waiting.append(ticket)
+            while not cancelled.is_set() and not (self._free and self._waiting[0] is ticket):
+                self._changed.wait(0.1)
+            self._waiting.remove(ticket)
+            taken = not cancelled.is_set()
+            self._free -= taken
+            self._changed.notify_all()
+            return taken
+
+    def give_back(self) -> None:
+        with self._changed:
+            self._free += 1
+            self._changed.notify_all()
+
+
+_SERVER_TURNS = Turns(os.cpu_count() or 1)
+
+
+class Job:
+    """Runs `work` in a thread. At each progress report it may give way to other sessions' jobs,
+    so a long job never holds up a short one."""
+
+    def __init__(
+        self, title: str, work: Callable[[ProgressCallback], Any], turns: Turns = _SERVER_TURNS
+    ) -> None:
+        self.title = title
+        self.share = 0.0
+        self.result: Any = None
+        self.error: str | None = None
+        self._turns = turns
+        self._turn_started: float | None = None
+        self._started = time.monotonic()
+        self._cancelled = threading.Event()
+        self._finished = threading.Event()
+        threading.Thread(target=self._run, args=(work,), daemon=True).start()
+
+    @property
+    def seconds_left(self) -> float | None:
+        elapsed = time.monotonic() - self._started
+        return elapsed * (1 - self.share) / self.share if self.share > 0.02 else None
+
+    def cancel(self) -> None:
+        self._cancelled.set()
+
+    def wait(self, seconds: float = 0.0) -> bool:
+        """Whether the job has ended, within `seconds`."""
+        return self._finished.wait(seconds)
+
+    def _run(self, work: Callable[[ProgressCallback], Any]) -> None:
+        try:
+            self._report(0.0)
+            self.result = work(self._report)
+        except Cancelled:
+            pass
+        except InputError as error:
+            self.error = str(error)
+        except MemoryError:
+            self.error = "The computer ran out of memory. Try fewer rows, variables or clusters."
+        except Exception:
+            _log.exception("%s failed", self.title)
+            self.error = "Something went wrong, and the server's log says what. Your data are safe."
+        finally:
+            self._end_turn()
+            self._finished.set()
+
+    def _report(self, share: float) -> None:
+        self.share = min(max(self.share, share), 1.0)
+        if self._turn_started and time.monotonic() - self._turn_started > _TURN_SECONDS:
+            self._end_turn()
+        if self._turn_started is None and self._turns.take(self._cancelled):
+            self._turn_started = time.monotonic()
+        if self._cancelled.is_set():
+            raise Cancelled
+
+    def _end_turn(self) -> None:
+        if self._turn_started is not None:
+            self._turn_started = None
+            self._turns.give_back()

@@ -1,0 +1,61 @@
+"""The frame around every page. Any page may be the first that a fresh server runs."""
+
+import streamlit as st
+
+from mnar_app.progress import show_job
+from mnar_app.session import Session, current_session
+from mnar_app.text import md
+from mnar_core.wording import counted
+
+PAGES = {
+    "Home": ("app.py", ":material/home:"),
+    "Data": ("pages/data.py", ":material/table:"),
+    "Missingness": ("pages/missingness.py", ":material/grid_off:"),
+    "Fit": ("pages/fit.py", ":material/tune:"),
+    "Clusters": ("pages/clusters.py", ":material/bubble_chart:"),
+}
+
+
+def start_page(name: str, *own_jobs: str) -> Session:
+    """Jobs other than the page's own, which it shows in place, go on in the sidebar."""
+    title = "MNAR Explorer" if name == "Home" else f"{name} · MNAR Explorer"
+    st.set_page_config(title, layout="wide", initial_sidebar_state=260)
+    session = current_session()
+    session.collect()
+    with st.sidebar:
+        for page, (path, icon) in PAGES.items():
+            st.page_link(path, label=page, icon=icon, width="stretch")
+        for kind in [kind for kind in session.running if kind not in own_jobs]:
+            show_job(session, kind)
+        st.session_state.status_slot = st.empty()
+    show_status(session)
+    st.title("MNAR Explorer" if name == "Home" else name, anchor=False)
+    return session
+
+
+def link(page: str, label: str) -> None:
+    path, icon = PAGES[page]
+    st.page_link(path, label=label, icon=icon)
+
+
+def go_to(page: str) -> None:
+    st.switch_page(PAGES[page][0])
+
+
+def show_status(session: Session) -> None:
+    """Say what is on show. A page calls this again after it changes any of that."""
+    st.session_state.status_slot.markdown(_status(session))
+
+
+def _status(session: Session) -> str:
+    data, analysis = session.data, session.analysis
+    if data is None:
+        return "---\n:gray[No data yet]"
+    size = f"{counted(len(data.table.frame), 'row')}, {counted(len(data.variables), 'variable')}"
+    added = [md(injection.description) for injection in data.injections] or ["None"]
+    fit = [md(analysis.settings.description) if analysis else "Not fitted yet"]
+    if session.outdated_by:
+        fit.append(":orange-badge[Out of date]")
+    sections = {"Data": [md(data.title), size], "Added gaps": added, "Fit": fit}
+    blocks = ["  \n".join([f"**{name}**", *lines]) for name, lines in sections.items()]
+    return "---\n" + "\n\n".join(blocks)

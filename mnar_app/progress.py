@@ -1,0 +1,33 @@
+"""A background job's progress bar."""
+
+import streamlit as st
+
+from mnar_app.session import Session, current_session
+from mnar_app.text import problem
+from mnar_core.wording import duration
+
+
+def show_job(session: Session, kind: str) -> None:
+    """The job's progress while it runs, or its error if it failed."""
+    if kind in session.running:
+        _poll(kind)
+    elif kind in session.errors:
+        problem(session.errors[kind])
+
+
+@st.fragment(run_every=0.4)
+def _poll(kind: str) -> None:
+    session = current_session()
+    task = session.running.get(kind)
+    if task is None or task.job.wait():
+        st.rerun()
+    left = task.job.seconds_left
+    estimate = "" if left is None else f", about {duration(left)} left"
+    st.progress(task.job.share, f"{task.job.title}{estimate}")
+    st.button(
+        "Cancel",
+        key=f"cancel-{kind}",
+        on_click=session.cancel,
+        args=(kind,),
+        help="Stop now. Earlier results stay.",
+    )

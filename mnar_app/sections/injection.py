@@ -1,0 +1,151 @@
+"""Add gaps on purpose, see what they hid, and take them back."""
+
+import streamlit as st
+
+from mnar_app.charts import chart
+from mnar_app.session import Session
+from mnar_app.text import md, problem
+from mnar_core.analysis.data import Data, Injection
+from mnar_core.errors import InputError
+from mnar_core.experiments.mechanisms import MECHANISMS, Mechanism, Rate, spread_rates
+from mnar_core.figures.gaps import hidden_values
+from mnar_core.findings.gaps import kept_and_hidden
+from mnar_core.tables.roles import Role
+from mnar_core.wording import value_text
+
+_MOST_RATE_SLIDERS = 8
+
+
+def add_gaps(session: Session, data: Data) -> None:
+    controls, effect = st.columns(2, gap="large")
+    with controls:
+        injection = _choose_injection(session, data)
+        with st.container(horizontal=True):
+            add = st.button(
+                "Add gaps",
+                type="primary",
+                disabled=injection is None,
+                help="Hide these values. Your file is not changed.",
+            )
+            undo = st.button(
+                "Undo", disabled=not data.injections, help="Bring back the values hidden last."
+            )
+        if undo:
+            session.data = data.without_last_injection()
+            st.rerun()
+        if add and injection:
+            try:
+                session.data = data.with_injection(injection)
+            except InputError as error:
+                problem(error)
+            else:
+                st.rerun()
+    with effect:
+        _before_and_after(session, data)
+
+
+def _choose_injection(session: Session, data: Data) -> Injection | None:
+    name = st.selectbox(
+        "How values go missing",
+        MECHANISMS,
+        format_func=lambda name: MECHANISMS[name].title,
+        help="The rule that decides which values are hidden.",
+        **session.kept("mechanism"),
+    )
+    mechanism = MECHANISMS[name]
+    st.caption(mechanism.explanation)
+    continuous = data.columns(Role.CONTINUOUS)
+    if mechanism.depends_on == "class" and data.label is None:
+        st.info("This needs known classes. Give a column the label role on the Data page.")
+        return None
+    if mechanism.depends_on in ("value", "driver") and not continuous:
+        st.info("This needs a continuous variable, and these data have none.")
+        return None
+
+    driver = None
+    if mechanism.depends_on == "driver":
+        driver = st.selectbox(
+            "Column that drives the gaps",
+            continuous,
+            help="It loses no values itself.",
+            **session.kept("driver"),
+        )
+    eligible = continuous if mechanism.depends_on == "value" else data.variables
+    eligible = [column for column in eligible if column != driver]
+    columns = st.multiselect(
+        "Columns",
+        eligible,
+        placeholder="All of them",
+        help="Where to hide values. Leave empty for every variable that this rule can work on.",
+        **session.kept("gap-columns"),
+    )
+    rate = _choose_rate(session, data, name)
+    side, seed = _choose_side_and_seed(session, data, mechanism)
+    label = data.label if mechanism.depends_on == "class" else None
+    return Injection(name, rate, tuple(columns or eligible), seed, side, driver, label)
+
+
+def _choose_rate(session: Session, data: Data, mechanism: str) -> Rate:
+    def slider(label: str, default: float, key: str) -> float:
+        explanation = "The share of the recorded values to hide, in each column."
+        chosen = st.slider(
+            label, 0, 95, round(100 * default), 1, "%d%%", help=explanation, **session.kept(key)
+        )
+        return float(chosen / 100)
+
+    if mechanism == "by_class" and data.labels is not None:
+        classes = [
+            value_text(name) for name in data.labels.dropna().drop_duplicates().sort_values()
+        ]
+        if len(classes) <= _MOST_RATE_SLIDERS:
+            return {
+                name: slider(f"Share to hide in {md(name)}", default, f"rate-{name}")
+                for name, default in zip(classes, spread_rates(0.3, len(classes)), strict=True)
+            }
+    return slider("Share to hide", 0.3, "rate")
+
+
+def _choose_side_and_seed(session: Session, data: Data, mechanism: Mechanism) -> tuple[str, int]:
+    with st.container(horizontal=True):
+        seed = st.number_input(
+            "Seed",
+            min_value=0,
+            value=len(data.injections),
+            width=140,
+            help="The same seed hides the same values.",
+            **session.kept(f"gap-seed-{len(data.injections)}"),
+        )
+        if not mechanism.has_side:
+            return "low", seed
+        by_class = mechanism.depends_on == "class"
+        names = ("First classes", "Last classes") if by_class else ("Low values", "High values")
+        side = st.segmented_control(
+            "Gaps fall on",
+            ["low", "high"],
+            default="low",
+            required=True,
+            format_func=lambda side: names[side == "high"],
+            help="Which end loses the most values. Classes are taken in sorted order.",
+            **session.kept(f"side-{by_class}"),
+        )
+    return side or "low", seed
+
+
+def _before_and_after(session: Session, data: Data) -> None:
+    touched = [name for name in data.roles if any(name in i.columns for i in data.injections)]
+    if not touched:
+        st.caption("Once you add gaps, the values that they hid are drawn here.")
+        return
+    name = st.selectbox(
+        "Before and after, in",
+        touched,
+        help="One of the columns that lost values.",
+        **session.kept("before-after"),
+    )
+    continuous = data.roles[name] is Role.CONTINUOUS
+    counts = kept_and_hidden(data.table.frame[name], data.frame[name], continuous)
+    chart(
+        hidden_values(counts, name, continuous),
+        "hidden-values",
+        "Whole bars are the column before; their grey part is what the fit now sees.",
+    )

@@ -1,0 +1,65 @@
+"""The table in which each column's role is chosen."""
+
+import pandas as pd
+import streamlit as st
+
+from mnar_app.session import Session
+from mnar_app.text import problem
+from mnar_core.analysis.data import Data
+from mnar_core.errors import InputError
+from mnar_core.tables.roles import Role
+
+
+def edit_roles(session: Session, data: Data) -> None:
+    # A new key after each edit, so that the editor shows the roles and keeps none of its own.
+    edits = st.session_state.get("role_edits", 0)
+    key = session.key(f"roles-{edits}")
+
+    def apply() -> None:
+        names = list(data.roles)
+        edited = st.session_state[key]["edited_rows"]
+        changes = {names[int(at)]: Role(row["Role"]) for at, row in edited.items() if row["Role"]}
+        st.session_state.role_edits = edits + 1
+        try:
+            session.data = data.with_roles(changes)
+        except InputError as error:
+            session.errors["roles"] = str(error)
+
+    if error := session.errors.pop("roles", None):
+        problem(error)
+    st.data_editor(
+        _overview(data),
+        key=key,
+        on_change=apply,
+        hide_index=True,
+        disabled=["Column", "Missing", "Why", "Meaning"],
+        column_config={
+            "Role": st.column_config.SelectboxColumn(
+                options=[role.value for role in Role],
+                required=True,
+                help="Continuous and categorical columns are clustered on. A label is only "
+                "compared with the clusters afterwards. Other columns are carried along.",
+            ),
+            "Missing": st.column_config.ProgressColumn(
+                format="percent", min_value=0, max_value=1, color="gray"
+            ),
+        },
+    )
+    st.caption("Double-click a role to change it. The fit never sees the label.")
+
+
+def _overview(data: Data) -> pd.DataFrame:
+    overview = pd.DataFrame(
+        {
+            "Column": list(data.roles),
+            "Role": [role.value for role in data.roles.values()],
+            "Missing": data.rates_in_file.to_numpy(),
+            "Why": [
+                proposal.reason if data.roles[name] is proposal.role else "Your choice."
+                for name, proposal in data.proposals.items()
+            ],
+        }
+    )
+    if data.bundled:
+        return overview.drop(columns="Why").assign(Meaning=list(data.bundled.columns.values()))
+    return overview

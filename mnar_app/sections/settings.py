@@ -1,0 +1,128 @@
+"""The controls of a fit. They start from the session's settings, which outlive the widgets."""
+
+from dataclasses import replace
+
+import streamlit as st
+
+from mnar_app.session import Session
+from mnar_app.text import md, problem
+from mnar_core.analysis.data import Data
+from mnar_core.analysis.fitting import Settings, smoothed_columns
+from mnar_core.errors import InputError
+from mnar_core.figures.fitting import smoothing
+from mnar_core.findings.curves import smoothing_preview
+from mnar_core.wording import figure
+
+_SMOOTHINGS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.25, 1.5, 2.0, 3.0, 4.0, 5.0)
+_PREVIEWS_A_ROW = 2
+
+
+def main_settings(session: Session, data: Data, settings: Settings) -> Settings:
+    n_clusters = st.number_input(
+        "Number of clusters (K)",
+        min_value=1,
+        value=settings.n_clusters,
+        key=session.key("k"),
+        help="How many groups to look for.",
+    )
+    multiplier = st.select_slider(
+        "Smoothing (bandwidth)",
+        sorted({*_SMOOTHINGS, settings.smoothing}),
+        settings.smoothing,
+        format_func=lambda value: f"× {value:g}",
+        key=session.key("smoothing"),
+        disabled=not smoothed_columns(data),
+        help="How much each value is blurred when a cluster's shape is estimated. × 1 is the "
+        "standard rule. Less follows every bump; more can merge neighbouring clusters.",
+    )
+    settings = replace(settings, n_clusters=n_clusters, smoothing=multiplier)
+    with st.expander("Bandwidths by column"):
+        settings = _bandwidths_by_column(session, data, settings)
+    with st.expander("Advanced"):
+        return _advanced(session, settings)
+
+
+def _bandwidths_by_column(session: Session, data: Data, settings: Settings) -> Settings:
+    columns = smoothed_columns(data)
+    chosen = st.multiselect(
+        "Columns to set by hand",
+        columns,
+        [name for name in settings.bandwidths if name in columns],
+        key=session.key("by-hand"),
+        help="These ignore the slider and use the bandwidth that you type.",
+    )
+    by_rule = replace(settings, bandwidths={})
+    bandwidths = {
+        name: st.number_input(
+            f"Bandwidth of {md(name)}",
+            value=settings.bandwidths.get(name, float(f"{by_rule.bandwidth_of(data, name):.3g}")),
+            format="%g",
+            key=session.key(f"bandwidth-{name}"),
+            help="In the column's own units.",
+        )
+        for name in chosen
+    }
+    return replace(settings, bandwidths=bandwidths)
+
+
+def _advanced(session: Session, settings: Settings) -> Settings:
+    return replace(
+        settings,
+        n_init=st.number_input(
+            "Starts",
+            min_value=1,
+            value=settings.n_init,
+            key=session.key("starts"),
+            help="The fit begins from this many guesses and keeps the best.",
+        ),
+        tol=st.number_input(
+            "Tolerance",
+            value=settings.tol,
+            step=1e-8,
+            format="%g",
+            key=session.key("tolerance"),
+            help="The fit stops when the log-likelihood gains less than this for each row.",
+        ),
+        max_iter=st.number_input(
+            "Most iterations",
+            min_value=1,
+            value=settings.max_iter,
+            key=session.key("iterations"),
+            help="The fit stops here even if it is still improving.",
+        ),
+        seed=st.number_input(
+            "Seed",
+            min_value=0,
+            value=settings.seed,
+            key=session.key("seed"),
+            help="The same seed gives the same starts, and so the same result.",
+        ),
+    )
+
+
+def preview_smoothing(session: Session, data: Data, settings: Settings) -> None:
+    columns = smoothed_columns(data)
+    if not columns:
+        st.caption("No variable is continuous, so there is nothing to smooth.")
+        return
+    chosen = st.multiselect(
+        "Preview of the smoothing",
+        columns,
+        columns[:_PREVIEWS_A_ROW],
+        max_selections=6,
+        help="Which columns to preview. Those set by hand are always shown.",
+        **session.kept("preview"),
+    )
+    shown = list(dict.fromkeys([*chosen, *settings.bandwidths]))
+    slots = st.columns(_PREVIEWS_A_ROW)
+    for at, name in enumerate(shown):
+        with slots[at % _PREVIEWS_A_ROW]:
+            try:
+                bandwidth = settings.bandwidth_of(data, name)
+                preview = smoothing_preview(data.frame[name], bandwidth)
+            except InputError as error:
+                problem(error)
+                continue
+            st.altair_chart(smoothing(preview, name), alt="A histogram and its smoothed curve")
+            st.caption(f"Bandwidth {figure(bandwidth)}", text_alignment="center")
+    st.caption("A good curve follows the shape of the grey bars, but not each bump in them.")

@@ -1,0 +1,110 @@
+"""What one browser tab is working on. Nothing here is shared between tabs."""
+
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import streamlit as st
+
+from mnar_app.jobs import Job
+from mnar_core.analysis.data import Data
+from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.progress import ProgressCallback
+
+# Most fits end within this, and should appear at once rather than behind a progress bar.
+_PATIENCE_SECONDS = 0.8
+
+
+@dataclass
+class Task:
+    """The latest background job of one kind, and what it was computed from."""
+
+    job: Job
+    inputs: object
+
+
+class Session:
+    def __init__(self) -> None:
+        self.data: Data | None = None
+        self.settings = Settings()
+        self.analysis: Analysis | None = None
+        # Part of widgets' keys, so that new data get new widgets.
+        self.revision = 0
+        self.running: dict[str, Task] = {}
+        self.errors: dict[str, str] = {}
+        self._finished: dict[str, Task] = {}
+        weakref.finalize(self, _cancel_all, self.running)
+
+    def load(self, data: Data, settings: Settings | None = None) -> None:
+        """Start afresh on other data."""
+        _cancel_all(self.running)
+        self._finished.clear()
+        self.errors.clear()
+        self.data, self.analysis = data, None
+        self.settings = settings or Settings.default_for(data)
+        self.revision += 1
+
+    def key(self, name: str) -> str:
+        return f"{name}-{self.revision}"
+
+    def kept(self, name: str) -> dict[str, Any]:
+        """Arguments for a widget whose value should survive a page switch."""
+        return {"key": self.key(name), "persist_state": "session"}
+
+    @property
+    def outdated_by(self) -> str | None:
+        """What has changed since the fit on show, if anything."""
+        if self.analysis is None or self.data is None:
+            return None
+        if self.analysis.data.identity != self.data.identity:
+            return "data"
+        return "settings" if self.analysis.settings != self.settings else None
+
+    def fit(self) -> None:
+        data, settings = self.data, self.settings
+        if data is not None:
+            self.start("fit", "Finding clusters", lambda go: Analysis.run(data, settings, go))
+
+    def start(
+        self, kind: str, title: str, work: Callable[[ProgressCallback], Any], inputs: object = None
+    ) -> None:
+        self.cancel(kind)
+        self.errors.pop(kind, None)
+        self.running[kind] = Task(Job(title, work), inputs)
+        self.running[kind].job.wait(_PATIENCE_SECONDS)
+        self.collect()
+
+    def cancel(self, kind: str) -> None:
+        if task := self.running.pop(kind, None):
+            task.job.cancel()
+
+    def collect(self) -> None:
+        """Take in the results of jobs that have ended."""
+        for kind, task in list(self.running.items()):
+            if not task.job.wait():
+                continue
+            del self.running[kind]
+            if task.job.error:
+                self.errors[kind] = task.job.error
+            elif kind == "fit":
+                self.analysis = task.job.result
+            else:
+                self._finished[kind] = task
+
+    def result(self, kind: str, inputs: object) -> Any:
+        """The last result of this kind, unless it came from other inputs."""
+        task = self._finished.get(kind)
+        return task.job.result if task and task.inputs == inputs else None
+
+
+def _cancel_all(running: dict[str, Task]) -> None:
+    while running:
+        running.popitem()[1].job.cancel()
+
+
+def current_session() -> Session:
+    if "session" not in st.session_state:
+        st.session_state.session = Session()
+    session: Session = st.session_state.session
+    return session

@@ -1,0 +1,31 @@
+"""Users' text in Streamlit, which reads Markdown in nearly everything."""
+
+import re
+import string
+
+import streamlit as st
+
+_PUNCTUATION = re.compile(f"[{re.escape(string.punctuation)}]")
+# Links, emoji, icons and arrows are spotted after escapes are resolved. An empty directive
+# splits the text inside each, and draws nothing.
+_SPOTTED_LATE = re.compile(r"(?<=\\[:@])(?=\S)|(?<=www)(?=\\\.)|(?<=\\[-<>~])(?=\\[-=>])", re.I)
+
+
+def md(text: object) -> str:
+    """Markdown that shows `text` as typed, on one line."""
+    escaped = _PUNCTUATION.sub(r"\\\g<0>", " ".join(str(text).split()))
+    return _SPOTTED_LATE.sub(":small[]", escaped)
+
+
+def answer(sentence: str) -> None:
+    """The sentence that a page or a section opens with."""
+    st.markdown(md(sentence))
+
+
+def problem(error: object) -> None:
+    st.error(md(error), icon=":material/error:")
+
+
+def notes(sentences: list[str]) -> None:
+    if sentences:
+        st.info("\n\n".join(map(md, sentences)), icon=":material/info:")

@@ -1,0 +1,48 @@
+"""Figures of how a fit went."""
+
+import altair as alt
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from mnar_core.arrays import Floats
+from mnar_core.figures import style
+from mnar_core.findings.curves import SmoothingPreview
+
+
+def convergence(trace: Floats) -> go.Figure:
+    figure = _line(np.arange(1, len(trace) + 1), trace, marker_size=5)
+    return style.finish(figure, "Iteration", "Smoothed log-likelihood", 300)
+
+
+def likelihood_against_k(curve: pd.Series) -> go.Figure:
+    figure = _line(curve.index.to_numpy(), curve.to_numpy(), marker_size=10).update_xaxes(dtick=1)
+    return style.finish(figure, "Number of clusters (K)", "Smoothed log-likelihood", 300)
+
+
+def _line(x: np.ndarray, y: np.ndarray, marker_size: int) -> go.Figure:
+    figure = style.blank().add_scatter(
+        x=x,
+        y=y,
+        mode="lines+markers",
+        marker={"color": style.ACCENT, "size": marker_size},
+        hovertemplate="%{x}: %{y:,.2f}<extra></extra>",
+    )
+    return figure.update_yaxes(tickformat=",~f")
+
+
+def smoothing(preview: SmoothingPreview, name: str) -> alt.LayerChart:
+    """One small multiple. The column's name is only ever a title, never a field."""
+    scale = alt.Scale(zero=False, nice=False)
+    height = alt.Y("density:Q", title="Density", axis=alt.Axis(labels=False, tickCount=3))
+    bars = (
+        alt.Chart(preview.histogram)
+        .mark_rect(color=style.NEUTRAL, opacity=0.4)
+        .encode(x=alt.X("start:Q", title=name, scale=scale), x2="end:Q", y=height, y2=alt.datum(0))
+    )
+    curve = (
+        alt.Chart(preview.curve)
+        .mark_line(color=style.ACCENT, strokeWidth=2.5)
+        .encode(x=alt.X("value:Q", title=name, scale=scale), y=height)
+    )
+    return alt.LayerChart(layer=[bars, curve], height=200)

@@ -1,0 +1,76 @@
+"""Figures of what each cluster looks like."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import plotly.graph_objects as go
+
+from mnar_core.figures import style
+from mnar_core.findings.summary import Findings
+
+_MOST_LEVELS = 15
+_FEW_VALUES = 5
+
+
+def tau_heatmap(findings: Findings) -> go.Figure:
+    """Of a wide table, the variables whose τ differs most between clusters."""
+    tau = findings.model.tau_
+    widest = set((tau.max() - tau.min()).nlargest(style.MOST_VARIABLES).index)
+    tau = tau[[name for name in tau.columns if name in widest]]
+    figure = style.blank().add_heatmap(
+        z=tau.to_numpy().T,
+        zmin=0,
+        zmax=1,
+        xgap=3,
+        ygap=3,
+        colorscale=style.SHADES,
+        reversescale=True,
+        colorbar={"title": "τ", "tickformat": ".0%", "thickness": 12},
+        hovertemplate="%{x}, %{y}: recorded in %{z:.1%} of rows<extra></extra>",
+    )
+    style.write_cells(figure, tau.to_numpy().T, "{:.0%}", 1 - tau.to_numpy().T)
+    figure.update_xaxes(style.named_ticks(findings.cluster_names))
+    figure.update_yaxes(style.top_down(tau.columns))
+    return style.finish(figure, "Cluster", "Variable", style.tall_enough(tau.shape[1]))
+
+
+def distribution(findings: Findings, name: Hashable) -> go.Figure:
+    """Each cluster's density of a continuous variable, or its shares of the levels."""
+    if findings.profiles[name].variable.is_continuous:
+        return style.finish(_densities(findings, name), style.literal(name), "Density", 270)
+    return style.finish(_level_bars(findings, name), style.literal(name), "Share of cluster", 270)
+
+
+def _densities(findings: Findings, name: Hashable) -> go.Figure:
+    figure = style.blank()
+    for cluster, curve in findings.densities(name).items():
+        colour = style.cluster_colour(cluster)
+        few = findings.profiles[name].observed_rows[cluster] < _FEW_VALUES
+        figure.add_scatter(
+            x=curve.index.to_numpy(),
+            y=curve.to_numpy(),
+            name=style.literal(findings.cluster_names[cluster]),
+            mode="lines",
+            line={"color": colour, "width": 2.5, "dash": "dot" if few else "solid"},
+            fill="tozeroy",
+            fillcolor=style.translucent(colour, 0 if few else 0.12),
+            hovertemplate="%{x:.4g}",
+        )
+    return figure.update_layout(showlegend=True)
+
+
+def _level_bars(findings: Findings, name: Hashable) -> go.Figure:
+    profile = findings.profiles[name]
+    levels = np.array(profile.variable.levels, dtype=object)
+    shares = np.asarray(profile.level_shares)
+    shown = np.sort(np.argsort(-shares.max(axis=1), kind="stable")[:_MOST_LEVELS])
+    figure = style.blank()
+    for cluster in np.flatnonzero(profile.has_values).tolist():
+        figure.add_bar(
+            y=shares[shown, cluster],
+            name=style.literal(findings.cluster_names[cluster]),
+            marker_color=style.cluster_colour(cluster),
+            hovertemplate="%{x}: %{y:.0%}",
+        )
+    figure.update_xaxes(style.named_ticks(levels[shown])).update_yaxes(tickformat=".0%")
+    return figure.update_layout(showlegend=True)

@@ -1,0 +1,24 @@
+"""How to read each figure, for the pages and the report alike."""
+
+TAU = (
+    "The deeper the colour, the more often the variable is missing in that cluster. "
+    "Where a row of cells is uneven, the gap itself helps to place a row."
+)
+CONFUSION = (
+    "Each cell counts rows. The fit never saw these classes. "
+    "An ARI of 1 is a perfect match, and 0 is what chance gives."
+)
+DISTRIBUTIONS = (
+    "The less the colours overlap, the better the variable tells the clusters apart. "
+    "Only recorded values are drawn: the model says nothing about the missing ones. "
+    "A dotted curve rests on fewer than five values."
+)
+DISCRIMINATIVENESS = (
+    "Each dot is a variable, judged by its value and by whether it is missing. At 0 it settles "
+    "the cluster alone; on the dotted line it tells nothing. These are the paper's two "
+    "discriminativeness indices."
+)
+PROFILE = (
+    "Means, standard deviations (sd) and shares are among recorded values. "
+    "Each row counts towards a cluster by its probability of belonging there."
+)

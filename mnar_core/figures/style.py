@@ -1,0 +1,106 @@
+"""One palette and one look for every figure."""
+
+import html
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+# Okabe and Ito's colours for colour-blind readers, less the two that vanish on white or black,
+# then some of Paul Tol's. Past the end they repeat.
+_CLUSTER_COLOURS = (
+    "#1F83C7",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#D55E00",
+    "#56B4E9",
+    "#8E6BC9",
+    "#999933",
+    "#CC6677",
+    "#44AA99",
+    "#AA4499",
+    "#8C8C8C",
+)
+# What is not a cluster is grey, or this violet, so that no one takes it for one.
+NEUTRAL = "#8A93A3"
+ACCENT = "#7461D9"
+# Half transparent at the low end, so that it suits light and dark pages alike.
+SHADES = [[0, "rgba(138,147,163,0.12)"], [1, ACCENT]]
+ROW_HEIGHT = 26
+MOST_VARIABLES = 40
+_LONGEST_LABEL = 32
+_MOST_WRITTEN_COLUMNS = 16
+
+
+def cluster_colour(cluster: int) -> str:
+    return _CLUSTER_COLOURS[cluster % len(_CLUSTER_COLOURS)]
+
+
+def translucent(colour: str, opacity: float) -> str:
+    red, green, blue = (int(colour[at : at + 2], 16) for at in (1, 3, 5))
+    return f"rgba({red},{green},{blue},{opacity})"
+
+
+def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
+    """Users' text for Plotly, which would otherwise read tags, `%{…}` and `$…$` in it."""
+    shown = str(text)
+    if len(shown) > longest:
+        # Long names often differ only at the end.
+        shown = f"{shown[: longest - 11]}…{shown[-10:]}"
+    return html.escape(shown, quote=False).replace("%", "&#37;").replace("$", "&#36;")
+
+
+def named_ticks(names: Iterable[object], **axis: Any) -> dict[str, Any]:
+    """An axis that shows names at 0, 1, 2…, so that none is taken for a number or a date."""
+    texts = [literal(name) for name in names]
+    ticks = {"tickmode": "array", "tickvals": list(range(len(texts))), "ticktext": texts}
+    return {**ticks, "showgrid": False, "zeroline": False, **axis}
+
+
+def top_down(names: Iterable[object]) -> dict[str, Any]:
+    names = list(names)
+    return named_ticks(names, range=[len(names) - 0.5, -0.5])
+
+
+def finish(figure: go.Figure, x_title: str, y_title: str, height: int = 340) -> go.Figure:
+    figure.update_layout(
+        height=height,
+        margin={"l": 10, "r": 10, "t": 12, "b": 4},
+        legend={
+            "orientation": "h",
+            "x": 0,
+            "y": 1.01,
+            "yanchor": "bottom",
+            "traceorder": "normal",
+            "font_size": 13,
+        },
+        font={"size": 14},
+        xaxis_title=x_title,
+        yaxis_title=y_title,
+    )
+    axis = {"automargin": True, "tickfont_size": 13, "title_font_size": 14}
+    return figure.update_xaxes(**axis).update_yaxes(**axis)
+
+
+def blank() -> go.Figure:
+    """A figure with no template: the page or the report supplies the theme."""
+    return go.Figure(layout={"template": "none"})
+
+
+def tall_enough(n_rows: int, row_height: int = ROW_HEIGHT) -> int:
+    return max(220, 90 + row_height * n_rows)
+
+
+def write_cells(figure: go.Figure, values: np.ndarray, pattern: str, depth: np.ndarray) -> None:
+    """Print a heatmap's values: white on deep cells, in the page's own ink on pale ones."""
+    if values.shape[1] > _MOST_WRITTEN_COLUMNS:
+        return
+    for cells, font in [(depth > 0.6, {"color": "white"}), (depth <= 0.6, {})]:
+        y, x = np.nonzero(cells)
+        texts = [pattern.format(value) for value in values[cells]]
+        figure.add_scatter(
+            x=x, y=y, text=texts, mode="text", textfont=font, hoverinfo="skip", showlegend=False
+        )
+    figure.update_xaxes(range=[-0.5, values.shape[1] - 0.5])

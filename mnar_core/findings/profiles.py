@@ -1,0 +1,85 @@
+"""What each cluster looks like, variable by variable. All of it is among observed values."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.arrays import Floats
+from mnar_core.model.variables import Variable
+from mnar_core.wording import figure
+
+# With less than this much of a row observed, a cluster has no mean to speak of.
+_LEAST_OBSERVED = 0.01
+
+
+@dataclass(frozen=True)
+class Profile:
+    """One variable. Arrays run over clusters, and are weighted by the posterior."""
+
+    variable: Variable
+    recorded: Floats  # the share of the cluster's rows that have a value
+    observed_rows: Floats
+    mean: Floats | None = None
+    sd: Floats | None = None
+    level_shares: Floats | None = None  # (levels, clusters)
+
+    @property
+    def name(self) -> Hashable:
+        return self.variable.name
+
+    @property
+    def has_values(self) -> np.ndarray:
+        return self.observed_rows >= _LEAST_OBSERVED
+
+
+def profile_of(variable: Variable, values: Floats, memberships: Floats) -> Profile:
+    observed = ~np.isnan(values)
+    values, members = values[observed], memberships[observed]
+    rows = members.sum(axis=0)
+    recorded = rows / np.maximum(memberships.sum(axis=0), 1e-300)
+    divisor = np.maximum(rows, 1e-300)
+    if variable.levels is not None:
+        size = len(variable.levels)
+        counts = [np.bincount(values.astype(int), part, size)[:size] for part in members.T]
+        return Profile(variable, recorded, rows, level_shares=np.array(counts).T / divisor)
+    mean = values @ members / divisor
+    squares = [(values - centre) ** 2 @ part for centre, part in zip(mean, members.T, strict=True)]
+    return Profile(variable, recorded, rows, mean, np.sqrt(squares / divisor))
+
+
+def profile_table(
+    profiles: Sequence[Profile], weights: Floats, sizes: np.ndarray, cluster_names: list[str]
+) -> pd.DataFrame:
+    """Indexed by variable and statistic, a column a cluster. A cluster with no value of a
+    variable has no mean, sd or level share there: those cells are missing."""
+    rows: dict[tuple[Hashable, str], np.ndarray] = {
+        ("", "weight (π)"): weights,
+        ("", "rows"): sizes,
+    }
+    for profile in profiles:
+        rows[profile.name, "recorded (τ)"] = profile.recorded
+        statistics = {}
+        if profile.mean is not None and profile.sd is not None:
+            statistics = {"mean": profile.mean, "sd": profile.sd}
+        elif profile.level_shares is not None:
+            levels = (f"share of {level}" for level in profile.variable.levels or ())
+            statistics = dict(zip(levels, profile.level_shares, strict=True))
+        for statistic, values in statistics.items():
+            rows[profile.name, statistic] = np.where(profile.has_values, values, np.nan)
+    index = pd.MultiIndex.from_tuples(rows, names=["variable", "statistic"])
+    return pd.DataFrame(list(rows.values()), index, cluster_names)
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """A profile table with each kind of statistic rounded as people would write it."""
+    rows = []
+    for (_, statistic), values in zip(table.index, table.to_numpy(), strict=True):
+        if statistic in ("mean", "sd"):
+            spread = np.fmax.reduce(values) - np.fmin.reduce(values)
+            rows.append([figure(value, spread) for value in values])
+        else:
+            pattern = "{:,.0f}" if statistic == "rows" else "{:.1%}"
+            rows.append(["–" if np.isnan(value) else pattern.format(value) for value in values])
+    return pd.DataFrame(rows, table.index, table.columns)

@@ -1,0 +1,122 @@
+"""`Findings`: all that a fitted model says about a table, each part computed when first read."""
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.arrays import Floats, Ints
+from mnar_core.findings.agreement import Agreement, agreement
+from mnar_core.findings.curves import cluster_densities
+from mnar_core.findings.descriptions import describe_cluster
+from mnar_core.findings.discriminativeness import discriminativeness
+from mnar_core.findings.profiles import Profile, as_text, profile_of, profile_table
+from mnar_core.model.estimator import MNARMixture, encode_for
+from mnar_core.model.variables import as_frame
+from mnar_core.tables.alignment import aligned
+from mnar_core.wording import counted, listed, percent, quoted
+
+_SURE = 0.9
+# In nats: a gap index this far above "tells nothing" is worth a mention.
+_TELLING_GAP = 0.03
+
+
+class Findings:
+    """Describe the clusters of `model` on `frame`, and compare them with `labels` if given."""
+
+    def __init__(self, model: MNARMixture, frame: Any, labels: Any = None) -> None:
+        self.model = model
+        self.columns = encode_for(model, frame)
+        self.labels = None if labels is None else aligned(labels, as_frame(frame), "labels")
+        self.cluster_names = [f"Cluster {k + 1}" for k in range(len(model.weights_))]
+        self._densities: dict[Hashable, pd.DataFrame] = {}
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        return self.model.mixture_.assign(self.columns)[0]
+
+    @cached_property
+    def clusters(self) -> Ints:
+        return self.probabilities.argmax(axis=1)
+
+    @cached_property
+    def uncertainty(self) -> Floats:
+        """Each row's chance of belonging to another cluster than its own."""
+        return 1 - self.probabilities.max(axis=1)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.bincount(self.clusters, minlength=len(self.cluster_names))
+
+    @cached_property
+    def profiles(self) -> dict[Hashable, Profile]:
+        pairs = zip(self.model.mixture_.layout.variables, self.columns, strict=True)
+        return {v.name: profile_of(v, values, self.probabilities) for v, values in pairs}
+
+    @property
+    def profile(self) -> pd.DataFrame:
+        profiles = list(self.profiles.values())
+        return profile_table(profiles, self.model.weights_, self.sizes, self.cluster_names)
+
+    @cached_property
+    def profile_text(self) -> pd.DataFrame:
+        return as_text(self.profile)
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        return any(np.isnan(values).any() for values in self.columns)
+
+    @cached_property
+    def discriminativeness(self) -> pd.DataFrame:
+        return discriminativeness(self.model.mixture_, self.columns)
+
+    @property
+    def tells_nothing(self) -> float:
+        """The value of either index for a variable that tells nothing."""
+        return float(np.log(self.model.weights_.max()))
+
+    @property
+    def most_telling(self) -> list[Hashable]:
+        """The variables, from those whose values tell most."""
+        return list(self.discriminativeness["value"].sort_values(ascending=False).index)
+
+    @cached_property
+    def agreement(self) -> Agreement | None:
+        if self.labels is None or self.labels.isna().all():
+            return None
+        return agreement(self.clusters, self.labels, self.cluster_names)
+
+    @cached_property
+    def descriptions(self) -> list[str]:
+        profiles = list(self.profiles.values())
+        return [
+            describe_cluster(k, profiles, self.model.weights_) if size else "No row belongs here."
+            for k, size in enumerate(self.sizes)
+        ]
+
+    @cached_property
+    def headline(self) -> str:
+        n_rows = len(self.clusters)
+        if len(self.sizes) == 1:
+            return f"All {counted(n_rows, 'row')} form one cluster."
+        sizes = listed((f"{size:,}" for size in self.sizes), most=12)
+        sure = percent(float((self.uncertainty <= 1 - _SURE).mean()))
+        sentence = (
+            f"The {n_rows:,} rows fall into {len(self.sizes)} clusters, of {sizes} rows, and "
+            f"{sure} of them are placed with at least {_SURE:.0%} probability. "
+            f"The values of {quoted(self.most_telling[0])} tell the clusters apart best"
+        )
+        gaps = self.discriminativeness["gap"]
+        if gaps.max() - self.tells_nothing > _TELLING_GAP:
+            return f"{sentence}, and the most telling gaps are in {quoted(gaps.idxmax())}."
+        return f"{sentence}."
+
+    def densities(self, name: Hashable) -> pd.DataFrame:
+        """A continuous variable's density in each cluster that has values of it."""
+        if name not in self._densities:
+            index = list(self.profiles).index(name)
+            curves = cluster_densities(self.model.mixture_, index, self.columns[index])
+            self._densities[name] = curves.loc[:, self.profiles[name].has_values]
+        return self._densities[name]

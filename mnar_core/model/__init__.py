@@ -1,0 +1,1 @@
+"""The estimator: encoding, smoothing, starts and the MM loop."""

@@ -1,0 +1,177 @@
+"""`MNARMixture`, the scikit-learn face of the model."""
+
+from collections.abc import Hashable, Iterable
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from mnar_core.arrays import Floats, Ints
+from mnar_core.errors import InputError
+from mnar_core.model.bandwidths import Bandwidth, make_grids
+from mnar_core.model.cells import CellLayout
+from mnar_core.model.mixture import Mixture
+from mnar_core.model.notes import outcome_notes, table_notes
+from mnar_core.model.search import Effort, search
+from mnar_core.model.variables import as_frame, describe_variables, encode_columns
+from mnar_core.progress import Progress, ProgressCallback
+from mnar_core.seeds import Seed, generator
+from mnar_core.wording import counted, quoted
+
+
+class MNARMixture(ClusterMixin, BaseEstimator):
+    """Cluster the rows of a table by their values and by their gaps.
+
+    NaN is a gap. Text, boolean and category columns are categorical. Time and memory are
+    linear in rows and in columns.
+
+    Parameters
+    ----------
+    n_components : the number of clusters, K.
+    preset : "paper" is the method of Du Roy de Chaumaray and Marbac, exactly.
+    bandwidth : a multiplier of the preset's bandwidths, or a mapping from column to a
+        bandwidth in that column's units.
+    categorical : names or positions of numeric columns to treat as categorical.
+    n_init : the number of starts. Two more rounds of as many follow if they disagree.
+    tol : stop when the log-likelihood gains less than this for each row.
+    max_iter : the most iterations of one start.
+    random_state : a seed or generator.
+
+    Attributes
+    ----------
+    labels_ : (rows,) from 0 to K - 1; cluster 0 is the heaviest.
+    weights_ : (K,) the clusters' weights, π.
+    tau_ : DataFrame, clusters by columns: the chance that a value is observed.
+    bandwidths_, levels_ : each continuous column's bandwidth; each categorical one's levels.
+    log_likelihood_, log_likelihood_trace_ : the smoothed log-likelihood, and its ascent.
+    n_iter_, converged_, n_starts_, n_agreeing_starts_ : how the search went.
+    notes_ : what a user should know about this fit, in sentences.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        preset: str = "paper",
+        bandwidth: Bandwidth = None,
+        categorical: Iterable[Hashable] | None = None,
+        n_init: int = 20,
+        tol: float = 1e-8,
+        max_iter: int = 1000,
+        random_state: Seed = None,
+    ) -> None:
+        self.n_components = n_components
+        self.preset = preset
+        self.bandwidth = bandwidth
+        self.categorical = categorical
+        self.n_init = n_init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None, *, progress: ProgressCallback | None = None) -> Self:
+        """Fit to a DataFrame or array in which NaN is a gap. `y` is ignored.
+
+        `progress` is called with the share done. If it returns False, `Cancelled` is raised
+        and the estimator is left as it was.
+        """
+        frame = as_frame(X)
+        self._check_settings(len(frame))
+        report = Progress(progress)
+        report(0.0)
+        variables = describe_variables(frame, self.categorical)
+        columns = encode_columns(frame, variables)
+        layout = CellLayout(variables, make_grids(variables, columns, self.bandwidth))
+        effort = Effort(self.n_init, self.tol, self.max_iter)
+        rng = generator(self.random_state)
+        outcome = search(layout, columns, self.n_components, effort, rng, report)
+        report(1.0)
+
+        heaviest_first = np.argsort(-outcome.best.posterior.sum(axis=1), kind="stable")
+        parameters = outcome.problem.estimate(outcome.best.posterior[None, heaviest_first])
+        # A last E-step, so that the labels are those that the parameters predict.
+        posterior, log_likelihood = outcome.problem.assign(parameters)
+        self.mixture_ = Mixture(layout, parameters.weights[0], parameters.shares)
+        self.labels_ = posterior[0].argmax(axis=0)
+        self.weights_ = self.mixture_.weights
+        self.tau_ = pd.DataFrame(self.mixture_.tau, columns=frame.columns)
+        self.bandwidths_ = pd.Series(
+            {v.name: g.bandwidth for v, g in zip(variables, layout.grids, strict=True) if g},
+            dtype=float,
+        )
+        self.levels_ = {v.name: list(v.levels) for v in variables if v.levels is not None}
+        self.log_likelihood_ = float(log_likelihood[0])
+        self.log_likelihood_trace_ = np.array([*outcome.best.trace, self.log_likelihood_])
+        self.n_iter_ = len(outcome.best.trace)
+        self.converged_ = outcome.best.converged
+        self.n_starts_ = len(outcome.start_log_likelihoods)
+        self.n_agreeing_starts_ = outcome.n_agreeing
+        self.n_features_in_ = frame.shape[1]
+        self.notes_ = table_notes(variables) + outcome_notes(
+            self.labels_, self.n_components, self.converged_
+        )
+        return self
+
+    def predict(self, X: Any) -> Ints:
+        return self.predict_proba(X).argmax(axis=1)
+
+    def predict_proba(self, X: Any) -> Floats:
+        """(rows, clusters). Columns are matched by name, and others are ignored."""
+        columns = encode_for(self, X)
+        return self.mixture_.assign(columns)[0]
+
+    def density(self, column: Hashable, values: Any) -> Floats:
+        """(values, clusters): each cluster's density, or level probability, among the
+        observed values of `column`."""
+        check_is_fitted(self)
+        variables = self.mixture_.layout.variables
+        names = [variable.name for variable in variables]
+        if column not in names:
+            raise InputError(f"{quoted(column)} is not one of the fitted columns.")
+        index = names.index(column)
+        encoded = variables[index].encode(pd.Series(values))
+        if np.isnan(encoded).any():
+            raise InputError("A gap has no density. Pass observed values only.")
+        return self.mixture_.law(index, encoded)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.input_tags.string = True
+        return tags
+
+    def _check_settings(self, n_rows: int) -> None:
+        for value, subject in [
+            (self.n_components, "The number of clusters (n_components)"),
+            (self.n_init, "The number of starts (n_init)"),
+            (self.max_iter, "The limit on iterations (max_iter)"),
+        ]:
+            if not isinstance(value, Integral) or value < 1:
+                raise InputError(f"{subject} is {value!r}. Choose a whole number from 1 up.")
+        if self.n_components > n_rows:
+            raise InputError(
+                f"{counted(n_rows, 'row')} cannot form {self.n_components:,} clusters. "
+                "Choose fewer clusters."
+            )
+        if not isinstance(self.tol, Real) or not self.tol >= 0:
+            raise InputError(f"The tolerance (tol) is {self.tol!r}. Choose zero or more.")
+        if self.preset != "paper":
+            raise InputError(f"The preset is {self.preset!r}. Choose 'paper'.")
+
+
+def encode_for(model: MNARMixture, table: Any) -> list[Floats]:
+    """A table's columns as a fitted model sees them: by name, or by position for an array."""
+    check_is_fitted(model)
+    frame = as_frame(table)
+    if not isinstance(table, pd.DataFrame):
+        if frame.shape[1] != model.n_features_in_:
+            raise InputError(
+                f"X has {frame.shape[1]} features, but MNARMixture is expecting "
+                f"{model.n_features_in_} features as input."
+            )
+        frame = frame.set_axis(model.tau_.columns, axis=1)
+    return encode_columns(frame, model.mixture_.layout.variables)

@@ -1,0 +1,34 @@
+"""Progress reporting and cancellation for long work."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mnar_core.errors import Cancelled
+
+#: Called with the share of the work done, from 0 to 1. Returning False cancels the work.
+ProgressCallback = Callable[[float], bool | None]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One stretch of a job's progress bar. It is itself a callback, so stretches nest."""
+
+    callback: ProgressCallback | None = None
+    start: float = 0.0
+    end: float = 1.0
+
+    def __call__(self, share: float) -> None:
+        if self.callback is None:
+            return
+        answer = self.callback(self.start + share * (self.end - self.start))
+        if answer is False or answer is np.False_:
+            raise Cancelled("The work was cancelled.")
+
+    def part(self, start: float, end: float) -> "Progress":
+        return Progress(self, start, end)
+
+    def step(self, index: int, count: int) -> "Progress":
+        """The stretch for one of `count` equal steps."""
+        return self.part(index / count, (index + 1) / count)

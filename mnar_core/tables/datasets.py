@@ -1,0 +1,64 @@
+"""The three data sets of the paper."""
+
+import tomllib
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mnar_core.errors import InputError
+from mnar_core.wording import listed
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the folder inside the package; a checkout has it beside the package.
+_FOLDER = (
+    _PACKAGE / "datasets" if (_PACKAGE / "datasets").is_dir() else _PACKAGE.parent / "datasets"
+)
+
+
+@dataclass(frozen=True)
+class DatasetInfo:
+    name: str
+    title: str
+    description: str
+    credit: str
+    label: str
+    n_clusters: int
+    columns: dict[str, str]
+    identifier: str | None = None
+
+    @property
+    def path(self) -> Path:
+        return _FOLDER / f"{self.name}.csv"
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """A bundled table: the variables to cluster on, the known classes, and what they mean."""
+
+    features: pd.DataFrame
+    labels: pd.Series
+    info: DatasetInfo
+
+
+@cache
+def catalogue() -> dict[str, DatasetInfo]:
+    entries: dict[str, Any] = tomllib.loads((_FOLDER / "datasets.toml").read_text("utf-8"))
+    return {name: DatasetInfo(name, **entry) for name, entry in entries.items()}
+
+
+def dataset_info(name: str) -> DatasetInfo:
+    if name not in catalogue():
+        choices = listed(map(repr, catalogue()), last="or")
+        raise InputError(f"There is no data set named {name!r}. Choose {choices}.")
+    return catalogue()[name]
+
+
+def load_dataset(name: str) -> Dataset:
+    """Load "echocardiogram", "banknote" or "wine"."""
+    info = dataset_info(name)
+    frame = pd.read_csv(info.path)
+    unused = [info.label, *([info.identifier] if info.identifier else [])]
+    return Dataset(frame.drop(columns=unused), frame[info.label], info)

@@ -1,0 +1,88 @@
+"""What each column is for, and a first guess at it."""
+
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from mnar_core.wording import counted
+
+
+class Role(StrEnum):
+    CONTINUOUS = "continuous"
+    CATEGORICAL = "categorical"
+    LABEL = "label"
+    CARRIED = "carried along"
+
+
+@dataclass(frozen=True)
+class Proposal:
+    role: Role
+    reason: str
+
+
+_MOST_CODES = 10
+_MOST_PROPOSED_LEVELS = 50
+_LABEL_NAMES = {"label", "labels", "class", "target", "outcome", "diagnosis", "species"}
+_IDENTIFIER_WORDS = {"id", "idcode", "identifier", "seqn", "uuid", "zip", "zipcode", "postcode"}
+
+
+def propose_roles(frame: pd.DataFrame) -> dict[str, Proposal]:
+    proposals = {str(name): _propose(str(name), column) for name, column in frame.items()}
+    for name, proposal in reversed(proposals.items()):
+        if name.strip().lower() in _LABEL_NAMES and proposal.role is Role.CATEGORICAL:
+            proposals[name] = Proposal(Role.LABEL, "Its name suggests known classes.")
+            break
+    return proposals
+
+
+def _propose(name: str, column: pd.Series) -> Proposal:
+    present = column.dropna()
+    if present.empty:
+        return Proposal(Role.CARRIED, "Every cell is empty.")
+    if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
+        return Proposal(Role.CARRIED, "Dates or times.")
+    distinct = _distinct_up_to(present, 1000)
+    if distinct == 1:
+        if len(present) < len(column):
+            return Proposal(Role.CATEGORICAL, "One value only, so just its gaps count.")
+        return Proposal(Role.CARRIED, "The same value in every row.")
+    if distinct > 2 and _named_as_identifier(name):
+        return Proposal(Role.CARRIED, "Its name suggests an identifier.")
+    if types.is_numeric_dtype(column) and not types.is_bool_dtype(column):
+        return _propose_for_numbers(present.to_numpy(float), distinct, len(column))
+    if distinct == len(present) > 5:
+        return Proposal(Role.CARRIED, "A different text in every row: an identifier or free text.")
+    if distinct > _MOST_PROPOSED_LEVELS or (distinct > _MOST_CODES and distinct > len(present) / 2):
+        return Proposal(Role.CARRIED, "Too many different texts to be categories.")
+    return Proposal(Role.CATEGORICAL, f"{counted(distinct, 'category', 'categories')}.")
+
+
+def _propose_for_numbers(values: np.ndarray, distinct: int, n_rows: int) -> Proposal:
+    whole = bool((values == np.round(values)).all())
+    if whole and len(values) == n_rows > _MOST_CODES and _numbers_rows(values):
+        return Proposal(Role.CARRIED, "It numbers the rows.")
+    if distinct == 2 and len(values) > 4:
+        return Proposal(Role.CATEGORICAL, "Two values only, like no and yes.")
+    if distinct <= _MOST_CODES and len(values) >= (2 if whole else 10) * distinct:
+        return Proposal(Role.CATEGORICAL, f"Only {distinct} different values: codes or a scale.")
+    return Proposal(Role.CONTINUOUS, "Numbers with many different values.")
+
+
+def _distinct_up_to(present: pd.Series, enough: int) -> int:
+    """The number of distinct values, or any count above `enough` that the first rows show."""
+    early = int(present.iloc[: 10 * enough].nunique())
+    return early if early > enough else int(present.nunique())
+
+
+def _named_as_identifier(name: str) -> bool:
+    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    return bool(words) and bool({words[0], words[-1]} & _IDENTIFIER_WORDS)
+
+
+def _numbers_rows(values: np.ndarray) -> bool:
+    """Whole numbers that never repeat and all but fill their range."""
+    return bool(np.ptp(values) < 1.25 * len(values) and len(np.unique(values)) == len(values))

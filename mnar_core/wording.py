@@ -1,0 +1,66 @@
+"""Small helpers for the sentences that users read."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+
+def counted(count: float, noun: str, plural: str | None = None) -> str:
+    """'1 row', '1,200 rows'."""
+    return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(items: Iterable[object], most: int = 5, last: str = "and") -> str:
+    """'a, b and c', cut to 'a, b and 7 more' when long."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[: most - 1], f"{len(words) - most + 1:,} more"]
+    if len(words) < 2:
+        return "".join(words)
+    return f"{', '.join(words[:-1])} {last} {words[-1]}"
+
+
+def quoted(name: object) -> str:
+    return f"“{name}”"
+
+
+def named(names: Iterable[object], most: int = 5) -> str:
+    return listed(map(quoted, names), most)
+
+
+def percent(share: float) -> str:
+    """A share that never rounds to 0% or 100% unless it is."""
+    if 0 < share < 0.001:
+        return "under 0.1%"
+    if 0.999 < share < 1:
+        return "over 99.9%"
+    return f"{share:.1%}" if 0 < share < 0.095 or 0.99 < share < 1 else f"{share:.0%}"
+
+
+def figure(value: float, spread: float | None = None) -> str:
+    """Three significant digits, or more where values `spread` apart would look equal."""
+    if not np.isfinite(value):
+        return "–"
+    if value == 0 or not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.3g}"
+    decimals = 2 - int(np.floor(np.log10(abs(value))))
+    if spread and np.isfinite(spread):
+        decimals = max(decimals, min(-int(np.floor(np.log10(spread / 10))), 8))
+    return f"{value:,.{max(decimals, 0)}f}"
+
+
+def value_text(value: object) -> str:
+    """A cell as text, so that 1, 1.0 and '1' name the same level."""
+    if isinstance(value, float | np.floating):
+        number = float(value)
+        if number.is_integer() and abs(number) < 1e16:
+            return str(int(number))
+    return str(value)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return counted(max(1, round(seconds)), "second")
+    if seconds < 5400:
+        return counted(round(seconds / 60), "minute")
+    return counted(round(seconds / 3600), "hour")

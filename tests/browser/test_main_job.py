@@ -1,0 +1,89 @@
+import re
+
+import pandas as pd
+from playwright.sync_api import expect
+
+from mnar_app.layout import PAGES
+from tests.support.driver import Visitor
+from tests.support.server import running_app
+
+
+def test_home_to_the_echocardiograms_clusters(visitor):
+    visitor.open()
+    expect(visitor.chart("home").locator(".point")).to_have_count(132)
+    visitor.click("See an example")
+    visitor.arrive("Clusters")
+    visitor.sees("3 clusters, of 88, 33 and 11 rows")
+    visitor.sees("(ARI) is 0.25")
+    assert visitor.cells("confusion") == [["16", "21", "6"], ["72", "12", "4"]]
+    assert visitor.cells("tau")[4] == ["100%", "97%", "10%"]
+    expect(visitor.chart("distribution-0").locator(".scatterlayer .js-line")).to_have_count(3)
+    expect(visitor.chart("telling-gaps").locator(".point")).to_have_count(6)
+    rows = pd.read_csv(visitor.download("Download the rows"))
+    assert rows["patient"].tolist() == list(range(1, 133))
+    assert rows["cluster"].value_counts().to_dict() == {1: 88, 2: 33, 3: 11}
+
+
+def test_inject_gaps_into_wine_change_settings_and_refit(visitor):
+    visitor.open("data")
+    visitor.click("Italian wines")
+    visitor.go("Fit")
+    visitor.click("Find clusters")
+    visitor.sees("log-likelihood of -11,882.7")
+    visitor.go("Missingness")
+    visitor.choose("How values go missing", "By class, a rate for each")
+    visitor.click("Add gaps")
+    # 15%, 30% and 45% of 48, 59 and 71 wines.
+    visitor.sees("32% of the values are missing")
+    expect(visitor.sidebar).to_contain_text("Out of date")
+
+    visitor.go("Fit")
+    visitor.type("Number of clusters (K)", 4)
+    visitor.unfold("Bandwidths by column")
+    visitor.choose("Columns to set by hand", "proline")
+    visitor.type("Bandwidth of proline", 150)
+    visitor.click("Find clusters")
+    visitor.go("Clusters")
+    expect(visitor.sidebar).not_to_contain_text("Out of date")
+    counts = [[int(cell) for cell in row] for row in visitor.cells("confusion")]
+    assert [(len(row), sum(row)) for row in counts] == [(4, 48), (4, 59), (4, 71)]
+    assert float(re.search(r"\(ARI\) is (\d\.\d\d)", visitor.main.inner_text())[1]) > 0.6
+
+    visitor.go("Fit")
+    expect(visitor.field("Number of clusters (K)")).to_have_value("4")
+    visitor.unfold("Bandwidths by column")
+    expect(visitor.field("Bandwidth of proline")).to_have_value("150")
+    visitor.go("Missingness")
+    visitor.sees("Share to hide in Barolo")
+    visitor.click("Undo")
+    visitor.sees("There are no gaps")
+    visitor.go("Clusters")
+    visitor.sees("The data changed after this fit")
+
+
+def test_each_page_opens_cold_on_a_fresh_server(browser, mnar):
+    with running_app(mnar) as (address, _):
+        for name in reversed(PAGES):
+            visitor = Visitor(browser, address)
+            visitor.open("" if name == "Home" else name.lower())
+            visitor.arrive(name)
+            expect(visitor.sidebar.get_by_role("link")).to_have_count(len(PAGES))
+            expect(visitor.main.get_by_role("button").first).to_be_visible()
+            visitor.context.close()
+
+
+def test_bad_settings_get_a_sentence_and_the_data_stay(visitor):
+    visitor.open("fit")
+    visitor.click("Open the example")
+    visitor.type("Number of clusters (K)", 500)
+    visitor.click("Find clusters")
+    visitor.sees("132 rows cannot form 500 clusters")
+    visitor.type("Number of clusters (K)", 2)
+    visitor.click("Compare numbers of clusters")
+    expect(visitor.chart("curve").locator(".point")).to_have_count(6)
+    visitor.unfold("Bandwidths by column")
+    visitor.choose("Columns to set by hand", "age")
+    visitor.type("Bandwidth of age", 0)
+    visitor.click("Find clusters")
+    visitor.sees("Choose a number above zero")
+    expect(visitor.sidebar).to_contain_text("132 rows, 6 variables")

@@ -1,0 +1,51 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from mnar_core import InputError, load_dataset
+from mnar_core.analysis.data import Data
+from mnar_core.tables.datasets import catalogue
+from mnar_core.tables.roles import Role, propose_roles
+
+rng = np.random.default_rng(0)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "role"),
+    [
+        ("height", rng.normal(size=60), Role.CONTINUOUS),
+        ("age", np.sort(rng.integers(20, 80, 60)), Role.CONTINUOUS),
+        ("humid", rng.integers(20, 80, 60), Role.CONTINUOUS),
+        ("smokes", rng.integers(2, size=60), Role.CATEGORICAL),
+        ("likert", rng.integers(1, 6, 60), Role.CATEGORICAL),
+        ("town", rng.choice(list("abc"), 60), Role.CATEGORICAL),
+        ("Class", rng.choice(list("abc"), 60), Role.LABEL),
+        ("n", rng.permutation(60) + 1000, Role.CARRIED),
+        ("customerId", rng.integers(10**6, size=60), Role.CARRIED),
+        ("remark", [f"note {i}" for i in range(60)], Role.CARRIED),
+        ("day", pd.date_range("2020", periods=60), Role.CARRIED),
+        ("same", [1] * 60, Role.CARRIED),
+        ("ticked", ["x", None] * 30, Role.CATEGORICAL),
+        ("empty", [np.nan] * 60, Role.CARRIED),
+    ],
+)
+def test_proposed_role(name, values, role):
+    assert propose_roles(pd.DataFrame({name: values}))[name].role is role
+
+
+@pytest.mark.parametrize("name", catalogue())
+def test_bundled_sets_open_as_the_paper_has_them(name):
+    data, dataset = Data.from_bundled(name), load_dataset(name)
+    assert data.variables == list(dataset.features)
+    assert data.columns(Role.CATEGORICAL) == [c for c in data.variables if c == "effusion"]
+    assert data.label == dataset.labels.name
+    assert list(dataset.info.columns) == list(data.roles)
+
+
+def test_one_label_at_a_time_and_no_continuous_text():
+    data = Data.from_bundled("echocardiogram")
+    changed = data.with_roles({"effusion": Role.LABEL})
+    assert changed.columns(Role.LABEL) == ["effusion"]
+    assert "effusion" not in changed.features
+    with pytest.raises(InputError, match="does not hold numbers"):
+        data.with_roles({"effusion": Role.CONTINUOUS})

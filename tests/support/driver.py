@@ -1,0 +1,106 @@
+"""Drive the app in Chromium as a user would."""
+
+import shutil
+from contextlib import contextmanager
+
+from playwright.sync_api import expect, sync_playwright
+
+expect.set_options(timeout=30_000)
+_NAMES = ("chromium", "chromium-browser", "google-chrome")
+CHROMIUM = next(filter(None, map(shutil.which, _NAMES)), None)
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=CHROMIUM, args=["--disable-gpu", "--disable-quic"]
+        )
+        yield browser
+        browser.close()
+
+
+class Visitor:
+    """One browser tab."""
+
+    def __init__(self, browser, address, scheme="light", height=900):
+        self.address = address
+        self.context = browser.new_context(
+            viewport={"width": 1280, "height": height}, color_scheme=scheme
+        )
+        self.page = self.context.new_page()
+        self.main = self.page.get_by_test_id("stMain")
+        self.sidebar = self.page.get_by_test_id("stSidebar")
+
+    def open(self, path=""):
+        self.page.goto(f"{self.address}/{path}")
+        expect(self.main.locator("h1")).to_be_visible()
+        self.settle()
+
+    def settle(self):
+        """Wait until the script has run and no job is going, then check that nothing crashed."""
+        app = self.page.get_by_test_id("stApp")
+        for _ in range(2):
+            self.page.wait_for_timeout(200)
+            expect(self.page.get_by_role("button", name="Cancel")).to_have_count(0, timeout=120_000)
+            expect(app).to_have_attribute("data-test-script-state", "notRunning")
+        expect(self.page.get_by_test_id("stException")).to_have_count(0)
+
+    def go(self, name):
+        self.sidebar.get_by_role("link", name=name).click()
+        self.arrive(name)
+
+    def arrive(self, name):
+        expect(self.main.locator("h1")).to_have_text("MNAR Explorer" if name == "Home" else name)
+        self.settle()
+
+    def click(self, name):
+        self.main.get_by_role("button", name=name).locator("visible=true").first.click()
+        self.settle()
+
+    def unfold(self, name):
+        self.main.locator("summary", has_text=name).click()
+        self.settle()
+
+    def field(self, label):
+        return self.main.get_by_label(label, exact=True).and_(self.main.locator("input, textarea"))
+
+    def type(self, label, value):
+        self.field(label).fill(str(value))
+        self.field(label).blur()
+        self.settle()
+
+    def choose(self, label, option):
+        self.field(label).click()
+        self.field(label).fill(option)
+        self.page.get_by_role("option", name=option).first.click()
+        self.page.keyboard.press("Escape")
+        self.settle()
+
+    def upload(self, path, index=0):
+        self.main.locator("input[type=file]").nth(index).set_input_files(path)
+        self.page.wait_for_timeout(500)
+        self.settle()
+
+    def download(self, name):
+        with self.page.expect_download() as pending:
+            self.main.get_by_role("button", name=name).locator("visible=true").first.click()
+        return pending.value.path()
+
+    def sees(self, text):
+        expect(self.main).to_contain_text(text)
+
+    def chart(self, key):
+        chart = self.main.locator(f".st-key-{key}")
+        expect(chart.locator(".main-svg").first).to_be_visible()
+        return chart
+
+    def cells(self, key):
+        """The numbers printed on a heatmap, in rows as the reader sees them."""
+        texts = self.chart(key).locator(".textpoint text")
+        expect(texts.first).to_be_visible()
+        rows = {}
+        for text in texts.all():
+            x, y = (float(text.get_attribute(axis)) for axis in "xy")
+            rows.setdefault(round(y), []).append((x, text.text_content()))
+        return [[text for _, text in sorted(row)] for _, row in sorted(rows.items())]

@@ -1,0 +1,16 @@
+"""Small seeded tables."""
+
+import numpy as np
+import pandas as pd
+
+
+def mixed_table(seed, n=90, n_clusters=3, apart=3.0, missing=0.2):
+    """Three continuous columns and a categorical one, with gaps that depend on the cluster."""
+    rng = np.random.default_rng(seed)
+    classes = rng.integers(n_clusters, size=n)
+    frame = pd.DataFrame(
+        {name: rng.normal(apart * ((classes + j) % n_clusters)) for j, name in enumerate("abc")}
+    )
+    frame["kind"] = np.array(list("uvw"))[(classes + (rng.random(n) < 0.3)) % 3]
+    chance = missing * (0.5 + classes / n_clusters)
+    return frame.mask(rng.random(frame.shape) < chance[:, None]), classes
