@@ -5,7 +5,7 @@ import streamlit as st
 from mnar_app.layout import link
 from mnar_app.progress import show_job
 from mnar_app.session import Session
-from mnar_app.text import notes
+from mnar_app.text import cautions, notes
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis
 
@@ -18,6 +18,18 @@ def open_example(session: Session, name: str = EXAMPLE) -> None:
 
 
 def need_data(session: Session) -> Data:
+    if (data := _offer_data(session)) is None:
+        st.stop()
+    return data
+
+
+def need_analysis(session: Session) -> Analysis:
+    if (analysis := offer_analysis(session)) is None:
+        st.stop()
+    return analysis
+
+
+def _offer_data(session: Session) -> Data | None:
     if session.data is None:
         notes(["No data are loaded yet. Start with an example, or bring your own table."])
         with st.container(horizontal=True, vertical_alignment="center"):
@@ -29,23 +41,22 @@ def need_data(session: Session) -> Data:
                 help="Loads 132 heart-attack patients and clusters them.",
             )
             link("Data", "Choose data")
-        st.stop()
+        return None
     if not session.data.variables:
         notes(["No variable is chosen. Make at least one column continuous or categorical."])
         link("Data", "Choose variables")
-        st.stop()
+        return None
     return session.data
 
 
-def need_analysis(session: Session) -> Analysis:
+def offer_analysis(session: Session) -> Analysis | None:
     """The fit on show, marked if its inputs have changed. The page owns the "fit" job."""
-    if session.analysis is None:
-        need_data(session)
+    if session.analysis is None and _offer_data(session) is None:
+        return None
     if "fit" not in session.running and (session.analysis is None or session.outdated_by):
         if session.outdated_by:
-            st.warning(
-                f"The {session.outdated_by} changed after this fit. Below is the earlier result.",
-                icon=":material/history:",
+            cautions(
+                [f"The {session.outdated_by} changed after this fit. Below is the old result."]
             )
         else:
             notes(["These data have not been clustered yet."])
@@ -53,8 +64,6 @@ def need_analysis(session: Session) -> Analysis:
             fit_button(session)
             link("Fit", "Change the settings")
     show_job(session, "fit")
-    if session.analysis is None:
-        st.stop()
     return session.analysis
 
 

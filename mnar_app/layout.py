@@ -13,6 +13,7 @@ PAGES = {
     "Missingness": ("pages/missingness.py", ":material/grid_off:"),
     "Fit": ("pages/fit.py", ":material/tune:"),
     "Clusters": ("pages/clusters.py", ":material/bubble_chart:"),
+    "Export": ("pages/export.py", ":material/download:"),
 }
 
 
@@ -58,4 +59,6 @@ def _status(session: Session) -> str:
         fit.append(":orange-badge[Out of date]")
     sections = {"Data": [md(data.title), size], "Added gaps": added, "Fit": fit}
     blocks = ["  \n".join([f"**{name}**", *lines]) for name, lines in sections.items()]
+    if not data.bundled:
+        blocks.append(":small[:gray[Refreshing this tab loses your work. Save it under Export.]]")
     return "---\n" + "\n\n".join(blocks)

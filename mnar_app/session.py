@@ -10,7 +10,9 @@ import streamlit as st
 from mnar_app.jobs import Job
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.errors import InputError
 from mnar_core.progress import ProgressCallback
+from mnar_core.tables.table import Source
 
 # Most fits end within this, and should appear at once rather than behind a progress bar.
 _PATIENCE_SECONDS = 0.8
@@ -29,21 +31,27 @@ class Session:
         self.data: Data | None = None
         self.settings = Settings()
         self.analysis: Analysis | None = None
+        # A file that could not be read as it stands, waiting for other options.
+        self.unread: tuple[Source, InputError] | None = None
         # Part of widgets' keys, so that new data get new widgets.
         self.revision = 0
         self.running: dict[str, Task] = {}
         self.errors: dict[str, str] = {}
-        self._finished: dict[str, Task] = {}
+        self._results: dict[str, tuple[object, Any]] = {}
         weakref.finalize(self, _cancel_all, self.running)
 
     def load(self, data: Data, settings: Settings | None = None) -> None:
         """Start afresh on other data."""
         _cancel_all(self.running)
-        self._finished.clear()
+        self._results.clear()
         self.errors.clear()
-        self.data, self.analysis = data, None
+        self.data, self.analysis, self.unread = data, None, None
         self.settings = settings or Settings.default_for(data)
         self.revision += 1
+
+    def restore(self, analysis: Analysis) -> None:
+        self.load(analysis.data, analysis.settings)
+        self.analysis = analysis
 
     def key(self, name: str) -> str:
         return f"{name}-{self.revision}"
@@ -90,12 +98,15 @@ class Session:
             elif kind == "fit":
                 self.analysis = task.job.result
             else:
-                self._finished[kind] = task
+                self.remember(kind, task.inputs, task.job.result)
+
+    def remember(self, kind: str, inputs: object, result: Any) -> None:
+        self._results[kind] = inputs, result
 
     def result(self, kind: str, inputs: object) -> Any:
         """The last result of this kind, unless it came from other inputs."""
-        task = self._finished.get(kind)
-        return task.job.result if task and task.inputs == inputs else None
+        computed_from, result = self._results.get(kind, (None, None))
+        return result if computed_from == inputs else None
 
 
 def _cancel_all(running: dict[str, Task]) -> None:

@@ -5,6 +5,7 @@ import string
 
 import streamlit as st
 
+_MOST_NOTES = 8
 _PUNCTUATION = re.compile(f"[{re.escape(string.punctuation)}]")
 # Links, emoji, icons and arrows are spotted after escapes are resolved. An empty directive
 # splits the text inside each, and draws nothing.
@@ -26,6 +27,22 @@ def problem(error: object) -> None:
     st.error(md(error), icon=":material/error:")
 
 
+def cautions(sentences: list[str]) -> None:
+    if sentences:
+        st.warning(_paragraphs(sentences), icon=":material/warning:")
+
+
+def bullets(sentences: list[str]) -> None:
+    st.markdown("\n".join(f"- {md(sentence)}" for sentence in sentences))
+
+
+def _paragraphs(sentences: list[str]) -> str:
+    shown = [md(sentence) for sentence in sentences[:_MOST_NOTES]]
+    if hidden := len(sentences) - len(shown):
+        shown.append(f"And {hidden:,} more.")
+    return "\n\n".join(shown)
+
+
 def notes(sentences: list[str]) -> None:
     if sentences:
-        st.info("\n\n".join(map(md, sentences)), icon=":material/info:")
+        st.info(_paragraphs(sentences), icon=":material/info:")

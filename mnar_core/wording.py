@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 
-def counted(count: float, noun: str, plural: str | None = None) -> str:
+def counted(count: float | np.number, noun: str, plural: str | None = None) -> str:
     """'1 row', '1,200 rows'."""
     return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
 

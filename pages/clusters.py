@@ -2,13 +2,13 @@
 
 import streamlit as st
 
+from mnar_app.downloads import download
 from mnar_app.guards import need_analysis
-from mnar_app.layout import start_page
+from mnar_app.layout import link, start_page
 from mnar_app.sections import clusters
 from mnar_app.text import answer, notes
-from mnar_core.export.rows import labelled_rows
 
-session = start_page("Clusters", "fit")
+session = start_page("Clusters", "fit", ".csv")
 analysis = need_analysis(session)
 findings = analysis.findings
 
@@ -19,12 +19,6 @@ clusters.gaps_and_label(findings)
 clusters.distributions(session, findings)
 clusters.telling_variables(findings)
 clusters.profile(findings)
-st.download_button(
-    "Download the rows with their clusters",
-    lambda: labelled_rows(analysis).to_csv(index=False),
-    "clusters.csv",
-    "text/csv",
-    on_click="ignore",
-    icon=":material/download:",
-    help="A CSV file of your rows, with each one's cluster, probabilities and uncertainty.",
-)
+with st.container(horizontal=True, vertical_alignment="center"):
+    download(session, analysis, ".csv", "Download the rows with their clusters")
+    link("Export", "Workbook, report and more")

@@ -3,9 +3,11 @@
 import streamlit as st
 
 from mnar_app.layout import link, start_page
+from mnar_app.sections.codes import own_codes, suspected_codes
+from mnar_app.sections.reading import reading_decisions, unread_file
 from mnar_app.sections.roles import edit_roles
 from mnar_app.sections.source import choose_source
-from mnar_app.text import answer, md, notes
+from mnar_app.text import answer, md
 
 PREVIEW_ROWS = 100
 
@@ -13,10 +15,14 @@ session = start_page("Data")
 data = session.data
 answer(data.sentence if data else "Bring a table with one row for each person or thing.")
 choose_source(session)
+unread_file(session)
 if data is None:
     st.stop()
 
-notes(data.table.notes)
+if not data.bundled:
+    suspected_codes(session, data)
+    reading_decisions(session, data)
+    own_codes(session, data)
 st.header("What each column is for", anchor=False)
 edit_roles(session, data)
 with st.container(horizontal=True):
@@ -24,6 +30,7 @@ with st.container(horizontal=True):
     link("Fit", "Find clusters")
 
 st.header("First rows", anchor=False)
-st.dataframe(data.table.frame.head(PREVIEW_ROWS), hide_index=True, placeholder="")
+preview = data.table.frame.head(PREVIEW_ROWS)
+st.dataframe(preview, hide_index=preview.index.name is None, placeholder="")
 if data.bundled:
     st.caption(md(f"{data.bundled.description} Source: {data.bundled.credit}"))

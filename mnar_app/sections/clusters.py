@@ -11,7 +11,6 @@ from mnar_core.figures.discriminativeness import discriminativeness_plot
 from mnar_core.figures.profiles import distribution, tau_heatmap
 from mnar_core.figures.style import cluster_colour
 from mnar_core.findings.summary import Findings
-from mnar_core.wording import counted, percent
 
 _MOST_CARDS = 30
 
@@ -22,11 +21,9 @@ def cluster_cards(findings: Findings) -> None:
     for cluster, name in enumerate(names):
         if cluster % across == 0:
             row = st.columns(across)
-        size = findings.sizes[cluster]
         dot = f':color[●]{{foreground="{cluster_colour(cluster)}"}}'
-        share = percent(size / len(findings.clusters))
         with row[cluster % across].container(border=True, height="stretch"):
-            st.markdown(f"{dot} **{md(name)}** · {counted(size, 'row')} ({share})")
+            st.markdown(f"{dot} **{md(name)}** · {findings.size_text(cluster)}")
             answer(findings.descriptions[cluster])
     if len(findings.cluster_names) > len(names):
         st.caption("The smaller clusters are in the profile table.")
@@ -55,7 +52,7 @@ def gaps_and_label(findings: Findings) -> None:
 
 def distributions(session: Session, findings: Findings) -> None:
     st.header("Values in each cluster", anchor=False)
-    ranked = [name for name in findings.most_telling if findings.profiles[name].has_values.any()]
+    ranked = findings.drawable
     chosen = st.multiselect(
         "Variables",
         ranked,

@@ -1,4 +1,4 @@
-"""Choose the data: a bundled set or a file."""
+"""Choose the data: a file, pasted text, a saved analysis or a bundled set."""
 
 import streamlit as st
 
@@ -6,23 +6,58 @@ from mnar_app.session import Session
 from mnar_app.text import problem
 from mnar_core.analysis.data import Data
 from mnar_core.errors import InputError
+from mnar_core.export.saving import is_saved, open_analysis
 from mnar_core.tables.datasets import catalogue
-from mnar_core.tables.reading import read_bytes
+from mnar_core.tables.reading import read_source
+from mnar_core.tables.table import PASTED, ReadOptions, Source
 
 
 def choose_source(session: Session) -> None:
-    own, examples = st.columns([2, 3], gap="large")
-    upload = own.file_uploader("Your own table", key=session.key("upload"), help="A CSV file.")
+    own, other = st.columns([2, 3], gap="large")
+    uploads = st.session_state.get("uploads", 0)
+    upload = own.file_uploader(
+        "Your own table, or a saved analysis",
+        key=f"upload-{uploads}",
+        help="CSV or other text, Excel, ODS, Parquet, SPSS, Stata or SAS; or a .mnar file from "
+        "the Export page. It stays on the computer that runs this app.",
+    )
+    with other:
+        st.markdown(":small[Or one of the paper's data sets]")
+        with st.container(horizontal=True):
+            for name, info in catalogue().items():
+                if st.button(info.title, help=info.description):
+                    session.load(Data.from_bundled(name))
+                    st.rerun()
+        _paste(session)
     if upload is not None:
-        try:
-            session.load(Data.from_table(read_bytes(upload.getvalue(), upload.name)))
-        except InputError as error:
-            problem(error)
+        # A new key empties the uploader, so that the file is read once.
+        st.session_state.uploads = uploads + 1
+        open_source(session, Source(upload.name, upload.getvalue()))
+    if error := session.errors.pop("saved", None):
+        problem(error)
+
+
+def _paste(session: Session) -> None:
+    with st.expander("Paste a table"), st.form(session.key("paste"), border=False):
+        text = st.text_area("Cells", help="Copy a range in a spreadsheet, with its header row.")
+        if st.form_submit_button("Read this table", help="Replaces the data on show."):
+            open_source(session, Source(PASTED, text.encode(errors="replace")))
+
+
+def open_source(session: Session, source: Source, options: ReadOptions | None = None) -> None:
+    """A file that cannot be read leaves the current work as it is."""
+    saved = is_saved(source.content)
+    session.unread = None
+    try:
+        with st.spinner("Reading"):
+            if saved:
+                session.restore(open_analysis(source.content))
+            else:
+                session.load(Data.from_table(read_source(source, options)))
+    except InputError as error:
+        if saved:
+            session.errors["saved"] = str(error)
         else:
-            st.rerun()
-    examples.markdown(":small[Or one of the paper's data sets]")
-    with examples.container(horizontal=True):
-        for name, info in catalogue().items():
-            if st.button(info.title, help=info.description):
-                session.load(Data.from_bundled(name))
-                st.rerun()
+            # Without its traceback, which would keep the half-read table alive.
+            session.unread = source, error.with_traceback(None)
+    st.rerun()

@@ -1,8 +1,8 @@
 """A table made ready to fit: its columns' roles, and any gaps added on purpose."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 
 import pandas as pd
 from pandas.api import types
@@ -10,13 +10,12 @@ from pandas.api import types
 from mnar_core.errors import InputError
 from mnar_core.experiments.mechanisms import MECHANISMS, Rate, inject_missingness
 from mnar_core.findings.gaps import Gaps, summarise_gaps
+from mnar_core.limits import check_levels
 from mnar_core.tables.datasets import DatasetInfo, dataset_info
-from mnar_core.tables.reading import read_table
+from mnar_core.tables.reading import read_source, read_table
 from mnar_core.tables.roles import Proposal, Role, propose_roles
-from mnar_core.tables.table import Table
-from mnar_core.wording import counted, named, percent, quoted
-
-MOST_LEVELS = 1000
+from mnar_core.tables.table import ReadOptions, Table
+from mnar_core.wording import counted, named, percent, quoted, value_text
 
 
 @dataclass(frozen=True)
@@ -56,31 +55,41 @@ class Injection:
 @dataclass(frozen=True, eq=False)
 class Data:
     table: Table
-    roles: Mapping[str, Role]
     proposals: Mapping[str, Proposal]
+    frame: pd.DataFrame  # every column, with the added gaps
+    chosen: Mapping[str, Role] = field(default_factory=dict)  # the user's own choices
     injections: tuple[Injection, ...] = ()
     bundled: DatasetInfo | None = None
 
     @classmethod
-    def from_table(cls, table: Table) -> "Data":
+    def from_table(cls, table: Table, bundled: DatasetInfo | None = None) -> "Data":
         proposals = propose_roles(table.frame)
-        return cls(table, {name: p.role for name, p in proposals.items()}, proposals)
+        if bundled:
+            proposals[bundled.label] = Proposal(Role.LABEL, "The known classes.")
+        return cls(table, proposals, table.frame, bundled=bundled)
 
     @classmethod
     def from_bundled(cls, name: str) -> "Data":
         info = dataset_info(name)
-        data = cls.from_table(read_table(info.path))
-        proposals = {**data.proposals, info.label: Proposal(Role.LABEL, "The known classes.")}
-        return cls(data.table, {n: p.role for n, p in proposals.items()}, proposals, bundled=info)
+        return cls.from_table(read_table(info.path), info)
+
+    @cached_property
+    def roles(self) -> dict[str, Role]:
+        return {name: self.chosen.get(name, p.role) for name, p in self.proposals.items()}
 
     @property
     def title(self) -> str:
-        return self.bundled.title if self.bundled else self.table.name
+        return self.bundled.title if self.bundled else self.table.source.name
 
     @property
     def identity(self) -> tuple[object, ...]:
         """Equal for two `Data` exactly when they give the same analysis."""
-        return self.table.digest, tuple(self.roles.items()), self.injections
+        return (
+            self.table.source.digest,
+            self.table.options,
+            tuple(self.roles.items()),
+            self.injections,
+        )
 
     def columns(self, *roles: Role) -> list[str]:
         return [name for name, role in self.roles.items() if role in roles]
@@ -92,14 +101,6 @@ class Data:
     @property
     def label(self) -> str | None:
         return next(iter(self.columns(Role.LABEL)), None)
-
-    @cached_property
-    def frame(self) -> pd.DataFrame:
-        """Every column, with the added gaps."""
-        frame = self.table.frame
-        for injection in self.injections:
-            frame = injection.apply(frame)
-        return frame
 
     @property
     def features(self) -> pd.DataFrame:
@@ -133,35 +134,58 @@ class Data:
         return f"{rows} They will be clustered on {' and '.join(kinds)} variable{plural}{check}."
 
     def with_roles(self, changes: Mapping[str, Role]) -> "Data":
-        """A column that becomes the label displaces the one before it."""
-        roles = dict(self.roles)
+        """A column that becomes the label displaces the one before it. A text column that
+        becomes continuous is read again, as numbers."""
+        chosen = dict(self.chosen)
         for name, role in changes.items():
-            if roles.get(name) is not role:
-                self._check_role(name, role)
+            self._check_role(name, role)
             if role is Role.LABEL:
-                roles |= {other: Role.CARRIED for other in roles if roles[other] is role}
-            roles[name] = role
-        return replace(self, roles=roles)
+                holders = [other for other, held in (self.roles | chosen).items() if held is role]
+                chosen |= dict.fromkeys(holders, Role.CARRIED)
+            chosen[name] = role
+        data, frame = replace(self, chosen=chosen), self.table.frame
+        texts = [n for n in data.columns(Role.CONTINUOUS) if not types.is_numeric_dtype(frame[n])]
+        if texts:
+            options = self.table.options
+            data = data.read_with(replace(options, numeric=(*options.numeric, *texts)))
+        for name in texts:
+            if data.roles[name] is not Role.CONTINUOUS or data.table.frame[name].isna().all():
+                raise InputError(
+                    f"{quoted(name)} does not hold numbers, so it cannot be continuous."
+                )
+        return data
+
+    def read_with(self, options: ReadOptions) -> "Data":
+        """The file read again. Roles and added gaps stay where they still apply."""
+        data = Data.from_table(read_source(self.table.source, options), self.bundled)
+        if list(data.roles) != list(self.roles):
+            return data
+        chosen = {
+            name: role
+            for name, role in self.chosen.items()
+            if role is not Role.CONTINUOUS or types.is_numeric_dtype(data.frame[name])
+        }
+        return reduce(Data.with_injection, self.injections, replace(data, chosen=chosen))
+
+    def with_codes(self, codes: Mapping[str, Iterable[object]]) -> "Data":
+        """Read these values as gaps too."""
+        missing = dict(self.table.options.missing)
+        for name, values in codes.items():
+            missing[name] = tuple(dict.fromkeys([*missing.get(name, ()), *map(value_text, values)]))
+        return self.read_with(replace(self.table.options, missing=missing))
 
     def with_injection(self, injection: Injection) -> "Data":
-        injected = replace(self, injections=(*self.injections, injection))
-        # Applied now, so that a bad injection is refused rather than stored.
-        injected.__dict__["frame"] = injection.apply(self.frame)
-        return injected
+        frame = injection.apply(self.frame)
+        return replace(self, frame=frame, injections=(*self.injections, injection))
 
     def without_last_injection(self) -> "Data":
-        return replace(self, injections=self.injections[:-1])
+        untouched = replace(self, frame=self.table.frame, injections=())
+        return reduce(Data.with_injection, self.injections[:-1], untouched)
 
     def _check_role(self, name: str, role: Role) -> None:
         if name not in self.roles:
             raise InputError(
                 f"There is no column named {quoted(name)}. The columns are {named(self.roles, 12)}."
             )
-        column = self.table.frame[name]
-        if role is Role.CONTINUOUS and not types.is_numeric_dtype(column):
-            raise InputError(f"{quoted(name)} does not hold numbers, so it cannot be {role}.")
-        if role in (Role.CATEGORICAL, Role.LABEL) and column.nunique() > MOST_LEVELS:
-            raise InputError(
-                f"{quoted(name)} has {column.nunique():,} different values, and categories are "
-                f"limited to {MOST_LEVELS:,}. Make it continuous or carry it along."
-            )
+        if role in (Role.CATEGORICAL, Role.LABEL):
+            check_levels(name, self.table.frame[name].nunique())

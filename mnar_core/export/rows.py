@@ -1,17 +1,78 @@
-"""The user's rows, with each one's cluster."""
+"""The user's rows as they were, with each one's cluster beside it."""
+
+import io
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from mnar_core.analysis.fitting import Analysis
+from mnar_core.arrays import Floats
+from mnar_core.progress import Progress, ProgressCallback
+from mnar_core.tables.columns import as_cells
+from mnar_core.tables.numbers import mask
+from mnar_core.tables.spellings import is_number
+from mnar_core.tables.table import Table
+
+# What a spreadsheet would run on opening a CSV file. A lone dash is harmless.
+_FORMULA = r"^\s*(?:=|[+@-].*[\pL\pN(])|^[\t\r]"
+_CELLS_AT_ONCE = 200_000
 
 
-def labelled_rows(analysis: Analysis) -> pd.DataFrame:
-    findings, rows = analysis.findings, analysis.data.table.frame
-    added: dict[str, np.ndarray] = {"cluster": findings.clusters + 1}
-    added |= {f"probability_{k + 1}": p for k, p in enumerate(findings.probabilities.T)}
-    added["uncertainty"] = findings.uncertainty
-    prefix = ""
-    while any(prefix + name in rows.columns for name in added):
-        prefix += "mnar_"
-    return rows.assign(**{prefix + name: values for name, values in added.items()})
+@dataclass(frozen=True, eq=False)
+class LabelledRows:
+    table: Table
+    probabilities: Floats
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> "LabelledRows":
+        return cls(analysis.data.table, analysis.findings.probabilities)
+
+    @cached_property
+    def added(self) -> pd.DataFrame:
+        """The new columns, all under one prefix if any name would collide with the user's."""
+        columns: dict[str, np.ndarray] = {"cluster": self.probabilities.argmax(axis=1) + 1}
+        for cluster, probabilities in enumerate(self.probabilities.T, 1):
+            columns[f"probability_{cluster}"] = probabilities.round(8)
+        columns["uncertainty"] = (1 - self.probabilities.max(axis=1)).round(8)
+        taken, prefix = {name.lower() for name in self.table.original}, ""
+        while any(prefix + name in taken for name in columns):
+            prefix += "mnar_"
+        return pd.DataFrame(columns).add_prefix(prefix)
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        return pd.concat([self.table.original, self.added], axis=1)
+
+    def to_csv(self, progress: ProgressCallback | None = None) -> bytes:
+        """In the file's own dialect where that has decimal commas, so that it opens as it did."""
+        decimal = self.table.detected.decimal or "."
+        if self.table.sheets:
+            decimal = "."
+        frame = self.frame.apply(_defused)
+        frame.columns = _defused(pd.Series(frame.columns))
+        stream = io.BytesIO()
+        separator = ";" if decimal == "," else ","
+        dialect = {"sep": separator, "decimal": decimal, "lineterminator": "\r\n"}
+        step = max(1, _CELLS_AT_ONCE // frame.shape[1])
+        for first in range(0, len(frame), step):
+            Progress(progress)(first / len(frame))
+            frame[first : first + step].to_csv(stream, index=False, header=not first, **dialect)
+        content = stream.getvalue()
+        # Without a byte-order mark, Excel garbles every accented letter.
+        return content if content.isascii() else b"\xef\xbb\xbf" + content
+
+
+def _defused(column: pd.Series) -> pd.Series:
+    """An apostrophe before any text that would run as a formula. Numbers are left alone."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype("str")
+    if not isinstance(column.dtype, pd.StringDtype):
+        return column
+    cells = as_cells(column)
+    risky = mask(pc.match_substring_regex(cells, _FORMULA))
+    risky &= ~mask(pc.match_substring_regex(cells, r"^ *[+-][0-9.,]+(?:[eE][+-]?[0-9]+)? *$"))
+    risky[risky] = [not is_number(text) for text in column[risky]]
+    return column.mask(risky, "'" + column) if risky.any() else column

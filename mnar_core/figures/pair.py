@@ -25,7 +25,7 @@ def pair_with_gaps(findings: Findings, x_name: Hashable, y_name: Hashable) -> go
     band = {"fillcolor": style.translucent(style.NEUTRAL, 0.16), "line_width": 0, "layer": "below"}
     figure.add_vrect(*x_band, **band)
     figure.add_annotation(
-        text="not recorded", x=np.mean(x_band), y=0.27, yref="paper", textangle=-90, showarrow=False
+        text="not recorded", x=np.mean(x_band), y=0.84, yref="paper", textangle=-90, showarrow=False
     )
     figure.add_hrect(
         *y_band, label={"text": "not recorded", "textposition": "middle right"}, **band

@@ -39,7 +39,9 @@ def smoothing_preview(column: pd.Series, bandwidth: float) -> SmoothingPreview:
     heights = counts / len(observed) / np.diff(edges)
     return SmoothingPreview(
         pd.DataFrame({"start": edges[:-1], "end": edges[1:], "density": heights}),
-        pd.DataFrame({"value": points, "density": grid.density(shares, points)[:, 0]}),
+        pd.DataFrame(
+            {"value": points, "density": grid.interpolate(grid.smooth(shares), points)[:, 0]}
+        ),
     )
 
 

@@ -82,6 +82,15 @@ class Findings:
         """The variables, from those whose values tell most."""
         return list(self.discriminativeness["value"].sort_values(ascending=False).index)
 
+    @property
+    def drawable(self) -> list[Hashable]:
+        """Those of `most_telling` that have any value to draw."""
+        return [name for name in self.most_telling if self.profiles[name].has_values.any()]
+
+    def size_text(self, cluster: int) -> str:
+        size = self.sizes[cluster]
+        return f"{counted(size, 'row')} ({percent(size / len(self.clusters))})"
+
     @cached_property
     def agreement(self) -> Agreement | None:
         if self.labels is None or self.labels.isna().all():

@@ -52,6 +52,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     notes_ : what a user should know about this fit, in sentences.
     """
 
+    mixture_: Mixture
+
     def __init__(
         self,
         n_components: int = 2,
@@ -95,22 +97,14 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         parameters = outcome.problem.estimate(outcome.best.posterior[None, heaviest_first])
         # A last E-step, so that the labels are those that the parameters predict.
         posterior, log_likelihood = outcome.problem.assign(parameters)
-        self.mixture_ = Mixture(layout, parameters.weights[0], parameters.shares)
+        adopt(self, Mixture.from_parameters(layout, parameters))
         self.labels_ = posterior[0].argmax(axis=0)
-        self.weights_ = self.mixture_.weights
-        self.tau_ = pd.DataFrame(self.mixture_.tau, columns=frame.columns)
-        self.bandwidths_ = pd.Series(
-            {v.name: g.bandwidth for v, g in zip(variables, layout.grids, strict=True) if g},
-            dtype=float,
-        )
-        self.levels_ = {v.name: list(v.levels) for v in variables if v.levels is not None}
         self.log_likelihood_ = float(log_likelihood[0])
         self.log_likelihood_trace_ = np.array([*outcome.best.trace, self.log_likelihood_])
         self.n_iter_ = len(outcome.best.trace)
         self.converged_ = outcome.best.converged
         self.n_starts_ = len(outcome.start_log_likelihoods)
         self.n_agreeing_starts_ = outcome.n_agreeing
-        self.n_features_in_ = frame.shape[1]
         self.notes_ = table_notes(variables) + outcome_notes(
             self.labels_, self.n_components, self.converged_
         )
@@ -161,6 +155,20 @@ class MNARMixture(ClusterMixin, BaseEstimator):
             raise InputError(f"The tolerance (tol) is {self.tol!r}. Choose zero or more.")
         if self.preset != "paper":
             raise InputError(f"The preset is {self.preset!r}. Choose 'paper'.")
+
+
+def adopt(model: MNARMixture, mixture: Mixture) -> None:
+    """Give an estimator its parameters, freshly fitted or read from a file."""
+    variables, grids = mixture.layout.variables, mixture.layout.grids
+    names = [variable.name for variable in variables]
+    model.mixture_ = mixture
+    model.weights_ = mixture.weights
+    model.tau_ = pd.DataFrame(mixture.tau, columns=names)
+    model.bandwidths_ = pd.Series(
+        {name: grid.bandwidth for name, grid in zip(names, grids, strict=True) if grid}, dtype=float
+    )
+    model.levels_ = {v.name: list(v.levels) for v in variables if v.levels is not None}
+    model.n_features_in_ = len(names)
 
 
 def encode_for(model: MNARMixture, table: Any) -> list[Floats]:

@@ -14,7 +14,7 @@ _NODES_PER_QUADRATURE_POINT = 4
 # In nodes. Eight bandwidths out, the kernel is at 1e-14 of its peak.
 _KERNEL_REACH = 8 * NODES_PER_BANDWIDTH
 # In nodes. A new value further than this from all fitted ones is scored as if it lay here.
-_MARGIN = 3 * NODES_PER_BANDWIDTH
+_MARGIN = 4 * NODES_PER_BANDWIDTH
 # Linear interpolation spreads a value with this variance, in nodes², which the kernel gives back.
 _INTERPOLATION_VARIANCE = 1 / 6
 
@@ -41,6 +41,10 @@ class Grid:
     @property
     def step(self) -> float:
         return self.bandwidth / NODES_PER_BANDWIDTH
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return float(self.island_starts[0]), float(self.island_ends[-1])
 
     @cached_property
     def _lengths(self) -> Floats:
@@ -78,16 +82,16 @@ class Grid:
         row_starts = width * np.arange(self.size + 1, dtype=np.int32)
         return sparse.csr_array((by_phase[phase].ravel(), points.ravel(), row_starts))
 
-    def density(self, shares: Floats, values: Floats) -> Floats:
-        """Kernel densities at `values`, (values, clusters), from shares of rows at each node."""
-        reach = _KERNEL_REACH
-        taps = _gaussian(np.arange(-reach, reach + 1), interpolations=2)
-        padded = np.pad(shares, ((reach, reach), (0, 0)))
+    def smooth(self, shares: Floats) -> Floats:
+        """Kernel densities at the nodes, from the shares of rows there: (nodes, clusters)."""
+        taps = _gaussian(np.arange(-_KERNEL_REACH, _KERNEL_REACH + 1), interpolations=2)
         # Direct convolution: an FFT's round-off would swamp the tails.
-        on_nodes = ndimage.convolve1d(padded, taps, axis=0, mode="constant") / self.step
-        positions = self.locate(values, margin=reach) + reach
-        nodes = np.arange(len(on_nodes))
-        return np.column_stack([np.interp(positions, nodes, column) for column in on_nodes.T])
+        return np.asarray(ndimage.convolve1d(shares, taps, axis=0, mode="constant") / self.step)
+
+    def interpolate(self, densities: Floats, values: Floats) -> Floats:
+        """Densities at `values`, from those at the nodes. They are zero off the grid."""
+        positions, nodes = self.locate(values, margin=_KERNEL_REACH), np.arange(self.size)
+        return np.column_stack([np.interp(positions, nodes, part, 0, 0) for part in densities.T])
 
 
 def _gaussian(distances: np.ndarray, interpolations: int) -> Floats:

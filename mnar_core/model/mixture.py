@@ -2,35 +2,36 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from mnar_core.arrays import Floats
 from mnar_core.model.cells import CellLayout
-from mnar_core.model.mm import normalise
-from mnar_core.model.smoothing import LEAST_PROBABILITY, Smoother
+from mnar_core.model.mm import Parameters, normalise
+from mnar_core.model.smoothing import LEAST_PROBABILITY
 
 
 @dataclass(frozen=True)
 class Mixture:
     layout: CellLayout
     weights: Floats  # (clusters,)
-    shares: Floats  # (cells, clusters)
+    tau: Floats  # (clusters, variables): the chance that a value is observed
+    log_table: Floats  # (cells, clusters): what each cell adds to a row's log-score
+    laws: Floats  # (cells, clusters): densities at nodes and shares of levels, when observed
 
-    @property
-    def tau(self) -> Floats:
-        """(clusters, variables): the chance that a value is observed."""
-        return np.clip(1 - self.shares[self.layout.gap_cells].T, 0, 1)
-
-    @cached_property
-    def log_table(self) -> Floats:
-        table = Smoother(self.layout).log_table(self.shares)
-        # An unseen level says only that the value was recorded.
-        categorical = np.array([grid is None for grid in self.layout.grids])
-        recorded = np.maximum(self.tau.T[categorical], LEAST_PROBABILITY)
-        table[self.layout.gap_cells[categorical] - 1] = np.log(recorded)
-        return table
+    @classmethod
+    def from_parameters(cls, layout: CellLayout, parameters: Parameters) -> "Mixture":
+        tau = np.clip(1 - parameters.shares[layout.gap_cells].T, 0, 1)
+        log_table, laws = parameters.log_table.copy(), np.zeros_like(parameters.shares)
+        for index, grid in enumerate(layout.grids):
+            cells = layout.value_cells(index)
+            recorded = np.maximum(parameters.shares[cells].sum(axis=0), LEAST_PROBABILITY)
+            shares = parameters.shares[cells] / recorded
+            laws[cells] = grid.smooth(shares) if grid else shares
+            if grid is None:
+                # An unseen level says only that the value was recorded.
+                log_table[cells.stop - 1] = np.log(recorded)
+        return cls(layout, parameters.weights[0], tau, log_table, laws)
 
     def assign(self, columns: Sequence[Floats]) -> tuple[Floats, Floats]:
         """The posterior, (rows, clusters), and each row's smoothed log-likelihood."""
@@ -40,7 +41,5 @@ class Mixture:
 
     def law(self, index: int, values: Floats) -> Floats:
         """(values, clusters): a variable's density or level probability, given it is observed."""
-        shares = self.shares[self.layout.value_cells(index)]
-        shares = shares / np.maximum(shares.sum(axis=0), LEAST_PROBABILITY)
-        grid = self.layout.grids[index]
-        return grid.density(shares, values) if grid else shares[values.astype(int)]
+        law, grid = self.laws[self.layout.value_cells(index)], self.layout.grids[index]
+        return grid.interpolate(law, values) if grid else law[values.astype(int)]

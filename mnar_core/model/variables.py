@@ -11,6 +11,7 @@ from scipy import sparse
 
 from mnar_core.arrays import Floats
 from mnar_core.errors import InputError
+from mnar_core.limits import check_levels
 from mnar_core.wording import counted, named, quoted, value_text
 
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
@@ -112,6 +113,7 @@ def _varies(column: pd.Series, name: Hashable) -> bool:
 
 def _levels(column: pd.Series) -> tuple[str, ...]:
     present = column.dropna().drop_duplicates()
+    check_levels(column.name, len(present))
     try:
         ordered = present.sort_values()
     except TypeError:

@@ -40,6 +40,7 @@ class Dataset:
 
     features: pd.DataFrame
     labels: pd.Series
+    frame: pd.DataFrame  # every column of the file
     info: DatasetInfo
 
 
@@ -59,6 +60,6 @@ def dataset_info(name: str) -> DatasetInfo:
 def load_dataset(name: str) -> Dataset:
     """Load "echocardiogram", "banknote" or "wine"."""
     info = dataset_info(name)
-    frame = pd.read_csv(info.path)
+    frame = pd.read_csv(info.path, float_precision="round_trip")
     unused = [info.label, *([info.identifier] if info.identifier else [])]
-    return Dataset(frame.drop(columns=unused), frame[info.label], info)
+    return Dataset(frame.drop(columns=unused), frame[info.label], frame, info)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from mnar_core.tables.spellings import DATE_OR_TIME
 from mnar_core.wording import counted
 
 
@@ -45,6 +46,8 @@ def _propose(name: str, column: pd.Series) -> Proposal:
         return Proposal(Role.CARRIED, "Every cell is empty.")
     if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
         return Proposal(Role.CARRIED, "Dates or times.")
+    if isinstance(column.dtype, pd.StringDtype) and _are_dates(present):
+        return Proposal(Role.CARRIED, "Dates or times.")
     distinct = _distinct_up_to(present, 1000)
     if distinct == 1:
         if len(present) < len(column):
@@ -70,6 +73,11 @@ def _propose_for_numbers(values: np.ndarray, distinct: int, n_rows: int) -> Prop
     if distinct <= _MOST_CODES and len(values) >= (2 if whole else 10) * distinct:
         return Proposal(Role.CATEGORICAL, f"Only {distinct} different values: codes or a scale.")
     return Proposal(Role.CONTINUOUS, "Numbers with many different values.")
+
+
+def _are_dates(texts: pd.Series) -> bool:
+    sample = texts.iloc[:100].tolist()
+    return sum(bool(DATE_OR_TIME.fullmatch(text)) for text in sample) >= 0.8 * len(sample)
 
 
 def _distinct_up_to(present: pd.Series, enough: int) -> int:

@@ -1,13 +1,55 @@
-"""A table as it was read."""
+"""A table as it was read, and the options that steer the reading."""
 
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import pandas as pd
+
+#: The name of a source that never was a file.
+PASTED = "Pasted table"
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """See `read_table`. None leaves the decision to the reader."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    skip_rows: int | None = None
+    footer_rows: int | None = None
+    keep_empty_rows: bool | None = None
+    limits_as_gaps: bool = True
+    missing_everywhere: tuple[str, ...] = ()
+    missing: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    keep: tuple[str, ...] = ()
+    numeric: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    name: str
+    content: bytes = field(repr=False)
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    name: str
-    digest: str
-    frame: pd.DataFrame
-    notes: list[str]
+    """What `read_table` returns."""
+
+    frame: pd.DataFrame  # typed; row names, if any, are its index
+    notes: list[str]  # what was decided, in sentences
+    suspected_codes: dict[str, list[float]]  # look like codes for missing; not applied
+    original: pd.DataFrame = field(repr=False)  # the same rows as the file has them
+    source: Source = field(repr=False)
+    options: ReadOptions = field(repr=False)  # as asked for
+    detected: ReadOptions = field(repr=False)  # with the reader's decisions filled in
+    warnings: list[str] = field(repr=False)  # those of the notes that call for a look
+    sheets: list[str] = field(repr=False)

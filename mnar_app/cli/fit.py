@@ -1,0 +1,123 @@
+"""`mnar fit`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mnar_app.cli import reading, terminal
+from mnar_core.analysis.data import Data
+from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.export.outputs import OUTPUTS
+from mnar_core.tables.reading import read_source
+from mnar_core.tables.roles import Role
+from mnar_core.wording import listed, named, quoted
+
+_DEFAULT = Settings()
+
+
+def _columns(meaning: str) -> Any:
+    return typer.Option(metavar="COLUMN", help=f"A column to {meaning}. Repeatable.")
+
+
+def fit(
+    context: typer.Context,
+    file: reading.File,
+    k: Annotated[int, typer.Option("-k", help="The number of clusters.")],
+    label: Annotated[str | None, typer.Option(help="Known classes to compare with.")] = None,
+    out: Annotated[
+        list[Path] | None, typer.Option(help=f"A file to write: {', '.join(OUTPUTS)}. Repeatable.")
+    ] = None,
+    as_json: terminal.AsJson = False,
+    continuous: Annotated[list[str] | None, _columns("treat as continuous")] = None,
+    categorical: Annotated[list[str] | None, _columns("treat as categorical")] = None,
+    ignore: Annotated[list[str] | None, _columns("carry along without fitting")] = None,
+    preset: Annotated[str, typer.Option(help="The method.")] = _DEFAULT.preset,
+    bandwidth: Annotated[float, typer.Option(help="Multiplies every bandwidth.")] = 1.0,
+    starts: Annotated[int, typer.Option(help="The number of starts.")] = _DEFAULT.n_init,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = _DEFAULT.seed,
+    accept_codes: Annotated[
+        bool, typer.Option("--accept-codes", help="Read suspected codes, such as -999, as gaps.")
+    ] = False,
+    missing: reading.Missing = None,
+    keep: reading.Keep = None,
+    sheet: reading.Sheet = None,
+    encoding: reading.Encoding = None,
+    separator: reading.Separator = None,
+    decimal: reading.Decimal = None,
+    header: reading.Header = None,
+    skip_rows: reading.SkipRows = None,
+    footer_rows: reading.FooterRows = None,
+    keep_empty_rows: reading.KeepEmptyRows = None,
+    limits_as_gaps: reading.LimitsAsGaps = True,
+) -> None:
+    """Cluster the rows of a file."""
+    terminal.check_outputs(out or [], OUTPUTS, file)
+    data = Data.from_table(read_source(reading.source_of(file), reading.read_options(context)))
+    if accept_codes and data.table.suspected_codes:
+        data = data.with_codes(data.table.suspected_codes)
+    chosen = {
+        Role.CONTINUOUS: continuous,
+        Role.CATEGORICAL: categorical,
+        Role.CARRIED: ignore,
+        Role.LABEL: label and [label],
+    }
+    data = data.with_roles({name: role for role, names in chosen.items() for name in names or ()})
+    settings = replace(
+        _DEFAULT, n_clusters=k, preset=preset, smoothing=bandwidth, n_init=starts, seed=seed
+    )
+    with terminal.progress_bar("Finding clusters") as progress:
+        analysis = Analysis.run(data, settings, progress)
+    for path in out or []:
+        with terminal.progress_bar("Writing") as progress:
+            content = OUTPUTS[path.suffix.lower()].build(analysis, progress)
+        terminal.write(path, content)
+    if as_json:
+        terminal.say_json(_as_json(analysis))
+    else:
+        terminal.say((f"Note: {note}" for note in _notes(analysis)), aside=True)
+        terminal.say(_as_sentences(analysis))
+
+
+def _notes(analysis: Analysis) -> list[str]:
+    table = analysis.data.table
+    suspects = [
+        f"{quoted(name)} may use {listed(codes)} for missing. Pass --accept-codes if so."
+        for name, codes in table.suspected_codes.items()
+    ]
+    carried = analysis.data.columns(Role.CARRIED)
+    left_out = [f"Carried along without fitting: {named(carried, 10)}."] if carried else []
+    return [*table.notes, *suspects, *left_out, *analysis.model.notes_]
+
+
+def _as_sentences(analysis: Analysis) -> list[str]:
+    findings = analysis.findings
+    clusters = [
+        f"{name}, {findings.size_text(cluster)}. {findings.descriptions[cluster]}"
+        for cluster, name in enumerate(findings.cluster_names)
+    ]
+    comparison = ["", findings.agreement.sentence] if findings.agreement else []
+    return [findings.headline, "", *clusters, *comparison]
+
+
+def _as_json(analysis: Analysis) -> dict[str, Any]:
+    data, model, findings = analysis.data, analysis.model, analysis.findings
+    agreement = findings.agreement
+    return {
+        "n_rows": len(data.frame),
+        "n_missing": int(data.features.isna().sum().sum()),
+        "k": len(model.weights_),
+        "roles": data.roles,
+        "log_likelihood": model.log_likelihood_,
+        "converged": model.converged_,
+        "sizes": findings.sizes.tolist(),
+        "weights": model.weights_.tolist(),
+        "tau": model.tau_.to_dict("list"),
+        "descriptions": findings.descriptions,
+        "ari": agreement.ari if agreement else None,
+        "accuracy": agreement.accuracy if agreement else None,
+        "suspected_codes": data.table.suspected_codes,
+        "notes": _notes(analysis),
+        "clusters": (findings.clusters + 1).tolist(),
+    }

@@ -1,0 +1,58 @@
+"""`mnar predict`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mnar_app.cli import reading, terminal
+from mnar_core.export.rows import LabelledRows
+from mnar_core.export.saving import open_model
+from mnar_core.export.workbook import workbook
+from mnar_core.tables.reading import load_source
+
+
+def predict(
+    context: typer.Context,
+    model: Annotated[Path, typer.Argument(help="A .mnarmodel or .mnar file.")],
+    file: reading.File,
+    out: Annotated[
+        list[Path] | None,
+        typer.Option(help="A .csv or .xlsx file to write. Without it, CSV is printed."),
+    ] = None,
+    as_json: terminal.AsJson = False,
+    missing: reading.Missing = None,
+    keep: reading.Keep = None,
+    sheet: reading.Sheet = None,
+    encoding: reading.Encoding = None,
+    separator: reading.Separator = None,
+    decimal: reading.Decimal = None,
+    header: reading.Header = None,
+    skip_rows: reading.SkipRows = None,
+    footer_rows: reading.FooterRows = None,
+    keep_empty_rows: reading.KeepEmptyRows = None,
+    limits_as_gaps: reading.LimitsAsGaps = True,
+) -> None:
+    """Place the rows of a file in the clusters of a saved model."""
+    terminal.check_outputs(out or [], (".csv", ".xlsx"), model, file)
+    scorer = open_model(load_source(model).content)
+    scored = scorer.score(reading.source_of(file), reading.read_options(context))
+    rows = LabelledRows(scored.table, scored.probabilities)
+    for path in out or []:
+        with terminal.progress_bar("Writing") as progress:
+            as_csv = path.suffix.lower() == ".csv"
+            content = rows.to_csv(progress) if as_csv else workbook(rows, None, progress)
+        terminal.write(path, content)
+    if as_json:
+        terminal.say_json(
+            {
+                "n_rows": len(scored.probabilities),
+                "notes": scored.notes,
+                "clusters": (scored.probabilities.argmax(axis=1) + 1).tolist(),
+                "probabilities": scored.probabilities.tolist(),
+            }
+        )
+        return
+    terminal.say((f"Note: {note}" for note in scored.notes), aside=True)
+    if not out:
+        typer.echo(rows.to_csv(), nl=False)

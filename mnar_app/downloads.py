@@ -1,0 +1,66 @@
+"""Download buttons. Nothing is built before it is asked for."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+
+import streamlit as st
+
+from mnar_app.progress import show_job
+from mnar_app.session import Session
+from mnar_core.analysis.fitting import Analysis
+from mnar_core.export.outputs import OUTPUTS
+from mnar_core.progress import ProgressCallback
+
+# A file of more cells than this takes long enough to need a progress bar.
+_CELLS_AT_A_CLICK = 300_000
+
+
+def download(session: Session, analysis: Analysis, ending: str, label: str) -> None:
+    output = OUTPUTS[ending]
+    offer(
+        session,
+        kind=ending,
+        label=label,
+        explanation=output.explanation,
+        file_name=file_name(analysis.data.table.source.name, f"_clusters{ending}"),
+        build=partial(output.build, analysis),
+        inputs=analysis,
+        cells=analysis.data.frame.size if output.holds_rows else 0,
+    )
+
+
+def offer(
+    session: Session,
+    *,
+    kind: str,
+    label: str,
+    explanation: str,
+    file_name: str,
+    build: Callable[[ProgressCallback | None], bytes],
+    inputs: object,
+    cells: int,
+) -> None:
+    ready = session.result(kind, inputs)
+    if ready is None and cells > _CELLS_AT_A_CLICK:
+        explanation = f"{explanation} It is large, so it is prepared first."
+        if st.button(label, key=f"prepare{kind}", help=explanation, icon=":material/hourglass:"):
+            session.start(kind, "Preparing the file", build, inputs)
+            st.rerun()
+        show_job(session, kind)
+        return
+    st.download_button(
+        label if ready is None else "Ready: download it",
+        lambda: ready or build(None),
+        file_name,
+        "application/octet-stream",
+        key=f"download{kind}",
+        on_click="ignore",
+        help=explanation,
+        icon=":material/download:",
+        type="secondary" if ready is None else "primary",
+    )
+
+
+def file_name(source_name: str, ending: str) -> str:
+    return (re.sub(r"[^\w-]+", "_", source_name.split(".")[0])[:80] or "table") + ending

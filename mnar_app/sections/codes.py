@@ -1,0 +1,61 @@
+"""Codes for "missing": those that are suspected, and the user's own."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import streamlit as st
+
+from mnar_app.sections.reading import change_data, split_codes
+from mnar_app.session import Session
+from mnar_app.text import cautions, md
+from mnar_core.analysis.data import Data
+from mnar_core.wording import listed, named
+
+
+def suspected_codes(session: Session, data: Data) -> None:
+    suspects = data.table.suspected_codes
+    if not suspects:
+        return
+    columns = defaultdict(list)
+    for name, codes in suspects.items():
+        columns[listed(codes)].append(name)
+    found = [f"{codes} in {named(names)}" for codes, names in columns.items()]
+    cautions([f"These look like codes for missing, but still count as values: {listed(found, 6)}."])
+    with st.container(horizontal=True, vertical_alignment="center"):
+        accept = st.button("Treat as gaps", type="primary", help="You can undo this below.")
+        chosen = st.multiselect(
+            "Only in these columns",
+            suspects,
+            placeholder="In all of those columns",
+            label_visibility="collapsed",
+            width=320,
+            help="Leave empty to accept every suspected code.",
+        )
+    if accept:
+        change_data(session, lambda: data.with_codes({n: suspects[n] for n in chosen or suspects}))
+
+
+def own_codes(session: Session, data: Data) -> None:
+    options = data.table.options
+    with st.expander("Codes for missing"):
+        if options.missing:
+            applied = [f"{listed(codes)} in {named([n])}" for n, codes in options.missing.items()]
+            st.markdown(md(f"Read as gaps: {listed(applied, 20)}."))
+            if st.button("Undo all codes", help="Count these as values again."):
+                change_data(session, lambda: data.read_with(replace(options, missing={})))
+        with st.form(session.key("codes"), border=False, clear_on_submit=True):
+            with st.container(horizontal=True):
+                text = st.text_input(
+                    "Values that mean missing",
+                    placeholder="-99; refused",
+                    help="Numbers or words, with semicolons between them.",
+                )
+                columns = st.multiselect(
+                    "In these columns",
+                    data.roles,
+                    placeholder="All of them",
+                    help="A code in one column may be an answer in another.",
+                )
+            if st.form_submit_button("Add codes", help="Read these values as gaps.") and text:
+                codes = dict.fromkeys(columns or data.roles, split_codes(text))
+                change_data(session, lambda: data.with_codes(codes))

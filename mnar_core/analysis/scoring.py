@@ -1,0 +1,113 @@
+"""Place the rows of a new file in the clusters of a fitted model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pandas.api import types
+
+from mnar_core.analysis.fitting import Analysis
+from mnar_core.arrays import Floats
+from mnar_core.model.estimator import MNARMixture, encode_for
+from mnar_core.model.mixture import Mixture
+from mnar_core.tables.reading import read_source
+from mnar_core.tables.spellings import is_gap
+from mnar_core.tables.table import ReadOptions, Source, Table
+from mnar_core.wording import counted, listed, named, quoted, value_text
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    table: Table
+    probabilities: Floats
+    notes: list[str]
+
+    @property
+    def sentence(self) -> str:
+        n_rows, n_clusters = self.probabilities.shape
+        sizes = np.bincount(self.probabilities.argmax(axis=1), minlength=n_clusters)
+        places = (f"{size:,} in cluster {k}" for k, size in enumerate(sizes, 1))
+        return f"Scored {counted(n_rows, 'row')}: {listed(places, most=12)}."
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """A fitted model, and how gaps were told from values in the file that it was fitted to."""
+
+    model: MNARMixture
+    reading: ReadOptions
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> "Scorer":
+        options, variables = analysis.data.table.options, analysis.data.variables
+        reading = ReadOptions(
+            limits_as_gaps=options.limits_as_gaps,
+            missing_everywhere=options.missing_everywhere,
+            missing={name: codes for name, codes in options.missing.items() if name in variables},
+            keep=options.keep,
+        )
+        return cls(analysis.model, reading)
+
+    def score(self, source: Source, options: ReadOptions | None = None) -> Scored:
+        table = self._read(source, options or ReadOptions())
+        columns = encode_for(self.model, table.frame)
+        mixture = self.model.mixture_
+        notes = [*table.warnings, *_novelties(mixture, table, columns)]
+        return Scored(table, mixture.assign(columns)[0], notes)
+
+    def _read(self, source: Source, options: ReadOptions) -> Table:
+        """A few new rows give the reader little to go on, so the model says what to expect."""
+        answers = [level for levels in self.model.levels_.values() for level in levels]
+        options = replace(
+            options,
+            limits_as_gaps=options.limits_as_gaps and self.reading.limits_as_gaps,
+            missing_everywhere=(*options.missing_everywhere, *self.reading.missing_everywhere),
+            keep=(*options.keep, *self.reading.keep, *filter(is_gap, answers)),
+        )
+        table = read_source(source, options)
+        frame = table.frame
+        missing = {name: codes for name, codes in self.reading.missing.items() if name in frame}
+        for name, codes in options.missing.items():
+            missing[name] = (*missing.get(name, ()), *codes)
+        numeric = tuple(
+            name
+            for name in self.model.bandwidths_.index
+            if name in frame and not types.is_numeric_dtype(frame[name])
+        )
+        if missing != options.missing or numeric:
+            table = read_source(source, replace(options, missing=missing, numeric=numeric))
+        return _with_levels_as_typed(table, self.model.levels_)
+
+
+def _with_levels_as_typed(table: Table, levels: dict[str, list[str]]) -> Table:
+    """A level such as "<3" or "01" can pass for a number in a file that lacks the other levels."""
+    frame = table.frame.copy(deep=False)
+    for name, known in levels.items():
+        if name in frame and types.is_numeric_dtype(frame[name]):
+            typed = table.original[name].astype("str").str.strip().set_axis(frame.index)
+            frame[name] = frame[name].astype(object).mask(typed.isin(known), typed)
+    return replace(table, frame=frame)
+
+
+def _novelties(mixture: Mixture, table: Table, columns: list[Floats]) -> Iterator[str]:
+    layout = mixture.layout
+    for index, (variable, values) in enumerate(zip(layout.variables, columns, strict=True)):
+        name, grid = quoted(variable.name), layout.grids[index]
+        if grid is not None:
+            low, high = grid.limits
+            if count := np.count_nonzero((values < low) | (values > high)):
+                yield (
+                    f"{name} has {counted(count, 'value')} outside the range that the model "
+                    "was fitted on. Treat those rows with care."
+                )
+        elif (unseen := values == len(variable.levels or ())).any():
+            examples = map(value_text, table.frame[variable.name][unseen].unique())
+            yield (
+                f"{name} has levels that the model never saw ({named(examples, 4)}) in "
+                f"{counted(unseen.sum(), 'row')}. They count only as recorded."
+            )
+        if (count := np.isnan(values).sum()) and (mixture.tau[:, index] == 1).all():
+            yield (
+                f"{name} has {counted(count, 'gap')} but had none when the model was fitted, "
+                "so those gaps favour no cluster."
+            )

@@ -1,0 +1,105 @@
+"""Version 1 of the saved formats, as JSON. docs/files.md describes it.
+
+These classes are the format. They are kept apart from the library's own, which may change.
+"""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Number = Annotated[float, Field(ge=-1e300, le=1e300)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Count = Annotated[int, Field(ge=0, lt=2**63)]
+Positive = Annotated[float, Field(gt=0, le=1e300)]
+Matrix = list[list[Number]]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(extra="forbid", from_attributes=True)
+
+
+class Manifest(BaseModel):
+    format: Literal["mnar-explorer"]
+    version: int
+    written_by: str
+
+
+class ReadingRecord(Record):
+    sheet: str | None
+    encoding: str | None
+    separator: str | None
+    decimal: Literal[".", ","] | None
+    header: bool | None
+    skip_rows: Count | None
+    footer_rows: Count | None
+    keep_empty_rows: bool | None
+    limits_as_gaps: bool
+    missing_everywhere: tuple[str, ...]
+    missing: dict[str, tuple[str, ...]]
+    keep: tuple[str, ...]
+    numeric: tuple[str, ...]
+
+
+class SettingsRecord(Record):
+    n_clusters: Count
+    preset: Literal["paper"]
+    smoothing: Positive
+    bandwidths: dict[str, Number]
+    n_init: Count
+    tol: Number
+    max_iter: Count
+    seed: Count
+
+
+class GridRecord(Record):
+    bandwidth: Positive
+    island_starts: list[Number]
+    island_ends: list[Number]
+
+
+class VariableRecord(Record):
+    name: str
+    levels: tuple[str, ...] | None
+    grid: GridRecord | None
+
+
+class SearchRecord(Record):
+    log_likelihood_trace: Annotated[list[Number], Field(min_length=1)]
+    converged: bool
+    n_starts: Count
+    n_agreeing_starts: Count
+    notes: list[str]
+
+
+class ModelRecord(Record):
+    settings: SettingsRecord
+    reading: ReadingRecord
+    variables: Annotated[list[VariableRecord], Field(min_length=1)]
+    weights: Annotated[list[Annotated[float, Field(gt=0, le=1)]], Field(min_length=1)]
+    tau: list[list[Share]]
+    log_table: Matrix
+    laws: Matrix
+    search: SearchRecord
+
+
+class InjectionRecord(Record):
+    mechanism: str
+    rate: Share | dict[str, Share]
+    columns: tuple[str, ...]
+    seed: Count
+    side: Literal["low", "high"]
+    driver: str | None
+    label: str | None
+
+
+class DataRecord(Record):
+    name: str
+    bundled: str | None
+    options: ReadingRecord
+    detected: ReadingRecord
+    notes: list[str]
+    warnings: list[str]
+    sheets: list[str]
+    suspected_codes: dict[str, list[Number]]
+    roles: dict[str, Literal["continuous", "categorical", "label", "carried along"]]
+    injections: list[InjectionRecord]

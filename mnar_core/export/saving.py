@@ -1,0 +1,149 @@
+"""Save an analysis, or its model alone, as one file, and open it again."""
+
+import io
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from mnar_core.analysis.data import Data, Injection
+from mnar_core.analysis.fitting import Analysis
+from mnar_core.analysis.scoring import Scorer
+from mnar_core.errors import InputError
+from mnar_core.experiments.mechanisms import MECHANISMS
+from mnar_core.export import records
+from mnar_core.export.model_record import from_record, require, to_record
+from mnar_core.export.settings import product_version
+from mnar_core.tables.datasets import catalogue
+from mnar_core.tables.formats.packing import open_zip
+from mnar_core.tables.formats.typed import parquet_frame
+from mnar_core.tables.roles import Role
+from mnar_core.tables.table import ReadOptions, Source, Table
+
+VERSION = 1
+# Room for the source, its cells and its typed table, each up to the limit on files.
+_PARTS_OF_FULL_SIZE = 3
+
+
+def save_model(analysis: Analysis) -> bytes:
+    """Enough to score new rows, with none of the old ones."""
+    return _archive(analysis, {})
+
+
+def save_analysis(analysis: Analysis) -> bytes:
+    """The table is stored as it was read, so a later reader cannot change a saved result."""
+    data, table = analysis.data, analysis.data.table
+    record = records.DataRecord(
+        name=table.source.name,
+        bundled=data.bundled.name if data.bundled else None,
+        options=records.ReadingRecord.model_validate(table.options),
+        detected=records.ReadingRecord.model_validate(table.detected),
+        notes=table.notes,
+        warnings=table.warnings,
+        sheets=table.sheets,
+        suspected_codes=table.suspected_codes,
+        roles={name: role.value for name, role in data.roles.items()},
+        injections=[records.InjectionRecord.model_validate(step) for step in data.injections],
+    )
+    parts = {
+        "data.json": record.model_dump_json().encode(),
+        "source": table.source.content,
+        "cells.parquet": table.original.to_parquet(),
+        "table.parquet": table.frame.to_parquet(),
+    }
+    if data.injections:
+        parts["hidden.parquet"] = (data.frame.isna() & table.frame.notna()).to_parquet(index=False)
+    return _archive(analysis, parts)
+
+
+def is_saved(content: bytes) -> bool:
+    """Whether this looks like one of our files, whose first member is always the manifest."""
+    return content.startswith(b"PK") and content[30:43] == b"manifest.json"
+
+
+def open_model(content: bytes) -> Scorer:
+    """The model in a saved analysis or a model file."""
+    with _opened(content) as archive:
+        return from_record(records.ModelRecord.model_validate_json(archive.read("model.json")))[0]
+
+
+def open_analysis(content: bytes) -> Analysis:
+    with _opened(content) as archive:
+        if "data.json" not in archive.namelist():
+            raise InputError(
+                "This file holds a model but no rows. Use it on the Export page, or with "
+                "mnar predict, to score a table."
+            )
+        record = records.ModelRecord.model_validate_json(archive.read("model.json"))
+        scorer, settings = from_record(record)
+        data = _data(archive)
+        require(data.variables == list(scorer.model.tau_.columns))
+        analysis = Analysis(data, settings, scorer.model)
+        scorer.model.labels_ = analysis.findings.clusters
+        return analysis
+
+
+def _archive(analysis: Analysis, parts: dict[str, bytes]) -> bytes:
+    manifest = records.Manifest(
+        format="mnar-explorer", version=VERSION, written_by=product_version()
+    )
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("manifest.json", manifest.model_dump_json())
+        archive.writestr("model.json", to_record(analysis).model_dump_json())
+        for name, content in parts.items():
+            archive.writestr(name, content)
+    return stream.getvalue()
+
+
+@contextmanager
+def _opened(content: bytes) -> Iterator[zipfile.ZipFile]:
+    foreign = InputError("This is not a file that MNAR Explorer saved.")
+    if not content.startswith(b"PK"):
+        raise foreign
+    with open_zip(content, _PARTS_OF_FULL_SIZE) as archive:
+        if "manifest.json" not in archive.namelist():
+            raise foreign
+        try:
+            manifest = records.Manifest.model_validate_json(archive.read("manifest.json"))
+            if manifest.version > VERSION:
+                raise InputError("A newer MNAR Explorer saved this file. Upgrade to open it.")
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                yield archive
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError, ArithmeticError) as error:
+            raise InputError("The saved file is damaged: a part is missing or altered.") from error
+
+
+def _data(archive: zipfile.ZipFile) -> Data:
+    record = records.DataRecord.model_validate_json(archive.read("data.json"))
+    table = Table(
+        frame=parquet_frame(archive.read("table.parquet")),
+        notes=record.notes,
+        suspected_codes=record.suspected_codes,
+        original=parquet_frame(archive.read("cells.parquet")),
+        source=Source(record.name, archive.read("source")),
+        options=ReadOptions(**dict(record.options)),
+        detected=ReadOptions(**dict(record.detected)),
+        warnings=record.warnings,
+        sheets=record.sheets,
+    )
+    frame = table.frame
+    require(list(record.roles) == list(frame.columns) and len(table.original) == len(frame) > 0)
+    require(all(step.mechanism in MECHANISMS for step in record.injections))
+    data = Data.from_table(table, catalogue().get(record.bundled or ""))
+    chosen = {n: Role(role) for n, role in record.roles.items() if role != data.roles[n]}
+    if record.injections:
+        frame = _with_hidden(frame, parquet_frame(archive.read("hidden.parquet")))
+    injections = tuple(Injection(**dict(step)) for step in record.injections)
+    return replace(data, frame=frame, chosen=chosen, injections=injections)
+
+
+def _with_hidden(frame: pd.DataFrame, hidden: pd.DataFrame) -> pd.DataFrame:
+    require(hidden.shape == frame.shape and all(map(types.is_bool_dtype, hidden.dtypes)))
+    return frame.mask(hidden.to_numpy())

@@ -1,0 +1,87 @@
+"""A Python script that repeats an analysis. Users' text enters it only through `repr`."""
+
+from dataclasses import asdict
+from pprint import pformat
+from typing import Any
+
+from mnar_core.analysis.data import Data, Injection
+from mnar_core.analysis.fitting import Analysis
+from mnar_core.model.estimator import MNARMixture
+from mnar_core.tables.table import PASTED, ReadOptions
+
+_NAMES = ("inject_missingness", "load_dataset", "read_table")
+
+
+def script(analysis: Analysis) -> str:
+    data = analysis.data
+    settings = analysis.settings.estimator(data).get_params()
+    defaults = MNARMixture().get_params()
+    # The preset is always written, so that the script outlives a change of default.
+    chosen = {
+        k: v for k, v in settings.items() if v != defaults[k] or k in ("preset", "n_components")
+    }
+    labels = "" if data.label is None else f", frame[{data.label!r}]"
+    steps = [
+        _loading(data),
+        *(_injection(injection) for injection in data.injections),
+        f"features = frame[{pformat(data.variables, width=90, compact=True)}]\n"
+        f"model = {_call('MNARMixture', [], chosen)}.fit(features)",
+        f"findings = Findings(model, features{labels})\n"
+        "clusters = model.labels_ + 1  # one for each row, in the file's order\n"
+        "print(findings.headline)\n"
+        "print(findings.profile.round(3).to_string())",
+    ]
+    body = "\n\n".join(steps)
+    return f"{_opening(body)}\n{body}\n"
+
+
+def _opening(body: str) -> str:
+    """The docstring, and the imports that the body uses."""
+    modules = "".join(f"import {name}\n\n" for name in ("io", "sys") if f"source = {name}." in body)
+    names = ["Findings", "MNARMixture", *(name for name in _NAMES if f" = {name}(" in body)]
+    usage = " Pass the data file's path if it is elsewhere." if "sys" in modules else ""
+    docstring = f'"""Repeat an analysis made in MNAR Explorer.{usage}"""'
+    return f"{docstring}\n\n{modules}from mnar_core import {', '.join(names)}\n"
+
+
+def _loading(data: Data) -> str:
+    source = data.table.source
+    if data.bundled:
+        return f"data = load_dataset({data.bundled.name!r})\nframe = data.frame"
+    if source.name == PASTED:
+        where = f"source = io.BytesIO({source.content!r})"
+    else:
+        where = f"source = sys.argv[1] if len(sys.argv) > 1 else {source.name!r}"
+    return (
+        f"{where}\ntable = {_call('read_table', ['source'], _reading(data))}\nframe = table.frame"
+    )
+
+
+def _reading(data: Data) -> dict[str, Any]:
+    """The user's options, and those of the reader's decisions that a file cannot contradict."""
+    asked, detected = asdict(data.table.options), asdict(data.table.detected)
+    defaults = asdict(ReadOptions())
+    for name in ("sheet", "encoding", "separator"):
+        asked[name] = detected[name]
+    if everywhere := asked.pop("missing_everywhere"):
+        asked["missing"] = {None: everywhere, **asked["missing"]}
+    return {name: value for name, value in asked.items() if value != defaults[name]}
+
+
+def _injection(injection: Injection) -> str:
+    positional = ["frame", repr(injection.mechanism), repr(injection.rate)]
+    if injection.label is not None:
+        positional.append(f"labels=frame[{injection.label!r}]")
+    named = {
+        "random_state": injection.seed,
+        "columns": list(injection.columns),
+        "side": injection.side,
+    }
+    if injection.driver is not None:
+        named["driver"] = injection.driver
+    return f"frame = {_call('inject_missingness', positional, named)}"
+
+
+def _call(function: str, positional: list[str], named: dict[str, Any]) -> str:
+    arguments = [*positional, *(f"{name}={value!r}" for name, value in named.items())]
+    return f"{function}(\n" + "".join(f"    {argument},\n" for argument in arguments) + ")"

@@ -1,0 +1,54 @@
+"""What a reader needs to repeat an analysis, as a table and as a methods paragraph."""
+
+from importlib.metadata import PackageNotFoundError, version
+
+from mnar_core.analysis.fitting import Analysis
+from mnar_core.tables.roles import Role
+from mnar_core.wording import counted, figure, listed, percent
+
+
+def product_version() -> str:
+    try:
+        return version("mnar-explorer")
+    except PackageNotFoundError:
+        return "unreleased"
+
+
+def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
+    data, settings = analysis.data, analysis.settings
+    bandwidths = (f"{name}: {figure(width)}" for name, width in analysis.model.bandwidths_.items())
+    rows = [
+        ("File", data.table.source.name),
+        ("SHA-256 of the file", data.table.source.digest),
+        *((role.capitalize(), listed(data.columns(role), most=200)) for role in Role),
+        *(("Added gaps", f"{step.description} Seed {step.seed}.") for step in data.injections),
+        ("Clusters", str(settings.n_clusters)),
+        ("Method", settings.preset),
+        ("Bandwidths", listed(bandwidths, most=200)),
+        ("Starts", str(settings.n_init)),
+        ("Tolerance", f"{settings.tol:g}"),
+        ("Most iterations", str(settings.max_iter)),
+        ("Seed", str(settings.seed)),
+        ("MNAR Explorer", product_version()),
+    ]
+    return [(name, value) for name, value in rows if value]
+
+
+def methods_paragraph(analysis: Analysis) -> str:
+    data, settings = analysis.data, analysis.settings
+    sentences = [
+        f"We clustered {counted(data.gaps.n_rows, 'row')} on "
+        f"{counted(len(data.variables), 'variable')}, with {percent(data.gaps.rates.mean())} of "
+        f"values missing, into {counted(settings.n_clusters, 'cluster')}.",
+        "We used the semi-parametric pattern-mixture model of Du Roy de Chaumaray and Marbac "
+        f"(arXiv:2009.07662), as implemented in MNAR Explorer {product_version()}.",
+        "Each cluster has its own probability of observing each variable and its own "
+        "nonparametric law for the observed values; variables are independent within a cluster.",
+        "No row was dropped and no value imputed.",
+        "The smoothed likelihood (Gaussian kernel) was maximised by an MM algorithm from "
+        f"{counted(analysis.model.n_starts_, 'start')}, and each row was assigned to its most "
+        "probable cluster.",
+    ]
+    if data.injections:
+        sentences.insert(1, "Some of those values were hidden on purpose.")
+    return " ".join(sentences)

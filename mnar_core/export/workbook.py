@@ -1,0 +1,110 @@
+"""The labelled rows and the profile tables as an Excel workbook. Text is never a formula."""
+
+import io
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xlsxwriter
+from pandas.api import types
+
+from mnar_core.analysis.fitting import Analysis
+from mnar_core.export.rows import LabelledRows
+from mnar_core.export.settings import settings_table
+from mnar_core.progress import Progress, ProgressCallback
+
+_SHEET_ROWS = 1_048_575
+_OPTIONS = {
+    "constant_memory": True,
+    "use_zip64": True,
+    "remove_timezone": True,
+    "default_date_format": "yyyy-mm-dd hh:mm:ss",
+}
+
+
+def workbook(
+    rows: LabelledRows, analysis: Analysis | None = None, progress: ProgressCallback | None = None
+) -> bytes:
+    """With an analysis, the sheets that describe its clusters follow the rows."""
+    sheets = {"Rows": pd.concat([_typed_where_safe(rows), rows.added], axis=1)}
+    if analysis:
+        sheets |= _finding_sheets(analysis)
+    stream = io.BytesIO()
+    with xlsxwriter.Workbook(stream, _OPTIONS) as book:
+        for name, frame in sheets.items():
+            _write(book, name, frame, Progress(progress if name == "Rows" else None))
+    return stream.getvalue()
+
+
+def _typed_where_safe(rows: LabelledRows) -> pd.DataFrame:
+    """Numbers as numbers, but the original text wherever a number would lose something."""
+    original, frame = rows.table.original, rows.table.frame.reset_index(drop=True)
+    columns = {}
+    for name, cells in original.items():
+        columns[name] = cells
+        if name in frame and types.is_numeric_dtype(frame[name]) and cells.dtype == "str":
+            bare = cells.str.fullmatch(
+                r"\s*[+−-]?(?:0|[1-9][0-9., ']*|0?[.,][0-9]+)(?:[eE][+-]?[0-9]+)?\s*"
+            )
+            # A code for missing is a gap in the frame, but still a number in the user's file.
+            coded = pd.to_numeric(cells[bare & frame[name].isna()].str.replace(",", "."), "coerce")
+            numbers = frame[name].where(bare).fillna(coded)
+            columns[name] = cells.astype(object).mask(numbers.abs() < 1e15, numbers)
+    return pd.DataFrame(columns)
+
+
+def _finding_sheets(analysis: Analysis) -> dict[str, pd.DataFrame]:
+    findings = analysis.findings
+    clusters = {
+        "cluster": findings.cluster_names,
+        "rows": findings.sizes,
+        "weight": analysis.model.weights_,
+        "description": findings.descriptions,
+    }
+    sheets = {
+        "Clusters": pd.DataFrame(clusters),
+        "Profile": findings.profile.reset_index(allow_duplicates=True),
+        "Discriminativeness": findings.discriminativeness.reset_index(names="variable"),
+    }
+    if agreement := findings.agreement:
+        confusion = agreement.confusion.reset_index(
+            names=agreement.label_name, allow_duplicates=True
+        )
+        sheets["Against the label"] = confusion
+    return sheets | {
+        "Settings": pd.DataFrame(settings_table(analysis), columns=["setting", "value"])
+    }
+
+
+def _write(book: Any, name: str, frame: pd.DataFrame, progress: Progress) -> None:
+    bold, records = book.add_format({"bold": True}), frame.itertuples(index=False, name=None)
+    for part, first in enumerate(range(0, len(frame), _SHEET_ROWS), 1):
+        sheet = book.add_worksheet(name if part == 1 else f"{name} {part}")
+        sheet.freeze_panes(1, 0)
+        for at, (title, cells) in enumerate(frame.head(50).items()):
+            texts = [str(title), *(cell for cell in cells if isinstance(cell, str))]
+            sheet.set_column(at, at, min(60, max(10, 2 + max(map(len, texts)))))
+            _write_cell(sheet, 0, at, str(title), bold)
+        for row, record in enumerate(islice(records, _SHEET_ROWS), 1):
+            for at, value in enumerate(record):
+                _write_cell(sheet, row, at, value)
+            if row % 500 == 0:
+                progress((first + row) / len(frame))
+
+
+def _write_cell(sheet: Any, row: int, column: int, value: Any, style: Any = None) -> None:
+    if isinstance(value, str):
+        # XlsxWriter would pass text of this shape through as markup.
+        if value.startswith("<r>") and value.endswith("</r>"):
+            sheet.write_rich_string(row, column, value[:1], value[1:2], value[2:])
+        elif value:
+            sheet.write_string(row, column, value, style)
+    elif pd.isna(value):
+        return
+    elif isinstance(value, pd.Timestamp):
+        sheet.write_datetime(row, column, value.to_pydatetime(warn=False))
+    elif np.isinf(value) or (isinstance(value, int) and abs(value) >= 1e15):
+        sheet.write_string(row, column, str(value))
+    else:
+        sheet.write_number(row, column, value)

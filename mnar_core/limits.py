@@ -1,0 +1,33 @@
+"""The largest inputs that the product accepts."""
+
+from mnar_core.errors import InputError
+
+MOST_BYTES = 1_000_000_000  # of a file, and of what it unpacks to
+MOST_COLUMNS = 5_000
+MOST_CELLS = 500_000_000
+MOST_LEVELS = 1_000
+
+
+def check_bytes(size: int, what: str = "The file is") -> None:
+    if size > MOST_BYTES:
+        raise InputError(
+            f"{what} over the limit of {MOST_BYTES / 1e6:,.0f} MB. Use fewer rows or columns."
+        )
+
+
+def check_shape(n_rows: int, n_columns: int) -> None:
+    if n_columns > MOST_COLUMNS:
+        raise InputError(
+            f"The table has {n_columns:,} columns, over the limit of {MOST_COLUMNS:,}. "
+            "Leave some out; or, if each column is a case, transpose it."
+        )
+    if n_rows * n_columns > MOST_CELLS:
+        raise InputError(f"The table is over the limit of {MOST_CELLS:,} cells. Use fewer rows.")
+
+
+def check_levels(name: object, count: int) -> None:
+    if count > MOST_LEVELS:
+        raise InputError(
+            f"“{name}” has {count:,} different values, and categories are limited to "
+            f"{MOST_LEVELS:,}. Make it continuous or leave it out."
+        )

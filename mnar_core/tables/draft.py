@@ -1,0 +1,48 @@
+"""What the stages of reading hand on to each other."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from mnar_core.arrays import Floats, Ints
+from mnar_core.tables.table import ReadOptions
+
+
+class Log:
+    """The options in force, and the decisions taken so far."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self.options = self.detected = options
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    def note(self, sentence: str) -> None:
+        self.notes.append(sentence)
+
+    def warn(self, sentence: str) -> None:
+        self.notes.append(sentence)
+        self.warnings.append(sentence)
+
+    def decide(self, **decisions: Any) -> None:
+        self.detected = replace(self.detected, **decisions)
+
+
+@dataclass
+class Draft:
+    """Named columns, before their text is interpreted."""
+
+    original: pd.DataFrame
+    has_row_names: bool = False
+    # Columns whose type and gaps the file itself declares.
+    typed: dict[str, pd.Series] = field(default_factory=dict)
+    # Cells that a spreadsheet stores as numbers; NaN elsewhere.
+    stored_numbers: dict[str, Floats] = field(default_factory=dict)
+    labelled_codes: dict[str, list[float]] = field(default_factory=dict)
+    lines: Ints | None = None  # where each row stands in the file
+    sheets: list[str] = field(default_factory=list)
+
+    def place(self, row: int) -> str:
+        if self.lines is None or self.lines[row] == row + 1:
+            return f"row {row + 1}"
+        return f"row {row + 1} ({'sheet row' if self.sheets else 'line'} {self.lines[row]})"

@@ -1,0 +1,1 @@
+"""From the bytes of a file to its cells, one module a kind of file."""

@@ -1,0 +1,92 @@
+"""From text in any encoding to UTF-8."""
+
+import codecs
+import re
+
+import charset_normalizer
+
+from mnar_core.errors import InputError
+from mnar_core.tables.draft import Log
+from mnar_core.tables.formats.packing import foreign
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+CODE_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 850, 932, 949)]
+CODE_PAGES += ["mac_roman", "gb18030", "big5"]
+_SAMPLE = 100_000
+_WESTERN = re.compile("[À-ÖØ-öø-ÿŒœŠš°µ²³€£¥±×§©®«»–—‘’“”…·‰ºª¿¡½¼\u00a0]+")
+
+
+def to_utf8(content: bytes, log: Log) -> bytes:
+    """UTF-8 with no byte-order mark and with plain line feeds."""
+    encoding = log.options.encoding or _detect(content, log)
+    try:
+        if not (encoding == "utf-8" and content.isascii()):
+            content = content.decode(encoding).replace("\ufeff", "").encode()
+    except LookupError:
+        raise InputError(f"There is no encoding named {encoding!r}. Try 'utf-8'.") from None
+    except UnicodeError:
+        raise InputError(f"The file is not valid {encoding}. Choose another encoding.") from None
+    log.decide(encoding=encoding)
+    # Old programs end a file with Ctrl-Z or pad it with zeros.
+    content = content.rstrip(b"\x1a\x00")
+    head = content[:_SAMPLE]
+    if b"\x00" in head or len(re.findall(rb"[\x01-\x08\x0e-\x1b]", head)) > len(head) / 100:
+        raise foreign("a binary file of an unknown kind")
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content
+
+
+def _detect(content: bytes, log: Log) -> str:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    head = content[:_SAMPLE]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 5 and min(even, odd) < len(head) / 50:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        if not content.isascii():
+            content.decode()
+    except UnicodeDecodeError as error:
+        start = content.rfind(b"\n", 0, error.start) + 1
+        encoding = _code_page(content[start : start + _SAMPLE], content)
+        log.warn(
+            f"The file is not UTF-8, and was read as {encoding}. "
+            "If letters look wrong, choose another encoding."
+        )
+        return encoding
+    return "utf-8"
+
+
+def _code_page(sample: bytes, content: bytes) -> str:
+    if _looks_western(sample) and _decodes(content, "cp1252"):
+        return "cp1252"
+    # Digits and separators would drown the few words that tell code pages apart.
+    words = b" ".join(
+        w for w in re.split(rb"[\r\n\t,;]", sample)[:-1] or [sample] if not w.isascii()
+    )
+    guesses = charset_normalizer.from_bytes(words, cp_isolation=CODE_PAGES)
+    candidates = [*(guess.encoding for guess in guesses), "cp1252"]
+    return next((name for name in candidates if _decodes(content, name)), "latin-1")
+
+
+def _looks_western(sample: bytes) -> bool:
+    """Western European words have few accented letters in a row; other scripts have many."""
+    text = sample.decode("cp1252", "replace")
+    runs = re.findall(r"[^\x00-\x7f]+", text)
+    inside_words = re.search("[a-z][³±µ£¥¿¡§©®«»ºŠŒÀ-Þ][a-z]", text)
+    return not inside_words and all(len(run) < 3 and _WESTERN.fullmatch(run) for run in runs)
+
+
+def _decodes(content: bytes, encoding: str) -> bool:
+    try:
+        content.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True

@@ -1,0 +1,104 @@
+"""Read CSV, TSV and whitespace-separated text."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from mnar_core import limits
+from mnar_core.errors import InputError
+from mnar_core.tables.draft import Draft, Log
+from mnar_core.tables.formats import separators
+from mnar_core.tables.formats.body import Body, gather, tidy
+from mnar_core.tables.formats.encoding import to_utf8
+from mnar_core.tables.formats.header import HEAD_ROWS, Row, Top, find_top
+
+_LONGEST_LINE = 5_000_000
+_HEAD_BYTES = 2_000_000
+
+
+def read_text(content: bytes, log: Log) -> Draft:
+    content = to_utf8(content, log)
+    if content.find(b"\n", 0, _LONGEST_LINE) < 0 and len(content) > _LONGEST_LINE:
+        raise InputError(
+            f"The first line is too long for a table of at most {limits.MOST_COLUMNS:,} columns."
+        )
+    # Excel's own way to declare the separator. Its line stays, blank, to keep the numbering.
+    declared = re.match(rb'"?sep=([ -~\t])"?[,;\t]*(?=\n)', content)
+    if declared:
+        content = content[declared.end() :]
+    head = content[: content.find(b"\n", _HEAD_BYTES) + 1 or None]
+    lines = head.decode().split("\n")[: HEAD_ROWS + (log.options.skip_rows or 0)]
+    separator = log.options.separator or (declared and declared[1].decode())
+    separator = separator or separators.detect_separator(lines[log.options.skip_rows or 0 :])
+    log.decide(separator=separator)
+    if name := separators.SEPARATORS.get(separator):
+        log.note(f"Read as {log.detected.encoding} text, with {name} between the columns.")
+
+    said = len(log.notes), len(log.warnings)
+    try:
+        return _read(content, separator, log, strict=True)
+    except csv.Error:
+        del log.notes[said[0] :], log.warnings[said[1] :]
+        log.warn("Some quotation marks do not pair up, so every line was read as one row.")
+        return _read(content, separator, log, strict=False)
+
+
+def _read(content: bytes, separator: str, log: Log, strict: bool) -> Draft:
+    rows = separators.split(_lines(content), separator, strict)
+    head = list(islice(rows, HEAD_ROWS + (log.options.skip_rows or 0)))
+    top = find_top([row for _, row in head], log)
+    lines_above = head[top.first_data - 1][0] if top.first_data else 0
+    body = _read_even(content, separator, lines_above, top) if strict else None
+    if body is None:
+        body = gather((row for part in (head[top.first_data :], rows) for row in part), top)
+    if separator == " " and ((body.widths < top.width) & (body.widths > 0)).any():
+        body = _read_aligned(content, lines_above, top) or body
+    return tidy(body, top, log)[0]
+
+
+def _lines(content: bytes) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="\n")
+
+
+def _read_even(content: bytes, separator: str, lines_above: int, top: Top) -> Body | None:
+    """The quick way, through Arrow, for a file in which every line is one full row."""
+    if separator in (" ", separators.NO_SEPARATOR) or not separator.isascii():
+        return None
+    start, end = 0, len(content)
+    for _ in range(lines_above):
+        start = content.find(b"\n", start) + 1 or end
+    while end > start and content[end - 1] == ord("\n"):
+        end -= 1
+    if b'"' in content and f'{separator} "'.encode() in content:
+        return None
+    n_lines = content.count(b"\n", start, end) + 1
+    limits.check_shape(n_lines, top.width)
+    names = [str(at) for at in range(top.width)]
+    try:
+        table = arrow_csv.read_csv(
+            pa.py_buffer(content)[start:end],
+            arrow_csv.ReadOptions(column_names=names, block_size=1 << 23),
+            arrow_csv.ParseOptions(delimiter=separator),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if table.num_rows != n_lines:
+        return None
+    return Body(table.columns, lines_above + 1 + np.arange(n_lines), np.full(n_lines, top.width))
+
+
+def _read_aligned(content: bytes, lines_above: int, top: Top) -> Body | None:
+    first = lines_above - (top.header is not None)
+    rows: list[Row] = separators.split_aligned(list(_lines(content))[first:])[lines_above - first :]
+    if max(map(len, rows)) != top.width:
+        return None
+    return gather(enumerate(rows, lines_above + 1), top)

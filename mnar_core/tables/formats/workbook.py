@@ -1,0 +1,40 @@
+"""Read Excel and OpenDocument spreadsheets."""
+
+import numpy as np
+
+from mnar_core.errors import InputError
+from mnar_core.tables.draft import Draft, Log
+from mnar_core.tables.formats.body import gather, tidy
+from mnar_core.tables.formats.header import HEAD_ROWS, find_top
+from mnar_core.tables.formats.isolation import read_apart
+from mnar_core.wording import named, quoted, value_text
+
+
+def read_workbook(content: bytes, size: int, log: Log) -> Draft:
+    book = read_apart("workbook", content, log.options.sheet, size)
+    if "rows" not in book:
+        raise InputError(
+            f"There is no sheet named {quoted(log.options.sheet)}. "
+            f"The workbook has {named(book['sheets'], 20)}."
+        )
+    log.decide(sheet=book["sheet"])
+    others = [name for name in book["sheets"] if name != book["sheet"]]
+    also = f" The workbook also has {named(others)}." if others else ""
+    say = log.warn if others and log.options.sheet is None else log.note
+    say(f"Read the sheet {quoted(book['sheet'])}.{also}")
+
+    cells = book["rows"]
+    rows = [[_text(cell) for cell in row] for row in cells]
+    top = find_top(rows[: HEAD_ROWS + (log.options.skip_rows or 0)], log)
+    body = gather(enumerate(rows[top.first_data :], top.first_data + 1), top)
+    draft, kept = tidy(body, top, log)
+    draft.sheets = book["sheets"]
+    data_rows = [cells[line - 1] for line in np.asarray(draft.lines)]
+    for name, at in zip(draft.original, kept, strict=True):
+        stored = [row[at] if type(row[at]) in (int, float) else np.nan for row in data_rows]
+        draft.stored_numbers[name] = np.array(stored, dtype=float)
+    return draft
+
+
+def _text(cell: object) -> str:
+    return str(cell).upper() if isinstance(cell, bool) else value_text(cell)

@@ -1,0 +1,205 @@
+"""Give every column its type and its gaps, and say what was decided."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+from pandas.api import types
+
+from mnar_core.arrays import Floats, Mask
+from mnar_core.errors import AmbiguousFile, InputError
+from mnar_core.tables import spellings
+from mnar_core.tables.columns import TextColumn, as_cells, as_plain_numbers, is_whole
+from mnar_core.tables.draft import Draft, Log
+from mnar_core.tables.numbers import OTHER_MARK, Readings, mask
+from mnar_core.wording import counted, listed, named, quoted
+
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def interpret(draft: Draft, log: Log) -> pd.DataFrame:
+    names = list(draft.original.columns[int(draft.has_row_names) :])
+    for name in [*log.options.missing, *log.options.numeric]:
+        if name not in names:
+            raise InputError(f"The table has no column named {quoted(name)}.")
+    frame = pd.DataFrame(_Interpreter(draft, names, log).columns(), copy=False)
+    if draft.has_row_names:
+        frame.index = pd.Index(draft.original.iloc[:, 0])
+    return frame
+
+
+class _Interpreter:
+    """Columns are judged together: one column's way of writing settles another's."""
+
+    def __init__(self, draft: Draft, names: list[str], log: Log) -> None:
+        self.draft, self.names, self.log, self.options = draft, names, log, log.options
+        self.plain: dict[str, Floats] = {}
+        self.text: dict[str, TextColumn] = {}
+        # Each spelling of a gap, and the columns where it was found.
+        self.blanked: dict[str, list[str]] = defaultdict(list)
+        self.limits: dict[str, int] = {}
+        for name in names:
+            if name not in draft.typed:
+                self._sort(name)
+        numeric = [n for n, c in self.text.items() if c.holds_numbers or n in self.options.numeric]
+        if any(self.text[name].readings.is_limit.any() for name in numeric):
+            numeric += [name for name, column in self.text.items() if column.only_limits]
+        self.numeric = {name: self.text[name] for name in numeric}
+
+    def _codes(self, name: str) -> tuple[str, ...]:
+        return (*self.options.missing_everywhere, *self.options.missing.get(name, ()))
+
+    def _sort(self, name: str) -> None:
+        cells, stored = as_cells(self.draft.original[name]), self.draft.stored_numbers.get(name)
+        quick = as_plain_numbers(cells) if self.options.decimal != "," else None
+        if quick is None:
+            self.text[name] = TextColumn(cells, stored, self._codes(name))
+            return
+        self.plain[name] = quick[0]
+        for spelling in sorted(quick[1]):
+            self.blanked[spelling].append(name)
+
+    def columns(self) -> dict[str, pd.Series]:
+        mark = self._file_mark()
+        numbers = self.plain | {name: self._numbers(name, mark) for name in self.numeric}
+        among_numbers = set(self.blanked)
+        columns = {}
+        for name in self.names:
+            if name in numbers:
+                column = _narrowed(numbers[name])
+            elif name in self.text:
+                column = self.text[name].words(self._word_gaps(name, among_numbers))
+            else:
+                column = self._without_infinities(name, self.draft.typed[name])
+            columns[name] = self._without_codes(name, column)
+        self._summarise()
+        return columns
+
+    def _file_mark(self) -> str | None:
+        votes = dict.fromkeys(OTHER_MARK, 0)
+        if not self.draft.stored_numbers:
+            votes["."] = sum(not is_whole(values) for values in self.plain.values())
+        for column in self.numeric.values():
+            if own := _own_mark(column.readings):
+                votes[own] += 1
+        mark = self.options.decimal or (
+            max(votes, key=votes.__getitem__) if any(votes.values()) else None
+        )
+        self.log.decide(decimal=mark)
+        if mark == ",":
+            self.log.note("Numbers were read with a decimal comma.")
+        return mark
+
+    def _numbers(self, name: str, file_mark: str | None) -> Floats:
+        column = self.numeric[name]
+        readings = column.readings
+        mark = self.options.decimal or _own_mark(readings) or file_mark
+        if readings.is_ambiguous.any():
+            example = column.spelled(readings.is_ambiguous)[0]
+            mark = mark or self._assumed_mark(name, example)
+            if OTHER_MARK[mark] in example:
+                self.log.note(
+                    f"In {quoted(name)}, the {_MARK_NAMES[OTHER_MARK[mark]]} in {quoted(example)} "
+                    "was read as marking thousands."
+                )
+        if dressed := column.spelled(readings.is_dressed)[:1]:
+            self.log.note(
+                f"In {quoted(name)}, the unit in cells like {named(dressed)} was dropped."
+            )
+        for spelling in column.spelled(column.is_gap & ~column.among(self._codes(name))):
+            self.blanked[spelling].append(name)
+        if count := column.counts[readings.is_limit].sum():
+            self.limits[name] = int(count)
+        if len(rows := column.rows(column.is_stray)):
+            cells = self.draft.original[name]
+            shown = [
+                f"{quoted(cells.iloc[row][:40])} in {self.draft.place(row)}" for row in rows[:3]
+            ]
+            more = [f"{len(rows) - 3:,} more"] if len(rows) > 3 else []
+            self.log.warn(
+                f"{quoted(name)} holds numbers, but has {listed(shown + more)}. "
+                f"{'That cell was read as a gap' if len(rows) == 1 else 'Those were read as gaps'}."
+            )
+        return column.numbers(mark or ".", self.options.limits_as_gaps)
+
+    def _assumed_mark(self, name: str, example: str) -> str:
+        separator = self.log.detected.separator
+        if separator == "," or ("." in example and separator != ";"):
+            return "."
+        raise AmbiguousFile(
+            f"{quoted(example)} in {quoted(name)} could have decimals or thousands, "
+            "and nothing else in the file tells which.",
+            "decimal",
+            {mark: f"the {word} marks decimals" for mark, word in _MARK_NAMES.items()},
+        )
+
+    def _word_gaps(self, name: str, among_numbers: set[str]) -> Mask:
+        """Among words, a spelling such as NA or None is a gap only with evidence for it."""
+        column = self.text[name]
+        gaps = column.among(spellings.SURE_GAPS, any_case=True) | column.among(among_numbers)
+        others = column.texts.filter(~column.is_gap)
+        are_codes = mask(pc.match_substring_regex(others, "^[A-Z]{2,5}$")).sum() > len(others) / 2
+        are_codes &= not column.among({"YES", "NO", "TRUE", "FALSE", "MALE", "LOW", "HIGH"}).any()
+        has_blanks = column.stored is None and column.among({""}).any()
+        is_na = column.among({"NA"})
+        gaps = gaps & ~is_na if are_codes or has_blanks else gaps | is_na
+        gaps &= ~column.among(self.options.keep)
+        codes = column.among(self._codes(name))
+        for spelling in column.spelled(gaps & ~codes):
+            self.blanked[spelling].append(name)
+        doubtful = column.is_gap & ~gaps & ~codes & ~column.among({"none", *self.options.keep})
+        if kept := column.spelled(doubtful):
+            self.log.note(
+                f"In {quoted(name)}, {named(kept)} was kept as an answer. "
+                "If it means missing, add it as a code."
+            )
+        return gaps
+
+    def _without_infinities(self, name: str, column: pd.Series) -> pd.Series:
+        if types.is_float_dtype(column) and len(rows := np.flatnonzero(np.isinf(column))):
+            self.log.warn(
+                f"{quoted(name)} has {counted(len(rows), 'infinite value')}, first in "
+                f"{self.draft.place(rows[0])}: read as missing."
+            )
+            return column.mask(np.isinf(column))
+        return column
+
+    def _without_codes(self, name: str, column: pd.Series) -> pd.Series:
+        if not (codes := self._codes(name)):
+            return column
+        if types.is_numeric_dtype(column):
+            values = Readings(as_cells(pd.Series(codes)).combine_chunks()).values(".")
+            coded = column.isin(values[~np.isnan(values)])
+        else:
+            coded = column.isin(codes)
+        if coded.any():
+            cells = counted(coded.sum(), "cell")
+            self.log.note(f"In {quoted(name)}, {cells} with a code for missing became gaps.")
+        return column.mask(coded)
+
+    def _summarise(self) -> None:
+        for spelling, names in self.blanked.items():
+            among_words = any(name in self.text and name not in self.numeric for name in names)
+            say = self.log.warn if among_words and spelling.isalpha() else self.log.note
+            say(f"{quoted(spelling)} was read as a gap in {named(names)}.")
+        if self.limits:
+            first = self.numeric[next(iter(self.limits))]
+            example = quoted(first.spelled(first.readings.is_limit)[0])
+            how = "gaps, since the value itself is unknown"
+            self.log.warn(
+                f"Values beyond a detection limit, such as {example}, were read as "
+                f"{how if self.options.limits_as_gaps else 'the limit itself'}: "
+                f"{counted(sum(self.limits.values()), 'cell')} in {named(self.limits)}."
+            )
+
+
+def _own_mark(readings: Readings) -> str | None:
+    points, commas = readings.evidence("."), readings.evidence(",")
+    return None if points == commas == 0 else "." if points >= commas else ","
+
+
+def _narrowed(numbers: Floats) -> pd.Series:
+    """Whole numbers with no gap are shown without decimals."""
+    exact = is_whole(numbers) and np.abs(numbers).max() < 2**53
+    return pd.Series(numbers.astype(np.int64) if exact else numbers, copy=False)

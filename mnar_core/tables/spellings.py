@@ -1,0 +1,72 @@
+"""How people write numbers, gaps and dates. The patterns suit both Python's `re` and Arrow's."""
+
+import re
+import unicodedata
+
+#: Never an answer, in any column. All spellings are compared in lower case.
+SURE_GAPS = frozenset(
+    {"", "?", "??", ".", "..", "...", "n/a", "n.a.", "n.a", "nan", "<na>", "null", "(null)", "\\n"}
+    | {"#n/a", "#na", "#nv", "#n/d", "#null!", "#div/0!", "#value!", "#ref!", "#num!"}
+    | {"#name?", "(blank)", "-nan"}
+)
+#: A gap among numbers, but possibly an answer among words.
+LIKELY_GAPS = frozenset(
+    {"na", "none", "missing", "-", "--", "–", "—", "nil", "unknown", "nd", "n.d.", "n/d", "k.a."}
+    | {"*", "not available", "no data", "undefined"}
+)
+GAPS = SURE_GAPS | LIKELY_GAPS
+
+_EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+
+
+def number_pattern(decimal: str) -> str:
+    mark, other = (r"\.", ",") if decimal == "." else (",", r"\.")
+    group = f"[{other} ']"
+    grouped = rf"[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+"
+    if decimal == ".":
+        grouped += "|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}"  # lakhs and crores
+    return rf"^[+-]?(?:(?:[0-9]+|{grouped})(?:{mark}[0-9]*)?|{mark}[0-9]+){_EXPONENT}$"
+
+
+#: Rewrites, in order, that leave a bare number: signs, brackets, currencies and per cent.
+UNDRESSINGS = (
+    ("[−–]", "-"),
+    ("’", "'"),
+    (r"^'", ""),
+    (r"^\((.*[0-9].*)\)$", r"-\1"),
+    (r"^([+-]?) ?(?:US|R|C|A)?[$€£¥₹] ?", r"\1"),
+    (r" ?[%$€£¥₹]$", ""),
+    (r"^([0-9][0-9.,]*)-$", r"-\1"),
+)
+LIMIT_SIGN = r"^(?:[<>]=?|[≤≥]) ?"
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DAY = (
+    r"[0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{2,4}"
+    rf"|[0-9]{{1,2}}[-. ]*{_MONTH}[-., ]*[0-9]{{2,4}}|{_MONTH}\.? [0-9]{{1,2}},? [0-9]{{4}}"
+    r"|(?:19|20)[0-9]{2}-[01][0-9]"
+)
+_TIME = r"[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)? ?(?:[ap]m|z|utc|[+-][0-9:]{2,5})?"
+DATE_OR_TIME = re.compile(rf"(?:{_DAY})(?:[ t,]+{_TIME})?|{_TIME}", re.IGNORECASE)
+
+_NUMBER = re.compile(f"{number_pattern('.')}|{number_pattern(',')}")
+_REWRITES = [(re.compile(old), new) for old, new in [(LIMIT_SIGN, ""), *UNDRESSINGS]]
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell reads as a number, or a limit on one, under either decimal mark."""
+    if _NUMBER.match(cell):
+        return True
+    if len(cell) > 40:
+        return False
+    cell = unicodedata.normalize("NFKC", cell).strip()
+    for pattern, replacement in _REWRITES:
+        cell = pattern.sub(replacement, cell)
+    return bool(_NUMBER.match(cell))
+
+
+def is_gap(cell: str) -> bool:
+    return cell.strip().lower() in GAPS
+
+
+def is_word(cell: str) -> bool:
+    return not is_gap(cell) and not is_number(cell)

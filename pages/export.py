@@ -1,0 +1,25 @@
+"""Take the results away, save the work, and score new rows."""
+
+import streamlit as st
+
+from mnar_app.downloads import download
+from mnar_app.guards import offer_analysis
+from mnar_app.layout import start_page
+from mnar_app.sections.scoring import score_new_file
+from mnar_app.text import answer
+from mnar_core.export.outputs import OUTPUTS
+
+session = start_page("Export", "fit", *OUTPUTS, "scored.csv", "scored.xlsx")
+if analysis := offer_analysis(session):
+    answer(
+        f"{analysis.data.title}, in {analysis.settings.description}, is ready to take away. "
+        "Refreshing or closing this tab loses your work, so save the analysis to return to it."
+    )
+    for at, (ending, output) in enumerate(OUTPUTS.items()):
+        if at % 3 == 0:
+            row = st.columns(3)
+        with row[at % 3].container(border=True, height="stretch"):
+            download(session, analysis, ending, output.title)
+            st.caption(output.explanation)
+
+score_new_file(session)
