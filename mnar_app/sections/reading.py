@@ -104,11 +104,11 @@ def _options_form(key: str, options: ReadOptions, sheets: list[str]) -> ReadOpti
                     help="How many rows of titles, notes or totals to leave out.",
                 )
             keep = st.text_input(
-                "Answers, not gaps",
+                "Keep as typed",
                 "; ".join(options.keep),
                 placeholder="NA; None",
                 width=190,
-                help="Spellings of missing that are real answers in your text columns.",
+                help="Texts that were wrongly read as gaps, or merged with another spelling.",
             )
         changes["limits_as_gaps"] = st.checkbox(
             md("Read values such as <0.5 as gaps"),

@@ -1,5 +1,6 @@
 """Score a new file with the fit on show, or with a saved model."""
 
+from collections.abc import Callable
 from functools import partial
 
 import streamlit as st
@@ -55,7 +56,7 @@ def _score(scorer: Scorer, source: Source) -> Scored | None:
     except AmbiguousFile as error:
         cautions([f"{error.cause} Which is it?"])
         options = ask(error, ReadOptions())
-        return options and scorer.score(source, options)
+        return scorer.score(source, options) if options else None
 
 
 def _show(session: Session, scored: Scored) -> None:
@@ -64,7 +65,10 @@ def _show(session: Session, scored: Scored) -> None:
     rows = LabelledRows(scored.table, scored.probabilities)
     preview = rows.added.head(_PREVIEW_ROWS).join(scored.table.original.head(_PREVIEW_ROWS))
     st.dataframe(preview, hide_index=True, placeholder="")
-    builders = {".csv": ("CSV", rows.to_csv), ".xlsx": ("Excel", partial(workbook, rows, None))}
+    builders: dict[str, tuple[str, Callable[..., bytes]]] = {
+        ".csv": ("CSV", rows.to_csv),
+        ".xlsx": ("Excel", partial(workbook, rows, None)),
+    }
     with st.container(horizontal=True):
         for ending, (name, build) in builders.items():
             offer(

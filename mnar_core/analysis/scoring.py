@@ -10,6 +10,7 @@ from mnar_core.analysis.fitting import Analysis
 from mnar_core.arrays import Floats
 from mnar_core.model.estimator import MNARMixture, encode_for
 from mnar_core.model.mixture import Mixture
+from mnar_core.tables.levels import folded
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.spellings import is_gap
 from mnar_core.tables.table import ReadOptions, Source, Table
@@ -76,16 +77,19 @@ class Scorer:
         )
         if missing != options.missing or numeric:
             table = read_source(source, replace(options, missing=missing, numeric=numeric))
-        return _with_levels_as_typed(table, self.model.levels_)
+        return _with_known_levels(table, self.model.levels_)
 
 
-def _with_levels_as_typed(table: Table, levels: dict[str, list[str]]) -> Table:
-    """A level such as "<3" or "01" can pass for a number in a file that lacks the other levels."""
+def _with_known_levels(table: Table, levels: dict[str, list[str]]) -> Table:
+    """Match levels by their text as typed: "YES" is "yes", and "<3" or "01" is no number even
+    in a file that lacks the other levels."""
     frame = table.frame.copy(deep=False)
-    for name, known in levels.items():
-        if name in frame and types.is_numeric_dtype(frame[name]):
-            typed = table.original[name].astype("str").str.strip().set_axis(frame.index)
-            frame[name] = frame[name].astype(object).mask(typed.isin(known), typed)
+    for name in levels.keys() & set(frame.columns):
+        known = {folded(level): level for level in levels[name]}
+        typed = table.original[name].astype("str").set_axis(frame.index)
+        matches = {text: known.get(folded(text)) for text in typed.dropna().unique()}
+        matched = typed.map(matches | {level: level for level in levels[name]})
+        frame[name] = frame[name].astype(object).mask(matched.notna(), matched)
     return replace(table, frame=frame)
 
 

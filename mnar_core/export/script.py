@@ -61,7 +61,7 @@ def _reading(data: Data) -> dict[str, Any]:
     """The user's options, and those of the reader's decisions that a file cannot contradict."""
     asked, detected = asdict(data.table.options), asdict(data.table.detected)
     defaults = asdict(ReadOptions())
-    for name in ("sheet", "encoding", "separator"):
+    for name in ("sheet", "separator"):
         asked[name] = detected[name]
     if everywhere := asked.pop("missing_everywhere"):
         asked["missing"] = {None: everywhere, **asked["missing"]}

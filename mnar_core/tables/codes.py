@@ -58,10 +58,10 @@ def _codes_at_top(values: Floats, counts: np.ndarray, sign: int) -> int:
             piled_up = (
                 counts[-depth] >= max(5, 4 * counts[:-depth][-5:].mean()) and gap > 1.5 * step
             )
-            # The only negative values, and not one end of a scale like -1, 0, 1.
-            lone_sign = sign < 0 and rest[-1] <= 0 and (code >= 7 or -rest[0] > 2 * values[-1])
+            # The only negative values, and not the lower end of a scale like -2 to 30.
+            lone_sign = sign < 0 and rest[-1] <= 0 and (depth == 1 or gap > 1.5 * step)
             apart = far or piled_up or lone_sign
-            apart &= not (sign < 0 and code < 7 and -rest[0] <= values[-1])
+            apart &= not (sign < 0 and code < 7 and -rest[0] < 2 * values[-1])
         if apart:
             found = depth
     return found

@@ -60,6 +60,6 @@ def dataset_info(name: str) -> DatasetInfo:
 def load_dataset(name: str) -> Dataset:
     """Load "echocardiogram", "banknote" or "wine"."""
     info = dataset_info(name)
-    frame = pd.read_csv(info.path, float_precision="round_trip")
+    frame = pd.read_csv(info.path)
     unused = [info.label, *([info.identifier] if info.identifier else [])]
     return Dataset(frame.drop(columns=unused), frame[info.label], frame, info)

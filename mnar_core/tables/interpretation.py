@@ -12,6 +12,7 @@ from mnar_core.errors import AmbiguousFile, InputError
 from mnar_core.tables import spellings
 from mnar_core.tables.columns import TextColumn, as_cells, as_plain_numbers, is_whole
 from mnar_core.tables.draft import Draft, Log
+from mnar_core.tables.levels import variant_spellings
 from mnar_core.tables.numbers import OTHER_MARK, Readings, mask
 from mnar_core.wording import counted, listed, named, quoted
 
@@ -69,7 +70,8 @@ class _Interpreter:
             if name in numbers:
                 column = _narrowed(numbers[name])
             elif name in self.text:
-                column = self.text[name].words(self._word_gaps(name, among_numbers))
+                words = self.text[name].words(self._word_gaps(name, among_numbers))
+                column = self._one_spelling(name, words)
             else:
                 column = self._without_infinities(name, self.draft.typed[name])
             columns[name] = self._without_codes(name, column)
@@ -155,6 +157,13 @@ class _Interpreter:
                 "If it means missing, add it as a code."
             )
         return gaps
+
+    def _one_spelling(self, name: str, column: pd.Series) -> pd.Series:
+        if variants := variant_spellings(column, self.options.keep):
+            pairs = (f"{quoted(rare)} as {quoted(usual)}" for rare, usual in variants.items())
+            self.log.warn(f"In {quoted(name)}, spellings were merged, reading {listed(pairs)}.")
+            return column.replace(variants)
+        return column
 
     def _without_infinities(self, name: str, column: pd.Series) -> pd.Series:
         if types.is_float_dtype(column) and len(rows := np.flatnonzero(np.isinf(column))):

@@ -51,7 +51,8 @@ def read_table(
     limits_as_gaps : read "<0.5" as a gap. If False, read it as 0.5.
     missing : more values that mean missing: for every column, or by column, where the key
         None stands for every column. `missing=table.suspected_codes` accepts the suspects.
-    keep : spellings such as "NA" that are real answers in text columns.
+    keep : spellings such as "NA" to keep as typed in text columns: neither read as gaps
+        nor merged with others.
     numeric : columns to read as numbers, whatever else they hold.
     """
     by_column: dict[Any, Any] = dict(missing) if isinstance(missing, Mapping) else {None: missing}

@@ -28,6 +28,7 @@ class Proposal:
 _MOST_CODES = 10
 _MOST_PROPOSED_LEVELS = 50
 _LABEL_NAMES = {"label", "labels", "class", "target", "outcome", "diagnosis", "species"}
+_DATE_NAME = re.compile(r"(?<![a-z])(?i:date|datum|dob|timestamp)(?![a-z])|(?<=[a-z])Date")
 _IDENTIFIER_WORDS = {"id", "idcode", "identifier", "seqn", "uuid", "zip", "zipcode", "postcode"}
 
 
@@ -56,6 +57,8 @@ def _propose(name: str, column: pd.Series) -> Proposal:
     if distinct > 2 and _named_as_identifier(name):
         return Proposal(Role.CARRIED, "Its name suggests an identifier.")
     if types.is_numeric_dtype(column) and not types.is_bool_dtype(column):
+        if _DATE_NAME.search(name) and present.min() > 10_000:
+            return Proposal(Role.CARRIED, "Dates written as numbers.")
         return _propose_for_numbers(present.to_numpy(float), distinct, len(column))
     if distinct == len(present) > 5:
         return Proposal(Role.CARRIED, "A different text in every row: an identifier or free text.")

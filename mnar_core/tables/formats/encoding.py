@@ -26,7 +26,11 @@ def to_utf8(content: bytes, log: Log) -> bytes:
     encoding = log.options.encoding or _detect(content, log)
     try:
         if not (encoding == "utf-8" and content.isascii()):
-            content = content.decode(encoding).replace("\ufeff", "").encode()
+            content = (
+                _decode(content, encoding, mend=not log.options.encoding)
+                .replace("\ufeff", "")
+                .encode()
+            )
     except LookupError:
         raise InputError(f"There is no encoding named {encoding!r}. Try 'utf-8'.") from None
     except UnicodeError:
@@ -35,11 +39,26 @@ def to_utf8(content: bytes, log: Log) -> bytes:
     # Old programs end a file with Ctrl-Z or pad it with zeros.
     content = content.rstrip(b"\x1a\x00")
     head = content[:_SAMPLE]
-    if b"\x00" in head or len(re.findall(rb"[\x01-\x08\x0e-\x1b]", head)) > len(head) / 100:
+    if len(re.findall(rb"[\x00-\x08\x0e-\x1b]", head)) > len(head) / 100:
         raise foreign("a binary file of an unknown kind")
+    content = content.replace(b"\x00", b"")
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content
+
+
+def _decode(content: bytes, encoding: str, mend: bool) -> str:
+    """Mending reads the odd byte of a UTF-8 file as cp1252, which is what pasting leaves."""
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError:
+        if not mend or encoding != "utf-8":
+            raise
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda odd: odd[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
+        content.decode(errors="surrogateescape"),
+    )
 
 
 def _detect(content: bytes, log: Log) -> str:
@@ -54,6 +73,11 @@ def _detect(content: bytes, log: Log) -> str:
         if not content.isascii():
             content.decode()
     except UnicodeDecodeError as error:
+        text = content[:_SAMPLE].decode(errors="replace")
+        if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 4 * max(1, text.count("\ufffd")):
+            line = content.count(b"\n", 0, error.start) + 1
+            log.warn(f"A few characters are not UTF-8, first on line {line}: read as cp1252.")
+            return "utf-8"
         start = content.rfind(b"\n", 0, error.start) + 1
         encoding = _code_page(content[start : start + _SAMPLE], content)
         log.warn(

@@ -96,7 +96,8 @@ def _filled(row: Row) -> int:
 def _usual_width(body: list[Row]) -> int:
     """The greatest width that a fair share of the rows have."""
     widths = Counter(map(len, body))
-    return max(width for width, count in widths.items() if 2 * count >= max(widths.values()))
+    most = max(widths.values())
+    return max(width for width, count in widths.items() if count >= max(most / 2, min(most, 2)))
 
 
 def _numeric_columns(body: list[Row], width: int) -> list[int]:
@@ -116,6 +117,7 @@ def _under_numbers(row: Row, width: int, numeric: list[int]) -> list[str]:
 
 def _table_start(filled: dict[int, Row], body: list[Row], width: int, numeric: list[int]) -> int:
     usual = float(np.median([_filled(row) for row in body]))
+    names_at = _first_row_of_names(filled, width, numeric)
     best, best_rank = None, (0, 0)
     for at, row in filled.items():
         cells = _under_numbers(row, width, numeric)
@@ -124,18 +126,38 @@ def _table_start(filled: dict[int, Row], body: list[Row], width: int, numeric: l
         if COMMENT.match(row[0]) and not _is_commented_header(at, filled, width, numeric):
             continue
         broad = len(row) >= min(width - 1, usual) and (
-            _filled(row) > usual / 2 or (width == 2 and len(row) == 2 and not row[0])
+            _filled(row) > usual / 2 or (width == 2 and (len(row) == 1 or not row[0]))
         )
         is_data = numbers > words and (len(row) == width or broad)
+        if is_data and _filled(row) < width and at < names_at:
+            continue
         if is_data and (broad or _filled(row) == numbers):
             return at if best is None else best
         # Names fill a row more evenly than a title, however many commas that has.
         rank = (int(abs(len(row) - width) <= 1), min(_filled(row), width))
         if broad and rank > best_rank:
             best, best_rank = at, rank
-        if best is not None and (at > best + 5 or (not numeric and best_rank[1] >= usual)):
+        if best is not None and (
+            at > max(best + 5, names_at) or (not numeric and best_rank[1] >= usual)
+        ):
             break
     return min(filled) if best is None else best
+
+
+def _first_row_of_names(filled: dict[int, Row], width: int, numeric: list[int]) -> int:
+    """A row fuller than any above it, with words over the numbers; or -1. What stands above
+    it is about the file, even where it has numbers, as in "Rows:,120"."""
+    fullest = 0
+    for at, row in filled.items():
+        cells = _under_numbers(row, width, numeric)
+        if (
+            len(cells) > 1
+            and _filled(row) > fullest
+            and sum(map(is_word, cells)) > 0.8 * len(cells)
+        ):
+            return at
+        fullest = max(fullest, min(_filled(row), width) * (not COMMENT.match(row[0])))
+    return -1
 
 
 def _is_commented_header(at: int, filled: dict[int, Row], width: int, numeric: list[int]) -> bool:
@@ -181,8 +203,16 @@ def _numbers_are_names(row: Row, below: list[Row], numeric: list[int], words: in
 
 
 def _is_subheading(rows: list[Row], numeric: list[int]) -> bool:
-    """Whether the first of `rows` has words, and no number, where the numbers go."""
-    if len(rows) < 3:
+    """Whether the first of `rows` has units, labels or dashes, and no number, over the numbers."""
+    if len(rows) < 3 or len(numeric) < 2:
         return False
-    cells = [rows[0][at] for at in numeric if at < len(rows[0])]
-    return sum(map(is_word, cells)) >= max(2, len(cells) / 2) and not any(map(is_number, cells))
+    row = [cell.strip() for cell in rows[0]]
+    cells = [row[at] for at in numeric if at < len(row)]
+    if any(map(is_number, cells)):
+        return False
+    if len(set(filter(is_word, cells))) > 1:
+        return True
+    # Otherwise it must not look like a case whose values all read "absent" or "-".
+    marks = {cell for cell in cells if is_word(cell) or cell == "-"}
+    is_named = any(cell.strip("-:") for at, cell in enumerate(row) if at not in numeric)
+    return bool(marks) and not is_named and not any(marks & set(later) for later in rows[1:])

@@ -33,6 +33,8 @@ def detect_separator(lines: list[str]) -> str:
 def _score(lines: list[str], separator: str) -> float:
     """High when rows come out equally wide, and their cells hold no other separator."""
     rows = [row for _, row in split(lines, separator, strict=False) if row]
+    # The first row may be a title, or a header that lacks the row names.
+    rows = rows[1:] if len(rows) > 2 and len(rows[0]) < len(rows[1]) else rows
     widths = Counter(len(row) for row in rows if len(row) > 1)
     if not widths:
         return 0.0

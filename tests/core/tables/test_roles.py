@@ -24,6 +24,7 @@ rng = np.random.default_rng(0)
         ("customerId", rng.integers(10**6, size=60), Role.CARRIED),
         ("remark", [f"note {i}" for i in range(60)], Role.CARRIED),
         ("day", pd.date_range("2020", periods=60), Role.CARRIED),
+        ("visit_date", rng.integers(43000, 45000, 60), Role.CARRIED),
         ("same", [1] * 60, Role.CARRIED),
         ("ticked", ["x", None] * 30, Role.CATEGORICAL),
         ("empty", [np.nan] * 60, Role.CARRIED),

@@ -1,0 +1,55 @@
+import json
+
+import pandas as pd
+import pytest
+
+from mnar_app.cli import main
+from mnar_core.tables.datasets import dataset_info
+
+ECHO = dataset_info("echocardiogram").path
+
+
+def mnar(*arguments):
+    with pytest.raises(SystemExit) as ended:
+        main([str(argument) for argument in arguments])
+    return ended.value.code
+
+
+def test_fit_then_predict(tmp_path, capsys):
+    model, rows = tmp_path / "m.mnarmodel", tmp_path / "rows.csv"
+    options = ["--label", "still_alive", "--preset", "paper", "--out", model, "--out", rows]
+    assert not mnar("fit", ECHO, "-k", 3, "--json", *options)
+    fitted = json.loads(capsys.readouterr().out)
+    assert fitted["sizes"] == [88, 33, 11]
+    assert fitted["ari"] == pytest.approx(0.249, abs=0.001)
+    assert pd.read_csv(rows)["cluster"].tolist() == fitted["clusters"]
+    assert not mnar("predict", model, ECHO, "--json")
+    assert json.loads(capsys.readouterr().out)["clusters"] == fitted["clusters"]
+
+
+def test_codes_are_applied_only_when_asked(tmp_path, capsys):
+    path = tmp_path / "coded.csv"
+    pd.read_csv(ECHO).fillna({"epss": -999}).to_csv(path, index=False)
+    counts = []
+    for options in ([], ["--accept-codes"], ["--missing", "epss=-999"], ["--missing=-999"]):
+        assert not mnar("fit", path, "-k", 1, "--json", *options)
+        counts.append(json.loads(capsys.readouterr().out)["n_missing"])
+    assert counts == [31, 46, 46, 46]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["fit", "nowhere.csv", "-k", 2], "Cannot open"),
+        (["fit", ECHO], "-k"),
+        (["fit", ECHO, "-k", 999], "fewer clusters"),
+        (["fit", ECHO, "-k", 2, "--label", "alive"], "no column named “alive”"),
+        (["fit", ECHO, "-k", 2, "--out", "x.doc"], "End it in"),
+        (["fit", ECHO, "-k", 2, "--out", ECHO], "is an input"),
+        (["predict", ECHO, ECHO], "not a file that MNAR Explorer saved"),
+    ],
+)
+def test_bad_input_ends_with_one_line(arguments, words):
+    message = mnar(*arguments)
+    assert words in message
+    assert "\n" not in message

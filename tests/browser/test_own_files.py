@@ -1,0 +1,79 @@
+import shutil
+
+import openpyxl
+from playwright.sync_api import expect
+
+from tests.support.files import AWKWARD_NAMES, awkward_csv, clean_table
+
+TRICKY = "www.a.org a@b.org http://c.org :smile: :material/home: :red[d] a -> b $e$ `f`"
+
+
+def test_awkward_names_stay_as_typed_everywhere(visitor, tmp_path):
+    (tmp_path / "awkward.csv").write_bytes(awkward_csv())
+    visitor.open("data")
+    visitor.upload(tmp_path / "awkward.csv")
+    expect(visitor.main.locator("canvas td")).to_contain_text(AWKWARD_NAMES)
+
+    visitor.go("Missingness")
+    assert visitor.chart("gap-matrix").locator(".ytick text").all_text_contents() == AWKWARD_NAMES
+    visitor.go("Fit")
+    visitor.unfold("Bandwidths by column")
+    visitor.choose("Columns to set by hand", "**b**")
+    visitor.sees("Bandwidth of **b**")
+    expect(visitor.main.locator(".mark-line path")).to_have_count(3)
+    for name in AWKWARD_NAMES[:3]:
+        expect(
+            visitor.main.locator(".role-axis-title").get_by_text(name, exact=True)
+        ).to_be_visible()
+    visitor.click("Find clusters")
+    visitor.go("Clusters")
+    visitor.sees("“=1+1” is more often “@SUM(0) </script>”")
+    assert visitor.chart("tau").locator(".ytick text").all_text_contents() == AWKWARD_NAMES
+    expect(visitor.main.locator(".xtitle")).to_contain_text(["<b>c</b>"])
+    expect(visitor.main.locator(".xtick text")).to_contain_text(["[w](w) :smile: $w$"])
+
+    visitor.go("Export")
+    header = visitor.download("CSV file").read_text().splitlines()[0].split(",")
+    assert header[1:6] == [*AWKWARD_NAMES[:4], "'=1+1"]
+    book = openpyxl.load_workbook(shutil.copy(visitor.download("Excel"), tmp_path / "out.xlsx"))
+    assert [cell.value for cell in book["Rows"][1][1:6]] == AWKWARD_NAMES
+    assert repr(AWKWARD_NAMES) in visitor.download("Python script").read_text()
+    report = shutil.copy(visitor.download("Report"), tmp_path / "report.html")
+    visitor.context.set_offline(True)
+    visitor.page.goto(report.as_uri())
+    expect(visitor.page.locator(".xtitle")).to_contain_text(["<b>c</b>"])
+    for name in AWKWARD_NAMES:
+        expect(visitor.page.get_by_role("rowheader", name=name, exact=True)).to_be_visible()
+
+
+def test_paste_answer_a_question_accept_codes_save_reopen_and_score(visitor, tmp_path):
+    visitor.open("data")
+    visitor.unfold("Paste a table")
+    visitor.type("Cells", f"a;{TRICKY}\nu;1.234\nv;2.500")
+    visitor.click("Read this table")
+    visitor.sees(f"“1.234” in “{TRICKY}” could have decimals or thousands")
+    expect(visitor.main.get_by_test_id("stAlert").get_by_role("link")).to_have_count(0)
+    visitor.click("The comma marks decimals")
+    visitor.sees("Pasted table has 2 rows")
+
+    coded = tmp_path / "coded.csv"
+    clean_table().fillna({"a": -999}).to_csv(coded, index=False)
+    visitor.upload(coded)
+    visitor.sees("still count as values: -999 in “a”")
+    visitor.click("Treat as gaps")
+    expect(visitor.main).not_to_contain_text("still count as values")
+    (tmp_path / "paper.pdf").write_text("%PDF-1.7")
+    visitor.upload(tmp_path / "paper.pdf")
+    visitor.sees("This is a PDF document")
+
+    visitor.go("Export")
+    visitor.click("Find clusters")
+    rows = visitor.download("CSV file").read_bytes()
+    saved = shutil.copy(visitor.download("Saved analysis"), tmp_path / "work.mnar")
+    visitor.open("data")
+    visitor.upload(saved)
+    visitor.go("Export")
+    assert visitor.download("CSV file").read_bytes() == rows
+    visitor.upload(coded)
+    visitor.sees("Scored 60 rows")
+    assert visitor.download("Scored rows as CSV").read_bytes() == rows
