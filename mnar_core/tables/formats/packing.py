@@ -1,12 +1,13 @@
 """Undo gzip and zip within the size limit, and tell what kind of file is inside."""
 
-import gzip
 import io
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from zlib_ng import gzip_ng, zlib_ng
 
 from mnar_core import limits
 from mnar_core.errors import InputError
@@ -71,11 +72,12 @@ def open_zip(content: bytes, full_size_parts: int = 1) -> Iterator[zipfile.ZipFi
 
 
 def _gunzip(content: bytes) -> bytes:
-    # Measured in a first pass that keeps nothing, so that a bomb costs no memory.
-    with _damage_reported(), gzip.open(io.BytesIO(content)) as stream:
+    # Measured in a first pass that keeps nothing, so that a bomb costs no memory. The
+    # standard library would take several seconds to reach the limit.
+    with _damage_reported(), gzip_ng.open(io.BytesIO(content)) as stream:
         while stream.read(_CHUNK):
             limits.check_bytes(stream.tell(), _UNPACKED)
-        return gzip.decompress(content)
+        return gzip_ng.decompress(content)
 
 
 @contextmanager
@@ -84,7 +86,15 @@ def _damage_reported() -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        zlib_ng.error,
+        OSError,
+        EOFError,
+        RuntimeError,
+        ValueError,
+    ) as error:
         raise InputError(
             "The file is damaged, cut short or locked by a password. Save it again and retry."
         ) from error

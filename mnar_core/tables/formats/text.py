@@ -37,6 +37,8 @@ def read_text(content: bytes, log: Log) -> Draft:
     separator = log.options.separator or (declared and declared[1].decode())
     separator = separator or separators.detect_separator(lines[log.options.skip_rows or 0 :])
     log.decide(separator=separator)
+    widths = [len(row) for _, row in separators.split(lines[:20], separator, strict=False) if row]
+    limits.check_shape(1, int(np.median(widths or [0])))
     if name := separators.SEPARATORS.get(separator):
         log.note(f"Read as {log.detected.encoding} text, with {name} between the columns.")
 
