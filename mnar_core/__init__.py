@@ -2,6 +2,7 @@
 
 from mnar_core.errors import Cancelled, InputError
 from mnar_core.experiments.mechanisms import inject_missingness
+from mnar_core.experiments.simulation import simulate
 from mnar_core.findings.summary import Findings
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.tables.datasets import load_dataset
@@ -15,4 +16,5 @@ __all__ = [
     "inject_missingness",
     "load_dataset",
     "read_table",
+    "simulate",
 ]

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from zlib_ng import gzip_ng, zlib_ng
 
@@ -14,6 +15,8 @@ from mnar_core.errors import InputError
 
 _CHUNK = 1 << 20
 _UNPACKED = "Unpacked, the file is"
+_DAMAGE: tuple[Any, ...] = (zipfile.BadZipFile, zlib.error, zlib_ng.error)
+_DAMAGE += (OSError, EOFError, RuntimeError, ValueError)
 _KINDS = {
     rb"\xd0\xcf\x11\xe0": "workbook",
     rb"PAR1": "parquet",
@@ -86,15 +89,7 @@ def _damage_reported() -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        zlib_ng.error,
-        OSError,
-        EOFError,
-        RuntimeError,
-        ValueError,
-    ) as error:
+    except _DAMAGE as error:
         raise InputError(
             "The file is damaged, cut short or locked by a password. Save it again and retry."
         ) from error
