@@ -17,6 +17,7 @@ notes(analysis.model.notes_)
 clusters.cluster_cards(findings)
 clusters.gaps_and_label(findings)
 clusters.distributions(session, findings)
+clusters.dependence(findings)
 clusters.telling_variables(findings)
 clusters.profile(findings)
 with st.container(horizontal=True, vertical_alignment="center"):

@@ -12,7 +12,7 @@ from mnar_core.export.outputs import OUTPUTS
 session = start_page("Export", "fit", *OUTPUTS, "scored.csv", "scored.xlsx")
 if analysis := offer_analysis(session):
     answer(
-        f"{analysis.data.title}, in {analysis.settings.description}, is ready to take away. "
+        f"The fit of {analysis.data.title} ({analysis.settings.description}) is ready. "
         "Refreshing or closing this tab loses your work, so save the analysis to return to it."
     )
     for at, (ending, output) in enumerate(OUTPUTS.items()):

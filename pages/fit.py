@@ -50,7 +50,9 @@ with how_many:
         session.start(
             "curve",
             "Comparing",
-            lambda go: likelihood_curve(settings.estimator(data), data.features, k_max, go),
+            lambda go: likelihood_curve(
+                settings.estimator(data), data.features, k_max, data.weights, go
+            ),
             inputs,
         )
     show_job(session, "curve")

@@ -1,6 +1,5 @@
 """`mnar fit`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -33,7 +32,10 @@ def fit(
     continuous: Annotated[list[str] | None, _columns("treat as continuous")] = None,
     categorical: Annotated[list[str] | None, _columns("treat as categorical")] = None,
     ignore: Annotated[list[str] | None, _columns("carry along without fitting")] = None,
-    preset: Annotated[str, typer.Option(help="The method.")] = _DEFAULT.preset,
+    preset: Annotated[str, typer.Option(help="auto or paper.")] = _DEFAULT.preset,
+    gaps: Annotated[str, typer.Option(help="independent, tree or ignore.")] = _DEFAULT.gaps,
+    values: Annotated[str | None, typer.Option(help="independent, copula or shifted.")] = None,
+    weight: Annotated[str | None, typer.Option(help="A column of row weights.")] = None,
     bandwidth: Annotated[float, typer.Option(help="Multiplies every bandwidth.")] = 1.0,
     starts: Annotated[int, typer.Option(help="The number of starts.")] = _DEFAULT.n_init,
     seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = _DEFAULT.seed,
@@ -62,11 +64,11 @@ def fit(
         Role.CATEGORICAL: categorical,
         Role.CARRIED: ignore,
         Role.LABEL: label and [label],
+        Role.WEIGHT: weight and [weight],
     }
     data = data.with_roles({name: role for role, names in chosen.items() for name in names or ()})
-    settings = replace(
-        _DEFAULT, n_clusters=k, preset=preset, smoothing=bandwidth, n_init=starts, seed=seed
-    )
+    values = values or (Settings.default_for(data) if preset == "auto" else _DEFAULT).values
+    settings = Settings(k, preset, gaps, values, bandwidth, n_init=starts, seed=seed)
     with terminal.progress_bar("Finding clusters") as progress:
         analysis = Analysis.run(data, settings, progress)
     for path in out or []:

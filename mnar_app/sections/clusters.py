@@ -7,6 +7,7 @@ from mnar_app.session import Session
 from mnar_app.text import answer, md
 from mnar_core.figures import readings
 from mnar_core.figures.confusion import confusion_matrix
+from mnar_core.figures.dependence import dependence_figures
 from mnar_core.figures.discriminativeness import discriminativeness_plot
 from mnar_core.figures.profiles import distribution, tau_heatmap
 from mnar_core.figures.style import cluster_colour
@@ -66,6 +67,16 @@ def distributions(session: Session, findings: Findings) -> None:
         with slots[at % 2]:
             chart(distribution(findings, name), f"distribution-{at}")
     st.caption(readings.DISTRIBUTIONS)
+
+
+def dependence(findings: Findings) -> None:
+    for title, reading, figures in dependence_figures(findings):
+        st.header(title, anchor=False)
+        slots = st.columns(2, gap="large")
+        for at, figure in enumerate(figures):
+            with slots[at % 2]:
+                chart(figure, f"{title.split()[0].lower()}-dependence-{at}")
+        st.caption(reading)
 
 
 def telling_variables(findings: Findings) -> None:

@@ -38,7 +38,8 @@ def edit_roles(session: Session, data: Data) -> None:
                 options=[role.value for role in Role],
                 required=True,
                 help="Continuous and categorical columns are clustered on. A label is only "
-                "compared with the clusters afterwards. Other columns are carried along.",
+                "compared with the clusters afterwards. A weight says how much each row counts. "
+                "Other columns are carried along.",
             ),
             "Missing": st.column_config.ProgressColumn(
                 format="percent", min_value=0, max_value=1, color="gray"

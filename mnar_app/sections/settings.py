@@ -1,6 +1,7 @@
 """The controls of a fit. They start from the session's settings, which outlive the widgets."""
 
 from dataclasses import replace
+from typing import Any
 
 import streamlit as st
 
@@ -10,11 +11,39 @@ from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Settings, smoothed_columns
 from mnar_core.errors import InputError
 from mnar_core.figures.fitting import smoothing
-from mnar_core.findings.curves import smoothing_preview
+from mnar_core.findings.curves import SmoothingPreview
 from mnar_core.wording import figure
 
 _SMOOTHINGS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.25, 1.5, 2.0, 3.0, 4.0, 5.0)
 _PREVIEWS_A_ROW = 2
+_MODEL_CHOICES = {
+    "preset": (
+        "Method",
+        "Ours resists outliers and adapts its smoothing to each cluster. The paper's is there to "
+        "reproduce its results.",
+        {"auto": "Our best", "paper": "Exactly the paper's"},
+    ),
+    "gaps": (
+        "Gaps",
+        "Columns that go missing together, such as one test's results, can pass for a cluster "
+        "unless the model knows. Ignoring the gaps shows what they added.",
+        {
+            "independent": "Each column goes missing on its own",
+            "tree": "Some columns go missing together",
+            "ignore": "Ignore the gaps",
+        },
+    ),
+    "values": (
+        "Values",
+        "Choose correlated when measures rise together within a group, as sizes do. One shape "
+        "suits tables of one or two variables.",
+        {
+            "independent": "Unrelated within a cluster",
+            "copula": "Correlated within a cluster",
+            "shifted": "One shape, moved and stretched",
+        },
+    ),
+}
 
 
 def main_settings(session: Session, data: Data, settings: Settings) -> Settings:
@@ -36,10 +65,37 @@ def main_settings(session: Session, data: Data, settings: Settings) -> Settings:
         "standard rule. Less follows every bump; more can merge neighbouring clusters.",
     )
     settings = replace(settings, n_clusters=n_clusters, smoothing=multiplier)
+    with st.expander("Model", expanded=settings.gaps != settings.values):
+        settings = _model(session, settings)
     with st.expander("Bandwidths by column"):
         settings = _bandwidths_by_column(session, data, settings)
     with st.expander("Advanced"):
         return _advanced(session, settings)
+
+
+def _model(session: Session, settings: Settings) -> Settings:
+    chosen: dict[str, Any] = {}
+    for name, (label, explanation, options) in _MODEL_CHOICES.items():
+        chosen[name] = st.radio(
+            label,
+            options,
+            list(options).index(getattr(settings, name)),
+            format_func=options.get,
+            key=session.key(name),
+            help=explanation,
+        )
+    return replace(settings, **chosen)
+
+
+def _preview(session: Session, data: Data, settings: Settings, name: str) -> SmoothingPreview:
+    """Kept in the session, so that a click elsewhere on the page smooths nothing again."""
+    width = settings.bandwidths.get(name, settings.smoothing), name in settings.bandwidths
+    inputs = data.identity, settings.preset, settings.values, width
+    preview: SmoothingPreview | None = session.result(f"preview-{name}", inputs)
+    if preview is None:
+        preview = settings.preview(data, name)
+        session.remember(f"preview-{name}", inputs, preview)
+    return preview
 
 
 def _bandwidths_by_column(session: Session, data: Data, settings: Settings) -> Settings:
@@ -55,7 +111,9 @@ def _bandwidths_by_column(session: Session, data: Data, settings: Settings) -> S
     bandwidths = {
         name: st.number_input(
             f"Bandwidth of {md(name)}",
-            value=settings.bandwidths.get(name, float(f"{by_rule.bandwidth_of(data, name):.3g}")),
+            value=settings.bandwidths[name]
+            if name in settings.bandwidths
+            else float(f"{_preview(session, data, by_rule, name).bandwidth:.3g}"),
             format="%g",
             key=session.key(f"bandwidth-{name}"),
             help="In the column's own units.",
@@ -118,11 +176,10 @@ def preview_smoothing(session: Session, data: Data, settings: Settings) -> None:
     for at, name in enumerate(shown):
         with slots[at % _PREVIEWS_A_ROW]:
             try:
-                bandwidth = settings.bandwidth_of(data, name)
-                preview = smoothing_preview(data.frame[name], bandwidth)
+                preview = _preview(session, data, settings, name)
             except InputError as error:
                 problem(error)
                 continue
             st.altair_chart(smoothing(preview, name), alt="A histogram and its smoothed curve")
-            st.caption(f"Bandwidth {figure(bandwidth)}", text_alignment="center")
+            st.caption(f"Bandwidth {figure(preview.bandwidth)}", text_alignment="center")
     st.caption("A good curve follows the shape of the grey bars, but not each bump in them.")

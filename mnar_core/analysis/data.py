@@ -11,11 +11,14 @@ from mnar_core.errors import InputError
 from mnar_core.experiments.mechanisms import MECHANISMS, Rate, inject_missingness
 from mnar_core.findings.gaps import Gaps, summarise_gaps
 from mnar_core.limits import check_levels
+from mnar_core.model.rows import row_weights
 from mnar_core.tables.datasets import DatasetInfo, dataset_info
 from mnar_core.tables.reading import read_source, read_table
 from mnar_core.tables.roles import Proposal, Role, propose_roles
 from mnar_core.tables.table import ReadOptions, Table
 from mnar_core.wording import counted, named, percent, quoted, value_text
+
+_MOST_REPEATS = 20
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,26 @@ class Data:
     def labels(self) -> pd.Series | None:
         return None if self.label is None else self.frame[self.label]
 
+    @property
+    def weight(self) -> str | None:
+        return next(iter(self.columns(Role.WEIGHT)), None)
+
+    @property
+    def weight_unit(self) -> float:
+        """Large whole weights stand for a population, not for repeated rows, so they are
+        divided by their mean."""
+        column = None if self.weight is None else self.frame[self.weight]
+        if column is None or not types.is_numeric_dtype(column) or column[column > 0].min() <= 1:
+            return 1.0
+        return float(column.mean()) if column.median() > _MOST_REPEATS else 1.0
+
+    @property
+    def weights(self) -> pd.Series | None:
+        if self.weight is None:
+            return None
+        column = self.frame[self.weight]
+        return column if self.weight_unit == 1 else column / self.weight_unit
+
     @cached_property
     def gaps(self) -> Gaps:
         return summarise_gaps(self.features)
@@ -134,12 +157,12 @@ class Data:
         return f"{rows} They will be clustered on {' and '.join(kinds)} variable{plural}{check}."
 
     def with_roles(self, changes: Mapping[str, Role]) -> "Data":
-        """A column that becomes the label displaces the one before it. A text column that
-        becomes continuous is read again, as numbers."""
+        """A column that becomes the label or the weight displaces the one before it.
+        A text column that becomes continuous is read again, as numbers."""
         chosen = dict(self.chosen)
         for name, role in changes.items():
             self._check_role(name, role)
-            if role is Role.LABEL:
+            if role in (Role.LABEL, Role.WEIGHT):
                 holders = [other for other, held in (self.roles | chosen).items() if held is role]
                 chosen |= dict.fromkeys(holders, Role.CARRIED)
             chosen[name] = role
@@ -187,5 +210,7 @@ class Data:
             raise InputError(
                 f"There is no column named {quoted(name)}. The columns are {named(self.roles, 12)}."
             )
+        if role is Role.WEIGHT:
+            row_weights(self.frame[name], self.frame)
         if role in (Role.CATEGORICAL, Role.LABEL):
             check_levels(name, self.table.frame[name].nunique())

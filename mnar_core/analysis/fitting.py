@@ -5,21 +5,29 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from mnar_core.analysis.data import Data
+from mnar_core.findings.curves import SmoothingPreview, smoothing_preview
 from mnar_core.findings.summary import Findings
-from mnar_core.model.bandwidths import check_bandwidth, rule_of_thumb
 from mnar_core.model.estimator import MNARMixture
-from mnar_core.model.variables import Variable
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.roles import Role
 from mnar_core.wording import counted
 
 _DEFAULTS = MNARMixture()
+_SHORT_NAMES = {
+    "paper": "the paper's method",
+    "tree": "linked gaps",
+    "ignore": "gaps ignored",
+    "copula": "correlated values",
+    "shifted": "one shape",
+}
 
 
 @dataclass(frozen=True)
 class Settings:
     n_clusters: int = 3
     preset: str = _DEFAULTS.preset
+    gaps: str = _DEFAULTS.gaps
+    values: str = _DEFAULTS.values
     smoothing: float = 1.0  # multiplies every bandwidth that `bandwidths` does not set
     bandwidths: Mapping[str, float] = field(default_factory=dict)
     n_init: int = _DEFAULTS.n_init
@@ -29,25 +37,29 @@ class Settings:
 
     @classmethod
     def default_for(cls, data: Data) -> "Settings":
-        return cls(data.bundled.n_clusters, "paper") if data.bundled else cls()
+        if data.bundled:
+            return cls(data.bundled.n_clusters, "paper")
+        too_few = len(data.variables) < 3 and data.columns(Role.CONTINUOUS)
+        return cls(values="shifted") if too_few else cls()
 
-    def bandwidth_of(self, data: Data, name: str) -> float:
-        if name in self.bandwidths:
-            return check_bandwidth(self.bandwidths[name], name)
-        rule = rule_of_thumb(Variable(name).encode(data.frame[name]))
-        return check_bandwidth(self.smoothing) * rule
+    def preview(self, data: Data, name: str) -> SmoothingPreview:
+        """How these settings smooth one column, taken as a single cluster."""
+        bandwidth = {name: self.bandwidths[name]} if name in self.bandwidths else self.smoothing
+        # The tiny step keeps "auto" from choosing a normal curve, which has no bandwidth to show.
+        if bandwidth == 1 and self.preset == "auto":
+            bandwidth = 1 + 1e-9
+        preset = self.preset if self.values == "independent" else "auto"
+        model = MNARMixture(1, preset=preset, bandwidth=bandwidth).fit(data.frame[[name]])
+        return smoothing_preview(data.frame[name], model)
 
     def estimator(self, data: Data) -> MNARMixture:
-        smoothed = smoothed_columns(data)
-        by_column = any(name in self.bandwidths for name in smoothed)
+        by_hand = {name: width for name, width in self.bandwidths.items() if name in data.variables}
         return MNARMixture(
             self.n_clusters,
             preset=self.preset,
-            bandwidth=(
-                {name: self.bandwidth_of(data, name) for name in smoothed}
-                if by_column
-                else self.smoothing
-            ),
+            gaps=self.gaps,
+            values=self.values,
+            bandwidth={None: self.smoothing, **by_hand} if by_hand else self.smoothing,
             categorical=data.columns(Role.CATEGORICAL),
             n_init=self.n_init,
             tol=self.tol,
@@ -58,6 +70,11 @@ class Settings:
     @property
     def description(self) -> str:
         parts = [counted(self.n_clusters, "cluster")]
+        parts += [
+            _SHORT_NAMES[key]
+            for key in (self.preset, self.gaps, self.values)
+            if key in _SHORT_NAMES
+        ]
         if self.smoothing != 1:
             parts.append(f"smoothing × {self.smoothing:g}")
         if self.bandwidths:
@@ -81,11 +98,13 @@ class Analysis:
     def run(
         cls, data: Data, settings: Settings, progress: ProgressCallback | None = None
     ) -> "Analysis":
-        return cls(data, settings, settings.estimator(data).fit(data.features, progress=progress))
+        model = settings.estimator(data)
+        model.fit(data.features, sample_weight=data.weights, progress=progress)
+        return cls(data, settings, model)
 
     @cached_property
     def findings(self) -> Findings:
-        return Findings(self.model, self.data.features, self.data.labels)
+        return Findings(self.model, self.data.features, self.data.labels, self.data.weights)
 
     @property
     def search_sentence(self) -> str:

@@ -72,7 +72,7 @@ class Scorer:
             missing[name] = (*missing.get(name, ()), *codes)
         numeric = tuple(
             name
-            for name in self.model.bandwidths_.index
+            for name in self.model.bandwidths_.columns
             if name in frame and not types.is_numeric_dtype(frame[name])
         )
         if missing != options.missing or numeric:

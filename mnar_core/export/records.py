@@ -42,7 +42,9 @@ class ReadingRecord(Record):
 
 class SettingsRecord(Record):
     n_clusters: Count
-    preset: Literal["paper"]
+    preset: Literal["auto", "paper"]
+    gaps: Literal["independent", "tree", "ignore"]
+    values: Literal["independent", "copula", "shifted"]
     smoothing: Positive
     bandwidths: dict[str, Number]
     n_init: Count
@@ -57,10 +59,29 @@ class GridRecord(Record):
     island_ends: list[Number]
 
 
+class TamedGridRecord(Record):
+    centre: Number
+    spread: Positive
+    knee: Positive
+    knots: Annotated[list[Annotated[float, Field(ge=-700, le=700)]], Field(min_length=4)]
+    places: list[Share]
+    size: Annotated[int, Field(ge=2, le=100_000)]
+
+
+class ForestRecord(Record):
+    parents: list[list[Count]]
+    links: list[list[Matrix]]
+
+
+class CopulaRecord(Record):
+    node_scores: list[list[list[Annotated[float, Field(ge=-40, le=40)]]]]
+    covariances: list[Matrix]
+
+
 class VariableRecord(Record):
     name: str
     levels: tuple[str, ...] | None
-    grid: GridRecord | None
+    grid: GridRecord | TamedGridRecord | None
 
 
 class SearchRecord(Record):
@@ -79,6 +100,9 @@ class ModelRecord(Record):
     tau: list[list[Share]]
     log_table: Matrix
     laws: Matrix
+    bandwidths: list[list[Positive]]
+    forest: ForestRecord | None
+    copula: CopulaRecord | None
     search: SearchRecord
 
 
@@ -101,5 +125,5 @@ class DataRecord(Record):
     warnings: list[str]
     sheets: list[str]
     suspected_codes: dict[str, list[Number]]
-    roles: dict[str, Literal["continuous", "categorical", "label", "carried along"]]
+    roles: dict[str, Literal["continuous", "categorical", "label", "weight", "carried along"]]
     injections: list[InjectionRecord]

@@ -9,6 +9,7 @@ from mnar_core.analysis.fitting import Analysis
 from mnar_core.export.settings import methods_paragraph, settings_table
 from mnar_core.figures import readings
 from mnar_core.figures.confusion import confusion_matrix
+from mnar_core.figures.dependence import dependence_figures
 from mnar_core.figures.discriminativeness import discriminativeness_plot
 from mnar_core.figures.gaps import gap_rates
 from mnar_core.figures.profiles import distribution, tau_heatmap
@@ -39,6 +40,7 @@ def report(analysis: Analysis) -> str:
         confusion=agreement
         and confusion_matrix(agreement.confusion, agreement.label_name, "Cluster"),
         distributions=[distribution(findings, n) for n in findings.drawable[:_MOST_DISTRIBUTIONS]],
+        dependence=dependence_figures(findings),
         indices=[discriminativeness_plot(findings, of) for of in ("value", "gap")],
         settings=settings_table(analysis),
         methods=methods_paragraph(analysis),

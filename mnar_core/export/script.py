@@ -21,12 +21,15 @@ def script(analysis: Analysis) -> str:
         k: v for k, v in settings.items() if v != defaults[k] or k in ("preset", "n_components")
     }
     labels = "" if data.label is None else f", frame[{data.label!r}]"
+    weights = "" if data.weight is None else f", sample_weight=frame[{data.weight!r}]"
+    if data.weight_unit != 1:
+        weights += f" / {data.weight_unit!r}"
     steps = [
         _loading(data),
         *(_injection(injection) for injection in data.injections),
         f"features = frame[{pformat(data.variables, width=90, compact=True)}]\n"
-        f"model = {_call('MNARMixture', [], chosen)}.fit(features)",
-        f"findings = Findings(model, features{labels})\n"
+        f"model = {_call('MNARMixture', [], chosen)}.fit(features{weights})",
+        f"findings = Findings(model, features{labels}{weights})\n"
         "clusters = model.labels_ + 1  # one for each row, in the file's order\n"
         "print(findings.headline)\n"
         "print(findings.profile.round(3).to_string())",

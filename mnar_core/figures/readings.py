@@ -18,6 +18,11 @@ DISCRIMINATIVENESS = (
     "the cluster alone; on the dotted line it tells nothing. These are the paper's two "
     "discriminativeness indices."
 )
+TREE = (
+    "An arc joins two variables that tend to go missing together within the cluster. The thicker "
+    "it is, the stronger the tie. A dotted arc means that one is missing when the other is not."
+)
+CORRELATIONS = "Violet variables rise together within the cluster; orange ones move apart."
 PROFILE = (
     "Means, standard deviations (sd) and shares are among recorded values. "
     "Each row counts towards a cluster by its probability of belonging there."

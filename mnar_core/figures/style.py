@@ -28,6 +28,7 @@ NEUTRAL = "#8A93A3"
 ACCENT = "#7461D9"
 # Half transparent at the low end, so that it suits light and dark pages alike.
 SHADES = [[0, "rgba(138,147,163,0.12)"], [1, ACCENT]]
+TWO_SIDED = [[0, "#D9822B"], [0.5, "rgba(138,147,163,0.12)"], [1, ACCENT]]
 ROW_HEIGHT = 26
 MOST_VARIABLES = 40
 _LONGEST_LABEL = 32

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import Floats
-from mnar_core.model.bandwidths import checked_grid
+from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.mixture import Mixture
 from mnar_core.model.variables import Variable
 
@@ -17,31 +17,27 @@ _POINTS = 240
 class SmoothingPreview:
     histogram: pd.DataFrame  # start, end, density
     curve: pd.DataFrame  # value, density
+    bandwidth: float
 
 
 def cluster_densities(mixture: Mixture, index: int, values: Floats) -> pd.DataFrame:
     """Indexed by value, a column a cluster."""
-    grid = mixture.layout.grids[index]
-    points = _points(values[~np.isnan(values)], grid.bandwidth if grid else 0.0)
+    bandwidths = mixture.bandwidths[:, mixture.layout.is_continuous[:index].sum()]
+    points = _points(values[~np.isnan(values)], float(np.median(bandwidths)))
     return pd.DataFrame(mixture.law(index, points), index=points)
 
 
-def smoothing_preview(column: pd.Series, bandwidth: float) -> SmoothingPreview:
-    """A column's histogram, and the density that this bandwidth gives it."""
-    values = Variable(column.name).encode(column)
-    observed = values[~np.isnan(values)]
-    grid = checked_grid(column.name, values, bandwidth)
-    nearest = np.rint(grid.locate(observed)).astype(int)
-    shares = np.bincount(nearest, minlength=grid.size)[:, None] / len(observed)
-    points = _points(observed, bandwidth)
+def smoothing_preview(column: pd.Series, model: MNARMixture) -> SmoothingPreview:
+    """A column's histogram, and its density under `model`, a one-cluster fit of it."""
+    observed = Variable(column.name).encode(column.dropna())
+    curve = cluster_densities(model.mixture_, 0, observed)[0]
     bins = int(np.clip(2 * np.sqrt(len(observed)), 10, 60))
-    counts, edges = np.histogram(observed, bins, range=(points[0], points[-1]))
+    counts, edges = np.histogram(observed, bins, range=(curve.index[0], curve.index[-1]))
     heights = counts / len(observed) / np.diff(edges)
     return SmoothingPreview(
         pd.DataFrame({"start": edges[:-1], "end": edges[1:], "density": heights}),
-        pd.DataFrame(
-            {"value": points, "density": grid.interpolate(grid.smooth(shares), points)[:, 0]}
-        ),
+        pd.DataFrame({"value": curve.index, "density": curve.to_numpy()}),
+        float(model.bandwidths_.iloc[0, 0]),
     )
 
 

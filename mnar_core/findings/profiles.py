@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import Floats
+from mnar_core.model.mixture import Mixture
 from mnar_core.model.variables import Variable
 from mnar_core.wording import figure
 
@@ -50,16 +51,16 @@ def profile_of(variable: Variable, values: Floats, memberships: Floats) -> Profi
 
 
 def profile_table(
-    profiles: Sequence[Profile], weights: Floats, sizes: np.ndarray, cluster_names: list[str]
+    profiles: Sequence[Profile], mixture: Mixture, sizes: np.ndarray, cluster_names: list[str]
 ) -> pd.DataFrame:
     """Indexed by variable and statistic, a column a cluster. A cluster with no value of a
     variable has no mean, sd or level share there: those cells are missing."""
     rows: dict[tuple[Hashable, str], np.ndarray] = {
-        ("", "weight (π)"): weights,
+        ("", "weight (π)"): mixture.weights,
         ("", "rows"): sizes,
     }
-    for profile in profiles:
-        rows[profile.name, "recorded (τ)"] = profile.recorded
+    for profile, tau in zip(profiles, mixture.tau.T, strict=True):
+        rows[profile.name, "recorded (τ)"] = tau
         statistics = {}
         if profile.mean is not None and profile.sd is not None:
             statistics = {"mean": profile.mean, "sd": profile.sd}

@@ -14,6 +14,7 @@ from mnar_core.findings.descriptions import describe_cluster
 from mnar_core.findings.discriminativeness import discriminativeness
 from mnar_core.findings.profiles import Profile, as_text, profile_of, profile_table
 from mnar_core.model.estimator import MNARMixture, encode_for
+from mnar_core.model.rows import row_weights
 from mnar_core.model.variables import as_frame
 from mnar_core.tables.alignment import aligned
 from mnar_core.wording import counted, listed, percent, quoted
@@ -26,10 +27,13 @@ _TELLING_GAP = 0.03
 class Findings:
     """Describe the clusters of `model` on `frame`, and compare them with `labels` if given."""
 
-    def __init__(self, model: MNARMixture, frame: Any, labels: Any = None) -> None:
+    def __init__(
+        self, model: MNARMixture, frame: Any, labels: Any = None, sample_weight: Any = None
+    ) -> None:
         self.model = model
         self.columns = encode_for(model, frame)
         self.labels = None if labels is None else aligned(labels, as_frame(frame), "labels")
+        self.row_weights = row_weights(sample_weight, as_frame(frame))
         self.cluster_names = [f"Cluster {k + 1}" for k in range(len(model.weights_))]
         self._densities: dict[Hashable, pd.DataFrame] = {}
 
@@ -53,12 +57,15 @@ class Findings:
     @cached_property
     def profiles(self) -> dict[Hashable, Profile]:
         pairs = zip(self.model.mixture_.layout.variables, self.columns, strict=True)
-        return {v.name: profile_of(v, values, self.probabilities) for v, values in pairs}
+        members = self.probabilities
+        if self.row_weights is not None:
+            members = members * self.row_weights[:, None]
+        return {v.name: profile_of(v, values, members) for v, values in pairs}
 
     @property
     def profile(self) -> pd.DataFrame:
         profiles = list(self.profiles.values())
-        return profile_table(profiles, self.model.weights_, self.sizes, self.cluster_names)
+        return profile_table(profiles, self.model.mixture_, self.sizes, self.cluster_names)
 
     @cached_property
     def profile_text(self) -> pd.DataFrame:

@@ -11,10 +11,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mnar_core.arrays import Floats, Ints
+from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.model.grid import Grid
+from mnar_core.model.tamed_grid import TamedGrid
 from mnar_core.model.variables import Variable
 
+# Stands in for a probability of zero. It is below what the paper's kernel leaves at its reach.
+LEAST_PROBABILITY = 1e-20
 # Small enough for a block's scores to stay in the processor's cache.
 _BLOCK_ROWS = 8192
 
@@ -24,7 +27,7 @@ class CellLayout:
     """Which cells belong to which variable. `grids[j]` is None for a categorical one."""
 
     variables: Sequence[Variable]
-    grids: Sequence[Grid | None]
+    grids: Sequence[Grid | TamedGrid | None]
 
     @cached_property
     def bounds(self) -> Ints:
@@ -38,12 +41,46 @@ class CellLayout:
     def size(self) -> int:
         return int(self.bounds[-1])
 
+    @cached_property
+    def is_continuous(self) -> Mask:
+        return np.array([grid is not None for grid in self.grids])
+
     @property
+    def tamed_grids(self) -> list[TamedGrid]:
+        return [grid for grid in self.grids if isinstance(grid, TamedGrid)]
+
+    @cached_property
+    def owners(self) -> Ints:
+        """Each cell's variable."""
+        return np.repeat(np.arange(len(self.variables)), np.diff(self.bounds))
+
+    @cached_property
     def gap_cells(self) -> Ints:
         return self.bounds[1:] - 1
 
     def value_cells(self, index: int) -> slice:
         return slice(self.bounds[index], self.bounds[index + 1] - 1)
+
+    def recorded(self, counts: Floats) -> Floats:
+        """(..., cells) summed over each variable's values: (..., variables)."""
+        return np.add.reduceat(counts, self._runs, axis=-1)[..., ::2]
+
+    def shares(self, counts: Floats) -> Floats:
+        """Counts as shares of their variable's recorded values. A gap's cell gets 0."""
+        recorded = np.maximum(self.recorded(counts), 1e-200)
+        shares = counts / np.repeat(recorded, np.diff(self.bounds), axis=-1)
+        shares[..., self.gap_cells] = 0
+        return shares
+
+    def add_gaps(self, log_table: Floats, chance: Floats) -> None:
+        """Turn log-laws given that a value is recorded into joint ones, in place."""
+        recorded = np.log(np.maximum(1 - chance, LEAST_PROBABILITY))
+        log_table += np.repeat(recorded, np.diff(self.bounds), axis=-1)
+        log_table[..., self.gap_cells] = np.log(np.maximum(chance, LEAST_PROBABILITY))
+
+    @cached_property
+    def _runs(self) -> Ints:
+        return np.column_stack([self.bounds[:-1], self.gap_cells]).ravel()
 
     def encode(self, columns: Sequence[Floats]) -> "CellMatrix":
         starts = range(0, len(columns[0]), _BLOCK_ROWS)
@@ -85,13 +122,16 @@ class CellMatrix:
             for block, end in zip(blocks, ends, strict=True)
         ]
 
-    def count(self, memberships: Floats) -> Floats:
-        """How much of each group falls in each cell: (groups, rows) to (cells, groups)."""
-        return np.asarray(sum(turned @ memberships[:, rows].T for rows, _, turned in self._parts))
+    def count(self, members: Floats) -> Floats:
+        """How much of each group falls in each cell: (..., rows) to (..., cells)."""
+        flat = members.reshape(-1, self.n_rows)
+        counts = np.asarray(sum(turned @ flat[:, rows].T for rows, _, turned in self._parts))
+        return np.ascontiguousarray(counts.T).reshape(*members.shape[:-1], -1)
 
     def score(self, table: Floats) -> Floats:
-        """Each row's sum of its cells' entries: (cells, groups) to (groups, rows)."""
-        scores = np.empty((table.shape[1], self.n_rows))
+        """Each row's sum of its cells' entries: (..., cells) to (..., rows)."""
+        by_cell = np.ascontiguousarray(table.reshape(-1, table.shape[-1]).T)
+        scores = np.empty((by_cell.shape[1], self.n_rows))
         for rows, block, _ in self._parts:
-            scores[:, rows] = (block @ table).T
-        return scores
+            scores[:, rows] = (block @ by_cell).T
+        return scores.reshape(*table.shape[:-1], -1)

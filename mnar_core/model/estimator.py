@@ -12,11 +12,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
-from mnar_core.model.bandwidths import Bandwidth, make_grids
-from mnar_core.model.cells import CellLayout
+from mnar_core.model.bandwidths import Bandwidth
 from mnar_core.model.mixture import Mixture
-from mnar_core.model.notes import outcome_notes, table_notes
-from mnar_core.model.search import Effort, search
+from mnar_core.model.mm import Stopping
+from mnar_core.model.notes import outcome_notes, plan_notes
+from mnar_core.model.preparation import Variant, make_plan
+from mnar_core.model.rows import Rows, row_weights
+from mnar_core.model.search import SCREENING_ROWS, Search
 from mnar_core.model.variables import as_frame, describe_variables, encode_columns
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.seeds import Seed, generator
@@ -32,9 +34,14 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     Parameters
     ----------
     n_components : the number of clusters, K.
-    preset : "paper" is the method of Du Roy de Chaumaray and Marbac, exactly.
+    preset : "auto" resists outliers and adapts its bandwidths to each cluster. "paper" is the
+        method of Du Roy de Chaumaray and Marbac, exactly.
+    gaps : within a cluster, gaps are "independent", or follow a dependence "tree"; or "ignore"
+        them, so that all clusters share τ.
+    values : within a cluster, values are "independent", or correlated through a Gaussian
+        "copula"; or each variable has one shape, "shifted" and scaled for each cluster.
     bandwidth : a multiplier of the preset's bandwidths, or a mapping from column to a
-        bandwidth in that column's units.
+        bandwidth in that column's units. The key None holds a multiplier for the other columns.
     categorical : names or positions of numeric columns to treat as categorical.
     n_init : the number of starts. Two more rounds of as many follow if they disagree.
     tol : stop when the log-likelihood gains less than this for each row.
@@ -46,19 +53,24 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     labels_ : (rows,) from 0 to K - 1; cluster 0 is the heaviest.
     weights_ : (K,) the clusters' weights, π.
     tau_ : DataFrame, clusters by columns: the chance that a value is observed.
-    bandwidths_, levels_ : each continuous column's bandwidth; each categorical one's levels.
-    log_likelihood_, log_likelihood_trace_ : the smoothed log-likelihood, and its ascent.
+    bandwidths_ : DataFrame, clusters by continuous columns, in the columns' own units.
+    levels_ : each categorical column's levels.
+    log_likelihood_, log_likelihood_trace_ : the smoothed log-likelihood, less any penalty of
+        the variant, and its ascent.
     n_iter_, converged_, n_starts_, n_agreeing_starts_ : how the search went.
     notes_ : what a user should know about this fit, in sentences.
     """
 
     mixture_: Mixture
+    feature_names_in_: np.ndarray
 
     def __init__(
         self,
         n_components: int = 2,
         *,
-        preset: str = "paper",
+        preset: str = "auto",
+        gaps: str = "independent",
+        values: str = "independent",
         bandwidth: Bandwidth = None,
         categorical: Iterable[Hashable] | None = None,
         n_init: int = 20,
@@ -68,6 +80,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     ) -> None:
         self.n_components = n_components
         self.preset = preset
+        self.gaps = gaps
+        self.values = values
         self.bandwidth = bandwidth
         self.categorical = categorical
         self.n_init = n_init
@@ -75,38 +89,50 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         self.max_iter = max_iter
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None, *, progress: ProgressCallback | None = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        progress: ProgressCallback | None = None,
+    ) -> Self:
         """Fit to a DataFrame or array in which NaN is a gap. `y` is ignored.
 
+        Whole weights count repeated rows; other weights are relative, as in a survey.
         `progress` is called with the share done. If it returns False, `Cancelled` is raised
         and the estimator is left as it was.
         """
-        frame = as_frame(X)
-        self._check_settings(len(frame))
-        report = Progress(progress)
+        frame, report = as_frame(X), Progress(progress)
+        weights = row_weights(sample_weight, frame)
+        counted_frame = frame
+        if weights is not None and not weights.all():
+            counted_frame, weights = frame[weights > 0], weights[weights > 0]
+        self._check_settings(len(counted_frame))
+        variant = Variant(self.preset, self.gaps, self.values)
         report(0.0)
-        variables = describe_variables(frame, self.categorical)
-        columns = encode_columns(frame, variables)
-        layout = CellLayout(variables, make_grids(variables, columns, self.bandwidth))
-        effort = Effort(self.n_init, self.tol, self.max_iter)
-        rng = generator(self.random_state)
-        outcome = search(layout, columns, self.n_components, effort, rng, report)
+        variables = describe_variables(counted_frame, self.categorical)
+        rows = Rows(encode_columns(counted_frame, variables), weights)
+        sample = rows.sample(max(SCREENING_ROWS, 20 * self.n_components))
+        plan = make_plan(variant, variables, rows, sample, self.bandwidth)
+        stopping, rng = Stopping(self.tol, self.max_iter), generator(self.random_state)
+        outcome = Search(plan, self.n_components, self.n_init, stopping, rng).run(
+            rows, sample, report
+        )
         report(1.0)
 
-        heaviest_first = np.argsort(-outcome.best.posterior.sum(axis=1), kind="stable")
-        parameters = outcome.problem.estimate(outcome.best.posterior[None, heaviest_first])
-        # A last E-step, so that the labels are those that the parameters predict.
-        posterior, log_likelihood = outcome.problem.assign(parameters)
-        adopt(self, Mixture.from_parameters(layout, parameters))
-        self.labels_ = posterior[0].argmax(axis=0)
-        self.log_likelihood_ = float(log_likelihood[0])
-        self.log_likelihood_trace_ = np.array([*outcome.best.trace, self.log_likelihood_])
-        self.n_iter_ = len(outcome.best.trace)
-        self.converged_ = outcome.best.converged
-        self.n_starts_ = len(outcome.start_log_likelihoods)
-        self.n_agreeing_starts_ = outcome.n_agreeing
-        self.notes_ = table_notes(variables) + outcome_notes(
-            self.labels_, self.n_components, self.converged_
+        best = outcome.best
+        heaviest_first = np.argsort(-best.parameters.weights[0].round(9), kind="stable")
+        adopt(self, Mixture.of(outcome.problem, best.parameters.with_clusters(heaviest_first)))
+        self.labels_ = best.posterior[heaviest_first].argmax(axis=0)
+        if counted_frame is not frame:
+            self.labels_ = self.predict(frame)
+        self.log_likelihood_ = best.objective
+        self.log_likelihood_trace_ = np.array(best.trace)
+        self.n_iter_, self.converged_ = len(best.trace), best.converged
+        self.n_starts_, self.n_agreeing_starts_ = outcome.n_starts, outcome.n_agreeing
+        self.notes_ = plan_notes(plan) + outcome_notes(
+            self.labels_, self.n_components, best.converged
         )
         return self
 
@@ -117,6 +143,15 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         """(rows, clusters). Columns are matched by name, and others are ignored."""
         columns = encode_for(self, X)
         return self.mixture_.assign(columns)[0]
+
+    def score_samples(self, X: Any) -> Floats:
+        """Each row's smoothed log-likelihood."""
+        columns = encode_for(self, X)
+        return self.mixture_.assign(columns)[1]
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """The mean of `score_samples`."""
+        return float(self.score_samples(X).mean())
 
     def density(self, column: Hashable, values: Any) -> Floats:
         """(values, clusters): each cluster's density, or level probability, among the
@@ -153,22 +188,23 @@ class MNARMixture(ClusterMixin, BaseEstimator):
             )
         if not isinstance(self.tol, Real) or not self.tol >= 0:
             raise InputError(f"The tolerance (tol) is {self.tol!r}. Choose zero or more.")
-        if self.preset != "paper":
-            raise InputError(f"The preset is {self.preset!r}. Choose 'paper'.")
 
 
 def adopt(model: MNARMixture, mixture: Mixture) -> None:
     """Give an estimator its parameters, freshly fitted or read from a file."""
-    variables, grids = mixture.layout.variables, mixture.layout.grids
+    variables = mixture.layout.variables
     names = [variable.name for variable in variables]
     model.mixture_ = mixture
     model.weights_ = mixture.weights
     model.tau_ = pd.DataFrame(mixture.tau, columns=names)
-    model.bandwidths_ = pd.Series(
-        {name: grid.bandwidth for name, grid in zip(names, grids, strict=True) if grid}, dtype=float
-    )
+    smoothed = [variable.name for variable in variables if variable.is_continuous]
+    model.bandwidths_ = pd.DataFrame(mixture.bandwidths, columns=smoothed)
     model.levels_ = {v.name: list(v.levels) for v in variables if v.levels is not None}
     model.n_features_in_ = len(names)
+    if hasattr(model, "feature_names_in_"):
+        del model.feature_names_in_
+    if all(isinstance(name, str) for name in names):
+        model.feature_names_in_ = np.array(names, dtype=object)
 
 
 def encode_for(model: MNARMixture, table: Any) -> list[Floats]:

@@ -1,126 +1,139 @@
 """The search for the best optimum: screen many starts loosely, then polish the winner."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mnar_core.arrays import Floats
 from mnar_core.model import starts
-from mnar_core.model.cells import CellLayout
-from mnar_core.model.mm import Problem, Run, climb
-from mnar_core.model.smoothing import Smoother
+from mnar_core.model.laws.normal import NormalLaws, could_be_normal
+from mnar_core.model.mm import Run, Stopping, climb
+from mnar_core.model.parameters import Parameters
+from mnar_core.model.preparation import Plan
+from mnar_core.model.problem import Problem
+from mnar_core.model.rows import Rows
 from mnar_core.progress import Progress
 
-_SCREENING_ROWS = 4000
-_SCREENING_TOL = 1e-4
+SCREENING_ROWS = 4000
+_SCREENING = Stopping(tol=1e-4, max_iter=150)
 _FINALISTS = 3
 _RESEEDING_ROUNDS = 2
+_NORMAL_STARTS = 4
 _CONSENSUS = 2 / 3
 # Two runs agree when they put this share of the rows in matching clusters.
 _AGREEMENT = 0.95
-# Bounds the posterior of one batch of starts.
+# Bounds the arrays of one batch of starts.
 _BATCH_ENTRIES = 4_000_000
-
-
-@dataclass(frozen=True)
-class Effort:
-    n_init: int
-    tol: float
-    max_iter: int
 
 
 @dataclass(frozen=True)
 class Outcome:
     problem: Problem
     best: Run
-    start_log_likelihoods: Floats
+    n_starts: int
     n_agreeing: int
 
 
-def search(
-    layout: CellLayout,
-    columns: Sequence[Floats],
-    n_clusters: int,
-    effort: Effort,
-    rng: np.random.Generator,
-    progress: Progress,
-) -> Outcome:
-    """Fit all rows from the best of `effort.n_init` starts, screened on a sample of rows."""
-    order = starts.canonical_order(columns)
-    size = min(len(order), max(_SCREENING_ROWS, 20 * n_clusters))
-    rows = order[((np.arange(size) + 0.5) * len(order) / size).astype(int)]
-    sample = [column[rows] for column in columns]
-    smoother = Smoother(layout)
-    screen = _Screen(
-        Problem(layout.encode(sample), smoother),
-        starts.Coordinates.of(layout.variables, sample),
-        n_clusters,
-        effort,
-        rng,
-    )
-    split = 0.2 + 0.75 * size / len(order)
-    best, runs = screen.best_of_all(progress.part(0, split))
-    n_agreeing = sum(_agree(run, best) for run in runs)
-
-    whole = Problem(layout.encode(columns), smoother)
-    posterior, _ = whole.assign(screen.problem.estimate(best.posterior[None]))
-    if size == len(order):
-        best = replace(best, posterior=best.posterior[:, np.argsort(order)])
-    else:
-        (best,) = climb(whole, posterior, effort.tol, effort.max_iter, progress.part(split, 1))
-    return Outcome(whole, best, np.array([run.log_likelihood for run in runs]), n_agreeing)
-
-
 @dataclass(frozen=True)
-class _Screen:
-    problem: Problem
-    space: starts.Coordinates
+class Search:
+    plan: Plan
     n_clusters: int
-    effort: Effort
+    n_init: int
+    stopping: Stopping
     rng: np.random.Generator
 
-    def best_of_all(self, progress: Progress) -> tuple[Run, list[Run]]:
+    def run(self, rows: Rows, sample: Rows, progress: Progress) -> Outcome:
+        """Fit all rows from the best of the starts, which are screened on the sample."""
+        split = 0.2 + 0.75 * min(1, sample.total / len(rows.columns[0]))
+        screening = Problem(self.plan, sample)
+        maker = starts.Starts(self.plan, sample.columns, self.n_clusters, self.rng)
+        best, runs = self._screen(screening, maker, progress.part(0, split))
+        n_agreeing = sum(_agree(run, best) for run in runs)
+        plan, best = self._simplify(screening, maker, best, progress.part(split, split))
+        whole = Problem(plan, rows)
+        posterior, _ = whole.assign(best.parameters)
+        # On other rows the objective is another one, so its tuning and its trace start afresh.
+        exact = rows.is_exactly(sample)
+        history = best.trace if exact else []
+        previous = (
+            best.parameters if exact else whole.estimate(posterior, best.parameters, tune=True)
+        )
+        stopping = replace(self.stopping, max_iter=max(1, self.stopping.max_iter - len(history)))
+        (final,) = climb(whole, posterior, previous, stopping, progress.part(split, 1))
+        final = replace(final, trace=history + final.trace)
+        return Outcome(whole, final, len(runs), n_agreeing)
+
+    def _screen(
+        self, problem: Problem, maker: starts.Starts, progress: Progress
+    ) -> tuple[Run, list[Run]]:
         """The winner, and the first round's runs. More rounds follow where those disagree."""
-        runs = self._round(None, progress.part(0, 0.5))
-        best = self._polish(runs, progress.part(0.5, 0.6))
+        runs = self._round(problem, maker, None, progress.part(0, 0.5))
+        best = self._polish(problem, runs, progress.part(0.5, 0.6))
         if sum(_agree(run, best) for run in runs) < _CONSENSUS * len(runs):
             for index in range(_RESEEDING_ROUNDS):
                 stretch = progress.part(0.6, 1).step(index, _RESEEDING_ROUNDS)
-                rivals = self._round(best, stretch.part(0, 0.8))
-                best = _highest([best, self._polish(rivals, stretch.part(0.8, 1))])[0]
+                rivals = self._round(problem, maker, best, stretch.part(0, 0.8))
+                best = _highest([best, self._polish(problem, rivals, stretch.part(0.8, 1))])[0]
         return best, runs
 
-    def _round(self, parent: Run | None, progress: Progress) -> list[Run]:
-        count = self.effort.n_init if self.n_clusters > 1 else 1
-        batch = max(1, _BATCH_ENTRIES // (self.n_clusters * self.problem.matrix.n_rows))
-        tol = max(self.effort.tol, _SCREENING_TOL)
+    def _simplify(
+        self, problem: Problem, maker: starts.Starts, best: Run, progress: Progress
+    ) -> tuple[Plan, Run]:
+        """Try normal laws. They are kept if they fit better, and their own clusters look normal."""
+        if self.plan.facts is None or self.plan.variant.values != "independent":
+            return self.plan, best
+        tried = problem.with_normal(could_be_normal(problem.layout, self.plan.facts))
+        if not isinstance(tried.laws, NormalLaws):
+            return self.plan, best
+        fresh = maker.make(range(min(self.n_init, _NORMAL_STARTS)), None)
+        posterior = np.concatenate([best.posterior[None], fresh])
+        run = _highest(climb(tried, posterior, None, self._loose, progress, retune=True))[0]
+        fitted = run.parameters
+        if run.objective < best.objective or not tried.laws.hold(fitted.counts, fitted.bandwidths):
+            return self.plan, best
+        return tried.plan, self._polish(tried, [run], progress)
+
+    @property
+    def _loose(self) -> Stopping:
+        tol, max_iter = self.stopping.tol, self.stopping.max_iter
+        return Stopping(max(tol, _SCREENING.tol), min(max_iter, _SCREENING.max_iter))
+
+    @property
+    def _tight(self) -> Stopping:
+        return replace(self.stopping, tol=max(self.stopping.tol, _SCREENING.tol / 100))
+
+    def _round(
+        self, problem: Problem, maker: starts.Starts, parent: Run | None, progress: Progress
+    ) -> list[Run]:
+        count = self.n_init if self.n_clusters > 1 else 1
+        entries = self.n_clusters * max(problem.matrix.n_rows, problem.layout.size)
+        batch = max(1, _BATCH_ENTRIES // entries)
         runs = []
         for first in range(0, count, batch):
             numbers = range(first, min(first + batch, count))
-            partitions = starts.kmeans_partitions(self.space, self.n_clusters, numbers, self.rng)
-            if parent:
-                partitions = starts.reseeded(parent.posterior, partitions, self.rng)
+            posterior = maker.make(numbers, parent.posterior if parent else None)
             stretch = progress.part(numbers.start / count, numbers.stop / count)
-            posterior = starts.softened(partitions)
-            runs += climb(self.problem, posterior, tol, self.effort.max_iter, stretch)
+            runs += climb(problem, posterior, None, self._loose, stretch, retune=True)
         return runs
 
-    def _polish(self, runs: list[Run], progress: Progress) -> Run:
+    def _polish(self, problem: Problem, runs: list[Run], progress: Progress) -> Run:
         """A flat optimum needs a tight tolerance, and can overtake a run that stopped ahead."""
         finalists = _highest(runs)[:_FINALISTS]
-        left = self.effort.max_iter - max(len(run.trace) for run in finalists)
+        # While bandwidths were still changing, the trace was not one objective's.
+        kept = slice(-1 if problem.is_tunable else 0, None)
+        finalists = [replace(run, trace=run.trace[kept]) for run in finalists]
+        left = self.stopping.max_iter - max(len(run.trace) for run in finalists)
         if left < 1:
             return finalists[0]
         posterior = np.array([run.posterior for run in finalists])
-        polished = climb(self.problem, posterior, self.effort.tol, left, progress)
-        pairs = zip(finalists, polished, strict=True)
+        previous = Parameters.stack([run.parameters for run in finalists])
+        stopping = replace(self._tight, max_iter=left)
+        pairs = zip(finalists, climb(problem, posterior, previous, stopping, progress), strict=True)
         return _highest([replace(end, trace=run.trace + end.trace) for run, end in pairs])[0]
 
 
 def _highest(runs: list[Run]) -> list[Run]:
-    return sorted(runs, key=lambda run: -run.log_likelihood)
+    return sorted(runs, key=lambda run: -run.objective)
 
 
 def _agree(run: Run, other: Run) -> bool:

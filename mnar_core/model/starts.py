@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
-from mnar_core.arrays import Floats, Ints
+from mnar_core.arrays import Floats
+from mnar_core.model.cells import CellLayout
+from mnar_core.model.preparation import Plan
+from mnar_core.model.redundancy import normal_scores
 from mnar_core.model.variables import Variable
 
 _KMEANS_STEPS = 6
 _MOST_LEVELS = 24
-_SOFTNESS = 0.7
 # How much the gap indicators count beside the values; the starts take these in turn.
 _GAP_WEIGHTS = (0.0, 1.0, 0.25, 4.0)
 
@@ -29,7 +30,7 @@ class Coordinates:
         parts, is_gap = [], []
         for variable, values in zip(variables, columns, strict=True):
             gaps = np.isnan(values)
-            part = _normal_scores(values)[:, None] if variable.is_continuous else _one_hot(values)
+            part = normal_scores(values)[:, None] if variable.is_continuous else _one_hot(values)
             part[gaps] = np.nan
             parts.append(part)
             is_gap += [0.0] * part.shape[1]
@@ -39,22 +40,55 @@ class Coordinates:
         points = np.hstack(parts)
         return cls(np.nan_to_num(points), 1.0 - np.isnan(points), np.array(is_gap))
 
+    @classmethod
+    def linear(cls, layout: CellLayout, columns: Sequence[Floats], whiten: bool) -> "Coordinates":
+        """The continuous values as they lie on their grids. Whitened, their thin directions
+        count as much as the long ones, and that is where correlated clusters differ."""
+        pairs = zip(layout.grids, columns, strict=True)
+        points = np.column_stack([grid.locate(values) for grid, values in pairs if grid])
+        observed = 1.0 - np.isnan(points)
+        counts = np.maximum(observed.sum(axis=0), 1)
+        points = np.nan_to_num(points - np.nansum(points, axis=0) / counts)
+        points /= np.sqrt((points**2).sum(axis=0) / counts) + 1e-9
+        if whiten:
+            points, observed = _whitened(points, observed), np.ones_like(observed)
+        return cls(points, observed, np.zeros(points.shape[1]))
 
-def canonical_order(columns: Sequence[Floats]) -> Ints:
-    """An order of the rows that depends on neither their given order nor the columns' units."""
-    key = np.zeros(len(columns[0]))
-    for index, values in enumerate(columns):
-        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-        scaled = (values - low) / (high - low if high > low else 1.0)
-        key += np.sin(index + 1.0) * np.where(np.isnan(values), -np.e, scaled)
-    return np.argsort(key)
+
+class Starts:
+    """Makes starting posteriors, (starts, clusters, rows), that suit the variant."""
+
+    def __init__(
+        self, plan: Plan, columns: Sequence[Floats], n_clusters: int, rng: np.random.Generator
+    ) -> None:
+        self._n_clusters, self._rng, variant = n_clusters, rng, plan.variant
+        self._spaces = [Coordinates.of(plan.layout.variables, columns)]
+        if variant.values != "independent" and plan.layout.is_continuous.any():
+            self._spaces.append(
+                Coordinates.linear(plan.layout, columns, variant.values == "copula")
+            )
+        self._gap_weights = (0.0,) if variant.gaps == "ignore" else _GAP_WEIGHTS
+        # A hard start would trap rows, since each props up the density of the cluster it is in.
+        # A soft one would let a copula or a shared shape absorb the clusters instead.
+        self._softness = 0.7 if variant.values == "independent" else 0.02
+
+    def make(self, numbers: range, parent: Floats | None) -> Floats:
+        """Fresh starts; or copies of `parent` that each take one cluster from a fresh start."""
+        gap_weights = np.take(self._gap_weights, numbers, mode="wrap")
+        shares = np.array_split(gap_weights, min(len(self._spaces), len(numbers)))
+        pairs = zip(self._spaces[::-1], shares, strict=False)
+        partitions = np.concatenate(
+            [_kmeans(space, self._n_clusters, share, self._rng) for space, share in pairs]
+        )
+        if parent is not None:
+            partitions = _reseeded(parent, partitions, self._rng)
+        return self._softness / self._n_clusters + (1 - self._softness) * partitions
 
 
-def kmeans_partitions(
-    space: Coordinates, n_clusters: int, starts: range, rng: np.random.Generator
+def _kmeans(
+    space: Coordinates, n_clusters: int, gap_weights: Floats, rng: np.random.Generator
 ) -> Floats:
     """k-means partitions, (starts, clusters, rows)."""
-    gap_weights = np.take(_GAP_WEIGHTS, starts, mode="wrap")
     emphasis = (1 + np.outer(gap_weights - 1, space.is_gap))[:, None, :]
     centres = _spread_centres(space, emphasis, n_clusters, rng)
     clusters = np.arange(n_clusters)[:, None]
@@ -66,7 +100,7 @@ def kmeans_partitions(
     return members
 
 
-def reseeded(best: Floats, donors: Floats, rng: np.random.Generator) -> Floats:
+def _reseeded(best: Floats, donors: Floats, rng: np.random.Generator) -> Floats:
     """Copies of `best`, each with one cluster dissolved and a donor's cluster in its place."""
     shared = donors @ best.T
     union = donors.sum(axis=2)[:, :, None] + best.sum(axis=1) - shared
@@ -80,11 +114,6 @@ def reseeded(best: Floats, donors: Floats, rng: np.random.Generator) -> Floats:
         start *= (1 - newcomer) / start.sum(axis=0)
         start[dissolved] += newcomer
     return starts
-
-
-def softened(partitions: Floats) -> Floats:
-    """A hard start would trap rows: each one props up the density of the cluster it is in."""
-    return _SOFTNESS / partitions.shape[1] + (1 - _SOFTNESS) * partitions
 
 
 def _spread_centres(
@@ -115,12 +144,14 @@ def _distances(space: Coordinates, centres: Floats, emphasis: Floats) -> Floats:
     return np.maximum(distances, 0).round(9)
 
 
-def _normal_scores(values: Floats) -> Floats:
-    observed = ~np.isnan(values)
-    _, rank, counts = np.unique(values[observed], return_inverse=True, return_counts=True)
-    scores = np.zeros(len(values))
-    scores[observed] = special.ndtri((np.cumsum(counts) - counts / 2) / counts.sum())[rank]
-    return scores
+def _whitened(points: Floats, observed: Floats) -> Floats:
+    """Gaps are first filled from the other values, lest they stand out as a thin direction."""
+    for _ in range(1 if observed.all() else 20):
+        variances, axes = np.linalg.eigh(points.T @ points / len(points))
+        variances = np.maximum(variances, 0) + 1e-4
+        precision = (axes / variances) @ axes.T
+        points = points - 0.5 * (1 - observed) * (points @ precision) / precision.diagonal()
+    return points @ (axes / np.sqrt(variances))
 
 
 def _one_hot(codes: Floats) -> Floats:

@@ -52,6 +52,11 @@ def as_frame(table: Any) -> pd.DataFrame:
                 f"Expected a table of rows and columns, not {counted(array.ndim, 'dimension')}. "
                 "Reshape your data: array.reshape(-1, 1) makes a single column."
             )
+        if array.shape[1] == 0:
+            # In the words that scikit-learn's checks look for.
+            raise InputError(
+                f"0 feature(s) (shape={array.shape}) while a minimum of 1 is required."
+            )
         if np.ma.is_masked(table):
             array = np.where(table.mask, np.nan, array)
         table = pd.DataFrame(array, copy=False)

@@ -16,6 +16,7 @@ class Role(StrEnum):
     CONTINUOUS = "continuous"
     CATEGORICAL = "categorical"
     LABEL = "label"
+    WEIGHT = "weight"
     CARRIED = "carried along"
 
 

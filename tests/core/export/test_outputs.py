@@ -12,8 +12,9 @@ from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.export.outputs import OUTPUTS
 from mnar_core.export.rows import LabelledRows
 from mnar_core.tables.reading import read_source
+from mnar_core.tables.roles import Role
 from mnar_core.tables.table import PASTED, Source
-from tests.support.files import AWKWARD_NAMES, awkward_csv
+from tests.support.files import AWKWARD_NAMES, awkward_csv, clean_table
 
 ADDED = ["cluster", "probability_1", "probability_2", "probability_3", "uncertainty"]
 
@@ -79,6 +80,14 @@ def run_script(analysis, tmp_path, monkeypatch):
 
 def test_script_repeats_every_step(analysis, tmp_path, monkeypatch):
     run_script(analysis, tmp_path, monkeypatch)
+
+
+def test_script_repeats_survey_weights(tmp_path, monkeypatch):
+    frame = clean_table().assign(people=lambda table: 1000 + 37 * table["id"])
+    data = Data.from_table(read_source(Source("w.csv", frame.to_csv(index=False).encode())))
+    data = data.with_roles({"people": Role.WEIGHT})
+    assert data.weights.mean() == pytest.approx(1)
+    run_script(Analysis.run(data, Settings(2)), tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize("pasted", [True, False])

@@ -55,6 +55,16 @@ def test_save_then_reopen_other_sources(name, tmp_path):
     assert_reopens_the_same(Analysis.run(data, Settings(2)))
 
 
+@pytest.mark.parametrize(
+    "variant", [{"preset": "paper"}, {"gaps": "tree", "values": "copula"}, {"values": "shifted"}]
+)
+def test_every_variant_saves_and_reports(analysis, variant):
+    other = Analysis.run(analysis.data, Settings(2, n_init=2, **variant))
+    assert_reopens_the_same(other)
+    report = OUTPUTS[".html"].build(other, None).decode()
+    assert ("Gaps that go together" in report) == ("gaps" in variant)
+
+
 def test_a_model_file_holds_no_rows(analysis):
     content = save_model(analysis)
     assert set(parts_of(content)) == {"manifest.json", "model.json"}

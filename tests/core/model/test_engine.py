@@ -60,9 +60,9 @@ def test_density_is_the_weighted_kernel_estimate():
 def test_bandwidths_follow_the_rule_and_the_overrides():
     frame = pd.DataFrame({"x": [0.0, 2, 4, *[np.nan] * 29], "y": np.arange(32.0)})
     # sd 2, and 32^(-1/5) is one half.
-    assert paper(1).fit(frame).bandwidths_["x"] == pytest.approx(1.0)
-    assert paper(1, bandwidth=3).fit(frame).bandwidths_["x"] == pytest.approx(3.0)
-    chosen = paper(1, bandwidth={"y": 7}).fit(frame).bandwidths_
+    assert paper(1).fit(frame).bandwidths_.loc[0, "x"] == pytest.approx(1.0)
+    assert paper(1, bandwidth=3).fit(frame).bandwidths_.loc[0, "x"] == pytest.approx(3.0)
+    chosen = paper(1, bandwidth={"y": 7}).fit(frame).bandwidths_.loc[0]
     assert chosen.to_dict() == pytest.approx({"x": 1.0, "y": 7.0})
 
 

@@ -56,7 +56,7 @@ def test_column_types_decide_what_is_categorical():
         "size": ["small", "big"],
         "code": ["1", "2", "10"],
     }
-    assert list(model.bandwidths_.index) == ["count", "boxed"]
+    assert list(model.bandwidths_.columns) == ["count", "boxed"]
     assert any("three or more" in note for note in model.notes_)
 
 

@@ -1,0 +1,46 @@
+"""Near-duplicate variables, which a model of independent variables would count twice."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from mnar_core.arrays import Floats
+from mnar_core.model.variables import Variable
+
+
+def importance(variables: Sequence[Variable], columns: Sequence[Floats]) -> Floats:
+    """1 / Σ r⁸ over a variable's correlations: a half for each of two copies, and all but 1
+    below r = 0.7. It stops at a half, since three variables that agree are what marks a cluster."""
+    scores = np.array(
+        [normal_scores(_ordered(v, c)) for v, c in zip(variables, columns, strict=True)]
+    )
+    observed = 1.0 - np.isnan(columns)
+    means = scores.sum(axis=1, keepdims=True) / np.maximum(observed.sum(axis=1, keepdims=True), 1)
+    scores = (scores - means) * observed
+    squares = scores**2 @ observed.T
+    shared = (scores @ scores.T) ** 2 / (squares * squares.T + 1e-9)
+    # Less what chance gives on the rows that have both.
+    shared = np.maximum(shared - 3 / (observed @ observed.T + 1), 0)
+    np.fill_diagonal(shared, 1)
+    weights = np.maximum(1 / (shared**4).sum(axis=1), 0.5)
+    return weights / weights.max()
+
+
+def normal_scores(values: Floats) -> Floats:
+    """Mid-ranks on the normal scale, and 0 for a gap."""
+    observed = ~np.isnan(values)
+    _, rank, counts = np.unique(values[observed], return_inverse=True, return_counts=True)
+    scores = np.zeros(len(values))
+    scores[observed] = special.ndtri((np.cumsum(counts) - counts / 2) / max(counts.sum(), 1))[rank]
+    return scores
+
+
+def _ordered(variable: Variable, values: Floats) -> Floats:
+    """Words have no order, so they take that of their frequencies, which two copies share."""
+    levels = variable.levels
+    if levels is None or all(level.lstrip("-").replace(".", "", 1).isdigit() for level in levels):
+        return values
+    codes = np.nan_to_num(values, nan=len(levels)).astype(int)
+    ranks = np.bincount(codes, minlength=len(levels) + 1)[:-1].argsort(kind="stable").argsort()
+    return np.r_[ranks, np.nan][codes]

@@ -1,0 +1,71 @@
+"""The rows of a fit: their weights, and the sample on which starts are screened."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.arrays import Floats, Ints
+from mnar_core.errors import InputError
+from mnar_core.tables.alignment import aligned
+
+
+@dataclass(frozen=True)
+class Rows:
+    columns: Sequence[Floats]
+    weights: Floats | None = None
+
+    @property
+    def total(self) -> float:
+        return float(len(self.columns[0]) if self.weights is None else self.weights.sum())
+
+    def sample(self, most: int) -> "Rows":
+        """Unweighted rows, evenly spaced through an order that depends on neither the given order
+        nor the columns' units. Whole weights that sum to at most `most` give exact repeats."""
+        size = max(1, min(round(self.total), most))
+        order = self._canonical_order()
+        marks: np.ndarray = (np.arange(size) + 0.5) * self.total / size
+        if self.weights is not None:
+            marks = np.searchsorted(np.cumsum(self.weights[order]), marks, side="right")
+        chosen = order[marks.astype(int)]
+        return Rows([column[chosen] for column in self.columns])
+
+    def is_exactly(self, sample: "Rows") -> bool:
+        return self.total == sample.total and (self.weights is None or _are_counts(self.weights))
+
+    def _canonical_order(self) -> Ints:
+        key = np.zeros(len(self.columns[0]))
+        for index, values in enumerate(self.columns):
+            low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+            scaled = (values - low) / (high - low if high > low else 1.0)
+            key += np.sin(index + 1.0) * np.where(np.isnan(values), -np.e, scaled)
+        return np.argsort(key)
+
+
+def row_weights(sample_weight: Any, frame: pd.DataFrame) -> Floats | None:
+    """Whole weights count repeated rows. Others are survey weights, whose scale means nothing:
+    they are rescaled to sum to Kish's effective number of rows."""
+    if sample_weight is None:
+        return None
+    try:
+        given = sample_weight if isinstance(sample_weight, pd.Series) else np.asarray(sample_weight)
+        weights: Floats = aligned(given, frame, "weights").to_numpy(float, na_value=np.nan)
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError("The weights must be one number for each row.") from None
+    if len(bad := np.flatnonzero(~((weights >= 0) & (weights < 1e100)))):
+        what = "missing" if np.isnan(weights[bad[0]]) else f"{weights[bad[0]]:g}"
+        raise InputError(f"The weight of row {bad[0] + 1} is {what}. Weights must be zero or more.")
+    if not weights.any():
+        raise InputError("Every weight is zero. At least one row must have a weight above zero.")
+    if _are_counts(weights):
+        return weights
+    weights = weights / weights.max()
+    return weights * weights.sum() / (weights @ weights)
+
+
+def _are_counts(weights: Floats) -> bool:
+    return bool((weights == np.rint(weights)).all())
