@@ -12,6 +12,16 @@ _CONFIG = {
 }
 
 
+def chart_grid(figures: list[go.Figure], key: str, reading: str) -> None:
+    for at, figure in enumerate(figures):
+        if at % 2 == 0:
+            slots = st.columns(2, gap="large")
+        with slots[at % 2]:
+            chart(figure, f"{key}-{at}")
+    if figures:
+        st.caption(md(reading))
+
+
 def chart(figure: go.Figure, key: str, reading: str = "") -> None:
     st.plotly_chart(figure, key=key, config=_CONFIG, alt=reading or None)
     if reading:

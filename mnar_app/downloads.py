@@ -24,7 +24,7 @@ def download(session: Session, analysis: Analysis, ending: str, label: str) -> N
         label=label,
         explanation=output.explanation,
         file_name=file_name(analysis.data.table.source.name, f"_clusters{ending}"),
-        build=partial(output.build, analysis),
+        build=partial(output.build, session.with_evidence(analysis)),
         inputs=analysis,
         cells=analysis.data.frame.size if output.holds_rows else 0,
     )

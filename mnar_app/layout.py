@@ -13,6 +13,7 @@ PAGES = {
     "Missingness": ("pages/missingness.py", ":material/grid_off:"),
     "Fit": ("pages/fit.py", ":material/tune:"),
     "Clusters": ("pages/clusters.py", ":material/bubble_chart:"),
+    "Checks": ("pages/checks.py", ":material/fact_check:"),
     "Export": ("pages/export.py", ":material/download:"),
 }
 

@@ -2,7 +2,8 @@
 
 import weakref
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -11,11 +12,13 @@ from mnar_app.jobs import Job
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.errors import InputError
+from mnar_core.findings.selection import Selection
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.table import Source
 
 # Most fits end within this, and should appear at once rather than behind a progress bar.
 _PATIENCE_SECONDS = 0.8
+_MOST_KEPT = 6
 
 
 @dataclass
@@ -31,6 +34,8 @@ class Session:
         self.data: Data | None = None
         self.settings = Settings()
         self.analysis: Analysis | None = None
+        # Earlier fits of the same file, the latest first.
+        self.earlier: list[Analysis] = []
         # A file that could not be read as it stands, waiting for other options.
         self.unread: tuple[Source, InputError] | None = None
         # Part of widgets' keys, so that new data get new widgets.
@@ -44,6 +49,7 @@ class Session:
         """Start afresh on other data."""
         _cancel_all(self.running)
         self._results.clear()
+        self.earlier = []
         self.errors.clear()
         self.data, self.analysis, self.unread = data, None, None
         self.settings = settings or Settings.default_for(data)
@@ -74,6 +80,34 @@ class Session:
         if data is not None:
             self.start("fit", "Finding clusters", lambda go: Analysis.run(data, settings, go))
 
+    def refit(self, data: Data, settings: Settings) -> None:
+        self._take_up(data, settings)
+        self.fit()
+
+    def return_to(self, analysis: Analysis) -> None:
+        self._take_up(analysis.data, analysis.settings)
+        self._show(analysis)
+
+    def _take_up(self, data: Data, settings: Settings) -> None:
+        self.data, self.settings = data, settings
+        # New widgets, which start from the new settings.
+        self.revision += 1
+
+    def suggest_k(self) -> None:
+        data, settings = self.data, self.settings
+        if data is not None:
+            inputs = _but_for_k(data, settings)
+            self.start("selection", "Trying each K", partial(settings.suggest_k, data), inputs)
+
+    def selection_for(self, data: Data, settings: Settings) -> Selection | None:
+        selection: Selection | None = self.result("selection", _but_for_k(data, settings))
+        return selection
+
+    def with_evidence(self, analysis: Analysis) -> Analysis:
+        """With the choice of K and the checks that were run for it, if any."""
+        selection = self.selection_for(analysis.data, analysis.settings)
+        return replace(analysis, selection=selection, checks=self.result("checks", analysis.model))
+
     def start(
         self, kind: str, title: str, work: Callable[[ProgressCallback], Any], inputs: object = None
     ) -> None:
@@ -96,9 +130,16 @@ class Session:
             if task.job.error:
                 self.errors[kind] = task.job.error
             elif kind == "fit":
-                self.analysis = task.job.result
+                self._show(task.job.result)
             else:
                 self.remember(kind, task.inputs, task.job.result)
+
+    def _show(self, analysis: Analysis) -> None:
+        """The fit that was on show is kept, unless this one repeats it."""
+        shown = [self.analysis] if self.analysis else []
+        inputs = analysis.data.identity, analysis.settings
+        others = [a for a in [*shown, *self.earlier] if (a.data.identity, a.settings) != inputs]
+        self.analysis, self.earlier = analysis, others[:_MOST_KEPT]
 
     def remember(self, kind: str, inputs: object, result: Any) -> None:
         self._results[kind] = inputs, result
@@ -107,6 +148,10 @@ class Session:
         """The last result of this kind, unless it came from other inputs."""
         computed_from, result = self._results.get(kind, (None, None))
         return result if computed_from == inputs else None
+
+
+def _but_for_k(data: Data, settings: Settings) -> object:
+    return data.identity, replace(settings, n_clusters=0)
 
 
 def _cancel_all(running: dict[str, Task]) -> None:

@@ -13,7 +13,7 @@ from mnar_core.wording import counted
 session = start_page("Missingness")
 data = need_data(session)
 gaps = data.gaps
-answer(gaps.sentence)
+answer(f"{gaps.sentence} {data.little.sentence}" if data.little else gaps.sentence)
 
 # A container, so that the controls below keep their place when the first gaps appear.
 with st.container():

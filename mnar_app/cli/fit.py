@@ -1,5 +1,6 @@
 """`mnar fit`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +9,7 @@ import typer
 from mnar_app.cli import reading, terminal
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.errors import InputError
 from mnar_core.export.outputs import OUTPUTS
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.roles import Role
@@ -23,12 +25,13 @@ def _columns(meaning: str) -> Any:
 def fit(
     context: typer.Context,
     file: reading.File,
-    k: Annotated[int, typer.Option("-k", help="The number of clusters.")],
+    k: Annotated[str, typer.Option("-k", help="The number of clusters, or auto.")],
     label: Annotated[str | None, typer.Option(help="Known classes to compare with.")] = None,
     out: Annotated[
         list[Path] | None, typer.Option(help=f"A file to write: {', '.join(OUTPUTS)}. Repeatable.")
     ] = None,
     as_json: terminal.AsJson = False,
+    checks: Annotated[bool, typer.Option("--checks", help="Also check the fit.")] = False,
     continuous: Annotated[list[str] | None, _columns("treat as continuous")] = None,
     categorical: Annotated[list[str] | None, _columns("treat as categorical")] = None,
     ignore: Annotated[list[str] | None, _columns("carry along without fitting")] = None,
@@ -55,6 +58,8 @@ def fit(
     limits_as_gaps: reading.LimitsAsGaps = True,
 ) -> None:
     """Cluster the rows of a file."""
+    if k != "auto" and not k.isdecimal():
+        raise InputError(f"-k is {quoted(k)}. Choose a whole number from 1 up, or auto.")
     terminal.check_outputs(out or [], OUTPUTS, file)
     data = Data.from_table(read_source(reading.source_of(file), reading.read_options(context)))
     if accept_codes and data.table.suspected_codes:
@@ -68,9 +73,9 @@ def fit(
     }
     data = data.with_roles({name: role for role, names in chosen.items() for name in names or ()})
     values = values or (Settings.default_for(data) if preset == "auto" else _DEFAULT).values
-    settings = Settings(k, preset, gaps, values, bandwidth, n_init=starts, seed=seed)
-    with terminal.progress_bar("Finding clusters") as progress:
-        analysis = Analysis.run(data, settings, progress)
+    n_clusters = 1 if k == "auto" else int(k)
+    settings = Settings(n_clusters, preset, gaps, values, bandwidth, n_init=starts, seed=seed)
+    analysis = _analyse(data, settings, k == "auto", checks)
     for path in out or []:
         with terminal.progress_bar("Writing") as progress:
             content = OUTPUTS[path.suffix.lower()].build(analysis, progress)
@@ -80,6 +85,20 @@ def fit(
     else:
         terminal.say((f"Note: {note}" for note in _notes(analysis)), aside=True)
         terminal.say(_as_sentences(analysis))
+
+
+def _analyse(data: Data, settings: Settings, choose_k: bool, check: bool) -> Analysis:
+    selection = None
+    if choose_k:
+        with terminal.progress_bar("Choosing K") as progress:
+            selection = settings.suggest_k(data, progress)
+        settings = replace(settings, n_clusters=selection.best_k)
+    with terminal.progress_bar("Finding clusters") as progress:
+        analysis = replace(Analysis.run(data, settings, progress), selection=selection)
+    if check:
+        with terminal.progress_bar("Checking") as progress:
+            analysis = replace(analysis, checks=analysis.check(progress))
+    return analysis
 
 
 def _notes(analysis: Analysis) -> list[str]:
@@ -100,7 +119,14 @@ def _as_sentences(analysis: Analysis) -> list[str]:
         for cluster, name in enumerate(findings.cluster_names)
     ]
     comparison = ["", findings.agreement.sentence] if findings.agreement else []
-    return [findings.headline, "", *clusters, *comparison]
+    choice = [analysis.selection.reason, ""] if analysis.selection else []
+    checks = ["", *(f"{q} {v}" for q, v in _verdicts(analysis).items())] if analysis.checks else []
+    return [*choice, findings.headline, "", *clusters, *comparison, *checks]
+
+
+def _verdicts(analysis: Analysis) -> dict[str, str]:
+    verdicts = analysis.checks.verdicts if analysis.checks else {}
+    return {question: verdict.sentence for question, verdict in verdicts.items()}
 
 
 def _as_json(analysis: Analysis) -> dict[str, Any]:
@@ -110,6 +136,8 @@ def _as_json(analysis: Analysis) -> dict[str, Any]:
         "n_rows": len(data.frame),
         "n_missing": int(data.features.isna().sum().sum()),
         "k": len(model.weights_),
+        "k_reason": analysis.selection.reason if analysis.selection else None,
+        "checks": _verdicts(analysis),
         "roles": data.roles,
         "log_likelihood": model.log_likelihood_,
         "converged": model.converged_,

@@ -37,7 +37,7 @@ def predict(
     terminal.check_outputs(out or [], (".csv", ".xlsx"), model, file)
     scorer = open_model(load_source(model).content)
     scored = scorer.score(reading.source_of(file), reading.read_options(context))
-    rows = LabelledRows(scored.table, scored.probabilities)
+    rows = LabelledRows(scored.table, scored.probabilities, scored.cluster_names)
     for path in out or []:
         with terminal.progress_bar("Writing") as progress:
             as_csv = path.suffix.lower() == ".csv"

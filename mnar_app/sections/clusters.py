@@ -2,9 +2,11 @@
 
 import streamlit as st
 
-from mnar_app.charts import chart
+from mnar_app.charts import chart, chart_grid
 from mnar_app.session import Session
-from mnar_app.text import answer, md
+from mnar_app.text import answer, md, problem
+from mnar_core.analysis.fitting import Analysis
+from mnar_core.errors import InputError
 from mnar_core.figures import readings
 from mnar_core.figures.confusion import confusion_matrix
 from mnar_core.figures.dependence import dependence_figures
@@ -62,31 +64,37 @@ def distributions(session: Session, findings: Findings) -> None:
         help="Which variables to draw. They are listed from the most telling down.",
         **session.kept("drawn"),
     )
-    slots = st.columns(2, gap="large")
-    for at, name in enumerate(chosen or ranked[:6]):
-        with slots[at % 2]:
-            chart(distribution(findings, name), f"distribution-{at}")
-    st.caption(readings.DISTRIBUTIONS)
+    figures = [distribution(findings, name) for name in chosen or ranked[:6]]
+    chart_grid(figures, "distribution", readings.DISTRIBUTIONS)
 
 
 def dependence(findings: Findings) -> None:
-    for title, reading, figures in dependence_figures(findings):
+    for at, (title, reading, figures) in enumerate(dependence_figures(findings)):
         st.header(title, anchor=False)
-        slots = st.columns(2, gap="large")
-        for at, figure in enumerate(figures):
-            with slots[at % 2]:
-                chart(figure, f"{title.split()[0].lower()}-dependence-{at}")
-        st.caption(reading)
+        chart_grid(figures, f"dependence-{at}", reading)
 
 
 def telling_variables(findings: Findings) -> None:
     st.header("What tells the clusters apart", anchor=False)
-    values, gaps = st.columns(2, gap="large")
-    with values:
-        chart(discriminativeness_plot(findings, "value"), "telling-values")
-    with gaps:
-        chart(discriminativeness_plot(findings, "gap"), "telling-gaps")
-    st.caption(readings.DISCRIMINATIVENESS)
+    figures = [discriminativeness_plot(findings, of) for of in ("value", "gap")]
+    chart_grid(figures, "telling", readings.DISCRIMINATIVENESS)
+
+
+def name_clusters(session: Session, analysis: Analysis) -> None:
+    names = analysis.findings.cluster_names
+    with st.expander("Name the clusters"), st.form(f"names-{id(analysis.model)}", border=False):
+        with st.container(horizontal=True):
+            typed = [
+                st.text_input(f"Name of cluster {k}", name, 60, width=250, help="Used everywhere.")
+                for k, name in enumerate(names[:_MOST_CARDS], 1)
+            ]
+        if st.form_submit_button("Use these names", help="In every figure and export."):
+            try:
+                session.analysis = analysis.with_names([*typed, *names[_MOST_CARDS:]])
+            except InputError as error:
+                problem(error)
+            else:
+                st.rerun()
 
 
 def profile(findings: Findings) -> None:

@@ -62,7 +62,7 @@ def _score(scorer: Scorer, source: Source) -> Scored | None:
 def _show(session: Session, scored: Scored) -> None:
     answer(scored.sentence)
     cautions(scored.notes)
-    rows = LabelledRows(scored.table, scored.probabilities)
+    rows = LabelledRows(scored.table, scored.probabilities, scored.cluster_names)
     preview = rows.added.head(_PREVIEW_ROWS).join(scored.table.original.head(_PREVIEW_ROWS))
     st.dataframe(preview, hide_index=True, placeholder="")
     builders: dict[str, tuple[str, Callable[..., bytes]]] = {

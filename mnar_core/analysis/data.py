@@ -10,6 +10,7 @@ from pandas.api import types
 from mnar_core.errors import InputError
 from mnar_core.experiments.mechanisms import MECHANISMS, Rate, inject_missingness
 from mnar_core.findings.gaps import Gaps, summarise_gaps
+from mnar_core.findings.little import LittleTest, little_test
 from mnar_core.limits import check_levels
 from mnar_core.model.rows import row_weights
 from mnar_core.tables.datasets import DatasetInfo, dataset_info
@@ -136,6 +137,10 @@ class Data:
     @cached_property
     def gaps(self) -> Gaps:
         return summarise_gaps(self.features)
+
+    @cached_property
+    def little(self) -> LittleTest | None:
+        return little_test(self.frame[self.columns(Role.CONTINUOUS)])
 
     @cached_property
     def rates_in_file(self) -> pd.Series:

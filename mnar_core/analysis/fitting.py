@@ -1,12 +1,15 @@
 """The settings of a fit, and the analysis that they give on some data."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from mnar_core.analysis.data import Data
+from mnar_core.findings.checks.battery import Checks, check_fit
+from mnar_core.findings.checks.verdict import Remedy
 from mnar_core.findings.curves import SmoothingPreview, smoothing_preview
+from mnar_core.findings.selection import Selection, select_k
 from mnar_core.findings.summary import Findings
+from mnar_core.model.bandwidths import Bandwidth
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.roles import Role
@@ -45,27 +48,42 @@ class Settings:
     def preview(self, data: Data, name: str) -> SmoothingPreview:
         """How these settings smooth one column, taken as a single cluster."""
         bandwidth = {name: self.bandwidths[name]} if name in self.bandwidths else self.smoothing
-        # The tiny step keeps "auto" from choosing a normal curve, which has no bandwidth to show.
-        if bandwidth == 1 and self.preset == "auto":
-            bandwidth = 1 + 1e-9
         preset = self.preset if self.values == "independent" else "auto"
         model = MNARMixture(1, preset=preset, bandwidth=bandwidth).fit(data.frame[[name]])
         return smoothing_preview(data.frame[name], model)
 
     def estimator(self, data: Data) -> MNARMixture:
-        by_hand = {name: width for name, width in self.bandwidths.items() if name in data.variables}
         return MNARMixture(
             self.n_clusters,
             preset=self.preset,
             gaps=self.gaps,
             values=self.values,
-            bandwidth={None: self.smoothing, **by_hand} if by_hand else self.smoothing,
+            bandwidth=self._bandwidth(data),
             categorical=data.columns(Role.CATEGORICAL),
             n_init=self.n_init,
             tol=self.tol,
             max_iter=self.max_iter,
             random_state=self.seed,
         )
+
+    def suggest_k(self, data: Data, progress: ProgressCallback | None = None) -> Selection:
+        return select_k(
+            data.features,
+            max(8, min(self.n_clusters + 2, 15)),
+            self.seed,
+            model=self.estimator(data),
+            sample_weight=data.weights,
+            progress=progress,
+        )
+
+    def _bandwidth(self, data: Data) -> Bandwidth:
+        multiplier = None if self.smoothing == 1 else self.smoothing
+        by_hand: dict[str | None, float] = {
+            n: w for n, w in self.bandwidths.items() if n in data.variables
+        }
+        if not by_hand:
+            return multiplier
+        return by_hand if multiplier is None else by_hand | {None: multiplier}
 
     @property
     def description(self) -> str:
@@ -92,7 +110,13 @@ def smoothed_columns(data: Data) -> list[str]:
 class Analysis:
     data: Data
     settings: Settings
-    model: MNARMixture
+    findings: Findings
+    selection: Selection | None = None
+    checks: Checks | None = None
+
+    @classmethod
+    def of(cls, data: Data, settings: Settings, model: MNARMixture) -> "Analysis":
+        return cls(data, settings, Findings(model, data.features, data.labels, data.weights))
 
     @classmethod
     def run(
@@ -100,11 +124,24 @@ class Analysis:
     ) -> "Analysis":
         model = settings.estimator(data)
         model.fit(data.features, sample_weight=data.weights, progress=progress)
-        return cls(data, settings, model)
+        return cls.of(data, settings, model)
 
-    @cached_property
-    def findings(self) -> Findings:
-        return Findings(self.model, self.data.features, self.data.labels, self.data.weights)
+    @property
+    def model(self) -> MNARMixture:
+        return self.findings.model
+
+    def with_names(self, names: Sequence[str]) -> "Analysis":
+        return replace(self, findings=self.findings.renamed(names))
+
+    def check(self, progress: ProgressCallback | None = None) -> Checks:
+        return check_fit(self.findings, self.settings.seed, progress=progress)
+
+    def remedied(self, remedy: Remedy) -> tuple[Data, Settings]:
+        changes = {
+            "n_clusters" if k == "n_components" else k: v for k, v in remedy.settings.items()
+        }
+        data = self.data.with_roles(dict.fromkeys(remedy.without, Role.CARRIED))
+        return data, replace(self.settings, **changes)
 
     @property
     def search_sentence(self) -> str:

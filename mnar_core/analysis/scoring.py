@@ -22,12 +22,15 @@ class Scored:
     table: Table
     probabilities: Floats
     notes: list[str]
+    cluster_names: list[str]
 
     @property
     def sentence(self) -> str:
         n_rows, n_clusters = self.probabilities.shape
         sizes = np.bincount(self.probabilities.argmax(axis=1), minlength=n_clusters)
-        places = (f"{size:,} in cluster {k}" for k, size in enumerate(sizes, 1))
+        places = (
+            f"{size:,} in {name}" for name, size in zip(self.cluster_names, sizes, strict=True)
+        )
         return f"Scored {counted(n_rows, 'row')}: {listed(places, most=12)}."
 
 
@@ -37,6 +40,7 @@ class Scorer:
 
     model: MNARMixture
     reading: ReadOptions
+    cluster_names: list[str]
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Scorer":
@@ -47,14 +51,14 @@ class Scorer:
             missing={name: codes for name, codes in options.missing.items() if name in variables},
             keep=options.keep,
         )
-        return cls(analysis.model, reading)
+        return cls(analysis.model, reading, analysis.findings.cluster_names)
 
     def score(self, source: Source, options: ReadOptions | None = None) -> Scored:
         table = self._read(source, options or ReadOptions())
         columns = encode_for(self.model, table.frame)
         mixture = self.model.mixture_
         notes = [*table.warnings, *_novelties(mixture, table, columns)]
-        return Scored(table, mixture.assign(columns)[0], notes)
+        return Scored(table, mixture.assign(columns)[0], notes, self.cluster_names)
 
     def _read(self, source: Source, options: ReadOptions) -> Table:
         """A few new rows give the reader little to go on, so the model says what to expect."""

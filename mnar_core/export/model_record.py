@@ -23,6 +23,7 @@ def to_record(analysis: Analysis) -> records.ModelRecord:
     return records.ModelRecord(
         settings=records.SettingsRecord.model_validate(analysis.settings),
         reading=records.ReadingRecord.model_validate(Scorer.of(analysis).reading),
+        cluster_names=analysis.findings.cluster_names,
         variables=[
             records.VariableRecord(
                 name=str(variable.name),
@@ -57,6 +58,7 @@ def from_record(record: records.ModelRecord) -> tuple[Scorer, Settings]:
     )
     n_clusters = len(record.weights)
     require(len({item.name for item in record.variables}) == len(record.variables))
+    require(len(set(record.cluster_names)) == len(record.cluster_names) == n_clusters)
     mixture = Mixture(
         layout,
         weights=np.array(record.weights),
@@ -76,7 +78,7 @@ def from_record(record: records.ModelRecord) -> tuple[Scorer, Settings]:
     model.n_iter_ = len(search.log_likelihood_trace)
     model.converged_, model.notes_ = search.converged, search.notes
     model.n_starts_, model.n_agreeing_starts_ = search.n_starts, search.n_agreeing_starts
-    return Scorer(model, ReadOptions(**dict(record.reading))), settings
+    return Scorer(model, ReadOptions(**dict(record.reading)), record.cluster_names), settings
 
 
 def require(consistent: object) -> None:

@@ -95,6 +95,7 @@ class SearchRecord(Record):
 class ModelRecord(Record):
     settings: SettingsRecord
     reading: ReadingRecord
+    cluster_names: list[str]
     variables: Annotated[list[VariableRecord], Field(min_length=1)]
     weights: Annotated[list[Annotated[float, Field(gt=0, le=1)]], Field(min_length=1)]
     tau: list[list[Share]]

@@ -8,14 +8,17 @@ from plotly.offline import get_plotlyjs
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.export.settings import methods_paragraph, settings_table
 from mnar_core.figures import readings
+from mnar_core.figures.checks import evidence
 from mnar_core.figures.confusion import confusion_matrix
 from mnar_core.figures.dependence import dependence_figures
 from mnar_core.figures.discriminativeness import discriminativeness_plot
 from mnar_core.figures.gaps import gap_rates
 from mnar_core.figures.profiles import distribution, tau_heatmap
+from mnar_core.figures.selection import held_out_against_k, likelihood_against_k, splits
 from mnar_core.figures.style import cluster_colour
 
 _MOST_DISTRIBUTIONS = 12
+_SELECTION = (likelihood_against_k, held_out_against_k, splits)
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("mnar_core.export"),
     autoescape=True,
@@ -40,6 +43,8 @@ def report(analysis: Analysis) -> str:
         confusion=agreement
         and confusion_matrix(agreement.confusion, agreement.label_name, "Cluster"),
         distributions=[distribution(findings, n) for n in findings.drawable[:_MOST_DISTRIBUTIONS]],
+        selection_figures=[draw(analysis.selection) for draw in _SELECTION if analysis.selection],
+        evidence=evidence(analysis.checks, findings) if analysis.checks else [],
         dependence=dependence_figures(findings),
         indices=[discriminativeness_plot(findings, of) for of in ("value", "gap")],
         settings=settings_table(analysis),

@@ -1,6 +1,7 @@
 """The user's rows as they were, with each one's cluster beside it."""
 
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +10,8 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from mnar_core.analysis.fitting import Analysis
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, Ints
+from mnar_core.findings.summary import default_names
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.columns import as_cells
 from mnar_core.tables.numbers import mask
@@ -25,22 +27,25 @@ _CELLS_AT_ONCE = 200_000
 class LabelledRows:
     table: Table
     probabilities: Floats
+    cluster_names: Sequence[str] = ()
 
     @classmethod
     def of(cls, analysis: Analysis) -> "LabelledRows":
-        return cls(analysis.data.table, analysis.findings.probabilities)
+        return cls(
+            analysis.data.table, analysis.findings.probabilities, analysis.findings.cluster_names
+        )
 
     @cached_property
     def added(self) -> pd.DataFrame:
-        """The new columns, all under one prefix if any name would collide with the user's."""
         columns: dict[str, np.ndarray] = {"cluster": self.probabilities.argmax(axis=1) + 1}
+        if list(self.cluster_names) != default_names(len(self.cluster_names)):
+            columns["cluster_name"] = np.array(self.cluster_names, dtype=object)[
+                columns["cluster"] - 1
+            ]
         for cluster, probabilities in enumerate(self.probabilities.T, 1):
             columns[f"probability_{cluster}"] = probabilities.round(8)
         columns["uncertainty"] = (1 - self.probabilities.max(axis=1)).round(8)
-        taken, prefix = {name.lower() for name in self.table.original}, ""
-        while any(prefix + name in taken for name in columns):
-            prefix += "mnar_"
-        return pd.DataFrame(columns).add_prefix(prefix)
+        return _beside(pd.DataFrame(columns), self.table.original)
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -76,3 +81,23 @@ def _defused(column: pd.Series) -> pd.Series:
     risky &= ~mask(pc.match_substring_regex(cells, r"^ *[+-][0-9.,]+(?:[eE][+-]?[0-9]+)? *$"))
     risky[risky] = [not is_number(text) for text in column[risky]]
     return column.mask(risky, "'" + column) if risky.any() else column
+
+
+def rows_in_brief(analysis: Analysis, rows: Ints, **more: Sequence[str]) -> pd.DataFrame:
+    """A few rows as the fit saw them, by row number, with their clusters in front."""
+    findings, frame = analysis.findings, analysis.data.frame.iloc[rows]
+    front = {
+        **more,
+        "cluster": [findings.cluster_names[k] for k in findings.clusters[rows]],
+        "uncertainty": findings.uncertainty[rows].round(3),
+    }
+    numbers = pd.Index(rows + 1, name="#")
+    return _beside(pd.DataFrame(front, numbers), frame).join(frame.set_axis(numbers))
+
+
+def _beside(added: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
+    """`added`, all under one prefix if any name would collide with the user's."""
+    taken, prefix = {name.lower() for name in theirs}, ""
+    while any(prefix + name in taken for name in added):
+        prefix += "mnar_"
+    return added.add_prefix(prefix)

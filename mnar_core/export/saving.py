@@ -82,7 +82,9 @@ def open_analysis(content: bytes) -> Analysis:
         scorer, settings = from_record(record)
         data = _data(archive)
         require(data.variables == list(scorer.model.tau_.columns))
-        analysis = Analysis(data, settings, scorer.model)
+        # Refits, as in the checks, take their settings from the model.
+        scorer.model.set_params(**settings.estimator(data).get_params())
+        analysis = Analysis.of(data, settings, scorer.model).with_names(scorer.cluster_names)
         scorer.model.labels_ = analysis.findings.clusters
         return analysis
 

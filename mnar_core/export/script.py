@@ -6,6 +6,7 @@ from typing import Any
 
 from mnar_core.analysis.data import Data, Injection
 from mnar_core.analysis.fitting import Analysis
+from mnar_core.findings.summary import default_names
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.tables.table import PASTED, ReadOptions
 
@@ -24,12 +25,14 @@ def script(analysis: Analysis) -> str:
     weights = "" if data.weight is None else f", sample_weight=frame[{data.weight!r}]"
     if data.weight_unit != 1:
         weights += f" / {data.weight_unit!r}"
+    names = analysis.findings.cluster_names
+    naming = "" if names == default_names(len(names)) else f".renamed({names!r})"
     steps = [
         _loading(data),
         *(_injection(injection) for injection in data.injections),
         f"features = frame[{pformat(data.variables, width=90, compact=True)}]\n"
         f"model = {_call('MNARMixture', [], chosen)}.fit(features{weights})",
-        f"findings = Findings(model, features{labels}{weights})\n"
+        f"findings = Findings(model, features{labels}{weights}){naming}\n"
         "clusters = model.labels_ + 1  # one for each row, in the file's order\n"
         "print(findings.headline)\n"
         "print(findings.profile.round(3).to_string())",

@@ -2,7 +2,6 @@
 
 import altair as alt
 import numpy as np
-import pandas as pd
 import plotly.graph_objects as go
 
 from mnar_core.arrays import Floats
@@ -11,24 +10,15 @@ from mnar_core.findings.curves import SmoothingPreview
 
 
 def convergence(trace: Floats) -> go.Figure:
-    figure = _line(np.arange(1, len(trace) + 1), trace, marker_size=5)
-    return style.finish(figure, "Iteration", "Smoothed log-likelihood", 300)
-
-
-def likelihood_against_k(curve: pd.Series) -> go.Figure:
-    figure = _line(curve.index.to_numpy(), curve.to_numpy(), marker_size=10).update_xaxes(dtick=1)
-    return style.finish(figure, "Number of clusters (K)", "Smoothed log-likelihood", 300)
-
-
-def _line(x: np.ndarray, y: np.ndarray, marker_size: int) -> go.Figure:
     figure = style.blank().add_scatter(
-        x=x,
-        y=y,
+        x=np.arange(1, len(trace) + 1),
+        y=trace,
         mode="lines+markers",
-        marker={"color": style.ACCENT, "size": marker_size},
+        marker={"color": style.ACCENT, "size": 5},
         hovertemplate="%{x}: %{y:,.2f}<extra></extra>",
     )
-    return figure.update_yaxes(tickformat=",~f")
+    figure.update_yaxes(tickformat=",~f")
+    return style.finish(figure, "Iteration", "Smoothed log-likelihood", 300)
 
 
 def smoothing(preview: SmoothingPreview, name: str) -> alt.LayerChart:

@@ -23,6 +23,13 @@ TREE = (
     "it is, the stronger the tie. A dotted arc means that one is missing when the other is not."
 )
 CORRELATIONS = "Violet variables rise together within the cluster; orange ones move apart."
+LIKELIHOOD = (
+    "The grey curve always rises. The violet one peaks where a cluster stops paying its way."
+)
+HELD_OUT = (
+    "How well each K predicts rows that it never saw. Bars are standard errors against the best."
+)
+SPLITS = "Lines carry rows from each K to the next. Real clusters persist; noise reshuffles."
 PROFILE = (
     "Means, standard deviations (sd) and shares are among recorded values. "
     "Each row counts towards a cluster by its probability of belonging there."

@@ -27,7 +27,7 @@ _CLUSTER_COLOURS = (
 NEUTRAL = "#8A93A3"
 ACCENT = "#7461D9"
 # Half transparent at the low end, so that it suits light and dark pages alike.
-SHADES = [[0, "rgba(138,147,163,0.12)"], [1, ACCENT]]
+SHADES = [[0, "rgba(116,97,217,0.07)"], [1, "rgba(116,97,217,1)"]]
 TWO_SIDED = [[0, "#D9822B"], [0.5, "rgba(138,147,163,0.12)"], [1, ACCENT]]
 ROW_HEIGHT = 26
 MOST_VARIABLES = 40
@@ -98,7 +98,7 @@ def write_cells(figure: go.Figure, values: np.ndarray, pattern: str, depth: np.n
     """Print a heatmap's values: white on deep cells, in the page's own ink on pale ones."""
     if values.shape[1] > _MOST_WRITTEN_COLUMNS:
         return
-    for cells, font in [(depth > 0.6, {"color": "white"}), (depth <= 0.6, {})]:
+    for cells, font in [(depth > 0.7, {"color": "white"}), (depth <= 0.7, {})]:
         y, x = np.nonzero(cells)
         texts = [pattern.format(value) for value in values[cells]]
         figure.add_scatter(

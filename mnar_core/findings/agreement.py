@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score
 
-from mnar_core.arrays import Ints
+from mnar_core.arrays import Ints, cross_table
 from mnar_core.errors import InputError
 from mnar_core.wording import counted, percent, quoted, value_text
 
@@ -41,9 +40,7 @@ def agreement(clusters: Ints, labels: pd.Series, cluster_names: list[str]) -> Ag
     known = codes >= 0
     if not known.any():
         raise InputError("Every label is missing, so there is nothing to compare with.")
-    shape = len(classes), len(cluster_names)
-    pairs = np.ravel_multi_index((codes[known], clusters[known]), shape)
-    counts = np.bincount(pairs, minlength=shape[0] * shape[1]).reshape(shape)
+    counts = cross_table(codes[known], clusters[known], (len(classes), len(cluster_names)))
     return Agreement(
         label_name="the labels" if labels.name is None else str(labels.name),
         confusion=pd.DataFrame(counts, [value_text(name) for name in classes], cluster_names),

@@ -1,6 +1,7 @@
 """`Findings`: all that a fitted model says about a table, each part computed when first read."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -8,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import Floats, Ints
+from mnar_core.errors import InputError
 from mnar_core.findings.agreement import Agreement, agreement
+from mnar_core.findings.contributions import explain_row, row_map
 from mnar_core.findings.curves import cluster_densities
 from mnar_core.findings.descriptions import describe_cluster
 from mnar_core.findings.discriminativeness import discriminativeness
@@ -22,6 +25,11 @@ from mnar_core.wording import counted, listed, percent, quoted
 _SURE = 0.9
 # In nats: a gap index this far above "tells nothing" is worth a mention.
 _TELLING_GAP = 0.03
+_MAP_ROWS = 2000
+
+
+def default_names(n_clusters: int) -> list[str]:
+    return [f"Cluster {k + 1}" for k in range(n_clusters)]
 
 
 class Findings:
@@ -32,10 +40,48 @@ class Findings:
     ) -> None:
         self.model = model
         self.columns = encode_for(model, frame)
-        self.labels = None if labels is None else aligned(labels, as_frame(frame), "labels")
-        self.row_weights = row_weights(sample_weight, as_frame(frame))
-        self.cluster_names = [f"Cluster {k + 1}" for k in range(len(model.weights_))]
+        names = model.tau_.columns
+        self.frame = (
+            frame[names]
+            if isinstance(frame, pd.DataFrame)
+            else as_frame(frame).set_axis(names, axis=1)
+        )
+        self.labels = None if labels is None else aligned(labels, self.frame, "labels")
+        self.row_weights = row_weights(sample_weight, self.frame)
+        self.cluster_names = default_names(len(model.weights_))
         self._densities: dict[Hashable, pd.DataFrame] = {}
+
+    def renamed(self, names: Sequence[str]) -> "Findings":
+        """The same findings under other cluster names. A blank name keeps the number."""
+        defaults = default_names(len(self.cluster_names))
+        if len(names) != len(defaults):
+            raise InputError(f"Give one name for each of the {len(defaults)} clusters.")
+        chosen = [
+            " ".join(name.split()) or usual for name, usual in zip(names, defaults, strict=True)
+        ]
+        if len(set(chosen)) < len(chosen):
+            raise InputError("Two clusters have the same name. Give each its own.")
+        renamed = copy(self)
+        renamed.cluster_names = chosen
+        for holds_names in ("agreement", "profile_text"):
+            renamed.__dict__.pop(holds_names, None)
+        return renamed
+
+    def explain(self, row: int) -> tuple[int, int, pd.DataFrame]:
+        """For the row at this position: its cluster, the runner-up, and what each value and gap
+        adds to their log-odds."""
+        if len(self.cluster_names) < 2:
+            raise InputError("With one cluster there is nothing to choose between.")
+        return explain_row(self.model.mixture_, [column[[row]] for column in self.columns])
+
+    @cached_property
+    def map(self) -> pd.DataFrame:
+        """x and y, by row position. Of many rows, a sample that keeps small clusters visible."""
+        ranks = pd.Series(self.clusters).sample(frac=1, random_state=0)
+        quota = np.maximum(self.sizes * _MAP_ROWS // len(self.clusters), 30)
+        rows = np.sort(ranks.index[ranks.groupby(ranks).cumcount() < quota[ranks]])
+        points = row_map(self.model.mixture_, [column[rows] for column in self.columns])
+        return pd.DataFrame(points, rows, ["x", "y"])
 
     @cached_property
     def probabilities(self) -> Floats:

@@ -21,7 +21,7 @@ _MOST_NODES = 200_000
 
 def split_bandwidth(
     bandwidth: Bandwidth, variables: Sequence[Variable]
-) -> tuple[float, dict[Hashable, float]]:
+) -> tuple[float | None, dict[Hashable, float]]:
     if isinstance(bandwidth, pd.Series):
         bandwidth = bandwidth.to_dict()
     if not isinstance(bandwidth, Mapping):
@@ -34,7 +34,7 @@ def split_bandwidth(
             subject = "bandwidth multiplier" if name is None else f"bandwidth of {quoted(name)}"
             raise InputError(f"The {subject} is {value}. Choose a number above zero.")
     chosen = {name: float(value) for name, value in bandwidth.items()}
-    return chosen.pop(None, 1.0), chosen
+    return chosen.pop(None, None), chosen
 
 
 def paper_grid(

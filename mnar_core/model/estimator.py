@@ -43,7 +43,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     bandwidth : a multiplier of the preset's bandwidths, or a mapping from column to a
         bandwidth in that column's units. The key None holds a multiplier for the other columns.
     categorical : names or positions of numeric columns to treat as categorical.
-    n_init : the number of starts. Two more rounds of as many follow if they disagree.
+    n_init : the number of starts. From ten up, two more rounds follow if they disagree.
     tol : stop when the log-likelihood gains less than this for each row.
     max_iter : the most iterations of one start.
     random_state : a seed or generator.

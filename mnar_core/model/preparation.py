@@ -58,7 +58,8 @@ class Plan:
 def make_plan(
     variant: Variant, variables: Sequence[Variable], rows: Rows, sample: Rows, bandwidth: Bandwidth
 ) -> Plan:
-    multiplier, chosen = split_bandwidth(bandwidth, variables)
+    given, chosen = split_bandwidth(bandwidth, variables)
+    multiplier = given or 1.0
     continuous = [index for index, variable in enumerate(variables) if variable.is_continuous]
     if variant.has_paper_laws:
         grids = {
@@ -87,6 +88,7 @@ def make_plan(
         resolution=ties[:, 1],
         chosen=np.array([chosen.get(variables[j].name, np.nan) for j in continuous]),
         multiplier=multiplier * (_COPULA_SMOOTHING if is_copula else 1.0),
+        is_multiplied=given is not None,
         is_normal=np.zeros(len(continuous), dtype=bool),
     )
     return Plan(

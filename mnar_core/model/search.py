@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from mnar_core.arrays import cross_table
 from mnar_core.model import starts
 from mnar_core.model.laws.normal import NormalLaws, could_be_normal
 from mnar_core.model.mm import Run, Stopping, climb
@@ -19,6 +20,8 @@ _SCREENING = Stopping(tol=1e-4, max_iter=150)
 _FINALISTS = 3
 _RESEEDING_ROUNDS = 2
 _NORMAL_STARTS = 4
+# Asking for fewer starts than this is asking for speed.
+_THOROUGH = 10
 _CONSENSUS = 2 / 3
 # Two runs agree when they put this share of the rows in matching clusters.
 _AGREEMENT = 0.95
@@ -69,7 +72,8 @@ class Search:
         """The winner, and the first round's runs. More rounds follow where those disagree."""
         runs = self._round(problem, maker, None, progress.part(0, 0.5))
         best = self._polish(problem, runs, progress.part(0.5, 0.6))
-        if sum(_agree(run, best) for run in runs) < _CONSENSUS * len(runs):
+        agreeing = sum(_agree(run, best) for run in runs)
+        if len(runs) >= _THOROUGH and agreeing < _CONSENSUS * len(runs):
             for index in range(_RESEEDING_ROUNDS):
                 stretch = progress.part(0.6, 1).step(index, _RESEEDING_ROUNDS)
                 rivals = self._round(problem, maker, best, stretch.part(0, 0.8))
@@ -138,6 +142,6 @@ def _highest(runs: list[Run]) -> list[Run]:
 
 def _agree(run: Run, other: Run) -> bool:
     n_clusters, n_rows = run.posterior.shape
-    pairs = run.posterior.argmax(axis=0) * n_clusters + other.posterior.argmax(axis=0)
-    table = np.bincount(pairs, minlength=n_clusters**2).reshape(n_clusters, n_clusters)
+    labels = run.posterior.argmax(axis=0), other.posterior.argmax(axis=0)
+    table = cross_table(*labels, (n_clusters, n_clusters))
     return bool(table[linear_sum_assignment(-table)].sum() >= _AGREEMENT * n_rows)

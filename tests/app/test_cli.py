@@ -27,6 +27,17 @@ def test_fit_then_predict(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["clusters"] == fitted["clusters"]
 
 
+def test_k_auto_and_checks_reach_the_report(tmp_path, capsys):
+    report = tmp_path / "report.html"
+    options = ["--ignore", "still_alive", "--checks", "--json", "--out", report]
+    assert not mnar("fit", ECHO, "-k", "auto", *options)
+    result = json.loads(capsys.readouterr().out)
+    assert result["k"] in (2, 3)
+    for heading in ("How many clusters?", *result["checks"]):
+        assert heading in report.read_text()
+    assert len(result["checks"]) == 4
+
+
 def test_codes_are_applied_only_when_asked(tmp_path, capsys):
     path = tmp_path / "coded.csv"
     pd.read_csv(ECHO).fillna({"epss": -999}).to_csv(path, index=False)

@@ -18,7 +18,7 @@ def test_home_to_the_echocardiograms_clusters(visitor):
     assert visitor.cells("confusion") == [["16", "21", "6"], ["72", "12", "4"]]
     assert visitor.cells("tau")[4] == ["100%", "97%", "10%"]
     expect(visitor.chart("distribution-0").locator(".scatterlayer .js-line")).to_have_count(3)
-    expect(visitor.chart("telling-gaps").locator(".point")).to_have_count(6)
+    expect(visitor.chart("telling-1").locator(".point")).to_have_count(6)
     rows = pd.read_csv(visitor.download("Download the rows"))
     assert rows["patient"].tolist() == list(range(1, 133))
     assert rows["cluster"].value_counts().to_dict() == {1: 88, 2: 33, 3: 11}
@@ -79,8 +79,6 @@ def test_bad_settings_get_a_sentence_and_the_data_stay(visitor):
     visitor.click("Find clusters")
     visitor.sees("132 rows cannot form 500 clusters")
     visitor.type("Number of clusters (K)", 2)
-    visitor.click("Compare numbers of clusters")
-    expect(visitor.chart("curve").locator(".point")).to_have_count(6)
     visitor.unfold("Bandwidths by column")
     visitor.choose("Columns to set by hand", "age")
     visitor.type("Bandwidth of age", 0)

@@ -62,6 +62,10 @@ class Visitor:
         self.main.locator("summary", has_text=name).click()
         self.settle()
 
+    def tab(self, name):
+        self.main.get_by_role("tab", name=name).click()
+        self.settle()
+
     def field(self, label):
         return self.main.get_by_label(label, exact=True).and_(self.main.locator("input, textarea"))
 

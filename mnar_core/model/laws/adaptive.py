@@ -48,6 +48,7 @@ class ColumnFacts:
     resolution: Floats  # (continuous,): the usual step between values, in nodes
     chosen: Floats  # (continuous,): the user's bandwidths in own units, or NaN
     multiplier: float
+    is_multiplied: bool  # the user gave a multiplier, even of 1
     is_normal: Mask  # (continuous,): given a normal law rather than a kernel estimate
 
 

@@ -23,7 +23,7 @@ _WIDEST = 100
 def could_be_normal(layout: CellLayout, facts: ColumnFacts) -> Mask:
     """By continuous variable. Setting a bandwidth asks for a kernel estimate."""
     reach = np.array([np.ptp(grid.limits) / grid.spread for grid in layout.tamed_grids])
-    untouched = np.isnan(facts.chosen) & (facts.multiplier == 1)
+    untouched = np.isnan(facts.chosen) & (not facts.is_multiplied)
     return (
         (reach < _WIDEST)
         & (facts.tie_share < _MOST_TIES)

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from mnar_core import Findings, MNARMixture, load_dataset
-from mnar_core.findings.likelihood_curve import likelihood_curve
+from mnar_core import Findings, MNARMixture, load_dataset, select_k
 
 pytestmark = pytest.mark.parametrize("seed", range(10))
 
@@ -58,8 +57,8 @@ def test_echocardiogram_findings(seed):
 
 
 def test_echocardiogram_against_k(seed):
-    model = MNARMixture(preset="paper", random_state=seed)
-    curve = likelihood_curve(model, load_dataset("echocardiogram").features, 5)
+    frame = load_dataset("echocardiogram").features
+    curve = select_k(frame, 5, seed, model=MNARMixture(preset="paper")).table["log_likelihood"]
     np.testing.assert_allclose(curve.iloc[:4], [-1518.60, -1470.34, -1441.08, -1428.50], atol=0.15)
     # The reference, -1418.85, is a local optimum: test_engine confirms a higher one.
     assert curve[5] > -1418.85 - 0.15

@@ -1,0 +1,70 @@
+"""The clusters against columns that the fit never saw, and against earlier fits."""
+
+import pandas as pd
+import streamlit as st
+
+from mnar_app.charts import chart
+from mnar_app.session import Session
+from mnar_app.text import answer
+from mnar_core.analysis.fitting import Analysis
+from mnar_core.export.rows import rows_in_brief
+from mnar_core.export.settings import settings_table
+from mnar_core.figures.confusion import confusion_matrix
+from mnar_core.findings.comparison import against_column, compare
+from mnar_core.tables.roles import Role
+
+_MOST_ROWS = 200
+
+
+def against_other_columns(session: Session, analysis: Analysis) -> None:
+    data = analysis.data
+    others = [*data.columns(Role.LABEL), *data.columns(Role.CARRIED, Role.WEIGHT)]
+    if not others:
+        answer(
+            "Every column was clustered on. Carry one along on the Data page to compare with it."
+        )
+        return
+    name = st.selectbox(
+        "Column", others, width=320, help="One that the fit never saw.", **session.kept("against")
+    )
+    sentence, counts = against_column(analysis.findings, data.frame[name])
+    answer(sentence)
+    chart(confusion_matrix(counts, name, "Cluster"), "against", "Each cell counts rows.")
+
+
+def against_other_fits(session: Session, analysis: Analysis) -> None:
+    n_rows = len(analysis.data.frame)
+    earlier = [other for other in session.earlier if len(other.data.frame) == n_rows]
+    if not earlier:
+        answer("Your last few fits are kept. Fit again with other settings to compare two of them.")
+        return
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        at = st.selectbox(
+            "Earlier fit",
+            range(len(earlier)),
+            format_func=lambda at: f"{at + 1} back: {earlier[at].settings.description}",
+            help="The latest comes first.",
+        )
+        other = earlier[at]
+        if st.button("Go back to it", help="Shows that fit again, and keeps this one."):
+            session.return_to(other)
+            st.rerun()
+    comparison = compare(analysis.findings, other.findings)
+    answer(comparison.sentence)
+    left, right = st.columns(2, gap="large")
+    with left:
+        figure = confusion_matrix(comparison.table, "Earlier fit", "This fit")
+        chart(figure, "comparison", "Each cell counts rows.")
+    with right:
+        settings = pd.DataFrame({"This fit": _settings(analysis), "Earlier fit": _settings(other)})
+        st.dataframe(settings[settings["This fit"] != settings["Earlier fit"]], placeholder="")
+        st.caption("The settings that differ.")
+    if len(moved := comparison.moved[:_MOST_ROWS]):
+        before = [other.findings.cluster_names[k] for k in other.findings.clusters[moved]]
+        st.dataframe(rows_in_brief(analysis, moved, earlier=before), placeholder="", height=280)
+        st.caption(f"The rows that moved, up to {_MOST_ROWS}.")
+
+
+def _settings(analysis: Analysis) -> pd.Series:
+    rows = pd.DataFrame(settings_table(analysis), columns=["Setting", "value"])
+    return rows.groupby("Setting", sort=False)["value"].agg(" ".join)

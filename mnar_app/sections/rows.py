@@ -1,0 +1,73 @@
+"""The map of the rows, the table that it selects from, and why a row is where it is."""
+
+import numpy as np
+import streamlit as st
+
+from mnar_app.charts import chart
+from mnar_app.text import answer
+from mnar_core.analysis.fitting import Analysis
+from mnar_core.arrays import Ints
+from mnar_core.export.rows import rows_in_brief
+from mnar_core.figures.rows import reasons, row_map
+from mnar_core.findings.summary import Findings
+from mnar_core.wording import counted, percent
+
+_MOST_ROWS = 200
+
+
+def explore_rows(analysis: Analysis) -> None:
+    findings, fit = analysis.findings, id(analysis.model)
+    event = st.altair_chart(row_map(findings), key=f"map-{fit}", on_select="rerun")
+    shown = len(findings.map)
+    st.caption(
+        "Each dot is a row; paler ones are less certain. Rows with like values and gaps lie close. "
+        "Drag a box to list its rows below."
+        + (f" A sample of {shown:,} is drawn." if shown < len(findings.clusters) else "")
+    )
+    box = event["selection"].get("rows") or {}
+    candidates = findings.map.index.to_numpy() if box else np.arange(len(findings.clusters))
+    for axis, (low, high) in box.items():
+        candidates = candidates[findings.map.loc[candidates, axis].between(*sorted([low, high]))]
+    rows = candidates[np.argsort(-findings.uncertainty[candidates], kind="stable")[:_MOST_ROWS]]
+    picked = _list_rows(analysis, rows, f"rows-{fit}-{box}")
+    st.caption(
+        f"{counted(len(candidates), 'row')}{' in the box' if box else ''}, the least certain "
+        f"first{f' (the first {len(rows)})' if len(rows) < len(candidates) else ''}. "
+        "Tick one to see why it is there."
+    )
+    if len(rows) and len(findings.sizes) > 1:
+        _why(findings, int(rows[0] if picked is None else picked))
+
+
+def _list_rows(analysis: Analysis, rows: Ints, key: str) -> int | None:
+    """The position of the row that the user ticked, if any."""
+    event = st.dataframe(
+        rows_in_brief(analysis, rows),
+        key=key,
+        height=280,
+        placeholder="",
+        on_select="rerun",
+        selection_mode="single-row",
+    )
+    return next((int(rows[at]) for at in event["selection"]["rows"]), None)
+
+
+def _why(findings: Findings, default: int) -> None:
+    st.header("Why is this row here?", anchor=False)
+    row = st.number_input(
+        "Row",
+        1,
+        len(findings.clusters),
+        default + 1,
+        width=160,
+        help="Counted from 1, in file order.",
+    )
+    first, second, parts = findings.explain(row - 1)
+    names, chances = findings.cluster_names, findings.probabilities[row - 1]
+    answer(
+        f"Row {row:,} is in {names[first]} ({percent(chances[first])}) rather than {names[second]} "
+        f"({percent(chances[second])}). What counts most for that: "
+        f"{parts['fact'][parts['evidence'].idxmax()]}."
+    )
+    reading = "Bars to the right favour the row's cluster. Together they add up to its log-odds."
+    chart(reasons(findings, first, second, parts), "reasons", reading)

@@ -1,0 +1,153 @@
+"""The evidence behind each check, for the page and the report alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from mnar_core.arrays import cross_table
+from mnar_core.figures import style
+from mnar_core.figures.confusion import confusion_matrix
+from mnar_core.figures.dependence import correlation_map
+from mnar_core.figures.profiles import tau_heatmap
+from mnar_core.findings.checks.battery import Checks
+from mnar_core.findings.summary import Findings
+
+_MOST_CLUSTERS = 6
+_MOST_INTERVALS = 10
+
+
+@dataclass(frozen=True)
+class Evidence:
+    figures: list[go.Figure]
+    reading: str
+
+
+def evidence(checks: Checks, findings: Findings, show_p: bool = False) -> list[Evidence]:
+    """In the order of `checks.verdicts`."""
+    return [
+        _ignorability(checks, findings),
+        _independence(checks, findings, show_p),
+        _stability(checks, findings),
+        _relevance(checks),
+    ]
+
+
+def _ignorability(checks: Checks, findings: Findings) -> Evidence:
+    names = findings.cluster_names
+    if not findings.has_gaps or len(names) == 1:
+        return Evidence([], "")
+    without = checks.ignorability.clusters_without_gaps
+    table = pd.DataFrame(cross_table(without, findings.clusters, (len(names),) * 2), names, names)
+    return Evidence(
+        [tau_heatmap(findings), confusion_matrix(table, "By values alone", "By values and gaps")],
+        "Left: each cluster's chance of being recorded. The test asks whether clusters fitted on "
+        "half the rows predict the gaps of the other half. Right: rows off the diagonal owe their "
+        "cluster to their gaps.",
+    )
+
+
+def _independence(checks: Checks, findings: Findings, show_p: bool) -> Evidence:
+    figures, check = [], checks.independence
+    tested = check.pairs.dropna()
+    # Gaps are drawn only where they are tied.
+    drawn = tested[(tested["of"] == "values") | (tested["corrected_p"] < 0.05)]
+    for of, cluster in (
+        drawn[["of", "cluster"]].drop_duplicates().sort_values("of")[::-1].to_numpy()
+    ):
+        if cluster < _MOST_CLUSTERS:
+            effects, p_values, corrected = (
+                check.matrix(cluster, of, what) for what in ("effect", "p_value", "corrected_p")
+            )
+            numbers = p_values if show_p else effects
+            texts = numbers.map("{:.2f}".format) + np.where(corrected < 0.05, "*", "")
+            title = f"{findings.cluster_names[cluster]}: {of}"
+            figures.append(
+                (
+                    of == "gaps",
+                    cluster,
+                    correlation_map(effects, title, texts.where(numbers.notna(), "")),
+                )
+            )
+    return Evidence(
+        [figure for *_, figure in sorted(figures, key=lambda item: item[:2])],
+        "Colour is the strength of the tie between two variables within a cluster: a correlation, "
+        "or Cramér's V or η for categories. A star marks one that holds at 5% after Holm's "
+        f"correction for all the tests. The numbers are {'p-values' if show_p else 'strengths'}.",
+    )
+
+
+def _stability(checks: Checks, findings: Findings) -> Evidence:
+    check, names = checks.stability, findings.cluster_names
+    if len(names) == 1:
+        return Evidence([], "")
+    colours = [style.cluster_colour(k) for k in range(len(names))]
+    bars = style.blank().add_bar(
+        y=check.jaccard, marker_color=colours, hovertemplate="%{y:.2f}<extra></extra>"
+    )
+    bars.add_hline(0.75, line={"dash": "dot", "color": style.NEUTRAL})
+    bars.update_xaxes(style.named_ticks(names)).update_yaxes(range=[0, 1])
+    figures = [style.finish(bars, "Cluster", "Stability (Jaccard)", 300)]
+    if len(check.bandwidth_ari):
+        ari = check.bandwidth_ari
+        by_width = style.blank().add_bar(y=ari.to_numpy(), marker_color=style.ACCENT, hoverinfo="y")
+        by_width.update_xaxes(style.named_ticks(f"× {factor:g}" for factor in ari.index))
+        by_width.update_yaxes(range=[0, 1])
+        figures.append(style.finish(by_width, "Smoothing", "Agreement with this fit (ARI)", 300))
+    return Evidence(
+        [*figures, _intervals(check.intervals, names)],
+        "A cluster above the dotted line comes back when the rows are resampled. The lines in the "
+        "last chart are 95% intervals, for the weights and the τ that differ most.",
+    )
+
+
+def _intervals(intervals: pd.DataFrame, cluster_names: list[str]) -> go.Figure:
+    spread = intervals.groupby("variable", sort=False)["estimate"].agg(np.ptp).drop("")
+    shown = ["", *spread[spread > 0].nlargest(_MOST_INTERVALS).index]
+    figure = style.blank()
+    for cluster, rows in intervals.groupby("cluster"):
+        rows = rows.set_index("variable").loc[shown]
+        figure.add_scatter(
+            x=rows["estimate"],
+            y=np.arange(len(shown)) + 0.6 * ((cluster + 0.5) / len(cluster_names) - 0.5),
+            error_x={"array": rows["high"] - rows["estimate"], "width": 0},
+            error_x_arrayminus=rows["estimate"] - rows["low"],
+            mode="markers",
+            name=style.literal(cluster_names[cluster]),
+            marker={"color": style.cluster_colour(cluster), "size": 8},
+            hovertemplate="%{x:.1%}",
+        )
+    figure.update_yaxes(style.top_down(["weight (π)", *(f"τ of {name}" for name in shown[1:])]))
+    figure.update_xaxes(tickformat=".0%", range=[-0.02, 1.02], zeroline=False)
+    return style.finish(
+        figure, "Estimate and 95% interval", "Parameter", style.tall_enough(len(shown), 40)
+    )
+
+
+def _relevance(checks: Checks) -> Evidence:
+    table, figure = checks.relevance.table.head(style.MOST_VARIABLES), style.blank()
+    for part, name, colour in [
+        ("value", "Its value", style.ACCENT),
+        ("gap", "Its gap", style.NEUTRAL),
+    ]:
+        figure.add_bar(
+            x=table[part],
+            orientation="h",
+            name=name,
+            marker_color=colour,
+            hovertemplate="%{y}: %{x:.2f}",
+        )
+    figure.update_yaxes(style.top_down(table.index)).update_xaxes(range=[0, 1])
+    return Evidence(
+        [
+            style.finish(
+                figure,
+                "Tie to the clusters (Cramér's V)",
+                "Variable",
+                style.tall_enough(len(table)),
+            )
+        ],
+        "At 1 a variable settles the cluster; at 0 it is the same in all. One tells nothing when "
+        "its tie is weak and the other variables do not bear it out.",
+    )

@@ -1,0 +1,1 @@
+"""Whether to believe a fit: each check is a verdict, its evidence and any remedy."""

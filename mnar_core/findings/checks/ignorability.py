@@ -1,0 +1,108 @@
+"""Do the gaps matter? The paper's strong and weak ignorability."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from mnar_core.arrays import Ints
+from mnar_core.findings.checks.verdict import Remedy, Verdict
+from mnar_core.findings.contributions import variable_scores
+from mnar_core.findings.refitting import Refitter
+from mnar_core.findings.summary import Findings
+from mnar_core.model.estimator import MNARMixture, encode_for
+from mnar_core.progress import Progress
+from mnar_core.wording import counted, p_text, percent
+
+_SPLITS = 2
+_FEWEST_ROWS = 20
+_BLOCK_ENTRIES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Ignorability:
+    verdict: Verdict
+    p_value: float | None  # of "τ is the same in every cluster"
+    clusters_without_gaps: Ints  # each row's cluster from its values alone
+
+
+def check_ignorability(
+    findings: Findings, refitter: Refitter, rng: np.random.Generator, progress: Progress
+) -> Ignorability:
+    if not findings.has_gaps or len(findings.sizes) == 1:
+        why = "There is one cluster" if findings.has_gaps else "These data have no gaps"
+        return Ignorability(Verdict(f"{why}, so gaps play no part."), None, findings.clusters)
+    without = _from_values_alone(findings)
+    moved = int((without != findings.clusters).sum())
+    weak = (
+        f"Judged by their values alone, {counted(moved, 'row')} "
+        f"({percent(moved / len(without))}) would change cluster."
+    )
+    p = equal_tau_test(refitter, rng, progress)
+    is_ignoring = findings.model.gaps == "ignore"
+    if p is None:
+        verdict = Verdict(f"There are too few rows to test this. {weak}")
+    elif p < 0.05 and is_ignoring:
+        sentence = (
+            f"Yes: the clusters differ in what they lack ({p_text(p)}), and this fit ignores it."
+        )
+        verdict = Verdict(sentence, True, (Remedy("Model the gaps", {"gaps": "independent"}),))
+    else:
+        strong = (
+            f"Yes: the clusters differ in what they lack ({p_text(p)})."
+            if p < 0.05
+            else f"No firm evidence says that the clusters differ in what they lack ({p_text(p)})."
+        )
+        remedies = () if is_ignoring else (Remedy("Refit ignoring the gaps", {"gaps": "ignore"}),)
+        verdict = Verdict(f"{strong} {weak}", remedies=remedies)
+    return Ignorability(verdict, p, without)
+
+
+def equal_tau_test(
+    refitter: Refitter, rng: np.random.Generator, progress: Progress
+) -> float | None:
+    """Can clusters fitted on half the rows predict the gaps of the other half?
+
+    Each gap is predicted from the row's other variables, so under equal τ a row's term has mean
+    zero whatever the fit did. The mean of several halves' z-scores has variance at most 1.
+    """
+    n_rows = len(refitter.frame)
+    if n_rows < max(_FEWEST_ROWS, 2 * refitter.template.n_components):
+        return None
+    gaps = "tree" if refitter.template.gaps == "tree" else "independent"
+    scores: list[float] = []
+    for _ in range(_SPLITS):
+        halves = np.array_split(rng.permutation(n_rows), 2)
+        for training, held_out in (halves, halves[::-1]):
+            step = progress.step(len(scores), 2 * _SPLITS)
+            model = refitter.take(training).fit(step, gaps=gaps, n_init=6)
+            scores.append(_z_score(model, refitter.take(held_out)))
+    return float(special.ndtr(-np.mean(scores)))
+
+
+def _z_score(model: MNARMixture, held_out: Refitter) -> float:
+    mixture, columns = model.mixture_, encode_for(model, held_out.frame)
+    of_values, of_gaps = variable_scores(mixture, columns)
+    # Under a tree, one gap predicts another without any clusters.
+    evidence = of_values if mixture.forest else of_values + of_gaps
+    others = evidence.sum(axis=0) - evidence + np.log(mixture.weights)[:, None]
+    predicted = np.einsum("jkn,kj->jn", special.softmax(others, axis=1), mixture.tau)
+    recorded = 1.0 - np.isnan(columns)
+    rate = recorded.mean(axis=1, keepdims=True)
+    products = (recorded - rate) * (predicted - predicted.mean(axis=1, keepdims=True))
+    terms = (products / np.maximum(rate * (1 - rate), 0.01)).sum(axis=0)
+    # Not centred, which keeps the test safe when a few rows hold all the gaps.
+    size = np.sqrt(terms @ terms)
+    return float(terms.sum() / size) if size > 1e-9 else 0.0
+
+
+def _from_values_alone(findings: Findings) -> Ints:
+    mixture, clusters = findings.model.mixture_, []
+    step = max(1, _BLOCK_ENTRIES // mixture.tau.size)
+    for first in range(0, len(findings.clusters), step):
+        columns = [column[first : first + step] for column in findings.columns]
+        scores = variable_scores(mixture, columns)[0].sum(axis=0) + np.log(mixture.weights)[:, None]
+        clusters.append(
+            (scores + mixture.dependence_scores(columns).get("copula", 0)).argmax(axis=0)
+        )
+    return np.concatenate(clusters)

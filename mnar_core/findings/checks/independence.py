@@ -1,0 +1,100 @@
+"""Are variables independent within clusters?"""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.findings import association
+from mnar_core.findings.checks.verdict import Remedy, Verdict
+from mnar_core.findings.refitting import MOST_ROWS
+from mnar_core.findings.summary import Findings
+from mnar_core.progress import Progress
+from mnar_core.wording import counted, quoted
+
+_MOST_VARIABLES = 30
+# Hard clusters cut through overlaps, which makes small correlations of its own.
+_STRONG = 0.45
+_COLUMNS = ["cluster", "of", "first", "second", "both_continuous", "effect", "p_value"]
+
+
+@dataclass(frozen=True)
+class Independence:
+    verdict: Verdict
+    pairs: pd.DataFrame  # a row for each cluster and pair, `of` "values" or "gaps"
+
+    def matrix(self, cluster: int, of: str, what: str) -> pd.DataFrame:
+        """`what` is "effect", "p_value" or "corrected_p"."""
+        pairs = self.pairs[(self.pairs["cluster"] == cluster) & (self.pairs["of"] == of)]
+        names = list(dict.fromkeys([*pairs["first"], *pairs["second"]]))
+        half = pairs.pivot(index="first", columns="second", values=what).reindex(
+            names, columns=names
+        )
+        return half.combine_first(half.T).loc[names, names]
+
+
+def check_independence(
+    findings: Findings, rng: np.random.Generator, progress: Progress
+) -> Independence:
+    columns = dict(zip(findings.profiles, findings.columns, strict=True))
+    chosen = set(findings.most_telling[:_MOST_VARIABLES])
+    names = [name for name in columns if name in chosen]
+    rates = findings.discriminativeness["missing_rate"]
+    gappy = rates[(rates > 0) & (rates < 1)].nlargest(_MOST_VARIABLES, keep="first").index
+    continuous = {name: findings.profiles[name].variable.is_continuous for name in columns}
+    tests = []
+    for cluster in range(len(findings.sizes)):
+        progress(cluster / len(findings.sizes))
+        rows = rng.permutation(np.flatnonzero(findings.clusters == cluster))[:MOST_ROWS]
+        values = {name: column[rows] for name, column in columns.items()}
+        for a, b in combinations(names, 2):
+            result = _value_test(values[a], values[b], continuous[a], continuous[b])
+            tests.append((cluster, "values", a, b, continuous[a] and continuous[b], *result))
+        gaps = {name: np.isnan(values[name]).astype(float) for name in columns if name in gappy}
+        for a, b in combinations(gaps, 2):
+            p = association.cramer(gaps[a], gaps[b])[1]
+            effect = np.nan if np.isnan(p) else association.pearson(gaps[a], gaps[b])[0]
+            tests.append((cluster, "gaps", a, b, False, effect, p))
+    pairs = pd.DataFrame(tests, columns=_COLUMNS).astype({"effect": float, "p_value": float})
+    pairs["corrected_p"] = association.holm(pairs["p_value"].to_numpy())
+    return Independence(_verdict(pairs, findings), pairs)
+
+
+def _value_test(
+    a: np.ndarray, b: np.ndarray, a_varies: bool, b_varies: bool
+) -> tuple[float, float]:
+    if a_varies == b_varies:
+        return association.pearson(a, b) if a_varies else association.cramer(a, b)
+    return association.correlation_ratio(*((b, a) if a_varies else (a, b)))
+
+
+def _verdict(pairs: pd.DataFrame, findings: Findings) -> Verdict:
+    tested, model = pairs.dropna(), findings.model
+    if tested.empty:
+        return Verdict("There are too few variables or rows to test this.")
+    strong = tested[(tested["corrected_p"] < 0.05) & (tested["effect"].abs() >= _STRONG)]
+    is_gap, is_smooth = strong["of"] == "gaps", strong["both_continuous"].astype(bool)
+    modelled = (is_gap & (model.gaps != "independent")) | (is_smooth & (model.values == "copula"))
+    left = strong[~modelled]
+    if left.empty:
+        if modelled.any():
+            return Verdict("No, but this model allows for every strong tie that was found.")
+        return Verdict(
+            f"Yes, near enough: none of {counted(len(tested), 'test')} found a strong tie."
+        )
+    top = left.loc[left["effect"].abs().idxmax()]
+    sentence = (
+        f"{len(left):,} of {counted(len(tested), 'test')} found a strong tie, most of all between "
+        f"the {top['of']} of {quoted(top['first'])} and {quoted(top['second'])} in "
+        f"{findings.cluster_names[top['cluster']]} ({top['effect']:.2f})."
+    )
+    remedies = []
+    if (is_smooth & ~modelled).sum() >= max(1, 0.1 * tested["both_continuous"].sum()):
+        remedies.append(Remedy("Refit with correlated values", {"values": "copula"}))
+    if (is_gap & ~modelled).any():
+        remedies.append(Remedy("Refit with gaps that go together", {"gaps": "tree"}))
+    if remedies or len(left) >= 0.1 * len(tested):
+        warning = "The model does not expect this, and may have cut one stretched group in slices."
+        return Verdict(f"No: {sentence} {warning}", True, tuple(remedies))
+    return Verdict(f"Mostly: {sentence} So few ties seldom move the clusters.")

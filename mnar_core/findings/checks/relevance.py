@@ -1,0 +1,57 @@
+"""Which variables matter, by their values and by their gaps?"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.findings.association import cramer
+from mnar_core.findings.checks.verdict import Remedy, Verdict
+from mnar_core.findings.contributions import variable_scores
+from mnar_core.findings.refitting import Refitter
+from mnar_core.findings.summary import Findings
+from mnar_core.model.estimator import encode_for
+from mnar_core.wording import named
+
+# Cramér's V. Below the first, a tie is too slight to matter however sure; above the second, a
+# variable shapes the clusters even if no other one bears it out.
+_SLIGHT, _SHAPING = 0.08, 0.3
+
+
+@dataclass(frozen=True)
+class Relevance:
+    verdict: Verdict
+    table: pd.DataFrame  # by variable, strongest first: value, gap, tells_nothing
+
+
+def check_relevance(findings: Findings, refitter: Refitter) -> Relevance:
+    mixture, columns = findings.model.mixture_, encode_for(findings.model, refitter.frame)
+    clusters = mixture.assign(columns)[0].argmax(axis=1).astype(float)
+    evidence = np.add(*variable_scores(mixture, columns))
+    total = evidence.sum(axis=0) + np.log(mixture.weights)[:, None]
+    rows = []
+    for variable, values, own in zip(mixture.layout.variables, columns, evidence, strict=True):
+        if variable.is_continuous:
+            values = np.ceil(4 * pd.Series(values).rank(pct=True).to_numpy())
+        parts = values, np.isnan(values).astype(float)
+        effects = np.nan_to_num([cramer(part, clusters)[0] for part in parts])
+        # The variable helped to draw the clusters, so it is tested on those of the others.
+        by_others = (total - own).argmax(axis=0).astype(float)
+        confirmed = any(cramer(part, by_others)[1] < 0.025 for part in parts)
+        rows.append((*effects, effects.max() < (_SLIGHT if confirmed else _SHAPING)))
+    table = pd.DataFrame(rows, list(findings.profiles), ["value", "gap", "tells_nothing"])
+    table = table.iloc[np.argsort(-table[["value", "gap"]].max(axis=1).to_numpy(), kind="stable")]
+    return Relevance(_verdict(table, mixture.copula is not None), table)
+
+
+def _verdict(table: pd.DataFrame, has_copula: bool) -> Verdict:
+    idle, useful = table.index[table["tells_nothing"]], table.index[~table["tells_nothing"]]
+    if useful.empty:
+        return Verdict("No variable on its own differs clearly between clusters.", not has_copula)
+    sentence = f"The most telling: {named(useful[:3])}."
+    if idle.empty:
+        return Verdict(f"{sentence} Every variable tells something.")
+    if has_copula:
+        return Verdict(f"{sentence} Telling nothing alone, but perhaps together: {named(idle)}.")
+    remedy = Remedy("Refit without them", without=tuple(idle))
+    return Verdict(f"{sentence} Telling nothing: {named(idle)}.", remedies=(remedy,))

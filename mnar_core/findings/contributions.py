@@ -1,0 +1,72 @@
+"""What each value and each gap adds to a row's score in each cluster."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.extmath import randomized_svd
+
+from mnar_core.arrays import Floats
+from mnar_core.model.cells import LEAST_PROBABILITY
+from mnar_core.model.mixture import Mixture
+from mnar_core.wording import figure
+
+_DEPENDENCE = {"tree": "Gaps that go together", "copula": "Values that move together"}
+
+
+def variable_scores(mixture: Mixture, columns: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """Of the values, and of being recorded or not: each (variables, clusters, rows)."""
+    of_values, of_gaps = [], []
+    for index, (values, grid) in enumerate(zip(columns, mixture.layout.grids, strict=True)):
+        missing, tau = np.isnan(values), mixture.tau[:, index, None]
+        table = mixture.log_table[mixture.layout.value_cells(index)].T
+        positions = np.nan_to_num(grid.locate(values) if grid else values)
+        joint = np.array([np.interp(positions, np.arange(len(row)), row) for row in table])
+        recorded = np.log(np.maximum(tau, LEAST_PROBABILITY))
+        gap = mixture.log_table[mixture.layout.gap_cells[index], :, None]
+        of_values.append(np.where(missing, 0, joint - recorded))
+        of_gaps.append(np.where(missing, gap, recorded))
+    return np.array(of_values), np.array(of_gaps)
+
+
+def explain_row(mixture: Mixture, row: Sequence[Floats]) -> tuple[int, int, pd.DataFrame]:
+    """The row's cluster, the runner-up, and the `evidence` for the first against the second,
+    which adds up to their log-odds. `row` holds one value a column."""
+    first, second = np.argsort(-mixture.assign(row)[0][0], kind="stable")[:2]
+    of_values, of_gaps = variable_scores(mixture, row)
+    parts = [("", "size", "Size of the clusters", np.log(mixture.weights))]
+    for variable, (value,), by_value, by_gap in zip(
+        mixture.layout.variables, row, of_values[..., 0], of_gaps[..., 0], strict=True
+    ):
+        name = str(variable.name)
+        parts.append(
+            (name, "gap", f"{name} is {'missing' if np.isnan(value) else 'recorded'}", by_gap)
+        )
+        if not np.isnan(value):
+            shown = (
+                figure(value) if variable.levels is None else (*variable.levels, "new")[int(value)]
+            )
+            parts.append((name, "value", f"{name} = {shown}", by_value))
+    for kind, scores in mixture.dependence_scores(row).items():
+        parts.append(("", kind, _DEPENDENCE[kind], scores[:, 0]))
+    rows = [(*about, scores[first] - scores[second]) for *about, scores in parts]
+    return (
+        int(first),
+        int(second),
+        pd.DataFrame(rows, columns=["variable", "kind", "fact", "evidence"]),
+    )
+
+
+def row_map(mixture: Mixture, columns: Sequence[Floats]) -> Floats:
+    """(rows, 2): the two main directions in which the rows' evidence varies. Unlike the values
+    themselves, evidence exists for gaps and levels too."""
+    evidence = np.add(*variable_scores(mixture, columns))
+    if extra := list(mixture.dependence_scores(columns).values()):
+        evidence = np.concatenate([evidence, extra])
+    if evidence.shape[1] > 1:
+        evidence = evidence - evidence.max(axis=1, keepdims=True)
+    # Beyond certainty, more evidence should not stretch the map.
+    points = np.arcsinh(evidence.reshape(-1, evidence.shape[2]).T / 2)
+    points -= points.mean(axis=0)
+    left, strengths, _ = randomized_svd(points, 2, random_state=0)
+    return np.pad(left * strengths, ((0, 0), (0, 2 - len(strengths))))

@@ -1,0 +1,63 @@
+"""What choosing K and checking a fit share: quick refits, and matching their clusters."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+from sklearn.base import clone
+
+from mnar_core.arrays import Floats, Ints
+from mnar_core.model.estimator import MNARMixture
+from mnar_core.progress import Progress
+
+#: Work that fits many times does so on a sample of at most this many rows.
+MOST_ROWS = 3000
+
+
+@dataclass(frozen=True)
+class Refitter:
+    """A model's settings and some rows."""
+
+    template: MNARMixture
+    frame: pd.DataFrame
+    weights: Floats | None
+
+    @classmethod
+    def on_sample(
+        cls,
+        model: MNARMixture,
+        frame: pd.DataFrame,
+        weights: Floats | None,
+        rng: np.random.Generator,
+    ) -> "Refitter":
+        seeded = clone(model).set_params(random_state=int(rng.integers(2**31)))
+        whole = cls(seeded, frame, weights)
+        rows = np.arange(len(frame)) if weights is None else np.flatnonzero(weights)
+        if len(rows) > MOST_ROWS:
+            rows = np.sort(rng.choice(rows, MOST_ROWS, replace=False))
+        return whole.take(rows)
+
+    def take(self, rows: Ints) -> "Refitter":
+        weights = None if self.weights is None else self.weights[rows]
+        return Refitter(self.template, self.frame.iloc[rows], weights)
+
+    def fit(self, progress: Progress, **changes: Any) -> MNARMixture:
+        model: MNARMixture = clone(self.template).set_params(**{"tol": 1e-4, **changes})
+        return model.fit(self.frame, sample_weight=self.weights, progress=progress)
+
+    def bandwidth(self, factor: float) -> Any:
+        """The template's bandwidths times `factor`. Naming them also rules out normal laws."""
+        given: Any = self.template.bandwidth
+        if given is None or np.isscalar(given):
+            given = {None: given or 1.0}
+        return {name: factor * width for name, width in {None: 1.0, **dict(given)}.items()}
+
+
+def matching(table: Ints) -> Ints:
+    """For each row of a cross table its best-matched column, one to one; -1 if none is left."""
+    partners = np.full(len(table), -1)
+    rows, columns = linear_sum_assignment(-table)
+    partners[rows] = columns
+    return partners

@@ -1,0 +1,54 @@
+import shutil
+
+import numpy as np
+import pandas as pd
+from playwright.sync_api import expect
+
+
+def test_from_sliced_clusters_to_the_correlated_model(visitor, tmp_path):
+    rng = np.random.default_rng(0)
+    kinds = np.arange(120) % 2
+    values = rng.normal(0, 3, (120, 1)) + rng.normal(0, 0.3, (120, 3)) + np.outer(kinds, [3, 0, 0])
+    pd.DataFrame(values, columns=list("abc")).assign(label=kinds).to_csv(
+        tmp_path / "t.csv", index=False
+    )
+    visitor.open("data")
+    visitor.upload(tmp_path / "t.csv")
+    visitor.go("Fit")
+    visitor.click("Suggest K")
+    expect(visitor.chart("held-out").locator(".point")).to_have_count(8)
+    visitor.click("K = 2")
+    visitor.go("Checks")
+    visitor.click("Run the checks")
+    visitor.sees("may have cut one stretched group in slices")
+    assert visitor.cells("evidence-1-0")[0][-1].endswith("*")
+    visitor.click("Refit with correlated values")
+    visitor.arrive("Clusters")
+    visitor.sees("almost perfectly")
+
+    visitor.unfold("Name the clusters")
+    visitor.type("Name of cluster 1", "<b>Wide</b>")
+    visitor.click("Use these names")
+    expect(visitor.chart("confusion").locator(".xtick text").first).to_have_text("<b>Wide</b>")
+    visitor.tab("Compare fits")
+    visitor.sees("The two fits place")
+    visitor.tab("Rows")
+    visitor.sees("Why is this row here?")
+    dots = visitor.main.locator(".mark-symbol.role-mark")
+    expect(dots.locator("path")).to_have_count(120)
+    dots.scroll_into_view_if_needed()
+    box, mouse = dots.bounding_box(), visitor.page.mouse
+    mouse.move(box["x"] + 10, box["y"] + 10)
+    mouse.down()
+    mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] - 10, steps=4)
+    mouse.up()
+    visitor.sees("rows in the box")
+
+    visitor.go("Export")
+    rows = pd.read_csv(visitor.download("CSV file"))
+    assert set(rows["cluster_name"]) == {"<b>Wide</b>", "Cluster 2"}
+    saved = shutil.copy(visitor.download("Saved analysis"), tmp_path / "work.mnar")
+    visitor.go("Data")
+    visitor.upload(saved)
+    visitor.go("Clusters")
+    visitor.sees("<b>Wide</b>")

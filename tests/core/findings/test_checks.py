@@ -1,0 +1,123 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from benchmarks import cases
+from mnar_core import Cancelled, Findings, MNARMixture, check_fit, load_dataset, simulate
+from mnar_core.findings import association
+from mnar_core.findings.checks.ignorability import equal_tau_test
+from mnar_core.findings.checks.independence import check_independence
+from mnar_core.findings.comparison import against_column, compare
+from mnar_core.findings.little import little_test
+from mnar_core.findings.refitting import Refitter
+from mnar_core.progress import Progress
+from tests.support.tables import mixed_table
+
+
+def findings_of(frame, k, **options):
+    return Findings(MNARMixture(k, random_state=0, **options).fit(frame), frame)
+
+
+def independence_of(findings):
+    return check_independence(findings, np.random.default_rng(0), Progress())
+
+
+@pytest.mark.parametrize(
+    ("cluster", "upper_triangle"),
+    [
+        (1, [0.11, 0.21, 0.77, 0.41, 0.87, 0.52, 0.32, 0.01, 0.58, 0.48]),
+        (0, [0.50, 0.84, 0.22, 0.65, 0.06, 0.17, 0.80, 0.10, 0.24, 0.03]),
+    ],
+)
+def test_the_papers_tables_of_p_values(cluster, upper_triangle):
+    check = independence_of(findings_of(load_dataset("echocardiogram").features, 3, preset="paper"))
+    names = ["age", "shortening", "epss", "lvdd", "wall_motion"]
+    ours = check.matrix(cluster, "values", "p_value").loc[names, names].to_numpy()
+    np.testing.assert_allclose(ours[np.triu_indices(5, 1)], upper_triangle, atol=0.005)
+    assert not check.verdict.is_concern
+
+
+def test_pair_tests_agree_with_scipy():
+    rng = np.random.default_rng(0)
+    codes, flags = rng.integers(3, size=80), rng.integers(2, size=(2, 80))
+    values = rng.normal(0.3 * codes)
+    anova = stats.f_oneway(*(values[codes == code] for code in range(3)))
+    assert association.correlation_ratio(codes * 1.0, values)[1] == pytest.approx(anova.pvalue)
+    yates = stats.chi2_contingency(pd.crosstab(*flags))
+    assert association.cramer(*flags.astype(float))[1] == pytest.approx(yates.pvalue)
+    corrected = association.holm(np.array([0.04, np.nan, 0.01, 0.03]))
+    np.testing.assert_allclose(corrected, [0.06, np.nan, 0.03, 0.06])
+
+
+def test_dependence_points_to_the_model_that_allows_for_it():
+    sliced = independence_of(findings_of(cases.correlated(0)[0], 2)).verdict
+    assert [remedy.settings for remedy in sliced.remedies] == [{"values": "copula"}]
+    frame, _ = mixed_table(0, n=400, apart=6, missing=0)
+    frame.loc[::3, ["a", "kind"]] = np.nan
+    linked = independence_of(findings_of(frame, 3)).verdict
+    assert {"gaps": "tree"} in [remedy.settings for remedy in linked.remedies]
+
+
+@pytest.mark.parametrize(("mechanism", "fewest", "most"), [("mcar", 0, 1), ("logit_z", 9, 10)])
+def test_equal_tau_is_rejected_only_when_false(mechanism, fewest, most):
+    rng, rejections = np.random.default_rng(0), 0
+    for seed in range(10):
+        frame = simulate(200, mechanism=mechanism, random_state=seed).features
+        refitter = Refitter.on_sample(MNARMixture(3), frame, None, rng)
+        rejections += equal_tau_test(refitter, rng, Progress()) < 0.05
+    assert fewest <= rejections <= most
+
+
+def test_littles_test_has_its_closed_form_in_any_units():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=200)
+    gaps = rng.random(200) < 0.2 + 0.1 * (x > 0)
+    frame = pd.DataFrame({"x": x * 1e9, "y": np.where(gaps, np.nan, rng.normal(x) * 1e-9)})
+    # With one incomplete column, Little's statistic is n times R² of the other on the gap.
+    result = little_test(frame)
+    assert result.statistic == pytest.approx(200 * np.corrcoef(x, gaps)[0, 1] ** 2, rel=1e-4)
+    assert result.degrees == 1
+    assert little_test(frame[["x"]].assign(z=x**2)) is None
+
+
+@pytest.mark.parametrize("options", [{}, {"preset": "paper"}, {"gaps": "tree", "values": "copula"}])
+def test_contributions_add_up_to_the_log_odds(options):
+    frame, _ = mixed_table(0, n=150, apart=1.5)
+    frame.loc[::4, ["a", "b"]] = np.nan
+    findings = findings_of(frame, 3, n_init=2, **options)
+    probabilities = findings.model.predict_proba(frame)
+    for row in range(0, 150, 7):
+        first, second, parts = findings.explain(row)
+        odds = probabilities[row, first] / probabilities[row, second]
+        assert parts["evidence"].sum() == pytest.approx(np.log(odds), abs=1e-6)
+        assert first == findings.clusters[row]
+
+
+def test_real_clusters_are_stable_and_noise_columns_are_flagged():
+    frame, _ = mixed_table(0, n=200, apart=4)
+    frame["noise"] = np.random.default_rng(5).normal(size=200)
+    checks = check_fit(findings_of(frame, 3), 0)
+    assert checks.stability.jaccard.min() > 0.85
+    assert checks.relevance.verdict.remedies[0].without == ("noise",)
+    weights = checks.stability.intervals.query("variable == ''")
+    assert ((weights["low"] < 1 / 3) & (weights["high"] > 1 / 3)).all()
+    # A binomial interval for a third of 200 rows is 0.13 wide.
+    assert (weights["high"] - weights["low"]).between(0.12, 0.2).all()
+
+
+def test_clusters_in_noise_are_unstable_and_checks_can_be_cancelled():
+    findings = findings_of(pd.DataFrame(np.random.default_rng(0).normal(size=(100, 4))), 3)
+    assert check_fit(findings, 0).stability.verdict.is_concern
+    with pytest.raises(Cancelled):
+        check_fit(findings, progress=lambda share: share < 0.2)
+
+
+def test_comparisons():
+    frame, classes = mixed_table(0, apart=8, missing=0)
+    three, two = findings_of(frame, 3), findings_of(frame, 2)
+    assert len(compare(three, three).moved) == 0
+    assert len(compare(three, two).moved) in np.bincount(classes)
+    sentence, counts = against_column(three, pd.Series(classes * 10 + np.arange(90) / 90, name="z"))
+    assert "differs strongly" in sentence
+    assert counts.sum(axis=1).between(17, 19).all()
