@@ -35,7 +35,9 @@ with words:
     if st.button("See an example", type="primary", help="Clusters the patients in the picture."):
         open_example(session)
         go_to("Clusters")
-    link("Data", "Use your own data")
+    with st.container(horizontal=True):
+        link("Data", "Use your own data")
+        link("Learn", "How it works")
     st.caption("MNAR stands for “missing not at random”.")
 with drawing:
     chart(

@@ -18,7 +18,7 @@ def open_example(session: Session, name: str = EXAMPLE) -> None:
 
 
 def need_data(session: Session) -> Data:
-    if (data := _offer_data(session)) is None:
+    if (data := offer_data(session)) is None:
         st.stop()
     return data
 
@@ -29,7 +29,7 @@ def need_analysis(session: Session) -> Analysis:
     return analysis
 
 
-def _offer_data(session: Session) -> Data | None:
+def offer_data(session: Session) -> Data | None:
     if session.data is None:
         notes(["No data are loaded yet. Start with an example, or bring your own table."])
         with st.container(horizontal=True, vertical_alignment="center"):
@@ -51,7 +51,7 @@ def _offer_data(session: Session) -> Data | None:
 
 def offer_analysis(session: Session) -> Analysis | None:
     """The fit on show, marked if its inputs have changed. The page owns the "fit" job."""
-    if session.analysis is None and _offer_data(session) is None:
+    if session.analysis is None and offer_data(session) is None:
         return None
     if "fit" not in session.running and (session.analysis is None or session.outdated_by):
         if session.outdated_by:

@@ -2,9 +2,10 @@
 
 import streamlit as st
 
+from mnar_app.address import follow_link, update_address
 from mnar_app.progress import show_job
 from mnar_app.session import Session, current_session
-from mnar_app.text import md
+from mnar_app.text import cautions, md
 from mnar_core.wording import counted
 
 PAGES = {
@@ -15,6 +16,8 @@ PAGES = {
     "Clusters": ("pages/clusters.py", ":material/bubble_chart:"),
     "Checks": ("pages/checks.py", ":material/fact_check:"),
     "Export": ("pages/export.py", ":material/download:"),
+    "Learn": ("pages/learn.py", ":material/school:"),
+    "Lab": ("pages/lab.py", ":material/science:"),
 }
 
 
@@ -23,6 +26,7 @@ def start_page(name: str, *own_jobs: str) -> Session:
     title = "MNAR Explorer" if name == "Home" else f"{name} · MNAR Explorer"
     st.set_page_config(title, layout="wide", initial_sidebar_state=260)
     session = current_session()
+    link_notes = follow_link(session)
     session.collect()
     with st.sidebar:
         for page, (path, icon) in PAGES.items():
@@ -32,6 +36,8 @@ def start_page(name: str, *own_jobs: str) -> Session:
         st.session_state.status_slot = st.empty()
     show_status(session)
     st.title("MNAR Explorer" if name == "Home" else name, anchor=False)
+    with st.container():
+        cautions(link_notes)
     return session
 
 
@@ -47,6 +53,7 @@ def go_to(page: str) -> None:
 def show_status(session: Session) -> None:
     """Say what is on show. A page calls this again after it changes any of that."""
     st.session_state.status_slot.markdown(_status(session))
+    update_address(session)
 
 
 def _status(session: Session) -> str:
@@ -60,6 +67,6 @@ def _status(session: Session) -> str:
         fit.append(":orange-badge[Out of date]")
     sections = {"Data": [md(data.title), size], "Added gaps": added, "Fit": fit}
     blocks = ["  \n".join([f"**{name}**", *lines]) for name, lines in sections.items()]
-    if not data.bundled:
+    if not data.bundled and not data.recipe:
         blocks.append(":small[:gray[Refreshing this tab loses your work. Save it under Export.]]")
     return "---\n" + "\n\n".join(blocks)

@@ -41,13 +41,16 @@ class Session:
         # Part of widgets' keys, so that new data get new widgets.
         self.revision = 0
         self.running: dict[str, Task] = {}
+        # The rows of the latest study. Its job appends to them, so cancelling keeps them.
+        self.study_rows: list[dict[str, Any]] = []
         self.errors: dict[str, str] = {}
         self._results: dict[str, tuple[object, Any]] = {}
         weakref.finalize(self, _cancel_all, self.running)
 
     def load(self, data: Data, settings: Settings | None = None) -> None:
         """Start afresh on other data."""
-        _cancel_all(self.running)
+        for kind in [kind for kind in self.running if kind != "study"]:
+            self.cancel(kind)
         self._results.clear()
         self.earlier = []
         self.errors.clear()

@@ -7,6 +7,7 @@ import typer
 
 from mnar_app.cli.fit import fit
 from mnar_app.cli.predict import predict
+from mnar_app.cli.study import study
 from mnar_app.launcher import serve
 from mnar_core.errors import InputError
 
@@ -32,6 +33,7 @@ def app(
 
 commands.command()(fit)
 commands.command()(predict)
+commands.command()(study)
 
 
 def main(arguments: list[str] | None = None) -> None:

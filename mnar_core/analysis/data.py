@@ -7,6 +7,7 @@ from functools import cached_property, reduce
 import pandas as pd
 from pandas.api import types
 
+from mnar_core.analysis.recipe import Recipe
 from mnar_core.errors import InputError
 from mnar_core.experiments.mechanisms import MECHANISMS, Rate, inject_missingness
 from mnar_core.findings.gaps import Gaps, summarise_gaps
@@ -64,6 +65,7 @@ class Data:
     chosen: Mapping[str, Role] = field(default_factory=dict)  # the user's own choices
     injections: tuple[Injection, ...] = ()
     bundled: DatasetInfo | None = None
+    recipe: Recipe | None = None
 
     @classmethod
     def from_table(cls, table: Table, bundled: DatasetInfo | None = None) -> "Data":
@@ -76,6 +78,10 @@ class Data:
     def from_bundled(cls, name: str) -> "Data":
         info = dataset_info(name)
         return cls.from_table(read_table(info.path), info)
+
+    @classmethod
+    def from_recipe(cls, recipe: Recipe) -> "Data":
+        return replace(cls.from_table(read_source(recipe.source())), recipe=recipe)
 
     @cached_property
     def roles(self) -> dict[str, Role]:

@@ -42,6 +42,8 @@ class Settings:
     def default_for(cls, data: Data) -> "Settings":
         if data.bundled:
             return cls(data.bundled.n_clusters, "paper")
+        if data.recipe:
+            return cls(data.recipe.classes)
         too_few = len(data.variables) < 3 and data.columns(Role.CONTINUOUS)
         return cls(values="shifted") if too_few else cls()
 

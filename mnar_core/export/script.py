@@ -8,7 +8,7 @@ from mnar_core.analysis.data import Data, Injection
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.findings.summary import default_names
 from mnar_core.model.estimator import MNARMixture
-from mnar_core.tables.table import PASTED, ReadOptions
+from mnar_core.tables.table import PASTED, SIMULATED_NAME, ReadOptions
 
 _NAMES = ("inject_missingness", "load_dataset", "read_table")
 
@@ -54,7 +54,7 @@ def _loading(data: Data) -> str:
     source = data.table.source
     if data.bundled:
         return f"data = load_dataset({data.bundled.name!r})\nframe = data.frame"
-    if source.name == PASTED:
+    if source.name in (PASTED, SIMULATED_NAME):
         where = f"source = io.BytesIO({source.content!r})"
     else:
         where = f"source = sys.argv[1] if len(sys.argv) > 1 else {source.name!r}"

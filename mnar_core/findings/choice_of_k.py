@@ -8,11 +8,12 @@ from mnar_core.arrays import Floats
 from mnar_core.wording import counted
 
 # In standard deviations of a gain on noise, which is about the root of its mean.
-_MARGIN = 1.5
+_MARGIN = 2.0
 # A gain this much smaller than those before it is a refinement, such as a slice of a
-# correlated cluster; unless it stands clear both of the next gain and of noise.
-_MINOR = 1 / 3
-_CLEAR_OF_NEXT, _CLEAR_OF_NOISE = 1.6, 1.3
+# correlated cluster; unless it stands clear of the next gain, and is not both trifling and
+# close to noise.
+_MINOR, _TRIFLING = 1 / 3, 1 / 8
+_CLEAR_OF_NEXT = 1.6
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ def choose_k(
     while k > 2 and gains[k - 2] < _MINOR * gains[: k - 2].mean():
         k -= 1
     if k < min(peak, len(gains)):
-        k += bool(gains[k - 1] > max(_CLEAR_OF_NEXT * gains[k], _CLEAR_OF_NOISE * noise_gain))
+        least = min(_TRIFLING * gains[: k - 1].mean(), 2 * noise_gain)
+        k += bool(gains[k - 1] > max(_CLEAR_OF_NEXT * gains[k], noise_gain, least))
     if k == len(log_likelihoods):
         after = "No more were tried, and more may fit better."
     elif k < peak:

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import pandas as pd
 
-#: The name of a source that never was a file.
-PASTED = "Pasted table"
+#: The names of sources that never were a file.
+PASTED, SIMULATED_NAME = "Pasted table", "Simulated sample"
 
 
 @dataclass(frozen=True)

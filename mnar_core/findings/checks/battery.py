@@ -39,7 +39,7 @@ class Checks:
         concerns = [topic for topic, verdict in topics if verdict.is_concern]
         scope = f" Tests and refits used up to {MOST_ROWS:,} rows." if self.is_sampled else ""
         if not concerns:
-            return f"The checks found no reason to doubt these clusters.{scope}"
+            return f"The checks found no serious concern.{scope}"
         return f"The checks found {counted(len(concerns), 'concern')}: {listed(concerns)}.{scope}"
 
 

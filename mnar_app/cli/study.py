@@ -1,0 +1,60 @@
+"""`mnar study`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+
+from mnar_app.cli import terminal
+from mnar_core.analysis.data import Data
+from mnar_core.analysis.racing import study_on
+from mnar_core.errors import InputError
+from mnar_core.experiments.race import METHODS
+from mnar_core.experiments.studies import PRESETS
+from mnar_core.experiments.study_file import run_study
+from mnar_core.experiments.study_results import mean_scores
+from mnar_core.tables.reading import read_table
+from mnar_core.tables.roles import Role
+from mnar_core.wording import listed
+
+
+def _values(meaning: str, *flags: str) -> Any:
+    return typer.Option(*flags, help=f"{meaning} Repeat it to try several.")
+
+
+def study(
+    out: Annotated[Path, typer.Option(help="The CSV file. If it exists, the study is resumed.")],
+    preset: Annotated[str, typer.Option(help=f"One of: {', '.join(PRESETS)}.")] = "design",
+    repeats: Annotated[int | None, typer.Option(help="Samples for each setting.")] = None,
+    n: Annotated[list[int] | None, _values("Rows.", "--n")] = None,
+    d: Annotated[list[int] | None, _values("Variables.", "--d")] = None,
+    k: Annotated[list[int] | None, _values("Clusters.", "-k")] = None,
+    law: Annotated[list[str] | None, _values("gaussian, student, laplace or skewed.")] = None,
+    mechanism: Annotated[list[str] | None, _values("Such as mcar or logit_z.")] = None,
+    missing_rate: Annotated[list[float] | None, _values("Such as 0.3.")] = None,
+    bayes_error: Annotated[list[float] | None, _values("Such as 0.1.")] = None,
+    method: Annotated[list[str] | None, _values(f"Of: {', '.join(METHODS)}.")] = None,
+    table: Annotated[Path | None, typer.Option(help="Add gaps to this table instead.")] = None,
+    label: Annotated[str | None, typer.Option(help="The table's column of classes.")] = None,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same samples.")] = 0,
+    jobs: Annotated[int | None, typer.Option(min=1, help="Workers. Default: all cores.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+) -> None:
+    """Compare all methods on many samples, and write a row for each sample and method."""
+    if preset not in PRESETS:
+        choices = listed(PRESETS, most=10, last="or")
+        raise InputError(f"There is no preset named {preset!r}. Choose {choices}.")
+    base = PRESETS[preset]
+    if table is not None:
+        data = Data.from_table(read_table(table))
+        base = study_on(data.with_roles({label: Role.LABEL}) if label else data)
+    given: dict[str, Any] = {"n": n, "d": d, "k": k, "law": law, "mechanism": mechanism}
+    given |= {"missing_rate": missing_rate, "bayes_error": bayes_error, "methods": method}
+    given |= {"repeats": repeats, "seed": seed}
+    chosen = replace(base, **{name: value for name, value in given.items() if value is not None})
+    with terminal.progress_bar("Running") as progress:
+        run_study(chosen, out, jobs or -1, scheduler, progress)
+    terminal.say([f"Mean ARI over all of {out}:"])
+    terminal.say(mean_scores(pd.read_csv(out)).round(3).to_string().splitlines())

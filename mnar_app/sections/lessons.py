@@ -1,0 +1,187 @@
+"""The lessons: each a question, a slider or two and a picture."""
+
+from collections.abc import Callable
+
+import streamlit as st
+
+from mnar_app.charts import chart, chart_grid
+from mnar_app.text import answer
+from mnar_core.experiments import lessons
+from mnar_core.experiments.study_results import ranking_sentence
+from mnar_core.figures.fitting import convergence
+from mnar_core.figures.gaps import gap_matrix, hidden_values
+from mnar_core.figures.lessons import playback_step
+from mnar_core.figures.profiles import distribution
+from mnar_core.figures.studies import race_bars
+from mnar_core.findings.gaps import summarise_gaps
+
+# Safe to share between sessions: the lessons hold no user's data.
+_shared = st.cache_resource(max_entries=20, show_spinner="Running the experiment")
+_gaps_alone, _playback = _shared(lessons.gaps_alone), _shared(lessons.mm_playback)
+_with_bandwidth, _on_textbook_data = (
+    _shared(lessons.with_bandwidth),
+    _shared(lessons.on_textbook_data),
+)
+_WIDTH = 420
+
+
+def _question(text: str) -> None:
+    st.header(text, anchor=False)
+
+
+def _moral(text: str, formula: str) -> None:
+    st.markdown(text)
+    with st.expander("The formula"):
+        st.latex(formula)
+
+
+def kinds_of_gaps() -> None:
+    _question("Does it matter why people skip the income question?")
+    names = {
+        "mcar": "By chance (MCAR)",
+        "mar": "The old skip (MAR)",
+        "logit_x": "The rich skip (MNAR)",
+    }
+    with st.container(horizontal=True, gap="large"):
+        mechanism = st.segmented_control(
+            "Who skips it",
+            names,
+            default="logit_x",
+            required=True,
+            format_func=names.__getitem__,
+            help="What the chance of a gap depends on.",
+        )
+        rate = st.slider(
+            "How many skip it", 0, 80, 40, 5, "%d%%", width=280, help="Of 3,000 people."
+        )
+    sentence, counts = lessons.hidden_incomes(mechanism or "logit_x", rate / 100)
+    answer(sentence)
+    chart(
+        hidden_values(counts, "Income (thousands)", True), "lesson", "You see only the grey part."
+    )
+    _moral(
+        "Chance gaps thin the picture and leave its shape. Gaps that follow age bend it, but age "
+        "is recorded, so the bend can be undone. Gaps that follow the income itself bend it in a "
+        "way that nothing in the table can undo.",
+        r"\text{MCAR: } P(R) \qquad \text{MAR: } P(R \mid \text{age}) \qquad"
+        r"\text{MNAR: } P(R \mid \text{income})",
+    )
+
+
+def gaps_alone() -> None:
+    _question("Can two groups be found when their values are the same?")
+    difference = st.slider(
+        "How much more the second group lacks",
+        0,
+        80,
+        60,
+        10,
+        "%d points",
+        width=_WIDTH,
+        help="The difference between the two groups' missing rates.",
+    )
+    frame, scores = _gaps_alone(difference / 100)
+    answer(ranking_sentence(scores))
+    figures = [gap_matrix(summarise_gaps(frame)), race_bars(scores)]
+    chart_grid(
+        figures,
+        "lesson",
+        "Left: the gaps, the second group from row 101. Right: who finds the groups.",
+    )
+    _moral(
+        "Every value here comes from one and the same normal law. Filling the gaps, or ignoring "
+        "them, wipes out the only difference between the groups.",
+        r"P(k \mid r) \propto \pi_k \prod_j \tau_{kj}^{r_j} (1 - \tau_{kj})^{1 - r_j}",
+    )
+
+
+def step_by_step() -> None:
+    _question("How does the algorithm get from a guess to clusters?")
+    step = st.slider("Step", 0, lessons.MM_STEPS, 0, width=_WIDTH, help="Step 0 is a random guess.")
+    playback = _playback()
+    answer(playback.sentence(step))
+    trace = convergence(playback.trace[:step]).update_xaxes(range=[0, lessons.MM_STEPS + 1])
+    trace.update_yaxes(range=[playback.trace.min() - 20, playback.trace.max() + 20])
+    reading = "Left: 200 banknotes, coloured by cluster and grey when in doubt. Right: the score."
+    chart_grid([playback_step(playback, step), trace], "lesson", reading)
+    _moral(
+        "Each step describes the clusters from the rows now in them, then moves each row towards "
+        "the cluster that describes it best. A chance imbalance in the guess grows into the "
+        "answer, and the score never falls.",
+        r"t_{ik} \propto \pi_k \prod_j e^{\int K_h(x_{ij} - u) \ln p_{kj}(u)\,du} \qquad"
+        r"p_{kj}(u) \propto \sum_i t_{ik} K_h(x_{ij} - u)",
+    )
+
+
+def smoothing() -> None:
+    _question("What if there is too little smoothing, or too much?")
+    multiplier = st.select_slider(
+        "Smoothing (bandwidth)",
+        [0.03, 0.1, 0.3, 1, 2, 4, 8],
+        1,
+        "× {:g}".format,
+        width=_WIDTH,
+        help="Multiplies the paper's rule.",
+    )
+    findings = _with_bandwidth(multiplier)
+    answer(findings.agreement.sentence if findings.agreement else "")
+    figures = [distribution(findings, name) for name in ("flavanoids", "colour")]
+    chart_grid(
+        figures, "lesson", "Three clusters of wines, fitted on four measures. Two are drawn."
+    )
+    _moral(
+        "With too little, each row has a spike of its own and stays wherever it started. With too "
+        "much, all clusters look alike. A wide range in between works.",
+        r"h_j = \text{multiplier} \times \mathrm{sd}_j \times n^{-1/5}",
+    )
+
+
+def what_is_unknowable() -> None:
+    _question("Can the method say what the missing values were?")
+    shift = st.slider(
+        "Suppose that the hidden incomes are higher by",
+        -30,
+        30,
+        20,
+        5,
+        width=_WIDTH,
+        help="In thousands. Every choice fits the recorded data equally well.",
+    )
+    sentence, counts = lessons.unknowable_incomes(shift)
+    answer(sentence)
+    chart(
+        hidden_values(counts, "Income (thousands)", True), "lesson", "Only the violet part moves."
+    )
+    _moral(
+        "No. No method can, without an assumption that the data cannot test. That is why this one "
+        "fills in nothing, and why each mean that it shows is among recorded values.",
+        r"f_{kj}(x) = \tau_{kj}\, p_{kj}(x) + (1 - \tau_{kj})\, q_{kj}(x),"
+        r"\quad q_{kj} \text{ unknown}",
+    )
+
+
+def when_simpler_wins() -> None:
+    _question("When is a simpler method better?")
+    n = st.select_slider(
+        "Rows", [40, 70, 100, 200, 400], 70, width=_WIDTH, help="In each of five samples."
+    )
+    results = _on_textbook_data(n)
+    answer(ranking_sentence(results))
+    chart(race_bars(results), "lesson", "Mean agreement. The dotted line is the best possible.")
+    _moral(
+        "These clusters are normal and their gaps pure chance, just as a Gaussian mixture assumes. "
+        "Learning every shape and every τ costs rows, and here buys nothing. The cost fades as "
+        "rows are added.",
+        r"\text{error of a density: } n^{-1} \text{ if its shape is known, }"
+        r"n^{-4/5} \text{ if not}",
+    )
+
+
+LESSONS: dict[str, Callable[[], None]] = {
+    "Kinds of gaps": kinds_of_gaps,
+    "Gaps alone": gaps_alone,
+    "Step by step": step_by_step,
+    "Smoothing": smoothing,
+    "The unknowable": what_is_unknowable,
+    "When simpler wins": when_simpler_wins,
+}

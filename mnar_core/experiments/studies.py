@@ -1,0 +1,184 @@
+"""What a study is: a grid of settings, repeated, with every method run on every sample."""
+
+import time
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import adjusted_rand_score
+
+from mnar_core.errors import InputError
+from mnar_core.experiments.design import DESIGN_MECHANISMS, LAWS
+from mnar_core.experiments.mechanisms import inject_missingness, mechanism_name
+from mnar_core.experiments.race import BAYES, METHODS, Score, race
+from mnar_core.experiments.simulation import design_for, simulate
+from mnar_core.progress import Progress, ProgressCallback
+from mnar_core.tables.datasets import load_dataset
+from mnar_core.wording import listed
+
+SIMULATED = "simulated"
+BENCHMARK_MECHANISMS = ("mcar", "by_class", "partial_censoring")
+Labelled = tuple[pd.DataFrame, pd.Series]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One table to cluster. These fields begin each row of a study's results."""
+
+    data: str
+    n: int
+    d: int
+    k: int
+    law: str
+    mechanism: str
+    missing_rate: float
+    bayes_error: float | None
+    repeat: int
+    seed: int
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return tuple("" if value is None else str(value) for value in vars(self).values())
+
+    @property
+    def own_seed(self) -> int:
+        """From the sample's settings alone, so that it depends on no worker and no other sample."""
+        return zlib.crc32(",".join(self.key).encode())
+
+
+COLUMNS = [*(item.name for item in fields(Sample)), *(item.name for item in fields(Score))]
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Each tuple lists the values to try. The repeats go round the laws in turn."""
+
+    title: str = "The paper's design"
+    data: Sequence[str] = (SIMULATED,)
+    n: Sequence[int] = (100,)
+    d: Sequence[int] = (6,)
+    k: Sequence[int] = (3,)
+    law: Sequence[str] = tuple(LAWS)
+    mechanism: Sequence[str] = DESIGN_MECHANISMS
+    missing_rate: Sequence[float] = (0.3,)
+    bayes_error: Sequence[float] = (0.1,)
+    repeats: int = 4
+    seed: int = 0
+    methods: Sequence[str] = tuple(METHODS)
+    tables: Mapping[str, Labelled] = field(default_factory=dict)  # users' own, named in `data`
+
+    def table(self, name: str) -> Labelled:
+        if name in self.tables:
+            return self.tables[name]
+        dataset = load_dataset(name)
+        return dataset.features, dataset.labels
+
+    def samples(self) -> list[Sample]:
+        """Repeat by repeat, so that a study stopped early still covers every setting."""
+        if unknown := [name for name in self.methods if name not in METHODS]:
+            choices = listed(METHODS, most=10, last="or")
+            raise InputError(f"There is no method named {unknown[0]!r}. Choose {choices}.")
+        if self.repeats < 1 or self.seed < 0 or min(self.n, default=1) < 1:
+            raise InputError("A study needs one or more repeats and rows, and a seed from 0 up.")
+        mechanisms = [mechanism_name(name) for name in self.mechanism]
+        shapes: dict[str, list[tuple[Any, ...]]] = {}
+        for name in self.data:
+            if name == SIMULATED:
+                shapes[name] = list(product(self.n, self.d, self.k, self.bayes_error))
+            else:
+                frame, labels = self.table(name)
+                shapes[name] = [(*frame.shape, labels.nunique(), None)]
+        samples = [
+            Sample(
+                name, n, d, k, self._law(name, repeat), mechanism, rate, error, repeat, self.seed
+            )
+            for repeat, name in product(range(self.repeats), self.data)
+            for (n, d, k, error), rate, mechanism in product(
+                shapes[name], self.missing_rate, mechanisms
+            )
+        ]
+        return list(dict.fromkeys(samples))
+
+    def check(self) -> None:
+        """Refuse a study that cannot be drawn, before any of it runs."""
+        for s in self.samples():
+            if s.repeat == 0 and s.bayes_error is not None:
+                design_for(s.d, s.k, s.law, s.mechanism, s.missing_rate, s.bayes_error)
+            elif s.repeat == 0:
+                frame, labels = self.table(s.data)
+                inject_missingness(frame[:100], s.mechanism, s.missing_rate, labels[:100])
+
+    def _law(self, data: str, repeat: int) -> str:
+        return self.law[repeat % len(self.law)] if data == SIMULATED else ""
+
+
+def run_sample(
+    sample: Sample,
+    methods: Sequence[str],
+    own: Labelled | None = None,
+    progress: ProgressCallback | None = None,
+) -> list[dict[str, Any]]:
+    """A row for each method, and for the Bayes rule where it is known."""
+    seed, scores = sample.own_seed, []
+    if sample.bayes_error is None:
+        frame, labels = own or Study().table(sample.data)
+        frame = inject_missingness(frame, sample.mechanism, sample.missing_rate, labels, seed)
+    else:
+        drawn = simulate(
+            sample.n,
+            sample.d,
+            sample.k,
+            law=sample.law,
+            mechanism=sample.mechanism,
+            missing_rate=sample.missing_rate,
+            bayes_error=sample.bayes_error,
+            random_state=seed,
+        )
+        frame, labels = drawn.features, drawn.labels
+        scores.append(Score(BAYES, float(adjusted_rand_score(labels, drawn.bayes_labels))))
+    scores += race(frame, labels, seed + 1, methods, progress)
+    return [vars(sample) | vars(score) for score in scores]
+
+
+def run_in_turn(
+    study: Study, rows: list[dict[str, Any]], progress: ProgressCallback | None
+) -> None:
+    """In this thread, appending to `rows` as each sample ends."""
+    samples = study.samples()
+    for index, sample in enumerate(samples):
+        step = Progress(progress).step(index, len(samples))
+        rows += run_sample(sample, study.methods, study.tables.get(sample.data), step)
+
+
+@cache
+def seconds_a_sample() -> float:
+    """On this machine, for the paper's own design."""
+    started = time.perf_counter()
+    run_sample(Study().samples()[0], list(METHODS))
+    return time.perf_counter() - started
+
+
+def workload(samples: Sequence[Sample]) -> float:
+    """Roughly, in samples of the paper's own design."""
+    return float(np.sum([0.8 + 0.2 * s.n * s.d * s.k / 1800 for s in samples]))
+
+
+PRESETS = {
+    "design": Study(),
+    "missing-rate": Study("More and more gaps", missing_rate=(0.2, 0.3, 0.4)),
+    "sample-size": Study("More and more rows", n=(100, 250, 500)),
+    "dimension": Study("More and more variables", d=(3, 6, 9)),
+    "overlap": Study("Clusters that overlap more", bayes_error=(0.05, 0.1, 0.15)),
+    "benchmark": Study(
+        "Banknotes and wines with added gaps",
+        data=("banknote", "wine"),
+        mechanism=BENCHMARK_MECHANISMS,
+        missing_rate=(0.1, 0.3, 0.5),
+        repeats=3,
+    ),
+}

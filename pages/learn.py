@@ -1,0 +1,20 @@
+"""Short, live lessons."""
+
+import streamlit as st
+
+from mnar_app.layout import link, start_page
+from mnar_app.sections.lessons import LESSONS
+
+start_page("Learn")
+first = next(iter(LESSONS))
+lesson = st.segmented_control(
+    "Lesson",
+    LESSONS,
+    default=first,
+    required=True,
+    key="lesson",
+    bind="query-params",
+    label_visibility="collapsed",
+)
+LESSONS[lesson or first]()
+link("Lab", "Try it yourself in the Lab")
