@@ -137,6 +137,7 @@ def _advanced(session: Session, settings: Settings) -> Settings:
             "Tolerance",
             value=settings.tol,
             step=1e-8,
+            placeholder="automatic",
             format="%g",
             key=session.key("tolerance"),
             help="The fit stops when the log-likelihood gains less than this for each row.",

@@ -34,7 +34,7 @@ class Settings:
     smoothing: float = 1.0  # multiplies every bandwidth that `bandwidths` does not set
     bandwidths: Mapping[str, float] = field(default_factory=dict)
     n_init: int = _DEFAULTS.n_init
-    tol: float = _DEFAULTS.tol
+    tol: float | None = _DEFAULTS.tol
     max_iter: int = _DEFAULTS.max_iter
     seed: int = 0
 
@@ -126,7 +126,10 @@ class Analysis:
     ) -> "Analysis":
         model = settings.estimator(data)
         model.fit(data.features, sample_weight=data.weights, progress=progress)
-        return cls.of(data, settings, model)
+        analysis = cls.of(data, settings, model)
+        # Here, under the progress bar, rather than when a page first reads them.
+        _ = analysis.findings.headline, analysis.findings.descriptions
+        return analysis
 
     @property
     def model(self) -> MNARMixture:

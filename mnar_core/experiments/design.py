@@ -136,7 +136,7 @@ def _log_density(law: str, values: Floats) -> Floats:
 @lru_cache(maxsize=4)
 def _calibration_sample(law: str, d: int) -> tuple[Floats, Floats, Floats]:
     """Fixed quasi-random numbers, which make the error a steady function of δ."""
-    rows = _CALIBRATION_ROWS if d <= 64 else _CALIBRATION_ROWS // 8
+    rows = _CALIBRATION_ROWS * 4 if d <= 4 else _CALIBRATION_ROWS // (1 if d <= 64 else 8)
     uniforms = stats.qmc.Sobol(2 * d + 1, rng=0).random(rows)
     quantiles = _quantiles(law)
     noise = quantiles[(uniforms[:, 1 : d + 1] * len(quantiles)).astype(int)]

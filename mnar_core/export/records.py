@@ -48,7 +48,7 @@ class SettingsRecord(Record):
     smoothing: Positive
     bandwidths: dict[str, Number]
     n_init: Count
-    tol: Number
+    tol: Number | None
     max_iter: Count
     seed: Count
 

@@ -43,7 +43,7 @@ def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
         ("Method", f"{settings.preset}; gaps: {settings.gaps}; values: {settings.values}"),
         ("Bandwidths (median over clusters)", listed(bandwidths, most=200)),
         ("Starts", str(settings.n_init)),
-        ("Tolerance", f"{settings.tol:g}"),
+        ("Tolerance", "automatic" if settings.tol is None else f"{settings.tol:g}"),
         ("Most iterations", str(settings.max_iter)),
         ("Seed", str(settings.seed)),
         ("MNAR Explorer", product_version()),

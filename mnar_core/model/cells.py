@@ -14,12 +14,11 @@ from scipy import sparse
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.model.grid import Grid
 from mnar_core.model.tamed_grid import TamedGrid
+from mnar_core.model.threads import each, row_blocks
 from mnar_core.model.variables import Variable
 
 # Stands in for a probability of zero. It is below what the paper's kernel leaves at its reach.
 LEAST_PROBABILITY = 1e-20
-# Small enough for a block's scores to stay in the processor's cache.
-_BLOCK_ROWS = 8192
 
 
 @dataclass(frozen=True)
@@ -83,10 +82,10 @@ class CellLayout:
         return np.column_stack([self.bounds[:-1], self.gap_cells]).ravel()
 
     def encode(self, columns: Sequence[Floats]) -> "CellMatrix":
-        starts = range(0, len(columns[0]), _BLOCK_ROWS)
-        return CellMatrix(
-            [self._block([column[at : at + _BLOCK_ROWS] for column in columns]) for at in starts]
-        )
+        def block(rows: slice) -> sparse.csr_array:
+            return self._block([column[rows] for column in columns])
+
+        return CellMatrix(each(block, row_blocks(len(columns[0]))))
 
     def _block(self, columns: Sequence[Floats]) -> sparse.csr_array:
         cells, weights = [], []
@@ -115,23 +114,23 @@ class CellMatrix:
     """Rows by cells, in blocks of rows. Both products are linear in rows and in columns."""
 
     def __init__(self, blocks: Sequence[sparse.csr_array]) -> None:
-        ends = np.cumsum([block.shape[0] for block in blocks])
-        self.n_rows = int(ends[-1])
-        self._parts = [
-            (slice(end - block.shape[0], end), block, block.T)
-            for block, end in zip(blocks, ends, strict=True)
-        ]
+        self.n_rows = sum(block.shape[0] for block in blocks)
+        self._blocks = list(zip(row_blocks(self.n_rows), blocks, strict=True))
+        self._turned = [(rows, block.T) for rows, block in self._blocks]
 
     def count(self, members: Floats) -> Floats:
         """How much of each group falls in each cell: (..., rows) to (..., cells)."""
         flat = members.reshape(-1, self.n_rows)
-        counts = np.asarray(sum(turned @ flat[:, rows].T for rows, _, turned in self._parts))
+        counts = np.asarray(sum(each(lambda part: part[1] @ flat[:, part[0]].T, self._turned)))
         return np.ascontiguousarray(counts.T).reshape(*members.shape[:-1], -1)
 
     def score(self, table: Floats) -> Floats:
         """Each row's sum of its cells' entries: (..., cells) to (..., rows)."""
         by_cell = np.ascontiguousarray(table.reshape(-1, table.shape[-1]).T)
         scores = np.empty((by_cell.shape[1], self.n_rows))
-        for rows, block, _ in self._parts:
-            scores[:, rows] = (block @ by_cell).T
+
+        def fill(part: tuple[slice, sparse.csr_array]) -> None:
+            scores[:, part[0]] = (part[1] @ by_cell).T
+
+        each(fill, self._blocks)
         return scores.reshape(*table.shape[:-1], -1)

@@ -18,7 +18,7 @@ from mnar_core.model.mm import Stopping
 from mnar_core.model.notes import outcome_notes, plan_notes
 from mnar_core.model.preparation import Variant, make_plan
 from mnar_core.model.rows import Rows, row_weights
-from mnar_core.model.search import SCREENING_ROWS, Search
+from mnar_core.model.search import COPULA_SCREENING_ROWS, SCREENING_ROWS, Search
 from mnar_core.model.variables import as_frame, describe_variables, encode_columns
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.seeds import Seed, generator
@@ -44,7 +44,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         bandwidth in that column's units. The key None holds a multiplier for the other columns.
     categorical : names or positions of numeric columns to treat as categorical.
     n_init : the number of starts. From ten up, two more rounds follow if they disagree.
-    tol : stop when the log-likelihood gains less than this for each row.
+    tol : stop when the log-likelihood gains less than this for each row. By default 1e-8,
+        loosening past 10,000 rows to 1e-6 at a million, where sampling error is far larger.
     max_iter : the most iterations of one start.
     random_state : a seed or generator.
 
@@ -74,7 +75,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         bandwidth: Bandwidth = None,
         categorical: Iterable[Hashable] | None = None,
         n_init: int = 20,
-        tol: float = 1e-8,
+        tol: float | None = None,
         max_iter: int = 1000,
         random_state: Seed = None,
     ) -> None:
@@ -113,9 +114,11 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         report(0.0)
         variables = describe_variables(counted_frame, self.categorical)
         rows = Rows(encode_columns(counted_frame, variables), weights)
-        sample = rows.sample(max(SCREENING_ROWS, 20 * self.n_components))
+        screened = COPULA_SCREENING_ROWS if self.values == "copula" else SCREENING_ROWS
+        sample = rows.sample(max(screened, 20 * self.n_components))
         plan = make_plan(variant, variables, rows, sample, self.bandwidth)
-        stopping, rng = Stopping(self.tol, self.max_iter), generator(self.random_state)
+        tol = min(max(1e-8, 1e-12 * len(frame)), 1e-6) if self.tol is None else self.tol
+        stopping, rng = Stopping(tol, self.max_iter), generator(self.random_state)
         outcome = Search(plan, self.n_components, self.n_init, stopping, rng).run(
             rows, sample, report
         )
@@ -186,7 +189,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
                 f"{counted(n_rows, 'row')} cannot form {self.n_components:,} clusters. "
                 "Choose fewer clusters."
             )
-        if not isinstance(self.tol, Real) or not self.tol >= 0:
+        if self.tol is not None and not (isinstance(self.tol, Real) and self.tol >= 0):
             raise InputError(f"The tolerance (tol) is {self.tol!r}. Choose zero or more.")
 
 

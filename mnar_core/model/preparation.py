@@ -72,9 +72,7 @@ def make_plan(
 
     typical = {j: _observed(sample.columns[j]) for j in continuous}
     knee = _KNEES[variant.values]
-    tamed = {
-        j: TamedGrid.covering(_observed(rows.columns[j]), typical[j], knee) for j in continuous
-    }
+    tamed = {j: TamedGrid.covering(rows.columns[j], typical[j], knee) for j in continuous}
     fineness = _NODES_PER_BANDWIDTH * rows.total**0.2 / min(multiplier, 1.0)
     longest = max((grid.length for grid in tamed.values()), default=0.0)
     size = int(np.clip(8 * np.ceil(longest * fineness / 8 - 1e-6), _FEWEST_NODES, _MOST_NODES))

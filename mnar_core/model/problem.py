@@ -18,6 +18,7 @@ from mnar_core.model.laws.tree import GapPatterns
 from mnar_core.model.parameters import Parameters
 from mnar_core.model.preparation import Plan
 from mnar_core.model.rows import Rows
+from mnar_core.model.threads import each, row_blocks
 
 
 class Problem:
@@ -127,10 +128,15 @@ class Problem:
 
 def normalise(scores: Floats) -> tuple[Floats, Floats]:
     """Log-scores (..., clusters, rows), overwritten by probabilities; and the log of their sum."""
+    logs = each(lambda rows: _normalise_block(scores[..., rows]), row_blocks(scores.shape[-1]))
+    return scores, np.concatenate(logs, axis=-1)
+
+
+def _normalise_block(scores: Floats) -> Floats:
     top = scores.max(axis=-2, keepdims=True)
     scores -= top
     # Denormal numbers slow every later product several-fold.
     np.exp(np.maximum(scores, -300, out=scores), out=scores)
     totals = scores.sum(axis=-2, keepdims=True)
     scores /= totals
-    return scores, (top + np.log(totals))[..., 0, :]
+    return (top + np.log(totals))[..., 0, :]

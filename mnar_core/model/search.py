@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mnar_core.arrays import cross_table
+from mnar_core.arrays import Floats, cross_table
 from mnar_core.model import starts
 from mnar_core.model.laws.normal import NormalLaws, could_be_normal
 from mnar_core.model.mm import Run, Stopping, climb
@@ -16,6 +16,7 @@ from mnar_core.model.rows import Rows
 from mnar_core.progress import Progress
 
 SCREENING_ROWS = 4000
+COPULA_SCREENING_ROWS = 1000
 _SCREENING = Stopping(tol=1e-4, max_iter=150)
 _FINALISTS = 3
 _RESEEDING_ROUNDS = 2
@@ -54,6 +55,7 @@ class Search:
         n_agreeing = sum(_agree(run, best) for run in runs)
         plan, best = self._simplify(screening, maker, best, progress.part(split, split))
         whole = Problem(plan, rows)
+        progress(split)
         posterior, _ = whole.assign(best.parameters)
         # On other rows the objective is another one, so its tuning and its trace start afresh.
         exact = rows.is_exactly(sample)
@@ -91,16 +93,23 @@ class Search:
             return self.plan, best
         fresh = maker.make(range(min(self.n_init, _NORMAL_STARTS)), None)
         posterior = np.concatenate([best.posterior[None], fresh])
-        run = _highest(climb(tried, posterior, None, self._loose, progress, retune=True))[0]
+        run = _highest(self._climb_loosely(tried, posterior, progress))[0]
         fitted = run.parameters
         if run.objective < best.objective or not tried.laws.hold(fitted.counts, fitted.bandwidths):
             return self.plan, best
         return tried.plan, self._polish(tried, [run], progress)
 
-    @property
-    def _loose(self) -> Stopping:
+    def _climb_loosely(self, problem: Problem, posterior: Floats, progress: Progress) -> list[Run]:
+        """A run for each start. Starts that differ only in their clusters' order share one."""
         tol, max_iter = self.stopping.tol, self.stopping.max_iter
-        return Stopping(max(tol, _SCREENING.tol), min(max_iter, _SCREENING.max_iter))
+        stopping = Stopping(max(tol, _SCREENING.tol), min(max_iter, _SCREENING.max_iter))
+        keys = [tuple(sorted(cluster.tobytes() for cluster in start)) for start in posterior]
+        firsts = {key: keys.index(key) for key in keys}
+        runs = climb(
+            problem, posterior[list(firsts.values())], None, stopping, progress, retune=True
+        )
+        by_key = dict(zip(firsts, runs, strict=True))
+        return [by_key[key] for key in keys]
 
     @property
     def _tight(self) -> Stopping:
@@ -111,18 +120,21 @@ class Search:
     ) -> list[Run]:
         count = self.n_init if self.n_clusters > 1 else 1
         entries = self.n_clusters * max(problem.matrix.n_rows, problem.layout.size)
+        if self.plan.variant.values == "copula":
+            # Its steps are dearer, and a cancellation waits for the step to end.
+            entries *= int(problem.layout.is_continuous.sum()) ** 2 + 1
         batch = max(1, _BATCH_ENTRIES // entries)
         runs = []
         for first in range(0, count, batch):
             numbers = range(first, min(first + batch, count))
             posterior = maker.make(numbers, parent.posterior if parent else None)
             stretch = progress.part(numbers.start / count, numbers.stop / count)
-            runs += climb(problem, posterior, None, self._loose, stretch, retune=True)
+            runs += self._climb_loosely(problem, posterior, stretch)
         return runs
 
     def _polish(self, problem: Problem, runs: list[Run], progress: Progress) -> Run:
         """A flat optimum needs a tight tolerance, and can overtake a run that stopped ahead."""
-        finalists = _highest(runs)[:_FINALISTS]
+        finalists = _highest(list({id(run): run for run in runs}.values()))[:_FINALISTS]
         # While bandwidths were still changing, the trace was not one objective's.
         kept = slice(-1 if problem.is_tunable else 0, None)
         finalists = [replace(run, trace=run.trace[kept]) for run in finalists]

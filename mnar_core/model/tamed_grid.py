@@ -27,9 +27,9 @@ class TamedGrid:
     size: int
 
     @classmethod
-    def covering(cls, observed: Floats, typical: Floats, knee: float) -> "TamedGrid":
+    def covering(cls, values: Floats, typical: Floats, knee: float) -> "TamedGrid":
         """`typical` is a fair sample of the observed values. The size is left to the caller."""
-        distinct = np.unique(observed)
+        distinct = np.unique(np.r_[typical, np.fmin.reduce(values), np.fmax.reduce(values)])
         if len(typical) == 0 or typical.min() == typical.max():
             typical = distinct
         centre = float(np.median(typical))

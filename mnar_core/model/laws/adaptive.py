@@ -78,7 +78,7 @@ class AdaptiveLaws:
         self._prior_weights[cells] = 0
 
     def tune(self, counts: Floats) -> Floats:
-        moments, facts = Moments.of(counts[..., self.node_cells]), self.facts
+        moments, facts = Moments.of(self._on_nodes(counts)), self.facts
         total = self._total_variance
         # Half-way, in ratio, from the paper's scale to the clusters' own, and never wider.
         own = np.minimum(moments.variance * np.sqrt(total / moments.within), total)
@@ -92,11 +92,11 @@ class AdaptiveLaws:
         decay = decay_of(bandwidths, self.node_cells.shape[1])
         logs = np.log(np.maximum(self._masses(counts, decay), 1e-20))
         penalty = ((logs - self._log_prior) @ self._prior_weights).sum(axis=1)
-        logs[..., self.node_cells] = self._scores(logs[..., self.node_cells], decay)
+        logs[..., self.node_cells] = self._scores(self._on_nodes(logs), decay)
         return logs * self.importance, penalty
 
     def standardised_means(self, counts: Floats) -> Floats:
-        moments = Moments.of(counts[..., self.node_cells])
+        moments = Moments.of(self._on_nodes(counts))
         overall = np.average(moments.mean, axis=1, weights=moments.rows, keepdims=True)
         # A cluster with next to no values has no mean to speak of.
         trust = moments.rows / (moments.rows + 0.1)
@@ -110,12 +110,12 @@ class AdaptiveLaws:
     def describe(self, counts: Floats, bandwidths: Floats) -> tuple[Floats, Floats]:
         laws = self._masses(counts, decay_of(bandwidths, self.node_cells.shape[1]))[0]
         laws[:, self.node_cells] /= self.widths
-        means = Moments.of(counts[..., self.node_cells]).mean
+        means = Moments.of(self._on_nodes(counts)).mean
         return laws.T, (np.sqrt(bandwidths) * self._width_at(means))[0]
 
     def _masses(self, counts: Floats, decay: Floats) -> Floats:
         smoothed = counts.copy()
-        smoothed[..., self.node_cells] = self._smoothed(counts[..., self.node_cells], decay)
+        smoothed[..., self.node_cells] = self._smoothed(self._on_nodes(counts), decay)
         return self.layout.shares(smoothed + _PRIOR_ROWS * self._prior)
 
     def _smoothed(self, counts: Floats, decay: Floats) -> Floats:
@@ -123,6 +123,9 @@ class AdaptiveLaws:
 
     def _scores(self, log_masses: Floats, decay: Floats) -> Floats:
         return smooth(log_masses, decay) - np.log(self.widths)
+
+    def _on_nodes(self, by_cell: Floats) -> Floats:
+        return np.take(by_cell, self.node_cells, axis=-1)
 
     def _width_at(self, positions: Floats) -> Floats:
         return self.widths[np.arange(len(self.widths)), np.rint(positions).astype(int)]

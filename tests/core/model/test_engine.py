@@ -74,7 +74,7 @@ def test_a_far_outlier_leaves_the_grid_fine_and_small():
 
 
 def test_many_rows_are_screened_on_a_sample_and_fitted_in_blocks():
-    frame, classes = mixed_table(0, n=20_000, apart=5, missing=0.05)
+    frame, classes = mixed_table(0, n=40_000, apart=5, missing=0.05)
     model = paper(3).fit(frame)
     assert adjusted_rand_score(classes, model.labels_) > 0.98
     assert np.diff(model.log_likelihood_trace_).min() > -1e-7

@@ -1,0 +1,148 @@
+"""Our time and memory against peers', in one run. Prints a Markdown table.
+
+python -m benchmarks.speed [--huge]      (needs the "benchmark" extra, and an idle machine)
+"""
+
+import argparse
+import tempfile
+import timeit
+import tracemalloc
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import adjusted_rand_score as ari
+from sklearn.mixture import GaussianMixture
+from stepmix.stepmix import StepMix
+
+from benchmarks.printing import print_table
+from mnar_core import MNARMixture, load_dataset, read_table, simulate
+from mnar_core.tables.datasets import catalogue
+
+Line = tuple[str, str]
+
+
+def _seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    return min(timeit.repeat(work, number=1, repeat=repeats))
+
+
+def _fit(frame: pd.DataFrame, k: int = 3, **options: Any) -> MNARMixture:
+    return MNARMixture(k, random_state=0, **options).fit(frame)
+
+
+def _peak_bytes(frame: pd.DataFrame) -> int:
+    """NumPy reports its arrays to `tracemalloc`, and they are all that a fit holds."""
+    tracemalloc.start()
+    _fit(frame)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def _against_stepmix(name: str, frame: pd.DataFrame, k: int) -> Line:
+    numbers = frame.apply(lambda c: c if c.dtype.kind in "fi" else c.rank(method="dense"))
+    standard = (numbers - numbers.mean()) / numbers.std()
+    peer = StepMix(k, measurement="continuous_nan", n_init=20, random_state=0, progress_bar=0)
+    with warnings.catch_warnings(action="ignore"):
+        theirs = _seconds(lambda: peer.fit(standard), 1 if frame.isna().any(axis=None) else 3)
+    ours = _seconds(lambda: _fit(frame, k), 7)
+    return f"{name}, against StepMix", f"{theirs / ours:.0f} times as fast ({1000 * ours:.0f} ms)"
+
+
+def small_tables() -> Iterator[Line]:
+    for name, info in catalogue().items():
+        yield _against_stepmix(name, load_dataset(name).features, info.n_clusters)
+    yield _against_stepmix("1,000 × 8", simulate(1000, 8, random_state=0).features, 3)
+
+
+def a_million_rows() -> Iterator[Line]:
+    sample = simulate(1_000_000, 12, random_state=0)
+    frame = sample.features
+    found: dict[str, np.ndarray] = {}
+    filled = frame.fillna(frame.mean()).to_numpy()
+    peer = GaussianMixture(3, covariance_type="diag", random_state=0)
+    theirs = _seconds(lambda: found.update(theirs=peer.fit_predict(filled)), 2)
+    ours = _seconds(lambda: found.update(ours=_fit(frame).labels_), 2)
+    scores = " against ".join(f"{ari(sample.labels, found[who]):.3f}" for who in ("ours", "theirs"))
+    yield (
+        "1,000,000 × 12, against one start of `GaussianMixture`",
+        f"{ours / theirs:.2f} times its time ({ours:.1f} s); ARI {scores}",
+    )
+    peak = _peak_bytes(frame)
+    yield "The same: peak memory", f"{peak / filled.nbytes:.1f} times the input"
+    tenth = frame[:100_000]
+    time_tenth, peak_tenth = _seconds(lambda: _fit(tenth), 2), _peak_bytes(tenth)
+    wide = simulate(100_000, 120, random_state=0).features
+    for name, seconds, size in [
+        ("rows", ours, peak),
+        ("columns", _seconds(lambda: _fit(wide)), _peak_bytes(wide)),
+    ]:
+        ratios = (
+            f"{seconds / time_tenth:.1f} times the time, {size / peak_tenth:.1f} times the memory"
+        )
+        yield f"Ten times the {name} of 100,000 × 12", ratios
+    patterns = len(tenth.isna().drop_duplicates())
+    for option in ({"gaps": "tree"}, {"values": "copula"}):
+        seconds = _seconds(partial(_fit, tenth, 3, **option))
+        cost = f"{seconds / time_tenth:.0f} times the default ({seconds:.1f} s)"
+        yield (
+            f"The {''.join(option.values())}, on 100,000 × 12 with {patterns:,} gap patterns",
+            cost,
+        )
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "clean.csv")
+        header, body = tenth.round(8).to_csv(index=False).split("\n", 1)
+        path.write_text(header + "\n" + body * (100_000_000 // len(body)))
+        ours, theirs = (_seconds(partial(read, path), 2) for read in (read_table, pd.read_csv))
+        megabytes = path.stat().st_size / 1e6
+    yield (
+        f"Reading a {megabytes:.0f} MB CSV, against `pandas.read_csv`",
+        f"{ours / theirs:.2f} times its time",
+    )
+
+
+def shortcuts() -> Iterator[Line]:
+    losses = []
+    for seed, mechanism in enumerate(("mcar", "logit_z", "logit_x", "censoring")):
+        sample = simulate(30_000, law="student", mechanism=mechanism, random_state=seed)
+        with mock.patch("mnar_core.model.estimator.SCREENING_ROWS", 30_000):
+            full = _fit(sample.features, tol=1e-8)
+        losses.append(
+            ari(sample.labels, full.labels_) - ari(sample.labels, _fit(sample.features).labels_)
+        )
+    yield "ARI lost to screening on a sample (30,000 rows, worst of 4)", f"{max(losses):.4f}"
+    recalls = []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        labels = rng.choice(3, 200_000, p=[0.55, 0.44, 0.01])
+        values = rng.normal(size=(200_000, 12)) + 3 * (np.arange(12) % 3 == labels[:, None])
+        found = _fit(pd.DataFrame(values).mask(rng.random(values.shape) < 0.3)).labels_
+        recalls.append(((found == 2) & (labels == 2)).sum() / ((found == 2) | (labels == 2)).sum())
+    yield "A cluster of 1% of 200,000 rows (Jaccard, worst of 5)", f"{min(recalls):.2f}"
+
+
+def ten_million_rows() -> Iterator[Line]:
+    sample, found = simulate(10_000_000, 12, random_state=0), []
+    seconds = _seconds(lambda: found.append(_fit(sample.features).labels_))
+    yield "10,000,000 × 12", f"{seconds:.0f} s; ARI {ari(sample.labels, found[0]):.3f}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--huge", action="store_true", help="also ten million rows; needs 8 GB")
+    parts = [small_tables, a_million_rows, shortcuts]
+    if parser.parse_args().huge:
+        parts.append(ten_million_rows)
+    for part in parts:
+        lines = dict(part())
+        print_table("Work", pd.DataFrame({"Measured": lines}))
+
+
+if __name__ == "__main__":
+    main()
