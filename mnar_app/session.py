@@ -8,6 +8,7 @@ from typing import Any
 
 import streamlit as st
 
+from mnar_app.housekeeping import release_memory_soon
 from mnar_app.jobs import Job
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
@@ -45,7 +46,7 @@ class Session:
         self.study_rows: list[dict[str, Any]] = []
         self.errors: dict[str, str] = {}
         self._results: dict[str, tuple[object, Any]] = {}
-        weakref.finalize(self, _cancel_all, self.running)
+        weakref.finalize(self, _leave, self.running).atexit = False
 
     def load(self, data: Data, settings: Settings | None = None) -> None:
         """Start afresh on other data."""
@@ -157,9 +158,10 @@ def _but_for_k(data: Data, settings: Settings) -> object:
     return data.identity, replace(settings, n_clusters=0)
 
 
-def _cancel_all(running: dict[str, Task]) -> None:
+def _leave(running: dict[str, Task]) -> None:
     while running:
         running.popitem()[1].job.cancel()
+    release_memory_soon()
 
 
 def current_session() -> Session:

@@ -57,7 +57,7 @@ def kinds_of_gaps() -> None:
     sentence, counts = lessons.hidden_incomes(mechanism or "logit_x", rate / 100)
     answer(sentence)
     chart(
-        hidden_values(counts, "Income (thousands)", True), "lesson", "You see only the grey part."
+        hidden_values(counts, "Income (thousands)", True), "incomes", "You see only the grey part."
     )
     _moral(
         "Chance gaps thin the picture and leave its shape. Gaps that follow age bend it, but age "
@@ -150,7 +150,7 @@ def what_is_unknowable() -> None:
     sentence, counts = lessons.unknowable_incomes(shift)
     answer(sentence)
     chart(
-        hidden_values(counts, "Income (thousands)", True), "lesson", "Only the violet part moves."
+        hidden_values(counts, "Income (thousands)", True), "incomes", "Only the violet part moves."
     )
     _moral(
         "No. No method can, without an assumption that the data cannot test. That is why this one "
@@ -167,7 +167,7 @@ def when_simpler_wins() -> None:
     )
     results = _on_textbook_data(n)
     answer(ranking_sentence(results))
-    chart(race_bars(results), "lesson", "Mean agreement. The dotted line is the best possible.")
+    chart(race_bars(results), "race", "Mean agreement. The dotted line is the best possible.")
     _moral(
         "These clusters are normal and their gaps pure chance, just as a Gaussian mixture assumes. "
         "Learning every shape and every τ costs rows, and here buys nothing. The cost fades as "

@@ -14,8 +14,8 @@ from scipy import sparse
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.model.grid import Grid
 from mnar_core.model.tamed_grid import TamedGrid
-from mnar_core.model.threads import each, row_blocks
 from mnar_core.model.variables import Variable
+from mnar_core.threads import each, row_blocks
 
 # Stands in for a probability of zero. It is below what the paper's kernel leaves at its reach.
 LEAST_PROBABILITY = 1e-20

@@ -18,7 +18,7 @@ from mnar_core.model.laws.tree import GapPatterns
 from mnar_core.model.parameters import Parameters
 from mnar_core.model.preparation import Plan
 from mnar_core.model.rows import Rows
-from mnar_core.model.threads import each, row_blocks
+from mnar_core.threads import each, row_blocks
 
 
 class Problem:

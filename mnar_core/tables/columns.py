@@ -29,7 +29,9 @@ def as_plain_numbers(cells: pa.ChunkedArray) -> tuple[Floats, set[str]] | None:
     a decimal point, of which some could not be thousands."""
     sample = cells[:_SAMPLE].combine_chunks()
     gaps = {"", *(text for text in sample.unique().to_pylist() if text.lower() in spellings.GAPS)}
-    is_gap = pc.is_in(cells, pa.array(gaps, pa.large_string()))
+    is_gap = pc.equal(pc.binary_length(cells), 0)
+    if len(gaps) > 1:
+        is_gap = pc.is_in(cells, pa.array(gaps, pa.large_string()))
     numbers = plain_numbers(pc.if_else(is_gap, None, cells))
     if numbers is None or np.isinf(numbers).any() or np.isnan(numbers).all():
         return None

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.api import types
 
@@ -14,6 +15,7 @@ from mnar_core.tables.columns import TextColumn, as_cells, as_plain_numbers, is_
 from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.levels import variant_spellings
 from mnar_core.tables.numbers import OTHER_MARK, Readings, mask
+from mnar_core.threads import each
 from mnar_core.wording import counted, listed, named, quoted
 
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -40,9 +42,15 @@ class _Interpreter:
         # Each spelling of a gap, and the columns where it was found.
         self.blanked: dict[str, list[str]] = defaultdict(list)
         self.limits: dict[str, int] = {}
-        for name in names:
-            if name not in draft.typed:
-                self._sort(name)
+        cells = {name: as_cells(draft.original[name]) for name in names if name not in draft.typed}
+        for name, quick in zip(cells, each(self._quickly, list(cells.values())), strict=True):
+            if quick is None:
+                stored = draft.stored_numbers.get(name)
+                self.text[name] = TextColumn(cells[name], stored, self._codes(name))
+                continue
+            self.plain[name] = quick[0]
+            for spelling in sorted(quick[1]):
+                self.blanked[spelling].append(name)
         numeric = [n for n, c in self.text.items() if c.holds_numbers or n in self.options.numeric]
         if any(self.text[name].readings.is_limit.any() for name in numeric):
             numeric += [name for name, column in self.text.items() if column.only_limits]
@@ -51,15 +59,8 @@ class _Interpreter:
     def _codes(self, name: str) -> tuple[str, ...]:
         return (*self.options.missing_everywhere, *self.options.missing.get(name, ()))
 
-    def _sort(self, name: str) -> None:
-        cells, stored = as_cells(self.draft.original[name]), self.draft.stored_numbers.get(name)
-        quick = as_plain_numbers(cells) if self.options.decimal != "," else None
-        if quick is None:
-            self.text[name] = TextColumn(cells, stored, self._codes(name))
-            return
-        self.plain[name] = quick[0]
-        for spelling in sorted(quick[1]):
-            self.blanked[spelling].append(name)
+    def _quickly(self, cells: pa.ChunkedArray) -> tuple[Floats, set[str]] | None:
+        return None if self.options.decimal == "," else as_plain_numbers(cells)
 
     def columns(self) -> dict[str, pd.Series]:
         mark = self._file_mark()

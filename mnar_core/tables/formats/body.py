@@ -16,6 +16,7 @@ from mnar_core.errors import InputError
 from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.formats.header import COMMENT, Row, Top, column_names
 from mnar_core.tables.spellings import is_number, is_word
+from mnar_core.threads import each
 from mnar_core.wording import counted, listed, quoted
 
 _CHUNK_CELLS = 500_000
@@ -77,7 +78,7 @@ def _without_spare_blanks(row: Row, width: int) -> Row | None:
 
 def tidy(body: Body, top: Top, log: Log) -> tuple[Draft, list[int]]:
     """The table, and which of the body's columns it kept."""
-    blank = np.array([_is_blank(column) for column in body.columns]).reshape(len(body.columns), -1)
+    blank = np.array(each(_is_blank, body.columns)).reshape(len(body.columns), -1)
     empty: Mask = np.logical_and.reduce(blank)
     keep: Mask = np.ones(len(empty), dtype=np.bool_)
     keep[_footer_start(body, empty, top, log) :] = False
@@ -88,7 +89,7 @@ def tidy(body: Body, top: Top, log: Log) -> tuple[Draft, list[int]]:
     _report_uneven_rows(body, keep, top, log)
 
     header = [*(top.header or []), *[""] * len(body.columns)][: len(body.columns)]
-    used: Mask = np.logical_or.reduce(~blank[:, keep], axis=1)
+    used: Mask = np.logical_or.reduce(~blank & keep, axis=1)
     kept = [at for at, name in enumerate(header) if name.strip() or used[at]]
     if top.header is None:
         # With no header to go by, an empty column between two others is still a column.
@@ -117,7 +118,9 @@ def _first_to_last(flags: Mask) -> Mask:
 
 
 def _is_blank(column: pa.ChunkedArray) -> Mask:
-    return np.asarray(pc.or_(pc.equal(column, ""), pc.utf8_is_space(column)), dtype=bool)
+    return np.asarray(
+        pc.or_(pc.equal(pc.binary_length(column), 0), pc.ascii_is_space(column)), dtype=bool
+    )
 
 
 def _are_row_names(names: Row, first: pa.ChunkedArray) -> bool:
@@ -195,6 +198,8 @@ def _drop_empty_rows(body: Body, keep: Mask, blank: Mask, top: Top, log: Log) ->
     """An empty row inside the table may be a case with no value, which tells this model
     something. It cannot be one if some column is filled in every other row."""
     empty = blank.all(axis=0)
+    if not empty.any():
+        return
     data = keep & ~empty
     possible = keep & empty & _first_to_last(data) & ((body.widths >= top.width) | (top.width == 1))
     are_cases = log.options.keep_empty_rows

@@ -1,4 +1,4 @@
-"""Work on blocks of rows, spread over the cores. NumPy and SciPy release the GIL for it."""
+"""Work spread over the cores. NumPy, SciPy and Arrow release the GIL for it."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
