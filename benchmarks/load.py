@@ -67,8 +67,10 @@ def _tour(browser: Any, address: str, path: Path) -> dict[str, str]:
 
 
 def _redraw_seconds(visitor: Any, count: int) -> float:
-    visitor.field("Variables").click()
-    option = visitor.page.get_by_role("option").last
+    visitor.field("Variables").scroll_into_view_if_needed()
+    visitor.settle()
+    visitor.field("Variables").press("ArrowDown")
+    option = visitor.page.get_by_role("option").nth(count + 1)
     option.wait_for()
     started = time.perf_counter()
     option.click()
@@ -103,7 +105,7 @@ def _class_of(browser: Any, folder: Path, count: int) -> dict[str, str]:
         for pupil in pupils:
             pupil.main.get_by_role("button", name="Find clusters").last.dispatch_event("click")
         for at, pupil in enumerate(pupils):
-            expect(pupil.main).to_contain_text(f"The {30_000 + at:,} rows fall", timeout=180_000)
+            expect(pupil.main).to_contain_text(f"The {30_000 + at:,} rows fall", timeout=100_000)
             expect(pupil.sidebar).to_contain_text(f"pupil{at:02d}.csv")
             expect(pupil.page.get_by_test_id("stException")).to_have_count(0)
         waited, during = time.perf_counter() - started, server.memory_info().rss

@@ -36,6 +36,10 @@ class Turns:
             self._changed.notify_all()
             return taken
 
+    @property
+    def n_waiting(self) -> int:
+        return len(self._waiting)
+
     def give_back(self) -> None:
         with self._changed:
             self._free += 1
@@ -43,6 +47,11 @@ class Turns:
 
 
 _SERVER_TURNS = Turns(os.cpu_count() or 1)
+
+
+def polling_seconds() -> float:
+    """Asking after a job takes time from all jobs, so pages ask less often when many wait."""
+    return 0.5 + 0.1 * _SERVER_TURNS.n_waiting
 
 
 class Job:

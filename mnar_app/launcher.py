@@ -4,6 +4,8 @@ import socket
 import sys
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from mnar_core.errors import InputError
 
 _PACKAGE = Path(__file__).parent
@@ -22,6 +24,8 @@ def serve(host: str, port: int | None, open_browser: bool) -> None:
         arguments.append(f"--server.port={port}")
     if not open_browser:
         arguments.append("--server.headless=true")
+    # Jobs already share out the cores, and idle BLAS threads would spin on them.
+    threadpool_limits(1, "blas")
     sys.argv = ["streamlit", *arguments]
     cli.main(arguments, prog_name="streamlit")
 

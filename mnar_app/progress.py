@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from mnar_app.jobs import polling_seconds
 from mnar_app.session import Session, current_session
 from mnar_app.text import problem
 from mnar_core.wording import duration
@@ -10,12 +11,11 @@ from mnar_core.wording import duration
 def show_job(session: Session, kind: str) -> None:
     """The job's progress while it runs, or its error if it failed."""
     if kind in session.running:
-        _poll(kind)
+        st.fragment(_poll, run_every=polling_seconds())(kind)
     elif kind in session.errors:
         problem(session.errors[kind])
 
 
-@st.fragment(run_every=0.4)
 def _poll(kind: str) -> None:
     session = current_session()
     task = session.running.get(kind)
