@@ -95,21 +95,24 @@ def _class_of(browser: Any, folder: Path, count: int) -> dict[str, str]:
 
         before, pupils = megabytes_after_a_visit(), []
         for at in range(count):
-            pupil = Visitor(browser, address)
+            # Thirty tabs drawing charts would measure this machine's browser, not the server.
+            pupil = Visitor(browser, address, height=420)
+            pupil.page.emulate_media(reduced_motion="reduce")
             pupil.page.on("request", lambda request: strangers.add(urlsplit(request.url).netloc))
             pupil.open("data")
             pupil.upload(_table(folder, f"pupil{at:02d}.csv", 30_000 + at, 8, at))
-            pupil.go("Clusters")
+            pupil.go("Export")
             pupils.append(pupil)
         started = time.perf_counter()
         for pupil in pupils:
             pupil.main.get_by_role("button", name="Find clusters").last.dispatch_event("click")
         for at, pupil in enumerate(pupils):
-            expect(pupil.main).to_contain_text(f"The {30_000 + at:,} rows fall", timeout=100_000)
-            expect(pupil.sidebar).to_contain_text(f"pupil{at:02d}.csv")
+            expect(pupil.main).to_contain_text(f"The fit of pupil{at:02d}.csv", timeout=100_000)
+            expect(pupil.sidebar).to_contain_text(f"{30_000 + at:,} rows")
             expect(pupil.page.get_by_test_id("stException")).to_have_count(0)
         waited, during = time.perf_counter() - started, server.memory_info().rss
-        for pupil in pupils:
+        for at, pupil in enumerate(pupils):
+            assert len(pd.read_csv(pupil.download("CSV file"))) == 30_000 + at
             pupil.context.close()
         time.sleep(_FORGET_SECONDS + 10)
         after = megabytes_after_a_visit()

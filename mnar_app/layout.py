@@ -67,6 +67,6 @@ def _status(session: Session) -> str:
         fit.append(":orange-badge[Out of date]")
     sections = {"Data": [md(data.title), size], "Added gaps": added, "Fit": fit}
     blocks = ["  \n".join([f"**{name}**", *lines]) for name, lines in sections.items()]
-    if not data.bundled and not data.recipe:
+    if data.is_users_own:
         blocks.append(":small[:gray[Refreshing this tab loses your work. Save it under Export.]]")
     return "---\n" + "\n\n".join(blocks)

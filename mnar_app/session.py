@@ -37,6 +37,8 @@ class Session:
         self.analysis: Analysis | None = None
         # Earlier fits of the same file, the latest first.
         self.earlier: list[Analysis] = []
+        # The user's own work that the data on show replaced, in case that was a slip.
+        self.replaced: tuple[Data, Settings, Analysis | None] | None = None
         # A file that could not be read as it stands, waiting for other options.
         self.unread: tuple[Source, InputError] | None = None
         # Part of widgets' keys, so that new data get new widgets.
@@ -44,12 +46,15 @@ class Session:
         self.running: dict[str, Task] = {}
         # The rows of the latest study. Its job appends to them, so cancelling keeps them.
         self.study_rows: list[dict[str, Any]] = []
+        self.study_size = 0  # in samples
         self.errors: dict[str, str] = {}
         self._results: dict[str, tuple[object, Any]] = {}
         weakref.finalize(self, _leave, self.running).atexit = False
 
     def load(self, data: Data, settings: Settings | None = None) -> None:
         """Start afresh on other data."""
+        if self.data and self.data.is_users_own:
+            self.replaced = self.data, self.settings, self.analysis
         for kind in [kind for kind in self.running if kind != "study"]:
             self.cancel(kind)
         self._results.clear()
@@ -58,6 +63,12 @@ class Session:
         self.data, self.analysis, self.unread = data, None, None
         self.settings = settings or Settings.default_for(data)
         self.revision += 1
+
+    def bring_back(self) -> None:
+        if replaced := self.replaced:
+            self.replaced = None
+            self.load(*replaced[:2])
+            self.analysis = replaced[2]
 
     def restore(self, analysis: Analysis) -> None:
         self.load(analysis.data, analysis.settings)
@@ -110,7 +121,9 @@ class Session:
     def with_evidence(self, analysis: Analysis) -> Analysis:
         """With the choice of K and the checks that were run for it, if any."""
         selection = self.selection_for(analysis.data, analysis.settings)
-        return replace(analysis, selection=selection, checks=self.result("checks", analysis.model))
+        return replace(
+            analysis, selection=selection, checks=self.result("checks", analysis.findings)
+        )
 
     def start(
         self, kind: str, title: str, work: Callable[[ProgressCallback], Any], inputs: object = None

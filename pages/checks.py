@@ -19,7 +19,7 @@ if checks is None:
         "variables they rest on."
     )
     if st.button("Run the checks", type="primary", help="Refits the model about seventy times."):
-        session.start("checks", "Checking", analysis.check, analysis.model)
+        session.start("checks", "Checking", analysis.check, analysis.findings)
         st.rerun()
     show_job(session, "checks")
     st.stop()

@@ -15,7 +15,7 @@ analysis = need_analysis(session)
 findings = analysis.findings
 
 answer(findings.headline)
-notes(analysis.model.notes_)
+notes(analysis.notes)
 clusters.cluster_cards(findings)
 clusters.name_clusters(session, analysis)
 with st.container(horizontal=True, vertical_alignment="center"):

@@ -19,7 +19,7 @@ unread_file(session)
 if data is None:
     st.stop()
 
-if not data.bundled and not data.recipe:
+if data.is_users_own:
     suspected_codes(session, data)
     reading_decisions(session, data)
     own_codes(session, data)

@@ -37,7 +37,7 @@ with opening:
         )
     else:
         answer(analysis.search_sentence)
-        notes(analysis.model.notes_)
+        notes(analysis.notes)
 
 how_many_clusters(session, data, settings)
 if analysis and not session.outdated_by:

@@ -71,12 +71,12 @@ def kinds_of_gaps() -> None:
 def gaps_alone() -> None:
     _question("Can two groups be found when their values are the same?")
     difference = st.slider(
-        "How much more the second group lacks",
+        "Extra share of gaps in the second group",
         0,
         80,
         60,
         10,
-        "%d points",
+        "%d%%",
         width=_WIDTH,
         help="The difference between the two groups' missing rates.",
     )
@@ -89,7 +89,7 @@ def gaps_alone() -> None:
         "Left: the gaps, the second group from row 101. Right: who finds the groups.",
     )
     _moral(
-        "Every value here comes from one and the same normal law. Filling the gaps, or ignoring "
+        "Every value here comes from one and the same bell curve. Filling the gaps, or ignoring "
         "them, wipes out the only difference between the groups.",
         r"P(k \mid r) \propto \pi_k \prod_j \tau_{kj}^{r_j} (1 - \tau_{kj})^{1 - r_j}",
     )
@@ -97,7 +97,7 @@ def gaps_alone() -> None:
 
 def step_by_step() -> None:
     _question("How does the algorithm get from a guess to clusters?")
-    step = st.slider("Step", 0, lessons.MM_STEPS, 0, width=_WIDTH, help="Step 0 is a random guess.")
+    step = st.slider("Step", 0, lessons.MM_STEPS, 2, width=_WIDTH, help="Step 0 is a random guess.")
     playback = _playback()
     answer(playback.sentence(step))
     trace = convergence(playback.trace[:step]).update_xaxes(range=[0, lessons.MM_STEPS + 1])
@@ -127,7 +127,9 @@ def smoothing() -> None:
     answer(findings.agreement.sentence if findings.agreement else "")
     figures = [distribution(findings, name) for name in ("flavanoids", "colour")]
     chart_grid(
-        figures, "lesson", "Three clusters of wines, fitted on four measures. Two are drawn."
+        figures,
+        "lesson",
+        "Three clusters of wines, fitted on four measures. Two measures are drawn.",
     )
     _moral(
         "With too little, each row has a spike of its own and stays wherever it started. With too "
@@ -170,8 +172,8 @@ def when_simpler_wins() -> None:
     chart(race_bars(results), "race", "Mean agreement. The dotted line is the best possible.")
     _moral(
         "These clusters are normal and their gaps pure chance, just as a Gaussian mixture assumes. "
-        "Learning every shape and every τ costs rows, and here buys nothing. The cost fades as "
-        "rows are added.",
+        "Our methods spend rows on learning shapes and gaps, which buys nothing here. "
+        "The cost fades as rows are added.",
         r"\text{error of a density: } n^{-1} \text{ if its shape is known, }"
         r"n^{-4/5} \text{ if not}",
     )

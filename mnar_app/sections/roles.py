@@ -46,7 +46,9 @@ def edit_roles(session: Session, data: Data) -> None:
             ),
         },
     )
-    st.caption("Double-click a role to change it. The fit never sees the label.")
+    st.caption(
+        "Double-click a role to change it. A label, if you choose one, is kept from the fit."
+    )
 
 
 def _overview(data: Data) -> pd.DataFrame:

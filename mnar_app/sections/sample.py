@@ -19,6 +19,7 @@ from mnar_core.experiments.mechanisms import MECHANISMS
 from mnar_core.experiments.race import TITLES
 from mnar_core.experiments.study_results import ranking_sentence
 from mnar_core.figures.studies import race_bars
+from mnar_core.wording import quoted
 
 BAYES_HELP = "The share of rows that even the true model would misplace."
 
@@ -104,7 +105,10 @@ def race_methods(session: Session) -> None:
         show_job(session, "race")
         return
     answer(ranking_sentence(scores))
-    reading = "1 is a perfect match and 0 is chance. A dotted line, if any, is the best possible."
+    reading = (
+        f"The classes are those of {quoted(data.label)}. With few gaps, methods differ little: add "
+        "some on the Missingness page and race again. A dotted line, if any, is the best possible."
+    )
     if len(data.frame) > racing.MOST_ROWS:
         reading += f" The race used {racing.MOST_ROWS:,} of the rows."
     chart(race_bars(scores), "race", reading)

@@ -35,7 +35,8 @@ def score_new_file(session: Session) -> None:
     if scored is None:
         try:
             scorer = open_model(saved.getvalue()) if saved else _scorer_on_show(session)
-            scored = _score(scorer, Source(rows.name, rows.getvalue()))
+            with st.spinner("Scoring"):
+                scored = _score(scorer, Source(rows.name, rows.getvalue()))
         except InputError as error:
             problem(error)
         if scored is None:

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from mnar_app.session import Session
-from mnar_app.text import problem
+from mnar_app.text import md, problem
 from mnar_core.analysis.data import Data
 from mnar_core.errors import InputError
 from mnar_core.export.saving import is_saved, open_analysis
@@ -29,6 +29,14 @@ def choose_source(session: Session) -> None:
                     session.load(Data.from_bundled(name))
                     st.rerun()
         _paste(session)
+        if session.replaced:
+            st.button(
+                md(f"Go back to {session.replaced[0].title}"),
+                on_click=session.bring_back,
+                type="tertiary",
+                icon=":material/undo:",
+                help="The table that was on show before, with its fit.",
+            )
     if upload is not None:
         # A new key empties the uploader, so that the file is read once.
         st.session_state.uploads = uploads + 1

@@ -27,6 +27,7 @@ from mnar_core.figures.studies import study_boxes, study_trends
 from mnar_core.wording import counted, duration, percent
 
 _OWN_DESIGN, _OWN_TABLE = "A design of my own", "The table on show, with added gaps"
+_TITLES = {name: mechanism.title for name, mechanism in MECHANISMS.items()}
 _RATES = [0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6]
 
 
@@ -61,10 +62,9 @@ def _offer_run(session: Session, study: Study) -> None:
             disabled=not samples or "study" in session.running,
             help="You can cancel at any time and keep what is done.",
         ):
-            session.study_rows = []
-            session.start(
-                "study", "Running the study", partial(run_in_turn, study, session.study_rows)
-            )
+            session.study_rows, session.study_size = [], len(samples)
+            work = partial(run_in_turn, study, session.study_rows)
+            session.start("study", "Running the study", work)
             st.rerun()
         estimate = duration(workload(samples) * seconds_a_sample())
         size = f"{counted(len(samples), 'sample')}, about {estimate}."
@@ -85,7 +85,12 @@ def _own_design() -> Study:
             BAYES_HELP,
         ),
         "law": ("Shapes", list(LAWS), str.capitalize, "The repeats take these in turn."),
-        "mechanism": ("Mechanisms", list(DESIGN_MECHANISMS), _title, "How values go missing."),
+        "mechanism": (
+            "Mechanisms",
+            list(DESIGN_MECHANISMS),
+            _TITLES.__getitem__,
+            "How values go missing.",
+        ),
     }
     slots = st.columns(3)
     chosen: dict[str, Any] = {
@@ -115,7 +120,11 @@ def _own_table(session: Session) -> Study | None:
     return replace(
         study,
         mechanism=left.multiselect(
-            "Mechanisms", MECHANISMS, study.mechanism, _title, help="How values are hidden."
+            "Mechanisms",
+            MECHANISMS,
+            study.mechanism,
+            _TITLES.__getitem__,
+            help="How values are hidden.",
         ),
         missing_rate=right.multiselect(
             "Share to hide", _RATES, [0.3], percent, help="On top of the table's own gaps."
@@ -123,24 +132,26 @@ def _own_table(session: Session) -> Study | None:
     )
 
 
-def _title(mechanism: str) -> str:
-    return MECHANISMS[mechanism].title
-
-
 def _results() -> None:
     results = pd.DataFrame(list(current_session().study_rows))
     if results.empty:
         return
     answer(ranking_sentence(results))
+    session = current_session()
+    if (
+        "study" not in session.running
+        and results["method"].value_counts().max() < session.study_size
+    ):
+        notes(["This study was stopped early. These are the samples that it finished."])
     setting, level = varied_setting(results), None
     if len(levels := sorted(results[setting].unique().tolist())) > 1:
         level = st.pills(SETTING_NAMES[setting], levels, help="Pick one, or none to pool them all.")
-    reading = "Each box holds half the samples. The dotted line, if any, is the Bayes rule's mean."
+    reading = "Each box holds half the samples. The dotted line, if any, is the best possible."
     chart_grid(study_boxes(results, level), "boxes", reading)
-    if "study" in current_session().running:
+    if "study" in session.running:
         return
     chart_grid(study_trends(results), "trends", "Thick lines are our two methods.")
-    st.dataframe(mean_scores(results).round(2), placeholder="")
+    st.dataframe(mean_scores(results).round(2).rename(columns=_TITLES), placeholder="")
     st.download_button(
         "Download the results",
         lambda: results.to_csv(index=False),

@@ -92,6 +92,10 @@ class Data:
         return self.bundled.title if self.bundled else self.table.source.name
 
     @property
+    def is_users_own(self) -> bool:
+        return self.bundled is None and self.recipe is None
+
+    @property
     def identity(self) -> tuple[object, ...]:
         """Equal for two `Data` exactly when they give the same analysis."""
         return (

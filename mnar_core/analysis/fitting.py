@@ -13,7 +13,7 @@ from mnar_core.model.bandwidths import Bandwidth
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.roles import Role
-from mnar_core.wording import counted
+from mnar_core.wording import counted, named
 
 _DEFAULTS = MNARMixture()
 _SHORT_NAMES = {
@@ -135,6 +135,14 @@ class Analysis:
     def model(self) -> MNARMixture:
         return self.findings.model
 
+    @property
+    def notes(self) -> list[str]:
+        coded = [name for name in self.data.variables if name in self.data.table.suspected_codes]
+        caution = (
+            f"Numbers that look like codes for missing were taken as values in {named(coded)}."
+        )
+        return [*([caution] if coded else []), *self.model.notes_]
+
     def with_names(self, names: Sequence[str]) -> "Analysis":
         return replace(self, findings=self.findings.renamed(names))
 
@@ -154,7 +162,7 @@ class Analysis:
         found = f"{model.n_agreeing_starts_} of {counted(model.n_starts_, 'start')}"
         settled = "settled" if model.converged_ else "had not settled"
         return (
-            f"{found} led to these clusters. The best {settled} after "
+            f"{found} (first guesses) led to these clusters. The best {settled} after "
             f"{counted(model.n_iter_, 'iteration')}, at a smoothed log-likelihood of "
             f"{model.log_likelihood_:,.2f}."
         )

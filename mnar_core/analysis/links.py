@@ -61,7 +61,7 @@ _RECIPE: dict[str, tuple[str, _Parser]] = {
 
 def to_link(data: Data, settings: Settings) -> dict[str, list[str]]:
     """Empty for a user's own table, which an address must not describe."""
-    if data.bundled is None and data.recipe is None:
+    if data.is_users_own:
         return {}
     link: dict[str, list[Any]] = {"data": [data.bundled.name if data.bundled else SIMULATED]}
     if data.recipe:

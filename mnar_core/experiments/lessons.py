@@ -24,7 +24,7 @@ MM_STEPS = 25
 def _incomes() -> pd.DataFrame:
     rng = np.random.default_rng(0)
     age = rng.normal(size=3000)
-    return pd.DataFrame({"age": 45 + 10 * age, "income": rng.normal(50 + 7 * age, 10)})
+    return pd.DataFrame({"age": 45 + 10 * age, "income": rng.normal(80 + 7 * age, 10)})
 
 
 def hidden_incomes(mechanism: str, rate: float) -> tuple[str, pd.DataFrame]:
@@ -48,7 +48,7 @@ def unknowable_incomes(shift: float) -> tuple[str, pd.DataFrame]:
         f"In this world the true mean is {truth.mean():.1f}. The recorded values, and so every "
         f"cluster found from them, stay the same: their mean is {income[~hidden].mean():.1f}."
     )
-    return sentence, kept_and_hidden(truth, truth.mask(hidden), continuous=True)
+    return sentence, kept_and_hidden(truth, truth.mask(hidden), True, np.arange(0, 165, 4))
 
 
 def gaps_alone(difference: float) -> tuple[pd.DataFrame, pd.DataFrame]:

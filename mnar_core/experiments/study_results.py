@@ -3,8 +3,10 @@
 import pandas as pd
 
 from mnar_core.experiments.race import BAYES, TITLES
-from mnar_core.wording import counted
+from mnar_core.wording import counted, named
 
+# Scores this close cannot be told apart on a few samples.
+_TIE = 0.02
 SETTING_NAMES = {
     "missing_rate": "Missing rate",
     "n": "Rows",
@@ -39,10 +41,11 @@ def ranking_sentence(results: pd.DataFrame) -> str:
     means = ari.fillna(0).groupby(results["method"]).mean().sort_values(ascending=False)
     methods = means.drop(BAYES, errors="ignore")
     n_samples = int(results["method"].value_counts().max())
-    best, worst = (f"“{TITLES[methods.index[at]]}”" for at in (0, -1))
+    leaders = [TITLES[name] for name in methods.index[methods >= methods.iloc[0] - _TIE]]
+    lead = "scores highest, at" if len(leaders) == 1 else "tie for the lead, at about"
     sentence = (
-        f"On {counted(n_samples, 'sample')}, {best} scores highest, with an ARI of "
-        f"{methods.iloc[0]:.2f}, and {worst} lowest, with {round(methods.iloc[-1], 2) + 0:.2f}."
+        f"On {counted(n_samples, 'sample')}, {named(leaders, 8)} {lead} {methods.iloc[0]:.2f}, "
+        "where 1 is a perfect match with the known classes and 0 is chance (the ARI)."
     )
     if BAYES in means:
         sentence += f" Knowing the true model would give {means[BAYES]:.2f}."

@@ -71,8 +71,8 @@ def study_trends(results: pd.DataFrame) -> list[go.Figure]:
             line["dash"] = "dot" if name == BAYES else "solid"
             figure.add_scatter(x=means.index, y=means[name], name=TITLES[name], line=line)
         figure.update_xaxes(tickvals=means.index).update_yaxes(range=[-0.05, 1.02])
-        figure = style.finish(figure, SETTING_NAMES[setting], "Mean ARI", 440)
-        figure.update_layout(legend={"y": -0.25, "yanchor": "top", "font_size": 12})
+        figure = style.finish(figure, SETTING_NAMES[setting], "Mean ARI", 540)
+        figure.update_layout(legend={"y": -0.28, "yanchor": "top", "font_size": 12})
         figures.append(_titled(figure, data, mechanism))
     return figures
 

@@ -24,11 +24,12 @@ class Choice:
 
 
 def choose_k(
-    log_likelihoods: Floats, noise_gain: float, held_out: Floats, errors: Floats
+    log_likelihoods: Floats, noise_gain: float, price: float, held_out: Floats, errors: Floats
 ) -> Choice:
-    """Arrays run from K = 1. `noise_gain` is what a second cluster gains on shuffled columns."""
+    """Arrays run from K = 1. `noise_gain` is what a second cluster gains on shuffled columns,
+    and `price` what each cluster must gain."""
     gains, extra = np.diff(log_likelihoods), np.arange(len(log_likelihoods))
-    penalised = log_likelihoods - log_likelihoods[0] - noise_gain * extra
+    penalised = log_likelihoods - log_likelihoods[0] - price * extra
     if not (penalised > _MARGIN * np.sqrt(noise_gain * extra)).any():
         return Choice(
             1,
@@ -41,7 +42,7 @@ def choose_k(
         k -= 1
     if k < min(peak, len(gains)):
         least = min(_TRIFLING * gains[: k - 1].mean(), 2 * noise_gain)
-        k += bool(gains[k - 1] > max(_CLEAR_OF_NEXT * gains[k], noise_gain, least))
+        k += bool(gains[k - 1] > max(_CLEAR_OF_NEXT * gains[k], price, least))
     if k == len(log_likelihoods):
         after = "No more were tried, and more may fit better."
     elif k < peak:

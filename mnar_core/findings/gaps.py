@@ -52,13 +52,16 @@ def summarise_gaps(frame: pd.DataFrame) -> Gaps:
     )
 
 
-def kept_and_hidden(before: pd.Series, after: pd.Series, continuous: bool) -> pd.DataFrame:
+def kept_and_hidden(
+    before: pd.Series, after: pd.Series, continuous: bool, edges: np.ndarray | None = None
+) -> pd.DataFrame:
     """How many values stayed and how many were hidden, by bin centre or by level."""
     groups = {"kept": before[after.notna()], "hidden": before[after.isna()].dropna()}
     if not continuous or before.isna().all():
         levels = before.value_counts().index[:30]
         counts = {name: part.value_counts().reindex(levels) for name, part in groups.items()}
         return pd.DataFrame(counts).fillna(0)
-    edges = np.histogram_bin_edges(before.dropna().to_numpy(float), bins=30)
+    if edges is None:
+        edges = np.histogram_bin_edges(before.dropna().to_numpy(float), bins=30)
     binned = {name: np.histogram(part.to_numpy(float), edges)[0] for name, part in groups.items()}
     return pd.DataFrame(binned, index=(edges[:-1] + edges[1:]) / 2)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import Floats
-from mnar_core.model.mixture import Mixture
 from mnar_core.model.variables import Variable
 from mnar_core.wording import figure
 
@@ -20,7 +19,7 @@ class Profile:
     """One variable. Arrays run over clusters, and are weighted by the posterior."""
 
     variable: Variable
-    recorded: Floats  # the share of the cluster's rows that have a value
+    recorded: Floats  # the model's τ
     observed_rows: Floats
     mean: Floats | None = None
     sd: Floats | None = None
@@ -35,11 +34,12 @@ class Profile:
         return self.observed_rows >= _LEAST_OBSERVED
 
 
-def profile_of(variable: Variable, values: Floats, memberships: Floats) -> Profile:
+def profile_of(
+    variable: Variable, values: Floats, memberships: Floats, recorded: Floats
+) -> Profile:
     observed = ~np.isnan(values)
     values, members = values[observed], memberships[observed]
     rows = members.sum(axis=0)
-    recorded = rows / np.maximum(memberships.sum(axis=0), 1e-300)
     divisor = np.maximum(rows, 1e-300)
     if variable.levels is not None:
         size = len(variable.levels)
@@ -51,16 +51,16 @@ def profile_of(variable: Variable, values: Floats, memberships: Floats) -> Profi
 
 
 def profile_table(
-    profiles: Sequence[Profile], mixture: Mixture, sizes: np.ndarray, cluster_names: list[str]
+    profiles: Sequence[Profile], weights: Floats, sizes: np.ndarray, cluster_names: list[str]
 ) -> pd.DataFrame:
     """Indexed by variable and statistic, a column a cluster. A cluster with no value of a
     variable has no mean, sd or level share there: those cells are missing."""
     rows: dict[tuple[Hashable, str], np.ndarray] = {
-        ("", "weight (π)"): mixture.weights,
+        ("", "weight (π)"): weights,
         ("", "rows"): sizes,
     }
-    for profile, tau in zip(profiles, mixture.tau.T, strict=True):
-        rows[profile.name, "recorded (τ)"] = tau
+    for profile in profiles:
+        rows[profile.name, "recorded (τ)"] = profile.recorded
         statistics = {}
         if profile.mean is not None and profile.sd is not None:
             statistics = {"mean": profile.mean, "sd": profile.sd}

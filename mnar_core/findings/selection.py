@@ -66,11 +66,13 @@ def select_k(
     noise_gain = _noise_gain(refitter, rng, report.part(0.55, 0.7)) if len(ks) > 1 else 0.0
     by_row = _held_out(refitter, ks, rng, report.part(0.7, 1)) if len(ks) > 1 else np.zeros((1, 1))
     held_out = np.average(by_row, axis=1, weights=refitter.weights if len(ks) > 1 else None)
+    # As in BIC, the price of a cluster rises with the rows, since real gains rise faster still.
+    price = noise_gain * max(1.0, np.log(len(refitter.frame)) / np.log(100))
     log_likelihoods = np.array([fit.log_likelihood_ for fit in fits])
     table = pd.DataFrame(
         {
             "log_likelihood": log_likelihoods,
-            "penalised": log_likelihoods - noise_gain * np.arange(len(ks)),
+            "penalised": log_likelihoods - price * np.arange(len(ks)),
             "held_out": held_out,
             "held_out_error": _error(by_row - by_row[held_out.argmax()]),
             "smallest_cluster": [
@@ -80,7 +82,7 @@ def select_k(
         },
         pd.Index(ks, name="k"),
     )
-    choice = choose_k(log_likelihoods, noise_gain, held_out, _error(np.diff(by_row, axis=0)))
+    choice = choose_k(log_likelihoods, noise_gain, price, held_out, _error(np.diff(by_row, axis=0)))
     reason = choice.reason if len(ks) > 1 else "Only one cluster could be tried."
     if len(refitter.frame) < len(frame):
         reason += f" This is from {len(refitter.frame):,} of the rows."

@@ -102,16 +102,17 @@ class Findings:
 
     @cached_property
     def profiles(self) -> dict[Hashable, Profile]:
-        pairs = zip(self.model.mixture_.layout.variables, self.columns, strict=True)
+        mixture = self.model.mixture_
+        parts = zip(mixture.layout.variables, self.columns, mixture.tau.T, strict=True)
         members = self.probabilities
         if self.row_weights is not None:
             members = members * self.row_weights[:, None]
-        return {v.name: profile_of(v, values, members) for v, values in pairs}
+        return {v.name: profile_of(v, values, members, tau) for v, values, tau in parts}
 
     @property
     def profile(self) -> pd.DataFrame:
         profiles = list(self.profiles.values())
-        return profile_table(profiles, self.model.mixture_, self.sizes, self.cluster_names)
+        return profile_table(profiles, self.model.weights_, self.sizes, self.cluster_names)
 
     @cached_property
     def profile_text(self) -> pd.DataFrame:

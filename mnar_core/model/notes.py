@@ -36,7 +36,12 @@ def plan_notes(plan: Plan) -> list[str]:
 
 def outcome_notes(labels: Ints, n_clusters: int, converged: bool) -> list[str]:
     notes = []
-    emptied = np.flatnonzero(np.bincount(labels, minlength=n_clusters) == 0) + 1
+    sizes = np.bincount(labels, minlength=n_clusters)
+    emptied = np.flatnonzero(sizes == 0) + 1
+    if len(tiny := np.flatnonzero((sizes > 0) & (sizes < 5)) + 1):
+        notes.append(
+            f"Under five rows are in cluster {listed(tiny)}: too few to describe reliably."
+        )
     if len(emptied):
         notes.append(
             f"{'Cluster' if len(emptied) == 1 else 'Clusters'} {listed(emptied)} ended up empty. "

@@ -4,6 +4,8 @@ import threading
 from mnar_app.jobs import Job, Turns
 from mnar_app.session import Session
 from mnar_core import InputError
+from mnar_core.analysis.data import Data
+from mnar_core.analysis.fitting import Analysis, Settings
 
 
 def endless(started):
@@ -45,3 +47,12 @@ def test_a_session_that_leaves_takes_its_jobs_with_it():
     del session
     gc.collect()
     assert job.wait(30)
+
+
+def test_an_example_does_not_cost_the_user_their_work():
+    session, own = Session(), Data.from_table(Data.from_bundled("wine").table)
+    session.restore(analysis := Analysis.run(own, Settings(1)))
+    session.load(Data.from_bundled("banknote"))
+    session.load(Data.from_bundled("echocardiogram"))
+    session.bring_back()
+    assert (session.data, session.analysis, session.outdated_by) == (own, analysis, None)

@@ -47,7 +47,7 @@ def test_every_page_and_file(frame, k):
     session.load(Data.from_table(read_source(Source("t.csv", frame.to_csv(index=False).encode()))))
     session.return_to(Analysis.run(session.data, Settings(1)))
     session.return_to(analysis := Analysis.run(session.data, settings))
-    session.remember("checks", analysis.model, analysis.check())
+    session.remember("checks", analysis.findings, analysis.check())
     session.suggest_k()
     if task := session.running.get("selection"):
         assert task.job.wait(120)

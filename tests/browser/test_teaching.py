@@ -18,6 +18,7 @@ def test_a_study_fills_in_and_cancelling_keeps_what_is_done(visitor):
     visitor.main.get_by_role("button", name="Run the study").click()
     expect(visitor.chart("boxes-1").locator(".trace.boxes")).to_have_count(8)
     visitor.click("Cancel")
+    visitor.sees("stopped early")
     rows = pd.read_csv(visitor.download("Download the results"))
     assert 2 <= (rows["method"] == "bayes").sum() < 48
     assert rows["method"].nunique() == 9
