@@ -1,11 +1,13 @@
 """The clusters against columns that the fit never saw, and against earlier fits."""
 
+import textwrap
+
 import pandas as pd
 import streamlit as st
 
 from mnar_app.charts import chart
 from mnar_app.session import Session
-from mnar_app.text import answer
+from mnar_app.text import answer, md
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.export.rows import rows_in_brief
 from mnar_core.export.settings import settings_table
@@ -57,7 +59,9 @@ def against_other_fits(session: Session, analysis: Analysis) -> None:
         chart(figure, "comparison", "Each cell counts rows.")
     with right:
         settings = pd.DataFrame({"This fit": _settings(analysis), "Earlier fit": _settings(other)})
-        st.dataframe(settings[settings["This fit"] != settings["Earlier fit"]], placeholder="")
+        # A plain table, which wraps long cells; but it reads Markdown.
+        differing = settings[settings["This fit"] != settings["Earlier fit"]].fillna("none")
+        st.table(differing.map(lambda text: md(textwrap.shorten(text, 200))))
         st.caption("The settings that differ.")
     if len(moved := comparison.moved[:_MOST_ROWS]):
         before = [other.findings.cluster_names[k] for k in other.findings.clusters[moved]]

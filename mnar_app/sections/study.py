@@ -151,7 +151,7 @@ def _results() -> None:
     if "study" in session.running:
         return
     chart_grid(study_trends(results), "trends", "Thick lines are our two methods.")
-    st.dataframe(mean_scores(results).round(2).rename(columns=_TITLES), placeholder="")
+    st.table(mean_scores(results).rename(columns=_TITLES).style.format(precision=2, na_rep="–"))
     st.download_button(
         "Download the results",
         lambda: results.to_csv(index=False),

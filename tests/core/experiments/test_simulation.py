@@ -30,7 +30,7 @@ def test_calibration_gives_the_papers_tables(law):
         if (cell.mechanism, law, cell.d, cell.missing_rate) in OFF_IN_THE_PAPER:
             options = {"law": law, "missing_rate": cell.missing_rate, "random_state": 0}
             samples = (
-                simulate(200_000, cell.d, delta=x, **options) for x in (ours.delta, cell.delta)
+                simulate(10**6, cell.d, delta=x, **options) for x in (ours.delta, cell.delta)
             )
             our_error, their_error = ((s.bayes_labels != s.labels).mean() for s in samples)
             assert abs(our_error - 0.1) < 0.002 < 0.005 < abs(their_error - 0.1)
