@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from mnar_core.arrays import pattern_keys
 from mnar_core.wording import counted, percent, quoted
 
 _MOST_BANDS = 200
@@ -35,8 +36,7 @@ class Gaps:
 
 def summarise_gaps(frame: pd.DataFrame) -> Gaps:
     missing = np.ascontiguousarray(frame.isna().to_numpy())
-    packed = np.packbits(missing, axis=1)
-    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    keys = pattern_keys(missing)
     _, first, counts = np.unique(keys, return_index=True, return_counts=True)
     commonest = np.argsort(-counts, kind="stable")[:_MOST_PATTERNS]
     edges = np.linspace(0, len(frame), min(len(frame), _MOST_BANDS) + 1).astype(int)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mnar_core.arrays import Floats, Ints
+from mnar_core.arrays import Floats, Ints, pattern_keys
 
 _LEAST = 1e-12
 
@@ -14,8 +14,7 @@ class GapPatterns:
 
     def __init__(self, columns: Sequence[Floats]) -> None:
         missing = np.column_stack([np.isnan(column) for column in columns])
-        packed = np.packbits(missing, axis=1)
-        keys = packed.view(f"V{packed.shape[1]}").ravel()
+        keys = pattern_keys(missing)
         _, first, self._pattern_of_row = np.unique(keys, return_index=True, return_inverse=True)
         self._patterns = np.ascontiguousarray(missing[first].T)
         self._varying = np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0))
