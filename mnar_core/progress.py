@@ -1,6 +1,8 @@
 """Progress reporting and cancellation for long work."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +11,23 @@ from mnar_core.errors import Cancelled
 
 #: Called with the share of the work done, from 0 to 1. Returning False cancels the work.
 ProgressCallback = Callable[[float], bool | None]
+_watcher: ContextVar[Callable[[], None] | None] = ContextVar("watcher", default=None)
+
+
+@contextmanager
+def watched_by(watcher: Callable[[], None]) -> Iterator[None]:
+    """Call `watcher` at each of this thread's checkpoints. It may wait, or raise `Cancelled`."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+def checkpoint() -> None:
+    """Marks where work can pause or stop, in loops too deep to know what share of it is done."""
+    if watcher := _watcher.get():
+        watcher()
 
 
 @dataclass(frozen=True)

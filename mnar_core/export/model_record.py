@@ -128,7 +128,7 @@ def _grid(variable: records.VariableRecord) -> Grid | TamedGrid | None:
         knots, places = np.array(variable.grid.knots), np.array(variable.grid.places)
         require(len(knots) == len(places) and (np.diff([knots, places]) >= 0).all())
         grid = variable.grid
-        return TamedGrid(grid.centre, grid.spread, grid.knee, knots, places, grid.size)
+        return TamedGrid(grid.centre, grid.spread, grid.knee, knots, places, grid.size, grid.rounds)
     starts, ends = np.array(variable.grid.island_starts), np.array(variable.grid.island_ends)
     require(0 < len(starts) == len(ends) and (np.diff(np.c_[starts, ends].ravel()) >= 0).all())
     return Grid(variable.grid.bandwidth, starts, ends)

@@ -66,6 +66,7 @@ class TamedGridRecord(Record):
     knots: Annotated[list[Annotated[float, Field(ge=-700, le=700)]], Field(min_length=4)]
     places: list[Share]
     size: Annotated[int, Field(ge=2, le=100_000)]
+    rounds: bool
 
 
 class ForestRecord(Record):

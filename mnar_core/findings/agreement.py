@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import pandas as pd
-from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score
 
-from mnar_core.arrays import Ints, cross_table
+from mnar_core.arrays import Ints, best_matched, cross_table
 from mnar_core.errors import InputError
 from mnar_core.wording import counted, percent, quoted, value_text
 
@@ -45,6 +44,6 @@ def agreement(clusters: Ints, labels: pd.Series, cluster_names: list[str]) -> Ag
         label_name="the labels" if labels.name is None else str(labels.name),
         confusion=pd.DataFrame(counts, [value_text(name) for name in classes], cluster_names),
         ari=float(adjusted_rand_score(codes[known], clusters[known])),
-        accuracy=float(counts[linear_sum_assignment(-counts)].sum() / known.sum()),
+        accuracy=best_matched(counts) / int(known.sum()),
         n_unlabelled=int((~known).sum()),
     )

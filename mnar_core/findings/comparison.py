@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
-from mnar_core.arrays import Ints, cross_table
+from mnar_core.arrays import Ints, cross_table, matching
 from mnar_core.findings.association import cramer, grouped
-from mnar_core.findings.refitting import matching
 from mnar_core.findings.summary import Findings
 from mnar_core.wording import counted, percent, quoted
 

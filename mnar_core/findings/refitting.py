@@ -1,11 +1,10 @@
-"""What choosing K and checking a fit share: quick refits, and matching their clusters."""
+"""What choosing K and checking a fit share: quick refits on a sample of the rows."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linear_sum_assignment
 from sklearn.base import clone
 
 from mnar_core.arrays import Floats, Ints
@@ -53,11 +52,3 @@ class Refitter:
         if given is None or np.isscalar(given):
             given = {None: given or 1.0}
         return {name: factor * width for name, width in {None: 1.0, **dict(given)}.items()}
-
-
-def matching(table: Ints) -> Ints:
-    """For each row of a cross table its best-matched column, one to one; -1 if none is left."""
-    partners = np.full(len(table), -1)
-    rows, columns = linear_sum_assignment(-table)
-    partners[rows] = columns
-    return partners

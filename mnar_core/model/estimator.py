@@ -44,8 +44,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         bandwidth in that column's units. The key None holds a multiplier for the other columns.
     categorical : names or positions of numeric columns to treat as categorical.
     n_init : the number of starts. From ten up, two more rounds follow if they disagree.
-    tol : stop when the log-likelihood gains less than this for each row. By default 1e-8,
-        loosening past 10,000 rows to 1e-6 at a million, where sampling error is far larger.
+    tol : stop when the log-likelihood gains less than this for each row. By default 1e-8, and
+        looser past 4,000 rows, where sampling error is far larger: 1e-6, or 1e-4 for a copula.
     max_iter : the most iterations of one start.
     random_state : a seed or generator.
 
@@ -117,8 +117,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         screened = COPULA_SCREENING_ROWS if self.values == "copula" else SCREENING_ROWS
         sample = rows.sample(max(screened, 20 * self.n_components))
         plan = make_plan(variant, variables, rows, sample, self.bandwidth)
-        tol = min(max(1e-8, 1e-12 * len(frame)), 1e-6) if self.tol is None else self.tol
-        stopping, rng = Stopping(tol, self.max_iter), generator(self.random_state)
+        stopping, rng = Stopping(self._tolerance(rows), self.max_iter), generator(self.random_state)
         outcome = Search(plan, self.n_components, self.n_init, stopping, rng).run(
             rows, sample, report
         )
@@ -175,6 +174,13 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         tags.input_tags.string = True
         return tags
+
+    def _tolerance(self, rows: Rows) -> float:
+        if self.tol is not None:
+            return self.tol
+        if rows.total <= SCREENING_ROWS:
+            return 1e-8
+        return 1e-4 if self.values == "copula" else 1e-6
 
     def _check_settings(self, n_rows: int) -> None:
         for value, subject in [

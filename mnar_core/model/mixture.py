@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnar_core.arrays import Floats, Ints
+from mnar_core.model.cell_matrix import CellMatrix
 from mnar_core.model.cells import LEAST_PROBABILITY, CellLayout
 from mnar_core.model.laws.copula import CopulaRows
 from mnar_core.model.laws.tree import GapPatterns
@@ -54,7 +55,7 @@ class Mixture:
 
     def assign(self, columns: Sequence[Floats]) -> tuple[Floats, Floats]:
         """The posterior, (rows, clusters), and each row's smoothed log-likelihood."""
-        scores = self.layout.encode(columns).score(self.log_table.T)
+        scores = CellMatrix(self.layout, columns).score(self.log_table.T)
         scores += np.log(self.weights)[:, None]
         for part in self.dependence_scores(columns).values():
             scores += part

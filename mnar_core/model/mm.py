@@ -1,5 +1,6 @@
 """The MM algorithm, for many starts side by side. Posteriors are (starts, clusters, rows)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +33,15 @@ class Stopping:
     max_iter: int
 
 
+def share_done(trace: list[float], enough: float) -> float:
+    """Gains shrink geometrically, so the share is how far they have come on a log scale."""
+    if len(trace) < 3:
+        return 0.0
+    first, last = (max(abs(trace[at] - trace[at - 1]), enough, 1e-12) for at in (1, -1))
+    whole_way = math.log(first / max(enough, 1e-12))
+    return max(math.log(first / last) / whole_way, 0.0) ** 2 if whole_way > 0 else 1.0
+
+
 def climb(
     problem: Problem,
     posterior: Floats,
@@ -60,8 +70,8 @@ def climb(
             if stopped[at]:
                 own = posterior[at].copy() if len(traces) > 1 else posterior[at]
                 runs[start] = Run(parameters.take([at]), own, traces[start], bool(converged[at]))
-        # The number of iterations is unknown, so the bar closes in on its end.
-        progress(1 - len(active) / len(traces) * 20 / (20 + iteration))
+        left = 1 - share_done(traces[active[0]], stopping.tol * problem.total)
+        progress(1 - left * len(active) / len(traces))
         if stopped.all():
             break
         if stopped.any():

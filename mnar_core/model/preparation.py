@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, median
 from mnar_core.errors import InputError
 from mnar_core.model.bandwidths import Bandwidth, paper_grid, split_bandwidth
 from mnar_core.model.cells import CellLayout
@@ -27,6 +27,8 @@ _KNEES = {"independent": 1.5, "copula": 3.0, "shifted": 6.0}
 _COPULA_SMOOTHING = 2.0
 _NODES_PER_BANDWIDTH = 2.5
 _FEWEST_NODES, _MOST_NODES = 32, 160
+# From here on, values are rounded to a fraction of a node, which halves the work of a step.
+_ROUNDED_ROWS = 20_000
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,8 @@ def make_plan(
     fineness = _NODES_PER_BANDWIDTH * rows.total**0.2 / min(multiplier, 1.0)
     longest = max((grid.length for grid in tamed.values()), default=0.0)
     size = int(np.clip(8 * np.ceil(longest * fineness / 8 - 1e-6), _FEWEST_NODES, _MOST_NODES))
-    tamed = {j: replace(grid, size=size) for j, grid in tamed.items()}
+    rounds = rows.total >= _ROUNDED_ROWS
+    tamed = {j: replace(grid, size=size, rounds=rounds) for j, grid in tamed.items()}
     ties = np.array([_ties(tamed[j], typical[j]) for j in continuous]).reshape(-1, 2)
     is_copula = variant.values == "copula"
     facts = ColumnFacts(
@@ -87,6 +90,8 @@ def make_plan(
         chosen=np.array([chosen.get(variables[j].name, np.nan) for j in continuous]),
         multiplier=multiplier * (_COPULA_SMOOTHING if is_copula else 1.0),
         is_multiplied=given is not None,
+        # With a copula, smoothed logs would favour clusters that overlap.
+        smooths_logs=variant.values == "independent",
         is_normal=np.zeros(len(continuous), dtype=bool),
     )
     return Plan(
@@ -103,4 +108,4 @@ def _ties(grid: TamedGrid, values: Floats) -> tuple[float, float]:
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) < 2:
         return 1.0, 0.0
-    return float(counts.max() / counts.sum()), float(np.median(np.diff(grid.locate(distinct))))
+    return float(counts.max() / counts.sum()), median(np.diff(grid.locate(distinct)))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mnar_core.arrays import Floats, Mask
+from mnar_core.model.cell_matrix import CellMatrix
 from mnar_core.model.cells import LEAST_PROBABILITY
 from mnar_core.model.laws import gaps
 from mnar_core.model.laws.adaptive import AdaptiveLaws
@@ -25,8 +26,8 @@ class Problem:
     def __init__(self, plan: Plan, rows: Rows) -> None:
         self.plan, self.layout, self.variant = plan, plan.layout, plan.variant
         self.total, self._weights = rows.total, rows.weights
-        self.matrix = self.layout.encode(rows.columns)
-        self._totals = self.matrix.count(self._weighted(np.ones((1, self.matrix.n_rows))))[0]
+        self.matrix = CellMatrix(self.layout, rows.columns)
+        self._totals = self.count(np.ones((1, self.matrix.n_rows)))[0]
         self.laws = self._make_laws()
         self.is_tunable = plan.facts is not None
         self._tree = GapPatterns(rows.columns) if self.variant.gaps == "tree" else None
@@ -52,8 +53,15 @@ class Problem:
 
     def estimate(self, posterior: Floats, previous: Parameters | None, tune: bool) -> Parameters:
         """The M-step. It keeps the bandwidths and priors of `previous` unless told to `tune`."""
-        members, layout = self._weighted(posterior), self.layout
-        counts = self.matrix.count(members)
+        parameters = self.from_counts(self.count(posterior), previous, tune)
+        return self._with_dependence(parameters, self._weighted(posterior), previous)
+
+    def count(self, posterior: Floats) -> Floats:
+        return self.matrix.count(self._weighted(posterior))
+
+    def from_counts(self, counts: Floats, previous: Parameters | None, tune: bool) -> Parameters:
+        """The M-step, but for any tree or copula."""
+        layout = self.layout
         seen = GapCounts(counts[..., layout.gap_cells], layout.recorded(counts))
         if previous is None or tune:
             bandwidths, prior = self.laws.tune(counts), self._gap_prior(counts, seen)
@@ -66,7 +74,7 @@ class Problem:
             chance = np.broadcast_to(seen.pooled_rate, chance.shape)
         layout.add_gaps(log_table, chance)
         sizes = np.maximum(seen.missing[..., 0] + seen.recorded[..., 0], LEAST_PROBABILITY)
-        parameters = Parameters(
+        return Parameters(
             penalty=penalty + gap_penalty,
             weights=sizes / sizes.sum(axis=1, keepdims=True),
             counts=counts,
@@ -76,7 +84,6 @@ class Problem:
             prior_missing=prior.missing,
             prior_recorded=prior.recorded,
         )
-        return self._with_dependence(parameters, members, previous)
 
     def assign(self, parameters: Parameters) -> tuple[Floats, Floats]:
         """The E-step: the posterior, and each start's objective."""
@@ -102,7 +109,8 @@ class Problem:
 
     def _gap_prior(self, counts: Floats, seen: GapCounts) -> GapCounts:
         # A strong prior on single gaps would blur a tree's edges.
-        if not (isinstance(self.laws, AdaptiveLaws) and self._prior_rows) or self._tree:
+        is_weak = self._tree or not self._prior_rows or not seen.missing.any()
+        if is_weak or not isinstance(self.laws, AdaptiveLaws):
             return gaps.pooled_prior(seen, self._prior_rows)
         means = np.zeros_like(seen.missing)
         means[..., self.layout.is_continuous] = self.laws.standardised_means(counts)
@@ -128,7 +136,8 @@ class Problem:
 
 def normalise(scores: Floats) -> tuple[Floats, Floats]:
     """Log-scores (..., clusters, rows), overwritten by probabilities; and the log of their sum."""
-    logs = each(lambda rows: _normalise_block(scores[..., rows]), row_blocks(scores.shape[-1]))
+    blocks = row_blocks(scores.shape[-1], 3 * scores[..., 0].size)
+    logs = each(lambda rows: _normalise_block(scores[..., rows]), blocks)
     return scores, np.concatenate(logs, axis=-1)
 
 

@@ -30,9 +30,10 @@ def importance(variables: Sequence[Variable], columns: Sequence[Floats]) -> Floa
 def normal_scores(values: Floats) -> Floats:
     """Mid-ranks on the normal scale, and 0 for a gap."""
     observed = ~np.isnan(values)
-    _, rank, counts = np.unique(values[observed], return_inverse=True, return_counts=True)
-    scores = np.zeros(len(values))
-    scores[observed] = special.ndtri((np.cumsum(counts) - counts / 2) / max(counts.sum(), 1))[rank]
+    recorded, scores = values[observed], np.zeros(len(values))
+    ordered = np.sort(recorded)
+    ranks = ordered.searchsorted(recorded) + ordered.searchsorted(recorded, "right")
+    scores[observed] = special.ndtri(ranks / max(2 * len(recorded), 1))
     return scores
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
 from mnar_core.tables.alignment import aligned
+from mnar_core.threads import each, row_blocks
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,15 @@ class Rows:
 
     def _canonical_order(self) -> Ints:
         key = np.zeros(len(self.columns[0]))
-        for index, values in enumerate(self.columns):
-            low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-            scaled = (values - low) / (high - low if high > low else 1.0)
-            key += np.sin(index + 1.0) * np.where(np.isnan(values), -np.e, scaled)
+        ranges = [(np.fmin.reduce(values), np.fmax.reduce(values)) for values in self.columns]
+
+        def fill(rows: slice) -> None:
+            for index, (values, (low, high)) in enumerate(zip(self.columns, ranges, strict=True)):
+                scaled = (values[rows] - low) / (high - low if high > low else 1.0)
+                # A gap counts as -e, since fmax passes over NaN.
+                key[rows] += np.sin(index + 1.0) * np.fmax(scaled, -np.e)
+
+        each(fill, row_blocks(len(key), len(self.columns)))
         return np.argsort(key)
 
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from mnar_core.arrays import Floats, cross_table
+from mnar_core.arrays import Floats, best_matched, cross_table
 from mnar_core.model import starts
+from mnar_core.model.acceleration import climb_in_leaps
 from mnar_core.model.laws.normal import NormalLaws, could_be_normal
 from mnar_core.model.mm import Run, Stopping, climb
 from mnar_core.model.parameters import Parameters
@@ -56,17 +56,24 @@ class Search:
         plan, best = self._simplify(screening, maker, best, progress.part(split, split))
         whole = Problem(plan, rows)
         progress(split)
+        finish = self._go_on if rows.is_exactly(sample) else self._start_afresh
+        return Outcome(whole, finish(whole, best, progress.part(split, 1)), len(runs), n_agreeing)
+
+    def _go_on(self, whole: Problem, best: Run, progress: Progress) -> Run:
+        stopping = replace(self.stopping, max_iter=max(1, self.stopping.max_iter - len(best.trace)))
         posterior, _ = whole.assign(best.parameters)
-        # On other rows the objective is another one, so its tuning and its trace start afresh.
-        exact = rows.is_exactly(sample)
-        history = best.trace if exact else []
-        previous = (
-            best.parameters if exact else whole.estimate(posterior, best.parameters, tune=True)
-        )
-        stopping = replace(self.stopping, max_iter=max(1, self.stopping.max_iter - len(history)))
-        (final,) = climb(whole, posterior, previous, stopping, progress.part(split, 1))
-        final = replace(final, trace=history + final.trace)
-        return Outcome(whole, final, len(runs), n_agreeing)
+        (final,) = climb(whole, posterior, best.parameters, stopping, progress)
+        return replace(final, trace=best.trace + final.trace)
+
+    def _start_afresh(self, whole: Problem, best: Run, progress: Progress) -> Run:
+        """On other rows the objective is another one, with its own tuning and its own trace."""
+        variant = self.plan.variant
+        if variant.values == "independent" and variant.gaps != "tree":
+            tuned = whole.estimate(whole.assign(best.parameters)[0], best.parameters, tune=True)
+            return climb_in_leaps(whole, tuned, self.stopping, progress)
+        posterior, _ = whole.assign(best.parameters)
+        tuned = whole.estimate(posterior, best.parameters, tune=True)
+        return climb(whole, posterior, tuned, self.stopping, progress)[0]
 
     def _screen(
         self, problem: Problem, maker: starts.Starts, progress: Progress
@@ -121,7 +128,6 @@ class Search:
         count = self.n_init if self.n_clusters > 1 else 1
         entries = self.n_clusters * max(problem.matrix.n_rows, problem.layout.size)
         if self.plan.variant.values == "copula":
-            # Its steps are dearer, and a cancellation waits for the step to end.
             entries *= int(problem.layout.is_continuous.sum()) ** 2 + 1
         batch = max(1, _BATCH_ENTRIES // entries)
         runs = []
@@ -155,5 +161,4 @@ def _highest(runs: list[Run]) -> list[Run]:
 def _agree(run: Run, other: Run) -> bool:
     n_clusters, n_rows = run.posterior.shape
     labels = run.posterior.argmax(axis=0), other.posterior.argmax(axis=0)
-    table = cross_table(*labels, (n_clusters, n_clusters))
-    return bool(table[linear_sum_assignment(-table)].sum() >= _AGREEMENT * n_rows)
+    return best_matched(cross_table(*labels, (n_clusters, n_clusters))) >= _AGREEMENT * n_rows

@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, median
 
 # An empty stretch is cut down to this share of the length that the values fill.
 _WIDEST_GAP = 0.3
 _MOST_CUTS = 20
 # Room beyond the extreme values for their kernels, as a share of the same length.
 _MARGIN = 0.25
+#: A rounding grid places each value at one of this many points from a node to the next.
+POINTS_A_NODE = 8
 
 
 @dataclass(frozen=True)
@@ -25,28 +28,32 @@ class TamedGrid:
     knots: Floats
     places: Floats
     size: int
+    rounds: bool = False
 
     @classmethod
     def covering(cls, values: Floats, typical: Floats, knee: float) -> "TamedGrid":
         """`typical` is a fair sample of the observed values. The size is left to the caller."""
-        distinct = np.unique(np.r_[typical, np.fmin.reduce(values), np.fmax.reduce(values)])
+        extremes = [np.fmin.reduce(values), np.fmax.reduce(values)]
+        distinct = np.unique(np.concatenate([typical, extremes]))
         if len(typical) == 0 or typical.min() == typical.max():
             typical = distinct
-        centre = float(np.median(typical))
+        centre = median(typical)
         # Ties at the median are left out, so that a mostly-zero column still has a spread.
-        spread = 1.4826 * float(np.median(np.abs(typical[typical != centre] - centre)))
+        spread = 1.4826 * median(np.abs(typical[typical != centre] - centre))
         spread = max(spread, 1e-100 * float(distinct[-1] - distinct[0]))
         tamed = _tame((distinct - centre) / spread, knee)
-        steps = np.diff(tamed)
+        steps = tamed[1:] - tamed[:-1]
         n_cuts = min(len(steps) // 10, _MOST_CUTS)
         filled = np.partition(steps, -n_cuts - 1)[: len(steps) - n_cuts].sum() or steps.sum()
-        cuts = np.flatnonzero(steps > _WIDEST_GAP * filled) if n_cuts else np.array([], dtype=int)
-        ends = np.unique(np.r_[0, cuts, cuts + 1, len(tamed) - 1])
-        lengths = np.diff(tamed[ends])
-        lengths[np.isin(ends[:-1], cuts)] = _WIDEST_GAP * filled
+        cuts = np.flatnonzero(steps > _WIDEST_GAP * filled).tolist() if n_cuts else []
+        ends = sorted({0, *cuts, *(cut + 1 for cut in cuts), len(tamed) - 1})
+        lengths = [
+            _WIDEST_GAP * filled if first in cuts else tamed[last] - tamed[first]
+            for first, last in pairwise(ends)
+        ]
         margin = min(_MARGIN * filled, 1.0)
-        knots = np.r_[tamed[0] - margin, tamed[ends], tamed[-1] + margin]
-        places = np.cumsum(np.r_[0, margin, lengths, margin])
+        knots = np.array([tamed[0] - margin, *tamed[ends], tamed[-1] + margin])
+        places = np.cumsum([0, margin, *lengths, margin])
         return cls(centre, spread, knee, knots, places / places[-1], size=2)
 
     @property
@@ -76,23 +83,41 @@ class TamedGrid:
 
     def locate(self, values: Floats) -> Floats:
         """Each value's position in nodes. One beyond the grid lies at its end."""
-        tamed = _tame((values - self.centre) / self.spread, self.knee)
-        return np.interp(tamed, self.knots, self.places * (self.size - 1 - 1e-9))
+        return self.points(values) / POINTS_A_NODE if self.rounds else self._place(values, 1)
+
+    def points(self, values: Floats) -> Floats:
+        """The whole number of the point nearest to each value, short of the last node."""
+        points = self._place(values, POINTS_A_NODE)
+        np.minimum(points, (self.size - 1) * POINTS_A_NODE - 1, out=points)
+        return np.rint(points, out=points)
 
     def interpolate(self, densities: Floats, values: Floats) -> Floats:
         """Densities at `values`, from those at the nodes. They are zero off the grid."""
         low, high = self._values(self.knots[[0, -1]])
-        positions, nodes = self.locate(values), np.arange(self.size)
+        positions, nodes = self._place(values, 1), np.arange(self.size)
         inside = np.column_stack([np.interp(positions, nodes, part) for part in densities.T])
         return inside * ((values >= low) & (values <= high))[:, None]
+
+    def _place(self, values: Floats, unit: int) -> Floats:
+        tamed = _tame((values - self.centre) / self.spread, self.knee)
+        last = unit * (self.size - 1 - 1e-9)
+        if len(self.knots) > 4:
+            return np.interp(tamed, self.knots, self.places * last)
+        # With no stretch cut, the places lie on one line, which is much quicker to follow.
+        tamed -= self.knots[0]
+        tamed *= last / (self.knots[-1] - self.knots[0])
+        return np.clip(tamed, 0, last, out=tamed)
 
     def _values(self, tamed: Floats) -> Floats:
         return self.centre + self.spread * _untame(tamed, self.knee)
 
 
 def _tame(standard: Floats, knee: float) -> Floats:
-    bulk = np.clip(standard, -knee, knee)
-    return bulk + np.copysign(np.log1p(np.abs(standard - bulk)), standard)
+    size = np.abs(standard)
+    bulk = np.minimum(size, knee)
+    size -= bulk
+    bulk += np.log1p(size, out=size)
+    return np.copysign(bulk, standard, out=bulk)
 
 
 def _untame(tamed: Floats, knee: float) -> Floats:

@@ -136,7 +136,9 @@ def _numbers(column: pd.Series, name: Hashable) -> Floats:
                 f"{quoted(column.iloc[words[0]])}. Correct it or leave the cell empty."
             )
         column = parsed
-    values: Floats = column.to_numpy(dtype=np.float64, na_value=np.nan)
+    # Asking for NaN in the gaps would scan, and may copy, a column that has them already.
+    gaps = {} if column.dtype == np.float64 else {"na_value": np.nan}
+    values: Floats = column.to_numpy(dtype=np.float64, **gaps)
     if max(np.fmax.reduce(values), -np.fmin.reduce(values)) > _LARGEST_VALUE:
         row = np.flatnonzero(np.abs(values) > _LARGEST_VALUE)[0]
         what = "an infinite value" if np.isinf(values[row]) else "a value too large to work with"

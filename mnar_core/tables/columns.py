@@ -1,6 +1,7 @@
 """One column of text: does it hold numbers, and which cells stand in the way?"""
 
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mnar_core.arrays import Floats, Ints, Mask
+from mnar_core.limits import MOST_LEVELS
 from mnar_core.tables import spellings
 from mnar_core.tables.numbers import Readings, mask, plain_numbers
 
@@ -24,22 +26,49 @@ def as_cells(column: pd.Series) -> pa.ChunkedArray:
     )
 
 
+def has_spaces(cells: pa.ChunkedArray) -> bool:
+    """False only if no cell holds white space. Their bytes tell sooner than the cells do."""
+    return any(data.min() <= ord(" ") for data in _bytes_of(cells))
+
+
+def _bytes_of(cells: pa.ChunkedArray) -> Iterator[np.ndarray]:
+    """Those behind the cells, which may be more than a slice of them holds."""
+    buffers = (chunk.buffers()[2] for chunk in cells.chunks)
+    return (np.frombuffer(data, np.uint8) for data in buffers if data)
+
+
+def _with_nulls(cells: pa.Array, gaps: set[str]) -> pa.Array:
+    """The same bytes, with the gaps marked as null."""
+    if len(gaps) > 1:
+        filled = pc.invert(pc.is_in(cells, pa.array(gaps, cells.type)))
+    else:
+        filled = pc.greater(pc.binary_length(cells), 0)
+    if cells.offset or filled.offset:
+        return pc.if_else(filled, cells, None)
+    return pa.Array.from_buffers(
+        cells.type, len(cells), [filled.buffers()[1], *cells.buffers()[1:]]
+    )
+
+
 def as_plain_numbers(cells: pa.ChunkedArray) -> tuple[Floats, set[str]] | None:
     """The column and its spellings of a gap, if it can be read the quick way: as numbers with
     a decimal point, of which some could not be thousands."""
     sample = cells[:_SAMPLE].combine_chunks()
     gaps = {"", *(text for text in sample.unique().to_pylist() if text.lower() in spellings.GAPS)}
-    is_gap = pc.equal(pc.binary_length(cells), 0)
-    if len(gaps) > 1:
-        is_gap = pc.is_in(cells, pa.array(gaps, pa.large_string()))
-    numbers = plain_numbers(pc.if_else(is_gap, None, cells))
+    if plain_numbers(pa.chunked_array([_with_nulls(sample, gaps)])) is None:
+        return None
+    numbers = plain_numbers(pa.chunked_array([_with_nulls(part, gaps) for part in cells.chunks]))
     if numbers is None or np.isinf(numbers).any() or np.isnan(numbers).all():
         return None
-    if is_whole(numbers):
-        dotted = pc.any(pc.match_substring(cells, ".")).as_py()
-        if not dotted:
-            return None if _is_identifier(cells, numbers) else (numbers, gaps - {""})
-    return (numbers, gaps - {""}) if has_sure_point(sample) else None
+    if has_sure_point(sample):
+        return numbers, gaps - {""}
+    if is_whole(numbers) and not (_has_point(cells) or _is_identifier(cells, numbers)):
+        return numbers, gaps - {""}
+    return None
+
+
+def _has_point(cells: pa.ChunkedArray) -> bool:
+    return any((data == ord(".")).any() for data in _bytes_of(cells))
 
 
 def has_sure_point(sample: pa.Array | pa.ChunkedArray) -> bool:
@@ -48,9 +77,7 @@ def has_sure_point(sample: pa.Array | pa.ChunkedArray) -> bool:
 
 
 def is_whole(numbers: Floats) -> bool:
-    return not (np.mod(numbers[:50], 1) > 0).any() and not (np.rint(numbers) - numbers).any(
-        where=~np.isnan(numbers)
-    )
+    return not any((np.floor(part) < part).any() for part in (numbers[:50], numbers))
 
 
 def _is_identifier(cells: pa.Array | pa.ChunkedArray, numbers: Floats) -> bool:
@@ -66,14 +93,15 @@ class TextColumn:
     def __init__(
         self, cells: pa.ChunkedArray, stored: Floats | None, codes: Collection[str]
     ) -> None:
-        cleaned = pc.utf8_trim(pc.utf8_trim_whitespace(cells), "\u200b")
         if stored is not None:
             # Numbers that a spreadsheet stores as such are not open to interpretation.
-            self._stored_texts = cleaned
-            cleaned = pc.if_else(np.isnan(stored), cleaned, "")
-        encoded = cleaned.combine_chunks().dictionary_encode()
+            self._stored_texts = cells
+            cells = pc.if_else(np.isnan(stored), cells, "")
+        typed = cells.dictionary_encode().combine_chunks()
+        cleaned = pc.utf8_trim(pc.utf8_trim_whitespace(typed.dictionary), "\u200b")
+        encoded = cleaned.dictionary_encode()
         self.stored = stored
-        self.index: Ints = np.asarray(encoded.indices)
+        self.index: Ints = np.asarray(encoded.indices.take(typed.indices))
         # Spreadsheets wrap text in ="…", or put ' before it, to keep it from being interpreted.
         texts = pc.replace_substring_regex(
             encoded.dictionary, r"""^="(.*)"$|^'([=+@-].*)""", r"\1\2"
@@ -140,6 +168,14 @@ class TextColumn:
         return (
             values if self.stored is None else np.where(np.isnan(self.stored), values, self.stored)
         )
+
+    def word_counts(self, gaps: Mask) -> Counter[str]:
+        """Empty for more words than a category can have."""
+        counts: Counter[str] = Counter()
+        if np.count_nonzero(~gaps) <= MOST_LEVELS:
+            for text, count in zip(self.texts.filter(~gaps), self.counts[~gaps], strict=True):
+                counts[text.as_py()] += int(count)
+        return counts
 
     def words(self, gaps: Mask) -> pd.Series:
         texts = pc.if_else(gaps, None, self.texts).take(self.index)

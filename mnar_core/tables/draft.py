@@ -6,13 +6,15 @@ from typing import Any
 import pandas as pd
 
 from mnar_core.arrays import Floats, Ints
+from mnar_core.progress import Progress
 from mnar_core.tables.table import ReadOptions
 
 
 class Log:
-    """The options in force, and the decisions taken so far."""
+    """The options in force, the decisions taken so far, and how far the reading has come."""
 
-    def __init__(self, options: ReadOptions) -> None:
+    def __init__(self, options: ReadOptions, progress: Progress) -> None:
+        self.progress = progress
         self.options = self.detected = options
         self.notes: list[str] = []
         self.warnings: list[str] = []

@@ -10,6 +10,7 @@ from pandas.api import types
 
 from mnar_core.arrays import Floats, Mask
 from mnar_core.errors import AmbiguousFile, InputError
+from mnar_core.progress import checkpoint
 from mnar_core.tables import spellings
 from mnar_core.tables.columns import TextColumn, as_cells, as_plain_numbers, is_whole
 from mnar_core.tables.draft import Draft, Log
@@ -42,15 +43,16 @@ class _Interpreter:
         # Each spelling of a gap, and the columns where it was found.
         self.blanked: dict[str, list[str]] = defaultdict(list)
         self.limits: dict[str, int] = {}
-        cells = {name: as_cells(draft.original[name]) for name in names if name not in draft.typed}
-        for name, quick in zip(cells, each(self._quickly, list(cells.values())), strict=True):
-            if quick is None:
-                stored = draft.stored_numbers.get(name)
-                self.text[name] = TextColumn(cells[name], stored, self._codes(name))
+        untyped = [name for name in names if name not in draft.typed]
+        cells = [(name, as_cells(draft.original[name])) for name in untyped]
+        for name, column in zip(untyped, each(self._first_reading, cells), strict=True):
+            if isinstance(column, TextColumn):
+                self.text[name] = column
                 continue
-            self.plain[name] = quick[0]
-            for spelling in sorted(quick[1]):
+            self.plain[name], gaps = column
+            for spelling in sorted(gaps):
                 self.blanked[spelling].append(name)
+        log.progress(0.85)
         numeric = [n for n, c in self.text.items() if c.holds_numbers or n in self.options.numeric]
         if any(self.text[name].readings.is_limit.any() for name in numeric):
             numeric += [name for name, column in self.text.items() if column.only_limits]
@@ -59,8 +61,12 @@ class _Interpreter:
     def _codes(self, name: str) -> tuple[str, ...]:
         return (*self.options.missing_everywhere, *self.options.missing.get(name, ()))
 
-    def _quickly(self, cells: pa.ChunkedArray) -> tuple[Floats, set[str]] | None:
-        return None if self.options.decimal == "," else as_plain_numbers(cells)
+    def _first_reading(
+        self, column: tuple[str, pa.ChunkedArray]
+    ) -> tuple[Floats, set[str]] | TextColumn:
+        name, cells = column
+        plain = None if self.options.decimal == "," else as_plain_numbers(cells)
+        return plain or TextColumn(cells, self.draft.stored_numbers.get(name), self._codes(name))
 
     def columns(self) -> dict[str, pd.Series]:
         mark = self._file_mark()
@@ -68,11 +74,11 @@ class _Interpreter:
         among_numbers = set(self.blanked)
         columns = {}
         for name in self.names:
+            checkpoint()
             if name in numbers:
                 column = _narrowed(numbers[name])
             elif name in self.text:
-                words = self.text[name].words(self._word_gaps(name, among_numbers))
-                column = self._one_spelling(name, words)
+                column = self._words(name, self._word_gaps(name, among_numbers))
             else:
                 column = self._without_infinities(name, self.draft.typed[name])
             columns[name] = self._without_codes(name, column)
@@ -95,6 +101,7 @@ class _Interpreter:
         return mark
 
     def _numbers(self, name: str, file_mark: str | None) -> Floats:
+        checkpoint()
         column = self.numeric[name]
         readings = column.readings
         mark = self.options.decimal or _own_mark(readings) or file_mark
@@ -159,8 +166,9 @@ class _Interpreter:
             )
         return gaps
 
-    def _one_spelling(self, name: str, column: pd.Series) -> pd.Series:
-        if variants := variant_spellings(column, self.options.keep):
+    def _words(self, name: str, gaps: Mask) -> pd.Series:
+        column = self.text[name].words(gaps)
+        if variants := variant_spellings(self.text[name].word_counts(gaps), self.options.keep):
             pairs = (f"{quoted(rare)} as {quoted(usual)}" for rare, usual in variants.items())
             self.log.warn(f"In {quoted(name)}, spellings were merged, reading {listed(pairs)}.")
             return column.replace(variants)

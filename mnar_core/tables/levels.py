@@ -1,11 +1,7 @@
 """Spellings of one category, such as "Yes", "yes" and "yes."."""
 
 import unicodedata
-from collections.abc import Collection
-
-import pandas as pd
-
-from mnar_core.limits import MOST_LEVELS
+from collections.abc import Collection, Mapping
 
 
 def folded(text: str) -> str:
@@ -15,15 +11,13 @@ def folded(text: str) -> str:
     return plain if len(plain) < 3 and plain.lower() != "no" else plain.casefold()
 
 
-def variant_spellings(column: pd.Series, keep: Collection[str]) -> dict[str, str]:
+def variant_spellings(counts: Mapping[str, int], keep: Collection[str]) -> dict[str, str]:
     """Each rarer spelling, and the commonest one that it stands for."""
-    if column.iloc[: 10 * MOST_LEVELS].nunique() > MOST_LEVELS:
-        return {}
-    counts = column.value_counts()
     # Identifiers and free text are not categories.
-    if len(counts) > min(MOST_LEVELS, max(3, counts.sum() / 2)):
+    if len(counts) > max(3, sum(counts.values()) / 2):
         return {}
     commonest: dict[str, str] = {}
-    for text in sorted(counts.index, key=lambda text: (-counts[text], text)):
+    texts = sorted(counts, key=lambda text: (-counts[text], text))
+    for text in texts:
         commonest.setdefault(folded(text), text)
-    return {t: commonest[folded(t)] for t in counts.index if t not in (commonest[folded(t)], *keep)}
+    return {t: commonest[folded(t)] for t in texts if t not in (commonest[folded(t)], *keep)}

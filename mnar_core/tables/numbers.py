@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mnar_core.arrays import Floats, Mask
+from mnar_core.progress import checkpoint
 from mnar_core.tables import spellings
 
 OTHER_MARK = {".": ",", ",": "."}
@@ -21,7 +22,6 @@ def mask(condition: pa.Array | pa.ChunkedArray) -> Mask:
 def plain_numbers(cells: pa.ChunkedArray) -> Floats | None:
     """The quick way, if every cell is null or written as a program would write it."""
     try:
-        pc.cast(cells[:20], pa.float64())
         return np.asarray(pc.cast(cells, pa.float64()).to_numpy(), dtype=float)
     except pa.ArrowInvalid:
         return None
@@ -48,6 +48,7 @@ class Readings:
     def _bare(self) -> pa.Array:
         bare = pc.replace_substring_regex(self._normalised, spellings.LIMIT_SIGN, "")
         for pattern, replacement in spellings.UNDRESSINGS:
+            checkpoint()
             bare = pc.replace_substring_regex(bare, pattern, replacement)
         # A unit is dropped only from a measurement that has the same one throughout.
         units = pc.extract_regex(bare, f"[0-9](?P<unit>{_UNIT})").drop_null()
@@ -84,6 +85,7 @@ class Readings:
         return np.where(np.isnan(preferred), self.by_mark[OTHER_MARK[mark]], preferred)
 
     def _read(self, mark: str) -> Floats:
+        checkpoint()
         fits = pc.match_substring_regex(self._bare, spellings.number_pattern(mark))
         digits = pc.if_else(fits, self._bare, None)
         digits = pc.replace_substring_regex(digits, f"[{OTHER_MARK[mark]} '+]", "")

@@ -7,6 +7,7 @@ from typing import IO, Any
 
 from mnar_core import limits
 from mnar_core.errors import InputError
+from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.codes import suspect_codes
 from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.formats.packing import unpack
@@ -91,13 +92,17 @@ def load_source(file: File) -> Source:
         raise InputError(f"Cannot open {quoted(path)}: {error.strerror}.") from None
 
 
-def read_source(source: Source, options: ReadOptions | None = None) -> Table:
+def read_source(
+    source: Source, options: ReadOptions | None = None, progress: ProgressCallback | None = None
+) -> Table:
     options = options or ReadOptions()
     _check(options)
     limits.check_bytes(len(source.content))
-    log = Log(options)
+    log = Log(options, Progress(progress))
     draft = _read_cells(source.content, log)
+    log.progress(0.65)
     frame = interpret(draft, log)
+    log.progress(0.95)
     suspects = suspect_codes(frame)
     for name, codes in draft.labelled_codes.items():
         if remaining := [code for code in codes if (frame[name] == code).any()]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from mnar_core.progress import checkpoint
 from mnar_core.tables.spellings import DATE_OR_TIME
 from mnar_core.wording import counted
 
@@ -43,6 +44,7 @@ def propose_roles(frame: pd.DataFrame) -> dict[str, Proposal]:
 
 
 def _propose(name: str, column: pd.Series) -> Proposal:
+    checkpoint()
     present = column.dropna()
     if present.empty:
         return Proposal(Role.CARRIED, "Every cell is empty.")

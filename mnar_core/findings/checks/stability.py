@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
-from mnar_core.arrays import Floats, Ints, cross_table
+from mnar_core.arrays import Floats, Ints, cross_table, matching
 from mnar_core.findings.checks.verdict import Remedy, Verdict
-from mnar_core.findings.refitting import Refitter, matching
+from mnar_core.findings.refitting import Refitter
 from mnar_core.findings.summary import Findings
 from mnar_core.progress import Progress
 from mnar_core.wording import listed

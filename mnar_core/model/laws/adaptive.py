@@ -49,6 +49,7 @@ class ColumnFacts:
     chosen: Floats  # (continuous,): the user's bandwidths in own units, or NaN
     multiplier: float
     is_multiplied: bool  # the user gave a multiplier, even of 1
+    smooths_logs: bool  # as the paper does, which makes the ascent exact
     is_normal: Mask  # (continuous,): given a normal law rather than a kernel estimate
 
 
@@ -62,6 +63,7 @@ class AdaptiveLaws:
         size = self.grids[0].size if self.grids else 2
         self.node_cells = layout.bounds[:-1][layout.is_continuous][:, None] + np.arange(size)
         self.widths = np.array([grid.widths for grid in self.grids]).reshape(-1, size)
+        self._log_widths = np.log(self.widths)
         self.n_rows = float(totals[: layout.bounds[1]].sum())
         self.importance = facts.importance[layout.owners]
 
@@ -90,10 +92,15 @@ class AdaptiveLaws:
 
     def fit(self, counts: Floats, bandwidths: Floats) -> tuple[Floats, Floats]:
         decay = decay_of(bandwidths, self.node_cells.shape[1])
-        logs = np.log(np.maximum(self._masses(counts, decay), 1e-20))
+        logs = self._masses(counts, decay)
+        np.log(np.maximum(logs, 1e-20, out=logs), out=logs)
         penalty = ((logs - self._log_prior) @ self._prior_weights).sum(axis=1)
-        logs[..., self.node_cells] = self._scores(self._on_nodes(logs), decay)
-        return logs * self.importance, penalty
+        on_nodes = self._on_nodes(logs)
+        if self.facts.smooths_logs:
+            on_nodes = smooth(on_nodes, decay)
+        logs[..., self.node_cells] = on_nodes - self._log_widths
+        logs *= self.importance
+        return logs, penalty
 
     def standardised_means(self, counts: Floats) -> Floats:
         moments = Moments.of(self._on_nodes(counts))
@@ -116,13 +123,11 @@ class AdaptiveLaws:
     def _masses(self, counts: Floats, decay: Floats) -> Floats:
         smoothed = counts.copy()
         smoothed[..., self.node_cells] = self._smoothed(self._on_nodes(counts), decay)
-        return self.layout.shares(smoothed + _PRIOR_ROWS * self._prior)
+        smoothed += _PRIOR_ROWS * self._prior
+        return self.layout.shares(smoothed)
 
     def _smoothed(self, counts: Floats, decay: Floats) -> Floats:
         return smooth(counts, decay)
-
-    def _scores(self, log_masses: Floats, decay: Floats) -> Floats:
-        return smooth(log_masses, decay) - np.log(self.widths)
 
     def _on_nodes(self, by_cell: Floats) -> Floats:
         return np.take(by_cell, self.node_cells, axis=-1)
@@ -135,13 +140,19 @@ def smooth(values: Floats, decay: Floats) -> Floats:
     """Diffuse along the last axis, with reflecting ends. The operator is symmetric and keeps
     sums, so using it on counts and again on logarithms leaves the ascent exact."""
     basis = _cosines(values.shape[-1])
-    spectrum = (values.reshape(-1, len(basis)) @ basis.T).reshape(values.shape) * decay
+    spectrum = (values.reshape(-1, len(basis)) @ basis.T).reshape(values.shape)
+    spectrum *= decay
     return (spectrum.reshape(-1, len(basis)) @ basis).reshape(values.shape)
 
 
 def decay_of(variance: Floats, size: int) -> Floats:
-    rates = np.cos(np.pi * np.arange(size) / size) - 1
-    return np.exp(np.maximum(variance[..., None] * rates, -100))
+    decay = variance[..., None] * _decay_rates(size)
+    return np.exp(np.maximum(decay, -100, out=decay), out=decay)
+
+
+@cache
+def _decay_rates(size: int) -> Floats:
+    return np.cos(np.pi * np.arange(size) / size) - 1
 
 
 @cache

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from mnar_core.arrays import Floats, Ints
+from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.model.cells import CellLayout
+from mnar_core.progress import checkpoint
 
 # Bounds the arrays of one block of rows.
-_BLOCK_ENTRIES = 2_000_000
+_BLOCK_ENTRIES = 300_000
+_MOST_SWEPT = 12
 
 
 def normal_scores_of(masses: Floats) -> Floats:
@@ -24,8 +26,10 @@ class _Block:
     """Rows that lack equally many continuous values."""
 
     rows: Ints
-    positions: Floats  # (rows, variables), in nodes
-    patterns: Ints  # (patterns, gaps): which variables are missing
+    below: Ints  # (rows, variables): the node under each value, or a spare one for a gap
+    above_share: Floats  # (rows, variables)
+    gaps: Ints  # (gaps, rows): their places in an array of rows by variables
+    pairs: Ints  # (gaps, gaps, patterns): their places in an array of variables by variables
     pattern_of_row: Ints
 
 
@@ -34,7 +38,7 @@ class _Conditional:
     """The normal scores of a block given what is observed. Arrays lead with the groups."""
 
     filled: Floats  # (groups, rows, variables)
-    leftover: Floats  # (groups, patterns, gaps, gaps): the covariance of the missing scores
+    leftover: Floats  # (groups, gaps, gaps, patterns): the covariance of the missing scores
     log_ratio: Floats  # (groups, rows): the joint density over the product of its margins
 
 
@@ -44,6 +48,7 @@ class CopulaRows:
     def __init__(self, layout: CellLayout, columns: Sequence[Floats]) -> None:
         pairs = zip(layout.grids, columns, strict=True)
         self._positions = np.column_stack([grid.locate(values) for grid, values in pairs if grid])
+        self._n_nodes = layout.tamed_grids[0].size
         self._blocks: dict[int, list[_Block]] = {}
 
     def fit(self, members: Floats, node_scores: Floats, previous: Floats | None) -> Floats:
@@ -53,15 +58,14 @@ class CopulaRows:
             previous = np.tile(np.eye(d), (n_starts, n_clusters, 1, 1))
         weights = members.reshape(n_starts * n_clusters, -1)
         scatter: Floats = np.zeros((len(weights), d, d))
+        groups = d * d * np.arange(len(weights))[:, None]
         for block, given in self._conditionals(node_scores, previous):
             share = weights[:, block.rows]
             scatter += (given.filled * share[..., None]).swapaxes(1, 2) @ given.filled
-            entries = (block.patterns[:, :, None] * d + block.patterns[:, None, :]).ravel()
-            for group, leftover in enumerate(given.leftover if entries.size else ()):
-                mass = np.bincount(block.pattern_of_row, share[group])[:, None, None]
-                scatter[group] += np.bincount(entries, (mass * leftover).ravel(), d * d).reshape(
-                    d, d
-                )
+            firsts = np.flatnonzero(np.diff(block.pattern_of_row, prepend=-1))
+            spread = given.leftover * np.add.reduceat(share, firsts, axis=1)[:, None, None]
+            places = (groups + block.pairs.ravel()).ravel()
+            scatter += np.bincount(places, spread.ravel(), scatter.size).reshape(scatter.shape)
         scatter = scatter.reshape(previous.shape)
         sizes = members.sum(axis=2)[..., None, None]
         # Towards the pooled covariance, and that towards independence, by rows in step with d.
@@ -80,16 +84,16 @@ class CopulaRows:
     def _conditionals(
         self, node_scores: Floats, covariances: Floats
     ) -> Iterator[tuple[_Block, _Conditional]]:
-        d, size = node_scores.shape[2:]
-        covariances, node_scores = covariances.reshape(-1, d, d), node_scores.reshape(-1, d * size)
+        d = node_scores.shape[2]
+        covariances = covariances.reshape(-1, d, d)
         precisions, log_dets = np.linalg.inv(covariances), np.linalg.slogdet(covariances)[1]
+        nodes = np.pad(node_scores.reshape(len(covariances), -1), ((0, 0), (0, 2)))
+        slopes = np.diff(nodes)
         for block in self._blocks_for(len(covariances)):
-            observed = ~np.isnan(block.positions)
-            whole, share = np.divmod(np.nan_to_num(block.positions), 1)
-            below = whole.astype(int) + size * np.arange(d)
-            scores = (
-                node_scores[:, below] * (1 - share) + node_scores[:, below + 1] * share
-            ) * observed
+            checkpoint()
+            scores = slopes.take(block.below, axis=1)
+            scores *= block.above_share
+            scores += nodes.take(block.below, axis=1)
             yield block, _condition(block, scores, precisions, log_dets)
 
     def _blocks_for(self, n_groups: int) -> list[_Block]:
@@ -106,25 +110,47 @@ class CopulaRows:
             alike = order[counts[order] == count]
             step = max(1, _BLOCK_ENTRIES // (n_groups * max(d, count**2)))
             for rows in np.split(alike, range(step, len(alike), step)):
-                is_new = np.r_[True, (missing[rows[1:]] != missing[rows[:-1]]).any(axis=1)]
-                patterns = np.nonzero(missing[rows[is_new]])[1].reshape(is_new.sum(), count)
-                yield _Block(rows, self._positions[rows], patterns, np.cumsum(is_new) - 1)
+                checkpoint()
+                yield self._block(rows, missing[rows])
+
+    def _block(self, rows: Ints, missing: Mask) -> _Block:
+        d = missing.shape[1]
+        positions = np.fmin(self._positions[rows] + self._n_nodes * np.arange(d), self._n_nodes * d)
+        below = positions.astype(np.intp)
+        is_new = np.r_[True, (missing[1:] != missing[:-1]).any(axis=1)]
+        gaps = np.ascontiguousarray(np.flatnonzero(missing).reshape(len(rows), -1).T)
+        patterns = gaps[:, is_new] % d
+        pairs = np.ascontiguousarray(patterns[:, None] * d + patterns)
+        return _Block(rows, below, positions - below, gaps, pairs, np.cumsum(is_new) - 1)
 
 
 def _condition(block: _Block, scores: Floats, precisions: Floats, log_dets: Floats) -> _Conditional:
     """Works from the missing block of the precision, which is smaller than the observed one."""
-    pulls = scores @ precisions
-    exponent = np.einsum("grd,grd->gr", pulls - scores, scores) + log_dets[:, None]
-    among_gaps = precisions[:, block.patterns[:, :, None], block.patterns[:, None, :]]
-    leftover = np.linalg.inv(among_gaps)
-    if block.patterns.size:
-        gaps = (
-            slice(None),
-            np.arange(len(block.rows))[:, None],
-            block.patterns[block.pattern_of_row],
-        )
-        shift = np.einsum("grab,grb->gra", leftover[:, block.pattern_of_row], pulls[gaps])
-        exponent += np.linalg.slogdet(among_gaps)[1][:, block.pattern_of_row]
-        exponent -= np.einsum("gra,gra->gr", shift, pulls[gaps])
-        scores[gaps] = -shift
+    n_groups, pulls = len(scores), scores @ precisions
+    on_gaps = pulls.reshape(n_groups, -1).take(block.gaps, axis=1)
+    pulls -= scores
+    exponent = np.einsum("grd,grd->gr", pulls, scores) + log_dets[:, None]
+    leftover, gap_log_dets = _inverted(precisions.reshape(n_groups, -1).take(block.pairs, axis=1))
+    shift = np.einsum("gabr,gbr->gar", leftover.take(block.pattern_of_row, axis=3), on_gaps)
+    exponent += gap_log_dets[:, block.pattern_of_row] - np.einsum("gar,gar->gr", shift, on_gaps)
+    scores.reshape(n_groups, -1)[:, block.gaps] = -shift
     return _Conditional(scores, leftover, -exponent / 2)
+
+
+def _inverted(matrices: Floats) -> tuple[Floats, Floats]:
+    """The inverses and log-determinants of positive definite (groups, m, m, patterns). Small
+    ones are swept in place, all at once, since a call to LAPACK costs more than their sums."""
+    size = matrices.shape[1]
+    if size > _MOST_SWEPT:
+        stacked = np.moveaxis(matrices, 3, 1)
+        return np.moveaxis(np.linalg.inv(stacked), 1, 3), np.linalg.slogdet(stacked)[1]
+    log_dets = np.zeros((len(matrices), matrices.shape[3]))
+    for at in range(size):
+        pivot, column = matrices[:, at, at].copy(), matrices[:, :, at].copy()
+        matrices[:, :, at] = 0
+        matrices[:, at, at] = 1
+        row = matrices[:, at] / pivot[:, None]
+        matrices -= column[:, :, None] * row[:, None]
+        matrices[:, at] = row
+        log_dets += np.log(pivot)
+    return matrices, log_dets

@@ -53,7 +53,10 @@ class NormalLaws(AdaptiveLaws):
         self.drop_prior(self._cells)
 
     def fit(self, counts: Floats, bandwidths: Floats) -> tuple[Floats, Floats]:
-        table, penalty = super().fit(counts, bandwidths)
+        if len(self._which) < len(self.layout.variables):
+            table, penalty = super().fit(counts, bandwidths)
+        else:
+            table, penalty = np.zeros_like(counts), np.zeros(len(counts))
         curves, importance = self._curves(counts, bandwidths), self.importance[self._cells]
         table[..., self._cells] = importance * self._log_densities(curves)
         ratio = curves.prior_variance / curves.variance
@@ -78,7 +81,7 @@ class NormalLaws(AdaptiveLaws):
         return bool((special.chdtrc(2 * counts.shape[1], statistic) > _TEST_LEVEL).all())
 
     def _curves(self, counts: Floats, bandwidths: Floats) -> _Curves:
-        counts = counts[..., self._cells]
+        counts = counts.take(self._cells, axis=-1)
         rows = counts.sum(axis=-1)
         mean = (counts * self._values).sum(axis=-1) / np.maximum(rows, 1e-200)
         deviations = self._values - mean[..., None]

@@ -33,9 +33,6 @@ class ShiftedLaws(AdaptiveLaws):
         masses = shape[below] * (1 - share) + shape[below + 1] * share
         return masses * (moments.rows / masses.sum(axis=-1))[..., None]
 
-    def _scores(self, log_masses: Floats, decay: Floats) -> Floats:
-        return log_masses - np.log(self.widths)
-
     def _shape(self, pooled: Floats, scale: Floats) -> Floats:
         scale = scale.mean(axis=1)
         rule = self.facts.multiplier * self.n_rows**-0.2

@@ -1,7 +1,7 @@
 """The rows under the header: mend uneven ones, and drop what is not data."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -13,13 +13,14 @@ import pyarrow.compute as pc
 from mnar_core import limits
 from mnar_core.arrays import Ints, Mask
 from mnar_core.errors import InputError
+from mnar_core.tables.columns import has_spaces
 from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.formats.header import COMMENT, Row, Top, column_names
 from mnar_core.tables.spellings import is_number, is_word
 from mnar_core.threads import each
 from mnar_core.wording import counted, listed, quoted
 
-_CHUNK_CELLS = 500_000
+_CHUNK_CELLS = 200_000
 _MOST_FOOTER_ROWS = 30
 _SUMMARY = re.compile(
     r"(grand |sub)?totals?|sum|summe|gesamt|totale|totaal|mean|average|avg|median|mittelwert|"
@@ -45,12 +46,14 @@ class Body:
         return [column[at].as_py().strip() for column in self.columns]
 
 
-def gather(rows: Iterable[tuple[int, Row]], top: Top) -> Body:
-    """Rows of any width as columns. One more column takes remarks typed beside the table."""
+def gather(rows: Iterable[tuple[int, Row]], top: Top, reached: Callable[[int], None]) -> Body:
+    """Rows of any width as columns. One more column takes remarks typed beside the table.
+    `reached` is told the line now and then."""
     width, rows = top.width, iter(rows)
     chunks: list[list[pa.Array]] = [[] for _ in range(width + 1)]
     lines, widths, mended = [], [], []
     while batch := list(islice(rows, max(1, _CHUNK_CELLS // width))):
+        reached(batch[0][0])
         even = []
         for line, row in batch:
             if len(row) > width and (fitted := _without_spare_blanks(row, width)):
@@ -83,13 +86,13 @@ def tidy(body: Body, top: Top, log: Log) -> tuple[Draft, list[int]]:
     keep: Mask = np.ones(len(empty), dtype=np.bool_)
     keep[_footer_start(body, empty, top, log) :] = False
     _drop_comments_and_headers(body, keep, top, log)
-    _drop_empty_rows(body, keep, blank, top, log)
+    _drop_empty_rows(body, keep, blank, empty, top, log)
     if not keep.any():
         raise InputError("The file has a header but no rows of data.")
     _report_uneven_rows(body, keep, top, log)
 
     header = [*(top.header or []), *[""] * len(body.columns)][: len(body.columns)]
-    used: Mask = np.logical_or.reduce(~blank & keep, axis=1)
+    used = np.array([(keep & ~cells).any() for cells in blank])
     kept = [at for at, name in enumerate(header) if name.strip() or used[at]]
     if top.header is None:
         # With no header to go by, an empty column between two others is still a column.
@@ -98,7 +101,9 @@ def tidy(body: Body, top: Top, log: Log) -> tuple[Draft, list[int]]:
         raise InputError("The file holds no table: every cell is empty.")
     if dropped := top.width - sum(at < top.width for at in kept):
         log.note(f"Left out {counted(dropped, 'empty column')} with no name.")
-    columns = [body.columns[at] if keep.all() else body.columns[at].filter(keep) for at in kept]
+    columns = [body.columns[at] for at in kept]
+    if not keep.all():
+        columns = each(lambda column: column.filter(keep), columns)
     names = [header[at] for at in kept]
     has_row_names = top.header is not None and _are_row_names(names, columns[0])
     if has_row_names:
@@ -118,9 +123,8 @@ def _first_to_last(flags: Mask) -> Mask:
 
 
 def _is_blank(column: pa.ChunkedArray) -> Mask:
-    return np.asarray(
-        pc.or_(pc.equal(pc.binary_length(column), 0), pc.ascii_is_space(column)), dtype=bool
-    )
+    blank = np.asarray(pc.binary_length(column)) == 0
+    return blank | np.asarray(pc.ascii_is_space(column)) if has_spaces(column) else blank
 
 
 def _are_row_names(names: Row, first: pa.ChunkedArray) -> bool:
@@ -194,17 +198,16 @@ def _drop_comments_and_headers(body: Body, keep: Mask, top: Top, log: Log) -> No
             log.note(f"Left out {counted(len(rows), what)}, on {_lines(body.lines[rows])}.")
 
 
-def _drop_empty_rows(body: Body, keep: Mask, blank: Mask, top: Top, log: Log) -> None:
+def _drop_empty_rows(body: Body, keep: Mask, blank: Mask, empty: Mask, top: Top, log: Log) -> None:
     """An empty row inside the table may be a case with no value, which tells this model
     something. It cannot be one if some column is filled in every other row."""
-    empty = blank.all(axis=0)
     if not empty.any():
         return
     data = keep & ~empty
     possible = keep & empty & _first_to_last(data) & ((body.widths >= top.width) | (top.width == 1))
     are_cases = log.options.keep_empty_rows
     if are_cases is None and possible.any():
-        are_cases = bool(blank[:, data].any(axis=1).all()) or top.width == 1
+        are_cases = all((cells & data).any() for cells in blank) or top.width == 1
         log.decide(keep_empty_rows=are_cases)
     dropped = keep & empty & ~(possible & bool(are_cases))
     keep &= ~dropped

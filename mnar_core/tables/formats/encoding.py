@@ -4,6 +4,8 @@ import codecs
 import re
 
 import charset_normalizer
+import numpy as np
+import pyarrow as pa
 
 from mnar_core.errors import InputError
 from mnar_core.tables.draft import Log
@@ -22,15 +24,12 @@ _WESTERN = re.compile("[À-ÖØ-öø-ÿŒœŠš°µ²³€£¥±×§©®«»–�
 
 
 def to_utf8(content: bytes, log: Log) -> bytes:
-    """UTF-8 with no byte-order mark and with plain line feeds."""
-    encoding = log.options.encoding or _detect(content, log)
+    """UTF-8 with no byte-order mark, and a line feed at each line's end."""
+    is_utf8 = _is_utf8(content)
+    encoding = log.options.encoding or _detect(content, is_utf8, log)
     try:
-        if not (encoding == "utf-8" and content.isascii()):
-            content = (
-                _decode(content, encoding, mend=not log.options.encoding)
-                .replace("\ufeff", "")
-                .encode()
-            )
+        if not (encoding == "utf-8" and is_utf8):
+            content = _decode(content, encoding, mend=not log.options.encoding).encode()
     except LookupError:
         raise InputError(f"There is no encoding named {encoding!r}. Try 'utf-8'.") from None
     except UnicodeError:
@@ -42,9 +41,23 @@ def to_utf8(content: bytes, log: Log) -> bytes:
     if len(re.findall(rb"[\x00-\x08\x0e-\x1b]", head)) > len(head) / 100:
         raise foreign("a binary file of an unknown kind")
     content = content.replace(b"\x00", b"")
-    if b"\r" in content:
+    if b"\xef" in content:
+        content = content.replace(codecs.BOM_UTF8, b"")
+    # Windows's line ends are left, since every parser takes them and a copy is slow.
+    if re.search(rb"\r[^\n]", head):
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content
+
+
+def _is_utf8(content: bytes) -> bool:
+    """Without the copy that decoding makes."""
+    ends = pa.py_buffer(np.array([0, len(content)], dtype=np.int64))
+    text = pa.LargeStringArray.from_buffers(1, ends, pa.py_buffer(content))
+    try:
+        text.validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
 
 
 def _decode(content: bytes, encoding: str, mend: bool) -> str:
@@ -61,7 +74,7 @@ def _decode(content: bytes, encoding: str, mend: bool) -> str:
     )
 
 
-def _detect(content: bytes, log: Log) -> str:
+def _detect(content: bytes, is_utf8: bool, log: Log) -> str:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
@@ -70,7 +83,7 @@ def _detect(content: bytes, log: Log) -> str:
     if max(even, odd) > len(head) / 5 and min(even, odd) < len(head) / 50:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
-        if not content.isascii():
+        if not is_utf8:
             content.decode()
     except UnicodeDecodeError as error:
         text = content[:_SAMPLE].decode(errors="replace")

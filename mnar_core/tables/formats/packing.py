@@ -12,6 +12,7 @@ from zlib_ng import gzip_ng, zlib_ng
 
 from mnar_core import limits
 from mnar_core.errors import InputError
+from mnar_core.progress import checkpoint
 
 _CHUNK = 1 << 20
 _UNPACKED = "Unpacked, the file is"
@@ -79,6 +80,7 @@ def _gunzip(content: bytes) -> bytes:
     # standard library would take several seconds to reach the limit.
     with _damage_reported(), gzip_ng.open(io.BytesIO(content)) as stream:
         while stream.read(_CHUNK):
+            checkpoint()
             limits.check_bytes(stream.tell(), _UNPACKED)
         return gzip_ng.decompress(content)
 

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +12,7 @@ from pyarrow import csv as arrow_csv
 
 from mnar_core import limits
 from mnar_core.errors import InputError
+from mnar_core.progress import checkpoint
 from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.formats import separators
 from mnar_core.tables.formats.body import Body, gather, tidy
@@ -20,6 +21,7 @@ from mnar_core.tables.formats.header import HEAD_ROWS, Row, Top, find_top
 
 _LONGEST_LINE = 5_000_000
 _HEAD_BYTES = 2_000_000
+_COUNTED_BYTES = 250_000
 
 
 def read_text(content: bytes, log: Log) -> Draft:
@@ -29,14 +31,17 @@ def read_text(content: bytes, log: Log) -> Draft:
             f"The first line is too long for a table of at most {limits.MOST_COLUMNS:,} columns."
         )
     # Excel's own way to declare the separator. Its line stays, blank, to keep the numbering.
-    declared = re.match(rb'"?sep=([ -~\t])"?[,;\t]*(?=\n)', content)
+    declared = re.match(rb'"?sep=([ -~\t])"?[,;\t]*(?=\r?\n)', content)
     if declared:
         content = content[declared.end() :]
     head = content[: content.find(b"\n", _HEAD_BYTES) + 1 or None]
-    lines = head.decode().split("\n")[: HEAD_ROWS + (log.options.skip_rows or 0)]
+    lines = [
+        line.rstrip("\n") for line in islice(_lines(head), HEAD_ROWS + (log.options.skip_rows or 0))
+    ]
     separator = log.options.separator or (declared and declared[1].decode())
     separator = separator or separators.detect_separator(lines[log.options.skip_rows or 0 :])
     log.decide(separator=separator)
+    log.progress(0.05)
     widths = [len(row) for _, row in separators.split(lines[:20], separator, strict=False) if row]
     limits.check_shape(1, int(np.median(widths or [0])))
     if name := separators.SEPARATORS.get(separator):
@@ -58,14 +63,15 @@ def _read(content: bytes, separator: str, log: Log, strict: bool) -> Draft:
     lines_above = head[top.first_data - 1][0] if top.first_data else 0
     body = _read_even(content, separator, lines_above, top) if strict else None
     if body is None:
-        body = gather((row for part in (head[top.first_data :], rows) for row in part), top)
+        n_lines, progress = _count_lines(content, 0, len(content)), log.progress.part(0.05, 0.6)
+        body = gather(chain(head[top.first_data :], rows), top, lambda at: progress(at / n_lines))
     if separator == " " and ((body.widths < top.width) & (body.widths > 0)).any():
         body = _read_aligned(content, lines_above, top) or body
     return tidy(body, top, log)[0]
 
 
 def _lines(content: bytes) -> Iterator[str]:
-    return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="\n")
+    return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
 
 
 def _read_even(content: bytes, separator: str, lines_above: int, top: Top) -> Body | None:
@@ -75,11 +81,11 @@ def _read_even(content: bytes, separator: str, lines_above: int, top: Top) -> Bo
     start, end = 0, len(content)
     for _ in range(lines_above):
         start = content.find(b"\n", start) + 1 or end
-    while end > start and content[end - 1] == ord("\n"):
+    while end > start and content[end - 1] in b"\r\n":
         end -= 1
     if b'"' in content and f'{separator} "'.encode() in content:
         return None
-    n_lines = content.count(b"\n", start, end) + 1
+    n_lines = _count_lines(content, start, end)
     limits.check_shape(n_lines, top.width)
     names = [str(at) for at in range(top.width)]
     try:
@@ -98,9 +104,15 @@ def _read_even(content: bytes, separator: str, lines_above: int, top: Top) -> Bo
     return Body(table.columns, lines_above + 1 + np.arange(n_lines), np.full(n_lines, top.width))
 
 
+def _count_lines(content: bytes, start: int, end: int) -> int:
+    data = np.frombuffer(content, np.uint8)[start:end]
+    parts = np.split(data, range(_COUNTED_BYTES, len(data), _COUNTED_BYTES))
+    return 1 + sum(int(np.count_nonzero(part == ord("\n"))) for part in parts)
+
+
 def _read_aligned(content: bytes, lines_above: int, top: Top) -> Body | None:
     first = lines_above - (top.header is not None)
     rows: list[Row] = separators.split_aligned(list(_lines(content))[first:])[lines_above - first :]
     if max(map(len, rows)) != top.width:
         return None
-    return gather(enumerate(rows, lines_above + 1), top)
+    return gather(enumerate(rows, lines_above + 1), top, lambda _: checkpoint())

@@ -10,6 +10,7 @@ from pyarrow import parquet
 
 from mnar_core import limits
 from mnar_core.errors import InputError
+from mnar_core.progress import checkpoint
 from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.formats.header import column_names
 from mnar_core.tables.formats.isolation import read_apart
@@ -49,11 +50,12 @@ def read_parquet(content: bytes, log: Log) -> Draft:
 
 
 def read_statistics(content: bytes, kind: str, log: Log) -> Draft:
-    file = read_apart("statistics", content, kind, len(content))
+    file = read_apart("statistics", content, kind, len(content), log.progress.part(0, 0.5))
     log.note(f"Read as {PROGRAMS[kind]} data.")
     names = column_names([name or "" for name in file["columns"]], log)
     shown, typed, codes, labelled, declared = {}, {}, {}, [], {}
     for name, (key, cells) in zip(names, file["columns"].items(), strict=True):
+        checkpoint()
         column = pd.Series(cells)
         gaps = _declared_missing(column, key, file)
         values = _plain(column.mask(gaps).infer_objects())
