@@ -19,7 +19,7 @@ from benchmarks.printing import print_table
 from mnar_app.layout import PAGES
 from mnar_core import simulate
 from mnar_core.tables.datasets import dataset_info
-from tests.support.driver import Visitor, chromium
+from tests.support.driver import Visitor, chromium, new_profile
 from tests.support.server import running_app
 
 # The server's default is two minutes, which would only make this script wait.
@@ -34,7 +34,7 @@ def _table(folder: Path, name: str, n: int, d: int, seed: int = 0) -> Path:
 
 def _tour(browser: Any, address: str, path: Path) -> dict[str, str]:
     """Every page on one table: the most that any sends, and the time of a display option."""
-    visitor, heaviest = Visitor(browser, address), 0
+    visitor, heaviest = Visitor(new_profile(browser), address), 0
     sizes: list[int] = []
     visitor.page.on("websocket", lambda ws: ws.on("framereceived", lambda x: sizes.append(len(x))))
     visitor.open("data")
@@ -58,7 +58,7 @@ def _tour(browser: Any, address: str, path: Path) -> dict[str, str]:
     started = time.perf_counter()
     expect(visitor.main.get_by_role("progressbar")).to_have_count(0)
     stopping = time.perf_counter() - started
-    visitor.context.close()
+    visitor.page.context.close()
     return {
         "Heaviest page": f"{heaviest / 1e6:.2f} MB",
         "Changing the variables drawn": f"{seconds:.2f} s",
@@ -87,16 +87,16 @@ def _class_of(browser: Any, folder: Path, count: int) -> dict[str, str]:
         strangers: set[str] = set()
 
         def megabytes_after_a_visit() -> str:
-            guest = Visitor(browser, address)
+            guest = Visitor(new_profile(browser), address)
             guest.open("clusters?data=wine")
-            guest.context.close()
+            guest.page.context.close()
             time.sleep(5)
             return f"{server.memory_info().rss / 1e6:.0f} MB"
 
         before, pupils = megabytes_after_a_visit(), []
         for at in range(count):
             # Thirty tabs drawing charts would measure this machine's browser, not the server.
-            pupil = Visitor(browser, address, height=420)
+            pupil = Visitor(new_profile(browser, height=420), address)
             pupil.page.emulate_media(reduced_motion="reduce")
             pupil.page.on("request", lambda request: strangers.add(urlsplit(request.url).netloc))
             pupil.open("data")
@@ -113,7 +113,7 @@ def _class_of(browser: Any, folder: Path, count: int) -> dict[str, str]:
         waited, during = time.perf_counter() - started, server.memory_info().rss
         for at, pupil in enumerate(pupils):
             assert len(pd.read_csv(pupil.download("CSV file"))) == 30_000 + at
-            pupil.context.close()
+            pupil.page.context.close()
         time.sleep(_FORGET_SECONDS + 10)
         after = megabytes_after_a_visit()
     return {

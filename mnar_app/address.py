@@ -6,19 +6,18 @@ from mnar_app.session import Session
 from mnar_core.analysis.links import LinkReader, to_link
 
 
-def follow_link(session: Session) -> list[str]:
-    """In a new tab, open the view that the address describes. Returns notes on bad values."""
-    if "link_followed" in st.session_state:
-        return []
-    st.session_state.link_followed = True
-    reader = LinkReader(_parameters(), [])
-    if view := reader.read():
-        session.load(*view)
-        session.fit()
-        # Until the fit is in, the page would be drawn again and the notes lost.
-        if reader.notes and "fit" in session.running:
-            session.running["fit"].job.wait(10)
-    return reader.notes
+def follow_link(session: Session, page: str) -> list[str]:
+    """In a new tab, open the view that the address describes. Returns notes on its bad values,
+    for as long as that page and those data are on show."""
+    if "link" not in st.session_state:
+        reader = LinkReader(_parameters(), [])
+        st.session_state.link = None, []
+        if view := reader.read():
+            session.load(*view)
+            st.session_state.link = (page, session.revision), reader.notes
+            session.fit()
+    opened, notes = st.session_state.link
+    return notes if opened == (page, session.revision) else []
 
 
 def update_address(session: Session) -> None:

@@ -1,14 +1,48 @@
-"""Give back the memory of sessions that have left."""
+"""Give back the memory of sessions that have left, and of uploads that were read."""
 
+import asyncio
 import ctypes
 import gc
 import threading
 from contextlib import suppress
 
 import pyarrow as pa
+import streamlit as st
+from streamlit import runtime
+from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileManager
+from streamlit.runtime.scriptrunner import get_script_run_ctx
+from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 _DELAY_SECONDS = 2.0
+_LOOKS = 20
 _pending = threading.Lock()
+
+
+def close_once_left() -> None:
+    """Streamlit keeps a closed tab's session for a while, in case the tab reconnects, and then
+    frees it only when another one closes. This closes it on time."""
+    context, server = get_script_run_ctx(), runtime.get_instance() if runtime.exists() else None
+    if context is None or server is None or not isinstance(server.stopped, asyncio.Future):
+        return
+    loop, session_id = server.stopped.get_loop(), context.session_id
+    period = st.get_option("server.disconnectedSessionTTL") / (_LOOKS + 1)
+
+    def look(misses: int) -> None:
+        misses = 0 if server.is_active_session(session_id) else misses + 1
+        if misses < _LOOKS:
+            loop.call_later(period, look, misses)
+        else:
+            server.close_session(session_id)
+            release_memory_soon()
+
+    loop.call_soon_threadsafe(look, 0)
+
+
+def drop_upload(upload: UploadedFile) -> None:
+    """Streamlit would hold every file that a session ever sent."""
+    context = get_script_run_ctx()
+    if context and isinstance(context.uploaded_file_mgr, MemoryUploadedFileManager):
+        context.uploaded_file_mgr.remove_file(context.session_id, upload.file_id)
 
 
 def release_memory_soon() -> None:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mnar_core.errors import Cancelled, InputError
-from mnar_core.progress import ProgressCallback
+from mnar_core.progress import ProgressCallback, watched_by
 
 _TURN_SECONDS = 0.25
 _log = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ def polling_seconds() -> float:
 
 
 class Job:
-    """Runs `work` in a thread. At each progress report it may give way to other sessions' jobs,
+    """Runs `work` in a thread. At each report or checkpoint it may give way to other jobs,
     so a long job never holds up a short one."""
 
     def __init__(
@@ -87,7 +87,8 @@ class Job:
     def _run(self, work: Callable[[ProgressCallback], Any]) -> None:
         try:
             self._report(0.0)
-            self.result = work(self._report)
+            with watched_by(self._give_way):
+                self.result = work(self._report)
         except Cancelled:
             pass
         except InputError as error:
@@ -103,6 +104,9 @@ class Job:
 
     def _report(self, share: float) -> None:
         self.share = min(max(self.share, share), 1.0)
+        self._give_way()
+
+    def _give_way(self) -> None:
         if self._turn_started and time.monotonic() - self._turn_started > _TURN_SECONDS:
             self._end_turn()
         if self._turn_started is None and self._turns.take(self._cancelled):

@@ -19,14 +19,17 @@ PAGES = {
     "Learn": ("pages/learn.py", ":material/school:"),
     "Lab": ("pages/lab.py", ":material/science:"),
 }
+# Captions say how to read each figure, and the theme has no setting for their contrast.
+_STYLE = "<style>[data-testid=stCaptionContainer] {opacity: 0.85}</style>"
 
 
 def start_page(name: str, *own_jobs: str) -> Session:
     """Jobs other than the page's own, which it shows in place, go on in the sidebar."""
     title = "MNAR Explorer" if name == "Home" else f"{name} · MNAR Explorer"
     st.set_page_config(title, layout="wide", initial_sidebar_state=260)
+    st.html(_STYLE)
     session = current_session()
-    link_notes = follow_link(session)
+    link_notes = follow_link(session, name)
     session.collect()
     with st.sidebar:
         for page, (path, icon) in PAGES.items():

@@ -4,7 +4,7 @@ import streamlit as st
 
 from mnar_app.jobs import polling_seconds
 from mnar_app.session import Session, current_session
-from mnar_app.text import problem
+from mnar_app.text import md, problem
 from mnar_core.wording import duration
 
 
@@ -13,7 +13,8 @@ def show_job(session: Session, kind: str) -> None:
     if kind in session.running:
         st.fragment(_poll, run_every=polling_seconds())(kind)
     elif kind in session.errors:
-        problem(session.errors[kind])
+        # A refused change of the data leaves nothing amiss, so it is said only once.
+        problem(session.errors.pop(kind) if kind == "data" else session.errors[kind])
 
 
 def _poll(kind: str) -> None:
@@ -22,8 +23,8 @@ def _poll(kind: str) -> None:
     if task is None or task.job.wait():
         st.rerun()
     left = task.job.seconds_left
-    estimate = "" if left is None else f", about {duration(left)} left"
-    st.progress(task.job.share, f"{task.job.title}{estimate}")
+    estimate = "…" if left is None else f", about {duration(left)} left"
+    st.progress(task.job.share, md(f"{task.job.title}{estimate}"))
     st.button(
         "Cancel",
         key=f"cancel-{kind}",

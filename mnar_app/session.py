@@ -8,7 +8,7 @@ from typing import Any
 
 import streamlit as st
 
-from mnar_app.housekeeping import release_memory_soon
+from mnar_app.housekeeping import close_once_left, release_memory_soon
 from mnar_app.jobs import Job
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
@@ -28,6 +28,21 @@ class Task:
 
     job: Job
     inputs: object
+    # What to do with the result, if not just to keep it. It must not hold the session itself,
+    # which would then never be freed.
+    then: Callable[["Session", Any], None] | None
+
+
+@dataclass(frozen=True)
+class Unread:
+    """A file that could not be read as it stands, waiting for other options."""
+
+    source: Source
+    error: InputError
+
+    def __post_init__(self) -> None:
+        # Its traceback would keep the half-read table alive.
+        self.error.__traceback__ = self.error.__context__ = self.error.__cause__ = None
 
 
 class Session:
@@ -39,8 +54,7 @@ class Session:
         self.earlier: list[Analysis] = []
         # The user's own work that the data on show replaced, in case that was a slip.
         self.replaced: tuple[Data, Settings, Analysis | None] | None = None
-        # A file that could not be read as it stands, waiting for other options.
-        self.unread: tuple[Source, InputError] | None = None
+        self.unread: Unread | None = None
         # Part of widgets' keys, so that new data get new widgets.
         self.revision = 0
         self.running: dict[str, Task] = {}
@@ -74,6 +88,14 @@ class Session:
         self.load(analysis.data, analysis.settings)
         self.analysis = analysis
 
+    def change_data(self, title: str, change: Callable[[ProgressCallback], Data]) -> None:
+        self.start("data", title, change, then=Session._take_changed)
+
+    def _take_changed(self, data: Data) -> None:
+        if self.data is None or list(data.roles) != list(self.data.roles):
+            self.load(data)
+        self.data = data
+
     def key(self, name: str) -> str:
         return f"{name}-{self.revision}"
 
@@ -93,7 +115,9 @@ class Session:
     def fit(self) -> None:
         data, settings = self.data, self.settings
         if data is not None:
-            self.start("fit", "Finding clusters", lambda go: Analysis.run(data, settings, go))
+            self.start(
+                "fit", "Finding clusters", partial(Analysis.run, data, settings), then=Session._show
+            )
 
     def refit(self, data: Data, settings: Settings) -> None:
         self._take_up(data, settings)
@@ -126,11 +150,17 @@ class Session:
         )
 
     def start(
-        self, kind: str, title: str, work: Callable[[ProgressCallback], Any], inputs: object = None
+        self,
+        kind: str,
+        title: str,
+        work: Callable[[ProgressCallback], Any],
+        inputs: object = None,
+        then: Callable[["Session", Any], None] | None = None,
     ) -> None:
         self.cancel(kind)
         self.errors.pop(kind, None)
-        self.running[kind] = Task(Job(title, work), inputs)
+        self._results.pop(kind, None)
+        self.running[kind] = Task(Job(title, work), inputs, then)
         self.running[kind].job.wait(_PATIENCE_SECONDS)
         self.collect()
 
@@ -141,13 +171,14 @@ class Session:
     def collect(self) -> None:
         """Take in the results of jobs that have ended."""
         for kind, task in list(self.running.items()):
-            if not task.job.wait():
+            # One result, such as new data, may have cancelled the jobs after it.
+            if kind not in self.running or not task.job.wait():
                 continue
             del self.running[kind]
             if task.job.error:
                 self.errors[kind] = task.job.error
-            elif kind == "fit":
-                self._show(task.job.result)
+            elif task.then:
+                task.then(self, task.job.result)
             else:
                 self.remember(kind, task.inputs, task.job.result)
 
@@ -180,5 +211,6 @@ def _leave(running: dict[str, Task]) -> None:
 def current_session() -> Session:
     if "session" not in st.session_state:
         st.session_state.session = Session()
+        close_once_left()
     session: Session = st.session_state.session
     return session

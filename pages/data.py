@@ -3,6 +3,7 @@
 import streamlit as st
 
 from mnar_app.layout import link, start_page
+from mnar_app.progress import show_job
 from mnar_app.sections.codes import own_codes, suspected_codes
 from mnar_app.sections.reading import reading_decisions, unread_file
 from mnar_app.sections.roles import edit_roles
@@ -11,11 +12,13 @@ from mnar_app.text import answer, md
 
 PREVIEW_ROWS = 100
 
-session = start_page("Data")
+session = start_page("Data", "data")
 data = session.data
 answer(data.sentence if data else "Bring a table with one row for each person or thing.")
 choose_source(session)
-unread_file(session)
+with st.container():
+    show_job(session, "data")
+    unread_file(session)
 if data is None:
     st.stop()
 

@@ -9,7 +9,7 @@ from mnar_app.sections.scoring import score_new_file
 from mnar_app.text import answer
 from mnar_core.export.outputs import OUTPUTS
 
-session = start_page("Export", "fit", *OUTPUTS, "scored.csv", "scored.xlsx")
+session = start_page("Export", "fit", *OUTPUTS, "scoring", "scored.csv", "scored.xlsx")
 if analysis := offer_analysis(session):
     answer(
         f"The fit of {analysis.data.title} ({analysis.settings.description}) is ready. "

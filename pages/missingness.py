@@ -10,7 +10,7 @@ from mnar_app.text import answer
 from mnar_core.figures.gaps import gap_matrix, gap_patterns, gap_rates, shown_columns
 from mnar_core.wording import counted
 
-session = start_page("Missingness")
+session = start_page("Missingness", "data")
 data = need_data(session)
 gaps = data.gaps
 answer(f"{gaps.sentence} {data.little.sentence}" if data.little else gaps.sentence)

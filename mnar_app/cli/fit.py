@@ -11,7 +11,6 @@ from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.errors import InputError
 from mnar_core.export.outputs import OUTPUTS
-from mnar_core.tables.reading import read_source
 from mnar_core.tables.roles import Role
 from mnar_core.wording import listed, named, quoted
 
@@ -61,7 +60,7 @@ def fit(
     if k != "auto" and not k.isdecimal():
         raise InputError(f"-k is {quoted(k)}. Choose a whole number from 1 up, or auto.")
     terminal.check_outputs(out or [], OUTPUTS, file)
-    data = Data.from_table(read_source(reading.source_of(file), reading.read_options(context)))
+    data = Data.from_source(reading.source_of(file), reading.read_options(context))
     if accept_codes and data.table.suspected_codes:
         data = data.with_codes(data.table.suspected_codes)
     chosen = {

@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
-from mnar_app.sections.reading import change_data, split_codes
+from mnar_app.sections.reading import read_again, split_codes
 from mnar_app.session import Session
 from mnar_app.text import cautions, md
 from mnar_core.analysis.data import Data
@@ -32,7 +33,7 @@ def suspected_codes(session: Session, data: Data) -> None:
             help="Leave empty to accept every suspected code.",
         )
     if accept:
-        change_data(session, lambda: data.with_codes({n: suspects[n] for n in chosen or suspects}))
+        read_again(session, partial(data.with_codes, {n: suspects[n] for n in chosen or suspects}))
 
 
 def own_codes(session: Session, data: Data) -> None:
@@ -42,7 +43,7 @@ def own_codes(session: Session, data: Data) -> None:
             applied = [f"{listed(codes)} in {named([n])}" for n, codes in options.missing.items()]
             st.markdown(md(f"Read as gaps: {listed(applied, 20)}."))
             if st.button("Undo all codes", help="Count these as values again."):
-                change_data(session, lambda: data.read_with(replace(options, missing={})))
+                read_again(session, partial(data.read_with, replace(options, missing={})))
         with st.form(session.key("codes"), border=False, clear_on_submit=True):
             with st.container(horizontal=True):
                 text = st.text_input(
@@ -58,4 +59,4 @@ def own_codes(session: Session, data: Data) -> None:
                 )
             if st.form_submit_button("Add codes", help="Read these values as gaps.") and text:
                 codes = dict.fromkeys(columns or data.roles, split_codes(text))
-                change_data(session, lambda: data.with_codes(codes))
+                read_again(session, partial(data.with_codes, codes))

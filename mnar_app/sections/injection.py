@@ -1,12 +1,14 @@
 """Add gaps on purpose, see what they hid, and take them back."""
 
+from functools import partial
+
 import streamlit as st
 
 from mnar_app.charts import chart
+from mnar_app.progress import show_job
 from mnar_app.session import Session
-from mnar_app.text import md, problem
+from mnar_app.text import md
 from mnar_core.analysis.data import Data, Injection
-from mnar_core.errors import InputError
 from mnar_core.experiments.mechanisms import MECHANISMS, Mechanism, Rate, spread_rates
 from mnar_core.figures.gaps import hidden_values
 from mnar_core.findings.gaps import kept_and_hidden
@@ -31,15 +33,12 @@ def add_gaps(session: Session, data: Data) -> None:
                 "Undo", disabled=not data.injections, help="Bring back the values hidden last."
             )
         if undo:
-            session.data = data.without_last_injection()
+            session.change_data("Bringing the values back", data.without_last_injection)
             st.rerun()
         if add and injection:
-            try:
-                session.data = data.with_injection(injection)
-            except InputError as error:
-                problem(error)
-            else:
-                st.rerun()
+            session.change_data("Adding gaps", partial(data.with_injection, injection))
+            st.rerun()
+        show_job(session, "data")
     with effect:
         _before_and_after(session, data)
 

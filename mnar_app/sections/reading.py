@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -10,10 +11,11 @@ from mnar_app.sections.source import open_source
 from mnar_app.session import Session
 from mnar_app.text import bullets, cautions, md, problem
 from mnar_core.analysis.data import Data
-from mnar_core.errors import AmbiguousFile, InputError
+from mnar_core.errors import AmbiguousFile
+from mnar_core.progress import ProgressCallback
 from mnar_core.tables.formats.encoding import CODE_PAGES
 from mnar_core.tables.formats.separators import SEPARATORS
-from mnar_core.tables.table import ReadOptions
+from mnar_core.tables.table import ReadOptions, Source
 from mnar_core.wording import quoted
 
 _MOST_BULLETS = 100
@@ -23,10 +25,9 @@ def unread_file(session: Session) -> None:
     """A file that was refused: why, and the ways to try again."""
     if session.unread is None:
         return
-    source, error = session.unread
+    source, error = session.unread.source, session.unread.error
     if isinstance(error, AmbiguousFile):
-        cautions([f"{quoted(source.name)}: {error.cause} Which is it?"])
-        if options := ask(error, ReadOptions()):
+        if options := ask(source, error):
             open_source(session, source, options)
         return
     problem(f"{quoted(source.name)} was not loaded. {error}")
@@ -35,12 +36,13 @@ def unread_file(session: Session) -> None:
             open_source(session, source, options)
 
 
-def ask(error: AmbiguousFile, options: ReadOptions) -> ReadOptions | None:
+def ask(source: Source, error: AmbiguousFile) -> ReadOptions | None:
+    cautions([f"{quoted(source.name)}: {error.cause} Which is it?"])
     with st.container(horizontal=True):
         for value, meaning in error.choices.items():
             if st.button(meaning.capitalize(), help="Read the file this way."):
                 choice: dict[str, Any] = {error.option: value}
-                return replace(options, **choice)
+                return ReadOptions(**choice)
     return None
 
 
@@ -50,19 +52,11 @@ def reading_decisions(session: Session, data: Data) -> None:
     with st.expander("How the file was read, and how to change it", expanded=len(table.sheets) > 1):
         bullets(table.notes[:_MOST_BULLETS])
         if options := _options_form(session.key("reading"), table.options, table.sheets):
-            change_data(session, lambda: data.read_with(_for_sheet(options, table.options)))
+            read_again(session, partial(data.read_with, _for_sheet(options, table.options)))
 
 
-def change_data(session: Session, change: Callable[[], Data]) -> None:
-    try:
-        with st.spinner("Reading"):
-            changed = change()
-    except InputError as error:
-        problem(error)
-        return
-    if session.data is None or list(changed.roles) != list(session.data.roles):
-        session.load(changed)
-    session.data = changed
+def read_again(session: Session, change: Callable[[ProgressCallback], Data]) -> None:
+    session.change_data("Reading the file again", change)
     st.rerun()
 
 

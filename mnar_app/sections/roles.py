@@ -1,12 +1,12 @@
 """The table in which each column's role is chosen."""
 
+from functools import partial
+
 import pandas as pd
 import streamlit as st
 
 from mnar_app.session import Session
-from mnar_app.text import problem
 from mnar_core.analysis.data import Data
-from mnar_core.errors import InputError
 from mnar_core.tables.roles import Role
 
 
@@ -20,13 +20,8 @@ def edit_roles(session: Session, data: Data) -> None:
         edited = st.session_state[key]["edited_rows"]
         changes = {names[int(at)]: Role(row["Role"]) for at, row in edited.items() if row["Role"]}
         st.session_state.role_edits = edits + 1
-        try:
-            session.data = data.with_roles(changes)
-        except InputError as error:
-            session.errors["roles"] = str(error)
+        session.change_data("Changing the roles", partial(data.with_roles, changes))
 
-    if error := session.errors.pop("roles", None):
-        problem(error)
     st.data_editor(
         _overview(data),
         key=key,

@@ -6,17 +6,21 @@ from functools import partial
 import streamlit as st
 
 from mnar_app.downloads import file_name, offer
+from mnar_app.progress import show_job
 from mnar_app.sections.reading import ask
-from mnar_app.session import Session
-from mnar_app.text import answer, cautions, problem
+from mnar_app.session import Session, Unread
+from mnar_app.text import answer, cautions
+from mnar_core.analysis.fitting import Analysis
 from mnar_core.analysis.scoring import Scored, Scorer
 from mnar_core.errors import AmbiguousFile, InputError
 from mnar_core.export.rows import LabelledRows
 from mnar_core.export.saving import open_model
 from mnar_core.export.workbook import workbook
+from mnar_core.progress import ProgressCallback
 from mnar_core.tables.table import ReadOptions, Source
 
 _PREVIEW_ROWS = 50
+_SAVED = "a saved model"
 
 
 def score_new_file(session: Session) -> None:
@@ -28,36 +32,41 @@ def score_new_file(session: Session) -> None:
         "A saved model" + (", instead of the fit on show" if session.analysis else ""),
         help="A .mnarmodel or .mnar file.",
     )
-    if rows is None:
-        return
-    inputs = rows.file_id, saved.file_id if saved else session.analysis
-    scored: Scored | None = session.result("scoring", inputs)
-    if scored is None:
-        try:
-            scorer = open_model(saved.getvalue()) if saved else _scorer_on_show(session)
-            with st.spinner("Scoring"):
-                scored = _score(scorer, Source(rows.name, rows.getvalue()))
-        except InputError as error:
-            problem(error)
-        if scored is None:
-            return
-        session.remember("scoring", inputs, scored)
-    _show(session, scored)
+    model = Source(saved.name, saved.getvalue()) if saved else session.analysis
+    asked = rows and rows.file_id, saved.file_id if saved else id(model)
+    if rows is not None and asked != st.session_state.get("asked_to_score"):
+        st.session_state.asked_to_score = asked
+        _start(session, model, Source(rows.name, rows.getvalue()), None)
+    show_job(session, "scoring")
+    # The uploaders are empty after a page switch, but the result stays while its model does.
+    result = session.result("scoring", session.analysis) or session.result("scoring", _SAVED)
+    if isinstance(result, Scored):
+        _show(session, result)
+    elif result and (options := ask(result.source, result.error)):
+        _start(session, model, result.source, options)
+        st.rerun()
 
 
-def _scorer_on_show(session: Session) -> Scorer:
-    if session.analysis is None:
+def _start(
+    session: Session, model: Source | Analysis | None, rows: Source, options: ReadOptions | None
+) -> None:
+    inputs = _SAVED if isinstance(model, Source) else model
+    session.start("scoring", f"Scoring {rows.name}", partial(_score, model, rows, options), inputs)
+
+
+def _score(
+    model: Source | Analysis | None,
+    rows: Source,
+    options: ReadOptions | None,
+    progress: ProgressCallback,
+) -> Scored | Unread:
+    if model is None:
         raise InputError("There is no model to score with. Fit one, or upload a saved one.")
-    return Scorer.of(session.analysis)
-
-
-def _score(scorer: Scorer, source: Source) -> Scored | None:
+    scorer = open_model(model.content) if isinstance(model, Source) else Scorer.of(model)
     try:
-        return scorer.score(source)
+        return scorer.score(rows, options, progress)
     except AmbiguousFile as error:
-        cautions([f"{error.cause} Which is it?"])
-        options = ask(error, ReadOptions())
-        return scorer.score(source, options) if options else None
+        return Unread(rows, error)
 
 
 def _show(session: Session, scored: Scored) -> None:

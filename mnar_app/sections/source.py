@@ -1,14 +1,18 @@
 """Choose the data: a file, pasted text, a saved analysis or a bundled set."""
 
+from functools import partial
+
 import streamlit as st
 
-from mnar_app.session import Session
-from mnar_app.text import md, problem
+from mnar_app.housekeeping import drop_upload
+from mnar_app.session import Session, Unread
+from mnar_app.text import md
 from mnar_core.analysis.data import Data
+from mnar_core.analysis.fitting import Analysis
 from mnar_core.errors import InputError
 from mnar_core.export.saving import is_saved, open_analysis
+from mnar_core.progress import ProgressCallback
 from mnar_core.tables.datasets import catalogue
-from mnar_core.tables.reading import read_source
 from mnar_core.tables.table import PASTED, ReadOptions, Source
 
 
@@ -40,9 +44,8 @@ def choose_source(session: Session) -> None:
     if upload is not None:
         # A new key empties the uploader, so that the file is read once.
         st.session_state.uploads = uploads + 1
+        drop_upload(upload)
         open_source(session, Source(upload.name, upload.getvalue()))
-    if error := session.errors.pop("saved", None):
-        problem(error)
 
 
 def _paste(session: Session) -> None:
@@ -54,18 +57,26 @@ def _paste(session: Session) -> None:
 
 def open_source(session: Session, source: Source, options: ReadOptions | None = None) -> None:
     """A file that cannot be read leaves the current work as it is."""
-    saved = is_saved(source.content)
     session.unread = None
-    try:
-        with st.spinner("Reading"):
-            if saved:
-                session.restore(open_analysis(source.content))
-            else:
-                session.load(Data.from_table(read_source(source, options)))
-    except InputError as error:
-        if saved:
-            session.errors["saved"] = str(error)
-        else:
-            # Without its traceback, which would keep the half-read table alive.
-            session.unread = source, error.with_traceback(None)
+    session.start("data", f"Reading {source.name}", partial(_read, source, options), then=_take)
     st.rerun()
+
+
+def _read(
+    source: Source, options: ReadOptions | None, progress: ProgressCallback
+) -> Analysis | Data | Unread:
+    if is_saved(source.content):
+        return open_analysis(source.content, progress)
+    try:
+        return Data.from_source(source, options, progress)
+    except InputError as error:
+        return Unread(source, error)
+
+
+def _take(session: Session, read: Analysis | Data | Unread) -> None:
+    if isinstance(read, Unread):
+        session.unread = read
+    elif isinstance(read, Data):
+        session.load(read)
+    else:
+        session.restore(read)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import cached_property
 
 import pandas as pd
 from pandas.api import types
@@ -14,10 +14,11 @@ from mnar_core.findings.gaps import Gaps, summarise_gaps
 from mnar_core.findings.little import LittleTest, little_test
 from mnar_core.limits import check_levels
 from mnar_core.model.rows import row_weights
+from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.datasets import DatasetInfo, dataset_info
 from mnar_core.tables.reading import read_source, read_table
 from mnar_core.tables.roles import Proposal, Role, propose_roles
-from mnar_core.tables.table import ReadOptions, Table
+from mnar_core.tables.table import ReadOptions, Source, Table
 from mnar_core.wording import counted, named, percent, quoted, value_text
 
 _MOST_REPEATS = 20
@@ -35,7 +36,7 @@ class Injection:
     driver: str | None = None
     label: str | None = None
 
-    def apply(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def apply(self, frame: pd.DataFrame, progress: ProgressCallback | None) -> pd.DataFrame:
         labels = None if self.label is None else frame[self.label]
         return inject_missingness(
             frame,
@@ -46,6 +47,7 @@ class Injection:
             columns=self.columns,
             side=self.side,
             driver=self.driver,
+            progress=progress,
         )
 
     @property
@@ -75,13 +77,22 @@ class Data:
         return cls(table, proposals, table.frame, bundled=bundled)
 
     @classmethod
+    def from_source(
+        cls,
+        source: Source,
+        options: ReadOptions | None = None,
+        progress: ProgressCallback | None = None,
+    ) -> "Data":
+        return cls.from_table(read_source(source, options, Progress(progress).part(0, 0.9)))
+
+    @classmethod
     def from_bundled(cls, name: str) -> "Data":
         info = dataset_info(name)
         return cls.from_table(read_table(info.path), info)
 
     @classmethod
     def from_recipe(cls, recipe: Recipe) -> "Data":
-        return replace(cls.from_table(read_source(recipe.source())), recipe=recipe)
+        return replace(cls.from_source(recipe.source()), recipe=recipe)
 
     @cached_property
     def roles(self) -> dict[str, Role]:
@@ -171,7 +182,9 @@ class Data:
         check = f", then be compared with {quoted(self.label)}" if self.label else ""
         return f"{rows} They will be clustered on {' and '.join(kinds)} variable{plural}{check}."
 
-    def with_roles(self, changes: Mapping[str, Role]) -> "Data":
+    def with_roles(
+        self, changes: Mapping[str, Role], progress: ProgressCallback | None = None
+    ) -> "Data":
         """A column that becomes the label or the weight displaces the one before it.
         A text column that becomes continuous is read again, as numbers."""
         chosen = dict(self.chosen)
@@ -185,7 +198,7 @@ class Data:
         texts = [n for n in data.columns(Role.CONTINUOUS) if not types.is_numeric_dtype(frame[n])]
         if texts:
             options = self.table.options
-            data = data.read_with(replace(options, numeric=(*options.numeric, *texts)))
+            data = data.read_with(replace(options, numeric=(*options.numeric, *texts)), progress)
         for name in texts:
             if data.roles[name] is not Role.CONTINUOUS or data.table.frame[name].isna().all():
                 raise InputError(
@@ -193,9 +206,11 @@ class Data:
                 )
         return data
 
-    def read_with(self, options: ReadOptions) -> "Data":
+    def read_with(self, options: ReadOptions, progress: ProgressCallback | None = None) -> "Data":
         """The file read again. Roles and added gaps stay where they still apply."""
-        data = Data.from_table(read_source(self.table.source, options), self.bundled)
+        report, split = Progress(progress), 1 / (1 + len(self.injections))
+        table = read_source(self.table.source, options, report.part(0, split))
+        data = Data.from_table(table, self.bundled)
         if list(data.roles) != list(self.roles):
             return data
         chosen = {
@@ -203,22 +218,32 @@ class Data:
             for name, role in self.chosen.items()
             if role is not Role.CONTINUOUS or types.is_numeric_dtype(data.frame[name])
         }
-        return reduce(Data.with_injection, self.injections, replace(data, chosen=chosen))
+        return replace(data, chosen=chosen)._with_all(self.injections, report.part(split, 1))
 
-    def with_codes(self, codes: Mapping[str, Iterable[object]]) -> "Data":
+    def with_codes(
+        self, codes: Mapping[str, Iterable[object]], progress: ProgressCallback | None = None
+    ) -> "Data":
         """Read these values as gaps too."""
         missing = dict(self.table.options.missing)
         for name, values in codes.items():
             missing[name] = tuple(dict.fromkeys([*missing.get(name, ()), *map(value_text, values)]))
-        return self.read_with(replace(self.table.options, missing=missing))
+        return self.read_with(replace(self.table.options, missing=missing), progress)
 
-    def with_injection(self, injection: Injection) -> "Data":
-        frame = injection.apply(self.frame)
+    def with_injection(
+        self, injection: Injection, progress: ProgressCallback | None = None
+    ) -> "Data":
+        frame = injection.apply(self.frame, progress)
         return replace(self, frame=frame, injections=(*self.injections, injection))
 
-    def without_last_injection(self) -> "Data":
+    def without_last_injection(self, progress: ProgressCallback | None = None) -> "Data":
         untouched = replace(self, frame=self.table.frame, injections=())
-        return reduce(Data.with_injection, self.injections[:-1], untouched)
+        return untouched._with_all(self.injections[:-1], Progress(progress))
+
+    def _with_all(self, injections: tuple[Injection, ...], progress: Progress) -> "Data":
+        data = self
+        for index, injection in enumerate(injections):
+            data = data.with_injection(injection, progress.step(index, len(injections)))
+        return data
 
     def _check_role(self, name: str, role: Role) -> None:
         if name not in self.roles:

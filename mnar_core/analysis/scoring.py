@@ -10,6 +10,7 @@ from mnar_core.analysis.fitting import Analysis
 from mnar_core.arrays import Floats
 from mnar_core.model.estimator import MNARMixture, encode_for
 from mnar_core.model.mixture import Mixture
+from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.levels import folded
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.spellings import is_gap
@@ -31,7 +32,8 @@ class Scored:
         places = (
             f"{size:,} in {name}" for name, size in zip(self.cluster_names, sizes, strict=True)
         )
-        return f"Scored {counted(n_rows, 'row')}: {listed(places, most=12)}."
+        name = quoted(self.table.source.name)
+        return f"Scored {counted(n_rows, 'row')} of {name}: {listed(places, most=12)}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +55,19 @@ class Scorer:
         )
         return cls(analysis.model, reading, analysis.findings.cluster_names)
 
-    def score(self, source: Source, options: ReadOptions | None = None) -> Scored:
-        table = self._read(source, options or ReadOptions())
+    def score(
+        self,
+        source: Source,
+        options: ReadOptions | None = None,
+        progress: ProgressCallback | None = None,
+    ) -> Scored:
+        table = self._read(source, options or ReadOptions(), Progress(progress))
         columns = encode_for(self.model, table.frame)
         mixture = self.model.mixture_
         notes = [*table.warnings, *_novelties(mixture, table, columns)]
         return Scored(table, mixture.assign(columns)[0], notes, self.cluster_names)
 
-    def _read(self, source: Source, options: ReadOptions) -> Table:
+    def _read(self, source: Source, options: ReadOptions, progress: Progress) -> Table:
         """A few new rows give the reader little to go on, so the model says what to expect."""
         answers = [level for levels in self.model.levels_.values() for level in levels]
         options = replace(
@@ -69,7 +76,7 @@ class Scorer:
             missing_everywhere=(*options.missing_everywhere, *self.reading.missing_everywhere),
             keep=(*options.keep, *self.reading.keep, *filter(is_gap, answers)),
         )
-        table = read_source(source, options)
+        table = read_source(source, options, progress.part(0, 0.5))
         frame = table.frame
         missing = {name: codes for name, codes in self.reading.missing.items() if name in frame}
         for name, codes in options.missing.items():
@@ -80,7 +87,8 @@ class Scorer:
             if name in frame and not types.is_numeric_dtype(frame[name])
         )
         if missing != options.missing or numeric:
-            table = read_source(source, replace(options, missing=missing, numeric=numeric))
+            options = replace(options, missing=missing, numeric=numeric)
+            table = read_source(source, options, progress.part(0.5, 0.8))
         return _with_known_levels(table, self.model.levels_)
 
 

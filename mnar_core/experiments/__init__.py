@@ -1,1 +1,1 @@
-"""Missingness mechanisms."""
+"""Missingness mechanisms, simulation, rival methods, studies and lessons."""

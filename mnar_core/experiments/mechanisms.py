@@ -13,6 +13,7 @@ from scipy import optimize, special
 from mnar_core.arrays import Floats, Mask
 from mnar_core.errors import InputError
 from mnar_core.model.variables import Variable, as_frame
+from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.seeds import Seed, generator
 from mnar_core.tables.alignment import aligned
 from mnar_core.wording import listed, named, quoted, value_text
@@ -79,6 +80,7 @@ def inject_missingness(
     columns: Iterable[Hashable] | None = None,
     side: str = "low",
     driver: Hashable | None = None,
+    progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
     """A copy of `frame` in which `rate` of each column's recorded values are hidden.
 
@@ -90,6 +92,7 @@ def inject_missingness(
     columns : where to hide values. By default every column that the mechanism can work on.
     side : whether "low" or "high" values (first or last classes) go missing.
     driver : the column that the gaps depend on, for "mar". By default the first numeric one.
+    progress : as in `MNARMixture.fit`.
     """
     frame = as_frame(frame)
     name = mechanism_name(mechanism)
@@ -111,7 +114,9 @@ def inject_missingness(
 
     rng = generator(random_state)
     result = frame.copy()
-    for column in _targets(frame, chosen, depends_on, driver):
+    targets = _targets(frame, chosen, depends_on, driver)
+    for index, column in enumerate(targets):
+        Progress(progress)(index / len(targets))
         recorded = frame[column].notna().to_numpy()
         if depends_on == "value":
             cause = _standardised(_numbers(frame, column))

@@ -46,7 +46,7 @@ OUTPUTS = {
     ".mnar": Output(
         "Saved analysis",
         "The data, your choices and the fit. Reopen it on the Data page.",
-        lambda analysis, _: save_analysis(analysis),
+        save_analysis,
     ),
     ".mnarmodel": Output(
         "Model only",

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.arrays import Floats, Ints
 from mnar_core.findings.summary import default_names
-from mnar_core.progress import Progress, ProgressCallback
+from mnar_core.progress import Progress, ProgressCallback, checkpoint
 from mnar_core.tables.columns import as_cells
 from mnar_core.tables.numbers import mask
 from mnar_core.tables.spellings import is_number
@@ -72,6 +72,7 @@ class LabelledRows:
 
 def _defused(column: pd.Series) -> pd.Series:
     """An apostrophe before any text that would run as a formula. Numbers are left alone."""
+    checkpoint()
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype("str")
     if not isinstance(column.dtype, pd.StringDtype):

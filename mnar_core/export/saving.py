@@ -8,7 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api import types
+from pyarrow import parquet
 
 from mnar_core.analysis.data import Data, Injection
 from mnar_core.analysis.fitting import Analysis
@@ -18,23 +20,26 @@ from mnar_core.experiments.mechanisms import MECHANISMS
 from mnar_core.export import records
 from mnar_core.export.model_record import from_record, require, to_record
 from mnar_core.export.settings import product_version
+from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.datasets import catalogue
 from mnar_core.tables.formats.packing import open_zip
 from mnar_core.tables.formats.typed import parquet_frame
 from mnar_core.tables.roles import Role
 from mnar_core.tables.table import ReadOptions, Source, Table
+from mnar_core.threads import row_blocks
 
 VERSION = 1
 # Room for the source, its cells and its typed table, each up to the limit on files.
 _PARTS_OF_FULL_SIZE = 3
+_BYTES_AT_ONCE = 2_000_000
 
 
 def save_model(analysis: Analysis) -> bytes:
     """Enough to score new rows, with none of the old ones."""
-    return _archive(analysis, {})
+    return _archive(analysis, {}, Progress())
 
 
-def save_analysis(analysis: Analysis) -> bytes:
+def save_analysis(analysis: Analysis, progress: ProgressCallback | None = None) -> bytes:
     """The table is stored as it was read, so a later reader cannot change a saved result."""
     data, table = analysis.data, analysis.data.table
     record = records.DataRecord(
@@ -52,12 +57,22 @@ def save_analysis(analysis: Analysis) -> bytes:
     parts = {
         "data.json": record.model_dump_json().encode(),
         "source": table.source.content,
-        "cells.parquet": table.original.to_parquet(),
-        "table.parquet": table.frame.to_parquet(),
     }
+    frames = {"cells.parquet": table.original, "table.parquet": table.frame}
     if data.injections:
-        parts["hidden.parquet"] = (data.frame.isna() & table.frame.notna()).to_parquet(index=False)
-    return _archive(analysis, parts)
+        frames["hidden.parquet"] = (data.frame.isna() & table.frame.notna()).reset_index(drop=True)
+    for index, (name, frame) in enumerate(frames.items()):
+        parts[name] = _as_parquet(frame, Progress(progress).part(0, 0.4).step(index, len(frames)))
+    return _archive(analysis, parts, Progress(progress).part(0.4, 1))
+
+
+def _as_parquet(frame: pd.DataFrame, progress: Progress) -> bytes:
+    table, stream = pa.Table.from_pandas(frame), io.BytesIO()
+    with parquet.ParquetWriter(stream, table.schema, compression="zstd") as writer:
+        for rows in row_blocks(len(frame), frame.shape[1]):
+            progress(rows.start / len(frame))
+            writer.write_table(table[rows])
+    return stream.getvalue()
 
 
 def is_saved(content: bytes) -> bool:
@@ -71,7 +86,7 @@ def open_model(content: bytes) -> Scorer:
         return from_record(records.ModelRecord.model_validate_json(archive.read("model.json")))[0]
 
 
-def open_analysis(content: bytes) -> Analysis:
+def open_analysis(content: bytes, progress: ProgressCallback | None = None) -> Analysis:
     with _opened(content) as archive:
         if "data.json" not in archive.namelist():
             raise InputError(
@@ -80,7 +95,7 @@ def open_analysis(content: bytes) -> Analysis:
             )
         record = records.ModelRecord.model_validate_json(archive.read("model.json"))
         scorer, settings = from_record(record)
-        data = _data(archive)
+        data = _data(archive, Progress(progress).part(0, 0.8))
         require(data.variables == list(scorer.model.tau_.columns))
         # Refits, as in the checks, take their settings from the model.
         scorer.model.set_params(**settings.estimator(data).get_params())
@@ -89,7 +104,7 @@ def open_analysis(content: bytes) -> Analysis:
         return analysis
 
 
-def _archive(analysis: Analysis, parts: dict[str, bytes]) -> bytes:
+def _archive(analysis: Analysis, parts: dict[str, bytes], progress: Progress) -> bytes:
     manifest = records.Manifest(
         format="mnar-explorer", version=VERSION, written_by=product_version()
     )
@@ -97,8 +112,12 @@ def _archive(analysis: Analysis, parts: dict[str, bytes]) -> bytes:
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("manifest.json", manifest.model_dump_json())
         archive.writestr("model.json", to_record(analysis).model_dump_json())
+        done, total = 0, sum(map(len, parts.values()))
         for name, content in parts.items():
-            archive.writestr(name, content)
+            with archive.open(name, "w", force_zip64=True) as member:
+                for first in range(0, len(content), _BYTES_AT_ONCE):
+                    done += member.write(content[first : first + _BYTES_AT_ONCE])
+                    progress(done / total)
     return stream.getvalue()
 
 
@@ -122,14 +141,25 @@ def _opened(content: bytes) -> Iterator[zipfile.ZipFile]:
             raise InputError("The saved file is damaged: a part is missing or altered.") from error
 
 
-def _data(archive: zipfile.ZipFile) -> Data:
+def _data(archive: zipfile.ZipFile, progress: Progress) -> Data:
     record = records.DataRecord.model_validate_json(archive.read("data.json"))
+    done, total = 0, sum(item.file_size for item in archive.infolist())
+
+    def read(name: str) -> bytes:
+        nonlocal done
+        chunks = []
+        with archive.open(name) as member:
+            while chunk := member.read(_BYTES_AT_ONCE):
+                chunks.append(chunk)
+                progress((done := done + len(chunk)) / total)
+        return b"".join(chunks)
+
     table = Table(
-        frame=parquet_frame(archive.read("table.parquet")),
+        frame=parquet_frame(read("table.parquet")),
         notes=record.notes,
         suspected_codes=record.suspected_codes,
-        original=parquet_frame(archive.read("cells.parquet")),
-        source=Source(record.name, archive.read("source")),
+        cells=parquet_frame(read("cells.parquet")),
+        source=Source(record.name, read("source")),
         options=ReadOptions(**dict(record.options)),
         detected=ReadOptions(**dict(record.detected)),
         warnings=record.warnings,
@@ -141,7 +171,7 @@ def _data(archive: zipfile.ZipFile) -> Data:
     data = Data.from_table(table, catalogue().get(record.bundled or ""))
     chosen = {n: Role(role) for n, role in record.roles.items() if role != data.roles[n]}
     if record.injections:
-        frame = _with_hidden(frame, parquet_frame(archive.read("hidden.parquet")))
+        frame = _with_hidden(frame, parquet_frame(read("hidden.parquet")))
     injections = tuple(Injection(**dict(step)) for step in record.injections)
     return replace(data, frame=frame, chosen=chosen, injections=injections)
 

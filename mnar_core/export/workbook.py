@@ -2,6 +2,7 @@
 
 import io
 from itertools import islice
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from pandas.api import types
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.export.rows import LabelledRows
 from mnar_core.export.settings import settings_table
-from mnar_core.progress import Progress, ProgressCallback
+from mnar_core.progress import Progress, ProgressCallback, checkpoint
 
 _SHEET_ROWS = 1_048_575
 _OPTIONS = {
@@ -23,6 +24,20 @@ _OPTIONS = {
 }
 
 
+class _WatchedStream(io.BytesIO):
+    """XlsxWriter packs the whole book in one call. This lets that be cancelled."""
+
+    _has_stopped = False
+
+    def write(self, content: Any) -> int:
+        # An abandoned zip file still writes its ending, and must be let.
+        if not self._has_stopped:
+            self._has_stopped = True
+            checkpoint()
+            self._has_stopped = False
+        return super().write(content)
+
+
 def workbook(
     rows: LabelledRows, analysis: Analysis | None = None, progress: ProgressCallback | None = None
 ) -> bytes:
@@ -30,10 +45,13 @@ def workbook(
     sheets = {"Rows": pd.concat([_typed_where_safe(rows), rows.added], axis=1)}
     if analysis:
         sheets |= _finding_sheets(analysis)
-    stream = io.BytesIO()
-    with xlsxwriter.Workbook(stream, _OPTIONS) as book:
+    stream = _WatchedStream()
+    # The book spills to files, which it would leave behind if cancelled.
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        book = xlsxwriter.Workbook(stream, {**_OPTIONS, "tmpdir": folder})
         for name, frame in sheets.items():
-            _write(book, name, frame, Progress(progress if name == "Rows" else None))
+            _write(book, name, frame, Progress(progress if name == "Rows" else None, 0, 0.85))
+        book.close()
     return stream.getvalue()
 
 
@@ -42,6 +60,7 @@ def _typed_where_safe(rows: LabelledRows) -> pd.DataFrame:
     original, frame = rows.table.original, rows.table.frame.reset_index(drop=True)
     columns = {}
     for name, cells in original.items():
+        checkpoint()
         columns[name] = cells
         if name in frame and types.is_numeric_dtype(frame[name]) and cells.dtype == "str":
             bare = cells.str.fullmatch(
@@ -89,7 +108,7 @@ def _write(book: Any, name: str, frame: pd.DataFrame, progress: Progress) -> Non
         for row, record in enumerate(islice(records, _SHEET_ROWS), 1):
             for at, value in enumerate(record):
                 _write_cell(sheet, row, at, value)
-            if row % 500 == 0:
+            if row % (1 + 5000 // len(record)) == 0:
                 progress((first + row) / len(frame))
 
 

@@ -10,12 +10,14 @@ import pandas as pd
 
 from mnar_core.arrays import Floats
 from mnar_core.model.mixture import Mixture
+from mnar_core.progress import checkpoint
 
 
 def discriminativeness(mixture: Mixture, columns: Sequence[Floats]) -> pd.DataFrame:
     """By variable: `missing_rate`, and the index of its `gap` and of its `value`."""
     rows = []
     for index, (values, tau) in enumerate(zip(columns, mixture.tau.T, strict=True)):
+        checkpoint()
         observed = values[~np.isnan(values)]
         rate = 1 - len(observed) / len(values)
         recorded, missing = _certainty(np.array([tau, 1 - tau]), mixture.weights)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mnar_core.arrays import Floats
 from mnar_core.model.variables import Variable
+from mnar_core.progress import checkpoint
 from mnar_core.wording import figure
 
 # With less than this much of a row observed, a cluster has no mean to speak of.
@@ -37,6 +38,7 @@ class Profile:
 def profile_of(
     variable: Variable, values: Floats, memberships: Floats, recorded: Floats
 ) -> Profile:
+    checkpoint()
     observed = ~np.isnan(values)
     values, members = values[observed], memberships[observed]
     rows = members.sum(axis=0)

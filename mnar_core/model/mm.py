@@ -37,9 +37,10 @@ def share_done(trace: list[float], enough: float) -> float:
     """Gains shrink geometrically, so the share is how far they have come on a log scale."""
     if len(trace) < 3:
         return 0.0
-    first, last = (max(abs(trace[at] - trace[at - 1]), enough, 1e-12) for at in (1, -1))
+    gains = np.maximum(np.abs(np.diff(trace)), max(enough, 1e-12))
+    first, last = gains[0], gains.min()
     whole_way = math.log(first / max(enough, 1e-12))
-    return max(math.log(first / last) / whole_way, 0.0) ** 2 if whole_way > 0 else 1.0
+    return (math.log(first / last) / whole_way) ** 2 if whole_way > 0 else 0.0
 
 
 def climb(
@@ -58,7 +59,7 @@ def climb(
     traces: list[list[float]] = [[] for _ in posterior]
     runs: dict[int, Run] = {}
     active = np.arange(len(posterior))
-    before = np.full(len(posterior), -np.inf)
+    before, done = np.full(len(posterior), -np.inf), 0.0
     for iteration in range(1, stopping.max_iter + 1):
         tune = retune and problem.is_tunable and iteration % _TUNING_PERIOD == 1
         parameters = problem.estimate(posterior, previous, tune)
@@ -71,7 +72,7 @@ def climb(
                 own = posterior[at].copy() if len(traces) > 1 else posterior[at]
                 runs[start] = Run(parameters.take([at]), own, traces[start], bool(converged[at]))
         left = 1 - share_done(traces[active[0]], stopping.tol * problem.total)
-        progress(1 - left * len(active) / len(traces))
+        progress(done := max(done, 1 - left * len(active) / len(traces)))
         if stopped.all():
             break
         if stopped.any():

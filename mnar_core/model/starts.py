@@ -10,6 +10,7 @@ from mnar_core.model.cells import CellLayout
 from mnar_core.model.preparation import Plan
 from mnar_core.model.redundancy import normal_scores
 from mnar_core.model.variables import Variable
+from mnar_core.progress import checkpoint
 
 _KMEANS_STEPS = 6
 _MOST_LEVELS = 24
@@ -93,6 +94,7 @@ def _kmeans(
     centres = _spread_centres(space, emphasis, n_clusters, rng)
     clusters = np.arange(n_clusters)[:, None]
     for _ in range(_KMEANS_STEPS):
+        checkpoint()
         nearest = _distances(space, centres, emphasis).argmin(axis=1)
         members = (nearest[:, None, :] == clusters).astype(float)
         counts = members @ space.observed

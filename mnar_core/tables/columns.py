@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.limits import MOST_LEVELS
 from mnar_core.tables import spellings
-from mnar_core.tables.numbers import Readings, mask, plain_numbers
+from mnar_core.tables.numbers import Readings, mask
+from mnar_core.threads import each, row_blocks
 
 # A column with more distinct numbers than this is a measurement rather than a set of codes.
 _MANY_VALUES = 10
@@ -55,10 +56,14 @@ def as_plain_numbers(cells: pa.ChunkedArray) -> tuple[Floats, set[str]] | None:
     a decimal point, of which some could not be thousands."""
     sample = cells[:_SAMPLE].combine_chunks()
     gaps = {"", *(text for text in sample.unique().to_pylist() if text.lower() in spellings.GAPS)}
-    if plain_numbers(pa.chunked_array([_with_nulls(sample, gaps)])) is None:
+    try:
+        # The sample comes first, since a cast goes on to the end before it fails.
+        pc.cast(_with_nulls(sample, gaps), pa.float64())
+        marked = pa.chunked_array([_with_nulls(part, gaps) for part in cells.chunks])
+        numbers = np.require(pc.cast(marked, pa.float64()).to_numpy(), requirements="W")
+    except pa.ArrowInvalid:
         return None
-    numbers = plain_numbers(pa.chunked_array([_with_nulls(part, gaps) for part in cells.chunks]))
-    if numbers is None or np.isinf(numbers).any() or np.isnan(numbers).all():
+    if not np.isfinite([np.fmin.reduce(numbers), np.fmax.reduce(numbers)]).all():
         return None
     if has_sure_point(sample):
         return numbers, gaps - {""}
@@ -178,7 +183,9 @@ class TextColumn:
         return counts
 
     def words(self, gaps: Mask) -> pd.Series:
-        texts = pc.if_else(gaps, None, self.texts).take(self.index)
+        levels = pc.if_else(gaps, None, self.texts)
+        parts = each(lambda rows: levels.take(self.index[rows]), row_blocks(len(self.index), 2))
+        texts = pa.chunked_array(parts)
         if self.stored is not None:
             texts = pc.if_else(np.isnan(self.stored), texts, self._stored_texts)
         return pd.Series(pd.array(texts, dtype="str"))

@@ -40,6 +40,8 @@ class Draft:
     typed: dict[str, pd.Series] = field(default_factory=dict)
     # Cells that a spreadsheet stores as numbers; NaN elsewhere.
     stored_numbers: dict[str, Floats] = field(default_factory=dict)
+    # Columns of `original` that came as numbers, not as typed, with their spellings of a gap.
+    converted: dict[str, tuple[Floats, set[str]]] = field(default_factory=dict)
     labelled_codes: dict[str, list[float]] = field(default_factory=dict)
     lines: Ints | None = None  # where each row stands in the file
     sheets: list[str] = field(default_factory=list)

@@ -4,7 +4,6 @@ from collections import defaultdict
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.api import types
 
@@ -44,7 +43,7 @@ class _Interpreter:
         self.blanked: dict[str, list[str]] = defaultdict(list)
         self.limits: dict[str, int] = {}
         untyped = [name for name in names if name not in draft.typed]
-        cells = [(name, as_cells(draft.original[name])) for name in untyped]
+        cells = [draft.original[name] for name in untyped]
         for name, column in zip(untyped, each(self._first_reading, cells), strict=True):
             if isinstance(column, TextColumn):
                 self.text[name] = column
@@ -61,10 +60,11 @@ class _Interpreter:
     def _codes(self, name: str) -> tuple[str, ...]:
         return (*self.options.missing_everywhere, *self.options.missing.get(name, ()))
 
-    def _first_reading(
-        self, column: tuple[str, pa.ChunkedArray]
-    ) -> tuple[Floats, set[str]] | TextColumn:
-        name, cells = column
+    def _first_reading(self, column: pd.Series) -> tuple[Floats, set[str]] | TextColumn:
+        name = str(column.name)
+        if name in self.draft.converted:
+            return self.draft.converted[name]
+        cells = as_cells(column)
         plain = None if self.options.decimal == "," else as_plain_numbers(cells)
         return plain or TextColumn(cells, self.draft.stored_numbers.get(name), self._codes(name))
 

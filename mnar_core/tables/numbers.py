@@ -19,14 +19,6 @@ def mask(condition: pa.Array | pa.ChunkedArray) -> Mask:
     return np.asarray(condition.fill_null(False), dtype=bool)
 
 
-def plain_numbers(cells: pa.ChunkedArray) -> Floats | None:
-    """The quick way, if every cell is null or written as a program would write it."""
-    try:
-        return np.asarray(pc.cast(cells, pa.float64()).to_numpy(), dtype=float)
-    except pa.ArrowInvalid:
-        return None
-
-
 @dataclass(frozen=True)
 class Readings:
     """What some distinct texts would be as numbers, under either decimal mark."""

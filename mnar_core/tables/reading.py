@@ -2,8 +2,11 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
+
+import pandas as pd
 
 from mnar_core import limits
 from mnar_core.errors import InputError
@@ -111,7 +114,7 @@ def read_source(
         frame=frame,
         notes=log.notes,
         suspected_codes=suspects,
-        original=draft.original,
+        cells=partial(_cells_as_typed, source, options) if draft.converted else draft.original,
         source=source,
         options=options,
         detected=log.detected,
@@ -120,12 +123,16 @@ def read_source(
     )
 
 
-def _read_cells(content: bytes, log: Log) -> Draft:
+def _cells_as_typed(source: Source, options: ReadOptions) -> pd.DataFrame:
+    return _read_cells(source.content, Log(options, Progress()), as_typed=True).original
+
+
+def _read_cells(content: bytes, log: Log, as_typed: bool = False) -> Draft:
     if not content:
         raise InputError("The file is empty.")
     kind, content, size = unpack(content)
     if kind == "text":
-        return read_text(content, log)
+        return read_text(content, log, as_typed)
     if kind == "workbook":
         return read_workbook(content, size, log)
     if kind == "parquet":

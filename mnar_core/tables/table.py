@@ -1,7 +1,7 @@
 """A table as it was read, and the options that steer the reading."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -47,9 +47,14 @@ class Table:
     frame: pd.DataFrame  # typed; row names, if any, are its index
     notes: list[str]  # what was decided, in sentences
     suspected_codes: dict[str, list[float]]  # look like codes for missing; not applied
-    original: pd.DataFrame = field(repr=False)  # the same rows as the file has them
+    cells: pd.DataFrame | Callable[[], pd.DataFrame] = field(repr=False)  # or how to read them
     source: Source = field(repr=False)
     options: ReadOptions = field(repr=False)  # as asked for
     detected: ReadOptions = field(repr=False)  # with the reader's decisions filled in
     warnings: list[str] = field(repr=False)  # those of the notes that call for a look
     sheets: list[str] = field(repr=False)
+
+    @cached_property
+    def original(self) -> pd.DataFrame:
+        """The same rows as the file has them."""
+        return self.cells() if callable(self.cells) else self.cells

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tests.support.driver import CHROMIUM, Visitor, chromium
+from tests.support.driver import CHROMIUM, Visitor, chromium, new_profile
 from tests.support.server import MNAR, running_app
 
 
@@ -13,21 +13,21 @@ def mnar():
 
 
 @pytest.fixture(scope="session")
-def browser():
+def profile():
     if CHROMIUM is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH")
     with chromium() as browser:
-        yield browser
+        yield new_profile(browser)
 
 
 @pytest.fixture(scope="session")
-def address(browser, mnar):
+def address(profile, mnar):
     with running_app(mnar) as (address, _):
         yield address
 
 
 @pytest.fixture
-def visitor(browser, address):
-    visitor = Visitor(browser, address)
+def visitor(profile, address):
+    visitor = Visitor(profile, address)
     yield visitor
-    visitor.context.close()
+    visitor.page.close()

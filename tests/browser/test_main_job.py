@@ -61,15 +61,15 @@ def test_inject_gaps_into_wine_change_settings_and_refit(visitor):
     visitor.sees("The data changed after this fit")
 
 
-def test_each_page_opens_cold_on_a_fresh_server(browser, mnar):
+def test_each_page_opens_cold_on_a_fresh_server(profile, mnar):
     with running_app(mnar) as (address, _):
         for name in reversed(PAGES):
-            visitor = Visitor(browser, address)
+            visitor = Visitor(profile, address)
             visitor.open("" if name == "Home" else name.lower())
             visitor.arrive(name)
             expect(visitor.sidebar.get_by_role("link")).to_have_count(len(PAGES))
             expect(visitor.main.get_by_role("button").first).to_be_visible()
-            visitor.context.close()
+            visitor.page.close()
 
 
 def test_bad_settings_get_a_sentence_and_the_data_stay(visitor):

@@ -8,7 +8,7 @@ from tests.support.files import AWKWARD_NAMES, awkward_csv, clean_table
 TRICKY = "www.a.org a@b.org http://c.org :smile: :material/home: :red[d] a -> b $e$ `f`"
 
 
-def test_awkward_names_stay_as_typed_everywhere(visitor, tmp_path):
+def test_awkward_names_stay_as_typed_everywhere(visitor, tmp_path, request):
     (tmp_path / "awkward.csv").write_bytes(awkward_csv())
     visitor.open("data")
     visitor.upload(tmp_path / "awkward.csv")
@@ -39,7 +39,8 @@ def test_awkward_names_stay_as_typed_everywhere(visitor, tmp_path):
     assert [cell.value for cell in book["Rows"][1][1:6]] == AWKWARD_NAMES
     assert repr(AWKWARD_NAMES) in visitor.download("Python script").read_text()
     report = shutil.copy(visitor.download("Report"), tmp_path / "report.html")
-    visitor.context.set_offline(True)
+    visitor.page.context.set_offline(True)
+    request.addfinalizer(lambda: visitor.page.context.set_offline(False))
     visitor.page.goto(report.as_uri())
     expect(visitor.page.locator(".xtitle")).to_contain_text(["<b>c</b>"])
     for name in AWKWARD_NAMES:

@@ -24,14 +24,14 @@ def test_a_study_fills_in_and_cancelling_keeps_what_is_done(visitor):
     assert rows["method"].nunique() == 9
 
 
-def test_a_shared_link_opens_the_same_view(visitor, browser):
+def test_a_shared_link_opens_the_same_view(visitor, profile):
     visitor.open("missingness?data=banknote&mechanism=censoring&k=3&bandwidth=0&seed=7")
     visitor.sees("The link's bandwidth “0” cannot be used")
     visitor.sees("30% of the values are missing")
     visitor.go("Clusters")
     counts = visitor.cells("confusion")
     assert len(counts[0]) == 3
-    pupil = Visitor(browser, visitor.address)
+    pupil = Visitor(profile, visitor.address)
     pupil.open(visitor.page.url.removeprefix(f"{visitor.address}/"))
     assert pupil.cells("confusion") == counts
-    pupil.context.close()
+    pupil.page.close()

@@ -20,15 +20,17 @@ def chromium():
         browser.close()
 
 
+def new_profile(browser, scheme="light", height=900):
+    """Its tabs are separate sessions, but share a cache of the app's scripts."""
+    size = {"width": 1280, "height": height}
+    return browser.new_context(viewport=size, color_scheme=scheme, reduced_motion="reduce")
+
+
 class Visitor:
     """One browser tab."""
 
-    def __init__(self, browser, address, scheme="light", height=900):
-        self.address = address
-        self.context = browser.new_context(
-            viewport={"width": 1280, "height": height}, color_scheme=scheme
-        )
-        self.page = self.context.new_page()
+    def __init__(self, profile, address):
+        self.address, self.page = address, profile.new_page()
         self.main = self.page.get_by_test_id("stMain")
         self.sidebar = self.page.get_by_test_id("stSidebar")
 

@@ -7,9 +7,12 @@ from sklearn.cluster import KMeans, kmeans_plusplus
 from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
 from mnar_core.experiments.rivals.matrix import N_STARTS, Matrix
+from mnar_core.progress import checkpoint
 from mnar_core.wording import counted
 
 _MOST_STEPS = 300
+# Of k-means starts, so that a race can stop between them.
+_BATCHES = 4
 
 
 def mean_fill(frame: pd.DataFrame, k: int, rng: np.random.Generator) -> Ints:
@@ -33,6 +36,7 @@ def k_pod(frame: pd.DataFrame, k: int, rng: np.random.Generator) -> Ints:
     for centres in seeded_centres(matrix.mean_filled, k, rng):
         filled, loss = matrix.mean_filled, np.inf
         for _ in range(_MOST_STEPS):
+            checkpoint()
             labels = ((centres**2).sum(axis=1) - 2 * filled @ centres.T).argmin(axis=1)
             members = labels == np.arange(k)[:, None]
             sizes = members.sum(axis=1, keepdims=True)
@@ -54,4 +58,8 @@ def seeded_centres(points: Floats, k: int, rng: np.random.Generator) -> Floats:
 def _kmeans(points: Floats, k: int, rng: np.random.Generator) -> KMeans:
     if (distinct := len(np.unique(points[:10_000], axis=0))) < k:
         raise InputError(f"Only {counted(distinct, 'distinct usable row')} for {k} clusters.")
-    return KMeans(k, n_init=N_STARTS, random_state=int(rng.integers(2**31))).fit(points)
+    state, fits = np.random.RandomState(rng.integers(2**31)), []
+    for _ in range(_BATCHES):
+        checkpoint()
+        fits.append(KMeans(k, n_init=N_STARTS // _BATCHES, random_state=state).fit(points))
+    return min(fits, key=lambda fit: fit.inertia_)

@@ -6,6 +6,7 @@ import pandas as pd
 from mnar_core.arrays import Floats, Ints
 from mnar_core.experiments.rivals.matrix import Matrix
 from mnar_core.model.estimator import MNARMixture
+from mnar_core.progress import checkpoint
 
 _MOST_STEPS = 200
 
@@ -25,6 +26,7 @@ def pca_impute(matrix: Matrix, rank: int) -> Floats:
     gaps, filled = np.isnan(matrix.values), matrix.mean_filled
     rank = min(rank, min(filled.shape) - 1)
     for _ in range(_MOST_STEPS if gaps.any() and rank > 0 else 0):
+        checkpoint()
         mean = filled.mean(axis=0)
         variances, axes = np.linalg.eigh((filled - mean).T @ (filled - mean))
         kept = 1 - variances[:-rank].mean() / np.maximum(variances[-rank:], 1e-12)

@@ -11,7 +11,7 @@ from mnar_core.findings.contributions import variable_scores
 from mnar_core.findings.refitting import Refitter
 from mnar_core.findings.summary import Findings
 from mnar_core.model.estimator import MNARMixture, encode_for
-from mnar_core.progress import Progress
+from mnar_core.progress import Progress, checkpoint
 from mnar_core.wording import counted, p_text, percent
 
 _SPLITS = 2
@@ -100,6 +100,7 @@ def _from_values_alone(findings: Findings) -> Ints:
     mixture, clusters = findings.model.mixture_, []
     step = max(1, _BLOCK_ENTRIES // mixture.tau.size)
     for first in range(0, len(findings.clusters), step):
+        checkpoint()
         columns = [column[first : first + step] for column in findings.columns]
         scores = variable_scores(mixture, columns)[0].sum(axis=0) + np.log(mixture.weights)[:, None]
         clusters.append(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mnar_core.arrays import Floats, Ints, pattern_keys
+from mnar_core.progress import checkpoint
 
 _LEAST = 1e-12
 
@@ -37,6 +38,7 @@ class GapPatterns:
         prior = _pair_tables(np.outer(rate, rate), rate, 1.0) * prior_rows
         price = np.log(max(n_rows, 2)) / 2
         for (start, cluster), weights in zip(np.ndindex(groups), by_pattern, strict=True):
+            checkpoint()
             both = (patterns * weights) @ patterns.T
             tables = _pair_tables(both, both.diagonal(), weights.sum()) + prior
             joint = np.maximum(tables / max(weights.sum() + prior_rows, _LEAST), _LEAST)

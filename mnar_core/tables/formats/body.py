@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ import pyarrow.compute as pc
 from mnar_core import limits
 from mnar_core.arrays import Ints, Mask
 from mnar_core.errors import InputError
+from mnar_core.progress import checkpoint
 from mnar_core.tables.columns import has_spaces
 from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.formats.header import COMMENT, Row, Top, column_names
@@ -31,19 +33,34 @@ _REMARK = re.compile(
     r"(sources?|notes?|quelle|exported|generated|printed|end of|copyright)\b|[*©†]|\(?[0-9,]+ rows",
     re.IGNORECASE,
 )
+# Arrow's text, or NumPy's numbers.
+Column = Any
 
 
 @dataclass
 class Body:
-    """Text cells in equally long columns."""
+    """Cells in equally long columns: text, or in a large file also numbers."""
 
-    columns: list[pa.ChunkedArray]
+    columns: list[Column]
     lines: Ints
     widths: Ints  # how many cells each row had in the file
     mended: list[int] = field(default_factory=list)  # lines that had a separator too many
+    gap: str = ""  # how the file spelled a NaN in the columns of numbers
 
     def row(self, at: int) -> Row:
-        return [column[at].as_py().strip() for column in self.columns]
+        return [self._text(column[at]) for column in self.columns]
+
+    def _text(self, cell: pa.Scalar | float) -> str:
+        if isinstance(cell, float):
+            return self.gap if np.isnan(cell) else str(cell)
+        return str(cell.as_py().strip())
+
+    def is_blank(self, column: Column) -> Mask:
+        checkpoint()
+        if isinstance(column, np.ndarray):
+            return np.isnan(column) & (not self.gap)
+        blank = np.asarray(pc.binary_length(column)) == 0
+        return blank | np.asarray(pc.ascii_is_space(column)) if has_spaces(column) else blank
 
 
 def gather(rows: Iterable[tuple[int, Row]], top: Top, reached: Callable[[int], None]) -> Body:
@@ -81,7 +98,9 @@ def _without_spare_blanks(row: Row, width: int) -> Row | None:
 
 def tidy(body: Body, top: Top, log: Log) -> tuple[Draft, list[int]]:
     """The table, and which of the body's columns it kept."""
-    blank = np.array(each(_is_blank, body.columns)).reshape(len(body.columns), -1)
+    blank = np.array([body.is_blank(column) for column in body.columns]).reshape(
+        len(body.columns), -1
+    )
     empty: Mask = np.logical_and.reduce(blank)
     keep: Mask = np.ones(len(empty), dtype=np.bool_)
     keep[_footer_start(body, empty, top, log) :] = False
@@ -103,7 +122,9 @@ def tidy(body: Body, top: Top, log: Log) -> tuple[Draft, list[int]]:
         log.note(f"Left out {counted(dropped, 'empty column')} with no name.")
     columns = [body.columns[at] for at in kept]
     if not keep.all():
-        columns = each(lambda column: column.filter(keep), columns)
+        columns = each(
+            lambda column: column.filter(keep) if _is_text(column) else column[keep], columns
+        )
     names = [header[at] for at in kept]
     has_row_names = top.header is not None and _are_row_names(names, columns[0])
     if has_row_names:
@@ -111,24 +132,28 @@ def tidy(body: Body, top: Top, log: Log) -> tuple[Draft, list[int]]:
         names[0] = "row"
         while names[0] in map(str.strip, names[1:]):
             names[0] += " name"
-    pairs = zip(column_names(names, log), columns, strict=True)
-    original = pd.DataFrame(
-        {name: pd.array(cells, dtype="str") for name, cells in pairs}, copy=False
-    )
-    return Draft(original, has_row_names, lines=body.lines[keep]), kept
+    cells, converted = {}, {}
+    for name, column in zip(column_names(names, log), columns, strict=True):
+        cells[name] = pd.array(column, dtype="str") if _is_text(column) else column
+        if not _is_text(column):
+            converted[name] = column, {body.gap} if body.gap and np.isnan(column).any() else set()
+    original = pd.DataFrame(cells, copy=False)
+    return Draft(original, has_row_names, converted=converted, lines=body.lines[keep]), kept
 
 
 def _first_to_last(flags: Mask) -> Mask:
-    return np.asarray(np.maximum.accumulate(flags) & np.maximum.accumulate(flags[::-1])[::-1])
+    between = np.zeros(len(flags), dtype=bool)
+    if flags.any():
+        between[flags.argmax() : len(flags) - flags[::-1].argmax()] = True
+    return between
 
 
-def _is_blank(column: pa.ChunkedArray) -> Mask:
-    blank = np.asarray(pc.binary_length(column)) == 0
-    return blank | np.asarray(pc.ascii_is_space(column)) if has_spaces(column) else blank
+def _is_text(column: Column) -> bool:
+    return not isinstance(column, np.ndarray)
 
 
-def _are_row_names(names: Row, first: pa.ChunkedArray) -> bool:
-    if len(names) < 2 or names[0].strip() not in ("", "Unnamed: 0"):
+def _are_row_names(names: Row, first: Column) -> bool:
+    if len(names) < 2 or names[0].strip() not in ("", "Unnamed: 0") or not _is_text(first):
         return False
     measured = pc.any(pc.match_substring_regex(first[:200], r"^-?[0-9]*[.,][0-9]+$")).as_py()
     return not measured and pc.count_distinct(first).as_py() == len(first)
@@ -177,6 +202,8 @@ def _is_footer(row: Row, at: int, body: Body, empty: Mask, top: Top) -> bool:
 
 def _drop_comments_and_headers(body: Body, keep: Mask, top: Top, log: Log) -> None:
     first = body.columns[0]
+    if not _is_text(first):
+        return
     marked = np.flatnonzero(np.asarray(pc.starts_with(first, "#"), dtype=bool) & keep)
     comments = [
         at
@@ -185,7 +212,8 @@ def _drop_comments_and_headers(body: Body, keep: Mask, top: Top, log: Log) -> No
         and (body.widths[at] < top.width or not any(row[1:]))
     ]
     repeats = []
-    if top.header and top.width > 1 and any(map(is_word, top.header)):
+    is_worded = top.header and top.width > 1 and any(map(is_word, top.header))
+    if top.header and is_worded and all(map(_is_text, body.columns)):
         header = [cell.strip() for cell in top.header]
         alike = np.asarray(pc.equal(body.columns[len(header) - 1], top.header[-1]), dtype=bool)
         alike &= np.asarray(pc.equal(first, top.header[0]), dtype=bool) & keep

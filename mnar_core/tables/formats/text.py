@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 import numpy as np
-import pyarrow as pa
-from pyarrow import csv as arrow_csv
 
 from mnar_core import limits
 from mnar_core.errors import InputError
@@ -17,14 +15,15 @@ from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.formats import separators
 from mnar_core.tables.formats.body import Body, gather, tidy
 from mnar_core.tables.formats.encoding import to_utf8
+from mnar_core.tables.formats.even import count_lines, read_even
 from mnar_core.tables.formats.header import HEAD_ROWS, Row, Top, find_top
 
 _LONGEST_LINE = 5_000_000
 _HEAD_BYTES = 2_000_000
-_COUNTED_BYTES = 250_000
 
 
-def read_text(content: bytes, log: Log) -> Draft:
+def read_text(content: bytes, log: Log, as_typed: bool) -> Draft:
+    """Unless the cells are wanted `as_typed`, a large file's measurements come as numbers."""
     content = to_utf8(content, log)
     if content.find(b"\n", 0, _LONGEST_LINE) < 0 and len(content) > _LONGEST_LINE:
         raise InputError(
@@ -49,21 +48,22 @@ def read_text(content: bytes, log: Log) -> Draft:
 
     said = len(log.notes), len(log.warnings)
     try:
-        return _read(content, separator, log, strict=True)
+        return _read(content, separator, log, strict=True, as_typed=as_typed)
     except csv.Error:
         del log.notes[said[0] :], log.warnings[said[1] :]
         log.warn("Some quotation marks do not pair up, so every line was read as one row.")
-        return _read(content, separator, log, strict=False)
+        return _read(content, separator, log, strict=False, as_typed=True)
 
 
-def _read(content: bytes, separator: str, log: Log, strict: bool) -> Draft:
+def _read(content: bytes, separator: str, log: Log, strict: bool, as_typed: bool) -> Draft:
     rows = separators.split(_lines(content), separator, strict)
     head = list(islice(rows, HEAD_ROWS + (log.options.skip_rows or 0)))
     top = find_top([row for _, row in head], log)
     lines_above = head[top.first_data - 1][0] if top.first_data else 0
-    body = _read_even(content, separator, lines_above, top) if strict else None
+    may_convert = not as_typed and log.options.decimal != ","
+    body = read_even(content, separator, lines_above, top.width, may_convert) if strict else None
     if body is None:
-        n_lines, progress = _count_lines(content, 0, len(content)), log.progress.part(0.05, 0.6)
+        n_lines, progress = count_lines(content), log.progress.part(0.05, 0.6)
         body = gather(chain(head[top.first_data :], rows), top, lambda at: progress(at / n_lines))
     if separator == " " and ((body.widths < top.width) & (body.widths > 0)).any():
         body = _read_aligned(content, lines_above, top) or body
@@ -72,42 +72,6 @@ def _read(content: bytes, separator: str, log: Log, strict: bool) -> Draft:
 
 def _lines(content: bytes) -> Iterator[str]:
     return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
-
-
-def _read_even(content: bytes, separator: str, lines_above: int, top: Top) -> Body | None:
-    """The quick way, through Arrow, for a file in which every line is one full row."""
-    if separator in (" ", separators.NO_SEPARATOR) or not separator.isascii():
-        return None
-    start, end = 0, len(content)
-    for _ in range(lines_above):
-        start = content.find(b"\n", start) + 1 or end
-    while end > start and content[end - 1] in b"\r\n":
-        end -= 1
-    if b'"' in content and f'{separator} "'.encode() in content:
-        return None
-    n_lines = _count_lines(content, start, end)
-    limits.check_shape(n_lines, top.width)
-    names = [str(at) for at in range(top.width)]
-    try:
-        table = arrow_csv.read_csv(
-            pa.py_buffer(content)[start:end],
-            arrow_csv.ReadOptions(column_names=names, block_size=1 << 23),
-            arrow_csv.ParseOptions(delimiter=separator),
-            arrow_csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False
-            ),
-        )
-    except pa.ArrowInvalid:
-        return None
-    if table.num_rows != n_lines:
-        return None
-    return Body(table.columns, lines_above + 1 + np.arange(n_lines), np.full(n_lines, top.width))
-
-
-def _count_lines(content: bytes, start: int, end: int) -> int:
-    data = np.frombuffer(content, np.uint8)[start:end]
-    parts = np.split(data, range(_COUNTED_BYTES, len(data), _COUNTED_BYTES))
-    return 1 + sum(int(np.count_nonzero(part == ord("\n"))) for part in parts)
 
 
 def _read_aligned(content: bytes, lines_above: int, top: Top) -> Body | None:
