@@ -2,6 +2,8 @@
 
 import socket
 import sys
+import threading
+import time
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -11,31 +13,62 @@ from mnar_core.errors import InputError
 _PACKAGE = Path(__file__).parent
 # A wheel carries the pages inside the package; a checkout has them beside it.
 SITE = _PACKAGE / "site" if (_PACKAGE / "site").is_dir() else _PACKAGE.parent
+_USUAL_PORTS = range(8501, 8601)
+_EVERY_INTERFACE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 def serve(host: str, port: int | None, open_browser: bool) -> None:
     """Run the app until interrupted. Without a port, the first free one from 8501 is used."""
     # Streamlit takes a second to import, which the other commands should not pay.
+    from streamlit import net_util
     from streamlit.web import cli
 
-    _check_address(host, port or 0)
-    arguments = ["run", str(SITE / "app.py"), f"--server.address={host}"]
-    if port is not None:
-        arguments.append(f"--server.port={port}")
-    if not open_browser:
-        arguments.append("--server.headless=true")
+    port = _free_port(host, _USUAL_PORTS if port is None else range(port, port + 1))
+    options = {
+        "server.address": host,
+        "server.port": port,
+        # The welcome comes with advice for Streamlit's developers, in the app too.
+        "logger.hideWelcomeMessage": True,
+        **({} if open_browser else {"server.headless": True}),
+    }
+    # Streamlit would ask a web service for this, and has no setting against it.
+    net_util.get_external_ip = lambda: None  # type: ignore[assignment]
     # Jobs already share out the cores, and idle BLAS threads would spin on them.
     threadpool_limits(1, "blas")
+    threading.Thread(target=_announce, args=(host, port), daemon=True).start()
+    arguments = ["run", str(SITE / "app.py"), *(f"--{k}={v}" for k, v in options.items())]
     sys.argv = ["streamlit", *arguments]
     cli.main(arguments, prog_name="streamlit")
 
 
-def _check_address(host: str, port: int) -> None:
+def _free_port(host: str, ports: range) -> int:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        socket.create_server((host, port), family=family).close()
-    except OSError as error:
-        raise InputError(
-            f"Cannot listen on {host}{f', port {port}' if port else ''}: {error.strerror}. "
-            "Choose another --port or --host."
-        ) from None
+    for port in ports:
+        try:
+            socket.create_server((host, port), family=family).close()
+        except OSError as error:
+            cause = (error.strerror or "").split(" (")[0]
+        else:
+            return port
+    raise InputError(
+        f"Cannot listen on {host}, port {ports[0]}: {cause}. Choose another --port or --host."
+    )
+
+
+def _announce(host: str, port: int) -> None:
+    """Say where the app is, once it answers there."""
+    from streamlit import net_util
+
+    local = _EVERY_INTERFACE.get(host, host)
+    for _ in range(600):
+        try:
+            socket.create_connection((local, port), timeout=1).close()
+        except OSError:
+            time.sleep(0.1)
+            continue
+        lines = [f"MNAR Explorer is at http://{f'[{local}]' if ':' in local else local}:{port}"]
+        if host in _EVERY_INTERFACE:
+            shared = f"http://{net_util.get_internal_ip()}:{port}"
+            lines.append(f"Anyone on your network can open {shared} with no login.")
+        print(*lines, "Press Ctrl+C to stop it.", sep="\n", flush=True)
+        return

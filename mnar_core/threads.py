@@ -1,10 +1,13 @@
 """Work spread over the cores. NumPy, SciPy and Arrow release the GIL for it."""
 
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from typing import TypeVar
 
 from joblib import cpu_count
+from threadpoolctl import ThreadpoolController
 
 from mnar_core.progress import checkpoint
 
@@ -14,6 +17,31 @@ _THREADS = min(cpu_count(), 8)
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+
+class _OneBlasThread:
+    """On products as small as ours BLAS's threads gain nothing, and on a busy machine they cost
+    tenfold. The limit is the whole process's, so the last fit to end is the one to lift it."""
+
+    def __init__(self) -> None:
+        self._lock, self._n_inside, self._limit = threading.Lock(), 0, ExitStack()
+        self._libraries: ThreadpoolController | None = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._libraries = self._libraries or ThreadpoolController()
+            if self._n_inside == 0:
+                self._limit.enter_context(self._libraries.limit(limits=1, user_api="blas"))
+            self._n_inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._n_inside -= 1
+            if self._n_inside == 0:
+                self._limit.close()
+
+
+one_blas_thread = _OneBlasThread()
 
 
 def row_blocks(n_rows: int, entries_a_row: int) -> list[slice]:

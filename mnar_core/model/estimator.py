@@ -22,6 +22,7 @@ from mnar_core.model.search import COPULA_SCREENING_ROWS, SCREENING_ROWS, Search
 from mnar_core.model.variables import as_frame, describe_variables, encode_columns
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.seeds import Seed, generator
+from mnar_core.threads import one_blas_thread
 from mnar_core.wording import counted, quoted
 
 
@@ -116,11 +117,11 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         rows = Rows(encode_columns(counted_frame, variables), weights)
         screened = COPULA_SCREENING_ROWS if self.values == "copula" else SCREENING_ROWS
         sample = rows.sample(max(screened, 20 * self.n_components))
-        plan = make_plan(variant, variables, rows, sample, self.bandwidth)
         stopping, rng = Stopping(self._tolerance(rows), self.max_iter), generator(self.random_state)
-        outcome = Search(plan, self.n_components, self.n_init, stopping, rng).run(
-            rows, sample, report
-        )
+        with one_blas_thread:
+            plan = make_plan(variant, variables, rows, sample, self.bandwidth)
+            search = Search(plan, self.n_components, self.n_init, stopping, rng)
+            outcome = search.run(rows, sample, report)
         report(1.0)
 
         best = outcome.best

@@ -6,6 +6,7 @@ from mnar_app.session import Session
 from mnar_core import InputError
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.threads import each
 
 
 def endless(started):
@@ -56,3 +57,39 @@ def test_an_example_does_not_cost_the_user_their_work():
     session.load(Data.from_bundled("echocardiogram"))
     session.bring_back()
     assert (session.data, session.analysis, session.outdated_by) == (own, analysis, None)
+
+
+def test_work_deep_in_the_library_gives_way_and_stops():
+    def work(progress):
+        while True:
+            each(abs, [1, 2])
+
+    turns = Turns(1)
+    deep = Job("deep", work, turns)
+    assert Job("short", lambda progress: 42, turns).wait(30)
+    deep.cancel()
+    assert deep.wait(30)
+    assert deep.error is None
+
+
+def test_waiting_jobs_get_their_turns_in_order():
+    turns, order, jobs = Turns(1), [], []
+    assert turns.take(threading.Event())
+    for number in range(5):
+        jobs.append(Job("job", lambda progress, number=number: order.append(number), turns))
+        while turns.n_waiting <= number:
+            assert not jobs[-1].wait(0.001)
+    turns.give_back()
+    assert all(job.wait(30) for job in jobs)
+    assert order == [0, 1, 2, 3, 4]
+
+
+def test_new_data_cancel_the_fit_of_the_old_even_when_both_have_ended():
+    session, go = Session(), threading.Event()
+    session.load(wine := Data.from_bundled("wine"))
+    session.change_data("Reading", lambda progress: go.wait(30) and Data.from_bundled("banknote"))
+    session.start("fit", "Fit", lambda _: go.wait(30) and wine, then=Session._show)
+    go.set()
+    assert all(task.job.wait(30) for task in session.running.values())
+    session.collect()
+    assert (session.data.bundled.name, session.analysis, session.running) == ("banknote", None, {})

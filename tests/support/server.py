@@ -1,5 +1,6 @@
 """A real `mnar app` server on the loopback address."""
 
+import os
 import socket
 import subprocess
 import sys
@@ -17,14 +18,16 @@ def free_port():
 
 
 @contextmanager
-def running_app(command=MNAR):
+def running_app(command=MNAR, **environment):
     """Yields the address and the process. Fails if the server logged a traceback."""
     port = free_port()
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "server.log")
         with log.open("w") as output:
             arguments = [command, "app", "--no-browser", "--port", str(port)]
-            process = subprocess.Popen(arguments, cwd=folder, stdout=output, stderr=output)
+            process = subprocess.Popen(
+                arguments, cwd=folder, env=os.environ | environment, stdout=output, stderr=output
+            )
         try:
             _wait_for(port, process, log)
             yield f"http://127.0.0.1:{port}", process
