@@ -15,13 +15,15 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from benchmarks.printing import print_table
-from mnar_core import Findings, MNARMixture, check_fit, load_dataset, select_k, simulate
+from mnar_core import MNARMixture, load_dataset, select_k, simulate
 from mnar_core.arrays import cross_table, matching
 from mnar_core.experiments.design import DESIGN_MECHANISMS, LAWS
 from mnar_core.experiments.simulation import Simulation
+from mnar_core.findings.checks.battery import check_fit
 from mnar_core.findings.checks.ignorability import equal_tau_test
 from mnar_core.findings.checks.stability import check_stability
 from mnar_core.findings.refitting import Refitter
+from mnar_core.findings.summary import Findings
 from mnar_core.progress import Progress
 from mnar_core.tables.datasets import catalogue
 

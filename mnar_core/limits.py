@@ -29,5 +29,5 @@ def check_levels(name: object, count: int) -> None:
     if count > MOST_LEVELS:
         raise InputError(
             f"“{name}” has {count:,} different values, and categories are limited to "
-            f"{MOST_LEVELS:,}. Make it continuous or leave it out."
+            f"{MOST_LEVELS:,}. Leave it out, or make it continuous if it holds numbers."
         )

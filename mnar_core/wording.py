@@ -1,5 +1,6 @@
 """Small helpers for the sentences that users read."""
 
+import html
 from collections.abc import Iterable
 
 import numpy as np
@@ -26,6 +27,12 @@ def quoted(name: object) -> str:
 
 def named(names: Iterable[object], most: int = 5) -> str:
     return listed(map(quoted, names), most)
+
+
+def paragraphs(lines: Iterable[str]) -> str:
+    """As HTML for a notebook, which would also read mathematics between dollar signs."""
+    body = "".join(f"<p>{html.escape(line)}</p>" for line in lines if line)
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
 def percent(share: float) -> str:

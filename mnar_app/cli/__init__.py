@@ -10,6 +10,7 @@ from mnar_app.cli.predict import predict
 from mnar_app.cli.study import study
 from mnar_app.launcher import serve
 from mnar_core.errors import InputError
+from mnar_core.version import VERSION
 
 commands = typer.Typer(
     help="Cluster tables whose gaps carry information.",
@@ -17,6 +18,21 @@ commands = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _say_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"MNAR Explorer {VERSION}")
+        raise typer.Exit
+
+
+@commands.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_say_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 @commands.command()

@@ -11,6 +11,7 @@ from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.errors import InputError
 from mnar_core.export.outputs import OUTPUTS
+from mnar_core.export.writing import check_outputs
 from mnar_core.tables.roles import Role
 from mnar_core.wording import listed, named, quoted
 
@@ -59,7 +60,7 @@ def fit(
     """Cluster the rows of a file."""
     if k != "auto" and not k.isdecimal():
         raise InputError(f"-k is {quoted(k)}. Choose a whole number from 1 up, or auto.")
-    terminal.check_outputs(out or [], OUTPUTS, file)
+    check_outputs(out or [], OUTPUTS, file)
     data = Data.from_source(reading.source_of(file), reading.read_options(context))
     if accept_codes and data.table.suspected_codes:
         data = data.with_codes(data.table.suspected_codes)
@@ -112,15 +113,9 @@ def _notes(analysis: Analysis) -> list[str]:
 
 
 def _as_sentences(analysis: Analysis) -> list[str]:
-    findings = analysis.findings
-    clusters = [
-        f"{name}, {findings.size_text(cluster)}. {findings.descriptions[cluster]}"
-        for cluster, name in enumerate(findings.cluster_names)
-    ]
-    comparison = ["", findings.agreement.sentence] if findings.agreement else []
     choice = [analysis.selection.reason, ""] if analysis.selection else []
     checks = ["", *(f"{q} {v}" for q, v in _verdicts(analysis).items())] if analysis.checks else []
-    return [*choice, findings.headline, "", *clusters, *comparison, *checks]
+    return [*choice, *analysis.findings.sentences, *checks]
 
 
 def _verdicts(analysis: Analysis) -> dict[str, str]:

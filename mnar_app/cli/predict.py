@@ -9,6 +9,7 @@ from mnar_app.cli import reading, terminal
 from mnar_core.export.rows import LabelledRows
 from mnar_core.export.saving import open_model
 from mnar_core.export.workbook import workbook
+from mnar_core.export.writing import check_outputs
 from mnar_core.tables.reading import load_source
 
 
@@ -34,7 +35,7 @@ def predict(
     limits_as_gaps: reading.LimitsAsGaps = True,
 ) -> None:
     """Place the rows of a file in the clusters of a saved model."""
-    terminal.check_outputs(out or [], (".csv", ".xlsx"), model, file)
+    check_outputs(out or [], (".csv", ".xlsx"), model, file)
     scorer = open_model(load_source(model).content)
     scored = scorer.score(reading.source_of(file), reading.read_options(context))
     rows = LabelledRows(scored.table, scored.probabilities, scored.cluster_names)

@@ -9,7 +9,7 @@ from mnar_core.findings.checks.verdict import Remedy
 from mnar_core.findings.curves import SmoothingPreview, smoothing_preview
 from mnar_core.findings.selection import Selection, select_k
 from mnar_core.findings.summary import Findings
-from mnar_core.model.bandwidths import Bandwidth
+from mnar_core.model.bandwidths import Bandwidth, split_bandwidth
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.roles import Role
@@ -47,6 +47,23 @@ class Settings:
         too_few = len(data.variables) < 3 and data.columns(Role.CONTINUOUS)
         return cls(values="shifted") if too_few else cls()
 
+    @classmethod
+    def of(cls, model: MNARMixture) -> "Settings":
+        """Those that repeat a fit made in Python."""
+        multiplier, by_hand = split_bandwidth(model.bandwidth, model.mixture_.layout.variables)
+        return cls(
+            len(model.weights_),
+            model.preset,
+            model.gaps,
+            model.values,
+            multiplier or 1.0,
+            {str(name): width for name, width in by_hand.items()},
+            int(model.n_init),
+            model.tol,
+            int(model.max_iter),
+            model.seed_,
+        )
+
     def preview(self, data: Data, name: str) -> SmoothingPreview:
         """How these settings smooth one column, taken as a single cluster."""
         bandwidth = {name: self.bandwidths[name]} if name in self.bandwidths else self.smoothing
@@ -55,13 +72,16 @@ class Settings:
         return smoothing_preview(data.frame[name], model)
 
     def estimator(self, data: Data) -> MNARMixture:
+        return self.estimator_for(data.variables, data.columns(Role.CATEGORICAL))
+
+    def estimator_for(self, variables: list[str], categorical: list[str]) -> MNARMixture:
         return MNARMixture(
             self.n_clusters,
             preset=self.preset,
             gaps=self.gaps,
             values=self.values,
-            bandwidth=self._bandwidth(data),
-            categorical=data.columns(Role.CATEGORICAL),
+            bandwidth=self._bandwidth(variables),
+            categorical=categorical,
             n_init=self.n_init,
             tol=self.tol,
             max_iter=self.max_iter,
@@ -78,10 +98,10 @@ class Settings:
             progress=progress,
         )
 
-    def _bandwidth(self, data: Data) -> Bandwidth:
+    def _bandwidth(self, variables: list[str]) -> Bandwidth:
         multiplier = None if self.smoothing == 1 else self.smoothing
         by_hand: dict[str | None, float] = {
-            n: w for n, w in self.bandwidths.items() if n in data.variables
+            n: w for n, w in self.bandwidths.items() if n in variables
         }
         if not by_hand:
             return multiplier

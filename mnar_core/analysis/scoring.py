@@ -1,21 +1,20 @@
 """Place the rows of a new file in the clusters of a fitted model."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from pandas.api import types
 
 from mnar_core.analysis.fitting import Analysis
+from mnar_core.analysis.novelties import novelties
 from mnar_core.arrays import Floats
 from mnar_core.model.estimator import MNARMixture, encode_for
-from mnar_core.model.mixture import Mixture
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.levels import folded
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.spellings import is_gap
 from mnar_core.tables.table import ReadOptions, Source, Table
-from mnar_core.wording import counted, listed, named, quoted, value_text
+from mnar_core.wording import counted, listed, quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +63,7 @@ class Scorer:
         table = self._read(source, options or ReadOptions(), Progress(progress))
         columns = encode_for(self.model, table.frame)
         mixture = self.model.mixture_
-        notes = [*table.warnings, *_novelties(mixture, table, columns)]
+        notes = [*table.warnings, *novelties(mixture, table.frame, columns)]
         return Scored(table, mixture.assign(columns)[0], notes, self.cluster_names)
 
     def _read(self, source: Source, options: ReadOptions, progress: Progress) -> Table:
@@ -103,27 +102,3 @@ def _with_known_levels(table: Table, levels: dict[str, list[str]]) -> Table:
         matched = typed.map(matches | {level: level for level in levels[name]})
         frame[name] = frame[name].astype(object).mask(matched.notna(), matched)
     return replace(table, frame=frame)
-
-
-def _novelties(mixture: Mixture, table: Table, columns: list[Floats]) -> Iterator[str]:
-    layout = mixture.layout
-    for index, (variable, values) in enumerate(zip(layout.variables, columns, strict=True)):
-        name, grid = quoted(variable.name), layout.grids[index]
-        if grid is not None:
-            low, high = grid.limits
-            if count := np.count_nonzero((values < low) | (values > high)):
-                yield (
-                    f"{name} has {counted(count, 'value')} outside the range that the model "
-                    "was fitted on. Treat those rows with care."
-                )
-        elif (unseen := values == len(variable.levels or ())).any():
-            examples = map(value_text, table.frame[variable.name][unseen].unique())
-            yield (
-                f"{name} has levels that the model never saw ({named(examples, 4)}) in "
-                f"{counted(unseen.sum(), 'row')}. They count only as recorded."
-            )
-        if (count := np.isnan(values).sum()) and (mixture.tau[:, index] == 1).all():
-            yield (
-                f"{name} has {counted(count, 'gap')} but had none when the model was fitted, "
-                "so those gaps favour no cluster."
-            )

@@ -18,11 +18,17 @@ _BLOCK_ROWS = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
+    """What `simulate` returns."""
+
     features: pd.DataFrame  # with gaps
     labels: pd.Series  # the true clusters, from 0
     complete: pd.DataFrame  # before the gaps
     bayes_labels: pd.Series  # the best possible guess from `features`
     design: Design  # has the calibrated `gamma` and `delta`
+
+    def __repr__(self) -> str:
+        shape = "{:,} × {:,}".format(*self.features.shape)
+        return f"A sample of {shape}, with .features, .labels, .complete and .bayes_labels."
 
 
 def simulate(

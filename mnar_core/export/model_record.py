@@ -8,7 +8,7 @@ from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.analysis.scoring import Scorer
 from mnar_core.export import records
 from mnar_core.model.cells import CellLayout
-from mnar_core.model.estimator import MNARMixture, adopt
+from mnar_core.model.estimator import adopt
 from mnar_core.model.grid import Grid
 from mnar_core.model.mixture import Copula, Forest, Mixture
 from mnar_core.model.tamed_grid import TamedGrid
@@ -59,6 +59,7 @@ def from_record(record: records.ModelRecord) -> tuple[Scorer, Settings]:
     n_clusters = len(record.weights)
     require(len({item.name for item in record.variables}) == len(record.variables))
     require(len(set(record.cluster_names)) == len(record.cluster_names) == n_clusters)
+    require(settings.n_clusters == n_clusters)
     mixture = Mixture(
         layout,
         weights=np.array(record.weights),
@@ -69,9 +70,9 @@ def from_record(record: records.ModelRecord) -> tuple[Scorer, Settings]:
         forest=_forest(record.forest, n_clusters, len(record.variables)) if record.forest else None,
         copula=_copula(record.copula, n_clusters, layout) if record.copula else None,
     )
-    model = MNARMixture(
-        n_clusters, preset=settings.preset, gaps=settings.gaps, values=settings.values
-    )
+    categorical = [item.name for item in record.variables if item.grid is None]
+    model = settings.estimator_for([item.name for item in record.variables], categorical)
+    model.seed_, model.sample_weight_ = settings.seed, None
     adopt(model, mixture)
     model.log_likelihood_trace_ = np.array(search.log_likelihood_trace)
     model.log_likelihood_ = search.log_likelihood_trace[-1]

@@ -19,7 +19,6 @@ from mnar_core.errors import InputError
 from mnar_core.experiments.mechanisms import MECHANISMS
 from mnar_core.export import records
 from mnar_core.export.model_record import from_record, require, to_record
-from mnar_core.export.settings import product_version
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.datasets import catalogue
 from mnar_core.tables.formats.packing import open_zip
@@ -27,8 +26,9 @@ from mnar_core.tables.formats.typed import parquet_frame
 from mnar_core.tables.roles import Role
 from mnar_core.tables.table import ReadOptions, Source, Table
 from mnar_core.threads import row_blocks
+from mnar_core.version import VERSION
 
-VERSION = 1
+FORMAT_VERSION = 1
 # Room for the source, its cells and its typed table, each up to the limit on files.
 _PARTS_OF_FULL_SIZE = 3
 _BYTES_AT_ONCE = 2_000_000
@@ -97,17 +97,13 @@ def open_analysis(content: bytes, progress: ProgressCallback | None = None) -> A
         scorer, settings = from_record(record)
         data = _data(archive, Progress(progress).part(0, 0.8))
         require(data.variables == list(scorer.model.tau_.columns))
-        # Refits, as in the checks, take their settings from the model.
-        scorer.model.set_params(**settings.estimator(data).get_params())
         analysis = Analysis.of(data, settings, scorer.model).with_names(scorer.cluster_names)
         scorer.model.labels_ = analysis.findings.clusters
         return analysis
 
 
 def _archive(analysis: Analysis, parts: dict[str, bytes], progress: Progress) -> bytes:
-    manifest = records.Manifest(
-        format="mnar-explorer", version=VERSION, written_by=product_version()
-    )
+    manifest = records.Manifest(format="mnar-explorer", version=FORMAT_VERSION, written_by=VERSION)
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("manifest.json", manifest.model_dump_json())
@@ -131,7 +127,7 @@ def _opened(content: bytes) -> Iterator[zipfile.ZipFile]:
             raise foreign
         try:
             manifest = records.Manifest.model_validate_json(archive.read("manifest.json"))
-            if manifest.version > VERSION:
+            if manifest.version > FORMAT_VERSION:
                 raise InputError("A newer MNAR Explorer saved this file. Upgrade to open it.")
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 yield archive

@@ -8,7 +8,7 @@ from mnar_core.analysis.data import Data, Injection
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.findings.summary import default_names
 from mnar_core.model.estimator import MNARMixture
-from mnar_core.tables.table import PASTED, SIMULATED_NAME, ReadOptions
+from mnar_core.tables.table import FROM_PYTHON, PASTED, SIMULATED_NAME, ReadOptions
 
 _NAMES = ("inject_missingness", "load_dataset", "read_table")
 
@@ -26,16 +26,16 @@ def script(analysis: Analysis) -> str:
     if data.weight_unit != 1:
         weights += f" / {data.weight_unit!r}"
     names = analysis.findings.cluster_names
-    naming = "" if names == default_names(len(names)) else f".renamed({names!r})"
+    naming = "" if names == default_names(len(names)) else f", names={names!r}"
     steps = [
         _loading(data),
         *(_injection(injection) for injection in data.injections),
         f"features = frame[{pformat(data.variables, width=90, compact=True)}]\n"
         f"model = {_call('MNARMixture', [], chosen)}.fit(features{weights})",
-        f"findings = Findings(model, features{labels}{weights}){naming}\n"
-        "clusters = model.labels_ + 1  # one for each row, in the file's order\n"
-        "print(findings.headline)\n"
-        "print(findings.profile.round(3).to_string())",
+        f"clusters = Clusters(model, frame{labels}{naming})\n"
+        "rows = clusters.rows  # each row's cluster, in the file's order\n"
+        "print(clusters)\n"
+        "print(clusters.profile.round(3).to_string())",
     ]
     body = "\n\n".join(steps)
     return f"{_opening(body)}\n{body}\n"
@@ -44,7 +44,7 @@ def script(analysis: Analysis) -> str:
 def _opening(body: str) -> str:
     """The docstring, and the imports that the body uses."""
     modules = "".join(f"import {name}\n\n" for name in ("io", "sys") if f"source = {name}." in body)
-    names = ["Findings", "MNARMixture", *(name for name in _NAMES if f" = {name}(" in body)]
+    names = ["Clusters", "MNARMixture", *(name for name in _NAMES if f" = {name}(" in body)]
     usage = " Pass the data file's path if it is elsewhere." if "sys" in modules else ""
     docstring = f'"""Repeat an analysis made in MNAR Explorer.{usage}"""'
     return f"{docstring}\n\n{modules}from mnar_core import {', '.join(names)}\n"
@@ -54,7 +54,7 @@ def _loading(data: Data) -> str:
     source = data.table.source
     if data.bundled:
         return f"data = load_dataset({data.bundled.name!r})\nframe = data.frame"
-    if source.name in (PASTED, SIMULATED_NAME):
+    if source.name in (PASTED, SIMULATED_NAME, FROM_PYTHON):
         where = f"source = io.BytesIO({source.content!r})"
     else:
         where = f"source = sys.argv[1] if len(sys.argv) > 1 else {source.name!r}"

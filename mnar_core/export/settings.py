@@ -1,9 +1,8 @@
 """What a reader needs to repeat an analysis, as a table and as a methods paragraph."""
 
-from importlib.metadata import PackageNotFoundError, version
-
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.tables.roles import Role
+from mnar_core.version import VERSION
 from mnar_core.wording import counted, figure, listed, percent, quoted
 
 _GAPS = {
@@ -23,13 +22,6 @@ _AUTO = (
 )
 
 
-def product_version() -> str:
-    try:
-        return version("mnar-explorer")
-    except PackageNotFoundError:
-        return "unreleased"
-
-
 def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
     data, settings = analysis.data, analysis.settings
     widths = analysis.model.bandwidths_.median()
@@ -46,7 +38,7 @@ def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
         ("Tolerance", "automatic" if settings.tol is None else f"{settings.tol:g}"),
         ("Most iterations", str(settings.max_iter)),
         ("Seed", str(settings.seed)),
-        ("MNAR Explorer", product_version()),
+        ("MNAR Explorer", VERSION),
     ]
     return [(name, value) for name, value in rows if value]
 
@@ -58,7 +50,7 @@ def methods_paragraph(analysis: Analysis) -> str:
         f"{counted(len(data.variables), 'variable')}, with {percent(data.gaps.rates.mean())} of "
         f"values missing, into {counted(settings.n_clusters, 'cluster')}.",
         "We used the semi-parametric pattern-mixture model of Du Roy de Chaumaray and Marbac "
-        f"(arXiv:2009.07662), as implemented in MNAR Explorer {product_version()}.",
+        f"(arXiv:2009.07662), as implemented in MNAR Explorer {VERSION}.",
         f"Within each cluster, {_GAPS[settings.gaps]}, and {_VALUES[settings.values]}.",
         *([_AUTO] if settings.preset == "auto" else []),
         *([f"Rows were weighted by {quoted(data.weight)}."] if data.weight else []),

@@ -78,7 +78,7 @@ def _finding_sheets(analysis: Analysis) -> dict[str, pd.DataFrame]:
     clusters = {
         "cluster": findings.cluster_names,
         "rows": findings.sizes,
-        "weight": analysis.model.weights_,
+        "weight": findings.weights,
         "description": findings.descriptions,
     }
     sheets = {

@@ -20,7 +20,7 @@ class Profile:
     """One variable. Arrays run over clusters, and are weighted by the posterior."""
 
     variable: Variable
-    recorded: Floats  # the model's τ
+    recorded: Floats  # the model's τ, or of new rows their own share
     observed_rows: Floats
     mean: Floats | None = None
     sd: Floats | None = None

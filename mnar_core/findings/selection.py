@@ -27,11 +27,16 @@ _LEAST_NOISE_GAIN = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Selection:
+    """What `select_k` returns."""
+
     best_k: int
     reason: str
     evidence: str  # "clear", "weak" or "none"
     table: pd.DataFrame  # indexed by K
     splits: pd.DataFrame  # how many `rows` go from `parent` at K - 1 to `child` at `k`
+
+    def __repr__(self) -> str:
+        return f"{self.reason}\n\n{self.table.round(2).to_string()}"
 
 
 def select_k(
@@ -45,14 +50,19 @@ def select_k(
 ) -> Selection:
     """Recommend a number of clusters from 1 to `k_max`, with the other settings of `model`.
 
+    The result has `best_k`; the `reason`; the `evidence`, which is "clear", "weak" or "none"; the
+    `splits`, or how many `rows` go from each `parent` cluster at `k` - 1 to each `child` at `k`;
+    and a `table`.
+
     The table has, for each K: `log_likelihood`; `penalised`, which is that less what the extra
     clusters would gain on noise; `held_out`, a mean by row, and `held_out_error`, that of its
     difference from the best K's; the rows in the `smallest_cluster`; and `certainty`, the mean
     probability of a row's own cluster. A table of over 3,000 rows is sampled.
     """
+    frame = as_frame(frame)
     if not isinstance(k_max, Integral) or k_max < 1:
         raise InputError(f"The largest K is {k_max!r}. Choose a whole number from 1 up.")
-    frame, rng, report = as_frame(frame), generator(random_state), Progress(progress)
+    rng, report = generator(random_state), Progress(progress)
     template = clone(model or MNARMixture())
     # Every fold must agree on which columns are categorical.
     variables = describe_variables(frame, template.categorical)

@@ -33,7 +33,7 @@ def default_names(n_clusters: int) -> list[str]:
 
 
 class Findings:
-    """Describe the clusters of `model` on `frame`, and compare them with `labels` if given."""
+    """The clusters of `model` on `frame`, compared with `labels` if given. Rows go by position."""
 
     def __init__(
         self, model: MNARMixture, frame: Any, labels: Any = None, sample_weight: Any = None
@@ -54,8 +54,8 @@ class Findings:
     def renamed(self, names: Sequence[str]) -> "Findings":
         """The same findings under other cluster names. A blank name keeps the number."""
         defaults = default_names(len(self.cluster_names))
-        if len(names) != len(defaults):
-            raise InputError(f"Give one name for each of the {len(defaults)} clusters.")
+        if len(names) != len(defaults) or not all(isinstance(name, str) for name in names):
+            raise InputError(f"Give a list with a name for each of the {len(defaults)} clusters.")
         chosen = [
             " ".join(name.split()) or usual for name, usual in zip(names, defaults, strict=True)
         ]
@@ -101,18 +101,34 @@ class Findings:
         return np.bincount(self.clusters, minlength=len(self.cluster_names))
 
     @cached_property
+    def is_fitted_table(self) -> bool:
+        """Other rows are described by their own shares, not by the model's π and τ."""
+        fitted = getattr(self.model, "labels_", ())
+        return len(fitted) == len(self.clusters) and bool(np.mean(fitted == self.clusters) > 0.999)
+
+    @cached_property
+    def weights(self) -> Floats:
+        if self.is_fitted_table:
+            return self.model.mixture_.weights
+        return np.maximum(np.average(self.probabilities, axis=0, weights=self.row_weights), 1e-300)
+
+    @cached_property
     def profiles(self) -> dict[Hashable, Profile]:
         mixture = self.model.mixture_
-        parts = zip(mixture.layout.variables, self.columns, mixture.tau.T, strict=True)
         members = self.probabilities
         if self.row_weights is not None:
             members = members * self.row_weights[:, None]
+        recorded = mixture.tau.T
+        if not self.is_fitted_table:
+            sizes = np.maximum(members.sum(axis=0), 1e-300)
+            recorded = np.array([~np.isnan(values) @ members / sizes for values in self.columns])
+        parts = zip(mixture.layout.variables, self.columns, recorded, strict=True)
         return {v.name: profile_of(v, values, members, tau) for v, values, tau in parts}
 
     @property
     def profile(self) -> pd.DataFrame:
         profiles = list(self.profiles.values())
-        return profile_table(profiles, self.model.weights_, self.sizes, self.cluster_names)
+        return profile_table(profiles, self.weights, self.sizes, self.cluster_names)
 
     @cached_property
     def profile_text(self) -> pd.DataFrame:
@@ -155,7 +171,7 @@ class Findings:
     def descriptions(self) -> list[str]:
         profiles = list(self.profiles.values())
         return [
-            describe_cluster(k, profiles, self.model.weights_) if size else "No row belongs here."
+            describe_cluster(k, profiles, self.weights) if size else "No row belongs here."
             for k, size in enumerate(self.sizes)
         ]
 
@@ -175,6 +191,16 @@ class Findings:
         if gaps.max() - self.tells_nothing > _TELLING_GAP:
             return f"{sentence}, and the most telling gaps are in {quoted(gaps.idxmax())}."
         return f"{sentence}."
+
+    @property
+    def sentences(self) -> list[str]:
+        """The whole result as lines of plain text."""
+        clusters = [
+            f"{name}, {self.size_text(cluster)}. {self.descriptions[cluster]}"
+            for cluster, name in enumerate(self.cluster_names)
+        ]
+        comparison = ["", self.agreement.sentence] if self.agreement else []
+        return [self.headline, "", *clusters, *comparison]
 
     def densities(self, name: Hashable) -> pd.DataFrame:
         """A continuous variable's density in each cluster that has values of it."""

@@ -58,6 +58,13 @@ class CellLayout:
     def value_cells(self, index: int) -> slice:
         return slice(self.bounds[index], self.bounds[index + 1] - 1)
 
+    def is_unseen(self, index: int, values: Floats) -> Mask:
+        """Beyond the range of a variable's fitted values, or none of its levels."""
+        if grid := self.grids[index]:
+            low, high = grid.limits
+            return (values < low) | (values > high)
+        return np.asarray(values == len(self.variables[index].levels or ()))
+
     def recorded(self, counts: Floats) -> Floats:
         """(..., cells) summed over each variable's values: (..., variables)."""
         return np.add.reduceat(counts, self._runs, axis=-1)[..., ::2]

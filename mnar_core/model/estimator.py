@@ -1,5 +1,6 @@
 """`MNARMixture`, the scikit-learn face of the model."""
 
+import warnings
 from collections.abc import Hashable, Iterable
 from numbers import Integral, Real
 from typing import Any, Self
@@ -21,9 +22,9 @@ from mnar_core.model.rows import Rows, row_weights
 from mnar_core.model.search import COPULA_SCREENING_ROWS, SCREENING_ROWS, Search
 from mnar_core.model.variables import as_frame, describe_variables, encode_columns
 from mnar_core.progress import Progress, ProgressCallback
-from mnar_core.seeds import Seed, generator
+from mnar_core.seeds import Seed, generator, whole_seed
 from mnar_core.threads import one_blas_thread
-from mnar_core.wording import counted, quoted
+from mnar_core.wording import counted, named, quoted
 
 
 class MNARMixture(ClusterMixin, BaseEstimator):
@@ -56,15 +57,18 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     weights_ : (K,) the clusters' weights, π.
     tau_ : DataFrame, clusters by columns: the chance that a value is observed.
     bandwidths_ : DataFrame, clusters by continuous columns, in the columns' own units.
-    levels_ : each categorical column's levels.
+    levels_ : each categorical column's levels, as text.
     log_likelihood_, log_likelihood_trace_ : the smoothed log-likelihood, less any penalty of
         the variant, and its ascent.
     n_iter_, converged_, n_starts_, n_agreeing_starts_ : how the search went.
+    seed_ : as `random_state`, it repeats this fit.
+    sample_weight_ : (rows,) the weights as they were used, or None.
     notes_ : what a user should know about this fit, in sentences.
     """
 
     mixture_: Mixture
     feature_names_in_: np.ndarray
+    sample_weight_: Floats | None
 
     def __init__(
         self,
@@ -106,18 +110,19 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         and the estimator is left as it was.
         """
         frame, report = as_frame(X), Progress(progress)
-        weights = row_weights(sample_weight, frame)
+        weights = all_weights = row_weights(sample_weight, frame)
         counted_frame = frame
         if weights is not None and not weights.all():
             counted_frame, weights = frame[weights > 0], weights[weights > 0]
         self._check_settings(len(counted_frame))
         variant = Variant(self.preset, self.gaps, self.values)
+        seed = whole_seed(self.random_state)
         report(0.0)
         variables = describe_variables(counted_frame, self.categorical)
         rows = Rows(encode_columns(counted_frame, variables), weights)
         screened = COPULA_SCREENING_ROWS if self.values == "copula" else SCREENING_ROWS
         sample = rows.sample(max(screened, 20 * self.n_components))
-        stopping, rng = Stopping(self._tolerance(rows), self.max_iter), generator(self.random_state)
+        stopping, rng = Stopping(self._tolerance(rows), self.max_iter), generator(seed)
         with one_blas_thread:
             plan = make_plan(variant, variables, rows, sample, self.bandwidth)
             search = Search(plan, self.n_components, self.n_init, stopping, rng)
@@ -129,7 +134,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         adopt(self, Mixture.of(outcome.problem, best.parameters.with_clusters(heaviest_first)))
         self.labels_ = best.posterior[heaviest_first].argmax(axis=0)
         if counted_frame is not frame:
-            self.labels_ = self.predict(frame)
+            self.labels_ = self.mixture_.assign(encode_columns(frame, variables))[0].argmax(axis=1)
+        self.seed_, self.sample_weight_ = seed, all_weights
         self.log_likelihood_ = best.objective
         self.log_likelihood_trace_ = np.array(best.trace)
         self.n_iter_, self.converged_ = len(best.trace), best.converged
@@ -140,11 +146,19 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> Ints:
+        """Each row's most probable cluster, from 0."""
         return self.predict_proba(X).argmax(axis=1)
 
     def predict_proba(self, X: Any) -> Floats:
-        """(rows, clusters). Columns are matched by name, and others are ignored."""
+        """(rows, clusters). Columns are matched by name, and others are ignored. It warns if most
+        of a column is unlike anything that was fitted."""
         columns = encode_for(self, X)
+        if strange := _mostly_unseen(self.mixture_, columns):
+            warnings.warn(
+                f"Most values of {named(strange)} lie outside the range or the levels that the "
+                "model was fitted on. Check their units and spelling.",
+                stacklevel=2,
+            )
         return self.mixture_.assign(columns)[0]
 
     def score_samples(self, X: Any) -> Floats:
@@ -152,9 +166,11 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         columns = encode_for(self, X)
         return self.mixture_.assign(columns)[1]
 
-    def score(self, X: Any, y: Any = None) -> float:
-        """The mean of `score_samples`."""
-        return float(self.score_samples(X).mean())
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """The mean of `score_samples`. On held-out rows it compares numbers of clusters. It does
+        not compare `values` or presets, nor bandwidths where values are rounded or tied."""
+        weights = row_weights(sample_weight, as_frame(X))
+        return float(np.average(self.score_samples(X), weights=weights))
 
     def density(self, column: Hashable, values: Any) -> Floats:
         """(values, clusters): each cluster's density, or level probability, among the
@@ -190,7 +206,10 @@ class MNARMixture(ClusterMixin, BaseEstimator):
             (self.max_iter, "The limit on iterations (max_iter)"),
         ]:
             if not isinstance(value, Integral) or value < 1:
-                raise InputError(f"{subject} is {value!r}. Choose a whole number from 1 up.")
+                advice = " select_k suggests one." * (value is self.n_components)
+                raise InputError(
+                    f"{subject} is {value!r}. Choose a whole number from 1 up.{advice}"
+                )
         if self.n_components > n_rows:
             raise InputError(
                 f"{counted(n_rows, 'row')} cannot form {self.n_components:,} clusters. "
@@ -198,6 +217,15 @@ class MNARMixture(ClusterMixin, BaseEstimator):
             )
         if self.tol is not None and not (isinstance(self.tol, Real) and self.tol >= 0):
             raise InputError(f"The tolerance (tol) is {self.tol!r}. Choose zero or more.")
+
+
+def _mostly_unseen(mixture: Mixture, columns: list[Floats]) -> list[Hashable]:
+    layout = mixture.layout
+    return [
+        variable.name
+        for index, (variable, values) in enumerate(zip(layout.variables, columns, strict=True))
+        if layout.is_unseen(index, values).sum() > max(4, np.count_nonzero(~np.isnan(values)) / 2)
+    ]
 
 
 def adopt(model: MNARMixture, mixture: Mixture) -> None:
@@ -226,6 +254,12 @@ def encode_for(model: MNARMixture, table: Any) -> list[Floats]:
             raise InputError(
                 f"X has {frame.shape[1]} features, but MNARMixture is expecting "
                 f"{model.n_features_in_} features as input."
+            )
+        if hasattr(model, "feature_names_in_"):
+            warnings.warn(
+                "X does not have valid feature names, but MNARMixture was fitted with feature "
+                "names. Its columns are taken in the fitted order.",
+                stacklevel=3,
             )
         frame = frame.set_axis(model.tau_.columns, axis=1)
     return encode_columns(frame, model.mixture_.layout.variables)

@@ -16,6 +16,7 @@ from mnar_core.wording import counted, named, quoted, value_text
 
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 _TIME_KINDS = {"datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period"}
+_OTHER_BOOLEAN = {"False": "0", "True": "1", "0": "False", "1": "True"}
 # Squares of larger values overflow.
 _LARGEST_VALUE = 1e150
 
@@ -37,7 +38,10 @@ class Variable:
             return _numbers(column, self.name)
         codes, uniques = pd.factorize(column)
         known = {level: code for code, level in enumerate(self.levels)}
-        lookup = [known.get(value_text(value), len(known)) for value in uniques]
+        if known.keys() <= {"False", "True"} or known.keys() <= {"0", "1"}:
+            # A database or a file may give booleans back as 0 and 1.
+            known |= {_OTHER_BOOLEAN[level]: code for level, code in known.items()}
+        lookup = [known.get(value_text(value), len(self.levels)) for value in uniques]
         return np.array([*lookup, np.nan])[codes]
 
 
@@ -47,10 +51,15 @@ def as_frame(table: Any) -> pd.DataFrame:
         raise InputError("A sparse matrix cannot tell a gap from a zero. Pass a dense table.")
     if not isinstance(table, pd.DataFrame):
         array = np.asarray(table, dtype=object if isinstance(table, list | tuple) else None)
+        if array.ndim == 0:
+            raise InputError(
+                f"Expected a table of rows and columns, not a {type(table).__name__}. Pass a "
+                "DataFrame, such as read_table(path).frame or load_dataset(name).features."
+            )
         if array.ndim != 2:
             raise InputError(
                 f"Expected a table of rows and columns, not {counted(array.ndim, 'dimension')}. "
-                "Reshape your data: array.reshape(-1, 1) makes a single column."
+                "Reshape your data: frame[[name]] is a single column, and frame.iloc[[0]] a row."
             )
         if array.shape[1] == 0:
             # In the words that scikit-learn's checks look for.

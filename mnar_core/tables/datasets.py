@@ -34,7 +34,7 @@ class DatasetInfo:
         return _FOLDER / f"{self.name}.csv"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Dataset:
     """A bundled table: the variables to cluster on, the known classes, and what they mean."""
 
@@ -42,6 +42,13 @@ class Dataset:
     labels: pd.Series
     frame: pd.DataFrame  # every column of the file
     info: DatasetInfo
+
+    def __repr__(self) -> str:
+        n_rows, n_columns = self.features.shape
+        return (
+            f"{self.info.title}: {n_rows} rows and {n_columns} columns in .features, and "
+            f"{self.info.label!r} in .labels.\n{self.info.description}\nSource: {self.info.credit}"
+        )
 
 
 @cache

@@ -7,8 +7,10 @@ from functools import cached_property
 
 import pandas as pd
 
+from mnar_core.wording import counted
+
 #: The names of sources that never were a file.
-PASTED, SIMULATED_NAME = "Pasted table", "Simulated sample"
+PASTED, SIMULATED_NAME, FROM_PYTHON = "Pasted table", "Simulated sample", "Table from Python"
 
 
 @dataclass(frozen=True)
@@ -42,17 +44,26 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """What `read_table` returns."""
+    """What `read_table` returns: `frame`, `notes` and `suspected_codes`. The rest serves the app
+    and may change."""
 
     frame: pd.DataFrame  # typed; row names, if any, are its index
     notes: list[str]  # what was decided, in sentences
     suspected_codes: dict[str, list[float]]  # look like codes for missing; not applied
-    cells: pd.DataFrame | Callable[[], pd.DataFrame] = field(repr=False)  # or how to read them
-    source: Source = field(repr=False)
-    options: ReadOptions = field(repr=False)  # as asked for
-    detected: ReadOptions = field(repr=False)  # with the reader's decisions filled in
-    warnings: list[str] = field(repr=False)  # those of the notes that call for a look
-    sheets: list[str] = field(repr=False)
+    cells: pd.DataFrame | Callable[[], pd.DataFrame]  # or how to read them
+    source: Source
+    options: ReadOptions  # as asked for
+    detected: ReadOptions  # with the reader's decisions filled in
+    warnings: list[str]  # those of the notes that call for a look
+    sheets: list[str]
+
+    def __repr__(self) -> str:
+        n_rows, n_columns = self.frame.shape
+        size = f"{counted(n_rows, 'row')} and {counted(n_columns, 'column')} in .frame."
+        suspects = [f"Suspected codes for missing: {self.suspected_codes}"] * bool(
+            self.suspected_codes
+        )
+        return "\n".join([f"A table of {size}", *self.notes, *suspects])
 
     @cached_property
     def original(self) -> pd.DataFrame:

@@ -13,6 +13,8 @@ from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.seeds import Seed, generator
 from mnar_core.wording import counted, listed
 
+TOPICS = ("gaps", "independence", "stability", "variables")
+
 
 @dataclass(frozen=True)
 class Checks:
@@ -33,9 +35,7 @@ class Checks:
 
     @property
     def sentence(self) -> str:
-        topics = zip(
-            ("gaps", "independence", "stability", "variables"), self.verdicts.values(), strict=True
-        )
+        topics = zip(TOPICS, self.verdicts.values(), strict=True)
         concerns = [topic for topic, verdict in topics if verdict.is_concern]
         scope = f" Tests and refits used up to {MOST_ROWS:,} rows." if self.is_sampled else ""
         if not concerns:

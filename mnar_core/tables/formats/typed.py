@@ -46,7 +46,7 @@ def read_parquet(content: bytes, log: Log) -> Draft:
     has_row_names = not plain_index and frame.index.nlevels == 1
     frame = frame.reset_index(drop=plain_index, allow_duplicates=True)
     frame.columns = column_names([str(name) for name in frame.columns], log)
-    return _draft({name: _plain(column) for name, column in frame.items()}, has_row_names)
+    return _draft({name: plain_column(column) for name, column in frame.items()}, has_row_names)
 
 
 def read_statistics(content: bytes, kind: str, log: Log) -> Draft:
@@ -58,8 +58,8 @@ def read_statistics(content: bytes, kind: str, log: Log) -> Draft:
         checkpoint()
         column = pd.Series(cells)
         gaps = _declared_missing(column, key, file)
-        values = _plain(column.mask(gaps).infer_objects())
-        shown[name] = _plain(column)
+        values = plain_column(column.mask(gaps).infer_objects())
+        shown[name] = plain_column(column)
         if gaps.any():
             declared[name] = int(gaps.sum())
             typed[name] = values
@@ -98,7 +98,7 @@ def _declared_missing(column: pd.Series, key: str, file: dict[str, Any]) -> pd.S
     return gaps
 
 
-def _plain(column: pd.Series) -> pd.Series:
+def plain_column(column: pd.Series) -> pd.Series:
     """Numbers, dates and text categories as they are; anything else as text."""
     if types.is_float_dtype(column) or types.is_integer_dtype(column):
         return column.astype(float) if column.hasnans else column

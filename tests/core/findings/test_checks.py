@@ -4,13 +4,15 @@ import pytest
 from scipy import stats
 
 from benchmarks import cases
-from mnar_core import Cancelled, Findings, MNARMixture, check_fit, load_dataset, simulate
+from mnar_core import Cancelled, MNARMixture, load_dataset, simulate
 from mnar_core.findings import association
+from mnar_core.findings.checks.battery import check_fit
 from mnar_core.findings.checks.ignorability import equal_tau_test
 from mnar_core.findings.checks.independence import check_independence
 from mnar_core.findings.comparison import against_column, compare
 from mnar_core.findings.little import little_test
 from mnar_core.findings.refitting import Refitter
+from mnar_core.findings.summary import Findings
 from mnar_core.progress import Progress
 from tests.support.tables import mixed_table
 

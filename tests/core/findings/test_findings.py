@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mnar_core import Findings, MNARMixture, load_dataset
+from mnar_core import MNARMixture, load_dataset
 from mnar_core.findings.agreement import agreement
 from mnar_core.findings.gaps import summarise_gaps
+from mnar_core.findings.summary import Findings
 
 
 def test_agreement_by_hand_leaves_out_unlabelled_rows():

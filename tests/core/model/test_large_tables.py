@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score as ari
 
-from mnar_core import Findings, MNARMixture, simulate
+from mnar_core import MNARMixture, simulate
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.export.saving import open_model, save_model
 from mnar_core.findings.contributions import variable_scores
+from mnar_core.findings.summary import Findings
 from mnar_core.model import search
 from mnar_core.model.cell_matrix import CellMatrix
 from mnar_core.model.laws.copula import _inverted

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from mnar_core import Findings, MNARMixture, load_dataset, select_k
+from mnar_core import MNARMixture, load_dataset, select_k
+from mnar_core.findings.summary import Findings
 
 pytestmark = pytest.mark.parametrize("seed", range(10))
 

@@ -7,8 +7,9 @@ from sklearn.mixture import GaussianMixture
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from benchmarks import cases
-from mnar_core import Findings, InputError, MNARMixture
+from mnar_core import InputError, MNARMixture
 from mnar_core.findings.dependence import gap_links
+from mnar_core.findings.summary import Findings
 from mnar_core.model.laws.copula import CopulaRows
 from tests.support.tables import mixed_table
 

@@ -1,0 +1,34 @@
+"""What new rows hold that a model never saw."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.arrays import Floats
+from mnar_core.model.mixture import Mixture
+from mnar_core.wording import counted, named, quoted, value_text
+
+
+def novelties(mixture: Mixture, frame: pd.DataFrame, columns: list[Floats]) -> Iterator[str]:
+    layout = mixture.layout
+    for index, (variable, values) in enumerate(zip(layout.variables, columns, strict=True)):
+        name, grid = quoted(variable.name), layout.grids[index]
+        unseen = layout.is_unseen(index, values)
+        if grid is not None:
+            if count := np.count_nonzero(unseen):
+                yield (
+                    f"{name} has {counted(count, 'value')} outside the range that the model "
+                    "was fitted on. Treat those rows with care."
+                )
+        elif unseen.any():
+            examples = map(value_text, frame[variable.name][unseen].unique())
+            yield (
+                f"{name} has levels that the model never saw ({named(examples, 4)}) in "
+                f"{counted(unseen.sum(), 'row')}. They count only as recorded."
+            )
+        if (count := np.isnan(values).sum()) and (mixture.tau[:, index] == 1).all():
+            yield (
+                f"{name} has {counted(count, 'gap')} but had none when the model was fitted, "
+                "so those gaps favour no cluster."
+            )

@@ -1,0 +1,197 @@
+"""`Clusters`: what a fitted model says about a table, under the table's own index and names."""
+
+import os
+from collections.abc import Hashable, Sequence
+from copy import copy
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.analysis.novelties import novelties
+from mnar_core.errors import InputError
+from mnar_core.figures.confusion import confusion_matrix
+from mnar_core.figures.profiles import distribution, tau_heatmap
+from mnar_core.findings.agreement import Agreement
+from mnar_core.findings.checks.battery import Checks, check_fit
+from mnar_core.findings.summary import Findings
+from mnar_core.model.estimator import MNARMixture
+from mnar_core.notebook.checks import CheckResults, check_results
+from mnar_core.notebook.frames import analysis_of, column_notes
+from mnar_core.progress import ProgressCallback
+from mnar_core.seeds import Seed
+from mnar_core.wording import paragraphs, quoted
+
+if TYPE_CHECKING:
+    import altair as alt
+    import plotly.graph_objects as go
+
+
+class Clusters:
+    """Describe, draw, check and save the clusters of a fitted model on a table.
+
+    Clusters go by name here, "Cluster 1" upwards, as in the app. The estimator counts from 0.
+
+    Parameters
+    ----------
+    model : a fitted `MNARMixture`. Fitting it again does not change this object.
+    frame : the table that it was fitted on, or new rows. Other columns are carried along.
+    labels : known classes to compare with: one for each row, or the name of a column.
+    names : a name for each cluster, from the heaviest.
+    """
+
+    def __init__(
+        self,
+        model: MNARMixture,
+        frame: Any,
+        labels: Any = None,
+        *,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        if not isinstance(model, MNARMixture):
+            raise InputError(
+                f"Expected a fitted MNARMixture, not a {type(model).__name__}. Of a Pipeline, pass "
+                "pipeline[-1] and pipeline[:-1].transform(frame)."
+            )
+        if isinstance(labels, str):
+            if labels not in getattr(frame, "columns", ()):
+                raise InputError(f"The table has no column named {quoted(labels)}.")
+            labels = frame[labels]
+        findings = Findings(copy(model), frame, labels)
+        if findings.is_fitted_table:
+            findings.row_weights = model.sample_weight_
+        self._findings = findings if names is None else findings.renamed(names)
+        self._frame = frame.copy(deep=False) if isinstance(frame, pd.DataFrame) else findings.frame
+        self._checks: Checks | None = None
+
+    @property
+    def headline(self) -> str:
+        """The result in two sentences."""
+        return self._findings.headline
+
+    @property
+    def notes(self) -> list[str]:
+        """What to bear in mind: about the fit and its columns, or about new rows."""
+        findings = self._findings
+        if findings.is_fitted_table:
+            return [*column_notes(findings.frame), *findings.model.notes_]
+        return list(novelties(findings.model.mixture_, findings.frame, findings.columns))
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """By cluster: its `rows`, its `weight` (π) and a `description`."""
+        findings = self._findings
+        columns = {
+            "rows": findings.sizes,
+            "weight": findings.weights,
+            "description": findings.descriptions,
+        }
+        return pd.DataFrame(columns, pd.Index(findings.cluster_names, name="cluster"))
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """On the table's index: `cluster`, `probability_1`… and `uncertainty`."""
+        findings = self._findings
+        columns = {
+            "cluster": pd.Categorical.from_codes(findings.clusters, findings.cluster_names),
+            **{f"probability_{k}": part for k, part in enumerate(findings.probabilities.T, 1)},
+            "uncertainty": findings.uncertainty,
+        }
+        return pd.DataFrame(columns, self._frame.index)
+
+    @property
+    def profile(self) -> pd.DataFrame:
+        """By variable and statistic, a column a cluster. Means and shares are among recorded
+        values, and are missing where a cluster has none."""
+        return self._findings.profile
+
+    @property
+    def discriminativeness(self) -> pd.DataFrame:
+        """By variable: its `missing_rate`, and the paper's index of its `gap` and of its `value`.
+        0 settles the cluster alone; the log of the largest weight tells nothing."""
+        return self._findings.discriminativeness.copy()
+
+    @property
+    def confusion(self) -> pd.DataFrame:
+        """Counts of the labelled rows, classes by clusters."""
+        return self._agreement.confusion.copy()
+
+    @property
+    def ari(self) -> float:
+        """The adjusted Rand index against the labels: 1 is a perfect match, 0 is chance."""
+        return self._agreement.ari
+
+    def explain(self, row: Hashable) -> pd.Series:
+        """For the row with this index label: what each value and gap adds to the log-odds of its
+        cluster against the runner-up, the strongest first."""
+        places = np.flatnonzero(self._frame.index.isin([row]))
+        if len(places) != 1:
+            raise InputError(f"{len(places)} rows have the index {row!r}. Name exactly one.")
+        first, second, parts = self._findings.explain(int(places[0]))
+        names = self._findings.cluster_names
+        evidence = parts.set_index("fact")["evidence"].rename(
+            f"{names[first]} against {names[second]}"
+        )
+        return evidence.sort_values(key=abs, ascending=False)
+
+    def check(
+        self, *, random_state: Seed = None, progress: ProgressCallback | None = None
+    ) -> CheckResults:
+        """Test the fit's assumptions and its stability, with about seventy quick refits.
+        A report that is saved afterwards includes the results."""
+        self._checks = check_fit(self._findings, random_state, progress=progress)
+        return check_results(self._checks, self._findings.cluster_names)
+
+    def plot_tau(self) -> "go.Figure":
+        """Each cluster's chance of having each variable recorded, as a Plotly figure."""
+        return _on_white(tau_heatmap(self._findings))
+
+    def plot_values(self, column: Hashable) -> "go.Figure":
+        """Each cluster's density of a variable, or its shares of the levels, as a Plotly figure."""
+        if column not in self._findings.drawable:
+            raise InputError(f"{quoted(column)} is not a fitted column with values to draw.")
+        return _on_white(distribution(self._findings, column))
+
+    def plot_confusion(self) -> "go.Figure":
+        """The clusters against the labels, as a Plotly figure."""
+        return _on_white(confusion_matrix(self.confusion, self._agreement.label_name, "Cluster"))
+
+    def plot_map(self) -> "alt.Chart":
+        """Up to about 2,000 rows, those with like values and gaps close together, in Altair."""
+        # Altair and the writers take a second to import, which most programs should not pay.
+        from mnar_core.figures.rows import row_map
+
+        return row_map(self._findings).properties(width=640)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write what the ending names: a report (.html), the labelled rows (.csv, .xlsx), the
+        model for `load_model` and `mnar predict` (.mnarmodel), or all for the app (.mnar)."""
+        from mnar_core.export.outputs import OUTPUTS
+        from mnar_core.export.writing import check_outputs, write_whole
+
+        path = Path(path).expanduser()
+        check_outputs([path], OUTPUTS)
+        analysis = analysis_of(self._findings, self._frame, self._checks)
+        write_whole(path, OUTPUTS[path.suffix.lower()].build(analysis, None))
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines)
+
+    def _repr_html_(self) -> str:
+        return paragraphs(self._lines)
+
+    @property
+    def _lines(self) -> list[str]:
+        notes = [f"Note: {note}" for note in self.notes]
+        return [*self._findings.sentences, *([""] if notes else []), *notes]
+
+    @property
+    def _agreement(self) -> Agreement:
+        if (agreement := self._findings.agreement) is None:
+            raise InputError("There are no known classes to compare with. Pass them as labels.")
+        return agreement
+
+
+def _on_white(figure: "go.Figure") -> "go.Figure":
+    return figure.update_layout(template="plotly_white")
