@@ -32,12 +32,13 @@ with words:
         "clusters rows on their values **and** on what is missing, then explains each cluster in "
         "plain words."
     )
-    if st.button("See an example", type="primary", help="Clusters the patients in the picture."):
-        open_example(session)
-        go_to("Clusters")
     with st.container(horizontal=True):
-        link("Data", "Use your own data")
-        link("Learn", "How it works")
+        if st.button("See an example", type="primary", help="Clusters the patients pictured."):
+            open_example(session)
+            go_to("Clusters")
+        if st.button("Use your own data", help="Upload or paste a table."):
+            go_to("Data")
+    link("Learn", "How it works")
     st.caption("MNAR stands for “missing not at random”.")
 with drawing:
     chart(

@@ -1,9 +1,11 @@
 """Keep the browser's address in step with the view, so that it can be shared."""
 
+from urllib.parse import urlencode, urlsplit
+
 import streamlit as st
 
 from mnar_app.session import Session
-from mnar_core.analysis.links import LinkReader, to_link
+from mnar_core.analysis.links import PARAMETERS, LinkReader, to_link
 
 
 def follow_link(session: Session, page: str) -> list[str]:
@@ -22,12 +24,25 @@ def follow_link(session: Session, page: str) -> list[str]:
 
 def update_address(session: Session) -> None:
     wanted = to_link(session.data, session.settings) if session.data else {}
-    # The lesson on show belongs to its own widget.
-    current = {name: values for name, values in _parameters().items() if name != "lesson"}
+    # Tabs and lessons keep parameters of their own.
+    current = {name: values for name, values in _parameters().items() if name in PARAMETERS}
     for name in current.keys() - wanted.keys():
         del st.query_params[name]
     if changed := {name: values for name, values in wanted.items() if current.get(name) != values}:
         st.query_params.update(changed)
+
+
+def offer_link(session: Session) -> None:
+    if session.data is None or session.data.is_users_own or not (url := st.context.url):
+        return
+    with st.popover("Share this view", icon=":material/link:", type="tertiary"):
+        st.markdown("This address opens these data and settings, and fits the model.")
+        st.code(f"{url}?{urlencode(_parameters(), doseq=True)}", None, wrap_lines=True)
+        if urlsplit(url).hostname in ("127.0.0.1", "localhost", "::1"):
+            st.caption(
+                "It works only on a computer that runs the app itself. To serve a class, "
+                "start it with `mnar app --host 0.0.0.0` and open the address that it prints."
+            )
 
 
 def _parameters() -> dict[str, list[str]]:

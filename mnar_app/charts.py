@@ -15,7 +15,7 @@ _CONFIG = {
 def chart_grid(figures: list[go.Figure], key: str, reading: str) -> None:
     for at, figure in enumerate(figures):
         if at % 2 == 0:
-            slots = st.columns(2, gap="large")
+            slots = st.columns(min(2, len(figures) - at), gap="large")
         with slots[at % 2]:
             chart(figure, f"{key}-{at}")
     if figures:

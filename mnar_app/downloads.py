@@ -17,15 +17,15 @@ _CELLS_AT_A_CLICK = 300_000
 
 
 def download(session: Session, analysis: Analysis, ending: str, label: str) -> None:
-    output = OUTPUTS[ending]
+    output, whole = OUTPUTS[ending], session.with_evidence(analysis)
     offer(
         session,
         kind=ending,
         label=label,
         explanation=output.explanation,
         file_name=file_name(analysis.data.table.source.name, f"_clusters{ending}"),
-        build=partial(output.build, session.with_evidence(analysis)),
-        inputs=analysis,
+        build=partial(output.build, whole),
+        inputs=(analysis, whole.selection, whole.checks is None),
         cells=analysis.data.frame.size if output.holds_rows else 0,
     )
 

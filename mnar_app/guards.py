@@ -67,10 +67,10 @@ def offer_analysis(session: Session) -> Analysis | None:
     return session.analysis
 
 
-def fit_button(session: Session) -> None:
+def fit_button(session: Session, is_next: bool = True) -> None:
     if st.button(
         "Find clusters",
-        type="primary",
+        type="primary" if is_next else "secondary",
         icon=":material/play_arrow:",
         help="Fit the model to the current data with the current settings.",
     ):

@@ -1,8 +1,11 @@
 """The frame around every page. Any page may be the first that a fresh server runs."""
 
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
 import streamlit as st
 
-from mnar_app.address import follow_link, update_address
+from mnar_app.address import follow_link, offer_link, update_address
 from mnar_app.progress import show_job
 from mnar_app.session import Session, current_session
 from mnar_app.text import cautions, md
@@ -19,8 +22,7 @@ PAGES = {
     "Learn": ("pages/learn.py", ":material/school:"),
     "Lab": ("pages/lab.py", ":material/science:"),
 }
-# Captions say how to read each figure, and the theme has no setting for their contrast.
-_STYLE = "<style>[data-testid=stCaptionContainer] {opacity: 0.85}</style>"
+_STYLE = Path(__file__).with_name("style.css")
 
 
 def start_page(name: str, *own_jobs: str) -> Session:
@@ -49,14 +51,31 @@ def link(page: str, label: str) -> None:
     st.page_link(path, label=label, icon=icon)
 
 
+def next_step(page: str, label: str) -> None:
+    """The one link on a page that most people should follow."""
+    if st.button(label, type="primary", icon=PAGES[page][1], help=f"Opens the {page} page."):
+        go_to(page)
+
+
+def tabs(sections: Mapping[str, Callable[[], None]]) -> None:
+    """Only the open tab is drawn, and the address names it."""
+    slots = st.tabs(list(sections), key="tab", bind="query-params")
+    for slot, draw in zip(slots, sections.values(), strict=True):
+        if slot.open:
+            with slot:
+                draw()
+
+
 def go_to(page: str) -> None:
     st.switch_page(PAGES[page][0])
 
 
 def show_status(session: Session) -> None:
     """Say what is on show. A page calls this again after it changes any of that."""
-    st.session_state.status_slot.markdown(_status(session))
     update_address(session)
+    with st.session_state.status_slot.container():
+        st.markdown(_status(session))
+        offer_link(session)
 
 
 def _status(session: Session) -> str:
@@ -67,9 +86,9 @@ def _status(session: Session) -> str:
     added = [md(injection.description) for injection in data.injections] or ["None"]
     fit = [md(analysis.settings.description) if analysis else "Not fitted yet"]
     if session.outdated_by:
-        fit.append(":orange-badge[Out of date]")
-    sections = {"Data": [md(data.title), size], "Added gaps": added, "Fit": fit}
-    blocks = ["  \n".join([f"**{name}**", *lines]) for name, lines in sections.items()]
+        fit.insert(0, ":orange-badge[Out of date]")
+    sections = {"Data": [f"{md(data.title)}  \n{size}"], "Fit": fit, "Added gaps": added}
+    blocks = [" ".join([f"**{name}:**", *lines]) for name, lines in sections.items()]
     if data.is_users_own:
         blocks.append(":small[:gray[Refreshing this tab loses your work. Save it under Export.]]")
     return "---\n" + "\n\n".join(blocks)

@@ -61,6 +61,8 @@ class Session:
         # The rows of the latest study. Its job appends to them, so cancelling keeps them.
         self.study_rows: list[dict[str, Any]] = []
         self.study_size = 0  # in samples
+        # Suspected codes for missing that the user has called real values.
+        self.real_values: dict[str, list[float]] = {}
         self.errors: dict[str, str] = {}
         self._results: dict[str, tuple[object, Any]] = {}
         weakref.finalize(self, _leave, self.running).atexit = False
@@ -68,12 +70,17 @@ class Session:
     def load(self, data: Data, settings: Settings | None = None) -> None:
         """Start afresh on other data."""
         if self.data and self.data.is_users_own:
-            self.replaced = self.data, self.settings, self.analysis
+            self.replaced = (
+                self.data,
+                self.settings,
+                self.analysis and self.with_evidence(self.analysis),
+            )
         for kind in [kind for kind in self.running if kind != "study"]:
             self.cancel(kind)
         self._results.clear()
         self.earlier = []
         self.errors.clear()
+        self.real_values = {}
         self.data, self.analysis, self.unread = data, None, None
         self.settings = settings or Settings.default_for(data)
         self.revision += 1
@@ -81,12 +88,18 @@ class Session:
     def bring_back(self) -> None:
         if replaced := self.replaced:
             self.replaced = None
-            self.load(*replaced[:2])
-            self.analysis = replaced[2]
+            data, settings, analysis = replaced
+            if analysis:
+                self.restore(analysis)
+                self._take_up(data, settings)
+            else:
+                self.load(data, settings)
 
     def restore(self, analysis: Analysis) -> None:
         self.load(analysis.data, analysis.settings)
-        self.analysis = analysis
+        self.analysis = replace(analysis, selection=None, checks=None)
+        self.remember("selection", _but_for_k(analysis.data, analysis.settings), analysis.selection)
+        self.remember("checks", analysis.model, analysis.checks)
 
     def change_data(self, title: str, change: Callable[[ProgressCallback], Data]) -> None:
         self.start("data", title, change, then=Session._take_changed)
@@ -116,7 +129,10 @@ class Session:
         data, settings = self.data, self.settings
         if data is not None:
             self.start(
-                "fit", "Finding clusters", partial(Analysis.run, data, settings), then=Session._show
+                "fit",
+                "Finding clusters",
+                partial(Analysis.run, data, settings),
+                then=Session._take_fit,
             )
 
     def refit(self, data: Data, settings: Settings) -> None:
@@ -145,8 +161,9 @@ class Session:
     def with_evidence(self, analysis: Analysis) -> Analysis:
         """With the choice of K and the checks that were run for it, if any."""
         selection = self.selection_for(analysis.data, analysis.settings)
+        checks = self.result("checks", analysis.model)
         return replace(
-            analysis, selection=selection, checks=self.result("checks", analysis.findings)
+            analysis, selection=selection, checks=checks and checks.for_names_of(analysis.findings)
         )
 
     def start(
@@ -181,6 +198,9 @@ class Session:
                 task.then(self, task.job.result)
             else:
                 self.remember(kind, task.inputs, task.job.result)
+
+    def _take_fit(self, analysis: Analysis) -> None:
+        self._show(analysis.with_names_of(self.analysis))
 
     def _show(self, analysis: Analysis) -> None:
         """The fit that was on show is kept, unless this one repeats it."""

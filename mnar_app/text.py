@@ -5,7 +5,7 @@ import string
 
 import streamlit as st
 
-_MOST_NOTES = 8
+MOST_NOTES = 8
 _PUNCTUATION = re.compile(f"[{re.escape(string.punctuation)}]")
 # Links, emoji, icons and arrows are spotted after escapes are resolved. An empty directive
 # splits the text inside each, and draws nothing.
@@ -16,6 +16,10 @@ def md(text: object) -> str:
     """Markdown that shows `text` as typed, on one line."""
     escaped = _PUNCTUATION.sub(r"\\\g<0>", " ".join(str(text).split()))
     return _SPOTTED_LATE.sub(":small[]", escaped)
+
+
+def dot(colour: str) -> str:
+    return f':color[●]{{foreground="{colour}"}}'
 
 
 def answer(sentence: str) -> None:
@@ -37,7 +41,7 @@ def bullets(sentences: list[str]) -> None:
 
 
 def _paragraphs(sentences: list[str]) -> str:
-    shown = [md(sentence) for sentence in sentences[:_MOST_NOTES]]
+    shown = [md(sentence) for sentence in sentences[:MOST_NOTES]]
     if hidden := len(sentences) - len(shown):
         shown.append(f"And {hidden:,} more.")
     return "\n\n".join(shown)

@@ -1,11 +1,14 @@
 """What the clusters are."""
 
+from functools import partial
+
 import streamlit as st
 
 from mnar_app.downloads import download
 from mnar_app.guards import need_analysis
-from mnar_app.layout import link, start_page
+from mnar_app.layout import link, start_page, tabs
 from mnar_app.sections import clusters
+from mnar_app.sections.codes import suspected_codes
 from mnar_app.sections.comparing import against_other_columns, against_other_fits
 from mnar_app.sections.rows import explore_rows
 from mnar_app.text import answer, notes
@@ -15,30 +18,21 @@ analysis = need_analysis(session)
 findings = analysis.findings
 
 answer(findings.headline)
-notes(analysis.notes)
+with st.container():
+    suspected_codes(session, session.data or analysis.data)
+    notes(analysis.model.notes_)
 clusters.cluster_cards(findings)
-clusters.name_clusters(session, analysis)
 with st.container(horizontal=True, vertical_alignment="center"):
+    clusters.name_clusters(session, analysis)
+    download(session, analysis, ".csv", "Download the rows")
     link("Checks", "Can I trust these clusters?")
     link("Export", "Report and workbook")
-    download(session, analysis, ".csv", "Download the rows")
 
-profiles, rows, columns, fits = st.tabs(
-    ["Profiles", "Rows", "Other columns", "Compare fits"], key="cluster-tabs", on_change="rerun"
+tabs(
+    {
+        "Profiles": partial(clusters.profiles, session, analysis),
+        "Rows": partial(explore_rows, analysis),
+        "Other columns": partial(against_other_columns, session, analysis),
+        "Compare fits": partial(against_other_fits, session, analysis),
+    }
 )
-if profiles.open:
-    with profiles:
-        clusters.gaps_and_label(findings)
-        clusters.distributions(session, findings)
-        clusters.dependence(findings)
-        clusters.telling_variables(findings)
-        clusters.profile(findings)
-if rows.open:
-    with rows:
-        explore_rows(analysis)
-if columns.open:
-    with columns:
-        against_other_columns(session, analysis)
-if fits.open:
-    with fits:
-        against_other_fits(session, analysis)

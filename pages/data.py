@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mnar_app.layout import link, start_page
+from mnar_app.layout import link, next_step, start_page
 from mnar_app.progress import show_job
 from mnar_app.sections.codes import own_codes, suspected_codes
 from mnar_app.sections.reading import reading_decisions, unread_file
@@ -22,15 +22,19 @@ with st.container():
 if data is None:
     st.stop()
 
-if data.is_users_own:
-    suspected_codes(session, data)
-    reading_decisions(session, data)
-    own_codes(session, data)
+with st.container():
+    if data.is_users_own:
+        suspected_codes(session, data)
+        reading_decisions(session, data)
+        own_codes(session, data)
+with st.container(horizontal=True, vertical_alignment="center"):
+    if session.analysis and not session.outdated_by:
+        next_step("Clusters", "See the clusters")
+    else:
+        next_step("Fit", "Go on to the fit")
+    link("Missingness", "Look at the gaps")
 st.header("What each column is for", anchor=False)
 edit_roles(session, data)
-with st.container(horizontal=True):
-    link("Missingness", "Look at the gaps")
-    link("Fit", "Find clusters")
 
 st.header("First rows", anchor=False)
 preview = data.table.frame.head(PREVIEW_ROWS)

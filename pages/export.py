@@ -4,7 +4,7 @@ import streamlit as st
 
 from mnar_app.downloads import download
 from mnar_app.guards import offer_analysis
-from mnar_app.layout import start_page
+from mnar_app.layout import link, start_page
 from mnar_app.sections.scoring import score_new_file
 from mnar_app.text import answer
 from mnar_core.export.outputs import OUTPUTS
@@ -15,6 +15,8 @@ if analysis := offer_analysis(session):
         f"The fit of {analysis.data.title} ({analysis.settings.description}) is ready. "
         "Refreshing or closing this tab loses your work, so save the analysis to return to it."
     )
+    if session.with_evidence(analysis).checks is None:
+        link("Checks", "Run the checks first, to have them in the report and the workbook")
     for at, (ending, output) in enumerate(OUTPUTS.items()):
         if at % 3 == 0:
             row = st.columns(3)

@@ -1,46 +1,70 @@
 """Choose the settings, fit, and see how the fit went."""
 
+from dataclasses import replace
+
 import streamlit as st
 
 from mnar_app.charts import chart
 from mnar_app.guards import fit_button, need_data
-from mnar_app.layout import link, show_status, start_page
+from mnar_app.layout import next_step, show_status, start_page
 from mnar_app.progress import show_job
-from mnar_app.sections.selection import how_many_clusters
-from mnar_app.sections.settings import main_settings, preview_smoothing
+from mnar_app.sections.codes import suspected_codes
+from mnar_app.sections.selection import evidence_for_k, offer_each_k, suggest_button
+from mnar_app.sections.settings import model_settings, number_of_clusters
+from mnar_app.sections.smoothing import preview_smoothing
 from mnar_app.text import answer, notes
 from mnar_core.figures.fitting import convergence
 
 session = start_page("Fit", "fit", "selection")
 data = need_data(session)
-opening = st.container()
-
+opening, actions, outcome = (
+    st.container(),
+    st.container(horizontal=True, vertical_alignment="bottom"),
+    st.container(),
+)
+with actions:
+    session.settings = replace(session.settings, n_clusters=number_of_clusters(session))
+st.header("Smoothing and model", anchor=False)
 controls, preview = st.columns([2, 3], gap="large")
 with controls:
-    settings = session.settings = main_settings(session, data, session.settings)
-    show_status(session)
-    with st.container(horizontal=True, vertical_alignment="center"):
-        fit_button(session)
-        if session.analysis and not session.outdated_by:
-            link("Clusters", "See the clusters")
-    show_job(session, "fit")
+    settings = session.settings = model_settings(session, data, session.settings)
 with preview:
     preview_smoothing(session, data, settings)
+show_status(session)
 
-analysis = session.analysis
+# The top of the page comes last, since it depends on every setting.
+analysis = None if session.outdated_by else session.analysis
+selection = session.selection_for(data, settings)
 with opening:
-    if analysis is None:
-        answer("Choose how many clusters to look for, then press Find clusters.")
+    if analysis:
+        answer(analysis.findings.headline)
+        notes(analysis.model.notes_)
     elif session.outdated_by:
         st.markdown(
             f":orange[The {session.outdated_by} changed.] Press Find clusters to fit again."
         )
     else:
-        answer(analysis.search_sentence)
-        notes(analysis.notes)
+        answer(
+            "Choose how many clusters to look for, or ask for a suggestion. "
+            "The other settings can stay as they are."
+        )
+    suspected_codes(session, data)
+with actions:
+    fit_button(session, is_next=analysis is None)
+    if selection is None:
+        suggest_button(session)
+    if analysis:
+        next_step("Clusters", "See the clusters")
+with outcome:
+    show_job(session, "fit")
+    show_job(session, "selection")
+    if selection:
+        offer_each_k(session, data, selection)
 
-how_many_clusters(session, data, settings)
-if analysis and not session.outdated_by:
+if selection:
+    evidence_for_k(selection)
+if analysis:
     st.header("How the fit settled", anchor=False)
+    answer(analysis.search_sentence)
     reading = "The score of the best start at each step. It should level off."
     chart(convergence(analysis.model.log_likelihood_trace_), "trace", reading)

@@ -1,20 +1,17 @@
 """Simulate, race the methods, and rerun the paper's experiments."""
 
-import streamlit as st
+from functools import partial
 
-from mnar_app.layout import start_page
-from mnar_app.sections.sample import race_methods, simulate_sample
+from mnar_app.layout import start_page, tabs
+from mnar_app.sections.race import race_methods
+from mnar_app.sections.sample import simulate_sample
 from mnar_app.sections.study import run_a_study
 
-SECTIONS = {
-    "Run a study": run_a_study,
-    "Race the methods": race_methods,
-    "Simulate": simulate_sample,
-}
-
 session = start_page("Lab", "study", "race")
-tabs = st.tabs(list(SECTIONS), key="lab-tabs", on_change="rerun")
-for tab, section in zip(tabs, SECTIONS.values(), strict=True):
-    if tab.open:
-        with tab:
-            section(session)
+tabs(
+    {
+        "Run a study": partial(run_a_study, session),
+        "Race the methods": partial(race_methods, session),
+        "Simulate": partial(simulate_sample, session),
+    }
+)

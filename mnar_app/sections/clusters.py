@@ -4,7 +4,7 @@ import streamlit as st
 
 from mnar_app.charts import chart, chart_grid
 from mnar_app.session import Session
-from mnar_app.text import answer, md, problem
+from mnar_app.text import answer, bullets, dot, md, problem
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.errors import InputError
 from mnar_core.figures import readings
@@ -13,6 +13,7 @@ from mnar_core.figures.dependence import dependence_figures
 from mnar_core.figures.discriminativeness import discriminativeness_plot
 from mnar_core.figures.profiles import distribution, tau_heatmap
 from mnar_core.figures.style import cluster_colour
+from mnar_core.findings.agreement import Agreement
 from mnar_core.findings.summary import Findings
 
 _MOST_CARDS = 30
@@ -24,36 +25,47 @@ def cluster_cards(findings: Findings) -> None:
     for cluster, name in enumerate(names):
         if cluster % across == 0:
             row = st.columns(across)
-        dot = f':color[●]{{foreground="{cluster_colour(cluster)}"}}'
         with row[cluster % across].container(border=True, height="stretch"):
-            st.markdown(f"{dot} **{md(name)}** · {findings.size_text(cluster)}")
-            answer(findings.descriptions[cluster])
-    if len(findings.cluster_names) > len(names):
-        st.caption("The smaller clusters are in the profile table.")
-
-
-def gaps_and_label(findings: Findings) -> None:
-    left, right = st.columns(2, gap="large")
-    with left:
-        st.header("Chance of being recorded (τ)", anchor=False)
-        if findings.has_gaps:
-            chart(tau_heatmap(findings), "tau", readings.TAU)
-        else:
-            st.markdown("These data have no gaps, so τ is 100% in every cluster.")
-    with right:
-        st.header("Against the known classes", anchor=False)
-        if agreement := findings.agreement:
-            figure = confusion_matrix(agreement.confusion, agreement.label_name, "Cluster")
-            chart(figure, "confusion")
-            answer(agreement.sentence)
-            st.caption(readings.CONFUSION)
-        else:
             st.markdown(
-                "If you know the rows' classes, make that column the label on the Data page."
+                f"{dot(cluster_colour(cluster))} **{md(name)}** · {findings.size_text(cluster)}"
             )
+            if traits := findings.traits[cluster]:
+                bullets(traits)
+            else:
+                answer(findings.descriptions[cluster])
+    rest = " The smaller clusters are in the profile table." * (len(findings.sizes) > len(names))
+    if any(findings.traits):
+        st.caption(f"Each card sets a cluster against all the other rows.{rest}")
 
 
-def distributions(session: Session, findings: Findings) -> None:
+def profiles(session: Session, analysis: Analysis) -> None:
+    findings, bundled = analysis.findings, analysis.data.bundled
+    if findings.has_gaps or findings.agreement:
+        slots = iter(st.columns(findings.has_gaps + bool(findings.agreement), gap="large"))
+        if findings.has_gaps:
+            with next(slots):
+                st.header("Chance of being recorded (τ)", anchor=False)
+                chart(tau_heatmap(findings), "tau", readings.TAU)
+        if agreement := findings.agreement:
+            with next(slots):
+                is_theirs = bundled and bundled.label == agreement.label_name
+                _against_the_label(
+                    agreement, bundled.label_caveat if bundled and is_theirs else None
+                )
+    _distributions(session, findings)
+    _profile_table(findings)
+    _dependence(findings)
+    _telling_variables(findings)
+
+
+def _against_the_label(agreement: Agreement, caveat: str | None) -> None:
+    st.header("Against the known classes", anchor=False)
+    chart(confusion_matrix(agreement.confusion, agreement.label_name, "Cluster"), "confusion")
+    answer(agreement.sentence)
+    st.caption(md(f"{readings.CONFUSION} {caveat or ''}"))
+
+
+def _distributions(session: Session, findings: Findings) -> None:
     st.header("Values in each cluster", anchor=False)
     ranked = findings.drawable
     chosen = st.multiselect(
@@ -68,13 +80,13 @@ def distributions(session: Session, findings: Findings) -> None:
     chart_grid(figures, "distribution", readings.DISTRIBUTIONS)
 
 
-def dependence(findings: Findings) -> None:
+def _dependence(findings: Findings) -> None:
     for at, (title, reading, figures) in enumerate(dependence_figures(findings)):
         st.header(title, anchor=False)
         chart_grid(figures, f"dependence-{at}", reading)
 
 
-def telling_variables(findings: Findings) -> None:
+def _telling_variables(findings: Findings) -> None:
     st.header("What tells the clusters apart", anchor=False)
     figures = [discriminativeness_plot(findings, of) for of in ("value", "gap")]
     chart_grid(figures, "telling", readings.DISCRIMINATIVENESS)
@@ -82,12 +94,12 @@ def telling_variables(findings: Findings) -> None:
 
 def name_clusters(session: Session, analysis: Analysis) -> None:
     names = analysis.findings.cluster_names
-    with st.expander("Name the clusters"), st.form(f"names-{id(analysis.model)}", border=False):
-        with st.container(horizontal=True):
-            typed = [
-                st.text_input(f"Name of cluster {k}", name, 60, width=250, help="Used everywhere.")
-                for k, name in enumerate(names[:_MOST_CARDS], 1)
-            ]
+    button = st.popover("Name the clusters", icon=":material/edit:")
+    with button, st.form(f"names-{id(analysis.model)}", border=False):
+        typed = [
+            st.text_input(f"Name of cluster {k}", name, 60, width=300, help="Used everywhere.")
+            for k, name in enumerate(names[:_MOST_CARDS], 1)
+        ]
         if st.form_submit_button("Use these names", help="In every figure and export."):
             try:
                 session.analysis = analysis.with_names([*typed, *names[_MOST_CARDS:]])
@@ -97,7 +109,7 @@ def name_clusters(session: Session, analysis: Analysis) -> None:
                 st.rerun()
 
 
-def profile(findings: Findings) -> None:
+def _profile_table(findings: Findings) -> None:
     st.header("Profile table", anchor=False)
     st.dataframe(findings.profile_text.reset_index(), hide_index=True, placeholder="")
     st.caption(readings.PROFILE)

@@ -1,6 +1,5 @@
 """Codes for "missing": those that are suspected, and the user's own."""
 
-from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 
@@ -14,24 +13,27 @@ from mnar_core.wording import listed, named
 
 
 def suspected_codes(session: Session, data: Data) -> None:
-    suspects = data.table.suspected_codes
-    if not suspects:
+    suspects = data.suspected_codes
+    if not data.codes_caution or suspects == session.real_values:
         return
-    columns = defaultdict(list)
-    for name, codes in suspects.items():
-        columns[listed(codes)].append(name)
-    found = [f"{codes} in {named(names)}" for codes, names in columns.items()]
-    cautions([f"These look like codes for missing, but still count as values: {listed(found, 6)}."])
+    cautions([data.codes_caution])
     with st.container(horizontal=True, vertical_alignment="center"):
-        accept = st.button("Treat as gaps", type="primary", help="You can undo this below.")
-        chosen = st.multiselect(
-            "Only in these columns",
-            suspects,
-            placeholder="In all of those columns",
-            label_visibility="collapsed",
-            width=320,
-            help="Leave empty to accept every suspected code.",
+        accept = st.button(
+            "Treat as gaps", type="primary", help="You can undo this on the Data page."
         )
+        chosen = []
+        if len(suspects) > 1:
+            chosen = st.multiselect(
+                "Only in these columns",
+                suspects,
+                placeholder="In all of those columns",
+                label_visibility="collapsed",
+                width=320,
+                help="Leave empty to accept every suspected code.",
+            )
+        if st.button("They are real values", help="Keeps them, and stops asking."):
+            session.real_values = suspects
+            st.rerun()
     if accept:
         read_again(session, partial(data.with_codes, {n: suspects[n] for n in chosen or suspects}))
 

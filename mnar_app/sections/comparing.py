@@ -9,22 +9,16 @@ from mnar_app.charts import chart
 from mnar_app.session import Session
 from mnar_app.text import answer, md
 from mnar_core.analysis.fitting import Analysis
-from mnar_core.export.rows import rows_in_brief
+from mnar_core.export.rows import MOST_LISTED, rows_in_brief
 from mnar_core.export.settings import settings_table
 from mnar_core.figures.confusion import confusion_matrix
 from mnar_core.findings.comparison import against_column, compare
-from mnar_core.tables.roles import Role
-
-_MOST_ROWS = 200
 
 
 def against_other_columns(session: Session, analysis: Analysis) -> None:
     data = analysis.data
-    others = [*data.columns(Role.LABEL), *data.columns(Role.CARRIED, Role.WEIGHT)]
-    if not others:
-        answer(
-            "Every column was clustered on. Carry one along on the Data page to compare with it."
-        )
+    if not (others := data.comparable):
+        answer("No other column is left to compare with. Carry one along on the Data page.")
         return
     name = st.selectbox(
         "Column", others, width=320, help="One that the fit never saw.", **session.kept("against")
@@ -63,10 +57,10 @@ def against_other_fits(session: Session, analysis: Analysis) -> None:
         differing = settings[settings["This fit"] != settings["Earlier fit"]].fillna("none")
         st.table(differing.map(lambda text: md(textwrap.shorten(text, 200))))
         st.caption("The settings that differ.")
-    if len(moved := comparison.moved[:_MOST_ROWS]):
+    if len(moved := comparison.moved[:MOST_LISTED]):
         before = [other.findings.cluster_names[k] for k in other.findings.clusters[moved]]
         st.dataframe(rows_in_brief(analysis, moved, earlier=before), placeholder="", height=280)
-        st.caption(f"The rows that moved, up to {_MOST_ROWS}.")
+        st.caption(f"The rows that moved, up to {MOST_LISTED}.")
 
 
 def _settings(analysis: Analysis) -> pd.Series:

@@ -1,11 +1,11 @@
 """Add gaps on purpose, see what they hid, and take them back."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import streamlit as st
 
 from mnar_app.charts import chart
-from mnar_app.progress import show_job
 from mnar_app.session import Session
 from mnar_app.text import md
 from mnar_core.analysis.data import Data, Injection
@@ -24,7 +24,7 @@ def add_gaps(session: Session, data: Data) -> None:
         injection = _choose_injection(session, data)
         with st.container(horizontal=True):
             add = st.button(
-                "Add gaps",
+                "Add more gaps" if data.injections else "Add gaps",
                 type="primary",
                 disabled=injection is None,
                 help="Hide these values. Your file is not changed.",
@@ -38,15 +38,17 @@ def add_gaps(session: Session, data: Data) -> None:
         if add and injection:
             session.change_data("Adding gaps", partial(data.with_injection, injection))
             st.rerun()
-        show_job(session, "data")
     with effect:
         _before_and_after(session, data)
 
 
 def _choose_injection(session: Session, data: Data) -> Injection | None:
+    # After a link or a saved file, the controls start from the gaps that it added last.
+    last = data.injections[-1] if data.injections else Injection("mcar", 0.3, ())
     name = st.selectbox(
         "How values go missing",
         MECHANISMS,
+        list(MECHANISMS).index(last.mechanism),
         format_func=lambda name: MECHANISMS[name].title,
         help="The rule that decides which values are hidden.",
         **session.kept("mechanism"),
@@ -78,13 +80,13 @@ def _choose_injection(session: Session, data: Data) -> Injection | None:
         help="Where to hide values. Leave empty for every variable that this rule can work on.",
         **session.kept("gap-columns"),
     )
-    rate = _choose_rate(session, data, name)
+    rate = _choose_rate(session, data, name, last.rate)
     side, seed = _choose_side_and_seed(session, data, mechanism)
     label = data.label if mechanism.depends_on == "class" else None
     return Injection(name, rate, tuple(columns or eligible), seed, side, driver, label)
 
 
-def _choose_rate(session: Session, data: Data, mechanism: str) -> Rate:
+def _choose_rate(session: Session, data: Data, mechanism: str, last: Rate) -> Rate:
     def slider(label: str, default: float, key: str) -> float:
         explanation = "The share of the recorded values to hide, in each column."
         chosen = st.slider(
@@ -101,7 +103,7 @@ def _choose_rate(session: Session, data: Data, mechanism: str) -> Rate:
                 name: slider(f"Share to hide in {md(name)}", default, f"rate-{name}")
                 for name, default in zip(classes, spread_rates(0.3, len(classes)), strict=True)
             }
-    return slider("Share to hide", 0.3, "rate")
+    return slider("Share to hide", 0.3 if isinstance(last, Mapping) else min(last, 0.95), "rate")
 
 
 def _choose_side_and_seed(session: Session, data: Data, mechanism: Mechanism) -> tuple[str, int]:
@@ -133,7 +135,10 @@ def _choose_side_and_seed(session: Session, data: Data, mechanism: Mechanism) ->
 def _before_and_after(session: Session, data: Data) -> None:
     touched = [name for name in data.roles if any(name in i.columns for i in data.injections)]
     if not touched:
-        st.caption("Once you add gaps, the values that they hid are drawn here.")
+        st.caption(
+            "Hide some values to see how the clusters hold up. "
+            "They are then drawn here, and you can undo it."
+        )
         return
     name = st.selectbox(
         "Before and after, in",
@@ -146,5 +151,6 @@ def _before_and_after(session: Session, data: Data) -> None:
     chart(
         hidden_values(counts, name, continuous),
         "hidden-values",
-        "Whole bars are the column before; their grey part is what the fit now sees.",
+        "Whole bars are the column before; their grey part is what the fit now sees. "
+        + " ".join(injection.description for injection in data.injections),
     )

@@ -1,6 +1,7 @@
 """The lessons: each a question, a slider or two and a picture."""
 
 from collections.abc import Callable
+from typing import Any
 
 import streamlit as st
 
@@ -29,10 +30,16 @@ def _question(text: str) -> None:
     st.header(text, anchor=False)
 
 
-def _moral(text: str, formula: str) -> None:
+def _in_address(name: str) -> dict[str, Any]:
+    return {"key": name, "bind": "query-params"}
+
+
+def _moral(text: str, formulas: list[str], symbols: str) -> None:
     st.markdown(text)
     with st.expander("The formula"):
-        st.latex(formula)
+        for formula in formulas:
+            st.latex(formula)
+        st.caption(symbols)
 
 
 def kinds_of_gaps() -> None:
@@ -50,9 +57,18 @@ def kinds_of_gaps() -> None:
             required=True,
             format_func=names.__getitem__,
             help="What the chance of a gap depends on.",
+            **_in_address("who"),
         )
         rate = st.slider(
-            "How many skip it", 0, 80, 40, 5, "%d%%", width=280, help="Of 3,000 people."
+            "How many skip it",
+            0,
+            80,
+            40,
+            5,
+            "%d%%",
+            width=280,
+            help="Of 3,000 people.",
+            **_in_address("skip"),
         )
     sentence, counts = lessons.hidden_incomes(mechanism or "logit_x", rate / 100)
     answer(sentence)
@@ -63,8 +79,12 @@ def kinds_of_gaps() -> None:
         "Chance gaps thin the picture and leave its shape. Gaps that follow age bend it, but age "
         "is recorded, so the bend can be undone. Gaps that follow the income itself bend it in a "
         "way that nothing in the table can undo.",
-        r"\text{MCAR: } P(R) \qquad \text{MAR: } P(R \mid \text{age}) \qquad"
-        r"\text{MNAR: } P(R \mid \text{income})",
+        [
+            r"\text{MCAR: } P(R \mid \text{age}, \text{income}) = P(R)",
+            r"\text{MAR: } P(R \mid \text{age}, \text{income}) = P(R \mid \text{age})",
+            r"\text{MNAR: neither holds}",
+        ],
+        "$R$ says whether the income is recorded.",
     )
 
 
@@ -79,6 +99,7 @@ def gaps_alone() -> None:
         "%d%%",
         width=_WIDTH,
         help="The difference between the two groups' missing rates.",
+        **_in_address("extra"),
     )
     frame, scores = _gaps_alone(difference / 100)
     answer(ranking_sentence(scores))
@@ -91,13 +112,23 @@ def gaps_alone() -> None:
     _moral(
         "Every value here comes from one and the same bell curve. Filling the gaps, or ignoring "
         "them, wipes out the only difference between the groups.",
-        r"P(k \mid r) \propto \pi_k \prod_j \tau_{kj}^{r_j} (1 - \tau_{kj})^{1 - r_j}",
+        [r"P(k \mid r) \propto \pi_k \prod_j \tau_{kj}^{r_j} (1 - \tau_{kj})^{1 - r_j}"],
+        r"$\pi_k$ is the weight of group $k$, $\tau_{kj}$ its chance of having variable $j$ "
+        "recorded, and $r_j$ is 1 if this row has it.",
     )
 
 
 def step_by_step() -> None:
     _question("How does the algorithm get from a guess to clusters?")
-    step = st.slider("Step", 0, lessons.MM_STEPS, 2, width=_WIDTH, help="Step 0 is a random guess.")
+    step = st.slider(
+        "Step",
+        0,
+        lessons.MM_STEPS,
+        2,
+        width=_WIDTH,
+        help="Step 0 is a random guess.",
+        **_in_address("step"),
+    )
     playback = _playback()
     answer(playback.sentence(step))
     trace = convergence(playback.trace[:step]).update_xaxes(range=[0, lessons.MM_STEPS + 1])
@@ -108,8 +139,12 @@ def step_by_step() -> None:
         "Each step describes the clusters from the rows now in them, then moves each row towards "
         "the cluster that describes it best. A chance imbalance in the guess grows into the "
         "answer, and the score never falls.",
-        r"t_{ik} \propto \pi_k \prod_j e^{\int K_h(x_{ij} - u) \ln p_{kj}(u)\,du} \qquad"
-        r"p_{kj}(u) \propto \sum_i t_{ik} K_h(x_{ij} - u)",
+        [
+            r"p_{kj}(u) \propto \sum_i t_{ik} K_h(x_{ij} - u)",
+            r"t_{ik} \propto \pi_k \prod_j \exp \int K_h(x_{ij} - u) \ln p_{kj}(u)\,du",
+        ],
+        r"$t_{ik}$ is the chance that row $i$ is in cluster $k$, $\pi_k$ the cluster's weight, "
+        "$p_{kj}$ its density of variable $j$, and $K_h$ a bell curve of width $h$.",
     )
 
 
@@ -122,6 +157,7 @@ def smoothing() -> None:
         "× {:g}".format,
         width=_WIDTH,
         help="Multiplies the paper's rule.",
+        **_in_address("smoothing"),
     )
     findings = _with_bandwidth(multiplier)
     answer(findings.agreement.sentence if findings.agreement else "")
@@ -132,9 +168,10 @@ def smoothing() -> None:
         "Three clusters of wines, fitted on four measures. Two measures are drawn.",
     )
     _moral(
-        "With too little, each row has a spike of its own and stays wherever it started. With too "
-        "much, all clusters look alike. A wide range in between works.",
-        r"h_j = \text{multiplier} \times \mathrm{sd}_j \times n^{-1/5}",
+        "With too little, the curves break into spikes and rows cling to where they started. "
+        "With too much, all clusters look alike. A wide range in between works.",
+        [r"h_j = \text{multiplier} \times \mathrm{sd}_j \times n^{-1/5}"],
+        "$h_j$ is the bandwidth of variable $j$, and $n$ the number of rows.",
     )
 
 
@@ -148,6 +185,7 @@ def what_is_unknowable() -> None:
         5,
         width=_WIDTH,
         help="In thousands. Every choice fits the recorded data equally well.",
+        **_in_address("shift"),
     )
     sentence, counts = lessons.unknowable_incomes(shift)
     answer(sentence)
@@ -157,25 +195,31 @@ def what_is_unknowable() -> None:
     _moral(
         "No. No method can, without an assumption that the data cannot test. That is why this one "
         "fills in nothing, and why each mean that it shows is among recorded values.",
-        r"f_{kj}(x) = \tau_{kj}\, p_{kj}(x) + (1 - \tau_{kj})\, q_{kj}(x),"
-        r"\quad q_{kj} \text{ unknown}",
+        [r"f(x) = \tau\, p(x) + (1 - \tau)\, q(x)"],
+        r"$f$ is the density of all values, $\tau$ the share recorded, $p$ their density, and "
+        "$q$ that of the missing ones, on which the data are silent.",
     )
 
 
 def when_simpler_wins() -> None:
     _question("When is a simpler method better?")
     n = st.select_slider(
-        "Rows", [40, 70, 100, 200, 400], 70, width=_WIDTH, help="In each of five samples."
+        "Rows",
+        [40, 70, 100, 200, 400],
+        40,
+        width=_WIDTH,
+        help="In each of five samples.",
+        **_in_address("rows"),
     )
     results = _on_textbook_data(n)
     answer(ranking_sentence(results))
-    chart(race_bars(results), "race", "Mean agreement. The dotted line is the best possible.")
+    chart(race_bars(results), "race", "Mean agreement. The dotted line is the true model's.")
     _moral(
         "These clusters are normal and their gaps pure chance, just as a Gaussian mixture assumes. "
         "Our methods spend rows on learning shapes and gaps, which buys nothing here. "
         "The cost fades as rows are added.",
-        r"\text{error of a density: } n^{-1} \text{ if its shape is known, }"
-        r"n^{-4/5} \text{ if not}",
+        [r"\text{MSE} \propto n^{-1} \text{ if the shape is known, } n^{-4/5} \text{ if not}"],
+        "MSE is the mean squared error of a density estimated from $n$ rows.",
     )
 
 

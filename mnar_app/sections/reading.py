@@ -9,7 +9,7 @@ import streamlit as st
 
 from mnar_app.sections.source import open_source
 from mnar_app.session import Session
-from mnar_app.text import bullets, cautions, md, problem
+from mnar_app.text import MOST_NOTES, bullets, cautions, md, problem
 from mnar_core.analysis.data import Data
 from mnar_core.errors import AmbiguousFile
 from mnar_core.progress import ProgressCallback
@@ -49,8 +49,12 @@ def ask(source: Source, error: AmbiguousFile) -> ReadOptions | None:
 def reading_decisions(session: Session, data: Data) -> None:
     table = data.table
     cautions(table.warnings)
-    with st.expander("How the file was read, and how to change it", expanded=len(table.sheets) > 1):
-        bullets(table.notes[:_MOST_BULLETS])
+    with st.expander("Change the sheet, or how the file was read"):
+        bullets(
+            [note for note in table.notes if note not in table.warnings[:MOST_NOTES]][
+                :_MOST_BULLETS
+            ]
+        )
         if options := _options_form(session.key("reading"), table.options, table.sheets):
             read_again(session, partial(data.read_with, _for_sheet(options, table.options)))
 

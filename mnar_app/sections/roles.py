@@ -37,12 +37,12 @@ def edit_roles(session: Session, data: Data) -> None:
                 "Other columns are carried along.",
             ),
             "Missing": st.column_config.ProgressColumn(
-                format="percent", min_value=0, max_value=1, color="gray"
+                "Missing in the file", format="percent", min_value=0, max_value=1, color="gray"
             ),
         },
     )
     st.caption(
-        "Double-click a role to change it. A label, if you choose one, is kept from the fit."
+        "Double-click a role to change it. A label holds known classes, which the fit never sees."
     )
 
 

@@ -7,12 +7,10 @@ from mnar_app.charts import chart
 from mnar_app.text import answer
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.arrays import Ints
-from mnar_core.export.rows import rows_in_brief
+from mnar_core.export.rows import MOST_LISTED, rows_in_brief
 from mnar_core.figures.rows import reasons, row_map
 from mnar_core.findings.summary import Findings
 from mnar_core.wording import counted, percent
-
-_MOST_ROWS = 200
 
 
 def explore_rows(analysis: Analysis) -> None:
@@ -20,15 +18,15 @@ def explore_rows(analysis: Analysis) -> None:
     event = st.altair_chart(row_map(findings), key=f"map-{fit}", on_select="rerun")
     shown = len(findings.map)
     st.caption(
-        "Each dot is a row; paler ones are less certain. Rows with like values and gaps lie close. "
-        "Drag a box to list its rows below."
+        "Each dot is a row; fainter ones are less certain. Rows with like values and gaps lie "
+        "close. Drag a box to list its rows below."
         + (f" A sample of {shown:,} is drawn." if shown < len(findings.clusters) else "")
     )
     box = event["selection"].get("rows") or {}
     candidates = findings.map.index.to_numpy() if box else np.arange(len(findings.clusters))
     for axis, (low, high) in box.items():
         candidates = candidates[findings.map.loc[candidates, axis].between(*sorted([low, high]))]
-    rows = candidates[np.argsort(-findings.uncertainty[candidates], kind="stable")[:_MOST_ROWS]]
+    rows = candidates[np.argsort(-findings.uncertainty[candidates], kind="stable")[:MOST_LISTED]]
     picked = _list_rows(analysis, rows, f"rows-{fit}-{box}")
     st.caption(
         f"{counted(len(candidates), 'row')}{' in the box' if box else ''}, the least certain "

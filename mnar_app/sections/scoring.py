@@ -24,8 +24,8 @@ _SAVED = "a saved model"
 
 
 def score_new_file(session: Session) -> None:
-    st.header("Score a new file", anchor=False)
-    st.markdown("Place new rows in the clusters already found. Columns are matched by name.")
+    st.header("Place new rows in these clusters", anchor=False)
+    st.markdown("Upload a file of new rows to score them. Columns are matched by name.")
     left, right = st.columns(2, gap="large")
     rows = left.file_uploader("New rows", help="In any format that the Data page reads.")
     saved = right.file_uploader(
@@ -73,7 +73,9 @@ def _show(session: Session, scored: Scored) -> None:
     answer(scored.sentence)
     cautions(scored.notes)
     rows = LabelledRows(scored.table, scored.probabilities, scored.cluster_names)
-    preview = rows.added.head(_PREVIEW_ROWS).join(scored.table.original.head(_PREVIEW_ROWS))
+    preview = (
+        rows.added.head(_PREVIEW_ROWS).round(3).join(scored.table.original.head(_PREVIEW_ROWS))
+    )
     st.dataframe(preview, hide_index=True, placeholder="")
     builders: dict[str, tuple[str, Callable[..., bytes]]] = {
         ".csv": ("CSV", rows.to_csv),

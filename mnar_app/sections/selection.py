@@ -6,25 +6,21 @@ from typing import Literal
 import streamlit as st
 
 from mnar_app.charts import chart
-from mnar_app.progress import show_job
 from mnar_app.session import Session
 from mnar_app.text import answer, cautions
 from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Settings
 from mnar_core.figures import readings
 from mnar_core.figures.selection import held_out_against_k, likelihood_against_k, splits
+from mnar_core.findings.selection import Selection
 
 
-def how_many_clusters(session: Session, data: Data, settings: Settings) -> None:
-    st.header("How many clusters?", anchor=False)
-    selection = session.selection_for(data, settings)
-    if selection is None:
-        if st.button("Suggest K", help="Fits each number of clusters in turn with these settings."):
-            session.suggest_k()
-            st.rerun()
-        show_job(session, "selection")
-        return
+def suggest_button(session: Session) -> None:
+    if st.button("Suggest K", help="Fits each number of clusters in turn, with these settings."):
+        session.suggest_k()
+        st.rerun()
 
+
+def offer_each_k(session: Session, data: Data, selection: Selection) -> None:
     if selection.evidence == "clear":
         answer(selection.reason)
     else:
@@ -35,8 +31,12 @@ def how_many_clusters(session: Session, data: Data, settings: Settings) -> None:
                 "primary" if k == selection.best_k else "secondary"
             )
             if st.button(f"K = {k}", type=kind, help="Use this many clusters."):
-                session.refit(data, replace(settings, n_clusters=k))
+                session.refit(data, replace(session.settings, n_clusters=k))
                 st.rerun()
+
+
+def evidence_for_k(selection: Selection) -> None:
+    st.header("How many clusters?", anchor=False)
     left, right = st.columns(2, gap="large")
     with left:
         chart(likelihood_against_k(selection), "curve", readings.LIKELIHOOD)

@@ -5,17 +5,13 @@ from typing import Any
 
 import streamlit as st
 
+from mnar_app.sections.smoothing import preview_of
 from mnar_app.session import Session
-from mnar_app.text import md, problem
+from mnar_app.text import md
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Settings, smoothed_columns
-from mnar_core.errors import InputError
-from mnar_core.figures.fitting import smoothing
-from mnar_core.findings.curves import SmoothingPreview
-from mnar_core.wording import figure
 
 _SMOOTHINGS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.25, 1.5, 2.0, 3.0, 4.0, 5.0)
-_PREVIEWS_A_ROW = 2
 _MODEL_CHOICES = {
     "preset": (
         "Method",
@@ -46,14 +42,18 @@ _MODEL_CHOICES = {
 }
 
 
-def main_settings(session: Session, data: Data, settings: Settings) -> Settings:
-    n_clusters = st.number_input(
+def number_of_clusters(session: Session) -> int:
+    return st.number_input(
         "Number of clusters (K)",
         min_value=1,
-        value=settings.n_clusters,
+        value=session.settings.n_clusters,
         key=session.key("k"),
+        width=220,
         help="How many groups to look for.",
     )
+
+
+def model_settings(session: Session, data: Data, settings: Settings) -> Settings:
     multiplier = st.select_slider(
         "Smoothing (bandwidth)",
         sorted({*_SMOOTHINGS, settings.smoothing}),
@@ -64,7 +64,7 @@ def main_settings(session: Session, data: Data, settings: Settings) -> Settings:
         help="How much each value is blurred when a cluster's shape is estimated. × 1 is the "
         "standard rule. Less follows every bump; more can merge neighbouring clusters.",
     )
-    settings = replace(settings, n_clusters=n_clusters, smoothing=multiplier)
+    settings = replace(settings, smoothing=multiplier)
     with st.expander("Model", expanded=settings.gaps != settings.values):
         settings = _model(session, settings)
     with st.expander("Bandwidths by column"):
@@ -87,17 +87,6 @@ def _model(session: Session, settings: Settings) -> Settings:
     return replace(settings, **chosen)
 
 
-def _preview(session: Session, data: Data, settings: Settings, name: str) -> SmoothingPreview:
-    """Kept in the session, so that a click elsewhere on the page smooths nothing again."""
-    width = settings.bandwidths.get(name, settings.smoothing), name in settings.bandwidths
-    inputs = data.identity, settings.preset, settings.values, width
-    preview: SmoothingPreview | None = session.result(f"preview-{name}", inputs)
-    if preview is None:
-        preview = settings.preview(data, name)
-        session.remember(f"preview-{name}", inputs, preview)
-    return preview
-
-
 def _bandwidths_by_column(session: Session, data: Data, settings: Settings) -> Settings:
     columns = smoothed_columns(data)
     chosen = st.multiselect(
@@ -113,7 +102,7 @@ def _bandwidths_by_column(session: Session, data: Data, settings: Settings) -> S
             f"Bandwidth of {md(name)}",
             value=settings.bandwidths[name]
             if name in settings.bandwidths
-            else float(f"{_preview(session, data, by_rule, name).bandwidth:.3g}"),
+            else float(f"{preview_of(session, data, by_rule, name).bandwidth:.3g}"),
             format="%g",
             key=session.key(f"bandwidth-{name}"),
             help="In the column's own units.",
@@ -157,30 +146,3 @@ def _advanced(session: Session, settings: Settings) -> Settings:
             help="The same seed gives the same starts, and so the same result.",
         ),
     )
-
-
-def preview_smoothing(session: Session, data: Data, settings: Settings) -> None:
-    columns = smoothed_columns(data)
-    if not columns:
-        st.caption("No variable is continuous, so there is nothing to smooth.")
-        return
-    chosen = st.multiselect(
-        "Preview of the smoothing",
-        columns,
-        columns[:_PREVIEWS_A_ROW],
-        max_selections=6,
-        help="Which columns to preview. Those set by hand are always shown.",
-        **session.kept("preview"),
-    )
-    shown = list(dict.fromkeys([*chosen, *settings.bandwidths]))
-    slots = st.columns(_PREVIEWS_A_ROW)
-    for at, name in enumerate(shown):
-        with slots[at % _PREVIEWS_A_ROW]:
-            try:
-                preview = _preview(session, data, settings, name)
-            except InputError as error:
-                problem(error)
-                continue
-            st.altair_chart(smoothing(preview, name), alt="A histogram and its smoothed curve")
-            st.caption(f"Bandwidth {figure(preview.bandwidth)}", text_alignment="center")
-    st.caption("A good curve follows the shape of the grey bars, but not each bump in them.")

@@ -1,29 +1,21 @@
-"""Run a study, and draw its results as they arrive."""
+"""Choose a study and run it."""
 
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
-from mnar_app.charts import chart_grid
 from mnar_app.progress import show_job
 from mnar_app.sections.sample import BAYES_HELP
-from mnar_app.session import Session, current_session
+from mnar_app.sections.study_results import study_results
+from mnar_app.session import Session
 from mnar_app.text import answer, notes
 from mnar_core.analysis.racing import study_on
 from mnar_core.errors import InputError
 from mnar_core.experiments.design import DESIGN_MECHANISMS, LAWS
 from mnar_core.experiments.mechanisms import MECHANISMS
 from mnar_core.experiments.studies import PRESETS, Study, run_in_turn, seconds_a_sample, workload
-from mnar_core.experiments.study_results import (
-    SETTING_NAMES,
-    mean_scores,
-    ranking_sentence,
-    varied_setting,
-)
-from mnar_core.figures.studies import study_boxes, study_trends
 from mnar_core.wording import counted, duration, percent
 
 _OWN_DESIGN, _OWN_TABLE = "A design of my own", "The table on show, with added gaps"
@@ -50,7 +42,7 @@ def run_a_study(session: Session) -> None:
         _offer_run(session, replace(study, repeats=repeats))
     show_job(session, "study")
     # Redrawn on a timer only while results are arriving.
-    st.fragment(_results, run_every=2 if "study" in session.running else None)()
+    st.fragment(study_results, run_every=2 if "study" in session.running else None)()
 
 
 def _offer_run(session: Session, study: Study) -> None:
@@ -129,34 +121,4 @@ def _own_table(session: Session) -> Study | None:
         missing_rate=right.multiselect(
             "Share to hide", _RATES, [0.3], percent, help="On top of the table's own gaps."
         ),
-    )
-
-
-def _results() -> None:
-    results = pd.DataFrame(list(current_session().study_rows))
-    if results.empty:
-        return
-    answer(ranking_sentence(results))
-    session = current_session()
-    if (
-        "study" not in session.running
-        and results["method"].value_counts().max() < session.study_size
-    ):
-        notes(["This study was stopped early. These are the samples that it finished."])
-    setting, level = varied_setting(results), None
-    if len(levels := sorted(results[setting].unique().tolist())) > 1:
-        level = st.pills(SETTING_NAMES[setting], levels, help="Pick one, or none to pool them all.")
-    reading = "Each box holds half the samples. The dotted line, if any, is the best possible."
-    chart_grid(study_boxes(results, level), "boxes", reading)
-    if "study" in session.running:
-        return
-    chart_grid(study_trends(results), "trends", "Thick lines are our two methods.")
-    st.table(mean_scores(results).rename(columns=_TITLES).style.format(precision=2, na_rep="–"))
-    st.download_button(
-        "Download the results",
-        lambda: results.to_csv(index=False),
-        "study.csv",
-        on_click="ignore",
-        icon=":material/download:",
-        help="A row for each sample and method.",
     )

@@ -1,5 +1,6 @@
 """A table made ready to fit: its columns' roles, and any gaps added on purpose."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,7 +20,7 @@ from mnar_core.tables.datasets import DatasetInfo, dataset_info
 from mnar_core.tables.reading import read_source, read_table
 from mnar_core.tables.roles import Proposal, Role, propose_roles
 from mnar_core.tables.table import ReadOptions, Source, Table
-from mnar_core.wording import counted, named, percent, quoted, value_text
+from mnar_core.wording import counted, listed, named, percent, quoted, value_text
 
 _MOST_REPEATS = 20
 
@@ -56,7 +57,7 @@ class Injection:
         amount = "Some" if isinstance(self.rate, Mapping) else percent(self.rate)
         where = named(self.columns) if len(self.columns) < 3 else f"{len(self.columns)} columns"
         side = f", {self.side} side" if mechanism.has_side else ""
-        return f"{amount} of {where} hidden. {mechanism.title}{side}."
+        return f"{amount} of the values in {where} hidden. {mechanism.title}{side}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +129,32 @@ class Data:
         return next(iter(self.columns(Role.LABEL)), None)
 
     @property
+    def comparable(self) -> list[str]:
+        """The columns that the fit does not see, but for identifiers and free text."""
+        others = [*self.columns(Role.LABEL), *self.columns(Role.CARRIED, Role.WEIGHT)]
+        return [name for name in others if not self.proposals[name].names_rows]
+
+    @property
+    def suspected_codes(self) -> dict[str, list[float]]:
+        """Those in the variables."""
+        variables = set(self.variables)
+        return {
+            name: codes for name, codes in self.table.suspected_codes.items() if name in variables
+        }
+
+    @property
+    def codes_caution(self) -> str | None:
+        columns = defaultdict(list)
+        for name, codes in self.suspected_codes.items():
+            columns[listed(codes)].append(name)
+        found = listed((f"{codes} in {named(names)}" for codes, names in columns.items()), 6)
+        return (
+            f"These look like codes for missing, but still count as values: {found}."
+            if found
+            else None
+        )
+
+    @property
     def features(self) -> pd.DataFrame:
         return self.frame[self.variables]
 
@@ -179,8 +206,8 @@ class Data:
         if not kinds:
             return f"{rows} No variable is chosen yet."
         plural = "s" if len(self.variables) > 1 else ""
-        check = f", then be compared with {quoted(self.label)}" if self.label else ""
-        return f"{rows} They will be clustered on {' and '.join(kinds)} variable{plural}{check}."
+        check = f", then compared with {quoted(self.label)}" if self.label else ""
+        return f"{rows} They are clustered on {' and '.join(kinds)} variable{plural}{check}."
 
     def with_roles(
         self, changes: Mapping[str, Role], progress: ProgressCallback | None = None

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from mnar_core.analysis.data import Data
 from mnar_core.findings.checks.battery import Checks, check_fit
 from mnar_core.findings.checks.verdict import Remedy
+from mnar_core.findings.comparison import carried_names
 from mnar_core.findings.curves import SmoothingPreview, smoothing_preview
 from mnar_core.findings.selection import Selection, select_k
 from mnar_core.findings.summary import Findings
@@ -13,7 +14,7 @@ from mnar_core.model.bandwidths import Bandwidth, split_bandwidth
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.roles import Role
-from mnar_core.wording import counted, named
+from mnar_core.wording import counted
 
 _DEFAULTS = MNARMixture()
 _SHORT_NAMES = {
@@ -157,14 +158,14 @@ class Analysis:
 
     @property
     def notes(self) -> list[str]:
-        coded = [name for name in self.data.variables if name in self.data.table.suspected_codes]
-        caution = (
-            f"Numbers that look like codes for missing were taken as values in {named(coded)}."
-        )
-        return [*([caution] if coded else []), *self.model.notes_]
+        return [*filter(None, [self.data.codes_caution]), *self.model.notes_]
 
     def with_names(self, names: Sequence[str]) -> "Analysis":
         return replace(self, findings=self.findings.renamed(names))
+
+    def with_names_of(self, earlier: "Analysis | None") -> "Analysis":
+        names = carried_names(self.findings, earlier.findings) if earlier else None
+        return self.with_names(names) if names and any(names) else self
 
     def check(self, progress: ProgressCallback | None = None) -> Checks:
         return check_fit(self.findings, self.settings.seed, progress=progress)
@@ -181,8 +182,12 @@ class Analysis:
         model = self.model
         found = f"{model.n_agreeing_starts_} of {counted(model.n_starts_, 'start')}"
         settled = "settled" if model.converged_ else "had not settled"
+        meaning = "no fluke of one guess"
+        if model.n_agreeing_starts_ < model.n_starts_ / 4:
+            meaning = "perhaps one of several groupings that fit about as well"
+        so = f", so they are {meaning}" if model.n_starts_ > 4 else ""
         return (
-            f"{found} (first guesses) led to these clusters. The best {settled} after "
+            f"{found} (first guesses) led to these clusters{so}. The best {settled} after "
             f"{counted(model.n_iter_, 'iteration')}, at a smoothed log-likelihood of "
             f"{model.log_likelihood_:,.2f}."
         )

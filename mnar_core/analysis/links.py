@@ -7,7 +7,7 @@ from typing import Any
 
 from mnar_core.analysis.data import Data, Injection
 from mnar_core.analysis.fitting import Settings
-from mnar_core.analysis.recipe import Recipe
+from mnar_core.analysis.recipe import MOST_CLASSES, MOST_ROWS, MOST_VARIABLES, Recipe
 from mnar_core.experiments.design import DESIGN_MECHANISMS, LAWS
 from mnar_core.experiments.mechanisms import MECHANISMS, Rate, mechanism_name
 from mnar_core.experiments.studies import SIMULATED
@@ -18,7 +18,6 @@ from mnar_core.wording import quoted
 
 Parameters = Mapping[str, list[str]]
 _Parser = Callable[[str], Any]
-MOST_ROWS, MOST_VARIABLES, MOST_CLASSES = 5000, 30, 8
 _MOST_INJECTIONS = 10
 
 
@@ -57,6 +56,8 @@ _RECIPE: dict[str, tuple[str, _Parser]] = {
     "error": ("bayes_error", _between(float, 0.001, 0.5)),
     "sample_seed": ("seed", _SEED),
 }
+_GAPS = ("mechanism", "rate", "side", "gap_seed", "columns", "driver")
+PARAMETERS = frozenset(["data", "role", "width", *_GAPS, *_SETTINGS, *_RECIPE])
 
 
 def to_link(data: Data, settings: Settings) -> dict[str, list[str]]:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, Mask
 from mnar_core.model.mixture import Mixture
-from mnar_core.wording import counted, named, quoted, value_text
+from mnar_core.wording import counted, listed, named, quoted, value_text
 
 
 def novelties(mixture: Mixture, frame: pd.DataFrame, columns: list[Floats]) -> Iterator[str]:
@@ -19,16 +19,20 @@ def novelties(mixture: Mixture, frame: pd.DataFrame, columns: list[Floats]) -> I
             if count := np.count_nonzero(unseen):
                 yield (
                     f"{name} has {counted(count, 'value')} outside the range that the model "
-                    "was fitted on. Treat those rows with care."
+                    f"was fitted on, in {_rows(unseen)}."
                 )
         elif unseen.any():
             examples = map(value_text, frame[variable.name][unseen].unique())
             yield (
                 f"{name} has levels that the model never saw ({named(examples, 4)}) in "
-                f"{counted(unseen.sum(), 'row')}. They count only as recorded."
+                f"{_rows(unseen)}. All it takes from them is that something was recorded."
             )
         if (count := np.isnan(values).sum()) and (mixture.tau[:, index] == 1).all():
             yield (
                 f"{name} has {counted(count, 'gap')} but had none when the model was fitted, "
                 "so those gaps favour no cluster."
             )
+
+
+def _rows(flags: Mask) -> str:
+    return f"{'row' if flags.sum() == 1 else 'rows'} {listed(np.flatnonzero(flags) + 1)}"

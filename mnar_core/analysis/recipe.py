@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from mnar_core.experiments.simulation import Simulation, simulate
 from mnar_core.tables.table import SIMULATED_NAME, Source
 
+# Any link can ask for a sample, so it must be quick to draw.
+MOST_ROWS, MOST_VARIABLES, MOST_CLASSES = 5000, 30, 8
+
 
 @dataclass(frozen=True)
 class Recipe:

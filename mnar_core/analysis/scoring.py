@@ -10,7 +10,7 @@ from mnar_core.analysis.novelties import novelties
 from mnar_core.arrays import Floats
 from mnar_core.model.estimator import MNARMixture, encode_for
 from mnar_core.progress import Progress, ProgressCallback
-from mnar_core.tables.levels import folded
+from mnar_core.tables.levels import spelling_key
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.spellings import is_gap
 from mnar_core.tables.table import ReadOptions, Source, Table
@@ -63,7 +63,8 @@ class Scorer:
         table = self._read(source, options or ReadOptions(), Progress(progress))
         columns = encode_for(self.model, table.frame)
         mixture = self.model.mixture_
-        notes = [*table.warnings, *novelties(mixture, table.frame, columns)]
+        coded = [note for note in table.notes if "code for missing" in note]
+        notes = [*table.warnings, *coded, *novelties(mixture, table.frame, columns)]
         return Scored(table, mixture.assign(columns)[0], notes, self.cluster_names)
 
     def _read(self, source: Source, options: ReadOptions, progress: Progress) -> Table:
@@ -96,9 +97,10 @@ def _with_known_levels(table: Table, levels: dict[str, list[str]]) -> Table:
     in a file that lacks the other levels."""
     frame = table.frame.copy(deep=False)
     for name in levels.keys() & set(frame.columns):
-        known = {folded(level): level for level in levels[name]}
+        key = spelling_key(levels[name])
+        known = {key(level): level for level in levels[name]}
         typed = table.original[name].astype("str").set_axis(frame.index)
-        matches = {text: known.get(folded(text)) for text in typed.dropna().unique()}
+        matches = {text: known.get(key(text)) for text in typed.dropna().unique()}
         matched = typed.map(matches | {level: level for level in levels[name]})
         frame[name] = frame[name].astype(object).mask(matched.notna(), matched)
     return replace(table, frame=frame)

@@ -32,9 +32,11 @@ def hidden_incomes(mechanism: str, rate: float) -> tuple[str, pd.DataFrame]:
     seen = inject_missingness(
         complete, mechanism, rate, None, 0, columns=["income"], side="high", driver="age"
     )["income"]
+    line = np.polyfit(complete["age"][seen.notna()], seen.dropna(), 1)
     sentence = (
         f"The true mean income is {complete['income'].mean():.1f}. "
-        f"Among those who answered, it is {seen.mean():.1f}."
+        f"Among those who answered, it is {seen.mean():.1f}. "
+        f"Correcting for age gives {np.polyval(line, complete['age'].mean()):.1f}."
     )
     return sentence, kept_and_hidden(complete["income"], seen, continuous=True)
 

@@ -38,28 +38,28 @@ MECHANISMS = {
     ),
     "by_class": Mechanism(
         "By class, a rate for each",
-        "Each known class loses values at a rate of its own.",
+        "Each known class loses values at a rate of its own (MNAR: the fit cannot see the class).",
         "class",
         has_side=False,
     ),
     "logit_z": Mechanism(
         "By class, logistic (logit-Z)",
-        "The odds of a gap change about sevenfold from each class to the next.",
+        "The odds of a gap change about sevenfold from each class to the next (MNAR).",
         "class",
     ),
     "logit_x": Mechanism(
         "By value, logistic (logit-X)",
-        "The further a value lies to one side, the likelier it is to go missing.",
+        "The further a value lies to one side, the likelier it is to go missing (MNAR).",
         "value",
     ),
     "censoring": Mechanism(
         "By value, hard cut-off (censoring)",
-        "Every value beyond a cut-off goes missing, as under a detection limit.",
+        "Every value beyond a cut-off goes missing, as under a detection limit (MNAR).",
         "value",
     ),
     "partial_censoring": Mechanism(
         "By value, partial cut-off",
-        "Values beyond a cut-off go missing some of the time; the others never do.",
+        "Values beyond a cut-off go missing some of the time; the others never do (MNAR).",
         "value",
     ),
     "mar": Mechanism(

@@ -24,6 +24,7 @@ _MOST_ENTRIES = 10_000_000
 @dataclass(frozen=True)
 class Method:
     title: str
+    explanation: str
     cluster: Callable[[pd.DataFrame, int, np.random.Generator], Ints]
 
 
@@ -32,14 +33,42 @@ def _ours(preset: str, frame: pd.DataFrame, k: int, rng: np.random.Generator) ->
 
 
 METHODS = {
-    "auto": Method("Our best", partial(_ours, "auto")),
-    "paper": Method("The paper's method", partial(_ours, "paper")),
-    "gaussian_tau": Method("Gaussian mixture with τ", gaussian_with_tau),
-    "gaussian": Method("Gaussian, gaps ignored", ignorable_gaussian),
-    "kpod": Method("k-POD", k_pod),
-    "imputed": Method("PCA fill, then mixture", imputed_mixture),
-    "mean_fill": Method("Mean fill, then k-means", mean_fill),
-    "drop_rows": Method("Drop incomplete rows", drop_rows),
+    "auto": Method(
+        "Our best",
+        "The paper's model, made robust and adapted to each cluster.",
+        partial(_ours, "auto"),
+    ),
+    "paper": Method(
+        "The paper's method",
+        "Curves of any shape, and a chance of each gap, for each cluster.",
+        partial(_ours, "paper"),
+    ),
+    "gaussian_tau": Method(
+        "Gaussian mixture with τ",
+        "Bell curves, and a chance of each gap, for each cluster.",
+        gaussian_with_tau,
+    ),
+    "gaussian": Method(
+        "Gaussian, gaps ignored",
+        "Bell curves on the recorded values; gaps are taken to say nothing.",
+        ignorable_gaussian,
+    ),
+    "kpod": Method(
+        "k-POD", "k-means that fills each gap from the centre of the row's cluster.", k_pod
+    ),
+    "imputed": Method(
+        "PCA fill, then mixture",
+        "Fills the gaps from the other columns, then clusters as the paper does.",
+        imputed_mixture,
+    ),
+    "mean_fill": Method(
+        "Mean fill, then k-means", "Fills each gap with its column's mean.", mean_fill
+    ),
+    "drop_rows": Method(
+        "Drop incomplete rows",
+        "k-means on the complete rows. To be scored, the others then join the nearest centre.",
+        drop_rows,
+    ),
 }
 TITLES = {BAYES: "Best possible (Bayes rule)"} | {name: m.title for name, m in METHODS.items()}
 

@@ -1,12 +1,17 @@
 """What a study's rows add up to."""
 
+from collections.abc import Callable
+from typing import Any
+
 import pandas as pd
 
 from mnar_core.experiments.race import BAYES, TITLES
-from mnar_core.wording import counted, named
+from mnar_core.experiments.studies import SIMULATED
+from mnar_core.wording import counted, listed, named, percent, quoted
 
 # Scores this close cannot be told apart on a few samples.
 _TIE = 0.02
+_CHANCE = 0.1
 SETTING_NAMES = {
     "missing_rate": "Missing rate",
     "n": "Rows",
@@ -36,19 +41,47 @@ def mean_scores(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def ranking_sentence(results: pd.DataFrame) -> str:
-    ari = results["ari"].astype(float)
+    by_method = results["ari"].astype(float).groupby(results["method"])
+    means, failures = by_method.mean(), by_method.size() - by_method.count()
     # A method that failed on the hard samples would look better than it is.
-    means = ari.fillna(0).groupby(results["method"]).mean().sort_values(ascending=False)
-    methods = means.drop(BAYES, errors="ignore")
-    n_samples = int(results["method"].value_counts().max())
-    leaders = [TITLES[name] for name in methods.index[methods >= methods.iloc[0] - _TIE]]
-    lead = "scores highest, at" if len(leaders) == 1 else "tie for the lead, at about"
+    methods = means[failures == 0].drop(BAYES, errors="ignore").sort_values(ascending=False)
+    leaders = methods[methods >= methods.max() - _TIE]
+    if leaders.empty or leaders.max() < _CHANCE:
+        lead = "no method finds the known classes"
+    else:
+        scores = " to ".join(dict.fromkeys(f"{ari:.2f}" for ari in leaders.iloc[[-1, 0]]))
+        verb = "leads" if len(leaders) == 1 else "share the lead"
+        lead = f"{named([TITLES[name] for name in leaders.index], 8)} {verb}, at {scores}"
     sentence = (
-        f"On {counted(n_samples, 'sample')}, {named(leaders, 8)} {lead} {methods.iloc[0]:.2f}, "
-        "where 1 is a perfect match with the known classes and 0 is chance (the ARI)."
+        f"On {counted(by_method.size().max(), 'sample')}, {lead}. The score is the ARI: 1 is a "
+        "perfect match with the known classes, and 0 is chance."
     )
     if BAYES in means:
         sentence += f" Knowing the true model would give {means[BAYES]:.2f}."
-    if failed := int(ari.isna().sum()):
-        sentence += f" {counted(failed, 'run')} failed, and count as 0 here."
     return sentence
+
+
+def failure_notes(results: pd.DataFrame) -> list[str]:
+    failed = results[results["status"] != "ok"].groupby("method", sort=False)["status"]
+    return [
+        f"{quoted(TITLES[name])} failed on {counted(len(causes), 'sample')}, left out of its "
+        f"mean. {causes.iloc[0].removeprefix('failed: ')}"
+        for name, causes in failed
+    ]
+
+
+def design_sentence(results: pd.DataFrame) -> str:
+    """What a study's samples were."""
+
+    def values(name: str, text: Callable[[Any], str] = "{:,}".format) -> str:
+        return listed(map(text, sorted(results[name].unique())), last="or")
+
+    rates = values("missing_rate", percent)
+    if (results["data"] != SIMULATED).any():
+        return f"Each sample is {values('data', quoted)}, with {rates} of its values hidden."
+    return (
+        f"Each sample is simulated: {values('n')} rows, {values('d')} variables, {values('k')} "
+        f"clusters and {rates} missing. The clusters are set just far enough apart for the true "
+        f"model to misplace {values('bayes_error', percent)} of the rows, so more gaps need not "
+        "make a sample harder."
+    )

@@ -23,7 +23,7 @@ class Output:
 OUTPUTS = {
     ".xlsx": Output(
         "Excel workbook",
-        "Your rows with their clusters, and sheets that describe the clusters.",
+        "Your rows with their clusters, and sheets that describe and check them.",
         lambda analysis, progress: workbook(LabelledRows.of(analysis), analysis, progress),
     ),
     ".csv": Output(
@@ -45,7 +45,7 @@ OUTPUTS = {
     ),
     ".mnar": Output(
         "Saved analysis",
-        "The data, your choices and the fit. Reopen it on the Data page.",
+        "The data, your choices, the fit and its checks. Reopen it on the Data page.",
         save_analysis,
     ),
     ".mnarmodel": Output(

@@ -129,3 +129,83 @@ class DataRecord(Record):
     suspected_codes: dict[str, list[Number]]
     roles: dict[str, Literal["continuous", "categorical", "label", "weight", "carried along"]]
     injections: list[InjectionRecord]
+
+
+class KRecord(Record):
+    log_likelihood: Number
+    penalised: Number
+    held_out: Number
+    held_out_error: Number
+    smallest_cluster: Count
+    certainty: Number
+
+
+class SplitRecord(Record):
+    k: Count
+    parent: Count
+    child: Count
+    rows: Annotated[int, Field(gt=0, lt=2**63)]
+
+
+class SelectionRecord(Record):
+    best_k: Count
+    reason: str
+    evidence: Literal["clear", "weak", "none"]
+    table: list[KRecord]  # from K = 1
+    splits: list[SplitRecord]
+
+
+class RemedyRecord(Record):
+    label: str
+    settings: dict[Literal["n_components", "gaps", "values"], int | str]
+    without: tuple[str, ...]
+
+
+class VerdictRecord(Record):
+    sentence: str
+    is_concern: bool
+    remedies: list[RemedyRecord]
+    has_doubt: bool
+
+
+class PairRecord(Record):
+    cluster: Count
+    of: Literal["values", "gaps"]
+    first: str
+    second: str
+    both_continuous: bool
+    effect: Number | None
+    p_value: Number | None
+    corrected_p: Number | None
+
+
+class IntervalRecord(Record):
+    cluster: Count
+    variable: str  # "" for the weight
+    estimate: Share
+    low: Share
+    high: Share
+
+
+class RelevanceRecord(Record):
+    variable: str
+    value: Number
+    gap: Number
+    tells_nothing: bool
+
+
+class ChecksRecord(Record):
+    verdicts: list[VerdictRecord]  # on gaps, independence, stability and variables
+    is_sampled: bool
+    p_value: Share | None
+    moved: list[tuple[Count, Count]]  # each row that its values alone put in another cluster
+    pairs: list[PairRecord]
+    jaccard: list[Share]
+    intervals: list[IntervalRecord]
+    bandwidth_ari: list[tuple[Positive, Number]]
+    relevance: list[RelevanceRecord]
+
+
+class EvidenceRecord(Record):
+    selection: SelectionRecord | None
+    checks: ChecksRecord | None

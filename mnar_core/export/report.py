@@ -1,5 +1,7 @@
 """One HTML file that explains the analysis and needs no network."""
 
+from datetime import date
+
 import jinja2
 import plotly.graph_objects as go
 from markupsafe import Markup
@@ -18,7 +20,11 @@ from mnar_core.figures.selection import held_out_against_k, likelihood_against_k
 from mnar_core.figures.style import cluster_colour
 
 _MOST_DISTRIBUTIONS = 12
-_SELECTION = (likelihood_against_k, held_out_against_k, splits)
+_SELECTION = (
+    (likelihood_against_k, readings.LIKELIHOOD),
+    (held_out_against_k, readings.HELD_OUT),
+    (splits, readings.SPLITS),
+)
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("mnar_core.export"),
     autoescape=True,
@@ -29,7 +35,7 @@ _TEMPLATES = jinja2.Environment(
 
 def report(analysis: Analysis) -> str:
     data, findings = analysis.data, analysis.findings
-    agreement = findings.agreement
+    agreement, selection = findings.agreement, analysis.selection
     return _TEMPLATES.get_template("report.html").render(
         analysis=analysis,
         data=data,
@@ -43,11 +49,12 @@ def report(analysis: Analysis) -> str:
         confusion=agreement
         and confusion_matrix(agreement.confusion, agreement.label_name, "Cluster"),
         distributions=[distribution(findings, n) for n in findings.drawable[:_MOST_DISTRIBUTIONS]],
-        selection_figures=[draw(analysis.selection) for draw in _SELECTION if analysis.selection],
+        selection_figures=[(draw(selection), text) for draw, text in _SELECTION if selection],
         evidence=evidence(analysis.checks, findings) if analysis.checks else [],
         dependence=dependence_figures(findings),
         indices=[discriminativeness_plot(findings, of) for of in ("value", "gap")],
         settings=settings_table(analysis),
+        today=date.today(),
         methods=methods_paragraph(analysis),
     )
 

@@ -21,6 +21,7 @@ from mnar_core.tables.table import Table
 # What a spreadsheet would run on opening a CSV file. A lone dash is harmless.
 _FORMULA = r"^\s*(?:=|[+@-].*[\pL\pN(])|^[\t\r]"
 _CELLS_AT_ONCE = 200_000
+MOST_LISTED = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +53,14 @@ class LabelledRows:
         return pd.concat([self.table.original, self.added], axis=1)
 
     def to_csv(self, progress: ProgressCallback | None = None) -> bytes:
-        """In the file's own dialect where that has decimal commas, so that it opens as it did."""
+        """With the file's own semicolons and decimal commas, if any, so that it opens as it did."""
         decimal = self.table.detected.decimal or "."
         if self.table.sheets:
             decimal = "."
         frame = self.frame.apply(_defused)
         frame.columns = _defused(pd.Series(frame.columns))
         stream = io.BytesIO()
-        separator = ";" if decimal == "," else ","
+        separator = ";" if decimal == "," or self.table.detected.separator == ";" else ","
         dialect = {"sep": separator, "decimal": decimal, "lineterminator": "\r\n"}
         step = max(1, _CELLS_AT_ONCE // frame.shape[1])
         for first in range(0, len(frame), step):

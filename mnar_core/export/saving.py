@@ -18,6 +18,7 @@ from mnar_core.analysis.scoring import Scorer
 from mnar_core.errors import InputError
 from mnar_core.experiments.mechanisms import MECHANISMS
 from mnar_core.export import records
+from mnar_core.export.evidence_record import to_evidence, with_evidence
 from mnar_core.export.model_record import from_record, require, to_record
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.datasets import catalogue
@@ -56,6 +57,7 @@ def save_analysis(analysis: Analysis, progress: ProgressCallback | None = None) 
     )
     parts = {
         "data.json": record.model_dump_json().encode(),
+        "evidence.json": to_evidence(analysis).model_dump_json().encode(),
         "source": table.source.content,
     }
     frames = {"cells.parquet": table.original, "table.parquet": table.frame}
@@ -99,7 +101,8 @@ def open_analysis(content: bytes, progress: ProgressCallback | None = None) -> A
         require(data.variables == list(scorer.model.tau_.columns))
         analysis = Analysis.of(data, settings, scorer.model).with_names(scorer.cluster_names)
         scorer.model.labels_ = analysis.findings.clusters
-        return analysis
+        evidence = records.EvidenceRecord.model_validate_json(archive.read("evidence.json"))
+        return with_evidence(analysis, evidence)
 
 
 def _archive(analysis: Analysis, parts: dict[str, bytes], progress: Progress) -> bytes:

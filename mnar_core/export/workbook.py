@@ -1,6 +1,7 @@
 """The labelled rows and the profile tables as an Excel workbook. Text is never a formula."""
 
 import io
+from collections.abc import Collection
 from itertools import islice
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -12,10 +13,11 @@ from pandas.api import types
 
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.export.rows import LabelledRows
-from mnar_core.export.settings import settings_table
+from mnar_core.export.sheets import finding_sheets
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
 
 _SHEET_ROWS = 1_048_575
+_WIDEST = 70
 _OPTIONS = {
     "constant_memory": True,
     "use_zip64": True,
@@ -44,13 +46,22 @@ def workbook(
     """With an analysis, the sheets that describe its clusters follow the rows."""
     sheets = {"Rows": pd.concat([_typed_where_safe(rows), rows.added], axis=1)}
     if analysis:
-        sheets |= _finding_sheets(analysis)
+        sheets |= finding_sheets(analysis)
     stream = _WatchedStream()
     # The book spills to files, which it would leave behind if cancelled.
     with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         book = xlsxwriter.Workbook(stream, {**_OPTIONS, "tmpdir": folder})
         for name, frame in sheets.items():
-            _write(book, name, frame, Progress(progress if name == "Rows" else None, 0, 0.85))
+            if name == "Rows":
+                _write(
+                    book,
+                    name,
+                    frame,
+                    rows.added.select_dtypes(float).columns,
+                    Progress(progress, 0, 0.85),
+                )
+            else:
+                _write(book, name, frame, (), Progress())
         book.close()
     return stream.getvalue()
 
@@ -70,46 +81,42 @@ def _typed_where_safe(rows: LabelledRows) -> pd.DataFrame:
             coded = pd.to_numeric(cells[bare & frame[name].isna()].str.replace(",", "."), "coerce")
             numbers = frame[name].where(bare).fillna(coded)
             columns[name] = cells.astype(object).mask(numbers.abs() < 1e15, numbers)
+        elif rows.table.sheets and cells.dtype == "str":
+            # The reader gave a spreadsheet's dates as text.
+            dated = cells.str.fullmatch(r"(?:19|2[0-9])[0-9]{2}-[0-9]{2}-[0-9]{2}(?: [0-9:]{8})?")
+            dates = pd.to_datetime(cells[dated], format="ISO8601", errors="coerce")
+            columns[name] = (
+                dates.astype(object).reindex(cells.index).where(lambda x: x.notna(), cells)
+            )
     return pd.DataFrame(columns)
 
 
-def _finding_sheets(analysis: Analysis) -> dict[str, pd.DataFrame]:
-    findings = analysis.findings
-    clusters = {
-        "cluster": findings.cluster_names,
-        "rows": findings.sizes,
-        "weight": findings.weights,
-        "description": findings.descriptions,
-    }
-    sheets = {
-        "Clusters": pd.DataFrame(clusters),
-        "Profile": findings.profile.reset_index(allow_duplicates=True),
-        "Discriminativeness": findings.discriminativeness.reset_index(names="variable"),
-    }
-    if agreement := findings.agreement:
-        confusion = agreement.confusion.reset_index(
-            names=agreement.label_name, allow_duplicates=True
-        )
-        sheets["Against the label"] = confusion
-    return sheets | {
-        "Settings": pd.DataFrame(settings_table(analysis), columns=["setting", "value"])
-    }
-
-
-def _write(book: Any, name: str, frame: pd.DataFrame, progress: Progress) -> None:
+def _write(
+    book: Any, name: str, frame: pd.DataFrame, shares: Collection[str], progress: Progress
+) -> None:
+    prose, share = book.add_format({"text_wrap": True}), book.add_format({"num_format": "0.0%"})
+    day = book.add_format({"num_format": "yyyy-mm-dd"})
     bold, records = book.add_format({"bold": True}), frame.itertuples(index=False, name=None)
     for part, first in enumerate(range(0, len(frame), _SHEET_ROWS), 1):
         sheet = book.add_worksheet(name if part == 1 else f"{name} {part}")
         sheet.freeze_panes(1, 0)
+        if name == "Rows":
+            sheet.autofilter(0, 0, min(len(frame) - first, _SHEET_ROWS), frame.shape[1] - 1)
         for at, (title, cells) in enumerate(frame.head(50).items()):
             texts = [str(title), *(cell for cell in cells if isinstance(cell, str))]
-            sheet.set_column(at, at, min(60, max(10, 2 + max(map(len, texts)))))
+            longest = max(map(len, texts))
+            style = prose if longest > _WIDEST else share if title in shares else None
+            sheet.set_column(at, at, min(_WIDEST, max(12, 4 + longest)), style)
             _write_cell(sheet, 0, at, str(title), bold)
         for row, record in enumerate(islice(records, _SHEET_ROWS), 1):
             for at, value in enumerate(record):
-                _write_cell(sheet, row, at, value)
+                _write_cell(sheet, row, at, value, day if _is_a_day(value) else None)
             if row % (1 + 5000 // len(record)) == 0:
                 progress((first + row) / len(frame))
+
+
+def _is_a_day(value: Any) -> bool:
+    return isinstance(value, pd.Timestamp) and value == value.normalize()
 
 
 def _write_cell(sheet: Any, row: int, column: int, value: Any, style: Any = None) -> None:
@@ -122,7 +129,7 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any, style: Any = None
     elif pd.isna(value):
         return
     elif isinstance(value, pd.Timestamp):
-        sheet.write_datetime(row, column, value.to_pydatetime(warn=False))
+        sheet.write_datetime(row, column, value.to_pydatetime(warn=False), style)
     elif np.isinf(value) or (isinstance(value, int) and abs(value) >= 1e15):
         sheet.write_string(row, column, str(value))
     else:

@@ -1,6 +1,7 @@
 """The evidence behind each check, for the page and the report alike."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,7 @@ import plotly.graph_objects as go
 from mnar_core.arrays import cross_table
 from mnar_core.figures import style
 from mnar_core.figures.confusion import confusion_matrix
-from mnar_core.figures.dependence import correlation_map
-from mnar_core.figures.profiles import tau_heatmap
+from mnar_core.figures.dependence import correlation_map, short_decimal
 from mnar_core.findings.checks.battery import Checks
 from mnar_core.findings.summary import Findings
 
@@ -22,6 +22,7 @@ _MOST_INTERVALS = 10
 class Evidence:
     figures: list[go.Figure]
     reading: str
+    is_detail: bool = False  # worth showing unasked only where there is a concern
 
 
 def evidence(checks: Checks, findings: Findings, show_p: bool = False) -> list[Evidence]:
@@ -41,10 +42,9 @@ def _ignorability(checks: Checks, findings: Findings) -> Evidence:
     without = checks.ignorability.clusters_without_gaps
     table = pd.DataFrame(cross_table(without, findings.clusters, (len(names),) * 2), names, names)
     return Evidence(
-        [tau_heatmap(findings), confusion_matrix(table, "By values alone", "By values and gaps")],
-        "Left: each cluster's chance of being recorded. The test asks whether clusters fitted on "
-        "half the rows predict the gaps of the other half. Right: rows off the diagonal owe their "
-        "cluster to their gaps.",
+        [confusion_matrix(table, "By values alone", "By values and gaps")],
+        "Rows off the diagonal owe their cluster to their gaps. The test asks whether clusters "
+        "fitted on half the rows predict the gaps of the other half.",
     )
 
 
@@ -53,28 +53,23 @@ def _independence(checks: Checks, findings: Findings, show_p: bool) -> Evidence:
     tested = check.pairs.dropna()
     # Gaps are drawn only where they are tied.
     drawn = tested[(tested["of"] == "values") | (tested["corrected_p"] < 0.05)]
-    for of, cluster in (
-        drawn[["of", "cluster"]].drop_duplicates().sort_values("of")[::-1].to_numpy()
-    ):
-        if cluster < _MOST_CLUSTERS:
+    for of, cluster in product(("values", "gaps"), range(_MOST_CLUSTERS)):
+        if ((drawn["of"] == of) & (drawn["cluster"] == cluster)).any():
             effects, p_values, corrected = (
                 check.matrix(cluster, of, what) for what in ("effect", "p_value", "corrected_p")
             )
             numbers = p_values if show_p else effects
-            texts = numbers.map("{:.2f}".format) + np.where(corrected < 0.05, "*", "")
-            title = f"{findings.cluster_names[cluster]}: {of}"
+            texts = numbers.map(short_decimal) + np.where(corrected < 0.05, "*", "")
             figures.append(
-                (
-                    of == "gaps",
-                    cluster,
-                    correlation_map(effects, title, texts.where(numbers.notna(), "")),
-                )
+                correlation_map(effects, f"{findings.cluster_names[cluster]}: {of}", texts)
             )
     return Evidence(
-        [figure for *_, figure in sorted(figures, key=lambda item: item[:2])],
+        figures,
         "Colour is the strength of the tie between two variables within a cluster: a correlation, "
-        "or Cramér's V or η for categories. A star marks one that holds at 5% after Holm's "
-        f"correction for all the tests. The numbers are {'p-values' if show_p else 'strengths'}.",
+        "or its like for categories. A star marks one that chance does not explain (at 5%, after "
+        "Holm's correction), and a blank had too few rows to test. "
+        f"The numbers are {'p-values' if show_p else 'strengths'}.",
+        is_detail=True,
     )
 
 
@@ -87,7 +82,7 @@ def _stability(checks: Checks, findings: Findings) -> Evidence:
         y=check.jaccard, marker_color=colours, hovertemplate="%{y:.2f}<extra></extra>"
     )
     bars.add_hline(0.75, line={"dash": "dot", "color": style.NEUTRAL})
-    bars.update_xaxes(style.named_ticks(names)).update_yaxes(range=[0, 1])
+    bars.update_xaxes(style.side_by_side(names)).update_yaxes(range=[0, 1])
     figures = [style.finish(bars, "Cluster", "Stability (Jaccard)", 300)]
     if len(check.bandwidth_ari):
         ari = check.bandwidth_ari
@@ -148,6 +143,6 @@ def _relevance(checks: Checks) -> Evidence:
                 style.tall_enough(len(table)),
             )
         ],
-        "At 1 a variable settles the cluster; at 0 it is the same in all. One tells nothing when "
-        "its tie is weak and the other variables do not bear it out.",
+        "At 1 a variable settles the cluster; at 0 it is the same in all. The discriminativeness "
+        "of a value counts recorded rows only, so its order can differ.",
     )

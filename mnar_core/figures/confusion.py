@@ -21,7 +21,7 @@ def confusion_matrix(counts: pd.DataFrame, row_title: str, column_title: str) ->
         hovertemplate="%{y}, %{x}: %{z:,} rows<extra></extra>",
     )
     style.write_cells(figure, values, "{:,}", values / max(values.max(), 1))
-    figure.update_xaxes(style.named_ticks(counts.columns))
+    figure.update_xaxes(style.side_by_side(counts.columns))
     figure.update_yaxes(style.top_down(counts.index))
     height = style.tall_enough(len(counts), 44 if len(counts) < 10 else style.ROW_HEIGHT)
     return style.finish(figure, style.literal(column_title), style.literal(row_title), height)

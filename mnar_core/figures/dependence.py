@@ -10,6 +10,7 @@ from mnar_core.findings.summary import Findings
 
 _MOST_CLUSTERS = 12
 _MOST_PAIRED = 20
+_MOST_WRITTEN = 8
 
 
 def dependence_figures(findings: Findings) -> list[tuple[str, str, list[go.Figure]]]:
@@ -53,6 +54,11 @@ def gap_tree(links: pd.DataFrame, cluster: int, cluster_name: str) -> go.Figure:
     )
 
 
+def short_decimal(value: float) -> str:
+    """Without its leading zero, to fit a small cell."""
+    return "" if np.isnan(value) else f"{round(value, 2) + 0:.2f}".replace("0.", ".")
+
+
 def correlation_map(
     table: pd.DataFrame, title: str, marks: pd.DataFrame | None = None
 ) -> go.Figure:
@@ -67,15 +73,17 @@ def correlation_map(
         xgap=2,
         ygap=2,
         colorscale=style.TWO_SIDED,
+        showscale=len(names) > _MOST_WRITTEN,
         colorbar={"thickness": 12},
         hoverongaps=False,
         hovertemplate="%{y} and %{x}: %{z:.2f}<extra></extra>",
     )
-    if len(names) <= 8:
+    if len(names) <= _MOST_WRITTEN:
         shown = off_diagonal.loc[names, names]
-        texts = shown.map("{:.2f}".format).where(shown.notna(), "") if marks is None else marks
+        texts = shown.map(short_decimal) if marks is None else marks
         depth = shown.abs().fillna(0).to_numpy()
         style.write_cells(figure, texts.loc[names, names].to_numpy(), "{}", depth)
+        figure.update_traces(textfont_size=12 if len(names) > 6 else 14, selector={"mode": "text"})
     figure.update_xaxes(style.named_ticks(names)).update_yaxes(style.top_down(names))
     return style.finish(
         figure, style.literal(title), "Variable", 60 + style.tall_enough(len(names), 30)

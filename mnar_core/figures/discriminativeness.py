@@ -41,7 +41,12 @@ def discriminativeness_plot(findings: Findings, of: str) -> go.Figure:
     figure.add_hline(findings.tells_nothing, line={"dash": "dot", "color": style.NEUTRAL})
     figure.update_xaxes(tickformat=".0%", range=[-0.06 * width, 1.1 * width], zeroline=False)
     figure.update_yaxes(range=[low - 0.08 * span, 0.05 * span], zeroline=False)
-    return style.finish(figure, "Values missing", f"How telling the {of} is")
+    ends = {
+        "tickvals": [findings.tells_nothing, 0],
+        "ticktext": [f"nothing<br>{findings.tells_nothing:.2f}", "all<br>0"],
+    }
+    figure.update_yaxes(ends)
+    return style.finish(figure, "Values missing", f"What the {of} tells")
 
 
 def _label_places(x: np.ndarray, y: np.ndarray, lengths: list[int]) -> dict[int, str]:

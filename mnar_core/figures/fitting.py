@@ -18,6 +18,9 @@ def convergence(trace: Floats) -> go.Figure:
         hovertemplate="%{x}: %{y:,.2f}<extra></extra>",
     )
     figure.update_yaxes(tickformat=",~f")
+    if len(trace) and np.ptp(trace) < 1:
+        # Stretched to fill the plot, a settled trace would look like a climb.
+        figure.update_yaxes(range=[trace.max() - 1.5, trace.max() + 0.5])
     return style.finish(figure, "Iteration", "Smoothed log-likelihood", 300)
 
 

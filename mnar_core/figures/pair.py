@@ -25,7 +25,13 @@ def pair_with_gaps(findings: Findings, x_name: Hashable, y_name: Hashable) -> go
     band = {"fillcolor": style.translucent(style.NEUTRAL, 0.16), "line_width": 0, "layer": "below"}
     figure.add_vrect(*x_band, **band)
     figure.add_annotation(
-        text="not recorded", x=np.mean(x_band), y=0.84, yref="paper", textangle=-90, showarrow=False
+        text="not recorded",
+        x=np.mean(x_band),
+        y=0.99,
+        yanchor="top",
+        yref="paper",
+        textangle=-90,
+        showarrow=False,
     )
     figure.add_hrect(
         *y_band, label={"text": "not recorded", "textposition": "middle right"}, **band
@@ -34,7 +40,8 @@ def pair_with_gaps(findings: Findings, x_name: Hashable, y_name: Hashable) -> go
         (figure.update_xaxes, x, x_band),
         (figure.update_yaxes, y, y_band),
     ]:
-        top = values.max() + 0.04 * np.ptp(values)
+        # Room at the far end of each margin for its label.
+        top = values.max() + 0.2 * np.ptp(values)
         ticks = [tick for tick in _round_ticks(limits[1], top) if tick > limits[1]]
         update(range=[limits[0], top], tickvals=ticks, zeroline=False, showgrid=False)
     return style.finish(figure, style.literal(x_name), style.literal(y_name), 400)

@@ -25,11 +25,12 @@ def tau_heatmap(findings: Findings) -> go.Figure:
         ygap=3,
         colorscale=style.SHADES,
         reversescale=True,
+        showscale=len(tau) > style.MOST_WRITTEN_COLUMNS,
         colorbar={"title": "τ", "tickformat": ".0%", "thickness": 12},
         hovertemplate="%{x}, %{y}: recorded in %{z:.1%} of rows<extra></extra>",
     )
     style.write_cells(figure, tau.to_numpy().T, "{:.0%}", 1 - tau.to_numpy().T)
-    figure.update_xaxes(style.named_ticks(findings.cluster_names))
+    figure.update_xaxes(style.side_by_side(findings.cluster_names))
     figure.update_yaxes(style.top_down(tau.columns))
     return style.finish(figure, "Cluster", "Variable", style.tall_enough(tau.shape[1]))
 
@@ -56,7 +57,7 @@ def _densities(findings: Findings, name: Hashable) -> go.Figure:
             fillcolor=style.translucent(colour, 0 if few else 0.12),
             hovertemplate="%{x:.4g}",
         )
-    return figure.update_layout(showlegend=True)
+    return figure.update_layout(showlegend=True).update_yaxes(showticklabels=False)
 
 
 def _level_bars(findings: Findings, name: Hashable) -> go.Figure:
@@ -72,5 +73,5 @@ def _level_bars(findings: Findings, name: Hashable) -> go.Figure:
             marker_color=style.cluster_colour(cluster),
             hovertemplate="%{x}: %{y:.0%}",
         )
-    figure.update_xaxes(style.named_ticks(levels[shown])).update_yaxes(tickformat=".0%")
+    figure.update_xaxes(style.side_by_side(levels[shown])).update_yaxes(tickformat=".0%")
     return figure.update_layout(showlegend=True)

@@ -1,7 +1,7 @@
 """How to read each figure, for the pages and the report alike."""
 
 TAU = (
-    "The deeper the colour, the more often the variable is missing in that cluster. "
+    "The stronger the violet, the more often the variable is missing in that cluster. "
     "Where a row of cells is uneven, the gap itself helps to place a row."
 )
 CONFUSION = (
@@ -15,9 +15,14 @@ DISTRIBUTIONS = (
 )
 DISCRIMINATIVENESS = (
     "Each dot is a variable, judged by its value and by whether it is missing. At 0 it settles "
-    "the cluster alone; on the dotted line it tells nothing. These are the paper's two "
+    "the cluster alone; on the dotted line it tells nothing. These are the two "
     "discriminativeness indices."
 )
+INDICES = (
+    "How far each variable's gap, and its value, settles the cluster alone. "
+    "0 settles it; the further below 0, the less it tells."
+)
+UNCHECKED = "The checks of this fit's assumptions and stability were not run."
 TREE = (
     "An arc joins two variables that tend to go missing together within the cluster. The thicker "
     "it is, the stronger the tie. A dotted arc means that one is missing when the other is not."

@@ -31,7 +31,7 @@ def row_map(findings: Findings) -> alt.Chart:
             ),
             opacity=alt.Opacity(
                 "uncertainty:Q",
-                scale=alt.Scale(domain=[0, 0.5], range=[0.95, 0.2], clamp=True),
+                scale=alt.Scale(domain=[0, 0.5], range=[0.95, 0.35], clamp=True),
                 legend=None,
             ),
             tooltip=["row:Q", "cluster:N", alt.Tooltip("uncertainty:Q", format=".0%")],

@@ -12,15 +12,16 @@ from mnar_core.figures import style
 
 _OURS = ("auto", "paper")
 _ARI = "Agreement with the true classes (ARI)"
-_COLOURS = {BAYES: style.NEUTRAL, "auto": style.ACCENT}
-_COLOURS |= {name: style.cluster_colour(at) for at, name in enumerate(list(TITLES)[2:-1])}
-_COLOURS[list(TITLES)[-1]] = "#999933"
+_RIVALS = ("#E69F00", "#009E73", "#CC79A7", "#D55E00", "#999933", "#8C6D46")
+METHOD_COLOURS = dict(
+    zip(TITLES, (style.NEUTRAL, style.ACCENT, style.cluster_colour(0), *_RIVALS), strict=True)
+)
 
 
 def race_bars(results: pd.DataFrame) -> go.Figure:
     """Each method's mean ARI. A method that failed keeps its place, and is marked."""
     means = results["ari"].astype(float).groupby(results["method"], sort=False).mean()
-    methods = means.drop(BAYES, errors="ignore")
+    methods = means.drop(BAYES, errors="ignore").sort_values(ascending=False, kind="stable")
     figure = style.blank().add_bar(
         x=methods.fillna(0).to_numpy(),
         orientation="h",
@@ -58,7 +59,8 @@ def study_boxes(results: pd.DataFrame, level: object = None) -> list[go.Figure]:
 
 
 def study_trends(results: pd.DataFrame) -> list[go.Figure]:
-    """Mean ARI against the varied setting; none if nothing varies."""
+    """Mean ARI against the varied setting; none if nothing varies. Their key is
+    `METHOD_COLOURS`."""
     setting, figures = varied_setting(results), []
     if results[setting].nunique() < 2:
         return []
@@ -66,13 +68,16 @@ def study_trends(results: pd.DataFrame) -> list[go.Figure]:
         means = rows["ari"].astype(float).groupby([rows[setting], rows["method"]]).mean().unstack()
         figure = style.blank()
         for name in [name for name in TITLES if name in means]:
-            colour = _COLOURS[name]
+            colour = METHOD_COLOURS[name]
             line: dict[str, object] = {"color": colour, "width": 3.5 if name in _OURS else 1.5}
             line["dash"] = "dot" if name == BAYES else "solid"
             figure.add_scatter(x=means.index, y=means[name], name=TITLES[name], line=line)
-        figure.update_xaxes(tickvals=means.index).update_yaxes(range=[-0.05, 1.02])
-        figure = style.finish(figure, SETTING_NAMES[setting], "Mean ARI", 540)
-        figure.update_layout(legend={"y": -0.28, "yanchor": "top", "font_size": 12})
+        ticks = ".0%" if means.index.dtype == float else ","
+        figure.update_xaxes(tickvals=means.index, tickformat=ticks).update_yaxes(
+            range=[-0.05, 1.02]
+        )
+        figure = style.finish(figure, SETTING_NAMES[setting], "Mean ARI", 330)
+        figure.update_layout(showlegend=False)
         figures.append(_titled(figure, data, mechanism))
     return figures
 

@@ -1,6 +1,7 @@
 """One palette and one look for every figure."""
 
 import html
+import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -28,11 +29,12 @@ NEUTRAL = "#8A93A3"
 ACCENT = "#7461D9"
 # Half transparent at the low end, so that it suits light and dark pages alike.
 SHADES = [[0, "rgba(116,97,217,0.07)"], [1, "rgba(116,97,217,1)"]]
-TWO_SIDED = [[0, "#D9822B"], [0.5, "rgba(138,147,163,0.12)"], [1, ACCENT]]
+TWO_SIDED = [[0, "#B85C00"], [0.5, "rgba(138,147,163,0.12)"], [1, ACCENT]]
 ROW_HEIGHT = 26
 MOST_VARIABLES = 40
 _LONGEST_LABEL = 32
-_MOST_WRITTEN_COLUMNS = 16
+MOST_WRITTEN_COLUMNS = 16
+_MOST_LEVEL_NAMES = 5
 
 
 def cluster_colour(cluster: int) -> str:
@@ -57,7 +59,18 @@ def named_ticks(names: Iterable[object], **axis: Any) -> dict[str, Any]:
     """An axis that shows names at 0, 1, 2…, so that none is taken for a number or a date."""
     texts = [literal(name) for name in names]
     ticks = {"tickmode": "array", "tickvals": list(range(len(texts))), "ticktext": texts}
-    return {**ticks, "showgrid": False, "zeroline": False, **axis}
+    return {**ticks, "ticklabeloverflow": "allow", "showgrid": False, "zeroline": False, **axis}
+
+
+def side_by_side(names: Iterable[object]) -> dict[str, Any]:
+    """For the x axis. A few names stay level, on several lines if they must."""
+    names = list(names)
+    if len(names) > _MOST_LEVEL_NAMES:
+        return named_ticks(names)
+    width = max(7, 33 // max(len(names), 1))
+    lines = (textwrap.wrap(str(name), width, max_lines=4, placeholder="…") for name in names)
+    texts = ["<br>".join(map(literal, parts)) for parts in lines]
+    return named_ticks(names, ticktext=texts, tickangle=0)
 
 
 def top_down(names: Iterable[object]) -> dict[str, Any]:
@@ -75,13 +88,13 @@ def finish(figure: go.Figure, x_title: str, y_title: str, height: int = 340) -> 
             "y": 1.01,
             "yanchor": "bottom",
             "traceorder": "normal",
-            "font_size": 13,
+            "font_size": 14,
         },
         font={"size": 14},
         xaxis_title=x_title,
         yaxis_title=y_title,
     )
-    axis = {"automargin": True, "tickfont_size": 13, "title_font_size": 14}
+    axis = {"automargin": True, "tickfont_size": 14, "title_font_size": 15}
     return figure.update_xaxes(**axis).update_yaxes(**axis)
 
 
@@ -96,9 +109,9 @@ def tall_enough(n_rows: int, row_height: int = ROW_HEIGHT) -> int:
 
 def write_cells(figure: go.Figure, values: np.ndarray, pattern: str, depth: np.ndarray) -> None:
     """Print a heatmap's values: white on deep cells, in the page's own ink on pale ones."""
-    if values.shape[1] > _MOST_WRITTEN_COLUMNS:
+    if values.shape[1] > MOST_WRITTEN_COLUMNS:
         return
-    for cells, font in [(depth > 0.7, {"color": "white"}), (depth <= 0.7, {})]:
+    for cells, font in [(depth > 0.75, {"color": "white"}), (depth <= 0.75, {})]:
         y, x = np.nonzero(cells)
         texts = [pattern.format(value) for value in values[cells]]
         figure.add_scatter(

@@ -63,6 +63,9 @@ def holm(p_values: Floats) -> Floats:
 
 def grouped(column: pd.Series, most: int = 12) -> pd.Series:
     """Any column as a few ordered groups: its levels, or fifths of its range of values."""
+    if isinstance(column.dtype, pd.StringDtype) and column.nunique() > most:
+        dates = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
+        column = dates if dates.count() == column.count() else column
     is_ranged = types.is_numeric_dtype(column) or types.is_datetime64_any_dtype(column)
     if is_ranged and column.nunique() > most:
         fifths = np.minimum(5 * column.rank(method="min", pct=True), 4.999) // 1

@@ -8,8 +8,10 @@ from sklearn.metrics import adjusted_rand_score
 
 from mnar_core.arrays import Ints, cross_table, matching
 from mnar_core.findings.association import cramer, grouped
-from mnar_core.findings.summary import Findings
+from mnar_core.findings.summary import Findings, default_names
 from mnar_core.wording import counted, percent, quoted
+
+_SAME_CLUSTER = 0.75
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,21 @@ def compare(findings: Findings, other: Findings) -> Comparison:
         float(adjusted_rand_score(other.clusters, findings.clusters)),
         np.flatnonzero(matching(table)[other.clusters] != findings.clusters),
     )
+
+
+def carried_names(findings: Findings, earlier: Findings) -> list[str] | None:
+    """The earlier fit's names, where each of its clusters has much the same rows in this one."""
+    shape = len(findings.sizes), len(earlier.sizes)
+    if shape[0] != shape[1] or len(findings.clusters) != len(earlier.clusters):
+        return None
+    table = cross_table(findings.clusters, earlier.clusters, shape)
+    partners = matching(table)
+    larger = np.maximum(findings.sizes, earlier.sizes[partners])
+    if (table[np.arange(len(table)), partners] < _SAME_CLUSTER * larger).any():
+        return None
+    usual = default_names(len(table))
+    # A number is no name: it follows the cluster's weight.
+    return ["" if (name := earlier.cluster_names[k]) in usual else name for k in partners]
 
 
 def against_column(findings: Findings, column: pd.Series) -> tuple[str, pd.DataFrame]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import Floats
+from mnar_core.findings.bins import bin_edges
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.mixture import Mixture
 from mnar_core.model.variables import Variable
@@ -32,7 +33,7 @@ def smoothing_preview(column: pd.Series, model: MNARMixture) -> SmoothingPreview
     observed = Variable(column.name).encode(column.dropna())
     curve = cluster_densities(model.mixture_, 0, observed)[0]
     bins = int(np.clip(2 * np.sqrt(len(observed)), 10, 60))
-    counts, edges = np.histogram(observed, bins, range=(curve.index[0], curve.index[-1]))
+    counts, edges = np.histogram(observed, bin_edges(observed, bins, *curve.index[[0, -1]]))
     heights = counts / len(observed) / np.diff(edges)
     return SmoothingPreview(
         pd.DataFrame({"start": edges[:-1], "end": edges[1:], "density": heights}),
@@ -47,4 +48,6 @@ def _points(observed: Floats, bandwidth: float) -> Floats:
     reach = 1.5 * (high - low) or np.inf
     near = observed[(observed >= low - reach) & (observed <= high + reach)]
     margin = min(2.5 * bandwidth, np.ptp(near) or np.inf)
-    return np.linspace(near.min() - margin, near.max() + margin, _POINTS)
+    # Amounts and counts are not drawn below zero.
+    start = max(near.min() - margin, 0 if near.min() >= 0 else -np.inf)
+    return np.linspace(start, near.max() + margin, _POINTS)

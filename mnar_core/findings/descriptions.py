@@ -16,16 +16,19 @@ _LEAST_ROWS = 2
 _Trait = tuple[float, str]
 
 
-def describe_cluster(cluster: int, profiles: Sequence[Profile], weights: Floats) -> str:
-    if len(weights) == 1:
-        return "It holds every row."
+def main_traits(cluster: int, profiles: Sequence[Profile], weights: Floats) -> list[str]:
     # One trait a variable, so that the sentence does not repeat itself.
     traits = [max(_traits(cluster, profile, weights)) for profile in profiles]
     strongest = sorted(traits, key=lambda trait: -trait[0])[:_MOST_TRAITS]
-    phrases = [phrase for effect, phrase in strongest if effect >= _LEAST_EFFECT]
-    if not phrases:
+    return [phrase for effect, phrase in strongest if effect >= _LEAST_EFFECT]
+
+
+def description(traits: list[str], share: float) -> str:
+    if share in (0, 1):
+        return "It holds every row." if share else "No row belongs here."
+    if not traits:
         return "No single variable sets it clearly apart from the other rows."
-    return f"Compared with the other rows, {listed(phrases)}."
+    return f"Compared with the other rows, {listed(traits)}."
 
 
 def _traits(cluster: int, profile: Profile, weights: Floats) -> Iterator[_Trait]:

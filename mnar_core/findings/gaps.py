@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import pattern_keys
+from mnar_core.findings.bins import bin_edges
 from mnar_core.wording import counted, percent, quoted
 
 _MOST_BANDS = 200
@@ -27,10 +28,12 @@ class Gaps:
         if self.n_complete_rows == self.n_rows:
             return f"There are no gaps: all {counted(self.n_rows, 'row')} are complete."
         incomplete = self.n_rows - self.n_complete_rows
+        where = f"most often in {quoted(self.rates.idxmax())} ({percent(self.rates.max())})"
+        if self.rates.min() > 0.95 * self.rates.max():
+            where = "equally often in every variable"
         return (
-            f"{percent(self.rates.mean()).capitalize()} of the values are missing, most often in "
-            f"{quoted(self.rates.idxmax())} ({percent(self.rates.max())}). Dropping incomplete "
-            f"rows would lose {incomplete:,} of {counted(self.n_rows, 'row')}."
+            f"{percent(self.rates.mean()).capitalize()} of the values are missing, {where}. "
+            f"Dropping incomplete rows would lose {incomplete:,} of {counted(self.n_rows, 'row')}."
         )
 
 
@@ -62,6 +65,7 @@ def kept_and_hidden(
         counts = {name: part.value_counts().reindex(levels) for name, part in groups.items()}
         return pd.DataFrame(counts).fillna(0)
     if edges is None:
-        edges = np.histogram_bin_edges(before.dropna().to_numpy(float), bins=30)
+        values = before.dropna().to_numpy(float)
+        edges = bin_edges(values, 30, values.min(), values.max())
     binned = {name: np.histogram(part.to_numpy(float), edges)[0] for name, part in groups.items()}
     return pd.DataFrame(binned, index=(edges[:-1] + edges[1:]) / 2)

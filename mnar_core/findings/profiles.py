@@ -13,6 +13,7 @@ from mnar_core.wording import figure
 
 # With less than this much of a row observed, a cluster has no mean to speak of.
 _LEAST_OBSERVED = 0.01
+RECORDED = "recorded (τ)"
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def profile_table(
         ("", "rows"): sizes,
     }
     for profile in profiles:
-        rows[profile.name, "recorded (τ)"] = profile.recorded
+        rows[profile.name, RECORDED] = profile.recorded
         statistics = {}
         if profile.mean is not None and profile.sd is not None:
             statistics = {"mean": profile.mean, "sd": profile.sd}

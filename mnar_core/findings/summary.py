@@ -13,9 +13,9 @@ from mnar_core.errors import InputError
 from mnar_core.findings.agreement import Agreement, agreement
 from mnar_core.findings.contributions import explain_row, row_map
 from mnar_core.findings.curves import cluster_densities
-from mnar_core.findings.descriptions import describe_cluster
+from mnar_core.findings.descriptions import description, main_traits
 from mnar_core.findings.discriminativeness import discriminativeness
-from mnar_core.findings.profiles import Profile, as_text, profile_of, profile_table
+from mnar_core.findings.profiles import RECORDED, Profile, as_text, profile_of, profile_table
 from mnar_core.model.estimator import MNARMixture, encode_for
 from mnar_core.model.rows import row_weights
 from mnar_core.model.variables import as_frame
@@ -132,7 +132,11 @@ class Findings:
 
     @cached_property
     def profile_text(self) -> pd.DataFrame:
-        return as_text(self.profile)
+        """For reading, so without the τ of variables that have no gap."""
+        pairs = zip(self.profiles, self.columns, strict=True)
+        complete = [(name, RECORDED) for name, values in pairs if not np.isnan(values).any()]
+        table = self.profile
+        return as_text(table[~table.index.isin(complete)] if complete else table)
 
     @cached_property
     def has_gaps(self) -> bool:
@@ -168,12 +172,17 @@ class Findings:
         return agreement(self.clusters, self.labels, self.cluster_names)
 
     @cached_property
-    def descriptions(self) -> list[str]:
-        profiles = list(self.profiles.values())
+    def traits(self) -> list[list[str]]:
+        """What sets each cluster furthest from the other rows, in phrases."""
+        profiles, sizes = list(self.profiles.values()), self.sizes
         return [
-            describe_cluster(k, profiles, self.weights) if size else "No row belongs here."
-            for k, size in enumerate(self.sizes)
+            main_traits(k, profiles, self.weights) if 0 < size < sizes.sum() else []
+            for k, size in enumerate(sizes)
         ]
+
+    @property
+    def descriptions(self) -> list[str]:
+        return list(map(description, self.traits, self.sizes / self.sizes.sum()))
 
     @cached_property
     def headline(self) -> str:
@@ -185,7 +194,7 @@ class Findings:
         sentence = (
             f"The {n_rows:,} rows fall into {len(self.sizes)} clusters, of {sizes} rows, and "
             f"{sure} of them are placed with at least {_SURE:.0%} probability. "
-            f"The values of {quoted(self.most_telling[0])} tell the clusters apart best"
+            f"Where it is recorded, {quoted(self.most_telling[0])} tells the clusters apart best"
         )
         gaps = self.discriminativeness["gap"]
         if gaps.max() - self.tells_nothing > _TELLING_GAP:

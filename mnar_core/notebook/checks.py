@@ -51,7 +51,7 @@ def check_results(checks: Checks, names: list[str]) -> CheckResults:
             question,
             v.sentence,
             v.is_concern,
-            "; ".join(map(_in_python, v.remedies)) if v.is_concern else "",
+            " or ".join(map(_in_python, v.remedies)) if v.is_concern else "",
         )
         for question, v in checks.verdicts.items()
     ]

@@ -28,6 +28,7 @@ class DatasetInfo:
     n_clusters: int
     columns: dict[str, str]
     identifier: str | None = None
+    label_caveat: str | None = None
 
     @property
     def path(self) -> Path:

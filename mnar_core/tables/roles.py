@@ -25,6 +25,7 @@ class Role(StrEnum):
 class Proposal:
     role: Role
     reason: str
+    names_rows: bool = False  # an identifier, or free text
 
 
 _MOST_CODES = 10
@@ -58,13 +59,17 @@ def _propose(name: str, column: pd.Series) -> Proposal:
             return Proposal(Role.CATEGORICAL, "One value only, so just its gaps count.")
         return Proposal(Role.CARRIED, "The same value in every row.")
     if distinct > 2 and _named_as_identifier(name):
-        return Proposal(Role.CARRIED, "Its name suggests an identifier.")
+        return Proposal(Role.CARRIED, "Its name suggests an identifier.", names_rows=True)
     if types.is_numeric_dtype(column) and not types.is_bool_dtype(column):
         if _DATE_NAME.search(name) and present.min() > 10_000:
             return Proposal(Role.CARRIED, "Dates written as numbers.")
         return _propose_for_numbers(present.to_numpy(float), distinct, len(column))
     if distinct == len(present) > 5:
-        return Proposal(Role.CARRIED, "A different text in every row: an identifier or free text.")
+        return Proposal(
+            Role.CARRIED,
+            "A different text in every row: an identifier or free text.",
+            names_rows=True,
+        )
     if distinct > _MOST_PROPOSED_LEVELS or (distinct > _MOST_CODES and distinct > len(present) / 2):
         return Proposal(Role.CARRIED, "Too many different texts to be categories.")
     return Proposal(Role.CATEGORICAL, f"{counted(distinct, 'category', 'categories')}.")
@@ -73,7 +78,7 @@ def _propose(name: str, column: pd.Series) -> Proposal:
 def _propose_for_numbers(values: np.ndarray, distinct: int, n_rows: int) -> Proposal:
     whole = bool((values == np.round(values)).all())
     if whole and len(values) == n_rows > _MOST_CODES and _numbers_rows(values):
-        return Proposal(Role.CARRIED, "It numbers the rows.")
+        return Proposal(Role.CARRIED, "It numbers the rows.", names_rows=True)
     if distinct == 2 and len(values) > 4:
         return Proposal(Role.CATEGORICAL, "Two values only, like no and yes.")
     if distinct <= _MOST_CODES and len(values) >= (2 if whole else 10) * distinct:

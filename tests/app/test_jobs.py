@@ -56,7 +56,8 @@ def test_an_example_does_not_cost_the_user_their_work():
     session.load(Data.from_bundled("banknote"))
     session.load(Data.from_bundled("echocardiogram"))
     session.bring_back()
-    assert (session.data, session.analysis, session.outdated_by) == (own, analysis, None)
+    assert (session.data, session.analysis.findings) == (own, analysis.findings)
+    assert session.outdated_by is None
 
 
 def test_work_deep_in_the_library_gives_way_and_stops():

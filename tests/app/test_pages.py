@@ -47,7 +47,7 @@ def test_every_page_and_file(frame, k):
     session.load(Data.from_table(read_source(Source("t.csv", frame.to_csv(index=False).encode()))))
     session.return_to(Analysis.run(session.data, Settings(1)))
     session.return_to(analysis := Analysis.run(session.data, settings))
-    session.remember("checks", analysis.findings, analysis.check())
+    session.remember("checks", analysis.model, analysis.check())
     session.suggest_k()
     if task := session.running.get("selection"):
         assert task.job.wait(120)
@@ -57,7 +57,8 @@ def test_every_page_and_file(frame, k):
     for page in PAGES:
         run(app, page)
     for tab in ("Rows", "Other columns", "Compare fits"):
-        run(app, "Clusters", **{"cluster-tabs": tab})
+        run(app, "Clusters", tab=tab)
+    run(app, "Missingness", tab="Add gaps")
     assert not session.errors
     for output in OUTPUTS.values():
         assert output.build(session.with_evidence(analysis), None)
@@ -67,7 +68,7 @@ def test_every_lesson_and_lab_tab():
     app = AppTest.from_file(SITE / "app.py", default_timeout=60).run()
     for lesson in LESSONS:
         run(app, "Learn", lesson=lesson)
-    run(app, "Lab", **{"lab-tabs": "Simulate"})
+    run(app, "Lab", tab="Simulate")
     next(button for button in app.button if button.label == "Simulate and cluster").click().run()
     assert app.session_state["session"].data.recipe.n == 300
-    run(app, "Lab", **{"lab-tabs": "Race the methods"})
+    run(app, "Lab", tab="Race the methods")

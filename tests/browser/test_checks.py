@@ -26,9 +26,10 @@ def test_from_sliced_clusters_to_the_correlated_model(visitor, tmp_path):
     visitor.arrive("Clusters")
     visitor.sees("almost perfectly")
 
-    visitor.unfold("Name the clusters")
-    visitor.type("Name of cluster 1", "<b>Wide</b>")
-    visitor.click("Use these names")
+    visitor.click("Name the clusters")
+    visitor.page.get_by_role("textbox", name="Name of cluster 1").fill("<b>Wide</b>")
+    visitor.page.get_by_role("button", name="Use these names").first.click()
+    visitor.page.keyboard.press("Escape")
     expect(visitor.chart("confusion").locator(".xtick text").first).to_have_text("<b>Wide</b>")
     visitor.tab("Compare fits")
     visitor.sees("The two fits place")

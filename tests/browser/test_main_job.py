@@ -31,6 +31,7 @@ def test_inject_gaps_into_wine_change_settings_and_refit(visitor):
     visitor.click("Find clusters")
     visitor.sees("log-likelihood of -11,882.7")
     visitor.go("Missingness")
+    visitor.tab("Add gaps")
     visitor.choose("How values go missing", "By class, a rate for each")
     visitor.click("Add gaps")
     # 15%, 30% and 45% of 48, 59 and 71 wines.
@@ -54,6 +55,7 @@ def test_inject_gaps_into_wine_change_settings_and_refit(visitor):
     visitor.unfold("Bandwidths by column")
     expect(visitor.field("Bandwidth of proline")).to_have_value("150")
     visitor.go("Missingness")
+    visitor.tab("Add gaps")
     visitor.sees("Share to hide in Barolo")
     visitor.click("Undo")
     visitor.sees("There are no gaps")

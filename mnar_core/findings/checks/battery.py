@@ -1,11 +1,15 @@
 """All the checks together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mnar_core.findings.checks.ignorability import Ignorability, check_ignorability
-from mnar_core.findings.checks.independence import Independence, check_independence
+from mnar_core.findings.checks.independence import (
+    Independence,
+    check_independence,
+    independence_verdict,
+)
 from mnar_core.findings.checks.relevance import Relevance, check_relevance
-from mnar_core.findings.checks.stability import Stability, check_stability
+from mnar_core.findings.checks.stability import Stability, check_stability, stability_verdict
 from mnar_core.findings.checks.verdict import Verdict
 from mnar_core.findings.refitting import MOST_ROWS, Refitter
 from mnar_core.findings.summary import Findings
@@ -16,13 +20,14 @@ from mnar_core.wording import counted, listed
 TOPICS = ("gaps", "independence", "stability", "variables")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Checks:
     ignorability: Ignorability
     independence: Independence
     stability: Stability
     relevance: Relevance
     is_sampled: bool
+    cluster_names: list[str]
 
     @property
     def verdicts(self) -> dict[str, Verdict]:
@@ -35,12 +40,27 @@ class Checks:
 
     @property
     def sentence(self) -> str:
-        topics = zip(TOPICS, self.verdicts.values(), strict=True)
-        concerns = [topic for topic, verdict in topics if verdict.is_concern]
+        topics = list(zip(TOPICS, self.verdicts.values(), strict=True))
         scope = f" Tests and refits used up to {MOST_ROWS:,} rows." if self.is_sampled else ""
-        if not concerns:
-            return f"The checks found no serious concern.{scope}"
-        return f"The checks found {counted(len(concerns), 'concern')}: {listed(concerns)}.{scope}"
+        if concerns := [topic for topic, verdict in topics if verdict.is_concern]:
+            found = f"The checks found {counted(len(concerns), 'concern')}: {listed(concerns)}."
+            return f"{found} Treat these clusters as provisional.{scope}"
+        doubts = [topic for topic, verdict in topics if verdict.has_doubt]
+        but = f", but leave some doubt about {listed(doubts)}" if doubts else ""
+        return f"The checks found no serious concern{but}.{scope}"
+
+    def for_names_of(self, findings: Findings) -> "Checks":
+        """Two of the verdicts name clusters, which may have been renamed since."""
+        if findings.cluster_names == self.cluster_names:
+            return self
+        pairs, stable = self.independence.pairs, self.stability
+        verdict = stability_verdict(findings, stable.jaccard, stable.bandwidth_ari)
+        return replace(
+            self,
+            independence=Independence(independence_verdict(pairs, findings), pairs),
+            stability=replace(stable, verdict=verdict),
+            cluster_names=findings.cluster_names,
+        )
 
 
 def check_fit(
@@ -55,4 +75,5 @@ def check_fit(
         check_stability(findings, refitter, rng, report.part(0.1, 1)),
         check_relevance(findings, refitter),
         is_sampled=len(findings.clusters) > MOST_ROWS,
+        cluster_names=findings.cluster_names,
     )

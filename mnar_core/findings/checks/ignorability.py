@@ -34,10 +34,10 @@ def check_ignorability(
         return Ignorability(Verdict(f"{why}, so gaps play no part."), None, findings.clusters)
     without = _from_values_alone(findings)
     moved = int((without != findings.clusters).sum())
-    weak = (
-        f"Judged by their values alone, {counted(moved, 'row')} "
-        f"({percent(moved / len(without))}) would change cluster."
-    )
+    weak = "The values alone are enough to put every row in the same cluster."
+    if moved:
+        rows = f"{counted(moved, 'row')} ({percent(moved / len(without))})"
+        weak = f"Judged by values alone, {rows} would change cluster."
     p = equal_tau_test(refitter, rng, progress)
     is_ignoring = findings.model.gaps == "ignore"
     if p is None:

@@ -58,7 +58,7 @@ def check_independence(
             tests.append((cluster, "gaps", a, b, False, effect, p))
     pairs = pd.DataFrame(tests, columns=_COLUMNS).astype({"effect": float, "p_value": float})
     pairs["corrected_p"] = association.holm(pairs["p_value"].to_numpy())
-    return Independence(_verdict(pairs, findings), pairs)
+    return Independence(independence_verdict(pairs, findings), pairs)
 
 
 def _value_test(
@@ -69,7 +69,7 @@ def _value_test(
     return association.correlation_ratio(*((b, a) if a_varies else (a, b)))
 
 
-def _verdict(pairs: pd.DataFrame, findings: Findings) -> Verdict:
+def independence_verdict(pairs: pd.DataFrame, findings: Findings) -> Verdict:
     tested, model = pairs.dropna(), findings.model
     if tested.empty:
         return Verdict("There are too few variables or rows to test this.")
@@ -95,6 +95,12 @@ def _verdict(pairs: pd.DataFrame, findings: Findings) -> Verdict:
     if (is_gap & ~modelled).any():
         remedies.append(Remedy("Refit with gaps that go together", {"gaps": "tree"}))
     if remedies or len(left) >= 0.1 * len(tested):
-        warning = "The model does not expect this, and may have cut one stretched group in slices."
+        warning = (
+            "The model does not expect this. It may have cut one stretched group in slices, or "
+            "put two groups in one cluster."
+        )
+        remedies.append(
+            Remedy("Refit with one cluster more", {"n_components": len(findings.sizes) + 1})
+        )
         return Verdict(f"No: {sentence} {warning}", True, tuple(remedies))
     return Verdict(f"Mostly: {sentence} So few ties seldom move the clusters.")

@@ -48,10 +48,15 @@ def _verdict(table: pd.DataFrame, has_copula: bool) -> Verdict:
     idle, useful = table.index[table["tells_nothing"]], table.index[~table["tells_nothing"]]
     if useful.empty:
         return Verdict("No variable on its own differs clearly between clusters.", not has_copula)
-    sentence = f"The most telling: {named(useful[:3])}."
+    sentence = (
+        f"Counting values and gaps over all rows, the closest ties are with {named(useful[:3])}."
+    )
     if idle.empty:
-        return Verdict(f"{sentence} Every variable tells something.")
+        return Verdict(f"{sentence} Every variable has some tie.")
     if has_copula:
-        return Verdict(f"{sentence} Telling nothing alone, but perhaps together: {named(idle)}.")
-    remedy = Remedy("Refit without them", without=tuple(idle))
-    return Verdict(f"{sentence} Telling nothing: {named(idle)}.", remedies=(remedy,))
+        return Verdict(f"{sentence} Slight alone, but perhaps not together: {named(idle)}.")
+    remedy = Remedy(f"Refit without {'it' if len(idle) == 1 else 'them'}", without=tuple(idle))
+    return Verdict(
+        f"{sentence} Slight, or not borne out by the other variables: {named(idle)}.",
+        remedies=(remedy,),
+    )

@@ -47,7 +47,7 @@ def check_stability(
     jaccard = np.mean(overlaps, axis=0)
     agreement = _by_bandwidth(refitter, clusters, progress.part(0.9, 1))
     intervals = _intervals(findings, np.array(draws), len(frame))
-    return Stability(_verdict(findings, jaccard, agreement), jaccard, intervals, agreement)
+    return Stability(stability_verdict(findings, jaccard, agreement), jaccard, intervals, agreement)
 
 
 def _by_bandwidth(refitter: Refitter, clusters: Ints, progress: Progress) -> pd.Series:
@@ -86,20 +86,29 @@ def _intervals(findings: Findings, draws: Floats, n_rows: int) -> pd.DataFrame:
     return pd.DataFrame(columns, index).reset_index()
 
 
-def _verdict(findings: Findings, jaccard: Floats, by_bandwidth: pd.Series) -> Verdict:
+def stability_verdict(findings: Findings, jaccard: Floats, by_bandwidth: pd.Series) -> Verdict:
     if len(jaccard) == 1:
         return Verdict("There is one cluster, so no row can move.")
     names = np.array(findings.cluster_names)
     smoothing = ""
     if len(by_bandwidth):
         least = by_bandwidth.min()
-        depends = "barely matters" if least >= 0.8 else "matters"
-        smoothing = f" The smoothing {depends}: from half to double, ARI falls to {least:.2f}."
+        how_much = "hardly changes" if least >= 0.9 else "shifts" if least >= 0.8 else "changes"
+        smoothing = (
+            f" Halving or doubling the smoothing {how_much} them (ARI {least:.2f} at worst)."
+        )
+    overlap = f"{jaccard.min():.0%} at worst (the Jaccard index)"
     if jaccard.min() >= _STABLE:
-        sentence = f"Yes: every cluster returns in resamples (Jaccard {jaccard.min():.2f} or more)."
+        sentence = (
+            f"Yes: refits on resampled rows find every cluster, with an overlap of {overlap}."
+        )
         return Verdict(sentence + smoothing)
     dissolves = jaccard.min() < _DOUBTFUL
     weak = listed(names[jaccard < (_DOUBTFUL if dissolves else _STABLE)])
-    how = f"No: resamples often break up {weak}" if dissolves else f"In part: resamples blur {weak}"
+    answer, how = ("No", "often break up") if dissolves else ("In part", "blur")
+    sentence = (
+        f"{answer}: refits on resampled rows {how} {weak}, with an overlap of {overlap}. "
+        "There may be fewer clusters."
+    )
     fewer = Remedy("Refit with one cluster fewer", {"n_components": len(jaccard) - 1})
-    return Verdict(f"{how} (Jaccard down to {jaccard.min():.2f}).{smoothing}", dissolves, (fewer,))
+    return Verdict(sentence + smoothing, dissolves, (fewer,), has_doubt=not dissolves)

@@ -18,3 +18,4 @@ class Verdict:
     sentence: str
     is_concern: bool = False
     remedies: tuple[Remedy, ...] = ()
+    has_doubt: bool = False  # short of a concern

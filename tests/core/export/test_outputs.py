@@ -5,13 +5,14 @@ import sys
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.export.outputs import OUTPUTS
 from mnar_core.export.rows import LabelledRows
-from mnar_core.tables.reading import read_source
+from mnar_core.tables.reading import read_source, read_table
 from mnar_core.tables.roles import Role
 from mnar_core.tables.table import PASTED, Source
 from tests.support.files import AWKWARD_NAMES, awkward_csv, clean_table
@@ -96,3 +97,14 @@ def test_script_needs_no_file_for_pasted_or_bundled_data(pasted, tmp_path, monke
     if pasted:
         data = Data.from_table(read_source(Source(PASTED, awkward_csv())))
     run_script(Analysis.run(data, Settings(2)), tmp_path, monkeypatch)
+
+
+def test_a_workbooks_dates_come_back_as_dates(tmp_path):
+    days = pd.date_range("2020-02-28", periods=60)
+    clean_table().assign(day=days).to_excel(tmp_path / "in.xlsx", index=False)
+    analysis = Analysis.run(Data.from_table(read_table(tmp_path / "in.xlsx")), Settings(1))
+    assert (
+        pd.read_excel(io.BytesIO(built(analysis, ".xlsx")), engine="openpyxl")["day"].tolist()
+        == days.tolist()
+    )
+    assert analysis.data.comparable == ["day"]

@@ -1,17 +1,20 @@
 import io
 import json
+import re
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from mnar_core import InputError
+from mnar_core import InputError, select_k
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.export.outputs import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
+from mnar_core.figures.checks import evidence
 from mnar_core.tables.reading import read_table
 from mnar_core.tables.table import Source
 from tests.support.files import damaged, saved_as
@@ -78,6 +81,8 @@ def test_a_version_1_file_opens():
     analysis = open_analysis((SAVED / "v1-echocardiogram.mnar").read_bytes())
     assert analysis.findings.agreement.confusion.to_numpy().tolist() == [[16, 21, 6], [72, 12, 4]]
     assert analysis.model.log_likelihood_ == pytest.approx(-1441.08, abs=0.15)
+    assert len(analysis.checks.verdicts) == 4
+    assert analysis.selection.best_k == 3
 
 
 def test_newer_and_foreign_files_are_named(analysis):
@@ -144,3 +149,35 @@ def test_scoring_a_file_full_of_surprises():
     assert score("x,y,grade\n<0.1,1,<3\n0.2,1,<3\n").table.frame["grade"].tolist() == ["<3", "<3"]
     with pytest.raises(InputError, match="needs “y”"):
         score("x,grade\n1,<3\n")
+
+
+@pytest.fixture(scope="module")
+def checked(analysis):
+    selection = select_k(analysis.data.features, 3, 0, model=analysis.model)
+    return replace(analysis, selection=selection, checks=analysis.check())
+
+
+def test_the_checks_and_the_choice_of_k_are_saved_too(checked):
+    reopened = open_analysis(save_analysis(checked))
+    assert reopened.checks.verdicts == checked.checks.verdicts
+    pd.testing.assert_frame_equal(reopened.selection.table, checked.selection.table)
+    # Plotly gives each figure a random id.
+    reports = [
+        re.sub(rb"[0-9a-f-]{36}", b"", OUTPUTS[".html"].build(each, None).split(b"<body>")[1])
+        for each in (reopened, checked)
+    ]
+    assert reports[0] == reports[1]
+
+
+def test_altered_evidence_is_drawn_or_refused(checked):
+    parts, rng, refused = parts_of(save_analysis(checked)), np.random.default_rng(0), 0
+    for _ in range(25):
+        try:
+            opened = open_analysis(
+                archive_of(parts | {"evidence.json": altered(parts["evidence.json"], rng)})
+            )
+        except InputError:
+            refused += 1
+        else:
+            assert not opened.checks or len(evidence(opened.checks, opened.findings)) == 4
+    assert refused > 10

@@ -54,7 +54,10 @@ def test_pair_tests_agree_with_scipy():
 
 def test_dependence_points_to_the_model_that_allows_for_it():
     sliced = independence_of(findings_of(cases.correlated(0)[0], 2)).verdict
-    assert [remedy.settings for remedy in sliced.remedies] == [{"values": "copula"}]
+    assert [remedy.settings for remedy in sliced.remedies] == [
+        {"values": "copula"},
+        {"n_components": 3},
+    ]
     frame, _ = mixed_table(0, n=400, apart=6, missing=0)
     frame.loc[::3, ["a", "kind"]] = np.nan
     linked = independence_of(findings_of(frame, 3)).verdict

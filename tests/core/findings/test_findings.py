@@ -4,8 +4,11 @@ import pytest
 
 from mnar_core import MNARMixture, load_dataset
 from mnar_core.findings.agreement import agreement
+from mnar_core.findings.bins import bin_edges
+from mnar_core.findings.comparison import carried_names
 from mnar_core.findings.gaps import summarise_gaps
 from mnar_core.findings.summary import Findings
+from tests.support.tables import mixed_table
 
 
 def test_agreement_by_hand_leaves_out_unlabelled_rows():
@@ -34,3 +37,23 @@ def test_descriptions_say_what_the_paper_says():
     assert "“lvdd” is missing more often" in findings.descriptions[2]
     expected = 1 - model.predict_proba(data.features).max(axis=1)
     np.testing.assert_allclose(findings.uncertainty, expected)
+
+
+@pytest.mark.parametrize(("step", "count"), [(0.1, 30), (0.1, 7), (1, 60), (0.25, 11)])
+def test_evenly_spread_rounded_values_give_a_level_histogram(step, count):
+    values = np.tile(214 + step * np.arange(25), 4)
+    counts = np.histogram(values, bin_edges(values, count, values.min(), values.max()))[0]
+    assert counts.sum() == 100
+    assert len(set(counts[1:-1])) == 1
+
+
+def test_names_follow_their_rows_into_a_refit():
+    frame = mixed_table(0, n=150, apart=6)[0]
+
+    def findings_of(k, **options):
+        return Findings(MNARMixture(k, random_state=0).fit(frame, **options), frame)
+
+    first = findings_of(3).renamed(["big", "", "small"])
+    reordered = findings_of(3, sample_weight=1 + 3 * (first.clusters == 2))
+    assert carried_names(reordered, first) == ["small", "big", ""]
+    assert carried_names(findings_of(2), first) is None

@@ -226,3 +226,9 @@ def test_every_decision_can_be_overruled():
 def test_refusals_name_the_cause(text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+def test_initials_join_their_words_only_where_nothing_else_could_be_meant():
+    table = read("ok,size\n" + "Y,M\nN,S\n" * 4 + "yes,male\nNo,L\n")
+    assert set(table.frame["ok"]) == {"yes", "No"}
+    assert set(table.frame["size"]) == {"M", "S", "male", "L"}

@@ -1,0 +1,55 @@
+"""Each check: its verdict, its remedies and its evidence."""
+
+import numpy as np
+import streamlit as st
+
+from mnar_app.charts import chart_grid
+from mnar_app.layout import go_to
+from mnar_app.session import Session
+from mnar_app.text import answer, cautions
+from mnar_core.analysis.fitting import Analysis
+from mnar_core.export.rows import MOST_LISTED, rows_in_brief
+from mnar_core.figures.checks import evidence
+from mnar_core.findings.checks.battery import Checks
+from mnar_core.findings.checks.verdict import Verdict
+
+
+def show_checks(session: Session, analysis: Analysis, checks: Checks) -> None:
+    shown = evidence(checks, analysis.findings, st.session_state.get("show-p", False))
+    for at, ((question, verdict), proof) in enumerate(
+        zip(checks.verdicts.items(), shown, strict=True)
+    ):
+        st.header(question, anchor=False)
+        _verdict(session, analysis, verdict)
+        if proof.is_detail and proof.figures:
+            with st.expander("Every pair of variables", expanded=verdict.is_concern):
+                st.toggle("Show p-values", key="show-p", help="Before correction, as in the paper.")
+                chart_grid(proof.figures, f"evidence-{at}", proof.reading)
+        else:
+            chart_grid(proof.figures, f"evidence-{at}", proof.reading)
+        if verdict is checks.ignorability.verdict:
+            _rows_placed_by_gaps(analysis, checks)
+
+
+def _verdict(session: Session, analysis: Analysis, verdict: Verdict) -> None:
+    if verdict.is_concern:
+        cautions([verdict.sentence])
+    else:
+        answer(verdict.sentence)
+    with st.container(horizontal=True):
+        for at, remedy in enumerate(verdict.remedies):
+            if st.button(
+                remedy.label,
+                type="primary" if verdict.is_concern and at == 0 else "secondary",
+                help="This fit is kept, so that you can compare the two or go back.",
+            ):
+                session.refit(*analysis.remedied(remedy))
+                go_to("Clusters")
+
+
+def _rows_placed_by_gaps(analysis: Analysis, checks: Checks) -> None:
+    findings, without = analysis.findings, checks.ignorability.clusters_without_gaps
+    if len(moved := np.flatnonzero(without != findings.clusters)[:MOST_LISTED]):
+        alone = {"by values alone": [findings.cluster_names[k] for k in without[moved]]}
+        with st.expander(f"The rows that owe their cluster to their gaps, up to {MOST_LISTED}"):
+            st.dataframe(rows_in_brief(analysis, moved, **alone), placeholder="")

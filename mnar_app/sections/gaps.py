@@ -1,0 +1,34 @@
+"""Where the gaps are."""
+
+import streamlit as st
+
+from mnar_app.charts import chart
+from mnar_app.text import answer
+from mnar_core.analysis.data import Data
+from mnar_core.figures.gaps import gap_matrix, gap_patterns, gap_rates, shown_columns
+from mnar_core.wording import counted
+
+
+def show_gaps(data: Data) -> None:
+    gaps = data.gaps
+    if gaps.n_complete_rows == gaps.n_rows:
+        answer("There is nothing to draw. The next tab hides some values on purpose.")
+        return
+    reading = "Violet marks a gap. Upright stripes are rows that lack several values at once."
+    if len(shown := shown_columns(gaps)) < len(gaps.rates):
+        reading += f" The {len(shown)} variables with the most gaps are drawn."
+    chart(gap_matrix(gaps), "gap-matrix", reading)
+    if data.little:
+        answer(data.little.sentence)
+    by_column, by_pattern = st.columns(2, gap="large")
+    with by_column:
+        st.header("By column", anchor=False)
+        figure = gap_rates(gaps, data.rates_in_file)
+        chart(figure, "gap-rates", "The longer the bar, the more of the variable is missing.")
+    with by_pattern:
+        st.header("Common patterns", anchor=False)
+        reading = (
+            "Each column is a set of variables that go missing together. "
+            f"The table has {counted(gaps.n_patterns, 'pattern')} in all."
+        )
+        chart(gap_patterns(gaps), "gap-patterns", reading)

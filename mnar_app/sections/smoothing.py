@@ -1,0 +1,52 @@
+"""A few columns under the chosen smoothing."""
+
+import streamlit as st
+
+from mnar_app.session import Session
+from mnar_app.text import problem
+from mnar_core.analysis.data import Data
+from mnar_core.analysis.fitting import Settings, smoothed_columns
+from mnar_core.errors import InputError
+from mnar_core.figures.fitting import smoothing
+from mnar_core.findings.curves import SmoothingPreview
+from mnar_core.wording import figure
+
+_PREVIEWS_A_ROW = 2
+
+
+def preview_smoothing(session: Session, data: Data, settings: Settings) -> None:
+    columns = smoothed_columns(data)
+    if not columns:
+        st.caption("No variable is continuous, so there is nothing to smooth.")
+        return
+    chosen = st.multiselect(
+        "Preview of the smoothing",
+        columns,
+        columns[:_PREVIEWS_A_ROW],
+        max_selections=6,
+        help="Which columns to preview. Those set by hand are always shown.",
+        **session.kept("preview"),
+    )
+    shown = list(dict.fromkeys([*chosen, *settings.bandwidths]))
+    slots = st.columns(_PREVIEWS_A_ROW)
+    for at, name in enumerate(shown):
+        with slots[at % _PREVIEWS_A_ROW]:
+            try:
+                preview = preview_of(session, data, settings, name)
+            except InputError as error:
+                problem(error)
+                continue
+            st.altair_chart(smoothing(preview, name), alt="A histogram and its smoothed curve")
+            st.caption(f"Bandwidth {figure(preview.bandwidth)}", text_alignment="center")
+    st.caption("A good curve follows the shape of the grey bars, but not each bump in them.")
+
+
+def preview_of(session: Session, data: Data, settings: Settings, name: str) -> SmoothingPreview:
+    """Kept in the session, so that a click elsewhere on the page smooths nothing again."""
+    width = settings.bandwidths.get(name, settings.smoothing), name in settings.bandwidths
+    inputs = data.identity, settings.preset, settings.values, width
+    preview: SmoothingPreview | None = session.result(f"preview-{name}", inputs)
+    if preview is None:
+        preview = settings.preview(data, name)
+        session.remember(f"preview-{name}", inputs, preview)
+    return preview
