@@ -109,7 +109,7 @@ def _run(browser: Any, address: str, server: Any, folder: Path, count: int) -> d
     for pupil in pupils:
         pupil.page.evaluate(f"(at) => void ({_CLICK_AND_TIME})(at)", together)
     for pupil in pupils:
-        pupil.page.wait_for_function("window.waited", polling=1000, timeout=300_000)
+        pupil.page.wait_for_function("window.waited", polling=1000, timeout=180_000)
     waits = np.array([pupil.page.evaluate("window.waited") for pupil in pupils])
     still_running = sum(hog.sidebar.get_by_role("progressbar").count() for hog in hogs)
     for hog in hogs:

@@ -11,39 +11,44 @@ from typing import Any
 from mnar_core.errors import Cancelled, InputError
 from mnar_core.progress import ProgressCallback, watched_by
 
-_TURN_SECONDS = 0.25
+_TURN_SECONDS, _OVERDUE_SECONDS = 0.25, 3.0
 _log = logging.getLogger(__name__)
 
 
 class Turns:
-    """A fixed number of places, handed out first come, first served."""
+    """A fixed number of places, handed out first come, first served. A place that is long
+    overdue counts as free, so that no job can stall the rest, whatever it is stuck on."""
 
     def __init__(self, places: int) -> None:
-        self._free = places
+        self._places = places
+        self._taken_at: dict[object, float] = {}
         self._waiting: deque[object] = deque()
         self._changed = threading.Condition()
 
-    def take(self, cancelled: threading.Event) -> bool:
+    def take(self, job: object, cancelled: threading.Event) -> bool:
         """Wait for a place. False if cancelled first."""
-        ticket = object()
         with self._changed:
-            self._waiting.append(ticket)
-            while not cancelled.is_set() and not (self._free and self._waiting[0] is ticket):
+            self._waiting.append(job)
+            while not cancelled.is_set() and not (self._waiting[0] is job and self._has_room()):
                 self._changed.wait(0.1)
-            self._waiting.remove(ticket)
-            taken = not cancelled.is_set()
-            self._free -= taken
+            self._waiting.remove(job)
             self._changed.notify_all()
-            return taken
+            if not cancelled.is_set():
+                self._taken_at[job] = time.monotonic()
+            return job in self._taken_at
 
     @property
     def n_waiting(self) -> int:
         return len(self._waiting)
 
-    def give_back(self) -> None:
+    def give_back(self, job: object) -> None:
         with self._changed:
-            self._free += 1
+            del self._taken_at[job]
             self._changed.notify_all()
+
+    def _has_room(self) -> bool:
+        overdue = time.monotonic() - _OVERDUE_SECONDS
+        return sum(taken > overdue for taken in self._taken_at.values()) < self._places
 
 
 _SERVER_TURNS = Turns(os.cpu_count() or 1)
@@ -109,7 +114,7 @@ class Job:
     def _give_way(self) -> None:
         if self._turn_started and time.monotonic() - self._turn_started > _TURN_SECONDS:
             self._end_turn()
-        if self._turn_started is None and self._turns.take(self._cancelled):
+        if self._turn_started is None and self._turns.take(self, self._cancelled):
             self._turn_started = time.monotonic()
         if self._cancelled.is_set():
             raise Cancelled
@@ -117,4 +122,4 @@ class Job:
     def _end_turn(self) -> None:
         if self._turn_started is not None:
             self._turn_started = None
-            self._turns.give_back()
+            self._turns.give_back(self)

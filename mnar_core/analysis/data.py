@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import pandas as pd
 from pandas.api import types
 
 from mnar_core.analysis.recipe import Recipe
+from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.experiments.mechanisms import MECHANISMS, Rate, inject_missingness
 from mnar_core.findings.gaps import Gaps, summarise_gaps

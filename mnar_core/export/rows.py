@@ -3,7 +3,6 @@
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ import pyarrow.compute as pc
 
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.arrays import Floats, Ints
+from mnar_core.caching import cached_property
 from mnar_core.findings.summary import default_names
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
 from mnar_core.tables.columns import as_cells

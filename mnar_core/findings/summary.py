@@ -2,13 +2,13 @@
 
 from collections.abc import Hashable, Sequence
 from copy import copy
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import Floats, Ints
+from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.agreement import Agreement, agreement
 from mnar_core.findings.contributions import explain_row, row_map

@@ -6,11 +6,11 @@ then one for "missing".
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from mnar_core.arrays import Floats, Ints, Mask
+from mnar_core.caching import cached_property
 from mnar_core.model.grid import Grid
 from mnar_core.model.tamed_grid import TamedGrid
 from mnar_core.model.variables import Variable

@@ -1,12 +1,12 @@
 """The grid on which a continuous variable's densities live, and the kernel that smooths them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import ndimage, sparse
 
 from mnar_core.arrays import Floats
+from mnar_core.caching import cached_property
 
 NODES_PER_BANDWIDTH = 8
 # The integral of ln p needs far fewer points than interpolation does.

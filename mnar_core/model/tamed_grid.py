@@ -1,12 +1,12 @@
 """A grid on a scale that outliers cannot stretch: linear in the bulk, logarithmic beyond it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from mnar_core.arrays import Floats, median
+from mnar_core.caching import cached_property
 
 # An empty stretch is cut down to this share of the length that the values fill.
 _WIDEST_GAP = 0.3

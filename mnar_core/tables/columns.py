@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mnar_core.arrays import Floats, Ints, Mask
+from mnar_core.caching import cached_property
 from mnar_core.limits import MOST_LEVELS
 from mnar_core.tables import spellings
 from mnar_core.tables.numbers import Readings, mask

@@ -1,13 +1,13 @@
 """Read a column of text as numbers, however they are dressed."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from mnar_core.arrays import Floats, Mask
+from mnar_core.caching import cached_property
 from mnar_core.progress import checkpoint
 from mnar_core.tables import spellings
 

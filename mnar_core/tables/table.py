@@ -3,10 +3,10 @@
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import pandas as pd
 
+from mnar_core.caching import cached_property
 from mnar_core.wording import counted
 
 #: The names of sources that never were a file.

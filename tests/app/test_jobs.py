@@ -6,6 +6,7 @@ from mnar_app.session import Session
 from mnar_core import InputError
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.progress import watched_by
 from mnar_core.threads import each
 
 
@@ -73,14 +74,15 @@ def test_work_deep_in_the_library_gives_way_and_stops():
     assert deep.error is None
 
 
-def test_waiting_jobs_get_their_turns_in_order():
+def test_waiting_jobs_get_their_turns_in_order(monkeypatch):
+    monkeypatch.setattr("mnar_app.jobs._OVERDUE_SECONDS", 3600)
     turns, order, jobs = Turns(1), [], []
-    assert turns.take(threading.Event())
+    assert turns.take("first", threading.Event())
     for number in range(5):
         jobs.append(Job("job", lambda progress, number=number: order.append(number), turns))
         while turns.n_waiting <= number:
             assert not jobs[-1].wait(0.001)
-    turns.give_back()
+    turns.give_back("first")
     assert all(job.wait(30) for job in jobs)
     assert order == [0, 1, 2, 3, 4]
 
@@ -94,3 +96,29 @@ def test_new_data_cancel_the_fit_of_the_old_even_when_both_have_ended():
     assert all(task.job.wait(30) for task in session.running.values())
     session.collect()
     assert (session.data.bundled.name, session.analysis, session.running) == ("banknote", None, {})
+
+
+def test_a_stuck_job_does_not_stall_the_others(monkeypatch):
+    monkeypatch.setattr("mnar_app.jobs._OVERDUE_SECONDS", 0.05)
+    turns, started, freed = Turns(1), threading.Event(), threading.Event()
+    stuck = Job("stuck", lambda progress: (started.set(), freed.wait()), turns)
+    assert started.wait(30)
+    assert Job("next", lambda progress: freed.set(), turns).wait(30)
+    assert stuck.wait(30)
+
+
+def test_one_paused_analysis_does_not_hold_up_another():
+    fitted = Analysis.run(Data.from_bundled("banknote"), Settings(2))
+    first, second = (Analysis.of(fitted.data, fitted.settings, fitted.model) for _ in range(2))
+    paused, go = threading.Event(), threading.Event()
+
+    def pause_while_describing(progress):
+        with watched_by(lambda: (paused.set(), go.wait())):
+            return first.findings.headline
+
+    turns = Turns(2)
+    Job("paused", pause_while_describing, turns)
+    assert paused.wait(30)
+    has_ended = Job("other", lambda progress: second.findings.headline, turns).wait(30)
+    go.set()
+    assert has_ended

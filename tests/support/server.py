@@ -34,7 +34,7 @@ def running_app(command=MNAR, **environment):
         finally:
             process.kill()
             process.wait()
-            print(log.read_text())
+            print(log.read_text(), file=sys.stderr)
         assert "Traceback" not in log.read_text()
 
 
