@@ -4,7 +4,9 @@ import asyncio
 import ctypes
 import gc
 import threading
+from collections.abc import Callable
 from contextlib import suppress
+from weakref import WeakMethod
 
 import pyarrow as pa
 import streamlit as st
@@ -18,9 +20,10 @@ _LOOKS = 20
 _pending = threading.Lock()
 
 
-def close_once_left() -> None:
+def close_once_left(empty: WeakMethod[Callable[[], None]]) -> None:
     """Streamlit keeps a closed tab's session for a while, in case the tab reconnects, and then
-    frees it only when another one closes. This closes it on time."""
+    frees it only when another one closes. This closes it on time. It also calls `empty`, since
+    Streamlit holds on to the last session that it served even then."""
     context, server = get_script_run_ctx(), runtime.get_instance() if runtime.exists() else None
     if context is None or server is None or not isinstance(server.stopped, asyncio.Future):
         return
@@ -33,6 +36,8 @@ def close_once_left() -> None:
             loop.call_later(period, look, misses)
         else:
             server.close_session(session_id)
+            if method := empty():
+                method()
             release_memory_soon()
 
     loop.call_soon_threadsafe(look, 0)

@@ -85,6 +85,13 @@ class Session:
         self.settings = settings or Settings.default_for(data)
         self.revision += 1
 
+    def empty(self) -> None:
+        """Stop every job, and let go of every table."""
+        _leave(self.running)
+        self._results.clear()
+        self.data = self.analysis = self.replaced = self.unread = None
+        self.earlier, self.study_rows = [], []
+
     def bring_back(self) -> None:
         if replaced := self.replaced:
             self.replaced = None
@@ -231,6 +238,6 @@ def _leave(running: dict[str, Task]) -> None:
 def current_session() -> Session:
     if "session" not in st.session_state:
         st.session_state.session = Session()
-        close_once_left()
+        close_once_left(weakref.WeakMethod(st.session_state.session.empty))
     session: Session = st.session_state.session
     return session

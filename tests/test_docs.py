@@ -1,9 +1,13 @@
 """The docs' examples run, and their links lead somewhere."""
 
 import re
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
+
+from mnar_app.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -12,13 +16,30 @@ EXAMPLES = {
     for name, path in PAGES.items()
     if (blocks := re.findall(r"```python\n(.*?)```", path.read_text("utf-8"), re.DOTALL))
 }
+COMMANDS = {
+    name: commands
+    for name, path in PAGES.items()
+    if (commands := re.findall(r"^(?:\.venv/bin/)?mnar (?!app)(.*)", path.read_text("utf-8"), re.M))
+}
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_examples_run(name):
+def test_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = {}
     exec(compile(EXAMPLES[name], name, "exec"), names)
     assert {"model", "table"} & set(names)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_commands_run_and_write_their_files(name, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
+    monkeypatch.chdir(tmp_path)
+    for command in COMMANDS[name]:
+        with pytest.raises(SystemExit) as ended:
+            main(shlex.split(command))
+        assert not ended.value.code
+        assert all(Path(out).stat().st_size for out in re.findall(r"--out (\S+)", command))
 
 
 def test_links_lead_to_files():

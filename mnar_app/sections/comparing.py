@@ -38,7 +38,9 @@ def against_other_fits(session: Session, analysis: Analysis) -> None:
         at = st.selectbox(
             "Earlier fit",
             range(len(earlier)),
-            format_func=lambda at: f"{at + 1} back: {earlier[at].settings.description}",
+            format_func=[
+                f"{at} back: {fit.settings.description}" for at, fit in enumerate(earlier, 1)
+            ].__getitem__,
             help="The latest comes first.",
         )
         other = earlier[at]

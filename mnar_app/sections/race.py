@@ -38,8 +38,8 @@ def race_methods(session: Session) -> None:
         reading += " The dotted line is the true model's score."
     if data.gaps.rates.mean() < 0.1:
         reading += " With so few gaps, methods differ little: add some on the Missingness page."
-    if len(data.frame) > racing.MOST_ROWS:
-        reading += f" The race used {racing.MOST_ROWS:,} of the rows."
+    if len(data.frame) > racing.MOST_RACED_ROWS:
+        reading += f" The race used {racing.MOST_RACED_ROWS:,} of the rows."
     chart(race_bars(scores), "race", reading)
     cautions(failure_notes(scores))
     explain_methods()

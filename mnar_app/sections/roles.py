@@ -16,11 +16,14 @@ def edit_roles(session: Session, data: Data) -> None:
     key = session.key(f"roles-{edits}")
 
     def apply() -> None:
-        names = list(data.roles)
+        # Streamlit keeps this function, so it must not hold the table.
+        if session.data is None:
+            return
+        names = list(session.data.roles)
         edited = st.session_state[key]["edited_rows"]
         changes = {names[int(at)]: Role(row["Role"]) for at, row in edited.items() if row["Role"]}
         st.session_state.role_edits = edits + 1
-        session.change_data("Changing the roles", partial(data.with_roles, changes))
+        session.change_data("Changing the roles", partial(session.data.with_roles, changes))
 
     st.data_editor(
         _overview(data),

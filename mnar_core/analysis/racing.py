@@ -11,7 +11,7 @@ from mnar_core.progress import ProgressCallback
 from mnar_core.tables.roles import Role
 
 # The rival methods are slow on more rows than this, and a sample ranks them as well.
-MOST_ROWS = 5000
+MOST_RACED_ROWS = 5000
 
 
 def labelled_table(data: Data) -> Labelled:
@@ -20,8 +20,8 @@ def labelled_table(data: Data) -> Labelled:
             "Methods are scored against known classes, so one column must be the label."
         )
     frame = data.frame
-    if len(frame) > MOST_ROWS:
-        frame = frame.sample(MOST_ROWS, random_state=0)
+    if len(frame) > MOST_RACED_ROWS:
+        frame = frame.sample(MOST_RACED_ROWS, random_state=0)
     features = frame[data.variables].astype(
         dict.fromkeys(data.columns(Role.CATEGORICAL), "category")
     )

@@ -1,6 +1,7 @@
 """Place the rows of a new file in the clusters of a fitted model."""
 
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from pandas.api import types
@@ -63,8 +64,11 @@ class Scorer:
         table = self._read(source, options or ReadOptions(), Progress(progress))
         columns = encode_for(self.model, table.frame)
         mixture = self.model.mixture_
-        coded = [note for note in table.notes if "code for missing" in note]
-        notes = [*table.warnings, *coded, *novelties(mixture, table.frame, columns)]
+        notes = [
+            *table.warnings,
+            *_codes_note(table.options),
+            *novelties(mixture, table.frame, columns),
+        ]
         return Scored(table, mixture.assign(columns)[0], notes, self.cluster_names)
 
     def _read(self, source: Source, options: ReadOptions, progress: Progress) -> Table:
@@ -90,6 +94,11 @@ class Scorer:
             options = replace(options, missing=missing, numeric=numeric)
             table = read_source(source, options, progress.part(0.5, 0.8))
         return _with_known_levels(table, self.model.levels_)
+
+
+def _codes_note(options: ReadOptions) -> list[str]:
+    codes = dict.fromkeys(chain(options.missing_everywhere, *options.missing.values()))
+    return [f"Codes for missing were read as gaps: {listed(codes)}."] if codes else []
 
 
 def _with_known_levels(table: Table, levels: dict[str, list[str]]) -> Table:

@@ -13,8 +13,8 @@ from mnar_core.arrays import Floats, Ints
 from mnar_core.caching import cached_property
 from mnar_core.findings.summary import default_names
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
-from mnar_core.tables.columns import as_cells
 from mnar_core.tables.numbers import mask
+from mnar_core.tables.plain import as_cells
 from mnar_core.tables.spellings import is_number
 from mnar_core.tables.table import Table
 

@@ -68,7 +68,10 @@ def side_by_side(names: Iterable[object]) -> dict[str, Any]:
     if len(names) > _MOST_LEVEL_NAMES:
         return named_ticks(names)
     width = max(7, 33 // max(len(names), 1))
-    lines = (textwrap.wrap(str(name), width, max_lines=4, placeholder="…") for name in names)
+    lines = (
+        textwrap.wrap(str(name), width, max_lines=4, placeholder="…", drop_whitespace=False)
+        for name in names
+    )
     texts = ["<br>".join(map(literal, parts)) for parts in lines]
     return named_ticks(names, ticktext=texts, tickangle=0)
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from mnar_core.arrays import Floats
-from mnar_core.findings.refitting import MOST_ROWS
+from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
 from mnar_core.wording import p_text
 
 _MOST_COLUMNS = 30
@@ -38,7 +38,9 @@ class LittleTest:
 
 def little_test(frame: pd.DataFrame) -> LittleTest | None:
     """On numeric columns. None where there is nothing to test."""
-    part = frame.sample(MOST_ROWS, random_state=0) if len(frame) > MOST_ROWS else frame
+    part = (
+        frame.sample(MOST_SAMPLED_ROWS, random_state=0) if len(frame) > MOST_SAMPLED_ROWS else frame
+    )
     usable = part.loc[:, (part.count() > 5) & (part.min() < part.max())]
     width = min(_MOST_COLUMNS, len(part) // 4)
     usable = usable[usable.count().nsmallest(width).index].dropna(how="all").astype(float)

@@ -12,7 +12,7 @@ from mnar_core.model.estimator import MNARMixture
 from mnar_core.progress import Progress
 
 #: Work that fits many times does so on a sample of at most this many rows.
-MOST_ROWS = 3000
+MOST_SAMPLED_ROWS = 3000
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,8 @@ class Refitter:
         seeded = clone(model).set_params(random_state=int(rng.integers(2**31)))
         whole = cls(seeded, frame, weights)
         rows = np.arange(len(frame)) if weights is None else np.flatnonzero(weights)
-        if len(rows) > MOST_ROWS:
-            rows = np.sort(rng.choice(rows, MOST_ROWS, replace=False))
+        if len(rows) > MOST_SAMPLED_ROWS:
+            rows = np.sort(rng.choice(rows, MOST_SAMPLED_ROWS, replace=False))
         return whole.take(rows)
 
     def take(self, rows: Ints) -> "Refitter":

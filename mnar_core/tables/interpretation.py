@@ -11,10 +11,11 @@ from mnar_core.arrays import Floats, Mask
 from mnar_core.errors import AmbiguousFile, InputError
 from mnar_core.progress import checkpoint
 from mnar_core.tables import spellings
-from mnar_core.tables.columns import TextColumn, as_cells, as_plain_numbers, is_whole
+from mnar_core.tables.columns import TextColumn
 from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.levels import variant_spellings
 from mnar_core.tables.numbers import OTHER_MARK, Readings, mask
+from mnar_core.tables.plain import as_cells, as_plain_numbers, is_whole
 from mnar_core.threads import each
 from mnar_core.wording import counted, listed, named, quoted
 

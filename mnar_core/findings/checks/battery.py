@@ -11,7 +11,7 @@ from mnar_core.findings.checks.independence import (
 from mnar_core.findings.checks.relevance import Relevance, check_relevance
 from mnar_core.findings.checks.stability import Stability, check_stability, stability_verdict
 from mnar_core.findings.checks.verdict import Verdict
-from mnar_core.findings.refitting import MOST_ROWS, Refitter
+from mnar_core.findings.refitting import MOST_SAMPLED_ROWS, Refitter
 from mnar_core.findings.summary import Findings
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.seeds import Seed, generator
@@ -41,7 +41,9 @@ class Checks:
     @property
     def sentence(self) -> str:
         topics = list(zip(TOPICS, self.verdicts.values(), strict=True))
-        scope = f" Tests and refits used up to {MOST_ROWS:,} rows." if self.is_sampled else ""
+        scope = (
+            f" Tests and refits used up to {MOST_SAMPLED_ROWS:,} rows." if self.is_sampled else ""
+        )
         if concerns := [topic for topic, verdict in topics if verdict.is_concern]:
             found = f"The checks found {counted(len(concerns), 'concern')}: {listed(concerns)}."
             return f"{found} Treat these clusters as provisional.{scope}"
@@ -74,6 +76,6 @@ def check_fit(
         check_independence(findings, rng, report.part(0.07, 0.1)),
         check_stability(findings, refitter, rng, report.part(0.1, 1)),
         check_relevance(findings, refitter),
-        is_sampled=len(findings.clusters) > MOST_ROWS,
+        is_sampled=len(findings.clusters) > MOST_SAMPLED_ROWS,
         cluster_names=findings.cluster_names,
     )

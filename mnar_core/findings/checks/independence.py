@@ -8,7 +8,7 @@ import pandas as pd
 
 from mnar_core.findings import association
 from mnar_core.findings.checks.verdict import Remedy, Verdict
-from mnar_core.findings.refitting import MOST_ROWS
+from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
 from mnar_core.findings.summary import Findings
 from mnar_core.progress import Progress
 from mnar_core.wording import counted, quoted
@@ -46,7 +46,7 @@ def check_independence(
     tests = []
     for cluster in range(len(findings.sizes)):
         progress(cluster / len(findings.sizes))
-        rows = rng.permutation(np.flatnonzero(findings.clusters == cluster))[:MOST_ROWS]
+        rows = rng.permutation(np.flatnonzero(findings.clusters == cluster))[:MOST_SAMPLED_ROWS]
         values = {name: column[rows] for name, column in columns.items()}
         for a, b in combinations(names, 2):
             result = _value_test(values[a], values[b], continuous[a], continuous[b])

@@ -6,9 +6,9 @@ from pyarrow import csv
 
 from mnar_core import limits
 from mnar_core.progress import checkpoint
-from mnar_core.tables.columns import as_plain_numbers, has_sure_point
 from mnar_core.tables.formats.body import Body, Column
 from mnar_core.tables.formats.separators import NO_SEPARATOR
+from mnar_core.tables.plain import as_plain_numbers, has_sure_point
 from mnar_core.threads import each
 
 _SAMPLE_BYTES = 100_000

@@ -13,10 +13,11 @@ from mnar_core.errors import InputError
 from mnar_core.progress import checkpoint
 from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.formats import separators
-from mnar_core.tables.formats.body import Body, gather, tidy
+from mnar_core.tables.formats.body import Body, gather
 from mnar_core.tables.formats.encoding import to_utf8
 from mnar_core.tables.formats.even import count_lines, read_even
 from mnar_core.tables.formats.header import HEAD_ROWS, Row, Top, find_top
+from mnar_core.tables.formats.tidying import tidy
 
 _LONGEST_LINE = 5_000_000
 _HEAD_BYTES = 2_000_000

@@ -7,9 +7,10 @@ import numpy as np
 from mnar_core.errors import InputError
 from mnar_core.progress import checkpoint
 from mnar_core.tables.draft import Draft, Log
-from mnar_core.tables.formats.body import gather, tidy
+from mnar_core.tables.formats.body import gather
 from mnar_core.tables.formats.header import HEAD_ROWS, find_top
 from mnar_core.tables.formats.isolation import read_apart
+from mnar_core.tables.formats.tidying import tidy
 from mnar_core.wording import named, quoted, value_text
 
 
