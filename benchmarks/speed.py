@@ -31,6 +31,13 @@ def _seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return min(timeit.repeat(work, number=1, repeat=repeats))
 
 
+def _side_by_side(
+    ours: Callable[[], object], theirs: Callable[[], object], rounds: int
+) -> list[float]:
+    """The best time of each, taken in turns so that both meet the same machine."""
+    return list(np.min([(_seconds(ours), _seconds(theirs)) for _ in range(rounds)], axis=0))
+
+
 def _fit(frame: pd.DataFrame, k: int = 3, **options: Any) -> MNARMixture:
     return MNARMixture(k, random_state=0, **options).fit(frame)
 
@@ -66,8 +73,11 @@ def a_million_rows() -> Iterator[Line]:
     found: dict[str, np.ndarray] = {}
     filled = frame.fillna(frame.mean()).to_numpy()
     peer = GaussianMixture(3, covariance_type="diag", random_state=0)
-    theirs = _seconds(lambda: found.update(theirs=peer.fit_predict(filled)), 2)
-    ours = _seconds(lambda: found.update(ours=_fit(frame).labels_), 2)
+    ours, theirs = _side_by_side(
+        lambda: found.update(ours=_fit(frame).labels_),
+        lambda: found.update(theirs=peer.fit_predict(filled)),
+        3,
+    )
     scores = " against ".join(f"{ari(sample.labels, found[who]):.3f}" for who in ("ours", "theirs"))
     yield (
         "1,000,000 × 12, against one start of `GaussianMixture`",
@@ -89,34 +99,53 @@ def a_million_rows() -> Iterator[Line]:
     patterns = len(tenth.isna().drop_duplicates())
     for option in ({"gaps": "tree"}, {"values": "copula"}):
         seconds = _seconds(partial(_fit, tenth, 3, **option))
-        cost = f"{seconds / time_tenth:.0f} times the default ({seconds:.1f} s)"
+        cost = f"{seconds / time_tenth:.1f} times the default ({seconds:.1f} s)"
         yield (
             f"The {''.join(option.values())}, on 100,000 × 12 with {patterns:,} gap patterns",
             cost,
         )
 
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "clean.csv")
-        header, body = tenth.round(8).to_csv(index=False).split("\n", 1)
-        path.write_text(header + "\n" + body * (100_000_000 // len(body)))
-        ours, theirs = (_seconds(partial(read, path), 2) for read in (read_table, pd.read_csv))
-        megabytes = path.stat().st_size / 1e6
-    yield (
-        f"Reading a {megabytes:.0f} MB CSV, against `pandas.read_csv`",
-        f"{ours / theirs:.2f} times its time",
+
+def reading() -> Iterator[Line]:
+    numbers, rng = simulate(100_000, 12, random_state=0).features, np.random.default_rng(0)
+    mixed = (
+        numbers.iloc[:, :8]
+        .round(3)
+        .assign(
+            age=rng.integers(18, 90, len(numbers)),
+            visits=rng.poisson(40, len(numbers)),
+            sex=rng.choice(["male", "female"], len(numbers)),
+            city=rng.choice(["Köln", "New York", "Paris", ""], len(numbers)),
+        )
     )
+    for name, frame, line_end in [
+        ("of decimals", numbers.round(8), "\n"),
+        ("with counts, words and Windows line ends", mixed, "\r\n"),
+    ]:
+        header, body = frame.to_csv(index=False, lineterminator=line_end).encode().split(b"\n", 1)
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "clean.csv")
+            size = path.write_bytes(header + b"\n" + body * round(1e8 / len(body)))
+            ours, theirs = _side_by_side(partial(read_table, path), partial(pd.read_csv, path), 7)
+        yield (
+            f"A {size / 1e6:.0f} MB CSV {name}, against `pandas.read_csv`",
+            f"{ours / theirs:.2f} times its time ({ours:.2f} s)",
+        )
 
 
 def shortcuts() -> Iterator[Line]:
     losses = []
     for seed, mechanism in enumerate(("mcar", "logit_z", "logit_x", "censoring")):
         sample = simulate(30_000, law="student", mechanism=mechanism, random_state=seed)
-        with mock.patch("mnar_core.model.estimator.SCREENING_ROWS", 30_000):
+        with (
+            mock.patch("mnar_core.model.estimator.SCREENING_ROWS", 30_000),
+            mock.patch("mnar_core.model.preparation._ROUNDED_ROWS", np.inf),
+        ):
             full = _fit(sample.features, tol=1e-8)
         losses.append(
             ari(sample.labels, full.labels_) - ari(sample.labels, _fit(sample.features).labels_)
         )
-    yield "ARI lost to screening on a sample (30,000 rows, worst of 4)", f"{max(losses):.4f}"
+    yield "ARI lost to all the shortcuts (30,000 rows, worst of 4)", f"{max(losses):.4f}"
     recalls = []
     for seed in range(5):
         rng = np.random.default_rng(seed)
@@ -136,7 +165,7 @@ def ten_million_rows() -> Iterator[Line]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--huge", action="store_true", help="also ten million rows; needs 8 GB")
-    parts = [small_tables, a_million_rows, shortcuts]
+    parts = [small_tables, a_million_rows, reading, shortcuts]
     if parser.parse_args().huge:
         parts.append(ten_million_rows)
     for part in parts:
