@@ -87,15 +87,18 @@ def a_million_rows() -> Iterator[Line]:
     yield "The same: peak memory", f"{peak / filled.nbytes:.1f} times the input"
     tenth = frame[:100_000]
     time_tenth, peak_tenth = _seconds(lambda: _fit(tenth), 2), _peak_bytes(tenth)
-    wide = simulate(100_000, 120, random_state=0).features
-    for name, seconds, size in [
-        ("rows", ours, peak),
-        ("columns", _seconds(lambda: _fit(wide)), _peak_bytes(wide)),
+    sizes = [("rows of 100,000 × 12", ours, peak)]
+    for how, delta in [
+        ("each as telling", sample.design.delta),
+        ("each weaker, for the same overlap", None),
     ]:
+        wide = simulate(100_000, 120, delta=delta, random_state=0).features
+        sizes.append((f"columns, {how}", _seconds(partial(_fit, wide), 2), _peak_bytes(wide)))
+    for name, seconds, size in sizes:
         ratios = (
             f"{seconds / time_tenth:.1f} times the time, {size / peak_tenth:.1f} times the memory"
         )
-        yield f"Ten times the {name} of 100,000 × 12", ratios
+        yield f"Ten times the {name}", ratios
     patterns = len(tenth.isna().drop_duplicates())
     for option in ({"gaps": "tree"}, {"values": "copula"}):
         seconds = _seconds(partial(_fit, tenth, 3, **option))

@@ -21,6 +21,9 @@ from mnar_core.model.preparation import Plan
 from mnar_core.model.rows import Rows
 from mnar_core.threads import each, row_blocks
 
+# How many arrays of its input's size a step holds at once.
+_PASSES = 3
+
 
 class Problem:
     def __init__(self, plan: Plan, rows: Rows) -> None:
@@ -68,7 +71,7 @@ class Problem:
         else:
             bandwidths = previous.bandwidths
             prior = GapCounts(previous.prior_missing, previous.prior_recorded)
-        log_table, penalty = self.laws.fit(counts, bandwidths)
+        log_table, penalty = self._fit_laws(counts, bandwidths)
         chance, gap_penalty = gaps.gap_chances(seen, prior)
         if self.variant.gaps == "ignore":
             chance = np.broadcast_to(seen.pooled_rate, chance.shape)
@@ -99,6 +102,15 @@ class Problem:
             scores += self._copula.score(parameters.node_scores, parameters.covariances)
         posterior, by_row = normalise(scores)
         return posterior, self._weighted(by_row).sum(axis=1) + parameters.penalty
+
+    def _fit_laws(self, counts: Floats, bandwidths: Floats) -> tuple[Floats, Floats]:
+        """A few starts at a time where there are many cells, to stay in the processor's cache."""
+        parts = row_blocks(len(counts), _PASSES * counts[0].size)
+        if len(parts) == 1:
+            return self.laws.fit(counts, bandwidths)
+        fitted = each(lambda part: self.laws.fit(counts[part], bandwidths[part]), parts)
+        tables, penalties = zip(*fitted, strict=True)
+        return np.concatenate(tables), np.concatenate(penalties)
 
     def _weighted(self, by_row: Floats) -> Floats:
         return by_row if self._weights is None else by_row * self._weights
@@ -136,7 +148,7 @@ class Problem:
 
 def normalise(scores: Floats) -> tuple[Floats, Floats]:
     """Log-scores (..., clusters, rows), overwritten by probabilities; and the log of their sum."""
-    blocks = row_blocks(scores.shape[-1], 3 * scores[..., 0].size)
+    blocks = row_blocks(scores.shape[-1], _PASSES * scores[..., 0].size)
     logs = each(lambda rows: _normalise_block(scores[..., rows]), blocks)
     return scores, np.concatenate(logs, axis=-1)
 

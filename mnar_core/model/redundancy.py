@@ -31,9 +31,10 @@ def normal_scores(values: Floats) -> Floats:
     """Mid-ranks on the normal scale, and 0 for a gap."""
     observed = ~np.isnan(values)
     recorded, scores = values[observed], np.zeros(len(values))
-    ordered = np.sort(recorded)
-    ranks = ordered.searchsorted(recorded) + ordered.searchsorted(recorded, "right")
-    scores[observed] = special.ndtri(ranks / max(2 * len(recorded), 1))
+    order = recorded.argsort()
+    ordered = recorded[order]
+    ranks = ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right")
+    scores[np.flatnonzero(observed)[order]] = special.ndtri(ranks / max(2 * len(recorded), 1))
     return scores
 
 

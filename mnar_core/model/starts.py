@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnar_core.arrays import Floats
+from mnar_core.caching import cached_property
 from mnar_core.model.cells import CellLayout
 from mnar_core.model.preparation import Plan
 from mnar_core.model.redundancy import normal_scores
@@ -25,6 +26,10 @@ class Coordinates:
     points: Floats  # (rows, coordinates)
     observed: Floats  # (rows, coordinates), 0 or 1
     is_gap: Floats  # (coordinates,), 0 or 1
+
+    @cached_property
+    def squares(self) -> Floats:
+        return self.points**2
 
     @classmethod
     def of(cls, variables: Sequence[Variable], columns: Sequence[Floats]) -> "Coordinates":
@@ -97,8 +102,8 @@ def _kmeans(
         checkpoint()
         nearest = _distances(space, centres, emphasis).argmin(axis=1)
         members = (nearest[:, None, :] == clusters).astype(float)
-        counts = members @ space.observed
-        centres = np.where(counts > 0, members @ space.points / np.maximum(counts, 1), centres)
+        counts, sums = (_times(members, part.T) for part in (space.observed, space.points))
+        centres = np.where(counts > 0, sums / np.maximum(counts, 1), centres)
     return members
 
 
@@ -138,12 +143,17 @@ def _distances(space: Coordinates, centres: Floats, emphasis: Floats) -> Floats:
     """Squared distances, (starts, centres, rows)."""
     weighted = emphasis * centres
     distances = (
-        emphasis @ (space.points**2).T
-        - 2 * weighted @ space.points.T
-        + (weighted * centres) @ space.observed.T
+        _times(emphasis, space.squares)
+        - _times(2 * weighted, space.points)
+        + _times(weighted * centres, space.observed)
     )
     # Rounded, so that ties fall the same way whatever the order of the sums.
     return np.maximum(distances, 0).round(9)
+
+
+def _times(stacked: Floats, matrix: Floats) -> Floats:
+    """`stacked @ matrix.T` as one product, which reads the matrix once for all starts."""
+    return (stacked.reshape(-1, matrix.shape[1]) @ matrix.T).reshape(*stacked.shape[:2], -1)
 
 
 def _whitened(points: Floats, observed: Floats) -> Floats:

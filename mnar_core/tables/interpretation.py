@@ -220,5 +220,5 @@ def _own_mark(readings: Readings) -> str | None:
 
 def _narrowed(numbers: Floats) -> pd.Series:
     """Whole numbers with no gap are shown without decimals."""
-    exact = is_whole(numbers) and np.abs(numbers).max() < 2**53
+    exact = is_whole(numbers) and max(numbers.max(), -numbers.min()) < 2**53
     return pd.Series(numbers.astype(np.int64) if exact else numbers, copy=False)

@@ -12,6 +12,7 @@ from mnar_core.tables import spellings
 from mnar_core.tables.numbers import mask
 
 _SAMPLE = 2000
+_CACHED = 100_000
 
 
 def as_cells(column: pd.Series) -> pa.ChunkedArray:
@@ -76,11 +77,14 @@ def has_sure_point(sample: pa.Array | pa.ChunkedArray) -> bool:
 
 
 def is_whole(numbers: Floats) -> bool:
-    return not any((np.floor(part) < part).any() for part in (numbers[:50], numbers))
+    parts = np.split(numbers, [50, *range(_CACHED, len(numbers), _CACHED)])
+    return not any((np.floor(part) < part).any() for part in parts)
 
 
 def is_identifier(cells: pa.Array | pa.ChunkedArray, numbers: Floats) -> bool:
     """Digits that a number would not keep: 00123, or more than a float can hold."""
-    lengths = np.asarray(pc.binary_length(cells))
-    padded = mask(pc.starts_with(cells, "0")) & (lengths > 3) & ~np.isnan(numbers)
+    lengths = pc.binary_length(cells)
+    if (pc.max(lengths).as_py() or 0) <= 3:
+        return False
+    padded = mask(pc.starts_with(cells, "0")) & (np.asarray(lengths) > 3) & ~np.isnan(numbers)
     return bool(padded.any() or np.count_nonzero(np.abs(numbers) > 2**53) > len(numbers) / 2)

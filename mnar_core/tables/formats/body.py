@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 
 from mnar_core import limits
 from mnar_core.arrays import Ints, Mask
-from mnar_core.progress import checkpoint
 from mnar_core.tables.formats.header import Row, Top
 from mnar_core.tables.plain import has_spaces
 
@@ -40,9 +39,8 @@ class Body:
         return str(cell.as_py().strip())
 
     def is_blank(self, column: Column) -> Mask:
-        checkpoint()
         if isinstance(column, np.ndarray):
-            return np.isnan(column) & (not self.gap)
+            return np.zeros(len(column), dtype=bool) if self.gap else np.isnan(column)
         blank = np.asarray(pc.binary_length(column)) == 0
         return blank | np.asarray(pc.ascii_is_space(column)) if has_spaces(column) else blank
 

@@ -1,6 +1,7 @@
 """From a body to a table: drop what is not data, and name what is left."""
 
 import re
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -29,10 +30,8 @@ _REMARK = re.compile(
 
 def tidy(body: Body, top: Top, log: Log) -> tuple[Draft, list[int]]:
     """The table, and which of the body's columns it kept."""
-    blank = np.array([body.is_blank(column) for column in body.columns]).reshape(
-        len(body.columns), -1
-    )
-    empty: Mask = np.logical_and.reduce(blank)
+    blank = each(body.is_blank, body.columns)
+    empty: Mask = reduce(np.logical_and, blank)
     keep: Mask = np.ones(len(empty), dtype=np.bool_)
     keep[_footer_start(body, empty, top, log) :] = False
     _drop_comments_and_headers(body, keep, top, log)
@@ -153,7 +152,9 @@ def _drop_comments_and_headers(body: Body, keep: Mask, top: Top, log: Log) -> No
             log.note(f"Left out {counted(len(rows), what)}, on {_lines(body.lines[rows])}.")
 
 
-def _drop_empty_rows(body: Body, keep: Mask, blank: Mask, empty: Mask, top: Top, log: Log) -> None:
+def _drop_empty_rows(
+    body: Body, keep: Mask, blank: list[Mask], empty: Mask, top: Top, log: Log
+) -> None:
     """An empty row inside the table may be a case with no value, which tells this model
     something. It cannot be one if some column is filled in every other row."""
     if not empty.any():
