@@ -11,6 +11,9 @@ from mnar_core.model.problem import Problem
 from mnar_core.progress import Progress
 
 _TUNING_PERIOD = 3
+# Once warmed up, a start is given up if it trails by this much a row, and would still trail
+# after this many more steps at its present pace.
+_WARM_UP, _FAR_BEHIND, _STEPS_AHEAD = 8, 0.5, 100
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ def climb(
     progress: Progress,
     retune: bool = False,
 ) -> list[Run]:
-    """Iterate each start until it stops gaining.
+    """Iterate each start until it stops gaining, or falls hopelessly behind.
 
     Bandwidths and priors are those of `previous`, or are chosen at the first step. With
     `retune` they keep following the clusters, and the objective is free to fall.
@@ -65,7 +68,10 @@ def climb(
         parameters = problem.estimate(posterior, previous, tune)
         posterior, objective = problem.assign(parameters)
         converged = (np.abs(objective - before) <= stopping.tol * problem.total) & (not tune)
-        stopped = converged | (iteration == stopping.max_iter)
+        leader = max([objective.max(), *(run.objective for run in runs.values())])
+        reach = np.maximum(_FAR_BEHIND * problem.total, _STEPS_AHEAD * np.abs(objective - before))
+        hopeless = (leader - objective > reach) & (iteration >= _WARM_UP)
+        stopped = converged | hopeless | (iteration == stopping.max_iter)
         for at, start in enumerate(active.tolist()):
             traces[start].append(float(objective[at]))
             if stopped[at]:
