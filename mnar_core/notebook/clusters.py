@@ -166,12 +166,18 @@ class Clusters:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write what the ending names: a report (.html), the labelled rows (.csv, .xlsx), the
-        model for `load_model` and `mnar predict` (.mnarmodel), or all for the app (.mnar)."""
+        model for `load_model` and `mnar predict` (.mnarmodel), a script (.py), or all for the
+        app (.mnar)."""
         from mnar_core.export.outputs import OUTPUTS
         from mnar_core.export.writing import check_outputs, write_whole
 
         path = Path(path).expanduser()
         check_outputs([path], OUTPUTS)
+        if path.suffix.lower() in (".html", ".py", ".mnar") and not self._findings.is_fitted_table:
+            raise InputError(
+                f"A {path.suffix} file tells of a fit, but the model was not fitted on these rows "
+                "here. Save them as .csv or .xlsx, or fit it on them."
+            )
         analysis = analysis_of(self._findings, self._frame, self._checks)
         write_whole(path, OUTPUTS[path.suffix.lower()].build(analysis, None))
 

@@ -111,6 +111,7 @@ def test_slips_get_a_sentence(model, frame, tmp_path):
         "0 rows have the index 5": lambda: clusters.explain(5),
         "“day” is not a fitted column": lambda: clusters.plot_values("day"),
         "End it in": lambda: clusters.save(tmp_path / "out.pkl"),
+        "not fitted on these rows": lambda: Clusters(model, frame[:9]).save(tmp_path / "r.html"),
         "read_table": lambda: MNARMixture().fit("table.csv"),
         "select_k": lambda: MNARMixture("auto").fit(frame[VARIABLES]),
     }
