@@ -19,8 +19,9 @@ from playwright.sync_api import expect
 from benchmarks.printing import print_table
 from mnar_app.layout import PAGES
 from mnar_core import Cancelled, simulate
-from mnar_core.analysis.data import Data, Injection
+from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.analysis.injection import Injection
 from mnar_core.analysis.racing import race_on
 from mnar_core.analysis.scoring import Scorer
 from mnar_core.export.outputs import OUTPUTS

@@ -8,8 +8,8 @@ from typing import Any
 
 import streamlit as st
 
-from mnar_app.housekeeping import close_once_left, release_memory_soon
-from mnar_app.jobs import Job
+from mnar_app.housekeeping import close_once_left
+from mnar_app.tasks import Tasks
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.errors import InputError
@@ -17,20 +17,7 @@ from mnar_core.findings.selection import Selection
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.table import Source
 
-# Most fits end within this, and should appear at once rather than behind a progress bar.
-_PATIENCE_SECONDS = 0.8
 _MOST_KEPT = 6
-
-
-@dataclass
-class Task:
-    """The latest background job of one kind, and what it was computed from."""
-
-    job: Job
-    inputs: object
-    # What to do with the result, if not just to keep it. It must not hold the session itself,
-    # which would then never be freed.
-    then: Callable[["Session", Any], None] | None
 
 
 @dataclass(frozen=True)
@@ -45,8 +32,9 @@ class Unread:
         self.error.__traceback__ = self.error.__context__ = self.error.__cause__ = None
 
 
-class Session:
+class Session(Tasks):
     def __init__(self) -> None:
+        super().__init__()
         self.data: Data | None = None
         self.settings = Settings()
         self.analysis: Analysis | None = None
@@ -57,15 +45,11 @@ class Session:
         self.unread: Unread | None = None
         # Part of widgets' keys, so that new data get new widgets.
         self.revision = 0
-        self.running: dict[str, Task] = {}
         # The rows of the latest study. Its job appends to them, so cancelling keeps them.
         self.study_rows: list[dict[str, Any]] = []
         self.study_size = 0  # in samples
         # Suspected codes for missing that the user has called real values.
         self.real_values: dict[str, list[float]] = {}
-        self.errors: dict[str, str] = {}
-        self._results: dict[str, tuple[object, Any]] = {}
-        weakref.finalize(self, _leave, self.running).atexit = False
 
     def load(self, data: Data, settings: Settings | None = None) -> None:
         """Start afresh on other data."""
@@ -75,20 +59,15 @@ class Session:
                 self.settings,
                 self.analysis and self.with_evidence(self.analysis),
             )
-        for kind in [kind for kind in self.running if kind != "study"]:
-            self.cancel(kind)
-        self._results.clear()
-        self.earlier = []
-        self.errors.clear()
-        self.real_values = {}
+        self.forget(but="study")
+        self.earlier, self.real_values = [], {}
         self.data, self.analysis, self.unread = data, None, None
         self.settings = settings or Settings.default_for(data)
         self.revision += 1
 
     def empty(self) -> None:
         """Stop every job, and let go of every table."""
-        _leave(self.running)
-        self._results.clear()
+        self.forget()
         self.data = self.analysis = self.replaced = self.unread = None
         self.earlier, self.study_rows = [], []
 
@@ -173,39 +152,6 @@ class Session:
             analysis, selection=selection, checks=checks and checks.for_names_of(analysis.findings)
         )
 
-    def start(
-        self,
-        kind: str,
-        title: str,
-        work: Callable[[ProgressCallback], Any],
-        inputs: object = None,
-        then: Callable[["Session", Any], None] | None = None,
-    ) -> None:
-        self.cancel(kind)
-        self.errors.pop(kind, None)
-        self._results.pop(kind, None)
-        self.running[kind] = Task(Job(title, work), inputs, then)
-        self.running[kind].job.wait(_PATIENCE_SECONDS)
-        self.collect()
-
-    def cancel(self, kind: str) -> None:
-        if task := self.running.pop(kind, None):
-            task.job.cancel()
-
-    def collect(self) -> None:
-        """Take in the results of jobs that have ended."""
-        for kind, task in list(self.running.items()):
-            # One result, such as new data, may have cancelled the jobs after it.
-            if kind not in self.running or not task.job.wait():
-                continue
-            del self.running[kind]
-            if task.job.error:
-                self.errors[kind] = task.job.error
-            elif task.then:
-                task.then(self, task.job.result)
-            else:
-                self.remember(kind, task.inputs, task.job.result)
-
     def _take_fit(self, analysis: Analysis) -> None:
         self._show(analysis.with_names_of(self.analysis))
 
@@ -216,23 +162,9 @@ class Session:
         others = [a for a in [*shown, *self.earlier] if (a.data.identity, a.settings) != inputs]
         self.analysis, self.earlier = analysis, others[:_MOST_KEPT]
 
-    def remember(self, kind: str, inputs: object, result: Any) -> None:
-        self._results[kind] = inputs, result
-
-    def result(self, kind: str, inputs: object) -> Any:
-        """The last result of this kind, unless it came from other inputs."""
-        computed_from, result = self._results.get(kind, (None, None))
-        return result if computed_from == inputs else None
-
 
 def _but_for_k(data: Data, settings: Settings) -> object:
     return data.identity, replace(settings, n_clusters=0)
-
-
-def _leave(running: dict[str, Task]) -> None:
-    while running:
-        running.popitem()[1].job.cancel()
-    release_memory_soon()
 
 
 def current_session() -> Session:

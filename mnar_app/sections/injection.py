@@ -8,7 +8,8 @@ import streamlit as st
 from mnar_app.charts import chart
 from mnar_app.session import Session
 from mnar_app.text import md
-from mnar_core.analysis.data import Data, Injection
+from mnar_core.analysis.data import Data
+from mnar_core.analysis.injection import Injection
 from mnar_core.experiments.mechanisms import MECHANISMS, Mechanism, Rate, spread_rates
 from mnar_core.figures.gaps import hidden_values
 from mnar_core.findings.gaps import kept_and_hidden

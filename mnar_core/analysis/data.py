@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 from pandas.api import types
 
+from mnar_core.analysis.injection import Injection
 from mnar_core.analysis.recipe import Recipe
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
-from mnar_core.experiments.mechanisms import MECHANISMS, Rate, inject_missingness
 from mnar_core.findings.gaps import Gaps, summarise_gaps
 from mnar_core.findings.little import LittleTest, little_test
 from mnar_core.limits import check_levels
@@ -20,44 +20,9 @@ from mnar_core.tables.datasets import DatasetInfo, dataset_info
 from mnar_core.tables.reading import read_source, read_table
 from mnar_core.tables.roles import Proposal, Role, propose_roles
 from mnar_core.tables.table import ReadOptions, Source, Table
-from mnar_core.wording import counted, listed, named, percent, quoted, value_text
+from mnar_core.wording import counted, listed, named, quoted, value_text
 
 _MOST_REPEATS = 20
-
-
-@dataclass(frozen=True)
-class Injection:
-    """The arguments of one call to `inject_missingness`."""
-
-    mechanism: str
-    rate: Rate
-    columns: tuple[str, ...]
-    seed: int = 0
-    side: str = "low"
-    driver: str | None = None
-    label: str | None = None
-
-    def apply(self, frame: pd.DataFrame, progress: ProgressCallback | None) -> pd.DataFrame:
-        labels = None if self.label is None else frame[self.label]
-        return inject_missingness(
-            frame,
-            self.mechanism,
-            self.rate,
-            labels,
-            self.seed,
-            columns=self.columns,
-            side=self.side,
-            driver=self.driver,
-            progress=progress,
-        )
-
-    @property
-    def description(self) -> str:
-        mechanism = MECHANISMS[self.mechanism]
-        amount = "Some" if isinstance(self.rate, Mapping) else percent(self.rate)
-        where = named(self.columns) if len(self.columns) < 3 else f"{len(self.columns)} columns"
-        side = f", {self.side} side" if mechanism.has_side else ""
-        return f"{amount} of the values in {where} hidden. {mechanism.title}{side}."
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from mnar_core.analysis.data import Data, Injection
+from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Settings
+from mnar_core.analysis.injection import Injection
 from mnar_core.analysis.recipe import MOST_CLASSES, MOST_ROWS, MOST_VARIABLES, Recipe
 from mnar_core.experiments.design import DESIGN_MECHANISMS, LAWS
 from mnar_core.experiments.mechanisms import MECHANISMS, Rate, mechanism_name

@@ -12,8 +12,9 @@ import pyarrow as pa
 from pandas.api import types
 from pyarrow import parquet
 
-from mnar_core.analysis.data import Data, Injection
+from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis
+from mnar_core.analysis.injection import Injection
 from mnar_core.analysis.scoring import Scorer
 from mnar_core.errors import InputError
 from mnar_core.experiments.mechanisms import MECHANISMS

@@ -4,8 +4,9 @@ from dataclasses import asdict
 from pprint import pformat
 from typing import Any
 
-from mnar_core.analysis.data import Data, Injection
+from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis
+from mnar_core.analysis.injection import Injection
 from mnar_core.findings.summary import default_names
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.tables.table import FROM_PYTHON, PASTED, SIMULATED_NAME, ReadOptions

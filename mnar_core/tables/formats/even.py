@@ -77,9 +77,8 @@ def _parse(
     column_types = dict(zip(names, types, strict=True))
     while start < end:
         checkpoint()
-        piece = pa.py_buffer(content)[
-            start : (start := _line_end(content, start + _PIECE_BYTES, end))
-        ]
+        stop = _line_end(content, start + _PIECE_BYTES, end)
+        piece, start = pa.py_buffer(content)[start:stop], stop
         try:
             pieces.append(
                 csv.read_csv(

@@ -1,7 +1,8 @@
 import pytest
 
-from mnar_core.analysis.data import Data, Injection
+from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Settings
+from mnar_core.analysis.injection import Injection
 from mnar_core.analysis.links import LinkReader, to_link
 from mnar_core.analysis.recipe import Recipe
 from mnar_core.tables.roles import Role
