@@ -32,6 +32,9 @@ _MOST_CODES = 10
 _MOST_PROPOSED_LEVELS = 50
 _LABEL_NAMES = {"label", "labels", "class", "target", "outcome", "diagnosis", "species"}
 _DATE_NAME = re.compile(r"(?<![a-z])(?i:date|datum|dob|timestamp)(?![a-z])|(?<=[a-z])Date")
+# With a vaguer name, the numbers must be a spreadsheet's days from 1990 to 2049.
+_TIME_WORDS = {"day", "time", "datetime", "when", "month", "week", "created", "updated", "since"}
+_RECENT_DAYS = (32_874, 54_788)
 _IDENTIFIER_WORDS = {"id", "idcode", "identifier", "seqn", "uuid", "zip", "zipcode", "postcode"}
 
 
@@ -61,7 +64,7 @@ def _propose(name: str, column: pd.Series) -> Proposal:
     if distinct > 2 and _named_as_identifier(name):
         return Proposal(Role.CARRIED, "Its name suggests an identifier.", names_rows=True)
     if types.is_numeric_dtype(column) and not types.is_bool_dtype(column):
-        if _DATE_NAME.search(name) and present.min() > 10_000:
+        if _are_numbered_dates(name, present):
             return Proposal(Role.CARRIED, "Dates written as numbers.")
         return _propose_for_numbers(present.to_numpy(float), distinct, len(column))
     if distinct == len(present) > 5:
@@ -86,6 +89,16 @@ def _propose_for_numbers(values: np.ndarray, distinct: int, n_rows: int) -> Prop
     return Proposal(Role.CONTINUOUS, "Numbers with many different values.")
 
 
+def _are_numbered_dates(name: str, numbers: pd.Series) -> bool:
+    if _DATE_NAME.search(name):
+        return bool(numbers.min() > 10_000)
+    return bool(_TIME_WORDS & set(_words(name)) and numbers.between(*_RECENT_DAYS).all())
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+
+
 def _are_dates(texts: pd.Series) -> bool:
     sample = texts.iloc[:100].tolist()
     return sum(bool(DATE_OR_TIME.fullmatch(text)) for text in sample) >= 0.8 * len(sample)
@@ -98,7 +111,7 @@ def _distinct_up_to(present: pd.Series, enough: int) -> int:
 
 
 def _named_as_identifier(name: str) -> bool:
-    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    words = _words(name)
     return bool(words) and bool({words[0], words[-1]} & _IDENTIFIER_WORDS)
 
 

@@ -50,3 +50,10 @@ def test_one_label_at_a_time_and_no_continuous_text():
     assert "effusion" not in changed.features
     with pytest.raises(InputError, match="does not hold numbers"):
         data.with_roles({"effusion": Role.CONTINUOUS})
+
+
+def test_a_spreadsheets_day_numbers_need_a_name_that_speaks_of_time():
+    serials = [44256 + 3 * row for row in range(30)]
+    frame = pd.DataFrame({"day": serials, "salary": serials, "time": [n / 100 for n in serials]})
+    roles = [proposal.role for proposal in propose_roles(frame).values()]
+    assert roles == [Role.CARRIED, Role.CONTINUOUS, Role.CONTINUOUS]
