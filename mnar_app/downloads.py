@@ -44,13 +44,13 @@ def offer(
     ready = session.result(kind, inputs)
     if ready is None and cells > _CELLS_AT_A_CLICK:
         explanation = f"{explanation} It is large, so it is prepared first."
-        if st.button(label, key=f"prepare{kind}", help=explanation, icon=":material/hourglass:"):
+        if st.button(f"{label}: prepare", key=f"prepare{kind}", help=explanation):
             session.start(kind, "Preparing the file", build, inputs)
             st.rerun()
         show_job(session, kind)
         return
     st.download_button(
-        label if ready is None else "Ready: download it",
+        label if ready is None else f"{label}: ready",
         lambda: ready or build(None),
         file_name,
         "application/octet-stream",

@@ -1,4 +1,4 @@
-"""Give back the memory of sessions that have left, and of uploads that were read."""
+"""Give back the memory of sessions that have left."""
 
 import asyncio
 import ctypes
@@ -11,9 +11,7 @@ from weakref import WeakMethod
 import pyarrow as pa
 import streamlit as st
 from streamlit import runtime
-from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileManager
 from streamlit.runtime.scriptrunner import get_script_run_ctx
-from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 _DELAY_SECONDS = 2.0
 _LOOKS = 20
@@ -41,13 +39,6 @@ def close_once_left(empty: WeakMethod[Callable[[], None]]) -> None:
             release_memory_soon()
 
     loop.call_soon_threadsafe(look, 0)
-
-
-def drop_upload(upload: UploadedFile) -> None:
-    """Streamlit would hold every file that a session ever sent."""
-    context = get_script_run_ctx()
-    if context and isinstance(context.uploaded_file_mgr, MemoryUploadedFileManager):
-        context.uploaded_file_mgr.remove_file(context.session_id, upload.file_id)
 
 
 def release_memory_soon() -> None:

@@ -1,7 +1,7 @@
 """What one browser tab is working on. Nothing here is shared between tabs."""
 
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -17,7 +17,14 @@ from mnar_core.findings.selection import Selection
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.table import Source
 
-_MOST_KEPT = 6
+_MOST_KEPT, _MOST_REPLACED = 6, 3
+
+
+@dataclass(frozen=True)
+class Work:
+    data: Data
+    settings: Settings
+    analysis: Analysis | None
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,7 @@ class Unread:
 
     source: Source
     error: InputError
+    sheets: Sequence[str] = ()  # of a workbook that could be read, but not used
 
     def __post_init__(self) -> None:
         # Its traceback would keep the half-read table alive.
@@ -41,7 +49,7 @@ class Session(Tasks):
         # Earlier fits of the same file, the latest first.
         self.earlier: list[Analysis] = []
         # The user's own work that the data on show replaced, in case that was a slip.
-        self.replaced: tuple[Data, Settings, Analysis | None] | None = None
+        self.replaced: list[Work] = []
         self.unread: Unread | None = None
         # Part of widgets' keys, so that new data get new widgets.
         self.revision = 0
@@ -54,11 +62,12 @@ class Session(Tasks):
     def load(self, data: Data, settings: Settings | None = None) -> None:
         """Start afresh on other data."""
         if self.data and self.data.is_users_own:
-            self.replaced = (
-                self.data,
-                self.settings,
-                self.analysis and self.with_evidence(self.analysis),
+            work = Work(
+                self.data, self.settings, self.analysis and self.with_evidence(self.analysis)
             )
+            # Those with a fit are the last to be let go.
+            latest = sorted([work, *self.replaced], key=lambda work: work.analysis is None)
+            self.replaced = latest[:_MOST_REPLACED]
         self.forget(but="study")
         self.earlier, self.real_values = [], {}
         self.data, self.analysis, self.unread = data, None, None
@@ -68,18 +77,16 @@ class Session(Tasks):
     def empty(self) -> None:
         """Stop every job, and let go of every table."""
         self.forget()
-        self.data = self.analysis = self.replaced = self.unread = None
-        self.earlier, self.study_rows = [], []
+        self.data = self.analysis = self.unread = None
+        self.earlier, self.replaced, self.study_rows = [], [], []
 
-    def bring_back(self) -> None:
-        if replaced := self.replaced:
-            self.replaced = None
-            data, settings, analysis = replaced
-            if analysis:
-                self.restore(analysis)
-                self._take_up(data, settings)
-            else:
-                self.load(data, settings)
+    def bring_back(self, at: int) -> None:
+        work = self.replaced.pop(at)
+        if work.analysis:
+            self.restore(work.analysis)
+            self._take_up(work.data, work.settings)
+        else:
+            self.load(work.data, work.settings)
 
     def restore(self, analysis: Analysis) -> None:
         self.load(analysis.data, analysis.settings)

@@ -97,7 +97,14 @@ def name_clusters(session: Session, analysis: Analysis) -> None:
     button = st.popover("Name the clusters", icon=":material/edit:")
     with button, st.form(f"names-{id(analysis.model)}", border=False):
         typed = [
-            st.text_input(f"Name of cluster {k}", name, 60, width=300, help="Used everywhere.")
+            st.text_input(
+                f"Name of cluster {k}",
+                "" if name == f"Cluster {k}" else name,
+                60,
+                placeholder=f"Cluster {k}",
+                width=300,
+                help="Used everywhere.",
+            )
             for k, name in enumerate(names[:_MOST_CARDS], 1)
         ]
         if st.form_submit_button("Use these names", help="In every figure and export."):

@@ -27,7 +27,7 @@ def unread_file(session: Session) -> None:
         return
     source, error = session.unread.source, session.unread.error
     if isinstance(error, AmbiguousFile):
-        if options := ask(source, error):
+        if options := ask(source, error, ReadOptions()):
             open_source(session, source, options)
         return
     problem(f"{quoted(source.name)} was not loaded. {error}")
@@ -36,20 +36,20 @@ def unread_file(session: Session) -> None:
             open_source(session, source, options)
 
 
-def ask(source: Source, error: AmbiguousFile) -> ReadOptions | None:
+def ask(source: Source, error: AmbiguousFile, options: ReadOptions) -> ReadOptions | None:
     cautions([f"{quoted(source.name)}: {error.cause} Which is it?"])
     with st.container(horizontal=True):
         for value, meaning in error.choices.items():
             if st.button(meaning.capitalize(), help="Read the file this way."):
                 choice: dict[str, Any] = {error.option: value}
-                return ReadOptions(**choice)
+                return replace(options, **choice)
     return None
 
 
 def reading_decisions(session: Session, data: Data) -> None:
     table = data.table
     cautions(table.warnings)
-    with st.expander("Change the sheet, or how the file was read"):
+    with st.expander(f"Change {'the sheet, or ' * (len(table.sheets) > 1)}how the file was read"):
         bullets(
             [note for note in table.notes if note not in table.warnings[:MOST_NOTES]][
                 :_MOST_BULLETS

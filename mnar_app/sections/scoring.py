@@ -1,6 +1,7 @@
 """Score a new file with the fit on show, or with a saved model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import streamlit as st
@@ -9,7 +10,8 @@ from mnar_app.downloads import file_name, offer
 from mnar_app.progress import show_job
 from mnar_app.sections.reading import ask
 from mnar_app.session import Session, Unread
-from mnar_app.text import answer, cautions
+from mnar_app.text import answer, cautions, md, problem
+from mnar_app.uploads import take_upload
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.analysis.scoring import Scored, Scorer
 from mnar_core.errors import AmbiguousFile, InputError
@@ -17,47 +19,87 @@ from mnar_core.export.rows import LabelledRows
 from mnar_core.export.saving import open_model
 from mnar_core.export.workbook import workbook
 from mnar_core.progress import ProgressCallback
+from mnar_core.tables.reading import read_source
 from mnar_core.tables.table import ReadOptions, Source
+from mnar_core.wording import quoted
 
 _PREVIEW_ROWS = 50
-_SAVED = "a saved model"
+
+
+@dataclass(frozen=True)
+class _Request:
+    rows: Source | None = None
+    saved_model: Source | None = None
+    options: ReadOptions = field(default_factory=ReadOptions)
 
 
 def score_new_file(session: Session) -> None:
     st.header("Place new rows in these clusters", anchor=False)
     st.markdown("Upload a file of new rows to score them. Columns are matched by name.")
-    left, right = st.columns(2, gap="large")
-    rows = left.file_uploader("New rows", help="In any format that the Data page reads.")
-    saved = right.file_uploader(
-        "A saved model" + (", instead of the fit on show" if session.analysis else ""),
-        help="A .mnarmodel or .mnar file.",
-    )
-    model = Source(saved.name, saved.getvalue()) if saved else session.analysis
-    asked = rows and rows.file_id, saved.file_id if saved else id(model)
-    if rows is not None and asked != st.session_state.get("asked_to_score"):
-        st.session_state.asked_to_score = asked
-        _start(session, model, Source(rows.name, rows.getvalue()), None)
+    request: _Request = session.result("to score", None) or _Request()
+    _take_files(session, request)
+    if request.rows is None:
+        return
+    model = request.saved_model or session.analysis
+    inputs = request, model
+    # Once for each request and model, so that a cancelled or failed job does not start again.
+    if not session.result("tried to score", inputs):
+        session.remember("tried to score", inputs, True)
+        work = partial(_score, model, request.rows, request.options)
+        session.start("scoring", f"Scoring {request.rows.name}", work, inputs)
     show_job(session, "scoring")
-    # The uploaders are empty after a page switch, but the result stays while its model does.
-    result = session.result("scoring", session.analysis) or session.result("scoring", _SAVED)
+    result = session.result("scoring", inputs)
     if isinstance(result, Scored):
+        by = quoted(model.name) if isinstance(model, Source) else "the fit on show"
+        answer(f"{result.sentence} The model is {by}.")
+        _choose_sheet(session, request, result.table.sheets, result.table.detected.sheet)
         _show(session, result)
-    elif result and (options := ask(result.source, result.error)):
-        _start(session, model, result.source, options)
-        st.rerun()
+    elif result and isinstance(result.error, AmbiguousFile):
+        if options := ask(result.source, result.error, request.options):
+            _change(session, replace(request, options=options))
+    elif result:
+        problem(f"{quoted(result.source.name)} was not scored. {result.error}")
+        _choose_sheet(session, request, result.sheets, request.options.sheet)
 
 
-def _start(
-    session: Session, model: Source | Analysis | None, rows: Source, options: ReadOptions | None
+def _take_files(session: Session, request: _Request) -> None:
+    left, right = st.columns(2, gap="large")
+    with left:
+        if rows := take_upload("New rows", "In any format that the Data page reads."):
+            _change(session, _Request(rows, request.saved_model))
+    with right:
+        if saved := take_upload(
+            "A saved model, if not the fit on show", "A .mnarmodel or .mnar file."
+        ):
+            _change(session, replace(request, saved_model=saved))
+        if request.saved_model and st.button(
+            md(f"Stop using {request.saved_model.name}"),
+            type="tertiary",
+            icon=":material/close:",
+            help="Score with the fit on show instead.",
+        ):
+            _change(session, replace(request, saved_model=None))
+
+
+def _choose_sheet(
+    session: Session, request: _Request, sheets: Sequence[str], current: str | None
 ) -> None:
-    inputs = _SAVED if isinstance(model, Source) else model
-    session.start("scoring", f"Scoring {rows.name}", partial(_score, model, rows, options), inputs)
+    if len(sheets) > 1:
+        at = sheets.index(current) if current else None
+        sheet = st.selectbox("Sheet", sheets, at, width=260, help="The one to score.")
+        if sheet != current:
+            _change(session, replace(request, options=ReadOptions(sheet=sheet)))
+
+
+def _change(session: Session, request: _Request) -> None:
+    session.remember("to score", None, request)
+    st.rerun()
 
 
 def _score(
     model: Source | Analysis | None,
     rows: Source,
-    options: ReadOptions | None,
+    options: ReadOptions,
     progress: ProgressCallback,
 ) -> Scored | Unread:
     if model is None:
@@ -65,12 +107,18 @@ def _score(
     scorer = open_model(model.content) if isinstance(model, Source) else Scorer.of(model)
     try:
         return scorer.score(rows, options, progress)
-    except AmbiguousFile as error:
-        return Unread(rows, error)
+    except InputError as error:
+        return Unread(rows, error, _sheets_of(rows))
+
+
+def _sheets_of(source: Source) -> list[str]:
+    try:
+        return read_source(source).sheets
+    except InputError:
+        return []
 
 
 def _show(session: Session, scored: Scored) -> None:
-    answer(scored.sentence)
     cautions(scored.notes)
     rows = LabelledRows(scored.table, scored.probabilities, scored.cluster_names)
     preview = (

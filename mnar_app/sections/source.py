@@ -4,9 +4,9 @@ from functools import partial
 
 import streamlit as st
 
-from mnar_app.housekeeping import drop_upload
 from mnar_app.session import Session, Unread
 from mnar_app.text import md
+from mnar_app.uploads import take_upload
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.errors import InputError
@@ -18,13 +18,12 @@ from mnar_core.tables.table import PASTED, ReadOptions, Source
 
 def choose_source(session: Session) -> None:
     own, other = st.columns([2, 3], gap="large")
-    uploads = st.session_state.get("uploads", 0)
-    upload = own.file_uploader(
-        "Your own table, or a saved analysis",
-        key=f"upload-{uploads}",
-        help="CSV or other text, Excel, ODS, Parquet, SPSS, Stata or SAS; or a .mnar file from "
-        "the Export page. It stays on the computer that runs this app.",
-    )
+    with own:
+        upload = take_upload(
+            "Your own table, or a saved analysis",
+            "CSV or other text, Excel, ODS, Parquet, SPSS, Stata or SAS; or a .mnar file from the "
+            "Export page. It stays on the computer that runs this app.",
+        )
     with other:
         st.markdown(":small[Or one of the paper's data sets]")
         with st.container(horizontal=True):
@@ -33,19 +32,18 @@ def choose_source(session: Session) -> None:
                     session.load(Data.from_bundled(name))
                     st.rerun()
         _paste(session)
-        if session.replaced:
-            st.button(
-                md(f"Go back to {session.replaced[0].title}"),
-                on_click=session.bring_back,
+        for at, work in enumerate(session.replaced):
+            if st.button(
+                md(f"Go back to {work.data.title}{', with its fit' if work.analysis else ''}"),
+                key=f"back-{at}",
                 type="tertiary",
                 icon=":material/undo:",
-                help="The table that was on show before, with its fit.",
-            )
+                help="A table that was on show before, as you left it.",
+            ):
+                session.bring_back(at)
+                st.rerun()
     if upload is not None:
-        # A new key empties the uploader, so that the file is read once.
-        st.session_state.uploads = uploads + 1
-        drop_upload(upload)
-        open_source(session, Source(upload.name, upload.getvalue()))
+        open_source(session, upload)
 
 
 def _paste(session: Session) -> None:

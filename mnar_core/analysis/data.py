@@ -66,7 +66,9 @@ class Data:
 
     @property
     def title(self) -> str:
-        return self.bundled.title if self.bundled else self.table.source.name
+        table = self.table
+        sheet = f" ({table.detected.sheet})" if len(table.sheets) > 1 else ""
+        return self.bundled.title if self.bundled else table.source.name + sheet
 
     @property
     def is_users_own(self) -> bool:

@@ -143,6 +143,6 @@ def _relevance(checks: Checks) -> Evidence:
                 style.tall_enough(len(table)),
             )
         ],
-        "At 1 a variable settles the cluster; at 0 it is the same in all. The discriminativeness "
-        "of a value counts recorded rows only, so its order can differ.",
+        "At 1 a variable settles the cluster; at 0 it is the same in all. The headline "
+        "judges values where they are recorded, so its order can differ.",
     )

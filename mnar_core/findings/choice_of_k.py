@@ -61,5 +61,6 @@ def choose_k(
     if k == len(log_likelihoods) or gains[k - 1] > 2 * noise_gain:
         doubts.append("further clusters still gain, as when values are correlated")
     if doubts:
-        return Choice(k, "weak", f"{reason} The evidence is weak: {' and '.join(doubts)}.")
+        but = f"The evidence for exactly {k} is weak: {' and '.join(doubts)}."
+        return Choice(k, "weak", f"{reason} {but}")
     return Choice(k, "clear", reason)

@@ -55,8 +55,9 @@ def test_an_example_does_not_cost_the_user_their_work():
     session, own = Session(), Data.from_table(Data.from_bundled("wine").table)
     session.restore(analysis := Analysis.run(own, Settings(1)))
     session.load(Data.from_bundled("banknote"))
-    session.load(Data.from_bundled("echocardiogram"))
-    session.bring_back()
+    for _ in range(5):
+        session.load(Data.from_table(Data.from_bundled("echocardiogram").table))
+    session.bring_back(0)
     assert (session.data, session.analysis.findings) == (own, analysis.findings)
     assert session.outdated_by is None
 

@@ -78,3 +78,7 @@ def test_paste_answer_a_question_accept_codes_save_reopen_and_score(visitor, tmp
     visitor.upload(coded)
     visitor.sees("Scored 60 rows")
     assert visitor.download("Scored rows as CSV").read_bytes() == rows
+    visitor.upload(saved, 1)
+    visitor.go("Learn")
+    visitor.go("Export")
+    visitor.sees("The model is “work.mnar”")

@@ -89,18 +89,19 @@ def independence_verdict(pairs: pd.DataFrame, findings: Findings) -> Verdict:
         f"the {top['of']} of {quoted(top['first'])} and {quoted(top['second'])} in "
         f"{findings.cluster_names[top['cluster']]} ({top['effect']:.2f})."
     )
-    remedies = []
-    if (is_smooth & ~modelled).sum() >= max(1, 0.1 * tested["both_continuous"].sum()):
-        remedies.append(Remedy("Refit with correlated values", {"values": "copula"}))
-    if (is_gap & ~modelled).any():
+    n_smooth = (is_smooth & ~modelled).sum()
+    remedies = [Remedy("Refit with correlated values", {"values": "copula"})] if n_smooth else []
+    if has_linked_gaps := (is_gap & ~modelled).any():
         remedies.append(Remedy("Refit with gaps that go together", {"gaps": "tree"}))
-    if remedies or len(left) >= 0.1 * len(tested):
-        warning = (
-            "The model does not expect this. It may have cut one stretched group in slices, or "
-            "put two groups in one cluster."
-        )
-        remedies.append(
-            Remedy("Refit with one cluster more", {"n_components": len(findings.sizes) + 1})
-        )
-        return Verdict(f"No: {sentence} {warning}", True, tuple(remedies))
-    return Verdict(f"Mostly: {sentence} So few ties seldom move the clusters.")
+    are_many = n_smooth >= max(1, 0.1 * tested["both_continuous"].sum()) or len(left) >= 0.1 * len(
+        tested
+    )
+    if not (are_many or has_linked_gaps):
+        sentence = f"Mostly: {sentence} So few ties seldom move the clusters."
+        return Verdict(sentence, remedies=tuple(remedies), has_doubt=True)
+    warning = (
+        "The model does not expect this. It may have cut one stretched group in slices, or put "
+        "two groups in one cluster."
+    )
+    more = Remedy("Refit with one cluster more", {"n_components": len(findings.sizes) + 1})
+    return Verdict(f"No: {sentence} {warning}", True, (*remedies, more))

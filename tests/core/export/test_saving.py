@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mnar_core import InputError, select_k
+from mnar_core import InputError, load_dataset, load_model, select_k
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.export.outputs import OUTPUTS
@@ -181,3 +181,13 @@ def test_altered_evidence_is_drawn_or_refused(checked):
         else:
             assert not opened.checks or len(evidence(opened.checks, opened.findings)) == 4
     assert refused > 10
+
+
+def test_a_version_1_model_scores_as_it_did_when_it_was_saved():
+    model, written = (
+        load_model(SAVED / "v1-copula.mnarmodel"),
+        SAVED / "v1-copula-probabilities.csv",
+    )
+    assert (model.gaps, model.values) == ("tree", "copula")
+    scored = model.predict_proba(load_dataset("echocardiogram").features)
+    np.testing.assert_allclose(scored, pd.read_csv(written), atol=1e-7)
