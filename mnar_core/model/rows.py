@@ -1,5 +1,6 @@
 """The rows of a fit: their weights, and the sample on which starts are screened."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -44,7 +45,7 @@ class Rows:
             for index, (values, (low, high)) in enumerate(zip(self.columns, ranges, strict=True)):
                 scaled = (values[rows] - low) / (high - low if high > low else 1.0)
                 # A gap counts as -e, since fmax passes over NaN.
-                key[rows] += np.sin(index + 1.0) * np.fmax(scaled, -np.e)
+                key[rows] += np.sin(index + 1.0) * np.fmax(scaled, -math.e)
 
         each(fill, row_blocks(len(key), len(self.columns)))
         return np.argsort(key)
