@@ -41,8 +41,11 @@ def run(app, page, **state):
     assert len(app.main.markdown) > 0
 
 
-@pytest.mark.parametrize(("frame", "k"), TABLES.values(), ids=TABLES)
-def test_every_page_and_file(frame, k):
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "wide")) for name in TABLES]
+)
+def test_every_page_and_file(name):
+    frame, k = TABLES[name]
     session, settings = Session(), Settings(k, n_init=2)
     session.load(Data.from_table(read_source(Source("t.csv", frame.to_csv(index=False).encode()))))
     session.return_to(Analysis.run(session.data, Settings(1)))

@@ -1,6 +1,7 @@
 import time
 from pathlib import Path
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.driver import Visitor
@@ -32,6 +33,7 @@ def reaches(path: Path, counts):
     return False
 
 
+@pytest.mark.slow
 def test_the_last_tab_to_close_takes_its_table_and_its_job_with_it(profile, tmp_path):
     census = tmp_path / "census"
     (tmp_path / "sitecustomize.py").write_text(CENSUS.format(path=str(census)))

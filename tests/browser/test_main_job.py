@@ -1,6 +1,7 @@
 import re
 
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 from mnar_app.layout import PAGES
@@ -74,6 +75,7 @@ def test_each_page_opens_cold_on_a_fresh_server(profile, mnar):
             visitor.page.close()
 
 
+@pytest.mark.slow
 def test_bad_settings_get_a_sentence_and_the_data_stay(visitor):
     visitor.open("fit")
     visitor.click("Open the example")

@@ -90,6 +90,7 @@ def test_another_file_is_never_appended_to(tmp_path):
         run_study(replace(SMALL, methods=["best"]), tmp_path / "new.csv")
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_local_results(local, tmp_path):
     address, dask = (
         f"tcp://127.0.0.1:{(port := free_port())}",

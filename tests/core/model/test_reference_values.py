@@ -6,7 +6,8 @@ import pytest
 from mnar_core import MNARMixture, load_dataset, select_k
 from mnar_core.findings.summary import Findings
 
-pytestmark = pytest.mark.parametrize("seed", range(10))
+SEEDS = [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 10))]
+pytestmark = pytest.mark.parametrize("seed", SEEDS)
 
 
 def fitted(name, k, seed):
