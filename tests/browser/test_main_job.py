@@ -25,6 +25,7 @@ def test_home_to_the_echocardiograms_clusters(visitor):
     assert rows["cluster"].value_counts().to_dict() == {1: 88, 2: 33, 3: 11}
 
 
+@pytest.mark.slow
 def test_inject_gaps_into_wine_change_settings_and_refit(visitor):
     visitor.open("data")
     visitor.click("Italian wines")
@@ -64,6 +65,7 @@ def test_inject_gaps_into_wine_change_settings_and_refit(visitor):
     visitor.sees("The data changed after this fit")
 
 
+@pytest.mark.slow
 def test_each_page_opens_cold_on_a_fresh_server(profile, mnar):
     with running_app(mnar) as (address, _):
         for name in reversed(PAGES):
