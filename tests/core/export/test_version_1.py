@@ -1,0 +1,40 @@
+"""Files that release 1.0.0 saved, with what it said of them. They must never be made again."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mnar_core import load_model
+from mnar_core.export.outputs import OUTPUTS
+from mnar_core.export.saving import open_analysis, save_analysis
+
+SAVED = Path(__file__).with_name("saved") / "v1-options"
+NEW_ROWS = pd.read_csv(SAVED / "new-rows.csv")
+SCORES = dict(list(pd.read_csv(SAVED / "scores.csv").groupby("file")))
+
+
+def assert_scores_as_it_did(model, name):
+    np.testing.assert_allclose(
+        model.predict_proba(NEW_ROWS)[:, 0], SCORES[name]["probability"], atol=1e-8
+    )
+    np.testing.assert_allclose(model.score_samples(NEW_ROWS), SCORES[name]["score"], rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", SCORES)
+def test_every_option_scores_as_it_did(name):
+    assert_scores_as_it_did(load_model(SAVED / name), name)
+
+
+@pytest.mark.parametrize("name", ["default.mnar", "everything.mnar"])
+def test_an_analysis_opens_whole_and_can_be_saved_again(name):
+    opened = open_analysis((SAVED / name).read_bytes())
+    said = (SAVED / name).with_suffix(".txt").read_text("utf-8").splitlines()
+    for analysis in (opened, open_analysis(save_analysis(opened))):
+        sentences = analysis.findings.sentences
+        assert [*sentences, analysis.checks.sentence, analysis.selection.reason] == said
+        roles = [analysis.data.roles[column] for column in ("visits", "stars", "view")]
+        assert roles == ["continuous", "categorical", "categorical"]
+        assert_scores_as_it_did(analysis.model, name)
+    assert b"High" in OUTPUTS[".html"].build(opened, None)
