@@ -38,3 +38,15 @@ def pattern_keys(flags: Mask) -> np.ndarray:
     """One sortable key for each row, equal where the rows are."""
     packed = np.packbits(np.ascontiguousarray(flags), axis=1)
     return packed.view(f"V{packed.shape[1]}").ravel()
+
+
+def shares_in_runs(counts: Floats, sizes: Ints) -> Floats:
+    """Counts as shares of their run's total, for runs of these sizes along the last axis."""
+    totals = np.add.reduceat(counts, np.cumsum(sizes) - sizes, axis=-1)
+    return counts / np.repeat(np.maximum(totals, 1e-200), sizes, axis=-1)
+
+
+def cohens_h(first: float, second: float) -> float:
+    """How far apart two shares are, on a scale like that of standard deviations."""
+    angles = 2 * np.arcsin(np.sqrt(np.clip([first, second], 0, 1)))
+    return float(abs(angles[0] - angles[1]))

@@ -44,6 +44,11 @@ def percent(share: float) -> str:
     return f"{share:.1%}" if 0 < share < 0.095 or 0.99 < share < 1 else f"{share:.0%}"
 
 
+def shares_text(here: float, there: float) -> str:
+    """'60% against 12%'."""
+    return f"{percent(abs(round(here, 3)))} against {percent(abs(round(there, 3)))}"
+
+
 def figure(value: float, spread: float | None = None) -> str:
     """Three significant digits, or more where values `spread` apart would look equal."""
     if not np.isfinite(value):

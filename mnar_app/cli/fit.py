@@ -7,21 +7,20 @@ from typing import Annotated, Any
 import typer
 
 from mnar_app.cli import reading, terminal
+from mnar_app.cli.kind_flags import columns_flag, with_kind_flags
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.analysis.roles import Role
 from mnar_core.errors import InputError
 from mnar_core.export.outputs import OUTPUTS
 from mnar_core.export.writing import check_outputs
-from mnar_core.tables.roles import Role
+from mnar_core.model.options import PRESETS, SETTINGS, check_options
 from mnar_core.wording import listed, named, quoted
 
 _DEFAULT = Settings()
 
 
-def _columns(meaning: str) -> Any:
-    return typer.Option(metavar="COLUMN", help=f"A column to {meaning}. Repeatable.")
-
-
+@with_kind_flags
 def fit(
     context: typer.Context,
     file: reading.File,
@@ -32,12 +31,10 @@ def fit(
     ] = None,
     as_json: terminal.AsJson = False,
     checks: Annotated[bool, typer.Option("--checks", help="Also check the fit.")] = False,
-    continuous: Annotated[list[str] | None, _columns("treat as continuous")] = None,
-    categorical: Annotated[list[str] | None, _columns("treat as categorical")] = None,
-    ignore: Annotated[list[str] | None, _columns("carry along without fitting")] = None,
-    preset: Annotated[str, typer.Option(help="auto or paper.")] = _DEFAULT.preset,
-    gaps: Annotated[str, typer.Option(help="independent, tree or ignore.")] = _DEFAULT.gaps,
-    values: Annotated[str | None, typer.Option(help="independent, copula or shifted.")] = None,
+    ignore: Annotated[list[str] | None, columns_flag("to carry along without fitting")] = None,
+    preset: Annotated[str, typer.Option(help=SETTINGS["preset"].choices)] = _DEFAULT.preset,
+    gaps: Annotated[str, typer.Option(help=SETTINGS["gaps"].choices)] = _DEFAULT.gaps,
+    values: Annotated[str | None, typer.Option(help=SETTINGS["values"].choices)] = None,
     weight: Annotated[str | None, typer.Option(help="A column of row weights.")] = None,
     bandwidth: Annotated[float, typer.Option(help="Multiplies every bandwidth.")] = 1.0,
     starts: Annotated[int, typer.Option(help="The number of starts.")] = _DEFAULT.n_init,
@@ -56,6 +53,7 @@ def fit(
     footer_rows: reading.FooterRows = None,
     keep_empty_rows: reading.KeepEmptyRows = None,
     limits_as_gaps: reading.LimitsAsGaps = True,
+    **kinds: list[str] | None,
 ) -> None:
     """Cluster the rows of a file."""
     if k != "auto" and not k.isdecimal():
@@ -65,14 +63,14 @@ def fit(
     if accept_codes and data.table.suspected_codes:
         data = data.with_codes(data.table.suspected_codes)
     chosen = {
-        Role.CONTINUOUS: continuous,
-        Role.CATEGORICAL: categorical,
+        **kinds,
         Role.CARRIED: ignore,
         Role.LABEL: label and [label],
         Role.WEIGHT: weight and [weight],
     }
     data = data.with_roles({name: role for role, names in chosen.items() for name in names or ()})
-    values = values or (Settings.default_for(data) if preset == "auto" else _DEFAULT).values
+    check_options(preset=preset)
+    values = values or (_DEFAULT if PRESETS[preset].is_paper else Settings.default_for(data)).values
     n_clusters = 1 if k == "auto" else int(k)
     settings = Settings(n_clusters, preset, gaps, values, bandwidth, n_init=starts, seed=seed)
     analysis = _analyse(data, settings, k == "auto", checks)

@@ -10,13 +10,13 @@ import typer
 from mnar_app.cli import terminal
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.racing import study_on
+from mnar_core.analysis.roles import Role
 from mnar_core.errors import InputError
 from mnar_core.experiments.race import METHODS
 from mnar_core.experiments.studies import PRESETS
 from mnar_core.experiments.study_file import run_study
 from mnar_core.experiments.study_results import mean_scores
 from mnar_core.tables.reading import read_table
-from mnar_core.tables.roles import Role
 from mnar_core.wording import listed
 
 

@@ -10,10 +10,10 @@ from mnar_app.session import Session
 from mnar_app.text import md
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.injection import Injection
+from mnar_core.analysis.roles import Role
 from mnar_core.experiments.mechanisms import MECHANISMS, Mechanism, Rate, spread_rates
 from mnar_core.figures.gaps import hidden_values
 from mnar_core.findings.gaps import kept_and_hidden
-from mnar_core.tables.roles import Role
 from mnar_core.wording import value_text
 
 _MOST_RATE_SLIDERS = 8
@@ -147,7 +147,7 @@ def _before_and_after(session: Session, data: Data) -> None:
         help="One of the columns that lost values.",
         **session.kept("before-after"),
     )
-    continuous = data.roles[name] is Role.CONTINUOUS
+    continuous = data.roles[name] == Role.CONTINUOUS
     counts = kept_and_hidden(data.table.frame[name], data.frame[name], continuous)
     chart(
         hidden_values(counts, name, continuous),

@@ -7,7 +7,7 @@ import streamlit as st
 
 from mnar_app.session import Session
 from mnar_core.analysis.data import Data
-from mnar_core.tables.roles import Role
+from mnar_core.analysis.roles import ROLES
 
 
 def edit_roles(session: Session, data: Data) -> None:
@@ -21,7 +21,7 @@ def edit_roles(session: Session, data: Data) -> None:
             return
         names = list(session.data.roles)
         edited = st.session_state[key]["edited_rows"]
-        changes = {names[int(at)]: Role(row["Role"]) for at, row in edited.items() if row["Role"]}
+        changes = {names[int(at)]: row["Role"] for at, row in edited.items() if row["Role"]}
         st.session_state.role_edits = edits + 1
         session.change_data("Changing the roles", partial(session.data.with_roles, changes))
 
@@ -33,7 +33,7 @@ def edit_roles(session: Session, data: Data) -> None:
         disabled=["Column", "Missing", "Why", "Meaning"],
         column_config={
             "Role": st.column_config.SelectboxColumn(
-                options=[role.value for role in Role],
+                options=ROLES,
                 required=True,
                 help="Continuous and categorical columns are clustered on. A label is only "
                 "compared with the clusters afterwards. A weight says how much each row counts. "
@@ -53,10 +53,10 @@ def _overview(data: Data) -> pd.DataFrame:
     overview = pd.DataFrame(
         {
             "Column": list(data.roles),
-            "Role": [role.value for role in data.roles.values()],
+            "Role": list(data.roles.values()),
             "Missing": data.rates_in_file.to_numpy(),
             "Why": [
-                proposal.reason if data.roles[name] is proposal.role else "Your choice."
+                proposal.reason if data.roles[name] == proposal.role else "Your choice."
                 for name, proposal in data.proposals.items()
             ],
         }

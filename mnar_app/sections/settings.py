@@ -10,36 +10,9 @@ from mnar_app.session import Session
 from mnar_app.text import md
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Settings, smoothed_columns
+from mnar_core.model.options import SETTINGS
 
 _SMOOTHINGS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.25, 1.5, 2.0, 3.0, 4.0, 5.0)
-_MODEL_CHOICES = {
-    "preset": (
-        "Method",
-        "Ours resists outliers and adapts its smoothing to each cluster. The paper's is there to "
-        "reproduce its results.",
-        {"auto": "Our best", "paper": "Exactly the paper's"},
-    ),
-    "gaps": (
-        "Gaps",
-        "Columns that go missing together, such as one test's results, can pass for a cluster "
-        "unless the model knows. Ignoring the gaps shows what they added.",
-        {
-            "independent": "Each column goes missing on its own",
-            "tree": "Some columns go missing together",
-            "ignore": "Ignore the gaps",
-        },
-    ),
-    "values": (
-        "Values",
-        "Choose correlated when measures rise together within a group, as sizes do. One shape "
-        "suits tables of one or two variables.",
-        {
-            "independent": "Unrelated within a cluster",
-            "copula": "Correlated within a cluster",
-            "shifted": "One shape, moved and stretched",
-        },
-    ),
-}
 
 
 def number_of_clusters(session: Session) -> int:
@@ -75,14 +48,15 @@ def model_settings(session: Session, data: Data, settings: Settings) -> Settings
 
 def _model(session: Session, settings: Settings) -> Settings:
     chosen: dict[str, Any] = {}
-    for name, (label, explanation, options) in _MODEL_CHOICES.items():
+    for name, setting in SETTINGS.items():
+        labels = {key: option.label for key, option in setting.options.items()}
         chosen[name] = st.radio(
-            label,
-            options,
-            list(options).index(getattr(settings, name)),
-            format_func=options.get,
+            setting.title,
+            labels,
+            list(labels).index(getattr(settings, name)),
+            format_func=labels.get,
             key=session.key(name),
-            help=explanation,
+            help=setting.explanation,
         )
     return replace(settings, **chosen)
 

@@ -9,20 +9,22 @@ from pandas.api import types
 
 from mnar_core.analysis.injection import Injection
 from mnar_core.analysis.recipe import Recipe
+from mnar_core.analysis.roles import ROLES, Proposal, Role, propose_roles
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.gaps import Gaps, summarise_gaps
 from mnar_core.findings.little import LittleTest, little_test
 from mnar_core.limits import check_levels
-from mnar_core.model.rows import row_weights
+from mnar_core.model.options import KINDS
+from mnar_core.model.weighted_rows import row_weights
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.datasets import DatasetInfo, dataset_info
 from mnar_core.tables.reading import read_source, read_table
-from mnar_core.tables.roles import Proposal, Role, propose_roles
 from mnar_core.tables.table import ReadOptions, Source, Table
 from mnar_core.wording import counted, listed, named, quoted, value_text
 
 _MOST_REPEATS = 20
+_NUMERIC_KINDS = [name for name, kind in KINDS.items() if kind.is_numeric]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Data:
     table: Table
     proposals: Mapping[str, Proposal]
     frame: pd.DataFrame  # every column, with the added gaps
-    chosen: Mapping[str, Role] = field(default_factory=dict)  # the user's own choices
+    chosen: Mapping[str, str] = field(default_factory=dict)  # the user's own choices
     injections: tuple[Injection, ...] = ()
     bundled: DatasetInfo | None = None
     recipe: Recipe | None = None
@@ -61,7 +63,7 @@ class Data:
         return replace(cls.from_source(recipe.source()), recipe=recipe)
 
     @cached_property
-    def roles(self) -> dict[str, Role]:
+    def roles(self) -> dict[str, str]:
         return {name: self.chosen.get(name, p.role) for name, p in self.proposals.items()}
 
     @property
@@ -84,12 +86,12 @@ class Data:
             self.injections,
         )
 
-    def columns(self, *roles: Role) -> list[str]:
+    def columns(self, *roles: str) -> list[str]:
         return [name for name, role in self.roles.items() if role in roles]
 
     @property
     def variables(self) -> list[str]:
-        return self.columns(Role.CONTINUOUS, Role.CATEGORICAL)
+        return self.columns(*KINDS)
 
     @property
     def label(self) -> str | None:
@@ -164,39 +166,36 @@ class Data:
 
     @property
     def sentence(self) -> str:
-        kinds = [
-            f"{len(self.columns(role))} {role}"
-            for role in (Role.CONTINUOUS, Role.CATEGORICAL)
-            if self.columns(role)
-        ]
+        kinds = [f"{len(self.columns(role))} {role}" for role in KINDS if self.columns(role)]
         rows = f"{self.title} has {counted(len(self.table.frame), 'row')}."
         if not kinds:
             return f"{rows} No variable is chosen yet."
         plural = "s" if len(self.variables) > 1 else ""
         check = f", then compared with {quoted(self.label)}" if self.label else ""
-        return f"{rows} They are clustered on {' and '.join(kinds)} variable{plural}{check}."
+        return f"{rows} They are clustered on {listed(kinds)} variable{plural}{check}."
 
     def with_roles(
-        self, changes: Mapping[str, Role], progress: ProgressCallback | None = None
+        self, changes: Mapping[str, str], progress: ProgressCallback | None = None
     ) -> "Data":
         """A column that becomes the label or the weight displaces the one before it.
-        A text column that becomes continuous is read again, as numbers."""
+        A text column whose new kind needs numbers is read again, as numbers."""
         chosen = dict(self.chosen)
         for name, role in changes.items():
             self._check_role(name, role)
             if role in (Role.LABEL, Role.WEIGHT):
-                holders = [other for other, held in (self.roles | chosen).items() if held is role]
+                holders = [other for other, held in (self.roles | chosen).items() if held == role]
                 chosen |= dict.fromkeys(holders, Role.CARRIED)
             chosen[name] = role
         data, frame = replace(self, chosen=chosen), self.table.frame
-        texts = [n for n in data.columns(Role.CONTINUOUS) if not types.is_numeric_dtype(frame[n])]
+        texts = [n for n in data.columns(*_NUMERIC_KINDS) if not types.is_numeric_dtype(frame[n])]
         if texts:
             options = self.table.options
             data = data.read_with(replace(options, numeric=(*options.numeric, *texts)), progress)
         for name in texts:
-            if data.roles[name] is not Role.CONTINUOUS or data.table.frame[name].isna().all():
+            if data.roles[name] != chosen[name] or data.table.frame[name].isna().all():
                 raise InputError(
-                    f"{quoted(name)} does not hold numbers, so it cannot be continuous."
+                    f"{quoted(name)} does not hold numbers, "
+                    f"as the role {quoted(chosen[name])} needs."
                 )
         return data
 
@@ -210,7 +209,7 @@ class Data:
         chosen = {
             name: role
             for name, role in self.chosen.items()
-            if role is not Role.CONTINUOUS or types.is_numeric_dtype(data.frame[name])
+            if role not in _NUMERIC_KINDS or types.is_numeric_dtype(data.frame[name])
         }
         return replace(data, chosen=chosen)._with_all(self.injections, report.part(split, 1))
 
@@ -239,12 +238,14 @@ class Data:
             data = data.with_injection(injection, progress.step(index, len(injections)))
         return data
 
-    def _check_role(self, name: str, role: Role) -> None:
+    def _check_role(self, name: str, role: str) -> None:
         if name not in self.roles:
             raise InputError(
                 f"There is no column named {quoted(name)}. The columns are {named(self.roles, 12)}."
             )
-        if role is Role.WEIGHT:
+        if role not in ROLES:
+            raise InputError(f"{quoted(role)} is not a role. Choose {listed(ROLES, 12, 'or')}.")
+        if role == Role.WEIGHT:
             row_weights(self.frame[name], self.frame)
-        if role in (Role.CATEGORICAL, Role.LABEL):
+        if role == Role.LABEL or (role in KINDS and role not in _NUMERIC_KINDS):
             check_levels(name, self.table.frame[name].nunique())

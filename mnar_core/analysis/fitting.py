@@ -4,26 +4,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from mnar_core.analysis.data import Data
+from mnar_core.analysis.roles import Role
 from mnar_core.findings.checks.battery import Checks, check_fit
 from mnar_core.findings.checks.verdict import Remedy
 from mnar_core.findings.comparison import carried_names
 from mnar_core.findings.curves import SmoothingPreview, smoothing_preview
 from mnar_core.findings.selection import Selection, select_k
 from mnar_core.findings.summary import Findings
-from mnar_core.model.bandwidths import Bandwidth, split_bandwidth
+from mnar_core.model.dependence.shifted import ShiftedValues
 from mnar_core.model.estimator import MNARMixture
+from mnar_core.model.model_part import Option
+from mnar_core.model.options import SETTINGS, VALUE_MODELS, AutoPreset, PaperPreset
+from mnar_core.model.plan import Bandwidth, split_bandwidth
 from mnar_core.progress import ProgressCallback
-from mnar_core.tables.roles import Role
 from mnar_core.wording import counted
 
 _DEFAULTS = MNARMixture()
-_SHORT_NAMES = {
-    "paper": "the paper's method",
-    "tree": "linked gaps",
-    "ignore": "gaps ignored",
-    "copula": "correlated values",
-    "shifted": "one shape",
-}
 
 
 @dataclass(frozen=True)
@@ -42,11 +38,11 @@ class Settings:
     @classmethod
     def default_for(cls, data: Data) -> "Settings":
         if data.bundled:
-            return cls(data.bundled.n_clusters, "paper")
+            return cls(data.bundled.n_clusters, PaperPreset.name)
         if data.recipe:
             return cls(data.recipe.classes)
         too_few = len(data.variables) < 3 and data.columns(Role.CONTINUOUS)
-        return cls(values="shifted") if too_few else cls()
+        return cls(values=ShiftedValues.name) if too_few else cls()
 
     @classmethod
     def of(cls, model: MNARMixture) -> "Settings":
@@ -68,7 +64,7 @@ class Settings:
     def preview(self, data: Data, name: str) -> SmoothingPreview:
         """How these settings smooth one column, taken as a single cluster."""
         bandwidth = {name: self.bandwidths[name]} if name in self.bandwidths else self.smoothing
-        preset = self.preset if self.values == "independent" else "auto"
+        preset = self.preset if VALUE_MODELS[self.values].is_in_paper else AutoPreset.name
         model = MNARMixture(1, preset=preset, bandwidth=bandwidth).fit(data.frame[[name]])
         return smoothing_preview(data.frame[name], model)
 
@@ -109,13 +105,13 @@ class Settings:
         return by_hand if multiplier is None else by_hand | {None: multiplier}
 
     @property
+    def options(self) -> dict[str, type[Option]]:
+        return {name: setting.options[getattr(self, name)] for name, setting in SETTINGS.items()}
+
+    @property
     def description(self) -> str:
         parts = [counted(self.n_clusters, "cluster")]
-        parts += [
-            _SHORT_NAMES[key]
-            for key in (self.preset, self.gaps, self.values)
-            if key in _SHORT_NAMES
-        ]
+        parts += [option.brief for option in self.options.values() if option.brief]
         if self.smoothing != 1:
             parts.append(f"smoothing × {self.smoothing:g}")
         if self.bandwidths:

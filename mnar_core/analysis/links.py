@@ -9,12 +9,12 @@ from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Settings
 from mnar_core.analysis.injection import Injection
 from mnar_core.analysis.recipe import MOST_CLASSES, MOST_ROWS, MOST_VARIABLES, Recipe
+from mnar_core.analysis.roles import Role
 from mnar_core.experiments.design import DESIGN_MECHANISMS, LAWS
 from mnar_core.experiments.mechanisms import MECHANISMS, Rate, mechanism_name
 from mnar_core.experiments.studies import SIMULATED
-from mnar_core.model.preparation import CHOICES
+from mnar_core.model.options import SETTINGS
 from mnar_core.tables.datasets import catalogue
-from mnar_core.tables.roles import Role
 from mnar_core.wording import quoted
 
 Parameters = Mapping[str, list[str]]
@@ -41,7 +41,7 @@ _SETTINGS: dict[str, tuple[str, _Parser]] = {
     "k": ("n_clusters", _between(int, 1, 30)),
     "bandwidth": ("smoothing", _between(float, 0.05, 20)),
     "seed": ("seed", _SEED),
-    **{name: (name, _one_of(choices)) for name, choices in CHOICES.items()},
+    **{name: (name, _one_of(setting.options)) for name, setting in SETTINGS.items()},
     "starts": ("n_init", _between(int, 1, 200)),
     "tol": ("tol", _between(float, 0, 1)),
     "iterations": ("max_iter", _between(int, 1, 5000)),
@@ -178,7 +178,7 @@ def _rate(text: str) -> Rate:
 
 def _with_role(data: Data, text: str) -> Data:
     name, role = text.split(":")
-    return data.with_roles({name: Role(role)})
+    return data.with_roles({name: role})
 
 
 def _width(data: Data, text: str) -> tuple[str, float]:

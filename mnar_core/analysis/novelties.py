@@ -13,9 +13,8 @@ from mnar_core.wording import counted, listed, named, quoted, value_text
 def novelties(mixture: Mixture, frame: pd.DataFrame, columns: list[Floats]) -> Iterator[str]:
     layout = mixture.layout
     for index, (variable, values) in enumerate(zip(layout.variables, columns, strict=True)):
-        name, grid = quoted(variable.name), layout.grids[index]
-        unseen = layout.is_unseen(index, values)
-        if grid is not None:
+        name, unseen = quoted(variable.name), layout.axes[index].is_unseen(values)
+        if variable.is_numeric:
             if count := np.count_nonzero(unseen):
                 yield (
                     f"{name} has {counted(count, 'value')} outside the range that the model "

@@ -4,11 +4,11 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
 from mnar_core.analysis.data import Data
+from mnar_core.analysis.roles import Role
 from mnar_core.errors import InputError
 from mnar_core.experiments.race import BAYES, Score, race
 from mnar_core.experiments.studies import BENCHMARK_MECHANISMS, Labelled, Study
 from mnar_core.progress import ProgressCallback
-from mnar_core.tables.roles import Role
 
 # The rival methods are slow on more rows than this, and a sample ranks them as well.
 MOST_RACED_ROWS = 5000

@@ -11,11 +11,14 @@ from mnar_core.experiments.race import race
 from mnar_core.experiments.studies import Study, run_sample
 from mnar_core.findings.gaps import kept_and_hidden
 from mnar_core.findings.summary import Findings
+from mnar_core.model.dependence.independent_values import IndependentValues
+from mnar_core.model.encoding import describe_variables, encode_columns
 from mnar_core.model.estimator import MNARMixture
-from mnar_core.model.preparation import Variant, make_plan
-from mnar_core.model.problem import Problem
-from mnar_core.model.rows import Rows
-from mnar_core.model.variables import describe_variables, encode_columns
+from mnar_core.model.gap_models.independent_gaps import IndependentGaps
+from mnar_core.model.options import PaperPreset, Variant
+from mnar_core.model.plan import Plan
+from mnar_core.model.steps import Problem
+from mnar_core.model.weighted_rows import Rows
 from mnar_core.tables.datasets import load_dataset
 
 MM_STEPS = 25
@@ -83,12 +86,12 @@ def mm_playback() -> Playback:
     frame = load_dataset("banknote").features
     variables = describe_variables(frame, None)
     rows = Rows(encode_columns(frame, variables))
-    variant = Variant("paper", "independent", "independent")
-    problem = Problem(make_plan(variant, variables, rows, rows, None), rows)
+    variant = Variant(PaperPreset, IndependentGaps, IndependentValues)
+    problem = Problem(Plan.of(variant, variables, rows, rows, None), rows)
     chances, trace = [np.random.default_rng(0).random(len(frame))], []
     for _ in range(MM_STEPS):
         guess = np.array([[1 - chances[-1], chances[-1]]])
-        posterior, objective = problem.assign(problem.estimate(guess, None, tune=False))
+        posterior, objective = problem.e_step(problem.m_step(guess))
         chances.append(posterior[0, 1])
         trace.append(objective[0])
     return Playback(frame[["bottom", "diagonal"]], np.array(chances), np.array(trace))

@@ -12,7 +12,8 @@ from scipy import optimize, special
 
 from mnar_core.arrays import Floats, Mask
 from mnar_core.errors import InputError
-from mnar_core.model.variables import Variable, as_frame
+from mnar_core.model.encoding import as_frame
+from mnar_core.model.kinds.continuous import numbers_in
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.seeds import Seed, generator
 from mnar_core.tables.alignment import aligned
@@ -246,7 +247,7 @@ def _numbers(frame: pd.DataFrame, name: Hashable) -> Floats:
             f"{quoted(name)} is not numeric, so it has no low or high side. "
             "Choose another column or mechanism."
         )
-    return Variable(name).encode(frame[name])
+    return numbers_in(frame[name])
 
 
 def _standardised(values: Floats) -> Floats:

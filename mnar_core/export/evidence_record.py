@@ -8,7 +8,6 @@ import pandas as pd
 
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.export import records
-from mnar_core.export.model_record import require
 from mnar_core.findings.checks.battery import Checks
 from mnar_core.findings.checks.ignorability import Ignorability
 from mnar_core.findings.checks.independence import Independence
@@ -17,6 +16,7 @@ from mnar_core.findings.checks.stability import Stability
 from mnar_core.findings.checks.verdict import Remedy, Verdict
 from mnar_core.findings.selection import Selection
 from mnar_core.findings.summary import Findings
+from mnar_core.model.saved_fields import require
 
 _NAMES = ("first", "second", "variable")
 

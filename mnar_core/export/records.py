@@ -1,9 +1,10 @@
-"""Version 1 of the saved formats, as JSON. docs/files.md describes it.
+"""Version 2 of the saved formats, as JSON. docs/files.md describes it.
 
-These classes are the format. They are kept apart from the library's own, which may change.
+These classes are the format. They are kept apart from the library's own, which may change. Each
+kind of variable and each model option writes and checks its own `details` or `parameters`.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -42,9 +43,9 @@ class ReadingRecord(Record):
 
 class SettingsRecord(Record):
     n_clusters: Count
-    preset: Literal["auto", "paper"]
-    gaps: Literal["independent", "tree", "ignore"]
-    values: Literal["independent", "copula", "shifted"]
+    preset: str
+    gaps: str
+    values: str
     smoothing: Positive
     bandwidths: dict[str, Number]
     n_init: Count
@@ -53,36 +54,15 @@ class SettingsRecord(Record):
     seed: Count
 
 
-class GridRecord(Record):
-    bandwidth: Positive
-    island_starts: list[Number]
-    island_ends: list[Number]
-
-
-class TamedGridRecord(Record):
-    centre: Number
-    spread: Positive
-    knee: Positive
-    knots: Annotated[list[Annotated[float, Field(ge=-700, le=700)]], Field(min_length=4)]
-    places: list[Share]
-    size: Annotated[int, Field(ge=2, le=100_000)]
-    rounds: bool
-
-
-class ForestRecord(Record):
-    parents: list[list[Count]]
-    links: list[list[Matrix]]
-
-
-class CopulaRecord(Record):
-    node_scores: list[list[list[Annotated[float, Field(ge=-40, le=40)]]]]
-    covariances: list[Matrix]
-
-
 class VariableRecord(Record):
     name: str
-    levels: tuple[str, ...] | None
-    grid: GridRecord | TamedGridRecord | None
+    kind: str
+    details: dict[str, Any]
+
+
+class PartRecord(Record):
+    name: str
+    parameters: dict[str, Any]
 
 
 class SearchRecord(Record):
@@ -93,19 +73,24 @@ class SearchRecord(Record):
     notes: list[str]
 
 
-class ModelRecord(Record):
+class ModelBasics(Record):
+    """The fields that every version of the format has."""
+
     settings: SettingsRecord
     reading: ReadingRecord
     cluster_names: list[str]
-    variables: Annotated[list[VariableRecord], Field(min_length=1)]
     weights: Annotated[list[Annotated[float, Field(gt=0, le=1)]], Field(min_length=1)]
     tau: list[list[Share]]
     log_table: Matrix
     laws: Matrix
     bandwidths: list[list[Positive]]
-    forest: ForestRecord | None
-    copula: CopulaRecord | None
     search: SearchRecord
+
+
+class ModelRecord(ModelBasics):
+    variables: Annotated[list[VariableRecord], Field(min_length=1)]
+    gaps: PartRecord
+    values: PartRecord
 
 
 class InjectionRecord(Record):
@@ -127,7 +112,7 @@ class DataRecord(Record):
     warnings: list[str]
     sheets: list[str]
     suspected_codes: dict[str, list[Number]]
-    roles: dict[str, Literal["continuous", "categorical", "label", "weight", "carried along"]]
+    roles: dict[str, str]
     injections: list[InjectionRecord]
 
 

@@ -15,22 +15,23 @@ from pyarrow import parquet
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.analysis.injection import Injection
+from mnar_core.analysis.roles import ROLES
 from mnar_core.analysis.scoring import Scorer
 from mnar_core.errors import InputError
 from mnar_core.experiments.mechanisms import MECHANISMS
-from mnar_core.export import records
+from mnar_core.export import records, version_1
 from mnar_core.export.evidence_record import to_evidence, with_evidence
-from mnar_core.export.model_record import from_record, require, to_record
+from mnar_core.export.model_record import from_record, to_record
+from mnar_core.model.saved_fields import require
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.datasets import catalogue
 from mnar_core.tables.formats.packing import open_zip
 from mnar_core.tables.formats.typed import parquet_frame
-from mnar_core.tables.roles import Role
 from mnar_core.tables.table import ReadOptions, Source, Table
 from mnar_core.threads import row_blocks
 from mnar_core.version import VERSION
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Room for the source, its cells and its typed table, each up to the limit on files.
 _PARTS_OF_FULL_SIZE = 3
 _BYTES_AT_ONCE = 2_000_000
@@ -53,7 +54,7 @@ def save_analysis(analysis: Analysis, progress: ProgressCallback | None = None) 
         warnings=table.warnings,
         sheets=table.sheets,
         suspected_codes=table.suspected_codes,
-        roles={name: role.value for name, role in data.roles.items()},
+        roles=data.roles,
         injections=[records.InjectionRecord.model_validate(step) for step in data.injections],
     )
     parts = {
@@ -86,7 +87,7 @@ def is_saved(content: bytes) -> bool:
 def open_model(content: bytes) -> Scorer:
     """The model in a saved analysis or a model file."""
     with _opened(content) as archive:
-        return from_record(records.ModelRecord.model_validate_json(archive.read("model.json")))[0]
+        return from_record(_model_record(archive))[0]
 
 
 def open_analysis(content: bytes, progress: ProgressCallback | None = None) -> Analysis:
@@ -96,7 +97,7 @@ def open_analysis(content: bytes, progress: ProgressCallback | None = None) -> A
                 "This file holds a model but no rows. Use it on the Export page, or with "
                 "mnar predict, to score a table."
             )
-        record = records.ModelRecord.model_validate_json(archive.read("model.json"))
+        record = _model_record(archive)
         scorer, settings = from_record(record)
         data = _data(archive, Progress(progress).part(0, 0.8))
         require(data.variables == list(scorer.model.tau_.columns))
@@ -130,8 +131,7 @@ def _opened(content: bytes) -> Iterator[zipfile.ZipFile]:
         if "manifest.json" not in archive.namelist():
             raise foreign
         try:
-            manifest = records.Manifest.model_validate_json(archive.read("manifest.json"))
-            if manifest.version > FORMAT_VERSION:
+            if _version(archive) > FORMAT_VERSION:
                 raise InputError("A newer MNAR Explorer saved this file. Upgrade to open it.")
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 yield archive
@@ -139,6 +139,17 @@ def _opened(content: bytes) -> Iterator[zipfile.ZipFile]:
             raise
         except (KeyError, TypeError, ValueError, ArithmeticError) as error:
             raise InputError("The saved file is damaged: a part is missing or altered.") from error
+
+
+def _version(archive: zipfile.ZipFile) -> int:
+    return records.Manifest.model_validate_json(archive.read("manifest.json")).version
+
+
+def _model_record(archive: zipfile.ZipFile) -> records.ModelRecord:
+    document = archive.read("model.json")
+    if _version(archive) == 1:
+        return version_1.ModelRecord.model_validate_json(document).upgraded()
+    return records.ModelRecord.model_validate_json(document)
 
 
 def _data(archive: zipfile.ZipFile, progress: Progress) -> Data:
@@ -168,8 +179,9 @@ def _data(archive: zipfile.ZipFile, progress: Progress) -> Data:
     frame = table.frame
     require(list(record.roles) == list(frame.columns) and len(table.original) == len(frame) > 0)
     require(all(step.mechanism in MECHANISMS for step in record.injections))
+    require(all(role in ROLES for role in record.roles.values()))
     data = Data.from_table(table, catalogue().get(record.bundled or ""))
-    chosen = {n: Role(role) for n, role in record.roles.items() if role != data.roles[n]}
+    chosen = {n: role for n, role in record.roles.items() if role != data.roles[n]}
     if record.injections:
         frame = _with_hidden(frame, parquet_frame(read("hidden.parquet")))
     injections = tuple(Injection(**dict(step)) for step in record.injections)

@@ -17,13 +17,13 @@ def dependence_figures(findings: Findings) -> list[tuple[str, str, list[go.Figur
     """A title, a reading and a figure a cluster, for the tree and the copula where fitted."""
     mixture, names = findings.model.mixture_, findings.cluster_names[:_MOST_CLUSTERS]
     sections = []
-    if mixture.forest:
+    if mixture.gaps.links_gaps:
         links = gap_links(mixture)
         trees = [gap_tree(links[links["cluster"] == k], k, name) for k, name in enumerate(names)]
-        sections.append(("Gaps that go together", readings.TREE, trees))
+        sections.append((mixture.gaps.evidence, readings.TREE, trees))
     if tables := value_correlations(mixture):
         maps = [correlation_map(table, name) for table, name in zip(tables, names, strict=False)]
-        sections.append(("Values that move together", readings.CORRELATIONS, maps))
+        sections.append((mixture.values.evidence, readings.CORRELATIONS, maps))
     return sections
 
 

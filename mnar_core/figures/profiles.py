@@ -62,8 +62,8 @@ def _densities(findings: Findings, name: Hashable) -> go.Figure:
 
 def _level_bars(findings: Findings, name: Hashable) -> go.Figure:
     profile = findings.profiles[name]
-    levels = np.array(profile.variable.levels, dtype=object)
-    shares = np.asarray(profile.level_shares)
+    bars = profile.summary.bars()
+    levels, shares = np.array(list(bars), dtype=object), np.array(list(bars.values()))
     shown = np.sort(np.argsort(-shares.max(axis=1), kind="stable")[:_MOST_LEVELS])
     figure = style.blank()
     for cluster in np.flatnonzero(profile.has_values).tolist():

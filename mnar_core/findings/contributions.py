@@ -7,20 +7,17 @@ import pandas as pd
 from sklearn.utils.extmath import randomized_svd
 
 from mnar_core.arrays import Floats
-from mnar_core.model.cells import LEAST_PROBABILITY
+from mnar_core.model.laws import LEAST_PROBABILITY
 from mnar_core.model.mixture import Mixture
-from mnar_core.wording import figure
-
-_DEPENDENCE = {"tree": "Gaps that go together", "copula": "Values that move together"}
 
 
 def variable_scores(mixture: Mixture, columns: Sequence[Floats]) -> tuple[Floats, Floats]:
     """Of the values, and of being recorded or not: each (variables, clusters, rows)."""
     of_values, of_gaps = [], []
-    for index, (values, grid) in enumerate(zip(columns, mixture.layout.grids, strict=True)):
+    for index, (values, axis) in enumerate(zip(columns, mixture.layout.axes, strict=True)):
         missing, tau = np.isnan(values), mixture.tau[:, index, None]
         table = mixture.log_table[mixture.layout.value_cells(index)].T
-        positions = np.nan_to_num(grid.locate(values) if grid else values)
+        positions = np.nan_to_num(axis.locate(values))
         joint = np.array([np.interp(positions, np.arange(len(row)), row) for row in table])
         recorded = np.log(np.maximum(tau, LEAST_PROBABILITY))
         gap = mixture.log_table[mixture.layout.gap_cells[index], :, None]
@@ -43,12 +40,9 @@ def explain_row(mixture: Mixture, row: Sequence[Floats]) -> tuple[int, int, pd.D
             (name, "gap", f"{name} is {'missing' if np.isnan(value) else 'recorded'}", by_gap)
         )
         if not np.isnan(value):
-            shown = (
-                figure(value) if variable.levels is None else (*variable.levels, "new")[int(value)]
-            )
-            parts.append((name, "value", f"{name} = {shown}", by_value))
-    for kind, scores in mixture.dependence_scores(row).items():
-        parts.append(("", kind, _DEPENDENCE[kind], scores[:, 0]))
+            parts.append((name, "value", f"{name} = {variable.text(value)}", by_value))
+    for part in mixture.joint_parts:
+        parts.append(("", part.name, part.evidence, mixture.joint_scores(part, row)[:, 0]))
     rows = [(*about, scores[first] - scores[second]) for *about, scores in parts]
     return (
         int(first),
@@ -61,7 +55,7 @@ def row_map(mixture: Mixture, columns: Sequence[Floats]) -> Floats:
     """(rows, 2): the two main directions in which the rows' evidence varies. Unlike the values
     themselves, evidence exists for gaps and levels too."""
     evidence = np.add(*variable_scores(mixture, columns))
-    if extra := list(mixture.dependence_scores(columns).values()):
+    if extra := [mixture.joint_scores(part, columns) for part in mixture.joint_parts]:
         evidence = np.concatenate([evidence, extra])
     if evidence.shape[1] > 1:
         evidence = evidence - evidence.max(axis=1, keepdims=True)

@@ -8,8 +8,8 @@ import pandas as pd
 from mnar_core.arrays import Floats
 from mnar_core.findings.bins import bin_edges
 from mnar_core.model.estimator import MNARMixture
+from mnar_core.model.kinds.continuous import numbers_in
 from mnar_core.model.mixture import Mixture
-from mnar_core.model.variables import Variable
 
 _POINTS = 240
 
@@ -30,7 +30,7 @@ def cluster_densities(mixture: Mixture, index: int, values: Floats) -> pd.DataFr
 
 def smoothing_preview(column: pd.Series, model: MNARMixture) -> SmoothingPreview:
     """A column's histogram, and its density under `model`, a one-cluster fit of it."""
-    observed = Variable(column.name).encode(column.dropna())
+    observed = numbers_in(column.dropna())
     curve = cluster_densities(model.mixture_, 0, observed)[0]
     bins = int(np.clip(2 * np.sqrt(len(observed)), 10, 60))
     counts, edges = np.histogram(observed, bin_edges(observed, bins, *curve.index[[0, -1]]))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import Floats
-from mnar_core.model.variables import Variable
+from mnar_core.model.kinds.variable import Summary, Variable
 from mnar_core.progress import checkpoint
 from mnar_core.wording import figure
 
@@ -23,9 +23,7 @@ class Profile:
     variable: Variable
     recorded: Floats  # the model's τ, or of new rows their own share
     observed_rows: Floats
-    mean: Floats | None = None
-    sd: Floats | None = None
-    level_shares: Floats | None = None  # (levels, clusters)
+    summary: Summary
 
     @property
     def name(self) -> Hashable:
@@ -43,14 +41,8 @@ def profile_of(
     observed = ~np.isnan(values)
     values, members = values[observed], memberships[observed]
     rows = members.sum(axis=0)
-    divisor = np.maximum(rows, 1e-300)
-    if variable.levels is not None:
-        size = len(variable.levels)
-        counts = [np.bincount(values.astype(int), part, size)[:size] for part in members.T]
-        return Profile(variable, recorded, rows, level_shares=np.array(counts).T / divisor)
-    mean = values @ members / divisor
-    squares = [(values - centre) ** 2 @ part for centre, part in zip(mean, members.T, strict=True)]
-    return Profile(variable, recorded, rows, mean, np.sqrt(squares / divisor))
+    members /= np.maximum(rows, 1e-300)
+    return Profile(variable, recorded, rows, variable.summarise(values, members))
 
 
 def profile_table(
@@ -64,13 +56,7 @@ def profile_table(
     }
     for profile in profiles:
         rows[profile.name, RECORDED] = profile.recorded
-        statistics = {}
-        if profile.mean is not None and profile.sd is not None:
-            statistics = {"mean": profile.mean, "sd": profile.sd}
-        elif profile.level_shares is not None:
-            levels = (f"share of {level}" for level in profile.variable.levels or ())
-            statistics = dict(zip(levels, profile.level_shares, strict=True))
-        for statistic, values in statistics.items():
+        for statistic, values in profile.summary.statistics().items():
             rows[profile.name, statistic] = np.where(profile.has_values, values, np.nan)
     index = pd.MultiIndex.from_tuples(rows, names=["variable", "statistic"])
     return pd.DataFrame(list(rows.values()), index, cluster_names)

@@ -13,9 +13,10 @@ from mnar_core.arrays import Floats, cross_table
 from mnar_core.errors import InputError
 from mnar_core.findings.choice_of_k import choose_k
 from mnar_core.findings.refitting import Refitter
+from mnar_core.model.encoding import as_frame, describe_variables
 from mnar_core.model.estimator import MNARMixture
-from mnar_core.model.rows import row_weights
-from mnar_core.model.variables import as_frame, describe_variables
+from mnar_core.model.options import PRESETS, check_options
+from mnar_core.model.weighted_rows import row_weights
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.seeds import Seed, generator
 
@@ -64,6 +65,7 @@ def select_k(
         raise InputError(f"The largest K is {k_max!r}. Choose a whole number from 1 up.")
     rng, report = generator(random_state), Progress(progress)
     template = clone(model or MNARMixture())
+    check_options(preset=template.preset)
     # Every fold must agree on which columns are categorical.
     variables = describe_variables(frame, template.categorical)
     template.set_params(categorical=[v.name for v in variables if not v.is_continuous])
@@ -100,7 +102,7 @@ def select_k(
 
 
 def _fit(refitter: Refitter, k: int, progress: Progress) -> MNARMixture:
-    if refitter.template.preset == "paper":
+    if PRESETS[refitter.template.preset].is_paper:
         # This is the paper's own curve, so it gets the full search, with more for a larger K.
         n_init = refitter.template.n_init * ((k + 1) // 2 if k <= 5 else 1)
         return refitter.fit(progress, n_components=k, n_init=n_init, tol=1e-6)

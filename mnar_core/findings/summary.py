@@ -16,9 +16,9 @@ from mnar_core.findings.curves import cluster_densities
 from mnar_core.findings.descriptions import description, main_traits
 from mnar_core.findings.discriminativeness import discriminativeness
 from mnar_core.findings.profiles import RECORDED, Profile, as_text, profile_of, profile_table
+from mnar_core.model.encoding import as_frame
 from mnar_core.model.estimator import MNARMixture, encode_for
-from mnar_core.model.rows import row_weights
-from mnar_core.model.variables import as_frame
+from mnar_core.model.weighted_rows import row_weights
 from mnar_core.tables.alignment import aligned
 from mnar_core.wording import counted, listed, percent, quoted
 

@@ -1,1 +1,1 @@
-"""The estimator: encoding, smoothing, starts and the MM loop."""
+"""The estimator. docs/architecture.md follows a fit through these files."""

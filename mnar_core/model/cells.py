@@ -1,38 +1,37 @@
-"""The cells that a table's values fall in.
+"""The table as counts in cells.
 
-Each variable owns a run of cells: its grid nodes, or its levels and one for unseen levels, and
-then one for "missing".
+Each variable owns a run of cells: those of its axis, and then one for "missing". A row puts a
+total weight of 1 on each variable's cells, so the whole table is one sparse matrix.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.caching import cached_property
-from mnar_core.model.grid import Grid
-from mnar_core.model.tamed_grid import TamedGrid
-from mnar_core.model.variables import Variable
+from mnar_core.model.kinds.variable import Variable
+from mnar_core.model.laws import LEAST_PROBABILITY, POINTS_A_NODE, Axis
+from mnar_core.threads import each, row_blocks
 
-# Stands in for a probability of zero. It is below what the paper's kernel leaves at its reach.
-LEAST_PROBABILITY = 1e-20
+# With fewer rows than this, the points would outnumber them and save nothing.
+_MANY_ROWS = 10_000
+# This many blocks are summed at a time, so that their counts are not all held at once.
+_BLOCKS_A_RUN = 4
 
 
 @dataclass(frozen=True)
 class CellLayout:
-    """Which cells belong to which variable. `grids[j]` is None for a categorical one."""
+    """Which cells belong to which variable."""
 
     variables: Sequence[Variable]
-    grids: Sequence[Grid | TamedGrid | None]
+    axes: Sequence[Axis]
 
     @cached_property
     def bounds(self) -> Ints:
-        sizes = [
-            (grid.size if grid else len(variable.levels or ()) + 1) + 1
-            for variable, grid in zip(self.variables, self.grids, strict=True)
-        ]
-        return np.r_[0, np.cumsum(sizes)]
+        return np.r_[0, np.cumsum([axis.size + 1 for axis in self.axes])]
 
     @property
     def size(self) -> int:
@@ -40,16 +39,7 @@ class CellLayout:
 
     @cached_property
     def is_continuous(self) -> Mask:
-        return np.array([grid is not None for grid in self.grids])
-
-    @property
-    def tamed_grids(self) -> list[TamedGrid]:
-        return [grid for grid in self.grids if isinstance(grid, TamedGrid)]
-
-    @cached_property
-    def owners(self) -> Ints:
-        """Each cell's variable."""
-        return np.repeat(np.arange(len(self.variables)), self._sizes)
+        return np.array([variable.is_continuous for variable in self.variables])
 
     @cached_property
     def gap_cells(self) -> Ints:
@@ -58,23 +48,13 @@ class CellLayout:
     def value_cells(self, index: int) -> slice:
         return slice(self.bounds[index], self.bounds[index + 1] - 1)
 
-    def is_unseen(self, index: int, values: Floats) -> Mask:
-        """Beyond the range of a variable's fitted values, or none of its levels."""
-        if grid := self.grids[index]:
-            low, high = grid.limits
-            return (values < low) | (values > high)
-        return np.asarray(values == len(self.variables[index].levels or ()))
+    def cells_of(self, indices: Sequence[int] | Ints) -> Ints:
+        """These variables' cells for recorded values, end to end."""
+        return np.concatenate([np.arange(self.bounds[j], self.gap_cells[j]) for j in indices])
 
     def recorded(self, counts: Floats) -> Floats:
         """(..., cells) summed over each variable's values: (..., variables)."""
         return np.add.reduceat(counts, self._runs, axis=-1)[..., ::2]
-
-    def shares(self, counts: Floats) -> Floats:
-        """Counts as shares of their variable's recorded values. A gap's cell gets 0."""
-        recorded = np.maximum(self.recorded(counts), 1e-200)
-        shares = counts / np.repeat(recorded, self._sizes, axis=-1)
-        shares[..., self.gap_cells] = 0
-        return shares
 
     def add_gaps(self, log_table: Floats, chance: Floats) -> None:
         """Turn log-laws given that a value is recorded into joint ones, in place."""
@@ -89,3 +69,87 @@ class CellLayout:
     @cached_property
     def _runs(self) -> Ints:
         return np.column_stack([self.bounds[:-1], self.gap_cells]).ravel()
+
+
+class CellMatrix:
+    """Rows by cells, in blocks of rows. Both products are linear in rows and in columns.
+
+    A value is shared between two nodes, which takes two entries and their weights. Where many
+    values are rounded to points, each is held as the number of its point alone, and a second,
+    small matrix shares the points between the nodes.
+    """
+
+    def __init__(self, layout: CellLayout, columns: Sequence[Floats]) -> None:
+        self.n_rows, self._layout = len(columns[0]), layout
+        parts = row_blocks(self.n_rows, len(columns))
+        self._points: sparse.csr_array | None = None
+        if self.n_rows > _MANY_ROWS and any(axis.rounds for axis in layout.axes):
+            positions = np.arange((layout.size - 1) * POINTS_A_NODE + 1) / POINTS_A_NODE
+            self._points = _shared([positions], layout.size)
+            self._ones = np.ones(parts[0].stop * len(columns))
+        build = self._between_nodes if self._points is None else self._on_points
+        blocks = each(lambda rows: build([column[rows] for column in columns]), parts)
+        self._blocks = list(zip(parts, blocks, strict=True))
+        self._turned = [(rows, block.T) for rows, block in self._blocks]
+
+    def count(self, members: Floats) -> Floats:
+        """How much of each group falls in each cell: (..., rows) to (..., cells)."""
+        flat = members.reshape(-1, self.n_rows)
+
+        def add_up(parts: list[tuple[slice, sparse.csc_array]]) -> Floats:
+            return np.asarray(sum(block @ flat[:, rows].T for rows, block in parts))
+
+        firsts = range(0, len(self._turned), _BLOCKS_A_RUN)
+        runs = [self._turned[first : first + _BLOCKS_A_RUN] for first in firsts]
+        counts = np.asarray(sum(each(add_up, runs)))
+        if self._points is not None:
+            counts = self._points.T @ counts
+        return np.ascontiguousarray(counts.T).reshape(*members.shape[:-1], -1)
+
+    def score(self, table: Floats) -> Floats:
+        """Each row's sum of its cells' entries: (..., cells) to (..., rows)."""
+        by_cell = np.ascontiguousarray(table.reshape(-1, table.shape[-1]).T)
+        if self._points is not None:
+            by_cell = self._points @ by_cell
+        scores = np.empty((by_cell.shape[1], self.n_rows))
+
+        def fill(part: tuple[slice, sparse.csr_array]) -> None:
+            scores[:, part[0]] = (part[1] @ by_cell).T
+
+        each(fill, self._blocks)
+        return scores.reshape(*table.shape[:-1], -1)
+
+    def _between_nodes(self, columns: Sequence[Floats]) -> sparse.csr_array:
+        layout, positions = self._layout, []
+        for index, (values, axis) in enumerate(zip(columns, layout.axes, strict=True)):
+            within = axis.locate(values)
+            # A gap's cell is the variable's last, and fmin passes over NaN.
+            positions.append(np.fmin(layout.bounds[index] + within, layout.gap_cells[index]))
+        return _shared(positions, layout.size)
+
+    def _on_points(self, columns: Sequence[Floats]) -> sparse.csr_array:
+        layout, n_rows = self._layout, len(columns[0])
+        points = np.empty((len(columns), n_rows), dtype=np.int32)
+        for index, (values, axis) in enumerate(zip(columns, layout.axes, strict=True)):
+            within = axis.locate(values) + layout.bounds[index]
+            within *= POINTS_A_NODE
+            points[index] = np.fmin(within, POINTS_A_NODE * layout.gap_cells[index], out=within)
+        row_starts = len(columns) * np.arange(n_rows + 1, dtype=np.int32)
+        return sparse.csr_array(
+            (self._ones[: points.size], points.T.ravel(), row_starts),
+            shape=(n_rows, (layout.size - 1) * POINTS_A_NODE + 1),
+        )
+
+
+def _shared(positions: Sequence[Floats], n_cells: int) -> sparse.csr_array:
+    """From positions in cells, (variables, rows): each is shared between the two nearest."""
+    by_row = np.array(positions).T
+    cells, weights = np.empty((*by_row.shape, 2), dtype=np.int32), np.empty((*by_row.shape, 2))
+    cells[..., 0] = by_row
+    cells[..., 1] = np.minimum(cells[..., 0] + 1, n_cells - 1)
+    weights[..., 1] = by_row - cells[..., 0]
+    weights[..., 0] = 1 - weights[..., 1]
+    row_starts = 2 * len(positions) * np.arange(len(by_row) + 1, dtype=np.int32)
+    block = sparse.csr_array((weights.ravel(), cells.ravel(), row_starts), (len(by_row), n_cells))
+    block.eliminate_zeros()
+    return block

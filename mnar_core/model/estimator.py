@@ -13,18 +13,24 @@ from sklearn.utils.validation import check_is_fitted
 
 from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
-from mnar_core.model.bandwidths import Bandwidth
+from mnar_core.model.encoding import as_frame, describe_variables, encode_columns
+from mnar_core.model.fit_notes import outcome_notes, plan_notes
+from mnar_core.model.iteration import Stopping
+from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.mixture import Mixture
-from mnar_core.model.mm import Stopping
-from mnar_core.model.notes import outcome_notes, plan_notes
-from mnar_core.model.preparation import Variant, make_plan
-from mnar_core.model.rows import Rows, row_weights
-from mnar_core.model.search import COPULA_SCREENING_ROWS, SCREENING_ROWS, Search
-from mnar_core.model.variables import as_frame, describe_variables, encode_columns
+from mnar_core.model.options import GAP_MODELS, PRESETS, VALUE_MODELS, Variant, check_options
+from mnar_core.model.plan import Bandwidth, Plan
+from mnar_core.model.search import Search
+from mnar_core.model.weighted_rows import Rows, row_weights
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.seeds import Seed, generator, whole_seed
 from mnar_core.threads import one_blas_thread
 from mnar_core.wording import counted, named, quoted
+
+# The screening sample has at least this many rows for each cluster.
+_ROWS_A_CLUSTER = 20
+# Up to this many rows steps are cheap, and a flat optimum needs a tight tolerance.
+_FEW_ROWS, _TIGHT_TOLERANCE = 4000, 1e-8
 
 
 class MNARMixture(ClusterMixin, BaseEstimator):
@@ -115,16 +121,17 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         if weights is not None and not weights.all():
             counted_frame, weights = frame[weights > 0], weights[weights > 0]
         self._check_settings(len(counted_frame))
-        variant = Variant(self.preset, self.gaps, self.values)
+        variant = Variant(PRESETS[self.preset], GAP_MODELS[self.gaps], VALUE_MODELS[self.values])
         seed = whole_seed(self.random_state)
         report(0.0)
         variables = describe_variables(counted_frame, self.categorical)
         rows = Rows(encode_columns(counted_frame, variables), weights)
-        screened = COPULA_SCREENING_ROWS if self.values == "copula" else SCREENING_ROWS
-        sample = rows.sample(max(screened, 20 * self.n_components))
-        stopping, rng = Stopping(self._tolerance(rows), self.max_iter), generator(seed)
+        sample = rows.sample(
+            max(variant.values.screening_rows, _ROWS_A_CLUSTER * self.n_components)
+        )
+        stopping, rng = Stopping(self._tolerance(rows, variant), self.max_iter), generator(seed)
         with one_blas_thread:
-            plan = make_plan(variant, variables, rows, sample, self.bandwidth)
+            plan = Plan.of(variant, variables, rows, sample, self.bandwidth)
             search = Search(plan, self.n_components, self.n_init, stopping, rng)
             outcome = search.run(rows, sample, report)
         report(1.0)
@@ -192,14 +199,13 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         tags.input_tags.string = True
         return tags
 
-    def _tolerance(self, rows: Rows) -> float:
+    def _tolerance(self, rows: Rows, variant: Variant) -> float:
         if self.tol is not None:
             return self.tol
-        if rows.total <= SCREENING_ROWS:
-            return 1e-8
-        return 1e-4 if self.values == "copula" else 1e-6
+        return _TIGHT_TOLERANCE if rows.total <= _FEW_ROWS else variant.values.tolerance
 
     def _check_settings(self, n_rows: int) -> None:
+        check_options(preset=self.preset, gaps=self.gaps, values=self.values)
         for value, subject in [
             (self.n_components, "The number of clusters (n_components)"),
             (self.n_init, "The number of starts (n_init)"),
@@ -223,8 +229,8 @@ def _mostly_unseen(mixture: Mixture, columns: list[Floats]) -> list[Hashable]:
     layout = mixture.layout
     return [
         variable.name
-        for index, (variable, values) in enumerate(zip(layout.variables, columns, strict=True))
-        if layout.is_unseen(index, values).sum() > max(4, np.count_nonzero(~np.isnan(values)) / 2)
+        for variable, axis, values in zip(layout.variables, layout.axes, columns, strict=True)
+        if axis.is_unseen(values).sum() > max(4, np.count_nonzero(~np.isnan(values)) / 2)
     ]
 
 
@@ -237,7 +243,7 @@ def adopt(model: MNARMixture, mixture: Mixture) -> None:
     model.tau_ = pd.DataFrame(mixture.tau, columns=names)
     smoothed = [variable.name for variable in variables if variable.is_continuous]
     model.bandwidths_ = pd.DataFrame(mixture.bandwidths, columns=smoothed)
-    model.levels_ = {v.name: list(v.levels) for v in variables if v.levels is not None}
+    model.levels_ = {v.name: list(v.levels) for v in variables if isinstance(v, Categorical)}
     model.n_features_in_ = len(names)
     if hasattr(model, "feature_names_in_"):
         del model.feature_names_in_

@@ -5,25 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnar_core.arrays import Floats, Ints
-from mnar_core.model.cell_matrix import CellMatrix
-from mnar_core.model.cells import LEAST_PROBABILITY, CellLayout
-from mnar_core.model.laws.copula import CopulaRows
-from mnar_core.model.laws.tree import GapPatterns
-from mnar_core.model.parameters import Parameters
-from mnar_core.model.problem import Problem, normalise
-
-
-@dataclass(frozen=True)
-class Forest:
-    parents: Ints  # (clusters, variables); a root is its own parent
-    links: Floats  # (clusters, variables, parent is a gap, variable is a gap): a log-factor
-
-
-@dataclass(frozen=True)
-class Copula:
-    node_scores: Floats  # (clusters, continuous variables, nodes)
-    covariances: Floats  # (clusters, continuous variables, continuous variables)
+from mnar_core.arrays import Floats
+from mnar_core.model.cells import CellLayout, CellMatrix
+from mnar_core.model.dependence.value_model import ValueModel
+from mnar_core.model.gap_models.gap_model import GapModel
+from mnar_core.model.model_part import ModelPart
+from mnar_core.model.steps import Parameters, Problem, normalise
 
 
 @dataclass(frozen=True)
@@ -34,45 +21,42 @@ class Mixture:
     log_table: Floats  # (cells, clusters): what each cell adds to a row's log-score
     laws: Floats  # (cells, clusters): densities at nodes and shares of levels, when observed
     bandwidths: Floats  # (clusters, continuous variables), in the variables' own units
-    forest: Forest | None = None
-    copula: Copula | None = None
+    gaps: GapModel
+    values: ValueModel
 
     @classmethod
     def of(cls, problem: Problem, fitted: Parameters) -> "Mixture":
         """From the parameters of one start."""
-        layout, tau = problem.layout, np.clip(fitted.tau[0], 0, 1)
-        laws, bandwidths = problem.laws.describe(fitted.counts, fitted.bandwidths)
-        log_table, categorical = fitted.log_table[0].T.copy(), ~layout.is_continuous
-        # An unseen level says only that the value was recorded.
-        recorded = np.log(np.maximum(tau.T[categorical], LEAST_PROBABILITY))
-        log_table[layout.gap_cells[categorical] - 1] = recorded
-        forest = copula = None
-        if fitted.parents is not None and fitted.links is not None:
-            forest = Forest(fitted.parents[0], fitted.links[0])
-        if fitted.node_scores is not None and fitted.covariances is not None:
-            copula = Copula(fitted.node_scores[0], fitted.covariances[0])
-        return cls(layout, fitted.weights[0], tau, log_table, laws, bandwidths, forest, copula)
+        return cls(
+            problem.layout,
+            fitted.weights[0],
+            np.clip(fitted.tau[0], 0, 1),
+            fitted.log_table[0].T.copy(),
+            *problem.report(fitted),
+            fitted.gaps,
+            fitted.values,
+        )
 
     def assign(self, columns: Sequence[Floats]) -> tuple[Floats, Floats]:
         """The posterior, (rows, clusters), and each row's smoothed log-likelihood."""
         scores = CellMatrix(self.layout, columns).score(self.log_table.T)
         scores += np.log(self.weights)[:, None]
-        for part in self.dependence_scores(columns).values():
-            scores += part
+        for part in self.joint_parts:
+            scores += self.joint_scores(part, columns)
         posterior, by_row = normalise(scores)
         return posterior.T, by_row
 
-    def dependence_scores(self, columns: Sequence[Floats]) -> dict[str, Floats]:
-        """What the "tree" and the "copula" add to the log-scores, each (clusters, rows)."""
-        parts = {}
-        if forest := self.forest:
-            parts["tree"] = GapPatterns(columns).score(forest.parents[None], forest.links[None])[0]
-        if copula := self.copula:
-            rows = CopulaRows(self.layout, columns)
-            parts["copula"] = rows.score(copula.node_scores[None], copula.covariances[None])[0]
-        return parts
+    @property
+    def joint_parts(self) -> list[ModelPart]:
+        """Those of the models of gaps and of values that add to the single variables' scores."""
+        return [part for part in (self.gaps, self.values) if not part.follows_from_counts()]
+
+    def joint_scores(self, part: ModelPart, columns: Sequence[Floats]) -> Floats:
+        """What the model of gaps or of values adds to the log-scores: (clusters, rows)."""
+        scores = part.score(part.read(self.layout, columns))
+        return np.broadcast_to(scores, (1, len(self.weights), len(columns[0])))[0]
 
     def law(self, index: int, values: Floats) -> Floats:
         """(values, clusters): a variable's density or level probability, given it is observed."""
-        law, grid = self.laws[self.layout.value_cells(index)], self.layout.grids[index]
-        return grid.interpolate(law, values) if grid else law[values.astype(int)]
+        by_cell = self.laws[self.layout.value_cells(index)]
+        return self.layout.axes[index].interpolate(by_cell, values)

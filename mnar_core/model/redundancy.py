@@ -6,12 +6,18 @@ import numpy as np
 from scipy import special
 
 from mnar_core.arrays import Floats
-from mnar_core.model.variables import Variable
+from mnar_core.model.kinds.categorical import Categorical
+from mnar_core.model.kinds.variable import Variable
+
+# Three variables that agree are what marks a cluster, so no weight falls below that of two copies.
+_LEAST_WEIGHT = 0.5
+# By chance alone, a squared correlation on n rows is seldom above this many times 1 / n.
+_CHANCE = 3
 
 
 def importance(variables: Sequence[Variable], columns: Sequence[Floats]) -> Floats:
     """1 / Σ r⁸ over a variable's correlations: a half for each of two copies, and all but 1
-    below r = 0.7. It stops at a half, since three variables that agree are what marks a cluster."""
+    below r = 0.7."""
     scores = np.array(
         [normal_scores(_ordered(v, c)) for v, c in zip(variables, columns, strict=True)]
     )
@@ -20,10 +26,9 @@ def importance(variables: Sequence[Variable], columns: Sequence[Floats]) -> Floa
     scores = (scores - means) * observed
     squares = scores**2 @ observed.T
     shared = (scores @ scores.T) ** 2 / (squares * squares.T + 1e-9)
-    # Less what chance gives on the rows that have both.
-    shared = np.maximum(shared - 3 / (observed @ observed.T + 1), 0)
+    shared = np.maximum(shared - _CHANCE / (observed @ observed.T + 1), 0)
     np.fill_diagonal(shared, 1)
-    weights = np.maximum(1 / (shared**4).sum(axis=1), 0.5)
+    weights = np.maximum(1 / (shared**4).sum(axis=1), _LEAST_WEIGHT)
     return weights / weights.max()
 
 
@@ -40,8 +45,10 @@ def normal_scores(values: Floats) -> Floats:
 
 def _ordered(variable: Variable, values: Floats) -> Floats:
     """Words have no order, so they take that of their frequencies, which two copies share."""
+    if variable.is_ordered or not isinstance(variable, Categorical):
+        return values
     levels = variable.levels
-    if levels is None or all(level.lstrip("-").replace(".", "", 1).isdigit() for level in levels):
+    if all(level.lstrip("-").replace(".", "", 1).isdigit() for level in levels):
         return values
     codes = np.nan_to_num(values, nan=len(levels)).astype(int)
     ranks = np.bincount(codes, minlength=len(levels) + 1)[:-1].argsort(kind="stable").argsort()

@@ -8,15 +8,18 @@ import numpy as np
 from mnar_core.arrays import Floats
 from mnar_core.caching import cached_property
 from mnar_core.model.cells import CellLayout
-from mnar_core.model.preparation import Plan
+from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.redundancy import normal_scores
-from mnar_core.model.variables import Variable
 from mnar_core.progress import checkpoint
 
+# A start need only be near an optimum, and unfinished runs differ more from each other.
 _KMEANS_STEPS = 6
+# Only a variable's commonest levels become coordinates, which bounds the work.
 _MOST_LEVELS = 24
-# How much the gap indicators count beside the values; the starts take these in turn.
-_GAP_WEIGHTS = (0.0, 1.0, 0.25, 4.0)
+# Gaps are filled in this many half-steps towards their conditional means.
+_FILLING_STEPS = 20
+#: The starts take these in turn as the weight of the gap indicators beside the values.
+GAP_WEIGHTS = (0.0, 1.0, 0.25, 4.0)
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class Coordinates:
         parts, is_gap = [], []
         for variable, values in zip(variables, columns, strict=True):
             gaps = np.isnan(values)
-            part = normal_scores(values)[:, None] if variable.is_continuous else _one_hot(values)
+            part = normal_scores(values)[:, None] if variable.is_ordered else _one_hot(values)
             part[gaps] = np.nan
             parts.append(part)
             is_gap += [0.0] * part.shape[1]
@@ -50,8 +53,8 @@ class Coordinates:
     def linear(cls, layout: CellLayout, columns: Sequence[Floats], whiten: bool) -> "Coordinates":
         """The continuous values as they lie on their grids. Whitened, their thin directions
         count as much as the long ones, and that is where correlated clusters differ."""
-        pairs = zip(layout.grids, columns, strict=True)
-        points = np.column_stack([grid.locate(values) for grid, values in pairs if grid])
+        chosen = np.flatnonzero(layout.is_continuous).tolist()
+        points = np.column_stack([layout.axes[j].locate(columns[j]) for j in chosen])
         observed = 1.0 - np.isnan(points)
         counts = np.maximum(observed.sum(axis=0), 1)
         points = np.nan_to_num(points - np.nansum(points, axis=0) / counts)
@@ -61,34 +64,27 @@ class Coordinates:
         return cls(points, observed, np.zeros(points.shape[1]))
 
 
+@dataclass(frozen=True)
 class Starts:
-    """Makes starting posteriors, (starts, clusters, rows), that suit the variant."""
+    """Makes starting posteriors, (starts, clusters, rows), shared out among the spaces."""
 
-    def __init__(
-        self, plan: Plan, columns: Sequence[Floats], n_clusters: int, rng: np.random.Generator
-    ) -> None:
-        self._n_clusters, self._rng, variant = n_clusters, rng, plan.variant
-        self._spaces = [Coordinates.of(plan.layout.variables, columns)]
-        if variant.values != "independent" and plan.layout.is_continuous.any():
-            self._spaces.append(
-                Coordinates.linear(plan.layout, columns, variant.values == "copula")
-            )
-        self._gap_weights = (0.0,) if variant.gaps == "ignore" else _GAP_WEIGHTS
-        # A hard start would trap rows, since each props up the density of the cluster it is in.
-        # A soft one would let a copula or a shared shape absorb the clusters instead.
-        self._softness = 0.7 if variant.values == "independent" else 0.02
+    spaces: Sequence[Coordinates]
+    gap_weights: Sequence[float]
+    softness: float  # the share of each start that is uniform
+    n_clusters: int
+    rng: np.random.Generator
 
     def make(self, numbers: range, parent: Floats | None) -> Floats:
         """Fresh starts; or copies of `parent` that each take one cluster from a fresh start."""
-        gap_weights = np.take(self._gap_weights, numbers, mode="wrap")
-        shares = np.array_split(gap_weights, min(len(self._spaces), len(numbers)))
-        pairs = zip(self._spaces[::-1], shares, strict=False)
+        gap_weights = np.take(self.gap_weights, numbers, mode="wrap")
+        shares = np.array_split(gap_weights, min(len(self.spaces), len(numbers)))
+        pairs = zip(self.spaces[::-1], shares, strict=False)
         partitions = np.concatenate(
-            [_kmeans(space, self._n_clusters, share, self._rng) for space, share in pairs]
+            [_kmeans(space, self.n_clusters, share, self.rng) for space, share in pairs]
         )
         if parent is not None:
-            partitions = _reseeded(parent, partitions, self._rng)
-        return self._softness / self._n_clusters + (1 - self._softness) * partitions
+            partitions = _reseeded(parent, partitions, self.rng)
+        return self.softness / self.n_clusters + (1 - self.softness) * partitions
 
 
 def _kmeans(
@@ -147,7 +143,7 @@ def _distances(space: Coordinates, centres: Floats, emphasis: Floats) -> Floats:
         - _times(2 * weighted, space.points)
         + _times(weighted * centres, space.observed)
     )
-    # Rounded, so that ties fall the same way whatever the order of the sums.
+    # Rounding makes ties fall the same way whatever the order of the sums.
     return np.maximum(distances, 0).round(9)
 
 
@@ -158,7 +154,7 @@ def _times(stacked: Floats, matrix: Floats) -> Floats:
 
 def _whitened(points: Floats, observed: Floats) -> Floats:
     """Gaps are first filled from the other values, lest they stand out as a thin direction."""
-    for _ in range(1 if observed.all() else 20):
+    for _ in range(1 if observed.all() else _FILLING_STEPS):
         variances, axes = np.linalg.eigh(points.T @ points / len(points))
         variances = np.maximum(variances, 0) + 1e-4
         precision = (axes / variances) @ axes.T

@@ -7,12 +7,13 @@ import pandas as pd
 
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.analysis.roles import Role, propose_roles
 from mnar_core.errors import InputError
 from mnar_core.findings.checks.battery import Checks
 from mnar_core.findings.summary import Findings
+from mnar_core.model.options import KINDS
 from mnar_core.tables.codes import suspect_codes
 from mnar_core.tables.formats.typed import plain_column
-from mnar_core.tables.roles import Role, propose_roles
 from mnar_core.tables.table import FROM_PYTHON, ReadOptions, Source, Table
 from mnar_core.wording import listed, quoted
 
@@ -20,7 +21,7 @@ from mnar_core.wording import listed, quoted
 def column_notes(frame: pd.DataFrame) -> Iterator[str]:
     """What the file reader would have caught."""
     for name, proposal in propose_roles(frame).items():
-        if proposal.role is Role.CARRIED:
+        if proposal.role == Role.CARRIED:
             yield f"{quoted(name)} was clustered on, but perhaps should not be. {proposal.reason}"
     for name, codes in suspect_codes(frame).items():
         yield f"{quoted(name)} may use {listed(codes)} for missing. If so, replace that with NaN."
@@ -42,21 +43,20 @@ def analysis_of(findings: Findings, frame: pd.DataFrame, checks: Checks | None) 
     return Analysis(data, Settings.of(findings.model), findings, checks=checks)
 
 
-def _with_roles(findings: Findings, frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[object, Role]]:
+def _with_roles(findings: Findings, frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[object, str]]:
     """The variables stand in the model's order, and any labels and weights become columns."""
     variables = {
-        variable.name: Role.CONTINUOUS if variable.is_continuous else Role.CATEGORICAL
-        for variable in findings.model.mixture_.layout.variables
+        variable.name: variable.kind for variable in findings.model.mixture_.layout.variables
     }
     in_turn = iter(variables)
     frame = frame[[next(in_turn) if name in variables else name for name in frame.columns]]
-    roles: dict[object, Role] = {name: variables.get(name, Role.CARRIED) for name in frame.columns}
+    roles: dict[object, str] = {name: variables.get(name, Role.CARRIED) for name in frame.columns}
     for (name, role), values in zip(variables.items(), findings.columns, strict=True):
-        if role is Role.CONTINUOUS and frame[name].dtype.kind not in "iuf":
+        if KINDS[role].is_numeric and frame[name].dtype.kind not in "iuf":
             frame[name] = values
     if (labels := findings.labels) is not None:
         name = labels.name
-        if roles.get(name) is not Role.CARRIED or not frame[name].equals(labels):
+        if roles.get(name) != Role.CARRIED or not frame[name].equals(labels):
             frame[name := _unused(str(name or "label"), frame)] = labels.array
         roles[name] = Role.LABEL
     if findings.row_weights is not None:

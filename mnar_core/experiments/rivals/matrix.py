@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import Floats, Ints, Mask
-from mnar_core.model.variables import describe_variables, encode_columns
+from mnar_core.model.encoding import describe_variables, encode_columns
+from mnar_core.model.kinds.categorical import Categorical
 
 #: As many as our own method makes by default.
 N_STARTS = 20
@@ -27,10 +28,10 @@ class Matrix:
             zip(variables, encode_columns(frame, variables), strict=True)
         ):
             part = column[:, None]
-            if variable.levels is None:
-                part = (part - np.nanmean(part)) / np.nanstd(part)
-            else:
+            if isinstance(variable, Categorical):
                 part = np.where(np.isnan(part), np.nan, part == np.arange(len(variable.levels)))
+            else:
+                part = (part - np.nanmean(part)) / np.nanstd(part)
             parts.append(part)
             is_level += [not variable.is_continuous] * part.shape[1]
             owner += [index] * part.shape[1]

@@ -11,12 +11,17 @@ from mnar_core.findings.contributions import variable_scores
 from mnar_core.findings.refitting import Refitter
 from mnar_core.findings.summary import Findings
 from mnar_core.model.estimator import MNARMixture, encode_for
+from mnar_core.model.gap_models.ignored_gaps import IgnoredGaps
+from mnar_core.model.gap_models.independent_gaps import IndependentGaps
+from mnar_core.model.options import GAP_MODELS
 from mnar_core.progress import Progress, checkpoint
 from mnar_core.wording import counted, p_text, percent
 
 _SPLITS = 2
 _FEWEST_ROWS = 20
 _BLOCK_ENTRIES = 2_000_000
+_MODEL_GAPS = Remedy("Model the gaps", {"gaps": IndependentGaps.name})
+_IGNORE_GAPS = Remedy("Refit ignoring the gaps", {"gaps": IgnoredGaps.name})
 
 
 @dataclass(frozen=True)
@@ -39,21 +44,21 @@ def check_ignorability(
         rows = f"{counted(moved, 'row')} ({percent(moved / len(without))})"
         weak = f"Judged by values alone, {rows} would change cluster."
     p = equal_tau_test(refitter, rng, progress)
-    is_ignoring = findings.model.gaps == "ignore"
+    is_ignoring = not findings.model.mixture_.gaps.is_informative
     if p is None:
         verdict = Verdict(f"There are too few rows to test this. {weak}")
     elif p < 0.05 and is_ignoring:
         sentence = (
             f"Yes: the clusters differ in what they lack ({p_text(p)}), and this fit ignores it."
         )
-        verdict = Verdict(sentence, True, (Remedy("Model the gaps", {"gaps": "independent"}),))
+        verdict = Verdict(sentence, True, (_MODEL_GAPS,))
     else:
         strong = (
             f"Yes: the clusters differ in what they lack ({p_text(p)})."
             if p < 0.05
             else f"No firm evidence says that the clusters differ in what they lack ({p_text(p)})."
         )
-        remedies = () if is_ignoring else (Remedy("Refit ignoring the gaps", {"gaps": "ignore"}),)
+        remedies = () if is_ignoring else (_IGNORE_GAPS,)
         verdict = Verdict(f"{strong} {weak}", remedies=remedies)
     return Ignorability(verdict, p, without)
 
@@ -69,7 +74,8 @@ def equal_tau_test(
     n_rows = len(refitter.frame)
     if n_rows < max(_FEWEST_ROWS, 2 * refitter.template.n_components):
         return None
-    gaps = "tree" if refitter.template.gaps == "tree" else "independent"
+    fitted = GAP_MODELS[refitter.template.gaps]
+    gaps = (fitted if fitted.is_informative else IndependentGaps).name
     scores: list[float] = []
     for _ in range(_SPLITS):
         halves = np.array_split(rng.permutation(n_rows), 2)
@@ -84,7 +90,7 @@ def _z_score(model: MNARMixture, held_out: Refitter) -> float:
     mixture, columns = model.mixture_, encode_for(model, held_out.frame)
     of_values, of_gaps = variable_scores(mixture, columns)
     # Under a tree, one gap predicts another without any clusters.
-    evidence = of_values if mixture.forest else of_values + of_gaps
+    evidence = of_values if mixture.gaps.links_gaps else of_values + of_gaps
     others = evidence.sum(axis=0) - evidence + np.log(mixture.weights)[:, None]
     predicted = np.einsum("jkn,kj->jn", special.softmax(others, axis=1), mixture.tau)
     recorded = 1.0 - np.isnan(columns)
@@ -103,7 +109,5 @@ def _from_values_alone(findings: Findings) -> Ints:
         checkpoint()
         columns = [column[first : first + step] for column in findings.columns]
         scores = variable_scores(mixture, columns)[0].sum(axis=0) + np.log(mixture.weights)[:, None]
-        clusters.append(
-            (scores + mixture.dependence_scores(columns).get("copula", 0)).argmax(axis=0)
-        )
+        clusters.append((scores + mixture.joint_scores(mixture.values, columns)).argmax(axis=0))
     return np.concatenate(clusters)

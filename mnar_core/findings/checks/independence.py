@@ -10,6 +10,8 @@ from mnar_core.findings import association
 from mnar_core.findings.checks.verdict import Remedy, Verdict
 from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
 from mnar_core.findings.summary import Findings
+from mnar_core.model.dependence.copula import Copula
+from mnar_core.model.gap_models.tree import GapTree
 from mnar_core.progress import Progress
 from mnar_core.wording import counted, quoted
 
@@ -70,12 +72,13 @@ def _value_test(
 
 
 def independence_verdict(pairs: pd.DataFrame, findings: Findings) -> Verdict:
-    tested, model = pairs.dropna(), findings.model
+    tested, mixture = pairs.dropna(), findings.model.mixture_
     if tested.empty:
         return Verdict("There are too few variables or rows to test this.")
     strong = tested[(tested["corrected_p"] < 0.05) & (tested["effect"].abs() >= _STRONG)]
     is_gap, is_smooth = strong["of"] == "gaps", strong["both_continuous"].astype(bool)
-    modelled = (is_gap & (model.gaps != "independent")) | (is_smooth & (model.values == "copula"))
+    has_free_gaps = mixture.gaps.links_gaps or not mixture.gaps.is_informative
+    modelled = (is_gap & has_free_gaps) | (is_smooth & bool(mixture.values.joined(mixture.layout)))
     left = strong[~modelled]
     if left.empty:
         if modelled.any():
@@ -90,9 +93,9 @@ def independence_verdict(pairs: pd.DataFrame, findings: Findings) -> Verdict:
         f"{findings.cluster_names[top['cluster']]} ({top['effect']:.2f})."
     )
     n_smooth = (is_smooth & ~modelled).sum()
-    remedies = [Remedy("Refit with correlated values", {"values": "copula"})] if n_smooth else []
+    remedies = [Remedy("Refit with correlated values", {"values": Copula.name})] if n_smooth else []
     if has_linked_gaps := (is_gap & ~modelled).any():
-        remedies.append(Remedy("Refit with gaps that go together", {"gaps": "tree"}))
+        remedies.append(Remedy("Refit with gaps that go together", {"gaps": GapTree.name}))
     are_many = n_smooth >= max(1, 0.1 * tested["both_continuous"].sum()) or len(left) >= 0.1 * len(
         tested
     )

@@ -31,7 +31,7 @@ def check_relevance(findings: Findings, refitter: Refitter) -> Relevance:
     total = evidence.sum(axis=0) + np.log(mixture.weights)[:, None]
     rows = []
     for variable, values, own in zip(mixture.layout.variables, columns, evidence, strict=True):
-        if variable.is_continuous:
+        if variable.is_numeric:
             values = np.ceil(4 * pd.Series(values).rank(pct=True).to_numpy())
         parts = values, np.isnan(values).astype(float)
         effects = np.nan_to_num([cramer(part, clusters)[0] for part in parts])
@@ -41,7 +41,7 @@ def check_relevance(findings: Findings, refitter: Refitter) -> Relevance:
         rows.append((*effects, effects.max() < (_SLIGHT if confirmed else _SHAPING)))
     table = pd.DataFrame(rows, list(findings.profiles), ["value", "gap", "tells_nothing"])
     table = table.iloc[np.argsort(-table[["value", "gap"]].max(axis=1).to_numpy(), kind="stable")]
-    return Relevance(_verdict(table, mixture.copula is not None), table)
+    return Relevance(_verdict(table, bool(mixture.values.joined(mixture.layout))), table)
 
 
 def _verdict(table: pd.DataFrame, has_copula: bool) -> Verdict:

@@ -5,7 +5,7 @@ from mnar_core.analysis.fitting import Settings
 from mnar_core.analysis.injection import Injection
 from mnar_core.analysis.links import LinkReader, to_link
 from mnar_core.analysis.recipe import Recipe
-from mnar_core.tables.roles import Role
+from mnar_core.analysis.roles import Role
 
 
 def views():

@@ -3,8 +3,8 @@ import pytest
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.analysis.injection import Injection
+from mnar_core.analysis.roles import Role
 from mnar_core.tables.reading import read_source
-from mnar_core.tables.roles import Role
 from mnar_core.tables.table import Source
 from tests.support.files import awkward_csv
 

@@ -10,10 +10,10 @@ import pytest
 
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.analysis.roles import Role
 from mnar_core.export.outputs import OUTPUTS
 from mnar_core.export.rows import LabelledRows
 from mnar_core.tables.reading import read_source, read_table
-from mnar_core.tables.roles import Role
 from mnar_core.tables.table import PASTED, Source
 from tests.support.files import AWKWARD_NAMES, awkward_csv, clean_table
 

@@ -13,9 +13,9 @@ from mnar_core.export.saving import open_model, save_model
 from mnar_core.findings.contributions import variable_scores
 from mnar_core.findings.summary import Findings
 from mnar_core.model import search
-from mnar_core.model.cell_matrix import CellMatrix
-from mnar_core.model.laws.copula import _inverted
-from mnar_core.model.mm import climb
+from mnar_core.model.cells import CellMatrix
+from mnar_core.model.dependence.copula import _inverted
+from mnar_core.model.iteration import iterate
 from mnar_core.tables.table import Source
 from tests.support.tables import mixed_table
 
@@ -25,7 +25,7 @@ def rounded():
     frame = mixed_table(0, n=24_000, apart=1.5)[0].round(6)
     data = Data.from_source(Source("t.csv", frame.to_csv(index=False).encode()))
     analysis = Analysis.run(data, Settings(3, n_init=2))
-    assert all(grid.rounds for grid in analysis.model.mixture_.layout.tamed_grids)
+    assert all(grid.rounds for grid in analysis.model.mixture_.layout.axes[:3])
     return analysis
 
 
@@ -50,7 +50,7 @@ def test_a_row_scores_the_same_alone_in_bulk_and_saved(rounded):
 
 
 def test_rounding_moves_a_value_by_a_sixteenth_of_a_node_at_most(rounded):
-    grid, values = rounded.model.mixture_.layout.grids[0], rounded.findings.columns[0]
+    grid, values = rounded.model.mixture_.layout.axes[0], rounded.findings.columns[0]
     moved = grid.locate(values) - replace(grid, rounds=False).locate(values)
     assert 0.06 < np.nanmax(np.abs(moved)) <= 1 / 16
 
@@ -62,9 +62,9 @@ def test_leaps_keep_the_ascent_and_reach_the_plain_optimum_sooner(preset, k, mon
     leaping = model.fit(frame).log_likelihood_trace_
 
     def in_steps(problem, parameters, *rest):
-        return climb(problem, problem.assign(parameters)[0], parameters, *rest)[0]
+        return iterate(problem, problem.e_step(parameters)[0], parameters, *rest)[0]
 
-    monkeypatch.setattr(search, "climb_in_leaps", in_steps)
+    monkeypatch.setattr(search, "iterate_in_leaps", in_steps)
     plain = model.fit(frame).log_likelihood_trace_
     assert np.diff(leaping).min() > -1e-7
     assert leaping[-1] == pytest.approx(plain[-1], abs=0.02)

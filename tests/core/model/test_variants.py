@@ -10,7 +10,7 @@ from benchmarks import cases
 from mnar_core import InputError, MNARMixture
 from mnar_core.findings.dependence import gap_links
 from mnar_core.findings.summary import Findings
-from mnar_core.model.laws.copula import CopulaRows
+from mnar_core.model.dependence.copula import CopulaRows
 from tests.support.tables import mixed_table
 
 VARIANTS = {
@@ -155,7 +155,7 @@ def test_a_trees_gap_patterns_have_probabilities_that_sum_to_one():
     frame.loc[:99, ["a", "b", "c"]] = np.nan
     mixture = fit(frame, 1, gaps="tree").mixture_
     patterns = np.array(list(np.ndindex(2, 2, 2, 2)), dtype=bool)
-    links = mixture.dependence_scores(list(np.where(patterns, np.nan, 0).T))["tree"][0]
+    links = mixture.joint_scores(mixture.gaps, list(np.where(patterns, np.nan, 0).T))[0]
     assert links.any()
     independent = np.where(patterns, 1 - mixture.tau, mixture.tau).prod(axis=1)
     assert independent @ np.exp(links) == pytest.approx(1)
@@ -170,15 +170,13 @@ def test_the_copula_integrates_gaps_out_as_scipy_does():
     frame = cases.correlated(0)[0][:80]
     frame = frame.mask(np.random.default_rng(0).random(frame.shape) < 0.3).dropna(how="all")
     mixture = fit(frame, 1, values="copula").mixture_
-    columns, copula = list(frame.to_numpy().T), mixture.copula
-    ours = CopulaRows(mixture.layout, columns).score(
-        copula.node_scores[None], copula.covariances[None]
-    )
-    parts = zip(mixture.layout.grids, columns, copula.node_scores[0], strict=True)
+    columns, copula = list(frame.to_numpy().T), mixture.values
+    ours = CopulaRows(mixture.layout, columns).score(copula.node_scores, copula.covariances)
+    parts = zip(mixture.layout.axes, columns, copula.node_scores[0, 0], strict=True)
     scores = np.array([np.interp(g.locate(x), np.arange(g.size), z) for g, x, z in parts]).T
     for row, value in zip(scores, ours[0, 0], strict=True):
         seen = ~np.isnan(row)
-        joint = stats.multivariate_normal(cov=copula.covariances[0][np.ix_(seen, seen)])
+        joint = stats.multivariate_normal(cov=copula.covariances[0, 0][np.ix_(seen, seen)])
         assert value == pytest.approx(joint.logpdf(row[seen]) - stats.norm.logpdf(row[seen]).sum())
 
 

@@ -23,6 +23,10 @@ class Rows:
     def total(self) -> float:
         return float(len(self.columns[0]) if self.weights is None else self.weights.sum())
 
+    def only(self, indices: Sequence[int]) -> "Rows":
+        """The same rows of some columns."""
+        return Rows([self.columns[index] for index in indices], self.weights)
+
     def sample(self, most: int) -> "Rows":
         """Unweighted rows, evenly spaced through an order that depends on neither the given order
         nor the columns' units. Whole weights that sum to at most `most` give exact repeats."""
@@ -44,7 +48,7 @@ class Rows:
         def fill(rows: slice) -> None:
             for index, (values, (low, high)) in enumerate(zip(self.columns, ranges, strict=True)):
                 scaled = (values[rows] - low) / (high - low if high > low else 1.0)
-                # A gap counts as -e, since fmax passes over NaN.
+                # Irrational factors keep different rows apart. A gap counts as -e.
                 key[rows] += np.sin(index + 1.0) * np.fmax(scaled, -math.e)
 
         each(fill, row_blocks(len(key), len(self.columns)))

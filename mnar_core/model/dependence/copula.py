@@ -1,13 +1,19 @@
 """A Gaussian copula in each cluster, with the missing values integrated out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy import special
 
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.model.cells import CellLayout
+from mnar_core.model.densities.adaptive_kernel import AdaptiveLaws
+from mnar_core.model.dependence.value_model import ValueModel
+from mnar_core.model.laws import MarginStyle
+from mnar_core.model.saved_fields import Fields, require, saved_array
+from mnar_core.model.starts import Coordinates
 from mnar_core.progress import checkpoint
 
 # Bounds the arrays of one block of rows.
@@ -46,9 +52,10 @@ class CopulaRows:
     """The continuous values of some rows. Cost grows with the cube of the gaps in a pattern."""
 
     def __init__(self, layout: CellLayout, columns: Sequence[Floats]) -> None:
-        pairs = zip(layout.grids, columns, strict=True)
-        self._positions = np.column_stack([grid.locate(values) for grid, values in pairs if grid])
-        self._n_nodes = layout.tamed_grids[0].size
+        joined = np.flatnonzero(layout.is_continuous).tolist()
+        self._positions = np.column_stack([layout.axes[j].locate(columns[j]) for j in joined])
+        self.cells = layout.cells_of(joined).reshape(len(joined), -1)
+        self._n_nodes = self.cells.shape[1]
         self._blocks: dict[int, list[_Block]] = {}
 
     def fit(self, members: Floats, node_scores: Floats, previous: Floats | None) -> Floats:
@@ -154,3 +161,75 @@ def _inverted(matrices: Floats) -> tuple[Floats, Floats]:
         matrices[:, at] = row
         log_dets += np.log(pivot)
     return matrices, log_dets
+
+
+@dataclass(frozen=True)
+class Copula(ValueModel):
+    name = "copula"
+    label = "Correlated within a cluster"
+    brief = "correlated values"
+    method = "observed values have nonparametric margins joined by a Gaussian copula"
+    evidence = "Values that move together"
+    # Bumps in a margin would read as departures from a strong correlation, and smoothed logs
+    # would favour clusters that overlap.
+    margins = MarginStyle(
+        AdaptiveLaws, knee=3.0, smoothing=2.0, smooths_logs=False, discounts_repeats=False
+    )
+    screening_rows = 1000
+    tolerance = 1e-4
+
+    node_scores: Floats  # by continuous variable and node
+    covariances: Floats
+
+    @classmethod
+    def start_spaces(cls, layout: CellLayout, columns: Sequence[Floats]) -> list[Coordinates]:
+        return [Coordinates.linear(layout, columns, True)] if layout.is_continuous.any() else []
+
+    @classmethod
+    def entries_a_row(cls, layout: CellLayout) -> int:
+        return int(layout.is_continuous.sum()) ** 2 + 1
+
+    @classmethod
+    def joined(cls, layout: CellLayout) -> list[int]:
+        return np.flatnonzero(layout.is_continuous & (layout.is_continuous.sum() > 1)).tolist()
+
+    @classmethod
+    def read(cls, layout: CellLayout, columns: Sequence[Floats]) -> CopulaRows | None:
+        return CopulaRows(layout, columns) if cls.joined(layout) else None
+
+    @classmethod
+    def m_step(
+        cls,
+        rows: CopulaRows | None,
+        members: Floats,
+        masses: Callable[[], Floats],
+        previous: Self | None,
+    ) -> Self:
+        if rows is None:
+            return cls(*np.empty((2, *members.shape[:2], 0)))
+        scores = normal_scores_of(masses()[..., rows.cells])
+        return cls(scores, rows.fit(members, scores, previous.covariances if previous else None))
+
+    def score(self, rows: CopulaRows | None) -> Floats | float:
+        return rows.score(self.node_scores, self.covariances) if rows else 0.0
+
+    def correlations(self) -> list[Floats]:
+        covariances = self.covariances[0] if self.covariances.size else ()
+        return [part / np.sqrt(np.outer(part.diagonal(), part.diagonal())) for part in covariances]
+
+    @classmethod
+    def notes(cls, layout: CellLayout) -> list[str]:
+        if cls.joined(layout):
+            return []
+        return ["Modelling correlation needs two or more continuous variables."]
+
+    @classmethod
+    def load(cls, saved: Fields, layout: CellLayout, n_clusters: int) -> Self:
+        sizes = [layout.axes[j].size for j in cls.joined(layout)]
+        if not sizes:
+            return cls(*np.empty((2, 1, n_clusters, 0)))
+        covariances = saved_array(saved["covariances"], n_clusters, len(sizes), len(sizes))
+        require(np.allclose(covariances, covariances.swapaxes(1, 2)))
+        np.linalg.cholesky(covariances)
+        scores = saved_array(saved["node_scores"], n_clusters, len(sizes), *set(sizes), limit=40)
+        return cls(scores[None], covariances[None])

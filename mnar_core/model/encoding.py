@@ -1,7 +1,6 @@
 """Turn a user's table into columns of numbers: values, or level codes, with NaN for a gap."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,38 +10,13 @@ from scipy import sparse
 
 from mnar_core.arrays import Floats
 from mnar_core.errors import InputError
-from mnar_core.limits import check_levels
-from mnar_core.wording import counted, named, quoted, value_text
+from mnar_core.model.kinds.categorical import Categorical
+from mnar_core.model.kinds.continuous import Continuous, numbers_in
+from mnar_core.model.kinds.variable import Variable
+from mnar_core.wording import counted, named, quoted
 
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 _TIME_KINDS = {"datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period"}
-_OTHER_BOOLEAN = {"False": "0", "True": "1", "0": "False", "1": "True"}
-# Squares of larger values overflow.
-_LARGEST_VALUE = 1e150
-
-
-@dataclass(frozen=True)
-class Variable:
-    """A column as the model sees it. `levels` is None for a continuous one."""
-
-    name: Hashable
-    levels: tuple[str, ...] | None = None
-
-    @property
-    def is_continuous(self) -> bool:
-        return self.levels is None
-
-    def encode(self, column: pd.Series) -> Floats:
-        """Values, or level codes; a level that the fit never saw gets `len(levels)`."""
-        if self.levels is None:
-            return _numbers(column, self.name)
-        codes, uniques = pd.factorize(column)
-        known = {level: code for code, level in enumerate(self.levels)}
-        if known.keys() <= {"False", "True"} or known.keys() <= {"0", "1"}:
-            # A database or a file may give booleans back as 0 and 1.
-            known |= {_OTHER_BOOLEAN[level]: code for level, code in known.items()}
-        lookup = [known.get(value_text(value), len(self.levels)) for value in uniques]
-        return np.array([*lookup, np.nan])[codes]
 
 
 def as_frame(table: Any) -> pd.DataFrame:
@@ -62,7 +36,7 @@ def as_frame(table: Any) -> pd.DataFrame:
                 "Reshape your data: frame[[name]] is a single column, and frame.iloc[[0]] a row."
             )
         if array.shape[1] == 0:
-            # In the words that scikit-learn's checks look for.
+            # These are the words that scikit-learn's checks look for.
             raise InputError(
                 f"0 feature(s) (shape={array.shape}) while a minimum of 1 is required."
             )
@@ -94,8 +68,8 @@ def describe_variables(
             )
         if kind == "complex":
             raise InputError(f"Complex data not supported: leave out {quoted(name)}.")
-        continuous = kind in _NUMBER_KINDS and name not in forced and _varies(column, name)
-        variables.append(Variable(name, None if continuous else _levels(column)))
+        continuous = kind in _NUMBER_KINDS and name not in forced and _varies(column)
+        variables.append(Continuous.of(column) if continuous else Categorical.of(column))
     return variables
 
 
@@ -120,39 +94,6 @@ def _forced_names(frame: pd.DataFrame, categorical: Iterable[Hashable] | None) -
     return names
 
 
-def _varies(column: pd.Series, name: Hashable) -> bool:
-    values = _numbers(column, name)
+def _varies(column: pd.Series) -> bool:
+    values = numbers_in(column)
     return bool(np.fmin.reduce(values) < np.fmax.reduce(values))
-
-
-def _levels(column: pd.Series) -> tuple[str, ...]:
-    present = column.dropna().drop_duplicates()
-    check_levels(column.name, len(present))
-    try:
-        ordered = present.sort_values()
-    except TypeError:
-        ordered = sorted(present, key=str)
-    return tuple(dict.fromkeys(value_text(value) for value in ordered))
-
-
-def _numbers(column: pd.Series, name: Hashable) -> Floats:
-    if not types.is_numeric_dtype(column):
-        parsed = pd.to_numeric(column.astype(object), errors="coerce")
-        words = np.flatnonzero(parsed.isna().to_numpy() & column.notna().to_numpy())
-        if len(words):
-            raise InputError(
-                f"{quoted(name)} must hold numbers, but row {words[0] + 1} has "
-                f"{quoted(column.iloc[words[0]])}. Correct it or leave the cell empty."
-            )
-        column = parsed
-    # Asking for NaN in the gaps would scan, and may copy, a column that has them already.
-    gaps = {} if column.dtype == np.float64 else {"na_value": np.nan}
-    values: Floats = column.to_numpy(dtype=np.float64, **gaps)
-    if max(np.fmax.reduce(values), -np.fmin.reduce(values)) > _LARGEST_VALUE:
-        row = np.flatnonzero(np.abs(values) > _LARGEST_VALUE)[0]
-        what = "an infinite value" if np.isinf(values[row]) else "a value too large to work with"
-        raise InputError(
-            f"{quoted(name)} has {what} ({values[row]:g}) in row {row + 1}. "
-            "Correct it or leave the cell empty."
-        )
-    return values

@@ -1,20 +1,28 @@
 """A grid on a scale that outliers cannot stretch: linear in the bulk, logarithmic beyond it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from mnar_core.arrays import Floats, median
+from mnar_core.arrays import Floats, Mask, median
 from mnar_core.caching import cached_property
+from mnar_core.model.laws import POINTS_A_NODE, Columns
+from mnar_core.model.saved_fields import Fields, require, saved_array, saved_number
 
 # An empty stretch is cut down to this share of the length that the values fill.
 _WIDEST_GAP = 0.3
+# At most this many stretches, and one step in ten, are taken to be empty.
 _MOST_CUTS = 20
-# Room beyond the extreme values for their kernels, as a share of the same length.
+# The extreme values' kernels get this share of the same length as room on each side.
 _MARGIN = 0.25
-#: A rounding grid places each value at one of this many points from a node to the next.
-POINTS_A_NODE = 8
+# The median absolute deviation times this is the standard deviation of a normal law.
+_MAD_TO_SD = 1.4826
+# This spacing resolves a kernel, within bounds that keep smoothing quick.
+_NODES_PER_BANDWIDTH = 2.5
+_FEWEST_NODES, _MOST_NODES = 32, 160
+# From this many rows, values are rounded to a fraction of a node, which halves a step's work.
+_ROUNDED_ROWS = 20_000
 
 
 @dataclass(frozen=True)
@@ -39,7 +47,7 @@ class TamedGrid:
             typical = distinct
         centre = median(typical)
         # Ties at the median are left out, so that a mostly-zero column still has a spread.
-        spread = 1.4826 * median(np.abs(typical[typical != centre] - centre))
+        spread = _MAD_TO_SD * median(np.abs(typical[typical != centre] - centre))
         spread = max(spread, 1e-100 * float(distinct[-1] - distinct[0]))
         tamed = _tame((distinct - centre) / spread, knee)
         steps = tamed[1:] - tamed[:-1]
@@ -55,6 +63,21 @@ class TamedGrid:
         knots = np.array([tamed[0] - margin, *tamed[ends], tamed[-1] + margin])
         places = np.cumsum([0, margin, *lengths, margin])
         return cls(centre, spread, knee, knots, places / places[-1], size=2)
+
+    @classmethod
+    def load(cls, fields: Fields) -> "TamedGrid":
+        # The exponential of a larger knot would overflow.
+        knots = saved_array(fields["knots"], None, limit=700)
+        places = saved_array(fields["places"], len(knots), limit=1)
+        require(len(knots) >= 4 and places[0] >= 0 and (np.diff([knots, places]) >= 0).all())
+        require(isinstance(fields["rounds"], bool))
+        spread, knee = (saved_number(fields[name], low=5e-324) for name in ("spread", "knee"))
+        centre, size = saved_number(fields["centre"]), saved_number(fields["size"], 2, 100_000)
+        return cls(centre, spread, knee, knots, places, int(size), fields["rounds"])
+
+    def is_unseen(self, values: Floats) -> Mask:
+        low, high = self.limits
+        return (values < low) | (values > high)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -83,19 +106,19 @@ class TamedGrid:
 
     def locate(self, values: Floats) -> Floats:
         """Each value's position in nodes. One beyond the grid lies at its end."""
-        return self.points(values) / POINTS_A_NODE if self.rounds else self._place(values, 1)
+        return self._points(values) / POINTS_A_NODE if self.rounds else self._place(values, 1)
 
-    def points(self, values: Floats) -> Floats:
+    def _points(self, values: Floats) -> Floats:
         """The whole number of the point nearest to each value, short of the last node."""
         points = self._place(values, POINTS_A_NODE)
         np.minimum(points, (self.size - 1) * POINTS_A_NODE - 1, out=points)
         return np.rint(points, out=points)
 
-    def interpolate(self, densities: Floats, values: Floats) -> Floats:
+    def interpolate(self, laws: Floats, values: Floats) -> Floats:
         """Densities at `values`, from those at the nodes. They are zero off the grid."""
         low, high = self._values(self.knots[[0, -1]])
         positions, nodes = self._place(values, 1), np.arange(self.size)
-        inside = np.column_stack([np.interp(positions, nodes, part) for part in densities.T])
+        inside = np.column_stack([np.interp(positions, nodes, part) for part in laws.T])
         return inside * ((values >= low) & (values <= high))[:, None]
 
     def _place(self, values: Floats, unit: int) -> Floats:
@@ -110,6 +133,20 @@ class TamedGrid:
 
     def _values(self, tamed: Floats) -> Floats:
         return self.centre + self.spread * _untame(tamed, self.knee)
+
+
+def tamed_grids(columns: Columns) -> list[TamedGrid]:
+    """A grid for each variable. All have the number of nodes that the longest needs."""
+    smoothing, n_rows = columns.smoothing, columns.rows.total
+    grids = [
+        TamedGrid.covering(values, typical, smoothing.style.knee)
+        for values, typical in zip(columns.rows.columns, columns.typical, strict=True)
+    ]
+    fineness = _NODES_PER_BANDWIDTH * n_rows**0.2 / min(smoothing.multiplier or 1.0, 1.0)
+    # A multiple of eight suits the processor's vector instructions.
+    needed = 8 * np.ceil(max(grid.length for grid in grids) * fineness / 8 - 1e-6)
+    size = int(np.clip(needed, _FEWEST_NODES, _MOST_NODES))
+    return [replace(grid, size=size, rounds=n_rows >= _ROUNDED_ROWS) for grid in grids]
 
 
 def _tame(standard: Floats, knee: float) -> Floats:

@@ -4,8 +4,8 @@ import pytest
 
 from mnar_core import InputError, load_dataset
 from mnar_core.analysis.data import Data
+from mnar_core.analysis.roles import Role, propose_roles
 from mnar_core.tables.datasets import catalogue
-from mnar_core.tables.roles import Role, propose_roles
 
 rng = np.random.default_rng(0)
 
@@ -31,7 +31,7 @@ rng = np.random.default_rng(0)
     ],
 )
 def test_proposed_role(name, values, role):
-    assert propose_roles(pd.DataFrame({name: values}))[name].role is role
+    assert propose_roles(pd.DataFrame({name: values}))[name].role == role
 
 
 @pytest.mark.parametrize("name", catalogue())

@@ -2,28 +2,35 @@
 
 import re
 from dataclasses import dataclass
-from enum import StrEnum
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from mnar_core.model.kinds.categorical import Categorical
+from mnar_core.model.kinds.continuous import Continuous
+from mnar_core.model.options import KINDS
 from mnar_core.progress import checkpoint
 from mnar_core.tables.spellings import DATE_OR_TIME
 from mnar_core.wording import counted
 
 
-class Role(StrEnum):
-    CONTINUOUS = "continuous"
-    CATEGORICAL = "categorical"
+class Role:
+    """The roles that code refers to. Every other kind of variable is a role as well."""
+
+    CONTINUOUS = Continuous.kind
+    CATEGORICAL = Categorical.kind
     LABEL = "label"
     WEIGHT = "weight"
     CARRIED = "carried along"
 
 
+ROLES = (*KINDS, Role.LABEL, Role.WEIGHT, Role.CARRIED)
+
+
 @dataclass(frozen=True)
 class Proposal:
-    role: Role
+    role: str
     reason: str
     names_rows: bool = False  # an identifier, or free text
 
@@ -41,7 +48,7 @@ _IDENTIFIER_WORDS = {"id", "idcode", "identifier", "seqn", "uuid", "zip", "zipco
 def propose_roles(frame: pd.DataFrame) -> dict[str, Proposal]:
     proposals = {str(name): _propose(str(name), column) for name, column in frame.items()}
     for name, proposal in reversed(proposals.items()):
-        if name.strip().lower() in _LABEL_NAMES and proposal.role is Role.CATEGORICAL:
+        if name.strip().lower() in _LABEL_NAMES and proposal.role == Role.CATEGORICAL:
             proposals[name] = Proposal(Role.LABEL, "Its name suggests known classes.")
             break
     return proposals

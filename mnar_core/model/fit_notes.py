@@ -1,0 +1,59 @@
+"""What a user should know about a fit, in sentences."""
+
+import numpy as np
+
+from mnar_core.arrays import Ints
+from mnar_core.model.kinds.categorical import Categorical
+from mnar_core.model.plan import Plan
+from mnar_core.wording import counted, listed, named
+
+# A variable whose law has a lower power than this counts about half.
+_ABOUT_HALF = 0.6
+_FEWEST_ROWS = 5
+
+
+def plan_notes(plan: Plan) -> list[str]:
+    variables, values, notes = plan.layout.variables, plan.variant.values, []
+    n_levels = {v.name: len(v.levels) for v in variables if isinstance(v, Categorical)}
+    if empty := [name for name, count in n_levels.items() if count == 0]:
+        notes.append(f"Set aside, since every cell is empty: {named(empty)}.")
+    if constant := [name for name, count in n_levels.items() if count == 1]:
+        notes.append(f"Only one value occurs in {named(constant)}, so only the gaps there count.")
+    pairs = zip(variables, plan.importance, strict=True)
+    if repeated := [variable.name for variable, power in pairs if power < _ABOUT_HALF]:
+        notes.append(
+            f"Each of {named(repeated)} nearly repeats other columns, so it counts about half."
+        )
+    notes += values.notes(plan.layout)
+    n_continuous = int(plan.layout.is_continuous.sum())
+    if n_continuous < values.identified_from:
+        note = (
+            f"This table has {counted(n_continuous, 'continuous variable')}. The paper's guarantee "
+            "that the clusters can be identified needs three or more, so it does not cover this "
+            "table."
+        )
+        if n_continuous and len(variables) < values.identified_from:
+            note += " One shape shared by all clusters (the “shifted” model) suits it better."
+        notes.append(note)
+    return notes
+
+
+def outcome_notes(labels: Ints, n_clusters: int, converged: bool) -> list[str]:
+    notes = []
+    sizes = np.bincount(labels, minlength=n_clusters)
+    emptied = np.flatnonzero(sizes == 0) + 1
+    if len(tiny := np.flatnonzero((sizes > 0) & (sizes < _FEWEST_ROWS)) + 1):
+        notes.append(
+            f"Under five rows are in cluster {listed(tiny)}: too few to describe reliably."
+        )
+    if len(emptied):
+        notes.append(
+            f"{'Cluster' if len(emptied) == 1 else 'Clusters'} {listed(emptied)} ended up empty. "
+            "Try fewer clusters."
+        )
+    if not converged:
+        notes.append(
+            "The fit was still improving when it reached the limit on iterations. "
+            "Raise the limit or the tolerance."
+        )
+    return notes

@@ -1,0 +1,147 @@
+"""Levels with no order, whose law in each cluster is a share for each level."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mnar_core.arrays import Floats, Mask, cohens_h, shares_in_runs
+from mnar_core.limits import check_levels
+from mnar_core.model.kinds.variable import Summary, Trait, Variable
+from mnar_core.model.laws import LEAST_PROBABILITY, Axis, Columns, Laws, Totals
+from mnar_core.model.saved_fields import Fields, saved_texts
+from mnar_core.wording import quoted, shares_text, value_text
+
+# Each cluster borrows this much of a row from the whole table, so that no level is impossible.
+_POOLED_ROWS = 0.5
+_OTHER_BOOLEAN = {"False": "0", "True": "1", "0": "False", "1": "True"}
+
+
+@dataclass(frozen=True)
+class Categorical(Variable):
+    """A value is encoded as its level's position. An unseen level gets `len(levels)`."""
+
+    kind = "categorical"
+    meaning = "levels with no order"
+    is_ordered = False
+    is_numeric = False
+
+    levels: tuple[str, ...]
+
+    @classmethod
+    def of(cls, column: pd.Series) -> Self:
+        present = column.dropna().drop_duplicates()
+        check_levels(column.name, len(present))
+        try:
+            ordered = present.sort_values()
+        except TypeError:
+            ordered = sorted(present, key=str)
+        return cls(column.name, tuple(dict.fromkeys(value_text(value) for value in ordered)))
+
+    def encode(self, column: pd.Series) -> Floats:
+        codes, uniques = pd.factorize(column)
+        known = {level: code for code, level in enumerate(self.levels)}
+        if known.keys() <= {"False", "True"} or known.keys() <= {"0", "1"}:
+            # A database or a file may give booleans back as 0 and 1.
+            known |= {_OTHER_BOOLEAN[level]: code for level, code in known.items()}
+        lookup = [known.get(value_text(value), len(self.levels)) for value in uniques]
+        return np.array([*lookup, np.nan])[codes]
+
+    @classmethod
+    def axes(cls, variables: Sequence[Self], columns: Columns) -> Sequence[Axis]:
+        return [LevelAxis(len(variable.levels)) for variable in variables]
+
+    @classmethod
+    def laws(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Laws:
+        return LevelLaws(columns, axes, totals)
+
+    def summarise(self, values: Floats, members: Floats) -> Summary:
+        return LevelShares.of(self.levels, values, members)
+
+    def text(self, value: float) -> str:
+        return (*self.levels, "new")[int(value)]
+
+    def save(self, axis: Axis) -> Fields:
+        return {"levels": list(self.levels)}
+
+    @classmethod
+    def load(cls, name: str, fields: Fields) -> tuple[Variable, Axis]:
+        levels = saved_texts(fields["levels"])
+        return cls(name, levels), LevelAxis(len(levels))
+
+
+@dataclass(frozen=True)
+class LevelAxis:
+    """A cell for each level, and a last one for levels that the fit never saw."""
+
+    n_levels: int
+    rounds = False
+
+    @property
+    def size(self) -> int:
+        return self.n_levels + 1
+
+    def locate(self, values: Floats) -> Floats:
+        return values
+
+    def is_unseen(self, values: Floats) -> Mask:
+        return np.asarray(self.locate(values) == self.n_levels)
+
+    def interpolate(self, laws: Floats, values: Floats) -> Floats:
+        return laws[self.locate(values).astype(int)]
+
+
+class LevelLaws(Laws):
+    """Weighted shares under a Dirichlet prior, whose pseudo-counts are the tuning."""
+
+    def __init__(self, columns: Columns, axes: Sequence[Axis], totals: Totals) -> None:
+        self.sizes = np.array([axis.size for axis in axes])
+        self._ends = np.cumsum(self.sizes)
+        self._importance = np.repeat(columns.importance, self.sizes)
+        self._pooled_rows = 0.0 if columns.smoothing.is_paper else _POOLED_ROWS
+        self.pooled = self.shares(totals.counts)
+
+    def tune(self, counts: Floats) -> Floats:
+        return np.broadcast_to(self._pooled_rows * self.pooled, counts.shape)
+
+    def fit(self, counts: Floats, tuning: Floats) -> tuple[Floats, Floats]:
+        logs = np.log(np.maximum(self.masses(counts, tuning), LEAST_PROBABILITY))
+        divergence = special.xlogy(tuning, self.shares(tuning)) - tuning * logs
+        # An unseen level says only that the value was recorded.
+        logs[..., self._ends - 1] = 0
+        return logs * self._importance, -(divergence @ self._importance).sum(axis=1)
+
+    def masses(self, counts: Floats, tuning: Floats) -> Floats:
+        return self.shares(counts + tuning)
+
+    def shares(self, counts: Floats) -> Floats:
+        """Counts as shares of their variable's total."""
+        return shares_in_runs(counts, self.sizes)
+
+
+@dataclass(frozen=True)
+class LevelShares(Summary):
+    levels: Sequence[str]
+    shares: Floats  # (levels, clusters)
+
+    @classmethod
+    def of(cls, levels: Sequence[str], codes: Floats, members: Floats) -> Self:
+        size = len(levels)
+        shares = [np.bincount(codes.astype(int), part, size)[:size] for part in members.T]
+        return cls(levels, np.array(shares, dtype=float).T)
+
+    def statistics(self) -> dict[str, Floats]:
+        return {f"share of {level}": shares for level, shares in self.bars().items()}
+
+    def traits(self, subject: str, cluster: int, others: Floats) -> Iterator[Trait]:
+        here, there = self.shares[:, cluster], self.shares @ others
+        level = int(np.argmax(here - there))
+        shares = shares_text(here[level], there[level])
+        phrase = f"{subject} is more often {quoted(self.levels[level])} ({shares})"
+        yield cohens_h(here[level], there[level]), phrase
+
+    def bars(self) -> dict[str, Floats]:
+        return dict(zip(self.levels, self.shares, strict=True))

@@ -1,0 +1,84 @@
+"""The contract for a kind of variable: recognise, encode, count, fit, describe and save."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import pandas as pd
+
+from mnar_core.arrays import Floats
+from mnar_core.model.laws import Axis, Columns, Laws, Totals
+from mnar_core.model.saved_fields import Fields
+from mnar_core.wording import figure
+
+#: How far a phrase sets a cluster apart, roughly in standard deviations, and the phrase.
+Trait = tuple[float, str]
+
+
+class Summary(ABC):
+    """One variable's recorded values in each cluster."""
+
+    @abstractmethod
+    def statistics(self) -> dict[str, Floats]:
+        """The rows of the profile table, by name. Those that start "share of" are shares."""
+
+    @abstractmethod
+    def traits(self, subject: str, cluster: int, others: Floats) -> Iterator[Trait]:
+        """Phrases that set a cluster against the others, whose shares of the rest are `others`."""
+
+    def bars(self) -> dict[str, Floats]:
+        """Each cluster's share of each level. Without any, a density is drawn instead."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Variable(ABC):
+    """A column as the model sees it. Each subclass is a kind, and a role in the app."""
+
+    kind: ClassVar[str]
+    meaning: ClassVar[str]  # completes "A column of this kind holds"
+    #: It has a density, and so a bandwidth.
+    is_continuous: ClassVar[bool] = False
+    #: Its encoded values can be called higher or lower.
+    is_ordered: ClassVar[bool] = True
+    #: Its column must hold numbers, which are encoded as themselves.
+    is_numeric: ClassVar[bool] = True
+
+    name: Hashable
+
+    @classmethod
+    def of(cls, column: pd.Series) -> "Variable":
+        """Learn what encoding needs, such as levels. Raises `InputError` if it does not suit."""
+        return cls(column.name)
+
+    @abstractmethod
+    def encode(self, column: pd.Series) -> Floats:
+        """One number a row, and NaN for a gap."""
+
+    @classmethod
+    @abstractmethod
+    def axes(cls, variables: Sequence[Self], columns: Columns) -> Sequence[Axis]:
+        """The cells in which each variable's values are counted and scored."""
+
+    @classmethod
+    @abstractmethod
+    def laws(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Laws:
+        """How to fit these variables on the rows that `totals` counts."""
+
+    @abstractmethod
+    def summarise(self, values: Floats, members: Floats) -> Summary:
+        """Describe recorded values. Each cluster's column of `members` sums to one."""
+
+    def text(self, value: float) -> str:
+        """An encoded value as the user would write it."""
+        return figure(value)
+
+    @abstractmethod
+    def save(self, axis: Any) -> Fields:
+        """All that `load` needs besides the name."""
+
+    @classmethod
+    @abstractmethod
+    def load(cls, name: str, fields: Fields) -> tuple["Variable", Axis]:
+        """Raises `ValueError`, `KeyError` or `TypeError` if the fields are unsound."""

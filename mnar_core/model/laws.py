@@ -1,0 +1,126 @@
+"""What the algorithm needs from a kind of variable: axes to count on, and laws to fit."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from mnar_core.arrays import Floats, Mask
+from mnar_core.caching import cached_property
+from mnar_core.model.weighted_rows import Rows
+
+#: This stands in for a probability of zero. It is below what the paper's kernel ever gives.
+LEAST_PROBABILITY = 1e-20
+#: An axis that rounds places each value at one of this many points from one cell to the next.
+POINTS_A_NODE = 8
+
+
+class Axis(Protocol):
+    """The cells in which one variable's recorded values are counted."""
+
+    @property
+    def size(self) -> int:
+        """The number of cells."""
+
+    @property
+    def rounds(self) -> bool:
+        """Whether it rounds values to `POINTS_A_NODE` points a cell, to save work."""
+
+    def locate(self, values: Floats) -> Floats:
+        """Each value's position in cells. A fraction shares the value between two cells."""
+
+    def is_unseen(self, values: Floats) -> Mask:
+        """Which values are unlike any that were fitted."""
+
+    def interpolate(self, laws: Floats, values: Floats) -> Floats:
+        """The laws at these values, (values, clusters), from those by cell, (cells, clusters)."""
+
+
+@dataclass(frozen=True)
+class MarginStyle:
+    """What a model of values asks of each variable's own law."""
+
+    densities: Callable[["Columns", Sequence[Any], "Totals"], "Laws"]
+    knee: float  # how many robust standard deviations of the scale stay linear
+    smoothing: float  # a multiplier of the bandwidths
+    smooths_logs: bool  # as the paper does, which makes the ascent exact
+    discounts_repeats: bool  # whether near-duplicate variables share their weight
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    """How laws are to be estimated, from the preset, the model of values and the user."""
+
+    is_paper: bool  # the paper's laws exactly, whatever `style` asks
+    style: MarginStyle
+    multiplier: float | None
+    bandwidths: Mapping[Hashable, float]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """All the variables of one kind, which are fitted together for speed."""
+
+    names: Sequence[Hashable]
+    rows: Rows
+    sample: Rows
+    importance: Floats  # the power of each variable's law: 1, or less for a near-duplicate
+    smoothing: Smoothing
+
+    @cached_property
+    def typical(self) -> list[Floats]:
+        """Each variable's recorded values in the sample."""
+        return [values[~np.isnan(values)] for values in self.sample.columns]
+
+    @cached_property
+    def distinct(self) -> list[tuple[Floats, np.ndarray]]:
+        """Each variable's different values in the sample, and how often they occur."""
+        return [np.unique(values, return_counts=True) for values in self.typical]
+
+
+@dataclass(frozen=True)
+class Totals:
+    """The rows that are being fitted, which may be a sample, taken as one cluster."""
+
+    counts: Floats  # by cell
+    n_rows: float
+
+
+class Laws(ABC):
+    """The M-step for the variables of one kind.
+
+    `counts` are (starts, clusters, cells), with the variables' axes laid end to end. Every law
+    is that of a value given that it is recorded.
+    """
+
+    @abstractmethod
+    def tune(self, counts: Floats) -> Floats:
+        """Choose what the likelihood cannot, such as bandwidths: (starts, clusters, any)."""
+
+    @abstractmethod
+    def fit(self, counts: Floats, tuning: Floats) -> tuple[Floats, Floats]:
+        """Maximise the objective with the tuning held. Returns what each cell adds to a row's
+        log-score, and what any prior adds to each start's objective."""
+
+    @abstractmethod
+    def masses(self, counts: Floats, tuning: Floats) -> Floats:
+        """Each cell's probability."""
+
+    def report(self, counts: Floats, tuning: Floats) -> tuple[Floats, Floats]:
+        """For one start: the laws to show, (cells, clusters), and any bandwidths in the
+        variables' own units, (clusters, variables that have one)."""
+        return self.masses(counts, tuning)[0].T, np.empty((counts.shape[1], 0))
+
+    def standardised_means(self, counts: Floats) -> Floats | float:
+        """How high each cluster lies, (starts, clusters, variables), for the prior on gaps."""
+        return 0.0
+
+    def simpler(self) -> "Laws":
+        """Laws with fewer parameters that are worth a try, or else these same ones."""
+        return self
+
+    def is_plausible(self, counts: Floats, tuning: Floats) -> bool:
+        """Whether one start's clusters look as these laws assume."""
+        return True

@@ -1,0 +1,120 @@
+"""The tables of kinds and model options, which everything outside the model reads."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, TypeVar
+
+from mnar_core.errors import InputError
+from mnar_core.model.dependence.copula import Copula
+from mnar_core.model.dependence.independent_values import IndependentValues
+from mnar_core.model.dependence.shifted import ShiftedValues
+from mnar_core.model.dependence.value_model import ValueModel
+from mnar_core.model.gap_models.gap_model import GapModel
+from mnar_core.model.gap_models.ignored_gaps import IgnoredGaps
+from mnar_core.model.gap_models.independent_gaps import IndependentGaps
+from mnar_core.model.gap_models.tree import GapTree
+from mnar_core.model.kinds import categorical, continuous
+from mnar_core.model.kinds.variable import Variable
+from mnar_core.model.model_part import Option
+from mnar_core.wording import listed
+
+_Chosen = TypeVar("_Chosen", bound=Option)
+
+
+class Preset(Option):
+    is_paper: ClassVar[bool]
+    #: Each τ is drawn towards the whole table's by at least this many pseudo-rows.
+    gap_prior_rows: ClassVar[float]
+
+
+class AutoPreset(Preset):
+    name = "auto"
+    label = "Our best"
+    method = (
+        "Beyond the paper, densities were estimated on an outlier-resistant scale with a "
+        "bandwidth for each cluster (or as normal laws, where tests supported them), estimates "
+        "were shrunk by weak priors, and near-duplicate variables were down-weighted."
+    )
+    is_paper = False
+    gap_prior_rows = 1.0
+
+
+class PaperPreset(Preset):
+    name = "paper"
+    label = "Exactly the paper's"
+    brief = "the paper's method"
+    method = ""
+    is_paper = True
+    gap_prior_rows = 0.0
+
+
+def _by_name(*options: type[_Chosen]) -> dict[str, type[_Chosen]]:
+    return {option.name: option for option in options}
+
+
+_KINDS: list[type[Variable]] = [
+    continuous.Continuous,
+    categorical.Categorical,
+]
+KINDS = {kind.kind: kind for kind in _KINDS}
+PRESETS: dict[str, type[Preset]] = _by_name(AutoPreset, PaperPreset)
+GAP_MODELS: dict[str, type[GapModel]] = _by_name(IndependentGaps, GapTree, IgnoredGaps)
+VALUE_MODELS: dict[str, type[ValueModel]] = _by_name(IndependentValues, Copula, ShiftedValues)
+
+
+@dataclass(frozen=True)
+class Setting:
+    title: str
+    explanation: str
+    options: Mapping[str, type[Option]]
+
+    @property
+    def choices(self) -> str:
+        return f"{listed(self.options, last='or')}."
+
+
+#: By the name of the estimator's parameter, which is also the flag's and the link's.
+SETTINGS = {
+    "preset": Setting(
+        "Method",
+        "Ours resists outliers and adapts its smoothing to each cluster. The paper's is there to "
+        "reproduce its results.",
+        PRESETS,
+    ),
+    "gaps": Setting(
+        "Gaps",
+        "Columns that go missing together, such as one test's results, can pass for a cluster "
+        "unless the model knows. Ignoring the gaps shows what they added.",
+        GAP_MODELS,
+    ),
+    "values": Setting(
+        "Values",
+        "Choose correlated when measures rise together within a group, as sizes do. One shape "
+        "suits tables of one or two variables.",
+        VALUE_MODELS,
+    ),
+}
+
+
+def check_options(**chosen: object) -> None:
+    for name, value in chosen.items():
+        if not isinstance(value, str) or value not in SETTINGS[name].options:
+            choices = listed(map(repr, SETTINGS[name].options), last="or")
+            raise InputError(f"The {name} setting is {value!r}. Choose {choices}.")
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One model that can be fitted."""
+
+    preset: type[Preset]
+    gaps: type[GapModel]
+    values: type[ValueModel]
+
+    @property
+    def has_paper_laws(self) -> bool:
+        return self.preset.is_paper and self.values.is_in_paper
+
+    @property
+    def follows_from_counts(self) -> bool:
+        return self.gaps.follows_from_counts() and self.values.follows_from_counts()
