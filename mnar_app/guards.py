@@ -43,7 +43,7 @@ def offer_data(session: Session) -> Data | None:
             link("Data", "Choose data")
         return None
     if not session.data.variables:
-        notes(["No variable is chosen. Make at least one column continuous or categorical."])
+        notes(["No variable is chosen. Give at least one column a role that is clustered on."])
         link("Data", "Choose variables")
         return None
     return session.data

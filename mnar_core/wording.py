@@ -1,6 +1,7 @@
 """Small helpers for the sentences that users read."""
 
 import html
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -27,6 +28,13 @@ def quoted(name: object) -> str:
 
 def named(names: Iterable[object], most: int = 5) -> str:
     return listed(map(quoted, names), most)
+
+
+def words_in(name: object) -> list[str]:
+    """The words of a column's name in lower case, whether it is snake_case or camelCase.
+    A letter that runs into a digit, as in N1, numbers an item and is no word."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower()
+    return re.findall(r"[a-z]{2,}|[a-z](?!\d)", spaced)
 
 
 def paragraphs(lines: Iterable[str]) -> str:

@@ -5,6 +5,7 @@ import streamlit as st
 from mnar_app.layout import link, next_step, start_page
 from mnar_app.progress import show_job
 from mnar_app.sections.codes import own_codes, suspected_codes
+from mnar_app.sections.level_order import edit_levels
 from mnar_app.sections.reading import reading_decisions, unread_file
 from mnar_app.sections.roles import edit_roles
 from mnar_app.sections.source import choose_source
@@ -35,6 +36,7 @@ with st.container(horizontal=True, vertical_alignment="center"):
     link("Missingness", "Look at the gaps")
 st.header("What each column is for", anchor=False)
 edit_roles(session, data)
+edit_levels(session, data)
 
 st.header("First rows", anchor=False)
 preview = data.table.frame.head(PREVIEW_ROWS)

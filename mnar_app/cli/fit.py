@@ -7,14 +7,14 @@ from typing import Annotated, Any
 import typer
 
 from mnar_app.cli import reading, terminal
-from mnar_app.cli.kind_flags import columns_flag, with_kind_flags
+from mnar_app.cli.kind_flags import Levels, arranged, columns_flag, with_kind_flags
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.analysis.roles import Role
 from mnar_core.errors import InputError
 from mnar_core.export.outputs import OUTPUTS
 from mnar_core.export.writing import check_outputs
-from mnar_core.model.options import PRESETS, SETTINGS, check_options
+from mnar_core.model.options import KINDS, PRESETS, SETTINGS, check_options
 from mnar_core.wording import listed, named, quoted
 
 _DEFAULT = Settings()
@@ -32,6 +32,7 @@ def fit(
     as_json: terminal.AsJson = False,
     checks: Annotated[bool, typer.Option("--checks", help="Also check the fit.")] = False,
     ignore: Annotated[list[str] | None, columns_flag("to carry along without fitting")] = None,
+    levels: Levels = None,
     preset: Annotated[str, typer.Option(help=SETTINGS["preset"].choices)] = _DEFAULT.preset,
     gaps: Annotated[str, typer.Option(help=SETTINGS["gaps"].choices)] = _DEFAULT.gaps,
     values: Annotated[str | None, typer.Option(help=SETTINGS["values"].choices)] = None,
@@ -69,6 +70,7 @@ def fit(
         Role.WEIGHT: weight and [weight],
     }
     data = data.with_roles({name: role for role, names in chosen.items() for name in names or ()})
+    data = arranged(data, levels or [])
     check_options(preset=preset)
     values = values or (_DEFAULT if PRESETS[preset].is_paper else Settings.default_for(data)).values
     n_clusters = 1 if k == "auto" else int(k)
@@ -107,7 +109,17 @@ def _notes(analysis: Analysis) -> list[str]:
     ]
     carried = analysis.data.columns(Role.CARRIED)
     left_out = [f"Carried along without fitting: {named(carried, 10)}."] if carried else []
-    return [*table.notes, *suspects, *left_out, *analysis.model.notes_]
+    return [*table.notes, *suspects, *_other_kinds(analysis), *left_out, *analysis.model.notes_]
+
+
+def _other_kinds(analysis: Analysis) -> list[str]:
+    """Continuous and categorical columns go without saying, but the others are a judgement."""
+    fitted, notes = analysis.model.kinds_, []
+    for name, kind in KINDS.items():
+        columns = [column for column in fitted if fitted[column] == name]
+        if columns and not kind.is_in_paper:
+            notes.append(f"Fitted as {name} ({kind.meaning}): {named(columns, 10)}.")
+    return notes
 
 
 def _as_sentences(analysis: Analysis) -> list[str]:
@@ -131,6 +143,7 @@ def _as_json(analysis: Analysis) -> dict[str, Any]:
         "k_reason": analysis.selection.reason if analysis.selection else None,
         "checks": _verdicts(analysis),
         "roles": data.roles,
+        "levels": model.levels_,
         "log_likelihood": model.log_likelihood_,
         "converged": model.converged_,
         "sizes": findings.sizes.tolist(),

@@ -1,4 +1,4 @@
-"""A flag for each kind of variable, made from the table of kinds."""
+"""The flags that say what columns hold: one for each kind of variable, and `--levels`."""
 
 import inspect
 from collections.abc import Callable
@@ -6,7 +6,20 @@ from typing import Annotated, Any
 
 import typer
 
+from mnar_core.analysis.data import Data
+from mnar_core.errors import InputError
+from mnar_core.model.kinds.ordinal import Ordinal
 from mnar_core.model.options import KINDS
+from mnar_core.wording import quoted
+
+_EXAMPLE = "'mood: bad < so-so = fine < good'"
+Levels = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="TEXT",
+        help=f"A column's answers from low to high, with = to merge, as in {_EXAMPLE}. Repeatable.",
+    ),
+]
 
 
 def columns_flag(meaning: str) -> Any:
@@ -28,3 +41,17 @@ def with_kind_flags(command: Callable[..., None]) -> Callable[..., None]:
     *fixed, _ = signature.parameters.values()
     vars(command)["__signature__"] = signature.replace(parameters=[*fixed, *flags])
     return command
+
+
+def arranged(data: Data, texts: list[str]) -> Data:
+    """Apply each `--levels`. It makes a column ordinal, unless the user chose another role."""
+    for text in texts:
+        # A name may itself hold a colon, so the longest that fits is meant.
+        name = max((n for n in data.roles if text.startswith(f"{n}:")), key=len, default=None)
+        if name is None:
+            raise InputError(f"--levels {quoted(text)} names no column. Write it as {_EXAMPLE}.")
+        levels = text.removeprefix(f"{name}:").split(" < ")
+        groups = [[answer.strip() for answer in level.split(" = ")] for level in levels]
+        data = data.with_roles({name: data.chosen.get(name, Ordinal.kind)})
+        data = data.with_levels({name: groups})
+    return data

@@ -10,7 +10,6 @@ from mnar_app.session import Session
 from mnar_app.text import md
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.injection import Injection
-from mnar_core.analysis.roles import Role
 from mnar_core.experiments.mechanisms import MECHANISMS, Mechanism, Rate, spread_rates
 from mnar_core.figures.gaps import hidden_values
 from mnar_core.findings.gaps import kept_and_hidden
@@ -56,12 +55,12 @@ def _choose_injection(session: Session, data: Data) -> Injection | None:
     )
     mechanism = MECHANISMS[name]
     st.caption(mechanism.explanation)
-    continuous = data.columns(Role.CONTINUOUS)
+    continuous = data.numeric
     if mechanism.depends_on == "class" and data.label is None:
         st.info("This needs known classes. Give a column the label role on the Data page.")
         return None
     if mechanism.depends_on in ("value", "driver") and not continuous:
-        st.info("This needs a continuous variable, and these data have none.")
+        st.info("This needs a variable that holds numbers, and these data have none.")
         return None
 
     driver = None
@@ -147,7 +146,7 @@ def _before_and_after(session: Session, data: Data) -> None:
         help="One of the columns that lost values.",
         **session.kept("before-after"),
     )
-    continuous = data.roles[name] == Role.CONTINUOUS
+    continuous = name in data.numeric and name not in data.columns_with_levels
     counts = kept_and_hidden(data.table.frame[name], data.frame[name], continuous)
     chart(
         hidden_values(counts, name, continuous),

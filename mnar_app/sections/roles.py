@@ -8,6 +8,9 @@ import streamlit as st
 from mnar_app.session import Session
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.roles import ROLES
+from mnar_core.model.options import KINDS
+
+_KINDS_TEXT = "; ".join(f"{name}, for {kind.meaning}" for name, kind in KINDS.items())
 
 
 def edit_roles(session: Session, data: Data) -> None:
@@ -35,9 +38,9 @@ def edit_roles(session: Session, data: Data) -> None:
             "Role": st.column_config.SelectboxColumn(
                 options=ROLES,
                 required=True,
-                help="Continuous and categorical columns are clustered on. A label is only "
-                "compared with the clusters afterwards. A weight says how much each row counts. "
-                "Other columns are carried along.",
+                help=f"These are clustered on: {_KINDS_TEXT}. A label is only compared with the "
+                "clusters afterwards. A weight says how much each row counts. Other columns are "
+                "carried along.",
             ),
             "Missing": st.column_config.ProgressColumn(
                 "Missing in the file", format="percent", min_value=0, max_value=1, color="gray"

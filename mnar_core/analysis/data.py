@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import pandas as pd
 from pandas.api import types
@@ -15,6 +16,7 @@ from mnar_core.errors import InputError
 from mnar_core.findings.gaps import Gaps, summarise_gaps
 from mnar_core.findings.little import LittleTest, little_test
 from mnar_core.limits import check_levels
+from mnar_core.model.kinds.categorical import Categorical, Groups
 from mnar_core.model.options import KINDS
 from mnar_core.model.weighted_rows import row_weights
 from mnar_core.progress import Progress, ProgressCallback
@@ -25,6 +27,7 @@ from mnar_core.wording import counted, listed, named, quoted, value_text
 
 _MOST_REPEATS = 20
 _NUMERIC_KINDS = [name for name, kind in KINDS.items() if kind.is_numeric]
+_LEVELLED_KINDS = {name: kind for name, kind in KINDS.items() if issubclass(kind, Categorical)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,7 @@ class Data:
     injections: tuple[Injection, ...] = ()
     bundled: DatasetInfo | None = None
     recipe: Recipe | None = None
+    levels: Mapping[str, Groups] = field(default_factory=dict)  # as the user arranged them
 
     @classmethod
     def from_table(cls, table: Table, bundled: DatasetInfo | None = None) -> "Data":
@@ -84,6 +88,7 @@ class Data:
             self.table.options,
             tuple(self.roles.items()),
             self.injections,
+            dict(self.levels),
         )
 
     def columns(self, *roles: str) -> list[str]:
@@ -92,6 +97,31 @@ class Data:
     @property
     def variables(self) -> list[str]:
         return self.columns(*KINDS)
+
+    @property
+    def numeric(self) -> list[str]:
+        """The variables that hold numbers in order, by which gaps can be driven."""
+        ordered = self.columns(*(name for name, kind in KINDS.items() if kind.is_ordered))
+        return [name for name in ordered if types.is_numeric_dtype(self.frame[name])]
+
+    @property
+    def columns_with_levels(self) -> list[str]:
+        return self.columns(*_LEVELLED_KINDS)
+
+    def levelled(self, name: str) -> Categorical:
+        """An ordinal or categorical column's levels as they stand."""
+        kind, column = _LEVELLED_KINDS[self.roles[name]], self.table.frame[name]
+        return kind.arranged(column, self.levels[name]) if name in self.levels else kind.of(column)
+
+    def with_same_answers(self, name: str) -> list[str]:
+        """The other columns of this role whose answers are all among this column's."""
+        answers = self.levelled(name).answers.keys()
+        others = (other for other in self.columns(self.roles[name]) if other != name)
+        return [other for other in others if self._answers[other] <= answers]
+
+    @cached_property
+    def _answers(self) -> dict[str, set[str]]:
+        return {n: _answers_in(self.table.frame[n]) for n in self.columns_with_levels}
 
     @property
     def label(self) -> str | None:
@@ -157,7 +187,7 @@ class Data:
 
     @cached_property
     def little(self) -> LittleTest | None:
-        return little_test(self.frame[self.columns(Role.CONTINUOUS)])
+        return little_test(self.frame[self.columns(*_NUMERIC_KINDS)])
 
     @cached_property
     def rates_in_file(self) -> pd.Series:
@@ -199,8 +229,18 @@ class Data:
                 )
         return data
 
+    def with_levels(self, changes: Mapping[str, Any]) -> "Data":
+        """Arrange these columns' answers as the estimator's `levels` does. None undoes that."""
+        levels = {name: groups for name, groups in self.levels.items() if name not in changes}
+        for name, arrangement in changes.items():
+            if name not in self.columns_with_levels:
+                raise InputError(f"{quoted(name)} is not an ordinal or categorical column.")
+            if arrangement is not None:
+                levels[name] = Categorical.arranged(self.table.frame[name], arrangement).groups
+        return replace(self, levels=levels)
+
     def read_with(self, options: ReadOptions, progress: ProgressCallback | None = None) -> "Data":
-        """The file read again. Roles and added gaps stay where they still apply."""
+        """The file read again. Roles, levels and added gaps stay where they still apply."""
         report, split = Progress(progress), 1 / (1 + len(self.injections))
         table = read_source(self.table.source, options, report.part(0, split))
         data = Data.from_table(table, self.bundled)
@@ -211,7 +251,13 @@ class Data:
             for name, role in self.chosen.items()
             if role not in _NUMERIC_KINDS or types.is_numeric_dtype(data.frame[name])
         }
-        return replace(data, chosen=chosen)._with_all(self.injections, report.part(split, 1))
+        levels = {
+            name: kept
+            for name, groups in self.levels.items()
+            if (kept := _still_arranged(groups, self.table.frame[name], table.frame[name]))
+        }
+        data = replace(data, chosen=chosen, levels=levels)
+        return data._with_all(self.injections, report.part(split, 1))
 
     def with_codes(
         self, codes: Mapping[str, Iterable[object]], progress: ProgressCallback | None = None
@@ -245,7 +291,22 @@ class Data:
             )
         if role not in ROLES:
             raise InputError(f"{quoted(role)} is not a role. Choose {listed(ROLES, 12, 'or')}.")
+        if role in _NUMERIC_KINDS and types.is_numeric_dtype(self.frame[name]):
+            KINDS[role].of(self.frame[name])
         if role == Role.WEIGHT:
             row_weights(self.frame[name], self.frame)
-        if role == Role.LABEL or (role in KINDS and role not in _NUMERIC_KINDS):
+        if role == Role.LABEL or role in _LEVELLED_KINDS:
             check_levels(name, self.table.frame[name].nunique())
+
+
+def _answers_in(column: pd.Series) -> set[str]:
+    return set(map(value_text, column.dropna().unique()))
+
+
+def _still_arranged(groups: Groups, before: pd.Series, after: pd.Series) -> Groups:
+    """The arrangement without the answers that became gaps; or none, if it lacks a new answer."""
+    answers = _answers_in(after)
+    if not answers <= {answer for group in groups for answer in group}:
+        return ()
+    gone = _answers_in(before) - answers
+    return tuple(filter(None, (tuple(a for a in group if a not in gone) for group in groups)))

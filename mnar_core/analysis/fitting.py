@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.roles import Role
@@ -14,7 +15,7 @@ from mnar_core.findings.summary import Findings
 from mnar_core.model.dependence.shifted import ShiftedValues
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.model_part import Option
-from mnar_core.model.options import SETTINGS, VALUE_MODELS, AutoPreset, PaperPreset
+from mnar_core.model.options import KINDS, SETTINGS, VALUE_MODELS, AutoPreset, PaperPreset
 from mnar_core.model.plan import Bandwidth, split_bandwidth
 from mnar_core.progress import ProgressCallback
 from mnar_core.wording import counted
@@ -69,20 +70,27 @@ class Settings:
         return smoothing_preview(data.frame[name], model)
 
     def estimator(self, data: Data) -> MNARMixture:
-        return self.estimator_for(data.variables, data.columns(Role.CATEGORICAL))
+        others = [role for role in KINDS if role not in (Role.CONTINUOUS, Role.CATEGORICAL)]
+        return self.estimator_for(
+            data.variables,
+            categorical=data.columns(Role.CATEGORICAL),
+            kinds={name: data.roles[name] for name in data.columns(*others)} or None,
+            levels={n: data.levels[n] for n in data.columns_with_levels if n in data.levels}
+            or None,
+        )
 
-    def estimator_for(self, variables: list[str], categorical: list[str]) -> MNARMixture:
+    def estimator_for(self, variables: list[str], **declared: Any) -> MNARMixture:
         return MNARMixture(
             self.n_clusters,
             preset=self.preset,
             gaps=self.gaps,
             values=self.values,
             bandwidth=self._bandwidth(variables),
-            categorical=categorical,
             n_init=self.n_init,
             tol=self.tol,
             max_iter=self.max_iter,
             random_state=self.seed,
+            **declared,
         )
 
     def suggest_k(self, data: Data, progress: ProgressCallback | None = None) -> Selection:

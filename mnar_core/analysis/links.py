@@ -9,7 +9,6 @@ from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Settings
 from mnar_core.analysis.injection import Injection
 from mnar_core.analysis.recipe import MOST_CLASSES, MOST_ROWS, MOST_VARIABLES, Recipe
-from mnar_core.analysis.roles import Role
 from mnar_core.experiments.design import DESIGN_MECHANISMS, LAWS
 from mnar_core.experiments.mechanisms import MECHANISMS, Rate, mechanism_name
 from mnar_core.experiments.studies import SIMULATED
@@ -121,7 +120,7 @@ class LinkReader:
 
     def _with_gaps(self, data: Data, at: int) -> Data:
         mechanism = mechanism_name(self.link["mechanism"][at])
-        needs, continuous = MECHANISMS[mechanism].depends_on, data.columns(Role.CONTINUOUS)
+        needs, continuous = MECHANISMS[mechanism].depends_on, data.numeric
         driver = (
             self._value("driver", _one_of(continuous), continuous[0], at)
             if needs == "driver"

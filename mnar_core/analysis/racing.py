@@ -1,5 +1,6 @@
 """Races and studies on the data on show."""
 
+import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
@@ -25,6 +26,10 @@ def labelled_table(data: Data) -> Labelled:
     features = frame[data.variables].astype(
         dict.fromkeys(data.columns(Role.CATEGORICAL), "category")
     )
+    for name in data.columns_with_levels:
+        if (variable := data.levelled(name)).is_arranged:
+            codes = np.nan_to_num(variable.encode(frame[name]), nan=-1).astype(int)
+            features[name] = pd.Categorical.from_codes(codes, variable.levels, variable.is_ordered)
     return features, frame[data.label]
 
 

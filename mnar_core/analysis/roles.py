@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from mnar_core.model.encoding import MOST_CODES
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.continuous import Continuous
 from mnar_core.model.options import KINDS
 from mnar_core.progress import checkpoint
+from mnar_core.tables.rating_scales import OFF_SCALE, scale_order
 from mnar_core.tables.spellings import DATE_OR_TIME
-from mnar_core.wording import counted
+from mnar_core.wording import counted, named, value_text, words_in
 
 
 class Role:
@@ -35,7 +37,6 @@ class Proposal:
     names_rows: bool = False  # an identifier, or free text
 
 
-_MOST_CODES = 10
 _MOST_PROPOSED_LEVELS = 50
 _LABEL_NAMES = {"label", "labels", "class", "target", "outcome", "diagnosis", "species"}
 _DATE_NAME = re.compile(r"(?<![a-z])(?i:date|datum|dob|timestamp)(?![a-z])|(?<=[a-z])Date")
@@ -51,7 +52,27 @@ def propose_roles(frame: pd.DataFrame) -> dict[str, Proposal]:
         if name.strip().lower() in _LABEL_NAMES and proposal.role == Role.CATEGORICAL:
             proposals[name] = Proposal(Role.LABEL, "Its name suggests known classes.")
             break
-    return proposals
+    columns = {str(name): column for name, column in frame.items()}
+    return {name: _refined(proposal, columns[name]) for name, proposal in proposals.items()}
+
+
+def _refined(proposal: Proposal, column: pd.Series) -> Proposal:
+    """A continuous or categorical column may be of a more particular kind."""
+    if proposal.role not in KINDS:
+        return proposal
+    checkpoint()
+    present = column.dropna()
+    for name, kind in KINDS.items():
+        if reason := kind.suggest(present):
+            return Proposal(name, reason)
+    if not types.is_numeric_dtype(column):
+        answers = list(map(value_text, present.unique()))
+        aside = [answer for answer in answers if OFF_SCALE.fullmatch(answer.replace("’", "'"))]
+        on_scale = [answer for answer in answers if answer not in aside]
+        if aside and len(on_scale) > 2 and scale_order(on_scale):
+            reason = f"A scale, but for {named(aside)}. Read that as a gap to keep the order."
+            return Proposal(proposal.role, reason)
+    return proposal
 
 
 def _propose(name: str, column: pd.Series) -> Proposal:
@@ -80,30 +101,26 @@ def _propose(name: str, column: pd.Series) -> Proposal:
             "A different text in every row: an identifier or free text.",
             names_rows=True,
         )
-    if distinct > _MOST_PROPOSED_LEVELS or (distinct > _MOST_CODES and distinct > len(present) / 2):
+    if distinct > _MOST_PROPOSED_LEVELS or (distinct > MOST_CODES and distinct > len(present) / 2):
         return Proposal(Role.CARRIED, "Too many different texts to be categories.")
     return Proposal(Role.CATEGORICAL, f"{counted(distinct, 'category', 'categories')}.")
 
 
 def _propose_for_numbers(values: np.ndarray, distinct: int, n_rows: int) -> Proposal:
     whole = bool((values == np.round(values)).all())
-    if whole and len(values) == n_rows > _MOST_CODES and _numbers_rows(values):
+    if whole and len(values) == n_rows > MOST_CODES and _numbers_rows(values):
         return Proposal(Role.CARRIED, "It numbers the rows.", names_rows=True)
     if distinct == 2 and len(values) > 4:
         return Proposal(Role.CATEGORICAL, "Two values only, like no and yes.")
-    if distinct <= _MOST_CODES and len(values) >= (2 if whole else 10) * distinct:
-        return Proposal(Role.CATEGORICAL, f"Only {distinct} different values: codes or a scale.")
+    if distinct <= MOST_CODES and len(values) >= (2 if whole else 10) * distinct:
+        return Proposal(Role.CATEGORICAL, f"Only {distinct} different values, like codes.")
     return Proposal(Role.CONTINUOUS, "Numbers with many different values.")
 
 
 def _are_numbered_dates(name: str, numbers: pd.Series) -> bool:
     if _DATE_NAME.search(name):
         return bool(numbers.min() > 10_000)
-    return bool(_TIME_WORDS & set(_words(name)) and numbers.between(*_RECENT_DAYS).all())
-
-
-def _words(name: str) -> list[str]:
-    return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    return bool(_TIME_WORDS & set(words_in(name)) and numbers.between(*_RECENT_DAYS).all())
 
 
 def _are_dates(texts: pd.Series) -> bool:
@@ -118,7 +135,7 @@ def _distinct_up_to(present: pd.Series, enough: int) -> int:
 
 
 def _named_as_identifier(name: str) -> bool:
-    words = _words(name)
+    words = words_in(name)
     return bool(words) and bool({words[0], words[-1]} & _IDENTIFIER_WORDS)
 
 

@@ -10,6 +10,7 @@ from mnar_core.analysis.fitting import Analysis
 from mnar_core.analysis.novelties import novelties
 from mnar_core.arrays import Floats
 from mnar_core.model.estimator import MNARMixture, encode_for
+from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.levels import spelling_key
 from mnar_core.tables.reading import read_source
@@ -73,7 +74,9 @@ class Scorer:
 
     def _read(self, source: Source, options: ReadOptions, progress: Progress) -> Table:
         """A few new rows give the reader little to go on, so the model says what to expect."""
-        answers = [level for levels in self.model.levels_.values() for level in levels]
+        variables = self.model.mixture_.layout.variables
+        known = {str(v.name): list(v.answers) for v in variables if isinstance(v, Categorical)}
+        answers = chain(*known.values())
         options = replace(
             options,
             limits_as_gaps=options.limits_as_gaps and self.reading.limits_as_gaps,
@@ -87,13 +90,13 @@ class Scorer:
             missing[name] = (*missing.get(name, ()), *codes)
         numeric = tuple(
             name
-            for name in self.model.bandwidths_.columns
+            for name in (str(variable.name) for variable in variables if variable.is_numeric)
             if name in frame and not types.is_numeric_dtype(frame[name])
         )
         if missing != options.missing or numeric:
             options = replace(options, missing=missing, numeric=numeric)
             table = read_source(source, options, progress.part(0.5, 0.8))
-        return _with_known_levels(table, self.model.levels_)
+        return _with_known_levels(table, known)
 
 
 def _codes_note(options: ReadOptions) -> list[str]:

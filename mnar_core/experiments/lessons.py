@@ -84,7 +84,7 @@ class Playback:
 def mm_playback() -> Playback:
     """The paper's algorithm on the banknotes, from a random guess."""
     frame = load_dataset("banknote").features
-    variables = describe_variables(frame, None)
+    variables = describe_variables(frame)
     rows = Rows(encode_columns(frame, variables))
     variant = Variant(PaperPreset, IndependentGaps, IndependentValues)
     problem = Problem(Plan.of(variant, variables, rows, rows, None), rows)

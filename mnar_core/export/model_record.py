@@ -6,6 +6,7 @@ from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.analysis.scoring import Scorer
 from mnar_core.export import records
 from mnar_core.model.cells import CellLayout
+from mnar_core.model.encoding import settled_parameters
 from mnar_core.model.estimator import adopt
 from mnar_core.model.mixture import Mixture
 from mnar_core.model.options import GAP_MODELS, KINDS, SETTINGS, VALUE_MODELS
@@ -62,8 +63,8 @@ def from_record(record: records.ModelRecord) -> tuple[Scorer, Settings]:
         gaps=GAP_MODELS[record.gaps.name].load(record.gaps.parameters, layout, n_clusters),
         values=VALUE_MODELS[record.values.name].load(record.values.parameters, layout, n_clusters),
     )
-    categorical = [str(variable.name) for variable, _ in loaded if not variable.is_continuous]
-    model = settings.estimator_for([item.name for item in record.variables], categorical)
+    declared = settled_parameters(layout.variables)
+    model = settings.estimator_for([item.name for item in record.variables], **declared)
     model.seed_, model.sample_weight_ = settings.seed, None
     adopt(model, mixture)
     model.log_likelihood_trace_ = np.array(search.log_likelihood_trace)

@@ -114,6 +114,7 @@ class DataRecord(Record):
     suspected_codes: dict[str, list[Number]]
     roles: dict[str, str]
     injections: list[InjectionRecord]
+    levels: dict[str, tuple[tuple[str, ...], ...]] = {}  # not in version 1
 
 
 class KRecord(Record):

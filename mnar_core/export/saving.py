@@ -55,6 +55,7 @@ def save_analysis(analysis: Analysis, progress: ProgressCallback | None = None) 
         sheets=table.sheets,
         suspected_codes=table.suspected_codes,
         roles=data.roles,
+        levels=dict(data.levels),
         injections=[records.InjectionRecord.model_validate(step) for step in data.injections],
     )
     parts = {
@@ -185,7 +186,8 @@ def _data(archive: zipfile.ZipFile, progress: Progress) -> Data:
     if record.injections:
         frame = _with_hidden(frame, parquet_frame(read("hidden.parquet")))
     injections = tuple(Injection(**dict(step)) for step in record.injections)
-    return replace(data, frame=frame, chosen=chosen, injections=injections)
+    require(all(name in record.roles and all(groups) for name, groups in record.levels.items()))
+    return replace(data, frame=frame, chosen=chosen, injections=injections, levels=record.levels)
 
 
 def _with_hidden(frame: pd.DataFrame, hidden: pd.DataFrame) -> pd.DataFrame:

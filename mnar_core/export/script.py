@@ -8,7 +8,7 @@ from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.analysis.injection import Injection
 from mnar_core.findings.summary import default_names
-from mnar_core.model.estimator import MNARMixture
+from mnar_core.model.encoding import settled_parameters
 from mnar_core.tables.table import FROM_PYTHON, PASTED, SIMULATED_NAME, ReadOptions
 
 _NAMES = ("inject_missingness", "load_dataset", "read_table")
@@ -16,12 +16,13 @@ _NAMES = ("inject_missingness", "load_dataset", "read_table")
 
 def script(analysis: Analysis) -> str:
     data = analysis.data
-    settings = analysis.settings.estimator(data).get_params()
-    defaults = MNARMixture().get_params()
-    # The preset is always written, so that the script outlives a change of default.
-    chosen = {
-        k: v for k, v in settings.items() if v != defaults[k] or k in ("preset", "n_components")
-    }
+    model = analysis.model
+    # Every option is written as it was settled, so that the script outlives a change of default.
+    chosen = analysis.settings.estimator(data).get_params()
+    chosen |= settled_parameters(model.mixture_.layout.variables)
+    chosen |= {"categorical": [str(name) for name in chosen["categorical"]]}
+    for name in ("kinds", "levels"):
+        chosen[name] = chosen[name] and {str(column): v for column, v in chosen[name].items()}
     labels = "" if data.label is None else f", frame[{data.label!r}]"
     weights = "" if data.weight is None else f", sample_weight=frame[{data.weight!r}]"
     if data.weight_unit != 1:

@@ -1,7 +1,10 @@
 """What a reader needs to repeat an analysis, as a table and as a methods paragraph."""
 
+from collections import defaultdict
+
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.analysis.roles import ROLES
+from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.version import VERSION
 from mnar_core.wording import counted, figure, listed, percent, quoted
 
@@ -14,6 +17,7 @@ def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
         ("File", data.table.source.name),
         ("SHA-256 of the file", data.table.source.digest),
         *((role.capitalize(), listed(data.columns(role), most=200)) for role in ROLES),
+        *_levels(analysis),
         *(("Added gaps", f"{step.description} Seed {step.seed}.") for step in data.injections),
         ("Clusters", str(settings.n_clusters)),
         ("Method", f"{options['preset'].label} ({settings.preset})"),
@@ -27,6 +31,15 @@ def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
         ("MNAR Explorer", VERSION),
     ]
     return [(name, value) for name, value in rows if value]
+
+
+def _levels(analysis: Analysis) -> list[tuple[str, str]]:
+    """The order and any merged answers, once for all the columns that share them."""
+    columns = defaultdict(list)
+    for v in analysis.model.mixture_.layout.variables:
+        if isinstance(v, Categorical) and v.is_arranged:
+            columns[(" < " if v.is_ordered else ", ").join(v.levels)].append(v.name)
+    return [("Levels", f"{listed(names, most=200)}: {text}") for text, names in columns.items()]
 
 
 def methods_paragraph(analysis: Analysis) -> str:

@@ -1,4 +1,4 @@
-"""The model as format version 1 saved it, and its upgrade. The other members did not change."""
+"""The model as format version 1 saved it, and its upgrade. The other members only gained fields."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ class _Variable(records.Record):
 
     def upgraded(self) -> records.VariableRecord:
         if self.grid is None:
-            levels = {"levels": self.levels}
+            levels = {"levels": [[level] for level in self.levels or ()]}
             return records.VariableRecord(name=self.name, kind="categorical", details=levels)
         return records.VariableRecord(name=self.name, kind="continuous", details=self.grid)
 

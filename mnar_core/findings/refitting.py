@@ -8,7 +8,8 @@ import pandas as pd
 from sklearn.base import clone
 
 from mnar_core.arrays import Floats, Ints
-from mnar_core.model.estimator import MNARMixture
+from mnar_core.model.encoding import settled_parameters
+from mnar_core.model.estimator import MNARMixture, variables_for
 from mnar_core.progress import Progress
 
 #: Work that fits many times does so on a sample of at most this many rows.
@@ -32,6 +33,9 @@ class Refitter:
         rng: np.random.Generator,
     ) -> "Refitter":
         seeded = clone(model).set_params(random_state=int(rng.integers(2**31)))
+        # Every refit must agree on the columns' kinds, whichever rows it gets.
+        counted = frame if weights is None else frame[weights > 0]
+        seeded.set_params(**settled_parameters(variables_for(model, counted)))
         whole = cls(seeded, frame, weights)
         rows = np.arange(len(frame)) if weights is None else np.flatnonzero(weights)
         if len(rows) > MOST_SAMPLED_ROWS:

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from mnar_core.arrays import Floats, cross_table
 from mnar_core.errors import InputError
 from mnar_core.findings.choice_of_k import choose_k
 from mnar_core.findings.refitting import Refitter
-from mnar_core.model.encoding import as_frame, describe_variables
+from mnar_core.model.encoding import as_frame
 from mnar_core.model.estimator import MNARMixture
-from mnar_core.model.options import PRESETS, check_options
+from mnar_core.model.options import PRESETS
 from mnar_core.model.weighted_rows import row_weights
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.seeds import Seed, generator
@@ -64,11 +63,7 @@ def select_k(
     if not isinstance(k_max, Integral) or k_max < 1:
         raise InputError(f"The largest K is {k_max!r}. Choose a whole number from 1 up.")
     rng, report = generator(random_state), Progress(progress)
-    template = clone(model or MNARMixture())
-    check_options(preset=template.preset)
-    # Every fold must agree on which columns are categorical.
-    variables = describe_variables(frame, template.categorical)
-    template.set_params(categorical=[v.name for v in variables if not v.is_continuous])
+    template = model or MNARMixture()
     refitter = Refitter.on_sample(template, frame, row_weights(sample_weight, frame), rng)
     # Normal laws at one K and kernels at the next would put a step in the curve.
     refitter.template.set_params(bandwidth=refitter.bandwidth(1.0))

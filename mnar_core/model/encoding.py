@@ -1,6 +1,7 @@
 """Turn a user's table into columns of numbers: values, or level codes, with NaN for a gap."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,15 @@ from mnar_core.arrays import Floats
 from mnar_core.errors import InputError
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.continuous import Continuous, numbers_in
+from mnar_core.model.kinds.ordinal import Ordinal
 from mnar_core.model.kinds.variable import Variable
-from mnar_core.wording import counted, named, quoted
+from mnar_core.model.options import KINDS
+from mnar_core.wording import counted, listed, named, quoted
 
-_NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
-_TIME_KINDS = {"datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period"}
+#: Numbers with at most this many different values are taken as levels, where that is in doubt.
+MOST_CODES = 10
+_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
+_TIMES = {"datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period"}
 
 
 def as_frame(table: Any) -> pd.DataFrame:
@@ -53,24 +58,87 @@ def as_frame(table: Any) -> pd.DataFrame:
     return table
 
 
+@dataclass(frozen=True)
+class Declared:
+    """What the user has said about the columns, as the estimator's parameters of these names."""
+
+    categorical: Iterable[Hashable] | None = None
+    kinds: Mapping[Any, str] | None = None
+    levels: Mapping[Any, Any] | None = None
+
+    def by_name(self, frame: pd.DataFrame) -> tuple[dict[Hashable, str], dict[Hashable, Any]]:
+        """The declared kinds and levels. Levels alone declare a column ordinal."""
+        for name, given in [("kinds", self.kinds), ("levels", self.levels)]:
+            if not isinstance(given, Mapping | None):
+                raise InputError(f"The {name} must be a dictionary, by column.")
+        single = isinstance(self.categorical, str | int)
+        listing: Any = [self.categorical] if single else self.categorical
+        levels = {_name(frame, c, "given levels"): v for c, v in (self.levels or {}).items()}
+        kinds: dict[Hashable, str] = dict.fromkeys(levels, Ordinal.kind)
+        for column in () if listing is None else listing:
+            kinds[_name(frame, column, "listed as categorical")] = Categorical.kind
+        for column, kind in (self.kinds or {}).items():
+            if not isinstance(kind, str) or kind not in KINDS:
+                choices = listed(map(repr, KINDS), len(KINDS), "or")
+                raise InputError(f"The kind of {quoted(column)} is {kind!r}. Choose {choices}.")
+            kinds[_name(frame, column, f"listed as {kind}")] = kind
+        return kinds, levels
+
+
+def settled_parameters(variables: Sequence[Variable]) -> dict[str, Any]:
+    """The estimator's parameters that give these kinds, orders and merged levels on any rows."""
+    levels = {
+        v.name: [group[0] if len(group) == 1 else list(group) for group in v.groups]
+        for v in variables
+        if isinstance(v, Categorical) and v.is_arranged
+    }
+    kinds = {v.name: v.kind for v in variables if not v.is_in_paper}
+    categorical = [v.name for v in variables if v.kind == Categorical.kind]
+    return {"categorical": categorical, "kinds": kinds or None, "levels": levels or None}
+
+
 def describe_variables(
-    frame: pd.DataFrame, categorical: Iterable[Hashable] | None
+    frame: pd.DataFrame, declared: Declared | None = None, as_in_paper: bool = False
 ) -> list[Variable]:
-    """One variable a column. A column with under two distinct numbers has no density to
-    estimate, so it becomes categorical and only its gaps count."""
-    forced = _forced_names(frame, categorical)
-    variables = []
+    """One variable a column. Unless they are declared otherwise, numbers are continuous, and
+    anything else is categorical or of a kind that claims it."""
+    kinds, levels = (declared or Declared()).by_name(frame)
+    variables: list[Variable] = []
     for name, column in frame.items():
-        kind = types.infer_dtype(column, skipna=True)
-        if kind in _TIME_KINDS and name not in forced:
-            raise InputError(
-                f"{quoted(name)} holds dates or times. Convert it to numbers or leave it out."
-            )
-        if kind == "complex":
-            raise InputError(f"Complex data not supported: leave out {quoted(name)}.")
-        continuous = kind in _NUMBER_KINDS and name not in forced and _varies(column)
-        variables.append(Continuous.of(column) if continuous else Categorical.of(column))
+        kind = _kind_of(column, kinds.get(name), as_in_paper, name in levels)
+        if name not in levels:
+            variables.append(kind.of(column))
+        elif issubclass(kind, Categorical):
+            variables.append(kind.arranged(column, levels[name]))
+        else:
+            raise InputError(f"{quoted(name)} is given levels, but a {kind.kind} column has none.")
     return variables
+
+
+def _kind_of(
+    column: pd.Series, declared: str | None, as_in_paper: bool, has_levels: bool
+) -> type[Variable]:
+    content = types.infer_dtype(column, skipna=True)
+    if content in _TIMES and (declared is None or KINDS[declared].is_numeric):
+        raise InputError(
+            f"{quoted(column.name)} holds dates or times. Convert it to numbers or leave it out."
+        )
+    if content == "complex":
+        raise InputError(f"Complex data not supported: leave out {quoted(column.name)}.")
+    if declared is not None:
+        kind = KINDS[declared]
+    elif content in _NUMBERS:
+        kind = Continuous
+    else:
+        present = column.dropna()
+        kind = next((k for k in KINDS.values() if k.suggest(present)), Categorical)
+    if as_in_paper and not kind.is_in_paper:
+        is_long = content in _NUMBERS and not has_levels and column.nunique() > MOST_CODES
+        kind = Continuous if is_long else Categorical
+    # A column with under two different values has no law to estimate, and only its gaps count.
+    if kind.is_numeric:
+        return kind if _varies(column) else Categorical
+    return kind if kind is Categorical or has_levels or column.nunique() > 1 else Categorical
 
 
 def encode_columns(frame: pd.DataFrame, variables: Sequence[Variable]) -> list[Floats]:
@@ -80,18 +148,14 @@ def encode_columns(frame: pd.DataFrame, variables: Sequence[Variable]) -> list[F
     return [variable.encode(frame[variable.name]) for variable in variables]
 
 
-def _forced_names(frame: pd.DataFrame, categorical: Iterable[Hashable] | None) -> set[Hashable]:
-    if categorical is None:
-        return set()
-    names: set[Hashable] = set()
-    for item in [categorical] if isinstance(categorical, str | int) else categorical:
-        if item in frame.columns:
-            names.add(item)
-        elif isinstance(item, int | np.integer) and 0 <= item < frame.shape[1]:
-            names.add(frame.columns[item])
-        else:
-            raise InputError(f"{quoted(item)} is listed as categorical but is not a column.")
-    return names
+def _name(frame: pd.DataFrame, column: Hashable, how: str) -> Hashable:
+    """A column's name, from its name or its position."""
+    if column in frame.columns:
+        return column
+    if isinstance(column, int | np.integer) and 0 <= column < frame.shape[1]:
+        name: Hashable = frame.columns[column]
+        return name
+    raise InputError(f"{quoted(column)} is {how} but is not a column.")
 
 
 def _varies(column: pd.Series) -> bool:

@@ -1,7 +1,7 @@
 """`MNARMixture`, the scikit-learn face of the model."""
 
 import warnings
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -13,10 +13,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
-from mnar_core.model.encoding import as_frame, describe_variables, encode_columns
+from mnar_core.model.encoding import Declared, as_frame, describe_variables, encode_columns
 from mnar_core.model.fit_notes import outcome_notes, plan_notes
 from mnar_core.model.iteration import Stopping
 from mnar_core.model.kinds.categorical import Categorical
+from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.mixture import Mixture
 from mnar_core.model.options import GAP_MODELS, PRESETS, VALUE_MODELS, Variant, check_options
 from mnar_core.model.plan import Bandwidth, Plan
@@ -36,8 +37,9 @@ _FEW_ROWS, _TIGHT_TOLERANCE = 4000, 1e-8
 class MNARMixture(ClusterMixin, BaseEstimator):
     """Cluster the rows of a table by their values and by their gaps.
 
-    NaN is a gap. Text, boolean and category columns are categorical. Time and memory are
-    linear in rows and in columns.
+    NaN is a gap. Numbers are continuous. An ordered category is ordinal, and so is text that
+    forms a known scale, such as "Never" to "Always"; other columns are categorical. Time and
+    memory are linear in rows and in columns.
 
     Parameters
     ----------
@@ -51,6 +53,10 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     bandwidth : a multiplier of the preset's bandwidths, or a mapping from column to a
         bandwidth in that column's units. The key None holds a multiplier for the other columns.
     categorical : names or positions of numeric columns to treat as categorical.
+    kinds : a mapping from column to "continuous", "categorical", "ordinal" or "count". The
+        paper's preset takes the last two as categorical, or continuous above ten values.
+    levels : a mapping from column to all its answers, from low to high, which makes it ordinal
+        unless it is declared categorical. A list among the answers merges them.
     n_init : the number of starts. From ten up, two more rounds follow if they disagree.
     tol : stop when the log-likelihood gains less than this for each row. By default 1e-8, and
         looser past 4,000 rows, where sampling error is far larger: 1e-6, or 1e-4 for a copula.
@@ -63,7 +69,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     weights_ : (K,) the clusters' weights, π.
     tau_ : DataFrame, clusters by columns: the chance that a value is observed.
     bandwidths_ : DataFrame, clusters by continuous columns, in the columns' own units.
-    levels_ : each categorical column's levels, as text.
+    levels_ : each categorical or ordinal column's levels in order, as text.
+    kinds_ : each column's kind, as it was fitted.
     log_likelihood_, log_likelihood_trace_ : the smoothed log-likelihood, less any penalty of
         the variant, and its ascent.
     n_iter_, converged_, n_starts_, n_agreeing_starts_ : how the search went.
@@ -85,6 +92,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         values: str = "independent",
         bandwidth: Bandwidth = None,
         categorical: Iterable[Hashable] | None = None,
+        kinds: Mapping[Any, str] | None = None,
+        levels: Mapping[Any, Sequence[Any]] | None = None,
         n_init: int = 20,
         tol: float | None = None,
         max_iter: int = 1000,
@@ -96,6 +105,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         self.values = values
         self.bandwidth = bandwidth
         self.categorical = categorical
+        self.kinds = kinds
+        self.levels = levels
         self.n_init = n_init
         self.tol = tol
         self.max_iter = max_iter
@@ -124,7 +135,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         variant = Variant(PRESETS[self.preset], GAP_MODELS[self.gaps], VALUE_MODELS[self.values])
         seed = whole_seed(self.random_state)
         report(0.0)
-        variables = describe_variables(counted_frame, self.categorical)
+        variables = variables_for(self, counted_frame)
         rows = Rows(encode_columns(counted_frame, variables), weights)
         sample = rows.sample(
             max(variant.values.screening_rows, _ROWS_A_CLUSTER * self.n_components)
@@ -234,6 +245,13 @@ def _mostly_unseen(mixture: Mixture, columns: list[Floats]) -> list[Hashable]:
     ]
 
 
+def variables_for(model: MNARMixture, frame: pd.DataFrame) -> list[Variable]:
+    """A table's columns as this estimator would fit them."""
+    check_options(preset=model.preset)
+    declared = Declared(model.categorical, model.kinds, model.levels)
+    return describe_variables(frame, declared, PRESETS[model.preset].is_paper)
+
+
 def adopt(model: MNARMixture, mixture: Mixture) -> None:
     """Give an estimator its parameters, freshly fitted or read from a file."""
     variables = mixture.layout.variables
@@ -244,6 +262,7 @@ def adopt(model: MNARMixture, mixture: Mixture) -> None:
     smoothed = [variable.name for variable in variables if variable.is_continuous]
     model.bandwidths_ = pd.DataFrame(mixture.bandwidths, columns=smoothed)
     model.levels_ = {v.name: list(v.levels) for v in variables if isinstance(v, Categorical)}
+    model.kinds_ = {variable.name: variable.kind for variable in variables}
     model.n_features_in_ = len(names)
     if hasattr(model, "feature_names_in_"):
         del model.feature_names_in_

@@ -13,7 +13,7 @@ from mnar_core.model.gap_models.gap_model import GapModel
 from mnar_core.model.gap_models.ignored_gaps import IgnoredGaps
 from mnar_core.model.gap_models.independent_gaps import IndependentGaps
 from mnar_core.model.gap_models.tree import GapTree
-from mnar_core.model.kinds import categorical, continuous
+from mnar_core.model.kinds import categorical, continuous, ordinal
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.model_part import Option
 from mnar_core.wording import listed
@@ -52,9 +52,11 @@ def _by_name(*options: type[_Chosen]) -> dict[str, type[_Chosen]]:
     return {option.name: option for option in options}
 
 
+# Where two kinds would claim a column, the earlier one gets it.
 _KINDS: list[type[Variable]] = [
     continuous.Continuous,
     categorical.Categorical,
+    ordinal.Ordinal,
 ]
 KINDS = {kind.kind: kind for kind in _KINDS}
 PRESETS: dict[str, type[Preset]] = _by_name(AutoPreset, PaperPreset)

@@ -11,6 +11,7 @@ from mnar_core.analysis.roles import Role, propose_roles
 from mnar_core.errors import InputError
 from mnar_core.findings.checks.battery import Checks
 from mnar_core.findings.summary import Findings
+from mnar_core.model.encoding import settled_parameters
 from mnar_core.model.options import KINDS
 from mnar_core.tables.codes import suspect_codes
 from mnar_core.tables.formats.typed import plain_column
@@ -40,6 +41,9 @@ def analysis_of(findings: Findings, frame: pd.DataFrame, checks: Checks | None) 
     source, options = Source(FROM_PYTHON, cells.to_parquet()), ReadOptions()
     table = Table(typed, ["Given as a DataFrame."], {}, cells, source, options, options, [], [])
     data = replace(Data.from_table(table), chosen={str(name): role for name, role in roles.items()})
+    variables = findings.model.mixture_.layout.variables
+    arranged = settled_parameters(variables)["levels"] or {}
+    data = data.with_levels({str(name): levels for name, levels in arranged.items()})
     return Analysis(data, Settings.of(findings.model), findings, checks=checks)
 
 

@@ -14,3 +14,16 @@ def mixed_table(seed, n=90, n_clusters=3, apart=3.0, missing=0.2):
     frame["kind"] = np.array(list("uvw"))[(classes + (rng.random(n) < 0.3)) % 3]
     chance = missing * (0.5 + classes / n_clusters)
     return frame.mask(rng.random(frame.shape) < chance[:, None]), classes
+
+
+AGREEMENT = ["Strongly disagree", "Disagree", "Neutral", "Agree", "Strongly agree"]
+
+
+def survey(seed, n=200, n_questions=5, apart=1.6):
+    """Ratings in words from two groups, with a few gaps."""
+    rng = np.random.default_rng(seed)
+    classes = rng.integers(2, size=n)
+    feelings = rng.normal(2 + apart * (classes[:, None] - 0.5), 0.9, (n, n_questions))
+    words = np.array(AGREEMENT)[np.clip(np.rint(feelings), 0, 4).astype(int)]
+    frame = pd.DataFrame(words, columns=[f"q{j + 1}" for j in range(n_questions)])
+    return frame.mask(rng.random(frame.shape) < 0.05), classes

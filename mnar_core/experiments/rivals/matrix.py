@@ -23,7 +23,7 @@ class Matrix:
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Matrix":
-        variables, parts, is_level, owner = describe_variables(frame, None), [], [], []
+        variables, parts, is_level, owner = describe_variables(frame, as_in_paper=True), [], [], []
         for index, (variable, column) in enumerate(
             zip(variables, encode_columns(frame, variables), strict=True)
         ):

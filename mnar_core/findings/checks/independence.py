@@ -44,15 +44,15 @@ def check_independence(
     names = [name for name in columns if name in chosen]
     rates = findings.discriminativeness["missing_rate"]
     gappy = rates[(rates > 0) & (rates < 1)].nlargest(_MOST_VARIABLES, keep="first").index
-    continuous = {name: findings.profiles[name].variable.is_continuous for name in columns}
+    ordered = {name: findings.profiles[name].variable.is_ordered for name in columns}
     tests = []
     for cluster in range(len(findings.sizes)):
         progress(cluster / len(findings.sizes))
         rows = rng.permutation(np.flatnonzero(findings.clusters == cluster))[:MOST_SAMPLED_ROWS]
         values = {name: column[rows] for name, column in columns.items()}
         for a, b in combinations(names, 2):
-            result = _value_test(values[a], values[b], continuous[a], continuous[b])
-            tests.append((cluster, "values", a, b, continuous[a] and continuous[b], *result))
+            result = _value_test(values[a], values[b], ordered[a], ordered[b])
+            tests.append((cluster, "values", a, b, ordered[a] and ordered[b], *result))
         gaps = {name: np.isnan(values[name]).astype(float) for name in columns if name in gappy}
         for a, b in combinations(gaps, 2):
             p = association.cramer(gaps[a], gaps[b])[1]
@@ -64,11 +64,11 @@ def check_independence(
 
 
 def _value_test(
-    a: np.ndarray, b: np.ndarray, a_varies: bool, b_varies: bool
+    a: np.ndarray, b: np.ndarray, a_is_ordered: bool, b_is_ordered: bool
 ) -> tuple[float, float]:
-    if a_varies == b_varies:
-        return association.pearson(a, b) if a_varies else association.cramer(a, b)
-    return association.correlation_ratio(*((b, a) if a_varies else (a, b)))
+    if a_is_ordered == b_is_ordered:
+        return association.pearson(a, b) if a_is_ordered else association.cramer(a, b)
+    return association.correlation_ratio(*((b, a) if a_is_ordered else (a, b)))
 
 
 def independence_verdict(pairs: pd.DataFrame, findings: Findings) -> Verdict:

@@ -1,20 +1,24 @@
 """Levels with no order, whose law in each cluster is a share for each level."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from pandas.api import types
 from scipy import special
 
 from mnar_core.arrays import Floats, Mask, cohens_h, shares_in_runs
+from mnar_core.errors import InputError
 from mnar_core.limits import check_levels
 from mnar_core.model.kinds.variable import Summary, Trait, Variable
 from mnar_core.model.laws import LEAST_PROBABILITY, Axis, Columns, Laws, Totals
-from mnar_core.model.saved_fields import Fields, saved_texts
-from mnar_core.wording import quoted, shares_text, value_text
+from mnar_core.model.saved_fields import Fields, require, saved_texts
+from mnar_core.wording import named, quoted, shares_text, value_text
 
+#: A column's levels in order, each as the answers that it merges.
+Groups = tuple[tuple[str, ...], ...]
 # Each cluster borrows this much of a row from the whole table, so that no level is impossible.
 _POOLED_ROWS = 0.5
 _OTHER_BOOLEAN = {"False": "0", "True": "1", "0": "False", "1": "True"}
@@ -29,7 +33,40 @@ class Categorical(Variable):
     is_ordered = False
     is_numeric = False
 
-    levels: tuple[str, ...]
+    groups: Groups
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        return tuple(" or ".join(group) for group in self.groups)
+
+    @property
+    def answers(self) -> dict[str, int]:
+        """Each text that the column may hold, and its level's position."""
+        return {answer: code for code, group in enumerate(self.groups) for answer in group}
+
+    @property
+    def is_arranged(self) -> bool:
+        """Whether the levels say more than the column itself: an order, or merged answers."""
+        return self.is_ordered or len(self.answers) > len(self.groups)
+
+    @classmethod
+    def arranged(cls, column: pd.Series, levels: Any) -> Self:
+        """With the user's levels, in order. A list among them merges its answers into one."""
+        subject = f"The levels of {quoted(column.name)}"
+        if not types.is_list_like(levels, allow_sets=False) or isinstance(levels, Mapping):
+            raise InputError(f"{subject} must be a list, from the lowest to the highest.")
+        nested = [level if types.is_list_like(level) else [level] for level in levels]
+        variable = cls(column.name, tuple(tuple(map(value_text, g)) for g in nested if len(g)))
+        check_levels(column.name, len(variable.groups))
+        if not variable._is_unambiguous():
+            raise InputError(f"{subject} name an answer twice. List each one once.")
+        if len(left_out := column[variable.encode(column) == len(variable.groups)].unique()):
+            raise InputError(f"{subject} leave out {named(map(value_text, left_out))}. List all.")
+        return variable
+
+    def _is_unambiguous(self) -> bool:
+        n_answers, n_levels = sum(map(len, self.groups)), len(self.groups)
+        return len(self.answers) == n_answers and len(set(self.levels)) == n_levels
 
     @classmethod
     def of(cls, column: pd.Series) -> Self:
@@ -39,20 +76,20 @@ class Categorical(Variable):
             ordered = present.sort_values()
         except TypeError:
             ordered = sorted(present, key=str)
-        return cls(column.name, tuple(dict.fromkeys(value_text(value) for value in ordered)))
+        return cls(column.name, tuple(dict.fromkeys((value_text(value),) for value in ordered)))
 
     def encode(self, column: pd.Series) -> Floats:
         codes, uniques = pd.factorize(column)
-        known = {level: code for code, level in enumerate(self.levels)}
+        known = self.answers
         if known.keys() <= {"False", "True"} or known.keys() <= {"0", "1"}:
             # A database or a file may give booleans back as 0 and 1.
             known |= {_OTHER_BOOLEAN[level]: code for level, code in known.items()}
-        lookup = [known.get(value_text(value), len(self.levels)) for value in uniques]
+        lookup = [known.get(value_text(value), len(self.groups)) for value in uniques]
         return np.array([*lookup, np.nan])[codes]
 
     @classmethod
     def axes(cls, variables: Sequence[Self], columns: Columns) -> Sequence[Axis]:
-        return [LevelAxis(len(variable.levels)) for variable in variables]
+        return [LevelAxis(len(variable.groups)) for variable in variables]
 
     @classmethod
     def laws(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Laws:
@@ -65,12 +102,13 @@ class Categorical(Variable):
         return (*self.levels, "new")[int(value)]
 
     def save(self, axis: Axis) -> Fields:
-        return {"levels": list(self.levels)}
+        return {"levels": [list(group) for group in self.groups]}
 
     @classmethod
     def load(cls, name: str, fields: Fields) -> tuple[Variable, Axis]:
-        levels = saved_texts(fields["levels"])
-        return cls(name, levels), LevelAxis(len(levels))
+        variable = cls(name, tuple(map(saved_texts, fields["levels"])))
+        require(variable._is_unambiguous())
+        return variable, LevelAxis(len(variable.groups))
 
 
 @dataclass(frozen=True)
@@ -100,7 +138,7 @@ class LevelLaws(Laws):
     def __init__(self, columns: Columns, axes: Sequence[Axis], totals: Totals) -> None:
         self.sizes = np.array([axis.size for axis in axes])
         self._ends = np.cumsum(self.sizes)
-        self._importance = np.repeat(columns.importance, self.sizes)
+        self.importance = np.repeat(columns.importance, self.sizes)
         self._pooled_rows = 0.0 if columns.smoothing.is_paper else _POOLED_ROWS
         self.pooled = self.shares(totals.counts)
 
@@ -112,7 +150,7 @@ class LevelLaws(Laws):
         divergence = special.xlogy(tuning, self.shares(tuning)) - tuning * logs
         # An unseen level says only that the value was recorded.
         logs[..., self._ends - 1] = 0
-        return logs * self._importance, -(divergence @ self._importance).sum(axis=1)
+        return logs * self.importance, -(divergence @ self.importance).sum(axis=1)
 
     def masses(self, counts: Floats, tuning: Floats) -> Floats:
         return self.shares(counts + tuning)

@@ -44,8 +44,16 @@ class Variable(ABC):
     is_ordered: ClassVar[bool] = True
     #: Its column must hold numbers, which are encoded as themselves.
     is_numeric: ClassVar[bool] = True
+    #: The paper has this kind. Its preset takes any other as continuous or categorical.
+    is_in_paper: ClassVar[bool] = True
 
     name: Hashable
+
+    @classmethod
+    def suggest(cls, present: pd.Series) -> str | None:
+        """Why a column with these recorded values looks like this kind, if it does. A column
+        that no kind claims is continuous or categorical."""
+        return None
 
     @classmethod
     def of(cls, column: pd.Series) -> "Variable":

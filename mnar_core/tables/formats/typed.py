@@ -74,7 +74,11 @@ def read_statistics(content: bytes, kind: str, log: Log) -> Draft:
                 code: labels.get(code) or value_text(code) for code in column.dropna().unique()
             }
             levels = list(dict.fromkeys(texts[code] for code in present))
-            typed[name] = values.map(texts).astype(pd.CategoricalDtype(levels))
+            # A scale often has words on its ends alone.
+            has_anchors = len(marked) < len(present) and {present[0], present[-1]} <= set(marked)
+            is_scale = has_anchors or file["measures"].get(key) == "ordinal"
+            is_ordered = is_scale and not any(_MISSING.search(labels[code]) for code in marked)
+            typed[name] = values.map(texts).astype(pd.CategoricalDtype(levels, is_ordered))
             shown[name] = column.map(texts).astype("str")
             labelled.append(name)
     if labelled:

@@ -17,7 +17,7 @@ rng = np.random.default_rng(0)
         ("age", np.sort(rng.integers(20, 80, 60)), Role.CONTINUOUS),
         ("humid", rng.integers(20, 80, 60), Role.CONTINUOUS),
         ("smokes", rng.integers(2, size=60), Role.CATEGORICAL),
-        ("likert", rng.integers(1, 6, 60), Role.CATEGORICAL),
+        ("likert", rng.integers(1, 6, 60), "ordinal"),
         ("town", rng.choice(list("abc"), 60), Role.CATEGORICAL),
         ("Class", rng.choice(list("abc"), 60), Role.LABEL),
         ("n", rng.permutation(60) + 1000, Role.CARRIED),

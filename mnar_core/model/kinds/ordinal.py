@@ -1,0 +1,166 @@
+"""Levels in order, such as ratings. Each cluster's shares are smoothed over neighbouring levels."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from mnar_core.arrays import Floats
+from mnar_core.model.kinds.categorical import Categorical, LevelLaws, LevelShares
+from mnar_core.model.kinds.continuous import MeanAndSpread
+from mnar_core.model.kinds.variable import Summary, Trait
+from mnar_core.model.laws import Axis, Columns, Laws, Totals
+from mnar_core.tables.rating_scales import scale_order
+from mnar_core.wording import quoted, shares_text, value_text, words_in
+
+# Numbered scales lie within these ends, and have at most the eleven points of 0 to 10.
+_LOWEST_POINT, _HIGHEST_POINT, _MOST_POINTS = -5, 10, 11
+# Numbers under these names are codes for things that have no order.
+_NOMINAL_WORDS = {
+    *("area", "arm", "batch", "brand", "category", "center", "centre", "city", "class", "clinic"),
+    *("cluster", "code", "color", "colour", "condition", "country", "county", "department"),
+    *("district", "employment", "ethnic", "ethnicity", "gender", "group", "hospital", "industry"),
+    *("job", "kind", "language", "location", "marital", "method", "occupation", "origin", "party"),
+    *("province", "race", "reason", "region", "religion", "sector", "sex", "site", "source"),
+    *("state", "status", "treatment", "type"),
+}
+# Every level is taken to have this much of a row more, so that one that nobody chose is possible.
+_UNUSED_ROWS = 0.5
+# A shift of fewer standard deviations than this is small, and a favourite level may say more.
+_SMALL_SHIFT = 0.35
+
+
+@dataclass(frozen=True)
+class Ordinal(Categorical):
+    kind = "ordinal"
+    meaning = "levels in order, such as ratings"
+    is_ordered = True
+    is_in_paper = False
+
+    @classmethod
+    def suggest(cls, present: pd.Series) -> str | None:
+        if getattr(present.dtype, "ordered", False):
+            return "Its levels are declared to be in order."
+        if present.iloc[:1000].nunique() > 5 * _MOST_POINTS or types.is_bool_dtype(present):
+            return None
+        answers = present.drop_duplicates()
+        if types.is_numeric_dtype(present):
+            is_scale = _are_points(answers) and not _NOMINAL_WORDS & set(words_in(present.name))
+            if not is_scale or len(present) < 2 * len(answers):
+                return None
+            low, high = map(value_text, (answers.min(), answers.max()))
+            return f"Whole numbers from {low} to {high}, like a scale. If they are codes, say so."
+        order = scale_order(list(map(value_text, answers))) if len(answers) > 2 else None
+        return f"A scale from {quoted(order[0])} to {quoted(order[-1])}." if order else None
+
+    @classmethod
+    def of(cls, column: pd.Series) -> Self:
+        levels = list(super().of(column).levels)
+        if len(levels) < 2:
+            return cls.arranged(column, levels)
+        if getattr(column.dtype, "ordered", False):
+            declared = list(dict.fromkeys(map(value_text, column.cat.categories)))
+            levels = declared[declared.index(levels[0]) : declared.index(levels[-1]) + 1]
+        elif (numbers := _as_numbers(levels)) is None:
+            levels = scale_order(levels) or levels
+        elif _are_points(numbers) and levels == [value_text(number) for number in numbers]:
+            # A point that nobody chose keeps its place, for rows that come later.
+            levels = [str(point) for point in range(int(min(numbers)), int(max(numbers)) + 1)]
+        else:
+            levels = [levels[at] for at in np.argsort(numbers, kind="stable")]
+        return cls(column.name, tuple((level,) for level in levels))
+
+    @classmethod
+    def laws(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Laws:
+        return NeighbourLaws(columns, axes, totals)
+
+    def summarise(self, values: Floats, members: Floats) -> Summary:
+        return OrderedShares.of(self.levels, values, members)
+
+
+class NeighbourLaws(LevelLaws):
+    """Each level of each cluster gets about one pseudo-row, shared out as the level and its two
+    neighbours suggest. That steadies small clusters, and fades as the rows grow."""
+
+    #: This many levels at the bottom are not smoothed into the ones above them.
+    n_apart = 0
+
+    def __init__(self, columns: Columns, axes: Sequence[Axis], totals: Totals) -> None:
+        super().__init__(columns, axes, totals)
+        places = np.concatenate([np.arange(size) for size in self.sizes])
+        self._n_levels = np.repeat(self.sizes - 1, self.sizes)
+        is_level = places < self._n_levels
+        self.pooled = self.shares(totals.counts + _UNUSED_ROWS * is_level)
+        # This says whether each cell and the one after it are neighbours.
+        self._is_joined = (is_level[:-1] & is_level[1:]) & (places[:-1] >= self.n_apart)
+
+    def tune(self, counts: Floats) -> Floats:
+        # It is the ratio to the whole table that is smoothed, so an unpopular level stays so.
+        ratio = self._with_neighbours(counts) / np.maximum(
+            self._with_neighbours(self.pooled), 1e-200
+        )
+        rows = np.add.reduceat(counts, np.cumsum(self.sizes) - self.sizes, axis=-1)
+        strength = np.minimum(self._n_levels, np.repeat(rows, self.sizes, axis=-1))
+        return super().tune(counts) + strength * self.shares(ratio * self.pooled)
+
+    def _with_neighbours(self, by_cell: Floats) -> Floats:
+        sums = by_cell.copy()
+        sums[..., 1:] += by_cell[..., :-1] * self._is_joined
+        sums[..., :-1] += by_cell[..., 1:] * self._is_joined
+        return sums
+
+
+@dataclass(frozen=True)
+class OrderedShares(LevelShares):
+    """Numbered levels are told by their mean, and words by the share beyond one of them."""
+
+    def statistics(self) -> dict[str, Floats]:
+        numbers = _as_numbers(self.levels)
+        return ({} if numbers is None else {"mean": numbers @ self.shares}) | super().statistics()
+
+    def traits(self, subject: str, cluster: int, others: Floats) -> Iterator[Trait]:
+        numbers = _as_numbers(self.levels)
+        is_numbered = numbers is not None and bool((np.diff(numbers) > 0).all())
+        points = np.asarray(numbers if is_numbered else range(len(self.levels)), dtype=float)
+        effect, phrase = next(
+            MeanAndSpread.of(points, self.shares).traits(subject, cluster, others)
+        )
+        yield effect, phrase if is_numbered else self._shift(subject, cluster, others)
+        if effect < _SMALL_SHIFT:
+            yield from super().traits(subject, cluster, others)
+
+    def _shift(self, subject: str, cluster: int, others: Floats) -> str:
+        here, there, levels = self.shares[:, cluster], self.shares @ others, list(self.levels)
+        way, beyond = "lower", "below"
+        if (here - there) @ np.arange(len(levels)) > 0:
+            here, there, levels, way, beyond = (
+                here[::-1],
+                there[::-1],
+                levels[::-1],
+                "higher",
+                "above",
+            )
+        here, there = np.cumsum(here), np.cumsum(there)
+        cut = int(np.argmax(here - there))
+        answers = quoted(levels[cut]) + f" or {beyond}" * (cut > 0)
+        return f"{subject} is {way} ({answers} in {shares_text(here[cut], there[cut])})"
+
+
+def _as_numbers(levels: Sequence[str]) -> Floats | None:
+    try:
+        numbers = np.array(levels, dtype=float)
+    except ValueError:
+        return None
+    return numbers if np.isfinite(numbers).all() else None
+
+
+def _are_points(distinct: Any) -> bool:
+    """Three or more small whole numbers, of which no two in a row are skipped."""
+    points = np.sort(np.asarray(distinct, dtype=float))
+    if len(points) < 3 or points[0] < _LOWEST_POINT or points[-1] > _HIGHEST_POINT:
+        return False
+    is_short = points[-1] - points[0] < _MOST_POINTS
+    return bool(is_short and (points % 1 == 0).all() and np.diff(points).max() <= 2)
