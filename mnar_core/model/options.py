@@ -13,7 +13,7 @@ from mnar_core.model.gap_models.gap_model import GapModel
 from mnar_core.model.gap_models.ignored_gaps import IgnoredGaps
 from mnar_core.model.gap_models.independent_gaps import IndependentGaps
 from mnar_core.model.gap_models.tree import GapTree
-from mnar_core.model.kinds import categorical, continuous, ordinal
+from mnar_core.model.kinds import categorical, continuous, count, ordinal
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.model_part import Option
 from mnar_core.wording import listed
@@ -56,6 +56,7 @@ def _by_name(*options: type[_Chosen]) -> dict[str, type[_Chosen]]:
 _KINDS: list[type[Variable]] = [
     continuous.Continuous,
     categorical.Categorical,
+    count.Count,
     ordinal.Ordinal,
 ]
 KINDS = {kind.kind: kind for kind in _KINDS}
