@@ -19,6 +19,7 @@ from benchmarks import cases
 from benchmarks.cases import Case
 from benchmarks.printing import print_table
 from mnar_core import MNARMixture
+from mnar_core.arrays import cross_table, matching
 
 Method = Callable[[pd.DataFrame, int, int], np.ndarray]
 
@@ -40,6 +41,7 @@ def _gaussian(frame: pd.DataFrame, k: int, seed: int, covariance: str) -> np.nda
 METHODS: dict[str, Method] = {
     "paper": partial(_ours, preset="paper"),
     "auto": _ours,
+    "independent": partial(_ours, values="independent"),
     "tree": partial(_ours, gaps="tree"),
     "copula": partial(_ours, values="copula"),
     "shifted": partial(_ours, values="shifted"),
@@ -60,6 +62,30 @@ def measure(chosen: dict[str, Case], methods: list[str], seeds: range) -> pd.Dat
     return pd.DataFrame(scores.mean(axis=1), list(chosen), methods)
 
 
+def is_right(clusters: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Whether each row is in the cluster that is paired with its class, counted from 0."""
+    table = cross_table(clusters, labels, (clusters.max() + 1, labels.max() + 1))
+    return np.asarray(matching(table)[clusters] == labels)
+
+
+def _claims(case: Case, seed: int) -> pd.DataFrame:
+    frame, labels = case(seed)
+    model = MNARMixture(len(set(labels)), random_state=seed).fit(frame)
+    claimed = model.predict_proba(frame).max(axis=1)
+    return pd.DataFrame({"claimed": claimed, "right": is_right(model.labels_, labels)})
+
+
+def honesty(chosen: dict[str, Case], seeds: range) -> pd.DataFrame:
+    """How often the rows given 85% to 95%, and all rows, are right."""
+    lines = {}
+    for name, case in chosen.items():
+        rows = pd.concat(Parallel(-1)(delayed(_claims)(case, seed) for seed in seeds))
+        near = rows[rows["claimed"].between(0.85, 0.95)]
+        lines[name] = [near["right"].mean(), rows["claimed"].mean(), rows["right"].mean()]
+    columns = ["right, of those given about 90%", "mean probability", "right, of all"]
+    return pd.DataFrame(lines, columns).T
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="*", type=Path, help="of CSV files, the label last")
@@ -67,7 +93,7 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=1000)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.repeats)
-    few, both = seeds[: max(1, len(seeds) // 2)], ["paper", "auto"]
+    few, both = seeds[: max(1, len(seeds) // 2)], ["paper", "independent", "auto"]
 
     for n, used in [(100, seeds), (500, few)]:
         cells = measure(cases.design_cases(n), both, used)
@@ -76,15 +102,20 @@ def main() -> None:
         print_table(f"Design, n = {n}", by_mechanism, with_mean=True)
     print_table("Bundled sets", measure(cases.bundled_cases(), both, few))
     print_table("Harder cases", measure(cases.HARD_CASES, both, few))
+    correlated = cases.CORRELATED_CASES
+    print_table("Correlated clusters", measure(correlated, ["independent", "auto"], few))
+    print_table("Probabilities", honesty(correlated, few))
     for case, methods in [
         (cases.unequal_spreads, ["auto", "diagonal Gaussian"]),
         (cases.block_of_gaps, ["auto", "tree"]),
-        (cases.correlated, ["auto", "copula", "full Gaussian"]),
+        (cases.correlated, ["independent", "auto", "copula", "full Gaussian"]),
         (cases.one_laplace_column, ["auto", "shifted"]),
     ]:
         print_table("Variants", measure({case.__name__: case}, methods, seeds))
     for folder in arguments.folders:
-        scores = measure(cases.folder_cases(folder), [*both, "copula"], seeds[:3])
+        scores = measure(
+            cases.folder_cases(folder), ["paper", "independent", "copula", "auto"], seeds[:3]
+        )
         print_table(folder.name, scores, with_mean=True)
 
 

@@ -142,6 +142,33 @@ def correlated(seed: int) -> Sample:
     return pd.DataFrame(values), labels
 
 
+def common_factors(seed: int, n: int = 1000, d: int = 10) -> Sample:
+    """Three clusters under two strong common factors, with 20% gaps and every third column
+    log-normal. The centres lie 5.1 noise deviations apart, in directions that the factors miss."""
+    rng = np.random.default_rng(seed)
+    labels, noise = rng.integers(3, size=n), rng.uniform(0.5, 1, d)
+    loadings = rng.normal(0, 1.5, (d, 2))
+    axes = np.linalg.qr(np.c_[loadings / noise[:, None], rng.normal(size=(d, 3))])[0]
+    values = noise * (3.6 * axes[:, 2:].T[labels] + rng.normal(size=(n, d)))
+    values += rng.normal(size=(n, 2)) @ loadings.T
+    values[:, ::3] = np.exp(values[:, ::3] / values[:, ::3].std(axis=0))
+    return pd.DataFrame(values).mask(rng.random((n, d)) < 0.2), labels
+
+
+def as_ratings(case: Case, seed: int) -> Sample:
+    """Each column cut into five ordered levels, of uneven shares."""
+    frame, labels = case(seed)
+    return frame.apply(pd.qcut, q=[0, 0.1, 0.3, 0.6, 0.85, 1], labels=range(1, 6)), labels
+
+
+def repeated_questions(seed: int) -> Sample:
+    """Twelve yes-or-no answers, in threes that nearly repeat each other. No model has this."""
+    rng = np.random.default_rng(seed)
+    labels = rng.integers(2, size=1000)
+    shared = np.repeat(rng.normal(0, 0.8, (1000, 4)), 3, axis=1)
+    return pd.DataFrame(shared + rng.normal(1.6 * labels[:, None], 0.6, (1000, 12)) > 0.6), labels
+
+
 def one_laplace_column(seed: int) -> Sample:
     rng = np.random.default_rng(seed)
     labels = (rng.random(400) < 0.35).astype(int)
@@ -160,4 +187,13 @@ HARD_CASES: dict[str, Case] = {
         small_cluster,
         two_humps,
     )
+}
+CORRELATED_CASES: dict[str, Case] = {
+    "two factors, 300 × 10": partial(common_factors, n=300),
+    "two factors, 1,000 × 10": common_factors,
+    "two factors, 1,000 × 300": partial(common_factors, d=300),
+    "two factors, 10,000 × 30": partial(common_factors, n=10_000, d=30),
+    "two factors as ratings, 1,000 × 20": partial(as_ratings, partial(common_factors, d=20)),
+    "each cluster's own factors, 450 × 5": correlated,
+    "repeated yes-or-no questions, 1,000 × 12": repeated_questions,
 }

@@ -22,7 +22,6 @@ from stepmix.stepmix import StepMix
 
 from benchmarks.printing import print_table
 from mnar_core import MNARMixture, load_dataset, read_table, simulate
-from mnar_core.model.dependence.value_model import ValueModel
 from mnar_core.tables.datasets import catalogue
 
 Line = tuple[str, str]
@@ -142,7 +141,7 @@ def shortcuts() -> Iterator[Line]:
     for seed, mechanism in enumerate(("mcar", "logit_z", "logit_x", "censoring")):
         sample = simulate(30_000, law="student", mechanism=mechanism, random_state=seed)
         with (
-            mock.patch.object(ValueModel, "screening_rows", 30_000),
+            mock.patch("mnar_core.model.fitting_task.SCREENING_ROWS", 30_000),
             mock.patch("mnar_core.model.densities.tamed_grid._ROUNDED_ROWS", np.inf),
         ):
             full = _fit(sample.features, tol=1e-8)

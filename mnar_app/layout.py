@@ -84,7 +84,7 @@ def _status(session: Session) -> str:
         return "---\n:gray[No data yet]"
     size = f"{counted(len(data.table.frame), 'row')}, {counted(len(data.variables), 'variable')}"
     added = [md(injection.description) for injection in data.injections] or ["None"]
-    fit = [md(analysis.settings.description) if analysis else "Not fitted yet"]
+    fit = [md(analysis.settled.description) if analysis else "Not fitted yet"]
     if session.outdated_by:
         fit.insert(0, ":orange-badge[Out of date]")
     sections = {"Data": [f"{md(data.title)}  \n{size}"], "Fit": fit, "Added gaps": added}

@@ -4,9 +4,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
+from mnar_core.threads import each, row_blocks
+
 Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Mask = NDArray[np.bool_]
+
+# Exponentials of lower scores come near the denormal numbers, which slow every later product.
+_LOWEST_SCORE = -300
+# Normalising reads its block about this many times, so blocks are made that much smaller.
+_NORMALISING_PASSES = 3
+#: Two partitions agree when they put this share of the rows in matching clusters.
+AGREEMENT = 0.95
 
 
 def median(values: Floats) -> float:
@@ -50,3 +59,25 @@ def cohens_h(first: float, second: float) -> float:
     """How far apart two shares are, on a scale like that of standard deviations."""
     angles = 2 * np.arcsin(np.sqrt(np.clip([first, second], 0, 1)))
     return float(abs(angles[0] - angles[1]))
+
+
+def normalise(scores: Floats) -> tuple[Floats, Floats]:
+    """Log-scores (..., clusters, rows), overwritten by probabilities; and the log of their sum."""
+    blocks = row_blocks(scores.shape[-1], _NORMALISING_PASSES * scores[..., 0].size)
+    logs = each(lambda rows: _normalise_block(scores[..., rows]), blocks)
+    return scores, np.concatenate(logs, axis=-1)
+
+
+def _normalise_block(scores: Floats) -> Floats:
+    top = scores.max(axis=-2, keepdims=True)
+    scores -= top
+    np.exp(np.maximum(scores, _LOWEST_SCORE, out=scores), out=scores)
+    totals = scores.sum(axis=-2, keepdims=True)
+    scores /= totals
+    return (top + np.log(totals))[..., 0, :]
+
+
+def agree(first: Ints, second: Ints, share: float = AGREEMENT) -> bool:
+    """Whether two partitions put nearly all rows in matching clusters."""
+    table = cross_table(first, second, (first.max() + 1, second.max() + 1))
+    return best_matched(table) >= share * len(first)

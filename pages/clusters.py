@@ -10,6 +10,7 @@ from mnar_app.layout import link, start_page, tabs
 from mnar_app.sections import clusters
 from mnar_app.sections.codes import suspected_codes
 from mnar_app.sections.comparing import against_other_columns, against_other_fits
+from mnar_app.sections.model_choice import show_choice
 from mnar_app.sections.rows import explore_rows
 from mnar_app.text import answer, notes
 
@@ -19,6 +20,7 @@ findings = analysis.findings
 
 answer(findings.headline)
 with st.container():
+    show_choice(session, analysis)
     suspected_codes(session, session.data or analysis.data)
     notes(analysis.model.notes_)
 clusters.cluster_cards(findings)

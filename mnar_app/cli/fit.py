@@ -119,13 +119,15 @@ def _other_kinds(analysis: Analysis) -> list[str]:
         columns = [column for column in fitted if fitted[column] == name]
         if columns and not kind.is_in_paper:
             notes.append(f"Fitted as {name} ({kind.meaning}): {named(columns, 10)}.")
-    return notes
+    return notes + ["Pass --categorical for any of those that holds mere codes."] * bool(notes)
 
 
 def _as_sentences(analysis: Analysis) -> list[str]:
     choice = [analysis.selection.reason, ""] if analysis.selection else []
     checks = ["", *(f"{q} {v}" for q, v in _verdicts(analysis).items())] if analysis.checks else []
-    return [*choice, *analysis.findings.sentences, *checks]
+    other = analysis.runner_up
+    hint = ["", f"To compare with the other model, add --values {other.values}."] if other else []
+    return [*choice, *analysis.findings.sentences, *checks, *hint]
 
 
 def _verdicts(analysis: Analysis) -> dict[str, str]:
@@ -144,6 +146,8 @@ def _as_json(analysis: Analysis) -> dict[str, Any]:
         "checks": _verdicts(analysis),
         "roles": data.roles,
         "levels": model.levels_,
+        "values": model.values_,
+        "values_reason": model.values_reason_,
         "log_likelihood": model.log_likelihood_,
         "converged": model.converged_,
         "sizes": findings.sizes.tolist(),

@@ -39,7 +39,7 @@ def against_other_fits(session: Session, analysis: Analysis) -> None:
             "Earlier fit",
             range(len(earlier)),
             format_func=[
-                f"{at} back: {fit.settings.description}" for at, fit in enumerate(earlier, 1)
+                f"{at} back: {fit.settled.description}" for at, fit in enumerate(earlier, 1)
             ].__getitem__,
             help="The latest comes first.",
         )

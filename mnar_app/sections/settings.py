@@ -13,6 +13,7 @@ from mnar_core.analysis.fitting import Settings, smoothed_columns
 from mnar_core.model.options import SETTINGS
 
 _SMOOTHINGS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.25, 1.5, 2.0, 3.0, 4.0, 5.0)
+_USUAL = Settings().gaps, Settings().values
 
 
 def number_of_clusters(session: Session) -> int:
@@ -38,7 +39,7 @@ def model_settings(session: Session, data: Data, settings: Settings) -> Settings
         "standard rule. Less follows every bump; more can merge neighbouring clusters.",
     )
     settings = replace(settings, smoothing=multiplier)
-    with st.expander("Model", expanded=settings.gaps != settings.values):
+    with st.expander("Model", expanded=(settings.gaps, settings.values) != _USUAL):
         settings = _model(session, settings)
     with st.expander("Bandwidths by column"):
         settings = _bandwidths_by_column(session, data, settings)

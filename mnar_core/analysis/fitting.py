@@ -15,7 +15,7 @@ from mnar_core.findings.summary import Findings
 from mnar_core.model.dependence.shifted import ShiftedValues
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.model_part import Option
-from mnar_core.model.options import KINDS, SETTINGS, VALUE_MODELS, AutoPreset, PaperPreset
+from mnar_core.model.options import KINDS, SETTINGS, AutoPreset, PaperPreset, value_model
 from mnar_core.model.plan import Bandwidth, split_bandwidth
 from mnar_core.progress import ProgressCallback
 from mnar_core.wording import counted
@@ -65,7 +65,8 @@ class Settings:
     def preview(self, data: Data, name: str) -> SmoothingPreview:
         """How these settings smooth one column, taken as a single cluster."""
         bandwidth = {name: self.bandwidths[name]} if name in self.bandwidths else self.smoothing
-        preset = self.preset if VALUE_MODELS[self.values].is_in_paper else AutoPreset.name
+        values = value_model(self.preset, self.values)
+        preset = self.preset if values and values.is_in_paper else AutoPreset.name
         model = MNARMixture(1, preset=preset, bandwidth=bandwidth).fit(data.frame[[name]])
         return smoothing_preview(data.frame[name], model)
 
@@ -164,6 +165,17 @@ class Analysis:
     def notes(self) -> list[str]:
         return [*filter(None, [self.data.codes_caution]), *self.model.notes_]
 
+    @property
+    def settled(self) -> Settings:
+        """The settings with the model of values that was chosen."""
+        return replace(self.settings, values=self.model.values_)
+
+    @property
+    def runner_up(self) -> Settings | None:
+        """The settings of the model that was not chosen, if there was a choice."""
+        values = self.model.choice_.runner_up
+        return replace(self.settings, values=values) if values else None
+
     def with_names(self, names: Sequence[str]) -> "Analysis":
         return replace(self, findings=self.findings.renamed(names))
 
@@ -188,7 +200,7 @@ class Analysis:
         settled = "settled" if model.converged_ else "had not settled"
         meaning = "no fluke of one guess"
         if model.n_agreeing_starts_ < model.n_starts_ / 4:
-            meaning = "perhaps one of several groupings that fit about as well"
+            meaning = "hard to find, and more starts may find other ones"
         so = f", so they are {meaning}" if model.n_starts_ > 4 else ""
         return (
             f"{found} (first guesses) led to these clusters{so}. The best {settled} after "

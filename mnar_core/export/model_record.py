@@ -6,6 +6,7 @@ from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.analysis.scoring import Scorer
 from mnar_core.export import records
 from mnar_core.model.cells import CellLayout
+from mnar_core.model.choice import Choice
 from mnar_core.model.encoding import settled_parameters
 from mnar_core.model.estimator import adopt
 from mnar_core.model.mixture import Mixture
@@ -33,6 +34,8 @@ def to_record(analysis: Analysis) -> records.ModelRecord:
         bandwidths=mixture.bandwidths.tolist(),
         gaps=records.PartRecord(name=mixture.gaps.name, parameters=dict(mixture.gaps.save())),
         values=records.PartRecord(name=mixture.values.name, parameters=dict(mixture.values.save())),
+        temperature=mixture.temperature,
+        choice=records.ChoiceRecord.model_validate(model.choice_),
         search=records.SearchRecord(
             log_likelihood_trace=model.log_likelihood_trace_.tolist(),
             converged=model.converged_,
@@ -50,6 +53,7 @@ def from_record(record: records.ModelRecord) -> tuple[Scorer, Settings]:
     loaded = [KINDS[item.kind].load(item.name, item.details) for item in record.variables]
     layout = CellLayout(*zip(*loaded, strict=True))
     n_clusters = len(record.weights)
+    require(record.choice.runner_up in ("", *VALUE_MODELS))
     require(len({item.name for item in record.variables}) == len(record.variables))
     require(len(set(record.cluster_names)) == len(record.cluster_names) == n_clusters)
     require(settings.n_clusters == n_clusters)
@@ -62,11 +66,12 @@ def from_record(record: records.ModelRecord) -> tuple[Scorer, Settings]:
         bandwidths=saved_array(record.bandwidths, n_clusters, layout.is_continuous.sum()),
         gaps=GAP_MODELS[record.gaps.name].load(record.gaps.parameters, layout, n_clusters),
         values=VALUE_MODELS[record.values.name].load(record.values.parameters, layout, n_clusters),
+        temperature=record.temperature,
     )
     declared = settled_parameters(layout.variables)
     model = settings.estimator_for([item.name for item in record.variables], **declared)
     model.seed_, model.sample_weight_ = settings.seed, None
-    adopt(model, mixture)
+    adopt(model, mixture, Choice(**dict(record.choice)))
     model.log_likelihood_trace_ = np.array(search.log_likelihood_trace)
     model.log_likelihood_ = search.log_likelihood_trace[-1]
     model.n_iter_ = len(search.log_likelihood_trace)

@@ -65,6 +65,11 @@ class PartRecord(Record):
     parameters: dict[str, Any]
 
 
+class ChoiceRecord(Record):
+    reason: str
+    runner_up: str
+
+
 class SearchRecord(Record):
     log_likelihood_trace: Annotated[list[Number], Field(min_length=1)]
     converged: bool
@@ -91,6 +96,8 @@ class ModelRecord(ModelBasics):
     variables: Annotated[list[VariableRecord], Field(min_length=1)]
     gaps: PartRecord
     values: PartRecord
+    temperature: Annotated[float, Field(ge=1, le=1e6)]
+    choice: ChoiceRecord
 
 
 class InjectionRecord(Record):

@@ -18,7 +18,7 @@ def script(analysis: Analysis) -> str:
     data = analysis.data
     model = analysis.model
     # Every option is written as it was settled, so that the script outlives a change of default.
-    chosen = analysis.settings.estimator(data).get_params()
+    chosen = analysis.settled.estimator(data).get_params()
     chosen |= settled_parameters(model.mixture_.layout.variables)
     chosen |= {"categorical": [str(name) for name in chosen["categorical"]]}
     for name in ("kinds", "levels"):

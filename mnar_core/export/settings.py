@@ -10,7 +10,7 @@ from mnar_core.wording import counted, figure, listed, percent, quoted
 
 
 def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
-    data, settings = analysis.data, analysis.settings
+    data, settings = analysis.data, analysis.settled
     options, widths = settings.options, analysis.model.bandwidths_.median()
     bandwidths = (f"{name}: {figure(width)}" for name, width in widths.items())
     rows = [
@@ -23,6 +23,8 @@ def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
         ("Method", f"{options['preset'].label} ({settings.preset})"),
         ("Gaps in a cluster", options["gaps"].method),
         ("Values in a cluster", options["values"].method),
+        ("Common factors", str(analysis.model.mixture_.values.n_factors or "")),
+        ("Why this model", analysis.model.values_reason_),
         ("Bandwidths (median over clusters)", listed(bandwidths, most=200)),
         ("Starts", str(settings.n_init)),
         ("Tolerance", "automatic" if settings.tol is None else f"{settings.tol:g}"),
@@ -42,8 +44,22 @@ def _levels(analysis: Analysis) -> list[tuple[str, str]]:
     return [("Levels", f"{listed(names, most=200)}: {text}") for text, names in columns.items()]
 
 
+def _on_dependence(analysis: Analysis) -> list[str]:
+    mixture, sentences = analysis.model.mixture_, []
+    if analysis.model.values_reason_:
+        sentences.append(analysis.settings.options["values"].method)
+    if n_factors := mixture.values.n_factors:
+        sentences.append(f"The copula had {counted(n_factors, 'common factor')}.")
+    if mixture.temperature > 1:
+        sentences.append(
+            f"Log-odds between clusters were divided by {mixture.temperature:.2f}, to allow for "
+            "overfitting and for dependence that the model leaves out."
+        )
+    return sentences
+
+
 def methods_paragraph(analysis: Analysis) -> str:
-    data, settings = analysis.data, analysis.settings
+    data, settings = analysis.data, analysis.settled
     options = settings.options
     sentences = [
         f"We clustered {counted(data.gaps.n_rows, 'row')} on "
@@ -52,6 +68,7 @@ def methods_paragraph(analysis: Analysis) -> str:
         "We used the semi-parametric pattern-mixture model of Du Roy de Chaumaray and Marbac "
         f"(arXiv:2009.07662), as implemented in MNAR Explorer {VERSION}.",
         f"Within each cluster, {options['gaps'].method}, and {options['values'].method}.",
+        *_on_dependence(analysis),
         options["preset"].method,
         *([f"Rows were weighted by {quoted(data.weight)}."] if data.weight else []),
         "No row was dropped and no value imputed.",

@@ -2,7 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from mnar_core.export import records
+from mnar_core.model.saved_fields import require, saved_array
 
 
 class _Variable(records.Record):
@@ -14,7 +17,9 @@ class _Variable(records.Record):
         if self.grid is None:
             levels = {"levels": [[level] for level in self.levels or ()]}
             return records.VariableRecord(name=self.name, kind="categorical", details=levels)
-        return records.VariableRecord(name=self.name, kind="continuous", details=self.grid)
+        # In version 1 no scale was skewed, and no value was wild.
+        grid = self.grid | {"skew": 0.0, "bulk": [0.0, 1.0]}
+        return records.VariableRecord(name=self.name, kind="continuous", details=grid)
 
 
 class ModelRecord(records.ModelBasics):
@@ -27,5 +32,31 @@ class ModelRecord(records.ModelBasics):
             **{name: getattr(self, name) for name in records.ModelBasics.model_fields},
             variables=[variable.upgraded() for variable in self.variables],
             gaps=records.PartRecord(name=self.settings.gaps, parameters=self.forest or {}),
-            values=records.PartRecord(name=self.settings.values, parameters=self.copula or {}),
+            values=records.PartRecord(
+                name=self.settings.values, parameters=_in_factors(self.copula)
+            ),
+            temperature=1.0,
+            choice=records.ChoiceRecord(reason="", runner_up=""),
         )
+
+
+def _in_factors(copula: dict[str, Any] | None) -> dict[str, Any]:
+    """Version 1 held a whole covariance, which is exactly as many factors as it has variables."""
+    if copula is None:
+        return {}
+    scores = saved_array(copula["node_scores"], None, None, None)
+    n_clusters, n_variables, _ = scores.shape
+    covariances = saved_array(copula["covariances"], n_clusters, n_variables, n_variables)
+    variances, axes = np.linalg.eigh(covariances)
+    require(np.allclose(covariances, covariances.swapaxes(1, 2)) and (variances > 0).all())
+    uniqueness = np.repeat(variances[:, :1] / 2, n_variables, axis=1)
+    parameters = {
+        "scores": scores.reshape(n_clusters, -1),
+        "reliability": np.ones((n_clusters, scores[0].size)),
+        "rounding": np.zeros_like(uniqueness),
+        "centres": np.zeros_like(uniqueness),
+        "loadings": axes * np.sqrt(variances - uniqueness)[:, None],
+        "uniqueness": uniqueness,
+        "own_share": np.ones(n_clusters),
+    }
+    return {name: array.tolist() for name, array in parameters.items()}

@@ -21,7 +21,7 @@ def dependence_figures(findings: Findings) -> list[tuple[str, str, list[go.Figur
         links = gap_links(mixture)
         trees = [gap_tree(links[links["cluster"] == k], k, name) for k, name in enumerate(names)]
         sections.append((mixture.gaps.evidence, readings.TREE, trees))
-    if tables := value_correlations(mixture):
+    if tables := value_correlations(mixture, _MOST_PAIRED):
         maps = [correlation_map(table, name) for table, name in zip(tables, names, strict=False)]
         sections.append((mixture.values.evidence, readings.CORRELATIONS, maps))
     return sections

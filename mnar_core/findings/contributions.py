@@ -7,30 +7,14 @@ import pandas as pd
 from sklearn.utils.extmath import randomized_svd
 
 from mnar_core.arrays import Floats
-from mnar_core.model.laws import LEAST_PROBABILITY
 from mnar_core.model.mixture import Mixture
-
-
-def variable_scores(mixture: Mixture, columns: Sequence[Floats]) -> tuple[Floats, Floats]:
-    """Of the values, and of being recorded or not: each (variables, clusters, rows)."""
-    of_values, of_gaps = [], []
-    for index, (values, axis) in enumerate(zip(columns, mixture.layout.axes, strict=True)):
-        missing, tau = np.isnan(values), mixture.tau[:, index, None]
-        table = mixture.log_table[mixture.layout.value_cells(index)].T
-        positions = np.nan_to_num(axis.locate(values))
-        joint = np.array([np.interp(positions, np.arange(len(row)), row) for row in table])
-        recorded = np.log(np.maximum(tau, LEAST_PROBABILITY))
-        gap = mixture.log_table[mixture.layout.gap_cells[index], :, None]
-        of_values.append(np.where(missing, 0, joint - recorded))
-        of_gaps.append(np.where(missing, gap, recorded))
-    return np.array(of_values), np.array(of_gaps)
 
 
 def explain_row(mixture: Mixture, row: Sequence[Floats]) -> tuple[int, int, pd.DataFrame]:
     """The row's cluster, the runner-up, and the `evidence` for the first against the second,
     which adds up to their log-odds. `row` holds one value a column."""
     first, second = np.argsort(-mixture.assign(row)[0][0], kind="stable")[:2]
-    of_values, of_gaps = variable_scores(mixture, row)
+    of_values, of_gaps = mixture.variable_scores(row)
     parts = [("", "size", "Size of the clusters", np.log(mixture.weights))]
     for variable, (value,), by_value, by_gap in zip(
         mixture.layout.variables, row, of_values[..., 0], of_gaps[..., 0], strict=True
@@ -43,7 +27,9 @@ def explain_row(mixture: Mixture, row: Sequence[Floats]) -> tuple[int, int, pd.D
             parts.append((name, "value", f"{name} = {variable.text(value)}", by_value))
     for part in mixture.joint_parts:
         parts.append(("", part.name, part.evidence, mixture.joint_scores(part, row)[:, 0]))
-    rows = [(*about, scores[first] - scores[second]) for *about, scores in parts]
+    rows = [
+        (*about, (scores[first] - scores[second]) / mixture.temperature) for *about, scores in parts
+    ]
     return (
         int(first),
         int(second),
@@ -54,7 +40,7 @@ def explain_row(mixture: Mixture, row: Sequence[Floats]) -> tuple[int, int, pd.D
 def row_map(mixture: Mixture, columns: Sequence[Floats]) -> Floats:
     """(rows, 2): the two main directions in which the rows' evidence varies. Unlike the values
     themselves, evidence exists for gaps and levels too."""
-    evidence = np.add(*variable_scores(mixture, columns))
+    evidence = np.add(*mixture.variable_scores(columns))
     if extra := [mixture.joint_scores(part, columns) for part in mixture.joint_parts]:
         evidence = np.concatenate([evidence, extra])
     if evidence.shape[1] > 1:

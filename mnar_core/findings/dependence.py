@@ -12,8 +12,9 @@ def gap_links(mixture: Mixture) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["cluster", "first", "second", "correlation"])
 
 
-def value_correlations(mixture: Mixture) -> list[pd.DataFrame]:
-    """Each cluster's correlations of normal scores."""
+def value_correlations(mixture: Mixture, most: int) -> list[pd.DataFrame]:
+    """Each cluster's correlations of normal scores, between the `most` correlated variables."""
     layout = mixture.layout
-    names = [layout.variables[j].name for j in mixture.values.joined(layout)]
-    return [pd.DataFrame(table, names, names) for table in mixture.values.correlations()]
+    joined, (chosen, tables) = mixture.values.joined(layout), mixture.values.correlations(most)
+    names = [layout.variables[joined[at]].name for at in chosen]
+    return [pd.DataFrame(table, names, names) for table in tables]

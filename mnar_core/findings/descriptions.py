@@ -1,6 +1,6 @@
 """Each cluster in a sentence: the few traits that set it furthest from the other rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -15,9 +15,15 @@ _LEAST_EFFECT = 0.35
 _LEAST_ROWS = 2
 
 
-def main_traits(cluster: int, profiles: Sequence[Profile], weights: Floats) -> list[str]:
-    # One trait a variable, so that the sentence does not repeat itself.
-    traits = [max(_traits(cluster, profile, weights)) for profile in profiles]
+def main_traits(
+    cluster: int, profiles: Sequence[Profile], weights: Floats, adjusted: Mapping[Hashable, Trait]
+) -> list[str]:
+    """`adjusted` holds the traits that show only beside the other variables."""
+    # Each variable gives one trait, so that the sentence does not repeat itself.
+    traits = [
+        max([*_traits(cluster, profile, weights), adjusted.get(profile.name, (0.0, ""))])
+        for profile in profiles
+    ]
     strongest = sorted(traits, key=lambda trait: -trait[0])[:_MOST_TRAITS]
     return [phrase for effect, phrase in strongest if effect >= _LEAST_EFFECT]
 

@@ -8,8 +8,10 @@ import pandas as pd
 from sklearn.base import clone
 
 from mnar_core.arrays import Floats, Ints
+from mnar_core.model.dependence.independent_values import IndependentValues
 from mnar_core.model.encoding import settled_parameters
 from mnar_core.model.estimator import MNARMixture, variables_for
+from mnar_core.model.options import check_options, value_model
 from mnar_core.progress import Progress
 
 #: Work that fits many times does so on a sample of at most this many rows.
@@ -31,11 +33,17 @@ class Refitter:
         frame: pd.DataFrame,
         weights: Floats | None,
         rng: np.random.Generator,
+        values: str | None = None,
     ) -> "Refitter":
+        """`values` replaces the model's. If that is left to choose, it is taken as independent."""
         seeded = clone(model).set_params(random_state=int(rng.integers(2**31)))
         # Every refit must agree on the columns' kinds, whichever rows it gets.
         counted = frame if weights is None else frame[weights > 0]
         seeded.set_params(**settled_parameters(variables_for(model, counted)))
+        # Refits that each chose their own model could not be compared with each other.
+        check_options(values=model.values)
+        asked = value_model(model.preset, values or model.values) or IndependentValues
+        seeded.set_params(values=asked.name)
         whole = cls(seeded, frame, weights)
         rows = np.arange(len(frame)) if weights is None else np.flatnonzero(weights)
         if len(rows) > MOST_SAMPLED_ROWS:

@@ -49,6 +49,7 @@ def select_k(
     progress: ProgressCallback | None = None,
 ) -> Selection:
     """Recommend a number of clusters from 1 to `k_max`, with the other settings of `model`.
+    Its `values="auto"` is taken as "independent".
 
     The result has `best_k`; the `reason`; the `evidence`, which is "clear", "weak" or "none"; the
     `splits`, or how many `rows` go from each `parent` cluster at `k` - 1 to each `child` at `k`;

@@ -16,6 +16,7 @@ from mnar_core.findings.curves import cluster_densities
 from mnar_core.findings.descriptions import description, main_traits
 from mnar_core.findings.discriminativeness import discriminativeness
 from mnar_core.findings.profiles import RECORDED, Profile, as_text, profile_of, profile_table
+from mnar_core.findings.proportions import proportions
 from mnar_core.model.encoding import as_frame
 from mnar_core.model.estimator import MNARMixture, encode_for
 from mnar_core.model.weighted_rows import row_weights
@@ -112,12 +113,15 @@ class Findings:
             return self.model.mixture_.weights
         return np.maximum(np.average(self.probabilities, axis=0, weights=self.row_weights), 1e-300)
 
+    @property
+    def _members(self) -> Floats:
+        """How much each row counts in each cluster."""
+        weights = self.row_weights
+        return self.probabilities if weights is None else self.probabilities * weights[:, None]
+
     @cached_property
     def profiles(self) -> dict[Hashable, Profile]:
-        mixture = self.model.mixture_
-        members = self.probabilities
-        if self.row_weights is not None:
-            members = members * self.row_weights[:, None]
+        mixture, members = self.model.mixture_, self._members
         recorded = mixture.tau.T
         if not self.is_fitted_table:
             sizes = np.maximum(members.sum(axis=0), 1e-300)
@@ -175,8 +179,9 @@ class Findings:
     def traits(self) -> list[list[str]]:
         """What sets each cluster furthest from the other rows, in phrases."""
         profiles, sizes = list(self.profiles.values()), self.sizes
+        adjusted = proportions(self.model.mixture_, self.columns, self._members)
         return [
-            main_traits(k, profiles, self.weights) if 0 < size < sizes.sum() else []
+            main_traits(k, profiles, self.weights, adjusted[k]) if 0 < size < sizes.sum() else []
             for k, size in enumerate(sizes)
         ]
 
@@ -209,7 +214,8 @@ class Findings:
             for cluster, name in enumerate(self.cluster_names)
         ]
         comparison = ["", self.agreement.sentence] if self.agreement else []
-        return [self.headline, "", *clusters, *comparison]
+        choice = [reason] if (reason := self.model.values_reason_) else []
+        return [self.headline, *choice, "", *clusters, *comparison]
 
     def densities(self, name: Hashable) -> pd.DataFrame:
         """A continuous variable's density in each cluster that has values of it."""

@@ -13,25 +13,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
+from mnar_core.model.choice import Choice
 from mnar_core.model.encoding import Declared, as_frame, describe_variables, encode_columns
 from mnar_core.model.fit_notes import outcome_notes, plan_notes
-from mnar_core.model.iteration import Stopping
+from mnar_core.model.fitting_task import Task, fit_mixture
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.mixture import Mixture
-from mnar_core.model.options import GAP_MODELS, PRESETS, VALUE_MODELS, Variant, check_options
-from mnar_core.model.plan import Bandwidth, Plan
-from mnar_core.model.search import Search
+from mnar_core.model.options import GAP_MODELS, PRESETS, check_options, value_model
+from mnar_core.model.plan import Bandwidth
 from mnar_core.model.weighted_rows import Rows, row_weights
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.seeds import Seed, generator, whole_seed
 from mnar_core.threads import one_blas_thread
 from mnar_core.wording import counted, named, quoted
-
-# The screening sample has at least this many rows for each cluster.
-_ROWS_A_CLUSTER = 20
-# Up to this many rows steps are cheap, and a flat optimum needs a tight tolerance.
-_FEW_ROWS, _TIGHT_TOLERANCE = 4000, 1e-8
 
 
 class MNARMixture(ClusterMixin, BaseEstimator):
@@ -49,7 +44,9 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     gaps : within a cluster, gaps are "independent", or follow a dependence "tree"; or "ignore"
         them, so that all clusters share τ.
     values : within a cluster, values are "independent", or correlated through a Gaussian
-        "copula"; or each variable has one shape, "shifted" and scaled for each cluster.
+        "copula" of low rank; or each variable has one shape, "shifted" and scaled for each
+        cluster. "auto" keeps the better clustering of the first two, and under the paper's preset
+        is "independent".
     bandwidth : a multiplier of the preset's bandwidths, or a mapping from column to a
         bandwidth in that column's units. The key None holds a multiplier for the other columns.
     categorical : names or positions of numeric columns to treat as categorical.
@@ -58,8 +55,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     levels : a mapping from column to all its answers, from low to high, which makes it ordinal
         unless it is declared categorical. A list among the answers merges them.
     n_init : the number of starts. From ten up, two more rounds follow if they disagree.
-    tol : stop when the log-likelihood gains less than this for each row. By default 1e-8, and
-        looser past 4,000 rows, where sampling error is far larger: 1e-6, or 1e-4 for a copula.
+    tol : stop when the log-likelihood gains less than this for each row. By default 1e-8; 1e-6
+        past 4,000 rows, where sampling error is far larger; and 3e-4 for a copula.
     max_iter : the most iterations of one start.
     random_state : a seed or generator.
 
@@ -67,6 +64,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     ----------
     labels_ : (rows,) from 0 to K - 1; cluster 0 is the heaviest.
     weights_ : (K,) the clusters' weights, π.
+    values_ : the model of values that was fitted. As `values`, it repeats this fit.
+    values_reason_ : why "auto" chose it, in a sentence or two; empty if there was no choice.
     tau_ : DataFrame, clusters by columns: the chance that a value is observed.
     bandwidths_ : DataFrame, clusters by continuous columns, in the columns' own units.
     levels_ : each categorical or ordinal column's levels in order, as text.
@@ -80,6 +79,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     """
 
     mixture_: Mixture
+    choice_: Choice
     feature_names_in_: np.ndarray
     sample_weight_: Floats | None
 
@@ -89,7 +89,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         *,
         preset: str = "auto",
         gaps: str = "independent",
-        values: str = "independent",
+        values: str = "auto",
         bandwidth: Bandwidth = None,
         categorical: Iterable[Hashable] | None = None,
         kinds: Mapping[Any, str] | None = None,
@@ -132,34 +132,24 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         if weights is not None and not weights.all():
             counted_frame, weights = frame[weights > 0], weights[weights > 0]
         self._check_settings(len(counted_frame))
-        variant = Variant(PRESETS[self.preset], GAP_MODELS[self.gaps], VALUE_MODELS[self.values])
         seed = whole_seed(self.random_state)
         report(0.0)
         variables = variables_for(self, counted_frame)
         rows = Rows(encode_columns(counted_frame, variables), weights)
-        sample = rows.sample(
-            max(variant.values.screening_rows, _ROWS_A_CLUSTER * self.n_components)
-        )
-        stopping, rng = Stopping(self._tolerance(rows, variant), self.max_iter), generator(seed)
         with one_blas_thread:
-            plan = Plan.of(variant, variables, rows, sample, self.bandwidth)
-            search = Search(plan, self.n_components, self.n_init, stopping, rng)
-            outcome = search.run(rows, sample, report)
+            fit = fit_mixture(self._task(seed), variables, rows, report)
         report(1.0)
 
-        best = outcome.best
-        heaviest_first = np.argsort(-best.parameters.weights[0].round(9), kind="stable")
-        adopt(self, Mixture.of(outcome.problem, best.parameters.with_clusters(heaviest_first)))
-        self.labels_ = best.posterior[heaviest_first].argmax(axis=0)
+        adopt(self, fit.mixture, fit.choice)
+        self.labels_ = fit.labels
         if counted_frame is not frame:
             self.labels_ = self.mixture_.assign(encode_columns(frame, variables))[0].argmax(axis=1)
         self.seed_, self.sample_weight_ = seed, all_weights
-        self.log_likelihood_ = best.objective
-        self.log_likelihood_trace_ = np.array(best.trace)
-        self.n_iter_, self.converged_ = len(best.trace), best.converged
-        self.n_starts_, self.n_agreeing_starts_ = outcome.n_starts, outcome.n_agreeing
-        self.notes_ = plan_notes(plan) + outcome_notes(
-            self.labels_, self.n_components, best.converged
+        self.log_likelihood_, self.log_likelihood_trace_ = fit.trace[-1], np.array(fit.trace)
+        self.n_iter_, self.converged_ = len(fit.trace), fit.converged
+        self.n_starts_, self.n_agreeing_starts_ = fit.n_starts, fit.n_agreeing
+        self.notes_ = plan_notes(fit.plan) + outcome_notes(
+            self.labels_, self.n_components, fit.converged, fit.overcount
         )
         return self
 
@@ -210,10 +200,18 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         tags.input_tags.string = True
         return tags
 
-    def _tolerance(self, rows: Rows, variant: Variant) -> float:
-        if self.tol is not None:
-            return self.tol
-        return _TIGHT_TOLERANCE if rows.total <= _FEW_ROWS else variant.values.tolerance
+    def _task(self, seed: int) -> Task:
+        return Task(
+            PRESETS[self.preset],
+            GAP_MODELS[self.gaps],
+            value_model(self.preset, self.values),
+            self.bandwidth,
+            self.n_components,
+            self.n_init,
+            self.tol,
+            self.max_iter,
+            generator(seed),
+        )
 
     def _check_settings(self, n_rows: int) -> None:
         check_options(preset=self.preset, gaps=self.gaps, values=self.values)
@@ -252,11 +250,12 @@ def variables_for(model: MNARMixture, frame: pd.DataFrame) -> list[Variable]:
     return describe_variables(frame, declared, PRESETS[model.preset].is_paper)
 
 
-def adopt(model: MNARMixture, mixture: Mixture) -> None:
+def adopt(model: MNARMixture, mixture: Mixture, choice: Choice) -> None:
     """Give an estimator its parameters, freshly fitted or read from a file."""
     variables = mixture.layout.variables
     names = [variable.name for variable in variables]
-    model.mixture_ = mixture
+    model.mixture_, model.choice_ = mixture, choice
+    model.values_, model.values_reason_ = mixture.values.name, choice.reason
     model.weights_ = mixture.weights
     model.tau_ = pd.DataFrame(mixture.tau, columns=names)
     smoothed = [variable.name for variable in variables if variable.is_continuous]

@@ -21,9 +21,8 @@ def plan_notes(plan: Plan) -> list[str]:
         notes.append(f"Only one value occurs in {named(constant)}, so only the gaps there count.")
     pairs = zip(variables, plan.importance, strict=True)
     if repeated := [variable.name for variable, power in pairs if power < _ABOUT_HALF]:
-        notes.append(
-            f"Each of {named(repeated)} nearly repeats other columns, so it counts about half."
-        )
+        subject = "Each of " * (len(repeated) > 1) + named(repeated)
+        notes.append(f"{subject} nearly repeats other columns, so it counts about half.")
     notes += values.notes(plan.layout)
     n_continuous = int(plan.layout.is_continuous.sum())
     if n_continuous < values.identified_from:
@@ -38,7 +37,7 @@ def plan_notes(plan: Plan) -> list[str]:
     return notes
 
 
-def outcome_notes(labels: Ints, n_clusters: int, converged: bool) -> list[str]:
+def outcome_notes(labels: Ints, n_clusters: int, converged: bool, overcount: float) -> list[str]:
     notes = []
     sizes = np.bincount(labels, minlength=n_clusters)
     emptied = np.flatnonzero(sizes == 0) + 1
@@ -50,6 +49,11 @@ def outcome_notes(labels: Ints, n_clusters: int, converged: bool) -> list[str]:
         notes.append(
             f"{'Cluster' if len(emptied) == 1 else 'Clusters'} {listed(emptied)} ended up empty. "
             "Try fewer clusters."
+        )
+    if overcount > 1:
+        notes.append(
+            "Some columns or gaps partly repeat each other, so the model counts their evidence "
+            f"about {overcount:.1f} times. The probabilities have been toned down to match."
         )
     if not converged:
         notes.append(

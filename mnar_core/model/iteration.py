@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, Ints
+from mnar_core.caching import cached_property
 from mnar_core.model.steps import Parameters, Problem
 from mnar_core.progress import Progress
 
@@ -35,6 +36,10 @@ class Run:
     @property
     def objective(self) -> float:
         return self.trace[-1]
+
+    @cached_property
+    def labels(self) -> Ints:
+        return self.posterior.argmax(axis=0)
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,7 @@ class MarginStyle:
     smoothing: float  # a multiplier of the bandwidths
     smooths_logs: bool  # as the paper does, which makes the ascent exact
     discounts_repeats: bool  # whether near-duplicate variables share their weight
+    straightens: bool = False  # whether a skewed variable gets a logarithmic scale
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, normalise
 from mnar_core.model.cells import CellLayout, CellMatrix
 from mnar_core.model.dependence.value_model import ValueModel
 from mnar_core.model.gap_models.gap_model import GapModel
+from mnar_core.model.laws import LEAST_PROBABILITY
 from mnar_core.model.model_part import ModelPart
-from mnar_core.model.steps import Parameters, Problem, normalise
+from mnar_core.model.steps import Parameters, Problem
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Mixture:
     bandwidths: Floats  # (clusters, continuous variables), in the variables' own units
     gaps: GapModel
     values: ValueModel
+    temperature: float = 1.0  # log-scores are divided by it before they become probabilities
 
     @classmethod
     def of(cls, problem: Problem, fitted: Parameters) -> "Mixture":
@@ -43,8 +45,25 @@ class Mixture:
         scores += np.log(self.weights)[:, None]
         for part in self.joint_parts:
             scores += self.joint_scores(part, columns)
+        tempered = None if self.temperature == 1 else normalise(scores / self.temperature)[0]
         posterior, by_row = normalise(scores)
-        return posterior.T, by_row
+        return (posterior if tempered is None else tempered).T, by_row
+
+    def variable_scores(
+        self, columns: Sequence[Floats], which: slice = slice(None)
+    ) -> tuple[Floats, Floats]:
+        """What each variable adds to the log-scores by its value, and by being recorded or not.
+        Both are (variables, clusters, rows), and neither is tempered."""
+        layout, table = self.layout, self.log_table.T
+        pairs = zip(layout.axes[which], columns[which], strict=True)
+        positions = np.array([axis.locate(values) for axis, values in pairs])
+        missing = np.isnan(positions)
+        places = np.where(missing, 0, positions) + layout.bounds[:-1][which, None]
+        below = places.astype(np.intp)
+        joint = table.take(below, axis=1) + (places - below) * np.diff(table).take(below, axis=1)
+        recorded = np.log(np.maximum(self.tau[:, which, None], LEAST_PROBABILITY))
+        of_gaps = np.where(missing, table[:, layout.gap_cells[which], None], recorded)
+        return np.where(missing, 0, joint - recorded).swapaxes(0, 1), of_gaps.swapaxes(0, 1)
 
     @property
     def joint_parts(self) -> list[ModelPart]:

@@ -48,6 +48,17 @@ class PaperPreset(Preset):
     gap_prior_rows = 0.0
 
 
+class AutoValues(Option):
+    """Not a model, but the request to choose one. `choice.py` does that."""
+
+    name = "auto"
+    label = "Choose for me"
+    method = (
+        "The data decided this: a copula was tried if a common factor remained within the "
+        "independent fit's clusters, and the partitions were then compared by Wilks's lambda."
+    )
+
+
 def _by_name(*options: type[_Chosen]) -> dict[str, type[_Chosen]]:
     return {option.name: option for option in options}
 
@@ -92,11 +103,19 @@ SETTINGS = {
     ),
     "values": Setting(
         "Values",
-        "Choose correlated when measures rise together within a group, as sizes do. One shape "
+        "Measures often rise together within a group, as sizes do. Left to choose, our method "
+        "allows for that where it gives better clusters, and the paper's never does. One shape "
         "suits tables of one or two variables.",
-        VALUE_MODELS,
+        {AutoValues.name: AutoValues, **VALUE_MODELS},
     ),
 }
+
+
+def value_model(preset: str, values: str) -> type[ValueModel] | None:
+    """The model that these settings name, or None if it is to be chosen from the data."""
+    if values in VALUE_MODELS:
+        return VALUE_MODELS[values]
+    return IndependentValues if PRESETS[preset].is_paper else None
 
 
 def check_options(**chosen: object) -> None:

@@ -1,10 +1,14 @@
 """The search for the best optimum: screen many starts loosely, then polish the winner."""
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
-from mnar_core.arrays import Floats, best_matched, cross_table
+from mnar_core.arrays import AGREEMENT, Floats, Ints, agree
+from mnar_core.caching import cached_property
+from mnar_core.model.dependence.value_model import Proposal
 from mnar_core.model.iteration import Run, Stopping, iterate, iterate_in_leaps
 from mnar_core.model.plan import Plan
 from mnar_core.model.starts import GAP_WEIGHTS, Coordinates, Starts
@@ -16,51 +20,104 @@ from mnar_core.progress import Progress
 _SCREENING = Stopping(tol=1e-4, max_iter=150)
 _POLISHING_TOLERANCE = 1e-6
 _FINALISTS = 3
+# Starts that are themselves fitted mixtures need far fewer steps to be ranked.
+_BUILDING = Stopping(tol=1e-3, max_iter=15)
+# The cheap tries behind those starts stop short of their optimum, so less agreement is asked.
+_ROUGH_AGREEMENT = 0.85
+# With fewer tries than this, clusters that differ along a thin direction are often missed.
+_FEWEST_TRIES = 20
 # Unless this share of the starts agree, this many more rounds each replace one of the clusters.
 _CONSENSUS, _RESEEDING_ROUNDS = 2 / 3, 2
 # Asking for fewer starts than this is asking for speed, so no more rounds follow.
 _THOROUGH = 10
 # Simpler laws have fewer optima, so they get the winner and this many fresh starts.
 _SIMPLER_STARTS = 4
-# Two runs agree when they put this share of the rows in matching clusters.
-_AGREEMENT = 0.95
 # The arrays of one batch of starts hold about this many numbers each.
 _BATCH_ENTRIES = 4_000_000
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FirstRound:
+    """Every start, run loosely on the sample."""
+
     problem: Problem
-    best: Run
+    runs: list[Run]
+
+    @property
+    def leader(self) -> Run:
+        return _highest(self.runs)[0]
+
+
+@dataclass(frozen=True)
+class Screened:
+    """The best start on the sample."""
+
+    search: "Search"
+    problem: Problem
+    run: Run
     n_starts: int
     n_agreeing: int
+    is_simplified: bool = False
 
 
 @dataclass(frozen=True)
 class Search:
     plan: Plan
+    sample: Rows
     n_clusters: int
     n_init: int
     stopping: Stopping
     rng: np.random.Generator
 
-    def run(self, rows: Rows, sample: Rows, progress: Progress) -> Outcome:
-        """Fit all rows from the best of the starts, which are screened on the sample."""
-        # The progress bar gives screening less room the more rows there are to finish on.
-        split = 0.2 + 0.75 * min(1, sample.total / len(rows.columns[0]))
-        screening = Problem(self.plan, sample)
-        maker = self._starts(sample)
-        best, runs = self._screen(screening, maker, progress.part(0, split))
-        n_agreeing = sum(_agree(run, best) for run in runs)
-        whole = Problem(self.plan, rows)
-        if simpler := self._simplify(screening, maker, best, progress.part(split, split)):
-            best, whole = simpler, whole.simpler()
-        progress(split)
-        finish = self._go_on if rows.is_exactly(sample) else self._start_afresh
-        return Outcome(whole, finish(whole, best, progress.part(split, 1)), len(runs), n_agreeing)
+    def first_round(self, progress: Progress) -> FirstRound:
+        problem = Problem(self.plan, self.sample)
+        return FirstRound(problem, self._round(problem, None, progress))
 
-    def _starts(self, sample: Rows) -> Starts:
-        layout, variant = self.plan.layout, self.plan.variant
+    def improve(self, first: FirstRound, progress: Progress) -> Screened:
+        """Polish the leaders, add more rounds if the starts disagree, and try simpler laws."""
+        problem, ends = first.problem, [run.labels for run in first.runs]
+        best = self._polish(problem, first.runs, progress.part(0, 0.2))
+        if len(ends) >= _THOROUGH and _n_agreeing(ends, [best.labels]) < _CONSENSUS * len(ends):
+            for index in range(_RESEEDING_ROUNDS):
+                stretch = progress.part(0.2, 1).step(index, _RESEEDING_ROUNDS)
+                rivals = self._round(problem, best, stretch.part(0, 0.8))
+                best = _highest([best, self._polish(problem, rivals, stretch.part(0.8, 1))])[0]
+        counts = len(ends), _n_agreeing(ends, [best.labels])
+        simpler = self._simplify(problem, best, progress.part(1, 1))
+        return Screened(self, problem, simpler or best, *counts, simpler is not None)
+
+    def build_on(self, plain: FirstRound, progress: Progress) -> Screened:
+        """The best of a few good starts: the independent fit, and those that the model proposes.
+        They are ranked by ICL, since a split that leaves many rows in doubt is seldom real."""
+        problem, values = Problem(self.plan, self.sample), self.plan.variant.values
+        # A copy of the generator leaves the independent search as it would have been anyway.
+        rng, n_tries = deepcopy(self.rng), max(self.n_init, _FEWEST_TRIES)
+        proposals = values.propose(problem.value_rows, self.n_clusters, n_tries, rng)
+        proposals.append(Proposal(plain.leader.posterior, [run.labels for run in plain.runs]))
+        starts, softness = _distinct([p.posterior for p in proposals]), values.start_softness
+        posterior = softness / self.n_clusters + (1 - softness) * np.array(starts)
+        runs = iterate(problem, posterior, None, self._loosened(_BUILDING), progress, retune=True)
+        best = max(runs, key=lambda run: run.objective - special.entr(run.posterior).sum())
+        # A try agrees if it ended at the winner, or at a start that led there.
+        pairs = zip(starts, runs, strict=True)
+        goals = [start.argmax(axis=0) for start, run in pairs if agree(run.labels, best.labels)]
+        goals.append(best.labels)
+        share = max(_n_agreeing(p.tries, goals, _ROUGH_AGREEMENT) / len(p.tries) for p in proposals)
+        n_starts = len(plain.runs)
+        return Screened(self, problem, _retraced(best), n_starts, round(share * n_starts))
+
+    def finish(self, screened: Screened, rows: Rows, progress: Progress) -> tuple[Problem, Run]:
+        """Fit all rows, from the best start."""
+        whole = Problem(self.plan, rows)
+        if screened.is_simplified:
+            whole = whole.simpler()
+        progress(0)
+        go = self._go_on if rows.is_exactly(self.sample) else self._start_afresh
+        return whole, go(whole, screened.run, progress)
+
+    @cached_property
+    def _starts(self) -> Starts:
+        layout, variant, sample = self.plan.layout, self.plan.variant, self.sample
         spaces = [Coordinates.of(layout.variables, sample.columns)]
         spaces += variant.values.start_spaces(layout, sample.columns)
         gap_weights = GAP_WEIGHTS if variant.gaps.is_informative else (0.0,)
@@ -83,25 +140,11 @@ class Search:
             return iterate_in_leaps(whole, tuned, self.stopping, progress)
         return iterate(whole, posterior, tuned, self.stopping, progress)[0]
 
-    def _screen(self, problem: Problem, maker: Starts, progress: Progress) -> tuple[Run, list[Run]]:
-        """The winner, and the first round's runs. More rounds follow where those disagree."""
-        runs = self._round(problem, maker, None, progress.part(0, 0.5))
-        best = self._polish(problem, runs, progress.part(0.5, 0.6))
-        agreeing = sum(_agree(run, best) for run in runs)
-        if len(runs) >= _THOROUGH and agreeing < _CONSENSUS * len(runs):
-            for index in range(_RESEEDING_ROUNDS):
-                stretch = progress.part(0.6, 1).step(index, _RESEEDING_ROUNDS)
-                rivals = self._round(problem, maker, best, stretch.part(0, 0.8))
-                best = _highest([best, self._polish(problem, rivals, stretch.part(0.8, 1))])[0]
-        return best, runs
-
-    def _simplify(
-        self, problem: Problem, maker: Starts, best: Run, progress: Progress
-    ) -> Run | None:
+    def _simplify(self, problem: Problem, best: Run, progress: Progress) -> Run | None:
         """A fit under simpler laws, if they fit better and its own clusters bear them out."""
         if (simpler := problem.simpler()) is problem:
             return None
-        fresh = maker.make(range(min(self.n_init, _SIMPLER_STARTS)), None)
+        fresh = self._starts.make(range(min(self.n_init, _SIMPLER_STARTS)), None)
         posterior = np.concatenate([best.posterior[None], fresh])
         run = _highest(self._screening_runs(simpler, posterior, progress))[0]
         if run.objective < best.objective or not simpler.is_plausible(run.parameters):
@@ -110,8 +153,7 @@ class Search:
 
     def _screening_runs(self, problem: Problem, posterior: Floats, progress: Progress) -> list[Run]:
         """A run for each start. Starts that differ only in their clusters' order share one."""
-        tol, max_iter = self.stopping.tol, self.stopping.max_iter
-        stopping = Stopping(max(tol, _SCREENING.tol), min(max_iter, _SCREENING.max_iter))
+        stopping = self._loosened(_SCREENING)
         keys = [tuple(sorted(cluster.tobytes() for cluster in start)) for start in posterior]
         firsts = {key: keys.index(key) for key in keys}
         runs = iterate(
@@ -120,21 +162,22 @@ class Search:
         by_key = dict(zip(firsts, runs, strict=True))
         return [by_key[key] for key in keys]
 
+    def _loosened(self, loosest: Stopping) -> Stopping:
+        asked = self.stopping
+        return Stopping(max(asked.tol, loosest.tol), min(asked.max_iter, loosest.max_iter))
+
     @property
     def _tight(self) -> Stopping:
         return replace(self.stopping, tol=max(self.stopping.tol, _POLISHING_TOLERANCE))
 
-    def _round(
-        self, problem: Problem, maker: Starts, parent: Run | None, progress: Progress
-    ) -> list[Run]:
+    def _round(self, problem: Problem, parent: Run | None, progress: Progress) -> list[Run]:
         count = self.n_init if self.n_clusters > 1 else 1
         entries = self.n_clusters * max(problem.matrix.n_rows, problem.layout.size)
-        entries *= self.plan.variant.values.entries_a_row(problem.layout)
         batch = max(1, _BATCH_ENTRIES // entries)
         runs = []
         for first in range(0, count, batch):
             numbers = range(first, min(first + batch, count))
-            posterior = maker.make(numbers, parent.posterior if parent else None)
+            posterior = self._starts.make(numbers, parent.posterior if parent else None)
             stretch = progress.part(numbers.start / count, numbers.stop / count)
             runs += self._screening_runs(problem, posterior, stretch)
         return runs
@@ -142,9 +185,8 @@ class Search:
     def _polish(self, problem: Problem, runs: list[Run], progress: Progress) -> Run:
         """A flat optimum needs a tight tolerance, and can overtake a run that stopped ahead."""
         finalists = _highest(list({id(run): run for run in runs}.values()))[:_FINALISTS]
-        # While bandwidths were still changing, the trace was not one objective's.
-        kept = slice(0 if problem.variant.has_paper_laws else -1, None)
-        finalists = [replace(run, trace=run.trace[kept]) for run in finalists]
+        if not problem.variant.has_paper_laws:
+            finalists = list(map(_retraced, finalists))
         left = self.stopping.max_iter - max(len(run.trace) for run in finalists)
         if left < 1:
             return finalists[0]
@@ -161,7 +203,19 @@ def _highest(runs: list[Run]) -> list[Run]:
     return sorted(runs, key=lambda run: -run.objective)
 
 
-def _agree(run: Run, other: Run) -> bool:
-    n_clusters, n_rows = run.posterior.shape
-    labels = run.posterior.argmax(axis=0), other.posterior.argmax(axis=0)
-    return best_matched(cross_table(*labels, (n_clusters, n_clusters))) >= _AGREEMENT * n_rows
+def _n_agreeing(ends: list[Ints], goals: list[Ints], share: float = AGREEMENT) -> int:
+    return sum(any(agree(end, goal, share) for goal in goals) for end in ends)
+
+
+def _retraced(run: Run) -> Run:
+    """While bandwidths were still changing, the trace was not one objective's."""
+    return replace(run, trace=run.trace[-1:])
+
+
+def _distinct(posteriors: list[Floats]) -> list[Floats]:
+    """Without those that are much the same as an earlier one."""
+    kept: list[Floats] = []
+    for posterior in posteriors:
+        if not any(agree(posterior.argmax(axis=0), other.argmax(axis=0)) for other in kept):
+            kept.append(posterior)
+    return kept

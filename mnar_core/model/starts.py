@@ -16,8 +16,6 @@ from mnar_core.progress import checkpoint
 _KMEANS_STEPS = 6
 # Only a variable's commonest levels become coordinates, which bounds the work.
 _MOST_LEVELS = 24
-# Gaps are filled in this many half-steps towards their conditional means.
-_FILLING_STEPS = 20
 #: The starts take these in turn as the weight of the gap indicators beside the values.
 GAP_WEIGHTS = (0.0, 1.0, 0.25, 4.0)
 
@@ -33,6 +31,10 @@ class Coordinates:
     @cached_property
     def squares(self) -> Floats:
         return self.points**2
+
+    def emphasis(self, gap_weights: Floats) -> Floats:
+        """The weight of each coordinate in each start: (starts, 1, coordinates)."""
+        return (1 + np.outer(gap_weights - 1, self.is_gap))[:, None, :]
 
     @classmethod
     def of(cls, variables: Sequence[Variable], columns: Sequence[Floats]) -> "Coordinates":
@@ -50,17 +52,14 @@ class Coordinates:
         return cls(np.nan_to_num(points), 1.0 - np.isnan(points), np.array(is_gap))
 
     @classmethod
-    def linear(cls, layout: CellLayout, columns: Sequence[Floats], whiten: bool) -> "Coordinates":
-        """The continuous values as they lie on their grids. Whitened, their thin directions
-        count as much as the long ones, and that is where correlated clusters differ."""
+    def linear(cls, layout: CellLayout, columns: Sequence[Floats]) -> "Coordinates":
+        """The continuous values as they lie on their grids, standardised."""
         chosen = np.flatnonzero(layout.is_continuous).tolist()
         points = np.column_stack([layout.axes[j].locate(columns[j]) for j in chosen])
         observed = 1.0 - np.isnan(points)
         counts = np.maximum(observed.sum(axis=0), 1)
         points = np.nan_to_num(points - np.nansum(points, axis=0) / counts)
         points /= np.sqrt((points**2).sum(axis=0) / counts) + 1e-9
-        if whiten:
-            points, observed = _whitened(points, observed), np.ones_like(observed)
         return cls(points, observed, np.zeros(points.shape[1]))
 
 
@@ -80,18 +79,20 @@ class Starts:
         shares = np.array_split(gap_weights, min(len(self.spaces), len(numbers)))
         pairs = zip(self.spaces[::-1], shares, strict=False)
         partitions = np.concatenate(
-            [_kmeans(space, self.n_clusters, share, self.rng) for space, share in pairs]
+            [
+                kmeans(space, self.n_clusters, space.emphasis(share), self.rng)
+                for space, share in pairs
+            ]
         )
         if parent is not None:
             partitions = _reseeded(parent, partitions, self.rng)
         return self.softness / self.n_clusters + (1 - self.softness) * partitions
 
 
-def _kmeans(
-    space: Coordinates, n_clusters: int, gap_weights: Floats, rng: np.random.Generator
+def kmeans(
+    space: Coordinates, n_clusters: int, emphasis: Floats, rng: np.random.Generator
 ) -> Floats:
-    """k-means partitions, (starts, clusters, rows)."""
-    emphasis = (1 + np.outer(gap_weights - 1, space.is_gap))[:, None, :]
+    """k-means partitions, (starts, clusters, rows). `emphasis` weights each start's coordinates."""
     centres = _spread_centres(space, emphasis, n_clusters, rng)
     clusters = np.arange(n_clusters)[:, None]
     for _ in range(_KMEANS_STEPS):
@@ -150,16 +151,6 @@ def _distances(space: Coordinates, centres: Floats, emphasis: Floats) -> Floats:
 def _times(stacked: Floats, matrix: Floats) -> Floats:
     """`stacked @ matrix.T` as one product, which reads the matrix once for all starts."""
     return (stacked.reshape(-1, matrix.shape[1]) @ matrix.T).reshape(*stacked.shape[:2], -1)
-
-
-def _whitened(points: Floats, observed: Floats) -> Floats:
-    """Gaps are first filled from the other values, lest they stand out as a thin direction."""
-    for _ in range(1 if observed.all() else _FILLING_STEPS):
-        variances, axes = np.linalg.eigh(points.T @ points / len(points))
-        variances = np.maximum(variances, 0) + 1e-4
-        precision = (axes / variances) @ axes.T
-        points = points - 0.5 * (1 - observed) * (points @ precision) / precision.diagonal()
-    return points @ (axes / np.sqrt(variances))
 
 
 def _one_hot(codes: Floats) -> Floats:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mnar_core.arrays import Floats, Ints
+from mnar_core.arrays import Floats, Ints, normalise
 from mnar_core.model.cells import CellMatrix
 from mnar_core.model.dependence.value_model import ValueModel
 from mnar_core.model.gap_models.gap_model import GapCounts, GapModel
@@ -22,8 +22,6 @@ from mnar_core.threads import each, row_blocks
 
 # A step holds about this many arrays of its input's size at once.
 _PASSES = 3
-# Exponentials of lower scores come near the denormal numbers, which slow every later product.
-_LOWEST_SCORE = -300
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ class Problem:
         self.total, self._row_weights = rows.total, rows.weights
         self.matrix = CellMatrix(self.layout, rows.columns)
         self._gap_rows = self.variant.gaps.read(self.layout, rows.columns)
-        self._value_rows = self.variant.values.read(self.layout, rows.columns)
+        self.value_rows = self.variant.values.read(self.layout, rows.columns)
         totals = self.count(np.ones((1, self.matrix.n_rows)))[0]
         self._cells = [self.layout.cells_of(group.indices) for group in plan.groups]
         self._laws = [
@@ -91,7 +89,7 @@ class Problem:
         scores += np.log(parameters.weights)[:, :, None]
         if not self.variant.follows_from_counts:
             scores += parameters.gaps.score(self._gap_rows)
-            scores += parameters.values.score(self._value_rows)
+            scores += parameters.values.score(self.value_rows)
         posterior, by_row = normalise(scores)
         return posterior, self._weighted(by_row).sum(axis=1) + parameters.penalty
 
@@ -105,10 +103,12 @@ class Problem:
         gaps, penalty = variant.gaps.m_step(self._gap_rows, members, variant.preset.gap_prior_rows)
         masses = partial(self._masses, counts, tuning)
         values = variant.values.m_step(
-            self._value_rows, members, masses, previous.values if previous else None
+            self.value_rows, members, masses, previous.values if previous else None
         )
         parameters = self.from_counts(counts, tuning, gaps, values)
-        return replace(parameters, penalty=parameters.penalty + penalty)
+        return replace(
+            parameters, penalty=parameters.penalty + penalty + values.penalty(self.total)
+        )
 
     def count(self, posterior: Floats) -> Floats:
         """How much of each cluster falls in each cell."""
@@ -183,19 +183,3 @@ def _fit_in_blocks(laws: Laws, counts: Floats, tuning: Floats) -> tuple[Floats, 
     fitted = each(lambda block: laws.fit(counts[block], tuning[block]), blocks)
     tables, penalties = zip(*fitted, strict=True)
     return np.concatenate(tables), np.concatenate(penalties)
-
-
-def normalise(scores: Floats) -> tuple[Floats, Floats]:
-    """Log-scores (..., clusters, rows), overwritten by probabilities; and the log of their sum."""
-    blocks = row_blocks(scores.shape[-1], _PASSES * scores[..., 0].size)
-    logs = each(lambda rows: _normalise_block(scores[..., rows]), blocks)
-    return scores, np.concatenate(logs, axis=-1)
-
-
-def _normalise_block(scores: Floats) -> Floats:
-    top = scores.max(axis=-2, keepdims=True)
-    scores -= top
-    np.exp(np.maximum(scores, _LOWEST_SCORE, out=scores), out=scores)
-    totals = scores.sum(axis=-2, keepdims=True)
-    scores /= totals
-    return (top + np.log(totals))[..., 0, :]

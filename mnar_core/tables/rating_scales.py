@@ -59,6 +59,7 @@ _STRENGTHS = {
 }
 _ADVERBS = "|".join(sorted(_STRENGTHS, key=len, reverse=True))
 _GRADED = re.compile(rf"(?:(?P<before>{_ADVERBS}) )?(?P<word>.+?)(?: (?P<after>{_ADVERBS}))?")
+_SPLIT_NOT = re.compile(r"^not (.+) at all$")
 _MIDDLE = re.compile(r"neither\b.*|neutral|undecided|uncertain|indifferent|mixed|moderate")
 _OPPOSITES = {
     "oppose": ("support", "favor", "favour"),
@@ -75,7 +76,8 @@ _NEGATING_PREFIXES = ("dis", "un", "in", "im", "ir")
 
 _NUMBER = r"[$€£]?\s*(?P<number>\d[\d,]*(?:\.\d+)?)"
 _BAND = re.compile(
-    rf"(?:(?P<below><=?|≤|under|below|less than|up to)|(?P<above>>=?|≥|over|above|more than))?\s*"
+    r"(?:(?P<below><=?|≤|under|below|less than|up to)|"
+    r"(?P<above>>=?|≥|over|above|more than|more))?\s*"
     rf"{_NUMBER}\s*k?(?P<rest>\s*(?:-|–|to)\s*[$€£]?\d[\d,.]*k?|\s*\+|"
     rf" (?:or|and) (?:more|over|above|older|less|under|fewer))?(?P<unit> [a-z ]+|%)?"
 )
@@ -108,7 +110,9 @@ def _graded(answers: list[str]) -> _Ranks:
     """One word, or it and its opposite, under adverbs: "strongly disagree", "not very likely"."""
     graded: dict[str, tuple[str, float]] = {}
     for answer in answers:
-        if not _MIDDLE.fullmatch(answer) and (parts := _GRADED.fullmatch(answer)):
+        if not _MIDDLE.fullmatch(answer) and (
+            parts := _GRADED.fullmatch(_SPLIT_NOT.sub(r"not at all \1", answer))
+        ):
             strength = _STRENGTHS.get(parts["before"] or parts["after"], _BARE)
             graded[answer] = parts["word"], strength
     words = sorted({word for word, _ in graded.values()})

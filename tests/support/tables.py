@@ -27,3 +27,11 @@ def survey(seed, n=200, n_questions=5, apart=1.6):
     words = np.array(AGREEMENT)[np.clip(np.rint(feelings), 0, 4).astype(int)]
     frame = pd.DataFrame(words, columns=[f"q{j + 1}" for j in range(n_questions)])
     return frame.mask(rng.random(frame.shape) < 0.05), classes
+
+
+def side_by_side(seed, n=200, apart=2.0):
+    """Two long, thin clusters that differ in one proportion and hardly in size."""
+    rng = np.random.default_rng(seed)
+    classes = rng.integers(2, size=n)
+    values = rng.normal(0, 3, (n, 1)) + rng.normal(0, 0.3, (n, 3))
+    return pd.DataFrame(values + np.outer(classes, [apart, 0, 0]), columns=list("abc")), classes

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from mnar_core.arrays import Floats, Ints
+from mnar_core.arrays import Floats, Ints, normalise
 from mnar_core.experiments.rivals.centres import seeded_centres
 from mnar_core.experiments.rivals.matrix import Matrix
-from mnar_core.model.steps import normalise
 
 _MOST_STEPS, _TOL = 300, 1e-5
 

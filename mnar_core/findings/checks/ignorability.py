@@ -7,7 +7,6 @@ from scipy import special
 
 from mnar_core.arrays import Ints
 from mnar_core.findings.checks.verdict import Remedy, Verdict
-from mnar_core.findings.contributions import variable_scores
 from mnar_core.findings.refitting import Refitter
 from mnar_core.findings.summary import Findings
 from mnar_core.model.estimator import MNARMixture, encode_for
@@ -88,7 +87,7 @@ def equal_tau_test(
 
 def _z_score(model: MNARMixture, held_out: Refitter) -> float:
     mixture, columns = model.mixture_, encode_for(model, held_out.frame)
-    of_values, of_gaps = variable_scores(mixture, columns)
+    of_values, of_gaps = mixture.variable_scores(columns)
     # Under a tree, one gap predicts another without any clusters.
     evidence = of_values if mixture.gaps.links_gaps else of_values + of_gaps
     others = evidence.sum(axis=0) - evidence + np.log(mixture.weights)[:, None]
@@ -108,6 +107,6 @@ def _from_values_alone(findings: Findings) -> Ints:
     for first in range(0, len(findings.clusters), step):
         checkpoint()
         columns = [column[first : first + step] for column in findings.columns]
-        scores = variable_scores(mixture, columns)[0].sum(axis=0) + np.log(mixture.weights)[:, None]
+        scores = mixture.variable_scores(columns)[0].sum(axis=0) + np.log(mixture.weights)[:, None]
         clusters.append((scores + mixture.joint_scores(mixture.values, columns)).argmax(axis=0))
     return np.concatenate(clusters)

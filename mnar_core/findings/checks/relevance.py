@@ -7,7 +7,6 @@ import pandas as pd
 
 from mnar_core.findings.association import cramer
 from mnar_core.findings.checks.verdict import Remedy, Verdict
-from mnar_core.findings.contributions import variable_scores
 from mnar_core.findings.refitting import Refitter
 from mnar_core.findings.summary import Findings
 from mnar_core.model.estimator import encode_for
@@ -27,7 +26,7 @@ class Relevance:
 def check_relevance(findings: Findings, refitter: Refitter) -> Relevance:
     mixture, columns = findings.model.mixture_, encode_for(findings.model, refitter.frame)
     clusters = mixture.assign(columns)[0].argmax(axis=1).astype(float)
-    evidence = np.add(*variable_scores(mixture, columns))
+    evidence = np.add(*mixture.variable_scores(columns))
     total = evidence.sum(axis=0) + np.log(mixture.weights)[:, None]
     rows = []
     for variable, values, own in zip(mixture.layout.variables, columns, evidence, strict=True):

@@ -27,7 +27,7 @@ class KernelOrNormalLaws(AdaptiveLaws):
 
     def simpler(self) -> Laws:
         columns = self.columns
-        reach = np.array([np.ptp(grid.limits) / grid.spread for grid in self.grids])
+        reach = np.array([np.ptp(grid.limits) / grid.scale.spread for grid in self.grids])
         missing_rate = 1 - np.array(list(map(len, columns.typical))) / columns.sample.total
         # Setting a bandwidth asks for a kernel estimate.
         is_free = np.isnan(self.by_hand) & (columns.smoothing.multiplier is None)

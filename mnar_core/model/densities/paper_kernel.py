@@ -56,6 +56,10 @@ class Grid:
         require(len(starts) and (np.diff(np.c_[starts, ends].ravel()) >= 0).all())
         return cls(saved_number(fields["bandwidth"], low=5e-324), starts, ends)
 
+    def save(self) -> Fields:
+        islands = {"island_starts": self.island_starts, "island_ends": self.island_ends}
+        return {"bandwidth": self.bandwidth} | {k: ends.tolist() for k, ends in islands.items()}
+
     @property
     def step(self) -> float:
         return self.bandwidth / NODES_PER_BANDWIDTH

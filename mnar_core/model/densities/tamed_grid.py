@@ -1,13 +1,14 @@
-"""A grid on a scale that outliers cannot stretch: linear in the bulk, logarithmic beyond it."""
+"""A grid on a scale that outliers cannot stretch, with its empty stretches cut short."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from mnar_core.arrays import Floats, Mask, median
+from mnar_core.arrays import Floats, Mask
 from mnar_core.caching import cached_property
-from mnar_core.model.laws import POINTS_A_NODE, Columns
+from mnar_core.model.densities.scales import Scale
+from mnar_core.model.laws import POINTS_A_NODE, Columns, MarginStyle
 from mnar_core.model.saved_fields import Fields, require, saved_array, saved_number
 
 # An empty stretch is cut down to this share of the length that the values fill.
@@ -16,8 +17,9 @@ _WIDEST_GAP = 0.3
 _MOST_CUTS = 20
 # The extreme values' kernels get this share of the same length as room on each side.
 _MARGIN = 0.25
-# The median absolute deviation times this is the standard deviation of a normal law.
-_MAD_TO_SD = 1.4826
+# A value is wild if it lies further outside the middle of the values, which leaves out this share
+# on each side, than that middle is wide.
+_TRIMMED_SHARE = 0.05
 # This spacing resolves a kernel, within bounds that keep smoothing quick.
 _NODES_PER_BANDWIDTH = 2.5
 _FEWEST_NODES, _MOST_NODES = 32, 160
@@ -30,26 +32,22 @@ class TamedGrid:
     """`knots` are points of the tamed scale, and `places` where they lie between the first
     node (0) and the last (1)."""
 
-    centre: float
-    spread: float
-    knee: float  # in spreads: where the scale turns logarithmic
+    scale: Scale
     knots: Floats
     places: Floats
+    bulk: Floats  # the two places between which values are ordinary rather than wild
     size: int
     rounds: bool = False
 
     @classmethod
-    def covering(cls, values: Floats, typical: Floats, knee: float) -> "TamedGrid":
+    def covering(cls, values: Floats, typical: Floats, style: MarginStyle) -> "TamedGrid":
         """`typical` is a fair sample of the observed values. The size is left to the caller."""
         extremes = [np.fmin.reduce(values), np.fmax.reduce(values)]
         distinct = np.unique(np.concatenate([typical, extremes]))
         if len(typical) == 0 or typical.min() == typical.max():
             typical = distinct
-        centre = median(typical)
-        # Ties at the median are left out, so that a mostly-zero column still has a spread.
-        spread = _MAD_TO_SD * median(np.abs(typical[typical != centre] - centre))
-        spread = max(spread, 1e-100 * float(distinct[-1] - distinct[0]))
-        tamed = _tame((distinct - centre) / spread, knee)
+        scale = Scale.of(typical, float(distinct[-1] - distinct[0]), style.knee, style.straightens)
+        tamed = scale.tame(distinct)
         steps = tamed[1:] - tamed[:-1]
         n_cuts = min(len(steps) // 10, _MOST_CUTS)
         filled = np.partition(steps, -n_cuts - 1)[: len(steps) - n_cuts].sum() or steps.sum()
@@ -62,7 +60,13 @@ class TamedGrid:
         margin = min(_MARGIN * filled, 1.0)
         knots = np.array([tamed[0] - margin, *tamed[ends], tamed[-1] + margin])
         places = np.cumsum([0, margin, *lengths, margin])
-        return cls(centre, spread, knee, knots, places / places[-1], size=2)
+        places /= places[-1]
+        trimmed = int(_TRIMMED_SHARE * len(typical))
+        low, high = scale.tame(np.sort(typical)[[trimmed, -1 - trimmed]])
+        reach = max(high - low, 1.0)
+        # Past either end of the grid there is no room to tell, so nothing there is wild.
+        bulk = np.interp([low - reach, high + reach], knots, places)
+        return cls(scale, knots, places, bulk, size=2)
 
     @classmethod
     def load(cls, fields: Fields) -> "TamedGrid":
@@ -73,7 +77,18 @@ class TamedGrid:
         require(isinstance(fields["rounds"], bool))
         spread, knee = (saved_number(fields[name], low=5e-324) for name in ("spread", "knee"))
         centre, size = saved_number(fields["centre"]), saved_number(fields["size"], 2, 100_000)
-        return cls(centre, spread, knee, knots, places, int(size), fields["rounds"])
+        scale = Scale(centre, spread, knee, saved_number(fields["skew"], -10, 10))
+        bulk = saved_array(fields["bulk"], 2, limit=1)
+        return cls(scale, knots, places, bulk, int(size), fields["rounds"])
+
+    def save(self) -> Fields:
+        stretches = {name: getattr(self, name).tolist() for name in ("knots", "places", "bulk")}
+        return asdict(self.scale) | stretches | {"size": self.size, "rounds": self.rounds}
+
+    def without_wild(self, positions: Floats) -> Floats:
+        """Positions in nodes, with NaN for those of wild values, which may well be slips."""
+        low, high = self.bulk * (self.size - 1)
+        return np.where((positions < low) | (positions > high), np.nan, positions)
 
     def is_unseen(self, values: Floats) -> Mask:
         low, high = self.limits
@@ -82,7 +97,8 @@ class TamedGrid:
     @property
     def limits(self) -> tuple[float, float]:
         low, high = self._values(self.knots[[1, -2]])
-        slack = 1e-9 * (abs(self.centre) + max(self.centre - low, high - self.centre))
+        centre = self.scale.centre
+        slack = 1e-9 * (abs(centre) + max(centre - low, high - centre))
         return float(low - slack), float(high + slack)
 
     @property
@@ -94,15 +110,15 @@ class TamedGrid:
     def nodes(self) -> Floats:
         """In the variable's own units, from the centre."""
         tamed = np.interp(np.linspace(0, 1, self.size), self.places, self.knots)
-        return self.spread * _untame(tamed, self.knee)
+        return self.scale.offsets(tamed)
 
     @cached_property
     def widths(self) -> Floats:
         """How much of the variable's own axis each node stands for."""
         edges = np.clip(np.arange(self.size + 1) - 0.5, 0, self.size - 1) / (self.size - 1)
-        widths = np.diff(_untame(np.interp(edges, self.places, self.knots), self.knee))
+        widths = np.diff(self.scale.offsets(np.interp(edges, self.places, self.knots)))
         widths[[0, -1]] *= 2
-        return self.spread * widths
+        return widths
 
     def locate(self, values: Floats) -> Floats:
         """Each value's position in nodes. One beyond the grid lies at its end."""
@@ -122,7 +138,7 @@ class TamedGrid:
         return inside * ((values >= low) & (values <= high))[:, None]
 
     def _place(self, values: Floats, unit: int) -> Floats:
-        tamed = _tame((values - self.centre) / self.spread, self.knee)
+        tamed = self.scale.tame(values)
         last = unit * (self.size - 1 - 1e-9)
         if len(self.knots) > 4:
             return np.interp(tamed, self.knots, self.places * last)
@@ -132,14 +148,14 @@ class TamedGrid:
         return np.clip(tamed, 0, last, out=tamed)
 
     def _values(self, tamed: Floats) -> Floats:
-        return self.centre + self.spread * _untame(tamed, self.knee)
+        return self.scale.centre + self.scale.offsets(tamed)
 
 
 def tamed_grids(columns: Columns) -> list[TamedGrid]:
     """A grid for each variable. All have the number of nodes that the longest needs."""
     smoothing, n_rows = columns.smoothing, columns.rows.total
     grids = [
-        TamedGrid.covering(values, typical, smoothing.style.knee)
+        TamedGrid.covering(values, typical, smoothing.style)
         for values, typical in zip(columns.rows.columns, columns.typical, strict=True)
     ]
     fineness = _NODES_PER_BANDWIDTH * n_rows**0.2 / min(smoothing.multiplier or 1.0, 1.0)
@@ -147,16 +163,3 @@ def tamed_grids(columns: Columns) -> list[TamedGrid]:
     needed = 8 * np.ceil(max(grid.length for grid in grids) * fineness / 8 - 1e-6)
     size = int(np.clip(needed, _FEWEST_NODES, _MOST_NODES))
     return [replace(grid, size=size, rounds=n_rows >= _ROUNDED_ROWS) for grid in grids]
-
-
-def _tame(standard: Floats, knee: float) -> Floats:
-    size = np.abs(standard)
-    bulk = np.minimum(size, knee)
-    size -= bulk
-    bulk += np.log1p(size, out=size)
-    return np.copysign(bulk, standard, out=bulk)
-
-
-def _untame(tamed: Floats, knee: float) -> Floats:
-    bulk = np.clip(tamed, -knee, knee)
-    return bulk + np.copysign(np.expm1(np.abs(tamed - bulk)), tamed)

@@ -71,4 +71,4 @@ class ShiftedValues(ValueModel):
 
     @classmethod
     def start_spaces(cls, layout: CellLayout, columns: Sequence[Floats]) -> list[Coordinates]:
-        return [Coordinates.linear(layout, columns, False)] if layout.is_continuous.any() else []
+        return [Coordinates.linear(layout, columns)] if layout.is_continuous.any() else []

@@ -4,11 +4,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from mnar_core.arrays import Floats
+import numpy as np
+
+from mnar_core.arrays import Floats, Ints
 from mnar_core.model.cells import CellLayout
 from mnar_core.model.laws import MarginStyle
 from mnar_core.model.model_part import ModelPart
 from mnar_core.model.starts import Coordinates
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A start, which was the best of some cheap tries."""
+
+    posterior: Floats  # (clusters, rows)
+    tries: list[Ints]  # the partition that each try ended in
 
 
 @dataclass(frozen=True)
@@ -18,10 +28,11 @@ class ValueModel(ModelPart):
     is_in_paper: ClassVar[bool] = False
     #: The paper's proof that clusters can be identified needs this many continuous variables.
     identified_from: ClassVar[int] = 3
-    #: Starts are screened on this many rows, enough to show a cluster of 1%.
-    screening_rows: ClassVar[int] = 4000
-    #: On many rows the fit stops at this gain a row, which is far below sampling error.
-    tolerance: ClassVar[float] = 1e-6
+    #: The fit stops at this gain a row: on few rows, where steps are cheap and an optimum may be
+    #: flat; and on many, where the gain is already far below sampling error.
+    tolerances: ClassVar[tuple[float, float]] = (1e-8, 1e-6)
+    #: It starts from the independent fit and from what it `propose`s, rather than from k-means.
+    builds_on_independence: ClassVar[bool] = False
     #: The share of a start that is uniform. With more, a flexible model absorbs the clusters.
     start_softness: ClassVar[float] = 0.02
 
@@ -31,9 +42,11 @@ class ValueModel(ModelPart):
         return []
 
     @classmethod
-    def entries_a_row(cls, layout: CellLayout) -> int:
-        """How many numbers a step holds for each row of each cluster of each start."""
-        return 1
+    def propose(
+        cls, rows: Any, n_clusters: int, count: int, rng: np.random.Generator
+    ) -> list[Proposal]:
+        """The best few of `count` cheap tries, if it builds on the independent fit."""
+        return []
 
     @classmethod
     def m_step(
@@ -47,9 +60,23 @@ class ValueModel(ModelPart):
         """The positions of the variables that it allows to be correlated."""
         return []
 
-    def correlations(self) -> list[Floats]:
-        """Each cluster's correlations between the joined variables, in its one start."""
-        return []
+    def penalty(self, n_rows: float) -> Floats | float:
+        """What its parameters take off each start's objective, as a negative number."""
+        return 0.0
+
+    @property
+    def n_factors(self) -> int:
+        """The number of common factors in its one start."""
+        return 0
+
+    def overfit(self, layout: CellLayout, n_rows: float) -> float:
+        """For its one start: by how much fitted log-odds overstate the true ones."""
+        return 1.0
+
+    def correlations(self, most: int) -> tuple[list[int], list[Floats]]:
+        """For its one start: where the `most` correlated variables stand among the joined ones,
+        and each cluster's correlations between them."""
+        return [], []
 
     @classmethod
     def notes(cls, layout: CellLayout) -> list[str]:

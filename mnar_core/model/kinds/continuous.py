@@ -46,7 +46,7 @@ class Continuous(Variable):
         return MeanAndSpread.of(values, members)
 
     def save(self, axis: Grid | TamedGrid) -> Fields:
-        return {name: np.asarray(getattr(axis, name)).tolist() for name in axis.__match_args__}
+        return axis.save()
 
     @classmethod
     def load(cls, name: str, fields: Fields) -> tuple[Variable, Axis]:

@@ -25,7 +25,7 @@ _NOMINAL_WORDS = {
     *("district", "employment", "ethnic", "ethnicity", "gender", "group", "hospital", "industry"),
     *("job", "kind", "language", "location", "marital", "method", "occupation", "origin", "party"),
     *("province", "race", "reason", "region", "religion", "sector", "sex", "site", "source"),
-    *("state", "status", "treatment", "type"),
+    *("state", "status", "stratum", "treatment", "type", "vote"),
 }
 # Every level is taken to have this much of a row more, so that one that nobody chose is possible.
 _UNUSED_ROWS = 0.5
@@ -134,18 +134,17 @@ class OrderedShares(LevelShares):
 
     def _shift(self, subject: str, cluster: int, others: Floats) -> str:
         here, there, levels = self.shares[:, cluster], self.shares @ others, list(self.levels)
-        way, beyond = "lower", "below"
-        if (here - there) @ np.arange(len(levels)) > 0:
-            here, there, levels, way, beyond = (
-                here[::-1],
-                there[::-1],
-                levels[::-1],
-                "higher",
-                "above",
-            )
+        is_higher = (here - there) @ np.arange(len(levels)) > 0
+        if is_higher:
+            here, there, levels = here[::-1], there[::-1], levels[::-1]
         here, there = np.cumsum(here), np.cumsum(there)
         cut = int(np.argmax(here - there))
-        answers = quoted(levels[cut]) + f" or {beyond}" * (cut > 0)
+        # Naming both ends keeps it clear where a scale is numbered from the best answer down.
+        ends = [quoted(level) for level in dict.fromkeys([levels[cut], levels[0]])]
+        way, answers = (
+            "higher" if is_higher else "lower",
+            (" to " if cut > 1 else " or ").join(ends),
+        )
         return f"{subject} is {way} ({answers} in {shares_text(here[cut], there[cut])})"
 
 

@@ -53,7 +53,7 @@ def test_pair_tests_agree_with_scipy():
 
 
 def test_dependence_points_to_the_model_that_allows_for_it():
-    sliced = independence_of(findings_of(cases.correlated(0)[0], 2)).verdict
+    sliced = independence_of(findings_of(cases.correlated(0)[0], 2, values="independent")).verdict
     assert [remedy.settings for remedy in sliced.remedies] == [
         {"values": "copula"},
         {"n_components": 3},

@@ -10,11 +10,10 @@ from mnar_core import MNARMixture, simulate
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.export.saving import open_model, save_model
-from mnar_core.findings.contributions import variable_scores
 from mnar_core.findings.summary import Findings
 from mnar_core.model import search
 from mnar_core.model.cells import CellMatrix
-from mnar_core.model.dependence.copula import _inverted
+from mnar_core.model.dependence.woodbury import inverted
 from mnar_core.model.iteration import iterate
 from mnar_core.tables.table import Source
 from tests.support.tables import mixed_table
@@ -33,7 +32,7 @@ def test_points_score_and_count_as_interpolation_does(rounded):
     mixture, columns = rounded.model.mixture_, rounded.findings.columns
     matrix = CellMatrix(mixture.layout, columns)
     scores = matrix.score(mixture.log_table.T)
-    np.testing.assert_allclose(scores, np.add(*variable_scores(mixture, columns)).sum(axis=0))
+    np.testing.assert_allclose(scores, np.add(*mixture.variable_scores(columns)).sum(axis=0))
     members = np.random.default_rng(0).random(scores.shape)
     assert (matrix.count(members) * mixture.log_table.T).sum() == pytest.approx(
         (members * scores).sum()
@@ -58,7 +57,7 @@ def test_rounding_moves_a_value_by_a_sixteenth_of_a_node_at_most(rounded):
 @pytest.mark.parametrize(("preset", "k"), [("auto", 3), ("paper", 3), ("auto", 2)])
 def test_leaps_keep_the_ascent_and_reach_the_plain_optimum_sooner(preset, k, monkeypatch):
     frame = simulate(6000, bayes_error=0.2, random_state=k).features
-    model = MNARMixture(k, preset=preset, n_init=2, tol=1e-8, random_state=0)
+    model = MNARMixture(k, preset=preset, values="independent", n_init=2, tol=1e-8, random_state=0)
     leaping = model.fit(frame).log_likelihood_trace_
 
     def in_steps(problem, parameters, *rest):
@@ -82,6 +81,6 @@ def test_many_rows_do_not_lead_the_copula_to_merge_shifted_clusters():
 def test_swept_inverses_are_lapacks(size):
     roots = np.random.default_rng(size).normal(size=(2, 4, size, size + 3))
     matrices = roots @ roots.swapaxes(2, 3)
-    inverses, log_dets = _inverted(np.moveaxis(matrices, 1, 3).copy())
+    inverses, log_dets = inverted(np.moveaxis(matrices, 1, 3).copy())
     np.testing.assert_allclose(np.moveaxis(inverses, 3, 1), np.linalg.inv(matrices), atol=1e-9)
     np.testing.assert_allclose(log_dets, np.linalg.slogdet(matrices)[1])

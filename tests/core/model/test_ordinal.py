@@ -60,7 +60,7 @@ def test_clusters_are_described_as_higher_or_lower(answers):
     clusters = Clusters(fit(answers[["q1", "q2", "q3"]]), answers)
     lower, higher = sorted(clusters.summary["description"], key=lambda text: "higher" in text)
     assert lower.count("is lower") == higher.count("is higher") == 3
-    assert "or below in" in lower
+    assert "“Disagree” or “Strongly disagree” in" in lower
     numbered = answers.replace(dict(zip(AGREEMENT, range(1, 6), strict=True))).astype(float)
     clusters = Clusters(fit(numbered, kinds=dict.fromkeys(numbered, "ordinal")), numbered)
     assert "is higher (mean" in " ".join(clusters.summary["description"])

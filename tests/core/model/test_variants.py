@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 from sklearn.metrics import adjusted_rand_score as ari
 from sklearn.mixture import GaussianMixture
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -10,7 +9,6 @@ from benchmarks import cases
 from mnar_core import InputError, MNARMixture
 from mnar_core.findings.dependence import gap_links
 from mnar_core.findings.summary import Findings
-from mnar_core.model.dependence.copula import CopulaRows
 from tests.support.tables import mixed_table
 
 VARIANTS = {
@@ -164,28 +162,6 @@ def test_a_trees_gap_patterns_have_probabilities_that_sum_to_one():
 def test_ignoring_gaps_gives_every_cluster_the_tables_tau():
     frame, _ = mixed_table(0)
     np.testing.assert_allclose(fit(frame, gaps="ignore").tau_, [frame.notna().mean()] * 3)
-
-
-def test_the_copula_integrates_gaps_out_as_scipy_does():
-    frame = cases.correlated(0)[0][:80]
-    frame = frame.mask(np.random.default_rng(0).random(frame.shape) < 0.3).dropna(how="all")
-    mixture = fit(frame, 1, values="copula").mixture_
-    columns, copula = list(frame.to_numpy().T), mixture.values
-    ours = CopulaRows(mixture.layout, columns).score(copula.node_scores, copula.covariances)
-    parts = zip(mixture.layout.axes, columns, copula.node_scores[0, 0], strict=True)
-    scores = np.array([np.interp(g.locate(x), np.arange(g.size), z) for g, x, z in parts]).T
-    for row, value in zip(scores, ours[0, 0], strict=True):
-        seen = ~np.isnan(row)
-        joint = stats.multivariate_normal(cov=copula.covariances[0, 0][np.ix_(seen, seen)])
-        assert value == pytest.approx(joint.logpdf(row[seen]) - stats.norm.logpdf(row[seen]).sum())
-
-
-def test_the_copula_finds_clusters_that_lie_side_by_side():
-    rng = np.random.default_rng(0)
-    labels = rng.integers(2, size=200)
-    values = rng.normal(0, 3, (200, 1)) + rng.normal(0, 0.3, (200, 3)) + np.outer(labels, [2, 0, 0])
-    assert ari(labels, fit(values, 2).labels_) < 0.2
-    assert ari(labels, fit(values, 2, values="copula").labels_) > 0.9
 
 
 def test_one_shifted_shape_recovers_a_one_column_mixture():

@@ -23,6 +23,7 @@ SCALES = [
     "<$5,000|$5,000-$9,999|$10,000 or more",
     "0|1|2|>2",
     "1 - Not at all|2|3|4|5 - Very much",
+    "1 Extremely well|2 Quite well|3 Not too well|4 Not well at all",
     "1. Never|2. Sometimes|3. Always",
 ]
 

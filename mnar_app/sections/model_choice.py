@@ -1,0 +1,21 @@
+"""Which model of values the fit chose, and the way to the other one."""
+
+import streamlit as st
+
+from mnar_app.session import Session
+from mnar_app.text import md
+from mnar_core.analysis.fitting import Analysis
+
+
+def show_choice(session: Session, analysis: Analysis) -> None:
+    if (other := analysis.runner_up) is None:
+        return
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown(md(analysis.model.values_reason_), width="stretch")
+        if st.button(
+            f"Try “{other.options['values'].label}”",
+            icon=":material/swap_horiz:",
+            help="Fits the other model. This fit is kept under Compare fits, on the Clusters page.",
+        ):
+            session.refit(analysis.data, other)
+            st.rerun()

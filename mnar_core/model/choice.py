@@ -1,0 +1,140 @@
+"""`values="auto"`: try the copula where correlation is left, and keep the better clustering.
+
+The likelihood cannot choose. A copula nearly always fits better, and yet it can cluster worse, by
+explaining the distance between two clusters as correlation within one.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mnar_core.arrays import Floats, Ints, agree
+from mnar_core.model.dependence.copula import Copula
+from mnar_core.model.dependence.factor_analysis import factor_analysis
+from mnar_core.model.dependence.independent_values import IndependentValues
+from mnar_core.model.dependence.value_model import ValueModel
+from mnar_core.model.redundancy import normal_scores
+from mnar_core.model.search import FirstRound, Screened, Search
+from mnar_core.model.weighted_rows import Rows
+from mnar_core.progress import Progress
+from mnar_core.wording import named
+
+# Cutting one normal cloud in two scores -0.19 on `_Separation.gain`, more slices score less, and
+# clusters that stand clear score above 0. This lies half-way.
+_MERE_SLICES = -0.1
+# Even against mere slices, the copula's clusters must reach this share of their separation.
+_LEAST_RATIO = 2 / 3
+# Separations within this ratio are a tie, which goes to the copula for its better fit.
+_TIE = 0.95
+# The first round of starts gets this share of the progress bar.
+_FIRST_SHARE = 0.4
+
+SearchFor = Callable[[type[ValueModel]], Search]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Why the model of values was chosen, and the one to compare it with. Both are empty if the
+    user chose."""
+
+    reason: str = ""
+    runner_up: str = ""
+
+
+def screen(search_for: SearchFor, values: type[ValueModel], progress: Progress) -> Screened:
+    """The best start for one model of values. It is the same that `choose` would compare."""
+    first, rest = progress.part(0, _FIRST_SHARE), progress.part(_FIRST_SHARE, 1)
+    search = search_for(values)
+    if values.builds_on_independence:
+        return search.build_on(search_for(IndependentValues).first_round(first), rest)
+    return search.improve(search.first_round(first), rest)
+
+
+def choose(search_for: SearchFor, progress: Progress) -> tuple[Screened, Choice]:
+    """The independent search goes on past its first round only if the copula does not win, since
+    further rounds would be spent on finding the best of many ways to slice."""
+    search, rest = search_for(IndependentValues), progress.part(_FIRST_SHARE, 1)
+    plain = search.first_round(progress.part(0, _FIRST_SHARE))
+    if search.n_clusters == 1 or not Copula.joined(search.plan.layout):
+        return search.improve(plain, rest), Choice()
+    reason = (
+        "Within these clusters the columns show no clear common trend, so they were modelled as "
+        "unrelated."
+    )
+    if _leaves_correlation(plain, search.sample):
+        joint = search_for(Copula).build_on(plain, rest.part(0, 0.4))
+        if pair := _closest_pair(joint):
+            opening = f"Some columns, such as {pair}, are correlated within clusters"
+            if fault := _fault_of(plain, joint):
+                reason = f"{opening}, so the model allows for that. Treating them as unrelated"
+                return joint, Choice(f"{reason} {fault}.", IndependentValues.name)
+            reason = (
+                f"{opening}, but they were modelled as unrelated, since allowing for it "
+                "separated the clusters less well."
+            )
+    return search.improve(plain, rest.part(0.4, 1)), Choice(reason, Copula.name)
+
+
+def _leaves_correlation(plain: FirstRound, sample: Rows) -> bool:
+    """Whether a common factor earns its price within the clusters.
+
+    Each row's cluster is drawn from its probabilities. Taking the likeliest would cut through
+    overlaps, and so make correlations where there are none.
+    """
+    posterior, joined = plain.leader.posterior, Copula.joined(plain.problem.layout)
+    draws = np.random.default_rng(0).random(posterior.shape[1])
+    clusters = (np.cumsum(posterior, axis=0)[:-1] < draws).sum(axis=0)
+    members = np.eye(len(posterior))[clusters]
+    columns = [sample.columns[j] for j in joined]
+    scores, recorded = np.array(list(map(normal_scores, columns))).T, ~np.isnan(columns).T
+    means = members.T @ scores / np.maximum(members.T @ recorded, 1)
+    return factor_analysis(np.where(recorded, scores - means[clusters], np.nan), most=1).rank > 0
+
+
+def _closest_pair(joint: Screened) -> str | None:
+    """The names of the two most correlated columns, if the copula found any correlation."""
+    fitted, layout = joint.run.parameters, joint.problem.layout
+    chosen, tables = fitted.values.correlations(most=30)
+    pooled = np.abs(np.triu(np.average(tables, axis=0, weights=fitted.weights[0]), 1))
+    if not pooled.any():
+        return None
+    joined, pair = Copula.joined(layout), np.unravel_index(pooled.argmax(), pooled.shape)
+    return named(layout.variables[joined[chosen[at]]].name for at in pair)
+
+
+def _fault_of(plain: FirstRound, joint: Screened) -> str | None:
+    """What is wrong with the independent fit, if the copula's clusters are the ones to keep."""
+    if agree(joint.run.labels, plain.leader.labels):
+        return "finds nearly the same clusters, but counts their evidence more than once"
+    points = joint.problem.value_rows.factors.components
+    ours, theirs = (
+        _Separation.of(points, joint.run.labels),
+        _Separation.of(points, plain.leader.labels),
+    )
+    if theirs.gain < _MERE_SLICES and ours.distance >= _LEAST_RATIO * theirs.distance:
+        return "gives other clusters, whose values lie no further apart than slices of one group"
+    if _TIE * ours.distance > theirs.distance:
+        return "gives other clusters, which are less well separated"
+    if ours.distance >= _TIE * theirs.distance:
+        return "gives other clusters, which are about as well separated but fit worse"
+    return None
+
+
+@dataclass(frozen=True)
+class _Separation:
+    """How far apart a partition's clusters lie, in a way that no linear change of the columns
+    alters, so that it favours neither model."""
+
+    distance: float  # minus the log of Wilks's lambda, less what chance gives
+    gain: float  # nats a row that the clusters gain over one normal cloud, net of naming them
+
+    @classmethod
+    def of(cls, white: Floats, labels: Ints) -> "_Separation":
+        members = labels == np.unique(labels)[:, None]
+        (n_rows, width), shares = white.shape, members.mean(axis=1)
+        spread = members @ white / n_rows / np.sqrt(shares)[:, None]
+        between = np.linalg.eigvalsh(spread @ spread.T)
+        chance = -(len(shares) - 1) * np.log1p(-width / max(n_rows, width + 1))
+        distance = float(-np.log(np.maximum(1 - between, 1e-3)).sum() - chance)
+        return cls(distance, distance / 2 + float(shares @ np.log(shares)))

@@ -1,0 +1,191 @@
+"""Each row's common factors given its normal scores, without any matrix of columns by columns.
+
+A row's scores are z = centre + loadings · f + noise. Woodbury's identity leaves one matrix of
+factors by factors for each row, in which a gap simply has no weight. Arrays lead with the groups,
+which are the clusters of all starts, and end with the rows.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mnar_core.arrays import Floats, Ints
+from mnar_core.caching import cached_property
+from mnar_core.model.cells import CellLayout
+from mnar_core.model.densities.tamed_grid import TamedGrid
+from mnar_core.model.dependence.factor_analysis import Factors, factor_analysis
+from mnar_core.model.laws import Axis
+from mnar_core.progress import checkpoint
+
+# The arrays of one block of rows hold about this many numbers each, and so stay in the cache.
+_BLOCK_ENTRIES = 150_000
+# Shorter blocks than this would make products too thin to be quick.
+_FEWEST_ROWS = 64
+# Matrices up to this size are inverted all at once, since a call to LAPACK costs more than that.
+_MOST_SWEPT = 12
+#: A level that holds nearly all of a cluster says nothing of its score, and is taken as a gap.
+LEAST_RELIABILITY = 1e-4
+
+
+class JoinedRows:
+    """Where some rows' values lie among the cells of the joined variables."""
+
+    def __init__(
+        self, layout: CellLayout, joined: Sequence[int], columns: Sequence[Floats]
+    ) -> None:
+        self.cells = layout.cells_of(joined)
+        self.sizes = np.array([layout.axes[j].size for j in joined])
+        self.firsts = np.cumsum(self.sizes) - self.sizes
+        self.is_exact = layout.is_continuous[list(joined)]
+        self.positions = np.array([_positions(layout.axes[j], columns[j]) for j in joined])
+        self._is_alike = self.is_exact.all() and not np.isnan(self.positions).any()
+
+    def rounding(self) -> Floats:
+        """The variance, in cells², that each continuous variable has lost to tied values.
+
+        With shares p of its different values that is Σ p³ of its own variance, which for evenly
+        used whole numbers is about 1/12, as in Sheppard's correction.
+        """
+        lost = np.zeros(len(self.sizes))
+        for at in np.flatnonzero(self.is_exact):
+            values = self.positions[at][~np.isnan(self.positions[at])]
+            if len(values):
+                shares = np.unique(values, return_counts=True)[1] / len(values)
+                lost[at] = values.var() * (shares**3).sum()
+        return lost
+
+    @cached_property
+    def factors(self) -> Factors:
+        """A factor analysis of all the rows as one group, which is where clusters show."""
+        recorded = np.maximum((~np.isnan(self.positions)).sum(axis=1), 1)
+        return factor_analysis(self.positions.T - np.nansum(self.positions, axis=1) / recorded)
+
+    def blocks(self, entries_a_row: int) -> Iterator["Block"]:
+        step = max(_FEWEST_ROWS, _BLOCK_ENTRIES // entries_a_row)
+        for first in range(0, self.positions.shape[1], step):
+            rows = slice(first, first + step)
+            # A gap is given the spare cell after the last, and fmin passes over NaN.
+            places = np.fmin(self.positions[:, rows] + self.firsts[:, None], len(self.cells))
+            below = places.astype(np.intp)
+            yield Block(rows, below, places - below, below[:, :1] if self._is_alike else below)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Each array is (variables, rows)."""
+
+    rows: slice
+    below: Ints  # the cell at or under each value
+    above_share: Floats  # how far the value lies towards the next cell
+    weighted_as: Ints  # `below`; or one row of it, where all rows have the same weights
+
+
+@dataclass(frozen=True)
+class Conditional:
+    """The factors given one block of rows. A last axis of length 1 holds for all its rows."""
+
+    deviations: Floats  # (groups, variables, rows): each reading less its centre
+    weights: Floats  # (groups, variables, rows or 1): each reading's precision given the factors
+    pulls: Floats  # (groups, factors, rows)
+    mean: Floats  # (groups, factors, rows)
+    covariance: Floats  # (groups, factors, factors, rows or 1)
+    log_determinant: Floats  # (groups, rows or 1): of the inverse of `covariance`
+
+    @classmethod
+    def of(cls, deviations: Floats, weights: Floats, loadings: Floats) -> "Conditional":
+        n_groups, _, rank = loadings.shape
+        precision = outer_products(loadings).swapaxes(1, 2) @ weights
+        precision = precision.reshape(n_groups, rank, rank, weights.shape[-1])
+        covariance, log_determinant = inverted(precision + np.eye(rank)[..., None])
+        pulls = loadings.swapaxes(1, 2) @ (weights * deviations)
+        if covariance.shape[-1] == 1:
+            mean = covariance[..., 0] @ pulls
+        else:
+            mean = np.einsum("gabr,gbr->gar", covariance, pulls)
+        return cls(deviations, weights, pulls, mean, covariance, log_determinant)
+
+
+@dataclass(frozen=True)
+class FactorModel:
+    """A value in a cell is read as score / reliability, with a noise of 1 / reliability - 1."""
+
+    scores: Floats  # (groups, cells)
+    reliability: Floats  # (groups, cells)
+    centres: Floats  # (groups, variables)
+    loadings: Floats  # (groups, variables, factors)
+    uniqueness: Floats  # (groups, variables)
+
+    def conditionals(self, rows: JoinedRows) -> Iterator[tuple[Block, Conditional]]:
+        readings = self.scores / np.maximum(self.reliability, LEAST_RELIABILITY)
+        deviations = _padded(readings - np.repeat(self.centres, rows.sizes, axis=1))
+        slopes, weights = np.diff(deviations), _padded(self.reliability / self._noise(rows))
+        n_groups, n_variables, rank = self.loadings.shape
+        for block in rows.blocks(n_groups * max(n_variables, rank**2)):
+            checkpoint()
+            at_values = slopes.take(block.below, axis=1)
+            at_values *= block.above_share
+            at_values += deviations.take(block.below, axis=1)
+            own_weights = weights.take(block.weighted_as, axis=1)
+            yield block, Conditional.of(at_values, own_weights, self.loadings)
+
+    def log_ratios(self, rows: JoinedRows) -> Floats:
+        """(groups, rows): the log of the readings' joint density, over the density that they
+        would have if the scores were independent and standard."""
+        ratios = np.empty((len(self.scores), rows.positions.shape[1]))
+        reliability, log_noise = _padded(self.reliability), _padded(np.log(self._noise(rows)))
+        for block, given in self.conditionals(rows):
+            joint = _weighted_squares(given.weights, given.deviations) + given.log_determinant
+            joint -= np.einsum("gqr,gqr->gr", given.pulls, given.mean)
+            joint += log_noise.take(block.weighted_as, axis=1).sum(axis=1)
+            readings = given.deviations + self.centres[..., None]
+            apart = _weighted_squares(reliability.take(block.weighted_as, axis=1), readings)
+            ratios[:, block.rows] = (apart - joint) / 2
+        return ratios
+
+    def _noise(self, rows: JoinedRows) -> Floats:
+        """By cell: a reading's variance given the factors, times its reliability."""
+        uniqueness = np.repeat(self.uniqueness, rows.sizes, axis=1)
+        return self.reliability * uniqueness + (1 - self.reliability)
+
+
+def _positions(axis: Axis, values: Floats) -> Floats:
+    """A wild value is integrated out like a gap. Its margin still counts it, but it cannot turn
+    the row's other values into evidence against their cluster."""
+    positions = axis.locate(values)
+    return axis.without_wild(positions) if isinstance(axis, TamedGrid) else positions
+
+
+def _padded(by_cell: Floats) -> Floats:
+    """With two cells of zeros at the end, for gaps."""
+    return np.concatenate([by_cell, np.zeros((len(by_cell), 2))], axis=1)
+
+
+def _weighted_squares(weights: Floats, values: Floats) -> Floats:
+    return np.asarray(np.einsum("gdr,gdr->gr", weights * values, values))
+
+
+def outer_products(loadings: Floats) -> Floats:
+    """Each variable's loadings times themselves, flattened: (groups, variables, factors²)."""
+    return (loadings[..., :, None] * loadings[..., None, :]).reshape(
+        *loadings.shape[:2], loadings.shape[2] ** 2
+    )
+
+
+def inverted(matrices: Floats) -> tuple[Floats, Floats]:
+    """The inverses and log-determinants of positive definite (groups, m, m, rows), which may be
+    overwritten."""
+    size = matrices.shape[1]
+    if size > _MOST_SWEPT or matrices.shape[3] == 1:
+        stacked = np.moveaxis(matrices, 3, 1)
+        return np.moveaxis(np.linalg.inv(stacked), 1, 3), np.linalg.slogdet(stacked)[1]
+    log_dets = np.zeros((len(matrices), matrices.shape[3]))
+    for at in range(size):
+        pivot, column = matrices[:, at, at].copy(), matrices[:, :, at].copy()
+        matrices[:, :, at] = 0
+        matrices[:, at, at] = 1
+        row = matrices[:, at] / pivot[:, None]
+        matrices -= column[:, :, None] * row[:, None]
+        matrices[:, at] = row
+        log_dets += np.log(pivot)
+    return matrices, log_dets

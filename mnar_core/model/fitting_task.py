@@ -1,0 +1,84 @@
+"""A fit from end to end: screen the starts on a sample, choose the model, and fit all rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mnar_core.arrays import Ints
+from mnar_core.model.choice import Choice, choose, screen
+from mnar_core.model.dependence.value_model import ValueModel
+from mnar_core.model.gap_models.gap_model import GapModel
+from mnar_core.model.iteration import Stopping
+from mnar_core.model.kinds.variable import Variable
+from mnar_core.model.mixture import Mixture
+from mnar_core.model.options import Preset, Variant
+from mnar_core.model.plan import Bandwidth, Plan
+from mnar_core.model.search import Search
+from mnar_core.model.tempering import design_effect
+from mnar_core.model.weighted_rows import Rows
+from mnar_core.progress import Progress
+
+#: Starts are screened on this many rows, which is enough to show a cluster of 1%.
+SCREENING_ROWS = 4000
+# With very many clusters, the sample grows to give each this many rows.
+_ROWS_A_CLUSTER = 20
+
+
+@dataclass(frozen=True)
+class Task:
+    """The estimator's settings, checked and looked up."""
+
+    preset: type[Preset]
+    gaps: type[GapModel]
+    values: type[ValueModel] | None  # None is to be chosen
+    bandwidth: Bandwidth
+    n_clusters: int
+    n_init: int
+    tol: float | None
+    max_iter: int
+    rng: np.random.Generator
+
+
+@dataclass(frozen=True)
+class Fit:
+    plan: Plan
+    mixture: Mixture  # with the heaviest cluster first
+    choice: Choice
+    overcount: float  # how many times related columns would count the same evidence
+    labels: Ints
+    trace: list[float]
+    converged: bool
+    n_starts: int
+    n_agreeing: int
+
+
+def fit_mixture(task: Task, variables: Sequence[Variable], rows: Rows, progress: Progress) -> Fit:
+    sample = rows.sample(max(SCREENING_ROWS, _ROWS_A_CLUSTER * task.n_clusters))
+
+    def search_for(values: type[ValueModel]) -> Search:
+        variant = Variant(task.preset, task.gaps, values)
+        plan = Plan.of(variant, variables, rows, sample, task.bandwidth)
+        tol = values.tolerances[rows.total > SCREENING_ROWS] if task.tol is None else task.tol
+        stopping = Stopping(tol, task.max_iter)
+        return Search(plan, sample, task.n_clusters, task.n_init, stopping, task.rng)
+
+    # The progress bar gives screening less room the more rows there are to finish on.
+    split = 0.2 + 0.75 * min(1, sample.total / len(rows.columns[0]))
+    if task.values is None:
+        screened, choice = choose(search_for, progress.part(0, split))
+    else:
+        screened, choice = screen(search_for, task.values, progress.part(0, split)), Choice()
+    plan = screened.problem.plan
+    whole, run = screened.search.finish(screened, rows, progress.part(split, 1))
+
+    heaviest_first = np.argsort(-run.parameters.weights[0].round(9), kind="stable")
+    mixture = Mixture.of(whole, run.parameters.with_clusters(heaviest_first))
+    overcount = 1.0
+    if not task.preset.is_paper:
+        overcount = design_effect(mixture, sample.columns, plan.importance)
+        overfit = mixture.values.overfit(plan.layout, rows.total)
+        mixture = replace(mixture, temperature=overcount * overfit)
+    labels = run.posterior[heaviest_first].argmax(axis=0)
+    counts = screened.n_starts, screened.n_agreeing
+    return Fit(plan, mixture, choice, overcount, labels, run.trace, run.converged, *counts)

@@ -1,0 +1,105 @@
+"""`values="auto"`, and the honesty of the probabilities."""
+
+import inspect
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import LinearRegression
+from sklearn.metrics import adjusted_rand_score as ari
+
+from benchmarks import cases
+from benchmarks.accuracy import is_right
+from mnar_core import Clusters, MNARMixture, load_model, simulate
+from tests.support.tables import side_by_side
+
+
+def fit(frame, k, **options):
+    return MNARMixture(k, **{"random_state": 0, **options}).fit(frame)
+
+
+@pytest.fixture(scope="module")
+def factors():
+    frame, labels = cases.common_factors(0, n=2000)
+    return frame, labels, fit(frame, 3)
+
+
+def test_clusters_under_common_factors_are_found(factors):
+    _, labels, model = factors
+    assert (model.values_, model.mixture_.values.n_factors) == ("copula", 2)
+    assert ari(labels, model.labels_) > 0.8
+
+
+def test_rows_given_about_ninety_per_cent_are_about_that_often_right(factors):
+    frame, labels, model = factors
+    is_near = abs(model.predict_proba(frame).max(axis=1) - 0.9) < 0.07
+    assert is_near.sum() > 200
+    assert 0.85 < is_right(model.labels_, labels)[is_near].mean() < 0.96
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_in_the_papers_world_the_independent_fit_is_kept_untouched(seed):
+    frame = simulate(150, mechanism=("mcar", "logit_x")[seed % 2], random_state=seed).features
+    chosen, asked = fit(frame, 3), fit(frame, 3, values="independent")
+    assert (chosen.values_, chosen.mixture_.temperature) == ("independent", 1)
+    assert "no clear common trend" in chosen.values_reason_
+    assert asked.values_reason_ == ""
+    assert chosen.log_likelihood_ == asked.log_likelihood_
+
+
+def test_asking_for_what_was_chosen_repeats_the_fit():
+    frame, labels = side_by_side(0)
+    chosen = fit(frame, 2)
+    assert ari(labels, chosen.labels_) > 0.9
+    assert ari(labels, fit(frame, 2, values=chosen.choice_.runner_up).labels_) < 0.2
+    asked = fit(frame, 2, values=chosen.values_)
+    assert (asked.predict_proba(frame) == chosen.predict_proba(frame)).all()
+
+
+def test_the_papers_preset_never_chooses():
+    frame = side_by_side(0)[0]
+    model = fit(frame, 2, preset="paper")
+    assert (model.values_, model.values_reason_) == ("independent", "")
+    assert model.mixture_.temperature == 1
+
+
+def test_the_choice_is_told_explained_saved_and_scripted(tmp_path):
+    frame, labels = side_by_side(1)
+    clusters = Clusters(model := fit(frame, 2), frame)
+    assert "slices of one group" in model.values_reason_
+    assert model.values_reason_ in str(clusters)
+    chances = np.sort(model.predict_proba(frame[:1])[0])
+    assert clusters.explain(0).sum() == pytest.approx(np.log(chances[1] / chances[0]))
+
+    for name in ("m.mnarmodel", "again.py", "report.html"):
+        clusters.save(tmp_path / name)
+    kept = load_model(tmp_path / "m.mnarmodel")
+    assert (kept.values, kept.values_, kept.values_reason_) == (
+        "auto",
+        "copula",
+        model.values_reason_,
+    )
+    assert (kept.predict_proba(frame) == model.predict_proba(frame)).all()
+    assert "slices of one group" in (tmp_path / "report.html").read_text("utf-8")
+    script = (tmp_path / "again.py").read_text("utf-8")
+    assert "values='copula'" in script
+    assert all(f" {name}=" in script for name in inspect.signature(MNARMixture).parameters)
+
+    # The card gives the difference that a regression on the true classes finds.
+    told = re.search(r"“a” is ([\d.]+) \w+ where related", clusters.summary["description"].iloc[0])
+    slopes = LinearRegression().fit(np.c_[labels, frame[["b", "c"]]], frame["a"]).coef_
+    assert float(told[1]) == pytest.approx(slopes[0], abs=0.05)
+
+
+@pytest.mark.parametrize("copies", [1, 3])
+def test_answers_that_repeat_each_other_are_counted_about_once(copies):
+    rng = np.random.default_rng(0)
+    labels = rng.integers(2, size=1500)
+    answers = np.repeat(rng.random((1500, 8)) < 0.2 + 0.6 * labels[:, None], copies, axis=1)
+    frame = pd.DataFrame(answers ^ (rng.random(answers.shape) < 0.05))
+    model = fit(frame, 2, n_init=4)
+    assert any("toned down" in note for note in model.notes_) == (copies > 1)
+    assert (model.predict(frame) == model.labels_).all()
+    claimed = model.predict_proba(frame).max(axis=1).mean()
+    assert claimed == pytest.approx(is_right(model.labels_, labels).mean(), abs=0.02)
