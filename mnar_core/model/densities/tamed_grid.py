@@ -17,8 +17,8 @@ _WIDEST_GAP = 0.3
 _MOST_CUTS = 20
 # The extreme values' kernels get this share of the same length as room on each side.
 _MARGIN = 0.25
-# A value is wild if it lies further outside the middle of the values, which leaves out this share
-# on each side, than that middle is wide.
+# A value is wild if it lies further outside the middle of the distinct values, which leaves out
+# this share on each side, than that middle is wide.
 _TRIMMED_SHARE = 0.05
 # This spacing resolves a kernel, within bounds that keep smoothing quick.
 _NODES_PER_BANDWIDTH = 2.5
@@ -61,10 +61,9 @@ class TamedGrid:
         knots = np.array([tamed[0] - margin, *tamed[ends], tamed[-1] + margin])
         places = np.cumsum([0, margin, *lengths, margin])
         places /= places[-1]
-        trimmed = int(_TRIMMED_SHARE * len(typical))
-        low, high = scale.tame(np.sort(typical)[[trimmed, -1 - trimmed]])
+        trimmed = int(_TRIMMED_SHARE * len(tamed))
+        low, high = tamed[[trimmed, -1 - trimmed]]
         reach = max(high - low, 1.0)
-        # Past either end of the grid there is no room to tell, so nothing there is wild.
         bulk = np.interp([low - reach, high + reach], knots, places)
         return cls(scale, knots, places, bulk, size=2)
 

@@ -15,6 +15,8 @@ _ROUNDS = 10
 _SPARE_DIRECTIONS = 4
 # A column keeps this share of its variance as its own, or it would become a factor by itself.
 _LEAST_UNIQUE_SHARE = 2e-3
+# With fewer rows than this for each component, a search finds clean splits in pure noise.
+_ROWS_A_COMPONENT = 10
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def factor_analysis(centred: Floats, most: int = MOST_FACTORS) -> Factors:
         if gap_rate.any():
             explained = (components[:, :rank] * (1 - 1 / strengths[:rank])) @ axes[:, :rank].T
             np.copyto(filled, explained * scale, where=missing)
-    return Factors(loadings, uniqueness, _whitened(components))
+    return Factors(loadings, uniqueness, _whitened(components[:, : max(2, n_rows // _ROWS_A_COMPONENT)]))
 
 
 def _whitened(components: Floats) -> Floats:
