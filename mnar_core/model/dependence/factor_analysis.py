@@ -57,7 +57,10 @@ def factor_analysis(centred: Floats, most: int = MOST_FACTORS) -> Factors:
             strengths, turn = np.linalg.eigh(within)
             axes = basis @ turn
         strengths, axes = np.maximum(strengths[::-1], 1), axes[:, ::-1]
-        earns = n_rows / 2 * (strengths - 1 - np.log(strengths)) > prices
+        # A direction shows only in the pairs of values that are recorded, which dilutes it.
+        paired = np.maximum((1 - gap_rate) @ axes**2, 1 / n_rows) ** 2
+        excess = (strengths - 1) / paired
+        earns = n_rows * paired / 2 * (excess - np.log1p(excess)) > prices
         rank = min(int(np.cumprod(earns).sum()), most, n_columns - 1)
         loadings = scale[:, None] * axes[:, :rank] * np.sqrt(strengths[:rank] - 1)
         variance = (filled**2).mean(axis=0) + gap_rate * uniqueness
