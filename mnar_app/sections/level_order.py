@@ -8,7 +8,7 @@ from mnar_app.session import Session
 from mnar_app.text import md
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.roles import Role
-from mnar_core.wording import counted
+from mnar_core.wording import counted, named, quoted
 
 # A column with more answers than this is not a scale, and would not fit on the page.
 _MOST_ANSWERS = 40
@@ -49,14 +49,14 @@ def _places_form(session: Session, data: Data, name: str) -> None:
             if at % _ACROSS == 0:
                 row = st.columns(_ACROSS)
             places[answer] = row[at % _ACROSS].number_input(
-                f"Place of {md(answer)}",
+                f"Place of {md(quoted(answer))}",
                 value=code + 1,
                 help="The lowest place comes first. Answers in one place are merged.",
             )
         st.caption("Give two answers the same place to merge them. Your file is not changed.")
         is_for_all = bool(alike) and st.checkbox(
             f"Also in the {counted(len(alike), 'other column')} with these answers",
-            help="Questions that share a scale usually need the same change.",
+            help=md(f"They are {named(alike, 30)}."),
         )
         if st.form_submit_button("Use these places", help="The next fit will use them."):
             chosen = [name, *alike] if is_for_all else [name]

@@ -12,7 +12,8 @@ def show_choice(session: Session, analysis: Analysis) -> None:
         return
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(md(analysis.model.values_reason_), width="stretch")
-        if st.button(
+        # A refit of outdated inputs would undo what the user has changed since.
+        if not session.outdated_by and st.button(
             f"Try “{other.options['values'].label}”",
             icon=":material/swap_horiz:",
             help="Fits the other model. This fit is kept under Compare fits, on the Clusters page.",

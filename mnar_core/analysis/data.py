@@ -1,5 +1,6 @@
 """A table made ready to fit: its columns' roles, and any gaps added on purpose."""
 
+import operator
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -114,14 +115,15 @@ class Data:
         return kind.arranged(column, self.levels[name]) if name in self.levels else kind.of(column)
 
     def with_same_answers(self, name: str) -> list[str]:
-        """The other columns of this role whose answers are all among this column's."""
-        answers = self.levelled(name).answers.keys()
-        others = (other for other in self.columns(self.roles[name]) if other != name)
-        return [other for other in others if self._answers[other] <= answers]
+        """The other columns of this role on the same scale. Words say which scale they belong to
+        even if some were never chosen, but numbers must cover the same range."""
+        answers, others = self.levelled(name).answers.keys(), self.columns(self.roles[name])
+        is_same = operator.eq if name in self.numeric else operator.le
+        return [n for n in others if n != name and is_same(self._answers[n], answers)]
 
     @cached_property
     def _answers(self) -> dict[str, set[str]]:
-        return {n: _answers_in(self.table.frame[n]) for n in self.columns_with_levels}
+        return {name: set(self.levelled(name).answers) for name in self.columns_with_levels}
 
     @property
     def label(self) -> str | None:

@@ -22,6 +22,7 @@ from mnar_core.experiments.mechanisms import MECHANISMS
 from mnar_core.export import records, version_1
 from mnar_core.export.evidence_record import to_evidence, with_evidence
 from mnar_core.export.model_record import from_record, to_record
+from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.saved_fields import require
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.datasets import catalogue
@@ -186,7 +187,8 @@ def _data(archive: zipfile.ZipFile, progress: Progress) -> Data:
     if record.injections:
         frame = _with_hidden(frame, parquet_frame(read("hidden.parquet")))
     injections = tuple(Injection(**dict(step)) for step in record.injections)
-    require(all(name in record.roles and all(groups) for name, groups in record.levels.items()))
+    for name, groups in record.levels.items():
+        require(Categorical.arranged(table.frame[name], groups).groups == groups)
     return replace(data, frame=frame, chosen=chosen, injections=injections, levels=record.levels)
 
 

@@ -9,7 +9,8 @@ def gap_links(mixture: Mixture) -> pd.DataFrame:
     """A row for each pair of linked gaps: `cluster`, `first`, `second` and their `correlation`."""
     names = [variable.name for variable in mixture.layout.variables]
     rows = [(k, names[a], names[b], tie) for k, a, b, tie in mixture.gaps.pairs(mixture.tau)]
-    return pd.DataFrame(rows, columns=["cluster", "first", "second", "correlation"])
+    links = pd.DataFrame(rows, columns=["cluster", "first", "second", "correlation"])
+    return links.astype({"correlation": float})
 
 
 def value_correlations(mixture: Mixture, most: int) -> list[pd.DataFrame]:

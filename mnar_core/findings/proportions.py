@@ -38,12 +38,12 @@ def proportions(
     values, members = values[complete], members[complete]
     if len(values) < _ROWS_A_COLUMN * (len(chosen) + len(found)) or not np.ptp(values, 0).all():
         return found
-    units = values.std(axis=0)
+    units = np.ptp(values, axis=0)
     values = (values - values.mean(axis=0)) / units
     sizes = members.sum(axis=0)
     means = members.T @ values / np.maximum(sizes, 1e-300)[:, None]
     within = ((values.T * members.sum(axis=1)) @ values - (means.T * sizes) @ means) / sizes.sum()
-    within += 1e-9 * np.eye(len(chosen))
+    within += 1e-12 * np.eye(len(chosen))
     precision = np.linalg.inv(within)
     unexplained = 1 / precision.diagonal()
     for cluster in np.flatnonzero(np.minimum(sizes, sizes.sum() - sizes) >= _ROWS_A_COLUMN):
@@ -53,7 +53,9 @@ def proportions(
         effects = np.abs(adjusted) / np.sqrt(unexplained)
         plain_effects = np.abs(plain) / np.sqrt(within.diagonal())
         least = np.maximum(_LEAST_GAIN * plain_effects, max(_LEAST_EFFECT, plain_effects.max()))
-        for at in np.flatnonzero((effects >= least) & (unexplained > _LEAST_UNEXPLAINED)):
+        for at in np.flatnonzero(
+            (effects >= least) & (unexplained > _LEAST_UNEXPLAINED * within.diagonal())
+        ):
             name, amount = mixture.layout.variables[chosen[at]].name, adjusted[at] * units[at]
             how = f"{figure(abs(amount))} {'higher' if amount > 0 else 'lower'}"
             phrase = f"{quoted(name)} is {how} where related measures are equal"

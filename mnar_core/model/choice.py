@@ -29,6 +29,8 @@ _LEAST_RATIO = 2 / 3
 _TIE = 0.95
 # The first round of starts gets this share of the progress bar.
 _FIRST_SHARE = 0.4
+# The copula gets this share of what is left of it.
+_COPULA_SHARE = 0.4
 
 SearchFor = Callable[[type[ValueModel]], Search]
 
@@ -63,17 +65,13 @@ def choose(search_for: SearchFor, progress: Progress) -> tuple[Screened, Choice]
         "unrelated."
     )
     if _leaves_correlation(plain, search.sample):
-        joint = search_for(Copula).build_on(plain, rest.part(0, 0.4))
+        joint = search_for(Copula).build_on(plain, rest.part(0, _COPULA_SHARE))
         if pair := _closest_pair(joint):
-            opening = f"Some columns, such as {pair}, are correlated within clusters"
-            if fault := _fault_of(plain, joint):
-                reason = f"{opening}, so the model allows for that. Treating them as unrelated"
-                return joint, Choice(f"{reason} {fault}.", IndependentValues.name)
-            reason = (
-                f"{opening}, but they were modelled as unrelated, since allowing for it "
-                "separated the clusters less well."
-            )
-    return search.improve(plain, rest.part(0.4, 1)), Choice(reason, Copula.name)
+            is_better, verdict = _compare(joint, plain)
+            reason = f"Some columns, such as {pair}, are correlated within clusters, {verdict}"
+            if is_better:
+                return joint, Choice(reason, IndependentValues.name)
+    return search.improve(plain, rest.part(_COPULA_SHARE, 1)), Choice(reason, Copula.name)
 
 
 def _leaves_correlation(plain: FirstRound, sample: Rows) -> bool:
@@ -103,22 +101,27 @@ def _closest_pair(joint: Screened) -> str | None:
     return named(layout.variables[joined[chosen[at]]].name for at in pair)
 
 
-def _fault_of(plain: FirstRound, joint: Screened) -> str | None:
-    """What is wrong with the independent fit, if the copula's clusters are the ones to keep."""
-    if agree(joint.run.labels, plain.leader.labels):
-        return "finds nearly the same clusters, but counts their evidence more than once"
+def _compare(joint: Screened, plain: FirstRound) -> tuple[bool, str]:
+    """Whether the copula's clusters are the ones to keep, and the words that say why."""
     points = joint.problem.value_rows.factors.components
-    ours, theirs = (
-        _Separation.of(points, joint.run.labels),
-        _Separation.of(points, plain.leader.labels),
-    )
-    if theirs.gain < _MERE_SLICES and ours.distance >= _LEAST_RATIO * theirs.distance:
-        return "gives other clusters, whose values lie no further apart than slices of one group"
-    if _TIE * ours.distance > theirs.distance:
-        return "gives other clusters, which are less well separated"
-    if ours.distance >= _TIE * theirs.distance:
-        return "gives other clusters, which are about as well separated but fit worse"
-    return None
+    ours, theirs = (_Separation.of(points, run.labels) for run in (joint.run, plain.leader))
+    are_slices = theirs.gain < _MERE_SLICES
+    if agree(joint.run.labels, plain.leader.labels):
+        fault = "finds nearly the same clusters, but counts their evidence more than once"
+    elif are_slices and ours.distance >= _LEAST_RATIO * theirs.distance:
+        fault = "gives other clusters, whose values lie no further apart than slices of one group"
+    elif _TIE * ours.distance > theirs.distance:
+        fault = "gives other clusters, which are less well separated"
+    elif ours.distance >= _TIE * theirs.distance:
+        fault = "gives other clusters, which are about as well separated but fit worse"
+    else:
+        verdict = (
+            "but they were modelled as unrelated, since allowing for it separated the clusters "
+            "less well."
+        )
+        warning = " In those columns, the clusters lie no further apart than slices of one group."
+        return False, verdict + warning * are_slices
+    return True, f"so the model allows for that. Treating them as unrelated {fault}."
 
 
 @dataclass(frozen=True)

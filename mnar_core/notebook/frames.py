@@ -11,7 +11,7 @@ from mnar_core.analysis.roles import Role, propose_roles
 from mnar_core.errors import InputError
 from mnar_core.findings.checks.battery import Checks
 from mnar_core.findings.summary import Findings
-from mnar_core.model.encoding import settled_parameters
+from mnar_core.model.kinds.categorical import Categorical, Groups
 from mnar_core.model.options import KINDS
 from mnar_core.tables.codes import suspect_codes
 from mnar_core.tables.formats.typed import plain_column
@@ -41,10 +41,20 @@ def analysis_of(findings: Findings, frame: pd.DataFrame, checks: Checks | None) 
     source, options = Source(FROM_PYTHON, cells.to_parquet()), ReadOptions()
     table = Table(typed, ["Given as a DataFrame."], {}, cells, source, options, options, [], [])
     data = replace(Data.from_table(table), chosen={str(name): role for name, role in roles.items()})
-    variables = findings.model.mixture_.layout.variables
-    arranged = settled_parameters(variables)["levels"] or {}
-    data = data.with_levels({str(name): levels for name, levels in arranged.items()})
+    data = data.with_levels(_arranged_levels(findings))
     return Analysis(data, Settings.of(findings.model), findings, checks=checks)
+
+
+def _arranged_levels(findings: Findings) -> dict[str, Groups]:
+    """The model's orders and merged answers, wherever they cover all of these rows."""
+    pairs = zip(findings.model.mixture_.layout.variables, findings.columns, strict=True)
+    return {
+        str(variable.name): variable.groups
+        for variable, codes in pairs
+        if isinstance(variable, Categorical)
+        and variable.is_arranged
+        and not (codes == len(variable.groups)).any()
+    }
 
 
 def _with_roles(findings: Findings, frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[object, str]]:

@@ -11,7 +11,7 @@ def test_ratings_are_recognised_merged_and_described(visitor, tmp_path):
     visitor.sees("3 ordinal variables")
     visitor.unfold("Order or merge")
     visitor.sees("Strongly disagree < Disagree < Neutral < Agree < Strongly agree")
-    visitor.type("Place of Strongly agree", 4)
+    visitor.type("Place of “Strongly agree”", 4)
     visitor.main.get_by_text("Also in the 2 other columns").click()
     visitor.click("Use these places")
     visitor.sees("Neutral < Agree or Strongly agree")

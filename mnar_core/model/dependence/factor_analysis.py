@@ -69,7 +69,9 @@ def factor_analysis(centred: Floats, most: int = MOST_FACTORS) -> Factors:
         if gap_rate.any():
             explained = (components[:, :rank] * (1 - 1 / strengths[:rank])) @ axes[:, :rank].T
             np.copyto(filled, explained * scale, where=missing)
-    return Factors(loadings, uniqueness, _whitened(components[:, : max(2, n_rows // _ROWS_A_COMPONENT)]))
+    return Factors(
+        loadings, uniqueness, _whitened(components[:, : max(2, n_rows // _ROWS_A_COMPONENT)])
+    )
 
 
 def _whitened(components: Floats) -> Floats:

@@ -68,6 +68,12 @@ def test_every_variant_saves_and_reports(analysis, variant):
     assert ("Gaps that go together" in report) == ("gaps" in variant)
 
 
+def test_a_tree_with_no_edge_is_reported():
+    data = Data.from_bundled("banknote")
+    report = OUTPUTS[".html"].build(Analysis.run(data, Settings(2, gaps="tree", n_init=1)), None)
+    assert b"No gaps go together here" in report
+
+
 def test_a_model_file_holds_no_rows(analysis):
     content = save_model(analysis)
     assert set(parts_of(content)) == {"manifest.json", "model.json"}

@@ -137,6 +137,13 @@ def test_an_arrangement_reaches_saving_scoring_and_the_script(answers, tmp_path,
     assert without_neutral.levels["q1"] == (tuple(AGREEMENT[:2]), tuple(AGREEMENT[3:]))
 
 
+def test_new_rows_with_an_unseen_answer_can_be_saved(answers, tmp_path):
+    clusters = Clusters(fit(answers), answers[:5].assign(q1="It depends"))
+    clusters.save(tmp_path / "rows.csv")
+    assert "It depends" in (tmp_path / "rows.csv").read_text("utf-8")
+    assert "never saw" in clusters.notes[0]
+
+
 def test_an_answer_beside_the_scale_is_pointed_out():
     text = "q\n" + "Never\nOften\nAlways\nDon't know\n" * 5
     data = Data.from_table(read_table(io.StringIO(text), header=True))
