@@ -9,7 +9,7 @@ import timeit
 import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -20,6 +20,7 @@ from sklearn.metrics import adjusted_rand_score as ari
 from sklearn.mixture import GaussianMixture
 from stepmix.stepmix import StepMix
 
+from benchmarks.cases import common_factors, correlated
 from benchmarks.printing import print_table
 from mnar_core import MNARMixture, load_dataset, read_table, simulate
 from mnar_core.tables.datasets import catalogue
@@ -65,6 +66,41 @@ def small_tables() -> Iterator[Line]:
     for name, info in catalogue().items():
         yield _against_stepmix(name, load_dataset(name).features, info.n_clusters)
     yield _against_stepmix("1,000 × 8", simulate(1000, 8, random_state=0).features, 3)
+
+
+def correlated_tables() -> Iterator[Line]:
+    yield _against_stepmix("Two factors, 300 × 10", common_factors(0, 300)[0], 3)
+    yield _against_stepmix("Own factors, 450 × 5", correlated(0)[0], 3)
+    frame, labels = common_factors(0, 10_000, 30)
+    filled, found = frame.fillna(frame.mean()), dict[str, np.ndarray]()
+    peer = GaussianMixture(3, n_init=20, random_state=0)
+    ours, theirs = _side_by_side(
+        lambda: found.update(ours=_fit(frame).labels_),
+        lambda: found.update(theirs=peer.fit_predict(filled)),
+        2,
+    )
+    scores = " against ".join(f"{ari(labels, found[who]):.2f}" for who in ("ours", "theirs"))
+    yield (
+        "Two factors, 10,000 × 30, against 20 starts of a full `GaussianMixture`",
+        f"{ours / theirs:.2f} times its time ({ours:.1f} s); ARI {scores}",
+    )
+
+    @cache
+    def cost(n: int, d: int) -> np.ndarray:
+        frame = common_factors(0, n, d)[0]
+        return np.array([_seconds(partial(_fit, frame), 2), _peak_bytes(frame)])
+
+    for small, large in [
+        ((1000, 30), (10_000, 30)),
+        ((10_000, 30), (100_000, 30)),
+        ((1000, 30), (1000, 300)),
+        ((10_000, 30), (10_000, 300)),
+    ]:
+        time, memory = cost(*large) / cost(*small)
+        yield (
+            "Two factors, from {:,} × {} to {:,} × {}".format(*small, *large),
+            f"{time:.1f} times the time, {memory:.1f} times the memory",
+        )
 
 
 def a_million_rows() -> Iterator[Line]:
@@ -168,7 +204,7 @@ def ten_million_rows() -> Iterator[Line]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--huge", action="store_true", help="also ten million rows; needs 8 GB")
-    parts = [small_tables, a_million_rows, reading, shortcuts]
+    parts = [small_tables, correlated_tables, a_million_rows, reading, shortcuts]
     if parser.parse_args().huge:
         parts.append(ten_million_rows)
     for part in parts:
