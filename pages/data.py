@@ -9,7 +9,7 @@ from mnar_app.sections.level_order import edit_levels
 from mnar_app.sections.reading import reading_decisions, unread_file
 from mnar_app.sections.roles import edit_roles
 from mnar_app.sections.source import choose_source
-from mnar_app.text import answer, md
+from mnar_app.text import answer, md, notes
 
 PREVIEW_ROWS = 100
 
@@ -26,6 +26,7 @@ if data is None:
 with st.container():
     if data.is_users_own:
         suspected_codes(session, data)
+        notes(data.scale_cautions)
         reading_decisions(session, data)
         own_codes(session, data)
 with st.container(horizontal=True, vertical_alignment="center"):

@@ -118,8 +118,11 @@ def _other_kinds(analysis: Analysis) -> list[str]:
     for name, kind in KINDS.items():
         columns = [column for column in fitted if fitted[column] == name]
         if columns and not kind.is_in_paper:
-            notes.append(f"Fitted as {name} ({kind.meaning}): {named(columns, 10)}.")
-    return notes + ["Pass --categorical for any of those that holds mere codes."] * bool(notes)
+            notes.append(f"Fitted as {kind.meaning}: {named(columns, 10)}.")
+    data = analysis.data
+    if any(n not in data.chosen and not KINDS[fitted[n]].is_in_paper for n in data.numeric):
+        notes.append("If any of those numbers are only codes, name the column after --categorical.")
+    return notes + ([] if PRESETS[analysis.settings.preset].is_paper else data.scale_cautions)
 
 
 def _as_sentences(analysis: Analysis) -> list[str]:

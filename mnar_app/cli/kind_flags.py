@@ -50,6 +50,8 @@ def arranged(data: Data, texts: list[str]) -> Data:
         name = max((n for n in data.roles if text.startswith(f"{n}:")), key=len, default=None)
         if name is None:
             raise InputError(f"--levels {quoted(text)} names no column. Write it as {_EXAMPLE}.")
+        if " < " not in text:
+            raise InputError(f"--levels {quoted(text)} gives no order. Write it as {_EXAMPLE}.")
         levels = text.removeprefix(f"{name}:").split(" < ")
         groups = [[answer.strip() for answer in level.split(" = ")] for level in levels]
         data = data.with_roles({name: data.chosen.get(name, Ordinal.kind)})

@@ -156,6 +156,18 @@ class Data:
         )
 
     @property
+    def scale_cautions(self) -> list[str]:
+        columns = defaultdict(list)
+        for name in self.columns(Role.CATEGORICAL):
+            if name not in self.chosen and (aside := self.proposals[name].off_scale):
+                columns[named(aside)].append(name)
+        return [
+            f"{named(names)} {'is a scale' if len(names) == 1 else 'are scales'} but for {aside}, "
+            "so the order of the answers is not used. To use it, add that as a code for missing."
+            for aside, names in columns.items()
+        ]
+
+    @property
     def features(self) -> pd.DataFrame:
         return self.frame[self.variables]
 

@@ -201,9 +201,10 @@ class Analysis:
         meaning = "no fluke of one guess"
         if model.n_agreeing_starts_ < model.n_starts_ / 4:
             meaning = "hard to find, and more starts may find other ones"
+        smoothed = "smoothed " * model.mixture_.values.margins.smooths_logs
         so = f", so they are {meaning}" if model.n_starts_ > 4 else ""
         return (
             f"{found} (first guesses) led to these clusters{so}. The best {settled} after "
-            f"{counted(model.n_iter_, 'iteration')}, at a smoothed log-likelihood of "
+            f"{counted(model.n_iter_, 'iteration')}, at a {smoothed}log-likelihood of "
             f"{model.log_likelihood_:,.2f}."
         )

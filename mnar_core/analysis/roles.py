@@ -10,9 +10,10 @@ from pandas.api import types
 from mnar_core.model.encoding import MOST_CODES
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.continuous import Continuous
+from mnar_core.model.kinds.ordinal import Ordinal
 from mnar_core.model.options import KINDS
 from mnar_core.progress import checkpoint
-from mnar_core.tables.rating_scales import OFF_SCALE, scale_order
+from mnar_core.tables.rating_scales import beside_the_scale
 from mnar_core.tables.spellings import DATE_OR_TIME
 from mnar_core.wording import counted, named, value_text, words_in
 
@@ -35,6 +36,7 @@ class Proposal:
     role: str
     reason: str
     names_rows: bool = False  # an identifier, or free text
+    off_scale: tuple[str, ...] = ()  # answers that keep a scale from being taken as one
 
 
 _MOST_PROPOSED_LEVELS = 50
@@ -65,14 +67,21 @@ def _refined(proposal: Proposal, column: pd.Series) -> Proposal:
     for name, kind in KINDS.items():
         if reason := kind.suggest(present):
             return Proposal(name, reason)
-    if not types.is_numeric_dtype(column):
-        answers = list(map(value_text, present.unique()))
-        aside = [answer for answer in answers if OFF_SCALE.fullmatch(answer.replace("’", "'"))]
-        on_scale = [answer for answer in answers if answer not in aside]
-        if aside and len(on_scale) > 2 and scale_order(on_scale):
-            reason = f"A scale, but for {named(aside)}. Read that as a gap to keep the order."
-            return Proposal(proposal.role, reason)
+    if aside := _spoilers(present):
+        reason = f"A scale, but for {named(aside)}. Read that as a gap to keep the order."
+        return Proposal(proposal.role, reason, off_scale=tuple(aside))
     return proposal
+
+
+def _spoilers(present: pd.Series) -> list[str]:
+    """Answers such as "Don't know", if the column would be ordinal without them."""
+    if types.is_numeric_dtype(present):
+        return []
+    if not (aside := beside_the_scale(map(value_text, present.unique()))):
+        return []
+    rest = present[~present.isin(aside)].astype("str")
+    numbers = pd.to_numeric(rest, errors="coerce")
+    return aside if Ordinal.suggest(rest if numbers.hasnans else numbers) else []
 
 
 def _propose(name: str, column: pd.Series) -> Proposal:

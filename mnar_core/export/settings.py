@@ -5,8 +5,12 @@ from collections import defaultdict
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.analysis.roles import ROLES
 from mnar_core.model.kinds.categorical import Categorical
+from mnar_core.model.options import PRESETS
 from mnar_core.version import VERSION
 from mnar_core.wording import counted, figure, listed, percent, quoted
+
+_SMOOTHED = "The smoothed likelihood (Gaussian kernel) was maximised by an MM algorithm"
+_UNSMOOTHED = "The model was fitted by an EM-type algorithm"
 
 
 def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
@@ -44,6 +48,16 @@ def _levels(analysis: Analysis) -> list[tuple[str, str]]:
     return [("Levels", f"{listed(names, most=200)}: {text}") for text, names in columns.items()]
 
 
+def _on_laws(analysis: Analysis) -> list[str]:
+    mixture, sentences = analysis.model.mixture_, []
+    if mixture.values.is_in_paper and not PRESETS[analysis.settings.preset].is_paper:
+        sentences.append(
+            "Near-duplicate variables were down-weighted, and normal laws replaced kernel "
+            "estimates where tests supported them."
+        )
+    return [*sentences, *dict.fromkeys(variable.method for variable in mixture.layout.variables)]
+
+
 def _on_dependence(analysis: Analysis) -> list[str]:
     mixture, sentences = analysis.model.mixture_, []
     if analysis.model.values_reason_:
@@ -60,7 +74,7 @@ def _on_dependence(analysis: Analysis) -> list[str]:
 
 def methods_paragraph(analysis: Analysis) -> str:
     data, settings = analysis.data, analysis.settled
-    options = settings.options
+    options, is_smoothed = settings.options, analysis.model.mixture_.values.margins.smooths_logs
     sentences = [
         f"We clustered {counted(data.gaps.n_rows, 'row')} on "
         f"{counted(len(data.variables), 'variable')}, with {percent(data.gaps.rates.mean())} of "
@@ -70,9 +84,10 @@ def methods_paragraph(analysis: Analysis) -> str:
         f"Within each cluster, {options['gaps'].method}, and {options['values'].method}.",
         *_on_dependence(analysis),
         options["preset"].method,
+        *_on_laws(analysis),
         *([f"Rows were weighted by {quoted(data.weight)}."] if data.weight else []),
         "No row was dropped and no value imputed.",
-        "The smoothed likelihood (Gaussian kernel) was maximised by an MM algorithm from "
+        f"{_SMOOTHED if is_smoothed else _UNSMOOTHED} from "
         f"{counted(analysis.model.n_starts_, 'start')}, and each row was assigned to its most "
         "probable cluster.",
     ]

@@ -18,7 +18,7 @@ class _Variable(records.Record):
             levels = {"levels": [[level] for level in self.levels or ()]}
             return records.VariableRecord(name=self.name, kind="categorical", details=levels)
         # In version 1 no scale was skewed, and no value was wild.
-        grid = self.grid | {"skew": 0.0, "bulk": [0.0, 1.0]}
+        grid = self.grid | {"skew": 0.0, "bulk": [-1e300, 1e300]}
         return records.VariableRecord(name=self.name, kind="continuous", details=grid)
 
 

@@ -23,6 +23,7 @@ def plan_notes(plan: Plan) -> list[str]:
     if repeated := [variable.name for variable, power in pairs if power < _ABOUT_HALF]:
         subject = "Each of " * (len(repeated) > 1) + named(repeated)
         notes.append(f"{subject} nearly repeats other columns, so it counts about half.")
+    notes += [note for variable in variables for note in variable.notes()]
     notes += values.notes(plan.layout)
     n_continuous = int(plan.layout.is_continuous.sum())
     if n_continuous < values.identified_from:

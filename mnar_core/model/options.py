@@ -32,8 +32,7 @@ class AutoPreset(Preset):
     label = "Our best"
     method = (
         "Beyond the paper, densities were estimated on an outlier-resistant scale with a "
-        "bandwidth for each cluster (or as normal laws, where tests supported them), estimates "
-        "were shrunk by weak priors, and near-duplicate variables were down-weighted."
+        "bandwidth for each cluster, and estimates were shrunk by weak priors."
     )
     is_paper = False
     gap_prior_rows = 1.0

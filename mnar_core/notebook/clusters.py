@@ -75,7 +75,7 @@ class Clusters:
         """What to bear in mind: about the fit and its columns, or about new rows."""
         findings = self._findings
         if findings.is_fitted_table:
-            return [*column_notes(findings.frame), *findings.model.notes_]
+            return [*column_notes(findings.frame, findings.model), *findings.model.notes_]
         return list(novelties(findings.model.mixture_, findings.frame, findings.columns))
 
     @property
@@ -167,7 +167,7 @@ class Clusters:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write what the ending names: a report (.html), the labelled rows (.csv, .xlsx), the
         model for `load_model` and `mnar predict` (.mnarmodel), a script (.py), or all for the
-        app (.mnar)."""
+        app (.mnar). The script holds a copy of the whole table, since it has no file to name."""
         from mnar_core.export.outputs import OUTPUTS
         from mnar_core.export.writing import check_outputs, write_whole
 

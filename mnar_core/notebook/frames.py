@@ -11,19 +11,28 @@ from mnar_core.analysis.roles import Role, propose_roles
 from mnar_core.errors import InputError
 from mnar_core.findings.checks.battery import Checks
 from mnar_core.findings.summary import Findings
+from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.kinds.categorical import Categorical, Groups
-from mnar_core.model.options import KINDS
+from mnar_core.model.options import KINDS, PRESETS
 from mnar_core.tables.codes import suspect_codes
 from mnar_core.tables.formats.typed import plain_column
 from mnar_core.tables.table import FROM_PYTHON, ReadOptions, Source, Table
-from mnar_core.wording import listed, quoted
+from mnar_core.wording import listed, named, quoted
 
 
-def column_notes(frame: pd.DataFrame) -> Iterator[str]:
+def column_notes(frame: pd.DataFrame, model: MNARMixture) -> Iterator[str]:
     """What the file reader would have caught."""
-    for name, proposal in propose_roles(frame).items():
+    proposals = propose_roles(frame)
+    for name, proposal in proposals.items():
         if proposal.role == Role.CARRIED:
             yield f"{quoted(name)} was clustered on, but perhaps should not be. {proposal.reason}"
+    for role, kind in KINDS.items():
+        fitted = (name for name in model.bandwidths_.columns if proposals[str(name)].role == role)
+        if (names := list(fitted)) and not kind.is_in_paper and not PRESETS[model.preset].is_paper:
+            yield (
+                f"{named(names)} may hold {kind.meaning}, but numbers are fitted as continuous "
+                f"unless you say so, as in kinds={ {names[0]: role} }."
+            )
     for name, codes in suspect_codes(frame).items():
         yield f"{quoted(name)} may use {listed(codes)} for missing. If so, replace that with NaN."
 

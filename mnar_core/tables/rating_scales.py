@@ -1,7 +1,7 @@
 """The order of answers that form a scale: "Never" to "Always", or "18-24" to "65+"."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 _Ranks = Sequence[object] | None
 
@@ -34,6 +34,8 @@ _LADDERS = [
     "better, much better",
     "definitely not, probably not, maybe, possibly, might or might not, probably, probably yes, "
     "definitely, definitely yes",
+    "much too small, too small, too little, too low, too short, too slow, about right, "
+    "just right, too fast, too long, too high, too much, too large, too big, much too big",
     "beginner, novice, basic, intermediate, advanced, expert",
     "underweight, normal, normal weight, overweight, obese",
     "none, no schooling, less than high school, primary, some high school, secondary, "
@@ -78,13 +80,14 @@ _NUMBER = r"[$€£]?\s*(?P<number>\d[\d,]*(?:\.\d+)?)"
 _BAND = re.compile(
     r"(?:(?P<below><=?|≤|under|below|less than|up to)|"
     r"(?P<above>>=?|≥|over|above|more than|more))?\s*"
-    rf"{_NUMBER}\s*k?(?P<rest>\s*(?:-|–|to)\s*[$€£]?\d[\d,.]*k?|\s*\+|"
-    rf" (?:or|and) (?:more|over|above|older|less|under|fewer))?(?P<unit> [a-z ]+|%)?"
+    rf"{_NUMBER}(?P<k>k?)(?P<rest>\s*(?:-|–|to)\s*[$€£]?(?:(?P<top_k>\d+(?:\.\d+)?)k|\d[\d,.]*)|"
+    r"\s*\+| (?:or|and) (?:more|over|above|older|less|under|fewer))?(?P<unit> [a-z ]+|%)?"
 )
 _NUMBERED = re.compile(r"\(?(\d+)\)?(?:\s*[-–=.:)]?\s*\(?([^\d()]+)\)?)?")
-#: Answers that stand beside a scale rather than on it.
-OFF_SCALE = re.compile(
-    r"(i )?(don'?t|do not) know|dk|not sure|unsure|no opinion|not applicable|does not apply|n/?a|"
+_MINUTES = {"min": 1, "minute": 1, "hour": 60, "day": 1440, "week": 10_080}
+_MINUTES |= {"month": 43_800, "year": 525_600}
+_OFF_SCALE = re.compile(
+    r"(i )?(don['’]?t|do not) know|dk|not sure|unsure|no opinion|not applicable|does not apply|n/?a|"
     r"refused|prefer not to (say|answer)|no answer|unknown",
     re.IGNORECASE,
 )
@@ -99,6 +102,11 @@ def scale_order(answers: Sequence[str]) -> list[str] | None:
         if ranks is not None and len(set(ranks)) == len(answers):
             return [answer for _, answer in sorted(zip(ranks, answers, strict=True))]
     return None
+
+
+def beside_the_scale(answers: Iterable[str]) -> list[str]:
+    """Those answers, such as "Don't know", that are neither high nor low."""
+    return [answer for answer in answers if _OFF_SCALE.fullmatch(answer)]
 
 
 def _on_a_ladder(answers: list[str]) -> _Ranks:
@@ -132,17 +140,22 @@ def _is_opposite(negative: str, positive: str) -> bool:
 
 
 def _bands(answers: list[str]) -> _Ranks:
-    """Numbers and ranges of them, in one unit: "under 18", "18-24", "65+"."""
+    """Numbers and ranges of them, in one unit or in units of time: "under 18", "18-24", "65+"."""
     bands = [band for answer in answers if (band := _BAND.fullmatch(answer))]
-    units = {band["unit"].removesuffix("s") for band in bands if band["unit"]}
-    if len(bands) < len(answers) or len(units) > 1:
+    units = [(band["unit"] or "").strip().removesuffix("s") for band in bands]
+    are_times = set(units) <= _MINUTES.keys()
+    if len(bands) < len(answers) or (len(set(units) - {""}) > 1 and not are_times):
         return None
     if not any(band["below"] or band["above"] or band["rest"] or band["unit"] for band in bands):
         return None
-    return [
-        (float(band["number"].replace(",", "")), bool(band["above"]) - bool(band["below"]))
-        for band in bands
-    ]
+    ranks = []
+    for band, unit in zip(bands, units, strict=True):
+        number = float(band["number"].replace(",", "")) * (_MINUTES[unit] if are_times else 1)
+        # In "25-50k", the k stands for both ends, but not in "500-2k".
+        in_thousands = band["k"] or number < float(band["top_k"] or 0)
+        side = bool(band["above"]) - bool(band["below"])
+        ranks.append((number * (1000 if in_thousands else 1), side))
+    return ranks
 
 
 def _numbered(answers: list[str]) -> _Ranks:

@@ -35,7 +35,7 @@ class TamedGrid:
     scale: Scale
     knots: Floats
     places: Floats
-    bulk: Floats  # the two places between which values are ordinary rather than wild
+    bulk: Floats  # the two points between which values are ordinary rather than wild
     size: int
     rounds: bool = False
 
@@ -64,7 +64,7 @@ class TamedGrid:
         trimmed = int(_TRIMMED_SHARE * len(tamed))
         low, high = tamed[[trimmed, -1 - trimmed]]
         reach = max(high - low, 1.0)
-        bulk = np.interp([low - reach, high + reach], knots, places)
+        bulk = np.array([low - reach, high + reach])
         return cls(scale, knots, places, bulk, size=2)
 
     @classmethod
@@ -77,17 +77,17 @@ class TamedGrid:
         spread, knee = (saved_number(fields[name], low=5e-324) for name in ("spread", "knee"))
         centre, size = saved_number(fields["centre"]), saved_number(fields["size"], 2, 100_000)
         scale = Scale(centre, spread, knee, saved_number(fields["skew"], -10, 10))
-        bulk = saved_array(fields["bulk"], 2, limit=1)
+        bulk = saved_array(fields["bulk"], 2)
         return cls(scale, knots, places, bulk, int(size), fields["rounds"])
 
     def save(self) -> Fields:
         stretches = {name: getattr(self, name).tolist() for name in ("knots", "places", "bulk")}
         return asdict(self.scale) | stretches | {"size": self.size, "rounds": self.rounds}
 
-    def without_wild(self, positions: Floats) -> Floats:
-        """Positions in nodes, with NaN for those of wild values, which may well be slips."""
-        low, high = self.bulk * (self.size - 1)
-        return np.where((positions < low) | (positions > high), np.nan, positions)
+    def is_wild(self, values: Floats) -> Mask:
+        """Which values lie so far from the rest that they may well be slips."""
+        tamed = self.scale.tame(values)
+        return np.asarray((tamed < self.bulk[0]) | (tamed > self.bulk[1]))
 
     def is_unseen(self, values: Floats) -> Mask:
         low, high = self.limits

@@ -152,8 +152,9 @@ class FactorModel:
 def _positions(axis: Axis, values: Floats) -> Floats:
     """A wild value is integrated out like a gap. Its margin still counts it, but it cannot turn
     the row's other values into evidence against their cluster."""
-    positions = axis.locate(values)
-    return axis.without_wild(positions) if isinstance(axis, TamedGrid) else positions
+    if isinstance(axis, TamedGrid):
+        values = np.where(axis.is_wild(values), np.nan, values)
+    return axis.locate(values)
 
 
 def _padded(by_cell: Floats) -> Floats:

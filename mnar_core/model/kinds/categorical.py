@@ -61,7 +61,12 @@ class Categorical(Variable):
         if not variable._is_unambiguous():
             raise InputError(f"{subject} name an answer twice. List each one once.")
         if len(left_out := column[variable.encode(column) == len(variable.groups)].unique()):
-            raise InputError(f"{subject} leave out {named(map(value_text, left_out))}. List all.")
+            present = set(map(value_text, column.dropna().unique()))
+            strange = [answer for answer in variable.answers if answer not in present]
+            advice = "List every answer, or read those that are off the scale as gaps."
+            if strange:
+                advice = f"{quoted(strange[0])} does not occur there, so check the spelling."
+            raise InputError(f"{subject} leave out {named(map(value_text, left_out))}. {advice}")
         return variable
 
     def _is_unambiguous(self) -> bool:

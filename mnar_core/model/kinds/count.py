@@ -38,6 +38,7 @@ _LARGEST_COUNT = 2.0**52
 class Count(Variable):
     kind = "count"
     meaning = "counts, perhaps with many zeros"
+    method = "Counts had a share of zeros, and a smoothed histogram above zero."
     is_in_paper = False
 
     @classmethod

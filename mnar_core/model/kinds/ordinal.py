@@ -13,8 +13,8 @@ from mnar_core.model.kinds.categorical import Categorical, LevelLaws, LevelShare
 from mnar_core.model.kinds.continuous import MeanAndSpread
 from mnar_core.model.kinds.variable import Summary, Trait
 from mnar_core.model.laws import Axis, Columns, Laws, Totals
-from mnar_core.tables.rating_scales import scale_order
-from mnar_core.wording import quoted, shares_text, value_text, words_in
+from mnar_core.tables.rating_scales import beside_the_scale, scale_order
+from mnar_core.wording import listed, named, quoted, shares_text, value_text, words_in
 
 # Numbered scales lie within these ends, and have at most the eleven points of 0 to 10.
 _LOWEST_POINT, _HIGHEST_POINT, _MOST_POINTS = -5, 10, 11
@@ -37,8 +37,17 @@ _SMALL_SHIFT = 0.35
 class Ordinal(Categorical):
     kind = "ordinal"
     meaning = "levels in order, such as ratings"
+    method = "The shares of ordinal variables were smoothed over neighbouring levels."
     is_ordered = True
     is_in_paper = False
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """A long run of merged answers goes by its ends."""
+        names = zip(self.groups, super().levels, strict=True)
+        return tuple(
+            f"{group[0]} to {group[-1]}" if len(group) > 2 else name for group, name in names
+        )
 
     @classmethod
     def suggest(cls, present: pd.Series) -> str | None:
@@ -65,7 +74,9 @@ class Ordinal(Categorical):
             declared = list(dict.fromkeys(map(value_text, column.cat.categories)))
             levels = declared[declared.index(levels[0]) : declared.index(levels[-1]) + 1]
         elif (numbers := _as_numbers(levels)) is None:
-            levels = scale_order(levels) or levels
+            aside = beside_the_scale(levels)
+            on_scale = [level for level in levels if level not in aside]
+            levels = (scale_order(on_scale) or on_scale) + aside
         elif _are_points(numbers) and levels == [value_text(number) for number in numbers]:
             # A point that nobody chose keeps its place, for rows that come later.
             levels = [str(point) for point in range(int(min(numbers)), int(max(numbers)) + 1)]
@@ -76,6 +87,21 @@ class Ordinal(Categorical):
     @classmethod
     def laws(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Laws:
         return NeighbourLaws(columns, axes, totals)
+
+    def notes(self) -> list[str]:
+        name, levels = quoted(self.name), list(self.levels)
+        if aside := beside_the_scale(levels):
+            return [
+                f"In {name}, {named(aside)} was ranked with the other answers, though it is "
+                "neither high nor low. Consider reading it as a gap."
+            ]
+        is_known = _as_numbers(levels) is not None or scale_order(levels) == levels
+        if is_known or len(levels) < 3 or levels != sorted(levels):
+            return []
+        return [
+            f"The answers of {name} are in alphabetical order: {listed(map(quoted, levels), 8)}. "
+            "If that is not from low to high, give their order."
+        ]
 
     def summarise(self, values: Floats, members: Floats) -> Summary:
         return OrderedShares.of(self.levels, values, members)
@@ -140,7 +166,7 @@ class OrderedShares(LevelShares):
         here, there = np.cumsum(here), np.cumsum(there)
         cut = int(np.argmax(here - there))
         # Naming both ends keeps it clear where a scale is numbered from the best answer down.
-        ends = [quoted(level) for level in dict.fromkeys([levels[cut], levels[0]])]
+        ends = [quoted(level) for level in self.levels if level in (levels[0], levels[cut])]
         way, answers = (
             "higher" if is_higher else "lower",
             (" to " if cut > 1 else " or ").join(ends),

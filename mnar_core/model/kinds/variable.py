@@ -38,6 +38,7 @@ class Variable(ABC):
 
     kind: ClassVar[str]
     meaning: ClassVar[str]  # completes "A column of this kind holds"
+    method: ClassVar[str] = ""  # a sentence for the methods paragraph, if the paper lacks the kind
     #: It has a density, and so a bandwidth.
     is_continuous: ClassVar[bool] = False
     #: Its encoded values can be called higher or lower.
@@ -77,6 +78,10 @@ class Variable(ABC):
     @abstractmethod
     def summarise(self, values: Floats, members: Floats) -> Summary:
         """Describe recorded values. Each cluster's column of `members` sums to one."""
+
+    def notes(self) -> list[str]:
+        """What a user should know about how this variable was taken."""
+        return []
 
     def text(self, value: float) -> str:
         """An encoded value as the user would write it."""

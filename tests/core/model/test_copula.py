@@ -119,6 +119,15 @@ def test_ratings_join_the_copula():
     assert ari(labels, fit(frame, 3, categorical=list(frame)).labels_) < 0.1
 
 
+def test_a_mistyped_value_is_left_out_of_the_copula_like_a_gap():
+    frame = with_factors(0, 200, 4, 1)[0]
+    model, rows = fit(frame, 2), frame[:1].loc[[0, 0, 0]].reset_index(drop=True)
+    rows[0] = [1e4, np.nan, 1.0]
+    scores = model.mixture_.joint_scores(model.mixture_.values, encode_for(model, rows))
+    np.testing.assert_allclose(scores[:, 0], scores[:, 1])
+    assert not np.allclose(scores[:, 2], scores[:, 1])
+
+
 def test_tied_values_cannot_buy_unbounded_likelihood():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.integers(1, 6, (300, 1)) * np.ones(4))

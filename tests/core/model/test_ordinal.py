@@ -60,7 +60,7 @@ def test_clusters_are_described_as_higher_or_lower(answers):
     clusters = Clusters(fit(answers[["q1", "q2", "q3"]]), answers)
     lower, higher = sorted(clusters.summary["description"], key=lambda text: "higher" in text)
     assert lower.count("is lower") == higher.count("is higher") == 3
-    assert "“Disagree” or “Strongly disagree” in" in lower
+    assert "“Strongly disagree” or “Disagree” in" in lower
     numbered = answers.replace(dict(zip(AGREEMENT, range(1, 6), strict=True))).astype(float)
     clusters = Clusters(fit(numbered, kinds=dict.fromkeys(numbered, "ordinal")), numbered)
     assert "is higher (mean" in " ".join(clusters.summary["description"])
@@ -85,6 +85,7 @@ def test_merged_levels_equal_a_recoded_column_and_are_saved(answers, tmp_path):
     [
         ({"levels": {"q1": AGREEMENT[1:]}}, "leave out “Strongly disagree”"),
         ({"levels": {"q1": [*AGREEMENT, "Agree"]}}, "twice"),
+        ({"levels": {"q1": [*AGREEMENT[1:], "Nope"]}}, "“Nope” does not occur"),
         ({"levels": {"q1": "Agree"}}, "must be a list"),
         ({"levels": ["q1"]}, "dictionary"),
         ({"kinds": {"q1": "rating"}}, "'ordinal'"),
@@ -148,4 +149,14 @@ def test_an_answer_beside_the_scale_is_pointed_out():
     text = "q\n" + "Never\nOften\nAlways\nDon't know\n" * 5
     data = Data.from_table(read_table(io.StringIO(text), header=True))
     assert "A scale, but for “Don't know”" in data.proposals["q"].reason
+    assert "“q” is a scale but for “Don't know”" in data.scale_cautions[0]
     assert data.with_codes({"q": ["Don't know"]}).roles["q"] == "ordinal"
+    forced = fit(data.frame, kinds={"q": "ordinal"})
+    assert forced.levels_["q"] == ["Never", "Often", "Always", "Don't know"]
+    assert "neither high nor low" in forced.notes_[0]
+
+
+def test_an_order_that_is_only_alphabetical_is_pointed_out():
+    frame = pd.DataFrame({"mood": ["grim", "meh", "fine"] * 5})
+    assert "alphabetical" in fit(frame, kinds={"mood": "ordinal"}).notes_[0]
+    assert "alphabetical" not in fit(frame, levels={"mood": ["grim", "meh", "fine"]}).notes_[0]
