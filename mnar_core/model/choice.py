@@ -1,7 +1,7 @@
 """`values="auto"`: try the copula where correlation is left, and keep the better clustering.
 
-The likelihood cannot choose. A copula nearly always fits better, and yet it can cluster worse, by
-explaining the distance between two clusters as correlation within one.
+The likelihood alone cannot choose. A copula nearly always fits better, and yet it can cluster
+worse, by explaining the distance between two clusters as correlation within one.
 """
 
 from collections.abc import Callable
@@ -20,13 +20,14 @@ from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress
 from mnar_core.wording import named
 
-# Cutting one normal cloud in two scores -0.19 on `_Separation.gain`, more slices score less, and
-# clusters that stand clear score above 0. This lies half-way.
-_MERE_SLICES = -0.1
-# Even against mere slices, the copula's clusters must reach this share of their separation.
-_LEAST_RATIO = 2 / 3
 # Separations within this ratio are a tie, which goes to the copula for its better fit.
 _TIE = 0.95
+# If the independent fit's clusters dissolve under the copula, they owed their separation to the
+# wrong assumption. The copula's own then need only reach this share of it.
+_LEAST_RATIO = 2 / 3
+# Cutting one normal cloud in two scores -0.19 on `_Separation.gain`, more slices score less, and
+# clusters that stand clear score above 0. This lies half-way, and only chooses the words.
+_MERE_SLICES = -0.1
 # The first round of starts gets this share of the progress bar.
 _FIRST_SHARE = 0.4
 # The copula gets this share of what is left of it.
@@ -106,21 +107,23 @@ def _compare(joint: Screened, plain: FirstRound) -> tuple[bool, str]:
     points = joint.problem.value_rows.factors.components
     ours, theirs = (_Separation.of(points, run.labels) for run in (joint.run, plain.leader))
     are_slices = theirs.gain < _MERE_SLICES
+    least_ratio = _TIE if joint.upholds_independent_fit else _LEAST_RATIO
     if agree(joint.run.labels, plain.leader.labels):
         fault = "finds nearly the same clusters, but counts their evidence more than once"
-    elif are_slices and ours.distance >= _LEAST_RATIO * theirs.distance:
-        fault = "gives other clusters, whose values lie no further apart than slices of one group"
-    elif _TIE * ours.distance > theirs.distance:
-        fault = "gives other clusters, which are less well separated"
-    elif ours.distance >= _TIE * theirs.distance:
-        fault = "gives other clusters, which are about as well separated but fit worse"
-    else:
+    elif ours.distance < least_ratio * theirs.distance:
         verdict = (
             "but they were modelled as unrelated, since allowing for it separated the clusters "
             "less well."
         )
         warning = " In those columns, the clusters lie no further apart than slices of one group."
         return False, verdict + warning * are_slices
+    elif are_slices:
+        fault = "gives other clusters, whose values lie no further apart than slices of one group"
+    elif _TIE * ours.distance > theirs.distance:
+        fault = "gives other clusters, which are less well separated"
+    else:
+        how = "about as well" if ours.distance >= _TIE * theirs.distance else "somewhat better"
+        fault = f"gives other clusters, which are {how} separated but fit the data worse"
     return True, f"so the model allows for that. Treating them as unrelated {fault}."
 
 

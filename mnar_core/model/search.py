@@ -4,7 +4,6 @@ from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from mnar_core.arrays import AGREEMENT, Floats, Ints, agree
 from mnar_core.caching import cached_property
@@ -58,6 +57,7 @@ class Screened:
     n_starts: int
     n_agreeing: int
     is_simplified: bool = False
+    upholds_independent_fit: bool = False  # that partition is an optimum of this model too
 
 
 @dataclass(frozen=True)
@@ -87,8 +87,7 @@ class Search:
         return Screened(self, problem, simpler or best, *counts, simpler is not None)
 
     def build_on(self, plain: FirstRound, progress: Progress) -> Screened:
-        """The best of a few good starts: the independent fit, and those that the model proposes.
-        They are ranked by ICL, since a split that leaves many rows in doubt is seldom real."""
+        """The best of a few good starts: the independent fit, and those that the model proposes."""
         problem, values = Problem(self.plan, self.sample), self.plan.variant.values
         # A copy of the generator leaves the independent search as it would have been anyway.
         rng, n_tries = deepcopy(self.rng), max(self.n_init, _FEWEST_TRIES)
@@ -97,14 +96,15 @@ class Search:
         starts, softness = _distinct([p.posterior for p in proposals]), values.start_softness
         posterior = softness / self.n_clusters + (1 - softness) * np.array(starts)
         runs = iterate(problem, posterior, None, self._loosened(_BUILDING), progress, retune=True)
-        best = max(runs, key=lambda run: run.objective - special.entr(run.posterior).sum())
+        best = _highest(runs)[0]
         # A try agrees if it ended at the winner, or at a start that led there.
         pairs = zip(starts, runs, strict=True)
         goals = [start.argmax(axis=0) for start, run in pairs if agree(run.labels, best.labels)]
         goals.append(best.labels)
         share = max(_n_agreeing(p.tries, goals, _ROUGH_AGREEMENT) / len(p.tries) for p in proposals)
-        n_starts = len(plain.runs)
-        return Screened(self, problem, _retraced(best), n_starts, round(share * n_starts))
+        counts = len(plain.runs), round(share * len(plain.runs))
+        upholds = any(agree(run.labels, plain.leader.labels) for run in runs)
+        return Screened(self, problem, _retraced(best), *counts, upholds_independent_fit=upholds)
 
     def finish(self, screened: Screened, rows: Rows, progress: Progress) -> tuple[Problem, Run]:
         """Fit all rows, from the best start."""

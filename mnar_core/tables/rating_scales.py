@@ -80,15 +80,17 @@ _NUMBER = r"[$€£]?\s*(?P<number>\d[\d,]*(?:\.\d+)?)"
 _BAND = re.compile(
     r"(?:(?P<below><=?|≤|under|below|less than|up to)|"
     r"(?P<above>>=?|≥|over|above|more than|more))?\s*"
-    rf"{_NUMBER}(?P<k>k?)(?P<rest>\s*(?:-|–|to)\s*[$€£]?(?:(?P<top_k>\d+(?:\.\d+)?)k|\d[\d,.]*)|"
-    r"\s*\+| (?:or|and) (?:more|over|above|older|less|under|fewer))?(?P<unit> [a-z ]+|%)?"
+    rf"{_NUMBER}(?P<k>k?)(?P<rest>\s*(?:-|–|to)\s*[$€£]?"
+    r"(?:(?P<top_k>\d+(?:\.\d+)?)k|\d[\d,.]*)|"
+    r"\s*\+| (?:or|and) (?:more|over|above|older|less|under|fewer))?"
+    r"(?P<unit> [a-z ]+|%)?"
 )
 _NUMBERED = re.compile(r"\(?(\d+)\)?(?:\s*[-–=.:)]?\s*\(?([^\d()]+)\)?)?")
 _MINUTES = {"min": 1, "minute": 1, "hour": 60, "day": 1440, "week": 10_080}
 _MINUTES |= {"month": 43_800, "year": 525_600}
 _OFF_SCALE = re.compile(
-    r"(i )?(don['’]?t|do not) know|dk|not sure|unsure|no opinion|not applicable|does not apply|n/?a|"
-    r"refused|prefer not to (say|answer)|no answer|unknown",
+    r"(i )?(don['’]?t|do not) know|dk|not sure|unsure|no opinion|not applicable|does not apply|"
+    r"n/?a|refused|prefer not to (say|answer)|no answer|unknown",
     re.IGNORECASE,
 )
 

@@ -57,6 +57,29 @@ def test_asking_for_what_was_chosen_repeats_the_fit():
     assert (asked.predict_proba(frame) == chosen.predict_proba(frame)).all()
 
 
+def test_clusters_that_cross_are_not_given_up_for_cleaner_slices():
+    rng = np.random.default_rng(0)
+    labels = rng.integers(2, size=600)
+    directions = np.array([[1, 1, 1, 1, 1, 1], [1, 1, 1, -1, -1, -1]])
+    values = rng.normal(1, 2, (600, 1)) * directions[labels] + rng.normal(0, 0.4, (600, 6))
+    frame = pd.DataFrame(values + 1.0 * labels[:, None])
+    assert (
+        ari(labels, fit(frame, 2).labels_)
+        > ari(labels, fit(frame, 2, values="independent").labels_) + 0.4
+    )
+
+
+def test_a_copula_that_separates_far_worse_is_passed_over():
+    """A continuum with two ways of answering, which a copula finds and which hardly separate."""
+    rng = np.random.default_rng(0)
+    spread = rng.choice([0.4, 1.6], (600, 1))
+    frame = pd.DataFrame(spread * (rng.normal(size=(600, 1)) + rng.normal(0, 0.6, (600, 8))))
+    chosen, asked = fit(frame, 2), fit(frame, 2, values="independent")
+    assert "less well" in chosen.values_reason_
+    assert "slices of one group" in chosen.values_reason_
+    assert (chosen.predict_proba(frame) == asked.predict_proba(frame)).all()
+
+
 def test_the_papers_preset_never_chooses():
     frame = side_by_side(0)[0]
     model = fit(frame, 2, preset="paper")

@@ -128,8 +128,9 @@ def test_a_repeated_column_does_not_become_the_clusters():
     rng = np.random.default_rng(0)
     labels, height = rng.integers(2, size=400), rng.normal(size=400)
     frame = pd.DataFrame(rng.normal(1.5 * labels[:, None], 1, (400, 3)))
-    model = fit(frame.assign(cm=height, inches=height / 2.54), 2)
-    assert ari(labels, model.labels_) > 0.5
+    for values in ("auto", "independent"):
+        model = fit(frame.assign(cm=height, inches=height / 2.54), 2, values=values)
+        assert ari(labels, model.labels_) > 0.5
     assert "“cm” and “inches” nearly repeats" in model.notes_[0]
 
 
