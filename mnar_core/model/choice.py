@@ -13,6 +13,7 @@ from mnar_core.arrays import Floats, Ints, agree
 from mnar_core.model.dependence.copula import Copula
 from mnar_core.model.dependence.factor_analysis import factor_analysis
 from mnar_core.model.dependence.independent_values import IndependentValues
+from mnar_core.model.dependence.margin_scores import LEAST_UNIQUENESS
 from mnar_core.model.dependence.value_model import ValueModel
 from mnar_core.model.redundancy import normal_scores
 from mnar_core.model.search import FirstRound, Screened, Search
@@ -26,7 +27,7 @@ _TIE = 0.95
 # wrong assumption. The copula's own then need only reach this share of it.
 _LEAST_RATIO = 2 / 3
 # Cutting one normal cloud in two scores -0.19 on `_Separation.gain`, more slices score less, and
-# clusters that stand clear score above 0. This lies half-way, and only chooses the words.
+# clusters that stand clear score above 0. This lies half-way.
 _MERE_SLICES = -0.1
 # The first round of starts gets this share of the progress bar.
 _FIRST_SHARE = 0.4
@@ -107,7 +108,8 @@ def _compare(joint: Screened, plain: FirstRound) -> tuple[bool, str]:
     points = joint.problem.value_rows.factors.components
     ours, theirs = (_Separation.of(points, run.labels) for run in (joint.run, plain.leader))
     are_slices = theirs.gain < _MERE_SLICES
-    least_ratio = _TIE if joint.upholds_independent_fit else _LEAST_RATIO
+    is_discredited = not joint.upholds_independent_fit and (are_slices or not _has_identity(joint))
+    least_ratio = _LEAST_RATIO if is_discredited else _TIE
     if agree(joint.run.labels, plain.leader.labels):
         fault = "finds nearly the same clusters, but counts their evidence more than once"
     elif ours.distance < least_ratio * theirs.distance:
@@ -125,6 +127,13 @@ def _compare(joint: Screened, plain: FirstRound) -> tuple[bool, str]:
         how = "about as well" if ours.distance >= _TIE * theirs.distance else "somewhat better"
         fault = f"gives other clusters, which are {how} separated but fit the data worse"
     return True, f"so the model allows for that. Treating them as unrelated {fault}."
+
+
+def _has_identity(joint: Screened) -> bool:
+    """Whether some column follows exactly from others, as a total does. Any clusters that trace
+    that identity more closely then fit far better, so a better fit proves little."""
+    copula = joint.run.parameters.values
+    return isinstance(copula, Copula) and bool(copula.uniqueness.min() <= LEAST_UNIQUENESS)
 
 
 @dataclass(frozen=True)

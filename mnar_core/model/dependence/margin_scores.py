@@ -16,8 +16,8 @@ from mnar_core.model.dependence.woodbury import LEAST_RELIABILITY, JoinedRows
 _TAIL = 1e-9
 # On a narrower interval than this, round-off would swamp the mean and the variance.
 _LEAST_MASS = 1e-7
-# Margins are never exact, so no score is trusted to follow the factors more closely than this.
-_LEAST_UNIQUENESS = 1e-3
+#: Margins are never exact, so no score is trusted to follow the factors more closely than this.
+LEAST_UNIQUENESS = 1e-3
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class MarginScores:
         places = np.arange(len(variable)) - rows.firsts[variable]
         mean, square = (np.add.reduceat(masses * places**p, rows.firsts, axis=-1) for p in (1, 2))
         least = rounding / np.maximum(square - mean**2, _TAIL)
-        return cls(scores, reliability, rounding, np.clip(least, _LEAST_UNIQUENESS, 1))
+        return cls(scores, reliability, rounding, np.clip(least, LEAST_UNIQUENESS, 1))
 
     def of_rows(self, rows: JoinedRows, start: int, clusters: np.ndarray) -> Floats:
         """Each row's scores in the cluster given for it: (rows, variables), with NaN for a gap."""

@@ -80,6 +80,11 @@ def test_a_copula_that_separates_far_worse_is_passed_over():
     assert (chosen.predict_proba(frame) == asked.predict_proba(frame)).all()
 
 
+def test_a_total_of_other_columns_does_not_spoil_the_clusters():
+    frame, labels = side_by_side(2, apart=4)
+    assert ari(labels, fit(frame.assign(total=frame.sum(axis=1)), 2).labels_) > 0.9
+
+
 def test_the_papers_preset_never_chooses():
     frame = side_by_side(0)[0]
     model = fit(frame, 2, preset="paper")
