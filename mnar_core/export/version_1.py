@@ -14,6 +14,7 @@ class _Variable(records.Record):
     grid: dict[str, Any] | None
 
     def upgraded(self) -> records.VariableRecord:
+        require((self.grid is None) != (self.levels is None))
         if self.grid is None:
             levels = {"levels": [[level] for level in self.levels or ()]}
             return records.VariableRecord(name=self.name, kind="categorical", details=levels)
