@@ -93,15 +93,15 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=1000)
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.repeats)
-    few, both = seeds[: max(1, len(seeds) // 2)], ["paper", "independent", "auto"]
+    few, usual = seeds[: max(1, len(seeds) // 2)], ["paper", "independent", "auto"]
 
     for n, used in [(100, seeds), (500, few)]:
-        cells = measure(cases.design_cases(n), both, used)
+        cells = measure(cases.design_cases(n), usual, used)
         print_table(f"Design, n = {n}, by cell", cells)
         by_mechanism = cells.groupby(lambda cell: cell.split()[0], sort=False).mean()
         print_table(f"Design, n = {n}", by_mechanism, with_mean=True)
-    print_table("Bundled sets", measure(cases.bundled_cases(), both, few))
-    print_table("Harder cases", measure(cases.HARD_CASES, both, few))
+    print_table("Bundled sets", measure(cases.bundled_cases(), usual, few))
+    print_table("Harder cases", measure(cases.HARD_CASES, usual, few))
     correlated = cases.CORRELATED_CASES
     print_table("Correlated clusters", measure(correlated, ["independent", "auto"], few))
     print_table("Probabilities", honesty(correlated, few))

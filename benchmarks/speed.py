@@ -62,6 +62,20 @@ def _against_stepmix(name: str, frame: pd.DataFrame, k: int) -> Line:
     return f"{name}, against StepMix", f"{theirs / ours:.0f} times as fast ({1000 * ours:.0f} ms)"
 
 
+def _against_mixture(
+    frame: pd.DataFrame, labels: Any, peer: GaussianMixture, rounds: int, digits: int
+) -> tuple[float, float, str]:
+    """Our time, the peer's on the mean-filled table, and both ARIs in words."""
+    filled, found = frame.fillna(frame.mean()).to_numpy(), dict[str, np.ndarray]()
+    ours, theirs = _side_by_side(
+        lambda: found.update(ours=_fit(frame).labels_),
+        lambda: found.update(theirs=peer.fit_predict(filled)),
+        rounds,
+    )
+    scores = (f"{ari(labels, found[who]):.{digits}f}" for who in ("ours", "theirs"))
+    return ours, theirs, " against ".join(scores)
+
+
 def small_tables() -> Iterator[Line]:
     for name, info in catalogue().items():
         yield _against_stepmix(name, load_dataset(name).features, info.n_clusters)
@@ -72,14 +86,8 @@ def correlated_tables() -> Iterator[Line]:
     yield _against_stepmix("Two factors, 300 × 10", common_factors(0, 300)[0], 3)
     yield _against_stepmix("Own factors, 450 × 5", correlated(0)[0], 3)
     frame, labels = common_factors(0, 10_000, 30)
-    filled, found = frame.fillna(frame.mean()), dict[str, np.ndarray]()
     peer = GaussianMixture(3, n_init=20, random_state=0)
-    ours, theirs = _side_by_side(
-        lambda: found.update(ours=_fit(frame).labels_),
-        lambda: found.update(theirs=peer.fit_predict(filled)),
-        2,
-    )
-    scores = " against ".join(f"{ari(labels, found[who]):.2f}" for who in ("ours", "theirs"))
+    ours, theirs, scores = _against_mixture(frame, labels, peer, rounds=2, digits=2)
     yield (
         "Two factors, 10,000 × 30, against 20 starts of a full `GaussianMixture`",
         f"{ours / theirs:.2f} times its time ({ours:.1f} s); ARI {scores}",
@@ -106,21 +114,14 @@ def correlated_tables() -> Iterator[Line]:
 def a_million_rows() -> Iterator[Line]:
     sample = simulate(1_000_000, 12, random_state=0)
     frame = sample.features
-    found: dict[str, np.ndarray] = {}
-    filled = frame.fillna(frame.mean()).to_numpy()
     peer = GaussianMixture(3, covariance_type="diag", random_state=0)
-    ours, theirs = _side_by_side(
-        lambda: found.update(ours=_fit(frame).labels_),
-        lambda: found.update(theirs=peer.fit_predict(filled)),
-        3,
-    )
-    scores = " against ".join(f"{ari(sample.labels, found[who]):.3f}" for who in ("ours", "theirs"))
+    ours, theirs, scores = _against_mixture(frame, sample.labels, peer, rounds=3, digits=3)
     yield (
         "1,000,000 × 12, against one start of `GaussianMixture`",
         f"{ours / theirs:.2f} times its time ({ours:.1f} s); ARI {scores}",
     )
     peak = _peak_bytes(frame)
-    yield "The same: peak memory", f"{peak / filled.nbytes:.1f} times the input"
+    yield "The same: peak memory", f"{peak / frame.to_numpy().nbytes:.1f} times the input"
     tenth = frame[:100_000]
     time_tenth, peak_tenth = _seconds(lambda: _fit(tenth), 2), _peak_bytes(tenth)
     sizes = [("rows of 100,000 × 12", ours, peak)]

@@ -8,6 +8,7 @@ from mnar_app.session import Session
 from mnar_app.text import md
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.roles import Role
+from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.wording import counted, named, quoted
 
 # A column with more answers than this is not a scale, and would not fit on the page.
@@ -32,17 +33,16 @@ def edit_levels(session: Session, data: Data) -> None:
         if len(variable.answers) > _MOST_ANSWERS:
             st.caption(f"This column has over {_MOST_ANSWERS} answers, too many to arrange here.")
             return
-        joint = " < " if variable.is_ordered else ", "
         opening = "From low to high" if variable.is_ordered else "In no order"
-        st.markdown(md(f"{opening}: {joint.join(variable.levels)}"))
-        _places_form(session, data, name)
+        st.markdown(md(f"{opening}: {variable.levels_text}"))
+        _places_form(session, data, name, variable)
         if name in data.levels and st.button("Undo my changes", help="To this column's answers."):
             session.change_data("Arranging", lambda _: data.with_levels({name: None}))
             st.rerun()
 
 
-def _places_form(session: Session, data: Data, name: str) -> None:
-    variable, alike = data.levelled(name), data.with_same_answers(name)
+def _places_form(session: Session, data: Data, name: str, variable: Categorical) -> None:
+    alike = data.with_same_answers(name)
     with st.form(session.key(f"places-{name}-{variable.groups}"), border=False):
         places = {}
         for at, (answer, code) in enumerate(variable.answers.items()):

@@ -17,7 +17,7 @@ from mnar_core.errors import InputError
 from mnar_core.findings.gaps import Gaps, summarise_gaps
 from mnar_core.findings.little import LittleTest, little_test
 from mnar_core.limits import check_levels
-from mnar_core.model.kinds.categorical import Categorical, Groups
+from mnar_core.model.kinds.categorical import Categorical, Groups, answers_in
 from mnar_core.model.options import KINDS
 from mnar_core.model.weighted_rows import row_weights
 from mnar_core.progress import Progress, ProgressCallback
@@ -117,7 +117,7 @@ class Data:
     def with_same_answers(self, name: str) -> list[str]:
         """The other columns of this role on the same scale. Words say which scale they belong to
         even if some were never chosen, but numbers must cover the same range."""
-        answers, others = self.levelled(name).answers.keys(), self.columns(self.roles[name])
+        answers, others = self._answers[name], self.columns(self.roles[name])
         is_same = operator.eq if name in self.numeric else operator.le
         return [n for n in others if n != name and is_same(self._answers[n], answers)]
 
@@ -313,14 +313,10 @@ class Data:
             check_levels(name, self.table.frame[name].nunique())
 
 
-def _answers_in(column: pd.Series) -> set[str]:
-    return set(map(value_text, column.dropna().unique()))
-
-
 def _still_arranged(groups: Groups, before: pd.Series, after: pd.Series) -> Groups:
     """The arrangement without the answers that became gaps; or none, if it lacks a new answer."""
-    answers = _answers_in(after)
+    answers = answers_in(after)
     if not answers <= {answer for group in groups for answer in group}:
         return ()
-    gone = _answers_in(before) - answers
+    gone = answers_in(before) - answers
     return tuple(filter(None, (tuple(a for a in group if a not in gone) for group in groups)))

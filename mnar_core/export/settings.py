@@ -44,7 +44,7 @@ def _levels(analysis: Analysis) -> list[tuple[str, str]]:
     columns = defaultdict(list)
     for v in analysis.model.mixture_.layout.variables:
         if isinstance(v, Categorical) and v.is_arranged:
-            columns[(" < " if v.is_ordered else ", ").join(v.levels)].append(v.name)
+            columns[v.levels_text].append(v.name)
     return [("Levels", f"{listed(names, most=200)}: {text}") for text, names in columns.items()]
 
 

@@ -49,6 +49,10 @@ class Categorical(Variable):
         """Whether the levels say more than the column itself: an order, or merged answers."""
         return self.is_ordered or len(self.answers) > len(self.groups)
 
+    @property
+    def levels_text(self) -> str:
+        return (" < " if self.is_ordered else ", ").join(self.levels)
+
     @classmethod
     def arranged(cls, column: pd.Series, levels: Any) -> Self:
         """With the user's levels, in order. A list among them merges its answers into one."""
@@ -61,7 +65,7 @@ class Categorical(Variable):
         if not variable._is_unambiguous():
             raise InputError(f"{subject} name an answer twice. List each one once.")
         if len(left_out := column[variable.encode(column) == len(variable.groups)].unique()):
-            present = set(map(value_text, column.dropna().unique()))
+            present = answers_in(column)
             strange = [answer for answer in variable.answers if answer not in present]
             advice = "List every answer, or read those that are off the scale as gaps."
             if strange:
@@ -114,6 +118,10 @@ class Categorical(Variable):
         variable = cls(name, tuple(map(saved_texts, fields["levels"])))
         require(variable._is_unambiguous())
         return variable, LevelAxis(len(variable.groups))
+
+
+def answers_in(column: pd.Series) -> set[str]:
+    return set(map(value_text, column.dropna().unique()))
 
 
 @dataclass(frozen=True)
