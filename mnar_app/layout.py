@@ -83,6 +83,8 @@ def _status(session: Session) -> str:
     if data is None:
         return "---\n:gray[No data yet]"
     size = f"{counted(len(data.table.frame), 'row')}, {counted(len(data.variables), 'variable')}"
+    if data.filter_text:
+        size = f"{len(data.kept):,} of {size}"
     added = [md(injection.description) for injection in data.injections] or ["None"]
     fit = [md(analysis.settled.description) if analysis else "Not fitted yet"]
     if session.outdated_by:

@@ -12,6 +12,7 @@ from mnar_app.housekeeping import close_once_left
 from mnar_app.tasks import Tasks
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.analysis.gap_choices import GapChoices
 from mnar_core.errors import InputError
 from mnar_core.findings.selection import Selection
 from mnar_core.progress import ProgressCallback
@@ -96,6 +97,14 @@ class Session(Tasks):
 
     def change_data(self, title: str, change: Callable[[ProgressCallback], Data]) -> None:
         self.start("data", title, change, then=Session._take_changed)
+
+    def change_gap_choices(self, choices: GapChoices) -> None:
+        if (data := self.data) is not None:
+            self.change_data("Applying", lambda _: data.with_gap_choices(choices))
+
+    def change_settings(self, settings: Settings) -> None:
+        if self.data is not None:
+            self._take_up(self.data, settings)
 
     def _take_changed(self, data: Data) -> None:
         if self.data is None or list(data.roles) != list(self.data.roles):

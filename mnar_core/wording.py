@@ -12,6 +12,12 @@ def counted(count: float | np.number, noun: str, plural: str | None = None) -> s
     return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
 
 
+def spelled(count: int) -> str:
+    """'nine', but '13'."""
+    words = ["no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"]
+    return words[count] if count < len(words) else f"{count:,}"
+
+
 def listed(items: Iterable[object], most: int = 5, last: str = "and") -> str:
     """'a, b and c', cut to 'a, b and 7 more' when long."""
     words = [str(item) for item in items]

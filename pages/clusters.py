@@ -11,6 +11,8 @@ from mnar_app.sections import clusters
 from mnar_app.sections.codes import suspected_codes
 from mnar_app.sections.comparing import against_other_columns, against_other_fits
 from mnar_app.sections.model_choice import show_choice
+from mnar_app.sections.restating import offer_remedies
+from mnar_app.sections.row_filter import show_filter
 from mnar_app.sections.rows import explore_rows
 from mnar_app.text import answer, notes
 
@@ -20,6 +22,9 @@ findings = analysis.findings
 
 answer(findings.headline)
 with st.container():
+    offer_remedies(session, analysis)
+    if not session.outdated_by:
+        show_filter(session, analysis.data)
     show_choice(session, analysis)
     suspected_codes(session, session.data or analysis.data)
     notes(analysis.model.notes_)

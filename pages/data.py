@@ -8,6 +8,7 @@ from mnar_app.sections.codes import own_codes, suspected_codes
 from mnar_app.sections.level_order import edit_levels
 from mnar_app.sections.reading import reading_decisions, unread_file
 from mnar_app.sections.roles import edit_roles
+from mnar_app.sections.row_filter import edit_filter, show_filter
 from mnar_app.sections.source import choose_source
 from mnar_app.text import answer, md, notes
 
@@ -29,6 +30,8 @@ with st.container():
         notes(data.scale_cautions)
         reading_decisions(session, data)
         own_codes(session, data)
+    edit_filter(session, data)
+    show_filter(session, data)
 with st.container(horizontal=True, vertical_alignment="center"):
     if session.analysis and not session.outdated_by:
         next_step("Clusters", "See the clusters")

@@ -10,6 +10,7 @@ from mnar_app.layout import next_step, show_status, start_page
 from mnar_app.progress import show_job
 from mnar_app.sections.codes import suspected_codes
 from mnar_app.sections.model_choice import show_choice
+from mnar_app.sections.restating import offer_remedies
 from mnar_app.sections.selection import evidence_for_k, offer_each_k, suggest_button
 from mnar_app.sections.settings import model_settings, number_of_clusters
 from mnar_app.sections.smoothing import preview_smoothing
@@ -39,6 +40,7 @@ selection = session.selection_for(data, settings)
 with opening:
     if analysis:
         answer(analysis.findings.headline)
+        offer_remedies(session, analysis)
         show_choice(session, analysis)
         notes(analysis.model.notes_)
     elif session.outdated_by:

@@ -1,4 +1,4 @@
-"""Where the gaps are, and gaps added on purpose."""
+"""Why the gaps are there, where they are, and gaps added on purpose."""
 
 from functools import partial
 
@@ -8,15 +8,23 @@ from mnar_app.guards import need_data
 from mnar_app.layout import link, start_page, tabs
 from mnar_app.progress import show_job
 from mnar_app.sections.codes import suspected_codes
-from mnar_app.sections.gaps import show_gaps
+from mnar_app.sections.gap_rules import edit_rules
+from mnar_app.sections.gaps import show_gaps, tell_story
 from mnar_app.sections.injection import add_gaps
-from mnar_app.text import answer
+from mnar_app.sections.row_filter import show_filter
 
 session = start_page("Missingness", "data")
 data = need_data(session)
-answer(data.gaps.sentence)
+tell_story(data)
 with st.container():
+    show_filter(session, data)
     suspected_codes(session, data)
     show_job(session, "data")
-tabs({"Where they are": partial(show_gaps, data), "Add gaps": partial(add_gaps, session, data)})
+tabs(
+    {
+        "Where they are": partial(show_gaps, data),
+        "Rules": partial(edit_rules, session, data),
+        "Add gaps": partial(add_gaps, session, data),
+    }
+)
 link("Fit", "Go on to the fit")

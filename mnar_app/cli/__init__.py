@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from mnar_app.cli.fit import fit
+from mnar_app.cli.gaps import gaps
 from mnar_app.cli.predict import predict
 from mnar_app.cli.study import study
 from mnar_app.launcher import serve
@@ -47,6 +48,7 @@ def app(
     serve(host, port, browser)
 
 
+commands.command()(gaps)
 commands.command()(fit)
 commands.command()(predict)
 commands.command()(study)

@@ -1,12 +1,15 @@
 """`mnar fit`."""
 
+import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
-from mnar_app.cli import reading, terminal
+from mnar_app.cli import gap_flags, reading, terminal
+from mnar_app.cli.gaps import gaps_as_json
 from mnar_app.cli.kind_flags import Levels, arranged, columns_flag, with_kind_flags
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
@@ -14,8 +17,8 @@ from mnar_core.analysis.roles import Role
 from mnar_core.errors import InputError
 from mnar_core.export.outputs import OUTPUTS
 from mnar_core.export.writing import check_outputs
-from mnar_core.model.options import KINDS, PRESETS, SETTINGS, check_options
-from mnar_core.wording import listed, named, quoted
+from mnar_core.model.options import KINDS, PRESETS, SETTINGS, check_options, finds_rules
+from mnar_core.wording import named, quoted
 
 _DEFAULT = Settings()
 
@@ -40,9 +43,13 @@ def fit(
     bandwidth: Annotated[float, typer.Option(help="Multiplies every bandwidth.")] = 1.0,
     starts: Annotated[int, typer.Option(help="The number of starts.")] = _DEFAULT.n_init,
     seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = _DEFAULT.seed,
-    accept_codes: Annotated[
-        bool, typer.Option("--accept-codes", help="Read suspected codes, such as -999, as gaps.")
-    ] = False,
+    where: gap_flags.Where = None,
+    rule: gap_flags.AddRule = None,
+    no_rule: gap_flags.NoRule = None,
+    ignore_gaps: gap_flags.IgnoreGaps = None,
+    not_asked: gap_flags.NotAsked = None,
+    count_kinds: gap_flags.CountKinds = False,
+    accept_codes: reading.AcceptCodes = False,
     missing: reading.Missing = None,
     keep: reading.Keep = None,
     sheet: reading.Sheet = None,
@@ -60,9 +67,7 @@ def fit(
     if k != "auto" and not k.isdecimal():
         raise InputError(f"-k is {quoted(k)}. Choose a whole number from 1 up, or auto.")
     check_outputs(out or [], OUTPUTS, file)
-    data = Data.from_source(reading.source_of(file), reading.read_options(context))
-    if accept_codes and data.table.suspected_codes:
-        data = data.with_codes(data.table.suspected_codes)
+    data = reading.data_of(file, context)
     chosen = {
         **kinds,
         Role.CARRIED: ignore,
@@ -70,8 +75,10 @@ def fit(
         Role.WEIGHT: weight and [weight],
     }
     data = data.with_roles({name: role for role, names in chosen.items() for name in names or ()})
-    data = arranged(data, levels or [])
-    check_options(preset=preset)
+    data = gap_flags.with_gap_flags(arranged(data, levels or []), context)
+    check_options(preset=preset, gaps=gaps)
+    if (rule or not_asked) and not finds_rules(preset, gaps):
+        raise InputError("Rules of gaps need the default --preset and --gaps.")
     values = values or (_DEFAULT if PRESETS[preset].is_paper else Settings.default_for(data)).values
     n_clusters = 1 if k == "auto" else int(k)
     settings = Settings(n_clusters, preset, gaps, values, bandwidth, n_init=starts, seed=seed)
@@ -102,14 +109,7 @@ def _analyse(data: Data, settings: Settings, choose_k: bool, check: bool) -> Ana
 
 
 def _notes(analysis: Analysis) -> list[str]:
-    table = analysis.data.table
-    suspects = [
-        f"{quoted(name)} may use {listed(codes)} for missing. Pass --accept-codes if so."
-        for name, codes in table.suspected_codes.items()
-    ]
-    carried = analysis.data.columns(Role.CARRIED)
-    left_out = [f"Carried along without fitting: {named(carried, 10)}."] if carried else []
-    return [*table.notes, *suspects, *_other_kinds(analysis), *left_out, *analysis.model.notes_]
+    return [*reading.notes_on(analysis.data), *_other_kinds(analysis), *analysis.model.notes_]
 
 
 def _other_kinds(analysis: Analysis) -> list[str]:
@@ -130,7 +130,32 @@ def _as_sentences(analysis: Analysis) -> list[str]:
     checks = ["", *(f"{q} {v}" for q, v in _verdicts(analysis).items())] if analysis.checks else []
     other = analysis.runner_up
     hint = ["", f"To compare with the other model, add --values {other.values}."] if other else []
-    return [*choice, *analysis.findings.sentences, *checks, *hint]
+    data, kinds = analysis.data, analysis.gap_kinds
+    rows = [data.filter_sentence, ""] if data.filter_text else []
+    story = [*data.gap_setup.story.lines, *([kinds.sentence] if kinds else [])]
+    story = ["", *story] if story else []
+    return [
+        *rows,
+        *choice,
+        *analysis.findings.sentences,
+        *story,
+        *checks,
+        *_remedies(analysis),
+        *hint,
+    ]
+
+
+def _remedies(analysis: Analysis) -> list[str]:
+    if (restating := analysis.findings.restating) is None:
+        return []
+    lines = []
+    if restating.is_counted and not analysis.settings.uses_rules:
+        lines.append("To allow for blocks and gates, leave out --preset and --gaps.")
+    if restating.is_counted:
+        flags = " ".join(f"--ignore-gaps {shlex.quote(str(name))}" for name in restating.columns)
+        lines.append(f"To ignore those gaps, add {flags}")
+    where = gap_flags.where_flags(restating.asked) or "--where"
+    return ["", *lines, f"To analyse only the rows that have those columns, add {where}"]
 
 
 def _verdicts(analysis: Analysis) -> dict[str, str]:
@@ -140,7 +165,8 @@ def _verdicts(analysis: Analysis) -> dict[str, str]:
 
 def _as_json(analysis: Analysis) -> dict[str, Any]:
     data, model, findings = analysis.data, analysis.model, analysis.findings
-    agreement = findings.agreement
+    agreement, clusters = findings.agreement, np.full(len(data.all_rows), None)
+    clusters[data.kept] = (findings.clusters + 1).tolist()
     return {
         "n_rows": len(data.frame),
         "n_missing": int(data.features.isna().sum().sum()),
@@ -161,5 +187,8 @@ def _as_json(analysis: Analysis) -> dict[str, Any]:
         "accuracy": agreement.accuracy if agreement else None,
         "suspected_codes": data.table.suspected_codes,
         "notes": _notes(analysis),
-        "clusters": (findings.clusters + 1).tolist(),
+        "headline": findings.headline,
+        "gaps": gaps_as_json(data),
+        "n_left_out": len(data.all_rows) - len(data.frame),
+        "clusters": clusters.tolist(),
     }

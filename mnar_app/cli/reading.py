@@ -1,4 +1,4 @@
-"""The options for reading a file, which `fit` and `predict` share."""
+"""The options for reading a file, which the commands share."""
 
 import sys
 from pathlib import Path
@@ -6,8 +6,11 @@ from typing import Annotated
 
 import typer
 
+from mnar_core.analysis.data import Data
+from mnar_core.analysis.roles import Role
 from mnar_core.tables.reading import load_source
 from mnar_core.tables.table import ReadOptions, Source
+from mnar_core.wording import listed, named, quoted
 
 File = Annotated[Path, typer.Argument(help="The table, or - for standard input.")]
 Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
@@ -30,6 +33,25 @@ Missing = Annotated[
 Keep = Annotated[
     list[str] | None, typer.Option(help="A spelling, such as NA, that is an answer. Repeatable.")
 ]
+AcceptCodes = Annotated[
+    bool, typer.Option("--accept-codes", help="Read suspected codes, such as -999, as gaps.")
+]
+
+
+def data_of(file: Path, context: typer.Context) -> Data:
+    data = Data.from_source(source_of(file), read_options(context))
+    suspects = data.table.suspected_codes
+    return data.with_codes(suspects) if context.params["accept_codes"] and suspects else data
+
+
+def notes_on(data: Data) -> list[str]:
+    suspects = [
+        f"{quoted(name)} may use {listed(codes)} for missing. Pass --accept-codes if so."
+        for name, codes in data.table.suspected_codes.items()
+    ]
+    carried = data.columns(Role.CARRIED)
+    left_out = [f"Carried along without fitting: {named(carried, 10)}."] if carried else []
+    return [*data.table.notes, *suspects, *left_out]
 
 
 def source_of(file: Path) -> Source:

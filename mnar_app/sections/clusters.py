@@ -11,6 +11,7 @@ from mnar_core.figures import readings
 from mnar_core.figures.confusion import confusion_matrix
 from mnar_core.figures.dependence import dependence_figures
 from mnar_core.figures.discriminativeness import discriminativeness_plot
+from mnar_core.figures.gap_rules import kinds_heatmap
 from mnar_core.figures.profiles import distribution, tau_heatmap
 from mnar_core.figures.style import cluster_colour
 from mnar_core.findings.agreement import Agreement
@@ -52,6 +53,10 @@ def profiles(session: Session, analysis: Analysis) -> None:
                 _against_the_label(
                     agreement, bundled.label_caveat if bundled and is_theirs else None
                 )
+    if kinds := analysis.gap_kinds:
+        st.header("Kinds of gap", anchor=False)
+        answer(kinds.sentence)
+        chart(kinds_heatmap(kinds.table), "gap-kinds", readings.KINDS)
     _distributions(session, findings)
     _profile_table(findings)
     _dependence(findings)

@@ -2,6 +2,7 @@
 
 import textwrap
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
@@ -29,8 +30,8 @@ def against_other_columns(session: Session, analysis: Analysis) -> None:
 
 
 def against_other_fits(session: Session, analysis: Analysis) -> None:
-    n_rows = len(analysis.data.frame)
-    earlier = [other for other in session.earlier if len(other.data.frame) == n_rows]
+    n_rows = len(analysis.data.all_rows)
+    earlier = [other for other in session.earlier if len(other.data.all_rows) == n_rows]
     if not earlier:
         answer("Your last few fits are kept. Fit again with other settings to compare two of them.")
         return
@@ -39,7 +40,8 @@ def against_other_fits(session: Session, analysis: Analysis) -> None:
             "Earlier fit",
             range(len(earlier)),
             format_func=[
-                f"{at} back: {fit.settled.description}" for at, fit in enumerate(earlier, 1)
+                f"{at} back: {fit.settled.description}{_on_rows(fit)}"
+                for at, fit in enumerate(earlier, 1)
             ].__getitem__,
             help="The latest comes first.",
         )
@@ -47,6 +49,9 @@ def against_other_fits(session: Session, analysis: Analysis) -> None:
         if st.button("Go back to it", help="Shows that fit again, and keeps this one."):
             session.return_to(other)
             st.rerun()
+    if not np.array_equal(other.data.kept, analysis.data.kept):
+        answer("That fit was made on other rows, so the two are not compared here.")
+        return
     comparison = compare(analysis.findings, other.findings)
     answer(comparison.sentence)
     left, right = st.columns(2, gap="large")
@@ -63,6 +68,10 @@ def against_other_fits(session: Session, analysis: Analysis) -> None:
         before = [other.findings.cluster_names[k] for k in other.findings.clusters[moved]]
         st.dataframe(rows_in_brief(analysis, moved, earlier=before), placeholder="", height=280)
         st.caption(f"The rows that moved, up to {MOST_LISTED}.")
+
+
+def _on_rows(analysis: Analysis) -> str:
+    return f", on {len(analysis.data.kept):,} rows" if analysis.data.filter_text else ""
 
 
 def _settings(analysis: Analysis) -> pd.Series:

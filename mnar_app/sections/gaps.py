@@ -1,19 +1,42 @@
-"""Where the gaps are."""
+"""Why the gaps are there, and where."""
 
 import streamlit as st
 
 from mnar_app.charts import chart
-from mnar_app.text import answer
+from mnar_app.text import answer, bullets
 from mnar_core.analysis.data import Data
+from mnar_core.figures import readings
+from mnar_core.figures.gap_rules import rule_picture
 from mnar_core.figures.gaps import gap_matrix, gap_patterns, gap_rates, shown_columns
+from mnar_core.findings.gap_story.picture import gap_picture
+from mnar_core.findings.gap_story.story import GapStory
 from mnar_core.wording import counted
+
+
+def tell_story(data: Data) -> None:
+    story = data.gap_setup.story
+    with st.container():
+        answer(story.headline if story.accounts else f"{data.gaps.sentence} {story.headline}")
+        if story.sentences:
+            bullets(story.sentences)
+
+
+def _picture(story: GapStory) -> None:
+    picture, reading = gap_picture(story), readings.RULES
+    if picture.n_left_out:
+        reading += f" Not drawn: {counted(picture.n_left_out, 'more column')} with gaps."
+    chart(rule_picture(picture), "gap-rules", reading)
 
 
 def show_gaps(data: Data) -> None:
     gaps = data.gaps
     if gaps.n_complete_rows == gaps.n_rows:
-        answer("There is nothing to draw. The next tab hides some values on purpose.")
+        answer("There is nothing to draw. The last tab hides some values on purpose.")
         return
+    if (story := data.gap_setup.story).accounts:
+        _picture(story)
+        st.header("Row by row", anchor=False)
+        answer(gaps.sentence)
     reading = "Violet marks a gap. Upright stripes are rows that lack several values at once."
     if len(shown := shown_columns(gaps)) < len(gaps.rates):
         reading += f" The {len(shown)} variables with the most gaps are drawn."

@@ -76,14 +76,15 @@ def _choose_injection(session: Session, data: Data) -> Injection | None:
     columns = st.multiselect(
         "Columns",
         eligible,
-        placeholder="All of them",
-        help="Where to hide values. Leave empty for every variable that this rule can work on.",
+        placeholder="The last half of them" if mechanism.is_joint else "All of them",
+        help="Where to hide values. Only variables that this rule can work on are listed.",
         **session.kept("gap-columns"),
     )
     rate = _choose_rate(session, data, name, last.rate)
     side, seed = _choose_side_and_seed(session, data, mechanism)
     label = data.label if mechanism.depends_on == "class" else None
-    return Injection(name, rate, tuple(columns or eligible), seed, side, driver, label)
+    columns = columns or mechanism.usual_columns(eligible)
+    return Injection(name, rate, tuple(columns), seed, side, driver, label)
 
 
 def _choose_rate(session: Session, data: Data, mechanism: str, last: Rate) -> Rate:
@@ -147,7 +148,7 @@ def _before_and_after(session: Session, data: Data) -> None:
         **session.kept("before-after"),
     )
     continuous = name in data.numeric and name not in data.columns_with_levels
-    counts = kept_and_hidden(data.table.frame[name], data.frame[name], continuous)
+    counts = kept_and_hidden(data.table.frame[name], data.all_rows[name], continuous)
     chart(
         hidden_values(counts, name, continuous),
         "hidden-values",

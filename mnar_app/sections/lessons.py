@@ -10,10 +10,12 @@ from mnar_app.text import answer
 from mnar_core.experiments import lessons
 from mnar_core.experiments.study_results import ranking_sentence
 from mnar_core.figures.fitting import convergence
+from mnar_core.figures.gap_rules import rule_picture
 from mnar_core.figures.gaps import gap_matrix, hidden_values
-from mnar_core.figures.lessons import playback_step
+from mnar_core.figures.lessons import playback_step, treatment_bars
 from mnar_core.figures.profiles import distribution
 from mnar_core.figures.studies import race_bars
+from mnar_core.findings.gap_story.picture import gap_picture
 from mnar_core.findings.gaps import summarise_gaps
 
 # Safe to share between sessions: the lessons hold no user's data.
@@ -23,6 +25,7 @@ _with_bandwidth, _on_textbook_data = (
     _shared(lessons.with_bandwidth),
     _shared(lessons.on_textbook_data),
 )
+_gaps_by_design = _shared(lessons.gaps_by_design)
 _WIDTH = 420
 
 
@@ -115,6 +118,47 @@ def gaps_alone() -> None:
         [r"P(k \mid r) \propto \pi_k \prod_j \tau_{kj}^{r_j} (1 - \tau_{kj})^{1 - r_j}"],
         r"$\pi_k$ is the weight of group $k$, $\tau_{kj}$ its chance of having variable $j$ "
         "recorded, and $r_j$ is 1 if this row has it.",
+    )
+
+
+def blocks_and_gates() -> None:
+    _question("What if five questions go missing for one reason?")
+    names = {"block": "A missed visit (block)", "gate": "Too young to be asked (gate)"}
+    with st.container(horizontal=True, gap="large"):
+        mechanism = st.segmented_control(
+            "Why they are missing",
+            names,
+            default="block",
+            required=True,
+            format_func=names.__getitem__,
+            help="Neither reason has anything to do with the two groups.",
+            **_in_address("why"),
+        )
+        rate = st.slider(
+            "Rows that lack them",
+            10,
+            70,
+            40,
+            10,
+            "%d%%",
+            width=280,
+            help="Of 400 people, in two groups.",
+            **_in_address("lacking"),
+        )
+    story, scores = _gaps_by_design(mechanism or "block", rate / 100)
+    answer(f"{story.sentences[0]} That says nothing about the two groups.")
+    chart(rule_picture(gap_picture(story)).update_layout(height=150), "rule")
+    chart(treatment_bars(scores), "treatments", "An ARI of 1 finds the groups, and 0 is chance.")
+    _moral(
+        "Count every gap, and one missed visit speaks five times, louder than the answers do: the "
+        "clusters become those who came and those who did not. Count it once, and it can still "
+        "help when it does go with a group. A question that was never asked counts for nothing.",
+        [
+            r"\text{every gap: } (1 - \tau_k)^5 \qquad \text{a block: } 1 - \tau_k "
+            r"\qquad \text{a closed gate: } 1"
+        ],
+        r"What five gaps contribute to a row's chance of being in group $k$, where $\tau_k$ is "
+        "the group's chance of an answer.",
     )
 
 
@@ -226,6 +270,7 @@ def when_simpler_wins() -> None:
 LESSONS: dict[str, Callable[[], None]] = {
     "Kinds of gaps": kinds_of_gaps,
     "Gaps alone": gaps_alone,
+    "Blocks and gates": blocks_and_gates,
     "Step by step": step_by_step,
     "Smoothing": smoothing,
     "The unknowable": what_is_unknowable,

@@ -15,7 +15,9 @@ from mnar_core.wording import counted, percent
 
 def explore_rows(analysis: Analysis) -> None:
     findings, fit = analysis.findings, id(analysis.model)
-    event = st.altair_chart(row_map(findings), key=f"map-{fit}", on_select="rerun")
+    event = st.altair_chart(
+        row_map(findings, analysis.data.kept), key=f"map-{fit}", on_select="rerun"
+    )
     shown = len(findings.map)
     st.caption(
         "Each dot is a row; fainter ones are less certain. Rows with like values and gaps lie "
@@ -34,7 +36,7 @@ def explore_rows(analysis: Analysis) -> None:
         "Tick one to see why it is there."
     )
     if len(rows) and len(findings.sizes) > 1:
-        _why(findings, int(rows[0] if picked is None else picked))
+        _why(findings, analysis.data.kept, int(rows[0] if picked is None else picked))
 
 
 def _list_rows(analysis: Analysis, rows: Ints, key: str) -> int | None:
@@ -50,18 +52,21 @@ def _list_rows(analysis: Analysis, rows: Ints, key: str) -> int | None:
     return next((int(rows[at]) for at in event["selection"]["rows"]), None)
 
 
-def _why(findings: Findings, default: int) -> None:
+def _why(findings: Findings, kept: Ints, default: int) -> None:
     st.header("Why is this row here?", anchor=False)
     row = st.number_input(
         "Row",
-        1,
-        len(findings.clusters),
-        default + 1,
+        int(kept[0]) + 1,
+        int(kept[-1]) + 1,
+        int(kept[default]) + 1,
         width=160,
         help="Counted from 1, in file order.",
     )
-    first, second, parts = findings.explain(row - 1)
-    names, chances = findings.cluster_names, findings.probabilities[row - 1]
+    if kept[at := int(kept.searchsorted(row - 1))] != row - 1:
+        answer(f"The row filter leaves row {row:,} out.")
+        return
+    first, second, parts = findings.explain(at)
+    names, chances = findings.cluster_names, findings.probabilities[at]
     answer(
         f"Row {row:,} is in {names[first]} ({percent(chances[first])}) rather than {names[second]} "
         f"({percent(chances[second])}). What counts most for that: "

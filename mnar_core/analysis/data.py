@@ -6,17 +6,22 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from mnar_core.analysis.gap_choices import GapChoices
+from mnar_core.analysis.gap_setup import GapSetup
 from mnar_core.analysis.injection import Injection
 from mnar_core.analysis.recipe import Recipe
 from mnar_core.analysis.roles import ROLES, Proposal, Role, propose_roles
+from mnar_core.arrays import Ints
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.gaps import Gaps, summarise_gaps
 from mnar_core.findings.little import LittleTest, little_test
 from mnar_core.limits import check_levels
+from mnar_core.model.gap_rules.rule import check_gate, check_rules
 from mnar_core.model.kinds.categorical import Categorical, Groups, answers_in
 from mnar_core.model.options import KINDS
 from mnar_core.model.weighted_rows import row_weights
@@ -35,12 +40,13 @@ _LEVELLED_KINDS = {name: kind for name, kind in KINDS.items() if issubclass(kind
 class Data:
     table: Table
     proposals: Mapping[str, Proposal]
-    frame: pd.DataFrame  # every column, with the added gaps
+    all_rows: pd.DataFrame  # every column, with the added gaps
     chosen: Mapping[str, str] = field(default_factory=dict)  # the user's own choices
     injections: tuple[Injection, ...] = ()
     bundled: DatasetInfo | None = None
     recipe: Recipe | None = None
     levels: Mapping[str, Groups] = field(default_factory=dict)  # as the user arranged them
+    gap_choices: GapChoices = field(default_factory=GapChoices)
 
     @classmethod
     def from_table(cls, table: Table, bundled: DatasetInfo | None = None) -> "Data":
@@ -71,6 +77,50 @@ class Data:
     def roles(self) -> dict[str, str]:
         return {name: self.chosen.get(name, p.role) for name, p in self.proposals.items()}
 
+    @cached_property
+    def kept(self) -> Ints:
+        """The positions of the rows that the filters leave in."""
+        are_open = [gate.is_open(self.all_rows) for gate in self.gap_choices.filters]
+        return np.flatnonzero(np.all([np.ones(len(self.all_rows), bool), *are_open], axis=0))
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """Every column, in the rows that are analysed."""
+        return self.in_kept_rows(self.all_rows)
+
+    def in_kept_rows(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.iloc[self.kept] if self.gap_choices.filters else frame
+
+    @cached_property
+    def gap_setup(self) -> GapSetup:
+        # The label is there to judge the clusters, so it must not shape them, even as a gate.
+        gates = [
+            n
+            for n in self.columns(*KINDS, Role.CARRIED)
+            if self.roles[n] in KINDS or not self.proposals[n].names_rows
+        ]
+        kinds = self.table.gap_kinds
+        kinds = kinds[[name for name in self.variables if name in kinds]]
+        return GapSetup(
+            self.frame,
+            pd.Index(self.kept + 1),
+            self.variables,
+            gates,
+            self.in_kept_rows(kinds) if len(kinds.columns) else kinds,
+            row_weights(self.weights, self.frame),
+            self.gap_choices,
+        )
+
+    @property
+    def filter_text(self) -> str:
+        """Completes "the rows", or is empty."""
+        return listed(gate.rows_text for gate in self.gap_choices.filters)
+
+    @property
+    def filter_sentence(self) -> str:
+        n_rows = counted(len(self.all_rows), "row")
+        return f"Only the rows {self.filter_text} are analysed: {len(self.kept):,} of {n_rows}."
+
     @property
     def title(self) -> str:
         table = self.table
@@ -90,6 +140,7 @@ class Data:
             tuple(self.roles.items()),
             self.injections,
             dict(self.levels),
+            self.gap_choices,
         )
 
     def columns(self, *roles: str) -> list[str]:
@@ -206,7 +257,7 @@ class Data:
     @cached_property
     def rates_in_file(self) -> pd.Series:
         """Each column's missing rate before any gaps were added."""
-        return self.table.frame.isna().mean()
+        return self.in_kept_rows(self.table.frame).isna().mean()
 
     @property
     def sentence(self) -> str:
@@ -216,7 +267,8 @@ class Data:
             return f"{rows} No variable is chosen yet."
         plural = "s" if len(self.variables) > 1 else ""
         check = f", then compared with {quoted(self.label)}" if self.label else ""
-        return f"{rows} They are clustered on {listed(kinds)} variable{plural}{check}."
+        subject = f"The {len(self.kept):,} {self.filter_text}" if self.filter_text else "They"
+        return f"{rows} {subject} are clustered on {listed(kinds)} variable{plural}{check}."
 
     def with_roles(
         self, changes: Mapping[str, str], progress: ProgressCallback | None = None
@@ -253,8 +305,21 @@ class Data:
                 levels[name] = Categorical.arranged(self.table.frame[name], arrangement).groups
         return replace(self, levels=levels)
 
+    def with_gap_choices(self, choices: GapChoices) -> "Data":
+        for name in (*choices.rejected, *choices.ignored):
+            self._check_name(name)
+        check_rules(choices.added, self.all_rows, self.roles)
+        for gate in choices.filters:
+            check_gate(gate, self.all_rows)
+        return replace(self, gap_choices=choices)._with_some_rows()
+
+    def _with_some_rows(self) -> "Data":
+        if len(self.kept) == 0:
+            raise InputError(f"There are no rows {self.filter_text}. Change the row filter.")
+        return self
+
     def read_with(self, options: ReadOptions, progress: ProgressCallback | None = None) -> "Data":
-        """The file read again. Roles, levels and added gaps stay where they still apply."""
+        """The file read again. Roles, levels, added gaps and rules stay where they still apply."""
         report, split = Progress(progress), 1 / (1 + len(self.injections))
         table = read_source(self.table.source, options, report.part(0, split))
         data = Data.from_table(table, self.bundled)
@@ -271,7 +336,8 @@ class Data:
             if (kept := _still_arranged(groups, self.table.frame[name], table.frame[name]))
         }
         data = replace(data, chosen=chosen, levels=levels)
-        return data._with_all(self.injections, report.part(split, 1))
+        data = data._with_all(self.injections, report.part(split, 1))
+        return data.with_gap_choices(self.gap_choices)
 
     def with_codes(
         self, codes: Mapping[str, Iterable[object]], progress: ProgressCallback | None = None
@@ -285,11 +351,12 @@ class Data:
     def with_injection(
         self, injection: Injection, progress: ProgressCallback | None = None
     ) -> "Data":
-        frame = injection.apply(self.frame, progress)
-        return replace(self, frame=frame, injections=(*self.injections, injection))
+        frame = injection.apply(self.all_rows, progress)
+        injections = (*self.injections, injection)
+        return replace(self, all_rows=frame, injections=injections)._with_some_rows()
 
     def without_last_injection(self, progress: ProgressCallback | None = None) -> "Data":
-        untouched = replace(self, frame=self.table.frame, injections=())
+        untouched = replace(self, all_rows=self.table.frame, injections=())
         return untouched._with_all(self.injections[:-1], Progress(progress))
 
     def _with_all(self, injections: tuple[Injection, ...], progress: Progress) -> "Data":
@@ -298,11 +365,14 @@ class Data:
             data = data.with_injection(injection, progress.step(index, len(injections)))
         return data
 
-    def _check_role(self, name: str, role: str) -> None:
+    def _check_name(self, name: str) -> None:
         if name not in self.roles:
             raise InputError(
                 f"There is no column named {quoted(name)}. The columns are {named(self.roles, 12)}."
             )
+
+    def _check_role(self, name: str, role: str) -> None:
+        self._check_name(name)
         if role not in ROLES:
             raise InputError(f"{quoted(role)} is not a role. Choose {listed(ROLES, 12, 'or')}.")
         if role in _NUMERIC_KINDS and types.is_numeric_dtype(self.frame[name]):

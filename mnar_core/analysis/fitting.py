@@ -6,16 +6,26 @@ from typing import Any
 
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.roles import Role
+from mnar_core.caching import cached_property
 from mnar_core.findings.checks.battery import Checks, check_fit
 from mnar_core.findings.checks.verdict import Remedy
 from mnar_core.findings.comparison import carried_names
 from mnar_core.findings.curves import SmoothingPreview, smoothing_preview
+from mnar_core.findings.kinds_by_cluster import KindsByCluster, kinds_by_cluster
 from mnar_core.findings.selection import Selection, select_k
 from mnar_core.findings.summary import Findings
 from mnar_core.model.dependence.shifted import ShiftedValues
 from mnar_core.model.estimator import MNARMixture
+from mnar_core.model.gap_models.ruled_gaps import RuledGaps
 from mnar_core.model.model_part import Option
-from mnar_core.model.options import KINDS, SETTINGS, AutoPreset, PaperPreset, value_model
+from mnar_core.model.options import (
+    KINDS,
+    SETTINGS,
+    AutoPreset,
+    PaperPreset,
+    finds_rules,
+    value_model,
+)
 from mnar_core.model.plan import Bandwidth, split_bandwidth
 from mnar_core.progress import ProgressCallback
 from mnar_core.wording import counted
@@ -72,9 +82,13 @@ class Settings:
 
     def estimator(self, data: Data) -> MNARMixture:
         others = [role for role in KINDS if role not in (Role.CONTINUOUS, Role.CATEGORICAL)]
+        setup = data.gap_setup
         return self.estimator_for(
             data.variables,
-            categorical=data.columns(Role.CATEGORICAL),
+            gap_rules=[rule.plain for rule in setup.rules] if self.uses_rules else None,
+            ignore_gaps=setup.ignored or None,
+            carried=setup.carried or None,
+            categorical=[*data.columns(Role.CATEGORICAL), *setup.kind_variables],
             kinds={name: data.roles[name] for name in data.columns(*others)} or None,
             levels={n: data.levels[n] for n in data.columns_with_levels if n in data.levels}
             or None,
@@ -96,7 +110,7 @@ class Settings:
 
     def suggest_k(self, data: Data, progress: ProgressCallback | None = None) -> Selection:
         return select_k(
-            data.features,
+            data.gap_setup.inputs,
             max(8, min(self.n_clusters + 2, 15)),
             self.seed,
             model=self.estimator(data),
@@ -114,6 +128,14 @@ class Settings:
         return by_hand if multiplier is None else by_hand | {None: multiplier}
 
     @property
+    def uses_rules(self) -> bool:
+        return finds_rules(self.preset, self.gaps)
+
+    @property
+    def with_rules(self) -> "Settings":
+        return replace(self, preset=AutoPreset.name, gaps=RuledGaps.name)
+
+    @property
     def options(self) -> dict[str, type[Option]]:
         return {name: setting.options[getattr(self, name)] for name, setting in SETTINGS.items()}
 
@@ -126,6 +148,15 @@ class Settings:
         if self.bandwidths:
             parts.append(f"{counted(len(self.bandwidths), 'bandwidth')} set by hand")
         return ", ".join(parts)
+
+
+def with_rules_of(data: Data, settings: Settings, model: MNARMixture) -> Data:
+    """For a model that was fitted elsewhere: the data under its rules, not those found today."""
+    rules = [rule.as_text() for rule in model.mixture_.layout.design.rules]
+    if not (rules or settings.uses_rules):
+        return data
+    choices = data.gap_setup.pinned(rules)
+    return data if choices is data.gap_choices else replace(data, gap_choices=choices)
 
 
 def smoothed_columns(data: Data) -> list[str]:
@@ -144,14 +175,16 @@ class Analysis:
 
     @classmethod
     def of(cls, data: Data, settings: Settings, model: MNARMixture) -> "Analysis":
-        return cls(data, settings, Findings(model, data.features, data.labels, data.weights))
+        setup = data.gap_setup
+        findings = Findings(model, setup.inputs, data.labels, data.weights, setup.story)
+        return cls(data, settings, findings)
 
     @classmethod
     def run(
         cls, data: Data, settings: Settings, progress: ProgressCallback | None = None
     ) -> "Analysis":
         model = settings.estimator(data)
-        model.fit(data.features, sample_weight=data.weights, progress=progress)
+        model.fit(data.gap_setup.inputs, sample_weight=data.weights, progress=progress)
         analysis = cls.of(data, settings, model)
         # Here, under the progress bar, rather than when a page first reads them.
         _ = analysis.findings.headline, analysis.findings.descriptions
@@ -167,8 +200,8 @@ class Analysis:
 
     @property
     def settled(self) -> Settings:
-        """The settings with the model of values that was chosen."""
-        return replace(self.settings, values=self.model.values_)
+        """The settings with the models of gaps and of values that were fitted."""
+        return replace(self.settings, gaps=self.model.mixture_.gaps.name, values=self.model.values_)
 
     @property
     def runner_up(self) -> Settings | None:
@@ -192,6 +225,25 @@ class Analysis:
         }
         data = self.data.with_roles(dict.fromkeys(remedy.without, Role.CARRIED))
         return data, replace(self.settings, **changes)
+
+    @cached_property
+    def gap_kinds(self) -> KindsByCluster | None:
+        return kinds_by_cluster(self.findings, self.data.gap_setup.other_kinds)
+
+    @property
+    def past_the_gaps(self) -> dict[str, tuple[Data, Settings]]:
+        """If the clusters restate a block or a gate: the refits that look past it, by label."""
+        if (restating := self.findings.restating) is None:
+            return {}
+        data, choices, refits = self.data, self.data.gap_choices, {}
+        if restating.is_counted and not self.settings.uses_rules:
+            refits["Allow for blocks and gates"] = data, self.settings.with_rules
+        if restating.is_counted:
+            ignoring = choices.ignoring(restating.columns)
+            refits["Ignore those gaps"] = replace(data, gap_choices=ignoring), self.settings
+        only = replace(data, gap_choices=choices.with_filter(restating.asked))
+        which = "have those values" if restating.is_block else "were asked"
+        return refits | {f"Analyse only the rows that {which}": (only, self.settings)}
 
     @property
     def search_sentence(self) -> str:

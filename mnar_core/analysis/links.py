@@ -1,5 +1,6 @@
 """A view of bundled or simulated data as the parameters of an address, and back."""
 
+import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,6 +8,7 @@ from typing import Any
 
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Settings
+from mnar_core.analysis.gap_choices import GapChoices
 from mnar_core.analysis.injection import Injection
 from mnar_core.analysis.recipe import MOST_CLASSES, MOST_ROWS, MOST_VARIABLES, Recipe
 from mnar_core.experiments.design import DESIGN_MECHANISMS, LAWS
@@ -57,7 +59,7 @@ _RECIPE: dict[str, tuple[str, _Parser]] = {
     "sample_seed": ("seed", _SEED),
 }
 _GAPS = ("mechanism", "rate", "side", "gap_seed", "columns", "driver")
-PARAMETERS = frozenset(["data", "role", "width", *_GAPS, *_SETTINGS, *_RECIPE])
+PARAMETERS = frozenset(["data", "role", "width", "rules", *_GAPS, *_SETTINGS, *_RECIPE])
 
 
 def to_link(data: Data, settings: Settings) -> dict[str, list[str]]:
@@ -78,6 +80,8 @@ def to_link(data: Data, settings: Settings) -> dict[str, list[str]]:
     ]
     if any(step.driver for step in steps):
         link["driver"] = [step.driver or "none" for step in steps]
+    if choices := data.gap_choices.plain:
+        link["rules"] = [json.dumps(choices, separators=(",", ":"))]
     usual = Settings.default_for(data)
     for name, (field, _) in _SETTINGS.items():
         if name in _ALWAYS_SHOWN or getattr(settings, field) != getattr(usual, field):
@@ -112,6 +116,8 @@ class LinkReader:
             data = self._attempt("role", text, partial(_with_role, data, text)) or data
         for at, text in enumerate(self.link.get("mechanism", [])[:_MOST_INJECTIONS]):
             data = self._attempt("mechanism", text, partial(self._with_gaps, data, at)) or data
+        for text in self.link.get("rules", [])[:1]:
+            data = self._attempt("rules", text, partial(_with_gap_choices, data, text)) or data
         widths = [
             self._attempt("width", t, partial(_width, data, t)) for t in self.link.get("width", [])
         ]
@@ -130,6 +136,8 @@ class LinkReader:
             name for name in (continuous if needs == "value" else data.variables) if name != driver
         ]
 
+        default = MECHANISMS[mechanism].usual_columns(usual)
+
         def columns(text: str) -> list[str]:
             return usual if text == "all" else list(map(_one_of(data.roles), text.split(",")))
 
@@ -137,7 +145,7 @@ class LinkReader:
             Injection(
                 mechanism,
                 self._value("rate", _rate, 0.3, at),
-                tuple(self._value("columns", columns, usual, at)),
+                tuple(self._value("columns", columns, default, at)),
                 self._value("gap_seed", _SEED, 0, at),
                 self._value("side", _one_of(["low", "high"]), "low", at),
                 driver,
@@ -162,7 +170,7 @@ class LinkReader:
     def _attempt(self, name: str, text: str, build: Callable[[], Any]) -> Any:
         try:
             return build()
-        except (ValueError, LookupError):
+        except (ValueError, LookupError, RecursionError):
             what = f"{name} {quoted(text[:40])}" if text else name
             self.notes.append(f"The link's {what} cannot be used, so the default stands.")
             return None
@@ -178,6 +186,10 @@ def _rate(text: str) -> Rate:
 def _with_role(data: Data, text: str) -> Data:
     name, role = text.split(":")
     return data.with_roles({name: role})
+
+
+def _with_gap_choices(data: Data, text: str) -> Data:
+    return data.with_gap_choices(GapChoices.from_plain(json.loads(text)))
 
 
 def _width(data: Data, text: str) -> tuple[str, float]:

@@ -5,14 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from mnar_core.arrays import Floats, Mask
+from mnar_core.arrays import Mask
+from mnar_core.model.fit_notes import absent_gates_note
 from mnar_core.model.mixture import Mixture
+from mnar_core.model.weighted_rows import Rows
 from mnar_core.wording import counted, listed, named, quoted, value_text
 
 
-def novelties(mixture: Mixture, frame: pd.DataFrame, columns: list[Floats]) -> Iterator[str]:
+def novelties(mixture: Mixture, frame: pd.DataFrame, rows: Rows) -> Iterator[str]:
     layout = mixture.layout
-    for index, (variable, values) in enumerate(zip(layout.variables, columns, strict=True)):
+    yield from filter(None, [absent_gates_note(layout, frame)])
+    for index, (variable, values) in enumerate(zip(layout.variables, rows.columns, strict=True)):
         name, unseen = quoted(variable.name), layout.axes[index].is_unseen(values)
         if variable.is_numeric:
             if count := np.count_nonzero(unseen):
@@ -26,7 +29,9 @@ def novelties(mixture: Mixture, frame: pd.DataFrame, columns: list[Floats]) -> I
                 f"{name} has levels that the model never saw ({named(examples, 4)}) in "
                 f"{_rows(unseen)}. All it takes from them is that something was recorded."
             )
-        if (count := np.isnan(values).sum()) and (mixture.tau[:, index] == 1).all():
+        is_asked = layout.design.asked(rows.events, index)
+        count = np.isnan(values if is_asked is None else values[is_asked]).sum()
+        if count and (mixture.tau[:, index] == 1).all():
             yield (
                 f"{name} has {counted(count, 'gap')} but had none when the model was fitted, "
                 "so those gaps favour no cluster."

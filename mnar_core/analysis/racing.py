@@ -35,7 +35,7 @@ def labelled_table(data: Data) -> Labelled:
 
 def race_on(data: Data, seed: int, progress: ProgressCallback | None = None) -> pd.DataFrame:
     scores = list(race(*labelled_table(data), seed, progress=progress))
-    if data.recipe and not data.injections and not data.chosen:
+    if data.recipe and not (data.injections or data.chosen or data.gap_choices.filters):
         sample = data.recipe.draw()
         scores.append(Score(BAYES, float(adjusted_rand_score(sample.labels, sample.bayes_labels))))
     return pd.DataFrame(map(vars, scores))

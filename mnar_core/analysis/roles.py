@@ -58,6 +58,11 @@ def propose_roles(frame: pd.DataFrame) -> dict[str, Proposal]:
     return {name: _refined(proposal, columns[name]) for name, proposal in proposals.items()}
 
 
+def names_rows(column: pd.Series) -> bool:
+    """Whether it looks like an identifier, or free text."""
+    return _propose(str(column.name), column).names_rows
+
+
 def _refined(proposal: Proposal, column: pd.Series) -> Proposal:
     """A continuous or categorical column may be of a more particular kind."""
     if proposal.role not in KINDS:

@@ -4,14 +4,18 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
+import pandas as pd
 from pandas.api import types
 
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.analysis.novelties import novelties
 from mnar_core.arrays import Floats
 from mnar_core.model.estimator import MNARMixture, encode_for
+from mnar_core.model.gap_rules.conditions import Among
+from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.progress import Progress, ProgressCallback
+from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING, counted_kinds, source_of
 from mnar_core.tables.levels import spelling_key
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.spellings import is_gap
@@ -47,11 +51,11 @@ class Scorer:
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Scorer":
-        options, variables = analysis.data.table.options, analysis.data.variables
+        options, needed = analysis.data.table.options, set(map(str, analysis.model.inputs_))
         reading = ReadOptions(
             limits_as_gaps=options.limits_as_gaps,
             missing_everywhere=options.missing_everywhere,
-            missing={name: codes for name, codes in options.missing.items() if name in variables},
+            missing={name: codes for name, codes in options.missing.items() if name in needed},
             keep=options.keep,
         )
         return cls(analysis.model, reading, analysis.findings.cluster_names)
@@ -63,19 +67,21 @@ class Scorer:
         progress: ProgressCallback | None = None,
     ) -> Scored:
         table = self._read(source, options or ReadOptions(), Progress(progress))
-        columns = encode_for(self.model, table.frame)
         mixture = self.model.mixture_
+        frame = _with_kinds_of_gap(table, mixture.layout.design)
+        rows = encode_for(self.model, frame)
         notes = [
             *table.warnings,
             *_codes_note(table.options),
-            *novelties(mixture, table.frame, columns),
+            *novelties(mixture, frame, rows),
         ]
-        return Scored(table, mixture.assign(columns)[0], notes, self.cluster_names)
+        return Scored(table, mixture.assign(rows)[0], notes, self.cluster_names)
 
     def _read(self, source: Source, options: ReadOptions, progress: Progress) -> Table:
         """A few new rows give the reader little to go on, so the model says what to expect."""
         variables = self.model.mixture_.layout.variables
         known = {str(v.name): list(v.answers) for v in variables if isinstance(v, Categorical)}
+        known = _gate_answers(self.model.mixture_.layout.design) | known
         answers = chain(*known.values())
         options = replace(
             options,
@@ -97,6 +103,36 @@ class Scorer:
             options = replace(options, missing=missing, numeric=numeric)
             table = read_source(source, options, progress.part(0.5, 0.8))
         return _with_known_levels(table, known)
+
+
+def _gate_answers(design: GapDesign) -> dict[str, list[str]]:
+    """The answers that the gates name, in the columns that are only carried along."""
+    answers: dict[str, list[str]] = {}
+    for condition in chain(*(rule.gate.conditions for rule in design.rules if rule.gate)):
+        is_own = condition.column in design.carried and not source_of(condition.column, WHY_MISSING)
+        if is_own and isinstance(condition, Among) and condition.answers:
+            answers.setdefault(str(condition.column), []).extend(condition.answers)
+    return answers
+
+
+def _with_kinds_of_gap(table: Table, design: GapDesign) -> pd.DataFrame:
+    """With the columns that the model derives from the kinds of gap. A file may tell of none."""
+    frame, added = table.frame, {}
+    untold = pd.Series(pd.NA, frame.index, "category")
+    for name in design.carried:
+        if (source := source_of(name, WHY_MISSING)) in design.names:
+            added[str(name)] = table.gap_kinds.get(source, untold)
+    not_asked = {
+        rule.columns[0]: condition.answers
+        for rule in design.rules
+        for condition in (rule.gate.conditions if rule.gate else ())
+        if condition.column in added and isinstance(condition, Among)
+    }
+    for name in design.names:
+        if (source := source_of(name, KIND_OF_GAP)) in design.names and source in frame:
+            kinds = table.gap_kinds.get(source, untold)
+            added[str(name)] = counted_kinds(frame[source], kinds, not_asked.get(source, ()))
+    return frame.assign(**{name: column for name, column in added.items() if name not in frame})
 
 
 def _codes_note(options: ReadOptions) -> list[str]:

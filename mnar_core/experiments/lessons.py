@@ -4,17 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from sklearn.metrics import adjusted_rand_score
 
 from mnar_core.arrays import Floats
 from mnar_core.experiments.mechanisms import inject_missingness
 from mnar_core.experiments.race import race
 from mnar_core.experiments.studies import Study, run_sample
+from mnar_core.findings.gap_story.story import GapStory
 from mnar_core.findings.gaps import kept_and_hidden
 from mnar_core.findings.summary import Findings
 from mnar_core.model.dependence.independent_values import IndependentValues
 from mnar_core.model.encoding import describe_variables, encode_columns
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.gap_models.independent_gaps import IndependentGaps
+from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.options import PaperPreset, Variant
 from mnar_core.model.plan import Plan
 from mnar_core.model.steps import Problem
@@ -22,6 +25,11 @@ from mnar_core.model.weighted_rows import Rows
 from mnar_core.tables.datasets import load_dataset
 
 MM_STEPS = 25
+_TREATMENTS = {
+    "independent": "Counting every gap",
+    "ignore": "Ignoring the gaps",
+    "auto": "Allowing for the rule",
+}
 
 
 def _incomes() -> pd.DataFrame:
@@ -66,6 +74,26 @@ def gaps_alone(difference: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     return frame, pd.DataFrame(map(vars, scores))
 
 
+def gaps_by_design(mechanism: str, rate: float) -> tuple[GapStory, pd.Series]:
+    """Two groups, and a block or a gate that has nothing to do with them. The scores say how well
+    each treatment of the gaps finds the groups."""
+    rng, labels = np.random.default_rng(0), np.repeat([0, 1], 200)
+    values = rng.normal(1.2 * labels[:, None], 1, (len(labels), 10))
+    frame = pd.DataFrame(values, columns=[f"q{j}" for j in range(1, 11)])
+    frame.insert(0, "age", rng.integers(10, 70, len(labels)))
+    hidden = list(frame.columns[-5:])
+    frame = inject_missingness(frame, mechanism, rate, None, rng, columns=hidden, driver="age")
+    models = {
+        gaps: MNARMixture(2, gaps=gaps, carried=["age"], values="independent", random_state=0).fit(
+            frame
+        )
+        for gaps in _TREATMENTS
+    }
+    scores = {_TREATMENTS[g]: adjusted_rand_score(labels, m.labels_) for g, m in models.items()}
+    design = models["auto"].mixture_.layout.design
+    return GapStory.of(frame, design.names, design.rules, frame.index + 1), pd.Series(scores)
+
+
 @dataclass(frozen=True)
 class Playback:
     points: pd.DataFrame  # two of the variables
@@ -87,7 +115,9 @@ def mm_playback() -> Playback:
     variables = describe_variables(frame)
     rows = Rows(encode_columns(frame, variables))
     variant = Variant(PaperPreset, IndependentGaps, IndependentValues)
-    problem = Problem(Plan.of(variant, variables, rows, rows, None), rows)
+    problem = Problem(
+        Plan.of(variant, variables, GapDesign(tuple(frame.columns)), rows, rows, None), rows
+    )
     chances, trace = [np.random.default_rng(0).random(len(frame))], []
     for _ in range(MM_STEPS):
         guess = np.array([[1 - chances[-1], chances[-1]]])

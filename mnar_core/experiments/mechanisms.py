@@ -1,16 +1,16 @@
 """Hide values on purpose, by a chosen mechanism and at a chosen rate."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 from scipy import optimize, special
 
-from mnar_core.arrays import Floats, Mask
+from mnar_core.arrays import Floats, Mask, pattern_keys
 from mnar_core.errors import InputError
 from mnar_core.model.encoding import as_frame
 from mnar_core.model.kinds.continuous import numbers_in
@@ -20,6 +20,7 @@ from mnar_core.tables.alignment import aligned
 from mnar_core.wording import listed, named, quoted, value_text
 
 Rate = float | Mapping[Any, float]
+Name = TypeVar("Name", bound=Hashable)
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,11 @@ class Mechanism:
     explanation: str
     depends_on: str  # "nothing", "class", "value" or "driver"
     has_side: bool = True
+    is_joint: bool = False  # whether the columns lose their values in the same rows
+
+    def usual_columns(self, eligible: Sequence[Name]) -> list[Name]:
+        """A block of every column would leave rows with nothing in them."""
+        return list(eligible[len(eligible) // 2 :] if self.is_joint else eligible)
 
 
 MECHANISMS = {
@@ -68,6 +74,19 @@ MECHANISMS = {
         "The chance of a gap depends on another column, which is left as it is.",
         "driver",
     ),
+    "block": Mechanism(
+        "As a block, at random",
+        "Some rows, drawn at random, lose all of these columns at once, as after a missed visit.",
+        "nothing",
+        has_side=False,
+        is_joint=True,
+    ),
+    "gate": Mechanism(
+        "Behind a gate",
+        "Rows beyond a cut-off in another column lose all of these, as when only adults are asked.",
+        "driver",
+        is_joint=True,
+    ),
 }
 
 
@@ -87,12 +106,16 @@ def inject_missingness(
 
     Parameters
     ----------
-    mechanism : "mcar", "by_class", "logit_z", "logit_x", "censoring", "partial_censoring", "mar"
+    mechanism : "mcar", "by_class", "logit_z", "logit_x", "censoring", "partial_censoring", "mar";
+        or "block" or "gate", which hide the same rows of every column. A gate never parts tied
+        values, so it comes only as near to `rate` as they allow.
     rate : a share from 0 to 1; for "by_class", also a mapping from class to share.
     labels : each row's class, for "by_class" and "logit_z".
-    columns : where to hide values. By default every column that the mechanism can work on.
+    columns : where to hide values. By default every column that the mechanism can work on, or
+        for "block" and "gate" the last half of them.
     side : whether "low" or "high" values (first or last classes) go missing.
-    driver : the column that the gaps depend on, for "mar". By default the first numeric one.
+    driver : the column that the gaps depend on, for "mar" and "gate". By default the first numeric
+        one.
     progress : as in `MNARMixture.fit`.
     """
     frame = as_frame(frame)
@@ -115,7 +138,13 @@ def inject_missingness(
 
     rng = generator(random_state)
     result = frame.copy()
-    targets = _targets(frame, chosen, depends_on, driver)
+    targets = _targets(frame, chosen, MECHANISMS[name], driver)
+    if MECHANISMS[name].is_joint:
+        is_gate = depends_on == "driver"
+        rows = _beyond_gate(sign * cause, share) if is_gate else _block(frame[targets], share, rng)
+        for column in targets:
+            result[column] = frame[column].mask(rows)
+        return result
     for index, column in enumerate(targets):
         Progress(progress)(index / len(targets))
         recorded = frame[column].notna().to_numpy()
@@ -173,9 +202,26 @@ def _lowest(values: Floats, share: float) -> Floats:
     return np.clip((share * len(values) - below) / counts, 0, 1)[rank]
 
 
-def _draw(chance: Floats, rng: np.random.Generator) -> Mask:
+def _beyond_gate(values: Floats, share: float) -> Mask:
+    """The rows below the cut-off that comes nearest to leaving out `share` of them."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if share in (0, 1):
+        return np.asarray(~np.isnan(values) & bool(share))
+    if len(distinct) < 2:
+        raise InputError("A gate needs a column with two or more different values.")
+    below = np.cumsum(counts)[:-1] / len(values)
+    return np.asarray(values <= distinct[np.abs(below - share).argmin()])
+
+
+def _block(columns: pd.DataFrame, share: float, rng: np.random.Generator) -> Mask:
+    """Drawn within each pattern of earlier gaps, so that every column loses the same share."""
+    keys = pattern_keys(np.ascontiguousarray(columns.isna().to_numpy()))
+    return _draw(np.full(len(columns), share), rng, np.unique(keys, return_inverse=True)[1])
+
+
+def _draw(chance: Floats, rng: np.random.Generator, strata: np.ndarray | None = None) -> Mask:
     """Systematic sampling: every cell keeps its chance, and the count is right to within one."""
-    order = np.lexsort((rng.random(len(chance)), chance))
+    order = np.lexsort((rng.random(len(chance)), chance if strata is None else strata))
     passed = np.floor(np.cumsum(chance[order]) + rng.random())
     hidden = np.zeros(len(chance), dtype=bool)
     hidden[order] = np.diff(passed, prepend=0) > 0
@@ -227,15 +273,19 @@ def _driver(frame: pd.DataFrame, driver: Hashable | None, chosen: list[Hashable]
 
 
 def _targets(
-    frame: pd.DataFrame, chosen: list[Hashable] | None, depends_on: str, driver: Hashable | None
+    frame: pd.DataFrame,
+    chosen: list[Hashable] | None,
+    mechanism: Mechanism,
+    driver: Hashable | None,
 ) -> list[Hashable]:
     if chosen is None:
-        chosen = [
+        eligible = [
             name
             for name in frame.columns
-            if (depends_on != "value" or _is_numeric(frame[name]))
-            and (depends_on != "driver" or name != driver)
+            if (mechanism.depends_on != "value" or _is_numeric(frame[name]))
+            and (mechanism.depends_on != "driver" or name != driver)
         ]
+        chosen = mechanism.usual_columns(eligible)
     if not chosen:
         raise InputError("There is no column to hide values in. Choose at least one.")
     return chosen

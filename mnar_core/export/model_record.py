@@ -8,7 +8,9 @@ from mnar_core.export import records
 from mnar_core.model.cells import CellLayout
 from mnar_core.model.choice import Choice
 from mnar_core.model.encoding import settled_parameters
-from mnar_core.model.estimator import adopt
+from mnar_core.model.estimator import adopt, settled_design
+from mnar_core.model.gap_rules.gap_events import GapDesign
+from mnar_core.model.gap_rules.rule import rules_from_plain
 from mnar_core.model.mixture import Mixture
 from mnar_core.model.options import GAP_MODELS, KINDS, SETTINGS, VALUE_MODELS
 from mnar_core.model.saved_fields import require, saved_array
@@ -17,7 +19,7 @@ from mnar_core.tables.table import ReadOptions
 
 def to_record(analysis: Analysis) -> records.ModelRecord:
     model = analysis.model
-    mixture = model.mixture_
+    mixture, design = model.mixture_, model.mixture_.layout.design
     pairs = zip(mixture.layout.variables, mixture.layout.axes, strict=True)
     return records.ModelRecord(
         settings=records.SettingsRecord.model_validate(analysis.settings),
@@ -32,6 +34,11 @@ def to_record(analysis: Analysis) -> records.ModelRecord:
         log_table=mixture.log_table.tolist(),
         laws=mixture.laws.tolist(),
         bandwidths=mixture.bandwidths.tolist(),
+        design=records.DesignRecord(
+            rules=[rule.as_text().plain for rule in design.rules],
+            slips=list(design.slips),
+            ignored=[str(name) for name in design.ignored],
+        ),
         gaps=records.PartRecord(name=mixture.gaps.name, parameters=dict(mixture.gaps.save())),
         values=records.PartRecord(name=mixture.values.name, parameters=dict(mixture.values.save())),
         temperature=mixture.temperature,
@@ -51,10 +58,12 @@ def from_record(record: records.ModelRecord) -> tuple[Scorer, Settings]:
     settings, search = Settings(**dict(record.settings)), record.search
     require(all(getattr(settings, name) in setting.options for name, setting in SETTINGS.items()))
     loaded = [KINDS[item.kind].load(item.name, item.details) for item in record.variables]
-    layout = CellLayout(*zip(*loaded, strict=True))
+    names = [item.name for item in record.variables]
+    design = _design(record.design, names)
+    layout = CellLayout([variable for variable, _ in loaded], [axis for _, axis in loaded], design)
     n_clusters = len(record.weights)
     require(record.choice.runner_up in ("", *VALUE_MODELS))
-    require(len({item.name for item in record.variables}) == len(record.variables))
+    require(len(set(names)) == len(names))
     require(len(set(record.cluster_names)) == len(record.cluster_names) == n_clusters)
     require(settings.n_clusters == n_clusters)
     mixture = Mixture(
@@ -68,13 +77,21 @@ def from_record(record: records.ModelRecord) -> tuple[Scorer, Settings]:
         values=VALUE_MODELS[record.values.name].load(record.values.parameters, layout, n_clusters),
         temperature=record.temperature,
     )
-    declared = settled_parameters(layout.variables)
-    model = settings.estimator_for([item.name for item in record.variables], **declared)
+    model = settings.estimator_for(names, **settled_parameters(layout.variables))
+    model.set_params(**settled_design(model, design))
     model.seed_, model.sample_weight_ = settings.seed, None
-    adopt(model, mixture, Choice(**dict(record.choice)))
+    adopt(model, mixture, Choice(**dict(record.choice)), [*names, *design.carried])
     model.log_likelihood_trace_ = np.array(search.log_likelihood_trace)
     model.log_likelihood_ = search.log_likelihood_trace[-1]
     model.n_iter_ = len(search.log_likelihood_trace)
     model.converged_, model.notes_ = search.converged, search.notes
     model.n_starts_, model.n_agreeing_starts_ = search.n_starts, search.n_agreeing_starts
     return Scorer(model, ReadOptions(**dict(record.reading)), record.cluster_names), settings
+
+
+def _design(record: records.DesignRecord, names: list[str]) -> GapDesign:
+    design = GapDesign(
+        tuple(names), rules_from_plain(record.rules), tuple(record.slips), tuple(record.ignored)
+    )
+    require(len(design.blocks) == len(design.slips) and set(design.ignored) <= set(names))
+    return design

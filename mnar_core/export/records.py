@@ -65,6 +65,12 @@ class PartRecord(Record):
     parameters: dict[str, Any]
 
 
+class DesignRecord(Record):
+    rules: list[dict[str, Any]] = []  # as in the estimator's `gap_rules`
+    slips: list[Count] = []
+    ignored: list[str] = []
+
+
 class ChoiceRecord(Record):
     reason: str
     runner_up: str
@@ -94,6 +100,7 @@ class ModelBasics(Record):
 
 class ModelRecord(ModelBasics):
     variables: Annotated[list[VariableRecord], Field(min_length=1)]
+    design: DesignRecord
     gaps: PartRecord
     values: PartRecord
     temperature: Annotated[float, Field(ge=1, le=1e6)]
@@ -122,6 +129,7 @@ class DataRecord(Record):
     roles: dict[str, str]
     injections: list[InjectionRecord]
     levels: dict[str, tuple[tuple[str, ...], ...]] = {}  # not in version 1
+    gap_choices: dict[str, Any] = {}  # not in version 1
 
 
 class KRecord(Record):

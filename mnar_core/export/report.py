@@ -14,10 +14,12 @@ from mnar_core.figures.checks import evidence
 from mnar_core.figures.confusion import confusion_matrix
 from mnar_core.figures.dependence import dependence_figures
 from mnar_core.figures.discriminativeness import discriminativeness_plot
+from mnar_core.figures.gap_rules import kinds_heatmap, rule_picture
 from mnar_core.figures.gaps import gap_rates
 from mnar_core.figures.profiles import distribution, tau_heatmap
 from mnar_core.figures.selection import held_out_against_k, likelihood_against_k, splits
 from mnar_core.figures.style import cluster_colour
+from mnar_core.findings.gap_story.picture import gap_picture
 
 _MOST_DISTRIBUTIONS = 12
 _SELECTION = (
@@ -35,6 +37,7 @@ _TEMPLATES = jinja2.Environment(
 
 def report(analysis: Analysis) -> str:
     data, findings = analysis.data, analysis.findings
+    story = data.gap_setup.story
     agreement, selection = findings.agreement, analysis.selection
     return _TEMPLATES.get_template("report.html").render(
         analysis=analysis,
@@ -46,6 +49,9 @@ def report(analysis: Analysis) -> str:
         plotly=Markup(get_plotlyjs()),
         tau=tau_heatmap(findings),
         gap_rates=gap_rates(data.gaps, data.rates_in_file),
+        story=story,
+        rules=rule_picture(gap_picture(story)) if story.accounts else None,
+        kinds=analysis.gap_kinds and kinds_heatmap(analysis.gap_kinds.table),
         confusion=agreement
         and confusion_matrix(agreement.confusion, agreement.label_name, "Cluster"),
         distributions=[distribution(findings, n) for n in findings.drawable[:_MOST_DISTRIBUTIONS]],

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.arrays import Floats, Ints
 from mnar_core.caching import cached_property
+from mnar_core.findings.gap_story.accounts import Account
 from mnar_core.findings.summary import default_names
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
 from mnar_core.tables.numbers import mask
@@ -29,12 +31,13 @@ class LabelledRows:
     table: Table
     probabilities: Floats
     cluster_names: Sequence[str] = ()
+    kept: Ints | None = None  # the rows that have probabilities, if a filter left others out
 
     @classmethod
     def of(cls, analysis: Analysis) -> "LabelledRows":
-        return cls(
-            analysis.data.table, analysis.findings.probabilities, analysis.findings.cluster_names
-        )
+        data, findings = analysis.data, analysis.findings
+        kept = data.kept if data.gap_choices.filters else None
+        return cls(data.table, findings.probabilities, findings.cluster_names, kept)
 
     @cached_property
     def added(self) -> pd.DataFrame:
@@ -46,7 +49,11 @@ class LabelledRows:
         for cluster, probabilities in enumerate(self.probabilities.T, 1):
             columns[f"probability_{cluster}"] = probabilities.round(8)
         columns["uncertainty"] = (1 - self.probabilities.max(axis=1)).round(8)
-        return _beside(pd.DataFrame(columns), self.table.original)
+        added = pd.DataFrame(columns, self.kept)
+        if self.kept is not None:
+            added = added.astype({"cluster": "Int64"}).reindex(range(len(self.table.frame)))
+            added.insert(0, "analysed", np.where(added["cluster"].isna(), "left out", "yes"))
+        return _beside(added, self.table.original)
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -93,8 +100,16 @@ def rows_in_brief(analysis: Analysis, rows: Ints, **more: Sequence[str]) -> pd.D
         "cluster": [findings.cluster_names[k] for k in findings.clusters[rows]],
         "uncertainty": findings.uncertainty[rows].round(3),
     }
-    numbers = pd.Index(rows + 1, name="#")
+    numbers = pd.Index(analysis.data.kept[rows] + 1, name="#")
     return _beside(pd.DataFrame(front, numbers), frame).join(frame.set_axis(numbers))
+
+
+def exception_rows(data: Data, account: Account) -> pd.DataFrame:
+    """The rows that break a rule, by row number, in the columns of its gate and its own."""
+    rule, rows = account.rule, account.exceptions[:MOST_LISTED]
+    columns = [*(rule.gate.columns if rule.gate else ()), *rule.columns]
+    numbers = pd.Index(data.kept[rows] + 1, name="#")
+    return data.gap_setup.inputs[columns].iloc[rows].set_axis(numbers)
 
 
 def _beside(added: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,8 @@ from pandas.api import types
 from pyarrow import parquet
 
 from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis
+from mnar_core.analysis.fitting import Analysis, with_rules_of
+from mnar_core.analysis.gap_choices import GapChoices
 from mnar_core.analysis.injection import Injection
 from mnar_core.analysis.roles import ROLES
 from mnar_core.analysis.scoring import Scorer
@@ -57,6 +58,7 @@ def save_analysis(analysis: Analysis, progress: ProgressCallback | None = None) 
         suspected_codes=table.suspected_codes,
         roles=data.roles,
         levels=dict(data.levels),
+        gap_choices=data.gap_choices.plain,
         injections=[records.InjectionRecord.model_validate(step) for step in data.injections],
     )
     parts = {
@@ -66,7 +68,10 @@ def save_analysis(analysis: Analysis, progress: ProgressCallback | None = None) 
     }
     frames = {"cells.parquet": table.original, "table.parquet": table.frame}
     if data.injections:
-        frames["hidden.parquet"] = (data.frame.isna() & table.frame.notna()).reset_index(drop=True)
+        hidden = data.all_rows.isna() & table.frame.notna()
+        frames["hidden.parquet"] = hidden.reset_index(drop=True)
+    if len(table.gap_kinds.columns):
+        frames["gap_kinds.parquet"] = table.gap_kinds.reset_index(drop=True)
     for index, (name, frame) in enumerate(frames.items()):
         parts[name] = _as_parquet(frame, Progress(progress).part(0, 0.4).step(index, len(frames)))
     return _archive(analysis, parts, Progress(progress).part(0.4, 1))
@@ -102,7 +107,8 @@ def open_analysis(content: bytes, progress: ProgressCallback | None = None) -> A
         record = _model_record(archive)
         scorer, settings = from_record(record)
         data = _data(archive, Progress(progress).part(0, 0.8))
-        require(data.variables == list(scorer.model.tau_.columns))
+        require(data.gap_setup.fitted == list(scorer.model.tau_.columns))
+        data = with_rules_of(data, settings, scorer.model)
         analysis = Analysis.of(data, settings, scorer.model).with_names(scorer.cluster_names)
         scorer.model.labels_ = analysis.findings.clusters
         evidence = records.EvidenceRecord.model_validate_json(archive.read("evidence.json"))
@@ -179,6 +185,9 @@ def _data(archive: zipfile.ZipFile, progress: Progress) -> Data:
         sheets=record.sheets,
     )
     frame = table.frame
+    if "gap_kinds.parquet" in archive.namelist():
+        kinds = parquet_frame(read("gap_kinds.parquet")).astype("str").astype("category")
+        table = replace(table, gap_kinds=kinds.set_axis(frame.index))
     require(list(record.roles) == list(frame.columns) and len(table.original) == len(frame) > 0)
     require(all(step.mechanism in MECHANISMS for step in record.injections))
     require(all(role in ROLES for role in record.roles.values()))
@@ -189,7 +198,8 @@ def _data(archive: zipfile.ZipFile, progress: Progress) -> Data:
     injections = tuple(Injection(**dict(step)) for step in record.injections)
     for name, groups in record.levels.items():
         require(Categorical.arranged(table.frame[name], groups).groups == groups)
-    return replace(data, frame=frame, chosen=chosen, injections=injections, levels=record.levels)
+    data = replace(data, all_rows=frame, chosen=chosen, injections=injections, levels=record.levels)
+    return data.with_gap_choices(GapChoices.from_plain(record.gap_choices))
 
 
 def _with_hidden(frame: pd.DataFrame, hidden: pd.DataFrame) -> pd.DataFrame:

@@ -1,14 +1,22 @@
 """A Python script that repeats an analysis. Users' text enters it only through `repr`."""
 
 from dataclasses import asdict
+from math import isfinite
 from pprint import pformat
 from typing import Any
+
+import pandas as pd
+from pandas.api import types
 
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.analysis.injection import Injection
 from mnar_core.findings.summary import default_names
 from mnar_core.model.encoding import settled_parameters
+from mnar_core.model.estimator import settled_design
+from mnar_core.model.gap_rules.conditions import Among, Between, Condition, Gate
+from mnar_core.model.gap_rules.gap_events import GapDesign
+from mnar_core.tables.gap_kinds import KIND_OF_GAP, NO_REASON, WHY_MISSING
 from mnar_core.tables.table import FROM_PYTHON, PASTED, SIMULATED_NAME, ReadOptions
 
 _NAMES = ("inject_missingness", "load_dataset", "read_table")
@@ -23,6 +31,11 @@ def script(analysis: Analysis) -> str:
     chosen |= {"categorical": [str(name) for name in chosen["categorical"]]}
     for name in ("kinds", "levels"):
         chosen[name] = chosen[name] and {str(column): v for column, v in chosen[name].items()}
+    design = model.mixture_.layout.design
+    rules = tuple(rule.as_text() for rule in design.rules)
+    design = GapDesign(tuple(map(str, design.names)), rules, (), tuple(map(str, design.ignored)))
+    chosen |= settled_design(model, design)
+    chosen["gap_rules"] = chosen["gap_rules"] or None
     labels = "" if data.label is None else f", frame[{data.label!r}]"
     weights = "" if data.weight is None else f", sample_weight=frame[{data.weight!r}]"
     if data.weight_unit != 1:
@@ -32,7 +45,9 @@ def script(analysis: Analysis) -> str:
     steps = [
         _loading(data),
         *(_injection(injection) for injection in data.injections),
-        f"features = frame[{pformat(data.variables, width=90, compact=True)}]\n"
+        *_kinds_of_gap(data),
+        *(_filtering(data.all_rows, gate) for gate in data.gap_choices.filters),
+        f"features = frame[{pformat([*design.names, *design.carried], width=90, compact=True)}]\n"
         f"model = {_call('MNARMixture', [], chosen)}.fit(features{weights})",
         f"clusters = Clusters(model, frame{labels}{naming})\n"
         "rows = clusters.rows  # each row's cluster, in the file's order\n"
@@ -90,6 +105,48 @@ def _injection(injection: Injection) -> str:
     return f"frame = {_call('inject_missingness', positional, named)}"
 
 
+def _kinds_of_gap(data: Data) -> list[str]:
+    setup = data.gap_setup
+    if not (setup.not_asked or setup.kind_variables):
+        return []
+    steps = [f"frame = frame.assign(**table.gap_kinds.add_suffix({WHY_MISSING!r}))"]
+    if names := [name.removesuffix(KIND_OF_GAP) for name in setup.kind_variables]:
+        steps.append(
+            f"for name in {pformat(names, width=80, compact=True)}:\n"
+            f"    why = frame[name + {WHY_MISSING!r}].astype(object).fillna({NO_REASON!r})\n"
+            f"    counts = frame[name].isna() & ~why.isin({setup.not_asked!r})\n"
+            f"    frame[name + {KIND_OF_GAP!r}] = why.where(counts)"
+        )
+    return steps
+
+
+def _filtering(frame: pd.DataFrame, gate: Gate) -> str:
+    tests = " & ".join(_test(part, frame[part.column]) for part in gate.conditions)
+    return f"frame = frame[~({tests})]" if gate.skips else f"frame = frame[{tests}]"
+
+
+def _test(condition: Condition, values: pd.Series) -> str:
+    """In plain pandas, with the answers as the column holds them."""
+    column = f"frame[{condition.column!r}]"
+    if isinstance(condition, Among) and not condition.answers:
+        return f"{column}.{'notna' if condition.is_negated else 'isna'}()"
+    if isinstance(condition, Between) and types.is_numeric_dtype(values):
+        ends = {"ge": condition.low, "le": condition.high}
+        test = " & ".join(f"{column}.{how}({end!r})" for how, end in ends.items() if isfinite(end))
+    else:
+        met = values[condition.holds(values)].dropna().drop_duplicates()
+        as_text = "" if types.is_numeric_dtype(values) else ".astype('str')"
+        test = f"{column}{as_text}.isin({(met.astype('str') if as_text else met).tolist()!r})"
+    return f"({test} | {column}.isna())" if condition.takes_gaps else test
+
+
 def _call(function: str, positional: list[str], named: dict[str, Any]) -> str:
-    arguments = [*positional, *(f"{name}={value!r}" for name, value in named.items())]
+    arguments = [*positional, *(f"{name}={_literal(value)}" for name, value in named.items())]
     return f"{function}(\n" + "".join(f"    {argument},\n" for argument in arguments) + ")"
+
+
+def _literal(value: Any) -> str:
+    """A list of rules gets a line for each."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return "[\n" + "".join(f"        {item!r},\n" for item in value) + "    ]"
+    return repr(value)

@@ -7,7 +7,7 @@ from mnar_core.analysis.roles import ROLES
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.options import PRESETS
 from mnar_core.version import VERSION
-from mnar_core.wording import counted, figure, listed, percent, quoted
+from mnar_core.wording import counted, figure, listed, named, percent, quoted
 
 _SMOOTHED = "The smoothed likelihood (Gaussian kernel) was maximised by an MM algorithm"
 _UNSMOOTHED = "The model was fitted by an EM-type algorithm"
@@ -23,9 +23,12 @@ def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
         *((role.capitalize(), listed(data.columns(role), most=200)) for role in ROLES),
         *_levels(analysis),
         *(("Added gaps", f"{step.description} Seed {step.seed}.") for step in data.injections),
+        ("Rows analysed", data.filter_text and f"The {len(data.kept):,} {data.filter_text}"),
         ("Clusters", str(settings.n_clusters)),
         ("Method", f"{options['preset'].label} ({settings.preset})"),
         ("Gaps in a cluster", options["gaps"].method),
+        *(("Rule of gaps", sentence) for sentence in _rules(analysis)),
+        ("Gaps ignored", listed(analysis.model.mixture_.layout.design.ignored, most=200)),
         ("Values in a cluster", options["values"].method),
         ("Common factors", str(analysis.model.mixture_.values.n_factors or "")),
         ("Why this model", analysis.model.values_reason_),
@@ -37,6 +40,34 @@ def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
         ("MNAR Explorer", VERSION),
     ]
     return [(name, value) for name, value in rows if value]
+
+
+def _rules(analysis: Analysis) -> list[str]:
+    used = {rule.as_text() for rule in analysis.model.mixture_.layout.design.rules}
+    return [
+        f"{listed(rule.columns, most=200)}: "
+        + (f"recorded {rule.gate.text}" if rule.gate else "missing together")
+        for rule in sorted(
+            used, key=lambda rule: analysis.data.variables.index(str(rule.columns[0]))
+        )
+    ]
+
+
+def _on_gaps(analysis: Analysis) -> list[str]:
+    design, setup, sentences = analysis.model.mixture_.layout.design, analysis.data.gap_setup, []
+    if design.rules:
+        n_gates = sum(rule.gate is not None for rule in design.rules)
+        how = "found in the data" + " or set by hand" * bool(setup.choices.added)
+        sentences.append(
+            f"The fit allowed for {counted(len(design.blocks), 'block')} and "
+            f"{counted(n_gates, 'gate')}, {how}. "
+            "A gate is a condition under which a variable is asked."
+        )
+    if ignored := [name for name in design.ignored if name not in setup.kind_variables]:
+        sentences.append(f"The gaps in {named(ignored)} were ignored.")
+    if setup.kind_variables:
+        sentences.append("Where the file told kinds of gap apart, the kind counted as an answer.")
+    return sentences
 
 
 def _levels(analysis: Analysis) -> list[tuple[str, str]]:
@@ -82,11 +113,15 @@ def methods_paragraph(analysis: Analysis) -> str:
         "We used the semi-parametric pattern-mixture model of Du Roy de Chaumaray and Marbac "
         f"(arXiv:2009.07662), as implemented in MNAR Explorer {VERSION}.",
         f"Within each cluster, {options['gaps'].method}, and {options['values'].method}.",
+        *_on_gaps(analysis),
         *_on_dependence(analysis),
         options["preset"].method,
         *_on_laws(analysis),
         *([f"Rows were weighted by {quoted(data.weight)}."] if data.weight else []),
-        "No row was dropped and no value imputed.",
+        f"Of the file's {len(data.all_rows):,} rows, we kept those {data.filter_text}. "
+        "No value was imputed."
+        if data.filter_text
+        else "No row was dropped and no value imputed.",
         f"{_SMOOTHED if is_smoothed else _UNSMOOTHED} from "
         f"{counted(analysis.model.n_starts_, 'start')}, and each row was assigned to its most "
         "probable cluster.",

@@ -22,6 +22,8 @@ def finding_sheets(analysis: Analysis) -> dict[str, pd.DataFrame]:
         "Profile": profile.reset_index(allow_duplicates=True),
         "Discriminativeness": findings.discriminativeness.round(3).reset_index(names="variable"),
     }
+    if kinds := analysis.gap_kinds:
+        sheets["Kinds of gap"] = kinds.table.round(4).reset_index(allow_duplicates=True)
     if agreement := findings.agreement:
         confusion = agreement.confusion.reset_index(
             names=agreement.label_name, allow_duplicates=True
@@ -38,6 +40,7 @@ def _notes(analysis: Analysis) -> list[tuple[str, str]]:
     verdicts = checks.verdicts if checks else {}
     return [
         ("Result", analysis.findings.headline),
+        *(("Why the gaps are there", line) for line in analysis.data.gap_setup.story.lines),
         *(("Caution", note) for note in analysis.notes),
         *([("How many clusters?", selection.reason)] if selection else []),
         ("Checks", checks.sentence if checks else readings.UNCHECKED),

@@ -32,6 +32,7 @@ class ModelRecord(records.ModelBasics):
         return records.ModelRecord(
             **{name: getattr(self, name) for name in records.ModelBasics.model_fields},
             variables=[variable.upgraded() for variable in self.variables],
+            design=records.DesignRecord(),
             gaps=records.PartRecord(name=self.settings.gaps, parameters=self.forest or {}),
             values=records.PartRecord(
                 name=self.settings.values, parameters=_in_factors(self.copula)

@@ -14,7 +14,8 @@ _FEW_VALUES = 5
 
 def tau_heatmap(findings: Findings) -> go.Figure:
     """Of a wide table, the variables whose τ differs most between clusters."""
-    tau = findings.model.tau_
+    was_asked = [profile.was_asked for profile in findings.profiles.values()]
+    tau = findings.model.tau_.where(np.transpose(was_asked))
     widest = set((tau.max() - tau.min()).nlargest(style.MOST_VARIABLES).index)
     tau = tau[[name for name in tau.columns if name in widest]]
     figure = style.blank().add_heatmap(
@@ -27,9 +28,21 @@ def tau_heatmap(findings: Findings) -> go.Figure:
         reversescale=True,
         showscale=len(tau) > style.MOST_WRITTEN_COLUMNS,
         colorbar={"title": "τ", "tickformat": ".0%", "thickness": 12},
-        hovertemplate="%{x}, %{y}: recorded in %{z:.1%} of rows<extra></extra>",
+        hovertemplate="%{x}, %{y}: recorded in %{z:.1%} of the rows asked<extra></extra>",
+        hoverongaps=False,
     )
     style.write_cells(figure, tau.to_numpy().T, "{:.0%}", 1 - tau.to_numpy().T)
+    if len(tau) <= style.MOST_WRITTEN_COLUMNS and tau.isna().any(axis=None):
+        x, y = np.nonzero(tau.isna().to_numpy())
+        figure.add_scatter(
+            x=x,
+            y=y,
+            text="not asked",
+            mode="text",
+            textfont_color=style.NEUTRAL,
+            hoverinfo="skip",
+            showlegend=False,
+        )
     figure.update_xaxes(style.side_by_side(findings.cluster_names))
     figure.update_yaxes(style.top_down(tau.columns))
     return style.finish(figure, "Cluster", "Variable", style.tall_enough(tau.shape[1]))

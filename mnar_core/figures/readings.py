@@ -2,8 +2,14 @@
 
 TAU = (
     "The stronger the violet, the more often the variable is missing in that cluster. "
-    "Where a row of cells is uneven, the gap itself helps to place a row."
+    "Where a row of cells is uneven, the gap itself helps to place a row. Behind a gate, only the "
+    "rows that were asked count."
 )
+RULES = (
+    "Each line is a column, or several that share a rule, which is written on the right. "
+    "Rows with like gaps stand side by side, so a rule shows as a solid stretch."
+)
+KINDS = "Each cell is the share of the cluster's rows, among those asked, that have this gap."
 CONFUSION = (
     "Each cell counts rows. The fit never saw these classes. "
     "An ARI of 1 is a perfect match, and 0 is what chance gives."

@@ -4,17 +4,18 @@ import altair as alt
 import pandas as pd
 import plotly.graph_objects as go
 
+from mnar_core.arrays import Ints
 from mnar_core.figures import style
 from mnar_core.findings.summary import Findings
 
 _MOST_REASONS = 14
 
 
-def row_map(findings: Findings) -> alt.Chart:
-    """Its selection, "rows", is a box in x and y."""
+def row_map(findings: Findings, kept: Ints | None = None) -> alt.Chart:
+    """Its selection, "rows", is a box in x and y. `kept` are the rows' places in the file."""
     rows, names = findings.map.index, findings.cluster_names
     points = findings.map.assign(
-        row=rows + 1,
+        row=(rows if kept is None else kept[rows]) + 1,
         cluster=[names[cluster] for cluster in findings.clusters[rows]],
         uncertainty=findings.uncertainty[rows].round(3),
     )

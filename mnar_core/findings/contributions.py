@@ -1,30 +1,39 @@
 """What each value and each gap adds to a row's score in each cluster."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 from sklearn.utils.extmath import randomized_svd
 
 from mnar_core.arrays import Floats
+from mnar_core.model.gap_rules.gap_events import GAP, NO_EVIDENCE, RECORDED
 from mnar_core.model.mixture import Mixture
+from mnar_core.model.weighted_rows import Rows
+from mnar_core.wording import listed
+
+_MOST_NAMED = 3
+_BLOCK_STATES = {RECORDED: "block recorded", GAP: "block missing", NO_EVIDENCE: "not asked"}
 
 
-def explain_row(mixture: Mixture, row: Sequence[Floats]) -> tuple[int, int, pd.DataFrame]:
-    """The row's cluster, the runner-up, and the `evidence` for the first against the second,
-    which adds up to their log-odds. `row` holds one value a column."""
+def explain_row(mixture: Mixture, row: Rows) -> tuple[int, int, pd.DataFrame]:
+    """A single row's cluster, the runner-up, and the `evidence` for the first against the second,
+    which adds up to their log-odds."""
     first, second = np.argsort(-mixture.assign(row)[0][0], kind="stable")[:2]
-    of_values, of_gaps = mixture.variable_scores(row)
+    of_values, of_gaps = (scores[..., 0] for scores in mixture.variable_scores(row))
+    design = mixture.layout.design
     parts = [("", "size", "Size of the clusters", np.log(mixture.weights))]
-    for variable, (value,), by_value, by_gap in zip(
-        mixture.layout.variables, row, of_values[..., 0], of_gaps[..., 0], strict=True
-    ):
-        name = str(variable.name)
-        parts.append(
-            (name, "gap", f"{name} is {'missing' if np.isnan(value) else 'recorded'}", by_gap)
-        )
+    for block, members in enumerate(design.blocks):
+        by_block = mixture.event_scores(row, block)[:, 0]
+        of_gaps[members[0]] -= by_block
+        names = listed((design.names[j] for j in members), _MOST_NAMED)
+        parts.append(("", "block", f"{names}: {_BLOCK_STATES[row.events[block][0]]}", by_block))
+    for j, variable in enumerate(mixture.layout.variables):
+        name, (value,) = str(variable.name), row.columns[j]
+        state = "is missing" if np.isnan(value) else "is recorded"
+        if np.isnan(value) and (asked := design.asked(row.events, j)) is not None and not asked[0]:
+            state = "was not asked"
+        parts.append((name, "gap", f"{name} {state}", of_gaps[j]))
         if not np.isnan(value):
-            parts.append((name, "value", f"{name} = {variable.text(value)}", by_value))
+            parts.append((name, "value", f"{name} = {variable.text(value)}", of_values[j]))
     for part in mixture.joint_parts:
         parts.append(("", part.name, part.evidence, mixture.joint_scores(part, row)[:, 0]))
     rows = [
@@ -37,11 +46,11 @@ def explain_row(mixture: Mixture, row: Sequence[Floats]) -> tuple[int, int, pd.D
     )
 
 
-def row_map(mixture: Mixture, columns: Sequence[Floats]) -> Floats:
+def row_map(mixture: Mixture, rows: Rows) -> Floats:
     """(rows, 2): the two main directions in which the rows' evidence varies. Unlike the values
     themselves, evidence exists for gaps and levels too."""
-    evidence = np.add(*mixture.variable_scores(columns))
-    if extra := [mixture.joint_scores(part, columns) for part in mixture.joint_parts]:
+    evidence = np.add(*mixture.variable_scores(rows))
+    if extra := [mixture.joint_scores(part, rows) for part in mixture.joint_parts]:
         evidence = np.concatenate([evidence, extra])
     if evidence.shape[1] > 1:
         evidence = evidence - evidence.max(axis=1, keepdims=True)

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, Mask
 from mnar_core.model.kinds.variable import Summary, Variable
 from mnar_core.progress import checkpoint
 from mnar_core.wording import figure
 
 # With less than this much of a row observed, a cluster has no mean to speak of.
 _LEAST_OBSERVED = 0.01
-RECORDED = "recorded (τ)"
+_LEAST_ASKED = 0.005
+ASKED, RECORDED = "asked", "recorded (τ)"
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,8 @@ class Profile:
     """One variable. Arrays run over clusters, and are weighted by the posterior."""
 
     variable: Variable
-    recorded: Floats  # the model's τ, or of new rows their own share
+    recorded: Floats  # the model's τ, or of new rows their own share; both among the rows asked
+    asked: Floats  # the share of rows that were
     observed_rows: Floats
     summary: Summary
 
@@ -33,16 +35,25 @@ class Profile:
     def has_values(self) -> np.ndarray:
         return self.observed_rows >= _LEAST_OBSERVED
 
+    @property
+    def is_gated(self) -> bool:
+        return bool((self.asked < 1).any())
+
+    @property
+    def was_asked(self) -> Mask:
+        """By cluster: whether enough of it was asked for τ to mean anything there."""
+        return self.asked >= _LEAST_ASKED
+
 
 def profile_of(
-    variable: Variable, values: Floats, memberships: Floats, recorded: Floats
+    variable: Variable, values: Floats, memberships: Floats, recorded: Floats, asked: Floats
 ) -> Profile:
     checkpoint()
     observed = ~np.isnan(values)
     values, members = values[observed], memberships[observed]
     rows = members.sum(axis=0)
     members /= np.maximum(rows, 1e-300)
-    return Profile(variable, recorded, rows, variable.summarise(values, members))
+    return Profile(variable, recorded, asked, rows, variable.summarise(values, members))
 
 
 def profile_table(
@@ -55,7 +66,9 @@ def profile_table(
         ("", "rows"): sizes,
     }
     for profile in profiles:
-        rows[profile.name, RECORDED] = profile.recorded
+        if profile.is_gated:
+            rows[profile.name, ASKED] = profile.asked
+        rows[profile.name, RECORDED] = np.where(profile.was_asked, profile.recorded, np.nan)
         for statistic, values in profile.summary.statistics().items():
             rows[profile.name, statistic] = np.where(profile.has_values, values, np.nan)
     index = pd.MultiIndex.from_tuples(rows, names=["variable", "statistic"])

@@ -10,8 +10,8 @@ from sklearn.base import clone
 from mnar_core.arrays import Floats, Ints
 from mnar_core.model.dependence.independent_values import IndependentValues
 from mnar_core.model.encoding import settled_parameters
-from mnar_core.model.estimator import MNARMixture, variables_for
-from mnar_core.model.options import check_options, value_model
+from mnar_core.model.estimator import MNARMixture, design_for, variables_for
+from mnar_core.model.options import check_options, finds_rules, value_model
 from mnar_core.progress import Progress
 
 #: Work that fits many times does so on a sample of at most this many rows.
@@ -37,9 +37,15 @@ class Refitter:
     ) -> "Refitter":
         """`values` replaces the model's. If that is left to choose, it is taken as independent."""
         seeded = clone(model).set_params(random_state=int(rng.integers(2**31)))
-        # Every refit must agree on the columns' kinds, whichever rows it gets.
+        # Every refit must agree on the kinds and the rules of gaps, whichever rows it gets.
         counted = frame if weights is None else frame[weights > 0]
-        seeded.set_params(**settled_parameters(variables_for(model, counted)))
+        variables = variables_for(model, counted)
+        seeded.set_params(**settled_parameters(variables))
+        design = design_for(
+            model, counted, variables, None if weights is None else weights[weights > 0]
+        )
+        if finds_rules(model.preset, model.gaps):
+            seeded.set_params(gap_rules=[rule.plain for rule in design.rules])
         # Refits that each chose their own model could not be compared with each other.
         check_options(values=model.values)
         asked = value_model(model.preset, values or model.values) or IndependentValues

@@ -116,8 +116,9 @@ def _noise_gain(refitter: Refitter, rng: np.random.Generator, progress: Progress
             replace(refitter, frame=pd.DataFrame(columns)),
             progress.step(index, _SHUFFLES),
         )
-        one = noise.fit(step.part(0, 0), n_components=1).log_likelihood_
-        gains.append(noise.fit(step, n_components=2, n_init=4).log_likelihood_ - one)
+        # Shuffling breaks up blocks and gates too.
+        one = noise.fit(step.part(0, 0), n_components=1, gap_rules=[]).log_likelihood_
+        gains.append(noise.fit(step, n_components=2, n_init=4, gap_rules=[]).log_likelihood_ - one)
     return max(float(np.mean(gains)), _LEAST_NOISE_GAIN)
 
 

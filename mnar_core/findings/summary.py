@@ -15,10 +15,14 @@ from mnar_core.findings.contributions import explain_row, row_map
 from mnar_core.findings.curves import cluster_densities
 from mnar_core.findings.descriptions import description, main_traits
 from mnar_core.findings.discriminativeness import discriminativeness
+from mnar_core.findings.gap_profiles import gap_profiles, shares
+from mnar_core.findings.gap_story.restating import Restating, restating
+from mnar_core.findings.gap_story.story import GapStory
 from mnar_core.findings.profiles import RECORDED, Profile, as_text, profile_of, profile_table
 from mnar_core.findings.proportions import proportions
 from mnar_core.model.encoding import as_frame
 from mnar_core.model.estimator import MNARMixture, encode_for
+from mnar_core.model.gap_rules.discovery import find_rules
 from mnar_core.model.weighted_rows import row_weights
 from mnar_core.tables.alignment import aligned
 from mnar_core.wording import counted, listed, percent, quoted
@@ -37,16 +41,23 @@ class Findings:
     """The clusters of `model` on `frame`, compared with `labels` if given. Rows go by position."""
 
     def __init__(
-        self, model: MNARMixture, frame: Any, labels: Any = None, sample_weight: Any = None
+        self,
+        model: MNARMixture,
+        frame: Any,
+        labels: Any = None,
+        sample_weight: Any = None,
+        story: GapStory | None = None,
     ) -> None:
-        self.model = model
-        self.columns = encode_for(model, frame)
-        names = model.tau_.columns
-        self.frame = (
-            frame[names]
+        self.model, self._story = model, story
+        self.rows = encode_for(model, frame)
+        self.columns = self.rows.columns
+        # The columns that the model is given, which may include gates that it does not cluster on.
+        self.inputs = (
+            frame.reindex(columns=model.inputs_)
             if isinstance(frame, pd.DataFrame)
-            else as_frame(frame).set_axis(names, axis=1)
+            else as_frame(frame).set_axis(model.inputs_, axis=1)
         )
+        self.frame = self.inputs[model.tau_.columns]
         self.labels = None if labels is None else aligned(labels, self.frame, "labels")
         self.row_weights = row_weights(sample_weight, self.frame)
         self.cluster_names = default_names(len(model.weights_))
@@ -73,7 +84,7 @@ class Findings:
         adds to their log-odds."""
         if len(self.cluster_names) < 2:
             raise InputError("With one cluster there is nothing to choose between.")
-        return explain_row(self.model.mixture_, [column[[row]] for column in self.columns])
+        return explain_row(self.model.mixture_, self.rows.take(np.array([row])))
 
     @cached_property
     def map(self) -> pd.DataFrame:
@@ -81,12 +92,12 @@ class Findings:
         ranks = pd.Series(self.clusters).sample(frac=1, random_state=0)
         quota = np.maximum(self.sizes * _MAP_ROWS // len(self.clusters), 30)
         rows = np.sort(ranks.index[ranks.groupby(ranks).cumcount() < quota[ranks]])
-        points = row_map(self.model.mixture_, [column[rows] for column in self.columns])
+        points = row_map(self.model.mixture_, self.rows.take(rows))
         return pd.DataFrame(points, rows, ["x", "y"])
 
     @cached_property
     def probabilities(self) -> Floats:
-        return self.model.mixture_.assign(self.columns)[0]
+        return self.model.mixture_.assign(self.rows)[0]
 
     @cached_property
     def clusters(self) -> Ints:
@@ -121,13 +132,15 @@ class Findings:
 
     @cached_property
     def profiles(self) -> dict[Hashable, Profile]:
-        mixture, members = self.model.mixture_, self._members
-        recorded = mixture.tau.T
-        if not self.is_fitted_table:
-            sizes = np.maximum(members.sum(axis=0), 1e-300)
-            recorded = np.array([~np.isnan(values) @ members / sizes for values in self.columns])
-        parts = zip(mixture.layout.variables, self.columns, recorded, strict=True)
-        return {v.name: profile_of(v, values, members, tau) for v, values, tau in parts}
+        mixture, members, profiles = self.model.mixture_, self._members, {}
+        for j, variable in enumerate(mixture.layout.variables):
+            values, is_asked = self.columns[j], mixture.layout.design.asked(self.rows.events, j)
+            recorded = mixture.tau[:, j]
+            if not self.is_fitted_table:
+                recorded = shares(~np.isnan(values), members, is_asked)
+            asked = np.ones(len(recorded)) if is_asked is None else shares(is_asked, members)
+            profiles[variable.name] = profile_of(variable, values, members, recorded, asked)
+        return profiles
 
     @property
     def profile(self) -> pd.DataFrame:
@@ -148,7 +161,7 @@ class Findings:
 
     @cached_property
     def discriminativeness(self) -> pd.DataFrame:
-        return discriminativeness(self.model.mixture_, self.columns)
+        return discriminativeness(self.model.mixture_, self.rows)
 
     @property
     def tells_nothing(self) -> float:
@@ -180,8 +193,11 @@ class Findings:
         """What sets each cluster furthest from the other rows, in phrases."""
         profiles, sizes = list(self.profiles.values()), self.sizes
         adjusted = proportions(self.model.mixture_, self.columns, self._members)
+        gaps = gap_profiles(self.model.mixture_, self.rows, self._members, self.is_fitted_table)
         return [
-            main_traits(k, profiles, self.weights, adjusted[k]) if 0 < size < sizes.sum() else []
+            main_traits(k, profiles, gaps, self.weights, adjusted[k])
+            if 0 < size < sizes.sum()
+            else []
             for k, size in enumerate(sizes)
         ]
 
@@ -190,7 +206,26 @@ class Findings:
         return list(map(description, self.traits, self.sizes / self.sizes.sum()))
 
     @cached_property
+    def restating(self) -> Restating | None:
+        """The block or gate that the clusters of the fitted rows repeat, if any."""
+        if len(self.sizes) == 1 or not self.has_gaps or not self.is_fitted_table:
+            return None
+        return restating(self._story or self._own_story(), self.model.mixture_, self.clusters)
+
+    def _own_story(self) -> GapStory:
+        """A model that allows for no rules is the likeliest to have been misled by one."""
+        design = self.model.mixture_.layout.design
+        rules = design.rules
+        if not rules and self.model.gap_rules is None:
+            rules = find_rules(self.inputs, set(design.names))
+        return GapStory.of(self.inputs, design.names, rules, self.inputs.index)
+
+    @property
     def headline(self) -> str:
+        return f"{self.restating.sentence} {self._outline}" if self.restating else self._outline
+
+    @cached_property
+    def _outline(self) -> str:
         n_rows = len(self.clusters)
         if len(self.sizes) == 1:
             return f"All {counted(n_rows, 'row')} form one cluster."

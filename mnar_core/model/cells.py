@@ -1,7 +1,8 @@
 """The table as counts in cells.
 
 Each variable owns a run of cells: those of its axis, and then one for "missing". A row puts a
-total weight of 1 on each variable's cells, so the whole table is one sparse matrix.
+total weight of 1 on each variable's cells, so the whole table is one sparse matrix. After
+the variables come the events that stand in for gaps by design, with a cell for each state.
 """
 
 from collections.abc import Sequence
@@ -12,8 +13,10 @@ from scipy import sparse
 
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.caching import cached_property
+from mnar_core.model.gap_rules.gap_events import GAP, RECORDED, STATES, GapDesign
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.laws import LEAST_PROBABILITY, POINTS_A_NODE, Axis
+from mnar_core.model.weighted_rows import Rows
 from mnar_core.threads import each, row_blocks
 
 # With fewer rows than this, the points would outnumber them and save nothing.
@@ -28,6 +31,7 @@ class CellLayout:
 
     variables: Sequence[Variable]
     axes: Sequence[Axis]
+    design: GapDesign
 
     @cached_property
     def bounds(self) -> Ints:
@@ -35,7 +39,18 @@ class CellLayout:
 
     @property
     def size(self) -> int:
-        return int(self.bounds[-1])
+        return int(self.bounds[-1]) + len(STATES) * len(self.design.owners)
+
+    @cached_property
+    def event_cells(self) -> Ints:
+        """Each event's first cell."""
+        return np.arange(self.bounds[-1], self.size, len(STATES))
+
+    @cached_property
+    def informative(self) -> Ints:
+        """Where the gaps that can tell clusters apart stand among the variables and the events."""
+        events = len(self.variables) + np.arange(len(self.event_cells))
+        return np.r_[np.flatnonzero(self.design.is_free), events]
 
     @cached_property
     def is_continuous(self) -> Mask:
@@ -52,15 +67,25 @@ class CellLayout:
         """These variables' cells for recorded values, end to end."""
         return np.concatenate([np.arange(self.bounds[j], self.gap_cells[j]) for j in indices])
 
+    def missing(self, counts: Floats) -> Floats:
+        """(..., cells) to the count of gaps, (..., variables and then events)."""
+        return counts[..., np.r_[self.gap_cells, self.event_cells + GAP]]
+
     def recorded(self, counts: Floats) -> Floats:
-        """(..., cells) summed over each variable's values: (..., variables)."""
-        return np.add.reduceat(counts, self._runs, axis=-1)[..., ::2]
+        """(..., cells) to the count of values, (..., variables and then events)."""
+        of_variables = np.add.reduceat(counts, self._runs, axis=-1)[..., ::2]
+        return np.concatenate([of_variables, counts[..., self.event_cells + RECORDED]], axis=-1)
 
     def add_gaps(self, log_table: Floats, chance: Floats) -> None:
-        """Turn log-laws given that a value is recorded into joint ones, in place."""
-        recorded = np.log(np.maximum(1 - chance, LEAST_PROBABILITY))
-        log_table += np.repeat(recorded, self._sizes, axis=-1)
-        log_table[..., self.gap_cells] = np.log(np.maximum(chance, LEAST_PROBABILITY))
+        """Turn log-laws given that a value is recorded into joint ones, in place. `chance` is
+        that of a gap, for the variables and then the events."""
+        recorded, missing = np.log(np.maximum([1 - chance, chance], LEAST_PROBABILITY))
+        recorded[..., self.design.ruled] = missing[..., self.design.ruled] = 0
+        width = len(self.variables)
+        log_table[..., : self.bounds[-1]] += np.repeat(recorded[..., :width], self._sizes, axis=-1)
+        log_table[..., self.gap_cells] = missing[..., :width]
+        log_table[..., self.event_cells + RECORDED] = recorded[..., width:]
+        log_table[..., self.event_cells + GAP] = missing[..., width:]
 
     @cached_property
     def _sizes(self) -> Ints:
@@ -79,18 +104,19 @@ class CellMatrix:
     small matrix shares the points between the nodes.
     """
 
-    def __init__(self, layout: CellLayout, columns: Sequence[Floats]) -> None:
-        self.n_rows, self._layout = len(columns[0]), layout
-        parts = row_blocks(self.n_rows, len(columns))
+    def __init__(self, layout: CellLayout, rows: Rows) -> None:
+        self.n_rows, self._layout = len(rows.columns[0]), layout
+        width = len(rows.columns) + len(rows.events)
+        parts = row_blocks(self.n_rows, width)
         self._points: sparse.csr_array | None = None
         if self.n_rows > _MANY_ROWS and any(axis.rounds for axis in layout.axes):
             positions = np.arange((layout.size - 1) * POINTS_A_NODE + 1) / POINTS_A_NODE
             self._points = _shared([positions], layout.size)
-            self._ones = np.ones(parts[0].stop * len(columns))
+            self._ones = np.ones(parts[0].stop * width)
         build = self._between_nodes if self._points is None else self._on_points
-        blocks = each(lambda rows: build([column[rows] for column in columns]), parts)
+        blocks = each(lambda part: build(rows.take(part)), parts)
         self._blocks = list(zip(parts, blocks, strict=True))
-        self._turned = [(rows, block.T) for rows, block in self._blocks]
+        self._turned = [(part, block.T) for part, block in self._blocks]
 
     def count(self, members: Floats) -> Floats:
         """How much of each group falls in each cell: (..., rows) to (..., cells)."""
@@ -119,22 +145,25 @@ class CellMatrix:
         each(fill, self._blocks)
         return scores.reshape(*table.shape[:-1], -1)
 
-    def _between_nodes(self, columns: Sequence[Floats]) -> sparse.csr_array:
+    def _between_nodes(self, rows: Rows) -> sparse.csr_array:
         layout, positions = self._layout, []
-        for index, (values, axis) in enumerate(zip(columns, layout.axes, strict=True)):
+        for index, (values, axis) in enumerate(zip(rows.columns, layout.axes, strict=True)):
             within = axis.locate(values)
             # A gap's cell is the variable's last, and fmin passes over NaN.
             positions.append(np.fmin(layout.bounds[index] + within, layout.gap_cells[index]))
+        positions += map(np.add, layout.event_cells, rows.events)
         return _shared(positions, layout.size)
 
-    def _on_points(self, columns: Sequence[Floats]) -> sparse.csr_array:
-        layout, n_rows = self._layout, len(columns[0])
-        points = np.empty((len(columns), n_rows), dtype=np.int32)
+    def _on_points(self, rows: Rows) -> sparse.csr_array:
+        layout, columns, n_rows = self._layout, rows.columns, len(rows.columns[0])
+        points = np.empty((len(columns) + len(rows.events), n_rows), dtype=np.int32)
         for index, (values, axis) in enumerate(zip(columns, layout.axes, strict=True)):
             within = axis.locate(values) + layout.bounds[index]
             within *= POINTS_A_NODE
             points[index] = np.fmin(within, POINTS_A_NODE * layout.gap_cells[index], out=within)
-        row_starts = len(columns) * np.arange(n_rows + 1, dtype=np.int32)
+        for index, states in enumerate(rows.events):
+            points[len(columns) + index] = POINTS_A_NODE * (layout.event_cells[index] + states)
+        row_starts = len(points) * np.arange(n_rows + 1, dtype=np.int32)
         return sparse.csr_array(
             (self._ones[: points.size], points.T.ravel(), row_starts),
             shape=(n_rows, (layout.size - 1) * POINTS_A_NODE + 1),

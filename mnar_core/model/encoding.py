@@ -65,18 +65,17 @@ class Declared:
     categorical: Iterable[Hashable] | None = None
     kinds: Mapping[Any, str] | None = None
     levels: Mapping[Any, Any] | None = None
+    carried: Iterable[Hashable] | None = None
 
     def by_name(self, frame: pd.DataFrame) -> tuple[dict[Hashable, str], dict[Hashable, Any]]:
         """The declared kinds and levels. Levels alone declare a column ordinal."""
-        for name, given in [("kinds", self.kinds), ("levels", self.levels)]:
+        for subject, given in [("kinds", self.kinds), ("levels", self.levels)]:
             if not isinstance(given, Mapping | None):
-                raise InputError(f"The {name} must be a dictionary, by column.")
-        single = isinstance(self.categorical, str | int)
-        listing: Any = [self.categorical] if single else self.categorical
+                raise InputError(f"The {subject} must be a dictionary, by column.")
         levels = {_name(frame, c, "given levels"): v for c, v in (self.levels or {}).items()}
         kinds: dict[Hashable, str] = dict.fromkeys(levels, Ordinal.kind)
-        for column in () if listing is None else listing:
-            kinds[_name(frame, column, "listed as categorical")] = Categorical.kind
+        for name in listed_columns(frame, self.categorical, "listed as categorical"):
+            kinds[name] = Categorical.kind
         for column, kind in (self.kinds or {}).items():
             if not isinstance(kind, str) or kind not in KINDS:
                 choices = listed(map(repr, KINDS), len(KINDS), "or")
@@ -100,11 +99,17 @@ def settled_parameters(variables: Sequence[Variable]) -> dict[str, Any]:
 def describe_variables(
     frame: pd.DataFrame, declared: Declared | None = None, as_in_paper: bool = False
 ) -> list[Variable]:
-    """One variable a column. Unless they are declared otherwise, numbers are continuous, and
-    anything else is categorical or of a kind that claims it."""
-    kinds, levels = (declared or Declared()).by_name(frame)
+    """One variable for each column that is not carried along. Unless they are declared otherwise,
+    numbers are continuous, and anything else is categorical or of a kind that claims it."""
+    declared = declared or Declared()
+    kinds, levels = declared.by_name(frame)
     variables: list[Variable] = []
+    carried = set(listed_columns(frame, declared.carried, "listed as carried"))
+    if len(carried) == frame.shape[1]:
+        raise InputError("Every column is carried along. Leave at least one to cluster on.")
     for name, column in frame.items():
+        if name in carried:
+            continue
         kind = _kind_of(column, kinds.get(name), as_in_paper, name in levels)
         if name not in levels:
             variables.append(kind.of(column))
@@ -148,9 +153,17 @@ def encode_columns(frame: pd.DataFrame, variables: Sequence[Variable]) -> list[F
     return [variable.encode(frame[variable.name]) for variable in variables]
 
 
+def listed_columns(frame: pd.DataFrame, listing: Any, how: str) -> list[Hashable]:
+    """The names of one column or several, given by name or by position."""
+    if listing is None:
+        return []
+    is_single = isinstance(listing, str) or not isinstance(listing, Iterable)
+    return [_name(frame, column, how) for column in ([listing] if is_single else listing)]
+
+
 def _name(frame: pd.DataFrame, column: Hashable, how: str) -> Hashable:
     """A column's name, from its name or its position."""
-    if column in frame.columns:
+    if types.is_hashable(column) and column in frame.columns:
         return column
     if isinstance(column, int | np.integer) and 0 <= column < frame.shape[1]:
         name: Hashable = frame.columns[column]

@@ -14,13 +14,23 @@ from sklearn.utils.validation import check_is_fitted
 from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
 from mnar_core.model.choice import Choice
-from mnar_core.model.encoding import Declared, as_frame, describe_variables, encode_columns
-from mnar_core.model.fit_notes import outcome_notes, plan_notes
+from mnar_core.model.encoding import (
+    Declared,
+    as_frame,
+    describe_variables,
+    encode_columns,
+    listed_columns,
+)
+from mnar_core.model.fit_notes import absent_gates_note, outcome_notes, plan_notes
 from mnar_core.model.fitting_task import Task, fit_mixture
+from mnar_core.model.gap_models.independent_gaps import IndependentGaps
+from mnar_core.model.gap_rules.discovery import find_rules
+from mnar_core.model.gap_rules.gap_events import GapDesign
+from mnar_core.model.gap_rules.rule import Rule, check_rules, rules_from_plain
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.mixture import Mixture
-from mnar_core.model.options import GAP_MODELS, PRESETS, check_options, value_model
+from mnar_core.model.options import GAP_MODELS, PRESETS, check_options, finds_rules, value_model
 from mnar_core.model.plan import Bandwidth
 from mnar_core.model.weighted_rows import Rows, row_weights
 from mnar_core.progress import Progress, ProgressCallback
@@ -41,8 +51,15 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     n_components : the number of clusters, K.
     preset : "auto" resists outliers and adapts its bandwidths to each cluster. "paper" is the
         method of Du Roy de Chaumaray and Marbac, exactly.
-    gaps : within a cluster, gaps are "independent", or follow a dependence "tree"; or "ignore"
-        them, so that all clusters share τ.
+    gaps : "auto" finds gaps by design, as `explain_gaps` does: it counts a block's absence once,
+        and takes a gap behind a closed gate as no evidence. Under the paper's preset it looks for
+        none. Or, within a cluster, all gaps are "independent", or follow a dependence "tree"; or
+        "ignore" them, so that all clusters share τ.
+    gap_rules : a list of rules to use in place of those that "auto" would find, written as in
+        `gap_rules_`: {"columns": ["a", "b"]} is a block, and {"columns": ["a"], "asked": {"age":
+        {"min": 18}, "smokes": ["yes"]}} has a gate.
+    ignore_gaps : names or positions of columns whose gaps are to say nothing about the cluster.
+    carried : names or positions of columns that are not clustered on, but may be gates.
     values : within a cluster, values are "independent", or correlated through a Gaussian
         "copula" of low rank; or each variable has one shape, "shifted" and scaled for each
         cluster. "auto" keeps the better clustering of the first two, and under the paper's preset
@@ -66,7 +83,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     weights_ : (K,) the clusters' weights, π.
     values_ : the model of values that was fitted. As `values`, it repeats this fit.
     values_reason_ : why "auto" chose it, in a sentence or two; empty if there was no choice.
-    tau_ : DataFrame, clusters by columns: the chance that a value is observed.
+    gap_rules_ : the blocks and gates that were allowed for. As `gap_rules`, it repeats this fit.
+    tau_ : DataFrame, clusters by columns: the chance that a value is observed, where it is asked.
     bandwidths_ : DataFrame, clusters by continuous columns, in the columns' own units.
     levels_ : each categorical or ordinal column's levels in order, as text.
     kinds_ : each column's kind, as it was fitted.
@@ -80,6 +98,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
 
     mixture_: Mixture
     choice_: Choice
+    inputs_: list[Hashable]
     feature_names_in_: np.ndarray
     sample_weight_: Floats | None
 
@@ -88,7 +107,10 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         n_components: int = 2,
         *,
         preset: str = "auto",
-        gaps: str = "independent",
+        gaps: str = "auto",
+        gap_rules: Sequence[Mapping[str, Any]] | None = None,
+        ignore_gaps: Iterable[Hashable] | None = None,
+        carried: Iterable[Hashable] | None = None,
         values: str = "auto",
         bandwidth: Bandwidth = None,
         categorical: Iterable[Hashable] | None = None,
@@ -102,6 +124,9 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         self.n_components = n_components
         self.preset = preset
         self.gaps = gaps
+        self.gap_rules = gap_rules
+        self.ignore_gaps = ignore_gaps
+        self.carried = carried
         self.values = values
         self.bandwidth = bandwidth
         self.categorical = categorical
@@ -135,15 +160,18 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         seed = whole_seed(self.random_state)
         report(0.0)
         variables = variables_for(self, counted_frame)
-        rows = Rows(encode_columns(counted_frame, variables), weights)
+        design = design_for(self, counted_frame, variables, weights)
+        rows = _encoded(counted_frame, variables, design, weights)
         with one_blas_thread:
-            fit = fit_mixture(self._task(seed), variables, rows, report)
+            fit = fit_mixture(self._task(seed, design), variables, rows, report)
         report(1.0)
 
-        adopt(self, fit.mixture, fit.choice)
+        adopt(self, fit.mixture, fit.choice, list(frame.columns))
         self.labels_ = fit.labels
         if counted_frame is not frame:
-            self.labels_ = self.mixture_.assign(encode_columns(frame, variables))[0].argmax(axis=1)
+            self.labels_ = self.mixture_.assign(_encoded(frame, variables, design))[0].argmax(
+                axis=1
+            )
         self.seed_, self.sample_weight_ = seed, all_weights
         self.log_likelihood_, self.log_likelihood_trace_ = fit.trace[-1], np.array(fit.trace)
         self.n_iter_, self.converged_ = len(fit.trace), fit.converged
@@ -160,19 +188,21 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     def predict_proba(self, X: Any) -> Floats:
         """(rows, clusters). Columns are matched by name, and others are ignored. It warns if most
         of a column is unlike anything that was fitted."""
-        columns = encode_for(self, X)
-        if strange := _mostly_unseen(self.mixture_, columns):
+        rows = encode_for(self, X)
+        if isinstance(X, pd.DataFrame) and (note := absent_gates_note(self.mixture_.layout, X)):
+            warnings.warn(note, stacklevel=2)
+        if strange := _mostly_unseen(self.mixture_, rows.columns):
             warnings.warn(
                 f"Most values of {named(strange)} lie outside the range or the levels that the "
                 "model was fitted on. Check their units and spelling.",
                 stacklevel=2,
             )
-        return self.mixture_.assign(columns)[0]
+        return self.mixture_.assign(rows)[0]
 
     def score_samples(self, X: Any) -> Floats:
         """Each row's smoothed log-likelihood."""
-        columns = encode_for(self, X)
-        return self.mixture_.assign(columns)[1]
+        rows = encode_for(self, X)
+        return self.mixture_.assign(rows)[1]
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """The mean of `score_samples`. On held-out rows it compares numbers of clusters. It does
@@ -200,10 +230,12 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         tags.input_tags.string = True
         return tags
 
-    def _task(self, seed: int) -> Task:
+    def _task(self, seed: int, design: GapDesign) -> Task:
+        gaps = GAP_MODELS[self.gaps]
         return Task(
             PRESETS[self.preset],
-            GAP_MODELS[self.gaps],
+            IndependentGaps if gaps.follows_rules and not design.rules else gaps,
+            design,
             value_model(self.preset, self.values),
             self.bandwidth,
             self.n_components,
@@ -234,7 +266,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
             raise InputError(f"The tolerance (tol) is {self.tol!r}. Choose zero or more.")
 
 
-def _mostly_unseen(mixture: Mixture, columns: list[Floats]) -> list[Hashable]:
+def _mostly_unseen(mixture: Mixture, columns: Sequence[Floats]) -> list[Hashable]:
     layout = mixture.layout
     return [
         variable.name
@@ -246,30 +278,59 @@ def _mostly_unseen(mixture: Mixture, columns: list[Floats]) -> list[Hashable]:
 def variables_for(model: MNARMixture, frame: pd.DataFrame) -> list[Variable]:
     """A table's columns as this estimator would fit them."""
     check_options(preset=model.preset)
-    declared = Declared(model.categorical, model.kinds, model.levels)
+    declared = Declared(model.categorical, model.kinds, model.levels, model.carried)
     return describe_variables(frame, declared, PRESETS[model.preset].is_paper)
 
 
-def adopt(model: MNARMixture, mixture: Mixture, choice: Choice) -> None:
-    """Give an estimator its parameters, freshly fitted or read from a file."""
+def design_for(
+    model: MNARMixture, frame: pd.DataFrame, variables: Sequence[Variable], weights: Floats | None
+) -> GapDesign:
+    """The rules that this estimator would allow for on a table, and the gaps it would ignore."""
+    check_options(preset=model.preset, gaps=model.gaps)
+    names, rules = [variable.name for variable in variables], tuple[Rule, ...]()
+    ignored = listed_columns(frame, model.ignore_gaps, "listed in ignore_gaps")
+    if model.gap_rules is not None:
+        rules = rules_from_plain(model.gap_rules)
+        if rules and not GAP_MODELS[model.gaps].follows_rules:
+            raise InputError(f"Rules of gaps need gaps='auto', but gaps is {model.gaps!r}.")
+        check_rules(rules, frame, set(names))
+    elif finds_rules(model.preset, model.gaps):
+        rules = find_rules(frame, set(names), weights)
+    return GapDesign.of(frame[names], rules, set(ignored))
+
+
+def settled_design(model: MNARMixture, design: GapDesign) -> dict[str, Any]:
+    """The estimator's parameters that give this design, on its variables and their gates."""
+    needs_rules = design.rules or finds_rules(model.preset, model.gaps)
+    return {
+        "gap_rules": [rule.plain for rule in design.rules] if needs_rules else None,
+        "ignore_gaps": list(design.ignored) or None,
+        "carried": design.carried or None,
+    }
+
+
+def adopt(model: MNARMixture, mixture: Mixture, choice: Choice, inputs: list[Hashable]) -> None:
+    """Give an estimator its parameters, freshly fitted or read from a file. `inputs` are the
+    columns that it is given, which include any that are carried along."""
     variables = mixture.layout.variables
     names = [variable.name for variable in variables]
     model.mixture_, model.choice_ = mixture, choice
     model.values_, model.values_reason_ = mixture.values.name, choice.reason
     model.weights_ = mixture.weights
+    model.gap_rules_ = [rule.plain for rule in mixture.layout.design.rules]
     model.tau_ = pd.DataFrame(mixture.tau, columns=names)
     smoothed = [variable.name for variable in variables if variable.is_continuous]
     model.bandwidths_ = pd.DataFrame(mixture.bandwidths, columns=smoothed)
     model.levels_ = {v.name: list(v.levels) for v in variables if isinstance(v, Categorical)}
     model.kinds_ = {variable.name: variable.kind for variable in variables}
-    model.n_features_in_ = len(names)
+    model.inputs_, model.n_features_in_ = inputs, len(inputs)
     if hasattr(model, "feature_names_in_"):
         del model.feature_names_in_
-    if all(isinstance(name, str) for name in names):
-        model.feature_names_in_ = np.array(names, dtype=object)
+    if all(isinstance(name, str) for name in inputs):
+        model.feature_names_in_ = np.array(inputs, dtype=object)
 
 
-def encode_for(model: MNARMixture, table: Any) -> list[Floats]:
+def encode_for(model: MNARMixture, table: Any) -> Rows:
     """A table's columns as a fitted model sees them: by name, or by position for an array."""
     check_is_fitted(model)
     frame = as_frame(table)
@@ -285,5 +346,15 @@ def encode_for(model: MNARMixture, table: Any) -> list[Floats]:
                 "names. Its columns are taken in the fitted order.",
                 stacklevel=3,
             )
-        frame = frame.set_axis(model.tau_.columns, axis=1)
-    return encode_columns(frame, model.mixture_.layout.variables)
+        frame = frame.set_axis(model.inputs_, axis=1)
+    return _encoded(frame, model.mixture_.layout.variables, model.mixture_.layout.design)
+
+
+def _encoded(
+    frame: pd.DataFrame,
+    variables: Sequence[Variable],
+    design: GapDesign,
+    weights: Floats | None = None,
+) -> Rows:
+    columns = encode_columns(frame, variables)
+    return Rows(columns, weights, design.events_in(frame, columns))

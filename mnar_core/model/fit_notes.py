@@ -1,8 +1,10 @@
 """What a user should know about a fit, in sentences."""
 
 import numpy as np
+import pandas as pd
 
 from mnar_core.arrays import Ints
+from mnar_core.model.cells import CellLayout
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.plan import Plan
 from mnar_core.wording import counted, listed, named
@@ -36,6 +38,16 @@ def plan_notes(plan: Plan) -> list[str]:
             note += " One shape shared by all clusters (the “shifted” model) suits it better."
         notes.append(note)
     return notes
+
+
+def absent_gates_note(layout: CellLayout, frame: pd.DataFrame) -> str | None:
+    """For new rows that lack a column which the gates need."""
+    if not (absent := [name for name in layout.design.carried if name not in frame.columns]):
+        return None
+    return (
+        f"The model needs {named(absent)} to know who was asked what, and these rows lack that. "
+        "The gaps that depend on it were taken as no evidence."
+    )
 
 
 def outcome_notes(labels: Ints, n_clusters: int, converged: bool, overcount: float) -> list[str]:

@@ -9,6 +9,7 @@ from mnar_core.arrays import Ints
 from mnar_core.model.choice import Choice, choose, screen
 from mnar_core.model.dependence.value_model import ValueModel
 from mnar_core.model.gap_models.gap_model import GapModel
+from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.iteration import Stopping
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.mixture import Mixture
@@ -31,6 +32,7 @@ class Task:
 
     preset: type[Preset]
     gaps: type[GapModel]
+    design: GapDesign
     values: type[ValueModel] | None  # None is to be chosen
     bandwidth: Bandwidth
     n_clusters: int
@@ -58,7 +60,7 @@ def fit_mixture(task: Task, variables: Sequence[Variable], rows: Rows, progress:
 
     def search_for(values: type[ValueModel]) -> Search:
         variant = Variant(task.preset, task.gaps, values)
-        plan = Plan.of(variant, variables, rows, sample, task.bandwidth)
+        plan = Plan.of(variant, variables, task.design, rows, sample, task.bandwidth)
         tol = values.tolerances[rows.total > SCREENING_ROWS] if task.tol is None else task.tol
         stopping = Stopping(tol, task.max_iter)
         return Search(plan, sample, task.n_clusters, task.n_init, stopping, task.rng)
@@ -76,7 +78,7 @@ def fit_mixture(task: Task, variables: Sequence[Variable], rows: Rows, progress:
     mixture = Mixture.of(whole, run.parameters.with_clusters(heaviest_first))
     overcount = 1.0
     if not task.preset.is_paper:
-        overcount = design_effect(mixture, sample.columns, plan.importance)
+        overcount = design_effect(mixture, sample, plan.importance)
         overfit = mixture.values.overfit(plan.layout, rows.total)
         mixture = replace(mixture, temperature=overcount * overfit)
     labels = run.posterior[heaviest_first].argmax(axis=0)

@@ -1,6 +1,5 @@
 """A fitted mixture: its parameters, and what follows from them for any rows."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,16 +8,18 @@ from mnar_core.arrays import Floats, normalise
 from mnar_core.model.cells import CellLayout, CellMatrix
 from mnar_core.model.dependence.value_model import ValueModel
 from mnar_core.model.gap_models.gap_model import GapModel
+from mnar_core.model.gap_rules.gap_events import GAP, GapUnit
 from mnar_core.model.laws import LEAST_PROBABILITY
 from mnar_core.model.model_part import ModelPart
 from mnar_core.model.steps import Parameters, Problem
+from mnar_core.model.weighted_rows import Rows
 
 
 @dataclass(frozen=True)
 class Mixture:
     layout: CellLayout
     weights: Floats  # (clusters,)
-    tau: Floats  # (clusters, variables): the chance that a value is observed
+    tau: Floats  # (clusters, variables): the chance that a value is observed, if it is asked
     log_table: Floats  # (cells, clusters): what each cell adds to a row's log-score
     laws: Floats  # (cells, clusters): densities at nodes and shares of levels, when observed
     bandwidths: Floats  # (clusters, continuous variables), in the variables' own units
@@ -32,48 +33,63 @@ class Mixture:
         return cls(
             problem.layout,
             fitted.weights[0],
-            np.clip(fitted.tau[0], 0, 1),
+            problem.layout.design.tau(np.clip(fitted.recorded[0], 0, 1)),
             fitted.log_table[0].T.copy(),
             *problem.report(fitted),
             fitted.gaps,
             fitted.values,
         )
 
-    def assign(self, columns: Sequence[Floats]) -> tuple[Floats, Floats]:
+    def assign(self, rows: Rows) -> tuple[Floats, Floats]:
         """The posterior, (rows, clusters), and each row's smoothed log-likelihood."""
-        scores = CellMatrix(self.layout, columns).score(self.log_table.T)
+        scores = CellMatrix(self.layout, rows).score(self.log_table.T)
         scores += np.log(self.weights)[:, None]
         for part in self.joint_parts:
-            scores += self.joint_scores(part, columns)
+            scores += self.joint_scores(part, rows)
         tempered = None if self.temperature == 1 else normalise(scores / self.temperature)[0]
         posterior, by_row = normalise(scores)
         return (posterior if tempered is None else tempered).T, by_row
 
-    def variable_scores(
-        self, columns: Sequence[Floats], which: slice = slice(None)
-    ) -> tuple[Floats, Floats]:
+    def variable_scores(self, rows: Rows, which: slice = slice(None)) -> tuple[Floats, Floats]:
         """What each variable adds to the log-scores by its value, and by being recorded or not.
-        Both are (variables, clusters, rows), and neither is tempered."""
+        Both are (variables, clusters, rows), and neither is tempered. A block's absence is
+        credited to its first variable."""
         layout, table = self.layout, self.log_table.T
-        pairs = zip(layout.axes[which], columns[which], strict=True)
+        pairs = zip(layout.axes[which], rows.columns[which], strict=True)
         positions = np.array([axis.locate(values) for axis, values in pairs])
         missing = np.isnan(positions)
         places = np.where(missing, 0, positions) + layout.bounds[:-1][which, None]
         below = places.astype(np.intp)
         joint = table.take(below, axis=1) + (places - below) * np.diff(table).take(below, axis=1)
-        recorded = np.log(np.maximum(self.tau[:, which, None], LEAST_PROBABILITY))
+        recorded = np.log(np.maximum(self.tau, LEAST_PROBABILITY))
+        recorded[:, layout.design.ruled] = 0
+        recorded = recorded[:, which, None]
         of_gaps = np.where(missing, table[:, layout.gap_cells[which], None], recorded)
+        chosen = range(len(layout.variables))[which]
+        for event, owner in enumerate(layout.design.owners):
+            if owner in chosen:
+                of_gaps[:, chosen.index(owner)] += self.event_scores(rows, event)
         return np.where(missing, 0, joint - recorded).swapaxes(0, 1), of_gaps.swapaxes(0, 1)
+
+    def event_scores(self, rows: Rows, event: int) -> Floats:
+        """What one event adds to the log-scores: (clusters, rows)."""
+        return self.log_table[self.layout.event_cells[event] + rows.events[event]].T
+
+    def unit_tau(self, unit: GapUnit) -> Floats:
+        """Each cluster's chance of having a block or a variable, where it is asked."""
+        if unit.event is None:
+            return self.tau[:, unit.variables[0]]
+        return np.asarray(1 - np.exp(self.log_table[self.layout.event_cells[unit.event] + GAP]))
 
     @property
     def joint_parts(self) -> list[ModelPart]:
         """Those of the models of gaps and of values that add to the single variables' scores."""
         return [part for part in (self.gaps, self.values) if not part.follows_from_counts()]
 
-    def joint_scores(self, part: ModelPart, columns: Sequence[Floats]) -> Floats:
+    def joint_scores(self, part: ModelPart, rows: Rows) -> Floats:
         """What the model of gaps or of values adds to the log-scores: (clusters, rows)."""
-        scores = part.score(part.read(self.layout, columns))
-        return np.broadcast_to(scores, (1, len(self.weights), len(columns[0])))[0]
+        scores = part.score(part.read(self.layout, rows.columns))
+        return np.broadcast_to(scores, (1, len(self.weights), len(rows.columns[0])))[0]
 
     def law(self, index: int, values: Floats) -> Floats:
         """(values, clusters): a variable's density or level probability, given it is observed."""

@@ -12,6 +12,7 @@ from mnar_core.model.dependence.value_model import ValueModel
 from mnar_core.model.gap_models.gap_model import GapModel
 from mnar_core.model.gap_models.ignored_gaps import IgnoredGaps
 from mnar_core.model.gap_models.independent_gaps import IndependentGaps
+from mnar_core.model.gap_models.ruled_gaps import RuledGaps
 from mnar_core.model.gap_models.tree import GapTree
 from mnar_core.model.kinds import categorical, continuous, count, ordinal
 from mnar_core.model.kinds.variable import Variable
@@ -71,7 +72,7 @@ _KINDS: list[type[Variable]] = [
 ]
 KINDS = {kind.kind: kind for kind in _KINDS}
 PRESETS: dict[str, type[Preset]] = _by_name(AutoPreset, PaperPreset)
-GAP_MODELS: dict[str, type[GapModel]] = _by_name(IndependentGaps, GapTree, IgnoredGaps)
+GAP_MODELS: dict[str, type[GapModel]] = _by_name(RuledGaps, IndependentGaps, GapTree, IgnoredGaps)
 VALUE_MODELS: dict[str, type[ValueModel]] = _by_name(IndependentValues, Copula, ShiftedValues)
 
 
@@ -96,8 +97,9 @@ SETTINGS = {
     ),
     "gaps": Setting(
         "Gaps",
-        "Columns that go missing together, such as one test's results, can pass for a cluster "
-        "unless the model knows. Ignoring the gaps shows what they added.",
+        "Columns that go missing together, or that only some rows were asked, can pass for a "
+        "cluster unless the model knows. The paper's method never allows for that. Ignoring the "
+        "gaps shows what they added.",
         GAP_MODELS,
     ),
     "values": Setting(
@@ -115,6 +117,11 @@ def value_model(preset: str, values: str) -> type[ValueModel] | None:
     if values in VALUE_MODELS:
         return VALUE_MODELS[values]
     return IndependentValues if PRESETS[preset].is_paper else None
+
+
+def finds_rules(preset: str, gaps: str) -> bool:
+    """Whether a fit with these settings looks for blocks and gates."""
+    return GAP_MODELS[gaps].follows_rules and not PRESETS[preset].is_paper
 
 
 def check_options(**chosen: object) -> None:

@@ -11,6 +11,7 @@ import pandas as pd
 from mnar_core.arrays import Floats
 from mnar_core.errors import InputError
 from mnar_core.model.cells import CellLayout
+from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.laws import Axis, Columns, Smoothing
 from mnar_core.model.options import Variant
@@ -42,6 +43,7 @@ class Plan:
         cls,
         variant: Variant,
         variables: Sequence[Variable],
+        design: GapDesign,
         rows: Rows,
         sample: Rows,
         bandwidth: Bandwidth,
@@ -61,7 +63,8 @@ class Plan:
             )
             groups.append(KindGroup(kind, indices, columns, kind.axes(own, columns)))
             axes.update(zip(indices, groups[-1].axes, strict=True))
-        return cls(variant, CellLayout(variables, [axes[j] for j in sorted(axes)]), groups, powers)
+        layout = CellLayout(variables, [axes[j] for j in sorted(axes)], design)
+        return cls(variant, layout, groups, powers)
 
 
 def split_bandwidth(

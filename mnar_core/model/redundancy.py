@@ -8,6 +8,8 @@ from scipy import special
 from mnar_core.arrays import Floats
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.variable import Variable
+from mnar_core.progress import checkpoint
+from mnar_core.threads import row_blocks
 
 # Three variables that agree are what marks a cluster, so no weight falls below that of two copies.
 _LEAST_WEIGHT = 0.5
@@ -24,11 +26,15 @@ def importance(variables: Sequence[Variable], columns: Sequence[Floats]) -> Floa
     observed = 1.0 - np.isnan(columns)
     means = scores.sum(axis=1, keepdims=True) / np.maximum(observed.sum(axis=1, keepdims=True), 1)
     scores = (scores - means) * observed
-    squares = scores**2 @ observed.T
-    shared = (scores @ scores.T) ** 2 / (squares * squares.T + 1e-9)
-    shared = np.maximum(shared - _CHANCE / (observed @ observed.T + 1), 0)
-    np.fill_diagonal(shared, 1)
-    weights = np.maximum(1 / (shared**4).sum(axis=1), _LEAST_WEIGHT)
+    squares, copies = scores**2, np.empty(len(scores))
+    for part in row_blocks(len(scores), len(scores)):
+        checkpoint()
+        spreads = (squares[part] @ observed.T) * (observed[part] @ squares.T)
+        shared = (scores[part] @ scores.T) ** 2 / (spreads + 1e-9)
+        shared = np.maximum(shared - _CHANCE / (observed[part] @ observed.T + 1), 0)
+        np.fill_diagonal(shared[:, part], 1)
+        copies[part] = np.square(np.square(shared)).sum(axis=1)
+    weights = np.maximum(1 / copies, _LEAST_WEIGHT)
     return weights / weights.max()
 
 

@@ -118,7 +118,7 @@ class Search:
     @cached_property
     def _starts(self) -> Starts:
         layout, variant, sample = self.plan.layout, self.plan.variant, self.sample
-        spaces = [Coordinates.of(layout.variables, sample.columns)]
+        spaces = [Coordinates.of(layout, sample)]
         spaces += variant.values.start_spaces(layout, sample.columns)
         gap_weights = GAP_WEIGHTS if variant.gaps.is_informative else (0.0,)
         return Starts(spaces, gap_weights, variant.values.start_softness, self.n_clusters, self.rng)

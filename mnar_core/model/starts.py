@@ -8,8 +8,9 @@ import numpy as np
 from mnar_core.arrays import Floats
 from mnar_core.caching import cached_property
 from mnar_core.model.cells import CellLayout
-from mnar_core.model.kinds.variable import Variable
+from mnar_core.model.gap_rules.gap_events import GAP, NO_EVIDENCE
 from mnar_core.model.redundancy import normal_scores
+from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import checkpoint
 
 # A start need only be near an optimum, and unfinished runs differ more from each other.
@@ -37,16 +38,21 @@ class Coordinates:
         return (1 + np.outer(gap_weights - 1, self.is_gap))[:, None, :]
 
     @classmethod
-    def of(cls, variables: Sequence[Variable], columns: Sequence[Floats]) -> "Coordinates":
+    def of(cls, layout: CellLayout, rows: Rows) -> "Coordinates":
         parts, is_gap = [], []
-        for variable, values in zip(variables, columns, strict=True):
+        triples = zip(layout.variables, rows.columns, layout.design.is_free, strict=True)
+        for variable, values, is_free in triples:
             gaps = np.isnan(values)
             part = normal_scores(values)[:, None] if variable.is_ordered else _one_hot(values)
             part[gaps] = np.nan
             parts.append(part)
             is_gap += [0.0] * part.shape[1]
-            if gaps.any():
+            if is_free and gaps.any():
                 parts.append(2.0 * gaps[:, None])
+                is_gap.append(1.0)
+        for states in rows.events:
+            if (states == GAP).any():
+                parts.append(np.where(states == NO_EVIDENCE, np.nan, 2.0 * states)[:, None])
                 is_gap.append(1.0)
         points = np.hstack(parts)
         return cls(np.nan_to_num(points), 1.0 - np.isnan(points), np.array(is_gap))

@@ -40,7 +40,7 @@ class Parameters:
     weights: Floats
     counts: Floats  # by cell
     log_table: Floats  # by cell: what it adds to a row's log-score
-    tau: Floats  # by variable
+    recorded: Floats  # the chance of no gap, by variable and then by event
     tuning: Tuning
     gaps: GapModel
     values: ValueModel
@@ -73,7 +73,7 @@ class Problem:
     def __init__(self, plan: Plan, rows: Rows) -> None:
         self.plan, self.layout, self.variant = plan, plan.layout, plan.variant
         self.total, self._row_weights = rows.total, rows.weights
-        self.matrix = CellMatrix(self.layout, rows.columns)
+        self.matrix = CellMatrix(self.layout, rows)
         self._gap_rows = self.variant.gaps.read(self.layout, rows.columns)
         self.value_rows = self.variant.values.read(self.layout, rows.columns)
         totals = self.count(np.ones((1, self.matrix.n_rows)))[0]
@@ -118,8 +118,11 @@ class Problem:
         self, counts: Floats, tuning: Tuning, gaps: GapModel, values: ValueModel
     ) -> Parameters:
         """The part of the M-step that needs only counts: the weights, τ and each law."""
-        seen = self._gap_counts(counts)
-        chance, penalty = self.variant.gaps.chances(seen, tuning.gap_prior)
+        seen, informative = self._gap_counts(counts), self.layout.informative
+        chance = np.repeat(seen.pooled_rate, counts.shape[1], axis=1)
+        chance[..., informative], penalty = self.variant.gaps.chances(
+            seen.only(informative), tuning.gap_prior
+        )
         log_table = np.zeros_like(counts)
         for laws, cells, own in self._by_kind(tuning):
             log_table[..., cells], cost = _fit_in_blocks(laws, counts.take(cells, axis=-1), own)
@@ -156,7 +159,9 @@ class Problem:
             of_laws.append(laws.tune(own))
             if seen.missing.any():
                 means[..., group.indices] = laws.standardised_means(own)
-        prior = self.variant.gaps.prior(seen, means, self.variant.preset.gap_prior_rows)
+        means[..., len(self.layout.variables) :] = means[..., self.layout.design.owners]
+        informative, prior_rows = self.layout.informative, self.variant.preset.gap_prior_rows
+        prior = self.variant.gaps.prior(seen.only(informative), means[..., informative], prior_rows)
         return Tuning(tuple(of_laws), prior)
 
     def _masses(self, counts: Floats, tuning: Tuning) -> Floats:
@@ -169,7 +174,7 @@ class Problem:
         return list(zip(self._laws, self._cells, tuning.of_laws, strict=True))
 
     def _gap_counts(self, counts: Floats) -> GapCounts:
-        return GapCounts(counts[..., self.layout.gap_cells], self.layout.recorded(counts))
+        return GapCounts(self.layout.missing(counts), self.layout.recorded(counts))
 
     def _weighted(self, by_row: Floats) -> Floats:
         return by_row if self._row_weights is None else by_row * self._row_weights

@@ -5,12 +5,11 @@ The ratio is the design effect of survey sampling, and the log-scores are divide
 changes its cluster.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from mnar_core.arrays import Floats
 from mnar_core.model.mixture import Mixture
+from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import checkpoint
 from mnar_core.threads import row_blocks
 
@@ -20,9 +19,9 @@ _STANDARD_ERRORS, _LEAST_EXCESS = 3.0, 0.15
 _PASSES = 6
 
 
-def design_effect(mixture: Mixture, columns: Sequence[Floats], importance: Floats) -> float:
+def design_effect(mixture: Mixture, rows: Rows, importance: Floats) -> float:
     """How many times the model counts its evidence on these rows; 1 if not clearly more."""
-    posterior = mixture.assign(columns)[0].T
+    posterior = mixture.assign(rows)[0].T
     n_clusters, n_rows = posterior.shape
     if n_clusters == 1:
         return 1.0
@@ -38,15 +37,14 @@ def design_effect(mixture: Mixture, columns: Sequence[Floats], importance: Float
         return np.asarray(np.einsum("kr,...kr->...k", posterior, odds**2) / sizes - mean**2)
 
     # What the model already takes together counts as a single witness.
-    together = mixture.joint_scores(mixture.gaps, columns) + mixture.joint_scores(
-        mixture.values, columns
-    )
-    is_joined = np.isin(np.arange(len(columns)), mixture.values.joined(mixture.layout))
-    is_linked = np.full(len(columns), mixture.gaps.links_gaps)
+    together = mixture.joint_scores(mixture.gaps, rows) + mixture.joint_scores(mixture.values, rows)
+    n_variables = len(rows.columns)
+    is_joined = np.isin(np.arange(n_variables), mixture.values.joined(mixture.layout))
+    is_linked = np.full(n_variables, mixture.gaps.links_gaps)
     apart, expected = np.zeros_like(posterior), np.zeros(n_clusters)
-    for block in row_blocks(len(columns), _PASSES * posterior.size):
+    for block in row_blocks(n_variables, _PASSES * posterior.size):
         checkpoint()
-        of_values, of_gaps = mixture.variable_scores(columns, block)
+        of_values, of_gaps = mixture.variable_scores(rows, block)
         for scores, is_together, powers in [
             (of_values, is_joined[block], importance[block]),
             (of_gaps, is_linked[block], np.ones(len(of_gaps))),

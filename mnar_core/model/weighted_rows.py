@@ -18,6 +18,7 @@ from mnar_core.threads import each, row_blocks
 class Rows:
     columns: Sequence[Floats]
     weights: Floats | None = None
+    events: Sequence[Ints] = ()  # those that stand in for gaps by design, as in `gap_events.py`
 
     @property
     def total(self) -> float:
@@ -27,6 +28,10 @@ class Rows:
         """The same rows of some columns."""
         return Rows([self.columns[index] for index in indices], self.weights)
 
+    def take(self, rows: Ints | slice) -> "Rows":
+        """Some of the rows, without their weights."""
+        return Rows([c[rows] for c in self.columns], None, [event[rows] for event in self.events])
+
     def sample(self, most: int) -> "Rows":
         """Unweighted rows, evenly spaced through an order that depends on neither the given order
         nor the columns' units. Whole weights that sum to at most `most` give exact repeats."""
@@ -35,11 +40,10 @@ class Rows:
         marks: np.ndarray = (np.arange(size) + 0.5) * self.total / size
         if self.weights is not None:
             marks = np.searchsorted(np.cumsum(self.weights[order]), marks, side="right")
-        chosen = order[marks.astype(int)]
-        return Rows([column[chosen] for column in self.columns])
+        return self.take(order[marks.astype(int)])
 
     def is_exactly(self, sample: "Rows") -> bool:
-        return self.total == sample.total and (self.weights is None or _are_counts(self.weights))
+        return self.total == sample.total and (self.weights is None or are_counts(self.weights))
 
     def _canonical_order(self) -> Ints:
         key = np.zeros(len(self.columns[0]))
@@ -50,6 +54,8 @@ class Rows:
                 scaled = (values[rows] - low) / (high - low if high > low else 1.0)
                 # Irrational factors keep different rows apart. A gap counts as -e.
                 key[rows] += np.sin(index + 1.0) * np.fmax(scaled, -math.e)
+            for index, states in enumerate(self.events):
+                key[rows] += np.cos(index + 1.0) * states[rows]
 
         each(fill, row_blocks(len(key), len(self.columns)))
         return np.argsort(key)
@@ -72,11 +78,11 @@ def row_weights(sample_weight: Any, frame: pd.DataFrame) -> Floats | None:
         raise InputError(f"The weight of row {bad[0] + 1} is {what}. Weights must be zero or more.")
     if not weights.any():
         raise InputError("Every weight is zero. At least one row must have a weight above zero.")
-    if _are_counts(weights):
+    if are_counts(weights):
         return weights
     weights = weights / weights.max()
     return weights * weights.sum() / (weights @ weights)
 
 
-def _are_counts(weights: Floats) -> bool:
+def are_counts(weights: Floats) -> bool:
     return bool((weights == np.rint(weights)).all())

@@ -62,7 +62,7 @@ class Clusters:
         if findings.is_fitted_table:
             findings.row_weights = model.sample_weight_
         self._findings = findings if names is None else findings.renamed(names)
-        self._frame = frame.copy(deep=False) if isinstance(frame, pd.DataFrame) else findings.frame
+        self._frame = frame.copy(deep=False) if isinstance(frame, pd.DataFrame) else findings.inputs
         self._checks: Checks | None = None
 
     @property
@@ -76,7 +76,7 @@ class Clusters:
         findings = self._findings
         if findings.is_fitted_table:
             return [*column_notes(findings.frame, findings.model), *findings.model.notes_]
-        return list(novelties(findings.model.mixture_, findings.frame, findings.columns))
+        return list(novelties(findings.model.mixture_, self._frame, findings.rows))
 
     @property
     def summary(self) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.analysis.fitting import Analysis, Settings, with_rules_of
 from mnar_core.analysis.roles import Role, propose_roles
 from mnar_core.errors import InputError
 from mnar_core.findings.checks.battery import Checks
@@ -51,7 +51,11 @@ def analysis_of(findings: Findings, frame: pd.DataFrame, checks: Checks | None) 
     table = Table(typed, ["Given as a DataFrame."], {}, cells, source, options, options, [], [])
     data = replace(Data.from_table(table), chosen={str(name): role for name, role in roles.items()})
     data = data.with_levels(_arranged_levels(findings))
-    return Analysis(data, Settings.of(findings.model), findings, checks=checks)
+    model, settings = findings.model, Settings.of(findings.model)
+    data = data.with_gap_choices(data.gap_choices.ignoring(model.mixture_.layout.design.ignored))
+    if set(model.mixture_.layout.design.carried) <= set(frame.columns):
+        data = with_rules_of(data, settings, model)
+    return Analysis(data, settings, findings, checks=checks)
 
 
 def _arranged_levels(findings: Findings) -> dict[str, Groups]:

@@ -43,6 +43,9 @@ class Draft:
     # Columns of `original` that came as numbers, not as typed, with their spellings of a gap.
     converted: dict[str, tuple[Floats, set[str]]] = field(default_factory=dict)
     labelled_codes: dict[str, list[float]] = field(default_factory=dict)
+    # The file's words for those codes, and the kind of each gap that it declares.
+    code_labels: dict[str, dict[Any, str]] = field(default_factory=dict)
+    gap_kinds: dict[str, pd.Series] = field(default_factory=dict)
     lines: Ints | None = None  # where each row stands in the file
     sheets: list[str] = field(default_factory=list)
 

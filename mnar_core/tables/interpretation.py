@@ -13,24 +13,29 @@ from mnar_core.progress import checkpoint
 from mnar_core.tables import spellings
 from mnar_core.tables.columns import TextColumn
 from mnar_core.tables.draft import Draft, Log
+from mnar_core.tables.gap_kinds import REASON, kinds_of
 from mnar_core.tables.levels import variant_spellings
 from mnar_core.tables.numbers import OTHER_MARK, Readings, mask
 from mnar_core.tables.plain import as_cells, as_plain_numbers, is_whole
 from mnar_core.threads import each
-from mnar_core.wording import counted, listed, named, quoted
+from mnar_core.wording import counted, listed, named, quoted, value_text
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
-def interpret(draft: Draft, log: Log) -> pd.DataFrame:
+def interpret(draft: Draft, log: Log) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The typed table, and the kinds of gap in those of its columns that have any."""
     names = list(draft.original.columns[int(draft.has_row_names) :])
     for name in [*log.options.missing, *log.options.numeric]:
         if name not in names:
             raise InputError(f"The table has no column named {quoted(name)}.")
-    frame = pd.DataFrame(_Interpreter(draft, names, log).columns(), copy=False)
+    interpreter = _Interpreter(draft, names, log)
+    frame = pd.DataFrame(interpreter.columns(), copy=False)
+    found = interpreter.gap_kinds
+    kinds = pd.DataFrame({name: found[name] for name in names if name in found}, frame.index)
     if draft.has_row_names:
-        frame.index = pd.Index(draft.original.iloc[:, 0])
-    return frame
+        frame.index = kinds.index = pd.Index(draft.original.iloc[:, 0])
+    return frame, kinds
 
 
 class _Interpreter:
@@ -43,6 +48,7 @@ class _Interpreter:
         # Each spelling of a gap, and the columns where it was found.
         self.blanked: dict[str, list[str]] = defaultdict(list)
         self.limits: dict[str, int] = {}
+        self.gap_kinds = dict(draft.gap_kinds)
         untyped = [name for name in names if name not in draft.typed]
         cells = [draft.original[name] for name in untyped]
         for name, column in zip(untyped, each(self._first_reading, cells), strict=True):
@@ -132,6 +138,11 @@ class _Interpreter:
                 f"{quoted(name)} holds numbers, but has {listed(shown + more)}. "
                 f"{'That cell was read as a gap' if len(rows) == 1 else 'Those were read as gaps'}."
             )
+        has_reason = column.among(self._codes(name)) | column.among(
+            list(filter(REASON.search, column.spelled(column.is_stray)))
+        )
+        if has_reason.any():
+            self._keep_kinds(name, column.words(~has_reason))
         return column.numbers(mark or ".", self.options.limits_as_gaps)
 
     def _assumed_mark(self, name: str, example: str) -> str:
@@ -195,7 +206,15 @@ class _Interpreter:
         if coded.any():
             cells = counted(coded.sum(), "cell")
             self.log.note(f"In {quoted(name)}, {cells} with a code for missing became gaps.")
+            self._keep_kinds(name, column.where(coded))
         return column.mask(coded)
+
+    def _keep_kinds(self, name: str, cells: pd.Series) -> None:
+        labels = self.draft.code_labels.get(name, {})
+        kinds = kinds_of(cells, lambda cell: labels.get(cell) or value_text(cell))
+        if name in self.gap_kinds:
+            kinds = kinds.astype(object).fillna(self.gap_kinds[name].astype(object))
+        self.gap_kinds[name] = kinds.astype("category")
 
     def _summarise(self) -> None:
         for spelling, names in self.blanked.items():

@@ -104,7 +104,7 @@ def read_source(
     log = Log(options, Progress(progress))
     draft = _read_cells(source.content, log)
     log.progress(0.65)
-    frame = interpret(draft, log)
+    frame, gap_kinds = interpret(draft, log)
     log.progress(0.95)
     suspects = suspect_codes(frame)
     for name, codes in draft.labelled_codes.items():
@@ -120,6 +120,7 @@ def read_source(
         detected=log.detected,
         warnings=log.warnings,
         sheets=draft.sheets,
+        gap_kinds=gap_kinds,
     )
 
 

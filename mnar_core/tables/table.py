@@ -44,8 +44,8 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """What `read_table` returns: `frame`, `notes` and `suspected_codes`. The rest serves the app
-    and may change."""
+    """What `read_table` returns: `frame`, `notes`, `suspected_codes` and `gap_kinds`. The rest
+    serves the app and may change."""
 
     frame: pd.DataFrame  # typed; row names, if any, are its index
     notes: list[str]  # what was decided, in sentences
@@ -56,6 +56,8 @@ class Table:
     detected: ReadOptions  # with the reader's decisions filled in
     warnings: list[str]  # those of the notes that call for a look
     sheets: list[str]
+    # For the columns whose gaps the file or a code tells apart: each gap's kind, or NaN.
+    gap_kinds: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         n_rows, n_columns = self.frame.shape

@@ -71,7 +71,7 @@ def check_fit(
     """Test a fit's assumptions and its stability. This makes about seventy quick refits."""
     rng, report = generator(random_state), Progress(progress)
     model = findings.model
-    refitter = Refitter.on_sample(model, findings.frame, findings.row_weights, rng, model.values_)
+    refitter = Refitter.on_sample(model, findings.inputs, findings.row_weights, rng, model.values_)
     return Checks(
         check_ignorability(findings, refitter, rng, report.part(0, 0.07)),
         check_independence(findings, rng, report.part(0.07, 0.1)),

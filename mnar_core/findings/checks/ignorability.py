@@ -11,7 +11,7 @@ from mnar_core.findings.refitting import Refitter
 from mnar_core.findings.summary import Findings
 from mnar_core.model.estimator import MNARMixture, encode_for
 from mnar_core.model.gap_models.ignored_gaps import IgnoredGaps
-from mnar_core.model.gap_models.independent_gaps import IndependentGaps
+from mnar_core.model.gap_models.ruled_gaps import RuledGaps
 from mnar_core.model.options import GAP_MODELS
 from mnar_core.progress import Progress, checkpoint
 from mnar_core.wording import counted, p_text, percent
@@ -19,7 +19,7 @@ from mnar_core.wording import counted, p_text, percent
 _SPLITS = 2
 _FEWEST_ROWS = 20
 _BLOCK_ENTRIES = 2_000_000
-_MODEL_GAPS = Remedy("Model the gaps", {"gaps": IndependentGaps.name})
+_MODEL_GAPS = Remedy("Model the gaps", {"gaps": RuledGaps.name})
 _IGNORE_GAPS = Remedy("Refit ignoring the gaps", {"gaps": IgnoredGaps.name})
 
 
@@ -67,14 +67,15 @@ def equal_tau_test(
 ) -> float | None:
     """Can clusters fitted on half the rows predict the gaps of the other half?
 
-    Each gap is predicted from the row's other variables, so under equal τ a row's term has mean
-    zero whatever the fit did. The mean of several halves' z-scores has variance at most 1.
+    Each gap, or a block's absence, is predicted from the row's other variables, so under equal τ
+    a row's term has mean zero whatever the fit did. The mean of several halves' z-scores has
+    variance at most 1.
     """
     n_rows = len(refitter.frame)
     if n_rows < max(_FEWEST_ROWS, 2 * refitter.template.n_components):
         return None
     fitted = GAP_MODELS[refitter.template.gaps]
-    gaps = (fitted if fitted.is_informative else IndependentGaps).name
+    gaps = (fitted if fitted.is_informative else RuledGaps).name
     scores: list[float] = []
     for _ in range(_SPLITS):
         halves = np.array_split(rng.permutation(n_rows), 2)
@@ -86,16 +87,21 @@ def equal_tau_test(
 
 
 def _z_score(model: MNARMixture, held_out: Refitter) -> float:
-    mixture, columns = model.mixture_, encode_for(model, held_out.frame)
-    of_values, of_gaps = mixture.variable_scores(columns)
+    mixture, rows = model.mixture_, encode_for(model, held_out.frame)
+    of_values, of_gaps = mixture.variable_scores(rows)
     # Under a tree, one gap predicts another without any clusters.
     evidence = of_values if mixture.gaps.links_gaps else of_values + of_gaps
-    others = evidence.sum(axis=0) - evidence + np.log(mixture.weights)[:, None]
-    predicted = np.einsum("jkn,kj->jn", special.softmax(others, axis=1), mixture.tau)
-    recorded = 1.0 - np.isnan(columns)
-    rate = recorded.mean(axis=1, keepdims=True)
-    products = (recorded - rate) * (predicted - predicted.mean(axis=1, keepdims=True))
-    terms = (products / np.maximum(rate * (1 - rate), 0.01)).sum(axis=0)
+    total = evidence.sum(axis=0) + np.log(mixture.weights)[:, None]
+    terms = np.zeros(len(held_out.frame))
+    for unit in mixture.layout.design.units:
+        gaps = unit.gaps_in(rows)
+        if not (is_asked := ~np.isnan(gaps)).any():
+            continue
+        others = (total - evidence[list(unit.variables)].sum(axis=0))[:, is_asked]
+        predicted = mixture.unit_tau(unit) @ special.softmax(others, axis=0)
+        recorded = 1 - gaps[is_asked]
+        products = (recorded - recorded.mean()) * (predicted - predicted.mean())
+        terms[is_asked] += products / max(recorded.var(), 0.01)
     # Not centred, which keeps the test safe when a few rows hold all the gaps.
     size = np.sqrt(terms @ terms)
     return float(terms.sum() / size) if size > 1e-9 else 0.0
@@ -106,7 +112,7 @@ def _from_values_alone(findings: Findings) -> Ints:
     step = max(1, _BLOCK_ENTRIES // mixture.tau.size)
     for first in range(0, len(findings.clusters), step):
         checkpoint()
-        columns = [column[first : first + step] for column in findings.columns]
-        scores = mixture.variable_scores(columns)[0].sum(axis=0) + np.log(mixture.weights)[:, None]
-        clusters.append((scores + mixture.joint_scores(mixture.values, columns)).argmax(axis=0))
+        rows = findings.rows.take(slice(first, first + step))
+        scores = mixture.variable_scores(rows)[0].sum(axis=0) + np.log(mixture.weights)[:, None]
+        clusters.append((scores + mixture.joint_scores(mixture.values, rows)).argmax(axis=0))
     return np.concatenate(clusters)

@@ -1,11 +1,13 @@
 """Are variables independent within clusters?"""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
+from mnar_core.arrays import Floats
 from mnar_core.findings import association
 from mnar_core.findings.checks.verdict import Remedy, Verdict
 from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
@@ -42,8 +44,7 @@ def check_independence(
     columns = dict(zip(findings.profiles, findings.columns, strict=True))
     chosen = set(findings.most_telling[:_MOST_VARIABLES])
     names = [name for name in columns if name in chosen]
-    rates = findings.discriminativeness["missing_rate"]
-    gappy = rates[(rates > 0) & (rates < 1)].nlargest(_MOST_VARIABLES, keep="first").index
+    unit_gaps = _commonest_gaps(findings)
     ordered = {name: findings.profiles[name].variable.is_ordered for name in columns}
     tests = []
     for cluster in range(len(findings.sizes)):
@@ -53,7 +54,7 @@ def check_independence(
         for a, b in combinations(names, 2):
             result = _value_test(values[a], values[b], ordered[a], ordered[b])
             tests.append((cluster, "values", a, b, ordered[a] and ordered[b], *result))
-        gaps = {name: np.isnan(values[name]).astype(float) for name in columns if name in gappy}
+        gaps = {name: flags[rows] for name, flags in unit_gaps.items()}
         for a, b in combinations(gaps, 2):
             p = association.cramer(gaps[a], gaps[b])[1]
             effect = np.nan if np.isnan(p) else association.pearson(gaps[a], gaps[b])[0]
@@ -61,6 +62,15 @@ def check_independence(
     pairs = pd.DataFrame(tests, columns=_COLUMNS).astype({"effect": float, "p_value": float})
     pairs["corrected_p"] = association.holm(pairs["p_value"].to_numpy())
     return Independence(independence_verdict(pairs, findings), pairs)
+
+
+def _commonest_gaps(findings: Findings) -> dict[Hashable, Floats]:
+    """By row, and NaN where it was not asked. A block goes by the name of its first variable."""
+    design = findings.model.mixture_.layout.design
+    rates = findings.discriminativeness["missing_rate"].to_numpy()
+    gappy = [unit for unit in design.units if 0 < rates[unit.variables[0]] < 1]
+    chosen = set(sorted(gappy, key=lambda unit: -rates[unit.variables[0]])[:_MOST_VARIABLES])
+    return {design.names[u.variables[0]]: u.gaps_in(findings.rows) for u in gappy if u in chosen}
 
 
 def _value_test(
@@ -94,7 +104,9 @@ def independence_verdict(pairs: pd.DataFrame, findings: Findings) -> Verdict:
     )
     n_smooth = (is_smooth & ~modelled).sum()
     remedies = [Remedy("Refit with correlated values", {"values": Copula.name})] if n_smooth else []
-    if has_linked_gaps := (is_gap & ~modelled).any():
+    has_linked_gaps = (is_gap & ~modelled).any()
+    # A tree knows nothing of blocks and gates, so it would undo more than it mends.
+    if has_linked_gaps and not mixture.layout.design.rules:
         remedies.append(Remedy("Refit with gaps that go together", {"gaps": GapTree.name}))
     are_many = n_smooth >= max(1, 0.1 * tested["both_continuous"].sum()) or len(left) >= 0.1 * len(
         tested

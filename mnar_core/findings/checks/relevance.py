@@ -24,15 +24,22 @@ class Relevance:
 
 
 def check_relevance(findings: Findings, refitter: Refitter) -> Relevance:
-    mixture, columns = findings.model.mixture_, encode_for(findings.model, refitter.frame)
-    clusters = mixture.assign(columns)[0].argmax(axis=1).astype(float)
-    evidence = np.add(*mixture.variable_scores(columns))
+    mixture, sample = findings.model.mixture_, encode_for(findings.model, refitter.frame)
+    clusters = mixture.assign(sample)[0].argmax(axis=1).astype(float)
+    evidence = np.add(*mixture.variable_scores(sample))
     total = evidence.sum(axis=0) + np.log(mixture.weights)[:, None]
     rows = []
-    for variable, values, own in zip(mixture.layout.variables, columns, evidence, strict=True):
+    for j, variable in enumerate(mixture.layout.variables):
+        values, own, gaps = (
+            sample.columns[j],
+            evidence[j],
+            np.isnan(sample.columns[j]).astype(float),
+        )
+        if (is_asked := mixture.layout.design.asked(sample.events, j)) is not None:
+            gaps[~is_asked] = np.nan
         if variable.is_numeric:
             values = np.ceil(4 * pd.Series(values).rank(pct=True).to_numpy())
-        parts = values, np.isnan(values).astype(float)
+        parts = values, gaps
         effects = np.nan_to_num([cramer(part, clusters)[0] for part in parts])
         # The variable helped to draw the clusters, so it is tested on those of the others.
         by_others = (total - own).argmax(axis=0).astype(float)

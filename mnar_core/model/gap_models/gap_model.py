@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, Ints
 from mnar_core.model.model_part import ModelPart
 
 #: A cluster, the positions of two variables, and the correlation of their gaps there.
@@ -15,7 +15,7 @@ Link = tuple[int, int, int, float]
 
 @dataclass(frozen=True)
 class GapCounts:
-    """Rows, or a prior's pseudo-rows, by (starts, clusters, variables)."""
+    """Rows, or a prior's pseudo-rows, by (starts, clusters, variables or events)."""
 
     missing: Floats
     recorded: Floats
@@ -23,7 +23,10 @@ class GapCounts:
     @property
     def pooled_rate(self) -> Floats:
         missing = self.missing.sum(axis=1, keepdims=True)
-        return missing / (missing + self.recorded.sum(axis=1, keepdims=True))
+        return missing / np.maximum(missing + self.recorded.sum(axis=1, keepdims=True), 1e-300)
+
+    def only(self, chosen: Ints) -> "GapCounts":
+        return GapCounts(self.missing[..., chosen], self.recorded[..., chosen])
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class GapModel(ModelPart):
     is_informative: ClassVar[bool] = True
     #: Whether one gap may predict another within a cluster.
     links_gaps: ClassVar[bool] = False
+    #: Whether it allows for blocks and gates.
+    follows_rules: ClassVar[bool] = False
 
     @classmethod
     def prior(cls, seen: GapCounts, means: Floats, prior_rows: float) -> GapCounts:

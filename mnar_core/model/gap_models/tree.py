@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse import csgraph
 
-from mnar_core.arrays import Floats, Ints, pattern_keys
+from mnar_core.arrays import Floats, Ints
 from mnar_core.model.cells import CellLayout
 from mnar_core.model.gap_models.gap_model import GapModel, Link
+from mnar_core.model.gap_models.gap_patterns import GapPatterns
 from mnar_core.model.saved_fields import Fields, require, saved_array
 from mnar_core.progress import checkpoint
 
@@ -17,23 +19,12 @@ from mnar_core.progress import checkpoint
 _LEAST_SHARE = 1e-12
 
 
-class GapPatterns:
-    """The gap indicators of some rows, held once for each distinct pattern."""
-
-    def __init__(self, columns: Sequence[Floats]) -> None:
-        missing = np.column_stack([np.isnan(column) for column in columns])
-        keys = pattern_keys(missing)
-        _, first, self.pattern_of_row = np.unique(keys, return_index=True, return_inverse=True)
-        self.patterns = np.ascontiguousarray(missing[first].T)
-        self.varying = np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0))
-
-
 @dataclass(frozen=True)
 class GapTree(GapModel):
     """It keeps the weak prior on τ, since a strong one would blur the edges."""
 
     name = "tree"
-    label = "Some columns go missing together"
+    label = "One gap makes another likelier"
     brief = "linked gaps"
     method = "the missingness indicators follow a Chow-Liu forest pruned by BIC"
     evidence = "Gaps that go together"
@@ -44,7 +35,7 @@ class GapTree(GapModel):
 
     @classmethod
     def read(cls, layout: CellLayout, columns: Sequence[Floats]) -> GapPatterns:
-        return GapPatterns(columns)
+        return GapPatterns(columns, layout.design.positions(layout.design.ignored))
 
     @classmethod
     def m_step(cls, rows: GapPatterns, members: Floats, prior_rows: float) -> tuple[Self, Floats]:
@@ -54,26 +45,27 @@ class GapTree(GapModel):
         links, penalty = np.zeros((*groups, n_variables, 2, 2)), np.zeros(len(members))
         if len(rows.varying) < 2:
             return cls(parents, links), penalty
-        patterns = rows.patterns[rows.varying].astype(float)
-        by_pattern = [
-            np.bincount(rows.pattern_of_row, row) for row in members.reshape(-1, members.shape[2])
-        ]
-        n_rows = float(members[0].sum())
-        rate = patterns @ np.sum(by_pattern[: groups[1]], axis=0) / n_rows
-        prior = _pair_tables(np.outer(rate, rate), rate, 1.0) * prior_rows
+        (first, second), n_rows = rows.pairs, float(members[0].sum())
+        flat = members.reshape(-1, members.shape[2])
+        each, both = rows.counts(flat)
+        rate = each[: groups[1]].sum(axis=0) / n_rows
+        prior = _pair_tables(rate[first] * rate[second], rate[first], rate[second], 1) * prior_rows
         bic_price = np.log(max(n_rows, 2)) / 2
-        for (start, cluster), weights in zip(np.ndindex(groups), by_pattern, strict=True):
+        for at, (start, cluster) in enumerate(np.ndindex(groups)):
             checkpoint()
-            both = (patterns * weights) @ patterns.T
-            tables = _pair_tables(both, both.diagonal(), weights.sum()) + prior
-            joint = np.maximum(tables / max(weights.sum() + prior_rows, _LEAST_SHARE), _LEAST_SHARE)
+            size = flat[at].sum()
+            tables = _pair_tables(both[at], each[at, first], each[at, second], size) + prior
+            joint = np.maximum(tables / max(size + prior_rows, _LEAST_SHARE), _LEAST_SHARE)
             lift = np.log(joint / joint.sum(axis=0) / joint.sum(axis=1, keepdims=True))
-            parent = _best_forest((tables * lift).sum(axis=(0, 1)) - bic_price)
-            children = np.flatnonzero(parent != np.arange(len(parent)))
-            edges = ..., parent[children], children
+            gains = (tables * lift).sum(axis=(0, 1)) - bic_price
+            parent = _best_forest(first, second, gains, len(rate))
+            downward, upward = parent[second] == first, parent[first] == second
+            own = links[start, cluster]
+            own[rows.varying[second[downward]]] = lift[..., downward].transpose(2, 0, 1)
+            own[rows.varying[first[upward]]] = lift[..., upward].T
             parents[start, cluster, rows.varying] = rows.varying[parent]
-            links[start, cluster, rows.varying[children]] = np.moveaxis(lift[edges], -1, 0)
-            penalty[start] += (prior[edges] * lift[edges]).sum() - bic_price * len(children)
+            edges = downward | upward
+            penalty[start] += (prior[..., edges] * lift[..., edges]).sum() - bic_price * edges.sum()
         return cls(parents, links), penalty
 
     def score(self, rows: GapPatterns) -> Floats:
@@ -102,22 +94,20 @@ class GapTree(GapModel):
         return cls(parents.astype(int)[None], saved_array(saved["links"], *shape, 2, 2)[None])
 
 
-def _pair_tables(both: Floats, each: Floats, total: float) -> Floats:
-    """(first is a gap, second is a gap, first variable, second variable)."""
-    only_first, only_second = each[:, None] - both, each - both
+def _pair_tables(both: Floats, first: Floats, second: Floats, total: float) -> Floats:
+    """From counts of gaps by pair, to (first is a gap, second is a gap, pairs)."""
+    only_first, only_second = first - both, second - both
     return np.array([[total - both - only_first - only_second, only_second], [only_first, both]])
 
 
-def _best_forest(gains: Floats) -> Ints:
+def _best_forest(first: Ints, second: Ints, gains: Floats, count: int) -> Ints:
     """Each variable's parent in the forest of greatest total gain. A root is its own parent."""
     # Rounding makes tied edges fall the same way whatever the order of the sums.
-    costs = -np.triu(np.maximum(gains.round(9), 0), 1)
-    parents = np.arange(len(gains))
-    if not costs.any():
-        return parents
-    forest = csgraph.minimum_spanning_tree(costs)
-    for root in np.flatnonzero(np.diff(forest.indptr)):
-        if parents[root] == root:
-            reached, before = csgraph.breadth_first_order(forest, root, directed=False)
-            parents[reached[1:]] = before[reached[1:]]
-    return parents
+    gains, nodes = gains.round(9), np.arange(count)
+    if not (pays := gains > 0).any():
+        return nodes
+    # One more node, with edges that cost more than any other, joins each tree by its first node.
+    ends = np.r_[first[pays], np.full(count, count)], np.r_[second[pays], nodes]
+    costs = sparse.csr_array((np.r_[-gains[pays], 1 + nodes], ends), (count + 1, count + 1))
+    before = csgraph.breadth_first_order(csgraph.minimum_spanning_tree(costs), count, False)[1]
+    return np.where(before[:count] == count, nodes, before[:count])

@@ -1,6 +1,6 @@
 """Read files that declare their columns' types: Parquet, SPSS, Stata and SAS."""
 
-import re
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -14,12 +14,12 @@ from mnar_core.progress import checkpoint
 from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.formats.header import column_names
 from mnar_core.tables.formats.isolation import read_apart
+from mnar_core.tables.gap_kinds import REASON, kinds_of
 from mnar_core.wording import counted, named, value_text
 
 PROGRAMS = {"sav": "SPSS", "dta": "Stata", "xport": "SAS", "sas7bdat": "SAS"}
 # With more unlabelled values than this, labels only mark special values of a measurement.
 _MOST_UNLABELLED = 8
-_MISSING = re.compile(r"refus|know|missing|applic|answer|ascertain|skip|^n/?a$|^dk$", re.IGNORECASE)
 
 
 def parquet_frame(content: bytes) -> pd.DataFrame:
@@ -53,22 +53,25 @@ def read_statistics(content: bytes, kind: str, log: Log) -> Draft:
     file = read_apart("statistics", content, kind, len(content), log.progress.part(0, 0.5))
     log.note(f"Read as {PROGRAMS[kind]} data.")
     names = column_names([name or "" for name in file["columns"]], log)
-    shown, typed, codes, labelled, declared = {}, {}, {}, [], {}
+    shown, typed, labelled = {}, {}, []
+    codes, code_labels, declared = {}, {}, {}
     for name, (key, cells) in zip(names, file["columns"].items(), strict=True):
         checkpoint()
         column = pd.Series(cells)
         gaps = _declared_missing(column, key, file)
         values = plain_column(column.mask(gaps).infer_objects())
         shown[name] = plain_column(column)
-        if gaps.any():
-            declared[name] = int(gaps.sum())
-            typed[name] = values
         labels = {code: str(text) for code, text in file["labels"].get(key, {}).items()}
+        if gaps.any():
+            letters = file["missing_letters"].get(key, [])
+            declared[name] = kinds_of(column.where(gaps), partial(_kind, labels, letters))
+            typed[name] = values
         present = sorted(values.dropna().unique()) if labels else []
         marked = [code for code in present if code in labels]
         if len(present) - len(marked) > _MOST_UNLABELLED:
             if marked and types.is_numeric_dtype(values):
-                codes[name] = [float(code) for code in marked if _MISSING.search(labels[code])]
+                codes[name] = [float(code) for code in marked if REASON.search(labels[code])]
+                code_labels[name] = labels
         elif marked:
             texts = {
                 code: labels.get(code) or value_text(code) for code in column.dropna().unique()
@@ -77,19 +80,24 @@ def read_statistics(content: bytes, kind: str, log: Log) -> Draft:
             # A scale often has words on its ends alone.
             has_anchors = len(marked) < len(present) and {present[0], present[-1]} <= set(marked)
             is_scale = has_anchors or file["measures"].get(key) == "ordinal"
-            is_ordered = is_scale and not any(_MISSING.search(labels[code]) for code in marked)
+            is_ordered = is_scale and not any(REASON.search(labels[code]) for code in marked)
             typed[name] = values.map(texts).astype(pd.CategoricalDtype(levels, is_ordered))
             shown[name] = column.map(texts).astype("str")
             labelled.append(name)
     if labelled:
         log.note(f"Value labels replace the codes in {named(labelled)}.")
     if declared:
-        cells_text = counted(sum(declared.values()), "cell")
+        cells_text = counted(sum(kinds.count() for kinds in declared.values()), "cell")
         log.note(f"The file declares {cells_text} missing, in {named(declared)}: read as gaps.")
     draft = _draft(shown, has_row_names=False)
     draft.typed |= typed
-    draft.labelled_codes = codes
+    draft.labelled_codes, draft.code_labels, draft.gap_kinds = codes, code_labels, declared
     return draft
+
+
+def _kind(labels: dict[Any, str], letters: list[str], code: Any) -> str:
+    """Stata and SAS write their missing values with a point, as in .a."""
+    return labels.get(code) or "." * (code in letters) + value_text(code)
 
 
 def _declared_missing(column: pd.Series, key: str, file: dict[str, Any]) -> pd.Series:

@@ -30,7 +30,7 @@ def labels():
 
 @pytest.mark.parametrize("side", ["low", "high"])
 @pytest.mark.parametrize("rate", [0, 0.05, 0.3, 0.9, 1])
-@pytest.mark.parametrize("mechanism", MECHANISMS)
+@pytest.mark.parametrize("mechanism", [name for name in MECHANISMS if name != "gate"])
 def test_rates_hit_their_target_in_any_units(frame, labels, mechanism, rate, side):
     before, columns = frame.copy(), list(frame.columns[1:])
     result = inject_missingness(frame, mechanism, rate, labels, 0, columns=columns, side=side)
@@ -39,6 +39,26 @@ def test_rates_hit_their_target_in_any_units(frame, labels, mechanism, rate, sid
     assert result["driver"].notna().all()
     assert ((result == frame) | result.isna()).all(axis=None)
     pd.testing.assert_frame_equal(frame, before)
+
+
+def test_a_block_hides_the_same_rows_of_the_last_half(frame):
+    gaps = inject_missingness(frame.iloc[:, :4], "block", 0.4, random_state=0).isna()
+    assert gaps.mean().tolist() == pytest.approx([0, 0, 0.4, 0.4], abs=1e-3)
+    assert gaps["tiny"].equals(gaps["tied"])
+
+
+@pytest.mark.parametrize("rate", [0, 0.05, 0.3, 0.9, 1])
+@pytest.mark.parametrize(("side", "sign"), [("low", 1), ("high", -1)])
+def test_a_gate_closes_at_one_cut_off(frame, rate, side, sign):
+    gaps = inject_missingness(frame, "gate", rate, columns=["huge", "tiny"], side=side).isna()
+    expected = (sign * frame["driver"]).rank() <= rate * N
+    assert gaps["huge"].equals(expected)
+    assert gaps["tiny"].equals(expected)
+
+
+def test_a_gate_never_parts_tied_values(frame):
+    gaps = inject_missingness(frame, "gate", 0.1, columns=["huge"], driver="tied")["huge"].isna()
+    assert gaps.equals(frame["tied"] == 0)
 
 
 def test_each_class_gets_its_own_rate(frame, labels):

@@ -60,8 +60,10 @@ def test_dependence_points_to_the_model_that_allows_for_it():
     ]
     frame, _ = mixed_table(0, n=400, apart=6, missing=0)
     frame.loc[::3, ["a", "kind"]] = np.nan
-    linked = independence_of(findings_of(frame, 3)).verdict
+    linked = independence_of(findings_of(frame, 3, gaps="independent")).verdict
     assert {"gaps": "tree"} in [remedy.settings for remedy in linked.remedies]
+    # The default counts the two gaps as one, so no tie is left.
+    assert independence_of(findings_of(frame, 3)).verdict.sentence.startswith("Yes")
 
 
 @pytest.mark.parametrize(("mechanism", "fewest", "most"), [("mcar", 0, 1), ("logit_z", 9, 10)])

@@ -27,7 +27,7 @@ def with_factors(seed, n, d, rank):
 
 def dense_log_ratios(model, frame, cluster):
     """One row at a time, with a whole covariance matrix and SciPy's densities."""
-    mixture, columns = model.mixture_, encode_for(model, frame)
+    mixture, columns = model.mixture_, encode_for(model, frame).columns
     copula, axes = mixture.values, mixture.layout.axes
     ends = np.cumsum([axis.size for axis in axes])[:-1]
     means, reliabilities = (

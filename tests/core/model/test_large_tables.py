@@ -29,10 +29,10 @@ def rounded():
 
 
 def test_points_score_and_count_as_interpolation_does(rounded):
-    mixture, columns = rounded.model.mixture_, rounded.findings.columns
-    matrix = CellMatrix(mixture.layout, columns)
+    mixture, rows = rounded.model.mixture_, rounded.findings.rows
+    matrix = CellMatrix(mixture.layout, rows)
     scores = matrix.score(mixture.log_table.T)
-    np.testing.assert_allclose(scores, np.add(*mixture.variable_scores(columns)).sum(axis=0))
+    np.testing.assert_allclose(scores, np.add(*mixture.variable_scores(rows)).sum(axis=0))
     members = np.random.default_rng(0).random(scores.shape)
     assert (matrix.count(members) * mixture.log_table.T).sum() == pytest.approx(
         (members * scores).sum()

@@ -9,6 +9,7 @@ from benchmarks import cases
 from mnar_core import InputError, MNARMixture
 from mnar_core.findings.dependence import gap_links
 from mnar_core.findings.summary import Findings
+from mnar_core.model.weighted_rows import Rows
 from tests.support.tables import mixed_table
 
 VARIANTS = {
@@ -154,7 +155,7 @@ def test_a_trees_gap_patterns_have_probabilities_that_sum_to_one():
     frame.loc[:99, ["a", "b", "c"]] = np.nan
     mixture = fit(frame, 1, gaps="tree").mixture_
     patterns = np.array(list(np.ndindex(2, 2, 2, 2)), dtype=bool)
-    links = mixture.joint_scores(mixture.gaps, list(np.where(patterns, np.nan, 0).T))[0]
+    links = mixture.joint_scores(mixture.gaps, Rows(list(np.where(patterns, np.nan, 0).T)))[0]
     assert links.any()
     independent = np.where(patterns, 1 - mixture.tau, mixture.tau).prod(axis=1)
     assert independent @ np.exp(links) == pytest.approx(1)

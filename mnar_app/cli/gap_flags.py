@@ -1,0 +1,158 @@
+"""The flags about gaps and rows, which `fit` and `gaps` share."""
+
+import math
+import re
+import shlex
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
+from mnar_app.cli.kind_flags import columns_flag
+from mnar_core.analysis.data import Data
+from mnar_core.analysis.gap_choices import GapChoices
+from mnar_core.errors import InputError
+from mnar_core.model.gap_rules.conditions import Among, Between, Condition, Gate
+from mnar_core.model.gap_rules.rule import Rule
+from mnar_core.wording import quoted, value_text
+
+_FORMS = "'age >= 20', 'age <= 65', 'age = 20 to 65', 'sex = f', 'job != a | b' or 'bmi recorded'"
+_GATE = "'cigarettes, brand if smokes = yes and age >= 18'"
+_TEST = re.compile(r"\s*(?:(recorded|missing)|(>=|<=|>|<|!=|==?)\s*(\S.*?))\s*", re.DOTALL)
+
+Where = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="TEXT", help=f"Analyse only the rows that meet this: {_FORMS}. Repeatable."
+    ),
+]
+AddRule = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--rule",
+        metavar="TEXT",
+        help=f"Columns that go missing together, as in 'a, b, c'; or a gate, as in {_GATE}. "
+        "Repeatable.",
+    ),
+]
+NoRule = Annotated[list[str] | None, columns_flag("for which a rule that is found does not count")]
+IgnoreGaps = Annotated[list[str] | None, columns_flag("whose gaps are to say nothing")]
+NotAsked = Annotated[
+    list[str] | None,
+    typer.Option(metavar="KIND", help="A kind of gap, such as -8, that is by design. Repeatable."),
+]
+CountKinds = Annotated[
+    bool, typer.Option("--count-kinds", help="Count kinds of gap, such as refusals, as different.")
+]
+
+
+def with_gap_flags(data: Data, context: typer.Context) -> Data:
+    """From the parameters that a command declared with the types above."""
+    given = context.params
+    choices = GapChoices(
+        rejected=tuple(given["no_rule"] or ()),
+        ignored=tuple(given.get("ignore_gaps") or ()),
+        counts_kinds=given.get("count_kinds", False),
+        filters=tuple(_gate(text, data) for text in given["where"] or ()),
+    )
+    for text in given["rule"] or ():
+        choices = choices.with_rule(_rule(text, data))
+    if kinds := given["not_asked"]:
+        setup = data.gap_setup
+        if unknown := [kind for kind in kinds if kind not in setup.kind_counts]:
+            raise InputError(
+                f"No gap is of the kind {quoted(unknown[0])}. If it is a code, name it after "
+                "--missing too."
+            )
+        choices = replace(choices, not_asked=(*setup.not_asked, *kinds))
+    return data.with_gap_choices(choices)
+
+
+def where_flags(gate: Gate) -> str | None:
+    """The flags that keep the rows in which a gate is open, if they can say that."""
+    if gate.skips or any(condition.takes_gaps for condition in gate.conditions):
+        return None
+    return " ".join(f"--where {shlex.quote(_written(part))}" for part in gate.conditions)
+
+
+def _written(condition: Condition) -> str:
+    if isinstance(condition, Among):
+        answers = " | ".join(condition.answers)
+        test = f"{'!=' if condition.is_negated else '='} {answers}" if answers else "recorded"
+    else:
+        low, high = value_text(condition.low), value_text(condition.high)
+        test = f">= {low}" if math.isinf(condition.high) else f"= {low} to {high}"
+        test = f"<= {high}" if math.isinf(condition.low) else test
+    return f"{condition.column} {test}"
+
+
+def _rule(text: str, data: Data) -> Rule:
+    # A name may itself hold a comma or the word "if", so names are taken off one at a time.
+    rest, columns = text, []
+    while True:
+        name = _leading_name(rest, data, text)
+        columns.append(name)
+        rest = rest.lstrip().removeprefix(name).strip()
+        if not rest.startswith(","):
+            break
+        rest = rest[1:]
+    if rest and not rest.startswith("if "):
+        raise InputError(f"--rule {quoted(text)} cannot be read. Write it as {_GATE}.")
+    if strange := [name for name in columns if name not in data.variables]:
+        raise InputError(f"--rule names {quoted(strange[0])}, which is not clustered on.")
+    gate = _gate(rest.removeprefix("if "), data).plain if rest else {}
+    return Rule.from_plain({"columns": columns, **gate})
+
+
+def _gate(text: str, data: Data) -> Gate:
+    """An "and" parts two conditions only where a column's name follows it."""
+    names = "|".join(map(re.escape, data.roles))
+    starts = rf" and (?=(?:{names})\s*(?:[<>=!]|recorded|missing))"
+    gate = Gate(tuple(_condition(part, data) for part in re.split(starts, text)))
+    if len(set(gate.columns)) < len(gate.columns):
+        raise InputError(f"{quoted(text)} names a column twice. Write a range as 'age = 20 to 65'.")
+    return gate
+
+
+def _leading_name(text: str, data: Data, whole: str) -> str:
+    name = max((n for n in data.roles if text.lstrip().startswith(n)), key=len, default=None)
+    if name is None:
+        raise InputError(f"In {quoted(whole)}, no column is named at {quoted(text.strip())}.")
+    return name
+
+
+def _condition(text: str, data: Data) -> Condition:
+    name = _leading_name(text, data, text)
+    if not (match := _TEST.fullmatch(text.lstrip().removeprefix(name))):
+        raise InputError(f"{quoted(text)} cannot be read. Write it as {_FORMS}.")
+    state, sign, rest = match.groups()
+    if state:
+        return Among.recorded(name) if state == "recorded" else Among.missing(name)
+    values = data.all_rows[name]
+    if sign[0] in "<>":
+        end = _number(rest, text)
+        if len(sign) == 1:
+            # Ranges include their ends, so a strict one starts at the next value in the column.
+            numbers = values[Between(name).holds(values)].astype(float)
+            beyond = numbers[numbers > end].min() if sign == ">" else numbers[numbers < end].max()
+            if math.isnan(end := float(beyond)):
+                raise InputError(f"No row meets {quoted(text)}.")
+        return Between(name, low=end) if sign[0] == ">" else Between(name, high=end)
+    is_numeric = values.dtype.kind in "iuf"
+    if is_numeric and sign != "!=" and len(ends := rest.split(" to ")) == 2:
+        return Between(name, min(span := [_number(end, text) for end in ends]), max(span))
+    answers = [answer.strip() for answer in rest.split("|")]
+    if is_numeric:
+        answers = [value_text(_number(answer, text)) for answer in answers]
+    if unknown := [a for a in answers if not Among(name, (a,)).holds(values).any()]:
+        raise InputError(f"{quoted(name)} never holds {quoted(unknown[0])}. Check its spelling.")
+    return Among(name, tuple(answers), is_negated=sign == "!=")
+
+
+def _number(text: str, whole: str) -> float:
+    try:
+        if math.isfinite(number := float(text)):
+            return number
+    except ValueError:
+        pass
+    raise InputError(f"In {quoted(whole)}, {quoted(text)} is not a number.")

@@ -1,0 +1,69 @@
+"""`mnar gaps`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from mnar_app.cli import gap_flags, reading, terminal
+from mnar_app.cli.kind_flags import columns_flag
+from mnar_core.analysis.data import Data
+from mnar_core.analysis.roles import Role
+from mnar_core.errors import InputError
+
+
+def gaps(
+    context: typer.Context,
+    file: reading.File,
+    as_json: terminal.AsJson = False,
+    label: Annotated[
+        str | None, typer.Option(help="Known classes, which are never a gate.")
+    ] = None,
+    ignore: Annotated[list[str] | None, columns_flag("whose gaps need no explaining")] = None,
+    where: gap_flags.Where = None,
+    rule: gap_flags.AddRule = None,
+    no_rule: gap_flags.NoRule = None,
+    not_asked: gap_flags.NotAsked = None,
+    accept_codes: reading.AcceptCodes = False,
+    missing: reading.Missing = None,
+    keep: reading.Keep = None,
+    sheet: reading.Sheet = None,
+    encoding: reading.Encoding = None,
+    separator: reading.Separator = None,
+    decimal: reading.Decimal = None,
+    header: reading.Header = None,
+    skip_rows: reading.SkipRows = None,
+    footer_rows: reading.FooterRows = None,
+    keep_empty_rows: reading.KeepEmptyRows = None,
+    limits_as_gaps: reading.LimitsAsGaps = True,
+) -> None:
+    """Say why a file's gaps are there, without a fit."""
+    data = reading.data_of(file, context)
+    roles = dict.fromkeys(ignore or (), Role.CARRIED) | ({label: Role.LABEL} if label else {})
+    data = gap_flags.with_gap_flags(data.with_roles(roles), context)
+    if not data.variables:
+        raise InputError("No column of this file is a variable, so there are no gaps to explain.")
+    notes = reading.notes_on(data)
+    if as_json:
+        terminal.say_json({"n_rows": len(data.frame), **gaps_as_json(data), "notes": notes})
+        return
+    terminal.say((f"Note: {note}" for note in notes), aside=True)
+    setup = data.gap_setup
+    terminal.say(filter(None, [data.filter_text and data.filter_sentence, data.gaps.sentence]))
+    terminal.say([*setup.story.lines, *[setup.kinds_sentence] * bool(len(setup.kind_counts))])
+    if accounts := setup.story.accounts:
+        lines = (f"- {one.sentence} {one.exceptions_sentence}".rstrip() for one in accounts)
+        terminal.say(["", "Every rule:", *lines])
+
+
+def gaps_as_json(data: Data) -> dict[str, Any]:
+    story = data.gap_setup.story
+    columns = story.by_column.astype(object)
+    return {
+        "story": story.lines,
+        "columns": columns.where(columns.notna(), None).to_dict("index"),
+        "rules": [
+            {**one.rule.plain, "sentence": one.sentence, "exceptions": one.exception_names}
+            for one in story.accounts
+        ],
+        "kinds": data.gap_setup.kind_counts.to_dict(),
+    }

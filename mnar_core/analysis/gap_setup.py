@@ -1,0 +1,139 @@
+"""What follows from a table and the choices about its gaps: the rules, and what is fitted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from mnar_core.analysis.gap_choices import GapChoices
+from mnar_core.arrays import Floats
+from mnar_core.caching import cached_property
+from mnar_core.findings.gap_story.accounts import Account
+from mnar_core.findings.gap_story.story import GapStory
+from mnar_core.model.gap_rules.conditions import Among, Gate
+from mnar_core.model.gap_rules.discovery import find_rules
+from mnar_core.model.gap_rules.gap_events import GapDesign
+from mnar_core.model.gap_rules.rule import Rule, restricted
+from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING, counted_kinds, means_not_asked
+from mnar_core.wording import listed, quoted
+
+
+@dataclass(frozen=True, eq=False)
+class GapSetup:
+    frame: pd.DataFrame  # every column, in the rows that are analysed
+    row_numbers: pd.Index  # of those rows, in the file
+    variables: list[str]
+    possible_gates: list[str]  # the variables, and other columns in which a gate is sought
+    kinds: pd.DataFrame  # of the variables' gaps, where the file tells them apart
+    weights: Floats | None
+    choices: GapChoices
+
+    @cached_property
+    def found(self) -> tuple[Rule, ...]:
+        if not self.variables:
+            return ()
+        return find_rules(self.frame[self.possible_gates], set(self.variables), self.weights)
+
+    @cached_property
+    def rules(self) -> tuple[Rule, ...]:
+        """Those in force: found and not rejected, added, or marked in the file."""
+        kept = set(self.variables) - set(self.choices.rejected)
+        return (*restricted(self._not_replaced, kept), *self._added, *self._marked)
+
+    @cached_property
+    def offered(self) -> list[Account]:
+        """The user's own rules, and those that were found, rejected or not, from the largest."""
+        kept = set(self.variables) - set(self.choices.rejected)
+        found = [rule.only(kept) or rule for rule in self._not_replaced]
+        own, others = (
+            [Account.of(rule, self.frame, self.row_numbers) for rule in rules]
+            for rules in (self._added, found)
+        )
+        return own + sorted(others, key=lambda account: -account.n_explained)
+
+    @cached_property
+    def story(self) -> GapStory:
+        return GapStory.of(self.inputs, self.variables, self.rules, self.row_numbers)
+
+    @cached_property
+    def kind_counts(self) -> pd.Series:
+        """How many gaps there are of each kind, from the commonest."""
+        counts = [column.value_counts() for _, column in self.kinds.items()]
+        totals = pd.concat([pd.Series(dtype=int), *counts]).groupby(level=0).sum()
+        return totals[totals > 0].sort_values(ascending=False, kind="stable")
+
+    @property
+    def kinds_sentence(self) -> str:
+        kinds = (f"{quoted(kind)} ({count:,})" for kind, count in self.kind_counts.items())
+        return f"Some gaps say why they are there: {listed(kinds, 8)}."
+
+    @cached_property
+    def not_asked(self) -> list[str]:
+        """The kinds of gap that are by design."""
+        chosen = self.choices.not_asked
+        is_meant = means_not_asked if chosen is None else chosen.__contains__
+        return list(filter(is_meant, self.kind_counts.index))
+
+    @cached_property
+    def other_kinds(self) -> dict[str, pd.Series]:
+        """By variable: the kind of each gap that is not by design, if the file gives any one."""
+        return {
+            str(name): counted_kinds(self.frame[name], kinds, self.not_asked)
+            for name, kinds in self.kinds.items()
+            if not kinds.dropna().isin(self.not_asked).all()
+        }
+
+    @cached_property
+    def kind_variables(self) -> dict[str, pd.Series]:
+        """If kinds count as different, each variable with several gains one more, which says
+        which kind a gap is. The variable's own τ already says whether there is a gap."""
+        kinds = self.other_kinds if self.choices.counts_kinds else {}
+        return {name + KIND_OF_GAP: of for name, of in kinds.items() if of.nunique() > 1}
+
+    @property
+    def fitted(self) -> list[str]:
+        return [*self.variables, *self.kind_variables]
+
+    @property
+    def ignored(self) -> list[str]:
+        return [n for n in self.variables if n in self.choices.ignored] + list(self.kind_variables)
+
+    @cached_property
+    def carried(self) -> list[str]:
+        """The columns that the gates need, besides the variables."""
+        return list(map(str, GapDesign(tuple(self.variables), self.rules).carried))
+
+    @cached_property
+    def inputs(self) -> pd.DataFrame:
+        """What the estimator is given."""
+        derived = dict(self.kinds.add_suffix(WHY_MISSING).items()) | self.kind_variables
+        names = [*self.fitted, *self.carried]
+        own = self.frame[[name for name in names if name not in derived]]
+        added = [derived[name].rename(name) for name in names if name in derived]
+        return pd.concat([own, *added], axis=1)[names] if added else own
+
+    def pinned(self, rules: Sequence[Rule]) -> GapChoices:
+        """The choices that put exactly these rules in force, whatever would be found today."""
+        heeded = set(self.variables) - set(self.choices.ignored)
+        if set(rules) == set(restricted(self.rules, heeded)):
+            return self.choices
+        added = tuple(rule for rule in rules if rule not in self._marked)
+        return replace(self.choices, rejected=tuple(self.variables), added=added)
+
+    @cached_property
+    def _added(self) -> tuple[Rule, ...]:
+        return restricted(self.choices.added, set(self.variables))
+
+    @cached_property
+    def _not_replaced(self) -> tuple[Rule, ...]:
+        """What is left of the found rules beside the user's own."""
+        taken = {name for rule in self._added for name in rule.columns}
+        return restricted(self.found, set(self.variables) - taken)
+
+    @cached_property
+    def _marked(self) -> list[Rule]:
+        rules = []
+        for name, kinds in self.kinds.items():
+            if present := tuple(kind for kind in self.not_asked if (kinds == kind).any()):
+                rules.append(Rule((name,), Gate((Among(f"{name}{WHY_MISSING}", present),), True)))
+        return rules

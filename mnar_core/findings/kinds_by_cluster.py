@@ -1,0 +1,57 @@
+"""The kinds of gap in each cluster: who refused, and who did not know."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.arrays import cross_table
+from mnar_core.findings.association import cramer
+from mnar_core.findings.summary import Findings
+from mnar_core.tables.gap_kinds import NO_REASON
+from mnar_core.wording import quoted, shares_text
+
+# Fewer gaps of a kind than this are not worth a line of their own.
+_FEWEST_GAPS = 3
+_LEVEL = 0.05
+
+
+@dataclass(frozen=True)
+class KindsByCluster:
+    table: pd.DataFrame  # by variable and kind, a column a cluster: its share of rows with that gap
+    sentence: str
+
+
+def kinds_by_cluster(findings: Findings, kinds: Mapping[str, pd.Series]) -> KindsByCluster | None:
+    """`kinds` holds each row's kind of gap, or NaN, by variable. Shares are among those asked."""
+    design, names = findings.model.mixture_.layout.design, findings.cluster_names
+    position = {str(name): j for j, name in enumerate(design.names)}
+    shares, tests = {}, {}
+    for name, column in kinds.items():
+        is_asked = design.asked(findings.rows.events, position[name])
+        rows = slice(None) if is_asked is None else is_asked
+        clusters, codes = findings.clusters[rows], column.cat.codes.to_numpy(int)[rows]
+        counts = cross_table(codes + 1, clusters, (len(column.cat.categories) + 1, len(names)))
+        sizes = np.where(counts.any(axis=0), counts.sum(axis=0), np.nan)
+        for code, kind in enumerate(column.cat.categories):
+            if counts[code + 1].any():
+                shares[name, kind] = counts[code + 1] / sizes
+            if kind != NO_REASON and counts[code + 1].sum() >= _FEWEST_GAPS:
+                tests[name, kind] = cramer((codes == code) * 1.0, clusters * 1.0)[1]
+    if not shares:
+        return None
+    index = pd.MultiIndex.from_tuples(shares, names=["variable", "kind of gap"])
+    table = pd.DataFrame(list(shares.values()), index, names)
+    clear = [key for key, p in tests.items() if p < _LEVEL / len(tests)]
+    if not clear:
+        return KindsByCluster(
+            table, "No kind of gap is clearly commoner in one cluster than in another."
+        )
+    name, kind = max(clear, key=lambda key: np.nanmax(shares[key]) - np.nanmin(shares[key]))
+    own = pd.Series(shares[name, kind], names)
+    sentence = (
+        f"The clusters differ most in {quoted(kind)} for {quoted(name)}, which is commoner in "
+        f"{own.idxmax()} than in {own.idxmin()} ({shares_text(own.max(), own.min())})."
+    )
+    return KindsByCluster(table, sentence)

@@ -1,0 +1,19 @@
+"""Gaps by design: a block's absence counts once, and a question that was not asked not at all."""
+
+from dataclasses import dataclass
+
+from mnar_core.model.gap_models.independent_gaps import IndependentGaps
+
+
+@dataclass(frozen=True)
+class RuledGaps(IndependentGaps):
+    """The rules turn gaps into events, in `gap_rules/`, and the events are independent."""
+
+    name = "auto"
+    label = "Allow for blocks and gates"
+    method = (
+        "a block of variables that go missing together is absent with one probability, a gap "
+        "behind a closed gate is no evidence, and each variable that is asked is observed with a "
+        "probability of its own"
+    )
+    follows_rules = True

@@ -1,0 +1,146 @@
+"""What the model counts in place of the gaps that follow rules.
+
+A block's absence is one event. Each variable under a rule is one more: whether it was answered,
+in the rows where it was asked and its block is there. Any other row is no evidence.
+"""
+
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.arrays import Floats, Ints, Mask
+from mnar_core.caching import cached_property
+from mnar_core.model.gap_rules.block_search import most_slips
+from mnar_core.model.gap_rules.rule import Rule, restricted
+from mnar_core.model.weighted_rows import Rows
+
+#: The states of an event in one row, in the order of its cells.
+RECORDED, GAP, NO_EVIDENCE = STATES = range(3)
+
+
+@dataclass(frozen=True)
+class GapUnit:
+    """What goes missing as one: a block, or a variable that is in none."""
+
+    variables: tuple[int, ...]  # by position
+    event: int | None  # None where the variable's own gaps are counted
+
+    def gaps_in(self, rows: Rows) -> Floats:
+        """By row: 1 for a gap, 0 for none, and NaN where it was not asked."""
+        if self.event is None:
+            return np.isnan(rows.columns[self.variables[0]]).astype(float)
+        return np.array([0, 1, np.nan])[rows.events[self.event]]
+
+
+@dataclass(frozen=True)
+class GapDesign:
+    """The events are the blocks, in the order of the rules, and then the `ruled` variables."""
+
+    names: tuple[Hashable, ...]  # of the variables
+    rules: tuple[Rule, ...] = ()
+    slips: tuple[int, ...] = ()  # by block: how many values a row can have, and still lack it
+    ignored: tuple[Hashable, ...] = ()  # the variables whose gaps say nothing
+
+    @classmethod
+    def of(
+        cls, frame: pd.DataFrame, rules: Sequence[Rule], ignored: Collection[Hashable]
+    ) -> "GapDesign":
+        """`frame` holds the variables, in the rows that are to be fitted."""
+        rules = restricted(rules, {name for name in frame.columns if name not in ignored})
+        blocks = [frame[list(rule.columns)] for rule in rules if rule.is_block]
+        slips = [most_slips(b.notna().to_numpy().sum(axis=1), b.shape[1]) for b in blocks]
+        names = tuple(frame.columns)
+        return cls(names, rules, tuple(slips), tuple(name for name in names if name in ignored))
+
+    def events_in(self, frame: pd.DataFrame, columns: Sequence[Floats]) -> list[Ints]:
+        """Each event's state by row. `columns` are the frame's variables, encoded."""
+        counts = {j: np.ones(len(frame), dtype=bool) for j in self.ruled}
+        for rule in self.rules:
+            if rule.gate:
+                is_open = rule.gate.is_open(frame)
+                for j in self.positions(rule.columns):
+                    counts[j] &= is_open
+        events = []
+        for members, slips in zip(self.blocks, self.slips, strict=True):
+            is_absent = np.sum([~np.isnan(columns[j]) for j in members], axis=0) <= slips
+            events.append(_states(is_absent, np.logical_or.reduce([counts[j] for j in members])))
+            for j in members:
+                counts[j] &= ~is_absent
+        return events + [_states(np.isnan(columns[j]), counts[j]) for j in self.ruled]
+
+    def asked(self, events: Sequence[Ints], variable: int) -> Mask | None:
+        """The rows in which a variable was asked, if it stands behind a gate."""
+        if variable not in self._gated:
+            return None
+        is_asked = events[self._own_event[variable]] != NO_EVIDENCE
+        if (block := self._block_of.get(variable)) is not None:
+            is_asked |= events[block] == GAP
+        return np.asarray(is_asked)
+
+    def tau(self, recorded: Floats) -> Floats:
+        """Each variable's chance of an answer where it is asked, from the chances of being
+        recorded: (clusters, variables and then events) to (clusters, variables)."""
+        tau, of_events = recorded[:, : len(self.names)].copy(), recorded[:, len(self.names) :]
+        tau[:, self.ruled] = of_events[:, len(self.blocks) :]
+        for block, members in enumerate(self.blocks):
+            tau[:, members] *= of_events[:, [block]]
+        return tau
+
+    def positions(self, names: Sequence[Hashable]) -> list[int]:
+        return [self._position[name] for name in names]
+
+    @cached_property
+    def blocks(self) -> list[list[int]]:
+        return [self.positions(rule.columns) for rule in self.rules if rule.is_block]
+
+    @cached_property
+    def ruled(self) -> list[int]:
+        return sorted({j for rule in self.rules for j in self.positions(rule.columns)})
+
+    @cached_property
+    def owners(self) -> list[int]:
+        """The variable that each event is credited to. A block's is its first."""
+        return [members[0] for members in self.blocks] + self.ruled
+
+    @cached_property
+    def is_free(self) -> Mask:
+        """By variable: whether its gaps count as they are."""
+        is_free = np.ones(len(self.names), dtype=bool)
+        is_free[self.ruled + self.positions(self.ignored)] = False
+        return is_free
+
+    @cached_property
+    def units(self) -> list[GapUnit]:
+        """In the order of the table, and without the variables whose gaps are ignored."""
+        units = [GapUnit(tuple(members), block) for block, members in enumerate(self.blocks)]
+        units += [GapUnit((j,), self._own_event[j]) for j in self.ruled if j not in self._block_of]
+        units += [GapUnit((j,), None) for j in np.flatnonzero(self.is_free).tolist()]
+        return sorted(units, key=lambda unit: unit.variables[0])
+
+    @cached_property
+    def carried(self) -> list[Hashable]:
+        """The columns that the gates need, besides the variables."""
+        needed = (name for rule in self.rules if rule.gate for name in rule.gate.columns)
+        return [name for name in dict.fromkeys(needed) if name not in self._position]
+
+    @cached_property
+    def _position(self) -> dict[Hashable, int]:
+        return {name: j for j, name in enumerate(self.names)}
+
+    @cached_property
+    def _own_event(self) -> dict[int, int]:
+        return {j: event for event, j in enumerate(self.ruled, len(self.blocks))}
+
+    @cached_property
+    def _block_of(self) -> dict[int, int]:
+        return {j: block for block, members in enumerate(self.blocks) for j in members}
+
+    @cached_property
+    def _gated(self) -> set[int]:
+        return {j for rule in self.rules if rule.gate for j in self.positions(rule.columns)}
+
+
+def _states(is_gap: Mask, counts: Mask) -> Ints:
+    return np.where(counts, is_gap.view(np.int8), np.int8(NO_EVIDENCE))

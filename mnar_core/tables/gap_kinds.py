@@ -1,0 +1,42 @@
+"""Kinds of gap, where a file tells them apart: refused, don't know, not applicable."""
+
+import re
+from collections.abc import Callable, Collection, Hashable
+from typing import Any
+
+import pandas as pd
+
+#: These end the names of the columns that a fit derives from a variable's kinds of gap.
+WHY_MISSING, KIND_OF_GAP = " (why missing)", " (kind of gap)"
+NO_REASON = "No reason given"
+#: A label or a word that gives a reason for a gap.
+REASON = re.compile(r"refus|know|missing|applic|answer|ascertain|skip|^n/?a$|^dk$", re.IGNORECASE)
+_NOT_ASKED = re.compile(
+    r"(?:\bnot|\bnon|\bin)[ _-]?applic|(?:not|n.t) apply|not (?:asked|in universe)"
+    r"|(?:valid|legitimate|logical|routed) skip|^(?:n/a|nap|iap|niu)$"
+    r"|nicht zutreffend|trifft nicht zu|sans objet|no aplica|niet van toepassing",
+    re.IGNORECASE,
+)
+
+
+def means_not_asked(kind: str) -> bool:
+    return bool(_NOT_ASKED.search(kind.strip()))
+
+
+def kinds_of(cells: pd.Series, name_of: Callable[[Any], str]) -> pd.Series:
+    """From the cells that became gaps, with NaN elsewhere, to their kinds as a category."""
+    names = {cell: name_of(cell) for cell in cells.dropna().unique()}
+    return cells.astype(object).map(names).astype("category")
+
+
+def counted_kinds(values: pd.Series, kinds: pd.Series, not_asked: Collection[str]) -> pd.Series:
+    """The kind of each gap in a row that was asked, and NaN in all other rows."""
+    if NO_REASON not in kinds.cat.categories:
+        kinds = kinds.cat.add_categories(NO_REASON)
+    is_counted = values.isna().to_numpy() & ~kinds.isin(not_asked).to_numpy()
+    return kinds.fillna(NO_REASON).where(is_counted).cat.remove_unused_categories()
+
+
+def source_of(name: Hashable, ending: str) -> str | None:
+    """The variable that a column with this ending was derived from."""
+    return name.removesuffix(ending) if isinstance(name, str) and name.endswith(ending) else None
