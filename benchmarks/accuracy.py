@@ -42,6 +42,7 @@ METHODS: dict[str, Method] = {
     "paper": partial(_ours, preset="paper"),
     "auto": _ours,
     "independent": partial(_ours, values="independent"),
+    "independent gaps": partial(_ours, gaps="independent"),
     "tree": partial(_ours, gaps="tree"),
     "copula": partial(_ours, values="copula"),
     "shifted": partial(_ours, values="shifted"),
@@ -107,7 +108,7 @@ def main() -> None:
     print_table("Probabilities", honesty(correlated, few))
     for case, methods in [
         (cases.unequal_spreads, ["auto", "diagonal Gaussian"]),
-        (cases.block_of_gaps, ["auto", "tree"]),
+        (cases.block_of_gaps, ["auto", "independent gaps", "tree"]),
         (cases.correlated, ["independent", "auto", "copula", "full Gaussian"]),
         (cases.one_laplace_column, ["auto", "shifted"]),
     ]:

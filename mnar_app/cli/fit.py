@@ -21,6 +21,7 @@ from mnar_core.model.options import KINDS, PRESETS, SETTINGS, check_options, fin
 from mnar_core.wording import named, quoted
 
 _DEFAULT = Settings()
+_MOST_FLAGS = 12
 
 
 @with_kind_flags
@@ -153,9 +154,10 @@ def _remedies(analysis: Analysis) -> list[str]:
         lines.append("To allow for blocks and gates, leave out --preset and --gaps.")
     if restating.is_counted:
         flags = " ".join(f"--ignore-gaps {shlex.quote(str(name))}" for name in restating.columns)
-        lines.append(f"To ignore those gaps, add {flags}")
+        is_long = len(restating.columns) > _MOST_FLAGS
+        lines.append(f"To ignore those gaps, add {'--gaps ignore' if is_long else flags}")
     where = gap_flags.where_flags(restating.asked) or "--where"
-    return ["", *lines, f"To analyse only the rows that have those columns, add {where}"]
+    return ["", *lines, f"To analyse {restating.rows_text}, add {where}"]
 
 
 def _verdicts(analysis: Analysis) -> dict[str, str]:

@@ -17,8 +17,10 @@ def tell_story(data: Data) -> None:
     story = data.gap_setup.story
     with st.container():
         answer(story.headline if story.accounts else f"{data.gaps.sentence} {story.headline}")
-        if story.sentences:
-            bullets(story.sentences)
+        if story.main_rules:
+            bullets(story.main_rules)
+        if story.remarks:
+            answer(story.remarks)
 
 
 def _picture(story: GapStory) -> None:

@@ -146,7 +146,7 @@ def blocks_and_gates() -> None:
             **_in_address("lacking"),
         )
     story, scores = _gaps_by_design(mechanism or "block", rate / 100)
-    answer(f"{story.sentences[0]} That says nothing about the two groups.")
+    answer(f"{story.main_rules[0]} That says nothing about the two groups.")
     chart(rule_picture(gap_picture(story)).update_layout(height=150), "rule")
     chart(treatment_bars(scores), "treatments", "An ARI of 1 finds the groups, and 0 is chance.")
     _moral(

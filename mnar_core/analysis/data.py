@@ -316,6 +316,7 @@ class Data:
     def _with_some_rows(self) -> "Data":
         if len(self.kept) == 0:
             raise InputError(f"There are no rows {self.filter_text}. Change the row filter.")
+        row_weights(self.weights, self.frame)
         return self
 
     def read_with(self, options: ReadOptions, progress: ProgressCallback | None = None) -> "Data":

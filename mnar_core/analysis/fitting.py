@@ -242,8 +242,7 @@ class Analysis:
             ignoring = choices.ignoring(restating.columns)
             refits["Ignore those gaps"] = replace(data, gap_choices=ignoring), self.settings
         only = replace(data, gap_choices=choices.with_filter(restating.asked))
-        which = "have those values" if restating.is_block else "were asked"
-        return refits | {f"Analyse only the rows that {which}": (only, self.settings)}
+        return refits | {f"Analyse {restating.rows_text}": (only, self.settings)}
 
     @property
     def search_sentence(self) -> str:

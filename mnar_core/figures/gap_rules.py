@@ -39,7 +39,9 @@ def rule_picture(picture: GapPicture) -> go.Figure:
     style.finish(
         figure, "Rows, sorted by their gaps", "Columns", style.tall_enough(len(lines), 20) + 30
     )
-    return figure.update_layout(yaxis2_tickfont_size=12, legend_itemclick=False)
+    return figure.update_layout(
+        yaxis2_tickfont_size=12, legend={"itemclick": False, "xref": "container", "x": 0.02}
+    )
 
 
 def _title(line: Line) -> str:
@@ -49,7 +51,7 @@ def _title(line: Line) -> str:
 
 def _shortened(rule: str) -> str:
     """The sentences beside the picture have the rule in full."""
-    rule = rule.translate(dict.fromkeys(map(ord, "“”"))).removeprefix("only ")
+    rule = rule.translate(dict.fromkeys(map(ord, "“”"))).replace(" where ", " if ", 1)
     if len(rule) > _LONGEST_RULE:
         rule = f"{rule[: _LONGEST_RULE - 1].rsplit(' ', 1)[0]}…"
     return style.literal(rule, _LONGEST_RULE)

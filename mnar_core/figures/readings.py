@@ -6,7 +6,7 @@ TAU = (
     "rows that were asked count."
 )
 RULES = (
-    "Each line is a column, or several that share a rule, which is written on the right. "
+    "Each line is a column, or several that share a rule. On the right is where it is recorded. "
     "Rows with like gaps stand side by side, so a rule shows as a solid stretch."
 )
 KINDS = "Each cell is the share of the cluster's rows, among those asked, that have this gap."

@@ -5,6 +5,7 @@ import pytest
 
 from mnar_app.cli import main
 from mnar_core.tables.datasets import dataset_info
+from tests.support.tables import questionnaire
 
 ECHO = dataset_info("echocardiogram").path
 
@@ -48,6 +49,39 @@ def test_codes_are_applied_only_when_asked(tmp_path, capsys):
     assert counts == [31, 46, 46, 46]
 
 
+@pytest.fixture
+def form(tmp_path):
+    questionnaire(0)[0].to_csv(tmp_path / "form.csv", index=False)
+    return tmp_path / "form.csv"
+
+
+def test_gaps_and_fit_tell_the_story(form, capsys):
+    sentence = "“wage” and “hours” are recorded only where “age” is 18 or more."
+    for command in (["gaps", form], ["fit", form, "-k", 2]):
+        assert not mnar(*command)
+        assert sentence in capsys.readouterr().out.splitlines()
+    own = "x, y if smokes = yes and age < 40"
+    assert not mnar("gaps", form, "--json", "--no-rule", "cigarettes", "--rule", own)
+    result = json.loads(capsys.readouterr().out)
+    assert [column["gate"] for column in result["columns"].values()] == ["age"] * 2 + [None] * 4
+    assert result["rules"][-1]["asked"] == {"smokes": ["yes"], "age": {"max": 39}}
+
+
+@pytest.mark.parametrize(
+    ("where", "query"),
+    [
+        ("age>17", "age >= 18"),
+        ("age = 10 to 20", "10 <= age <= 20"),
+        ("age != 7 | 8.0", "age not in [7, 8]"),
+        ("smokes = no and lab1 missing", "smokes == 'no' and lab1 != lab1"),
+    ],
+)
+def test_where_leaves_rows_out(form, capsys, where, query):
+    assert not mnar("fit", form, "-k", 2, "--starts", 2, "--json", "--where", where)
+    clusters = json.loads(capsys.readouterr().out)["clusters"]
+    assert [cluster is not None for cluster in clusters] == pd.read_csv(form).eval(query).tolist()
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -57,6 +91,12 @@ def test_codes_are_applied_only_when_asked(tmp_path, capsys):
         (["fit", ECHO, "-k", 2, "--label", "alive"], "no column named “alive”"),
         (["fit", ECHO, "-k", 2, "--out", "x.doc"], "End it in"),
         (["fit", ECHO, "-k", 2, "--out", ECHO], "is an input"),
+        (["gaps", ECHO, "--where", "height > 2"], "no column is named"),
+        (["gaps", ECHO, "--where", "age > old"], "not a number"),
+        (["gaps", ECHO, "--where", "age >= 200"], "no rows where"),
+        (["gaps", ECHO, "--rule", "epss"], "two columns"),
+        (["gaps", ECHO, "--not-asked", "-8"], "No gap is of the kind"),
+        (["fit", ECHO, "-k", 2, "--rule", "epss, lvdd", "--gaps", "tree"], "need the default"),
         (["predict", ECHO, ECHO], "not a file that MNAR Explorer saved"),
     ],
 )

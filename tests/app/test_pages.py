@@ -15,6 +15,7 @@ from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.export.outputs import OUTPUTS
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.table import Source
+from tests.support.tables import questionnaire
 
 rng = np.random.default_rng(0)
 TABLES = {
@@ -26,6 +27,7 @@ TABLES = {
         .assign(id=range(40), same=1),
         2,
     ),
+    "blocks and gates": (questionnaire(0, n=90)[0], 2),
     "wide": (
         simulate(40, 60, delta=2, random_state=0).features.assign(label=[0, 1] * 20, empty=None),
         2,
@@ -42,7 +44,11 @@ def run(app, page, **state):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "wide")) for name in TABLES]
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name in ("wide", "blocks and gates")))
+        for name in TABLES
+    ],
 )
 def test_every_page_and_file(name):
     frame, k = TABLES[name]
@@ -61,7 +67,8 @@ def test_every_page_and_file(name):
         run(app, page)
     for tab in ("Rows", "Other columns", "Compare fits"):
         run(app, "Clusters", tab=tab)
-    run(app, "Missingness", tab="Add gaps")
+    for tab in ("Rules", "Add gaps"):
+        run(app, "Missingness", tab=tab)
     assert not session.errors
     for output in OUTPUTS.values():
         assert output.build(session.with_evidence(analysis), None)

@@ -80,7 +80,10 @@ class Visitor:
         self.field(label).click()
         self.field(label).fill(option)
         self.page.get_by_role("option", name=option).first.click()
-        self.page.keyboard.press("Escape")
+        # Escape closes a list that is still open, but would clear a box that has closed.
+        self.page.wait_for_timeout(200)
+        if self.page.get_by_role("listbox").count():
+            self.page.keyboard.press("Escape")
         self.settle()
 
     def upload(self, path, index=0):

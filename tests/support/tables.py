@@ -35,3 +35,18 @@ def side_by_side(seed, n=200, apart=2.0):
     classes = rng.integers(2, size=n)
     values = rng.normal(0, 3, (n, 1)) + rng.normal(0, 0.3, (n, 3))
     return pd.DataFrame(values + np.outer(classes, [apart, 0, 0]), columns=list("abc")), classes
+
+
+def questionnaire(seed, n=400, apart=2.5):
+    """Two groups that have nothing to do with the gaps: "wage" and "hours" are for adults,
+    "cigarettes" is for smokers, and the three lab values are missing together in 30% of rows."""
+    rng = np.random.default_rng(seed)
+    classes = rng.integers(2, size=n)
+    names = ["x", "y", "wage", "hours", "cigarettes", "lab1", "lab2", "lab3"]
+    frame = pd.DataFrame(rng.normal(apart * classes[:, None], 1, (n, 8)).round(3), columns=names)
+    frame.insert(0, "age", rng.integers(5, 50, n))
+    frame.insert(1, "smokes", rng.choice(["yes", "no"], n))
+    frame.loc[frame["age"] < 18, ["wage", "hours"]] = np.nan
+    frame.loc[frame["smokes"] == "no", "cigarettes"] = np.nan
+    frame.loc[rng.random(n) < 0.3, ["lab1", "lab2", "lab3"]] = np.nan
+    return frame, classes

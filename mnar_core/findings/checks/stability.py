@@ -70,9 +70,8 @@ def _intervals(findings: Findings, draws: Floats, n_rows: int) -> pd.DataFrame:
         # From a sample of the rows: centre on the whole table's estimate, and scale to its size.
         middle = np.median(draws, axis=0)
         low, high = (estimate + (end - middle) * np.sqrt(n_rows / n_all) for end in (low, high))
-    sizes = n_all * np.column_stack(
-        [np.ones(len(estimate)), *[model.weights_] * model.tau_.shape[1]]
-    )
+    asked = [model.weights_ * profile.asked for profile in findings.profiles.values()]
+    sizes = n_all * np.column_stack([np.ones(len(estimate)), *asked])
     pull = 1.96**2 / np.maximum(sizes, 1e-9)
     centre = (estimate + pull / 2) / (1 + pull)
     reach = np.sqrt(pull * estimate * (1 - estimate) + pull**2 / 4) / (1 + pull)

@@ -71,7 +71,7 @@ class Account:
             return f"The file marks {named(columns)} as not asked in {rows}."
         sentence = gate_sentence(columns, gate)
         if n_absent := self.is_absent.sum():
-            sentence += f" They are missing together in {counted(n_absent, 'such row')} too."
+            sentence += f" Even there, they are missing together in {counted(n_absent, 'row')}."
         return sentence
 
     @property
@@ -80,8 +80,8 @@ class Account:
             return ""
         names = listed(self.exception_names, _MOST_ROWS_NAMED)
         if count == 1:
-            return f"Row {names} has a value all the same."
-        return f"Rows {names} have a value all the same."
+            return f"Row {names} is an exception."
+        return f"Rows {names} are exceptions."
 
 
 def block_sentence(columns: Sequence[Hashable], n_rows: int) -> str:

@@ -102,17 +102,21 @@ class GapStory:
                 "who was asked."
             )
         share = "All" if self.explained_share == 1 else percent(self.explained_share).capitalize()
-        sentences = [f"{share} of the gaps follow a rule."]
-        if deciding := self.deciding[:_MOST_GATES_NAMED]:
-            mostly = "mostly " * (len(self.deciding) > len(deciding))
-            names = listed(
-                f"{quoted(n)} ({counted(self._n_gated_by(n), 'column')})" for n in deciding
-            )
-            sentences.append(f"What is recorded depends {mostly}on {names}.")
-        if n_blocks := sum(not group.value_columns for group in self.groups):
-            verb = "set of columns goes" if n_blocks == 1 else "sets of columns go"
-            sentences.append(f"{spelled(n_blocks).capitalize()} {verb} missing together.")
-        return " ".join(sentences)
+        blocks = [group for group in self.groups if not group.value_columns]
+        verb = "set of columns goes" if len(blocks) == 1 else "sets of columns go"
+        on_blocks = f"{spelled(len(blocks)).capitalize()} {verb} missing together." * bool(blocks)
+        n_gaps = sum(group.n_gaps for group in self.groups)
+        if 2 * sum(group.n_gaps for group in blocks) > n_gaps:
+            causes = on_blocks, self._on_gates("also depends")
+        else:
+            causes = self._on_gates("depends"), on_blocks
+        return " ".join(filter(None, [f"{share} of the gaps follow a rule.", *causes]))
+
+    def _on_gates(self, verb: str) -> str:
+        main = self.deciding[:_MOST_GATES_NAMED]
+        names = listed(f"{quoted(n)} ({counted(self._n_gated_by(n), 'column')})" for n in main)
+        others = ", among others" * (len(self.deciding) > len(main))
+        return f"What is recorded {verb} on {names}{others}." if main else ""
 
     @property
     def deciding(self) -> list[Hashable]:
@@ -135,11 +139,14 @@ class GapStory:
     def _n_gated_by(self, name: Hashable) -> int:
         return sum(len(group.columns) for group in self.groups if name in group.value_columns)
 
+    @property
+    def main_rules(self) -> list[str]:
+        return [*self._on_marked(), *self._leading.values()]
+
     @cached_property
-    def sentences(self) -> list[str]:
-        """The main rules, their exceptions, and what is left."""
-        leading = self._leading()
-        sentences = [*self._on_marked(), *leading.values()]
+    def remarks(self) -> str:
+        """The other rules, the exceptions, and what is left."""
+        leading, sentences = self._leading, []
         if n_more := sum(
             group not in leading and group.gate not in leading for group in self.groups
         ):
@@ -153,14 +160,14 @@ class GapStory:
             verb = "is" if len(self.empty) == 1 else "are"
             sentences.append(f"{named(self.empty)} {verb} empty in every row.")
         if self.accounts and self.explained_share < 1:
-            sentences.append(
-                f"The other {percent(1 - self.explained_share)} of gaps follow no rule."
-            )
-        return sentences
+            rest = percent(1 - self.explained_share)
+            rest = rest.capitalize() if rest.startswith("under") else f"The other {rest}"
+            sentences.append(f"{rest} of gaps follow no rule.")
+        return " ".join(sentences)
 
     @property
     def lines(self) -> list[str]:
-        return [*filter(None, [self.headline]), *self.sentences]
+        return list(filter(None, [self.headline, *self.main_rules, self.remarks]))
 
     @property
     def by_column(self) -> pd.DataFrame:
@@ -196,6 +203,7 @@ class GapStory:
                 return parent
         return None
 
+    @cached_property
     def _leading(self) -> dict[Gate | Group, str]:
         """A sentence for each of the weightiest topics: a block, or a column that decides who was
         asked. Its plainest and largest gate is the example, with all the columns that share it."""

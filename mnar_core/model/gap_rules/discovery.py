@@ -24,6 +24,8 @@ _MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS = 5000, 1000, 2_000_000
 _FULLEST, _NEIGHBOURS = 120, 60
 # A block that would come apart in more parts than this is better told as one.
 _MOST_PARTS = 8
+# A part of a block gets a search of its own if it lacks this share of the rows that have the block.
+_FURTHER_GAPS = 0.1
 
 
 def find_rules(
@@ -38,13 +40,21 @@ def find_rules(
         return ()
     with one_blas_thread:
         groups = _grouped(gappy, find_blocks(missing[gappy]))
+        search = GateSearch(_gate_columns(frame), ~is_variable, len(groups))
+        n_gaps = missing.sum(axis=1)
+        fullest_first = np.argsort(n_gaps, kind="stable")
+
+        def closed_to(part: Ints) -> Mask:
+            fuller = fullest_first[n_gaps[fullest_first] < n_gaps[part].min()]
+            found = search.gate_of(_absent(missing[part]), _candidates(fuller, part))
+            return ~found.gate.is_open(frame) if found else np.zeros(len(frame), dtype=bool)
+
+        groups = [part for group in groups for part in _peeled(group, missing, closed_to)]
         # A gate must come earlier in this order than what it gates, so that no rule is circular.
         groups.sort(key=lambda group: (_absent(missing[group]).sum(), group[0]))
         turn = np.full(len(missing), -1)
         for at, group in enumerate(groups):
             turn[group] = at
-        search = GateSearch(_gate_columns(frame), ~is_variable, len(groups))
-        fullest_first = np.argsort(missing.sum(axis=1), kind="stable")
         gated: list[tuple[Ints, Found | None]] = []
         for at, group in enumerate(groups):
             checkpoint()
@@ -62,6 +72,23 @@ def _grouped(columns: Ints, blocks: list[Ints]) -> list[Ints]:
     """The blocks, which are positions among `columns`, and then each other column alone."""
     in_table = [columns[block] for block in blocks]
     return [*in_table, *np.setdiff1d(columns, np.concatenate([columns[:0], *in_table]))[:, None]]
+
+
+def _peeled(group: Ints, missing: Mask, closed_to: Callable[[Ints], Mask]) -> list[Ints]:
+    """A loose block, and apart from it those of its parts whose further gaps follow a rule too:
+    they lie behind a gate, or are those of a block inside the block."""
+    if len(group) == 1:
+        return [group]
+    is_there, peeled = ~_absent(missing[group]), []
+    for part in _grouped(group, find_blocks(missing[group], TIGHT)):
+        checkpoint()
+        further = _absent(missing[part]) & is_there
+        if further.sum() >= _FURTHER_GAPS * is_there.sum():
+            is_closed = closed_to(part)
+            if is_closed[further].mean() > 0.5 or (len(part) > 1 and is_closed.any()):
+                peeled.append(part)
+    rest = np.setdiff1d(group, np.concatenate([group[:0], *peeled]))
+    return [*peeled, *([rest] if len(rest) else [])]
 
 
 def _gated(
