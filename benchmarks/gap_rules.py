@@ -4,11 +4,13 @@ python -m benchmarks.gap_rules FOLDER [--survey FILE]      (on an idle machine)
 """
 
 import argparse
+import resource
 import timeit
-import tracemalloc
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -130,7 +132,12 @@ def costs(survey: Path | None) -> Iterator[tuple[str, str]]:
         for k in (2, 3):
             fit = _seconds(partial(MNARMixture(k, random_state=0).fit, frame))
             yield f"{survey.name}, against a fit with K = {k}", f"{finding / fit:.2f} of its time"
-    for small, large in [((500, 100), (5000, 100)), ((1000, 200), (1000, 2000))]:
+    for small, large in [
+        ((500, 100), (5000, 100)),
+        ((5000, 100), (50_000, 100)),
+        ((1000, 30), (1000, 300)),
+        ((1000, 300), (1000, 3000)),
+    ]:
         before, after = (
             _seconds(partial(explain_gaps, _questionnaire(*s))) for s in (small, large)
         )
@@ -138,13 +145,16 @@ def costs(survey: Path | None) -> Iterator[tuple[str, str]]:
             "From {:,} × {:,} to {:,} × {:,}".format(*small, *large),
             f"{after / before:.1f} times the time",
         )
-    wide = _questionnaire(300, 4000)
     for gaps in GAP_MODELS:
-        tracemalloc.start()
-        MNARMixture(3, gaps=gaps, random_state=0).fit(wide)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        yield f"A fit of 300 × 4,000, gaps={gaps}", f"{peak / 1e6:.0f} MB at its peak"
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            peak = fresh.submit(_peak_megabytes, gaps).result()
+        yield f'A fit of 300 × 4,000 with `gaps="{gaps}"`', f"{peak:.0f} MB at its peak"
+
+
+def _peak_megabytes(gaps: str) -> float:
+    """Of the whole process, as Linux counts it."""
+    MNARMixture(3, gaps=gaps, random_state=0).fit(_questionnaire(300, 4000))
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
 
 
 def main() -> None:

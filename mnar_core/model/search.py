@@ -32,7 +32,7 @@ _THOROUGH = 10
 # Simpler laws have fewer optima, so they get the winner and this many fresh starts.
 _SIMPLER_STARTS = 4
 # The arrays of one batch of starts hold about this many numbers each.
-_BATCH_ENTRIES = 4_000_000
+_BATCH_ENTRIES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,12 @@ class FirstRound:
     """Every start, run loosely on the sample."""
 
     problem: Problem
-    runs: list[Run]
+    finalists: list[Run]  # from the highest
+    ends: list[Ints]  # each start's clusters
 
     @property
     def leader(self) -> Run:
-        return _highest(self.runs)[0]
+        return self.finalists[0]
 
 
 @dataclass(frozen=True)
@@ -71,16 +72,16 @@ class Search:
 
     def first_round(self, progress: Progress) -> FirstRound:
         problem = Problem(self.plan, self.sample)
-        return FirstRound(problem, self._round(problem, None, progress))
+        return FirstRound(problem, *self._round(problem, None, progress))
 
     def improve(self, first: FirstRound, progress: Progress) -> Screened:
         """Polish the leaders, add more rounds if the starts disagree, and try simpler laws."""
-        problem, ends = first.problem, [run.labels for run in first.runs]
-        best = self._polish(problem, first.runs, progress.part(0, 0.2))
+        problem, ends = first.problem, first.ends
+        best = self._polish(problem, first.finalists, progress.part(0, 0.2))
         if len(ends) >= _THOROUGH and _n_agreeing(ends, [best.labels]) < _CONSENSUS * len(ends):
             for index in range(_RESEEDING_ROUNDS):
                 stretch = progress.part(0.2, 1).step(index, _RESEEDING_ROUNDS)
-                rivals = self._round(problem, best, stretch.part(0, 0.8))
+                rivals, _ = self._round(problem, best, stretch.part(0, 0.8))
                 best = _highest([best, self._polish(problem, rivals, stretch.part(0.8, 1))])[0]
         counts = len(ends), _n_agreeing(ends, [best.labels])
         simpler = self._simplify(problem, best, progress.part(1, 1))
@@ -92,7 +93,7 @@ class Search:
         # A copy of the generator leaves the independent search as it would have been anyway.
         rng, n_tries = deepcopy(self.rng), max(self.n_init, _FEWEST_TRIES)
         proposals = values.propose(problem.value_rows, self.n_clusters, n_tries, rng)
-        proposals.append(Proposal(plain.leader.posterior, [run.labels for run in plain.runs]))
+        proposals.append(Proposal(plain.leader.posterior, plain.ends))
         starts, softness = _distinct([p.posterior for p in proposals]), values.start_softness
         posterior = softness / self.n_clusters + (1 - softness) * np.array(starts)
         runs = iterate(problem, posterior, None, self._loosened(_BUILDING), progress, retune=True)
@@ -102,7 +103,7 @@ class Search:
         goals = [start.argmax(axis=0) for start, run in pairs if agree(run.labels, best.labels)]
         goals.append(best.labels)
         share = max(_n_agreeing(p.tries, goals, _ROUGH_AGREEMENT) / len(p.tries) for p in proposals)
-        counts = len(plain.runs), round(share * len(plain.runs))
+        counts = len(plain.ends), round(share * len(plain.ends))
         upholds = any(agree(run.labels, plain.leader.labels) for run in runs)
         return Screened(self, problem, _retraced(best), *counts, upholds_independent_fit=upholds)
 
@@ -170,21 +171,29 @@ class Search:
     def _tight(self) -> Stopping:
         return replace(self.stopping, tol=max(self.stopping.tol, _POLISHING_TOLERANCE))
 
-    def _round(self, problem: Problem, parent: Run | None, progress: Progress) -> list[Run]:
+    def _round(
+        self, problem: Problem, parent: Run | None, progress: Progress
+    ) -> tuple[list[Run], list[Ints]]:
+        """The finalists, and each start's clusters. On a wide table, every start's parameters
+        would not fit in memory."""
         count = self.n_init if self.n_clusters > 1 else 1
         entries = self.n_clusters * max(problem.matrix.n_rows, problem.layout.size)
         batch = max(1, _BATCH_ENTRIES // entries)
-        runs = []
+        finalists, ends = list[Run](), list[Ints]()
         for first in range(0, count, batch):
             numbers = range(first, min(first + batch, count))
             posterior = self._starts.make(numbers, parent.posterior if parent else None)
             stretch = progress.part(numbers.start / count, numbers.stop / count)
-            runs += self._screening_runs(problem, posterior, stretch)
-        return runs
+            runs = self._screening_runs(problem, posterior, stretch)
+            ends += [run.labels for run in runs]
+            finalists = _highest(list({id(run): run for run in finalists + runs}.values()))[
+                :_FINALISTS
+            ]
+            del runs
+        return finalists, ends
 
-    def _polish(self, problem: Problem, runs: list[Run], progress: Progress) -> Run:
+    def _polish(self, problem: Problem, finalists: list[Run], progress: Progress) -> Run:
         """A flat optimum needs a tight tolerance, and can overtake a run that stopped ahead."""
-        finalists = _highest(list({id(run): run for run in runs}.values()))[:_FINALISTS]
         if not problem.variant.has_paper_laws:
             finalists = list(map(_retraced, finalists))
         left = self.stopping.max_iter - max(len(run.trace) for run in finalists)
