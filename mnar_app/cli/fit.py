@@ -150,8 +150,8 @@ def _remedies(analysis: Analysis) -> list[str]:
     if (restating := analysis.findings.restating) is None:
         return []
     lines = []
-    if restating.is_counted and not analysis.settings.uses_rules:
-        lines.append("To allow for blocks and gates, leave out --preset and --gaps.")
+    if restating.is_counted and not restating.is_ruled:
+        lines.append("To allow for blocks and gates, leave out --preset, --gaps and --no-rule.")
     if restating.is_counted:
         flags = " ".join(f"--ignore-gaps {shlex.quote(str(name))}" for name in restating.columns)
         is_long = len(restating.columns) > _MOST_FLAGS

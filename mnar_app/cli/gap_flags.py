@@ -4,6 +4,7 @@ import math
 import re
 import shlex
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Annotated
 
 import typer
@@ -14,7 +15,7 @@ from mnar_core.analysis.gap_choices import GapChoices
 from mnar_core.errors import InputError
 from mnar_core.model.gap_rules.conditions import Among, Between, Condition, Gate
 from mnar_core.model.gap_rules.rule import Rule
-from mnar_core.wording import quoted, value_text
+from mnar_core.wording import named, quoted, value_text
 
 _FORMS = "'age >= 20', 'age <= 65', 'age = 20 to 65', 'sex = f', 'job != a | b' or 'bmi recorded'"
 _GATE = "'cigarettes, brand if smokes = yes and age >= 18'"
@@ -65,7 +66,13 @@ def with_gap_flags(data: Data, context: typer.Context) -> Data:
                 "--missing too."
             )
         choices = replace(choices, not_asked=(*setup.not_asked, *kinds))
-    return data.with_gap_choices(choices)
+    data = data.with_gap_choices(choices)
+    if choices.counts_kinds and not data.gap_setup.with_several_kinds:
+        raise InputError(
+            "--count-kinds needs a column with two or more kinds of gap. If the file has codes "
+            "for them, add --accept-codes or --missing."
+        )
+    return data
 
 
 def where_flags(gate: Gate) -> str | None:
@@ -90,7 +97,7 @@ def _rule(text: str, data: Data) -> Rule:
     # A name may itself hold a comma or the word "if", so names are taken off one at a time.
     rest, columns = text, []
     while True:
-        name = _leading_name(rest, data, text)
+        name = _leading_name(rest, data)
         columns.append(name)
         rest = rest.lstrip().removeprefix(name).strip()
         if not rest.startswith(","):
@@ -114,15 +121,18 @@ def _gate(text: str, data: Data) -> Gate:
     return gate
 
 
-def _leading_name(text: str, data: Data, whole: str) -> str:
+def _leading_name(text: str, data: Data) -> str:
     name = max((n for n in data.roles if text.lstrip().startswith(n)), key=len, default=None)
     if name is None:
-        raise InputError(f"In {quoted(whole)}, no column is named at {quoted(text.strip())}.")
+        word = re.split(r"[<>=!,]| if ", text)[0].strip()
+        close = get_close_matches(word, data.roles, 1, 0.5)
+        hint = f" Did you mean {quoted(close[0])}?" if close else ""
+        raise InputError(f"There is no column named {quoted(word)}.{hint}")
     return name
 
 
 def _condition(text: str, data: Data) -> Condition:
-    name = _leading_name(text, data, text)
+    name = _leading_name(text, data)
     if not (match := _TEST.fullmatch(text.lstrip().removeprefix(name))):
         raise InputError(f"{quoted(text)} cannot be read. Write it as {_FORMS}.")
     state, sign, rest = match.groups()
@@ -145,7 +155,8 @@ def _condition(text: str, data: Data) -> Condition:
     if is_numeric:
         answers = [value_text(_number(answer, text)) for answer in answers]
     if unknown := [a for a in answers if not Among(name, (a,)).holds(values).any()]:
-        raise InputError(f"{quoted(name)} never holds {quoted(unknown[0])}. Check its spelling.")
+        held = named(map(value_text, values.dropna().unique()), 8) or "no values"
+        raise InputError(f"{quoted(name)} never holds {quoted(unknown[0])}. It has {held}.")
     return Among(name, tuple(answers), is_negated=sign == "!=")
 
 

@@ -9,6 +9,7 @@ from mnar_app.cli.kind_flags import columns_flag
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.roles import Role
 from mnar_core.errors import InputError
+from mnar_core.wording import named, quoted
 
 
 def gaps(
@@ -50,9 +51,13 @@ def gaps(
     setup = data.gap_setup
     terminal.say(filter(None, [data.filter_text and data.filter_sentence, data.gaps.sentence]))
     terminal.say([*setup.story.lines, *[setup.kinds_sentence] * bool(len(setup.kind_counts))])
-    if accounts := setup.story.accounts:
-        lines = (f"- {one.sentence} {one.exceptions_sentence}".rstrip() for one in accounts)
-        terminal.say(["", "Every rule:", *lines])
+    if setup.story.accounts:
+        terminal.say(["", "Every rule:"])
+    for account in setup.story.accounts:
+        sentence, columns = setup.story.sentence_of(account), account.rule.columns
+        terminal.say([f"- {sentence} {account.exceptions_sentence}".rstrip()])
+        if not all(quoted(name) in sentence for name in columns):
+            terminal.say([f"  Its columns are {named(columns, len(columns))}."])
 
 
 def gaps_as_json(data: Data) -> dict[str, Any]:

@@ -22,7 +22,7 @@ _MOST_RULES = 100
 def edit_rules(session: Session, data: Data) -> None:
     _unless_in_force(session)
     # Each change makes new widgets, which start from the choices as they now stand.
-    key = session.key(f"gaps-{hash(data.gap_choices)}")
+    key = session.key(f"gaps-{hash(repr(data.identity))}")
     with st.expander("Add a rule"):
         _add_rule(session, data, key)
     with st.expander("Ignore some columns' gaps", expanded=bool(data.gap_choices.ignored)):
@@ -36,7 +36,8 @@ def edit_rules(session: Session, data: Data) -> None:
 
 
 def _change(session: Session, data: Data, choices: GapChoices) -> None:
-    if choices != data.gap_choices:
+    # While a change is on its way, the widget that asked for it still differs from the data.
+    if choices != data.gap_choices and "data" not in session.running:
         session.change_gap_choices(choices)
         st.rerun()
 
@@ -63,15 +64,20 @@ def _list_rules(session: Session, data: Data, key: str) -> None:
         rule = account.rule
         is_used = rule in data.gap_setup.rules
         mark = " :gray-badge[Yours]" * (rule in choices.added)
+        sentence = md(data.gap_setup.whole_story.sentence_of(account))
         explanation = md(f"Its columns: {named(rule.columns, 40)}.")
-        if st.checkbox(md(account.sentence) + mark, is_used, f"{key}-{at}", explanation) != is_used:
-            _change(session, data, choices.rejecting(rule) if is_used else choices.accepting(rule))
+        if st.checkbox(sentence + mark, is_used, f"{key}-{at}", explanation) != is_used:
+            _change(
+                session,
+                data,
+                choices.rejecting(rule) if is_used else choices.accepting(rule.columns),
+            )
     if len(offered) > _MOST_RULES:
         st.caption(f"{counted(len(offered) - _MOST_RULES, 'smaller rule')} cannot be listed here.")
 
 
 def _exceptions(data: Data, key: str) -> None:
-    broken: list[Account] = [a for a in data.gap_setup.story.accounts if len(a.exceptions)]
+    broken: list[Account] = [a for a in data.gap_setup.story.accounts if a.exceptions_sentence]
     if not broken:
         return
     st.header("Exceptions", anchor=False)
@@ -145,6 +151,8 @@ def _kinds(session: Session, data: Data, key: str) -> None:
         "Count the other kinds as different",
         choices.counts_kinds,
         key=f"{key}-counts-kinds",
-        help="Then refusing and not knowing can point to different clusters.",
+        disabled=not setup.with_several_kinds,
+        help="Then refusing and not knowing can point to different clusters. It takes a column "
+        "with two or more such kinds.",
     )
     _change(session, data, replace(choices, counts_kinds=counts_kinds))

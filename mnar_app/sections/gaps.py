@@ -16,7 +16,7 @@ from mnar_core.wording import counted
 def tell_story(data: Data) -> None:
     story = data.gap_setup.story
     with st.container():
-        answer(story.headline if story.accounts else f"{data.gaps.sentence} {story.headline}")
+        answer(story.headline if story.groups else f"{data.gaps.sentence} {story.headline}")
         if story.main_rules:
             bullets(story.main_rules)
         if story.remarks:
@@ -35,7 +35,7 @@ def show_gaps(data: Data) -> None:
     if gaps.n_complete_rows == gaps.n_rows:
         answer("There is nothing to draw. The last tab hides some values on purpose.")
         return
-    if (story := data.gap_setup.story).accounts:
+    if (story := data.gap_setup.story).borne_out:
         _picture(story)
         st.header("Row by row", anchor=False)
         answer(gaps.sentence)

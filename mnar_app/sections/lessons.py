@@ -150,8 +150,8 @@ def blocks_and_gates() -> None:
     chart(rule_picture(gap_picture(story)).update_layout(height=150), "rule")
     chart(treatment_bars(scores), "treatments", "An ARI of 1 finds the groups, and 0 is chance.")
     _moral(
-        "Count every gap, and one missed visit speaks five times, louder than the answers do: the "
-        "clusters become those who came and those who did not. Count it once, and it can still "
+        "Count every gap, and one reason speaks five times, louder than the answers do: the "
+        "clusters become those with the gaps and those without. Counted once, a block can still "
         "help when it does go with a group. A question that was never asked counts for nothing.",
         [
             r"\text{every gap: } (1 - \tau_k)^5 \qquad \text{a block: } 1 - \tau_k "

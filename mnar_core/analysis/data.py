@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from pandas.api import types
 
@@ -79,9 +78,7 @@ class Data:
 
     @cached_property
     def kept(self) -> Ints:
-        """The positions of the rows that the filters leave in."""
-        are_open = [gate.is_open(self.all_rows) for gate in self.gap_choices.filters]
-        return np.flatnonzero(np.all([np.ones(len(self.all_rows), bool), *are_open], axis=0))
+        return self.gap_choices.kept_in(self.all_rows)
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -267,7 +264,7 @@ class Data:
             return f"{rows} No variable is chosen yet."
         plural = "s" if len(self.variables) > 1 else ""
         check = f", then compared with {quoted(self.label)}" if self.label else ""
-        subject = f"The {len(self.kept):,} {self.filter_text}" if self.filter_text else "They"
+        subject = f"Those {self.filter_text}" if self.filter_text else "They"
         return f"{rows} {subject} are clustered on {listed(kinds)} variable{plural}{check}."
 
     def with_roles(

@@ -176,7 +176,7 @@ class Analysis:
     @classmethod
     def of(cls, data: Data, settings: Settings, model: MNARMixture) -> "Analysis":
         setup = data.gap_setup
-        findings = Findings(model, setup.inputs, data.labels, data.weights, setup.story)
+        findings = Findings(model, setup.inputs, data.labels, data.weights, setup.whole_story)
         return cls(data, settings, findings)
 
     @classmethod
@@ -236,8 +236,9 @@ class Analysis:
         if (restating := self.findings.restating) is None:
             return {}
         data, choices, refits = self.data, self.data.gap_choices, {}
-        if restating.is_counted and not self.settings.uses_rules:
-            refits["Allow for blocks and gates"] = data, self.settings.with_rules
+        if restating.is_counted and not restating.is_ruled:
+            accepting = replace(data, gap_choices=choices.accepting(restating.columns))
+            refits["Allow for blocks and gates"] = accepting, self.settings.with_rules
         if restating.is_counted:
             ignoring = choices.ignoring(restating.columns)
             refits["Ignore those gaps"] = replace(data, gap_choices=ignoring), self.settings

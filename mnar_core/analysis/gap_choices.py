@@ -1,9 +1,13 @@
 """What the user has decided about the gaps and the rows."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from mnar_core.arrays import Ints
 from mnar_core.errors import InputError
 from mnar_core.model.gap_rules.conditions import Gate
 from mnar_core.model.gap_rules.rule import Rule, restricted, rules_from_plain
@@ -28,14 +32,21 @@ class GapChoices:
             return replace(self, added=tuple(other for other in self.added if other != rule))
         return replace(self, rejected=(*self.rejected, *map(str, rule.columns)))
 
-    def accepting(self, rule: Rule) -> "GapChoices":
-        return replace(self, rejected=tuple(n for n in self.rejected if n not in rule.columns))
+    def accepting(self, columns: Collection[Hashable]) -> "GapChoices":
+        return replace(self, rejected=tuple(n for n in self.rejected if n not in columns))
 
     def ignoring(self, columns: Iterable[Hashable]) -> "GapChoices":
         return replace(self, ignored=tuple(dict.fromkeys([*self.ignored, *map(str, columns)])))
 
     def with_filter(self, gate: Gate) -> "GapChoices":
         return replace(self, filters=tuple(dict.fromkeys([*self.filters, gate])))
+
+    def kept_in(self, frame: pd.DataFrame) -> Ints:
+        """The positions of the rows that the filters leave in."""
+        is_kept = np.ones(len(frame), dtype=bool)
+        for gate in self.filters:
+            is_kept &= gate.is_open(frame)
+        return np.flatnonzero(is_kept)
 
     @property
     def plain(self) -> dict[str, Any]:

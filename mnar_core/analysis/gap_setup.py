@@ -14,7 +14,7 @@ from mnar_core.model.gap_rules.conditions import Among, Gate
 from mnar_core.model.gap_rules.discovery import find_rules
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.gap_rules.rule import Rule, restricted
-from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING, counted_kinds, means_not_asked
+from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING, means_not_asked, other_kinds
 from mnar_core.wording import listed, quoted
 
 
@@ -41,19 +41,27 @@ class GapSetup:
         return (*restricted(self._not_replaced, kept), *self._added, *self._marked)
 
     @cached_property
-    def offered(self) -> list[Account]:
-        """The user's own rules, and those that were found, rejected or not, from the largest."""
-        kept = set(self.variables) - set(self.choices.rejected)
-        found = [rule.only(kept) or rule for rule in self._not_replaced]
-        own, others = (
-            [Account.of(rule, self.frame, self.row_numbers) for rule in rules]
-            for rules in (self._added, found)
-        )
-        return own + sorted(others, key=lambda account: -account.n_explained)
+    def story(self) -> GapStory:
+        """Of the rules in force."""
+        whole = self.whole_story
+        accounts = [account for account in whole.accounts if account.rule in self.rules]
+        return replace(whole, accounts=accounts, n_set_aside=len(whole.accounts) - len(accounts))
 
     @cached_property
-    def story(self) -> GapStory:
-        return GapStory.of(self.inputs, self.variables, self.rules, self.row_numbers)
+    def whole_story(self) -> GapStory:
+        """With the rejected rules too, since clusters can restate those."""
+        kept = set(self.variables) - set(self.choices.rejected)
+        found = [rule.only(kept) or rule for rule in self._not_replaced]
+        rules = [*found, *self._added, *self._marked]
+        needed = GapDesign(tuple(self.variables), tuple(rules)).carried
+        frame = self._columns([*self.variables, *map(str, needed)])
+        return GapStory.of(frame, self.variables, rules, self.row_numbers)
+
+    @property
+    def offered(self) -> list[Account]:
+        """The user's own rules, and then those that were found, from the largest."""
+        accounts = [account for account in self.whole_story.accounts if not account.is_marked]
+        return sorted(accounts, key=lambda one: (one.rule not in self._added, -one.n_explained))
 
     @cached_property
     def kind_counts(self) -> pd.Series:
@@ -76,19 +84,20 @@ class GapSetup:
 
     @cached_property
     def other_kinds(self) -> dict[str, pd.Series]:
-        """By variable: the kind of each gap that is not by design, if the file gives any one."""
-        return {
-            str(name): counted_kinds(self.frame[name], kinds, self.not_asked)
-            for name, kinds in self.kinds.items()
-            if not kinds.dropna().isin(self.not_asked).all()
-        }
+        """By variable: the kind of each gap that has one and is not by design."""
+        others = {str(n): other_kinds(kinds, self.not_asked) for n, kinds in self.kinds.items()}
+        return {name: kinds for name, kinds in others.items() if kinds.notna().any()}
+
+    @cached_property
+    def with_several_kinds(self) -> list[str]:
+        return [name for name, kinds in self.other_kinds.items() if kinds.nunique() > 1]
 
     @cached_property
     def kind_variables(self) -> dict[str, pd.Series]:
         """If kinds count as different, each variable with several gains one more, which says
         which kind a gap is. The variable's own τ already says whether there is a gap."""
-        kinds = self.other_kinds if self.choices.counts_kinds else {}
-        return {name + KIND_OF_GAP: of for name, of in kinds.items() if of.nunique() > 1}
+        names = self.with_several_kinds if self.choices.counts_kinds else []
+        return {name + KIND_OF_GAP: self.other_kinds[name] for name in names}
 
     @property
     def fitted(self) -> list[str]:
@@ -106,8 +115,10 @@ class GapSetup:
     @cached_property
     def inputs(self) -> pd.DataFrame:
         """What the estimator is given."""
+        return self._columns([*self.fitted, *self.carried])
+
+    def _columns(self, names: list[str]) -> pd.DataFrame:
         derived = dict(self.kinds.add_suffix(WHY_MISSING).items()) | self.kind_variables
-        names = [*self.fitted, *self.carried]
         own = self.frame[[name for name in names if name not in derived]]
         added = [derived[name].rename(name) for name in names if name in derived]
         return pd.concat([own, *added], axis=1)[names] if added else own

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mnar_core.experiments.mechanisms import MECHANISMS, Rate, inject_missingness
 from mnar_core.progress import ProgressCallback
-from mnar_core.wording import named, percent
+from mnar_core.wording import named, percent, quoted
 
 
 @dataclass(frozen=True)
@@ -41,5 +41,10 @@ class Injection:
         mechanism = MECHANISMS[self.mechanism]
         amount = "Some" if isinstance(self.rate, Mapping) else percent(self.rate)
         where = named(self.columns) if len(self.columns) < 3 else f"{len(self.columns)} columns"
+        if mechanism.is_joint and self.driver:
+            cause = f"{quoted(self.driver)} is {self.side}"
+            return (
+                f"{where} hidden where {cause}, in as near to {amount} of rows as a cut-off gives."
+            )
         side = f", {self.side} side" if mechanism.has_side else ""
         return f"{amount} of the values in {where} hidden. {mechanism.title}{side}."

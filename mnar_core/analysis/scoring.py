@@ -11,11 +11,11 @@ from mnar_core.analysis.fitting import Analysis
 from mnar_core.analysis.novelties import novelties
 from mnar_core.arrays import Floats
 from mnar_core.model.estimator import MNARMixture, encode_for
-from mnar_core.model.gap_rules.conditions import Among
+from mnar_core.model.gap_rules.conditions import Among, Gate
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.progress import Progress, ProgressCallback
-from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING, counted_kinds, source_of
+from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING, other_kinds, source_of
 from mnar_core.tables.levels import spelling_key
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.spellings import is_gap
@@ -48,6 +48,7 @@ class Scorer:
     model: MNARMixture
     reading: ReadOptions
     cluster_names: list[str]
+    filters: tuple[Gate, ...] = ()  # those of the rows that it was fitted on
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Scorer":
@@ -58,7 +59,8 @@ class Scorer:
             missing={name: codes for name, codes in options.missing.items() if name in needed},
             keep=options.keep,
         )
-        return cls(analysis.model, reading, analysis.findings.cluster_names)
+        filters = analysis.data.gap_choices.filters
+        return cls(analysis.model, reading, analysis.findings.cluster_names, filters)
 
     def score(
         self,
@@ -73,6 +75,7 @@ class Scorer:
         notes = [
             *table.warnings,
             *_codes_note(table.options),
+            *(note for gate in self.filters for note in _filter_note(gate, frame)),
             *novelties(mixture, frame, rows),
         ]
         return Scored(table, mixture.assign(rows)[0], notes, self.cluster_names)
@@ -129,10 +132,19 @@ def _with_kinds_of_gap(table: Table, design: GapDesign) -> pd.DataFrame:
         if condition.column in added and isinstance(condition, Among)
     }
     for name in design.names:
-        if (source := source_of(name, KIND_OF_GAP)) in design.names and source in frame:
+        if (source := source_of(name, KIND_OF_GAP)) in design.names:
             kinds = table.gap_kinds.get(source, untold)
-            added[str(name)] = counted_kinds(frame[source], kinds, not_asked.get(source, ()))
+            added[str(name)] = other_kinds(kinds, not_asked.get(source, ()))
     return frame.assign(**{name: column for name, column in added.items() if name not in frame})
+
+
+def _filter_note(gate: Gate, frame: pd.DataFrame) -> list[str]:
+    if not len(outside := np.flatnonzero(~gate.is_open(frame))):
+        return []
+    sentence = f"The model was fitted only on rows {gate.rows_text}."
+    if all(name in frame for name in gate.columns):
+        sentence += f" It may not suit the others, of which this file has {len(outside):,}."
+    return [sentence]
 
 
 def _codes_note(options: ReadOptions) -> list[str]:

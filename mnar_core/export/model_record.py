@@ -9,6 +9,7 @@ from mnar_core.model.cells import CellLayout
 from mnar_core.model.choice import Choice
 from mnar_core.model.encoding import settled_parameters
 from mnar_core.model.estimator import adopt, settled_design
+from mnar_core.model.gap_rules.conditions import Gate
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.gap_rules.rule import rules_from_plain
 from mnar_core.model.mixture import Mixture
@@ -39,6 +40,7 @@ def to_record(analysis: Analysis) -> records.ModelRecord:
             slips=list(design.slips),
             ignored=[str(name) for name in design.ignored],
         ),
+        filters=[gate.plain for gate in analysis.data.gap_choices.filters],
         gaps=records.PartRecord(name=mixture.gaps.name, parameters=dict(mixture.gaps.save())),
         values=records.PartRecord(name=mixture.values.name, parameters=dict(mixture.values.save())),
         temperature=mixture.temperature,
@@ -86,7 +88,8 @@ def from_record(record: records.ModelRecord) -> tuple[Scorer, Settings]:
     model.n_iter_ = len(search.log_likelihood_trace)
     model.converged_, model.notes_ = search.converged, search.notes
     model.n_starts_, model.n_agreeing_starts_ = search.n_starts, search.n_agreeing_starts
-    return Scorer(model, ReadOptions(**dict(record.reading)), record.cluster_names), settings
+    reading, filters = ReadOptions(**dict(record.reading)), map(Gate.from_plain, record.filters)
+    return Scorer(model, reading, record.cluster_names, tuple(filters)), settings
 
 
 def _design(record: records.DesignRecord, names: list[str]) -> GapDesign:

@@ -101,6 +101,7 @@ class ModelBasics(Record):
 class ModelRecord(ModelBasics):
     variables: Annotated[list[VariableRecord], Field(min_length=1)]
     design: DesignRecord
+    filters: list[dict[str, Any]] = []  # of the rows that were fitted, written as gates are
     gaps: PartRecord
     values: PartRecord
     temperature: Annotated[float, Field(ge=1, le=1e6)]

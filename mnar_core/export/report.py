@@ -50,7 +50,7 @@ def report(analysis: Analysis) -> str:
         tau=tau_heatmap(findings),
         gap_rates=gap_rates(data.gaps, data.rates_in_file),
         story=story,
-        rules=rule_picture(gap_picture(story)) if story.accounts else None,
+        rules=rule_picture(gap_picture(story)) if story.borne_out else None,
         kinds=analysis.gap_kinds and kinds_heatmap(analysis.gap_kinds.table),
         confusion=agreement
         and confusion_matrix(agreement.confusion, agreement.label_name, "Cluster"),

@@ -16,7 +16,7 @@ from mnar_core.model.encoding import settled_parameters
 from mnar_core.model.estimator import settled_design
 from mnar_core.model.gap_rules.conditions import Among, Between, Condition, Gate
 from mnar_core.model.gap_rules.gap_events import GapDesign
-from mnar_core.tables.gap_kinds import KIND_OF_GAP, NO_REASON, WHY_MISSING
+from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING
 from mnar_core.tables.table import FROM_PYTHON, PASTED, SIMULATED_NAME, ReadOptions
 
 _NAMES = ("inject_missingness", "load_dataset", "read_table")
@@ -113,9 +113,8 @@ def _kinds_of_gap(data: Data) -> list[str]:
     if names := [name.removesuffix(KIND_OF_GAP) for name in setup.kind_variables]:
         steps.append(
             f"for name in {pformat(names, width=80, compact=True)}:\n"
-            f"    why = frame[name + {WHY_MISSING!r}].astype(object).fillna({NO_REASON!r})\n"
-            f"    counts = frame[name].isna() & ~why.isin({setup.not_asked!r})\n"
-            f"    frame[name + {KIND_OF_GAP!r}] = why.where(counts)"
+            f"    why = frame[name + {WHY_MISSING!r}].astype(object)\n"
+            f"    frame[name + {KIND_OF_GAP!r}] = why.mask(why.isin({setup.not_asked!r}))"
         )
     return steps
 

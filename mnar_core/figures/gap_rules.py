@@ -39,9 +39,7 @@ def rule_picture(picture: GapPicture) -> go.Figure:
     style.finish(
         figure, "Rows, sorted by their gaps", "Columns", style.tall_enough(len(lines), 20) + 30
     )
-    return figure.update_layout(
-        yaxis2_tickfont_size=12, legend={"itemclick": False, "xref": "container", "x": 0.02}
-    )
+    return figure.update_layout(yaxis2_tickfont_size=12, legend={"itemclick": False})
 
 
 def _title(line: Line) -> str:

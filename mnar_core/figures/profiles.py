@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 
 from mnar_core.figures import style
 from mnar_core.findings.summary import Findings
+from mnar_core.tables.gap_kinds import KIND_OF_GAP, source_of
 
 _MOST_LEVELS = 15
 _FEW_VALUES = 5
@@ -16,6 +17,8 @@ def tau_heatmap(findings: Findings) -> go.Figure:
     """Of a wide table, the variables whose τ differs most between clusters."""
     was_asked = [profile.was_asked for profile in findings.profiles.values()]
     tau = findings.model.tau_.where(np.transpose(was_asked))
+    # Whether a gap has a kind says nothing that its variable's own τ does not.
+    tau = tau[[name for name in tau.columns if source_of(name, KIND_OF_GAP) not in tau.columns]]
     widest = set((tau.max() - tau.min()).nlargest(style.MOST_VARIABLES).index)
     tau = tau[[name for name in tau.columns if name in widest]]
     figure = style.blank().add_heatmap(

@@ -9,7 +9,6 @@ import pandas as pd
 from mnar_core.arrays import cross_table
 from mnar_core.findings.association import cramer
 from mnar_core.findings.summary import Findings
-from mnar_core.tables.gap_kinds import NO_REASON
 from mnar_core.wording import quoted, shares_text
 
 # Fewer gaps of a kind than this are not worth a line of their own.
@@ -37,7 +36,7 @@ def kinds_by_cluster(findings: Findings, kinds: Mapping[str, pd.Series]) -> Kind
         for code, kind in enumerate(column.cat.categories):
             if counts[code + 1].any():
                 shares[name, kind] = counts[code + 1] / sizes
-            if kind != NO_REASON and counts[code + 1].sum() >= _FEWEST_GAPS:
+            if counts[code + 1].sum() >= _FEWEST_GAPS:
                 tests[name, kind] = cramer((codes == code) * 1.0, clusters * 1.0)[1]
     if not shares:
         return None

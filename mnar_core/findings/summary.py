@@ -30,6 +30,8 @@ from mnar_core.wording import counted, listed, percent, quoted
 _SURE = 0.9
 # In nats: a gap index this far above "tells nothing" is worth a mention.
 _TELLING_GAP = 0.03
+# A variable with more gaps than this speaks for too few rows to lead the headline.
+_MOSTLY_MISSING = 0.8
 _MAP_ROWS = 2000
 
 
@@ -213,11 +215,9 @@ class Findings:
         return restating(self._story or self._own_story(), self.model.mixture_, self.clusters)
 
     def _own_story(self) -> GapStory:
-        """A model that allows for no rules is the likeliest to have been misled by one."""
+        """The rules that the model does not allow for are the likeliest to have misled it."""
         design = self.model.mixture_.layout.design
-        rules = design.rules
-        if not rules and self.model.gap_rules is None:
-            rules = find_rules(self.inputs, set(design.names))
+        rules = list(dict.fromkeys([*design.rules, *find_rules(self.inputs, set(design.names))]))
         return GapStory.of(self.inputs, design.names, rules, self.inputs.index)
 
     @property
@@ -231,10 +231,12 @@ class Findings:
             return f"All {counted(n_rows, 'row')} form one cluster."
         sizes = listed((f"{size:,}" for size in self.sizes), most=12)
         sure = percent(float((self.uncertainty <= 1 - _SURE).mean()))
+        rates = self.discriminativeness["missing_rate"]
+        best = min(self.most_telling, key=lambda name: rates[name] > _MOSTLY_MISSING)
         sentence = (
             f"The {n_rows:,} rows fall into {len(self.sizes)} clusters, of {sizes} rows, and "
             f"{sure} of them are placed with at least {_SURE:.0%} probability. "
-            f"Where it is recorded, {quoted(self.most_telling[0])} tells the clusters apart best"
+            f"Where it is recorded, {quoted(best)} tells the clusters apart best"
         )
         gaps = self.discriminativeness["gap"]
         if gaps.max() - self.tells_nothing > _TELLING_GAP:

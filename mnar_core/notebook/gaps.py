@@ -15,7 +15,7 @@ def explain_gaps(frame: Any) -> pd.DataFrame:
 
     It finds the columns that go missing together, and the gates that decide who was asked: an
     answer, a threshold, a range, another column's gap, or up to three of these. Any column but an
-    identifier can be a gate. A rule must beat chance, and it may have a few exceptions.
+    identifier or a date can be a gate. A rule must beat chance, and it may have a few exceptions.
 
     The result has a row for each column with gaps, by name: the share `missing`; its `block`, a
     number shared by columns that go missing together, or NA; its `gate`, the first column that

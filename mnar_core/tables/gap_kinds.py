@@ -8,7 +8,6 @@ import pandas as pd
 
 #: These end the names of the columns that a fit derives from a variable's kinds of gap.
 WHY_MISSING, KIND_OF_GAP = " (why missing)", " (kind of gap)"
-NO_REASON = "No reason given"
 #: A label or a word that gives a reason for a gap.
 REASON = re.compile(r"refus|know|missing|applic|answer|ascertain|skip|^n/?a$|^dk$", re.IGNORECASE)
 _NOT_ASKED = re.compile(
@@ -29,12 +28,9 @@ def kinds_of(cells: pd.Series, name_of: Callable[[Any], str]) -> pd.Series:
     return cells.astype(object).map(names).astype("category")
 
 
-def counted_kinds(values: pd.Series, kinds: pd.Series, not_asked: Collection[str]) -> pd.Series:
-    """The kind of each gap in a row that was asked, and NaN in all other rows."""
-    if NO_REASON not in kinds.cat.categories:
-        kinds = kinds.cat.add_categories(NO_REASON)
-    is_counted = values.isna().to_numpy() & ~kinds.isin(not_asked).to_numpy()
-    return kinds.fillna(NO_REASON).where(is_counted).cat.remove_unused_categories()
+def other_kinds(kinds: pd.Series, not_asked: Collection[str]) -> pd.Series:
+    """Without the kinds that are by design."""
+    return kinds.mask(kinds.isin(not_asked)).cat.remove_unused_categories()
 
 
 def source_of(name: Hashable, ending: str) -> str | None:

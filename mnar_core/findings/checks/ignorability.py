@@ -38,7 +38,7 @@ def check_ignorability(
         return Ignorability(Verdict(f"{why}, so gaps play no part."), None, findings.clusters)
     without = _from_values_alone(findings)
     moved = int((without != findings.clusters).sum())
-    weak = "The values alone are enough to put every row in the same cluster."
+    weak = "Judged by values alone, no row would change cluster."
     if moved:
         rows = f"{counted(moved, 'row')} ({percent(moved / len(without))})"
         weak = f"Judged by values alone, {rows} would change cluster."

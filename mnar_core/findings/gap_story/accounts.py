@@ -15,6 +15,8 @@ from mnar_core.tables.gap_kinds import WHY_MISSING, source_of
 from mnar_core.wording import counted, listed, named, spelled
 
 _MOST_NAMED, _MOST_ROWS_NAMED = 4, 4
+# Where a rule expects gaps, more than this share of the cells must be empty.
+_LEAST_EMPTY = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +64,16 @@ class Account:
         return bool(gate and source_of(gate.columns[0], WHY_MISSING) == self.rule.columns[0])
 
     @property
+    def is_borne_out(self) -> bool:
+        """A rule that was found always is, but one that was set by hand may not be."""
+        n_cells = len(self.rule.columns) * int(self.is_ruled.sum())
+        return self.n_explained > _LEAST_EMPTY * n_cells
+
+    @property
     def sentence(self) -> str:
         columns, gate = self.rule.columns, self.rule.gate
+        if not self.is_borne_out:
+            return self._against
         if gate is None:
             return block_sentence(columns, int(self.is_absent.sum()))
         if self.is_marked:
@@ -75,8 +85,20 @@ class Account:
         return sentence
 
     @property
+    def _against(self) -> str:
+        opening = f"The data do not bear out the rule for {named(self.rule.columns, _MOST_NAMED)}"
+        if (gate := self.rule.gate) is None:
+            return f"{opening}: they do not go missing together."
+        if not self.is_skipped.any():
+            return f"{opening}: every row was asked ({gate.text})."
+        rows = f"{len(self.exceptions):,} of the {counted(self.is_ruled.sum(), 'row')}"
+        return (
+            f"{opening} (recorded {gate.text}): there is a value in {rows} that should have none."
+        )
+
+    @property
     def exceptions_sentence(self) -> str:
-        if not (count := len(self.exceptions)):
+        if not (count := len(self.exceptions)) or not self.is_borne_out:
             return ""
         names = listed(self.exception_names, _MOST_ROWS_NAMED)
         if count == 1:

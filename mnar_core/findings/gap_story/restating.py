@@ -27,7 +27,7 @@ class Restating:
     columns: list[Hashable]  # of every block and gate that the clusters restate
     share: float  # of the clusters' entropy
     is_counted: bool  # whether the fit took those gaps as evidence
-    knows_rules: bool  # whether the fit allowed for blocks and gates
+    is_ruled: bool  # whether the fit allowed for the example's rule
 
     @property
     def is_block(self) -> bool:
@@ -58,7 +58,7 @@ class Restating:
                 f"{opening} The fit already ignores those gaps, so these rows differ in their "
                 f"values too. To look past that, analyse {self.rows_text}."
             )
-        allow = "" if self.knows_rules else "allow for blocks and gates, "
+        allow = "" if self.is_ruled else "allow for blocks and gates, "
         return (
             f"{opening} To look past that, {allow}ignore those gaps, or analyse {self.rows_text}."
         )
@@ -78,9 +78,10 @@ def restating(story: GapStory, mixture: Mixture, clusters: Ints) -> Restating | 
     related = [g for g in story.groups if g in shares or deciding & set(g.value_columns)]
     columns = [name for group in related for name in group.columns]
     is_heeded = mixture.gaps.is_informative and not set(example.columns) <= set(design.ignored)
-    # Under rules, a gap behind a closed gate is no evidence, but a block's absence still is.
-    is_counted = is_heeded and not (design.rules and example.value_columns)
-    return Restating(example, columns, shares[example], is_counted, bool(design.rules))
+    is_ruled = example.account.rule in design.rules
+    # Under its rule, a gap behind a closed gate is no evidence, but a block's absence still is.
+    is_counted = is_heeded and not (is_ruled and example.value_columns)
+    return Restating(example, columns, shares[example], is_counted, is_ruled)
 
 
 def _share(group: Group, clusters: Ints) -> float:

@@ -48,6 +48,7 @@ class GapStory:
     frame: pd.DataFrame  # the variables, and the columns that their gates need
     variables: Sequence[Hashable]
     accounts: list[Account]
+    n_set_aside: int = 0  # rules that were found, and rejected by the user
 
     @classmethod
     def of(
@@ -83,7 +84,7 @@ class GapStory:
     def groups(self) -> list[Group]:
         """In the order of the rules, and without what the file marks as not asked."""
         groups: dict[Account, Group] = {}
-        accounts = [account for account in self.accounts if not account.is_marked]
+        accounts = [account for account in self.borne_out if not account.is_marked]
         hosts = {account: self._host(account) for account in accounts}
         for account in accounts:
             host = hosts[account]
@@ -96,7 +97,9 @@ class GapStory:
     def headline(self) -> str:
         if not self.n_missing.drop(self.empty).any():
             return ""
-        if not self.accounts:
+        if not self.borne_out and self.n_set_aside:
+            return "No rule that the data bear out is in use."
+        if not self.borne_out:
             return (
                 "The gaps follow no rule: no columns go missing together, and no column decides "
                 "who was asked."
@@ -104,13 +107,14 @@ class GapStory:
         share = "All" if self.explained_share == 1 else percent(self.explained_share).capitalize()
         blocks = [group for group in self.groups if not group.value_columns]
         verb = "set of columns goes" if len(blocks) == 1 else "sets of columns go"
-        on_blocks = f"{spelled(len(blocks)).capitalize()} {verb} missing together." * bool(blocks)
+        count, on_blocks = spelled(len(blocks)).capitalize(), f"{verb} missing together."
         n_gaps = sum(group.n_gaps for group in self.groups)
         if 2 * sum(group.n_gaps for group in blocks) > n_gaps:
-            causes = on_blocks, self._on_gates("also depends")
+            causes = f"{count} {on_blocks}", self._on_gates("also depends")
         else:
-            causes = self._on_gates("depends"), on_blocks
-        return " ".join(filter(None, [f"{share} of the gaps follow a rule.", *causes]))
+            causes = self._on_gates("depends"), f"{count} other {on_blocks}" * bool(blocks)
+        in_use = " that is in use" * bool(self.n_set_aside)
+        return " ".join(filter(None, [f"{share} of the gaps follow a rule{in_use}.", *causes]))
 
     def _on_gates(self, verb: str) -> str:
         main = self.deciding[:_MOST_GATES_NAMED]
@@ -141,7 +145,8 @@ class GapStory:
 
     @property
     def main_rules(self) -> list[str]:
-        return [*self._on_marked(), *self._leading.values()]
+        doubts = [account.sentence for account in self.accounts if not account.is_borne_out]
+        return [*self._on_marked(), *self._leading.values(), *doubts]
 
     @cached_property
     def remarks(self) -> str:
@@ -153,13 +158,18 @@ class GapStory:
             sentences.append(
                 f"There {'is' if n_more == 1 else 'are'} {counted(n_more, 'more rule')}."
             )
-        if n_rows := len(set().union(*(account.exceptions.tolist() for account in self.accounts))):
+        if n_rows := len(set().union(*(account.exceptions.tolist() for account in self.borne_out))):
             verb = "has" if n_rows == 1 else "have"
             sentences.append(f"{counted(n_rows, 'row')} {verb} a value where a rule expects a gap.")
         if self.empty:
             verb = "is" if len(self.empty) == 1 else "are"
             sentences.append(f"{named(self.empty)} {verb} empty in every row.")
-        if self.accounts and self.explained_share < 1:
+        if self.n_set_aside:
+            verb = (
+                "rule that was found is" if self.n_set_aside == 1 else "rules that were found are"
+            )
+            sentences.append(f"{spelled(self.n_set_aside).capitalize()} {verb} set aside.")
+        elif self.borne_out and self.explained_share < 1:
             rest = percent(1 - self.explained_share)
             rest = rest.capitalize() if rest.startswith("under") else f"The other {rest}"
             sentences.append(f"{rest} of gaps follow no rule.")
@@ -184,10 +194,24 @@ class GapStory:
         }
         return pd.DataFrame(columns, names)
 
+    def sentence_of(self, account: Account) -> str:
+        """With the columns that the main sentences count as part of its block."""
+        group = next((group for group in self.groups if group.account is account), None)
+        if not (more := group.columns[len(account.rule.columns) :] if group else []):
+            return account.sentence
+        verb = "is" if len(more) == 1 else "are"
+        return (
+            f"{account.sentence} {named(more)} {verb} missing in those rows too, and in some more."
+        )
+
+    @cached_property
+    def borne_out(self) -> list[Account]:
+        return [account for account in self.accounts if account.is_borne_out]
+
     @cached_property
     def _accounts_of(self) -> dict[Hashable, list[Account]]:
         accounts: dict[Hashable, list[Account]] = {}
-        for account in self.accounts:
+        for account in self.borne_out:
             for name in account.rule.columns:
                 accounts.setdefault(name, []).append(account)
         return accounts

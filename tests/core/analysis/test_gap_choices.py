@@ -222,3 +222,37 @@ def test_accepted_codes_are_kinds_and_the_user_says_which_is_by_design():
     assert data.gap_setup.rules == ()
     (account,) = data.with_gap_choices(GapChoices(not_asked=("-99",))).gap_setup.story.accounts
     assert (account.is_skipped == is_skipped).all()
+
+
+def test_a_rejected_rule_can_still_be_restated_and_taken_back():
+    frame = questionnaire(0, apart=1)[0][["x", "y", "lab1", "lab2", "lab3"]]
+    data = data_of(frame, rejected=("lab1", "lab2", "lab3"))
+    assert data.gap_setup.story.remarks == "One rule that was found is set aside."
+    analysis = Analysis.run(data, SETTINGS)
+    assert "allow for blocks and gates" in analysis.findings.headline
+    assert analysis.past_the_gaps["Allow for blocks and gates"][0].gap_choices == GapChoices()
+
+
+def test_a_rule_that_the_data_contradict_is_not_told_as_fact():
+    frame = questionnaire(0)[0][["age", "x", "y", "wage"]]
+    story = data_of(frame, added=(Rule(("x",), ADULTS), Rule(("age", "y")))).gap_setup.story
+    n_children = (frame["age"] < 18).sum()
+    assert "“age” (1 column)" in story.headline
+    assert f"there is a value in {n_children} of the {n_children} rows" in story.main_rules[1]
+    assert story.main_rules[2].endswith("they do not go missing together.")
+
+
+def test_new_rows_outside_the_filter_get_a_note():
+    frame = questionnaire(0)[0]
+    scorer = open_model(save_model(Analysis.run(data_of(frame, filters=(ADULTS,)), SETTINGS)))
+    notes = " ".join(scorer.score(source_of(frame)).notes)
+    assert f"of which this file has {(frame['age'] < 18).sum()}." in notes
+    assert "fitted only" not in " ".join(scorer.score(source_of(frame.query("age > 20"))).notes)
+
+
+def test_columns_named_by_tuples_can_be_saved(tmp_path):
+    frame = questionnaire(0, n=150)[0]
+    frame.columns = pd.MultiIndex.from_product([["wave 1"], frame.columns])
+    clusters = Clusters(MNARMixture(2, n_init=2, random_state=0).fit(frame), frame)
+    clusters.save(tmp_path / "report.html")
+    assert "is 18 or more" in (tmp_path / "report.html").read_text("utf-8")
