@@ -110,6 +110,8 @@ def describe_variables(
     for name, column in frame.items():
         if name in carried:
             continue
+        # A MultiIndex gives the column NumPy's integers in its name, which print differently.
+        column.name = name
         kind = _kind_of(column, kinds.get(name), as_in_paper, name in levels)
         if name not in levels:
             variables.append(kind.of(column))

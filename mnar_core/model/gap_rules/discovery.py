@@ -108,9 +108,9 @@ def _gated(
 
 def _gate_columns(frame: pd.DataFrame) -> list[GateColumn]:
     columns = []
-    for _, column in frame.items():
+    for name, column in frame.items():
         checkpoint()
-        columns.append(GateColumn.of(column))
+        columns.append(replace(GateColumn.of(column), name=name))
     return columns
 
 

@@ -43,7 +43,7 @@ class Count(Variable):
 
     @classmethod
     def suggest(cls, present: pd.Series) -> str | None:
-        if not types.is_numeric_dtype(present) or present.min() != 0:
+        if present.empty or not types.is_numeric_dtype(present) or present.min() != 0:
             return None
         values = present.to_numpy(float)
         if not _are_counts(values).all():

@@ -252,7 +252,7 @@ def test_new_rows_outside_the_filter_get_a_note():
 
 def test_columns_named_by_tuples_can_be_saved(tmp_path):
     frame = questionnaire(0, n=150)[0]
-    frame.columns = pd.MultiIndex.from_product([["wave 1"], frame.columns])
+    frame.columns = pd.MultiIndex.from_product([[2024], frame.columns])
     clusters = Clusters(MNARMixture(2, n_init=2, random_state=0).fit(frame), frame)
     clusters.save(tmp_path / "report.html")
     assert "is 18 or more" in (tmp_path / "report.html").read_text("utf-8")

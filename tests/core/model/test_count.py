@@ -78,3 +78,8 @@ def test_counts_are_told_from_ratings_and_measurements():
     )
     roles = [proposal.role for proposal in propose_roles(frame).values()]
     assert roles == ["count", "count", "ordinal", "continuous"]
+
+
+def test_an_empty_column_of_nullable_booleans_is_no_count():
+    frame = pd.DataFrame({"x": np.arange(20.0), "flag": pd.array([None] * 20, "boolean")})
+    assert MNARMixture(2, n_init=1).fit(frame).kinds_["flag"] == "categorical"
