@@ -7,7 +7,7 @@ TAU = (
 )
 RULES = (
     "Each line is a column, or several that share a rule. On the right is where it is recorded. "
-    "Rows with like gaps stand side by side, so a rule shows as a solid stretch."
+    "Rows with like gaps stand side by side."
 )
 KINDS = "Each cell is the share of the cluster's rows, among those asked, that have this gap."
 CONFUSION = (
