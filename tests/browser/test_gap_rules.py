@@ -19,7 +19,7 @@ def test_rules_are_told_changed_and_looked_past(visitor, tmp_path):
     visitor.tab("Rules")
     visitor.sees("is an exception.")
     visitor.main.get_by_test_id("stCheckbox").filter(has_text="“wage”").locator("label").click()
-    visitor.sees("of gaps follow no rule")
+    visitor.sees("One rule that was found is set aside.")
     visitor.settle()
     visitor.unfold("Add a rule")
     visitor.choose("Columns of the rule", "hours")

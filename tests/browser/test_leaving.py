@@ -14,8 +14,11 @@ import gc, os, sys, threading, time
 def count():
     while True:
         time.sleep(0.5)
-        if "mnar_app.jobs" in sys.modules:
-            names = [type(thing).__name__ for thing in gc.get_objects()]
+        homes = {{"mnar_core.tables.table": "Source", "mnar_app.jobs": "Job"}}
+        classes = [getattr(sys.modules.get(home), name, None) for home, name in homes.items()]
+        if all(classes):
+            # Holding every object would crash a thread that is in the middle of building a tuple.
+            names = [type(thing).__name__ for thing in gc.get_referrers(*classes)]
             with open({path!r} + "~", "w") as file:
                 print(names.count("Source"), names.count("Job"), file=file)
             os.replace({path!r} + "~", {path!r})
