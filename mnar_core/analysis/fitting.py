@@ -152,7 +152,7 @@ class Settings:
 
 def with_rules_of(data: Data, settings: Settings, model: MNARMixture) -> Data:
     """For a model that was fitted elsewhere: the data under its rules, not those found today."""
-    rules = [rule.as_text() for rule in model.mixture_.layout.design.rules]
+    rules = model.mixture_.layout.design.as_text().rules
     if not (rules or settings.uses_rules):
         return data
     choices = data.gap_setup.pinned(rules)

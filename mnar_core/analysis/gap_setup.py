@@ -12,8 +12,7 @@ from mnar_core.findings.gap_story.accounts import Account
 from mnar_core.findings.gap_story.story import GapStory
 from mnar_core.model.gap_rules.conditions import Among, Gate
 from mnar_core.model.gap_rules.discovery import find_rules
-from mnar_core.model.gap_rules.gap_events import GapDesign
-from mnar_core.model.gap_rules.rule import Rule, restricted
+from mnar_core.model.gap_rules.rule import Rule, carried_by, restricted
 from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING, means_not_asked, other_kinds
 from mnar_core.wording import listed, quoted
 
@@ -37,8 +36,7 @@ class GapSetup:
     @cached_property
     def rules(self) -> tuple[Rule, ...]:
         """Those in force: found and not rejected, added, or marked in the file."""
-        kept = set(self.variables) - set(self.choices.rejected)
-        return (*restricted(self._not_replaced, kept), *self._added, *self._marked)
+        return (*restricted(self._not_replaced, self._not_rejected), *self._added, *self._marked)
 
     @cached_property
     def story(self) -> GapStory:
@@ -50,10 +48,9 @@ class GapSetup:
     @cached_property
     def whole_story(self) -> GapStory:
         """With the rejected rules too, since clusters can restate those."""
-        kept = set(self.variables) - set(self.choices.rejected)
-        found = [rule.only(kept) or rule for rule in self._not_replaced]
+        found = [rule.only(self._not_rejected) or rule for rule in self._not_replaced]
         rules = [*found, *self._added, *self._marked]
-        needed = GapDesign(tuple(self.variables), tuple(rules)).carried
+        needed = carried_by(rules, set(self.variables))
         frame = self._columns([*self.variables, *map(str, needed)])
         return GapStory.of(frame, self.variables, rules, self.row_numbers)
 
@@ -110,7 +107,7 @@ class GapSetup:
     @cached_property
     def carried(self) -> list[str]:
         """The columns that the gates need, besides the variables."""
-        return list(map(str, GapDesign(tuple(self.variables), self.rules).carried))
+        return list(map(str, carried_by(self.rules, set(self.variables))))
 
     @cached_property
     def inputs(self) -> pd.DataFrame:
@@ -134,6 +131,10 @@ class GapSetup:
     @cached_property
     def _added(self) -> tuple[Rule, ...]:
         return restricted(self.choices.added, set(self.variables))
+
+    @cached_property
+    def _not_rejected(self) -> set[str]:
+        return set(self.variables) - set(self.choices.rejected)
 
     @cached_property
     def _not_replaced(self) -> tuple[Rule, ...]:

@@ -20,7 +20,7 @@ from mnar_core.tables.table import ReadOptions
 
 def to_record(analysis: Analysis) -> records.ModelRecord:
     model = analysis.model
-    mixture, design = model.mixture_, model.mixture_.layout.design
+    mixture, design = model.mixture_, model.mixture_.layout.design.as_text()
     pairs = zip(mixture.layout.variables, mixture.layout.axes, strict=True)
     return records.ModelRecord(
         settings=records.SettingsRecord.model_validate(analysis.settings),
@@ -36,9 +36,9 @@ def to_record(analysis: Analysis) -> records.ModelRecord:
         laws=mixture.laws.tolist(),
         bandwidths=mixture.bandwidths.tolist(),
         design=records.DesignRecord(
-            rules=[rule.as_text().plain for rule in design.rules],
+            rules=[rule.plain for rule in design.rules],
             slips=list(design.slips),
-            ignored=[str(name) for name in design.ignored],
+            ignored=list(map(str, design.ignored)),
         ),
         filters=[gate.plain for gate in analysis.data.gap_choices.filters],
         gaps=records.PartRecord(name=mixture.gaps.name, parameters=dict(mixture.gaps.save())),

@@ -15,7 +15,6 @@ from mnar_core.findings.summary import default_names
 from mnar_core.model.encoding import settled_parameters
 from mnar_core.model.estimator import settled_design
 from mnar_core.model.gap_rules.conditions import Among, Between, Condition, Gate
-from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING
 from mnar_core.tables.table import FROM_PYTHON, PASTED, SIMULATED_NAME, ReadOptions
 
@@ -31,9 +30,7 @@ def script(analysis: Analysis) -> str:
     chosen |= {"categorical": [str(name) for name in chosen["categorical"]]}
     for name in ("kinds", "levels"):
         chosen[name] = chosen[name] and {str(column): v for column, v in chosen[name].items()}
-    design = model.mixture_.layout.design
-    rules = tuple(rule.as_text() for rule in design.rules)
-    design = GapDesign(tuple(map(str, design.names)), rules, (), tuple(map(str, design.ignored)))
+    design = model.mixture_.layout.design.as_text()
     chosen |= settled_design(model, design)
     chosen["gap_rules"] = chosen["gap_rules"] or None
     labels = "" if data.label is None else f", frame[{data.label!r}]"

@@ -43,13 +43,14 @@ def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
 
 
 def _rules(analysis: Analysis) -> list[str]:
-    used = {rule.as_text() for rule in analysis.model.mixture_.layout.design.rules}
+    rules, variables = (
+        analysis.model.mixture_.layout.design.as_text().rules,
+        analysis.data.variables,
+    )
     return [
         f"{listed(rule.columns, most=200)}: "
         + (f"recorded {rule.gate.text}" if rule.gate else "missing together")
-        for rule in sorted(
-            used, key=lambda rule: analysis.data.variables.index(str(rule.columns[0]))
-        )
+        for rule in sorted(rules, key=lambda rule: variables.index(str(rule.columns[0])))
     ]
 
 

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 from mnar_core.figures import style
 from mnar_core.findings.gap_story.picture import STATES, GapPicture, Line
 
-_COLOURS = ("rgba(138,147,163,0.10)", style.NEUTRAL, style.ACCENT, "#B85C00")
+_COLOURS = ("rgba(138,147,163,0.10)", style.NEUTRAL, style.ACCENT, style.CONTRAST)
 _LONGEST_NAME, _LONGEST_RULE = 20, 46
 
 
@@ -48,7 +48,7 @@ def _title(line: Line) -> str:
 
 
 def _shortened(rule: str) -> str:
-    """The sentences beside the picture have the rule in full."""
+    """To fit beside the picture. The list of rules has each in full."""
     rule = rule.translate(dict.fromkeys(map(ord, "“”"))).replace(" where ", " if ", 1)
     if len(rule) > _LONGEST_RULE:
         rule = f"{rule[: _LONGEST_RULE - 1].rsplit(' ', 1)[0]}…"

@@ -27,9 +27,10 @@ _CLUSTER_COLOURS = (
 # What is not a cluster is grey, or this violet, so that no one takes it for one.
 NEUTRAL = "#8A93A3"
 ACCENT = "#7461D9"
+CONTRAST = "#B85C00"
 # Half transparent at the low end, so that it suits light and dark pages alike.
 SHADES = [[0, "rgba(116,97,217,0.07)"], [1, "rgba(116,97,217,1)"]]
-TWO_SIDED = [[0, "#B85C00"], [0.5, "rgba(138,147,163,0.12)"], [1, ACCENT]]
+TWO_SIDED = [[0, CONTRAST], [0.5, "rgba(138,147,163,0.12)"], [1, ACCENT]]
 ROW_HEIGHT = 26
 MOST_VARIABLES = 40
 _LONGEST_LABEL = 32

@@ -11,7 +11,7 @@ from mnar_core.findings.association import cramer
 from mnar_core.findings.summary import Findings
 from mnar_core.wording import quoted, shares_text
 
-# Fewer gaps of a kind than this are not worth a line of their own.
+# Fewer gaps of a kind than this are shown, but not tested.
 _FEWEST_GAPS = 3
 _LEVEL = 0.05
 

@@ -41,10 +41,10 @@ class Refitter:
         counted = frame if weights is None else frame[weights > 0]
         variables = variables_for(model, counted)
         seeded.set_params(**settled_parameters(variables))
-        design = design_for(
-            model, counted, variables, None if weights is None else weights[weights > 0]
-        )
+        check_options(gaps=model.gaps)
         if finds_rules(model.preset, model.gaps):
+            counted_weights = None if weights is None else weights[weights > 0]
+            design = design_for(model, counted, variables, counted_weights)
             seeded.set_params(gap_rules=[rule.plain for rule in design.rules])
         # Refits that each chose their own model could not be compared with each other.
         check_options(values=model.values)

@@ -186,10 +186,9 @@ class Search:
             stretch = progress.part(numbers.start / count, numbers.stop / count)
             runs = self._screening_runs(problem, posterior, stretch)
             ends += [run.labels for run in runs]
-            finalists = _highest(list({id(run): run for run in finalists + runs}.values()))[
-                :_FINALISTS
-            ]
-            del runs
+            # Starts that share a run give the same object, which must take one place only.
+            finalists = _highest(list({id(run): run for run in finalists + runs}.values()))
+            del finalists[_FINALISTS:], runs
         return finalists, ends
 
     def _polish(self, problem: Problem, finalists: list[Run], progress: Progress) -> Run:

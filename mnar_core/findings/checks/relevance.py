@@ -30,11 +30,8 @@ def check_relevance(findings: Findings, refitter: Refitter) -> Relevance:
     total = evidence.sum(axis=0) + np.log(mixture.weights)[:, None]
     rows = []
     for j, variable in enumerate(mixture.layout.variables):
-        values, own, gaps = (
-            sample.columns[j],
-            evidence[j],
-            np.isnan(sample.columns[j]).astype(float),
-        )
+        values, own = sample.columns[j], evidence[j]
+        gaps = np.isnan(values).astype(float)
         if (is_asked := mixture.layout.design.asked(sample.events, j)) is not None:
             gaps[~is_asked] = np.nan
         if variable.is_numeric:

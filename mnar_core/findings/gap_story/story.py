@@ -9,6 +9,7 @@ import pandas as pd
 
 from mnar_core.arrays import Mask
 from mnar_core.caching import cached_property
+from mnar_core.findings.association import pearson
 from mnar_core.findings.gap_story.accounts import Account, block_sentence, gate_sentence
 from mnar_core.model.gap_rules.block_search import TIGHT
 from mnar_core.model.gap_rules.conditions import Gate
@@ -219,11 +220,16 @@ class GapStory:
     def _host(self, account: Account) -> Account | None:
         """The larger block that these columns lie just inside, if any."""
         gate = account.rule.gate
-        parents = self._accounts_of.get(gate.parent, []) if gate and gate.parent is not None else []
-        is_gap = self.frame[list(account.rule.columns)].isna().to_numpy().mean(axis=1) > 0.5
-        for parent in parents:
-            is_larger = len(parent.rule.columns) > len(account.rule.columns)
-            if is_larger and _correlation(is_gap, parent.is_ruled) >= TIGHT:
+        if gate is None or gate.parent is None:
+            return None
+        columns = list(account.rule.columns)
+        is_gap = self.frame[columns].isna().to_numpy().mean(axis=1) > 0.5
+        for parent in self._accounts_of.get(gate.parent, []):
+            is_larger = len(parent.rule.columns) > len(columns)
+            if (
+                is_larger
+                and pearson(is_gap.astype(float), parent.is_ruled.astype(float))[0] >= TIGHT
+            ):
                 return parent
         return None
 
@@ -282,8 +288,3 @@ def _worth_as_example(groups: list[Group]) -> float:
 
 def _in_any(accounts: list[Account]) -> Mask:
     return np.asarray(np.logical_or.reduce([account.is_ruled for account in accounts]))
-
-
-def _correlation(first: Mask, second: Mask) -> float:
-    spread = first.std() * second.std()
-    return float(((first & second).mean() - first.mean() * second.mean()) / (spread or 1))

@@ -13,7 +13,7 @@ import pandas as pd
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.caching import cached_property
 from mnar_core.model.gap_rules.block_search import most_slips
-from mnar_core.model.gap_rules.rule import Rule, restricted
+from mnar_core.model.gap_rules.rule import Rule, carried_by, restricted
 from mnar_core.model.weighted_rows import Rows
 
 #: The states of an event in one row, in the order of its cells.
@@ -53,6 +53,12 @@ class GapDesign:
         slips = [most_slips(b.notna().to_numpy().sum(axis=1), b.shape[1]) for b in blocks]
         names = tuple(frame.columns)
         return cls(names, rules, tuple(slips), tuple(name for name in names if name in ignored))
+
+    def as_text(self) -> "GapDesign":
+        """With every column named by text, as in a file."""
+        rules = tuple(rule.as_text() for rule in self.rules)
+        names, ignored = tuple(map(str, self.names)), tuple(map(str, self.ignored))
+        return GapDesign(names, rules, self.slips, ignored)
 
     def events_in(self, frame: pd.DataFrame, columns: Sequence[Floats]) -> list[Ints]:
         """Each event's state by row. `columns` are the frame's variables, encoded."""
@@ -121,9 +127,7 @@ class GapDesign:
 
     @cached_property
     def carried(self) -> list[Hashable]:
-        """The columns that the gates need, besides the variables."""
-        needed = (name for rule in self.rules if rule.gate for name in rule.gate.columns)
-        return [name for name in dict.fromkeys(needed) if name not in self._position]
+        return carried_by(self.rules, self._position)
 
     @cached_property
     def _position(self) -> dict[Hashable, int]:

@@ -60,6 +60,12 @@ def restricted(rules: Sequence[Rule], columns: Collection[Hashable]) -> tuple[Ru
     return tuple(filter(None, (rule.only(columns) for rule in rules)))
 
 
+def carried_by(rules: Sequence[Rule], variables: Collection[Hashable]) -> list[Hashable]:
+    """The columns that the gates need, besides the variables."""
+    needed = (name for rule in rules if rule.gate for name in rule.gate.columns)
+    return [name for name in dict.fromkeys(needed) if name not in variables]
+
+
 def rules_from_plain(plain: Any) -> tuple[Rule, ...]:
     if not isinstance(plain, list | tuple):
         raise InputError(f"The rules of gaps must be a list, such as [{_EXAMPLE}].")
