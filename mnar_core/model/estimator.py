@@ -22,7 +22,7 @@ from mnar_core.model.encoding import (
     listed_columns,
 )
 from mnar_core.model.fit_notes import absent_gates_note, outcome_notes, plan_notes
-from mnar_core.model.fitting_task import Task, fit_mixture
+from mnar_core.model.fitting_task import Fit, Task, fit_mixture
 from mnar_core.model.gap_models.independent_gaps import IndependentGaps
 from mnar_core.model.gap_rules.discovery import find_rules
 from mnar_core.model.gap_rules.gap_events import GapDesign
@@ -151,7 +151,12 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         `progress` is called with the share done. If it returns False, `Cancelled` is raised
         and the estimator is left as it was.
         """
-        frame, report = as_frame(X), Progress(progress)
+        self._fit(as_frame(X), sample_weight, Progress(progress))
+        return self
+
+    def _fit(
+        self, frame: pd.DataFrame, sample_weight: Any, report: Progress, start: Floats | None = None
+    ) -> Fit:
         weights = all_weights = row_weights(sample_weight, frame)
         counted_frame = frame
         if weights is not None and not weights.all():
@@ -163,7 +168,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         design = design_for(self, counted_frame, variables, weights)
         rows = _encoded(counted_frame, variables, design, weights)
         with one_blas_thread:
-            fit = fit_mixture(self._task(seed, design), variables, rows, report)
+            fit = fit_mixture(self._task(seed, design, start), variables, rows, report)
         report(1.0)
 
         adopt(self, fit.mixture, fit.choice, list(frame.columns))
@@ -179,7 +184,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         self.notes_ = plan_notes(fit.plan) + outcome_notes(
             self.labels_, self.n_components, fit.converged, fit.overcount
         )
-        return self
+        return fit
 
     def predict(self, X: Any) -> Ints:
         """Each row's most probable cluster, from 0."""
@@ -230,7 +235,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         tags.input_tags.string = True
         return tags
 
-    def _task(self, seed: int, design: GapDesign) -> Task:
+    def _task(self, seed: int, design: GapDesign, start: Floats | None) -> Task:
         gaps = GAP_MODELS[self.gaps]
         return Task(
             PRESETS[self.preset],
@@ -243,6 +248,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
             self.tol,
             self.max_iter,
             generator(seed),
+            start,
         )
 
     def _check_settings(self, n_rows: int) -> None:
@@ -273,6 +279,18 @@ def _mostly_unseen(mixture: Mixture, columns: Sequence[Floats]) -> list[Hashable
         for variable, axis, values in zip(layout.variables, layout.axes, columns, strict=True)
         if axis.is_unseen(values).sum() > max(4, np.count_nonzero(~np.isnan(values)) / 2)
     ]
+
+
+def fit_in_detail(
+    model: MNARMixture,
+    frame: pd.DataFrame,
+    weights: Floats | None,
+    progress: Progress,
+    start: Floats | None = None,
+) -> Fit:
+    """As `fit`, but with the engine's own result. With a named model of values, `start` replaces
+    the search: it holds each row's probabilities, (rows, clusters)."""
+    return model._fit(frame, weights, progress, None if start is None else start.T)
 
 
 def variables_for(model: MNARMixture, frame: pd.DataFrame) -> list[Variable]:

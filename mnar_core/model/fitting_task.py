@@ -1,11 +1,12 @@
 """A fit from end to end: screen the starts on a sample, choose the model, and fit all rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from mnar_core.arrays import Ints
+from mnar_core.arrays import Floats, Ints
 from mnar_core.model.choice import Choice, choose, screen
 from mnar_core.model.dependence.value_model import ValueModel
 from mnar_core.model.gap_models.gap_model import GapModel
@@ -40,6 +41,7 @@ class Task:
     tol: float | None
     max_iter: int
     rng: np.random.Generator
+    start: Floats | None = None  # (clusters, rows): a posterior to go on from, in place of a search
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Fit:
     converged: bool
     n_starts: int
     n_agreeing: int
+    count_parameters: Callable[[], float]
 
 
 def fit_mixture(task: Task, variables: Sequence[Variable], rows: Rows, progress: Progress) -> Fit:
@@ -67,13 +70,18 @@ def fit_mixture(task: Task, variables: Sequence[Variable], rows: Rows, progress:
 
     # The progress bar gives screening less room the more rows there are to finish on.
     split = 0.2 + 0.75 * min(1, sample.total / len(rows.columns[0]))
-    if task.values is None:
-        screened, choice = choose(search_for, progress.part(0, split))
+    if task.values is not None and task.start is not None:
+        whole, run = search_for(task.values).follow(task.start, rows, progress)
+        choice, counts = Choice(), (1, 1)
     else:
-        screened, choice = screen(search_for, task.values, progress.part(0, split)), Choice()
-    plan = screened.problem.plan
-    whole, run = screened.search.finish(screened, rows, progress.part(split, 1))
+        if task.values is None:
+            screened, choice = choose(search_for, progress.part(0, split))
+        else:
+            screened, choice = screen(search_for, task.values, progress.part(0, split)), Choice()
+        whole, run = screened.search.finish(screened, rows, progress.part(split, 1))
+        counts = screened.n_starts, screened.n_agreeing
 
+    plan = whole.plan
     heaviest_first = np.argsort(-run.parameters.weights[0].round(9), kind="stable")
     mixture = Mixture.of(whole, run.parameters.with_clusters(heaviest_first))
     overcount = 1.0
@@ -82,5 +90,5 @@ def fit_mixture(task: Task, variables: Sequence[Variable], rows: Rows, progress:
         overfit = mixture.values.overfit(plan.layout, rows.total)
         mixture = replace(mixture, temperature=overcount * overfit)
     labels = run.posterior[heaviest_first].argmax(axis=0)
-    counts = screened.n_starts, screened.n_agreeing
-    return Fit(plan, mixture, choice, overcount, labels, run.trace, run.converged, *counts)
+    count = partial(whole.n_parameters, run.parameters)
+    return Fit(plan, mixture, choice, overcount, labels, run.trace, run.converged, *counts, count)

@@ -6,15 +6,19 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from scipy import linalg
 
 from mnar_core.arrays import Floats, Mask
 from mnar_core.caching import cached_property
 from mnar_core.model.weighted_rows import Rows
+from mnar_core.threads import row_blocks
 
 #: This stands in for a probability of zero. It is below what the paper's kernel ever gives.
 LEAST_PROBABILITY = 1e-20
 #: An axis that rounds places each value at one of this many points from one cell to the next.
 POINTS_A_NODE = 8
+# To count parameters, the counts are nudged in this many patterns, by this share of their noise.
+_PATTERNS, _NUDGE = 32, 1e-4
 
 
 class Axis(Protocol):
@@ -113,6 +117,22 @@ class Laws(ABC):
         """For one start: the laws to show, (cells, clusters), and any bandwidths in the
         variables' own units, (clusters, variables that have one)."""
         return self.masses(counts, tuning)[0].T, np.empty((counts.shape[1], 0))
+
+    def n_parameters(self, counts: Floats, tuning: Floats) -> float:
+        """The effective number in one start: how far each row raises its own score, summed over
+        the rows. That is 2 for a normal law, and grows as a kernel narrows.
+
+        The patterns are orthogonal, so what one cell does to its neighbours cancels out.
+        """
+        signs = np.random.default_rng(0).choice([-1, 1], counts.shape)
+        sizes = _NUDGE * np.sqrt(counts) * signs * (counts > _NUDGE)
+        places, unmoved = np.arange(counts.shape[-1]) % _PATTERNS, self.fit(counts, tuning)[0]
+        total = 0.0
+        for block in row_blocks(_PATTERNS, counts.size):
+            nudges = sizes * linalg.hadamard(_PATTERNS)[block, None][..., places]
+            moved = self.fit(counts + nudges, np.repeat(tuning, len(nudges), axis=0))[0]
+            total += float((nudges * (moved - unmoved)).sum())
+        return total / _PATTERNS / _NUDGE**2
 
     def standardised_means(self, counts: Floats) -> Floats | float:
         """How high each cluster lies, (starts, clusters, variables), for the prior on gaps."""

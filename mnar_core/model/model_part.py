@@ -43,6 +43,11 @@ class ModelPart(Option):
         """What it adds to each row's log-score: (starts, clusters, rows)."""
         return 0.0
 
+    @property
+    def n_parameters(self) -> float:
+        """How many its one start has, besides those of the single variables."""
+        return 0.0
+
     def save(self) -> Fields:
         """The parameters of its one start."""
         return {field.name: getattr(self, field.name)[0].tolist() for field in fields(self)}

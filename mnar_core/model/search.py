@@ -107,6 +107,11 @@ class Search:
         upholds = any(agree(run.labels, plain.leader.labels) for run in runs)
         return Screened(self, problem, _retraced(best), *counts, upholds_independent_fit=upholds)
 
+    def follow(self, start: Floats, rows: Rows, progress: Progress) -> tuple[Problem, Run]:
+        """Fit all rows from one posterior, (clusters, rows), with no search."""
+        whole = Problem(self.plan, rows)
+        return whole, iterate(whole, start[None], None, self.stopping, progress, retune=True)[0]
+
     def finish(self, screened: Screened, rows: Rows, progress: Progress) -> tuple[Problem, Run]:
         """Fit all rows, from the best start."""
         whole = Problem(self.plan, rows)

@@ -151,6 +151,20 @@ class Problem:
             bandwidths.append(widths)
         return by_cell, np.hstack(bandwidths)
 
+    def n_parameters(self, fitted: Parameters) -> float:
+        """The free parameters of one start. Those of smooth laws are effective ones."""
+        n_clusters, seen = fitted.weights.shape[1], self._gap_counts(fitted.counts)
+        # A rate is free only where some values are missing and some are not.
+        is_free = (seen.missing[0].sum(axis=0) > 0) & (seen.recorded[0].sum(axis=0) > 0)
+        is_free[self.layout.design.ruled] = False
+        n_own = is_free[self.layout.informative].sum() * self.variant.gaps.is_informative
+        of_laws = sum(
+            laws.n_parameters(fitted.counts[..., cells], own)
+            for laws, cells, own in self._by_kind(fitted.tuning)
+        )
+        of_parts = fitted.gaps.n_parameters + fitted.values.n_parameters
+        return float((n_clusters - 1) * (1 + n_own) + is_free.sum() + of_laws + of_parts)
+
     def _tune(self, counts: Floats) -> Tuning:
         seen, of_laws = self._gap_counts(counts), []
         means = np.zeros_like(seen.missing)

@@ -111,17 +111,26 @@ class Copula(ValueModel):
 
     def penalty(self, n_rows: float) -> Floats:
         """BIC's price for the pooled loadings, and what clusters' own ones gain by chance."""
+        pooled, own = self._n_loadings
+        return -(pooled * np.log(max(n_rows, 1)) + own) / 2
+
+    @property
+    def n_parameters(self) -> float:
+        return float(np.add(*self._n_loadings)[0])
+
+    @property
+    def _n_loadings(self) -> tuple[Floats, Floats]:
+        """By start: the free pooled loadings, and the effective number of clusters' own."""
         n_variables, ranks = self.centres.shape[-1], self.ranks
         pooled = n_variables * ranks - ranks * (ranks - 1) / 2
-        own = n_variables * (ranks + 1) * self.own_share.sum(axis=1)
-        return -(pooled * np.log(max(n_rows, 1)) + own) / 2
+        return pooled, n_variables * (ranks + 1) * self.own_share.sum(axis=1)
 
     def overfit(self, layout: CellLayout, n_rows: float) -> float:
         """With c parameters a row, the square of that factor is 1 + c to 1 + 2c: estimates are
         noisy, and each row draws its own cluster towards itself."""
         joined, (n_clusters,) = self.joined(layout), self.own_share[0].shape
         sizes = [min(layout.axes[j].size - 2, _MARGIN_PARAMETERS) for j in joined]
-        own = len(joined) * (self.ranks[0] + 1) * self.own_share.sum()
+        own = self._n_loadings[1][0]
         return float(np.sqrt(1 + _OVERFIT_RATE * (n_clusters * sum(sizes) + own) / n_rows))
 
     @property

@@ -76,6 +76,10 @@ class GapTree(GapModel):
             scores += np.take_along_axis(self.links[:, :, index].reshape(*groups, 4), cases, axis=2)
         return scores[..., rows.pattern_of_row]
 
+    @property
+    def n_parameters(self) -> float:
+        return float((self.parents[0] != np.arange(self.parents.shape[2])).sum())
+
     def pairs(self, tau: Floats) -> list[Link]:
         found = []
         for cluster, child in np.argwhere(self.parents[0] != np.arange(tau.shape[1])):

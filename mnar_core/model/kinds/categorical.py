@@ -168,6 +168,12 @@ class LevelLaws(Laws):
     def masses(self, counts: Floats, tuning: Floats) -> Floats:
         return self.shares(counts + tuning)
 
+    def n_parameters(self, counts: Floats, tuning: Floats) -> float:
+        """As in latent class analysis: each level that occurs, but one, in each cluster."""
+        firsts = self._ends - self.sizes
+        n_levels = np.add.reduceat(counts[0].any(axis=0).astype(int), firsts)
+        return counts.shape[1] * float(np.maximum(n_levels - 1, 0) @ self.importance[firsts])
+
     def shares(self, counts: Floats) -> Floats:
         """Counts as shares of their variable's total."""
         return shares_in_runs(counts, self.sizes)
