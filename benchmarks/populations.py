@@ -147,3 +147,13 @@ def groups_in_gaps_alone(seed: int) -> pd.DataFrame:
     values, rng = _cloud(seed)
     rates = np.where(rng.random((len(values), 1)) < 0.4, rng.uniform(0.5, 0.8), 0.1)
     return pd.DataFrame(values).mask(rng.random(values.shape) < rates)
+
+
+def latent_classes(seed: int, k: int) -> pd.DataFrame:
+    """Ten to fifteen questions with two to four answers, of which each class has a favourite."""
+    rng = np.random.default_rng(seed)
+    n, d, n_levels = (300, 600, 1500)[seed % 3], rng.integers(10, 16), int(rng.integers(2, 5))
+    favourites = np.array([rng.permutation(np.arange(max(k, n_levels)))[:k] for _ in range(d)]).T
+    answers = favourites[rng.integers(k, size=n)] % n_levels
+    answers = np.where(rng.random((n, d)) < 0.4, rng.integers(n_levels, size=(n, d)), answers)
+    return pd.DataFrame(np.array(list("abcd"))[answers])

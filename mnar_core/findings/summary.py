@@ -20,6 +20,9 @@ from mnar_core.findings.gap_story.restating import Restating, restating
 from mnar_core.findings.gap_story.story import GapStory
 from mnar_core.findings.profiles import RECORDED, Profile, as_text, profile_of, profile_table
 from mnar_core.findings.proportions import proportions
+from mnar_core.findings.structure.finding import CONTINUUM, Basis, Structure
+from mnar_core.findings.structure.in_clusters import Spread, follow_the_split
+from mnar_core.findings.structure.judging import judge
 from mnar_core.model.encoding import as_frame
 from mnar_core.model.estimator import MNARMixture, encode_for
 from mnar_core.model.gap_rules.discovery import find_rules
@@ -220,16 +223,59 @@ class Findings:
         rules = list(dict.fromkeys([*design.rules, *find_rules(self.inputs, set(design.names))]))
         return GapStory.of(self.inputs, design.names, rules, self.inputs.index)
 
+    @cached_property
+    def structure(self) -> Structure:
+        """Whether these rows hold groups, a continuum or nothing, whatever was fitted to them."""
+        layout = self.model.mixture_.layout
+        return judge(layout.variables, layout.design, self.rows)
+
+    @cached_property
+    def follows_the_groups(self) -> bool:
+        """Whether the table has groups, and the clusters do not plainly miss them."""
+        layout = self.model.mixture_.layout
+        return self.structure.has_groups and follow_the_split(
+            self.structure, layout, self.rows, self.clusters
+        )
+
+    @property
+    def are_slices(self) -> bool:
+        return len(self.sizes) > 1 and self.structure.kind == CONTINUUM
+
+    @cached_property
+    def spread(self) -> Spread | None:
+        """The rows along the continuum, if that is what the table holds."""
+        if self.structure.kind != CONTINUUM:
+            return None
+        return Spread.of(self.model.mixture_.layout, self.rows, self.clusters)
+
     @property
     def headline(self) -> str:
-        return f"{self.restating.sentence} {self._outline}" if self.restating else self._outline
+        restating = [self.restating.sentence] if self.restating else []
+        return " ".join([*restating, self.structure.sentence, self._outline])
 
     @cached_property
     def _outline(self) -> str:
-        n_rows = len(self.clusters)
+        n_rows, structure = len(self.clusters), self.structure
         if len(self.sizes) == 1:
+            if structure.has_groups:
+                return f"This fit puts all {counted(n_rows, 'row')} in one cluster, so misses them."
             return f"All {counted(n_rows, 'row')} form one cluster."
         sizes = listed((f"{size:,}" for size in self.sizes), most=12)
+        if self.are_slices:
+            return (
+                f"So these {len(self.sizes)} clusters, of {sizes} rows, are slices: useful for "
+                "describing the rows, but their borders could as well lie elsewhere."
+            )
+        if structure.basis is Basis.UNRELATED:
+            return (
+                f"So these {len(self.sizes)} clusters, of {sizes} rows, are arbitrary cuts, and "
+                "other rows would probably give other ones."
+            )
+        if structure.has_groups and not self.follows_the_groups:
+            return (
+                f"But these {len(self.sizes)} clusters, of {sizes} rows, do not follow that split. "
+                "They may be mere slices of the other columns."
+            )
         sure = percent(float((self.uncertainty <= 1 - _SURE).mean()))
         rates = self.discriminativeness["missing_rate"]
         best = min(self.most_telling, key=lambda name: rates[name] > _MOSTLY_MISSING)

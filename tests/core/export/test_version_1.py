@@ -31,6 +31,8 @@ def test_every_option_scores_as_it_did(name):
 def test_an_analysis_opens_whole_and_can_be_saved_again(name):
     opened = open_analysis((SAVED / name).read_bytes())
     said = (SAVED / name).with_suffix(".txt").read_text("utf-8").splitlines()
+    # A headline now starts with what the table holds.
+    said[0] = f"{opened.findings.structure.sentence} {said[0]}"
     for analysis in (opened, open_analysis(save_analysis(opened))):
         sentences = analysis.findings.sentences
         assert [*sentences, analysis.checks.sentence, analysis.selection.reason] == said

@@ -1,0 +1,1 @@
+"""Whether a table holds groups, a continuum or nothing, whatever clusters were fitted to it."""

@@ -1,0 +1,53 @@
+"""How fitted clusters stand to what the table holds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.arrays import Floats, Ints
+from mnar_core.findings.structure.directions import Directions
+from mnar_core.findings.structure.finding import Basis, Structure
+from mnar_core.findings.structure.points import Points
+from mnar_core.model.cells import CellLayout
+from mnar_core.model.weighted_rows import Rows
+
+_PICTURED_ROWS = 3000
+# The share of a split's variance that related clusters account for.
+_RELATED = 0.2
+
+
+def follow_the_split(structure: Structure, layout: CellLayout, rows: Rows, clusters: Ints) -> bool:
+    """Where groups show only in one column or in the gaps: whether the clusters are related to
+    them."""
+    if structure.cut is None:
+        return True
+    columns = [rows.columns[j] for j in layout.design.positions(structure.columns)]
+    measure = columns[0] if structure.basis is Basis.HUMPS else np.isnan(columns).sum(axis=0)
+    known = ~np.isnan(measure)
+    sides = (measure[known] > structure.cut).astype(int)
+    shares = np.bincount(clusters[known], sides) / np.maximum(np.bincount(clusters[known]), 1)
+    return bool(shares[clusters[known]].var() >= _RELATED * sides.var())
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """Rows along the table's main direction."""
+
+    positions: Floats  # in standard deviations
+    clusters: Ints
+    correlations: pd.Series  # of each column with the positions, from the strongest
+
+    @classmethod
+    def of(cls, layout: CellLayout, rows: Rows, clusters: Ints) -> "Spread":
+        """Of many rows, a sample."""
+        shares = None if rows.weights is None else rows.weights / rows.weights.sum()
+        chosen = np.arange(len(clusters))
+        if shares is not None or len(chosen) > _PICTURED_ROWS:
+            chosen = np.random.default_rng(0).choice(len(chosen), _PICTURED_ROWS, p=shares)
+        points = Points.of(layout.variables, rows.take(chosen).columns)
+        directions = Directions.of(points)
+        names = pd.Index([layout.variables[j].name for j in points.variables], tupleize_cols=False)
+        correlations = pd.Series(directions.correlations, names)
+        strongest_first = correlations.sort_values(key=abs, ascending=False)
+        return cls(directions.positions, clusters[chosen], strongest_first)

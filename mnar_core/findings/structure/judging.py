@@ -1,0 +1,94 @@
+"""From a table's rows to one of three findings: groups, a continuum, or nothing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mnar_core.arrays import Floats
+from mnar_core.findings.structure.directions import Directions
+from mnar_core.findings.structure.finding import Basis, Structure
+from mnar_core.findings.structure.gap_groups import parting_units, scattered_gaps
+from mnar_core.findings.structure.lumpiness import Lumpiness
+from mnar_core.findings.structure.points import COARSE, Points
+from mnar_core.findings.structure.valleys import valley_in
+from mnar_core.model.gap_rules.gap_events import GapDesign
+from mnar_core.model.kinds.variable import Variable
+from mnar_core.model.weighted_rows import Rows
+from mnar_core.threads import one_blas_thread
+
+# A wide table is judged on fewer rows, down to the second number, to keep to this many cells.
+_MOST_ROWS, _ROWS_IF_WIDE, _CELLS = 1200, 500, 72_000
+_MOST_COLUMNS = 150
+_FEWEST_ROWS = 10
+# The strength of a valley that one flat column in a hundred has, and how it grows with their count.
+_HUMPS, _HUMPS_GROWTH = 3.3, 0.2
+# A column runs along a continuum if it has this share of the strongest column's correlation.
+_ALONG = 0.6
+
+
+def judge(variables: Sequence[Variable], design: GapDesign, rows: Rows) -> Structure:
+    """The finding belongs to the table, so it depends on no seed and no order of the rows."""
+    sample = rows.sample(min(_MOST_ROWS, max(_ROWS_IF_WIDE, _CELLS // len(variables))))
+    if len(sample.columns[0]) < _FEWEST_ROWS:
+        return Structure(Basis.TOO_FEW)
+    with one_blas_thread:
+        return _judge(variables, design, sample, np.random.default_rng(0))
+
+
+def _judge(
+    variables: Sequence[Variable], design: GapDesign, sample: Rows, rng: np.random.Generator
+) -> Structure:
+    points = Points.of(variables, sample.columns)
+    gaps, owners = scattered_gaps(design, sample, rng)
+    directions = Directions.of(points) if len(points.variables) > 1 else None
+    narrow = points
+    if directions and len(points.variables) > _MOST_COLUMNS:
+        narrow = points.only(np.argsort(-np.abs(directions.correlations))[:_MOST_COLUMNS])
+    if directions:
+        lumpiness = Lumpiness(narrow, gaps, rng)
+        if lumpiness.has_thin_stretch():
+            return Structure(Basis.THIN_STRETCH)
+        if lumpiness.beats_a_continuum():
+            return Structure(Basis.OVERLAPPING)
+    if humps := _humps(variables, points, sample.columns):
+        return humps
+    if len(parting := parting_units(gaps, narrow, rng)):
+        names = tuple(variables[j].name for j in owners[parting])
+        return Structure(Basis.GAPS, names, cut=_best_cut(np.nansum(gaps[:, parting], axis=1)))
+    if not directions or not (count := directions.count_beyond_chance(points, rng)):
+        return Structure(Basis.UNRELATED)
+    sizes = np.abs(directions.correlations)
+    along = np.argsort(-sizes, kind="stable")[: max(2, (sizes >= _ALONG * sizes.max()).sum())]
+    return Structure(
+        Basis.CONTINUUM,
+        tuple(variables[j].name for j in points.variables[along]),
+        tuple(directions.correlations[along].tolist()),
+        n_directions=count,
+        has_words=any(not variables[j].is_ordered for j in points.variables[along]),
+        is_coarse=bool(np.median(points.ties) > COARSE),
+    )
+
+
+def _humps(
+    variables: Sequence[Variable], points: Points, columns: Sequence[Floats]
+) -> Structure | None:
+    numeric = [at for at, j in enumerate(points.variables) if variables[j].is_numeric]
+    valleys = {at: valley for at in numeric if (valley := valley_in(points.values[:, at]))}
+    if not valleys:
+        return None
+    at = max(valleys, key=lambda at: valleys[at].strength)
+    if valleys[at].strength < _HUMPS + _HUMPS_GROWTH * np.log(len(numeric)):
+        return None
+    j, tamed, place = points.variables[at], points.values[:, at], valleys[at].place
+    cut = (columns[j][tamed <= place].max() + columns[j][tamed > place].min()) / 2
+    return Structure(Basis.HUMPS, (variables[j].name,), cut=float(cut))
+
+
+def _best_cut(counts: Floats) -> float:
+    """The count of gaps that parts the rows into the two most unlike sets."""
+
+    def unlikeness(cut: float) -> float:
+        above = counts > cut
+        return float(above.var() * (counts[above].mean() - counts[~above].mean()) ** 2)
+
+    return float(max(np.unique(counts)[:-1] + 0.5, key=unlikeness, default=0.5))
