@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mnar_core.errors import Cancelled, InputError
-from mnar_core.progress import ProgressCallback, watched_by
+from mnar_core.progress import ProgressCallback, heard_by, watched_by
 
 _TURN_SECONDS, _OVERDUE_SECONDS = 0.25, 3.0
 _log = logging.getLogger(__name__)
@@ -69,6 +69,8 @@ class Job:
         self.title = title
         self.share = 0.0
         self.result: Any = None
+        self.early: Any = None  # the latest result that the work announced on its way
+        self.n_announced = 0
         self.error: str | None = None
         self._turns = turns
         self._turn_started: float | None = None
@@ -92,7 +94,7 @@ class Job:
     def _run(self, work: Callable[[ProgressCallback], Any]) -> None:
         try:
             self._report(0.0)
-            with watched_by(self._give_way):
+            with watched_by(self._give_way), heard_by(self._hear):
                 self.result = work(self._report)
         except Cancelled:
             pass
@@ -106,6 +108,10 @@ class Job:
         finally:
             self._end_turn()
             self._finished.set()
+
+    def _hear(self, early: object) -> None:
+        self.early = early
+        self.n_announced += 1
 
     def _report(self, share: float) -> None:
         self.share = min(max(self.share, share), 1.0)

@@ -14,7 +14,7 @@ from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.analysis.gap_choices import GapChoices
 from mnar_core.errors import InputError
-from mnar_core.findings.selection import Selection
+from mnar_core.findings.selection import BOOTSTRAP_DRAWS, Selection
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.table import Source
 
@@ -154,7 +154,20 @@ class Session(Tasks):
         data, settings = self.data, self.settings
         if data is not None:
             inputs = _but_for_k(data, settings)
+            self.cancel("bootstrap")
             self.start("selection", "Trying each K", partial(settings.suggest_k, data), inputs)
+
+    def add_bootstrap_test(self) -> None:
+        """A job of its own, so that the table stays on show, and survives a cancellation."""
+        data, settings = self.data, self.settings
+        if data is not None:
+            inputs = _but_for_k(data, settings)
+            self.start(
+                "bootstrap",
+                "Drawing and refitting tables",
+                partial(settings.suggest_k, data, n_bootstrap=BOOTSTRAP_DRAWS),
+                then=lambda session, selection: session.remember("selection", inputs, selection),
+            )
 
     def selection_for(self, data: Data, settings: Settings) -> Selection | None:
         selection: Selection | None = self.result("selection", _but_for_k(data, settings))

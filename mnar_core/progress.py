@@ -12,6 +12,7 @@ from mnar_core.errors import Cancelled
 #: Called with the share of the work done, from 0 to 1. Returning False cancels the work.
 ProgressCallback = Callable[[float], bool | None]
 _watcher: ContextVar[Callable[[], None] | None] = ContextVar("watcher", default=None)
+_listener: ContextVar[Callable[[object], None] | None] = ContextVar("listener", default=None)
 
 
 @contextmanager
@@ -28,6 +29,22 @@ def checkpoint() -> None:
     """Marks where work can pause or stop, in loops too deep to know what share of it is done."""
     if watcher := _watcher.get():
         watcher()
+
+
+@contextmanager
+def heard_by(listener: Callable[[object], None]) -> Iterator[None]:
+    """Call `listener` with each early result that this thread's work announces."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def announce(early_result: object) -> None:
+    """Offers what is known so far, for showing while the rest runs."""
+    if listener := _listener.get():
+        listener(early_result)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from mnar_app.sections.smoothing import preview_smoothing
 from mnar_app.text import answer, notes
 from mnar_core.figures.fitting import convergence
 
-session = start_page("Fit", "fit", "selection")
+session = start_page("Fit", "fit", "selection", "bootstrap")
 data = need_data(session)
 opening, actions, outcome = (
     st.container(),
@@ -61,12 +61,13 @@ with actions:
         next_step("Clusters", "See the clusters")
 with outcome:
     show_job(session, "fit")
-    show_job(session, "selection")
+    if structure := show_job(session, "selection"):
+        answer(structure.sentence)
     if selection:
         offer_each_k(session, data, selection)
 
 if selection:
-    evidence_for_k(selection)
+    evidence_for_k(session, selection)
 if analysis:
     st.header("How the fit settled", anchor=False)
     answer(analysis.search_sentence)

@@ -17,7 +17,12 @@ from mnar_core.analysis.roles import Role
 from mnar_core.errors import InputError
 from mnar_core.export.outputs import OUTPUTS
 from mnar_core.export.writing import check_outputs
+from mnar_core.findings.checks.battery import Checks
+from mnar_core.findings.selection import BOOTSTRAP_DRAWS
+from mnar_core.findings.structure.finding import Structure
 from mnar_core.model.options import KINDS, PRESETS, SETTINGS, check_options, finds_rules
+from mnar_core.progress import heard_by
+from mnar_core.saved_record import table_rows
 from mnar_core.wording import named, quoted
 
 _DEFAULT = Settings()
@@ -35,6 +40,9 @@ def fit(
     ] = None,
     as_json: terminal.AsJson = False,
     checks: Annotated[bool, typer.Option("--checks", help="Also check the fit.")] = False,
+    bootstrap_test: Annotated[
+        bool, typer.Option("--bootstrap-test", help="With -k auto, test each K against one fewer.")
+    ] = False,
     ignore: Annotated[list[str] | None, columns_flag("to carry along without fitting")] = None,
     levels: Levels = None,
     preset: Annotated[str, typer.Option(help=SETTINGS["preset"].choices)] = _DEFAULT.preset,
@@ -67,6 +75,8 @@ def fit(
     """Cluster the rows of a file."""
     if k != "auto" and not k.isdecimal():
         raise InputError(f"-k is {quoted(k)}. Choose a whole number from 1 up, or auto.")
+    if bootstrap_test and k != "auto":
+        raise InputError("--bootstrap-test compares numbers of clusters, so it needs -k auto.")
     check_outputs(out or [], OUTPUTS, file)
     data = reading.data_of(file, context)
     chosen = {
@@ -83,7 +93,7 @@ def fit(
     values = values or (_DEFAULT if PRESETS[preset].is_paper else Settings.default_for(data)).values
     n_clusters = 1 if k == "auto" else int(k)
     settings = Settings(n_clusters, preset, gaps, values, bandwidth, n_init=starts, seed=seed)
-    analysis = _analyse(data, settings, k == "auto", checks)
+    analysis = _analyse(data, settings, k == "auto", checks, BOOTSTRAP_DRAWS * bootstrap_test)
     for path in out or []:
         with terminal.progress_bar("Writing") as progress:
             content = OUTPUTS[path.suffix.lower()].build(analysis, progress)
@@ -95,18 +105,28 @@ def fit(
         terminal.say(_as_sentences(analysis))
 
 
-def _analyse(data: Data, settings: Settings, choose_k: bool, check: bool) -> Analysis:
+def _analyse(
+    data: Data, settings: Settings, choose_k: bool, check: bool, n_bootstrap: int
+) -> Analysis:
     selection = None
     if choose_k:
-        with terminal.progress_bar("Choosing K") as progress:
-            selection = settings.suggest_k(data, progress)
+        with terminal.progress_bar("Choosing K") as progress, heard_by(_say_early):
+            selection = settings.suggest_k(data, progress, n_bootstrap)
         settings = replace(settings, n_clusters=selection.best_k)
     with terminal.progress_bar("Finding clusters") as progress:
         analysis = replace(Analysis.run(data, settings, progress), selection=selection)
     if check:
-        with terminal.progress_bar("Checking") as progress:
+        with terminal.progress_bar("Checking") as progress, heard_by(_say_early):
             analysis = replace(analysis, checks=analysis.check(progress))
     return analysis
+
+
+def _say_early(result: object) -> None:
+    if isinstance(result, Structure):
+        terminal.say_meanwhile(result.sentence)
+    elif isinstance(result, Checks):
+        *_, latest = result.results.values()
+        terminal.say_meanwhile(f"{latest.question} {latest.verdict.sentence}")
 
 
 def _notes(analysis: Analysis) -> list[str]:
@@ -127,8 +147,13 @@ def _other_kinds(analysis: Analysis) -> list[str]:
 
 
 def _as_sentences(analysis: Analysis) -> list[str]:
-    choice = [analysis.selection.reason, ""] if analysis.selection else []
-    checks = ["", *(f"{q} {v}" for q, v in _verdicts(analysis).items())] if analysis.checks else []
+    choice, checks = [], []
+    if selection := analysis.selection:
+        table = selection.table_text.reset_index().to_string(index=False).splitlines()
+        choice = [selection.reason, "", *table, "", selection.note, ""]
+    if analysis.checks:
+        answers = [f"{question} {answer}" for question, answer in _verdicts(analysis).items()]
+        checks = ["", analysis.checks.sentence, *answers]
     other = analysis.runner_up
     hint = ["", f"To compare with the other model, add --values {other.values}."] if other else []
     data, kinds = analysis.data, analysis.gap_kinds
@@ -165,6 +190,10 @@ def _verdicts(analysis: Analysis) -> dict[str, str]:
     return {question: verdict.sentence for question, verdict in verdicts.items()}
 
 
+def _k_table(analysis: Analysis) -> list[dict[str, Any]] | None:
+    return table_rows(analysis.selection.table.reset_index()) if analysis.selection else None
+
+
 def _as_json(analysis: Analysis) -> dict[str, Any]:
     data, model, findings = analysis.data, analysis.model, analysis.findings
     agreement, clusters = findings.agreement, np.full(len(data.all_rows), None)
@@ -174,7 +203,10 @@ def _as_json(analysis: Analysis) -> dict[str, Any]:
         "n_missing": int(data.features.isna().sum().sum()),
         "k": len(model.weights_),
         "k_reason": analysis.selection.reason if analysis.selection else None,
+        "k_table": _k_table(analysis),
+        "structure": findings.structure.kind,
         "checks": _verdicts(analysis),
+        "checks_verdict": analysis.checks.sentence if analysis.checks else None,
         "roles": data.roles,
         "levels": model.levels_,
         "values": model.values_,

@@ -23,6 +23,12 @@ def say(lines: Iterable[str], *, aside: bool = False) -> None:
         typer.echo(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", line), err=aside)
 
 
+def say_meanwhile(line: str) -> None:
+    """For a person who is watching a progress bar. The same comes again in the result."""
+    if sys.stderr.isatty():
+        say(["", line], aside=True)
+
+
 def say_json(result: dict[str, Any]) -> None:
     typer.echo(json.dumps(result, allow_nan=False))
 

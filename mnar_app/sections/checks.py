@@ -11,27 +11,35 @@ from mnar_core.analysis.fitting import Analysis
 from mnar_core.export.rows import MOST_LISTED, rows_in_brief
 from mnar_core.figures.checks import evidence
 from mnar_core.findings.checks.battery import Checks
-from mnar_core.findings.checks.verdict import Verdict
+from mnar_core.findings.checks.check import Check
+from mnar_core.findings.checks.ignorability import Ignorability
+
+
+def overall_verdict(checks: Checks) -> None:
+    if checks.has_concern:
+        cautions([checks.sentence])
+    else:
+        answer(checks.sentence)
 
 
 def show_checks(session: Session, analysis: Analysis, checks: Checks) -> None:
-    shown = evidence(checks, analysis.findings, st.session_state.get("show-p", False))
-    for at, ((question, verdict), proof) in enumerate(
-        zip(checks.verdicts.items(), shown, strict=True)
-    ):
-        st.header(question, anchor=False)
-        _verdict(session, analysis, verdict)
+    for check in checks.in_order:
+        verdict, at = check.verdict, check.name
+        proof = evidence(check, analysis.findings, st.session_state.get("show-p", False))
+        st.header(check.question, anchor=False)
+        _verdict(session, analysis, check)
         if proof.is_detail and proof.figures:
             with st.expander("Every pair of variables", expanded=verdict.is_concern):
                 st.toggle("Show p-values", key="show-p", help="Before correction, as in the paper.")
                 chart_grid(proof.figures, f"evidence-{at}", proof.reading)
         else:
             chart_grid(proof.figures, f"evidence-{at}", proof.reading)
-        if verdict is checks.ignorability.verdict:
-            _rows_placed_by_gaps(analysis, checks)
+        if isinstance(check, Ignorability):
+            _rows_placed_by_gaps(analysis, check)
 
 
-def _verdict(session: Session, analysis: Analysis, verdict: Verdict) -> None:
+def _verdict(session: Session, analysis: Analysis, check: Check) -> None:
+    verdict = check.verdict
     if verdict.is_concern:
         cautions([verdict.sentence])
     else:
@@ -40,6 +48,7 @@ def _verdict(session: Session, analysis: Analysis, verdict: Verdict) -> None:
         for at, remedy in enumerate(verdict.remedies):
             if st.button(
                 remedy.label,
+                key=f"remedy-{check.name}-{at}",
                 type="primary" if verdict.is_concern and at == 0 else "secondary",
                 help="This fit is kept, so that you can compare the two or go back.",
             ):
@@ -47,8 +56,8 @@ def _verdict(session: Session, analysis: Analysis, verdict: Verdict) -> None:
                 go_to("Clusters")
 
 
-def _rows_placed_by_gaps(analysis: Analysis, checks: Checks) -> None:
-    findings, without = analysis.findings, checks.ignorability.clusters_without_gaps
+def _rows_placed_by_gaps(analysis: Analysis, check: Ignorability) -> None:
+    findings, without = analysis.findings, check.clusters_without_gaps
     if len(moved := np.flatnonzero(without != findings.clusters)[:MOST_LISTED]):
         alone = {"by values alone": [findings.cluster_names[k] for k in without[moved]]}
         with st.expander(f"The rows that owe their cluster to their gaps, up to {MOST_LISTED}"):

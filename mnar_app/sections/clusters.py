@@ -9,6 +9,7 @@ from mnar_core.analysis.fitting import Analysis
 from mnar_core.errors import InputError
 from mnar_core.figures import readings
 from mnar_core.figures.confusion import confusion_matrix
+from mnar_core.figures.continuum import continuum_figures
 from mnar_core.figures.dependence import dependence_figures
 from mnar_core.figures.discriminativeness import discriminativeness_plot
 from mnar_core.figures.gap_rules import kinds_heatmap
@@ -35,12 +36,16 @@ def cluster_cards(findings: Findings) -> None:
             else:
                 answer(findings.descriptions[cluster])
     rest = " The smaller clusters are in the profile table." * (len(findings.sizes) > len(names))
+    noun = "slice" if findings.are_slices else "cluster"
     if any(findings.traits):
-        st.caption(f"Each card sets a cluster against all the other rows.{rest}")
+        st.caption(f"Each card sets a {noun} against all the other rows.{rest}")
 
 
 def profiles(session: Session, analysis: Analysis) -> None:
     findings, bundled = analysis.findings, analysis.data.bundled
+    if figures := continuum_figures(findings):
+        st.header("Slices of a continuum" if findings.are_slices else "The continuum", anchor=False)
+        chart_grid(figures, "continuum", readings.CONTINUUM)
     if findings.has_gaps or findings.agreement:
         slots = iter(st.columns(findings.has_gaps + bool(findings.agreement), gap="large"))
         if findings.has_gaps:

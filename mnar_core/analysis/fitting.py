@@ -108,7 +108,9 @@ class Settings:
             **declared,
         )
 
-    def suggest_k(self, data: Data, progress: ProgressCallback | None = None) -> Selection:
+    def suggest_k(
+        self, data: Data, progress: ProgressCallback | None = None, n_bootstrap: int = 0
+    ) -> Selection:
         return select_k(
             data.gap_setup.inputs,
             max(8, min(self.n_clusters + 2, 15)),
@@ -116,6 +118,7 @@ class Settings:
             model=self.estimator(data),
             sample_weight=data.weights,
             progress=progress,
+            n_bootstrap=n_bootstrap,
         )
 
     def _bandwidth(self, variables: list[str]) -> Bandwidth:
@@ -187,7 +190,7 @@ class Analysis:
         model.fit(data.gap_setup.inputs, sample_weight=data.weights, progress=progress)
         analysis = cls.of(data, settings, model)
         # Here, under the progress bar, rather than when a page first reads them.
-        _ = analysis.findings.headline, analysis.findings.descriptions
+        _ = analysis.findings.headline, analysis.findings.descriptions, analysis.findings.spread
         return analysis
 
     @property

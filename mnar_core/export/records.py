@@ -1,22 +1,16 @@
 """Version 2 of the saved formats, as JSON. docs/files.md describes it.
 
 These classes are the format. They are kept apart from the library's own, which may change. Each
-kind of variable and each model option writes and checks its own `details` or `parameters`.
+kind of variable, each model option and each check writes and verifies its own fields.
 """
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
-Number = Annotated[float, Field(ge=-1e300, le=1e300)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Count = Annotated[int, Field(ge=0, lt=2**63)]
-Positive = Annotated[float, Field(gt=0, le=1e300)]
+from mnar_core.saved_record import Count, Number, Positive, Record, Share
+
 Matrix = list[list[Number]]
-
-
-class Record(BaseModel):
-    model_config = ConfigDict(extra="forbid", from_attributes=True)
 
 
 class Manifest(BaseModel):
@@ -140,6 +134,17 @@ class KRecord(Record):
     held_out_error: Number
     smallest_cluster: Count
     certainty: Number
+    # Version 1 had none of these.
+    parameters: Number | None = None
+    aic: Number | None = None
+    bic: Number | None = None
+    sabic: Number | None = None
+    icl: Number | None = None
+    entropy: Number | None = None
+    lowest_probability: Number | None = None
+    starts_agreed: Count | None = None
+    starts: Count | None = None
+    bootstrap_p: Share | None = None
 
 
 class SplitRecord(Record):
@@ -155,57 +160,13 @@ class SelectionRecord(Record):
     evidence: Literal["clear", "weak", "none"]
     table: list[KRecord]  # from K = 1
     splits: list[SplitRecord]
-
-
-class RemedyRecord(Record):
-    label: str
-    settings: dict[Literal["n_components", "gaps", "values"], int | str]
-    without: tuple[str, ...]
-
-
-class VerdictRecord(Record):
-    sentence: str
-    is_concern: bool
-    remedies: list[RemedyRecord]
-    has_doubt: bool
-
-
-class PairRecord(Record):
-    cluster: Count
-    of: Literal["values", "gaps"]
-    first: str
-    second: str
-    both_continuous: bool
-    effect: Number | None
-    p_value: Number | None
-    corrected_p: Number | None
-
-
-class IntervalRecord(Record):
-    cluster: Count
-    variable: str  # "" for the weight
-    estimate: Share
-    low: Share
-    high: Share
-
-
-class RelevanceRecord(Record):
-    variable: str
-    value: Number
-    gap: Number
-    tells_nothing: bool
+    structure: Literal["groups", "continuum", "nothing", ""] = ""
+    note: str = ""
 
 
 class ChecksRecord(Record):
-    verdicts: list[VerdictRecord]  # on gaps, independence, stability and variables
-    is_sampled: bool
-    p_value: Share | None
-    moved: list[tuple[Count, Count]]  # each row that its values alone put in another cluster
-    pairs: list[PairRecord]
-    jaccard: list[Share]
-    intervals: list[IntervalRecord]
-    bandwidth_ari: list[tuple[Positive, Number]]
-    relevance: list[RelevanceRecord]
+    results: dict[str, dict[str, Any]]  # by the name of the check, which reads its own
+    n_rows_used: Count | None  # the fewest that a refit had, if not all
 
 
 class EvidenceRecord(Record):

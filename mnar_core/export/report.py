@@ -12,6 +12,7 @@ from mnar_core.export.settings import methods_paragraph, settings_table
 from mnar_core.figures import readings
 from mnar_core.figures.checks import evidence
 from mnar_core.figures.confusion import confusion_matrix
+from mnar_core.figures.continuum import continuum_figures
 from mnar_core.figures.dependence import dependence_figures
 from mnar_core.figures.discriminativeness import discriminativeness_plot
 from mnar_core.figures.gap_rules import kinds_heatmap, rule_picture
@@ -39,6 +40,7 @@ def report(analysis: Analysis) -> str:
     data, findings = analysis.data, analysis.findings
     story = data.gap_setup.story
     agreement, selection = findings.agreement, analysis.selection
+    checks = analysis.checks.in_order if analysis.checks else []
     return _TEMPLATES.get_template("report.html").render(
         analysis=analysis,
         data=data,
@@ -56,7 +58,8 @@ def report(analysis: Analysis) -> str:
         and confusion_matrix(agreement.confusion, agreement.label_name, "Cluster"),
         distributions=[distribution(findings, n) for n in findings.drawable[:_MOST_DISTRIBUTIONS]],
         selection_figures=[(draw(selection), text) for draw, text in _SELECTION if selection],
-        evidence=evidence(analysis.checks, findings) if analysis.checks else [],
+        evidence=[evidence(check, findings) for check in checks],
+        continuum=continuum_figures(findings),
         dependence=dependence_figures(findings),
         indices=[discriminativeness_plot(findings, of) for of in ("value", "gap")],
         settings=settings_table(analysis),

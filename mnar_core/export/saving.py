@@ -111,8 +111,7 @@ def open_analysis(content: bytes, progress: ProgressCallback | None = None) -> A
         data = with_rules_of(data, settings, scorer.model)
         analysis = Analysis.of(data, settings, scorer.model).with_names(scorer.cluster_names)
         scorer.model.labels_ = analysis.findings.clusters
-        evidence = records.EvidenceRecord.model_validate_json(archive.read("evidence.json"))
-        return with_evidence(analysis, evidence)
+        return with_evidence(analysis, _evidence_record(archive))
 
 
 def _archive(analysis: Analysis, parts: dict[str, bytes], progress: Progress) -> bytes:
@@ -147,6 +146,13 @@ def _opened(content: bytes) -> Iterator[zipfile.ZipFile]:
             raise
         except (KeyError, TypeError, ValueError, ArithmeticError) as error:
             raise InputError("The saved file is damaged: a part is missing or altered.") from error
+
+
+def _evidence_record(archive: zipfile.ZipFile) -> records.EvidenceRecord:
+    document = archive.read("evidence.json")
+    if _version(archive) == 1:
+        return version_1.EvidenceRecord.model_validate_json(document).upgraded()
+    return records.EvidenceRecord.model_validate_json(document)
 
 
 def _version(archive: zipfile.ZipFile) -> int:

@@ -22,6 +22,8 @@ def finding_sheets(analysis: Analysis) -> dict[str, pd.DataFrame]:
         "Profile": profile.reset_index(allow_duplicates=True),
         "Discriminativeness": findings.discriminativeness.round(3).reset_index(names="variable"),
     }
+    if selection := analysis.selection:
+        sheets["Fit by K"] = selection.table.round(4).reset_index()
     if kinds := analysis.gap_kinds:
         sheets["Kinds of gap"] = kinds.table.round(4).reset_index(allow_duplicates=True)
     if agreement := findings.agreement:
@@ -43,6 +45,7 @@ def _notes(analysis: Analysis) -> list[tuple[str, str]]:
         *(("Why the gaps are there", line) for line in analysis.data.gap_setup.story.lines),
         *(("Caution", note) for note in analysis.notes),
         *([("How many clusters?", selection.reason)] if selection else []),
+        *([("Fit by K sheet", f"{selection.note} {readings.FIT_TABLE}")] if selection else []),
         ("Checks", checks.sentence if checks else readings.UNCHECKED),
         *((question, verdict.sentence) for question, verdict in verdicts.items()),
         ("Rows sheet", "Cells are as the file has them, with any codes for missing."),

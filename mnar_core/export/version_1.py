@@ -1,4 +1,5 @@
-"""The model as format version 1 saved it, and its upgrade. The other members only gained fields."""
+"""The model and the checks as format version 1 saved them, and their upgrades. The other members
+only gained fields."""
 
 from typing import Any
 
@@ -6,9 +7,10 @@ import numpy as np
 
 from mnar_core.export import records
 from mnar_core.model.saved_fields import require, saved_array
+from mnar_core.saved_record import Record
 
 
-class _Variable(records.Record):
+class _Variable(Record):
     name: str
     levels: tuple[str, ...] | None
     grid: dict[str, Any] | None
@@ -62,3 +64,38 @@ def _in_factors(copula: dict[str, Any] | None) -> dict[str, Any]:
         "own_share": np.ones(n_clusters),
     }
     return {name: array.tolist() for name, array in parameters.items()}
+
+
+class _Checks(Record):
+    verdicts: tuple[Any, Any, Any, Any]
+    is_sampled: bool
+    p_value: Any
+    moved: Any
+    pairs: Any
+    jaccard: Any
+    intervals: Any
+    bandwidth_ari: Any
+    relevance: Any
+
+    def upgraded(self) -> records.ChecksRecord:
+        """Verdicts went by position. Each check verifies its own fields once they are read."""
+        evidence = {
+            "gaps": self.model_dump(include={"p_value", "moved"}),
+            "independence": {"pairs": self.pairs},
+            "stability": self.model_dump(include={"jaccard", "intervals", "bandwidth_ari"}),
+            "variables": {"table": self.relevance},
+        }
+        results = {
+            name: fields | {"verdict": verdict}
+            for (name, fields), verdict in zip(evidence.items(), self.verdicts, strict=True)
+        }
+        return records.ChecksRecord(results=results, n_rows_used=3000 if self.is_sampled else None)
+
+
+class EvidenceRecord(Record):
+    selection: records.SelectionRecord | None
+    checks: _Checks | None
+
+    def upgraded(self) -> records.EvidenceRecord:
+        checks = self.checks.upgraded() if self.checks else None
+        return records.EvidenceRecord(selection=self.selection, checks=checks)

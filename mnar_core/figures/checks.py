@@ -11,7 +11,11 @@ from mnar_core.arrays import cross_table
 from mnar_core.figures import style
 from mnar_core.figures.confusion import confusion_matrix
 from mnar_core.figures.dependence import correlation_map, short_decimal
-from mnar_core.findings.checks.battery import Checks
+from mnar_core.findings.checks.check import Check
+from mnar_core.findings.checks.ignorability import Ignorability
+from mnar_core.findings.checks.independence import Independence
+from mnar_core.findings.checks.relevance import Relevance
+from mnar_core.findings.checks.stability import Stability
 from mnar_core.findings.summary import Findings
 
 _MOST_CLUSTERS = 6
@@ -25,31 +29,36 @@ class Evidence:
     is_detail: bool = False  # worth showing unasked only where there is a concern
 
 
-def evidence(checks: Checks, findings: Findings, show_p: bool = False) -> list[Evidence]:
-    """In the order of `checks.verdicts`."""
-    return [
-        _ignorability(checks, findings),
-        _independence(checks, findings, show_p),
-        _stability(checks, findings),
-        _relevance(checks),
-    ]
-
-
-def _ignorability(checks: Checks, findings: Findings) -> Evidence:
-    names = findings.cluster_names
-    if not findings.has_gaps or len(names) == 1:
+def evidence(check: Check, findings: Findings, show_p: bool = False) -> Evidence:
+    if len(findings.sizes) == 1:
         return Evidence([], "")
-    without = checks.ignorability.clusters_without_gaps
+    match check:
+        case Ignorability():
+            return _ignorability(check, findings)
+        case Independence():
+            return _independence(check, findings, show_p)
+        case Stability():
+            return _stability(check, findings)
+        case Relevance():
+            return _relevance(check)
+    return Evidence([], "")
+
+
+def _ignorability(check: Ignorability, findings: Findings) -> Evidence:
+    names = findings.cluster_names
+    if not findings.has_gaps:
+        return Evidence([], "")
+    without = check.clusters_without_gaps
     table = pd.DataFrame(cross_table(without, findings.clusters, (len(names),) * 2), names, names)
     return Evidence(
         [confusion_matrix(table, "By values alone", "By values and gaps")],
-        "Rows off the diagonal owe their cluster to their gaps. The test asks whether clusters "
-        "fitted on half the rows predict the gaps of the other half.",
+        "Rows off the diagonal owe their cluster to their gaps. The test asks whether a "
+        "row's other values, or its other gaps, predict each gap.",
     )
 
 
-def _independence(checks: Checks, findings: Findings, show_p: bool) -> Evidence:
-    figures, check = [], checks.independence
+def _independence(check: Independence, findings: Findings, show_p: bool) -> Evidence:
+    figures = []
     tested = check.pairs.dropna()
     # Gaps are drawn only where they are tied.
     drawn = tested[(tested["of"] == "values") | (tested["corrected_p"] < 0.05)]
@@ -68,15 +77,14 @@ def _independence(checks: Checks, findings: Findings, show_p: bool) -> Evidence:
         "Colour is the strength of the tie between two variables within a cluster: a correlation, "
         "or its like for categories. A star marks one that chance does not explain (at 5%, after "
         "Holm's correction), and a blank had too few rows to test. "
-        f"The numbers are {'p-values' if show_p else 'strengths'}.",
+        f"The numbers are {'p-values' if show_p else 'strengths'}. These are all ties, also those "
+        "that the model allows for.",
         is_detail=True,
     )
 
 
-def _stability(checks: Checks, findings: Findings) -> Evidence:
-    check, names = checks.stability, findings.cluster_names
-    if len(names) == 1:
-        return Evidence([], "")
+def _stability(check: Stability, findings: Findings) -> Evidence:
+    names = findings.cluster_names
     colours = [style.cluster_colour(k) for k in range(len(names))]
     bars = style.blank().add_bar(
         y=check.jaccard, marker_color=colours, hovertemplate="%{y:.2f}<extra></extra>"
@@ -120,8 +128,8 @@ def _intervals(intervals: pd.DataFrame, cluster_names: list[str]) -> go.Figure:
     )
 
 
-def _relevance(checks: Checks) -> Evidence:
-    table, figure = checks.relevance.table.head(style.MOST_VARIABLES), style.blank()
+def _relevance(check: Relevance) -> Evidence:
+    table, figure = check.table.head(style.MOST_VARIABLES), style.blank()
     for part, name, colour in [
         ("value", "Its value", style.ACCENT),
         ("gap", "Its gap", style.NEUTRAL),

@@ -35,10 +35,21 @@ TREE = (
 )
 CORRELATIONS = "Violet variables rise together within the cluster; orange ones move apart."
 LIKELIHOOD = (
-    "The grey curve always rises. The violet one peaks where a cluster stops paying its way."
+    "The grey curve is how well each K fits, and the violet one is that less a price for each "
+    "cluster. Slices of a continuum improve the fit too, so a rise alone does not show groups."
+)
+FIT_TABLE = (
+    "Lower is better for AIC, BIC, BIC adjusted for sample size, and ICL. Entropy is 1 when every "
+    "row's cluster is certain. The lowest probability is the mean probability of the rows in the "
+    "least certain cluster. A small bootstrap p says that K clusters fit better than one fewer. "
+    "None of these can tell groups from slices of a continuum."
 )
 HELD_OUT = (
     "How well each K predicts rows that it never saw. Bars are standard errors against the best."
+)
+CONTINUUM = (
+    "The first chart lines the rows up along the table's main direction. Distinct groups would "
+    "leave a valley there. In the second, a bar to the right is a column that rises along it."
 )
 SPLITS = "Lines carry rows from each K to the next. Real clusters persist; noise reshuffles."
 PROFILE = (

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from mnar_core.arrays import Floats
 from mnar_core.figures import style
 from mnar_core.findings.selection import Selection
 
@@ -14,10 +15,10 @@ def likelihood_against_k(selection: Selection) -> go.Figure:
     table, figure = selection.table, style.blank()
     for column, name, colour in [
         ("log_likelihood", "As fitted", style.NEUTRAL),
-        ("penalised", "Less what noise would gain", style.ACCENT),
+        ("penalised", "Less a price for each cluster", style.ACCENT),
     ]:
         _add_line(figure, table[column], name, colour)
-    return _finish(figure, selection, "Smoothed log-likelihood")
+    return _finish(figure, selection, "Log-likelihood")
 
 
 def held_out_against_k(selection: Selection) -> go.Figure:
@@ -29,6 +30,7 @@ def held_out_against_k(selection: Selection) -> go.Figure:
 def splits(selection: Selection) -> go.Figure:
     """A cluster sits at the mean height of the rows it came from, which keeps lines apart."""
     figure, heights = style.blank(), {1: np.array([0.0])}
+    _add_clusters(figure, 1, heights[1], selection.table["smallest_cluster"].to_numpy()[:1])
     for k, flows in selection.splits.groupby("k"):
         pull = heights[k - 1][flows["parent"]] * flows["rows"]
         sizes = np.bincount(flows["child"], flows["rows"], k)
@@ -39,17 +41,22 @@ def splits(selection: Selection) -> go.Figure:
                 line = {"color": style.translucent(style.NEUTRAL, 0.5), "width": 1 + 22 * share}
                 y = [heights[k - 1][parent], heights[k][child]]
                 figure.add_scatter(x=[k - 1, k], y=y, mode="lines", line=line, hoverinfo="skip")
-        figure.add_scatter(
-            x=[k] * k,
-            y=heights[k],
-            mode="markers",
-            marker={"color": style.ACCENT, "size": 40 * np.sqrt(sizes / sizes.sum()), "opacity": 1},
-            customdata=sizes,
-            hovertemplate="%{customdata:,} rows<extra></extra>",
-        )
+        _add_clusters(figure, k, heights[k], sizes)
     figure.update_layout(showlegend=False)
     figure.update_yaxes(showticklabels=False, showgrid=False, zeroline=False)
     return _finish(figure, selection, "Clusters")
+
+
+def _add_clusters(figure: go.Figure, k: int, heights: Floats, sizes: Floats) -> None:
+    figure.add_scatter(
+        x=[k] * k,
+        y=heights,
+        mode="markers",
+        marker={"color": style.ACCENT, "size": 40 * np.sqrt(sizes / sizes.sum()), "opacity": 1},
+        customdata=sizes,
+        hovertemplate="%{customdata:,} rows<extra></extra>",
+        zorder=1,
+    )
 
 
 def _add_line(figure: go.Figure, values: pd.Series, name: str, colour: str) -> go.Figure:

@@ -1,5 +1,6 @@
 """What choosing K and checking a fit share: quick refits on a sample of the rows."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,13 +10,17 @@ from sklearn.base import clone
 
 from mnar_core.arrays import Floats, Ints
 from mnar_core.model.dependence.independent_values import IndependentValues
-from mnar_core.model.encoding import settled_parameters
-from mnar_core.model.estimator import MNARMixture, design_for, variables_for
+from mnar_core.model.encoding import listed_columns, settled_parameters
+from mnar_core.model.estimator import MNARMixture, design_for, fit_in_detail, variables_for
+from mnar_core.model.fitting_task import Fit
+from mnar_core.model.gap_rules.rule import restricted, rules_from_plain
 from mnar_core.model.options import check_options, finds_rules, value_model
+from mnar_core.model.weighted_rows import row_weights
 from mnar_core.progress import Progress
 
 #: Work that fits many times does so on a sample of at most this many rows.
 MOST_SAMPLED_ROWS = 3000
+_BUDGETED_CELLS, _FEWEST_BUDGETED_ROWS = 25_000, 600
 
 
 @dataclass(frozen=True)
@@ -60,9 +65,47 @@ class Refitter:
         weights = None if self.weights is None else self.weights[rows]
         return Refitter(self.template, self.frame.iloc[rows], weights)
 
+    @property
+    def counts(self) -> Floats:
+        """How much each row counts in a fit."""
+        weights = row_weights(self.weights, self.frame)
+        return np.ones(len(self.frame)) if weights is None else weights
+
+    def with_settings(self, **changes: Any) -> "Refitter":
+        return Refitter(clone(self.template).set_params(**changes), self.frame, self.weights)
+
+    def without(self, columns: Sequence[Hashable], gaps: Sequence[Hashable]) -> "Refitter":
+        """With `columns` only carried along, and the gaps of `gaps` ignored."""
+        template = self.template
+        ignored = listed_columns(self.frame, template.ignore_gaps, "listed in ignore_gaps")
+        carried = listed_columns(self.frame, template.carried, "listed as carried")
+        rules = rules_from_plain(template.gap_rules or [])
+        kept = [name for name in self.frame if name not in {*carried, *columns}]
+        return self.with_settings(
+            carried=[*carried, *columns] or None,
+            ignore_gaps=[name for name in kept if name in {*ignored, *gaps}] or None,
+            gap_rules=template.gap_rules and [rule.plain for rule in restricted(rules, set(kept))],
+        )
+
     def fit(self, progress: Progress, **changes: Any) -> MNARMixture:
+        return self._model(changes).fit(self.frame, sample_weight=self.weights, progress=progress)
+
+    def fit_in_detail(
+        self, progress: Progress, start: Floats | None = None, **changes: Any
+    ) -> tuple[MNARMixture, Fit]:
+        """With `start`, each row's probabilities, it goes on from there and makes no search."""
+        model = self._model(changes)
+        return model, fit_in_detail(model, self.frame, self.weights, progress, start)
+
+    def _model(self, changes: dict[str, Any]) -> MNARMixture:
         model: MNARMixture = clone(self.template).set_params(**{"tol": 1e-4, **changes})
-        return model.fit(self.frame, sample_weight=self.weights, progress=progress)
+        return model
+
+    def rows_within_budget(self, rng: np.random.Generator) -> Ints:
+        """All rows of a small table, and a sample of a large one, for work that fits dozens of
+        times."""
+        most = max(_FEWEST_BUDGETED_ROWS, _BUDGETED_CELLS // self.frame.shape[1])
+        return np.sort(rng.permutation(len(self.frame))[:most])
 
     def bandwidth(self, factor: float) -> Any:
         """The template's bandwidths times `factor`. Naming them also rules out normal laws."""

@@ -1,28 +1,35 @@
-"""`select_k`: fit each number of clusters, gather the evidence, and recommend one."""
+"""`select_k`: ask whether there are groups, fit each number of clusters, and recommend one."""
 
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mnar_core.arrays import Floats, cross_table
+from mnar_core.arrays import Floats
 from mnar_core.errors import InputError
-from mnar_core.findings.choice_of_k import choose_k
+from mnar_core.findings.k_choice import fit_table
+from mnar_core.findings.k_choice.bootstrap_test import bootstrap_p_values
+from mnar_core.findings.k_choice.choice import Gains
+from mnar_core.findings.k_choice.ladder import Ladder, Rung
 from mnar_core.findings.refitting import Refitter
+from mnar_core.findings.structure.finding import CONTINUUM, Structure
+from mnar_core.findings.structure.judging import judge
+from mnar_core.model.dependence.copula import Copula
+from mnar_core.model.dependence.independent_values import IndependentValues
 from mnar_core.model.encoding import as_frame
-from mnar_core.model.estimator import MNARMixture
-from mnar_core.model.options import PRESETS
+from mnar_core.model.estimator import MNARMixture, design_for, encoded_rows, variables_for
+from mnar_core.model.kinds.categorical import Categorical
+from mnar_core.model.options import PRESETS, PaperPreset, value_model
 from mnar_core.model.weighted_rows import row_weights
-from mnar_core.progress import Progress, ProgressCallback
+from mnar_core.progress import Progress, ProgressCallback, announce
 from mnar_core.seeds import Seed, generator
 
-_FOLDS, _SHUFFLES = 3, 8
+#: The app and the command line draw this many tables for the bootstrap test.
+BOOTSTRAP_DRAWS = 99
 _ROWS_A_CLUSTER = 3
-# In nats. Discrete tables can gain next to nothing from noise; a cluster must still earn its place.
-_LEAST_NOISE_GAIN = 2.0
+_FEWEST_DRAWS, _MOST_DRAWS = 19, 9999
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +41,16 @@ class Selection:
     evidence: str  # "clear", "weak" or "none"
     table: pd.DataFrame  # indexed by K
     splits: pd.DataFrame  # how many `rows` go from `parent` at K - 1 to `child` at `k`
+    structure: str = ""  # "groups", "continuum" or "nothing"
+    note: str = ""  # the model and the rows behind the table
+
+    @property
+    def table_text(self) -> pd.DataFrame:
+        """The table as a paper would print it."""
+        return fit_table.as_text(self.table)
 
     def __repr__(self) -> str:
-        return f"{self.reason}\n\n{self.table.round(2).to_string()}"
+        return f"{self.reason}\n\n{self.table_text.to_string()}\n\n{self.note}".rstrip()
 
 
 def select_k(
@@ -47,103 +61,146 @@ def select_k(
     model: MNARMixture | None = None,
     sample_weight: Any = None,
     progress: ProgressCallback | None = None,
+    n_bootstrap: int = 0,
 ) -> Selection:
     """Recommend a number of clusters from 1 to `k_max`, with the other settings of `model`.
-    Its `values="auto"` is taken as "independent".
+    With `values="auto"`, every K allows for correlation if any is left within the clusters.
 
-    The result has `best_k`; the `reason`; the `evidence`, which is "clear", "weak" or "none"; the
-    `splits`, or how many `rows` go from each `parent` cluster at `k` - 1 to each `child` at `k`;
-    and a `table`.
+    The result has `best_k`, which is 1 unless the `structure` is "groups" rather than "continuum"
+    or "nothing"; the `reason`; the `evidence`, which is "clear", "weak" or "none"; the `splits`,
+    or how many `rows` go from each `parent` cluster at `k` - 1 to each `child` at `k`; and a
+    `table`, with a `note` on its model and rows. A table of over 3,000 rows is sampled.
 
-    The table has, for each K: `log_likelihood`; `penalised`, which is that less what the extra
-    clusters would gain on noise; `held_out`, a mean by row, and `held_out_error`, that of its
-    difference from the best K's; the rows in the `smallest_cluster`; and `certainty`, the mean
-    probability of a row's own cluster. A table of over 3,000 rows is sampled.
+    The table has, for each K:
+
+    - `log_likelihood`, and `penalised`, which is that less a price for each extra cluster;
+    - `held_out`, a mean by row, and `held_out_error`, that of its difference from the best K's;
+    - `parameters`, which are effective ones for smooth laws, `aic`, `bic`, `sabic` and `icl`;
+    - `entropy`, from 0 to 1, and the rows in the `smallest_cluster`;
+    - `certainty`, the mean probability of a row's own cluster, and `lowest_probability`, that
+      mean in the least certain cluster;
+    - `starts_agreed`, out of `starts`;
+    - with `n_bootstrap` draws, such as 99, `bootstrap_p` for K - 1 clusters against K. It is NaN
+      for K = 1, and after the first p above 0.05.
     """
     frame = as_frame(frame)
-    if not isinstance(k_max, Integral) or k_max < 1:
-        raise InputError(f"The largest K is {k_max!r}. Choose a whole number from 1 up.")
+    _check_arguments(k_max, n_bootstrap)
     rng, report = generator(random_state), Progress(progress)
-    template = model or MNARMixture()
-    refitter = Refitter.on_sample(template, frame, row_weights(sample_weight, frame), rng)
+    template, weights = model or MNARMixture(), row_weights(sample_weight, frame)
+    refitter = Refitter.on_sample(template, frame, weights, rng)
+    structure = _structure(refitter.template, frame, weights)
+    announce(structure)
+
     # Normal laws at one K and kernels at the next would put a step in the curve.
     refitter.template.set_params(bandwidth=refitter.bandwidth(1.0))
     ks = range(1, max(1, min(k_max, len(refitter.frame) // _ROWS_A_CLUSTER)) + 1)
-
-    fits = [_fit(refitter, k, report.part(0, 0.55).step(k - 1, len(ks))) for k in ks]
-    noise_gain = _noise_gain(refitter, rng, report.part(0.55, 0.7)) if len(ks) > 1 else 0.0
-    by_row = _held_out(refitter, ks, rng, report.part(0.7, 1)) if len(ks) > 1 else np.zeros((1, 1))
-    held_out = np.average(by_row, axis=1, weights=refitter.weights if len(ks) > 1 else None)
-    # As in BIC, the price of a cluster rises with the rows, since real gains rise faster still.
-    price = noise_gain * max(1.0, np.log(len(refitter.frame)) / np.log(100))
-    log_likelihoods = np.array([fit.log_likelihood_ for fit in fits])
-    table = pd.DataFrame(
-        {
-            "log_likelihood": log_likelihoods,
-            "penalised": log_likelihoods - price * np.arange(len(ks)),
-            "held_out": held_out,
-            "held_out_error": _error(by_row - by_row[held_out.argmax()]),
-            "smallest_cluster": [
-                np.bincount(f.labels_, minlength=f.n_components).min() for f in fits
-            ],
-            "certainty": [fit.predict_proba(refitter.frame).max(axis=1).mean() for fit in fits],
-        },
-        pd.Index(ks, name="k"),
-    )
-    choice = choose_k(log_likelihoods, noise_gain, price, held_out, _error(np.diff(by_row, axis=0)))
-    reason = choice.reason if len(ks) > 1 else "Only one cluster could be tried."
-    if len(refitter.frame) < len(frame):
-        reason += f" This is from {len(refitter.frame):,} of the rows."
-    return Selection(choice.k, reason, choice.evidence, table, _splits(fits))
+    fitting = report.part(0, 0.1 if n_bootstrap else 1)
+    ladder, cost = _ladder(template, refitter, structure, ks, rng, fitting.part(0, 0.3))
+    rungs = [ladder.finished(k, fitting.part(0.3, 0.8).step(k - 1, len(ks))) for k in ks]
+    gains = _gains(rungs, cost)
+    table = pd.DataFrame(map(fit_table.fit_row, rungs), pd.Index(ks, name="k"))
+    held_out = fit_table.held_out(ladder, ks, rng, fitting.part(0.8, 1))
+    for at, (name, column) in enumerate({"penalised": gains.penalised, **held_out}.items(), 1):
+        table.insert(at, name, column)
+    if n_bootstrap:
+        table["bootstrap_p"] = bootstrap_p_values(ladder, ks, n_bootstrap, rng, report.part(0.1, 1))
+    k, evidence, reason = _recommendation(structure, gains, table)
+    note = _note(rungs[0], len(frame) if weights is None else int(np.count_nonzero(weights)))
+    return Selection(k, reason, evidence, table, fit_table.splits(rungs), structure.kind, note)
 
 
-def _fit(refitter: Refitter, k: int, progress: Progress) -> MNARMixture:
-    if PRESETS[refitter.template.preset].is_paper:
-        # This is the paper's own curve, so it gets the full search, with more for a larger K.
-        n_init = refitter.template.n_init * ((k + 1) // 2 if k <= 5 else 1)
-        return refitter.fit(progress, n_components=k, n_init=n_init, tol=1e-6)
-    return refitter.fit(progress, n_components=k, n_init=8)
-
-
-def _noise_gain(refitter: Refitter, rng: np.random.Generator, progress: Progress) -> float:
-    """What a second cluster gains when shuffling each column has left none to find."""
-    frame, gains = refitter.frame.reset_index(drop=True), []
-    for index in range(_SHUFFLES):
-        columns = {
-            n: c.iloc[rng.permutation(len(c))].set_axis(frame.index) for n, c in frame.items()
-        }
-        noise, step = (
-            replace(refitter, frame=pd.DataFrame(columns)),
-            progress.step(index, _SHUFFLES),
+def _check_arguments(k_max: Any, n_bootstrap: Any) -> None:
+    if not isinstance(k_max, Integral) or k_max < 1:
+        raise InputError(f"The largest K is {k_max!r}. Choose a whole number from 1 up.")
+    if not isinstance(n_bootstrap, Integral) or not (
+        n_bootstrap == 0 or _FEWEST_DRAWS <= int(n_bootstrap) <= _MOST_DRAWS
+    ):
+        raise InputError(
+            f"n_bootstrap is {n_bootstrap!r}. Choose 0 for no test, or from {_FEWEST_DRAWS} to "
+            f"{_MOST_DRAWS:,} draws. Fewer cannot give a p-value of 0.05."
         )
-        # Shuffling breaks up blocks and gates too.
-        one = noise.fit(step.part(0, 0), n_components=1, gap_rules=[]).log_likelihood_
-        gains.append(noise.fit(step, n_components=2, n_init=4, gap_rules=[]).log_likelihood_ - one)
-    return max(float(np.mean(gains)), _LEAST_NOISE_GAIN)
 
 
-def _held_out(
-    refitter: Refitter, ks: range, rng: np.random.Generator, progress: Progress
-) -> Floats:
-    """(K, rows). Scales, starts and bandwidths all come from the other folds alone."""
-    folds = rng.permutation(len(refitter.frame)) % _FOLDS
-    scores = np.empty((len(ks), len(folds)))
-    for fold in range(_FOLDS):
-        training, held_out = refitter.take(np.flatnonzero(folds != fold)), folds == fold
-        for k in ks:
-            step = progress.step(fold, _FOLDS).step(k - 1, len(ks))
-            model = training.fit(step, n_components=k, n_init=3, tol=1e-3)
-            scores[k - 1, held_out] = model.score_samples(refitter.frame[held_out])
-    return scores
+def _structure(model: MNARMixture, frame: pd.DataFrame, weights: Floats | None) -> Structure:
+    """From the same rows as a fit's headline, so that the two agree."""
+    if weights is not None:
+        frame, weights = frame[weights > 0], weights[weights > 0]
+    variables = variables_for(model, frame)
+    design = design_for(model, frame, variables, weights)
+    return judge(variables, design, encoded_rows(frame, variables, design, weights))
 
 
-def _error(differences: Floats) -> Floats:
-    return differences.std(axis=1) / np.sqrt(differences.shape[1])
+def _ladder(
+    asked: MNARMixture,
+    rows: Refitter,
+    structure: Structure,
+    ks: range,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> tuple[Ladder, float]:
+    """The model that every K is fitted with, and how many parameters a cluster adds to it."""
+    given, values = Ladder.of(rows, rng), value_model(asked.preset, asked.values)
+    plain = given
+    if values is Copula:
+        plain = Ladder(rows.with_settings(values=IndependentValues.name), given.searched)
+    tried = ks if values is None and structure.has_groups else ks[:3]
+    rungs = [plain.found(k, progress.part(0, 0.8).step(k - 1, len(tried))) for k in tried]
+    counts = [rung.n_parameters for rung in rungs[:3]]
+    cost = max((counts[-1] - counts[0]) / max(len(counts) - 1, 1), 1.0)
+    if values is None and Copula.joined(rungs[0].model.mixture_.layout):
+        joint = Ladder(rows.with_settings(values=Copula.name), given.searched)
+        k = _gains(rungs, cost).best_k if structure.has_groups else min(2, len(ks))
+        if _has_correlation(joint.found(k, progress.part(0.8, 1))):
+            return joint, cost
+    if _are_levels(rungs[0]) and values is not Copula and not PRESETS[asked.preset].is_paper:
+        # This is a latent class model, whose figures are known by plain maximum likelihood.
+        return Ladder.of(rows.with_settings(preset=PaperPreset.name), rng), cost
+    return given, cost
 
 
-def _splits(fits: list[MNARMixture]) -> pd.DataFrame:
-    rows = []
-    for k, (before, after) in enumerate(pairwise(fits), 2):
-        table = cross_table(before.labels_, after.labels_, (k - 1, k))
-        rows += [(k, parent, child, table[parent, child]) for parent, child in np.argwhere(table)]
-    return pd.DataFrame(rows, columns=["k", "parent", "child", "rows"])
+def _has_correlation(rung: Rung) -> bool:
+    values = rung.model.mixture_.values
+    return isinstance(values, Copula) and values.n_factors > 0
+
+
+def _gains(rungs: list[Rung], cost: float) -> Gains:
+    return Gains(
+        np.array([rung.score for rung in rungs]),
+        np.array([rung.sizes.min() for rung in rungs]),
+        cost,
+        float(rungs[0].rows.counts.sum()),
+        isinstance(rungs[0].model.mixture_.values, Copula),
+    )
+
+
+def _recommendation(
+    structure: Structure, gains: Gains, table: pd.DataFrame
+) -> tuple[int, str, str]:
+    if len(table) == 1:
+        return 1, "none", f"{structure.sentence} Only one cluster could be tried."
+    if structure.has_groups:
+        evidence, reason = gains.judged(gains.best_k)
+        return gains.best_k, evidence, f"{structure.sentence} {reason}"
+    reason = f"{structure.sentence} So the best choice is one cluster."
+    if structure.kind == CONTINUUM and (by_bic := table["bic"].idxmin()) > 1:
+        reason += f" If slices of the continuum would be useful, BIC is lowest for {by_bic}."
+    return 1, "none", reason
+
+
+def _note(rung: Rung, n_all: int) -> str:
+    mixture, n_rows = rung.model.mixture_, len(rung.rows.frame)
+    rows = f"a sample of {n_rows:,} of the {n_all:,}" if n_rows < n_all else f"all {n_rows:,}"
+    columns = "may be correlated" if isinstance(mixture.values, Copula) else "are unrelated"
+    note = f"Each fit has {rows} rows, and takes it that columns {columns} within a cluster."
+    if not float(rung.n_parameters).is_integer():
+        note += (
+            " Smooth laws have no fixed number of parameters, so these are effective ones, and "
+            "the criteria cannot be compared with other software's."
+        )
+    if isinstance(mixture.values, Copula) and _are_levels(rung):
+        note += " For a classical latent class table, take the values as independent."
+    return note
+
+
+def _are_levels(rung: Rung) -> bool:
+    return all(isinstance(v, Categorical) for v in rung.model.mixture_.layout.variables)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -227,7 +228,7 @@ class Findings:
     def structure(self) -> Structure:
         """Whether these rows hold groups, a continuum or nothing, whatever was fitted to them."""
         layout = self.model.mixture_.layout
-        return judge(layout.variables, layout.design, self.rows)
+        return judge(layout.variables, layout.design, replace(self.rows, weights=self.row_weights))
 
     @cached_property
     def follows_the_groups(self) -> bool:

@@ -166,7 +166,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         report(0.0)
         variables = variables_for(self, counted_frame)
         design = design_for(self, counted_frame, variables, weights)
-        rows = _encoded(counted_frame, variables, design, weights)
+        rows = encoded_rows(counted_frame, variables, design, weights)
         with one_blas_thread:
             fit = fit_mixture(self._task(seed, design, start), variables, rows, report)
         report(1.0)
@@ -174,7 +174,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         adopt(self, fit.mixture, fit.choice, list(frame.columns))
         self.labels_ = fit.labels
         if counted_frame is not frame:
-            self.labels_ = self.mixture_.assign(_encoded(frame, variables, design))[0].argmax(
+            self.labels_ = self.mixture_.assign(encoded_rows(frame, variables, design))[0].argmax(
                 axis=1
             )
         self.seed_, self.sample_weight_ = seed, all_weights
@@ -365,10 +365,10 @@ def encode_for(model: MNARMixture, table: Any) -> Rows:
                 stacklevel=3,
             )
         frame = frame.set_axis(model.inputs_, axis=1)
-    return _encoded(frame, model.mixture_.layout.variables, model.mixture_.layout.design)
+    return encoded_rows(frame, model.mixture_.layout.variables, model.mixture_.layout.design)
 
 
-def _encoded(
+def encoded_rows(
     frame: pd.DataFrame,
     variables: Sequence[Variable],
     design: GapDesign,

@@ -4,8 +4,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from mnar_core.findings.checks.battery import TOPICS, Checks
-from mnar_core.findings.checks.verdict import Remedy
+from mnar_core.findings.checks.battery import Checks
+from mnar_core.findings.checks.groups import Groups
+from mnar_core.findings.checks.ignorability import Ignorability
+from mnar_core.findings.checks.independence import Independence
+from mnar_core.findings.checks.relevance import Relevance
+from mnar_core.findings.checks.stability import Stability
+from mnar_core.findings.checks.verdict import Remedy, Verdict
 from mnar_core.wording import paragraphs
 
 
@@ -15,9 +20,9 @@ class CheckResults:
 
     Attributes
     ----------
-    headline : the concerns, in a sentence.
-    verdicts : for "gaps", "independence", "stability" and "variables": the `question`, the
-        `verdict`, whether it `is_concern`, and for a concern any `remedy`.
+    headline : the overall verdict.
+    verdicts : for "gaps", "independence", "stability", "variables" and "groups": the `question`,
+        the `verdict`, whether it `is_concern`, and for a concern any `remedy`.
     gaps_p_value : of "τ is the same in every cluster"; None if that cannot be tested.
     pairs : each test of independence within a cluster, `of` "values" or of "gaps".
     jaccard : each cluster's stability under resampling.
@@ -46,25 +51,30 @@ class CheckResults:
 
 
 def check_results(checks: Checks, names: list[str]) -> CheckResults:
-    verdicts = [
-        (
-            question,
-            v.sentence,
-            v.is_concern,
-            " or ".join(map(_in_python, v.remedies)) if v.is_concern else "",
-        )
-        for question, v in checks.verdicts.items()
-    ]
+    # Programs may count on the first four rows, which are older than the check for groups.
+    ordered = sorted(checks.in_order, key=lambda check: isinstance(check, Groups))
+    verdicts = pd.DataFrame(
+        [
+            (c.question, c.verdict.sentence, c.verdict.is_concern, _remedy(c.verdict))
+            for c in ordered
+        ],
+        [check.name for check in ordered],
+        ["question", "verdict", "is_concern", "remedy"],
+    )
     named = {"cluster": lambda table: [names[cluster] for cluster in table["cluster"]]}
     return CheckResults(
         checks.sentence,
-        pd.DataFrame(verdicts, TOPICS, ["question", "verdict", "is_concern", "remedy"]),
-        checks.ignorability.p_value,
-        checks.independence.pairs.drop(columns="both_continuous").assign(**named),
-        pd.Series(checks.stability.jaccard, names, name="jaccard"),
-        checks.stability.intervals.assign(**named),
-        checks.relevance.table.copy(),
+        verdicts,
+        checks[Ignorability].p_value,
+        checks[Independence].pairs.drop(columns="both_continuous").assign(**named),
+        pd.Series(checks[Stability].jaccard, names, name="jaccard"),
+        checks[Stability].intervals.assign(**named),
+        checks[Relevance].table.copy(),
     )
+
+
+def _remedy(verdict: Verdict) -> str:
+    return " or ".join(map(_in_python, verdict.remedies)) if verdict.is_concern else ""
 
 
 def _in_python(remedy: Remedy) -> str:

@@ -1,82 +1,95 @@
-"""All the checks together."""
+"""All the checks together, and the one verdict that they add up to."""
 
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
-from mnar_core.findings.checks.ignorability import Ignorability, check_ignorability
-from mnar_core.findings.checks.independence import (
-    Independence,
-    check_independence,
-    independence_verdict,
-)
-from mnar_core.findings.checks.relevance import Relevance, check_relevance
-from mnar_core.findings.checks.stability import Stability, check_stability, stability_verdict
+from mnar_core.findings.checks.check import Bench, Check
+from mnar_core.findings.checks.groups import Groups
+from mnar_core.findings.checks.ignorability import Ignorability
+from mnar_core.findings.checks.independence import Independence
+from mnar_core.findings.checks.relevance import Relevance
+from mnar_core.findings.checks.stability import Stability
 from mnar_core.findings.checks.verdict import Verdict
-from mnar_core.findings.refitting import MOST_SAMPLED_ROWS, Refitter
+from mnar_core.findings.structure.finding import CONTINUUM, NOTHING
 from mnar_core.findings.summary import Findings
-from mnar_core.progress import Progress, ProgressCallback
+from mnar_core.progress import Progress, ProgressCallback, announce
 from mnar_core.seeds import Seed, generator
 from mnar_core.wording import counted, listed
 
-TOPICS = ("gaps", "independence", "stability", "variables")
+#: In the order in which they are shown. They run from the cheapest.
+CHECKS: tuple[type[Check], ...] = (Groups, Ignorability, Independence, Stability, Relevance)
+
+_NO_GROUPS = {
+    CONTINUUM: "Do not report these clusters as groups: they are slices of a continuum.",
+    NOTHING: "Do not report these clusters: the table shows no groups.",
+}
+Kind = TypeVar("Kind", bound=Check)
 
 
 @dataclass(frozen=True, eq=False)
 class Checks:
-    ignorability: Ignorability
-    independence: Independence
-    stability: Stability
-    relevance: Relevance
-    is_sampled: bool
-    cluster_names: list[str]
+    results: dict[str, Check]  # by name; a file from an earlier release may lack some
+    n_rows_used: int | None  # the fewest that a refit had, if not all
+    findings: Findings
+
+    def __getitem__(self, kind: type[Kind]) -> Kind:
+        result = self.results[kind.name]
+        assert isinstance(result, kind)
+        return result
+
+    @property
+    def in_order(self) -> list[Check]:
+        return [self.results[kind.name] for kind in CHECKS if kind.name in self.results]
 
     @property
     def verdicts(self) -> dict[str, Verdict]:
-        return {
-            "Do the gaps matter?": self.ignorability.verdict,
-            "Are variables independent within clusters?": self.independence.verdict,
-            "Are the clusters stable?": self.stability.verdict,
-            "Which variables matter?": self.relevance.verdict,
-        }
+        return {check.question: check.verdict for check in self.in_order}
+
+    @property
+    def has_concern(self) -> bool:
+        return any(check.verdict.is_concern for check in self.in_order)
 
     @property
     def sentence(self) -> str:
-        topics = list(zip(TOPICS, self.verdicts.values(), strict=True))
-        scope = (
-            f" Tests and refits used up to {MOST_SAMPLED_ROWS:,} rows." if self.is_sampled else ""
-        )
-        if concerns := [topic for topic, verdict in topics if verdict.is_concern]:
+        scope = f" Refits used samples of {self.n_rows_used:,} rows." if self.n_rows_used else ""
+        return self._overall + scope
+
+    @property
+    def _overall(self) -> str:
+        concerns = [check.name for check in self.in_order if check.verdict.is_concern]
+        if Groups.name in concerns and not self.findings.structure.has_groups:
+            others = [name for name in concerns if name != Groups.name]
+            also = f" The checks also found concerns about {listed(others)}." if others else ""
+            return _NO_GROUPS[self.findings.structure.kind] + also
+        if concerns:
             found = f"The checks found {counted(len(concerns), 'concern')}: {listed(concerns)}."
-            return f"{found} Treat these clusters as provisional.{scope}"
-        doubts = [topic for topic, verdict in topics if verdict.has_doubt]
+            return f"{found} Treat these clusters as provisional."
+        doubts = [check.name for check in self.in_order if check.verdict.has_doubt]
         but = f", but leave some doubt about {listed(doubts)}" if doubts else ""
-        return f"The checks found no serious concern{but}.{scope}"
+        return f"The checks found no serious concern{but}."
 
     def for_names_of(self, findings: Findings) -> "Checks":
-        """Two of the verdicts name clusters, which may have been renamed since."""
-        if findings.cluster_names == self.cluster_names:
+        """Verdicts name clusters, which may have been renamed since."""
+        if findings.cluster_names == self.findings.cluster_names:
             return self
-        pairs, stable = self.independence.pairs, self.stability
-        verdict = stability_verdict(findings, stable.jaccard, stable.bandwidth_ari)
-        return replace(
-            self,
-            independence=Independence(independence_verdict(pairs, findings), pairs),
-            stability=replace(stable, verdict=verdict),
-            cluster_names=findings.cluster_names,
-        )
+        results = {name: check.for_names_of(findings) for name, check in self.results.items()}
+        return replace(self, results=results, findings=findings)
 
 
 def check_fit(
     findings: Findings, random_state: Seed = None, *, progress: ProgressCallback | None = None
 ) -> Checks:
-    """Test a fit's assumptions and its stability. This makes about seventy quick refits."""
-    rng, report = generator(random_state), Progress(progress)
-    model = findings.model
-    refitter = Refitter.on_sample(model, findings.inputs, findings.row_weights, rng, model.values_)
-    return Checks(
-        check_ignorability(findings, refitter, rng, report.part(0, 0.07)),
-        check_independence(findings, rng, report.part(0.07, 0.1)),
-        check_stability(findings, refitter, rng, report.part(0.1, 1)),
-        check_relevance(findings, refitter),
-        is_sampled=len(findings.clusters) > MOST_SAMPLED_ROWS,
-        cluster_names=findings.cluster_names,
-    )
+    """Test a fit's assumptions and its stability. The results so far are announced as each check
+    ends."""
+    bench, report = Bench.of(findings, generator(random_state)), Progress(progress)
+    n_rows, weights = len(bench.small.frame), findings.row_weights
+    n_counted = len(findings.clusters) if weights is None else (weights > 0).sum()
+    is_sampled = n_rows < n_counted and len(findings.sizes) > 1
+    checks, done = Checks({}, n_rows if is_sampled else None, findings), 0.0
+    total = sum(kind.cost for kind in CHECKS)
+    for kind in sorted(CHECKS, key=lambda kind: kind.cost):
+        stretch = report.part(done / total, (done := done + kind.cost) / total)
+        stretch(0)
+        checks = replace(checks, results=checks.results | {kind.name: kind.run(bench, stretch)})
+        announce(checks)
+    return checks

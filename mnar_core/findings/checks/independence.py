@@ -1,32 +1,57 @@
-"""Are variables independent within clusters?"""
+"""Does the model leave ties between variables unexplained, and would they change the clusters?"""
 
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
-from itertools import combinations
+from typing import Literal, Self
 
-import numpy as np
 import pandas as pd
 
-from mnar_core.arrays import Floats
-from mnar_core.findings import association
+from mnar_core.arrays import best_matched, cross_table
+from mnar_core.findings.checks.check import Bench, Check, CheckRecord
+from mnar_core.findings.checks.pair_tests import raw_pairs, unexplained_pairs
 from mnar_core.findings.checks.verdict import Remedy, Verdict
-from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
 from mnar_core.findings.summary import Findings
 from mnar_core.model.dependence.copula import Copula
 from mnar_core.model.gap_models.tree import GapTree
+from mnar_core.model.saved_fields import Fields, require
 from mnar_core.progress import Progress
-from mnar_core.wording import counted, quoted
+from mnar_core.saved_record import Count, Number, Record, rows_table, table_rows
+from mnar_core.wording import counted, named, percent
 
-_MOST_VARIABLES = 30
-# Hard clusters cut through overlaps, which makes small correlations of its own.
-_STRONG = 0.45
-_COLUMNS = ["cluster", "of", "first", "second", "both_continuous", "effect", "p_value"]
+# A weaker tie is not worth a refit, however sure.
+_SLIGHT = 0.2
+# The share of rows that must move for a doubt, and for a concern.
+_SOME, _MANY = 0.07, 0.2
 
 
-@dataclass(frozen=True)
-class Independence:
-    verdict: Verdict
+class PairRow(Record):
+    cluster: Count
+    of: Literal["values", "gaps"]
+    first: str
+    second: str
+    both_continuous: bool
+    effect: Number | None
+    p_value: Number | None
+    corrected_p: Number | None
+
+
+class IndependenceRecord(CheckRecord):
+    pairs: list[PairRow]
+
+
+@dataclass(frozen=True, eq=False)
+class Independence(Check):
+    name = "independence"
+    question = "Are variables independent within clusters?"
+    cost = 0.15
+    record = IndependenceRecord
+
     pairs: pd.DataFrame  # a row for each cluster and pair, `of` "values" or "gaps"
+
+    @classmethod
+    def run(cls, bench: Bench, progress: Progress) -> Self:
+        return cls(_verdict(bench, progress), raw_pairs(bench.findings, bench.rng))
 
     def matrix(self, cluster: int, of: str, what: str) -> pd.DataFrame:
         """`what` is "effect", "p_value" or "corrected_p"."""
@@ -37,86 +62,81 @@ class Independence:
         )
         return half.combine_first(half.T).loc[names, names]
 
+    def _evidence_to_save(self, findings: Findings) -> Fields:
+        return {"pairs": table_rows(self.pairs, "first", "second")}
 
-def check_independence(
-    findings: Findings, rng: np.random.Generator, progress: Progress
-) -> Independence:
-    columns = dict(zip(findings.profiles, findings.columns, strict=True))
-    chosen = set(findings.most_telling[:_MOST_VARIABLES])
-    names = [name for name in columns if name in chosen]
-    unit_gaps = _commonest_gaps(findings)
-    ordered = {name: findings.profiles[name].variable.is_ordered for name in columns}
-    tests = []
-    for cluster in range(len(findings.sizes)):
-        progress(cluster / len(findings.sizes))
-        rows = rng.permutation(np.flatnonzero(findings.clusters == cluster))[:MOST_SAMPLED_ROWS]
-        values = {name: column[rows] for name, column in columns.items()}
-        for a, b in combinations(names, 2):
-            result = _value_test(values[a], values[b], ordered[a], ordered[b])
-            tests.append((cluster, "values", a, b, ordered[a] and ordered[b], *result))
-        gaps = {name: flags[rows] for name, flags in unit_gaps.items()}
-        for a, b in combinations(gaps, 2):
-            p = association.cramer(gaps[a], gaps[b])[1]
-            effect = np.nan if np.isnan(p) else association.pearson(gaps[a], gaps[b])[0]
-            tests.append((cluster, "gaps", a, b, False, effect, p))
-    pairs = pd.DataFrame(tests, columns=_COLUMNS).astype({"effect": float, "p_value": float})
-    pairs["corrected_p"] = association.holm(pairs["p_value"].to_numpy())
-    return Independence(independence_verdict(pairs, findings), pairs)
+    @classmethod
+    def _loaded_evidence(
+        cls, record: IndependenceRecord, findings: Findings
+    ) -> tuple[pd.DataFrame]:
+        pairs = rows_table(record.pairs, PairRow)
+        require((pairs["cluster"] < len(findings.cluster_names)).all())
+        require(not pairs.iloc[:, :4].duplicated().any())
+        return (pairs.astype(dict.fromkeys(["effect", "p_value", "corrected_p"], float)),)
 
 
-def _commonest_gaps(findings: Findings) -> dict[Hashable, Floats]:
-    """By row, and NaN where it was not asked. A block goes by the name of its first variable."""
-    design = findings.model.mixture_.layout.design
-    rates = findings.discriminativeness["missing_rate"].to_numpy()
-    gappy = [unit for unit in design.units if 0 < rates[unit.variables[0]] < 1]
-    chosen = set(sorted(gappy, key=lambda unit: -rates[unit.variables[0]])[:_MOST_VARIABLES])
-    return {design.names[u.variables[0]]: u.gaps_in(findings.rows) for u in gappy if u in chosen}
-
-
-def _value_test(
-    a: np.ndarray, b: np.ndarray, a_is_ordered: bool, b_is_ordered: bool
-) -> tuple[float, float]:
-    if a_is_ordered == b_is_ordered:
-        return association.pearson(a, b) if a_is_ordered else association.cramer(a, b)
-    return association.correlation_ratio(*((b, a) if a_is_ordered else (a, b)))
-
-
-def independence_verdict(pairs: pd.DataFrame, findings: Findings) -> Verdict:
-    tested, mixture = pairs.dropna(), findings.model.mixture_
+def _verdict(bench: Bench, progress: Progress) -> Verdict:
+    findings = bench.findings
+    if len(findings.sizes) == 1:
+        return Verdict("There is one cluster, so ties between variables cannot move any row.")
+    tested = unexplained_pairs(findings, bench.rng).dropna()
     if tested.empty:
         return Verdict("There are too few variables or rows to test this.")
-    strong = tested[(tested["corrected_p"] < 0.05) & (tested["effect"].abs() >= _STRONG)]
-    is_gap, is_smooth = strong["of"] == "gaps", strong["both_continuous"].astype(bool)
-    has_free_gaps = mixture.gaps.links_gaps or not mixture.gaps.is_informative
-    modelled = (is_gap & has_free_gaps) | (is_smooth & bool(mixture.values.joined(mixture.layout)))
-    left = strong[~modelled]
-    if left.empty:
-        if modelled.any():
-            return Verdict("No, but this model allows for every strong tie that was found.")
-        return Verdict(
-            f"Yes, near enough: none of {counted(len(tested), 'test')} found a strong tie."
-        )
-    top = left.loc[left["effect"].abs().idxmax()]
-    sentence = (
-        f"{len(left):,} of {counted(len(tested), 'test')} found a strong tie, most of all between "
-        f"the {top['of']} of {quoted(top['first'])} and {quoted(top['second'])} in "
-        f"{findings.cluster_names[top['cluster']]} ({top['effect']:.2f})."
+    ties = tested[(tested["corrected_p"] < 0.05) & (tested["effect"].abs() >= _SLIGHT)]
+    mixture = findings.model.mixture_
+    has_copula = bool(mixture.values.joined(mixture.layout))
+    if ties.empty:
+        left = f"none of {counted(len(tested), 'test')} found a tie that it leaves unexplained."
+        if has_copula:
+            return Verdict(f"They need not be: this model allows for correlation, and {left}")
+        return Verdict(f"Yes, near enough: the model takes them to be, and {left}")
+    top = ties.loc[ties["effect"].abs().idxmax()]
+    found = (
+        f"the model leaves {counted(len(ties.drop_duplicates(['of', 'first', 'second'])), 'pair')} "
+        f"of columns tied, most of all the {top['of']} of {named([top['first'], top['second']])}."
     )
-    n_smooth = (is_smooth & ~modelled).sum()
-    remedies = [Remedy("Refit with correlated values", {"values": Copula.name})] if n_smooth else []
-    has_linked_gaps = (is_gap & ~modelled).any()
+    takes_copula = bool(ties["both_continuous"].any()) and not has_copula
+    moved = _share_moved(bench, ties, takes_copula, progress)
+    remedies = [Remedy("Refit with correlated values", {"values": Copula.name})] * takes_copula
     # A tree knows nothing of blocks and gates, so it would undo more than it mends.
-    if has_linked_gaps and not mixture.layout.design.rules:
+    if (ties["of"] == "gaps").any() and not mixture.layout.design.rules:
         remedies.append(Remedy("Refit with gaps that go together", {"gaps": GapTree.name}))
-    are_many = n_smooth >= max(1, 0.1 * tested["both_continuous"].sum()) or len(left) >= 0.1 * len(
-        tested
-    )
-    if not (are_many or has_linked_gaps):
-        sentence = f"Mostly: {sentence} So few ties seldom move the clusters."
-        return Verdict(sentence, remedies=tuple(remedies), has_doubt=True)
-    warning = (
-        "The model does not expect this. It may have cut one stretched group in slices, or put "
-        "two groups in one cluster."
-    )
+    effect = f"A refit that does not count such ties twice moves {percent(moved)} of the rows"
+    if moved < _SOME:
+        return Verdict(f"Near enough: {found} {effect}, so they do no harm.", False, (*remedies,))
+    if moved < _MANY:
+        sentence = f"Not quite: {found} {effect}, so the borders between clusters are in doubt."
+        return Verdict(sentence, False, (*remedies,), has_doubt=True)
     more = Remedy("Refit with one cluster more", {"n_components": len(findings.sizes) + 1})
-    return Verdict(f"No: {sentence} {warning}", True, (*remedies, more))
+    why = "The fit may have cut one stretched group in slices, or put two groups in one cluster."
+    return Verdict(f"No: {found} {effect}. {why}", True, (*remedies, more))
+
+
+def _share_moved(bench: Bench, ties: pd.DataFrame, takes_copula: bool, progress: Progress) -> float:
+    """Refit so that these ties cannot mislead: with a copula where that is a remedy, and otherwise
+    without one column, or its gaps, of each tied pair."""
+    findings, small, k = bench.findings, bench.small, len(bench.findings.sizes)
+    of_values = ties[(ties["of"] == "values") & ~(ties["both_continuous"] & takes_copula)]
+    untied = small.without(
+        _one_of_each(of_values, findings), _one_of_each(ties[ties["of"] == "gaps"], findings)
+    )
+    # On a sample some rows move anyway, so the yardstick is a refit with nothing changed.
+    before = small.fit_in_detail(progress.part(0, 0.2), bench.posterior)[0].labels_
+    values = Copula.name if takes_copula else small.template.values
+    refits = [untied.fit_in_detail(progress.part(0.2, 0.5), bench.posterior, values=values)[0]]
+    if takes_copula:
+        # The copula's own clusters may lie far from slices, where no climb from those leads.
+        refits.append(untied.fit(progress.part(0.5, 1), values=values, n_init=4))
+    after = max(refits, key=lambda model: model.log_likelihood_).labels_
+    return 1 - best_matched(cross_table(before, after, (k, k))) / len(before)
+
+
+def _one_of_each(ties: pd.DataFrame, findings: Findings) -> list[Hashable]:
+    """Few columns that between them are in every pair. Of two alike, the less telling goes."""
+    pairs, chosen = set(zip(ties["first"], ties["second"], strict=True)), []
+    rank = {name: at for at, name in enumerate(findings.most_telling)}
+    while pairs:
+        counts = Counter(name for pair in pairs for name in pair)
+        chosen.append(max((count, rank[name], name) for name, count in counts.items())[2])
+        pairs = {pair for pair in pairs if chosen[-1] not in pair}
+    return chosen

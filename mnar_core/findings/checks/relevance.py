@@ -1,15 +1,20 @@
 """Which variables matter, by their values and by their gaps?"""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from mnar_core.findings.association import cramer
+from mnar_core.findings.checks.check import Bench, Check, CheckRecord
 from mnar_core.findings.checks.verdict import Remedy, Verdict
 from mnar_core.findings.refitting import Refitter
 from mnar_core.findings.summary import Findings
 from mnar_core.model.estimator import encode_for
+from mnar_core.model.saved_fields import Fields, require
+from mnar_core.progress import Progress
+from mnar_core.saved_record import Number, Record, rows_table, table_rows
 from mnar_core.wording import named
 
 # Cramér's V. Below the first, a tie is too slight to matter however sure; above the second, a
@@ -17,13 +22,44 @@ from mnar_core.wording import named
 _SLIGHT, _SHAPING = 0.08, 0.3
 
 
-@dataclass(frozen=True)
-class Relevance:
-    verdict: Verdict
+class RelevanceRow(Record):
+    variable: str
+    value: Number
+    gap: Number
+    tells_nothing: bool
+
+
+class RelevanceRecord(CheckRecord):
+    table: list[RelevanceRow]
+
+
+@dataclass(frozen=True, eq=False)
+class Relevance(Check):
+    name = "variables"
+    question = "Which variables matter?"
+    cost = 0.02
+    record = RelevanceRecord
+
     table: pd.DataFrame  # by variable, strongest first: value, gap, tells_nothing
 
+    @classmethod
+    def run(cls, bench: Bench, progress: Progress) -> Self:
+        table, mixture = _ties(bench.findings, bench.refitter), bench.findings.model.mixture_
+        if len(mixture.weights) == 1:
+            return cls(Verdict("There is one cluster, so there is nothing to tell apart."), table)
+        return cls(_verdict(table, bool(mixture.values.joined(mixture.layout))), table)
 
-def check_relevance(findings: Findings, refitter: Refitter) -> Relevance:
+    def _evidence_to_save(self, findings: Findings) -> Fields:
+        return {"table": table_rows(self.table.reset_index(names="variable"), "variable")}
+
+    @classmethod
+    def _loaded_evidence(cls, record: RelevanceRecord, findings: Findings) -> tuple[pd.DataFrame]:
+        table = rows_table(record.table, RelevanceRow).set_index("variable")
+        require(set(table.index) == set(findings.model.tau_.columns))
+        return (table.rename_axis(None),)
+
+
+def _ties(findings: Findings, refitter: Refitter) -> pd.DataFrame:
     mixture, sample = findings.model.mixture_, encode_for(findings.model, refitter.frame)
     clusters = mixture.assign(sample)[0].argmax(axis=1).astype(float)
     evidence = np.add(*mixture.variable_scores(sample))
@@ -43,8 +79,7 @@ def check_relevance(findings: Findings, refitter: Refitter) -> Relevance:
         confirmed = any(cramer(part, by_others)[1] < 0.025 for part in parts)
         rows.append((*effects, effects.max() < (_SLIGHT if confirmed else _SHAPING)))
     table = pd.DataFrame(rows, list(findings.profiles), ["value", "gap", "tells_nothing"])
-    table = table.iloc[np.argsort(-table[["value", "gap"]].max(axis=1).to_numpy(), kind="stable")]
-    return Relevance(_verdict(table, bool(mixture.values.joined(mixture.layout))), table)
+    return table.iloc[np.argsort(-table[["value", "gap"]].max(axis=1).to_numpy(), kind="stable")]
 
 
 def _verdict(table: pd.DataFrame, has_copula: bool) -> Verdict:

@@ -1,75 +1,148 @@
 """Are the clusters stable? Refits on resampled rows, and with other bandwidths."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from sklearn.metrics import adjusted_rand_score
 
 from mnar_core.arrays import Floats, Ints, cross_table, matching
+from mnar_core.findings.checks.check import Bench, Check, CheckRecord
 from mnar_core.findings.checks.verdict import Remedy, Verdict
-from mnar_core.findings.refitting import Refitter
 from mnar_core.findings.summary import Findings
+from mnar_core.model.estimator import MNARMixture
+from mnar_core.model.saved_fields import Fields, require
 from mnar_core.progress import Progress
+from mnar_core.saved_record import Count, Number, Positive, Record, Share, rows_table, table_rows
 from mnar_core.wording import listed
 
-_RESAMPLES = 60
+# A table that had to be sampled is dear to refit, so it starts with fewer resamples.
+_FEWEST, _FEWEST_IF_SAMPLED = 20, 8
+# Resampling stops once the verdict would hold this many standard errors either way.
+_SETTLED = 2.0
+_FRESH_STARTS, _LOOSE = 3, 1e-3
 _FACTORS = (0.5, 0.7, 1.5, 2.0)
 # Hennig's rules of thumb for a mean Jaccard index.
 _STABLE, _DOUBTFUL = 0.75, 0.6
 
 
-@dataclass(frozen=True)
-class Stability:
-    verdict: Verdict
+class IntervalRow(Record):
+    cluster: Count
+    variable: str  # "" for the weight
+    estimate: Share
+    low: Share
+    high: Share
+
+
+class StabilityRecord(CheckRecord):
+    jaccard: list[Share]
+    intervals: list[IntervalRow]
+    bandwidth_ari: list[tuple[Positive, Number]]
+
+
+@dataclass(frozen=True, eq=False)
+class Stability(Check):
+    name = "stability"
+    question = "Are the clusters stable?"
+    cost = 0.7
+    record = StabilityRecord
+
     jaccard: Floats  # (clusters,)
     intervals: pd.DataFrame  # cluster, variable ("" for the weight), estimate, low, high
     bandwidth_ari: pd.Series  # by multiplier: agreement with the fit
 
+    @classmethod
+    def run(cls, bench: Bench, progress: Progress) -> Self:
+        findings = bench.findings
+        if len(findings.sizes) > 1:
+            jaccard, spreads = _resample(bench, progress.part(0, 0.85))
+            agreement = _by_bandwidth(bench, progress.part(0.85, 1))
+        else:
+            jaccard, spreads, agreement = np.ones(1), np.zeros(1), pd.Series(dtype=float)
+        reach = spreads * np.sqrt(len(bench.small.frame) / len(findings.clusters))
+        verdict = stability_verdict(findings, jaccard, agreement)
+        return cls(verdict, jaccard, _intervals(findings, reach), agreement)
 
-def check_stability(
-    findings: Findings, refitter: Refitter, rng: np.random.Generator, progress: Progress
-) -> Stability:
-    model, frame = findings.model, refitter.frame
-    clusters, n_clusters = model.predict(frame), len(findings.sizes)
-    overlaps, draws = [], []
-    for index in range(_RESAMPLES):
-        resample = refitter.take(rng.integers(len(frame), size=len(frame)))
-        step = progress.part(0, 0.9).step(index, _RESAMPLES)
-        refit = resample.fit(step, n_init=4, random_state=int(rng.integers(2**31)))
+    def for_names_of(self, findings: Findings) -> Self:
+        return replace(self, verdict=stability_verdict(findings, self.jaccard, self.bandwidth_ari))
+
+    def _evidence_to_save(self, findings: Findings) -> Fields:
+        return {
+            "jaccard": self.jaccard.tolist(),
+            "intervals": table_rows(self.intervals, "variable"),
+            "bandwidth_ari": list(self.bandwidth_ari.items()),
+        }
+
+    @classmethod
+    def _loaded_evidence(
+        cls, record: StabilityRecord, findings: Findings
+    ) -> tuple[Floats, pd.DataFrame, pd.Series]:
+        n_clusters, names = len(findings.cluster_names), sorted({"", *findings.model.tau_.columns})
+        saved = sorted((row.cluster, row.variable) for row in record.intervals)
+        require(saved == [(k, name) for k in range(n_clusters) for name in names])
+        require(len(record.jaccard) == n_clusters)
+        by_bandwidth = pd.Series(dict(record.bandwidth_ari), dtype=float)
+        return np.array(record.jaccard), rows_table(record.intervals, IntervalRow), by_bandwidth
+
+
+def _resample(bench: Bench, progress: Progress) -> tuple[Floats, Floats]:
+    """Each cluster's mean Jaccard index, and how far a 95% interval reaches from each weight and
+    τ on this many rows."""
+    frame, rng, n_clusters = bench.small.frame, bench.rng, len(bench.findings.sizes)
+    clusters = bench.posterior.argmax(axis=1)
+    fewest = _FEWEST if len(frame) == len(bench.refitter.frame) else _FEWEST_IF_SAMPLED
+    overlaps: list[Floats] = []
+    draws: list[Floats] = []
+    while len(draws) < fewest or (len(draws) < 2 * fewest and not _is_settled(overlaps)):
+        step = progress.step(min(len(draws), fewest), fewest + 1)
+        refit = _refit(bench, rng.integers(len(frame), size=len(frame)), step)
         table = cross_table(clusters, refit.predict(frame), (n_clusters, n_clusters))
         partners = matching(table)
         shared = table[np.arange(n_clusters), partners]
-        overlaps.append(
-            shared / np.maximum(table.sum(axis=1) + table.sum(axis=0)[partners] - shared, 1)
-        )
+        either = table.sum(axis=1) + table.sum(axis=0)[partners] - shared
+        overlaps.append(shared / np.maximum(either, 1))
         draws.append(np.column_stack([refit.weights_, refit.tau_])[partners])
-    jaccard = np.mean(overlaps, axis=0)
-    agreement = _by_bandwidth(refitter, clusters, progress.part(0.9, 1))
-    intervals = _intervals(findings, np.array(draws), len(frame))
-    return Stability(stability_verdict(findings, jaccard, agreement), jaccard, intervals, agreement)
+    reach = special.stdtrit(len(draws) - 1, 0.975) * np.std(draws, axis=0, ddof=1)
+    return np.mean(overlaps, axis=0), reach
 
 
-def _by_bandwidth(refitter: Refitter, clusters: Ints, progress: Progress) -> pd.Series:
-    agreement = {}
+def _refit(bench: Bench, rows: Ints, progress: Progress) -> MNARMixture:
+    """The better of a fresh search and of going on from the fit. A short search alone would blame
+    the clusters for its own misses, and going on alone would flatter them."""
+    resample, seed = bench.small.take(rows), int(bench.rng.integers(2**31))
+    fresh = resample.fit(progress.part(0, 0.7), n_init=_FRESH_STARTS, tol=_LOOSE, random_state=seed)
+    followed = resample.fit_in_detail(progress.part(0.7, 1), bench.posterior[rows], tol=_LOOSE)[0]
+    return max(followed, fresh, key=lambda model: model.log_likelihood_)
+
+
+def _is_settled(overlaps: list[Floats]) -> bool:
+    mean = np.mean(overlaps, axis=0)
+    reach = _SETTLED * np.std(overlaps, axis=0, ddof=1) / np.sqrt(len(overlaps))
+    low, high = (
+        np.digitize(end.min(), [_DOUBTFUL, _STABLE]) for end in (mean - reach, mean + reach)
+    )
+    return bool(low == high)
+
+
+def _by_bandwidth(bench: Bench, progress: Progress) -> pd.Series:
+    if not bench.findings.model.bandwidths_.size:
+        return pd.Series(dtype=float)
+    agreement, small = {}, bench.small
     for index, factor in enumerate(_FACTORS):
         step = progress.step(index, len(_FACTORS))
-        refit = refitter.fit(step, n_init=8, bandwidth=refitter.bandwidth(factor))
-        if refit.bandwidths_.size:
-            agreement[factor] = adjusted_rand_score(clusters, refit.labels_)
+        refit = small.fit_in_detail(step, bench.posterior, bandwidth=small.bandwidth(factor))[0]
+        agreement[factor] = adjusted_rand_score(bench.posterior.argmax(axis=1), refit.labels_)
     return pd.Series(agreement, dtype=float)
 
 
-def _intervals(findings: Findings, draws: Floats, n_rows: int) -> pd.DataFrame:
+def _intervals(findings: Findings, resampled_reach: Floats) -> pd.DataFrame:
     """95% intervals, never narrower than Wilson's for known clusters: a resample cannot show a
     gap where the table has none."""
     model, n_all = findings.model, len(findings.clusters)
     estimate = np.column_stack([model.weights_, model.tau_])
-    low, high = np.quantile(draws, [0.025, 0.975], axis=0, method="weibull")
-    if n_rows < n_all:
-        # From a sample of the rows: centre on the whole table's estimate, and scale to its size.
-        middle = np.median(draws, axis=0)
-        low, high = (estimate + (end - middle) * np.sqrt(n_rows / n_all) for end in (low, high))
+    low, high = estimate - resampled_reach, estimate + resampled_reach
     asked = [model.weights_ * profile.asked for profile in findings.profiles.values()]
     sizes = n_all * np.column_stack([np.ones(len(estimate)), *asked])
     pull = 1.96**2 / np.maximum(sizes, 1e-9)

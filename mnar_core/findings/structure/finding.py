@@ -54,8 +54,8 @@ class Structure:
                 return "The table holds groups, though they may overlap."
             case Basis.HUMPS:
                 return (
-                    f"The table holds groups, which show best in one column: the values of {columns} "
-                    f"form two humps, below and above {figure(self.cut or 0)}."
+                    f"The table holds groups, which show best in one column: the values of "
+                    f"{columns} form two humps, below and above {figure(self.cut or 0)}."
                 )
             case Basis.GAPS:
                 return (

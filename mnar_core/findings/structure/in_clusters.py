@@ -41,10 +41,7 @@ class Spread:
     @classmethod
     def of(cls, layout: CellLayout, rows: Rows, clusters: Ints) -> "Spread":
         """Of many rows, a sample."""
-        shares = None if rows.weights is None else rows.weights / rows.weights.sum()
-        chosen = np.arange(len(clusters))
-        if shares is not None or len(chosen) > _PICTURED_ROWS:
-            chosen = np.random.default_rng(0).choice(len(chosen), _PICTURED_ROWS, p=shares)
+        chosen = np.sort(np.random.default_rng(0).permutation(len(clusters))[:_PICTURED_ROWS])
         points = Points.of(layout.variables, rows.take(chosen).columns)
         directions = Directions.of(points)
         names = pd.Index([layout.variables[j].name for j in points.variables], tupleize_cols=False)

@@ -13,7 +13,7 @@ from mnar_core.findings.structure.points import COARSE, Points
 from mnar_core.findings.structure.valleys import valley_in
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
-from mnar_core.model.weighted_rows import Rows
+from mnar_core.model.weighted_rows import Rows, are_counts
 from mnar_core.threads import one_blas_thread
 
 # A wide table is judged on fewer rows, down to the second number, to keep to this many cells.
@@ -28,11 +28,23 @@ _ALONG = 0.6
 
 def judge(variables: Sequence[Variable], design: GapDesign, rows: Rows) -> Structure:
     """The finding belongs to the table, so it depends on no seed and no order of the rows."""
-    sample = rows.sample(min(_MOST_ROWS, max(_ROWS_IF_WIDE, _CELLS // len(variables))))
+    sample = _counted(variables, rows).sample(
+        min(_MOST_ROWS, max(_ROWS_IF_WIDE, _CELLS // len(variables)))
+    )
     if len(sample.columns[0]) < _FEWEST_ROWS:
         return Structure(Basis.TOO_FEW)
     with one_blas_thread:
         return _judge(variables, design, sample, np.random.default_rng(0))
+
+
+def _counted(variables: Sequence[Variable], rows: Rows) -> Rows:
+    """Weights count only as the frequencies of patterns of answers. A measured row that was
+    repeated to match its weight would be a lump of its own."""
+    if rows.weights is None:
+        return rows
+    if are_counts(rows.weights) and not any(variable.is_continuous for variable in variables):
+        return rows
+    return rows.take(np.flatnonzero(rows.weights))
 
 
 def _judge(

@@ -122,11 +122,11 @@ def _order_levels(values: Floats, unordered: dict[int, Floats]) -> None:
 
     for at, level in levels.items():
         place(at, np.bincount(level) + 1e-3 * np.arange(level.max() + 1))
-    direction: Floats = np.random.default_rng(0).normal(size=values.shape[1])
+    direction: Floats = np.random.default_rng(0).normal(size=values.shape[1:])
     for _ in range(_SCALING_ROUNDS):
         filled = np.nan_to_num(values)
-        direction = filled.T @ (filled @ direction)
-        direction = direction / float(np.linalg.norm(direction) + 1e-12)
+        pull = np.asarray(filled.T @ (filled @ direction))
+        direction = pull / float(np.linalg.norm(pull) + 1e-12)
         along = filled @ direction
         for at, level in levels.items():
             # A word that few rows have is drawn to the middle, or it would fit them by chance.

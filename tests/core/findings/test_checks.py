@@ -7,8 +7,11 @@ from benchmarks import cases
 from mnar_core import Cancelled, MNARMixture, load_dataset, simulate
 from mnar_core.findings import association
 from mnar_core.findings.checks.battery import check_fit
-from mnar_core.findings.checks.ignorability import equal_tau_test
-from mnar_core.findings.checks.independence import check_independence
+from mnar_core.findings.checks.check import Bench
+from mnar_core.findings.checks.equal_tau import equal_tau_test
+from mnar_core.findings.checks.independence import Independence
+from mnar_core.findings.checks.relevance import Relevance
+from mnar_core.findings.checks.stability import Stability
 from mnar_core.findings.comparison import against_column, compare
 from mnar_core.findings.little import little_test
 from mnar_core.findings.refitting import Refitter
@@ -22,7 +25,7 @@ def findings_of(frame, k, **options):
 
 
 def independence_of(findings):
-    return check_independence(findings, np.random.default_rng(0), Progress())
+    return Independence.run(Bench.of(findings, np.random.default_rng(0)), Progress())
 
 
 @pytest.mark.parametrize(
@@ -105,9 +108,9 @@ def test_real_clusters_are_stable_and_noise_columns_are_flagged():
     frame, _ = mixed_table(0, n=200, apart=4)
     frame["noise"] = np.random.default_rng(5).normal(size=200)
     checks = check_fit(findings_of(frame, 3), 0)
-    assert checks.stability.jaccard.min() > 0.85
-    assert checks.relevance.verdict.remedies[0].without == ("noise",)
-    weights = checks.stability.intervals.query("variable == ''")
+    assert checks[Stability].jaccard.min() > 0.85
+    assert checks[Relevance].verdict.remedies[0].without == ("noise",)
+    weights = checks[Stability].intervals.query("variable == ''")
     assert ((weights["low"] < 1 / 3) & (weights["high"] > 1 / 3)).all()
     # A binomial interval for a third of 200 rows is 0.13 wide.
     assert (weights["high"] - weights["low"]).between(0.12, 0.2).all()
@@ -115,7 +118,7 @@ def test_real_clusters_are_stable_and_noise_columns_are_flagged():
 
 def test_clusters_in_noise_are_unstable_and_checks_can_be_cancelled():
     findings = findings_of(pd.DataFrame(np.random.default_rng(0).normal(size=(100, 4))), 3)
-    assert check_fit(findings, 0).stability.verdict.is_concern
+    assert check_fit(findings, 0)[Stability].verdict.is_concern
     with pytest.raises(Cancelled):
         check_fit(findings, progress=lambda share: share < 0.2)
 

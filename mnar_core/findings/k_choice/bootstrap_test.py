@@ -1,0 +1,91 @@
+"""The bootstrap likelihood-ratio test of K - 1 clusters against K."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mnar_core.arrays import Floats, Ints
+from mnar_core.findings.k_choice.ladder import Ladder, Rung
+from mnar_core.model.dependence.copula import Copula
+from mnar_core.model.estimator import encode_for
+from mnar_core.progress import Progress
+
+# Drawing stops once this many tables have gained as much, as Besag and Clifford (1991) propose.
+_ENOUGH = 8
+_LEVEL = 0.05
+
+
+def bootstrap_p_values(
+    ladder: Ladder, ks: range, n_draws: int, rng: np.random.Generator, progress: Progress
+) -> Floats:
+    """By K. It is NaN for K = 1, and after the first K that is no better than the one before."""
+    p_values = np.full(len(ks), np.nan)
+    for k in ks[1:]:
+        p_values[k - 1] = _p_value(ladder, k, n_draws, rng, progress.step(k - 2, len(ks) - 1))
+        if p_values[k - 1] > _LEVEL:
+            break
+    return p_values
+
+
+def _p_value(
+    ladder: Ladder, k: int, n_draws: int, rng: np.random.Generator, progress: Progress
+) -> float:
+    seen, null, n_as_high = _gain(ladder, k, Progress()), ladder.finished(k - 1, Progress()), 0
+    for draw in range(n_draws):
+        rows = replace(ladder.rows, frame=table_from(null, rng), weights=None)
+        drawn = Ladder.of(rows, rng)
+        n_as_high += _gain(drawn, k, progress.step(draw, n_draws)) >= seen
+        if n_as_high == _ENOUGH:
+            return n_as_high / (draw + 1)
+    return (n_as_high + 1) / (n_draws + 1)
+
+
+def _gain(ladder: Ladder, k: int, progress: Progress) -> float:
+    fewer, more = (ladder.finished(k - 1 + at, progress.step(at, 2)).score for at in range(2))
+    return more - fewer
+
+
+def table_from(rung: Rung, rng: np.random.Generator) -> pd.DataFrame:
+    """As many new rows, drawn from the fitted model. Each has a donor in its cluster, from which
+    it takes what the model does not draw: gates, and the gaps that follow rules or each other."""
+    frame, mixture = rung.rows.frame, rung.model.mixture_
+    design, rows = mixture.layout.design, encode_for(rung.model, frame)
+    members = replace(mixture, temperature=1.0).assign(rows)[0] * rung.rows.counts[:, None]
+    picks = rng.choice(members.size, round(members.sum()), p=members.ravel() / members.sum())
+    donors, clusters = np.unravel_index(picks, members.shape)
+    table, ranks = frame.iloc[donors].reset_index(drop=True), _ranks(rung, clusters, rng)
+    gates = {name for rule in design.rules if rule.gate for name in rule.gate.columns}
+    has_free_gaps = mixture.gaps.is_informative and not mixture.gaps.links_gaps
+    for j, variable in enumerate(mixture.layout.variables):
+        values, column = rows.columns[j], frame[variable.name]
+        order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+        if variable.name in gates or not len(order):
+            continue
+        places = np.zeros(len(table))
+        for cluster, below in enumerate(np.cumsum(members[order] + 1e-12, axis=0).T):
+            wanted = ranks[clusters == cluster, j] * below[-1]
+            places[clusters == cluster] = np.interp(wanted, np.r_[0, below], range(len(order) + 1))
+        drawn = column.iloc[order[np.minimum(places.astype(int), len(order) - 1)]]
+        if variable.is_continuous:
+            # Values between the recorded ones keep the new table free of repeats.
+            drawn = pd.Series(np.interp(places - 0.5, range(len(order)), values[order]))
+        is_gap = np.isnan(values[donors])
+        if has_free_gaps and design.is_free[j]:
+            rates = np.isnan(values) @ members / (members.sum(axis=0) + 1e-12)
+            is_gap = rng.random(len(table)) < rates[clusters]
+        table[variable.name] = drawn.reset_index(drop=True).mask(is_gap)
+    return table
+
+
+def _ranks(rung: Rung, clusters: Ints, rng: np.random.Generator) -> Floats:
+    """(rows, variables): where each new value lies in its cluster's law, from 0 to 1."""
+    layout, copula = rung.model.mixture_.layout, rung.model.mixture_.values
+    scores = rng.normal(size=(len(clusters), len(layout.variables)))
+    if isinstance(copula, Copula) and (joined := copula.joined(layout)):
+        loadings, own = copula.loadings[0, clusters], copula.uniqueness[0, clusters]
+        common = np.einsum("nja,na->nj", loadings, rng.normal(size=loadings[:, 0].shape))
+        spreads = np.sqrt((loadings**2).sum(axis=2) + own)
+        scores[:, joined] = (common + np.sqrt(own) * scores[:, joined]) / spreads
+    return np.asarray(special.ndtr(scores))
