@@ -14,7 +14,7 @@ from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.analysis.gap_choices import GapChoices
 from mnar_core.errors import InputError
-from mnar_core.findings.selection import BOOTSTRAP_DRAWS, Selection
+from mnar_core.findings.selection import Selection
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.table import Source
 
@@ -154,18 +154,18 @@ class Session(Tasks):
         data, settings = self.data, self.settings
         if data is not None:
             inputs = _but_for_k(data, settings)
-            self.cancel("bootstrap")
+            self.cancel("refining")
             self.start("selection", "Trying each K", partial(settings.suggest_k, data), inputs)
 
-    def add_bootstrap_test(self) -> None:
+    def refine_k(self, n_bootstrap: int, all_rows: bool) -> None:
         """A job of its own, so that the table stays on show, and survives a cancellation."""
         data, settings = self.data, self.settings
         if data is not None:
             inputs = _but_for_k(data, settings)
             self.start(
-                "bootstrap",
-                "Drawing and refitting tables",
-                partial(settings.suggest_k, data, n_bootstrap=BOOTSTRAP_DRAWS),
+                "refining",
+                "Refitting each K",
+                partial(settings.suggest_k, data, n_bootstrap=n_bootstrap, all_rows=all_rows),
                 then=lambda session, selection: session.remember("selection", inputs, selection),
             )
 

@@ -17,7 +17,7 @@ from mnar_app.sections.smoothing import preview_smoothing
 from mnar_app.text import answer, notes
 from mnar_core.figures.fitting import convergence
 
-session = start_page("Fit", "fit", "selection", "bootstrap")
+session = start_page("Fit", "fit", "selection", "refining")
 data = need_data(session)
 opening, actions, outcome = (
     st.container(),

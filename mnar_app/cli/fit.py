@@ -43,6 +43,9 @@ def fit(
     bootstrap_test: Annotated[
         bool, typer.Option("--bootstrap-test", help="With -k auto, test each K against one fewer.")
     ] = False,
+    all_rows: Annotated[
+        bool, typer.Option("--all-rows", help="With -k auto, do not sample a large table.")
+    ] = False,
     ignore: Annotated[list[str] | None, columns_flag("to carry along without fitting")] = None,
     levels: Levels = None,
     preset: Annotated[str, typer.Option(help=SETTINGS["preset"].choices)] = _DEFAULT.preset,
@@ -75,8 +78,8 @@ def fit(
     """Cluster the rows of a file."""
     if k != "auto" and not k.isdecimal():
         raise InputError(f"-k is {quoted(k)}. Choose a whole number from 1 up, or auto.")
-    if bootstrap_test and k != "auto":
-        raise InputError("--bootstrap-test compares numbers of clusters, so it needs -k auto.")
+    if (bootstrap_test or all_rows) and k != "auto":
+        raise InputError("--bootstrap-test and --all-rows are about choosing K, so need -k auto.")
     check_outputs(out or [], OUTPUTS, file)
     data = reading.data_of(file, context)
     chosen = {
@@ -93,7 +96,14 @@ def fit(
     values = values or (_DEFAULT if PRESETS[preset].is_paper else Settings.default_for(data)).values
     n_clusters = 1 if k == "auto" else int(k)
     settings = Settings(n_clusters, preset, gaps, values, bandwidth, n_init=starts, seed=seed)
-    analysis = _analyse(data, settings, k == "auto", checks, BOOTSTRAP_DRAWS * bootstrap_test)
+    selection = None
+    if k == "auto":
+        with terminal.progress_bar("Choosing K") as progress, heard_by(_say_early):
+            selection = settings.suggest_k(
+                data, progress, BOOTSTRAP_DRAWS * bootstrap_test, all_rows
+            )
+        settings = replace(settings, n_clusters=selection.best_k)
+    analysis = replace(_analyse(data, settings, checks), selection=selection)
     for path in out or []:
         with terminal.progress_bar("Writing") as progress:
             content = OUTPUTS[path.suffix.lower()].build(analysis, progress)
@@ -105,16 +115,9 @@ def fit(
         terminal.say(_as_sentences(analysis))
 
 
-def _analyse(
-    data: Data, settings: Settings, choose_k: bool, check: bool, n_bootstrap: int
-) -> Analysis:
-    selection = None
-    if choose_k:
-        with terminal.progress_bar("Choosing K") as progress, heard_by(_say_early):
-            selection = settings.suggest_k(data, progress, n_bootstrap)
-        settings = replace(settings, n_clusters=selection.best_k)
+def _analyse(data: Data, settings: Settings, check: bool) -> Analysis:
     with terminal.progress_bar("Finding clusters") as progress:
-        analysis = replace(Analysis.run(data, settings, progress), selection=selection)
+        analysis = Analysis.run(data, settings, progress)
     if check:
         with terminal.progress_bar("Checking") as progress, heard_by(_say_early):
             analysis = replace(analysis, checks=analysis.check(progress))
@@ -150,7 +153,8 @@ def _as_sentences(analysis: Analysis) -> list[str]:
     choice, checks = [], []
     if selection := analysis.selection:
         table = selection.table_text.reset_index().to_string(index=False).splitlines()
-        choice = [selection.reason, "", *table, "", selection.note, ""]
+        more = " To use every row, add --all-rows." * selection.is_sampled
+        choice = [selection.reason, "", *table, "", selection.note + more, ""]
     if analysis.checks:
         answers = [f"{question} {answer}" for question, answer in _verdicts(analysis).items()]
         checks = ["", analysis.checks.sentence, *answers]

@@ -40,18 +40,32 @@ def evidence_for_k(session: Session, selection: Selection) -> None:
     st.header("How many clusters?", anchor=False)
     st.dataframe(selection.table_text)
     st.caption(md(f"{selection.note} {readings.FIT_TABLE}"))
-    can_test = len(selection.table) > 1 and "bootstrap_p" not in selection.table
-    if can_test and "bootstrap" not in session.running:
-        st.button(
-            "Add the bootstrap test",
-            on_click=session.add_bootstrap_test,
-            help=f"For each K, refits up to {BOOTSTRAP_DRAWS} tables drawn from the model with one "
-            "cluster fewer. This can take many minutes.",
-        )
-    show_job(session, "bootstrap")
+    if "refining" not in session.running:
+        _offer_refinements(session, selection)
+    show_job(session, "refining")
     left, right = st.columns(2, gap="large")
     with left:
         chart(likelihood_against_k(selection), "curve", readings.LIKELIHOOD)
     with right:
         chart(held_out_against_k(selection), "held-out", readings.HELD_OUT)
     chart(splits(selection), "splits", readings.SPLITS)
+
+
+def _offer_refinements(session: Session, selection: Selection) -> None:
+    has_test = "bootstrap_p" in selection.table
+    with st.container(horizontal=True):
+        if selection.is_sampled:
+            st.button(
+                "Use all rows",
+                on_click=session.refine_k,
+                args=(BOOTSTRAP_DRAWS * has_test, True),
+                help="For a table that you will publish. This can take minutes.",
+            )
+        if len(selection.table) > 1 and not has_test:
+            st.button(
+                "Add the bootstrap test",
+                on_click=session.refine_k,
+                args=(BOOTSTRAP_DRAWS, not selection.is_sampled),
+                help=f"For each K, refits up to {BOOTSTRAP_DRAWS} tables drawn from the model with "
+                "one cluster fewer. This can take many minutes.",
+            )

@@ -109,7 +109,11 @@ class Settings:
         )
 
     def suggest_k(
-        self, data: Data, progress: ProgressCallback | None = None, n_bootstrap: int = 0
+        self,
+        data: Data,
+        progress: ProgressCallback | None = None,
+        n_bootstrap: int = 0,
+        all_rows: bool = False,
     ) -> Selection:
         return select_k(
             data.gap_setup.inputs,
@@ -119,6 +123,7 @@ class Settings:
             sample_weight=data.weights,
             progress=progress,
             n_bootstrap=n_bootstrap,
+            all_rows=all_rows,
         )
 
     def _bandwidth(self, variables: list[str]) -> Bandwidth:

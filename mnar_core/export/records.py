@@ -162,6 +162,7 @@ class SelectionRecord(Record):
     splits: list[SplitRecord]
     structure: Literal["groups", "continuum", "nothing", ""] = ""
     note: str = ""
+    is_sampled: bool = False
 
 
 class ChecksRecord(Record):

@@ -47,7 +47,7 @@ def splits(selection: Selection) -> go.Figure:
     return _finish(figure, selection, "Clusters")
 
 
-def _add_clusters(figure: go.Figure, k: int, heights: Floats, sizes: Floats) -> None:
+def _add_clusters(figure: go.Figure, k: int, heights: Floats, sizes: np.ndarray) -> None:
     figure.add_scatter(
         x=[k] * k,
         y=heights,

@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from mnar_core.arrays import Floats, Ints
+from mnar_core.model.dependence.copula import Copula
 from mnar_core.model.dependence.independent_values import IndependentValues
 from mnar_core.model.encoding import listed_columns, settled_parameters
 from mnar_core.model.estimator import MNARMixture, design_for, fit_in_detail, variables_for
@@ -21,6 +22,8 @@ from mnar_core.progress import Progress
 #: Work that fits many times does so on a sample of at most this many rows.
 MOST_SAMPLED_ROWS = 3000
 _BUDGETED_CELLS, _FEWEST_BUDGETED_ROWS = 25_000, 600
+# A copula's steps are dear, and go on gaining a little for hundreds of them.
+_STEPS, _STEPS_IF_LARGE = 80, 20
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Refitter:
         weights: Floats | None,
         rng: np.random.Generator,
         values: str | None = None,
+        most_rows: int = MOST_SAMPLED_ROWS,
     ) -> "Refitter":
         """`values` replaces the model's. If that is left to choose, it is taken as independent."""
         seeded = clone(model).set_params(random_state=int(rng.integers(2**31)))
@@ -57,8 +61,8 @@ class Refitter:
         seeded.set_params(values=asked.name)
         whole = cls(seeded, frame, weights)
         rows = np.arange(len(frame)) if weights is None else np.flatnonzero(weights)
-        if len(rows) > MOST_SAMPLED_ROWS:
-            rows = np.sort(rng.choice(rows, MOST_SAMPLED_ROWS, replace=False))
+        if len(rows) > most_rows:
+            rows = np.sort(rng.choice(rows, most_rows, replace=False))
         return whole.take(rows)
 
     def take(self, rows: Ints) -> "Refitter":
@@ -99,13 +103,24 @@ class Refitter:
 
     def _model(self, changes: dict[str, Any]) -> MNARMixture:
         model: MNARMixture = clone(self.template).set_params(**{"tol": 1e-4, **changes})
+        if model.values == Copula.name and "max_iter" not in changes:
+            most = _STEPS_IF_LARGE if self.is_large else _STEPS
+            model.set_params(max_iter=min(model.max_iter, most))
         return model
+
+    @property
+    def is_large(self) -> bool:
+        """It has at least as many rows as the budget allows."""
+        return len(self.frame) >= self._budget
+
+    @property
+    def _budget(self) -> int:
+        return int(max(_FEWEST_BUDGETED_ROWS, _BUDGETED_CELLS // self.frame.shape[1]))
 
     def rows_within_budget(self, rng: np.random.Generator) -> Ints:
         """All rows of a small table, and a sample of a large one, for work that fits dozens of
         times."""
-        most = max(_FEWEST_BUDGETED_ROWS, _BUDGETED_CELLS // self.frame.shape[1])
-        return np.sort(rng.permutation(len(self.frame))[:most])
+        return np.sort(rng.permutation(len(self.frame))[: self._budget])
 
     def bandwidth(self, factor: float) -> Any:
         """The template's bandwidths times `factor`. Naming them also rules out normal laws."""

@@ -12,16 +12,15 @@ from mnar_core.errors import InputError
 from mnar_core.findings.k_choice import fit_table
 from mnar_core.findings.k_choice.bootstrap_test import bootstrap_p_values
 from mnar_core.findings.k_choice.choice import Gains
-from mnar_core.findings.k_choice.ladder import Ladder, Rung
-from mnar_core.findings.refitting import Refitter
+from mnar_core.findings.k_choice.family import are_levels, climb, gains_of
+from mnar_core.findings.k_choice.ladder import Rung
+from mnar_core.findings.refitting import MOST_SAMPLED_ROWS, Refitter
 from mnar_core.findings.structure.finding import CONTINUUM, Structure
 from mnar_core.findings.structure.judging import judge
 from mnar_core.model.dependence.copula import Copula
-from mnar_core.model.dependence.independent_values import IndependentValues
 from mnar_core.model.encoding import as_frame
 from mnar_core.model.estimator import MNARMixture, design_for, encoded_rows, variables_for
-from mnar_core.model.kinds.categorical import Categorical
-from mnar_core.model.options import PRESETS, PaperPreset, value_model
+from mnar_core.model.options import value_model
 from mnar_core.model.weighted_rows import row_weights
 from mnar_core.progress import Progress, ProgressCallback, announce
 from mnar_core.seeds import Seed, generator
@@ -43,6 +42,7 @@ class Selection:
     splits: pd.DataFrame  # how many `rows` go from `parent` at K - 1 to `child` at `k`
     structure: str = ""  # "groups", "continuum" or "nothing"
     note: str = ""  # the model and the rows behind the table
+    is_sampled: bool = False
 
     @property
     def table_text(self) -> pd.DataFrame:
@@ -62,6 +62,7 @@ def select_k(
     sample_weight: Any = None,
     progress: ProgressCallback | None = None,
     n_bootstrap: int = 0,
+    all_rows: bool = False,
 ) -> Selection:
     """Recommend a number of clusters from 1 to `k_max`, with the other settings of `model`.
     With `values="auto"`, every K allows for correlation if any is left within the clusters.
@@ -69,7 +70,8 @@ def select_k(
     The result has `best_k`, which is 1 unless the `structure` is "groups" rather than "continuum"
     or "nothing"; the `reason`; the `evidence`, which is "clear", "weak" or "none"; the `splits`,
     or how many `rows` go from each `parent` cluster at `k` - 1 to each `child` at `k`; and a
-    `table`, with a `note` on its model and rows. A table of over 3,000 rows is sampled.
+    `table`, with a `note` on its model and rows. A large table is sampled, unless you ask for
+    `all_rows`.
 
     The table has, for each K:
 
@@ -87,7 +89,8 @@ def select_k(
     _check_arguments(k_max, n_bootstrap)
     rng, report = generator(random_state), Progress(progress)
     template, weights = model or MNARMixture(), row_weights(sample_weight, frame)
-    refitter = Refitter.on_sample(template, frame, weights, rng)
+    most_rows = len(frame) if all_rows else MOST_SAMPLED_ROWS
+    refitter = Refitter.on_sample(template, frame, weights, rng, most_rows=most_rows)
     structure = _structure(refitter.template, frame, weights)
     announce(structure)
 
@@ -95,9 +98,10 @@ def select_k(
     refitter.template.set_params(bandwidth=refitter.bandwidth(1.0))
     ks = range(1, max(1, min(k_max, len(refitter.frame) // _ROWS_A_CLUSTER)) + 1)
     fitting = report.part(0, 0.1 if n_bootstrap else 1)
-    ladder, cost = _ladder(template, refitter, structure, ks, rng, fitting.part(0, 0.3))
-    rungs = [ladder.finished(k, fitting.part(0.3, 0.8).step(k - 1, len(ks))) for k in ks]
-    gains = _gains(rungs, cost)
+    values = value_model(template.preset, template.values)
+    ladder, cost = climb(refitter, values, ks, all_rows, rng, fitting.part(0, 0.5))
+    rungs = [ladder.finished(k, fitting.part(0.5, 0.8).step(k - 1, len(ks))) for k in ks]
+    gains = gains_of(rungs, cost)
     table = pd.DataFrame(map(fit_table.fit_row, rungs), pd.Index(ks, name="k"))
     held_out = fit_table.held_out(ladder, ks, rng, fitting.part(0.8, 1))
     for at, (name, column) in enumerate({"penalised": gains.penalised, **held_out}.items(), 1):
@@ -105,8 +109,9 @@ def select_k(
     if n_bootstrap:
         table["bootstrap_p"] = bootstrap_p_values(ladder, ks, n_bootstrap, rng, report.part(0.1, 1))
     k, evidence, reason = _recommendation(structure, gains, table)
-    note = _note(rungs[0], len(frame) if weights is None else int(np.count_nonzero(weights)))
-    return Selection(k, reason, evidence, table, fit_table.splits(rungs), structure.kind, note)
+    n_all = len(frame) if weights is None else int(np.count_nonzero(weights))
+    about = structure.kind, _note(rungs[0], n_all), len(rungs[0].rows.frame) < n_all
+    return Selection(k, reason, evidence, table, fit_table.splits(rungs), *about)
 
 
 def _check_arguments(k_max: Any, n_bootstrap: Any) -> None:
@@ -128,49 +133,6 @@ def _structure(model: MNARMixture, frame: pd.DataFrame, weights: Floats | None) 
     variables = variables_for(model, frame)
     design = design_for(model, frame, variables, weights)
     return judge(variables, design, encoded_rows(frame, variables, design, weights))
-
-
-def _ladder(
-    asked: MNARMixture,
-    rows: Refitter,
-    structure: Structure,
-    ks: range,
-    rng: np.random.Generator,
-    progress: Progress,
-) -> tuple[Ladder, float]:
-    """The model that every K is fitted with, and how many parameters a cluster adds to it."""
-    given, values = Ladder.of(rows, rng), value_model(asked.preset, asked.values)
-    plain = given
-    if values is Copula:
-        plain = Ladder(rows.with_settings(values=IndependentValues.name), given.searched)
-    tried = ks if values is None and structure.has_groups else ks[:3]
-    rungs = [plain.found(k, progress.part(0, 0.8).step(k - 1, len(tried))) for k in tried]
-    counts = [rung.n_parameters for rung in rungs[:3]]
-    cost = max((counts[-1] - counts[0]) / max(len(counts) - 1, 1), 1.0)
-    if values is None and Copula.joined(rungs[0].model.mixture_.layout):
-        joint = Ladder(rows.with_settings(values=Copula.name), given.searched)
-        k = _gains(rungs, cost).best_k if structure.has_groups else min(2, len(ks))
-        if _has_correlation(joint.found(k, progress.part(0.8, 1))):
-            return joint, cost
-    if _are_levels(rungs[0]) and values is not Copula and not PRESETS[asked.preset].is_paper:
-        # This is a latent class model, whose figures are known by plain maximum likelihood.
-        return Ladder.of(rows.with_settings(preset=PaperPreset.name), rng), cost
-    return given, cost
-
-
-def _has_correlation(rung: Rung) -> bool:
-    values = rung.model.mixture_.values
-    return isinstance(values, Copula) and values.n_factors > 0
-
-
-def _gains(rungs: list[Rung], cost: float) -> Gains:
-    return Gains(
-        np.array([rung.score for rung in rungs]),
-        np.array([rung.sizes.min() for rung in rungs]),
-        cost,
-        float(rungs[0].rows.counts.sum()),
-        isinstance(rungs[0].model.mixture_.values, Copula),
-    )
 
 
 def _recommendation(
@@ -197,10 +159,6 @@ def _note(rung: Rung, n_all: int) -> str:
             " Smooth laws have no fixed number of parameters, so these are effective ones, and "
             "the criteria cannot be compared with other software's."
         )
-    if isinstance(mixture.values, Copula) and _are_levels(rung):
+    if isinstance(mixture.values, Copula) and are_levels(mixture.layout):
         note += " For a classical latent class table, take the values as independent."
     return note
-
-
-def _are_levels(rung: Rung) -> bool:
-    return all(isinstance(v, Categorical) for v in rung.model.mixture_.layout.variables)

@@ -11,6 +11,7 @@ from sklearn.base import clone
 
 from mnar_core.arrays import Floats
 from mnar_core.findings.refitting import Refitter
+from mnar_core.model.dependence.independent_values import IndependentValues
 from mnar_core.model.estimator import MNARMixture, design_for, encode_for
 from mnar_core.model.gap_models.ignored_gaps import IgnoredGaps
 from mnar_core.model.gap_models.ruled_gaps import RuledGaps
@@ -33,7 +34,9 @@ def equal_tau_test(
     fitted = GAP_MODELS[template.gaps]
     rules = template.gap_rules if fitted.follows_rules else None
     # The clusters must owe nothing to the gaps that they are to predict.
-    blind = (small or refitter).fit(progress, gaps=IgnoredGaps.name, gap_rules=None, n_init=6)
+    blind = (small or refitter).fit(
+        progress, gaps=IgnoredGaps.name, gap_rules=None, values=IndependentValues.name, n_init=6
+    )
     with_design = clone(template).set_params(
         gaps=(fitted if fitted.is_informative else RuledGaps).name, gap_rules=rules
     )

@@ -18,8 +18,8 @@ from mnar_core.progress import Progress
 from mnar_core.saved_record import Count, Number, Positive, Record, Share, rows_table, table_rows
 from mnar_core.wording import listed
 
-# A table that had to be sampled is dear to refit, so it starts with fewer resamples.
-_FEWEST, _FEWEST_IF_SAMPLED = 20, 8
+# A large table is dear to refit, so it starts with fewer resamples, and searches on only some.
+_FEWEST, _FEWEST_IF_LARGE, _SEARCH_PERIOD = 20, 8, 4
 # Resampling stops once the verdict would hold this many standard errors either way.
 _SETTLED = 2.0
 _FRESH_STARTS, _LOOSE = 3, 1e-3
@@ -92,12 +92,14 @@ def _resample(bench: Bench, progress: Progress) -> tuple[Floats, Floats]:
     τ on this many rows."""
     frame, rng, n_clusters = bench.small.frame, bench.rng, len(bench.findings.sizes)
     clusters = bench.posterior.argmax(axis=1)
-    fewest = _FEWEST if len(frame) == len(bench.refitter.frame) else _FEWEST_IF_SAMPLED
+    is_large = bench.small.is_large
+    fewest = _FEWEST_IF_LARGE if is_large else _FEWEST
     overlaps: list[Floats] = []
     draws: list[Floats] = []
     while len(draws) < fewest or (len(draws) < 2 * fewest and not _is_settled(overlaps)):
         step = progress.step(min(len(draws), fewest), fewest + 1)
-        refit = _refit(bench, rng.integers(len(frame), size=len(frame)), step)
+        searches = not is_large or len(draws) % _SEARCH_PERIOD == 0
+        refit = _refit(bench, rng.integers(len(frame), size=len(frame)), searches, step)
         table = cross_table(clusters, refit.predict(frame), (n_clusters, n_clusters))
         partners = matching(table)
         shared = table[np.arange(n_clusters), partners]
@@ -108,13 +110,15 @@ def _resample(bench: Bench, progress: Progress) -> tuple[Floats, Floats]:
     return np.mean(overlaps, axis=0), reach
 
 
-def _refit(bench: Bench, rows: Ints, progress: Progress) -> MNARMixture:
+def _refit(bench: Bench, rows: Ints, searches: bool, progress: Progress) -> MNARMixture:
     """The better of a fresh search and of going on from the fit. A short search alone would blame
     the clusters for its own misses, and going on alone would flatter them."""
     resample, seed = bench.small.take(rows), int(bench.rng.integers(2**31))
-    fresh = resample.fit(progress.part(0, 0.7), n_init=_FRESH_STARTS, tol=_LOOSE, random_state=seed)
-    followed = resample.fit_in_detail(progress.part(0.7, 1), bench.posterior[rows], tol=_LOOSE)[0]
-    return max(followed, fresh, key=lambda model: model.log_likelihood_)
+    fits = [resample.fit_in_detail(progress.part(0, 0.3), bench.posterior[rows], tol=_LOOSE)[0]]
+    if searches:
+        search = {"n_init": _FRESH_STARTS, "tol": _LOOSE, "random_state": seed}
+        fits.append(resample.fit(progress.part(0.3, 1), **search))
+    return max(fits, key=lambda model: model.log_likelihood_)
 
 
 def _is_settled(overlaps: list[Floats]) -> bool:
@@ -130,8 +134,9 @@ def _by_bandwidth(bench: Bench, progress: Progress) -> pd.Series:
     if not bench.findings.model.bandwidths_.size:
         return pd.Series(dtype=float)
     agreement, small = {}, bench.small
-    for index, factor in enumerate(_FACTORS):
-        step = progress.step(index, len(_FACTORS))
+    factors = (_FACTORS[0], _FACTORS[-1]) if small.is_large else _FACTORS
+    for index, factor in enumerate(factors):
+        step = progress.step(index, len(factors))
         refit = small.fit_in_detail(step, bench.posterior, bandwidth=small.bandwidth(factor))[0]
         agreement[factor] = adjusted_rand_score(bench.posterior.argmax(axis=1), refit.labels_)
     return pd.Series(agreement, dtype=float)

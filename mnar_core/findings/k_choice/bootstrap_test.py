@@ -34,8 +34,12 @@ def _p_value(
 ) -> float:
     seen, null, n_as_high = _gain(ladder, k, Progress()), ladder.finished(k - 1, Progress()), 0
     for draw in range(n_draws):
-        rows = replace(ladder.rows, frame=table_from(null, rng), weights=None)
-        drawn = Ladder.of(rows, rng)
+        rows = replace(null.rows, frame=table_from(null, rng), weights=None)
+        drawn = (
+            Ladder(rows, np.arange(len(rows.frame)))
+            if ladder.stays_on_sample
+            else Ladder.of(rows, rng)
+        )
         n_as_high += _gain(drawn, k, progress.step(draw, n_draws)) >= seen
         if n_as_high == _ENOUGH:
             return n_as_high / (draw + 1)

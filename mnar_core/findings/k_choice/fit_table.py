@@ -10,7 +10,7 @@ from mnar_core.arrays import Floats, cross_table
 from mnar_core.findings.k_choice.ladder import Ladder, Rung
 from mnar_core.progress import Progress
 
-_FOLDS = 3
+_FOLDS, _MOST_HELD_OUT = 3, 1500
 #: The columns that a reader is shown, with their headings and decimals.
 SHOWN = {
     "log_likelihood": ("Log-likelihood", 2),
@@ -68,6 +68,7 @@ def held_out(
     K's. Scales, starts and bandwidths all come from the other rows alone."""
     rows, counts = ladder.rows, ladder.rows.counts
     others = np.setdiff1d(np.arange(len(rows.frame)), ladder.searched)
+    others = rng.permutation(others)[:_MOST_HELD_OUT]
     scores: Floats
     if len(ks) == 1:
         scores, counts = np.zeros((1, 1)), np.ones(1)

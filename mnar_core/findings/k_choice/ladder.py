@@ -8,6 +8,8 @@ import numpy as np
 from mnar_core.arrays import Floats, Ints, agree, cross_table
 from mnar_core.caching import cached_property
 from mnar_core.findings.refitting import Refitter
+from mnar_core.findings.structure.directions import Directions
+from mnar_core.findings.structure.points import Points
 from mnar_core.model.estimator import MNARMixture, encode_for
 from mnar_core.model.fitting_task import Fit
 from mnar_core.model.options import PRESETS
@@ -16,6 +18,7 @@ from mnar_core.progress import Progress
 _STARTS, _LOOSE, _TIGHT = 8, 1e-4, 1e-6
 # Up to this K, the paper's model is searched several times.
 _THOROUGH = 5
+_MOST_STEPS = 150
 _SEARCHED_WHOLE = 750
 
 
@@ -58,7 +61,11 @@ class Rung:
     def carried_to(self, rows: Refitter, progress: Progress) -> "Rung":
         """The same clusters, refitted on other rows."""
         start = self.model.mixture_.assign(encode_for(self.model, rows.frame))[0]
-        settings = {"n_components": self.model.n_components, "tol": self.model.tol}
+        settings = {
+            "n_components": self.model.n_components,
+            "tol": self.model.tol,
+            "max_iter": min(rows.template.max_iter, _MOST_STEPS),
+        }
         model, fit = rows.fit_in_detail(progress, start, **settings)
         return replace(self, model=model, fit=fit, rows=rows)
 
@@ -69,6 +76,7 @@ class Ladder:
 
     rows: Refitter
     searched: Ints
+    stays_on_sample: bool = False  # the fits on the searched rows are the result
     _found: dict[int, Rung] = field(default_factory=dict)
     _finished: dict[int, Rung] = field(default_factory=dict)
 
@@ -94,9 +102,17 @@ class Ladder:
             self._found[k] = rung
         return self._found[k]
 
+    def extend(self, k: int, progress: Progress) -> Rung:
+        """As `found`, but from one start: the fit below, with its largest cluster cut in two."""
+        if k not in self._found:
+            below = self._found[k - 1]
+            parent = int(below.sizes.argmax())
+            self._found[k] = _from_split(below, parent, _halves(below, parent), progress)
+        return self._found[k]
+
     def finished(self, k: int, progress: Progress) -> Rung:
         """On all rows."""
-        if not self.is_sampled:
+        if self.stays_on_sample or not self.is_sampled:
             return self.found(k, progress)
         if k not in self._finished:
             found = self.found(k, progress.part(0, 0.5))
@@ -132,8 +148,24 @@ def _split(below: Rung, failed: Rung, progress: Progress) -> Rung:
     k = failed.model.n_components
     table = cross_table(below.fit.labels, failed.fit.labels, (k - 1, k))
     parent = (table.sum(axis=1) - table.max(axis=1)).argmax()
-    stays = 0.05 + 0.9 * failed.posterior[:, table[parent].argmax()]
+    rung = _from_split(below, int(parent), failed.posterior[:, table[parent].argmax()], progress)
+    return replace(rung, n_starts=failed.n_starts + 1)
+
+
+def _halves(rung: Rung, cluster: int) -> Floats:
+    """By row: 1 on one side of the cluster's main direction, and 0 on the other."""
+    members, layout = rung.fit.labels == cluster, rung.model.mixture_.layout
+    rows = encode_for(rung.model, rung.rows.frame[members])
+    points, sides = Points.of(layout.variables, rows.columns), np.arange(len(members)) % 2.0
+    if len(points.variables):
+        sides[members] = Directions.of(points).positions > 0
+    return sides
+
+
+def _from_split(below: Rung, parent: int, sides: Floats, progress: Progress) -> Rung:
+    stays = 0.05 + 0.9 * sides
     start = np.column_stack([below.posterior, below.posterior[:, parent] * (1 - stays)])
     start[:, parent] *= stays
-    model, fit = failed.rows.fit_in_detail(progress, start, n_components=k, tol=failed.model.tol)
-    return Rung(model, fit, failed.rows, failed.n_starts + 1, 1)
+    k, tol = start.shape[1], below.model.tol
+    model, fit = below.rows.fit_in_detail(progress, start, n_components=k, tol=tol)
+    return Rung(model, fit, below.rows, 1, 1)
