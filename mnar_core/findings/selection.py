@@ -159,6 +159,8 @@ def _note(rung: Rung, n_all: int) -> str:
             " Smooth laws have no fixed number of parameters, so these are effective ones, and "
             "the criteria cannot be compared with other software's."
         )
+    if isinstance(mixture.values, Copula):
+        note += " Each K has its own number of common factors, so the log-likelihood can also fall."
     if isinstance(mixture.values, Copula) and are_levels(mixture.layout):
         note += " For a classical latent class table, take the values as independent."
     return note

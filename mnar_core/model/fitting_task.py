@@ -64,7 +64,8 @@ def fit_mixture(task: Task, variables: Sequence[Variable], rows: Rows, progress:
     def search_for(values: type[ValueModel]) -> Search:
         variant = Variant(task.preset, task.gaps, values)
         plan = Plan.of(variant, variables, task.design, rows, sample, task.bandwidth)
-        tol = values.tolerances[rows.total > SCREENING_ROWS] if task.tol is None else task.tol
+        usual = values.tolerance(rows.total > SCREENING_ROWS, len(variables))
+        tol = usual if task.tol is None else task.tol
         stopping = Stopping(tol, task.max_iter)
         return Search(plan, sample, task.n_clusters, task.n_init, stopping, task.rng)
 

@@ -12,6 +12,7 @@ import pandas as pd
 from mnar_core.analysis.novelties import novelties
 from mnar_core.errors import InputError
 from mnar_core.figures.confusion import confusion_matrix
+from mnar_core.figures.continuum import continuum_figures
 from mnar_core.figures.profiles import distribution, tau_heatmap
 from mnar_core.findings.agreement import Agreement
 from mnar_core.findings.checks.battery import Checks, check_fit
@@ -67,8 +68,13 @@ class Clusters:
 
     @property
     def headline(self) -> str:
-        """The result in two sentences."""
+        """What the table holds, and what the clusters are."""
         return self._findings.headline
+
+    @property
+    def structure(self) -> str:
+        """Whether the table holds "groups", a "continuum" or "nothing", whatever K was fitted."""
+        return self._findings.structure.kind
 
     @property
     def notes(self) -> list[str]:
@@ -138,10 +144,16 @@ class Clusters:
     def check(
         self, *, random_state: Seed = None, progress: ProgressCallback | None = None
     ) -> CheckResults:
-        """Test the fit's assumptions and its stability, with about seventy quick refits.
+        """Test the fit's assumptions and its stability, with a few dozen quick refits.
         A report that is saved afterwards includes the results."""
         self._checks = check_fit(self._findings, random_state, progress=progress)
         return check_results(self._checks, self._findings.cluster_names)
+
+    def plot_continuum(self) -> "go.Figure":
+        """The rows along the table's continuum, by cluster, as a Plotly figure."""
+        if not (figures := continuum_figures(self._findings)):
+            raise InputError(f"There is no continuum to draw. {self._findings.structure.sentence}")
+        return _on_white(figures[0])
 
     def plot_tau(self) -> "go.Figure":
         """Each cluster's chance of having each variable recorded, as a Plotly figure."""

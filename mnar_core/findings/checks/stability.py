@@ -96,7 +96,7 @@ def _resample(bench: Bench, progress: Progress) -> tuple[Floats, Floats]:
     fewest = _FEWEST_IF_LARGE if is_large else _FEWEST
     overlaps: list[Floats] = []
     draws: list[Floats] = []
-    while len(draws) < fewest or (len(draws) < 2 * fewest and not _is_settled(overlaps)):
+    while len(draws) < fewest or (len(draws) < 1.5 * fewest and not _is_settled(overlaps)):
         step = progress.step(min(len(draws), fewest), fewest + 1)
         searches = not is_large or len(draws) % _SEARCH_PERIOD == 0
         refit = _refit(bench, rng.integers(len(frame), size=len(frame)), searches, step)

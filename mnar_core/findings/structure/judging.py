@@ -20,6 +20,8 @@ from mnar_core.threads import one_blas_thread
 _MOST_ROWS, _ROWS_IF_WIDE, _CELLS = 1200, 500, 72_000
 _MOST_COLUMNS = 150
 _FEWEST_ROWS = 10
+# Groups are called distinct if the rows between them thin out to this share of the smaller one.
+_DISTINCT = 0.35
 # The strength of a valley that one flat column in a hundred has, and how it grows with their count.
 _HUMPS, _HUMPS_GROWTH = 3.3, 0.2
 # A column runs along a continuum if it has this share of the strongest column's correlation.
@@ -56,12 +58,8 @@ def _judge(
     narrow = points
     if directions and len(points.variables) > _MOST_COLUMNS:
         narrow = points.only(np.argsort(-np.abs(directions.correlations))[:_MOST_COLUMNS])
-    if directions:
-        lumpiness = Lumpiness(narrow, gaps, rng)
-        if lumpiness.has_thin_stretch():
-            return Structure(Basis.THIN_STRETCH)
-        if lumpiness.beats_a_continuum():
-            return Structure(Basis.OVERLAPPING)
+    if directions and (basis := _groups_across_columns(Lumpiness(narrow, gaps, rng))):
+        return Structure(basis)
     if humps := _humps(variables, points, sample.columns):
         return humps
     if len(parting := parting_units(gaps, narrow, rng)):
@@ -79,6 +77,15 @@ def _judge(
         has_words=any(not variables[j].is_ordered for j in points.variables[along]),
         is_coarse=bool(np.median(points.ties) > COARSE),
     )
+
+
+def _groups_across_columns(lumpiness: Lumpiness) -> Basis | None:
+    has_dip = False
+    for dip in lumpiness.dips():
+        if dip < _DISTINCT:
+            return Basis.THIN_STRETCH
+        has_dip = True
+    return Basis.OVERLAPPING if has_dip or lumpiness.beats_a_continuum() else None
 
 
 def _humps(

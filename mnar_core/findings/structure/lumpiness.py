@@ -5,6 +5,7 @@ normal cloud, but a skewed or bent continuum is none either. So the mixture must
 stretch between its clusters, or fit better than a continuum with as many directions.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,11 +19,12 @@ from mnar_core.findings.structure.twins import twins_of
 from mnar_core.findings.structure.valleys import deepest_dip
 from mnar_core.findings.structure.views import completed, untied, whitened
 
-_TWINS = 16
+# A small table's twins differ more, and cost less.
+_TWINS, _TWINS_IF_SMALL, _SMALL = 16, 40, 200
 _ROWS_A_CLUSTER = 5
 # For each number of clusters: the least excess over the twins, in their standard deviations, and
 # the shallowest dip. More clusters find more dips by chance.
-_THIN = {2: (2.0, 0.6), 3: (3.0, 0.5), 5: (3.0, 0.5)}
+_THIN = {2: (2.0, 0.6), 3: (3.0, 0.5), 5: (3.0, 0.4)}
 # The log-likelihood by which a mixture must beat the factors, and the excess that it then needs.
 # Columns that move in steps flatter a mixture, so there the twins have more to say.
 _LEAD, _EXCESS, _EXCESS_IF_TIED = 6.0, 1.5, 3.0
@@ -34,10 +36,21 @@ class Lumpiness:
     gaps: Floats  # (rows, units): 1 for a gap, 0 for none, and NaN where it was not asked
     rng: np.random.Generator
 
-    def has_thin_stretch(self) -> bool:
-        return any(
-            self._is_thin_unrelated(k) or self._is_thin_correlated(k) for k in self._unrelated
-        )
+    def dips(self) -> Iterator[float]:
+        """The thin stretches that the twins bear out, as in `deepest_dip`. The twins cost most, so
+        they are fitted only once a dip is found."""
+        for k, probe in self._unrelated.items():
+            excess, shallowest = _THIN[k]
+            dip = deepest_dip(self._view, probe.members)
+            if dip < shallowest and _excess(probe, self._fit_unrelated(self._twins, k)) > excess:
+                yield dip
+            if self._is_fine.sum() < 2:
+                continue
+            probe = correlated_within(self._white, k, self.rng)
+            if (dip := deepest_dip(self._white[0], probe.members)) < shallowest:
+                twins = correlated_within(self._white_twins, k, self.rng)
+                if _excess(probe, twins) > excess:
+                    yield dip
 
     def beats_a_continuum(self) -> bool:
         """Groups that overlap leave no thin stretch, but they still leave columns unrelated."""
@@ -58,23 +71,6 @@ class Lumpiness:
             ):
                 return True
         return False
-
-    def _is_thin_unrelated(self, k: int) -> bool:
-        """The twins cost most, so they are fitted only once a dip is found."""
-        probe, (excess, dip) = self._unrelated[k], _THIN[k]
-        return (
-            deepest_dip(self._view, probe.members) < dip
-            and _excess(probe, self._fit_unrelated(self._twins, k)) > excess
-        )
-
-    def _is_thin_correlated(self, k: int) -> bool:
-        if self._is_fine.sum() < 2:
-            return False
-        probe, (excess, dip) = correlated_within(self._white, k, self.rng), _THIN[k]
-        return (
-            deepest_dip(self._white[0], probe.members) < dip
-            and _excess(probe, correlated_within(self._white_twins, k, self.rng)) > excess
-        )
 
     def _are_slices(self, second_factor_gain: float) -> bool:
         """A third cluster helps where a second factor does not, so they lie along one line."""
@@ -104,7 +100,8 @@ class Lumpiness:
 
     @cached_property
     def _twins(self) -> Floats:
-        return twins_of(self.points, _TWINS, self.rng)
+        count = _TWINS_IF_SMALL if len(self._recorded) <= _SMALL else _TWINS
+        return twins_of(self.points, count, self.rng)
 
     @cached_property
     def _is_fine(self) -> Mask:

@@ -64,6 +64,11 @@ class Copula(ValueModel):
     own_share: Floats  # 0 where a cluster has the pooled correlation, up to 1 for its own
 
     @classmethod
+    def tolerance(cls, has_many_rows: bool, n_variables: int) -> float:
+        """A row's score is a sum over its variables, so a wide table's gains need more to count."""
+        return cls.tolerances[has_many_rows] * min(max(n_variables / 20, 1), 3)
+
+    @classmethod
     def joined(cls, layout: CellLayout) -> list[int]:
         ordered = [j for j, variable in enumerate(layout.variables) if variable.is_ordered]
         return ordered if len(ordered) > 1 else []

@@ -37,6 +37,10 @@ class ValueModel(ModelPart):
     start_softness: ClassVar[float] = 0.02
 
     @classmethod
+    def tolerance(cls, has_many_rows: bool, n_variables: int) -> float:
+        return cls.tolerances[has_many_rows]
+
+    @classmethod
     def start_spaces(cls, layout: CellLayout, columns: Sequence[Floats]) -> list[Coordinates]:
         """Views of the rows in which k-means should look, besides the usual one."""
         return []
