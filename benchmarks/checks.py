@@ -18,7 +18,7 @@ from joblib import Parallel, delayed
 
 from benchmarks import populations
 from benchmarks.printing import print_table
-from mnar_core import MNARMixture, simulate
+from mnar_core import MNARMixture, inject_missingness, load_dataset, simulate
 from mnar_core.arrays import cross_table, matching
 from mnar_core.experiments.design import DESIGN_MECHANISMS, LAWS
 from mnar_core.experiments.simulation import Simulation
@@ -59,10 +59,19 @@ def _bench(frame: pd.DataFrame, seed: int, values: str = "auto") -> Bench:
     return Bench.of(Findings(model, frame), np.random.default_rng(seed))
 
 
-def _rejects(seed: int, n: int, mechanism: str) -> bool:
-    rng, frame = np.random.default_rng(seed), _sample(seed, n, mechanism).features
-    p = equal_tau_test(Refitter.on_sample(MNARMixture(3), frame, None, rng), rng, Progress())
+def _rejects(seed: int, population: populations.Population) -> bool:
+    rng = np.random.default_rng(seed)
+    refitter = Refitter.on_sample(MNARMixture(3), population(seed), None, rng)
+    p = equal_tau_test(refitter, rng, Progress())
     return p is not None and p < 0.05
+
+
+def _tau_trial(n: int, mechanism: str) -> Callable[[int], bool]:
+    return partial(_rejects, population=lambda seed: _sample(seed, n, mechanism).features)
+
+
+def _wine_with_few_gaps(seed: int) -> pd.DataFrame:
+    return inject_missingness(load_dataset("wine").features, "mcar", 0.05, None, seed)
 
 
 def _passes(seed: int, population: populations.Population, values: str) -> bool:
@@ -97,11 +106,9 @@ def _ratios(file: Path, earlier: Path) -> dict[str, float]:
 _DESIGN = partial(populations.design, n=300)
 _CORRELATED = partial(populations.correlated_groups, k=3)
 _TRIALS: dict[str, tuple[Callable[[int], float], int]] = {
-    **{
-        f"Equal τ rejected: MCAR, n = {n}": (partial(_rejects, n=n, mechanism="mcar"), 600)
-        for n in (100, 200, 500)
-    },
-    "Equal τ rejected: logit-Z, n = 200": (partial(_rejects, n=200, mechanism="logit_z"), 100),
+    **{f"Equal τ rejected: MCAR, n = {n}": (_tau_trial(n, "mcar"), 600) for n in (100, 200, 500)},
+    "Equal τ rejected: wine, 5% MCAR": (partial(_rejects, population=_wine_with_few_gaps), 600),
+    "Equal τ rejected: logit-Z, n = 200": (_tau_trial(200, "logit_z"), 100),
     "Independence passes: design, independent fit": (
         partial(_passes, population=_DESIGN, values="independent"),
         96,

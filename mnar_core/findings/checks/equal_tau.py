@@ -1,9 +1,10 @@
 """The test that τ, the chance of being recorded, is the same in every cluster.
 
 If it is, a gap is unrelated to the cluster that the row's other values point to, and to the row's
-other gaps. Each of those is a sum of terms by row with mean zero, so flipping the rows' signs at
-random shows what chance gives.
+other gaps. Shuffling each column's gaps among the rows that were asked shows what chance gives.
 """
+
+from itertools import chain
 
 import numpy as np
 from scipy import special
@@ -11,6 +12,7 @@ from sklearn.base import clone
 
 from mnar_core.arrays import Floats
 from mnar_core.findings.refitting import Refitter
+from mnar_core.findings.structure.points import standardised
 from mnar_core.model.dependence.independent_values import IndependentValues
 from mnar_core.model.estimator import MNARMixture, design_for, encode_for
 from mnar_core.model.gap_models.ignored_gaps import IgnoredGaps
@@ -20,8 +22,9 @@ from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress, checkpoint
 
 _FEWEST_ROWS = 20
-_FLIPS, _FLIPS_A_BATCH = 2000, 500
-_MOST_UNITS, _MOST_PAIRED = 100, 20
+_SHUFFLES, _MOST_UNITS = 500, 40
+# This many deviations past the shuffles' mean, the p-value is read from a normal tail.
+_FAR = 5.0
 
 
 def equal_tau_test(
@@ -43,19 +46,18 @@ def equal_tau_test(
     gaps, pointers = _gaps_and_pointers(blind, with_design, refitter)
     if not len(gaps):
         return None
-    families: list[Floats] = [(gaps[:, None] * pointers).reshape(-1, gaps.shape[1])]
+    shuffles = (_shuffled(gaps, fitted.links_gaps, rng) for _ in range(_SHUFFLES))
+    sums = np.array([_sums_of_squares(each, pointers) for each in chain([gaps], shuffles)])
     # Under a tree, one gap predicts another without any clusters.
-    if len(gaps) > 1 and not fitted.links_gaps:
-        first, second = np.triu_indices(min(len(gaps), _MOST_PAIRED), 1)
-        families.append(gaps[first] * gaps[second])
-    return _p_value(families, rng)
+    return _p_value(sums[:, :1] if fitted.links_gaps else sums)
 
 
 def _gaps_and_pointers(
     blind: MNARMixture, with_design: MNARMixture, refitter: Refitter
 ) -> tuple[Floats, Floats]:
     """For the units with most gaps: those gaps, (units, rows), and each cluster's probability by
-    the other variables' values, (units, clusters, rows). Both are centred where it was asked."""
+    the other variables' values, (units, clusters, rows). Where it was asked, both are centred and
+    scaled. Elsewhere they are 0."""
     mixture, frame = blind.mixture_, refitter.frame
     rows = encode_for(blind, frame)
     design = design_for(with_design, frame, mixture.layout.variables, refitter.weights)
@@ -69,26 +71,32 @@ def _gaps_and_pointers(
     for at, unit in enumerate(units):
         asked = ~np.isnan(flags[unit])
         others = special.softmax(total - evidence[list(unit.variables)].sum(axis=0), axis=0)
-        gaps[at, asked] = flags[unit][asked] - flags[unit][asked].mean()
-        pointers[at] = others - others[:, asked].mean(axis=1, keepdims=True)
+        gaps[at, asked] = standardised(flags[unit][asked, None])[:, 0]
+        centred = others[:, asked] - others[:, asked].mean(axis=1, keepdims=True)
+        pointers[at][:, asked] = centred / max(np.linalg.norm(centred), 1e-9)
     return gaps, pointers
 
 
-def _p_value(families: list[Floats], rng: np.random.Generator) -> float:
-    """Each family of terms, (sums, rows), gives a sum of squared z-scores. The more extreme one
-    counts, against the more extreme one of each flip."""
-    scaled = [
-        (terms / np.maximum(np.linalg.norm(terms, axis=1, keepdims=True), 1e-9)).astype(np.float32)
-        for terms in families
-    ]
-    batches = [np.array([[(terms.sum(axis=1) ** 2).sum()] for terms in scaled])]
-    for _ in range(_FLIPS // _FLIPS_A_BATCH):
-        checkpoint()
-        signs = rng.choice(np.array([-1, 1], np.float32), (scaled[0].shape[1], _FLIPS_A_BATCH))
-        batches.append(np.array([((terms @ signs) ** 2).sum(axis=0) for terms in scaled]))
-    roots = np.cbrt(np.hstack(batches))
-    standard = (roots - roots.mean(axis=1, keepdims=True)) / (
-        roots.std(axis=1, keepdims=True) + 1e-9
-    )
-    extremes = standard.max(axis=0)
-    return float((extremes >= extremes[0] - 1e-4).mean())
+def _shuffled(gaps: Floats, keeps_rows_whole: bool, rng: np.random.Generator) -> Floats:
+    checkpoint()
+    if keeps_rows_whole:
+        return rng.permutation(gaps, axis=1)
+    shuffled = np.zeros_like(gaps)
+    for unit, into in zip(gaps, shuffled, strict=True):
+        into[unit != 0] = rng.permutation(unit[unit != 0])
+    return shuffled
+
+
+def _sums_of_squares(gaps: Floats, pointers: Floats) -> tuple[float, float]:
+    """Of the gaps' ties with the clusters, and with each other."""
+    with_clusters, with_gaps = pointers @ gaps[..., None], np.triu(gaps @ gaps.T, 1)
+    return float((with_clusters**2).sum()), float((with_gaps**2).sum())
+
+
+def _p_value(sums: Floats) -> float:
+    """`sums` are the table's, and then each shuffle's. The more extreme of a table's sums counts."""
+    roots = np.cbrt(sums)
+    extremes = ((roots - roots[1:].mean(axis=0)) / (roots[1:].std(axis=0) + 1e-9)).max(axis=1)
+    if extremes[0] > max(_FAR, extremes[1:].max()):
+        return float(sums.shape[1] * special.ndtr(-extremes[0]))
+    return float((extremes >= extremes[0] - 1e-9).mean())

@@ -10,8 +10,9 @@ import numpy as np
 from mnar_core.arrays import Floats
 from mnar_core.wording import counted
 
-# A cluster that gains this much is kept. BIC's price would leave real but small groups out.
-_AMPLE = 2.0
+# A cluster that gains this much, and this many times the root of its parameters for luck, is kept.
+# BIC's price would leave real but small groups out.
+_AMPLE, _LUCK = 1.7, 2.5
 # One that gains less is kept if it is the sharpest elbow: the least gain on 100 rows, and how
 # many times the next two gains it must be. A copula gains more on noise, and less evenly.
 _LEAST, _LEAST_IF_CORRELATED = 0.65, 1.3
@@ -30,7 +31,8 @@ class Gains:
     @property
     def price(self) -> float:
         """As in BIC, it rises with the rows, since real gains rise faster still."""
-        return float(self.cost * _AMPLE * max(1.0, np.log(self.n_rows) / np.log(500)))
+        ample = _AMPLE * self.cost + _LUCK * np.sqrt(self.cost)
+        return float(ample * max(1.0, np.log(self.n_rows) / np.log(500)))
 
     @property
     def penalised(self) -> Floats:
@@ -62,11 +64,11 @@ class Gains:
                 f"{best}, the fewest that can hold groups. The evidence for that number is weak: "
                 "under this model, the second cluster improves the fit little."
             )
-        if self._gain(k) >= _STANDS_OUT_CLEARLY * self._after(k):
+        if min(map(self._gain, range(2, k + 1))) >= _STANDS_OUT_CLEARLY * self._after(k):
             return "clear", f"{best}: the fit improves sharply up to {k}, and far less after that."
         return "weak", (
-            f"{best}, but the evidence for exactly {k} is weak: the fit goes on improving, by "
-            f"smaller and smaller steps. Look at {k - 1 if k > 2 else k + 1} as well."
+            f"{best}, but the evidence for exactly {k} is weak: the fit goes on improving "
+            f"with more. Look at {k - 1 if k > 2 else k + 1} as well."
         )
 
     def _gain(self, k: int) -> float:

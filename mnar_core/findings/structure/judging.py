@@ -10,7 +10,7 @@ from mnar_core.findings.structure.finding import Basis, Structure
 from mnar_core.findings.structure.gap_groups import parting_units, scattered_gaps
 from mnar_core.findings.structure.lumpiness import Lumpiness
 from mnar_core.findings.structure.points import COARSE, Points
-from mnar_core.findings.structure.valleys import valley_in
+from mnar_core.findings.structure.valleys import is_heaped, valley_in
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.weighted_rows import Rows, are_counts
@@ -91,7 +91,11 @@ def _groups_across_columns(lumpiness: Lumpiness) -> Basis | None:
 def _humps(
     variables: Sequence[Variable], points: Points, columns: Sequence[Floats]
 ) -> Structure | None:
-    numeric = [at for at, j in enumerate(points.variables) if variables[j].is_numeric]
+    numeric = [
+        at
+        for at, j in enumerate(points.variables)
+        if variables[j].is_numeric and not is_heaped(columns[j])
+    ]
     valleys = {at: valley for at in numeric if (valley := valley_in(points.values[:, at]))}
     if not valleys:
         return None

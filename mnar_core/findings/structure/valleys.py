@@ -19,7 +19,7 @@ _LEAST_SHARE, _DEEP = 0.05, 0.6
 # Between clusters, rows are counted by a kernel of this many deviations within a cluster.
 _KERNEL = 0.45
 _HANDFUL = 0.015
-# With this share of its rows in heaps, a column's shape is that of the rounding.
+# The share of rows in heaps, not counting the largest, from which a column is heaped.
 _HEAPED = 0.25
 
 
@@ -41,14 +41,22 @@ def valley_in(values: Floats) -> Valley | None:
     padded = np.r_[counts[1], counts, counts[-2]]
     fewer, more = np.sort([padded[:-2], padded[2:]], axis=0)
     levelled = np.where(counts > _SPIKE * len(recorded), fewer, np.minimum(counts, more + 1))
-    heaps = np.maximum(counts - more - 1, 0)
-    if heaps.sum() - heaps.max() > _HEAPED * len(recorded):
-        return None
     halves = recorded.std() * np.array(_WIDTHS)[:, None] / 2
     strengths = np.minimum(*(_strengths(distinct, c, places, halves) for c in (counts, levelled)))
     if not strengths.any():
         return None
     return Valley(float(places[strengths.max(axis=0).argmax()]), float(strengths.max()))
+
+
+def is_heaped(values: Floats) -> bool:
+    """Whether many rows sit on a few favourite numbers, as when "twice a week" is stored as 104 a
+    year. The shape of such a column is that of its rounding."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    steps = np.diff(distinct)
+    is_near = steps <= 2.5 * np.quantile(steps, 0.25)
+    beside = np.maximum(np.r_[0, counts[:-1] * is_near], np.r_[counts[1:] * is_near, 0])
+    heaps = np.maximum(counts - beside - 1, 0)
+    return bool(heaps.sum() - heaps.max() > _HEAPED * counts.sum())
 
 
 def _strengths(distinct: Floats, counts: Ints, places: Floats, halves: Floats) -> Floats:
