@@ -24,7 +24,7 @@ def test_from_sliced_clusters_to_the_correlated_model(visitor, tmp_path):
     visitor.go("Checks")
     visitor.click("Run the checks")
     visitor.sees("may have cut one stretched group in slices")
-    assert visitor.cells("evidence-1-0")[0][-1].endswith("*")
+    assert visitor.cells("evidence-independence-0")[0][-1].endswith("*")
     visitor.click("Refit with correlated values")
     visitor.arrive("Clusters")
     visitor.sees("almost perfectly")
@@ -56,3 +56,27 @@ def test_from_sliced_clusters_to_the_correlated_model(visitor, tmp_path):
     visitor.upload(saved)
     visitor.go("Clusters")
     visitor.sees("<b>Wide</b>")
+
+
+def test_a_continuum_is_drawn_and_its_clusters_are_called_slices(visitor, tmp_path):
+    rng = np.random.default_rng(0)
+    values = 2 * rng.normal(size=(200, 1)) + rng.normal(size=(200, 4))
+    pd.DataFrame(values, columns=["<b>a</b>", "b", "c", "d"]).to_csv(
+        tmp_path / "t.csv", index=False
+    )
+    visitor.open("data")
+    visitor.upload(tmp_path / "t.csv")
+    visitor.go("Fit")
+    visitor.click("Suggest K")
+    visitor.sees("So the best choice is one cluster")
+    visitor.sees("these are effective ones")
+    visitor.click("K = 3")
+    visitor.sees("are slices")
+    visitor.go("Clusters")
+    expect(visitor.chart("continuum-0").locator(".trace.bars")).to_have_count(3)
+    expect(visitor.chart("continuum-1").locator(".ytick text", has_text="<b>a</b>")).to_be_visible()
+    visitor.go("Checks")
+    visitor.click("Run the checks")
+    visitor.sees("Do not report these clusters as groups")
+    visitor.click("Refit with one cluster")
+    visitor.sees("All 200 rows form one cluster")

@@ -94,7 +94,7 @@ def _sums_of_squares(gaps: Floats, pointers: Floats) -> tuple[float, float]:
 
 
 def _p_value(sums: Floats) -> float:
-    """`sums` are the table's, and then each shuffle's. The more extreme of a table's sums counts."""
+    """`sums` are the table's, and then each shuffle's. The more extreme sum of each counts."""
     roots = np.cbrt(sums)
     extremes = ((roots - roots[1:].mean(axis=0)) / (roots[1:].std(axis=0) + 1e-9)).max(axis=1)
     if extremes[0] > max(_FAR, extremes[1:].max()):

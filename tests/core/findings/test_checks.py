@@ -3,9 +3,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from benchmarks import cases
+from benchmarks import cases, populations
 from mnar_core import Cancelled, MNARMixture, load_dataset, simulate
 from mnar_core.findings import association
+from mnar_core.findings.checks import stability
 from mnar_core.findings.checks.battery import check_fit
 from mnar_core.findings.checks.check import Bench
 from mnar_core.findings.checks.equal_tau import equal_tau_test
@@ -16,7 +17,7 @@ from mnar_core.findings.comparison import against_column, compare
 from mnar_core.findings.little import little_test
 from mnar_core.findings.refitting import Refitter
 from mnar_core.findings.summary import Findings
-from mnar_core.progress import Progress
+from mnar_core.progress import Progress, heard_by
 from tests.support.tables import mixed_table
 
 
@@ -121,6 +122,54 @@ def test_clusters_in_noise_are_unstable_and_checks_can_be_cancelled():
     assert check_fit(findings, 0)[Stability].verdict.is_concern
     with pytest.raises(Cancelled):
         check_fit(findings, progress=lambda share: share < 0.2)
+
+
+def test_ties_that_the_model_explains_or_that_move_no_row_are_no_concern():
+    frame = populations.correlated_groups(102, 3)
+    explained = independence_of(findings_of(frame, 3, values="copula")).verdict
+    assert explained.sentence.startswith("They need not be")
+    far_apart, _ = mixed_table(0, n=300, apart=9, missing=0)
+    far_apart["again"] = far_apart["a"] + np.random.default_rng(0).normal(0, 0.5, 300)
+    harmless = independence_of(findings_of(far_apart, 3, values="independent")).verdict
+    assert "“a” and “again”" in harmless.sentence
+    assert not (harmless.is_concern or harmless.has_doubt)
+
+
+def test_a_repeated_question_that_makes_the_clusters_is_a_concern():
+    rng = np.random.default_rng(0)
+    kind, first = rng.random((2, 600, 1)) < 0.5
+    answers = np.hstack(
+        [kind ^ (rng.random((600, 4)) < 0.2), first ^ (rng.random((600, 4)) < 0.12)]
+    )
+    assert independence_of(findings_of(pd.DataFrame(answers), 2)).verdict.is_concern
+
+
+def test_equal_tau_holds_its_level_where_gaps_are_few():
+    rng, frame, p_values = np.random.default_rng(0), load_dataset("banknote").features, []
+    for _ in range(30):
+        refitter = Refitter.on_sample(
+            MNARMixture(2), frame.mask(rng.random(frame.shape) < 0.05), None, rng
+        )
+        p_values.append(equal_tau_test(refitter, rng, Progress()))
+    assert stats.kstest(p_values, "uniform").pvalue > 0.01
+
+
+def test_slices_lead_the_verdict_and_results_are_announced_one_by_one():
+    heard = []
+    with heard_by(heard.append):
+        checks = check_fit(findings_of(populations.correlated(100, 1), 2), 0)
+    assert checks.sentence.startswith("Do not report these clusters as groups")
+    assert [len(early.results) for early in heard] == [1, 2, 3, 4, 5]
+    assert list(heard[0].results) == ["groups"]
+
+
+def test_resampling_stops_once_the_verdict_is_settled(monkeypatch):
+    refit, calls = stability._refit, []
+    monkeypatch.setattr(stability, "_refit", lambda *given: calls.append(1) or refit(*given))
+    frame, _ = mixed_table(0, n=150, apart=9)
+    check_fit(findings_of(frame, 3), 0)
+    assert len(calls) == 20
+    assert not stability._is_settled([np.array([0.6]), np.array([0.9])] * 10)
 
 
 def test_comparisons():
