@@ -36,7 +36,7 @@ def test_k_auto_and_checks_reach_the_report(tmp_path, capsys):
     assert result["k"] in (2, 3)
     for heading in ("How many clusters?", *result["checks"]):
         assert heading in report.read_text()
-    assert len(result["checks"]) == 4
+    assert len(result["checks"]) == 5
 
 
 def test_codes_are_applied_only_when_asked(tmp_path, capsys):

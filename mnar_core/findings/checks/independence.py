@@ -103,7 +103,8 @@ def _verdict(bench: Bench, progress: Progress) -> Verdict:
         remedies.append(Remedy("Refit with gaps that go together", {"gaps": GapTree.name}))
     effect = f"A refit that does not count such ties twice moves {percent(moved)} of the rows"
     if moved < _SOME:
-        return Verdict(f"Near enough: {found} {effect}, so they do no harm.", False, (*remedies,))
+        stands = "so these clusters stand. The ties may still mark a further split inside them."
+        return Verdict(f"Near enough: {found} {effect}, {stands}", False, (*remedies,))
     if moved < _MANY:
         sentence = f"Not quite: {found} {effect}, so the borders between clusters are in doubt."
         return Verdict(sentence, False, (*remedies,), has_doubt=True)

@@ -185,7 +185,8 @@ def test_altered_evidence_is_drawn_or_refused(checked):
         except InputError:
             refused += 1
         else:
-            assert not opened.checks or len(evidence(opened.checks, opened.findings)) == 4
+            checks = opened.checks.in_order if opened.checks else []
+            assert len([evidence(check, opened.findings) for check in checks]) in (0, 5)
     assert refused > 10
 
 

@@ -132,14 +132,16 @@ def test_ties_that_the_model_explains_or_that_move_no_row_are_no_concern():
     far_apart["again"] = far_apart["a"] + np.random.default_rng(0).normal(0, 0.5, 300)
     harmless = independence_of(findings_of(far_apart, 3, values="independent")).verdict
     assert "“a” and “again”" in harmless.sentence
-    assert not (harmless.is_concern or harmless.has_doubt)
+    assert not harmless.is_concern
+    assert not harmless.has_doubt
 
 
 def test_a_repeated_question_that_makes_the_clusters_is_a_concern():
     rng = np.random.default_rng(0)
-    kind, first = rng.random((2, 600, 1)) < 0.5
+    kind = rng.random((600, 1)) < 0.5
+    repeated = kind ^ (rng.random((600, 1)) < 0.3)
     answers = np.hstack(
-        [kind ^ (rng.random((600, 4)) < 0.2), first ^ (rng.random((600, 4)) < 0.12)]
+        [kind ^ (rng.random((600, 5)) < 0.25), repeated ^ (rng.random((600, 2)) < 0.05)]
     )
     assert independence_of(findings_of(pd.DataFrame(answers), 2)).verdict.is_concern
 

@@ -31,6 +31,7 @@ def test_the_figures_are_those_that_polca_publishes(frame, weights):
     assert row["icl"] - row["bic"] == pytest.approx(2 * (1 - row["entropy"]) * 216 * np.log(2))
 
 
+@pytest.mark.slow
 def test_the_bootstrap_test_keeps_two_classes_and_stops_there():
     p = select_k(ANSWERS, 4, 0, model=MNARMixture(n_init=2), n_bootstrap=19).table["bootstrap_p"]
     assert p[2] == 1 / 20

@@ -71,7 +71,8 @@ def test_identifiers_and_codes_are_pointed_out(frame):
 def test_checks_name_their_clusters_and_reach_the_report(model, frame, tmp_path):
     clusters = Clusters(model, frame, names=["x", "y", "z"])
     results = clusters.check(random_state=0)
-    assert results.verdicts.index.tolist() == ["gaps", "independence", "stability", "variables"]
+    released = ["gaps", "independence", "stability", "variables"]
+    assert results.verdicts.index.tolist() == [*released, "groups"]
     assert set(results.pairs["cluster"]) == set(results.jaccard.index) == {"x", "y", "z"}
     clusters.save(tmp_path / "report.html")
     assert results.headline in repr(results)
