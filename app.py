@@ -6,6 +6,7 @@ import streamlit as st
 from mnar_app.charts import chart
 from mnar_app.guards import EXAMPLE, open_example
 from mnar_app.layout import go_to, link, start_page
+from mnar_app.sections.source import start_reading, upload_source
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.figures.pair import pair_with_gaps
@@ -38,6 +39,9 @@ with words:
             go_to("Clusters")
         if st.button("Use your own data", help="Upload or paste a table."):
             go_to("Data")
+    if upload := upload_source():
+        start_reading(session, upload)
+        go_to("Data")
     link("Learn", "How it works")
     st.caption("MNAR stands for “missing not at random”.")
 with drawing:

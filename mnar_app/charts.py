@@ -1,14 +1,26 @@
-"""Draw a figure with its line on how to read it."""
+"""Show a figure or a table, with its line on how to read it and the files that it can become."""
 
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
 from mnar_app.text import md
+from mnar_core.export.pictures.rendering import WIDTH, as_png, as_svg
+from mnar_core.export.table_files import as_csv, as_latex, cells_of
 
-_CONFIG = {
-    "displaylogo": False,
-    "modeBarButtons": [["toImage", "resetScale2d"]],
-    "toImageButtonOptions": {"scale": 2},
+if TYPE_CHECKING:
+    import altair as alt
+
+_CONFIG = {"displaylogo": False, "modeBarButtons": [["resetScale2d"]]}
+_FORMATS = {
+    "svg": ("SVG", "This figure as a drawing that stays sharp at any size."),
+    "png": ("PNG", "This figure as a picture for slides and documents."),
+    "csv": ("CSV", "This table for a spreadsheet."),
+    "tex": ("LaTeX", "This table for a LaTeX paper."),
 }
 
 
@@ -22,7 +34,54 @@ def chart_grid(figures: list[go.Figure], key: str, reading: str) -> None:
         st.caption(md(reading))
 
 
-def chart(figure: go.Figure, key: str, reading: str = "") -> None:
-    st.plotly_chart(figure, key=key, config=_CONFIG, alt=reading or None)
-    if reading:
-        st.caption(md(reading))
+def chart(figure: go.Figure, key: str, reading: str = "", width: int = WIDTH) -> None:
+    """`width` is that of the downloaded picture."""
+    with st.container(gap=None):
+        st.plotly_chart(figure, key=key, config=_CONFIG, alt=reading or None)
+        offer_figure(figure, key, reading, width)
+
+
+def table(frame: pd.DataFrame, key: str, reading: str = "", **options: Any) -> None:
+    """A grid that scrolls. The options are Streamlit's."""
+    with st.container(gap=None):
+        st.dataframe(frame, placeholder="", **options)
+        offer_table(frame, key, reading)
+
+
+def plain_table(frame: pd.DataFrame, key: str, reading: str = "") -> None:
+    """For a few rows of text, which it wraps. It would read Markdown in them."""
+    cells = cells_of(frame)
+    with st.container(gap=None):
+        escaped = cells.map(md).set_axis(list(map(md, cells.columns)), axis=1)
+        st.table(escaped, border="horizontal", hide_index=True)
+        offer_table(frame, key, reading)
+
+
+def offer_figure(
+    figure: "go.Figure | alt.TopLevelMixin", key: str, reading: str = "", width: int = WIDTH
+) -> None:
+    files = {"svg": partial(as_svg, figure, width), "png": partial(as_png, figure, width)}
+    _offer(files, key, reading)
+
+
+def offer_table(frame: pd.DataFrame, key: str, reading: str = "") -> None:
+    _offer({"csv": partial(as_csv, frame), "tex": partial(as_latex, frame)}, key, reading)
+
+
+def _offer(files: Mapping[str, Callable[[], bytes]], key: str, reading: str) -> None:
+    with st.container(horizontal=True, horizontal_alignment="right", key=f"files-{key}"):
+        if reading:
+            st.caption(md(reading), width="stretch")
+        for ending, build in files.items():
+            label, explanation = _FORMATS[ending]
+            st.download_button(
+                label,
+                build,
+                f"{key}.{ending}",
+                "application/octet-stream",
+                key=f"{ending}-{key}",
+                on_click="ignore",
+                help=explanation,
+                icon=":material/download:",
+                type="tertiary",
+            )

@@ -2,10 +2,10 @@
 
 import streamlit as st
 
-from mnar_app.layout import link
+from mnar_app.layout import go_to, link
 from mnar_app.progress import show_job
 from mnar_app.session import Session
-from mnar_app.text import cautions, notes
+from mnar_app.text import cautions, md, notes
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis
 
@@ -61,10 +61,31 @@ def offer_analysis(session: Session) -> Analysis | None:
         else:
             notes(["These data have not been clustered yet."])
         with st.container(horizontal=True, vertical_alignment="center"):
-            fit_button(session)
+            if not session.outdated_by:
+                analyse_button(session)
+            fit_button(session, is_next=bool(session.outdated_by))
             link("Fit", "Change the settings")
-    show_job(session, "fit")
+    steps = st.container()
+    if decided := show_job(session, "fit"):
+        with steps:
+            for topic, sentence in decided.items():
+                st.markdown(f":green[:material/check_circle:] **{topic}.** {md(sentence)}")
+        # The fit that is about to be replaced would only be mistaken for the result.
+        return None
     return session.analysis
+
+
+def analyse_button(session: Session) -> None:
+    if st.button(
+        "Analyse",
+        type="primary",
+        icon=":material/auto_awesome:",
+        disabled=session.data is None or not session.data.variables,
+        help="Explains the gaps, chooses the model and the number of clusters, fits and checks. "
+        "You can change every decision afterwards.",
+    ):
+        session.analyse()
+        go_to("Clusters")
 
 
 def fit_button(session: Session, is_next: bool = True) -> None:

@@ -18,6 +18,7 @@ PAGES = {
     "Fit": ("pages/fit.py", ":material/tune:"),
     "Clusters": ("pages/clusters.py", ":material/bubble_chart:"),
     "Checks": ("pages/checks.py", ":material/fact_check:"),
+    "Outcomes": ("pages/outcomes.py", ":material/query_stats:"),
     "Export": ("pages/export.py", ":material/download:"),
     "Learn": ("pages/learn.py", ":material/school:"),
     "Lab": ("pages/lab.py", ":material/science:"),

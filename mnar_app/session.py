@@ -10,9 +10,11 @@ import streamlit as st
 
 from mnar_app.housekeeping import close_once_left
 from mnar_app.tasks import Tasks
+from mnar_core.analysis.automatic import analyse
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.analysis.gap_choices import GapChoices
+from mnar_core.analysis.relations import Relations
 from mnar_core.errors import InputError
 from mnar_core.findings.selection import Selection
 from mnar_core.progress import ProgressCallback
@@ -137,6 +139,24 @@ class Session(Tasks):
                 then=Session._take_fit,
             )
 
+    def analyse(self) -> None:
+        """Choose K, fit, and then check."""
+        if self.data is not None:
+            self.cancel("selection")
+            work = partial(analyse, self.data, self.settings)
+            inputs = self.data.identity, self.settings
+            self.start(
+                "fit", "Analysing", work, then=partial(Session._take_analysed, inputs=inputs)
+            )
+
+    def check(self) -> None:
+        if (analysis := self.analysis) is not None:
+            self.start("checks", "Checking", analysis.check, analysis.model)
+
+    def relate(self, relations: Relations) -> None:
+        if self.analysis is not None and relations != self.analysis.relations:
+            self.analysis = replace(self.analysis, relations=relations)
+
     def refit(self, data: Data, settings: Settings) -> None:
         self._take_up(data, settings)
         self.fit()
@@ -182,7 +202,15 @@ class Session(Tasks):
         )
 
     def _take_fit(self, analysis: Analysis) -> None:
-        self._show(analysis.with_names_of(self.analysis))
+        self._show(analysis.following(self.analysis))
+
+    def _take_analysed(self, analysis: Analysis, inputs: object) -> None:
+        """What the user changed in the meantime stays, and the result is marked as out of date."""
+        if self.data is not None and inputs == (self.data.identity, self.settings):
+            self._take_up(analysis.data, analysis.settings)
+        self.remember("selection", _but_for_k(analysis.data, analysis.settings), analysis.selection)
+        self._take_fit(replace(analysis, selection=None))
+        self.check()
 
     def _show(self, analysis: Analysis) -> None:
         """The fit that was on show is kept, unless this one repeats it."""

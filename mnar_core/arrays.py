@@ -55,12 +55,6 @@ def shares_in_runs(counts: Floats, sizes: Ints) -> Floats:
     return counts / np.repeat(np.maximum(totals, 1e-200), sizes, axis=-1)
 
 
-def cohens_h(first: float, second: float) -> float:
-    """How far apart two shares are, on a scale like that of standard deviations."""
-    angles = 2 * np.arcsin(np.sqrt(np.clip([first, second], 0, 1)))
-    return float(abs(angles[0] - angles[1]))
-
-
 def normalise(scores: Floats) -> tuple[Floats, Floats]:
     """Log-scores (..., clusters, rows), overwritten by probabilities; and the log of their sum."""
     blocks = row_blocks(scores.shape[-1], _NORMALISING_PASSES * scores[..., 0].size)

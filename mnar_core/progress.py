@@ -47,6 +47,11 @@ def announce(early_result: object) -> None:
         listener(early_result)
 
 
+def present_listener() -> Callable[[object], None]:
+    """For work that hears its own parts' early results, and passes them on in another form."""
+    return _listener.get() or (lambda _: None)
+
+
 @dataclass(frozen=True)
 class Progress:
     """One stretch of a job's progress bar. It is itself a callback, so stretches nest."""

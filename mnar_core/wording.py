@@ -43,6 +43,11 @@ def words_in(name: object) -> list[str]:
     return re.findall(r"[a-z]{2,}|[a-z](?!\d)", spaced)
 
 
+def printable(text: object) -> str:
+    """With a space for each control character, which XML cannot hold and a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", str(text))
+
+
 def paragraphs(lines: Iterable[str]) -> str:
     """As HTML for a notebook, which would also read mathematics between dollar signs."""
     body = "".join(f"<p>{html.escape(line)}</p>" for line in lines if line)
@@ -90,6 +95,11 @@ def duration(seconds: float) -> str:
     if seconds < 5400:
         return counted(round(seconds / 60), "minute")
     return counted(round(seconds / 3600), "hour")
+
+
+def p_figure(p_value: float) -> str:
+    """For a column of p-values."""
+    return "–" if np.isnan(p_value) else p_text(p_value)[2:].removeprefix("= ")
 
 
 def p_text(p_value: float) -> str:

@@ -5,7 +5,7 @@ import streamlit as st
 from mnar_app.guards import need_analysis
 from mnar_app.layout import start_page
 from mnar_app.progress import show_job
-from mnar_app.sections.checks import overall_verdict, show_checks
+from mnar_app.sections.checks import checks_button, overall_verdict, show_checks
 from mnar_app.text import answer
 
 session = start_page("Checks", "fit", "checks")
@@ -21,12 +21,7 @@ answer(
     "all, whether the gaps matter, whether the model's assumptions hold, whether the clusters are "
     "stable, and which variables they rest on."
 )
-is_running = "checks" in session.running and session.running["checks"].inputs is analysis.model
-if not is_running and st.button(
-    "Run the checks", type="primary", help="Refits the model a few dozen times."
-):
-    session.start("checks", "Checking", analysis.check, analysis.model)
-    st.rerun()
+is_running = checks_button(session, analysis)
 early = show_job(session, "checks")
 if early and is_running:
     show_checks(session, analysis, early.for_names_of(analysis.findings))

@@ -2,7 +2,8 @@
 
 import streamlit as st
 
-from mnar_app.layout import link, next_step, start_page
+from mnar_app.guards import analyse_button
+from mnar_app.layout import go_to, link, next_step, start_page
 from mnar_app.progress import show_job
 from mnar_app.sections.codes import own_codes, suspected_codes
 from mnar_app.sections.level_order import edit_levels
@@ -36,7 +37,11 @@ with st.container(horizontal=True, vertical_alignment="center"):
     if session.analysis and not session.outdated_by:
         next_step("Clusters", "See the clusters")
     else:
-        next_step("Fit", "Go on to the fit")
+        analyse_button(session)
+        if st.button(
+            "Go on to the fit", help="Choose the number of clusters and the model yourself."
+        ):
+            go_to("Fit")
     link("Missingness", "Look at the gaps")
 st.header("What each column is for", anchor=False)
 edit_roles(session, data)

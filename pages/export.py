@@ -7,7 +7,7 @@ from mnar_app.guards import offer_analysis
 from mnar_app.layout import link, start_page
 from mnar_app.sections.scoring import score_new_file
 from mnar_app.text import answer
-from mnar_core.export.outputs import OUTPUTS
+from mnar_core.export.outputs import OUTPUTS, RECORDS, REPORTS, ROW_FILES
 
 session = start_page("Export", "fit", *OUTPUTS, "scoring", "scored.csv", "scored.xlsx")
 if analysis := offer_analysis(session):
@@ -17,11 +17,18 @@ if analysis := offer_analysis(session):
     )
     if session.with_evidence(analysis).checks is None:
         link("Checks", "Run the checks first, to have them in the report and the workbook")
-    for at, (ending, output) in enumerate(OUTPUTS.items()):
-        if at % 3 == 0:
-            row = st.columns(3)
-        with row[at % 3].container(border=True, height="stretch"):
-            download(session, analysis, ending, output.title)
-            st.caption(output.explanation)
+    groups = {
+        "Reports": REPORTS,
+        "Your rows, with their clusters": ROW_FILES,
+        "To go on later": RECORDS,
+    }
+    for title, outputs in groups.items():
+        st.header(title, anchor=False)
+        for at, (ending, output) in enumerate(outputs.items()):
+            if at % 3 == 0:
+                row = st.columns(3)
+            with row[at % 3].container(border=True, height="stretch"):
+                download(session, analysis, ending, output.title)
+                st.caption(output.explanation)
 
 score_new_file(session)

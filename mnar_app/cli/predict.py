@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from mnar_app.cli import reading, terminal
+from mnar_core.export.outputs import ROW_WRITERS
 from mnar_core.export.rows import LabelledRows
 from mnar_core.export.saving import open_model
-from mnar_core.export.workbook import workbook
 from mnar_core.export.writing import check_outputs
 from mnar_core.tables.reading import load_source
 
@@ -19,7 +19,9 @@ def predict(
     file: reading.File,
     out: Annotated[
         list[Path] | None,
-        typer.Option(help="A .csv or .xlsx file to write. Without it, CSV is printed."),
+        typer.Option(
+            help="A file to write: .csv, .xlsx, .sav, .dta or .parquet. Without it, CSV is printed."
+        ),
     ] = None,
     as_json: terminal.AsJson = False,
     missing: reading.Missing = None,
@@ -35,14 +37,13 @@ def predict(
     limits_as_gaps: reading.LimitsAsGaps = True,
 ) -> None:
     """Place the rows of a file in the clusters of a saved model."""
-    check_outputs(out or [], (".csv", ".xlsx"), model, file)
+    check_outputs(out or [], ROW_WRITERS, model, file)
     scorer = open_model(load_source(model).content)
     scored = scorer.score(reading.source_of(file), reading.read_options(context))
     rows = LabelledRows(scored.table, scored.probabilities, scored.cluster_names)
     for path in out or []:
         with terminal.progress_bar("Writing") as progress:
-            as_csv = path.suffix.lower() == ".csv"
-            content = rows.to_csv(progress) if as_csv else workbook(rows, None, progress)
+            content = ROW_WRITERS[path.suffix.lower()](rows, progress)
         terminal.write(path, content)
     if as_json:
         terminal.say_json(

@@ -1,7 +1,6 @@
 """What the commands print and write."""
 
 import json
-import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ import typer
 
 from mnar_core.export.writing import write_whole
 from mnar_core.progress import ProgressCallback
+from mnar_core.wording import printable
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
@@ -19,8 +19,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON."
 def say(lines: Iterable[str], *, aside: bool = False) -> None:
     """Asides go to standard error, so that the result can be piped."""
     for line in lines:
-        # Users' text must not steer the terminal.
-        typer.echo(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", line), err=aside)
+        typer.echo(printable(line), err=aside)
 
 
 def say_meanwhile(line: str) -> None:

@@ -1,9 +1,11 @@
 """Each check: its verdict, its remedies and its evidence."""
 
+from typing import Literal
+
 import numpy as np
 import streamlit as st
 
-from mnar_app.charts import chart_grid
+from mnar_app.charts import chart_grid, table
 from mnar_app.layout import go_to
 from mnar_app.session import Session
 from mnar_app.text import answer, cautions
@@ -20,6 +22,18 @@ def overall_verdict(checks: Checks) -> None:
         cautions([checks.sentence])
     else:
         answer(checks.sentence)
+
+
+def checks_button(session: Session, analysis: Analysis, is_next: bool = True) -> bool:
+    """Offers the checks unless they are running for this fit, and says whether they are."""
+    task = session.running.get("checks")
+    if task and task.inputs is analysis.model:
+        return True
+    kind: Literal["primary", "secondary"] = "primary" if is_next else "secondary"
+    if st.button("Run the checks", type=kind, help="Refits the model a few dozen times."):
+        session.check()
+        st.rerun()
+    return False
 
 
 def show_checks(session: Session, analysis: Analysis, checks: Checks) -> None:
@@ -61,4 +75,4 @@ def _rows_placed_by_gaps(analysis: Analysis, check: Ignorability) -> None:
     if len(moved := np.flatnonzero(without != findings.clusters)[:MOST_LISTED]):
         alone = {"by values alone": [findings.cluster_names[k] for k in without[moved]]}
         with st.expander(f"The rows that owe their cluster to their gaps, up to {MOST_LISTED}"):
-            st.dataframe(rows_in_brief(analysis, moved, **alone), placeholder="")
+            table(rows_in_brief(analysis, moved, **alone), "placed-by-gaps")

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from mnar_app.charts import chart
+from mnar_app.charts import chart, plain_table, table
+from mnar_app.layout import link
 from mnar_app.session import Session
-from mnar_app.text import answer, md
+from mnar_app.text import answer
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.export.rows import MOST_LISTED, rows_in_brief
 from mnar_core.export.settings import settings_table
@@ -27,6 +28,9 @@ def against_other_columns(session: Session, analysis: Analysis) -> None:
     sentence, counts = against_column(analysis.findings, data.frame[name])
     answer(sentence)
     chart(confusion_matrix(counts, name, "Cluster"), "against", "Each cell counts rows.")
+    link(
+        "Outcomes", "For means, shares and odds ratios that allow for misplaced rows, see Outcomes"
+    )
 
 
 def against_other_fits(session: Session, analysis: Analysis) -> None:
@@ -60,14 +64,13 @@ def against_other_fits(session: Session, analysis: Analysis) -> None:
         chart(figure, "comparison", "Each cell counts rows.")
     with right:
         settings = pd.DataFrame({"This fit": _settings(analysis), "Earlier fit": _settings(other)})
-        # A plain table, which wraps long cells; but it reads Markdown.
         differing = settings[settings["This fit"] != settings["Earlier fit"]].fillna("none")
-        st.table(differing.map(lambda text: md(textwrap.shorten(text, 200))))
-        st.caption("The settings that differ.")
+        shortened = differing.map(lambda text: textwrap.shorten(text, 200))
+        plain_table(shortened, "differences", "These are the settings that differ.")
     if len(moved := comparison.moved[:MOST_LISTED]):
         before = [other.findings.cluster_names[k] for k in other.findings.clusters[moved]]
-        st.dataframe(rows_in_brief(analysis, moved, earlier=before), placeholder="", height=280)
-        st.caption(f"The rows that moved, up to {MOST_LISTED}.")
+        reading = f"These rows moved. At most {MOST_LISTED} are listed."
+        table(rows_in_brief(analysis, moved, earlier=before), "moved", reading, height=280)
 
 
 def _on_rows(analysis: Analysis) -> str:

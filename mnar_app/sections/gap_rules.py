@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import streamlit as st
 
+from mnar_app.charts import table
 from mnar_app.sections.conditions import choose_condition
 from mnar_app.session import Session
 from mnar_app.text import answer, md, notes
@@ -90,7 +91,7 @@ def _exceptions(data: Data, key: str) -> None:
         help="They have a value where the rule expects a gap.",
     )
     answer(f"{broken[at].sentence} {broken[at].exceptions_sentence}")
-    st.dataframe(exception_rows(data, broken[at]), placeholder="")
+    table(exception_rows(data, broken[at]), "exceptions")
     st.caption(
         f"Up to {MOST_LISTED} rows. They may be entry errors. The fit still uses their values."
     )

@@ -6,30 +6,34 @@ import pandas as pd
 import streamlit as st
 
 from mnar_app.session import Session
+from mnar_app.text import answer
 from mnar_core.analysis.data import Data
-from mnar_core.analysis.roles import ROLES
+from mnar_core.analysis.roles import ROLES, Role, columns_matching
 from mnar_core.model.options import KINDS
+from mnar_core.wording import counted
 
 _KINDS_TEXT = "; ".join(f"{name}, for {kind.meaning}" for name, kind in KINDS.items())
 
 
 def edit_roles(session: Session, data: Data) -> None:
+    names = _search_and_set(session, data)
+    if not names:
+        return
     # A new key after each edit, so that the editor shows the roles and keeps none of its own.
     edits = st.session_state.get("role_edits", 0)
-    key = session.key(f"roles-{edits}")
+    key = session.key(f"roles-{edits}-{hash(tuple(names))}")
 
     def apply() -> None:
         # Streamlit keeps this function, so it must not hold the table.
         if session.data is None:
             return
-        names = list(session.data.roles)
         edited = st.session_state[key]["edited_rows"]
         changes = {names[int(at)]: row["Role"] for at, row in edited.items() if row["Role"]}
         st.session_state.role_edits = edits + 1
         session.change_data("Changing the roles", partial(session.data.with_roles, changes))
 
     st.data_editor(
-        _overview(data),
+        _overview(data).loc[lambda rows: rows["Column"].isin(names)].reset_index(drop=True),
         key=key,
         on_change=apply,
         hide_index=True,
@@ -50,6 +54,42 @@ def edit_roles(session: Session, data: Data) -> None:
     st.caption(
         "Double-click a role to change it. A label holds known classes, which the fit never sees."
     )
+
+
+def _search_and_set(session: Session, data: Data) -> list[str]:
+    """Offers one role to all the columns that the search finds, and returns those."""
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        query = st.text_input(
+            "Find columns",
+            placeholder="Part of a name, or several with commas",
+            icon=":material/search:",
+            key=session.key("role-search"),
+            help="For example: bp, weight. A star stands for anything, so q1* finds names that "
+            "start with q1. A role, such as ordinal, finds the columns that have it.",
+        )
+        names = columns_matching(query, data.roles)
+        role = st.selectbox(
+            "Role for all of them",
+            [*KINDS, Role.CARRIED],
+            index=None,
+            key=session.key("role-for-all"),
+            width=200,
+            help="Choose “carried along” to leave the columns out of the clustering.",
+        )
+        if (
+            st.button(
+                f"Set {counted(len(names), 'column')}",
+                disabled=not (role and names),
+                help="Gives that role to every column in the table below.",
+            )
+            and role
+        ):
+            changes = dict.fromkeys(names, role)
+            session.change_data("Changing the roles", partial(data.with_roles, changes))
+            st.rerun()
+    if not names:
+        answer("No column matches that search.")
+    return names
 
 
 def _overview(data: Data) -> pd.DataFrame:

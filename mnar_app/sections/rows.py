@@ -3,7 +3,7 @@
 import numpy as np
 import streamlit as st
 
-from mnar_app.charts import chart
+from mnar_app.charts import chart, offer_figure, offer_table
 from mnar_app.text import answer
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.arrays import Ints
@@ -15,15 +15,14 @@ from mnar_core.wording import counted, percent
 
 def explore_rows(analysis: Analysis) -> None:
     findings, fit = analysis.findings, id(analysis.model)
-    event = st.altair_chart(
-        row_map(findings, analysis.data.kept), key=f"map-{fit}", on_select="rerun"
-    )
-    shown = len(findings.map)
-    st.caption(
-        "Each dot is a row; fainter ones are less certain. Rows with like values and gaps lie "
-        "close. Drag a box to list its rows below."
+    drawing, shown = row_map(findings, analysis.data.kept), len(findings.map)
+    event = st.altair_chart(drawing, key=f"map-{fit}", on_select="rerun")
+    reading = (
+        "Each dot is a row, and fainter ones are less certain. Rows with similar values and gaps "
+        "lie close together. Drag a box to list its rows below."
         + (f" A sample of {shown:,} is drawn." if shown < len(findings.clusters) else "")
     )
+    offer_figure(drawing, "map", reading)
     box = event["selection"].get("rows") or {}
     candidates = findings.map.index.to_numpy() if box else np.arange(len(findings.clusters))
     for axis, (low, high) in box.items():
@@ -41,14 +40,16 @@ def explore_rows(analysis: Analysis) -> None:
 
 def _list_rows(analysis: Analysis, rows: Ints, key: str) -> int | None:
     """The position of the row that the user ticked, if any."""
+    listed = rows_in_brief(analysis, rows)
     event = st.dataframe(
-        rows_in_brief(analysis, rows),
+        listed,
         key=key,
         height=280,
         placeholder="",
         on_select="rerun",
         selection_mode="single-row",
     )
+    offer_table(listed, "rows")
     return next((int(rows[at]) for at in event["selection"]["rows"]), None)
 
 

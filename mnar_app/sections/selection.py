@@ -5,10 +5,10 @@ from typing import Literal
 
 import streamlit as st
 
-from mnar_app.charts import chart
+from mnar_app.charts import chart, table
 from mnar_app.progress import show_job
 from mnar_app.session import Session
-from mnar_app.text import answer, cautions, md
+from mnar_app.text import answer, cautions
 from mnar_core.analysis.data import Data
 from mnar_core.figures import readings
 from mnar_core.figures.selection import held_out_against_k, likelihood_against_k, splits
@@ -26,6 +26,10 @@ def offer_each_k(session: Session, data: Data, selection: Selection) -> None:
         answer(selection.reason)
     else:
         cautions([selection.reason])
+    k_buttons(session, data, selection)
+
+
+def k_buttons(session: Session, data: Data, selection: Selection) -> None:
     with st.container(horizontal=True):
         for k in selection.table.index.tolist():
             kind: Literal["primary", "secondary"] = (
@@ -38,8 +42,7 @@ def offer_each_k(session: Session, data: Data, selection: Selection) -> None:
 
 def evidence_for_k(session: Session, selection: Selection) -> None:
     st.header("How many clusters?", anchor=False)
-    st.dataframe(selection.table_text)
-    st.caption(md(f"{selection.note} {readings.FIT_TABLE}"))
+    table(selection.table_text, "fit-by-k", f"{selection.note} {readings.FIT_TABLE}")
     if "refining" not in session.running:
         _offer_refinements(session, selection)
     show_job(session, "refining")

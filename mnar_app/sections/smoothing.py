@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from mnar_app.charts import offer_figure
 from mnar_app.session import Session
 from mnar_app.text import problem
 from mnar_core.analysis.data import Data
@@ -36,8 +37,10 @@ def preview_smoothing(session: Session, data: Data, settings: Settings) -> None:
             except InputError as error:
                 problem(error)
                 continue
-            st.altair_chart(smoothing(preview, name), alt="A histogram and its smoothed curve")
+            drawing = smoothing(preview, name)
+            st.altair_chart(drawing, alt="A histogram and its smoothed curve")
             st.caption(f"Bandwidth {figure(preview.bandwidth)}", text_alignment="center")
+            offer_figure(drawing, f"smoothing-{at}")
     st.caption("A good curve follows the shape of the grey bars, but not each bump in them.")
 
 

@@ -16,14 +16,18 @@ from mnar_core.tables.datasets import catalogue
 from mnar_core.tables.table import PASTED, ReadOptions, Source
 
 
+def upload_source() -> Source | None:
+    return take_upload(
+        "Your own table, or a saved analysis",
+        "CSV or other text, Excel, ODS, Parquet, SPSS, Stata or SAS; or a .mnar file from the "
+        "Export page. It stays on the computer that runs this app.",
+    )
+
+
 def choose_source(session: Session) -> None:
     own, other = st.columns([2, 3], gap="large")
     with own:
-        upload = take_upload(
-            "Your own table, or a saved analysis",
-            "CSV or other text, Excel, ODS, Parquet, SPSS, Stata or SAS; or a .mnar file from the "
-            "Export page. It stays on the computer that runs this app.",
-        )
+        upload = upload_source()
     with other:
         st.markdown(":small[Or one of the paper's data sets]")
         with st.container(horizontal=True):
@@ -54,10 +58,14 @@ def _paste(session: Session) -> None:
 
 
 def open_source(session: Session, source: Source, options: ReadOptions | None = None) -> None:
+    start_reading(session, source, options)
+    st.rerun()
+
+
+def start_reading(session: Session, source: Source, options: ReadOptions | None = None) -> None:
     """A file that cannot be read leaves the current work as it is."""
     session.unread = None
     session.start("data", f"Reading {source.name}", partial(_read, source, options), then=_take)
-    st.rerun()
 
 
 def _read(

@@ -3,7 +3,7 @@
 import pandas as pd
 import streamlit as st
 
-from mnar_app.charts import chart_grid
+from mnar_app.charts import chart_grid, offer_table
 from mnar_app.sections.race import explain_methods
 from mnar_app.session import current_session
 from mnar_app.text import answer, dot, md, notes
@@ -73,6 +73,7 @@ def _means(results: pd.DataFrame) -> None:
     st.header("Mean scores (ARI)", anchor=False)
     table = mean_scores(results).rename(columns={n: m.title for n, m in MECHANISMS.items()})
     st.table(table.style.format(precision=2, na_rep="–"))
+    offer_table(table.round(3), "mean-scores")
     if trends := study_trends(results):
         drawn = [name for name in TITLES if name in set(results["method"])]
         with st.container(horizontal=True, gap="small"):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mnar_core.analysis.data import Data
+from mnar_core.analysis.relations import Related, Relations
 from mnar_core.analysis.roles import Role
 from mnar_core.caching import cached_property
 from mnar_core.findings.checks.battery import Checks, check_fit
@@ -180,6 +181,7 @@ class Analysis:
     findings: Findings
     selection: Selection | None = None
     checks: Checks | None = None
+    relations: Relations = field(default_factory=Relations)
 
     @classmethod
     def of(cls, data: Data, settings: Settings, model: MNARMixture) -> "Analysis":
@@ -195,7 +197,8 @@ class Analysis:
         model.fit(data.gap_setup.inputs, sample_weight=data.weights, progress=progress)
         analysis = cls.of(data, settings, model)
         # Here, under the progress bar, rather than when a page first reads them.
-        _ = analysis.findings.headline, analysis.findings.descriptions, analysis.findings.spread
+        findings = analysis.findings
+        _ = findings.headline, findings.descriptions, findings.spread, findings.placing_rules
         return analysis
 
     @property
@@ -220,9 +223,14 @@ class Analysis:
     def with_names(self, names: Sequence[str]) -> "Analysis":
         return replace(self, findings=self.findings.renamed(names))
 
-    def with_names_of(self, earlier: "Analysis | None") -> "Analysis":
-        names = carried_names(self.findings, earlier.findings) if earlier else None
-        return self.with_names(names) if names and any(names) else self
+    def following(self, earlier: "Analysis | None") -> "Analysis":
+        """With the earlier fit's cluster names, outcomes and predictors, where they still apply."""
+        if earlier is None:
+            return self
+        names = carried_names(self.findings, earlier.findings)
+        named = self.with_names(names) if names and any(names) else self
+        relations = earlier.relations.for_fit(self.data, self.settings.n_clusters)
+        return replace(named, relations=relations)
 
     def check(self, progress: ProgressCallback | None = None) -> Checks:
         return check_fit(self.findings, self.settings.seed, progress=progress)
@@ -233,6 +241,10 @@ class Analysis:
         }
         data = self.data.with_roles(dict.fromkeys(remedy.without, Role.CARRIED))
         return data, replace(self.settings, **changes)
+
+    @cached_property
+    def related(self) -> Related:
+        return Related.of(self.relations, self.data, self.findings)
 
     @cached_property
     def gap_kinds(self) -> KindsByCluster | None:
@@ -258,13 +270,14 @@ class Analysis:
         model = self.model
         found = f"{model.n_agreeing_starts_} of {counted(model.n_starts_, 'start')}"
         settled = "settled" if model.converged_ else "had not settled"
-        meaning = "no fluke of one guess"
+        meaning = "unlikely to be a fluke"
         if model.n_agreeing_starts_ < model.n_starts_ / 4:
             meaning = "hard to find, and more starts may find other ones"
         smoothed = "smoothed " * model.mixture_.values.margins.smooths_logs
         so = f", so they are {meaning}" if model.n_starts_ > 4 else ""
         return (
-            f"{found} (first guesses) led to these clusters{so}. The best {settled} after "
+            f"The fit began from several guesses, called starts. {found} led to these "
+            f"clusters{so}. The best {settled} after "
             f"{counted(model.n_iter_, 'iteration')}, at a {smoothed}log-likelihood of "
             f"{model.log_likelihood_:,.2f}."
         )

@@ -1,7 +1,9 @@
 """What each column is for, and a first guess at it."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
@@ -56,6 +58,17 @@ def propose_roles(frame: pd.DataFrame) -> dict[str, Proposal]:
             break
     columns = {str(name): column for name, column in frame.items()}
     return {name: _refined(proposal, columns[name]) for name, proposal in proposals.items()}
+
+
+def columns_matching(query: str, roles: Mapping[str, str]) -> list[str]:
+    """Each of the terms between commas is part of a name, a pattern with stars, or a role."""
+    terms = [term.strip() for term in query.casefold().split(",") if term.strip()]
+
+    def matches(term: str, name: str) -> bool:
+        is_pattern = "*" in term and fnmatchcase(name.casefold(), re.sub(r"[?[]", r"[\g<0>]", term))
+        return is_pattern or term in name.casefold() or term == roles[name]
+
+    return [name for name in roles if not terms or any(matches(term, name) for term in terms)]
 
 
 def names_rows(column: pd.Series) -> bool:

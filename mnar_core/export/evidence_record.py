@@ -1,10 +1,11 @@
-"""The choice of K and the checks to their saved record, and back."""
+"""The choice of K, the checks, the outcomes and the predictors to their saved record, and back."""
 
 from dataclasses import replace
 
 import pandas as pd
 
 from mnar_core.analysis.fitting import Analysis
+from mnar_core.analysis.relations import Relations
 from mnar_core.export import records
 from mnar_core.findings.checks.battery import CHECKS, Checks
 from mnar_core.findings.selection import Selection
@@ -18,13 +19,18 @@ def to_evidence(analysis: Analysis) -> records.EvidenceRecord:
     return records.EvidenceRecord(
         selection=_selection_record(selection) if selection else None,
         checks=_checks_record(checks, analysis.findings) if checks else None,
+        relations=records.RelationsRecord.model_validate(analysis.relations),
     )
 
 
 def with_evidence(analysis: Analysis, record: records.EvidenceRecord) -> Analysis:
     """Raises `ValueError` if the record does not fit the analysis."""
+    relations = Relations(**dict(record.relations))
+    require(set(relations.columns) <= set(analysis.data.roles))
+    require((relations.reference or 0) < len(analysis.findings.sizes))
     return replace(
         analysis,
+        relations=relations,
         selection=_selection(record.selection) if record.selection else None,
         checks=_checks(record.checks, analysis.findings) if record.checks else None,
     )

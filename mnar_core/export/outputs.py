@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mnar_core.analysis.fitting import Analysis
-from mnar_core.export.report import report
+from mnar_core.export.labelled_files import as_dta, as_parquet, as_sav
+from mnar_core.export.report.web_page import web_report
 from mnar_core.export.rows import LabelledRows
 from mnar_core.export.saving import save_analysis, save_model
 from mnar_core.export.script import script
@@ -20,7 +21,36 @@ class Output:
     holds_rows: bool = True
 
 
-OUTPUTS = {
+def _word_report(analysis: Analysis, progress: ProgressCallback | None) -> bytes:
+    # Its library is slow to import, and few sessions need it.
+    from mnar_core.export.report.word_document import word_report
+
+    return word_report(analysis, progress)
+
+
+#: For rows that are labelled without an analysis, such as new ones.
+ROW_WRITERS: dict[str, Callable[[LabelledRows, ProgressCallback | None], bytes]] = {
+    ".csv": LabelledRows.to_csv,
+    ".xlsx": lambda rows, progress: workbook(rows, None, progress),
+    ".sav": as_sav,
+    ".dta": as_dta,
+    ".parquet": as_parquet,
+}
+REPORTS = {
+    ".docx": Output(
+        "Word report",
+        "Findings, tables, figures and a methods paragraph, ready to edit.",
+        _word_report,
+        holds_rows=False,
+    ),
+    ".html": Output(
+        "Web report",
+        "The same findings with interactive figures, in one page that opens offline.",
+        lambda analysis, _: web_report(analysis).encode(),
+        holds_rows=False,
+    ),
+}
+ROW_FILES = {
     ".xlsx": Output(
         "Excel workbook",
         "Your rows with their clusters, and sheets that describe and check them.",
@@ -31,12 +61,23 @@ OUTPUTS = {
         "Your rows, in order and as typed, with cluster, probabilities and uncertainty.",
         lambda analysis, progress: LabelledRows.of(analysis).to_csv(progress),
     ),
-    ".html": Output(
-        "Report",
-        "Findings, figures and methods in one page that opens offline.",
-        lambda analysis, _: report(analysis).encode(),
-        holds_rows=False,
+    ".sav": Output(
+        "SPSS file",
+        "Your rows with their clusters, value labels and variable labels.",
+        lambda analysis, progress: as_sav(LabelledRows.of(analysis), progress),
     ),
+    ".dta": Output(
+        "Stata file",
+        "Your rows with their clusters, value labels and variable labels.",
+        lambda analysis, progress: as_dta(LabelledRows.of(analysis), progress),
+    ),
+    ".parquet": Output(
+        "Parquet file",
+        "Your rows with their clusters and column types, for Python and R.",
+        lambda analysis, progress: as_parquet(LabelledRows.of(analysis), progress),
+    ),
+}
+RECORDS = {
     ".py": Output(
         "Python script",
         "Repeats this analysis, from reading the file to the clusters.",
@@ -55,3 +96,4 @@ OUTPUTS = {
         holds_rows=False,
     ),
 }
+OUTPUTS = REPORTS | ROW_FILES | RECORDS

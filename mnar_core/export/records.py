@@ -170,6 +170,14 @@ class ChecksRecord(Record):
     n_rows_used: Count | None  # the fewest that a refit had, if not all
 
 
+class RelationsRecord(Record):
+    outcomes: tuple[str, ...] = ()
+    predictors: tuple[str, ...] = ()
+    reference: Count | None = None  # from 0
+    is_codes: dict[str, bool] = {}
+
+
 class EvidenceRecord(Record):
     selection: SelectionRecord | None
     checks: ChecksRecord | None
+    relations: RelationsRecord = RelationsRecord()  # not in version 1

@@ -56,6 +56,21 @@ class LabelledRows:
         return _beside(added, self.table.original)
 
     @property
+    def added_labels(self) -> dict[str, str]:
+        """What each added column holds, for the formats that can say."""
+        labels = {
+            "analysed": "Whether the row was analysed",
+            "cluster": "Most probable cluster",
+            "cluster_name": "Name of the most probable cluster",
+            **{
+                f"probability_{k}": f"Probability of {n}"
+                for k, n in enumerate(self.cluster_names, 1)
+            },
+            "uncertainty": "Probability of belonging to another cluster",
+        }
+        return {name: labels[name.replace("mnar_", "")] for name in self.added}
+
+    @property
     def frame(self) -> pd.DataFrame:
         return pd.concat([self.table.original, self.added], axis=1)
 
@@ -64,8 +79,8 @@ class LabelledRows:
         decimal = self.table.detected.decimal or "."
         if self.table.sheets:
             decimal = "."
-        frame = self.frame.apply(_defused)
-        frame.columns = _defused(pd.Series(frame.columns))
+        frame = self.frame.apply(defused)
+        frame.columns = defused(pd.Series(frame.columns))
         stream = io.BytesIO()
         separator = ";" if decimal == "," or self.table.detected.separator == ";" else ","
         dialect = {"sep": separator, "decimal": decimal, "lineterminator": "\r\n"}
@@ -78,7 +93,7 @@ class LabelledRows:
         return content if content.isascii() else b"\xef\xbb\xbf" + content
 
 
-def _defused(column: pd.Series) -> pd.Series:
+def defused(column: pd.Series) -> pd.Series:
     """An apostrophe before any text that would run as a formula. Numbers are left alone."""
     checkpoint()
     if isinstance(column.dtype, pd.CategoricalDtype):

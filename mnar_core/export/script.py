@@ -1,5 +1,6 @@
 """A Python script that repeats an analysis. Users' text enters it only through `repr`."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from math import isfinite
 from pprint import pformat
@@ -11,14 +12,16 @@ from pandas.api import types
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.analysis.injection import Injection
+from mnar_core.findings.selection import BOOTSTRAP_DRAWS
 from mnar_core.findings.summary import default_names
+from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.model.encoding import settled_parameters
 from mnar_core.model.estimator import settled_design
 from mnar_core.model.gap_rules.conditions import Among, Between, Condition, Gate
 from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING
 from mnar_core.tables.table import FROM_PYTHON, PASTED, SIMULATED_NAME, ReadOptions
 
-_NAMES = ("inject_missingness", "load_dataset", "read_table")
+_NAMES = ("inject_missingness", "load_dataset", "read_table", "select_k")
 
 
 def script(analysis: Analysis) -> str:
@@ -49,7 +52,15 @@ def script(analysis: Analysis) -> str:
         f"clusters = Clusters(model, frame{labels}{naming})\n"
         "rows = clusters.rows  # each row's cluster, in the file's order\n"
         "print(clusters)\n"
-        "print(clusters.profile.round(3).to_string())",
+        "print(clusters.profile.round(3).to_string())\n"
+        "print(clusters.rules.round(3).to_string())",
+        *_choosing_k(analysis, weights),
+        *(
+            [f"print(clusters.check(random_state={analysis.settings.seed}))"]
+            if analysis.checks
+            else []
+        ),
+        *_relating(analysis),
     ]
     body = "\n\n".join(steps)
     return f"{_opening(body)}\n{body}\n"
@@ -62,6 +73,45 @@ def _opening(body: str) -> str:
     usage = " Pass the data file's path if it is elsewhere." if "sys" in modules else ""
     docstring = f'"""Repeat an analysis made in MNAR Explorer.{usage}"""'
     return f"{docstring}\n\n{modules}from mnar_core import {', '.join(names)}\n"
+
+
+def _choosing_k(analysis: Analysis, weights: str) -> list[str]:
+    if (selection := analysis.selection) is None:
+        return []
+    options = {
+        "random_state": analysis.settings.seed,
+        "n_bootstrap": BOOTSTRAP_DRAWS * ("bootstrap_p" in selection.table),
+        "all_rows": not selection.is_sampled,
+    }
+    unsettled = {"values": analysis.settings.values}
+    given = ["features", str(len(selection.table)), "model=candidate", *filter(None, [weights[2:]])]
+    return [
+        f"candidate = MNARMixture(**model.get_params() | {unsettled!r})\n"
+        f"selection = {_call('select_k', given, options)}\nprint(selection)"
+    ]
+
+
+def _relating(analysis: Analysis) -> Iterator[str]:
+    """Those that were refused are left out."""
+    relations, related = analysis.relations, analysis.related
+
+    def columns(key: str | list[str]) -> str:
+        names = [key] if isinstance(key, str) else key
+        codes = {n: "category" for n in names if relations.takes_as_codes(analysis.data, n)}
+        return f"frame[{key!r}]" + f".astype({codes!r})" * bool(codes)
+
+    show = "print({0}.attrs['summary'])\nprint({0}.to_string())".format
+    for name, outcome in related.outcomes.items():
+        if not isinstance(outcome, str):
+            yield (
+                f"values = {columns(name)}\noutcome = clusters.outcome(values)\n{show('outcome')}\n"
+                "print(clusters.outcome_tests(values).to_string())"
+            )
+    if isinstance(related.predictors, Predictors):
+        arguments = (
+            f"{columns(list(relations.predictors))}, reference={related.predictors.reference + 1}"
+        )
+        yield f"predictors = clusters.predictors({arguments})\n{show('predictors')}"
 
 
 def _loading(data: Data) -> str:

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.analysis.roles import ROLES
+from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.options import PRESETS
 from mnar_core.version import VERSION
@@ -104,6 +105,42 @@ def _on_dependence(analysis: Analysis) -> list[str]:
     return sentences
 
 
+def _on_evidence(analysis: Analysis) -> list[str]:
+    sentences = [
+        "Whether the data held groups was judged against simulated single populations with the "
+        "same margins, rank correlations and missing values."
+    ]
+    if selection := analysis.selection:
+        sentences.append(
+            f"Models with 1 to {len(selection.table)} clusters were compared by a penalised "
+            f"likelihood, which together with that test favoured {selection.best_k}."
+        )
+    if analysis.checks and len(analysis.findings.sizes) > 1:
+        sentences.append("Stability was assessed by the Jaccard index over bootstrap refits.")
+    return sentences
+
+
+def _on_relations(analysis: Analysis) -> list[str]:
+    related, sentences = analysis.related, []
+    if names := [n for n, outcome in related.outcomes.items() if not isinstance(outcome, str)]:
+        sentences.append(
+            f"We compared {named(names, 20)} between clusters by the three-step method of Bolck, "
+            "Croon and Hagenaars (2004), with sandwich standard errors, Wald tests and Holm's "
+            "correction for pairs."
+        )
+    if isinstance(related.predictors, Predictors):
+        sentences.append(
+            f"Cluster membership was regressed on {named(analysis.relations.predictors, 20)} by "
+            "three-step multinomial logistic regression (Vermunt, 2010)."
+        )
+    if sentences:
+        sentences.append(
+            "This corrects for misclassification, takes the fitted clusters as given, and leaves "
+            "out the rows that lack the columns concerned."
+        )
+    return sentences
+
+
 def methods_paragraph(analysis: Analysis) -> str:
     data, settings = analysis.data, analysis.settled
     options, is_smoothed = settings.options, analysis.model.mixture_.values.margins.smooths_logs
@@ -122,10 +159,12 @@ def methods_paragraph(analysis: Analysis) -> str:
         f"Of the file's {len(data.all_rows):,} rows, we kept those {data.filter_text}. "
         "No value was imputed."
         if data.filter_text
-        else "No row was dropped and no value imputed.",
+        else "No row was dropped from the clustering, and no value was imputed.",
         f"{_SMOOTHED if is_smoothed else _UNSMOOTHED} from "
         f"{counted(analysis.model.n_starts_, 'start')}, and each row was assigned to its most "
         "probable cluster.",
+        *_on_evidence(analysis),
+        *_on_relations(analysis),
     ]
     if data.injections:
         sentences.insert(1, "Some of those values were hidden on purpose.")

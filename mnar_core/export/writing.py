@@ -11,7 +11,7 @@ def check_outputs(outputs: list[Path], endings: Collection[str], *inputs: Path) 
     """Before the work, so that a slip in a name costs nothing."""
     for path in outputs:
         if path.suffix.lower() not in endings:
-            choices = listed(endings, most=10, last="or")
+            choices = listed(endings, most=12, last="or")
             raise InputError(f"Cannot tell what to write to {quoted(path)}. End it in {choices}.")
         if not path.parent.is_dir():
             raise InputError(f"The folder {quoted(path.parent)} does not exist.")

@@ -111,16 +111,10 @@ def _intervals(intervals: pd.DataFrame, cluster_names: list[str]) -> go.Figure:
     figure = style.blank()
     for cluster, rows in intervals.groupby("cluster"):
         rows = rows.set_index("variable").loc[shown]
-        figure.add_scatter(
-            x=rows["estimate"],
-            y=np.arange(len(shown)) + 0.6 * ((cluster + 0.5) / len(cluster_names) - 0.5),
-            error_x={"array": rows["high"] - rows["estimate"], "width": 0},
-            error_x_arrayminus=rows["estimate"] - rows["low"],
-            mode="markers",
-            name=style.literal(cluster_names[cluster]),
-            marker={"color": style.cluster_colour(cluster), "size": 8},
-            hovertemplate="%{x:.1%}",
-        )
+        places = style.dodged(len(shown), cluster, len(cluster_names))
+        ends = rows["estimate"], rows["low"], rows["high"]
+        style.add_intervals(figure, places, ends, cluster, cluster_names[cluster])
+    figure.update_traces(hovertemplate="%{x:.1%}")
     figure.update_yaxes(style.top_down(["weight (π)", *(f"τ of {name}" for name in shown[1:])]))
     figure.update_xaxes(tickformat=".0%", range=[-0.02, 1.02], zeroline=False)
     return style.finish(

@@ -1,8 +1,9 @@
 """Figures of what each cluster looks like."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from mnar_core.figures import style
@@ -11,14 +12,26 @@ from mnar_core.tables.gap_kinds import KIND_OF_GAP, source_of
 
 _MOST_LEVELS = 15
 _FEW_VALUES = 5
+_UNEVEN = 0.05
 
 
-def tau_heatmap(findings: Findings) -> go.Figure:
-    """Of a wide table, the variables whose τ differs most between clusters."""
+def tau_table(findings: Findings) -> pd.DataFrame:
+    """Clusters by variables, and missing where a cluster was not asked."""
     was_asked = [profile.was_asked for profile in findings.profiles.values()]
     tau = findings.model.tau_.where(np.transpose(was_asked))
     # Whether a gap has a kind says nothing that its variable's own τ does not.
-    tau = tau[[name for name in tau.columns if source_of(name, KIND_OF_GAP) not in tau.columns]]
+    return tau[[name for name in tau.columns if source_of(name, KIND_OF_GAP) not in tau.columns]]
+
+
+def uneven_tau(findings: Findings) -> list[Hashable]:
+    """The variables whose τ differs between clusters. The others are idle."""
+    tau = tau_table(findings)
+    return list(tau.columns[tau.max() - tau.min() >= _UNEVEN])
+
+
+def tau_heatmap(findings: Findings, names: Sequence[Hashable] | None = None) -> go.Figure:
+    """Of many variables, those whose τ differs most between clusters."""
+    tau = tau_table(findings) if names is None else tau_table(findings)[list(names)]
     widest = set((tau.max() - tau.min()).nlargest(style.MOST_VARIABLES).index)
     tau = tau[[name for name in tau.columns if name in widest]]
     figure = style.blank().add_heatmap(

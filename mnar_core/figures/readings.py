@@ -1,18 +1,43 @@
-"""How to read each figure, for the pages and the report alike."""
+"""How to read each figure and table, for the pages and the report alike."""
 
-TAU = (
-    "The stronger the violet, the more often the variable is missing in that cluster. "
-    "Where a row of cells is uneven, the gap itself helps to place a row. Behind a gate, only the "
-    "rows that were asked count."
+CARDS = (
+    "Each card says what tells its cluster from each of the others. Its figures come from the rows "
+    "that were assigned to the cluster and have a value. A median stands in for the mean where a "
+    "column is skewed."
 )
+PROFILE_PLOT = (
+    "Each line is a cluster. A dot above the dotted line means that the cluster is higher than "
+    "average in that variable, or gives that answer more often. The upright bars are 95% "
+    "intervals. Skewed columns are drawn by their ranks, and an arrow points to the top of a scale."
+)
+OUTCOME = (
+    "Each dot is a cluster's figure, corrected for rows that may be in the wrong cluster (the BCH "
+    "method). Its line is a 95% interval."
+)
+PAIRS = "A small p means that chance alone would rarely give so large a difference."
+FOREST = (
+    "A dot to the right of the dotted line means that the predictor makes that cluster more "
+    "likely than the reference cluster. A line that crosses the dotted one could be chance. So "
+    "that they can be compared, numbers are drawn for a rise of one standard deviation."
+)
+ODDS = (
+    "An odds ratio of 2 doubles the odds of being in that cluster rather than the reference, with "
+    "the other predictors held equal. These show association, and not cause."
+)
+TAU = (
+    "Each cell is the share of the cluster that has a value, among the rows that were asked. The "
+    "stronger the violet, the more often the value is missing. Where the cells of one variable "
+    "differ, a gap in it helps to place a row."
+)
+EVEN_TAU = "Every variable is recorded about equally often in all clusters."
 RULES = (
-    "Each line is a column, or several that share a rule. On the right is where it is recorded. "
-    "Rows with like gaps stand side by side."
+    "Each line is a column, or several columns that share a rule. The text on the right says where "
+    "it is recorded. Rows with similar gaps stand side by side."
 )
 KINDS = "Each cell is the share of the cluster's rows, among those asked, that have this gap."
 CONFUSION = (
     "Each cell counts rows. The fit never saw these classes. "
-    "An ARI of 1 is a perfect match, and 0 is what chance gives."
+    "An adjusted Rand index (ARI) of 1 is a perfect match, and 0 is what chance gives."
 )
 DISTRIBUTIONS = (
     "The less the colours overlap, the better the variable tells the clusters apart. "
@@ -20,23 +45,28 @@ DISTRIBUTIONS = (
     "A dotted curve rests on fewer than five values."
 )
 DISCRIMINATIVENESS = (
-    "Each dot is a variable, judged by its value and by whether it is missing. At 0 it settles "
-    "the cluster alone; on the dotted line it tells nothing. These are the two "
-    "discriminativeness indices."
+    "Each dot is a variable. The first chart shows how well its value alone reveals a row's "
+    "cluster, and the second how well its being missing does. At the top it reveals the cluster "
+    "for certain, and on the dotted line it tells nothing. These are the two indices "
+    "of discriminativeness."
 )
 INDICES = (
-    "How far each variable's gap, and its value, settles the cluster alone. "
-    "0 settles it; the further below 0, the less it tells."
+    "These indices say how well each variable's gap, and its value, reveals a row's cluster. "
+    "At 0 it does so for certain. The further below 0, the less it tells."
 )
-UNCHECKED = "The checks of this fit's assumptions and stability were not run."
+UNCHECKED = "This fit has not been checked, so it is not known how far it can be trusted."
 TREE = (
     "An arc joins two variables that tend to go missing together within the cluster. The thicker "
-    "it is, the stronger the tie. A dotted arc means that one is missing when the other is not."
+    "it is, the stronger the link. A dotted arc means that one is missing when the other is not."
 )
-CORRELATIONS = "Violet variables rise together within the cluster; orange ones move apart."
+CORRELATIONS = (
+    "A violet cell marks two variables that rise together within the cluster. In an orange cell, "
+    "one falls as the other rises."
+)
 LIKELIHOOD = (
-    "The grey curve is how well each K fits, and the violet one is that less a price for each "
-    "cluster. Slices of a continuum improve the fit too, so a rise alone does not show groups."
+    "The grey curve shows how well each number of clusters fits. The violet one subtracts a price "
+    "for each extra cluster. Slicing a continuum also improves the fit, so a rise does not prove "
+    "that there are groups."
 )
 FIT_TABLE = (
     "Lower is better for AIC, BIC, BIC adjusted for sample size, and ICL. Entropy is 1 when every "
@@ -45,14 +75,19 @@ FIT_TABLE = (
     "None of these can tell groups from slices of a continuum."
 )
 HELD_OUT = (
-    "How well each K predicts rows that it never saw. Bars are standard errors against the best."
+    "The held-out curve shows how well each number of clusters predicts rows that the fit never "
+    "saw. Its bars are standard errors of the difference from the best."
 )
 CONTINUUM = (
     "The first chart lines the rows up along the table's main direction. Distinct groups would "
     "leave a valley there. In the second, a bar to the right is a column that rises along it."
 )
-SPLITS = "Lines carry rows from each K to the next. Real clusters persist; noise reshuffles."
+SPLITS = (
+    "Each dot is a cluster, and the lines show where its rows go when one more is fitted. A real "
+    "group stays together, while the rows of an arbitrary one scatter."
+)
 PROFILE = (
-    "Means, standard deviations (sd) and shares are among recorded values. "
-    "Each row counts towards a cluster by its probability of belonging there."
+    "Means, standard deviations (sd) and shares are among recorded values. Here each row counts "
+    "towards every cluster by its probability of belonging there, so figures can differ a little "
+    "from those on the cards."
 )

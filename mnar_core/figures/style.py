@@ -24,6 +24,7 @@ _CLUSTER_COLOURS = (
     "#AA4499",
     "#8C8C8C",
 )
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down")
 # What is not a cluster is grey, or this violet, so that no one takes it for one.
 NEUTRAL = "#8A93A3"
 ACCENT = "#7461D9"
@@ -40,6 +41,11 @@ _MOST_LEVEL_NAMES = 5
 
 def cluster_colour(cluster: int) -> str:
     return _CLUSTER_COLOURS[cluster % len(_CLUSTER_COLOURS)]
+
+
+def cluster_symbol(cluster: int) -> str:
+    """A shape keeps clusters apart where a figure is printed in grey."""
+    return _SYMBOLS[cluster % len(_SYMBOLS)]
 
 
 def translucent(colour: str, opacity: float) -> str:
@@ -109,6 +115,28 @@ def blank() -> go.Figure:
 
 def tall_enough(n_rows: int, row_height: int = ROW_HEIGHT) -> int:
     return max(220, 90 + row_height * n_rows)
+
+
+def dodged(n_places: int, at: int, count: int, width: float = 0.6) -> np.ndarray:
+    """The places 0, 1, 2…, shifted so that `count` marks stand side by side at each."""
+    return np.arange(n_places) + width * ((at + 0.5) / count - 0.5)
+
+
+def add_intervals(
+    figure: go.Figure, places: Any, ends: Iterable[Any], cluster: int, name: str
+) -> None:
+    """One cluster's estimates as dots on level lines. `ends` are the middles, lows and highs."""
+    middle, low, high = ends
+    colour = cluster_colour(cluster)
+    figure.add_scatter(
+        x=middle,
+        y=places,
+        error_x={"array": high - middle, "arrayminus": middle - low, "width": 0, "color": colour},
+        mode="markers",
+        name=literal(name),
+        marker={"color": colour, "size": 9},
+        hovertemplate="%{x}",
+    )
 
 
 def write_cells(figure: go.Figure, values: np.ndarray, pattern: str, depth: np.ndarray) -> None:

@@ -56,6 +56,15 @@ def profile_of(
     return Profile(variable, recorded, asked, rows, variable.summarise(values, members))
 
 
+def shares(flags: Mask, members: Floats, among: Mask | None = None) -> Floats:
+    """Each cluster's share of rows with the flag. `members` is (rows, clusters)."""
+    if flags.all():
+        return np.ones(members.shape[1])
+    if among is not None:
+        flags, members = flags[among], members[among]
+    return np.asarray(flags @ members / np.maximum(members.sum(axis=0), 1e-300))
+
+
 def profile_table(
     profiles: Sequence[Profile], weights: Floats, sizes: np.ndarray, cluster_names: list[str]
 ) -> pd.DataFrame:

@@ -12,16 +12,25 @@ from mnar_core.arrays import Floats, Ints
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.agreement import Agreement, agreement
+from mnar_core.findings.cards.assigned_rows import AssignedRows
+from mnar_core.findings.cards.portrait import Portrait
+from mnar_core.findings.cards.trait import suggested_names
 from mnar_core.findings.contributions import explain_row, row_map
 from mnar_core.findings.curves import cluster_densities
-from mnar_core.findings.descriptions import description, main_traits
 from mnar_core.findings.discriminativeness import discriminativeness
-from mnar_core.findings.gap_profiles import gap_profiles, shares
 from mnar_core.findings.gap_story.restating import Restating, restating
 from mnar_core.findings.gap_story.story import GapStory
-from mnar_core.findings.profiles import RECORDED, Profile, as_text, profile_of, profile_table
-from mnar_core.findings.proportions import proportions
-from mnar_core.findings.structure.finding import CONTINUUM, Basis, Structure
+from mnar_core.findings.outline import outline
+from mnar_core.findings.placing_rules import PlacingRules, placing_rules
+from mnar_core.findings.profiles import (
+    RECORDED,
+    Profile,
+    as_text,
+    profile_of,
+    profile_table,
+    shares,
+)
+from mnar_core.findings.structure.finding import CONTINUUM, Structure
 from mnar_core.findings.structure.in_clusters import Spread, follow_the_split
 from mnar_core.findings.structure.judging import judge
 from mnar_core.model.encoding import as_frame
@@ -31,11 +40,6 @@ from mnar_core.model.weighted_rows import row_weights
 from mnar_core.tables.alignment import aligned
 from mnar_core.wording import counted, listed, percent, quoted
 
-_SURE = 0.9
-# In nats: a gap index this far above "tells nothing" is worth a mention.
-_TELLING_GAP = 0.03
-# A variable with more gaps than this speaks for too few rows to lead the headline.
-_MOSTLY_MISSING = 0.8
 _MAP_ROWS = 2000
 
 
@@ -84,6 +88,16 @@ class Findings:
         for holds_names in ("agreement", "profile_text"):
             renamed.__dict__.pop(holds_names, None)
         return renamed
+
+    def cluster_named(self, name: object) -> int:
+        """The place of the cluster with this name, or this number from 1."""
+        numbers = [str(number) for number in range(1, len(self.cluster_names) + 1)]
+        for names in (self.cluster_names, numbers) if isinstance(name, str) else (numbers,):
+            if str(name) in names:
+                return names.index(str(name))
+        raise InputError(
+            f"There is no cluster {quoted(name)}. Give a number from 1 to {numbers[-1]}, or a name."
+        )
 
     def explain(self, row: int) -> tuple[int, int, pd.DataFrame]:
         """For the row at this position: its cluster, the runner-up, and what each value and gap
@@ -174,15 +188,33 @@ class Findings:
         """The value of either index for a variable that tells nothing."""
         return float(np.log(self.model.weights_.max()))
 
+    @cached_property
+    def portrait(self) -> Portrait:
+        assigned = AssignedRows.of(self.rows, self.clusters, len(self.sizes), self.row_weights)
+        return Portrait(self.model.mixture_, assigned)
+
     @property
     def most_telling(self) -> list[Hashable]:
         """The variables, from those whose values tell most."""
-        return list(self.discriminativeness["value"].sort_values(ascending=False).index)
+        return self.portrait.most_telling
 
     @property
     def drawable(self) -> list[Hashable]:
         """Those of `most_telling` that have any value to draw."""
         return [name for name in self.most_telling if self.profiles[name].has_values.any()]
+
+    def suggestion(self, cluster: int) -> str:
+        """The suggested name, unless the cluster has been given one."""
+        is_named = self.cluster_names[cluster] != default_names(cluster + 1)[cluster]
+        return "" if is_named else self.suggested_names[cluster]
+
+    def title(self, cluster: int) -> str:
+        title = f"{self.cluster_names[cluster]}, {self.size_text(cluster)}"
+        return ": ".join(filter(None, [title, self.suggestion(cluster)]))
+
+    @cached_property
+    def placing_rules(self) -> PlacingRules | None:
+        return placing_rules(self.portrait)
 
     def size_text(self, cluster: int) -> str:
         size = self.sizes[cluster]
@@ -194,22 +226,23 @@ class Findings:
             return None
         return agreement(self.clusters, self.labels, self.cluster_names)
 
-    @cached_property
-    def traits(self) -> list[list[str]]:
-        """What sets each cluster furthest from the other rows, in phrases."""
-        profiles, sizes = list(self.profiles.values()), self.sizes
-        adjusted = proportions(self.model.mixture_, self.columns, self._members)
-        gaps = gap_profiles(self.model.mixture_, self.rows, self._members, self.is_fitted_table)
-        return [
-            main_traits(k, profiles, gaps, self.weights, adjusted[k])
-            if 0 < size < sizes.sum()
-            else []
-            for k, size in enumerate(sizes)
-        ]
+    def card(self, cluster: int) -> list[str]:
+        """The sentences that tell a cluster from each of the others."""
+        if traits := self.portrait.traits[cluster]:
+            return [trait.sentence(self.cluster_names) for trait in traits]
+        if self.sizes[cluster] in (0, len(self.clusters)):
+            return ["It holds every row." if self.sizes[cluster] else "No row belongs here."]
+        others = (name for k, name in enumerate(self.cluster_names) if k != cluster)
+        return [f"No single column tells it from {listed(others, last='or')}."]
 
     @property
     def descriptions(self) -> list[str]:
-        return list(map(description, self.traits, self.sizes / self.sizes.sum()))
+        return [" ".join(self.card(cluster)) for cluster in range(len(self.sizes))]
+
+    @cached_property
+    def suggested_names(self) -> list[str]:
+        """By cluster, and blank where nothing singles it out."""
+        return suggested_names(self.portrait.traits)
 
     @cached_property
     def restating(self) -> Restating | None:
@@ -252,54 +285,20 @@ class Findings:
     @property
     def headline(self) -> str:
         restating = [self.restating.sentence] if self.restating else []
-        return " ".join([*restating, self.structure.sentence, self._outline])
-
-    @cached_property
-    def _outline(self) -> str:
-        n_rows, structure = len(self.clusters), self.structure
-        if len(self.sizes) == 1:
-            if structure.has_groups:
-                return f"This fit puts all {counted(n_rows, 'row')} in one cluster, so misses them."
-            return f"All {counted(n_rows, 'row')} form one cluster."
-        sizes = listed((f"{size:,}" for size in self.sizes), most=12)
-        if self.are_slices:
-            return (
-                f"So these {len(self.sizes)} clusters, of {sizes} rows, are slices: useful for "
-                "describing the rows, but their borders could as well lie elsewhere."
-            )
-        if structure.basis is Basis.UNRELATED:
-            return (
-                f"So these {len(self.sizes)} clusters, of {sizes} rows, are arbitrary cuts, and "
-                "other rows would probably give other ones."
-            )
-        if structure.has_groups and not self.follows_the_groups:
-            return (
-                f"But these {len(self.sizes)} clusters, of {sizes} rows, do not follow that split. "
-                "They may be mere slices of the other columns."
-            )
-        sure = percent(float((self.uncertainty <= 1 - _SURE).mean()))
-        rates = self.discriminativeness["missing_rate"]
-        best = min(self.most_telling, key=lambda name: rates[name] > _MOSTLY_MISSING)
-        sentence = (
-            f"The {n_rows:,} rows fall into {len(self.sizes)} clusters, of {sizes} rows, and "
-            f"{sure} of them are placed with at least {_SURE:.0%} probability. "
-            f"Where it is recorded, {quoted(best)} tells the clusters apart best"
-        )
-        gaps = self.discriminativeness["gap"]
-        if gaps.max() - self.tells_nothing > _TELLING_GAP:
-            return f"{sentence}, and the most telling gaps are in {quoted(gaps.idxmax())}."
-        return f"{sentence}."
+        return " ".join([*restating, self.structure.sentence, outline(self)])
 
     @property
     def sentences(self) -> list[str]:
         """The whole result as lines of plain text."""
         clusters = [
-            f"{name}, {self.size_text(cluster)}. {self.descriptions[cluster]}"
-            for cluster, name in enumerate(self.cluster_names)
+            line
+            for cluster in range(len(self.sizes))
+            for line in (self.title(cluster), *(f"- {trait}" for trait in self.card(cluster)))
         ]
         comparison = ["", self.agreement.sentence] if self.agreement else []
         choice = [reason] if (reason := self.model.values_reason_) else []
-        return [self.headline, *choice, "", *clusters, *comparison]
+        cards = ["", *clusters] * (len(self.sizes) > 1)
+        return [self.headline, *choice, *cards, *comparison]
 
     def densities(self, name: Hashable) -> pd.DataFrame:
         """A continuous variable's density in each cluster that has values of it."""

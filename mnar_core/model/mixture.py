@@ -8,7 +8,6 @@ from mnar_core.arrays import Floats, normalise
 from mnar_core.model.cells import CellLayout, CellMatrix
 from mnar_core.model.dependence.value_model import ValueModel
 from mnar_core.model.gap_models.gap_model import GapModel
-from mnar_core.model.gap_rules.gap_events import GAP, GapUnit
 from mnar_core.model.laws import LEAST_PROBABILITY
 from mnar_core.model.model_part import ModelPart
 from mnar_core.model.steps import Parameters, Problem
@@ -74,12 +73,6 @@ class Mixture:
     def event_scores(self, rows: Rows, event: int) -> Floats:
         """What one event adds to the log-scores: (clusters, rows)."""
         return self.log_table[self.layout.event_cells[event] + rows.events[event]].T
-
-    def unit_tau(self, unit: GapUnit) -> Floats:
-        """Each cluster's chance of having a block or a variable, where it is asked."""
-        if unit.event is None:
-            return self.tau[:, unit.variables[0]]
-        return np.asarray(1 - np.exp(self.log_table[self.layout.event_cells[unit.event] + GAP]))
 
     @property
     def joint_parts(self) -> list[ModelPart]:

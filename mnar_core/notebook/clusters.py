@@ -3,6 +3,7 @@
 import os
 from collections.abc import Hashable, Sequence
 from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,13 +14,19 @@ from mnar_core.analysis.novelties import novelties
 from mnar_core.errors import InputError
 from mnar_core.figures.confusion import confusion_matrix
 from mnar_core.figures.continuum import continuum_figures
+from mnar_core.figures.profile_plot import profile_plots
 from mnar_core.figures.profiles import distribution, tau_heatmap
+from mnar_core.figures.relations import forest_plot, outcome_plot
 from mnar_core.findings.agreement import Agreement
 from mnar_core.findings.checks.battery import Checks, check_fit
+from mnar_core.findings.placing_rules import PlacingRules
 from mnar_core.findings.summary import Findings
+from mnar_core.findings.three_step.outcome import Outcome, outcome_of
+from mnar_core.findings.three_step.predictors import Predictors, predictors_of
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.notebook.checks import CheckResults, check_results
 from mnar_core.notebook.frames import analysis_of, column_notes
+from mnar_core.notebook.outside import Asked, outside_column, outside_columns, with_remarks
 from mnar_core.progress import ProgressCallback
 from mnar_core.seeds import Seed
 from mnar_core.wording import paragraphs, quoted
@@ -65,6 +72,7 @@ class Clusters:
         self._findings = findings if names is None else findings.renamed(names)
         self._frame = frame.copy(deep=False) if isinstance(frame, pd.DataFrame) else findings.inputs
         self._checks: Checks | None = None
+        self._asked = Asked()
 
     @property
     def headline(self) -> str:
@@ -86,12 +94,13 @@ class Clusters:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """By cluster: its `rows`, its `weight` (π) and a `description`."""
+        """By cluster: its `rows`, its `weight` (π), a `description` and a `suggested_name`."""
         findings = self._findings
         columns = {
             "rows": findings.sizes,
             "weight": findings.weights,
             "description": findings.descriptions,
+            "suggested_name": findings.suggested_names,
         }
         return pd.DataFrame(columns, pd.Index(findings.cluster_names, name="cluster"))
 
@@ -111,6 +120,14 @@ class Clusters:
         """By variable and statistic, a column a cluster. Means and shares are among recorded
         values, and are missing where a cluster has none."""
         return self._findings.profile
+
+    @property
+    def rules(self) -> pd.DataFrame:
+        """A few short rules that place most rows: each one's `cluster`, the `rule`, the `rows` that
+        meet it and their `share_right`. `attrs["agreement"]` is cross-validated, and
+        `attrs["summary"]` says it in words. There are no rules if none beats a guess."""
+        rules = self._findings.placing_rules or PlacingRules([], np.nan, np.nan)
+        return rules.table(self._findings.cluster_names)
 
     @property
     def discriminativeness(self) -> pd.DataFrame:
@@ -149,11 +166,60 @@ class Clusters:
         self._checks = check_fit(self._findings, random_state, progress=progress)
         return check_results(self._checks, self._findings.cluster_names)
 
+    def outcome(self, values: Any) -> pd.DataFrame:
+        """An outcome in each cluster, corrected for misplaced rows by the BCH method.
+
+        `values` has one for each row, or names a column that the clusters were not fitted on.
+        Numbers give each cluster's `mean`, its `se`, and the `low` and `high` ends of a 95%
+        interval. Text, booleans and categories give each cluster's share of each level.
+        Row weights are honoured. Rows that are left out are counted in a warning, and in the
+        result's `attrs["left_out"]`; `attrs["summary"]` has the result in words.
+        """
+        result = self._outcome(values)
+        return with_remarks(result.table, result)
+
+    def outcome_tests(self, values: Any) -> pd.DataFrame:
+        """Wald tests of `outcome`, for all clusters and then for each pair: the `difference` of
+        two means and its `se`, the `statistic`, its `df`, `p`, and Holm's `corrected_p`."""
+        result = self._outcome(values)
+        return with_remarks(result.tests.copy(), result)
+
+    def predictors(self, frame: Any, *, reference: str | int | None = None) -> pd.DataFrame:
+        """Three-step multinomial regression of the cluster on columns that it was not fitted on.
+
+        `frame` holds the predictors, or is a list of their names. `reference` is a cluster's name,
+        or its number from 1; by default it is the first. For each other `cluster` and each `term`
+        the result has the log-odds `coefficient`, its `se` and `p`, and the `odds_ratio` with the
+        `low` and `high` ends of a 95% interval. A level is compared with its column's first level
+        that is not rare. Under separation a coefficient is NaN, and a warning says why. Weights
+        and rows that are left out are as in `outcome`.
+        """
+        result = self._predictors(frame, reference)
+        return with_remarks(result.table, result)
+
+    def plot_outcome(self, values: Any) -> "go.Figure":
+        """The result of `outcome` with its intervals, as a Plotly figure."""
+        return _on_white(outcome_plot(self._outcome(values)))
+
+    def plot_predictors(self, frame: Any, *, reference: str | int | None = None) -> "go.Figure":
+        """The odds ratios of `predictors`, as a forest plot in Plotly."""
+        return _on_white(forest_plot(self._predictors(frame, reference)))
+
     def plot_continuum(self) -> "go.Figure":
         """The rows along the table's continuum, by cluster, as a Plotly figure."""
         if not (figures := continuum_figures(self._findings)):
             raise InputError(f"There is no continuum to draw. {self._findings.structure.sentence}")
         return _on_white(figures[0])
+
+    def plot_profile(self, panel: int = 1) -> "go.Figure":
+        """Each cluster's mean of each variable, on one scale and with 95% intervals, as a Plotly
+        figure. The most telling come first, and a wide table goes on in further panels."""
+        figures = profile_plots(self._findings)
+        if not figures:
+            raise InputError("With one cluster there are no profiles to compare.")
+        if panel not in range(1, len(figures) + 1):
+            raise InputError(f"The panel is {panel!r}. Choose from 1 to {len(figures)}.")
+        return _on_white(figures[panel - 1])
 
     def plot_tau(self) -> "go.Figure":
         """Each cluster's chance of having each variable recorded, as a Plotly figure."""
@@ -177,20 +243,21 @@ class Clusters:
         return row_map(self._findings).properties(width=640)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write what the ending names: a report (.html), the labelled rows (.csv, .xlsx), the
-        model for `load_model` and `mnar predict` (.mnarmodel), a script (.py), or all for the
-        app (.mnar). The script holds a copy of the whole table, since it has no file to name."""
-        from mnar_core.export.outputs import OUTPUTS
+        """Write what the ending names: a report (.docx, .html), the labelled rows (.csv, .xlsx,
+        .sav, .dta, .parquet), the model for `load_model` and `mnar predict` (.mnarmodel), a script
+        (.py), or all for the app (.mnar). The checks, outcomes and predictors that have been asked
+        for are included. The script holds a copy of the table, since it has no file to name."""
+        from mnar_core.export.outputs import OUTPUTS, REPORTS
         from mnar_core.export.writing import check_outputs, write_whole
 
         path = Path(path).expanduser()
         check_outputs([path], OUTPUTS)
-        if path.suffix.lower() in (".html", ".py", ".mnar") and not self._findings.is_fitted_table:
+        if path.suffix.lower() in (*REPORTS, ".py", ".mnar") and not self._findings.is_fitted_table:
             raise InputError(
                 f"A {path.suffix} file tells of a fit, but the model was not fitted on these rows "
                 "here. Save them as .csv or .xlsx, or fit it on them."
             )
-        analysis = analysis_of(self._findings, self._frame, self._checks)
+        analysis = analysis_of(self._findings, self._frame, self._checks, self._asked)
         write_whole(path, OUTPUTS[path.suffix.lower()].build(analysis, None))
 
     def __repr__(self) -> str:
@@ -198,6 +265,20 @@ class Clusters:
 
     def _repr_html_(self) -> str:
         return paragraphs(self._lines)
+
+    def _outcome(self, values: Any) -> Outcome:
+        """What has been asked for goes into any file that is saved afterwards."""
+        column = outside_column(values, self._frame)
+        result = outcome_of(self._findings, column)
+        self._asked = self._asked.with_outcome(column)
+        return result
+
+    def _predictors(self, frame: Any, reference: str | int | None) -> Predictors:
+        columns = outside_columns(frame, self._frame)
+        at = None if reference is None else self._findings.cluster_named(reference)
+        result = predictors_of(self._findings, columns, at)
+        self._asked = replace(self._asked, predictors=columns, reference=at)
+        return result
 
     @property
     def _lines(self) -> list[str]:

@@ -14,6 +14,7 @@ from mnar_core.findings.summary import Findings
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.kinds.categorical import Categorical, Groups
 from mnar_core.model.options import KINDS, PRESETS
+from mnar_core.notebook.outside import Asked
 from mnar_core.tables.codes import suspect_codes
 from mnar_core.tables.formats.typed import plain_column
 from mnar_core.tables.table import FROM_PYTHON, ReadOptions, Source, Table
@@ -37,7 +38,10 @@ def column_notes(frame: pd.DataFrame, model: MNARMixture) -> Iterator[str]:
         yield f"{quoted(name)} may use {listed(codes)} for missing. If so, replace that with NaN."
 
 
-def analysis_of(findings: Findings, frame: pd.DataFrame, checks: Checks | None) -> Analysis:
+def analysis_of(
+    findings: Findings, frame: pd.DataFrame, checks: Checks | None, asked: Asked
+) -> Analysis:
+    frame, relations = asked.added_to(frame)
     frame, roles = _with_roles(findings, frame)
     if len(set(map(str, frame.columns))) < frame.shape[1]:
         raise InputError("Two columns have names that read the same. Rename one.")
@@ -55,7 +59,7 @@ def analysis_of(findings: Findings, frame: pd.DataFrame, checks: Checks | None) 
     data = data.with_gap_choices(data.gap_choices.ignoring(model.mixture_.layout.design.ignored))
     if set(model.mixture_.layout.design.carried) <= set(frame.columns):
         data = with_rules_of(data, settings, model)
-    return Analysis(data, settings, findings, checks=checks)
+    return Analysis(data, settings, findings, checks=checks, relations=relations)
 
 
 def _arranged_levels(findings: Findings) -> dict[str, Groups]:

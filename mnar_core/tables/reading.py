@@ -15,7 +15,7 @@ from mnar_core.tables.codes import suspect_codes
 from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.formats.packing import unpack
 from mnar_core.tables.formats.text import read_text
-from mnar_core.tables.formats.typed import read_parquet, read_statistics
+from mnar_core.tables.formats.typed import PROGRAMS, read_parquet, read_statistics
 from mnar_core.tables.formats.workbook import read_workbook
 from mnar_core.tables.interpretation import interpret
 from mnar_core.tables.table import ReadOptions, Source, Table
@@ -122,6 +122,12 @@ def read_source(
         sheets=draft.sheets,
         gap_kinds=gap_kinds,
     )
+
+
+def statistics_file(source: Source) -> tuple[bytes, str] | None:
+    """The unpacked content and the kind of an SPSS, Stata or SAS file."""
+    kind, content, _ = unpack(source.content)
+    return (content, kind) if kind in PROGRAMS else None
 
 
 def _cells_as_typed(source: Source, options: ReadOptions) -> pd.DataFrame:

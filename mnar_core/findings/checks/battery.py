@@ -52,10 +52,10 @@ class Checks:
     @property
     def sentence(self) -> str:
         scope = f" Refits used samples of {self.n_rows_used:,} rows." if self.n_rows_used else ""
-        return self._overall + scope
+        return self.overall + scope
 
     @property
-    def _overall(self) -> str:
+    def overall(self) -> str:
         concerns = [check.name for check in self.in_order if check.verdict.is_concern]
         if Groups.name in concerns and not self.findings.structure.has_groups:
             others = [name for name in concerns if name != Groups.name]

@@ -34,6 +34,7 @@ class Structure:
     has_words: bool = False  # some of its columns have no order, so cannot be said to rise
     is_coarse: bool = False  # most columns have so few answers that groups could hide in them
     cut: float | None = None  # the value between two humps, or the count of gaps between two groups
+    beside: "Structure | None" = None  # a continuum that runs beside such a split
 
     @property
     def kind(self) -> str:
@@ -69,7 +70,10 @@ class Structure:
         return "There are too few rows to tell whether the table holds groups."
 
     @property
-    def _continuum_sentence(self) -> str:
+    def along(self) -> str:
+        """Completes "a continuum, along which"."""
+        if self.has_words:
+            return f"{named(self.columns, _MOST_NAMED)} change together"
         pairs = list(zip(self.columns, self.correlations, strict=True))
         rising, falling = [n for n, r in pairs if r > 0], [n for n, r in pairs if r < 0]
         moves = [
@@ -77,12 +81,12 @@ class Structure:
             for names, verb in ((rising, "rise"), (falling, "fall"))
             if names
         ]
-        along = " while ".join(moves) if len(moves) == 2 else f"{moves[0]} together"
-        if self.has_words:
-            along = f"{named(self.columns, _MOST_NAMED)} change together"
-        sentence = (
-            f"No distinct groups were found: the rows lie on a continuum, along which {along}."
-        )
+        return " while ".join(moves) if len(moves) == 2 else f"{moves[0]} together"
+
+    @property
+    def _continuum_sentence(self) -> str:
+        sentence = "No distinct groups were found: the rows lie on a continuum, along which "
+        sentence += f"{self.along}."
         if self.n_directions > 1:
             sentence += f" That is the strongest of {spelled(self.n_directions)} such directions."
         if self.is_coarse:

@@ -1,6 +1,7 @@
 """From a table's rows to one of three findings: groups, a continuum, or nothing."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -60,15 +61,24 @@ def _judge(
         narrow = points.only(np.argsort(-np.abs(directions.correlations))[:_MOST_COLUMNS])
     if directions and (basis := _groups_across_columns(Lumpiness(narrow, gaps, rng))):
         return Structure(basis)
-    if humps := _humps(variables, points, sample.columns):
-        return humps
-    if len(parting := parting_units(gaps, narrow, rng)):
+    split = _humps(variables, points, sample.columns)
+    if not split and len(parting := parting_units(gaps, narrow, rng)):
         names = tuple(variables[j].name for j in owners[parting])
-        return Structure(Basis.GAPS, names, cut=_best_cut(np.nansum(gaps[:, parting], axis=1)))
-    if not directions or not (count := directions.count_beyond_chance(points, rng)):
-        return Structure(Basis.UNRELATED)
+        split = Structure(Basis.GAPS, names, cut=_best_cut(np.nansum(gaps[:, parting], axis=1)))
+    continuum = _continuum(variables, points, directions, rng) if directions else None
+    return replace(split, beside=continuum) if split else continuum or Structure(Basis.UNRELATED)
+
+
+def _continuum(
+    variables: Sequence[Variable], points: Points, directions: Directions, rng: np.random.Generator
+) -> Structure | None:
+    if not (count := directions.count_beyond_chance(points, rng)):
+        return None
     sizes = np.abs(directions.correlations)
     along = np.argsort(-sizes, kind="stable")[: max(2, (sizes >= _ALONG * sizes.max()).sum())]
+    ordered = along[[variables[j].is_ordered for j in points.variables[along]]]
+    if len(ordered) >= max(2, len(along) / 2):
+        along = ordered
     return Structure(
         Basis.CONTINUUM,
         tuple(variables[j].name for j in points.variables[along]),

@@ -1,6 +1,6 @@
 """Levels with no order, whose law in each cluster is a share for each level."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,13 +9,13 @@ import pandas as pd
 from pandas.api import types
 from scipy import special
 
-from mnar_core.arrays import Floats, Mask, cohens_h, shares_in_runs
+from mnar_core.arrays import Floats, Mask, shares_in_runs
 from mnar_core.errors import InputError
 from mnar_core.limits import check_levels
-from mnar_core.model.kinds.variable import Summary, Trait, Variable
+from mnar_core.model.kinds.variable import Amount, Answers, Summary, Variable
 from mnar_core.model.laws import LEAST_PROBABILITY, Axis, Columns, Laws, Totals
 from mnar_core.model.saved_fields import Fields, require, saved_texts
-from mnar_core.wording import named, quoted, shares_text, value_text
+from mnar_core.wording import named, quoted, value_text
 
 #: A column's levels in order, each as the answers that it merges.
 Groups = tuple[tuple[str, ...], ...]
@@ -107,6 +107,9 @@ class Categorical(Variable):
     def summarise(self, values: Floats, members: Floats) -> Summary:
         return LevelShares.of(self.levels, values, members)
 
+    def aspects(self) -> Sequence[Amount | Answers]:
+        return [Answers(code, code, quoted(level)) for code, level in enumerate(self.levels)]
+
     def text(self, value: float) -> str:
         return (*self.levels, "new")[int(value)]
 
@@ -192,13 +195,6 @@ class LevelShares(Summary):
 
     def statistics(self) -> dict[str, Floats]:
         return {f"share of {level}": shares for level, shares in self.bars().items()}
-
-    def traits(self, subject: str, cluster: int, others: Floats) -> Iterator[Trait]:
-        here, there = self.shares[:, cluster], self.shares @ others
-        level = int(np.argmax(here - there))
-        shares = shares_text(here[level], there[level])
-        phrase = f"{subject} is more often {quoted(self.levels[level])} ({shares})"
-        yield cohens_h(here[level], there[level]), phrase
 
     def bars(self) -> dict[str, Floats]:
         return dict(zip(self.levels, self.shares, strict=True))

@@ -1,6 +1,6 @@
 """Measurements, whose law in each cluster is a density of any shape."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,15 +12,13 @@ from mnar_core.arrays import Floats
 from mnar_core.errors import InputError
 from mnar_core.model.densities.paper_kernel import Grid, KernelLaws, paper_grids
 from mnar_core.model.densities.tamed_grid import TamedGrid, tamed_grids
-from mnar_core.model.kinds.variable import Summary, Trait, Variable
+from mnar_core.model.kinds.variable import Summary, Variable
 from mnar_core.model.laws import Axis, Columns, Laws, Totals
 from mnar_core.model.saved_fields import Fields
-from mnar_core.wording import figure, quoted
+from mnar_core.wording import quoted
 
 # Squares of larger values overflow.
 _LARGEST_VALUE = 1e150
-# An effect size stays below this, so that a column with no spread cannot outrank all others.
-_LARGEST_EFFECT = 4
 
 
 @dataclass(frozen=True)
@@ -66,20 +64,6 @@ class MeanAndSpread(Summary):
 
     def statistics(self) -> dict[str, Floats]:
         return {"mean": self.mean, "sd": self.sd}
-
-    def traits(self, subject: str, cluster: int, others: Floats) -> Iterator[Trait]:
-        mean, sd = self.mean[cluster], self.sd[cluster]
-        rest = float(self.mean @ others)
-        rest_sd = float(np.sqrt((self.sd**2 + (self.mean - rest) ** 2) @ others))
-        apart = abs(mean - rest)
-        means = f"mean {figure(mean, apart)} against {figure(rest, apart)}"
-        pooled_sd = np.hypot(sd, rest_sd, dtype=float) / np.sqrt(2)
-        effect = apart / (pooled_sd + apart / _LARGEST_EFFECT or 1.0)
-        yield effect, f"{subject} is {'higher' if mean > rest else 'lower'} ({means})"
-        if sd + rest_sd > 0:
-            spreads = f"sd {figure(sd)} against {figure(rest_sd)}"
-            phrase = f"{subject} varies {'more' if sd > rest_sd else 'less'} ({spreads})"
-            yield abs(sd - rest_sd) / (sd + rest_sd), phrase
 
 
 def numbers_in(column: pd.Series) -> Floats:

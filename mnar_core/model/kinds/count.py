@@ -1,6 +1,6 @@
 """Counts. Zero has a share of its own, and the other counts a smoothed histogram."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Self
@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from mnar_core.arrays import Floats, Mask, cohens_h
+from mnar_core.arrays import Floats, Mask
 from mnar_core.errors import InputError
 from mnar_core.model.kinds.categorical import LevelShares
 from mnar_core.model.kinds.continuous import MeanAndSpread, numbers_in
 from mnar_core.model.kinds.ordinal import NeighbourLaws
-from mnar_core.model.kinds.variable import Summary, Trait, Variable
+from mnar_core.model.kinds.variable import Amount, Answers, Summary, Variable
 from mnar_core.model.laws import Axis, Columns, Laws, Totals
 from mnar_core.model.saved_fields import Fields, require, saved_array
-from mnar_core.wording import percent, quoted, shares_text, value_text, words_in
+from mnar_core.wording import percent, quoted, value_text, words_in
 
 # With fewer zeros than this, a density describes large counts well enough.
 _MANY_ZEROS = 0.15
@@ -85,6 +85,9 @@ class Count(Variable):
         axis = CountAxis.covering(values, values.max(initial=1), _DRAWN_BINS, doubling=False)
         bins = LevelShares.of(axis.names, axis.locate(values), members)
         return CountSummary(MeanAndSpread.of(values, members), bins)
+
+    def aspects(self) -> Sequence[Amount | Answers]:
+        return [Amount(), Answers(0, 0, "0"), Answers(1, np.inf, "above 0")]
 
     def text(self, value: float) -> str:
         return value_text(value)
@@ -161,13 +164,6 @@ class CountSummary(Summary):
 
     def statistics(self) -> dict[str, Floats]:
         return self.moments.statistics() | {"share of 0": self.bins.shares[0]}
-
-    def traits(self, subject: str, cluster: int, others: Floats) -> Iterator[Trait]:
-        # A count's spread follows its mean, so only the first trait says anything.
-        yield next(self.moments.traits(subject, cluster, others))
-        here, there = self.bins.shares[0, cluster], float(self.bins.shares[0] @ others)
-        how = "more" if here > there else "less"
-        yield cohens_h(here, there), f"{subject} is 0 {how} often ({shares_text(here, there)})"
 
     def bars(self) -> dict[str, Floats]:
         return self.bins.bars()

@@ -1,6 +1,6 @@
 """Levels in order, such as ratings. Each cluster's shares are smoothed over neighbouring levels."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,11 +10,10 @@ from pandas.api import types
 
 from mnar_core.arrays import Floats
 from mnar_core.model.kinds.categorical import Categorical, LevelLaws, LevelShares
-from mnar_core.model.kinds.continuous import MeanAndSpread
-from mnar_core.model.kinds.variable import Summary, Trait
+from mnar_core.model.kinds.variable import Amount, Answers, Summary
 from mnar_core.model.laws import Axis, Columns, Laws, Totals
 from mnar_core.tables.rating_scales import beside_the_scale, scale_order
-from mnar_core.wording import listed, named, quoted, shares_text, value_text, words_in
+from mnar_core.wording import listed, named, quoted, value_text, words_in
 
 # Numbered scales lie within these ends, and have at most the eleven points of 0 to 10.
 _LOWEST_POINT, _HIGHEST_POINT, _MOST_POINTS = -5, 10, 11
@@ -29,8 +28,6 @@ _NOMINAL_WORDS = {
 }
 # Every level is taken to have this much of a row more, so that one that nobody chose is possible.
 _UNUSED_ROWS = 0.5
-# A shift of fewer standard deviations than this is small, and a favourite level may say more.
-_SMALL_SHIFT = 0.35
 
 
 @dataclass(frozen=True)
@@ -103,6 +100,19 @@ class Ordinal(Categorical):
             "If that is not from low to high, give their order."
         ]
 
+    def aspects(self) -> Sequence[Amount | Answers]:
+        """Numbered levels are told by their mean, and words by the share beyond one of them."""
+        numbers, last = _as_numbers(self.levels), len(self.levels) - 1
+        if numbers is not None and (np.diff(numbers) > 0).all():
+            return [Amount(tuple(numbers)), *super().aspects()]
+        runs = [run for cut in range(1, last) for run in ((0, cut), (cut, last))]
+        order = [Amount(tuple(range(1, last + 2)), self.levels[-1])] if runs else []
+        return [*order, *super().aspects(), *(self._run(*run) for run in runs)]
+
+    def _run(self, low: int, high: int) -> Answers:
+        link = " or " if high == low + 1 else " to "
+        return Answers(low, high, link.join(quoted(self.levels[end]) for end in (low, high)))
+
     def summarise(self, values: Floats, members: Floats) -> Summary:
         return OrderedShares.of(self.levels, values, members)
 
@@ -141,37 +151,11 @@ class NeighbourLaws(LevelLaws):
 
 @dataclass(frozen=True)
 class OrderedShares(LevelShares):
-    """Numbered levels are told by their mean, and words by the share beyond one of them."""
+    """Numbered levels also have a mean."""
 
     def statistics(self) -> dict[str, Floats]:
         numbers = _as_numbers(self.levels)
         return ({} if numbers is None else {"mean": numbers @ self.shares}) | super().statistics()
-
-    def traits(self, subject: str, cluster: int, others: Floats) -> Iterator[Trait]:
-        numbers = _as_numbers(self.levels)
-        is_numbered = numbers is not None and bool((np.diff(numbers) > 0).all())
-        points = np.asarray(numbers if is_numbered else range(len(self.levels)), dtype=float)
-        effect, phrase = next(
-            MeanAndSpread.of(points, self.shares).traits(subject, cluster, others)
-        )
-        yield effect, phrase if is_numbered else self._shift(subject, cluster, others)
-        if effect < _SMALL_SHIFT:
-            yield from super().traits(subject, cluster, others)
-
-    def _shift(self, subject: str, cluster: int, others: Floats) -> str:
-        here, there, levels = self.shares[:, cluster], self.shares @ others, list(self.levels)
-        is_higher = (here - there) @ np.arange(len(levels)) > 0
-        if is_higher:
-            here, there, levels = here[::-1], there[::-1], levels[::-1]
-        here, there = np.cumsum(here), np.cumsum(there)
-        cut = int(np.argmax(here - there))
-        # Naming both ends keeps it clear where a scale is numbered from the best answer down.
-        ends = [quoted(level) for level in self.levels if level in (levels[0], levels[cut])]
-        way, answers = (
-            "higher" if is_higher else "lower",
-            (" to " if cut > 1 else " or ").join(ends),
-        )
-        return f"{subject} is {way} ({answers} in {shares_text(here[cut], there[cut])})"
 
 
 def _as_numbers(levels: Sequence[str]) -> Floats | None:

@@ -1,7 +1,7 @@
 """The contract for a kind of variable: recognise, encode, count, fit, describe and save."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -12,8 +12,22 @@ from mnar_core.model.laws import Axis, Columns, Laws, Totals
 from mnar_core.model.saved_fields import Fields
 from mnar_core.wording import figure
 
-#: How far a phrase sets a cluster apart, roughly in standard deviations, and the phrase.
-Trait = tuple[float, str]
+
+@dataclass(frozen=True)
+class Amount:
+    """Clusters can be compared by how high the variable is."""
+
+    numbers: tuple[float, ...] | None = None  # what each level stands for, if it has levels
+    top: str | None = None  # the highest level, where levels are words and have no mean to tell
+
+
+@dataclass(frozen=True)
+class Answers:
+    """Clusters can be compared by their share of the encoded values from `low` to `high`."""
+
+    low: float
+    high: float
+    text: str  # completes "The variable is"
 
 
 class Summary(ABC):
@@ -22,10 +36,6 @@ class Summary(ABC):
     @abstractmethod
     def statistics(self) -> dict[str, Floats]:
         """The rows of the profile table, by name. Those that start "share of" are shares."""
-
-    @abstractmethod
-    def traits(self, subject: str, cluster: int, others: Floats) -> Iterator[Trait]:
-        """Phrases that set a cluster against the others, whose shares of the rest are `others`."""
 
     def bars(self) -> dict[str, Floats]:
         """Each cluster's share of each level. Without any, a density is drawn instead."""
@@ -78,6 +88,10 @@ class Variable(ABC):
     @abstractmethod
     def summarise(self, values: Floats, members: Floats) -> Summary:
         """Describe recorded values. Each cluster's column of `members` sums to one."""
+
+    def aspects(self) -> Sequence[Amount | Answers]:
+        """What a cluster's card and the profile plot can say of this variable."""
+        return [Amount()]
 
     def notes(self) -> list[str]:
         """What a user should know about how this variable was taken."""

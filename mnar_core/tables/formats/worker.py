@@ -50,6 +50,7 @@ def statistics(content: bytes, kind: str, most_columns: int) -> dict[str, Any]:
         "width": meta.number_columns,
         "columns": columns,
         "labels": meta.variable_value_labels,
+        "variable_labels": meta.column_names_to_labels,
         "measures": meta.variable_measure,
         "missing_ranges": meta.missing_ranges,
         "missing_letters": meta.missing_user_values,

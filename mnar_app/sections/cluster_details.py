@@ -1,0 +1,106 @@
+"""The figures and tables below the first screen of results."""
+
+import streamlit as st
+
+from mnar_app.charts import chart, chart_grid, plain_table, table
+from mnar_app.session import Session
+from mnar_app.text import answer
+from mnar_core.analysis.fitting import Analysis
+from mnar_core.figures import readings
+from mnar_core.figures.confusion import confusion_matrix
+from mnar_core.figures.continuum import continuum_figures
+from mnar_core.figures.dependence import dependence_figures
+from mnar_core.figures.discriminativeness import discriminativeness_plot
+from mnar_core.figures.gap_rules import kinds_heatmap
+from mnar_core.figures.profiles import distribution, tau_heatmap, tau_table, uneven_tau
+from mnar_core.findings.agreement import Agreement
+from mnar_core.findings.summary import Findings
+from mnar_core.wording import counted
+
+
+def show_details(session: Session, analysis: Analysis) -> None:
+    findings = analysis.findings
+    gaps_matter = bool(findings.portrait.telling_gaps)
+    if gaps_matter:
+        _tau(findings)
+    if findings.are_slices:
+        st.header("Slices of a continuum", anchor=False)
+        chart_grid(continuum_figures(findings), "continuum", readings.CONTINUUM)
+    _short_rules(findings)
+    if agreement := findings.agreement:
+        bundled = analysis.data.bundled
+        is_theirs = bundled and bundled.label == agreement.label_name
+        _against_the_label(agreement, bundled.label_caveat if bundled and is_theirs else None)
+    if kinds := analysis.gap_kinds:
+        st.header("Kinds of gap", anchor=False)
+        answer(kinds.sentence)
+        chart(kinds_heatmap(kinds.table), "gap-kinds", readings.KINDS)
+    _distributions(session, findings)
+    _profile_table(findings)
+    _dependence(findings)
+    if len(findings.sizes) > 1:
+        if findings.has_gaps and not gaps_matter:
+            _tau(findings)
+        _telling_variables(findings)
+
+
+def _tau(findings: Findings) -> None:
+    st.header("Chance of being recorded (τ)", anchor=False)
+    uneven = uneven_tau(findings)
+    if uneven:
+        chart(tau_heatmap(findings, uneven), "tau", readings.TAU)
+    else:
+        answer(readings.EVEN_TAU)
+    if idle := [name for name in tau_table(findings) if name not in uneven]:
+        label = f"{counted(len(idle), 'variable')} recorded about equally often in all clusters"
+        fold = st.expander(label, key="idle-tau", on_change="rerun")
+        if fold.open:
+            with fold:
+                chart(tau_heatmap(findings, idle), "tau-idle", readings.TAU)
+
+
+def _short_rules(findings: Findings) -> None:
+    if rules := findings.placing_rules:
+        st.header("Short rules", anchor=False)
+        answer(rules.sentence(findings.cluster_names))
+        plain_table(rules.table_text(findings.cluster_names), "short-rules")
+
+
+def _against_the_label(agreement: Agreement, caveat: str | None) -> None:
+    st.header("Against the known classes", anchor=False)
+    answer(agreement.sentence)
+    figure = confusion_matrix(agreement.confusion, agreement.label_name, "Cluster")
+    chart(figure, "confusion", f"{readings.CONFUSION} {caveat or ''}")
+
+
+def _distributions(session: Session, findings: Findings) -> None:
+    st.header("Values in each cluster", anchor=False)
+    ranked = findings.drawable
+    chosen = st.multiselect(
+        "Variables",
+        ranked,
+        max_selections=24,
+        placeholder="The most telling ones",
+        help="Which variables to draw. They are listed from the most telling down.",
+        **session.kept("drawn"),
+    )
+    figures = [distribution(findings, name) for name in chosen or ranked[:6]]
+    chart_grid(figures, "distribution", readings.DISTRIBUTIONS)
+
+
+def _dependence(findings: Findings) -> None:
+    for at, (title, reading, figures) in enumerate(dependence_figures(findings)):
+        st.header(title, anchor=False)
+        chart_grid(figures, f"dependence-{at}", reading)
+
+
+def _telling_variables(findings: Findings) -> None:
+    st.header("What tells the clusters apart", anchor=False)
+    figures = [discriminativeness_plot(findings, of) for of in ("value", "gap")]
+    chart_grid(figures, "telling", readings.DISCRIMINATIVENESS)
+
+
+def _profile_table(findings: Findings) -> None:
+    st.header("Profile table", anchor=False)
+    rows = findings.profile_text.reset_index(allow_duplicates=True)
+    table(rows, "profile-table", readings.PROFILE, hide_index=True)

@@ -1,0 +1,32 @@
+"""What was decided on the way to a fit, each with the way to change it."""
+
+import streamlit as st
+
+from mnar_app.layout import link
+from mnar_app.sections.model_choice import offer_other_model
+from mnar_app.sections.selection import k_buttons
+from mnar_app.session import Session
+from mnar_app.text import md
+from mnar_core.analysis.automatic import Topic, decisions
+from mnar_core.analysis.fitting import Analysis
+
+_PAGES = {
+    Topic.COLUMNS: ("Data", "Change the roles"),
+    Topic.GAPS: ("Missingness", "See or change the rules"),
+    Topic.NUMBER: ("Fit", "Compare the numbers"),
+    Topic.MODEL: ("Fit", "Change the model"),
+}
+
+
+def show_decisions(session: Session, analysis: Analysis) -> None:
+    whole = session.with_evidence(analysis)
+    with st.expander(
+        "What was decided, and how to change it", expanded=whole.selection is not None
+    ):
+        for topic, sentence in decisions(whole).items():
+            with st.container(horizontal=True, vertical_alignment="center"):
+                st.markdown(f"**{topic}.** {md(sentence)}", width="stretch")
+                if not (topic is Topic.MODEL and offer_other_model(session, analysis)):
+                    link(*_PAGES[topic])
+            if topic is Topic.NUMBER and whole.selection and not session.outdated_by:
+                k_buttons(session, analysis.data, whole.selection)

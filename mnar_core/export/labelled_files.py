@@ -1,0 +1,217 @@
+"""The labelled rows as an SPSS, Stata or Parquet file.
+
+A table that came from SPSS, Stata or SAS goes back with its own codes, value labels, variable
+labels and declared missing values, wherever the format can hold them.
+"""
+
+import io
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from string import ascii_letters, ascii_lowercase
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+from pandas.api import types
+from pyarrow import parquet
+
+from mnar_core.errors import InputError
+from mnar_core.export.rows import LabelledRows
+from mnar_core.export.statistics_names import DTA, SAV, Format, cut_to_bytes
+from mnar_core.progress import Progress, ProgressCallback, checkpoint
+from mnar_core.tables.formats.isolation import read_apart
+from mnar_core.tables.reading import statistics_file
+from mnar_core.wording import quoted, value_text
+
+# A double holds every whole number up to this.
+_LARGEST_EXACT = 2**53
+_ADVICE = "Save it as Parquet or CSV."
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    values: pd.Series
+    label: str = ""
+    value_labels: dict[Any, str] = field(default_factory=dict)
+    missing_ranges: list[Any] = field(default_factory=list)  # as SPSS declares them
+    missing_letters: list[str] = field(default_factory=list)  # as Stata and SAS do
+    measure: str = "unknown"
+
+
+def as_parquet(rows: LabelledRows, progress: ProgressCallback | None = None) -> bytes:
+    """Levels are categories, and a variable's label is in its field's metadata."""
+    frame = pd.concat([_typed(rows), rows.added], axis=1)
+    labels = {name: column.label for name, column in _declared(rows, progress).items()}
+    labels |= rows.added_labels
+    table = pa.Table.from_pandas(frame, preserve_index=False)
+    fields = [
+        f.with_metadata({"label": labels[f.name]}) if labels.get(f.name) else f
+        for f in table.schema
+    ]
+    stream = io.BytesIO()
+    parquet.write_table(table.cast(pa.schema(fields, table.schema.metadata)), stream)
+    return stream.getvalue()
+
+
+def as_sav(rows: LabelledRows, progress: ProgressCallback | None = None) -> bytes:
+    return _write(_columns(rows, progress), SAV)
+
+
+def as_dta(rows: LabelledRows, progress: ProgressCallback | None = None) -> bytes:
+    return _write(_columns(rows, progress), DTA)
+
+
+def _typed(rows: LabelledRows) -> pd.DataFrame:
+    """As they were analysed, with any row names in front."""
+    frame = rows.table.frame.reset_index(drop=True)
+    return pd.DataFrame(
+        {name: frame.get(name, cells) for name, cells in rows.table.original.items()}
+    )
+
+
+def _columns(rows: LabelledRows, progress: ProgressCallback | None) -> dict[str, Column]:
+    columns = _declared(rows, progress) or {n: _coded(c) for n, c in _typed(rows).items()}
+    names = dict(enumerate(rows.cluster_names, 1))
+    for name, values in rows.added.items():
+        column = Column(values, rows.added_labels[name])
+        is_cluster = name.endswith("cluster")
+        columns[name] = (
+            replace(column, value_labels=names, measure="nominal") if is_cluster else column
+        )
+    return columns
+
+
+def _coded(values: pd.Series) -> Column:
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        return Column(values)
+    codes = values.cat.codes.where(values.notna()).astype(float) + 1
+    labels = dict(enumerate(map(str, values.cat.categories), 1))
+    return Column(codes, "", labels, measure="ordinal" if values.cat.ordered else "nominal")
+
+
+def _declared(rows: LabelledRows, progress: ProgressCallback | None) -> dict[str, Column]:
+    """The columns as the source declares them, if it is such a file and has the same rows."""
+    original = rows.table.original
+    if (found := statistics_file(rows.table.source)) is None:
+        return {}
+    content, kind = found
+    file = read_apart("statistics", content, kind, len(content), Progress(progress).part(0, 0.5))
+    if [len(cells) for cells in file["columns"].values()] != [len(original)] * original.shape[1]:
+        return {}
+    return {
+        name: Column(
+            pd.Series(cells),
+            file["variable_labels"].get(key) or "",
+            file["labels"].get(key, {}),
+            file["missing_ranges"].get(key, []),
+            file["missing_letters"].get(key, []),
+            file["measures"].get(key, "unknown"),
+        )
+        for name, (key, cells) in zip(original, file["columns"].items(), strict=True)
+    }
+
+
+def _write(columns: dict[str, Column], form: Format) -> bytes:
+    import pyreadstat
+
+    names = form.names_for(list(columns))
+    held = {names[name]: _held_by(form, name, column) for name, column in columns.items()}
+    # A name that the format cannot hold is kept as the label.
+    labels = [c.label or (name if names[name] != name else "") for name, c in columns.items()]
+    options: dict[str, Any] = {
+        "column_labels": [cut_to_bytes(label, form.label_bytes) or None for label in labels],
+        "variable_value_labels": {n: c.value_labels for n, c in held.items() if c.value_labels},
+    }
+    if form is SAV:
+        options["missing_ranges"] = {
+            n: c.missing_ranges for n, c in held.items() if c.missing_ranges
+        }
+        options["variable_measure"] = {name: column.measure for name, column in held.items()}
+    else:
+        options["missing_user_values"] = {
+            n: c.missing_letters for n, c in held.items() if c.missing_letters
+        }
+    frame = pd.DataFrame({name: column.values for name, column in held.items()})
+    with TemporaryDirectory() as folder:
+        path = Path(folder) / "rows"
+        try:
+            (pyreadstat.write_sav if form is SAV else pyreadstat.write_dta)(frame, path, **options)
+        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+            raise InputError(
+                f"This table cannot be written for {form.program} ({error}). {_ADVICE}"
+            ) from None
+        return path.read_bytes()
+
+
+def _held_by(form: Format, name: str, column: Column) -> Column:
+    """The nearest that the format can hold."""
+    checkpoint()
+    column = _for_spss(column) if form is SAV else _for_stata(column)
+    values = column.values if column.missing_letters else _plain(column.values)
+    if is_text := isinstance(values.dtype, pd.StringDtype):
+        values = values.fillna("")
+        if values.map(lambda text: len(text.encode())).max() > form.text_bytes:
+            raise InputError(
+                f"{quoted(name)} has text longer than {form.program} can hold. {_ADVICE}"
+            )
+    labels = {
+        int(code) if form is DTA and not isinstance(code, str) else code: cut_to_bytes(
+            text, form.value_label_bytes
+        )
+        for code, text in column.value_labels.items()
+        if form.can_label(code, is_text, column.missing_letters)
+    }
+    return replace(column, values=values, value_labels=labels)
+
+
+def _for_spss(column: Column) -> Column:
+    """It has no letters for missing values, so those become plain gaps."""
+    values, letters = column.values, column.missing_letters
+    return replace(
+        column,
+        values=values.mask(values.isin(letters)).astype(float) if letters else values,
+        missing_ranges=[s if s["lo"] != s["hi"] else s["lo"] for s in column.missing_ranges],
+        missing_letters=[],
+    )
+
+
+def _for_stata(column: Column) -> Column:
+    """It marks a missing value by a small letter, so each declared code gets one."""
+    values = column.values
+    is_declared = values.isin(column.missing_letters)
+    for span in column.missing_ranges:
+        is_range = span["lo"] != span["hi"]
+        is_declared |= values.between(span["lo"], span["hi"]) if is_range else values == span["lo"]
+    if not is_declared.any():
+        return replace(column, missing_letters=[])
+    if any(isinstance(span["lo"], str) for span in column.missing_ranges):
+        return replace(column, values=values.mask(is_declared))
+    codes = sorted(values[is_declared].unique())
+    letters = {code: code.lower() for code in codes if str(code) in ascii_letters}
+    free = [letter for letter in ascii_lowercase if letter not in letters.values()]
+    letters |= dict(zip((code for code in codes if code not in letters), free, strict=False))
+    labels = {code: text for code, text in column.value_labels.items() if code not in codes}
+    labels |= {
+        letter: column.value_labels.get(code) or value_text(code)
+        for code, letter in letters.items()
+        if code in column.value_labels or not isinstance(code, str)
+    }
+    marked = values.astype(object).mask(is_declared, values.map(letters))
+    return replace(
+        column, values=marked, value_labels=labels, missing_letters=list(letters.values())
+    )
+
+
+def _plain(values: pd.Series) -> pd.Series:
+    """Doubles, text or dates. Whole numbers that a double would round become text."""
+    values = values.infer_objects()
+    if types.is_integer_dtype(values) and not values.between(-_LARGEST_EXACT, _LARGEST_EXACT).all():
+        return values.astype("str")
+    if types.is_numeric_dtype(values):
+        return values.astype(float)
+    if types.is_datetime64_any_dtype(values):
+        return values.dt.tz_localize(None)
+    if types.infer_dtype(values) in ("date", "time"):
+        return values
+    return values.astype(object).map(value_text, na_action="ignore").astype("str")

@@ -1,0 +1,1 @@
+"""Figures as SVG and PNG files, drawn without a browser."""

@@ -1,0 +1,1 @@
+"""What sets each cluster apart: its card, a name for it, and the profile plot's points."""

@@ -1,0 +1,245 @@
+"""An outcome in each cluster, by the method of Bolck, Croon and Hagenaars (BCH).
+
+Each row counts towards every cluster, with weights from the inverse of the matrix of errors. Some
+weights are negative, which undoes the blurring that misplaced rows cause.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mnar_core.arrays import Floats
+from mnar_core.errors import InputError
+from mnar_core.findings.association import holm
+from mnar_core.findings.summary import Findings
+from mnar_core.findings.three_step.outside_columns import encoded
+from mnar_core.findings.three_step.placement import Placement, caveats
+from mnar_core.wording import figure, listed, p_figure, p_text, percent, quoted
+
+ALL = "all clusters"
+# Once corrected, a cluster must keep this share of the rows that were assigned to it.
+_LEAST_KEPT = 0.2
+_MOST_PAIRS_NAMED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Arrays are (clusters, levels). Numbers have no levels and one column, and a cluster that is
+    too small has NaN."""
+
+    name: Hashable
+    levels: tuple[str, ...]
+    cluster_names: list[str]
+    estimates: Floats
+    errors: Floats
+    sizes: Floats  # by cluster
+    tests: pd.DataFrame  # the overall test, and then each pair
+    placement: Placement
+    notes: list[str]
+
+    @property
+    def p_value(self) -> float:
+        return float(self.tests["p"].iloc[0])
+
+    @property
+    def intervals(self) -> tuple[Floats, Floats]:
+        """At 95%. Those of shares are Wilson's, for as many rows as the standard error implies."""
+        if not self.levels:
+            reach = special.stdtrit(self.sizes[:, None] - 1, 0.975) * self.errors
+            return self.estimates - reach, self.estimates + reach
+        variances = self.estimates * (1 - self.estimates)
+        implied = variances / np.maximum(self.errors**2, 1e-300)
+        pull = 1.96**2 / np.where(variances > 0, implied, self.sizes[:, None]).clip(1, None)
+        centre = (self.estimates + pull / 2) / (1 + pull)
+        reach = np.sqrt(pull * variances + pull**2 / 4) / (1 + pull)
+        return centre - reach, centre + reach
+
+    @property
+    def table(self) -> pd.DataFrame:
+        index = pd.Index(self.cluster_names, name="cluster")
+        if self.levels:
+            return pd.DataFrame(self.estimates, index, list(self.levels))
+        columns = np.hstack([self.estimates, self.errors, *self.intervals])
+        return pd.DataFrame(columns, index, ["mean", "se", "low", "high"])
+
+    @property
+    def long_table(self) -> pd.DataFrame:
+        """A row for each cluster and level. The level of a mean is blank."""
+        index = pd.MultiIndex.from_product(
+            [self.cluster_names, self.levels or [""]], names=["cluster", "level"]
+        )
+        parts = np.array([self.estimates, self.errors, *self.intervals]).reshape(4, -1)
+        return pd.DataFrame(parts.T, index, ["estimate", "se", "low", "high"])
+
+    @property
+    def table_text(self) -> pd.DataFrame:
+        text = np.vectorize(self._text)
+        low, high = map(text, self.intervals)
+        ranges = np.where(np.isnan(self.estimates), "–", low + " to " + high)
+        index = pd.Index(self.cluster_names, name="Cluster")
+        if self.levels:
+            cells = np.where(ranges == "–", "–", text(self.estimates) + " (" + ranges + ")")
+            return pd.DataFrame(cells, index, list(self.levels)).T.rename_axis(
+                index=str(self.name), columns=None
+            )
+        columns = {
+            "Rows": [f"{size:,.0f}" if size > 0 else "–" for size in self.sizes],
+            "Mean": text(self.estimates)[:, 0],
+            "Standard error": [figure(error) for error in self.errors[:, 0]],
+            "95% interval": ranges[:, 0],
+        }
+        return pd.DataFrame(columns, index)
+
+    @property
+    def tests_text(self) -> pd.DataFrame:
+        pairs = self.tests.iloc[1:]
+        columns = {
+            "Difference": pairs["difference"].map(self._text),
+            "Standard error": pairs["se"].map(figure),
+            "p": pairs["p"].map(p_figure),
+            "p, corrected for the number of pairs": pairs["corrected_p"].map(p_figure),
+        }
+        table = pd.DataFrame(columns).rename_axis("Pair")
+        return table.iloc[:, 2:] if self.levels else table
+
+    @property
+    def sentence(self) -> str:
+        name, p = quoted(self.name), p_text(self.p_value)
+        widest = int(np.argmax(np.ptp(self.estimates[self.placement.kept], axis=0)))
+        # Of two answers, the second is the "yes" that people report.
+        level = 1 if len(self.levels) == 2 else widest
+        values = self.estimates[:, level]
+        low, high = (
+            f"{self._text(values[k])} in {self.cluster_names[k]}"
+            for k in (np.nanargmin(values), np.nanargmax(values))
+        )
+        what = f"The share of {quoted(self.levels[level])}" if self.levels else "Its mean"
+        runs = f"{what} runs from {low} to {high}."
+        if self.p_value >= 0.05:
+            return (
+                f"There is no firm evidence that {name} differs between the clusters ({p}). {runs}"
+            )
+        return f"{name} differs between the clusters ({p}). {runs} {self._on_pairs}".rstrip()
+
+    @property
+    def _on_pairs(self) -> str:
+        pairs = self.tests.iloc[1:]
+        is_firm = pairs["corrected_p"] < 0.05
+        if len(pairs) == 1:
+            return ""
+        if is_firm.all():
+            return "Every pair of clusters differs."
+        if not is_firm.any():
+            return "No one pair of clusters differs firmly."
+        if is_firm.mean() > 0.5 and (~is_firm).sum() <= _MOST_PAIRS_NAMED:
+            return f"Every pair differs firmly, except {listed(pairs.index[~is_firm])}."
+        firm = "difference is" if is_firm.sum() == 1 else "differences are"
+        return f"The firm {firm} {listed(pairs.index[is_firm], _MOST_PAIRS_NAMED + 1)}."
+
+    def _text(self, value: float) -> str:
+        if self.levels:
+            return "–" if np.isnan(value) else percent(round(value, 3))
+        return figure(value, float(np.nanmax(self.estimates) - np.nanmin(self.estimates)))
+
+
+def outcome_of(findings: Findings, column: pd.Series) -> Outcome:
+    """`column` has the findings' rows, in their order."""
+    values, levels = encoded(findings, column)
+    placement = Placement.of(findings, ~np.isnan(values), quoted(column.name))
+    values, names = values[placement.is_used], findings.cluster_names
+    targets = np.eye(len(levels))[values.astype(int)] if levels else values[:, None]
+    corrected = _Corrected.of(placement, targets)
+    estimates, errors = np.full((2, len(names), targets.shape[1]), np.nan)
+    estimates[placement.kept], errors[placement.kept] = corrected.means, corrected.errors
+    if levels:
+        # The correction can overshoot where a share is near 0.
+        estimates = estimates.clip(0, 1)
+        estimates /= estimates.sum(axis=1, keepdims=True)
+    sizes = np.full(len(names), np.nan)
+    sizes[placement.kept] = placement.sizes
+    tests = _tests(corrected, [names[k] for k in placement.kept])
+    notes = [*placement.notes, *caveats(findings)]
+    return Outcome(column.name, levels, names, estimates, errors, sizes, tests, placement, notes)
+
+
+@dataclass(frozen=True)
+class _Corrected:
+    placement: Placement
+    targets: Floats  # (rows, levels)
+    shares: Floats  # (rows, clusters): a row's part in each mean, for a weight of one
+
+    @classmethod
+    def of(cls, placement: Placement, targets: Floats) -> "_Corrected":
+        counts = np.linalg.inv(placement.errors)[placement.assigned]
+        totals = placement.weights @ counts
+        if (totals < _LEAST_KEPT * np.bincount(placement.assigned, placement.weights)).any():
+            raise InputError(
+                "In one cluster, most of the rows that have this outcome are likely to be "
+                "misplaced, so its figure cannot be corrected. Fit fewer clusters."
+            )
+        return cls(placement, targets, counts / totals)
+
+    @property
+    def means(self) -> Floats:
+        return (self.shares.T * self.placement.weights) @ self.targets
+
+    @property
+    def errors(self) -> Floats:
+        means = self.means
+        variances = [
+            self.placement.covariance(self._influence(k, means[k])).diagonal()
+            for k in range(len(means))
+        ]
+        return np.sqrt(variances)
+
+    def test(self, clusters: list[int]) -> tuple[float, int, float]:
+        """Wald's statistic for equal means in these clusters, its degrees of freedom, and p."""
+        means, sizes = self.means, self.placement.sizes[clusters]
+        centres = means.copy()
+        if self.targets.shape[1] > 1:
+            # A share of 0 would seem exact, so shares vary as they would if they were equal.
+            centres[:] = np.average(means[clusters], axis=0, weights=sizes)
+        first, *others = (self._influence(k, centres[k]) for k in clusters)
+        covariance = self.placement.covariance(np.hstack([other - first for other in others]))
+        differences = (means[clusters[1:]] - means[clusters[0]]).ravel()
+        spreads, axes = np.linalg.eigh(covariance)
+        varies = spreads > max(1e-10 * spreads[-1], (1e-12 * np.abs(means).max()) ** 2)
+        if not (degrees := int(varies.sum())):
+            is_equal = np.allclose(differences, 0, atol=1e-9 * np.abs(means).max())
+            return (0.0, 1, 1.0) if is_equal else (np.inf, 1, 0.0)
+        statistic = float(((differences @ axes[:, varies]) ** 2 / spreads[varies]).sum())
+        if self.targets.shape[1] > 1:
+            return statistic, degrees, float(special.chdtrc(degrees, statistic))
+        # Few rows give uncertain errors, which the F distribution allows for.
+        return (
+            statistic,
+            degrees,
+            float(special.fdtrc(degrees, sizes.min() - 1, statistic / degrees)),
+        )
+
+    def difference(self, first: int, second: int) -> tuple[float, float]:
+        """Of two means, with its standard error."""
+        if self.targets.shape[1] > 1:
+            return np.nan, np.nan
+        means = self.means
+        influence = self._influence(first, means[first]) - self._influence(second, means[second])
+        error = np.sqrt(self.placement.covariance(influence))
+        return (means[first] - means[second]).item(), error.item()
+
+    def _influence(self, cluster: int, centre: Floats) -> Floats:
+        size = self.placement.sizes[cluster]
+        return self.shares[:, [cluster]] * (self.targets - centre) * np.sqrt(size / (size - 1))
+
+
+def _tests(corrected: _Corrected, names: list[str]) -> pd.DataFrame:
+    pairs = list(combinations(range(len(names)), 2))
+    rows = [(np.nan, np.nan, *corrected.test(list(range(len(names)))))]
+    rows += [(*corrected.difference(*pair), *corrected.test(list(pair))) for pair in pairs]
+    index = pd.Index([ALL, *(f"{names[a]} against {names[b]}" for a, b in pairs)], name="test")
+    tests = pd.DataFrame(rows, index, ["difference", "se", "statistic", "df", "p"])
+    p_values = tests["p"].to_numpy()
+    return tests.assign(corrected_p=np.r_[p_values[0], holm(p_values[1:])])

@@ -1,0 +1,210 @@
+"""What predicts a row's cluster: odds ratios against a reference cluster."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mnar_core.arrays import Floats, Mask
+from mnar_core.errors import InputError
+from mnar_core.findings.summary import Findings
+from mnar_core.findings.three_step.outside_columns import encoded
+from mnar_core.findings.three_step.placement import Placement, caveats
+from mnar_core.findings.three_step.regression import Regression
+from mnar_core.findings.three_step.terms import Term, standardised_design, terms_of
+from mnar_core.wording import counted, figure, listed, named, p_figure, p_text, quoted
+
+INTERCEPT = "intercept"
+# On standardised terms, a larger error or coefficient shows a likelihood that has no peak.
+_WILD_ERROR, _WILD_COEFFICIENT = 5.0, 15.0
+_MOST_COEFFICIENTS, _ROWS_A_TERM, _AMPLE_ROWS_A_TERM = 400, 3, 5
+
+
+@dataclass(frozen=True, eq=False)
+class Predictors:
+    """Arrays are (other clusters, the intercept and then the terms), and NaN where no estimate
+    exists."""
+
+    terms: list[Term]
+    cluster_names: list[str]
+    reference: int
+    others: list[int]
+    coefficients: Floats
+    errors: Floats
+    p_values: dict[Hashable, float]  # of each column, over all its terms and all clusters
+    placement: Placement
+    notes: list[str]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        names = [INTERCEPT, *(term.name for term in self.terms)]
+        coefficients, errors = self.coefficients.ravel(), self.errors.ravel()
+        ratios = {"odds_ratio": 0, "low": -1.96, "high": 1.96}
+        columns = {
+            "cluster": [self.cluster_names[k] for k in self.others for _ in names],
+            "term": names * len(self.others),
+            "coefficient": coefficients,
+            "se": errors,
+            "p": 2 * special.ndtr(-np.abs(coefficients / errors)),
+            **{
+                name: np.exp(np.clip(coefficients + steps * errors, -600, 600))
+                for name, steps in ratios.items()
+            },
+        }
+        return pd.DataFrame(columns)
+
+    @property
+    def slopes(self) -> pd.DataFrame:
+        """The table without its intercepts, with each term's place as `at`."""
+        places = np.tile(np.arange(-1, len(self.terms)), len(self.others))
+        return self.table.assign(at=places)[places >= 0]
+
+    @property
+    def table_text(self) -> pd.DataFrame:
+        rows = [
+            (
+                row.cluster,
+                self.terms[row.at].label,
+                ratio_text(row.odds_ratio),
+                "–" if np.isnan(row.low) else f"{ratio_text(row.low)} to {ratio_text(row.high)}",
+                p_figure(row.p),
+                figure(row.coefficient),
+                figure(row.se),
+            )
+            for row in self.slopes.itertuples()
+        ]
+        against = f"Against {self.cluster_names[self.reference]}"
+        headings = ["Predictor", "Odds ratio", "95% interval", "p", "Log-odds", "Standard error"]
+        return pd.DataFrame(rows, columns=[against, *headings]).set_index([against, "Predictor"])
+
+    @property
+    def sentence(self) -> str:
+        tested = {name: p for name, p in self.p_values.items() if not np.isnan(p)}
+        firm = [name for name in sorted(tested, key=lambda n: tested[n]) if tested[name] < 0.05]
+        equal = ", with the other predictors held equal" * (len(self.p_values) > 1)
+        with_p = {name: f"{quoted(name)} ({p_text(p)})" for name, p in tested.items()}
+        if not firm:
+            names = listed(with_p.values(), last="or")
+            return f"There is no firm evidence that {names} predicts a row's cluster{equal}."
+        slopes = self.slopes
+        best = slopes.loc[(slopes["coefficient"] / slopes["se"]).abs().idxmax()]
+        sentence = (
+            f"{listed(with_p[name] for name in firm)} predict{'s' * (len(firm) == 1)} a row's "
+            f"cluster{equal}. The odds of being in {best['cluster']} rather than "
+            f"{self.cluster_names[self.reference]} are multiplied by "
+            f"{ratio_text(best['odds_ratio'])} (95% interval {ratio_text(best['low'])} to "
+            f"{ratio_text(best['high'])}) {self.terms[best['at']].change}."
+        )
+        rest = [name for name in tested if name not in firm]
+        return f"{sentence} There is no firm evidence for {named(rest)}." if rest else sentence
+
+
+def ratio_text(ratio: float) -> str:
+    """With enough decimals to show how far from 1 it is."""
+    return figure(ratio, abs(ratio - 1))
+
+
+def predictors_of(findings: Findings, frame: pd.DataFrame, reference: int | None) -> Predictors:
+    """`frame` has the findings' rows, in their order. By default the reference is the first
+    cluster that has enough of them."""
+    if not len(frame.columns) or not frame.columns.is_unique:
+        raise InputError("Give at least one predictor, and each of them once.")
+    columns = {name: encoded(findings, column) for name, column in frame.items()}
+    is_complete = ~np.logical_or.reduce([np.isnan(values) for values, _ in columns.values()])
+    lacking = quoted(frame.columns[0]) if len(columns) == 1 else "some predictor"
+    placement, names = Placement.of(findings, is_complete, lacking), findings.cluster_names
+    kept = placement.kept.tolist()
+    reference = kept[0] if reference is None else reference
+    if reference not in kept:
+        raise InputError(
+            f"{names[reference]} has too few rows to be the reference. Choose another."
+        )
+    terms = [
+        term
+        for name, (values, levels) in columns.items()
+        for term in terms_of(name, values[placement.is_used], levels)
+    ]
+    _check_size(len(terms), placement)
+    regression = Regression(placement, standardised_design(terms), kept.index(reference))
+    slopes, covariance, is_wild = _estimates(regression)
+    others = [k for k in kept if k != reference]
+    notes = _on_separation(is_wild, terms, [names[k] for k in others], names[reference])
+    if is_wild[:, 1:].all():
+        raise InputError(notes[0])
+    if (fewest := placement.sizes.min()) < _AMPLE_ROWS_A_TERM * len(terms):
+        notes.append(
+            f"The smallest cluster has only {counted(fewest, 'usable row')} for "
+            f"{counted(len(terms), 'term')}, so its odds ratios may be exaggerated."
+        )
+    return Predictors(
+        terms,
+        names,
+        reference,
+        others,
+        *_in_own_units(slopes, covariance, is_wild, terms),
+        _joint_p_values(slopes, covariance, is_wild, terms),
+        placement,
+        [*placement.notes, *notes, *caveats(findings)],
+    )
+
+
+def _check_size(n_terms: int, placement: Placement) -> None:
+    n_rows, n_others = placement.sizes.sum(), len(placement.kept) - 1
+    most = int(min(n_rows // _ROWS_A_TERM, _MOST_COEFFICIENTS // n_others))
+    if n_terms > most:
+        raise InputError(
+            f"These predictors make {counted(n_terms, 'term')}, counting each category. With "
+            f"{counted(n_rows, 'usable row')}, at most {most} can be estimated. Leave some out."
+        )
+
+
+def _estimates(regression: Regression) -> tuple[Floats, Floats, Mask]:
+    """On the standardised terms: the coefficients, their covariance, and which have no value."""
+    flat = regression.fit()
+    spreads, axes = np.linalg.eigh(regression.information(flat))
+    inverse = axes / np.maximum(spreads, 1e-9) @ axes.T
+    is_wild = (inverse.diagonal() > _WILD_ERROR**2) | (np.abs(flat) > _WILD_COEFFICIENT)
+    shape = -1, regression.terms.shape[1]
+    return flat.reshape(shape), regression.covariance(flat, inverse), is_wild.reshape(shape)
+
+
+def _in_own_units(
+    coefficients: Floats, covariance: Floats, is_wild: Mask, terms: list[Term]
+) -> tuple[Floats, Floats]:
+    back = np.diag([1, *(1 / term.scale for term in terms)])
+    back[0, 1:] = [-term.values.mean() / term.scale for term in terms]
+    whole = np.kron(np.eye(len(coefficients)), back)
+    errors = np.sqrt(np.abs((whole @ covariance * whole).sum(axis=1))).reshape(coefficients.shape)
+    is_blank = is_wild.copy()
+    is_blank[:, 0] = is_wild.any(axis=1)
+    return np.where(is_blank, np.nan, coefficients @ back.T), np.where(is_blank, np.nan, errors)
+
+
+def _joint_p_values(
+    coefficients: Floats, covariance: Floats, is_wild: Mask, terms: list[Term]
+) -> dict[Hashable, float]:
+    """Wald's test that a column has no effect on any cluster."""
+    p_values = {}
+    for column in dict.fromkeys(term.column for term in terms):
+        is_own = np.array([False, *(term.column == column for term in terms)])
+        at = np.flatnonzero(is_own & ~is_wild)
+        own = coefficients.ravel()[at]
+        statistic = own @ np.linalg.pinv(covariance[np.ix_(at, at)]) @ own
+        p_values[column] = float(special.chdtrc(len(at), statistic)) if len(at) else np.nan
+    return p_values
+
+
+def _on_separation(
+    is_wild: Mask, terms: list[Term], others: list[str], reference: str
+) -> list[str]:
+    if not (is_wild := is_wild[:, 1:]).any():
+        return []
+    affected = named(terms[at].name for at in np.flatnonzero(is_wild.any(axis=0)))
+    clusters = listed((others[k] for k in np.flatnonzero(is_wild.any(axis=1))), last="or")
+    return [
+        f"No odds ratio can be given for {affected} in {clusters} against {reference}. Some "
+        "values of the predictors all but rule a cluster out, which is called separation, or the "
+        "predictors nearly repeat each other. Merge rare categories, or leave a predictor out."
+    ]

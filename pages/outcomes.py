@@ -1,0 +1,29 @@
+"""Relate the clusters to columns that they were not made from."""
+
+from functools import partial
+
+import streamlit as st
+
+from mnar_app.guards import need_analysis
+from mnar_app.layout import link, start_page, tabs
+from mnar_app.sections.relations import show_outcomes, show_predictors
+from mnar_app.text import answer
+
+session = start_page("Outcomes", "fit", "relations")
+analysis = need_analysis(session)
+if len(analysis.findings.sizes) == 1:
+    answer("This fit has one cluster, so there is nothing to compare.")
+    link("Fit", "Fit more clusters")
+    st.stop()
+
+answer(
+    "Does an outcome differ between the clusters, and what predicts a row's cluster? Some rows "
+    "are always in the wrong cluster, which makes a plain comparison understate a difference. "
+    "The figures here are corrected for that."
+)
+tabs(
+    {
+        "Outcomes": partial(show_outcomes, session, analysis),
+        "Predictors": partial(show_predictors, session, analysis),
+    }
+)
