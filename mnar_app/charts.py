@@ -69,7 +69,9 @@ def offer_table(frame: pd.DataFrame, key: str, reading: str = "") -> None:
 
 
 def _offer(files: Mapping[str, Callable[[], bytes]], key: str, reading: str) -> None:
-    with st.container(horizontal=True, horizontal_alignment="right", key=f"files-{key}"):
+    with st.container(
+        horizontal=True, wrap=False, horizontal_alignment="right", key=f"files-{key}"
+    ):
         if reading:
             st.caption(md(reading), width="stretch")
         for ending, build in files.items():

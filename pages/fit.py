@@ -71,5 +71,5 @@ if selection:
 if analysis:
     st.header("How the fit settled", anchor=False)
     answer(analysis.search_sentence)
-    reading = "The score of the best start at each step. It should level off."
+    reading = "The curve shows how well the model fits after each step. It should level off."
     chart(convergence(analysis.model.log_likelihood_trace_), "trace", reading)

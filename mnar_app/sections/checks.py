@@ -74,5 +74,7 @@ def _rows_placed_by_gaps(analysis: Analysis, check: Ignorability) -> None:
     findings, without = analysis.findings, check.clusters_without_gaps
     if len(moved := np.flatnonzero(without != findings.clusters)[:MOST_LISTED]):
         alone = {"by values alone": [findings.cluster_names[k] for k in without[moved]]}
-        with st.expander(f"The rows that owe their cluster to their gaps, up to {MOST_LISTED}"):
+        with st.expander(
+            f"The rows that would move if the gaps were ignored (at most {MOST_LISTED})"
+        ):
             table(rows_in_brief(analysis, moved, **alone), "placed-by-gaps")

@@ -24,7 +24,7 @@ def show_decisions(session: Session, analysis: Analysis) -> None:
         "What was decided, and how to change it", expanded=whole.selection is not None
     ):
         for topic, sentence in decisions(whole).items():
-            with st.container(horizontal=True, vertical_alignment="center"):
+            with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
                 st.markdown(f"**{topic}.** {md(sentence)}", width="stretch")
                 if not (topic is Topic.MODEL and offer_other_model(session, analysis)):
                     link(*_PAGES[topic])

@@ -47,7 +47,10 @@ def _unless_in_force(session: Session) -> None:
     if session.settings.uses_rules:
         return
     notes(["The fit's present settings take no account of these rules."])
-    if st.button("Allow for blocks and gates", help="Sets the next fit to our method, which does."):
+    if st.button(
+        "Allow for blocks and gates",
+        help="The next fit will use the robust method, which follows these rules.",
+    ):
         session.change_settings(session.settings.with_rules)
         st.rerun()
 
@@ -102,7 +105,7 @@ def _add_rule(session: Session, data: Data, key: str) -> None:
         "Columns of the rule",
         data.variables,
         key=f"{key}-columns",
-        help="Two or more with no condition are a block: they go missing together.",
+        help="Choose two or more, and no condition, to say that they go missing together.",
     )
     others = [name for name in data.roles if name not in columns and name != data.label]
     conditions = []
@@ -153,7 +156,7 @@ def _kinds(session: Session, data: Data, key: str) -> None:
         choices.counts_kinds,
         key=f"{key}-counts-kinds",
         disabled=not setup.with_several_kinds,
-        help="Then refusing and not knowing can point to different clusters. It takes a column "
-        "with two or more such kinds.",
+        help="Then refusing and not knowing can point to different clusters. This needs a column "
+        "with two or more kinds of gap.",
     )
     _change(session, data, replace(choices, counts_kinds=counts_kinds))

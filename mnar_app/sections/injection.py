@@ -152,6 +152,9 @@ def _before_and_after(session: Session, data: Data) -> None:
     chart(
         hidden_values(counts, name, continuous),
         "hidden-values",
-        "Whole bars are the column before; their grey part is what the fit now sees. "
+        (
+            "Each whole bar shows the column before any values were hidden. Its grey part is what "
+            "the fit now sees. "
+        )
         + " ".join(injection.description for injection in data.injections),
     )

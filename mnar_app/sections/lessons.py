@@ -79,9 +79,9 @@ def kinds_of_gaps() -> None:
         hidden_values(counts, "Income (thousands)", True), "incomes", "You see only the grey part."
     )
     _moral(
-        "Chance gaps thin the picture and leave its shape. Gaps that follow age bend it, but age "
-        "is recorded, so the bend can be undone. Gaps that follow the income itself bend it in a "
-        "way that nothing in the table can undo.",
+        "Random gaps leave fewer incomes, but with the same shape. Gaps that depend on age "
+        "distort the shape, but age is recorded, so that can be corrected. Gaps that depend on "
+        "the income itself distort it in a way that nothing in the table can correct.",
         [
             r"\text{MCAR: } P(R \mid \text{age}, \text{income}) = P(R)",
             r"\text{MAR: } P(R \mid \text{age}, \text{income}) = P(R \mid \text{age})",
@@ -110,7 +110,8 @@ def gaps_alone() -> None:
     chart_grid(
         figures,
         "lesson",
-        "Left: the gaps, the second group from row 101. Right: who finds the groups.",
+        "On the left are the gaps, with the second group starting at row 101. On the right is "
+        "how well each method finds the groups.",
     )
     _moral(
         "Every value here comes from one and the same bell curve. Filling the gaps, or ignoring "
@@ -150,8 +151,9 @@ def blocks_and_gates() -> None:
     chart(rule_picture(gap_picture(story)).update_layout(height=150), "rule")
     chart(treatment_bars(scores), "treatments", "An ARI of 1 finds the groups, and 0 is chance.")
     _moral(
-        "Count every gap, and one reason speaks five times, louder than the answers do: the "
-        "clusters become those with the gaps and those without. Counted once, a block can still "
+        "If every gap is counted, one reason counts five times and outweighs the answers. The "
+        "clusters are then just the rows with the gaps and the rows without. Counted once, a "
+        "block can still "
         "help when it does go with a group. A question that was never asked counts for nothing.",
         [
             r"\text{every gap: } (1 - \tau_k)^5 \qquad \text{a block: } 1 - \tau_k "
@@ -260,7 +262,8 @@ def when_simpler_wins() -> None:
     chart(race_bars(results), "race", "Mean agreement. The dotted line is the true model's.")
     _moral(
         "These clusters are normal and their gaps pure chance, just as a Gaussian mixture assumes. "
-        "Our methods spend rows on learning shapes and gaps, which buys nothing here. "
+        "The robust method and the paper's must learn the shapes and the gaps from the data, "
+        "which gains nothing here. "
         "The cost fades as rows are added.",
         [r"\text{MSE} \propto n^{-1} \text{ if the shape is known, } n^{-4/5} \text{ if not}"],
         "MSE is the mean squared error of a density estimated from $n$ rows.",

@@ -25,7 +25,7 @@ def trust(session: Session, analysis: Analysis) -> None:
     if len(analysis.findings.sizes) == 1:
         return
     checks = session.with_evidence(analysis).checks
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
         if checks:
             icon = (
                 "orange[:material/warning:]"
@@ -69,8 +69,8 @@ def cluster_cards(findings: Findings) -> None:
             suggestion = findings.suggestion(cluster)
             st.markdown(f"{title}  \n**{md(suggestion)}**" if suggestion else title)
             bullets(findings.card(cluster))
-    if len(findings.sizes) > len(names):
-        st.caption("The smaller clusters are in the profile table.")
+    rest = " The smaller clusters are in the profile table." * (len(findings.sizes) > len(names))
+    st.caption(readings.CARDS + rest)
 
 
 def profile(session: Session, findings: Findings) -> None:
@@ -87,4 +87,3 @@ def profile(session: Session, findings: Findings) -> None:
     with panels:
         for at, figure in enumerate(profile_plots(findings, None if shows_all else 1)):
             chart(figure, f"profile-{at}", "" if at else readings.PROFILE_PLOT, _PROFILE_WIDTH)
-    st.caption(readings.CARDS)

@@ -70,7 +70,7 @@ def _why(findings: Findings, kept: Ints, default: int) -> None:
     names, chances = findings.cluster_names, findings.probabilities[at]
     answer(
         f"Row {row:,} is in {names[first]} ({percent(chances[first])}) rather than {names[second]} "
-        f"({percent(chances[second])}). What counts most for that: "
+        f"({percent(chances[second])}). The strongest reason: "
         f"{parts['fact'][parts['evidence'].idxmax()]}."
     )
     reading = "Bars to the right favour the row's cluster. Together they add up to its log-odds."

@@ -60,7 +60,7 @@ def simulate_sample(session: Session) -> None:
             )
             / 100,
             seed=gaps.number_input(
-                "Seed", 0, value=usual.seed, help="Another gives another sample."
+                "Seed", 0, value=usual.seed, help="Change it to draw another sample."
             ),
         )
         if st.form_submit_button(

@@ -79,4 +79,4 @@ def _means(results: pd.DataFrame) -> None:
         with st.container(horizontal=True, gap="small"):
             for name in drawn:
                 st.markdown(f"{dot(METHOD_COLOURS[name])} {md(TITLES[name])}", width="content")
-        chart_grid(trends, "trends", "Thick lines are our two methods.")
+        chart_grid(trends, "trends", "The thick lines are the robust method and the paper's.")

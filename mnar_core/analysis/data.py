@@ -210,8 +210,9 @@ class Data:
             if name not in self.chosen and (aside := self.proposals[name].off_scale):
                 columns[named(aside)].append(name)
         return [
-            f"{named(names)} {'is a scale' if len(names) == 1 else 'are scales'} but for {aside}, "
-            "so the order of the answers is not used. To use it, add that as a code for missing."
+            f"{named(names)} would be {'a scale' if len(names) == 1 else 'scales'} without "
+            f"{aside}, so the order of the answers is not used. To use it, add that as a code "
+            "for missing."
             for aside, names in columns.items()
         ]
 

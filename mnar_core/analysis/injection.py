@@ -44,7 +44,8 @@ class Injection:
         if mechanism.is_joint and self.driver:
             cause = f"{quoted(self.driver)} is {self.side}"
             return (
-                f"{where} hidden where {cause}, in as near to {amount} of rows as a cut-off gives."
+                f"{where} hidden where {cause}, which comes as near to {amount} of rows as a "
+                "cut-off can."
             )
         side = f", {self.side} side" if mechanism.has_side else ""
         return f"{amount} of the values in {where} hidden. {mechanism.title}{side}."

@@ -27,7 +27,7 @@ def novelties(mixture: Mixture, frame: pd.DataFrame, rows: Rows) -> Iterator[str
             examples = map(value_text, frame[variable.name][unseen].unique())
             yield (
                 f"{name} has levels that the model never saw ({named(examples, 4)}) in "
-                f"{_rows(unseen)}. All it takes from them is that something was recorded."
+                f"{_rows(unseen)}. Those values count only as having been recorded."
             )
         is_asked = layout.design.asked(rows.events, index)
         count = np.isnan(values if is_asked is None else values[is_asked]).sum()

@@ -86,7 +86,9 @@ def _refined(proposal: Proposal, column: pd.Series) -> Proposal:
         if reason := kind.suggest(present):
             return Proposal(name, reason)
     if aside := _spoilers(present):
-        reason = f"A scale, but for {named(aside)}. Read that as a gap to keep the order."
+        reason = (
+            f"This would be a scale without {named(aside)}. Read that as a gap to use the order."
+        )
         return Proposal(proposal.role, reason, off_scale=tuple(aside))
     return proposal
 
@@ -114,7 +116,10 @@ def _propose(name: str, column: pd.Series) -> Proposal:
     distinct = _distinct_up_to(present, 1000)
     if distinct == 1:
         if len(present) < len(column):
-            return Proposal(Role.CATEGORICAL, "One value only, so just its gaps count.")
+            return Proposal(
+                Role.CATEGORICAL,
+                "It has only one value, so all that counts is whether it is missing.",
+            )
         return Proposal(Role.CARRIED, "The same value in every row.")
     if distinct > 2 and _named_as_identifier(name):
         return Proposal(Role.CARRIED, "Its name suggests an identifier.", names_rows=True)

@@ -34,7 +34,7 @@ def _ours(preset: str, frame: pd.DataFrame, k: int, rng: np.random.Generator) ->
 
 METHODS = {
     "auto": Method(
-        "Our best",
+        "Robust method",
         "The paper's model, made robust and adapted to each cluster.",
         partial(_ours, "auto"),
     ),

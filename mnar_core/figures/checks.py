@@ -52,8 +52,8 @@ def _ignorability(check: Ignorability, findings: Findings) -> Evidence:
     table = pd.DataFrame(cross_table(without, findings.clusters, (len(names),) * 2), names, names)
     return Evidence(
         [confusion_matrix(table, "By values alone", "By values and gaps")],
-        "Rows off the diagonal owe their cluster to their gaps. The test asks whether a "
-        "row's other values, or its other gaps, predict each gap.",
+        "Each cell counts rows. Those off the diagonal would be in another cluster if their gaps "
+        "were ignored.",
     )
 
 
@@ -74,11 +74,11 @@ def _independence(check: Independence, findings: Findings, show_p: bool) -> Evid
             )
     return Evidence(
         figures,
-        "Colour is the strength of the tie between two variables within a cluster: a correlation, "
-        "or its like for categories. A star marks one that chance does not explain (at 5%, after "
-        "Holm's correction), and a blank had too few rows to test. "
-        f"The numbers are {'p-values' if show_p else 'strengths'}. These are all ties, also those "
-        "that the model allows for.",
+        "The colour shows how strongly two variables are related within a cluster. A star marks "
+        "a relation that chance does not explain (at 5%, after Holm's correction). A blank cell "
+        "had too few rows to test. "
+        f"The numbers are {'p-values' if show_p else 'strengths'}. Relations that the model "
+        "allows for are shown too.",
         is_detail=True,
     )
 
@@ -100,8 +100,9 @@ def _stability(check: Stability, findings: Findings) -> Evidence:
         figures.append(style.finish(by_width, "Smoothing", "Agreement with this fit (ARI)", 300))
     return Evidence(
         [*figures, _intervals(check.intervals, names)],
-        "A cluster above the dotted line comes back when the rows are resampled. The lines in the "
-        "last chart are 95% intervals, for the weights and the τ that differ most.",
+        "A cluster whose bar passes the dotted line is found again when the rows are resampled. "
+        "The last chart gives 95% intervals for each cluster's share of the rows (π), and for "
+        "its chances of being recorded (τ).",
     )
 
 
@@ -140,11 +141,11 @@ def _relevance(check: Relevance) -> Evidence:
         [
             style.finish(
                 figure,
-                "Tie to the clusters (Cramér's V)",
+                "Link with the clusters (Cramér's V)",
                 "Variable",
                 style.tall_enough(len(table)),
             )
         ],
-        "At 1 a variable settles the cluster; at 0 it is the same in all. The headline "
-        "judges values where they are recorded, so its order can differ.",
+        "At 1, a variable alone reveals a row's cluster. At 0, it is the same in every cluster. "
+        "The profile plot measures this in another way, so its order can differ.",
     )

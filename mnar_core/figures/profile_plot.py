@@ -12,8 +12,6 @@ from mnar_core.wording import figure as figure_text
 from mnar_core.wording import percent
 
 _MOST_A_PANEL, _LONGEST_LABEL = 28, 28
-# With fewer values than this, a cluster has no point. One that is no larger still has.
-_FEWEST_VALUES = 3
 
 
 def profile_plots(findings: Findings, most_panels: int | None = None) -> list[go.Figure]:
@@ -21,10 +19,10 @@ def profile_plots(findings: Findings, most_panels: int | None = None) -> list[go
     measures = findings.portrait.profile if np.count_nonzero(findings.sizes) > 1 else []
     if not measures:
         return []
-    places = np.array([_places(measure) for measure in measures])
+    panels = np.array_split(np.arange(len(measures)), n_panels(findings))[:most_panels]
+    places = np.array([_places(measures[at]) for at in np.concatenate(panels)])
     low, high = np.nanmin(places, initial=-0.5), np.nanmax(places, initial=0.5)
     margin = 0.15 * (high - low)
-    panels = np.array_split(np.arange(len(measures)), n_panels(findings))[:most_panels]
     return [
         _panel(findings, [measures[at] for at in panel]).update_yaxes(
             range=[low - margin, high + margin]
@@ -69,8 +67,7 @@ def _panel(findings: Findings, measures: list[Measure]) -> go.Figure:
 
 
 def _places(measure: Measure) -> np.ndarray:
-    is_drawn = (measure.counts >= _FEWEST_VALUES) | (measure.coverage == 1)
-    return np.where(is_drawn, measure.places, np.nan)
+    return np.where(measure.is_known, measure.places, np.nan)
 
 
 def _label(measure: Measure) -> str:

@@ -1,9 +1,7 @@
 """How to read each figure and table, for the pages and the report alike."""
 
 CARDS = (
-    "Each card says what tells its cluster from each of the others. Its figures come from the rows "
-    "that were assigned to the cluster and have a value. A median stands in for the mean where a "
-    "column is skewed."
+    "Each figure on a card comes from the rows that were assigned to that cluster and have a value."
 )
 PROFILE_PLOT = (
     "Each line is a cluster. A dot above the dotted line means that the cluster is higher than "
@@ -14,7 +12,10 @@ OUTCOME = (
     "Each dot is a cluster's figure, corrected for rows that may be in the wrong cluster (the BCH "
     "method). Its line is a 95% interval."
 )
-PAIRS = "A small p means that chance alone would rarely give so large a difference."
+PAIRS = (
+    "A small p means that chance alone would rarely give so large a difference. The corrected p "
+    "allows for the number of pairs, by Holm's method."
+)
 FOREST = (
     "A dot to the right of the dotted line means that the predictor makes that cluster more "
     "likely than the reference cluster. A line that crosses the dotted one could be chance. So "
@@ -71,7 +72,9 @@ LIKELIHOOD = (
 FIT_TABLE = (
     "Lower is better for AIC, BIC, BIC adjusted for sample size, and ICL. Entropy is 1 when every "
     "row's cluster is certain. The lowest probability is the mean probability of the rows in the "
-    "least certain cluster. A small bootstrap p says that K clusters fit better than one fewer. "
+    "least certain cluster. Starts agreed counts the random starts that led to the best fit; it "
+    "is 0 if refining another fit did better. A small bootstrap p says that K clusters fit "
+    "better than one fewer. "
     "None of these can tell groups from slices of a continuum."
 )
 HELD_OUT = (

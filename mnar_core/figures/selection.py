@@ -15,7 +15,7 @@ def likelihood_against_k(selection: Selection) -> go.Figure:
     table, figure = selection.table, style.blank()
     for column, name, colour in [
         ("log_likelihood", "As fitted", style.NEUTRAL),
-        ("penalised", "Less a price for each cluster", style.ACCENT),
+        ("penalised", "Minus a price for each cluster", style.ACCENT),
     ]:
         _add_line(figure, table[column], name, colour)
     return _finish(figure, selection, "Log-likelihood")
@@ -24,7 +24,7 @@ def likelihood_against_k(selection: Selection) -> go.Figure:
 def held_out_against_k(selection: Selection) -> go.Figure:
     figure = _add_line(style.blank(), selection.table["held_out"], "Held out", style.ACCENT)
     figure.update_traces(error_y={"array": selection.table["held_out_error"].to_numpy()})
-    return _finish(figure, selection, "Held-out log-likelihood a row")
+    return _finish(figure, selection, "Held-out log-likelihood per row")
 
 
 def splits(selection: Selection) -> go.Figure:

@@ -29,7 +29,8 @@ class LittleTest:
         verdict = (
             "The gaps are not completely random: rows with different gaps have different values"
             if self.p_value < 0.05
-            else "Rows with different gaps have similar means, which does not prove the gaps random"
+            else "Rows with different gaps have similar means, though that does not prove that "
+            "the gaps are random"
         )
         scope = ", on part of the table" if self.is_partial else ""
         figures = f"χ² = {self.statistic:,.1f} on {self.degrees:,} degrees of freedom"

@@ -145,7 +145,7 @@ def _recommendation(
         return gains.best_k, evidence, f"{structure.sentence} {reason}"
     reason = f"{structure.sentence} So the best choice is one cluster."
     if structure.kind == CONTINUUM and (by_bic := table["bic"].idxmin()) > 1:
-        reason += f" If slices of the continuum would be useful, BIC is lowest for {by_bic}."
+        reason += f" If you want to slice the continuum anyway, BIC favours {by_bic} slices."
     return 1, "none", reason
 
 
@@ -153,14 +153,17 @@ def _note(rung: Rung, n_all: int) -> str:
     mixture, n_rows = rung.model.mixture_, len(rung.rows.frame)
     rows = f"a sample of {n_rows:,} of the {n_all:,}" if n_rows < n_all else f"all {n_rows:,}"
     columns = "may be correlated" if isinstance(mixture.values, Copula) else "are unrelated"
-    note = f"Each fit has {rows} rows, and takes it that columns {columns} within a cluster."
+    note = f"Each fit uses {rows} rows, and assumes that columns {columns} within a cluster."
     if not float(rung.n_parameters).is_integer():
         note += (
-            " Smooth laws have no fixed number of parameters, so these are effective ones, and "
-            "the criteria cannot be compared with other software's."
+            " A smooth curve has no fixed number of parameters, so the table gives an effective "
+            "number. AIC and BIC therefore cannot be compared with those of other software."
         )
     if isinstance(mixture.values, Copula):
-        note += " Each K has its own number of common factors, so the log-likelihood can also fall."
+        note += (
+            " Each K models as much correlation as it needs, so the log-likelihood can fall as K "
+            "rises."
+        )
     if isinstance(mixture.values, Copula) and are_levels(mixture.layout):
         note += " For a classical latent class table, take the values as independent."
     return note

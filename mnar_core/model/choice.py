@@ -63,8 +63,8 @@ def choose(search_for: SearchFor, progress: Progress) -> tuple[Screened, Choice]
     if search.n_clusters == 1 or not Copula.joined(search.plan.layout):
         return search.improve(plain, rest), Choice()
     reason = (
-        "Within these clusters the columns show no clear common trend, so they were modelled as "
-        "unrelated."
+        "Within each cluster the columns do not clearly rise and fall together, so the model "
+        "treats them as unrelated."
     )
     if _leaves_correlation(plain, search.sample):
         joint = search_for(Copula).build_on(plain, rest.part(0, _COPULA_SHARE))
@@ -111,16 +111,13 @@ def _compare(joint: Screened, plain: FirstRound) -> tuple[bool, str]:
     is_discredited = not joint.upholds_independent_fit and (are_slices or not _has_identity(joint))
     least_ratio = _LEAST_RATIO if is_discredited else _TIE
     if agree(joint.run.labels, plain.leader.labels):
-        fault = "finds nearly the same clusters, but counts their evidence more than once"
+        fault = "finds nearly the same clusters, but overstates how certain they are"
     elif ours.distance < least_ratio * theirs.distance:
-        verdict = (
-            "but they were modelled as unrelated, since allowing for it separated the clusters "
-            "less well."
-        )
-        warning = " In those columns, the clusters lie no further apart than slices of one group."
+        verdict = "but the model treats them as unrelated, since that gave clearer clusters."
+        warning = " In those columns, though, the clusters look like slices of one stretched group."
         return False, verdict + warning * are_slices
     elif are_slices:
-        fault = "gives other clusters, whose values lie no further apart than slices of one group"
+        fault = "gives other clusters, which look like slices of one stretched group"
     elif _TIE * ours.distance > theirs.distance:
         fault = "gives other clusters, which are less well separated"
     else:

@@ -18,13 +18,13 @@ def plan_notes(plan: Plan) -> list[str]:
     variables, values, notes = plan.layout.variables, plan.variant.values, []
     n_levels = {v.name: len(v.levels) for v in variables if isinstance(v, Categorical)}
     if empty := [name for name, count in n_levels.items() if count == 0]:
-        notes.append(f"Set aside, since every cell is empty: {named(empty)}.")
+        notes.append(f"The fit leaves out {named(empty)}, in which every cell is empty.")
     if constant := [name for name, count in n_levels.items() if count == 1]:
         notes.append(f"Only one value occurs in {named(constant)}, so only the gaps there count.")
     pairs = zip(variables, plan.importance, strict=True)
     if repeated := [variable.name for variable, power in pairs if power < _ABOUT_HALF]:
         subject = "Each of " * (len(repeated) > 1) + named(repeated)
-        notes.append(f"{subject} nearly repeats other columns, so it counts about half.")
+        notes.append(f"{subject} nearly repeats other columns, so it is given less weight.")
     notes += [note for variable in variables for note in variable.notes()]
     notes += values.notes(plan.layout)
     n_continuous = int(plan.layout.is_continuous.sum())
@@ -46,7 +46,7 @@ def absent_gates_note(layout: CellLayout, frame: pd.DataFrame) -> str | None:
         return None
     return (
         f"The model needs {named(absent)} to know who was asked what, and these rows lack that. "
-        "The gaps that depend on it were taken as no evidence."
+        "The gaps that depend on it were ignored."
     )
 
 
@@ -65,8 +65,9 @@ def outcome_notes(labels: Ints, n_clusters: int, converged: bool, overcount: flo
         )
     if overcount > 1:
         notes.append(
-            "Some columns or gaps partly repeat each other, so the model counts their evidence "
-            f"about {overcount:.1f} times. The probabilities have been toned down to match."
+            "Some columns or gaps partly repeat each other, which would make the model "
+            "overconfident by a factor of about {overcount:.1f}. Each row's probabilities have "
+            "been corrected for that."
         )
     if not converged:
         notes.append(

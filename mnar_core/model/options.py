@@ -30,7 +30,7 @@ class Preset(Option):
 
 class AutoPreset(Preset):
     name = "auto"
-    label = "Our best"
+    label = "Robust method"
     method = (
         "Beyond the paper, densities were estimated on an outlier-resistant scale with a "
         "bandwidth for each cluster, and estimates were shrunk by weak priors."
@@ -54,7 +54,8 @@ class AutoValues(Option):
     name = "auto"
     label = "Choose for me"
     method = (
-        "The data decided this: a copula was tried if a common factor remained within the "
+        "The model of dependence was chosen from the data: a copula was tried if a common factor "
+        "remained within the "
         "independent fit's clusters, and the partitions were then compared by Wilks's lambda."
     )
 
@@ -91,8 +92,8 @@ class Setting:
 SETTINGS = {
     "preset": Setting(
         "Method",
-        "Ours resists outliers and adapts its smoothing to each cluster. The paper's is there to "
-        "reproduce its results.",
+        "The robust method resists outliers, and adapts its smoothing to each cluster. The "
+        "paper's method is there to reproduce the published results.",
         PRESETS,
     ),
     "gaps": Setting(
@@ -104,9 +105,9 @@ SETTINGS = {
     ),
     "values": Setting(
         "Values",
-        "Measures often rise together within a group, as sizes do. Left to choose, our method "
-        "allows for that where it gives better clusters, and the paper's never does. One shape "
-        "suits tables of one or two variables.",
+        "Measures often rise together within a group, as sizes do. Left to choose, the robust "
+        "method allows for that where it gives better clusters, and the paper's never does. A "
+        "single shape for all clusters suits tables of one or two variables.",
         {AutoValues.name: AutoValues, **VALUE_MODELS},
     ),
 }

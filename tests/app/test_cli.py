@@ -39,6 +39,21 @@ def test_k_auto_and_checks_reach_the_report(tmp_path, capsys):
     assert len(result["checks"]) == 5
 
 
+def test_without_k_it_chooses_fits_and_checks_and_leaves_outcomes_out(capsys):
+    flags = ["--outcome", "still_alive", "--predictor", "age", "--reference", 2, "--json"]
+    assert not mnar("fit", ECHO, *flags)
+    result = json.loads(capsys.readouterr().out)
+    assert result["k_reason"]
+    assert len(result["checks"]) == 5
+    assert result["roles"]["age"] == result["roles"]["still_alive"] == "carried along"
+    assert result["outcomes"]["still_alive"]["n_left_out"] == 1
+    assert {row["level"] for row in result["outcomes"]["still_alive"]["estimates"]} == set(
+        pd.read_csv(ECHO, dtype=str)["still_alive"].dropna()
+    )
+    assert result["predictors"]["reference"] == "Cluster 2"
+    assert result["predictors"]["n_left_out"] == pd.read_csv(ECHO)["age"].isna().sum()
+
+
 def test_codes_are_applied_only_when_asked(tmp_path, capsys):
     path = tmp_path / "coded.csv"
     pd.read_csv(ECHO).fillna({"epss": -999}).to_csv(path, index=False)
@@ -86,7 +101,10 @@ def test_where_leaves_rows_out(form, capsys, where, query):
     ("arguments", "words"),
     [
         (["fit", "nowhere.csv", "-k", 2], "Cannot open"),
-        (["fit", ECHO], "-k"),
+        (["fit", ECHO, "-k", "many"], "-k"),
+        (["fit", ECHO, "-k", 2, "--outcome", "alive"], "no column named “alive”"),
+        (["fit", ECHO, "-k", 2, "--reference", 2], "needs --predictor"),
+        (["fit", ECHO, "-k", 2, "--predictor", "age", "--reference", 3], "no cluster “3”"),
         (["fit", ECHO, "-k", 999], "fewer clusters"),
         (["fit", ECHO, "-k", 2, "--label", "alive"], "no column named “alive”"),
         (["fit", ECHO, "-k", 2, "--out", "x.doc"], "End it in"),

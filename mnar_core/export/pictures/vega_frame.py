@@ -76,6 +76,8 @@ def _axis(side: str, axis: Any, width: int, scales: list[Spec]) -> Spec:
         "grid": axis.showgrid is not False,
         "labels": axis.showticklabels is not False,
         "tickCount": 6,
+        "labelOverlap": axis.ticktext is None,
+        "labelSeparation": 8,
         "aria": False,
         **({"format": axis.tickformat} if axis.tickformat else {}),
         **({"tickMinStep": axis.dtick, "tickCount": 20, "format": "d"} if axis.dtick else {}),

@@ -111,7 +111,8 @@ def _outcomes(analysis: Analysis) -> Iterator[Block]:
         yield from map(Note, outcome.notes)
         yield Figures([outcome_plot(outcome)], readings.OUTCOME, is_wide=True)
         yield Table(outcome.table_text)
-        yield Table(outcome.tests_text, readings.PAIRS)
+        if len(outcome.tests) > 2 or not outcome.levels:
+            yield Table(outcome.tests_text, readings.PAIRS)
 
 
 def _predictors(analysis: Analysis) -> Iterator[Block]:

@@ -108,7 +108,7 @@ def _add_figures(document: Document, block: blocks.Figures) -> None:
             line = document.add_paragraph()
             line.paragraph_format.keep_with_next = at + across >= len(block.figures)
         picture = io.BytesIO(as_png(figure, _WIDE_PLOT if block.is_wide else _HALF_PLOT))
-        shape = line.add_run().add_picture(picture, Cm(_TEXT_WIDTH / across - 0.1))
+        shape = line.add_run().add_picture(picture, Cm(_TEXT_WIDTH / across - 0.7))
         if (excess := shape.height / Cm(_TALLEST_FIGURE)) > 1:
             shape.width, shape.height = Emu(int(shape.width / excess)), Cm(_TALLEST_FIGURE)
         line.paragraph_format.element.xpath(".//wp:docPr")[-1].set("descr", block.reading)
@@ -131,7 +131,10 @@ def _add_table(document: Document, block: blocks.Table) -> None:
 
 
 def _fill(table: WordTable, cells: pd.DataFrame) -> None:
-    table.style, table.autofit = "Light Shading", False
+    table.autofit, borders = False, _element("w:tblBorders")
+    for side, colour in {"top": "1E2230", "bottom": "1E2230", "insideH": "D9DBE3"}.items():
+        borders.append(_element(f"w:{side}", val="single", sz="4", color=colour))
+    table._tbl.tblPr.insert_element_before(borders, "w:tblLayout", "w:tblLook")
     for column, width in zip(table.columns, _widths(cells), strict=True):
         column.width = Cm(width)
     are_figures = [holds_figures(column) for _, column in cells.items()]
@@ -144,7 +147,7 @@ def _fill(table: WordTable, cells: pd.DataFrame) -> None:
             paragraph = cell.paragraphs[0]
             # Setting a style by its name would search all styles for every cell.
             paragraph.paragraph_format.element.style = "Cell"
-            paragraph.add_run(printable(text))
+            paragraph.add_run(printable(text)).bold = at == 0 or None
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if is_figure else None
             paragraph.paragraph_format.keep_with_next = len(cells) < 15 or at == 0
 
@@ -152,6 +155,7 @@ def _fill(table: WordTable, cells: pd.DataFrame) -> None:
 def _widths(cells: pd.DataFrame) -> list[float]:
     """In step with each column's longest cell, or the longest word of its heading."""
     lengths = [
-        3 + min(max(map(len, [*column, *name.split(), ""])), 70) for name, column in cells.items()
+        4 + min(max(len(name) // 2, *map(len, [*column, *name.split(), ""])), 60)
+        for name, column in cells.items()
     ]
     return [_TEXT_WIDTH * length / sum(lengths) for length in lengths]

@@ -7,7 +7,7 @@ from enum import StrEnum
 import numpy as np
 from scipy import special, stats
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, Mask
 from mnar_core.findings.cards.assigned_rows import AssignedRows
 from mnar_core.model.cells import CellLayout
 from mnar_core.model.kinds.variable import Amount, Answers
@@ -21,7 +21,7 @@ _LARGEST_EFFECT = 4
 _SKEWED = 1.0
 # Shares that differ by less than this concern few rows, however large their ratio.
 _FEW_POINTS = 0.15
-_MOST_ANSWERS, _FEWEST_FOR_A_SPREAD = 30, 8
+_MOST_ANSWERS, _FEWEST_VALUES, _FEWEST_FOR_A_SPREAD = 30, 3, 8
 # One answer is a rougher account of numbers than their mean, so it must tell more to be chosen.
 _ROUGHER = 0.7
 
@@ -122,16 +122,27 @@ class Measure:
         else:
             effects = standardised_differences(means, spreads)
         # A difference that the figures would not show is none to speak of.
-        effects = np.where(effects * (figures[:, None] - figures) > 0, effects, 0)
-        errors = spreads / np.sqrt(np.maximum(counts - 1, 1)) / unit
+        is_told = effects * (figures[:, None] - figures) > 0
         coverage = totals / np.maximum(assigned.totals, 1e-300)
+        is_known = _is_known(counts, coverage)
+        effects = np.where(is_told & np.logical_and.outer(is_known, is_known), effects, 0)
+        errors = spreads / np.sqrt(np.maximum(counts - 1, 1)) / unit
         return cls(quantity, figures, (means - centre) / unit, errors, counts, coverage, effects)
 
     @property
     def worth(self) -> Floats:
         """A figure says less about two clusters if few rows of either have it."""
-        seen = np.where((self.counts >= 2) | (self.coverage == 1), self.coverage, 0)
-        return self.preference * np.abs(self.effects) * np.sqrt(np.minimum.outer(seen, seen))
+        seen = np.minimum.outer(self.coverage, self.coverage)
+        return self.preference * np.abs(self.effects) * np.sqrt(seen)
+
+    @property
+    def is_known(self) -> Mask:
+        return _is_known(self.counts, self.coverage)
+
+
+def _is_known(counts: Floats, coverage: Floats) -> Mask:
+    """A value or two do not speak for a cluster, unless it has no other rows."""
+    return np.asarray((counts >= _FEWEST_VALUES) | (coverage == 1))
 
 
 def standardised_differences(means: Floats, spreads: Floats) -> Floats:

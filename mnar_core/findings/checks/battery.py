@@ -14,7 +14,7 @@ from mnar_core.findings.structure.finding import CONTINUUM, NOTHING
 from mnar_core.findings.summary import Findings
 from mnar_core.progress import Progress, ProgressCallback, announce
 from mnar_core.seeds import Seed, generator
-from mnar_core.wording import counted, listed
+from mnar_core.wording import listed
 
 #: In the order in which they are shown. They run from the cheapest.
 CHECKS: tuple[type[Check], ...] = (Groups, Ignorability, Independence, Stability, Relevance)
@@ -56,16 +56,15 @@ class Checks:
 
     @property
     def overall(self) -> str:
-        concerns = [check.name for check in self.in_order if check.verdict.is_concern]
-        if Groups.name in concerns and not self.findings.structure.has_groups:
-            others = [name for name in concerns if name != Groups.name]
-            also = f" The checks also found concerns about {listed(others)}." if others else ""
+        concerns = [check.worry for check in self.in_order if check.verdict.is_concern]
+        if Groups.worry in concerns and not self.findings.structure.has_groups:
+            others = [worry for worry in concerns if worry != Groups.worry]
+            also = f" Besides, {listed(others)}." if others else ""
             return _NO_GROUPS[self.findings.structure.kind] + also
         if concerns:
-            found = f"The checks found {counted(len(concerns), 'concern')}: {listed(concerns)}."
-            return f"{found} Treat these clusters as provisional."
-        doubts = [check.name for check in self.in_order if check.verdict.has_doubt]
-        but = f", but leave some doubt about {listed(doubts)}" if doubts else ""
+            return f"Treat these clusters as provisional: {listed(concerns)}."
+        doubts = [check.worry for check in self.in_order if check.verdict.has_doubt]
+        but = f", though {listed(doubts)}" if doubts else ""
         return f"The checks found no serious concern{but}."
 
     def for_names_of(self, findings: Findings) -> "Checks":

@@ -51,6 +51,7 @@ class CheckRecord(Record):
 class Check(ABC):
     name: ClassVar[str]  # under which it is saved
     question: ClassVar[str]
+    worry: ClassVar[str]  # what a concern or a doubt means, as a clause
     cost: ClassVar[float] = 0.01  # about its share of the time that all checks take
     record: ClassVar[type[CheckRecord]] = CheckRecord
 

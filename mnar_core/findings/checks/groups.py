@@ -16,6 +16,7 @@ _TWO = Remedy("Refit with two clusters", {"n_components": 2})
 class Groups(Check):
     name = "groups"
     question = "Are there groups at all?"
+    worry = "they may not match any groups in the table"
 
     @classmethod
     def run(cls, bench: Bench, progress: Progress) -> Self:

@@ -31,6 +31,7 @@ class IgnorabilityRecord(CheckRecord):
 class Ignorability(Check):
     name = "gaps"
     question = "Do the gaps matter?"
+    worry = "the fit ignores gaps that tell the clusters apart"
     cost = 0.1
     record = IgnorabilityRecord
 
@@ -65,22 +66,24 @@ class Ignorability(Check):
 
 def _verdict(findings: Findings, without: Ints, p: float | None) -> Verdict:
     moved = int((without != findings.clusters).sum())
-    weak = "Judged by values alone, no row would change cluster."
+    weak = "If the gaps were ignored, no row would change cluster."
     if moved:
         rows = f"{counted(moved, 'row')} ({percent(moved / len(without))})"
-        weak = f"Judged by values alone, {rows} would change cluster."
+        weak = f"If the gaps were ignored, {rows} would change cluster."
     is_ignoring = not findings.model.mixture_.gaps.is_informative
     if p is None:
         return Verdict(f"There are too few rows or gaps to test this. {weak}")
     if p < 0.05 and is_ignoring:
         sentence = (
-            f"Yes: the clusters differ in what they lack ({p_text(p)}), and this fit ignores it."
+            f"Yes: the clusters differ in which values are missing ({p_text(p)}), and this fit "
+            "ignores it."
         )
         return Verdict(sentence, True, (_MODEL_GAPS,))
     strong = (
-        f"Yes: the clusters differ in what they lack ({p_text(p)})."
+        f"Yes: the clusters differ in which values are missing ({p_text(p)})."
         if p < 0.05
-        else f"No firm evidence says that the clusters differ in what they lack ({p_text(p)})."
+        else "There is no firm evidence that the clusters differ in which values are missing "
+        f"({p_text(p)})."
     )
     return Verdict(f"{strong} {weak}", remedies=() if is_ignoring else (_IGNORE_GAPS,))
 

@@ -44,6 +44,7 @@ class IndependenceRecord(CheckRecord):
 class Independence(Check):
     name = "independence"
     question = "Are variables independent within clusters?"
+    worry = "related columns may have shaped the clusters"
     cost = 0.15
     record = IndependenceRecord
 
@@ -78,7 +79,7 @@ class Independence(Check):
 def _verdict(bench: Bench, progress: Progress) -> Verdict:
     findings = bench.findings
     if len(findings.sizes) == 1:
-        return Verdict("There is one cluster, so ties between variables cannot move any row.")
+        return Verdict("There is one cluster, so related variables cannot move any row to another.")
     tested = unexplained_pairs(findings, bench.rng).dropna()
     if tested.empty:
         return Verdict("There are too few variables or rows to test this.")
@@ -86,14 +87,17 @@ def _verdict(bench: Bench, progress: Progress) -> Verdict:
     mixture = findings.model.mixture_
     has_copula = bool(mixture.values.joined(mixture.layout))
     if ties.empty:
-        left = f"none of {counted(len(tested), 'test')} found a tie that it leaves unexplained."
+        left = (
+            f"none of {counted(len(tested), 'test')} found a relation that it leaves unexplained."
+        )
         if has_copula:
             return Verdict(f"They need not be: this model allows for correlation, and {left}")
         return Verdict(f"Yes, near enough: the model takes them to be, and {left}")
     top = ties.loc[ties["effect"].abs().idxmax()]
+    n_pairs = len(ties.drop_duplicates(["of", "first", "second"]))
     found = (
-        f"the model leaves {counted(len(ties.drop_duplicates(['of', 'first', 'second'])), 'pair')} "
-        f"of columns tied, most of all the {top['of']} of {named([top['first'], top['second']])}."
+        f"the model does not explain the relation within {counted(n_pairs, 'pair')} of columns. "
+        f"The strongest is between the {top['of']} of {named([top['first'], top['second']])}."
     )
     takes_copula = bool(ties["both_continuous"].any()) and not has_copula
     moved = _share_moved(bench, ties, takes_copula, progress)
@@ -101,9 +105,9 @@ def _verdict(bench: Bench, progress: Progress) -> Verdict:
     # A tree knows nothing of blocks and gates, so it would undo more than it mends.
     if (ties["of"] == "gaps").any() and not mixture.layout.design.rules:
         remedies.append(Remedy("Refit with gaps that go together", {"gaps": GapTree.name}))
-    effect = f"A refit that does not count such ties twice moves {percent(moved)} of the rows"
+    effect = f"Allowing for that moves {percent(moved)} of the rows to another cluster"
     if moved < _SOME:
-        stands = "so these clusters stand. The ties may still mark a further split inside them."
+        stands = "so these clusters stand. They may still hold smaller groups."
         return Verdict(f"Near enough: {found} {effect}, {stands}", False, (*remedies,))
     if moved < _MANY:
         sentence = f"Not quite: {found} {effect}, so the borders between clusters are in doubt."

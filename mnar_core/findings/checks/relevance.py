@@ -37,6 +37,7 @@ class RelevanceRecord(CheckRecord):
 class Relevance(Check):
     name = "variables"
     question = "Which variables matter?"
+    worry = "no variable differs clearly between the clusters"
     cost = 0.02
     record = RelevanceRecord
 
@@ -86,15 +87,11 @@ def _verdict(table: pd.DataFrame, has_copula: bool) -> Verdict:
     idle, useful = table.index[table["tells_nothing"]], table.index[~table["tells_nothing"]]
     if useful.empty:
         return Verdict("No variable on its own differs clearly between clusters.", not has_copula)
-    sentence = (
-        f"Counting values and gaps over all rows, the closest ties are with {named(useful[:3])}."
-    )
+    sentence = f"Counting both values and gaps, the clusters differ most in {named(useful[:3])}."
     if idle.empty:
-        return Verdict(f"{sentence} Every variable has some tie.")
+        return Verdict(f"{sentence} They differ somewhat in every variable.")
+    them, little = "it" if len(idle) == 1 else "them", f"They differ little in {named(idle)}"
     if has_copula:
-        return Verdict(f"{sentence} Slight alone, but perhaps not together: {named(idle)}.")
-    remedy = Remedy(f"Refit without {'it' if len(idle) == 1 else 'them'}", without=tuple(idle))
-    return Verdict(
-        f"{sentence} Slight, or not borne out by the other variables: {named(idle)}.",
-        remedies=(remedy,),
-    )
+        return Verdict(f"{sentence} {little}, which may still help beside related columns.")
+    remedy = Remedy(f"Refit without {them}", without=tuple(idle))
+    return Verdict(f"{sentence} {little}, so you could leave {them} out.", remedies=(remedy,))

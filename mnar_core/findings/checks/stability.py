@@ -46,6 +46,7 @@ class StabilityRecord(CheckRecord):
 class Stability(Check):
     name = "stability"
     question = "Are the clusters stable?"
+    worry = "some clusters change when the rows are resampled"
     cost = 0.7
     record = StabilityRecord
 
@@ -172,20 +173,21 @@ def stability_verdict(findings: Findings, jaccard: Floats, by_bandwidth: pd.Seri
         least = by_bandwidth.min()
         how_much = "hardly changes" if least >= 0.9 else "shifts" if least >= 0.8 else "changes"
         smoothing = (
-            f" Halving or doubling the smoothing {how_much} them (ARI {least:.2f} at worst)."
+            f" Halving or doubling the smoothing {how_much} the clusters: the lowest agreement "
+            f"(ARI) is {least:.2f}."
         )
-    overlap = f"{jaccard.min():.0%} at worst (the Jaccard index)"
+    overlap = (
+        f"The least stable cluster shares {jaccard.min():.0%} of its rows with its match in a "
+        "refit (the Jaccard index)."
+    )
     if jaccard.min() >= _STABLE:
-        sentence = (
-            f"Yes: refits on resampled rows find every cluster, with an overlap of {overlap}."
-        )
+        sentence = f"Yes: every cluster is found again when the rows are resampled. {overlap}"
         return Verdict(sentence + smoothing)
     dissolves = jaccard.min() < _DOUBTFUL
     weak = listed(names[jaccard < (_DOUBTFUL if dissolves else _STABLE)])
-    answer, how = ("No", "often break up") if dissolves else ("In part", "blur")
+    answer, how = ("No", "often breaks up") if dissolves else ("In part", "blurs")
     sentence = (
-        f"{answer}: refits on resampled rows {how} {weak}, with an overlap of {overlap}. "
-        "There may be fewer clusters."
+        f"{answer}: resampling the rows {how} {weak}, so there may be fewer clusters. {overlap}"
     )
     fewer = Remedy("Refit with one cluster fewer", {"n_components": len(jaccard) - 1})
     return Verdict(sentence + smoothing, dissolves, (fewer,), has_doubt=not dissolves)

@@ -58,7 +58,7 @@ class Restating:
                 f"{opening} The fit already ignores those gaps, so these rows differ in their "
                 f"values too. To look past that, analyse {self.rows_text}."
             )
-        allow = "" if self.is_ruled else "allow for blocks and gates, "
+        allow = "" if self.is_ruled else "allow for the rules that the gaps follow, "
         return (
             f"{opening} To look past that, {allow}ignore those gaps, or analyse {self.rows_text}."
         )

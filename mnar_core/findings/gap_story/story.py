@@ -171,9 +171,7 @@ class GapStory:
             )
             sentences.append(f"{spelled(self.n_set_aside).capitalize()} {verb} set aside.")
         elif self.borne_out and self.explained_share < 1:
-            rest = percent(1 - self.explained_share)
-            rest = rest.capitalize() if rest.startswith("under") else f"The other {rest}"
-            sentences.append(f"{rest} of gaps follow no rule.")
+            sentences.append("The other gaps follow no rule.")
         return " ".join(sentences)
 
     @property

@@ -88,9 +88,14 @@ class Structure:
         sentence = "No distinct groups were found: the rows lie on a continuum, along which "
         sentence += f"{self.along}."
         if self.n_directions > 1:
-            sentence += f" That is the strongest of {spelled(self.n_directions)} such directions."
+            sentence += (
+                f" The rows vary in {spelled(self.n_directions)} such ways, of which this is the "
+                "strongest."
+            )
         if self.is_coarse:
-            sentence += " With so few possible answers, groups that overlap can look the same."
+            sentence += (
+                " With so few possible answers, overlapping groups could also look like this."
+            )
         return sentence
 
     def __repr__(self) -> str:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, Ints
 from mnar_core.findings.structure.directions import Directions
 from mnar_core.findings.structure.finding import Basis, Structure
 from mnar_core.findings.structure.gap_groups import parting_units, scattered_gaps
@@ -27,6 +27,7 @@ _DISTINCT = 0.35
 _HUMPS, _HUMPS_GROWTH = 3.3, 0.2
 # A column runs along a continuum if it has this share of the strongest column's correlation.
 _ALONG = 0.6
+_REPEAT = 0.9
 
 
 def judge(variables: Sequence[Variable], design: GapDesign, rows: Rows) -> Structure:
@@ -75,10 +76,11 @@ def _continuum(
     if not (count := directions.count_beyond_chance(points, rng)):
         return None
     sizes = np.abs(directions.correlations)
-    along = np.argsort(-sizes, kind="stable")[: max(2, (sizes >= _ALONG * sizes.max()).sum())]
+    along: Ints = np.argsort(-sizes, kind="stable")[: max(2, (sizes >= _ALONG * sizes.max()).sum())]
     ordered = along[[variables[j].is_ordered for j in points.variables[along]]]
     if len(ordered) >= max(2, len(along) / 2):
         along = ordered
+    along = _repeats_last(along, points)
     return Structure(
         Basis.CONTINUUM,
         tuple(variables[j].name for j in points.variables[along]),
@@ -87,6 +89,14 @@ def _continuum(
         has_words=any(not variables[j].is_ordered for j in points.variables[along]),
         is_coarse=bool(np.median(points.ties) > COARSE),
     )
+
+
+def _repeats_last(columns: Ints, points: Points) -> Ints:
+    """Only the first few are named, and three readings of one thing would name just that."""
+    correlations = np.abs(np.corrcoef(points.filled[:, columns[:_MOST_COLUMNS]].T))
+    is_repeat = np.zeros(len(columns), dtype=bool)
+    is_repeat[: len(correlations)] = (np.tril(correlations, -1) > _REPEAT).any(axis=1)
+    return columns[np.argsort(is_repeat, kind="stable")]
 
 
 def _groups_across_columns(lumpiness: Lumpiness) -> Basis | None:

@@ -101,7 +101,7 @@ class Outcome:
             "Difference": pairs["difference"].map(self._text),
             "Standard error": pairs["se"].map(figure),
             "p": pairs["p"].map(p_figure),
-            "p, corrected for the number of pairs": pairs["corrected_p"].map(p_figure),
+            "Corrected p": pairs["corrected_p"].map(p_figure),
         }
         table = pd.DataFrame(columns).rename_axis("Pair")
         return table.iloc[:, 2:] if self.levels else table

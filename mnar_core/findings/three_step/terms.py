@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnar_core.arrays import Floats
+from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.wording import figure, quoted
 
@@ -32,7 +33,11 @@ class Term:
 
     @property
     def label_per_deviation(self) -> str:
-        return self.label if self.level is not None else f"{self.name} (per {figure(self.scale)})"
+        return (
+            self.label
+            if self.level is not None
+            else f"{self.name} (per {figure(self.scale).removesuffix('.00')})"
+        )
 
     @property
     def change(self) -> str:
@@ -43,9 +48,11 @@ class Term:
             f"where {quoted(self.column)} is {quoted(self.level)} and not {quoted(self.baseline)}"
         )
 
-    @property
+    @cached_property
     def scale(self) -> float:
-        return float(self.values.std()) if self.level is None else 1.0
+        """A typical change: the standard deviation, or the step between its only two values."""
+        has_two = np.isin(self.values, [self.values.min(), self.values.max()]).all()
+        return float(np.ptp(self.values) if has_two else self.values.std())
 
 
 def terms_of(name: Hashable, values: Floats, levels: tuple[str, ...]) -> list[Term]:

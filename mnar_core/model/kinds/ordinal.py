@@ -58,7 +58,10 @@ class Ordinal(Categorical):
             if not is_scale or len(present) < 2 * len(answers):
                 return None
             low, high = map(value_text, (answers.min(), answers.max()))
-            return f"Whole numbers from {low} to {high}, like a rating. Mere codes are categorical."
+            return (
+                f"Whole numbers from {low} to {high}, like a rating. If they are only codes, make "
+                "it categorical."
+            )
         order = scale_order(list(map(value_text, answers))) if len(answers) > 2 else None
         return f"A scale from {quoted(order[0])} to {quoted(order[-1])}." if order else None
 

@@ -229,7 +229,7 @@ def test_a_rejected_rule_can_still_be_restated_and_taken_back():
     data = data_of(frame, rejected=("lab1", "lab2", "lab3"))
     assert data.gap_setup.story.remarks == "One rule that was found is set aside."
     analysis = Analysis.run(data, SETTINGS)
-    assert "allow for blocks and gates" in analysis.findings.headline
+    assert "allow for the rules that the gaps follow" in analysis.findings.headline
     assert analysis.past_the_gaps["Allow for blocks and gates"][0].gap_choices == GapChoices()
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from mnar_core import InputError, load_dataset
 from mnar_core.analysis.data import Data
-from mnar_core.analysis.roles import Role, propose_roles
+from mnar_core.analysis.roles import Role, columns_matching, propose_roles
 from mnar_core.tables.datasets import catalogue
 
 rng = np.random.default_rng(0)
@@ -57,3 +57,11 @@ def test_a_spreadsheets_day_numbers_need_a_name_that_speaks_of_time():
     frame = pd.DataFrame({"day": serials, "salary": serials, "time": [n / 100 for n in serials]})
     roles = [proposal.role for proposal in propose_roles(frame).values()]
     assert roles == [Role.CARRIED, Role.CONTINUOUS, Role.CONTINUOUS]
+
+
+def test_a_search_takes_parts_patterns_and_roles():
+    roles = {"BP1": "count", "q1[a]": "ordinal", "aq1": "ordinal", "Größe": "continuous"}
+    assert columns_matching(" bp , GRÖSSE", roles) == ["BP1", "Größe"]
+    assert columns_matching("q1[*", roles) == ["q1[a]"]
+    assert columns_matching("ordinal", roles) == ["q1[a]", "aq1"]
+    assert columns_matching("", roles) == list(roles)

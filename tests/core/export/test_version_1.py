@@ -1,5 +1,6 @@
 """Files that release 1.0.0 saved, with what it said of them. They must never be made again."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -31,11 +32,16 @@ def test_every_option_scores_as_it_did(name):
 def test_an_analysis_opens_whole_and_can_be_saved_again(name):
     opened = open_analysis((SAVED / name).read_bytes())
     said = (SAVED / name).with_suffix(".txt").read_text("utf-8").splitlines()
-    # A headline now starts with what the table holds.
-    said[0] = f"{opened.findings.structure.sentence} {said[0]}"
+    sizes = re.search(r"2 clusters, of \d+ and \d+ rows", said[0])[0]
+    titles = [line.split(". ")[0] for line in said[2:4]]
     for analysis in (opened, open_analysis(save_analysis(opened))):
-        sentences = analysis.findings.sentences
-        assert [*sentences, analysis.checks.sentence, analysis.selection.reason] == said
+        # Sentences about the rows are written afresh, so only their facts are compared.
+        findings, checks = analysis.findings, analysis.checks
+        assert sizes in findings.headline
+        assert [findings.title(k) for k in range(2)] == titles
+        assert [findings.agreement.sentence, analysis.selection.reason] == [said[5], said[7]]
+        concerns = [check.name for check in checks.in_order if check.verdict.is_concern]
+        assert concerns == re.findall("gaps|independence|stability|variables", said[6])
         roles = [analysis.data.roles[column] for column in ("visits", "stars", "view")]
         assert roles == ["continuous", "categorical", "categorical"]
         assert_scores_as_it_did(analysis.model, name)

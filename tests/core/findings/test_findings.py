@@ -32,9 +32,12 @@ def test_descriptions_say_what_the_paper_says():
     data = load_dataset("echocardiogram")
     model = MNARMixture(3, preset="paper", random_state=0).fit(data.features)
     findings = Findings(model, data.features)
-    assert "“epss” is lower" in findings.descriptions[0]
-    assert "“epss” is higher" in findings.descriptions[1]
-    assert "“lvdd” is missing more often" in findings.descriptions[2]
+    assert (
+        "is lower: mean 4.43, against 5.67 in Cluster 2. The same goes for “epss”"
+        in findings.descriptions[0]
+    )
+    assert "“epss” is highest" in findings.descriptions[1]
+    assert "“lvdd” is missing in 91% of rows" in findings.descriptions[2]
     expected = 1 - model.predict_proba(data.features).max(axis=1)
     np.testing.assert_allclose(findings.uncertainty, expected)
 

@@ -66,7 +66,7 @@ def test_a_correlated_cloud_is_one_cluster_though_slices_fit_better():
         populations.correlated(101, 1), 4, 0, model=MNARMixture(values="independent")
     )
     assert (selection.best_k, selection.evidence, selection.structure) == (1, "none", "continuum")
-    assert f"BIC is lowest for {selection.table['bic'].idxmin()}." in selection.reason
+    assert f"BIC favours {selection.table['bic'].idxmin()} slices." in selection.reason
 
 
 def test_a_large_table_is_sampled_unless_all_rows_are_asked_for():

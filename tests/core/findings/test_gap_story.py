@@ -131,7 +131,7 @@ def test_the_story_accounts_for_every_gap():
     story, rest = story_of(frame), 60 / (n_ruled + 60)
     assert story.headline.startswith(f"{1 - rest:.0%} of the gaps follow a rule.")
     assert "“age” (2 columns) and “smokes” (1 column)" in story.headline
-    assert story.remarks == f"The other {rest:.1%} of gaps follow no rule."
+    assert story.remarks == "The other gaps follow no rule."
 
 
 def test_the_picture_shows_each_rule_at_its_size():

@@ -43,7 +43,7 @@ def test_in_the_papers_world_the_independent_fit_is_kept_untouched(seed):
     frame = simulate(150, mechanism=("mcar", "logit_x")[seed % 2], random_state=seed).features
     chosen, asked = fit(frame, 3), fit(frame, 3, values="independent")
     assert (chosen.values_, chosen.mixture_.temperature) == ("independent", 1)
-    assert "no clear common trend" in chosen.values_reason_
+    assert "do not clearly rise and fall together" in chosen.values_reason_
     assert asked.values_reason_ == ""
     assert chosen.log_likelihood_ == asked.log_likelihood_
 
@@ -75,8 +75,8 @@ def test_a_copula_that_separates_far_worse_is_passed_over():
     spread = rng.choice([0.4, 1.6], (600, 1))
     frame = pd.DataFrame(spread * (rng.normal(size=(600, 1)) + rng.normal(0, 0.6, (600, 8))))
     chosen, asked = fit(frame, 2), fit(frame, 2, values="independent")
-    assert "less well" in chosen.values_reason_
-    assert "slices of one group" in chosen.values_reason_
+    assert "treats them as unrelated" in chosen.values_reason_
+    assert "slices of one stretched group" in chosen.values_reason_
     assert (chosen.predict_proba(frame) == asked.predict_proba(frame)).all()
 
 
@@ -95,7 +95,7 @@ def test_the_papers_preset_never_chooses():
 def test_the_choice_is_told_explained_saved_and_scripted(tmp_path):
     frame, labels = side_by_side(1)
     clusters = Clusters(model := fit(frame, 2), frame)
-    assert "slices of one group" in model.values_reason_
+    assert "slices of one stretched group" in model.values_reason_
     assert model.values_reason_ in str(clusters)
     chances = np.sort(model.predict_proba(frame[:1])[0])
     assert clusters.explain(0).sum() == pytest.approx(np.log(chances[1] / chances[0]))
@@ -109,7 +109,7 @@ def test_the_choice_is_told_explained_saved_and_scripted(tmp_path):
         model.values_reason_,
     )
     assert (kept.predict_proba(frame) == model.predict_proba(frame)).all()
-    assert "slices of one group" in (tmp_path / "report.html").read_text("utf-8")
+    assert "slices of one stretched group" in (tmp_path / "report.html").read_text("utf-8")
     script = (tmp_path / "again.py").read_text("utf-8")
     assert "values='copula'" in script
     assert all(f" {name}=" in script for name in inspect.signature(MNARMixture).parameters)
@@ -127,7 +127,7 @@ def test_answers_that_repeat_each_other_are_counted_about_once(copies):
     answers = np.repeat(rng.random((1500, 8)) < 0.2 + 0.6 * labels[:, None], copies, axis=1)
     frame = pd.DataFrame(answers ^ (rng.random(answers.shape) < 0.05))
     model = fit(frame, 2, n_init=4)
-    assert any("toned down" in note for note in model.notes_) == (copies > 1)
+    assert any("overconfident" in note for note in model.notes_) == (copies > 1)
     assert (model.predict(frame) == model.labels_).all()
     claimed = model.predict_proba(frame).max(axis=1).mean()
     assert claimed == pytest.approx(is_right(model.labels_, labels).mean(), abs=0.02)

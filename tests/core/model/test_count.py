@@ -52,7 +52,7 @@ def test_a_row_scores_as_the_log_of_its_probability():
 def test_counts_are_described_drawn_saved_and_scored_beyond_their_range(tmp_path):
     frame = visits(0)[0]
     clusters = Clusters(model := fit(frame), frame)
-    assert "is higher (mean" in " ".join(clusters.summary["description"])
+    assert "is higher: mean" in " ".join(clusters.summary["description"])
     assert clusters.plot_values("a").layout.xaxis.ticktext[0] == "0"
     clusters.save(tmp_path / "m.mnarmodel")
     new = pd.DataFrame({"a": [frame["a"].max(), 1e6, -9, 2.5], "b": None, "c": None, "d": None})

@@ -58,12 +58,12 @@ def test_the_ascent_holds_and_shares_sum_to_one(seed):
 
 def test_clusters_are_described_as_higher_or_lower(answers):
     clusters = Clusters(fit(answers[["q1", "q2", "q3"]]), answers)
-    lower, higher = sorted(clusters.summary["description"], key=lambda text: "higher" in text)
-    assert lower.count("is lower") == higher.count("is higher") == 3
-    assert "“Strongly disagree” or “Disagree” in" in lower
+    first, second = clusters.summary["description"]
+    assert "“Strongly disagree” or “Disagree” in" in second
+    assert "“Strongly agree” in" in first
     numbered = answers.replace(dict(zip(AGREEMENT, range(1, 6), strict=True))).astype(float)
     clusters = Clusters(fit(numbered, kinds=dict.fromkeys(numbered, "ordinal")), numbered)
-    assert "is higher (mean" in " ".join(clusters.summary["description"])
+    assert "is higher: mean" in " ".join(clusters.summary["description"])
     members = clusters.rows["probability_1"][numbered["q1"].notna()]
     mean = np.average(numbered["q1"].dropna(), weights=members)
     assert clusters.profile.loc[("q1", "mean"), "Cluster 1"] == pytest.approx(mean)
@@ -148,8 +148,8 @@ def test_new_rows_with_an_unseen_answer_can_be_saved(answers, tmp_path):
 def test_an_answer_beside_the_scale_is_pointed_out():
     text = "q\n" + "Never\nOften\nAlways\nDon't know\n" * 5
     data = Data.from_table(read_table(io.StringIO(text), header=True))
-    assert "A scale, but for “Don't know”" in data.proposals["q"].reason
-    assert "“q” is a scale but for “Don't know”" in data.scale_cautions[0]
+    assert "a scale without “Don't know”" in data.proposals["q"].reason
+    assert "“q” would be a scale without “Don't know”" in data.scale_cautions[0]
     assert data.with_codes({"q": ["Don't know"]}).roles["q"] == "ordinal"
     forced = fit(data.frame, kinds={"q": "ordinal"})
     assert forced.levels_["q"] == ["Never", "Often", "Always", "Don't know"]

@@ -97,7 +97,7 @@ def test_troubled_tables_give_sound_fits(options):
             assert np.isfinite(np.asarray(result, dtype=float)).all()
         assert "nan" not in " ".join([findings.headline, *findings.descriptions])
         notes = " ".join(model.notes_)
-        assert ("Set aside" in notes) == ("empty" in frame)
+        assert ("leaves out" in notes) == ("empty" in frame)
         assert ("ended up empty" in notes) == (len(set(model.labels_)) < 3)
 
 
