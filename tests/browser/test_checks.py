@@ -69,7 +69,7 @@ def test_a_continuum_is_drawn_and_its_clusters_are_called_slices(visitor, tmp_pa
     visitor.go("Fit")
     visitor.click("Suggest K")
     visitor.sees("So the best choice is one cluster")
-    visitor.sees("these are effective ones")
+    visitor.sees("the table gives an effective number")
     visitor.click("K = 3")
     visitor.sees("are slices")
     visitor.go("Clusters")

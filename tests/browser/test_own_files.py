@@ -27,7 +27,7 @@ def test_awkward_names_stay_as_typed_everywhere(visitor, tmp_path, request):
         ).to_be_visible()
     visitor.click("Find clusters")
     visitor.go("Clusters")
-    visitor.sees("“=1+1” is more often “@SUM(0) </script>”")
+    visitor.sees("“=1+1” is “@SUM(0) </script>” in")
     assert visitor.chart("tau").locator(".ytick text").all_text_contents() == AWKWARD_NAMES
     expect(visitor.main.locator(".xtitle")).to_contain_text(["<b>c</b>"])
     expect(visitor.main.locator(".xtick text")).to_contain_text(["[w](w) :smile: $w$"])

@@ -20,7 +20,7 @@ def test_ratings_are_recognised_merged_and_described(visitor, tmp_path):
     visitor.type("Number of clusters (K)", 2)
     visitor.click("Find clusters")
     visitor.go("Clusters")
-    visitor.sees("is higher (“Agree or Strongly agree” in")
+    visitor.sees("is “Agree or Strongly agree” in")
     expect(visitor.chart("distribution-2").locator(".bars .point")).to_have_count(8)
     visitor.go("Export")
     assert "Strongly agree" in set(pd.read_csv(visitor.download("CSV file"))["q1"])

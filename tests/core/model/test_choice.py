@@ -115,9 +115,10 @@ def test_the_choice_is_told_explained_saved_and_scripted(tmp_path):
     assert all(f" {name}=" in script for name in inspect.signature(MNARMixture).parameters)
 
     # The card gives the difference that a regression on the true classes finds.
-    told = re.search(r"“a” is ([\d.]+) \w+ where related", clusters.summary["description"].iloc[0])
+    card = clusters.summary["description"].iloc[0]
+    told = re.search(r"“a” is \w+: adjusted mean (-?[\d.]+), against (-?[\d.]+)", card)
     slopes = LinearRegression().fit(np.c_[labels, frame[["b", "c"]]], frame["a"]).coef_
-    assert float(told[1]) == pytest.approx(slopes[0], abs=0.05)
+    assert abs(float(told[1]) - float(told[2])) == pytest.approx(slopes[0], abs=0.05)
 
 
 @pytest.mark.parametrize("copies", [1, 3])
