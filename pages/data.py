@@ -8,7 +8,7 @@ from mnar_app.progress import show_job
 from mnar_app.sections.codes import own_codes, suspected_codes
 from mnar_app.sections.level_order import edit_levels
 from mnar_app.sections.reading import reading_decisions, unread_file
-from mnar_app.sections.roles import edit_roles
+from mnar_app.sections.roles import edit_roles, offer_weights
 from mnar_app.sections.row_filter import edit_filter, show_filter
 from mnar_app.sections.source import choose_source
 from mnar_app.text import answer, md, notes
@@ -29,6 +29,7 @@ with st.container():
     if data.is_users_own:
         suspected_codes(session, data)
         notes(data.scale_cautions)
+        offer_weights(session, data)
         reading_decisions(session, data)
         own_codes(session, data)
     edit_filter(session, data)

@@ -51,7 +51,11 @@ def notes_on(data: Data) -> list[str]:
     ]
     carried = data.columns(Role.CARRIED)
     left_out = [f"Carried along without fitting: {named(carried, 10)}."] if carried else []
-    return [*data.table.notes, *suspects, *left_out]
+    weights = [
+        f"{quoted(name)} looks like a sampling weight. To weight the rows, name it after --weight."
+        for name in data.offered_weights[:1]
+    ]
+    return [*data.table.notes, *suspects, *left_out, *weights]
 
 
 def source_of(file: Path) -> Source:

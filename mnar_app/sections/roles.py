@@ -6,12 +6,13 @@ import pandas as pd
 import streamlit as st
 
 from mnar_app.session import Session
-from mnar_app.text import answer
+from mnar_app.text import answer, md, notes
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.roles import ROLES, Role, columns_matching
 from mnar_core.model.options import KINDS
-from mnar_core.wording import counted
+from mnar_core.wording import counted, named, quoted
 
+_MOST_OFFERED = 3
 _KINDS_TEXT = "; ".join(f"{name}, for {kind.meaning}" for name, kind in KINDS.items())
 
 
@@ -54,6 +55,22 @@ def edit_roles(session: Session, data: Data) -> None:
     st.caption(
         "Double-click a role to change it. A label holds known classes, which the fit never sees."
     )
+
+
+def offer_weights(session: Session, data: Data) -> None:
+    if not (names := data.offered_weights[:_MOST_OFFERED]):
+        return
+    looks = "looks like a sampling weight" if len(names) == 1 else "look like sampling weights"
+    notes([f"{named(names)} {looks}. Until you use one, every row counts equally."])
+    with st.container(horizontal=True):
+        for name in names:
+            if st.button(
+                md(f"Weight the rows by {quoted(name)}"),
+                help="The clusters then describe the population, and not only the sample.",
+            ):
+                change = partial(data.with_roles, {name: Role.WEIGHT})
+                session.change_data("Changing the roles", change)
+                st.rerun()
 
 
 def _search_and_set(session: Session, data: Data) -> list[str]:

@@ -8,7 +8,7 @@ from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.analysis.roles import Role
 from mnar_core.findings.structure.finding import Structure
 from mnar_core.progress import Progress, ProgressCallback, heard_by, present_listener
-from mnar_core.wording import counted, named
+from mnar_core.wording import counted, named, quoted
 
 
 class Topic(StrEnum):
@@ -58,8 +58,12 @@ def decisions(analysis: Analysis) -> Decisions:
 
 def _on_columns(data: Data) -> str:
     sentence = f"The clusters are made from {counted(len(data.variables), 'column')}."
+    if data.weight:
+        sentence += f" The rows are weighted by {quoted(data.weight)}."
+    elif offered := data.offered_weights:
+        sentence += f" The rows are not weighted, though {quoted(offered[0])} looks like a weight."
     if not (others := data.columns(Role.LABEL, Role.CARRIED)):
-        return f"{sentence} None is left out."
+        return f"{sentence} No column is left out."
     return f"{sentence} {named(others, 8)} {'is' if len(others) == 1 else 'are'} left out."
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from pandas.api import types
 
+from mnar_core.analysis.bookkeeping import Bookkeeping
 from mnar_core.analysis.gap_choices import GapChoices
 from mnar_core.analysis.gap_setup import GapSetup
 from mnar_core.analysis.injection import Injection
@@ -227,6 +228,12 @@ class Data:
     @property
     def weight(self) -> str | None:
         return next(iter(self.columns(Role.WEIGHT)), None)
+
+    @property
+    def offered_weights(self) -> list[str]:
+        """The unused columns that look like sampling weights, while the rows have no weight."""
+        unused = [] if self.weight else self.columns(Role.CARRIED)
+        return [n for n in unused if self.proposals[n].reason == Bookkeeping.SAMPLING_WEIGHT]
 
     @property
     def weight_unit(self) -> float:

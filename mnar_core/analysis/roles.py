@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from mnar_core.analysis.bookkeeping import Bookkeeping, bookkeeping_in
 from mnar_core.model.encoding import MOST_CODES
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.continuous import Continuous
@@ -57,6 +58,10 @@ def propose_roles(frame: pd.DataFrame) -> dict[str, Proposal]:
             proposals[name] = Proposal(Role.LABEL, "Its name suggests known classes.")
             break
     columns = {str(name): column for name, column in frame.items()}
+    set_aside = {name for name, proposal in proposals.items() if proposal.role == Role.CARRIED}
+    for name, kind in bookkeeping_in(columns, set_aside).items():
+        if name not in set_aside:
+            proposals[name] = Proposal(Role.CARRIED, kind.value, kind is Bookkeeping.IDENTIFIER)
     return {name: _refined(proposal, columns[name]) for name, proposal in proposals.items()}
 
 

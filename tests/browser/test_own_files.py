@@ -28,7 +28,9 @@ def test_awkward_names_stay_as_typed_everywhere(visitor, tmp_path, request):
     visitor.click("Find clusters")
     visitor.go("Clusters")
     visitor.sees("“=1+1” is “@SUM(0) </script>” in")
-    assert visitor.chart("tau").locator(".ytick text").all_text_contents() == AWKWARD_NAMES
+    visitor.unfold("1 variable recorded about equally often")
+    heatmaps = [visitor.chart(key).locator(".ytick text") for key in ("tau", "tau-idle")]
+    assert [name for ticks in heatmaps for name in ticks.all_text_contents()] == AWKWARD_NAMES
     expect(visitor.main.locator(".xtitle")).to_contain_text(["<b>c</b>"])
     expect(visitor.main.locator(".xtick text")).to_contain_text(["[w](w) :smile: $w$"])
 
@@ -82,3 +84,15 @@ def test_paste_answer_a_question_accept_codes_save_reopen_and_score(visitor, tmp
     visitor.go("Learn")
     visitor.go("Export")
     visitor.sees("The model is “work.mnar”")
+
+
+def test_a_sampling_weight_is_offered(visitor, tmp_path):
+    survey = tmp_path / "survey.csv"
+    clean_table().assign(survey_weight=[1.5, 2.5, 4.0] * 20).to_csv(survey, index=False)
+    visitor.open("data")
+    visitor.upload(survey)
+    visitor.sees("“survey_weight” looks like a sampling weight")
+    visitor.click("Weight the rows by “survey_weight”")
+    expect(visitor.main).not_to_contain_text("looks like a sampling weight. Until")
+    visitor.click("Analyse")
+    visitor.sees("The rows are weighted by “survey_weight”")
