@@ -40,7 +40,7 @@ def test_awkward_names_stay_as_typed_everywhere(visitor, tmp_path, request):
     book = openpyxl.load_workbook(shutil.copy(visitor.download("Excel"), tmp_path / "out.xlsx"))
     assert [cell.value for cell in book["Rows"][1][1:6]] == AWKWARD_NAMES
     assert repr(AWKWARD_NAMES) in visitor.download("Python script").read_text()
-    report = shutil.copy(visitor.download("Report"), tmp_path / "report.html")
+    report = shutil.copy(visitor.download("Web report"), tmp_path / "report.html")
     visitor.page.context.set_offline(True)
     request.addfinalizer(lambda: visitor.page.context.set_offline(False))
     visitor.page.goto(report.as_uri())

@@ -60,7 +60,14 @@ def proportions(mixture: Mixture, assigned: AssignedRows) -> Iterator[Measure]:
     for at in np.flatnonzero(unexplained > _LEAST_UNEXPLAINED * within.diagonal()):
         places = adjusted[at] / np.sqrt(unexplained[at])
         least = np.maximum(_LEAST_GAIN * plain[at], np.maximum(_LEAST_EFFECT, plain.max(axis=0)))
-        if (is_told := is_ample & (np.abs(places[:, None] - places) >= least)).any():
+        # A cluster far from the rest can be adjusted to a value that the column never takes.
+        is_real = (np.nanmin(values[:, at]) <= adjusted[at]) & (
+            adjusted[at] <= np.nanmax(values[:, at])
+        )
+        is_told = (
+            is_ample & np.outer(is_real, is_real) & (np.abs(places[:, None] - places) >= least)
+        )
+        if is_told.any():
             effects = np.where(is_told, standardised_differences(places, np.ones(len(places))), 0)
             yield Measure(
                 Quantity(mixture.layout, chosen[at], Statistic.ADJUSTED, Amount()),
