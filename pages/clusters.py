@@ -22,7 +22,8 @@ session = start_page("Clusters", "fit", "checks", ".csv")
 analysis = need_analysis(session)
 findings = analysis.findings
 
-answer(findings.headline)
+for paragraph in findings.headline_paragraphs:
+    answer(paragraph)
 with st.container():
     offer_remedies(session, analysis)
     if not session.outdated_by:
@@ -32,7 +33,8 @@ with st.container():
     suspected_codes(session, session.data or analysis.data)
 overview.cluster_cards(findings)
 overview.profile(session, findings)
-notes(analysis.model.notes_)
+if len(findings.sizes) > 1:
+    notes(analysis.model.notes_)
 with st.container(horizontal=True, vertical_alignment="center"):
     download(session, analysis, ".docx", "Word report")
     download(session, analysis, ".csv", "Download the rows")

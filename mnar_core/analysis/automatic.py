@@ -47,12 +47,11 @@ def analyse(data: Data, settings: Settings, progress: ProgressCallback | None = 
 
 def decisions(analysis: Analysis) -> Decisions:
     data, settings = analysis.data, analysis.settings
-    model = f"Within a cluster, {analysis.settled.options['values'].method}."
     return {
         Topic.COLUMNS: _on_columns(data),
         Topic.GAPS: _on_gaps(data, settings),
         Topic.NUMBER: _on_number(analysis),
-        Topic.MODEL: analysis.model.values_reason_ or model,
+        Topic.MODEL: _on_model(analysis),
     }
 
 
@@ -82,3 +81,10 @@ def _on_number(analysis: Analysis) -> str:
     reason = selection.reason.removeprefix(analysis.findings.structure.sentence).strip()
     reason = reason.replace("So the best", "With no distinct groups, the best")
     return reason if k == selection.best_k else f"You chose {k}. {reason}"
+
+
+def _on_model(analysis: Analysis) -> str:
+    if analysis.settings.n_clusters == 1:
+        return "With one cluster, the choice of model makes no difference to the result."
+    label = quoted(analysis.settled.options["values"].label)
+    return analysis.model.values_reason_ or f"The model of the values is {label}."

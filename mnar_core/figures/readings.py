@@ -6,7 +6,8 @@ CARDS = (
 PROFILE_PLOT = (
     "Each line is a cluster. A dot above the dotted line means that the cluster is higher than "
     "average in that variable, or gives that answer more often. The upright bars are 95% "
-    "intervals. Skewed columns are drawn by their ranks, and an arrow points to the top of a scale."
+    "intervals. Skewed columns are drawn by their ranks. Where a label has an arrow, higher "
+    "means nearer to the answer that follows it."
 )
 OUTCOME = (
     "Each dot is a cluster's figure, corrected for rows that may be in the wrong cluster (the BCH "

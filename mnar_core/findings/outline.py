@@ -19,6 +19,7 @@ def outline(findings: "Findings") -> str:
         return f"All {counted(n_rows, 'row')} form one cluster."
     sizes = listed((f"{size:,}" for size in findings.sizes), most=12)
     clusters = f"{n_clusters} clusters, of {sizes} rows,"
+    differ = f"differ most in {named(findings.most_telling[:2])}"
     if findings.are_slices:
         return (
             f"So these {clusters} are slices: useful for describing the rows, but their borders "
@@ -30,12 +31,14 @@ def outline(findings: "Findings") -> str:
         what = "the other columns"
         if structure.beside:
             what = f"a continuum, along which {structure.beside.along}"
-        return f"But these {clusters} do not follow that split. They may be mere slices of {what}."
+        return (
+            f"But these {clusters} do not follow that split. They {differ}, and may be mere "
+            f"slices of {what}."
+        )
     sure = percent(float((findings.uncertainty <= 1 - _SURE).mean()))
     gaps = findings.portrait.telling_gaps
     in_gaps = f", and also in whether {quoted(gaps[0].quantity.name)} is missing" if gaps else ""
     return (
-        f"The {n_rows:,} rows fall into {clusters} which differ most in "
-        f"{named(findings.most_telling[:2])}{in_gaps}. For {sure} of the rows, the cluster is at "
-        f"least {_SURE:.0%} certain."
+        f"The {n_rows:,} rows fall into {clusters} which {differ}{in_gaps}. "
+        f"For {sure} of the rows, the cluster is at least {_SURE:.0%} certain."
     )

@@ -284,8 +284,12 @@ class Findings:
 
     @property
     def headline(self) -> str:
+        return " ".join(self.headline_paragraphs)
+
+    @property
+    def headline_paragraphs(self) -> list[str]:
         restating = [self.restating.sentence] if self.restating else []
-        return " ".join([*restating, self.structure.sentence, outline(self)])
+        return [*restating, f"{self.structure.sentence} {outline(self)}"]
 
     @property
     def sentences(self) -> list[str]:

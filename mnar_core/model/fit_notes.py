@@ -66,7 +66,7 @@ def outcome_notes(labels: Ints, n_clusters: int, converged: bool, overcount: flo
     if overcount > 1:
         notes.append(
             "Some columns or gaps partly repeat each other, which would make the model "
-            "overconfident by a factor of about {overcount:.1f}. Each row's probabilities have "
+            f"overconfident by a factor of about {overcount:.1f}. Each row's probabilities have "
             "been corrected for that."
         )
     if not converged:

@@ -75,7 +75,7 @@ def _summary(analysis: Analysis) -> Iterator[Block]:
     data, findings, checks = analysis.data, analysis.findings, analysis.checks
     if data.filter_text:
         yield Note(data.filter_sentence)
-    yield Paragraph(findings.headline)
+    yield from map(Paragraph, findings.headline_paragraphs)
     yield Note(checks.sentence if checks else readings.UNCHECKED)
     yield from map(Note, analysis.notes)
     if len(clusters := range(len(findings.sizes))) > 1:

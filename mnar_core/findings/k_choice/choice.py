@@ -67,8 +67,8 @@ class Gains:
         if min(map(self._gain, range(2, k + 1))) >= _STANDS_OUT_CLEARLY * self._after(k):
             return "clear", f"{best}: the fit improves sharply up to {k}, and far less after that."
         return "weak", (
-            f"{best}, but the evidence for exactly {k} is weak: the fit goes on improving "
-            f"with more. Look at {k - 1 if k > 2 else k + 1} as well."
+            f"{best}, but the evidence for exactly {k} is weak: no number of clusters "
+            f"stands out clearly from its neighbours. Look at {k - 1 if k > 2 else k + 1} as well."
         )
 
     def _gain(self, k: int) -> float:

@@ -7,6 +7,7 @@ import pytest
 from mnar_core import Clusters, MNARMixture, load_dataset
 from mnar_core.figures.profiles import uneven_tau
 from mnar_core.findings.cards import portrait
+from mnar_core.findings.cards.proportions import proportions, related_columns
 from mnar_core.findings.summary import Findings
 from tests.support.cards import claims, verify_card
 from tests.support.tables import mixed_table, questionnaire, side_by_side, survey
@@ -137,3 +138,16 @@ def test_short_rules_mean_what_they_say_and_place_each_row_once(table, seed):
 def test_one_cluster_has_no_rules():
     frame = steps(0)
     assert Clusters(MNARMixture(1).fit(frame), frame).rules.empty
+
+
+def test_no_adjusted_mean_lies_outside_its_column():
+    """The far cluster's “a” would be adjusted to about -13, where “a” never is."""
+    rng = np.random.default_rng(0)
+    group, size = np.arange(600) % 6, rng.normal(size=(600, 1))
+    frame = pd.DataFrame(size + rng.normal(0, 0.2, (600, 3)), columns=list("abc"))
+    frame.loc[group == 0, ["b", "c"]] += 16
+    findings = findings_of(frame, 2, values="copula")
+    for measure in proportions(findings.model.mixture_, findings.portrait.assigned):
+        column = frame[measure.quantity.name]
+        assert pd.Series(measure.figures).between(column.min(), column.max()).all()
+    assert related_columns(findings.model.mixture_, findings.portrait.assigned)
