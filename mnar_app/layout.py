@@ -86,12 +86,12 @@ def _status(session: Session) -> str:
     size = f"{counted(len(data.table.frame), 'row')}, {counted(len(data.variables), 'variable')}"
     if data.filter_text:
         size = f"{len(data.kept):,} of {size}"
-    added = [md(injection.description) for injection in data.injections] or ["None"]
+    added = [md(injection.description) for injection in data.injections]
     fit = [md(analysis.settled.description) if analysis else "Not fitted yet"]
     if session.outdated_by:
         fit.insert(0, ":orange-badge[Out of date]")
     sections = {"Data": [f"{md(data.title)}  \n{size}"], "Fit": fit, "Added gaps": added}
-    blocks = [" ".join([f"**{name}:**", *lines]) for name, lines in sections.items()]
+    blocks = [" ".join([f"**{name}:**", *lines]) for name, lines in sections.items() if lines]
     if data.is_users_own:
         blocks.append(":small[:gray[Refreshing this tab loses your work. Save it under Export.]]")
     return "---\n" + "\n\n".join(blocks)

@@ -161,6 +161,15 @@ class Session(Tasks):
         self._take_up(data, settings)
         self.fit()
 
+    def repeat_on(self, data: Data, analysis: Analysis) -> None:
+        """If that analysis took the suggested K, so does this one, and it is checked as well."""
+        selection = self.selection_for(analysis.data, analysis.settings)
+        self._take_up(data, analysis.settings)
+        if selection and selection.best_k == analysis.settings.n_clusters:
+            self.analyse()
+        else:
+            self.fit()
+
     def return_to(self, analysis: Analysis) -> None:
         self._take_up(analysis.data, analysis.settings)
         self._show(analysis)

@@ -15,7 +15,10 @@ if analysis := offer_analysis(session):
         f"The fit of {analysis.data.title} ({analysis.settings.description}) is ready. "
         "Refreshing or closing this tab loses your work, so save the analysis to return to it."
     )
-    if session.with_evidence(analysis).checks is None:
+    whole = session.with_evidence(analysis)
+    if whole.selection is None:
+        link("Fit", "Compare numbers of clusters first, to have the table of fits in the report")
+    if whole.checks is None:
         link("Checks", "Run the checks first, to have them in the report and the workbook")
     groups = {
         "Reports": REPORTS,

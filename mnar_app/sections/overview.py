@@ -27,11 +27,8 @@ def trust(session: Session, analysis: Analysis) -> None:
     checks = session.with_evidence(analysis).checks
     with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
         if checks:
-            icon = (
-                "orange[:material/warning:]"
-                if checks.has_concern
-                else "green[:material/check_circle:]"
-            )
+            icon = "gray[:material/info:]" if checks.has_doubt else "green[:material/check_circle:]"
+            icon = "orange[:material/warning:]" if checks.has_concern else icon
             st.markdown(f":{icon} **{md(checks.overall)}**", width="stretch")
             link("Checks", "Can I trust these clusters?")
             return

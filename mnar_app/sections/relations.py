@@ -134,9 +134,7 @@ def _offer_refit(session: Session, analysis: Analysis, fitted: list[str]) -> Non
         disabled=bool(session.outdated_by) or len(fitted) == len(analysis.data.variables),
         help="This fit is kept under Compare fits, on the Clusters page.",
     ):
-        session.refit(
-            analysis.data.with_roles(dict.fromkeys(fitted, Role.CARRIED)), analysis.settings
-        )
+        session.repeat_on(analysis.data.with_roles(dict.fromkeys(fitted, Role.CARRIED)), analysis)
         st.rerun()
 
 

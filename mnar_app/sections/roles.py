@@ -20,6 +20,10 @@ def edit_roles(session: Session, data: Data) -> None:
     names = _search_and_set(session, data)
     if not names:
         return
+    st.caption(
+        "To leave a column out, such as an outcome, make it “carried along”. "
+        "Double-click a role to change it."
+    )
     # A new key after each edit, so that the editor shows the roles and keeps none of its own.
     edits = st.session_state.get("role_edits", 0)
     key = session.key(f"roles-{edits}-{hash(tuple(names))}")
@@ -51,9 +55,6 @@ def edit_roles(session: Session, data: Data) -> None:
                 "Missing in the file", format="percent", min_value=0, max_value=1, color="gray"
             ),
         },
-    )
-    st.caption(
-        "Double-click a role to change it. A label holds known classes, which the fit never sees."
     )
 
 

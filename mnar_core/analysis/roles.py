@@ -66,10 +66,15 @@ def propose_roles(frame: pd.DataFrame) -> dict[str, Proposal]:
 
 
 def columns_matching(query: str, roles: Mapping[str, str]) -> list[str]:
-    """Each of the terms between commas is part of a name, a pattern with stars, or a role."""
+    """Each of the terms between commas is part of a name, a pattern with stars, or a role.
+    In a list of terms, a column's whole name stands for that column alone."""
     terms = [term.strip() for term in query.casefold().split(",") if term.strip()]
 
+    whole_names = {name.casefold() for name in roles} if "," in query else set()
+
     def matches(term: str, name: str) -> bool:
+        if term in whole_names:
+            return term == name.casefold()
         is_pattern = "*" in term and fnmatchcase(name.casefold(), re.sub(r"[?[]", r"[\g<0>]", term))
         return is_pattern or term in name.casefold() or term == roles[name]
 

@@ -115,6 +115,8 @@ def _on_evidence(analysis: Analysis) -> list[str]:
             f"Models with 1 to {len(selection.table)} clusters were compared by a penalised "
             f"likelihood, which together with that test favoured {selection.best_k}."
         )
+    else:
+        sentences.append("The number of clusters was set by the analyst.")
     if analysis.checks and len(analysis.findings.sizes) > 1:
         sentences.append("Stability was assessed by the Jaccard index over bootstrap refits.")
     return sentences
@@ -150,7 +152,8 @@ def methods_paragraph(analysis: Analysis) -> str:
         f"values missing, into {counted(settings.n_clusters, 'cluster')}.",
         "We used the semi-parametric pattern-mixture model of Du Roy de Chaumaray and Marbac "
         f"(arXiv:2009.07662), as implemented in MNAR Explorer {VERSION}.",
-        f"Within each cluster, {options['gaps'].method}, and {options['values'].method}.",
+        f"Within each cluster, {options['values'].method}.",
+        f"As for the gaps in a cluster, {options['gaps'].method}.",
         *_on_gaps(analysis),
         *_on_dependence(analysis),
         options["preset"].method,

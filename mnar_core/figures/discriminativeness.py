@@ -43,7 +43,7 @@ def discriminativeness_plot(findings: Findings, of: str) -> go.Figure:
     figure.update_yaxes(range=[low - 0.08 * span, 0.05 * span], zeroline=False)
     ends = {
         "tickvals": [findings.tells_nothing, 0],
-        "ticktext": [f"nothing<br>{findings.tells_nothing:.2f}", "all<br>0"],
+        "ticktext": [f"nothing<br>({findings.tells_nothing:.2f})", "everything<br>(0)"],
     }
     figure.update_yaxes(ends)
     return style.finish(figure, "Values missing", f"What the {of} tells")

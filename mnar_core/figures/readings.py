@@ -19,8 +19,9 @@ PAIRS = (
 )
 FOREST = (
     "A dot to the right of the dotted line means that the predictor makes that cluster more "
-    "likely than the reference cluster. A line that crosses the dotted one could be chance. So "
-    "that they can be compared, numbers are drawn for a rise of one standard deviation."
+    "likely than the reference cluster. A line that crosses the dotted one could be chance. To "
+    "make them comparable, numbers are drawn for a rise of one standard deviation. The table "
+    "gives them for one unit, so its figures differ."
 )
 ODDS = (
     "An odds ratio of 2 doubles the odds of being in that cluster rather than the reference, with "
@@ -31,7 +32,8 @@ TAU = (
     "stronger the violet, the more often the value is missing. Where the cells of one variable "
     "differ, a gap in it helps to place a row."
 )
-EVEN_TAU = "Every variable is recorded about equally often in all clusters."
+EVEN_TAU = "No variable's share of gaps differs between the clusters by 5 points or more."
+GAP_RATES = "Each bar is the share of rows in which that variable is missing."
 RULES = (
     "Each line is a column, or several columns that share a rule. The text on the right says where "
     "it is recorded. Rows with similar gaps stand side by side."
@@ -49,8 +51,8 @@ DISTRIBUTIONS = (
 DISCRIMINATIVENESS = (
     "Each dot is a variable. The first chart shows how well its value alone reveals a row's "
     "cluster, and the second how well its being missing does. At the top it reveals the cluster "
-    "for certain, and on the dotted line it tells nothing. These are the two indices "
-    "of discriminativeness."
+    "for certain, and on the dotted line it tells nothing. The paper calls these the "
+    "indices of discriminativeness."
 )
 INDICES = (
     "These indices say how well each variable's gap, and its value, reveals a row's cluster. "

@@ -114,7 +114,7 @@ def _compare(joint: Screened, plain: FirstRound) -> tuple[bool, str]:
         fault = "finds nearly the same clusters, but overstates how certain they are"
     elif ours.distance < least_ratio * theirs.distance:
         verdict = "but the model treats them as unrelated, since that gave clearer clusters."
-        warning = " In those columns, though, the clusters look like slices of one stretched group."
+        warning = " Take care: in those columns the clusters run into each other, like slices."
         return False, verdict + warning * are_slices
     elif are_slices:
         fault = "gives other clusters, which look like slices of one stretched group"

@@ -32,7 +32,7 @@ def plan_notes(plan: Plan) -> list[str]:
         note = (
             f"This table has {counted(n_continuous, 'continuous variable')}. The paper's guarantee "
             "that the clusters can be identified needs three or more, so it does not cover this "
-            "table."
+            "table. You can still use the clusters if the checks find them stable."
         )
         if n_continuous and len(variables) < values.identified_from:
             note += " One shape shared by all clusters (the “shifted” model) suits it better."

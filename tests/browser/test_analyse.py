@@ -64,3 +64,4 @@ def test_roles_in_bulk_then_outcomes_and_predictors(visitor, trial):
     text = word_text(visitor.download("Word report"))
     assert "“later_score” differs" in text
     assert "rather than Cluster 2" in text
+    assert "How many clusters?" in text

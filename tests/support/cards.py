@@ -15,7 +15,7 @@ LINE = re.compile(
     rf"is missing in (?P<missing>{NUMBER}) of (?P<among>rows|the rows asked)"
     rf"|is (?P<answer>“.*”|0|above 0) in (?P<share>{NUMBER}) of cases"
     rf"|(?:is|varies) (?P<rank>[a-z ]+): (?P<statistic>[a-z ]+) (?P<value>{NUMBER})"
-    rf"), against (?P<others>.*?)\.(?: The (?:same|reverse).*)?"
+    rf"), against (?P<others>.*?)\.(?: (?:A similar|The reverse).*)?"
 )
 
 

@@ -166,10 +166,9 @@ def _gaps(analysis: Analysis) -> Iterator[Block]:
     if findings.has_gaps:
         rates = gap_rates(data.gaps, data.rates_in_file)
         tau = [tau_heatmap(findings, names)] if (names := uneven_tau(findings)) else []
-        reading = f"The second chart is the chance of being recorded (τ). {readings.TAU}"
-        yield Figures(
-            [rates, *tau], reading if tau else readings.EVEN_TAU * (len(findings.sizes) > 1)
-        )
+        on_tau = f" The second chart is the chance of being recorded (τ). {readings.TAU}"
+        yield Figures([rates, *tau], readings.GAP_RATES + on_tau * bool(tau))
+        yield Paragraph(readings.EVEN_TAU * (len(findings.sizes) > 1 and not tau))
     if kinds := analysis.gap_kinds:
         yield Heading("Kinds of gap", 2)
         yield Paragraph(kinds.sentence)

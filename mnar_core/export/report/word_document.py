@@ -1,6 +1,9 @@
 """The report as a Word document, whose tables and text can be edited."""
 
 import io
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -37,13 +40,24 @@ def word_report(analysis: Analysis, progress: ProgressCallback | None = None) ->
     document.core_properties.title = title[:255]
     document.add_heading(title, 0)
     document.add_paragraph(report_subtitle(analysis), "Caption")
-    content = report_blocks(analysis)
+    content = list(_numbered(report_blocks(analysis)))
     for at, block in enumerate(content):
         Progress(progress)(at / len(content))
         _add(document, block)
     stream = io.BytesIO()
     document.save(stream)
     return stream.getvalue()
+
+
+def _numbered(content: list[blocks.Block]) -> Iterator[blocks.Block]:
+    """With numbers in the captions, so that an author can refer to each figure and table."""
+    counts: Counter[str] = Counter()
+    for block in content:
+        if isinstance(block, blocks.Table | blocks.Figures):
+            kind = "Table" if isinstance(block, blocks.Table) else "Figure"
+            counts[kind] += 1
+            block = replace(block, reading=f"{kind} {counts[kind]}. {block.reading}".strip())
+        yield block
 
 
 def _blank_document() -> Document:

@@ -37,8 +37,8 @@ class Trait:
         return [max(self.lower, key=figures.__getitem__), min(self.higher, key=figures.__getitem__)]
 
     def sentence(self, cluster_names: Sequence[str]) -> str:
-        same = [f"The same goes for {named(self.alike, _MOST_NAMED)}."] * bool(self.alike)
-        reverse = [f"The reverse holds for {named(self.opposite, _MOST_NAMED)}."]
+        same = [f"A similar pattern shows in {named(self.alike, _MOST_NAMED)}."] * bool(self.alike)
+        reverse = [f"The reverse shows in {named(self.opposite, _MOST_NAMED)}."]
         first = f"{self._claim}, against {self._against(cluster_names)}."
         return " ".join([first, *same, *reverse * bool(self.opposite)])
 

@@ -50,6 +50,10 @@ class Checks:
         return any(check.verdict.is_concern for check in self.in_order)
 
     @property
+    def has_doubt(self) -> bool:
+        return any(check.verdict.has_doubt for check in self.in_order)
+
+    @property
     def sentence(self) -> str:
         scope = f" Refits used samples of {self.n_rows_used:,} rows." if self.n_rows_used else ""
         return self.overall + scope

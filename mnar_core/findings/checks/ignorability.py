@@ -18,6 +18,7 @@ from mnar_core.saved_record import Count, Share
 from mnar_core.wording import counted, p_text, percent
 
 _BLOCK_ENTRIES = 2_000_000
+_FEW_ROWS = 0.01
 _MODEL_GAPS = Remedy("Model the gaps", {"gaps": RuledGaps.name})
 _IGNORE_GAPS = Remedy("Refit ignoring the gaps", {"gaps": IgnoredGaps.name})
 
@@ -79,8 +80,9 @@ def _verdict(findings: Findings, without: Ints, p: float | None) -> Verdict:
             "ignores it."
         )
         return Verdict(sentence, True, (_MODEL_GAPS,))
+    answer = "Yes" if moved >= _FEW_ROWS * len(without) else "A little"
     strong = (
-        f"Yes: the clusters differ in which values are missing ({p_text(p)})."
+        f"{answer}: the clusters differ in which values are missing ({p_text(p)})."
         if p < 0.05
         else "There is no firm evidence that the clusters differ in which values are missing "
         f"({p_text(p)})."

@@ -92,6 +92,9 @@ def _verdict(table: pd.DataFrame, has_copula: bool) -> Verdict:
         return Verdict(f"{sentence} They differ somewhat in every variable.")
     them, little = "it" if len(idle) == 1 else "them", f"They differ little in {named(idle)}"
     if has_copula:
-        return Verdict(f"{sentence} {little}, which may still help beside related columns.")
+        return Verdict(
+            f"{sentence} {little}. Such a column can still tell them apart in combination with "
+            "those that it is correlated with."
+        )
     remedy = Remedy(f"Refit without {them}", without=tuple(idle))
     return Verdict(f"{sentence} {little}, so you could leave {them} out.", remedies=(remedy,))

@@ -26,6 +26,8 @@ _FRESH_STARTS, _LOOSE = 3, 1e-3
 _FACTORS = (0.5, 0.7, 1.5, 2.0)
 # Hennig's rules of thumb for a mean Jaccard index.
 _STABLE, _DOUBTFUL = 0.75, 0.6
+# Below this ARI, a refit no longer gives the same clusters.
+_SAME = 0.8
 
 
 class IntervalRow(Record):
@@ -46,7 +48,7 @@ class StabilityRecord(CheckRecord):
 class Stability(Check):
     name = "stability"
     question = "Are the clusters stable?"
-    worry = "some clusters change when the rows are resampled"
+    worry = "some clusters change when they are refitted"
     cost = 0.7
     record = StabilityRecord
 
@@ -168,21 +170,21 @@ def stability_verdict(findings: Findings, jaccard: Floats, by_bandwidth: pd.Seri
     if len(jaccard) == 1:
         return Verdict("There is one cluster, so no row can move.")
     names = np.array(findings.cluster_names)
-    smoothing = ""
+    smoothing, least = "", by_bandwidth.min() if len(by_bandwidth) else 1.0
     if len(by_bandwidth):
-        least = by_bandwidth.min()
-        how_much = "hardly changes" if least >= 0.9 else "shifts" if least >= 0.8 else "changes"
+        how_much = "hardly changes" if least >= 0.9 else "shifts" if least >= _SAME else "changes"
         smoothing = (
-            f" Halving or doubling the smoothing {how_much} the clusters: the lowest agreement "
-            f"(ARI) is {least:.2f}."
+            f" Refitting with half to twice the smoothing {how_much} the clusters: the lowest "
+            f"agreement (ARI) is {least:.2f}."
         )
     overlap = (
         f"The least stable cluster shares {jaccard.min():.0%} of its rows with its match in a "
         "refit (the Jaccard index)."
     )
     if jaccard.min() >= _STABLE:
-        sentence = f"Yes: every cluster is found again when the rows are resampled. {overlap}"
-        return Verdict(sentence + smoothing)
+        answer = "Yes" if least >= _SAME else "In part"
+        sentence = f"{answer}: every cluster is found again when the rows are resampled. {overlap}"
+        return Verdict(sentence + smoothing, has_doubt=bool(least < _SAME))
     dissolves = jaccard.min() < _DOUBTFUL
     weak = listed(names[jaccard < (_DOUBTFUL if dissolves else _STABLE)])
     answer, how = ("No", "often breaks up") if dissolves else ("In part", "blurs")

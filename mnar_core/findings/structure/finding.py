@@ -89,8 +89,8 @@ class Structure:
         sentence += f"{self.along}."
         if self.n_directions > 1:
             sentence += (
-                f" The rows vary in {spelled(self.n_directions)} such ways, of which this is the "
-                "strongest."
+                f" That is the strongest of {spelled(self.n_directions)} directions in which the "
+                "rows vary."
             )
         if self.is_coarse:
             sentence += (

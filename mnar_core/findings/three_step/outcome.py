@@ -18,12 +18,17 @@ from mnar_core.findings.association import holm
 from mnar_core.findings.summary import Findings
 from mnar_core.findings.three_step.outside_columns import encoded
 from mnar_core.findings.three_step.placement import Placement, caveats
-from mnar_core.wording import figure, listed, p_figure, p_text, percent, quoted
+from mnar_core.wording import figure, listed, p_figure, p_text, percent, quoted, words_in
 
 ALL = "all clusters"
 # Once corrected, a cluster must keep this share of the rows that were assigned to it.
 _LEAST_KEPT = 0.2
 _MOST_PAIRS_NAMED = 3
+_TIME_WORDS = {"time", "futime", "survival", "surv", "followup", "follow", "tte", "os", "pfs"}
+_CENSORING = (
+    "If this is a time to an event, and follow-up ended first for some rows, these means are too "
+    "low and are not survival times."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,6 +168,8 @@ def outcome_of(findings: Findings, column: pd.Series) -> Outcome:
     sizes[placement.kept] = placement.sizes
     tests = _tests(corrected, [names[k] for k in placement.kept])
     notes = [*placement.notes, *caveats(findings)]
+    if not levels and _TIME_WORDS & set(words_in(column.name)):
+        notes.append(_CENSORING)
     return Outcome(column.name, levels, names, estimates, errors, sizes, tests, placement, notes)
 
 

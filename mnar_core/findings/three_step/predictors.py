@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mnar_core.arrays import Floats, Mask
+from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.errors import InputError
 from mnar_core.findings.summary import Findings
 from mnar_core.findings.three_step.outside_columns import encoded
@@ -81,7 +81,7 @@ class Predictors:
 
     @property
     def sentence(self) -> str:
-        tested = {name: p for name, p in self.p_values.items() if not np.isnan(p)}
+        tested = self.p_values
         firm = [name for name in sorted(tested, key=lambda n: tested[n]) if tested[name] < 0.05]
         equal = ", with the other predictors held equal" * (len(self.p_values) > 1)
         with_p = {name: f"{quoted(name)} ({p_text(p)})" for name, p in tested.items()}
@@ -92,11 +92,15 @@ class Predictors:
         best = slopes.loc[(slopes["coefficient"] / slopes["se"]).abs().idxmax()]
         sentence = (
             f"{listed(with_p[name] for name in firm)} predict{'s' * (len(firm) == 1)} a row's "
-            f"cluster{equal}. The odds of being in {best['cluster']} rather than "
-            f"{self.cluster_names[self.reference]} are multiplied by "
-            f"{ratio_text(best['odds_ratio'])} (95% interval {ratio_text(best['low'])} to "
-            f"{ratio_text(best['high'])}) {self.terms[best['at']].change}."
+            f"cluster{equal}."
         )
+        if self.terms[best["at"]].column in firm:
+            sentence += (
+                f" The odds of being in {best['cluster']} rather than "
+                f"{self.cluster_names[self.reference]} are multiplied by "
+                f"{ratio_text(best['odds_ratio'])} (95% interval {ratio_text(best['low'])} to "
+                f"{ratio_text(best['high'])}) {self.terms[best['at']].change}."
+            )
         rest = [name for name in tested if name not in firm]
         return f"{sentence} There is no firm evidence for {named(rest)}." if rest else sentence
 
@@ -121,14 +125,22 @@ def predictors_of(findings: Findings, frame: pd.DataFrame, reference: int | None
         raise InputError(
             f"{names[reference]} has too few rows to be the reference. Choose another."
         )
-    terms = [
-        term
-        for name, (values, levels) in columns.items()
-        for term in terms_of(name, values[placement.is_used], levels)
-    ]
-    _check_size(len(terms), placement)
-    regression = Regression(placement, standardised_design(terms), kept.index(reference))
-    slopes, covariance, is_wild = _estimates(regression)
+
+    def estimated(clusters: Ints | None) -> tuple[list[Term], Regression, Floats, Floats, Mask]:
+        terms = [
+            term
+            for name, (values, levels) in columns.items()
+            for term in terms_of(name, values[placement.is_used], levels, clusters)
+        ]
+        _check_size(len(terms), placement)
+        regression = Regression(placement, standardised_design(terms), kept.index(reference))
+        return terms, regression, *_estimates(regression)
+
+    tries = [estimated(None)]
+    # A baseline that all but lacks a cluster spoils the comparison of every level with it.
+    if tries[0][-1].any() and any(levels for _, levels in columns.values()):
+        tries.append(estimated(placement.assigned))
+    terms, regression, slopes, covariance, is_wild = min(tries, key=lambda t: t[-1][:, 1:].sum())
     others = [k for k in kept if k != reference]
     notes = _on_separation(is_wild, terms, [names[k] for k in others], names[reference])
     if is_wild[:, 1:].all():
@@ -144,7 +156,7 @@ def predictors_of(findings: Findings, frame: pd.DataFrame, reference: int | None
         reference,
         others,
         *_in_own_units(slopes, covariance, is_wild, terms),
-        _joint_p_values(slopes, covariance, is_wild, terms),
+        _joint_p_values(regression, slopes, covariance, is_wild, terms),
         placement,
         [*placement.notes, *notes, *caveats(findings)],
     )
@@ -183,16 +195,25 @@ def _in_own_units(
 
 
 def _joint_p_values(
-    coefficients: Floats, covariance: Floats, is_wild: Mask, terms: list[Term]
+    regression: Regression,
+    coefficients: Floats,
+    covariance: Floats,
+    is_wild: Mask,
+    terms: list[Term],
 ) -> dict[Hashable, float]:
-    """Wald's test that a column has no effect on any cluster."""
+    """Wald's test that a column has no effect on any cluster. Under separation it would miss the
+    strongest evidence, so the likelihood ratio takes its place."""
     p_values = {}
     for column in dict.fromkeys(term.column for term in terms):
         is_own = np.array([False, *(term.column == column for term in terms)])
         at = np.flatnonzero(is_own & ~is_wild)
+        if (is_own & is_wild).any():
+            ratio = regression.likelihood_ratio(coefficients.ravel(), is_own)
+            p_values[column] = float(special.chdtrc(is_own.sum() * len(is_wild), ratio))
+            continue
         own = coefficients.ravel()[at]
         statistic = own @ np.linalg.pinv(covariance[np.ix_(at, at)]) @ own
-        p_values[column] = float(special.chdtrc(len(at), statistic)) if len(at) else np.nan
+        p_values[column] = float(special.chdtrc(len(at), statistic))
     return p_values
 
 
@@ -206,5 +227,6 @@ def _on_separation(
     return [
         f"No odds ratio can be given for {affected} in {clusters} against {reference}. Some "
         "values of the predictors all but rule a cluster out, which is called separation, or the "
-        "predictors nearly repeat each other. Merge rare categories, or leave a predictor out."
+        "predictors nearly repeat each other. Merging categories, or leaving a predictor out, "
+        "may help."
     ]

@@ -3,12 +3,12 @@
 This is the third step of Vermunt (2010), by maximum likelihood.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, special
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, Mask
 from mnar_core.findings.three_step.placement import Placement
 from mnar_core.progress import checkpoint
 
@@ -58,6 +58,13 @@ class Regression:
         before, after, _ = self._chances(coefficients)
         scores = ((after - before)[:, :, None] * self.terms[:, None]).reshape(len(before), -1)
         return self.placement.covariance(scores @ inverse_information)
+
+    def likelihood_ratio(self, coefficients: Floats, is_dropped: Mask) -> float:
+        """Against the fit without those terms. Survey weights count as their effective rows."""
+        smaller, weights = replace(self, terms=self.terms[:, ~is_dropped]), self.placement.weights
+        gain = smaller._loss(smaller.fit())[0] - self._loss(coefficients)[0]
+        scale = 1.0 if self.placement.are_repeats else weights.sum() / (weights @ weights)
+        return float(2 * max(gain, 0) * scale)
 
     def _loss(self, coefficients: Floats) -> tuple[float, Floats]:
         before, after, likelihoods = self._chances(coefficients)

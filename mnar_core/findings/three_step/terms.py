@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, Ints, cross_table
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.wording import figure, quoted
@@ -35,8 +35,8 @@ class Term:
     def label_per_deviation(self) -> str:
         return (
             self.label
-            if self.level is not None
-            else f"{self.name} (per {figure(self.scale).removesuffix('.00')})"
+            if self.level is not None or self.scale == 1
+            else f"{self.name} (per {figure(self.scale).removesuffix('.00')} units)"
         )
 
     @property
@@ -55,14 +55,20 @@ class Term:
         return float(np.ptp(self.values) if has_two else self.values.std())
 
 
-def terms_of(name: Hashable, values: Floats, levels: tuple[str, ...]) -> list[Term]:
-    """One term for a number, and one for each level but the baseline."""
+def terms_of(
+    name: Hashable, values: Floats, levels: tuple[str, ...], clusters: Ints | None = None
+) -> list[Term]:
+    """One term for a number, and one for each level but the baseline. Given the rows' `clusters`,
+    the baseline is the level in which the rarest cluster is least rare."""
     if np.ptp(values) == 0:
         raise InputError(f"{quoted(name)} has one value in all the rows that can be used.")
     if not levels:
         return [Term(name, None, None, values)]
     shares = np.bincount(values.astype(int), minlength=len(levels)) / len(values)
     baseline = int(np.argmax(shares >= min(_RARE, shares.max())))
+    if clusters is not None:
+        counts = cross_table(values.astype(int), clusters, (len(levels), clusters.max() + 1))
+        baseline = int(counts.min(axis=1).argmax()) if counts.min(axis=1).any() else baseline
     return [
         Term(name, levels[code], levels[baseline], (values == code).astype(float))
         for code in np.flatnonzero(shares)

@@ -12,8 +12,8 @@ class RuledGaps(IndependentGaps):
     name = "auto"
     label = "Allow for blocks and gates"
     method = (
-        "a block of variables that go missing together is absent with one probability, a gap "
-        "behind a closed gate is no evidence, and each variable that is asked is observed with a "
-        "probability of its own"
+        "a block of variables that go missing together is absent with one probability, a "
+        "question that a row was not asked carries no information, and each variable that is "
+        "asked is observed with a probability of its own"
     )
     follows_rules = True

@@ -64,4 +64,7 @@ def test_a_search_takes_parts_patterns_and_roles():
     assert columns_matching(" bp , GRÖSSE", roles) == ["BP1", "Größe"]
     assert columns_matching("q1[*", roles) == ["q1[a]"]
     assert columns_matching("ordinal", roles) == ["q1[a]", "aq1"]
+    times = dict.fromkeys(["time", "protime", "age", "stage"], "continuous")
+    assert columns_matching("Time, age", times) == ["time", "age"]
+    assert columns_matching("time", times) == ["time", "protime"]
     assert columns_matching("", roles) == list(roles)

@@ -33,7 +33,7 @@ def test_descriptions_say_what_the_paper_says():
     model = MNARMixture(3, preset="paper", random_state=0).fit(data.features)
     findings = Findings(model, data.features)
     assert (
-        "is lower: mean 4.43, against 5.67 in Cluster 2. The same goes for “epss”"
+        "is lower: mean 4.43, against 5.67 in Cluster 2. A similar pattern shows in “epss”"
         in findings.descriptions[0]
     )
     assert "“epss” is highest" in findings.descriptions[1]

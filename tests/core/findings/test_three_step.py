@@ -5,6 +5,8 @@ from scipy import optimize, special, stats
 from sklearn.linear_model import LogisticRegression
 
 from mnar_core import Clusters, InputError, MNARMixture
+from mnar_core.findings.summary import Findings
+from mnar_core.findings.three_step.predictors import predictors_of
 from tests.support.tables import mixed_table
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -137,6 +139,26 @@ def test_rows_are_matched_by_index_and_those_left_out_are_counted(clear):
         assert clusters.outcome(frame["y"].iloc[7:]).attrs["left_out"] == 7
     with pytest.warns(UserWarning, match="9 rows with no value for some predictor"):
         clusters.predictors(frame[["y", "z"]].assign(z=frame["z"].iloc[9:]))
+
+
+def test_a_level_that_lacks_a_cluster_is_no_baseline_and_still_counts_as_evidence(clear):
+    frame, clusters = clear
+    assigned = clusters.rows["cluster"]
+    levels = pd.Series(np.where(frame["z"] > 50, "b", "c"), frame.index, name="town")
+    levels[(assigned == "Cluster 2") & (frame.index % 2 == 0)] = "a"
+    model = MNARMixture(3, n_init=3, random_state=0).fit(frame[list("abc")])
+    result = predictors_of(Findings(model, frame[list("abc")]), levels.to_frame(), None)
+    assert result.terms[0].baseline != "a"
+    assert result.slopes.query("term != 'town: a'")["odds_ratio"].between(0.2, 5).all()
+    # The clusters are so clear that this is the usual G test of the cross table.
+    g_test = stats.chi2_contingency(pd.crosstab(levels, assigned), lambda_="log-likelihood")
+    assert np.log(result.p_values["town"]) == pytest.approx(np.log(g_test.pvalue), rel=0.05)
+
+
+def test_a_time_to_an_event_is_not_passed_off_as_survival(clear):
+    frame, clusters = clear
+    with pytest.warns(UserWarning, match="not survival times"):
+        clusters.outcome(frame["y"].rename("follow_up_time"))
 
 
 def test_separation_and_tiny_clusters_get_words_and_no_number(clear):

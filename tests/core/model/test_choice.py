@@ -76,7 +76,7 @@ def test_a_copula_that_separates_far_worse_is_passed_over():
     frame = pd.DataFrame(spread * (rng.normal(size=(600, 1)) + rng.normal(0, 0.6, (600, 8))))
     chosen, asked = fit(frame, 2), fit(frame, 2, values="independent")
     assert "treats them as unrelated" in chosen.values_reason_
-    assert "slices of one stretched group" in chosen.values_reason_
+    assert "run into each other, like slices" in chosen.values_reason_
     assert (chosen.predict_proba(frame) == asked.predict_proba(frame)).all()
 
 

@@ -65,7 +65,7 @@ def test_a_block_that_depends_on_the_class_keeps_its_force():
     assert ari(classes, model.labels_) > ari(classes, fit(frame, gaps="ignore").labels_) + 0.15
     card = Clusters(model, frame).summary["description"].iloc[0]
     assert card.count("missing") == 1
-    assert "The same goes for “5”, “6” and “7”" in card
+    assert "A similar pattern shows in “5”, “6” and “7”" in card
 
 
 def test_found_rules_repeat_the_fit_and_a_gate_may_be_carried():
