@@ -72,12 +72,12 @@ def study_trends(results: pd.DataFrame) -> list[go.Figure]:
             line: dict[str, object] = {"color": colour, "width": 3.5 if name in _OURS else 1.5}
             line["dash"] = "dot" if name == BAYES else "solid"
             figure.add_scatter(x=means.index, y=means[name], name=TITLES[name], line=line)
-        ticks = ".0%" if means.index.dtype == float else ","
+        ticks = ".0%" if means.index.dtype == float else ",d"
         figure.update_xaxes(tickvals=means.index, tickformat=ticks).update_yaxes(
             range=[-0.05, 1.02]
         )
         figure = style.finish(figure, SETTING_NAMES[setting], "Mean ARI", 330)
-        figure.update_layout(showlegend=False)
+        figure.update_layout(showlegend=False, meta=style.SHARED_KEY)
         figures.append(_titled(figure, data, mechanism))
     return figures
 

@@ -34,6 +34,8 @@ SHADES = [[0, "rgba(116,97,217,0.07)"], [1, "rgba(116,97,217,1)"]]
 TWO_SIDED = [[0, CONTRAST], [0.5, "rgba(138,147,163,0.12)"], [1, ACCENT]]
 ROW_HEIGHT = 26
 MOST_VARIABLES = 40
+#: As its `meta`, this marks a figure whose legend the page draws elsewhere.
+SHARED_KEY = "shared key"
 _LONGEST_LABEL = 32
 MOST_WRITTEN_COLUMNS = 16
 _MOST_LEVEL_NAMES = 5

@@ -13,6 +13,7 @@ from mnar_core.export.pictures.vega_marks import (
     heatmap_ends,
     heatmap_shades,
 )
+from mnar_core.figures.style import SHARED_KEY
 
 _FONT = "Liberation Sans, Arial, Helvetica, sans-serif"
 _CONFIG = {
@@ -33,8 +34,9 @@ _LETTER_WIDTH = 7.5
 
 def vega_spec(figure: go.Figure, width: int) -> Spec:
     canvas, layout = Canvas(), figure.layout
-    _draw_shapes(canvas, layout)
+    _draw_shapes(canvas, layout, "rect")
     draw_traces(canvas, figure)
+    _draw_shapes(canvas, layout, "line")
     _draw_annotations(canvas, layout)
     scales = [_scale(name, layout[f"{name}axis"], canvas) for name in "xy"]
     sides = {"bottom": layout.xaxis, "left": layout.yaxis}
@@ -103,7 +105,8 @@ def _lookup(name: str, keys: Any, values: Any) -> Spec:
 def _legend(figure: go.Figure, width: int, scales: list[Spec]) -> list[Spec]:
     traces = [trace for trace in figure.data if trace.name and trace.showlegend is not False]
     is_wanted = len(traces) > 1 if figure.layout.showlegend is None else figure.layout.showlegend
-    if not (is_wanted and traces):
+    # On a page, several figures may share one key, which a file of its own would lack.
+    if not (traces and (is_wanted or figure.layout.meta == SHARED_KEY)):
         return []
     names = [plain(trace.name) for trace in traces]
     shapes = [getattr(trace.marker, "symbol", "square") or "circle" for trace in traces]
@@ -130,16 +133,15 @@ def _colour_bar(figure: go.Figure, scales: list[Spec]) -> list[Spec]:
     return [bar | {"title": plain(trace.colorbar.title.text), "gradientLength": 120}]
 
 
-def _draw_shapes(canvas: Canvas, layout: go.Layout) -> None:
+def _draw_shapes(canvas: Canvas, layout: go.Layout, kind: str) -> None:
     """Each is a line or a band right across the plot."""
-    for shape in layout.shapes:
+    for shape in (shape for shape in layout.shapes if shape.type == kind):
         axis, other, side = ("y", "x", "width") if "domain" in shape.xref else ("x", "y", "height")
         ends = {axis: float(shape[f"{axis}0"]), f"{axis}2": float(shape[f"{axis}1"])}
         across: Spec = {other: 0, f"{other}2": {"signal": side}}
         if shape.type == "line":
-            canvas.add(
-                "rule", ends, stroke=shape.line.color, strokeDash=dashes(shape.line), **across
-            )
+            stroke = {"stroke": shape.line.color, "strokeDash": dashes(shape.line)}
+            canvas.add("rule", ends, strokeWidth=2, **stroke, **across)
         else:
             canvas.add("rect", ends, fill=shape.fillcolor, **across)
         if shape.label.text:

@@ -19,6 +19,7 @@ from mnar_core.analysis.automatic import Topic, analyse, decisions
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.analysis.relations import Relations
+from mnar_core.experiments.studies import Study, run_sample
 from mnar_core.export.outputs import OUTPUTS
 from mnar_core.export.pictures.rendering import as_png, as_svg
 from mnar_core.export.report.blocks import Figures
@@ -27,6 +28,7 @@ from mnar_core.export.saving import open_analysis
 from mnar_core.export.table_files import as_csv, as_latex
 from mnar_core.figures.profile_plot import profile_plots
 from mnar_core.figures.rows import row_map
+from mnar_core.figures.studies import TITLES, study_boxes, study_trends
 from mnar_core.progress import heard_by
 from mnar_core.tables.table import Source
 from tests.support.files import AWKWARD_NAMES
@@ -192,3 +194,12 @@ def test_a_name_that_a_format_forbids_is_kept_as_the_label(analysis, ending):
     rows, about = read(io.BytesIO(OUTPUTS[ending].build(analysis, None)))
     assert about.column_labels[1:6] == AWKWARD_NAMES
     np.testing.assert_array_equal(rows.iloc[:, 1], analysis.data.table.frame[AWKWARD_NAMES[0]])
+
+
+def test_a_study_s_figures_name_their_methods_without_the_page():
+    study = Study(n=(40, 60), mechanism=("mcar",), repeats=2, methods=("kpod",))
+    results = pd.DataFrame(
+        [row for sample in study.samples() for row in run_sample(sample, ["kpod"])]
+    )
+    for figure in (*study_boxes(results), *study_trends(results)):
+        assert TITLES["kpod"] in texts_in(as_svg(figure))
