@@ -8,6 +8,7 @@ import argparse
 import json
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -18,7 +19,9 @@ from joblib import Parallel, delayed
 
 from benchmarks import populations
 from benchmarks.printing import print_table
-from mnar_core import MNARMixture, inject_missingness, load_dataset, simulate
+from mnar_core import MNARMixture, inject_missingness, load_dataset, read_table, simulate
+from mnar_core.analysis.data import Data
+from mnar_core.analysis.fitting import Settings
 from mnar_core.arrays import cross_table, matching
 from mnar_core.experiments.design import DESIGN_MECHANISMS, LAWS
 from mnar_core.experiments.simulation import Simulation
@@ -28,7 +31,7 @@ from mnar_core.findings.checks.independence import Independence
 from mnar_core.findings.checks.stability import Stability
 from mnar_core.findings.refitting import Refitter
 from mnar_core.findings.summary import Findings
-from mnar_core.progress import Progress
+from mnar_core.progress import Progress, heard_by
 
 # This runs in each checkout, so it uses only what every release has.
 _TIMER = """
@@ -95,11 +98,21 @@ def _seconds(checkout: Path, file: Path) -> np.ndarray:
     return np.diff(json.loads(output))
 
 
+def _seconds_to_first_answer(file: Path) -> float:
+    """The first answer says whether the table holds groups."""
+    data = Data.from_table(read_table(file))
+    marks = [time.perf_counter()]
+    with heard_by(lambda _: marks.append(time.perf_counter())):
+        Settings().suggest_k(data)
+    return marks[1] - marks[0]
+
+
 def _ratios(file: Path, earlier: Path) -> dict[str, float]:
     ours, theirs = _seconds(Path(__file__).parents[1], file), _seconds(earlier, file)
     return {
         "K and checks": float(ours[[0, 2]].sum() / theirs[[0, 2]].sum()),
         "with the fit": float(ours.sum() / theirs.sum()),
+        "first answer, in default fits": _seconds_to_first_answer(file) / float(theirs[1]),
     }
 
 
