@@ -24,6 +24,14 @@ def median(values: Floats) -> float:
     return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
+def wilson_interval(shares: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    """The ends of Wilson's 95% interval for a share of so many rows."""
+    pull = 1.96**2 / sizes
+    centre = (shares + pull / 2) / (1 + pull)
+    reach = np.sqrt(pull * shares * (1 - shares) + pull**2 / 4) / (1 + pull)
+    return centre - reach, centre + reach
+
+
 def cross_table(first: Ints, second: Ints, shape: tuple[int, int]) -> Ints:
     """How many rows have each pair of codes."""
     return np.bincount(first * shape[1] + second, minlength=shape[0] * shape[1]).reshape(shape)

@@ -11,7 +11,8 @@ from itertools import groupby
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
+
+from mnar_core.tables.column_types import holds_numbers
 
 
 class Bookkeeping(StrEnum):
@@ -111,7 +112,7 @@ def _runs(columns: dict[str, pd.Series], belongs: Callable[[str], bool]) -> list
 
 
 def _numbers(column: pd.Series) -> np.ndarray:
-    if not types.is_numeric_dtype(column) or types.is_bool_dtype(column):
+    if not holds_numbers(column):
         return np.empty(0)
     return column.dropna().to_numpy(float)
 

@@ -10,8 +10,9 @@ from mnar_core.analysis.roles import Role
 from mnar_core.errors import InputError
 from mnar_core.findings.summary import Findings
 from mnar_core.findings.three_step.outcome import Outcome, outcome_of
-from mnar_core.findings.three_step.outside_columns import MOST_LEVELS, holds_numbers
+from mnar_core.findings.three_step.outside_columns import MOST_LEVELS
 from mnar_core.findings.three_step.predictors import Predictors, predictors_of
+from mnar_core.tables.column_types import holds_numbers
 from mnar_core.wording import quoted
 
 

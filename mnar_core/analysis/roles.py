@@ -16,6 +16,7 @@ from mnar_core.model.kinds.continuous import Continuous
 from mnar_core.model.kinds.ordinal import Ordinal
 from mnar_core.model.options import KINDS
 from mnar_core.progress import checkpoint
+from mnar_core.tables.column_types import holds_numbers
 from mnar_core.tables.rating_scales import beside_the_scale
 from mnar_core.tables.spellings import DATE_OR_TIME
 from mnar_core.wording import counted, named, value_text, words_in
@@ -133,7 +134,7 @@ def _propose(name: str, column: pd.Series) -> Proposal:
         return Proposal(Role.CARRIED, "The same value in every row.")
     if distinct > 2 and _named_as_identifier(name):
         return Proposal(Role.CARRIED, "Its name suggests an identifier.", names_rows=True)
-    if types.is_numeric_dtype(column) and not types.is_bool_dtype(column):
+    if holds_numbers(column):
         if _are_numbered_dates(name, present):
             return Proposal(Role.CARRIED, "Dates written as numbers.")
         return _propose_for_numbers(present.to_numpy(float), distinct, len(column))

@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 from scipy import optimize, special
 
 from mnar_core.arrays import Floats, Mask, pattern_keys
@@ -17,6 +16,7 @@ from mnar_core.model.kinds.continuous import numbers_in
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.seeds import Seed, generator
 from mnar_core.tables.alignment import aligned
+from mnar_core.tables.column_types import holds_numbers
 from mnar_core.wording import listed, named, quoted, value_text
 
 Rate = float | Mapping[Any, float]
@@ -257,13 +257,9 @@ def _known(frame: pd.DataFrame, columns: Iterable[Hashable]) -> list[Hashable]:
     return list(names)
 
 
-def _is_numeric(column: pd.Series) -> bool:
-    return bool(types.is_numeric_dtype(column) and not types.is_bool_dtype(column))
-
-
 def _driver(frame: pd.DataFrame, driver: Hashable | None, chosen: list[Hashable] | None) -> Any:
     if driver is None:
-        spare = (n for n in frame.columns if _is_numeric(frame[n]) and n not in (chosen or []))
+        spare = (n for n in frame.columns if holds_numbers(frame[n]) and n not in (chosen or []))
         driver = next(spare, None)
     if driver is None:
         raise InputError("This mechanism needs a numeric column that it leaves alone.")
@@ -282,7 +278,7 @@ def _targets(
         eligible = [
             name
             for name in frame.columns
-            if (mechanism.depends_on != "value" or _is_numeric(frame[name]))
+            if (mechanism.depends_on != "value" or holds_numbers(frame[name]))
             and (mechanism.depends_on != "driver" or name != driver)
         ]
         chosen = mechanism.usual_columns(eligible)
@@ -292,7 +288,7 @@ def _targets(
 
 
 def _numbers(frame: pd.DataFrame, name: Hashable) -> Floats:
-    if not _is_numeric(frame[name]):
+    if not holds_numbers(frame[name]):
         raise InputError(
             f"{quoted(name)} is not numeric, so it has no low or high side. "
             "Choose another column or mechanism."

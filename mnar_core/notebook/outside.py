@@ -11,10 +11,10 @@ from pandas.api import types
 from mnar_core.analysis.relations import Relations, in_words
 from mnar_core.errors import InputError
 from mnar_core.findings.three_step.outcome import Outcome
-from mnar_core.findings.three_step.outside_columns import holds_numbers
 from mnar_core.findings.three_step.placement import SLICES
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.tables.alignment import aligned
+from mnar_core.tables.column_types import holds_numbers
 from mnar_core.wording import quoted
 
 

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from mnar_core.arrays import Floats
+from mnar_core.tables.column_types import holds_numbers
 from mnar_core.wording import value_text
 
 # 9, 77, 998, 99.9, -1, -200, -9999 and their like.
@@ -17,7 +17,7 @@ _MOST_CODES = 4
 def suspect_codes(frame: pd.DataFrame) -> dict[str, list[float]]:
     suspects = {}
     for name, column in frame.items():
-        if types.is_numeric_dtype(column) and not types.is_bool_dtype(column):
+        if holds_numbers(column):
             values = column.to_numpy(float, na_value=np.nan)
             if codes := _column_codes(values):
                 suspects[str(name)] = codes

@@ -90,7 +90,9 @@ class Portrait:
             return measure
         if measure.quantity.statistic is not Statistic.ADJUSTED:
             return replace(measure, figures=measure.quantity.figures_in(self.assigned))
-        adjusted = {
-            m.quantity.variable: m.figures for m in proportions(self.mixture, self.assigned)
-        }
-        return replace(measure, figures=adjusted.get(measure.quantity.variable, measure.figures))
+        figures = self._adjusted_on_all_rows.get(measure.quantity.variable, measure.figures)
+        return replace(measure, figures=figures)
+
+    @cached_property
+    def _adjusted_on_all_rows(self) -> dict[int, Floats]:
+        return {m.quantity.variable: m.figures for m in proportions(self.mixture, self.assigned)}

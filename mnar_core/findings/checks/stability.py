@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 from sklearn.metrics import adjusted_rand_score
 
-from mnar_core.arrays import Floats, Ints, cross_table, matching
+from mnar_core.arrays import Floats, Ints, cross_table, matching, wilson_interval
 from mnar_core.findings.checks.check import Bench, Check, CheckRecord
 from mnar_core.findings.checks.verdict import Remedy, Verdict
 from mnar_core.findings.summary import Findings
@@ -153,13 +153,11 @@ def _intervals(findings: Findings, resampled_reach: Floats) -> pd.DataFrame:
     low, high = estimate - resampled_reach, estimate + resampled_reach
     asked = [model.weights_ * profile.asked for profile in findings.profiles.values()]
     sizes = n_all * np.column_stack([np.ones(len(estimate)), *asked])
-    pull = 1.96**2 / np.maximum(sizes, 1e-9)
-    centre = (estimate + pull / 2) / (1 + pull)
-    reach = np.sqrt(pull * estimate * (1 - estimate) + pull**2 / 4) / (1 + pull)
+    wilson_low, wilson_high = wilson_interval(estimate, np.maximum(sizes, 1e-9))
     index = pd.MultiIndex.from_product(
         [range(len(estimate)), ["", *model.tau_.columns]], names=["cluster", "variable"]
     )
-    ends = {"low": np.minimum(low, centre - reach), "high": np.maximum(high, centre + reach)}
+    ends = {"low": np.minimum(low, wilson_low), "high": np.maximum(high, wilson_high)}
     columns = {
         name: np.clip(part, 0, 1).ravel() for name, part in {"estimate": estimate, **ends}.items()
     }

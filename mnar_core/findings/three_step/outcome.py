@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, wilson_interval
+from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.association import holm
 from mnar_core.findings.summary import Findings
@@ -58,10 +59,8 @@ class Outcome:
             return self.estimates - reach, self.estimates + reach
         variances = self.estimates * (1 - self.estimates)
         implied = variances / np.maximum(self.errors**2, 1e-300)
-        pull = 1.96**2 / np.where(variances > 0, implied, self.sizes[:, None]).clip(1, None)
-        centre = (self.estimates + pull / 2) / (1 + pull)
-        reach = np.sqrt(pull * variances + pull**2 / 4) / (1 + pull)
-        return centre - reach, centre + reach
+        sizes = np.where(variances > 0, implied, self.sizes[:, None]).clip(1, None)
+        return wilson_interval(self.estimates, sizes)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -190,7 +189,7 @@ class _Corrected:
             )
         return cls(placement, targets, counts / totals)
 
-    @property
+    @cached_property
     def means(self) -> Floats:
         return (self.shares.T * self.placement.weights) @ self.targets
 

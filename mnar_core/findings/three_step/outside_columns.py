@@ -9,6 +9,7 @@ from mnar_core.errors import InputError
 from mnar_core.findings.summary import Findings
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.continuous import numbers_in
+from mnar_core.tables.column_types import holds_numbers
 from mnar_core.wording import quoted
 
 MOST_LEVELS = 30
@@ -41,10 +42,6 @@ def encoded(findings: Findings, column: pd.Series) -> tuple[Floats, tuple[str, .
         values, levels = variable.encode(column), variable.levels
     _refuse_copies(findings, values, name)
     return values, levels
-
-
-def holds_numbers(column: pd.Series) -> bool:
-    return types.is_numeric_dtype(column) and not types.is_bool_dtype(column)
 
 
 def _refuse_copies(findings: Findings, values: Floats, name: str) -> None:

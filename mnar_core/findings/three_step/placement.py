@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnar_core.arrays import Floats, Ints, Mask
+from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.summary import Findings
 from mnar_core.model.weighted_rows import are_counts
@@ -71,7 +72,7 @@ class Placement:
         used = assigned[is_used], weights[is_used]
         return cls(kept, is_used, *used, are_repeats, errors, n_left_out, notes)
 
-    @property
+    @cached_property
     def sizes(self) -> Floats:
         """The independent rows that were assigned to each cluster."""
         return np.bincount(self.assigned, self.weights if self.are_repeats else None).astype(float)
