@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.tables.column_types import holds_numbers
+from mnar_core.tables.plain import is_whole
 
 
 class Bookkeeping(StrEnum):
@@ -75,7 +76,8 @@ def bookkeeping_in(
         return named(pattern, name) and _could_weigh(columns[name])
 
     def is_design(name: str) -> bool:
-        return named(_DESIGN, name) and _are_codes(columns[name])
+        # PSU is also a unit of salinity, which has decimals.
+        return named(_DESIGN, name) and is_whole(_numbers(columns[name]))
 
     def is_surely_weight(name: str) -> bool:
         return is_weight(name, _SAMPLING_WEIGHT) or (is_weight(name) and _is_scaled(columns[name]))
@@ -132,15 +134,9 @@ def _is_spread(column: pd.Series) -> bool:
     return bool(not column.hasnans and (column.std() > 0.3 * column.mean() or column.mean() < 3))
 
 
-def _are_codes(column: pd.Series) -> bool:
-    """PSU is also a unit of salinity, which has decimals."""
-    values = _numbers(column)
-    return bool((values == np.round(values)).all())
-
-
 def _are_serial_numbers(column: pd.Series, is_named_so: bool) -> bool:
     values = _numbers(column)
-    if len(values) < max(0.9 * len(column), 6) or not _are_codes(column) or values.min() < 0:
+    if len(values) < max(0.9 * len(column), 6) or not is_whole(values) or values.min() < 0:
         return False
     distinct = np.unique(values)
     if is_named_so:

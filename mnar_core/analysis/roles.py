@@ -17,6 +17,7 @@ from mnar_core.model.kinds.ordinal import Ordinal
 from mnar_core.model.options import KINDS
 from mnar_core.progress import checkpoint
 from mnar_core.tables.column_types import holds_numbers
+from mnar_core.tables.plain import is_whole
 from mnar_core.tables.rating_scales import beside_the_scale
 from mnar_core.tables.spellings import DATE_OR_TIME
 from mnar_core.wording import counted, named, value_text, words_in
@@ -150,7 +151,7 @@ def _propose(name: str, column: pd.Series) -> Proposal:
 
 
 def _propose_for_numbers(values: np.ndarray, distinct: int, n_rows: int) -> Proposal:
-    whole = bool((values == np.round(values)).all())
+    whole = is_whole(values)
     if whole and len(values) == n_rows > MOST_CODES and _numbers_rows(values):
         return Proposal(Role.CARRIED, "It numbers the rows.", names_rows=True)
     if distinct == 2 and len(values) > 4:

@@ -81,10 +81,10 @@ class Predictors:
 
     @property
     def sentence(self) -> str:
-        tested = self.p_values
-        firm = [name for name in sorted(tested, key=lambda n: tested[n]) if tested[name] < 0.05]
+        by_evidence = sorted(self.p_values, key=self.p_values.__getitem__)
+        firm = [name for name in by_evidence if self.p_values[name] < 0.05]
         equal = ", with the other predictors held equal" * (len(self.p_values) > 1)
-        with_p = {name: f"{quoted(name)} ({p_text(p)})" for name, p in tested.items()}
+        with_p = {name: f"{quoted(name)} ({p_text(p)})" for name, p in self.p_values.items()}
         if not firm:
             names = listed(with_p.values(), last="or")
             return f"There is no firm evidence that {names} predicts a row's cluster{equal}."
@@ -101,8 +101,19 @@ class Predictors:
                 f"{ratio_text(best['odds_ratio'])} (95% interval {ratio_text(best['low'])} to "
                 f"{ratio_text(best['high'])}) {self.terms[best['at']].change}."
             )
-        rest = [name for name in tested if name not in firm]
+        rest = [name for name in self.p_values if name not in firm]
         return f"{sentence} There is no firm evidence for {named(rest)}." if rest else sentence
+
+
+@dataclass(frozen=True, eq=False)
+class _Estimates:
+    """One regression, on the standardised terms."""
+
+    terms: list[Term]
+    regression: Regression
+    coefficients: Floats
+    covariance: Floats
+    is_wild: Mask  # the coefficients that have no value
 
 
 def ratio_text(ratio: float) -> str:
@@ -126,7 +137,7 @@ def predictors_of(findings: Findings, frame: pd.DataFrame, reference: int | None
             f"{names[reference]} has too few rows to be the reference. Choose another."
         )
 
-    def estimated(clusters: Ints | None) -> tuple[list[Term], Regression, Floats, Floats, Mask]:
+    def estimated(clusters: Ints | None) -> _Estimates:
         terms = [
             term
             for name, (values, levels) in columns.items()
@@ -134,13 +145,13 @@ def predictors_of(findings: Findings, frame: pd.DataFrame, reference: int | None
         ]
         _check_size(len(terms), placement)
         regression = Regression(placement, standardised_design(terms), kept.index(reference))
-        return terms, regression, *_estimates(regression)
+        return _estimates(terms, regression)
 
-    tries = [estimated(None)]
+    fit = estimated(None)
     # A baseline that all but lacks a cluster spoils the comparison of every level with it.
-    if tries[0][-1].any() and any(levels for _, levels in columns.values()):
-        tries.append(estimated(placement.assigned))
-    terms, regression, slopes, covariance, is_wild = min(tries, key=lambda t: t[-1][:, 1:].sum())
+    if fit.is_wild.any() and any(levels for _, levels in columns.values()):
+        fit = min(fit, estimated(placement.assigned), key=lambda one: one.is_wild[:, 1:].sum())
+    terms, is_wild = fit.terms, fit.is_wild
     others = [k for k in kept if k != reference]
     notes = _on_separation(is_wild, terms, [names[k] for k in others], names[reference])
     if is_wild[:, 1:].all():
@@ -155,8 +166,8 @@ def predictors_of(findings: Findings, frame: pd.DataFrame, reference: int | None
         names,
         reference,
         others,
-        *_in_own_units(slopes, covariance, is_wild, terms),
-        _joint_p_values(regression, slopes, covariance, is_wild, terms),
+        *_in_own_units(fit),
+        _joint_p_values(fit),
         placement,
         [*placement.notes, *notes, *caveats(findings)],
     )
@@ -172,47 +183,40 @@ def _check_size(n_terms: int, placement: Placement) -> None:
         )
 
 
-def _estimates(regression: Regression) -> tuple[Floats, Floats, Mask]:
-    """On the standardised terms: the coefficients, their covariance, and which have no value."""
+def _estimates(terms: list[Term], regression: Regression) -> _Estimates:
     flat = regression.fit()
     spreads, axes = np.linalg.eigh(regression.information(flat))
     inverse = axes / np.maximum(spreads, 1e-9) @ axes.T
     is_wild = (inverse.diagonal() > _WILD_ERROR**2) | (np.abs(flat) > _WILD_COEFFICIENT)
     shape = -1, regression.terms.shape[1]
-    return flat.reshape(shape), regression.covariance(flat, inverse), is_wild.reshape(shape)
+    covariance = regression.covariance(flat, inverse)
+    return _Estimates(terms, regression, flat.reshape(shape), covariance, is_wild.reshape(shape))
 
 
-def _in_own_units(
-    coefficients: Floats, covariance: Floats, is_wild: Mask, terms: list[Term]
-) -> tuple[Floats, Floats]:
-    back = np.diag([1, *(1 / term.scale for term in terms)])
-    back[0, 1:] = [-term.values.mean() / term.scale for term in terms]
-    whole = np.kron(np.eye(len(coefficients)), back)
-    errors = np.sqrt(np.abs((whole @ covariance * whole).sum(axis=1))).reshape(coefficients.shape)
-    is_blank = is_wild.copy()
-    is_blank[:, 0] = is_wild.any(axis=1)
-    return np.where(is_blank, np.nan, coefficients @ back.T), np.where(is_blank, np.nan, errors)
+def _in_own_units(fit: _Estimates) -> tuple[Floats, Floats]:
+    back = np.diag([1, *(1 / term.scale for term in fit.terms)])
+    back[0, 1:] = [-term.values.mean() / term.scale for term in fit.terms]
+    whole = np.kron(np.eye(len(fit.coefficients)), back)
+    coefficients = fit.coefficients @ back.T
+    variances = np.abs((whole @ fit.covariance * whole).sum(axis=1))
+    errors = np.sqrt(variances).reshape(coefficients.shape)
+    is_blank = fit.is_wild.copy()
+    is_blank[:, 0] = fit.is_wild.any(axis=1)
+    return np.where(is_blank, np.nan, coefficients), np.where(is_blank, np.nan, errors)
 
 
-def _joint_p_values(
-    regression: Regression,
-    coefficients: Floats,
-    covariance: Floats,
-    is_wild: Mask,
-    terms: list[Term],
-) -> dict[Hashable, float]:
+def _joint_p_values(fit: _Estimates) -> dict[Hashable, float]:
     """Wald's test that a column has no effect on any cluster. Under separation it would miss the
     strongest evidence, so the likelihood ratio takes its place."""
-    p_values = {}
-    for column in dict.fromkeys(term.column for term in terms):
-        is_own = np.array([False, *(term.column == column for term in terms)])
-        at = np.flatnonzero(is_own & ~is_wild)
-        if (is_own & is_wild).any():
-            ratio = regression.likelihood_ratio(coefficients.ravel(), is_own)
-            p_values[column] = float(special.chdtrc(is_own.sum() * len(is_wild), ratio))
-            continue
-        own = coefficients.ravel()[at]
-        statistic = own @ np.linalg.pinv(covariance[np.ix_(at, at)]) @ own
+    p_values, flat = {}, fit.coefficients.ravel()
+    for column in dict.fromkeys(term.column for term in fit.terms):
+        is_own = np.array([False, *(term.column == column for term in fit.terms)])
+        at = np.flatnonzero(np.tile(is_own, len(fit.coefficients)))
+        if fit.is_wild[:, is_own].any():
+            statistic = fit.regression.likelihood_ratio(flat, is_own)
+        else:
+            own = flat[at]
+            statistic = float(own @ np.linalg.pinv(fit.covariance[np.ix_(at, at)]) @ own)
         p_values[column] = float(special.chdtrc(len(at), statistic))
     return p_values
 
