@@ -226,10 +226,16 @@ def _on_separation(
 ) -> list[str]:
     if not (is_wild := is_wild[:, 1:]).any():
         return []
-    affected = named(terms[at].name for at in np.flatnonzero(is_wild.any(axis=0)))
-    clusters = listed((others[k] for k in np.flatnonzero(is_wild.any(axis=1))), last="or")
+    # A term that has no odds ratio in one cluster may have one in another.
+    struck: dict[tuple[int, ...], list[str]] = {}
+    for k in np.flatnonzero(is_wild.any(axis=1)):
+        struck.setdefault(tuple(np.flatnonzero(is_wild[k])), []).append(others[k])
+    affected = ", nor for ".join(
+        f"{named(terms[at].name for at in places)} in {listed(clusters, last='or')}"
+        for places, clusters in struck.items()
+    )
     return [
-        f"No odds ratio can be given for {affected} in {clusters} against {reference}. Some "
+        f"No odds ratio can be given for {affected} against {reference}. Some "
         "values of the predictors all but rule a cluster out, which is called separation, or the "
         "predictors nearly repeat each other. Merging categories, or leaving a predictor out, "
         "may help."

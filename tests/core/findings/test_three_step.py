@@ -155,6 +155,17 @@ def test_a_level_that_lacks_a_cluster_is_no_baseline_and_still_counts_as_evidenc
     assert np.log(result.p_values["town"]) == pytest.approx(np.log(g_test.pvalue), rel=0.05)
 
 
+def test_separation_is_reported_only_for_the_clusters_that_it_strikes(clear):
+    frame, clusters = clear
+    assigned, rng = clusters.rows["cluster"], np.random.default_rng(0)
+    u, v = rng.random((2, len(frame))) < 0.5
+    never = pd.DataFrame({"u": u & (assigned != "Cluster 2"), "v": v & (assigned != "Cluster 3")})
+    words = "for “u: True” in Cluster 2, nor for “v: True” in Cluster 3 against Cluster 1"
+    with pytest.warns(UserWarning, match=words):
+        result = clusters.predictors(never)
+    assert result["coefficient"].isna().tolist() == [True, True, False, True, False, True]
+
+
 def test_a_time_to_an_event_is_not_passed_off_as_survival(clear):
     frame, clusters = clear
     with pytest.warns(UserWarning, match="not survival times"):
