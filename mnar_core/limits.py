@@ -6,12 +6,31 @@ MOST_BYTES = 1_000_000_000  # of a file, and of what it unpacks to
 MOST_COLUMNS = 5_000
 MOST_CELLS = 500_000_000
 MOST_LEVELS = 1_000
+# For the formats that are read cell by cell in Python, or are slow to unpack.
+MOST_SLOW_BYTES = 100_000_000
+MOST_SLOW_CELLS = 20_000_000
 
 
 def check_bytes(size: int, what: str = "The file is") -> None:
     if size > MOST_BYTES:
         raise InputError(
             f"{what} over the limit of {MOST_BYTES / 1e6:,.0f} MB. Use fewer rows or columns."
+        )
+
+
+def check_slow_bytes(size: int, what: str) -> None:
+    if size > MOST_SLOW_BYTES:
+        raise InputError(
+            f"The limit for {what} is {MOST_SLOW_BYTES / 1e6:,.0f} MB, and this is larger. "
+            "Save the table as CSV or Parquet."
+        )
+
+
+def check_slow_cells(count: int, what: str) -> None:
+    if count > MOST_SLOW_CELLS:
+        raise InputError(
+            f"The limit for {what} is {MOST_SLOW_CELLS:,} cells, and this has more. "
+            "Save the table as CSV or Parquet."
         )
 
 

@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -28,6 +28,11 @@ def listed(items: Iterable[object], most: int = 5, last: str = "and") -> str:
     return f"{', '.join(words[:-1])} {last} {words[-1]}"
 
 
+def numbered(noun: str, numbers: Collection[object]) -> str:
+    """'row 2', 'rows 2 and 5'."""
+    return f"{noun}{'s' * (len(numbers) != 1)} {listed(numbers)}"
+
+
 def quoted(name: object) -> str:
     return f"“{name}”"
 
@@ -41,6 +46,11 @@ def words_in(name: object) -> list[str]:
     A letter that runs into a digit, as in N1, numbers an item and is no word."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower()
     return re.findall(r"[a-z]{2,}|[a-z](?!\d)", spaced)
+
+
+def letters_of(name: str) -> str:
+    """A name's letters and digits in lower case, so that "Sample_No." matches "sampleno"."""
+    return re.sub(r"[\W_]", "", name.casefold())
 
 
 def printable(text: object) -> str:

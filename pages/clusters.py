@@ -31,7 +31,7 @@ with st.container():
     overview.trust(session, analysis)
     overview.offer_slices(session, analysis)
     suspected_codes(session, session.data or analysis.data)
-overview.cluster_cards(findings)
+overview.cluster_cards(findings, analysis.data.table.descriptions)
 overview.profile(session, findings)
 if len(findings.sizes) > 1:
     notes(analysis.model.notes_)

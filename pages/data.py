@@ -6,8 +6,9 @@ from mnar_app.guards import analyse_button
 from mnar_app.layout import go_to, link, next_step, start_page
 from mnar_app.progress import show_job
 from mnar_app.sections.codes import own_codes, suspected_codes
+from mnar_app.sections.how_read import file_as_it_stands, reading_decisions
 from mnar_app.sections.level_order import edit_levels
-from mnar_app.sections.reading import reading_decisions, unread_file
+from mnar_app.sections.reading import unread_file
 from mnar_app.sections.roles import edit_roles, offer_weights
 from mnar_app.sections.row_filter import edit_filter, show_filter
 from mnar_app.sections.source import choose_source
@@ -44,12 +45,19 @@ with st.container(horizontal=True, vertical_alignment="center"):
         ):
             go_to("Fit")
     link("Missingness", "Look at the gaps")
+if data.is_users_own:
+    file_as_it_stands(session, data)
 st.header("What each column is for", anchor=False)
 edit_roles(session, data)
 edit_levels(session, data)
 
 st.header("First rows", anchor=False)
 preview = data.table.frame.head(PREVIEW_ROWS)
-st.dataframe(preview, hide_index=preview.index.name is None, placeholder="")
+tooltips = {
+    name: st.column_config.Column(help=md(text))
+    for name, text in data.table.descriptions.items()
+    if name in preview
+}
+st.dataframe(preview, hide_index=preview.index.name is None, column_config=tooltips, placeholder="")
 if data.bundled:
     st.caption(md(f"{data.bundled.description} Source: {data.bundled.credit}"))

@@ -36,6 +36,13 @@ def gaps(
     footer_rows: reading.FooterRows = None,
     keep_empty_rows: reading.KeepEmptyRows = None,
     limits_as_gaps: reading.LimitsAsGaps = True,
+    row_role: reading.RowRoles = None,
+    fill_down: reading.FillDown = None,
+    catalogue: reading.Catalogue = None,
+    choices: reading.Choices = None,
+    no_choices: reading.NoChoices = None,
+    one_row_per: reading.OneRowPer = None,
+    repeats: reading.Repeats = None,
 ) -> None:
     """Say why a file's gaps are there, without a fit."""
     data = reading.data_of(file, context)

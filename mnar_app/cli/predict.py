@@ -35,11 +35,14 @@ def predict(
     footer_rows: reading.FooterRows = None,
     keep_empty_rows: reading.KeepEmptyRows = None,
     limits_as_gaps: reading.LimitsAsGaps = True,
+    row_role: reading.RowRoles = None,
+    fill_down: reading.FillDown = None,
+    catalogue: reading.Catalogue = None,
 ) -> None:
     """Place the rows of a file in the clusters of a saved model."""
     check_outputs(out or [], ROW_WRITERS, model, file)
     scorer = open_model(load_source(model).content)
-    scored = scorer.score(reading.source_of(file), reading.read_options(context))
+    scored = scorer.score(reading.source_of(file, context), reading.read_options(context))
     rows = LabelledRows(scored.table, scored.probabilities, scored.cluster_names)
     for path in out or []:
         with terminal.progress_bar("Writing") as progress:

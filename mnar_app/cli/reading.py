@@ -8,12 +8,14 @@ import typer
 
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.roles import Role
-from mnar_core.tables.reading import load_source
+from mnar_core.errors import InputError
+from mnar_core.tables.grid import RowRole
+from mnar_core.tables.reading import load_with_catalogue
 from mnar_core.tables.table import ReadOptions, Source
-from mnar_core.wording import listed, named, quoted
+from mnar_core.wording import named, quoted
 
 File = Annotated[Path, typer.Argument(help="The table, or - for standard input.")]
-Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet.")]
+Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet, or the R file's object.")]
 Encoding = Annotated[str | None, typer.Option(help="Such as utf-8 or cp1252.")]
 Separator = Annotated[str | None, typer.Option(help="One character, 'tab' or 'space'.")]
 Decimal = Annotated[str | None, typer.Option(help="The decimal mark: . or ,")]
@@ -33,33 +35,57 @@ Missing = Annotated[
 Keep = Annotated[
     list[str] | None, typer.Option(help="A spelling, such as NA, that is an answer. Repeatable.")
 ]
+RowRoles = Annotated[
+    list[str] | None,
+    typer.Option(help=f"What a row of the file is: NUMBER={'|'.join(RowRole)}. Repeatable."),
+]
+FillDown = Annotated[
+    bool | None, typer.Option(help="Whether a label counts for the blank cells under it.")
+]
+Choices = Annotated[
+    list[str] | None, typer.Option(help="A column that answers 'tick all that apply'. Repeatable.")
+]
+NoChoices = Annotated[
+    list[str] | None, typer.Option(help="A column that does not, though it looks so. Repeatable.")
+]
+OneRowPer = Annotated[
+    str | None, typer.Option(help="The column that says whose each row is, for one row each.")
+]
+Repeats = Annotated[
+    str | None, typer.Option(help="With --one-row-per: spread (the default), first or last.")
+]
+Catalogue = Annotated[Path | None, typer.Option(help="A .sas7bcat file of value labels.")]
 AcceptCodes = Annotated[
     bool, typer.Option("--accept-codes", help="Read suspected codes, such as -999, as gaps.")
 ]
 
 
 def data_of(file: Path, context: typer.Context) -> Data:
-    data = Data.from_source(source_of(file), read_options(context))
+    data = Data.from_source(source_of(file, context), read_options(context))
     suspects = data.table.suspected_codes
     return data.with_codes(suspects) if context.params["accept_codes"] and suspects else data
 
 
 def notes_on(data: Data) -> list[str]:
+    table = data.table
     suspects = [
-        f"{quoted(name)} may use {listed(codes)} for missing. Pass --accept-codes if so."
-        for name, codes in data.table.suspected_codes.items()
+        f"{quoted(name)} may use {table.suspects_text(name)} for missing. "
+        "Pass --accept-codes if so."
+        for name in table.suspected_codes
     ]
+    repeats = ["For one row each, name that column after --one-row-per."] * bool(table.person)
     carried = data.columns(Role.CARRIED)
     left_out = [f"Carried along without fitting: {named(carried, 10)}."] if carried else []
     weights = [
         f"{quoted(name)} looks like a sampling weight. To weight the rows, name it after --weight."
         for name in data.offered_weights[:1]
     ]
-    return [*data.table.notes, *suspects, *left_out, *weights]
+    return [*table.notes, *repeats, *suspects, *left_out, *weights]
 
 
-def source_of(file: Path) -> Source:
-    return load_source(sys.stdin.buffer if str(file) == "-" else file)
+def source_of(file: Path, context: typer.Context) -> Source:
+    catalogue = context.params["catalogue"]
+    return load_with_catalogue(sys.stdin.buffer if str(file) == "-" else file, catalogue)
 
 
 def read_options(context: typer.Context) -> ReadOptions:
@@ -79,7 +105,15 @@ def read_options(context: typer.Context) -> ReadOptions:
         "skip_rows",
         "footer_rows",
         "keep_empty_rows",
+        "fill_down",
     )
+    # A model settles these for `mnar predict`, which therefore lacks them.
+    choices = dict.fromkeys(given.get("choices") or (), True)
+    choices |= dict.fromkeys(given.get("no_choices") or (), False)
+    if given.get("repeats") and not given.get("one_row_per"):
+        raise InputError(
+            "--repeats needs --one-row-per, with the column that says whose each row is."
+        )
     return ReadOptions(
         **{name: given[name] for name in plain},
         separator=named_separators.get(given["separator"], given["separator"]),
@@ -87,4 +121,15 @@ def read_options(context: typer.Context) -> ReadOptions:
         missing_everywhere=everywhere,
         missing=by_column,
         keep=tuple(given["keep"] or ()),
+        row_roles=dict(map(_row_role, given["row_role"] or ())),
+        choices=choices,
+        one_row_per=given.get("one_row_per"),
+        repeats=given.get("repeats") or ReadOptions.repeats,
     )
+
+
+def _row_role(text: str) -> tuple[int, str]:
+    number, _, role = text.partition("=")
+    if not (number.strip().isdecimal() and role):
+        raise InputError(f"--row-role is {quoted(text)}. Write it as in 2=description.")
+    return int(number), role.strip().replace("-", " ").replace("_", " ")

@@ -1,5 +1,6 @@
 """The first screen of results: how far to trust them, a card for each cluster, and the profile."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import streamlit as st
@@ -9,7 +10,7 @@ from mnar_app.layout import link
 from mnar_app.progress import show_job
 from mnar_app.sections.checks import checks_button
 from mnar_app.session import Session
-from mnar_app.text import bullets, dot, md
+from mnar_app.text import dot, explained_bullets, md
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.figures import readings
 from mnar_core.figures.continuum import continuum_figures
@@ -51,7 +52,7 @@ def offer_slices(session: Session, analysis: Analysis) -> None:
                 st.rerun()
 
 
-def cluster_cards(findings: Findings) -> None:
+def cluster_cards(findings: Findings, descriptions: Mapping[str, str]) -> None:
     names = findings.cluster_names[:MOST_CARDS]
     if len(names) == 1:
         return
@@ -65,7 +66,7 @@ def cluster_cards(findings: Findings) -> None:
             title = f"{dot(cluster_colour(cluster))} **{md(name)}** · {findings.size_text(cluster)}"
             suggestion = findings.suggestion(cluster)
             st.markdown(f"{title}  \n**{md(suggestion)}**" if suggestion else title)
-            bullets(findings.card(cluster))
+            explained_bullets(findings.card(cluster), descriptions)
     rest = " The smaller clusters are in the profile table." * (len(findings.sizes) > len(names))
     st.caption(readings.CARDS + rest)
 

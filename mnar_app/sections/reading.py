@@ -1,24 +1,21 @@
-"""What the reader decided, and the controls that overrule it."""
+"""The options for reading a file, and what to do with one that was refused."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import streamlit as st
 
 from mnar_app.sections.source import open_source
 from mnar_app.session import Session
-from mnar_app.text import MOST_NOTES, bullets, cautions, md, problem
+from mnar_app.text import cautions, md, problem
 from mnar_core.analysis.data import Data
 from mnar_core.errors import AmbiguousFile
 from mnar_core.progress import ProgressCallback
-from mnar_core.tables.formats.encoding import CODE_PAGES
+from mnar_core.tables.formats.code_pages import LANGUAGES
 from mnar_core.tables.formats.separators import SEPARATORS
-from mnar_core.tables.table import ReadOptions, Source
+from mnar_core.tables.table import ReadOptions, Source, Table
 from mnar_core.wording import quoted
-
-_MOST_BULLETS = 100
 
 
 def unread_file(session: Session) -> None:
@@ -32,7 +29,7 @@ def unread_file(session: Session) -> None:
         return
     problem(f"{quoted(source.name)} was not loaded. {error}")
     with st.expander("Try reading it another way"):
-        if options := _options_form("unread", ReadOptions(), []):
+        if options := options_form("unread", None):
             open_source(session, source, options)
 
 
@@ -46,33 +43,15 @@ def ask(source: Source, error: AmbiguousFile, options: ReadOptions) -> ReadOptio
     return None
 
 
-def reading_decisions(session: Session, data: Data) -> None:
-    table = data.table
-    cautions(table.warnings)
-    with st.expander(f"Change {'the sheet, or ' * (len(table.sheets) > 1)}how the file was read"):
-        bullets(
-            [note for note in table.notes if note not in table.warnings[:MOST_NOTES]][
-                :_MOST_BULLETS
-            ]
-        )
-        if options := _options_form(session.key("reading"), table.options, table.sheets):
-            read_again(session, partial(data.read_with, _for_sheet(options, table.options)))
-
-
 def read_again(session: Session, change: Callable[[ProgressCallback], Data]) -> None:
     session.change_data("Reading the file again", change)
     st.rerun()
 
 
-def _for_sheet(options: ReadOptions, before: ReadOptions) -> ReadOptions:
-    """Choices about particular columns do not carry over to a table with other columns."""
-    layout = ("sheet", "encoding", "separator", "header", "skip_rows")
-    same = all(getattr(options, name) == getattr(before, name) for name in layout)
-    return options if same else replace(options, missing={}, numeric=())
-
-
-def _options_form(key: str, options: ReadOptions, sheets: list[str]) -> ReadOptions | None:
-    encodings = {name: name for name in ("utf-8", "utf-16", "latin-1", *CODE_PAGES)}
+def options_form(key: str, table: Table | None) -> ReadOptions | None:
+    options, sheets = (table.options, table.sheets) if table else (ReadOptions(), [])
+    encodings = {name: name for name in ("utf-8", "utf-16", "latin-1")}
+    encodings |= {name: f"{name} ({language})" for name, language in LANGUAGES.items()}
     choices: dict[str, tuple[str, Mapping[Any, str], str]] = {
         "sheet": ("Sheet", {name: name for name in sheets}, "Which sheet holds the table."),
         "encoding": ("Encoding", encodings, "Change this if letters look wrong."),
@@ -83,6 +62,11 @@ def _options_form(key: str, options: ReadOptions, sheets: list[str]) -> ReadOpti
             "Empty rows",
             {True: "are cases", False: "are left out"},
             "A row of empty cells inside the table may be a case with no value.",
+        ),
+        "fill_down": (
+            "Blanks under a label",
+            {True: "repeat it", False: "are gaps"},
+            "A report may write a group's label once, or merge it over the group's rows.",
         ),
     }
     for name in ("encoding", "separator") if sheets else ("sheet",):
@@ -108,14 +92,47 @@ def _options_form(key: str, options: ReadOptions, sheets: list[str]) -> ReadOpti
                 width=190,
                 help="Texts that were wrongly read as gaps, or merged with another spelling.",
             )
+        if table:
+            changes |= _column_options(table)
         changes["limits_as_gaps"] = st.checkbox(
             md("Read values such as <0.5 as gaps"),
             options.limits_as_gaps,
             help="Such a value is unknown, and its gap is informative. Untick to use the limit.",
         )
         if st.form_submit_button("Read again", help="Your file itself is not changed."):
-            return replace(options, keep=split_codes(keep), **changes)
+            return _settled(replace(options, keep=split_codes(keep), **changes), options)
     return None
+
+
+def _column_options(table: Table) -> dict[str, Any]:
+    names, found = list(table.original), table.detected.choices
+    with st.container(horizontal=True):
+        ticked = st.multiselect(
+            "Columns that answer “tick all that apply”",
+            names,
+            [name for name in names if found.get(name)],
+            placeholder="None",
+            help="Lists in one cell, such as 3,7, or columns that are ticked or blank. Take one "
+            "off to read its cells as single answers or numbers.",
+        )
+        person = st.selectbox(
+            "One row for each",
+            [None, *names],
+            names.index(table.options.one_row_per) + 1 if table.options.one_row_per in names else 0,
+            format_func=lambda name: "row of the file" if name is None else name,
+            width=190,
+            help="If a person has several rows, the column that says whose each row is.",
+        )
+    changed = {name: name in ticked for name in names if (name in ticked) != found.get(name, False)}
+    return {"choices": {**table.options.choices, **changed}, "one_row_per": person}
+
+
+def _settled(options: ReadOptions, before: ReadOptions) -> ReadOptions:
+    """Corrections to single rows give way to another sheet, or to new choices about the header."""
+    if options.sheet != before.sheet:
+        return replace(options, row_roles={}, one_row_per=None)
+    is_same = (options.header, options.skip_rows) == (before.header, before.skip_rows)
+    return options if is_same else replace(options, row_roles={})
 
 
 def _choice(label: str, names: Mapping[Any, str], current: Any, explanation: str) -> Any:

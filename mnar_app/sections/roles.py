@@ -13,6 +13,7 @@ from mnar_core.model.options import KINDS
 from mnar_core.wording import counted, named, quoted
 
 _MOST_OFFERED = 3
+_DESCRIPTION = "Question or label"
 _KINDS_TEXT = "; ".join(f"{name}, for {kind.meaning}" for name, kind in KINDS.items())
 
 
@@ -42,7 +43,7 @@ def edit_roles(session: Session, data: Data) -> None:
         key=key,
         on_change=apply,
         hide_index=True,
-        disabled=["Column", "Missing", "Why", "Meaning"],
+        disabled=["Column", "Missing", "Why", "Meaning", _DESCRIPTION],
         column_config={
             "Role": st.column_config.SelectboxColumn(
                 options=ROLES,
@@ -50,6 +51,9 @@ def edit_roles(session: Session, data: Data) -> None:
                 help=f"These are clustered on: {_KINDS_TEXT}. A label is only compared with the "
                 "clusters afterwards. A weight says how much each row counts. Other columns are "
                 "carried along.",
+            ),
+            _DESCRIPTION: st.column_config.TextColumn(
+                width=280, help="From the file. Double-click a cell to read all of it."
             ),
             "Missing": st.column_config.ProgressColumn(
                 "Missing in the file", format="percent", min_value=0, max_value=1, color="gray"
@@ -124,4 +128,6 @@ def _overview(data: Data) -> pd.DataFrame:
     )
     if data.bundled:
         return overview.drop(columns="Why").assign(Meaning=list(data.bundled.columns.values()))
+    if descriptions := data.table.descriptions:
+        overview.insert(1, _DESCRIPTION, [descriptions.get(name, "") for name in data.roles])
     return overview

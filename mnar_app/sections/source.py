@@ -13,14 +13,15 @@ from mnar_core.errors import InputError
 from mnar_core.export.saving import is_saved, open_analysis
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.datasets import catalogue
+from mnar_core.tables.formats.packing import is_catalogue, is_sas
 from mnar_core.tables.table import PASTED, ReadOptions, Source
 
 
 def upload_source() -> Source | None:
     return take_upload(
         "Your own table, or a saved analysis",
-        "CSV or other text, Excel, ODS, Parquet, SPSS, Stata or SAS; or a .mnar file from the "
-        "Export page. It stays on the computer that runs this app.",
+        "CSV or other text, Excel, ODS, Parquet, JSON, ARFF, SPSS, Stata, SAS or R; or a .mnar "
+        "file from the Export page. It stays on the computer that runs this app.",
     )
 
 
@@ -46,13 +47,20 @@ def choose_source(session: Session) -> None:
             ):
                 session.bring_back(at)
                 st.rerun()
-    if upload is not None:
-        open_source(session, upload)
+    if upload is None:
+        return
+    if session.data and is_catalogue(upload.content) and is_sas(session.data.table.source.content):
+        session.change_data("Reading the file again", partial(session.data.with_catalogue, upload))
+        st.rerun()
+    open_source(session, upload)
 
 
 def _paste(session: Session) -> None:
     with st.expander("Paste a table"), st.form(session.key("paste"), border=False):
-        text = st.text_area("Cells", help="Copy a range in a spreadsheet, with its header row.")
+        text = st.text_area(
+            "Cells",
+            help="Copy a range in a spreadsheet, with its header row; or a table in Markdown.",
+        )
         if st.form_submit_button("Read this table", help="Replaces the data on show."):
             open_source(session, Source(PASTED, text.encode(errors="replace")))
 

@@ -5,15 +5,16 @@ and count only where they stand next to columns that are already known to be boo
 """
 
 import re
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Mapping
 from enum import StrEnum
 from itertools import groupby
 
-import numpy as np
 import pandas as pd
 
-from mnar_core.tables.column_types import holds_numbers
+from mnar_core.tables.column_types import numbers_in
+from mnar_core.tables.identifiers import are_serial_numbers
 from mnar_core.tables.plain import is_whole
+from mnar_core.wording import letters_of
 
 
 class Bookkeeping(StrEnum):
@@ -24,13 +25,14 @@ class Bookkeeping(StrEnum):
 
 
 # All patterns are matched against a name in lower case, with only its letters and digits.
-_WEIGHT = "(weights?|wei?ght|wgt|wt|gewicht|poids|peso)"
+_WEIGHT = "(weights?|wght|wgt|wt|gewicht|poids|peso)"
 _SAMPLING_WEIGHT = re.compile(
     r"(sampling|survey|svy|design|population|pop|probability|prob|poststrat\w*|psp|raked?|raking"
     rf"|calibrat\w+|replicate|rep|llcp|analysis|expansion|grossing)({_WEIGHT})\w*"
-    r"|(p|d|an)weight|(per|hh|asec)wt|wt(mec|int|saf|ss|fa|drd)\w*|factordeexpansion|ponderation"
+    r"|(p|d|an)weight|(per|hh|asec)wt|wt(mec|int|saf|ss|fa|drd)\w*"
+    r"|factor(de)?expansion|ponderation|ponderador|hochrechnungsfaktor"
 )
-_MAYBE_WEIGHT = re.compile(rf"\w*{_WEIGHT}\w*|pw|w")
+_MAYBE_WEIGHT = re.compile(rf"\w*{_WEIGHT}\w*|pw|w|{_SAMPLING_WEIGHT.pattern}")
 _DESIGN = re.compile(
     r"(sdmv|sdp|v|var|p|pseudo|masked|sampling|sample|design|survey)(psu|stra|strat|strata|stratum)"
     r"(id)?\d*|(psu|ssu|ststr|fpc|upm)(id|code|no)?\d*|(primary|secondary)?samplingunit(id)?"
@@ -43,31 +45,33 @@ _PARADATA = re.compile(
     r"|distributionchannel|(user|start|survey)language|ipaddr(ess)?|useragent|lastpage"
     r"|recipient(firstname|lastname|email)|external(data)?reference|collector(id|type)"
     r"|\w*(firstclick|lastclick|pagesubmit|recaptchascore)|q\d+clickcount"
-    r"|(submission|validation)(time|status)|submittedby|deviceid|redcap\w+"
+    r"|(submission|validation)(time|status)|submittedby|deviceid|redcap\w+|grouptime\d+"
 )
 _SUGGESTS_A_FORM = re.compile(r"progress\w*|fortschritt|finished|browser\w*|device(type)?")
 _MAYBE_PARADATA = re.compile(
     rf"{_SUGGESTS_A_FORM.pattern}|(response)?(status|type)|(percent|is)?completed?|abgeschlossen"
     r"|(duration|elapsed)(time|s|secs?|seconds|mins?|minutes|ms)?|(gps|geo)?(lat|lon|lng|long)"
-    r"|(gps|geo)?(latitude|longitude)|language|lang|locale|channel|referr?er|os|operatingsystem"
+    r"|(gps|geo)?(latitude|longitude)|(gps|geo)(altitude|precision|accuracy)"
+    r"|language|lang|locale|channel|referr?er|os|operatingsystem"
     r"|platform|resolution|screen(width|height|size)|seed|version|ip|email|start|end|interviewer"
 )
-_SUBJECT = (
-    "(sample|specimen|patient|pat|case|record|rec|customer|cust|client|account|acct|serial|order"
-    "|invoice|student|employee|member|respondent|resp|participant|subject|subj|person|user"
-    "|household|hh|ticket|registration|study|file|reference|ref|phone|policy|badge|tag|code)"
-)
-_IDENTIFIER = re.compile(
-    rf"\w*{_SUBJECT}(number|num|no|nr|code|key|ref|id)|[a-z]id|\w*(barcode|nummer)"
-    r"|code|key|ref|mrn|ssn|isbn|sku|ean|serial|patient|subject|respondent|participant"
-)
+# A file with names such as "v021" tells in its labels.
+_LABELS = {
+    Bookkeeping.SAMPLING_WEIGHT: re.compile(
+        r"\b(sampling|survey|design|post-?stratification|replicate|analysis|population) weights?\b"
+        r"|\w (sample|interview|exam) weight\b"
+    ),
+    Bookkeeping.DESIGN: re.compile(
+        r"sampling units?\b|(sampl\w+|variance|design|pseudo)[ -](strat(a|um)|psu)\b"
+    ),
+}
 
 
 def bookkeeping_in(
-    columns: dict[str, pd.Series], set_aside: Container[str]
+    columns: dict[str, pd.Series], set_aside: Container[str], labels: Mapping[str, str]
 ) -> dict[str, Bookkeeping]:
     """`set_aside` are the dates and identifiers found already, which often stand among these."""
-    plain = {name: re.sub(r"[\W_]", "", name.casefold()) for name in columns}
+    plain = {name: letters_of(name) for name in columns}
 
     def named(pattern: re.Pattern[str], name: str) -> bool:
         return bool(pattern.fullmatch(plain[name]))
@@ -77,7 +81,7 @@ def bookkeeping_in(
 
     def is_design(name: str) -> bool:
         # PSU is also a unit of salinity, which has decimals.
-        return named(_DESIGN, name) and is_whole(_numbers(columns[name]))
+        return named(_DESIGN, name) and is_whole(numbers_in(columns[name]))
 
     def is_surely_weight(name: str) -> bool:
         return is_weight(name, _SAMPLING_WEIGHT) or (is_weight(name) and _is_scaled(columns[name]))
@@ -102,10 +106,18 @@ def bookkeeping_in(
         is_form = len(names) > 2 and any(named(_SUGGESTS_A_FORM, name) for name in names)
         if is_form or any(named(_PARADATA, name) for name in names):
             found |= dict.fromkeys(names, Bookkeeping.PARADATA)
+    # Some tools mark their own columns with an underscore.
+    if (
+        sum(name.startswith("_") and kind is Bookkeeping.PARADATA for name, kind in found.items())
+        > 1
+    ):
+        found = {name: Bookkeeping.PARADATA for name in columns if name.startswith("_")} | found
     for at, (name, column) in enumerate(columns.items()):
-        is_named = named(_IDENTIFIER, name)
-        if (is_named or at == 0) and _are_serial_numbers(column, is_named):
-            found[name] = Bookkeeping.IDENTIFIER
+        for kind, pattern in _LABELS.items():
+            if pattern.search(labels.get(name, "").lower()) and _could_weigh(column):
+                found[name] = kind
+        if are_serial_numbers(name, column, is_first=at == 0):
+            found.setdefault(name, Bookkeeping.IDENTIFIER)
     return found
 
 
@@ -113,14 +125,8 @@ def _runs(columns: dict[str, pd.Series], belongs: Callable[[str], bool]) -> list
     return [list(run) for is_in, run in groupby(columns, belongs) if is_in]
 
 
-def _numbers(column: pd.Series) -> np.ndarray:
-    if not holds_numbers(column):
-        return np.empty(0)
-    return column.dropna().to_numpy(float)
-
-
 def _could_weigh(column: pd.Series) -> bool:
-    values = _numbers(column)
+    values = numbers_in(column)
     return bool(values.size and values.min() >= 0 and values.max() > 0)
 
 
@@ -132,20 +138,3 @@ def _is_scaled(column: pd.Series) -> bool:
 def _is_spread(column: pd.Series) -> bool:
     """Sampling weights vary far more than adults' body weights, and have no gaps."""
     return bool(not column.hasnans and (column.std() > 0.3 * column.mean() or column.mean() < 3))
-
-
-def _are_serial_numbers(column: pd.Series, is_named_so: bool) -> bool:
-    values = _numbers(column)
-    if len(values) < max(0.9 * len(column), 6) or not is_whole(values) or values.min() < 0:
-        return False
-    distinct = np.unique(values)
-    if is_named_so:
-        return len(distinct) > max(10, 0.1 * len(values))
-    if len(distinct) < max(30, 0.8 * len(values)) or np.median(values) < 1e5:
-        return False
-    # With no name to go by, long numbers must fill their range evenly, as no measurement does.
-    along = (distinct - distinct[0]) / np.ptp(distinct)
-    evenness = np.abs(along - np.linspace(0, 1, len(along))).max()
-    return bool(
-        evenness < min(0.1, 1.4 / np.sqrt(len(along))) and (distinct % 10 != 0).mean() > 0.7
-    )

@@ -14,7 +14,8 @@ from mnar_core.analysis.gap_choices import GapChoices
 from mnar_core.analysis.gap_setup import GapSetup
 from mnar_core.analysis.injection import Injection
 from mnar_core.analysis.recipe import Recipe
-from mnar_core.analysis.roles import ROLES, Proposal, Role, propose_roles
+from mnar_core.analysis.rereading import still_arranged, table_again
+from mnar_core.analysis.roles import ROLES, Proposal, Role, roles_for
 from mnar_core.arrays import Ints
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
@@ -22,7 +23,7 @@ from mnar_core.findings.gaps import Gaps, summarise_gaps
 from mnar_core.findings.little import LittleTest, little_test
 from mnar_core.limits import check_levels
 from mnar_core.model.gap_rules.rule import check_gate, check_rules
-from mnar_core.model.kinds.categorical import Categorical, Groups, answers_in
+from mnar_core.model.kinds.categorical import Categorical, Groups
 from mnar_core.model.options import KINDS
 from mnar_core.model.weighted_rows import row_weights
 from mnar_core.progress import Progress, ProgressCallback
@@ -50,7 +51,7 @@ class Data:
 
     @classmethod
     def from_table(cls, table: Table, bundled: DatasetInfo | None = None) -> "Data":
-        proposals = propose_roles(table.frame)
+        proposals = roles_for(table)
         if bundled:
             proposals[bundled.label] = Proposal(Role.LABEL, "The known classes.")
         return cls(table, proposals, table.frame, bundled=bundled)
@@ -134,6 +135,7 @@ class Data:
         """Equal for two `Data` exactly when they give the same analysis."""
         return (
             self.table.source.digest,
+            self.table.source.catalogue and self.table.source.catalogue.digest,
             self.table.options,
             tuple(self.roles.items()),
             self.injections,
@@ -195,14 +197,21 @@ class Data:
     @property
     def codes_caution(self) -> str | None:
         columns = defaultdict(list)
-        for name, codes in self.suspected_codes.items():
-            columns[listed(codes)].append(name)
+        for name in self.suspected_codes:
+            columns[self.table.suspects_text(name)].append(name)
         found = listed((f"{codes} in {named(names)}" for codes, names in columns.items()), 6)
         return (
             f"These look like codes for missing, but still count as values: {found}."
             if found
             else None
         )
+
+    @property
+    def described(self) -> pd.DataFrame:
+        """The questions and variable labels that the file gives."""
+        texts = self.table.descriptions
+        rows = [(name, role, texts[name]) for name, role in self.roles.items() if name in texts]
+        return pd.DataFrame(rows, columns=["Column", "Role", "Question or label"])
 
     @property
     def scale_cautions(self) -> list[str]:
@@ -326,22 +335,36 @@ class Data:
 
     def read_with(self, options: ReadOptions, progress: ProgressCallback | None = None) -> "Data":
         """The file read again. Roles, levels, added gaps and rules stay where they still apply."""
-        report, split = Progress(progress), 1 / (1 + len(self.injections))
-        table = read_source(self.table.source, options, report.part(0, split))
+        return self._read_from(self.table.source, options, Progress(progress))
+
+    def with_catalogue(self, catalogue: Source, progress: ProgressCallback | None = None) -> "Data":
+        source = replace(self.table.source, catalogue=catalogue)
+        return self._read_from(source, self.table.options, Progress(progress))
+
+    def _read_from(self, source: Source, options: ReadOptions, report: Progress) -> "Data":
+        split = 1 / (1 + len(self.injections))
+        table = table_again(self.table, source, options, report.part(0, split))
         data = Data.from_table(table, self.bundled)
-        if list(data.roles) != list(self.roles):
+        if table.detected.sheet != self.table.detected.sheet and list(data.roles) != list(
+            self.roles
+        ):
             return data
         chosen = {
             name: role
             for name, role in self.chosen.items()
-            if role not in _NUMERIC_KINDS or types.is_numeric_dtype(data.frame[name])
+            if name in data.roles
+            and (name in self.table.set_aside or name not in table.set_aside)
+            and (role not in _NUMERIC_KINDS or types.is_numeric_dtype(data.frame[name]))
         }
         levels = {
             name: kept
             for name, groups in self.levels.items()
-            if (kept := _still_arranged(groups, self.table.frame[name], table.frame[name]))
+            if name in data.roles
+            and (kept := still_arranged(groups, self.table.frame[name], table.frame[name]))
         }
         data = replace(data, chosen=chosen, levels=levels)
+        if not self.roles.keys() <= data.roles.keys():
+            return data
         data = data._with_all(self.injections, report.part(split, 1))
         return data.with_gap_choices(self.gap_choices)
 
@@ -387,12 +410,3 @@ class Data:
             row_weights(self.frame[name], self.frame)
         if role == Role.LABEL or role in _LEVELLED_KINDS:
             check_levels(name, self.table.frame[name].nunique())
-
-
-def _still_arranged(groups: Groups, before: pd.Series, after: pd.Series) -> Groups:
-    """The arrangement without the answers that became gaps; or none, if it lacks a new answer."""
-    answers = answers_in(after)
-    if not answers <= {answer for group in groups for answer in group}:
-        return ()
-    gone = answers_in(before) - answers
-    return tuple(filter(None, (tuple(a for a in group if a not in gone) for group in groups)))

@@ -17,9 +17,11 @@ from mnar_core.model.kinds.ordinal import Ordinal
 from mnar_core.model.options import KINDS
 from mnar_core.progress import checkpoint
 from mnar_core.tables.column_types import holds_numbers
+from mnar_core.tables.identifiers import is_named_as_identifier
 from mnar_core.tables.plain import is_whole
 from mnar_core.tables.rating_scales import beside_the_scale
 from mnar_core.tables.spellings import DATE_OR_TIME
+from mnar_core.tables.table import Table
 from mnar_core.wording import counted, named, value_text, words_in
 
 
@@ -50,10 +52,20 @@ _DATE_NAME = re.compile(r"(?<![a-z])(?i:date|datum|dob|timestamp)(?![a-z])|(?<=[
 # With a vaguer name, the numbers must be a spreadsheet's days from 1990 to 2049.
 _TIME_WORDS = {"day", "time", "datetime", "when", "month", "week", "created", "updated", "since"}
 _RECENT_DAYS = (32_874, 54_788)
-_IDENTIFIER_WORDS = {"id", "idcode", "identifier", "seqn", "uuid", "zip", "zipcode", "postcode"}
 
 
-def propose_roles(frame: pd.DataFrame) -> dict[str, Proposal]:
+def roles_for(table: Table) -> dict[str, Proposal]:
+    """With what the reader found out about the columns."""
+    proposals = propose_roles(table.frame, table.descriptions)
+    naming_rows = (*table.detected.choices, table.person, table.options.one_row_per)
+    for name in table.set_aside.keys() & proposals.keys():
+        proposals[name] = Proposal(Role.CARRIED, table.set_aside[name], name in naming_rows)
+    return proposals
+
+
+def propose_roles(
+    frame: pd.DataFrame, labels: Mapping[str, str] | None = None
+) -> dict[str, Proposal]:
     proposals = {str(name): _propose(str(name), column) for name, column in frame.items()}
     for name, proposal in reversed(proposals.items()):
         if name.strip().lower() in _LABEL_NAMES and proposal.role == Role.CATEGORICAL:
@@ -61,8 +73,8 @@ def propose_roles(frame: pd.DataFrame) -> dict[str, Proposal]:
             break
     columns = {str(name): column for name, column in frame.items()}
     set_aside = {name for name, proposal in proposals.items() if proposal.role == Role.CARRIED}
-    for name, kind in bookkeeping_in(columns, set_aside).items():
-        if name not in set_aside:
+    for name, kind in bookkeeping_in(columns, set_aside, labels or {}).items():
+        if name not in set_aside or kind is Bookkeeping.SAMPLING_WEIGHT:
             proposals[name] = Proposal(Role.CARRIED, kind.value, kind is Bookkeeping.IDENTIFIER)
     return {name: _refined(proposal, columns[name]) for name, proposal in proposals.items()}
 
@@ -133,7 +145,7 @@ def _propose(name: str, column: pd.Series) -> Proposal:
                 "It has only one value, so all that counts is whether it is missing.",
             )
         return Proposal(Role.CARRIED, "The same value in every row.")
-    if distinct > 2 and _named_as_identifier(name):
+    if distinct > 2 and is_named_as_identifier(name):
         return Proposal(Role.CARRIED, "Its name suggests an identifier.", names_rows=True)
     if holds_numbers(column):
         if _are_numbered_dates(name, present):
@@ -176,11 +188,6 @@ def _distinct_up_to(present: pd.Series, enough: int) -> int:
     """The number of distinct values, or any count above `enough` that the first rows show."""
     early = int(present.iloc[: 10 * enough].nunique())
     return early if early > enough else int(present.nunique())
-
-
-def _named_as_identifier(name: str) -> bool:
-    words = words_in(name)
-    return bool(words) and bool({words[0], words[-1]} & _IDENTIFIER_WORDS)
 
 
 def _numbers_rows(values: np.ndarray) -> bool:

@@ -1,5 +1,6 @@
 """Place the rows of a new file in the clusters of a fitted model."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -10,12 +11,14 @@ from pandas.api import types
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.analysis.novelties import novelties
 from mnar_core.arrays import Floats
+from mnar_core.errors import InputError
 from mnar_core.model.estimator import MNARMixture, encode_for
 from mnar_core.model.gap_rules.conditions import Among, Gate
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING, other_kinds, source_of
+from mnar_core.tables.grid import RowRole
 from mnar_core.tables.levels import spelling_key
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.spellings import is_gap
@@ -52,12 +55,24 @@ class Scorer:
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Scorer":
-        options, needed = analysis.data.table.options, set(map(str, analysis.model.inputs_))
+        table, needed = analysis.data.table, set(map(str, analysis.model.inputs_))
+        options = table.options
+        # Columns that the model derives others from.
+        needed |= {
+            name
+            for name in options.missing
+            if any(n.startswith((f"{name}: ", f"{name} (")) for n in needed)
+        }
         reading = ReadOptions(
             limits_as_gaps=options.limits_as_gaps,
             missing_everywhere=options.missing_everywhere,
             missing={name: codes for name, codes in options.missing.items() if name in needed},
             keep=options.keep,
+            fill_down=options.fill_down,
+            choices={name: True for name, is_so in table.detected.choices.items() if is_so},
+            one_row_per=options.one_row_per,
+            repeats=options.repeats,
+            uses_catalogue=table.detected.uses_catalogue,
         )
         filters = analysis.data.gap_choices.filters
         return cls(analysis.model, reading, analysis.findings.cluster_names, filters)
@@ -91,10 +106,20 @@ class Scorer:
             limits_as_gaps=options.limits_as_gaps and self.reading.limits_as_gaps,
             missing_everywhere=(*options.missing_everywhere, *self.reading.missing_everywhere),
             keep=(*options.keep, *self.reading.keep, *filter(is_gap, answers)),
+            fill_down=self.reading.fill_down if options.fill_down is None else options.fill_down,
+            choices=self.reading.choices,
+            one_row_per=self.reading.one_row_per,
+            repeats=self.reading.repeats,
         )
-        table = read_source(source, options, progress.part(0, 0.5))
+        if not self.reading.uses_catalogue:
+            source = replace(source, catalogue=None)
+        expected = list(map(str, self.model.inputs_))
+        table = _with_names_of(
+            expected, read_source(source, options, progress.part(0, 0.5), expected)
+        )
+        options = table.options
         frame = table.frame
-        missing = {name: codes for name, codes in self.reading.missing.items() if name in frame}
+        missing = dict(self.reading.missing)
         for name, codes in options.missing.items():
             missing[name] = (*missing.get(name, ()), *codes)
         numeric = tuple(
@@ -104,8 +129,25 @@ class Scorer:
         )
         if missing != options.missing or numeric:
             options = replace(options, missing=missing, numeric=numeric)
-            table = read_source(source, options, progress.part(0.5, 0.8))
+            table = read_source(source, options, progress.part(0.5, 0.8), expected)
         return _with_known_levels(table, known)
+
+
+def _with_names_of(expected: list[str], table: Table) -> Table:
+    """The model may know the columns by another of the header's rows."""
+    header = [row.number for row in table.grid if row.role in (RowRole.NAMES, RowRole.DESCRIPTION)]
+    if len(header) < 2 or table.options.row_roles:
+        return table
+
+    def n_absent(reading: Table) -> int:
+        return len(set(expected) - set(reading.frame))
+
+    for number in header:
+        if n_absent(table):
+            options = replace(table.options, row_roles={number: RowRole.NAMES})
+            with suppress(InputError):
+                table = min(table, read_source(table.source, options, None, expected), key=n_absent)
+    return table
 
 
 def _gate_answers(design: GapDesign) -> dict[str, list[str]]:
@@ -156,7 +198,9 @@ def _with_known_levels(table: Table, levels: dict[str, list[str]]) -> Table:
     """Match levels by their text as typed: "YES" is "yes", and "<3" or "01" is no number even
     in a file that lacks the other levels."""
     frame = table.frame.copy(deep=False)
-    for name in levels.keys() & set(frame.columns):
+    for name in (
+        levels.keys() & set(frame.columns) & set(table.original) - set(table.detected.choices)
+    ):
         key = spelling_key(levels[name])
         known = {key(level): level for level in levels[name]}
         typed = table.original[name].astype("str").set_axis(frame.index)

@@ -20,8 +20,8 @@ from mnar_core.errors import InputError
 from mnar_core.export.rows import LabelledRows
 from mnar_core.export.statistics_names import DTA, SAV, Format, cut_to_bytes
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
-from mnar_core.tables.formats.isolation import read_apart
-from mnar_core.tables.reading import statistics_file
+from mnar_core.tables.formats.labelled import PROGRAMS, declared_in
+from mnar_core.tables.reading import unpacked
 from mnar_core.wording import quoted, value_text
 
 # A double holds every whole number up to this.
@@ -42,8 +42,8 @@ class Column:
 def as_parquet(rows: LabelledRows, progress: ProgressCallback | None = None) -> bytes:
     """Levels are categories, and a variable's label is in its field's metadata."""
     frame = pd.concat([_typed(rows), rows.added], axis=1)
-    labels = {name: column.label for name, column in _declared(rows, progress).items()}
-    labels |= rows.added_labels
+    declared = {name: column.label for name, column in _declared(rows, progress).items()}
+    labels = declared | rows.table.descriptions | rows.added_labels
     table = pa.Table.from_pandas(frame, preserve_index=False)
     fields = [
         f.with_metadata({"label": labels[f.name]}) if labels.get(f.name) else f
@@ -71,7 +71,10 @@ def _typed(rows: LabelledRows) -> pd.DataFrame:
 
 
 def _columns(rows: LabelledRows, progress: ProgressCallback | None) -> dict[str, Column]:
-    columns = _declared(rows, progress) or {n: _coded(c) for n, c in _typed(rows).items()}
+    columns = _declared(rows, progress) or {
+        name: replace(_coded(values), label=rows.table.descriptions.get(name, ""))
+        for name, values in _typed(rows).items()
+    }
     names = dict(enumerate(rows.cluster_names, 1))
     for name, values in rows.added.items():
         column = Column(values, rows.added_labels[name])
@@ -93,10 +96,10 @@ def _coded(values: pd.Series) -> Column:
 def _declared(rows: LabelledRows, progress: ProgressCallback | None) -> dict[str, Column]:
     """The columns as the source declares them, if it is such a file and has the same rows."""
     original = rows.table.original
-    if (found := statistics_file(rows.table.source)) is None:
+    source = unpacked(rows.table.source)
+    if source.kind not in PROGRAMS or rows.table.options.one_row_per:
         return {}
-    content, kind = found
-    file = read_apart("statistics", content, kind, len(content), Progress(progress).part(0, 0.5))
+    file = declared_in(source, Progress(progress).part(0, 0.5))
     if [len(cells) for cells in file["columns"].values()] != [len(original)] * original.shape[1]:
         return {}
     return {

@@ -33,6 +33,13 @@ class ReadingRecord(Record):
     missing: dict[str, tuple[str, ...]]
     keep: tuple[str, ...]
     numeric: tuple[str, ...]
+    # Version 1 had none of these.
+    row_roles: dict[Count, str] = {}
+    fill_down: bool | None = None
+    choices: dict[str, bool] = {}
+    one_row_per: str | None = None
+    repeats: str = "spread"
+    uses_catalogue: bool = False
 
 
 class SettingsRecord(Record):
@@ -112,6 +119,12 @@ class InjectionRecord(Record):
     label: str | None
 
 
+class GridRowRecord(Record):
+    number: Count
+    role: str
+    cells: tuple[str, ...]
+
+
 class DataRecord(Record):
     name: str
     bundled: str | None
@@ -123,8 +136,16 @@ class DataRecord(Record):
     suspected_codes: dict[str, list[Number]]
     roles: dict[str, str]
     injections: list[InjectionRecord]
-    levels: dict[str, tuple[tuple[str, ...], ...]] = {}  # not in version 1
-    gap_choices: dict[str, Any] = {}  # not in version 1
+    # Version 1 had none of these.
+    levels: dict[str, tuple[tuple[str, ...], ...]] = {}
+    gap_choices: dict[str, Any] = {}
+    descriptions: dict[str, str] = {}
+    set_aside: dict[str, str] = {}
+    code_labels: dict[str, dict[str, str]] = {}
+    rival_encodings: dict[str, str] = {}
+    person: str | None = None
+    grid: list[GridRowRecord] = []
+    catalogue: str | None = None  # its file's name
 
 
 class KRecord(Record):

@@ -77,7 +77,7 @@ class LabelledRows:
     def to_csv(self, progress: ProgressCallback | None = None) -> bytes:
         """With the file's own semicolons and decimal commas, if any, so that it opens as it did."""
         decimal = self.table.detected.decimal or "."
-        if self.table.sheets:
+        if self.table.is_workbook:
             decimal = "."
         frame = self.frame.apply(defused)
         frame.columns = defused(pd.Series(frame.columns))

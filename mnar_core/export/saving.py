@@ -29,6 +29,7 @@ from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.datasets import catalogue
 from mnar_core.tables.formats.packing import open_zip
 from mnar_core.tables.formats.typed import parquet_frame
+from mnar_core.tables.grid import GridRow, RowRole
 from mnar_core.tables.table import ReadOptions, Source, Table
 from mnar_core.threads import row_blocks
 from mnar_core.version import VERSION
@@ -47,6 +48,7 @@ def save_model(analysis: Analysis) -> bytes:
 def save_analysis(analysis: Analysis, progress: ProgressCallback | None = None) -> bytes:
     """The table is stored as it was read, so a later reader cannot change a saved result."""
     data, table = analysis.data, analysis.data.table
+    catalogue_file = table.source.catalogue
     record = records.DataRecord(
         name=table.source.name,
         bundled=data.bundled.name if data.bundled else None,
@@ -60,12 +62,21 @@ def save_analysis(analysis: Analysis, progress: ProgressCallback | None = None) 
         levels=dict(data.levels),
         gap_choices=data.gap_choices.plain,
         injections=[records.InjectionRecord.model_validate(step) for step in data.injections],
+        descriptions=table.descriptions,
+        set_aside=table.set_aside,
+        code_labels=table.code_labels,
+        rival_encodings=table.rival_encodings,
+        person=table.person,
+        grid=[records.GridRowRecord.model_validate(row) for row in table.grid],
+        catalogue=catalogue_file.name if catalogue_file else None,
     )
     parts = {
         "data.json": record.model_dump_json().encode(),
         "evidence.json": to_evidence(analysis).model_dump_json().encode(),
         "source": table.source.content,
     }
+    if catalogue_file:
+        parts["catalogue"] = catalogue_file.content
     frames = {"cells.parquet": table.original, "table.parquet": table.frame}
     if data.injections:
         hidden = data.all_rows.isna() & table.frame.notna()
@@ -179,16 +190,23 @@ def _data(archive: zipfile.ZipFile, progress: Progress) -> Data:
                 progress((done := done + len(chunk)) / total)
         return b"".join(chunks)
 
+    catalogue_file = Source(record.catalogue, read("catalogue")) if record.catalogue else None
     table = Table(
         frame=parquet_frame(read("table.parquet")),
         notes=record.notes,
         suspected_codes=record.suspected_codes,
         cells=parquet_frame(read("cells.parquet")),
-        source=Source(record.name, read("source")),
+        source=Source(record.name, read("source"), catalogue_file),
         options=ReadOptions(**dict(record.options)),
         detected=ReadOptions(**dict(record.detected)),
         warnings=record.warnings,
         sheets=record.sheets,
+        descriptions=record.descriptions,
+        set_aside=record.set_aside,
+        grid=tuple(GridRow(row.number, RowRole(row.role), row.cells) for row in record.grid),
+        code_labels=record.code_labels,
+        rival_encodings=record.rival_encodings,
+        person=record.person,
     )
     frame = table.frame
     if "gap_kinds.parquet" in archive.namelist():

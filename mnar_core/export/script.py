@@ -18,6 +18,7 @@ from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.model.encoding import settled_parameters
 from mnar_core.model.estimator import settled_design
 from mnar_core.model.gap_rules.conditions import Among, Between, Condition, Gate
+from mnar_core.tables.formats.packing import is_sas
 from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING
 from mnar_core.tables.table import FROM_PYTHON, PASTED, SIMULATED_NAME, ReadOptions
 
@@ -131,11 +132,17 @@ def _reading(data: Data) -> dict[str, Any]:
     """The user's options, and those of the reader's decisions that a file cannot contradict."""
     asked, detected = asdict(data.table.options), asdict(data.table.detected)
     defaults = asdict(ReadOptions())
-    for name in ("sheet", "separator"):
+    for name in ("sheet", "separator", "choices"):
         asked[name] = detected[name]
+    asked["row_roles"] = {number: str(role) for number, role in asked["row_roles"].items()}
     if everywhere := asked.pop("missing_everywhere"):
         asked["missing"] = {None: everywhere, **asked["missing"]}
-    return {name: value for name, value in asked.items() if value != defaults[name]}
+    chosen = {name: value for name, value in asked.items() if value != defaults[name]}
+    if catalogue := data.table.source.catalogue:
+        chosen["catalogue"] = catalogue.name
+    elif is_sas(data.table.source.content):
+        chosen["catalogue"] = False
+    return chosen
 
 
 def _injection(injection: Injection) -> str:

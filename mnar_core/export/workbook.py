@@ -81,7 +81,7 @@ def _typed_where_safe(rows: LabelledRows) -> pd.DataFrame:
             coded = pd.to_numeric(cells[bare & frame[name].isna()].str.replace(",", "."), "coerce")
             numbers = frame[name].where(bare).fillna(coded)
             columns[name] = cells.astype(object).mask(numbers.abs() < 1e15, numbers)
-        elif rows.table.sheets and cells.dtype == "str":
+        elif rows.table.is_workbook and cells.dtype == "str":
             # The reader gave a spreadsheet's dates as text.
             dated = cells.str.fullmatch(r"(?:19|2[0-9])[0-9]{2}-[0-9]{2}-[0-9]{2}(?: [0-9:]{8})?")
             dates = pd.to_datetime(cells[dated], format="ISO8601", errors="coerce")

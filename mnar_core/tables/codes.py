@@ -1,32 +1,82 @@
 """Numbers that look like codes for "missing". They are only ever suggested."""
 
 import re
+from collections.abc import Mapping
+from enum import Enum, auto
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import Floats
 from mnar_core.tables.column_types import holds_numbers
+from mnar_core.tables.gap_kinds import GAP_LABEL
 from mnar_core.wording import value_text
 
 # 9, 77, 998, 99.9, -1, -200, -9999 and their like.
 _CODE = re.compile(r"[789]|-?(?:7{2,}|8{2,}|9+[6-9])(?:\.9+)?|-[1-9]|-[1-9]0{2,}|-9\.9+")
 _MOST_CODES = 4
+_SAMPLE = 5000
+
+
+class _Zero(Enum):
+    """How 0 stands to a column's other values."""
+
+    USUAL = auto()
+    APART = auto()
+    FAR = auto()
 
 
 def suspect_codes(frame: pd.DataFrame) -> dict[str, list[float]]:
-    suspects = {}
+    suspects, zeros = {}, {}
     for name, column in frame.items():
         if holds_numbers(column):
             values = column.to_numpy(float, na_value=np.nan)
-            if codes := _column_codes(values):
-                suspects[str(name)] = codes
-    return suspects
+            lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+            codes = _shaped_codes(values) if _is_code(lowest) or _is_code(highest) else []
+            suspects[str(name)] = codes
+            if lowest == 0 or lowest in codes:
+                zeros[str(name)] = _zero_in(values, codes)
+    # Whoever typed 0 for "not measured" in some columns will have done so in others.
+    is_a_habit = list(zeros.values()).count(_Zero.FAR) > 1
+    for name, zero in zeros.items():
+        if zero is _Zero.FAR or (zero is _Zero.APART and is_a_habit):
+            suspects[name] = sorted([0, *suspects[name]])
+    return {name: codes for name, codes in suspects.items() if codes}
 
 
-def _column_codes(values: Floats) -> list[float]:
-    if not (_is_code(np.fmin.reduce(values)) or _is_code(np.fmax.reduce(values))):
-        return []
+def _zero_in(values: Floats, codes: list[float]) -> _Zero:
+    """A measurement such as blood pressure never comes near zero, while counts and amounts
+    crowd towards it."""
+    sample = values[:: max(1, len(values) // _SAMPLE)]
+    others = sample[~np.isnan(sample) & ~np.isin(sample, [0, *codes])]
+    distinct = np.unique(others)
+    if len(distinct) <= 10 or distinct[0] <= 3 * np.median(np.diff(distinct)):
+        return _Zero.USUAL
+    lowest, low = np.quantile(others, [0, 0.02]) / np.median(others)
+    n_zeros = np.count_nonzero(values == 0)
+    if not n_zeros or low < 0.25:
+        return _Zero.USUAL
+    is_far = lowest > 0.5 or (lowest > 0.2 and low > 0.5 and n_zeros > 2)
+    # So many zeros are more often a group, such as those with no bonus.
+    return _Zero.FAR if is_far and n_zeros <= 0.3 * len(values) else _Zero.APART
+
+
+def labelled_as_missing(labels: Mapping[Any, str]) -> list[Any]:
+    """The codes whose labels give a reason for a gap. In any language, so do negative codes
+    beside answers that are numbered from 0 or 1, unless they mirror them, as in -2 to 2."""
+    codes = sorted(code for code in labels if not isinstance(code, str) and not np.isnan(code))
+    negative, positive = {-code for code in codes if code < 0}, {code for code in codes if code > 0}
+    runs_through_zero = (
+        len(negative) > 1
+        and len(positive) <= 2 * len(negative)
+        and bool((np.diff(codes) == 1).all())
+    )
+    is_scale = negative == positive or (runs_through_zero and len(positive) > 1)
+    return [c for c in codes if GAP_LABEL.search(labels[c].strip()) or (c < 0 and not is_scale)]
+
+
+def _shaped_codes(values: Floats) -> list[float]:
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     if len(distinct) == 1:
         return [distinct[0].item()] if distinct[0] < -1 or distinct[0] > 900 else []
@@ -54,6 +104,8 @@ def _codes_at_top(values: Floats, counts: np.ndarray, sign: int) -> int:
         if code < 10 and sign > 0:
             # A single digit is a code only beside a short scale of whole numbers.
             apart = far and len(rest) <= 6 and not np.mod(rest, 1).any() and counts.sum() >= 20
+            # Past one unused number, a common value is an answer, as 8 cylinders are after 6.
+            apart &= gap > 2 or code == 9 or counts[-depth:].sum() < 0.15 * counts.sum()
         else:
             piled_up = (
                 counts[-depth] >= max(5, 4 * counts[:-depth][-5:].mean()) and gap > 1.5 * step

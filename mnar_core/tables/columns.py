@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
+from copy import copy
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,11 @@ from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.caching import cached_property
 from mnar_core.limits import MOST_LEVELS
 from mnar_core.tables import spellings
+from mnar_core.tables.flags import Flags
 from mnar_core.tables.numbers import Readings, mask
 from mnar_core.tables.plain import is_identifier, is_whole
 from mnar_core.threads import each, row_blocks
+from mnar_core.wording import value_text
 
 # A column with more distinct numbers than this is a measurement rather than a set of codes.
 _MANY_VALUES = 10
@@ -43,6 +46,23 @@ class TextColumn:
         self.counts = np.bincount(self.index, minlength=len(texts))
         self.is_gap = self.among(spellings.GAPS, any_case=True) | self.among(codes)
         self.readings = Readings(texts)
+
+    def without(self, flags: Flags) -> "TextColumn":
+        """The column as it would read with no flags. A flagged colon is a gap."""
+        bare = copy(self)
+        bare.readings = Readings(flags.bare)
+        bare.is_gap = self.is_gap | mask(pc.equal(flags.bare, ":"))
+        for derived in ("is_stray", "_is_plain", "only_limits", "holds_numbers"):
+            vars(bare).pop(derived, None)
+        return bare
+
+    def first_counts(self, most: int) -> Counter[str]:
+        """How many rows hold each of the first texts, and of the stored numbers."""
+        pairs = zip(self.texts[:most].to_pylist(), self.counts, self.is_gap, strict=False)
+        counts = Counter({text: int(count) for text, count, is_gap in pairs if not is_gap})
+        if self.stored is not None:
+            counts.update(map(value_text, self.stored[~np.isnan(self.stored)][:most]))
+        return counts
 
     def among(self, texts: Collection[str], any_case: bool = False) -> Mask:
         ours = pc.utf8_lower(self.texts) if any_case else self.texts

@@ -10,6 +10,18 @@ import pandas as pd
 WHY_MISSING, KIND_OF_GAP = " (why missing)", " (kind of gap)"
 #: A label or a word that gives a reason for a gap.
 REASON = re.compile(r"refus|know|missing|applic|answer|ascertain|skip|^n/?a$|^dk$", re.IGNORECASE)
+#: The same for a value label, which stands among real answers and so must be more exact.
+GAP_LABEL = re.compile(
+    r"\brefus(?:ed|al|e)?\b(?! [a-z]{4})|\brefused to (?:answer|say)|prefer not|rather not say"
+    r"|(?:do not|don.?t|does ?n.t|not) know\W*(?:$|[/,(]|or )|^missing(?:$|\W+(?:by|value|data))"
+    r"|\bmissing$|(?:not|non|in)[ -]?applicable|does not apply|no (?:answer|response)"
+    r"|not (?:answered|asked|ascertained|stated|reported|in universe)|\bskip(?:ped)?$"
+    r"|^(?:n/?a|dk|nap|iap|niu|unknown|declined|declined? to .*|can.?t choose|dk/\w+)$"
+    r"|keine angabe|wei(?:ß|ss) nicht|verweigert|nicht zutreffend|weet niet|geen antwoord"
+    r"|ne sai[st] pas|sans (?:objet|réponse)|^nsp$|^non sa$|non risponde"
+    r"|no sabe|no contesta|no aplica|^ns/nc$|não sabe|não respondeu",
+    re.IGNORECASE,
+)
 _NOT_ASKED = re.compile(
     r"(?:\bnot|\bnon|\bin)[ _-]?applic|(?:not|n.t) apply|not (?:asked|in universe)"
     r"|(?:valid|legitimate|logical|routed) skip|^(?:n/a|nap|iap|niu)$"

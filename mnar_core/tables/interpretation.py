@@ -7,32 +7,43 @@ import pandas as pd
 import pyarrow.compute as pc
 from pandas.api import types
 
+from mnar_core import limits
 from mnar_core.arrays import Floats, Mask
 from mnar_core.errors import AmbiguousFile, InputError
 from mnar_core.progress import checkpoint
 from mnar_core.tables import spellings
+from mnar_core.tables.choice_lists import ChoiceList, find_list, forced_list
 from mnar_core.tables.columns import TextColumn
 from mnar_core.tables.draft import Draft, Log
+from mnar_core.tables.flags import credible, flags_in
 from mnar_core.tables.gap_kinds import REASON, kinds_of
 from mnar_core.tables.levels import variant_spellings
 from mnar_core.tables.numbers import OTHER_MARK, Readings, mask
 from mnar_core.tables.plain import as_cells, as_plain_numbers, is_whole
+from mnar_core.tables.ticks import expected_options, read_boxes, with_options
 from mnar_core.threads import each
 from mnar_core.wording import counted, listed, named, quoted, value_text
 
 _MARK_NAMES = {".": "point", ",": "comma"}
+_JUDGED_TEXTS = 500
 
 
 def interpret(draft: Draft, log: Log) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The typed table, and the kinds of gap in those of its columns that have any."""
     names = list(draft.original.columns[int(draft.has_row_names) :])
-    for name in [*log.options.missing, *log.options.numeric]:
-        if name not in names:
-            raise InputError(f"The table has no column named {quoted(name)}.")
     interpreter = _Interpreter(draft, names, log)
-    frame = pd.DataFrame(interpreter.columns(), copy=False)
+    columns = with_options(interpreter.columns(), interpreter.lists, draft, log)
+    boxes = read_boxes(columns, draft, log)
+    log.decide(choices={**log.options.choices, **dict.fromkeys([*interpreter.lists, *boxes], True)})
+    for name in [*log.options.missing, *log.options.numeric, *log.options.choices]:
+        if name not in columns and name not in draft.sources.values() and not log.expected:
+            raise InputError(f"The table has no column named {quoted(name)}.")
+    limits.check_shape(len(draft.original), len(columns))
+    frame = pd.DataFrame(columns, copy=False)
     found = interpreter.gap_kinds
-    kinds = pd.DataFrame({name: found[name] for name in names if name in found}, frame.index)
+    kinds = pd.DataFrame(
+        {name: found[name] for name in names if name in found and name not in boxes}, frame.index
+    )
     if draft.has_row_names:
         frame.index = kinds.index = pd.Index(draft.original.iloc[:, 0])
     return frame, kinds
@@ -59,20 +70,79 @@ class _Interpreter:
             for spelling in sorted(gaps):
                 self.blanked[spelling].append(name)
         log.progress(0.85)
-        numeric = [n for n, c in self.text.items() if c.holds_numbers or n in self.options.numeric]
-        if any(self.text[name].readings.is_limit.any() for name in numeric):
-            numeric += [name for name, column in self.text.items() if column.only_limits]
-        self.numeric = {name: self.text[name] for name in numeric}
+        self.lists = self._lists()
+        candidates = {name: c for name, c in self.text.items() if name not in self.lists}
+        candidates |= self._without_flags(candidates)
+        numeric = [n for n, c in candidates.items() if c.holds_numbers or self._is_forced(n)]
+        if any(candidates[name].readings.is_limit.any() for name in numeric):
+            numeric += [name for name, column in candidates.items() if column.only_limits]
+        self.numeric = {name: candidates[name] for name in numeric}
 
     def _codes(self, name: str) -> tuple[str, ...]:
-        return (*self.options.missing_everywhere, *self.options.missing.get(name, ()))
+        return (
+            *self.log.codes(name),
+            *self.options.missing.get(self.draft.sources.get(name, name), ()),
+        )
+
+    def _is_forced(self, name: str) -> bool:
+        return name in self.options.numeric or self.draft.sources.get(name) in self.options.numeric
+
+    def _is_said_to_list(self, name: str) -> bool:
+        """A model has a box itself among its columns, but of a list only the options."""
+        return self.options.choices.get(name, False) and name not in self.log.expected
+
+    def _lists(self) -> dict[str, ChoiceList]:
+        lists = {}
+        for name, column in self.text.items():
+            checkpoint()
+            if self._is_said_to_list(name):
+                counts, known = (
+                    column.first_counts(len(column.index)),
+                    expected_options(name, self.log.expected),
+                )
+                if known or len(counts) > 1:
+                    lists[name] = forced_list(counts, known)
+            elif not (name in self.options.choices or self.log.expected or self._is_forced(name)):
+                counts = column.first_counts(_JUDGED_TEXTS)
+                if len(counts) > 2 and (found := find_list(counts)):
+                    lists[name] = found
+        # Where the file has decimal commas elsewhere, a doubtful "3,7" is one more of them.
+        has_commas = self.options.decimal == "," or any(
+            column.holds_numbers and _own_mark(column.readings) == ","
+            for name, column in (self.text.items() if lists else ())
+            if name not in lists
+        )
+        return {
+            n: found for n, found in lists.items() if not (found.could_be_numbers and has_commas)
+        }
+
+    def _without_flags(self, columns: dict[str, TextColumn]) -> dict[str, TextColumn]:
+        """Those columns that hold numbers once their footnote flags are off."""
+        found = {}
+        for name, column in columns.items():
+            flags = flags_in(column.texts, column.is_gap, column.stored)
+            if flags and not flags.marks & set(self.options.keep):
+                found[name] = flags
+        flagged = credible(found)
+        names = [name for name in found if name in flagged or self._is_forced(name)]
+        bare = {name: columns[name].without(found[name]) for name in names}
+        bare = {name: c for name, c in bare.items() if c.holds_numbers or self._is_forced(name)}
+        if bare:
+            marks = sorted({mark for name in bare for mark in found[name].marks})
+            count = sum(columns[name].counts[found[name].is_flagged].sum() for name in bare)
+            self.log.warn(
+                f"Footnote flags ({named(marks, 8)}) were dropped from {counted(count, 'cell')} in "
+                f"{named(bare)}. The numbers count as they stand."
+            )
+        return bare
 
     def _first_reading(self, column: pd.Series) -> tuple[Floats, set[str]] | TextColumn:
         name = str(column.name)
         if name in self.draft.converted:
             return self.draft.converted[name]
         cells = as_cells(column)
-        plain = None if self.options.decimal == "," else as_plain_numbers(cells)
+        is_text = self.options.decimal == "," or self._is_said_to_list(name)
+        plain = None if is_text else as_plain_numbers(cells)
         return plain or TextColumn(cells, self.draft.stored_numbers.get(name), self._codes(name))
 
     def columns(self) -> dict[str, pd.Series]:
@@ -84,6 +154,8 @@ class _Interpreter:
             checkpoint()
             if name in numbers:
                 column = _narrowed(numbers[name])
+            elif name in self.lists:
+                column = self.text[name].words(self._word_gaps(name, among_numbers))
             elif name in self.text:
                 column = self._words(name, self._word_gaps(name, among_numbers))
             else:
@@ -204,8 +276,7 @@ class _Interpreter:
         else:
             coded = column.isin(codes)
         if coded.any():
-            cells = counted(coded.sum(), "cell")
-            self.log.note(f"In {quoted(name)}, {cells} with a code for missing became gaps.")
+            self.log.note_codes(name, int(coded.sum()))
             self._keep_kinds(name, column.where(coded))
         return column.mask(coded)
 

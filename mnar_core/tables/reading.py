@@ -1,10 +1,11 @@
 """`read_table`: any supported file in, a typed table and the decisions behind it out."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 import pandas as pd
 
@@ -13,13 +14,18 @@ from mnar_core.errors import InputError
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.codes import suspect_codes
 from mnar_core.tables.draft import Draft, Log
-from mnar_core.tables.formats.packing import unpack
+from mnar_core.tables.formats.arff import read_arff
+from mnar_core.tables.formats.json_records import read_json
+from mnar_core.tables.formats.labelled import PROGRAMS, read_r, read_statistics
+from mnar_core.tables.formats.packing import CATALOGUE_ENDING, Unpacked, is_sas, unpack
 from mnar_core.tables.formats.text import read_text
-from mnar_core.tables.formats.typed import PROGRAMS, read_parquet, read_statistics
+from mnar_core.tables.formats.typed import read_parquet
 from mnar_core.tables.formats.workbook import read_workbook
+from mnar_core.tables.grid import RowRole
 from mnar_core.tables.interpretation import interpret
+from mnar_core.tables.repeats import REPEATS, find_repeats, one_row_each
 from mnar_core.tables.table import ReadOptions, Source, Table
-from mnar_core.wording import quoted, value_text
+from mnar_core.wording import listed, quoted, value_text
 
 File = str | os.PathLike[str] | IO[bytes] | IO[str]
 
@@ -39,15 +45,22 @@ def read_table(
     missing: Mapping[str, Any] | Iterable[Any] | None = None,
     keep: Iterable[str] = (),
     numeric: Iterable[str] = (),
+    row_roles: Mapping[int, str] | None = None,
+    fill_down: bool | None = None,
+    choices: Mapping[str, bool] | None = None,
+    one_row_per: str | None = None,
+    repeats: str = "spread",
+    catalogue: File | Literal[False] | None = None,
 ) -> Table:
-    """Read text, a spreadsheet, Parquet, or an SPSS, Stata or SAS file, by path or open file.
+    """Read text, a spreadsheet, Parquet, JSON, ARFF, or an SPSS, Stata, SAS or R file, by path
+    or open file.
 
     Options left at None are detected, and the result's `notes` say how. A file that cannot be
     read, or only by guessing, raises `InputError`.
 
     Parameters
     ----------
-    sheet : the name of a workbook's sheet.
+    sheet : the name of a workbook's sheet, or of an object in an R file.
     encoding, separator, decimal : of a text file. A separator of " " is any run of spaces.
     header : whether the first row holds the columns' names.
     skip_rows, footer_rows : rows to leave out above and below the table.
@@ -58,6 +71,16 @@ def read_table(
     keep : spellings such as "NA" to keep as typed in text columns: neither read as gaps
         nor merged with others.
     numeric : columns to read as numbers, whatever else they hold.
+    row_roles : what some rows of the file are, by their number from 1: "names", "description",
+        "data", "section" or "left out". Several rows of names are joined.
+    fill_down : whether a label that is merged over rows, or heads a run of blank cells in the
+        first columns, counts for each of those rows.
+    choices : for some columns, whether they answer "tick all that apply", as a list in one cell
+        or as ticked-or-blank.
+    one_row_per : the column that says whose each row is, to get one row for each person.
+    repeats : how to get it. "spread" a person's rows into columns, or keep the "first" or "last".
+    catalogue : the .sas7bcat file with a SAS file's value labels. By default, one that lies
+        beside the file with its name, or as formats.sas7bcat. False reads none.
     """
     by_column: dict[Any, Any] = dict(missing) if isinstance(missing, Mapping) else {None: missing}
     everywhere = _texts(by_column.pop(None, None))
@@ -75,8 +98,22 @@ def read_table(
         missing={name: _texts(codes) for name, codes in by_column.items()},
         keep=_texts(keep),
         numeric=_texts(numeric),
+        row_roles=dict(row_roles or {}),
+        fill_down=fill_down,
+        choices=dict(choices or {}),
+        one_row_per=one_row_per,
+        repeats=repeats,
     )
-    return read_source(load_source(path), options)
+    return read_source(load_with_catalogue(path, catalogue), options)
+
+
+def load_with_catalogue(file: File, catalogue: File | Literal[False] | None = None) -> Source:
+    source = load_source(file)
+    if catalogue is None and isinstance(file, str | os.PathLike) and is_sas(source.content):
+        path = Path(file).expanduser()
+        beside = (path.with_name(stem + CATALOGUE_ENDING) for stem in (path.stem, "formats"))
+        catalogue = next((other for other in beside if other.is_file()), None)
+    return replace(source, catalogue=load_source(catalogue)) if catalogue else source
 
 
 def load_source(file: File) -> Source:
@@ -96,20 +133,28 @@ def load_source(file: File) -> Source:
 
 
 def read_source(
-    source: Source, options: ReadOptions | None = None, progress: ProgressCallback | None = None
+    source: Source,
+    options: ReadOptions | None = None,
+    progress: ProgressCallback | None = None,
+    expected: Sequence[str] = (),
 ) -> Table:
+    """`expected` are the columns that a model needs, when the rows are read to be scored."""
     options = options or ReadOptions()
     _check(options)
     limits.check_bytes(len(source.content))
-    log = Log(options, Progress(progress))
-    draft = _read_cells(source.content, log)
+    log = Log(options, Progress(progress), expected)
+    draft = _read_cells(source, log, as_typed=options.one_row_per is not None)
+    if options.one_row_per is not None:
+        draft = one_row_each(draft, options.one_row_per, log)
     log.progress(0.65)
     frame, gap_kinds = interpret(draft, log)
     log.progress(0.95)
-    suspects = suspect_codes(frame)
-    for name, codes in draft.labelled_codes.items():
-        if remaining := [code for code in codes if (frame[name] == code).any()]:
-            suspects[name] = sorted({*suspects.get(name, []), *remaining})
+    repeats = None if options.one_row_per else find_repeats(frame)
+    if repeats:
+        log.warn(repeats.sentence)
+    if person := options.one_row_per or (repeats and repeats.person):
+        draft.set_aside[person] = "It says whose each row is."
+    suspects, code_labels = _suspects(frame, draft)
     return Table(
         frame=frame,
         notes=log.notes,
@@ -121,30 +166,55 @@ def read_source(
         warnings=log.warnings,
         sheets=draft.sheets,
         gap_kinds=gap_kinds,
+        descriptions=draft.descriptions,
+        set_aside=draft.set_aside,
+        grid=draft.grid,
+        code_labels=code_labels,
+        rival_encodings=log.rival_encodings,
+        person=repeats.person if repeats else None,
     )
 
 
-def statistics_file(source: Source) -> tuple[bytes, str] | None:
-    """The unpacked content and the kind of an SPSS, Stata or SAS file."""
-    kind, content, _ = unpack(source.content)
-    return (content, kind) if kind in PROGRAMS else None
+def _suspects(
+    frame: pd.DataFrame, draft: Draft
+) -> tuple[dict[str, list[float]], dict[str, dict[str, str]]]:
+    """The suspected codes, and the file's words for them."""
+    suspects, words = suspect_codes(frame), {}
+    for name, codes in draft.labelled_codes.items():
+        labels = draft.code_labels[name]
+        if remaining := [
+            c for c in codes if name in frame and frame[name].isin([c, labels[c]]).any()
+        ]:
+            plain = (int(code) if code % 1 == 0 else float(code) for code in remaining)
+            suspects[name] = sorted({*suspects.get(name, []), *plain})
+            words[name] = {value_text(code): labels[code] for code in remaining}
+    return suspects, words
+
+
+def unpacked(source: Source) -> Unpacked:
+    return unpack(source.content, source.catalogue.content if source.catalogue else None)
 
 
 def _cells_as_typed(source: Source, options: ReadOptions) -> pd.DataFrame:
-    return _read_cells(source.content, Log(options, Progress()), as_typed=True).original
+    return _read_cells(source, Log(options, Progress()), as_typed=True).original
 
 
-def _read_cells(content: bytes, log: Log, as_typed: bool = False) -> Draft:
-    if not content:
+def _read_cells(source: Source, log: Log, as_typed: bool) -> Draft:
+    if not source.content:
         raise InputError("The file is empty.")
-    kind, content, size = unpack(content)
-    if kind == "text":
-        return read_text(content, log, as_typed)
-    if kind == "workbook":
-        return read_workbook(content, size, log)
-    if kind == "parquet":
-        return read_parquet(content, log)
-    return read_statistics(content, kind, log)
+    file = unpacked(source)
+    if file.kind == "text":
+        return read_text(file.content, log, as_typed)
+    if file.kind == "workbook":
+        return read_workbook(file.content, file.size, log)
+    if log.options.row_roles:
+        raise InputError("Rows can be given roles only in a text file or a spreadsheet.")
+    if file.kind in PROGRAMS:
+        if source.catalogue:
+            log.note(f"Value labels come from the catalogue {quoted(source.catalogue.name)}.")
+        return read_statistics(file, log)
+    readers = {"parquet": read_parquet, "r": read_r, "arff": read_arff, "json": read_json}
+    return readers[file.kind](file.content, log)
 
 
 def _texts(values: Any) -> tuple[str, ...]:
@@ -163,3 +233,12 @@ def _check(options: ReadOptions) -> None:
     for count in (options.skip_rows, options.footer_rows):
         if count is not None and (not isinstance(count, int) or not 0 <= count < 2**31):
             raise InputError(f"Cannot leave out {count!r} rows. Choose a whole number from 0 up.")
+    for number, role in options.row_roles.items():
+        if not isinstance(number, int) or not 1 <= number < 2**31:
+            raise InputError(f"There is no row {number!r}. Rows are counted from 1.")
+        if role not in list(RowRole):
+            roles = listed(map(quoted, RowRole), last="or")
+            raise InputError(f"{quoted(role)} is not a role for a row. Choose {roles}.")
+    if options.repeats not in REPEATS:
+        ways = listed(map(quoted, REPEATS), last="or")
+        raise InputError(f"{quoted(options.repeats)} is not a way to treat repeats. Choose {ways}.")

@@ -13,6 +13,7 @@ SURE_GAPS = frozenset(
 LIKELY_GAPS = frozenset(
     {"na", "none", "missing", "-", "--", "–", "—", "nil", "unknown", "nd", "n.d.", "n/d", "k.a."}
     | {"*", "not available", "no data", "undefined"}
+    | {":", "…", "[x]", "[z]", "[c]", "(x)", "(d)", "(na)", "(s)"}
 )
 GAPS = SURE_GAPS | LIKELY_GAPS
 
@@ -48,6 +49,13 @@ _DAY = (
 _TIME = r"[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)? ?(?:[ap]m|z|utc|[+-][0-9:]{2,5})?"
 DATE_OR_TIME = re.compile(rf"(?:{_DAY})(?:[ t,]+{_TIME})?|{_TIME}", re.IGNORECASE)
 
+#: A footnote's mark after a number: 12.3 e, 12.3*, 12.3 (p), 12.3[note 2] or a raised letter.
+FLAG = (
+    r"(?:[*†‡§#]{1,3}|[⁰¹²³⁴-⁹ᵃ-ᶻʰ-ʸⁱⁿ][⁰¹²³⁴-⁹ᵃ-ᶻʰ-ʸⁱⁿ,]*|\([A-Za-z]{1,2}\)|\[[A-Za-z0-9, ]{1,9}\]"
+    r"|[a-z](?:,[a-z])+|[bcdefnprsuz]{2,3}|[A-Za-z])"
+)
+_FLAGGED = re.compile(rf"(.*[0-9%]) ?{FLAG}")
+
 _NUMBER = re.compile(f"{number_pattern('.')}|{number_pattern(',')}")
 _REWRITES = [(re.compile(old), new) for old, new in [(LIMIT_SIGN, ""), *UNDRESSINGS]]
 
@@ -62,6 +70,12 @@ def is_number(cell: str) -> bool:
     for pattern, replacement in _REWRITES:
         cell = pattern.sub(replacement, cell)
     return bool(_NUMBER.match(cell))
+
+
+def without_flag(cell: str) -> str:
+    """The number in a cell such as "12.3 e". Any other cell stays as it is."""
+    flagged = _FLAGGED.fullmatch(cell) if len(cell) < 40 else None
+    return flagged[1] if flagged and is_number(flagged[1]) else cell
 
 
 def is_gap(cell: str) -> bool:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from mnar_core.caching import cached_property
-from mnar_core.wording import counted
+from mnar_core.tables.grid import Grid
+from mnar_core.wording import counted, listed, quoted, value_text
 
 #: The names of sources that never were a file.
 PASTED, SIMULATED_NAME, FROM_PYTHON = "Pasted table", "Simulated sample", "Table from Python"
@@ -30,12 +31,19 @@ class ReadOptions:
     missing: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     keep: tuple[str, ...] = ()
     numeric: tuple[str, ...] = ()
+    row_roles: Mapping[int, str] = field(default_factory=dict)
+    fill_down: bool | None = None
+    choices: Mapping[str, bool] = field(default_factory=dict)
+    one_row_per: str | None = None
+    repeats: str = "spread"
+    uses_catalogue: bool = False  # only ever a decision of the reader's
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
     name: str
     content: bytes = field(repr=False)
+    catalogue: "Source | None" = None  # of SAS's value labels
 
     @cached_property
     def digest(self) -> str:
@@ -44,8 +52,8 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """What `read_table` returns: `frame`, `notes`, `suspected_codes` and `gap_kinds`. The rest
-    serves the app and may change."""
+    """What `read_table` returns: `frame`, `notes`, `suspected_codes`, `gap_kinds` and
+    `descriptions`. The rest serves the app and may change."""
 
     frame: pd.DataFrame  # typed; row names, if any, are its index
     notes: list[str]  # what was decided, in sentences
@@ -58,6 +66,13 @@ class Table:
     sheets: list[str]
     # For the columns whose gaps the file or a code tells apart: each gap's kind, or NaN.
     gap_kinds: pd.DataFrame = field(default_factory=pd.DataFrame)
+    descriptions: dict[str, str] = field(default_factory=dict)  # questions and variable labels
+    set_aside: dict[str, str] = field(default_factory=dict)  # columns not to cluster on, and why
+    grid: Grid = ()  # of a text file or a spreadsheet
+    code_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # of suspected codes
+    # Encodings that suit the file about equally, each with a word as it would then read.
+    rival_encodings: dict[str, str] = field(default_factory=dict)
+    person: str | None = None  # a column whose values each have several rows
 
     def __repr__(self) -> str:
         n_rows, n_columns = self.frame.shape
@@ -66,6 +81,15 @@ class Table:
             self.suspected_codes
         )
         return "\n".join([f"A table of {size}", *self.notes, *suspects])
+
+    @property
+    def is_workbook(self) -> bool:
+        """An R file's objects count as sheets too, but have no header to be found."""
+        return bool(self.sheets) and self.detected.header is not None
+
+    def suspects_text(self, name: str) -> str:
+        labels, codes = self.code_labels.get(name, {}), map(value_text, self.suspected_codes[name])
+        return listed((f"{c} ({quoted(labels[c])})" if c in labels else c for c in codes), 6)
 
     @cached_property
     def original(self) -> pd.DataFrame:

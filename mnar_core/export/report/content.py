@@ -58,6 +58,7 @@ def report_blocks(analysis: Analysis) -> list[Block]:
         _known_classes,
         _methods,
         _details,
+        _variables,
         _settings,
     )
     blocks = [block for section in sections for block in section(analysis)]
@@ -208,6 +209,12 @@ def _dependence(findings: Findings) -> Iterator[Block]:
     for title, reading, figures in dependence_figures(findings):
         yield Heading(title)
         yield Figures(figures, reading)
+
+
+def _variables(analysis: Analysis) -> Iterator[Block]:
+    if not (described := analysis.data.described).empty:
+        yield Heading("What the columns hold")
+        yield Table(described)
 
 
 def _settings(analysis: Analysis) -> Iterator[Block]:

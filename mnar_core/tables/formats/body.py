@@ -1,6 +1,7 @@
 """The rows under the header, as columns, with uneven ones mended."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
@@ -11,7 +12,8 @@ import pyarrow.compute as pc
 
 from mnar_core import limits
 from mnar_core.arrays import Ints, Mask
-from mnar_core.tables.formats.header import Row, Top
+from mnar_core.tables.formats.habits import Row
+from mnar_core.tables.formats.header import Top
 from mnar_core.tables.plain import has_spaces
 
 _CHUNK_CELLS = 200_000
@@ -29,14 +31,24 @@ class Body:
     widths: Ints  # how many cells each row had in the file
     mended: list[int] = field(default_factory=list)  # lines that had a separator too many
     gap: str = ""  # how the file spelled a NaN in the columns of numbers
+    merged_across: Container[int] = ()  # rows with a cell that a spreadsheet spreads sideways
 
     def row(self, at: int) -> Row:
-        return [self._text(column[at]) for column in self.columns]
+        return self.rows(np.array([at]), len(self.columns))[0]
 
-    def _text(self, cell: pa.Scalar | float) -> str:
+    def rows(self, places: Ints, most_columns: int) -> list[Row]:
+        """Read in runs, since picking single cells from a long column is slow."""
+        runs = np.split(places, np.flatnonzero(np.diff(places) != 1) + 1) if len(places) else []
+        columns = [
+            [self._text(cell) for run in runs for cell in _cells(column[run[0] : run[-1] + 1])]
+            for column in self.columns[:most_columns]
+        ]
+        return [list(row) for row in zip(*columns, strict=True)]
+
+    def _text(self, cell: str | float) -> str:
         if isinstance(cell, float):
-            return self.gap if np.isnan(cell) else str(cell)
-        return str(cell.as_py().strip())
+            return self.gap if math.isnan(cell) else str(cell)
+        return cell.strip()
 
     def is_blank(self, column: Column) -> Mask:
         if isinstance(column, np.ndarray):
@@ -76,6 +88,10 @@ def _without_spare_blanks(row: Row, width: int) -> Row | None:
         return row[-width:]
     filled = [cell for cell in row if cell.strip()]
     return filled if len(filled) == width else None
+
+
+def _cells(column: Column) -> list[Any]:
+    return list(column.to_pylist() if is_text(column) else column.tolist())
 
 
 def is_text(column: Column) -> bool:

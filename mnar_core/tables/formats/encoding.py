@@ -3,13 +3,14 @@
 import codecs
 import re
 
-import charset_normalizer
 import numpy as np
 import pyarrow as pa
 
 from mnar_core.errors import InputError
 from mnar_core.tables.draft import Log
+from mnar_core.tables.formats.code_pages import LANGUAGES, likeliest
 from mnar_core.tables.formats.packing import foreign
+from mnar_core.wording import listed, quoted
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -17,10 +18,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-CODE_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 850, 932, 949)]
-CODE_PAGES += ["mac_roman", "gb18030", "big5"]
 _SAMPLE = 100_000
-_WESTERN = re.compile("[À-ÖØ-öø-ÿŒœŠš°µ²³€£¥±×§©®«»–—‘’“”…·‰ºª¿¡½¼\u00a0]+")
 
 
 def to_utf8(content: bytes, log: Log) -> bytes:
@@ -92,38 +90,24 @@ def _detect(content: bytes, is_utf8: bool, log: Log) -> str:
             log.warn(f"A few characters are not UTF-8, first on line {line}: read as cp1252.")
             return "utf-8"
         start = content.rfind(b"\n", 0, error.start) + 1
-        encoding = _code_page(content[start : start + _SAMPLE], content)
-        log.warn(
-            f"The file is not UTF-8, and was read as {encoding}. "
-            "If letters look wrong, choose another encoding."
-        )
-        return encoding
+        return _code_page(content[start : start + _SAMPLE], content, log)
     return "utf-8"
 
 
-def _code_page(sample: bytes, content: bytes) -> str:
-    if _looks_western(sample) and _decodes(content, "cp1252"):
-        return "cp1252"
-    # Digits and separators would drown the few words that tell code pages apart.
-    words = b" ".join(
-        w for w in re.split(rb"[\r\n\t,;]", sample)[:-1] or [sample] if not w.isascii()
-    )
-    guesses = charset_normalizer.from_bytes(words, cp_isolation=CODE_PAGES)
-    candidates = [*(guess.encoding for guess in guesses), "cp1252"]
-    return next((name for name in candidates if _decodes(content, name)), "latin-1")
-
-
-def _looks_western(sample: bytes) -> bool:
-    """Western European words have few accented letters in a row; other scripts have many."""
-    text = sample.decode("cp1252", "replace")
-    runs = re.findall(r"[^\x00-\x7f]+", text)
-    inside_words = re.search("[a-z][³±µ£¥¿¡§©®«»ºŠŒÀ-Þ][a-z]", text)
-    return not inside_words and all(len(run) < 3 and _WESTERN.fullmatch(run) for run in runs)
-
-
-def _decodes(content: bytes, encoding: str) -> bool:
-    try:
-        content.decode(encoding)
-    except UnicodeDecodeError:
-        return False
-    return True
+def _code_page(sample: bytes, content: bytes, log: Log) -> str:
+    readings = likeliest(sample, content)
+    best, *rivals = readings
+    if rivals:
+        log.rival_encodings = readings
+        others = (f"{quoted(readings[name])} in {name} ({LANGUAGES[name]})" for name in rivals)
+        log.warn(
+            f"The file is not UTF-8, and several encodings suit it. It was read as {best} "
+            f"({LANGUAGES[best]}), which gives {quoted(readings[best])}. That could also be "
+            f"{listed(others, last='or')}: choose the encoding if so."
+        )
+    else:
+        log.warn(
+            f"The file is not UTF-8, and was read as {best}. "
+            "If letters look wrong, choose another encoding."
+        )
+    return best

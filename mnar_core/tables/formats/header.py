@@ -1,218 +1,246 @@
-"""Find where a table begins among its file's first rows, and name its columns."""
+"""Tell the titles and the header of a table from its first rows of data."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, field
 
 from mnar_core import limits
 from mnar_core.errors import InputError
 from mnar_core.tables.draft import Log
-from mnar_core.tables.spellings import is_gap, is_number, is_word
-from mnar_core.wording import counted, named, quoted
+from mnar_core.tables.formats.habits import Habits, Row, Shape, is_markup, shape_of
+from mnar_core.tables.formats.naming import Header, Spans, is_for_people, one_line
+from mnar_core.tables.formats.table_start import (
+    COMMENT,
+    MOST_HEADER_ROWS,
+    is_header,
+    n_filled,
+    numeric_columns,
+    table_start,
+    usual_width,
+)
+from mnar_core.tables.grid import RowRole
+from mnar_core.tables.table import ReadOptions
+from mnar_core.wording import counted, numbered, quoted
 
-HEAD_ROWS = 300
-_JUDGED_COLUMNS = 200
-COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?]|[0-9]+$)|//|%\s|\*\s)")
-
-Row = list[str]
+_HEAD_ROWS = 300
+HABIT_ROWS = 120
+_IN_HEADER = (RowRole.NAMES, RowRole.DESCRIPTION)
 
 
 @dataclass(frozen=True)
 class Top:
-    header: Row | None
-    first_data: int  # counted in rows of the file
+    header: Row | None  # each column's name
+    first_data: int  # counted in rows of the file, from 0
     width: int
     numeric: list[int]  # the columns that hold numbers
+    descriptions: Row = field(default_factory=list)
+    roles: dict[int, RowRole] = field(default_factory=dict)  # of the header's rows
 
 
-def find_top(rows: list[Row], log: Log) -> Top:
-    skipped = log.options.skip_rows or 0
-    filled = {at: row for at, row in enumerate(rows) if at >= skipped and _filled(row)}
+def head_length(options: ReadOptions) -> int:
+    """How many of a file's rows `find_top` needs."""
+    headings = [number for number, role in options.row_roles.items() if role in _IN_HEADER]
+    return _HEAD_ROWS + max([options.skip_rows or 0, *headings])
+
+
+def find_top(rows: list[Row], log: Log, spans: Spans | None = None) -> Top:
+    options = log.options
+    given = {number - 1: RowRole(role) for number, role in options.row_roles.items()}
+    given_names = sorted(at for at, role in given.items() if role is RowRole.NAMES)
+    skipped = given_names[0] if given_names else options.skip_rows or 0
+    filled = {
+        at: row
+        for at, row in enumerate(rows)
+        if at >= skipped and n_filled(row) and given.get(at) in (None, RowRole.NAMES, RowRole.DATA)
+    }
+    for at, role in given.items():
+        if role in _IN_HEADER and (at >= len(rows) or not n_filled(rows[at])):
+            raise InputError(f"Row {at + 1} of the file is empty, so it cannot be in the header.")
     if not filled:
         raise InputError("The file holds no table: there are no rows to read.")
     body = [row for row in filled.values() if not COMMENT.match(row[0])] or list(filled.values())
-    body = body[len(body) // 3 :]
-    width = _usual_width(body)
+    habit_rows, body = body[:HABIT_ROWS], body[len(body) // 3 :]
+    width = usual_width(body)
     limits.check_shape(1, width)
-    numeric = _numeric_columns(body, width)
-    start = min(filled)
-    if log.options.skip_rows is None:
-        start = _table_start(filled, body, width, numeric)
-    below = [row for at, row in filled.items() if at > start]
-    has_header = log.options.header
+    numeric = numeric_columns(body, width)
+    start, is_fixed = min(filled), bool(given_names) or options.skip_rows is not None
+    if not is_fixed:
+        start = table_start(filled, body, width, numeric, Habits(habit_rows, width))
+    below = {at: row for at, row in filled.items() if at > start}
+    has_header = bool(given_names) or options.header
     if has_header is None:
-        has_header = _is_header(rows[start], below, width, numeric)
-    log.decide(header=has_header, skip_rows=start)
-    if titles := [row for row in rows[:start] if _filled(row)]:
-        first = " ".join(cell for cell in titles[0] if cell).strip()[:60]
-        log.note(f"Skipped {counted(len(titles), 'row')} above the table, from {quoted(first)}.")
+        has_header = is_header(rows[start], list(below.values()), width, numeric)
+    data_from = min((at for at, role in given.items() if role is RowRole.DATA), default=len(rows))
+    if data_from <= start and not given_names:
+        start, has_header = data_from, False
     if not has_header:
+        _note_titles(rows, start, has_header, log)
         log.note("The file has no header, so its columns were numbered.")
         return Top(None, start, width, numeric)
 
-    header = list(rows[start])
-    header[0] = re.sub(r"^#\s+(?=\S)", "", header[0])
-    if header[0] == "#" and len(header) == width + 1:
-        header.pop(0)
-    first_data = start + 1
-    while log.options.header is None and _is_subheading(rows[first_data:], numeric):
-        log.warn(f"Row {first_data + 1} of the file reads as units or a second heading: left out.")
-        first_data += 1
-    # R leaves the column of row names out of the header.
-    if len(header) == width - 1 and any(row[-1].strip() for row in body if len(row) == width):
-        header.insert(0, "")
-    limits.check_shape(1, len(header))
-    return Top(header, first_data, max(width, len(header)), numeric)
+    places = [start]
+    if options.header is None:
+        places += [at for at in _headings_under(rows[start], below, width) if at < data_from]
+    if options.header is None and not is_fixed:
+        places = [*_headings_over(start, filled, width, spans or {}), *places]
+    if not is_fixed and len(places) > 1:
+        # A line about the instrument may be wider than the table, which its names are not.
+        is_wider = [n_filled(rows[at]) > width for at in places]
+        places = places[1:] if is_wider[0] and not any(is_wider[1:]) else places
+    places = sorted({*places, *(at for at, role in given.items() if role in _IN_HEADER)})
+    if given_names and data_from < places[-1]:
+        raise InputError(f"Row {data_from + 1} cannot be data, since the header ends under it.")
+    _note_titles(rows, places[0], has_header, log)
+    header = _header({at: rows[at] for at in places}, body, width, spans or {})
+    return _named_top(header, given, is_fixed, numeric, log)
 
 
-def column_names(header: Row, log: Log) -> list[str]:
-    """Distinct names. A name that is already distinct is never changed."""
-    typed = [
-        re.sub(r"^'(?=[=+@-])", "", re.sub(r"\s*[\n\u00a0]\s*", " ", n).strip()) for n in header
-    ]
-    taken, names, renamed = set(typed), [], []
-    seen: Counter[str] = Counter()
-    for position, text in enumerate(typed, 1):
-        name = base = text or f"column {position}"
-        if not text or seen[text]:
-            while name in taken:
-                seen[base] = max(seen[base], 1) + 1
-                name = f"{base} ({seen[base]})"
-            taken.add(name)
-            renamed.append(name)
-        seen[text] = max(seen[text], 1)
-        names.append(name)
-    if renamed and any(typed):
-        log.note(f"Blank or repeated column names became {named(renamed)}.")
-    return names
+def _note_titles(rows: list[Row], start: int, has_header: bool, log: Log) -> None:
+    log.decide(header=has_header, skip_rows=start)
+    if titles := [row for row in rows[:start] if n_filled(row)]:
+        first = " ".join(cell for cell in titles[0] if cell).strip()[:60]
+        log.note(f"Skipped {counted(len(titles), 'row')} above the table, from {quoted(first)}.")
 
 
-def _filled(row: Row) -> int:
-    return sum(bool(cell.strip()) for cell in row)
-
-
-def _usual_width(body: list[Row]) -> int:
-    """The greatest width that a fair share of the rows have."""
-    widths = Counter(map(len, body))
-    most = max(widths.values())
-    return max(width for width, count in widths.items() if count >= max(most / 2, min(most, 2)))
-
-
-def _numeric_columns(body: list[Row], width: int) -> list[int]:
-    numeric = []
-    for at in range(min(width, _JUDGED_COLUMNS)):
-        cells = [row[at] for row in body[-60:] if at < len(row) and not is_gap(row[at])]
-        if cells and sum(map(is_number, cells)) > 0.6 * len(cells):
-            numeric.append(at)
-    return numeric
-
-
-def _under_numbers(row: Row, width: int, numeric: list[int]) -> list[str]:
-    """The row's cells in the numeric columns, allowing for a header that lacks row names."""
-    row = ["", *row] if len(row) == width - 1 else row
-    return [row[at] for at in numeric if at < len(row)]
-
-
-def _table_start(filled: dict[int, Row], body: list[Row], width: int, numeric: list[int]) -> int:
-    usual = float(np.median([_filled(row) for row in body]))
-    names_at = _first_row_of_names(filled, width, numeric)
-    best, best_rank = None, (0, 0)
-    for at, row in filled.items():
-        cells = _under_numbers(row, width, numeric)
-        words, numbers = sum(map(is_word, cells)), sum(map(is_number, cells))
-        # A commented line can be the header only if it fits the table and stands right above it.
-        if COMMENT.match(row[0]) and not _is_commented_header(at, filled, width, numeric):
+def _headings_under(first: Row, below: dict[int, Row], width: int) -> list[int]:
+    """The rows between the first of the header and the first of the data."""
+    habits = Habits(list(below.values())[:HABIT_ROWS], width)
+    names: list[tuple[str, ...]] = [(cell,) for cell in _padded(first, width)]
+    headings: list[int] = []
+    doubtful: list[int] = []
+    candidates = list(below.items())[: min(MOST_HEADER_ROWS, len(below) - 1)]
+    # However few the cases, a lone row of codes for a program ends the header.
+    coded = [at for at, row in below.items() if len(row) > 1 and all(map(is_markup, row))]
+    if len(coded) == 1 and coded[0] in dict(candidates[:3]):
+        return [at for at, _ in candidates if at <= coded[0]]
+    for at, row in candidates if len(below) > 2 else ():
+        if COMMENT.match(row[0]) and len(row) < width:
             continue
-        broad = len(row) >= min(width - 1, usual) and (
-            _filled(row) > usual / 2 or (width == 2 and (len(row) == 1 or not row[0]))
-        )
-        is_data = numbers > words and (len(row) == width or broad)
-        if is_data and _filled(row) < width and at < names_at:
-            continue
-        if is_data and (broad or _filled(row) == numbers):
-            return at if best is None else best
-        # Names fill a row more evenly than a title, however many commas that has.
-        rank = (int(abs(len(row) - width) <= 1), min(_filled(row), width))
-        if broad and rank > best_rank:
-            best, best_rank = at, rank
-        if best is not None and (
-            at > max(best + 5, names_at) or (not numeric and best_rank[1] >= usual)
-        ):
+        judgement = habits.judge(row)
+        is_set_apart = at + 1 not in below
+        goes_on = headings and not is_for_people(row) and not judgement.n_usual
+        is_summary = judgement.is_summary and (headings or is_set_apart)
+        if judgement.is_heading or is_summary or goes_on or _completes(names, row, habits):
+            headings, doubtful = [*headings, *doubtful, at], []
+            names = [(*name, cell) for name, cell in zip(names, _padded(row, width), strict=True)]
+        elif judgement.has_odd_label and n_filled(row) > 1:
+            # It has numbers, and belongs to the header only if more of the header follows.
+            doubtful.append(at)
+        else:
             break
-    return min(filled) if best is None else best
+    return headings
 
 
-def _first_row_of_names(filled: dict[int, Row], width: int, numeric: list[int]) -> int:
-    """A row fuller than any above it, with words over the numbers; or -1. What stands above
-    it is about the file, even where it has numbers, as in "Rows:,120"."""
-    fullest = 0
-    for at, row in filled.items():
-        cells = _under_numbers(row, width, numeric)
-        if (
-            len(cells) > 1
-            and _filled(row) > fullest
-            and sum(map(is_word, cells)) > 0.8 * len(cells)
-        ):
-            return at
-        fullest = max(fullest, min(_filled(row), width) * (not COMMENT.match(row[0])))
-    return -1
+def _padded(row: Row, width: int) -> Row:
+    return [cell.strip() for cell in row[:width]] + [""] * (width - len(row))
 
 
-def _is_commented_header(at: int, filled: dict[int, Row], width: int, numeric: list[int]) -> bool:
-    row, following = filled[at], filled.get(at + 1)
-    if following is None or _filled(row) not in (width, width + (row[0] == "#")):
+def _completes(names: list[tuple[str, ...]], row: Row, habits: Habits) -> bool:
+    """Whether the row names the columns that have no name of their own yet, and is no case."""
+    cells = _padded(row, len(names))
+    used = [at for at, habit in enumerate(habits.columns) if habit.values.total() > 1]
+    lacking = [at for at in used if not any(names[at]) or names.count(names[at]) > 1]
+    if not lacking or not all(cells[at] for at in lacking):
         return False
-    return not COMMENT.match(following[0]) and not _is_header(
-        following, [row for later, row in filled.items() if later > at + 1], width, numeric
+    judgement = habits.judge(row)
+    if lacking == [0]:
+        # pandas writes the name of its index on a row of its own.
+        return len(names[0]) > 1 and n_filled(row) == 1
+    are_years = all(re.fullmatch("(19|20)[0-9]{2}", cells[at]) for at in lacking)
+    if judgement.has_far_numbers or are_years:
+        return (
+            len(lacking) > 1
+            and not judgement.has_plain_label
+            and all(cells[at].isdigit() for at in lacking)
+        )
+    return (
+        not judgement.n_usual
+        and len({cells[at] for at in lacking}) > (len(lacking) > 1)
+        and (bool(judgement.odd_chances) or not cells[0])
     )
 
 
-def _is_header(row: Row, below: list[Row], width: int, numeric: list[int]) -> bool:
-    if not below:
-        return any(map(is_word, row))
-    cells = _under_numbers(row, width, numeric)
-    words = sum(is_word(cell) or cell.lower() in ("na", "nd") for cell in cells if cell != "NA")
-    numbers = sum(map(is_number, cells))
-    if words and words >= numbers:
+def _headings_over(start: int, filled: dict[int, Row], width: int, spans: Spans) -> list[int]:
+    """The rows right above the names that speak of particular columns, as a title does not."""
+    at = start
+    while at - 1 in filled and start - at < MOST_HEADER_ROWS:
+        row, lower = filled[at - 1], filled[at]
+        merged = [stop - first for (place, first), stop in spans.items() if place == at - 1]
+        is_merged_in_part = any(1 < span < n_filled(filled[start]) - 1 for span in merged)
+        is_merged_in_part &= not row[0].strip() or n_filled(row) > 1
+        is_comment = COMMENT.match(row[0]) and not COMMENT.match(lower[0])
+        if is_comment or not (is_merged_in_part or _heads_columns(row, lower, width)):
+            break
+        at -= 1
+    return list(range(at, start))
+
+
+def _heads_columns(row: Row, lower: Row, width: int) -> bool:
+    row, lower = _padded(row, width), _padded(lower, width)
+    starts = [at for at, cell in enumerate(row) if cell]
+    if len(starts) == width > 3 or (starts == list(range(1, width)) and width > 2):
         return True
-    if numbers:
-        return _numbers_are_names(row, below, numeric, words)
-    recurring = sum(
-        any(cell == other[at] for other in below if at < len(other)) for at, cell in enumerate(row)
+    if not starts or starts == [0] or any(row[at].endswith(":") for at in starts[:1]):
+        return False
+    names = [cell for cell in lower if cell]
+    fills_blanks = any(not lower[at] for at in starts if at)
+    # Repeated names call for the headings that stand over their first columns.
+    groups = [tuple(lower[a:b]) for a, b in zip(starts, [*starts[1:], width], strict=True)]
+    tells_apart = len(set(names)) < len(names) and all(len(set(g)) == len(g) for g in groups)
+    is_wide = [len(group) > 1 for group in groups]
+    are_labels = all(shape_of(row[at]) not in (Shape.DATE, Shape.SENTENCE) for at in starts)
+    if len(starts) > 1 and (tells_apart or fills_blanks or (not lower[0] and row[0])):
+        return any(is_wide)
+    return are_labels and sum(is_wide[bool(row[0]) :]) > 1
+
+
+def _header(rows: dict[int, Row], body: list[Row], width: int, spans: Spans) -> Header:
+    cleaned = {}
+    for at, row in rows.items():
+        row = [one_line(cell) for cell in row]
+        row[0] = re.sub(r"^#\s+(?=\S)", "", row[0])
+        if row[0] == "#" and len(row) == width + 1:
+            row.pop(0)
+        # R leaves the column of row names out of the header.
+        is_short = len(row) == width - 1 and at == min(rows)
+        if is_short and any(other[-1].strip() for other in body if len(other) == width):
+            row.insert(0, "")
+        cleaned[at] = row
+    width = max(width, *map(len, cleaned.values()))
+    limits.check_shape(1, width)
+    used = [at for at in range(width) if any(at < len(row) and row[at].strip() for row in body)]
+    return Header({at: _padded(row, width) for at, row in cleaned.items()}, used, spans)
+
+
+def _named_top(
+    header: Header, given: dict[int, RowRole], is_fixed: bool, numeric: list[int], log: Log
+) -> Top:
+    found = header.roles(first_is_names=is_fixed)
+    roles = found
+    if RowRole.NAMES in given.values():
+        roles = {at: RowRole.DESCRIPTION if r is RowRole.NAMES else r for at, r in found.items()}
+    roles = roles | {at: given[at] for at in roles if at in given}
+    by_role = {role: [at for at in sorted(roles) if roles[at] is role] for role in RowRole}
+    names, described = by_role[RowRole.NAMES], by_role[RowRole.DESCRIPTION]
+    if not names:
+        raise InputError("No row is left to name the columns. Mark one as the names.")
+    parts = header.parts(names, join_all=any(found[at] is not RowRole.NAMES for at in names))
+    # Over a column of sample names, an instrument writes what each row of its header holds.
+    labels = [header.rows[at][0] for at in described]
+    is_labelled = (
+        len(labels) > 1 and all(labels) and 0 not in numeric and len(numeric) > len(parts) / 2
     )
-    return 2 * recurring < len(row)
+    descriptions = header.descriptions(sorted([*names, *described]), parts, is_labelled)
+    if len(names) > 1:
+        example = " ".join(sorted(parts, key=len, reverse=True)[0])
+        log.note(f"The names come from {_rows(names)} together, as in {quoted(example)}.")
+    if described:
+        verb = "describes" if len(described) == 1 else "describe"
+        log.warn(f"In the file, {_rows(described)} {verb} the columns: kept as text, not as data.")
+    if others := by_role[RowRole.LEFT_OUT]:
+        log.note(f"Left out {_rows(others)} of the file, with types, codes or lines for a program.")
+    joined = [" ".join(part) for part in parts]
+    return Top(joined, max(roles) + 1, len(parts), numeric, descriptions, roles)
 
 
-def _numbers_are_names(row: Row, below: list[Row], numeric: list[int], words: int) -> bool:
-    """Years, wavelengths or 0, 1, 2…: rising numbers, unlike the values under them."""
-    names, unlike = [], 0
-    for at in numeric:
-        if at < len(row) and re.fullmatch(r"[0-9]+(\.[0-9]+)?", row[at]):
-            cells = [other[at].replace(",", ".") for other in below if at < len(other)]
-            values = [float(cell) for cell in cells if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", cell)]
-            names.append(name := float(row[at]))
-            fractional = sum("." in cell for cell in cells) > 0.8 * len(cells)
-            outside = bool(values) and not min(values) <= name <= max(values)
-            unlike += outside or (fractional and "." not in row[at])
-    steps = np.diff(names)
-    regular = len(names) > 2 and (steps > 0).all() and np.ptp(steps) < 1e-9
-    years = len(names) > 1 and (steps > 0).all() and names[0] >= 1900 and names[-1] <= 2100
-    return bool((regular or years or words) and 2 * unlike >= len(names) > 0)
-
-
-def _is_subheading(rows: list[Row], numeric: list[int]) -> bool:
-    """Whether the first of `rows` has units, labels or dashes, and no number, over the numbers."""
-    if len(rows) < 3 or len(numeric) < 2:
-        return False
-    row = [cell.strip() for cell in rows[0]]
-    cells = [row[at] for at in numeric if at < len(row)]
-    if any(map(is_number, cells)):
-        return False
-    if len(set(filter(is_word, cells))) > 1:
-        return True
-    # Otherwise it must not look like a case whose values all read "absent" or "-".
-    marks = {cell for cell in cells if is_word(cell) or cell == "-"}
-    is_named = any(cell.strip("-:") for at, cell in enumerate(row) if at not in numeric)
-    return bool(marks) and not is_named and not any(marks & set(later) for later in rows[1:])
+def _rows(places: list[int]) -> str:
+    return numbered("row", [at + 1 for at in places])

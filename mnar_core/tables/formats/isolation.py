@@ -1,4 +1,4 @@
-"""Call a reader in `worker.py`, with bounds on its time and memory."""
+"""Call one of `readers` through `worker.py`, with bounds on its time and memory."""
 
 import math
 import os
@@ -20,7 +20,7 @@ _BYTES_A_SECOND = 30e6
 
 
 def read_apart(
-    reader: str, content: bytes, choice: str | None, size: int, progress: Progress
+    reader: str, content: bytes, choice: object, size: int, progress: Progress
 ) -> dict[str, Any]:
     memory = 600_000_000 + 60 * size
     # Files rather than pipes, so that nothing blocks while the reader is waited for.

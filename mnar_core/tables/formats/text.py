@@ -16,11 +16,16 @@ from mnar_core.tables.formats import separators
 from mnar_core.tables.formats.body import Body, gather
 from mnar_core.tables.formats.encoding import to_utf8
 from mnar_core.tables.formats.even import count_lines, read_even
-from mnar_core.tables.formats.header import HEAD_ROWS, Row, Top, find_top
+from mnar_core.tables.formats.habits import Row
+from mnar_core.tables.formats.header import Top, find_top, head_length
+from mnar_core.tables.formats.markup import unwrap
 from mnar_core.tables.formats.tidying import tidy
+from mnar_core.tables.grid import GridRow, RowRole
+from mnar_core.wording import counted
 
 _LONGEST_LINE = 5_000_000
 _HEAD_BYTES = 2_000_000
+_MOST_LINES_AROUND = 100
 
 
 def read_text(content: bytes, log: Log, as_typed: bool) -> Draft:
@@ -30,15 +35,26 @@ def read_text(content: bytes, log: Log, as_typed: bool) -> Draft:
         raise InputError(
             f"The first line is too long for a table of at most {limits.MOST_COLUMNS:,} columns."
         )
+    table = unwrap(content)
+    if table.around:
+        kind = "ruled table" if table.separator else "fenced block"
+        log.note(f"Read the {kind}, without the {counted(len(table.around), 'other line')}.")
+    draft = _read_plain(table.content, table.separator, log, as_typed)
+    rows = {row.number: row for row in draft.grid}
+    for number, line in islice(table.around.items(), _MOST_LINES_AROUND):
+        rows[number] = GridRow.of(number, RowRole.LEFT_OUT, [line])
+    draft.grid = tuple(rows[number] for number in sorted(rows))
+    return draft
+
+
+def _read_plain(content: bytes, separator: str | None, log: Log, as_typed: bool) -> Draft:
     # Excel's own way to declare the separator. Its line stays, blank, to keep the numbering.
     declared = re.match(rb'"?sep=([ -~\t])"?[,;\t]*(?=\r?\n)', content)
     if declared:
         content = content[declared.end() :]
     head = content[: content.find(b"\n", _HEAD_BYTES) + 1 or None]
-    lines = [
-        line.rstrip("\n") for line in islice(_lines(head), HEAD_ROWS + (log.options.skip_rows or 0))
-    ]
-    separator = log.options.separator or (declared and declared[1].decode())
+    lines = [line.rstrip("\n") for line in islice(_lines(head), head_length(log.options))]
+    separator = log.options.separator or separator or (declared[1].decode() if declared else None)
     separator = separator or separators.detect_separator(lines[log.options.skip_rows or 0 :])
     log.decide(separator=separator)
     log.progress(0.05)
@@ -58,8 +74,9 @@ def read_text(content: bytes, log: Log, as_typed: bool) -> Draft:
 
 def _read(content: bytes, separator: str, log: Log, strict: bool, as_typed: bool) -> Draft:
     rows = separators.split(_lines(content), separator, strict)
-    head = list(islice(rows, HEAD_ROWS + (log.options.skip_rows or 0)))
-    top = find_top([row for _, row in head], log)
+    head = list(islice(rows, head_length(log.options)))
+    first_rows = [row for _, row in head]
+    top = find_top(first_rows, log)
     lines_above = head[top.first_data - 1][0] if top.first_data else 0
     may_convert = not as_typed and log.options.decimal != ","
     body = read_even(content, separator, lines_above, top.width, may_convert) if strict else None
@@ -68,7 +85,7 @@ def _read(content: bytes, separator: str, log: Log, strict: bool, as_typed: bool
         body = gather(chain(head[top.first_data :], rows), top, lambda at: progress(at / n_lines))
     if separator == " " and ((body.widths < top.width) & (body.widths > 0)).any():
         body = _read_aligned(content, lines_above, top) or body
-    return tidy(body, top, log)[0]
+    return tidy(first_rows, top, body, log)[0]
 
 
 def _lines(content: bytes) -> Iterator[str]:

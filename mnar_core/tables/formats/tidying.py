@@ -1,47 +1,134 @@
 """From a body to a table: drop what is not data, and name what is left."""
 
-import re
 from functools import reduce
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from mnar_core.arrays import Ints, Mask
+from mnar_core.arrays import Mask
 from mnar_core.errors import InputError
 from mnar_core.tables.draft import Draft, Log
+from mnar_core.tables.formats import asides
 from mnar_core.tables.formats.body import Body, Column, is_text
-from mnar_core.tables.formats.header import COMMENT, Row, Top, column_names
-from mnar_core.tables.spellings import is_number, is_word
+from mnar_core.tables.formats.group_labels import label_columns, last_written, titles_by_row
+from mnar_core.tables.formats.habits import Row
+from mnar_core.tables.formats.header import Top
+from mnar_core.tables.formats.naming import column_names
+from mnar_core.tables.grid import MOST_GRID_COLUMNS, Grid, GridRow, RowRole
+from mnar_core.tables.spellings import is_word
 from mnar_core.threads import each
-from mnar_core.wording import counted, listed, quoted
+from mnar_core.wording import counted, named, numbered, quoted
 
-_MOST_FOOTER_ROWS = 30
-_SUMMARY = re.compile(
-    r"(grand |sub)?totals?|sum|summe|gesamt|totale|totaal|mean|average|avg|median|mittelwert|"
-    r"moyenne|std\.? ?dev\.?|stdev|count",
-    re.IGNORECASE,
-)
-_REMARK = re.compile(
-    r"(sources?|notes?|quelle|exported|generated|printed|end of|copyright)\b|[*©†]|\(?[0-9,]+ rows",
-    re.IGNORECASE,
-)
+# How many rows the grid has from each end of the body, and of those in it that are not data.
+_GRID_ROWS = 100
 
 
-def tidy(body: Body, top: Top, log: Log) -> tuple[Draft, list[int]]:
-    """The table, and which of the body's columns it kept."""
+def tidy(head: list[Row], top: Top, body: Body, log: Log) -> tuple[Draft, list[int]]:
+    """The table, and which of the body's columns it kept. `head` has the file's first rows."""
     blank = each(body.is_blank, body.columns)
-    empty: Mask = reduce(np.logical_and, blank)
-    keep: Mask = np.ones(len(empty), dtype=np.bool_)
-    keep[_footer_start(body, empty, top, log) :] = False
-    _drop_comments_and_headers(body, keep, top, log)
-    _drop_empty_rows(body, keep, blank, empty, top, log)
+    keep, titles = _rows_of_data(head, top, body, blank, log)
     if not keep.any():
         raise InputError("The file has a header but no rows of data.")
     _report_uneven_rows(body, keep, top, log)
 
     header = [*(top.header or []), *[""] * len(body.columns)][: len(body.columns)]
-    used = np.array([(keep & ~cells).any() for cells in blank])
+    kept = _columns_in_use(header, np.array([(keep & ~cells).any() for cells in blank]), top, log)
+    columns, blank = [body.columns[at] for at in kept], [blank[at] for at in kept]
+    if not keep.all():
+        columns = each(
+            lambda column: column.filter(keep) if is_text(column) else column[keep], columns
+        )
+        blank = [cells[keep] for cells in blank]
+    names = [header[at] for at in kept]
+    has_row_names = top.header is not None and _are_row_names(names, columns[0])
+    if has_row_names:
+        log.note("The first column has no name and no repeats, so it was taken as row names.")
+        names[0] = _unused("row", names[1:])
+    names = column_names(names, log)
+    _fill_down(columns, blank, names, log)
+    described = dict(enumerate(top.descriptions))
+    descriptions = {
+        n: described[at] for n, at in zip(names, kept, strict=True) if described.get(at)
+    }
+    set_aside = {}
+    if titles:
+        names.append(_unused("section", names))
+        columns.append(titles_by_row(titles, np.flatnonzero(keep)))
+        set_aside[names[-1]] = "The title that each row stood under in the file."
+        log.warn(
+            f"Found {counted(len(titles), 'section title')}: {named(titles.values(), 4)}. "
+            f"The column {quoted(names[-1])} says where each row stood."
+        )
+    cells, converted = {}, {}
+    for name, column in zip(names, columns, strict=True):
+        cells[name] = pd.array(column, dtype="str") if is_text(column) else column
+        if not is_text(column):
+            converted[name] = column, {body.gap} if body.gap and np.isnan(column).any() else set()
+    draft = Draft(
+        pd.DataFrame(cells, copy=False),
+        has_row_names,
+        converted=converted,
+        lines=body.lines[keep],
+        descriptions=descriptions,
+        set_aside=set_aside,
+        grid=_grid(head, top, body, keep, titles),
+    )
+    return draft, kept
+
+
+def _rows_of_data(
+    head: list[Row], top: Top, body: Body, blank: list[Mask], log: Log
+) -> tuple[Mask, dict[int, str]]:
+    """Which of the body's rows are cases, and the section titles among the others."""
+    empty: Mask = reduce(np.logical_and, blank)
+    given = _given_rows(top, len(empty), log)
+    keep: Mask = np.ones(len(empty), dtype=np.bool_)
+    keep[_footer_start(body, empty, given[RowRole.DATA], top, log) :] = False
+    keep[[*given[RowRole.LEFT_OUT], *given[RowRole.SECTION]]] = False
+
+    def leave_out(rows: list[int], what: str) -> None:
+        if rows := [at for at in rows if at not in given[RowRole.DATA]]:
+            keep[rows] = False
+            log.note(
+                f"Left out {counted(len(rows), what)}, on {numbered('line', body.lines[rows])}."
+            )
+
+    leave_out(asides.comments(body, keep, top), "comment")
+    leave_out(
+        asides.repeated_headers(body, keep, [head[at] for at in top.roles]), "repeated header"
+    )
+    found = asides.section_titles(body, keep, blank, empty) if top.header else []
+    if len(found) == 1 and not given[RowRole.SECTION]:
+        # One title over all the rows divides nothing.
+        leave_out([found.pop()], "subtitle")
+    sections = sorted({*found, *given[RowRole.SECTION]} - {*given[RowRole.DATA]})
+    keep[sections] = False
+    if sections and (keep & ~empty).any():
+        leave_out(asides.subtotals(body, np.flatnonzero(keep & ~empty), sections), "subtotal")
+    # Blank rows between sections only space them out.
+    keep &= ~(empty & bool(sections))
+    _drop_empty_rows(body, keep, blank, empty, top, log)
+    keep[given[RowRole.DATA]] = True
+    if chosen := sorted(n for n, role in log.options.row_roles.items() if role == RowRole.LEFT_OUT):
+        log.note(f"Left out {numbered('row', chosen)} of the file, as you chose.")
+    return keep, {at: " ".join(filter(None, body.row(at))) for at in sections}
+
+
+def _given_rows(top: Top, n_rows: int, log: Log) -> dict[str, list[int]]:
+    """The user's choices, as places in the body."""
+    given: dict[str, list[int]] = {role: [] for role in RowRole}
+    for number, role in log.options.row_roles.items():
+        if (at := number - 1 - top.first_data) >= n_rows:
+            raise InputError(
+                f"There is no row {number:,}: the file has {top.first_data + n_rows:,}."
+            )
+        if at >= 0:
+            given[role].append(at)
+    return given
+
+
+def _columns_in_use(header: Row, used: Mask, top: Top, log: Log) -> list[int]:
     kept = [at for at, name in enumerate(header) if name.strip() or used[at]]
     if top.header is None:
         # With no header to go by, an empty column between two others is still a column.
@@ -50,25 +137,40 @@ def tidy(body: Body, top: Top, log: Log) -> tuple[Draft, list[int]]:
         raise InputError("The file holds no table: every cell is empty.")
     if dropped := top.width - sum(at < top.width for at in kept):
         log.note(f"Left out {counted(dropped, 'empty column')} with no name.")
-    columns = [body.columns[at] for at in kept]
-    if not keep.all():
-        columns = each(
-            lambda column: column.filter(keep) if is_text(column) else column[keep], columns
-        )
-    names = [header[at] for at in kept]
-    has_row_names = top.header is not None and _are_row_names(names, columns[0])
-    if has_row_names:
-        log.note("The first column has no name and no repeats, so it was taken as row names.")
-        names[0] = "row"
-        while names[0] in map(str.strip, names[1:]):
-            names[0] += " name"
-    cells, converted = {}, {}
-    for name, column in zip(column_names(names, log), columns, strict=True):
-        cells[name] = pd.array(column, dtype="str") if is_text(column) else column
-        if not is_text(column):
-            converted[name] = column, {body.gap} if body.gap and np.isnan(column).any() else set()
-    original = pd.DataFrame(cells, copy=False)
-    return Draft(original, has_row_names, converted=converted, lines=body.lines[keep]), kept
+    return kept
+
+
+def _unused(name: str, others: list[str]) -> str:
+    while name in map(str.strip, others):
+        name += " name"
+    return name
+
+
+def _fill_down(columns: list[Column], blank: list[Mask], names: list[str], log: Log) -> None:
+    wanted = log.options.fill_down
+    if wanted is False or not (count := label_columns(columns, blank, is_forced=bool(wanted))):
+        return
+    for at in range(count):
+        columns[at] = columns[at].take(last_written(blank[at]))
+    log.warn(
+        f"In {named(names[:count])}, each label heads a run of blank cells, so it was repeated "
+        "down them. They do not count as gaps."
+    )
+
+
+def _grid(head: list[Row], top: Top, body: Body, keep: Mask, titles: dict[int, str]) -> Grid:
+    above = [
+        GridRow.of(at + 1, top.roles.get(at, RowRole.LEFT_OUT), head[at])
+        for at in range(max(0, top.first_data - _GRID_ROWS), top.first_data)
+    ]
+    others = np.flatnonzero(~keep)[:_GRID_ROWS]
+    ends = np.arange(min(_GRID_ROWS, len(keep)))
+    shown = np.concatenate([ends, len(keep) - 1 - ends, others - 1, others, others + 1])
+    shown = np.unique(shown.clip(0, len(keep) - 1))
+    roles = {at: RowRole.DATA if keep[at] else RowRole.LEFT_OUT for at in shown.tolist()}
+    roles |= {at: RowRole.SECTION for at in titles if at in roles}
+    rows = zip(roles.items(), body.rows(shown, MOST_GRID_COLUMNS), strict=True)
+    return (*above, *(GridRow.of(top.first_data + at + 1, role, row) for (at, role), row in rows))
 
 
 def _first_to_last(flags: Mask) -> Mask:
@@ -85,71 +187,20 @@ def _are_row_names(names: Row, first: Column) -> bool:
     return not measured and pc.count_distinct(first).as_py() == len(first)
 
 
-def _footer_start(body: Body, empty: Mask, top: Top, log: Log) -> int:
+def _footer_start(body: Body, empty: Mask, data: list[int], top: Top, log: Log) -> int:
+    """`data` are the rows that the user says are cases."""
     filled = np.flatnonzero(~empty)
     count = log.options.footer_rows
     if count is None:
-        count = 0
-        tail = filled[1:][::-1][:_MOST_FOOTER_ROWS].tolist()
-        for depth, at in enumerate(tail, 1):
-            row = body.row(at)
-            sparse = sum(map(bool, row)) <= min(2, top.width - 1)
-            if _is_footer(row, at, body, empty, top):
-                count = depth
-            elif not sparse:
-                break
+        count = asides.footer_length(body, empty, top)
     count = min(count, len(filled))
     log.decide(footer_rows=count)
-    if count:
-        first = " ".join(filter(None, body.row(filled[-count])))[:60]
-        log.warn(f"Left out {counted(count, 'row')} under the table, from {quoted(first)}.")
-        return int(filled[-count])
-    return len(empty)
-
-
-def _is_footer(row: Row, at: int, body: Body, empty: Mask, top: Top) -> bool:
-    column, first = next(((c, cell) for c, cell in enumerate(row) if cell), (0, ""))
-    if not is_word(first):
-        return False
-    alone = pc.sum(pc.equal(body.columns[column], body.columns[column][at])).as_py() == 1
-    if alone and _SUMMARY.fullmatch(first.rstrip(": ")):
-        return True
-    has_numbers = any(is_number(row[c]) for c in top.numeric)
-    few = sum(map(bool, row)) <= max(1, min(2, top.width - 1))
-    if COMMENT.match(first) or _REMARK.match(first):
-        return bool(alone and (few or (top.numeric and not has_numbers)))
-    # A name with nothing beside it is a row with no value, unless something sets it apart.
-    set_apart = empty[at - 1] and not empty[max(at - 3, 0)]
-    prose = column in top.numeric and (" " in first or top.width > 1)
-    cut_short = body.widths[at] < top.width and first.count(" ") > 1
-    wordless = not has_numbers or (few and set_apart)
-    return bool(wordless and (few or cut_short) and (set_apart or prose or cut_short))
-
-
-def _drop_comments_and_headers(body: Body, keep: Mask, top: Top, log: Log) -> None:
-    first = body.columns[0]
-    if not is_text(first):
-        return
-    marked = np.flatnonzero(np.asarray(pc.starts_with(first, "#"), dtype=bool) & keep)
-    comments = [
-        at
-        for at in (marked.tolist() if len(marked) < len(keep) / 2 else [])
-        if COMMENT.match((row := body.row(at))[0])
-        and (body.widths[at] < top.width or not any(row[1:]))
-    ]
-    repeats = []
-    is_worded = top.header and top.width > 1 and any(map(is_word, top.header))
-    if top.header and is_worded and all(map(is_text, body.columns)):
-        header = [cell.strip() for cell in top.header]
-        alike = np.asarray(pc.equal(body.columns[len(header) - 1], top.header[-1]), dtype=bool)
-        alike &= np.asarray(pc.equal(first, top.header[0]), dtype=bool) & keep
-        repeats = [
-            at for at in np.flatnonzero(alike)[:1000] if body.row(at)[: len(header)] == header
-        ]
-    for rows, what in [(comments, "comment"), (repeats, "repeated header")]:
-        if rows:
-            keep[rows] = False
-            log.note(f"Left out {counted(len(rows), what)}, on {_lines(body.lines[rows])}.")
+    if not count:
+        return len(empty)
+    if dropped := [at for at in filled[-count:].tolist() if at not in data]:
+        first = " ".join(filter(None, body.row(dropped[0])))[:60]
+        log.warn(f"Left out {counted(len(dropped), 'row')} under the table, from {quoted(first)}.")
+    return int(filled[-count])
 
 
 def _drop_empty_rows(
@@ -168,7 +219,7 @@ def _drop_empty_rows(
     dropped = keep & empty & ~(possible & bool(are_cases))
     keep &= ~dropped
     if are_cases and possible.any():
-        rows, lines = counted(possible.sum(), "row"), _lines(body.lines[possible])
+        rows, lines = counted(possible.sum(), "row"), numbered("line", body.lines[possible])
         log.warn(f"Kept {rows} with no value, on {lines}.")
     if count := int((dropped & (body.widths > 0)).sum()):
         log.note(f"Left out {counted(count, 'empty row')}.")
@@ -183,9 +234,12 @@ def _report_uneven_rows(body: Body, keep: Mask, top: Top, log: Log) -> None:
                 f"{top.width}. Put quotes around any cell there that holds the separator."
             )
     if (long := keep & (body.widths > top.width)).any():
-        log.warn(f"Extra cells on {_lines(body.lines[long])} were put in a column of their own.")
+        log.warn(
+            f"Extra cells on {numbered('line', body.lines[long])} were put in a column "
+            "of their own."
+        )
     if body.mended:
-        log.warn(f"Ignored a stray separator on {_lines(body.mended)}. No row was lost.")
+        log.warn(f"Ignored a stray separator on {numbered('line', body.mended)}. No row was lost.")
     short = keep & (body.widths < top.width) & (body.widths > 0)
     if short.any() and log.detected.separator == " ":
         raise InputError(
@@ -193,8 +247,6 @@ def _report_uneven_rows(body: Body, keep: Mask, top: Top, log: Log) -> None:
             "missing. Write NA for each gap, or save the table as CSV."
         )
     if short.any():
-        log.warn(f"Too few cells on {_lines(body.lines[short])}: the last ones count as gaps.")
-
-
-def _lines(numbers: Ints | list[int]) -> str:
-    return f"{'line' if len(numbers) == 1 else 'lines'} {listed(numbers)}"
+        log.warn(
+            f"Too few cells on {numbered('line', body.lines[short])}: the last ones count as gaps."
+        )

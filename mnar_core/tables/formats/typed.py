@@ -1,7 +1,4 @@
-"""Read files that declare their columns' types: Parquet, SPSS, Stata and SAS."""
-
-from functools import partial
-from typing import Any
+"""Columns that come with their types, and Parquet, which has nothing else to interpret."""
 
 import pandas as pd
 import pyarrow as pa
@@ -10,16 +7,9 @@ from pyarrow import parquet
 
 from mnar_core import limits
 from mnar_core.errors import InputError
-from mnar_core.progress import checkpoint
 from mnar_core.tables.draft import Draft, Log
-from mnar_core.tables.formats.header import column_names
-from mnar_core.tables.formats.isolation import read_apart
-from mnar_core.tables.gap_kinds import REASON, kinds_of
-from mnar_core.wording import counted, named, value_text
-
-PROGRAMS = {"sav": "SPSS", "dta": "Stata", "xport": "SAS", "sas7bdat": "SAS"}
-# With more unlabelled values than this, labels only mark special values of a measurement.
-_MOST_UNLABELLED = 8
+from mnar_core.tables.formats.naming import column_names
+from mnar_core.wording import value_text
 
 
 def parquet_frame(content: bytes) -> pd.DataFrame:
@@ -46,68 +36,11 @@ def read_parquet(content: bytes, log: Log) -> Draft:
     has_row_names = not plain_index and frame.index.nlevels == 1
     frame = frame.reset_index(drop=plain_index, allow_duplicates=True)
     frame.columns = column_names([str(name) for name in frame.columns], log)
-    return _draft({name: plain_column(column) for name, column in frame.items()}, has_row_names)
-
-
-def read_statistics(content: bytes, kind: str, log: Log) -> Draft:
-    file = read_apart("statistics", content, kind, len(content), log.progress.part(0, 0.5))
-    log.note(f"Read as {PROGRAMS[kind]} data.")
-    names = column_names([name or "" for name in file["columns"]], log)
-    shown, typed, labelled = {}, {}, []
-    codes, code_labels, declared = {}, {}, {}
-    for name, (key, cells) in zip(names, file["columns"].items(), strict=True):
-        checkpoint()
-        column = pd.Series(cells)
-        gaps = _declared_missing(column, key, file)
-        values = plain_column(column.mask(gaps).infer_objects())
-        shown[name] = plain_column(column)
-        labels = {code: str(text) for code, text in file["labels"].get(key, {}).items()}
-        if gaps.any():
-            letters = file["missing_letters"].get(key, [])
-            declared[name] = kinds_of(column.where(gaps), partial(_kind, labels, letters))
-            typed[name] = values
-        present = sorted(values.dropna().unique()) if labels else []
-        marked = [code for code in present if code in labels]
-        if len(present) - len(marked) > _MOST_UNLABELLED:
-            if marked and types.is_numeric_dtype(values):
-                codes[name] = [float(code) for code in marked if REASON.search(labels[code])]
-                code_labels[name] = labels
-        elif marked:
-            texts = {
-                code: labels.get(code) or value_text(code) for code in column.dropna().unique()
-            }
-            levels = list(dict.fromkeys(texts[code] for code in present))
-            # A scale often has words on its ends alone.
-            has_anchors = len(marked) < len(present) and {present[0], present[-1]} <= set(marked)
-            is_scale = has_anchors or file["measures"].get(key) == "ordinal"
-            is_ordered = is_scale and not any(REASON.search(labels[code]) for code in marked)
-            typed[name] = values.map(texts).astype(pd.CategoricalDtype(levels, is_ordered))
-            shown[name] = column.map(texts).astype("str")
-            labelled.append(name)
-    if labelled:
-        log.note(f"Value labels replace the codes in {named(labelled)}.")
-    if declared:
-        cells_text = counted(sum(kinds.count() for kinds in declared.values()), "cell")
-        log.note(f"The file declares {cells_text} missing, in {named(declared)}: read as gaps.")
-    draft = _draft(shown, has_row_names=False)
-    draft.typed |= typed
-    draft.labelled_codes, draft.code_labels, draft.gap_kinds = codes, code_labels, declared
+    draft = typed_draft({name: plain_column(cells) for name, cells in frame.items()}, has_row_names)
+    for field in parquet.read_schema(pa.BufferReader(content)):
+        if field.name in frame and (label := (field.metadata or {}).get(b"label")):
+            draft.descriptions[field.name] = label.decode(errors="replace")
     return draft
-
-
-def _kind(labels: dict[Any, str], letters: list[str], code: Any) -> str:
-    """Stata and SAS write their missing values with a point, as in .a."""
-    return labels.get(code) or "." * (code in letters) + value_text(code)
-
-
-def _declared_missing(column: pd.Series, key: str, file: dict[str, Any]) -> pd.Series:
-    gaps = column.isin(file["missing_letters"].get(key, []))
-    for span in file["missing_ranges"].get(key, []):
-        if types.is_numeric_dtype(column) and not isinstance(span["lo"], str):
-            gaps |= column.between(span["lo"], span["hi"])
-        else:
-            gaps |= column == span["lo"]
-    return gaps
 
 
 def plain_column(column: pd.Series) -> pd.Series:
@@ -129,7 +62,7 @@ def plain_column(column: pd.Series) -> pd.Series:
     return column.astype(object).map(value_text, na_action="ignore").astype("str")
 
 
-def _draft(columns: dict[str, pd.Series], has_row_names: bool) -> Draft:
+def typed_draft(columns: dict[str, pd.Series], has_row_names: bool) -> Draft:
     original = pd.DataFrame(columns, copy=False)
     if original.empty:
         raise InputError("The file holds no rows of data.")

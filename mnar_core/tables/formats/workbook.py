@@ -1,47 +1,59 @@
 """Read Excel and OpenDocument spreadsheets."""
 
-from itertools import chain, islice
-
 import numpy as np
 
-from mnar_core.errors import InputError
 from mnar_core.progress import checkpoint
 from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.formats.body import gather
-from mnar_core.tables.formats.header import HEAD_ROWS, find_top
+from mnar_core.tables.formats.habits import Row
+from mnar_core.tables.formats.header import find_top, head_length
 from mnar_core.tables.formats.isolation import read_apart
+from mnar_core.tables.formats.sheet_choice import note_sheet
 from mnar_core.tables.formats.tidying import tidy
-from mnar_core.wording import named, quoted, value_text
+from mnar_core.wording import named, value_text
+
+#: A merged cell's first and last row and column.
+Merged = tuple[tuple[int, int], tuple[int, int]]
 
 
 def read_workbook(content: bytes, size: int, log: Log) -> Draft:
-    book = read_apart("workbook", content, log.options.sheet, size, log.progress.part(0, 0.35))
-    if "rows" not in book:
-        raise InputError(
-            f"There is no sheet named {quoted(log.options.sheet)}. "
-            f"The workbook has {named(book['sheets'], 20)}."
-        )
-    log.decide(sheet=book["sheet"])
-    others = [name for name in book["sheets"] if name != book["sheet"]]
-    also = f" The workbook also has {named(others)}." if others else ""
-    say = log.warn if others and log.options.sheet is None else log.note
-    say(f"Read the sheet {quoted(book['sheet'])}.{also}")
+    book = read_apart("sheets", content, log.options.sheet, size, log.progress.part(0, 0.35))
+    note_sheet(book, "sheet", "workbook", log)
 
-    cells = book["rows"]
-    rows = ([_text(cell) for cell in row] for row in cells)
-    head = list(islice(rows, HEAD_ROWS + (log.options.skip_rows or 0)))
-    top, progress = find_top(head, log), log.progress.part(0.35, 0.6)
-    numbered = enumerate(chain(head[top.first_data :], rows), top.first_data + 1)
+    cells, merged = book["rows"], book["merged"]
+    head = [_texts(row) for row in cells[: head_length(log.options)]]
+    spans = {(top, left): right + 1 for (top, left), (_, right) in merged if right > left}
+    top, progress = find_top(head, log, spans), log.progress.part(0.35, 0.6)
+    filled = (
+        _fill_merged(cells, merged, top.first_data) if log.options.fill_down is not False else []
+    )
+    numbered = enumerate(map(_texts, cells[top.first_data :]), top.first_data + 1)
     body = gather(numbered, top, lambda line: progress(line / len(cells)))
-    draft, kept = tidy(body, top, log)
+    body.merged_across = {row - top.first_data for row, _ in spans}
+    draft, kept = tidy(head, top, body, log)
     draft.sheets = book["sheets"]
     data_rows = [cells[line - 1] for line in np.asarray(draft.lines)]
-    for name, at in zip(draft.original, kept, strict=True):
+    columns = dict(zip(draft.original, kept, strict=False))
+    for name, at in columns.items():
         checkpoint()
         stored = [row[at] if type(row[at]) in (int, float) else np.nan for row in data_rows]
         draft.stored_numbers[name] = np.array(stored, dtype=float)
+    if names := [name for name, at in columns.items() if at in filled]:
+        log.note(f"In {named(names)}, a cell that is merged over several rows counts for each.")
     return draft
 
 
-def _text(cell: object) -> str:
-    return str(cell).upper() if isinstance(cell, bool) else value_text(cell)
+def _fill_merged(cells: list[list[object]], merged: list[Merged], first_data: int) -> list[int]:
+    """Repeat each cell that is merged down a column of the body, and say in which columns."""
+    columns = []
+    for (top, left), (bottom, right) in merged:
+        checkpoint()
+        if first_data <= top < min(bottom, len(cells)) and 0 <= left == right < len(cells[top]):
+            for row in cells[top + 1 : bottom + 1]:
+                row[left] = cells[top][left]
+            columns.append(left)
+    return columns
+
+
+def _texts(row: list[object]) -> Row:
+    return [str(cell).upper() if isinstance(cell, bool) else value_text(cell) for cell in row]

@@ -1,0 +1,35 @@
+"""What the reader decided, and the controls that overrule it."""
+
+from functools import partial
+
+import streamlit as st
+
+from mnar_app.sections.raw_rows import raw_rows
+from mnar_app.sections.reading import options_form, read_again
+from mnar_app.sections.reading_offers import reading_offers
+from mnar_app.session import Session
+from mnar_app.text import MOST_NOTES, bullets, cautions
+from mnar_core.analysis.data import Data
+from mnar_core.tables.grid import is_plain
+
+_MOST_BULLETS = 100
+
+
+def reading_decisions(session: Session, data: Data) -> None:
+    table = data.table
+    cautions(table.warnings)
+    reading_offers(session, data)
+    with st.expander(f"Change {'the sheet, or ' * (len(table.sheets) > 1)}how the file was read"):
+        others = [note for note in table.notes if note not in table.warnings[:MOST_NOTES]]
+        bullets(others[:_MOST_BULLETS])
+        if options := options_form(session.key(f"reading-{hash(repr(table.options))}"), table):
+            read_again(session, partial(data.read_with, options))
+
+
+def file_as_it_stands(session: Session, data: Data) -> None:
+    """Open from the start, unless there was nothing to decide."""
+    table = data.table
+    if table.grid:
+        is_open = not is_plain(table.grid) or bool(table.options.row_roles)
+        with st.expander("The file, row by row", expanded=is_open):
+            raw_rows(session, data)

@@ -1,0 +1,152 @@
+"""Rows under the header that are not cases: notes, totals, section titles and repeated headers."""
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from mnar_core.arrays import Ints, Mask
+from mnar_core.tables.formats.body import Body, is_text
+from mnar_core.tables.formats.habits import (
+    JUDGED_COLUMNS,
+    ColumnHabit,
+    Habits,
+    Row,
+    Shape,
+    shape_of,
+)
+from mnar_core.tables.formats.header import HABIT_ROWS, Top
+from mnar_core.tables.formats.table_start import COMMENT
+from mnar_core.tables.spellings import is_number, is_word
+
+_MOST_FOOTER_ROWS = 100
+_MOST_SECTIONS = 1000
+_TOTAL = r"(grand |sub-?)?totals?|(zwischen)?summe|(ins)?gesamt|totale|totaal|sous-total"
+_SUMMARY = re.compile(
+    rf"{_TOTAL}|sum|mean|average|avg|median|mittelwert|moyenne|std\.? ?dev\.?|stdev|count",
+    re.IGNORECASE,
+)
+_SUBTOTAL = re.compile(rf"\b(?:{_TOTAL})\b", re.IGNORECASE)
+_REMARK = re.compile(
+    r"(sources?|notes?|quelle|exported|generated|printed|end of|copyright)\b|[*©†]|\(?[0-9,]+ rows",
+    re.IGNORECASE,
+)
+
+
+def footer_length(body: Body, empty: Mask, top: Top) -> int:
+    """How many of the last rows that are not empty stand under the table."""
+    filled = np.flatnonzero(~empty)
+    habits = Habits(body.rows(filled[-HABIT_ROWS:], JUDGED_COLUMNS), top.width)
+    tail = filled[1:][::-1][:_MOST_FOOTER_ROWS].tolist()
+    count = 0
+    for depth, at in enumerate(tail, 1):
+        row = body.row(at)
+        judgement = habits.judge(row)
+        is_set_apart = empty[at - 1] and not empty[max(at - 3, 0) : at - 1].all()
+        is_set_apart |= empty[max(at - 3, 0) : at].all()
+        is_unlike = judgement.is_heading or (judgement.has_odd_label and is_set_apart)
+        # One odd row that follows the others with no break is more likely an outlier.
+        is_unlike |= judgement.is_summary and (count > 0 or _names_a_statistic(row))
+        if _is_remark(row, at, body, empty, top) or (is_unlike and 3 * depth < len(filled)):
+            count = depth
+        elif sum(map(bool, row)) > min(2, top.width - 1) and not judgement.has_odd_label:
+            break
+    return count
+
+
+def _names_a_statistic(row: Row) -> bool:
+    label = next(cell for cell in row if cell)
+    return bool(re.search(r"(?i)\b(min|max|sd|cv|n|lo[dq]|limit|missing|total)\b|%", label))
+
+
+def _is_remark(row: Row, at: int, body: Body, empty: Mask, top: Top) -> bool:
+    column, first = next(((c, cell) for c, cell in enumerate(row) if cell), (0, ""))
+    if not is_word(first):
+        return False
+    alone = pc.sum(pc.equal(body.columns[column], body.columns[column][at])).as_py() == 1
+    if alone and _SUMMARY.fullmatch(first.rstrip(": ")):
+        return True
+    has_numbers = any(is_number(row[c]) for c in top.numeric)
+    few = sum(map(bool, row)) <= max(1, min(2, top.width - 1))
+    if COMMENT.match(first) or _REMARK.match(first):
+        return bool(alone and (few or (top.numeric and not has_numbers)))
+    # A name with nothing beside it is a row with no value, unless something sets it apart.
+    set_apart = empty[at - 1] and not empty[max(at - 3, 0)]
+    prose = column in top.numeric and (" " in first or top.width > 1)
+    cut_short = body.widths[at] < top.width and first.count(" ") > 1
+    wordless = not has_numbers or (few and set_apart)
+    return bool(wordless and (few or cut_short) and (set_apart or prose or cut_short))
+
+
+def comments(body: Body, keep: Mask, top: Top) -> list[int]:
+    first = body.columns[0]
+    if not is_text(first):
+        return []
+    marked = np.flatnonzero(np.asarray(pc.starts_with(first, "#"), dtype=bool) & keep)
+    return [
+        at
+        for at in (marked.tolist() if len(marked) < len(keep) / 2 else [])
+        if COMMENT.match((row := body.row(at))[0])
+        and (body.widths[at] < top.width or not any(row[1:]))
+    ]
+
+
+def repeated_headers(body: Body, keep: Mask, headers: list[Row]) -> list[int]:
+    repeats: list[int] = []
+    if not all(map(is_text, body.columns)):
+        return repeats
+    for header in headers:
+        if 1 < len(header) <= len(body.columns) and any(map(is_word, header)):
+            alike = np.asarray(pc.equal(body.columns[len(header) - 1], header[-1]), dtype=bool)
+            alike &= np.asarray(pc.equal(body.columns[0], header[0]), dtype=bool) & keep
+            names = [cell.strip() for cell in header]
+            rows = np.flatnonzero(alike)[:1000].tolist()
+            repeats += [at for at in rows if body.row(at)[: len(names)] == names]
+    return sorted(repeats)
+
+
+def section_titles(body: Body, keep: Mask, blank: list[Mask], empty: Mask) -> list[int]:
+    """Rows with one text and nothing else. A case with a name and no values looks the same, so
+    a title must also be unlike the names, or be set off as titles are."""
+    if sum(not cells.any() for cells in blank) > 1:
+        return []
+    data = keep & ~empty
+    n_cells = np.zeros(len(keep), dtype=np.uint16)
+    for cells in blank:
+        n_cells += ~cells
+    full = data & (n_cells > 1)
+    lone = np.flatnonzero(data & (n_cells == 1))
+    if not 0 < len(lone) <= min(_MOST_SECTIONS, full.sum() / 2) or np.median(n_cells[full]) < 3:
+        return []
+    sample = body.rows(np.flatnonzero(full)[:HABIT_ROWS], 3)
+    habits = [ColumnHabit(list(cells)) for cells in zip(*sample, strict=True)]
+    titles = {}
+    for at, row in zip(lone.tolist(), body.rows(lone, 3), strict=True):
+        column, text = next(((c, cell) for c, cell in enumerate(row) if cell), (0, ""))
+        if is_word(text) and not habits[column].is_usual(text):
+            titles[at] = habits[column].is_odd(text) or _is_set_off(text, at, body, empty)
+    first = int(data.argmax())
+    if first not in titles:
+        sure = [at for at, is_sure in titles.items() if is_sure]
+        return sure if len(sure) > 1 and len(sure) == len(titles) else []
+    # Titles that read like names must still open the table, and each have rows under it.
+    gap_rate = 1 - n_cells[full].mean() / n_cells.max()
+    could_be_cases = data.sum() * gap_rate ** (n_cells.max() - 1) > 0.05
+    all_have_rows = all(full[at + 1 : at + 3].sum() == 2 for at in titles)
+    if len(titles) == len(lone) > 1 and all_have_rows and not could_be_cases:
+        return list(titles)
+    return [at for at, is_sure in titles.items() if is_sure] if titles[first] else []
+
+
+def _is_set_off(text: str, at: int, body: Body, empty: Mask) -> bool:
+    is_worded_so = text.endswith(":") or shape_of(text) is Shape.SENTENCE
+    return is_worded_so or at in body.merged_across or (at > 0 and bool(empty[at - 1]))
+
+
+def subtotals(body: Body, rows: Ints, titles: list[int]) -> list[int]:
+    """Of the data `rows`, the last ones in their sections that are called totals."""
+    ends = rows[np.unique(np.searchsorted(rows, [*titles[1:], len(body.lines)]) - 1)]
+    labels = body.rows(ends, 2)
+    return [
+        at for at, row in zip(ends.tolist(), labels, strict=True) if _SUBTOTAL.search(" ".join(row))
+    ]

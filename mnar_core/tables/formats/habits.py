@@ -1,0 +1,188 @@
+"""What each column usually holds, and so whether a row belongs with the others.
+
+This one idea finds headings, section titles and summaries, whichever program wrote them: a row
+of data repeats its columns' types, answers and shapes of text, and the other rows do not.
+"""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from mnar_core.caching import cached_property
+from mnar_core.tables.spellings import DATE_OR_TIME, is_gap, is_number, without_flag
+
+Row = list[str]
+
+JUDGED_COLUMNS = 200
+# A cell is odd if a row of data would have one like it less often than this.
+_ODD = 0.12
+# Even a short column of numbers says this much against a word.
+_WORD_AMONG_NUMBERS = 0.03
+# A row is not data if its odd cells together have less than this chance.
+_NOT_DATA = 1 / 400
+_UNIT = re.compile(r"[(\[].*|.*[/%°µ²³].*|kg|[cmk]m|m[gl]|min|sec|years?|days?", re.IGNORECASE)
+
+
+class Shape(Enum):
+    GAP = auto()
+    NUMBER = auto()
+    DATE = auto()
+    CODE = auto()
+    CAPITALS = auto()
+    WORDS = auto()
+    SENTENCE = auto()
+    MARKUP = auto()
+
+
+def is_markup(cell: str) -> bool:
+    return cell.startswith("{") and cell.endswith("}")
+
+
+def shape_of(cell: str) -> Shape:
+    if is_gap(cell):
+        return Shape.GAP
+    if is_number(cell):
+        return Shape.NUMBER
+    if is_markup(cell):
+        return Shape.MARKUP
+    if DATE_OR_TIME.fullmatch(cell):
+        return Shape.DATE
+    if cell.count(" ") > 4 or cell.endswith(("?", "\N{FULLWIDTH QUESTION MARK}")):
+        return Shape.SENTENCE
+    if re.search("[0-9]", cell):
+        return Shape.CODE
+    return Shape.CAPITALS if cell.isupper() and len(cell) > 3 else Shape.WORDS
+
+
+def rough_value(cell: str) -> float | None:
+    """The size of a number, good enough to tell whether it is far from others."""
+    digits = re.sub(r"[^0-9.,eE-]|(?<![0-9])[eE]", "", without_flag(cell))
+    digits = re.sub(r",(?=[0-9]{3}(?![0-9]))", "", digits).replace(",", ".")
+    try:
+        value = float(digits)
+    except ValueError:
+        return None
+    return value if abs(value) < 1e300 else None
+
+
+class ColumnHabit:
+    def __init__(self, cells: list[str]) -> None:
+        self.values = Counter(cell for cell in cells if cell)
+        self.shapes: Counter[Shape] = Counter()
+        for cell, count in self.values.items():
+            self.shapes[shape_of(cell)] += count
+        del self.shapes[Shape.GAP]
+
+    @cached_property
+    def _numbers(self) -> list[str]:
+        return [cell for cell in self.values.elements() if is_number(without_flag(cell))]
+
+    @cached_property
+    def holds_numbers(self) -> bool:
+        return len(self._numbers) > 0.6 * self.shapes.total()
+
+    @cached_property
+    def _usual_range(self) -> tuple[float, float]:
+        values = [value for value in map(rough_value, self._numbers) if value is not None]
+        if len(values) < 8:
+            return -math.inf, math.inf
+        low, high = np.quantile(values, [0.1, 0.9])
+        return 2 * low - high, 2 * high - low
+
+    def is_far(self, cell: str) -> bool:
+        value, (low, high) = rough_value(cell), self._usual_range
+        return value is not None and not low <= value <= high
+
+    def shape_chance(self, cell: str) -> float:
+        """How often the column's other cells have this one's shape."""
+        own = cell in self.values
+        return (self.shapes[shape_of(cell)] - own + 0.5) / (self.shapes.total() - own + 1)
+
+    def chance(self, cell: str) -> float:
+        """That a row of data has a cell as new as this one, which is left out of the count."""
+        if self.values[cell] > 1 + self.holds_numbers:
+            return 1.0
+        if self.holds_numbers:
+            return 1.0 if is_number(without_flag(cell)) else _WORD_AMONG_NUMBERS
+        # Good and Turing: new values come as often as values that were seen only once.
+        own = cell in self.values
+        seen_once = sum(count == 1 for count in self.values.values()) - own
+        return min((seen_once + 0.5) / (self.values.total() - own + 1), self.shape_chance(cell))
+
+    def is_odd(self, cell: str) -> bool:
+        return self.chance(cell) < _ODD
+
+    def is_usual(self, cell: str) -> bool:
+        """A column of one text, such as a tick, is often headed by that very text."""
+        if self.holds_numbers:
+            return is_number(without_flag(cell))
+        if self.values[cell] > 1:
+            return len(self.values) > 1
+        return shape_of(cell) in (Shape.CODE, Shape.DATE) and self.shape_chance(cell) > 0.8
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """How one row stands to the habits of its columns."""
+
+    n_usual: int  # cells
+    odd_chances: list[float]
+    words_over_numbers: list[str]
+    numbers_are_far: list[bool]
+    has_odd_label: bool  # in a column of text
+    has_plain_label: bool
+
+    @property
+    def is_heading(self) -> bool:
+        """It has words where the others have numbers, or words that no other row has."""
+        words = set(self.words_over_numbers)
+        if not self.odd_chances or len(self.odd_chances) < 4 * self.n_usual:
+            return False
+        if words and all(map(_UNIT.fullmatch, words)):
+            return True
+        # A case may have one word, such as "absent", in place of all its values.
+        if len(words) == 1 and self.has_plain_label and not self.has_odd_label:
+            return False
+        return len(self.odd_chances) > 1 and math.prod(self.odd_chances) < _NOT_DATA
+
+    @property
+    def has_far_numbers(self) -> bool:
+        return sum(self.numbers_are_far) >= 0.75 * len(self.numbers_are_far) > 0
+
+    @property
+    def is_summary(self) -> bool:
+        """It has numbers, but neither they nor its label are like those of a case."""
+        return self.has_odd_label and self.has_far_numbers
+
+
+class Habits:
+    """Of a sample of rows. A row that is judged may be one of them."""
+
+    def __init__(self, rows: list[Row], width: int) -> None:
+        self.columns = [
+            ColumnHabit([row[at].strip() for row in rows if at < len(row)])
+            for at in range(min(width, JUDGED_COLUMNS))
+        ]
+
+    def judge(self, row: Row) -> Judgement:
+        n_usual, chances, words, far, labels = 0, [], [], [], []
+        for habit, cell in zip(self.columns, map(str.strip, row), strict=False):
+            # A dash is a gap in a column that has others, and otherwise stands for no unit.
+            if not habit.shapes or (is_gap(cell) and (cell != "-" or habit.values[cell] > 1)):
+                continue
+            n_usual += habit.is_usual(cell)
+            if is_odd := habit.is_odd(cell):
+                chances.append(habit.chance(cell))
+            if not habit.holds_numbers:
+                labels.append(is_odd)
+            elif is_odd:
+                words.append(cell)
+            elif habit.is_usual(cell):
+                far.append(habit.is_far(cell))
+        # In a table of numbers alone, the label stands in the first column.
+        has_odd_label = any(labels) or bool(words and words[0] == row[0].strip() and far)
+        return Judgement(n_usual, chances, words, far, has_odd_label, not all(labels))
