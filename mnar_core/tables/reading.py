@@ -17,7 +17,13 @@ from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.formats.arff import read_arff
 from mnar_core.tables.formats.json_records import read_json
 from mnar_core.tables.formats.labelled import PROGRAMS, read_r, read_statistics
-from mnar_core.tables.formats.packing import CATALOGUE_ENDING, Unpacked, is_sas, unpack
+from mnar_core.tables.formats.packing import (
+    CATALOGUE_ENDING,
+    Unpacked,
+    is_catalogue,
+    is_sas,
+    unpack,
+)
 from mnar_core.tables.formats.text import read_text
 from mnar_core.tables.formats.typed import read_parquet
 from mnar_core.tables.formats.workbook import read_workbook
@@ -112,7 +118,8 @@ def load_with_catalogue(file: File, catalogue: File | Literal[False] | None = No
     if catalogue is None and isinstance(file, str | os.PathLike) and is_sas(source.content):
         path = Path(file).expanduser()
         beside = (path.with_name(stem + CATALOGUE_ENDING) for stem in (path.stem, "formats"))
-        catalogue = next((other for other in beside if other.is_file()), None)
+        found = (load_source(other) for other in beside if other.is_file())
+        return replace(source, catalogue=next((s for s in found if is_catalogue(s.content)), None))
     return replace(source, catalogue=load_source(catalogue)) if catalogue else source
 
 
@@ -211,7 +218,7 @@ def _read_cells(source: Source, log: Log, as_typed: bool) -> Draft:
         raise InputError("Rows can be given roles only in a text file or a spreadsheet.")
     if file.kind in PROGRAMS:
         if source.catalogue:
-            log.note(f"Value labels come from the catalogue {quoted(source.catalogue.name)}.")
+            log.note(f"Looked for value labels in the catalogue {quoted(source.catalogue.name)}.")
         return read_statistics(file, log)
     readers = {"parquet": read_parquet, "r": read_r, "arff": read_arff, "json": read_json}
     return readers[file.kind](file.content, log)

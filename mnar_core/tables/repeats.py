@@ -12,6 +12,7 @@ from mnar_core import limits
 from mnar_core.arrays import Ints
 from mnar_core.errors import InputError
 from mnar_core.progress import checkpoint
+from mnar_core.tables.column_types import holds_numbers
 from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.formats.naming import column_names
 from mnar_core.tables.identifiers import is_named_as_person
@@ -25,6 +26,7 @@ _FEWEST_PEOPLE = 8
 _FEWEST_UNNAMED = 15
 _MOST_OCCASIONS = 60
 _PROBED = 40
+_LEADING_COLUMNS = 3
 _OCCASION_ROWS = 20_000
 
 Fact = TypeVar("Fact")
@@ -39,19 +41,19 @@ class Repeats:
     @property
     def sentence(self) -> str:
         return (
-            f"There are several rows for each {quoted(self.person)}: {self.n_people:,} of them "
-            f"have up to {self.most_rows:,} rows each. Every row counts as a case of its own, so "
+            f"There are several rows for each {quoted(self.person)}: up to {self.most_rows:,}, for "
+            f"{self.n_people:,} different values of it. Every row counts as a case of its own, so "
             "the results look more certain than they are."
         )
 
 
 def find_repeats(frame: pd.DataFrame) -> Repeats | None:
     named = [name for name in frame if is_named_as_person(str(name))]
-    for name in named or frame.columns[:1]:
+    for name in named or frame.columns[:_LEADING_COLUMNS]:
         column = frame[name]
         if types.is_float_dtype(column) and (column.iloc[:_PROBED] % 1 > 0).any():
             continue
-        if not named and not _could_name_people(column):
+        if not named and not _could_name_people(column, name == frame.columns[0]):
             continue
         # A few values show whether there are repeats, at a fraction of the cost of counting all.
         probe = column.iloc[:: max(1, len(column) // _PROBED)].dropna().unique()
@@ -61,14 +63,26 @@ def find_repeats(frame: pd.DataFrame) -> Repeats | None:
         counts = counts[counts > 0]
         if len(counts) < _FEWEST_PEOPLE or counts.mean() < 1.25:
             continue
-        if named or (counts.median() > 1 and _occasions(frame, name)):
+        if named or _is_a_panel(frame, name, counts):
             return Repeats(str(name), len(counts), int(counts.max()))
     return None
 
 
-def _could_name_people(column: pd.Series) -> bool:
-    values = column.iloc[:_OCCASION_ROWS].dropna().unique()
-    return len(values) >= _FEWEST_UNNAMED and not DATE_OR_TIME.fullmatch(str(values[0]))
+def _could_name_people(column: pd.Series, is_first: bool) -> bool:
+    """Numbers may be doses or days, so they must come first and keep their rows together."""
+    head = column.iloc[:_OCCASION_ROWS].dropna()
+    values = head.unique()
+    if len(values) < _FEWEST_UNNAMED or DATE_OR_TIME.fullmatch(str(values[0])):
+        return False
+    return not holds_numbers(column) or (is_first and (head.diff() != 0).sum() == len(values))
+
+
+def _is_a_panel(frame: pd.DataFrame, person: str, counts: pd.Series) -> bool:
+    """Whether most are seen on most occasions, and never twice on one, beyond what chance gives."""
+    if not (occasions := _occasions(frame, person)):
+        return False
+    n_occasions, n_pairs = frame[occasions[0]].nunique(), (counts * (counts - 1) / 2).sum()
+    return bool(counts.mean() > 0.6 * n_occasions and (1 - 1 / n_occasions) ** n_pairs < 1e-6)
 
 
 def _occasions(frame: pd.DataFrame, person: str) -> list[str]:

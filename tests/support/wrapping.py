@@ -4,7 +4,6 @@ import csv
 import io
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 import xlsxwriter
 
@@ -72,19 +71,28 @@ def wrapped(frame, rng):
         descriptions = {name: unit for name, unit in zip(names, header[-1], strict=True) if unit}
     if rng.random() < 0.4:
         marks = [[" e", " p", " bp"], ["*", "**"], ["ᵃ", "²"], [" (p)", "[r]"]][rng.integers(4)]
-        measured = [at for at, name in enumerate(frame) if is_number[at] and (frame[name] % 1).any()]
+        measured = [
+            at for at, name in enumerate(frame) if is_number[at] and (frame[name] % 1).any()
+        ]
         for row in body:
             for at in measured:
                 if row[at] != "" and rng.random() < 0.3:
                     row[at] = f"{row[at]}{rng.choice(marks)}"
     if rng.random() < 0.3:
         titles = SECTIONS[rng.integers(2)]
-        for at, title in reversed(list(zip((0, len(body) // 3, len(body) // 2), titles, strict=True))):
+        for at, title in reversed(
+            list(zip((0, len(body) // 3, len(body) // 2), titles, strict=True))
+        ):
             body.insert(at, [title])
     footer = []
     if sum(is_number) > 1 and rng.random() < 0.3:
         footer += [[]] * int(rng.integers(2))
-        footer.append(["Total", *(frame[n].sum() if frame[n].dtype == float else "" for n in frame.columns[1:])])
+        footer.append(
+            [
+                "Total",
+                *(frame[n].sum() if frame[n].dtype == float else "" for n in frame.columns[1:]),
+            ]
+        )
     if rng.random() < 0.5:
         footer += [[]] * int(rng.integers(2)) + REMARKS[: rng.integers(1, 4)]
     titles = [TITLES[at] for at in sorted(rng.permutation(4)[: rng.integers(4)])]

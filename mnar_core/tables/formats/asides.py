@@ -27,6 +27,9 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _SUBTOTAL = re.compile(rf"\b(?:{_TOTAL})\b", re.IGNORECASE)
+_STATISTIC = re.compile(r"\b(min|max|sd|sem?|cv|l?lo[dq]|limit|missing|total|mean)\b|%|^n$")
+_EXTREMES = {"min", "max", "minimum", "maximum"}
+_STATISTICS_ROWS = 8
 _REMARK = re.compile(
     r"(sources?|notes?|quelle|exported|generated|printed|end of|copyright)\b|[*©†]|\(?[0-9,]+ rows",
     re.IGNORECASE,
@@ -38,25 +41,47 @@ def footer_length(body: Body, empty: Mask, top: Top) -> int:
     filled = np.flatnonzero(~empty)
     habits = Habits(body.rows(filled[-HABIT_ROWS:], JUDGED_COLUMNS), top.width)
     tail = filled[1:][::-1][:_MOST_FOOTER_ROWS].tolist()
+    last_labels = {_label(row)[:3] for row in body.rows(filled[-_STATISTICS_ROWS:], 3)}
     count = 0
     for depth, at in enumerate(tail, 1):
         row = body.row(at)
         judgement = habits.judge(row)
-        is_set_apart = empty[at - 1] and not empty[max(at - 3, 0) : at - 1].all()
-        is_set_apart |= empty[max(at - 3, 0) : at].all()
-        is_unlike = judgement.is_heading or (judgement.has_odd_label and is_set_apart)
-        # One odd row that follows the others with no break is more likely an outlier.
-        is_unlike |= judgement.is_summary and (count > 0 or _names_a_statistic(row))
+        is_odd, is_far = judgement.has_odd_label, judgement.has_far_numbers
+        # Min and Max are also people's names, but seldom both at the end of one table.
+        is_extreme = _label(row) in _EXTREMES and {"min", "max"} <= last_labels
+        is_statistic = _STATISTIC.search(_label(row)) and (is_odd or _label(row) not in _EXTREMES)
+        is_statistic = is_statistic and is_word(row[0]) and habits.columns[0].values[row[0]] == 1
+        # With only one or two numbers to go by, an odd last row is more likely an outlier.
+        is_summary = judgement.is_summary and (count > 0 or len(judgement.numbers_are_far) > 2)
+        is_unlike = (
+            judgement.is_heading
+            or is_summary
+            or is_extreme
+            or ((is_odd or is_far) and (is_statistic or _follows_a_break(at, empty)))
+        )
         if _is_remark(row, at, body, empty, top) or (is_unlike and 3 * depth < len(filled)):
             count = depth
-        elif sum(map(bool, row)) > min(2, top.width - 1) and not judgement.has_odd_label:
+        elif sum(map(bool, row)) > min(2, top.width - 1) and not (is_odd or is_far):
             break
     return count
 
 
-def _names_a_statistic(row: Row) -> bool:
-    label = next(cell for cell in row if cell)
-    return bool(re.search(r"(?i)\b(min|max|sd|cv|n|lo[dq]|limit|missing|total)\b|%", label))
+def set_apart_at_end(keep: Mask, empty: Mask) -> int | None:
+    """The first of a few last rows that the table's only blank row parts from the others."""
+    rows = np.flatnonzero(keep & ~empty)
+    if len(rows) < 3 * _STATISTICS_ROWS:
+        return None
+    breaks = rows[1:][empty[rows[1:] - 1]]
+    return int(breaks[0]) if len(breaks) == 1 and breaks[0] >= rows[-_STATISTICS_ROWS] else None
+
+
+def _follows_a_break(at: int, empty: Mask) -> bool:
+    """Some files leave a blank row after every row, which sets nothing apart."""
+    return bool(empty[at - 1] and empty[:at].mean() < 0.2)
+
+
+def _label(row: Row) -> str:
+    return next((cell for cell in row if cell), "").lower().rstrip(".: ")
 
 
 def _is_remark(row: Row, at: int, body: Body, empty: Mask, top: Top) -> bool:

@@ -38,11 +38,14 @@ _WESTERN = re.compile("[À-ÖØ-öø-ÿŒœŠš°µ²³€£¥±×§©®«»–�
 
 def likeliest(sample: bytes, content: bytes) -> dict[str, str]:
     """The best code page, then any that tie with it, each with a word in which they differ."""
-    if _looks_western(sample) and _decodes(content, "cp1252"):
-        return {"cp1252": ""}
     # Digits and separators would drown the few words that tell code pages apart.
-    cells = re.split(rb"[\r\n\t,;]", sample)[:-1] or [sample]
-    words = [cell for cell in cells if not cell.isascii()]
+    cells = re.split(rb"[\r\n\t,;]", sample)
+    words = [cell for cell in cells[:-1] if not cell.isascii()] or cells[-1:]
+    if _looks_western(sample) and _decodes(content, "cp1252"):
+        # Turkish has its own letters where this code page has those of Icelandic.
+        return _told_apart(
+            [name for name in ("cp1252", "cp1254") if _decodes(content, name)], words
+        )
     guesses = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=list(LANGUAGES))
     fitting = [guess for guess in guesses if _decodes(content, guess.encoding)]
     alphabets = [guess for guess in fitting if guess.encoding not in _EVERYDAY]

@@ -12,7 +12,7 @@ from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.formats.encoding import to_utf8
 from mnar_core.tables.formats.naming import column_names
 from mnar_core.tables.formats.typed import typed_draft
-from mnar_core.wording import quoted, value_text
+from mnar_core.wording import named, quoted, value_text
 
 _DEEPEST = 20
 _LARGEST_EXACT = 2**53
@@ -26,7 +26,7 @@ def read_json(content: bytes, log: Log) -> Draft:
     found = _tables(_parsed(to_utf8(content, log).decode()), "", 0)
     if not found:
         raise InputError(_NOT_A_TABLE)
-    place = max(found, key=lambda name: len(found[name]))
+    place = max(found, key=lambda name: (name == "data", len(found[name]) * len(found[name][0])))
     records = found[place]
     columns: dict[str, dict[int, Any]] = {}
     for at, record in enumerate(records):
@@ -38,6 +38,8 @@ def read_json(content: bytes, log: Log) -> Draft:
     parents = {name.rpartition(".")[0] for name in columns}
     columns = {n: cells for n, cells in columns.items() if cells or n not in parents}
     log.note(f"Read as JSON records{f', from {quoted(place)}' if place else ''}.")
+    if others := [name for name in found if name != place and not name.startswith("schema.")]:
+        log.warn(f"The file also has records under {named(others)}, which were not read.")
     names = column_names(list(columns), log)
     typed = [_column([cells.get(at) for at in range(len(records))]) for cells in columns.values()]
     return typed_draft(dict(zip(names, typed, strict=True)), has_row_names=False)

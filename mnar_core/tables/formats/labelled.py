@@ -42,21 +42,26 @@ def read_statistics(unpacked: Unpacked, log: Log) -> Draft:
     if labelled:
         log.note(f"Value labels replace the codes in {named(labelled)}.")
     if PROGRAMS[unpacked.kind] == "SAS":
-        log.decide(uses_catalogue=unpacked.catalogue is not None)
-        formats = zip(draft.original, file["formats"].items(), strict=False)
-        own = [
-            n
-            for n, (key, f) in formats
-            if not (_BUILT_INTO_SAS.fullmatch(f) or key in file["labels"])
-        ]
-        if own and unpacked.catalogue is None:
-            log.warn(
-                f"SAS keeps the value labels of {named(own)} in a catalogue. "
-                "Add its .sas7bcat file to see them."
-            )
-        elif own:
-            log.warn(f"The catalogue has no value labels for {named(own)}.")
+        _note_catalogue(file, list(draft.original), unpacked.catalogue is not None, log)
     return draft
+
+
+def _note_catalogue(file: dict[str, Any], names: list[str], is_given: bool, log: Log) -> None:
+    log.decide(uses_catalogue=is_given and not file["catalogue_failed"])
+    unlabelled = [
+        name
+        for name, key in zip(names, file["columns"], strict=True)
+        if key not in file["labels"] and not _BUILT_INTO_SAS.fullmatch(file["formats"].get(key, ""))
+    ]
+    if file["catalogue_failed"]:
+        log.warn("The catalogue is damaged or of an unknown version, so codes stay as they are.")
+    elif unlabelled and is_given:
+        log.warn(f"The catalogue has no value labels for {named(unlabelled)}.")
+    elif unlabelled:
+        log.warn(
+            f"SAS keeps the value labels of {named(unlabelled)} in a catalogue. "
+            "Add its .sas7bcat file to see them."
+        )
 
 
 def read_r(content: bytes, log: Log) -> Draft:

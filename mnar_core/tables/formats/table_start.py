@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from mnar_core.tables.spellings import is_gap, is_number, is_word, without_flag
 MOST_HEADER_ROWS = 15
 COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?]|[0-9]+$)|//|%\s|\*\s)")
 _PLAIN_NUMBER = re.compile(r"[0-9]+([.,][0-9]+)?")
+
+_Numbers = Sequence[float]
 
 
 def n_filled(row: Row) -> int:
@@ -136,21 +138,33 @@ def _numbers_are_names(row: Row, below: list[Row], numeric: list[int], words: in
             fractional = sum(value % 1 != 0 for value in values) > 0.7 * len(values)
             outside = bool(values) and not min(values) <= name <= max(values)
             unlike += outside or (fractional and text.isdigit())
-    steps = np.diff(names)
-    in_order = len(names) > 1 and _is_in_order(names)
-    regular = in_order and len(names) > 2 and np.ptp(steps) < 1e-9
-    years = in_order and min(names) >= 1900 and max(names) <= 2100
-    if (regular or years or words) and 2 * unlike >= len(names) > 0:
-        return True
-    # A row of data is in order only by chance, unless the other rows are too.
+    if not names:
+        return False
     others = [[rough_value(other[at]) for at in numeric if at < len(other)] for other in below]
-    stands_out = in_order and 5 * sum(map(_is_in_order, others)) < len(others)
-    is_long = len(names) > 3
-    return bool(
-        stands_out and ((years and (regular or is_long)) or (is_long and unlike == len(names)))
-    )
+
+    def stands_out(pattern: Callable[[_Numbers], bool]) -> bool:
+        """A row of data has a pattern only by chance, unless the other rows have it too."""
+        known = ([value for value in other if value is not None] for other in others)
+        return pattern(names) and 5 * sum(map(pattern, known)) < len(others)
+
+    is_years = _is_in_order(names) and min(names) >= 1900 and max(names) <= 2100
+    if (is_years or words or (len(names) > 2 and _is_regular(names))) and 2 * unlike >= len(names):
+        return True
+    is_long = len(names) > 3 and (is_years or unlike == len(names))
+    return stands_out(_are_runs_of_years) or (is_long and stands_out(_is_in_order))
 
 
-def _is_in_order(values: Sequence[float | None]) -> bool:
-    steps = np.diff([value for value in values if value is not None])
-    return bool((steps > 0).all() or (steps < 0).all())
+def _is_in_order(values: _Numbers) -> bool:
+    steps = np.diff(values)
+    return bool(len(steps) and ((steps > 0).all() or (steps < 0).all()))
+
+
+def _is_regular(values: _Numbers) -> bool:
+    return _is_in_order(values) and bool(np.ptp(np.diff(values)) < 1e-9)
+
+
+def _are_runs_of_years(values: _Numbers) -> bool:
+    """2019, 2020, 2021; or the same few under each of several headings."""
+    years = Counter(values)
+    is_even = len(set(years.values())) == 1 and len(values) > 2 and _is_regular(list(years))
+    return is_even and all(year % 1 == 0 and 1900 <= year <= 2100 for year in years)

@@ -106,6 +106,11 @@ def _rows_of_data(
     keep[sections] = False
     if sections and (keep & ~empty).any():
         leave_out(asides.subtotals(body, np.flatnonzero(keep & ~empty), sections), "subtotal")
+    if (apart := asides.set_apart_at_end(keep, empty)) is not None and not log.options.row_roles:
+        log.warn(
+            f"The last rows, from {quoted(_opening(body, apart))}, stand apart under a blank row. "
+            "They were kept as data: leave them out if they sum up the others."
+        )
     # Blank rows between sections only space them out.
     keep &= ~(empty & bool(sections))
     _drop_empty_rows(body, keep, blank, empty, top, log)
@@ -198,9 +203,13 @@ def _footer_start(body: Body, empty: Mask, data: list[int], top: Top, log: Log) 
     if not count:
         return len(empty)
     if dropped := [at for at in filled[-count:].tolist() if at not in data]:
-        first = " ".join(filter(None, body.row(dropped[0])))[:60]
+        first = _opening(body, dropped[0])
         log.warn(f"Left out {counted(len(dropped), 'row')} under the table, from {quoted(first)}.")
     return int(filled[-count])
+
+
+def _opening(body: Body, at: int) -> str:
+    return " ".join(filter(None, body.row(at)))[:60]
 
 
 def _drop_empty_rows(

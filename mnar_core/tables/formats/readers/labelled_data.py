@@ -2,6 +2,7 @@
 
 import io
 import re
+from contextlib import suppress
 from typing import Any
 
 import pyreadstat
@@ -21,12 +22,13 @@ def read(content: bytes, choice: tuple[str, bytes | None], most_columns: int) ->
         columns, meta = parse(io.BytesIO(content), encoding="WINDOWS-1252", **options)
     formats = {key: _format_name(text) for key, text in meta.original_variable_types.items()}
     listed = {} if catalogue is None else _value_labels(catalogue)
-    labels = {key: listed[name] for key, name in formats.items() if name in listed}
+    labels = {key: listed[name] for key, name in formats.items() if listed and name in listed}
     return {
         "width": meta.number_columns,
         "names": [name or "" for name in columns],
         "columns": columns,
         "formats": formats,
+        "catalogue_failed": listed is None,
         "labels": meta.variable_value_labels | labels,
         "variable_labels": meta.column_names_to_labels,
         "measures": meta.variable_measure,
@@ -40,10 +42,11 @@ def _format_name(text: str | None) -> str:
     return re.sub(r"[0-9.]*$", "", text or "").upper()
 
 
-def _value_labels(catalogue: bytes) -> dict[str, dict[Any, str]]:
-    try:
-        _, meta = pyreadstat.read_sas7bcat(io.BytesIO(catalogue), output_format="dict")
-    except (UnicodeDecodeError, pyreadstat.ReadstatError):
-        stream = io.BytesIO(catalogue)
-        _, meta = pyreadstat.read_sas7bcat(stream, encoding="WINDOWS-1252", output_format="dict")
-    return {_format_name(name): labels for name, labels in meta.value_labels.items()}
+def _value_labels(catalogue: bytes) -> dict[str, dict[Any, str]] | None:
+    """None if it cannot be read, which is so for the catalogues of some versions of SAS."""
+    for encoding in (None, "WINDOWS-1252"):
+        with suppress(UnicodeDecodeError, pyreadstat.ReadstatError, pyreadstat.PyreadstatError):
+            stream = io.BytesIO(catalogue)
+            _, meta = pyreadstat.read_sas7bcat(stream, encoding=encoding, output_format="dict")
+            return {_format_name(name): labels for name, labels in meta.value_labels.items()}
+    return None

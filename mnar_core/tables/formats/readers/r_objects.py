@@ -85,7 +85,7 @@ def _is_matrix(item: Any) -> bool:
 def _tables(name: str, item: Any, depth: int) -> Iterator[tuple[str, Any]]:
     if "data.frame" in _classes(item) or _is_matrix(item):
         yield name, item
-    elif item.info.type is RObjectType.VEC and depth < _DEEPEST_LIST:
+    elif item.info.type is RObjectType.VEC and depth < _DEEPEST_LIST and not _classes(item):
         for part, member in zip(_names(item), item.value, strict=True):
             yield from _tables(f"{name}${part}" if name else part, _resolved(member), depth + 1)
 
