@@ -161,6 +161,7 @@ def as_json(analysis: Analysis) -> dict[str, Any]:
         "ari": agreement.ari if agreement else None,
         "accuracy": agreement.accuracy if agreement else None,
         "suspected_codes": data.table.suspected_codes,
+        "column_descriptions": data.table.descriptions,
         "notes": notes_on(analysis),
         "headline": findings.headline,
         "gaps": gaps_as_json(data),

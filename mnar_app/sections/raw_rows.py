@@ -32,8 +32,9 @@ def raw_rows(session: Session, data: Data) -> None:
     editor, controls = st.container(), st.container(horizontal=True, vertical_alignment="center")
     brief = outline(table.grid)
     shows_more = len(brief) < len(table.grid) and controls.toggle(
-        "Show more rows",
-        help="Also the rows of data in between: up to a hundred from each end of the table.",
+        "Show the rows in between",
+        help="Long runs of data are cut to their ends. This shows up to a hundred "
+        "rows from each end of the table.",
         **session.kept("whole-grid"),
     )
     grid = table.grid if shows_more else brief

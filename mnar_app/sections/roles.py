@@ -129,5 +129,5 @@ def _overview(data: Data) -> pd.DataFrame:
     if data.bundled:
         return overview.drop(columns="Why").assign(Meaning=list(data.bundled.columns.values()))
     if descriptions := data.table.descriptions:
-        overview.insert(1, _DESCRIPTION, [descriptions.get(name, "") for name in data.roles])
+        overview.insert(2, _DESCRIPTION, [descriptions.get(name, "") for name in data.roles])
     return overview

@@ -4,6 +4,7 @@ import operator
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -288,7 +289,17 @@ class Data:
         self, changes: Mapping[str, str], progress: ProgressCallback | None = None
     ) -> "Data":
         """A column that becomes the label or the weight displaces the one before it.
-        A text column whose new kind needs numbers is read again, as numbers."""
+        A text column whose new kind needs numbers is read again, as numbers.
+        A list of choices that is given a role of its own is no longer split into options."""
+        options_of = {name: self.table.option_columns(name) for name in changes}
+        options_of = {
+            n: made for n, made in options_of.items() if made and changes.keys().isdisjoint(made)
+        }
+        if whole := [name for name in options_of if changes[name] != Role.CARRIED]:
+            choices = {**self.table.options.choices, **dict.fromkeys(whole, False)}
+            data = self.read_with(replace(self.table.options, choices=choices), progress)
+            return data.with_roles(changes)
+        changes = {**changes, **dict.fromkeys(chain(*options_of.values()), Role.CARRIED)}
         chosen = dict(self.chosen)
         for name, role in changes.items():
             self._check_role(name, role)

@@ -17,6 +17,7 @@ from mnar_core.model.gap_rules.conditions import Among, Gate
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.progress import Progress, ProgressCallback
+from mnar_core.tables.choice_lists import option_name
 from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING, other_kinds, source_of
 from mnar_core.tables.grid import RowRole
 from mnar_core.tables.levels import spelling_key
@@ -61,7 +62,7 @@ class Scorer:
         needed |= {
             name
             for name in options.missing
-            if any(n.startswith((f"{name}: ", f"{name} (")) for n in needed)
+            if any(n.startswith((option_name(name, ""), f"{name} (")) for n in needed)
         }
         reading = ReadOptions(
             limits_as_gaps=options.limits_as_gaps,

@@ -43,6 +43,10 @@ class ChoiceList:
         return {part if part in self.options else OTHERS for part in parts}
 
 
+def option_name(column: str, option: str) -> str:
+    return f"{column}: {option}"
+
+
 def find_list(counts: Mapping[str, int]) -> ChoiceList | None:
     """`counts` has how many rows hold each text."""
     if all(map(_NUMBERS.fullmatch, counts)):

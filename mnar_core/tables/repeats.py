@@ -41,9 +41,9 @@ class Repeats:
     @property
     def sentence(self) -> str:
         return (
-            f"There are several rows for each {quoted(self.person)}: up to {self.most_rows:,}, for "
-            f"{self.n_people:,} different values of it. Every row counts as a case of its own, so "
-            "the results look more certain than they are."
+            f"There are several rows for each {quoted(self.person)} (up to {self.most_rows:,}), so "
+            f"the table has only {self.n_people:,} separate cases. Every row is counted as one, "
+            "which makes the results look more certain than they are."
         )
 
 

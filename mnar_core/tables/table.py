@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from mnar_core.caching import cached_property
+from mnar_core.tables.choice_lists import option_name
 from mnar_core.tables.grid import Grid
 from mnar_core.wording import counted, listed, quoted, value_text
 
@@ -86,6 +87,13 @@ class Table:
     def is_workbook(self) -> bool:
         """An R file's objects count as sheets too, but have no header to be found."""
         return bool(self.sheets) and self.detected.header is not None
+
+    def option_columns(self, name: str) -> list[str]:
+        """The yes-or-no columns that were made from a list of choices."""
+        if not self.detected.choices.get(name):
+            return []
+        made = self.frame.columns.difference(self.original.columns, sort=False)
+        return [column for column in made if column.startswith(option_name(name, ""))]
 
     def suspects_text(self, name: str) -> str:
         labels, codes = self.code_labels.get(name, {}), map(value_text, self.suspected_codes[name])

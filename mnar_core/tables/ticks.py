@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import Mask
-from mnar_core.tables.choice_lists import ChoiceList
+from mnar_core.tables.choice_lists import ChoiceList, option_name
 from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.spellings import is_number
 from mnar_core.wording import counted, named, quoted, value_text
@@ -18,10 +18,6 @@ _TICK = re.compile(
     re.IGNORECASE,
 )
 _SAMPLE = 500
-
-
-def option_name(column: str, option: str) -> str:
-    return f"{column}: {option}"
 
 
 def expected_options(column: str, expected: Collection[str]) -> list[str]:

@@ -3,6 +3,7 @@
 import gzip
 import zipfile
 
+import numpy as np
 import pandas as pd
 import pyreadstat
 
@@ -84,3 +85,24 @@ def awkward_csv():
     frame.columns = AWKWARD_NAMES
     frame.insert(0, "id", [f"{row:05d}" for row in range(60)])
     return frame.assign(Cluster="mine").to_csv(index=False).encode()
+
+
+QUESTION = "How do you feel **today**?"
+
+
+def survey_export():
+    """Three rows of header, a list of choices, ticked boxes, and two rows for each person."""
+    rng = np.random.default_rng(0)
+    names = ["record_id", "wave", "mood", "travel", "cat", "dog"]
+    rows = [
+        ["Record", "Survey wave", QUESTION, "How do you travel?", "Have you a cat?", "A dog?"],
+        [f'{{"id":"{name}"}}' for name in names],
+    ]
+    for person in range(60):
+        chances = [0.8, 0.8, 0.2, 0.2] if person % 2 else [0.2, 0.2, 0.8, 0.8]
+        travel = np.array(["Bus", "Car, van", "Tram", "On foot"])[rng.random(4) < chances]
+        pets = ["x" * (rng.random() < chance) for chance in chances[1:3]]
+        for wave in ("pre", "post"):
+            mood = -9 if rng.random() < 0.1 else round(rng.normal(30 + 20 * (person % 2), 4), 1)
+            rows.append([person + 1, wave, mood, ", ".join(travel), *pets])
+    return pd.DataFrame(rows, columns=names).to_csv(index=False, lineterminator="\n")

@@ -19,6 +19,7 @@ _MOST_CANDIDATES, _CORRELATED_ROWS = 400, 2000
 _FAMILY = 0.6
 # A second line on a family is worth this share, and so is an answer that other clusters give more.
 _SECOND_BEST = 0.4
+_AVERAGES = (Statistic.MEAN, Statistic.MEDIAN)
 _SAME_SORT = {Statistic.MEDIAN: Statistic.MEAN}
 
 
@@ -52,7 +53,7 @@ class Candidates:
             gains = is_open * _gains(worth, told, is_second_best, len(traits) < _USUAL_LINES)
             if not gains.any():
                 break
-            best = int(gains.argmax())
+            best = self._or_its_average(int(gains.argmax()), worth, is_open)
             # A column that few of these rows have is not named beside another.
             shown = np.where(worth >= CLEAR, effects, 0)
             trait, is_spoken = self._trait(best, cluster, rivals, shown * is_open[:, None])
@@ -62,6 +63,14 @@ class Candidates:
             is_open &= ~is_spoken
         slight = [self._slight(cluster, rival) for rival in rivals[told == 0]]
         return [*traits, *filter(None, slight)][:_MOST_LINES]
+
+    def _or_its_average(self, at: int, worth: Floats, is_open: Mask) -> int:
+        """A rating's average says more than the share of one of its levels, if it tells as well."""
+        is_average = np.array([m.quantity.statistic in _AVERAGES for m in self.measures])
+        is_own = is_open & is_average & (self._variables == self._variables[at])
+        is_as_good = is_own & (worth >= worth[at]).all(axis=1)
+        is_level = self.measures[at].quantity.is_share and not self._is_gap[at]
+        return int(is_as_good.argmax()) if is_level and is_as_good.any() else at
 
     def _trait(self, at: int, cluster: int, rivals: Ints, effects: Floats) -> tuple[Trait, Mask]:
         """The line, and the candidates that it speaks for. `effects` are (candidates, rivals)."""

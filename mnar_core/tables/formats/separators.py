@@ -32,9 +32,13 @@ def detect_separator(lines: list[str]) -> str:
 
 def _score(lines: list[str], separator: str) -> float:
     """High when rows come out equally wide, and their cells hold no other separator."""
-    rows = [row for _, row in split(lines, separator, strict=False) if row]
+    try:
+        rows = [row for _, row in split(lines, separator, strict=True) if row]
+    except csv.Error:
+        rows = [row for _, row in split(lines, separator, strict=False) if row]
     # The first row may be a title, or a header that lacks the row names.
-    rows = rows[1:] if len(rows) > 2 and len(rows[0]) < len(rows[1]) else rows
+    skips_first = len(rows) > 2 and len(rows[0]) < len(rows[1])
+    rows = rows[skips_first:]
     widths = Counter(len(row) for row in rows if len(row) > 1)
     if not widths:
         return 0.0
@@ -44,6 +48,8 @@ def _score(lines: list[str], separator: str) -> float:
     untidy = sum(bool(stray.search(cell.strip(" "))) and not is_number(cell) for cell in cells)
     # Spaces also occur inside cells, so they must win clearly.
     handicap = 0.85 if separator == " " else 1.0
+    # Of two that are otherwise equal, the one that also splits the first row wins.
+    handicap *= 0.99 if skips_first else 1.0
     return handicap * evenness * (1 - 0.5 * untidy / len(cells))
 
 

@@ -8,19 +8,7 @@ import pytest
 
 from mnar_core import InputError, read_table
 from mnar_core.errors import AmbiguousFile
-
-
-def read(text, encoding_of_file="utf-8", **options):
-    return read_table(io.BytesIO(text.encode(encoding_of_file)), **options)
-
-
-def cells(table):
-    return table.frame.astype(object).where(table.frame.notna(), None).to_dict("list")
-
-
-def said(table, words):
-    return any(words in note for note in table.notes)
-
+from tests.support.reading import cells, read, said
 
 PLAIN = {"name": ["ann", "bo", "cy"], "x": [1.5, None, -3], "n": [10, 20, 30]}
 

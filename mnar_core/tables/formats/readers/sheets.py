@@ -41,7 +41,7 @@ def _merged_in_ods(content: bytes, sheet: str) -> list[tuple[tuple[int, int], tu
     space = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
     def count(element: Any, what: str) -> int:
-        return int(element.get(f"{space}number-{what}", 1))
+        return max(1, int(element.get(f"{space}number-{what}", 1)))
 
     tables = ElementTree.fromstring(document).iter(f"{space}table")
     merged, top = [], 0

@@ -1,0 +1,46 @@
+from playwright.sync_api import expect
+
+from tests.support.files import QUESTION, survey_export
+
+
+def correct_row(visitor, place, role):
+    """The grid is a canvas, so its cells are reached by their position."""
+    grid = visitor.main.get_by_test_id("stDataFrame").first
+    grid.scroll_into_view_if_needed()
+    box = grid.bounding_box()
+    visitor.page.mouse.dblclick(box["x"] + 100, box["y"] + 50 + 28 * place, delay=60)
+    visitor.page.get_by_role("option", name=role).click()
+    visitor.settle()
+
+
+def test_a_survey_export_is_shown_corrected_spread_and_clustered(visitor, tmp_path):
+    (tmp_path / "survey.csv").write_text(survey_export())
+    visitor.open("data")
+    visitor.upload(tmp_path / "survey.csv")
+    visitor.sees("survey.csv has 120 rows")
+    shown = visitor.main.get_by_test_id("stDataFrame").first.locator("canvas td")
+    expect(shown).to_contain_text(["names", "description", QUESTION, "left out", "data"])
+
+    correct_row(visitor, 3, "left out")
+    visitor.sees("survey.csv has 119 rows")
+    visitor.click("Undo my corrections")
+    visitor.sees("There are several rows for each “record_id”")
+    visitor.click("Spread them into columns")
+    visitor.sees("survey.csv has 60 rows")
+    visitor.click("Treat as gaps")
+    visitor.click("Analyse")
+    visitor.arrive("Clusters")
+    line = (
+        visitor.main.locator(".st-key-card-0").get_by_test_id("stMarkdown").filter(has_text="“mood")
+    )
+    line.first.get_by_test_id("stTooltipHoverTarget").hover()
+    expect(visitor.page.get_by_test_id("stTooltipContent")).to_contain_text(QUESTION)
+
+
+def test_encodings_that_tie_are_offered(visitor, tmp_path):
+    (tmp_path / "short.csv").write_bytes("k,x\n北京,1\n北京,2\n".encode("gbk"))
+    visitor.open("data")
+    visitor.upload(tmp_path / "short.csv")
+    visitor.click("北京 (simplified Chinese)")
+    expect(visitor.main).not_to_contain_text("several encodings")
+    expect(visitor.main.locator("canvas td")).to_contain_text(["北京"])

@@ -1,0 +1,78 @@
+"""What the reader made of an export lasts through saving, scripts, reports and scoring."""
+
+import io
+import runpy
+import sys
+from dataclasses import replace
+
+import docx
+import numpy as np
+import pandas as pd
+import pytest
+
+from mnar_core import read_table
+from mnar_core.analysis.data import Data
+from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.export.outputs import OUTPUTS
+from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
+from mnar_core.tables.table import ReadOptions, Source
+from tests.support.files import QUESTION, survey_export
+
+SOURCE = Source("survey.csv", survey_export().encode())
+
+
+@pytest.fixture(scope="module")
+def analysis():
+    options = ReadOptions(one_row_per="record_id", missing={"mood": ("-9",)})
+    return Analysis.run(Data.from_source(SOURCE, options), Settings(2))
+
+
+def test_the_variables(analysis):
+    options = {f"travel: {option}" for option in ("Bus", "Car, van", "Tram", "On foot")}
+    assert set(analysis.data.variables) == {"mood (pre)", "mood (post)", "cat", "dog", *options}
+
+
+def test_a_saved_analysis_keeps_the_reading(analysis):
+    before, after = analysis.data, open_analysis(save_analysis(analysis)).data
+    for field in ("options", "detected", "descriptions", "grid", "set_aside"):
+        assert getattr(after.table, field) == getattr(before.table, field)
+    assert after.proposals == before.proposals
+
+
+def test_the_script_repeats_the_fit(analysis, tmp_path, monkeypatch):
+    (tmp_path / SOURCE.name).write_bytes(SOURCE.content)
+    (tmp_path / "again.py").write_bytes(OUTPUTS[".py"].build(analysis, None))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["again.py"])
+    assert (runpy.run_path("again.py")["model"].labels_ == analysis.model.labels_).all()
+
+
+def test_questions_reach_the_report_and_labelled_files(analysis):
+    report = docx.Document(io.BytesIO(OUTPUTS[".docx"].build(analysis, None)))
+    assert any(cell.text == QUESTION for t in report.tables for row in t.rows for cell in row.cells)
+    for ending in (".parquet", ".sav"):
+        table = read_table(io.BytesIO(OUTPUTS[ending].build(analysis, None)))
+        assert QUESTION in table.descriptions.values()
+
+
+@pytest.mark.parametrize("person", range(6))
+def test_one_new_person_is_scored_as_in_the_whole_file(analysis, person):
+    lines = survey_export().splitlines(keepends=True)
+    text = "".join(lines[:3] + lines[3 + 2 * person : 5 + 2 * person])
+    scored = open_model(save_model(analysis)).score(Source("new.csv", text.encode()))
+    np.testing.assert_allclose(scored.probabilities, analysis.findings.probabilities[[person]])
+
+
+def test_a_model_finds_its_names_in_another_row_of_the_header():
+    values = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 4)).round(2))
+    text = "Left,,Right,\nx,y,x,y\n" + values.to_csv(index=False, header=False)
+    source = Source("a.csv", text.encode())
+    fitted = Analysis.run(Data.from_source(source, ReadOptions(skip_rows=1)), Settings(2))
+    scored = open_model(save_model(fitted)).score(source)
+    np.testing.assert_allclose(scored.probabilities, fitted.findings.probabilities)
+
+
+def test_choices_about_columns_survive_a_new_layout_where_they_still_apply(analysis):
+    data = analysis.data.with_codes({"mood (post)": [3]}).with_roles({"cat": "carried along"})
+    data = data.read_with(replace(data.table.options, one_row_per=None))
+    assert (data.table.options.missing, data.roles["cat"]) == ({"mood": ("-9",)}, "carried along")
