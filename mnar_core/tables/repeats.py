@@ -108,7 +108,7 @@ def _is_gap(cells: pd.Series) -> pd.Series:
 
 
 def one_row_each(draft: Draft, person: str, log: Log) -> Draft:
-    if person not in draft.original:
+    if person not in draft.original.columns[int(draft.has_row_names) :]:
         raise InputError(f"The table has no column named {quoted(person)}.")
     ids = draft.original[person].mask(_is_gap(draft.original[person]))
     if ids.isna().all():
@@ -169,7 +169,7 @@ def _turns(
     cells: pd.DataFrame, person: str, expected: Collection[str]
 ) -> tuple[str | None, pd.Series]:
     """The column that names the occasions, if one does, and each row's occasion."""
-    for name in _occasions(cells, person) if person in cells else ():
+    for name in _occasions(cells, person):
         turns = cells[name].astype(object).map(value_text).str.strip()
         turns = f"{name} " + turns if turns.str.isdecimal().all() else turns
         endings = tuple(f" ({turn})" for turn in turns.unique())

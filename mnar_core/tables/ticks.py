@@ -18,6 +18,8 @@ _TICK = re.compile(
     re.IGNORECASE,
 )
 _SAMPLE = 500
+# In fewer rows, any column may have only one answer.
+_FEWEST_ROWS = 12
 
 
 def expected_options(column: str, expected: Collection[str]) -> list[str]:
@@ -111,6 +113,8 @@ def _has_one_answer(column: pd.Series) -> bool:
 
 def _are_boxes(names: list[str], stem: str, columns: dict[str, pd.Series], draft: Draft) -> bool:
     ticks = [columns[name].notna().to_numpy() for name in names]
+    if not ticks or len(ticks[0]) < _FEWEST_ROWS:
+        return False
     if len({ticked.tobytes() for ticked in ticks}) < 2 or any(ticked.all() for ticked in ticks):
         return False
     answers = {name: value_text(next(iter(columns[name].dropna()), "x")) for name in names}

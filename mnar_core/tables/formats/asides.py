@@ -20,6 +20,7 @@ from mnar_core.tables.formats.table_start import COMMENT
 from mnar_core.tables.spellings import is_number, is_word
 
 _MOST_FOOTER_ROWS = 100
+_MOST_USUAL = 4
 _MOST_SECTIONS = 1000
 _TOTAL = r"(grand |sub-?)?totals?|(zwischen)?summe|(ins)?gesamt|totale|totaal|sous-total"
 _SUMMARY = re.compile(
@@ -42,7 +43,7 @@ def footer_length(body: Body, empty: Mask, top: Top) -> int:
     habits = Habits(body.rows(filled[-HABIT_ROWS:], JUDGED_COLUMNS), top.width)
     tail = filled[1:][::-1][:_MOST_FOOTER_ROWS].tolist()
     last_labels = {_label(row)[:3] for row in body.rows(filled[-_STATISTICS_ROWS:], 3)}
-    count = 0
+    count = n_usual = 0
     for depth, at in enumerate(tail, 1):
         row = body.row(at)
         judgement = habits.judge(row)
@@ -60,8 +61,12 @@ def footer_length(body: Body, empty: Mask, top: Top) -> int:
             or ((is_odd or is_far) and (is_statistic or _follows_a_break(at, empty)))
         )
         if _is_remark(row, at, body, empty, top) or (is_unlike and 3 * depth < len(filled)):
-            count = depth
-        elif sum(map(bool, row)) > min(2, top.width - 1) and not (is_odd or is_far):
+            count, n_usual = depth, 0
+            continue
+        # A row of one or two cells may be a note, but not if several in a row read as cases.
+        n_usual += bool(judgement.n_usual) and not (is_odd or is_far)
+        is_full = sum(map(bool, row)) > min(2, top.width - 1)
+        if n_usual > _MOST_USUAL or (is_full and not (is_odd or is_far)):
             break
     return count
 
@@ -100,7 +105,7 @@ def _is_remark(row: Row, at: int, body: Body, empty: Mask, top: Top) -> bool:
     prose = column in top.numeric and (" " in first or top.width > 1)
     cut_short = body.widths[at] < top.width and first.count(" ") > 1
     wordless = not has_numbers or (few and set_apart)
-    return bool(wordless and (few or cut_short) and (set_apart or prose or cut_short))
+    return bool(alone and wordless and (few or cut_short) and (set_apart or prose or cut_short))
 
 
 def comments(body: Body, keep: Mask, top: Top) -> list[int]:

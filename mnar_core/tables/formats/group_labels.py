@@ -8,6 +8,8 @@ from mnar_core.arrays import Ints, Mask
 from mnar_core.tables.formats.body import Column, is_text
 from mnar_core.tables.spellings import is_gap, is_word
 
+_FEWEST_ROWS = 8
+
 
 def label_columns(columns: list[Column], blank: list[Mask], is_forced: bool) -> int:
     """How many of the first columns hold such labels. Their blanks are not gaps."""
@@ -25,7 +27,12 @@ def label_columns(columns: list[Column], blank: list[Mask], is_forced: bool) -> 
 def _looks_grouped(column: Column, written: Mask, outer: Mask, others: list[Mask]) -> bool:
     starts = np.flatnonzero(written)
     runs = np.diff([*starts, len(written)])
-    if len(starts) < 2 or (runs > 1).mean() < 0.9 or all(cells.mean() > 0.1 for cells in others):
+    if (
+        len(starts) < 2
+        or len(written) < _FEWEST_ROWS
+        or (runs > 1).mean() < 0.9
+        or all(cells.mean() > 0.1 for cells in others)
+    ):
         return False
     labels = [text.strip() for text in column.filter(written).to_pylist()]
     in_groups = set(zip(np.cumsum(outer)[starts].tolist(), labels, strict=True))

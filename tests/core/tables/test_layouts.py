@@ -109,6 +109,7 @@ def test_sections_become_a_column_and_their_totals_go():
         ["Mary Ann,,,,\n", *PLACE_ROWS],
         ["S90,sick,sick,sick,sick\n", *ROWS],
         [*ROWS, "S90,900,900,900,900\n"],
+        [*ROWS, *[",U,,,\n"] * 3],
         [*PLACE_ROWS, "Max,50,51,49,50\n"],
     ],
 )
@@ -197,7 +198,7 @@ def test_every_row_can_be_corrected():
 def test_released_arguments_keep_their_meaning():
     text = "id,Left,,Right,\n,x,y,x,y\n" + BODY + "LOD,1,1,1,1\n"
     assert list(read(text, skip_rows=1).frame)[:2] == ["x", "y"]
-    table = read(text, header=True, footer_rows=0)
+    table = read(text, header=True, skip_rows=0, footer_rows=0)
     assert (list(table.frame)[:2], len(table.frame)) == (["id", "Left"], N + 2)
     assert len(read(text, header=False, skip_rows=0, footer_rows=0).frame) == N + 3
     assert said(read(text), "rows 1 and 2 together")
