@@ -110,7 +110,13 @@ class Session(Tasks):
 
     def _take_changed(self, data: Data) -> None:
         if self.data is None or list(data.roles) != list(self.data.roles):
-            self.load(data)
+            # Another reading of the same file is worth going back to only for its fit.
+            self.data = self.data if self.analysis else None
+            fitted = [work.analysis and work.analysis.data.identity for work in self.replaced]
+            if data.identity in fitted:
+                self.bring_back(fitted.index(data.identity))
+            else:
+                self.load(data)
         self.data = data
 
     def key(self, name: str) -> str:

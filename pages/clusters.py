@@ -16,7 +16,7 @@ from mnar_app.sections.naming import name_clusters
 from mnar_app.sections.restating import offer_remedies
 from mnar_app.sections.row_filter import show_filter
 from mnar_app.sections.rows import explore_rows
-from mnar_app.text import answer, notes
+from mnar_app.text import answer, cautions, notes
 
 session = start_page("Clusters", "fit", "checks", ".csv")
 analysis = need_analysis(session)
@@ -29,6 +29,9 @@ with st.container():
     if not session.outdated_by:
         show_filter(session, analysis.data)
     overview.trust(session, analysis)
+    if caution := analysis.data.repeats_caution:
+        cautions([caution])
+        link("Data", "Get one row for each")
     overview.offer_slices(session, analysis)
     suspected_codes(session, session.data or analysis.data)
 overview.cluster_cards(findings, analysis.data.table.descriptions)

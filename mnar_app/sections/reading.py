@@ -65,7 +65,7 @@ def options_form(key: str, table: Table | None) -> ReadOptions | None:
         ),
         "fill_down": (
             "Blanks under a label",
-            {True: "repeat it", False: "are gaps"},
+            {True: "fill it down", False: "are gaps"},
             "A report may write a group's label once, or merge it over the group's rows.",
         ),
     }

@@ -61,8 +61,6 @@ def _on_columns(data: Data) -> str:
         sentence += f" The rows are weighted by {quoted(data.weight)}."
     elif offered := data.offered_weights:
         sentence += f" The rows are not weighted, though {quoted(offered[0])} looks like a weight."
-    if person := data.table.person:
-        sentence += f" Each {quoted(person)} has several rows, and every row counts as a case."
     if not (others := data.columns(Role.LABEL, Role.CARRIED)):
         return f"{sentence} No column is left out."
     return f"{sentence} {named(others, 8)} {'is' if len(others) == 1 else 'are'} left out."

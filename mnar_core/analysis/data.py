@@ -15,7 +15,7 @@ from mnar_core.analysis.gap_choices import GapChoices
 from mnar_core.analysis.gap_setup import GapSetup
 from mnar_core.analysis.injection import Injection
 from mnar_core.analysis.recipe import Recipe
-from mnar_core.analysis.rereading import still_arranged, table_again
+from mnar_core.analysis.rereading import roles_again, still_arranged, table_again
 from mnar_core.analysis.roles import ROLES, Proposal, Role, roles_for
 from mnar_core.arrays import Ints
 from mnar_core.caching import cached_property
@@ -208,6 +208,17 @@ class Data:
         )
 
     @property
+    def repeats_caution(self) -> str | None:
+        if (person := self.table.person) is None or not self.frame[
+            person
+        ].dropna().duplicated().any():
+            return None
+        return (
+            f"Each {quoted(person)} has several rows, and every row counts as a case, so the "
+            "results look more certain than they are."
+        )
+
+    @property
     def described(self) -> pd.DataFrame:
         """The questions and variable labels that the file gives."""
         texts = self.table.descriptions
@@ -360,13 +371,7 @@ class Data:
             self.roles
         ):
             return data
-        chosen = {
-            name: role
-            for name, role in self.chosen.items()
-            if name in data.roles
-            and (name in self.table.set_aside or name not in table.set_aside)
-            and (role not in _NUMERIC_KINDS or types.is_numeric_dtype(data.frame[name]))
-        }
+        chosen = roles_again(self.chosen, self.table, table)
         levels = {
             name: kept
             for name, groups in self.levels.items()

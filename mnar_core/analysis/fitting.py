@@ -207,7 +207,10 @@ class Analysis:
 
     @property
     def notes(self) -> list[str]:
-        return [*filter(None, [self.data.codes_caution]), *self.model.notes_]
+        return [
+            *filter(None, [self.data.codes_caution, self.data.repeats_caution]),
+            *self.model.notes_,
+        ]
 
     @property
     def settled(self) -> Settings:

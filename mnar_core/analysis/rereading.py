@@ -1,12 +1,17 @@
 """Read a table's file again, and keep those of the user's choices that still apply."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
+from mnar_core.analysis.roles import Role
 from mnar_core.model.kinds.categorical import Groups, answers_in
+from mnar_core.model.options import KINDS
 from mnar_core.progress import Progress
 from mnar_core.tables.reading import read_source
+from mnar_core.tables.spreading import is_spread_from
 from mnar_core.tables.table import ReadOptions, Source, Table
 
 # The options that can change which columns there are.
@@ -30,7 +35,7 @@ def table_again(table: Table, source: Source, options: ReadOptions, progress: Pr
     first = read_source(source, bare, progress.part(0, 0.5))
 
     def is_there(name: str) -> bool:
-        return name in first.frame or any(new.startswith(f"{name} (") for new in first.frame)
+        return name in first.frame or any(is_spread_from(new, name) for new in first.frame)
 
     options = replace(
         options,
@@ -39,6 +44,26 @@ def table_again(table: Table, source: Source, options: ReadOptions, progress: Pr
         choices={name: is_so for name, is_so in options.choices.items() if is_there(name)},
     )
     return first if bare == options else read_source(source, options, progress.part(0.5, 1))
+
+
+def roles_again(chosen: Mapping[str, str], before: Table, after: Table) -> dict[str, str]:
+    """A column that was spread hands its role on, so that an outcome cannot slip into the fit."""
+    roles = {}
+    for name, role in chosen.items():
+        if name in after.frame:
+            roles[name] = role
+            continue
+        heirs = [
+            new for new in after.frame if is_spread_from(new, name) or is_spread_from(name, new)
+        ]
+        roles |= dict.fromkeys(heirs, role if role in KINDS else Role.CARRIED)
+
+    def suits(name: str, role: str) -> bool:
+        is_newly_aside = name in after.set_aside and name not in before.set_aside
+        needs_numbers = role in KINDS and KINDS[role].is_numeric
+        return not is_newly_aside and (not needs_numbers or is_numeric_dtype(after.frame[name]))
+
+    return {name: role for name, role in roles.items() if suits(name, role)}
 
 
 def still_arranged(groups: Groups, before: pd.Series, after: pd.Series) -> Groups:

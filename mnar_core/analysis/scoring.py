@@ -23,6 +23,7 @@ from mnar_core.tables.grid import RowRole
 from mnar_core.tables.levels import spelling_key
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.spellings import is_gap
+from mnar_core.tables.spreading import is_spread_from
 from mnar_core.tables.table import ReadOptions, Source, Table
 from mnar_core.wording import counted, listed, quoted
 
@@ -62,7 +63,7 @@ class Scorer:
         needed |= {
             name
             for name in options.missing
-            if any(n.startswith((option_name(name, ""), f"{name} (")) for n in needed)
+            if any(n.startswith(option_name(name, "")) or is_spread_from(n, name) for n in needed)
         }
         reading = ReadOptions(
             limits_as_gaps=options.limits_as_gaps,

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import combinations, pairwise
 
@@ -17,6 +17,7 @@ _DIVIDERS = {
     for mark, pattern in {
         ";": ";",
         "|": r"\|",
+        "┋": "┋",
         "\n": "\n",
         ",": ",(?! )",
         ", ": ", ?",
@@ -39,8 +40,14 @@ class ChoiceList:
     could_be_numbers: bool = False
 
     def ticks(self, cell: str) -> set[str]:
-        parts = _rejoined(_split(cell, self.divider), self.divider, self.options)
-        return {part if part in self.options else OTHERS for part in parts}
+        return {part if part in self.options else OTHERS for part in self._parts(cell)}
+
+    def unknown_in(self, cells: Iterable[str]) -> list[str]:
+        parts = (part for cell in cells for part in self._parts(cell))
+        return list(dict.fromkeys(part for part in parts if part not in self.options))
+
+    def _parts(self, cell: str) -> list[str]:
+        return _rejoined(_split(cell, self.divider), self.divider, self.options)
 
 
 def option_name(column: str, option: str) -> str:

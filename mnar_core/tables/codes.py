@@ -14,7 +14,7 @@ from mnar_core.tables.gap_kinds import GAP_LABEL
 from mnar_core.wording import value_text
 
 # 9, 77, 998, 99.9, -1, -200, -9999 and their like.
-_CODE = re.compile(r"[789]|-?(?:7{2,}|8{2,}|9+[6-9])(?:\.9+)?|-[1-9]|-[1-9]0{2,}|-9\.9+")
+_CODE = re.compile(r"[789]|-?(?:7{2,}|8{2,}|9+[6-9]|9{2,}[6-9]?\.9+)|-[1-9]|-[1-9]0{2,}|-9\.9+")
 _MOST_CODES = 4
 _SAMPLE = 5000
 

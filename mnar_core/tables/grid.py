@@ -54,4 +54,8 @@ def with_edits(given: Mapping[int, str], grid: Grid, edits: Mapping[int, str]) -
     # Names further down start the table there, so the old ones no longer head anything.
     lowest = max((number for number, role in edits.items() if role == RowRole.NAMES), default=0)
     data = [row.number for row in grid if row.role is RowRole.DATA and row.number < lowest]
-    return {number: role for number, role in roles.items() if not data or number >= lowest}
+    roles = {number: role for number, role in roles.items() if not data or number >= lowest}
+    # Nor can a header go on under a row of data.
+    first = min((number for number, role in edits.items() if role == RowRole.DATA), default=None)
+    in_header = (RowRole.NAMES, RowRole.DESCRIPTION)
+    return {n: r for n, r in roles.items() if first is None or n < first or r not in in_header}

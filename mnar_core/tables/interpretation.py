@@ -20,7 +20,7 @@ from mnar_core.tables.gap_kinds import REASON, kinds_of
 from mnar_core.tables.levels import variant_spellings
 from mnar_core.tables.numbers import OTHER_MARK, Readings, mask
 from mnar_core.tables.plain import as_cells, as_plain_numbers, is_whole
-from mnar_core.tables.ticks import expected_options, read_boxes, with_options
+from mnar_core.tables.ticks import expected_options, own_options, read_boxes, with_options
 from mnar_core.threads import each
 from mnar_core.wording import counted, listed, named, quoted, value_text
 
@@ -92,29 +92,33 @@ class _Interpreter:
         return self.options.choices.get(name, False) and name not in self.log.expected
 
     def _lists(self) -> dict[str, ChoiceList]:
-        lists = {}
-        for name, column in self.text.items():
-            checkpoint()
-            if self._is_said_to_list(name):
-                counts, known = (
-                    column.first_counts(len(column.index)),
-                    expected_options(name, self.log.expected),
-                )
-                if known or len(counts) > 1:
-                    lists[name] = forced_list(counts, known)
-            elif not (name in self.options.choices or self.log.expected or self._is_forced(name)):
-                counts = column.first_counts(_JUDGED_TEXTS)
-                if len(counts) > 2 and (found := find_list(counts)):
-                    lists[name] = found
+        lists = {name: found for name in self.text if (found := self._list_in(name))}
         # Where the file has decimal commas elsewhere, a doubtful "3,7" is one more of them.
-        has_commas = self.options.decimal == "," or any(
-            column.holds_numbers and _own_mark(column.readings) == ","
-            for name, column in (self.text.items() if lists else ())
-            if name not in lists
-        )
-        return {
-            n: found for n, found in lists.items() if not (found.could_be_numbers and has_commas)
-        }
+        doubtful = [name for name, found in lists.items() if found.could_be_numbers]
+        others = (column for name, column in self.text.items() if name not in lists)
+        if doubtful and (
+            self.options.decimal == ","
+            or any(column.holds_numbers and _own_mark(column.readings) == "," for column in others)
+        ):
+            return {name: found for name, found in lists.items() if name not in doubtful}
+        return lists
+
+    def _list_in(self, name: str) -> ChoiceList | None:
+        checkpoint()
+        column = self.text[name]
+        if self._is_said_to_list(name):
+            counts = column.first_counts(len(column.index))
+            known = expected_options(name, self.log.expected)
+            return forced_list(counts, known) if known or len(counts) > 1 else None
+        if name in self.options.choices or self.log.expected or self._is_forced(name):
+            return None
+        if len(counts := column.first_counts(_JUDGED_TEXTS)) < 3:
+            return None
+        if len(known := own_options(name, self.names)) > 1:
+            found = forced_list(counts, known)
+            if not found.unknown_in(counts):
+                return found
+        return find_list(counts)
 
     def _without_flags(self, columns: dict[str, TextColumn]) -> dict[str, TextColumn]:
         """Those columns that hold numbers once their footnote flags are off."""

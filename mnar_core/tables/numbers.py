@@ -39,6 +39,9 @@ class Readings:
     @cached_property
     def _bare(self) -> pa.Array:
         bare = pc.replace_substring_regex(self._normalised, spellings.LIMIT_SIGN, "")
+        # Beside "250,000+", "2,500-" is the other end of the range, and no negative number.
+        if mask(pc.match_substring_regex(bare, r"^[0-9][0-9.,]*\+$")).any():
+            bare = pc.replace_substring_regex(bare, r"^([0-9][0-9.,]*)-$", r"\1 or less")
         for pattern, replacement in spellings.UNDRESSINGS:
             checkpoint()
             bare = pc.replace_substring_regex(bare, pattern, replacement)

@@ -29,7 +29,8 @@ from mnar_core.tables.formats.typed import read_parquet
 from mnar_core.tables.formats.workbook import read_workbook
 from mnar_core.tables.grid import RowRole
 from mnar_core.tables.interpretation import interpret
-from mnar_core.tables.repeats import REPEATS, find_repeats, one_row_each
+from mnar_core.tables.repeats import find_repeats
+from mnar_core.tables.spreading import REPEATS, one_row_each
 from mnar_core.tables.table import ReadOptions, Source, Table
 from mnar_core.wording import listed, quoted, value_text
 

@@ -50,6 +50,10 @@ def with_options(
                 draft.descriptions.setdefault(new, draft.descriptions[name])
         example = next((c for c, ticked in zip(cells, ticks, strict=True) if len(ticked) > 1), "")
         _say_list(name, choices, example, log)
+        if log.expected and (unknown := choices.unknown_in(cells)):
+            log.warn(
+                f"{quoted(name)} has choices that the model has no column for: {named(unknown)}."
+            )
     return result
 
 
@@ -63,26 +67,39 @@ def _say_list(name: str, choices: ChoiceList, example: str, log: Log) -> None:
     (log.note if name in log.options.choices else log.warn)(sentence)
 
 
+def own_options(name: str, columns: Collection[str]) -> list[str]:
+    """Some tools write a list, and beside it a column such as "water/well" for each option."""
+    pattern = re.compile(rf"{re.escape(name)}(?:[/.:]|_+| ?\[) ?(.+?)\]?")
+    return [
+        own[1] for other in columns if other.startswith(name) and (own := pattern.fullmatch(other))
+    ]
+
+
 def _has_own_columns(name: str, choices: ChoiceList, columns: Collection[str]) -> bool:
-    endings = {other[len(name) :].strip(" /_.:[]") for other in columns if other.startswith(name)}
-    return len(endings & set(choices.options)) > 0.8 * len(choices.options)
+    return len(set(own_options(name, columns)) & set(choices.options)) > 0.8 * len(choices.options)
 
 
 def read_boxes(columns: dict[str, pd.Series], draft: Draft, log: Log) -> list[str]:
     """Change neighbouring columns that are ticked or blank to yes or no, and name them."""
     given = log.options.choices
 
-    def question(name: str) -> str | None:
+    def question(name: str) -> tuple[str, str] | None:
         is_box = given.get(name, not log.expected) and name not in draft.set_aside
-        return _stem(name) if is_box and _has_one_answer(columns[name]) else None
+        source = draft.sources.get(name, name)
+        # Spread columns are one question for each occasion.
+        return (
+            (_stem(source), name.removeprefix(source))
+            if is_box and _has_one_answer(columns[name])
+            else None
+        )
 
     boxes = []
-    for stem, run in groupby(list(columns), question):
-        if stem is None:
+    for key, run in groupby(list(columns), question):
+        if key is None:
             continue
         # A box that nobody ticked stays an empty column, but does not split its question.
         names = [name for name in run if given.get(name) or columns[name].notna().any()]
-        if not _are_boxes(names, stem, columns, draft):
+        if not _are_boxes(names, key[0], columns, draft):
             names = [name for name in names if given.get(name)]
         if names:
             columns |= _as_answers({name: columns[name].notna().to_numpy() for name in names}, log)

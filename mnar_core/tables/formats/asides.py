@@ -24,15 +24,20 @@ _MOST_USUAL = 4
 _MOST_SECTIONS = 1000
 _TOTAL = r"(grand |sub-?)?totals?|(zwischen)?summe|(ins)?gesamt|totale|totaal|sous-total"
 _SUMMARY = re.compile(
-    rf"{_TOTAL}|sum|mean|average|avg|median|mittelwert|moyenne|std\.? ?dev\.?|stdev|count",
+    r"((overall|class|group|column|weighted) )?"
+    rf"({_TOTAL}|sum|mean|average|avg|median|mittelwert|moyenne|std\.? ?dev\.?|stdev|count)",
     re.IGNORECASE,
 )
 _SUBTOTAL = re.compile(rf"\b(?:{_TOTAL})\b", re.IGNORECASE)
-_STATISTIC = re.compile(r"\b(min|max|sd|sem?|cv|l?lo[dq]|limit|missing|total|mean)\b|%|^n$")
-_EXTREMES = {"min", "max", "minimum", "maximum"}
+# Some of these are also names, as Max is, so the row's numbers must bear them out.
+_STATISTIC = re.compile(
+    r"\b(min(imum)?|max(imum)?|sd|sem?|cv|l?lo[dq]|limit|missing|total|mean|average)\b|%|^n$",
+    re.IGNORECASE,
+)
 _STATISTICS_ROWS = 8
 _REMARK = re.compile(
-    r"(sources?|notes?|quelle|exported|generated|printed|end of|copyright)\b|[*©†]|\(?[0-9,]+ rows",
+    r"(sources?|notes?|quelle|exported|generated|printed|end of|copyright)\b|[*©†]|\(?[0-9,]+ rows"
+    r"|[^\W\d]{1,20}(?: ?: |\N{FULLWIDTH COLON})",
     re.IGNORECASE,
 )
 
@@ -42,23 +47,20 @@ def footer_length(body: Body, empty: Mask, top: Top) -> int:
     filled = np.flatnonzero(~empty)
     habits = Habits(body.rows(filled[-HABIT_ROWS:], JUDGED_COLUMNS), top.width)
     tail = filled[1:][::-1][:_MOST_FOOTER_ROWS].tolist()
-    last_labels = {_label(row)[:3] for row in body.rows(filled[-_STATISTICS_ROWS:], 3)}
     count = n_usual = 0
     for depth, at in enumerate(tail, 1):
         row = body.row(at)
         judgement = habits.judge(row)
         is_odd, is_far = judgement.has_odd_label, judgement.has_far_numbers
-        # Min and Max are also people's names, but seldom both at the end of one table.
-        is_extreme = _label(row) in _EXTREMES and {"min", "max"} <= last_labels
-        is_statistic = _STATISTIC.search(_label(row)) and (is_odd or _label(row) not in _EXTREMES)
-        is_statistic = is_statistic and is_word(row[0]) and habits.columns[0].values[row[0]] == 1
-        # With only one or two numbers to go by, an odd last row is more likely an outlier.
-        is_summary = judgement.is_summary and (count > 0 or len(judgement.numbers_are_far) > 2)
+        is_unique = is_word(row[0]) and habits.columns[0].values[row[0]] == 1
+        is_statistic = is_unique and _STATISTIC.search(row[0])
         is_unlike = (
             judgement.is_heading
-            or is_summary
-            or is_extreme
-            or ((is_odd or is_far) and (is_statistic or _follows_a_break(at, empty)))
+            or judgement.is_surely_summary
+            or (judgement.is_summary and count > 0)
+            or (is_statistic and (is_odd or is_far or judgement.has_extreme_numbers))
+            or ((is_odd or is_far) and _follows_a_break(at, empty))
+            or (is_unique and is_odd and not any(row[1:]) and top.width > 2)
         )
         if _is_remark(row, at, body, empty, top) or (is_unlike and 3 * depth < len(filled)):
             count, n_usual = depth, 0
@@ -83,10 +85,6 @@ def set_apart_at_end(keep: Mask, empty: Mask) -> int | None:
 def _follows_a_break(at: int, empty: Mask) -> bool:
     """Some files leave a blank row after every row, which sets nothing apart."""
     return bool(empty[at - 1] and empty[:at].mean() < 0.2)
-
-
-def _label(row: Row) -> str:
-    return next((cell for cell in row if cell), "").lower().rstrip(".: ")
 
 
 def _is_remark(row: Row, at: int, body: Body, empty: Mask, top: Top) -> bool:
@@ -150,10 +148,11 @@ def section_titles(body: Body, keep: Mask, blank: list[Mask], empty: Mask) -> li
         return []
     sample = body.rows(np.flatnonzero(full)[:HABIT_ROWS], 3)
     habits = [ColumnHabit(list(cells)) for cells in zip(*sample, strict=True)]
-    titles = {}
+    titles, last = {}, np.flatnonzero(full)[-1]
     for at, row in zip(lone.tolist(), body.rows(lone, 3), strict=True):
         column, text = next(((c, cell) for c, cell in enumerate(row) if cell), (0, ""))
-        if is_word(text) and not habits[column].is_usual(text):
+        is_in_place = at < last and (column == 0 or not habits[column].holds_numbers)
+        if is_in_place and is_word(text) and not habits[column].is_usual(text):
             titles[at] = habits[column].is_odd(text) or _is_set_off(text, at, body, empty)
     first = int(data.argmax())
     if first not in titles:

@@ -1,5 +1,7 @@
 """Labels that a report writes once for a run of rows, leaving the cells under them blank."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -7,8 +9,12 @@ import pyarrow.compute as pc
 from mnar_core.arrays import Ints, Mask
 from mnar_core.tables.formats.body import Column, is_text
 from mnar_core.tables.spellings import is_gap, is_word
+from mnar_core.wording import words_in
 
 _FEWEST_ROWS = 8
+_GROUP_WORDS = {"area", "batch", "block", "category", "class", "condition", "country", "county"}
+_GROUP_WORDS |= {"department", "district", "family", "group", "gruppe", "plot", "province"}
+_GROUP_WORDS |= {"region", "school", "sector", "site", "species", "state", "team", "treatment"}
 
 
 def label_columns(columns: list[Column], blank: list[Mask], is_forced: bool) -> int:
@@ -42,6 +48,27 @@ def _looks_grouped(column: Column, written: Mask, outer: Mask, others: list[Mask
         steps = np.diff([int(label) for label in labels])
         return bool(len(labels) > 2 and (steps == 1).all())
     return all(map(is_word, labels))
+
+
+def are_borne_out(columns: list[Column], blank: Mask, name: str) -> bool:
+    """A column of rare events looks the same if the first row has one, so more must point to
+    groups: the name, runs of one length, numbered labels, or a next column that starts afresh."""
+    starts = np.flatnonzero(~blank)
+    runs = np.diff([*starts, len(blank)])
+    labels = columns[0].filter(~blank).to_pylist()
+    is_numbered = len({re.sub("[0-9]+", "", label) for label in labels}) == 1
+    if (
+        _GROUP_WORDS & set(words_in(name))
+        or is_numbered
+        or len(set(runs[: max(2, len(runs) - 1)])) == 1
+    ):
+        return True
+    for column in filter(is_text, columns[1:3]):
+        opening = column.take(starts).unique()
+        count = pc.sum(pc.is_in(column, opening)).as_py()
+        if len(opening) == 1 and count == len(starts):
+            return True
+    return False
 
 
 def last_written(blank: Mask) -> Ints:

@@ -12,6 +12,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from mnar_core.arrays import Floats
 from mnar_core.caching import cached_property
 from mnar_core.tables.spellings import DATE_OR_TIME, is_gap, is_number, without_flag
 
@@ -24,6 +25,7 @@ _ODD = 0.12
 _WORD_AMONG_NUMBERS = 0.03
 # A row is not data if its odd cells together have less than this chance.
 _NOT_DATA = 1 / 400
+_CODE = re.compile("[0-9]+[A-Za-z]")
 _UNIT = re.compile(r"[(\[].*|.*[/%°µ²³].*|kg|[cmk]m|m[gl]|min|sec|years?|days?", re.IGNORECASE)
 
 
@@ -72,6 +74,7 @@ def rough_value(cell: str) -> float | None:
 class ColumnHabit:
     def __init__(self, cells: list[str]) -> None:
         self.values = Counter(cell for cell in cells if cell)
+        self.n_blank = len(cells) - self.values.total()
         self.shapes: Counter[Shape] = Counter()
         for cell, count in self.values.items():
             self.shapes[shape_of(cell)] += count
@@ -85,17 +88,31 @@ class ColumnHabit:
     def holds_numbers(self) -> bool:
         return len(self._numbers) > 0.6 * self.shapes.total()
 
+    def _is_number(self, cell: str) -> bool:
+        """A lone "14n" is a code, and a flagged number only where there are more like it."""
+        is_lone_code = _CODE.fullmatch(cell) and self.shapes[Shape.CODE] < 2
+        return is_number(without_flag(cell)) and not is_lone_code
+
     @cached_property
-    def _usual_range(self) -> tuple[float, float]:
+    def _sizes(self) -> Floats:
+        """In order, and none if they are too few to show a range."""
         values = [value for value in map(rough_value, self._numbers) if value is not None]
-        if len(values) < 8:
-            return -math.inf, math.inf
-        low, high = np.quantile(values, [0.1, 0.9])
-        return 2 * low - high, 2 * high - low
+        return np.sort(values if len(values) > 7 else [])
 
     def is_far(self, cell: str) -> bool:
-        value, (low, high) = rough_value(cell), self._usual_range
-        return value is not None and not low <= value <= high
+        if (value := rough_value(cell)) is None or not len(self._sizes):
+            return False
+        low, high = (
+            self._sizes[round(0.1 * len(self._sizes))],
+            self._sizes[-1 - round(0.1 * len(self._sizes))],
+        )
+        return not 2 * low - high <= value <= 2 * high - low
+
+    def end_of(self, cell: str) -> int:
+        """-1 for the column's least number, 1 for its greatest, and 0 for any other."""
+        if (value := rough_value(cell)) is None or not len(self._sizes):
+            return 0
+        return int(value >= self._sizes[-1]) - int(value <= self._sizes[0])
 
     def shape_chance(self, cell: str) -> float:
         """How often the column's other cells have this one's shape."""
@@ -107,7 +124,7 @@ class ColumnHabit:
         if self.values[cell] > 1 + self.holds_numbers:
             return 1.0
         if self.holds_numbers:
-            return 1.0 if is_number(without_flag(cell)) else _WORD_AMONG_NUMBERS
+            return 1.0 if self._is_number(cell) else _WORD_AMONG_NUMBERS
         # Good and Turing: new values come as often as values that were seen only once.
         own = cell in self.values
         seen_once = sum(count == 1 for count in self.values.values()) - own
@@ -119,7 +136,7 @@ class ColumnHabit:
     def is_usual(self, cell: str) -> bool:
         """A column of one text, such as a tick, is often headed by that very text."""
         if self.holds_numbers:
-            return is_number(without_flag(cell))
+            return self._is_number(cell)
         if self.values[cell] > 1:
             return len(self.values) > 1
         return shape_of(cell) in (Shape.CODE, Shape.DATE) and self.shape_chance(cell) > 0.8
@@ -133,6 +150,8 @@ class Judgement:
     odd_chances: list[float]
     words_over_numbers: list[str]
     numbers_are_far: list[bool]
+    ends: list[int]  # of each number, in its column
+    n_odd_blanks: int  # in columns that every other row fills
     has_odd_label: bool  # in a column of text
     has_plain_label: bool
 
@@ -154,9 +173,20 @@ class Judgement:
         return sum(self.numbers_are_far) >= 0.75 * len(self.numbers_are_far) > 0
 
     @property
+    def has_extreme_numbers(self) -> bool:
+        return abs(sum(self.ends)) >= 0.75 * len(self.ends) > 0
+
+    @property
     def is_summary(self) -> bool:
-        """It has numbers, but neither they nor its label are like those of a case."""
-        return self.has_odd_label and self.has_far_numbers
+        """It has numbers, but neither they nor its labels are like those of a case."""
+        is_beyond = self.has_extreme_numbers and len(self.ends) > 2
+        return (self.has_odd_label or self.n_odd_blanks > 1) and (self.has_far_numbers or is_beyond)
+
+    @property
+    def is_surely_summary(self) -> bool:
+        """With less to go by, an odd row at the table's edge is more likely an outlier."""
+        n_signs = sum(self.numbers_are_far) + len(self.words_over_numbers)
+        return self.is_summary and self.has_far_numbers and n_signs > 2
 
 
 class Habits:
@@ -169,8 +199,9 @@ class Habits:
         ]
 
     def judge(self, row: Row) -> Judgement:
-        n_usual, chances, words, far, labels = 0, [], [], [], []
+        n_usual, n_odd_blanks, chances, words, numbers, labels = 0, 0, [], [], [], []
         for habit, cell in zip(self.columns, map(str.strip, row), strict=False):
+            n_odd_blanks += not cell and habit.n_blank == 1
             # A dash is a gap in a column that has others, and otherwise stands for no unit.
             if not habit.shapes or (is_gap(cell) and (cell != "-" or habit.values[cell] > 1)):
                 continue
@@ -182,7 +213,16 @@ class Habits:
             elif is_odd:
                 words.append(cell)
             elif habit.is_usual(cell):
-                far.append(habit.is_far(cell))
+                numbers.append((habit, cell))
         # In a table of numbers alone, the label stands in the first column.
-        has_odd_label = any(labels) or bool(words and words[0] == row[0].strip() and far)
-        return Judgement(n_usual, chances, words, far, has_odd_label, not all(labels))
+        has_odd_label = any(labels) or bool(words and words[0] == row[0].strip() and numbers)
+        return Judgement(
+            n_usual=n_usual,
+            odd_chances=chances,
+            words_over_numbers=words,
+            numbers_are_far=[habit.is_far(cell) for habit, cell in numbers],
+            ends=[habit.end_of(cell) for habit, cell in numbers],
+            n_odd_blanks=n_odd_blanks,
+            has_odd_label=has_odd_label,
+            has_plain_label=not all(labels),
+        )

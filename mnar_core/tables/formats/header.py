@@ -82,13 +82,13 @@ def find_top(rows: list[Row], log: Log, spans: Spans | None = None) -> Top:
         places += [at for at in _headings_under(rows[start], below, width) if at < data_from]
     if options.header is None and not is_fixed:
         places = [*_headings_over(start, filled, width, spans or {}), *places]
-    if not is_fixed and len(places) > 1:
-        # A line about the instrument may be wider than the table, which its names are not.
-        is_wider = [n_filled(rows[at]) > width for at in places]
-        places = places[1:] if is_wider[0] and not any(is_wider[1:]) else places
+    if not is_fixed:
+        places = _without_preamble(places, rows, width)
     places = sorted({*places, *(at for at, role in given.items() if role in _IN_HEADER)})
     if given_names and data_from < places[-1]:
-        raise InputError(f"Row {data_from + 1} cannot be data, since the header ends under it.")
+        raise InputError(
+            f"Row {data_from + 1} cannot be data while row {places[-1] + 1} is in the header."
+        )
     _note_titles(rows, places[0], has_header, log)
     header = _header({at: rows[at] for at in places}, body, width, spans or {})
     return _named_top(header, given, is_fixed, numeric, log)
@@ -99,6 +99,20 @@ def _note_titles(rows: list[Row], start: int, has_header: bool, log: Log) -> Non
     if titles := [row for row in rows[:start] if n_filled(row)]:
         first = " ".join(cell for cell in titles[0] if cell).strip()[:60]
         log.note(f"Skipped {counted(len(titles), 'row')} above the table, from {quoted(first)}.")
+
+
+def _without_preamble(places: list[int], rows: list[Row], width: int) -> list[int]:
+    """An instrument's settings may be wider than its table, which the names are not, or end in a
+    line of their own with the names under it."""
+    is_wider = [n_filled(rows[at]) > width for at in places]
+    if len(places) > 1 and is_wider[0] and not any(is_wider[1:]):
+        places = places[1:]
+    for at in reversed(range(1, len(places) - 1)):
+        line, following = rows[places[at]], rows[places[at + 1]]
+        are_names = len(set(filter(None, following))) >= width > 2 and following != rows[places[0]]
+        if n_filled(line) == 1 and line[0].strip() and are_names:
+            return places[at + 1 :]
+    return places
 
 
 def _headings_under(first: Row, below: dict[int, Row], width: int) -> list[int]:
@@ -118,12 +132,14 @@ def _headings_under(first: Row, below: dict[int, Row], width: int) -> list[int]:
         judgement = habits.judge(row)
         is_set_apart = at + 1 not in below
         goes_on = headings and not is_for_people(row) and not judgement.n_usual
-        is_summary = judgement.is_summary and (headings or is_set_apart)
+        is_summary = judgement.is_surely_summary or (
+            judgement.is_summary and (headings or is_set_apart)
+        )
         if judgement.is_heading or is_summary or goes_on or _completes(names, row, habits):
             headings, doubtful = [*headings, *doubtful, at], []
             names = [(*name, cell) for name, cell in zip(names, _padded(row, width), strict=True)]
-        elif judgement.has_odd_label and n_filled(row) > 1:
-            # It has numbers, and belongs to the header only if more of the header follows.
+        elif judgement.has_odd_label or (judgement.odd_chances and not judgement.n_usual):
+            # It belongs to the header only if more of the header follows.
             doubtful.append(at)
         else:
             break
@@ -138,13 +154,14 @@ def _completes(names: list[tuple[str, ...]], row: Row, habits: Habits) -> bool:
     """Whether the row names the columns that have no name of their own yet, and is no case."""
     cells = _padded(row, len(names))
     used = [at for at, habit in enumerate(habits.columns) if habit.values.total() > 1]
-    lacking = [at for at in used if not any(names[at]) or names.count(names[at]) > 1]
-    if not lacking or not all(cells[at] for at in lacking):
-        return False
+    unnamed = [at for at in used if not any(names[at])]
+    lacking = [at for at in used if at in unnamed or names.count(names[at]) > 1]
     judgement = habits.judge(row)
-    if lacking == [0]:
-        # pandas writes the name of its index on a row of its own.
-        return len(names[0]) > 1 and n_filled(row) == 1
+    if [at for at, cell in enumerate(cells) if cell] == unnamed:
+        # pandas writes the names of its index on a row of their own.
+        return len(unnamed) + len(names[0]) > 2 and not judgement.n_usual
+    if lacking in ([], [0]) or not all(cells[at] for at in lacking):
+        return False
     are_years = all(re.fullmatch("(19|20)[0-9]{2}", cells[at]) for at in lacking)
     if judgement.has_far_numbers or are_years:
         return (

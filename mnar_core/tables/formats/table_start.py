@@ -104,7 +104,9 @@ def _first_row_of_names(filled: dict[int, Row], width: int, numeric: list[int]) 
 
 def _is_commented_header(at: int, filled: dict[int, Row], width: int, numeric: list[int]) -> bool:
     row, following = filled[at], filled.get(at + 1)
-    if following is None or n_filled(row) not in (width, width + (row[0] == "#")):
+    # A lone "#" also names a column of row numbers, whose rows may leave out their last cells.
+    fits = n_filled(row) == width or (row[0] == "#" and n_filled(row) > width)
+    if following is None or not fits:
         return False
     return not COMMENT.match(following[0]) and not is_header(
         following, [row for later, row in filled.items() if later > at + 1], width, numeric

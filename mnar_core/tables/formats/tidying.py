@@ -11,7 +11,12 @@ from mnar_core.errors import InputError
 from mnar_core.tables.draft import Draft, Log
 from mnar_core.tables.formats import asides
 from mnar_core.tables.formats.body import Body, Column, is_text
-from mnar_core.tables.formats.group_labels import label_columns, last_written, titles_by_row
+from mnar_core.tables.formats.group_labels import (
+    are_borne_out,
+    label_columns,
+    last_written,
+    titles_by_row,
+)
 from mnar_core.tables.formats.habits import Row
 from mnar_core.tables.formats.header import Top
 from mnar_core.tables.formats.naming import column_names
@@ -154,6 +159,12 @@ def _unused(name: str, others: list[str]) -> str:
 def _fill_down(columns: list[Column], blank: list[Mask], names: list[str], log: Log) -> None:
     wanted = log.options.fill_down
     if wanted is False or not (count := label_columns(columns, blank, is_forced=bool(wanted))):
+        return
+    if not (wanted or count > 1 or are_borne_out(columns, blank[0], names[0])):
+        log.warn(
+            f"In {quoted(names[0])}, each text is followed by blank cells, which count as gaps. "
+            "If it is a label for those rows too, have it filled down."
+        )
         return
     for at in range(count):
         columns[at] = columns[at].take(last_written(blank[at]))

@@ -76,3 +76,16 @@ def test_choices_about_columns_survive_a_new_layout_where_they_still_apply(analy
     data = analysis.data.with_codes({"mood (post)": [3]}).with_roles({"cat": "carried along"})
     data = data.read_with(replace(data.table.options, one_row_per=None))
     assert (data.table.options.missing, data.roles["cat"]) == ({"mood": ("-9",)}, "carried along")
+
+
+def test_a_column_that_was_left_out_stays_out_when_spread():
+    data = Data.from_source(SOURCE).with_roles({"mood": "carried along"})
+    spread = data.read_with(replace(data.table.options, one_row_per="record_id"))
+    assert {spread.roles["mood (pre)"], spread.roles["mood (post)"]} == {"carried along"}
+    assert "several rows" in data.repeats_caution
+    assert spread.repeats_caution is None
+
+
+def test_an_unseen_option_is_named(analysis):
+    renamed = Source("new.csv", SOURCE.content.replace(b"Tram", b"Boat"))
+    assert any("“Boat”" in note for note in open_model(save_model(analysis)).score(renamed).notes)

@@ -16,6 +16,7 @@ VALUES = np.random.default_rng(0).normal(50, 5, (N, 4)).round(1)
 PLACES = [(a + b).title() for a in SYLLABLES[:4] for b in SYLLABLES[4:]]
 ROWS = [f"S{at},{','.join(map(str, row))}\n" for at, row in enumerate(VALUES)]
 PLACE_ROWS = [place + row[row.index(",") :] for place, row in zip(PLACES, ROWS, strict=True)]
+LOWEST, HIGHEST = (",".join(map(str, ends)) for ends in (VALUES.min(0), VALUES.max(0)))
 BODY, NAMES = "".join(ROWS), "id,a,b,c,d\n"
 ANSWERS = "".join(
     f"{'yes' if at % 2 else 'no'},{'often' if at % 3 else 'never'}\n" for at in range(N)
@@ -49,6 +50,10 @@ def roles_of(table):
         (f"Results,,,,\nDate:,1 May 2024,,,\n{NAMES}", [*"abcd"]),
         (f"{NAMES}string,continuous,continuous,c,c\nmeta,,,,\n", [*"abcd"]),
         (f"LOG,site,v2,4821,os,prog\n{NAMES},V,V,°C,%\n", [*"abcd"]),
+        (f"{NAMES}5s,14n,14n,14n,10n\n", [*"abcd"]),
+        (f"{NAMES}Unit,ppm,ppm,ppm,ppm\nLOR,35,35,35,30\n", [*"abcd"]),
+        (f"{NAMES}Points,100,100,100,(fixed)\n", [*"abcd"]),
+        (f"Gain,high,low,mid,off\nCount,9,9,9,9\n*END*\n{NAMES}", [*"abcd"]),
         (f"Serial,90211,90212,90213,90214\n{NAMES}", [*"abcd"]),
         (f"#{NAMES}#types,numeric,numeric,numeric,numeric\n", [*"abcd"]),
     ],
@@ -82,7 +87,14 @@ def test_an_instrument_s_rows_above_and_below():
 
 
 @pytest.mark.parametrize(
-    "footer", ["Min,40,41,39,40\nMax,60,61,62,60\n", "\nBlank,0.1,0.1,0.2,0.1\n", "SD,5,5,5,5\n"]
+    "footer",
+    [
+        f"Min,{LOWEST}\nMax,{HIGHEST}\n",
+        "Class average,50,50,50,50\n",
+        "Fuente: INE\n",
+        "\nBlank,0.1,0.1,0.2,0.1\n",
+        "SD,5,5,5,5\n",
+    ],
 )
 def test_summaries_under_named_cases(footer):
     assert_has_the_values(read(NAMES + "".join(PLACE_ROWS) + footer))
@@ -110,7 +122,7 @@ def test_sections_become_a_column_and_their_totals_go():
         ["S90,sick,sick,sick,sick\n", *ROWS],
         [*ROWS, "S90,900,900,900,900\n"],
         [*ROWS, *[",U,,,\n"] * 3],
-        [*PLACE_ROWS, "Max,50,51,49,50\n"],
+        [*PLACE_ROWS, "Max,50,51,49,50\n", "Min,49,50,51,50\n"],
     ],
 )
 def test_odd_cases_are_still_cases(rows):
@@ -152,6 +164,7 @@ def test_a_label_over_a_run_of_blanks_is_repeated_but_a_rare_answer_is_not():
 
     assert first_column({0: "North", 12: "South"}) == ["North"] * 12 + ["South"] * 12
     assert first_column({0: "late", 7: "ill", 15: "late"}).count(None) == N - 3
+    assert first_column({0: "Sepsis", 7: "Fall", 12: "Stroke"}).count(None) == N - 3
     assert first_column({0: "4.5", 12: "7.25"}).count(None) == N - 2
 
 
@@ -208,5 +221,6 @@ def test_the_grid_is_cut_to_its_turning_points_and_edits_add_to_the_names():
     grid = read(NAMES + ",cm,cm,kg,kg\n" + BODY).grid
     assert [row.number for row in outline(grid)] == [1, 2, 3, 4, N + 1, N + 2]
     assert with_edits({}, grid, {2: "names"}) == {1: "names", 2: "names"}
+    assert with_edits({2: "names"}, grid, {1: "data"}) == {1: "data"}
     assert with_edits({}, grid, {9: "names"}) == {9: "names"}
     assert with_edits({5: "left out"}, grid, {2: "data"}) == {5: "left out", 2: "data"}

@@ -191,3 +191,23 @@ def test_encodings_that_tie_are_named_and_offered():
     assert "cp949" in table.rival_encodings
     assert "several encodings" in table.warnings[0]
     assert read("k,x\nKöln,1\n", "cp1252").rival_encodings == {}
+
+
+def test_ticks_are_spread_by_occasion():
+    boxes = {f"pet_{at}": np.where(TICKS[:, at], "x", "") for at in range(5)}
+    columns = {"id": np.arange(N) // 2, "wave": [2, 1] * (N // 2), **boxes}
+    table = table_of({"one_row_per": "id"}, **columns)
+    assert list(table.frame)[1:3] == ["pet_0 (wave 1)", "pet_1 (wave 1)"]
+    assert cells(table)["pet_3 (wave 2)"] == yes_or_no(3)[::2]
+
+
+def test_a_list_beside_its_own_columns_is_not_counted_twice():
+    options = np.array(["well", "tap", "river"])
+    own = {f"water/{name}": TICKS[:, at].astype(int) for at, name in enumerate(options)}
+    table = table_of(water=[" ".join(options[row[:3]]) for row in TICKS], **own)
+    assert Data.from_table(table).variables == list(own)
+
+
+def test_the_ends_of_a_capped_range_are_not_negative_numbers():
+    table = table_of(x=["2,500-", "250,000+", *range(30_000, 30_040)], n=range(42))
+    assert cells(table)["x"][:3] == [None, None, 30_000]
