@@ -4,13 +4,11 @@ python -m benchmarks.speed [--huge]      (needs the "benchmark" extra, and an id
 """
 
 import argparse
-import tempfile
 import timeit
 import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -22,6 +20,7 @@ from stepmix.stepmix import StepMix
 
 from benchmarks.cases import common_factors, correlated
 from benchmarks.printing import print_table
+from benchmarks.reading_time import clean_csv
 from mnar_core import MNARMixture, load_dataset, read_table, simulate
 from mnar_core.tables.datasets import catalogue
 
@@ -147,25 +146,9 @@ def a_million_rows() -> Iterator[Line]:
 
 
 def reading() -> Iterator[Line]:
-    numbers, rng = simulate(100_000, 12, random_state=0).features, np.random.default_rng(0)
-    mixed = (
-        numbers.iloc[:, :8]
-        .round(3)
-        .assign(
-            age=rng.integers(18, 90, len(numbers)),
-            visits=rng.poisson(40, len(numbers)),
-            sex=rng.choice(["male", "female"], len(numbers)),
-            city=rng.choice(["Köln", "New York", "Paris", ""], len(numbers)),
-        )
-    )
-    for name, frame, line_end in [
-        ("of decimals", numbers.round(8), "\n"),
-        ("with counts, words and Windows line ends", mixed, "\r\n"),
-    ]:
-        header, body = frame.to_csv(index=False, lineterminator=line_end).encode().split(b"\n", 1)
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "clean.csv")
-            size = path.write_bytes(header + b"\n" + body * round(1e8 / len(body)))
+    for name in ("of decimals", "with counts, words and Windows line ends"):
+        with clean_csv(name) as path:
+            size = path.stat().st_size
             ours, theirs = _side_by_side(partial(read_table, path), partial(pd.read_csv, path), 7)
         yield (
             f"A {size / 1e6:.0f} MB CSV {name}, against `pandas.read_csv`",

@@ -11,12 +11,13 @@ import pandas as pd
 from mnar_core.arrays import Floats
 from mnar_core.tables.column_types import holds_numbers
 from mnar_core.tables.gap_kinds import GAP_LABEL
+from mnar_core.threads import each
 from mnar_core.wording import value_text
 
 # 9, 77, 998, 99.9, -1, -200, -9999 and their like.
 _CODE = re.compile(r"[789]|-?(?:7{2,}|8{2,}|9+[6-9]|9{2,}[6-9]?\.9+)|-[1-9]|-[1-9]0{2,}|-9\.9+")
 _MOST_CODES = 4
-_SAMPLE = 5000
+_SAMPLE = 1000
 
 
 class _Zero(Enum):
@@ -28,21 +29,23 @@ class _Zero(Enum):
 
 
 def suspect_codes(frame: pd.DataFrame) -> dict[str, list[float]]:
-    suspects, zeros = {}, {}
-    for name, column in frame.items():
-        if holds_numbers(column):
-            values = column.to_numpy(float, na_value=np.nan)
-            lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
-            codes = _shaped_codes(values) if _is_code(lowest) or _is_code(highest) else []
-            suspects[str(name)] = codes
-            if lowest == 0 or lowest in codes:
-                zeros[str(name)] = _zero_in(values, codes)
+    columns = {str(name): column for name, column in frame.items() if holds_numbers(column)}
+    found = dict(zip(columns, each(_examined, list(columns.values())), strict=True))
+    suspects = {name: codes for name, (codes, _) in found.items()}
+    zeros = {name: zero for name, (_, zero) in found.items()}
     # Whoever typed 0 for "not measured" in some columns will have done so in others.
     is_a_habit = list(zeros.values()).count(_Zero.FAR) > 1
     for name, zero in zeros.items():
         if zero is _Zero.FAR or (zero is _Zero.APART and is_a_habit):
             suspects[name] = sorted([0, *suspects[name]])
     return {name: codes for name, codes in suspects.items() if codes}
+
+
+def _examined(column: pd.Series) -> tuple[list[float], _Zero]:
+    values = column.to_numpy(float, na_value=np.nan)
+    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+    codes = _shaped_codes(values) if _is_code(lowest) or _is_code(highest) else []
+    return codes, _zero_in(values, codes) if lowest in (0, *codes) else _Zero.USUAL
 
 
 def _zero_in(values: Floats, codes: list[float]) -> _Zero:

@@ -58,6 +58,7 @@ FLAG = (
 _FLAGGED = re.compile(rf"(.*[0-9%]) ?{FLAG}")
 
 _NUMBER = re.compile(f"{number_pattern('.')}|{number_pattern(',')}")
+_DIGIT = re.compile(r"\d")
 _REWRITES = [(re.compile(old), new) for old, new in [(LIMIT_SIGN, ""), *UNDRESSINGS]]
 
 
@@ -65,7 +66,7 @@ def is_number(cell: str) -> bool:
     """Whether a cell reads as a number, or a limit on one, under either decimal mark."""
     if _NUMBER.match(cell):
         return True
-    if len(cell) > 40:
+    if len(cell) > 40 or not _DIGIT.search(cell):
         return False
     cell = unicodedata.normalize("NFKC", cell).strip()
     for pattern, replacement in _REWRITES:
@@ -75,7 +76,7 @@ def is_number(cell: str) -> bool:
 
 def without_flag(cell: str) -> str:
     """The number in a cell such as "12.3 e". Any other cell stays as it is."""
-    flagged = _FLAGGED.fullmatch(cell) if len(cell) < 40 else None
+    flagged = _FLAGGED.fullmatch(cell) if len(cell) < 40 and cell[-1:] not in "0123456789" else None
     return flagged[1] if flagged and is_number(flagged[1]) else cell
 
 

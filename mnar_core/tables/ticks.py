@@ -17,7 +17,7 @@ _TICK = re.compile(
     r"[1xy✓✔☑☒✅√•*+]\ufe0f?|yes|true|on|checked|selected|ticked|mentioned|ja|oui|s[ií]|sim",
     re.IGNORECASE,
 )
-_SAMPLE = 500
+_SAMPLE = 30
 # In fewer rows, any column may have only one answer.
 _FEWEST_ROWS = 12
 
@@ -125,7 +125,8 @@ def _stem(name: str) -> str:
 
 
 def _has_one_answer(column: pd.Series) -> bool:
-    return bool(column.iloc[:_SAMPLE].nunique() < 2 and column.nunique() < 2)
+    first = {cell for cell in column.array[:_SAMPLE].tolist() if not pd.isna(cell)}
+    return len(first) < 2 and column.nunique() < 2
 
 
 def _are_boxes(names: list[str], stem: str, columns: dict[str, pd.Series], draft: Draft) -> bool:

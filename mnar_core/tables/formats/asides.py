@@ -1,6 +1,7 @@
 """Rows under the header that are not cases: notes, totals, section titles and repeated headers."""
 
 import re
+from functools import reduce
 
 import numpy as np
 import pyarrow.compute as pc
@@ -21,6 +22,8 @@ from mnar_core.tables.spellings import is_number, is_word
 
 _MOST_FOOTER_ROWS = 100
 _MOST_USUAL = 4
+# A title stands in one of this many first columns.
+_TITLE_COLUMNS = 3
 _MOST_SECTIONS = 1000
 _TOTAL = r"(grand |sub-?)?totals?|(zwischen)?summe|(ins)?gesamt|totale|totaal|sous-total"
 _SUMMARY = re.compile(
@@ -42,9 +45,8 @@ _REMARK = re.compile(
 )
 
 
-def footer_length(body: Body, empty: Mask, top: Top) -> int:
-    """How many of the last rows that are not empty stand under the table."""
-    filled = np.flatnonzero(~empty)
+def footer_length(body: Body, filled: Ints, empty: Mask, top: Top) -> int:
+    """How many of the `filled` rows stand under the table."""
     habits = Habits(body.rows(filled[-HABIT_ROWS:], JUDGED_COLUMNS), top.width)
     tail = filled[1:][::-1][:_MOST_FOOTER_ROWS].tolist()
     count = n_usual = 0
@@ -75,6 +77,8 @@ def footer_length(body: Body, empty: Mask, top: Top) -> int:
 
 def set_apart_at_end(keep: Mask, empty: Mask) -> int | None:
     """The first of a few last rows that the table's only blank row parts from the others."""
+    if not empty[-2 * _MOST_FOOTER_ROWS :].any():
+        return None
     rows = np.flatnonzero(keep & ~empty)
     if len(rows) < 3 * _STATISTICS_ROWS:
         return None
@@ -136,20 +140,24 @@ def repeated_headers(body: Body, keep: Mask, headers: list[Row]) -> list[int]:
 def section_titles(body: Body, keep: Mask, blank: list[Mask], empty: Mask) -> list[int]:
     """Rows with one text and nothing else. A case with a name and no values looks the same, so
     a title must also be unlike the names, or be set off as titles are."""
-    if sum(not cells.any() for cells in blank) > 1:
-        return []
     data = keep & ~empty
+    lone = np.flatnonzero(reduce(np.logical_and, blank[_TITLE_COLUMNS:], data))
+    lone = lone[sum(~cells[lone] for cells in blank[:_TITLE_COLUMNS]) == 1]
+    if not 0 < len(lone) <= min(_MOST_SECTIONS, np.count_nonzero(data) / 3):
+        return []
+    lone_rows = body.rows(lone, _TITLE_COLUMNS)
+    if not any(is_word(cell) for row in lone_rows for cell in row):
+        return []
     n_cells = np.zeros(len(keep), dtype=np.uint16)
     for cells in blank:
         n_cells += ~cells
     full = data & (n_cells > 1)
-    lone = np.flatnonzero(data & (n_cells == 1))
-    if not 0 < len(lone) <= min(_MOST_SECTIONS, full.sum() / 2) or np.median(n_cells[full]) < 3:
+    if not full.any() or np.median(n_cells[full]) < 3:
         return []
-    sample = body.rows(np.flatnonzero(full)[:HABIT_ROWS], 3)
+    sample = body.rows(np.flatnonzero(full)[:HABIT_ROWS], _TITLE_COLUMNS)
     habits = [ColumnHabit(list(cells)) for cells in zip(*sample, strict=True)]
     titles, last = {}, np.flatnonzero(full)[-1]
-    for at, row in zip(lone.tolist(), body.rows(lone, 3), strict=True):
+    for at, row in zip(lone.tolist(), lone_rows, strict=True):
         column, text = next(((c, cell) for c, cell in enumerate(row) if cell), (0, ""))
         is_in_place = at < last and (column == 0 or not habits[column].holds_numbers)
         if is_in_place and is_word(text) and not habits[column].is_usual(text):

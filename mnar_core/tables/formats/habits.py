@@ -8,7 +8,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import IntEnum, auto
 
 import numpy as np
 
@@ -29,7 +29,7 @@ _CODE = re.compile("[0-9]+[A-Za-z]")
 _UNIT = re.compile(r"[(\[].*|.*[/%°µ²³].*|kg|[cmk]m|m[gl]|min|sec|years?|days?", re.IGNORECASE)
 
 
-class Shape(Enum):
+class Shape(IntEnum):
     GAP = auto()
     NUMBER = auto()
     DATE = auto()
@@ -45,10 +45,10 @@ def is_markup(cell: str) -> bool:
 
 
 def shape_of(cell: str) -> Shape:
-    if is_gap(cell):
-        return Shape.GAP
     if is_number(cell):
         return Shape.NUMBER
+    if is_gap(cell):
+        return Shape.GAP
     if is_markup(cell):
         return Shape.MARKUP
     if DATE_OR_TIME.fullmatch(cell):
@@ -62,27 +62,25 @@ def shape_of(cell: str) -> Shape:
 
 def rough_value(cell: str) -> float | None:
     """The size of a number, good enough to tell whether it is far from others."""
-    digits = re.sub(r"[^0-9.,eE-]|(?<![0-9])[eE]", "", without_flag(cell))
-    digits = re.sub(r",(?=[0-9]{3}(?![0-9]))", "", digits).replace(",", ".")
     try:
-        value = float(digits)
+        value = float(cell)
     except ValueError:
-        return None
+        digits = re.sub(r"[^0-9.,-]|,(?=[0-9]{3}(?![0-9]))", "", without_flag(cell))
+        return rough_value(digits.replace(",", ".")) if digits != cell or "," in cell else None
     return value if abs(value) < 1e300 else None
 
 
 class ColumnHabit:
     def __init__(self, cells: list[str]) -> None:
-        self.values = Counter(cell for cell in cells if cell)
-        self.n_blank = len(cells) - self.values.total()
+        self.values = Counter(cells)
+        self.n_blank = self.values.pop("", 0)
         self.shapes: Counter[Shape] = Counter()
+        self._numbers: list[str] = []
         for cell, count in self.values.items():
-            self.shapes[shape_of(cell)] += count
+            self.shapes[shape := shape_of(cell)] += count
+            if shape is Shape.NUMBER or without_flag(cell) != cell:
+                self._numbers += [cell] * count
         del self.shapes[Shape.GAP]
-
-    @cached_property
-    def _numbers(self) -> list[str]:
-        return [cell for cell in self.values.elements() if is_number(without_flag(cell))]
 
     @cached_property
     def holds_numbers(self) -> bool:

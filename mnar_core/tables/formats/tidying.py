@@ -38,7 +38,7 @@ def tidy(head: list[Row], top: Top, body: Body, log: Log) -> tuple[Draft, list[i
     _report_uneven_rows(body, keep, top, log)
 
     header = [*(top.header or []), *[""] * len(body.columns)][: len(body.columns)]
-    kept = _columns_in_use(header, np.array([(keep & ~cells).any() for cells in blank]), top, log)
+    kept = _columns_in_use(header, blank, keep, top, log)
     columns, blank = [body.columns[at] for at in kept], [blank[at] for at in kept]
     if not keep.all():
         columns = each(
@@ -138,11 +138,11 @@ def _given_rows(top: Top, n_rows: int, log: Log) -> dict[str, list[int]]:
     return given
 
 
-def _columns_in_use(header: Row, used: Mask, top: Top, log: Log) -> list[int]:
-    kept = [at for at, name in enumerate(header) if name.strip() or used[at]]
-    if top.header is None:
-        # With no header to go by, an empty column between two others is still a column.
-        kept = np.flatnonzero(_first_to_last(used)).tolist()
+def _columns_in_use(header: Row, blank: list[Mask], keep: Mask, top: Top, log: Log) -> list[int]:
+    pairs = zip(header, blank, strict=True)
+    used = np.array([bool(name.strip()) or (keep & ~cells).any() for name, cells in pairs])
+    # With no header to go by, an empty column between two others is still a column.
+    kept: list[int] = np.flatnonzero(_first_to_last(used) if top.header is None else used).tolist()
     if not kept:
         raise InputError("The file holds no table: every cell is empty.")
     if dropped := top.width - sum(at < top.width for at in kept):
@@ -208,7 +208,7 @@ def _footer_start(body: Body, empty: Mask, data: list[int], top: Top, log: Log) 
     filled = np.flatnonzero(~empty)
     count = log.options.footer_rows
     if count is None:
-        count = asides.footer_length(body, empty, top)
+        count = asides.footer_length(body, filled, empty, top)
     count = min(count, len(filled))
     log.decide(footer_rows=count)
     if not count:

@@ -1,0 +1,77 @@
+"""The time to read large, clean CSV files, against another checkout's. Prints a Markdown table.
+
+python -m benchmarks.reading_time CHECKOUT
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.printing import print_table
+from mnar_core import simulate
+
+_BYTES, _ROUNDS = 1e8, 5
+# This runs in each checkout, so it uses only what every release has.
+_TIMER = """
+import sys, timeit
+from mnar_core import read_table
+
+print(min(timeit.repeat(lambda: read_table(sys.argv[1]), number=1, repeat=3)))
+"""
+
+
+def _tables() -> dict[str, pd.DataFrame]:
+    numbers, rng = simulate(100_000, 12, random_state=0).features, np.random.default_rng(0)
+    mixed = numbers.iloc[:, :8].round(3)
+    mixed = mixed.assign(
+        age=rng.integers(18, 90, len(numbers)),
+        visits=rng.poisson(40, len(numbers)),
+        sex=rng.choice(["male", "female"], len(numbers)),
+        city=rng.choice(["Köln", "New York", "Paris", ""], len(numbers)),
+    )
+    answers = rng.choice(["Agree", "Strongly agree", "Disagree", ""], (5000, 200))
+    return {
+        "of decimals": numbers.round(8),
+        "with counts, words and Windows line ends": mixed,
+        "of 200 answers in words": pd.DataFrame(answers).add_prefix("q"),
+        "of 1,000 ratings": pd.DataFrame(rng.integers(0, 6, (5000, 1000))).add_prefix("q"),
+    }
+
+
+@contextmanager
+def clean_csv(name: str) -> Iterator[Path]:
+    text = _tables()[name].to_csv(index=False, lineterminator="\r\n" if "Windows" in name else "\n")
+    header, body = text.encode().split(b"\n", 1)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "clean.csv")
+        path.write_bytes(header + b"\n" + body * round(_BYTES / len(body)))
+        yield path
+
+
+def _seconds(checkout: Path, file: Path) -> float:
+    command = [sys.executable, "-c", _TIMER, str(file)]
+    return float(subprocess.run(command, cwd=checkout, capture_output=True, check=True).stdout)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("checkout", type=Path)
+    checkouts, ratios = (Path(__file__).parents[1], parser.parse_args().checkout), {}
+    for name in _tables():
+        with clean_csv(name) as path:
+            # In turns, so that both meet the same machine.
+            times = [[_seconds(checkout, path) for checkout in checkouts] for _ in range(_ROUNDS)]
+        ours, theirs = np.min(times, axis=0)
+        ratios[name] = f"{ours / theirs:.2f} times its time ({ours:.2f} s)"
+    print_table("A CSV of 100 MB", pd.DataFrame({"Measured": ratios}))
+
+
+if __name__ == "__main__":
+    main()
