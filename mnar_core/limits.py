@@ -9,6 +9,7 @@ MOST_LEVELS = 1_000
 # For the formats that are read cell by cell in Python, or are slow to unpack.
 MOST_SLOW_BYTES = 100_000_000
 MOST_SLOW_CELLS = 20_000_000
+MOST_R_TEXTS = 2_000_000
 
 
 def check_bytes(size: int, what: str = "The file is") -> None:

@@ -23,6 +23,8 @@ from mnar_core.wording import counted, named, value_text
 PROGRAMS = {"sav": "SPSS", "dta": "Stata", "xport": "SAS", "sas7bdat": "SAS"}
 # With more unlabelled values than this, labels only mark special values of a measurement.
 _MOST_UNLABELLED = 8
+# What stands before a short text in an R file, if it is in ASCII or in UTF-8.
+_R_TEXT_MARKS = (b"\x00\x04\x00\x09\x00\x00", b"\x00\x00\x80\x09\x00\x00")
 _BUILT_INTO_SAS = re.compile(
     r"\$?(|F|D|E|Z|BEST\w*|CHAR|COMMAX?|DOLLARX?|EUROX?|PERCENT\w*|NUMX|UPCASE|HEX|NL\w+|\w*8601\w*"
     r"|\w*(DATE|TIME|YY|YEAR|MONTH|WEEK|HHMM|MMSS)\w*|DAY|HOUR|TOD)"
@@ -66,7 +68,12 @@ def _note_catalogue(file: dict[str, Any], names: list[str], is_given: bool, log:
 
 def read_r(content: bytes, log: Log) -> Draft:
     limits.check_slow_bytes(len(content), "an R file")
-    # rdata makes a Python object of each text, which takes far more room than the file does.
+    # rdata makes a Python object of each text, which is slow and takes far more room than the file.
+    if sum(map(content.count, _R_TEXT_MARKS)) > limits.MOST_R_TEXTS:
+        raise InputError(
+            f"The limit for an R file is {limits.MOST_R_TEXTS:,} cells of text, and this has more. "
+            "Turn its text columns into factors, or save the table as CSV or Parquet."
+        )
     file = read_apart(
         "r_objects", content, log.options.sheet, 2 * len(content), log.progress.part(0, 0.5)
     )

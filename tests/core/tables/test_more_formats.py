@@ -137,6 +137,9 @@ def test_limits(monkeypatch):
     for kind in ("arff", "json"):
         with pytest.raises(InputError, match="is 10 cells"):
             read_table(io.BytesIO(samples()[kind]))
+    monkeypatch.setattr(limits, "MOST_R_TEXTS", 10)
+    with pytest.raises(InputError, match="10 cells of text"):
+        read_table(MADE / "people.rds")
     monkeypatch.setattr(limits, "MOST_SLOW_BYTES", 100)
     for content in (*samples().values(), bz2.compress(b"a,b\n" + b"1,2\n" * 100)):
         with pytest.raises(InputError, match="MB, and this is larger"):
