@@ -30,9 +30,9 @@ _SAMPLING_WEIGHT = re.compile(
     r"(sampling|survey|svy|design|population|pop|probability|prob|poststrat\w*|psp|raked?|raking"
     rf"|calibrat\w+|replicate|rep|llcp|analysis|expansion|grossing)({_WEIGHT})\w*"
     r"|(p|d|an)weight|(per|hh|asec)wt|wt(mec|int|saf|ss|fa|drd)\w*"
-    r"|factor(de)?expansion|ponderation|ponderador|hochrechnungsfaktor"
+    r"|fac(tor)?(de)?exp(ansion)?|fexp?|ponderation|ponderador|hochrechnungsfaktor"
 )
-_MAYBE_WEIGHT = re.compile(rf"\w*{_WEIGHT}\w*|pw|w|{_SAMPLING_WEIGHT.pattern}")
+_MAYBE_WEIGHT = re.compile(rf"\w*{_WEIGHT}\w*|pw|w|factor|{_SAMPLING_WEIGHT.pattern}")
 _DESIGN = re.compile(
     r"(sdmv|sdp|v|var|p|pseudo|masked|sampling|sample|design|survey)(psu|stra|strat|strata|stratum)"
     r"(id)?\d*|(psu|ssu|ststr|fpc|upm)(id|code|no)?\d*|(primary|secondary)?samplingunit(id)?"
@@ -61,6 +61,7 @@ _LABELS = {
         r"\b(sampling|survey|design|post-?stratification|replicate|analysis|population) weights?\b"
         r"|\w (sample|interview|exam) weight\b"
     ),
+    Bookkeeping.IDENTIFIER: re.compile(r"\bidentifi(er|cation number)$"),
     Bookkeeping.DESIGN: re.compile(
         r"sampling units?\b|(sampl\w+|variance|design|pseudo)[ -](strat(a|um)|psu)\b"
     ),

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from enum import Enum, auto
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from mnar_core.wording import value_text
 # 9, 77, 998, 99.9, -1, -200, -9999 and their like.
 _CODE = re.compile(r"[789]|-?(?:7{2,}|8{2,}|9+[6-9]|9{2,}[6-9]?\.9+)|-[1-9]|-[1-9]0{2,}|-9\.9+")
 _MOST_CODES = 4
+_OTHER_ANSWER = re.compile(r"(?i)other|none|otr[oa]|ningun|autre|aucun|ander|sonstig|outr|altr")
 _SAMPLE = 1000
 
 
@@ -76,7 +78,13 @@ def labelled_as_missing(labels: Mapping[Any, str]) -> list[Any]:
         and bool((np.diff(codes) == 1).all())
     )
     is_scale = negative == positive or (runs_through_zero and len(positive) > 1)
-    return [c for c in codes if GAP_LABEL.search(labels[c].strip()) or (c < 0 and not is_scale)]
+    reasons = {c for c in codes if GAP_LABEL.search(labels[c].strip()) or (c < 0 and not is_scale)}
+    # Past a break in the numbering, such as 7, 8 and 9 after 5, one reason vouches for the others.
+    breaks = [after for before, after in pairwise(codes) if before > 0 and after - before > 1]
+    apart = [code for code in codes if breaks and code >= breaks[-1]]
+    if len(apart) <= _MOST_CODES and all(map(_is_code, apart)) and reasons & set(apart):
+        reasons |= {code for code in apart if not _OTHER_ANSWER.search(labels[code])}
+    return sorted(reasons)
 
 
 def _shaped_codes(values: Floats) -> list[float]:

@@ -67,6 +67,7 @@ class Draft:
     descriptions: dict[str, str] = field(default_factory=dict)  # questions and variable labels
     set_aside: dict[str, str] = field(default_factory=dict)  # columns not to cluster on, and why
     grid: Grid = ()
+    group_labels: list[str] = field(default_factory=list)  # columns that were filled down
     # Where rows were spread into columns: the file's column that each one comes from.
     sources: dict[str, str] = field(default_factory=dict)
 

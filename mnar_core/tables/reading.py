@@ -157,7 +157,7 @@ def read_source(
     log.progress(0.65)
     frame, gap_kinds = interpret(draft, log)
     log.progress(0.95)
-    repeats = None if options.one_row_per else find_repeats(frame)
+    repeats = None if options.one_row_per else find_repeats(frame, draft.group_labels)
     if repeats:
         log.warn(repeats.sentence)
     if person := options.one_row_per or (repeats and repeats.person):

@@ -1,5 +1,6 @@
 """Tables in which a person has several rows, such as one for each visit."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,13 +37,16 @@ class Repeats:
         )
 
 
-def find_repeats(frame: pd.DataFrame) -> Repeats | None:
+def find_repeats(frame: pd.DataFrame, group_labels: Container[str]) -> Repeats | None:
+    """A label that the file wrote once for a group is no person, unless its name says so."""
     named = [name for name in frame if is_named_as_person(str(name))]
     for name in named or frame.columns[:_LEADING_COLUMNS]:
         column = frame[name]
         if types.is_float_dtype(column) and (column.iloc[:_PROBED] % 1 > 0).any():
             continue
-        if not named and not _could_name_people(column, name == frame.columns[0]):
+        if not named and (
+            name in group_labels or not _could_name_people(column, name == frame.columns[0])
+        ):
             continue
         # A few values show whether there are repeats, at a fraction of the cost of counting all.
         probe = column.iloc[:: max(1, len(column) // _PROBED)].dropna().unique()

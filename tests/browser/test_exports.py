@@ -30,9 +30,8 @@ def test_a_survey_export_is_shown_corrected_spread_and_clustered(visitor, tmp_pa
     visitor.click("Treat as gaps")
     visitor.click("Analyse")
     visitor.arrive("Clusters")
-    line = (
-        visitor.main.locator(".st-key-card-0").get_by_test_id("stMarkdown").filter(has_text="“mood")
-    )
+    cards = visitor.main.locator("[class*=st-key-card-]")
+    line = cards.get_by_test_id("stMarkdown").filter(has_text="“mood")
     line.first.get_by_test_id("stTooltipHoverTarget").hover()
     expect(visitor.page.get_by_test_id("stTooltipContent")).to_contain_text(QUESTION)
 

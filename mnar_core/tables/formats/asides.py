@@ -38,6 +38,7 @@ _STATISTIC = re.compile(
     re.IGNORECASE,
 )
 _STATISTICS_ROWS = 8
+_RULED_LINE = re.compile(r"[-_=*~–—─]{4,}")
 _REMARK = re.compile(
     r"(sources?|notes?|quelle|exported|generated|printed|end of|copyright)\b|[*©†]|\(?[0-9,]+ rows"
     r"|[^\W\d]{1,20}(?: ?: |\N{FULLWIDTH COLON})",
@@ -63,6 +64,7 @@ def footer_length(body: Body, filled: Ints, empty: Mask, top: Top) -> int:
             or (is_statistic and (is_odd or is_far or judgement.has_extreme_numbers))
             or ((is_odd or is_far) and _follows_a_break(at, empty))
             or (is_unique and is_odd and not any(row[1:]) and top.width > 2)
+            or (_RULED_LINE.fullmatch(row[0]) and not any(row[1:]))
         )
         if _is_remark(row, at, body, empty, top) or (is_unlike and 3 * depth < len(filled)):
             count, n_usual = depth, 0

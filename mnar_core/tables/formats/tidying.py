@@ -51,7 +51,7 @@ def tidy(head: list[Row], top: Top, body: Body, log: Log) -> tuple[Draft, list[i
         log.note("The first column has no name and no repeats, so it was taken as row names.")
         names[0] = _unused("row", names[1:])
     names = column_names(names, log)
-    _fill_down(columns, blank, names, log)
+    group_labels = _fill_down(columns, blank, names, log)
     described = dict(enumerate(top.descriptions))
     descriptions = {
         n: described[at] for n, at in zip(names, kept, strict=True) if described.get(at)
@@ -77,6 +77,7 @@ def tidy(head: list[Row], top: Top, body: Body, log: Log) -> tuple[Draft, list[i
         lines=body.lines[keep],
         descriptions=descriptions,
         set_aside=set_aside,
+        group_labels=group_labels,
         grid=_grid(head, top, body, keep, titles),
     )
     return draft, kept
@@ -156,22 +157,23 @@ def _unused(name: str, others: list[str]) -> str:
     return name
 
 
-def _fill_down(columns: list[Column], blank: list[Mask], names: list[str], log: Log) -> None:
+def _fill_down(columns: list[Column], blank: list[Mask], names: list[str], log: Log) -> list[str]:
     wanted = log.options.fill_down
     if wanted is False or not (count := label_columns(columns, blank, is_forced=bool(wanted))):
-        return
+        return []
     if not (wanted or count > 1 or are_borne_out(columns, blank[0], names[0])):
         log.warn(
             f"In {quoted(names[0])}, each text is followed by blank cells, which count as gaps. "
             "If it is a label for those rows too, have it filled down."
         )
-        return
+        return []
     for at in range(count):
         columns[at] = columns[at].take(last_written(blank[at]))
     log.warn(
         f"In {named(names[:count])}, each label heads a run of blank cells, so it was repeated "
         "down them. They do not count as gaps."
     )
+    return names[:count]
 
 
 def _grid(head: list[Row], top: Top, body: Body, keep: Mask, titles: dict[int, str]) -> Grid:

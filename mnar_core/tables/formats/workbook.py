@@ -39,6 +39,7 @@ def read_workbook(content: bytes, size: int, log: Log) -> Draft:
         stored = [row[at] if type(row[at]) in (int, float) else np.nan for row in data_rows]
         draft.stored_numbers[name] = np.array(stored, dtype=float)
     if names := [name for name, at in columns.items() if at in filled]:
+        draft.group_labels += names
         log.note(f"In {named(names)}, a cell that is merged over several rows counts for each.")
     return draft
 

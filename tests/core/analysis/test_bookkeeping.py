@@ -27,6 +27,7 @@ def carried(columns):
         {"_PSU": codes(9), "_STSTR": codes(30), "_LLCPWT": SPREAD},
         {"stratum": codes(6), "psu": codes(40), "weight": SPREAD},
         {"Sampling weight": SPREAD},
+        {"idno": codes(10**5), "UPM": codes(40), "FACTOR_EXP": SPREAD},
         {"wt": SPREAD / SPREAD.mean()},
         {"lastpage": codes(5), "startlanguage": rng.choice(["en", "fr"], N), "seed": SPREAD},
         {"progress_pct": BODY, "duration_sec": SPREAD, "device": codes(3)},
@@ -69,3 +70,14 @@ def test_a_sampling_weight_is_offered_until_one_is_used():
     data = data.with_roles({"pweight": Role.WEIGHT})
     assert data.offered_weights == []
     assert "weighted by “pweight”" in _on_columns(data)
+
+
+def test_labels_tell_what_coded_names_do_not():
+    frame = pd.DataFrame({"v5": SPREAD, "v21": codes(40), "v9": BODY, "v3": BODY / 2})
+    labels = {
+        "v5": "Women's sample weight",
+        "v21": "Primary sampling unit",
+        "v3": "Sample weight (g)",
+    }
+    roles = {name: p.role for name, p in propose_roles(frame, labels).items()}
+    assert [name for name, role in roles.items() if role == Role.CARRIED] == ["v5", "v21"]

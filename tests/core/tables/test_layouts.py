@@ -91,7 +91,7 @@ def test_an_instrument_s_rows_above_and_below():
     [
         f"Min,{LOWEST}\nMax,{HIGHEST}\n",
         "Class average,50,50,50,50\n",
-        "Fuente: INE\n",
+        "_____,,,,\nFuente: INE\n",
         "\nBlank,0.1,0.1,0.2,0.1\n",
         "SD,5,5,5,5\n",
     ],

@@ -124,6 +124,7 @@ def test_labels_that_give_a_reason_are_suspected(tmp_path):
     labels = {
         "mood": {-7: "Filtro", -1: "Refused", 1: "Low", 2: "Medium", 3: "High"},
         "trend": {-1: "Down", 0: "Level", 1: "Up"},
+        "trust": {1: "Poca", 2: "Mucha", 7: "No procede", 8: "No sabe"},
         "job": {1: "Knowledge worker", 2: "Refuse collector", 8: "Don't know"},
     }
     frame = pd.DataFrame({name: np.resize(list(codes), 30) for name, codes in labels.items()})
@@ -132,7 +133,7 @@ def test_labels_that_give_a_reason_are_suspected(tmp_path):
         frame, path, variable_value_labels=labels, column_labels={"mood": "Your mood"}
     )
     table = read_table(path)
-    assert table.suspected_codes == {"mood": [-7, -1], "job": [8]}
+    assert table.suspected_codes == {"mood": [-7, -1], "trust": [7, 8], "job": [8]}
     assert table.descriptions == {"mood": "Your mood"}
     assert "-1 (“Refused”)" in Data.from_table(table).codes_caution
     accepted = read_table(path, missing=table.suspected_codes)
