@@ -50,7 +50,7 @@ def explained_bullets(sentences: list[str], descriptions: Mapping[str, str]) -> 
         return
     for sentence in sentences:
         named = (name for name in descriptions if quoted(name) in sentence)
-        tooltip = "\n\n".join(f"**{md(name)}** {md(descriptions[name])}" for name in named)
+        tooltip = "\n\n".join(f"**{md(name)}** · {md(descriptions[name])}" for name in named)
         st.markdown(f"- {md(sentence)}", help=tooltip or None)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
@@ -14,17 +15,11 @@ from mnar_core.tables.reading import read_source
 from mnar_core.tables.spreading import is_spread_from
 from mnar_core.tables.table import ReadOptions, Source, Table
 
-# The options that can change which columns there are.
-_LAYOUT = (
-    "sheet",
-    "encoding",
-    "separator",
-    "header",
-    "skip_rows",
-    "row_roles",
-    "one_row_per",
-    "repeats",
-)
+# The options that can change which columns there are, and also those that change their names.
+_OTHER_COLUMNS = ("sheet", "separator", "one_row_per", "repeats")
+_LAYOUT = (*_OTHER_COLUMNS, "encoding", "header", "skip_rows", "row_roles")
+
+Choice = TypeVar("Choice")
 
 
 def table_again(table: Table, source: Source, options: ReadOptions, progress: Progress) -> Table:
@@ -33,25 +28,40 @@ def table_again(table: Table, source: Source, options: ReadOptions, progress: Pr
     if bare == options or all(getattr(options, n) == getattr(table.options, n) for n in _LAYOUT):
         return read_source(source, options, progress)
     first = read_source(source, bare, progress.part(0, 0.5))
+    renamed = _renamed(table, first)
 
-    def is_there(name: str) -> bool:
-        return name in first.frame or any(is_spread_from(new, name) for new in first.frame)
+    def carried_over(by_column: Mapping[str, Choice]) -> dict[str, Choice]:
+        pairs = ((renamed.get(name, name), choice) for name, choice in by_column.items())
+        return {
+            name: choice
+            for name, choice in pairs
+            if name in first.frame or any(is_spread_from(new, name) for new in first.frame)
+        }
 
     options = replace(
         options,
-        missing={name: codes for name, codes in options.missing.items() if is_there(name)},
-        numeric=tuple(filter(is_there, options.numeric)),
-        choices={name: is_so for name, is_so in options.choices.items() if is_there(name)},
+        missing=carried_over(options.missing),
+        numeric=tuple(carried_over(dict.fromkeys(options.numeric))),
+        choices=carried_over(options.choices),
     )
     return first if bare == options else read_source(source, options, progress.part(0.5, 1))
 
 
+def _renamed(before: Table, after: Table) -> dict[str, str]:
+    """The same columns under another header are known by their places."""
+    is_same = all(getattr(before.options, n) == getattr(after.options, n) for n in _OTHER_COLUMNS)
+    if not is_same or before.frame.shape[1] != after.frame.shape[1]:
+        return {}
+    pairs = zip(before.frame, after.frame, strict=True)
+    return {old: new for old, new in pairs if old not in after.frame}
+
+
 def roles_again(chosen: Mapping[str, str], before: Table, after: Table) -> dict[str, str]:
     """A column that was spread hands its role on, so that an outcome cannot slip into the fit."""
-    roles = {}
+    roles, renamed = {}, _renamed(before, after)
     for name, role in chosen.items():
-        if name in after.frame:
-            roles[name] = role
+        if name in after.frame or name in renamed:
+            roles[renamed.get(name, name)] = role
             continue
         heirs = [
             new for new in after.frame if is_spread_from(new, name) or is_spread_from(name, new)
@@ -59,7 +69,10 @@ def roles_again(chosen: Mapping[str, str], before: Table, after: Table) -> dict[
         roles |= dict.fromkeys(heirs, role if role in KINDS else Role.CARRIED)
 
     def suits(name: str, role: str) -> bool:
-        is_newly_aside = name in after.set_aside and name not in before.set_aside
+        is_newly_aside = name in after.set_aside and name not in (
+            *before.set_aside,
+            *renamed.values(),
+        )
         needs_numbers = role in KINDS and KINDS[role].is_numeric
         return not is_newly_aside and (not needs_numbers or is_numeric_dtype(after.frame[name]))
 

@@ -18,6 +18,7 @@ from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.choice_lists import option_name
+from mnar_core.tables.formats.packing import is_sas
 from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING, other_kinds, source_of
 from mnar_core.tables.grid import RowRole
 from mnar_core.tables.levels import spelling_key
@@ -85,6 +86,11 @@ class Scorer:
         options: ReadOptions | None = None,
         progress: ProgressCallback | None = None,
     ) -> Scored:
+        if self.reading.uses_catalogue and is_sas(source.content) and not source.catalogue:
+            raise InputError(
+                "The model knows the answers by their labels in a SAS catalogue. Give that "
+                "catalogue too, or zip it with this file."
+            )
         table = self._read(source, options or ReadOptions(), Progress(progress))
         mixture = self.model.mixture_
         frame = _with_kinds_of_gap(table, mixture.layout.design)

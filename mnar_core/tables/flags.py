@@ -29,9 +29,12 @@ class Flags:
     are_evident: bool
 
 
-def flags_in(texts: pa.Array, is_gap: Mask, stored: Floats | None) -> Flags | None:
-    """`stored` has the cells that a spreadsheet holds as numbers, which have no flag."""
-    if not mask(pc.match_substring_regex(texts[:_SAMPLE], _FLAGGED)).any():
+def flags_in(
+    texts: pa.Array, is_gap: Mask, stored: Floats | None, is_numeric: bool
+) -> Flags | None:
+    """`stored` has the cells that a spreadsheet holds as numbers, which have no flag. In a column
+    that `is_numeric` already, flags are rare, and could be anywhere."""
+    if not mask(pc.match_substring_regex(texts if is_numeric else texts[:_SAMPLE], _FLAGGED)).any():
         return None
     parts = pc.extract_regex(texts, _FLAGGED)
     value, space, flag = (parts.field(name) for name in ("value", "space", "flag"))
@@ -51,7 +54,7 @@ def flags_in(texts: pa.Array, is_gap: Mask, stored: Floats | None) -> Flags | No
     are_symbols = not any(mark[0].isascii() and mark[0].isalpha() for mark in marks)
     if not is_measured and could_be_codes:
         return None
-    are_evident = is_measured and not could_be_codes and (has_plain or are_symbols)
+    are_evident = are_symbols or (is_measured and has_plain and not could_be_codes)
     return Flags(bare, is_flagged, marks, not has_plain, bool(are_evident))
 
 

@@ -9,19 +9,8 @@ from mnar_core.tables.column_types import numbers_in
 from mnar_core.tables.plain import is_whole
 from mnar_core.wording import letters_of, words_in
 
-_ID_WORDS = {
-    "id",
-    "idcode",
-    "idno",
-    "idnr",
-    "idnum",
-    "identifier",
-    "seqn",
-    "uuid",
-    "zip",
-    "zipcode",
-    "postcode",
-}
+_ID_WORDS = {"id", "idcode", "idno", "idnr", "idnum", "identifier", "seqn", "uuid"}
+_ID_WORDS |= {"zip", "zipcode", "postcode"}
 _AMOUNT_WORDS = {"amount", "area", "cost", "count", "income", "population", "price", "revenue"}
 _AMOUNT_WORDS |= {"salary", "sales", "total", "value", "volume"}
 # The patterns are matched against a name's letters and digits, in lower case.

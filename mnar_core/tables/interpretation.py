@@ -124,7 +124,7 @@ class _Interpreter:
         """Those columns that hold numbers once their footnote flags are off."""
         found = {}
         for name, column in columns.items():
-            flags = flags_in(column.texts, column.is_gap, column.stored)
+            flags = flags_in(column.texts, column.is_gap, column.stored, column.holds_numbers)
             if flags and not flags.marks & set(self.options.keep):
                 found[name] = flags
         flagged = credible(found)

@@ -108,7 +108,7 @@ def read_boxes(columns: dict[str, pd.Series], draft: Draft, log: Log) -> list[st
 
 
 def _as_answers(ticks: dict[str, Mask], log: Log) -> dict[str, pd.Series]:
-    # Whoever ticked nothing may not have been asked. Of only two boxes, it more often means “neither”.
+    # Whoever ticked nothing may not have been asked. Of two boxes, it means “neither”.
     skipped = ~np.logical_or.reduce(list(ticks.values())) & (len(ticks) > 2)
     verb = "is" if len(ticks) == 1 else "are"
     sentence = f"{named(ticks, 4)} {verb} ticked or blank, so a blank was read as “no”."

@@ -2,6 +2,7 @@
 
 import gzip
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -106,3 +107,10 @@ def survey_export():
             mood = -9 if rng.random() < 0.1 else round(rng.normal(30 + 20 * (person % 2), 4), 1)
             rows.append([person + 1, wave, mood, ", ".join(travel), *pets])
     return pd.DataFrame(rows, columns=names).to_csv(index=False, lineterminator="\n")
+
+
+MADE_ELSEWHERE = Path(__file__).parents[1] / "core" / "tables" / "made_elsewhere"
+
+
+def sas_catalogue():
+    return gzip.decompress((MADE_ELSEWHERE / "formats.sas7bcat.gz").read_bytes())

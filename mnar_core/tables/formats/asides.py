@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from mnar_core.arrays import Ints, Mask
 from mnar_core.tables.formats.body import Body, is_text
 from mnar_core.tables.formats.habits import (
+    HABIT_ROWS,
     JUDGED_COLUMNS,
     ColumnHabit,
     Habits,
@@ -16,7 +17,7 @@ from mnar_core.tables.formats.habits import (
     Shape,
     shape_of,
 )
-from mnar_core.tables.formats.header import HABIT_ROWS, Top
+from mnar_core.tables.formats.header import Top
 from mnar_core.tables.formats.table_start import COMMENT
 from mnar_core.tables.spellings import is_number, is_word
 
@@ -38,10 +39,10 @@ _STATISTIC = re.compile(
     re.IGNORECASE,
 )
 _STATISTICS_ROWS = 8
+_LABELLED_NOTE = re.compile(r"[^\W\d]{1,20}(?: ?: |\N{FULLWIDTH COLON})")
 _RULED_LINE = re.compile(r"[-_=*~–—─]{4,}")
 _REMARK = re.compile(
-    r"(sources?|notes?|quelle|exported|generated|printed|end of|copyright)\b|[*©†]|\(?[0-9,]+ rows"
-    r"|[^\W\d]{1,20}(?: ?: |\N{FULLWIDTH COLON})",
+    r"(sources?|notes?|quelle|exported|generated|printed|end of|copyright)\b|[*©†]|\(?[0-9,]+ rows",
     re.IGNORECASE,
 )
 
@@ -56,6 +57,7 @@ def footer_length(body: Body, filled: Ints, empty: Mask, top: Top) -> int:
         judgement = habits.judge(row)
         is_odd, is_far = judgement.has_odd_label, judgement.has_far_numbers
         is_unique = is_word(row[0]) and habits.columns[0].values[row[0]] == 1
+        is_lone = top.width > 2 and not any(row[1:])
         is_statistic = is_unique and _STATISTIC.search(row[0])
         is_unlike = (
             judgement.is_heading
@@ -63,7 +65,7 @@ def footer_length(body: Body, filled: Ints, empty: Mask, top: Top) -> int:
             or (judgement.is_summary and count > 0)
             or (is_statistic and (is_odd or is_far or judgement.has_extreme_numbers))
             or ((is_odd or is_far) and _follows_a_break(at, empty))
-            or (is_unique and is_odd and not any(row[1:]) and top.width > 2)
+            or (is_lone and is_unique and (is_odd or _LABELLED_NOTE.match(row[0])))
             or (_RULED_LINE.fullmatch(row[0]) and not any(row[1:]))
         )
         if _is_remark(row, at, body, empty, top) or (is_unlike and 3 * depth < len(filled)):
@@ -136,6 +138,9 @@ def repeated_headers(body: Body, keep: Mask, headers: list[Row]) -> list[int]:
             names = [cell.strip() for cell in header]
             rows = np.flatnonzero(alike)[:1000].tolist()
             repeats += [at for at in rows if body.row(at)[: len(names)] == names]
+        # A lower row of the header may list options, just as a case that ticks them all does.
+        if not repeats:
+            break
     return sorted(repeats)
 
 

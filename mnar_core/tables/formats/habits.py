@@ -18,7 +18,7 @@ from mnar_core.tables.spellings import DATE_OR_TIME, is_gap, is_number, without_
 
 Row = list[str]
 
-JUDGED_COLUMNS = 200
+JUDGED_COLUMNS, HABIT_ROWS = 200, 120
 # A cell is odd if a row of data would have one like it less often than this.
 _ODD = 0.12
 # Even a short column of numbers says this much against a word.

@@ -8,15 +8,16 @@ from dataclasses import replace
 import docx
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 
-from mnar_core import read_table
+from mnar_core import InputError, read_table
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.export.outputs import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
 from mnar_core.tables.table import ReadOptions, Source
-from tests.support.files import QUESTION, survey_export
+from tests.support.files import QUESTION, sas_catalogue, survey_export
 
 SOURCE = Source("survey.csv", survey_export().encode())
 
@@ -89,3 +90,22 @@ def test_a_column_that_was_left_out_stays_out_when_spread():
 def test_an_unseen_option_is_named(analysis):
     renamed = Source("new.csv", SOURCE.content.replace(b"Tram", b"Boat"))
     assert any("“Boat”" in note for note in open_model(save_model(analysis)).score(renamed).notes)
+
+
+def test_a_sas_catalogue_is_saved_and_needed_for_scoring(tmp_path):
+    frame = pd.DataFrame({"mood": [1, 2, 3] * 10, "x": np.arange(30) * 1.5})
+    pyreadstat.write_xport(frame, tmp_path / "a.xpt", variable_format={"mood": "MOODF."})
+    bare = Source("a.xpt", (tmp_path / "a.xpt").read_bytes())
+    data = Data.from_source(bare).with_catalogue(Source("f.sas7bcat", sas_catalogue()))
+    saved = save_analysis(Analysis.run(data, Settings(2)))
+    reopened = open_analysis(saved).data.with_codes({"x": [0]})
+    assert set(reopened.frame["mood"]) == {"Low", "Middle", "High"}
+    with pytest.raises(InputError, match="catalogue"):
+        open_model(saved).score(bare)
+
+
+def test_codes_and_roles_follow_a_column_that_gets_another_name():
+    data = Data.from_source(SOURCE).with_codes({"mood": [-9]}).with_roles({"wave": "label"})
+    renamed = data.read_with(replace(data.table.options, row_roles={2: "names"}))
+    assert (renamed.table.options.missing, renamed.label) == ({QUESTION: ("-9",)}, "Survey wave")
+    assert renamed.read_with(replace(renamed.table.options, row_roles={})).identity == data.identity

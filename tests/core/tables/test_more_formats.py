@@ -5,7 +5,6 @@ import gzip
 import io
 import json
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,11 +12,10 @@ import pyreadstat
 import pytest
 
 from mnar_core import InputError, limits, read_table
-from tests.support.files import damaged
+from tests.support.files import MADE_ELSEWHERE, damaged, sas_catalogue
 from tests.support.reading import cells, read, said
 
-MADE = Path(__file__).with_name("made_elsewhere")
-CATALOGUE = gzip.decompress((MADE / "formats.sas7bcat.gz").read_bytes())
+CATALOGUE = sas_catalogue()
 ARFF = """% About the data, at length
 @RELATION\tsome days
 @attribute 'wind speed'\tINTEGER
@@ -33,7 +31,7 @@ ARFF = """% About the data, at length
 
 @pytest.mark.parametrize("name", ["people.rds", "people-xz.rds", "workspace.RData"])
 def test_an_r_data_frame(name):
-    table = read_table(MADE / name)
+    table = read_table(MADE_ELSEWHERE / name)
     assert cells(table) == {
         "height": [1.5, None, 1.75, 1.625],
         "visits": [3, 0, None, 12],
@@ -52,10 +50,10 @@ def test_an_r_data_frame(name):
 
 
 def test_r_objects_are_chosen_as_sheets_are():
-    table = read_table(MADE / "workspace.RData", sheet="grid")
+    table = read_table(MADE_ELSEWHERE / "workspace.RData", sheet="grid")
     assert (table.sheets, cells(table)) == (["people", "grid"], {"a": [1, 2, 3], "b": [4, 5, 6]})
     with pytest.raises(InputError, match="no data frame"):
-        read_table(MADE / "vector.rds")
+        read_table(MADE_ELSEWHERE / "vector.rds")
 
 
 def test_arff():
@@ -128,7 +126,7 @@ def test_refusals_name_the_cause(text, message):
 
 
 def samples():
-    r_file = gzip.decompress((MADE / "people.rds").read_bytes())
+    r_file = gzip.decompress((MADE_ELSEWHERE / "people.rds").read_bytes())
     return {"arff": ARFF.encode(), "json": json.dumps(RECORDS * 3).encode(), "r": r_file}
 
 
@@ -139,7 +137,7 @@ def test_limits(monkeypatch):
             read_table(io.BytesIO(samples()[kind]))
     monkeypatch.setattr(limits, "MOST_R_TEXTS", 10)
     with pytest.raises(InputError, match="10 cells of text"):
-        read_table(MADE / "people.rds")
+        read_table(MADE_ELSEWHERE / "people.rds")
     monkeypatch.setattr(limits, "MOST_SLOW_BYTES", 100)
     for content in (*samples().values(), bz2.compress(b"a,b\n" + b"1,2\n" * 100)):
         with pytest.raises(InputError, match="MB, and this is larger"):
