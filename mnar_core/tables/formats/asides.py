@@ -167,19 +167,21 @@ def section_titles(body: Body, keep: Mask, blank: list[Mask], empty: Mask) -> li
     for at, row in zip(lone.tolist(), lone_rows, strict=True):
         column, text = next(((c, cell) for c, cell in enumerate(row) if cell), (0, ""))
         is_in_place = at < last and (column == 0 or not habits[column].holds_numbers)
-        if is_in_place and is_word(text) and not habits[column].is_usual(text):
+        is_new = text not in habits[column].values and not habits[column].is_usual(text)
+        if is_in_place and is_word(text) and is_new:
             titles[at] = habits[column].is_odd(text) or _is_set_off(text, at, body, empty)
-    first = int(data.argmax())
+    first, sure = int(data.argmax()), [at for at, is_sure in titles.items() if is_sure]
     if first not in titles:
-        sure = [at for at, is_sure in titles.items() if is_sure]
         return sure if len(sure) > 1 and len(sure) == len(titles) else []
+    if first in sure and len(sure) > 1:
+        return sure
     # Titles that read like names must still open the table, and each have rows under it.
     gap_rate = 1 - n_cells[full].mean() / n_cells.max()
     could_be_cases = data.sum() * gap_rate ** (n_cells.max() - 1) > 0.05
     all_have_rows = all(full[at + 1 : at + 3].sum() == 2 for at in titles)
     if len(titles) == len(lone) > 1 and all_have_rows and not could_be_cases:
         return list(titles)
-    return [at for at, is_sure in titles.items() if is_sure] if titles[first] else []
+    return sure if first in sure else []
 
 
 def _is_set_off(text: str, at: int, body: Body, empty: Mask) -> bool:

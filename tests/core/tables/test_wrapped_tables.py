@@ -45,3 +45,8 @@ def stays_whole(seed):
 def test_random_tables(check, first):
     for seed in range(first, first + 40):
         check(seed)
+
+
+def test_a_case_with_one_cell_is_no_section_title():
+    comes_back_unwrapped(3035)
+    stays_whole(3280)
