@@ -17,13 +17,13 @@ import pandas as pd
 from benchmarks.printing import print_table
 from mnar_core import simulate
 
-_BYTES, _ROUNDS = 1e8, 5
+_BYTES, _ROUNDS = 1e8, 4
 # This runs in each checkout, so it uses only what every release has.
 _TIMER = """
 import sys, timeit
 from mnar_core import read_table
 
-print(min(timeit.repeat(lambda: read_table(sys.argv[1]), number=1, repeat=3)))
+print(min(timeit.repeat(lambda: read_table(sys.argv[1]), number=1, repeat=int(sys.argv[2]))))
 """
 
 
@@ -55,8 +55,8 @@ def clean_csv(name: str) -> Iterator[Path]:
         yield path
 
 
-def _seconds(checkout: Path, file: Path) -> float:
-    command = [sys.executable, "-c", _TIMER, str(file)]
+def _seconds(checkout: Path, file: Path, tries: int) -> float:
+    command = [sys.executable, "-c", _TIMER, str(file), str(tries)]
     return float(subprocess.run(command, cwd=checkout, capture_output=True, check=True).stdout)
 
 
@@ -65,9 +65,13 @@ def main() -> None:
     parser.add_argument("checkout", type=Path)
     checkouts, ratios = (Path(__file__).parents[1], parser.parse_args().checkout), {}
     for name in _tables():
+        # The quick files need more tries, since a small delay is a large share of their time.
+        tries = 2 if name.startswith(("of 200", "of 1,000")) else 8
         with clean_csv(name) as path:
             # In turns, so that both meet the same machine.
-            times = [[_seconds(checkout, path) for checkout in checkouts] for _ in range(_ROUNDS)]
+            times = [
+                [_seconds(checkout, path, tries) for checkout in checkouts] for _ in range(_ROUNDS)
+            ]
         ours, theirs = np.min(times, axis=0)
         ratios[name] = f"{ours / theirs:.2f} times its time ({ours:.2f} s)"
     print_table("A CSV of 100 MB", pd.DataFrame({"Measured": ratios}))

@@ -20,6 +20,7 @@ _CODE = re.compile(r"[789]|-?(?:7{2,}|8{2,}|9+[6-9]|9{2,}[6-9]?\.9+)|-[1-9]|-[1-
 _MOST_CODES = 4
 _OTHER_ANSWER = re.compile(r"(?i)other|none|otr[oa]|ningun|autre|aucun|ander|sonstig|outr|altr")
 _SAMPLE = 1000
+_ROWS_FOR_THREADS = 200_000
 
 
 class _Zero(Enum):
@@ -32,7 +33,8 @@ class _Zero(Enum):
 
 def suspect_codes(frame: pd.DataFrame) -> dict[str, list[float]]:
     columns = {str(name): column for name, column in frame.items() if holds_numbers(column)}
-    found = dict(zip(columns, each(_examined, list(columns.values())), strict=True))
+    apply = each if len(frame) > _ROWS_FOR_THREADS else map
+    found = dict(zip(columns, apply(_examined, list(columns.values())), strict=True))
     suspects = {name: codes for name, (codes, _) in found.items()}
     zeros = {name: zero for name, (_, zero) in found.items()}
     # Whoever typed 0 for "not measured" in some columns will have done so in others.
@@ -54,7 +56,9 @@ def _zero_in(values: Floats, codes: list[float]) -> _Zero:
     """A measurement such as blood pressure never comes near zero, while counts and amounts
     crowd towards it."""
     sample = values[:: max(1, len(values) // _SAMPLE)]
-    others = sample[~np.isnan(sample) & ~np.isin(sample, [0, *codes])]
+    others = sample[
+        (sample > 0) & (sample < min((code for code in codes if code > 0), default=np.inf))
+    ]
     distinct = np.unique(others)
     if len(distinct) <= 10 or distinct[0] <= 3 * np.median(np.diff(distinct)):
         return _Zero.USUAL

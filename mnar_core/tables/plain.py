@@ -72,6 +72,9 @@ def _has_point(cells: pa.ChunkedArray) -> bool:
 
 
 def has_sure_point(sample: pa.Array | pa.ChunkedArray) -> bool:
+    # Compiling the pattern takes far longer than looking for a point.
+    if not _has_point(pa.chunked_array([sample]) if isinstance(sample, pa.Array) else sample):
+        return False
     pattern = r"^[+-]?(?:[0-9]*\.(?:[0-9]{1,2}|[0-9]{4,})|(?:0?|[0-9]{4,})\.[0-9]+)(?:[eE].*)?$"
     return bool(pc.any(pc.match_substring_regex(sample, pattern)).as_py())
 

@@ -16,7 +16,7 @@ _SAMPLE_BYTES = 100_000
 _LARGE_BYTES = 4_000_000
 # The most that one call to Arrow parses, since it cannot be stopped.
 _PIECE_BYTES = 64_000_000
-_COUNTED_BYTES = 250_000
+_COUNTED_BYTES, _THREAD_BYTES = 500_000, 16_000_000
 
 
 def read_even(
@@ -51,8 +51,14 @@ def read_even(
 
 def count_lines(content: bytes | memoryview) -> int:
     data = np.frombuffer(content, np.uint8)
+    return 1 + sum(
+        each(_line_feeds, np.split(data, range(_THREAD_BYTES, len(data), _THREAD_BYTES)))
+    )
+
+
+def _line_feeds(data: np.ndarray) -> int:
     parts = np.split(data, range(_COUNTED_BYTES, len(data), _COUNTED_BYTES))
-    return 1 + sum(int(np.count_nonzero(part == ord("\n"))) for part in parts)
+    return sum(int(np.count_nonzero(part == ord("\n"))) for part in parts)
 
 
 def _line_end(content: bytes, near: int, end: int) -> int:

@@ -17,7 +17,7 @@ _Numbers = Sequence[float]
 
 
 def n_filled(row: Row) -> int:
-    return sum(bool(cell.strip()) for cell in row)
+    return sum(map(bool, map(str.strip, row)))
 
 
 def usual_width(body: list[Row]) -> int:
