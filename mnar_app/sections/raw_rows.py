@@ -84,7 +84,7 @@ def raw_rows(session: Session, data: Data) -> None:
         help="Detect every row again.",
     ):
         read_again(session, partial(data.read_with, replace(table.options, row_roles={})))
-    if table.original.shape[1] > MOST_GRID_COLUMNS:
+    if len(table.original_names) > MOST_GRID_COLUMNS:
         controls.caption(f"Only the first {MOST_GRID_COLUMNS} columns are shown.")
 
 

@@ -105,7 +105,7 @@ def options_form(key: str, table: Table | None) -> ReadOptions | None:
 
 
 def _column_options(table: Table) -> dict[str, Any]:
-    names, found = list(table.original), table.detected.choices
+    names, found = table.original_names, table.detected.choices
     with st.container(horizontal=True):
         ticked = st.multiselect(
             "Columns that answer “tick all that apply”",

@@ -207,11 +207,10 @@ class Data:
             else None
         )
 
-    @property
+    @cached_property
     def repeats_caution(self) -> str | None:
-        if (person := self.table.person) is None or not self.frame[
-            person
-        ].dropna().duplicated().any():
+        person = self.table.person
+        if person is None or self.frame[person].dropna().is_unique:
             return None
         return (
             f"Each {quoted(person)} has several rows, and every row counts as a case, so the "

@@ -20,7 +20,7 @@ from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.choice_lists import option_name
 from mnar_core.tables.formats.packing import is_sas
 from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING, other_kinds, source_of
-from mnar_core.tables.grid import RowRole
+from mnar_core.tables.grid import IN_HEADER, RowRole
 from mnar_core.tables.levels import spelling_key
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.spellings import is_gap
@@ -143,7 +143,7 @@ class Scorer:
 
 def _with_names_of(expected: list[str], table: Table) -> Table:
     """The model may know the columns by another of the header's rows."""
-    header = [row.number for row in table.grid if row.role in (RowRole.NAMES, RowRole.DESCRIPTION)]
+    header = [row.number for row in table.grid if row.role in IN_HEADER]
     if len(header) < 2 or table.options.row_roles:
         return table
 

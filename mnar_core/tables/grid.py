@@ -16,6 +16,9 @@ class RowRole(StrEnum):
     LEFT_OUT = "left out"
 
 
+IN_HEADER = (RowRole.NAMES, RowRole.DESCRIPTION)
+
+
 @dataclass(frozen=True)
 class GridRow:
     number: int  # from 1, as a spreadsheet counts
@@ -57,5 +60,4 @@ def with_edits(given: Mapping[int, str], grid: Grid, edits: Mapping[int, str]) -
     roles = {number: role for number, role in roles.items() if not data or number >= lowest}
     # Nor can a header go on under a row of data.
     first = min((number for number, role in edits.items() if role == RowRole.DATA), default=None)
-    in_header = (RowRole.NAMES, RowRole.DESCRIPTION)
-    return {n: r for n, r in roles.items() if first is None or n < first or r not in in_header}
+    return {n: r for n, r in roles.items() if first is None or n < first or r not in IN_HEADER}

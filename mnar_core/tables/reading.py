@@ -168,6 +168,7 @@ def read_source(
         notes=log.notes,
         suspected_codes=suspects,
         cells=partial(_cells_as_typed, source, options) if draft.converted else draft.original,
+        names_of_cells=tuple(draft.original.columns),
         source=source,
         options=options,
         detected=log.detected,

@@ -73,6 +73,7 @@ class Table:
     code_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # of suspected codes
     # Encodings that suit the file about equally, each with a word as it would then read.
     rival_encodings: dict[str, str] = field(default_factory=dict)
+    names_of_cells: tuple[str, ...] = ()  # known even while the cells are not read
     person: str | None = None  # a column whose values each have several rows
 
     def __repr__(self) -> str:
@@ -88,11 +89,16 @@ class Table:
         """An R file's objects count as sheets too, but have no header to be found."""
         return bool(self.sheets) and self.detected.header is not None
 
+    @property
+    def original_names(self) -> list[str]:
+        """The columns of `original`, which for a large file costs a second reading."""
+        return list(self.names_of_cells or self.original.columns)
+
     def option_columns(self, name: str) -> list[str]:
         """The yes-or-no columns that were made from a list of choices."""
         if not self.detected.choices.get(name):
             return []
-        made = self.frame.columns.difference(self.original.columns, sort=False)
+        made = self.frame.columns.difference(self.original_names, sort=False)
         return [column for column in made if column.startswith(option_name(name, ""))]
 
     def suspects_text(self, name: str) -> str:

@@ -22,12 +22,11 @@ from mnar_core.tables.formats.table_start import (
     table_start,
     usual_width,
 )
-from mnar_core.tables.grid import RowRole
+from mnar_core.tables.grid import IN_HEADER, RowRole
 from mnar_core.tables.table import ReadOptions
 from mnar_core.wording import counted, numbered, quoted
 
 _HEAD_ROWS = 300
-_IN_HEADER = (RowRole.NAMES, RowRole.DESCRIPTION)
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Top:
 
 def head_length(options: ReadOptions) -> int:
     """How many of a file's rows `find_top` needs."""
-    headings = [number for number, role in options.row_roles.items() if role in _IN_HEADER]
+    headings = [number for number, role in options.row_roles.items() if role in IN_HEADER]
     return _HEAD_ROWS + max([options.skip_rows or 0, *headings])
 
 
@@ -57,7 +56,7 @@ def find_top(rows: list[Row], log: Log, spans: Spans | None = None) -> Top:
         if at >= skipped and n_filled(row) and given.get(at) in (None, RowRole.NAMES, RowRole.DATA)
     }
     for at, role in given.items():
-        if role in _IN_HEADER and (at >= len(rows) or not n_filled(rows[at])):
+        if role in IN_HEADER and (at >= len(rows) or not n_filled(rows[at])):
             raise InputError(f"Row {at + 1} of the file is empty, so it cannot be in the header.")
     if not filled:
         raise InputError("The file holds no table: there are no rows to read.")
@@ -88,7 +87,7 @@ def find_top(rows: list[Row], log: Log, spans: Spans | None = None) -> Top:
         places = [*headings_over(start, filled, width, spans or {}), *places]
     if not is_fixed:
         places = without_preamble(places, rows, width)
-    places = sorted({*places, *(at for at, role in given.items() if role in _IN_HEADER)})
+    places = sorted({*places, *(at for at, role in given.items() if role in IN_HEADER)})
     if given_names and data_from < places[-1]:
         raise InputError(
             f"Row {data_from + 1} cannot be data while row {places[-1] + 1} is in the header."
