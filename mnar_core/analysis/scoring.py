@@ -129,6 +129,9 @@ class Scorer:
         frame = table.frame
         missing = dict(self.reading.missing)
         for name, codes in options.missing.items():
+            # The reader forgives absent columns here, since the model's own codes may name some.
+            if name not in frame and not any(is_spread_from(new, name) for new in frame):
+                raise InputError(f"The table has no column named {quoted(name)}.")
             missing[name] = (*missing.get(name, ()), *codes)
         numeric = tuple(
             name

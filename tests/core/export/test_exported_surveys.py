@@ -109,3 +109,8 @@ def test_codes_and_roles_follow_a_column_that_gets_another_name():
     renamed = data.read_with(replace(data.table.options, row_roles={2: "names"}))
     assert (renamed.table.options.missing, renamed.label) == ({QUESTION: ("-9",)}, "Survey wave")
     assert renamed.read_with(replace(renamed.table.options, row_roles={})).identity == data.identity
+
+
+def test_a_code_for_a_mistyped_column_is_refused_when_scoring(analysis):
+    with pytest.raises(InputError, match="no column named “mod”"):
+        open_model(save_model(analysis)).score(SOURCE, ReadOptions(missing={"mod": ("-9",)}))
