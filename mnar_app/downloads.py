@@ -6,6 +6,7 @@ from functools import partial
 
 import streamlit as st
 
+from mnar_app.job_kinds import JobKind, file_job
 from mnar_app.progress import show_job
 from mnar_app.session import Session
 from mnar_core.analysis.fitting import Analysis
@@ -20,7 +21,7 @@ def download(session: Session, analysis: Analysis, ending: str, label: str) -> N
     output, whole = OUTPUTS[ending], session.with_evidence(analysis)
     offer(
         session,
-        kind=ending,
+        kind=file_job(ending),
         label=label,
         explanation=output.explanation,
         file_name=file_name(analysis.data.table.source.name, f"_clusters{ending}"),
@@ -33,7 +34,7 @@ def download(session: Session, analysis: Analysis, ending: str, label: str) -> N
 def offer(
     session: Session,
     *,
-    kind: str,
+    kind: JobKind[bytes, None],
     label: str,
     explanation: str,
     file_name: str,
@@ -44,7 +45,7 @@ def offer(
     ready = session.result(kind, inputs)
     if ready is None and cells > _CELLS_AT_A_CLICK:
         explanation = f"{explanation} It is large, so it is prepared first."
-        if st.button(f"{label}: prepare", key=f"prepare{kind}", help=explanation):
+        if st.button(f"{label}: prepare", key=f"prepare-{kind.name}", help=explanation):
             session.start(kind, "Preparing the file", build, inputs)
             st.rerun()
         show_job(session, kind)
@@ -54,7 +55,7 @@ def offer(
         lambda: ready or build(None),
         file_name,
         "application/octet-stream",
-        key=f"download{kind}",
+        key=f"download-{kind.name}",
         on_click="ignore",
         help=explanation,
         icon=":material/download:",

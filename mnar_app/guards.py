@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from mnar_app.job_kinds import FIT
 from mnar_app.layout import go_to, link
 from mnar_app.progress import show_job
 from mnar_app.session import Session
@@ -53,7 +54,7 @@ def offer_analysis(session: Session) -> Analysis | None:
     """The fit on show, marked if its inputs have changed. The page owns the "fit" job."""
     if session.analysis is None and offer_data(session) is None:
         return None
-    if "fit" not in session.running and (session.analysis is None or session.outdated_by):
+    if FIT not in session.running and (session.analysis is None or session.outdated_by):
         if session.outdated_by:
             cautions(
                 [f"The {session.outdated_by} changed after this fit. Below is the old result."]
@@ -66,7 +67,7 @@ def offer_analysis(session: Session) -> Analysis | None:
             fit_button(session, is_next=bool(session.outdated_by))
             link("Fit", "Change the settings")
     steps = st.container()
-    if decided := show_job(session, "fit"):
+    if decided := show_job(session, FIT):
         with steps:
             for topic, sentence in decided.items():
                 st.markdown(f":green[:material/check_circle:] **{topic}.** {md(sentence)}")

@@ -8,6 +8,7 @@ import streamlit as st
 from mnar_app.address import follow_link, offer_link, update_address
 from mnar_app.progress import show_job
 from mnar_app.session import Session, current_session
+from mnar_app.tasks import AnyKind
 from mnar_app.text import cautions, md
 from mnar_core.wording import counted
 
@@ -26,7 +27,7 @@ PAGES = {
 _STYLE = Path(__file__).with_name("style.css")
 
 
-def start_page(name: str, *own_jobs: str) -> Session:
+def start_page(name: str, *own_jobs: AnyKind) -> Session:
     """Jobs other than the page's own, which it shows in place, go on in the sidebar."""
     title = "MNAR Explorer" if name == "Home" else f"{name} · MNAR Explorer"
     st.set_page_config(title, layout="wide", initial_sidebar_state=260)

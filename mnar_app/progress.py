@@ -4,13 +4,15 @@ from typing import Any
 
 import streamlit as st
 
+from mnar_app.job_kinds import DATA, Early, JobKind
 from mnar_app.jobs import polling_seconds
 from mnar_app.session import Session, current_session
+from mnar_app.tasks import AnyKind
 from mnar_app.text import md, problem
 from mnar_core.wording import duration
 
 
-def show_job(session: Session, kind: str) -> Any:
+def show_job(session: Session, kind: JobKind[Any, Early]) -> Early | None:
     """The job's progress while it runs, or its error if it failed. Returns what a running job has
     found so far, if anything."""
     if kind in session.running:
@@ -20,11 +22,11 @@ def show_job(session: Session, kind: str) -> Any:
         return early
     if kind in session.errors:
         # A refused change of the data leaves nothing amiss, so it is said only once.
-        problem(session.errors.pop(kind) if kind == "data" else session.errors[kind])
+        problem(session.errors.pop(kind) if kind == DATA else session.errors[kind])
     return None
 
 
-def _poll(kind: str, n_heard: int) -> None:
+def _poll(kind: AnyKind, n_heard: int) -> None:
     """The whole page is drawn again when the job ends, or has a new early result."""
     session = current_session()
     task = session.running.get(kind)
@@ -35,7 +37,7 @@ def _poll(kind: str, n_heard: int) -> None:
     st.progress(task.job.share, md(f"{task.job.title}{estimate}"))
     st.button(
         "Cancel",
-        key=f"cancel-{kind}",
+        key=f"cancel-{kind.name}",
         on_click=session.cancel,
         args=(kind,),
         help="Stop now. Earlier results stay.",

@@ -9,6 +9,7 @@ from typing import Any
 import streamlit as st
 
 from mnar_app.housekeeping import close_once_left
+from mnar_app.job_kinds import CHECKS, DATA, FIT, REFINING, SELECTION, STUDY
 from mnar_app.tasks import Tasks
 from mnar_core.analysis.automatic import analyse
 from mnar_core.analysis.data import Data
@@ -71,7 +72,7 @@ class Session(Tasks):
             # Those with a fit are the last to be let go.
             latest = sorted([work, *self.replaced], key=lambda work: work.analysis is None)
             self.replaced = latest[:_MOST_REPLACED]
-        self.forget(but="study")
+        self.forget(but=STUDY)
         self.earlier, self.real_values = [], {}
         self.data, self.analysis, self.unread = data, None, None
         self.settings = settings or Settings.default_for(data)
@@ -94,11 +95,11 @@ class Session(Tasks):
     def restore(self, analysis: Analysis) -> None:
         self.load(analysis.data, analysis.settings)
         self.analysis = replace(analysis, selection=None, checks=None)
-        self.remember("selection", _but_for_k(analysis.data, analysis.settings), analysis.selection)
-        self.remember("checks", analysis.model, analysis.checks)
+        self.remember(SELECTION, _but_for_k(analysis.data, analysis.settings), analysis.selection)
+        self.remember(CHECKS, analysis.model, analysis.checks)
 
     def change_data(self, title: str, change: Callable[[ProgressCallback], Data]) -> None:
-        self.start("data", title, change, then=Session._take_changed)
+        self.start_then(DATA, title, change, Session._take_changed)
 
     def change_gap_choices(self, choices: GapChoices) -> None:
         if (data := self.data) is not None:
@@ -138,26 +139,20 @@ class Session(Tasks):
     def fit(self) -> None:
         data, settings = self.data, self.settings
         if data is not None:
-            self.start(
-                "fit",
-                "Finding clusters",
-                partial(Analysis.run, data, settings),
-                then=Session._take_fit,
-            )
+            work = partial(Analysis.run, data, settings)
+            self.start_then(FIT, "Finding clusters", work, Session._take_fit)
 
     def analyse(self) -> None:
         """Choose K, fit, and then check."""
         if self.data is not None:
-            self.cancel("selection")
+            self.cancel(SELECTION)
             work = partial(analyse, self.data, self.settings)
             inputs = self.data.identity, self.settings
-            self.start(
-                "fit", "Analysing", work, then=partial(Session._take_analysed, inputs=inputs)
-            )
+            self.start_then(FIT, "Analysing", work, partial(Session._take_analysed, inputs=inputs))
 
     def check(self) -> None:
         if (analysis := self.analysis) is not None:
-            self.start("checks", "Checking", analysis.check, analysis.model)
+            self.start(CHECKS, "Checking", analysis.check, analysis.model)
 
     def relate(self, relations: Relations) -> None:
         if self.analysis is not None and relations != self.analysis.relations:
@@ -189,29 +184,28 @@ class Session(Tasks):
         data, settings = self.data, self.settings
         if data is not None:
             inputs = _but_for_k(data, settings)
-            self.cancel("refining")
-            self.start("selection", "Trying each K", partial(settings.suggest_k, data), inputs)
+            self.cancel(REFINING)
+            self.start(SELECTION, "Trying each K", partial(settings.suggest_k, data), inputs)
 
     def refine_k(self, n_bootstrap: int, all_rows: bool) -> None:
         """A job of its own, so that the table stays on show, and survives a cancellation."""
         data, settings = self.data, self.settings
         if data is not None:
             inputs = _but_for_k(data, settings)
-            self.start(
-                "refining",
+            self.start_then(
+                REFINING,
                 "Refitting each K",
                 partial(settings.suggest_k, data, n_bootstrap=n_bootstrap, all_rows=all_rows),
-                then=lambda session, selection: session.remember("selection", inputs, selection),
+                lambda session, selection: session.remember(SELECTION, inputs, selection),
             )
 
     def selection_for(self, data: Data, settings: Settings) -> Selection | None:
-        selection: Selection | None = self.result("selection", _but_for_k(data, settings))
-        return selection
+        return self.result(SELECTION, _but_for_k(data, settings))
 
     def with_evidence(self, analysis: Analysis) -> Analysis:
         """With the choice of K and the checks that were run for it, if any."""
         selection = self.selection_for(analysis.data, analysis.settings)
-        checks = self.result("checks", analysis.model)
+        checks = self.result(CHECKS, analysis.model)
         return replace(
             analysis, selection=selection, checks=checks and checks.for_names_of(analysis.findings)
         )
@@ -223,7 +217,7 @@ class Session(Tasks):
         """What the user changed in the meantime stays, and the result is marked as out of date."""
         if self.data is not None and inputs == (self.data.identity, self.settings):
             self._take_up(analysis.data, analysis.settings)
-        self.remember("selection", _but_for_k(analysis.data, analysis.settings), analysis.selection)
+        self.remember(SELECTION, _but_for_k(analysis.data, analysis.settings), analysis.selection)
         self._take_fit(replace(analysis, selection=None))
         self.check()
 

@@ -3,14 +3,18 @@
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar
 
 from mnar_app.housekeeping import release_memory_soon
+from mnar_app.job_kinds import JobKind, Result
 from mnar_app.jobs import Job
 from mnar_core.progress import ProgressCallback
 
 # Most fits end within this, and should appear at once rather than behind a progress bar.
 _PATIENCE_SECONDS = 0.8
+
+AnyKind = JobKind[Any, Any]
+Returned = TypeVar("Returned")
 
 
 @dataclass
@@ -19,34 +23,55 @@ class Task:
 
     job: Job
     inputs: object
-    # What to do with the result, if not just to keep it. It must not hold the session itself,
-    # which would then never be freed.
-    then: Callable[[Any, Any], None] | None
+    # What to do with the result. It is given the session, and must not hold it itself,
+    # since the session would then never be freed.
+    then: Callable[[Any, Any], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Computed(Generic[Result]):
+    inputs: object
+    result: Result
 
 
 class Tasks:
     def __init__(self) -> None:
-        self.running: dict[str, Task] = {}
-        self.errors: dict[str, str] = {}
-        self._results: dict[str, tuple[object, Any]] = {}
+        self.running: dict[AnyKind, Task] = {}
+        self.errors: dict[AnyKind, str] = {}
+        self._computed: dict[AnyKind, Computed[Any]] = {}
         weakref.finalize(self, _leave, self.running).atexit = False
 
     def start(
         self,
-        kind: str,
+        kind: JobKind[Result, Any],
         title: str,
-        work: Callable[[ProgressCallback], Any],
+        work: Callable[[ProgressCallback], Result],
         inputs: object = None,
-        then: Callable[[Self, Any], None] | None = None,
+    ) -> None:
+        """Run a job whose result is kept, for as long as it is asked for with these inputs."""
+        self.start_then(
+            kind, title, work, lambda tasks, result: tasks.remember(kind, inputs, result), inputs
+        )
+
+    def start_then(
+        self,
+        kind: AnyKind,
+        title: str,
+        work: Callable[[ProgressCallback], Returned],
+        then: Callable[[Self, Returned], None],
+        inputs: object = None,
     ) -> None:
         self.cancel(kind)
         self.errors.pop(kind, None)
-        self._results.pop(kind, None)
+        self._computed.pop(kind, None)
         self.running[kind] = Task(Job(title, work), inputs, then)
         self.running[kind].job.wait(_PATIENCE_SECONDS)
         self.collect()
 
-    def cancel(self, kind: str) -> None:
+    def is_running(self, kind: AnyKind, inputs: object) -> bool:
+        return kind in self.running and self.running[kind].inputs == inputs
+
+    def cancel(self, kind: AnyKind) -> None:
         if task := self.running.pop(kind, None):
             task.job.cancel()
 
@@ -59,28 +84,26 @@ class Tasks:
             del self.running[kind]
             if task.job.error:
                 self.errors[kind] = task.job.error
-            elif task.then:
-                task.then(self, task.job.result)
             else:
-                self.remember(kind, task.inputs, task.job.result)
+                task.then(self, task.job.result)
 
-    def remember(self, kind: str, inputs: object, result: Any) -> None:
-        self._results[kind] = inputs, result
+    def remember(self, kind: JobKind[Result, Any], inputs: object, result: Result | None) -> None:
+        self._computed[kind] = Computed(inputs, result)
 
-    def result(self, kind: str, inputs: object) -> Any:
+    def result(self, kind: JobKind[Result, Any], inputs: object) -> Result | None:
         """The last result of this kind, unless it came from other inputs."""
-        computed_from, result = self._results.get(kind, (None, None))
-        return result if computed_from == inputs else None
+        computed = self._computed.get(kind)
+        return computed.result if computed and computed.inputs == inputs else None
 
-    def forget(self, but: str | None = None) -> None:
+    def forget(self, but: AnyKind | None = None) -> None:
         """Drop every result and error, and cancel every job but one kind."""
         for kind in [kind for kind in self.running if kind != but]:
             self.cancel(kind)
-        self._results.clear()
+        self._computed.clear()
         self.errors.clear()
 
 
-def _leave(running: dict[str, Task]) -> None:
+def _leave(running: dict[AnyKind, Task]) -> None:
     while running:
         running.popitem()[1].job.cancel()
     release_memory_soon()

@@ -3,12 +3,13 @@
 import streamlit as st
 
 from mnar_app.guards import need_analysis
+from mnar_app.job_kinds import CHECKS, FIT
 from mnar_app.layout import start_page
 from mnar_app.progress import show_job
 from mnar_app.sections.checks import checks_button, overall_verdict, show_checks
 from mnar_app.text import answer
 
-session = start_page("Checks", "fit", "checks")
+session = start_page("Checks", FIT, CHECKS)
 analysis = session.with_evidence(need_analysis(session))
 checks = analysis.checks
 if checks:
@@ -22,6 +23,6 @@ answer(
     "stable, and which variables they rest on."
 )
 is_running = checks_button(session, analysis)
-early = show_job(session, "checks")
+early = show_job(session, CHECKS)
 if early and is_running:
     show_checks(session, analysis, early.for_names_of(analysis.findings))

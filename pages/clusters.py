@@ -6,6 +6,7 @@ import streamlit as st
 
 from mnar_app.downloads import download
 from mnar_app.guards import need_analysis
+from mnar_app.job_kinds import CHECKS, FIT, file_job
 from mnar_app.layout import link, start_page, tabs
 from mnar_app.sections import overview
 from mnar_app.sections.cluster_details import show_details
@@ -18,7 +19,7 @@ from mnar_app.sections.row_filter import show_filter
 from mnar_app.sections.rows import explore_rows
 from mnar_app.text import answer, cautions, notes
 
-session = start_page("Clusters", "fit", "checks", ".csv")
+session = start_page("Clusters", FIT, CHECKS, file_job(".csv"))
 analysis = need_analysis(session)
 findings = analysis.findings
 

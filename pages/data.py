@@ -3,6 +3,7 @@
 import streamlit as st
 
 from mnar_app.guards import analyse_button
+from mnar_app.job_kinds import DATA
 from mnar_app.layout import go_to, link, next_step, start_page
 from mnar_app.progress import show_job
 from mnar_app.sections.codes import own_codes, suspected_codes
@@ -16,12 +17,12 @@ from mnar_app.text import answer, md, notes
 
 PREVIEW_ROWS = 100
 
-session = start_page("Data", "data")
+session = start_page("Data", DATA)
 data = session.data
 answer(data.sentence if data else "Bring a table with one row for each person or thing.")
 choose_source(session)
 with st.container():
-    show_job(session, "data")
+    show_job(session, DATA)
     unread_file(session)
 if data is None:
     st.stop()

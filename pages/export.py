@@ -4,12 +4,13 @@ import streamlit as st
 
 from mnar_app.downloads import download
 from mnar_app.guards import offer_analysis
+from mnar_app.job_kinds import FIT, file_job
 from mnar_app.layout import link, start_page
-from mnar_app.sections.scoring import score_new_file
+from mnar_app.sections.scoring import SCORING_JOBS, score_new_file
 from mnar_app.text import answer
 from mnar_core.export.outputs import OUTPUTS, RECORDS, REPORTS, ROW_FILES
 
-session = start_page("Export", "fit", *OUTPUTS, "scoring", "scored.csv", "scored.xlsx")
+session = start_page("Export", FIT, *map(file_job, OUTPUTS), *SCORING_JOBS)
 if analysis := offer_analysis(session):
     answer(
         f"The fit of {analysis.data.title} ({analysis.settings.description}) is ready. "

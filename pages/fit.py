@@ -6,6 +6,7 @@ import streamlit as st
 
 from mnar_app.charts import chart
 from mnar_app.guards import fit_button, need_data
+from mnar_app.job_kinds import FIT, REFINING, SELECTION
 from mnar_app.layout import next_step, show_status, start_page
 from mnar_app.progress import show_job
 from mnar_app.sections.codes import suspected_codes
@@ -17,7 +18,7 @@ from mnar_app.sections.smoothing import preview_smoothing
 from mnar_app.text import answer, notes
 from mnar_core.figures.fitting import convergence
 
-session = start_page("Fit", "fit", "selection", "refining")
+session = start_page("Fit", FIT, SELECTION, REFINING)
 data = need_data(session)
 opening, actions, outcome = (
     st.container(),
@@ -60,8 +61,8 @@ with actions:
     if analysis:
         next_step("Clusters", "See the clusters")
 with outcome:
-    show_job(session, "fit")
-    if structure := show_job(session, "selection"):
+    show_job(session, FIT)
+    if structure := show_job(session, SELECTION):
         answer(structure.sentence)
     if selection:
         offer_each_k(session, data, selection)

@@ -5,6 +5,7 @@ from functools import partial
 import streamlit as st
 
 from mnar_app.guards import need_data
+from mnar_app.job_kinds import DATA
 from mnar_app.layout import link, start_page, tabs
 from mnar_app.progress import show_job
 from mnar_app.sections.codes import suspected_codes
@@ -13,13 +14,13 @@ from mnar_app.sections.gaps import show_gaps, tell_story
 from mnar_app.sections.injection import add_gaps
 from mnar_app.sections.row_filter import show_filter
 
-session = start_page("Missingness", "data")
+session = start_page("Missingness", DATA)
 data = need_data(session)
 tell_story(data)
 with st.container():
     show_filter(session, data)
     suspected_codes(session, data)
-    show_job(session, "data")
+    show_job(session, DATA)
 tabs(
     {
         "Where they are": partial(show_gaps, data),

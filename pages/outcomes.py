@@ -5,11 +5,12 @@ from functools import partial
 import streamlit as st
 
 from mnar_app.guards import need_analysis
+from mnar_app.job_kinds import FIT, RELATIONS
 from mnar_app.layout import link, start_page, tabs
 from mnar_app.sections.relations import show_outcomes, show_predictors
 from mnar_app.text import answer
 
-session = start_page("Outcomes", "fit", "relations")
+session = start_page("Outcomes", FIT, RELATIONS)
 analysis = need_analysis(session)
 if len(analysis.findings.sizes) == 1:
     answer("This fit has one cluster, so there is nothing to compare.")

@@ -6,6 +6,7 @@ import numpy as np
 import streamlit as st
 
 from mnar_app.charts import chart_grid, table
+from mnar_app.job_kinds import CHECKS
 from mnar_app.layout import go_to
 from mnar_app.session import Session
 from mnar_app.text import answer, cautions
@@ -26,8 +27,7 @@ def overall_verdict(checks: Checks) -> None:
 
 def checks_button(session: Session, analysis: Analysis, is_next: bool = True) -> bool:
     """Offers the checks unless they are running for this fit, and says whether they are."""
-    task = session.running.get("checks")
-    if task and task.inputs is analysis.model:
+    if session.is_running(CHECKS, analysis.model):
         return True
     kind: Literal["primary", "secondary"] = "primary" if is_next else "secondary"
     if st.button("Run the checks", type=kind, help="Refits the model a few dozen times."):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import streamlit as st
 
 from mnar_app.charts import table
+from mnar_app.job_kinds import DATA
 from mnar_app.sections.conditions import choose_condition
 from mnar_app.session import Session
 from mnar_app.text import answer, md, notes
@@ -38,7 +39,7 @@ def edit_rules(session: Session, data: Data) -> None:
 
 def _change(session: Session, data: Data, choices: GapChoices) -> None:
     # While a change is on its way, the widget that asked for it still differs from the data.
-    if choices != data.gap_choices and "data" not in session.running:
+    if choices != data.gap_choices and DATA not in session.running:
         session.change_gap_choices(choices)
         st.rerun()
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import streamlit as st
 
 from mnar_app.charts import chart, chart_grid
+from mnar_app.job_kinds import CHECKS
 from mnar_app.layout import link
 from mnar_app.progress import show_job
 from mnar_app.sections.checks import checks_button
@@ -33,11 +34,11 @@ def trust(session: Session, analysis: Analysis) -> None:
             st.markdown(f":{icon} **{md(checks.overall)}**", width="stretch")
             link("Checks", "Can I trust these clusters?")
             return
-        is_running = "checks" in session.running
+        is_running = CHECKS in session.running
         if not is_running:
             st.markdown(f":gray[:material/help:] {readings.UNCHECKED}", width="stretch")
         checks_button(session, analysis, is_next=False)
-        show_job(session, "checks")
+        show_job(session, CHECKS)
 
 
 def offer_slices(session: Session, analysis: Analysis) -> None:

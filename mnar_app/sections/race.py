@@ -6,6 +6,7 @@ import streamlit as st
 
 from mnar_app.charts import chart
 from mnar_app.guards import offer_data
+from mnar_app.job_kinds import RACE
 from mnar_app.layout import link
 from mnar_app.progress import show_job
 from mnar_app.session import Session
@@ -24,13 +25,13 @@ def race_methods(session: Session) -> None:
         notes(["A race is scored against known classes, so one column must be the label."])
         link("Data", "Choose the label")
         return
-    scores = session.result("race", data.identity)
+    scores = session.result(RACE, data.identity)
     if scores is None:
         answer(f"Run eight methods on {data.title}, and score each against the known classes.")
         if st.button("Start the race", type="primary", help="Each method gets twenty starts."):
-            session.start("race", "Racing", partial(racing.race_on, data, 0), data.identity)
+            session.start(RACE, "Racing", partial(racing.race_on, data, 0), data.identity)
             st.rerun()
-        show_job(session, "race")
+        show_job(session, RACE)
         return
     answer(ranking_sentence(scores))
     reading = f"The classes are those of {quoted(data.label)}."

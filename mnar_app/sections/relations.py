@@ -5,6 +5,7 @@ from dataclasses import replace
 import streamlit as st
 
 from mnar_app.charts import chart, plain_table, table
+from mnar_app.job_kinds import FIT, RELATIONS
 from mnar_app.progress import show_job
 from mnar_app.session import Session
 from mnar_app.text import answer, cautions, md, notes
@@ -109,15 +110,14 @@ def _results(
     if fitted := [name for name in chosen if name in analysis.data.variables]:
         _offer_refit(session, analysis, fitted)
         return None
-    inputs, task = (analysis.findings, relations), session.running.get("relations")
-    if session.result("relations", inputs) is None and not (task and task.inputs == inputs):
+    inputs = analysis.findings, relations
+    if session.result(RELATIONS, inputs) is None and not session.is_running(RELATIONS, inputs):
         data, findings = analysis.data, analysis.findings
         session.start(
-            "relations", "Comparing", lambda _: Related.of(relations, data, findings), inputs
+            RELATIONS, "Comparing", lambda _: Related.of(relations, data, findings), inputs
         )
-    show_job(session, "relations")
-    related: Related | None = session.result("relations", inputs)
-    return related
+    show_job(session, RELATIONS)
+    return session.result(RELATIONS, inputs)
 
 
 def _offer_refit(session: Session, analysis: Analysis, fitted: list[str]) -> None:
@@ -128,7 +128,7 @@ def _offer_refit(session: Session, analysis: Analysis, fitted: list[str]) -> Non
             f"A fair comparison needs clusters that were found without {them}."
         ]
     )
-    if "fit" not in session.running and st.button(
+    if FIT not in session.running and st.button(
         f"Refit without {them}",
         type="primary",
         disabled=bool(session.outdated_by) or len(fitted) == len(analysis.data.variables),

@@ -7,6 +7,7 @@ from functools import partial
 import streamlit as st
 
 from mnar_app.downloads import file_name, offer
+from mnar_app.job_kinds import JobKind, file_job
 from mnar_app.progress import show_job
 from mnar_app.sections.reading import ask
 from mnar_app.session import Session, Unread
@@ -33,22 +34,28 @@ class _Request:
     options: ReadOptions = field(default_factory=ReadOptions)
 
 
+_REQUEST = JobKind[_Request, None]("to score")
+_WAS_TRIED = JobKind[bool, None]("tried to score")
+_SCORING = JobKind[Scored | Unread, None]("scoring")
+SCORING_JOBS = _SCORING, file_job("scored.csv"), file_job("scored.xlsx")
+
+
 def score_new_file(session: Session) -> None:
     st.header("Place new rows in these clusters", anchor=False)
     st.markdown("Upload a file of new rows to score them. Columns are matched by name.")
-    request: _Request = session.result("to score", None) or _Request()
+    request = session.result(_REQUEST, None) or _Request()
     _take_files(session, request)
     if request.rows is None:
         return
     model = request.saved_model or session.analysis
     inputs = request, model
     # Once for each request and model, so that a cancelled or failed job does not start again.
-    if not session.result("tried to score", inputs):
-        session.remember("tried to score", inputs, True)
+    if not session.result(_WAS_TRIED, inputs):
+        session.remember(_WAS_TRIED, inputs, True)
         work = partial(_score, model, request.rows, request.options)
-        session.start("scoring", f"Scoring {request.rows.name}", work, inputs)
-    show_job(session, "scoring")
-    result = session.result("scoring", inputs)
+        session.start(_SCORING, f"Scoring {request.rows.name}", work, inputs)
+    show_job(session, _SCORING)
+    result = session.result(_SCORING, inputs)
     if isinstance(result, Scored):
         by = quoted(model.name) if isinstance(model, Source) else "the fit on show"
         answer(f"{result.sentence} The model is {by}.")
@@ -92,7 +99,7 @@ def _choose_sheet(
 
 
 def _change(session: Session, request: _Request) -> None:
-    session.remember("to score", None, request)
+    session.remember(_REQUEST, None, request)
     st.rerun()
 
 
@@ -133,7 +140,7 @@ def _show(session: Session, scored: Scored) -> None:
         for ending, (name, build) in builders.items():
             offer(
                 session,
-                kind=f"scored{ending}",
+                kind=file_job(f"scored{ending}"),
                 label=f"Scored rows as {name}",
                 explanation="The new rows, with cluster, probabilities and uncertainty.",
                 file_name=file_name(scored.table.source.name, f"_scored{ending}"),

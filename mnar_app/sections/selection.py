@@ -6,6 +6,7 @@ from typing import Literal
 import streamlit as st
 
 from mnar_app.charts import chart, table
+from mnar_app.job_kinds import REFINING
 from mnar_app.progress import show_job
 from mnar_app.session import Session
 from mnar_app.text import answer, cautions
@@ -43,9 +44,9 @@ def k_buttons(session: Session, data: Data, selection: Selection) -> None:
 def evidence_for_k(session: Session, selection: Selection) -> None:
     st.header("How many clusters?", anchor=False)
     table(selection.table_text, "fit-by-k", f"{selection.note} {readings.FIT_TABLE}")
-    if "refining" not in session.running:
+    if REFINING not in session.running:
         _offer_refinements(session, selection)
-    show_job(session, "refining")
+    show_job(session, REFINING)
     left, right = st.columns(2, gap="large")
     with left:
         chart(likelihood_against_k(selection), "curve", readings.LIKELIHOOD)

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from mnar_app.charts import offer_figure
+from mnar_app.job_kinds import preview_job
 from mnar_app.session import Session
 from mnar_app.text import problem
 from mnar_core.analysis.data import Data
@@ -48,8 +49,8 @@ def preview_of(session: Session, data: Data, settings: Settings, name: str) -> S
     """Kept in the session, so that a click elsewhere on the page smooths nothing again."""
     width = settings.bandwidths.get(name, settings.smoothing), name in settings.bandwidths
     inputs = data.identity, settings.preset, settings.values, width
-    preview: SmoothingPreview | None = session.result(f"preview-{name}", inputs)
+    preview = session.result(preview_job(name), inputs)
     if preview is None:
         preview = settings.preview(data, name)
-        session.remember(f"preview-{name}", inputs, preview)
+        session.remember(preview_job(name), inputs, preview)
     return preview

@@ -4,6 +4,7 @@ from functools import partial
 
 import streamlit as st
 
+from mnar_app.job_kinds import DATA
 from mnar_app.session import Session, Unread
 from mnar_app.text import md
 from mnar_app.uploads import take_upload
@@ -73,7 +74,7 @@ def open_source(session: Session, source: Source, options: ReadOptions | None = 
 def start_reading(session: Session, source: Source, options: ReadOptions | None = None) -> None:
     """A file that cannot be read leaves the current work as it is."""
     session.unread = None
-    session.start("data", f"Reading {source.name}", partial(_read, source, options), then=_take)
+    session.start_then(DATA, f"Reading {source.name}", partial(_read, source, options), _take)
 
 
 def _read(

@@ -6,6 +6,7 @@ from typing import Any
 
 import streamlit as st
 
+from mnar_app.job_kinds import STUDY
 from mnar_app.progress import show_job
 from mnar_app.sections.sample import BAYES_HELP
 from mnar_app.sections.study_results import study_results
@@ -40,9 +41,9 @@ def run_a_study(session: Session) -> None:
             "Repeats", 1, 400, study.repeats, help="Samples for each setting. The default is quick."
         )
         _offer_run(session, replace(study, repeats=repeats))
-    show_job(session, "study")
+    show_job(session, STUDY)
     # Redrawn on a timer only while results are arriving.
-    st.fragment(study_results, run_every=2 if "study" in session.running else None)()
+    st.fragment(study_results, run_every=2 if STUDY in session.running else None)()
 
 
 def _offer_run(session: Session, study: Study) -> None:
@@ -51,12 +52,12 @@ def _offer_run(session: Session, study: Study) -> None:
         if st.button(
             "Run the study",
             type="primary",
-            disabled=not samples or "study" in session.running,
+            disabled=not samples or STUDY in session.running,
             help="You can cancel at any time and keep what is done.",
         ):
             session.study_rows, session.study_size = [], len(samples)
             work = partial(run_in_turn, study, session.study_rows)
-            session.start("study", "Running the study", work)
+            session.start(STUDY, "Running the study", work)
             st.rerun()
         estimate = duration(workload(samples) * seconds_a_sample())
         size = f"{counted(len(samples), 'sample')}, about {estimate}."

@@ -4,6 +4,7 @@ import pandas as pd
 import streamlit as st
 
 from mnar_app.charts import chart_grid, offer_table
+from mnar_app.job_kinds import STUDY
 from mnar_app.sections.race import explain_methods
 from mnar_app.session import current_session
 from mnar_app.text import answer, dot, md, notes
@@ -24,7 +25,7 @@ _FEW_REPEATS = 4
 
 def study_results() -> None:
     session = current_session()
-    results, is_running = pd.DataFrame(list(session.study_rows)), "study" in session.running
+    results, is_running = pd.DataFrame(list(session.study_rows)), STUDY in session.running
     if results.empty:
         return
     answer(ranking_sentence(results))

@@ -1,6 +1,7 @@
 import gc
 import threading
 
+from mnar_app.job_kinds import FIT, STUDY
 from mnar_app.jobs import Job, Turns
 from mnar_app.session import Session
 from mnar_core import InputError
@@ -44,8 +45,8 @@ def test_bad_input_becomes_the_jobs_error():
 
 def test_a_session_that_leaves_takes_its_jobs_with_it():
     session = Session()
-    session.start("long", "Long", endless(threading.Event()))
-    job = session.running["long"].job
+    session.start(STUDY, "Long", endless(threading.Event()))
+    job = session.running[STUDY].job
     del session
     gc.collect()
     assert job.wait(30)
@@ -92,7 +93,7 @@ def test_new_data_cancel_the_fit_of_the_old_even_when_both_have_ended():
     session, go = Session(), threading.Event()
     session.load(wine := Data.from_bundled("wine"))
     session.change_data("Reading", lambda progress: go.wait(30) and Data.from_bundled("banknote"))
-    session.start("fit", "Fit", lambda _: go.wait(30) and wine, then=Session._show)
+    session.start_then(FIT, "Fit", lambda _: go.wait(30) and wine, Session._show)
     go.set()
     assert all(task.job.wait(30) for task in session.running.values())
     session.collect()

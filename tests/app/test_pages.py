@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from streamlit.testing.v1 import AppTest
 
+from mnar_app.job_kinds import CHECKS, SELECTION
 from mnar_app.launcher import SITE
 from mnar_app.layout import PAGES
 from mnar_app.sections.lessons import LESSONS
@@ -56,9 +57,9 @@ def test_every_page_and_file(name):
     session.load(Data.from_table(read_source(Source("t.csv", frame.to_csv(index=False).encode()))))
     session.return_to(Analysis.run(session.data, Settings(1)))
     session.return_to(analysis := Analysis.run(session.data, settings))
-    session.remember("checks", analysis.model, analysis.check())
+    session.remember(CHECKS, analysis.model, analysis.check())
     session.suggest_k()
-    if task := session.running.get("selection"):
+    if task := session.running.get(SELECTION):
         assert task.job.wait(120)
     app = AppTest.from_file(SITE / "app.py", default_timeout=60)
     app.session_state["session"] = session
