@@ -14,7 +14,8 @@ def follow_link(session: Session, page: str) -> list[str]:
     if "link" not in st.session_state:
         reader = LinkReader(_parameters(), [])
         st.session_state.link = None, []
-        if view := reader.read():
+        # After a refresh, the address describes the work that the tab already has.
+        if _view_parameters() != _link_to(session) and (view := reader.read()):
             session.load(*view)
             st.session_state.link = (page, session.revision), reader.notes
             session.fit()
@@ -23,9 +24,7 @@ def follow_link(session: Session, page: str) -> list[str]:
 
 
 def update_address(session: Session) -> None:
-    wanted = to_link(session.data, session.settings) if session.data else {}
-    # Tabs and lessons keep parameters of their own.
-    current = {name: values for name, values in _parameters().items() if name in PARAMETERS}
+    wanted, current = _link_to(session), _view_parameters()
     for name in current.keys() - wanted.keys():
         del st.query_params[name]
     if changed := {name: values for name, values in wanted.items() if current.get(name) != values}:
@@ -43,6 +42,15 @@ def offer_link(session: Session) -> None:
                 "It works only on a computer that runs the app itself. To serve a class, "
                 "start it with `mnar app --host 0.0.0.0` and open the address that it prints."
             )
+
+
+def _link_to(session: Session) -> dict[str, list[str]]:
+    return to_link(session.data, session.settings) if session.data else {}
+
+
+def _view_parameters() -> dict[str, list[str]]:
+    """Tabs and lessons keep parameters of their own."""
+    return {name: values for name, values in _parameters().items() if name in PARAMETERS}
 
 
 def _parameters() -> dict[str, list[str]]:

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from mnar_core.errors import Cancelled, InputError
+from mnar_core.errors import OUT_OF_MEMORY, Cancelled, InputError
 from mnar_core.progress import ProgressCallback, heard_by, watched_by
 
 _TURN_SECONDS, _OVERDUE_SECONDS = 0.25, 3.0
@@ -101,7 +101,7 @@ class Job:
         except InputError as error:
             self.error = str(error)
         except MemoryError:
-            self.error = "The computer ran out of memory. Try fewer rows, variables or clusters."
+            self.error = OUT_OF_MEMORY
         except Exception:
             _log.exception("%s failed", self.title)
             self.error = "Something went wrong, and the server's log says what. Your data are safe."

@@ -1,5 +1,6 @@
 """Start the Streamlit server."""
 
+import runpy
 import socket
 import sys
 import threading
@@ -8,6 +9,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from mnar_app.streamlit_internals import never_look_up_public_address
 from mnar_core.errors import InputError
 
 _PACKAGE = Path(__file__).parent
@@ -19,10 +21,6 @@ _EVERY_INTERFACE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 def serve(host: str, port: int | None, open_browser: bool) -> None:
     """Run the app until interrupted. Without a port, the first free one from 8501 is used."""
-    # Streamlit takes a second to import, which the other commands should not pay.
-    from streamlit import net_util
-    from streamlit.web import cli
-
     port = _free_port(host, _USUAL_PORTS if port is None else range(port, port + 1))
     options = {
         "server.address": host,
@@ -31,14 +29,13 @@ def serve(host: str, port: int | None, open_browser: bool) -> None:
         "logger.hideWelcomeMessage": True,
         **({} if open_browser else {"server.headless": True}),
     }
-    # Streamlit would ask a web service for this, and has no setting against it.
-    net_util.get_external_ip = lambda: None  # type: ignore[assignment]
+    never_look_up_public_address()
     # Jobs already share out the cores, and idle BLAS threads would spin on them.
     threadpool_limits(1, "blas")
     threading.Thread(target=_announce, args=(host, port), daemon=True).start()
     arguments = ["run", str(SITE / "app.py"), *(f"--{k}={v}" for k, v in options.items())]
     sys.argv = ["streamlit", *arguments]
-    cli.main(arguments, prog_name="streamlit")
+    runpy.run_module("streamlit", run_name="__main__")
 
 
 def _free_port(host: str, ports: range) -> int:
@@ -57,8 +54,6 @@ def _free_port(host: str, ports: range) -> int:
 
 def _announce(host: str, port: int) -> None:
     """Say where the app is, once it answers there."""
-    from streamlit import net_util
-
     local = _EVERY_INTERFACE.get(host, host)
     for _ in range(600):
         try:
@@ -68,7 +63,17 @@ def _announce(host: str, port: int) -> None:
             continue
         lines = [f"MNAR Explorer is at http://{f'[{local}]' if ':' in local else local}:{port}"]
         if host in _EVERY_INTERFACE:
-            shared = f"http://{net_util.get_internal_ip()}:{port}"
+            shared = f"http://{_address_on_the_network()}:{port}"
             lines.append(f"Anyone on your network can open {shared} with no login.")
         print(*lines, "Press Ctrl+C to stop it.", sep="\n", flush=True)
         return
+
+
+def _address_on_the_network() -> str:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        try:
+            # This sends nothing. It only asks which address would reach one reserved for examples.
+            probe.connect(("192.0.2.1", 1))
+        except OSError:
+            return socket.gethostname()
+        return str(probe.getsockname()[0])

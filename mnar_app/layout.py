@@ -6,10 +6,12 @@ from pathlib import Path
 import streamlit as st
 
 from mnar_app.address import follow_link, offer_link, update_address
+from mnar_app.kept_work_panel import keeping_caution, offer_kept_work
+from mnar_app.open_tabs import current_session, keep
 from mnar_app.progress import show_job
-from mnar_app.session import Session, current_session
+from mnar_app.session import Session
 from mnar_app.tasks import AnyKind
-from mnar_app.text import cautions, md
+from mnar_app.text import cautions, md, notes
 from mnar_core.wording import counted
 
 PAGES = {
@@ -41,10 +43,13 @@ def start_page(name: str, *own_jobs: AnyKind) -> Session:
         for kind in [kind for kind in session.running if kind not in own_jobs]:
             show_job(session, kind)
         st.session_state.status_slot = st.empty()
+        offer_kept_work()
     show_status(session)
     st.title("MNAR Explorer" if name == "Home" else name, anchor=False)
     with st.container():
         cautions(link_notes)
+        notes([session.arrival_note] if session.arrival_note else [])
+        session.arrival_note = None
     return session
 
 
@@ -73,7 +78,8 @@ def go_to(page: str) -> None:
 
 
 def show_status(session: Session) -> None:
-    """Say what is on show. A page calls this again after it changes any of that."""
+    """Say what is on show, and keep it. A page calls this again after it changes any of that."""
+    keep(session)
     update_address(session)
     with st.session_state.status_slot.container():
         st.markdown(_status(session))
@@ -93,6 +99,6 @@ def _status(session: Session) -> str:
         fit.insert(0, ":orange-badge[Out of date]")
     sections = {"Data": [f"{md(data.title)}  \n{size}"], "Fit": fit, "Added gaps": added}
     blocks = [" ".join([f"**{name}:**", *lines]) for name, lines in sections.items() if lines]
-    if data.is_users_own:
-        blocks.append(":small[:gray[Refreshing this tab loses your work. Save it under Export.]]")
+    if data.is_users_own and (caution := keeping_caution(session)):
+        blocks.append(f":small[:orange[{md(caution)}]]")
     return "---\n" + "\n\n".join(blocks)

@@ -6,7 +6,8 @@ import streamlit as st
 
 from mnar_app.job_kinds import DATA, Early, JobKind
 from mnar_app.jobs import polling_seconds
-from mnar_app.session import Session, current_session
+from mnar_app.open_tabs import current_session
+from mnar_app.session import Session
 from mnar_app.tasks import AnyKind
 from mnar_app.text import md, problem
 from mnar_core.wording import duration

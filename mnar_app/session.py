@@ -1,34 +1,26 @@
-"""What one browser tab is working on. Nothing here is shared between tabs."""
+"""What one browser tab is working on. No other tab can change it."""
 
-import weakref
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import streamlit as st
-
-from mnar_app.housekeeping import close_once_left
 from mnar_app.job_kinds import CHECKS, DATA, FIT, REFINING, SELECTION, STUDY
 from mnar_app.tasks import Tasks
+from mnar_app.work_store import Tab
 from mnar_core.analysis.automatic import analyse
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.analysis.gap_choices import GapChoices
 from mnar_core.analysis.relations import Relations
+from mnar_core.analysis.workspace import DataAndFit, Workspace
 from mnar_core.errors import InputError
 from mnar_core.findings.selection import Selection
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.table import Source
 
 _MOST_KEPT, _MOST_REPLACED = 6, 3
-
-
-@dataclass(frozen=True)
-class Work:
-    data: Data
-    settings: Settings
-    analysis: Analysis | None
 
 
 @dataclass(frozen=True)
@@ -45,15 +37,22 @@ class Unread:
 
 
 class Session(Tasks):
-    def __init__(self) -> None:
+    def __init__(self, tab: Tab | None = None) -> None:
         super().__init__()
+        self.tab = tab
+        # A refresh connects the tab again, and only its last connection may close the session.
+        self.n_connections = 1
+        # The `state` that was last handed over to be kept, and how that went.
+        self.kept_state: object = None
+        self.saving: Future[str | None] | None = None
+        self.arrival_note: str | None = None  # said once, at the top of the next page
         self.data: Data | None = None
         self.settings = Settings()
         self.analysis: Analysis | None = None
         # Earlier fits of the same file, the latest first.
         self.earlier: list[Analysis] = []
         # The user's own work that the data on show replaced, in case that was a slip.
-        self.replaced: list[Work] = []
+        self.replaced: list[DataAndFit] = []
         self.unread: Unread | None = None
         # Part of widgets' keys, so that new data get new widgets.
         self.revision = 0
@@ -65,38 +64,74 @@ class Session(Tasks):
 
     def load(self, data: Data, settings: Settings | None = None) -> None:
         """Start afresh on other data."""
-        if self.data and self.data.is_users_own:
-            work = Work(
-                self.data, self.settings, self.analysis and self.with_evidence(self.analysis)
-            )
-            # Those with a fit are the last to be let go.
-            latest = sorted([work, *self.replaced], key=lambda work: work.analysis is None)
-            self.replaced = latest[:_MOST_REPLACED]
+        if (shown := self._shown) and shown.data.is_users_own:
+            self._put_aside([shown, *self.replaced])
         self.forget(but=STUDY)
         self.earlier, self.real_values = [], {}
-        self.data, self.analysis, self.unread = data, None, None
-        self.settings = settings or Settings.default_for(data)
-        self.revision += 1
+        self.analysis, self.unread = None, None
+        self._take_up(data, settings or Settings.default_for(data))
+
+    def _put_aside(self, pairs: list[DataAndFit]) -> None:
+        # Those with a fit are the last to be let go.
+        self.replaced = sorted(pairs, key=lambda pair: pair.analysis is None)[:_MOST_REPLACED]
 
     def empty(self) -> None:
         """Stop every job, and let go of every table."""
         self.forget()
-        self.data = self.analysis = self.unread = None
-        self.earlier, self.replaced, self.study_rows = [], [], []
+        self.data = self.analysis = self.unread = self.kept_state = self.saving = None
+        self.earlier, self.replaced, self.study_rows, self.real_values = [], [], [], {}
+        self.revision += 1
 
     def bring_back(self, at: int) -> None:
-        work = self.replaced.pop(at)
-        if work.analysis:
-            self.restore(work.analysis)
-            self._take_up(work.data, work.settings)
-        else:
-            self.load(work.data, work.settings)
+        self._open(self.replaced.pop(at))
 
     def restore(self, analysis: Analysis) -> None:
-        self.load(analysis.data, analysis.settings)
-        self.analysis = replace(analysis, selection=None, checks=None)
-        self.remember(SELECTION, _but_for_k(analysis.data, analysis.settings), analysis.selection)
-        self.remember(CHECKS, analysis.model, analysis.checks)
+        self._open(DataAndFit(analysis.data, analysis.settings, analysis))
+
+    def _open(self, pair: DataAndFit) -> None:
+        self.load(pair.data, pair.settings)
+        if fit := pair.analysis:
+            self.analysis = replace(fit, selection=None, checks=None)
+            self.remember(SELECTION, _but_for_k(fit.data, fit.settings), fit.selection)
+            self.remember(CHECKS, fit.model, fit.checks)
+        if pair.selection:
+            self.remember(SELECTION, _but_for_k(pair.data, pair.settings), pair.selection)
+
+    @property
+    def _shown(self) -> DataAndFit | None:
+        if self.data is None:
+            return None
+        analysis = self.analysis and self.with_evidence(self.analysis)
+        selection = self.selection_for(self.data, self.settings)
+        return DataAndFit(self.data, self.settings, analysis, selection)
+
+    @property
+    def workspace(self) -> Workspace:
+        return Workspace(
+            self._shown,
+            tuple(self.earlier),
+            tuple(self.replaced),
+            self.real_values,
+            tuple(self.study_rows),
+            self.study_size,
+        )
+
+    @property
+    def state(self) -> object:
+        """Quick to compare, and changes whenever `workspace` does."""
+        evidence = self._computed.get(SELECTION), self._computed.get(CHECKS)
+        fits = self.analysis, *self.earlier, *self.replaced
+        return self.data, self.settings, fits, evidence, self.real_values, len(self.study_rows)
+
+    def resume(self, workspace: Workspace) -> None:
+        """Take up work that was kept. The user's own table on show is put aside, not lost."""
+        if workspace.shown:
+            self._open(workspace.shown)
+        self.earlier = list(workspace.earlier)
+        self.real_values = dict(workspace.real_values)
+        self._put_aside([*self.replaced, *workspace.replaced])
+        if not (self.study_rows or STUDY in self.running):
+            self.study_rows, self.study_size = list(workspace.study_rows), workspace.study_size
 
     def change_data(self, title: str, change: Callable[[ProgressCallback], Data]) -> None:
         self.start_then(DATA, title, change, Session._take_changed)
@@ -113,7 +148,7 @@ class Session(Tasks):
         if self.data is None or list(data.roles) != list(self.data.roles):
             # Another reading of the same file is worth going back to only for its fit.
             self.data = self.data if self.analysis else None
-            fitted = [work.analysis and work.analysis.data.identity for work in self.replaced]
+            fitted = [pair.analysis and pair.analysis.data.identity for pair in self.replaced]
             if data.identity in fitted:
                 self.bring_back(fitted.index(data.identity))
             else:
@@ -231,11 +266,3 @@ class Session(Tasks):
 
 def _but_for_k(data: Data, settings: Settings) -> object:
     return data.identity, replace(settings, n_clusters=0)
-
-
-def current_session() -> Session:
-    if "session" not in st.session_state:
-        st.session_state.session = Session()
-        close_once_left(weakref.WeakMethod(st.session_state.session.empty))
-    session: Session = st.session_state.session
-    return session

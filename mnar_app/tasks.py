@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar
 
-from mnar_app.housekeeping import release_memory_soon
 from mnar_app.job_kinds import JobKind, Result
 from mnar_app.jobs import Job
+from mnar_app.memory_release import release_memory_soon
 from mnar_core.progress import ProgressCallback
 
 # Most fits end within this, and should appear at once rather than behind a progress bar.

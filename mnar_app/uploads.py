@@ -1,23 +1,24 @@
 """An uploader that hands over each file once."""
 
 import streamlit as st
-from streamlit.runtime.memory_uploaded_file_manager import MemoryUploadedFileManager
-from streamlit.runtime.scriptrunner import get_script_run_ctx
 
+from mnar_app.streamlit_internals import drop_upload
+from mnar_core import limits
 from mnar_core.tables.table import Source
 
 
-def take_upload(label: str, explanation: str) -> Source | None:
+def take_upload(label: str, explanation: str, is_for_saved: bool = False) -> Source | None:
     """The caller keeps the file, since an uploader forgets it when the page is turned."""
     counter = f"uploads to {label}"
     count = st.session_state.get(counter, 0)
     explanation += " Stay on this page until the file has been sent."
-    upload = st.file_uploader(label, key=f"{counter} {count}", help=explanation)
+    megabytes = (limits.SAVED_ROOM if is_for_saved else 1) * limits.MOST_BYTES // 10**6
+    upload = st.file_uploader(
+        label, key=f"{counter} {count}", help=explanation, max_upload_size=megabytes
+    )
     if upload is None:
         return None
-    # A new key empties the uploader, but Streamlit would still hold every file that was sent.
+    # A new key empties the uploader.
     st.session_state[counter] = count + 1
-    context = get_script_run_ctx()
-    if context and isinstance(context.uploaded_file_mgr, MemoryUploadedFileManager):
-        context.uploaded_file_mgr.remove_file(context.session_id, upload.file_id)
+    drop_upload(upload.file_id)
     return Source(upload.name, upload.getvalue())

@@ -1,5 +1,7 @@
 """The product's own exceptions."""
 
+OUT_OF_MEMORY = "The computer ran out of memory. Try fewer rows, variables or clusters."
+
 
 class InputError(ValueError):
     """Data or settings that cannot be used. The message is written for the user."""

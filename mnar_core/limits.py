@@ -3,6 +3,8 @@
 from mnar_core.errors import InputError
 
 MOST_BYTES = 1_000_000_000  # of a file, and of what it unpacks to
+# A saved analysis holds its source, the cells as typed and the table, so its limits are wider.
+SAVED_ROOM = 4
 MOST_COLUMNS = 5_000
 MOST_CELLS = 500_000_000
 MOST_LEVELS = 1_000
@@ -10,6 +12,8 @@ MOST_LEVELS = 1_000
 MOST_SLOW_BYTES = 100_000_000
 MOST_SLOW_CELLS = 20_000_000
 MOST_R_TEXTS = 2_000_000
+
+UNPACKED = "Unpacked, the file is"
 
 
 def check_bytes(size: int, what: str = "The file is") -> None:

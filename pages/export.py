@@ -14,7 +14,7 @@ session = start_page("Export", FIT, *map(file_job, OUTPUTS), *SCORING_JOBS)
 if analysis := offer_analysis(session):
     answer(
         f"The fit of {analysis.data.title} ({analysis.settings.description}) is ready. "
-        "Refreshing or closing this tab loses your work, so save the analysis to return to it."
+        "To keep it for good, or to pass it on, download the saved analysis."
     )
     whole = session.with_evidence(analysis)
     if whole.selection is None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import typer
 
 import mnar_core
-from mnar_app.cli import commands
+from mnar_app.cli import command_line
 from mnar_app.layout import PAGES
 from mnar_app.sections.lessons import LESSONS
 from mnar_core.analysis.links import PARAMETERS
@@ -38,7 +38,7 @@ def library():
 
 def current():
     yield from library()
-    for name, command in typer.main.get_command(commands).commands.items():
+    for name, command in typer.main.get_command(command_line()).commands.items():
         for parameter in command.params:
             yield from (f"mnar {name} {flag}" for flag in parameter.opts + parameter.secondary_opts)
     yield from (f"/{Path(path).stem}" for page, (path, _) in PAGES.items() if page != "Home")

@@ -1,24 +1,39 @@
 """The `mnar` command."""
 
+import io
 import sys
+from collections.abc import Collection
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from mnar_app.cli.fit import fit
-from mnar_app.cli.gaps import gaps
-from mnar_app.cli.predict import predict
-from mnar_app.cli.study import study
-from mnar_app.launcher import serve
-from mnar_core.errors import InputError
+from mnar_core.errors import OUT_OF_MEMORY, InputError
 from mnar_core.version import VERSION
 
-commands = typer.Typer(
-    help="Cluster tables whose gaps carry information.",
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
+# Each command is the function of its name, in the file `<name>_command.py`.
+COMMANDS = {
+    "app": "Open MNAR Explorer in the browser.",
+    "gaps": "Say why a file's gaps are there, without a fit.",
+    "fit": "Cluster the rows of a file.",
+    "predict": "Place the rows of a file in the clusters of a saved model.",
+    "study": "Compare all methods on many samples, into a CSV file.",
+}
+
+
+def command_line(loaded: Collection[str] = COMMANDS) -> typer.Typer:
+    """The commands that are not `loaded` are only listed, which saves importing the library."""
+    line = typer.Typer(
+        help="Cluster tables whose gaps carry information.",
+        callback=_before_any_command,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name, summary in COMMANDS.items():
+        module = import_module(f"{__name__}.{name}_command") if name in loaded else None
+        line.command(name, help=summary)(getattr(module, name) if module else lambda: None)
+    return line
 
 
 def _say_version(asked: bool) -> None:
@@ -27,7 +42,6 @@ def _say_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@commands.callback()
 def _before_any_command(
     version: Annotated[
         bool, typer.Option("--version", callback=_say_version, help="Print the version.")
@@ -36,30 +50,18 @@ def _before_any_command(
     pass
 
 
-@commands.command()
-def app(
-    port: Annotated[
-        int | None, typer.Option(min=1, max=65535, help="Default: the first free one from 8501.")
-    ] = None,
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
-    browser: Annotated[bool, typer.Option(help="Open a browser tab.")] = True,
-) -> None:
-    """Open MNAR Explorer in the browser."""
-    serve(host, port, browser)
-
-
-commands.command()(gaps)
-commands.command()(fit)
-commands.command()(predict)
-commands.command()(study)
-
-
 def main(arguments: list[str] | None = None) -> None:
+    arguments = arguments or sys.argv[1:] or ["--help"]
+    # Many Windows consoles cannot show every letter, and would otherwise fail on the first.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    named = [word for word in arguments if word in COMMANDS][:1]
     try:
-        sys.exit(commands(arguments or sys.argv[1:] or ["--help"], "mnar", standalone_mode=False))
+        sys.exit(command_line(named)(arguments, "mnar", standalone_mode=False))
     except typer.TyperException as error:
         sys.exit(f"Error: {error.format_message()} See mnar --help.")
     except InputError as error:
         sys.exit(f"Error: {' '.join(str(error).split())}")
     except MemoryError:
-        sys.exit("Error: The computer ran out of memory. Try fewer rows, variables or clusters.")
+        sys.exit(f"Error: {OUT_OF_MEMORY}")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mnar_app.cli import gap_flags, reading
-from mnar_app.cli.gaps import gaps_as_json
+from mnar_app.cli import gap_flags, reading_flags
+from mnar_app.cli.gaps_command import gaps_as_json
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.analysis.relations import in_words
 from mnar_core.export.table_files import cells_of
@@ -21,7 +21,7 @@ _MOST_FLAGS = 12
 
 
 def notes_on(analysis: Analysis) -> list[str]:
-    return [*reading.notes_on(analysis.data), *_other_kinds(analysis), *analysis.model.notes_]
+    return [*reading_flags.notes_on(analysis.data), *_other_kinds(analysis), *analysis.model.notes_]
 
 
 def _other_kinds(analysis: Analysis) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from mnar_app.cli.kind_flags import columns_flag
+from mnar_app.cli.shared_flags import columns_flag
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.gap_choices import GapChoices
 from mnar_core.errors import InputError

@@ -1,11 +1,10 @@
 """The flags that say what columns hold: one for each kind of variable, and `--levels`."""
 
-import inspect
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from mnar_app.cli.shared_flags import Flags, columns_flag
 from mnar_core.analysis.data import Data
 from mnar_core.errors import InputError
 from mnar_core.model.kinds.ordinal import Ordinal
@@ -20,27 +19,10 @@ Levels = Annotated[
         help=f"A column's answers from low to high, with = to merge, as in {_EXAMPLE}. Repeatable.",
     ),
 ]
-
-
-def columns_flag(meaning: str) -> Any:
-    return typer.Option(metavar="COLUMN", help=f"A column {meaning}. Repeatable.")
-
-
-def with_kind_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Typer reads flags from a signature, so the command's `**kinds` is spelled out there."""
-    signature = inspect.signature(command)
-    flags = [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[list[str] | None, columns_flag(f"that holds {kind.meaning}")],
-        )
-        for name, kind in KINDS.items()
-    ]
-    *fixed, _ = signature.parameters.values()
-    vars(command)["__signature__"] = signature.replace(parameters=[*fixed, *flags])
-    return command
+KIND_FLAGS: Flags = {
+    name: (Annotated[list[str] | None, columns_flag(f"that holds {kind.meaning}")], None)
+    for name, kind in KINDS.items()
+}
 
 
 def arranged(data: Data, texts: list[str]) -> Data:

@@ -6,6 +6,7 @@ import streamlit as st
 
 from mnar_app.charts import chart, plain_table, table
 from mnar_app.job_kinds import FIT, RELATIONS
+from mnar_app.open_tabs import keep
 from mnar_app.progress import show_job
 from mnar_app.session import Session
 from mnar_app.text import answer, cautions, md, notes
@@ -105,6 +106,7 @@ def _results(
     session: Session, analysis: Analysis, relations: Relations, chosen: tuple[str, ...]
 ) -> Related | None:
     session.relate(relations)
+    keep(session)
     if not chosen:
         return None
     if fitted := [name for name in chosen if name in analysis.data.variables]:

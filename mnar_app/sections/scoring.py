@@ -76,7 +76,9 @@ def _take_files(session: Session, request: _Request) -> None:
             _change(session, _Request(rows, request.saved_model))
     with right:
         if saved := take_upload(
-            "A saved model, if not the fit on show", "A .mnarmodel or .mnar file."
+            "A saved model, if not the fit on show",
+            "A .mnarmodel or .mnar file.",
+            is_for_saved=True,
         ):
             _change(session, replace(request, saved_model=saved))
         if request.saved_model and st.button(

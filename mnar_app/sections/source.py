@@ -11,10 +11,10 @@ from mnar_app.uploads import take_upload
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis
 from mnar_core.errors import InputError
-from mnar_core.export.saving import is_saved, open_analysis
+from mnar_core.export.saving import open_analysis
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.datasets import catalogue
-from mnar_core.tables.formats.packing import is_catalogue, is_sas
+from mnar_core.tables.formats.packing import is_catalogue, is_sas, is_saved
 from mnar_core.tables.table import PASTED, ReadOptions, Source
 
 
@@ -29,7 +29,7 @@ def upload_source() -> Source | None:
 def choose_source(session: Session) -> None:
     own, other = st.columns([2, 3], gap="large")
     with own:
-        upload = upload_source()
+        upload = upload_source() or _large_saved_analysis()
     with other:
         st.markdown(":small[Or one of the paper's data sets]")
         with st.container(horizontal=True):
@@ -54,6 +54,14 @@ def choose_source(session: Session) -> None:
         session.change_data("Reading the file again", partial(session.data.with_catalogue, upload))
         st.rerun()
     open_source(session, upload)
+
+
+def _large_saved_analysis() -> Source | None:
+    """An uploader of its own, so that the browser still refuses a table that is too large."""
+    with st.popover(":small[Open a saved analysis that is larger than that]", type="tertiary"):
+        return take_upload(
+            "A saved analysis", "A .mnar file from the Export page.", is_for_saved=True
+        )
 
 
 def _paste(session: Session) -> None:

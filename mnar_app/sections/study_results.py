@@ -5,8 +5,8 @@ import streamlit as st
 
 from mnar_app.charts import chart_grid, offer_table
 from mnar_app.job_kinds import STUDY
+from mnar_app.open_tabs import current_session
 from mnar_app.sections.race import explain_methods
-from mnar_app.session import current_session
 from mnar_app.text import answer, dot, md, notes
 from mnar_core.experiments.mechanisms import MECHANISMS
 from mnar_core.experiments.race import BAYES, TITLES

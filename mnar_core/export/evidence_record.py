@@ -17,7 +17,7 @@ from mnar_core.saved_record import rows_table, table_rows
 def to_evidence(analysis: Analysis) -> records.EvidenceRecord:
     selection, checks = analysis.selection, analysis.checks
     return records.EvidenceRecord(
-        selection=_selection_record(selection) if selection else None,
+        selection=selection_record(selection) if selection else None,
         checks=_checks_record(checks, analysis.findings) if checks else None,
         relations=records.RelationsRecord.model_validate(analysis.relations),
     )
@@ -31,17 +31,17 @@ def with_evidence(analysis: Analysis, record: records.EvidenceRecord) -> Analysi
     return replace(
         analysis,
         relations=relations,
-        selection=_selection(record.selection) if record.selection else None,
+        selection=selection_from(record.selection) if record.selection else None,
         checks=_checks(record.checks, analysis.findings) if record.checks else None,
     )
 
 
-def _selection_record(selection: Selection) -> records.SelectionRecord:
+def selection_record(selection: Selection) -> records.SelectionRecord:
     tables = {"table": table_rows(selection.table), "splits": table_rows(selection.splits)}
     return records.SelectionRecord.model_validate(vars(selection) | tables)
 
 
-def _selection(record: records.SelectionRecord) -> Selection:
+def selection_from(record: records.SelectionRecord) -> Selection:
     table, splits = (
         rows_table(record.table, records.KRecord),
         rows_table(record.splits, records.SplitRecord),

@@ -20,12 +20,11 @@ from mnar_core.errors import InputError
 from mnar_core.export.rows import LabelledRows
 from mnar_core.export.statistics_names import DTA, SAV, Format, cut_to_bytes
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
+from mnar_core.tables.column_types import LARGEST_EXACT
 from mnar_core.tables.formats.labelled import PROGRAMS, declared_in
 from mnar_core.tables.reading import unpacked
 from mnar_core.wording import quoted, value_text
 
-# A double holds every whole number up to this.
-_LARGEST_EXACT = 2**53
 _ADVICE = "Save it as Parquet or CSV."
 
 
@@ -209,7 +208,7 @@ def _for_stata(column: Column) -> Column:
 def _plain(values: pd.Series) -> pd.Series:
     """Doubles, text or dates. Whole numbers that a double would round become text."""
     values = values.infer_objects()
-    if types.is_integer_dtype(values) and not values.between(-_LARGEST_EXACT, _LARGEST_EXACT).all():
+    if types.is_integer_dtype(values) and not values.between(-LARGEST_EXACT, LARGEST_EXACT).all():
         return values.astype("str")
     if types.is_numeric_dtype(values):
         return values.astype(float)

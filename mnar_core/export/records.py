@@ -11,6 +11,8 @@ from pydantic import BaseModel, Field
 from mnar_core.saved_record import Count, Number, Positive, Record, Share
 
 Matrix = list[list[Number]]
+# NumPy takes a seed of any size.
+Seed = Annotated[int, Field(ge=0)]
 
 
 class Manifest(BaseModel):
@@ -52,7 +54,7 @@ class SettingsRecord(Record):
     n_init: Count
     tol: Number | None
     max_iter: Count
-    seed: Count
+    seed: Seed
 
 
 class VariableRecord(Record):
@@ -113,7 +115,7 @@ class InjectionRecord(Record):
     mechanism: str
     rate: Share | dict[str, Share]
     columns: tuple[str, ...]
-    seed: Count
+    seed: Seed
     side: Literal["low", "high"]
     driver: str | None
     label: str | None
@@ -125,20 +127,15 @@ class GridRowRecord(Record):
     cells: tuple[str, ...]
 
 
-class DataRecord(Record):
+class TableRecord(Record):
     name: str
-    bundled: str | None
     options: ReadingRecord
     detected: ReadingRecord
     notes: list[str]
     warnings: list[str]
     sheets: list[str]
     suspected_codes: dict[str, list[Number]]
-    roles: dict[str, str]
-    injections: list[InjectionRecord]
     # Version 1 had none of these.
-    levels: dict[str, tuple[tuple[str, ...], ...]] = {}
-    gap_choices: dict[str, Any] = {}
     descriptions: dict[str, str] = {}
     set_aside: dict[str, str] = {}
     code_labels: dict[str, dict[str, str]] = {}
@@ -146,6 +143,19 @@ class DataRecord(Record):
     person: str | None = None
     grid: list[GridRowRecord] = []
     catalogue: str | None = None  # its file's name
+
+
+class PreparationRecord(Record):
+    bundled: str | None
+    roles: dict[str, str]
+    injections: list[InjectionRecord]
+    # Version 1 had neither of these.
+    levels: dict[str, tuple[tuple[str, ...], ...]] = {}
+    gap_choices: dict[str, Any] = {}
+
+
+class DataRecord(TableRecord, PreparationRecord):
+    pass
 
 
 class KRecord(Record):

@@ -250,7 +250,7 @@ class Clusters:
         from mnar_core.export.outputs import OUTPUTS, REPORTS
         from mnar_core.export.writing import check_outputs, write_whole
 
-        path = Path(path).expanduser()
+        path = Path(path)
         check_outputs([path], OUTPUTS)
         if path.suffix.lower() in (*REPORTS, ".py", ".mnar") and not self._findings.is_fitted_table:
             raise InputError(

@@ -6,6 +6,9 @@ from pandas.api import types
 
 from mnar_core.arrays import Floats
 
+# A float holds every whole number up to this.
+LARGEST_EXACT = 2**53
+
 
 def holds_numbers(column: pd.Series) -> bool:
     """pandas counts booleans as numbers, but here they are answers."""

@@ -1,7 +1,7 @@
 """`read_table`: any supported file in, a typed table and the decisions behind it out."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,6 +11,7 @@ import pandas as pd
 
 from mnar_core import limits
 from mnar_core.errors import InputError
+from mnar_core.paths import expanded, valid_text
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.codes import suspect_codes
 from mnar_core.tables.draft import Draft, Log
@@ -22,6 +23,7 @@ from mnar_core.tables.formats.packing import (
     Unpacked,
     is_catalogue,
     is_sas,
+    is_saved,
     unpack,
 )
 from mnar_core.tables.formats.text import read_text
@@ -117,7 +119,7 @@ def read_table(
 def load_with_catalogue(file: File, catalogue: File | Literal[False] | None = None) -> Source:
     source = load_source(file)
     if catalogue is None and isinstance(file, str | os.PathLike) and is_sas(source.content):
-        path = Path(file).expanduser()
+        path = expanded(file)
         beside = (path.with_name(stem + CATALOGUE_ENDING) for stem in (path.stem, "formats"))
         found = (load_source(other) for other in beside if other.is_file())
         return replace(source, catalogue=next((s for s in found if is_catalogue(s.content)), None))
@@ -127,15 +129,16 @@ def load_with_catalogue(file: File, catalogue: File | Literal[False] | None = No
 def load_source(file: File) -> Source:
     if not isinstance(file, str | os.PathLike):
         content = file.read(limits.MOST_BYTES + 1)
-        name = Path(str(getattr(file, "name", "table"))).name
+        name = valid_text(Path(str(getattr(file, "name", "table"))).name)
         return Source(name, content.encode() if isinstance(content, str) else content)
-    path = Path(file).expanduser()
+    path = expanded(file)
     try:
-        limits.check_bytes(path.stat().st_size)
-        if path.is_file():
-            return Source(path.name, path.read_bytes())
         with path.open("rb") as stream:
-            return load_source(stream)
+            room = limits.SAVED_ROOM if is_saved(stream.peek()) else 1
+            limits.check_bytes(path.stat().st_size // room)
+            # A pipe has no size, and may have no end.
+            most = -1 if path.is_file() else room * limits.MOST_BYTES + 1
+            return Source(valid_text(path.name), stream.read(most))
     except OSError as error:
         raise InputError(f"Cannot open {quoted(path)}: {error.strerror}.") from None
 
@@ -167,7 +170,7 @@ def read_source(
         frame=frame,
         notes=log.notes,
         suspected_codes=suspects,
-        cells=partial(_cells_as_typed, source, options) if draft.converted else draft.original,
+        cells=cells_reader(source, options) if draft.converted else draft.original,
         names_of_cells=tuple(draft.original.columns),
         source=source,
         options=options,
@@ -202,6 +205,11 @@ def _suspects(
 
 def unpacked(source: Source) -> Unpacked:
     return unpack(source.content, source.catalogue.content if source.catalogue else None)
+
+
+def cells_reader(source: Source, options: ReadOptions) -> Callable[[], pd.DataFrame]:
+    """Reads the cells as typed, for a table whose numbers were read the quick way."""
+    return partial(_cells_as_typed, source, options)
 
 
 def _cells_as_typed(source: Source, options: ReadOptions) -> pd.DataFrame:

@@ -1,4 +1,5 @@
 import socket
+import sys
 from unittest import mock
 
 import pytest
@@ -14,13 +15,14 @@ def streamlit(monkeypatch):
     monkeypatch.setattr(net_util, "get_external_ip", mock.Mock(return_value="looked up"))
     monkeypatch.setattr(launcher, "_announce", mock.Mock())
     monkeypatch.setattr("sys.argv", [])
-    with mock.patch("streamlit.web.cli.main") as main:
+    with mock.patch("runpy.run_module") as main:
         yield main
 
 
 def test_the_public_address_is_never_looked_up(streamlit):
     launcher.serve("127.0.0.1", None, open_browser=False)
-    assert "--server.address=127.0.0.1" in streamlit.call_args.args[0]
+    assert "--server.address=127.0.0.1" in sys.argv
+    streamlit.assert_called_once()
     assert net_util.get_external_ip() is None
 
 

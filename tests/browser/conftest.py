@@ -13,21 +13,33 @@ def mnar():
 
 
 @pytest.fixture(scope="session")
-def profile():
+def browser():
     if CHROMIUM is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH")
     with chromium() as browser:
-        yield new_profile(browser)
+        yield browser
 
 
 @pytest.fixture(scope="session")
-def address(profile, mnar):
+def cached_profile(browser):
+    return new_profile(browser)
+
+
+@pytest.fixture
+def profile(cached_profile):
+    """A browser that the app has never seen, but for its cache of the app's scripts."""
+    yield cached_profile
+    for page in cached_profile.pages:
+        page.close()
+    cached_profile.set_storage_state({"cookies": [], "origins": []})
+
+
+@pytest.fixture(scope="session")
+def address(browser, mnar):
     with running_app(mnar) as (address, _):
         yield address
 
 
 @pytest.fixture
 def visitor(profile, address):
-    visitor = Visitor(profile, address)
-    yield visitor
-    visitor.page.close()
+    return Visitor(profile, address)

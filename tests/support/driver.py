@@ -21,7 +21,7 @@ def chromium():
 
 
 def new_profile(browser, scheme="light", height=900):
-    """Its tabs are separate sessions, but share a cache of the app's scripts."""
+    """One person's browser. Its tabs share the work that is kept for it, and a cache."""
     size = {"width": 1280, "height": height}
     return browser.new_context(viewport=size, color_scheme=scheme, reduced_motion="reduce")
 

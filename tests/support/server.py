@@ -18,10 +18,11 @@ def free_port():
 
 
 @contextmanager
-def running_app(command=MNAR, **environment):
+def running_app(command=MNAR, port=None, **environment):
     """Yields the address and the process. Fails if the server logged a traceback."""
-    port = free_port()
+    port = port or free_port()
     with tempfile.TemporaryDirectory() as folder:
+        environment = {"MNAR_KEEP_FOLDER": folder} | environment
         log = Path(folder, "server.log")
         with log.open("w") as output:
             arguments = [command, "app", "--no-browser", "--port", str(port)]

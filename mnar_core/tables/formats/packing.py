@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from zlib_ng import gzip_ng, zlib_ng
 
@@ -20,7 +20,6 @@ CATALOGUE_ENDING = ".sas7bcat"
 _CHUNK = 1 << 20
 # An ARFF file may open with pages of comments.
 _LONGEST_PREAMBLE = 1 << 20
-_UNPACKED = "Unpacked, the file is"
 _DAMAGE: tuple[Any, ...] = (zipfile.BadZipFile, zlib.error, zlib_ng.error, lzma.LZMAError)
 _DAMAGE += (OSError, EOFError, RuntimeError, ValueError)
 _KINDS = {
@@ -60,7 +59,7 @@ def unpack(content: bytes, catalogue: bytes | None = None) -> Unpacked:
     elif re.match(rb"BZh[1-9]1AY|\xfd7zXZ", content):
         content = _slowly_unpacked(content)
     if content.startswith(b"PK\x03\x04"):
-        with open_zip(content) as archive:
+        with open_zip(io.BytesIO(content)) as archive:
             names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
             if any(name.startswith("xl/") or name == "content.xml" for name in names):
                 # Sizes in a zip's directory can lie; this reads no further than they claim.
@@ -93,6 +92,11 @@ def unpack(content: bytes, catalogue: bytes | None = None) -> Unpacked:
     return Unpacked(kind, content, len(content), catalogue)
 
 
+def is_saved(content: bytes) -> bool:
+    """Whether this looks like one of our files, whose first member is always the manifest."""
+    return content.startswith(b"PK") and content[30:43] == b"manifest.json"
+
+
 def is_sas(content: bytes) -> bool:
     return any(re.match(magic, content) for magic, kind in _KINDS.items() if kind in _SAS_KINDS)
 
@@ -106,11 +110,15 @@ def foreign(what: str) -> InputError:
 
 
 @contextmanager
-def open_zip(content: bytes, full_size_parts: int = 1) -> Iterator[zipfile.ZipFile]:
-    with _damage_reported(), zipfile.ZipFile(io.BytesIO(content)) as archive:
-        sizes = [item.file_size for item in archive.infolist()]
-        limits.check_bytes(max([*sizes, sum(sizes) // full_size_parts]), _UNPACKED)
+def open_zip(file: BinaryIO, room: int = 1) -> Iterator[zipfile.ZipFile]:
+    with _damage_reported(), zipfile.ZipFile(file) as archive:
+        check_unpacked_sizes(archive, room)
         yield archive
+
+
+def check_unpacked_sizes(archive: zipfile.ZipFile, room: int) -> None:
+    """`room` multiplies the limit."""
+    limits.check_bytes(sum(item.file_size for item in archive.infolist()) // room, limits.UNPACKED)
 
 
 def _gunzip(content: bytes) -> bytes:
@@ -119,7 +127,7 @@ def _gunzip(content: bytes) -> bytes:
     with _damage_reported(), gzip_ng.open(io.BytesIO(content)) as stream:
         while stream.read(_CHUNK):
             checkpoint()
-            limits.check_bytes(stream.tell(), _UNPACKED)
+            limits.check_bytes(stream.tell(), limits.UNPACKED)
         return gzip_ng.decompress(content)
 
 

@@ -16,6 +16,7 @@ from mnar_core.experiments.race import METHODS
 from mnar_core.experiments.studies import PRESETS
 from mnar_core.experiments.study_file import run_study
 from mnar_core.experiments.study_results import mean_scores
+from mnar_core.paths import expanded
 from mnar_core.tables.reading import read_table
 from mnar_core.wording import listed
 
@@ -42,7 +43,7 @@ def study(
     jobs: Annotated[int | None, typer.Option(min=1, help="Workers. Default: all cores.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
 ) -> None:
-    """Compare all methods on many samples, and write a row for each sample and method."""
+    out = expanded(out)
     if preset not in PRESETS:
         choices = listed(PRESETS, most=10, last="or")
         raise InputError(f"There is no preset named {preset!r}. Choose {choices}.")

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from mnar_app.cli.shared_flags import Flags
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.roles import Role
 from mnar_core.errors import InputError
@@ -58,6 +59,31 @@ Catalogue = Annotated[Path | None, typer.Option(help="A .sas7bcat file of value 
 AcceptCodes = Annotated[
     bool, typer.Option("--accept-codes", help="Read suspected codes, such as -999, as gaps.")
 ]
+#: How a file's cells are read.
+CELL_FLAGS: Flags = {
+    "missing": (Missing, None),
+    "keep": (Keep, None),
+    "sheet": (Sheet, None),
+    "encoding": (Encoding, None),
+    "separator": (Separator, None),
+    "decimal": (Decimal, None),
+    "header": (Header, None),
+    "skip_rows": (SkipRows, None),
+    "footer_rows": (FooterRows, None),
+    "keep_empty_rows": (KeepEmptyRows, None),
+    "limits_as_gaps": (LimitsAsGaps, True),
+    "row_role": (RowRoles, None),
+    "fill_down": (FillDown, None),
+    "catalogue": (Catalogue, None),
+}
+#: What is made of them. For `mnar predict`, the model has settled that.
+TABLE_FLAGS: Flags = {
+    "accept_codes": (AcceptCodes, False),
+    "choices": (Choices, None),
+    "no_choices": (NoChoices, None),
+    "one_row_per": (OneRowPer, None),
+    "repeats": (Repeats, None),
+}
 
 
 def data_of(file: Path, context: typer.Context) -> Data:
@@ -81,6 +107,10 @@ def notes_on(data: Data) -> list[str]:
         for name in data.offered_weights[:1]
     ]
     return [*table.notes, *repeats, *suspects, *left_out, *weights]
+
+
+def input_files(file: Path, context: typer.Context) -> list[Path]:
+    return [file, *map(Path, filter(None, [context.params["catalogue"]]))]
 
 
 def source_of(file: Path, context: typer.Context) -> Source:
@@ -107,7 +137,6 @@ def read_options(context: typer.Context) -> ReadOptions:
         "keep_empty_rows",
         "fill_down",
     )
-    # A model settles these for `mnar predict`, which therefore lacks them.
     choices = dict.fromkeys(given.get("choices") or (), True)
     choices |= dict.fromkeys(given.get("no_choices") or (), False)
     if given.get("repeats") and not given.get("one_row_per"):

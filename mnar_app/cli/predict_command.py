@@ -1,11 +1,12 @@
 """`mnar predict`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from mnar_app.cli import reading, terminal
+from mnar_app.cli import reading_flags, terminal
+from mnar_app.cli.shared_flags import with_flags
 from mnar_core.export.outputs import ROW_WRITERS
 from mnar_core.export.rows import LabelledRows
 from mnar_core.export.saving import open_model
@@ -13,36 +14,25 @@ from mnar_core.export.writing import check_outputs
 from mnar_core.tables.reading import load_source
 
 
+@with_flags(reading_flags.CELL_FLAGS)
 def predict(
     context: typer.Context,
     model: Annotated[Path, typer.Argument(help="A .mnarmodel or .mnar file.")],
-    file: reading.File,
+    file: reading_flags.File,
     out: Annotated[
         list[Path] | None,
         typer.Option(
-            help="A file to write: .csv, .xlsx, .sav, .dta or .parquet. Without it, CSV is printed."
+            help=f"A file to write: {', '.join(ROW_WRITERS)}. Without it, CSV is printed."
         ),
     ] = None,
     as_json: terminal.AsJson = False,
-    missing: reading.Missing = None,
-    keep: reading.Keep = None,
-    sheet: reading.Sheet = None,
-    encoding: reading.Encoding = None,
-    separator: reading.Separator = None,
-    decimal: reading.Decimal = None,
-    header: reading.Header = None,
-    skip_rows: reading.SkipRows = None,
-    footer_rows: reading.FooterRows = None,
-    keep_empty_rows: reading.KeepEmptyRows = None,
-    limits_as_gaps: reading.LimitsAsGaps = True,
-    row_role: reading.RowRoles = None,
-    fill_down: reading.FillDown = None,
-    catalogue: reading.Catalogue = None,
+    **shared: Any,
 ) -> None:
-    """Place the rows of a file in the clusters of a saved model."""
-    check_outputs(out or [], ROW_WRITERS, model, file)
+    check_outputs(out or [], ROW_WRITERS, model, *reading_flags.input_files(file, context))
     scorer = open_model(load_source(model).content)
-    scored = scorer.score(reading.source_of(file, context), reading.read_options(context))
+    scored = scorer.score(
+        reading_flags.source_of(file, context), reading_flags.read_options(context)
+    )
     rows = LabelledRows(scored.table, scored.probabilities, scored.cluster_names)
     for path in out or []:
         with terminal.progress_bar("Writing") as progress:

@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from mnar_app.cli import fit_output, gap_flags, reading, relation_flags, terminal
-from mnar_app.cli.kind_flags import Levels, arranged, columns_flag, with_kind_flags
+from mnar_app.cli import fit_output, gap_flags, reading_flags, relation_flags, terminal
+from mnar_app.cli.kind_flags import KIND_FLAGS, Levels, arranged
+from mnar_app.cli.shared_flags import columns_flag, with_flags
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.analysis.roles import Role
@@ -24,10 +25,10 @@ from mnar_core.wording import quoted
 _DEFAULT = Settings()
 
 
-@with_kind_flags
+@with_flags(KIND_FLAGS, reading_flags.CELL_FLAGS, reading_flags.TABLE_FLAGS)
 def fit(
     context: typer.Context,
-    file: reading.File,
+    file: reading_flags.File,
     k: Annotated[
         str | None,
         typer.Option(
@@ -65,38 +66,18 @@ def fit(
     ignore_gaps: gap_flags.IgnoreGaps = None,
     not_asked: gap_flags.NotAsked = None,
     count_kinds: gap_flags.CountKinds = False,
-    accept_codes: reading.AcceptCodes = False,
-    missing: reading.Missing = None,
-    keep: reading.Keep = None,
-    sheet: reading.Sheet = None,
-    encoding: reading.Encoding = None,
-    separator: reading.Separator = None,
-    decimal: reading.Decimal = None,
-    header: reading.Header = None,
-    skip_rows: reading.SkipRows = None,
-    footer_rows: reading.FooterRows = None,
-    keep_empty_rows: reading.KeepEmptyRows = None,
-    limits_as_gaps: reading.LimitsAsGaps = True,
-    row_role: reading.RowRoles = None,
-    fill_down: reading.FillDown = None,
-    catalogue: reading.Catalogue = None,
-    choices: reading.Choices = None,
-    no_choices: reading.NoChoices = None,
-    one_row_per: reading.OneRowPer = None,
-    repeats: reading.Repeats = None,
-    **kinds: list[str] | None,
+    **shared: Any,
 ) -> None:
-    """Cluster the rows of a file."""
     if k is None:
         k, checks = "auto", True
     if k != "auto" and not k.isdecimal():
         raise InputError(f"-k is {quoted(k)}. Choose a whole number from 1 up, or auto.")
     if (bootstrap_test or all_rows) and k != "auto":
         raise InputError("--bootstrap-test and --all-rows are about choosing K, so need -k auto.")
-    check_outputs(out or [], OUTPUTS, file)
-    data = reading.data_of(file, context)
+    check_outputs(out or [], OUTPUTS, *reading_flags.input_files(file, context))
+    data = reading_flags.data_of(file, context)
     chosen = {
-        **kinds,
+        **{kind: shared[kind] for kind in KIND_FLAGS},
         Role.CARRIED: ignore,
         Role.LABEL: label and [label],
         Role.WEIGHT: weight and [weight],

@@ -4,17 +4,18 @@ from typing import Annotated, Any
 
 import typer
 
-from mnar_app.cli import gap_flags, reading, terminal
-from mnar_app.cli.kind_flags import columns_flag
+from mnar_app.cli import gap_flags, reading_flags, terminal
+from mnar_app.cli.shared_flags import columns_flag, with_flags
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.roles import Role
 from mnar_core.errors import InputError
 from mnar_core.wording import named, quoted
 
 
+@with_flags(reading_flags.CELL_FLAGS, reading_flags.TABLE_FLAGS)
 def gaps(
     context: typer.Context,
-    file: reading.File,
+    file: reading_flags.File,
     as_json: terminal.AsJson = False,
     label: Annotated[
         str | None, typer.Option(help="Known classes, which are never a gate.")
@@ -24,33 +25,14 @@ def gaps(
     rule: gap_flags.AddRule = None,
     no_rule: gap_flags.NoRule = None,
     not_asked: gap_flags.NotAsked = None,
-    accept_codes: reading.AcceptCodes = False,
-    missing: reading.Missing = None,
-    keep: reading.Keep = None,
-    sheet: reading.Sheet = None,
-    encoding: reading.Encoding = None,
-    separator: reading.Separator = None,
-    decimal: reading.Decimal = None,
-    header: reading.Header = None,
-    skip_rows: reading.SkipRows = None,
-    footer_rows: reading.FooterRows = None,
-    keep_empty_rows: reading.KeepEmptyRows = None,
-    limits_as_gaps: reading.LimitsAsGaps = True,
-    row_role: reading.RowRoles = None,
-    fill_down: reading.FillDown = None,
-    catalogue: reading.Catalogue = None,
-    choices: reading.Choices = None,
-    no_choices: reading.NoChoices = None,
-    one_row_per: reading.OneRowPer = None,
-    repeats: reading.Repeats = None,
+    **shared: Any,
 ) -> None:
-    """Say why a file's gaps are there, without a fit."""
-    data = reading.data_of(file, context)
+    data = reading_flags.data_of(file, context)
     roles = dict.fromkeys(ignore or (), Role.CARRIED) | ({label: Role.LABEL} if label else {})
     data = gap_flags.with_gap_flags(data.with_roles(roles), context)
     if not data.variables:
         raise InputError("No column of this file is a variable, so there are no gaps to explain.")
-    notes = reading.notes_on(data)
+    notes = reading_flags.notes_on(data)
     if as_json:
         terminal.say_json({"n_rows": len(data.frame), **gaps_as_json(data), "notes": notes})
         return

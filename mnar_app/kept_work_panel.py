@@ -1,0 +1,74 @@
+"""The sidebar's account of what is kept for this browser, with ways to open it and to erase it."""
+
+import streamlit as st
+
+from mnar_app.open_tabs import current_session, erase_work, open_kept, work_store
+from mnar_app.session import Session
+from mnar_app.text import md, problem
+from mnar_app.work_store import Tab, WorkStore
+from mnar_core.errors import InputError
+from mnar_core.wording import counted, duration
+
+_MOST_LISTED = 10
+
+
+def keeping_caution(session: Session) -> str | None:
+    """Why this work would not outlive the tab, if it would not."""
+    saving, advice = session.saving, "Save it under Export."
+    if session.tab is None:
+        return f"This browser cannot be recognised, so a refresh loses your work. {advice}"
+    if work_store() is None:
+        return f"This server keeps no work once its tab has closed. {advice}"
+    if saving and saving.done() and not saving.cancelled() and (cause := saving.result()):
+        return f"Your latest work is not kept. {cause} {advice}"
+    return None
+
+
+def offer_kept_work() -> None:
+    # A page that has a timer asks to be drawn again when it reconnects, as after a restart of the
+    # server. Without one it would look alive while its buttons did nothing.
+    st.fragment(_panel, run_every="1h")()
+
+
+def _panel() -> None:
+    session, store = current_session(), work_store()
+    if session.tab is None or store is None:
+        return
+    panel = st.popover(
+        "Kept work",
+        icon=":material/history:",
+        type="tertiary",
+        key=session.key("kept-work"),
+        on_change="rerun",
+    )
+    if panel.open:
+        with panel:
+            try:
+                _show_kept(session, store, session.tab)
+            except InputError as error:
+                problem(error)
+
+
+def _show_kept(session: Session, store: WorkStore, tab: Tab) -> None:
+    st.markdown(
+        "Your tables, settings and fits are kept on the computer that runs this app, for "
+        f"{counted(store.rules.days, 'day')} after you last work on them. Only this browser can "
+        "open them. To keep an analysis for good, save it under Export."
+    )
+    for kept in store.own_tables_of(tab.browser)[:_MOST_LISTED]:
+        when = "this tab" if kept.tab == tab else f"{duration(kept.age_seconds)} ago"
+        if st.button(
+            md(f"{kept.title} ({when})"),
+            key=f"open-{kept.tab.name}",
+            type="tertiary",
+            icon=":material/folder_open:",
+            disabled=kept.tab == tab,
+            help="Opens it here. The Data page then offers the way back.",
+        ):
+            open_kept(session, store, kept)
+            st.rerun()
+    st.caption("Erasing also empties this browser's open tabs, and cannot be undone.")
+    if st.button("Erase my work", icon=":material/delete:", help="Your own files are untouched."):
+        erase_work(session)
+        session.arrival_note = "Your work has been erased."
+        st.rerun()

@@ -1,0 +1,124 @@
+"""Give each tab its session: the one that it had, one from disk, or a new one."""
+
+import logging
+import threading
+import weakref
+from functools import cache, partial
+
+import streamlit as st
+
+from mnar_app.keeping_rules import KeepingRules
+from mnar_app.memory_release import release_memory_soon
+from mnar_app.session import Session
+from mnar_app.streamlit_internals import close_once_left
+from mnar_app.tab_identity import identify_tab
+from mnar_app.work_store import KeptWork, Tab, WorkStore
+from mnar_core.errors import InputError
+
+# After a refresh, the old connection holds its session for long enough to be found here.
+_sessions: weakref.WeakValueDictionary[Tab, Session] = weakref.WeakValueDictionary()
+_lock = threading.RLock()
+_log = logging.getLogger(__name__)
+
+
+def work_store() -> WorkStore | None:
+    """None if this server keeps nothing on disk."""
+    with _lock:
+        return _opened_store()
+
+
+@cache
+def _opened_store() -> WorkStore | None:
+    try:
+        rules = KeepingRules.from_environment()
+    except InputError as error:
+        _log.error("No work is kept. %s", error)
+        return None
+    if not rules.is_on:
+        return None
+    store = WorkStore(rules)
+    store.tidy_every_hour()
+    return store
+
+
+def current_session() -> Session:
+    if "session" not in st.session_state:
+        tab = identify_tab()
+        with _lock:
+            found = _sessions.get(tab) if tab else None
+            if found:
+                found.n_connections += 1
+        session = found or _new_session(tab)
+        close_once_left(partial(_leave, weakref.ref(session), session.n_connections))
+        st.session_state.session = session
+    current: Session = st.session_state.session
+    return current
+
+
+def _new_session(tab: Tab | None) -> Session:
+    session, store = Session(tab), work_store()
+    if tab is None:
+        return session
+    if store:
+        try:
+            with st.spinner("Bringing back your work"):
+                _resume(session, store, tab)
+        except InputError as error:
+            session.arrival_note = f"Your earlier work could not be opened. {error}"
+    with _lock:
+        return _sessions.setdefault(tab, session)
+
+
+def _resume(session: Session, store: WorkStore, tab: Tab) -> None:
+    """A new tab starts from the browser's latest work, unless its address says what to show."""
+    if workspace := store.load(tab):
+        session.resume(workspace)
+    elif "data" not in st.query_params and (kept := store.own_tables_of(tab.browser)):
+        open_kept(session, store, kept[0])
+
+
+def open_kept(session: Session, store: WorkStore, kept: KeptWork) -> None:
+    """As a copy, so that neither tab can overwrite the other's work."""
+    if (workspace := store.load(kept.tab)) is None:
+        raise InputError("That work is no longer kept.")
+    session.resume(workspace.with_own_table_shown)
+
+
+def keep(session: Session) -> None:
+    """Save the session's work in the background, if it has changed."""
+    if session.tab is None or (store := work_store()) is None:
+        return
+    with _lock:
+        if session.kept_state == (state := session.state):
+            return
+        session.kept_state = state
+        if not (workspace := session.workspace).is_empty:
+            if session.saving:
+                session.saving.cancel()
+            session.saving = store.save_soon(session.tab, workspace)
+
+
+def erase_work(session: Session) -> None:
+    """All of this browser's. Its open tabs are emptied too, or they would save it again."""
+    with _lock:
+        browser = session.tab and session.tab.browser
+        for other in {session, *(s for tab, s in _sessions.items() if tab.browser == browser)}:
+            other.empty()
+    if browser and (store := work_store()):
+        store.erase(browser)
+    release_memory_soon()
+
+
+def _leave(reference: weakref.ref[Session], n_connections: int) -> None:
+    """Streamlit holds on to the last session that it served, so ours is emptied by hand."""
+    if (session := reference()) is None or session.n_connections != n_connections:
+        return
+    # A fit may have ended since the tab closed.
+    session.collect()
+    with _lock:
+        if session.n_connections == n_connections:
+            keep(session)
+            if session.tab:
+                _sessions.pop(session.tab, None)
+            session.empty()
+    release_memory_soon()

@@ -1,0 +1,185 @@
+"""A workspace as files: a large one for each table, written once, and a small one for the rest."""
+
+import zipfile
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any, BinaryIO
+
+import pandas as pd
+
+from mnar_core.analysis.data import Data
+from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.analysis.recipe import Recipe
+from mnar_core.analysis.workspace import DataAndFit, Workspace
+from mnar_core.export import data_record, records
+from mnar_core.export.archives import frame_parts, open_archive, write_archive
+from mnar_core.export.evidence_record import selection_from, selection_record, to_evidence
+from mnar_core.export.model_record import to_record
+from mnar_core.export.saving import analysis_from
+from mnar_core.model.saved_fields import require
+from mnar_core.progress import Progress
+from mnar_core.saved_record import Count, Number, Record
+from mnar_core.tables.reading import cells_reader
+from mnar_core.tables.table import Table
+from mnar_core.version import VERSION
+
+
+class WorkSummary(Record):
+    """What can be known of a workspace without opening it."""
+
+    own_title: str
+    tables: list[str]  # the names of their files
+
+
+class _TableRecord(records.TableRecord):
+    names_of_cells: tuple[str, ...]
+
+
+class _DataRecord(records.PreparationRecord):
+    table: str
+    chosen: dict[str, str]  # the roles that the user gave, even where they were also proposed
+    recipe: dict[str, Any] | None
+
+
+class _FitRecord(Record):
+    data: Count  # its place in the list of data
+    model: records.ModelRecord
+    evidence: records.EvidenceRecord
+
+
+class _PairRecord(Record):
+    data: Count
+    settings: dict[str, Any]  # as typed, and so perhaps not yet valid
+    fit: _FitRecord | None
+    selection: records.SelectionRecord | None
+
+
+class _WorkspaceRecord(Record):
+    data: list[_DataRecord]
+    shown: _PairRecord | None
+    earlier: list[_FitRecord]
+    replaced: list[_PairRecord]
+    real_values: dict[str, list[Number]]
+    study_size: Count
+
+
+def table_bytes(table: Table) -> int:
+    """About the most that its file takes."""
+    frames = [table.frame, *([] if callable(table.cells) else [table.cells])]
+    return len(table.source.content) + sum(int(frame.memory_usage().sum()) for frame in frames)
+
+
+def write_table(file: BinaryIO, table: Table) -> None:
+    """Cells that were never needed are left out, since reading them would double the memory."""
+    record = _TableRecord(
+        **dict(data_record.table_record(table)), names_of_cells=table.names_of_cells
+    )
+    parts = data_record.table_parts(table, Progress(), with_cells=not callable(table.cells))
+    parts["table.json"] = record.model_dump_json().encode()
+    write_archive(file, parts, Progress(), zipfile.ZIP_STORED)
+
+
+def read_table_file(file: BinaryIO) -> Table:
+    with open_archive(file, Progress()) as archive:
+        record = _TableRecord.model_validate_json(archive.read("table.json"))
+        cells = None if "cells.parquet" in archive else cells_reader
+        table = data_record.read_saved_table(archive, record, cells)
+        # Another release might find other rows in the source.
+        require(archive.manifest.written_by == VERSION or len(table.original) == len(table.frame))
+        return replace(table, names_of_cells=record.names_of_cells)
+
+
+def write_workspace(file: BinaryIO, workspace: Workspace, names: Mapping[Table, str]) -> None:
+    all_data, shown = workspace.all_data, workspace.shown
+    summary = WorkSummary(
+        own_title=workspace.own_title,
+        tables=[names[table] for table in workspace.tables],
+    )
+    record = _WorkspaceRecord(
+        data=[_data_record(data, names[data.table]) for data in all_data],
+        shown=_pair_record(shown, all_data) if shown else None,
+        earlier=[_fit_record(analysis, all_data) for analysis in workspace.earlier],
+        replaced=[_pair_record(pair, all_data) for pair in workspace.replaced],
+        real_values=dict(workspace.real_values),
+        study_size=workspace.study_size,
+    )
+    parts = {
+        "summary.json": summary.model_dump_json().encode(),
+        "workspace.json": record.model_dump_json().encode(),
+    }
+    for at, data in enumerate(all_data):
+        parts |= data_record.hidden_part(data, f"hidden-{at}.parquet", Progress())
+    if workspace.study_rows:
+        parts |= frame_parts({"study.parquet": pd.DataFrame(workspace.study_rows)}, Progress())
+    write_archive(file, parts, Progress())
+
+
+def read_summary(file: BinaryIO) -> WorkSummary:
+    with open_archive(file, Progress()) as archive:
+        return WorkSummary.model_validate_json(archive.read("summary.json"))
+
+
+def read_workspace(file: BinaryIO, table_named: Callable[[str], Table]) -> Workspace:
+    with open_archive(file, Progress()) as archive:
+        record = _WorkspaceRecord.model_validate_json(archive.read("workspace.json"))
+        all_data = [
+            replace(
+                data_record.prepared(table_named(one.table), one, archive, f"hidden-{at}.parquet"),
+                chosen=one.chosen,
+                recipe=Recipe(**one.recipe) if one.recipe else None,
+            )
+            for at, one in enumerate(record.data)
+        ]
+        study = archive.frame("study.parquet") if "study.parquet" in archive else pd.DataFrame()
+        return Workspace(
+            _pair(all_data, record.shown) if record.shown else None,
+            tuple(map(partial(_fit, all_data), record.earlier)),
+            tuple(map(partial(_pair, all_data), record.replaced)),
+            record.real_values,
+            tuple(study.to_dict("records")),
+            record.study_size,
+        )
+
+
+def _data_record(data: Data, table_name: str) -> _DataRecord:
+    recipe = asdict(data.recipe) if data.recipe else None
+    return _DataRecord(
+        **dict(data_record.preparation_record(data)),
+        table=table_name,
+        chosen=dict(data.chosen),
+        recipe=recipe,
+    )
+
+
+def _fit_record(analysis: Analysis, all_data: list[Data]) -> _FitRecord:
+    return _FitRecord(
+        data=all_data.index(analysis.data),
+        model=to_record(analysis),
+        evidence=to_evidence(analysis),
+    )
+
+
+def _pair_record(pair: DataAndFit, all_data: list[Data]) -> _PairRecord:
+    return _PairRecord(
+        data=all_data.index(pair.data),
+        settings=asdict(pair.settings),
+        fit=_fit_record(pair.analysis, all_data) if pair.analysis else None,
+        selection=selection_record(pair.selection) if pair.selection else None,
+    )
+
+
+def _fit(all_data: list[Data], record: _FitRecord) -> Analysis:
+    return analysis_from(all_data[record.data], record.model, record.evidence)
+
+
+def _pair(all_data: list[Data], record: _PairRecord) -> DataAndFit:
+    analysis = _fit(all_data, record.fit) if record.fit else None
+    # Opening a fit may pin its rules of gaps, and the data on show must still match it.
+    is_fitted = record.fit is not None and record.fit.data == record.data
+    return DataAndFit(
+        analysis.data if analysis and is_fitted else all_data[record.data],
+        Settings(**record.settings),
+        analysis,
+        selection_from(record.selection) if record.selection else None,
+    )

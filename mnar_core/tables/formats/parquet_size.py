@@ -1,0 +1,71 @@
+"""Refuse a Parquet file that would unpack past the limits, before it does.
+
+A text that many rows share is stored once, so the sizes that a file declares say too little.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import parquet
+
+from mnar_core import limits
+from mnar_core.progress import checkpoint
+
+# Categories stay coded in memory, so an ordinary label costs nothing for each row that has it.
+_FREE_LABEL_BYTES = 100
+_BYTES_AT_ONCE = 200_000_000
+_ROWS_AT_ONCE = 1_000_000
+
+
+def check_parquet_size(content: bytes, room: int = 1) -> None:
+    """`room` multiplies the limits."""
+    meta = parquet.read_metadata(pa.BufferReader(content))
+    groups = [meta.row_group(at) for at in range(meta.num_row_groups)]
+    chunks = [[group.column(at) for group in groups] for at in range(meta.num_columns)]
+    # A list in a cell has a value for each of its items.
+    n_values = sum(chunk.num_values for column in chunks for chunk in column)
+    n_rows = max(meta.num_rows, n_values // max(1, meta.num_columns))
+    limits.check_shape(n_rows, meta.num_columns // room)
+    limits.check_bytes(sum(group.total_byte_size for group in groups) // room, limits.UNPACKED)
+    size = 0
+    for more in _text_sizes(content, meta, chunks):
+        checkpoint()
+        limits.check_bytes((size := size + more) // room, limits.UNPACKED)
+
+
+def _text_sizes(content: bytes, meta: Any, chunks: list[list[Any]]) -> Iterator[int]:
+    categories = {f.name for f in meta.schema.to_arrow_schema() if pa.types.is_dictionary(f.type)}
+    for at, column in enumerate(chunks):
+        leaf = meta.schema.column(at)
+        if leaf.physical_type == "FIXED_LEN_BYTE_ARRAY":
+            yield leaf.length * sum(chunk.num_values for chunk in column)
+        elif leaf.physical_type == "BYTE_ARRAY" and column:
+            free = _FREE_LABEL_BYTES if leaf.path in categories else 0
+            for batch in _batches(content, meta, at, column):
+                yield sum(_text_bytes(cells, free) for cells in batch.columns)
+
+
+def _batches(content: bytes, meta: Any, at: int, column: list[Any]) -> Iterator[pa.RecordBatch]:
+    """One column, with its shared texts left shared, or else a few rows at a time."""
+    # Arrow can only read these encodings by spelling every text out.
+    is_spelt_out = any(name.startswith("DELTA") for chunk in column for name in chunk.encodings)
+    file = parquet.ParquetFile(
+        pa.BufferReader(content), metadata=meta, read_dictionary=None if is_spelt_out else [at]
+    )
+    longest = max(chunk.total_uncompressed_size for chunk in column)
+    n_rows = max(1, _BYTES_AT_ONCE // max(1, longest)) if is_spelt_out else _ROWS_AT_ONCE
+    for group in range(meta.num_row_groups):
+        yield from file.reader.iter_batches(n_rows, [group], column_indices=[at])
+
+
+def _text_bytes(cells: pa.Array, free: int) -> int:
+    if isinstance(cells, pa.ExtensionArray):
+        return _text_bytes(cells.storage, free)
+    if isinstance(cells, pa.DictionaryArray):
+        lengths = pc.max_element_wise(pc.subtract(pc.binary_length(cells.dictionary), free), 0)
+        return pc.sum(lengths.take(cells.indices)).as_py() or 0
+    if isinstance(cells, pa.StructArray):
+        return sum(_text_bytes(part, free) for part in cells.flatten())
+    return _text_bytes(cells.values, free) if pa.types.is_nested(cells.type) else int(cells.nbytes)
