@@ -5,7 +5,7 @@ from urllib.parse import urlencode, urlsplit
 import streamlit as st
 
 from mnar_app.session import Session
-from mnar_core.analysis.links import PARAMETERS, LinkReader, to_link
+from mnar_core.analysis.links import PARAMETERS, LinkReader, is_quick_to_fit, to_link
 
 
 def follow_link(session: Session, page: str) -> list[str]:
@@ -18,7 +18,13 @@ def follow_link(session: Session, page: str) -> list[str]:
         if _view_parameters() != _link_to(session) and (view := reader.read()):
             session.load(*view)
             st.session_state.link = (page, session.revision), reader.notes
-            session.fit()
+            if is_quick_to_fit(*view):
+                session.fit()
+            else:
+                reader.notes.append(
+                    "This link asks for a fit that could take minutes, so it has not been "
+                    "started. To start it, press Find clusters."
+                )
     opened, notes = st.session_state.link
     return notes if opened == (page, session.revision) else []
 

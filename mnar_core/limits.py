@@ -8,6 +8,7 @@ SAVED_ROOM = 4
 MOST_COLUMNS = 5_000
 MOST_CELLS = 500_000_000
 MOST_LEVELS = 1_000
+MOST_STARTS = 10_000
 # For the formats that are read cell by cell in Python, or are slow to unpack.
 MOST_SLOW_BYTES = 100_000_000
 MOST_SLOW_CELLS = 20_000_000

@@ -50,3 +50,13 @@ def test_links_lead_to_files():
     ]
     assert links
     assert [link for link in links if not link.exists()] == []
+
+
+def test_the_readmes_commands_have_a_form_for_windows_powershell():
+    """Its version 5.1 has no `&&`, and runs a program by its path only after `.\\`."""
+    readme = PAGES["README.md"].read_text("utf-8")
+    posix = re.findall(r"^python3 -m venv .*", readme, re.M)
+    scripts = ".\\.venv\\Scripts\\"
+    windows = [line.replace("python3", "py").replace(".venv/bin/", scripts) for line in posix]
+    assert len(windows) == 2
+    assert [command for command in windows if "&&" in command or command not in readme] == []

@@ -73,7 +73,7 @@ class Data:
 
     @classmethod
     def from_recipe(cls, recipe: Recipe) -> "Data":
-        return replace(cls.from_source(recipe.source()), recipe=recipe)
+        return replace(cls.from_table(recipe.table()), recipe=recipe)
 
     @cached_property
     def roles(self) -> dict[str, str]:
@@ -135,7 +135,7 @@ class Data:
     def identity(self) -> tuple[object, ...]:
         """Equal for two `Data` exactly when they give the same analysis."""
         return (
-            self.table.source.digest,
+            self.recipe or self.table.source.digest,
             self.table.source.catalogue and self.table.source.catalogue.digest,
             self.table.options,
             tuple(self.roles.items()),
@@ -356,7 +356,7 @@ class Data:
 
     def read_with(self, options: ReadOptions, progress: ProgressCallback | None = None) -> "Data":
         """The file read again. Roles, levels, added gaps and rules stay where they still apply."""
-        return self._read_from(self.table.source, options, Progress(progress))
+        return self._read_from(self.table.as_file, options, Progress(progress))
 
     def with_catalogue(self, catalogue: Source, progress: ProgressCallback | None = None) -> "Data":
         source = replace(self.table.source, catalogue=catalogue)

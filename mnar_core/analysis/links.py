@@ -21,6 +21,12 @@ from mnar_core.wording import quoted
 Parameters = Mapping[str, list[str]]
 _Parser = Callable[[str], Any]
 _MOST_INJECTIONS = 10
+# A start takes up to this many steps. Each costs at least as much as on this many rows.
+_STEPS_A_START, _FEWEST_ROWS = 150, 200
+# Steps that are taken one start at a time cost about this many times as much.
+_LONE_STEP = 20
+# The largest sample that the Lab draws, fitted with the usual settings.
+_MOST_WORK = MOST_ROWS * MOST_VARIABLES * MOST_CLASSES * Settings().n_init * _STEPS_A_START
 
 
 def _between(kind: type, low: float, high: float) -> _Parser:
@@ -88,6 +94,15 @@ def to_link(data: Data, settings: Settings) -> dict[str, list[str]]:
             link[name] = [getattr(settings, field)]
     link["width"] = [f"{name}:{width}" for name, width in settings.bandwidths.items()]
     return {name: [str(value) for value in values] for name, values in link.items() if values}
+
+
+def is_quick_to_fit(data: Data, settings: Settings) -> bool:
+    """Anyone can send a link, so only a modest fit may start without being asked for."""
+    steps = settings.n_init * _STEPS_A_START
+    if settings.tol is not None:
+        steps += _LONE_STEP * settings.max_iter
+    cells = max(len(data.frame), _FEWEST_ROWS) * len(data.variables)
+    return cells * settings.n_clusters * steps <= _MOST_WORK
 
 
 def _rate_text(rate: Rate) -> str:

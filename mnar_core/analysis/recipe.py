@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from mnar_core.experiments.simulation import Simulation, simulate
-from mnar_core.tables.table import SIMULATED_NAME, Source
+from mnar_core.tables.from_frame import table_from_frame
+from mnar_core.tables.table import SIMULATED_NAME, Table
 
 # Any link can ask for a sample, so it must be quick to draw.
 MOST_ROWS, MOST_VARIABLES, MOST_CLASSES = 5000, 30, 8
@@ -32,10 +33,8 @@ class Recipe:
             random_state=self.seed,
         )
 
-    def source(self) -> Source:
-        """As a file, so that the sample goes through the app like any other table."""
+    def table(self) -> Table:
         sample = self.draw()
-        frame = sample.features.round(5).assign(
-            **{"class": "class " + (sample.labels + 1).astype("str")}
-        )
-        return Source(SIMULATED_NAME, frame.to_csv(index=False).encode())
+        classes = ("class " + (sample.labels + 1).astype("str")).astype("category")
+        frame = sample.features.round(5).assign(**{"class": classes})
+        return table_from_frame(frame, SIMULATED_NAME)

@@ -41,7 +41,7 @@ def table_record(table: Table) -> records.TableRecord:
 
 
 def table_parts(table: Table, progress: Progress, with_cells: bool = True) -> Parts:
-    parts = {"source": table.source.content}
+    parts = {"source": table.as_file.content}
     if table.source.catalogue:
         parts["catalogue"] = table.source.catalogue.content
     frames = {"table.parquet": table.frame}

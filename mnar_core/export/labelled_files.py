@@ -17,6 +17,7 @@ from pandas.api import types
 from pyarrow import parquet
 
 from mnar_core.errors import InputError
+from mnar_core.export.exact_values import has_rounded_digits, with_exact_moments
 from mnar_core.export.rows import LabelledRows
 from mnar_core.export.statistics_names import DTA, SAV, Format, cut_to_bytes
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
@@ -64,9 +65,11 @@ def as_dta(rows: LabelledRows, progress: ProgressCallback | None = None) -> byte
 def _typed(rows: LabelledRows) -> pd.DataFrame:
     """As they were analysed, with any row names in front."""
     frame = rows.table.frame.reset_index(drop=True)
-    return pd.DataFrame(
-        {name: frame.get(name, cells) for name, cells in rows.table.original.items()}
-    )
+    columns = {}
+    for name, cells in rows.table.original.items():
+        typed = frame.get(name, cells)
+        columns[name] = cells.where(typed.notna()) if has_rounded_digits(typed, cells) else typed
+    return pd.DataFrame(columns)
 
 
 def _columns(rows: LabelledRows, progress: ProgressCallback | None) -> dict[str, Column]:
@@ -213,7 +216,7 @@ def _plain(values: pd.Series) -> pd.Series:
     if types.is_numeric_dtype(values):
         return values.astype(float)
     if types.is_datetime64_any_dtype(values):
-        return values.dt.tz_localize(None)
+        return with_exact_moments(values)
     if types.infer_dtype(values) in ("date", "time"):
         return values
     return values.astype(object).map(value_text, na_action="ignore").astype("str")

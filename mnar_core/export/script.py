@@ -116,7 +116,7 @@ def _relating(analysis: Analysis) -> Iterator[str]:
 
 
 def _loading(data: Data) -> str:
-    source = data.table.source
+    source = data.table.as_file
     if data.bundled:
         return f"data = load_dataset({data.bundled.name!r})\nframe = data.frame"
     if source.name in (PASTED, SIMULATED_NAME, FROM_PYTHON):

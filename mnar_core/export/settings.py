@@ -15,12 +15,12 @@ _UNSMOOTHED = "The model was fitted by an EM-type algorithm"
 
 
 def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
-    data, settings = analysis.data, analysis.settled
+    data, settings, source = analysis.data, analysis.settled, analysis.data.table.source
     options, widths = settings.options, analysis.model.bandwidths_.median()
     bandwidths = (f"{name}: {figure(width)}" for name, width in widths.items())
     rows = [
-        ("File", data.table.source.name),
-        ("SHA-256 of the file", data.table.source.digest),
+        ("File", source.name),
+        *([("SHA-256 of the file", source.digest)] if source.content else []),
         *((role.capitalize(), listed(data.columns(role), most=200)) for role in ROLES),
         *_levels(analysis),
         *(("Added gaps", f"{step.description} Seed {step.seed}.") for step in data.injections),

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Collection
 from itertools import islice
+from numbers import Integral
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -12,16 +13,24 @@ import xlsxwriter
 from pandas.api import types
 
 from mnar_core.analysis.fitting import Analysis
+from mnar_core.errors import InputError
+from mnar_core.export.exact_values import moment_text, with_exact_moments
 from mnar_core.export.rows import LabelledRows
 from mnar_core.export.sheets import finding_sheets
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
 
 _SHEET_ROWS = 1_048_575
 _WIDEST = 70
+# A cell holds this many units of UTF-16, of which an emoji takes two.
+_CELL_UNITS, _SHEET_COLUMNS = 32_767, 16_384
+# Excel has no earlier year, and counts a 29 February 1900 that other programs do not.
+_FIRST_DAY = pd.Timestamp("1900-03-01")
+_CONTINUED_NOTE = (
+    "A cell holds at most 32,767 characters. Longer text goes on in the columns marked “continued”."
+)
 _OPTIONS = {
     "constant_memory": True,
     "use_zip64": True,
-    "remove_timezone": True,
     "default_date_format": "yyyy-mm-dd hh:mm:ss",
 }
 
@@ -44,24 +53,20 @@ def workbook(
     rows: LabelledRows, analysis: Analysis | None = None, progress: ProgressCallback | None = None
 ) -> bytes:
     """With an analysis, the sheets that describe its clusters follow the rows."""
-    sheets = {"Rows": pd.concat([_typed_where_safe(rows), rows.added], axis=1)}
-    if analysis:
-        sheets |= finding_sheets(analysis)
+    typed = pd.concat([_typed_where_safe(rows), rows.added], axis=1)
+    sheets = {"Rows": typed} | (finding_sheets(analysis) if analysis else {})
+    sheets = {name: _with_long_text_continued(frame) for name, frame in sheets.items()}
+    if sheets["Rows"].shape != typed.shape:
+        note = pd.DataFrame({"topic": ["Rows sheet"], "note": [_CONTINUED_NOTE]})
+        sheets["Notes"] = pd.concat([sheets.get("Notes"), note])
     stream = _WatchedStream()
     # The book spills to files, which it would leave behind if cancelled.
     with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         book = xlsxwriter.Workbook(stream, {**_OPTIONS, "tmpdir": folder})
         for name, frame in sheets.items():
-            if name == "Rows":
-                _write(
-                    book,
-                    name,
-                    frame,
-                    rows.added.select_dtypes(float).columns,
-                    Progress(progress, 0, 0.85),
-                )
-            else:
-                _write(book, name, frame, (), Progress())
+            is_rows = name == "Rows"
+            shares = rows.added.select_dtypes(float).columns if is_rows else ()
+            _write(book, name, frame, shares, Progress(progress if is_rows else None, 0, 0.85))
         book.close()
     return stream.getvalue()
 
@@ -72,7 +77,7 @@ def _typed_where_safe(rows: LabelledRows) -> pd.DataFrame:
     columns = {}
     for name, cells in original.items():
         checkpoint()
-        columns[name] = cells
+        columns[name] = with_exact_moments(cells)
         if name in frame and types.is_numeric_dtype(frame[name]) and cells.dtype == "str":
             bare = cells.str.fullmatch(
                 r"\s*[+−-]?(?:0|[1-9][0-9., ']*|0?[.,][0-9]+)(?:[eE][+-]?[0-9]+)?\s*"
@@ -89,6 +94,39 @@ def _typed_where_safe(rows: LabelledRows) -> pd.DataFrame:
                 dates.astype(object).reindex(cells.index).where(lambda x: x.notna(), cells)
             )
     return pd.DataFrame(columns)
+
+
+def _with_long_text_continued(frame: pd.DataFrame) -> pd.DataFrame:
+    columns = []
+    for name, cells in frame.items():
+        if cells.dtype.kind != "O" or not any(map(_may_be_too_long, cells.unique())):
+            columns.append(cells)
+            continue
+        pieces = pd.DataFrame(
+            [dict(enumerate(_pieces(c))) for c in cells], cells.index, dtype=object
+        )
+        names = [name, *(f"{name} (continued {part})" for part in pieces.columns[1:])]
+        columns.append(pieces.set_axis(names, axis=1))
+    wider = pd.concat(columns, axis=1)
+    if wider.shape[1] > _SHEET_COLUMNS:
+        raise InputError("This table has more text in a row than Excel holds. Save it as CSV.")
+    return wider
+
+
+def _may_be_too_long(value: object) -> bool:
+    return isinstance(value, str) and len(value) > _CELL_UNITS // 2
+
+
+def _pieces(value: Any) -> list[Any]:
+    if not _may_be_too_long(value):
+        return [value]
+    pieces, first = [], 0
+    while first < len(value):
+        # Decoding drops the half of an emoji that the cut may leave, so it starts the next piece.
+        units = value[first : first + _CELL_UNITS].encode("utf-16-le")[: 2 * _CELL_UNITS]
+        pieces.append(units.decode("utf-16-le", "ignore"))
+        first += len(pieces[-1])
+    return pieces
 
 
 def _write(
@@ -128,9 +166,11 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any, style: Any = None
             sheet.write_string(row, column, value, style)
     elif pd.isna(value):
         return
+    elif isinstance(value, pd.Timestamp) and value >= _FIRST_DAY:
+        sheet.write_datetime(row, column, value.to_pydatetime(), style)
     elif isinstance(value, pd.Timestamp):
-        sheet.write_datetime(row, column, value.to_pydatetime(warn=False), style)
-    elif np.isinf(value) or (isinstance(value, int) and abs(value) >= 1e15):
+        sheet.write_string(row, column, moment_text(value))
+    elif np.isinf(value) or (isinstance(value, Integral) and abs(int(value)) >= 1e15):
         sheet.write_string(row, column, str(value))
     else:
         sheet.write_number(row, column, value)

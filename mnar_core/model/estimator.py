@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
+from mnar_core.limits import MOST_STARTS
 from mnar_core.model.choice import Choice
 from mnar_core.model.encoding import (
     Declared,
@@ -71,7 +72,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         paper's preset takes the last two as categorical, or continuous above ten values.
     levels : a mapping from column to all its answers, from low to high, which makes it ordinal
         unless it is declared categorical. A list among the answers merges them.
-    n_init : the number of starts. From ten up, two more rounds follow if they disagree.
+    n_init : the number of starts, up to 10,000. From ten, two more rounds follow if they disagree.
     tol : stop when the log-likelihood gains less than this for each row. By default 1e-8; 1e-6
         past 4,000 rows, where sampling error is far larger; and 3e-4 for a copula.
     max_iter : the most iterations of one start.
@@ -263,6 +264,10 @@ class MNARMixture(ClusterMixin, BaseEstimator):
                 raise InputError(
                     f"{subject} is {value!r}. Choose a whole number from 1 up.{advice}"
                 )
+        if self.n_init > MOST_STARTS:
+            raise InputError(
+                f"The number of starts (n_init) is {self.n_init:,}. Choose at most {MOST_STARTS:,}."
+            )
         if self.n_components > n_rows:
             raise InputError(
                 f"{counted(n_rows, 'row')} cannot form {self.n_components:,} clusters. "

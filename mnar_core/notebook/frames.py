@@ -8,7 +8,6 @@ import pandas as pd
 from mnar_core.analysis.data import Data
 from mnar_core.analysis.fitting import Analysis, Settings, with_rules_of
 from mnar_core.analysis.roles import Role, propose_roles
-from mnar_core.errors import InputError
 from mnar_core.findings.checks.battery import Checks
 from mnar_core.findings.summary import Findings
 from mnar_core.model.estimator import MNARMixture
@@ -16,8 +15,7 @@ from mnar_core.model.kinds.categorical import Categorical, Groups
 from mnar_core.model.options import KINDS, PRESETS
 from mnar_core.notebook.outside import Asked
 from mnar_core.tables.codes import suspect_codes
-from mnar_core.tables.formats.typed import plain_column
-from mnar_core.tables.table import FROM_PYTHON, ReadOptions, Source, Table
+from mnar_core.tables.from_frame import table_from_frame, unused_name
 from mnar_core.wording import listed, named, quoted
 
 
@@ -43,17 +41,8 @@ def analysis_of(
 ) -> Analysis:
     frame, relations = asked.added_to(frame)
     frame, roles = _with_roles(findings, frame)
-    if len(set(map(str, frame.columns))) < frame.shape[1]:
-        raise InputError("Two columns have names that read the same. Rename one.")
-    typed = pd.DataFrame({str(name): plain_column(column) for name, column in frame.items()})
-    has_row_names = not frame.index.equals(pd.RangeIndex(len(frame)))
-    cells = typed.reset_index(drop=True)
-    if has_row_names:
-        typed.index = pd.Index(plain_column(frame.index.to_flat_index().to_series()))
-        cells.insert(0, _unused(str(frame.index.name or "row"), cells), typed.index)
-    source, options = Source(FROM_PYTHON, cells.to_parquet()), ReadOptions()
-    table = Table(typed, ["Given as a DataFrame."], {}, cells, source, options, options, [], [])
-    data = replace(Data.from_table(table), chosen={str(name): role for name, role in roles.items()})
+    chosen = {str(name): role for name, role in roles.items()}
+    data = replace(Data.from_table(table_from_frame(frame)), chosen=chosen)
     data = data.with_levels(_arranged_levels(findings))
     model, settings = findings.model, Settings.of(findings.model)
     data = data.with_gap_choices(data.gap_choices.ignoring(model.mixture_.layout.design.ignored))
@@ -88,15 +77,9 @@ def _with_roles(findings: Findings, frame: pd.DataFrame) -> tuple[pd.DataFrame, 
     if (labels := findings.labels) is not None:
         name = labels.name
         if roles.get(name) != Role.CARRIED or not frame[name].equals(labels):
-            frame[name := _unused(str(name or "label"), frame)] = labels.array
+            frame[name := unused_name(str(name or "label"), frame)] = labels.array
         roles[name] = Role.LABEL
     if findings.row_weights is not None:
-        frame[name := _unused("weight", frame)] = findings.row_weights
+        frame[name := unused_name("weight", frame)] = findings.row_weights
         roles[name] = Role.WEIGHT
     return frame, roles
-
-
-def _unused(name: str, frame: pd.DataFrame) -> str:
-    while name in frame.columns:
-        name += "_"
-    return name

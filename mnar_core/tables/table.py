@@ -43,7 +43,7 @@ class ReadOptions:
 @dataclass(frozen=True, eq=False)
 class Source:
     name: str
-    content: bytes = field(repr=False)
+    content: bytes = field(repr=False)  # empty for a table that was made from a DataFrame
     catalogue: "Source | None" = None  # of SAS's value labels
 
     @cached_property
@@ -93,6 +93,13 @@ class Table:
     def original_names(self) -> list[str]:
         """The columns of `original`, which for a large file costs a second reading."""
         return list(self.names_of_cells or self.original.columns)
+
+    @property
+    def as_file(self) -> Source:
+        """The source; or for a DataFrame, a copy that a script or a saved analysis can carry."""
+        if self.source.content:
+            return self.source
+        return Source(self.source.name, self.original.to_parquet())
 
     def option_columns(self, name: str) -> list[str]:
         """The yes-or-no columns that were made from a list of choices."""

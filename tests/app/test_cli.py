@@ -3,17 +3,11 @@ import json
 import pandas as pd
 import pytest
 
-from mnar_app.cli import main
 from mnar_core.tables.datasets import dataset_info
+from tests.support.command import mnar
 from tests.support.tables import questionnaire
 
 ECHO = dataset_info("echocardiogram").path
-
-
-def mnar(*arguments):
-    with pytest.raises(SystemExit) as ended:
-        main([str(argument) for argument in arguments])
-    return ended.value.code
 
 
 def test_fit_then_predict(tmp_path, capsys):

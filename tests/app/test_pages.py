@@ -83,3 +83,17 @@ def test_every_lesson_and_lab_tab():
     next(button for button in app.button if button.label == "Simulate and cluster").click().run()
     assert app.session_state["session"].data.recipe.n == 300
     run(app, "Lab", tab="Race the methods")
+
+
+@pytest.mark.parametrize(
+    ("link", "is_started"),
+    [({"n": "60"}, True), ({"n": "5000", "d": "30", "k": "30", "starts": "200"}, False)],
+)
+def test_a_link_starts_only_a_modest_fit(link, is_started):
+    app = AppTest.from_file(SITE / "app.py", default_timeout=60).switch_page("pages/clusters.py")
+    app.query_params.update(link | {"data": "simulated"})
+    session = app.run().session_state["session"]
+    has_begun = bool(session.running or session.analysis)
+    session.forget()
+    assert (has_begun, session.data.recipe.n) == (is_started, int(link["n"]))
+    assert any("has not been started" in warning.value for warning in app.warning) != is_started

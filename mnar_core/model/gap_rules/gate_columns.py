@@ -151,4 +151,5 @@ def packed(flags: Mask) -> np.ndarray:
 
 
 def count_bits(words: np.ndarray) -> Floats:
-    return np.asarray(np.bitwise_count(words).sum(axis=-1, dtype=np.int32), dtype=float)
+    # A product adds up short rows several times faster than `sum` does, and as exactly.
+    return np.asarray(np.bitwise_count(words) @ np.ones(words.shape[-1], np.float32), dtype=float)

@@ -57,9 +57,12 @@ class GateSearch:
         bins = np.arange(_BINS + 1)[:, None]
         self._bins = np.array([packed(column.bins(_BINS) == bins) for column in columns])
         self._price = math.log(_ODDS * n_searches)
+        # One search asks for the same ranking several times.
+        self._rankings: dict[tuple[bytes, bytes, bool], list[tuple[float, float, int]]] = {}
 
     def gate_of(self, missing: Mask, candidates: Ints) -> Found | None:
         """`candidates` are positions among the columns. The earlier one wins a tie."""
+        self._rankings.clear()
         if not self._ranked(missing, np.ones_like(missing), candidates):
             return None
         found = [self._asking(missing, candidates)]
@@ -137,6 +140,14 @@ class GateSearch:
     ) -> list[tuple[float, float, int]]:
         """The columns whose bins predict these rows' gaps, from the best: what each gains, the
         discount that this includes, and its position."""
+        key = rows.tobytes(), candidates.tobytes(), prefers_full
+        if key not in self._rankings:
+            self._rankings[key] = self._rank(missing, rows, candidates, prefers_full)
+        return self._rankings[key]
+
+    def _rank(
+        self, missing: Mask, rows: Mask, candidates: Ints, prefers_full: bool
+    ) -> list[tuple[float, float, int]]:
         words = packed(np.array([rows, rows & missing]))
         n_rows, n_gaps = count_bits(words)
         if n_gaps < _FEWEST_GAPS or n_gaps == n_rows:

@@ -42,7 +42,12 @@ def read_apart(
             )
         reply.seek(0)
         answer: dict[str, Any] = pickle.load(reply)
-    limits.check_shape(len(answer.get("rows", ())), answer.get("width", 0))
+    if answer.get("is_out_of_memory"):
+        raise InputError(
+            "The file unpacks to far more than its size suggests, and there is no room for it. "
+            "Open it in the program that made it and save the table as CSV."
+        )
+    limits.check_shape(answer.get("height") or len(answer.get("rows", ())), answer.get("width", 0))
     return answer
 
 

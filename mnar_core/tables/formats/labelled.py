@@ -23,6 +23,7 @@ from mnar_core.wording import counted, named, value_text
 PROGRAMS = {"sav": "SPSS", "dta": "Stata", "xport": "SAS", "sas7bdat": "SAS"}
 # With more unlabelled values than this, labels only mark special values of a measurement.
 _MOST_UNLABELLED = 8
+_CELLS_IN_ANY_CASE = 1_000_000
 # What stands before a short text in an R file, if it is in ASCII or in UTF-8.
 _R_TEXT_MARKS = (b"\x00\x04\x00\x09\x00\x00", b"\x00\x00\x80\x09\x00\x00")
 _BUILT_INTO_SAS = re.compile(
@@ -33,8 +34,15 @@ _BUILT_INTO_SAS = re.compile(
 
 def declared_in(file: Unpacked, progress: Progress) -> dict[str, Any]:
     """An SPSS, Stata or SAS file's columns, and all that it says about them."""
-    choice, size = (file.kind, file.catalogue), file.size + len(file.catalogue or b"")
-    return read_apart("labelled_data", file.content, choice, size, progress)
+    size = file.size + len(file.catalogue or b"")
+
+    def read(most_cells: int) -> dict[str, Any]:
+        choice = file.kind, file.catalogue, most_cells
+        return read_apart("labelled_data", file.content, choice, max(size, most_cells), progress)
+
+    # The reader's memory follows the file's size, but a compressed file can have far more cells.
+    answer = read(max(size, _CELLS_IN_ANY_CASE))
+    return answer if "columns" in answer else read(answer["height"] * answer["width"])
 
 
 def read_statistics(unpacked: Unpacked, log: Log) -> Draft:

@@ -23,4 +23,8 @@ if __name__ == "__main__":
     reader, memory, arguments = pickle.load(sys.stdin.buffer)
     _limit_memory(memory)
     read = runpy.run_path(str(Path(__file__).with_name("readers") / f"{reader}.py"))["read"]
-    pickle.dump(read(*arguments), sys.stdout.buffer)
+    try:
+        answer = read(*arguments)
+    except MemoryError:
+        answer = {"is_out_of_memory": True}
+    pickle.dump(answer, sys.stdout.buffer)

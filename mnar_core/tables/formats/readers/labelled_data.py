@@ -5,28 +5,41 @@ import re
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import pyreadstat
 
 
-def read(content: bytes, choice: tuple[str, bytes | None], most_columns: int) -> dict[str, Any]:
-    kind, catalogue = choice
+def read(
+    content: bytes, choice: tuple[str, bytes | None, int], most_columns: int
+) -> dict[str, Any]:
+    """With more cells than there is memory for, only the shape is given."""
+    kind, catalogue, most_cells = choice
     parse = getattr(pyreadstat, f"read_{kind}")
     options = {"output_format": "dict", **({} if kind == "xport" else {"user_missing": True})}
-    _, meta = parse(io.BytesIO(content), metadataonly=True, **options)
-    if meta.number_columns > most_columns:
-        return {"width": meta.number_columns}
-    try:
-        columns, meta = parse(io.BytesIO(content), **options)
-    except (UnicodeDecodeError, pyreadstat.ReadstatError):
-        # Older files do not declare their encoding.
-        columns, meta = parse(io.BytesIO(content), encoding="WINDOWS-1252", **options)
+
+    def columns_of(**part: Any) -> Any:
+        try:
+            return parse(io.BytesIO(content), **options, **part)
+        except (UnicodeDecodeError, pyreadstat.ReadstatError):
+            # Older files do not declare their encoding.
+            return parse(io.BytesIO(content), encoding="WINDOWS-1252", **options, **part)
+
+    _, meta = columns_of(metadataonly=True)
+    height, width = meta.number_rows or 0, meta.number_columns
+    if kind == "sav" and meta.number_rows is None and width <= most_columns:
+        # A file that was written as a stream does not say.
+        first, _ = columns_of(usecols=meta.column_names[:1])
+        height = max(map(len, first.values()), default=0)
+    if width > most_columns or height * width > most_cells:
+        return {"height": height, "width": width}
+    columns, meta = columns_of()
     formats = {key: _format_name(text) for key, text in meta.original_variable_types.items()}
     listed = {} if catalogue is None else _value_labels(catalogue)
     labels = {key: listed[name] for key, name in formats.items() if listed and name in listed}
     return {
         "width": meta.number_columns,
         "names": [name or "" for name in columns],
-        "columns": columns,
+        "columns": {name: _compact(columns.pop(name)) for name in list(columns)},
         "formats": formats,
         "catalogue_failed": listed is None,
         "labels": meta.variable_value_labels | labels,
@@ -35,6 +48,12 @@ def read(content: bytes, choice: tuple[str, bytes | None], most_columns: int) ->
         "missing_ranges": meta.missing_ranges,
         "missing_letters": meta.missing_user_values,
     }
+
+
+def _compact(cells: list[Any]) -> Any:
+    """Numbers in an array take a quarter of the room, and cross to the app far sooner."""
+    kinds = set(map(type, cells))
+    return np.array(cells, float) if float in kinds and kinds <= {float, type(None)} else cells
 
 
 def _format_name(text: str | None) -> str:

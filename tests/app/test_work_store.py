@@ -1,0 +1,164 @@
+"""What is kept on disk comes back whole, stays private, and keeps within its age and size."""
+
+import os
+import time
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mnar_app.job_kinds import CHECKS
+from mnar_app.keeping_rules import KeepingRules
+from mnar_app.session import Session
+from mnar_app.work_store import Tab, WorkStore
+from mnar_core import InputError
+from mnar_core.analysis.data import Data
+from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.analysis.injection import Injection
+from mnar_core.analysis.links import to_link
+from mnar_core.analysis.recipe import Recipe
+from mnar_core.analysis.workspace import DataAndFit, Workspace
+from mnar_core.export.outputs import OUTPUTS
+from mnar_core.tables.table import Source
+from tests.support.tables import questionnaire
+
+TAB = Tab("a" * 64, "1" * 32)
+
+
+def own_table(seed, n_rows=500):
+    frame = pd.DataFrame(np.random.default_rng(seed).normal(size=(n_rows, 3))).add_prefix("v")
+    data = Data.from_source(Source(f"{seed}.csv", frame.to_csv(index=False).encode()))
+    return Workspace(DataAndFit(data, Settings(), None))
+
+
+@pytest.fixture
+def rules(tmp_path):
+    return KeepingRules(tmp_path / "kept-work")
+
+
+def saved(store, workspace, tab=TAB):
+    return store.save_soon(tab, workspace).result()
+
+
+def size_on_disk(folder):
+    return sum(path.stat().st_size for path in folder.glob("*/*"))
+
+
+def test_all_of_a_tabs_work_comes_back_on_another_server(rules):
+    source = Source("survey.csv", questionnaire(0, n=90)[0].to_csv(index=False).encode())
+    data = Data.from_source(source).with_injection(Injection("mcar", 0.2, ("wage",)))
+    before = Session()
+    before.resume(own_table(0))
+    before.restore(Analysis.run(data, Settings(1)))
+    before.return_to(Analysis.run(data, Settings(2, n_init=2)).with_names(["Low", "High"]))
+    before.remember(CHECKS, before.analysis.model, before.analysis.check())
+    before.settings, before.real_values = Settings(4, tol=-1), {"wage": [999]}
+    before.study_rows, before.study_size = [{"method": "k-means", "ari": 0.5}], 7
+    assert saved(WorkStore(rules), before.workspace) is None
+
+    after = Session()
+    after.resume(WorkStore(rules).load(TAB))
+    for name in ("settings", "real_values", "study_rows", "study_size", "outdated_by"):
+        assert getattr(after, name) == getattr(before, name)
+    assert (after.data.identity, after.outdated_by) == (data.identity, "settings")
+    assert [fit.settings for fit in after.earlier] == [Settings(1)]
+    assert [pair.data.title for pair in after.replaced] == ["0.csv"]
+    fits = [session.with_evidence(session.analysis) for session in (before, after)]
+    assert fits[1].checks.sentence == fits[0].checks.sentence
+    assert OUTPUTS[".csv"].build(fits[1], None) == OUTPUTS[".csv"].build(fits[0], None)
+
+
+def test_a_simulated_sample_comes_back_with_the_same_link(rules):
+    data = Data.from_recipe(Recipe(50, 3)).with_roles({"class": "label"})
+    saved(WorkStore(rules), Workspace(DataAndFit(data, Settings(), None)))
+    again = WorkStore(rules).load(TAB).shown.data
+    assert to_link(again, Settings()) == to_link(data, Settings())
+    pd.testing.assert_frame_equal(again.frame, data.frame)
+
+
+def test_a_table_is_written_once_and_goes_with_the_last_tab_that_uses_it(rules):
+    store, first, other_tab = WorkStore(rules), own_table(0), replace(TAB, name="2" * 32)
+    saved(store, first)
+    (table,) = rules.folder.glob("*/*.table")
+    inode = table.stat().st_ino
+    saved(store, first, other_tab)
+    assert [work.tab for work in store.own_tables_of(TAB.browser)] == [other_tab]
+    saved(store, own_table(1))
+    assert table.stat().st_ino == inode
+    saved(store, own_table(2), other_tab)
+    assert not table.exists()
+    assert [work.title for work in store.own_tables_of(TAB.browser)] == ["2.csv", "1.csv"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="These are POSIX's modes")
+def test_only_the_account_can_read_it_and_only_its_browser_can_open_or_erase_it(rules):
+    rules.folder.mkdir(0o755)
+    saved(store := WorkStore(rules), own_table(0))
+    assert {path.stat().st_mode & 0o077 for path in rules.folder.parent.rglob("*")} == {0}
+    stranger = replace(TAB, browser="b" * 64)
+    assert (store.load(stranger), store.own_tables_of(stranger.browser)) == (None, [])
+    store.erase(stranger.browser)
+    assert store.load(TAB)
+    store.erase(TAB.browser)
+    assert not list(rules.folder.iterdir())
+
+
+def test_old_work_is_deleted(rules):
+    saved(store := WorkStore(rules), own_table(0))
+    for days, is_kept in ((6.9, True), (7.1, False)):
+        for path in rules.folder.glob("*/*"):
+            os.utime(path, (time.time() - days * 86_400,) * 2)
+        assert bool(store.load(TAB)) == is_kept
+    assert not list(rules.folder.iterdir())
+
+
+def test_the_oldest_work_makes_room_and_one_browser_cannot_take_it_all(rules):
+    saved(WorkStore(rules), own_table(0))
+    # There is room for five tables, and so for two in one browser.
+    most = 5 * size_on_disk(rules.folder) + 5000
+    store = WorkStore(replace(rules, most_bytes=most))
+    others = [Tab(letter * 64, TAB.name) for letter in "bcdefg"]
+    saved(store, own_table(0), others[0])
+    for number in range(6):
+        assert saved(store, own_table(number), replace(TAB, name=str(number) * 32)) is None
+    assert store.load(others[0])
+    assert [work.title for work in store.own_tables_of(TAB.browser)] == ["5.csv", "4.csv"]
+    for tab in others[1:]:
+        saved(store, own_table(0), tab)
+        assert size_on_disk(rules.folder) <= most
+    assert (store.load(others[0]), bool(store.load(others[-1]))) == (None, True)
+
+
+def test_a_save_that_fails_says_why_and_leaves_the_earlier_one(rules, monkeypatch):
+    store = WorkStore(replace(rules, most_bytes=250_000))
+    saved(store, own_table(0))
+    assert "too large" in saved(store, own_table(1, n_rows=5000))
+
+    def full_disk(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    assert "No space left" in saved(store, own_table(2))
+    assert store.load(TAB).shown.data.title == "0.csv"
+
+
+@pytest.mark.parametrize("ending", ["work", "table"])
+def test_a_damaged_file_is_reported(rules, ending):
+    saved(WorkStore(rules), own_table(0))
+    (path,) = rules.folder.glob(f"*/*.{ending}")
+    path.write_bytes(path.read_bytes()[:-100])
+    with pytest.raises(InputError, match="damaged"):
+        WorkStore(rules).load(TAB)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows restricts links")
+def test_a_folder_that_is_a_link_is_neither_written_nor_tidied(rules, tmp_path):
+    (theirs := tmp_path / "theirs" / "inner" / "old.txt").parent.mkdir(parents=True)
+    theirs.touch()
+    os.utime(theirs, (0, 0))
+    rules.folder.symlink_to(tmp_path / "theirs")
+    store = WorkStore(rules)
+    assert "is a link" in saved(store, own_table(0))
+    store.tidy()
+    assert theirs.exists()
