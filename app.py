@@ -4,18 +4,18 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from mnar_app.charts import chart
-from mnar_app.guards import EXAMPLE, open_example
-from mnar_app.layout import go_to, link, start_page
-from mnar_app.sections.source import start_reading, upload_source
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
-from mnar_core.figures.pair import pair_with_gaps
+from mnar_app.page_frame import go_to, link, start_page
+from mnar_app.page_guards import EXAMPLE, open_example
+from mnar_app.sections.source_chooser import start_reading, upload_source
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.figures.pair_figure import pair_with_gaps
 from mnar_core.tables.datasets import catalogue
 
 
 @st.cache_resource(show_spinner=False)
 def picture() -> go.Figure:
-    data = Data.from_bundled(EXAMPLE)
+    data = PreparedData.from_bundled(EXAMPLE)
     figure = pair_with_gaps(Analysis.run(data, Settings.default_for(data)).findings, "epss", "lvdd")
     return figure.update_layout(
         xaxis_title="Weakness of the heartbeat (epss)", yaxis_title="Size of the heart (lvdd)"

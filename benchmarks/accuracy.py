@@ -15,8 +15,8 @@ from joblib import Parallel, delayed
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 
-from benchmarks import cases
-from benchmarks.cases import Case
+from benchmarks import accuracy_cases
+from benchmarks.accuracy_cases import Case
 from benchmarks.printing import print_table
 from mnar_core import MNARMixture
 from mnar_core.arrays import cross_table, matching
@@ -97,25 +97,27 @@ def main() -> None:
     few, usual = seeds[: max(1, len(seeds) // 2)], ["paper", "independent", "auto"]
 
     for n, used in [(100, seeds), (500, few)]:
-        cells = measure(cases.design_cases(n), usual, used)
+        cells = measure(accuracy_cases.design_cases(n), usual, used)
         print_table(f"Design, n = {n}, by cell", cells)
         by_mechanism = cells.groupby(lambda cell: cell.split()[0], sort=False).mean()
         print_table(f"Design, n = {n}", by_mechanism, with_mean=True)
-    print_table("Bundled sets", measure(cases.bundled_cases(), usual, few))
-    print_table("Harder cases", measure(cases.HARD_CASES, usual, few))
-    correlated = cases.CORRELATED_CASES
+    print_table("Bundled sets", measure(accuracy_cases.bundled_cases(), usual, few))
+    print_table("Harder cases", measure(accuracy_cases.HARD_CASES, usual, few))
+    correlated = accuracy_cases.CORRELATED_CASES
     print_table("Correlated clusters", measure(correlated, ["independent", "auto"], few))
     print_table("Probabilities", honesty(correlated, few))
     for case, methods in [
-        (cases.unequal_spreads, ["auto", "diagonal Gaussian"]),
-        (cases.block_of_gaps, ["auto", "independent gaps", "tree"]),
-        (cases.correlated, ["independent", "auto", "copula", "full Gaussian"]),
-        (cases.one_laplace_column, ["auto", "shifted"]),
+        (accuracy_cases.unequal_spreads, ["auto", "diagonal Gaussian"]),
+        (accuracy_cases.block_of_gaps, ["auto", "independent gaps", "tree"]),
+        (accuracy_cases.correlated, ["independent", "auto", "copula", "full Gaussian"]),
+        (accuracy_cases.one_laplace_column, ["auto", "shifted"]),
     ]:
         print_table("Variants", measure({case.__name__: case}, methods, seeds))
     for folder in arguments.folders:
         scores = measure(
-            cases.folder_cases(folder), ["paper", "independent", "copula", "auto"], seeds[:3]
+            accuracy_cases.folder_cases(folder),
+            ["paper", "independent", "copula", "auto"],
+            seeds[:3],
         )
         print_table(folder.name, scores, with_mean=True)
 

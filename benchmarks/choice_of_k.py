@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks import populations
-from benchmarks.cases import Case, folder_cases
+from benchmarks.accuracy_cases import Case, folder_cases
 from benchmarks.populations import Population
 from benchmarks.printing import print_table
 from mnar_core import MNARMixture, select_k

@@ -18,7 +18,7 @@ from sklearn.metrics import adjusted_rand_score as ari
 from sklearn.mixture import GaussianMixture
 from stepmix.stepmix import StepMix
 
-from benchmarks.cases import common_factors, correlated
+from benchmarks.accuracy_cases import common_factors, correlated
 from benchmarks.printing import print_table
 from benchmarks.reading_time import clean_csv
 from mnar_core import MNARMixture, load_dataset, read_table, simulate

@@ -5,12 +5,12 @@ from typing import Generic, TypeVar
 
 import pandas as pd
 
-from mnar_core.analysis.automatic import Decisions
-from mnar_core.analysis.relations import Related
-from mnar_core.findings.checks.battery import Checks
-from mnar_core.findings.curves import SmoothingPreview
-from mnar_core.findings.selection import Selection
-from mnar_core.findings.structure.finding import Structure
+from mnar_core.analysis.automatic_analysis import Decisions
+from mnar_core.analysis.related_columns import Related
+from mnar_core.findings.checks.all_checks import Checks
+from mnar_core.findings.density_curves import BandwidthPreview
+from mnar_core.findings.k_selection import Selection
+from mnar_core.findings.structure.structure_finding import Structure
 
 Result = TypeVar("Result")
 Early = TypeVar("Early")
@@ -40,5 +40,5 @@ def file_job(ending: str) -> JobKind[bytes, None]:
     return JobKind(f"file{ending}")
 
 
-def preview_job(column: str) -> JobKind[SmoothingPreview, None]:
+def preview_job(column: str) -> JobKind[BandwidthPreview, None]:
     return JobKind(f"preview-{column}")

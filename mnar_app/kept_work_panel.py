@@ -3,8 +3,8 @@
 import streamlit as st
 
 from mnar_app.open_tabs import current_session, erase_work, open_kept, work_store
+from mnar_app.safe_markdown import md, problem
 from mnar_app.session import Session
-from mnar_app.text import md, problem
 from mnar_app.work_store import Tab, WorkStore
 from mnar_core.errors import InputError
 from mnar_core.wording import counted, duration

@@ -7,16 +7,16 @@ from functools import partial
 from typing import Any
 
 from mnar_app.job_kinds import CHECKS, DATA, FIT, REFINING, SELECTION, STUDY
-from mnar_app.tasks import Tasks
+from mnar_app.session_jobs import SessionJobs
 from mnar_app.work_store import Tab
-from mnar_core.analysis.automatic import analyse
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.analysis.automatic_analysis import analyse
 from mnar_core.analysis.gap_choices import GapChoices
-from mnar_core.analysis.relations import Relations
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.related_columns import Relations
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.analysis.workspace import DataAndFit, Workspace
 from mnar_core.errors import InputError
-from mnar_core.findings.selection import Selection
+from mnar_core.findings.k_selection import Selection
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.table import Source
 
@@ -36,7 +36,7 @@ class Unread:
         self.error.__traceback__ = self.error.__context__ = self.error.__cause__ = None
 
 
-class Session(Tasks):
+class Session(SessionJobs):
     def __init__(self, tab: Tab | None = None) -> None:
         super().__init__()
         self.tab = tab
@@ -46,7 +46,7 @@ class Session(Tasks):
         self.kept_state: object = None
         self.saving: Future[str | None] | None = None
         self.arrival_note: str | None = None  # said once, at the top of the next page
-        self.data: Data | None = None
+        self.data: PreparedData | None = None
         self.settings = Settings()
         self.analysis: Analysis | None = None
         # Earlier fits of the same file, the latest first.
@@ -62,7 +62,7 @@ class Session(Tasks):
         # Suspected codes for missing that the user has called real values.
         self.real_values: dict[str, list[float]] = {}
 
-    def load(self, data: Data, settings: Settings | None = None) -> None:
+    def load(self, data: PreparedData, settings: Settings | None = None) -> None:
         """Start afresh on other data."""
         if (shown := self._shown) and shown.data.is_users_own:
             self._put_aside([shown, *self.replaced])
@@ -133,7 +133,7 @@ class Session(Tasks):
         if not (self.study_rows or STUDY in self.running):
             self.study_rows, self.study_size = list(workspace.study_rows), workspace.study_size
 
-    def change_data(self, title: str, change: Callable[[ProgressCallback], Data]) -> None:
+    def change_data(self, title: str, change: Callable[[ProgressCallback], PreparedData]) -> None:
         self.start_then(DATA, title, change, Session._take_changed)
 
     def change_gap_choices(self, choices: GapChoices) -> None:
@@ -144,7 +144,7 @@ class Session(Tasks):
         if self.data is not None:
             self._take_up(self.data, settings)
 
-    def _take_changed(self, data: Data) -> None:
+    def _take_changed(self, data: PreparedData) -> None:
         if self.data is None or list(data.roles) != list(self.data.roles):
             # Another reading of the same file is worth going back to only for its fit.
             self.data = self.data if self.analysis else None
@@ -193,11 +193,11 @@ class Session(Tasks):
         if self.analysis is not None and relations != self.analysis.relations:
             self.analysis = replace(self.analysis, relations=relations)
 
-    def refit(self, data: Data, settings: Settings) -> None:
+    def refit(self, data: PreparedData, settings: Settings) -> None:
         self._take_up(data, settings)
         self.fit()
 
-    def repeat_on(self, data: Data, analysis: Analysis) -> None:
+    def repeat_on(self, data: PreparedData, analysis: Analysis) -> None:
         """If that analysis took the suggested K, so does this one, and it is checked as well."""
         selection = self.selection_for(analysis.data, analysis.settings)
         self._take_up(data, analysis.settings)
@@ -210,7 +210,7 @@ class Session(Tasks):
         self._take_up(analysis.data, analysis.settings)
         self._show(analysis)
 
-    def _take_up(self, data: Data, settings: Settings) -> None:
+    def _take_up(self, data: PreparedData, settings: Settings) -> None:
         self.data, self.settings = data, settings
         # New widgets, which start from the new settings.
         self.revision += 1
@@ -234,7 +234,7 @@ class Session(Tasks):
                 lambda session, selection: session.remember(SELECTION, inputs, selection),
             )
 
-    def selection_for(self, data: Data, settings: Settings) -> Selection | None:
+    def selection_for(self, data: PreparedData, settings: Settings) -> Selection | None:
         return self.result(SELECTION, _but_for_k(data, settings))
 
     def with_evidence(self, analysis: Analysis) -> Analysis:
@@ -264,5 +264,5 @@ class Session(Tasks):
         self.analysis, self.earlier = analysis, others[:_MOST_KEPT]
 
 
-def _but_for_k(data: Data, settings: Settings) -> object:
+def _but_for_k(data: PreparedData, settings: Settings) -> object:
     return data.identity, replace(settings, n_clusters=0)

@@ -17,7 +17,7 @@ from mnar_app.keeping_rules import KeepingRules
 from mnar_core.analysis.workspace import Workspace
 from mnar_core.errors import InputError
 from mnar_core.export import workspace_files
-from mnar_core.export.writing import replacing
+from mnar_core.export.safe_writing import replacing
 from mnar_core.tables.table import Table
 
 _WORK, _TABLE = ".work", ".table"

@@ -8,27 +8,27 @@ from mnar_core.version import VERSION as __version__
 
 # Each is imported when first used, so that `mnar --help` need not load pandas and scikit-learn.
 _HOMES = {
-    "Clusters": "mnar_core.notebook.clusters",
+    "Clusters": "mnar_core.notebook.cluster_results",
     "MNARMixture": "mnar_core.model.estimator",
-    "explain_gaps": "mnar_core.notebook.gaps",
-    "inject_missingness": "mnar_core.experiments.mechanisms",
+    "explain_gaps": "mnar_core.notebook.gap_explanation",
+    "inject_missingness": "mnar_core.experiments.gap_mechanisms",
     "load_dataset": "mnar_core.tables.datasets",
-    "load_model": "mnar_core.notebook.models",
-    "read_table": "mnar_core.tables.reading",
-    "select_k": "mnar_core.findings.selection",
+    "load_model": "mnar_core.notebook.model_loading",
+    "read_table": "mnar_core.tables.table_reading",
+    "select_k": "mnar_core.findings.k_selection",
     "simulate": "mnar_core.experiments.simulation",
 }
 
 if TYPE_CHECKING:
-    from mnar_core.experiments.mechanisms import inject_missingness
+    from mnar_core.experiments.gap_mechanisms import inject_missingness
     from mnar_core.experiments.simulation import simulate
-    from mnar_core.findings.selection import select_k
+    from mnar_core.findings.k_selection import select_k
     from mnar_core.model.estimator import MNARMixture
-    from mnar_core.notebook.clusters import Clusters
-    from mnar_core.notebook.gaps import explain_gaps
-    from mnar_core.notebook.models import load_model
+    from mnar_core.notebook.cluster_results import Clusters
+    from mnar_core.notebook.gap_explanation import explain_gaps
+    from mnar_core.notebook.model_loading import load_model
     from mnar_core.tables.datasets import load_dataset
-    from mnar_core.tables.reading import read_table
+    from mnar_core.tables.table_reading import read_table
 else:
 
     def __getattr__(name: str) -> object:

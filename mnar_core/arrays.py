@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from mnar_core.threads import each, row_blocks
+from mnar_core.threads import map_in_threads, row_blocks
 
 Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
@@ -66,7 +66,7 @@ def shares_in_runs(counts: Floats, sizes: Ints) -> Floats:
 def normalise(scores: Floats) -> tuple[Floats, Floats]:
     """Log-scores (..., clusters, rows), overwritten by probabilities; and the log of their sum."""
     blocks = row_blocks(scores.shape[-1], _NORMALISING_PASSES * scores[..., 0].size)
-    logs = each(lambda rows: _normalise_block(scores[..., rows]), blocks)
+    logs = map_in_threads(lambda rows: _normalise_block(scores[..., rows]), blocks)
     return scores, np.concatenate(logs, axis=-1)
 
 

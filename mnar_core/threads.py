@@ -49,7 +49,7 @@ def row_blocks(n_rows: int, entries_a_row: int) -> list[slice]:
     return [slice(first, min(first + step, n_rows)) for first in range(0, n_rows, step)]
 
 
-def each(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+def map_in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """In order, so that sums of the results do not depend on the number of cores."""
     checkpoint()
     if len(items) < 2:

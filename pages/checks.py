@@ -2,12 +2,12 @@
 
 import streamlit as st
 
-from mnar_app.guards import need_analysis
 from mnar_app.job_kinds import CHECKS, FIT
-from mnar_app.layout import start_page
-from mnar_app.progress import show_job
-from mnar_app.sections.checks import checks_button, overall_verdict, show_checks
-from mnar_app.text import answer
+from mnar_app.page_frame import start_page
+from mnar_app.page_guards import need_analysis
+from mnar_app.progress_bars import show_job
+from mnar_app.safe_markdown import answer
+from mnar_app.sections.check_verdicts import checks_button, overall_verdict, show_checks
 
 session = start_page("Checks", FIT, CHECKS)
 analysis = session.with_evidence(need_analysis(session))

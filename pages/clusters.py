@@ -5,19 +5,19 @@ from functools import partial
 import streamlit as st
 
 from mnar_app.downloads import download
-from mnar_app.guards import need_analysis
 from mnar_app.job_kinds import CHECKS, FIT, file_job
-from mnar_app.layout import link, start_page, tabs
-from mnar_app.sections import overview
+from mnar_app.page_frame import link, start_page, tabs
+from mnar_app.page_guards import need_analysis
+from mnar_app.safe_markdown import answer, cautions, notes
+from mnar_app.sections import cluster_overview
+from mnar_app.sections.cluster_comparisons import against_other_columns, against_other_fits
 from mnar_app.sections.cluster_details import show_details
-from mnar_app.sections.codes import suspected_codes
-from mnar_app.sections.comparing import against_other_columns, against_other_fits
-from mnar_app.sections.decisions import show_decisions
-from mnar_app.sections.naming import name_clusters
-from mnar_app.sections.restating import offer_remedies
+from mnar_app.sections.cluster_naming import name_clusters
+from mnar_app.sections.decision_list import show_decisions
+from mnar_app.sections.missing_code_offers import suspected_codes
+from mnar_app.sections.restating_remedies import offer_remedies
+from mnar_app.sections.row_explorer import explore_rows
 from mnar_app.sections.row_filter import show_filter
-from mnar_app.sections.rows import explore_rows
-from mnar_app.text import answer, cautions, notes
 
 session = start_page("Clusters", FIT, CHECKS, file_job(".csv"))
 analysis = need_analysis(session)
@@ -29,14 +29,14 @@ with st.container():
     offer_remedies(session, analysis)
     if not session.outdated_by:
         show_filter(session, analysis.data)
-    overview.trust(session, analysis)
+    cluster_overview.trust(session, analysis)
     if caution := analysis.data.repeats_caution:
         cautions([caution])
         link("Data", "Get one row for each")
-    overview.offer_slices(session, analysis)
+    cluster_overview.offer_slices(session, analysis)
     suspected_codes(session, session.data or analysis.data)
-overview.cluster_cards(findings, analysis.data.table.descriptions)
-overview.profile(session, findings)
+cluster_overview.cluster_cards(findings, analysis.data.table.descriptions)
+cluster_overview.profile(session, findings)
 if len(findings.sizes) > 1:
     notes(analysis.model.notes_)
 with st.container(horizontal=True, vertical_alignment="center"):

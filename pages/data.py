@@ -2,18 +2,18 @@
 
 import streamlit as st
 
-from mnar_app.guards import analyse_button
 from mnar_app.job_kinds import DATA
-from mnar_app.layout import go_to, link, next_step, start_page
-from mnar_app.progress import show_job
-from mnar_app.sections.codes import own_codes, suspected_codes
+from mnar_app.page_frame import go_to, link, next_step, start_page
+from mnar_app.page_guards import analyse_button
+from mnar_app.progress_bars import show_job
+from mnar_app.safe_markdown import answer, md, notes
 from mnar_app.sections.how_read import file_as_it_stands, reading_decisions
 from mnar_app.sections.level_order import edit_levels
-from mnar_app.sections.reading import unread_file
-from mnar_app.sections.roles import edit_roles, offer_weights
+from mnar_app.sections.missing_code_offers import own_codes, suspected_codes
+from mnar_app.sections.reading_controls import unread_file
+from mnar_app.sections.role_editor import edit_roles, offer_weights
 from mnar_app.sections.row_filter import edit_filter, show_filter
-from mnar_app.sections.source import choose_source
-from mnar_app.text import answer, md, notes
+from mnar_app.sections.source_chooser import choose_source
 
 PREVIEW_ROWS = 100
 

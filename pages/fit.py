@@ -5,18 +5,18 @@ from dataclasses import replace
 import streamlit as st
 
 from mnar_app.charts import chart
-from mnar_app.guards import fit_button, need_data
 from mnar_app.job_kinds import FIT, REFINING, SELECTION
-from mnar_app.layout import next_step, show_status, start_page
-from mnar_app.progress import show_job
-from mnar_app.sections.codes import suspected_codes
+from mnar_app.page_frame import next_step, show_status, start_page
+from mnar_app.page_guards import fit_button, need_data
+from mnar_app.progress_bars import show_job
+from mnar_app.safe_markdown import answer, notes
+from mnar_app.sections.bandwidth_previews import preview_bandwidths
+from mnar_app.sections.fit_controls import model_settings, number_of_clusters
+from mnar_app.sections.k_suggestion import evidence_for_k, offer_each_k, suggest_button
+from mnar_app.sections.missing_code_offers import suspected_codes
 from mnar_app.sections.model_choice import show_choice
-from mnar_app.sections.restating import offer_remedies
-from mnar_app.sections.selection import evidence_for_k, offer_each_k, suggest_button
-from mnar_app.sections.settings import model_settings, number_of_clusters
-from mnar_app.sections.smoothing import preview_smoothing
-from mnar_app.text import answer, notes
-from mnar_core.figures.fitting import convergence
+from mnar_app.sections.restating_remedies import offer_remedies
+from mnar_core.figures.fit_figures import convergence
 
 session = start_page("Fit", FIT, SELECTION, REFINING)
 data = need_data(session)
@@ -32,7 +32,7 @@ controls, preview = st.columns([2, 3], gap="large")
 with controls:
     settings = session.settings = model_settings(session, data, session.settings)
 with preview:
-    preview_smoothing(session, data, settings)
+    preview_bandwidths(session, data, settings)
 show_status(session)
 
 # The top of the page comes last, since it depends on every setting.

@@ -9,16 +9,16 @@ import typer
 from mnar_app.cli import fit_output, gap_flags, reading_flags, relation_flags, terminal
 from mnar_app.cli.kind_flags import KIND_FLAGS, Levels, arranged
 from mnar_app.cli.shared_flags import columns_flag, with_flags
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
-from mnar_core.analysis.roles import Role
+from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.errors import InputError
-from mnar_core.export.outputs import OUTPUTS
-from mnar_core.export.writing import check_outputs
-from mnar_core.findings.checks.battery import Checks
-from mnar_core.findings.selection import BOOTSTRAP_DRAWS
-from mnar_core.findings.structure.finding import Structure
-from mnar_core.model.options import PRESETS, SETTINGS, check_options, finds_rules
+from mnar_core.export.output_formats import OUTPUTS
+from mnar_core.export.safe_writing import check_outputs
+from mnar_core.findings.checks.all_checks import Checks
+from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS
+from mnar_core.findings.structure.structure_finding import Structure
+from mnar_core.model.model_options import PRESETS, SETTINGS, check_options, finds_rules
 from mnar_core.progress import heard_by
 from mnar_core.wording import quoted
 
@@ -112,7 +112,7 @@ def fit(
         terminal.say(fit_output.as_sentences(analysis))
 
 
-def _analyse(data: Data, settings: Settings, check: bool) -> Analysis:
+def _analyse(data: PreparedData, settings: Settings, check: bool) -> Analysis:
     with terminal.progress_bar("Finding clusters") as progress:
         analysis = Analysis.run(data, settings, progress)
     if check:

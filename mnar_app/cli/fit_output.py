@@ -8,12 +8,12 @@ import pandas as pd
 
 from mnar_app.cli import gap_flags, reading_flags
 from mnar_app.cli.gaps_command import gaps_as_json
-from mnar_core.analysis.fitting import Analysis
-from mnar_core.analysis.relations import in_words
+from mnar_core.analysis.related_columns import in_words
+from mnar_core.analysis.settings_and_analysis import Analysis
 from mnar_core.export.table_files import cells_of
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
-from mnar_core.model.options import KINDS, PRESETS
+from mnar_core.model.model_options import KINDS, PRESETS
 from mnar_core.saved_record import table_rows
 from mnar_core.wording import named
 

@@ -10,11 +10,11 @@ from typing import Annotated
 import typer
 
 from mnar_app.cli.shared_flags import columns_flag
-from mnar_core.analysis.data import Data
 from mnar_core.analysis.gap_choices import GapChoices
+from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
-from mnar_core.model.gap_rules.conditions import Among, Between, Condition, Gate
-from mnar_core.model.gap_rules.rule import Rule
+from mnar_core.model.gap_rules.gap_rule import Rule
+from mnar_core.model.gap_rules.gate_conditions import Among, Between, Condition, Gate
 from mnar_core.wording import named, quoted, value_text
 
 _FORMS = "'age >= 20', 'age <= 65', 'age = 20 to 65', 'sex = f', 'job != a | b' or 'bmi recorded'"
@@ -47,7 +47,7 @@ CountKinds = Annotated[
 ]
 
 
-def with_gap_flags(data: Data, context: typer.Context) -> Data:
+def with_gap_flags(data: PreparedData, context: typer.Context) -> PreparedData:
     """From the parameters that a command declared with the types above."""
     given = context.params
     choices = GapChoices(
@@ -93,7 +93,7 @@ def _written(condition: Condition) -> str:
     return f"{condition.column} {test}"
 
 
-def _rule(text: str, data: Data) -> Rule:
+def _rule(text: str, data: PreparedData) -> Rule:
     # A name may itself hold a comma or the word "if", so names are taken off one at a time.
     rest, columns = text, []
     while True:
@@ -111,7 +111,7 @@ def _rule(text: str, data: Data) -> Rule:
     return Rule.from_plain({"columns": columns, **gate})
 
 
-def _gate(text: str, data: Data) -> Gate:
+def _gate(text: str, data: PreparedData) -> Gate:
     """An "and" parts two conditions only where a column's name follows it."""
     names = "|".join(map(re.escape, data.roles))
     starts = rf" and (?=(?:{names})\s*(?:[<>=!]|recorded|missing))"
@@ -121,7 +121,7 @@ def _gate(text: str, data: Data) -> Gate:
     return gate
 
 
-def _leading_name(text: str, data: Data) -> str:
+def _leading_name(text: str, data: PreparedData) -> str:
     name = max((n for n in data.roles if text.lstrip().startswith(n)), key=len, default=None)
     if name is None:
         word = re.split(r"[<>=!,]| if ", text)[0].strip()
@@ -131,7 +131,7 @@ def _leading_name(text: str, data: Data) -> str:
     return name
 
 
-def _condition(text: str, data: Data) -> Condition:
+def _condition(text: str, data: PreparedData) -> Condition:
     name = _leading_name(text, data)
     if not (match := _TEST.fullmatch(text.lstrip().removeprefix(name))):
         raise InputError(f"{quoted(text)} cannot be read. Write it as {_FORMS}.")

@@ -6,8 +6,8 @@ import typer
 
 from mnar_app.cli import gap_flags, reading_flags, terminal
 from mnar_app.cli.shared_flags import columns_flag, with_flags
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.roles import Role
+from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
 from mnar_core.wording import named, quoted
 
@@ -49,7 +49,7 @@ def gaps(
             terminal.say([f"  Its columns are {named(columns, len(columns))}."])
 
 
-def gaps_as_json(data: Data) -> dict[str, Any]:
+def gaps_as_json(data: PreparedData) -> dict[str, Any]:
     story = data.gap_setup.story
     columns = story.by_column.astype(object)
     return {

@@ -5,10 +5,10 @@ from typing import Annotated
 import typer
 
 from mnar_app.cli.shared_flags import Flags, columns_flag
-from mnar_core.analysis.data import Data
+from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
 from mnar_core.model.kinds.ordinal import Ordinal
-from mnar_core.model.options import KINDS
+from mnar_core.model.model_options import KINDS
 from mnar_core.wording import quoted
 
 _EXAMPLE = "'mood: bad < so-so = fine < good'"
@@ -25,7 +25,7 @@ KIND_FLAGS: Flags = {
 }
 
 
-def arranged(data: Data, texts: list[str]) -> Data:
+def arranged(data: PreparedData, texts: list[str]) -> PreparedData:
     """Apply each `--levels`. It makes a column ordinal, unless the user chose another role."""
     for text in texts:
         # A name may itself hold a colon, so the longest that fits is meant.

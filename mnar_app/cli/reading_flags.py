@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 from mnar_app.cli.shared_flags import Flags
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.roles import Role
+from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
-from mnar_core.tables.grid import RowRole
-from mnar_core.tables.reading import load_with_catalogue
+from mnar_core.tables.row_grid import RowRole
 from mnar_core.tables.table import ReadOptions, Source
+from mnar_core.tables.table_reading import load_with_catalogue
 from mnar_core.wording import named, quoted
 
 File = Annotated[Path, typer.Argument(help="The table, or - for standard input.")]
@@ -86,13 +86,13 @@ TABLE_FLAGS: Flags = {
 }
 
 
-def data_of(file: Path, context: typer.Context) -> Data:
-    data = Data.from_source(source_of(file, context), read_options(context))
+def data_of(file: Path, context: typer.Context) -> PreparedData:
+    data = PreparedData.from_source(source_of(file, context), read_options(context))
     suspects = data.table.suspected_codes
     return data.with_codes(suspects) if context.params["accept_codes"] and suspects else data
 
 
-def notes_on(data: Data) -> list[str]:
+def notes_on(data: PreparedData) -> list[str]:
     table = data.table
     suspects = [
         f"{quoted(name)} may use {table.suspects_text(name)} for missing. "

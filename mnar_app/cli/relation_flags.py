@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis
-from mnar_core.analysis.relations import Relations
-from mnar_core.analysis.roles import Role
+from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.related_columns import Relations
+from mnar_core.analysis.settings_and_analysis import Analysis
 from mnar_core.errors import InputError
-from mnar_core.model.options import KINDS
+from mnar_core.model.model_options import KINDS
 
 _ASIDE = "It is left out of the fit. Name it after --categorical too if its numbers are codes."
 Outcomes = Annotated[
@@ -37,7 +37,7 @@ def relations_of(
     return replace(relations, is_codes={name: not kind.is_numeric for name, kind in kinds.items()})
 
 
-def set_aside(relations: Relations, roles: dict[str, str], data: Data) -> dict[str, str]:
+def set_aside(relations: Relations, roles: dict[str, str], data: PreparedData) -> dict[str, str]:
     """The roles, with none of these columns clustered on."""
     held = data.roles | roles
     aside = [name for name in relations.columns if held.get(name) not in (Role.LABEL, Role.WEIGHT)]

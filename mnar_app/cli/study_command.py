@@ -8,16 +8,16 @@ import pandas as pd
 import typer
 
 from mnar_app.cli import terminal
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.racing import study_on
-from mnar_core.analysis.roles import Role
+from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.races_on_data import study_on
 from mnar_core.errors import InputError
-from mnar_core.experiments.race import METHODS
+from mnar_core.experiments.method_race import METHODS
 from mnar_core.experiments.studies import PRESETS
 from mnar_core.experiments.study_file import run_study
 from mnar_core.experiments.study_results import mean_scores
 from mnar_core.paths import expanded
-from mnar_core.tables.reading import read_table
+from mnar_core.tables.table_reading import read_table
 from mnar_core.wording import listed
 
 
@@ -49,7 +49,7 @@ def study(
         raise InputError(f"There is no preset named {preset!r}. Choose {choices}.")
     base = PRESETS[preset]
     if table is not None:
-        data = Data.from_table(read_table(table))
+        data = PreparedData.from_table(read_table(table))
         base = study_on(data.with_roles({label: Role.LABEL}) if label else data)
     given: dict[str, Any] = {"n": n, "d": d, "k": k, "law": law, "mechanism": mechanism}
     given |= {"missing_rate": missing_rate, "bayes_error": bayes_error, "methods": method}

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mnar_core.export.writing import write_whole
+from mnar_core.export.safe_writing import write_whole
 from mnar_core.progress import ProgressCallback
 from mnar_core.wording import printable
 

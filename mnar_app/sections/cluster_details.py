@@ -3,18 +3,18 @@
 import streamlit as st
 
 from mnar_app.charts import chart, chart_grid, plain_table, table
+from mnar_app.safe_markdown import answer
 from mnar_app.session import Session
-from mnar_app.text import answer
-from mnar_core.analysis.fitting import Analysis
-from mnar_core.figures import readings
-from mnar_core.figures.confusion import confusion_matrix
-from mnar_core.figures.continuum import continuum_figures
-from mnar_core.figures.dependence import dependence_figures
-from mnar_core.figures.discriminativeness import discriminativeness_plot
-from mnar_core.figures.gap_rules import kinds_heatmap
-from mnar_core.figures.profiles import distribution, tau_heatmap, tau_table, uneven_tau
+from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.figures import captions
+from mnar_core.figures.confusion_figure import confusion_matrix
+from mnar_core.figures.continuum_figures import continuum_figures
+from mnar_core.figures.dependence_figures import dependence_figures
+from mnar_core.figures.discriminativeness_figure import discriminativeness_plot
+from mnar_core.figures.gap_rule_figures import kinds_heatmap
+from mnar_core.figures.profile_figures import distribution, tau_heatmap, tau_table, uneven_tau
 from mnar_core.findings.agreement import Agreement
-from mnar_core.findings.summary import Findings
+from mnar_core.findings.fit_findings import Findings
 from mnar_core.wording import counted
 
 
@@ -25,7 +25,7 @@ def show_details(session: Session, analysis: Analysis) -> None:
         _tau(findings)
     if findings.are_slices:
         st.header("Slices of a continuum", anchor=False)
-        chart_grid(continuum_figures(findings), "continuum", readings.CONTINUUM)
+        chart_grid(continuum_figures(findings), "continuum", captions.CONTINUUM)
     _short_rules(findings)
     if agreement := findings.agreement:
         bundled = analysis.data.bundled
@@ -34,7 +34,7 @@ def show_details(session: Session, analysis: Analysis) -> None:
     if kinds := analysis.gap_kinds:
         st.header("Kinds of gap", anchor=False)
         answer(kinds.sentence)
-        chart(kinds_heatmap(kinds.table), "gap-kinds", readings.KINDS)
+        chart(kinds_heatmap(kinds.table), "gap-kinds", captions.KINDS)
     _distributions(session, findings)
     _profile_table(findings)
     _dependence(findings)
@@ -48,15 +48,15 @@ def _tau(findings: Findings) -> None:
     st.header("Chance of being recorded (τ)", anchor=False)
     uneven = uneven_tau(findings)
     if uneven:
-        chart(tau_heatmap(findings, uneven), "tau", readings.TAU)
+        chart(tau_heatmap(findings, uneven), "tau", captions.TAU)
     else:
-        answer(readings.EVEN_TAU)
+        answer(captions.EVEN_TAU)
     if idle := [name for name in tau_table(findings) if name not in uneven]:
         label = f"{counted(len(idle), 'variable')} recorded about equally often in all clusters"
         fold = st.expander(label, key="idle-tau", on_change="rerun")
         if fold.open:
             with fold:
-                chart(tau_heatmap(findings, idle), "tau-idle", readings.TAU)
+                chart(tau_heatmap(findings, idle), "tau-idle", captions.TAU)
 
 
 def _short_rules(findings: Findings) -> None:
@@ -70,7 +70,7 @@ def _against_the_label(agreement: Agreement, caveat: str | None) -> None:
     st.header("Against the known classes", anchor=False)
     answer(agreement.sentence)
     figure = confusion_matrix(agreement.confusion, agreement.label_name, "Cluster")
-    chart(figure, "confusion", f"{readings.CONFUSION} {caveat or ''}")
+    chart(figure, "confusion", f"{captions.CONFUSION} {caveat or ''}")
 
 
 def _distributions(session: Session, findings: Findings) -> None:
@@ -85,7 +85,7 @@ def _distributions(session: Session, findings: Findings) -> None:
         **session.kept("drawn"),
     )
     figures = [distribution(findings, name) for name in chosen or ranked[:6]]
-    chart_grid(figures, "distribution", readings.DISTRIBUTIONS)
+    chart_grid(figures, "distribution", captions.DISTRIBUTIONS)
 
 
 def _dependence(findings: Findings) -> None:
@@ -97,10 +97,10 @@ def _dependence(findings: Findings) -> None:
 def _telling_variables(findings: Findings) -> None:
     st.header("What tells the clusters apart", anchor=False)
     figures = [discriminativeness_plot(findings, of) for of in ("value", "gap")]
-    chart_grid(figures, "telling", readings.DISCRIMINATIVENESS)
+    chart_grid(figures, "telling", captions.DISCRIMINATIVENESS)
 
 
 def _profile_table(findings: Findings) -> None:
     st.header("Profile table", anchor=False)
     rows = findings.profile_text.reset_index(allow_duplicates=True)
-    table(rows, "profile-table", readings.PROFILE, hide_index=True)
+    table(rows, "profile-table", captions.PROFILE, hide_index=True)

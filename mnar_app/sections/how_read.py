@@ -4,18 +4,18 @@ from functools import partial
 
 import streamlit as st
 
+from mnar_app.safe_markdown import MOST_NOTES, bullets, cautions
 from mnar_app.sections.raw_rows import raw_rows
-from mnar_app.sections.reading import options_form, read_again
+from mnar_app.sections.reading_controls import options_form, read_again
 from mnar_app.sections.reading_offers import reading_offers
 from mnar_app.session import Session
-from mnar_app.text import MOST_NOTES, bullets, cautions
-from mnar_core.analysis.data import Data
-from mnar_core.tables.grid import is_plain
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.tables.row_grid import is_plain
 
 _MOST_BULLETS = 100
 
 
-def reading_decisions(session: Session, data: Data) -> None:
+def reading_decisions(session: Session, data: PreparedData) -> None:
     table = data.table
     cautions(table.warnings)
     reading_offers(session, data)
@@ -26,7 +26,7 @@ def reading_decisions(session: Session, data: Data) -> None:
             read_again(session, partial(data.read_with, options))
 
 
-def file_as_it_stands(session: Session, data: Data) -> None:
+def file_as_it_stands(session: Session, data: PreparedData) -> None:
     """Open from the start, unless there was nothing to decide."""
     table = data.table
     if table.grid:

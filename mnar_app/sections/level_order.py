@@ -4,10 +4,10 @@ from functools import partial
 
 import streamlit as st
 
+from mnar_app.safe_markdown import md
 from mnar_app.session import Session
-from mnar_app.text import md
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.roles import Role
+from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.wording import counted, named, quoted
 
@@ -16,7 +16,7 @@ _MOST_ANSWERS = 40
 _ACROSS = 4
 
 
-def edit_levels(session: Session, data: Data) -> None:
+def edit_levels(session: Session, data: PreparedData) -> None:
     # Scales come first, since they are what most people come here to correct.
     names = sorted(data.columns_with_levels, key=lambda n: data.roles[n] == Role.CATEGORICAL)
     if not names:
@@ -41,7 +41,7 @@ def edit_levels(session: Session, data: Data) -> None:
             st.rerun()
 
 
-def _places_form(session: Session, data: Data, name: str, variable: Categorical) -> None:
+def _places_form(session: Session, data: PreparedData, name: str, variable: Categorical) -> None:
     alike = data.with_same_answers(name)
     with st.form(session.key(f"places-{name}-{variable.groups}"), border=False):
         places = {}
@@ -64,6 +64,8 @@ def _places_form(session: Session, data: Data, name: str, variable: Categorical)
             st.rerun()
 
 
-def _arranged(data: Data, names: list[str], places: dict[str, int], _progress: object) -> Data:
+def _arranged(
+    data: PreparedData, names: list[str], places: dict[str, int], _progress: object
+) -> PreparedData:
     groups = [[a for a in places if places[a] == place] for place in sorted(set(places.values()))]
     return data.with_levels(dict.fromkeys(names, groups))

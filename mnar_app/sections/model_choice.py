@@ -2,9 +2,9 @@
 
 import streamlit as st
 
+from mnar_app.safe_markdown import md
 from mnar_app.session import Session
-from mnar_app.text import md
-from mnar_core.analysis.fitting import Analysis
+from mnar_core.analysis.settings_and_analysis import Analysis
 
 
 def show_choice(session: Session, analysis: Analysis) -> None:

@@ -7,10 +7,10 @@ from string import ascii_uppercase
 import pandas as pd
 import streamlit as st
 
-from mnar_app.sections.reading import read_again
+from mnar_app.sections.reading_controls import read_again
 from mnar_app.session import Session
-from mnar_core.analysis.data import Data
-from mnar_core.tables.grid import MOST_GRID_COLUMNS, Grid, RowRole, outline, with_edits
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.tables.row_grid import MOST_GRID_COLUMNS, Grid, RowRole, outline, with_edits
 
 # Tints that leave the text readable in both themes. The role is also written beside each row.
 _STYLES = {
@@ -23,7 +23,7 @@ _STYLES = {
 _ROW_HEIGHT, _MOST_VISIBLE = 28, 18
 
 
-def raw_rows(session: Session, data: Data) -> None:
+def raw_rows(session: Session, data: PreparedData) -> None:
     table = data.table
     st.caption(
         "The file as it stands. Blue rows are its header, orange ones are section titles, and grey "

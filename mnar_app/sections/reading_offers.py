@@ -6,13 +6,13 @@ from typing import Any
 
 import streamlit as st
 
-from mnar_app.sections.reading import read_again
+from mnar_app.safe_markdown import md
+from mnar_app.sections.reading_controls import read_again
 from mnar_app.session import Session
-from mnar_app.text import md
 from mnar_app.uploads import take_upload
-from mnar_core.analysis.data import Data
+from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.tables.formats.code_pages import LANGUAGES
-from mnar_core.tables.formats.packing import is_sas
+from mnar_core.tables.formats.unpacking import is_sas
 from mnar_core.wording import quoted
 
 _REPEATS = {
@@ -26,17 +26,17 @@ _REPEATS = {
 }
 
 
-def reading_offers(session: Session, data: Data) -> None:
+def reading_offers(session: Session, data: PreparedData) -> None:
     _encodings(session, data)
     _repeats(session, data)
     _catalogue(session, data)
 
 
-def _change(session: Session, data: Data, **changes: Any) -> None:
+def _change(session: Session, data: PreparedData, **changes: Any) -> None:
     read_again(session, partial(data.read_with, replace(data.table.options, **changes)))
 
 
-def _encodings(session: Session, data: Data) -> None:
+def _encodings(session: Session, data: PreparedData) -> None:
     if not data.table.rival_encodings:
         return
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -46,7 +46,7 @@ def _encodings(session: Session, data: Data) -> None:
                 _change(session, data, encoding=name)
 
 
-def _repeats(session: Session, data: Data) -> None:
+def _repeats(session: Session, data: PreparedData) -> None:
     options = data.table.options
     if (person := options.one_row_per or data.table.person) is None:
         return
@@ -65,7 +65,7 @@ def _repeats(session: Session, data: Data) -> None:
             _change(session, data, one_row_per=None)
 
 
-def _catalogue(session: Session, data: Data) -> None:
+def _catalogue(session: Session, data: PreparedData) -> None:
     table = data.table
     if table.detected.uses_catalogue or not is_sas(table.source.content):
         return

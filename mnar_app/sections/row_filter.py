@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import streamlit as st
 
-from mnar_app.sections.conditions import choose_condition
+from mnar_app.safe_markdown import md
+from mnar_app.sections.condition_controls import choose_condition
 from mnar_app.session import Session
-from mnar_app.text import md
-from mnar_core.analysis.data import Data
-from mnar_core.model.gap_rules.conditions import Gate
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.model.gap_rules.gate_conditions import Gate
 
 
-def show_filter(session: Session, data: Data) -> None:
+def show_filter(session: Session, data: PreparedData) -> None:
     if not data.filter_text:
         return
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -21,7 +21,7 @@ def show_filter(session: Session, data: Data) -> None:
             st.rerun()
 
 
-def edit_filter(session: Session, data: Data) -> None:
+def edit_filter(session: Session, data: PreparedData) -> None:
     with st.expander("Analyse only some rows"):
         key = session.key(f"filter-{len(data.gap_choices.filters)}")
         condition = choose_condition(data, key, "Keep the rows where", list(data.roles))

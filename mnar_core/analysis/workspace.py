@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
-from mnar_core.findings.selection import Selection
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.findings.k_selection import Selection
 from mnar_core.tables.table import Table
 
 
@@ -14,7 +14,7 @@ from mnar_core.tables.table import Table
 class DataAndFit:
     """The fit may be of earlier data or settings, and is then out of date."""
 
-    data: Data
+    data: PreparedData
     settings: Settings
     analysis: Analysis | None
     selection: Selection | None = None  # the choice of K for these data and settings
@@ -34,7 +34,7 @@ class Workspace:
         return self.shown is None and not self.study_rows
 
     @property
-    def all_data(self) -> list[Data]:
+    def all_data(self) -> list[PreparedData]:
         """Each once, though fits share them."""
         pairs = [*filter(None, [self.shown]), *self.replaced]
         fits = [*filter(None, (pair.analysis for pair in pairs)), *self.earlier]

@@ -8,8 +8,14 @@ import pandas as pd
 
 from mnar_core import limits
 from mnar_core.errors import InputError
-from mnar_core.experiments.design import DESIGN_MECHANISMS, LAWS, Design, calibrated, with_rate
-from mnar_core.experiments.mechanisms import mechanism_name
+from mnar_core.experiments.gap_mechanisms import mechanism_name
+from mnar_core.experiments.simulation_design import (
+    DESIGN_MECHANISMS,
+    LAWS,
+    Design,
+    calibrated,
+    with_rate,
+)
 from mnar_core.seeds import Seed, generator
 from mnar_core.wording import listed
 
@@ -54,7 +60,7 @@ def simulate(
         between clusters, unless `delta` gives that directly.
     """
     _check_count(n, "rows (n)")
-    design = design_for(d, n_components, law, mechanism, missing_rate, bayes_error, delta)
+    design = calibrated_design(d, n_components, law, mechanism, missing_rate, bayes_error, delta)
     limits.check_shape(n, d)
     rng = generator(random_state)
     labels = rng.choice(n_components, size=n, p=design.weights)
@@ -76,7 +82,7 @@ def simulate(
     )
 
 
-def design_for(
+def calibrated_design(
     d: int, k: int, law: str, mechanism: str, rate: float, error: float, delta: float | None = None
 ) -> Design:
     _check_count(d, "variables (d)")

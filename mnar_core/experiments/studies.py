@@ -13,10 +13,10 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
 from mnar_core.errors import InputError
-from mnar_core.experiments.design import DESIGN_MECHANISMS, LAWS
-from mnar_core.experiments.mechanisms import inject_missingness, mechanism_name
-from mnar_core.experiments.race import BAYES, METHODS, Score, race
-from mnar_core.experiments.simulation import design_for, simulate
+from mnar_core.experiments.gap_mechanisms import inject_missingness, mechanism_name
+from mnar_core.experiments.method_race import BAYES, METHODS, Score, race
+from mnar_core.experiments.simulation import calibrated_design, simulate
+from mnar_core.experiments.simulation_design import DESIGN_MECHANISMS, LAWS
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.datasets import load_dataset
 from mnar_core.wording import listed
@@ -108,7 +108,7 @@ class Study:
         """Refuse a study that cannot be drawn, before any of it runs."""
         for s in self.samples():
             if s.repeat == 0 and s.bayes_error is not None:
-                design_for(s.d, s.k, s.law, s.mechanism, s.missing_rate, s.bayes_error)
+                calibrated_design(s.d, s.k, s.law, s.mechanism, s.missing_rate, s.bayes_error)
             elif s.repeat == 0:
                 frame, labels = self.table(s.data)
                 inject_missingness(frame[:100], s.mechanism, s.missing_rate, labels[:100])

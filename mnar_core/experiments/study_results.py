@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from mnar_core.experiments.race import BAYES, TITLES
+from mnar_core.experiments.method_race import BAYES, TITLES
 from mnar_core.experiments.studies import SIMULATED
 from mnar_core.wording import counted, listed, named, percent, quoted
 

@@ -13,11 +13,11 @@ from pyarrow import parquet
 
 from mnar_core import limits
 from mnar_core.errors import InputError
-from mnar_core.export import records
+from mnar_core.export import format_records
 from mnar_core.progress import Progress
-from mnar_core.tables.formats.packing import check_unpacked_sizes, open_zip
 from mnar_core.tables.formats.parquet_size import check_parquet_size
-from mnar_core.tables.formats.typed import parquet_frame
+from mnar_core.tables.formats.typed_columns import parquet_frame
+from mnar_core.tables.formats.unpacking import check_unpacked_sizes, open_zip
 from mnar_core.threads import row_blocks
 from mnar_core.version import VERSION
 
@@ -47,7 +47,9 @@ def write_archive(
     file: BinaryIO, parts: Parts, progress: Progress, compression: int = zipfile.ZIP_DEFLATED
 ) -> None:
     """What could not be opened again is refused here, by the tests that opening applies."""
-    manifest = records.Manifest(format="mnar-explorer", version=FORMAT_VERSION, written_by=VERSION)
+    manifest = format_records.Manifest(
+        format="mnar-explorer", version=FORMAT_VERSION, written_by=VERSION
+    )
     done, total = 0, sum(map(len, parts.values()))
     with zipfile.ZipFile(file, "w", compression, compresslevel=1) as archive:
         archive.writestr("manifest.json", manifest.model_dump_json())
@@ -75,7 +77,7 @@ class Archive:
     def __init__(self, packed: zipfile.ZipFile, progress: Progress) -> None:
         self._packed, self._progress = packed, progress
         self._done, self._total = 0, sum(item.file_size for item in packed.infolist())
-        self.manifest = records.Manifest.model_validate_json(packed.read("manifest.json"))
+        self.manifest = format_records.Manifest.model_validate_json(packed.read("manifest.json"))
 
     def __contains__(self, name: str) -> bool:
         return name in self._packed.namelist()

@@ -6,26 +6,26 @@ from dataclasses import replace
 import pandas as pd
 from pandas.api import types
 
-from mnar_core.analysis.data import Data
+from mnar_core.analysis.column_roles import ROLES
 from mnar_core.analysis.gap_choices import GapChoices
-from mnar_core.analysis.injection import Injection
-from mnar_core.analysis.roles import ROLES
-from mnar_core.experiments.mechanisms import MECHANISMS
-from mnar_core.export import records
+from mnar_core.analysis.gap_injection import Injection
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.experiments.gap_mechanisms import MECHANISMS
+from mnar_core.export import format_records
 from mnar_core.export.archives import Archive, Parts, frame_parts
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.saved_fields import require
 from mnar_core.progress import Progress
 from mnar_core.tables.datasets import catalogue
-from mnar_core.tables.grid import GridRow, RowRole
+from mnar_core.tables.row_grid import GridRow, RowRole
 from mnar_core.tables.table import ReadOptions, Source, Table
 
 
-def table_record(table: Table) -> records.TableRecord:
-    return records.TableRecord(
+def table_record(table: Table) -> format_records.TableRecord:
+    return format_records.TableRecord(
         name=table.source.name,
-        options=records.ReadingRecord.model_validate(table.options),
-        detected=records.ReadingRecord.model_validate(table.detected),
+        options=format_records.ReadingRecord.model_validate(table.options),
+        detected=format_records.ReadingRecord.model_validate(table.detected),
         notes=table.notes,
         warnings=table.warnings,
         sheets=table.sheets,
@@ -35,7 +35,7 @@ def table_record(table: Table) -> records.TableRecord:
         code_labels=table.code_labels,
         rival_encodings=table.rival_encodings,
         person=table.person,
-        grid=[records.GridRowRecord.model_validate(row) for row in table.grid],
+        grid=[format_records.GridRowRecord.model_validate(row) for row in table.grid],
         catalogue=table.source.catalogue.name if table.source.catalogue else None,
     )
 
@@ -54,7 +54,7 @@ def table_parts(table: Table, progress: Progress, with_cells: bool = True) -> Pa
 
 def read_saved_table(
     archive: Archive,
-    record: records.TableRecord,
+    record: format_records.TableRecord,
     cells: Callable[[Source, ReadOptions], Callable[[], pd.DataFrame]] | None = None,
 ) -> Table:
     """`cells` says how to get the cells as typed, for an archive that leaves them out."""
@@ -87,17 +87,19 @@ def read_saved_table(
     return table
 
 
-def preparation_record(data: Data) -> records.PreparationRecord:
-    return records.PreparationRecord(
+def preparation_record(data: PreparedData) -> format_records.PreparationRecord:
+    return format_records.PreparationRecord(
         bundled=data.bundled.name if data.bundled else None,
         roles=data.roles,
         levels=dict(data.levels),
         gap_choices=data.gap_choices.plain,
-        injections=[records.InjectionRecord.model_validate(step) for step in data.injections],
+        injections=[
+            format_records.InjectionRecord.model_validate(step) for step in data.injections
+        ],
     )
 
 
-def hidden_part(data: Data, name: str, progress: Progress) -> Parts:
+def hidden_part(data: PreparedData, name: str, progress: Progress) -> Parts:
     """The cells that were hidden on purpose, if any."""
     if not data.injections:
         return {}
@@ -106,13 +108,13 @@ def hidden_part(data: Data, name: str, progress: Progress) -> Parts:
 
 
 def prepared(
-    table: Table, record: records.PreparationRecord, archive: Archive, hidden_name: str
-) -> Data:
+    table: Table, record: format_records.PreparationRecord, archive: Archive, hidden_name: str
+) -> PreparedData:
     frame = table.frame
     require(list(record.roles) == list(frame.columns))
     require(all(step.mechanism in MECHANISMS for step in record.injections))
     require(all(role in ROLES for role in record.roles.values()))
-    data = Data.from_table(table, catalogue().get(record.bundled or ""))
+    data = PreparedData.from_table(table, catalogue().get(record.bundled or ""))
     chosen = {n: role for n, role in record.roles.items() if role != data.roles[n]}
     if record.injections:
         hidden = archive.frame(hidden_name)

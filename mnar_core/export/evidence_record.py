@@ -4,26 +4,26 @@ from dataclasses import replace
 
 import pandas as pd
 
-from mnar_core.analysis.fitting import Analysis
-from mnar_core.analysis.relations import Relations
-from mnar_core.export import records
-from mnar_core.findings.checks.battery import CHECKS, Checks
-from mnar_core.findings.selection import Selection
-from mnar_core.findings.summary import Findings
+from mnar_core.analysis.related_columns import Relations
+from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.export import format_records
+from mnar_core.findings.checks.all_checks import CHECKS, Checks
+from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.k_selection import Selection
 from mnar_core.model.saved_fields import require
 from mnar_core.saved_record import rows_table, table_rows
 
 
-def to_evidence(analysis: Analysis) -> records.EvidenceRecord:
+def to_evidence(analysis: Analysis) -> format_records.EvidenceRecord:
     selection, checks = analysis.selection, analysis.checks
-    return records.EvidenceRecord(
+    return format_records.EvidenceRecord(
         selection=selection_record(selection) if selection else None,
         checks=_checks_record(checks, analysis.findings) if checks else None,
-        relations=records.RelationsRecord.model_validate(analysis.relations),
+        relations=format_records.RelationsRecord.model_validate(analysis.relations),
     )
 
 
-def with_evidence(analysis: Analysis, record: records.EvidenceRecord) -> Analysis:
+def with_evidence(analysis: Analysis, record: format_records.EvidenceRecord) -> Analysis:
     """Raises `ValueError` if the record does not fit the analysis."""
     relations = Relations(**dict(record.relations))
     require(set(relations.columns) <= set(analysis.data.roles))
@@ -36,15 +36,15 @@ def with_evidence(analysis: Analysis, record: records.EvidenceRecord) -> Analysi
     )
 
 
-def selection_record(selection: Selection) -> records.SelectionRecord:
+def selection_record(selection: Selection) -> format_records.SelectionRecord:
     tables = {"table": table_rows(selection.table), "splits": table_rows(selection.splits)}
-    return records.SelectionRecord.model_validate(vars(selection) | tables)
+    return format_records.SelectionRecord.model_validate(vars(selection) | tables)
 
 
-def selection_from(record: records.SelectionRecord) -> Selection:
+def selection_from(record: format_records.SelectionRecord) -> Selection:
     table, splits = (
-        rows_table(record.table, records.KRecord),
-        rows_table(record.splits, records.SplitRecord),
+        rows_table(record.table, format_records.KRecord),
+        rows_table(record.splits, format_records.SplitRecord),
     )
     table = table.dropna(axis="columns", how="all")
     require(table.drop(columns="bootstrap_p", errors="ignore").notna().all(axis=None))
@@ -55,12 +55,12 @@ def selection_from(record: records.SelectionRecord) -> Selection:
     return Selection(**dict(record) | {"table": table, "splits": splits})
 
 
-def _checks_record(checks: Checks, findings: Findings) -> records.ChecksRecord:
+def _checks_record(checks: Checks, findings: Findings) -> format_records.ChecksRecord:
     results = {check.name: check.save(findings) for check in checks.in_order}
-    return records.ChecksRecord(results=results, n_rows_used=checks.n_rows_used)
+    return format_records.ChecksRecord(results=results, n_rows_used=checks.n_rows_used)
 
 
-def _checks(record: records.ChecksRecord, findings: Findings) -> Checks:
+def _checks(record: format_records.ChecksRecord, findings: Findings) -> Checks:
     kinds = {kind.name: kind for kind in CHECKS}
     require(record.results.keys() <= kinds.keys())
     results = {name: kinds[name].load(saved, findings) for name, saved in record.results.items()}

@@ -18,12 +18,12 @@ from pyarrow import parquet
 
 from mnar_core.errors import InputError
 from mnar_core.export.exact_values import has_rounded_digits, with_exact_moments
-from mnar_core.export.rows import LabelledRows
+from mnar_core.export.labelled_rows import LabelledRows
 from mnar_core.export.statistics_names import DTA, SAV, Format, cut_to_bytes
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
 from mnar_core.tables.column_types import LARGEST_EXACT
-from mnar_core.tables.formats.labelled import PROGRAMS, declared_in
-from mnar_core.tables.reading import unpacked
+from mnar_core.tables.formats.labelled_reader import PROGRAMS, declared_in
+from mnar_core.tables.table_reading import unpacked
 from mnar_core.wording import quoted, value_text
 
 _ADVICE = "Save it as Parquet or CSV."

@@ -2,32 +2,32 @@
 
 import numpy as np
 
-from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.analysis.scoring import Scorer
-from mnar_core.export import records
-from mnar_core.model.cells import CellLayout
-from mnar_core.model.choice import Choice
-from mnar_core.model.encoding import settled_parameters
-from mnar_core.model.estimator import adopt, settled_design
-from mnar_core.model.gap_rules.conditions import Gate
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.export import format_records
+from mnar_core.model.cell_counts import CellLayout
+from mnar_core.model.estimator import set_fitted_attributes, settled_design
 from mnar_core.model.gap_rules.gap_events import GapDesign
-from mnar_core.model.gap_rules.rule import rules_from_plain
+from mnar_core.model.gap_rules.gap_rule import rules_from_plain
+from mnar_core.model.gap_rules.gate_conditions import Gate
 from mnar_core.model.mixture import Mixture
-from mnar_core.model.options import GAP_MODELS, KINDS, SETTINGS, VALUE_MODELS
+from mnar_core.model.model_options import GAP_MODELS, KINDS, SETTINGS, VALUE_MODELS
 from mnar_core.model.saved_fields import require, saved_array
+from mnar_core.model.value_model_choice import Choice
+from mnar_core.model.variable_encoding import settled_parameters
 from mnar_core.tables.table import ReadOptions
 
 
-def to_record(analysis: Analysis) -> records.ModelRecord:
+def to_record(analysis: Analysis) -> format_records.ModelRecord:
     model = analysis.model
     mixture, design = model.mixture_, model.mixture_.layout.design.as_text()
     pairs = zip(mixture.layout.variables, mixture.layout.axes, strict=True)
-    return records.ModelRecord(
-        settings=records.SettingsRecord.model_validate(analysis.settings),
-        reading=records.ReadingRecord.model_validate(Scorer.of(analysis).reading),
+    return format_records.ModelRecord(
+        settings=format_records.SettingsRecord.model_validate(analysis.settings),
+        reading=format_records.ReadingRecord.model_validate(Scorer.of(analysis).reading),
         cluster_names=analysis.findings.cluster_names,
         variables=[
-            records.VariableRecord(name=str(v.name), kind=v.kind, details=dict(v.save(axis)))
+            format_records.VariableRecord(name=str(v.name), kind=v.kind, details=dict(v.save(axis)))
             for v, axis in pairs
         ],
         weights=mixture.weights.tolist(),
@@ -35,17 +35,21 @@ def to_record(analysis: Analysis) -> records.ModelRecord:
         log_table=mixture.log_table.tolist(),
         laws=mixture.laws.tolist(),
         bandwidths=mixture.bandwidths.tolist(),
-        design=records.DesignRecord(
+        design=format_records.DesignRecord(
             rules=[rule.plain for rule in design.rules],
             slips=list(design.slips),
             ignored=list(map(str, design.ignored)),
         ),
         filters=[gate.plain for gate in analysis.data.gap_choices.filters],
-        gaps=records.PartRecord(name=mixture.gaps.name, parameters=dict(mixture.gaps.save())),
-        values=records.PartRecord(name=mixture.values.name, parameters=dict(mixture.values.save())),
+        gaps=format_records.PartRecord(
+            name=mixture.gaps.name, parameters=dict(mixture.gaps.save())
+        ),
+        values=format_records.PartRecord(
+            name=mixture.values.name, parameters=dict(mixture.values.save())
+        ),
         temperature=mixture.temperature,
-        choice=records.ChoiceRecord.model_validate(model.choice_),
-        search=records.SearchRecord(
+        choice=format_records.ChoiceRecord.model_validate(model.choice_),
+        search=format_records.SearchRecord(
             log_likelihood_trace=model.log_likelihood_trace_.tolist(),
             converged=model.converged_,
             n_starts=model.n_starts_,
@@ -55,7 +59,7 @@ def to_record(analysis: Analysis) -> records.ModelRecord:
     )
 
 
-def from_record(record: records.ModelRecord) -> tuple[Scorer, Settings]:
+def from_record(record: format_records.ModelRecord) -> tuple[Scorer, Settings]:
     """Raises `ValueError` if the record's parts do not fit together."""
     settings, search = Settings(**dict(record.settings)), record.search
     require(all(getattr(settings, name) in setting.options for name, setting in SETTINGS.items()))
@@ -82,7 +86,7 @@ def from_record(record: records.ModelRecord) -> tuple[Scorer, Settings]:
     model = settings.estimator_for(names, **settled_parameters(layout.variables))
     model.set_params(**settled_design(model, design))
     model.seed_, model.sample_weight_ = settings.seed, None
-    adopt(model, mixture, Choice(**dict(record.choice)), [*names, *design.carried])
+    set_fitted_attributes(model, mixture, Choice(**dict(record.choice)), [*names, *design.carried])
     model.log_likelihood_trace_ = np.array(search.log_likelihood_trace)
     model.log_likelihood_ = search.log_likelihood_trace[-1]
     model.n_iter_ = len(search.log_likelihood_trace)
@@ -92,7 +96,7 @@ def from_record(record: records.ModelRecord) -> tuple[Scorer, Settings]:
     return Scorer(model, reading, record.cluster_names, tuple(filters)), settings
 
 
-def _design(record: records.DesignRecord, names: list[str]) -> GapDesign:
+def _design(record: format_records.DesignRecord, names: list[str]) -> GapDesign:
     design = GapDesign(
         tuple(names), rules_from_plain(record.rules), tuple(record.slips), tuple(record.ignored)
     )

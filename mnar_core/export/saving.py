@@ -2,11 +2,11 @@
 
 import io
 
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, with_rules_of
+from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.scoring import Scorer
+from mnar_core.analysis.settings_and_analysis import Analysis, with_rules_of
 from mnar_core.errors import InputError
-from mnar_core.export import data_record, records, version_1
+from mnar_core.export import data_record, format_records, version_1
 from mnar_core.export.archives import Archive, Parts, open_archive, write_archive
 from mnar_core.export.evidence_record import to_evidence, with_evidence
 from mnar_core.export.model_record import from_record, to_record
@@ -22,7 +22,7 @@ def save_model(analysis: Analysis) -> bytes:
 def save_analysis(analysis: Analysis, progress: ProgressCallback | None = None) -> bytes:
     """The table is stored as it was read, so a later reader cannot change a saved result."""
     data, report = analysis.data, Progress(progress)
-    record = records.DataRecord(
+    record = format_records.DataRecord(
         **dict(data_record.table_record(data.table)), **dict(data_record.preparation_record(data))
     )
     parts = {
@@ -54,14 +54,14 @@ def open_analysis(content: bytes, progress: ProgressCallback | None = None) -> A
                 "mnar predict, to score a table."
             )
         model = _model_record(archive)
-        record = records.DataRecord.model_validate_json(archive.read("data.json"))
+        record = format_records.DataRecord.model_validate_json(archive.read("data.json"))
         table = data_record.read_saved_table(archive, record)
         data = data_record.prepared(table, record, archive, "hidden.parquet")
         return analysis_from(data, model, _evidence_record(archive))
 
 
 def analysis_from(
-    data: Data, model: records.ModelRecord, evidence: records.EvidenceRecord
+    data: PreparedData, model: format_records.ModelRecord, evidence: format_records.EvidenceRecord
 ) -> Analysis:
     """Raises `ValueError` if the three do not belong together."""
     scorer, settings = from_record(model)
@@ -72,15 +72,15 @@ def analysis_from(
     return with_evidence(analysis, evidence)
 
 
-def _evidence_record(archive: Archive) -> records.EvidenceRecord:
+def _evidence_record(archive: Archive) -> format_records.EvidenceRecord:
     document = archive.read("evidence.json")
     if archive.manifest.version == 1:
         return version_1.EvidenceRecord.model_validate_json(document).upgraded()
-    return records.EvidenceRecord.model_validate_json(document)
+    return format_records.EvidenceRecord.model_validate_json(document)
 
 
-def _model_record(archive: Archive) -> records.ModelRecord:
+def _model_record(archive: Archive) -> format_records.ModelRecord:
     document = archive.read("model.json")
     if archive.manifest.version == 1:
         return version_1.ModelRecord.model_validate_json(document).upgraded()
-    return records.ModelRecord.model_validate_json(document)
+    return format_records.ModelRecord.model_validate_json(document)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 from pandas.api import types
 
-from mnar_core.export.rows import defused
+from mnar_core.export.labelled_rows import defused
 from mnar_core.wording import figure, printable, value_text
 
 _LATEX = {

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mnar_core.export import records
+from mnar_core.export import format_records
 from mnar_core.model.saved_fields import require, saved_array
 from mnar_core.saved_record import Record
 
@@ -15,32 +15,32 @@ class _Variable(Record):
     levels: tuple[str, ...] | None
     grid: dict[str, Any] | None
 
-    def upgraded(self) -> records.VariableRecord:
+    def upgraded(self) -> format_records.VariableRecord:
         require((self.grid is None) != (self.levels is None))
         if self.grid is None:
             levels = {"levels": [[level] for level in self.levels or ()]}
-            return records.VariableRecord(name=self.name, kind="categorical", details=levels)
+            return format_records.VariableRecord(name=self.name, kind="categorical", details=levels)
         # In version 1 no scale was skewed, and no value was wild.
         grid = self.grid | {"skew": 0.0, "bulk": [-1e300, 1e300]}
-        return records.VariableRecord(name=self.name, kind="continuous", details=grid)
+        return format_records.VariableRecord(name=self.name, kind="continuous", details=grid)
 
 
-class ModelRecord(records.ModelBasics):
+class ModelRecord(format_records.ModelBasics):
     variables: list[_Variable]
     forest: dict[str, Any] | None
     copula: dict[str, Any] | None
 
-    def upgraded(self) -> records.ModelRecord:
-        return records.ModelRecord(
-            **{name: getattr(self, name) for name in records.ModelBasics.model_fields},
+    def upgraded(self) -> format_records.ModelRecord:
+        return format_records.ModelRecord(
+            **{name: getattr(self, name) for name in format_records.ModelBasics.model_fields},
             variables=[variable.upgraded() for variable in self.variables],
-            design=records.DesignRecord(),
-            gaps=records.PartRecord(name=self.settings.gaps, parameters=self.forest or {}),
-            values=records.PartRecord(
+            design=format_records.DesignRecord(),
+            gaps=format_records.PartRecord(name=self.settings.gaps, parameters=self.forest or {}),
+            values=format_records.PartRecord(
                 name=self.settings.values, parameters=_in_factors(self.copula)
             ),
             temperature=1.0,
-            choice=records.ChoiceRecord(reason="", runner_up=""),
+            choice=format_records.ChoiceRecord(reason="", runner_up=""),
         )
 
 
@@ -77,7 +77,7 @@ class _Checks(Record):
     bandwidth_ari: Any
     relevance: Any
 
-    def upgraded(self) -> records.ChecksRecord:
+    def upgraded(self) -> format_records.ChecksRecord:
         """Verdicts went by position. Each check verifies its own fields once they are read."""
         evidence = {
             "gaps": self.model_dump(include={"p_value", "moved"}),
@@ -89,13 +89,15 @@ class _Checks(Record):
             name: fields | {"verdict": verdict}
             for (name, fields), verdict in zip(evidence.items(), self.verdicts, strict=True)
         }
-        return records.ChecksRecord(results=results, n_rows_used=3000 if self.is_sampled else None)
+        return format_records.ChecksRecord(
+            results=results, n_rows_used=3000 if self.is_sampled else None
+        )
 
 
 class EvidenceRecord(Record):
-    selection: records.SelectionRecord | None
+    selection: format_records.SelectionRecord | None
     checks: _Checks | None
 
-    def upgraded(self) -> records.EvidenceRecord:
+    def upgraded(self) -> format_records.EvidenceRecord:
         checks = self.checks.upgraded() if self.checks else None
-        return records.EvidenceRecord(selection=self.selection, checks=checks)
+        return format_records.EvidenceRecord(selection=self.selection, checks=checks)

@@ -8,11 +8,11 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
-from mnar_core.analysis.recipe import Recipe
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.sample_recipe import Recipe
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.analysis.workspace import DataAndFit, Workspace
-from mnar_core.export import data_record, records
+from mnar_core.export import data_record, format_records
 from mnar_core.export.archives import frame_parts, open_archive, write_archive
 from mnar_core.export.evidence_record import selection_from, selection_record, to_evidence
 from mnar_core.export.model_record import to_record
@@ -20,8 +20,8 @@ from mnar_core.export.saving import analysis_from
 from mnar_core.model.saved_fields import require
 from mnar_core.progress import Progress
 from mnar_core.saved_record import Count, Number, Record
-from mnar_core.tables.reading import cells_reader
 from mnar_core.tables.table import Table
+from mnar_core.tables.table_reading import cells_reader
 from mnar_core.version import VERSION
 
 
@@ -32,11 +32,11 @@ class WorkSummary(Record):
     tables: list[str]  # the names of their files
 
 
-class _TableRecord(records.TableRecord):
+class _TableRecord(format_records.TableRecord):
     names_of_cells: tuple[str, ...]
 
 
-class _DataRecord(records.PreparationRecord):
+class _DataRecord(format_records.PreparationRecord):
     table: str
     chosen: dict[str, str]  # the roles that the user gave, even where they were also proposed
     recipe: dict[str, Any] | None
@@ -44,15 +44,15 @@ class _DataRecord(records.PreparationRecord):
 
 class _FitRecord(Record):
     data: Count  # its place in the list of data
-    model: records.ModelRecord
-    evidence: records.EvidenceRecord
+    model: format_records.ModelRecord
+    evidence: format_records.EvidenceRecord
 
 
 class _PairRecord(Record):
     data: Count
     settings: dict[str, Any]  # as typed, and so perhaps not yet valid
     fit: _FitRecord | None
-    selection: records.SelectionRecord | None
+    selection: format_records.SelectionRecord | None
 
 
 class _WorkspaceRecord(Record):
@@ -142,7 +142,7 @@ def read_workspace(file: BinaryIO, table_named: Callable[[str], Table]) -> Works
         )
 
 
-def _data_record(data: Data, table_name: str) -> _DataRecord:
+def _data_record(data: PreparedData, table_name: str) -> _DataRecord:
     recipe = asdict(data.recipe) if data.recipe else None
     return _DataRecord(
         **dict(data_record.preparation_record(data)),
@@ -152,7 +152,7 @@ def _data_record(data: Data, table_name: str) -> _DataRecord:
     )
 
 
-def _fit_record(analysis: Analysis, all_data: list[Data]) -> _FitRecord:
+def _fit_record(analysis: Analysis, all_data: list[PreparedData]) -> _FitRecord:
     return _FitRecord(
         data=all_data.index(analysis.data),
         model=to_record(analysis),
@@ -160,7 +160,7 @@ def _fit_record(analysis: Analysis, all_data: list[Data]) -> _FitRecord:
     )
 
 
-def _pair_record(pair: DataAndFit, all_data: list[Data]) -> _PairRecord:
+def _pair_record(pair: DataAndFit, all_data: list[PreparedData]) -> _PairRecord:
     return _PairRecord(
         data=all_data.index(pair.data),
         settings=asdict(pair.settings),
@@ -169,11 +169,11 @@ def _pair_record(pair: DataAndFit, all_data: list[Data]) -> _PairRecord:
     )
 
 
-def _fit(all_data: list[Data], record: _FitRecord) -> Analysis:
+def _fit(all_data: list[PreparedData], record: _FitRecord) -> Analysis:
     return analysis_from(all_data[record.data], record.model, record.evidence)
 
 
-def _pair(all_data: list[Data], record: _PairRecord) -> DataAndFit:
+def _pair(all_data: list[PreparedData], record: _PairRecord) -> DataAndFit:
     analysis = _fit(all_data, record.fit) if record.fit else None
     # Opening a fit may pin its rules of gaps, and the data on show must still match it.
     is_fitted = record.fit is not None and record.fit.data == record.data

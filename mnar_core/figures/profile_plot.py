@@ -5,8 +5,8 @@ import plotly.graph_objects as go
 from scipy import special
 
 from mnar_core.figures import style
-from mnar_core.findings.cards.measures import Measure, Statistic
-from mnar_core.findings.summary import Findings
+from mnar_core.findings.cards.cluster_measures import Measure, Statistic
+from mnar_core.findings.fit_findings import Findings
 from mnar_core.model.kinds.variable import Amount
 from mnar_core.wording import figure as figure_text
 from mnar_core.wording import percent

@@ -8,7 +8,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from mnar_core.arrays import Ints, cross_table, matching
 from mnar_core.findings.association import cramer, grouped
-from mnar_core.findings.summary import Findings, default_names
+from mnar_core.findings.fit_findings import Findings, default_names
 from mnar_core.wording import counted, percent, quoted
 
 _SAME_CLUSTER = 0.75

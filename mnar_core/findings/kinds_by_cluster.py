@@ -8,7 +8,7 @@ import pandas as pd
 
 from mnar_core.arrays import cross_table
 from mnar_core.findings.association import cramer
-from mnar_core.findings.summary import Findings
+from mnar_core.findings.fit_findings import Findings
 from mnar_core.wording import quoted, shares_text
 
 # Fewer gaps of a kind than this are shown, but not tested.

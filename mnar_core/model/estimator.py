@@ -14,25 +14,31 @@ from sklearn.utils.validation import check_is_fitted
 from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
 from mnar_core.limits import MOST_STARTS
-from mnar_core.model.choice import Choice
-from mnar_core.model.encoding import (
+from mnar_core.model.fit_notes import absent_gates_note, outcome_notes, plan_notes
+from mnar_core.model.fit_plan import Bandwidth
+from mnar_core.model.fitting_task import Fit, FitRequest, fit_mixture
+from mnar_core.model.gap_models.independent_gaps import IndependentGaps
+from mnar_core.model.gap_rules.gap_events import GapDesign
+from mnar_core.model.gap_rules.gap_rule import Rule, check_rules, rules_from_plain
+from mnar_core.model.gap_rules.rule_discovery import find_rules
+from mnar_core.model.kinds.categorical import Categorical
+from mnar_core.model.kinds.variable import Variable
+from mnar_core.model.mixture import Mixture
+from mnar_core.model.model_options import (
+    GAP_MODELS,
+    PRESETS,
+    check_options,
+    finds_rules,
+    value_model,
+)
+from mnar_core.model.value_model_choice import Choice
+from mnar_core.model.variable_encoding import (
     Declared,
     as_frame,
     describe_variables,
     encode_columns,
     listed_columns,
 )
-from mnar_core.model.fit_notes import absent_gates_note, outcome_notes, plan_notes
-from mnar_core.model.fitting_task import Fit, Task, fit_mixture
-from mnar_core.model.gap_models.independent_gaps import IndependentGaps
-from mnar_core.model.gap_rules.discovery import find_rules
-from mnar_core.model.gap_rules.gap_events import GapDesign
-from mnar_core.model.gap_rules.rule import Rule, check_rules, rules_from_plain
-from mnar_core.model.kinds.categorical import Categorical
-from mnar_core.model.kinds.variable import Variable
-from mnar_core.model.mixture import Mixture
-from mnar_core.model.options import GAP_MODELS, PRESETS, check_options, finds_rules, value_model
-from mnar_core.model.plan import Bandwidth
 from mnar_core.model.weighted_rows import Rows, row_weights
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.seeds import Seed, generator, whole_seed
@@ -172,7 +178,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
             fit = fit_mixture(self._task(seed, design, start), variables, rows, report)
         report(1.0)
 
-        adopt(self, fit.mixture, fit.choice, list(frame.columns))
+        set_fitted_attributes(self, fit.mixture, fit.choice, list(frame.columns))
         self.labels_ = fit.labels
         if counted_frame is not frame:
             self.labels_ = self.mixture_.assign(encoded_rows(frame, variables, design))[0].argmax(
@@ -236,9 +242,9 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         tags.input_tags.string = True
         return tags
 
-    def _task(self, seed: int, design: GapDesign, start: Floats | None) -> Task:
+    def _task(self, seed: int, design: GapDesign, start: Floats | None) -> FitRequest:
         gaps = GAP_MODELS[self.gaps]
-        return Task(
+        return FitRequest(
             PRESETS[self.preset],
             IndependentGaps if gaps.follows_rules and not design.rules else gaps,
             design,
@@ -332,7 +338,9 @@ def settled_design(model: MNARMixture, design: GapDesign) -> dict[str, Any]:
     }
 
 
-def adopt(model: MNARMixture, mixture: Mixture, choice: Choice, inputs: list[Hashable]) -> None:
+def set_fitted_attributes(
+    model: MNARMixture, mixture: Mixture, choice: Choice, inputs: list[Hashable]
+) -> None:
     """Give an estimator its parameters, freshly fitted or read from a file. `inputs` are the
     columns that it is given, which include any that are carried along."""
     variables = mixture.layout.variables

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import Ints
-from mnar_core.model.cells import CellLayout
+from mnar_core.model.cell_counts import CellLayout
+from mnar_core.model.fit_plan import Plan
 from mnar_core.model.kinds.categorical import Categorical
-from mnar_core.model.plan import Plan
 from mnar_core.wording import counted, listed, named
 
 # A variable whose law has a lower power than this counts about half.

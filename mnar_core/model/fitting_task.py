@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 
 from mnar_core.arrays import Floats, Ints
-from mnar_core.model.choice import Choice, choose, screen
 from mnar_core.model.dependence.value_model import ValueModel
+from mnar_core.model.fit_plan import Bandwidth, Plan
 from mnar_core.model.gap_models.gap_model import GapModel
 from mnar_core.model.gap_rules.gap_events import GapDesign
-from mnar_core.model.iteration import Stopping
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.mixture import Mixture
-from mnar_core.model.options import Preset, Variant
-from mnar_core.model.plan import Bandwidth, Plan
-from mnar_core.model.search import Search
+from mnar_core.model.mm_iteration import Stopping
+from mnar_core.model.model_options import Preset, Variant
+from mnar_core.model.start_search import Search
 from mnar_core.model.tempering import design_effect
+from mnar_core.model.value_model_choice import Choice, choose, screen
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress
 
@@ -28,7 +28,7 @@ _ROWS_A_CLUSTER = 20
 
 
 @dataclass(frozen=True)
-class Task:
+class FitRequest:
     """The estimator's settings, checked and looked up."""
 
     preset: type[Preset]
@@ -58,7 +58,9 @@ class Fit:
     count_parameters: Callable[[], float]
 
 
-def fit_mixture(task: Task, variables: Sequence[Variable], rows: Rows, progress: Progress) -> Fit:
+def fit_mixture(
+    task: FitRequest, variables: Sequence[Variable], rows: Rows, progress: Progress
+) -> Fit:
     sample = rows.sample(max(SCREENING_ROWS, _ROWS_A_CLUSTER * task.n_clusters))
 
     def search_for(values: type[ValueModel]) -> Search:

@@ -48,14 +48,14 @@ class MarginStyle:
 
     densities: Callable[["Columns", Sequence[Any], "Totals"], "Laws"]
     knee: float  # how many robust standard deviations of the scale stay linear
-    smoothing: float  # a multiplier of the bandwidths
+    bandwidth_factor: float  # multiplies the bandwidths
     smooths_logs: bool  # as the paper does, which makes the ascent exact
     discounts_repeats: bool  # whether near-duplicate variables share their weight
     straightens: bool = False  # whether a skewed variable gets a logarithmic scale
 
 
 @dataclass(frozen=True)
-class Smoothing:
+class BandwidthRule:
     """How laws are to be estimated, from the preset, the model of values and the user."""
 
     is_paper: bool  # the paper's laws exactly, whatever `style` asks
@@ -72,7 +72,7 @@ class Columns:
     rows: Rows
     sample: Rows
     importance: Floats  # the power of each variable's law: 1, or less for a near-duplicate
-    smoothing: Smoothing
+    bandwidth_rule: BandwidthRule
 
     @cached_property
     def typical(self) -> list[Floats]:

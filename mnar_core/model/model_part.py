@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self
 
 from mnar_core.arrays import Floats
-from mnar_core.model.cells import CellLayout
+from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.saved_fields import Fields, require
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
-from mnar_core.tables.alignment import aligned
-from mnar_core.threads import each, row_blocks
+from mnar_core.tables.row_alignment import aligned
+from mnar_core.threads import map_in_threads, row_blocks
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Rows:
             for index, states in enumerate(self.events):
                 key[rows] += np.cos(index + 1.0) * states[rows]
 
-        each(fill, row_blocks(len(key), len(self.columns)))
+        map_in_threads(fill, row_blocks(len(key), len(self.columns)))
         return np.argsort(key)
 
 

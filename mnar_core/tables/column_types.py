@@ -15,6 +15,6 @@ def holds_numbers(column: pd.Series) -> bool:
     return bool(types.is_numeric_dtype(column) and not types.is_bool_dtype(column))
 
 
-def numbers_in(column: pd.Series) -> Floats:
+def recorded_numbers(column: pd.Series) -> Floats:
     """Without its gaps, and none if it holds something else."""
     return column.dropna().to_numpy(float) if holds_numbers(column) else np.empty(0)

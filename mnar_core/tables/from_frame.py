@@ -3,7 +3,7 @@
 import pandas as pd
 
 from mnar_core.errors import InputError
-from mnar_core.tables.formats.typed import plain_column
+from mnar_core.tables.formats.typed_columns import plain_column
 from mnar_core.tables.table import FROM_PYTHON, ReadOptions, Source, Table
 
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from mnar_core.tables.column_types import numbers_in
-from mnar_core.tables.plain import is_whole
+from mnar_core.tables.column_types import recorded_numbers
+from mnar_core.tables.plain_numbers import is_whole
 from mnar_core.wording import letters_of, words_in
 
 _ID_WORDS = {"id", "idcode", "idno", "idnr", "idnum", "identifier", "seqn", "uuid"}
@@ -48,7 +48,7 @@ def are_serial_numbers(name: str, column: pd.Series, is_first: bool) -> bool:
     is_named_so = bool(_NUMBERED.fullmatch(letters_of(name)))
     if not (is_named_so or (is_first and not _AMOUNT_WORDS & set(words_in(name)))):
         return False
-    values = numbers_in(column)
+    values = recorded_numbers(column)
     if len(values) < max(0.9 * len(column), 6) or not is_whole(values) or values.min() < 0:
         return False
     distinct = np.unique(values)

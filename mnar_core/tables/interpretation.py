@@ -13,22 +13,22 @@ from mnar_core.errors import AmbiguousFile, InputError
 from mnar_core.progress import checkpoint
 from mnar_core.tables import spellings
 from mnar_core.tables.choice_lists import ChoiceList, find_list, forced_list
-from mnar_core.tables.columns import TextColumn
-from mnar_core.tables.draft import Draft, Log
-from mnar_core.tables.flags import credible, flags_in
+from mnar_core.tables.dressed_numbers import OTHER_MARK, Readings, mask
+from mnar_core.tables.footnote_flags import credible, flags_in
 from mnar_core.tables.gap_kinds import REASON, kinds_of
-from mnar_core.tables.levels import variant_spellings
-from mnar_core.tables.numbers import OTHER_MARK, Readings, mask
-from mnar_core.tables.plain import as_cells, as_plain_numbers, is_whole
-from mnar_core.tables.ticks import expected_options, own_options, read_boxes, with_options
-from mnar_core.threads import each
+from mnar_core.tables.level_spellings import variant_spellings
+from mnar_core.tables.plain_numbers import as_cells, as_plain_numbers, is_whole
+from mnar_core.tables.reading_draft import Draft, ReadingLog
+from mnar_core.tables.text_columns import TextColumn
+from mnar_core.tables.tick_boxes import expected_options, own_options, read_boxes, with_options
+from mnar_core.threads import map_in_threads
 from mnar_core.wording import counted, listed, named, quoted, value_text
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 _JUDGED_TEXTS = 500
 
 
-def interpret(draft: Draft, log: Log) -> tuple[pd.DataFrame, pd.DataFrame]:
+def interpret(draft: Draft, log: ReadingLog) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The typed table, and the kinds of gap in those of its columns that have any."""
     names = list(draft.original.columns[int(draft.has_row_names) :])
     interpreter = _Interpreter(draft, names, log)
@@ -52,7 +52,7 @@ def interpret(draft: Draft, log: Log) -> tuple[pd.DataFrame, pd.DataFrame]:
 class _Interpreter:
     """Columns are judged together: one column's way of writing settles another's."""
 
-    def __init__(self, draft: Draft, names: list[str], log: Log) -> None:
+    def __init__(self, draft: Draft, names: list[str], log: ReadingLog) -> None:
         self.draft, self.names, self.log, self.options = draft, names, log, log.options
         self.plain: dict[str, Floats] = {}
         self.text: dict[str, TextColumn] = {}
@@ -62,7 +62,7 @@ class _Interpreter:
         self.gap_kinds = dict(draft.gap_kinds)
         untyped = [name for name in names if name not in draft.typed]
         cells = [draft.original[name] for name in untyped]
-        for name, column in zip(untyped, each(self._first_reading, cells), strict=True):
+        for name, column in zip(untyped, map_in_threads(self._first_reading, cells), strict=True):
             if isinstance(column, TextColumn):
                 self.text[name] = column
                 continue

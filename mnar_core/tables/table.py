@@ -8,7 +8,7 @@ import pandas as pd
 
 from mnar_core.caching import cached_property
 from mnar_core.tables.choice_lists import option_name
-from mnar_core.tables.grid import Grid
+from mnar_core.tables.row_grid import Grid
 from mnar_core.wording import counted, listed, quoted, value_text
 
 #: The names of sources that never were a file.

@@ -5,7 +5,7 @@ import pytest
 
 from mnar_core.tables.datasets import dataset_info
 from tests.support.command import mnar
-from tests.support.tables import questionnaire
+from tests.support.sample_tables import questionnaire
 
 ECHO = dataset_info("echocardiogram").path
 

@@ -10,7 +10,7 @@ import pytest
 
 from mnar_core import load_model
 from tests.support.command import mnar
-from tests.support.tables import mixed_table
+from tests.support.sample_tables import mixed_table
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="These are POSIX's links and modes")
 QUICK = ["-k", 2, "--starts", 1]

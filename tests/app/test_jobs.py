@@ -5,10 +5,10 @@ from mnar_app.job_kinds import FIT, STUDY
 from mnar_app.jobs import Job, Turns
 from mnar_app.session import Session
 from mnar_core import InputError
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.progress import watched_by
-from mnar_core.threads import each
+from mnar_core.threads import map_in_threads
 
 
 def endless(started):
@@ -53,11 +53,11 @@ def test_a_session_that_leaves_takes_its_jobs_with_it():
 
 
 def test_an_example_does_not_cost_the_user_their_work():
-    session, own = Session(), Data.from_table(Data.from_bundled("wine").table)
+    session, own = Session(), PreparedData.from_table(PreparedData.from_bundled("wine").table)
     session.restore(analysis := Analysis.run(own, Settings(1)))
-    session.load(Data.from_bundled("banknote"))
+    session.load(PreparedData.from_bundled("banknote"))
     for _ in range(5):
-        session.load(Data.from_table(Data.from_bundled("echocardiogram").table))
+        session.load(PreparedData.from_table(PreparedData.from_bundled("echocardiogram").table))
     session.bring_back(0)
     assert (session.data, session.analysis.findings) == (own, analysis.findings)
     assert session.outdated_by is None
@@ -66,7 +66,7 @@ def test_an_example_does_not_cost_the_user_their_work():
 def test_work_deep_in_the_library_gives_way_and_stops():
     def work(progress):
         while True:
-            each(abs, [1, 2])
+            map_in_threads(abs, [1, 2])
 
     turns = Turns(1)
     deep = Job("deep", work, turns)
@@ -91,8 +91,10 @@ def test_waiting_jobs_get_their_turns_in_order(monkeypatch):
 
 def test_new_data_cancel_the_fit_of_the_old_even_when_both_have_ended():
     session, go = Session(), threading.Event()
-    session.load(wine := Data.from_bundled("wine"))
-    session.change_data("Reading", lambda progress: go.wait(30) and Data.from_bundled("banknote"))
+    session.load(wine := PreparedData.from_bundled("wine"))
+    session.change_data(
+        "Reading", lambda progress: go.wait(30) and PreparedData.from_bundled("banknote")
+    )
     session.start_then(FIT, "Fit", lambda _: go.wait(30) and wine, Session._show)
     go.set()
     assert all(task.job.wait(30) for task in session.running.values())
@@ -110,7 +112,7 @@ def test_a_stuck_job_does_not_stall_the_others(monkeypatch):
 
 
 def test_one_paused_analysis_does_not_hold_up_another():
-    fitted = Analysis.run(Data.from_bundled("banknote"), Settings(2))
+    fitted = Analysis.run(PreparedData.from_bundled("banknote"), Settings(2))
     first, second = (Analysis.of(fitted.data, fitted.settings, fitted.model) for _ in range(2))
     paused, go = threading.Event(), threading.Event()
 

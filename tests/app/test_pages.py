@@ -7,16 +7,16 @@ from streamlit.testing.v1 import AppTest
 
 from mnar_app.job_kinds import CHECKS, SELECTION
 from mnar_app.launcher import SITE
-from mnar_app.layout import PAGES
-from mnar_app.sections.lessons import LESSONS
+from mnar_app.page_frame import PAGES
+from mnar_app.sections.lesson_views import LESSONS
 from mnar_app.session import Session
 from mnar_core import simulate
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
-from mnar_core.export.outputs import OUTPUTS
-from mnar_core.tables.reading import read_source
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.tables.table import Source
-from tests.support.tables import questionnaire
+from mnar_core.tables.table_reading import read_source
+from tests.support.sample_tables import questionnaire
 
 rng = np.random.default_rng(0)
 TABLES = {
@@ -54,7 +54,9 @@ def run(app, page, **state):
 def test_every_page_and_file(name):
     frame, k = TABLES[name]
     session, settings = Session(), Settings(k, n_init=2)
-    session.load(Data.from_table(read_source(Source("t.csv", frame.to_csv(index=False).encode()))))
+    session.load(
+        PreparedData.from_table(read_source(Source("t.csv", frame.to_csv(index=False).encode())))
+    )
     session.return_to(Analysis.run(session.data, Settings(1)))
     session.return_to(analysis := Analysis.run(session.data, settings))
     session.remember(CHECKS, analysis.model, analysis.check())

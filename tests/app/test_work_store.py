@@ -13,22 +13,22 @@ from mnar_app.keeping_rules import KeepingRules
 from mnar_app.session import Session
 from mnar_app.work_store import Tab, WorkStore
 from mnar_core import InputError
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
-from mnar_core.analysis.injection import Injection
-from mnar_core.analysis.links import to_link
-from mnar_core.analysis.recipe import Recipe
+from mnar_core.analysis.gap_injection import Injection
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.sample_recipe import Recipe
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.analysis.view_links import to_link
 from mnar_core.analysis.workspace import DataAndFit, Workspace
-from mnar_core.export.outputs import OUTPUTS
+from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.tables.table import Source
-from tests.support.tables import questionnaire
+from tests.support.sample_tables import questionnaire
 
 TAB = Tab("a" * 64, "1" * 32)
 
 
 def own_table(seed, n_rows=500):
     frame = pd.DataFrame(np.random.default_rng(seed).normal(size=(n_rows, 3))).add_prefix("v")
-    data = Data.from_source(Source(f"{seed}.csv", frame.to_csv(index=False).encode()))
+    data = PreparedData.from_source(Source(f"{seed}.csv", frame.to_csv(index=False).encode()))
     return Workspace(DataAndFit(data, Settings(), None))
 
 
@@ -47,7 +47,7 @@ def size_on_disk(folder):
 
 def test_all_of_a_tabs_work_comes_back_on_another_server(rules):
     source = Source("survey.csv", questionnaire(0, n=90)[0].to_csv(index=False).encode())
-    data = Data.from_source(source).with_injection(Injection("mcar", 0.2, ("wage",)))
+    data = PreparedData.from_source(source).with_injection(Injection("mcar", 0.2, ("wage",)))
     before = Session()
     before.resume(own_table(0))
     before.restore(Analysis.run(data, Settings(1)))
@@ -70,7 +70,7 @@ def test_all_of_a_tabs_work_comes_back_on_another_server(rules):
 
 
 def test_a_simulated_sample_comes_back_with_the_same_link(rules):
-    data = Data.from_recipe(Recipe(50, 3)).with_roles({"class": "label"})
+    data = PreparedData.from_recipe(Recipe(50, 3)).with_roles({"class": "label"})
     saved(WorkStore(rules), Workspace(DataAndFit(data, Settings(), None)))
     again = WorkStore(rules).load(TAB).shown.data
     assert to_link(again, Settings()) == to_link(data, Settings())

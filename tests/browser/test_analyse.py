@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.tables import mixed_table
+from tests.support.sample_tables import mixed_table
 
 
 @pytest.fixture

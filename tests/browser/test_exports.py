@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from tests.support.files import QUESTION, survey_export
+from tests.support.sample_files import QUESTION, survey_export
 
 
 def correct_row(visitor, place, role):

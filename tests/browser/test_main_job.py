@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from mnar_app.layout import PAGES
+from mnar_app.page_frame import PAGES
 from tests.support.driver import Visitor
 from tests.support.server import running_app
 

@@ -3,7 +3,7 @@ import shutil
 import openpyxl
 from playwright.sync_api import expect
 
-from tests.support.files import AWKWARD_NAMES, awkward_csv, clean_table
+from tests.support.sample_files import AWKWARD_NAMES, awkward_csv, clean_table
 
 TRICKY = "www.a.org a@b.org http://c.org :smile: :material/home: :red[d] a -> b $e$ `f`"
 

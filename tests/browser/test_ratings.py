@@ -1,7 +1,7 @@
 import pandas as pd
 from playwright.sync_api import expect
 
-from tests.support.tables import survey
+from tests.support.sample_tables import survey
 
 
 def test_ratings_are_recognised_merged_and_described(visitor, tmp_path):

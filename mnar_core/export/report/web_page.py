@@ -5,8 +5,8 @@ import plotly.graph_objects as go
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from mnar_core.analysis.fitting import Analysis
-from mnar_core.export.report.content import report_blocks, report_subtitle, report_title
+from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.export.report.report_content import report_blocks, report_subtitle, report_title
 from mnar_core.export.table_files import cells_of, holds_figures
 
 _TEMPLATES = jinja2.Environment(

@@ -18,10 +18,10 @@ from docx.oxml.ns import qn
 from docx.shared import Cm, Emu, Pt, RGBColor
 from docx.table import Table as WordTable
 
-from mnar_core.analysis.fitting import Analysis
+from mnar_core.analysis.settings_and_analysis import Analysis
 from mnar_core.export.pictures.rendering import as_png
-from mnar_core.export.report import blocks
-from mnar_core.export.report.content import report_blocks, report_subtitle, report_title
+from mnar_core.export.report import report_blocks as blocks
+from mnar_core.export.report.report_content import report_blocks, report_subtitle, report_title
 from mnar_core.export.table_files import cells_of, holds_figures
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
 from mnar_core.wording import printable
@@ -53,8 +53,8 @@ def _numbered(content: list[blocks.Block]) -> Iterator[blocks.Block]:
     """With numbers in the captions, so that an author can refer to each figure and table."""
     counts: Counter[str] = Counter()
     for block in content:
-        if isinstance(block, blocks.Table | blocks.Figures):
-            kind = "Table" if isinstance(block, blocks.Table) else "Figure"
+        if isinstance(block, blocks.ReportTable | blocks.Figures):
+            kind = "Table" if isinstance(block, blocks.ReportTable) else "Figure"
             counts[kind] += 1
             block = replace(block, reading=f"{kind} {counts[kind]}. {block.reading}".strip())
         yield block
@@ -108,7 +108,7 @@ def _add(document: Document, block: blocks.Block) -> None:
                 heading.add_run("● ").font.color.rgb = RGBColor.from_string(card.colour[1:])
                 heading.add_run(printable(card.title))
                 _add(document, blocks.Bullets(card.lines))
-        case blocks.Table():
+        case blocks.ReportTable():
             _add_table(document, block)
         case blocks.Figures():
             _add_figures(document, block)
@@ -129,7 +129,7 @@ def _add_figures(document: Document, block: blocks.Figures) -> None:
     document.add_paragraph(block.reading, "Caption")
 
 
-def _add_table(document: Document, block: blocks.Table) -> None:
+def _add_table(document: Document, block: blocks.ReportTable) -> None:
     """A table of many clusters comes in parts, each with the columns that name its rows."""
     cells, n_names = cells_of(block.table.head(_MOST_ROWS)), block.table.index.nlevels
     for first in range(n_names, cells.shape[1], _MOST_COLUMNS - n_names):

@@ -8,10 +8,10 @@ import numpy as np
 from mnar_core.arrays import Floats
 from mnar_core.caching import cached_property
 from mnar_core.findings.cards.assigned_rows import AssignedRows
-from mnar_core.findings.cards.choosing import Candidates
-from mnar_core.findings.cards.measures import CLEAR, Measure, Statistic, measures_of
+from mnar_core.findings.cards.card_trait import Trait
+from mnar_core.findings.cards.cluster_measures import CLEAR, Measure, Statistic, measures_of
+from mnar_core.findings.cards.line_choice import Candidates
 from mnar_core.findings.cards.proportions import proportions
-from mnar_core.findings.cards.trait import Trait
 from mnar_core.model.mixture import Mixture
 
 # What to say is chosen on a sample of a large table. The figures on a card come from all rows.

@@ -9,7 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from mnar_core.findings.cards.assigned_rows import AssignedRows
-from mnar_core.findings.cards.measures import Measure, Quantity, Statistic, standardised_differences
+from mnar_core.findings.cards.cluster_measures import (
+    Measure,
+    Quantity,
+    Statistic,
+    standardised_differences,
+)
 from mnar_core.model.kinds.variable import Amount
 from mnar_core.model.mixture import Mixture
 

@@ -10,8 +10,8 @@ from scipy import special
 
 from mnar_core.arrays import Floats, Ints
 from mnar_core.findings import association
+from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
-from mnar_core.findings.summary import Findings
 from mnar_core.model.dependence.copula import Copula
 from mnar_core.model.redundancy import normal_scores
 from mnar_core.progress import checkpoint

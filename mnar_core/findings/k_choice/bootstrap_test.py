@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from mnar_core.arrays import Floats, Ints
-from mnar_core.findings.k_choice.ladder import Ladder, Rung
+from mnar_core.findings.k_choice.k_ladder import Ladder, Rung
 from mnar_core.model.dependence.copula import Copula
 from mnar_core.model.estimator import encode_for
 from mnar_core.progress import Progress

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from mnar_core.arrays import Floats, cross_table
-from mnar_core.findings.k_choice.ladder import Ladder, Rung
+from mnar_core.findings.k_choice.k_ladder import Ladder, Rung
 from mnar_core.progress import Progress
 
 _FOLDS, _MOST_HELD_OUT = 3, 1500

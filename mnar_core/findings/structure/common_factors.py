@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnar_core.arrays import Floats
-from mnar_core.findings.structure.points import Points
+from mnar_core.findings.structure.standard_points import Points
 
 _STEPS = 30
 

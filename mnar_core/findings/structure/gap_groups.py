@@ -4,8 +4,8 @@ import numpy as np
 
 from mnar_core.arrays import Floats, Ints
 from mnar_core.findings.structure.common_factors import CommonFactors
-from mnar_core.findings.structure.points import Points
-from mnar_core.findings.structure.probes import gaps_alone
+from mnar_core.findings.structure.mixture_probes import gaps_alone
+from mnar_core.findings.structure.standard_points import Points
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.weighted_rows import Rows
 

@@ -13,11 +13,11 @@ import numpy as np
 from mnar_core.arrays import Floats, Mask
 from mnar_core.caching import cached_property
 from mnar_core.findings.structure.common_factors import CommonFactors
-from mnar_core.findings.structure.points import COARSE, TIED, Points
-from mnar_core.findings.structure.probes import Probe, correlated_within, unrelated_within
+from mnar_core.findings.structure.complete_views import completed, untied, whitened
+from mnar_core.findings.structure.mixture_probes import Probe, correlated_within, unrelated_within
+from mnar_core.findings.structure.standard_points import COARSE, TIED, Points
 from mnar_core.findings.structure.twins import twins_of
 from mnar_core.findings.structure.valleys import deepest_dip
-from mnar_core.findings.structure.views import completed, untied, whitened
 
 # A small table's twins differ more, and cost less.
 _TWINS, _TWINS_IF_SMALL, _SMALL = 16, 40, 200

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mnar_core.arrays import Floats
-from mnar_core.findings.structure.points import Points
+from mnar_core.findings.structure.standard_points import Points
 from mnar_core.progress import checkpoint
 
 # Ties and odd margins weaken a correlation, so the hidden one is raised in this many rounds.

@@ -16,7 +16,7 @@ from mnar_core.arrays import Floats, wilson_interval
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.association import holm
-from mnar_core.findings.summary import Findings
+from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.three_step.outside_columns import encoded
 from mnar_core.findings.three_step.placement import Placement, caveats
 from mnar_core.wording import figure, listed, p_figure, p_text, percent, quoted, words_in

@@ -6,7 +6,7 @@ from pandas.api import types
 
 from mnar_core.arrays import Floats
 from mnar_core.errors import InputError
-from mnar_core.findings.summary import Findings
+from mnar_core.findings.fit_findings import Findings
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.continuous import numbers_in
 from mnar_core.tables.column_types import holds_numbers

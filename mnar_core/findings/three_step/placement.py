@@ -7,7 +7,7 @@ import numpy as np
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
-from mnar_core.findings.summary import Findings
+from mnar_core.findings.fit_findings import Findings
 from mnar_core.model.weighted_rows import are_counts
 from mnar_core.wording import counted, listed, percent
 

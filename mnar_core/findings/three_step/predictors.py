@@ -9,11 +9,11 @@ from scipy import special
 
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.errors import InputError
-from mnar_core.findings.summary import Findings
+from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.three_step.outside_columns import encoded
 from mnar_core.findings.three_step.placement import Placement, caveats
 from mnar_core.findings.three_step.regression import Regression
-from mnar_core.findings.three_step.terms import Term, standardised_design, terms_of
+from mnar_core.findings.three_step.regression_terms import Term, standardised_design, terms_of
 from mnar_core.wording import counted, figure, listed, named, p_figure, p_text, quoted
 
 INTERCEPT = "intercept"

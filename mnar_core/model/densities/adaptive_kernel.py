@@ -57,13 +57,15 @@ class AdaptiveLaws(Laws):
     """The tuning is each kernel's variance, in nodes²."""
 
     def __init__(self, columns: Columns, grids: Sequence[TamedGrid], totals: Totals) -> None:
-        self.columns, self.grids, smoothing = columns, grids, columns.smoothing
+        self.columns, self.grids, bandwidth_rule = columns, grids, columns.bandwidth_rule
         self.widths = np.array([grid.widths for grid in grids])
         self._log_widths = np.log(self.widths)
         self.n_rows = totals.n_rows
         self.importance = columns.importance[:, None]
-        self.multiplier = (smoothing.multiplier or 1.0) * smoothing.style.smoothing
-        self.by_hand = np.array([smoothing.bandwidths.get(name, np.nan) for name in columns.names])
+        self.multiplier = (bandwidth_rule.multiplier or 1.0) * bandwidth_rule.style.bandwidth_factor
+        self.by_hand = np.array(
+            [bandwidth_rule.bandwidths.get(name, np.nan) for name in columns.names]
+        )
         ties = [_ties(grid, *seen) for grid, seen in zip(grids, columns.distinct, strict=True)]
         self.tie_share, self.resolution = np.array(ties).T
 
@@ -90,7 +92,7 @@ class AdaptiveLaws(Laws):
         logs = self._node_masses(counts, decay)
         np.log(np.maximum(logs, LEAST_PROBABILITY, out=logs), out=logs)
         penalty = (logs - self._log_prior).reshape(counts.shape) @ self._prior_weights.ravel()
-        if self.columns.smoothing.style.smooths_logs:
+        if self.columns.bandwidth_rule.style.smooths_logs:
             logs = smooth(logs, decay)
         logs -= self._log_widths
         logs *= self.importance

@@ -30,7 +30,7 @@ class KernelOrNormalLaws(AdaptiveLaws):
         reach = np.array([np.ptp(grid.limits) / grid.scale.spread for grid in self.grids])
         missing_rate = 1 - np.array(list(map(len, columns.typical))) / columns.sample.total
         # Setting a bandwidth asks for a kernel estimate.
-        is_free = np.isnan(self.by_hand) & (columns.smoothing.multiplier is None)
+        is_free = np.isnan(self.by_hand) & (columns.bandwidth_rule.multiplier is None)
         is_smooth = (reach < _WIDEST) & (self.tie_share < _MOST_TIES) & (missing_rate < _MOST_GAPS)
         which = np.flatnonzero(is_free & is_smooth)
         return NormalLaws(self, which) if len(which) else self

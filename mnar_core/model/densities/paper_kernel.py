@@ -122,10 +122,10 @@ def _gaussian(distances: np.ndarray, interpolations: int) -> Floats:
 
 
 def paper_grids(columns: Columns) -> list[Grid]:
-    smoothing, grids = columns.smoothing, []
+    bandwidth_rule, grids = columns.bandwidth_rule, []
     for name, values in zip(columns.names, columns.rows.columns, strict=True):
         rule = rule_of_thumb(values, columns.rows.weights)
-        bandwidth = smoothing.bandwidths.get(name, (smoothing.multiplier or 1.0) * rule)
+        bandwidth = bandwidth_rule.bandwidths.get(name, (bandwidth_rule.multiplier or 1.0) * rule)
         grids.append(Grid.covering(values[~np.isnan(values)], bandwidth))
         if not grids[-1].step > 0 or grids[-1].size > _MOST_NODES:
             raise InputError(

@@ -11,13 +11,13 @@ from typing import Self
 import numpy as np
 
 from mnar_core.arrays import Floats
-from mnar_core.model.cells import CellLayout
+from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.densities.adaptive_kernel import AdaptiveLaws
 from mnar_core.model.dependence.factor_analysis import factor_analysis
 from mnar_core.model.dependence.factor_moments import FactorMoments
 from mnar_core.model.dependence.gaussian_starts import gaussian_starts
 from mnar_core.model.dependence.margin_scores import MarginScores
-from mnar_core.model.dependence.value_model import Proposal, ValueModel
+from mnar_core.model.dependence.value_model import ProposedStart, ValueModel
 from mnar_core.model.dependence.woodbury import FactorModel, JoinedRows
 from mnar_core.model.laws import MarginStyle
 from mnar_core.model.saved_fields import Fields, require, saved_array
@@ -46,7 +46,7 @@ class Copula(ValueModel):
     margins = MarginStyle(
         AdaptiveLaws,
         knee=3.0,
-        smoothing=2.0,
+        bandwidth_factor=2.0,
         smooths_logs=False,
         discounts_repeats=False,
         straightens=True,
@@ -81,7 +81,7 @@ class Copula(ValueModel):
     @classmethod
     def propose(
         cls, rows: JoinedRows | None, n_clusters: int, count: int, rng: np.random.Generator
-    ) -> list[Proposal]:
+    ) -> list[ProposedStart]:
         if rows is None or n_clusters == 1:
             return []
         return gaussian_starts(rows.factors, n_clusters, count, rng)

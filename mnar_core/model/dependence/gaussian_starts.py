@@ -8,7 +8,7 @@ import numpy as np
 
 from mnar_core.arrays import Floats, Ints, normalise
 from mnar_core.model.dependence.factor_analysis import Factors
-from mnar_core.model.dependence.value_model import Proposal
+from mnar_core.model.dependence.value_model import ProposedStart
 from mnar_core.model.starts import Coordinates, kmeans
 from mnar_core.progress import checkpoint
 
@@ -26,7 +26,7 @@ _BATCH_ENTRIES = 1_000_000
 
 def gaussian_starts(
     factors: Factors, n_clusters: int, count: int, rng: np.random.Generator
-) -> list[Proposal]:
+) -> list[ProposedStart]:
     """The best of `count` mixtures whose clusters share a covariance, and the best once each
     cluster has its own."""
     points = factors.components[:, : max(factors.rank + 1, n_clusters, _FEW_COMPONENTS)]
@@ -37,7 +37,7 @@ def gaussian_starts(
         members, fits = _with_shared_covariance(points, members)
         shared.see(members, fits)
         own.see(*_with_own_covariances(points, members))
-    return [Proposal(best.posterior, best.tries) for best in (own, shared)]
+    return [ProposedStart(best.posterior, best.tries) for best in (own, shared)]
 
 
 class _Best:

@@ -15,7 +15,11 @@ class IndependentValues(ValueModel):
     is_in_paper = True
     # Nothing here is linear, so the scale can tame outliers from close to the bulk.
     margins = MarginStyle(
-        KernelOrNormalLaws, knee=1.5, smoothing=1.0, smooths_logs=True, discounts_repeats=True
+        KernelOrNormalLaws,
+        knee=1.5,
+        bandwidth_factor=1.0,
+        smooths_logs=True,
+        discounts_repeats=True,
     )
     # A hard start would trap rows, since each props up the density of the cluster that it is in.
     start_softness = 0.7

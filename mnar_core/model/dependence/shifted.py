@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnar_core.arrays import Floats
-from mnar_core.model.cells import CellLayout
+from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.densities.adaptive_kernel import AdaptiveLaws, Moments, decay_of, smooth
 from mnar_core.model.dependence.value_model import ValueModel
 from mnar_core.model.laws import MarginStyle
@@ -65,7 +65,7 @@ class ShiftedValues(ValueModel):
     method = "observed values are independent shifts and rescalings of one shape per variable"
     # A shift is a linear notion, so nearly all of the scale stays linear.
     margins = MarginStyle(
-        ShiftedLaws, knee=6.0, smoothing=1.0, smooths_logs=False, discounts_repeats=True
+        ShiftedLaws, knee=6.0, bandwidth_factor=1.0, smooths_logs=False, discounts_repeats=True
     )
     identified_from = 1
 

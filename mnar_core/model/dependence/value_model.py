@@ -7,14 +7,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from mnar_core.arrays import Floats, Ints
-from mnar_core.model.cells import CellLayout
+from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.laws import MarginStyle
 from mnar_core.model.model_part import ModelPart
 from mnar_core.model.starts import Coordinates
 
 
 @dataclass(frozen=True)
-class Proposal:
+class ProposedStart:
     """A start, which was the best of some cheap tries."""
 
     posterior: Floats  # (clusters, rows)
@@ -48,7 +48,7 @@ class ValueModel(ModelPart):
     @classmethod
     def propose(
         cls, rows: Any, n_clusters: int, count: int, rng: np.random.Generator
-    ) -> list[Proposal]:
+    ) -> list[ProposedStart]:
         """The best few of `count` cheap tries, if it builds on the independent fit."""
         return []
 

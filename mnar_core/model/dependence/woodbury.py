@@ -12,7 +12,7 @@ import numpy as np
 
 from mnar_core.arrays import Floats, Ints
 from mnar_core.caching import cached_property
-from mnar_core.model.cells import CellLayout
+from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.densities.tamed_grid import TamedGrid
 from mnar_core.model.dependence.factor_analysis import Factors, factor_analysis
 from mnar_core.model.laws import Axis

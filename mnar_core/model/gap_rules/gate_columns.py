@@ -10,7 +10,7 @@ from pandas.api import types
 
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.model.gap_rules.block_search import split_gain
-from mnar_core.model.gap_rules.conditions import Among, Between, Condition
+from mnar_core.model.gap_rules.gate_conditions import Among, Between, Condition
 from mnar_core.wording import value_text
 
 # Numbers with at most this many values may be codes, of which any set can open a gate.

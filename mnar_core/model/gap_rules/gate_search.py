@@ -9,8 +9,8 @@ from scipy import special
 
 from mnar_core.arrays import Ints, Mask
 from mnar_core.model.gap_rules.block_search import fit_of_rate, split_gain
-from mnar_core.model.gap_rules.conditions import Among, Condition, Gate
 from mnar_core.model.gap_rules.gate_columns import GateColumn, Split, count_bits, packed
+from mnar_core.model.gap_rules.gate_conditions import Among, Condition, Gate
 
 _MOST_CONDITIONS = 3
 # Columns are ranked on this many bins each, and only this many of the best are split exactly.
@@ -41,7 +41,7 @@ class _Part:
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundGate:
     gate: Gate
     worth: float  # its gain in log-likelihood, less its price
     share: float  # of the gaps that it explains
@@ -60,7 +60,7 @@ class GateSearch:
         # One search asks for the same ranking several times.
         self._rankings: dict[tuple[bytes, bytes, bool], list[tuple[float, float, int]]] = {}
 
-    def gate_of(self, missing: Mask, candidates: Ints) -> Found | None:
+    def gate_of(self, missing: Mask, candidates: Ints) -> FoundGate | None:
         """`candidates` are positions among the columns. The earlier one wins a tie."""
         self._rankings.clear()
         if not self._ranked(missing, np.ones_like(missing), candidates):
@@ -75,7 +75,7 @@ class GateSearch:
                 found.append(self._skipping(missing, some))
         return max(filter(None, found), key=lambda gate: gate.worth, default=None)
 
-    def _asking(self, missing: Mask, candidates: Ints, is_simple: bool = False) -> Found | None:
+    def _asking(self, missing: Mask, candidates: Ints, is_simple: bool = False) -> FoundGate | None:
         """Peel off one empty set of rows after another. Those that are left were asked. A simple
         gate has one condition, and no column is preferred for it."""
         is_open, splits, found = np.ones_like(missing), list[Split](), None
@@ -97,7 +97,7 @@ class GateSearch:
             if is_simple:
                 return found
 
-    def _skipping(self, missing: Mask, candidates: Ints) -> Found | None:
+    def _skipping(self, missing: Mask, candidates: Ints) -> FoundGate | None:
         """Narrow down on the gaps, until the rows that are left are empty. Those were skipped."""
         is_closed, splits = np.ones_like(missing), list[Split]()
 
@@ -169,7 +169,7 @@ class GateSearch:
 
     def _judged(
         self, splits: list[Split], missing: Mask, n_candidates: int, skips: bool
-    ) -> Found | None:
+    ) -> FoundGate | None:
         """The gate that these splits make, if chance cannot account for it."""
         parts = _needed(_parts(splits, skips), missing, skips)
         is_closed = np.logical_and.reduce([part.is_met for part in parts]) == skips
@@ -185,7 +185,7 @@ class GateSearch:
         if worth <= 0 or not (is_telling or min(share, answered) >= NEARLY_ALL):
             return None
         conditions = sorted((part.condition for part in parts), key=_reading_order)
-        return Found(Gate(tuple(conditions), skips), worth, share)
+        return FoundGate(Gate(tuple(conditions), skips), worth, share)
 
 
 def _parts(splits: list[Split], skips: bool) -> list[_Part]:

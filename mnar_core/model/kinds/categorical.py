@@ -155,7 +155,7 @@ class LevelLaws(Laws):
         self.sizes = np.array([axis.size for axis in axes])
         self._ends = np.cumsum(self.sizes)
         self.importance = np.repeat(columns.importance, self.sizes)
-        self._pooled_rows = 0.0 if columns.smoothing.is_paper else _POOLED_ROWS
+        self._pooled_rows = 0.0 if columns.bandwidth_rule.is_paper else _POOLED_ROWS
         self.pooled = self.shares(totals.counts)
 
     def tune(self, counts: Floats) -> Floats:

@@ -32,13 +32,13 @@ class Continuous(Variable):
 
     @classmethod
     def axes(cls, variables: Sequence[Self], columns: Columns) -> Sequence[Axis]:
-        return paper_grids(columns) if columns.smoothing.is_paper else tamed_grids(columns)
+        return paper_grids(columns) if columns.bandwidth_rule.is_paper else tamed_grids(columns)
 
     @classmethod
     def laws(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Laws:
-        if columns.smoothing.is_paper:
+        if columns.bandwidth_rule.is_paper:
             return KernelLaws(axes)
-        return columns.smoothing.style.densities(columns, axes, totals)
+        return columns.bandwidth_rule.style.densities(columns, axes, totals)
 
     def summarise(self, values: Floats, members: Floats) -> Summary:
         return MeanAndSpread.of(values, members)

@@ -6,17 +6,17 @@ import numpy as np
 
 from mnar_core.arrays import Mask
 from mnar_core.errors import InputError
-from mnar_core.tables.draft import Log
-from mnar_core.tables.formats import asides
-from mnar_core.tables.formats.body import Body
-from mnar_core.tables.formats.habits import Row
+from mnar_core.tables.formats import non_case_rows
+from mnar_core.tables.formats.column_habits import Row
 from mnar_core.tables.formats.header import Top
-from mnar_core.tables.grid import RowRole
+from mnar_core.tables.formats.table_body import Body
+from mnar_core.tables.reading_draft import ReadingLog
+from mnar_core.tables.row_grid import RowRole
 from mnar_core.wording import counted, numbered, quoted
 
 
 def rows_of_data(
-    head: list[Row], top: Top, body: Body, blank: list[Mask], log: Log
+    head: list[Row], top: Top, body: Body, blank: list[Mask], log: ReadingLog
 ) -> tuple[Mask, dict[int, str]]:
     """Which of the body's rows are cases, and the section titles among the others."""
     empty: Mask = reduce(np.logical_and, blank)
@@ -32,19 +32,24 @@ def rows_of_data(
                 f"Left out {counted(len(rows), what)}, on {numbered('line', body.lines[rows])}."
             )
 
-    leave_out(asides.comments(body, keep, top), "comment")
+    leave_out(non_case_rows.comments(body, keep, top), "comment")
     leave_out(
-        asides.repeated_headers(body, keep, [head[at] for at in top.roles]), "repeated header"
+        non_case_rows.repeated_headers(body, keep, [head[at] for at in top.roles]),
+        "repeated header",
     )
-    found = asides.section_titles(body, keep, blank, empty) if top.header else []
+    found = non_case_rows.section_titles(body, keep, blank, empty) if top.header else []
     if len(found) == 1 and not given[RowRole.SECTION]:
         # One title over all the rows divides nothing.
         leave_out([found.pop()], "subtitle")
     sections = sorted({*found, *given[RowRole.SECTION]} - {*given[RowRole.DATA]})
     keep[sections] = False
     if sections and (keep & ~empty).any():
-        leave_out(asides.subtotals(body, np.flatnonzero(keep & ~empty), sections), "subtotal")
-    if (apart := asides.set_apart_at_end(keep, empty)) is not None and not log.options.row_roles:
+        leave_out(
+            non_case_rows.subtotals(body, np.flatnonzero(keep & ~empty), sections), "subtotal"
+        )
+    if (
+        apart := non_case_rows.set_apart_at_end(keep, empty)
+    ) is not None and not log.options.row_roles:
         log.warn(
             f"The last rows, from {quoted(_opening(body, apart))}, stand apart under a blank row. "
             "They were kept as data: leave them out if they sum up the others."
@@ -58,7 +63,7 @@ def rows_of_data(
     return keep, {at: " ".join(filter(None, body.row(at))) for at in sections}
 
 
-def _given_rows(top: Top, n_rows: int, log: Log) -> dict[str, list[int]]:
+def _given_rows(top: Top, n_rows: int, log: ReadingLog) -> dict[str, list[int]]:
     """The user's choices, as places in the body."""
     given: dict[str, list[int]] = {role: [] for role in RowRole}
     for number, role in log.options.row_roles.items():
@@ -78,12 +83,12 @@ def first_to_last(flags: Mask) -> Mask:
     return between
 
 
-def _footer_start(body: Body, empty: Mask, data: list[int], top: Top, log: Log) -> int:
+def _footer_start(body: Body, empty: Mask, data: list[int], top: Top, log: ReadingLog) -> int:
     """`data` are the rows that the user says are cases."""
     filled = np.flatnonzero(~empty)
     count = log.options.footer_rows
     if count is None:
-        count = asides.footer_length(body, filled, empty, top)
+        count = non_case_rows.footer_length(body, filled, empty, top)
     count = min(count, len(filled))
     log.decide(footer_rows=count)
     if not count:
@@ -99,7 +104,7 @@ def _opening(body: Body, at: int) -> str:
 
 
 def _drop_empty_rows(
-    body: Body, keep: Mask, blank: list[Mask], empty: Mask, top: Top, log: Log
+    body: Body, keep: Mask, blank: list[Mask], empty: Mask, top: Top, log: ReadingLog
 ) -> None:
     """An empty row inside the table may be a case with no value, which tells this model
     something. It cannot be one if some column is filled in every other row."""

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mnar_core.arrays import Ints, Mask
-from mnar_core.tables.formats.body import Column, is_text
+from mnar_core.tables.formats.table_body import Column, is_text
 from mnar_core.tables.spellings import is_gap, is_word
 from mnar_core.wording import words_in
 

@@ -5,15 +5,14 @@ from dataclasses import dataclass, field
 
 from mnar_core import limits
 from mnar_core.errors import InputError
-from mnar_core.tables.draft import Log
-from mnar_core.tables.formats.habits import HABIT_ROWS, Habits, Row
+from mnar_core.tables.formats.column_habits import HABIT_ROWS, Habits, Row
+from mnar_core.tables.formats.column_naming import Header, Spans, one_line
 from mnar_core.tables.formats.header_extent import (
     headings_over,
     headings_under,
     padded,
     without_preamble,
 )
-from mnar_core.tables.formats.naming import Header, Spans, one_line
 from mnar_core.tables.formats.table_start import (
     COMMENT,
     is_header,
@@ -22,7 +21,8 @@ from mnar_core.tables.formats.table_start import (
     table_start,
     usual_width,
 )
-from mnar_core.tables.grid import IN_HEADER, RowRole
+from mnar_core.tables.reading_draft import ReadingLog
+from mnar_core.tables.row_grid import IN_HEADER, RowRole
 from mnar_core.tables.table import ReadOptions
 from mnar_core.wording import counted, numbered, quoted
 
@@ -45,7 +45,7 @@ def head_length(options: ReadOptions) -> int:
     return _HEAD_ROWS + max([options.skip_rows or 0, *headings])
 
 
-def find_top(rows: list[Row], log: Log, spans: Spans | None = None) -> Top:
+def find_top(rows: list[Row], log: ReadingLog, spans: Spans | None = None) -> Top:
     options = log.options
     given = {number - 1: RowRole(role) for number, role in options.row_roles.items()}
     given_names = sorted(at for at, role in given.items() if role is RowRole.NAMES)
@@ -97,7 +97,7 @@ def find_top(rows: list[Row], log: Log, spans: Spans | None = None) -> Top:
     return _named_top(header, given, is_fixed, numeric, log)
 
 
-def _note_titles(rows: list[Row], start: int, has_header: bool, log: Log) -> None:
+def _note_titles(rows: list[Row], start: int, has_header: bool, log: ReadingLog) -> None:
     log.decide(header=has_header, skip_rows=start)
     if titles := [row for row in rows[:start] if n_filled(row)]:
         first = " ".join(cell for cell in titles[0] if cell).strip()[:60]
@@ -123,7 +123,7 @@ def _header(rows: dict[int, Row], body: list[Row], width: int, spans: Spans) -> 
 
 
 def _named_top(
-    header: Header, given: dict[int, RowRole], is_fixed: bool, numeric: list[int], log: Log
+    header: Header, given: dict[int, RowRole], is_fixed: bool, numeric: list[int], log: ReadingLog
 ) -> Top:
     found = header.roles(first_is_names=is_fixed)
     roles = found

@@ -2,8 +2,15 @@
 
 import re
 
-from mnar_core.tables.formats.habits import HABIT_ROWS, Habits, Row, Shape, is_markup, shape_of
-from mnar_core.tables.formats.naming import Spans, is_for_people
+from mnar_core.tables.formats.column_habits import (
+    HABIT_ROWS,
+    Habits,
+    Row,
+    Shape,
+    is_markup,
+    shape_of,
+)
+from mnar_core.tables.formats.column_naming import Spans, is_for_people
 from mnar_core.tables.formats.table_start import (
     COMMENT,
     MOST_HEADER_ROWS,

@@ -8,10 +8,10 @@ import pandas as pd
 from mnar_core import limits
 from mnar_core.errors import InputError
 from mnar_core.progress import checkpoint
-from mnar_core.tables.draft import Draft, Log
-from mnar_core.tables.formats.encoding import to_utf8
-from mnar_core.tables.formats.naming import column_names
-from mnar_core.tables.formats.typed import typed_draft
+from mnar_core.tables.formats.column_naming import column_names
+from mnar_core.tables.formats.text_encoding import to_utf8
+from mnar_core.tables.formats.typed_columns import typed_draft
+from mnar_core.tables.reading_draft import Draft, ReadingLog
 from mnar_core.wording import named, quoted, value_text
 
 _DEEPEST = 20
@@ -21,7 +21,7 @@ _NOT_A_TABLE = 'This JSON holds no table. It should be a list of records, as in 
 Record = dict[str, Any]
 
 
-def read_json(content: bytes, log: Log) -> Draft:
+def read_json(content: bytes, log: ReadingLog) -> Draft:
     limits.check_slow_bytes(len(content), "a JSON file")
     found = _tables(_parsed(to_utf8(content, log).decode()), "", 0)
     if not found:

@@ -3,11 +3,11 @@
 from typing import Any
 
 from mnar_core.errors import InputError
-from mnar_core.tables.draft import Log
+from mnar_core.tables.reading_draft import ReadingLog
 from mnar_core.wording import named, quoted
 
 
-def note_sheet(file: dict[str, Any], part: str, whole: str, log: Log) -> None:
+def note_sheet(file: dict[str, Any], part: str, whole: str, log: ReadingLog) -> None:
     """`part` and `whole` are the format's words for a table and for the file."""
     if "sheet" not in file:
         raise InputError(

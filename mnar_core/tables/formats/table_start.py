@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mnar_core.tables.formats.habits import JUDGED_COLUMNS, Habits, Row, rough_value
+from mnar_core.tables.formats.column_habits import JUDGED_COLUMNS, Habits, Row, rough_value
 from mnar_core.tables.spellings import is_gap, is_number, is_word, without_flag
 
 MOST_HEADER_ROWS = 15

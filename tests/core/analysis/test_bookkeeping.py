@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mnar_core.analysis.automatic import _on_columns
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.roles import Role, propose_roles
+from mnar_core.analysis.automatic_analysis import _on_columns
+from mnar_core.analysis.column_roles import Role, propose_roles
+from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.tables.table import Source
 
 N = 200
@@ -64,7 +64,7 @@ def test_a_body_weight_beside_the_design_is_kept():
 
 def test_a_sampling_weight_is_offered_until_one_is_used():
     frame = pd.DataFrame({"x": BODY, "pweight": SPREAD})
-    data = Data.from_source(Source("a.csv", frame.to_csv(index=False).encode()))
+    data = PreparedData.from_source(Source("a.csv", frame.to_csv(index=False).encode()))
     assert (data.weight, data.offered_weights) == (None, ["pweight"])
     assert "not weighted, though “pweight”" in _on_columns(data)
     data = data.with_roles({"pweight": Role.WEIGHT})

@@ -12,18 +12,18 @@ import pytest
 from sklearn.metrics import adjusted_rand_score as ari
 
 from mnar_core import Clusters, InputError, MNARMixture, load_model, read_table
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
 from mnar_core.analysis.gap_choices import GapChoices
-from mnar_core.analysis.injection import Injection
-from mnar_core.analysis.links import LinkReader, to_link
-from mnar_core.export.outputs import OUTPUTS
-from mnar_core.export.rows import rows_in_brief
+from mnar_core.analysis.gap_injection import Injection
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.analysis.view_links import LinkReader, to_link
+from mnar_core.export.labelled_rows import rows_in_brief
+from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
-from mnar_core.model.gap_rules.conditions import Among, Between, Gate
-from mnar_core.model.gap_rules.rule import Rule
+from mnar_core.model.gap_rules.gap_rule import Rule
+from mnar_core.model.gap_rules.gate_conditions import Among, Between, Gate
 from mnar_core.tables.table import Source
-from tests.support.tables import questionnaire
+from tests.support.sample_tables import questionnaire
 
 SETTINGS = Settings(2, values="independent", n_init=4)
 ADULTS = Gate((Between("age", 18),))
@@ -34,7 +34,7 @@ def source_of(frame):
 
 
 def data_of(frame, **choices):
-    return Data.from_source(source_of(frame)).with_gap_choices(GapChoices(**choices))
+    return PreparedData.from_source(source_of(frame)).with_gap_choices(GapChoices(**choices))
 
 
 def assert_survives(analysis, tmp_path, monkeypatch):
@@ -131,7 +131,7 @@ def test_each_remedy_ends_the_restating():
 
 
 def test_choices_and_joint_gaps_travel_in_a_link():
-    data = Data.from_bundled("wine")
+    data = PreparedData.from_bundled("wine")
     data = data.with_injection(Injection("gate", 0.3, ("hue", "colour"), driver="alcohol"))
     choices = GapChoices(
         ("hue",), (Rule(("hue", "colour")),), ("hue",), (), True, (Gate((Between("alcohol", 12),)),)
@@ -197,7 +197,7 @@ def test_kinds_of_gap_are_kept_shown_and_counted(name, tmp_path, monkeypatch):
     frame, classes, is_skipped = coded()
     table = read_table(saved_with_kinds(frame, tmp_path / name))
     assert table.gap_kinds["a"].astype("str").equals(frame["a"].map(WORDS).astype("str"))
-    data = Data.from_table(table)
+    data = PreparedData.from_table(table)
     assert (
         f"The file marks {is_skipped.sum()} gaps as not asked" in data.gap_setup.story.main_rules[0]
     )

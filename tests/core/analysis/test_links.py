@@ -1,22 +1,28 @@
 import pytest
 
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Settings
-from mnar_core.analysis.injection import Injection
-from mnar_core.analysis.links import LinkReader, to_link
-from mnar_core.analysis.recipe import Recipe
-from mnar_core.analysis.roles import Role
+from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.gap_injection import Injection
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.sample_recipe import Recipe
+from mnar_core.analysis.settings_and_analysis import Settings
+from mnar_core.analysis.view_links import LinkReader, to_link
 
 
 def views():
-    wine = Data.from_bundled("wine").with_roles({"ash": Role.CARRIED})
+    wine = PreparedData.from_bundled("wine").with_roles({"ash": Role.CARRIED})
     rates = {"Barbera": 0.1, "Barolo": 0.2, "Grignolino": 0.5}
     wine = wine.with_injection(
         Injection("by_class", rates, tuple(wine.variables), 4, label="cultivar")
     )
     wine = wine.with_injection(Injection("mar", 0.2, ("hue", "pH"), 5, "high", "sugar"))
-    yield wine, Settings(4, "auto", "tree", smoothing=0.5, bandwidths={"hue": 0.1}, seed=9)
-    yield Data.from_recipe(Recipe(50, 4, 2, "student", "censoring", 0.2, 0.15, 3)), Settings(2)
+    yield (
+        wine,
+        Settings(4, "auto", "tree", bandwidth_multiplier=0.5, bandwidths={"hue": 0.1}, seed=9),
+    )
+    yield (
+        PreparedData.from_recipe(Recipe(50, 4, 2, "student", "censoring", 0.2, 0.15, 3)),
+        Settings(2),
+    )
 
 
 def test_a_link_reopens_the_same_view():
@@ -28,7 +34,9 @@ def test_a_link_reopens_the_same_view():
 
 
 def test_a_users_table_stays_out_of_the_address():
-    assert to_link(Data.from_table(Data.from_bundled("wine").table), Settings()) == {}
+    assert (
+        to_link(PreparedData.from_table(PreparedData.from_bundled("wine").table), Settings()) == {}
+    )
 
 
 @pytest.mark.parametrize("bad", ["nan", "-1", "x:y:z"])

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from mnar_core import InputError, load_dataset
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.roles import Role, columns_matching, propose_roles
+from mnar_core.analysis.column_roles import Role, columns_matching, propose_roles
+from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.tables.datasets import catalogue
 
 rng = np.random.default_rng(0)
@@ -36,7 +36,7 @@ def test_proposed_role(name, values, role):
 
 @pytest.mark.parametrize("name", catalogue())
 def test_bundled_sets_open_as_the_paper_has_them(name):
-    data, dataset = Data.from_bundled(name), load_dataset(name)
+    data, dataset = PreparedData.from_bundled(name), load_dataset(name)
     assert data.variables == list(dataset.features)
     assert data.columns(Role.CATEGORICAL) == [c for c in data.variables if c == "effusion"]
     assert data.label == dataset.labels.name
@@ -44,7 +44,7 @@ def test_bundled_sets_open_as_the_paper_has_them(name):
 
 
 def test_one_label_at_a_time_and_no_continuous_text():
-    data = Data.from_bundled("echocardiogram")
+    data = PreparedData.from_bundled("echocardiogram")
     changed = data.with_roles({"effusion": Role.LABEL})
     assert changed.columns(Role.LABEL) == ["effusion"]
     assert "effusion" not in changed.features

@@ -4,7 +4,7 @@ import pytest
 from scipy.special import logit
 
 from mnar_core import InputError, inject_missingness
-from mnar_core.experiments.mechanisms import MECHANISMS
+from mnar_core.experiments.gap_mechanisms import MECHANISMS
 
 N = 6000
 

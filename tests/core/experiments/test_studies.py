@@ -10,16 +10,16 @@ from distributed import Client
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
 
-from benchmarks import cases
+from benchmarks import accuracy_cases
 from mnar_core import Cancelled, InputError, simulate
-from mnar_core.experiments.race import METHODS, race
-from mnar_core.experiments.rivals.gaussian import ignorable_gaussian
-from mnar_core.experiments.rivals.imputation import pca_impute
-from mnar_core.experiments.rivals.matrix import Matrix
+from mnar_core.experiments.method_race import METHODS, race
+from mnar_core.experiments.rivals.gaussian_rivals import ignorable_gaussian
+from mnar_core.experiments.rivals.imputing_rival import pca_impute
+from mnar_core.experiments.rivals.rival_matrix import Matrix
 from mnar_core.experiments.studies import PRESETS, Study
 from mnar_core.experiments.study_file import run_study
+from tests.support.sample_tables import mixed_table
 from tests.support.server import MNAR, free_port
-from tests.support.tables import mixed_table
 
 SMALL = Study(n=(60,), mechanism=("mcar", "logit_z"), repeats=2, methods=("auto", "kpod"))
 
@@ -39,7 +39,7 @@ def test_a_method_that_cannot_run_is_reported():
 
 
 def test_the_gaussian_rival_agrees_with_scikit_learn_on_complete_data():
-    frame, _ = cases.unequal_spreads(0)
+    frame, _ = accuracy_cases.unequal_spreads(0)
     peer = GaussianMixture(3, covariance_type="diag", n_init=10, tol=1e-6, random_state=0)
     ours = ignorable_gaussian(frame, 3, np.random.default_rng(0))
     assert adjusted_rand_score(peer.fit_predict(frame), ours) > 0.93

@@ -12,12 +12,12 @@ import pyreadstat
 import pytest
 
 from mnar_core import InputError, read_table
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
-from mnar_core.export.outputs import OUTPUTS
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
 from mnar_core.tables.table import ReadOptions, Source
-from tests.support.files import QUESTION, sas_catalogue, survey_export
+from tests.support.sample_files import QUESTION, sas_catalogue, survey_export
 
 SOURCE = Source("survey.csv", survey_export().encode())
 
@@ -25,7 +25,7 @@ SOURCE = Source("survey.csv", survey_export().encode())
 @pytest.fixture(scope="module")
 def analysis():
     options = ReadOptions(one_row_per="record_id", missing={"mood": ("-9",)})
-    return Analysis.run(Data.from_source(SOURCE, options), Settings(2))
+    return Analysis.run(PreparedData.from_source(SOURCE, options), Settings(2))
 
 
 def test_the_variables(analysis):
@@ -68,7 +68,7 @@ def test_a_model_finds_its_names_in_another_row_of_the_header():
     values = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 4)).round(2))
     text = "Left,,Right,\nx,y,x,y\n" + values.to_csv(index=False, header=False)
     source = Source("a.csv", text.encode())
-    fitted = Analysis.run(Data.from_source(source, ReadOptions(skip_rows=1)), Settings(2))
+    fitted = Analysis.run(PreparedData.from_source(source, ReadOptions(skip_rows=1)), Settings(2))
     scored = open_model(save_model(fitted)).score(source)
     np.testing.assert_allclose(scored.probabilities, fitted.findings.probabilities)
 
@@ -80,7 +80,7 @@ def test_choices_about_columns_survive_a_new_layout_where_they_still_apply(analy
 
 
 def test_a_column_that_was_left_out_stays_out_when_spread():
-    data = Data.from_source(SOURCE).with_roles({"mood": "carried along"})
+    data = PreparedData.from_source(SOURCE).with_roles({"mood": "carried along"})
     spread = data.read_with(replace(data.table.options, one_row_per="record_id"))
     assert {spread.roles["mood (pre)"], spread.roles["mood (post)"]} == {"carried along"}
     assert "several rows" in data.repeats_caution
@@ -96,7 +96,7 @@ def test_a_sas_catalogue_is_saved_and_needed_for_scoring(tmp_path):
     frame = pd.DataFrame({"mood": [1, 2, 3] * 10, "x": np.arange(30) * 1.5})
     pyreadstat.write_xport(frame, tmp_path / "a.xpt", variable_format={"mood": "MOODF."})
     bare = Source("a.xpt", (tmp_path / "a.xpt").read_bytes())
-    data = Data.from_source(bare).with_catalogue(Source("f.sas7bcat", sas_catalogue()))
+    data = PreparedData.from_source(bare).with_catalogue(Source("f.sas7bcat", sas_catalogue()))
     saved = save_analysis(Analysis.run(data, Settings(2)))
     reopened = open_analysis(saved).data.with_codes({"x": [0]})
     assert set(reopened.frame["mood"]) == {"Low", "Middle", "High"}
@@ -105,7 +105,7 @@ def test_a_sas_catalogue_is_saved_and_needed_for_scoring(tmp_path):
 
 
 def test_codes_and_roles_follow_a_column_that_gets_another_name():
-    data = Data.from_source(SOURCE).with_codes({"mood": [-9]}).with_roles({"wave": "label"})
+    data = PreparedData.from_source(SOURCE).with_codes({"mood": [-9]}).with_roles({"wave": "label"})
     renamed = data.read_with(replace(data.table.options, row_roles={2: "names"}))
     assert (renamed.table.options.missing, renamed.label) == ({QUESTION: ("-9",)}, "Survey wave")
     assert renamed.read_with(replace(renamed.table.options, row_roles={})).identity == data.identity

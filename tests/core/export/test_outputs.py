@@ -8,14 +8,14 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
-from mnar_core.analysis.roles import Role
-from mnar_core.export.outputs import OUTPUTS
-from mnar_core.export.rows import LabelledRows
-from mnar_core.tables.reading import read_source, read_table
+from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.export.labelled_rows import LabelledRows
+from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.tables.table import PASTED, Source
-from tests.support.files import AWKWARD_NAMES, awkward_csv, clean_table
+from mnar_core.tables.table_reading import read_source, read_table
+from tests.support.sample_files import AWKWARD_NAMES, awkward_csv, clean_table
 
 ADDED = ["cluster", "probability_1", "probability_2", "probability_3", "uncertainty"]
 
@@ -85,7 +85,7 @@ def test_script_repeats_every_step(analysis, tmp_path, monkeypatch):
 
 def test_script_repeats_survey_weights(tmp_path, monkeypatch):
     frame = clean_table().assign(people=lambda table: 1000 + 37 * table["id"])
-    data = Data.from_table(read_source(Source("w.csv", frame.to_csv(index=False).encode())))
+    data = PreparedData.from_table(read_source(Source("w.csv", frame.to_csv(index=False).encode())))
     data = data.with_roles({"people": Role.WEIGHT})
     assert data.weights.mean() == pytest.approx(1)
     run_script(Analysis.run(data, Settings(2)), tmp_path, monkeypatch)
@@ -93,16 +93,16 @@ def test_script_repeats_survey_weights(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("pasted", [True, False])
 def test_script_needs_no_file_for_pasted_or_bundled_data(pasted, tmp_path, monkeypatch):
-    data = Data.from_bundled("banknote")
+    data = PreparedData.from_bundled("banknote")
     if pasted:
-        data = Data.from_table(read_source(Source(PASTED, awkward_csv())))
+        data = PreparedData.from_table(read_source(Source(PASTED, awkward_csv())))
     run_script(Analysis.run(data, Settings(2)), tmp_path, monkeypatch)
 
 
 def test_a_workbooks_dates_come_back_as_dates(tmp_path):
     days = pd.date_range("2020-02-28", periods=60)
     clean_table().assign(day=days).to_excel(tmp_path / "in.xlsx", index=False)
-    analysis = Analysis.run(Data.from_table(read_table(tmp_path / "in.xlsx")), Settings(1))
+    analysis = Analysis.run(PreparedData.from_table(read_table(tmp_path / "in.xlsx")), Settings(1))
     assert (
         pd.read_excel(io.BytesIO(built(analysis, ".xlsx")), engine="openpyxl")["day"].tolist()
         == days.tolist()

@@ -15,24 +15,24 @@ import pytest
 from pyarrow import parquet
 
 from mnar_core import Clusters, MNARMixture
-from mnar_core.analysis.automatic import Topic, analyse, decisions
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
-from mnar_core.analysis.relations import Relations
+from mnar_core.analysis.automatic_analysis import Topic, analyse, decisions
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.related_columns import Relations
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.experiments.studies import Study, run_sample
-from mnar_core.export.outputs import OUTPUTS
+from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.pictures.rendering import as_png, as_svg
-from mnar_core.export.report.blocks import Figures
-from mnar_core.export.report.content import report_blocks
+from mnar_core.export.report.report_blocks import Figures
+from mnar_core.export.report.report_content import report_blocks
 from mnar_core.export.saving import open_analysis
 from mnar_core.export.table_files import as_csv, as_latex
 from mnar_core.figures.profile_plot import profile_plots
-from mnar_core.figures.rows import row_map
-from mnar_core.figures.studies import TITLES, study_boxes, study_trends
+from mnar_core.figures.row_figures import row_map
+from mnar_core.figures.study_figures import TITLES, study_boxes, study_trends
 from mnar_core.progress import heard_by
 from mnar_core.tables.table import Source
-from tests.support.files import AWKWARD_NAMES
-from tests.support.tables import mixed_table
+from tests.support.sample_files import AWKWARD_NAMES
+from tests.support.sample_tables import mixed_table
 
 NAMES = ["<script>&amp;", "$x^2$ \\input{a}", "'];alert(1)//\x07"]
 SVG = "{http://www.w3.org/2000/svg}"
@@ -48,7 +48,9 @@ def whole():
     rng = np.random.default_rng(0)
     frame = frame.assign(score=rng.normal(classes), died=1 * (rng.random(200) < 0.2 + classes / 4))
     frame["dose"] = rng.normal(0.5 * classes)
-    data = Data.from_source(Source("trial.csv", frame.round(3).to_csv(index=False).encode()))
+    data = PreparedData.from_source(
+        Source("trial.csv", frame.round(3).to_csv(index=False).encode())
+    )
     data, heard = data.with_roles(dict.fromkeys(["score", "died", "dose"], "carried along")), []
     with heard_by(heard.append):
         analysis = analyse(data, Settings(n_init=4))
@@ -158,7 +160,9 @@ def from_spss(tmp_path_factory):
         variable_value_labels={"kind": {1: "Low", 2: "Mid", 3: "High", 9: "Refused"}},
         missing_ranges={"kind": [9]},
     )
-    analysis = Analysis.run(Data.from_source(Source(path.name, path.read_bytes())), Settings(3))
+    analysis = Analysis.run(
+        PreparedData.from_source(Source(path.name, path.read_bytes())), Settings(3)
+    )
     return frame, analysis.with_names(["x", "y", "z"])
 
 

@@ -13,9 +13,9 @@ import pytest
 from pyarrow import parquet
 
 from mnar_core import Clusters, InputError, MNARMixture
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
-from mnar_core.export.outputs import OUTPUTS, ROW_FILES
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.export.output_formats import OUTPUTS, ROW_FILES
 from mnar_core.export.saving import open_analysis
 from mnar_core.tables.table import Source
 
@@ -70,7 +70,7 @@ def table_of(seed):
 
 
 def analysis_of(name, content):
-    data = Data.from_source(Source(name, content))
+    data = PreparedData.from_source(Source(name, content))
     data = data.with_roles(dict.fromkeys(data.roles, "carried along") | {"x": "continuous"})
     return Analysis.run(data, Settings(1))
 

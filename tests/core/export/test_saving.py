@@ -10,14 +10,14 @@ import pandas as pd
 import pytest
 
 from mnar_core import InputError, load_dataset, load_model, select_k
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
-from mnar_core.export.outputs import OUTPUTS
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
-from mnar_core.figures.checks import evidence
-from mnar_core.tables.reading import read_table
+from mnar_core.figures.check_figures import evidence
 from mnar_core.tables.table import Source
-from tests.support.files import damaged, saved_as
+from mnar_core.tables.table_reading import read_table
+from tests.support.sample_files import damaged, saved_as
 
 SAVED = Path(__file__).with_name("saved")
 
@@ -54,7 +54,7 @@ def test_save_then_reopen(analysis):
 
 @pytest.mark.parametrize("name", ["named.csv", "book.xlsx", "spss.sav", "stata.dta"])
 def test_save_then_reopen_other_sources(name, tmp_path):
-    data = Data.from_table(read_table(saved_as(name, tmp_path)))
+    data = PreparedData.from_table(read_table(saved_as(name, tmp_path)))
     assert_reopens_the_same(Analysis.run(data, Settings(2)))
 
 
@@ -69,7 +69,7 @@ def test_every_variant_saves_and_reports(analysis, variant):
 
 
 def test_a_tree_with_no_edge_is_reported():
-    data = Data.from_bundled("banknote")
+    data = PreparedData.from_bundled("banknote")
     report = OUTPUTS[".html"].build(Analysis.run(data, Settings(2, gaps="tree", n_init=1)), None)
     assert b"No gaps go together here" in report
 
@@ -140,7 +140,7 @@ def test_scoring_a_file_full_of_surprises():
     fitted = "x,y,grade\n" + "".join(
         f"{i % 2 * 9 + i / 50},{-9 if i < 4 else i / 7},{('<3', '>=3')[i % 2]}\n" for i in range(40)
     )
-    data = Data.from_table(read_table(io.StringIO(fitted))).with_codes({"y": [-9]})
+    data = PreparedData.from_table(read_table(io.StringIO(fitted))).with_codes({"y": [-9]})
     scorer = open_model(save_model(Analysis.run(data, Settings(2))))
 
     def score(text):

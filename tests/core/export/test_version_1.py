@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from mnar_core import load_model
-from mnar_core.export.outputs import OUTPUTS
+from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, save_analysis
 
 SAVED = Path(__file__).with_name("saved") / "v1-options"

@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 from mnar_core import Clusters, MNARMixture, load_dataset
-from mnar_core.figures.profiles import uneven_tau
+from mnar_core.figures.profile_figures import uneven_tau
 from mnar_core.findings.cards import portrait
 from mnar_core.findings.cards.proportions import proportions, related_columns
-from mnar_core.findings.summary import Findings
-from tests.support.cards import claims, verify_card
-from tests.support.tables import mixed_table, questionnaire, side_by_side, survey
+from mnar_core.findings.fit_findings import Findings
+from tests.support.card_checking import claims, verify_card
+from tests.support.sample_tables import mixed_table, questionnaire, side_by_side, survey
 
 TABLES = {
     "mixed": lambda seed: mixed_table(seed, 200)[0],

@@ -3,22 +3,22 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from benchmarks import cases, populations
+from benchmarks import accuracy_cases, populations
 from mnar_core import Cancelled, MNARMixture, load_dataset, simulate
 from mnar_core.findings import association
-from mnar_core.findings.checks import stability
-from mnar_core.findings.checks.battery import check_fit
-from mnar_core.findings.checks.check import Bench
+from mnar_core.findings.checks import stability_check
+from mnar_core.findings.checks.all_checks import check_fit
+from mnar_core.findings.checks.check_contract import Bench
 from mnar_core.findings.checks.equal_tau import equal_tau_test
-from mnar_core.findings.checks.independence import Independence
-from mnar_core.findings.checks.relevance import Relevance
-from mnar_core.findings.checks.stability import Stability
+from mnar_core.findings.checks.independence_check import Independence
+from mnar_core.findings.checks.relevance_check import Relevance
+from mnar_core.findings.checks.stability_check import Stability
 from mnar_core.findings.comparison import against_column, compare
-from mnar_core.findings.little import little_test
+from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.little_mcar import little_test
 from mnar_core.findings.refitting import Refitter
-from mnar_core.findings.summary import Findings
 from mnar_core.progress import Progress, heard_by
-from tests.support.tables import mixed_table
+from tests.support.sample_tables import mixed_table
 
 
 def findings_of(frame, k, **options):
@@ -57,10 +57,12 @@ def test_pair_tests_agree_with_scipy():
 
 
 def test_dependence_points_to_the_model_that_allows_for_it():
-    sliced = independence_of(findings_of(cases.correlated(0)[0], 2, values="independent")).verdict
+    sliced = independence_of(
+        findings_of(accuracy_cases.correlated(0)[0], 2, values="independent")
+    ).verdict
     assert [remedy.settings for remedy in sliced.remedies] == [
         {"values": "copula"},
-        {"n_components": 3},
+        {"n_clusters": 3},
     ]
     frame, _ = mixed_table(0, n=400, apart=6, missing=0)
     frame.loc[::3, ["a", "kind"]] = np.nan
@@ -166,12 +168,12 @@ def test_slices_lead_the_verdict_and_results_are_announced_one_by_one():
 
 
 def test_resampling_stops_once_the_verdict_is_settled(monkeypatch):
-    refit, calls = stability._refit, []
-    monkeypatch.setattr(stability, "_refit", lambda *given: calls.append(1) or refit(*given))
+    refit, calls = stability_check._refit, []
+    monkeypatch.setattr(stability_check, "_refit", lambda *given: calls.append(1) or refit(*given))
     frame, _ = mixed_table(0, n=150, apart=9)
     check_fit(findings_of(frame, 3), 0)
     assert len(calls) == 20
-    assert not stability._is_settled([np.array([0.6]), np.array([0.9])] * 10)
+    assert not stability_check._is_settled([np.array([0.6]), np.array([0.9])] * 10)
 
 
 def test_comparisons():

@@ -4,11 +4,11 @@ import pytest
 
 from mnar_core import MNARMixture, load_dataset
 from mnar_core.findings.agreement import agreement
-from mnar_core.findings.bins import bin_edges
 from mnar_core.findings.comparison import carried_names
-from mnar_core.findings.gaps import summarise_gaps
-from mnar_core.findings.summary import Findings
-from tests.support.tables import mixed_table
+from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.gap_summary import summarise_gaps
+from mnar_core.findings.histogram_bins import bin_edges
+from tests.support.sample_tables import mixed_table
 
 
 def test_agreement_by_hand_leaves_out_unlabelled_rows():

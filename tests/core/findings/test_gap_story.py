@@ -5,12 +5,12 @@ import pandas as pd
 import pytest
 
 from mnar_core import Clusters, MNARMixture, explain_gaps, simulate
-from mnar_core.experiments.design import DESIGN_MECHANISMS
-from mnar_core.figures.gap_rules import rule_picture
-from mnar_core.findings.gap_story.picture import NOT_ASKED, TOGETHER, gap_picture
-from mnar_core.findings.gap_story.story import GapStory
-from mnar_core.model.gap_rules.discovery import find_rules
-from tests.support.tables import questionnaire
+from mnar_core.experiments.simulation_design import DESIGN_MECHANISMS
+from mnar_core.figures.gap_rule_figures import rule_picture
+from mnar_core.findings.gap_story.gap_picture import NOT_ASKED, TOGETHER, gap_picture
+from mnar_core.findings.gap_story.told_rules import GapStory
+from mnar_core.model.gap_rules.rule_discovery import find_rules
+from tests.support.sample_tables import questionnaire
 
 
 def noise(seed, names, n=600):

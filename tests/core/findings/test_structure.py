@@ -8,11 +8,11 @@ from sklearn.decomposition import FactorAnalysis
 
 from benchmarks import populations
 from mnar_core import Clusters, InputError, MNARMixture, load_dataset
+from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.structure.common_factors import CommonFactors
-from mnar_core.findings.structure.finding import Basis
-from mnar_core.findings.structure.points import Points
+from mnar_core.findings.structure.standard_points import Points
+from mnar_core.findings.structure.structure_finding import Basis
 from mnar_core.findings.structure.twins import twins_of
-from mnar_core.findings.summary import Findings
 
 
 def findings_of(frame, k=1, weights=None, **options):

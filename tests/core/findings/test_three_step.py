@@ -5,9 +5,9 @@ from scipy import optimize, special, stats
 from sklearn.linear_model import LogisticRegression
 
 from mnar_core import Clusters, InputError, MNARMixture
-from mnar_core.findings.summary import Findings
+from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.three_step.predictors import predictors_of
-from tests.support.tables import mixed_table
+from tests.support.sample_tables import mixed_table
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 VALUES = list("abcdef")

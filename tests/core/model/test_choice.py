@@ -9,10 +9,10 @@ import pytest
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import adjusted_rand_score as ari
 
-from benchmarks import cases
+from benchmarks import accuracy_cases
 from benchmarks.accuracy import is_right
 from mnar_core import Clusters, MNARMixture, load_model, simulate
-from tests.support.tables import side_by_side
+from tests.support.sample_tables import side_by_side
 
 
 def fit(frame, k, **options):
@@ -21,7 +21,7 @@ def fit(frame, k, **options):
 
 @pytest.fixture(scope="module")
 def factors():
-    frame, labels = cases.common_factors(0, n=2000)
+    frame, labels = accuracy_cases.common_factors(0, n=2000)
     return frame, labels, fit(frame, 3)
 
 

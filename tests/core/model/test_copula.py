@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 from sklearn.metrics import adjusted_rand_score as ari
 
-from benchmarks import cases
+from benchmarks import accuracy_cases
 from mnar_core import MNARMixture
-from mnar_core.findings.dependence import value_correlations
+from mnar_core.findings.fitted_dependence import value_correlations
 from mnar_core.model.densities.scales import Scale
 from mnar_core.model.estimator import encode_for
 
@@ -114,7 +114,7 @@ def test_a_cluster_keeps_its_own_correlation_only_where_its_rows_support_one():
 
 
 def test_ratings_join_the_copula():
-    frame, labels = cases.as_ratings(partial(cases.common_factors, d=20), 0)
+    frame, labels = accuracy_cases.as_ratings(partial(accuracy_cases.common_factors, d=20), 0)
     assert ari(labels, fit(frame, 3).labels_) > 0.6
     assert ari(labels, fit(frame, 3, categorical=list(frame)).labels_) < 0.1
 

@@ -5,7 +5,7 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score as ari
 
 from mnar_core import Clusters, InputError, MNARMixture, load_model
-from mnar_core.analysis.roles import propose_roles
+from mnar_core.analysis.column_roles import propose_roles
 
 ZEROS, MEANS = np.array([0.7, 0.2]), np.array([4, 14])
 

@@ -7,7 +7,7 @@ from sklearn.metrics import adjusted_rand_score
 from mnar_core import MNARMixture, load_dataset
 from mnar_core.model.densities.paper_kernel import Grid
 from tests.support.reference import paper_step
-from tests.support.tables import mixed_table
+from tests.support.sample_tables import mixed_table
 
 
 def paper(k, **options):

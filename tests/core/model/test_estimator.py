@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mnar_core import Cancelled, InputError, MNARMixture
-from tests.support.tables import mixed_table
+from tests.support.sample_tables import mixed_table
 
 
 @pytest.fixture(scope="module")

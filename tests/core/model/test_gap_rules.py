@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from sklearn.metrics import adjusted_rand_score as ari
 
-from benchmarks.cases import block_of_gaps
+from benchmarks.accuracy_cases import block_of_gaps
 from mnar_core import Clusters, InputError, MNARMixture
 from mnar_core.model.gap_models import gap_patterns
-from tests.support.tables import questionnaire
+from tests.support.sample_tables import questionnaire
 
 RULES = [
     {"columns": ["wage", "hours"], "asked": {"age": {"min": 18}}},

@@ -7,22 +7,22 @@ import pytest
 from sklearn.metrics import adjusted_rand_score as ari
 
 from mnar_core import MNARMixture, simulate
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.export.saving import open_model, save_model
-from mnar_core.findings.summary import Findings
-from mnar_core.model import search
-from mnar_core.model.cells import CellMatrix
+from mnar_core.findings.fit_findings import Findings
+from mnar_core.model import start_search
+from mnar_core.model.cell_counts import CellMatrix
 from mnar_core.model.dependence.woodbury import inverted
-from mnar_core.model.iteration import iterate
+from mnar_core.model.mm_iteration import iterate
 from mnar_core.tables.table import Source
-from tests.support.tables import mixed_table
+from tests.support.sample_tables import mixed_table
 
 
 @pytest.fixture(scope="module")
 def rounded():
     frame = mixed_table(0, n=24_000, apart=1.5)[0].round(6)
-    data = Data.from_source(Source("t.csv", frame.to_csv(index=False).encode()))
+    data = PreparedData.from_source(Source("t.csv", frame.to_csv(index=False).encode()))
     analysis = Analysis.run(data, Settings(3, n_init=2))
     assert all(grid.rounds for grid in analysis.model.mixture_.layout.axes[:3])
     return analysis
@@ -63,7 +63,7 @@ def test_leaps_keep_the_ascent_and_reach_the_plain_optimum_sooner(preset, k, mon
     def in_steps(problem, parameters, *rest):
         return iterate(problem, problem.e_step(parameters)[0], parameters, *rest)[0]
 
-    monkeypatch.setattr(search, "iterate_in_leaps", in_steps)
+    monkeypatch.setattr(start_search, "iterate_in_leaps", in_steps)
     plain = model.fit(frame).log_likelihood_trace_
     assert np.diff(leaping).min() > -1e-7
     assert leaping[-1] == pytest.approx(plain[-1], abs=0.02)

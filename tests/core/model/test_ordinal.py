@@ -6,12 +6,12 @@ import pyreadstat
 import pytest
 
 from mnar_core import Clusters, InputError, MNARMixture, load_model, read_table
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.export.python_script import script
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
-from mnar_core.export.script import script
 from mnar_core.tables.table import Source
-from tests.support.tables import AGREEMENT, survey
+from tests.support.sample_tables import AGREEMENT, survey
 
 
 @pytest.fixture(scope="module")
@@ -113,14 +113,14 @@ def test_value_labels_of_a_scale_keep_their_order(tmp_path):
         variable_value_labels={"ends": {1: "Dull", 3: "Bright"}, "told": words, "town": words},
         variable_measure={"told": "ordinal", "town": "nominal"},
     )
-    data = Data.from_table(read_table(tmp_path / "t.sav"))
+    data = PreparedData.from_table(read_table(tmp_path / "t.sav"))
     assert list(data.roles.values()) == ["ordinal", "ordinal", "categorical"]
     assert data.levelled("ends").levels == ("Dull", "2", "Bright")
 
 
 def test_an_arrangement_reaches_saving_scoring_and_the_script(answers, tmp_path, monkeypatch):
     content = answers.to_csv(index=False).encode()
-    data = Data.from_source(Source("t.csv", content))
+    data = PreparedData.from_source(Source("t.csv", content))
     assert data.with_same_answers("q1") == list(answers)[1:]
     data = data.with_levels({"q1": ["Neutral", AGREEMENT[:2], AGREEMENT[3:]]})
     analysis = Analysis.run(data, Settings(2, n_init=2))
@@ -147,7 +147,7 @@ def test_new_rows_with_an_unseen_answer_can_be_saved(answers, tmp_path):
 
 def test_an_answer_beside_the_scale_is_pointed_out():
     text = "q\n" + "Never\nOften\nAlways\nDon't know\n" * 5
-    data = Data.from_table(read_table(io.StringIO(text), header=True))
+    data = PreparedData.from_table(read_table(io.StringIO(text), header=True))
     assert "a scale without “Don't know”" in data.proposals["q"].reason
     assert "“q” would be a scale without “Don't know”" in data.scale_cautions[0]
     assert data.with_codes({"q": ["Don't know"]}).roles["q"] == "ordinal"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mnar_core import MNARMixture, load_dataset, select_k
-from mnar_core.findings.summary import Findings
+from mnar_core.findings.fit_findings import Findings
 
 SEEDS = [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 10))]
 pytestmark = pytest.mark.parametrize("seed", SEEDS)

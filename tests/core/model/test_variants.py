@@ -5,12 +5,12 @@ from sklearn.metrics import adjusted_rand_score as ari
 from sklearn.mixture import GaussianMixture
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from benchmarks import cases
+from benchmarks import accuracy_cases
 from mnar_core import InputError, MNARMixture
-from mnar_core.findings.dependence import gap_links
-from mnar_core.findings.summary import Findings
+from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.fitted_dependence import gap_links
 from mnar_core.model.weighted_rows import Rows
-from tests.support.tables import mixed_table
+from tests.support.sample_tables import mixed_table
 
 VARIANTS = {
     "auto": {},
@@ -102,7 +102,7 @@ def test_troubled_tables_give_sound_fits(options):
 
 
 @pytest.mark.parametrize("values", ["independent", "copula", "shifted"])
-@pytest.mark.parametrize("case", [cases.log_normal, cases.unequal_spreads])
+@pytest.mark.parametrize("case", [accuracy_cases.log_normal, accuracy_cases.unequal_spreads])
 def test_densities_are_in_the_columns_own_units(values, case):
     frame = case(0)[0] * 50
     points = np.linspace(frame[0].min() - 300, 3 * frame[0].max(), 200_000)
@@ -121,7 +121,7 @@ def test_bandwidths_suit_each_cluster_unless_set():
 
 
 def test_six_mistyped_cells_do_not_matter():
-    frame, labels = cases.bundled_cases()["banknote mistyped"](0)
+    frame, labels = accuracy_cases.bundled_cases()["banknote mistyped"](0)
     assert ari(labels, fit(frame, 2).labels_) > 0.94
 
 
@@ -136,13 +136,13 @@ def test_a_repeated_column_does_not_become_the_clusters():
 
 
 def test_normal_clusters_are_found_as_a_gaussian_mixture_finds_them():
-    frame, _ = cases.unequal_spreads(0)
+    frame, _ = accuracy_cases.unequal_spreads(0)
     peer = GaussianMixture(3, covariance_type="diag", n_init=10, tol=1e-6, random_state=0)
     assert ari(peer.fit_predict(frame), fit(frame).labels_) > 0.95
 
 
 def test_a_tree_absorbs_a_block_of_gaps():
-    frame, labels = cases.block_of_gaps(0)
+    frame, labels = accuracy_cases.block_of_gaps(0)
     model = fit(frame, 2, gaps="tree")
     assert ari(labels, model.labels_) > 0.55
     links = gap_links(model.mixture_)
@@ -167,7 +167,7 @@ def test_ignoring_gaps_gives_every_cluster_the_tables_tau():
 
 
 def test_one_shifted_shape_recovers_a_one_column_mixture():
-    frame, labels = cases.one_laplace_column(0)
+    frame, labels = accuracy_cases.one_laplace_column(0)
     model = fit(frame, 2, values="shifted")
     assert ari(labels, model.labels_) > 0.9
     assert model.weights_[1] == pytest.approx(labels.mean(), abs=0.03)

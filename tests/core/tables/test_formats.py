@@ -8,15 +8,15 @@ import pandas as pd
 import pytest
 
 from mnar_core import InputError, MNARMixture, limits, read_table
-from mnar_core.analysis.data import Data
-from mnar_core.analysis.fitting import Analysis, Settings
-from tests.support.files import WRITERS, clean_table, damaged, saved_as
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from tests.support.sample_files import WRITERS, clean_table, damaged, saved_as
 
 
 @pytest.mark.parametrize("name", WRITERS)
 def test_every_form_gives_the_clean_copys_clusters(name, tmp_path):
     clean = clean_table().drop(columns="id")
-    data = Data.from_table(read_table(saved_as(name, tmp_path)))
+    data = PreparedData.from_table(read_table(saved_as(name, tmp_path)))
     features = data.features.reset_index(drop=True).astype({"kind": "str"})
     pd.testing.assert_frame_equal(features, clean)
     expected = MNARMixture(3, random_state=0).fit_predict(clean)
@@ -81,7 +81,7 @@ def read_or_refuse(content):
         return False
     assert len(table.frame) == len(table.original) > 0
     assert table.original.columns.is_unique
-    Data.from_table(table)
+    PreparedData.from_table(table)
     return True
 
 

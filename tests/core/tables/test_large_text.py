@@ -8,9 +8,9 @@ import pytest
 
 from mnar_core import Cancelled, read_table
 from mnar_core.progress import watched_by
-from mnar_core.tables.formats import even
-from tests.support.files import saved_as
-from tests.support.tables import mixed_table
+from mnar_core.tables.formats import even_lines
+from tests.support.sample_files import saved_as
+from tests.support.sample_tables import mixed_table
 
 FRAME = mixed_table(0, n=300)[0].round(4).assign(n=range(300))
 TEXT = FRAME.to_csv(index=False)
@@ -42,7 +42,7 @@ FILES = {
 def treat_as_large(monkeypatch):
     def shrink():
         for name in ("_SAMPLE_BYTES", "_LARGE_BYTES", "_PIECE_BYTES"):
-            monkeypatch.setattr(even, name, 2000)
+            monkeypatch.setattr(even_lines, name, 2000)
 
     return shrink
 

@@ -6,8 +6,8 @@ import pyreadstat
 import pytest
 
 from mnar_core import InputError, read_table
-from mnar_core.analysis.data import Data
-from tests.support.reading import cells, read, said
+from mnar_core.analysis.prepared_data import PreparedData
+from tests.support.read_helpers import cells, read, said
 
 N = 80
 rng = np.random.default_rng(1)
@@ -58,7 +58,7 @@ def test_a_list_becomes_a_column_for_each_option(options, divider):
     assert table.frame.shape[1] == 2 + len(options)
     for at, option in enumerate(options):
         assert cells(table)[f"q: {option}"] == yes_or_no(at)
-    assert Data.from_table(table).roles["q"] == "carried along"
+    assert PreparedData.from_table(table).roles["q"] == "carried along"
     assert list(table.original) == ["x", "q"]
 
 
@@ -87,7 +87,7 @@ def test_a_list_of_two_numbers_is_overruled_either_way():
 
 
 def test_a_role_for_the_list_reaches_its_options():
-    data = Data.from_table(
+    data = PreparedData.from_table(
         table_of(x=MEASURE, q=[";".join(np.array([*"abcde"])[r]) for r in TICKS])
     )
     assert data.with_roles({"q": "carried along"}).variables == ["x"]
@@ -135,11 +135,14 @@ def test_labels_that_give_a_reason_are_suspected(tmp_path):
     table = read_table(path)
     assert table.suspected_codes == {"mood": [-7, -1], "trust": [7, 8], "job": [8]}
     assert table.descriptions == {"mood": "Your mood"}
-    assert "-1 (“Refused”)" in Data.from_table(table).codes_caution
+    assert "-1 (“Refused”)" in PreparedData.from_table(table).codes_caution
     accepted = read_table(path, missing=table.suspected_codes)
     assert cells(accepted)["mood"][:5] == [None, None, "Low", "Medium", "High"]
     assert accepted.gap_kinds["mood"][:2].tolist() == ["Filtro", "Refused"]
-    assert (accepted.suspected_codes, Data.from_table(accepted).roles["mood"]) == ({}, "ordinal")
+    assert (accepted.suspected_codes, PreparedData.from_table(accepted).roles["mood"]) == (
+        {},
+        "ordinal",
+    )
 
 
 VISITS = "who,visit,sex,pulse\nann,pre,f,60\nann,post,,-9\nbo,post,m,75\n,pre,m,80\n"
@@ -164,7 +167,7 @@ def test_repeated_rows_are_pointed_out(name, prefix):
         **{name: [f"{prefix}{at // 4}" for at in range(N)]}, week=[0, 1, 2, 3] * 20, x=MEASURE
     )
     assert said(table, f"several rows for each “{name}” (up to 4), so the table has only 20")
-    assert Data.from_table(table).variables == ["week", "x"]
+    assert PreparedData.from_table(table).variables == ["week", "x"]
 
 
 def test_a_variable_that_repeats_is_not_a_person():
@@ -206,7 +209,7 @@ def test_a_list_beside_its_own_columns_is_not_counted_twice():
     options = np.array(["well", "tap", "river"])
     own = {f"water/{name}": TICKS[:, at].astype(int) for at, name in enumerate(options)}
     table = table_of(water=[" ".join(options[row[:3]]) for row in TICKS], **own)
-    assert Data.from_table(table).variables == list(own)
+    assert PreparedData.from_table(table).variables == list(own)
 
 
 def test_the_ends_of_a_capped_range_are_not_negative_numbers():

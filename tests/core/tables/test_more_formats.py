@@ -12,8 +12,8 @@ import pyreadstat
 import pytest
 
 from mnar_core import InputError, limits, read_table
-from tests.support.files import MADE_ELSEWHERE, damaged, sas_catalogue
-from tests.support.reading import cells, read, said
+from tests.support.read_helpers import cells, read, said
+from tests.support.sample_files import MADE_ELSEWHERE, damaged, sas_catalogue
 
 CATALOGUE = sas_catalogue()
 ARFF = """% About the data, at length

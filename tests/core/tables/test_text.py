@@ -8,7 +8,7 @@ import pytest
 
 from mnar_core import InputError, read_table
 from mnar_core.errors import AmbiguousFile
-from tests.support.reading import cells, read, said
+from tests.support.read_helpers import cells, read, said
 
 PLAIN = {"name": ["ann", "bo", "cy"], "x": [1.5, None, -3], "n": [10, 20, 30]}
 

@@ -1,0 +1,104 @@
+"""The frame around every page. Any page may be the first that a fresh server runs."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import streamlit as st
+
+from mnar_app.address_bar import follow_link, offer_link, update_address
+from mnar_app.kept_work_panel import keeping_caution, offer_kept_work
+from mnar_app.open_tabs import current_session, keep
+from mnar_app.progress_bars import show_job
+from mnar_app.safe_markdown import cautions, md, notes
+from mnar_app.session import Session
+from mnar_app.session_jobs import AnyKind
+from mnar_core.wording import counted
+
+PAGES = {
+    "Home": ("app.py", ":material/home:"),
+    "Data": ("pages/data.py", ":material/table:"),
+    "Missingness": ("pages/missingness.py", ":material/grid_off:"),
+    "Fit": ("pages/fit.py", ":material/tune:"),
+    "Clusters": ("pages/clusters.py", ":material/bubble_chart:"),
+    "Checks": ("pages/checks.py", ":material/fact_check:"),
+    "Outcomes": ("pages/outcomes.py", ":material/query_stats:"),
+    "Export": ("pages/export.py", ":material/download:"),
+    "Learn": ("pages/learn.py", ":material/school:"),
+    "Lab": ("pages/lab.py", ":material/science:"),
+}
+_STYLE = Path(__file__).with_name("style.css")
+
+
+def start_page(name: str, *own_jobs: AnyKind) -> Session:
+    """Jobs other than the page's own, which it shows in place, go on in the sidebar."""
+    title = "MNAR Explorer" if name == "Home" else f"{name} · MNAR Explorer"
+    st.set_page_config(title, layout="wide", initial_sidebar_state=260)
+    st.html(_STYLE)
+    session = current_session()
+    link_notes = follow_link(session, name)
+    session.collect()
+    with st.sidebar:
+        for page, (path, icon) in PAGES.items():
+            st.page_link(path, label=page, icon=icon, width="stretch")
+        for kind in [kind for kind in session.running if kind not in own_jobs]:
+            show_job(session, kind)
+        st.session_state.status_slot = st.empty()
+        offer_kept_work()
+    show_status(session)
+    st.title("MNAR Explorer" if name == "Home" else name, anchor=False)
+    with st.container():
+        cautions(link_notes)
+        notes([session.arrival_note] if session.arrival_note else [])
+        session.arrival_note = None
+    return session
+
+
+def link(page: str, label: str) -> None:
+    path, icon = PAGES[page]
+    st.page_link(path, label=label, icon=icon)
+
+
+def next_step(page: str, label: str) -> None:
+    """The one link on a page that most people should follow."""
+    if st.button(label, type="primary", icon=PAGES[page][1], help=f"Opens the {page} page."):
+        go_to(page)
+
+
+def tabs(sections: Mapping[str, Callable[[], None]]) -> None:
+    """Only the open tab is drawn, and the address names it."""
+    slots = st.tabs(list(sections), key="tab", bind="query-params")
+    for slot, draw in zip(slots, sections.values(), strict=True):
+        if slot.open:
+            with slot:
+                draw()
+
+
+def go_to(page: str) -> None:
+    st.switch_page(PAGES[page][0])
+
+
+def show_status(session: Session) -> None:
+    """Say what is on show, and keep it. A page calls this again after it changes any of that."""
+    keep(session)
+    update_address(session)
+    with st.session_state.status_slot.container():
+        st.markdown(_status(session))
+        offer_link(session)
+
+
+def _status(session: Session) -> str:
+    data, analysis = session.data, session.analysis
+    if data is None:
+        return "---\n:gray[No data yet]"
+    size = f"{counted(len(data.table.frame), 'row')}, {counted(len(data.variables), 'variable')}"
+    if data.filter_text:
+        size = f"{len(data.kept):,} of {size}"
+    added = [md(injection.description) for injection in data.injections]
+    fit = [md(analysis.settled.description) if analysis else "Not fitted yet"]
+    if session.outdated_by:
+        fit.insert(0, ":orange-badge[Out of date]")
+    sections = {"Data": [f"{md(data.title)}  \n{size}"], "Fit": fit, "Added gaps": added}
+    blocks = [" ".join([f"**{name}:**", *lines]) for name, lines in sections.items() if lines]
+    if data.is_users_own and (caution := keeping_caution(session)):
+        blocks.append(f":small[:orange[{md(caution)}]]")
+    return "---\n" + "\n\n".join(blocks)

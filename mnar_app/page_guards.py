@@ -1,0 +1,100 @@
+"""What a page needs before it can show anything, and the way there when it is lacking."""
+
+import streamlit as st
+
+from mnar_app.job_kinds import FIT
+from mnar_app.page_frame import go_to, link
+from mnar_app.progress_bars import show_job
+from mnar_app.safe_markdown import cautions, md, notes
+from mnar_app.session import Session
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis
+
+EXAMPLE = "echocardiogram"
+
+
+def open_example(session: Session, name: str = EXAMPLE) -> None:
+    session.load(PreparedData.from_bundled(name))
+    session.fit()
+
+
+def need_data(session: Session) -> PreparedData:
+    if (data := offer_data(session)) is None:
+        st.stop()
+    return data
+
+
+def need_analysis(session: Session) -> Analysis:
+    if (analysis := offer_analysis(session)) is None:
+        st.stop()
+    return analysis
+
+
+def offer_data(session: Session) -> PreparedData | None:
+    if session.data is None:
+        notes(["No data are loaded yet. Start with an example, or bring your own table."])
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.button(
+                "Open the example",
+                type="primary",
+                on_click=open_example,
+                args=(session,),
+                help="Loads 132 heart-attack patients and clusters them.",
+            )
+            link("Data", "Choose data")
+        return None
+    if not session.data.variables:
+        notes(["No variable is chosen. Give at least one column a role that is clustered on."])
+        link("Data", "Choose variables")
+        return None
+    return session.data
+
+
+def offer_analysis(session: Session) -> Analysis | None:
+    """The fit on show, marked if its inputs have changed. The page owns the "fit" job."""
+    if session.analysis is None and offer_data(session) is None:
+        return None
+    if FIT not in session.running and (session.analysis is None or session.outdated_by):
+        if session.outdated_by:
+            cautions(
+                [f"The {session.outdated_by} changed after this fit. Below is the old result."]
+            )
+        else:
+            notes(["These data have not been clustered yet."])
+        with st.container(horizontal=True, vertical_alignment="center"):
+            if not session.outdated_by:
+                analyse_button(session)
+            fit_button(session, is_next=bool(session.outdated_by))
+            link("Fit", "Change the settings")
+    steps = st.container()
+    if decided := show_job(session, FIT):
+        with steps:
+            for topic, sentence in decided.items():
+                st.markdown(f":green[:material/check_circle:] **{topic}.** {md(sentence)}")
+        # The fit that is about to be replaced would only be mistaken for the result.
+        return None
+    return session.analysis
+
+
+def analyse_button(session: Session) -> None:
+    if st.button(
+        "Analyse",
+        type="primary",
+        icon=":material/auto_awesome:",
+        disabled=session.data is None or not session.data.variables,
+        help="Explains the gaps, chooses the model and the number of clusters, fits and checks. "
+        "You can change every decision afterwards.",
+    ):
+        session.analyse()
+        go_to("Clusters")
+
+
+def fit_button(session: Session, is_next: bool = True) -> None:
+    if st.button(
+        "Find clusters",
+        type="primary" if is_next else "secondary",
+        icon=":material/play_arrow:",
+        help="Fit the model to the current data with the current settings.",
+    ):
+        session.fit()
+        st.rerun()

@@ -1,0 +1,68 @@
+"""The controls that make a condition on a column, for a gate or a row filter."""
+
+import math
+
+import streamlit as st
+
+from mnar_app.safe_markdown import md
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.model.gap_rules.gate_columns import GateColumn
+from mnar_core.model.gap_rules.gate_conditions import Among, Between, Condition
+from mnar_core.wording import quoted, value_text
+
+_AMONG, _BETWEEN, _RECORDED, _MISSING = "is one of", "is in a range", "is recorded", "is missing"
+# The controls offer the answers that occur in this many rows.
+_MOST_ROWS = 200_000
+
+
+def choose_condition(
+    data: PreparedData, key: str, label: str, columns: list[str]
+) -> Condition | None:
+    """None until the user has said enough."""
+    left, middle, right = st.columns([3, 2, 4])
+    name = left.selectbox(
+        label,
+        columns,
+        None,
+        placeholder="Choose a column",
+        key=key,
+        help="The column that decides.",
+    )
+    if name is None:
+        return None
+    values = data.all_rows[name]
+    column = GateColumn.of(values.iloc[:: max(1, len(values) // _MOST_ROWS)])
+    tests = [_AMONG] * (column.has_levels and len(column.values) > 0)
+    tests += [*[_BETWEEN] * column.is_numeric, _RECORDED, _MISSING]
+    test = middle.selectbox("Condition", tests, key=f"{key}-{name}", help="What it must hold.")
+    if test in (_RECORDED, _MISSING):
+        return Among.recorded(name) if test == _RECORDED else Among.missing(name)
+    with right:
+        if test == _BETWEEN:
+            return _range(name, f"{key}-{name}")
+        answers = st.multiselect(
+            "Answers",
+            list(map(value_text, column.values)),
+            key=f"{key}-{name}-answers",
+            help=md(f"Any of these in {quoted(name)}."),
+        )
+    return Among(name, tuple(answers)) if answers else None
+
+
+def _range(name: str, key: str) -> Condition | None:
+    low, high = (
+        slot.number_input(
+            label,
+            value=None,
+            format="%g",
+            step=1.0,
+            placeholder="no limit",
+            key=f"{key}-{label}",
+            help="This value is included.",
+        )
+        for slot, label in zip(st.columns(2), ["From", "To"], strict=True)
+    )
+    if low is None and high is None:
+        return None
+    ends = -math.inf if low is None else low, math.inf if high is None else high
+    return Between(name, min(ends), max(ends))

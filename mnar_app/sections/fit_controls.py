@@ -1,0 +1,140 @@
+"""The controls of a fit. They start from the session's settings, which outlive the widgets."""
+
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+
+from mnar_app.safe_markdown import md
+from mnar_app.sections.bandwidth_previews import preview_of
+from mnar_app.session import Session
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Settings, smoothed_columns
+from mnar_core.model.model_options import SETTINGS
+
+_BANDWIDTH_MULTIPLIERS = (
+    0.1,
+    0.2,
+    0.3,
+    0.4,
+    0.5,
+    0.6,
+    0.7,
+    0.8,
+    0.9,
+    1.0,
+    1.25,
+    1.5,
+    2.0,
+    3.0,
+    4.0,
+    5.0,
+)
+_USUAL = Settings().gaps, Settings().values
+
+
+def number_of_clusters(session: Session) -> int:
+    return st.number_input(
+        "Number of clusters (K)",
+        min_value=1,
+        value=session.settings.n_clusters,
+        key=session.key("k"),
+        width=220,
+        help="How many groups to look for.",
+    )
+
+
+def model_settings(session: Session, data: PreparedData, settings: Settings) -> Settings:
+    multiplier = st.select_slider(
+        "Smoothing (bandwidth)",
+        sorted({*_BANDWIDTH_MULTIPLIERS, settings.bandwidth_multiplier}),
+        settings.bandwidth_multiplier,
+        format_func=lambda value: f"× {value:g}",
+        key=session.key("smoothing"),
+        disabled=not smoothed_columns(data),
+        help="How much each value is blurred when a cluster's shape is estimated. × 1 is the "
+        "standard rule. Less follows every bump; more can merge neighbouring clusters.",
+    )
+    settings = replace(settings, bandwidth_multiplier=multiplier)
+    with st.expander("Model", expanded=(settings.gaps, settings.values) != _USUAL):
+        settings = _model(session, settings)
+    with st.expander("Bandwidths by column"):
+        settings = _bandwidths_by_column(session, data, settings)
+    with st.expander("Advanced"):
+        return _advanced(session, settings)
+
+
+def _model(session: Session, settings: Settings) -> Settings:
+    chosen: dict[str, Any] = {}
+    for name, setting in SETTINGS.items():
+        labels = {key: option.label for key, option in setting.options.items()}
+        chosen[name] = st.radio(
+            setting.title,
+            labels,
+            list(labels).index(getattr(settings, name)),
+            format_func=labels.get,
+            key=session.key(name),
+            help=setting.explanation,
+        )
+    return replace(settings, **chosen)
+
+
+def _bandwidths_by_column(session: Session, data: PreparedData, settings: Settings) -> Settings:
+    columns = smoothed_columns(data)
+    chosen = st.multiselect(
+        "Columns to set by hand",
+        columns,
+        [name for name in settings.bandwidths if name in columns],
+        key=session.key("by-hand"),
+        help="These ignore the slider and use the bandwidth that you type.",
+    )
+    by_rule = replace(settings, bandwidths={})
+    bandwidths = {
+        name: st.number_input(
+            f"Bandwidth of {md(name)}",
+            value=settings.bandwidths[name]
+            if name in settings.bandwidths
+            else float(f"{preview_of(session, data, by_rule, name).bandwidth:.3g}"),
+            format="%g",
+            key=session.key(f"bandwidth-{name}"),
+            help="In the column's own units.",
+        )
+        for name in chosen
+    }
+    return replace(settings, bandwidths=bandwidths)
+
+
+def _advanced(session: Session, settings: Settings) -> Settings:
+    return replace(
+        settings,
+        n_init=st.number_input(
+            "Starts",
+            min_value=1,
+            value=settings.n_init,
+            key=session.key("starts"),
+            help="The fit begins from this many guesses and keeps the best.",
+        ),
+        tol=st.number_input(
+            "Tolerance",
+            value=settings.tol,
+            step=1e-8,
+            placeholder="automatic",
+            format="%g",
+            key=session.key("tolerance"),
+            help="The fit stops when the log-likelihood gains less than this for each row.",
+        ),
+        max_iter=st.number_input(
+            "Most iterations",
+            min_value=1,
+            value=settings.max_iter,
+            key=session.key("iterations"),
+            help="The fit stops here even if it is still improving.",
+        ),
+        seed=st.number_input(
+            "Seed",
+            min_value=0,
+            value=settings.seed,
+            key=session.key("seed"),
+            help="The same seed gives the same starts, and so the same result.",
+        ),
+    )

@@ -1,0 +1,163 @@
+"""Where the user accepts, rejects and adds rules of gaps, and says which gaps count."""
+
+from dataclasses import replace
+
+import streamlit as st
+
+from mnar_app.charts import table
+from mnar_app.job_kinds import DATA
+from mnar_app.safe_markdown import answer, md, notes
+from mnar_app.sections.condition_controls import choose_condition
+from mnar_app.session import Session
+from mnar_core.analysis.gap_choices import GapChoices
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.export.labelled_rows import MOST_LISTED, exception_rows
+from mnar_core.findings.gap_story.rule_accounts import Account
+from mnar_core.model.gap_rules.gap_rule import Rule
+from mnar_core.model.gap_rules.gate_conditions import Gate
+from mnar_core.wording import counted, named
+
+# A page cannot hold a checkbox for each of a thousand rules.
+_MOST_RULES = 100
+
+
+def edit_rules(session: Session, data: PreparedData) -> None:
+    _unless_in_force(session)
+    # Each change makes new widgets, which start from the choices as they now stand.
+    key = session.key(f"gaps-{hash(repr(data.identity))}")
+    with st.expander("Add a rule"):
+        _add_rule(session, data, key)
+    with st.expander("Ignore some columns' gaps", expanded=bool(data.gap_choices.ignored)):
+        _ignore_gaps(session, data, key)
+    if len(data.gap_setup.kind_counts):
+        st.header("Kinds of gap", anchor=False)
+        _kinds(session, data, key)
+    st.header("Rules", anchor=False)
+    _list_rules(session, data, key)
+    _exceptions(data, key)
+
+
+def _change(session: Session, data: PreparedData, choices: GapChoices) -> None:
+    # While a change is on its way, the widget that asked for it still differs from the data.
+    if choices != data.gap_choices and DATA not in session.running:
+        session.change_gap_choices(choices)
+        st.rerun()
+
+
+def _unless_in_force(session: Session) -> None:
+    if session.settings.uses_rules:
+        return
+    notes(["The fit's present settings take no account of these rules."])
+    if st.button(
+        "Allow for blocks and gates",
+        help="The next fit will use the robust method, which follows these rules.",
+    ):
+        session.change_settings(session.settings.with_rules)
+        st.rerun()
+
+
+def _list_rules(session: Session, data: PreparedData, key: str) -> None:
+    choices, offered = data.gap_choices, data.gap_setup.offered
+    if not offered:
+        answer("No rule was found. If you know of one, add it above.")
+        return
+    st.caption(
+        "The fit counts columns that go missing together as one gap, and a question that was not "
+        "asked as none. Untick a rule to count its gaps one by one."
+    )
+    for at, account in enumerate(offered[:_MOST_RULES]):
+        rule = account.rule
+        is_used = rule in data.gap_setup.rules
+        mark = " :gray-badge[Yours]" * (rule in choices.added)
+        sentence = md(data.gap_setup.whole_story.sentence_of(account))
+        explanation = md(f"Its columns: {named(rule.columns, 40)}.")
+        if st.checkbox(sentence + mark, is_used, f"{key}-{at}", explanation) != is_used:
+            _change(
+                session,
+                data,
+                choices.rejecting(rule) if is_used else choices.accepting(rule.columns),
+            )
+    if len(offered) > _MOST_RULES:
+        st.caption(f"{counted(len(offered) - _MOST_RULES, 'smaller rule')} cannot be listed here.")
+
+
+def _exceptions(data: PreparedData, key: str) -> None:
+    broken: list[Account] = [a for a in data.gap_setup.story.accounts if a.exceptions_sentence]
+    if not broken:
+        return
+    st.header("Exceptions", anchor=False)
+    titles = [f"{named(a.rule.columns, 3)}: {counted(len(a.exceptions), 'row')}" for a in broken]
+    at = st.selectbox(
+        "Rows that break the rule for",
+        range(len(broken)),
+        format_func=titles.__getitem__,
+        key=f"{key}-exceptions",
+        help="They have a value where the rule expects a gap.",
+    )
+    answer(f"{broken[at].sentence} {broken[at].exceptions_sentence}")
+    table(exception_rows(data, broken[at]), "exceptions")
+    st.caption(
+        f"Up to {MOST_LISTED} rows. They may be entry errors. The fit still uses their values."
+    )
+
+
+def _add_rule(session: Session, data: PreparedData, key: str) -> None:
+    columns = st.multiselect(
+        "Columns of the rule",
+        data.variables,
+        key=f"{key}-columns",
+        help="Choose two or more, and no condition, to say that they go missing together.",
+    )
+    others = [name for name in data.roles if name not in columns and name != data.label]
+    conditions = []
+    for label in ("Asked only where", "And where"):
+        if (condition := choose_condition(data, f"{key}-{label}", label, others)) is None:
+            break
+        conditions.append(condition)
+        others = [name for name in others if name != condition.column]
+    rule = Rule(tuple(columns), Gate(tuple(conditions)) if conditions else None)
+    if st.button(
+        "Add this rule",
+        disabled=not rule.only(columns),
+        help="It needs two columns, or one and a condition. It replaces their other rules.",
+    ):
+        _change(session, data, data.gap_choices.with_rule(rule))
+
+
+def _ignore_gaps(session: Session, data: PreparedData, key: str) -> None:
+    choices = data.gap_choices
+    usual = [name for name in choices.ignored if name in data.variables]
+    ignored = st.multiselect(
+        "Ignore the gaps of",
+        [name for name in data.variables if data.gaps.rates[name] > 0 or name in usual],
+        usual,
+        key=f"{key}-ignored",
+        placeholder="No column",
+        help="Their values still count, but whether they are missing says nothing.",
+    )
+    if ignored != usual:
+        _change(session, data, replace(choices, ignored=tuple(ignored)))
+
+
+def _kinds(session: Session, data: PreparedData, key: str) -> None:
+    setup, choices = data.gap_setup, data.gap_choices
+    answer(setup.kinds_sentence)
+    not_asked = st.multiselect(
+        "Kinds that mean “not asked”",
+        list(setup.kind_counts.index),
+        setup.not_asked,
+        key=f"{key}-not-asked",
+        placeholder="None of them",
+        help="These gaps are by design, so they are no evidence about a row's cluster.",
+    )
+    if not_asked != setup.not_asked:
+        _change(session, data, replace(choices, not_asked=tuple(not_asked)))
+    counts_kinds = st.toggle(
+        "Count the other kinds as different",
+        choices.counts_kinds,
+        key=f"{key}-counts-kinds",
+        disabled=not setup.with_several_kinds,
+        help="Then refusing and not knowing can point to different clusters. This needs a column "
+        "with two or more kinds of gap.",
+    )
+    _change(session, data, replace(choices, counts_kinds=counts_kinds))

@@ -1,0 +1,431 @@
+"""A table made ready to fit: its columns' roles, and any gaps added on purpose."""
+
+import operator
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import chain
+from typing import Any
+
+import pandas as pd
+from pandas.api import types
+
+from mnar_core.analysis.bookkeeping_columns import Bookkeeping
+from mnar_core.analysis.column_roles import ROLES, Role, RoleProposal, roles_for
+from mnar_core.analysis.gap_choices import GapChoices
+from mnar_core.analysis.gap_injection import Injection
+from mnar_core.analysis.gap_setup import GapSetup
+from mnar_core.analysis.rereading import roles_again, still_arranged, table_again
+from mnar_core.analysis.sample_recipe import Recipe
+from mnar_core.arrays import Ints
+from mnar_core.caching import cached_property
+from mnar_core.errors import InputError
+from mnar_core.findings.gap_summary import Gaps, summarise_gaps
+from mnar_core.findings.little_mcar import LittleTest, little_test
+from mnar_core.limits import check_levels
+from mnar_core.model.gap_rules.gap_rule import check_gate, check_rules
+from mnar_core.model.kinds.categorical import Categorical, Groups
+from mnar_core.model.model_options import KINDS
+from mnar_core.model.weighted_rows import row_weights
+from mnar_core.progress import Progress, ProgressCallback
+from mnar_core.tables.datasets import DatasetInfo, dataset_info
+from mnar_core.tables.table import ReadOptions, Source, Table
+from mnar_core.tables.table_reading import read_source, read_table
+from mnar_core.wording import counted, listed, named, quoted, value_text
+
+_MOST_REPEATS = 20
+_NUMERIC_KINDS = [name for name, kind in KINDS.items() if kind.is_numeric]
+_LEVELLED_KINDS = {name: kind for name, kind in KINDS.items() if issubclass(kind, Categorical)}
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedData:
+    table: Table
+    proposals: Mapping[str, RoleProposal]
+    all_rows: pd.DataFrame  # every column, with the added gaps
+    chosen: Mapping[str, str] = field(default_factory=dict)  # the user's own choices
+    injections: tuple[Injection, ...] = ()
+    bundled: DatasetInfo | None = None
+    recipe: Recipe | None = None
+    levels: Mapping[str, Groups] = field(default_factory=dict)  # as the user arranged them
+    gap_choices: GapChoices = field(default_factory=GapChoices)
+
+    @classmethod
+    def from_table(cls, table: Table, bundled: DatasetInfo | None = None) -> "PreparedData":
+        proposals = roles_for(table)
+        if bundled:
+            proposals[bundled.label] = RoleProposal(Role.LABEL, "The known classes.")
+        return cls(table, proposals, table.frame, bundled=bundled)
+
+    @classmethod
+    def from_source(
+        cls,
+        source: Source,
+        options: ReadOptions | None = None,
+        progress: ProgressCallback | None = None,
+    ) -> "PreparedData":
+        return cls.from_table(read_source(source, options, Progress(progress).part(0, 0.9)))
+
+    @classmethod
+    def from_bundled(cls, name: str) -> "PreparedData":
+        info = dataset_info(name)
+        return cls.from_table(read_table(info.path), info)
+
+    @classmethod
+    def from_recipe(cls, recipe: Recipe) -> "PreparedData":
+        return replace(cls.from_table(recipe.table()), recipe=recipe)
+
+    @cached_property
+    def roles(self) -> dict[str, str]:
+        return {name: self.chosen.get(name, p.role) for name, p in self.proposals.items()}
+
+    @cached_property
+    def kept(self) -> Ints:
+        return self.gap_choices.kept_in(self.all_rows)
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """Every column, in the rows that are analysed."""
+        return self.in_kept_rows(self.all_rows)
+
+    def in_kept_rows(self, frame: pd.DataFrame) -> pd.DataFrame:
+        return frame.iloc[self.kept] if self.gap_choices.filters else frame
+
+    @cached_property
+    def gap_setup(self) -> GapSetup:
+        # The label is there to judge the clusters, so it must not shape them, even as a gate.
+        gates = [
+            n
+            for n in self.columns(*KINDS, Role.CARRIED)
+            if self.roles[n] in KINDS or not self.proposals[n].names_rows
+        ]
+        kinds = self.table.gap_kinds
+        kinds = kinds[[name for name in self.variables if name in kinds]]
+        return GapSetup(
+            self.frame,
+            pd.Index(self.kept + 1),
+            self.variables,
+            gates,
+            self.in_kept_rows(kinds) if len(kinds.columns) else kinds,
+            row_weights(self.weights, self.frame),
+            self.gap_choices,
+        )
+
+    @property
+    def filter_text(self) -> str:
+        """Completes "the rows", or is empty."""
+        return listed(gate.rows_text for gate in self.gap_choices.filters)
+
+    @property
+    def filter_sentence(self) -> str:
+        n_rows = counted(len(self.all_rows), "row")
+        return f"Only the rows {self.filter_text} are analysed: {len(self.kept):,} of {n_rows}."
+
+    @property
+    def title(self) -> str:
+        table = self.table
+        sheet = f" ({table.detected.sheet})" if len(table.sheets) > 1 else ""
+        return self.bundled.title if self.bundled else table.source.name + sheet
+
+    @property
+    def is_users_own(self) -> bool:
+        return self.bundled is None and self.recipe is None
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """Equal for two `PreparedData` exactly when they give the same analysis."""
+        return (
+            self.recipe or self.table.source.digest,
+            self.table.source.catalogue and self.table.source.catalogue.digest,
+            self.table.options,
+            tuple(self.roles.items()),
+            self.injections,
+            dict(self.levels),
+            self.gap_choices,
+        )
+
+    def columns(self, *roles: str) -> list[str]:
+        return [name for name, role in self.roles.items() if role in roles]
+
+    @property
+    def variables(self) -> list[str]:
+        return self.columns(*KINDS)
+
+    @property
+    def numeric(self) -> list[str]:
+        """The variables that hold numbers in order, by which gaps can be driven."""
+        ordered = self.columns(*(name for name, kind in KINDS.items() if kind.is_ordered))
+        return [name for name in ordered if types.is_numeric_dtype(self.frame[name])]
+
+    @property
+    def columns_with_levels(self) -> list[str]:
+        return self.columns(*_LEVELLED_KINDS)
+
+    def levelled(self, name: str) -> Categorical:
+        """An ordinal or categorical column's levels as they stand."""
+        kind, column = _LEVELLED_KINDS[self.roles[name]], self.table.frame[name]
+        return kind.arranged(column, self.levels[name]) if name in self.levels else kind.of(column)
+
+    def with_same_answers(self, name: str) -> list[str]:
+        """The other columns of this role on the same scale. Words say which scale they belong to
+        even if some were never chosen, but numbers must cover the same range."""
+        answers, others = self._answers[name], self.columns(self.roles[name])
+        is_same = operator.eq if name in self.numeric else operator.le
+        return [n for n in others if n != name and is_same(self._answers[n], answers)]
+
+    @cached_property
+    def _answers(self) -> dict[str, set[str]]:
+        return {name: set(self.levelled(name).answers) for name in self.columns_with_levels}
+
+    @property
+    def label(self) -> str | None:
+        return next(iter(self.columns(Role.LABEL)), None)
+
+    @property
+    def comparable(self) -> list[str]:
+        """The columns that the fit does not see, but for identifiers and free text."""
+        others = [*self.columns(Role.LABEL), *self.columns(Role.CARRIED, Role.WEIGHT)]
+        return [name for name in others if not self.proposals[name].names_rows]
+
+    @property
+    def suspected_codes(self) -> dict[str, list[float]]:
+        """Those in the variables."""
+        variables = set(self.variables)
+        return {
+            name: codes for name, codes in self.table.suspected_codes.items() if name in variables
+        }
+
+    @property
+    def codes_caution(self) -> str | None:
+        columns = defaultdict(list)
+        for name in self.suspected_codes:
+            columns[self.table.suspects_text(name)].append(name)
+        found = listed((f"{codes} in {named(names)}" for codes, names in columns.items()), 6)
+        return (
+            f"These look like codes for missing, but still count as values: {found}."
+            if found
+            else None
+        )
+
+    @cached_property
+    def repeats_caution(self) -> str | None:
+        person = self.table.person
+        if person is None or self.frame[person].dropna().is_unique:
+            return None
+        return (
+            f"Each {quoted(person)} has several rows, and every row counts as a case, so the "
+            "results look more certain than they are."
+        )
+
+    @property
+    def described(self) -> pd.DataFrame:
+        """The questions and variable labels that the file gives."""
+        texts = self.table.descriptions
+        rows = [(name, role, texts[name]) for name, role in self.roles.items() if name in texts]
+        return pd.DataFrame(rows, columns=["Column", "Role", "Question or label"])
+
+    @property
+    def scale_cautions(self) -> list[str]:
+        columns = defaultdict(list)
+        for name in self.columns(Role.CATEGORICAL):
+            if name not in self.chosen and (aside := self.proposals[name].off_scale):
+                columns[named(aside)].append(name)
+        return [
+            f"{named(names)} would be {'a scale' if len(names) == 1 else 'scales'} without "
+            f"{aside}, so the order of the answers is not used. To use it, add that as a code "
+            "for missing."
+            for aside, names in columns.items()
+        ]
+
+    @property
+    def features(self) -> pd.DataFrame:
+        return self.frame[self.variables]
+
+    @property
+    def labels(self) -> pd.Series | None:
+        return None if self.label is None else self.frame[self.label]
+
+    @property
+    def weight(self) -> str | None:
+        return next(iter(self.columns(Role.WEIGHT)), None)
+
+    @property
+    def offered_weights(self) -> list[str]:
+        """The unused columns that look like sampling weights, while the rows have no weight."""
+        unused = [] if self.weight else self.columns(Role.CARRIED)
+        return [n for n in unused if self.proposals[n].reason == Bookkeeping.SAMPLING_WEIGHT]
+
+    @property
+    def weight_unit(self) -> float:
+        """Large whole weights stand for a population, not for repeated rows, so they are
+        divided by their mean."""
+        column = None if self.weight is None else self.frame[self.weight]
+        if column is None or not types.is_numeric_dtype(column) or column[column > 0].min() <= 1:
+            return 1.0
+        return float(column.mean()) if column.median() > _MOST_REPEATS else 1.0
+
+    @property
+    def weights(self) -> pd.Series | None:
+        if self.weight is None:
+            return None
+        column = self.frame[self.weight]
+        return column if self.weight_unit == 1 else column / self.weight_unit
+
+    @cached_property
+    def gaps(self) -> Gaps:
+        return summarise_gaps(self.features)
+
+    @cached_property
+    def little(self) -> LittleTest | None:
+        return little_test(self.frame[self.columns(*_NUMERIC_KINDS)])
+
+    @cached_property
+    def rates_in_file(self) -> pd.Series:
+        """Each column's missing rate before any gaps were added."""
+        return self.in_kept_rows(self.table.frame).isna().mean()
+
+    @property
+    def sentence(self) -> str:
+        kinds = [f"{len(self.columns(role))} {role}" for role in KINDS if self.columns(role)]
+        rows = f"{self.title} has {counted(len(self.table.frame), 'row')}."
+        if not kinds:
+            return f"{rows} No variable is chosen yet."
+        plural = "s" if len(self.variables) > 1 else ""
+        check = f", then compared with {quoted(self.label)}" if self.label else ""
+        subject = f"Those {self.filter_text}" if self.filter_text else "They"
+        return f"{rows} {subject} are clustered on {listed(kinds)} variable{plural}{check}."
+
+    def with_roles(
+        self, changes: Mapping[str, str], progress: ProgressCallback | None = None
+    ) -> "PreparedData":
+        """A column that becomes the label or the weight displaces the one before it.
+        A text column whose new kind needs numbers is read again, as numbers.
+        A list of choices that is given a role of its own is no longer split into options."""
+        options_of = {name: self.table.option_columns(name) for name in changes}
+        options_of = {
+            n: made for n, made in options_of.items() if made and changes.keys().isdisjoint(made)
+        }
+        if whole := [name for name in options_of if changes[name] != Role.CARRIED]:
+            choices = {**self.table.options.choices, **dict.fromkeys(whole, False)}
+            data = self.read_with(replace(self.table.options, choices=choices), progress)
+            return data.with_roles(changes)
+        changes = {**changes, **dict.fromkeys(chain(*options_of.values()), Role.CARRIED)}
+        chosen = dict(self.chosen)
+        for name, role in changes.items():
+            self._check_role(name, role)
+            if role in (Role.LABEL, Role.WEIGHT):
+                holders = [other for other, held in (self.roles | chosen).items() if held == role]
+                chosen |= dict.fromkeys(holders, Role.CARRIED)
+            chosen[name] = role
+        data, frame = replace(self, chosen=chosen), self.table.frame
+        texts = [n for n in data.columns(*_NUMERIC_KINDS) if not types.is_numeric_dtype(frame[n])]
+        if texts:
+            options = self.table.options
+            data = data.read_with(replace(options, numeric=(*options.numeric, *texts)), progress)
+        for name in texts:
+            if data.roles[name] != chosen[name] or data.table.frame[name].isna().all():
+                raise InputError(
+                    f"{quoted(name)} does not hold numbers, "
+                    f"as the role {quoted(chosen[name])} needs."
+                )
+        return data
+
+    def with_levels(self, changes: Mapping[str, Any]) -> "PreparedData":
+        """Arrange these columns' answers as the estimator's `levels` does. None undoes that."""
+        levels = {name: groups for name, groups in self.levels.items() if name not in changes}
+        for name, arrangement in changes.items():
+            if name not in self.columns_with_levels:
+                raise InputError(f"{quoted(name)} is not an ordinal or categorical column.")
+            if arrangement is not None:
+                levels[name] = Categorical.arranged(self.table.frame[name], arrangement).groups
+        return replace(self, levels=levels)
+
+    def with_gap_choices(self, choices: GapChoices) -> "PreparedData":
+        for name in (*choices.rejected, *choices.ignored):
+            self._check_name(name)
+        check_rules(choices.added, self.all_rows, self.roles)
+        for gate in choices.filters:
+            check_gate(gate, self.all_rows)
+        return replace(self, gap_choices=choices)._with_some_rows()
+
+    def _with_some_rows(self) -> "PreparedData":
+        if len(self.kept) == 0:
+            raise InputError(f"There are no rows {self.filter_text}. Change the row filter.")
+        row_weights(self.weights, self.frame)
+        return self
+
+    def read_with(
+        self, options: ReadOptions, progress: ProgressCallback | None = None
+    ) -> "PreparedData":
+        """The file read again. Roles, levels, added gaps and rules stay where they still apply."""
+        return self._read_from(self.table.as_file, options, Progress(progress))
+
+    def with_catalogue(
+        self, catalogue: Source, progress: ProgressCallback | None = None
+    ) -> "PreparedData":
+        source = replace(self.table.source, catalogue=catalogue)
+        return self._read_from(source, self.table.options, Progress(progress))
+
+    def _read_from(self, source: Source, options: ReadOptions, report: Progress) -> "PreparedData":
+        split = 1 / (1 + len(self.injections))
+        table = table_again(self.table, source, options, report.part(0, split))
+        data = PreparedData.from_table(table, self.bundled)
+        if table.detected.sheet != self.table.detected.sheet and list(data.roles) != list(
+            self.roles
+        ):
+            return data
+        chosen = roles_again(self.chosen, self.table, table)
+        levels = {
+            name: kept
+            for name, groups in self.levels.items()
+            if name in data.roles
+            and (kept := still_arranged(groups, self.table.frame[name], table.frame[name]))
+        }
+        data = replace(data, chosen=chosen, levels=levels)
+        if not self.roles.keys() <= data.roles.keys():
+            return data
+        data = data._with_all(self.injections, report.part(split, 1))
+        return data.with_gap_choices(self.gap_choices)
+
+    def with_codes(
+        self, codes: Mapping[str, Iterable[object]], progress: ProgressCallback | None = None
+    ) -> "PreparedData":
+        """Read these values as gaps too."""
+        missing = dict(self.table.options.missing)
+        for name, values in codes.items():
+            missing[name] = tuple(dict.fromkeys([*missing.get(name, ()), *map(value_text, values)]))
+        return self.read_with(replace(self.table.options, missing=missing), progress)
+
+    def with_injection(
+        self, injection: Injection, progress: ProgressCallback | None = None
+    ) -> "PreparedData":
+        frame = injection.apply(self.all_rows, progress)
+        injections = (*self.injections, injection)
+        return replace(self, all_rows=frame, injections=injections)._with_some_rows()
+
+    def without_last_injection(self, progress: ProgressCallback | None = None) -> "PreparedData":
+        untouched = replace(self, all_rows=self.table.frame, injections=())
+        return untouched._with_all(self.injections[:-1], Progress(progress))
+
+    def _with_all(self, injections: tuple[Injection, ...], progress: Progress) -> "PreparedData":
+        data = self
+        for index, injection in enumerate(injections):
+            data = data.with_injection(injection, progress.step(index, len(injections)))
+        return data
+
+    def _check_name(self, name: str) -> None:
+        if name not in self.roles:
+            raise InputError(
+                f"There is no column named {quoted(name)}. The columns are {named(self.roles, 12)}."
+            )
+
+    def _check_role(self, name: str, role: str) -> None:
+        self._check_name(name)
+        if role not in ROLES:
+            raise InputError(f"{quoted(role)} is not a role. Choose {listed(ROLES, 12, 'or')}.")
+        if role in _NUMERIC_KINDS and types.is_numeric_dtype(self.frame[name]):
+            KINDS[role].of(self.frame[name])
+        if role == Role.WEIGHT:
+            row_weights(self.frame[name], self.frame)
+        if role == Role.LABEL or role in _LEVELLED_KINDS:
+            check_levels(name, self.table.frame[name].nunique())

@@ -1,0 +1,216 @@
+"""Version 2 of the saved formats, as JSON. docs/files.md describes it.
+
+These classes are the format. They are kept apart from the library's own, which may change. Each
+kind of variable, each model option and each check writes and verifies its own fields.
+"""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from mnar_core.saved_record import Count, Number, Positive, Record, Share
+
+Matrix = list[list[Number]]
+# NumPy takes a seed of any size.
+Seed = Annotated[int, Field(ge=0)]
+
+
+class Manifest(BaseModel):
+    format: Literal["mnar-explorer"]
+    version: int
+    written_by: str
+
+
+class ReadingRecord(Record):
+    sheet: str | None
+    encoding: str | None
+    separator: str | None
+    decimal: Literal[".", ","] | None
+    header: bool | None
+    skip_rows: Count | None
+    footer_rows: Count | None
+    keep_empty_rows: bool | None
+    limits_as_gaps: bool
+    missing_everywhere: tuple[str, ...]
+    missing: dict[str, tuple[str, ...]]
+    keep: tuple[str, ...]
+    numeric: tuple[str, ...]
+    # Version 1 had none of these.
+    row_roles: dict[Count, str] = {}
+    fill_down: bool | None = None
+    choices: dict[str, bool] = {}
+    one_row_per: str | None = None
+    repeats: str = "spread"
+    uses_catalogue: bool = False
+
+
+class SettingsRecord(Record):
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+    n_clusters: Count
+    preset: str
+    gaps: str
+    values: str
+    bandwidth_multiplier: Positive = Field(alias="smoothing")
+    bandwidths: dict[str, Number]
+    n_init: Count
+    tol: Number | None
+    max_iter: Count
+    seed: Seed
+
+
+class VariableRecord(Record):
+    name: str
+    kind: str
+    details: dict[str, Any]
+
+
+class PartRecord(Record):
+    name: str
+    parameters: dict[str, Any]
+
+
+class DesignRecord(Record):
+    rules: list[dict[str, Any]] = []  # as in the estimator's `gap_rules`
+    slips: list[Count] = []
+    ignored: list[str] = []
+
+
+class ChoiceRecord(Record):
+    reason: str
+    runner_up: str
+
+
+class SearchRecord(Record):
+    log_likelihood_trace: Annotated[list[Number], Field(min_length=1)]
+    converged: bool
+    n_starts: Count
+    n_agreeing_starts: Count
+    notes: list[str]
+
+
+class ModelBasics(Record):
+    """The fields that every version of the format has."""
+
+    settings: SettingsRecord
+    reading: ReadingRecord
+    cluster_names: list[str]
+    weights: Annotated[list[Annotated[float, Field(gt=0, le=1)]], Field(min_length=1)]
+    tau: list[list[Share]]
+    log_table: Matrix
+    laws: Matrix
+    bandwidths: list[list[Positive]]
+    search: SearchRecord
+
+
+class ModelRecord(ModelBasics):
+    variables: Annotated[list[VariableRecord], Field(min_length=1)]
+    design: DesignRecord
+    filters: list[dict[str, Any]] = []  # of the rows that were fitted, written as gates are
+    gaps: PartRecord
+    values: PartRecord
+    temperature: Annotated[float, Field(ge=1, le=1e6)]
+    choice: ChoiceRecord
+
+
+class InjectionRecord(Record):
+    mechanism: str
+    rate: Share | dict[str, Share]
+    columns: tuple[str, ...]
+    seed: Seed
+    side: Literal["low", "high"]
+    driver: str | None
+    label: str | None
+
+
+class GridRowRecord(Record):
+    number: Count
+    role: str
+    cells: tuple[str, ...]
+
+
+class TableRecord(Record):
+    name: str
+    options: ReadingRecord
+    detected: ReadingRecord
+    notes: list[str]
+    warnings: list[str]
+    sheets: list[str]
+    suspected_codes: dict[str, list[Number]]
+    # Version 1 had none of these.
+    descriptions: dict[str, str] = {}
+    set_aside: dict[str, str] = {}
+    code_labels: dict[str, dict[str, str]] = {}
+    rival_encodings: dict[str, str] = {}
+    person: str | None = None
+    grid: list[GridRowRecord] = []
+    catalogue: str | None = None  # its file's name
+
+
+class PreparationRecord(Record):
+    bundled: str | None
+    roles: dict[str, str]
+    injections: list[InjectionRecord]
+    # Version 1 had neither of these.
+    levels: dict[str, tuple[tuple[str, ...], ...]] = {}
+    gap_choices: dict[str, Any] = {}
+
+
+class DataRecord(TableRecord, PreparationRecord):
+    pass
+
+
+class KRecord(Record):
+    log_likelihood: Number
+    penalised: Number
+    held_out: Number
+    held_out_error: Number
+    smallest_cluster: Count
+    certainty: Number
+    # Version 1 had none of these.
+    parameters: Number | None = None
+    aic: Number | None = None
+    bic: Number | None = None
+    sabic: Number | None = None
+    icl: Number | None = None
+    entropy: Number | None = None
+    lowest_probability: Number | None = None
+    starts_agreed: Count | None = None
+    starts: Count | None = None
+    bootstrap_p: Share | None = None
+
+
+class SplitRecord(Record):
+    k: Count
+    parent: Count
+    child: Count
+    rows: Annotated[int, Field(gt=0, lt=2**63)]
+
+
+class SelectionRecord(Record):
+    best_k: Count
+    reason: str
+    evidence: Literal["clear", "weak", "none"]
+    table: list[KRecord]  # from K = 1
+    splits: list[SplitRecord]
+    structure: Literal["groups", "continuum", "nothing", ""] = ""
+    note: str = ""
+    is_sampled: bool = False
+
+
+class ChecksRecord(Record):
+    results: dict[str, dict[str, Any]]  # by the name of the check, which reads its own
+    n_rows_used: Count | None  # the fewest that a refit had, if not all
+
+
+class RelationsRecord(Record):
+    outcomes: tuple[str, ...] = ()
+    predictors: tuple[str, ...] = ()
+    reference: Count | None = None  # from 0
+    is_codes: dict[str, bool] = {}
+
+
+class EvidenceRecord(Record):
+    selection: SelectionRecord | None
+    checks: ChecksRecord | None
+    relations: RelationsRecord = RelationsRecord()  # not in version 1

@@ -1,0 +1,135 @@
+"""The user's rows as they were, with each one's cluster beside it."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.arrays import Floats, Ints
+from mnar_core.caching import cached_property
+from mnar_core.findings.fit_findings import default_names
+from mnar_core.findings.gap_story.rule_accounts import Account
+from mnar_core.progress import Progress, ProgressCallback, checkpoint
+from mnar_core.tables.dressed_numbers import mask
+from mnar_core.tables.plain_numbers import as_cells
+from mnar_core.tables.spellings import is_number
+from mnar_core.tables.table import Table
+
+# What a spreadsheet would run on opening a CSV file. A lone dash is harmless.
+_FORMULA = r"^\s*(?:=|[+@-].*[\pL\pN(])|^[\t\r]"
+_CELLS_AT_ONCE = 200_000
+MOST_LISTED = 200
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledRows:
+    table: Table
+    probabilities: Floats
+    cluster_names: Sequence[str] = ()
+    kept: Ints | None = None  # the rows that have probabilities, if a filter left others out
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> "LabelledRows":
+        data, findings = analysis.data, analysis.findings
+        kept = data.kept if data.gap_choices.filters else None
+        return cls(data.table, findings.probabilities, findings.cluster_names, kept)
+
+    @cached_property
+    def added(self) -> pd.DataFrame:
+        columns: dict[str, np.ndarray] = {"cluster": self.probabilities.argmax(axis=1) + 1}
+        if list(self.cluster_names) != default_names(len(self.cluster_names)):
+            columns["cluster_name"] = np.array(self.cluster_names, dtype=object)[
+                columns["cluster"] - 1
+            ]
+        for cluster, probabilities in enumerate(self.probabilities.T, 1):
+            columns[f"probability_{cluster}"] = probabilities.round(8)
+        columns["uncertainty"] = (1 - self.probabilities.max(axis=1)).round(8)
+        added = pd.DataFrame(columns, self.kept)
+        if self.kept is not None:
+            added = added.astype({"cluster": "Int64"}).reindex(range(len(self.table.frame)))
+            added.insert(0, "analysed", np.where(added["cluster"].isna(), "left out", "yes"))
+        return _beside(added, self.table.original)
+
+    @property
+    def added_labels(self) -> dict[str, str]:
+        """What each added column holds, for the formats that can say."""
+        labels = {
+            "analysed": "Whether the row was analysed",
+            "cluster": "Most probable cluster",
+            "cluster_name": "Name of the most probable cluster",
+            **{
+                f"probability_{k}": f"Probability of {n}"
+                for k, n in enumerate(self.cluster_names, 1)
+            },
+            "uncertainty": "Probability of belonging to another cluster",
+        }
+        return {name: labels[name.replace("mnar_", "")] for name in self.added}
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        return pd.concat([self.table.original, self.added], axis=1)
+
+    def to_csv(self, progress: ProgressCallback | None = None) -> bytes:
+        """With the file's own semicolons and decimal commas, if any, so that it opens as it did."""
+        decimal = self.table.detected.decimal or "."
+        if self.table.is_workbook:
+            decimal = "."
+        frame = self.frame.apply(defused)
+        frame.columns = defused(pd.Series(frame.columns))
+        stream = io.BytesIO()
+        separator = ";" if decimal == "," or self.table.detected.separator == ";" else ","
+        dialect = {"sep": separator, "decimal": decimal, "lineterminator": "\r\n"}
+        step = max(1, _CELLS_AT_ONCE // frame.shape[1])
+        for first in range(0, len(frame), step):
+            Progress(progress)(first / len(frame))
+            frame[first : first + step].to_csv(stream, index=False, header=not first, **dialect)
+        content = stream.getvalue()
+        # Without a byte-order mark, Excel garbles every accented letter.
+        return content if content.isascii() else b"\xef\xbb\xbf" + content
+
+
+def defused(column: pd.Series) -> pd.Series:
+    """An apostrophe before any text that would run as a formula. Numbers are left alone."""
+    checkpoint()
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype("str")
+    if not isinstance(column.dtype, pd.StringDtype):
+        return column
+    cells = as_cells(column)
+    risky = mask(pc.match_substring_regex(cells, _FORMULA))
+    risky &= ~mask(pc.match_substring_regex(cells, r"^ *[+-][0-9.,]+(?:[eE][+-]?[0-9]+)? *$"))
+    risky[risky] = [not is_number(text) for text in column[risky]]
+    return column.mask(risky, "'" + column) if risky.any() else column
+
+
+def rows_in_brief(analysis: Analysis, rows: Ints, **more: Sequence[str]) -> pd.DataFrame:
+    """A few rows as the fit saw them, by row number, with their clusters in front."""
+    findings, frame = analysis.findings, analysis.data.frame.iloc[rows]
+    front = {
+        **more,
+        "cluster": [findings.cluster_names[k] for k in findings.clusters[rows]],
+        "uncertainty": findings.uncertainty[rows].round(3),
+    }
+    numbers = pd.Index(analysis.data.kept[rows] + 1, name="#")
+    return _beside(pd.DataFrame(front, numbers), frame).join(frame.set_axis(numbers))
+
+
+def exception_rows(data: PreparedData, account: Account) -> pd.DataFrame:
+    """The rows that break a rule, by row number, in the columns of its gate and its own."""
+    rule, rows = account.rule, account.exceptions[:MOST_LISTED]
+    columns = [*(rule.gate.columns if rule.gate else ()), *rule.columns]
+    numbers = pd.Index(data.kept[rows] + 1, name="#")
+    return data.gap_setup.inputs[columns].iloc[rows].set_axis(numbers)
+
+
+def _beside(added: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
+    """`added`, all under one prefix if any name would collide with the user's."""
+    taken, prefix = {name.lower() for name in theirs}, ""
+    while any(prefix + name in taken for name in added):
+        prefix += "mnar_"
+    return added.add_prefix(prefix)

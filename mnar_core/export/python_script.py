@@ -1,0 +1,205 @@
+"""A Python script that repeats an analysis. Users' text enters it only through `repr`."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from math import isfinite
+from pprint import pformat
+from typing import Any
+
+import pandas as pd
+from pandas.api import types
+
+from mnar_core.analysis.gap_injection import Injection
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.findings.fit_findings import default_names
+from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS
+from mnar_core.findings.three_step.predictors import Predictors
+from mnar_core.model.estimator import settled_design
+from mnar_core.model.gap_rules.gate_conditions import Among, Between, Condition, Gate
+from mnar_core.model.variable_encoding import settled_parameters
+from mnar_core.tables.formats.unpacking import is_sas
+from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING
+from mnar_core.tables.table import FROM_PYTHON, PASTED, SIMULATED_NAME, ReadOptions
+
+_NAMES = ("inject_missingness", "load_dataset", "read_table", "select_k")
+
+
+def script(analysis: Analysis) -> str:
+    data = analysis.data
+    model = analysis.model
+    # Every option is written as it was settled, so that the script outlives a change of default.
+    chosen = analysis.settled.estimator(data).get_params()
+    chosen |= settled_parameters(model.mixture_.layout.variables)
+    chosen |= {"categorical": [str(name) for name in chosen["categorical"]]}
+    for name in ("kinds", "levels"):
+        chosen[name] = chosen[name] and {str(column): v for column, v in chosen[name].items()}
+    design = model.mixture_.layout.design.as_text()
+    chosen |= settled_design(model, design)
+    chosen["gap_rules"] = chosen["gap_rules"] or None
+    labels = "" if data.label is None else f", frame[{data.label!r}]"
+    weights = "" if data.weight is None else f", sample_weight=frame[{data.weight!r}]"
+    if data.weight_unit != 1:
+        weights += f" / {data.weight_unit!r}"
+    names = analysis.findings.cluster_names
+    naming = "" if names == default_names(len(names)) else f", names={names!r}"
+    steps = [
+        _loading(data),
+        *(_injection(injection) for injection in data.injections),
+        *_kinds_of_gap(data),
+        *(_filtering(data.all_rows, gate) for gate in data.gap_choices.filters),
+        f"features = frame[{pformat([*design.names, *design.carried], width=90, compact=True)}]\n"
+        f"model = {_call('MNARMixture', [], chosen)}.fit(features{weights})",
+        f"clusters = Clusters(model, frame{labels}{naming})\n"
+        "rows = clusters.rows  # each row's cluster, in the file's order\n"
+        "print(clusters)\n"
+        "print(clusters.profile.round(3).to_string())\n"
+        "print(clusters.rules.round(3).to_string())",
+        *_choosing_k(analysis, weights),
+        *(
+            [f"print(clusters.check(random_state={analysis.settings.seed}))"]
+            if analysis.checks
+            else []
+        ),
+        *_relating(analysis),
+    ]
+    body = "\n\n".join(steps)
+    return f"{_opening(body)}\n{body}\n"
+
+
+def _opening(body: str) -> str:
+    """The docstring, and the imports that the body uses."""
+    modules = "".join(f"import {name}\n\n" for name in ("io", "sys") if f"source = {name}." in body)
+    names = ["Clusters", "MNARMixture", *(name for name in _NAMES if f" = {name}(" in body)]
+    usage = " Pass the data file's path if it is elsewhere." if "sys" in modules else ""
+    docstring = f'"""Repeat an analysis made in MNAR Explorer.{usage}"""'
+    return f"{docstring}\n\n{modules}from mnar_core import {', '.join(names)}\n"
+
+
+def _choosing_k(analysis: Analysis, weights: str) -> list[str]:
+    if (selection := analysis.selection) is None:
+        return []
+    options = {
+        "random_state": analysis.settings.seed,
+        "n_bootstrap": BOOTSTRAP_DRAWS * ("bootstrap_p" in selection.table),
+        "all_rows": not selection.is_sampled,
+    }
+    unsettled = {"values": analysis.settings.values}
+    given = ["features", str(len(selection.table)), "model=candidate", *filter(None, [weights[2:]])]
+    return [
+        f"candidate = MNARMixture(**model.get_params() | {unsettled!r})\n"
+        f"selection = {_call('select_k', given, options)}\nprint(selection)"
+    ]
+
+
+def _relating(analysis: Analysis) -> Iterator[str]:
+    """Those that were refused are left out."""
+    relations, related = analysis.relations, analysis.related
+
+    def columns(key: str | list[str]) -> str:
+        names = [key] if isinstance(key, str) else key
+        codes = {n: "category" for n in names if relations.takes_as_codes(analysis.data, n)}
+        return f"frame[{key!r}]" + f".astype({codes!r})" * bool(codes)
+
+    show = "print({0}.attrs['summary'])\nprint({0}.to_string())".format
+    for name, outcome in related.outcomes.items():
+        if not isinstance(outcome, str):
+            yield (
+                f"values = {columns(name)}\noutcome = clusters.outcome(values)\n{show('outcome')}\n"
+                "print(clusters.outcome_tests(values).to_string())"
+            )
+    if isinstance(related.predictors, Predictors):
+        arguments = (
+            f"{columns(list(relations.predictors))}, reference={related.predictors.reference + 1}"
+        )
+        yield f"predictors = clusters.predictors({arguments})\n{show('predictors')}"
+
+
+def _loading(data: PreparedData) -> str:
+    source = data.table.as_file
+    if data.bundled:
+        return f"data = load_dataset({data.bundled.name!r})\nframe = data.frame"
+    if source.name in (PASTED, SIMULATED_NAME, FROM_PYTHON):
+        where = f"source = io.BytesIO({source.content!r})"
+    else:
+        where = f"source = sys.argv[1] if len(sys.argv) > 1 else {source.name!r}"
+    return (
+        f"{where}\ntable = {_call('read_table', ['source'], _reading(data))}\nframe = table.frame"
+    )
+
+
+def _reading(data: PreparedData) -> dict[str, Any]:
+    """The user's options, and those of the reader's decisions that a file cannot contradict."""
+    asked, detected = asdict(data.table.options), asdict(data.table.detected)
+    defaults = asdict(ReadOptions())
+    for name in ("sheet", "separator", "choices"):
+        asked[name] = detected[name]
+    asked["row_roles"] = {number: str(role) for number, role in asked["row_roles"].items()}
+    if everywhere := asked.pop("missing_everywhere"):
+        asked["missing"] = {None: everywhere, **asked["missing"]}
+    chosen = {name: value for name, value in asked.items() if value != defaults[name]}
+    if catalogue := data.table.source.catalogue:
+        chosen["catalogue"] = catalogue.name
+    elif is_sas(data.table.source.content):
+        chosen["catalogue"] = False
+    return chosen
+
+
+def _injection(injection: Injection) -> str:
+    positional = ["frame", repr(injection.mechanism), repr(injection.rate)]
+    if injection.label is not None:
+        positional.append(f"labels=frame[{injection.label!r}]")
+    named = {
+        "random_state": injection.seed,
+        "columns": list(injection.columns),
+        "side": injection.side,
+    }
+    if injection.driver is not None:
+        named["driver"] = injection.driver
+    return f"frame = {_call('inject_missingness', positional, named)}"
+
+
+def _kinds_of_gap(data: PreparedData) -> list[str]:
+    setup = data.gap_setup
+    if not (setup.not_asked or setup.kind_variables):
+        return []
+    steps = [f"frame = frame.assign(**table.gap_kinds.add_suffix({WHY_MISSING!r}))"]
+    if names := [name.removesuffix(KIND_OF_GAP) for name in setup.kind_variables]:
+        steps.append(
+            f"for name in {pformat(names, width=80, compact=True)}:\n"
+            f"    why = frame[name + {WHY_MISSING!r}].astype(object)\n"
+            f"    frame[name + {KIND_OF_GAP!r}] = why.mask(why.isin({setup.not_asked!r}))"
+        )
+    return steps
+
+
+def _filtering(frame: pd.DataFrame, gate: Gate) -> str:
+    tests = " & ".join(_test(part, frame[part.column]) for part in gate.conditions)
+    return f"frame = frame[~({tests})]" if gate.skips else f"frame = frame[{tests}]"
+
+
+def _test(condition: Condition, values: pd.Series) -> str:
+    """In plain pandas, with the answers as the column holds them."""
+    column = f"frame[{condition.column!r}]"
+    if isinstance(condition, Among) and not condition.answers:
+        return f"{column}.{'notna' if condition.is_negated else 'isna'}()"
+    if isinstance(condition, Between) and types.is_numeric_dtype(values):
+        ends = {"ge": condition.low, "le": condition.high}
+        test = " & ".join(f"{column}.{how}({end!r})" for how, end in ends.items() if isfinite(end))
+    else:
+        met = values[condition.holds(values)].dropna().drop_duplicates()
+        as_text = "" if types.is_numeric_dtype(values) else ".astype('str')"
+        test = f"{column}{as_text}.isin({(met.astype('str') if as_text else met).tolist()!r})"
+    return f"({test} | {column}.isna())" if condition.takes_gaps else test
+
+
+def _call(function: str, positional: list[str], named: dict[str, Any]) -> str:
+    arguments = [*positional, *(f"{name}={_literal(value)}" for name, value in named.items())]
+    return f"{function}(\n" + "".join(f"    {argument},\n" for argument in arguments) + ")"
+
+
+def _literal(value: Any) -> str:
+    """A list of rules gets a line for each."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return "[\n" + "".join(f"        {item!r},\n" for item in value) + "    ]"
+    return repr(value)

@@ -1,0 +1,174 @@
+"""What a reader needs to repeat an analysis, as a table and as a methods paragraph."""
+
+from collections import defaultdict
+
+from mnar_core.analysis.column_roles import ROLES
+from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.findings.three_step.predictors import Predictors
+from mnar_core.model.kinds.categorical import Categorical
+from mnar_core.model.model_options import PRESETS
+from mnar_core.version import VERSION
+from mnar_core.wording import counted, figure, listed, named, percent, quoted
+
+_SMOOTHED = "The smoothed likelihood (Gaussian kernel) was maximised by an MM algorithm"
+_UNSMOOTHED = "The model was fitted by an EM-type algorithm"
+
+
+def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
+    data, settings, source = analysis.data, analysis.settled, analysis.data.table.source
+    options, widths = settings.options, analysis.model.bandwidths_.median()
+    bandwidths = (f"{name}: {figure(width)}" for name, width in widths.items())
+    rows = [
+        ("File", source.name),
+        *([("SHA-256 of the file", source.digest)] if source.content else []),
+        *((role.capitalize(), listed(data.columns(role), most=200)) for role in ROLES),
+        *_levels(analysis),
+        *(("Added gaps", f"{step.description} Seed {step.seed}.") for step in data.injections),
+        ("Rows analysed", data.filter_text and f"The {len(data.kept):,} {data.filter_text}"),
+        ("Clusters", str(settings.n_clusters)),
+        ("Method", f"{options['preset'].label} ({settings.preset})"),
+        ("Gaps in a cluster", options["gaps"].method),
+        *(("Rule of gaps", sentence) for sentence in _rules(analysis)),
+        ("Gaps ignored", listed(analysis.model.mixture_.layout.design.ignored, most=200)),
+        ("Values in a cluster", options["values"].method),
+        ("Common factors", str(analysis.model.mixture_.values.n_factors or "")),
+        ("Why this model", analysis.model.values_reason_),
+        ("Bandwidths (median over clusters)", listed(bandwidths, most=200)),
+        ("Starts", str(settings.n_init)),
+        ("Tolerance", "automatic" if settings.tol is None else f"{settings.tol:g}"),
+        ("Most iterations", str(settings.max_iter)),
+        ("Seed", str(settings.seed)),
+        ("MNAR Explorer", VERSION),
+    ]
+    return [(name, value) for name, value in rows if value]
+
+
+def _rules(analysis: Analysis) -> list[str]:
+    rules, variables = (
+        analysis.model.mixture_.layout.design.as_text().rules,
+        analysis.data.variables,
+    )
+    return [
+        f"{listed(rule.columns, most=200)}: "
+        + (f"recorded {rule.gate.text}" if rule.gate else "missing together")
+        for rule in sorted(rules, key=lambda rule: variables.index(str(rule.columns[0])))
+    ]
+
+
+def _on_gaps(analysis: Analysis) -> list[str]:
+    design, setup, sentences = analysis.model.mixture_.layout.design, analysis.data.gap_setup, []
+    if design.rules:
+        n_gates = sum(rule.gate is not None for rule in design.rules)
+        how = "found in the data" + " or set by hand" * bool(setup.choices.added)
+        sentences.append(
+            f"The fit allowed for {counted(len(design.blocks), 'block')} and "
+            f"{counted(n_gates, 'gate')}, {how}. "
+            "A gate is a condition under which a variable is asked."
+        )
+    if ignored := [name for name in design.ignored if name not in setup.kind_variables]:
+        sentences.append(f"The gaps in {named(ignored)} were ignored.")
+    if setup.kind_variables:
+        sentences.append("Where the file told kinds of gap apart, the kind counted as an answer.")
+    return sentences
+
+
+def _levels(analysis: Analysis) -> list[tuple[str, str]]:
+    """The order and any merged answers, once for all the columns that share them."""
+    columns = defaultdict(list)
+    for v in analysis.model.mixture_.layout.variables:
+        if isinstance(v, Categorical) and v.is_arranged:
+            columns[v.levels_text].append(v.name)
+    return [("Levels", f"{listed(names, most=200)}: {text}") for text, names in columns.items()]
+
+
+def _on_laws(analysis: Analysis) -> list[str]:
+    mixture, sentences = analysis.model.mixture_, []
+    if mixture.values.is_in_paper and not PRESETS[analysis.settings.preset].is_paper:
+        sentences.append(
+            "Near-duplicate variables were down-weighted, and normal laws replaced kernel "
+            "estimates where tests supported them."
+        )
+    return [*sentences, *dict.fromkeys(variable.method for variable in mixture.layout.variables)]
+
+
+def _on_dependence(analysis: Analysis) -> list[str]:
+    mixture, sentences = analysis.model.mixture_, []
+    if analysis.model.values_reason_:
+        sentences.append(analysis.settings.options["values"].method)
+    if n_factors := mixture.values.n_factors:
+        sentences.append(f"The copula had {counted(n_factors, 'common factor')}.")
+    if mixture.temperature > 1:
+        sentences.append(
+            f"Log-odds between clusters were divided by {mixture.temperature:.2f}, to allow for "
+            "overfitting and for dependence that the model leaves out."
+        )
+    return sentences
+
+
+def _on_evidence(analysis: Analysis) -> list[str]:
+    sentences = [
+        "Whether the data held groups was judged against simulated single populations with the "
+        "same margins, rank correlations and missing values."
+    ]
+    if selection := analysis.selection:
+        sentences.append(
+            f"Models with 1 to {len(selection.table)} clusters were compared by a penalised "
+            f"likelihood, which together with that test favoured {selection.best_k}."
+        )
+    else:
+        sentences.append("The number of clusters was set by the analyst.")
+    if analysis.checks and len(analysis.findings.sizes) > 1:
+        sentences.append("Stability was assessed by the Jaccard index over bootstrap refits.")
+    return sentences
+
+
+def _on_relations(analysis: Analysis) -> list[str]:
+    related, sentences = analysis.related, []
+    if names := [n for n, outcome in related.outcomes.items() if not isinstance(outcome, str)]:
+        sentences.append(
+            f"We compared {named(names, 20)} between clusters by the three-step method of Bolck, "
+            "Croon and Hagenaars (2004), with sandwich standard errors, Wald tests and Holm's "
+            "correction for pairs."
+        )
+    if isinstance(related.predictors, Predictors):
+        sentences.append(
+            f"Cluster membership was regressed on {named(analysis.relations.predictors, 20)} by "
+            "three-step multinomial logistic regression (Vermunt, 2010)."
+        )
+    if sentences:
+        sentences.append(
+            "This corrects for misclassification, takes the fitted clusters as given, and leaves "
+            "out the rows that lack the columns concerned."
+        )
+    return sentences
+
+
+def methods_paragraph(analysis: Analysis) -> str:
+    data, settings = analysis.data, analysis.settled
+    options, is_smoothed = settings.options, analysis.model.mixture_.values.margins.smooths_logs
+    sentences = [
+        f"We clustered {counted(data.gaps.n_rows, 'row')} on "
+        f"{counted(len(data.variables), 'variable')}, with {percent(data.gaps.rates.mean())} of "
+        f"values missing, into {counted(settings.n_clusters, 'cluster')}.",
+        "We used the semi-parametric pattern-mixture model of Du Roy de Chaumaray and Marbac "
+        f"(arXiv:2009.07662), as implemented in MNAR Explorer {VERSION}.",
+        f"Within each cluster, {options['values'].method}.",
+        f"As for the gaps in a cluster, {options['gaps'].method}.",
+        *_on_gaps(analysis),
+        *_on_dependence(analysis),
+        options["preset"].method,
+        *_on_laws(analysis),
+        *([f"Rows were weighted by {quoted(data.weight)}."] if data.weight else []),
+        f"Of the file's {len(data.all_rows):,} rows, we kept those {data.filter_text}. "
+        "No value was imputed."
+        if data.filter_text
+        else "No row was dropped from the clustering, and no value was imputed.",
+        f"{_SMOOTHED if is_smoothed else _UNSMOOTHED} from "
+        f"{counted(analysis.model.n_starts_, 'start')}, and each row was assigned to its most "
+        "probable cluster.",
+        *_on_evidence(analysis),
+        *_on_relations(analysis),
+    ]
+    if data.injections:
+        sentences.insert(1, "Some of those values were hidden on purpose.")
+    return " ".join(filter(None, sentences))

@@ -1,0 +1,69 @@
+"""How telling each variable is, against its missing rate."""
+
+import numpy as np
+import plotly.graph_objects as go
+
+from mnar_core.figures import style
+from mnar_core.findings.fit_findings import Findings
+
+_MOST_LABELS = 12
+# A letter's size, as a share of the plot.
+_LETTER_WIDTH, _LETTER_HEIGHT = 0.026, 0.07
+_PLACES = {
+    "top right": (1, 1),
+    "top left": (-1, 1),
+    "middle right": (1, 0),
+    "middle left": (-1, 0),
+    "bottom right": (1, -1),
+    "bottom left": (-1, -1),
+}
+
+
+def discriminativeness_plot(findings: Findings, of: str) -> go.Figure:
+    """`of` is "gap" or "value". Both plots share one scale, so they can be compared."""
+    table = findings.discriminativeness.sort_values(of, ascending=False)
+    low = min(table[["gap", "value"]].min().min(), findings.tells_nothing)
+    span = max(-low, 0.05)
+    width = max(table["missing_rate"].max(), 0.05)
+    x, y = table["missing_rate"].to_numpy(), table[of].to_numpy()
+    places = _label_places(x / width, y / span, [min(len(str(n)), 20) for n in table.index])
+    figure = style.blank().add_scatter(
+        x=x,
+        y=y,
+        mode="markers+text",
+        text=[style.literal(n, 20) if at in places else "" for at, n in enumerate(table.index)],
+        textposition=[places.get(at, "top right") for at in range(len(x))],
+        hovertext=[style.literal(name) for name in table.index],
+        hovertemplate="%{hovertext}: %{y:.3f}<extra></extra>",
+        marker={"color": style.ACCENT, "size": 10, "opacity": 0.85},
+        cliponaxis=False,
+    )
+    figure.add_hline(findings.tells_nothing, line={"dash": "dot", "color": style.NEUTRAL})
+    figure.update_xaxes(tickformat=".0%", range=[-0.06 * width, 1.1 * width], zeroline=False)
+    figure.update_yaxes(range=[low - 0.08 * span, 0.05 * span], zeroline=False)
+    ends = {
+        "tickvals": [findings.tells_nothing, 0],
+        "ticktext": [f"nothing<br>({findings.tells_nothing:.2f})", "everything<br>(0)"],
+    }
+    figure.update_yaxes(ends)
+    return style.finish(figure, "Values missing", f"What the {of} tells")
+
+
+def _label_places(x: np.ndarray, y: np.ndarray, lengths: list[int]) -> dict[int, str]:
+    """A free side for each label in turn. A label with none is left to the hover text."""
+    places: dict[int, str] = {}
+    boxes = np.empty((0, 3))  # centre x, centre y, half the width
+    for at, length in enumerate(lengths[: 3 * _MOST_LABELS]):
+        half = (length + 1) * _LETTER_WIDTH / 2
+        for place, (across, up) in _PLACES.items():
+            centre = x[at] + across * (half + 0.02), y[at] + up * 0.7 * _LETTER_HEIGHT
+            on_label = (np.abs(boxes[:, 0] - centre[0]) < boxes[:, 2] + half) & (
+                np.abs(boxes[:, 1] - centre[1]) < _LETTER_HEIGHT
+            )
+            on_dot = (np.abs(x - centre[0]) < half) & (np.abs(y - centre[1]) < _LETTER_HEIGHT / 2)
+            inside = centre[0] - half > -0.06 and centre[0] + half < 1.12
+            if inside and not on_label.any() and not on_dot.any() and len(places) < _MOST_LABELS:
+                places[at] = place
+                boxes = np.vstack([boxes, [*centre, half]])
+                break
+    return places

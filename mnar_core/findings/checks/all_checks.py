@@ -1,0 +1,98 @@
+"""All the checks together, and the one verdict that they add up to."""
+
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from mnar_core.findings.checks.check_contract import Bench, Check
+from mnar_core.findings.checks.groups_check import Groups
+from mnar_core.findings.checks.ignorability_check import Ignorability
+from mnar_core.findings.checks.independence_check import Independence
+from mnar_core.findings.checks.relevance_check import Relevance
+from mnar_core.findings.checks.stability_check import Stability
+from mnar_core.findings.checks.verdict import Verdict
+from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.structure.structure_finding import CONTINUUM, NOTHING
+from mnar_core.progress import Progress, ProgressCallback, announce
+from mnar_core.seeds import Seed, generator
+from mnar_core.wording import listed
+
+#: In the order in which they are shown. They run from the cheapest.
+CHECKS: tuple[type[Check], ...] = (Groups, Ignorability, Independence, Stability, Relevance)
+
+_NO_GROUPS = {
+    CONTINUUM: "Do not report these clusters as groups: they are slices of a continuum.",
+    NOTHING: "Do not report these clusters: the table shows no groups.",
+}
+Kind = TypeVar("Kind", bound=Check)
+
+
+@dataclass(frozen=True, eq=False)
+class Checks:
+    results: dict[str, Check]  # by name; a file from an earlier release may lack some
+    n_rows_used: int | None  # the fewest that a refit had, if not all
+    findings: Findings
+
+    def __getitem__(self, kind: type[Kind]) -> Kind:
+        result = self.results[kind.name]
+        assert isinstance(result, kind)
+        return result
+
+    @property
+    def in_order(self) -> list[Check]:
+        return [self.results[kind.name] for kind in CHECKS if kind.name in self.results]
+
+    @property
+    def verdicts(self) -> dict[str, Verdict]:
+        return {check.question: check.verdict for check in self.in_order}
+
+    @property
+    def has_concern(self) -> bool:
+        return any(check.verdict.is_concern for check in self.in_order)
+
+    @property
+    def has_doubt(self) -> bool:
+        return any(check.verdict.has_doubt for check in self.in_order)
+
+    @property
+    def sentence(self) -> str:
+        scope = f" Refits used samples of {self.n_rows_used:,} rows." if self.n_rows_used else ""
+        return self.overall + scope
+
+    @property
+    def overall(self) -> str:
+        concerns = [check.worry for check in self.in_order if check.verdict.is_concern]
+        if Groups.worry in concerns and not self.findings.structure.has_groups:
+            others = [worry for worry in concerns if worry != Groups.worry]
+            also = f" Besides, {listed(others)}." if others else ""
+            return _NO_GROUPS[self.findings.structure.kind] + also
+        if concerns:
+            return f"Treat these clusters as provisional: {listed(concerns)}."
+        doubts = [check.worry for check in self.in_order if check.verdict.has_doubt]
+        but = f", though {listed(doubts)}" if doubts else ""
+        return f"The checks found no serious concern{but}."
+
+    def for_names_of(self, findings: Findings) -> "Checks":
+        """Verdicts name clusters, which may have been renamed since."""
+        if findings.cluster_names == self.findings.cluster_names:
+            return self
+        results = {name: check.for_names_of(findings) for name, check in self.results.items()}
+        return replace(self, results=results, findings=findings)
+
+
+def check_fit(
+    findings: Findings, seed: Seed = None, *, progress: ProgressCallback | None = None
+) -> Checks:
+    """Test a fit's assumptions and its stability. The results so far are announced as each check
+    ends."""
+    bench, report = Bench.of(findings, generator(seed)), Progress(progress)
+    n_rows, weights = len(bench.small.frame), findings.row_weights
+    n_counted = len(findings.clusters) if weights is None else (weights > 0).sum()
+    is_sampled = n_rows < n_counted and len(findings.sizes) > 1
+    checks, done = Checks({}, n_rows if is_sampled else None, findings), 0.0
+    total = sum(kind.cost for kind in CHECKS)
+    for kind in sorted(CHECKS, key=lambda kind: kind.cost):
+        stretch = report.part(done / total, (done := done + kind.cost) / total)
+        stretch(0)
+        checks = replace(checks, results=checks.results | {kind.name: kind.run(bench, stretch)})
+        announce(checks)
+    return checks

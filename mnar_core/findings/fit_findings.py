@@ -1,0 +1,313 @@
+"""`Findings`: all that a fitted model says about a table, each part computed when first read."""
+
+from collections.abc import Hashable, Sequence
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.arrays import Floats, Ints
+from mnar_core.caching import cached_property
+from mnar_core.errors import InputError
+from mnar_core.findings.agreement import Agreement, agreement
+from mnar_core.findings.cards.assigned_rows import AssignedRows
+from mnar_core.findings.cards.card_trait import suggested_names
+from mnar_core.findings.cards.portrait import Portrait
+from mnar_core.findings.density_curves import cluster_densities
+from mnar_core.findings.discriminativeness import discriminativeness
+from mnar_core.findings.gap_story.restating import Restating, restating
+from mnar_core.findings.gap_story.told_rules import GapStory
+from mnar_core.findings.headline_outline import outline
+from mnar_core.findings.placing_rules import PlacingRules, placing_rules
+from mnar_core.findings.profiles import (
+    RECORDED,
+    Profile,
+    as_text,
+    profile_of,
+    profile_table,
+    shares,
+)
+from mnar_core.findings.row_contributions import explain_row, row_map
+from mnar_core.findings.structure.structure_finding import CONTINUUM, Structure
+from mnar_core.findings.structure.structure_in_clusters import Spread, follow_the_split
+from mnar_core.findings.structure.structure_judging import judge
+from mnar_core.model.estimator import MNARMixture, encode_for
+from mnar_core.model.gap_rules.rule_discovery import find_rules
+from mnar_core.model.variable_encoding import as_frame
+from mnar_core.model.weighted_rows import row_weights
+from mnar_core.tables.row_alignment import aligned
+from mnar_core.wording import counted, listed, percent, quoted
+
+_MAP_ROWS = 2000
+
+
+def default_names(n_clusters: int) -> list[str]:
+    return [f"Cluster {k + 1}" for k in range(n_clusters)]
+
+
+class Findings:
+    """The clusters of `model` on `frame`, compared with `labels` if given. Rows go by position."""
+
+    def __init__(
+        self,
+        model: MNARMixture,
+        frame: Any,
+        labels: Any = None,
+        sample_weight: Any = None,
+        story: GapStory | None = None,
+    ) -> None:
+        self.model, self._story = model, story
+        self.rows = encode_for(model, frame)
+        self.columns = self.rows.columns
+        # The columns that the model is given, which may include gates that it does not cluster on.
+        self.inputs = (
+            frame.reindex(columns=model.inputs_)
+            if isinstance(frame, pd.DataFrame)
+            else as_frame(frame).set_axis(model.inputs_, axis=1)
+        )
+        self.frame = self.inputs[model.tau_.columns]
+        self.labels = None if labels is None else aligned(labels, self.frame, "labels")
+        self.row_weights = row_weights(sample_weight, self.frame)
+        self.cluster_names = default_names(len(model.weights_))
+        self._densities: dict[Hashable, pd.DataFrame] = {}
+
+    def renamed(self, names: Sequence[str]) -> "Findings":
+        """The same findings under other cluster names. A blank name keeps the number."""
+        defaults = default_names(len(self.cluster_names))
+        if len(names) != len(defaults) or not all(isinstance(name, str) for name in names):
+            raise InputError(f"Give a list with a name for each of the {len(defaults)} clusters.")
+        chosen = [
+            " ".join(name.split()) or usual for name, usual in zip(names, defaults, strict=True)
+        ]
+        if len(set(chosen)) < len(chosen):
+            raise InputError("Two clusters have the same name. Give each its own.")
+        renamed = copy(self)
+        renamed.cluster_names = chosen
+        for holds_names in ("agreement", "profile_text"):
+            renamed.__dict__.pop(holds_names, None)
+        return renamed
+
+    def cluster_named(self, name: object) -> int:
+        """The place of the cluster with this name, or this number from 1."""
+        numbers = [str(number) for number in range(1, len(self.cluster_names) + 1)]
+        for names in (self.cluster_names, numbers) if isinstance(name, str) else (numbers,):
+            if str(name) in names:
+                return names.index(str(name))
+        raise InputError(
+            f"There is no cluster {quoted(name)}. Give a number from 1 to {numbers[-1]}, or a name."
+        )
+
+    def explain(self, row: int) -> tuple[int, int, pd.DataFrame]:
+        """For the row at this position: its cluster, the runner-up, and what each value and gap
+        adds to their log-odds."""
+        if len(self.cluster_names) < 2:
+            raise InputError("With one cluster there is nothing to choose between.")
+        return explain_row(self.model.mixture_, self.rows.take(np.array([row])))
+
+    @cached_property
+    def map(self) -> pd.DataFrame:
+        """x and y, by row position. Of many rows, a sample that keeps small clusters visible."""
+        ranks = pd.Series(self.clusters).sample(frac=1, random_state=0)
+        quota = np.maximum(self.sizes * _MAP_ROWS // len(self.clusters), 30)
+        rows = np.sort(ranks.index[ranks.groupby(ranks).cumcount() < quota[ranks]])
+        points = row_map(self.model.mixture_, self.rows.take(rows))
+        return pd.DataFrame(points, rows, ["x", "y"])
+
+    @cached_property
+    def probabilities(self) -> Floats:
+        return self.model.mixture_.assign(self.rows)[0]
+
+    @cached_property
+    def clusters(self) -> Ints:
+        return self.probabilities.argmax(axis=1)
+
+    @cached_property
+    def uncertainty(self) -> Floats:
+        """Each row's chance of belonging to another cluster than its own."""
+        return 1 - self.probabilities.max(axis=1)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.bincount(self.clusters, minlength=len(self.cluster_names))
+
+    @cached_property
+    def is_fitted_table(self) -> bool:
+        """Other rows are described by their own shares, not by the model's π and τ."""
+        fitted = getattr(self.model, "labels_", ())
+        return len(fitted) == len(self.clusters) and bool(np.mean(fitted == self.clusters) > 0.999)
+
+    @cached_property
+    def weights(self) -> Floats:
+        if self.is_fitted_table:
+            return self.model.mixture_.weights
+        return np.maximum(np.average(self.probabilities, axis=0, weights=self.row_weights), 1e-300)
+
+    @property
+    def _members(self) -> Floats:
+        """How much each row counts in each cluster."""
+        weights = self.row_weights
+        return self.probabilities if weights is None else self.probabilities * weights[:, None]
+
+    @cached_property
+    def profiles(self) -> dict[Hashable, Profile]:
+        mixture, members, profiles = self.model.mixture_, self._members, {}
+        for j, variable in enumerate(mixture.layout.variables):
+            values, is_asked = self.columns[j], mixture.layout.design.asked(self.rows.events, j)
+            recorded = mixture.tau[:, j]
+            if not self.is_fitted_table:
+                recorded = shares(~np.isnan(values), members, is_asked)
+            asked = np.ones(len(recorded)) if is_asked is None else shares(is_asked, members)
+            profiles[variable.name] = profile_of(variable, values, members, recorded, asked)
+        return profiles
+
+    @property
+    def profile(self) -> pd.DataFrame:
+        profiles = list(self.profiles.values())
+        return profile_table(profiles, self.weights, self.sizes, self.cluster_names)
+
+    @cached_property
+    def profile_text(self) -> pd.DataFrame:
+        """For reading, so without the τ of variables that have no gap."""
+        pairs = zip(self.profiles, self.columns, strict=True)
+        complete = [(name, RECORDED) for name, values in pairs if not np.isnan(values).any()]
+        table = self.profile
+        return as_text(table[~table.index.isin(complete)] if complete else table)
+
+    @cached_property
+    def has_gaps(self) -> bool:
+        return any(np.isnan(values).any() for values in self.columns)
+
+    @cached_property
+    def discriminativeness(self) -> pd.DataFrame:
+        return discriminativeness(self.model.mixture_, self.rows)
+
+    @property
+    def tells_nothing(self) -> float:
+        """The value of either index for a variable that tells nothing."""
+        return float(np.log(self.model.weights_.max()))
+
+    @cached_property
+    def portrait(self) -> Portrait:
+        assigned = AssignedRows.of(self.rows, self.clusters, len(self.sizes), self.row_weights)
+        return Portrait(self.model.mixture_, assigned)
+
+    @property
+    def most_telling(self) -> list[Hashable]:
+        """The variables, from those whose values tell most."""
+        return self.portrait.most_telling
+
+    @property
+    def drawable(self) -> list[Hashable]:
+        """Those of `most_telling` that have any value to draw."""
+        return [name for name in self.most_telling if self.profiles[name].has_values.any()]
+
+    def suggestion(self, cluster: int) -> str:
+        """The suggested name, unless the cluster has been given one."""
+        is_named = self.cluster_names[cluster] != default_names(cluster + 1)[cluster]
+        return "" if is_named else self.suggested_names[cluster]
+
+    def title(self, cluster: int) -> str:
+        title = f"{self.cluster_names[cluster]}, {self.size_text(cluster)}"
+        return ": ".join(filter(None, [title, self.suggestion(cluster)]))
+
+    @cached_property
+    def placing_rules(self) -> PlacingRules | None:
+        return placing_rules(self.portrait)
+
+    def size_text(self, cluster: int) -> str:
+        size = self.sizes[cluster]
+        return f"{counted(size, 'row')} ({percent(size / len(self.clusters))})"
+
+    @cached_property
+    def agreement(self) -> Agreement | None:
+        if self.labels is None or self.labels.isna().all():
+            return None
+        return agreement(self.clusters, self.labels, self.cluster_names)
+
+    def card(self, cluster: int) -> list[str]:
+        """The sentences that tell a cluster from each of the others."""
+        if traits := self.portrait.traits[cluster]:
+            return [trait.sentence(self.cluster_names) for trait in traits]
+        if self.sizes[cluster] in (0, len(self.clusters)):
+            return ["It holds every row." if self.sizes[cluster] else "No row belongs here."]
+        others = (name for k, name in enumerate(self.cluster_names) if k != cluster)
+        return [f"No single column tells it from {listed(others, last='or')}."]
+
+    @property
+    def descriptions(self) -> list[str]:
+        return [" ".join(self.card(cluster)) for cluster in range(len(self.sizes))]
+
+    @cached_property
+    def suggested_names(self) -> list[str]:
+        """By cluster, and blank where nothing singles it out."""
+        return suggested_names(self.portrait.traits)
+
+    @cached_property
+    def restating(self) -> Restating | None:
+        """The block or gate that the clusters of the fitted rows repeat, if any."""
+        if len(self.sizes) == 1 or not self.has_gaps or not self.is_fitted_table:
+            return None
+        return restating(self._story or self._own_story(), self.model.mixture_, self.clusters)
+
+    def _own_story(self) -> GapStory:
+        """The rules that the model does not allow for are the likeliest to have misled it."""
+        design = self.model.mixture_.layout.design
+        rules = list(dict.fromkeys([*design.rules, *find_rules(self.inputs, set(design.names))]))
+        return GapStory.of(self.inputs, design.names, rules, self.inputs.index)
+
+    @cached_property
+    def structure(self) -> Structure:
+        """Whether these rows hold groups, a continuum or nothing, whatever was fitted to them."""
+        layout = self.model.mixture_.layout
+        return judge(layout.variables, layout.design, replace(self.rows, weights=self.row_weights))
+
+    @cached_property
+    def follows_the_groups(self) -> bool:
+        """Whether the table has groups, and the clusters do not plainly miss them."""
+        layout = self.model.mixture_.layout
+        return self.structure.has_groups and follow_the_split(
+            self.structure, layout, self.rows, self.clusters
+        )
+
+    @property
+    def are_slices(self) -> bool:
+        return len(self.sizes) > 1 and self.structure.kind == CONTINUUM
+
+    @cached_property
+    def spread(self) -> Spread | None:
+        """The rows along the continuum, if that is what the table holds."""
+        if self.structure.kind != CONTINUUM:
+            return None
+        return Spread.of(self.model.mixture_.layout, self.rows, self.clusters)
+
+    @property
+    def headline(self) -> str:
+        return " ".join(self.headline_paragraphs)
+
+    @property
+    def headline_paragraphs(self) -> list[str]:
+        restating = [self.restating.sentence] if self.restating else []
+        return [*restating, f"{self.structure.sentence} {outline(self)}"]
+
+    @property
+    def sentences(self) -> list[str]:
+        """The whole result as lines of plain text."""
+        clusters = [
+            line
+            for cluster in range(len(self.sizes))
+            for line in (self.title(cluster), *(f"- {trait}" for trait in self.card(cluster)))
+        ]
+        comparison = ["", self.agreement.sentence] if self.agreement else []
+        choice = [reason] if (reason := self.model.values_reason_) else []
+        cards = ["", *clusters] * (len(self.sizes) > 1)
+        return [self.headline, *choice, *cards, *comparison]
+
+    def densities(self, name: Hashable) -> pd.DataFrame:
+        """A continuous variable's density in each cluster that has values of it."""
+        if name not in self._densities:
+            index = list(self.profiles).index(name)
+            curves = cluster_densities(self.model.mixture_, index, self.columns[index])
+            self._densities[name] = curves.loc[:, self.profiles[name].has_values]
+        return self._densities[name]

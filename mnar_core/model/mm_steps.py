@@ -1,0 +1,204 @@
+"""The two steps of the algorithm, for one variant of the model on some rows.
+
+Many starts run side by side, so a posterior is (starts, clusters, rows).
+"""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mnar_core.arrays import Floats, Ints, normalise
+from mnar_core.model.cell_counts import CellMatrix
+from mnar_core.model.dependence.value_model import ValueModel
+from mnar_core.model.fit_plan import Plan
+from mnar_core.model.gap_models.gap_model import GapCounts, GapModel
+from mnar_core.model.laws import LEAST_PROBABILITY, Laws, Totals
+from mnar_core.model.weighted_rows import Rows
+from mnar_core.threads import map_in_threads, row_blocks
+
+# A step holds about this many arrays of its input's size at once.
+_PASSES = 3
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What the likelihood cannot choose. While it is held, the objective stays the same one."""
+
+    of_laws: tuple[Floats, ...]  # for each kind of variable
+    gap_prior: GapCounts
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Every array leads with the starts, and all but `penalty` go on with the clusters."""
+
+    penalty: Floats  # what the priors add to the objective
+    weights: Floats
+    counts: Floats  # by cell
+    log_table: Floats  # by cell: what it adds to a row's log-score
+    recorded: Floats  # the chance of no gap, by variable and then by event
+    tuning: Tuning
+    gaps: GapModel
+    values: ValueModel
+
+    def take(self, starts: Sequence[int] | Ints) -> "Parameters":
+        return _mapped(lambda array: array[starts], self)
+
+    def with_clusters(self, order: Ints) -> "Parameters":
+        return _mapped(lambda array: array[:, order] if array.ndim > 1 else array, self)
+
+    @staticmethod
+    def stack(parts: Sequence["Parameters"]) -> "Parameters":
+        return _mapped(lambda *arrays: np.concatenate(arrays), *parts)
+
+
+def _mapped(change: Callable[..., Any], *alike: Any) -> Any:
+    """Apply `change` to each array in nested dataclasses and tuples."""
+    first = alike[0]
+    if isinstance(first, np.ndarray):
+        return change(*alike)
+    if isinstance(first, tuple):
+        return tuple(_mapped(change, *parts) for parts in zip(*alike, strict=True))
+    names = [field.name for field in fields(first)]
+    return type(first)(*(_mapped(change, *(getattr(x, name) for x in alike)) for name in names))
+
+
+class Problem:
+    """A plan and the rows to fit it on."""
+
+    def __init__(self, plan: Plan, rows: Rows) -> None:
+        self.plan, self.layout, self.variant = plan, plan.layout, plan.variant
+        self.total, self._row_weights = rows.total, rows.weights
+        self.matrix = CellMatrix(self.layout, rows)
+        self._gap_rows = self.variant.gaps.read(self.layout, rows.columns)
+        self.value_rows = self.variant.values.read(self.layout, rows.columns)
+        totals = self.count(np.ones((1, self.matrix.n_rows)))[0]
+        self._cells = [self.layout.cells_of(group.indices) for group in plan.groups]
+        self._laws = [
+            group.kind.laws(group.columns, group.axes, Totals(totals[cells], self.total))
+            for group, cells in zip(plan.groups, self._cells, strict=True)
+        ]
+
+    def e_step(self, parameters: Parameters) -> tuple[Floats, Floats]:
+        """Each row's probability of each cluster, and each start's objective."""
+        scores = self.matrix.score(parameters.log_table)
+        scores += np.log(parameters.weights)[:, :, None]
+        if not self.variant.follows_from_counts:
+            scores += parameters.gaps.score(self._gap_rows)
+            scores += parameters.values.score(self.value_rows)
+        posterior, by_row = normalise(scores)
+        return posterior, self._weighted(by_row).sum(axis=1) + parameters.penalty
+
+    def m_step(
+        self, posterior: Floats, previous: Parameters | None = None, retune: bool = False
+    ) -> Parameters:
+        """The best parameters for this posterior, with the previous tuning unless `retune`."""
+        members, variant = self._weighted(posterior), self.variant
+        counts = self.matrix.count(members)
+        tuning = self._tune(counts) if previous is None or retune else previous.tuning
+        gaps, penalty = variant.gaps.m_step(self._gap_rows, members, variant.preset.gap_prior_rows)
+        masses = partial(self._masses, counts, tuning)
+        values = variant.values.m_step(
+            self.value_rows, members, masses, previous.values if previous else None
+        )
+        parameters = self.from_counts(counts, tuning, gaps, values)
+        return replace(
+            parameters, penalty=parameters.penalty + penalty + values.penalty(self.total)
+        )
+
+    def count(self, posterior: Floats) -> Floats:
+        """How much of each cluster falls in each cell."""
+        return self.matrix.count(self._weighted(posterior))
+
+    def from_counts(
+        self, counts: Floats, tuning: Tuning, gaps: GapModel, values: ValueModel
+    ) -> Parameters:
+        """The part of the M-step that needs only counts: the weights, τ and each law."""
+        seen, informative = self._gap_counts(counts), self.layout.informative
+        chance = np.repeat(seen.pooled_rate, counts.shape[1], axis=1)
+        chance[..., informative], penalty = self.variant.gaps.chances(
+            seen.only(informative), tuning.gap_prior
+        )
+        log_table = np.zeros_like(counts)
+        for laws, cells, own in self._by_kind(tuning):
+            log_table[..., cells], cost = _fit_in_blocks(laws, counts.take(cells, axis=-1), own)
+            penalty = penalty + cost
+        self.layout.add_gaps(log_table, chance)
+        sizes = np.maximum(seen.missing[..., 0] + seen.recorded[..., 0], LEAST_PROBABILITY)
+        weights = sizes / sizes.sum(axis=1, keepdims=True)
+        return Parameters(penalty, weights, counts, log_table, 1 - chance, tuning, gaps, values)
+
+    def simpler(self) -> "Problem":
+        """The same rows under simpler laws, such as normal ones; or itself if there are none."""
+        changed = copy(self)
+        changed._laws = [laws.simpler() for laws in self._laws]
+        return self if changed._laws == self._laws else changed
+
+    def is_plausible(self, fitted: Parameters) -> bool:
+        """Whether one start's clusters look as the laws assume."""
+        parts = self._by_kind(fitted.tuning)
+        return all(laws.is_plausible(fitted.counts[..., cells], own) for laws, cells, own in parts)
+
+    def report(self, fitted: Parameters) -> tuple[Floats, Floats]:
+        """One start's laws, (cells, clusters), and bandwidths, (clusters, continuous variables)."""
+        by_cell, bandwidths = np.zeros_like(fitted.counts[0].T), []
+        for laws, cells, own in self._by_kind(fitted.tuning):
+            by_cell[cells], widths = laws.report(fitted.counts[..., cells], own)
+            bandwidths.append(widths)
+        return by_cell, np.hstack(bandwidths)
+
+    def n_parameters(self, fitted: Parameters) -> float:
+        """The free parameters of one start. Those of smooth laws are effective ones."""
+        n_clusters, seen = fitted.weights.shape[1], self._gap_counts(fitted.counts)
+        # A rate is free only where some values are missing and some are not.
+        is_free = (seen.missing[0].sum(axis=0) > 0) & (seen.recorded[0].sum(axis=0) > 0)
+        is_free[self.layout.design.ruled] = False
+        n_own = is_free[self.layout.informative].sum() * self.variant.gaps.is_informative
+        of_laws = sum(
+            laws.n_parameters(fitted.counts[..., cells], own)
+            for laws, cells, own in self._by_kind(fitted.tuning)
+        )
+        of_parts = fitted.gaps.n_parameters + fitted.values.n_parameters
+        return float((n_clusters - 1) * (1 + n_own) + is_free.sum() + of_laws + of_parts)
+
+    def _tune(self, counts: Floats) -> Tuning:
+        seen, of_laws = self._gap_counts(counts), []
+        means = np.zeros_like(seen.missing)
+        for laws, cells, group in zip(self._laws, self._cells, self.plan.groups, strict=True):
+            own = counts.take(cells, axis=-1)
+            of_laws.append(laws.tune(own))
+            if seen.missing.any():
+                means[..., group.indices] = laws.standardised_means(own)
+        means[..., len(self.layout.variables) :] = means[..., self.layout.design.owners]
+        informative, prior_rows = self.layout.informative, self.variant.preset.gap_prior_rows
+        prior = self.variant.gaps.prior(seen.only(informative), means[..., informative], prior_rows)
+        return Tuning(tuple(of_laws), prior)
+
+    def _masses(self, counts: Floats, tuning: Tuning) -> Floats:
+        masses = np.zeros_like(counts)
+        for laws, cells, own in self._by_kind(tuning):
+            masses[..., cells] = laws.masses(counts.take(cells, axis=-1), own)
+        return masses
+
+    def _by_kind(self, tuning: Tuning) -> list[tuple[Laws, Ints, Floats]]:
+        return list(zip(self._laws, self._cells, tuning.of_laws, strict=True))
+
+    def _gap_counts(self, counts: Floats) -> GapCounts:
+        return GapCounts(self.layout.missing(counts), self.layout.recorded(counts))
+
+    def _weighted(self, by_row: Floats) -> Floats:
+        return by_row if self._row_weights is None else by_row * self._row_weights
+
+
+def _fit_in_blocks(laws: Laws, counts: Floats, tuning: Floats) -> tuple[Floats, Floats]:
+    """Where there are many cells, a few starts at a time stay in the processor's cache."""
+    blocks = row_blocks(len(counts), _PASSES * counts[0].size)
+    if len(blocks) == 1:
+        return laws.fit(counts, tuning)
+    fitted = map_in_threads(lambda block: laws.fit(counts[block], tuning[block]), blocks)
+    tables, penalties = zip(*fitted, strict=True)
+    return np.concatenate(tables), np.concatenate(penalties)

@@ -1,0 +1,149 @@
+"""The tables of kinds and model options, which everything outside the model reads."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, TypeVar
+
+from mnar_core.errors import InputError
+from mnar_core.model.dependence.copula import Copula
+from mnar_core.model.dependence.independent_values import IndependentValues
+from mnar_core.model.dependence.shifted import ShiftedValues
+from mnar_core.model.dependence.value_model import ValueModel
+from mnar_core.model.gap_models.gap_model import GapModel
+from mnar_core.model.gap_models.gap_tree import GapTree
+from mnar_core.model.gap_models.ignored_gaps import IgnoredGaps
+from mnar_core.model.gap_models.independent_gaps import IndependentGaps
+from mnar_core.model.gap_models.ruled_gaps import RuledGaps
+from mnar_core.model.kinds import categorical, continuous, count, ordinal
+from mnar_core.model.kinds.variable import Variable
+from mnar_core.model.model_part import Option
+from mnar_core.wording import listed
+
+_Chosen = TypeVar("_Chosen", bound=Option)
+
+
+class Preset(Option):
+    is_paper: ClassVar[bool]
+    #: Each τ is drawn towards the whole table's by at least this many pseudo-rows.
+    gap_prior_rows: ClassVar[float]
+
+
+class AutoPreset(Preset):
+    name = "auto"
+    label = "Robust method"
+    method = (
+        "Beyond the paper, densities were estimated on an outlier-resistant scale with a "
+        "bandwidth for each cluster, and estimates were shrunk by weak priors."
+    )
+    is_paper = False
+    gap_prior_rows = 1.0
+
+
+class PaperPreset(Preset):
+    name = "paper"
+    label = "Exactly the paper's"
+    brief = "the paper's method"
+    method = ""
+    is_paper = True
+    gap_prior_rows = 0.0
+
+
+class AutoValues(Option):
+    """Not a model, but the request to choose one. `value_model_choice.py` does that."""
+
+    name = "auto"
+    label = "Choose for me"
+    method = (
+        "The model of dependence was chosen from the data: a copula was tried if a common factor "
+        "remained within the "
+        "independent fit's clusters, and the partitions were then compared by Wilks's lambda."
+    )
+
+
+def _by_name(*options: type[_Chosen]) -> dict[str, type[_Chosen]]:
+    return {option.name: option for option in options}
+
+
+# Where two kinds would claim a column, the earlier one gets it.
+_KINDS: list[type[Variable]] = [
+    continuous.Continuous,
+    categorical.Categorical,
+    count.Count,
+    ordinal.Ordinal,
+]
+KINDS = {kind.kind: kind for kind in _KINDS}
+PRESETS: dict[str, type[Preset]] = _by_name(AutoPreset, PaperPreset)
+GAP_MODELS: dict[str, type[GapModel]] = _by_name(RuledGaps, IndependentGaps, GapTree, IgnoredGaps)
+VALUE_MODELS: dict[str, type[ValueModel]] = _by_name(IndependentValues, Copula, ShiftedValues)
+
+
+@dataclass(frozen=True)
+class Setting:
+    title: str
+    explanation: str
+    options: Mapping[str, type[Option]]
+
+    @property
+    def choices(self) -> str:
+        return f"{listed(self.options, last='or')}."
+
+
+#: By the name of the estimator's parameter, which is also the flag's and the link's.
+SETTINGS = {
+    "preset": Setting(
+        "Method",
+        "The robust method resists outliers, and adapts its smoothing to each cluster. The "
+        "paper's method is there to reproduce the published results.",
+        PRESETS,
+    ),
+    "gaps": Setting(
+        "Gaps",
+        "Columns that go missing together, or that only some rows were asked, can pass for a "
+        "cluster unless the model knows. The paper's method never allows for that. Ignoring the "
+        "gaps shows what they added.",
+        GAP_MODELS,
+    ),
+    "values": Setting(
+        "Values",
+        "Measures often rise together within a group, as sizes do. Left to choose, the robust "
+        "method allows for that where it gives better clusters, and the paper's never does. A "
+        "single shape for all clusters suits tables of one or two variables.",
+        {AutoValues.name: AutoValues, **VALUE_MODELS},
+    ),
+}
+
+
+def value_model(preset: str, values: str) -> type[ValueModel] | None:
+    """The model that these settings name, or None if it is to be chosen from the data."""
+    if values in VALUE_MODELS:
+        return VALUE_MODELS[values]
+    return IndependentValues if PRESETS[preset].is_paper else None
+
+
+def finds_rules(preset: str, gaps: str) -> bool:
+    """Whether a fit with these settings looks for blocks and gates."""
+    return GAP_MODELS[gaps].follows_rules and not PRESETS[preset].is_paper
+
+
+def check_options(**chosen: object) -> None:
+    for name, value in chosen.items():
+        if not isinstance(value, str) or value not in SETTINGS[name].options:
+            choices = listed(map(repr, SETTINGS[name].options), last="or")
+            raise InputError(f"The {name} setting is {value!r}. Choose {choices}.")
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One model that can be fitted."""
+
+    preset: type[Preset]
+    gaps: type[GapModel]
+    values: type[ValueModel]
+
+    @property
+    def has_paper_laws(self) -> bool:
+        return self.preset.is_paper and self.values.is_in_paper
+
+    @property
+    def follows_from_counts(self) -> bool:
+        return self.gaps.follows_from_counts() and self.values.follows_from_counts()

@@ -1,0 +1,82 @@
+"""What `Clusters.check` returns."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from mnar_core.findings.checks.all_checks import Checks
+from mnar_core.findings.checks.groups_check import Groups
+from mnar_core.findings.checks.ignorability_check import Ignorability
+from mnar_core.findings.checks.independence_check import Independence
+from mnar_core.findings.checks.relevance_check import Relevance
+from mnar_core.findings.checks.stability_check import Stability
+from mnar_core.findings.checks.verdict import Remedy, Verdict
+from mnar_core.wording import paragraphs
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CheckResults:
+    """Whether to believe a fit.
+
+    Attributes
+    ----------
+    headline : the overall verdict.
+    verdicts : for "gaps", "independence", "stability", "variables" and "groups": the `question`,
+        the `verdict`, whether it `is_concern`, and for a concern any `remedy`.
+    gaps_p_value : of "τ is the same in every cluster"; None if that cannot be tested.
+    pairs : each test of independence within a cluster, `of` "values" or of "gaps".
+    jaccard : each cluster's stability under resampling.
+    intervals : 95% intervals of each τ and, under the variable "", of each weight.
+    relevance : by variable, Cramér's V of its `value` and its `gap` with the clusters.
+    """
+
+    headline: str
+    verdicts: pd.DataFrame
+    gaps_p_value: float | None
+    pairs: pd.DataFrame
+    jaccard: pd.Series
+    intervals: pd.DataFrame
+    relevance: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return "\n\n".join(self._lines)
+
+    def _repr_html_(self) -> str:
+        return paragraphs(self._lines)
+
+    @property
+    def _lines(self) -> list[str]:
+        rows = self.verdicts[["question", "verdict", "remedy"]].to_numpy()
+        return [self.headline, *(f"{q} {v}{r and f' Try {r}.'}" for q, v, r in rows)]
+
+
+def check_results(checks: Checks, names: list[str]) -> CheckResults:
+    # Programs may count on the first four rows, which are older than the check for groups.
+    ordered = sorted(checks.in_order, key=lambda check: isinstance(check, Groups))
+    verdicts = pd.DataFrame(
+        [
+            (c.question, c.verdict.sentence, c.verdict.is_concern, _remedy(c.verdict))
+            for c in ordered
+        ],
+        [check.name for check in ordered],
+        ["question", "verdict", "is_concern", "remedy"],
+    )
+    named = {"cluster": lambda table: [names[cluster] for cluster in table["cluster"]]}
+    return CheckResults(
+        checks.sentence,
+        verdicts,
+        checks[Ignorability].p_value,
+        checks[Independence].pairs.drop(columns="both_continuous").assign(**named),
+        pd.Series(checks[Stability].jaccard, names, name="jaccard"),
+        checks[Stability].intervals.assign(**named),
+        checks[Relevance].table.copy(),
+    )
+
+
+def _remedy(verdict: Verdict) -> str:
+    return " or ".join(map(_in_python, verdict.remedies)) if verdict.is_concern else ""
+
+
+def _in_python(remedy: Remedy) -> str:
+    arguments = ", ".join(f"{name}={value!r}" for name, value in remedy.settings.items())
+    return arguments.replace("n_clusters=", "n_components=")

@@ -1,0 +1,301 @@
+"""`Clusters`: what a fitted model says about a table, under the table's own index and names."""
+
+import os
+from collections.abc import Hashable, Sequence
+from copy import copy
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.analysis.novelties import novelties
+from mnar_core.errors import InputError
+from mnar_core.figures.confusion_figure import confusion_matrix
+from mnar_core.figures.continuum_figures import continuum_figures
+from mnar_core.figures.outcome_figures import forest_plot, outcome_plot
+from mnar_core.figures.profile_figures import distribution, tau_heatmap
+from mnar_core.figures.profile_plot import profile_plots
+from mnar_core.findings.agreement import Agreement
+from mnar_core.findings.checks.all_checks import Checks, check_fit
+from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.placing_rules import PlacingRules
+from mnar_core.findings.three_step.outcome import Outcome, outcome_of
+from mnar_core.findings.three_step.predictors import Predictors, predictors_of
+from mnar_core.model.estimator import MNARMixture
+from mnar_core.notebook.check_results import CheckResults, check_results
+from mnar_core.notebook.frame_analysis import analysis_of, column_notes
+from mnar_core.notebook.outside_results import (
+    AskedRelations,
+    outside_column,
+    outside_columns,
+    with_remarks,
+)
+from mnar_core.progress import ProgressCallback
+from mnar_core.seeds import Seed
+from mnar_core.wording import paragraphs, quoted
+
+if TYPE_CHECKING:
+    import altair as alt
+    import plotly.graph_objects as go
+
+
+class Clusters:
+    """Describe, draw, check and save the clusters of a fitted model on a table.
+
+    Clusters go by name here, "Cluster 1" upwards, as in the app. The estimator counts from 0.
+
+    Parameters
+    ----------
+    model : a fitted `MNARMixture`. Fitting it again does not change this object.
+    frame : the table that it was fitted on, or new rows. Other columns are carried along.
+    labels : known classes to compare with: one for each row, or the name of a column.
+    names : a name for each cluster, from the heaviest.
+    """
+
+    def __init__(
+        self,
+        model: MNARMixture,
+        frame: Any,
+        labels: Any = None,
+        *,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        if not isinstance(model, MNARMixture):
+            raise InputError(
+                f"Expected a fitted MNARMixture, not a {type(model).__name__}. Of a Pipeline, pass "
+                "pipeline[-1] and pipeline[:-1].transform(frame)."
+            )
+        if isinstance(labels, str):
+            if labels not in getattr(frame, "columns", ()):
+                raise InputError(f"The table has no column named {quoted(labels)}.")
+            labels = frame[labels]
+        findings = Findings(copy(model), frame, labels)
+        if findings.is_fitted_table:
+            findings.row_weights = model.sample_weight_
+        self._findings = findings if names is None else findings.renamed(names)
+        self._frame = frame.copy(deep=False) if isinstance(frame, pd.DataFrame) else findings.inputs
+        self._checks: Checks | None = None
+        self._asked = AskedRelations()
+
+    @property
+    def headline(self) -> str:
+        """What the table holds, and what the clusters are."""
+        return self._findings.headline
+
+    @property
+    def structure(self) -> str:
+        """Whether the table holds "groups", a "continuum" or "nothing", whatever K was fitted."""
+        return self._findings.structure.kind
+
+    @property
+    def notes(self) -> list[str]:
+        """What to bear in mind: about the fit and its columns, or about new rows."""
+        findings = self._findings
+        if findings.is_fitted_table:
+            return [*column_notes(findings.frame, findings.model), *findings.model.notes_]
+        return list(novelties(findings.model.mixture_, self._frame, findings.rows))
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """By cluster: its `rows`, its `weight` (π), a `description` and a `suggested_name`."""
+        findings = self._findings
+        columns = {
+            "rows": findings.sizes,
+            "weight": findings.weights,
+            "description": findings.descriptions,
+            "suggested_name": findings.suggested_names,
+        }
+        return pd.DataFrame(columns, pd.Index(findings.cluster_names, name="cluster"))
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """On the table's index: `cluster`, `probability_1`… and `uncertainty`."""
+        findings = self._findings
+        columns = {
+            "cluster": pd.Categorical.from_codes(findings.clusters, findings.cluster_names),
+            **{f"probability_{k}": part for k, part in enumerate(findings.probabilities.T, 1)},
+            "uncertainty": findings.uncertainty,
+        }
+        return pd.DataFrame(columns, self._frame.index)
+
+    @property
+    def profile(self) -> pd.DataFrame:
+        """By variable and statistic, a column a cluster. Means and shares are among recorded
+        values, and are missing where a cluster has none."""
+        return self._findings.profile
+
+    @property
+    def rules(self) -> pd.DataFrame:
+        """A few short rules that place most rows: each one's `cluster`, the `rule`, the `rows` that
+        meet it and their `share_right`. `attrs["agreement"]` is cross-validated, and
+        `attrs["summary"]` says it in words. There are no rules if none beats a guess."""
+        rules = self._findings.placing_rules or PlacingRules([], np.nan, np.nan)
+        return rules.table(self._findings.cluster_names)
+
+    @property
+    def discriminativeness(self) -> pd.DataFrame:
+        """By variable: its `missing_rate`, and the paper's index of its `gap` and of its `value`.
+        0 settles the cluster alone; the log of the largest weight tells nothing."""
+        return self._findings.discriminativeness.copy()
+
+    @property
+    def confusion(self) -> pd.DataFrame:
+        """Counts of the labelled rows, classes by clusters."""
+        return self._agreement.confusion.copy()
+
+    @property
+    def ari(self) -> float:
+        """The adjusted Rand index against the labels: 1 is a perfect match, 0 is chance."""
+        return self._agreement.ari
+
+    def explain(self, row: Hashable) -> pd.Series:
+        """For the row with this index label: what each value and gap adds to the log-odds of its
+        cluster against the runner-up, the strongest first."""
+        places = np.flatnonzero(self._frame.index.isin([row]))
+        if len(places) != 1:
+            raise InputError(f"{len(places)} rows have the index {row!r}. Name exactly one.")
+        first, second, parts = self._findings.explain(int(places[0]))
+        names = self._findings.cluster_names
+        evidence = parts.set_index("fact")["evidence"].rename(
+            f"{names[first]} against {names[second]}"
+        )
+        return evidence.sort_values(key=abs, ascending=False)
+
+    def check(
+        self, *, random_state: Seed = None, progress: ProgressCallback | None = None
+    ) -> CheckResults:
+        """Test the fit's assumptions and its stability, with a few dozen quick refits.
+        A report that is saved afterwards includes the results."""
+        self._checks = check_fit(self._findings, random_state, progress=progress)
+        return check_results(self._checks, self._findings.cluster_names)
+
+    def outcome(self, values: Any) -> pd.DataFrame:
+        """An outcome in each cluster, corrected for misplaced rows by the BCH method.
+
+        `values` has one for each row, or names a column that the clusters were not fitted on.
+        Numbers give each cluster's `mean`, its `se`, and the `low` and `high` ends of a 95%
+        interval. Text, booleans and categories give each cluster's share of each level.
+        Row weights are honoured. Rows that are left out are counted in a warning, and in the
+        result's `attrs["left_out"]`; `attrs["summary"]` has the result in words.
+        """
+        result = self._outcome(values)
+        return with_remarks(result.table, result)
+
+    def outcome_tests(self, values: Any) -> pd.DataFrame:
+        """Wald tests of `outcome`, for all clusters and then for each pair: the `difference` of
+        two means and its `se`, the `statistic`, its `df`, `p`, and Holm's `corrected_p`."""
+        result = self._outcome(values)
+        return with_remarks(result.tests.copy(), result)
+
+    def predictors(self, frame: Any, *, reference: str | int | None = None) -> pd.DataFrame:
+        """Three-step multinomial regression of the cluster on columns that it was not fitted on.
+
+        `frame` holds the predictors, or is a list of their names. `reference` is a cluster's name,
+        or its number from 1; by default it is the first. For each other `cluster` and each `term`
+        the result has the log-odds `coefficient`, its `se` and `p`, and the `odds_ratio` with the
+        `low` and `high` ends of a 95% interval. A level is compared with its column's first level
+        that is not rare. Under separation a coefficient is NaN, and a warning says why. Weights
+        and rows that are left out are as in `outcome`.
+        """
+        result = self._predictors(frame, reference)
+        return with_remarks(result.table, result)
+
+    def plot_outcome(self, values: Any) -> "go.Figure":
+        """The result of `outcome` with its intervals, as a Plotly figure."""
+        return _on_white(outcome_plot(self._outcome(values)))
+
+    def plot_predictors(self, frame: Any, *, reference: str | int | None = None) -> "go.Figure":
+        """The odds ratios of `predictors`, as a forest plot in Plotly."""
+        return _on_white(forest_plot(self._predictors(frame, reference)))
+
+    def plot_continuum(self) -> "go.Figure":
+        """The rows along the table's continuum, by cluster, as a Plotly figure."""
+        if not (figures := continuum_figures(self._findings)):
+            raise InputError(f"There is no continuum to draw. {self._findings.structure.sentence}")
+        return _on_white(figures[0])
+
+    def plot_profile(self, panel: int = 1) -> "go.Figure":
+        """Each cluster's mean of each variable, on one scale and with 95% intervals, as a Plotly
+        figure. The most telling come first, and a wide table goes on in further panels."""
+        figures = profile_plots(self._findings)
+        if not figures:
+            raise InputError("With one cluster there are no profiles to compare.")
+        if panel not in range(1, len(figures) + 1):
+            raise InputError(f"The panel is {panel!r}. Choose from 1 to {len(figures)}.")
+        return _on_white(figures[panel - 1])
+
+    def plot_tau(self) -> "go.Figure":
+        """Each cluster's chance of having each variable recorded, as a Plotly figure."""
+        return _on_white(tau_heatmap(self._findings))
+
+    def plot_values(self, column: Hashable) -> "go.Figure":
+        """Each cluster's density of a variable, or its shares of the levels, as a Plotly figure."""
+        if column not in self._findings.drawable:
+            raise InputError(f"{quoted(column)} is not a fitted column with values to draw.")
+        return _on_white(distribution(self._findings, column))
+
+    def plot_confusion(self) -> "go.Figure":
+        """The clusters against the labels, as a Plotly figure."""
+        return _on_white(confusion_matrix(self.confusion, self._agreement.label_name, "Cluster"))
+
+    def plot_map(self) -> "alt.Chart":
+        """Up to about 2,000 rows, those with like values and gaps close together, in Altair."""
+        # Altair and the writers take a second to import, which most programs should not pay.
+        from mnar_core.figures.row_figures import row_map
+
+        return row_map(self._findings).properties(width=640)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write what the ending names: a report (.docx, .html), the labelled rows (.csv, .xlsx,
+        .sav, .dta, .parquet), the model for `load_model` and `mnar predict` (.mnarmodel), a script
+        (.py), or all for the app (.mnar). The checks, outcomes and predictors that have been asked
+        for are included. The script holds a copy of the table, since it has no file to name."""
+        from mnar_core.export.output_formats import OUTPUTS, REPORTS
+        from mnar_core.export.safe_writing import check_outputs, write_whole
+
+        path = Path(path)
+        check_outputs([path], OUTPUTS)
+        if path.suffix.lower() in (*REPORTS, ".py", ".mnar") and not self._findings.is_fitted_table:
+            raise InputError(
+                f"A {path.suffix} file tells of a fit, but the model was not fitted on these rows "
+                "here. Save them as .csv or .xlsx, or fit it on them."
+            )
+        analysis = analysis_of(self._findings, self._frame, self._checks, self._asked)
+        write_whole(path, OUTPUTS[path.suffix.lower()].build(analysis, None))
+
+    def __repr__(self) -> str:
+        return "\n".join(self._lines)
+
+    def _repr_html_(self) -> str:
+        return paragraphs(self._lines)
+
+    def _outcome(self, values: Any) -> Outcome:
+        """What has been asked for goes into any file that is saved afterwards."""
+        column = outside_column(values, self._frame)
+        result = outcome_of(self._findings, column)
+        self._asked = self._asked.with_outcome(column)
+        return result
+
+    def _predictors(self, frame: Any, reference: str | int | None) -> Predictors:
+        columns = outside_columns(frame, self._frame)
+        at = None if reference is None else self._findings.cluster_named(reference)
+        result = predictors_of(self._findings, columns, at)
+        self._asked = replace(self._asked, predictors=columns, reference=at)
+        return result
+
+    @property
+    def _lines(self) -> list[str]:
+        notes = [f"Note: {note}" for note in self.notes]
+        return [*self._findings.sentences, *([""] if notes else []), *notes]
+
+    @property
+    def _agreement(self) -> Agreement:
+        if (agreement := self._findings.agreement) is None:
+            raise InputError("There are no known classes to compare with. Pass them as labels.")
+        return agreement
+
+
+def _on_white(figure: "go.Figure") -> "go.Figure":
+    return figure.update_layout(template="plotly_white")

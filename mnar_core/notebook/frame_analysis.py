@@ -1,0 +1,85 @@
+"""A DataFrame and its fit, dressed as the app would hold them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pandas as pd
+
+from mnar_core.analysis.column_roles import Role, propose_roles
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings_and_analysis import Analysis, Settings, with_rules_of
+from mnar_core.findings.checks.all_checks import Checks
+from mnar_core.findings.fit_findings import Findings
+from mnar_core.model.estimator import MNARMixture
+from mnar_core.model.kinds.categorical import Categorical, Groups
+from mnar_core.model.model_options import KINDS, PRESETS
+from mnar_core.notebook.outside_results import AskedRelations
+from mnar_core.tables.from_frame import table_from_frame, unused_name
+from mnar_core.tables.missing_codes import suspect_codes
+from mnar_core.wording import listed, named, quoted
+
+
+def column_notes(frame: pd.DataFrame, model: MNARMixture) -> Iterator[str]:
+    """What the file reader would have caught."""
+    proposals = propose_roles(frame)
+    for name, proposal in proposals.items():
+        if proposal.role == Role.CARRIED:
+            yield f"{quoted(name)} was clustered on, but perhaps should not be. {proposal.reason}"
+    for role, kind in KINDS.items():
+        fitted = (name for name in model.bandwidths_.columns if proposals[str(name)].role == role)
+        if (names := list(fitted)) and not kind.is_in_paper and not PRESETS[model.preset].is_paper:
+            yield (
+                f"{named(names)} may hold {kind.meaning}, but numbers are fitted as continuous "
+                f"unless you say so, as in kinds={ {names[0]: role} }."
+            )
+    for name, codes in suspect_codes(frame).items():
+        yield f"{quoted(name)} may use {listed(codes)} for missing. If so, replace that with NaN."
+
+
+def analysis_of(
+    findings: Findings, frame: pd.DataFrame, checks: Checks | None, asked: AskedRelations
+) -> Analysis:
+    frame, relations = asked.added_to(frame)
+    frame, roles = _with_roles(findings, frame)
+    chosen = {str(name): role for name, role in roles.items()}
+    data = replace(PreparedData.from_table(table_from_frame(frame)), chosen=chosen)
+    data = data.with_levels(_arranged_levels(findings))
+    model, settings = findings.model, Settings.of(findings.model)
+    data = data.with_gap_choices(data.gap_choices.ignoring(model.mixture_.layout.design.ignored))
+    if set(model.mixture_.layout.design.carried) <= set(frame.columns):
+        data = with_rules_of(data, settings, model)
+    return Analysis(data, settings, findings, checks=checks, relations=relations)
+
+
+def _arranged_levels(findings: Findings) -> dict[str, Groups]:
+    """The model's orders and merged answers, wherever they cover all of these rows."""
+    pairs = zip(findings.model.mixture_.layout.variables, findings.columns, strict=True)
+    return {
+        str(variable.name): variable.groups
+        for variable, codes in pairs
+        if isinstance(variable, Categorical)
+        and variable.is_arranged
+        and not (codes == len(variable.groups)).any()
+    }
+
+
+def _with_roles(findings: Findings, frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[object, str]]:
+    """The variables stand in the model's order, and any labels and weights become columns."""
+    variables = {
+        variable.name: variable.kind for variable in findings.model.mixture_.layout.variables
+    }
+    in_turn = iter(variables)
+    frame = frame[[next(in_turn) if name in variables else name for name in frame.columns]]
+    roles: dict[object, str] = {name: variables.get(name, Role.CARRIED) for name in frame.columns}
+    for (name, role), values in zip(variables.items(), findings.columns, strict=True):
+        if KINDS[role].is_numeric and frame[name].dtype.kind not in "iuf":
+            frame[name] = values
+    if (labels := findings.labels) is not None:
+        name = labels.name
+        if roles.get(name) != Role.CARRIED or not frame[name].equals(labels):
+            frame[name := unused_name(str(name or "label"), frame)] = labels.array
+        roles[name] = Role.LABEL
+    if findings.row_weights is not None:
+        frame[name := unused_name("weight", frame)] = findings.row_weights
+        roles[name] = Role.WEIGHT
+    return frame, roles

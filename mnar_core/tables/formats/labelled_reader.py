@@ -1,0 +1,179 @@
+"""Read files whose codes have labels: SPSS, Stata, SAS and R."""
+
+import re
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from pandas.api import types
+
+from mnar_core import limits
+from mnar_core.errors import InputError
+from mnar_core.progress import Progress, checkpoint
+from mnar_core.tables.formats.column_naming import column_names, one_line
+from mnar_core.tables.formats.reader_isolation import read_apart
+from mnar_core.tables.formats.sheet_choice import note_sheet
+from mnar_core.tables.formats.typed_columns import plain_column, typed_draft
+from mnar_core.tables.formats.unpacking import Unpacked
+from mnar_core.tables.gap_kinds import kinds_of
+from mnar_core.tables.missing_codes import labelled_as_missing
+from mnar_core.tables.reading_draft import Draft, ReadingLog
+from mnar_core.wording import counted, named, value_text
+
+PROGRAMS = {"sav": "SPSS", "dta": "Stata", "xport": "SAS", "sas7bdat": "SAS"}
+# With more unlabelled values than this, labels only mark special values of a measurement.
+_MOST_UNLABELLED = 8
+_CELLS_IN_ANY_CASE = 1_000_000
+# What stands before a short text in an R file, if it is in ASCII or in UTF-8.
+_R_TEXT_MARKS = (b"\x00\x04\x00\x09\x00\x00", b"\x00\x00\x80\x09\x00\x00")
+_BUILT_INTO_SAS = re.compile(
+    r"\$?(|F|D|E|Z|BEST\w*|CHAR|COMMAX?|DOLLARX?|EUROX?|PERCENT\w*|NUMX|UPCASE|HEX|NL\w+|\w*8601\w*"
+    r"|\w*(DATE|TIME|YY|YEAR|MONTH|WEEK|HHMM|MMSS)\w*|DAY|HOUR|TOD)"
+)
+
+
+def declared_in(file: Unpacked, progress: Progress) -> dict[str, Any]:
+    """An SPSS, Stata or SAS file's columns, and all that it says about them."""
+    size = file.size + len(file.catalogue or b"")
+
+    def read(most_cells: int) -> dict[str, Any]:
+        choice = file.kind, file.catalogue, most_cells
+        return read_apart("labelled_data", file.content, choice, max(size, most_cells), progress)
+
+    # The reader's memory follows the file's size, but a compressed file can have far more cells.
+    answer = read(max(size, _CELLS_IN_ANY_CASE))
+    return answer if "columns" in answer else read(answer["height"] * answer["width"])
+
+
+def read_statistics(unpacked: Unpacked, log: ReadingLog) -> Draft:
+    file = declared_in(unpacked, log.progress.part(0, 0.5))
+    log.note(f"Read as {PROGRAMS[unpacked.kind]} data.")
+    draft, labelled = _labelled_draft(file, log)
+    if labelled:
+        log.note(f"Value labels replace the codes in {named(labelled)}.")
+    if PROGRAMS[unpacked.kind] == "SAS":
+        _note_catalogue(file, list(draft.original), unpacked.catalogue is not None, log)
+    return draft
+
+
+def _note_catalogue(
+    file: dict[str, Any], names: list[str], is_given: bool, log: ReadingLog
+) -> None:
+    log.decide(uses_catalogue=is_given and not file["catalogue_failed"])
+    unlabelled = [
+        name
+        for name, key in zip(names, file["columns"], strict=True)
+        if key not in file["labels"] and not _BUILT_INTO_SAS.fullmatch(file["formats"].get(key, ""))
+    ]
+    if file["catalogue_failed"]:
+        log.warn("The catalogue is damaged or of an unknown version, so codes stay as they are.")
+    elif unlabelled and is_given:
+        log.warn(f"The catalogue has no value labels for {named(unlabelled)}.")
+    elif unlabelled:
+        log.warn(
+            f"SAS keeps the value labels of {named(unlabelled)} in a catalogue. "
+            "Add its .sas7bcat file to see them."
+        )
+
+
+def read_r(content: bytes, log: ReadingLog) -> Draft:
+    limits.check_slow_bytes(len(content), "an R file")
+    # rdata makes a Python object of each text, which is slow and takes far more room than the file.
+    if sum(map(content.count, _R_TEXT_MARKS)) > limits.MOST_R_TEXTS:
+        raise InputError(
+            f"The limit for an R file is {limits.MOST_R_TEXTS:,} cells of text, and this has more. "
+            "Turn its text columns into factors, or save the table as CSV or Parquet."
+        )
+    file = read_apart(
+        "r_objects", content, log.options.sheet, 2 * len(content), log.progress.part(0, 0.5)
+    )
+    if "sheet" not in file and not file["sheets"]:
+        raise InputError(
+            "This R file holds no data frame or matrix. Save one with saveRDS and try again."
+        )
+    log.note("Read as R data, with its factors and labels.")
+    if file["sheets"]:
+        note_sheet(file, "object", "file", log)
+    if file["row_names"]:
+        file["names"].insert(0, "row name" if "row" in file["names"] else "row")
+        file["columns"] = {"row names": file["row_names"], **file["columns"]}
+    if len(set(map(len, file["columns"].values()))) > 1:
+        raise InputError("This R table has a column of a kind that cannot be read. Save it as CSV.")
+    draft, _ = _labelled_draft(file, log)
+    draft.has_row_names = bool(file["row_names"])
+    draft.sheets = file["sheets"] if len(file["sheets"]) > 1 else []
+    return draft
+
+
+def _labelled_draft(file: dict[str, Any], log: ReadingLog) -> tuple[Draft, list[str]]:
+    """The table, and the columns in which labels replace the codes."""
+    names = column_names(file["names"], log)
+    shown, typed, labelled, declared, descriptions = {}, {}, [], [], {}
+    suspects, code_labels, gap_kinds = {}, {}, {}
+    for name, (key, cells) in zip(names, file["columns"].items(), strict=True):
+        checkpoint()
+        column = pd.Series(cells)
+        labels = {code: str(text) for code, text in file["labels"].get(key, {}).items()}
+        gaps = _declared_missing(column, key, file)
+        if gaps.any():
+            declared.append((name, int(gaps.sum())))
+        present = sorted(column[~gaps].dropna().unique()) if labels else []
+        reasons = [code for code in labelled_as_missing(labels) if code in present]
+        is_measured = sum(code not in labels for code in present) > _MOST_UNLABELLED
+        # Once labels have replaced the codes, it would be too late to find them.
+        if accepted := [code for code in reasons if value_text(code) in log.codes(name)]:
+            log.note_codes(name, int(column.isin(accepted).sum()))
+            gaps |= column.isin(accepted)
+            present, reasons = (
+                [c for c in codes if c not in accepted] for codes in (present, reasons)
+            )
+        values = plain_column(column.mask(gaps).infer_objects())
+        shown[name] = plain_column(column)
+        if gaps.any():
+            letters = file["missing_letters"].get(key, [])
+            gap_kinds[name] = kinds_of(column.where(gaps), partial(_kind, labels, letters))
+            typed[name] = values
+        if labels:
+            suspects[name], code_labels[name] = reasons, labels
+        if not is_measured and any(code in labels for code in present):
+            texts = {
+                code: labels.get(code) or value_text(code) for code in column.dropna().unique()
+            }
+            is_ordered = not reasons and _is_scale(present, labels, file["measures"].get(key))
+            levels = list(dict.fromkeys(texts[code] for code in present))
+            typed[name] = values.map(texts).astype(pd.CategoricalDtype(levels, is_ordered))
+            shown[name] = column.map(texts).astype("str")
+            labelled.append(name)
+        if (text := one_line(str(file["variable_labels"].get(key) or ""))) not in ("", name):
+            descriptions[name] = text
+    if declared:
+        cells_text = counted(sum(count for _, count in declared), "cell")
+        log.note(
+            f"The file declares {cells_text} missing, in {named(dict(declared))}: read as gaps."
+        )
+    draft = typed_draft(shown, has_row_names=False)
+    draft.typed |= typed
+    draft.labelled_codes, draft.code_labels, draft.gap_kinds = suspects, code_labels, gap_kinds
+    draft.descriptions = descriptions
+    return draft, labelled
+
+
+def _is_scale(present: list[Any], labels: dict[Any, str], measure: str | None) -> bool:
+    """A scale often has words on its ends alone."""
+    has_anchors = {present[0], present[-1]} <= labels.keys() and not labels.keys() >= set(present)
+    return has_anchors or measure == "ordinal"
+
+
+def _kind(labels: dict[Any, str], letters: list[str], code: Any) -> str:
+    """Stata and SAS write their missing values with a point, as in .a."""
+    return labels.get(code) or "." * (code in letters) + value_text(code)
+
+
+def _declared_missing(column: pd.Series, key: str, file: dict[str, Any]) -> pd.Series:
+    gaps = column.isin(file["missing_letters"].get(key, []))
+    for span in file["missing_ranges"].get(key, []):
+        if types.is_numeric_dtype(column) and not isinstance(span["lo"], str):
+            gaps |= column.between(span["lo"], span["hi"])
+        else:
+            gaps |= column == span["lo"]
+    return gaps

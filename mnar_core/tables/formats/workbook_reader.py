@@ -1,0 +1,60 @@
+"""Read Excel and OpenDocument spreadsheets."""
+
+import numpy as np
+
+from mnar_core.progress import checkpoint
+from mnar_core.tables.formats.column_habits import Row
+from mnar_core.tables.formats.header import find_top, head_length
+from mnar_core.tables.formats.reader_isolation import read_apart
+from mnar_core.tables.formats.sheet_choice import note_sheet
+from mnar_core.tables.formats.table_body import gather
+from mnar_core.tables.formats.table_tidying import tidy
+from mnar_core.tables.reading_draft import Draft, ReadingLog
+from mnar_core.wording import named, value_text
+
+#: A merged cell's first and last row and column.
+Merged = tuple[tuple[int, int], tuple[int, int]]
+
+
+def read_workbook(content: bytes, size: int, log: ReadingLog) -> Draft:
+    book = read_apart("sheet_cells", content, log.options.sheet, size, log.progress.part(0, 0.35))
+    note_sheet(book, "sheet", "workbook", log)
+
+    cells, merged = book["rows"], book["merged"]
+    head = [_texts(row) for row in cells[: head_length(log.options)]]
+    spans = {(top, left): right + 1 for (top, left), (_, right) in merged if right > left}
+    top, progress = find_top(head, log, spans), log.progress.part(0.35, 0.6)
+    filled = (
+        _fill_merged(cells, merged, top.first_data) if log.options.fill_down is not False else []
+    )
+    numbered = enumerate(map(_texts, cells[top.first_data :]), top.first_data + 1)
+    body = gather(numbered, top, lambda line: progress(line / len(cells)))
+    body.merged_across = {row - top.first_data for row, _ in spans}
+    draft, kept = tidy(head, top, body, log)
+    draft.sheets = book["sheets"]
+    data_rows = [cells[line - 1] for line in np.asarray(draft.lines)]
+    columns = dict(zip(draft.original, kept, strict=False))
+    for name, at in columns.items():
+        checkpoint()
+        stored = [row[at] if type(row[at]) in (int, float) else np.nan for row in data_rows]
+        draft.stored_numbers[name] = np.array(stored, dtype=float)
+    if names := [name for name, at in columns.items() if at in filled]:
+        draft.group_labels += names
+        log.note(f"In {named(names)}, a cell that is merged over several rows counts for each.")
+    return draft
+
+
+def _fill_merged(cells: list[list[object]], merged: list[Merged], first_data: int) -> list[int]:
+    """Repeat each cell that is merged down a column of the body, and say in which columns."""
+    columns = []
+    for (top, left), (bottom, right) in merged:
+        checkpoint()
+        if first_data <= top < min(bottom, len(cells)) and 0 <= left == right < len(cells[top]):
+            for row in cells[top + 1 : bottom + 1]:
+                row[left] = cells[top][left]
+            columns.append(left)
+    return columns
+
+
+def _texts(row: list[object]) -> Row:
+    return [str(cell).upper() if isinstance(cell, bool) else value_text(cell) for cell in row]

@@ -1,0 +1,134 @@
+"""Numbers that look like codes for "missing". They are only ever suggested."""
+
+import re
+from collections.abc import Mapping
+from enum import Enum, auto
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.arrays import Floats
+from mnar_core.tables.column_types import holds_numbers
+from mnar_core.tables.gap_kinds import GAP_LABEL
+from mnar_core.threads import map_in_threads
+from mnar_core.wording import value_text
+
+# 9, 77, 998, 99.9, -1, -200, -9999 and their like.
+_CODE = re.compile(r"[789]|-?(?:7{2,}|8{2,}|9+[6-9]|9{2,}[6-9]?\.9+)|-[1-9]|-[1-9]0{2,}|-9\.9+")
+_MOST_CODES = 4
+_OTHER_ANSWER = re.compile(r"(?i)other|none|otr[oa]|ningun|autre|aucun|ander|sonstig|outr|altr")
+_SAMPLE = 1000
+_ROWS_FOR_THREADS = 200_000
+
+
+class _Zero(Enum):
+    """How 0 stands to a column's other values."""
+
+    USUAL = auto()
+    APART = auto()
+    FAR = auto()
+
+
+def suspect_codes(frame: pd.DataFrame) -> dict[str, list[float]]:
+    columns = {str(name): column for name, column in frame.items() if holds_numbers(column)}
+    apply = map_in_threads if len(frame) > _ROWS_FOR_THREADS else map
+    found = dict(zip(columns, apply(_examined, list(columns.values())), strict=True))
+    suspects = {name: codes for name, (codes, _) in found.items()}
+    zeros = {name: zero for name, (_, zero) in found.items()}
+    # Whoever typed 0 for "not measured" in some columns will have done so in others.
+    is_a_habit = list(zeros.values()).count(_Zero.FAR) > 1
+    for name, zero in zeros.items():
+        if zero is _Zero.FAR or (zero is _Zero.APART and is_a_habit):
+            suspects[name] = sorted([0, *suspects[name]])
+    return {name: codes for name, codes in suspects.items() if codes}
+
+
+def _examined(column: pd.Series) -> tuple[list[float], _Zero]:
+    values = column.to_numpy(float, na_value=np.nan)
+    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+    codes = _shaped_codes(values) if _is_code(lowest) or _is_code(highest) else []
+    return codes, _zero_in(values, codes) if lowest in (0, *codes) else _Zero.USUAL
+
+
+def _zero_in(values: Floats, codes: list[float]) -> _Zero:
+    """A measurement such as blood pressure never comes near zero, while counts and amounts
+    crowd towards it."""
+    sample = values[:: max(1, len(values) // _SAMPLE)]
+    others = sample[
+        (sample > 0) & (sample < min((code for code in codes if code > 0), default=np.inf))
+    ]
+    distinct = np.unique(others)
+    if len(distinct) <= 10 or distinct[0] <= 3 * np.median(np.diff(distinct)):
+        return _Zero.USUAL
+    lowest, low = np.quantile(others, [0, 0.02]) / np.median(others)
+    n_zeros = np.count_nonzero(values == 0)
+    if not n_zeros or low < 0.25:
+        return _Zero.USUAL
+    is_far = lowest > 0.5 or (lowest > 0.2 and low > 0.5 and n_zeros > 2)
+    # So many zeros are more often a group, such as those with no bonus.
+    return _Zero.FAR if is_far and n_zeros <= 0.3 * len(values) else _Zero.APART
+
+
+def labelled_as_missing(labels: Mapping[Any, str]) -> list[Any]:
+    """The codes whose labels give a reason for a gap. In any language, so do negative codes
+    beside answers that are numbered from 0 or 1, unless they mirror them, as in -2 to 2."""
+    codes = sorted(code for code in labels if not isinstance(code, str) and not np.isnan(code))
+    negative, positive = {-code for code in codes if code < 0}, {code for code in codes if code > 0}
+    runs_through_zero = (
+        len(negative) > 1
+        and len(positive) <= 2 * len(negative)
+        and bool((np.diff(codes) == 1).all())
+    )
+    is_scale = negative == positive or (runs_through_zero and len(positive) > 1)
+    reasons = {c for c in codes if GAP_LABEL.search(labels[c].strip()) or (c < 0 and not is_scale)}
+    # Past a break in the numbering, such as 7, 8 and 9 after 5, one reason vouches for the others.
+    breaks = [after for before, after in pairwise(codes) if before > 0 and after - before > 1]
+    apart = [code for code in codes if breaks and code >= breaks[-1]]
+    if len(apart) <= _MOST_CODES and all(map(_is_code, apart)) and reasons & set(apart):
+        reasons |= {code for code in apart if not _OTHER_ANSWER.search(labels[code])}
+    return sorted(reasons)
+
+
+def _shaped_codes(values: Floats) -> list[float]:
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if len(distinct) == 1:
+        return [distinct[0].item()] if distinct[0] < -1 or distinct[0] > 900 else []
+    low = _codes_at_top(-distinct[::-1], counts[::-1], sign=-1)
+    high = _codes_at_top(distinct[low:], counts[low:], sign=1)
+    found = [*distinct[:low], *distinct[len(distinct) - high :]]
+    return [int(code) if code.is_integer() else float(code) for code in found]
+
+
+def _is_code(value: float) -> bool:
+    return bool(_CODE.fullmatch(value_text(value)))
+
+
+def _codes_at_top(values: Floats, counts: np.ndarray, sign: int) -> int:
+    """How many of the largest `values` are shaped like codes and stand apart from the rest.
+    With `sign` -1 the values are mirrored, to examine the low end."""
+    found = 0
+    for depth in range(1, min(_MOST_CODES, len(values) - 1) + 1):
+        code, rest = values[-depth], values[:-depth]
+        if code <= 0 or not _is_code(sign * code):
+            break
+        gap, span = code - rest[-1], rest[-1] - rest[0]
+        step = float(np.median(np.diff(rest))) if len(rest) > 1 else 1.0
+        far = gap > 1.5 * step and gap >= (0.25 if len(rest) <= 12 else 0.5) * span
+        if code < 10 and sign > 0:
+            # A single digit is a code only beside a short scale of whole numbers.
+            apart = far and len(rest) <= 6 and not np.mod(rest, 1).any() and counts.sum() >= 20
+            # Past one unused number, a common value is an answer, as 8 cylinders are after 6.
+            apart &= gap > 2 or code == 9 or counts[-depth:].sum() < 0.15 * counts.sum()
+        else:
+            piled_up = (
+                counts[-depth] >= max(5, 4 * counts[:-depth][-5:].mean()) and gap > 1.5 * step
+            )
+            # The only negative values, and not the lower end of a scale like -2 to 30.
+            lone_sign = sign < 0 and rest[-1] <= 0 and (depth == 1 or gap > 1.5 * step)
+            apart = far or piled_up or lone_sign
+            apart &= not (sign < 0 and code < 7 and -rest[0] < 2 * values[-1])
+        if apart:
+            found = depth
+    return found
