@@ -18,6 +18,7 @@ from mnar_app.sections.missing_code_offers import suspected_codes
 from mnar_app.sections.restating_remedies import offer_remedies
 from mnar_app.sections.row_explorer import explore_rows
 from mnar_app.sections.row_filter import show_filter
+from mnar_core.analysis.data_cautions import repeats_caution
 
 session = start_page("Clusters", FIT, CHECKS, file_job(".csv"))
 analysis = need_analysis(session)
@@ -30,7 +31,7 @@ with st.container():
     if not session.outdated_by:
         show_filter(session, analysis.data)
     cluster_overview.trust(session, analysis)
-    if caution := analysis.data.repeats_caution:
+    if caution := repeats_caution(analysis.data):
         cautions([caution])
         link("Data", "Get one row for each")
     cluster_overview.offer_slices(session, analysis)

@@ -14,6 +14,7 @@ from mnar_app.sections.reading_controls import unread_file
 from mnar_app.sections.role_editor import edit_roles, offer_weights
 from mnar_app.sections.row_filter import edit_filter, show_filter
 from mnar_app.sections.source_chooser import choose_source
+from mnar_core.analysis.data_cautions import scale_cautions
 
 PREVIEW_ROWS = 100
 
@@ -30,7 +31,7 @@ if data is None:
 with st.container():
     if data.is_users_own:
         suspected_codes(session, data)
-        notes(data.scale_cautions)
+        notes(scale_cautions(data))
         offer_weights(session, data)
         reading_decisions(session, data)
         own_codes(session, data)

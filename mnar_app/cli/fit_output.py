@@ -8,6 +8,7 @@ import pandas as pd
 
 from mnar_app.cli import gap_flags, reading_flags
 from mnar_app.cli.gaps_command import gaps_as_json
+from mnar_core.analysis.data_cautions import scale_cautions
 from mnar_core.analysis.related_columns import in_words
 from mnar_core.analysis.settings_and_analysis import Analysis
 from mnar_core.export.table_files import cells_of
@@ -34,7 +35,7 @@ def _other_kinds(analysis: Analysis) -> list[str]:
     data = analysis.data
     if any(n not in data.chosen and not KINDS[fitted[n]].is_in_paper for n in data.numeric):
         notes.append("If any of those numbers are only codes, name the column after --categorical.")
-    return notes + ([] if PRESETS[analysis.settings.preset].is_paper else data.scale_cautions)
+    return notes + ([] if PRESETS[analysis.settings.preset].is_paper else scale_cautions(data))
 
 
 def as_sentences(analysis: Analysis) -> list[str]:

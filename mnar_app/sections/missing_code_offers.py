@@ -8,15 +8,16 @@ import streamlit as st
 from mnar_app.safe_markdown import cautions, md
 from mnar_app.sections.reading_controls import read_again, split_codes
 from mnar_app.session import Session
+from mnar_core.analysis.data_cautions import codes_caution
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.wording import listed, named
 
 
 def suspected_codes(session: Session, data: PreparedData) -> None:
     suspects = data.suspected_codes
-    if not data.codes_caution or suspects == session.real_values:
+    if not (caution := codes_caution(data)) or suspects == session.real_values:
         return
-    cautions([data.codes_caution])
+    cautions([caution])
     with st.container(horizontal=True, vertical_alignment="center"):
         accept = st.button(
             "Treat as gaps", type="primary", help="You can undo this on the Data page."

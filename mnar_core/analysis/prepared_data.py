@@ -1,7 +1,6 @@
 """A table made ready to fit: its columns' roles, and any gaps added on purpose."""
 
 import operator
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -195,27 +194,11 @@ class PreparedData:
             name: codes for name, codes in self.table.suspected_codes.items() if name in variables
         }
 
-    @property
-    def codes_caution(self) -> str | None:
-        columns = defaultdict(list)
-        for name in self.suspected_codes:
-            columns[self.table.suspects_text(name)].append(name)
-        found = listed((f"{codes} in {named(names)}" for codes, names in columns.items()), 6)
-        return (
-            f"These look like codes for missing, but still count as values: {found}."
-            if found
-            else None
-        )
-
     @cached_property
-    def repeats_caution(self) -> str | None:
+    def has_repeats(self) -> bool:
+        """Whether some people have several of the rows that are analysed."""
         person = self.table.person
-        if person is None or self.frame[person].dropna().is_unique:
-            return None
-        return (
-            f"Each {quoted(person)} has several rows, and every row counts as a case, so the "
-            "results look more certain than they are."
-        )
+        return person is not None and not self.frame[person].dropna().is_unique
 
     @property
     def described(self) -> pd.DataFrame:
@@ -223,19 +206,6 @@ class PreparedData:
         texts = self.table.descriptions
         rows = [(name, role, texts[name]) for name, role in self.roles.items() if name in texts]
         return pd.DataFrame(rows, columns=["Column", "Role", "Question or label"])
-
-    @property
-    def scale_cautions(self) -> list[str]:
-        columns = defaultdict(list)
-        for name in self.columns(Role.CATEGORICAL):
-            if name not in self.chosen and (aside := self.proposals[name].off_scale):
-                columns[named(aside)].append(name)
-        return [
-            f"{named(names)} would be {'a scale' if len(names) == 1 else 'scales'} without "
-            f"{aside}, so the order of the answers is not used. To use it, add that as a code "
-            "for missing."
-            for aside, names in columns.items()
-        ]
 
     @property
     def features(self) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.data_cautions import codes_caution, repeats_caution
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.related_columns import Related, Relations
 from mnar_core.caching import cached_property
@@ -210,7 +211,7 @@ class Analysis:
     @property
     def notes(self) -> list[str]:
         return [
-            *filter(None, [self.data.codes_caution, self.data.repeats_caution]),
+            *filter(None, [codes_caution(self.data), repeats_caution(self.data)]),
             *self.model.notes_,
         ]
 
@@ -241,7 +242,10 @@ class Analysis:
         return check_fit(self.findings, self.settings.seed, progress=progress)
 
     def remedied(self, remedy: Remedy) -> tuple[PreparedData, Settings]:
-        changes: dict[str, Any] = {str(name): value for name, value in remedy.settings.items()}
+        changes = {
+            "n_clusters" if name == "n_components" else name: value
+            for name, value in remedy.settings.items()
+        }
         data = self.data.with_roles(dict.fromkeys(remedy.without, Role.CARRIED))
         return data, replace(self.settings, **changes)
 

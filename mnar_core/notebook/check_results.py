@@ -78,5 +78,4 @@ def _remedy(verdict: Verdict) -> str:
 
 
 def _in_python(remedy: Remedy) -> str:
-    arguments = ", ".join(f"{name}={value!r}" for name, value in remedy.settings.items())
-    return arguments.replace("n_clusters=", "n_components=")
+    return ", ".join(f"{name}={value!r}" for name, value in remedy.settings.items())

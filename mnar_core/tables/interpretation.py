@@ -278,7 +278,10 @@ class _Interpreter:
             values = Readings(as_cells(pd.Series(codes)).combine_chunks()).values(".")
             coded = column.isin(values[~np.isnan(values)])
         else:
-            coded = column.isin(codes)
+            # Spreading renames a column only after labels have replaced its codes.
+            labels, reasons = self.draft.code_labels, self.draft.labelled_codes.get(name, [])
+            words = [labels[name][code] for code in reasons if value_text(code) in codes]
+            coded = column.isin([*codes, *words])
         if coded.any():
             self.log.note_codes(name, int(coded.sum()))
             self._keep_kinds(name, column.where(coded))

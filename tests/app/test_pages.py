@@ -1,4 +1,4 @@
-"""Every page and tab runs on awkward tables. What they draw is left to the browser tests."""
+"""What every page and tab says of awkward tables. What they draw is left to the browser tests."""
 
 import numpy as np
 import pandas as pd
@@ -36,12 +36,23 @@ TABLES = {
 }
 
 
-def run(app, page, **state):
-    for key, value in state.items():
-        app.session_state[key] = value
-    app.switch_page(PAGES[page][0]).run()
-    assert not app.exception, (page, state)
-    assert len(app.main.markdown) > 0
+def shown(app, page, **address):
+    """The words in the page's main part, without Markdown's escapes."""
+    app.switch_page(PAGES[page][0])
+    app.query_params.update(address)
+    main = app.run().main
+    assert not app.exception, (page, address)
+    assert not app.error, (page, address)
+    texts = [*main.header, *main.markdown, *main.caption, *main.info, *main.warning]
+    controls = [*main.button, *main.selectbox, *main.multiselect]
+    words = [*(text.value for text in texts), *(control.label for control in controls)]
+    return "\n".join(words).replace("\\", "")
+
+
+def in_a_new_tab(session):
+    app = AppTest.from_file(SITE / "app.py", default_timeout=60)
+    app.session_state["session"] = session
+    return app
 
 
 @pytest.mark.parametrize(
@@ -63,28 +74,63 @@ def test_every_page_and_file(name):
     session.suggest_k()
     if task := session.running.get(SELECTION):
         assert task.job.wait(120)
-    app = AppTest.from_file(SITE / "app.py", default_timeout=60)
-    app.session_state["session"] = session
-    app.run()
-    for page in PAGES:
-        run(app, page)
-    for tab in ("Rows", "Other columns", "Compare fits"):
-        run(app, "Clusters", tab=tab)
-    for tab in ("Rules", "Add gaps"):
-        run(app, "Missingness", tab=tab)
+    sizes = np.bincount(analysis.model.labels_, minlength=k)
+    gaps = frame[session.data.variables].isna().to_numpy()
+    clusters = (
+        f"of {', '.join(map(str, sizes[:-1]))} and {sizes[-1]} row" if k > 1 else "one cluster"
+    )
+    expected = {
+        ("Home", ""): "Find groups in data whose gaps mean something",
+        ("Data", ""): f"t.csv has {len(frame)} rows",
+        ("Missingness", ""): f"{gaps.mean():.0%} of the values" if gaps.any() else "no gaps",
+        ("Missingness", "Rules"): "Add this rule",
+        ("Missingness", "Add gaps"): "How values go missing",
+        ("Fit", ""): clusters,
+        ("Clusters", ""): clusters,
+        ("Clusters", "Rows"): "Each dot is a row",
+        ("Clusters", "Other columns"): "Each cell counts"
+        if "label" in frame or "same" in frame
+        else "No other",
+        ("Clusters", "Compare fits"): "Go back to it",
+        ("Checks", ""): "Are the clusters stable?",
+        ("Outcomes", ""): "Does an outcome differ" if k > 1 else "nothing to compare",
+        ("Export", ""): f"The fit of t.csv ({k} cluster",
+    }
+    for (page, tab), words in expected.items():
+        app = in_a_new_tab(session)
+        assert words in shown(app, page, **({"tab": tab} if tab else {})), (page, tab)
+        assert f"{len(frame)} rows" in app.sidebar.markdown[0].value
     assert not session.errors
     for output in OUTPUTS.values():
         assert output.build(session.with_evidence(analysis), None)
 
 
-def test_every_lesson_and_lab_tab():
-    app = AppTest.from_file(SITE / "app.py", default_timeout=60).run()
-    for lesson in LESSONS:
-        run(app, "Learn", lesson=lesson)
-    run(app, "Lab", tab="Simulate")
+def test_every_lesson_asks_its_question_and_draws_an_answer():
+    questions = {
+        "Kinds of gaps": "why people skip the income question?",
+        "Gaps alone": "when their values are the same?",
+        "Blocks and gates": "go missing for one reason?",
+        "Step by step": "from a guess to clusters?",
+        "Smoothing": "too little smoothing, or too much?",
+        "The unknowable": "what the missing values were?",
+        "When simpler wins": "When is a simpler method better?",
+    }
+    assert list(questions) == list(LESSONS)
+    for lesson, question in questions.items():
+        app = in_a_new_tab(Session())
+        assert question in shown(app, "Learn", lesson=lesson)
+        assert app.get("plotly_chart")
+
+
+def test_the_lab_draws_a_sample_and_offers_a_race_on_it():
+    app = in_a_new_tab(session := Session())
+    assert "48 samples" in shown(app, "Lab")
+    app = in_a_new_tab(session)
+    assert "where the truth is known" in shown(app, "Lab", tab="Simulate")
     next(button for button in app.button if button.label == "Simulate and cluster").click().run()
-    assert app.session_state["session"].data.recipe.n == 300
-    run(app, "Lab", tab="Race the methods")
+    assert session.data.recipe.n == 300
+    words = shown(in_a_new_tab(session), "Lab", tab="Race the methods")
+    assert "Run eight methods on Simulated sample" in words
 
 
 @pytest.mark.parametrize(

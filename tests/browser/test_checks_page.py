@@ -2,9 +2,11 @@ import shutil
 
 import numpy as np
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 
+@pytest.mark.slow
 def test_from_sliced_clusters_to_the_correlated_model(visitor, tmp_path):
     rng = np.random.default_rng(0)
     kinds = np.arange(120) % 2
@@ -58,6 +60,7 @@ def test_from_sliced_clusters_to_the_correlated_model(visitor, tmp_path):
     visitor.sees("<b>Wide</b>")
 
 
+@pytest.mark.slow
 def test_a_continuum_is_drawn_and_its_clusters_are_called_slices(visitor, tmp_path):
     rng = np.random.default_rng(0)
     values = 2 * rng.normal(size=(200, 1)) + rng.normal(size=(200, 4))

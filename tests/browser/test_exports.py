@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.sample_files import QUESTION, survey_export
@@ -13,6 +14,7 @@ def correct_row(visitor, place, role):
     visitor.settle()
 
 
+@pytest.mark.slow
 def test_a_survey_export_is_shown_corrected_spread_and_clustered(visitor, tmp_path):
     (tmp_path / "survey.csv").write_text(survey_export())
     visitor.open("data")
@@ -36,6 +38,7 @@ def test_a_survey_export_is_shown_corrected_spread_and_clustered(visitor, tmp_pa
     expect(visitor.page.get_by_test_id("stTooltipContent")).to_contain_text(QUESTION)
 
 
+@pytest.mark.slow
 def test_encodings_that_tie_are_offered(visitor, tmp_path):
     (tmp_path / "short.csv").write_bytes("k,x\n北京,1\n北京,2\n".encode("gbk"))
     visitor.open("data")

@@ -1,6 +1,7 @@
 import shutil
 
 import openpyxl
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.sample_files import AWKWARD_NAMES, awkward_csv, clean_table
@@ -86,6 +87,7 @@ def test_paste_answer_a_question_accept_codes_save_reopen_and_score(visitor, tmp
     visitor.sees("The model is “work.mnar”")
 
 
+@pytest.mark.slow
 def test_a_sampling_weight_is_offered(visitor, tmp_path):
     survey = tmp_path / "survey.csv"
     clean_table().assign(survey_weight=[1.5, 2.5, 4.0] * 20).to_csv(survey, index=False)

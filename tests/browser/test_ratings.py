@@ -1,9 +1,11 @@
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.sample_tables import survey
 
 
+@pytest.mark.slow
 def test_ratings_are_recognised_merged_and_described(visitor, tmp_path):
     survey(0, n_questions=3)[0].to_csv(tmp_path / "t.csv", index=False)
     visitor.open("data")

@@ -1,9 +1,11 @@
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.driver import Visitor
 
 
+@pytest.mark.slow
 def test_a_lesson_answers_to_its_slider(visitor):
     visitor.open("learn?lesson=Step+by+step")
     expect(visitor.chart("lesson-0").locator(".point")).to_have_count(200)
@@ -12,6 +14,7 @@ def test_a_lesson_answers_to_its_slider(visitor):
     expect(visitor.chart("lesson-1").locator(".point")).to_have_count(25)
 
 
+@pytest.mark.slow
 def test_a_study_fills_in_and_cancelling_keeps_what_is_done(visitor):
     visitor.open("lab")
     visitor.sees("48 samples, about")

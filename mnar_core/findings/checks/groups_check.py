@@ -8,8 +8,8 @@ from mnar_core.findings.checks.verdict import Remedy, Verdict
 from mnar_core.findings.structure.structure_finding import Basis
 from mnar_core.progress import Progress
 
-_ONE = Remedy("Refit with one cluster", {"n_clusters": 1})
-_TWO = Remedy("Refit with two clusters", {"n_clusters": 2})
+_ONE = Remedy("Refit with one cluster", {"n_components": 1})
+_TWO = Remedy("Refit with two clusters", {"n_components": 2})
 
 
 @dataclass(frozen=True, eq=False)

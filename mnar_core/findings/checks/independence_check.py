@@ -112,7 +112,7 @@ def _verdict(bench: Bench, progress: Progress) -> Verdict:
     if moved < _MANY:
         sentence = f"Not quite: {found} {effect}, so the borders between clusters are in doubt."
         return Verdict(sentence, False, (*remedies,), has_doubt=True)
-    more = Remedy("Refit with one cluster more", {"n_clusters": len(findings.sizes) + 1})
+    more = Remedy("Refit with one cluster more", {"n_components": len(findings.sizes) + 1})
     why = "The fit may have cut one stretched group in slices, or put two groups in one cluster."
     return Verdict(f"No: {found} {effect}. {why}", True, (*remedies, more))
 

@@ -189,5 +189,5 @@ def stability_verdict(findings: Findings, jaccard: Floats, by_bandwidth: pd.Seri
     sentence = (
         f"{answer}: resampling the rows {how} {weak}, so there may be fewer clusters. {overlap}"
     )
-    fewer = Remedy("Refit with one cluster fewer", {"n_clusters": len(jaccard) - 1})
+    fewer = Remedy("Refit with one cluster fewer", {"n_components": len(jaccard) - 1})
     return Verdict(sentence + smoothing, dissolves, (fewer,), has_doubt=not dissolves)

@@ -8,7 +8,7 @@ from mnar_core.saved_record import Record
 
 class RemedyRecord(Record):
     label: str
-    settings: dict[Literal["n_clusters", "gaps", "values"], int | str]
+    settings: dict[Literal["n_components", "gaps", "values"], int | str]
     without: tuple[str, ...]
 
 

@@ -12,6 +12,7 @@ import pyreadstat
 import pytest
 
 from mnar_core import InputError, read_table
+from mnar_core.analysis.data_cautions import repeats_caution
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.export.output_formats import OUTPUTS
@@ -83,8 +84,8 @@ def test_a_column_that_was_left_out_stays_out_when_spread():
     data = PreparedData.from_source(SOURCE).with_roles({"mood": "carried along"})
     spread = data.read_with(replace(data.table.options, one_row_per="record_id"))
     assert {spread.roles["mood (pre)"], spread.roles["mood (post)"]} == {"carried along"}
-    assert "several rows" in data.repeats_caution
-    assert spread.repeats_caution is None
+    assert "several rows" in repeats_caution(data)
+    assert repeats_caution(spread) is None
 
 
 def test_an_unseen_option_is_named(analysis):

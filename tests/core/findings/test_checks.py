@@ -62,7 +62,7 @@ def test_dependence_points_to_the_model_that_allows_for_it():
     ).verdict
     assert [remedy.settings for remedy in sliced.remedies] == [
         {"values": "copula"},
-        {"n_clusters": 3},
+        {"n_components": 3},
     ]
     frame, _ = mixed_table(0, n=400, apart=6, missing=0)
     frame.loc[::3, ["a", "kind"]] = np.nan

@@ -5,7 +5,8 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from mnar_core import InputError, read_table
+from mnar_core import InputError, MNARMixture, read_table
+from mnar_core.analysis.data_cautions import codes_caution
 from mnar_core.analysis.prepared_data import PreparedData
 from tests.support.read_helpers import cells, read, said
 
@@ -120,6 +121,19 @@ def test_zero_is_suspected_only_far_below_a_measurement():
     assert table.suspected_codes == {"pressure": [0]}
 
 
+def test_a_labelled_code_can_be_accepted_after_spreading(tmp_path):
+    frame = pd.DataFrame({"id": np.arange(60) // 2, "wave": [1, 2] * 30, "q": [1, 2, 9] * 20})
+    labels = {"q": {1: "Low", 2: "High", 9: "Refused"}}
+    pyreadstat.write_sav(frame, path := tmp_path / "a.sav", variable_value_labels=labels)
+    suspects = read_table(path, one_row_per="id").suspected_codes
+    table = read_table(path, one_row_per="id", missing=suspects)
+    assert table.frame.isna().sum().tolist() == [0, 10, 10]
+    assert table.suspected_codes == {}
+    assert MNARMixture(1).fit(table.frame[["q (wave 1)"]]).levels_ == {
+        "q (wave 1)": ["Low", "High"]
+    }
+
+
 def test_labels_that_give_a_reason_are_suspected(tmp_path):
     labels = {
         "mood": {-7: "Filtro", -1: "Refused", 1: "Low", 2: "Medium", 3: "High"},
@@ -135,7 +149,7 @@ def test_labels_that_give_a_reason_are_suspected(tmp_path):
     table = read_table(path)
     assert table.suspected_codes == {"mood": [-7, -1], "trust": [7, 8], "job": [8]}
     assert table.descriptions == {"mood": "Your mood"}
-    assert "-1 (“Refused”)" in PreparedData.from_table(table).codes_caution
+    assert "-1 (“Refused”)" in codes_caution(PreparedData.from_table(table))
     accepted = read_table(path, missing=table.suspected_codes)
     assert cells(accepted)["mood"][:5] == [None, None, "Low", "Medium", "High"]
     assert accepted.gap_kinds["mood"][:2].tolist() == ["Filtro", "Refused"]
