@@ -87,24 +87,28 @@ def _has_only_its_own(pupil: Any, number: int) -> bool:
 
 
 def _run(browser: Any, address: str, server: Any, folder: Path, count: int) -> dict[str, str]:
-    profile, hosts, memory = new_profile(browser, height=420), set(), []
-    profile.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
+    hosts, memory = set(), []
+
+    def own_browser() -> Any:
+        profile = new_profile(browser, height=420)
+        profile.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
+        return profile
 
     def leave_and_weigh() -> None:
-        for page in profile.pages:
-            page.close()
+        for profile in browser.contexts:
+            profile.close()
         time.sleep(_FORGET_SECONDS + 6)
         memory.append(server.memory_info().rss)
 
     # One visit first, so that the libraries that it loads count as the server's own.
-    _start_a_long_study(profile, address)
-    first = _arrive(profile, address, folder, 99)
+    _start_a_long_study(own_browser(), address)
+    first = _arrive(own_browser(), address, folder, 99)
     first.click("Find clusters")
     first.download("CSV file")
     leave_and_weigh()
 
-    pupils = [_arrive(profile, address, folder, number) for number in range(count)]
-    hogs = [_start_a_long_study(profile, address) for _ in range(min(os.cpu_count() or 1, 8))]
+    pupils = [_arrive(own_browser(), address, folder, number) for number in range(count)]
+    hogs = [_start_a_long_study(own_browser(), address) for _ in range(min(os.cpu_count() or 1, 8))]
     together = 1000 * (time.time() + 1 + count / 5)
     for pupil in pupils:
         pupil.page.evaluate(f"(at) => void ({_CLICK_AND_TIME})(at)", together)

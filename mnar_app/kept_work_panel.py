@@ -27,26 +27,25 @@ def keeping_caution(session: Session) -> str | None:
 def offer_kept_work() -> None:
     # A page that has a timer asks to be drawn again when it reconnects, as after a restart of the
     # server. Without one it would look alive while its buttons did nothing.
-    st.fragment(_panel, run_every="1h")()
+    st.fragment(_button, run_every="1h")()
 
 
-def _panel() -> None:
-    session, store = current_session(), work_store()
-    if session.tab is None or store is None:
+def _button() -> None:
+    if current_session().tab is None or work_store() is None:
         return
-    panel = st.popover(
-        "Kept work",
-        icon=":material/history:",
-        type="tertiary",
-        key=session.key("kept-work"),
-        on_change="rerun",
-    )
-    if panel.open:
-        with panel:
-            try:
-                _show_kept(session, store, session.tab)
-            except InputError as error:
-                problem(error)
+    explanation = "See, open or erase the work that is kept for this browser."
+    if st.button("Kept work", icon=":material/history:", type="tertiary", help=explanation):
+        _dialog()
+
+
+@st.dialog("Kept work", width="medium")
+def _dialog() -> None:
+    session, store = current_session(), work_store()
+    if session.tab and store:
+        try:
+            _show_kept(session, store, session.tab)
+        except InputError as error:
+            problem(error)
 
 
 def _show_kept(session: Session, store: WorkStore, tab: Tab) -> None:

@@ -58,7 +58,8 @@ def choose_source(session: Session) -> None:
 
 def _large_saved_analysis() -> Source | None:
     """An uploader of its own, so that the browser still refuses a table that is too large."""
-    with st.popover(":small[Open a saved analysis that is larger than that]", type="tertiary"):
+    label = ":small[Open a saved analysis of over 1 GB]"
+    with st.popover(label, type="tertiary", help="A save can be larger than its table's file."):
         return take_upload(
             "A saved analysis", "A .mnar file from the Export page.", is_for_saved=True
         )

@@ -67,10 +67,14 @@ def is_drawn_afresh(visitor):
     expect(visitor.main.locator("h1:not([data-old])")).to_be_visible(timeout=60_000)
 
 
+def open_kept_work(visitor):
+    visitor.sidebar.get_by_role("button", name="Kept work").locator("visible=true").click()
+
+
 def wait_until_kept(visitor):
     """The list is drawn only when the saves before it have ended."""
-    visitor.sidebar.get_by_role("button", name="Kept work").click()
-    expect(visitor.page.get_by_role("button", name="this tab")).to_be_visible()
+    open_kept_work(visitor)
+    expect(visitor.page.get_by_role("button", name="this tab").first).to_be_visible()
     visitor.page.keyboard.press("Escape")
     visitor.settle()
 
@@ -136,13 +140,13 @@ def test_each_tab_keeps_its_own_work_until_all_is_erased(profile, tmp_path):
         has_its_work(first)
         has_its_work(second, "other.csv", "The young")
         second.page.close()
-        first.sidebar.get_by_role("button", name="Kept work").click()
-        first.page.get_by_role("button", name="other.csv").click()
+        open_kept_work(first)
+        first.page.get_by_role("button", name="other.csv").first.click()
         has_its_work(first, "other.csv", "The young")
         third = Visitor(profile, address)
         third.open("clusters")
-        first.sidebar.get_by_role("button", name="Kept work").click()
-        first.page.get_by_role("button", name="Erase my work").click()
+        open_kept_work(first)
+        first.page.get_by_role("button", name="Erase my work").first.click()
         first.sees("Your work has been erased")
         third.go("Data")
         first.page.reload()

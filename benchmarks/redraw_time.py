@@ -1,0 +1,92 @@
+"""How long each page takes to redraw in Chromium, and `mnar --help` to answer, here and in another
+checkout. The two take turns, and the medians are compared.
+
+python -m benchmarks.redraw_time CHECKOUT      (needs the "benchmark" extra, and Chromium)
+"""
+
+import argparse
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.printing import print_table
+from mnar_core import simulate
+from tests.support.driver import Visitor, chromium, new_profile
+from tests.support.server import MNAR, running_app
+
+_HERE = Path(__file__).parents[1]
+_PAGES = ("Home", "Data", "Missingness", "Fit", "Clusters", "Checks", "Export")
+_TURNS = 9
+# Clicking a page's own link runs it again. This waits until the result has been painted.
+_REDRAW = """async (name) => {
+    const app = document.querySelector("[data-testid=stApp]"), started = performance.now();
+    const links = [...document.querySelectorAll("[data-testid=stSidebar] a")];
+    await new Promise((done) => {
+        new MutationObserver(() => app.dataset.testScriptState == "notRunning" && done())
+            .observe(app, {attributeFilter: ["data-test-script-state"]});
+        links.find((link) => link.textContent.endsWith(name)).click();
+    });
+    await new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
+    return (performance.now() - started) / 1000;
+}"""
+
+
+def _compared(timers: Sequence[Callable[[], float]]) -> str:
+    here, there = np.median([[timer() for timer in timers] for _ in range(_TURNS)], axis=0)
+    return f"{here / there:.2f} times its time ({here:.2f} s)"
+
+
+def _help_seconds(checkout: Path) -> float:
+    started, environment = time.perf_counter(), os.environ | {"PYTHONPATH": str(checkout)}
+    subprocess.run([MNAR, "--help"], env=environment, check=True, capture_output=True)
+    return time.perf_counter() - started
+
+
+def _redraw_seconds(visitor: Any, page: str) -> float:
+    seconds = float(visitor.page.evaluate(_REDRAW, page))
+    visitor.settle()
+    return seconds
+
+
+def _redraws(browser: Any, addresses: list[str], table: Path) -> dict[str, str]:
+    visitors, results = [Visitor(new_profile(browser), address) for address in addresses], {}
+    for visitor in visitors:
+        visitor.open("data")
+        visitor.upload(table)
+        visitor.go("Fit")
+        visitor.click("Find clusters")
+    for page in _PAGES:
+        for visitor in visitors:
+            visitor.go(page)
+        results[page] = _compared([partial(_redraw_seconds, one, page) for one in visitors])
+    for visitor in visitors:
+        visitor.page.close()
+    return results
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("checkout", type=Path)
+    checkouts = [_HERE, parser.parse_args().checkout.resolve()]
+    print("mnar --help:", _compared([partial(_help_seconds, one) for one in checkouts]))
+    with ExitStack() as stack:
+        browser, folder = stack.enter_context(chromium()), tempfile.TemporaryDirectory()
+        large = Path(stack.enter_context(folder), "large.csv")
+        simulate(100_000, 12, random_state=0).features.round(4).to_csv(large, index=False)
+        addresses = [stack.enter_context(running_app(PYTHONPATH=str(one)))[0] for one in checkouts]
+        tables = {"Echocardiogram": _HERE / "datasets/echocardiogram.csv", "100,000 × 12": large}
+        results = {title: _redraws(browser, addresses, path) for title, path in tables.items()}
+    print_table("Page", pd.DataFrame(results))
+
+
+if __name__ == "__main__":
+    main()
