@@ -2,8 +2,7 @@
 
 from functools import partial
 
-import streamlit as st
-
+from mnar_app.folds import fold
 from mnar_app.safe_markdown import MOST_NOTES, bullets, cautions
 from mnar_app.sections.raw_rows import raw_rows
 from mnar_app.sections.reading_controls import options_form, read_again
@@ -19,11 +18,16 @@ def reading_decisions(session: Session, data: PreparedData) -> None:
     table = data.table
     cautions(table.warnings)
     reading_offers(session, data)
-    with st.expander(f"Change {'the sheet, or ' * (len(table.sheets) > 1)}how the file was read"):
-        others = [note for note in table.notes if note not in table.warnings[:MOST_NOTES]]
-        bullets(others[:_MOST_BULLETS])
-        if options := options_form(session.key(f"reading-{hash(repr(table.options))}"), table):
-            read_again(session, partial(data.read_with, options))
+    label = f"Change {'the sheet, or ' * (len(table.sheets) > 1)}how the file was read"
+    fold(label, partial(_notes_and_options, session, data))
+
+
+def _notes_and_options(session: Session, data: PreparedData) -> None:
+    table = data.table
+    others = [note for note in table.notes if note not in table.warnings[:MOST_NOTES]]
+    bullets(others[:_MOST_BULLETS])
+    if options := options_form(session.key(f"reading-{hash(repr(table.options))}"), table):
+        read_again(session, partial(data.read_with, options))
 
 
 def file_as_it_stands(session: Session, data: PreparedData) -> None:
@@ -31,5 +35,4 @@ def file_as_it_stands(session: Session, data: PreparedData) -> None:
     table = data.table
     if table.grid:
         is_open = not is_plain(table.grid) or bool(table.options.row_roles)
-        with st.expander("The file, row by row", expanded=is_open):
-            raw_rows(session, data)
+        fold("The file, row by row", partial(raw_rows, session, data), is_open)

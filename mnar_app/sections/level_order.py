@@ -4,6 +4,7 @@ from functools import partial
 
 import streamlit as st
 
+from mnar_app.folds import fold
 from mnar_app.safe_markdown import md
 from mnar_app.session import Session
 from mnar_core.analysis.column_roles import Role
@@ -21,24 +22,27 @@ def edit_levels(session: Session, data: PreparedData) -> None:
     names = sorted(data.columns_with_levels, key=lambda n: data.roles[n] == Role.CATEGORICAL)
     if not names:
         return
-    with st.expander("Order or merge a column's answers"):
-        name = st.selectbox(
-            "Column to arrange",
-            names,
-            width=320,
-            help="An ordinal or categorical column.",
-            **session.kept("arranged"),
-        )
-        variable = data.levelled(name)
-        if len(variable.answers) > _MOST_ANSWERS:
-            st.caption(f"This column has over {_MOST_ANSWERS} answers, too many to arrange here.")
-            return
-        opening = "From low to high" if variable.is_ordered else "In no order"
-        st.markdown(md(f"{opening}: {variable.levels_text}"))
-        _places_form(session, data, name, variable)
-        if name in data.levels and st.button("Undo my changes", help="To this column's answers."):
-            session.change_data("Arranging", lambda _: data.with_levels({name: None}))
-            st.rerun()
+    fold("Order or merge a column's answers", partial(_arrange_one, session, data, names))
+
+
+def _arrange_one(session: Session, data: PreparedData, names: list[str]) -> None:
+    name = st.selectbox(
+        "Column to arrange",
+        names,
+        width=320,
+        help="An ordinal or categorical column.",
+        **session.kept("arranged"),
+    )
+    variable = data.levelled(name)
+    if len(variable.answers) > _MOST_ANSWERS:
+        st.caption(f"This column has over {_MOST_ANSWERS} answers, too many to arrange here.")
+        return
+    opening = "From low to high" if variable.is_ordered else "In no order"
+    st.markdown(md(f"{opening}: {variable.levels_text}"))
+    _places_form(session, data, name, variable)
+    if name in data.levels and st.button("Undo my changes", help="To this column's answers."):
+        session.change_data("Arranging", lambda _: data.with_levels({name: None}))
+        st.rerun()
 
 
 def _places_form(session: Session, data: PreparedData, name: str, variable: Categorical) -> None:

@@ -5,6 +5,7 @@ from functools import partial
 
 import streamlit as st
 
+from mnar_app.folds import fold
 from mnar_app.safe_markdown import cautions, md
 from mnar_app.sections.reading_controls import read_again, split_codes
 from mnar_app.session import Session
@@ -40,26 +41,29 @@ def suspected_codes(session: Session, data: PreparedData) -> None:
 
 
 def own_codes(session: Session, data: PreparedData) -> None:
+    fold("Codes for missing", partial(_edit_codes, session, data))
+
+
+def _edit_codes(session: Session, data: PreparedData) -> None:
     options = data.table.options
-    with st.expander("Codes for missing"):
-        if options.missing:
-            applied = [f"{listed(codes)} in {named([n])}" for n, codes in options.missing.items()]
-            st.markdown(md(f"Read as gaps: {listed(applied, 20)}."))
-            if st.button("Undo all codes", help="Count these as values again."):
-                read_again(session, partial(data.read_with, replace(options, missing={})))
-        with st.form(session.key("codes"), border=False, clear_on_submit=True):
-            with st.container(horizontal=True):
-                text = st.text_input(
-                    "Values that mean missing",
-                    placeholder="-99; refused",
-                    help="Numbers or words, with semicolons between them.",
-                )
-                columns = st.multiselect(
-                    "In these columns",
-                    data.roles,
-                    placeholder="All of them",
-                    help="A code in one column may be an answer in another.",
-                )
-            if st.form_submit_button("Add codes", help="Read these values as gaps.") and text:
-                codes = dict.fromkeys(columns or data.roles, split_codes(text))
-                read_again(session, partial(data.with_codes, codes))
+    if options.missing:
+        applied = [f"{listed(codes)} in {named([n])}" for n, codes in options.missing.items()]
+        st.markdown(md(f"Read as gaps: {listed(applied, 20)}."))
+        if st.button("Undo all codes", help="Count these as values again."):
+            read_again(session, partial(data.read_with, replace(options, missing={})))
+    with st.form(session.key("codes"), border=False, clear_on_submit=True):
+        with st.container(horizontal=True):
+            text = st.text_input(
+                "Values that mean missing",
+                placeholder="-99; refused",
+                help="Numbers or words, with semicolons between them.",
+            )
+            columns = st.multiselect(
+                "In these columns",
+                data.roles,
+                placeholder="All of them",
+                help="A code in one column may be an answer in another.",
+            )
+        if st.form_submit_button("Add codes", help="Read these values as gaps.") and text:
+            codes = dict.fromkeys(columns or data.roles, split_codes(text))
+            read_again(session, partial(data.with_codes, codes))

@@ -1,9 +1,11 @@
 """Analyse only some of the rows."""
 
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
+from mnar_app.folds import fold
 from mnar_app.safe_markdown import md
 from mnar_app.sections.condition_controls import choose_condition
 from mnar_app.session import Session
@@ -22,15 +24,18 @@ def show_filter(session: Session, data: PreparedData) -> None:
 
 
 def edit_filter(session: Session, data: PreparedData) -> None:
-    with st.expander("Analyse only some rows"):
-        key = session.key(f"filter-{len(data.gap_choices.filters)}")
-        condition = choose_condition(data, key, "Keep the rows where", list(data.roles))
-        st.caption("The other rows stay in the exports, marked as left out.")
-        is_pressed = st.button(
-            "Keep only these rows",
-            disabled=condition is None,
-            help="To narrow the rows down further, add another condition afterwards.",
-        )
-        if is_pressed and condition:
-            session.change_gap_choices(data.gap_choices.with_filter(Gate((condition,))))
-            st.rerun()
+    fold("Analyse only some rows", partial(_add_condition, session, data))
+
+
+def _add_condition(session: Session, data: PreparedData) -> None:
+    key = session.key(f"filter-{len(data.gap_choices.filters)}")
+    condition = choose_condition(data, key, "Keep the rows where", list(data.roles))
+    st.caption("The other rows stay in the exports, marked as left out.")
+    is_pressed = st.button(
+        "Keep only these rows",
+        disabled=condition is None,
+        help="To narrow the rows down further, add another condition afterwards.",
+    )
+    if is_pressed and condition:
+        session.change_gap_choices(data.gap_choices.with_filter(Gate((condition,))))
+        st.rerun()

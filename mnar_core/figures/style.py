@@ -90,24 +90,32 @@ def top_down(names: Iterable[object]) -> dict[str, Any]:
     return named_ticks(names, range=[len(names) - 0.5, -0.5])
 
 
+_LAYOUT = {
+    "margin": {"l": 10, "r": 10, "t": 12, "b": 4},
+    "font.size": 14,
+    "legend.orientation": "h",
+    "legend.x": 0,
+    "legend.y": 1.01,
+    "legend.yanchor": "bottom",
+    "legend.traceorder": "normal",
+    "legend.font.size": 14,
+}
+_AXIS = {"automargin": True, "tickfont.size": 14, "title.font.size": 15}
+
+
 def finish(figure: go.Figure, x_title: str, y_title: str, height: int = 340) -> go.Figure:
-    figure.update_layout(
-        height=height,
-        margin={"l": 10, "r": 10, "t": 12, "b": 4},
-        legend={
-            "orientation": "h",
-            "x": 0,
-            "y": 1.01,
-            "yanchor": "bottom",
-            "traceorder": "normal",
-            "font_size": 14,
-        },
-        font={"size": 14},
-        xaxis_title=x_title,
-        yaxis_title=y_title,
+    axes = [name for name in figure.layout if name.startswith(("xaxis", "yaxis"))]
+    # This takes a third of the time of `update_layout`, which was most of a page's redraw.
+    figure.plotly_relayout(
+        {
+            "height": height,
+            "xaxis.title.text": x_title,
+            "yaxis.title.text": y_title,
+            **_LAYOUT,
+            **{f"{axis}.{name}": value for axis in axes for name, value in _AXIS.items()},
+        }
     )
-    axis = {"automargin": True, "tickfont_size": 14, "title_font_size": 15}
-    return figure.update_xaxes(**axis).update_yaxes(**axis)
+    return figure
 
 
 def blank() -> go.Figure:
