@@ -25,18 +25,27 @@ from tests.support.server import MNAR, running_app
 
 _HERE = Path(__file__).parents[1]
 _PAGES = ("Home", "Data", "Missingness", "Fit", "Clusters", "Checks", "Export")
-_TURNS = 9
-# Clicking a page's own link runs it again. This waits until the result has been painted.
+_TURNS = 7
+# Notes when the page has dealt with the server's latest message, and painted the result.
+_WATCH = """window.WebSocket = class extends WebSocket {
+    constructor(...given) {
+        super(...given);
+        const note = () => requestAnimationFrame(() => (window.lastWork = performance.now()));
+        this.addEventListener("message", note);
+        new MutationObserver(note).observe(document.body, {
+            subtree: true, attributeFilter: ["data-test-script-state"],
+        });
+    }
+}"""
+# Clicking a page's own link runs it again. It is over after a second in which nothing happens.
 _REDRAW = """async (name) => {
-    const app = document.querySelector("[data-testid=stApp]"), started = performance.now();
     const links = [...document.querySelectorAll("[data-testid=stSidebar] a")];
-    await new Promise((done) => {
-        new MutationObserver(() => app.dataset.testScriptState == "notRunning" && done())
-            .observe(app, {attributeFilter: ["data-test-script-state"]});
-        links.find((link) => link.textContent.endsWith(name)).click();
-    });
-    await new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
-    return (performance.now() - started) / 1000;
+    const started = (window.lastWork = performance.now());
+    links.find((link) => link.textContent.endsWith(name)).click();
+    while (performance.now() - window.lastWork < 1000) {
+        await new Promise((go) => setTimeout(go, 200));
+    }
+    return (window.lastWork - started) / 1000;
 }"""
 
 
@@ -52,14 +61,13 @@ def _help_seconds(checkout: Path) -> float:
 
 
 def _redraw_seconds(visitor: Any, page: str) -> float:
-    seconds = float(visitor.page.evaluate(_REDRAW, page))
-    visitor.settle()
-    return seconds
+    return float(visitor.page.evaluate(_REDRAW, page))
 
 
 def _redraws(browser: Any, addresses: list[str], table: Path) -> dict[str, str]:
     visitors, results = [Visitor(new_profile(browser), address) for address in addresses], {}
     for visitor in visitors:
+        visitor.page.add_init_script(_WATCH)
         visitor.open("data")
         visitor.upload(table)
         visitor.go("Fit")

@@ -28,10 +28,9 @@ if analysis := offer_analysis(session):
     }
     for title, outputs in groups.items():
         st.header(title, anchor=False)
-        for at, (ending, output) in enumerate(outputs.items()):
-            if at % 3 == 0:
-                row = st.columns(3)
-            with row[at % 3].container(border=True, height="stretch"):
+        cards = st.container(horizontal=True)
+        for ending, output in outputs.items():
+            with cards.container(border=True, width=270, height="stretch"):
                 download(session, analysis, ending, output.title)
                 st.caption(output.explanation)
 

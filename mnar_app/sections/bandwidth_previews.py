@@ -3,6 +3,7 @@
 import streamlit as st
 
 from mnar_app.charts import offer_figure
+from mnar_app.figure_cache import once
 from mnar_app.job_kinds import preview_job
 from mnar_app.safe_markdown import problem
 from mnar_app.session import Session
@@ -38,7 +39,7 @@ def preview_bandwidths(session: Session, data: PreparedData, settings: Settings)
             except InputError as error:
                 problem(error)
                 continue
-            drawing = smoothed_histogram(preview, name)
+            drawing = once(smoothed_histogram, preview, name)
             st.altair_chart(drawing, alt="A histogram and its smoothed curve")
             st.caption(f"Bandwidth {figure(preview.bandwidth)}", text_alignment="center")
             offer_figure(drawing, f"smoothing-{at}")

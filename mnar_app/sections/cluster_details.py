@@ -3,6 +3,8 @@
 import streamlit as st
 
 from mnar_app.charts import chart, chart_grid, plain_table, table
+from mnar_app.figure_cache import once
+from mnar_app.folds import fold
 from mnar_app.safe_markdown import answer
 from mnar_app.session import Session
 from mnar_core.analysis.settings_and_analysis import Analysis
@@ -25,7 +27,7 @@ def show_details(session: Session, analysis: Analysis) -> None:
         _tau(findings)
     if findings.are_slices:
         st.header("Slices of a continuum", anchor=False)
-        chart_grid(continuum_figures(findings), "continuum", captions.CONTINUUM)
+        chart_grid(once(continuum_figures, findings), "continuum", captions.CONTINUUM)
     _short_rules(findings)
     if agreement := findings.agreement:
         bundled = analysis.data.bundled
@@ -48,15 +50,12 @@ def _tau(findings: Findings) -> None:
     st.header("Chance of being recorded (τ)", anchor=False)
     uneven = uneven_tau(findings)
     if uneven:
-        chart(tau_heatmap(findings, uneven), "tau", captions.TAU)
+        chart(once(tau_heatmap, findings, uneven), "tau", captions.TAU)
     else:
         answer(captions.EVEN_TAU)
     if idle := [name for name in tau_table(findings) if name not in uneven]:
         label = f"{counted(len(idle), 'variable')} recorded about equally often in all clusters"
-        fold = st.expander(label, key="idle-tau", on_change="rerun")
-        if fold.open:
-            with fold:
-                chart(tau_heatmap(findings, idle), "tau-idle", captions.TAU)
+        fold(label, lambda: chart(once(tau_heatmap, findings, idle), "tau-idle", captions.TAU))
 
 
 def _short_rules(findings: Findings) -> None:
@@ -84,19 +83,19 @@ def _distributions(session: Session, findings: Findings) -> None:
         help="Which variables to draw. They are listed from the most telling down.",
         **session.kept("drawn"),
     )
-    figures = [distribution(findings, name) for name in chosen or ranked[:6]]
+    figures = [once(distribution, findings, name) for name in chosen or ranked[:6]]
     chart_grid(figures, "distribution", captions.DISTRIBUTIONS)
 
 
 def _dependence(findings: Findings) -> None:
-    for at, (title, reading, figures) in enumerate(dependence_figures(findings)):
+    for at, (title, reading, figures) in enumerate(once(dependence_figures, findings)):
         st.header(title, anchor=False)
         chart_grid(figures, f"dependence-{at}", reading)
 
 
 def _telling_variables(findings: Findings) -> None:
     st.header("What tells the clusters apart", anchor=False)
-    figures = [discriminativeness_plot(findings, of) for of in ("value", "gap")]
+    figures = [once(discriminativeness_plot, findings, of) for of in ("value", "gap")]
     chart_grid(figures, "telling", captions.DISCRIMINATIVENESS)
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import streamlit as st
 
 from mnar_app.charts import chart, chart_grid
+from mnar_app.figure_cache import once
 from mnar_app.job_kinds import CHECKS
 from mnar_app.page_frame import link
 from mnar_app.progress_bars import show_job
@@ -75,7 +76,7 @@ def cluster_cards(findings: Findings, descriptions: Mapping[str, str]) -> None:
 def profile(session: Session, findings: Findings) -> None:
     """With one cluster, the continuum takes its place."""
     if len(findings.sizes) == 1:
-        chart_grid(continuum_figures(findings), "continuum", captions.CONTINUUM)
+        chart_grid(once(continuum_figures, findings), "continuum", captions.CONTINUUM)
         return
     panels, choice = st.container(), st.container()
     shows_all = n_panels(findings) > 1 and choice.toggle(
@@ -84,5 +85,5 @@ def profile(session: Session, findings: Findings) -> None:
         **session.kept("whole-profile"),
     )
     with panels:
-        for at, figure in enumerate(profile_plots(findings, None if shows_all else 1)):
+        for at, figure in enumerate(once(profile_plots, findings, None if shows_all else 1)):
             chart(figure, f"profile-{at}", "" if at else captions.PROFILE_PLOT, _PROFILE_WIDTH)

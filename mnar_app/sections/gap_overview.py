@@ -3,6 +3,7 @@
 import streamlit as st
 
 from mnar_app.charts import chart
+from mnar_app.figure_cache import once
 from mnar_app.safe_markdown import answer, bullets
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.figures import captions
@@ -42,7 +43,7 @@ def show_gaps(data: PreparedData) -> None:
     reading = "Violet marks a gap. Upright stripes are rows that lack several values at once."
     if len(shown := shown_columns(gaps)) < len(gaps.rates):
         reading += f" The {len(shown)} variables with the most gaps are drawn."
-    chart(gap_matrix(gaps), "gap-matrix", reading)
+    chart(once(gap_matrix, gaps), "gap-matrix", reading)
     if data.little:
         answer(data.little.sentence)
     by_column, by_pattern = st.columns(2, gap="large")
@@ -56,4 +57,4 @@ def show_gaps(data: PreparedData) -> None:
             "Each column is a set of variables that go missing together. "
             f"The table has {counted(gaps.n_patterns, 'pattern')} in all."
         )
-        chart(gap_patterns(gaps), "gap-patterns", reading)
+        chart(once(gap_patterns, gaps), "gap-patterns", reading)

@@ -14,7 +14,7 @@ from mnar_core.model.mixture import Mixture
 _POINTS = 240
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class BandwidthPreview:
     histogram: pd.DataFrame  # start, end, density
     curve: pd.DataFrame  # value, density

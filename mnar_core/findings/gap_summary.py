@@ -13,7 +13,7 @@ _MOST_BANDS = 200
 _MOST_PATTERNS = 12
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Gaps:
     n_rows: int
     n_complete_rows: int
