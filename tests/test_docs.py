@@ -32,7 +32,7 @@ def test_examples_run(name, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_commands_run_and_write_their_files(name, tmp_path, monkeypatch):
+def test_commands_write_their_files_and_print_what_is_quoted(name, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
     monkeypatch.chdir(tmp_path)
     for command in COMMANDS[name]:
@@ -40,6 +40,8 @@ def test_commands_run_and_write_their_files(name, tmp_path, monkeypatch):
             main(shlex.split(command))
         assert not ended.value.code
         assert all(Path(out).stat().st_size for out in re.findall(r"--out (\S+)", command))
+    quoted = "".join(re.findall(r"```text\n(.*?)```", PAGES[name].read_text("utf-8"), re.DOTALL))
+    assert set(quoted.splitlines()) <= set(capsys.readouterr().out.splitlines())
 
 
 def test_links_lead_to_files():
@@ -60,3 +62,11 @@ def test_the_readmes_commands_have_a_form_for_windows_powershell():
     windows = [line.replace("python3", "py").replace(".venv/bin/", scripts) for line in posix]
     assert len(windows) == 2
     assert [command for command in windows if "&&" in command or command not in readme] == []
+
+
+def test_every_file_has_a_name_of_its_own_and_the_docs_name_real_ones():
+    folders = ("benchmarks", "mnar_app", "mnar_core", "pages", "tests")
+    names = [path.name for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    assert {name for name in names if names.count(name) > 1} == {"__init__.py", "conftest.py"}
+    text = "".join(path.read_text("utf-8") for path in PAGES.values())
+    assert set(re.findall(r"(\w+\.py)`", text)) <= {"app.py", *names}

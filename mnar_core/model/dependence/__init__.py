@@ -1,2 +1,2 @@
 """How values relate within a cluster. `value_model.py` is the contract, and
-`options.VALUE_MODELS` lists the models."""
+`VALUE_MODELS` lists the models."""

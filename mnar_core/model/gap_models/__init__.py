@@ -1,1 +1,1 @@
-"""The models of gaps. `gap_model.py` is their contract, and `options.GAP_MODELS` lists them."""
+"""The models of gaps. `gap_model.py` is their contract, and `GAP_MODELS` lists them."""

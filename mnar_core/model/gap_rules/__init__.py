@@ -1,4 +1,4 @@
 """Gaps by design: blocks of columns that go missing together, and gates that decide who is asked.
 
-`discovery.py` finds the rules, and `gap_events.py` turns them into what the model counts.
+`rule_discovery.py` finds the rules, and `gap_events.py` turns them into what the model counts.
 """

@@ -1,1 +1,1 @@
-"""The kinds of variable. `variable.py` is their contract, and `options.KINDS` lists them."""
+"""The kinds of variable. `variable.py` is their contract, and `KINDS` lists them."""
