@@ -43,30 +43,39 @@ def _opened_store() -> WorkStore | None:
 
 def current_session() -> Session:
     if "session" not in st.session_state:
-        tab = identify_tab()
-        with _lock:
-            found = _sessions.get(tab) if tab else None
-            if found:
-                found.n_connections += 1
-        session = found or _new_session(tab)
-        close_once_left(partial(_leave, weakref.ref(session), session.n_connections))
+        session = connect(identify_tab())
+        close_once_left(partial(leave, weakref.ref(session)))
         st.session_state.session = session
     current: Session = st.session_state.session
     return current
 
 
-def _new_session(tab: Tab | None) -> Session:
-    session, store = Session(tab), work_store()
-    if tab is None:
+def connect(tab: Tab | None) -> Session:
+    """The tab's session, which stays whole until each who connected has called `leave`."""
+    with _lock:
+        if tab and (found := _sessions.get(tab)):
+            return _joined(found)
+    # Reading from disk is slow, so a refresh may connect the same tab in the meantime.
+    return _joined(_new_session(tab))
+
+
+def _joined(session: Session) -> Session:
+    with _lock:
+        if session.tab:
+            session = _sessions.setdefault(session.tab, session)
+        session.n_connections += 1
         return session
-    if store:
+
+
+def _new_session(tab: Tab | None) -> Session:
+    session = Session(tab)
+    if tab and (store := work_store()):
         try:
             with st.spinner("Bringing back your work"):
                 _resume(session, store, tab)
         except InputError as error:
             session.arrival_note = f"Your earlier work could not be opened. {error}"
-    with _lock:
-        return _sessions.setdefault(tab, session)
+    return session
 
 
 def _resume(session: Session, store: WorkStore, tab: Tab) -> None:
@@ -109,14 +118,19 @@ def erase_work(session: Session) -> None:
     release_memory_soon()
 
 
-def _leave(reference: weakref.ref[Session], n_connections: int) -> None:
+def leave(reference: weakref.ref[Session]) -> None:
     """Streamlit holds on to the last session that it served, so ours is emptied by hand."""
-    if (session := reference()) is None or session.n_connections != n_connections:
+    if (session := reference()) is None:
         return
+    with _lock:
+        if session.n_connections > 1:
+            session.n_connections -= 1
+            return
     # A fit may have ended since the tab closed.
     session.collect()
     with _lock:
-        if session.n_connections == n_connections:
+        session.n_connections -= 1
+        if session.n_connections == 0:
             keep(session)
             if session.tab:
                 _sessions.pop(session.tab, None)

@@ -40,8 +40,8 @@ class Session(SessionJobs):
     def __init__(self, tab: Tab | None = None) -> None:
         super().__init__()
         self.tab = tab
-        # A refresh connects the tab again, and only its last connection may close the session.
-        self.n_connections = 1
+        # A refresh connects the tab again, and only the last connection to leave closes it.
+        self.n_connections = 0
         # The `state` that was last handed over to be kept, and how that went.
         self.kept_state: object = None
         self.saving: Future[str | None] | None = None
