@@ -22,6 +22,7 @@ def test_fit_then_predict(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["clusters"] == fitted["clusters"]
 
 
+@pytest.mark.slow
 def test_k_auto_and_checks_reach_the_report(tmp_path, capsys):
     report = tmp_path / "report.html"
     options = ["--ignore", "still_alive", "--checks", "--json", "--out", report]

@@ -57,10 +57,7 @@ def in_a_new_tab(session):
 
 @pytest.mark.parametrize(
     "name",
-    [
-        pytest.param(name, marks=[pytest.mark.slow] * (name in ("wide", "blocks and gates")))
-        for name in TABLES
-    ],
+    [pytest.param(name, marks=[pytest.mark.slow] * (name != "words only")) for name in TABLES],
 )
 def test_every_page_and_file(name):
     frame, k = TABLES[name]

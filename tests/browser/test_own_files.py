@@ -9,6 +9,7 @@ from tests.support.sample_files import AWKWARD_NAMES, awkward_csv, clean_table
 TRICKY = "www.a.org a@b.org http://c.org :smile: :material/home: :red[d] a -> b $e$ `f`"
 
 
+@pytest.mark.slow
 def test_awkward_names_stay_as_typed_everywhere(visitor, tmp_path, request):
     (tmp_path / "awkward.csv").write_bytes(awkward_csv())
     visitor.open("data")
@@ -50,6 +51,7 @@ def test_awkward_names_stay_as_typed_everywhere(visitor, tmp_path, request):
         expect(visitor.page.get_by_role("rowheader", name=name, exact=True)).to_be_visible()
 
 
+@pytest.mark.slow
 def test_paste_answer_a_question_accept_codes_save_reopen_and_score(visitor, tmp_path):
     visitor.open("data")
     visitor.unfold("Paste a table")

@@ -27,6 +27,7 @@ def test_a_study_fills_in_and_cancelling_keeps_what_is_done(visitor):
     assert rows["method"].nunique() == 9
 
 
+@pytest.mark.slow
 def test_a_shared_link_opens_the_same_view(visitor, profile):
     visitor.open("missingness?data=banknote&mechanism=censoring&k=3&bandwidth=0&seed=7")
     visitor.sees("The link's bandwidth “0” cannot be used")

@@ -20,7 +20,9 @@ def test_a_large_sample_has_the_target_rate_and_error(mechanism, law):
     assert sample.features.fillna(sample.complete).equals(sample.complete)
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize(
+    "law", [pytest.param(law, marks=[pytest.mark.slow] * (law != "gaussian")) for law in LAWS]
+)
 def test_calibration_gives_the_papers_tables(law):
     """The file holds the figures of the paper's three tables."""
     table = pd.read_csv(Path(__file__).with_name("paper_calibration.csv"))

@@ -69,6 +69,7 @@ def local(tmp_path_factory):
     return path.read_bytes()
 
 
+@pytest.mark.slow
 def test_an_interrupted_study_resumes_on_other_workers(local, tmp_path):
     path = tmp_path / "resumed.csv"
     with pytest.raises(Cancelled):
