@@ -102,11 +102,12 @@ def correlated_tables() -> Iterator[Line]:
         ((10_000, 30), (100_000, 30)),
         ((1000, 30), (1000, 300)),
         ((10_000, 30), (10_000, 300)),
+        ((300, 400), (300, 4000)),
     ]:
         time, memory = cost(*large) / cost(*small)
         yield (
-            "Two factors, from {:,} × {} to {:,} × {}".format(*small, *large),
-            f"{time:.1f} times the time, {memory:.1f} times the memory",
+            "Two factors, from {:,} × {:,} to {:,} × {:,}".format(*small, *large),
+            f"{time:.1f} times the time ({cost(*large)[0]:.1f} s), {memory:.1f} times the memory",
         )
 
 
