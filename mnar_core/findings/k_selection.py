@@ -141,8 +141,9 @@ def _recommendation(
     if len(table) == 1:
         return 1, "none", f"{structure.sentence} Only one cluster could be tried."
     if structure.has_groups:
-        evidence, reason = gains.judged(gains.best_k)
-        return gains.best_k, evidence, f"{structure.sentence} {reason}"
+        k = gains.best_k
+        evidence, reason = gains.judged(k, table["starts_agreed"][k], table["starts"][k])
+        return k, evidence, f"{structure.sentence} {reason}"
     reason = f"{structure.sentence} So the best choice is one cluster."
     if structure.kind == CONTINUUM and (by_bic := table["bic"].idxmin()) > 1:
         reason += f" If you want to slice the continuum anyway, BIC favours {by_bic} slices."

@@ -54,7 +54,7 @@ class Gains:
         }
         return max(elbows, key=lambda k: elbows[k], default=best)
 
-    def judged(self, k: int) -> tuple[str, str]:
+    def judged(self, k: int, n_agreeing: int, n_starts: int) -> tuple[str, str]:
         """The evidence for exactly `k` clusters, "clear" or "weak", and the reason."""
         best = f"The best choice is {counted(k, 'cluster')}"
         if k == len(self.scores):
@@ -64,11 +64,16 @@ class Gains:
                 f"{best}, the fewest that can hold groups. The evidence for that number is weak: "
                 "under this model, the second cluster improves the fit little."
             )
-        if min(map(self._gain, range(2, k + 1))) >= _STANDS_OUT_CLEARLY * self._after(k):
+        if min(map(self._gain, range(2, k + 1))) < _STANDS_OUT_CLEARLY * self._after(k):
+            doubt = "no number of clusters stands out clearly from its neighbours"
+        elif n_agreeing <= 1 < n_starts:
+            # Where the search is this unreliable, a bend in the curve may be its luck alone.
+            doubt = "at most one random start found that fit"
+        else:
             return "clear", f"{best}: the fit improves sharply up to {k}, and far less after that."
         return "weak", (
-            f"{best}, but the evidence for exactly {k} is weak: no number of clusters "
-            f"stands out clearly from its neighbours. Look at {k - 1 if k > 2 else k + 1} as well."
+            f"{best}, but the evidence for exactly {k} is weak: {doubt}. "
+            f"Look at {k - 1 if k > 2 else k + 1} as well."
         )
 
     def _gain(self, k: int) -> float:

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from mnar_core import Cancelled, MNARMixture, load_dataset, select_k, simulate
+from mnar_core.findings.k_choice.best_k import Gains
 
 
 @pytest.mark.parametrize(
@@ -21,6 +22,12 @@ def test_known_numbers_of_clusters(k):
     selection = select_k(frame, 5, 0)
     assert (selection.best_k, selection.evidence) == (k, "none" if k == 1 else "clear")
     assert (selection.splits.groupby("k")["rows"].sum() == 200).all()
+
+
+@pytest.mark.parametrize(("n_agreeing", "evidence"), [(0, "weak"), (1, "weak"), (2, "clear")])
+def test_a_sharp_bend_is_clear_only_if_the_search_finds_its_fit_again(n_agreeing, evidence):
+    gains = Gains(np.cumsum([0, 400, 300, 10, 10]), np.full(5, 50), 20, 500, False)
+    assert (gains.best_k, gains.judged(3, n_agreeing, 8)[0]) == (3, evidence)
 
 
 def test_no_row_is_scored_by_a_fit_that_saw_it(monkeypatch):
