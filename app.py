@@ -4,8 +4,9 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from mnar_app.charts import chart
-from mnar_app.page_frame import go_to, link, start_page
+from mnar_app.page_frame import go_to, link, next_step, start_page
 from mnar_app.page_guards import EXAMPLE, open_example
+from mnar_app.safe_markdown import md
 from mnar_app.sections.source_chooser import start_reading, upload_source
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings_and_analysis import Analysis, Settings
@@ -33,8 +34,15 @@ with words:
         "clusters rows on their values **and** on what is missing, then explains each cluster in "
         "plain words."
     )
+    own = session.data if session.data and session.data.is_users_own else None
+    if own:
+        next_step("Clusters" if session.analysis else "Data", md(f"Go on with {own.title}"))
     with st.container(horizontal=True):
-        if st.button("See an example", type="primary", help="Clusters the patients pictured."):
+        if st.button(
+            "See an example",
+            type="secondary" if own else "primary",
+            help="Clusters the patients pictured.",
+        ):
             open_example(session)
             go_to("Clusters")
         if st.button("Use your own data", help="Upload or paste a table."):

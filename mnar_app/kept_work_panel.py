@@ -3,9 +3,10 @@
 import streamlit as st
 
 from mnar_app.open_tabs import current_session, erase_work, open_kept, work_store
-from mnar_app.safe_markdown import md, problem
+from mnar_app.safe_markdown import md, notes, problem
 from mnar_app.session import Session
-from mnar_app.work_store import Tab, WorkStore
+from mnar_app.tab_identity import reload_other_tabs
+from mnar_app.work_store import KeptWork, Tab, WorkStore
 from mnar_core.errors import InputError
 from mnar_core.wording import counted, duration
 
@@ -22,6 +23,14 @@ def keeping_caution(session: Session) -> str | None:
     if saving and saving.done() and not saving.cancelled() and (cause := saving.result()):
         return f"Your latest work is not kept. {cause} {advice}"
     return None
+
+
+def say_what_happened(session: Session) -> None:
+    """Once, at the top of the page that follows."""
+    notes([session.arrival_note] if session.arrival_note else [])
+    if session.has_just_erased:
+        reload_other_tabs()
+    session.arrival_note, session.has_just_erased = None, False
 
 
 def offer_kept_work() -> None:
@@ -48,13 +57,21 @@ def _dialog() -> None:
             problem(error)
 
 
+def _open_here(session: Session, store: WorkStore, kept: KeptWork) -> None:
+    had_own_table = session.data is not None and session.data.is_users_own
+    open_kept(session, store, kept)
+    session.arrival_note = f"This is a copy of your work on {kept.title}."
+    if had_own_table:
+        session.arrival_note += " The Data page offers the way back to what this tab showed before."
+
+
 def _show_kept(session: Session, store: WorkStore, tab: Tab) -> None:
     st.markdown(
         "Your tables, settings and fits are kept on the computer that runs this app, for "
         f"{counted(store.rules.days, 'day')} after you last work on them. Only this browser can "
         "open them. To keep an analysis for good, save it under Export."
     )
-    for kept in store.own_tables_of(tab.browser)[:_MOST_LISTED]:
+    for kept in store.own_tables_of(tab.browser, tab)[:_MOST_LISTED]:
         when = "this tab" if kept.tab == tab else f"{duration(kept.age_seconds)} ago"
         if st.button(
             md(f"{kept.title} ({when})"),
@@ -64,10 +81,14 @@ def _show_kept(session: Session, store: WorkStore, tab: Tab) -> None:
             disabled=kept.tab == tab,
             help="Opens it here. The Data page then offers the way back.",
         ):
-            open_kept(session, store, kept)
+            _open_here(session, store, kept)
             st.rerun()
-    st.caption("Erasing also empties this browser's open tabs, and cannot be undone.")
-    if st.button("Erase my work", icon=":material/delete:", help="Your own files are untouched."):
-        erase_work(session)
-        session.arrival_note = "Your work has been erased."
-        st.rerun()
+    with st.popover("Erase my work", icon=":material/delete:"):
+        st.markdown(
+            "This erases all that is kept for this browser, and empties its open tabs. It cannot "
+            "be undone. Your own files are untouched."
+        )
+        if st.button("Erase it all", type="primary", help="Deletes it from the server at once."):
+            erase_work(session)
+            session.arrival_note, session.has_just_erased = "Your work has been erased.", True
+            st.rerun()

@@ -6,10 +6,10 @@ from pathlib import Path
 import streamlit as st
 
 from mnar_app.address_bar import follow_link, offer_link, update_address
-from mnar_app.kept_work_panel import keeping_caution, offer_kept_work
+from mnar_app.kept_work_panel import keeping_caution, offer_kept_work, say_what_happened
 from mnar_app.open_tabs import current_session, keep
 from mnar_app.progress_bars import show_job
-from mnar_app.safe_markdown import cautions, md, notes
+from mnar_app.safe_markdown import cautions, md
 from mnar_app.session import Session
 from mnar_app.session_jobs import AnyKind
 from mnar_core.wording import counted
@@ -48,8 +48,7 @@ def start_page(name: str, *own_jobs: AnyKind) -> Session:
     st.title("MNAR Explorer" if name == "Home" else name, anchor=False)
     with st.container():
         cautions(link_notes)
-        notes([session.arrival_note] if session.arrival_note else [])
-        session.arrival_note = None
+        say_what_happened(session)
     return session
 
 

@@ -46,6 +46,7 @@ class Session(SessionJobs):
         self.kept_state: object = None
         self.saving: Future[str | None] | None = None
         self.arrival_note: str | None = None  # said once, at the top of the next page
+        self.has_just_erased = False
         self.data: PreparedData | None = None
         self.settings = Settings()
         self.analysis: Analysis | None = None

@@ -21,12 +21,20 @@ function tabName() {
   return stored(sessionStorage, TAB);
 }
 
+function listenForErasing() {
+  // The server cannot redraw an idle tab, which would go on showing the work that was erased.
+  const channel = new BroadcastChannel("mnar-erased");
+  channel.onmessage = () => location.reload();
+  return channel;
+}
+
 export default function ({ setTriggerValue }) {
   let answer = "blocked";
   try {
     // A restarted server asks the same page again.
     window.mnarTabName ??= tabName();
     answer = `${stored(localStorage, BROWSER)} ${window.mnarTabName}`;
+    window.mnarErasing ??= listenForErasing();
   } catch {
     // The browser's settings forbid storage, so nothing can be kept for it.
   }

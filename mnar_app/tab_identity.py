@@ -1,4 +1,4 @@
-"""Ask a page that has just connected which browser and which tab it is."""
+"""Ask a page that has just connected which browser and tab it is, and reach its other tabs."""
 
 import hashlib
 import re
@@ -19,6 +19,11 @@ def identify_tab() -> Tab | None:
         st.session_state.tab_identity = _ask() if st.context.url else None
     tab: Tab | None = st.session_state.tab_identity
     return tab
+
+
+def reload_other_tabs() -> None:
+    """Those of the same browser, through the channel that the script has opened in each."""
+    st.html("<script>window.mnarErasing?.postMessage(null)</script>", unsafe_allow_javascript=True)
 
 
 def _ask() -> Tab | None:

@@ -68,15 +68,18 @@ class WorkStore:
         except OSError as error:
             raise InputError(f"A file of it cannot be read: {error.strerror}.") from None
 
-    def own_tables_of(self, browser: str) -> list[KeptWork]:
-        """The latest first. Of the tabs that hold the same work, only the latest is listed."""
+    def own_tables_of(self, browser: str, asking: Tab | None = None) -> list[KeptWork]:
+        """The latest first. Of the tabs that hold the same work, only one is listed: the one
+        that is asking, or else the latest."""
         self.tidy()
         found: dict[tuple[str, ...], KeptWork] = {}
         for path, status in reversed(_by_age(self.rules.folder / browser, f"*{_WORK}")):
             if (summary := _summary(path)) and summary.own_title:
                 age = time.time() - status.st_mtime
                 work = KeptWork(Tab(browser, path.stem), summary.own_title, age)
-                found.setdefault((summary.own_title, *summary.tables), work)
+                identity = (summary.digest, *summary.tables)
+                if identity not in found or work.tab == asking:
+                    found[identity] = work
         return list(found.values())
 
     def erase(self, browser: str) -> None:

@@ -40,7 +40,7 @@ def choose_source(session: Session) -> None:
         _paste(session)
         for at, work in enumerate(session.replaced):
             if st.button(
-                md(f"Go back to {work.data.title}{', with its fit' if work.analysis else ''}"),
+                md(f"Go back to {work.title}"),
                 key=f"back-{at}",
                 type="tertiary",
                 icon=":material/undo:",

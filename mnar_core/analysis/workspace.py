@@ -6,8 +6,10 @@ from typing import Any
 
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.findings.fit_findings import default_names
 from mnar_core.findings.k_selection import Selection
 from mnar_core.tables.table import Table
+from mnar_core.wording import named
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,15 @@ class DataAndFit:
     settings: Settings
     analysis: Analysis | None
     selection: Selection | None = None  # the choice of K for these data and settings
+
+    @property
+    def title(self) -> str:
+        """Enough to tell it from other work on the same file."""
+        if self.analysis is None:
+            return self.data.title
+        title = f"{self.data.title}, {self.analysis.settled.description}"
+        names = self.analysis.findings.cluster_names
+        return title if names == default_names(len(names)) else f"{title}: {named(names, 3)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +66,4 @@ class Workspace:
     def own_title(self) -> str:
         """Says which work this is, if it holds a table of the user's own."""
         shown = self.with_own_table_shown.shown
-        if shown is None or not shown.data.is_users_own:
-            return ""
-        fit = f", {shown.analysis.settings.description}" if shown.analysis else ""
-        return shown.data.title + fit
+        return shown.title if shown and shown.data.is_users_own else ""

@@ -1,5 +1,6 @@
 """A workspace as files: a large one for each table, written once, and a small one for the rest."""
 
+import hashlib
 import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
@@ -30,6 +31,7 @@ class WorkSummary(Record):
 
     own_title: str
     tables: list[str]  # the names of their files
+    digest: str = ""  # the same for two tabs that hold the same work
 
 
 class _TableRecord(format_records.TableRecord):
@@ -92,10 +94,6 @@ def read_table_file(file: BinaryIO) -> Table:
 
 def write_workspace(file: BinaryIO, workspace: Workspace, names: Mapping[Table, str]) -> None:
     all_data, shown = workspace.all_data, workspace.shown
-    summary = WorkSummary(
-        own_title=workspace.own_title,
-        tables=[names[table] for table in workspace.tables],
-    )
     record = _WorkspaceRecord(
         data=[_data_record(data, names[data.table]) for data in all_data],
         shown=_pair_record(shown, all_data) if shown else None,
@@ -104,10 +102,13 @@ def write_workspace(file: BinaryIO, workspace: Workspace, names: Mapping[Table, 
         real_values=dict(workspace.real_values),
         study_size=workspace.study_size,
     )
-    parts = {
-        "summary.json": summary.model_dump_json().encode(),
-        "workspace.json": record.model_dump_json().encode(),
-    }
+    document = record.model_dump_json().encode()
+    summary = WorkSummary(
+        own_title=workspace.own_title,
+        tables=[names[table] for table in workspace.tables],
+        digest=hashlib.sha256(document).hexdigest(),
+    )
+    parts = {"summary.json": summary.model_dump_json().encode(), "workspace.json": document}
     for at, data in enumerate(all_data):
         parts |= data_record.hidden_part(data, f"hidden-{at}.parquet", Progress())
     if workspace.study_rows:

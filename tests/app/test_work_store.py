@@ -91,6 +91,19 @@ def test_a_table_is_written_once_and_goes_with_the_last_tab_that_uses_it(rules):
     assert [work.title for work in store.own_tables_of(TAB.browser)] == ["2.csv", "1.csv"]
 
 
+def test_tabs_that_differ_are_each_listed_and_a_plain_copy_is_not(rules):
+    data, store = own_table(0, 60).shown.data, WorkStore(rules)
+    fit = Analysis.run(data, Settings(2, n_init=1))
+    tabs = [replace(TAB, name=digit * 32) for digit in "123"]
+    for tab, names in zip(tabs[:2], [["Low", "High"], ["Few", "Many"]], strict=True):
+        saved(store, Workspace(DataAndFit(data, fit.settings, fit.with_names(names))), tab)
+    saved(store, store.load(tabs[0]), tabs[2])
+    assert {work.tab: work.title for work in store.own_tables_of(TAB.browser, tabs[0])} == {
+        tabs[0]: "0.csv, 2 clusters: “Low” and “High”",
+        tabs[1]: "0.csv, 2 clusters: “Few” and “Many”",
+    }
+
+
 @pytest.mark.skipif(os.name != "posix", reason="These are POSIX's modes")
 def test_only_the_account_can_read_it_and_only_its_browser_can_open_or_erase_it(rules):
     rules.folder.mkdir(0o755)
