@@ -33,14 +33,18 @@ from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.refitting import Refitter
 from mnar_core.progress import Progress, heard_by
 
-# This runs in each checkout, so it uses only what every release has.
+# This runs in each checkout, and release 1.0.0 has other names for these classes.
 _TIMER = """
 import json, sys, time
 from mnar_core import read_table
-from mnar_core.analysis.prepared_data import Data
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+try:
+    from mnar_core.analysis.prepared_data import PreparedData
+    from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+except ImportError:
+    from mnar_core.analysis.data import Data as PreparedData
+    from mnar_core.analysis.fitting import Analysis, Settings
 
-data, marks = Data.from_table(read_table(sys.argv[1])), [time.perf_counter()]
+data, marks = PreparedData.from_table(read_table(sys.argv[1])), [time.perf_counter()]
 k = Settings().suggest_k(data).best_k
 marks.append(time.perf_counter())
 analysis = Analysis.run(data, Settings(k))

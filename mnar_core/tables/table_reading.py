@@ -136,9 +136,11 @@ def load_source(file: File) -> Source:
         with path.open("rb") as stream:
             room = limits.SAVED_ROOM if is_saved(stream.peek()) else 1
             limits.check_bytes(path.stat().st_size // room)
+            if path.is_file():
+                # Reading on from the peek would copy the whole file a second time.
+                return Source(valid_text(path.name), path.read_bytes())
             # A pipe has no size, and may have no end.
-            most = -1 if path.is_file() else room * limits.MOST_BYTES + 1
-            return Source(valid_text(path.name), stream.read(most))
+            return Source(valid_text(path.name), stream.read(room * limits.MOST_BYTES + 1))
     except OSError as error:
         raise InputError(f"Cannot open {quoted(path)}: {error.strerror}.") from None
 
