@@ -51,8 +51,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
 
     NaN is a gap. Numbers are continuous. An ordered category is ordinal, and so is text that
     forms a known scale, such as "Never" to "Always"; other columns are categorical. Time and
-    memory are linear in rows, and nearly so in columns: the searches for gap rules and for
-    near-duplicates compare pairs of columns, which takes a few seconds at 4,000.
+    memory are linear in rows. With thousands of columns, time grows faster than their number.
 
     Parameters
     ----------
