@@ -34,8 +34,7 @@ with words:
         "clusters rows on their values **and** on what is missing, then explains each cluster in "
         "plain words."
     )
-    own = session.data if session.data and session.data.is_users_own else None
-    if own:
+    if own := session.own_data:
         next_step("Clusters" if session.analysis else "Data", md(f"Go on with {own.title}"))
     with st.container(horizontal=True):
         if st.button(

@@ -58,7 +58,7 @@ def _dialog() -> None:
 
 
 def _open_here(session: Session, store: WorkStore, kept: KeptWork) -> None:
-    had_own_table = session.data is not None and session.data.is_users_own
+    had_own_table = session.own_data is not None
     open_kept(session, store, kept)
     session.arrival_note = f"This is a copy of your work on {kept.title}."
     if had_own_table:

@@ -99,6 +99,11 @@ class Session(SessionJobs):
             self.remember(SELECTION, _but_for_k(pair.data, pair.settings), pair.selection)
 
     @property
+    def own_data(self) -> PreparedData | None:
+        """The data on show, unless they are an example or a simulation."""
+        return self.data if self.data and self.data.is_users_own else None
+
+    @property
     def _shown(self) -> DataAndFit | None:
         if self.data is None:
             return None

@@ -6,7 +6,7 @@ from typing import Any
 
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings_and_analysis import Analysis, Settings
-from mnar_core.findings.fit_findings import default_names
+from mnar_core.findings.fit_findings import are_named
 from mnar_core.findings.k_selection import Selection
 from mnar_core.tables.table import Table
 from mnar_core.wording import named
@@ -28,7 +28,7 @@ class DataAndFit:
             return self.data.title
         title = f"{self.data.title}, {self.analysis.settled.description}"
         names = self.analysis.findings.cluster_names
-        return title if names == default_names(len(names)) else f"{title}: {named(names, 3)}"
+        return f"{title}: {named(names, 3)}" if are_named(names) else title
 
 
 @dataclass(frozen=True, eq=False)

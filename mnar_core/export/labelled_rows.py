@@ -12,7 +12,7 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings_and_analysis import Analysis
 from mnar_core.arrays import Floats, Ints
 from mnar_core.caching import cached_property
-from mnar_core.findings.fit_findings import default_names
+from mnar_core.findings.fit_findings import are_named
 from mnar_core.findings.gap_story.rule_accounts import Account
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
 from mnar_core.tables.dressed_numbers import mask
@@ -42,7 +42,7 @@ class LabelledRows:
     @cached_property
     def added(self) -> pd.DataFrame:
         columns: dict[str, np.ndarray] = {"cluster": self.probabilities.argmax(axis=1) + 1}
-        if list(self.cluster_names) != default_names(len(self.cluster_names)):
+        if are_named(self.cluster_names):
             columns["cluster_name"] = np.array(self.cluster_names, dtype=object)[
                 columns["cluster"] - 1
             ]

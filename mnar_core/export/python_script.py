@@ -12,7 +12,7 @@ from pandas.api import types
 from mnar_core.analysis.gap_injection import Injection
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings_and_analysis import Analysis
-from mnar_core.findings.fit_findings import default_names
+from mnar_core.findings.fit_findings import are_named
 from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.model.estimator import settled_design
@@ -42,7 +42,7 @@ def script(analysis: Analysis) -> str:
     if data.weight_unit != 1:
         weights += f" / {data.weight_unit!r}"
     names = analysis.findings.cluster_names
-    naming = "" if names == default_names(len(names)) else f", names={names!r}"
+    naming = f", names={names!r}" if are_named(names) else ""
     steps = [
         _loading(data),
         *(_injection(injection) for injection in data.injections),

@@ -47,6 +47,11 @@ def default_names(n_clusters: int) -> list[str]:
     return [f"Cluster {k + 1}" for k in range(n_clusters)]
 
 
+def are_named(cluster_names: Sequence[str]) -> bool:
+    """Whether any cluster has a name in place of its number."""
+    return list(cluster_names) != default_names(len(cluster_names))
+
+
 class Findings:
     """The clusters of `model` on `frame`, compared with `labels` if given. Rows go by position."""
 
