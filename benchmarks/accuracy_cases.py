@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mnar_core import inject_missingness, load_dataset, read_table, simulate
-from mnar_core.experiments.simulation_design import DESIGN_MECHANISMS, LAWS
+from mnar_core.experiments.simulation import DESIGN_MECHANISMS, LAWS
 
 Sample = tuple[pd.DataFrame, np.ndarray]
 Case = Callable[[int], Sample]

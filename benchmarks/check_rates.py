@@ -23,8 +23,7 @@ from mnar_core import MNARMixture, inject_missingness, load_dataset, read_table,
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings_and_analysis import Settings
 from mnar_core.arrays import cross_table, matching
-from mnar_core.experiments.simulation import Simulation
-from mnar_core.experiments.simulation_design import DESIGN_MECHANISMS, LAWS
+from mnar_core.experiments.simulation import DESIGN_MECHANISMS, LAWS, Simulation
 from mnar_core.findings.checks.check_contract import Bench
 from mnar_core.findings.checks.equal_tau import equal_tau_test
 from mnar_core.findings.checks.independence_check import Independence

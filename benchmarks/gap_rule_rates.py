@@ -22,7 +22,7 @@ from benchmarks import accuracy_cases
 from benchmarks.accuracy_cases import Case, Sample
 from benchmarks.printing import print_table
 from mnar_core import MNARMixture, explain_gaps, inject_missingness, read_table, simulate
-from mnar_core.experiments.simulation_design import DESIGN_MECHANISMS, LAWS
+from mnar_core.experiments.simulation import DESIGN_MECHANISMS, LAWS
 from mnar_core.model.model_options import GAP_MODELS
 
 _HIDDEN_ROWS, _SLIPS = 0.4, 0.03

@@ -11,7 +11,7 @@ from scipy import special
 
 from mnar_core import simulate
 from mnar_core.arrays import Floats
-from mnar_core.experiments.simulation_design import DESIGN_MECHANISMS, LAWS
+from mnar_core.experiments.simulation import DESIGN_MECHANISMS, LAWS
 
 Population = Callable[[int], pd.DataFrame]
 _ROWS = (150, 300, 1000, 3000)

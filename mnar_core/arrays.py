@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 from scipy.optimize import linear_sum_assignment
 
 from mnar_core.threads import map_in_threads, row_blocks
@@ -83,3 +84,14 @@ def agree(first: Ints, second: Ints, share: float = AGREEMENT) -> bool:
     """Whether two partitions put nearly all rows in matching clusters."""
     table = cross_table(first, second, (first.max() + 1, second.max() + 1))
     return best_matched(table) >= share * len(first)
+
+
+def normal_scores(values: Floats) -> Floats:
+    """The rank-based inverse normal transform, with mid-ranks for ties and 0 for a gap."""
+    observed = ~np.isnan(values)
+    recorded, scores = values[observed], np.zeros(len(values))
+    order = recorded.argsort()
+    ordered = recorded[order]
+    ranks = ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right")
+    scores[np.flatnonzero(observed)[order]] = special.ndtri(ranks / max(2 * len(recorded), 1))
+    return scores

@@ -13,8 +13,7 @@ from mnar_app.cli.shared_flags import columns_flag
 from mnar_core.analysis.gap_choices import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
-from mnar_core.model.gap_rules.gap_rule import Rule
-from mnar_core.model.gap_rules.gate_conditions import Among, Between, Condition, Gate
+from mnar_core.model.gap_rules.rules import Among, Between, Condition, Gate, Rule
 from mnar_core.wording import named, quoted, value_text
 
 _FORMS = "'age >= 20', 'age <= 65', 'age = 20 to 65', 'sex = f', 'job != a | b' or 'bmi recorded'"

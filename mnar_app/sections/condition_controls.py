@@ -6,8 +6,8 @@ import streamlit as st
 
 from mnar_app.safe_markdown import md
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.model.gap_rules.gate_columns import GateColumn
-from mnar_core.model.gap_rules.gate_conditions import Among, Between, Condition
+from mnar_core.model.gap_rules.gate_search import GateColumn
+from mnar_core.model.gap_rules.rules import Among, Between, Condition
 from mnar_core.wording import quoted, value_text
 
 _AMONG, _BETWEEN, _RECORDED, _MISSING = "is one of", "is in a range", "is recorded", "is missing"

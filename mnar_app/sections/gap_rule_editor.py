@@ -13,8 +13,7 @@ from mnar_core.analysis.gap_choices import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.export.labelled_rows import MOST_LISTED, exception_rows
 from mnar_core.findings.gap_story.rule_accounts import Account
-from mnar_core.model.gap_rules.gap_rule import Rule
-from mnar_core.model.gap_rules.gate_conditions import Gate
+from mnar_core.model.gap_rules.rules import Gate, Rule
 from mnar_core.wording import counted, named
 
 # A page cannot hold a checkbox for each of a thousand rules.

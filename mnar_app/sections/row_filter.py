@@ -10,7 +10,7 @@ from mnar_app.safe_markdown import md
 from mnar_app.sections.condition_controls import choose_condition
 from mnar_app.session import Session
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.model.gap_rules.gate_conditions import Gate
+from mnar_core.model.gap_rules.rules import Gate
 
 
 def show_filter(session: Session, data: PreparedData) -> None:

@@ -9,7 +9,7 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.sample_recipe import MOST_CLASSES, MOST_ROWS, MOST_VARIABLES, Recipe
 from mnar_core.errors import InputError
 from mnar_core.experiments.gap_mechanisms import MECHANISMS
-from mnar_core.experiments.simulation_design import DESIGN_MECHANISMS, LAWS
+from mnar_core.experiments.simulation import DESIGN_MECHANISMS, LAWS
 
 BAYES_HELP = "The share of rows that even the true model would misplace."
 

@@ -15,7 +15,7 @@ from mnar_app.session import Session
 from mnar_core.analysis.races_on_data import study_on
 from mnar_core.errors import InputError
 from mnar_core.experiments.gap_mechanisms import MECHANISMS
-from mnar_core.experiments.simulation_design import DESIGN_MECHANISMS, LAWS
+from mnar_core.experiments.simulation import DESIGN_MECHANISMS, LAWS
 from mnar_core.experiments.studies import PRESETS, Study, run_in_turn, seconds_a_sample, workload
 from mnar_core.wording import counted, duration, percent
 

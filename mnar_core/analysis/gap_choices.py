@@ -9,8 +9,7 @@ import pandas as pd
 
 from mnar_core.arrays import Ints
 from mnar_core.errors import InputError
-from mnar_core.model.gap_rules.gap_rule import Rule, restricted, rules_from_plain
-from mnar_core.model.gap_rules.gate_conditions import Gate
+from mnar_core.model.gap_rules.rules import Gate, Rule, restricted, rules_from_plain
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from mnar_core.errors import InputError
 from mnar_core.findings.gap_summary import Gaps, summarise_gaps
 from mnar_core.findings.little_mcar import LittleTest, little_test
 from mnar_core.limits import check_levels
-from mnar_core.model.gap_rules.gap_rule import check_gate, check_rules
+from mnar_core.model.gap_rules.rules import check_gate, check_rules
 from mnar_core.model.kinds.categorical import Categorical, Groups
 from mnar_core.model.model_options import KINDS
 from mnar_core.model.weighted_rows import row_weights

@@ -14,7 +14,7 @@ from mnar_core.arrays import Floats
 from mnar_core.errors import InputError
 from mnar_core.model.estimator import MNARMixture, encode_for
 from mnar_core.model.gap_rules.gap_events import GapDesign
-from mnar_core.model.gap_rules.gate_conditions import Among, Gate
+from mnar_core.model.gap_rules.rules import Among, Gate
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.choice_lists import option_name

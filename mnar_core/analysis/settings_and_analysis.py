@@ -16,10 +16,9 @@ from mnar_core.findings.density_curves import BandwidthPreview, bandwidth_previe
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.k_selection import Selection, select_k
 from mnar_core.findings.kinds_by_cluster import KindsByCluster, kinds_by_cluster
-from mnar_core.model.dependence.shifted import ShiftedValues
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.fit_plan import Bandwidth, split_bandwidth
-from mnar_core.model.gap_models.ruled_gaps import RuledGaps
+from mnar_core.model.gap_models import RuledGaps
 from mnar_core.model.model_options import (
     KINDS,
     SETTINGS,
@@ -29,6 +28,7 @@ from mnar_core.model.model_options import (
     value_model,
 )
 from mnar_core.model.model_part import Option
+from mnar_core.model.value_models import ShiftedValues
 from mnar_core.progress import ProgressCallback
 from mnar_core.wording import counted
 

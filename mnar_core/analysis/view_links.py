@@ -12,7 +12,7 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.sample_recipe import MOST_CLASSES, MOST_ROWS, MOST_VARIABLES, Recipe
 from mnar_core.analysis.settings_and_analysis import Settings
 from mnar_core.experiments.gap_mechanisms import MECHANISMS, Rate, mechanism_name
-from mnar_core.experiments.simulation_design import DESIGN_MECHANISMS, LAWS
+from mnar_core.experiments.simulation import DESIGN_MECHANISMS, LAWS
 from mnar_core.experiments.studies import SIMULATED
 from mnar_core.model.model_options import SETTINGS
 from mnar_core.tables.datasets import catalogue

@@ -13,13 +13,13 @@ from mnar_core.experiments.studies import Study, run_sample
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.gap_story.told_rules import GapStory
 from mnar_core.findings.gap_summary import kept_and_hidden
-from mnar_core.model.dependence.independent_values import IndependentValues
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.fit_plan import Plan
-from mnar_core.model.gap_models.independent_gaps import IndependentGaps
+from mnar_core.model.gap_models import IndependentGaps
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.mm_steps import Problem
 from mnar_core.model.model_options import PaperPreset, Variant
+from mnar_core.model.value_models import IndependentValues
 from mnar_core.model.variable_encoding import describe_variables, encode_columns
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.tables.datasets import load_dataset

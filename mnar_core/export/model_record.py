@@ -8,8 +8,7 @@ from mnar_core.export import format_records
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.estimator import set_fitted_attributes, settled_design
 from mnar_core.model.gap_rules.gap_events import GapDesign
-from mnar_core.model.gap_rules.gap_rule import rules_from_plain
-from mnar_core.model.gap_rules.gate_conditions import Gate
+from mnar_core.model.gap_rules.rules import Gate, rules_from_plain
 from mnar_core.model.mixture import Mixture
 from mnar_core.model.model_options import GAP_MODELS, KINDS, SETTINGS, VALUE_MODELS
 from mnar_core.model.saved_fields import require, saved_array

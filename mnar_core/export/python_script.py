@@ -16,7 +16,7 @@ from mnar_core.findings.fit_findings import are_named
 from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.model.estimator import settled_design
-from mnar_core.model.gap_rules.gate_conditions import Among, Between, Condition, Gate
+from mnar_core.model.gap_rules.rules import Among, Between, Condition, Gate
 from mnar_core.model.variable_encoding import settled_parameters
 from mnar_core.tables.formats.unpacking import is_sas
 from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING

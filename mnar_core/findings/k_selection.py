@@ -17,7 +17,7 @@ from mnar_core.findings.k_choice.model_for_all_k import are_levels, climb, gains
 from mnar_core.findings.refitting import MOST_SAMPLED_ROWS, Refitter
 from mnar_core.findings.structure.structure_finding import CONTINUUM, Structure
 from mnar_core.findings.structure.structure_judging import judge
-from mnar_core.model.dependence.copula import Copula
+from mnar_core.model.copula import Copula
 from mnar_core.model.estimator import MNARMixture, design_for, encoded_rows, variables_for
 from mnar_core.model.model_options import value_model
 from mnar_core.model.variable_encoding import as_frame

@@ -9,12 +9,12 @@ import pandas as pd
 from sklearn.base import clone
 
 from mnar_core.arrays import Floats, Ints
-from mnar_core.model.dependence.copula import Copula
-from mnar_core.model.dependence.independent_values import IndependentValues
+from mnar_core.model.copula import Copula
 from mnar_core.model.estimator import MNARMixture, design_for, fit_in_detail, variables_for
 from mnar_core.model.fitting_task import Fit
-from mnar_core.model.gap_rules.gap_rule import restricted, rules_from_plain
+from mnar_core.model.gap_rules.rules import restricted, rules_from_plain
 from mnar_core.model.model_options import check_options, finds_rules, value_model
+from mnar_core.model.value_models import IndependentValues
 from mnar_core.model.variable_encoding import listed_columns, settled_parameters
 from mnar_core.model.weighted_rows import row_weights
 from mnar_core.progress import Progress

@@ -17,10 +17,10 @@ from mnar_core.limits import MOST_STARTS
 from mnar_core.model.fit_notes import absent_gates_note, outcome_notes, plan_notes
 from mnar_core.model.fit_plan import Bandwidth
 from mnar_core.model.fitting_task import Fit, FitRequest, fit_mixture
-from mnar_core.model.gap_models.independent_gaps import IndependentGaps
+from mnar_core.model.gap_models import IndependentGaps
 from mnar_core.model.gap_rules.gap_events import GapDesign
-from mnar_core.model.gap_rules.gap_rule import Rule, check_rules, rules_from_plain
 from mnar_core.model.gap_rules.rule_discovery import find_rules
+from mnar_core.model.gap_rules.rules import Rule, check_rules, rules_from_plain
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.mixture import Mixture

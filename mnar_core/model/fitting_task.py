@@ -7,9 +7,8 @@ from functools import partial
 import numpy as np
 
 from mnar_core.arrays import Floats, Ints
-from mnar_core.model.dependence.value_model import ValueModel
 from mnar_core.model.fit_plan import Bandwidth, Plan
-from mnar_core.model.gap_models.gap_model import GapModel
+from mnar_core.model.gap_models import GapModel
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.mixture import Mixture
@@ -18,6 +17,7 @@ from mnar_core.model.model_options import Preset, Variant
 from mnar_core.model.start_search import Search
 from mnar_core.model.tempering import design_effect
 from mnar_core.model.value_model_choice import Choice, choose, screen
+from mnar_core.model.value_models import ValueModel
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress
 

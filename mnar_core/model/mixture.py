@@ -6,11 +6,11 @@ import numpy as np
 
 from mnar_core.arrays import Floats, normalise
 from mnar_core.model.cell_counts import CellLayout, CellMatrix
-from mnar_core.model.dependence.value_model import ValueModel
-from mnar_core.model.gap_models.gap_model import GapModel
+from mnar_core.model.gap_models import GapModel
 from mnar_core.model.laws import LEAST_PROBABILITY
 from mnar_core.model.mm_steps import Parameters, Problem
 from mnar_core.model.model_part import ModelPart
+from mnar_core.model.value_models import ValueModel
 from mnar_core.model.weighted_rows import Rows
 
 

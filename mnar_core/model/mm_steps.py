@@ -13,10 +13,10 @@ import numpy as np
 
 from mnar_core.arrays import Floats, Ints, normalise
 from mnar_core.model.cell_counts import CellMatrix
-from mnar_core.model.dependence.value_model import ValueModel
 from mnar_core.model.fit_plan import Plan
-from mnar_core.model.gap_models.gap_model import GapCounts, GapModel
+from mnar_core.model.gap_models import GapCounts, GapModel
 from mnar_core.model.laws import LEAST_PROBABILITY, Laws, Totals
+from mnar_core.model.value_models import ValueModel
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.threads import map_in_threads, row_blocks
 

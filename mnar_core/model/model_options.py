@@ -5,18 +5,12 @@ from dataclasses import dataclass
 from typing import ClassVar, TypeVar
 
 from mnar_core.errors import InputError
-from mnar_core.model.dependence.copula import Copula
-from mnar_core.model.dependence.independent_values import IndependentValues
-from mnar_core.model.dependence.shifted import ShiftedValues
-from mnar_core.model.dependence.value_model import ValueModel
-from mnar_core.model.gap_models.gap_model import GapModel
-from mnar_core.model.gap_models.gap_tree import GapTree
-from mnar_core.model.gap_models.ignored_gaps import IgnoredGaps
-from mnar_core.model.gap_models.independent_gaps import IndependentGaps
-from mnar_core.model.gap_models.ruled_gaps import RuledGaps
+from mnar_core.model.copula import Copula
+from mnar_core.model.gap_models import GapModel, GapTree, IgnoredGaps, IndependentGaps, RuledGaps
 from mnar_core.model.kinds import categorical, continuous, count, ordinal
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.model_part import Option
+from mnar_core.model.value_models import IndependentValues, ShiftedValues, ValueModel
 from mnar_core.wording import listed
 
 _Chosen = TypeVar("_Chosen", bound=Option)

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, normal_scores
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.progress import checkpoint
@@ -36,17 +35,6 @@ def importance(variables: Sequence[Variable], columns: Sequence[Floats]) -> Floa
         copies[part] = np.square(np.square(shared)).sum(axis=1)
     weights = np.maximum(1 / copies, _LEAST_WEIGHT)
     return weights / weights.max()
-
-
-def normal_scores(values: Floats) -> Floats:
-    """Mid-ranks on the normal scale, and 0 for a gap."""
-    observed = ~np.isnan(values)
-    recorded, scores = values[observed], np.zeros(len(values))
-    order = recorded.argsort()
-    ordered = recorded[order]
-    ranks = ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right")
-    scores[np.flatnonzero(observed)[order]] = special.ndtri(ranks / max(2 * len(recorded), 1))
-    return scores
 
 
 def _ordered(variable: Variable, values: Floats) -> Floats:

@@ -7,11 +7,11 @@ import numpy as np
 
 from mnar_core.arrays import AGREEMENT, Floats, Ints, agree
 from mnar_core.caching import cached_property
-from mnar_core.model.dependence.value_model import ProposedStart
 from mnar_core.model.fit_plan import Plan
 from mnar_core.model.mm_iteration import Run, Stopping, iterate, iterate_in_leaps
 from mnar_core.model.mm_steps import Parameters, Problem
 from mnar_core.model.starts import GAP_WEIGHTS, Coordinates, Starts
+from mnar_core.model.value_models import ProposedStart
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress
 

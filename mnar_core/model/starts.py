@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, normal_scores
 from mnar_core.caching import cached_property
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.gap_rules.gap_events import GAP, NO_EVIDENCE
-from mnar_core.model.redundancy import normal_scores
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import checkpoint
 

@@ -9,14 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnar_core.arrays import Floats, Ints, agree
-from mnar_core.model.dependence.copula import Copula
-from mnar_core.model.dependence.factor_analysis import factor_analysis
-from mnar_core.model.dependence.independent_values import IndependentValues
-from mnar_core.model.dependence.margin_scores import LEAST_UNIQUENESS
-from mnar_core.model.dependence.value_model import ValueModel
-from mnar_core.model.redundancy import normal_scores
+from mnar_core.arrays import Floats, Ints, agree, normal_scores
+from mnar_core.model.copula import LEAST_UNIQUENESS, Copula
+from mnar_core.model.factor_analysis import factor_analysis
 from mnar_core.model.start_search import FirstRound, Screened, Search
+from mnar_core.model.value_models import IndependentValues, ValueModel
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress
 from mnar_core.wording import named

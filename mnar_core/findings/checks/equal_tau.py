@@ -13,11 +13,10 @@ from sklearn.base import clone
 from mnar_core.arrays import Floats
 from mnar_core.findings.refitting import Refitter
 from mnar_core.findings.structure.standard_points import standardised
-from mnar_core.model.dependence.independent_values import IndependentValues
 from mnar_core.model.estimator import MNARMixture, design_for, encode_for
-from mnar_core.model.gap_models.ignored_gaps import IgnoredGaps
-from mnar_core.model.gap_models.ruled_gaps import RuledGaps
+from mnar_core.model.gap_models import IgnoredGaps, RuledGaps
 from mnar_core.model.model_options import GAP_MODELS
+from mnar_core.model.value_models import IndependentValues
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress, checkpoint
 

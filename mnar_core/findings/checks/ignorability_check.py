@@ -10,8 +10,7 @@ from mnar_core.findings.checks.check_contract import Bench, Check, CheckRecord
 from mnar_core.findings.checks.equal_tau import equal_tau_test
 from mnar_core.findings.checks.verdict import Remedy, Verdict
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.model.gap_models.ignored_gaps import IgnoredGaps
-from mnar_core.model.gap_models.ruled_gaps import RuledGaps
+from mnar_core.model.gap_models import IgnoredGaps, RuledGaps
 from mnar_core.model.saved_fields import Fields, require
 from mnar_core.progress import Progress, checkpoint
 from mnar_core.saved_record import Count, Share

@@ -12,8 +12,8 @@ from mnar_core.findings.checks.check_contract import Bench, Check, CheckRecord
 from mnar_core.findings.checks.pair_tests import raw_pairs, unexplained_pairs
 from mnar_core.findings.checks.verdict import Remedy, Verdict
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.model.dependence.copula import Copula
-from mnar_core.model.gap_models.gap_tree import GapTree
+from mnar_core.model.copula import Copula
+from mnar_core.model.gap_models import GapTree
 from mnar_core.model.saved_fields import Fields, require
 from mnar_core.progress import Progress
 from mnar_core.saved_record import Count, Number, Record, rows_table, table_rows

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mnar_core.arrays import Floats, Ints
+from mnar_core.arrays import Floats, Ints, normal_scores
 from mnar_core.findings import association
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
-from mnar_core.model.dependence.copula import Copula
-from mnar_core.model.redundancy import normal_scores
+from mnar_core.model.copula import Copula
 from mnar_core.progress import checkpoint
 
 _MOST_VARIABLES = 30

@@ -8,7 +8,7 @@ from scipy import stats
 
 from mnar_core.arrays import Ints, cross_table
 from mnar_core.findings.gap_story.told_rules import GapStory, Group
-from mnar_core.model.gap_rules.gate_conditions import Among, Gate
+from mnar_core.model.gap_rules.rules import Among, Gate
 from mnar_core.model.mixture import Mixture
 from mnar_core.wording import named
 

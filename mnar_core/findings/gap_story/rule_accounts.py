@@ -8,8 +8,7 @@ import pandas as pd
 
 from mnar_core.arrays import Ints, Mask
 from mnar_core.model.gap_rules.block_search import most_slips
-from mnar_core.model.gap_rules.gap_rule import Rule
-from mnar_core.model.gap_rules.gate_conditions import Gate
+from mnar_core.model.gap_rules.rules import Gate, Rule
 from mnar_core.progress import checkpoint
 from mnar_core.tables.gap_kinds import WHY_MISSING, source_of
 from mnar_core.wording import counted, listed, named, spelled

@@ -12,8 +12,7 @@ from mnar_core.caching import cached_property
 from mnar_core.findings.association import pearson
 from mnar_core.findings.gap_story.rule_accounts import Account, block_sentence, gate_sentence
 from mnar_core.model.gap_rules.block_search import TIGHT
-from mnar_core.model.gap_rules.gap_rule import Rule
-from mnar_core.model.gap_rules.gate_conditions import Gate
+from mnar_core.model.gap_rules.rules import Gate, Rule
 from mnar_core.wording import counted, listed, named, percent, quoted, spelled
 
 _MOST_SENTENCES, _MOST_GATES_NAMED = 5, 3

@@ -8,7 +8,7 @@ from scipy import special
 
 from mnar_core.arrays import Floats, Ints
 from mnar_core.findings.k_choice.k_ladder import Ladder, Rung
-from mnar_core.model.dependence.copula import Copula
+from mnar_core.model.copula import Copula
 from mnar_core.model.estimator import encode_for
 from mnar_core.progress import Progress
 

@@ -8,11 +8,10 @@ from mnar_core.findings.k_choice.best_k import Gains
 from mnar_core.findings.k_choice.k_ladder import Ladder, Rung
 from mnar_core.findings.refitting import Refitter
 from mnar_core.model.cell_counts import CellLayout
-from mnar_core.model.dependence.copula import Copula
-from mnar_core.model.dependence.independent_values import IndependentValues
-from mnar_core.model.dependence.value_model import ValueModel
+from mnar_core.model.copula import Copula
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.model_options import PRESETS, PaperPreset
+from mnar_core.model.value_models import IndependentValues, ValueModel
 from mnar_core.progress import Progress
 
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnar_core.arrays import Floats, Ints, Mask
+from mnar_core.arrays import Floats, Ints, Mask, normal_scores
 from mnar_core.caching import cached_property
 from mnar_core.model.densities.scales import Scale
 from mnar_core.model.kinds.variable import Variable
-from mnar_core.model.redundancy import normal_scores
 
 #: On `Points.ties`. From here on, a column moves in steps.
 TIED = 0.1

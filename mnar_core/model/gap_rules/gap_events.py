@@ -13,7 +13,7 @@ import pandas as pd
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.caching import cached_property
 from mnar_core.model.gap_rules.block_search import most_slips
-from mnar_core.model.gap_rules.gap_rule import Rule, carried_by, restricted
+from mnar_core.model.gap_rules.rules import Rule, carried_by, restricted
 from mnar_core.model.weighted_rows import Rows
 
 #: The states of an event in one row, in the order of its cells.

@@ -9,10 +9,8 @@ import pandas as pd
 
 from mnar_core.arrays import Floats, Ints, Mask, pattern_keys
 from mnar_core.model.gap_rules.block_search import TIGHT, find_blocks, most_slips
-from mnar_core.model.gap_rules.gap_rule import Rule
-from mnar_core.model.gap_rules.gate_columns import GateColumn
-from mnar_core.model.gap_rules.gate_conditions import Among, Condition, Gate
-from mnar_core.model.gap_rules.gate_search import NEARLY_ALL, FoundGate, GateSearch
+from mnar_core.model.gap_rules.gate_search import NEARLY_ALL, FoundGate, GateColumn, GateSearch
+from mnar_core.model.gap_rules.rules import Among, Condition, Gate, Rule
 from mnar_core.model.weighted_rows import are_counts
 from mnar_core.progress import checkpoint
 from mnar_core.threads import one_blas_thread

@@ -20,8 +20,7 @@ from mnar_core.analysis.view_links import LinkReader, to_link
 from mnar_core.export.labelled_rows import rows_in_brief
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
-from mnar_core.model.gap_rules.gap_rule import Rule
-from mnar_core.model.gap_rules.gate_conditions import Among, Between, Gate
+from mnar_core.model.gap_rules.rules import Among, Between, Gate, Rule
 from mnar_core.tables.table import Source
 from tests.support.sample_tables import questionnaire
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mnar_core import InputError, simulate
-from mnar_core.experiments.simulation_design import DESIGN_MECHANISMS, LAWS, calibrated
+from mnar_core.experiments.simulation import DESIGN_MECHANISMS, LAWS, calibrated
 
 OFF_IN_THE_PAPER = [("mcar", "student", 6, 0.4), ("mcar", "student", 3, 0.3)]
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from mnar_core import Clusters, MNARMixture, explain_gaps, simulate
-from mnar_core.experiments.simulation_design import DESIGN_MECHANISMS
+from mnar_core.experiments.simulation import DESIGN_MECHANISMS
 from mnar_core.figures.gap_rule_figures import rule_picture
 from mnar_core.findings.gap_story.gap_picture import NOT_ASKED, TOGETHER, gap_picture
 from mnar_core.findings.gap_story.told_rules import GapStory

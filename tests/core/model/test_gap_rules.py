@@ -5,7 +5,7 @@ from sklearn.metrics import adjusted_rand_score as ari
 
 from benchmarks.accuracy_cases import block_of_gaps
 from mnar_core import Clusters, InputError, MNARMixture
-from mnar_core.model.gap_models import gap_patterns
+from mnar_core.model import gap_models
 from tests.support.sample_tables import questionnaire
 
 RULES = [
@@ -123,7 +123,7 @@ def test_a_wide_tables_tree_finds_the_pairs_that_the_full_search_does(monkeypatc
     rng = np.random.default_rng(0)
     gaps = np.repeat(rng.random((300, 15)) < 0.3, 2, axis=1) ^ (rng.random((300, 30)) < 0.05)
     frame = pd.DataFrame(rng.normal(size=(300, 30))).mask(gaps)
-    monkeypatch.setattr(gap_patterns, "_MOST_FOR_ALL_PAIRS", 10)
+    monkeypatch.setattr(gap_models, "_MOST_FOR_ALL_PAIRS", 10)
     mixture = MNARMixture(1, gaps="tree", values="independent").fit(frame).mixture_
     strong = [(a, b) for _, a, b, strength in mixture.gaps.pairs(mixture.tau) if strength > 0.5]
     assert sorted(map(sorted, strong)) == [[j, j + 1] for j in range(0, 30, 2)]

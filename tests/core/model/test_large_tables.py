@@ -13,7 +13,7 @@ from mnar_core.export.saving import open_model, save_model
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.model import start_search
 from mnar_core.model.cell_counts import CellMatrix
-from mnar_core.model.dependence.woodbury import inverted
+from mnar_core.model.copula_factors import inverted
 from mnar_core.model.mm_iteration import iterate
 from mnar_core.tables.table import Source
 from tests.support.sample_tables import mixed_table

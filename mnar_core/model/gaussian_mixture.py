@@ -7,9 +7,9 @@ ones. Whitening gives every direction the same length.
 import numpy as np
 
 from mnar_core.arrays import Floats, Ints, normalise
-from mnar_core.model.dependence.factor_analysis import Factors
-from mnar_core.model.dependence.value_model import ProposedStart
+from mnar_core.model.factor_analysis import Factors
 from mnar_core.model.starts import Coordinates, kmeans
+from mnar_core.model.value_models import ProposedStart
 from mnar_core.progress import checkpoint
 
 # Up to this many components are all kept, since the clusters may differ in the thinnest.

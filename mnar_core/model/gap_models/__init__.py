@@ -1,1 +1,0 @@
-"""The models of gaps. `gap_model.py` is their contract, and `GAP_MODELS` lists them."""

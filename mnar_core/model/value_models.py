@@ -1,0 +1,170 @@
+"""The contract for a model of how values depend on each other within a cluster."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from mnar_core.arrays import Floats, Ints
+from mnar_core.model.cell_counts import CellLayout
+from mnar_core.model.densities.adaptive_kernel import AdaptiveLaws, Moments, decay_of, smooth
+from mnar_core.model.densities.normal_curves import KernelOrNormalLaws
+from mnar_core.model.laws import MarginStyle
+from mnar_core.model.model_part import ModelPart
+from mnar_core.model.starts import Coordinates
+
+
+@dataclass(frozen=True)
+class ProposedStart:
+    """A start, which was the best of some cheap tries."""
+
+    posterior: Floats  # (clusters, rows)
+    tries: list[Ints]  # the partition that each try ended in
+
+
+@dataclass(frozen=True)
+class ValueModel(ModelPart):
+    margins: ClassVar[MarginStyle]
+    #: Whether the paper has this model, so that its preset can use the paper's own laws.
+    is_in_paper: ClassVar[bool] = False
+    #: The paper's proof that clusters can be identified needs this many continuous variables.
+    identified_from: ClassVar[int] = 3
+    #: The fit stops at this gain a row: on few rows, where steps are cheap and an optimum may be
+    #: flat; and on many, where the gain is already far below sampling error.
+    tolerances: ClassVar[tuple[float, float]] = (1e-8, 1e-6)
+    #: It starts from the independent fit and from what it `propose`s, rather than from k-means.
+    builds_on_independence: ClassVar[bool] = False
+    #: The share of a start that is uniform. With more, a flexible model absorbs the clusters.
+    start_softness: ClassVar[float] = 0.02
+
+    @classmethod
+    def tolerance(cls, has_many_rows: bool, n_variables: int) -> float:
+        return cls.tolerances[has_many_rows]
+
+    @classmethod
+    def start_spaces(cls, layout: CellLayout, columns: Sequence[Floats]) -> list[Coordinates]:
+        """Views of the rows in which k-means should look, besides the usual one."""
+        return []
+
+    @classmethod
+    def propose(
+        cls, rows: Any, n_clusters: int, count: int, rng: np.random.Generator
+    ) -> list[ProposedStart]:
+        """The best few of `count` cheap tries, if it builds on the independent fit."""
+        return []
+
+    @classmethod
+    def m_step(
+        cls, rows: Any, members: Floats, masses: Callable[[], Floats], previous: Self | None
+    ) -> Self:
+        """The M-step for its own parameters. `masses` gives the margins' probabilities by cell."""
+        return cls()
+
+    @classmethod
+    def joined(cls, layout: CellLayout) -> list[int]:
+        """The positions of the variables that it allows to be correlated."""
+        return []
+
+    def penalty(self, n_rows: float) -> Floats | float:
+        """What its parameters take off each start's objective, as a negative number."""
+        return 0.0
+
+    @property
+    def n_factors(self) -> int:
+        """The number of common factors in its one start."""
+        return 0
+
+    def overfit(self, layout: CellLayout, n_rows: float) -> float:
+        """For its one start: by how much fitted log-odds overstate the true ones."""
+        return 1.0
+
+    def correlations(self, most: int) -> tuple[list[int], list[Floats]]:
+        """For its one start: where the `most` correlated variables stand among the joined ones,
+        and each cluster's correlations between them."""
+        return [], []
+
+    @classmethod
+    def notes(cls, layout: CellLayout) -> list[str]:
+        """What a user should know about this model on these variables."""
+        return []
+
+
+@dataclass(frozen=True)
+class IndependentValues(ValueModel):
+    name = "independent"
+    label = "Unrelated within a cluster"
+    method = "observed values are independent, with nonparametric laws"
+    is_in_paper = True
+    # Nothing here is linear, so the scale can tame outliers from close to the bulk.
+    margins = MarginStyle(
+        KernelOrNormalLaws,
+        knee=1.5,
+        bandwidth_factor=1.0,
+        smooths_logs=True,
+        discounts_repeats=True,
+    )
+    # A hard start would trap rows, since each props up the density of the cluster that it is in.
+    start_softness = 0.7
+
+
+# The shape lives on these standardised values.
+_AXIS = np.linspace(-10, 10, 161)
+_STEP = _AXIS[1] - _AXIS[0]
+# One pseudo-row of a Laplace law keeps the shape's tails above zero.
+_LAPLACE = np.exp(-np.sqrt(2) * np.abs(_AXIS)) * _STEP / np.sqrt(2)
+# The grid cannot show a cluster of less variance, or a narrower kernel, than these, in nodes.
+_LEAST_VARIANCE, _LEAST_BANDWIDTH = 0.5, 0.6
+
+
+class ShiftedLaws(AdaptiveLaws):
+    """Locations and scales are moments, not maximisers, so the ascent is not guaranteed."""
+
+    def smoothed(self, counts: Floats, decay: Floats) -> Floats:
+        moments = Moments.of(counts)
+        # A cluster cannot be narrower than the grid, or than the rounding of its values.
+        least = np.maximum((self.resolution / 2) ** 2, _LEAST_VARIANCE)
+        scale = np.sqrt(np.maximum(moments.variance, least))
+        standard = (np.arange(counts.shape[-1]) - moments.mean[..., None]) / scale[..., None]
+        position = np.clip((standard - _AXIS[0]) / _STEP, 0, len(_AXIS) - 1.001)
+        n_starts, _, n_variables, _ = counts.shape
+        curves = np.arange(n_starts * n_variables).reshape(n_starts, 1, n_variables, 1)
+        below = curves * len(_AXIS) + position.astype(int)
+        share = position % 1
+
+        size = curves.size * len(_AXIS)
+        pooled: np.ndarray = np.bincount(below.ravel(), (counts * (1 - share)).ravel(), size)
+        pooled += np.bincount(below.ravel() + 1, (counts * share).ravel(), size)
+        shape = self._shape(pooled.reshape(n_starts, n_variables, len(_AXIS)), scale).ravel()
+        masses = shape[below] * (1 - share) + shape[below + 1] * share
+        return masses * (moments.rows / masses.sum(axis=-1))[..., None]
+
+    def _shape(self, pooled: Floats, scale: Floats) -> Floats:
+        scale = scale.mean(axis=1)
+        rule = self.multiplier * self.n_rows**-0.2
+        chosen = self.by_hand / np.median(self.widths, axis=1) / scale
+        bandwidth = np.maximum(np.where(np.isnan(chosen), rule, chosen), _LEAST_BANDWIDTH / scale)
+        shape = smooth(pooled, decay_of((bandwidth / _STEP) ** 2, len(_AXIS))) + _LAPLACE
+        if len(self.grids) >= 3:
+            return shape
+        # With so few variables, only a symmetric shape with one peak identifies the clusters.
+        middle = len(_AXIS) // 2
+        rising = np.sort(shape[..., : middle + 1] + shape[..., middle:][..., ::-1], axis=-1)
+        return np.concatenate([rising, rising[..., -2::-1]], axis=-1)
+
+
+@dataclass(frozen=True)
+class ShiftedValues(ValueModel):
+    name = "shifted"
+    label = "One shape, moved and stretched"
+    brief = "one shape"
+    method = "observed values are independent shifts and rescalings of one shape per variable"
+    # A shift is a linear notion, so nearly all of the scale stays linear.
+    margins = MarginStyle(
+        ShiftedLaws, knee=6.0, bandwidth_factor=1.0, smooths_logs=False, discounts_repeats=True
+    )
+    identified_from = 1
+
+    @classmethod
+    def start_spaces(cls, layout: CellLayout, columns: Sequence[Floats]) -> list[Coordinates]:
+        return [Coordinates.linear(layout, columns)] if layout.is_continuous.any() else []
