@@ -28,7 +28,7 @@ from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, save_analysis
 from mnar_core.progress import ProgressCallback, watched_by
 from mnar_core.tables.datasets import dataset_info
-from mnar_core.tables.table_reading import load_source
+from mnar_core.tables.reading import load_source
 from tests.support.driver import Visitor, chromium, new_profile
 from tests.support.server import running_app
 

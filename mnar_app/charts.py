@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from mnar_app.safe_markdown import md
-from mnar_core.export.pictures.rendering import WIDTH, as_png, as_svg
+from mnar_core.export.pictures import WIDTH, as_png, as_svg
 from mnar_core.export.table_files import as_csv, as_latex, cells_of
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ _HOMES = {
     "inject_missingness": "mnar_core.experiments.gap_mechanisms",
     "load_dataset": "mnar_core.tables.datasets",
     "load_model": "mnar_core.notebook.model_loading",
-    "read_table": "mnar_core.tables.table_reading",
+    "read_table": "mnar_core.tables.reading",
     "select_k": "mnar_core.findings.k_selection",
     "simulate": "mnar_core.experiments.simulation",
 }
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from mnar_core.notebook.gap_explanation import explain_gaps
     from mnar_core.notebook.model_loading import load_model
     from mnar_core.tables.datasets import load_dataset
-    from mnar_core.tables.table_reading import read_table
+    from mnar_core.tables.reading import read_table
 else:
 
     def __getattr__(name: str) -> object:

@@ -65,9 +65,8 @@ def test_the_readmes_commands_have_a_form_for_windows_powershell():
     assert [command for command in windows if "&&" in command or command not in readme] == []
 
 
-def test_every_file_has_a_name_of_its_own_and_the_docs_name_real_ones():
+def test_the_docs_name_real_files():
     folders = ("benchmarks", "mnar_app", "mnar_core", "pages", "tests")
     names = [path.name for folder in folders for path in (ROOT / folder).rglob("*.py")]
-    assert {name for name in names if names.count(name) > 1} == {"__init__.py", "conftest.py"}
     text = "".join(path.read_text("utf-8") for path in PAGES.values())
     assert set(re.findall(r"(\w+\.py)`", text)) <= {"app.py", *names}

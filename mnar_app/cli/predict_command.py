@@ -11,7 +11,7 @@ from mnar_core.export.labelled_rows import LabelledRows
 from mnar_core.export.output_formats import ROW_WRITERS
 from mnar_core.export.safe_writing import check_outputs
 from mnar_core.export.saving import open_model
-from mnar_core.tables.table_reading import load_source
+from mnar_core.tables.reading import load_source
 
 
 @with_flags(reading_flags.CELL_FLAGS)

@@ -10,9 +10,8 @@ from mnar_app.cli.shared_flags import Flags
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
-from mnar_core.tables.row_grid import RowRole
-from mnar_core.tables.table import ReadOptions, Source
-from mnar_core.tables.table_reading import load_with_catalogue
+from mnar_core.tables.reading import load_with_catalogue
+from mnar_core.tables.table import ReadOptions, RowRole, Source
 from mnar_core.wording import named, quoted
 
 File = Annotated[Path, typer.Argument(help="The table, or - for standard input.")]

@@ -16,7 +16,7 @@ from mnar_core.experiments.method_race import METHODS
 from mnar_core.experiments.studies import PRESETS, run_study
 from mnar_core.experiments.study_results import mean_scores
 from mnar_core.paths import expanded
-from mnar_core.tables.table_reading import read_table
+from mnar_core.tables.reading import read_table
 from mnar_core.wording import listed
 
 

@@ -9,7 +9,7 @@ from mnar_app.sections.reading_controls import options_form, read_again
 from mnar_app.sections.reading_offers import reading_offers
 from mnar_app.session import Session
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.tables.row_grid import is_plain
+from mnar_core.tables.table import is_plain
 
 _MOST_BULLETS = 100
 

@@ -20,8 +20,8 @@ from mnar_core.export.labelled_rows import LabelledRows
 from mnar_core.export.saving import open_model
 from mnar_core.export.workbook_writer import workbook
 from mnar_core.progress import ProgressCallback
+from mnar_core.tables.reading import read_source
 from mnar_core.tables.table import ReadOptions, Source
-from mnar_core.tables.table_reading import read_source
 from mnar_core.wording import quoted
 
 _PREVIEW_ROWS = 50

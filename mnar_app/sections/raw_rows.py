@@ -10,7 +10,7 @@ import streamlit as st
 from mnar_app.sections.reading_controls import read_again
 from mnar_app.session import Session
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.tables.row_grid import MOST_GRID_COLUMNS, Grid, RowRole, outline, with_edits
+from mnar_core.tables.table import MOST_GRID_COLUMNS, Grid, RowRole, outline, with_edits
 
 # Tints that leave the text readable in both themes. The role is also written beside each row.
 _STYLES = {

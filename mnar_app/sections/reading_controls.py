@@ -12,8 +12,8 @@ from mnar_app.session import Session
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import AmbiguousFile
 from mnar_core.progress import ProgressCallback
-from mnar_core.tables.formats.code_pages import LANGUAGES
-from mnar_core.tables.formats.separators import SEPARATORS
+from mnar_core.tables.formats.text_encoding import LANGUAGES
+from mnar_core.tables.formats.text_reader import SEPARATORS
 from mnar_core.tables.table import ReadOptions, Source, Table
 from mnar_core.wording import quoted
 

@@ -11,7 +11,7 @@ from mnar_app.sections.reading_controls import read_again
 from mnar_app.session import Session
 from mnar_app.uploads import take_upload
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.tables.formats.code_pages import LANGUAGES
+from mnar_core.tables.formats.text_encoding import LANGUAGES
 from mnar_core.tables.formats.unpacking import is_sas
 from mnar_core.wording import quoted
 

@@ -11,9 +11,7 @@ from itertools import groupby
 
 import pandas as pd
 
-from mnar_core.tables.column_types import recorded_numbers
-from mnar_core.tables.identifiers import are_serial_numbers
-from mnar_core.tables.plain_numbers import is_whole
+from mnar_core.tables.column_types import are_serial_numbers, is_whole, recorded_numbers
 from mnar_core.wording import letters_of
 
 

@@ -16,9 +16,7 @@ from mnar_core.model.kinds.ordinal import Ordinal
 from mnar_core.model.model_options import KINDS
 from mnar_core.model.variable_encoding import MOST_CODES
 from mnar_core.progress import checkpoint
-from mnar_core.tables.column_types import holds_numbers
-from mnar_core.tables.identifiers import is_named_as_identifier
-from mnar_core.tables.plain_numbers import is_whole
+from mnar_core.tables.column_types import holds_numbers, is_named_as_identifier, is_whole
 from mnar_core.tables.rating_scales import beside_the_scale
 from mnar_core.tables.spellings import DATE_OR_TIME
 from mnar_core.tables.table import Table

@@ -12,7 +12,7 @@ from mnar_core.findings.gap_story.rule_accounts import Account
 from mnar_core.findings.gap_story.told_rules import GapStory
 from mnar_core.model.gap_rules.rule_discovery import find_rules
 from mnar_core.model.gap_rules.rules import Among, Gate, Rule, carried_by, restricted
-from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING, means_not_asked, other_kinds
+from mnar_core.tables.missing_codes import KIND_OF_GAP, WHY_MISSING, means_not_asked, other_kinds
 from mnar_core.wording import listed, quoted
 
 

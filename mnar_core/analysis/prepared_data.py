@@ -28,8 +28,8 @@ from mnar_core.model.model_options import KINDS
 from mnar_core.model.weighted_rows import row_weights
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.datasets import DatasetInfo, dataset_info
+from mnar_core.tables.reading import read_source, read_table
 from mnar_core.tables.table import ReadOptions, Source, Table
-from mnar_core.tables.table_reading import read_source, read_table
 from mnar_core.wording import counted, listed, named, quoted, value_text
 
 _MOST_REPEATS = 20

@@ -11,9 +11,9 @@ from mnar_core.analysis.column_roles import Role
 from mnar_core.model.kinds.categorical import Groups, answers_in
 from mnar_core.model.model_options import KINDS
 from mnar_core.progress import Progress
-from mnar_core.tables.one_row_each import is_spread_from
+from mnar_core.tables.reading import read_source
+from mnar_core.tables.repeated_measures import is_spread_from
 from mnar_core.tables.table import ReadOptions, Source, Table
-from mnar_core.tables.table_reading import read_source
 
 # The options that can change which columns there are, and also those that change their names.
 _OTHER_COLUMNS = ("sheet", "separator", "one_row_per", "repeats")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mnar_core.experiments.simulation import Simulation, simulate
-from mnar_core.tables.from_frame import table_from_frame
+from mnar_core.tables.reading import table_from_frame
 from mnar_core.tables.table import SIMULATED_NAME, Table
 
 # Any link can ask for a sample, so it must be quick to draw.

@@ -17,15 +17,12 @@ from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.gap_rules.rules import Among, Gate
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.progress import Progress, ProgressCallback
-from mnar_core.tables.choice_lists import option_name
 from mnar_core.tables.formats.unpacking import is_sas
-from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING, other_kinds, source_of
-from mnar_core.tables.level_spellings import spelling_key
-from mnar_core.tables.one_row_each import is_spread_from
-from mnar_core.tables.row_grid import IN_HEADER, RowRole
-from mnar_core.tables.spellings import is_gap
-from mnar_core.tables.table import ReadOptions, Source, Table
-from mnar_core.tables.table_reading import read_source
+from mnar_core.tables.missing_codes import KIND_OF_GAP, WHY_MISSING, other_kinds, source_of
+from mnar_core.tables.reading import read_source
+from mnar_core.tables.repeated_measures import is_spread_from
+from mnar_core.tables.spellings import is_gap, spelling_key
+from mnar_core.tables.table import IN_HEADER, ReadOptions, RowRole, Source, Table, option_name
 from mnar_core.wording import counted, listed, quoted
 
 

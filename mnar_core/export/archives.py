@@ -15,8 +15,7 @@ from mnar_core import limits
 from mnar_core.errors import InputError
 from mnar_core.export import format_records
 from mnar_core.progress import Progress
-from mnar_core.tables.formats.parquet_size import check_parquet_size
-from mnar_core.tables.formats.typed_columns import parquet_frame
+from mnar_core.tables.formats.parquet_reader import check_parquet_size, parquet_frame
 from mnar_core.tables.formats.unpacking import check_unpacked_sizes, open_zip
 from mnar_core.threads import row_blocks
 from mnar_core.version import VERSION

@@ -17,8 +17,7 @@ from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.saved_fields import require
 from mnar_core.progress import Progress
 from mnar_core.tables.datasets import catalogue
-from mnar_core.tables.row_grid import GridRow, RowRole
-from mnar_core.tables.table import ReadOptions, Source, Table
+from mnar_core.tables.table import GridRow, ReadOptions, RowRole, Source, Table
 
 
 def table_record(table: Table) -> format_records.TableRecord:

@@ -15,10 +15,9 @@ from mnar_core.caching import cached_property
 from mnar_core.findings.fit_findings import are_named
 from mnar_core.findings.gap_story.rule_accounts import Account
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
-from mnar_core.tables.dressed_numbers import mask
-from mnar_core.tables.plain_numbers import as_cells
 from mnar_core.tables.spellings import is_number
 from mnar_core.tables.table import Table
+from mnar_core.tables.text_columns import as_cells, mask
 
 # What a spreadsheet would run on opening a CSV file. A lone dash is harmless.
 _FORMULA = r"^\s*(?:=|[+@-].*[\pL\pN(])|^[\t\r]"

@@ -19,7 +19,7 @@ from mnar_core.model.estimator import settled_design
 from mnar_core.model.gap_rules.rules import Among, Between, Condition, Gate
 from mnar_core.model.variable_encoding import settled_parameters
 from mnar_core.tables.formats.unpacking import is_sas
-from mnar_core.tables.gap_kinds import KIND_OF_GAP, WHY_MISSING
+from mnar_core.tables.missing_codes import KIND_OF_GAP, WHY_MISSING
 from mnar_core.tables.table import FROM_PYTHON, PASTED, SIMULATED_NAME, ReadOptions
 
 _NAMES = ("inject_missingness", "load_dataset", "read_table", "select_k")

@@ -21,8 +21,8 @@ from mnar_core.export.saving import analysis_from
 from mnar_core.model.saved_fields import require
 from mnar_core.progress import Progress
 from mnar_core.saved_record import Count, Number, Record
+from mnar_core.tables.reading import cells_reader
 from mnar_core.tables.table import Table
-from mnar_core.tables.table_reading import cells_reader
 from mnar_core.version import VERSION
 
 

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from mnar_core.figures import style
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.tables.gap_kinds import KIND_OF_GAP, source_of
+from mnar_core.tables.missing_codes import KIND_OF_GAP, source_of
 
 _MOST_LEVELS = 15
 _FEW_VALUES = 5

@@ -14,8 +14,8 @@ from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.kinds.categorical import Categorical, Groups
 from mnar_core.model.model_options import KINDS, PRESETS
 from mnar_core.notebook.outside_results import AskedRelations
-from mnar_core.tables.from_frame import table_from_frame, unused_name
 from mnar_core.tables.missing_codes import suspect_codes
+from mnar_core.tables.reading import table_from_frame, unused_name
 from mnar_core.wording import listed, named, quoted
 
 

@@ -1,7 +1,7 @@
 """`load_model`."""
 
 from mnar_core.model.estimator import MNARMixture
-from mnar_core.tables.table_reading import File, load_source
+from mnar_core.tables.reading import File, load_source
 
 
 def load_model(path: File) -> MNARMixture:

@@ -1,18 +1,79 @@
-"""A table as it was read, and the options that steer the reading."""
+"""The values that reading works with: a source and options, a draft, and the finished table."""
 
 import hashlib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from typing import Any
 
 import pandas as pd
 
+from mnar_core.arrays import Floats, Ints
 from mnar_core.caching import cached_property
-from mnar_core.tables.choice_lists import option_name
-from mnar_core.tables.row_grid import Grid
-from mnar_core.wording import counted, listed, quoted, value_text
+from mnar_core.errors import InputError
+from mnar_core.progress import Progress
+from mnar_core.wording import counted, listed, named, quoted, value_text
+
+MOST_GRID_COLUMNS = 40
+LONGEST_GRID_CELL = 120
 
 #: The names of sources that never were a file.
 PASTED, SIMULATED_NAME, FROM_PYTHON = "Pasted table", "Simulated sample", "Table from Python"
+
+
+class RowRole(StrEnum):
+    NAMES = "names"
+    DESCRIPTION = "description"
+    DATA = "data"
+    SECTION = "section"
+    LEFT_OUT = "left out"
+
+
+IN_HEADER = (RowRole.NAMES, RowRole.DESCRIPTION)
+
+
+@dataclass(frozen=True)
+class GridRow:
+    number: int  # from 1, as a spreadsheet counts
+    role: RowRole
+    cells: tuple[str, ...]
+
+    @classmethod
+    def of(cls, number: int, role: RowRole, cells: list[str]) -> "GridRow":
+        shown = cells[:MOST_GRID_COLUMNS]
+        return cls(number, role, tuple(cell[:LONGEST_GRID_CELL] for cell in shown))
+
+
+#: The file's first and last rows, and those in between that are not data, with their neighbours.
+Grid = tuple[GridRow, ...]
+
+
+def is_plain(grid: Grid) -> bool:
+    """Whether the file is one row of names, and then data alone."""
+    roles = [row.role for row in grid if any(row.cells)]
+    return roles[:1] == [RowRole.NAMES] and set(roles[1:]) <= {RowRole.DATA}
+
+
+def outline(grid: Grid, context: int = 2) -> Grid:
+    """Without the middle of each long run of rows that have the same role."""
+    roles = [None] * context + [row.role for row in grid] + [None] * context
+    return tuple(
+        row for at, row in enumerate(grid) if set(roles[at : at + 2 * context + 1]) != {row.role}
+    )
+
+
+def with_edits(given: Mapping[int, str], grid: Grid, edits: Mapping[int, str]) -> dict[int, str]:
+    """The `row_roles` after some edits. Marking a row as names adds it to those that are."""
+    names = [row.number for row in grid if row.role is RowRole.NAMES]
+    touches_names = RowRole.NAMES in edits.values() or bool(edits.keys() & set(names))
+    roles = {**given, **dict.fromkeys(names if touches_names else (), RowRole.NAMES.value), **edits}
+    # Names further down start the table there, so the old ones no longer head anything.
+    lowest = max((number for number, role in edits.items() if role == RowRole.NAMES), default=0)
+    data = [row.number for row in grid if row.role is RowRole.DATA and row.number < lowest]
+    roles = {number: role for number, role in roles.items() if not data or number >= lowest}
+    # Nor can a header go on under a row of data.
+    first = min((number for number, role in edits.items() if role == RowRole.DATA), default=None)
+    return {n: r for n, r in roles.items() if first is None or n < first or r not in IN_HEADER}
 
 
 @dataclass(frozen=True)
@@ -116,3 +177,93 @@ class Table:
     def original(self) -> pd.DataFrame:
         """The same rows as the file has them."""
         return self.cells() if callable(self.cells) else self.cells
+
+
+class ReadingLog:
+    """The options in force, the decisions taken so far, and how far the reading has come."""
+
+    def __init__(
+        self, options: ReadOptions, progress: Progress, expected: Sequence[str] = ()
+    ) -> None:
+        self.progress = progress
+        # The columns that a model needs. A few new rows could not show how to derive them.
+        self.expected = expected
+        self.rival_encodings: dict[str, str] = {}
+        self.options = self.detected = options
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    def note(self, sentence: str) -> None:
+        self.notes.append(sentence)
+
+    def warn(self, sentence: str) -> None:
+        self.notes.append(sentence)
+        self.warnings.append(sentence)
+
+    def codes(self, name: str) -> tuple[str, ...]:
+        """The user's codes for missing in this column."""
+        return (*self.options.missing_everywhere, *self.options.missing.get(name, ()))
+
+    def note_codes(self, name: str, n_cells: int) -> None:
+        cells = counted(n_cells, "cell")
+        self.note(f"In {quoted(name)}, {cells} with a code for missing became gaps.")
+
+    def decide(self, **decisions: Any) -> None:
+        self.detected = replace(self.detected, **decisions)
+
+
+@dataclass
+class Draft:
+    """Named columns, before their text is interpreted."""
+
+    original: pd.DataFrame
+    has_row_names: bool = False
+    # Columns whose type and gaps the file itself declares.
+    typed: dict[str, pd.Series] = field(default_factory=dict)
+    # Cells that a spreadsheet stores as numbers; NaN elsewhere.
+    stored_numbers: dict[str, Floats] = field(default_factory=dict)
+    # Columns of `original` that came as numbers, not as typed, with their spellings of a gap.
+    converted: dict[str, tuple[Floats, set[str]]] = field(default_factory=dict)
+    labelled_codes: dict[str, list[float]] = field(default_factory=dict)
+    # The file's words for those codes, and the kind of each gap that it declares.
+    code_labels: dict[str, dict[Any, str]] = field(default_factory=dict)
+    gap_kinds: dict[str, pd.Series] = field(default_factory=dict)
+    lines: Ints | None = None  # where each row stands in the file
+    sheets: list[str] = field(default_factory=list)
+    descriptions: dict[str, str] = field(default_factory=dict)  # questions and variable labels
+    set_aside: dict[str, str] = field(default_factory=dict)  # columns not to cluster on, and why
+    grid: Grid = ()
+    group_labels: list[str] = field(default_factory=list)  # columns that were filled down
+    # Where rows were spread into columns: the file's column that each one comes from.
+    sources: dict[str, str] = field(default_factory=dict)
+
+    def place(self, row: int) -> str:
+        if self.lines is None or self.lines[row] == row + 1:
+            return f"row {row + 1}"
+        return f"row {row + 1} ({'sheet row' if self.sheets else 'line'} {self.lines[row]})"
+
+
+def option_name(column: str, option: str) -> str:
+    return f"{column}: {option}"
+
+
+def typed_draft(columns: dict[str, pd.Series], has_row_names: bool) -> Draft:
+    original = pd.DataFrame(columns, copy=False)
+    if original.empty:
+        raise InputError("The file holds no rows of data.")
+    typed = {name: c for name, c in columns.items() if not isinstance(c.dtype, pd.StringDtype)}
+    return Draft(original, has_row_names, typed)
+
+
+def note_sheet(file: dict[str, Any], part: str, whole: str, log: ReadingLog) -> None:
+    """`part` and `whole` are the format's words for a table and for the file."""
+    if "sheet" not in file:
+        raise InputError(
+            f"There is no {part} named {quoted(log.options.sheet)}. "
+            f"The {whole} has {named(file['sheets'], 20)}."
+        )
+    log.decide(sheet=file["sheet"])
+    others = [name for name in file["sheets"] if name != file["sheet"]]
+    also = f" The {whole} also has {named(others)}." if others else ""
+    say = log.warn if others and log.options.sheet is None else log.note
+    say(f"Read the {part} {quoted(file['sheet'])}.{also}")

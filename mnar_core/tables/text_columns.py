@@ -1,8 +1,9 @@
-"""One column of text: does it hold numbers, and which cells stand in the way?"""
+"""Parse a column of Arrow strings as numbers, or else as the levels of a category."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from copy import copy
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,15 +13,220 @@ import pyarrow.compute as pc
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.caching import cached_property
 from mnar_core.limits import MOST_LEVELS
+from mnar_core.progress import checkpoint
 from mnar_core.tables import spellings
-from mnar_core.tables.dressed_numbers import Readings, mask
-from mnar_core.tables.footnote_flags import Flags
-from mnar_core.tables.plain_numbers import is_identifier, is_whole
+from mnar_core.tables.column_types import is_whole
+from mnar_core.tables.spellings import FLAG
 from mnar_core.threads import map_in_threads, row_blocks
 from mnar_core.wording import value_text
 
-# A column with more distinct numbers than this is a measurement rather than a set of codes.
+_SAMPLE = 2000
+
+OTHER_MARK = {".": ",", ",": "."}
+_UNIT = r" [^0-9 ]{1,6}$"
+
+_FLAGGED = rf"^(?P<value>.*?[0-9%]|:)(?P<space> ?)(?P<flag>{FLAG})$"
+# These letters are units, multipliers or directions, and change what a number means.
+_MEANINGFUL = {"k", "K", "m", "M", "g", "G", "h", "l", "L", "t", "T", "x", "w", "y", "W", "bn"}
 _MANY_VALUES = 10
+
+
+def as_cells(column: pd.Series) -> pa.ChunkedArray:
+    cells = pa.array(column, pa.large_string(), from_pandas=True)
+    return (cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])).fill_null(
+        ""
+    )
+
+
+def has_spaces(cells: pa.ChunkedArray) -> bool:
+    """False only if no cell holds white space. Their bytes tell sooner than the cells do."""
+    return any(data.min() <= ord(" ") for data in _bytes_of(cells))
+
+
+def _bytes_of(cells: pa.ChunkedArray) -> Iterator[np.ndarray]:
+    """Those behind the cells, which may be more than a slice of them holds."""
+    buffers = (chunk.buffers()[2] for chunk in cells.chunks)
+    return (np.frombuffer(data, np.uint8) for data in buffers if data)
+
+
+def _with_nulls(cells: pa.Array, gaps: set[str]) -> pa.Array:
+    """The same bytes, with the gaps marked as null."""
+    if len(gaps) > 1:
+        filled = pc.invert(pc.is_in(cells, pa.array(gaps, cells.type)))
+    else:
+        filled = pc.greater(pc.binary_length(cells), 0)
+    if cells.offset or filled.offset:
+        return pc.if_else(filled, cells, None)
+    return pa.Array.from_buffers(
+        cells.type, len(cells), [filled.buffers()[1], *cells.buffers()[1:]]
+    )
+
+
+def as_plain_numbers(cells: pa.ChunkedArray) -> tuple[Floats, set[str]] | None:
+    """The column and its spellings of a gap, if it can be read the quick way: as numbers with
+    a decimal point, of which some could not be thousands."""
+    sample = cells[:_SAMPLE].combine_chunks()
+    gaps = {"", *(text for text in sample.unique().to_pylist() if text.lower() in spellings.GAPS)}
+    try:
+        # The sample comes first, since a cast goes on to the end before it fails.
+        pc.cast(_with_nulls(sample, gaps), pa.float64())
+        marked = pa.chunked_array([_with_nulls(part, gaps) for part in cells.chunks])
+        numbers = np.require(pc.cast(marked, pa.float64()).to_numpy(), requirements="W")
+    except pa.ArrowInvalid:
+        return None
+    if not np.isfinite([np.fmin.reduce(numbers), np.fmax.reduce(numbers)]).all():
+        return None
+    if has_sure_point(sample):
+        return numbers, gaps - {""}
+    if is_whole(numbers) and not (_has_point(cells) or is_identifier(cells, numbers)):
+        return numbers, gaps - {""}
+    return None
+
+
+def _has_point(cells: pa.ChunkedArray) -> bool:
+    return any((data == ord(".")).any() for data in _bytes_of(cells))
+
+
+def has_sure_point(sample: pa.Array | pa.ChunkedArray) -> bool:
+    # Compiling the pattern takes far longer than looking for a point.
+    if not _has_point(pa.chunked_array([sample]) if isinstance(sample, pa.Array) else sample):
+        return False
+    pattern = r"^[+-]?(?:[0-9]*\.(?:[0-9]{1,2}|[0-9]{4,})|(?:0?|[0-9]{4,})\.[0-9]+)(?:[eE].*)?$"
+    return bool(pc.any(pc.match_substring_regex(sample, pattern)).as_py())
+
+
+def is_identifier(cells: pa.Array | pa.ChunkedArray, numbers: Floats) -> bool:
+    """Digits that a number would not keep: 00123, or more than a float can hold."""
+    lengths = pc.binary_length(cells)
+    if (pc.max(lengths).as_py() or 0) <= 3:
+        return False
+    padded = mask(pc.starts_with(cells, "0")) & (np.asarray(lengths) > 3) & ~np.isnan(numbers)
+    return bool(padded.any() or np.count_nonzero(np.abs(numbers) > 2**53) > len(numbers) / 2)
+
+
+def mask(condition: pa.Array | pa.ChunkedArray) -> Mask:
+    return np.asarray(condition.fill_null(False), dtype=bool)
+
+
+@dataclass(frozen=True)
+class Readings:
+    """What some distinct texts would be as numbers, under either decimal mark."""
+
+    texts: pa.Array
+
+    @cached_property
+    def _normalised(self) -> pa.Array:
+        return pc.utf8_trim_whitespace(pc.utf8_normalize(self.texts, "NFKC"))
+
+    @cached_property
+    def is_limit(self) -> Mask:
+        """Such as <0.5."""
+        return (
+            mask(pc.match_substring_regex(self._normalised, spellings.LIMIT_SIGN)) & self.is_number
+        )
+
+    @cached_property
+    def _bare(self) -> pa.Array:
+        bare = pc.replace_substring_regex(self._normalised, spellings.LIMIT_SIGN, "")
+        # Beside "250,000+", "2,500-" is the other end of the range, and no negative number.
+        if mask(pc.match_substring_regex(bare, r"^[0-9][0-9.,]*\+$")).any():
+            bare = pc.replace_substring_regex(bare, r"^([0-9][0-9.,]*)-$", r"\1 or less")
+        for pattern, replacement in spellings.UNDRESSINGS:
+            checkpoint()
+            bare = pc.replace_substring_regex(bare, pattern, replacement)
+        # A unit is dropped only from a measurement that has the same one throughout.
+        units = pc.extract_regex(bare, f"[0-9](?P<unit>{_UNIT})").drop_null()
+        if len(units) > 10 and pc.count_distinct(units.field(0)).as_py() == 1:
+            bare = pc.replace_substring_regex(bare, _UNIT, "")
+        return bare
+
+    @cached_property
+    def is_dressed(self) -> Mask:
+        """Written with a currency, a per cent sign or a unit."""
+        signed = pc.match_substring_regex(self._normalised, f"[%$€£¥₹]|{_UNIT}")
+        return mask(signed) & self.is_number
+
+    @cached_property
+    def by_mark(self) -> dict[str, Floats]:
+        return {mark: self._read(mark) for mark in OTHER_MARK}
+
+    @cached_property
+    def is_number(self) -> Mask:
+        return ~np.isnan(self.by_mark["."]) | ~np.isnan(self.by_mark[","])
+
+    @cached_property
+    def is_ambiguous(self) -> Mask:
+        """Such as 1,234."""
+        return np.abs(self.by_mark["."] - self.by_mark[","]) > 0
+
+    def evidence(self, mark: str) -> int:
+        """How many texts make sense only with this decimal mark."""
+        return int((~np.isnan(self.by_mark[mark]) & np.isnan(self.by_mark[OTHER_MARK[mark]])).sum())
+
+    def values(self, mark: str) -> Floats:
+        """Under `mark`, or under the other one where only that makes sense."""
+        preferred = self.by_mark[mark]
+        return np.where(np.isnan(preferred), self.by_mark[OTHER_MARK[mark]], preferred)
+
+    def _read(self, mark: str) -> Floats:
+        checkpoint()
+        fits = pc.match_substring_regex(self._bare, spellings.number_pattern(mark))
+        digits = pc.if_else(fits, self._bare, None)
+        digits = pc.replace_substring_regex(digits, f"[{OTHER_MARK[mark]} '+]", "")
+        values = pc.cast(pc.replace_substring(digits, ",", "."), pa.float64())
+        numbers = np.asarray(values.to_numpy(zero_copy_only=False), dtype=float)
+        return np.where(np.isinf(numbers), np.nan, numbers)
+
+
+@dataclass(frozen=True)
+class Flags:
+    """Those of one column, for each of its distinct texts."""
+
+    bare: pa.Array
+    is_flagged: Mask
+    marks: set[str]
+    are_on_all: bool
+    # Without that, "2a" and "2b" may be stages, and "5 d" a unit: other columns must tell.
+    are_evident: bool
+
+
+def flags_in(
+    texts: pa.Array, is_gap: Mask, stored: Floats | None, is_numeric: bool
+) -> Flags | None:
+    """`stored` has the cells that a spreadsheet holds as numbers, which have no flag. In a column
+    that `is_numeric` already, flags are rare, and could be anywhere."""
+    if not mask(pc.match_substring_regex(texts if is_numeric else texts[:_SAMPLE], _FLAGGED)).any():
+        return None
+    parts = pc.extract_regex(texts, _FLAGGED)
+    value, space, flag = (parts.field(name) for name in ("value", "space", "flag"))
+    is_colon = mask(pc.equal(value, ":"))
+    is_flagged = mask(parts.is_valid()) & (Readings(value).is_number | is_colon)
+    marks = set(flag.filter(is_flagged).unique().to_pylist())
+    if not marks or marks & _MEANINGFUL:
+        return None
+    bare = pc.if_else(is_flagged, value, texts)
+    readings = Readings(bare)
+    plain = np.empty(0) if stored is None else stored[~np.isnan(stored)]
+    numbers = np.union1d(readings.values(".")[readings.is_number & ~is_gap], plain)
+    is_measured = len(numbers) > _MANY_VALUES or bool((numbers % 1).any())
+    is_joined = mask(pc.equal(space, "")) & mask(pc.match_substring_regex(flag, "^[A-Za-z]"))
+    could_be_codes = (is_joined & is_flagged).any() and not (numbers % 1).any()
+    has_plain = len(plain) > 0 or (readings.is_number & ~is_flagged & ~is_gap).any()
+    are_symbols = not any(mark[0].isascii() and mark[0].isalpha() for mark in marks)
+    if not is_measured and could_be_codes:
+        return None
+    are_evident = are_symbols or (is_measured and has_plain and not could_be_codes)
+    return Flags(bare, is_flagged, marks, not has_plain, bool(are_evident))
+
+
+def credible(found: dict[str, Flags]) -> list[str]:
+    """The columns whose flags are flags. One column may be flagged throughout, as the latest
+    year often is, if others have the same flags on only some of their numbers."""
+    known = set().union(*(flags.marks for flags in found.values() if flags.are_evident))
+    partly = [name for name, flags in found.items() if not flags.are_on_all]
+    if len(partly) > 2:
+        known = known.union(*(found[name].marks for name in partly))
+    return [name for name, flags in found.items() if flags.marks & known]
 
 
 class TextColumn:

@@ -14,8 +14,8 @@ from mnar_core import simulate
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.export.output_formats import OUTPUTS
+from mnar_core.tables.reading import read_source
 from mnar_core.tables.table import Source
-from mnar_core.tables.table_reading import read_source
 from tests.support.sample_tables import questionnaire
 
 rng = np.random.default_rng(0)

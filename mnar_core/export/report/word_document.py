@@ -19,7 +19,7 @@ from docx.shared import Cm, Emu, Pt, RGBColor
 from docx.table import Table as WordTable
 
 from mnar_core.analysis.settings_and_analysis import Analysis
-from mnar_core.export.pictures.rendering import as_png
+from mnar_core.export.pictures import as_png
 from mnar_core.export.report import report_blocks as blocks
 from mnar_core.export.report.report_content import report_blocks, report_subtitle, report_title
 from mnar_core.export.table_files import cells_of, holds_figures

@@ -10,7 +10,7 @@ from mnar_core.arrays import Ints, Mask
 from mnar_core.model.gap_rules.block_search import most_slips
 from mnar_core.model.gap_rules.rules import Gate, Rule
 from mnar_core.progress import checkpoint
-from mnar_core.tables.gap_kinds import WHY_MISSING, source_of
+from mnar_core.tables.missing_codes import WHY_MISSING, source_of
 from mnar_core.wording import counted, listed, named, spelled
 
 _MOST_NAMED, _MOST_ROWS_NAMED = 4, 4

@@ -9,10 +9,9 @@ import pandas as pd
 from mnar_core import limits
 from mnar_core.errors import InputError
 from mnar_core.progress import checkpoint
-from mnar_core.tables.formats.column_naming import column_names
+from mnar_core.tables.formats.header import column_names
 from mnar_core.tables.formats.text_encoding import to_utf8
-from mnar_core.tables.formats.typed_columns import typed_draft
-from mnar_core.tables.reading_draft import Draft, ReadingLog
+from mnar_core.tables.table import Draft, ReadingLog, typed_draft
 
 _ATTRIBUTE = re.compile(r"""(?i)@attribute\s+('(?:\\.|[^'])*'|"(?:\\.|[^"])*"|[^\s{]+)\s*(.*)""")
 

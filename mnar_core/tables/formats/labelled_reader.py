@@ -10,14 +10,12 @@ from pandas.api import types
 from mnar_core import limits
 from mnar_core.errors import InputError
 from mnar_core.progress import Progress, checkpoint
-from mnar_core.tables.formats.column_naming import column_names, one_line
-from mnar_core.tables.formats.reader_isolation import read_apart
-from mnar_core.tables.formats.sheet_choice import note_sheet
-from mnar_core.tables.formats.typed_columns import plain_column, typed_draft
+from mnar_core.tables.column_types import plain_column
+from mnar_core.tables.formats.header import column_names, one_line
+from mnar_core.tables.formats.isolated import read_apart
 from mnar_core.tables.formats.unpacking import Unpacked
-from mnar_core.tables.gap_kinds import kinds_of
-from mnar_core.tables.missing_codes import labelled_as_missing
-from mnar_core.tables.reading_draft import Draft, ReadingLog
+from mnar_core.tables.missing_codes import kinds_of, labelled_as_missing
+from mnar_core.tables.table import Draft, ReadingLog, note_sheet, typed_draft
 from mnar_core.wording import counted, named, value_text
 
 PROGRAMS = {"sav": "SPSS", "dta": "Stata", "xport": "SAS", "sas7bdat": "SAS"}

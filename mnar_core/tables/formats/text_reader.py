@@ -1,31 +1,58 @@
-"""Read CSV, TSV and whitespace-separated text."""
+"""Read delimited text: CSV, TSV, whitespace-separated columns and Markdown tables."""
 
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from itertools import chain, islice
 
 import numpy as np
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
 
 from mnar_core import limits
 from mnar_core.errors import InputError
 from mnar_core.progress import checkpoint
-from mnar_core.tables.formats import separators
-from mnar_core.tables.formats.column_habits import Row
-from mnar_core.tables.formats.even_lines import count_lines, read_even
+from mnar_core.tables.formats.body import Body, Column, gather
+from mnar_core.tables.formats.column_profiles import Row
 from mnar_core.tables.formats.header import Top, find_top, head_length
-from mnar_core.tables.formats.table_body import Body, gather
-from mnar_core.tables.formats.table_tidying import tidy
 from mnar_core.tables.formats.text_encoding import to_utf8
-from mnar_core.tables.formats.text_markup import unwrap
-from mnar_core.tables.reading_draft import Draft, ReadingLog
-from mnar_core.tables.row_grid import GridRow, RowRole
+from mnar_core.tables.formats.tidying import tidy
+from mnar_core.tables.spellings import is_number
+from mnar_core.tables.table import Draft, GridRow, ReadingLog, RowRole
+from mnar_core.tables.text_columns import as_plain_numbers, has_sure_point
+from mnar_core.threads import map_in_threads
 from mnar_core.wording import counted
 
 _LONGEST_LINE = 5_000_000
 _HEAD_BYTES = 2_000_000
 _MOST_LINES_AROUND = 100
+
+# Such text is pasted or typed, and so never large.
+_LARGEST = 20_000_000
+_LOOKED_AT = 50_000
+_FENCE = re.compile(r" {0,3}(?:`{3,}|~{3,}) ?[\w+-]*\s*")
+_BARS = "|│┃║"
+_RULE = re.compile(r"(?=.*[|+─━═])(?=.*[-=─━═]{2}|.*:-|.*-:)[-=:|+\s─-╿]+")
+_EMPHASIS = re.compile(r"(\*\*|__|`)(.+)\1")
+
+#: " " stands for any run of spaces and tabs.
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+# A character that no text file holds, for a file of one column.
+NO_SEPARATOR = "\x00"
+_JUDGED_LINES = 120
+_JUDGED_CELLS = 4000
+
+csv.field_size_limit(2**31 - 1)
+
+_SAMPLE_BYTES = 100_000
+# Beyond this, keeping each number's text would double the time and the memory.
+_LARGE_BYTES = 4_000_000
+# The most that one call to Arrow parses, since it cannot be stopped.
+_PIECE_BYTES = 64_000_000
+_COUNTED_BYTES, _THREAD_BYTES = 500_000, 16_000_000
 
 
 def read_text(content: bytes, log: ReadingLog, as_typed: bool) -> Draft:
@@ -55,12 +82,12 @@ def _read_plain(content: bytes, separator: str | None, log: ReadingLog, as_typed
     head = content[: content.find(b"\n", _HEAD_BYTES) + 1 or None]
     lines = [line.rstrip("\n") for line in islice(_lines(head), head_length(log.options))]
     separator = log.options.separator or separator or (declared[1].decode() if declared else None)
-    separator = separator or separators.detect_separator(lines[log.options.skip_rows or 0 :])
+    separator = separator or detect_separator(lines[log.options.skip_rows or 0 :])
     log.decide(separator=separator)
     log.progress(0.05)
-    widths = [len(row) for _, row in separators.split(lines[:20], separator, strict=False) if row]
+    widths = [len(row) for _, row in split(lines[:20], separator, strict=False) if row]
     limits.check_shape(1, int(np.median(widths or [0])))
-    if name := separators.SEPARATORS.get(separator):
+    if name := SEPARATORS.get(separator):
         log.note(f"Read as {log.detected.encoding} text, with {name} between the columns.")
 
     said = len(log.notes), len(log.warnings)
@@ -73,7 +100,7 @@ def _read_plain(content: bytes, separator: str | None, log: ReadingLog, as_typed
 
 
 def _read(content: bytes, separator: str, log: ReadingLog, strict: bool, as_typed: bool) -> Draft:
-    rows = separators.split(_lines(content), separator, strict)
+    rows = split(_lines(content), separator, strict)
     head = list(islice(rows, head_length(log.options)))
     first_rows = [row for _, row in head]
     top = find_top(first_rows, log)
@@ -94,7 +121,240 @@ def _lines(content: bytes) -> Iterator[str]:
 
 def _read_aligned(content: bytes, lines_above: int, top: Top) -> Body | None:
     first = lines_above - (top.header is not None)
-    rows: list[Row] = separators.split_aligned(list(_lines(content))[first:])[lines_above - first :]
+    rows: list[Row] = split_aligned(list(_lines(content))[first:])[lines_above - first :]
     if max(map(len, rows)) != top.width:
         return None
     return gather(enumerate(rows, lines_above + 1), top, lambda _: checkpoint())
+
+
+@dataclass(frozen=True)
+class Unwrapped:
+    """The table alone. Each other line is left blank, so that lines keep their numbers."""
+
+    content: bytes
+    around: dict[int, str] = field(default_factory=dict)  # those lines, by number
+    separator: str | None = None
+
+
+def unwrap(content: bytes) -> Unwrapped:
+    if len(content) > _LARGEST or not _has_markup(content):
+        return Unwrapped(content)
+    lines = content.decode().replace("\r\n", "\n").split("\n")
+    ruled = _ruled_table(lines)
+    inside = ruled or _fenced(lines)
+    if not inside:
+        return Unwrapped(content)
+    kept = {at: _as_csv(lines[at]) if ruled else lines[at] for at in inside}
+    table = "\n".join(kept.get(at, "") for at in range(len(lines)))
+    around = {at + 1: line for at, line in enumerate(lines) if at not in kept and line.strip()}
+    return Unwrapped(table.encode(), around, "|" if ruled else None)
+
+
+def _has_markup(content: bytes) -> bool:
+    lines = content[:_LOOKED_AT].decode(errors="ignore").split("\n")
+    return any(
+        _FENCE.fullmatch(line) or _RULE.fullmatch(line) for line in _unquoted(lines).values()
+    )
+
+
+def _unquoted(lines: list[str]) -> dict[int, str]:
+    """Without the lines inside a quoted cell, where a CSV file may hold any text at all."""
+    outside, is_open = {}, False
+    for at, line in enumerate(lines):
+        if not is_open:
+            outside[at] = line
+        if line.count('"') % 2:
+            is_open = not is_open and bool(re.search(r'(?:^|[,;\t])"', line))
+    return outside
+
+
+def _fenced(lines: list[str]) -> list[int]:
+    """The lines of the longest fenced block. A copy may have missed one of its fences."""
+    fences = [at for at, line in _unquoted(lines).items() if _FENCE.fullmatch(line)]
+    if len(fences) == 1:
+        fences = [-1, *fences, *fences, len(lines)]
+    blocks = [list(range(a + 1, b)) for a, b in zip(fences[::2], fences[1::2], strict=False)]
+    return max(blocks, key=len, default=[])
+
+
+def _ruled_table(lines: list[str]) -> list[int]:
+    """The rows of the longest run of lines that have bars, if a ruled line is among them."""
+    runs: list[list[int]] = [[]]
+    for at, line in enumerate(lines):
+        if _RULE.fullmatch(line) or any(bar in line for bar in _BARS):
+            runs[-1].append(at)
+        elif runs[-1]:
+            runs.append([])
+    run = max(runs, key=len)
+    # Further down, a row of dashes is a case whose values are all missing.
+    rules = {lines[at] for at in run[:3] + run[-1:] if _RULE.fullmatch(lines[at])}
+    rows = [at for at in run if lines[at] not in rules]
+    return rows if rules and len(rows) > 1 else []
+
+
+def _as_csv(line: str) -> str:
+    is_boxed = line[:1] in _BARS or (line.lstrip()[:1] in _BARS and line.rstrip()[-1:] in _BARS)
+    cells = re.split(rf"(?<!\\)[{_BARS}]", line)
+    if is_boxed:
+        cells = cells[1:] if cells[-1].strip() else cells[1:-1]
+    texts = [cell.strip().replace("\\|", "|") for cell in cells]
+    stream = io.StringIO()
+    plain = [bold[2] if (bold := _EMPHASIS.fullmatch(text)) else text for text in texts]
+    csv.writer(stream, delimiter="|", lineterminator="").writerow(plain)
+    return stream.getvalue()
+
+
+def detect_separator(lines: list[str]) -> str:
+    lines = [line for line in lines if line.strip()]
+    lines = ([line for line in lines if not line.startswith("#")] or lines)[:_JUDGED_LINES]
+    # A lone column of decimal commas is not two columns.
+    if len(lines) > 1 and not set(lines[0]) & set(",;\t ") and all(map(is_number, lines[1:])):
+        return NO_SEPARATOR
+    scores = {separator: _score(lines, separator) for separator in SEPARATORS}
+    best = max(scores, key=lambda separator: scores[separator])
+    return best if scores[best] > (0.75 if best == " " else 0.3) else NO_SEPARATOR
+
+
+def _score(lines: list[str], separator: str) -> float:
+    """High when rows come out equally wide, and their cells hold no other separator."""
+    try:
+        rows = [row for _, row in split(lines, separator, strict=True) if row]
+    except csv.Error:
+        rows = [row for _, row in split(lines, separator, strict=False) if row]
+    # The first row may be a title, or a header that lacks the row names.
+    skips_first = len(rows) > 2 and len(rows[0]) < len(rows[1])
+    rows = rows[skips_first:]
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    if not widths:
+        return 0.0
+    evenness = (widths.most_common(1)[0][1] + 2 * widths.total()) / (3 * len(rows))
+    cells = [cell for row in rows[len(rows) // 2 :] for cell in row][:_JUDGED_CELLS]
+    stray = re.compile(r'[\t;|]|,\S|,$|^"|"$|^[0-9.+-]+ +[0-9.+-]+$')
+    untidy = sum(bool(stray.search(cell.strip(" "))) and not is_number(cell) for cell in cells)
+    # Spaces also occur inside cells, so they must win clearly.
+    handicap = 0.85 if separator == " " else 1.0
+    # Of two that are otherwise equal, the one that also splits the first row wins.
+    handicap *= 0.99 if skips_first else 1.0
+    return handicap * evenness * (1 - 0.5 * untidy / len(cells))
+
+
+def split(lines: Iterable[str], separator: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
+    """Each row with the number of its last line. Strict splitting lets quoted cells span lines
+    and raises `csv.Error` on a stray quote; otherwise a quote never reaches past its line."""
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
+    if strict:
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+        for row in reader:
+            yield reader.line_num, row
+        return
+    for number, line in enumerate(lines, 1):
+        text = line.rstrip("\n")
+        row = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        if text.count('"') % 2:
+            plain = [cell for cell in text.split(separator) if cell or separator != " "]
+            row = plain if len(plain) > len(row) else row
+        yield number, row
+
+
+def split_aligned(lines: list[str]) -> list[list[str]]:
+    """Split where every line has a space, for columns lined up with some cells left blank."""
+    lines = [line.rstrip().expandtabs() for line in lines]
+    inked = np.zeros(max(map(len, lines)) + 2, dtype=bool)
+    for line in lines:
+        for word in re.finditer(r"\S+", line):
+            inked[word.start() + 1 : word.end() + 1] = True
+    spans = np.flatnonzero(np.diff(inked)).reshape(-1, 2)
+    return [[line[start:end].strip() for start, end in spans] if line else [] for line in lines]
+
+
+def read_even(
+    content: bytes, separator: str, lines_above: int, width: int, may_convert: bool
+) -> Body | None:
+    if separator in (" ", NO_SEPARATOR) or not separator.isascii():
+        return None
+    start, end = 0, len(content)
+    for _ in range(lines_above):
+        start = content.find(b"\n", start) + 1 or end
+    while end > start and content[end - 1] in b"\r\n":
+        end -= 1
+    if start == end or (b'"' in content and f'{separator} "'.encode() in content):
+        return None
+    n_lines = count_lines(memoryview(content)[start:end])
+    limits.check_shape(n_lines, width)
+    as_text, columns, gap = [pa.large_string()] * width, None, ""
+    if may_convert and end - start > _LARGE_BYTES:
+        sample = _parse(
+            content, start, _line_end(content, start + _SAMPLE_BYTES, end), separator, as_text
+        )
+        if sample is not None:
+            types, gap = _measurements(sample)
+            columns = _parse(content, start, end, separator, types, gap)
+    if columns is None:
+        columns = _parse(content, start, end, separator, as_text)
+    if columns is None or len(columns[0]) != n_lines:
+        return None
+    lines = lines_above + 1 + np.arange(n_lines)
+    return Body(columns, lines, np.full(n_lines, width), gap=gap)
+
+
+def count_lines(content: bytes | memoryview) -> int:
+    data = np.frombuffer(content, np.uint8)
+    return 1 + sum(
+        map_in_threads(_line_feeds, np.split(data, range(_THREAD_BYTES, len(data), _THREAD_BYTES)))
+    )
+
+
+def _line_feeds(data: np.ndarray) -> int:
+    parts = np.split(data, range(_COUNTED_BYTES, len(data), _COUNTED_BYTES))
+    return sum(int(np.count_nonzero(part == ord("\n"))) for part in parts)
+
+
+def _line_end(content: bytes, near: int, end: int) -> int:
+    return content.find(b"\n", near, end) + 1 or end
+
+
+def _measurements(sample: list[Column]) -> tuple[list[pa.DataType], str]:
+    """A type for each column, and the one way in which those of numbers spell a gap."""
+    types, gaps = [], set()
+    for cells in sample:
+        plain = as_plain_numbers(cells) if has_sure_point(cells) else None
+        types.append(pa.large_string() if plain is None else pa.float64())
+        gaps |= plain[1] if plain else set()
+    return types, min(gaps, default="")
+
+
+def _parse(
+    content: bytes, start: int, end: int, separator: str, types: list[pa.DataType], gap: str = ""
+) -> list[Column] | None:
+    """None if a line is uneven, or a cell is not of its column's type."""
+    names, pieces = [str(at) for at in range(len(types))], []
+    column_types = dict(zip(names, types, strict=True))
+    while start < end:
+        checkpoint()
+        stop = _line_end(content, start + _PIECE_BYTES, end)
+        piece, start = pa.py_buffer(content)[start:stop], stop
+        try:
+            pieces.append(
+                arrow_csv.read_csv(
+                    piece,
+                    arrow_csv.ReadOptions(column_names=names, block_size=1 << 20),
+                    arrow_csv.ParseOptions(delimiter=separator),
+                    arrow_csv.ConvertOptions(
+                        column_types=column_types, null_values=[gap], check_utf8=False
+                    ),
+                )
+            )
+        except pa.ArrowInvalid:
+            return None
+    columns = map_in_threads(_finished, pa.concat_tables(pieces).columns)
+    return None if any(column is None for column in columns) else columns
+
+
+def _finished(cells: pa.ChunkedArray) -> Column | None:
+    if cells.type != pa.float64():
+        return cells
+    numbers = np.require(cells.to_numpy(), requirements="W")
+    # Arrow takes "inf" and "nan" for numbers, where we have something to say about them.
+    n_finite = np.count_nonzero(np.isfinite(numbers))
+    return numbers if n_finite + cells.null_count == len(cells) else None

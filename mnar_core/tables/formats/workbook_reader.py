@@ -3,13 +3,12 @@
 import numpy as np
 
 from mnar_core.progress import checkpoint
-from mnar_core.tables.formats.column_habits import Row
+from mnar_core.tables.formats.body import gather
+from mnar_core.tables.formats.column_profiles import Row
 from mnar_core.tables.formats.header import find_top, head_length
-from mnar_core.tables.formats.reader_isolation import read_apart
-from mnar_core.tables.formats.sheet_choice import note_sheet
-from mnar_core.tables.formats.table_body import gather
-from mnar_core.tables.formats.table_tidying import tidy
-from mnar_core.tables.reading_draft import Draft, ReadingLog
+from mnar_core.tables.formats.isolated import read_apart
+from mnar_core.tables.formats.tidying import tidy
+from mnar_core.tables.table import Draft, ReadingLog, note_sheet
 from mnar_core.wording import named, value_text
 
 #: A merged cell's first and last row and column.

@@ -13,8 +13,8 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.export.labelled_rows import LabelledRows
 from mnar_core.export.output_formats import OUTPUTS
+from mnar_core.tables.reading import read_source, read_table
 from mnar_core.tables.table import PASTED, Source
-from mnar_core.tables.table_reading import read_source, read_table
 from tests.support.sample_files import AWKWARD_NAMES, awkward_csv, clean_table
 
 ADDED = ["cluster", "probability_1", "probability_2", "probability_3", "uncertainty"]

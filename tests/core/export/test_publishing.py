@@ -21,7 +21,7 @@ from mnar_core.analysis.related_columns import Relations
 from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.experiments.studies import Study, run_sample
 from mnar_core.export.output_formats import OUTPUTS
-from mnar_core.export.pictures.rendering import as_png, as_svg
+from mnar_core.export.pictures import as_png, as_svg
 from mnar_core.export.report.report_blocks import Figures
 from mnar_core.export.report.report_content import report_blocks
 from mnar_core.export.saving import open_analysis

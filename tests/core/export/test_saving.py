@@ -15,8 +15,8 @@ from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
 from mnar_core.figures.check_figures import evidence
+from mnar_core.tables.reading import read_table
 from mnar_core.tables.table import Source
-from mnar_core.tables.table_reading import read_table
 from tests.support.sample_files import damaged, saved_as
 
 SAVED = Path(__file__).with_name("saved")

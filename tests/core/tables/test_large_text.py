@@ -8,7 +8,7 @@ import pytest
 
 from mnar_core import Cancelled, read_table
 from mnar_core.progress import watched_by
-from mnar_core.tables.formats import even_lines
+from mnar_core.tables.formats import text_reader
 from tests.support.sample_files import saved_as
 from tests.support.sample_tables import mixed_table
 
@@ -42,7 +42,7 @@ FILES = {
 def treat_as_large(monkeypatch):
     def shrink():
         for name in ("_SAMPLE_BYTES", "_LARGE_BYTES", "_PIECE_BYTES"):
-            monkeypatch.setattr(even_lines, name, 2000)
+            monkeypatch.setattr(text_reader, name, 2000)
 
     return shrink
 

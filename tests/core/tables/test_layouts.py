@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from mnar_core import InputError, read_table
-from mnar_core.tables.row_grid import outline, with_edits
+from mnar_core.tables.table import outline, with_edits
 from tests.support.read_helpers import cells, read, said
 from tests.support.wrapping import SYLLABLES, as_workbook
 

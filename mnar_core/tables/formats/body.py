@@ -1,13 +1,21 @@
-"""Rows under the header that are not cases: notes, totals, section titles and repeated headers."""
+"""Collect the rows under the header, and tell the cases from notes, totals and section titles."""
 
+import math
 import re
+from collections.abc import Callable, Container, Iterable
+from dataclasses import dataclass, field
 from functools import reduce
+from itertools import islice
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
+from mnar_core import limits
 from mnar_core.arrays import Ints, Mask
-from mnar_core.tables.formats.column_habits import (
+from mnar_core.errors import InputError
+from mnar_core.tables.formats.column_profiles import (
     HABIT_ROWS,
     JUDGED_COLUMNS,
     ColumnHabit,
@@ -17,9 +25,16 @@ from mnar_core.tables.formats.column_habits import (
     shape_of,
 )
 from mnar_core.tables.formats.header import Top
-from mnar_core.tables.formats.table_body import Body, is_text
-from mnar_core.tables.formats.table_start import COMMENT
+from mnar_core.tables.formats.header_detection import COMMENT
 from mnar_core.tables.spellings import is_number, is_word
+from mnar_core.tables.table import ReadingLog, RowRole
+from mnar_core.tables.text_columns import has_spaces
+from mnar_core.wording import counted, numbered, quoted
+
+_CHUNK_CELLS = 200_000
+
+# Arrow's text, or NumPy's numbers.
+Column = Any
 
 _MOST_FOOTER_ROWS = 100
 _MOST_USUAL = 4
@@ -45,6 +60,188 @@ _REMARK = re.compile(
     r"(sources?|notes?|quelle|exported|generated|printed|end of|copyright)\b|[*©†]|\(?[0-9,]+ rows",
     re.IGNORECASE,
 )
+
+
+@dataclass
+class Body:
+    """Cells in equally long columns: text, or in a large file also numbers."""
+
+    columns: list[Column]
+    lines: Ints
+    widths: Ints  # how many cells each row had in the file
+    mended: list[int] = field(default_factory=list)  # lines that had a separator too many
+    gap: str = ""  # how the file spelled a NaN in the columns of numbers
+    merged_across: Container[int] = ()  # rows with a cell that a spreadsheet spreads sideways
+
+    def row(self, at: int) -> Row:
+        return self.rows(np.array([at]), len(self.columns))[0]
+
+    def rows(self, places: Ints, most_columns: int) -> list[Row]:
+        """Read in runs, since picking single cells from a long column is slow."""
+        runs = np.split(places, np.flatnonzero(np.diff(places) != 1) + 1) if len(places) else []
+        columns = [
+            [self._text(cell) for run in runs for cell in _cells(column[run[0] : run[-1] + 1])]
+            for column in self.columns[:most_columns]
+        ]
+        return [list(row) for row in zip(*columns, strict=True)]
+
+    def _text(self, cell: str | float) -> str:
+        if isinstance(cell, float):
+            return self.gap if math.isnan(cell) else str(cell)
+        return cell.strip()
+
+    def is_blank(self, column: Column) -> Mask:
+        if isinstance(column, np.ndarray):
+            return np.zeros(len(column), dtype=bool) if self.gap else np.isnan(column)
+        blank = np.asarray(pc.binary_length(column)) == 0
+        return blank | np.asarray(pc.ascii_is_space(column)) if has_spaces(column) else blank
+
+
+def gather(rows: Iterable[tuple[int, Row]], top: Top, reached: Callable[[int], None]) -> Body:
+    """Rows of any width as columns. One more column takes remarks typed beside the table.
+    `reached` is told the line now and then."""
+    width, rows = top.width, iter(rows)
+    chunks: list[list[pa.Array]] = [[] for _ in range(width + 1)]
+    lines, widths, mended = [], [], []
+    while batch := list(islice(rows, max(1, _CHUNK_CELLS // width))):
+        reached(batch[0][0])
+        even = []
+        for line, row in batch:
+            if len(row) > width and (fitted := _without_spare_blanks(row, width)):
+                if fitted != row[:width]:
+                    mended.append(line)
+                row = fitted
+            lines.append(line)
+            widths.append(len(row))
+            even.append([*row[:width], *[""] * (width - len(row)), ", ".join(row[width:])])
+        limits.check_shape(len(lines), width)
+        for chunk, cells in zip(chunks, zip(*even, strict=True), strict=True):
+            chunk.append(pa.array(cells, pa.large_string()))
+    columns = [pa.chunked_array(chunk, pa.large_string()) for chunk in chunks]
+    return Body(columns, np.array(lines, dtype=int), np.array(widths, dtype=int), mended)
+
+
+def _without_spare_blanks(row: Row, width: int) -> Row | None:
+    if not any(cell.strip() for cell in row[width:]):
+        return row[:width]
+    if not any(cell.strip() for cell in row[:-width]):
+        return row[-width:]
+    filled = [cell for cell in row if cell.strip()]
+    return filled if len(filled) == width else None
+
+
+def _cells(column: Column) -> list[Any]:
+    return list(column.to_pylist() if is_text(column) else column.tolist())
+
+
+def is_text(column: Column) -> bool:
+    return not isinstance(column, np.ndarray)
+
+
+def rows_of_data(
+    head: list[Row], top: Top, body: Body, blank: list[Mask], log: ReadingLog
+) -> tuple[Mask, dict[int, str]]:
+    """Which of the body's rows are cases, and the section titles among the others."""
+    empty: Mask = reduce(np.logical_and, blank)
+    given = _given_rows(top, len(empty), log)
+    keep: Mask = np.ones(len(empty), dtype=np.bool_)
+    keep[_footer_start(body, empty, given[RowRole.DATA], top, log) :] = False
+    keep[[*given[RowRole.LEFT_OUT], *given[RowRole.SECTION]]] = False
+
+    def leave_out(rows: list[int], what: str) -> None:
+        if rows := [at for at in rows if at not in given[RowRole.DATA]]:
+            keep[rows] = False
+            log.note(
+                f"Left out {counted(len(rows), what)}, on {numbered('line', body.lines[rows])}."
+            )
+
+    leave_out(comments(body, keep, top), "comment")
+    leave_out(
+        repeated_headers(body, keep, [head[at] for at in top.roles]),
+        "repeated header",
+    )
+    found = section_titles(body, keep, blank, empty) if top.header else []
+    if len(found) == 1 and not given[RowRole.SECTION]:
+        # One title over all the rows divides nothing.
+        leave_out([found.pop()], "subtitle")
+    sections = sorted({*found, *given[RowRole.SECTION]} - {*given[RowRole.DATA]})
+    keep[sections] = False
+    if sections and (keep & ~empty).any():
+        leave_out(subtotals(body, np.flatnonzero(keep & ~empty), sections), "subtotal")
+    if (apart := set_apart_at_end(keep, empty)) is not None and not log.options.row_roles:
+        log.warn(
+            f"The last rows, from {quoted(_opening(body, apart))}, stand apart under a blank row. "
+            "They were kept as data: leave them out if they sum up the others."
+        )
+    # Blank rows between sections only space them out.
+    keep &= ~(empty & bool(sections))
+    _drop_empty_rows(body, keep, blank, empty, top, log)
+    keep[given[RowRole.DATA]] = True
+    if chosen := sorted(n for n, role in log.options.row_roles.items() if role == RowRole.LEFT_OUT):
+        log.note(f"Left out {numbered('row', chosen)} of the file, as you chose.")
+    return keep, {at: " ".join(filter(None, body.row(at))) for at in sections}
+
+
+def _given_rows(top: Top, n_rows: int, log: ReadingLog) -> dict[str, list[int]]:
+    """The user's choices, as places in the body."""
+    given: dict[str, list[int]] = {role: [] for role in RowRole}
+    for number, role in log.options.row_roles.items():
+        if (at := number - 1 - top.first_data) >= n_rows:
+            raise InputError(
+                f"There is no row {number:,}: the file has {top.first_data + n_rows:,}."
+            )
+        if at >= 0:
+            given[role].append(at)
+    return given
+
+
+def first_to_last(flags: Mask) -> Mask:
+    between = np.zeros(len(flags), dtype=bool)
+    if flags.any():
+        between[flags.argmax() : len(flags) - flags[::-1].argmax()] = True
+    return between
+
+
+def _footer_start(body: Body, empty: Mask, data: list[int], top: Top, log: ReadingLog) -> int:
+    """`data` are the rows that the user says are cases."""
+    filled = np.flatnonzero(~empty)
+    count = log.options.footer_rows
+    if count is None:
+        count = footer_length(body, filled, empty, top)
+    count = min(count, len(filled))
+    log.decide(footer_rows=count)
+    if not count:
+        return len(empty)
+    if dropped := [at for at in filled[-count:].tolist() if at not in data]:
+        first = _opening(body, dropped[0])
+        log.warn(f"Left out {counted(len(dropped), 'row')} under the table, from {quoted(first)}.")
+    return int(filled[-count])
+
+
+def _opening(body: Body, at: int) -> str:
+    return " ".join(filter(None, body.row(at)))[:60]
+
+
+def _drop_empty_rows(
+    body: Body, keep: Mask, blank: list[Mask], empty: Mask, top: Top, log: ReadingLog
+) -> None:
+    """An empty row inside the table may be a case with no value, which tells this model
+    something. It cannot be one if some column is filled in every other row."""
+    if not empty.any():
+        return
+    data = keep & ~empty
+    possible = keep & empty & first_to_last(data) & ((body.widths >= top.width) | (top.width == 1))
+    are_cases = log.options.keep_empty_rows
+    if are_cases is None and possible.any():
+        are_cases = all((cells & data).any() for cells in blank) or top.width == 1
+        log.decide(keep_empty_rows=are_cases)
+    dropped = keep & empty & ~(possible & bool(are_cases))
+    keep &= ~dropped
+    if are_cases and possible.any():
+        rows, lines = counted(possible.sum(), "row"), numbered("line", body.lines[possible])
+        log.warn(f"Kept {rows} with no value, on {lines}.")
+    if count := int((dropped & (body.widths > 0)).sum()):
+        log.note(f"Left out {counted(count, 'empty row')}.")
 
 
 def footer_length(body: Body, filled: Ints, empty: Mask, top: Top) -> int:

@@ -1,4 +1,4 @@
-"""`read_table`: any supported file in, a typed table and the decisions behind it out."""
+"""Turn any supported file, or a DataFrame, into a typed table with notes on how it was read."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -13,11 +13,12 @@ from mnar_core import limits
 from mnar_core.errors import InputError
 from mnar_core.paths import expanded, valid_text
 from mnar_core.progress import Progress, ProgressCallback
+from mnar_core.tables.column_types import plain_column
 from mnar_core.tables.formats.arff_reader import read_arff
-from mnar_core.tables.formats.json_records import read_json
+from mnar_core.tables.formats.json_reader import read_json
 from mnar_core.tables.formats.labelled_reader import PROGRAMS, read_r, read_statistics
+from mnar_core.tables.formats.parquet_reader import read_parquet
 from mnar_core.tables.formats.text_reader import read_text
-from mnar_core.tables.formats.typed_columns import read_parquet
 from mnar_core.tables.formats.unpacking import (
     CATALOGUE_ENDING,
     Unpacked,
@@ -27,13 +28,18 @@ from mnar_core.tables.formats.unpacking import (
     unpack,
 )
 from mnar_core.tables.formats.workbook_reader import read_workbook
-from mnar_core.tables.interpretation import interpret
 from mnar_core.tables.missing_codes import suspect_codes
-from mnar_core.tables.one_row_each import REPEATS, one_row_each
-from mnar_core.tables.reading_draft import Draft, ReadingLog
-from mnar_core.tables.repeated_rows import find_repeats
-from mnar_core.tables.row_grid import RowRole
-from mnar_core.tables.table import ReadOptions, Source, Table
+from mnar_core.tables.repeated_measures import REPEATS, find_repeats, one_row_each
+from mnar_core.tables.table import (
+    FROM_PYTHON,
+    Draft,
+    ReadingLog,
+    ReadOptions,
+    RowRole,
+    Source,
+    Table,
+)
+from mnar_core.tables.type_inference import interpret
 from mnar_core.wording import listed, quoted, value_text
 
 File = str | os.PathLike[str] | IO[bytes] | IO[str]
@@ -261,3 +267,30 @@ def _check(options: ReadOptions) -> None:
     if options.repeats not in REPEATS:
         ways = listed(map(quoted, REPEATS), last="or")
         raise InputError(f"{quoted(options.repeats)} is not a way to treat repeats. Choose {ways}.")
+
+
+def table_from_frame(frame: pd.DataFrame, name: str = FROM_PYTHON) -> Table:
+    if len(set(map(str, frame.columns))) < frame.shape[1]:
+        raise InputError("Two columns have names that read the same. Rename one.")
+    typed = pd.DataFrame({str(title): plain_column(column) for title, column in frame.items()})
+    cells = typed.reset_index(drop=True)
+    if not frame.index.equals(pd.RangeIndex(len(frame))):
+        typed.index = pd.Index(plain_column(frame.index.to_flat_index().to_series()))
+        cells.insert(0, unused_name(str(frame.index.name or "row"), cells), typed.index)
+    return Table(
+        frame=typed,
+        notes=["Given as a DataFrame."],
+        suspected_codes={},
+        cells=cells,
+        source=Source(name, b""),
+        options=ReadOptions(),
+        detected=ReadOptions(),
+        warnings=[],
+        sheets=[],
+    )
+
+
+def unused_name(name: str, frame: pd.DataFrame) -> str:
+    while name in frame.columns:
+        name += "_"
+    return name

@@ -22,7 +22,7 @@ def _limit_memory(most_bytes: int) -> None:
 if __name__ == "__main__":
     reader, memory, arguments = pickle.load(sys.stdin.buffer)
     _limit_memory(memory)
-    read = runpy.run_path(str(Path(__file__).with_name("readers") / f"{reader}.py"))["read"]
+    read = runpy.run_path(str(Path(__file__).with_name(f"{reader}.py")))["read"]
     try:
         answer = read(*arguments)
     except MemoryError:

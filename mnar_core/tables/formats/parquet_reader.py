@@ -1,22 +1,61 @@
-"""Refuse a Parquet file that would unpack past the limits, before it does.
-
-A text that many rows share is stored once, so the sizes that a file declares say too little.
-"""
+"""Read Parquet, and refuse a file that would decompress past the size limits."""
 
 from collections.abc import Iterator
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from pandas.api import types
 from pyarrow import parquet
 
 from mnar_core import limits
+from mnar_core.errors import Cancelled, InputError
 from mnar_core.progress import checkpoint
+from mnar_core.tables.column_types import LARGEST_EXACT, plain_column
+from mnar_core.tables.formats.header import column_names
+from mnar_core.tables.table import Draft, ReadingLog, typed_draft
 
 # Categories stay coded in memory, so an ordinary label costs nothing for each row that has it.
 _FREE_LABEL_BYTES = 100
 _BYTES_AT_ONCE = 200_000_000
 _ROWS_AT_ONCE = 1_000_000
+
+
+def parquet_frame(content: bytes, room: int = 1) -> pd.DataFrame:
+    """`room` multiplies the limits on its size."""
+    try:
+        check_parquet_size(content, room)
+        table = parquet.ParquetFile(pa.BufferReader(content)).read()
+        table.validate(full=True)
+        # By default pandas rounds whole numbers with gaps to floats, also inside lists.
+        return table.to_pandas(integer_object_nulls=any(map(_has_long_integers, table.columns)))
+    except (InputError, Cancelled, MemoryError):
+        raise
+    except Exception as error:
+        # Arrow and pandas raise many kinds of error on damaged metadata.
+        raise InputError("The Parquet file is damaged or cut short. Save it again.") from error
+
+
+def _has_long_integers(column: pa.ChunkedArray) -> bool:
+    if not pa.types.is_integer(column.type):
+        return pa.types.is_nested(column.type)
+    ends = pc.min_max(column).as_py().values()
+    return column.null_count > 0 and any(abs(end or 0) > LARGEST_EXACT for end in ends)
+
+
+def read_parquet(content: bytes, log: ReadingLog) -> Draft:
+    frame = parquet_frame(content)
+    log.note("Read as Parquet, with the column types that it declares.")
+    plain_index = frame.index.names == [None] and types.is_integer_dtype(frame.index)
+    has_row_names = not plain_index and frame.index.nlevels == 1
+    frame = frame.reset_index(drop=plain_index, allow_duplicates=True)
+    frame.columns = column_names([str(name) for name in frame.columns], log)
+    draft = typed_draft({name: plain_column(cells) for name, cells in frame.items()}, has_row_names)
+    for field in parquet.read_schema(pa.BufferReader(content)):
+        if field.name in frame and (label := (field.metadata or {}).get(b"label")):
+            draft.descriptions[field.name] = label.decode(errors="replace")
+    return draft
 
 
 def check_parquet_size(content: bytes, room: int = 1) -> None:

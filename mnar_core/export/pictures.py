@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import plotly.graph_objects as go
 
-from mnar_core.export.pictures.vega_frame import vega_spec
+from mnar_core.export.plotly_to_vega import vega_spec
 from mnar_core.wording import printable
 
 if TYPE_CHECKING:

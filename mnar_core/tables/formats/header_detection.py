@@ -1,12 +1,21 @@
-"""Find the row at which a table begins, and tell whether it holds names."""
+"""Detect the row at which a table starts, and which rows form its header."""
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from mnar_core.tables.formats.column_habits import JUDGED_COLUMNS, Habits, Row, rough_value
+from mnar_core.tables.formats.column_profiles import (
+    HABIT_ROWS,
+    JUDGED_COLUMNS,
+    Habits,
+    Row,
+    Shape,
+    is_markup,
+    rough_value,
+    shape_of,
+)
 from mnar_core.tables.spellings import is_gap, is_number, is_word, without_flag
 
 MOST_HEADER_ROWS = 15
@@ -14,6 +23,15 @@ COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?]|[0-9]+$)|//|%\s|\*\s)")
 _PLAIN_NUMBER = re.compile(r"[0-9]+([.,][0-9]+)?")
 
 _Numbers = Sequence[float]
+
+#: For each merged cell, by its row and first column: the column after its last.
+Spans = Mapping[tuple[int, int], int]
+
+_NOT_FOR_PEOPLE = re.compile(
+    r"[-=:+_ ]+|[cdst]|continuous|discrete|string|time|numeric|nominal|text|integer|real|double"
+    r"|(?:u?int|float)[0-9]*|bool(?:ean)?|factor|character|<[a-z]{3,4}>|\{.*\}|class|meta|ignore",
+    re.IGNORECASE,
+)
 
 
 def n_filled(row: Row) -> int:
@@ -170,3 +188,124 @@ def _are_runs_of_years(values: _Numbers) -> bool:
     years = Counter(values)
     is_even = len(set(years.values())) == 1 and len(values) > 2 and _is_regular(list(years))
     return is_even and all(year % 1 == 0 and 1900 <= year <= 2100 for year in years)
+
+
+def without_preamble(places: list[int], rows: list[Row], width: int) -> list[int]:
+    """An instrument's settings may be wider than its table, which the names are not, or end in a
+    line of their own with the names under it."""
+    is_wider = [n_filled(rows[at]) > width for at in places]
+    if len(places) > 1 and is_wider[0] and not any(is_wider[1:]):
+        places = places[1:]
+    for at in reversed(range(1, len(places) - 1)):
+        line, following = rows[places[at]], rows[places[at + 1]]
+        are_names = len(set(filter(None, following))) >= width > 2 and following != rows[places[0]]
+        if n_filled(line) == 1 and line[0].strip() and are_names:
+            return places[at + 1 :]
+    return places
+
+
+def headings_under(first: Row, below: dict[int, Row], width: int) -> list[int]:
+    """The rows between the first of the header and the first of the data."""
+    habits = Habits(list(below.values())[:HABIT_ROWS], width)
+    names: list[tuple[str, ...]] = [(cell,) for cell in padded(first, width)]
+    headings: list[int] = []
+    doubtful: list[int] = []
+    candidates = list(below.items())[: min(MOST_HEADER_ROWS, len(below) - 1)]
+    # However few the cases, a lone row of codes for a program ends the header.
+    coded = [at for at, row in below.items() if len(row) > 1 and all(map(is_markup, row))]
+    if len(coded) == 1 and coded[0] in dict(candidates[:3]):
+        return [at for at, _ in candidates if at <= coded[0]]
+    for at, row in candidates if len(below) > 2 else ():
+        if COMMENT.match(row[0]) and len(row) < width:
+            continue
+        judgement = habits.judge(row)
+        is_set_apart = at + 1 not in below
+        goes_on = headings and not is_for_people(row) and not judgement.n_usual
+        is_summary = judgement.is_surely_summary or (
+            judgement.is_summary and (headings or is_set_apart)
+        )
+        if judgement.is_heading or is_summary or goes_on or _completes(names, row, habits):
+            headings, doubtful = [*headings, *doubtful, at], []
+            names = [(*name, cell) for name, cell in zip(names, padded(row, width), strict=True)]
+        elif judgement.has_odd_label or (judgement.odd_chances and not judgement.n_usual):
+            # It belongs to the header only if more of the header follows.
+            doubtful.append(at)
+        else:
+            break
+    return headings
+
+
+def padded(row: Row, width: int) -> Row:
+    return [cell.strip() for cell in row[:width]] + [""] * (width - len(row))
+
+
+def _completes(names: list[tuple[str, ...]], row: Row, habits: Habits) -> bool:
+    """Whether the row names the columns that have no name of their own yet, and is no case."""
+    cells = padded(row, len(names))
+    used = [at for at, habit in enumerate(habits.columns) if habit.values.total() > 1]
+    unnamed = [at for at in used if not any(names[at])]
+    lacking = [at for at in used if at in unnamed or names.count(names[at]) > 1]
+    judgement = habits.judge(row)
+    if [at for at, cell in enumerate(cells) if cell] == unnamed:
+        # pandas writes the names of its index on a row of their own.
+        return len(unnamed) + len(names[0]) > 2 and not judgement.n_usual
+    if lacking in ([], [0]) or not all(cells[at] for at in lacking):
+        return False
+    are_years = all(re.fullmatch("(19|20)[0-9]{2}", cells[at]) for at in lacking)
+    if judgement.has_far_numbers or are_years:
+        # Years or doses under headings such as "Men" and "Women".
+        return (
+            len(lacking) > 1
+            and not judgement.has_plain_label
+            and all(cells[at].isdigit() for at in lacking)
+        )
+    return (
+        not judgement.n_usual
+        and len({cells[at] for at in lacking}) > (len(lacking) > 1)
+        and (bool(judgement.odd_chances) or not cells[0])
+    )
+
+
+def headings_over(start: int, filled: dict[int, Row], width: int, spans: Spans) -> list[int]:
+    """The rows right above the names that speak of particular columns, as a title does not."""
+    at = start
+    while at - 1 in filled and start - at < MOST_HEADER_ROWS:
+        row, lower = filled[at - 1], filled[at]
+        merged = [stop - first for (place, first), stop in spans.items() if place == at - 1]
+        is_merged_in_part = any(1 < span < n_filled(filled[start]) - 1 for span in merged)
+        is_merged_in_part &= not row[0].strip() or n_filled(row) > 1
+        is_comment = COMMENT.match(row[0]) and not COMMENT.match(lower[0])
+        if is_comment or not (is_merged_in_part or _heads_columns(row, lower, width)):
+            break
+        at -= 1
+    return list(range(at, start))
+
+
+def _heads_columns(row: Row, lower: Row, width: int) -> bool:
+    row, lower = padded(row, width), padded(lower, width)
+    starts = [at for at, cell in enumerate(row) if cell]
+    # A row that is full, or full but for the corner, has something to say of each column.
+    if len(starts) == width > 3 or (starts == list(range(1, width)) and width > 2):
+        return True
+    if not starts or starts == [0] or row[starts[0]].endswith(":"):
+        return False
+    names = [cell for cell in lower if cell]
+    fills_blanks = any(not lower[at] for at in starts if at)
+    # Repeated names call for the headings that stand over their first columns.
+    groups = [tuple(lower[a:b]) for a, b in zip(starts, [*starts[1:], width], strict=True)]
+    tells_apart = len(set(names)) < len(names) and all(len(set(g)) == len(g) for g in groups)
+    is_wide = [len(group) > 1 for group in groups]
+    are_labels = all(shape_of(row[at]) not in (Shape.DATE, Shape.SENTENCE) for at in starts)
+    if len(starts) > 1 and (tells_apart or fills_blanks or (not lower[0] and row[0])):
+        return any(is_wide)
+    # Over names that need no help, it takes two groups: a title with its date makes only one.
+    return are_labels and sum(is_wide[bool(row[0]) :]) > 1
+
+
+def is_for_people(row: Row) -> bool:
+    """Not a ruled line, nor types and codes for a program to read."""
+    cells = [cell for cell in row if cell]
+    for_programs = [cell for cell in cells if _NOT_FOR_PEOPLE.fullmatch(cell)]
+    # Columns may well be named "c", "d" and "time", but then no name comes twice.
+    could_be_names = len(set(cells)) == len(row) and all(cell.isalnum() for cell in cells)
+    return could_be_names or 2 * len(for_programs) <= len(cells)

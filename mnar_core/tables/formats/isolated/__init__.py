@@ -1,4 +1,4 @@
-"""Call one of `readers` through `reader_process.py`, with bounds on its time and memory."""
+"""Call one of `readers` through `__main__.py`, with bounds on its time and memory."""
 
 import math
 import os
@@ -14,7 +14,7 @@ from mnar_core import limits
 from mnar_core.errors import InputError
 from mnar_core.progress import Progress
 
-_WORKER = Path(__file__).with_name("reader_process.py")
+_WORKER = Path(__file__).with_name("__main__.py")
 # Only for the progress bar, since the readers do not say how far they are.
 _BYTES_A_SECOND = 30e6
 

@@ -1,4 +1,4 @@
-"""Give every column its type and its gaps, and say what was decided."""
+"""Infer each column's type and missing values, and log the decisions."""
 
 from collections import defaultdict
 
@@ -12,15 +12,29 @@ from mnar_core.arrays import Floats, Mask
 from mnar_core.errors import AmbiguousFile, InputError
 from mnar_core.progress import checkpoint
 from mnar_core.tables import spellings
-from mnar_core.tables.choice_lists import ChoiceList, find_list, forced_list
-from mnar_core.tables.dressed_numbers import OTHER_MARK, Readings, mask
-from mnar_core.tables.footnote_flags import credible, flags_in
-from mnar_core.tables.gap_kinds import REASON, kinds_of
-from mnar_core.tables.level_spellings import variant_spellings
-from mnar_core.tables.plain_numbers import as_cells, as_plain_numbers, is_whole
-from mnar_core.tables.reading_draft import Draft, ReadingLog
-from mnar_core.tables.text_columns import TextColumn
-from mnar_core.tables.tick_boxes import expected_options, own_options, read_boxes, with_options
+from mnar_core.tables.column_types import is_whole
+from mnar_core.tables.missing_codes import REASON, kinds_of
+from mnar_core.tables.multiple_response import (
+    ChoiceList,
+    expected_options,
+    find_list,
+    forced_list,
+    own_options,
+    read_boxes,
+    with_options,
+)
+from mnar_core.tables.spellings import variant_spellings
+from mnar_core.tables.table import Draft, ReadingLog
+from mnar_core.tables.text_columns import (
+    OTHER_MARK,
+    Readings,
+    TextColumn,
+    as_cells,
+    as_plain_numbers,
+    credible,
+    flags_in,
+    mask,
+)
 from mnar_core.threads import map_in_threads
 from mnar_core.wording import counted, listed, named, quoted, value_text
 

@@ -1,1 +1,0 @@
-"""Figures as SVG and PNG files, drawn without a browser."""

@@ -1,1 +1,0 @@
-"""Readers that run in a process of their own. They import nothing from the library."""
