@@ -8,9 +8,9 @@ from mnar_app.page_frame import go_to, link, next_step, start_page
 from mnar_app.page_guards import EXAMPLE, open_example
 from mnar_app.safe_markdown import md
 from mnar_app.sections.source_chooser import start_reading, upload_source
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
-from mnar_core.figures.pair_figure import pair_with_gaps
+from mnar_core.figures.rows import pair_with_gaps
 from mnar_core.tables.datasets import catalogue
 
 

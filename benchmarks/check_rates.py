@@ -20,14 +20,14 @@ from joblib import Parallel, delayed
 from benchmarks import populations
 from benchmarks.printing import print_table
 from mnar_core import MNARMixture, inject_missingness, load_dataset, read_table, simulate
+from mnar_core.analysis.analysis import Settings
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Settings
 from mnar_core.arrays import cross_table, matching
 from mnar_core.experiments.simulation import DESIGN_MECHANISMS, LAWS, Simulation
-from mnar_core.findings.checks.check_contract import Bench
-from mnar_core.findings.checks.equal_tau import equal_tau_test
-from mnar_core.findings.checks.independence_check import Independence
-from mnar_core.findings.checks.stability_check import Stability
+from mnar_core.findings.checks.contract import Bench
+from mnar_core.findings.checks.ignorability import equal_tau_permutation_test
+from mnar_core.findings.checks.independence import Independence
+from mnar_core.findings.checks.stability import Stability
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.refitting import Refitter
 from mnar_core.progress import Progress, heard_by
@@ -38,7 +38,7 @@ import json, sys, time
 from mnar_core import read_table
 try:
     from mnar_core.analysis.prepared_data import PreparedData
-    from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+    from mnar_core.analysis.analysis import Analysis, Settings
 except ImportError:
     from mnar_core.analysis.data import Data as PreparedData
     from mnar_core.analysis.fitting import Analysis, Settings
@@ -68,7 +68,7 @@ def _bench(frame: pd.DataFrame, seed: int, values: str = "auto") -> Bench:
 def _rejects(seed: int, population: populations.Population) -> bool:
     rng = np.random.default_rng(seed)
     refitter = Refitter.on_sample(MNARMixture(3), population(seed), None, rng)
-    p = equal_tau_test(refitter, rng, Progress())
+    p = equal_tau_permutation_test(refitter, rng, Progress())
     return p is not None and p < 0.05
 
 

@@ -19,11 +19,11 @@ from playwright.sync_api import expect
 from benchmarks.printing import print_table
 from mnar_app.page_frame import PAGES
 from mnar_core import Cancelled, simulate
-from mnar_core.analysis.gap_injection import Injection
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.races_on_data import race_on
 from mnar_core.analysis.scoring import Scorer
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.analysis.synthetic import Injection
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, save_analysis
 from mnar_core.progress import ProgressCallback, watched_by

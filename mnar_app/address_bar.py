@@ -5,7 +5,7 @@ from urllib.parse import urlencode, urlsplit
 import streamlit as st
 
 from mnar_app.session import Session
-from mnar_core.analysis.view_links import PARAMETERS, LinkReader, is_quick_to_fit, to_link
+from mnar_core.analysis.links import PARAMETERS, LinkReader, is_quick_to_fit, to_link
 
 
 def follow_link(session: Session, page: str) -> list[str]:

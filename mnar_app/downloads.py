@@ -9,7 +9,7 @@ import streamlit as st
 from mnar_app.job_kinds import JobKind, file_job
 from mnar_app.progress_bars import show_job
 from mnar_app.session import Session
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.progress import ProgressCallback
 

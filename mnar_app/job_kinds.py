@@ -6,9 +6,9 @@ from typing import Generic, TypeVar
 import pandas as pd
 
 from mnar_core.analysis.automatic_analysis import Decisions
-from mnar_core.analysis.related_columns import Related
+from mnar_core.analysis.relations import Related
 from mnar_core.findings.checks.all_checks import Checks
-from mnar_core.findings.density_curves import BandwidthPreview
+from mnar_core.findings.densities import BandwidthPreview
 from mnar_core.findings.k_selection import Selection
 from mnar_core.findings.structure.structure_finding import Structure
 

@@ -7,8 +7,8 @@ from mnar_app.page_frame import go_to, link
 from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import cautions, md, notes
 from mnar_app.session import Session
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis
 
 EXAMPLE = "echocardiogram"
 

@@ -9,11 +9,11 @@ from typing import Any
 from mnar_app.job_kinds import CHECKS, DATA, FIT, REFINING, SELECTION, STUDY
 from mnar_app.session_jobs import SessionJobs
 from mnar_app.work_store import Tab
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.automatic_analysis import analyse
-from mnar_core.analysis.gap_choices import GapChoices
+from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.related_columns import Relations
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.workspace import DataAndFit, Workspace
 from mnar_core.errors import InputError
 from mnar_core.findings.k_selection import Selection

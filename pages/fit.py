@@ -16,7 +16,7 @@ from mnar_app.sections.k_suggestion import evidence_for_k, offer_each_k, suggest
 from mnar_app.sections.missing_code_offers import suspected_codes
 from mnar_app.sections.model_choice import show_choice
 from mnar_app.sections.restating_remedies import offer_remedies
-from mnar_core.figures.fit_figures import convergence
+from mnar_core.figures.fits import convergence
 
 session = start_page("Fit", FIT, SELECTION, REFINING)
 data = need_data(session)

@@ -9,7 +9,7 @@ import mnar_core
 from mnar_app.cli import command_line
 from mnar_app.page_frame import PAGES
 from mnar_app.sections.lesson_views import LESSONS
-from mnar_core.analysis.view_links import PARAMETERS
+from mnar_core.analysis.links import PARAMETERS
 
 
 def arguments(name, function):

@@ -9,9 +9,9 @@ import typer
 from mnar_app.cli import fit_output, gap_flags, reading_flags, relation_flags, terminal
 from mnar_app.cli.kind_flags import KIND_FLAGS, Levels, arranged
 from mnar_app.cli.shared_flags import columns_flag, with_flags
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.errors import InputError
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.safe_writing import check_outputs

@@ -8,9 +8,9 @@ import pandas as pd
 
 from mnar_app.cli import gap_flags, reading_flags
 from mnar_app.cli.gaps_command import gaps_as_json
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.data_cautions import scale_cautions
-from mnar_core.analysis.related_columns import in_words
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.relations import in_words
 from mnar_core.export.table_files import cells_of
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
@@ -77,7 +77,7 @@ def _slices(analysis: Analysis) -> list[str]:
 
 
 def _rules(analysis: Analysis) -> list[str]:
-    if (found := analysis.findings.placing_rules) is None:
+    if (found := analysis.findings.short_rules) is None:
         return []
     names = analysis.findings.cluster_names
     return ["", found.sentence(names), *(f"- {names[r.cluster]}: {r.text}." for r in found.rules)]
@@ -98,7 +98,7 @@ def _related(analysis: Analysis) -> list[str]:
 def _related_as_json(result: Outcome | Predictors | str) -> dict[str, Any]:
     if isinstance(result, str):
         return {"summary": result, "estimates": None}
-    fields = {"summary": in_words(result), "n_left_out": result.placement.n_left_out}
+    fields = {"summary": in_words(result), "n_left_out": result.classification.n_left_out}
     if isinstance(result, Predictors):
         reference = result.cluster_names[result.reference]
         return fields | {"reference": reference, "estimates": table_rows(result.table)}
@@ -133,7 +133,7 @@ def _k_table(analysis: Analysis) -> list[dict[str, Any]] | None:
 def as_json(analysis: Analysis) -> dict[str, Any]:
     data, model, findings = analysis.data, analysis.model, analysis.findings
     agreement, clusters = findings.agreement, np.full(len(data.all_rows), None)
-    rules, related = findings.placing_rules, analysis.related
+    rules, related = findings.short_rules, analysis.related
     clusters[data.kept] = (findings.clusters + 1).tolist()
     return {
         "n_rows": len(data.frame),

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from mnar_app.cli.shared_flags import columns_flag
-from mnar_core.analysis.gap_choices import GapChoices
+from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
 from mnar_core.model.gap_rules.rules import Among, Between, Condition, Gate, Rule

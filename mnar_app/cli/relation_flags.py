@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.related_columns import Relations
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.relations import Relations
 from mnar_core.errors import InputError
 from mnar_core.model.model_options import KINDS
 

@@ -8,11 +8,11 @@ import streamlit as st
 from mnar_app.charts import chart
 from mnar_app.safe_markdown import md
 from mnar_app.session import Session
-from mnar_core.analysis.gap_injection import Injection
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.synthetic import Injection
 from mnar_core.experiments.gap_mechanisms import MECHANISMS, Mechanism, Rate, spread_rates
-from mnar_core.figures.gap_figures import hidden_values
-from mnar_core.findings.gap_summary import kept_and_hidden
+from mnar_core.figures.gaps import hidden_values
+from mnar_core.findings.missingness import kept_and_hidden
 from mnar_core.wording import value_text
 
 _MOST_RATE_SLIDERS = 8

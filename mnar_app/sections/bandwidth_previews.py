@@ -7,11 +7,11 @@ from mnar_app.figure_cache import once
 from mnar_app.job_kinds import preview_job
 from mnar_app.safe_markdown import problem
 from mnar_app.session import Session
+from mnar_core.analysis.analysis import Settings, smoothed_columns
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Settings, smoothed_columns
 from mnar_core.errors import InputError
-from mnar_core.figures.fit_figures import smoothed_histogram
-from mnar_core.findings.density_curves import BandwidthPreview
+from mnar_core.figures.interactive import smoothed_histogram
+from mnar_core.findings.densities import BandwidthPreview
 from mnar_core.wording import figure
 
 _PREVIEWS_A_ROW = 2

@@ -10,12 +10,12 @@ from mnar_app.job_kinds import CHECKS
 from mnar_app.page_frame import go_to
 from mnar_app.safe_markdown import answer, cautions
 from mnar_app.session import Session
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.export.labelled_rows import MOST_LISTED, rows_in_brief
-from mnar_core.figures.check_figures import evidence
+from mnar_core.figures.checks import evidence
 from mnar_core.findings.checks.all_checks import Checks
-from mnar_core.findings.checks.check_contract import Check
-from mnar_core.findings.checks.ignorability_check import Ignorability
+from mnar_core.findings.checks.contract import Check
+from mnar_core.findings.checks.ignorability import Ignorability
 
 
 def overall_verdict(checks: Checks) -> None:

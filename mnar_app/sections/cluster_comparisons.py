@@ -10,10 +10,10 @@ from mnar_app.charts import chart, plain_table, table
 from mnar_app.page_frame import link
 from mnar_app.safe_markdown import answer
 from mnar_app.session import Session
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.export.labelled_rows import MOST_LISTED, rows_in_brief
 from mnar_core.export.settings_summary import settings_table
-from mnar_core.figures.confusion_figure import confusion_matrix
+from mnar_core.figures.checks import confusion_matrix
 from mnar_core.findings.comparison import against_column, compare
 
 

@@ -7,14 +7,13 @@ from mnar_app.figure_cache import once
 from mnar_app.folds import fold
 from mnar_app.safe_markdown import answer
 from mnar_app.session import Session
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.figures import captions
-from mnar_core.figures.confusion_figure import confusion_matrix
-from mnar_core.figures.continuum_figures import continuum_figures
-from mnar_core.figures.dependence_figures import dependence_figures
-from mnar_core.figures.discriminativeness_figure import discriminativeness_plot
-from mnar_core.figures.gap_rule_figures import kinds_heatmap
-from mnar_core.figures.profile_figures import distribution, tau_heatmap, tau_table, uneven_tau
+from mnar_core.figures.checks import confusion_matrix
+from mnar_core.figures.gaps import kinds_heatmap
+from mnar_core.figures.profiles import distribution, tau_heatmap, tau_table, uneven_tau
+from mnar_core.figures.rows import continuum_figures
+from mnar_core.figures.variables import dependence_figures, discriminativeness_plot
 from mnar_core.findings.agreement import Agreement
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.wording import counted
@@ -59,7 +58,7 @@ def _tau(findings: Findings) -> None:
 
 
 def _short_rules(findings: Findings) -> None:
-    if rules := findings.placing_rules:
+    if rules := findings.short_rules:
         st.header("Short rules", anchor=False)
         answer(rules.sentence(findings.cluster_names))
         plain_table(rules.table_text(findings.cluster_names), "short-rules")

@@ -5,7 +5,7 @@ import streamlit as st
 from mnar_app.safe_markdown import problem
 from mnar_app.sections.cluster_overview import MOST_CARDS
 from mnar_app.session import Session
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.errors import InputError
 
 

@@ -13,10 +13,10 @@ from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import dot, explained_bullets, md
 from mnar_app.sections.check_verdicts import checks_button
 from mnar_app.session import Session
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.figures import captions
-from mnar_core.figures.continuum_figures import continuum_figures
-from mnar_core.figures.profile_plot import n_panels, profile_plots
+from mnar_core.figures.profiles import n_panels, profile_plots
+from mnar_core.figures.rows import continuum_figures
 from mnar_core.figures.style import cluster_colour
 from mnar_core.findings.fit_findings import Findings
 

@@ -7,8 +7,8 @@ from mnar_app.safe_markdown import md
 from mnar_app.sections.k_suggestion import k_buttons
 from mnar_app.sections.model_choice import offer_other_model
 from mnar_app.session import Session
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.automatic_analysis import Topic, decisions
-from mnar_core.analysis.settings_and_analysis import Analysis
 
 _PAGES = {
     Topic.COLUMNS: ("Data", "Change the roles"),

@@ -8,8 +8,8 @@ import streamlit as st
 from mnar_app.safe_markdown import md
 from mnar_app.sections.bandwidth_previews import preview_of
 from mnar_app.session import Session
+from mnar_core.analysis.analysis import Settings, smoothed_columns
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Settings, smoothed_columns
 from mnar_core.model.model_options import SETTINGS
 
 _BANDWIDTH_MULTIPLIERS = (

@@ -7,10 +7,9 @@ from mnar_app.figure_cache import once
 from mnar_app.safe_markdown import answer, bullets
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.figures import captions
-from mnar_core.figures.gap_figures import gap_matrix, gap_patterns, gap_rates, shown_columns
-from mnar_core.figures.gap_rule_figures import rule_picture
-from mnar_core.findings.gap_story.gap_picture import gap_picture
-from mnar_core.findings.gap_story.told_rules import GapStory
+from mnar_core.figures.gaps import gap_matrix, gap_patterns, gap_rates, rule_picture, shown_columns
+from mnar_core.findings.gap_picture import gap_picture
+from mnar_core.findings.gap_story import GapStory
 from mnar_core.wording import counted
 
 

@@ -9,10 +9,10 @@ from mnar_app.job_kinds import DATA
 from mnar_app.safe_markdown import answer, md, notes
 from mnar_app.sections.condition_controls import choose_condition
 from mnar_app.session import Session
-from mnar_core.analysis.gap_choices import GapChoices
+from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.export.labelled_rows import MOST_LISTED, exception_rows
-from mnar_core.findings.gap_story.rule_accounts import Account
+from mnar_core.findings.gap_story import RuleCoverage
 from mnar_core.model.gap_rules.rules import Gate, Rule
 from mnar_core.wording import counted, named
 
@@ -81,7 +81,7 @@ def _list_rules(session: Session, data: PreparedData, key: str) -> None:
 
 
 def _exceptions(data: PreparedData, key: str) -> None:
-    broken: list[Account] = [a for a in data.gap_setup.story.accounts if a.exceptions_sentence]
+    broken: list[RuleCoverage] = [a for a in data.gap_setup.story.accounts if a.exceptions_sentence]
     if not broken:
         return
     st.header("Exceptions", anchor=False)

@@ -12,7 +12,7 @@ from mnar_app.safe_markdown import answer, cautions
 from mnar_app.session import Session
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.figures import captions
-from mnar_core.figures.k_figures import held_out_against_k, likelihood_against_k, splits
+from mnar_core.figures.fits import held_out_against_k, likelihood_against_k, splits
 from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS, Selection
 
 

@@ -9,14 +9,12 @@ from mnar_app.charts import chart, chart_grid
 from mnar_app.safe_markdown import answer
 from mnar_core.experiments import lesson_experiments
 from mnar_core.experiments.study_results import ranking_sentence
-from mnar_core.figures.fit_figures import convergence
-from mnar_core.figures.gap_figures import gap_matrix, hidden_values
-from mnar_core.figures.gap_rule_figures import rule_picture
-from mnar_core.figures.lesson_figures import playback_step, treatment_bars
-from mnar_core.figures.profile_figures import distribution
-from mnar_core.figures.study_figures import race_bars
-from mnar_core.findings.gap_story.gap_picture import gap_picture
-from mnar_core.findings.gap_summary import summarise_gaps
+from mnar_core.figures.fits import convergence
+from mnar_core.figures.gaps import gap_matrix, hidden_values, rule_picture
+from mnar_core.figures.profiles import distribution
+from mnar_core.figures.studies import playback_step, race_bars, treatment_bars
+from mnar_core.findings.gap_picture import gap_picture
+from mnar_core.findings.missingness import summarise_gaps
 
 # Safe to share between sessions: the lessons hold no user's data.
 _shared = st.cache_resource(max_entries=20, show_spinner="Running the experiment")

@@ -4,7 +4,7 @@ import streamlit as st
 
 from mnar_app.safe_markdown import md
 from mnar_app.session import Session
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.analysis import Analysis
 
 
 def show_choice(session: Session, analysis: Analysis) -> None:

@@ -13,12 +13,12 @@ from mnar_app.safe_markdown import answer, cautions, md, problem
 from mnar_app.sections.reading_controls import ask
 from mnar_app.session import Session, Unread
 from mnar_app.uploads import take_upload
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.scoring import Scored, Scorer
-from mnar_core.analysis.settings_and_analysis import Analysis
 from mnar_core.errors import AmbiguousFile, InputError
 from mnar_core.export.labelled_rows import LabelledRows
 from mnar_core.export.saving import open_model
-from mnar_core.export.workbook_writer import workbook
+from mnar_core.export.workbook import workbook
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.table import ReadOptions, Source

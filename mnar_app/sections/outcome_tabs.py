@@ -10,11 +10,11 @@ from mnar_app.open_tabs import keep
 from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import answer, cautions, md, notes
 from mnar_app.session import Session
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.column_roles import Role
-from mnar_core.analysis.related_columns import Related, Relations, may_be_codes
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.relations import Related, Relations, may_be_codes
 from mnar_core.figures import captions
-from mnar_core.figures.outcome_figures import forest_plot, outcome_plot
+from mnar_core.figures.outcomes import forest_plot, outcome_plot
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.wording import named, quoted
@@ -145,4 +145,4 @@ def _show_words(result: Outcome | Predictors | str) -> None:
         cautions([result])
     else:
         answer(result.sentence)
-        notes([" ".join([result.placement.sentence, *result.notes])])
+        notes([" ".join([result.classification.sentence, *result.notes])])

@@ -14,7 +14,7 @@ from mnar_app.session import Session
 from mnar_core.analysis import races_on_data
 from mnar_core.experiments.method_race import BAYES, METHODS
 from mnar_core.experiments.study_results import failure_notes, ranking_sentence
-from mnar_core.figures.study_figures import race_bars
+from mnar_core.figures.studies import race_bars
 from mnar_core.wording import quoted
 
 

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from mnar_app.session import Session
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.analysis import Analysis
 
 
 def offer_remedies(session: Session, analysis: Analysis) -> None:

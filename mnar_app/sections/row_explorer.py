@@ -5,10 +5,11 @@ import streamlit as st
 
 from mnar_app.charts import chart, offer_figure, offer_table
 from mnar_app.safe_markdown import answer
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.arrays import Ints
 from mnar_core.export.labelled_rows import MOST_LISTED, rows_in_brief
-from mnar_core.figures.row_figures import reasons, row_map
+from mnar_core.figures.interactive import row_map
+from mnar_core.figures.rows import reasons
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.wording import counted, percent
 

@@ -6,7 +6,7 @@ from mnar_app.page_frame import go_to
 from mnar_app.safe_markdown import answer, problem
 from mnar_app.session import Session
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.sample_recipe import MOST_CLASSES, MOST_ROWS, MOST_VARIABLES, Recipe
+from mnar_core.analysis.synthetic import MOST_CLASSES, MOST_ROWS, MOST_VARIABLES, Recipe
 from mnar_core.errors import InputError
 from mnar_core.experiments.gap_mechanisms import MECHANISMS
 from mnar_core.experiments.simulation import DESIGN_MECHANISMS, LAWS

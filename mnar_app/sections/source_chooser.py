@@ -8,8 +8,8 @@ from mnar_app.job_kinds import DATA
 from mnar_app.safe_markdown import md
 from mnar_app.session import Session, Unread
 from mnar_app.uploads import take_upload
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis
 from mnar_core.errors import InputError
 from mnar_core.export.saving import open_analysis
 from mnar_core.progress import ProgressCallback

@@ -18,7 +18,7 @@ from mnar_core.experiments.study_results import (
     ranking_sentence,
     varied_setting,
 )
-from mnar_core.figures.study_figures import METHOD_COLOURS, study_boxes, study_trends
+from mnar_core.figures.studies import METHOD_COLOURS, study_boxes, study_trends
 
 _FEW_REPEATS = 4
 

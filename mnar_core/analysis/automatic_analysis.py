@@ -3,9 +3,9 @@
 from dataclasses import replace
 from enum import StrEnum
 
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.findings.structure.structure_finding import Structure
 from mnar_core.progress import Progress, ProgressCallback, heard_by, present_listener
 from mnar_core.wording import counted, named, quoted

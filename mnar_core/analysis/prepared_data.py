@@ -11,16 +11,13 @@ from pandas.api import types
 
 from mnar_core.analysis.bookkeeping_columns import Bookkeeping
 from mnar_core.analysis.column_roles import ROLES, Role, RoleProposal, roles_for
-from mnar_core.analysis.gap_choices import GapChoices
-from mnar_core.analysis.gap_injection import Injection
-from mnar_core.analysis.gap_setup import GapSetup
+from mnar_core.analysis.gap_setup import GapChoices, GapSetup
 from mnar_core.analysis.rereading import roles_again, still_arranged, table_again
-from mnar_core.analysis.sample_recipe import Recipe
+from mnar_core.analysis.synthetic import Injection, Recipe
 from mnar_core.arrays import Ints
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
-from mnar_core.findings.gap_summary import Gaps, summarise_gaps
-from mnar_core.findings.little_mcar import LittleTest, little_test
+from mnar_core.findings.missingness import Gaps, LittleTest, little_test, summarise_gaps
 from mnar_core.limits import check_levels
 from mnar_core.model.gap_rules.rules import check_gate, check_rules
 from mnar_core.model.kinds.categorical import Categorical, Groups

@@ -1,5 +1,6 @@
-"""Place the rows of a new file in the clusters of a fitted model."""
+"""Place the rows of a new file in the clusters of a fitted model, and say what it never saw."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -8,14 +9,16 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from mnar_core.analysis.novelties import novelties
-from mnar_core.analysis.settings_and_analysis import Analysis
-from mnar_core.arrays import Floats
+from mnar_core.analysis.analysis import Analysis
+from mnar_core.arrays import Floats, Mask
 from mnar_core.errors import InputError
 from mnar_core.model.estimator import MNARMixture, encode_for
+from mnar_core.model.fit_notes import absent_gates_note
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.gap_rules.rules import Among, Gate
 from mnar_core.model.kinds.categorical import Categorical
+from mnar_core.model.mixture import Mixture
+from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.formats.unpacking import is_sas
 from mnar_core.tables.missing_codes import KIND_OF_GAP, WHY_MISSING, other_kinds, source_of
@@ -23,7 +26,7 @@ from mnar_core.tables.reading import read_source
 from mnar_core.tables.repeated_measures import is_spread_from
 from mnar_core.tables.spellings import is_gap, spelling_key
 from mnar_core.tables.table import IN_HEADER, ReadOptions, RowRole, Source, Table, option_name
-from mnar_core.wording import counted, listed, quoted
+from mnar_core.wording import counted, listed, named, quoted, value_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,3 +219,33 @@ def _with_known_levels(table: Table, levels: dict[str, list[str]]) -> Table:
         matched = typed.map(matches | {level: level for level in levels[name]})
         frame[name] = frame[name].astype(object).mask(matched.notna(), matched)
     return replace(table, frame=frame)
+
+
+def novelties(mixture: Mixture, frame: pd.DataFrame, rows: Rows) -> Iterator[str]:
+    layout = mixture.layout
+    yield from filter(None, [absent_gates_note(layout, frame)])
+    for index, (variable, values) in enumerate(zip(layout.variables, rows.columns, strict=True)):
+        name, unseen = quoted(variable.name), layout.axes[index].is_unseen(values)
+        if variable.is_numeric:
+            if count := np.count_nonzero(unseen):
+                yield (
+                    f"{name} has {counted(count, 'value')} outside the range that the model "
+                    f"was fitted on, in {_rows(unseen)}."
+                )
+        elif unseen.any():
+            examples = map(value_text, frame[variable.name][unseen].unique())
+            yield (
+                f"{name} has levels that the model never saw ({named(examples, 4)}) in "
+                f"{_rows(unseen)}. Those values count only as having been recorded."
+            )
+        is_asked = layout.design.asked(rows.events, index)
+        count = np.isnan(values if is_asked is None else values[is_asked]).sum()
+        if count and (mixture.tau[:, index] == 1).all():
+            yield (
+                f"{name} has {counted(count, 'gap')} but had none when the model was fitted, "
+                "so those gaps favour no cluster."
+            )
+
+
+def _rows(flags: Mask) -> str:
+    return f"{'row' if flags.sum() == 1 else 'rows'} {listed(np.flatnonzero(flags) + 1)}"

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.findings.fit_findings import are_named
 from mnar_core.findings.k_selection import Selection
 from mnar_core.tables.table import Table

@@ -11,8 +11,8 @@ from mnar_core.experiments.gap_mechanisms import inject_missingness
 from mnar_core.experiments.method_race import race
 from mnar_core.experiments.studies import Study, run_sample
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.gap_story.told_rules import GapStory
-from mnar_core.findings.gap_summary import kept_and_hidden
+from mnar_core.findings.gap_story import GapStory
+from mnar_core.findings.missingness import kept_and_hidden
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.fit_plan import Plan
 from mnar_core.model.gap_models import IndependentGaps

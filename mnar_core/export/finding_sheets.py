@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from mnar_core.analysis.related_columns import Related
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.relations import Related
 from mnar_core.export.settings_summary import settings_table
 from mnar_core.figures import captions
 from mnar_core.findings.three_step.outcome import Outcome
@@ -26,7 +26,7 @@ def finding_sheets(analysis: Analysis) -> dict[str, pd.DataFrame]:
         "Profile": profile.reset_index(allow_duplicates=True),
         "Discriminativeness": findings.discriminativeness.round(3).reset_index(names="variable"),
     }
-    if rules := findings.placing_rules:
+    if rules := findings.short_rules:
         sheets["Short rules"] = rules.table(findings.cluster_names).round(4)
     sheets |= _related_sheets(analysis.related)
     if selection := analysis.selection:
@@ -59,7 +59,7 @@ def _related_sheets(related: Related) -> dict[str, pd.DataFrame]:
 
 def _notes(analysis: Analysis) -> list[tuple[str, str]]:
     checks, selection = analysis.checks, analysis.selection
-    rules = analysis.findings.placing_rules
+    rules = analysis.findings.short_rules
     verdicts = checks.verdicts if checks else {}
     return [
         ("Result", analysis.findings.headline),

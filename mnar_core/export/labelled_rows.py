@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis
 from mnar_core.arrays import Floats, Ints
 from mnar_core.caching import cached_property
 from mnar_core.findings.fit_findings import are_named
-from mnar_core.findings.gap_story.rule_accounts import Account
+from mnar_core.findings.gap_story import RuleCoverage
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
 from mnar_core.tables.spellings import is_number
 from mnar_core.tables.table import Table
@@ -118,7 +118,7 @@ def rows_in_brief(analysis: Analysis, rows: Ints, **more: Sequence[str]) -> pd.D
     return _beside(pd.DataFrame(front, numbers), frame).join(frame.set_axis(numbers))
 
 
-def exception_rows(data: PreparedData, account: Account) -> pd.DataFrame:
+def exception_rows(data: PreparedData, account: RuleCoverage) -> pd.DataFrame:
     """The rows that break a rule, by row number, in the columns of its gate and its own."""
     rule, rows = account.rule, account.exceptions[:MOST_LISTED]
     columns = [*(rule.gate.columns if rule.gate else ()), *rule.columns]

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.export.labelled_files import as_dta, as_parquet, as_sav
 from mnar_core.export.labelled_rows import LabelledRows
 from mnar_core.export.python_script import script
-from mnar_core.export.report.web_page import web_report
 from mnar_core.export.saving import save_analysis, save_model
-from mnar_core.export.workbook_writer import workbook
+from mnar_core.export.web_report import web_report
+from mnar_core.export.workbook import workbook
 from mnar_core.progress import ProgressCallback
 
 
@@ -23,7 +23,7 @@ class Output:
 
 def _word_report(analysis: Analysis, progress: ProgressCallback | None) -> bytes:
     # Its library is slow to import, and few sessions need it.
-    from mnar_core.export.report.word_document import word_report
+    from mnar_core.export.word_report import word_report
 
     return word_report(analysis, progress)
 

@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 from pandas.api import types
 
-from mnar_core.analysis.gap_injection import Injection
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.synthetic import Injection
 from mnar_core.findings.fit_findings import are_named
 from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS
 from mnar_core.findings.three_step.predictors import Predictors

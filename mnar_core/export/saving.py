@@ -2,14 +2,13 @@
 
 import io
 
+from mnar_core.analysis.analysis import Analysis, with_rules_of
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.scoring import Scorer
-from mnar_core.analysis.settings_and_analysis import Analysis, with_rules_of
 from mnar_core.errors import InputError
-from mnar_core.export import data_record, format_records, version_1
+from mnar_core.export import format_records, records, version_1
 from mnar_core.export.archives import Archive, Parts, open_archive, write_archive
-from mnar_core.export.evidence_record import to_evidence, with_evidence
-from mnar_core.export.model_record import from_record, to_record
+from mnar_core.export.records import from_record, to_evidence, to_record, with_evidence
 from mnar_core.model.saved_fields import require
 from mnar_core.progress import Progress, ProgressCallback
 
@@ -23,13 +22,13 @@ def save_analysis(analysis: Analysis, progress: ProgressCallback | None = None) 
     """The table is stored as it was read, so a later reader cannot change a saved result."""
     data, report = analysis.data, Progress(progress)
     record = format_records.DataRecord(
-        **dict(data_record.table_record(data.table)), **dict(data_record.preparation_record(data))
+        **dict(records.table_record(data.table)), **dict(records.preparation_record(data))
     )
     parts = {
         "data.json": record.model_dump_json().encode(),
         "evidence.json": to_evidence(analysis).model_dump_json().encode(),
-        **data_record.table_parts(data.table, report.part(0, 0.35)),
-        **data_record.hidden_part(data, "hidden.parquet", report.part(0.35, 0.4)),
+        **records.table_parts(data.table, report.part(0, 0.35)),
+        **records.hidden_part(data, "hidden.parquet", report.part(0.35, 0.4)),
     }
     return _packed(analysis, parts, report.part(0.4, 1))
 
@@ -55,8 +54,8 @@ def open_analysis(content: bytes, progress: ProgressCallback | None = None) -> A
             )
         model = _model_record(archive)
         record = format_records.DataRecord.model_validate_json(archive.read("data.json"))
-        table = data_record.read_saved_table(archive, record)
-        data = data_record.prepared(table, record, archive, "hidden.parquet")
+        table = records.read_saved_table(archive, record)
+        data = records.prepared(table, record, archive, "hidden.parquet")
         return analysis_from(data, model, _evidence_record(archive))
 
 

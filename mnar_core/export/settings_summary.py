@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.column_roles import ROLES
-from mnar_core.analysis.settings_and_analysis import Analysis
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.model_options import PRESETS

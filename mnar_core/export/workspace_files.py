@@ -9,14 +9,13 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.sample_recipe import Recipe
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.analysis.synthetic import Recipe
 from mnar_core.analysis.workspace import DataAndFit, Workspace
-from mnar_core.export import data_record, format_records
+from mnar_core.export import format_records, records
 from mnar_core.export.archives import frame_parts, open_archive, write_archive
-from mnar_core.export.evidence_record import selection_from, selection_record, to_evidence
-from mnar_core.export.model_record import to_record
+from mnar_core.export.records import selection_from, selection_record, to_evidence, to_record
 from mnar_core.export.saving import analysis_from
 from mnar_core.model.saved_fields import require
 from mnar_core.progress import Progress
@@ -74,10 +73,8 @@ def table_bytes(table: Table) -> int:
 
 def write_table(file: BinaryIO, table: Table) -> None:
     """Cells that were never needed are left out, since reading them would double the memory."""
-    record = _TableRecord(
-        **dict(data_record.table_record(table)), names_of_cells=table.names_of_cells
-    )
-    parts = data_record.table_parts(table, Progress(), with_cells=not callable(table.cells))
+    record = _TableRecord(**dict(records.table_record(table)), names_of_cells=table.names_of_cells)
+    parts = records.table_parts(table, Progress(), with_cells=not callable(table.cells))
     parts["table.json"] = record.model_dump_json().encode()
     write_archive(file, parts, Progress(), zipfile.ZIP_STORED)
 
@@ -86,7 +83,7 @@ def read_table_file(file: BinaryIO) -> Table:
     with open_archive(file, Progress()) as archive:
         record = _TableRecord.model_validate_json(archive.read("table.json"))
         cells = None if "cells.parquet" in archive else cells_reader
-        table = data_record.read_saved_table(archive, record, cells)
+        table = records.read_saved_table(archive, record, cells)
         # Another release might find other rows in the source.
         require(archive.manifest.written_by == VERSION or len(table.original) == len(table.frame))
         return replace(table, names_of_cells=record.names_of_cells)
@@ -110,7 +107,7 @@ def write_workspace(file: BinaryIO, workspace: Workspace, names: Mapping[Table, 
     )
     parts = {"summary.json": summary.model_dump_json().encode(), "workspace.json": document}
     for at, data in enumerate(all_data):
-        parts |= data_record.hidden_part(data, f"hidden-{at}.parquet", Progress())
+        parts |= records.hidden_part(data, f"hidden-{at}.parquet", Progress())
     if workspace.study_rows:
         parts |= frame_parts({"study.parquet": pd.DataFrame(workspace.study_rows)}, Progress())
     write_archive(file, parts, Progress())
@@ -126,7 +123,7 @@ def read_workspace(file: BinaryIO, table_named: Callable[[str], Table]) -> Works
         record = _WorkspaceRecord.model_validate_json(archive.read("workspace.json"))
         all_data = [
             replace(
-                data_record.prepared(table_named(one.table), one, archive, f"hidden-{at}.parquet"),
+                records.prepared(table_named(one.table), one, archive, f"hidden-{at}.parquet"),
                 chosen=one.chosen,
                 recipe=Recipe(**one.recipe) if one.recipe else None,
             )
@@ -146,7 +143,7 @@ def read_workspace(file: BinaryIO, table_named: Callable[[str], Table]) -> Works
 def _data_record(data: PreparedData, table_name: str) -> _DataRecord:
     recipe = asdict(data.recipe) if data.recipe else None
     return _DataRecord(
-        **dict(data_record.preparation_record(data)),
+        **dict(records.preparation_record(data)),
         table=table_name,
         chosen=dict(data.chosen),
         recipe=recipe,

@@ -21,8 +21,8 @@ def pearson(first: Floats, second: Floats) -> tuple[float, float]:
     return r, float(special.betainc((len(first) - 2) / 2, 0.5, 1 - r * r))
 
 
-def cramer(first: Floats, second: Floats) -> tuple[float, float]:
-    """Cramér's V of two columns of codes, less what chance gives, and the p-value. Levels too
+def cramers_v(first: Floats, second: Floats) -> tuple[float, float]:
+    """Cramér's V of two columns of codes, corrected for bias, and the p-value. Levels too
     rare for the chi-square test are left out."""
     rows, columns = (codes.astype(int) for codes in _complete(first, second))
     table = cross_table(rows, columns, (rows.max(initial=0) + 1, columns.max(initial=0) + 1))
@@ -32,7 +32,7 @@ def cramer(first: Floats, second: Floats) -> tuple[float, float]:
     if min(table.shape) < 2:
         return _UNTESTABLE
     expected = np.outer(table.sum(axis=1), table.sum(axis=0)) / table.sum()
-    # Half a row of slack, as in Yates's correction, keeps sparse tables from crying wolf.
+    # Half a row of slack, as in Yates's correction, holds the level in sparse tables.
     statistic = (np.maximum(np.abs(table - expected) - 0.5, 0) ** 2 / expected).sum()
     degrees = (table.shape[0] - 1) * (table.shape[1] - 1)
     excess = max(((table - expected) ** 2 / expected).sum() - degrees, 0)
@@ -53,7 +53,7 @@ def correlation_ratio(codes: Floats, values: Floats) -> tuple[float, float]:
 
 
 def holm(p_values: Floats) -> Floats:
-    """Corrected for the number of tests. NaN is no test."""
+    """Holm's (1979) step-down adjustment for multiple tests. NaN is no test."""
     order = np.argsort(p_values)
     remaining = np.count_nonzero(~np.isnan(p_values)) - np.arange(len(p_values))
     corrected = np.empty(len(p_values))

@@ -7,7 +7,7 @@ import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
 from mnar_core.arrays import Ints, cross_table, matching
-from mnar_core.findings.association import cramer, grouped
+from mnar_core.findings.association import cramers_v, grouped
 from mnar_core.findings.fit_findings import Findings, default_names
 from mnar_core.wording import counted, percent, quoted
 
@@ -59,7 +59,7 @@ def against_column(findings: Findings, column: pd.Series) -> tuple[str, pd.DataF
     names = [*groups.categories, "(missing)"]
     codes = groups.codes.to_numpy(int) % len(names)
     table = cross_table(codes, findings.clusters, (len(names), len(findings.sizes)))
-    effect, p = cramer(codes.astype(float), findings.clusters.astype(float))
+    effect, p = cramers_v(codes.astype(float), findings.clusters.astype(float))
     name = quoted(column.name)
     if np.isnan(p):
         sentence = f"{name} has too few rows in each group to compare the clusters."

@@ -12,15 +12,12 @@ from mnar_core.arrays import Floats, Ints
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.agreement import Agreement, agreement
-from mnar_core.findings.cards.assigned_rows import AssignedRows
-from mnar_core.findings.cards.card_trait import suggested_names
-from mnar_core.findings.cards.portrait import Portrait
-from mnar_core.findings.density_curves import cluster_densities
-from mnar_core.findings.discriminativeness import discriminativeness
-from mnar_core.findings.gap_story.restating import Restating, restating
-from mnar_core.findings.gap_story.told_rules import GapStory
+from mnar_core.findings.cluster_measures import ModalAssignment
+from mnar_core.findings.contributions import discriminativeness, explain_row, row_map
+from mnar_core.findings.densities import cluster_densities
+from mnar_core.findings.gap_story import GapStory, Restating, restating
 from mnar_core.findings.headline_outline import outline
-from mnar_core.findings.placing_rules import PlacingRules, placing_rules
+from mnar_core.findings.portrait import Portrait, suggested_names
 from mnar_core.findings.profiles import (
     RECORDED,
     Profile,
@@ -29,7 +26,7 @@ from mnar_core.findings.profiles import (
     profile_table,
     shares,
 )
-from mnar_core.findings.row_contributions import explain_row, row_map
+from mnar_core.findings.short_rules import ShortRules, short_rules
 from mnar_core.findings.structure.structure_finding import CONTINUUM, Structure
 from mnar_core.findings.structure.structure_in_clusters import Spread, follow_the_split
 from mnar_core.findings.structure.structure_judging import judge
@@ -195,7 +192,7 @@ class Findings:
 
     @cached_property
     def portrait(self) -> Portrait:
-        assigned = AssignedRows.of(self.rows, self.clusters, len(self.sizes), self.row_weights)
+        assigned = ModalAssignment.of(self.rows, self.clusters, len(self.sizes), self.row_weights)
         return Portrait(self.model.mixture_, assigned)
 
     @property
@@ -218,8 +215,8 @@ class Findings:
         return ": ".join(filter(None, [title, self.suggestion(cluster)]))
 
     @cached_property
-    def placing_rules(self) -> PlacingRules | None:
-        return placing_rules(self.portrait)
+    def short_rules(self) -> ShortRules | None:
+        return short_rules(self.portrait)
 
     def size_text(self, cluster: int) -> str:
         size = self.sizes[cluster]

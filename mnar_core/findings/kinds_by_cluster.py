@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import cross_table
-from mnar_core.findings.association import cramer
+from mnar_core.findings.association import cramers_v
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.wording import quoted, shares_text
 
@@ -37,7 +37,7 @@ def kinds_by_cluster(findings: Findings, kinds: Mapping[str, pd.Series]) -> Kind
             if counts[code + 1].any():
                 shares[name, kind] = counts[code + 1] / sizes
             if counts[code + 1].sum() >= _FEWEST_GAPS:
-                tests[name, kind] = cramer((codes == code) * 1.0, clusters * 1.0)[1]
+                tests[name, kind] = cramers_v((codes == code) * 1.0, clusters * 1.0)[1]
     if not shares:
         return None
     index = pd.MultiIndex.from_tuples(shares, names=["variable", "kind of gap"])

@@ -1,4 +1,4 @@
-"""What each cluster looks like, variable by variable. All of it is among observed values."""
+"""What each cluster looks like, among observed values: by variable, and by pair of variables."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import pandas as pd
 
 from mnar_core.arrays import Floats, Mask
 from mnar_core.model.kinds.variable import Summary, Variable
+from mnar_core.model.mixture import Mixture
 from mnar_core.progress import checkpoint
 from mnar_core.wording import figure
 
@@ -95,3 +96,19 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
             pattern = "{:,.0f}" if statistic == "rows" else "{:.1%}"
             rows.append(["–" if np.isnan(value) else pattern.format(value) for value in values])
     return pd.DataFrame(rows, table.index, table.columns)
+
+
+def gap_links(mixture: Mixture) -> pd.DataFrame:
+    """A row for each pair of linked gaps: `cluster`, `first`, `second` and their `correlation`."""
+    names = [variable.name for variable in mixture.layout.variables]
+    rows = [(k, names[a], names[b], tie) for k, a, b, tie in mixture.gaps.pairs(mixture.tau)]
+    links = pd.DataFrame(rows, columns=["cluster", "first", "second", "correlation"])
+    return links.astype({"correlation": float})
+
+
+def value_correlations(mixture: Mixture, most: int) -> list[pd.DataFrame]:
+    """Each cluster's correlations of normal scores, between the `most` correlated variables."""
+    layout = mixture.layout
+    joined, (chosen, tables) = mixture.values.joined(layout), mixture.values.correlations(most)
+    names = [layout.variables[joined[at]].name for at in chosen]
+    return [pd.DataFrame(table, names, names) for table in tables]

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mnar_core.findings.checks.all_checks import Checks
-from mnar_core.findings.checks.groups_check import Groups
-from mnar_core.findings.checks.ignorability_check import Ignorability
-from mnar_core.findings.checks.independence_check import Independence
-from mnar_core.findings.checks.relevance_check import Relevance
-from mnar_core.findings.checks.stability_check import Stability
-from mnar_core.findings.checks.verdict import Remedy, Verdict
+from mnar_core.findings.checks.contract import Remedy, Verdict
+from mnar_core.findings.checks.groups import Groups
+from mnar_core.findings.checks.ignorability import Ignorability
+from mnar_core.findings.checks.independence import Independence
+from mnar_core.findings.checks.relevance import Relevance
+from mnar_core.findings.checks.stability import Stability
 from mnar_core.wording import paragraphs
 
 

@@ -10,17 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mnar_core.analysis.novelties import novelties
+from mnar_core.analysis.scoring import novelties
 from mnar_core.errors import InputError
-from mnar_core.figures.confusion_figure import confusion_matrix
-from mnar_core.figures.continuum_figures import continuum_figures
-from mnar_core.figures.outcome_figures import forest_plot, outcome_plot
-from mnar_core.figures.profile_figures import distribution, tau_heatmap
-from mnar_core.figures.profile_plot import profile_plots
+from mnar_core.figures.checks import confusion_matrix
+from mnar_core.figures.outcomes import forest_plot, outcome_plot
+from mnar_core.figures.profiles import distribution, profile_plots, tau_heatmap
+from mnar_core.figures.rows import continuum_figures
 from mnar_core.findings.agreement import Agreement
 from mnar_core.findings.checks.all_checks import Checks, check_fit
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.placing_rules import PlacingRules
+from mnar_core.findings.short_rules import ShortRules
 from mnar_core.findings.three_step.outcome import Outcome, outcome_of
 from mnar_core.findings.three_step.predictors import Predictors, predictors_of
 from mnar_core.model.estimator import MNARMixture
@@ -131,7 +130,7 @@ class Clusters:
         """A few short rules that place most rows: each one's `cluster`, the `rule`, the `rows` that
         meet it and their `share_right`. `attrs["agreement"]` is cross-validated, and
         `attrs["summary"]` says it in words. There are no rules if none beats a guess."""
-        rules = self._findings.placing_rules or PlacingRules([], np.nan, np.nan)
+        rules = self._findings.short_rules or ShortRules([], np.nan, np.nan)
         return rules.table(self._findings.cluster_names)
 
     @property
@@ -243,7 +242,7 @@ class Clusters:
     def plot_map(self) -> "alt.Chart":
         """Up to about 2,000 rows, those with like values and gaps close together, in Altair."""
         # Altair and the writers take a second to import, which most programs should not pay.
-        from mnar_core.figures.row_figures import row_map
+        from mnar_core.figures.interactive import row_map
 
         return row_map(self._findings).properties(width=640)
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pandas as pd
 
+from mnar_core.analysis.analysis import Analysis, Settings, with_rules_of
 from mnar_core.analysis.column_roles import Role, propose_roles
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings, with_rules_of
 from mnar_core.findings.checks.all_checks import Checks
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.model.estimator import MNARMixture

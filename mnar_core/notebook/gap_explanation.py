@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from mnar_core.analysis.column_roles import names_rows
-from mnar_core.findings.gap_story.told_rules import GapStory
+from mnar_core.findings.gap_story import GapStory
 from mnar_core.model.gap_rules.rule_discovery import find_rules
 from mnar_core.model.variable_encoding import as_frame
 

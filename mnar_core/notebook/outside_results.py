@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from mnar_core.analysis.related_columns import Relations, in_words
+from mnar_core.analysis.relations import Relations, in_words
 from mnar_core.errors import InputError
+from mnar_core.findings.three_step.classification import SLICES
 from mnar_core.findings.three_step.outcome import Outcome
-from mnar_core.findings.three_step.placement import SLICES
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.tables.column_types import holds_numbers
 from mnar_core.tables.row_alignment import aligned
@@ -92,6 +92,6 @@ def with_remarks(table: pd.DataFrame, result: Outcome | Predictors) -> pd.DataFr
         warnings.warn(" ".join(remarks), stacklevel=3)
     table.attrs = {
         "summary": in_words(result),
-        "left_out": result.placement.n_left_out,
+        "left_out": result.classification.n_left_out,
     }
     return table

@@ -5,8 +5,8 @@ from mnar_app.job_kinds import FIT, STUDY
 from mnar_app.jobs import Job, Turns
 from mnar_app.session import Session
 from mnar_core import InputError
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.progress import watched_by
 from mnar_core.threads import map_in_threads
 

@@ -11,8 +11,8 @@ from mnar_app.page_frame import PAGES
 from mnar_app.sections.lesson_views import LESSONS
 from mnar_app.session import Session
 from mnar_core import simulate
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.table import Source

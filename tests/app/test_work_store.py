@@ -13,11 +13,10 @@ from mnar_app.keeping_rules import KeepingRules
 from mnar_app.session import Session
 from mnar_app.work_store import Tab, WorkStore
 from mnar_core import InputError
-from mnar_core.analysis.gap_injection import Injection
+from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.links import to_link
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.sample_recipe import Recipe
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
-from mnar_core.analysis.view_links import to_link
+from mnar_core.analysis.synthetic import Injection, Recipe
 from mnar_core.analysis.workspace import DataAndFit, Workspace
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.tables.table import Source

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mnar_core.findings.cards.proportions import related_columns
+from mnar_core.findings.cluster_measures import related_columns
 from mnar_core.wording import value_text
 
 NUMBER = r"(?:under |over )?-?\d(?:[\d,]*\d)?(?:\.\d+)?(?:e[+-]\d+)?%?"

@@ -5,7 +5,7 @@ from datetime import date
 
 import pandas as pd
 
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.export.report.report_blocks import (
     Block,
     Bullets,
@@ -19,20 +19,16 @@ from mnar_core.export.report.report_blocks import (
 )
 from mnar_core.export.settings_summary import methods_paragraph, settings_table
 from mnar_core.figures import captions
-from mnar_core.figures.check_figures import evidence
-from mnar_core.figures.confusion_figure import confusion_matrix
-from mnar_core.figures.continuum_figures import continuum_figures
-from mnar_core.figures.dependence_figures import dependence_figures
-from mnar_core.figures.discriminativeness_figure import discriminativeness_plot
-from mnar_core.figures.gap_figures import gap_rates
-from mnar_core.figures.gap_rule_figures import kinds_heatmap, rule_picture
-from mnar_core.figures.k_figures import held_out_against_k, likelihood_against_k, splits
-from mnar_core.figures.outcome_figures import forest_plot, outcome_plot
-from mnar_core.figures.profile_figures import distribution, tau_heatmap, uneven_tau
-from mnar_core.figures.profile_plot import profile_plots
+from mnar_core.figures.checks import confusion_matrix, evidence
+from mnar_core.figures.fits import held_out_against_k, likelihood_against_k, splits
+from mnar_core.figures.gaps import gap_rates, kinds_heatmap, rule_picture
+from mnar_core.figures.outcomes import forest_plot, outcome_plot
+from mnar_core.figures.profiles import distribution, profile_plots, tau_heatmap, uneven_tau
+from mnar_core.figures.rows import continuum_figures
 from mnar_core.figures.style import cluster_colour
+from mnar_core.figures.variables import dependence_figures, discriminativeness_plot
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.gap_story.gap_picture import gap_picture
+from mnar_core.findings.gap_picture import gap_picture
 from mnar_core.wording import quoted
 
 _MOST_DISTRIBUTIONS, _MOST_PANELS = 12, 8
@@ -94,7 +90,7 @@ def _profiles(analysis: Analysis) -> Iterator[Block]:
     if figures := continuum_figures(findings):
         yield Heading("The continuum")
         yield Figures(figures, captions.CONTINUUM)
-    if rules := findings.placing_rules:
+    if rules := findings.short_rules:
         yield Heading("Short rules")
         yield Paragraph(rules.sentence(findings.cluster_names))
         yield ReportTable(rules.table_text(findings.cluster_names))
@@ -108,7 +104,7 @@ def _outcomes(analysis: Analysis) -> Iterator[Block]:
         if isinstance(outcome, str):
             yield Note(outcome)
             continue
-        yield Paragraph(f"{outcome.sentence} {outcome.placement.sentence}")
+        yield Paragraph(f"{outcome.sentence} {outcome.classification.sentence}")
         yield from map(Note, outcome.notes)
         yield Figures([outcome_plot(outcome)], captions.OUTCOME, is_wide=True)
         yield ReportTable(outcome.table_text)
@@ -123,7 +119,7 @@ def _predictors(analysis: Analysis) -> Iterator[Block]:
     if isinstance(predictors, str):
         yield Note(predictors)
         return
-    yield Paragraph(f"{predictors.sentence} {predictors.placement.sentence}")
+    yield Paragraph(f"{predictors.sentence} {predictors.classification.sentence}")
     yield from map(Note, predictors.notes)
     yield Figures([forest_plot(predictors)], captions.FOREST, is_wide=True)
     yield ReportTable(predictors.table_text, captions.ODDS)

@@ -3,13 +3,12 @@
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from mnar_core.findings.checks.check_contract import Bench, Check
-from mnar_core.findings.checks.groups_check import Groups
-from mnar_core.findings.checks.ignorability_check import Ignorability
-from mnar_core.findings.checks.independence_check import Independence
-from mnar_core.findings.checks.relevance_check import Relevance
-from mnar_core.findings.checks.stability_check import Stability
-from mnar_core.findings.checks.verdict import Verdict
+from mnar_core.findings.checks.contract import Bench, Check, Verdict
+from mnar_core.findings.checks.groups import Groups
+from mnar_core.findings.checks.ignorability import Ignorability
+from mnar_core.findings.checks.independence import Independence
+from mnar_core.findings.checks.relevance import Relevance
+from mnar_core.findings.checks.stability import Stability
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.structure.structure_finding import CONTINUUM, NOTHING
 from mnar_core.progress import Progress, ProgressCallback, announce

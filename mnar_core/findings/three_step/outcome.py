@@ -1,7 +1,12 @@
 """An outcome in each cluster, by the method of Bolck, Croon and Hagenaars (BCH).
 
 Each row counts towards every cluster, with weights from the inverse of the matrix of errors. Some
-weights are negative, which undoes the blurring that misplaced rows cause.
+weights are negative, which undoes the attenuation that misclassification causes.
+
+References
+----------
+Bolck, A., Croon, M. and Hagenaars, J. (2004). Estimating latent structure models with categorical
+variables: one-step versus three-step estimators. Political Analysis, 12, 3-27.
 """
 
 from collections.abc import Hashable
@@ -17,8 +22,7 @@ from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.association import holm
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.three_step.outside_columns import encoded
-from mnar_core.findings.three_step.placement import Placement, caveats
+from mnar_core.findings.three_step.classification import Classification, caveats, encoded
 from mnar_core.wording import figure, listed, p_figure, p_text, percent, quoted, words_in
 
 ALL = "all clusters"
@@ -44,7 +48,7 @@ class Outcome:
     errors: Floats
     sizes: Floats  # by cluster
     tests: pd.DataFrame  # the overall test, and then each pair
-    placement: Placement
+    classification: Classification
     notes: list[str]
 
     @property
@@ -55,8 +59,8 @@ class Outcome:
     def intervals(self) -> tuple[Floats, Floats]:
         """At 95%. Those of shares are Wilson's, for as many rows as the standard error implies."""
         if not self.levels:
-            reach = special.stdtrit(self.sizes[:, None] - 1, 0.975) * self.errors
-            return self.estimates - reach, self.estimates + reach
+            half_width = special.stdtrit(self.sizes[:, None] - 1, 0.975) * self.errors
+            return self.estimates - half_width, self.estimates + half_width
         variances = self.estimates * (1 - self.estimates)
         implied = variances / np.maximum(self.errors**2, 1e-300)
         sizes = np.where(variances > 0, implied, self.sizes[:, None]).clip(1, None)
@@ -113,7 +117,7 @@ class Outcome:
     @property
     def sentence(self) -> str:
         name, p = quoted(self.name), p_text(self.p_value)
-        widest = int(np.argmax(np.ptp(self.estimates[self.placement.kept], axis=0)))
+        widest = int(np.argmax(np.ptp(self.estimates[self.classification.kept], axis=0)))
         # Of two answers, the second is the "yes" that people report.
         level = 1 if len(self.levels) == 2 else widest
         values = self.estimates[:, level]
@@ -153,71 +157,79 @@ class Outcome:
 def outcome_of(findings: Findings, column: pd.Series) -> Outcome:
     """`column` has the findings' rows, in their order."""
     values, levels = encoded(findings, column)
-    placement = Placement.of(findings, ~np.isnan(values), quoted(column.name))
-    values, names = values[placement.is_used], findings.cluster_names
+    classification = Classification.of(findings, ~np.isnan(values), quoted(column.name))
+    values, names = values[classification.is_used], findings.cluster_names
     targets = np.eye(len(levels))[values.astype(int)] if levels else values[:, None]
-    corrected = _Corrected.of(placement, targets)
+    corrected = _BCHEstimator.of(classification, targets)
     estimates, errors = np.full((2, len(names), targets.shape[1]), np.nan)
-    estimates[placement.kept], errors[placement.kept] = corrected.means, corrected.errors
+    estimates[classification.kept], errors[classification.kept] = corrected.means, corrected.errors
     if levels:
         # The correction can overshoot where a share is near 0.
         estimates = estimates.clip(0, 1)
         estimates /= estimates.sum(axis=1, keepdims=True)
     sizes = np.full(len(names), np.nan)
-    sizes[placement.kept] = placement.sizes
-    tests = _tests(corrected, [names[k] for k in placement.kept])
-    notes = [*placement.notes, *caveats(findings)]
+    sizes[classification.kept] = classification.sizes
+    tests = _tests(corrected, [names[k] for k in classification.kept])
+    notes = [*classification.notes, *caveats(findings)]
     if not levels and _TIME_WORDS & set(words_in(column.name)):
         notes.append(_CENSORING)
-    return Outcome(column.name, levels, names, estimates, errors, sizes, tests, placement, notes)
+    return Outcome(
+        column.name, levels, names, estimates, errors, sizes, tests, classification, notes
+    )
 
 
 @dataclass(frozen=True)
-class _Corrected:
-    placement: Placement
+class _BCHEstimator:
+    classification: Classification
     targets: Floats  # (rows, levels)
     shares: Floats  # (rows, clusters): a row's part in each mean, for a weight of one
 
     @classmethod
-    def of(cls, placement: Placement, targets: Floats) -> "_Corrected":
-        counts = np.linalg.inv(placement.errors)[placement.assigned]
-        totals = placement.weights @ counts
-        if (totals < _LEAST_KEPT * np.bincount(placement.assigned, placement.weights)).any():
+    def of(cls, classification: Classification, targets: Floats) -> "_BCHEstimator":
+        counts = np.linalg.inv(classification.error_matrix)[classification.assigned]
+        totals = classification.weights @ counts
+        if (
+            totals < _LEAST_KEPT * np.bincount(classification.assigned, classification.weights)
+        ).any():
             raise InputError(
                 "In one cluster, most of the rows that have this outcome are likely to be "
                 "misplaced, so its figure cannot be corrected. Fit fewer clusters."
             )
-        return cls(placement, targets, counts / totals)
+        return cls(classification, targets, counts / totals)
 
     @cached_property
     def means(self) -> Floats:
-        return (self.shares.T * self.placement.weights) @ self.targets
+        return (self.shares.T * self.classification.weights) @ self.targets
 
     @property
     def errors(self) -> Floats:
         means = self.means
         variances = [
-            self.placement.covariance(self._influence(k, means[k])).diagonal()
+            self.classification.sandwich_covariance(self._influence(k, means[k])).diagonal()
             for k in range(len(means))
         ]
         return np.sqrt(variances)
 
-    def test(self, clusters: list[int]) -> tuple[float, int, float]:
+    def wald_test(self, clusters: list[int]) -> tuple[float, int, float]:
         """Wald's statistic for equal means in these clusters, its degrees of freedom, and p."""
-        means, sizes = self.means, self.placement.sizes[clusters]
+        means, sizes = self.means, self.classification.sizes[clusters]
         centres = means.copy()
         if self.targets.shape[1] > 1:
             # A share of 0 would seem exact, so shares vary as they would if they were equal.
             centres[:] = np.average(means[clusters], axis=0, weights=sizes)
         first, *others = (self._influence(k, centres[k]) for k in clusters)
-        covariance = self.placement.covariance(np.hstack([other - first for other in others]))
+        covariance = self.classification.sandwich_covariance(
+            np.hstack([other - first for other in others])
+        )
         differences = (means[clusters[1:]] - means[clusters[0]]).ravel()
-        spreads, axes = np.linalg.eigh(covariance)
-        varies = spreads > max(1e-10 * spreads[-1], (1e-12 * np.abs(means).max()) ** 2)
+        eigenvalues, eigenvectors = np.linalg.eigh(covariance)
+        varies = eigenvalues > max(1e-10 * eigenvalues[-1], (1e-12 * np.abs(means).max()) ** 2)
         if not (degrees := int(varies.sum())):
             is_equal = np.allclose(differences, 0, atol=1e-9 * np.abs(means).max())
             return (0.0, 1, 1.0) if is_equal else (np.inf, 1, 0.0)
-        statistic = float(((differences @ axes[:, varies]) ** 2 / spreads[varies]).sum())
+        statistic = float(
+            ((differences @ eigenvectors[:, varies]) ** 2 / eigenvalues[varies]).sum()
+        )
         if self.targets.shape[1] > 1:
             return statistic, degrees, float(special.chdtrc(degrees, statistic))
         # Few rows give uncertain errors, which the F distribution allows for.
@@ -233,18 +245,18 @@ class _Corrected:
             return np.nan, np.nan
         means = self.means
         influence = self._influence(first, means[first]) - self._influence(second, means[second])
-        error = np.sqrt(self.placement.covariance(influence))
+        error = np.sqrt(self.classification.sandwich_covariance(influence))
         return (means[first] - means[second]).item(), error.item()
 
     def _influence(self, cluster: int, centre: Floats) -> Floats:
-        size = self.placement.sizes[cluster]
+        size = self.classification.sizes[cluster]
         return self.shares[:, [cluster]] * (self.targets - centre) * np.sqrt(size / (size - 1))
 
 
-def _tests(corrected: _Corrected, names: list[str]) -> pd.DataFrame:
+def _tests(corrected: _BCHEstimator, names: list[str]) -> pd.DataFrame:
     pairs = list(combinations(range(len(names)), 2))
-    rows = [(np.nan, np.nan, *corrected.test(list(range(len(names)))))]
-    rows += [(*corrected.difference(*pair), *corrected.test(list(pair))) for pair in pairs]
+    rows = [(np.nan, np.nan, *corrected.wald_test(list(range(len(names)))))]
+    rows += [(*corrected.difference(*pair), *corrected.wald_test(list(pair))) for pair in pairs]
     index = pd.Index([ALL, *(f"{names[a]} against {names[b]}" for a, b in pairs)], name="test")
     tests = pd.DataFrame(rows, index, ["difference", "se", "statistic", "df", "p"])
     p_values = tests["p"].to_numpy()

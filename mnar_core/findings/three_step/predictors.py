@@ -10,15 +10,18 @@ from scipy import special
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.errors import InputError
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.three_step.outside_columns import encoded
-from mnar_core.findings.three_step.placement import Placement, caveats
-from mnar_core.findings.three_step.regression import Regression
-from mnar_core.findings.three_step.regression_terms import Term, standardised_design, terms_of
+from mnar_core.findings.three_step.classification import Classification, caveats, encoded
+from mnar_core.findings.three_step.regression import (
+    MultinomialRegression,
+    Term,
+    standardised_design,
+    terms_of,
+)
 from mnar_core.wording import counted, figure, listed, named, p_figure, p_text, quoted
 
 INTERCEPT = "intercept"
 # On standardised terms, a larger error or coefficient shows a likelihood that has no peak.
-_WILD_ERROR, _WILD_COEFFICIENT = 5.0, 15.0
+_DIVERGENT_ERROR, _DIVERGENT_COEFFICIENT = 5.0, 15.0
 _MOST_COEFFICIENTS, _ROWS_A_TERM, _AMPLE_ROWS_A_TERM = 400, 3, 5
 
 
@@ -34,7 +37,7 @@ class Predictors:
     coefficients: Floats
     errors: Floats
     p_values: dict[Hashable, float]  # of each column, over all its terms and all clusters
-    placement: Placement
+    classification: Classification
     notes: list[str]
 
     @property
@@ -110,10 +113,10 @@ class _Estimates:
     """One regression, on the standardised terms."""
 
     terms: list[Term]
-    regression: Regression
+    regression: MultinomialRegression
     coefficients: Floats
     covariance: Floats
-    is_wild: Mask  # the coefficients that have no value
+    is_divergent: Mask  # the coefficients that have no value
 
 
 def ratio_text(ratio: float) -> str:
@@ -129,8 +132,11 @@ def predictors_of(findings: Findings, frame: pd.DataFrame, reference: int | None
     columns = {name: encoded(findings, column) for name, column in frame.items()}
     is_complete = ~np.logical_or.reduce([np.isnan(values) for values, _ in columns.values()])
     lacking = quoted(frame.columns[0]) if len(columns) == 1 else "some predictor"
-    placement, names = Placement.of(findings, is_complete, lacking), findings.cluster_names
-    kept = placement.kept.tolist()
+    classification, names = (
+        Classification.of(findings, is_complete, lacking),
+        findings.cluster_names,
+    )
+    kept = classification.kept.tolist()
     reference = kept[0] if reference is None else reference
     if reference not in kept:
         raise InputError(
@@ -141,22 +147,26 @@ def predictors_of(findings: Findings, frame: pd.DataFrame, reference: int | None
         terms = [
             term
             for name, (values, levels) in columns.items()
-            for term in terms_of(name, values[placement.is_used], levels, clusters)
+            for term in terms_of(name, values[classification.is_used], levels, clusters)
         ]
-        _check_size(len(terms), placement)
-        regression = Regression(placement, standardised_design(terms), kept.index(reference))
+        _check_size(len(terms), classification)
+        regression = MultinomialRegression(
+            classification, standardised_design(terms), kept.index(reference)
+        )
         return _estimates(terms, regression)
 
     fit = estimated(None)
     # A baseline that all but lacks a cluster spoils the comparison of every level with it.
-    if fit.is_wild.any() and any(levels for _, levels in columns.values()):
-        fit = min(fit, estimated(placement.assigned), key=lambda one: one.is_wild[:, 1:].sum())
-    terms, is_wild = fit.terms, fit.is_wild
+    if fit.is_divergent.any() and any(levels for _, levels in columns.values()):
+        fit = min(
+            fit, estimated(classification.assigned), key=lambda one: one.is_divergent[:, 1:].sum()
+        )
+    terms, is_divergent = fit.terms, fit.is_divergent
     others = [k for k in kept if k != reference]
-    notes = _on_separation(is_wild, terms, [names[k] for k in others], names[reference])
-    if is_wild[:, 1:].all():
+    notes = _on_separation(is_divergent, terms, [names[k] for k in others], names[reference])
+    if is_divergent[:, 1:].all():
         raise InputError(notes[0])
-    if (fewest := placement.sizes.min()) < _AMPLE_ROWS_A_TERM * len(terms):
+    if (fewest := classification.sizes.min()) < _AMPLE_ROWS_A_TERM * len(terms):
         notes.append(
             f"The smallest cluster has only {counted(fewest, 'usable row')} for "
             f"{counted(len(terms), 'term')}, so its odds ratios may be exaggerated."
@@ -168,13 +178,13 @@ def predictors_of(findings: Findings, frame: pd.DataFrame, reference: int | None
         others,
         *_in_own_units(fit),
         _joint_p_values(fit),
-        placement,
-        [*placement.notes, *notes, *caveats(findings)],
+        classification,
+        [*classification.notes, *notes, *caveats(findings)],
     )
 
 
-def _check_size(n_terms: int, placement: Placement) -> None:
-    n_rows, n_others = placement.sizes.sum(), len(placement.kept) - 1
+def _check_size(n_terms: int, classification: Classification) -> None:
+    n_rows, n_others = classification.sizes.sum(), len(classification.kept) - 1
     most = int(min(n_rows // _ROWS_A_TERM, _MOST_COEFFICIENTS // n_others))
     if n_terms > most:
         raise InputError(
@@ -183,14 +193,18 @@ def _check_size(n_terms: int, placement: Placement) -> None:
         )
 
 
-def _estimates(terms: list[Term], regression: Regression) -> _Estimates:
+def _estimates(terms: list[Term], regression: MultinomialRegression) -> _Estimates:
     flat = regression.fit()
-    spreads, axes = np.linalg.eigh(regression.information(flat))
-    inverse = axes / np.maximum(spreads, 1e-9) @ axes.T
-    is_wild = (inverse.diagonal() > _WILD_ERROR**2) | (np.abs(flat) > _WILD_COEFFICIENT)
+    eigenvalues, eigenvectors = np.linalg.eigh(regression.information(flat))
+    inverse = eigenvectors / np.maximum(eigenvalues, 1e-9) @ eigenvectors.T
+    is_divergent = (inverse.diagonal() > _DIVERGENT_ERROR**2) | (
+        np.abs(flat) > _DIVERGENT_COEFFICIENT
+    )
     shape = -1, regression.terms.shape[1]
     covariance = regression.covariance(flat, inverse)
-    return _Estimates(terms, regression, flat.reshape(shape), covariance, is_wild.reshape(shape))
+    return _Estimates(
+        terms, regression, flat.reshape(shape), covariance, is_divergent.reshape(shape)
+    )
 
 
 def _in_own_units(fit: _Estimates) -> tuple[Floats, Floats]:
@@ -200,8 +214,8 @@ def _in_own_units(fit: _Estimates) -> tuple[Floats, Floats]:
     coefficients = fit.coefficients @ back.T
     variances = np.abs((whole @ fit.covariance * whole).sum(axis=1))
     errors = np.sqrt(variances).reshape(coefficients.shape)
-    is_blank = fit.is_wild.copy()
-    is_blank[:, 0] = fit.is_wild.any(axis=1)
+    is_blank = fit.is_divergent.copy()
+    is_blank[:, 0] = fit.is_divergent.any(axis=1)
     return np.where(is_blank, np.nan, coefficients), np.where(is_blank, np.nan, errors)
 
 
@@ -212,7 +226,7 @@ def _joint_p_values(fit: _Estimates) -> dict[Hashable, float]:
     for column in dict.fromkeys(term.column for term in fit.terms):
         is_own = np.array([False, *(term.column == column for term in fit.terms)])
         at = np.flatnonzero(np.tile(is_own, len(fit.coefficients)))
-        if fit.is_wild[:, is_own].any():
+        if fit.is_divergent[:, is_own].any():
             statistic = fit.regression.likelihood_ratio(flat, is_own)
         else:
             own = flat[at]
@@ -222,14 +236,14 @@ def _joint_p_values(fit: _Estimates) -> dict[Hashable, float]:
 
 
 def _on_separation(
-    is_wild: Mask, terms: list[Term], others: list[str], reference: str
+    is_divergent: Mask, terms: list[Term], others: list[str], reference: str
 ) -> list[str]:
-    if not (is_wild := is_wild[:, 1:]).any():
+    if not (is_divergent := is_divergent[:, 1:]).any():
         return []
     # A term that has no odds ratio in one cluster may have one in another.
     struck: dict[tuple[int, ...], list[str]] = {}
-    for k in np.flatnonzero(is_wild.any(axis=1)):
-        struck.setdefault(tuple(np.flatnonzero(is_wild[k])), []).append(others[k])
+    for k in np.flatnonzero(is_divergent.any(axis=1)):
+        struck.setdefault(tuple(np.flatnonzero(is_divergent[k])), []).append(others[k])
     affected = ", nor for ".join(
         f"{named(terms[at].name for at in places)} in {listed(clusters, last='or')}"
         for places, clusters in struck.items()

@@ -12,11 +12,11 @@ import pytest
 from sklearn.metrics import adjusted_rand_score as ari
 
 from mnar_core import Clusters, InputError, MNARMixture, load_model, read_table
-from mnar_core.analysis.gap_choices import GapChoices
-from mnar_core.analysis.gap_injection import Injection
+from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.gap_setup import GapChoices
+from mnar_core.analysis.links import LinkReader, to_link
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
-from mnar_core.analysis.view_links import LinkReader, to_link
+from mnar_core.analysis.synthetic import Injection
 from mnar_core.export.labelled_rows import rows_in_brief
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model

@@ -1,11 +1,10 @@
 import pytest
 
+from mnar_core.analysis.analysis import Settings
 from mnar_core.analysis.column_roles import Role
-from mnar_core.analysis.gap_injection import Injection
+from mnar_core.analysis.links import LinkReader, to_link
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.sample_recipe import Recipe
-from mnar_core.analysis.settings_and_analysis import Settings
-from mnar_core.analysis.view_links import LinkReader, to_link
+from mnar_core.analysis.synthetic import Injection, Recipe
 
 
 def views():

@@ -1,9 +1,9 @@
 import pytest
 
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.column_roles import Role
-from mnar_core.analysis.gap_injection import Injection
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.analysis.synthetic import Injection
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.table import Source
 from tests.support.sample_files import awkward_csv

@@ -12,9 +12,9 @@ import pyreadstat
 import pytest
 
 from mnar_core import InputError, read_table
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.data_cautions import repeats_caution
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
 from mnar_core.tables.table import ReadOptions, Source

@@ -8,9 +8,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.export.labelled_rows import LabelledRows
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.tables.reading import read_source, read_table

@@ -15,10 +15,11 @@ import pytest
 from pyarrow import parquet
 
 from mnar_core import Clusters, MNARMixture
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.automatic_analysis import Topic, analyse, decisions
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.related_columns import Relations
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
+from mnar_core.analysis.relations import Relations
+from mnar_core.experiments.method_race import TITLES
 from mnar_core.experiments.studies import Study, run_sample
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.pictures import as_png, as_svg
@@ -26,9 +27,9 @@ from mnar_core.export.report.report_blocks import Figures
 from mnar_core.export.report.report_content import report_blocks
 from mnar_core.export.saving import open_analysis
 from mnar_core.export.table_files import as_csv, as_latex
-from mnar_core.figures.profile_plot import profile_plots
-from mnar_core.figures.row_figures import row_map
-from mnar_core.figures.study_figures import TITLES, study_boxes, study_trends
+from mnar_core.figures.interactive import row_map
+from mnar_core.figures.profiles import profile_plots
+from mnar_core.figures.studies import study_boxes, study_trends
 from mnar_core.progress import heard_by
 from mnar_core.tables.table import Source
 from tests.support.sample_files import AWKWARD_NAMES

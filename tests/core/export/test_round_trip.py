@@ -13,8 +13,8 @@ import pytest
 from pyarrow import parquet
 
 from mnar_core import Clusters, InputError, MNARMixture
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.export.output_formats import OUTPUTS, ROW_FILES
 from mnar_core.export.saving import open_analysis
 from mnar_core.tables.table import Source

@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 from mnar_core import InputError, load_dataset, load_model, select_k
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
-from mnar_core.figures.check_figures import evidence
+from mnar_core.figures.checks import evidence
 from mnar_core.tables.reading import read_table
 from mnar_core.tables.table import Source
 from tests.support.sample_files import damaged, saved_as

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from mnar_core import Clusters, MNARMixture, load_dataset
-from mnar_core.figures.profile_figures import uneven_tau
-from mnar_core.findings.cards import portrait
-from mnar_core.findings.cards.proportions import proportions, related_columns
+from mnar_core.figures.profiles import uneven_tau
+from mnar_core.findings import portrait
+from mnar_core.findings.cluster_measures import adjusted_means, related_columns
 from mnar_core.findings.fit_findings import Findings
 from tests.support.card_checking import claims, verify_card
 from tests.support.sample_tables import mixed_table, questionnaire, side_by_side, survey
@@ -147,7 +147,7 @@ def test_no_adjusted_mean_lies_outside_its_column():
     frame = pd.DataFrame(size + rng.normal(0, 0.2, (600, 3)), columns=list("abc"))
     frame.loc[group == 0, ["b", "c"]] += 16
     findings = findings_of(frame, 2, values="copula")
-    for measure in proportions(findings.model.mixture_, findings.portrait.assigned):
+    for measure in adjusted_means(findings.model.mixture_, findings.portrait.assigned):
         column = frame[measure.quantity.name]
         assert pd.Series(measure.figures).between(column.min(), column.max()).all()
     assert related_columns(findings.model.mixture_, findings.portrait.assigned)

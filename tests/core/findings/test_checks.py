@@ -6,16 +6,16 @@ from scipy import stats
 from benchmarks import accuracy_cases, populations
 from mnar_core import Cancelled, MNARMixture, load_dataset, simulate
 from mnar_core.findings import association
-from mnar_core.findings.checks import stability_check
+from mnar_core.findings.checks import stability
 from mnar_core.findings.checks.all_checks import check_fit
-from mnar_core.findings.checks.check_contract import Bench
-from mnar_core.findings.checks.equal_tau import equal_tau_test
-from mnar_core.findings.checks.independence_check import Independence
-from mnar_core.findings.checks.relevance_check import Relevance
-from mnar_core.findings.checks.stability_check import Stability
+from mnar_core.findings.checks.contract import Bench
+from mnar_core.findings.checks.ignorability import equal_tau_permutation_test
+from mnar_core.findings.checks.independence import Independence
+from mnar_core.findings.checks.relevance import Relevance
+from mnar_core.findings.checks.stability import Stability
 from mnar_core.findings.comparison import against_column, compare
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.little_mcar import little_test
+from mnar_core.findings.missingness import little_test
 from mnar_core.findings.refitting import Refitter
 from mnar_core.progress import Progress, heard_by
 from tests.support.sample_tables import mixed_table
@@ -51,7 +51,7 @@ def test_pair_tests_agree_with_scipy():
     anova = stats.f_oneway(*(values[codes == code] for code in range(3)))
     assert association.correlation_ratio(codes * 1.0, values)[1] == pytest.approx(anova.pvalue)
     yates = stats.chi2_contingency(pd.crosstab(*flags))
-    assert association.cramer(*flags.astype(float))[1] == pytest.approx(yates.pvalue)
+    assert association.cramers_v(*flags.astype(float))[1] == pytest.approx(yates.pvalue)
     corrected = association.holm(np.array([0.04, np.nan, 0.01, 0.03]))
     np.testing.assert_allclose(corrected, [0.06, np.nan, 0.03, 0.06])
 
@@ -78,7 +78,7 @@ def test_equal_tau_is_rejected_only_when_false(mechanism, fewest, most):
     for seed in range(10):
         frame = simulate(200, mechanism=mechanism, random_state=seed).features
         refitter = Refitter.on_sample(MNARMixture(3), frame, None, rng)
-        rejections += equal_tau_test(refitter, rng, Progress()) < 0.05
+        rejections += equal_tau_permutation_test(refitter, rng, Progress()) < 0.05
     assert fewest <= rejections <= most
 
 
@@ -154,7 +154,7 @@ def test_equal_tau_holds_its_level_where_gaps_are_few():
         refitter = Refitter.on_sample(
             MNARMixture(2), frame.mask(rng.random(frame.shape) < 0.05), None, rng
         )
-        p_values.append(equal_tau_test(refitter, rng, Progress()))
+        p_values.append(equal_tau_permutation_test(refitter, rng, Progress()))
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
 
 
@@ -168,12 +168,12 @@ def test_slices_lead_the_verdict_and_results_are_announced_one_by_one():
 
 
 def test_resampling_stops_once_the_verdict_is_settled(monkeypatch):
-    refit, calls = stability_check._refit, []
-    monkeypatch.setattr(stability_check, "_refit", lambda *given: calls.append(1) or refit(*given))
+    refit, calls = stability._refit, []
+    monkeypatch.setattr(stability, "_refit", lambda *given: calls.append(1) or refit(*given))
     frame, _ = mixed_table(0, n=150, apart=9)
     check_fit(findings_of(frame, 3), 0)
     assert len(calls) == 20
-    assert not stability_check._is_settled([np.array([0.6]), np.array([0.9])] * 10)
+    assert not stability._is_settled([np.array([0.6]), np.array([0.9])] * 10)
 
 
 def test_comparisons():

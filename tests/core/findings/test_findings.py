@@ -5,9 +5,9 @@ import pytest
 from mnar_core import MNARMixture, load_dataset
 from mnar_core.findings.agreement import agreement
 from mnar_core.findings.comparison import carried_names
+from mnar_core.findings.densities import bin_edges
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.gap_summary import summarise_gaps
-from mnar_core.findings.histogram_bins import bin_edges
+from mnar_core.findings.missingness import summarise_gaps
 from tests.support.sample_tables import mixed_table
 
 

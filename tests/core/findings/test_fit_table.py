@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks import populations
 from mnar_core import InputError, MNARMixture, select_k
-from mnar_core.figures.k_figures import splits
+from mnar_core.figures.fits import splits
 from mnar_core.findings.k_choice.bootstrap_test import table_from
 from mnar_core.findings.k_choice.k_ladder import Ladder
 from mnar_core.findings.refitting import Refitter

@@ -7,8 +7,8 @@ import pytest
 from sklearn.metrics import adjusted_rand_score as ari
 
 from mnar_core import MNARMixture, simulate
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from mnar_core.export.saving import open_model, save_model
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.model import start_search

@@ -8,7 +8,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from benchmarks import accuracy_cases
 from mnar_core import InputError, MNARMixture
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.fitted_dependence import gap_links
+from mnar_core.findings.profiles import gap_links
 from mnar_core.model.weighted_rows import Rows
 from tests.support.sample_tables import mixed_table
 

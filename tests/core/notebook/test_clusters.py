@@ -6,7 +6,7 @@ import pytest
 from sklearn.pipeline import make_pipeline
 
 from mnar_core import Clusters, InputError, MNARMixture, load_dataset, load_model
-from mnar_core.analysis.settings_and_analysis import Analysis
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.export.saving import open_analysis
 from tests.support.sample_tables import mixed_table
 

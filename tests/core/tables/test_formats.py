@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from mnar_core import InputError, MNARMixture, limits, read_table
+from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.settings_and_analysis import Analysis, Settings
 from tests.support.sample_files import WRITERS, clean_table, damaged, saved_as
 
 

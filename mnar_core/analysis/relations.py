@@ -1,0 +1,107 @@
+"""The columns that are related to the clusters afterwards, as outcomes or as predictors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+
+from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.errors import InputError
+from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.three_step.classification import MOST_LEVELS
+from mnar_core.findings.three_step.outcome import Outcome, outcome_of
+from mnar_core.findings.three_step.predictors import Predictors, predictors_of
+from mnar_core.tables.column_types import holds_numbers
+from mnar_core.wording import quoted
+
+
+@dataclass(frozen=True)
+class Relations:
+    outcomes: tuple[str, ...] = ()
+    predictors: tuple[str, ...] = ()
+    reference: int | None = None  # the cluster that odds are against
+    is_codes: Mapping[str, bool] = field(default_factory=dict)  # where the user has said which
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys([*self.outcomes, *self.predictors]))
+
+    def takes_as_codes(self, data: PreparedData, name: str) -> bool:
+        """Whether a column of numbers names categories. Shares of an outcome never mislead, but a
+        predictor would lose its slope, so that stays a number until the user says otherwise."""
+        is_likely = name in self.outcomes and looks_like_codes(data, name)
+        return holds_numbers(data.frame[name]) and self.is_codes.get(name, is_likely)
+
+    def column(self, data: PreparedData, name: str) -> pd.Series:
+        column = data.frame[name]
+        return column.astype("category") if self.takes_as_codes(data, name) else column
+
+    def for_fit(self, data: PreparedData, n_clusters: int) -> "Relations":
+        """Those that still apply after a refit."""
+        outside = set(data.roles) - set(data.variables)
+        return replace(
+            self,
+            outcomes=tuple(name for name in self.outcomes if name in outside),
+            predictors=tuple(name for name in self.predictors if name in outside),
+            reference=self.reference if (self.reference or 0) < n_clusters else None,
+        )
+
+
+def may_be_codes(data: PreparedData, name: str) -> bool:
+    column = data.frame[name]
+    return holds_numbers(column) and column.head(10_000).nunique() <= MOST_LEVELS
+
+
+def looks_like_codes(data: PreparedData, name: str) -> bool:
+    is_levels = data.proposals[name].role in (Role.CATEGORICAL, Role.LABEL)
+    return is_levels and holds_numbers(data.frame[name])
+
+
+@dataclass(frozen=True, eq=False)
+class Related:
+    """The results. Where there is none, a sentence in its place says why."""
+
+    outcomes: dict[str, Outcome | str]
+    predictors: Predictors | str | None
+
+    @classmethod
+    def of(cls, relations: Relations, data: PreparedData, findings: Findings) -> "Related":
+        outcomes: dict[str, Outcome | str] = {}
+        for name in relations.outcomes:
+            try:
+                outcomes[name] = outcome_of(findings, relations.column(data, name))
+            except InputError as error:
+                outcomes[name] = str(error)
+        try:
+            return cls(outcomes, _predictors(relations, data, findings))
+        except InputError as error:
+            return cls(outcomes, str(error))
+
+    @property
+    def results(self) -> list[Outcome | Predictors | str]:
+        return [*self.outcomes.values(), *filter(None, [self.predictors])]
+
+    @property
+    def sentences(self) -> list[str]:
+        return [result if isinstance(result, str) else in_words(result) for result in self.results]
+
+
+def in_words(result: Outcome | Predictors) -> str:
+    return " ".join([result.sentence, result.classification.sentence, *result.notes])
+
+
+def _predictors(relations: Relations, data: PreparedData, findings: Findings) -> Predictors | None:
+    if not relations.predictors:
+        return None
+    frame = pd.DataFrame({name: relations.column(data, name) for name in relations.predictors})
+    result = predictors_of(findings, frame, relations.reference)
+    doubts = [
+        f"{quoted(name)} is taken as an amount. If its numbers are only codes, make it categorical."
+        for name, column in frame.items()
+        if holds_numbers(column)
+        and name not in relations.is_codes
+        and looks_like_codes(data, name)
+        and column.nunique() > 2
+    ]
+    return replace(result, notes=[*result.notes, *doubts])

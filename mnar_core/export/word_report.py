@@ -1,0 +1,175 @@
+"""The report as a Word document, whose tables and text can be edited."""
+
+import io
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Any
+
+import docx
+import numpy as np
+import pandas as pd
+from docx.document import Document
+from docx.enum.style import WD_STYLE_TYPE
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
+from docx.shared import Cm, Emu, Pt, RGBColor
+from docx.table import Table as WordTable
+
+from mnar_core.analysis.analysis import Analysis
+from mnar_core.export.pictures import as_png
+from mnar_core.export.report import report_blocks as blocks
+from mnar_core.export.report.report_content import report_blocks, report_subtitle, report_title
+from mnar_core.export.table_files import cells_of, holds_figures
+from mnar_core.progress import Progress, ProgressCallback, checkpoint
+from mnar_core.wording import printable
+
+# In centimetres, on A4.
+_PAGE, _MARGIN, _TALLEST_FIGURE = (21.0, 29.7), 2.0, 19.0
+_TEXT_WIDTH = _PAGE[0] - 2 * _MARGIN
+# In pixels, of the plot inside a figure.
+_WIDE_PLOT, _HALF_PLOT = 720, 330
+_MOST_COLUMNS, _MOST_ROWS = 13, 1500
+_INK, _GREY = RGBColor.from_string("1E2230"), RGBColor.from_string("4A5060")
+
+
+def word_report(analysis: Analysis, progress: ProgressCallback | None = None) -> bytes:
+    document, title = _blank_document(), printable(report_title(analysis))
+    document.core_properties.title = title[:255]
+    document.add_heading(title, 0)
+    document.add_paragraph(report_subtitle(analysis), "Caption")
+    content = list(_numbered(report_blocks(analysis)))
+    for at, block in enumerate(content):
+        Progress(progress)(at / len(content))
+        _add(document, block)
+    stream = io.BytesIO()
+    document.save(stream)
+    return stream.getvalue()
+
+
+def _numbered(content: list[blocks.Block]) -> Iterator[blocks.Block]:
+    """With numbers in the captions, so that an author can refer to each figure and table."""
+    counts: Counter[str] = Counter()
+    for block in content:
+        if isinstance(block, blocks.ReportTable | blocks.Figures):
+            kind = "Table" if isinstance(block, blocks.ReportTable) else "Figure"
+            counts[kind] += 1
+            block = replace(block, reading=f"{kind} {counts[kind]}. {block.reading}".strip())
+        yield block
+
+
+def _blank_document() -> Document:
+    document = docx.Document()
+    about = document.core_properties
+    about.author = about.comments = about.last_modified_by = ""
+    about.created = about.modified = datetime.now(UTC)
+    page, styles = document.sections[0], document.styles
+    page.page_width, page.page_height = map(Cm, _PAGE)
+    page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Cm(_MARGIN)
+    styles["Normal"].font.name, styles["Normal"].font.size = "Calibri", Pt(10.5)
+    styles["Normal"].paragraph_format.space_after = Pt(6)
+    for name in ("Title", "Heading 1", "Heading 2", "Heading 3"):
+        styles[name].font.color.rgb = _INK
+    caption = styles["Caption"]
+    caption.font.color.rgb, caption.font.bold = _GREY, False
+    caption.paragraph_format.space_before = Pt(4)
+    note, cell = (styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH) for name in ("Note", "Cell"))
+    note.base_style = cell.base_style = styles["Normal"]
+    note.element.get_or_add_pPr().append(_element("w:shd", val="clear", fill="EEF2FB"))
+    cell.font.size = Pt(8.5)
+    cell.paragraph_format.space_before = cell.paragraph_format.space_after = Pt(1)
+    cell.paragraph_format.line_spacing = 1.0
+    footer = page.footer.paragraphs[0]
+    footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    footer.paragraph_format.element.append(_element("w:fldSimple", instr="PAGE"))
+    return document
+
+
+def _element(tag: str, **attributes: str) -> Any:
+    return OxmlElement(tag, {qn(f"w:{name}"): value for name, value in attributes.items()})
+
+
+def _add(document: Document, block: blocks.Block) -> None:
+    match block:
+        case blocks.Heading(text, level):
+            document.add_heading(printable(text), level)
+        case blocks.Paragraph(text):
+            document.add_paragraph(printable(text))
+        case blocks.Note(text):
+            document.add_paragraph(printable(text), "Note")
+        case blocks.Bullets(items):
+            for item in items:
+                document.add_paragraph(printable(item), "List Bullet")
+        case blocks.Cards(cards):
+            for card in cards:
+                heading = document.add_heading("", 2)
+                heading.add_run("● ").font.color.rgb = RGBColor.from_string(card.colour[1:])
+                heading.add_run(printable(card.title))
+                _add(document, blocks.Bullets(card.lines))
+        case blocks.ReportTable():
+            _add_table(document, block)
+        case blocks.Figures():
+            _add_figures(document, block)
+
+
+def _add_figures(document: Document, block: blocks.Figures) -> None:
+    across = 1 if block.is_wide else 2
+    for at, figure in enumerate(block.figures):
+        checkpoint()
+        if at % across == 0:
+            line = document.add_paragraph()
+            line.paragraph_format.keep_with_next = at + across >= len(block.figures)
+        picture = io.BytesIO(as_png(figure, _WIDE_PLOT if block.is_wide else _HALF_PLOT))
+        shape = line.add_run().add_picture(picture, Cm(_TEXT_WIDTH / across - 0.7))
+        if (excess := shape.height / Cm(_TALLEST_FIGURE)) > 1:
+            shape.width, shape.height = Emu(int(shape.width / excess)), Cm(_TALLEST_FIGURE)
+        line.paragraph_format.element.xpath(".//wp:docPr")[-1].set("descr", block.reading)
+    document.add_paragraph(block.reading, "Caption")
+
+
+def _add_table(document: Document, block: blocks.ReportTable) -> None:
+    """A table of many clusters comes in parts, each with the columns that name its rows."""
+    cells, n_names = cells_of(block.table.head(_MOST_ROWS)), block.table.index.nlevels
+    for first in range(n_names, cells.shape[1], _MOST_COLUMNS - n_names):
+        last = min(first + _MOST_COLUMNS - n_names, cells.shape[1])
+        if first > n_names:
+            document.add_paragraph()
+        _fill(
+            document.add_table(0, n_names + last - first),
+            cells.iloc[:, np.r_[:n_names, first:last]],
+        )
+    cut = f" Only the first {_MOST_ROWS:,} lines are shown. The workbook has them all."
+    document.add_paragraph(block.reading + cut * (len(block.table) > _MOST_ROWS), "Caption")
+
+
+def _fill(table: WordTable, cells: pd.DataFrame) -> None:
+    table.autofit, borders = False, _element("w:tblBorders")
+    for side, colour in {"top": "1E2230", "bottom": "1E2230", "insideH": "D9DBE3"}.items():
+        borders.append(_element(f"w:{side}", val="single", sz="4", color=colour))
+    table._tbl.tblPr.insert_element_before(borders, "w:tblLayout", "w:tblLook")
+    for column, width in zip(table.columns, _widths(cells), strict=True):
+        column.width = Cm(width)
+    are_figures = [holds_figures(column) for _, column in cells.items()]
+    for at, texts in enumerate([cells.columns, *cells.to_numpy()]):
+        checkpoint()
+        row = table.add_row()
+        properties = row._tr.get_or_add_trPr()
+        properties.extend(map(_element, ["w:cantSplit", "w:tblHeader"][: 1 if at else 2]))
+        for cell, text, is_figure in zip(row.cells, texts, are_figures, strict=True):
+            paragraph = cell.paragraphs[0]
+            # Setting a style by its name would search all styles for every cell.
+            paragraph.paragraph_format.element.style = "Cell"
+            paragraph.add_run(printable(text)).bold = at == 0 or None
+            paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if is_figure else None
+            paragraph.paragraph_format.keep_with_next = len(cells) < 15 or at == 0
+
+
+def _widths(cells: pd.DataFrame) -> list[float]:
+    """In step with each column's longest cell, or the longest word of its heading."""
+    lengths = [
+        4 + min(max(len(name) // 2, *map(len, [*column, *name.split(), ""])), 60)
+        for name, column in cells.items()
+    ]
+    return [_TEXT_WIDTH * length / sum(lengths) for length in lengths]

@@ -1,0 +1,176 @@
+"""The labelled rows and the profile tables as an Excel workbook. Text is never a formula."""
+
+import io
+from collections.abc import Collection
+from itertools import islice
+from numbers import Integral
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xlsxwriter
+from pandas.api import types
+
+from mnar_core.analysis.analysis import Analysis
+from mnar_core.errors import InputError
+from mnar_core.export.exact_values import moment_text, with_exact_moments
+from mnar_core.export.finding_sheets import finding_sheets
+from mnar_core.export.labelled_rows import LabelledRows
+from mnar_core.progress import Progress, ProgressCallback, checkpoint
+
+_SHEET_ROWS = 1_048_575
+_WIDEST = 70
+# A cell holds this many units of UTF-16, of which an emoji takes two.
+_CELL_UNITS, _SHEET_COLUMNS = 32_767, 16_384
+# Excel has no earlier year, and counts a 29 February 1900 that other programs do not.
+_FIRST_DAY = pd.Timestamp("1900-03-01")
+_CONTINUED_NOTE = (
+    "A cell holds at most 32,767 characters. Longer text goes on in the columns marked “continued”."
+)
+_OPTIONS = {
+    "constant_memory": True,
+    "use_zip64": True,
+    "default_date_format": "yyyy-mm-dd hh:mm:ss",
+}
+
+
+class _WatchedStream(io.BytesIO):
+    """XlsxWriter packs the whole book in one call. This lets that be cancelled."""
+
+    _has_stopped = False
+
+    def write(self, content: Any) -> int:
+        # An abandoned zip file still writes its ending, and must be let.
+        if not self._has_stopped:
+            self._has_stopped = True
+            checkpoint()
+            self._has_stopped = False
+        return super().write(content)
+
+
+def workbook(
+    rows: LabelledRows, analysis: Analysis | None = None, progress: ProgressCallback | None = None
+) -> bytes:
+    """With an analysis, the sheets that describe its clusters follow the rows."""
+    typed = pd.concat([_typed_where_safe(rows), rows.added], axis=1)
+    sheets = {"Rows": typed} | (finding_sheets(analysis) if analysis else {})
+    sheets = {name: _with_long_text_continued(frame) for name, frame in sheets.items()}
+    if sheets["Rows"].shape != typed.shape:
+        note = pd.DataFrame({"topic": ["Rows sheet"], "note": [_CONTINUED_NOTE]})
+        sheets["Notes"] = pd.concat([sheets.get("Notes"), note])
+    stream = _WatchedStream()
+    # The book spills to files, which it would leave behind if cancelled.
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        book = xlsxwriter.Workbook(stream, {**_OPTIONS, "tmpdir": folder})
+        for name, frame in sheets.items():
+            is_rows = name == "Rows"
+            shares = rows.added.select_dtypes(float).columns if is_rows else ()
+            _write(book, name, frame, shares, Progress(progress if is_rows else None, 0, 0.85))
+        book.close()
+    return stream.getvalue()
+
+
+def _typed_where_safe(rows: LabelledRows) -> pd.DataFrame:
+    """Numbers as numbers, but the original text wherever a number would lose something."""
+    original, frame = rows.table.original, rows.table.frame.reset_index(drop=True)
+    columns = {}
+    for name, cells in original.items():
+        checkpoint()
+        columns[name] = with_exact_moments(cells)
+        if name in frame and types.is_numeric_dtype(frame[name]) and cells.dtype == "str":
+            bare = cells.str.fullmatch(
+                r"\s*[+−-]?(?:0|[1-9][0-9., ']*|0?[.,][0-9]+)(?:[eE][+-]?[0-9]+)?\s*"
+            )
+            # A code for missing is a gap in the frame, but still a number in the user's file.
+            coded = pd.to_numeric(cells[bare & frame[name].isna()].str.replace(",", "."), "coerce")
+            numbers = frame[name].where(bare).fillna(coded)
+            columns[name] = cells.astype(object).mask(numbers.abs() < 1e15, numbers)
+        elif rows.table.is_workbook and cells.dtype == "str":
+            # The reader gave a spreadsheet's dates as text.
+            dated = cells.str.fullmatch(r"(?:19|2[0-9])[0-9]{2}-[0-9]{2}-[0-9]{2}(?: [0-9:]{8})?")
+            dates = pd.to_datetime(cells[dated], format="ISO8601", errors="coerce")
+            columns[name] = (
+                dates.astype(object).reindex(cells.index).where(lambda x: x.notna(), cells)
+            )
+    return pd.DataFrame(columns)
+
+
+def _with_long_text_continued(frame: pd.DataFrame) -> pd.DataFrame:
+    columns = []
+    for name, cells in frame.items():
+        if cells.dtype.kind != "O" or not any(map(_may_be_too_long, cells.unique())):
+            columns.append(cells)
+            continue
+        pieces = pd.DataFrame(
+            [dict(enumerate(_pieces(c))) for c in cells], cells.index, dtype=object
+        )
+        names = [name, *(f"{name} (continued {part})" for part in pieces.columns[1:])]
+        columns.append(pieces.set_axis(names, axis=1))
+    wider = pd.concat(columns, axis=1)
+    if wider.shape[1] > _SHEET_COLUMNS:
+        raise InputError("This table has more text in a row than Excel holds. Save it as CSV.")
+    return wider
+
+
+def _may_be_too_long(value: object) -> bool:
+    return isinstance(value, str) and len(value) > _CELL_UNITS // 2
+
+
+def _pieces(value: Any) -> list[Any]:
+    if not _may_be_too_long(value):
+        return [value]
+    pieces, first = [], 0
+    while first < len(value):
+        # Decoding drops the half of an emoji that the cut may leave, so it starts the next piece.
+        units = value[first : first + _CELL_UNITS].encode("utf-16-le")[: 2 * _CELL_UNITS]
+        pieces.append(units.decode("utf-16-le", "ignore"))
+        first += len(pieces[-1])
+    return pieces
+
+
+def _write(
+    book: Any, name: str, frame: pd.DataFrame, shares: Collection[str], progress: Progress
+) -> None:
+    prose, share = book.add_format({"text_wrap": True}), book.add_format({"num_format": "0.0%"})
+    day = book.add_format({"num_format": "yyyy-mm-dd"})
+    bold, records = book.add_format({"bold": True}), frame.itertuples(index=False, name=None)
+    for part, first in enumerate(range(0, len(frame), _SHEET_ROWS), 1):
+        sheet = book.add_worksheet(name if part == 1 else f"{name} {part}")
+        sheet.freeze_panes(1, 0)
+        if name == "Rows":
+            sheet.autofilter(0, 0, min(len(frame) - first, _SHEET_ROWS), frame.shape[1] - 1)
+        for at, (title, cells) in enumerate(frame.head(50).items()):
+            texts = [str(title), *(cell for cell in cells if isinstance(cell, str))]
+            longest = max(map(len, texts))
+            style = prose if longest > _WIDEST else share if title in shares else None
+            sheet.set_column(at, at, min(_WIDEST, max(12, 4 + longest)), style)
+            _write_cell(sheet, 0, at, str(title), bold)
+        for row, record in enumerate(islice(records, _SHEET_ROWS), 1):
+            for at, value in enumerate(record):
+                _write_cell(sheet, row, at, value, day if _is_a_day(value) else None)
+            if row % (1 + 5000 // len(record)) == 0:
+                progress((first + row) / len(frame))
+
+
+def _is_a_day(value: Any) -> bool:
+    return isinstance(value, pd.Timestamp) and value == value.normalize()
+
+
+def _write_cell(sheet: Any, row: int, column: int, value: Any, style: Any = None) -> None:
+    if isinstance(value, str):
+        # XlsxWriter would pass text of this shape through as markup.
+        if value.startswith("<r>") and value.endswith("</r>"):
+            sheet.write_rich_string(row, column, value[:1], value[1:2], value[2:])
+        elif value:
+            sheet.write_string(row, column, value, style)
+    elif pd.isna(value):
+        return
+    elif isinstance(value, pd.Timestamp) and value >= _FIRST_DAY:
+        sheet.write_datetime(row, column, value.to_pydatetime(), style)
+    elif isinstance(value, pd.Timestamp):
+        sheet.write_string(row, column, moment_text(value))
+    elif np.isinf(value) or (isinstance(value, Integral) and abs(int(value)) >= 1e15):
+        sheet.write_string(row, column, str(value))
+    else:
+        sheet.write_number(row, column, value)

@@ -1,0 +1,152 @@
+"""Figures of a table's gaps: where they are, the rules that they follow, and their kinds."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from mnar_core.figures import style
+from mnar_core.findings.gap_picture import STATES, GapPicture, Line
+from mnar_core.findings.missingness import Gaps
+
+_COLOURS = ("rgba(138,147,163,0.10)", style.NEUTRAL, style.ACCENT, style.CONTRAST)
+_LONGEST_NAME, _LONGEST_RULE = 20, 46
+
+
+def shown_columns(gaps: Gaps) -> list[str]:
+    """All the columns, or of a wide table those with the most gaps, in the table's order."""
+    most = set(gaps.rates.nlargest(style.MOST_VARIABLES).index)
+    return [name for name in gaps.rates.index if name in most]
+
+
+def gap_matrix(gaps: Gaps) -> go.Figure:
+    bands = gaps.bands[shown_columns(gaps)]
+    figure = style.blank().add_heatmap(
+        z=bands.to_numpy(np.float32).T,
+        x=np.linspace(0.5, gaps.n_rows + 0.5, len(bands) + 1),
+        zmin=0,
+        zmax=1,
+        ygap=3,
+        colorscale=style.SHADES,
+        showscale=len(bands) < gaps.n_rows,
+        colorbar={"title": "Missing", "tickformat": ".0%", "thickness": 12},
+        hovertemplate="%{y}, near row %{x:,.0f}: %{z:.0%} missing<extra></extra>",
+    )
+    figure.update_yaxes(style.top_down(bands.columns)).update_xaxes(showgrid=False)
+    return style.finish(figure, "Row", "Variable", style.tall_enough(bands.shape[1], 20))
+
+
+def gap_rates(gaps: Gaps, in_file: pd.Series) -> go.Figure:
+    """Missing rates, split into what the file had and what was added."""
+    rates = gaps.rates[shown_columns(gaps)].sort_values(ascending=False, kind="stable")
+    parts = [("Before: in the file", in_file[rates.index], style.NEUTRAL)]
+    if (added := rates - in_file[rates.index]).max() > 1e-12:
+        parts.append(("Added", added, style.ACCENT))
+    figure = style.blank()
+    for name, shares, colour in parts:
+        figure.add_bar(
+            x=shares.to_numpy(),
+            orientation="h",
+            name=name,
+            marker_color=colour,
+            hovertemplate="%{y}: %{x:.1%}",
+        )
+    figure.update_layout(barmode="stack").update_yaxes(style.top_down(rates.index))
+    figure.update_xaxes(tickformat=".0%", range=[0, max(0.1, 1.05 * rates.max())])
+    return style.finish(figure, "Values missing", "Variable", style.tall_enough(len(rates), 20))
+
+
+def gap_patterns(gaps: Gaps) -> go.Figure:
+    patterns = gaps.patterns[shown_columns(gaps)]
+    figure = style.blank().add_heatmap(
+        z=patterns.to_numpy(np.int8).T,
+        zmin=0,
+        zmax=1,
+        xgap=3,
+        ygap=3,
+        colorscale=style.SHADES,
+        showscale=False,
+        hoverinfo="skip",
+    )
+    figure.update_xaxes(style.named_ticks(f"{count:,}" for count in gaps.pattern_counts))
+    figure.update_yaxes(style.top_down(patterns.columns))
+    height = style.tall_enough(patterns.shape[1], 20)
+    return style.finish(figure, "Rows with this pattern", "Variable", height)
+
+
+def hidden_values(counts: pd.DataFrame, name: str, continuous: bool) -> go.Figure:
+    """A column before gaps were added, split into what stayed and what went."""
+    figure = style.blank()
+    x = counts.index.to_numpy() if continuous else np.arange(len(counts))
+    figure.add_bar(x=x, y=counts["kept"], name="Still recorded", marker_color=style.NEUTRAL)
+    figure.add_bar(x=x, y=counts["hidden"], name="Hidden", marker_color=style.ACCENT)
+    figure.update_layout(barmode="stack", bargap=0.05)
+    if not continuous:
+        figure.update_xaxes(style.named_ticks(counts.index))
+    return style.finish(figure, style.literal(name), "Rows", 300)
+
+
+def rule_picture(picture: GapPicture) -> go.Figure:
+    lines, n_states = picture.lines, len(STATES)
+    states = np.array([line.states for line in lines], dtype=np.int8)
+    steps = [[(at + end) / n_states, c] for at, c in enumerate(_COLOURS) for end in (0, 1)]
+    figure = style.blank().add_heatmap(
+        z=states,
+        x=np.linspace(0, picture.n_rows, states.shape[1] + 1),
+        zmin=-0.5,
+        zmax=n_states - 0.5,
+        ygap=3,
+        colorscale=steps,
+        showscale=False,
+        hoverinfo="skip",
+    )
+    # These marks draw nothing. They make the legend, and bring out the second axis.
+    for state in np.unique(states):
+        marker = {"color": _COLOURS[state], "symbol": "square", "size": 14}
+        figure.add_scatter(
+            x=[None], y=[None], mode="markers", marker=marker, name=STATES[state], yaxis="y2"
+        )
+    left = style.top_down(range(len(lines))) | {"ticktext": [_title(line) for line in lines]}
+    rules = [_shortened(line.rule) for line in lines]
+    right = left | {"ticktext": rules, "overlaying": "y", "side": "right"}
+    figure.update_layout(yaxis=left, yaxis2=right, showlegend=True)
+    figure.update_xaxes(showgrid=False, zeroline=False, range=[0, picture.n_rows])
+    style.finish(
+        figure, "Rows, sorted by their gaps", "Columns", style.tall_enough(len(lines), 20) + 30
+    )
+    return figure.update_layout(yaxis2_tickfont_size=12, legend={"itemclick": False})
+
+
+def _title(line: Line) -> str:
+    more = f" + {len(line.columns) - 1}" if len(line.columns) > 1 else ""
+    return style.literal(line.columns[0], _LONGEST_NAME) + more
+
+
+def _shortened(rule: str) -> str:
+    """To fit beside the picture. The list of rules has each in full."""
+    rule = rule.translate(dict.fromkeys(map(ord, "“”"))).replace(" where ", " if ", 1)
+    if len(rule) > _LONGEST_RULE:
+        rule = f"{rule[: _LONGEST_RULE - 1].rsplit(' ', 1)[0]}…"
+    return style.literal(rule, _LONGEST_RULE)
+
+
+def kinds_heatmap(table: pd.DataFrame) -> go.Figure:
+    """Of many kinds, those that differ most between clusters."""
+    spread = (table.max(axis=1) - table.min(axis=1)).reset_index(drop=True)
+    table = table.iloc[np.sort(spread.nlargest(style.MOST_VARIABLES).index)]
+    shares = table.to_numpy()
+    most = float(np.nanmax(shares))
+    figure = style.blank().add_heatmap(
+        z=shares,
+        zmin=0,
+        zmax=most,
+        xgap=3,
+        ygap=3,
+        colorscale=style.SHADES,
+        showscale=False,
+        hovertemplate="%{x}, %{y}: %{z:.1%}<extra></extra>",
+    )
+    style.write_cells(figure, shares, "{:.0%}", shares / most)
+    names = [f"{style.literal(name, 24)}: {style.literal(kind, 24)}" for name, kind in table.index]
+    figure.update_xaxes(style.side_by_side(table.columns))
+    figure.update_yaxes(style.top_down(names) | {"ticktext": names})
+    return style.finish(figure, "Cluster", "Kind of gap", style.tall_enough(len(table)))

@@ -1,1 +1,0 @@
-"""What sets each cluster apart: its card, a name for it, and the profile plot's points."""

@@ -1,0 +1,199 @@
+"""Are the clusters stable? Refits on bootstrap samples, and with other bandwidths.
+
+References
+----------
+Hennig, C. (2007). Cluster-wise assessment of cluster stability. Computational Statistics & Data
+Analysis, 52, 258-271.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from sklearn.metrics import adjusted_rand_score
+
+from mnar_core.arrays import Floats, Ints, cross_table, matching, wilson_interval
+from mnar_core.findings.checks.contract import Bench, Check, CheckRecord, Remedy, Verdict
+from mnar_core.findings.fit_findings import Findings
+from mnar_core.model.estimator import MNARMixture
+from mnar_core.model.saved_fields import Fields, require
+from mnar_core.progress import Progress
+from mnar_core.saved_record import Count, Number, Positive, Record, Share, rows_table, table_rows
+from mnar_core.wording import listed
+
+# A large table is dear to refit, so it starts with fewer resamples, and searches on only some.
+_FEWEST, _FEWEST_IF_LARGE, _SEARCH_PERIOD = 20, 8, 4
+# Resampling stops once the verdict would hold this many standard errors either way.
+_SETTLED = 2.0
+_FRESH_STARTS, _LOOSE = 3, 1e-3
+_FACTORS = (0.5, 0.7, 1.5, 2.0)
+# Hennig's rules of thumb for a mean Jaccard index.
+_STABLE, _DOUBTFUL = 0.75, 0.6
+# Below this ARI, a refit no longer gives the same clusters.
+_SAME = 0.8
+
+
+class IntervalRow(Record):
+    cluster: Count
+    variable: str  # "" for the weight
+    estimate: Share
+    low: Share
+    high: Share
+
+
+class StabilityRecord(CheckRecord):
+    jaccard: list[Share]
+    intervals: list[IntervalRow]
+    bandwidth_ari: list[tuple[Positive, Number]]
+
+
+@dataclass(frozen=True, eq=False)
+class Stability(Check):
+    name = "stability"
+    question = "Are the clusters stable?"
+    worry = "some clusters change when they are refitted"
+    cost = 0.7
+    record = StabilityRecord
+
+    jaccard: Floats  # (clusters,)
+    intervals: pd.DataFrame  # cluster, variable ("" for the weight), estimate, low, high
+    bandwidth_ari: pd.Series  # by multiplier: agreement with the fit
+
+    @classmethod
+    def run(cls, bench: Bench, progress: Progress) -> Self:
+        findings = bench.findings
+        if len(findings.sizes) > 1:
+            jaccard, spreads = _bootstrap_jaccard(bench, progress.part(0, 0.85))
+            agreement = _by_bandwidth(bench, progress.part(0.85, 1))
+        else:
+            jaccard, spreads, agreement = np.ones(1), np.zeros(1), pd.Series(dtype=float)
+        half_width = spreads * np.sqrt(len(bench.small.frame) / len(findings.clusters))
+        verdict = stability_verdict(findings, jaccard, agreement)
+        return cls(verdict, jaccard, _intervals(findings, half_width), agreement)
+
+    def for_names_of(self, findings: Findings) -> Self:
+        return replace(self, verdict=stability_verdict(findings, self.jaccard, self.bandwidth_ari))
+
+    def _evidence_to_save(self, findings: Findings) -> Fields:
+        return {
+            "jaccard": self.jaccard.tolist(),
+            "intervals": table_rows(self.intervals, "variable"),
+            "bandwidth_ari": list(self.bandwidth_ari.items()),
+        }
+
+    @classmethod
+    def _loaded_evidence(
+        cls, record: StabilityRecord, findings: Findings
+    ) -> tuple[Floats, pd.DataFrame, pd.Series]:
+        n_clusters, names = len(findings.cluster_names), sorted({"", *findings.model.tau_.columns})
+        saved = sorted((row.cluster, row.variable) for row in record.intervals)
+        require(saved == [(k, name) for k in range(n_clusters) for name in names])
+        require(len(record.jaccard) == n_clusters)
+        by_bandwidth = pd.Series(dict(record.bandwidth_ari), dtype=float)
+        return np.array(record.jaccard), rows_table(record.intervals, IntervalRow), by_bandwidth
+
+
+def _bootstrap_jaccard(bench: Bench, progress: Progress) -> tuple[Floats, Floats]:
+    """Each cluster's mean Jaccard index, and how far a 95% interval reaches from each weight and
+    τ on this many rows."""
+    frame, rng, n_clusters = bench.small.frame, bench.rng, len(bench.findings.sizes)
+    clusters = bench.posterior.argmax(axis=1)
+    is_large = bench.small.is_large
+    fewest = _FEWEST_IF_LARGE if is_large else _FEWEST
+    overlaps: list[Floats] = []
+    draws: list[Floats] = []
+    while len(draws) < fewest or (len(draws) < 1.5 * fewest and not _is_settled(overlaps)):
+        step = progress.step(min(len(draws), fewest), fewest + 1)
+        searches = not is_large or len(draws) % _SEARCH_PERIOD == 0
+        refit = _refit(bench, rng.integers(len(frame), size=len(frame)), searches, step)
+        table = cross_table(clusters, refit.predict(frame), (n_clusters, n_clusters))
+        partners = matching(table)
+        shared = table[np.arange(n_clusters), partners]
+        either = table.sum(axis=1) + table.sum(axis=0)[partners] - shared
+        overlaps.append(shared / np.maximum(either, 1))
+        draws.append(np.column_stack([refit.weights_, refit.tau_])[partners])
+    half_width = special.stdtrit(len(draws) - 1, 0.975) * np.std(draws, axis=0, ddof=1)
+    return np.mean(overlaps, axis=0), half_width
+
+
+def _refit(bench: Bench, rows: Ints, searches: bool, progress: Progress) -> MNARMixture:
+    """The better of a fresh search and of going on from the fit. A short search alone would blame
+    the clusters for its own misses, and going on alone would flatter them."""
+    resample, seed = bench.small.take(rows), int(bench.rng.integers(2**31))
+    fits = [resample.fit_in_detail(progress.part(0, 0.3), bench.posterior[rows], tol=_LOOSE)[0]]
+    if searches:
+        search = {"n_init": _FRESH_STARTS, "tol": _LOOSE, "random_state": seed}
+        fits.append(resample.fit(progress.part(0.3, 1), **search))
+    return max(fits, key=lambda model: model.log_likelihood_)
+
+
+def _is_settled(overlaps: list[Floats]) -> bool:
+    mean = np.mean(overlaps, axis=0)
+    half_width = _SETTLED * np.std(overlaps, axis=0, ddof=1) / np.sqrt(len(overlaps))
+    low, high = (
+        np.digitize(end.min(), [_DOUBTFUL, _STABLE])
+        for end in (mean - half_width, mean + half_width)
+    )
+    return bool(low == high)
+
+
+def _by_bandwidth(bench: Bench, progress: Progress) -> pd.Series:
+    if not bench.findings.model.bandwidths_.size:
+        return pd.Series(dtype=float)
+    agreement, small = {}, bench.small
+    factors = (_FACTORS[0], _FACTORS[-1]) if small.is_large else _FACTORS
+    for index, factor in enumerate(factors):
+        step = progress.step(index, len(factors))
+        refit = small.fit_in_detail(step, bench.posterior, bandwidth=small.bandwidth(factor))[0]
+        agreement[factor] = adjusted_rand_score(bench.posterior.argmax(axis=1), refit.labels_)
+    return pd.Series(agreement, dtype=float)
+
+
+def _intervals(findings: Findings, bootstrap_half_width: Floats) -> pd.DataFrame:
+    """95% intervals, never narrower than Wilson's for known clusters: a resample cannot show a
+    gap where the table has none."""
+    model, n_all = findings.model, len(findings.clusters)
+    estimate = np.column_stack([model.weights_, model.tau_])
+    low, high = estimate - bootstrap_half_width, estimate + bootstrap_half_width
+    asked = [model.weights_ * profile.asked for profile in findings.profiles.values()]
+    sizes = n_all * np.column_stack([np.ones(len(estimate)), *asked])
+    wilson_low, wilson_high = wilson_interval(estimate, np.maximum(sizes, 1e-9))
+    index = pd.MultiIndex.from_product(
+        [range(len(estimate)), ["", *model.tau_.columns]], names=["cluster", "variable"]
+    )
+    ends = {"low": np.minimum(low, wilson_low), "high": np.maximum(high, wilson_high)}
+    columns = {
+        name: np.clip(part, 0, 1).ravel() for name, part in {"estimate": estimate, **ends}.items()
+    }
+    return pd.DataFrame(columns, index).reset_index()
+
+
+def stability_verdict(findings: Findings, jaccard: Floats, by_bandwidth: pd.Series) -> Verdict:
+    if len(jaccard) == 1:
+        return Verdict("There is one cluster, so no row can move.")
+    names = np.array(findings.cluster_names)
+    smoothing, least = "", by_bandwidth.min() if len(by_bandwidth) else 1.0
+    if len(by_bandwidth):
+        how_much = "hardly changes" if least >= 0.9 else "shifts" if least >= _SAME else "changes"
+        smoothing = (
+            f" Refitting with half to twice the smoothing {how_much} the clusters: the lowest "
+            f"agreement (ARI) is {least:.2f}."
+        )
+    overlap = (
+        f"The least stable cluster shares {jaccard.min():.0%} of its rows with its match in a "
+        "refit (the Jaccard index)."
+    )
+    if jaccard.min() >= _STABLE:
+        answer = "Yes" if least >= _SAME else "In part"
+        sentence = f"{answer}: every cluster is found again when the rows are resampled. {overlap}"
+        return Verdict(sentence + smoothing, has_doubt=bool(least < _SAME))
+    dissolves = jaccard.min() < _DOUBTFUL
+    weak = listed(names[jaccard < (_DOUBTFUL if dissolves else _STABLE)])
+    answer, how = ("No", "often breaks up") if dissolves else ("In part", "blurs")
+    sentence = (
+        f"{answer}: resampling the rows {how} {weak}, so there may be fewer clusters. {overlap}"
+    )
+    fewer = Remedy("Refit with one cluster fewer", {"n_components": len(jaccard) - 1})
+    return Verdict(sentence + smoothing, dissolves, (fewer,), has_doubt=not dissolves)

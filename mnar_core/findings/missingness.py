@@ -1,0 +1,151 @@
+"""Where a table's gaps are, and whether they are missing completely at random (MCAR).
+
+References
+----------
+Little, R. J. A. (1988). A test of missing completely at random for multivariate data with missing
+values. Journal of the American Statistical Association, 83, 1198-1202.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mnar_core.arrays import Floats, pattern_keys
+from mnar_core.findings.densities import bin_edges
+from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
+from mnar_core.wording import counted, p_text, percent, quoted
+
+_MOST_BANDS = 200
+_MOST_PATTERNS = 12
+
+_MOST_COLUMNS = 30
+_MOST_STEPS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    n_rows: int
+    n_complete_rows: int
+    n_patterns: int
+    rates: pd.Series  # by column
+    bands: pd.DataFrame  # missing share by column, in bands of rows indexed by their first row
+    patterns: pd.DataFrame  # the commonest patterns: True where a value is missing
+    pattern_counts: list[int]
+
+    @property
+    def sentence(self) -> str:
+        if self.n_complete_rows == self.n_rows:
+            return f"There are no gaps: all {counted(self.n_rows, 'row')} are complete."
+        incomplete = self.n_rows - self.n_complete_rows
+        where = f"most often in {quoted(self.rates.idxmax())} ({percent(self.rates.max())})"
+        if self.rates.min() > 0.95 * self.rates.max():
+            where = "equally often in every variable"
+        return (
+            f"{percent(self.rates.mean()).capitalize()} of the values are missing, {where}. "
+            f"Dropping incomplete rows would lose {incomplete:,} of {counted(self.n_rows, 'row')}."
+        )
+
+
+def summarise_gaps(frame: pd.DataFrame) -> Gaps:
+    missing = np.ascontiguousarray(frame.isna().to_numpy())
+    keys = pattern_keys(missing)
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    commonest = np.argsort(-counts, kind="stable")[:_MOST_PATTERNS]
+    edges = np.linspace(0, len(frame), min(len(frame), _MOST_BANDS) + 1).astype(int)
+    bands = [band.mean(axis=0) for band in np.split(missing, edges[1:-1])]
+    return Gaps(
+        n_rows=len(frame),
+        n_complete_rows=int((~missing.any(axis=1)).sum()),
+        n_patterns=len(counts),
+        rates=pd.Series(missing.mean(axis=0), index=frame.columns),
+        bands=pd.DataFrame(bands, index=edges[:-1] + 1, columns=frame.columns),
+        patterns=pd.DataFrame(missing[first[commonest]], columns=frame.columns),
+        pattern_counts=counts[commonest].tolist(),
+    )
+
+
+def kept_and_hidden(
+    before: pd.Series, after: pd.Series, continuous: bool, edges: np.ndarray | None = None
+) -> pd.DataFrame:
+    """How many values stayed and how many were hidden, by bin centre or by level."""
+    groups = {"kept": before[after.notna()], "hidden": before[after.isna()].dropna()}
+    if not continuous or before.isna().all():
+        levels = before.value_counts().index[:30]
+        counts = {name: part.value_counts().reindex(levels) for name, part in groups.items()}
+        return pd.DataFrame(counts).fillna(0)
+    if edges is None:
+        values = before.dropna().to_numpy(float)
+        edges = bin_edges(values, 30, values.min(), values.max())
+    binned = {name: np.histogram(part.to_numpy(float), edges)[0] for name, part in groups.items()}
+    return pd.DataFrame(binned, index=(edges[:-1] + edges[1:]) / 2)
+
+
+@dataclass(frozen=True)
+class LittleTest:
+    statistic: float
+    degrees: int
+    is_partial: bool  # on a sample of the rows or columns
+
+    @property
+    def p_value(self) -> float:
+        return float(special.chdtrc(self.degrees, self.statistic))
+
+    @property
+    def sentence(self) -> str:
+        verdict = (
+            "The gaps are not completely random: rows with different gaps have different values"
+            if self.p_value < 0.05
+            else "Rows with different gaps have similar means, though that does not prove that "
+            "the gaps are random"
+        )
+        scope = ", on part of the table" if self.is_partial else ""
+        figures = f"χ² = {self.statistic:,.1f} on {self.degrees:,} degrees of freedom"
+        return f"{verdict} (Little's test{scope}: {figures}, {p_text(self.p_value)})."
+
+
+def little_test(frame: pd.DataFrame) -> LittleTest | None:
+    """On numeric columns. None where there is nothing to test."""
+    part = (
+        frame.sample(MOST_SAMPLED_ROWS, random_state=0) if len(frame) > MOST_SAMPLED_ROWS else frame
+    )
+    usable = part.loc[:, (part.count() > 5) & (part.min() < part.max())]
+    width = min(_MOST_COLUMNS, len(part) // 4)
+    usable = usable[usable.count().nsmallest(width).index].dropna(how="all").astype(float)
+    # The statistic has no units, but inverting a covariance of very unequal ones loses digits.
+    values = ((usable - usable.mean()) / usable.std()).to_numpy()
+    if values.shape[1] < 2:
+        return None
+    patterns, group, sizes = np.unique(
+        ~np.isnan(values), axis=0, return_inverse=True, return_counts=True
+    )
+    degrees = int(patterns.sum()) - values.shape[1]
+    if degrees < 1:
+        return None
+    values = np.nan_to_num(values)
+    mean, precisions = _normal_em(values, patterns, group, sizes)
+    sums = np.zeros(patterns.shape)
+    np.add.at(sums, group, values - mean)
+    statistic = np.einsum("pa,pab,pb->", sums, precisions, sums / sizes[:, None])
+    return LittleTest(float(statistic), degrees, len(part) < len(frame) or frame.shape[1] > width)
+
+
+def _normal_em(
+    values: Floats, patterns: np.ndarray, group: np.ndarray, sizes: np.ndarray
+) -> tuple[Floats, Floats]:
+    """By EM: the mean, and each pattern's inverse covariance with zeros at its gaps."""
+    n_rows, d = values.shape
+    both, identity = patterns[:, :, None] & patterns[:, None, :], np.eye(d)
+    mean, covariance = np.zeros(d), identity
+    # Many patterns make each step dear, and the estimate settles long before it converges.
+    for _ in range(max(15, min(_MOST_STEPS, 4_000_000 // both.size))):
+        precisions = np.linalg.inv(np.where(both, covariance + 1e-8 * identity, identity)) * both
+        filled = np.einsum("nab,nb->na", precisions[group], values - mean) @ covariance
+        explained = covariance @ np.tensordot(sizes / n_rows, precisions, 1) @ covariance
+        shift = filled.mean(axis=0)
+        change = filled.T @ filled / n_rows - np.outer(shift, shift) - explained
+        mean, covariance = mean + shift, covariance + (change + change.T) / 2
+        if max(np.abs(shift).max(), np.abs(change).max()) < 1e-7:
+            break
+    return mean, precisions

@@ -1,0 +1,165 @@
+"""The second of the three steps: the rows that can be related to an outside column, their modal
+clusters, and the matrix of classification errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from mnar_core.arrays import Floats, Ints, Mask
+from mnar_core.caching import cached_property
+from mnar_core.errors import InputError
+from mnar_core.findings.fit_findings import Findings
+from mnar_core.model.kinds.categorical import Categorical
+from mnar_core.model.kinds.continuous import numbers_in
+from mnar_core.model.weighted_rows import are_counts
+from mnar_core.tables.column_types import holds_numbers
+from mnar_core.wording import counted, listed, percent, quoted
+
+SLICES = (
+    "These clusters seem to be slices of a continuum. If so, a difference between them shows a "
+    "trend along it, and not that there are distinct types."
+)
+_FEWEST_ROWS = 5
+# The correction multiplies noise by up to the inverse of the error matrix's least singular value.
+_LEAST_SINGULAR_VALUE = 0.05
+
+MOST_LEVELS = 30
+_FEWEST_COMPARED, _MOST_COMPARED = 20, 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Classification:
+    """Clusters are counted among the `kept` ones."""
+
+    kept: Ints  # the clusters with enough rows
+    is_used: Mask  # by row of the table
+    assigned: Ints  # by used row
+    weights: Floats  # by used row
+    are_frequencies: bool  # whether a weight counts repeated rows, rather than a survey's design
+    error_matrix: Floats  # P(assigned cluster | true cluster): (true, assigned)
+    n_left_out: int
+    notes: list[str]
+
+    @classmethod
+    def of(cls, findings: Findings, is_recorded: Mask, lacking: str) -> "Classification":
+        """`lacking` names what the other rows have no value for."""
+        n_clusters, clusters = len(findings.sizes), findings.clusters
+        if n_clusters == 1:
+            raise InputError("This fit has one cluster, so there is nothing to compare.")
+        weights = np.ones(len(clusters)) if findings.row_weights is None else findings.row_weights
+        is_usable, are_frequencies = is_recorded & (weights > 0), are_counts(weights)
+        sizes = np.bincount(clusters, is_usable * (weights if are_frequencies else 1), n_clusters)
+        kept = np.flatnonzero(sizes >= _FEWEST_ROWS)
+        if len(kept) < 2:
+            raise InputError(
+                f"A comparison needs two clusters that each have {_FEWEST_ROWS} rows with a value "
+                f"for {lacking}. These have {listed(f'{size:,.0f}' for size in sizes)}."
+            )
+        is_kept = np.isin(clusters, kept)
+        assigned, is_used = np.searchsorted(kept, clusters), is_usable & is_kept
+        members = findings.probabilities[is_kept][:, kept] * weights[is_kept, None]
+        error_matrix = (
+            members.T @ np.eye(len(kept))[assigned[is_kept]] / members.sum(axis=0)[:, None]
+        )
+        if np.linalg.svd(error_matrix, compute_uv=False)[-1] < _LEAST_SINGULAR_VALUE:
+            raise InputError(
+                "The clusters overlap so much that no correction for misplaced rows is reliable. "
+                "Fit fewer clusters."
+            )
+        notes = [
+            f"{findings.cluster_names[k]} is too small to compare: it has "
+            f"{counted(sizes[k], 'usable row')}, and {_FEWEST_ROWS} are needed."
+            for k in np.flatnonzero(sizes < _FEWEST_ROWS)
+        ]
+        if n_left_out := int((~is_used).sum()):
+            causes = {
+                f"with no value for {lacking}": ~is_recorded,
+                "with a weight of zero": is_recorded & ~is_usable,
+                "in too small a cluster": is_usable & ~is_kept,
+            }
+            notes.insert(0, _left_out({why: int(rows.sum()) for why, rows in causes.items()}))
+        used = assigned[is_used], weights[is_used]
+        return cls(kept, is_used, *used, are_frequencies, error_matrix, n_left_out, notes)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The independent rows that were assigned to each cluster."""
+        return np.bincount(self.assigned, self.weights if self.are_frequencies else None).astype(
+            float
+        )
+
+    @property
+    def sentence(self) -> str:
+        shares = np.bincount(self.assigned, self.weights) / self.weights.sum()
+        true_shares = np.clip(shares @ np.linalg.inv(self.error_matrix), 0, None)
+        misplaced = 1 - true_shares @ self.error_matrix.diagonal() / true_shares.sum()
+        return (
+            f"This uses {counted(len(self.assigned), 'row')}, and corrects for the share that the "
+            f"model expects to be in the wrong cluster ({percent(max(misplaced, 0))})."
+        )
+
+    def sandwich_covariance(self, influences: Floats) -> Floats:
+        """From the influence of a row of unit weight on each estimate: (rows, estimates).
+        Ten repeated rows are ten pieces of evidence, but a survey weight of ten is one."""
+        factors = self.weights if self.are_frequencies else self.weights**2
+        return (influences.T * factors) @ influences
+
+
+def _left_out(counts: dict[str, int]) -> str:
+    found = {why: count for why, count in counts.items() if count}
+    total = sum(found.values())
+    rows, verb = counted(total, "row"), "was" if total == 1 else "were"
+    if len(found) == 1:
+        return f"{rows} {next(iter(found))} {verb} left out."
+    return f"{rows} were left out: {listed(f'{n:,} {why}' for why, n in found.items())}."
+
+
+def caveats(findings: Findings) -> list[str]:
+    return [SLICES] * findings.are_slices
+
+
+def encoded(findings: Findings, column: pd.Series) -> tuple[Floats, tuple[str, ...]]:
+    """Its numbers and no levels, or each row's place among its levels. A gap is NaN."""
+    column, name = column.infer_objects(), quoted(column.name)
+    if column.name in findings.frame.columns:
+        raise InputError(
+            f"The clusters were fitted on {name}, so they are bound to differ in it. "
+            "Fit them without that column, and then compare."
+        )
+    if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
+        raise InputError(f"{name} holds dates or times. Turn it into a number, such as days.")
+    if column.nunique() < 2:
+        what = "has the same value" if column.notna().any() else "is empty"
+        raise InputError(f"{name} {what} in every row, so it cannot differ between clusters.")
+    levels: tuple[str, ...] = ()
+    if holds_numbers(column):
+        values = numbers_in(column)
+    elif (count := column.nunique()) > MOST_LEVELS:
+        raise InputError(
+            f"{name} has {count:,} different values, and at most {MOST_LEVELS} categories can be "
+            "compared. Merge the rare ones."
+        )
+    else:
+        variable = Categorical.of(column)
+        values, levels = variable.encode(column), variable.levels
+    _refuse_copies(findings, values, name)
+    return values, levels
+
+
+def _refuse_copies(findings: Findings, values: Floats, name: str) -> None:
+    """A fitted column under another name, or in other units, has the same ranks."""
+    rows = np.flatnonzero(~np.isnan(values))
+    if len(rows) < _FEWEST_COMPARED:
+        return
+    rows = rows[:: max(1, len(rows) // _MOST_COMPARED)]
+    ranks = np.unique(values[rows], return_inverse=True)[1]
+    for fitted, column in zip(findings.frame.columns, findings.columns, strict=True):
+        theirs = np.unique(column[rows], return_inverse=True)[1]
+        is_copy = np.array_equal(ranks, theirs) or np.array_equal(ranks.max() - ranks, theirs)
+        if is_copy and ranks.any() and not np.isnan(column[rows]).any():
+            raise InputError(
+                f"{name} only repeats {quoted(fitted)}, on which the clusters were fitted. "
+                "Fit them without that column, and then compare."
+            )
