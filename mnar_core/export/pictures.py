@@ -1,6 +1,6 @@
-"""A figure as the bytes of a picture file.
+"""Render a figure as an SVG or PNG file.
 
-Plotly needs a browser to draw, and Vega does not. So a Plotly figure is restated in Vega first.
+Plotly needs a browser to draw, and Vega does not. So a Plotly figure is translated to Vega first.
 """
 
 from typing import TYPE_CHECKING, Any

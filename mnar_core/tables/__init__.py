@@ -1,1 +1,1 @@
-"""Reading files, column roles and the bundled data sets."""
+"""Read files as typed tables, recognise rating scales, and load the bundled data sets."""

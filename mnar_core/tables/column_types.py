@@ -1,4 +1,4 @@
-"""Tell what a typed column holds: numbers, whole numbers or identifiers."""
+"""Normalise the dtype of a column, and tell whether it holds numbers or identifiers."""
 
 import re
 from contextlib import suppress
@@ -11,7 +11,7 @@ from pandas.api import types
 from mnar_core.arrays import Floats
 from mnar_core.wording import letters_of, value_text, words_in
 
-# A float holds every whole number up to this.
+# A float64 represents every integer up to this exactly.
 LARGEST_EXACT = 2**53
 
 _ID_WORDS = {"id", "idcode", "idno", "idnr", "idnum", "identifier", "seqn", "uuid"}
@@ -36,23 +36,49 @@ _NUMBERED = re.compile(
 _OF_A_PERSON = re.compile(
     rf"(id|no|nr|num)?(de|du)?{_PERSON}(en|in)?({_NUMBER}|nummer|name)?|[ps]?id|idcode|mrn|usubjid|studyid|seqn"
 )
-_CACHED = 100_000
 
-_NUMBERS = ("decimal", "floating", "integer", "mixed-integer-float", "empty")
+_BLOCK_ROWS = 100_000
+_NUMERIC_KINDS = ("decimal", "floating", "integer", "mixed-integer-float", "empty")
 
 
 def holds_numbers(column: pd.Series) -> bool:
-    """pandas counts booleans as numbers, but here they are answers."""
+    """pandas counts booleans as numeric, but here they are categories."""
     return bool(types.is_numeric_dtype(column) and not types.is_bool_dtype(column))
 
 
 def recorded_numbers(column: pd.Series) -> Floats:
-    """Without its gaps, and none if it holds something else."""
+    """The observed values of a numeric column, or an empty array for any other column."""
     return column.dropna().to_numpy(float) if holds_numbers(column) else np.empty(0)
 
 
+def is_whole(numbers: Floats) -> bool:
+    """Whether all values are integers or NaN. It checks in blocks, so that it can stop early."""
+    parts = np.split(numbers, [50, *range(_BLOCK_ROWS, len(numbers), _BLOCK_ROWS)])
+    return not any((np.floor(part) < part).any() for part in parts)
+
+
+def plain_column(column: pd.Series) -> pd.Series:
+    """Keep numbers, dates and categories, and convert any other dtype to text."""
+    if types.is_float_dtype(column):
+        return column.astype(float) if column.hasnans else column
+    if types.is_integer_dtype(column):
+        is_exact = column.between(-LARGEST_EXACT, LARGEST_EXACT).all()
+        return column.astype(float) if column.hasnans and is_exact else column
+    if types.is_datetime64_any_dtype(column) or isinstance(column.dtype, pd.StringDtype):
+        return column
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.rename_categories(value_text)
+    if (kind := types.infer_dtype(column)) in _NUMERIC_KINDS:
+        if not any(map(_is_long_integer, column.dropna())):
+            return column.astype(float)
+        for whole in ("Int64", "UInt64") if kind == "integer" else ():
+            with suppress(OverflowError, TypeError):
+                return column.astype(whole)
+    return column.astype(object).map(value_text, na_action="ignore").astype("str")
+
+
 def is_named_as_identifier(name: str) -> bool:
-    """Such a name can mean nothing else."""
+    """Whether the name starts or ends with a word, such as "id", that only identifiers have."""
     words = words_in(name)
     return bool(words) and bool({words[0], words[-1]} & _ID_WORDS)
 
@@ -62,7 +88,7 @@ def is_named_as_person(name: str) -> bool:
 
 
 def are_serial_numbers(name: str, column: pd.Series, is_first: bool) -> bool:
-    """A name such as "code" may be a real variable's, so the numbers must bear it out."""
+    """A real variable may also be named "code", so the values must look like identifiers too."""
     is_named_so = bool(_NUMBERED.fullmatch(letters_of(name)))
     if not (is_named_so or (is_first and not _AMOUNT_WORDS & set(words_in(name)))):
         return False
@@ -74,39 +100,15 @@ def are_serial_numbers(name: str, column: pd.Series, is_first: bool) -> bool:
         return len(distinct) > max(10, 0.1 * len(values))
     if len(distinct) < max(30, 0.8 * len(values)) or np.median(values) < 1e5:
         return False
-    # With no name to go by, long numbers must fill their range evenly, as no measurement does.
+    # Without such a name, the values must look uniform, which measurements seldom do. The bound
+    # is about the 5% critical value of the Kolmogorov-Smirnov test.
     along = (distinct - distinct[0]) / np.ptp(distinct)
-    evenness = np.abs(along - np.linspace(0, 1, len(along))).max()
+    ks_distance = np.abs(along - np.linspace(0, 1, len(along))).max()
     return bool(
-        evenness < min(0.1, 1.4 / np.sqrt(len(along))) and (distinct % 10 != 0).mean() > 0.7
+        ks_distance < min(0.1, 1.4 / np.sqrt(len(along))) and (distinct % 10 != 0).mean() > 0.7
     )
 
 
-def is_whole(numbers: Floats) -> bool:
-    parts = np.split(numbers, [50, *range(_CACHED, len(numbers), _CACHED)])
-    return not any((np.floor(part) < part).any() for part in parts)
-
-
-def plain_column(column: pd.Series) -> pd.Series:
-    """Numbers, dates and text categories as they are; anything else as text."""
-    if types.is_float_dtype(column):
-        return column.astype(float) if column.hasnans else column
-    if types.is_integer_dtype(column):
-        is_exact = column.between(-LARGEST_EXACT, LARGEST_EXACT).all()
-        return column.astype(float) if column.hasnans and is_exact else column
-    if types.is_datetime64_any_dtype(column) or isinstance(column.dtype, pd.StringDtype):
-        return column
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.rename_categories(value_text)
-    if (kind := types.infer_dtype(column)) in _NUMBERS:
-        if not any(map(_is_long_integer, column.dropna())):
-            return column.astype(float)
-        for whole in ("Int64", "UInt64") if kind == "integer" else ():
-            with suppress(OverflowError, TypeError):
-                return column.astype(whole)
-    return column.astype(object).map(value_text, na_action="ignore").astype("str")
-
-
 def _is_long_integer(number: Any) -> bool:
-    """A database's identifiers often come as decimals."""
+    """Whether a float would round it. Databases often export identifiers as `Decimal`."""
     return not isinstance(number, float) and abs(number) > LARGEST_EXACT

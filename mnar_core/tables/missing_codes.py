@@ -25,8 +25,8 @@ _ROWS_FOR_THREADS = 200_000
 WHY_MISSING, KIND_OF_GAP = " (why missing)", " (kind of gap)"
 #: A label or a word that gives a reason for a gap.
 REASON = re.compile(r"refus|know|missing|applic|answer|ascertain|skip|^n/?a$|^dk$", re.IGNORECASE)
-#: The same for a value label, which stands among real answers and so must be more exact.
-GAP_LABEL = re.compile(
+# A stricter pattern for value labels, which stand among real answers.
+_GAP_LABEL = re.compile(
     r"\brefus(?:ed|al|e)?\b(?! [a-z]{4})|\brefused to (?:answer|say)|prefer not|rather not say"
     r"|(?:do not|don.?t|does ?n.t|not) know\W*(?:$|[/,(]|or )|^missing(?:$|\W+(?:by|value|data))"
     r"|\bmissing$|(?:not|non|in)[ -]?applicable|does not apply|no (?:answer|response)"
@@ -46,7 +46,7 @@ _NOT_ASKED = re.compile(
 
 
 class _Zero(Enum):
-    """How 0 stands to a column's other values."""
+    """How far 0 lies from a column's other values."""
 
     USUAL = auto()
     APART = auto()
@@ -54,29 +54,69 @@ class _Zero(Enum):
 
 
 def suspect_codes(frame: pd.DataFrame) -> dict[str, list[float]]:
+    """The numbers in each column that look like sentinel values. They are only suggested."""
     columns = {str(name): column for name, column in frame.items() if holds_numbers(column)}
     apply = map_in_threads if len(frame) > _ROWS_FOR_THREADS else map
-    found = dict(zip(columns, apply(_examined, list(columns.values())), strict=True))
+    found = dict(zip(columns, apply(_column_suspects, list(columns.values())), strict=True))
     suspects = {name: codes for name, (codes, _) in found.items()}
     zeros = {name: zero for name, (_, zero) in found.items()}
     # Whoever typed 0 for "not measured" in some columns will have done so in others.
-    is_a_habit = list(zeros.values()).count(_Zero.FAR) > 1
+    is_convention = list(zeros.values()).count(_Zero.FAR) > 1
     for name, zero in zeros.items():
-        if zero is _Zero.FAR or (zero is _Zero.APART and is_a_habit):
+        if zero is _Zero.FAR or (zero is _Zero.APART and is_convention):
             suspects[name] = sorted([0, *suspects[name]])
     return {name: codes for name, codes in suspects.items() if codes}
 
 
-def _examined(column: pd.Series) -> tuple[list[float], _Zero]:
+def labelled_as_missing(labels: Mapping[Any, str]) -> list[Any]:
+    """The codes whose value labels give a reason for a gap. Negative codes count whatever their
+    labels, unless they are part of a scale such as -2 to 2."""
+    codes = sorted(code for code in labels if not isinstance(code, str) and not np.isnan(code))
+    negative, positive = {-code for code in codes if code < 0}, {code for code in codes if code > 0}
+    runs_through_zero = (
+        len(negative) > 1
+        and len(positive) <= 2 * len(negative)
+        and bool((np.diff(codes) == 1).all())
+    )
+    is_scale = negative == positive or (runs_through_zero and len(positive) > 1)
+    reasons = {c for c in codes if _GAP_LABEL.search(labels[c].strip()) or (c < 0 and not is_scale)}
+    # After a break in the numbering, as in 5, 7, 8, 9, one missing code implies the others.
+    breaks = [after for before, after in pairwise(codes) if before > 0 and after - before > 1]
+    apart = [code for code in codes if breaks and code >= breaks[-1]]
+    if len(apart) <= _MOST_CODES and all(map(_is_code, apart)) and reasons & set(apart):
+        reasons |= {code for code in apart if not _OTHER_ANSWER.search(labels[code])}
+    return sorted(reasons)
+
+
+def kinds_of(cells: pd.Series, name_of: Callable[[Any], str]) -> pd.Series:
+    """Name the kind of each gap, as a category. `cells` is NaN where a value is recorded."""
+    names = {cell: name_of(cell) for cell in cells.dropna().unique()}
+    return cells.astype(object).map(names).astype("category")
+
+
+def other_kinds(kinds: pd.Series, not_asked: Collection[str]) -> pd.Series:
+    """Mask the kinds of gap that are missing by design."""
+    return kinds.mask(kinds.isin(not_asked)).cat.remove_unused_categories()
+
+
+def means_not_asked(kind: str) -> bool:
+    return bool(_NOT_ASKED.search(kind.strip()))
+
+
+def source_of(name: Hashable, ending: str) -> str | None:
+    """The variable that a column with this ending was derived from."""
+    return name.removesuffix(ending) if isinstance(name, str) and name.endswith(ending) else None
+
+
+def _column_suspects(column: pd.Series) -> tuple[list[float], _Zero]:
     values = column.to_numpy(float, na_value=np.nan)
     lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
-    codes = _shaped_codes(values) if _is_code(lowest) or _is_code(highest) else []
-    return codes, _zero_in(values, codes) if lowest in (0, *codes) else _Zero.USUAL
+    codes = _sentinel_codes(values) if _is_code(lowest) or _is_code(highest) else []
+    return codes, _zero_status(values, codes) if lowest in (0, *codes) else _Zero.USUAL
 
 
-def _zero_in(values: Floats, codes: list[float]) -> _Zero:
-    """A measurement such as blood pressure never comes near zero, while counts and amounts
-    crowd towards it."""
+def _zero_status(values: Floats, codes: list[float]) -> _Zero:
+    """A measurement such as blood pressure never comes near zero, while counts and amounts do."""
     sample = values[:: max(1, len(values) // _SAMPLE)]
     others = sample[
         (sample > 0) & (sample < min((code for code in codes if code > 0), default=np.inf))
@@ -93,27 +133,7 @@ def _zero_in(values: Floats, codes: list[float]) -> _Zero:
     return _Zero.FAR if is_far and n_zeros <= 0.3 * len(values) else _Zero.APART
 
 
-def labelled_as_missing(labels: Mapping[Any, str]) -> list[Any]:
-    """The codes whose labels give a reason for a gap. In any language, so do negative codes
-    beside answers that are numbered from 0 or 1, unless they mirror them, as in -2 to 2."""
-    codes = sorted(code for code in labels if not isinstance(code, str) and not np.isnan(code))
-    negative, positive = {-code for code in codes if code < 0}, {code for code in codes if code > 0}
-    runs_through_zero = (
-        len(negative) > 1
-        and len(positive) <= 2 * len(negative)
-        and bool((np.diff(codes) == 1).all())
-    )
-    is_scale = negative == positive or (runs_through_zero and len(positive) > 1)
-    reasons = {c for c in codes if GAP_LABEL.search(labels[c].strip()) or (c < 0 and not is_scale)}
-    # Past a break in the numbering, such as 7, 8 and 9 after 5, one reason vouches for the others.
-    breaks = [after for before, after in pairwise(codes) if before > 0 and after - before > 1]
-    apart = [code for code in codes if breaks and code >= breaks[-1]]
-    if len(apart) <= _MOST_CODES and all(map(_is_code, apart)) and reasons & set(apart):
-        reasons |= {code for code in apart if not _OTHER_ANSWER.search(labels[code])}
-    return sorted(reasons)
-
-
-def _shaped_codes(values: Floats) -> list[float]:
+def _sentinel_codes(values: Floats) -> list[float]:
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     if len(distinct) == 1:
         return [distinct[0].item()] if distinct[0] < -1 or distinct[0] > 900 else []
@@ -123,13 +143,9 @@ def _shaped_codes(values: Floats) -> list[float]:
     return [int(code) if code.is_integer() else float(code) for code in found]
 
 
-def _is_code(value: float) -> bool:
-    return bool(_CODE.fullmatch(value_text(value)))
-
-
 def _codes_at_top(values: Floats, counts: np.ndarray, sign: int) -> int:
-    """How many of the largest `values` are shaped like codes and stand apart from the rest.
-    With `sign` -1 the values are mirrored, to examine the low end."""
+    """How many of the largest `values` look like codes and stand apart from the rest. With
+    `sign` -1 the values are negated, to examine the low end."""
     found = 0
     for depth in range(1, min(_MOST_CODES, len(values) - 1) + 1):
         code, rest = values[-depth], values[:-depth]
@@ -147,7 +163,7 @@ def _codes_at_top(values: Floats, counts: np.ndarray, sign: int) -> int:
             piled_up = (
                 counts[-depth] >= max(5, 4 * counts[:-depth][-5:].mean()) and gap > 1.5 * step
             )
-            # The only negative values, and not the lower end of a scale like -2 to 30.
+            # These are the only negative values, and not the lower end of a scale like -2 to 30.
             lone_sign = sign < 0 and rest[-1] <= 0 and (depth == 1 or gap > 1.5 * step)
             apart = far or piled_up or lone_sign
             apart &= not (sign < 0 and code < 7 and -rest[0] < 2 * values[-1])
@@ -156,21 +172,5 @@ def _codes_at_top(values: Floats, counts: np.ndarray, sign: int) -> int:
     return found
 
 
-def means_not_asked(kind: str) -> bool:
-    return bool(_NOT_ASKED.search(kind.strip()))
-
-
-def kinds_of(cells: pd.Series, name_of: Callable[[Any], str]) -> pd.Series:
-    """From the cells that became gaps, with NaN elsewhere, to their kinds as a category."""
-    names = {cell: name_of(cell) for cell in cells.dropna().unique()}
-    return cells.astype(object).map(names).astype("category")
-
-
-def other_kinds(kinds: pd.Series, not_asked: Collection[str]) -> pd.Series:
-    """Without the kinds that are by design."""
-    return kinds.mask(kinds.isin(not_asked)).cat.remove_unused_categories()
-
-
-def source_of(name: Hashable, ending: str) -> str | None:
-    """The variable that a column with this ending was derived from."""
-    return name.removesuffix(ending) if isinstance(name, str) and name.endswith(ending) else None
+def _is_code(value: float) -> bool:
+    return bool(_CODE.fullmatch(value_text(value)))

@@ -16,7 +16,7 @@ from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.column_types import plain_column
 from mnar_core.tables.formats.arff_reader import read_arff
 from mnar_core.tables.formats.json_reader import read_json
-from mnar_core.tables.formats.labelled_reader import PROGRAMS, read_r, read_statistics
+from mnar_core.tables.formats.labelled_reader import PROGRAMS, read_labelled, read_r
 from mnar_core.tables.formats.parquet_reader import read_parquet
 from mnar_core.tables.formats.text_reader import read_text
 from mnar_core.tables.formats.unpacking import (
@@ -29,7 +29,7 @@ from mnar_core.tables.formats.unpacking import (
 )
 from mnar_core.tables.formats.workbook_reader import read_workbook
 from mnar_core.tables.missing_codes import suspect_codes
-from mnar_core.tables.repeated_measures import REPEATS, find_repeats, one_row_each
+from mnar_core.tables.repeated_measures import REPEATS, find_repeats, one_row_per_person
 from mnar_core.tables.table import (
     FROM_PYTHON,
     Draft,
@@ -39,7 +39,7 @@ from mnar_core.tables.table import (
     Source,
     Table,
 )
-from mnar_core.tables.type_inference import interpret
+from mnar_core.tables.type_inference import infer_types
 from mnar_core.wording import listed, quoted, value_text
 
 File = str | os.PathLike[str] | IO[bytes] | IO[str]
@@ -159,14 +159,14 @@ def read_source(
 ) -> Table:
     """`expected` are the columns that a model needs, when the rows are read to be scored."""
     options = options or ReadOptions()
-    _check(options)
+    _check_options(options)
     limits.check_bytes(len(source.content))
     log = ReadingLog(options, Progress(progress), expected)
     draft = _read_cells(source, log, as_typed=options.one_row_per is not None)
     if options.one_row_per is not None:
-        draft = one_row_each(draft, options.one_row_per, log)
+        draft = one_row_per_person(draft, options.one_row_per, log)
     log.progress(0.65)
-    frame, gap_kinds = interpret(draft, log)
+    frame, gap_kinds = infer_types(draft, log)
     log.progress(0.95)
     repeats = None if options.one_row_per else find_repeats(frame, draft.group_labels)
     if repeats:
@@ -195,81 +195,8 @@ def read_source(
     )
 
 
-def _suspects(
-    frame: pd.DataFrame, draft: Draft
-) -> tuple[dict[str, list[float]], dict[str, dict[str, str]]]:
-    """The suspected codes, and the file's words for them."""
-    suspects, words = suspect_codes(frame), {}
-    for name, codes in draft.labelled_codes.items():
-        labels = draft.code_labels[name]
-        if remaining := [
-            c for c in codes if name in frame and frame[name].isin([c, labels[c]]).any()
-        ]:
-            plain = (int(code) if code % 1 == 0 else float(code) for code in remaining)
-            suspects[name] = sorted({*suspects.get(name, []), *plain})
-            words[name] = {value_text(code): labels[code] for code in remaining}
-    return suspects, words
-
-
-def unpacked(source: Source) -> Unpacked:
-    return unpack(source.content, source.catalogue.content if source.catalogue else None)
-
-
-def cells_reader(source: Source, options: ReadOptions) -> Callable[[], pd.DataFrame]:
-    """Reads the cells as typed, for a table whose numbers were read the quick way."""
-    return partial(_cells_as_typed, source, options)
-
-
-def _cells_as_typed(source: Source, options: ReadOptions) -> pd.DataFrame:
-    return _read_cells(source, ReadingLog(options, Progress()), as_typed=True).original
-
-
-def _read_cells(source: Source, log: ReadingLog, as_typed: bool) -> Draft:
-    if not source.content:
-        raise InputError("The file is empty.")
-    file = unpacked(source)
-    if file.kind == "text":
-        return read_text(file.content, log, as_typed)
-    if file.kind == "workbook":
-        return read_workbook(file.content, file.size, log)
-    if log.options.row_roles:
-        raise InputError("Rows can be given roles only in a text file or a spreadsheet.")
-    if file.kind in PROGRAMS:
-        if source.catalogue:
-            log.note(f"Looked for value labels in the catalogue {quoted(source.catalogue.name)}.")
-        return read_statistics(file, log)
-    readers = {"parquet": read_parquet, "r": read_r, "arff": read_arff, "json": read_json}
-    return readers[file.kind](file.content, log)
-
-
-def _texts(values: Any) -> tuple[str, ...]:
-    if values is None:
-        return ()
-    single = isinstance(values, str) or not isinstance(values, Iterable)
-    return tuple(value_text(value) for value in ([values] if single else values))
-
-
-def _check(options: ReadOptions) -> None:
-    if options.decimal not in (None, ".", ","):
-        raise InputError(f"The decimal mark is {options.decimal!r}. Choose '.' or ','.")
-    separator = options.separator
-    if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
-        raise InputError(f"The separator is {separator!r}. Choose one character, such as ';'.")
-    for count in (options.skip_rows, options.footer_rows):
-        if count is not None and (not isinstance(count, int) or not 0 <= count < 2**31):
-            raise InputError(f"Cannot leave out {count!r} rows. Choose a whole number from 0 up.")
-    for number, role in options.row_roles.items():
-        if not isinstance(number, int) or not 1 <= number < 2**31:
-            raise InputError(f"There is no row {number!r}. Rows are counted from 1.")
-        if role not in list(RowRole):
-            roles = listed(map(quoted, RowRole), last="or")
-            raise InputError(f"{quoted(role)} is not a role for a row. Choose {roles}.")
-    if options.repeats not in REPEATS:
-        ways = listed(map(quoted, REPEATS), last="or")
-        raise InputError(f"{quoted(options.repeats)} is not a way to treat repeats. Choose {ways}.")
-
-
 def table_from_frame(frame: pd.DataFrame, name: str = FROM_PYTHON) -> Table:
+    """A DataFrame has its types already, so nothing is parsed or inferred."""
     if len(set(map(str, frame.columns))) < frame.shape[1]:
         raise InputError("Two columns have names that read the same. Rename one.")
     typed = pd.DataFrame({str(title): plain_column(column) for title, column in frame.items()})
@@ -294,3 +221,77 @@ def unused_name(name: str, frame: pd.DataFrame) -> str:
     while name in frame.columns:
         name += "_"
     return name
+
+
+def unpacked(source: Source) -> Unpacked:
+    return unpack(source.content, source.catalogue.content if source.catalogue else None)
+
+
+def cells_reader(source: Source, options: ReadOptions) -> Callable[[], pd.DataFrame]:
+    """A function that reads the cells' original text again, which the fast path does not keep."""
+    return partial(_cells_as_typed, source, options)
+
+
+def _cells_as_typed(source: Source, options: ReadOptions) -> pd.DataFrame:
+    return _read_cells(source, ReadingLog(options, Progress()), as_typed=True).original
+
+
+def _read_cells(source: Source, log: ReadingLog, as_typed: bool) -> Draft:
+    if not source.content:
+        raise InputError("The file is empty.")
+    file = unpacked(source)
+    if file.kind == "text":
+        return read_text(file.content, log, as_typed)
+    if file.kind == "workbook":
+        return read_workbook(file.content, file.size, log)
+    if log.options.row_roles:
+        raise InputError("Rows can be given roles only in a text file or a spreadsheet.")
+    if file.kind in PROGRAMS:
+        if source.catalogue:
+            log.note(f"Looked for value labels in the catalogue {quoted(source.catalogue.name)}.")
+        return read_labelled(file, log)
+    readers = {"parquet": read_parquet, "r": read_r, "arff": read_arff, "json": read_json}
+    return readers[file.kind](file.content, log)
+
+
+def _suspects(
+    frame: pd.DataFrame, draft: Draft
+) -> tuple[dict[str, list[float]], dict[str, dict[str, str]]]:
+    """The suspected codes for missing, and the file's labels for them."""
+    suspects, words = suspect_codes(frame), {}
+    for name, codes in draft.labelled_codes.items():
+        labels = draft.code_labels[name]
+        if remaining := [
+            c for c in codes if name in frame and frame[name].isin([c, labels[c]]).any()
+        ]:
+            plain = (int(code) if code % 1 == 0 else float(code) for code in remaining)
+            suspects[name] = sorted({*suspects.get(name, []), *plain})
+            words[name] = {value_text(code): labels[code] for code in remaining}
+    return suspects, words
+
+
+def _texts(values: Any) -> tuple[str, ...]:
+    if values is None:
+        return ()
+    single = isinstance(values, str) or not isinstance(values, Iterable)
+    return tuple(value_text(value) for value in ([values] if single else values))
+
+
+def _check_options(options: ReadOptions) -> None:
+    if options.decimal not in (None, ".", ","):
+        raise InputError(f"The decimal mark is {options.decimal!r}. Choose '.' or ','.")
+    separator = options.separator
+    if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
+        raise InputError(f"The separator is {separator!r}. Choose one character, such as ';'.")
+    for count in (options.skip_rows, options.footer_rows):
+        if count is not None and (not isinstance(count, int) or not 0 <= count < 2**31):
+            raise InputError(f"Cannot leave out {count!r} rows. Choose a whole number from 0 up.")
+    for number, role in options.row_roles.items():
+        if not isinstance(number, int) or not 1 <= number < 2**31:
+            raise InputError(f"There is no row {number!r}. Rows are counted from 1.")
+        if role not in list(RowRole):
+            roles = listed(map(quoted, RowRole), last="or")
+            raise InputError(f"{quoted(role)} is not a role for a row. Choose {roles}.")
+    if options.repeats not in REPEATS:
+        ways = listed(map(quoted, REPEATS), last="or")
+        raise InputError(f"{quoted(options.repeats)} is not a way to treat repeats. Choose {ways}.")

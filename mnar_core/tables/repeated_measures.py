@@ -21,7 +21,7 @@ from mnar_core.tables.table import Draft, ReadingLog, option_name
 from mnar_core.wording import counted, quoted, value_text
 
 _FEWEST_PEOPLE = 8
-# With no telling name to go by, it takes this many, each seen at most once on each occasion.
+# A column that is not named like a person identifier needs this many people.
 _FEWEST_UNNAMED = 15
 _MOST_OCCASIONS = 60
 _PROBED = 40
@@ -31,7 +31,7 @@ _OCCASION_ROWS = 20_000
 #: The ways to get one row for each person.
 REPEATS = ("spread", "first", "last")
 
-Fact = TypeVar("Fact")
+_Value = TypeVar("_Value")
 # An old column, and the row of it that each person gets, or -1 for none.
 _Origin = tuple[str, Ints]
 
@@ -52,14 +52,14 @@ class Repeats:
 
 
 def find_repeats(frame: pd.DataFrame, group_labels: Container[str]) -> Repeats | None:
-    """A label that the file wrote once for a group is no person, unless its name says so."""
+    """Find a person identifier that repeats. A group label counts only if it is named as one."""
     named = [name for name in frame if is_named_as_person(str(name))]
     for name in named or frame.columns[:_LEADING_COLUMNS]:
         column = frame[name]
         if types.is_float_dtype(column) and (column.iloc[:_PROBED] % 1 > 0).any():
             continue
         if not named and (
-            name in group_labels or not _could_name_people(column, name == frame.columns[0])
+            name in group_labels or not _could_be_person_id(column, name == frame.columns[0])
         ):
             continue
         # A few values show whether there are repeats, at a fraction of the cost of counting all.
@@ -75,8 +75,34 @@ def find_repeats(frame: pd.DataFrame, group_labels: Container[str]) -> Repeats |
     return None
 
 
-def _could_name_people(column: pd.Series, is_first: bool) -> bool:
-    """Numbers may be doses or days, so they must come first and keep their rows together."""
+def one_row_per_person(draft: Draft, person: str, log: ReadingLog) -> Draft:
+    """Keep each person's first or last row, or pivot their rows to wide format."""
+    if person not in draft.original.columns[int(draft.has_row_names) :]:
+        raise InputError(f"The table has no column named {quoted(person)}.")
+    ids = draft.original[person].mask(_is_missing(draft.original[person]))
+    if ids.isna().all():
+        raise InputError(f"{quoted(person)} is empty, so it cannot say whose each row is.")
+    # A row with no identifier stays a row of its own.
+    codes = pd.factorize(ids.str.strip() if isinstance(ids.dtype, pd.StringDtype) else ids)[0]
+    people = pd.factorize(np.where(codes < 0, -1 - np.arange(len(codes)), codes))[0]
+    rows = pd.Series(np.arange(len(people))).groupby(people)
+    if log.options.repeats == "spread":
+        return _pivot_wide(draft, person, people, log)
+    kept = (rows.first() if log.options.repeats == "first" else rows.last()).to_numpy()
+    log.note(
+        f"Kept the {log.options.repeats} row in the file of each {quoted(person)}: "
+        f"{len(kept):,} of {counted(len(people), 'row')}."
+    )
+    picked = _take_rows(draft, {name: (name, kept) for name in draft.original})
+    return replace(picked, lines=None if draft.lines is None else draft.lines[kept])
+
+
+def is_spread_from(new: str, name: str) -> bool:
+    return new.startswith(_wide_name(name, "")[:-1])
+
+
+def _could_be_person_id(column: pd.Series, is_first: bool) -> bool:
+    """Numbers may be doses or days, so they must be in the first column and in contiguous runs."""
     head = column.iloc[:_OCCASION_ROWS].dropna()
     values = head.unique()
     if len(values) < _FEWEST_UNNAMED or DATE_OR_TIME.fullmatch(str(values[0])):
@@ -85,15 +111,16 @@ def _could_name_people(column: pd.Series, is_first: bool) -> bool:
 
 
 def _is_a_panel(frame: pd.DataFrame, person: str, counts: pd.Series) -> bool:
-    """Whether most are seen on most occasions, and never twice on one, beyond what chance gives."""
-    if not (occasions := occasions_of(frame, person)):
+    """Whether the panel is nearly balanced, and chance is unlikely to explain that nobody is
+    seen twice on one occasion."""
+    if not (occasions := _occasion_columns(frame, person)):
         return False
     n_occasions, n_pairs = frame[occasions[0]].nunique(), (counts * (counts - 1) / 2).sum()
     return bool(counts.mean() > 0.6 * n_occasions and (1 - 1 / n_occasions) ** n_pairs < 1e-6)
 
 
-def occasions_of(frame: pd.DataFrame, person: str) -> list[str]:
-    """The columns that tell a person's rows apart with few values, the fewest first."""
+def _occasion_columns(frame: pd.DataFrame, person: str) -> list[str]:
+    """The columns that identify each of a person's rows, those with the fewest levels first."""
     ids = frame[person].dropna().unique()[: _OCCASION_ROWS // 10]
     rows = frame[frame[person].isin(ids)]
     people = pd.factorize(rows[person])[0]
@@ -101,91 +128,84 @@ def occasions_of(frame: pd.DataFrame, person: str) -> list[str]:
     found: dict[str, int] = {}
     for name, column in rows.drop(columns=person).items():
         checkpoint()
-        codes, levels = pd.factorize(column.mask(gaps_in(column)))
+        codes, levels = pd.factorize(column.mask(_is_missing(column)))
         if codes.min() >= 0 and len(levels) <= most:
             is_once_each = len(np.unique(people * len(levels) + codes)) == len(codes)
             found |= {name: len(levels)} if is_once_each else {}
     return sorted(found, key=found.__getitem__)
 
 
-def gaps_in(cells: pd.Series) -> pd.Series:
-    if isinstance(cells.dtype, pd.StringDtype):
-        return cells.isna() | cells.str.strip().str.lower().isin(SURE_GAPS | {"na"})
-    return cells.isna()
-
-
-def one_row_each(draft: Draft, person: str, log: ReadingLog) -> Draft:
-    if person not in draft.original.columns[int(draft.has_row_names) :]:
-        raise InputError(f"The table has no column named {quoted(person)}.")
-    ids = draft.original[person].mask(gaps_in(draft.original[person]))
-    if ids.isna().all():
-        raise InputError(f"{quoted(person)} is empty, so it cannot say whose each row is.")
-    # A row with no identifier stays a row of its own.
-    codes = pd.factorize(ids.str.strip() if isinstance(ids.dtype, pd.StringDtype) else ids)[0]
-    people = pd.factorize(np.where(codes < 0, -1 - np.arange(len(codes)), codes))[0]
-    rows = pd.Series(np.arange(len(people))).groupby(people)
-    if log.options.repeats == "spread":
-        return _spread(draft, person, people, log)
-    kept = (rows.first() if log.options.repeats == "first" else rows.last()).to_numpy()
-    log.note(
-        f"Kept the {log.options.repeats} row in the file of each {quoted(person)}: "
-        f"{len(kept):,} of {counted(len(people), 'row')}."
-    )
-    picked = _picked(draft, {name: (name, kept) for name in draft.original})
-    return replace(picked, lines=None if draft.lines is None else draft.lines[kept])
-
-
-def _spread(draft: Draft, person: str, people: Ints, log: ReadingLog) -> Draft:
+def _pivot_wide(draft: Draft, person: str, people: Ints, log: ReadingLog) -> Draft:
     cells = draft.original.assign(**{person: people})
-    occasion, turns = _turns(cells.iloc[:, int(draft.has_row_names) :], person, log.expected)
-    labels = _in_order(turns, people)
+    occasion, waves = _waves(cells.iloc[:, int(draft.has_row_names) :], person, log.expected)
+    labels = _sorted_waves(waves, people)
     limits.check_shape(people.max() + 1, len(labels))
     places = np.full((len(labels), people.max() + 1), -1)
-    places[pd.Index(labels).get_indexer(turns), people] = np.arange(len(people))
+    places[pd.Index(labels).get_indexer(waves), people] = np.arange(len(people))
     fixed: list[tuple[str, _Origin]] = []
-    by_turn: dict[str, list[tuple[str, _Origin]]] = {label: [] for label in labels}
+    by_wave: dict[str, list[tuple[str, _Origin]]] = {label: [] for label in labels}
     nobody = np.full(places.shape[1], -1)
     for name, column in list(draft.original.items())[int(draft.has_row_names) :]:
         checkpoint()
-        has_value = ~gaps_in(column).to_numpy()
-        wanted = _expected_turns(name, log.expected)
-        if name == person or (not wanted and _stays_whole(name, column, has_value, people, log)):
+        has_value = ~_is_missing(column).to_numpy()
+        wanted = _expected_waves(name, log.expected)
+        if name == person or (
+            not wanted and _is_time_invariant(name, column, has_value, people, log)
+        ):
             first = pd.Series(np.flatnonzero(has_value)).groupby(people[has_value]).first()
             fixed.append(
                 (name, (name, first.reindex(range(len(nobody)), fill_value=-1).to_numpy()))
             )
         elif name != occasion:
             rows_of = dict(zip(labels, places, strict=True))
-            used = [turn for turn, rows in rows_of.items() if has_value[rows[rows >= 0]].any()]
-            for turn in dict.fromkeys([*used, *wanted]):
-                origin = name, rows_of.get(turn, nobody)
-                by_turn.setdefault(turn, []).append((spread_name(name, turn), origin))
-    names, sources = zip(*fixed, *chain(*by_turn.values()), strict=True)
+            used = [wave for wave, rows in rows_of.items() if has_value[rows[rows >= 0]].any()]
+            for wave in dict.fromkeys([*used, *wanted]):
+                origin = name, rows_of.get(wave, nobody)
+                by_wave.setdefault(wave, []).append((_wide_name(name, wave), origin))
+    names, sources = zip(*fixed, *chain(*by_wave.values()), strict=True)
     limits.check_shape(len(nobody), len(names))
     by = quoted(occasion) if occasion else "row, in the file's order"
     log.note(
         f"Spread {counted(len(people), 'row')} into {places.shape[1]:,}, one for each "
         f"{quoted(person)}. A column that changes within a person became one column for each {by}."
     )
-    picked = _picked(draft, dict(zip(column_names(list(names), log), sources, strict=True)))
+    picked = _take_rows(draft, dict(zip(column_names(list(names), log), sources, strict=True)))
     return replace(picked, has_row_names=False, lines=None)
 
 
-def spread_name(name: str, turn: str) -> str:
-    return f"{name} ({turn})"
+def _waves(
+    cells: pd.DataFrame, person: str, expected: Collection[str]
+) -> tuple[str | None, pd.Series]:
+    """The column that names the waves, if there is one, and each row's wave."""
+    for name in _occasion_columns(cells, person):
+        waves = cells[name].astype(object).map(value_text).str.strip()
+        waves = f"{name} " + waves if waves.str.isdecimal().all() else waves
+        endings = [_wide_name("", wave) for wave in waves.unique()]
+        is_known = not expected or any(ending in new for new in expected for ending in endings)
+        if (
+            is_known
+            and not pd.DataFrame({"person": cells[person], "turn": waves}).duplicated().any()
+        ):
+            return name, waves
+    return None, (cells.groupby(person).cumcount() + 1).astype(str)
 
 
-def is_spread_from(new: str, name: str) -> bool:
-    return new.startswith(spread_name(name, "")[:-1])
+def _sorted_waves(waves: pd.Series, people: Ints) -> list[str]:
+    """Sort by number if the labels differ in nothing else, or else by their mean position."""
+    places = waves.groupby(people).cumcount().groupby(waves, sort=False).mean()
+    labels = list(places.sort_values(kind="stable").index)
+    if len({re.sub("[0-9]{1,9}", "", label) for label in labels}) > 1:
+        return labels
+    return sorted(labels, key=lambda label: list(map(int, re.findall("[0-9]{1,9}", label))))
 
 
-def _expected_turns(name: str, expected: Collection[str]) -> list[str]:
-    """Of a list of choices, a model has only the options, whose names go on after the turn."""
+def _expected_waves(name: str, expected: Collection[str]) -> list[str]:
+    """The waves of this column that a model needs. An indicator is named "name (wave): option"."""
     pattern = re.compile(rf"{re.escape(name)} \((.*?)\)(?:$|: )")
-    return list(dict.fromkeys(turn[1] for new in expected if (turn := pattern.match(new))))
+    return list(dict.fromkeys(wave[1] for new in expected if (wave := pattern.match(new))))
 
 
-def _stays_whole(
+def _is_time_invariant(
     name: str, column: pd.Series, has_value: Mask, people: Ints, log: ReadingLog
 ) -> bool:
     """Whether the column has one value for each person, however many rows give it."""
@@ -198,33 +218,11 @@ def _stays_whole(
     return not (values.groupby(people[has_value]).nunique() > 1).any()
 
 
-def _in_order(turns: pd.Series, people: Ints) -> list[str]:
-    """By their numbers if they differ in nothing else, or else in their usual order."""
-    places = turns.groupby(people).cumcount().groupby(turns, sort=False).mean()
-    labels = list(places.sort_values(kind="stable").index)
-    if len({re.sub("[0-9]{1,9}", "", label) for label in labels}) > 1:
-        return labels
-    return sorted(labels, key=lambda label: list(map(int, re.findall("[0-9]{1,9}", label))))
+def _wide_name(name: str, wave: str) -> str:
+    return f"{name} ({wave})"
 
 
-def _turns(
-    cells: pd.DataFrame, person: str, expected: Collection[str]
-) -> tuple[str | None, pd.Series]:
-    """The column that names the occasions, if one does, and each row's occasion."""
-    for name in occasions_of(cells, person):
-        turns = cells[name].astype(object).map(value_text).str.strip()
-        turns = f"{name} " + turns if turns.str.isdecimal().all() else turns
-        endings = [spread_name("", turn) for turn in turns.unique()]
-        is_known = not expected or any(ending in new for new in expected for ending in endings)
-        if (
-            is_known
-            and not pd.DataFrame({"person": cells[person], "turn": turns}).duplicated().any()
-        ):
-            return name, turns
-    return None, (cells.groupby(person).cumcount() + 1).astype(str)
-
-
-def _picked(draft: Draft, sources: dict[str, _Origin]) -> Draft:
+def _take_rows(draft: Draft, sources: dict[str, _Origin]) -> Draft:
     def pick(columns: dict[str, pd.Series]) -> dict[str, pd.Series]:
         return {
             new: columns[old].reindex(rows).reset_index(drop=True).rename(new)
@@ -232,8 +230,8 @@ def _picked(draft: Draft, sources: dict[str, _Origin]) -> Draft:
             if old in columns
         }
 
-    def renamed(facts: dict[str, Fact]) -> dict[str, Fact]:
-        return {new: facts[old] for new, (old, _) in sources.items() if old in facts}
+    def renamed(by_column: dict[str, _Value]) -> dict[str, _Value]:
+        return {new: by_column[old] for new, (old, _) in sources.items() if old in by_column}
 
     stored = pick({name: pd.Series(numbers) for name, numbers in draft.stored_numbers.items()})
     return replace(
@@ -248,3 +246,9 @@ def _picked(draft: Draft, sources: dict[str, _Origin]) -> Draft:
         set_aside=renamed(draft.set_aside),
         sources={new: old for new, (old, _) in sources.items()},
     )
+
+
+def _is_missing(cells: pd.Series) -> pd.Series:
+    if isinstance(cells.dtype, pd.StringDtype):
+        return cells.isna() | cells.str.strip().str.lower().isin(SURE_GAPS | {"na"})
+    return cells.isna()

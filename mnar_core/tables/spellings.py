@@ -1,26 +1,28 @@
-"""Recognise how a cell spells a number, a missing value, a date or a category."""
+"""Recognise how a cell spells a number, a missing value, a date or a category.
+
+The patterns for numbers and flags are valid both in Python's `re` and in Arrow's RE2.
+"""
 
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
 
-#: Never an answer, in any column. All spellings are compared in lower case.
+#: These mean missing in any column. All spellings are compared in lower case.
 SURE_GAPS = frozenset(
     {"", "?", "??", ".", "..", "...", "n/a", "n.a.", "n.a", "nan", "<na>", "null", "(null)", "\\n"}
     | {"#n/a", "#na", "#nv", "#n/d", "#null!", "#div/0!", "#value!", "#ref!", "#num!"}
     | {"#name?", "(blank)", "-nan"}
 )
-#: A gap among numbers, but possibly an answer among words.
-LIKELY_GAPS = frozenset(
+# These mean missing in a numeric column, but may be answers in a text column.
+_LIKELY_GAPS = frozenset(
     {"na", "none", "missing", "-", "--", "–", "—", "nil", "unknown", "nd", "n.d.", "n/d", "k.a."}
     | {"*", "not available", "no data", "undefined"}
     | {":", "…", "[x]", "[z]", "[c]", "(x)", "(d)", "(na)", "(s)"}
 )
-GAPS = SURE_GAPS | LIKELY_GAPS
+GAPS = SURE_GAPS | _LIKELY_GAPS
+_ANSWER_PAIRS = (("yes", "no"), ("true", "false"), ("male", "female"))
 
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
-
-_PAIRS = (("yes", "no"), ("true", "false"), ("male", "female"))
 
 
 def number_pattern(decimal: str) -> str:
@@ -33,7 +35,7 @@ def number_pattern(decimal: str) -> str:
 
 
 #: Rewrites, in order, that leave a bare number: signs, brackets, currencies and per cent.
-UNDRESSINGS = (
+NUMBER_REWRITES = (
     ("[−–]", "-"),
     ("’", "'"),
     (r"^'", ""),
@@ -62,7 +64,7 @@ _FLAGGED = re.compile(rf"(.*[0-9%]) ?{FLAG}")
 
 _NUMBER = re.compile(f"{number_pattern('.')}|{number_pattern(',')}")
 _DIGIT = re.compile(r"\d")
-_REWRITES = [(re.compile(old), new) for old, new in [(LIMIT_SIGN, ""), *UNDRESSINGS]]
+_REWRITES = [(re.compile(old), new) for old, new in [(LIMIT_SIGN, ""), *NUMBER_REWRITES]]
 
 
 def is_number(cell: str) -> bool:
@@ -77,12 +79,6 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.match(cell))
 
 
-def without_flag(cell: str) -> str:
-    """The number in a cell such as "12.3 e". Any other cell stays as it is."""
-    flagged = _FLAGGED.fullmatch(cell) if len(cell) < 40 and cell[-1:] not in "0123456789" else None
-    return flagged[1] if flagged and is_number(flagged[1]) else cell
-
-
 def is_gap(cell: str) -> bool:
     return cell.strip().lower() in GAPS
 
@@ -91,26 +87,25 @@ def is_word(cell: str) -> bool:
     return not is_gap(cell) and not is_number(cell)
 
 
+def without_flag(cell: str) -> str:
+    """Strip the footnote flag from a cell such as "12.3 e". Return any other cell unchanged."""
+    flagged = _FLAGGED.fullmatch(cell) if len(cell) < 40 and cell[-1:] not in "0123456789" else None
+    return flagged[1] if flagged and is_number(flagged[1]) else cell
+
+
 def spelling_key(levels: Collection[str]) -> Callable[[str], str]:
-    """A function that is equal on the spellings of one level. In a column that holds nothing but
-    one pair of answers, such as yes and no, their initials spell them too."""
+    """A function that maps all spellings of a level to one key. In a column with only one pair
+    of answers, such as yes and no, their initials count as spellings too."""
     lowered = {_folded(level).lower() for level in levels}
-    for pair in _PAIRS:
+    for pair in _ANSWER_PAIRS:
         initials = {spelling: word[0] for word in pair for spelling in (word, word[0])}
         if lowered <= initials.keys():
             return lambda text: initials.get(_folded(text).lower(), _folded(text))
     return _folded
 
 
-def _folded(text: str) -> str:
-    """The same for texts that differ only in case, spacing, Unicode form or a full stop."""
-    plain = " ".join(unicodedata.normalize("NFKC", text).split()).removesuffix(".")
-    # In short codes such as the genotypes AA and Aa, case is the meaning.
-    return plain if len(plain) < 3 and plain.lower() != "no" else plain.casefold()
-
-
 def variant_spellings(counts: Mapping[str, int], keep: Collection[str]) -> dict[str, str]:
-    """Each rarer spelling, and the commonest full one that it stands for."""
+    """Map each rarer spelling of a level to its most frequent full spelling."""
     # Identifiers and free text are not categories.
     if len(counts) > max(3, sum(counts.values()) / 2):
         return {}
@@ -119,3 +114,10 @@ def variant_spellings(counts: Mapping[str, int], keep: Collection[str]) -> dict[
     for text in texts:
         usual.setdefault(key(text), text)
     return {text: usual[key(text)] for text in texts if text not in (usual[key(text)], *keep)}
+
+
+def _folded(text: str) -> str:
+    """Normalise case, spacing, Unicode form and a final full stop."""
+    plain = " ".join(unicodedata.normalize("NFKC", text).split()).removesuffix(".")
+    # In short codes such as the genotypes AA and Aa, the case tells the levels apart.
+    return plain if len(plain) < 3 and plain.lower() != "no" else plain.casefold()

@@ -15,65 +15,10 @@ from mnar_core.progress import Progress
 from mnar_core.wording import counted, listed, named, quoted, value_text
 
 MOST_GRID_COLUMNS = 40
-LONGEST_GRID_CELL = 120
+_LONGEST_GRID_CELL = 120
 
 #: The names of sources that never were a file.
 PASTED, SIMULATED_NAME, FROM_PYTHON = "Pasted table", "Simulated sample", "Table from Python"
-
-
-class RowRole(StrEnum):
-    NAMES = "names"
-    DESCRIPTION = "description"
-    DATA = "data"
-    SECTION = "section"
-    LEFT_OUT = "left out"
-
-
-IN_HEADER = (RowRole.NAMES, RowRole.DESCRIPTION)
-
-
-@dataclass(frozen=True)
-class GridRow:
-    number: int  # from 1, as a spreadsheet counts
-    role: RowRole
-    cells: tuple[str, ...]
-
-    @classmethod
-    def of(cls, number: int, role: RowRole, cells: list[str]) -> "GridRow":
-        shown = cells[:MOST_GRID_COLUMNS]
-        return cls(number, role, tuple(cell[:LONGEST_GRID_CELL] for cell in shown))
-
-
-#: The file's first and last rows, and those in between that are not data, with their neighbours.
-Grid = tuple[GridRow, ...]
-
-
-def is_plain(grid: Grid) -> bool:
-    """Whether the file is one row of names, and then data alone."""
-    roles = [row.role for row in grid if any(row.cells)]
-    return roles[:1] == [RowRole.NAMES] and set(roles[1:]) <= {RowRole.DATA}
-
-
-def outline(grid: Grid, context: int = 2) -> Grid:
-    """Without the middle of each long run of rows that have the same role."""
-    roles = [None] * context + [row.role for row in grid] + [None] * context
-    return tuple(
-        row for at, row in enumerate(grid) if set(roles[at : at + 2 * context + 1]) != {row.role}
-    )
-
-
-def with_edits(given: Mapping[int, str], grid: Grid, edits: Mapping[int, str]) -> dict[int, str]:
-    """The `row_roles` after some edits. Marking a row as names adds it to those that are."""
-    names = [row.number for row in grid if row.role is RowRole.NAMES]
-    touches_names = RowRole.NAMES in edits.values() or bool(edits.keys() & set(names))
-    roles = {**given, **dict.fromkeys(names if touches_names else (), RowRole.NAMES.value), **edits}
-    # Names further down start the table there, so the old ones no longer head anything.
-    lowest = max((number for number, role in edits.items() if role == RowRole.NAMES), default=0)
-    data = [row.number for row in grid if row.role is RowRole.DATA and row.number < lowest]
-    roles = {number: role for number, role in roles.items() if not data or number >= lowest}
-    # Nor can a header go on under a row of data.
-    first = min((number for number, role in edits.items() if role == RowRole.DATA), default=None)
-    return {n: r for n, r in roles.items() if first is None or n < first or r not in IN_HEADER}
 
 
 @dataclass(frozen=True)
@@ -110,6 +55,35 @@ class Source:
     @cached_property
     def digest(self) -> str:
         return hashlib.sha256(self.content).hexdigest()
+
+
+class RowRole(StrEnum):
+    NAMES = "names"
+    DESCRIPTION = "description"
+    DATA = "data"
+    SECTION = "section"
+    LEFT_OUT = "left out"
+
+
+IN_HEADER = (RowRole.NAMES, RowRole.DESCRIPTION)
+
+
+@dataclass(frozen=True)
+class GridRow:
+    """A row as the file has it, with the role that the reader gave it."""
+
+    number: int  # from 1, as a spreadsheet counts
+    role: RowRole
+    cells: tuple[str, ...]
+
+    @classmethod
+    def of(cls, number: int, role: RowRole, cells: list[str]) -> "GridRow":
+        shown = cells[:MOST_GRID_COLUMNS]
+        return cls(number, role, tuple(cell[:_LONGEST_GRID_CELL] for cell in shown))
+
+
+#: The file's first and last rows, and those in between that are not data, with their neighbours.
+Grid = tuple[GridRow, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,14 +153,47 @@ class Table:
         return self.cells() if callable(self.cells) else self.cells
 
 
+def option_name(column: str, option: str) -> str:
+    """The name of the indicator column for one option of a multiple-response question."""
+    return f"{column}: {option}"
+
+
+def is_plain(grid: Grid) -> bool:
+    """Whether the file has one row of names, followed only by data."""
+    roles = [row.role for row in grid if any(row.cells)]
+    return roles[:1] == [RowRole.NAMES] and set(roles[1:]) <= {RowRole.DATA}
+
+
+def outline(grid: Grid, context: int = 2) -> Grid:
+    """Drop the middle of each long run of rows that have the same role."""
+    roles = [None] * context + [row.role for row in grid] + [None] * context
+    return tuple(
+        row for at, row in enumerate(grid) if set(roles[at : at + 2 * context + 1]) != {row.role}
+    )
+
+
+def with_edits(given: Mapping[int, str], grid: Grid, edits: Mapping[int, str]) -> dict[int, str]:
+    """Apply edits to `row_roles`. A row that is marked as names joins the existing ones."""
+    names = [row.number for row in grid if row.role is RowRole.NAMES]
+    touches_names = RowRole.NAMES in edits.values() or bool(edits.keys() & set(names))
+    roles = {**given, **dict.fromkeys(names if touches_names else (), RowRole.NAMES.value), **edits}
+    # New names under a row of data move the start of the table, so the roles above them go.
+    lowest = max((number for number, role in edits.items() if role == RowRole.NAMES), default=0)
+    data = [row.number for row in grid if row.role is RowRole.DATA and row.number < lowest]
+    roles = {number: role for number, role in roles.items() if not data or number >= lowest}
+    # A header cannot continue under a row that was marked as data.
+    first = min((number for number, role in edits.items() if role == RowRole.DATA), default=None)
+    return {n: r for n, r in roles.items() if first is None or n < first or r not in IN_HEADER}
+
+
 class ReadingLog:
-    """The options in force, the decisions taken so far, and how far the reading has come."""
+    """The options, decisions, notes and progress that all stages of one reading share."""
 
     def __init__(
         self, options: ReadOptions, progress: Progress, expected: Sequence[str] = ()
     ) -> None:
         self.progress = progress
-        # The columns that a model needs. A few new rows could not show how to derive them.
+        # The columns that a model needs. A few new rows are too little to infer them from.
         self.expected = expected
         self.rival_encodings: dict[str, str] = {}
         self.options = self.detected = options
@@ -208,13 +215,27 @@ class ReadingLog:
         cells = counted(n_cells, "cell")
         self.note(f"In {quoted(name)}, {cells} with a code for missing became gaps.")
 
+    def note_sheet(self, file: dict[str, Any], part: str, whole: str) -> None:
+        """Log which table was read. `part` and `whole` are the format's words for it and the
+        file."""
+        if "sheet" not in file:
+            raise InputError(
+                f"There is no {part} named {quoted(self.options.sheet)}. "
+                f"The {whole} has {named(file['sheets'], 20)}."
+            )
+        self.decide(sheet=file["sheet"])
+        others = [name for name in file["sheets"] if name != file["sheet"]]
+        also = f" The {whole} also has {named(others)}." if others else ""
+        say = self.warn if others and self.options.sheet is None else self.note
+        say(f"Read the {part} {quoted(file['sheet'])}.{also}")
+
     def decide(self, **decisions: Any) -> None:
         self.detected = replace(self.detected, **decisions)
 
 
 @dataclass
 class Draft:
-    """Named columns, before their text is interpreted."""
+    """Named columns, before their types are inferred. Every reader returns one."""
 
     original: pd.DataFrame
     has_row_names: bool = False
@@ -222,10 +243,10 @@ class Draft:
     typed: dict[str, pd.Series] = field(default_factory=dict)
     # Cells that a spreadsheet stores as numbers; NaN elsewhere.
     stored_numbers: dict[str, Floats] = field(default_factory=dict)
-    # Columns of `original` that came as numbers, not as typed, with their spellings of a gap.
+    # Columns of `original` that Arrow parsed as numbers, with their spellings of a gap.
     converted: dict[str, tuple[Floats, set[str]]] = field(default_factory=dict)
     labelled_codes: dict[str, list[float]] = field(default_factory=dict)
-    # The file's words for those codes, and the kind of each gap that it declares.
+    # The file's labels for those codes, and the kind of each gap that it declares.
     code_labels: dict[str, dict[Any, str]] = field(default_factory=dict)
     gap_kinds: dict[str, pd.Series] = field(default_factory=dict)
     lines: Ints | None = None  # where each row stands in the file
@@ -238,32 +259,16 @@ class Draft:
     sources: dict[str, str] = field(default_factory=dict)
 
     def place(self, row: int) -> str:
+        """A row's position for a message, with its line in the file if that differs."""
         if self.lines is None or self.lines[row] == row + 1:
             return f"row {row + 1}"
         return f"row {row + 1} ({'sheet row' if self.sheets else 'line'} {self.lines[row]})"
 
 
-def option_name(column: str, option: str) -> str:
-    return f"{column}: {option}"
-
-
 def typed_draft(columns: dict[str, pd.Series], has_row_names: bool) -> Draft:
+    """A draft from a format that declares its types. Only text columns are left to inference."""
     original = pd.DataFrame(columns, copy=False)
     if original.empty:
         raise InputError("The file holds no rows of data.")
     typed = {name: c for name, c in columns.items() if not isinstance(c.dtype, pd.StringDtype)}
     return Draft(original, has_row_names, typed)
-
-
-def note_sheet(file: dict[str, Any], part: str, whole: str, log: ReadingLog) -> None:
-    """`part` and `whole` are the format's words for a table and for the file."""
-    if "sheet" not in file:
-        raise InputError(
-            f"There is no {part} named {quoted(log.options.sheet)}. "
-            f"The {whole} has {named(file['sheets'], 20)}."
-        )
-    log.decide(sheet=file["sheet"])
-    others = [name for name in file["sheets"] if name != file["sheet"]]
-    also = f" The {whole} also has {named(others)}." if others else ""
-    say = log.warn if others and log.options.sheet is None else log.note
-    say(f"Read the {part} {quoted(file['sheet'])}.{also}")

@@ -1,4 +1,8 @@
-"""Parse a column of Arrow strings as numbers, or else as the levels of a category."""
+"""Parse a column of Arrow strings as numbers, or else as the levels of a category.
+
+`parse_plain_numbers` is the fast path. `TextColumn` handles the rest: decimal commas, units,
+detection limits such as <0.5, and footnote flags such as 12.3 e.
+"""
 
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -15,228 +19,31 @@ from mnar_core.caching import cached_property
 from mnar_core.limits import MOST_LEVELS
 from mnar_core.progress import checkpoint
 from mnar_core.tables import spellings
-from mnar_core.tables.column_types import is_whole
+from mnar_core.tables.column_types import LARGEST_EXACT, is_whole
 from mnar_core.tables.spellings import FLAG
 from mnar_core.threads import map_in_threads, row_blocks
 from mnar_core.wording import value_text
 
 _SAMPLE = 2000
 
-OTHER_MARK = {".": ",", ",": "."}
+OTHER_DECIMAL_MARK = {".": ",", ",": "."}
 _UNIT = r" [^0-9 ]{1,6}$"
 
 _FLAGGED = rf"^(?P<value>.*?[0-9%]|:)(?P<space> ?)(?P<flag>{FLAG})$"
 # These letters are units, multipliers or directions, and change what a number means.
-_MEANINGFUL = {"k", "K", "m", "M", "g", "G", "h", "l", "L", "t", "T", "x", "w", "y", "W", "bn"}
+_UNIT_LETTERS = {"k", "K", "m", "M", "g", "G", "h", "l", "L", "t", "T", "x", "w", "y", "W", "bn"}
+# A column with more distinct numbers than this is a measurement rather than a set of codes.
 _MANY_VALUES = 10
 
 
-def as_cells(column: pd.Series) -> pa.ChunkedArray:
-    cells = pa.array(column, pa.large_string(), from_pandas=True)
-    return (cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])).fill_null(
-        ""
-    )
-
-
-def has_spaces(cells: pa.ChunkedArray) -> bool:
-    """False only if no cell holds white space. Their bytes tell sooner than the cells do."""
-    return any(data.min() <= ord(" ") for data in _bytes_of(cells))
-
-
-def _bytes_of(cells: pa.ChunkedArray) -> Iterator[np.ndarray]:
-    """Those behind the cells, which may be more than a slice of them holds."""
-    buffers = (chunk.buffers()[2] for chunk in cells.chunks)
-    return (np.frombuffer(data, np.uint8) for data in buffers if data)
-
-
-def _with_nulls(cells: pa.Array, gaps: set[str]) -> pa.Array:
-    """The same bytes, with the gaps marked as null."""
-    if len(gaps) > 1:
-        filled = pc.invert(pc.is_in(cells, pa.array(gaps, cells.type)))
-    else:
-        filled = pc.greater(pc.binary_length(cells), 0)
-    if cells.offset or filled.offset:
-        return pc.if_else(filled, cells, None)
-    return pa.Array.from_buffers(
-        cells.type, len(cells), [filled.buffers()[1], *cells.buffers()[1:]]
-    )
-
-
-def as_plain_numbers(cells: pa.ChunkedArray) -> tuple[Floats, set[str]] | None:
-    """The column and its spellings of a gap, if it can be read the quick way: as numbers with
-    a decimal point, of which some could not be thousands."""
-    sample = cells[:_SAMPLE].combine_chunks()
-    gaps = {"", *(text for text in sample.unique().to_pylist() if text.lower() in spellings.GAPS)}
-    try:
-        # The sample comes first, since a cast goes on to the end before it fails.
-        pc.cast(_with_nulls(sample, gaps), pa.float64())
-        marked = pa.chunked_array([_with_nulls(part, gaps) for part in cells.chunks])
-        numbers = np.require(pc.cast(marked, pa.float64()).to_numpy(), requirements="W")
-    except pa.ArrowInvalid:
-        return None
-    if not np.isfinite([np.fmin.reduce(numbers), np.fmax.reduce(numbers)]).all():
-        return None
-    if has_sure_point(sample):
-        return numbers, gaps - {""}
-    if is_whole(numbers) and not (_has_point(cells) or is_identifier(cells, numbers)):
-        return numbers, gaps - {""}
-    return None
-
-
-def _has_point(cells: pa.ChunkedArray) -> bool:
-    return any((data == ord(".")).any() for data in _bytes_of(cells))
-
-
-def has_sure_point(sample: pa.Array | pa.ChunkedArray) -> bool:
-    # Compiling the pattern takes far longer than looking for a point.
-    if not _has_point(pa.chunked_array([sample]) if isinstance(sample, pa.Array) else sample):
-        return False
-    pattern = r"^[+-]?(?:[0-9]*\.(?:[0-9]{1,2}|[0-9]{4,})|(?:0?|[0-9]{4,})\.[0-9]+)(?:[eE].*)?$"
-    return bool(pc.any(pc.match_substring_regex(sample, pattern)).as_py())
-
-
-def is_identifier(cells: pa.Array | pa.ChunkedArray, numbers: Floats) -> bool:
-    """Digits that a number would not keep: 00123, or more than a float can hold."""
-    lengths = pc.binary_length(cells)
-    if (pc.max(lengths).as_py() or 0) <= 3:
-        return False
-    padded = mask(pc.starts_with(cells, "0")) & (np.asarray(lengths) > 3) & ~np.isnan(numbers)
-    return bool(padded.any() or np.count_nonzero(np.abs(numbers) > 2**53) > len(numbers) / 2)
-
-
-def mask(condition: pa.Array | pa.ChunkedArray) -> Mask:
-    return np.asarray(condition.fill_null(False), dtype=bool)
-
-
-@dataclass(frozen=True)
-class Readings:
-    """What some distinct texts would be as numbers, under either decimal mark."""
-
-    texts: pa.Array
-
-    @cached_property
-    def _normalised(self) -> pa.Array:
-        return pc.utf8_trim_whitespace(pc.utf8_normalize(self.texts, "NFKC"))
-
-    @cached_property
-    def is_limit(self) -> Mask:
-        """Such as <0.5."""
-        return (
-            mask(pc.match_substring_regex(self._normalised, spellings.LIMIT_SIGN)) & self.is_number
-        )
-
-    @cached_property
-    def _bare(self) -> pa.Array:
-        bare = pc.replace_substring_regex(self._normalised, spellings.LIMIT_SIGN, "")
-        # Beside "250,000+", "2,500-" is the other end of the range, and no negative number.
-        if mask(pc.match_substring_regex(bare, r"^[0-9][0-9.,]*\+$")).any():
-            bare = pc.replace_substring_regex(bare, r"^([0-9][0-9.,]*)-$", r"\1 or less")
-        for pattern, replacement in spellings.UNDRESSINGS:
-            checkpoint()
-            bare = pc.replace_substring_regex(bare, pattern, replacement)
-        # A unit is dropped only from a measurement that has the same one throughout.
-        units = pc.extract_regex(bare, f"[0-9](?P<unit>{_UNIT})").drop_null()
-        if len(units) > 10 and pc.count_distinct(units.field(0)).as_py() == 1:
-            bare = pc.replace_substring_regex(bare, _UNIT, "")
-        return bare
-
-    @cached_property
-    def is_dressed(self) -> Mask:
-        """Written with a currency, a per cent sign or a unit."""
-        signed = pc.match_substring_regex(self._normalised, f"[%$€£¥₹]|{_UNIT}")
-        return mask(signed) & self.is_number
-
-    @cached_property
-    def by_mark(self) -> dict[str, Floats]:
-        return {mark: self._read(mark) for mark in OTHER_MARK}
-
-    @cached_property
-    def is_number(self) -> Mask:
-        return ~np.isnan(self.by_mark["."]) | ~np.isnan(self.by_mark[","])
-
-    @cached_property
-    def is_ambiguous(self) -> Mask:
-        """Such as 1,234."""
-        return np.abs(self.by_mark["."] - self.by_mark[","]) > 0
-
-    def evidence(self, mark: str) -> int:
-        """How many texts make sense only with this decimal mark."""
-        return int((~np.isnan(self.by_mark[mark]) & np.isnan(self.by_mark[OTHER_MARK[mark]])).sum())
-
-    def values(self, mark: str) -> Floats:
-        """Under `mark`, or under the other one where only that makes sense."""
-        preferred = self.by_mark[mark]
-        return np.where(np.isnan(preferred), self.by_mark[OTHER_MARK[mark]], preferred)
-
-    def _read(self, mark: str) -> Floats:
-        checkpoint()
-        fits = pc.match_substring_regex(self._bare, spellings.number_pattern(mark))
-        digits = pc.if_else(fits, self._bare, None)
-        digits = pc.replace_substring_regex(digits, f"[{OTHER_MARK[mark]} '+]", "")
-        values = pc.cast(pc.replace_substring(digits, ",", "."), pa.float64())
-        numbers = np.asarray(values.to_numpy(zero_copy_only=False), dtype=float)
-        return np.where(np.isinf(numbers), np.nan, numbers)
-
-
-@dataclass(frozen=True)
-class Flags:
-    """Those of one column, for each of its distinct texts."""
-
-    bare: pa.Array
-    is_flagged: Mask
-    marks: set[str]
-    are_on_all: bool
-    # Without that, "2a" and "2b" may be stages, and "5 d" a unit: other columns must tell.
-    are_evident: bool
-
-
-def flags_in(
-    texts: pa.Array, is_gap: Mask, stored: Floats | None, is_numeric: bool
-) -> Flags | None:
-    """`stored` has the cells that a spreadsheet holds as numbers, which have no flag. In a column
-    that `is_numeric` already, flags are rare, and could be anywhere."""
-    if not mask(pc.match_substring_regex(texts if is_numeric else texts[:_SAMPLE], _FLAGGED)).any():
-        return None
-    parts = pc.extract_regex(texts, _FLAGGED)
-    value, space, flag = (parts.field(name) for name in ("value", "space", "flag"))
-    is_colon = mask(pc.equal(value, ":"))
-    is_flagged = mask(parts.is_valid()) & (Readings(value).is_number | is_colon)
-    marks = set(flag.filter(is_flagged).unique().to_pylist())
-    if not marks or marks & _MEANINGFUL:
-        return None
-    bare = pc.if_else(is_flagged, value, texts)
-    readings = Readings(bare)
-    plain = np.empty(0) if stored is None else stored[~np.isnan(stored)]
-    numbers = np.union1d(readings.values(".")[readings.is_number & ~is_gap], plain)
-    is_measured = len(numbers) > _MANY_VALUES or bool((numbers % 1).any())
-    is_joined = mask(pc.equal(space, "")) & mask(pc.match_substring_regex(flag, "^[A-Za-z]"))
-    could_be_codes = (is_joined & is_flagged).any() and not (numbers % 1).any()
-    has_plain = len(plain) > 0 or (readings.is_number & ~is_flagged & ~is_gap).any()
-    are_symbols = not any(mark[0].isascii() and mark[0].isalpha() for mark in marks)
-    if not is_measured and could_be_codes:
-        return None
-    are_evident = are_symbols or (is_measured and has_plain and not could_be_codes)
-    return Flags(bare, is_flagged, marks, not has_plain, bool(are_evident))
-
-
-def credible(found: dict[str, Flags]) -> list[str]:
-    """The columns whose flags are flags. One column may be flagged throughout, as the latest
-    year often is, if others have the same flags on only some of their numbers."""
-    known = set().union(*(flags.marks for flags in found.values() if flags.are_evident))
-    partly = [name for name, flags in found.items() if not flags.are_on_all]
-    if len(partly) > 2:
-        known = known.union(*(found[name].marks for name in partly))
-    return [name for name, flags in found.items() if flags.marks & known]
-
-
 class TextColumn:
-    """A column held as its distinct texts, which are far fewer than its cells."""
+    """A dictionary-encoded column. Its masks refer to the distinct texts, not to the rows."""
 
     def __init__(
         self, cells: pa.ChunkedArray, stored: Floats | None, codes: Collection[str]
     ) -> None:
         if stored is not None:
-            # Numbers that a spreadsheet stores as such are not open to interpretation.
+            # Numbers that a spreadsheet stores as such need no parsing.
             self._stored_texts = cells
             cells = pc.if_else(np.isnan(stored), cells, "")
         typed = cells.dictionary_encode().combine_chunks()
@@ -251,14 +58,14 @@ class TextColumn:
         self.texts: pa.Array = texts
         self.counts = np.bincount(self.index, minlength=len(texts))
         self.is_gap = self.among(spellings.GAPS, any_case=True) | self.among(codes)
-        self.readings = Readings(texts)
+        self.parsed = ParsedNumbers(texts)
 
-    def without(self, flags: Flags) -> "TextColumn":
-        """The column as it would read with no flags. A flagged colon is a gap."""
+    def without(self, flags: "FootnoteFlags") -> "TextColumn":
+        """A copy with the footnote flags stripped. A flagged colon means missing."""
         bare = copy(self)
-        bare.readings = Readings(flags.bare)
+        bare.parsed = ParsedNumbers(flags.bare)
         bare.is_gap = self.is_gap | mask(pc.equal(flags.bare, ":"))
-        for derived in ("is_stray", "_is_plain", "only_limits", "holds_numbers"):
+        for derived in ("is_unparsed", "_is_plain", "only_limits", "holds_numbers"):
             vars(bare).pop(derived, None)
         return bare
 
@@ -274,24 +81,24 @@ class TextColumn:
         ours = pc.utf8_lower(self.texts) if any_case else self.texts
         return mask(pc.is_in(ours, pa.array(list(texts), self.texts.type)))
 
-    def spelled(self, which: Mask) -> list[str]:
+    def texts_where(self, which: Mask) -> list[str]:
         return [text for text in self.texts.filter(which).to_pylist() if text]
 
     def rows(self, which: Mask) -> Ints:
         return np.flatnonzero(which[self.index])
 
     @cached_property
-    def is_stray(self) -> Mask:
-        return ~self.is_gap & ~self.readings.is_number
+    def is_unparsed(self) -> Mask:
+        return ~self.is_gap & ~self.parsed.is_number
 
     @cached_property
     def _is_plain(self) -> Mask:
-        return self.readings.is_number & ~self.readings.is_limit & ~self.is_gap
+        return self.parsed.is_number & ~self.parsed.is_limit & ~self.is_gap
 
     @cached_property
     def only_limits(self) -> bool:
-        """Every value is under a limit: a category, unless the file has detection limits."""
-        below = mask(pc.starts_with(self.texts, "<")) & self.readings.is_limit
+        """Whether all values are like "<5". They are levels, unless other columns have limits."""
+        below = mask(pc.starts_with(self.texts, "<")) & self.parsed.is_limit
         return bool(below.any() and (below | self.is_gap).all() and not self._n_stored)
 
     @cached_property
@@ -303,33 +110,33 @@ class TextColumn:
         n_numbers = self.counts[self._is_plain].sum() + self._n_stored
         if not n_numbers:
             return bool(self.is_gap.all() and self.among(spellings.SURE_GAPS | {"na"}, True).all())
-        values = self.readings.values(".")[self._is_plain]
+        values = self.parsed.values(".")[self._is_plain]
         if self.stored is not None:
             values = np.union1d(values, self.stored[~np.isnan(self.stored)])
         digits = mask(pc.utf8_is_digit(self.texts))
-        if (digits | ~self._is_plain).all() and is_identifier(
-            self.texts.filter(digits), self.readings.values(".")[digits]
+        if (digits | ~self._is_plain).all() and _are_digit_codes(
+            self.texts.filter(digits), self.parsed.values(".")[digits]
         ):
             return False
-        n_strays, varied = self.counts[self.is_stray].sum(), len(values) > _MANY_VALUES
+        n_strays, varied = self.counts[self.is_unparsed].sum(), len(values) > _MANY_VALUES
         is_scale = not varied and is_whole(values) and n_numbers >= 3 * len(values)
-        above = mask(pc.match_substring_regex(self.texts, "^[>≥]")) & self.readings.is_limit
+        above = mask(pc.match_substring_regex(self.texts, "^[>≥]")) & self.parsed.is_limit
         # "0, 1, 2, 3+" and "0, 1, 2, >2" are categories.
-        if is_scale and (self.counts[above | self.is_stray] > 2).any():
+        if is_scale and (self.counts[above | self.is_unparsed] > 2).any():
             return False
         if n_strays <= max(1, 0.1 * n_numbers):
             return bool(n_strays < n_numbers)
-        return bool((varied or not is_whole(values)) and self.is_stray.sum() <= 3 < len(values))
+        return bool((varied or not is_whole(values)) and self.is_unparsed.sum() <= 3 < len(values))
 
     def numbers(self, mark: str, limits_as_gaps: bool) -> Floats:
-        gaps = self.is_gap | (self.readings.is_limit & limits_as_gaps)
-        values = np.where(gaps, np.nan, self.readings.values(mark))[self.index]
+        gaps = self.is_gap | (self.parsed.is_limit & limits_as_gaps)
+        values = np.where(gaps, np.nan, self.parsed.values(mark))[self.index]
         return (
             values if self.stored is None else np.where(np.isnan(self.stored), values, self.stored)
         )
 
     def word_counts(self, gaps: Mask) -> Counter[str]:
-        """Empty for more words than a category can have."""
+        """The frequency of each level, or nothing if there are too many for a category."""
         counts: Counter[str] = Counter()
         if np.count_nonzero(~gaps) <= MOST_LEVELS:
             for text, count in zip(self.texts.filter(~gaps), self.counts[~gaps], strict=True):
@@ -345,3 +152,205 @@ class TextColumn:
         if self.stored is not None:
             texts = pc.if_else(np.isnan(self.stored), texts, self._stored_texts)
         return pd.Series(pd.array(texts, dtype="str"))
+
+
+@dataclass(frozen=True)
+class ParsedNumbers:
+    """Distinct texts parsed as numbers, once with a decimal point and once with a comma."""
+
+    texts: pa.Array
+
+    @cached_property
+    def _normalised(self) -> pa.Array:
+        return pc.utf8_trim_whitespace(pc.utf8_normalize(self.texts, "NFKC"))
+
+    @cached_property
+    def is_limit(self) -> Mask:
+        """Which texts are censored values, such as <0.5."""
+        return (
+            mask(pc.match_substring_regex(self._normalised, spellings.LIMIT_SIGN)) & self.is_number
+        )
+
+    @cached_property
+    def _bare(self) -> pa.Array:
+        bare = pc.replace_substring_regex(self._normalised, spellings.LIMIT_SIGN, "")
+        # Beside "250,000+", "2,500-" means "or less", and is not a negative number.
+        if mask(pc.match_substring_regex(bare, r"^[0-9][0-9.,]*\+$")).any():
+            bare = pc.replace_substring_regex(bare, r"^([0-9][0-9.,]*)-$", r"\1 or less")
+        for pattern, replacement in spellings.NUMBER_REWRITES:
+            checkpoint()
+            bare = pc.replace_substring_regex(bare, pattern, replacement)
+        # A unit is dropped only from a measurement that has the same one throughout.
+        units = pc.extract_regex(bare, f"[0-9](?P<unit>{_UNIT})").drop_null()
+        if len(units) > 10 and pc.count_distinct(units.field(0)).as_py() == 1:
+            bare = pc.replace_substring_regex(bare, _UNIT, "")
+        return bare
+
+    @cached_property
+    def has_unit(self) -> Mask:
+        """Which numbers have a currency, a per cent sign or a unit."""
+        signed = pc.match_substring_regex(self._normalised, f"[%$€£¥₹]|{_UNIT}")
+        return mask(signed) & self.is_number
+
+    @cached_property
+    def by_mark(self) -> dict[str, Floats]:
+        return {mark: self._read(mark) for mark in OTHER_DECIMAL_MARK}
+
+    @cached_property
+    def is_number(self) -> Mask:
+        return ~np.isnan(self.by_mark["."]) | ~np.isnan(self.by_mark[","])
+
+    @cached_property
+    def is_ambiguous(self) -> Mask:
+        """Which values depend on the decimal mark, as 1,234 does."""
+        return np.abs(self.by_mark["."] - self.by_mark[","]) > 0
+
+    def evidence(self, mark: str) -> int:
+        """How many texts parse only with this decimal mark."""
+        return int(
+            (~np.isnan(self.by_mark[mark]) & np.isnan(self.by_mark[OTHER_DECIMAL_MARK[mark]])).sum()
+        )
+
+    def values(self, mark: str) -> Floats:
+        """Parse with `mark`, and fall back on the other mark where that fails."""
+        preferred = self.by_mark[mark]
+        return np.where(np.isnan(preferred), self.by_mark[OTHER_DECIMAL_MARK[mark]], preferred)
+
+    def _read(self, mark: str) -> Floats:
+        checkpoint()
+        fits = pc.match_substring_regex(self._bare, spellings.number_pattern(mark))
+        digits = pc.if_else(fits, self._bare, None)
+        digits = pc.replace_substring_regex(digits, f"[{OTHER_DECIMAL_MARK[mark]} '+]", "")
+        values = pc.cast(pc.replace_substring(digits, ",", "."), pa.float64())
+        numbers = np.asarray(values.to_numpy(zero_copy_only=False), dtype=float)
+        return np.where(np.isinf(numbers), np.nan, numbers)
+
+
+@dataclass(frozen=True)
+class FootnoteFlags:
+    """The flags on a column's distinct texts, as in official statistics: 12.3 e, 4.5*, 7.1 (p)."""
+
+    bare: pa.Array
+    is_flagged: Mask
+    marks: set[str]
+    are_on_all: bool
+    # If False, "2a" may be a stage and "5 d" a duration, so other columns must confirm the flags.
+    are_evident: bool
+
+
+def find_flags(
+    texts: pa.Array, is_gap: Mask, stored: Floats | None, is_numeric: bool
+) -> FootnoteFlags | None:
+    """`stored` has the cells that a spreadsheet holds as numbers, which have no flag. If the
+    column `is_numeric` already, its flags are rare, so all texts are searched."""
+    if not mask(pc.match_substring_regex(texts if is_numeric else texts[:_SAMPLE], _FLAGGED)).any():
+        return None
+    parts = pc.extract_regex(texts, _FLAGGED)
+    value, space, flag = (parts.field(name) for name in ("value", "space", "flag"))
+    is_colon = mask(pc.equal(value, ":"))
+    is_flagged = mask(parts.is_valid()) & (ParsedNumbers(value).is_number | is_colon)
+    marks = set(flag.filter(is_flagged).unique().to_pylist())
+    if not marks or marks & _UNIT_LETTERS:
+        return None
+    bare = pc.if_else(is_flagged, value, texts)
+    parsed = ParsedNumbers(bare)
+    plain = np.empty(0) if stored is None else stored[~np.isnan(stored)]
+    numbers = np.union1d(parsed.values(".")[parsed.is_number & ~is_gap], plain)
+    is_measured = len(numbers) > _MANY_VALUES or bool((numbers % 1).any())
+    is_joined = mask(pc.equal(space, "")) & mask(pc.match_substring_regex(flag, "^[A-Za-z]"))
+    could_be_codes = (is_joined & is_flagged).any() and not (numbers % 1).any()
+    has_plain = len(plain) > 0 or (parsed.is_number & ~is_flagged & ~is_gap).any()
+    are_symbols = not any(mark[0].isascii() and mark[0].isalpha() for mark in marks)
+    if not is_measured and could_be_codes:
+        return None
+    are_evident = are_symbols or (is_measured and has_plain and not could_be_codes)
+    return FootnoteFlags(bare, is_flagged, marks, not has_plain, bool(are_evident))
+
+
+def confirmed_flags(found: dict[str, FootnoteFlags]) -> list[str]:
+    """The columns whose suffixes really are flags. A column may be flagged throughout, as the
+    latest year often is, if others have the same flags on only some of their numbers."""
+    known = set().union(*(flags.marks for flags in found.values() if flags.are_evident))
+    partly = [name for name, flags in found.items() if not flags.are_on_all]
+    if len(partly) > 2:
+        known = known.union(*(found[name].marks for name in partly))
+    return [name for name, flags in found.items() if flags.marks & known]
+
+
+def parse_plain_numbers(cells: pa.ChunkedArray) -> tuple[Floats, set[str]] | None:
+    """Cast to floats, and return them with the column's spellings of a gap. Return None if the
+    cast fails, or if the point could be a thousands separator."""
+    sample = cells[:_SAMPLE].combine_chunks()
+    gaps = {"", *(text for text in sample.unique().to_pylist() if text.lower() in spellings.GAPS)}
+    try:
+        # The sample comes first, since a cast goes on to the end before it fails.
+        pc.cast(_with_nulls(sample, gaps), pa.float64())
+        marked = pa.chunked_array([_with_nulls(part, gaps) for part in cells.chunks])
+        numbers = np.require(pc.cast(marked, pa.float64()).to_numpy(), requirements="W")
+    except pa.ArrowInvalid:
+        return None
+    if not np.isfinite([np.fmin.reduce(numbers), np.fmax.reduce(numbers)]).all():
+        return None
+    if has_decimal_point(sample):
+        return numbers, gaps - {""}
+    if is_whole(numbers) and not (_contains_point(cells) or _are_digit_codes(cells, numbers)):
+        return numbers, gaps - {""}
+    return None
+
+
+def has_decimal_point(sample: pa.Array | pa.ChunkedArray) -> bool:
+    """Whether some cell has a point that cannot be a thousands separator."""
+    # Compiling the pattern takes far longer than looking for a point.
+    if not _contains_point(pa.chunked_array([sample]) if isinstance(sample, pa.Array) else sample):
+        return False
+    pattern = r"^[+-]?(?:[0-9]*\.(?:[0-9]{1,2}|[0-9]{4,})|(?:0?|[0-9]{4,})\.[0-9]+)(?:[eE].*)?$"
+    return bool(pc.any(pc.match_substring_regex(sample, pattern)).as_py())
+
+
+def has_spaces(cells: pa.ChunkedArray) -> bool:
+    """False only if no cell holds white space. Scanning the bytes is faster than the cells."""
+    return any(data.min() <= ord(" ") for data in _bytes_of(cells))
+
+
+def as_cells(column: pd.Series) -> pa.ChunkedArray:
+    cells = pa.array(column, pa.large_string(), from_pandas=True)
+    chunked = cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
+    return chunked.fill_null("")
+
+
+def mask(condition: pa.Array | pa.ChunkedArray) -> Mask:
+    return np.asarray(condition.fill_null(False), dtype=bool)
+
+
+def _are_digit_codes(cells: pa.Array | pa.ChunkedArray, numbers: Floats) -> bool:
+    """Whether parsing would lose digits: leading zeros as in 00123, or too many for a float."""
+    lengths = pc.binary_length(cells)
+    if (pc.max(lengths).as_py() or 0) <= 3:
+        return False
+    padded = mask(pc.starts_with(cells, "0")) & (np.asarray(lengths) > 3) & ~np.isnan(numbers)
+    return bool(
+        padded.any() or np.count_nonzero(np.abs(numbers) > LARGEST_EXACT) > len(numbers) / 2
+    )
+
+
+def _with_nulls(cells: pa.Array, gaps: set[str]) -> pa.Array:
+    """Mark the gaps as null, without copying the data if possible."""
+    if len(gaps) > 1:
+        filled = pc.invert(pc.is_in(cells, pa.array(gaps, cells.type)))
+    else:
+        filled = pc.greater(pc.binary_length(cells), 0)
+    if cells.offset or filled.offset:
+        return pc.if_else(filled, cells, None)
+    return pa.Array.from_buffers(
+        cells.type, len(cells), [filled.buffers()[1], *cells.buffers()[1:]]
+    )
+
+
+def _contains_point(cells: pa.ChunkedArray) -> bool:
+    return any((data == ord(".")).any() for data in _bytes_of(cells))
+
+
+def _bytes_of(cells: pa.ChunkedArray) -> Iterator[np.ndarray]:
+    """The data buffers. For a slice, they may hold more than its own cells."""
+    buffers = (chunk.buffers()[2] for chunk in cells.chunks)
+    return (np.frombuffer(data, np.uint8) for data in buffers if data)

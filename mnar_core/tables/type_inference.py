@@ -12,7 +12,7 @@ from mnar_core.arrays import Floats, Mask
 from mnar_core.errors import AmbiguousFile, InputError
 from mnar_core.progress import checkpoint
 from mnar_core.tables import spellings
-from mnar_core.tables.column_types import is_whole
+from mnar_core.tables.column_types import LARGEST_EXACT, is_whole
 from mnar_core.tables.missing_codes import REASON, kinds_of
 from mnar_core.tables.multiple_response import (
     ChoiceList,
@@ -20,41 +20,41 @@ from mnar_core.tables.multiple_response import (
     find_list,
     forced_list,
     own_options,
-    read_boxes,
-    with_options,
+    recode_checkboxes,
+    with_indicators,
 )
 from mnar_core.tables.spellings import variant_spellings
 from mnar_core.tables.table import Draft, ReadingLog
 from mnar_core.tables.text_columns import (
-    OTHER_MARK,
-    Readings,
+    OTHER_DECIMAL_MARK,
+    ParsedNumbers,
     TextColumn,
     as_cells,
-    as_plain_numbers,
-    credible,
-    flags_in,
+    confirmed_flags,
+    find_flags,
     mask,
+    parse_plain_numbers,
 )
 from mnar_core.threads import map_in_threads
 from mnar_core.wording import counted, listed, named, quoted, value_text
 
 _MARK_NAMES = {".": "point", ",": "comma"}
-_JUDGED_TEXTS = 500
+_SAMPLED_TEXTS = 500
 
 
-def interpret(draft: Draft, log: ReadingLog) -> tuple[pd.DataFrame, pd.DataFrame]:
+def infer_types(draft: Draft, log: ReadingLog) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The typed table, and the kinds of gap in those of its columns that have any."""
     names = list(draft.original.columns[int(draft.has_row_names) :])
-    interpreter = _Interpreter(draft, names, log)
-    columns = with_options(interpreter.columns(), interpreter.lists, draft, log)
-    boxes = read_boxes(columns, draft, log)
-    log.decide(choices={**log.options.choices, **dict.fromkeys([*interpreter.lists, *boxes], True)})
+    inference = _TypeInference(draft, names, log)
+    columns = with_indicators(inference.columns(), inference.lists, draft, log)
+    boxes = recode_checkboxes(columns, draft, log)
+    log.decide(choices={**log.options.choices, **dict.fromkeys([*inference.lists, *boxes], True)})
     for name in [*log.options.missing, *log.options.numeric, *log.options.choices]:
         if name not in columns and name not in draft.sources.values() and not log.expected:
             raise InputError(f"The table has no column named {quoted(name)}.")
     limits.check_shape(len(draft.original), len(columns))
     frame = pd.DataFrame(columns, copy=False)
-    found = interpreter.gap_kinds
+    found = inference.gap_kinds
     kinds = pd.DataFrame(
         {name: found[name] for name in names if name in found and name not in boxes}, frame.index
     )
@@ -63,8 +63,8 @@ def interpret(draft: Draft, log: ReadingLog) -> tuple[pd.DataFrame, pd.DataFrame
     return frame, kinds
 
 
-class _Interpreter:
-    """Columns are judged together: one column's way of writing settles another's."""
+class _TypeInference:
+    """Columns are inferred together, since the conventions in one resolve doubts in another."""
 
     def __init__(self, draft: Draft, names: list[str], log: ReadingLog) -> None:
         self.draft, self.names, self.log, self.options = draft, names, log, log.options
@@ -76,7 +76,7 @@ class _Interpreter:
         self.gap_kinds = dict(draft.gap_kinds)
         untyped = [name for name in names if name not in draft.typed]
         cells = [draft.original[name] for name in untyped]
-        for name, column in zip(untyped, map_in_threads(self._first_reading, cells), strict=True):
+        for name, column in zip(untyped, map_in_threads(self._first_pass, cells), strict=True):
             if isinstance(column, TextColumn):
                 self.text[name] = column
                 continue
@@ -88,7 +88,7 @@ class _Interpreter:
         candidates = {name: c for name, c in self.text.items() if name not in self.lists}
         candidates |= self._without_flags(candidates)
         numeric = [n for n, c in candidates.items() if c.holds_numbers or self._is_forced(n)]
-        if any(candidates[name].readings.is_limit.any() for name in numeric):
+        if any(candidates[name].parsed.is_limit.any() for name in numeric):
             numeric += [name for name, column in candidates.items() if column.only_limits]
         self.numeric = {name: candidates[name] for name in numeric}
 
@@ -101,18 +101,18 @@ class _Interpreter:
     def _is_forced(self, name: str) -> bool:
         return name in self.options.numeric or self.draft.sources.get(name) in self.options.numeric
 
-    def _is_said_to_list(self, name: str) -> bool:
-        """A model has a box itself among its columns, but of a list only the options."""
+    def _is_forced_list(self, name: str) -> bool:
+        """A model's columns include a checkbox itself, but only the options of a list."""
         return self.options.choices.get(name, False) and name not in self.log.expected
 
     def _lists(self) -> dict[str, ChoiceList]:
         lists = {name: found for name in self.text if (found := self._list_in(name))}
-        # Where the file has decimal commas elsewhere, a doubtful "3,7" is one more of them.
+        # Where the file has decimal commas elsewhere, an ambiguous "3,7" is a number too.
         doubtful = [name for name, found in lists.items() if found.could_be_numbers]
         others = (column for name, column in self.text.items() if name not in lists)
         if doubtful and (
             self.options.decimal == ","
-            or any(column.holds_numbers and _own_mark(column.readings) == "," for column in others)
+            or any(column.holds_numbers and _column_mark(column.parsed) == "," for column in others)
         ):
             return {name: found for name, found in lists.items() if name not in doubtful}
         return lists
@@ -120,13 +120,13 @@ class _Interpreter:
     def _list_in(self, name: str) -> ChoiceList | None:
         checkpoint()
         column = self.text[name]
-        if self._is_said_to_list(name):
+        if self._is_forced_list(name):
             counts = column.first_counts(len(column.index))
             known = expected_options(name, self.log.expected)
             return forced_list(counts, known) if known or len(counts) > 1 else None
         if name in self.options.choices or self.log.expected or self._is_forced(name):
             return None
-        if len(counts := column.first_counts(_JUDGED_TEXTS)) < 3:
+        if len(counts := column.first_counts(_SAMPLED_TEXTS)) < 3:
             return None
         if len(known := own_options(name, self.names)) > 1:
             found = forced_list(counts, known)
@@ -135,13 +135,13 @@ class _Interpreter:
         return find_list(counts)
 
     def _without_flags(self, columns: dict[str, TextColumn]) -> dict[str, TextColumn]:
-        """Those columns that hold numbers once their footnote flags are off."""
+        """The columns that hold numbers once their footnote flags are stripped."""
         found = {}
         for name, column in columns.items():
-            flags = flags_in(column.texts, column.is_gap, column.stored, column.holds_numbers)
+            flags = find_flags(column.texts, column.is_gap, column.stored, column.holds_numbers)
             if flags and not flags.marks & set(self.options.keep):
                 found[name] = flags
-        flagged = credible(found)
+        flagged = confirmed_flags(found)
         names = [name for name in found if name in flagged or self._is_forced(name)]
         bare = {name: columns[name].without(found[name]) for name in names}
         bare = {name: c for name, c in bare.items() if c.holds_numbers or self._is_forced(name)}
@@ -154,13 +154,13 @@ class _Interpreter:
             )
         return bare
 
-    def _first_reading(self, column: pd.Series) -> tuple[Floats, set[str]] | TextColumn:
+    def _first_pass(self, column: pd.Series) -> tuple[Floats, set[str]] | TextColumn:
         name = str(column.name)
         if name in self.draft.converted:
             return self.draft.converted[name]
         cells = as_cells(column)
-        is_text = self.options.decimal == "," or self._is_said_to_list(name)
-        plain = None if is_text else as_plain_numbers(cells)
+        is_text = self.options.decimal == "," or self._is_forced_list(name)
+        plain = None if is_text else parse_plain_numbers(cells)
         return plain or TextColumn(cells, self.draft.stored_numbers.get(name), self._codes(name))
 
     def columns(self) -> dict[str, pd.Series]:
@@ -171,7 +171,7 @@ class _Interpreter:
         for name in self.names:
             checkpoint()
             if name in numbers:
-                column = _narrowed(numbers[name])
+                column = _downcast(numbers[name])
             elif name in self.lists:
                 column = self.text[name].words(self._word_gaps(name, among_numbers))
             elif name in self.text:
@@ -183,11 +183,12 @@ class _Interpreter:
         return columns
 
     def _file_mark(self) -> str | None:
-        votes = dict.fromkeys(OTHER_MARK, 0)
+        """The file's decimal mark, by a majority vote of its numeric columns."""
+        votes = dict.fromkeys(OTHER_DECIMAL_MARK, 0)
         if not self.draft.stored_numbers:
             votes["."] = sum(not is_whole(values) for values in self.plain.values())
         for column in self.numeric.values():
-            if own := _own_mark(column.readings):
+            if own := _column_mark(column.parsed):
                 votes[own] += 1
         mark = self.options.decimal or (
             max(votes, key=votes.__getitem__) if any(votes.values()) else None
@@ -200,25 +201,25 @@ class _Interpreter:
     def _numbers(self, name: str, file_mark: str | None) -> Floats:
         checkpoint()
         column = self.numeric[name]
-        readings = column.readings
-        mark = self.options.decimal or _own_mark(readings) or file_mark
-        if readings.is_ambiguous.any():
-            example = column.spelled(readings.is_ambiguous)[0]
+        parsed = column.parsed
+        mark = self.options.decimal or _column_mark(parsed) or file_mark
+        if parsed.is_ambiguous.any():
+            example = column.texts_where(parsed.is_ambiguous)[0]
             mark = mark or self._assumed_mark(name, example)
-            if OTHER_MARK[mark] in example:
+            if (thousands := OTHER_DECIMAL_MARK[mark]) in example:
                 self.log.note(
-                    f"In {quoted(name)}, the {_MARK_NAMES[OTHER_MARK[mark]]} in {quoted(example)} "
+                    f"In {quoted(name)}, the {_MARK_NAMES[thousands]} in {quoted(example)} "
                     "was read as marking thousands."
                 )
-        if dressed := column.spelled(readings.is_dressed)[:1]:
+        if dressed := column.texts_where(parsed.has_unit)[:1]:
             self.log.note(
                 f"In {quoted(name)}, the unit in cells like {named(dressed)} was dropped."
             )
-        for spelling in column.spelled(column.is_gap & ~column.among(self._codes(name))):
+        for spelling in column.texts_where(column.is_gap & ~column.among(self._codes(name))):
             self.blanked[spelling].append(name)
-        if count := column.counts[readings.is_limit].sum():
+        if count := column.counts[parsed.is_limit].sum():
             self.limits[name] = int(count)
-        if len(rows := column.rows(column.is_stray)):
+        if len(rows := column.rows(column.is_unparsed)):
             cells = self.draft.original[name]
             shown = [
                 f"{quoted(cells.iloc[row][:40])} in {self.draft.place(row)}" for row in rows[:3]
@@ -229,7 +230,7 @@ class _Interpreter:
                 f"{'That cell was read as a gap' if len(rows) == 1 else 'Those were read as gaps'}."
             )
         has_reason = column.among(self._codes(name)) | column.among(
-            list(filter(REASON.search, column.spelled(column.is_stray)))
+            list(filter(REASON.search, column.texts_where(column.is_unparsed)))
         )
         if has_reason.any():
             self._keep_kinds(name, column.words(~has_reason))
@@ -247,7 +248,7 @@ class _Interpreter:
         )
 
     def _word_gaps(self, name: str, among_numbers: set[str]) -> Mask:
-        """Among words, a spelling such as NA or None is a gap only with evidence for it."""
+        """In a text column, a spelling such as NA or None means missing only with evidence."""
         column = self.text[name]
         gaps = column.among(spellings.SURE_GAPS, any_case=True) | column.among(among_numbers)
         others = column.texts.filter(~column.is_gap)
@@ -258,10 +259,10 @@ class _Interpreter:
         gaps = gaps & ~is_na if are_codes or has_blanks else gaps | is_na
         gaps &= ~column.among(self.options.keep)
         codes = column.among(self._codes(name))
-        for spelling in column.spelled(gaps & ~codes):
+        for spelling in column.texts_where(gaps & ~codes):
             self.blanked[spelling].append(name)
         doubtful = column.is_gap & ~gaps & ~codes & ~column.among({"none", *self.options.keep})
-        if kept := column.spelled(doubtful):
+        if kept := column.texts_where(doubtful):
             self.log.note(
                 f"In {quoted(name)}, {named(kept)} was kept as an answer. "
                 "If it means missing, add it as a code."
@@ -289,7 +290,7 @@ class _Interpreter:
         if not (codes := self._codes(name)):
             return column
         if types.is_numeric_dtype(column):
-            values = Readings(as_cells(pd.Series(codes)).combine_chunks()).values(".")
+            values = ParsedNumbers(as_cells(pd.Series(codes)).combine_chunks()).values(".")
             coded = column.isin(values[~np.isnan(values)])
         else:
             # Spreading renames a column only after labels have replaced its codes.
@@ -315,7 +316,7 @@ class _Interpreter:
             say(f"{quoted(spelling)} was read as a gap in {named(names)}.")
         if self.limits:
             first = self.numeric[next(iter(self.limits))]
-            example = quoted(first.spelled(first.readings.is_limit)[0])
+            example = quoted(first.texts_where(first.parsed.is_limit)[0])
             how = "gaps, since the value itself is unknown"
             self.log.warn(
                 f"Values beyond a detection limit, such as {example}, were read as "
@@ -324,12 +325,12 @@ class _Interpreter:
             )
 
 
-def _own_mark(readings: Readings) -> str | None:
-    points, commas = readings.evidence("."), readings.evidence(",")
+def _column_mark(parsed: ParsedNumbers) -> str | None:
+    points, commas = parsed.evidence("."), parsed.evidence(",")
     return None if points == commas == 0 else "." if points >= commas else ","
 
 
-def _narrowed(numbers: Floats) -> pd.Series:
-    """Whole numbers with no gap are shown without decimals."""
-    exact = is_whole(numbers) and max(numbers.max(), -numbers.min()) < 2**53
+def _downcast(numbers: Floats) -> pd.Series:
+    """Use integers for whole numbers with no gap, so that they are shown without decimals."""
+    exact = is_whole(numbers) and max(numbers.max(), -numbers.min()) < LARGEST_EXACT
     return pd.Series(numbers.astype(np.int64) if exact else numbers, copy=False)

@@ -1,1 +1,1 @@
-"""From the bytes of a file to its cells, one module a kind of file."""
+"""Turn the bytes of a file into a draft: one reader for each format, and the steps they share."""

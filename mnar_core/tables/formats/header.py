@@ -8,14 +8,20 @@ from itertools import pairwise
 
 from mnar_core import limits
 from mnar_core.errors import InputError
-from mnar_core.tables.formats.column_profiles import HABIT_ROWS, Habits, Row, Shape, shape_of
+from mnar_core.tables.formats.column_profiles import (
+    PROFILE_ROWS,
+    CellType,
+    Row,
+    TableProfile,
+    cell_type,
+)
 from mnar_core.tables.formats.header_detection import (
     COMMENT,
     Spans,
     headings_over,
     headings_under,
-    is_for_people,
     is_header,
+    is_human_readable,
     n_filled,
     numeric_columns,
     padded,
@@ -30,7 +36,9 @@ _HEAD_ROWS = 300
 
 
 @dataclass(frozen=True)
-class Top:
+class Layout:
+    """What the first rows of a file say about its table."""
+
     header: Row | None  # each column's name
     first_data: int  # counted in rows of the file, from 0
     width: int
@@ -40,12 +48,13 @@ class Top:
 
 
 def head_length(options: ReadOptions) -> int:
-    """How many of a file's rows `find_top` needs."""
+    """How many of a file's rows `read_header` needs."""
     headings = [number for number, role in options.row_roles.items() if role in IN_HEADER]
     return _HEAD_ROWS + max([options.skip_rows or 0, *headings])
 
 
-def find_top(rows: list[Row], log: ReadingLog, spans: Spans | None = None) -> Top:
+def read_header(rows: list[Row], log: ReadingLog, spans: Spans | None = None) -> Layout:
+    """Find and name the columns from a file's first rows, obeying any row roles in the options."""
     options = log.options
     given = {number - 1: RowRole(role) for number, role in options.row_roles.items()}
     given_names = sorted(at for at, role in given.items() if role is RowRole.NAMES)
@@ -61,13 +70,13 @@ def find_top(rows: list[Row], log: ReadingLog, spans: Spans | None = None) -> To
     if not filled:
         raise InputError("The file holds no table: there are no rows to read.")
     body = [row for row in filled.values() if not COMMENT.match(row[0])] or list(filled.values())
-    habit_rows, body = body[:HABIT_ROWS], body[len(body) // 3 :]
+    profile_rows, body = body[:PROFILE_ROWS], body[len(body) // 3 :]
     width = usual_width(body)
     limits.check_shape(1, width)
     numeric = numeric_columns(body, width)
     start, is_fixed = min(filled), bool(given_names) or options.skip_rows is not None
     if not is_fixed:
-        start = table_start(filled, body, width, numeric, Habits(habit_rows, width))
+        start = table_start(filled, body, width, numeric, TableProfile(profile_rows, width))
     below = {at: row for at, row in filled.items() if at > start}
     has_header = bool(given_names) or options.header
     if has_header is None:
@@ -78,7 +87,7 @@ def find_top(rows: list[Row], log: ReadingLog, spans: Spans | None = None) -> To
     if not has_header:
         _note_titles(rows, start, has_header, log)
         log.note("The file has no header, so its columns were numbered.")
-        return Top(None, start, width, numeric)
+        return Layout(None, start, width, numeric)
 
     places = [start]
     if options.header is None:
@@ -93,12 +102,12 @@ def find_top(rows: list[Row], log: ReadingLog, spans: Spans | None = None) -> To
             f"Row {data_from + 1} cannot be data while row {places[-1] + 1} is in the header."
         )
     _note_titles(rows, places[0], has_header, log)
-    header = _header({at: rows[at] for at in places}, body, width, spans or {})
-    return _named_top(header, given, is_fixed, numeric, log)
+    header = _clean_header({at: rows[at] for at in places}, body, width, spans or {})
+    return _layout_of(header, given, is_fixed, numeric, log)
 
 
 def column_names(header: Row, log: ReadingLog) -> list[str]:
-    """Distinct names. A name that is already distinct is never changed."""
+    """Make the names distinct. A name that is already distinct is never changed."""
     typed = [re.sub(r"^'(?=[=+@-])", "", one_line(name)) for name in header]
     taken, names, renamed = set(typed), [], []
     seen: Counter[str] = Counter()
@@ -121,7 +130,7 @@ def one_line(text: str) -> str:
     return re.sub(r"\s*[\n\u00a0]\s*", " ", text).strip()
 
 
-class Header:
+class _HeaderRows:
     """Rows of equal length, by their place in the file. `used` are the columns that hold data."""
 
     def __init__(self, rows: dict[int, Row], used: Sequence[int], spans: Spans) -> None:
@@ -130,7 +139,7 @@ class Header:
     def roles(self, first_is_names: bool = False) -> dict[int, RowRole]:
         names = self._rows_of_names(first_is_names)
         others = {
-            at: RowRole.DESCRIPTION if is_for_people(row) else RowRole.LEFT_OUT
+            at: RowRole.DESCRIPTION if is_human_readable(row) else RowRole.LEFT_OUT
             for at, row in self.rows.items()
         }
         return others | dict.fromkeys(names, RowRole.NAMES)
@@ -138,7 +147,7 @@ class Header:
     def _rows_of_names(self, first_is_names: bool) -> list[int]:
         """The first row that tells the columns apart, any headings over it, and as many of the
         rows under it as tell more of them apart."""
-        places = [at for at, row in self.rows.items() if is_for_people(row)]
+        places = [at for at, row in self.rows.items() if is_human_readable(row)]
         if first_is_names or not places:
             main = min(self.rows)
         else:
@@ -162,7 +171,9 @@ class Header:
         return len({tuple(parts[at]) for at in self.used if parts[at]})
 
     def _holds_numbers(self, at: int) -> bool:
-        return 2 * sum(shape_of(cell) is Shape.NUMBER for cell in self.rows[at]) > len(self.used)
+        return 2 * sum(cell_type(cell) is CellType.NUMBER for cell in self.rows[at]) > len(
+            self.used
+        )
 
     def _is_sparse(self, at: int) -> bool:
         return not all(self.rows[at][column] for column in self.used[1:])
@@ -172,7 +183,7 @@ class Header:
         distinct yet, or that only heads a group, as "Before" does."""
         parts: list[list[str]] = [[] for _ in next(iter(self.rows.values()))]
         for at in places:
-            cells = self._spread(at, [lower for lower in places if lower > at])
+            cells = self._fill_across(at, [lower for lower in places if lower > at])
             sharing = Counter(map(tuple, parts))
             is_alone = [bool(part) and sharing[tuple(part)] == 1 for part in parts]
             under_lone = Counter(c for c, alone in zip(cells, is_alone, strict=True) if alone)
@@ -183,8 +194,8 @@ class Header:
                     part.append(cell)
         return parts
 
-    def _spread(self, at: int, lower_places: list[int]) -> Row:
-        """The row with each heading repeated over the columns that it stands above."""
+    def _fill_across(self, at: int, lower_places: list[int]) -> Row:
+        """Repeat each heading in the row over the columns that it spans."""
         cells = list(self.rows[at])
         lower = list(zip(*(self.rows[place] for place in lower_places), strict=True))
         if not lower:
@@ -197,14 +208,14 @@ class Header:
             if is_merged:
                 stop = min(stop, self.spans.get((at, start), start + 1))
             elif len(earlier) > 1 and lower[start:stop][: len(earlier)] == earlier:
-                # The same names again make the whole group, and what follows is no part of it.
+                # The group ends where it has repeated the names of the group before it.
                 stop = start + len(earlier)
             cells[start:stop] = [cells[start]] * (stop - start)
             earlier = lower[start:stop]
         return cells
 
     def descriptions(self, places: list[int], parts: list[list[str]], is_labelled: bool) -> Row:
-        """What these rows say of each column, beyond its name. In a labelled header, the first
+        """What these rows say of each column, beyond its name. If `is_labelled`, the first
         column says what each row holds."""
         texts = []
         for column, name in enumerate(parts):
@@ -218,18 +229,7 @@ class Header:
         return texts
 
 
-def _is_short(heading: str) -> bool:
-    return shape_of(heading) is not Shape.SENTENCE and not heading.endswith(":")
-
-
-def _note_titles(rows: list[Row], start: int, has_header: bool, log: ReadingLog) -> None:
-    log.decide(header=has_header, skip_rows=start)
-    if titles := [row for row in rows[:start] if n_filled(row)]:
-        first = " ".join(cell for cell in titles[0] if cell).strip()[:60]
-        log.note(f"Skipped {counted(len(titles), 'row')} above the table, from {quoted(first)}.")
-
-
-def _header(rows: dict[int, Row], body: list[Row], width: int, spans: Spans) -> Header:
+def _clean_header(rows: dict[int, Row], body: list[Row], width: int, spans: Spans) -> _HeaderRows:
     cleaned = {}
     for at, row in rows.items():
         row = [one_line(cell) for cell in row]
@@ -244,12 +244,16 @@ def _header(rows: dict[int, Row], body: list[Row], width: int, spans: Spans) -> 
     width = max(width, *map(len, cleaned.values()))
     limits.check_shape(1, width)
     used = [at for at in range(width) if any(at < len(row) and row[at].strip() for row in body)]
-    return Header({at: padded(row, width) for at, row in cleaned.items()}, used, spans)
+    return _HeaderRows({at: padded(row, width) for at, row in cleaned.items()}, used, spans)
 
 
-def _named_top(
-    header: Header, given: dict[int, RowRole], is_fixed: bool, numeric: list[int], log: ReadingLog
-) -> Top:
+def _layout_of(
+    header: _HeaderRows,
+    given: dict[int, RowRole],
+    is_fixed: bool,
+    numeric: list[int],
+    log: ReadingLog,
+) -> Layout:
     found = header.roles(first_is_names=is_fixed)
     roles = found
     if RowRole.NAMES in given.values():
@@ -268,15 +272,27 @@ def _named_top(
     descriptions = header.descriptions(sorted([*names, *described]), parts, is_labelled)
     if len(names) > 1:
         example = " ".join(sorted(parts, key=len, reverse=True)[0])
-        log.note(f"The names come from {_rows(names)} together, as in {quoted(example)}.")
+        log.note(f"The names come from {_row_numbers(names)} together, as in {quoted(example)}.")
     if described:
-        verb = "describes" if len(described) == 1 else "describe"
-        log.warn(f"In the file, {_rows(described)} {verb} the columns: kept as text, not as data.")
+        rows, verb = _row_numbers(described), "describes" if len(described) == 1 else "describe"
+        log.warn(f"In the file, {rows} {verb} the columns: kept as text, not as data.")
     if others := by_role[RowRole.LEFT_OUT]:
-        log.note(f"Left out {_rows(others)} of the file, with types, codes or lines for a program.")
+        rows = _row_numbers(others)
+        log.note(f"Left out {rows} of the file, with types, codes or lines for a program.")
     joined = [" ".join(part) for part in parts]
-    return Top(joined, max(roles) + 1, len(parts), numeric, descriptions, roles)
+    return Layout(joined, max(roles) + 1, len(parts), numeric, descriptions, roles)
 
 
-def _rows(places: list[int]) -> str:
+def _note_titles(rows: list[Row], start: int, has_header: bool, log: ReadingLog) -> None:
+    log.decide(header=has_header, skip_rows=start)
+    if titles := [row for row in rows[:start] if n_filled(row)]:
+        first = " ".join(cell for cell in titles[0] if cell).strip()[:60]
+        log.note(f"Skipped {counted(len(titles), 'row')} above the table, from {quoted(first)}.")
+
+
+def _is_short(heading: str) -> bool:
+    return cell_type(heading) is not CellType.SENTENCE and not heading.endswith(":")
+
+
+def _row_numbers(places: list[int]) -> str:
     return numbered("row", [at + 1 for at in places])

@@ -8,16 +8,16 @@ import pandas as pd
 from mnar_core import limits
 from mnar_core.errors import InputError
 from mnar_core.progress import checkpoint
+from mnar_core.tables.column_types import LARGEST_EXACT
 from mnar_core.tables.formats.header import column_names
 from mnar_core.tables.formats.text_encoding import to_utf8
 from mnar_core.tables.table import Draft, ReadingLog, typed_draft
 from mnar_core.wording import named, quoted, value_text
 
 _DEEPEST = 20
-_LARGEST_EXACT = 2**53
 _NOT_A_TABLE = 'This JSON holds no table. It should be a list of records, as in [{"age": 31}, …].'
 
-Record = dict[str, Any]
+_Record = dict[str, Any]
 
 
 def read_json(content: bytes, log: ReadingLog) -> Draft:
@@ -68,18 +68,18 @@ def _parsed(text: str) -> Any:
     return records
 
 
-def _tables(value: Any, place: str, depth: int) -> dict[str, list[Record]]:
+def _tables(value: Any, place: str, depth: int) -> dict[str, list[_Record]]:
     """Each list of records in the document, by the keys that lead to it."""
     if records := _records(value):
         return {place: records}
-    found: dict[str, list[Record]] = {}
+    found: dict[str, list[_Record]] = {}
     for key, inner in value.items() if isinstance(value, dict) and depth < 3 else ():
         found |= _tables(inner, f"{place}.{key}" if place else key, depth + 1)
     return found
 
 
-def _records(value: Any) -> list[Record]:
-    """Also from the other ways in which pandas and R write a table."""
+def _records(value: Any) -> list[_Record]:
+    """Records from a list, or from the other orientations that pandas and R write."""
     if isinstance(value, list):
         rows = [row for row in value if row is not None]
         if all(isinstance(row, dict) for row in rows):
@@ -103,7 +103,7 @@ def _records(value: Any) -> list[Record]:
     return [{"key": key, **record} for key, record in value.items()]
 
 
-def _named(names: list[str] | None, rows: list[Any]) -> list[Record]:
+def _named(names: list[str] | None, rows: list[Any]) -> list[_Record]:
     if not rows or not all(isinstance(row, list) for row in rows):
         return []
     names = names or [f"column {at + 1}" for at in range(len(rows[0]))]
@@ -113,7 +113,7 @@ def _named(names: list[str] | None, rows: list[Any]) -> list[Record]:
 
 
 def _flatten(
-    record: Record, prefix: str, row: int, columns: dict[str, dict[int, Any]], depth: int
+    record: _Record, prefix: str, row: int, columns: dict[str, dict[int, Any]], depth: int
 ) -> None:
     for key, value in record.items():
         if isinstance(value, dict) and depth < _DEEPEST:
@@ -125,9 +125,9 @@ def _flatten(
 
 
 def _column(cells: list[Any]) -> pd.Series:
-    """Numbers stay numbers, unless a float would round them. The rest is read as text is."""
+    """Numbers stay numbers, unless a float would round them. Anything else becomes text."""
     values = [cell for cell in cells if cell is not None]
-    if all(type(v) is float or (type(v) is int and abs(v) <= _LARGEST_EXACT) for v in values):
+    if all(type(v) is float or (type(v) is int and abs(v) <= LARGEST_EXACT) for v in values):
         is_whole = len(values) == len(cells) and all(type(v) is int for v in values)
         return pd.Series(cells, dtype=int if is_whole else float)
     return pd.Series([None if cell is None else _valid(_text(cell)) for cell in cells], dtype="str")
@@ -143,5 +143,5 @@ def _text(cell: Any) -> str:
 
 
 def _valid(text: str) -> str:
-    """JSON can spell half of a character, which no other format can hold."""
+    """JSON can hold a lone surrogate, which is not valid UTF-8."""
     return text if text.isascii() else text.encode(errors="replace").decode()

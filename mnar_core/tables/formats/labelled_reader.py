@@ -12,10 +12,10 @@ from mnar_core.errors import InputError
 from mnar_core.progress import Progress, checkpoint
 from mnar_core.tables.column_types import plain_column
 from mnar_core.tables.formats.header import column_names, one_line
-from mnar_core.tables.formats.isolated import read_apart
+from mnar_core.tables.formats.isolated import read_isolated
 from mnar_core.tables.formats.unpacking import Unpacked
 from mnar_core.tables.missing_codes import kinds_of, labelled_as_missing
-from mnar_core.tables.table import Draft, ReadingLog, note_sheet, typed_draft
+from mnar_core.tables.table import Draft, ReadingLog, typed_draft
 from mnar_core.wording import counted, named, value_text
 
 PROGRAMS = {"sav": "SPSS", "dta": "Stata", "xport": "SAS", "sas7bdat": "SAS"}
@@ -30,20 +30,7 @@ _BUILT_INTO_SAS = re.compile(
 )
 
 
-def declared_in(file: Unpacked, progress: Progress) -> dict[str, Any]:
-    """An SPSS, Stata or SAS file's columns, and all that it says about them."""
-    size = file.size + len(file.catalogue or b"")
-
-    def read(most_cells: int) -> dict[str, Any]:
-        choice = file.kind, file.catalogue, most_cells
-        return read_apart("labelled_data", file.content, choice, max(size, most_cells), progress)
-
-    # The reader's memory follows the file's size, but a compressed file can have far more cells.
-    answer = read(max(size, _CELLS_IN_ANY_CASE))
-    return answer if "columns" in answer else read(answer["height"] * answer["width"])
-
-
-def read_statistics(unpacked: Unpacked, log: ReadingLog) -> Draft:
+def read_labelled(unpacked: Unpacked, log: ReadingLog) -> Draft:
     file = declared_in(unpacked, log.progress.part(0, 0.5))
     log.note(f"Read as {PROGRAMS[unpacked.kind]} data.")
     draft, labelled = _labelled_draft(file, log)
@@ -52,6 +39,48 @@ def read_statistics(unpacked: Unpacked, log: ReadingLog) -> Draft:
     if PROGRAMS[unpacked.kind] == "SAS":
         _note_catalogue(file, list(draft.original), unpacked.catalogue is not None, log)
     return draft
+
+
+def read_r(content: bytes, log: ReadingLog) -> Draft:
+    limits.check_slow_bytes(len(content), "an R file")
+    # rdata makes a Python object of each text, which is slow and takes far more room than the file.
+    if sum(map(content.count, _R_TEXT_MARKS)) > limits.MOST_R_TEXTS:
+        raise InputError(
+            f"The limit for an R file is {limits.MOST_R_TEXTS:,} cells of text, and this has more. "
+            "Turn its text columns into factors, or save the table as CSV or Parquet."
+        )
+    file = read_isolated(
+        "r_objects", content, log.options.sheet, 2 * len(content), log.progress.part(0, 0.5)
+    )
+    if "sheet" not in file and not file["sheets"]:
+        raise InputError(
+            "This R file holds no data frame or matrix. Save one with saveRDS and try again."
+        )
+    log.note("Read as R data, with its factors and labels.")
+    if file["sheets"]:
+        log.note_sheet(file, "object", "file")
+    if file["row_names"]:
+        file["names"].insert(0, "row name" if "row" in file["names"] else "row")
+        file["columns"] = {"row names": file["row_names"], **file["columns"]}
+    if len(set(map(len, file["columns"].values()))) > 1:
+        raise InputError("This R table has a column of a kind that cannot be read. Save it as CSV.")
+    draft, _ = _labelled_draft(file, log)
+    draft.has_row_names = bool(file["row_names"])
+    draft.sheets = file["sheets"] if len(file["sheets"]) > 1 else []
+    return draft
+
+
+def declared_in(file: Unpacked, progress: Progress) -> dict[str, Any]:
+    """An SPSS, Stata or SAS file's columns, and all that it says about them."""
+    size = file.size + len(file.catalogue or b"")
+
+    def read(most_cells: int) -> dict[str, Any]:
+        choice = file.kind, file.catalogue, most_cells
+        return read_isolated("labelled_data", file.content, choice, max(size, most_cells), progress)
+
+    # The reader's memory follows the file's size, but a compressed file can have far more cells.
+    answer = read(max(size, _CELLS_IN_ANY_CASE))
+    return answer if "columns" in answer else read(answer["height"] * answer["width"])
 
 
 def _note_catalogue(
@@ -72,35 +101,6 @@ def _note_catalogue(
             f"SAS keeps the value labels of {named(unlabelled)} in a catalogue. "
             "Add its .sas7bcat file to see them."
         )
-
-
-def read_r(content: bytes, log: ReadingLog) -> Draft:
-    limits.check_slow_bytes(len(content), "an R file")
-    # rdata makes a Python object of each text, which is slow and takes far more room than the file.
-    if sum(map(content.count, _R_TEXT_MARKS)) > limits.MOST_R_TEXTS:
-        raise InputError(
-            f"The limit for an R file is {limits.MOST_R_TEXTS:,} cells of text, and this has more. "
-            "Turn its text columns into factors, or save the table as CSV or Parquet."
-        )
-    file = read_apart(
-        "r_objects", content, log.options.sheet, 2 * len(content), log.progress.part(0, 0.5)
-    )
-    if "sheet" not in file and not file["sheets"]:
-        raise InputError(
-            "This R file holds no data frame or matrix. Save one with saveRDS and try again."
-        )
-    log.note("Read as R data, with its factors and labels.")
-    if file["sheets"]:
-        note_sheet(file, "object", "file", log)
-    if file["row_names"]:
-        file["names"].insert(0, "row name" if "row" in file["names"] else "row")
-        file["columns"] = {"row names": file["row_names"], **file["columns"]}
-    if len(set(map(len, file["columns"].values()))) > 1:
-        raise InputError("This R table has a column of a kind that cannot be read. Save it as CSV.")
-    draft, _ = _labelled_draft(file, log)
-    draft.has_row_names = bool(file["row_names"])
-    draft.sheets = file["sheets"] if len(file["sheets"]) > 1 else []
-    return draft
 
 
 def _labelled_draft(file: dict[str, Any], log: ReadingLog) -> tuple[Draft, list[str]]:

@@ -22,28 +22,6 @@ _BYTES_AT_ONCE = 200_000_000
 _ROWS_AT_ONCE = 1_000_000
 
 
-def parquet_frame(content: bytes, room: int = 1) -> pd.DataFrame:
-    """`room` multiplies the limits on its size."""
-    try:
-        check_parquet_size(content, room)
-        table = parquet.ParquetFile(pa.BufferReader(content)).read()
-        table.validate(full=True)
-        # By default pandas rounds whole numbers with gaps to floats, also inside lists.
-        return table.to_pandas(integer_object_nulls=any(map(_has_long_integers, table.columns)))
-    except (InputError, Cancelled, MemoryError):
-        raise
-    except Exception as error:
-        # Arrow and pandas raise many kinds of error on damaged metadata.
-        raise InputError("The Parquet file is damaged or cut short. Save it again.") from error
-
-
-def _has_long_integers(column: pa.ChunkedArray) -> bool:
-    if not pa.types.is_integer(column.type):
-        return pa.types.is_nested(column.type)
-    ends = pc.min_max(column).as_py().values()
-    return column.null_count > 0 and any(abs(end or 0) > LARGEST_EXACT for end in ends)
-
-
 def read_parquet(content: bytes, log: ReadingLog) -> Draft:
     frame = parquet_frame(content)
     log.note("Read as Parquet, with the column types that it declares.")
@@ -58,8 +36,24 @@ def read_parquet(content: bytes, log: ReadingLog) -> Draft:
     return draft
 
 
+def parquet_frame(content: bytes, room: int = 1) -> pd.DataFrame:
+    """`room` multiplies the limits on the size."""
+    try:
+        check_parquet_size(content, room)
+        table = parquet.ParquetFile(pa.BufferReader(content)).read()
+        table.validate(full=True)
+        # By default pandas rounds whole numbers with gaps to floats, also inside lists.
+        return table.to_pandas(integer_object_nulls=any(map(_has_long_integers, table.columns)))
+    except (InputError, Cancelled, MemoryError):
+        raise
+    except Exception as error:
+        # Arrow and pandas raise many kinds of error on damaged metadata.
+        raise InputError("The Parquet file is damaged or cut short. Save it again.") from error
+
+
 def check_parquet_size(content: bytes, room: int = 1) -> None:
-    """`room` multiplies the limits."""
+    """Refuse a file before it decompresses past the limits, which `room` multiplies. Dictionary
+    encoding stores a repeated text once, so the declared sizes are not enough."""
     meta = parquet.read_metadata(pa.BufferReader(content))
     groups = [meta.row_group(at) for at in range(meta.num_row_groups)]
     chunks = [[group.column(at) for group in groups] for at in range(meta.num_columns)]
@@ -72,6 +66,13 @@ def check_parquet_size(content: bytes, room: int = 1) -> None:
     for more in _text_sizes(content, meta, chunks):
         checkpoint()
         limits.check_bytes((size := size + more) // room, limits.UNPACKED)
+
+
+def _has_long_integers(column: pa.ChunkedArray) -> bool:
+    if not pa.types.is_integer(column.type):
+        return pa.types.is_nested(column.type)
+    ends = pc.min_max(column).as_py().values()
+    return column.null_count > 0 and any(abs(end or 0) > LARGEST_EXACT for end in ends)
 
 
 def _text_sizes(content: bytes, meta: Any, chunks: list[list[Any]]) -> Iterator[int]:
@@ -87,14 +88,14 @@ def _text_sizes(content: bytes, meta: Any, chunks: list[list[Any]]) -> Iterator[
 
 
 def _batches(content: bytes, meta: Any, at: int, column: list[Any]) -> Iterator[pa.RecordBatch]:
-    """One column, with its shared texts left shared, or else a few rows at a time."""
-    # Arrow can only read these encodings by spelling every text out.
-    is_spelt_out = any(name.startswith("DELTA") for chunk in column for name in chunk.encodings)
+    """Read one column with its dictionary encoding kept, or else a few rows at a time."""
+    # Arrow cannot read delta encodings as a dictionary.
+    is_delta = any(name.startswith("DELTA") for chunk in column for name in chunk.encodings)
     file = parquet.ParquetFile(
-        pa.BufferReader(content), metadata=meta, read_dictionary=None if is_spelt_out else [at]
+        pa.BufferReader(content), metadata=meta, read_dictionary=None if is_delta else [at]
     )
     longest = max(chunk.total_uncompressed_size for chunk in column)
-    n_rows = max(1, _BYTES_AT_ONCE // max(1, longest)) if is_spelt_out else _ROWS_AT_ONCE
+    n_rows = max(1, _BYTES_AT_ONCE // max(1, longest)) if is_delta else _ROWS_AT_ONCE
     for group in range(meta.num_row_groups):
         yield from file.reader.iter_batches(n_rows, [group], column_indices=[at])
 

@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from mnar_core.errors import InputError
-from mnar_core.tables.formats.unpacking import foreign
+from mnar_core.tables.formats.unpacking import not_a_table
 from mnar_core.tables.table import ReadingLog
 from mnar_core.wording import listed, quoted
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -22,7 +22,7 @@ _MARKS = {
 }
 _SAMPLE = 100_000
 
-#: The code pages that are tried, and whose they are.
+#: The code pages that are tried, and their languages.
 LANGUAGES = {
     "cp1252": "Western European",
     "cp1250": "Central European",
@@ -38,27 +38,27 @@ LANGUAGES = {
     "gb18030": "simplified Chinese",
     "big5": "traditional Chinese",
 }
-# Each East Asian standard keeps its punctuation, and its everyday characters, in these ranges.
-_EVERYDAY = {
+# Each East Asian standard keeps its punctuation, and its common characters, in these ranges.
+_COMMON_RANGES = {
     "cp932": [(0x8140, 0x8396), (0x889F, 0x9872)],
     "cp949": [(0xA1A1, 0xA3FE), (0xB0A1, 0xC8FE)],
     "gb18030": [(0xA1A1, 0xA3FE), (0xB0A1, 0xD7F9)],
     "big5": [(0xA140, 0xA2FE), (0xA440, 0xC67E)],
 }
-# The chance that a character is not an everyday one, times that of its being a given one.
-_RARE = 0.01 / 15_000
-# Two readings tie unless one is this many times as likely.
-_CLEAR_ODDS = 200
+# The probability of one given rare character: 1% of text, shared among 15,000 characters.
+_RARE_PROBABILITY = 0.01 / 15_000
+# Two code pages tie unless their likelihood ratio reaches this.
+_DECISIVE_RATIO = 200
 _WESTERN = re.compile("[À-ÖØ-öø-ÿŒœŠš°µ²³€£¥±×§©®«»–—‘’“”…·‰ºª¿¡½¼\u00a0]+")
 
 
 def to_utf8(content: bytes, log: ReadingLog) -> bytes:
-    """UTF-8 with no byte-order mark, and a line feed at each line's end."""
+    """Convert to UTF-8 with no byte-order mark, and a line feed at the end of each line."""
     is_utf8 = _is_utf8(content)
     encoding = log.options.encoding or _detect(content, is_utf8, log)
     try:
         if not (encoding == "utf-8" and is_utf8):
-            content = _decode(content, encoding, mend=not log.options.encoding).encode()
+            content = _decode(content, encoding, repair=not log.options.encoding).encode()
     except LookupError:
         raise InputError(f"There is no encoding named {encoding!r}. Try 'utf-8'.") from None
     except UnicodeError:
@@ -68,7 +68,7 @@ def to_utf8(content: bytes, log: ReadingLog) -> bytes:
     content = content.rstrip(b"\x1a\x00")
     head = content[:_SAMPLE]
     if len(re.findall(rb"[\x00-\x08\x0e-\x1b]", head)) > len(head) / 100:
-        raise foreign("a binary file of an unknown kind")
+        raise not_a_table("a binary file of an unknown kind")
     content = content.replace(b"\x00", b"")
     if b"\xef" in content:
         content = content.replace(codecs.BOM_UTF8, b"")
@@ -79,7 +79,7 @@ def to_utf8(content: bytes, log: ReadingLog) -> bytes:
 
 
 def _is_utf8(content: bytes) -> bool:
-    """Without the copy that decoding makes."""
+    """Validate through Arrow, which avoids the copy that decoding makes."""
     ends = pa.py_buffer(np.array([0, len(content)], dtype=np.int64))
     text = pa.LargeStringArray.from_buffers(1, ends, pa.py_buffer(content))
     try:
@@ -89,12 +89,12 @@ def _is_utf8(content: bytes) -> bool:
     return True
 
 
-def _decode(content: bytes, encoding: str, mend: bool) -> str:
-    """Mending reads the odd byte of a UTF-8 file as cp1252, which is what pasting leaves."""
+def _decode(content: bytes, encoding: str, repair: bool) -> str:
+    """`repair` reads stray bytes in a UTF-8 file as cp1252, which is what pasting leaves."""
     try:
         return content.decode(encoding)
     except UnicodeDecodeError:
-        if not mend or encoding != "utf-8":
+        if not repair or encoding != "utf-8":
             raise
     return re.sub(
         "[\udc80-\udcff]",
@@ -104,7 +104,7 @@ def _decode(content: bytes, encoding: str, mend: bool) -> str:
 
 
 def _detect(content: bytes, is_utf8: bool, log: ReadingLog) -> str:
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
             return encoding
     head = content[:_SAMPLE]
@@ -126,14 +126,14 @@ def _detect(content: bytes, is_utf8: bool, log: ReadingLog) -> str:
 
 
 def _code_page(sample: bytes, content: bytes, log: ReadingLog) -> str:
-    readings = likeliest(sample, content)
-    best, *rivals = readings
+    decodings = _likeliest_code_pages(sample, content)
+    best, *rivals = decodings
     if rivals:
-        log.rival_encodings = readings
-        others = (f"{quoted(readings[name])} in {name} ({LANGUAGES[name]})" for name in rivals)
+        log.rival_encodings = decodings
+        others = (f"{quoted(decodings[name])} in {name} ({LANGUAGES[name]})" for name in rivals)
         log.warn(
             f"The file is not UTF-8, and several encodings suit it. It was read as {best} "
-            f"({LANGUAGES[best]}), which gives {quoted(readings[best])}. That could also be "
+            f"({LANGUAGES[best]}), which gives {quoted(decodings[best])}. That could also be "
             f"{listed(others, last='or')}: choose the encoding if so."
         )
     else:
@@ -144,58 +144,58 @@ def _code_page(sample: bytes, content: bytes, log: ReadingLog) -> str:
     return best
 
 
-def likeliest(sample: bytes, content: bytes) -> dict[str, str]:
+def _likeliest_code_pages(sample: bytes, content: bytes) -> dict[str, str]:
     """The best code page, then any that tie with it, each with a word in which they differ."""
     # Digits and separators would drown the few words that tell code pages apart.
     cells = re.split(rb"[\r\n\t,;]", sample)
     words = [cell for cell in cells[:-1] if not cell.isascii()] or cells[-1:]
     if _looks_western(sample) and _decodes(content, "cp1252"):
         # Turkish has its own letters where this code page has those of Icelandic.
-        return _told_apart(
+        return _distinct_decodings(
             [name for name in ("cp1252", "cp1254") if _decodes(content, name)], words
         )
     guesses = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=list(LANGUAGES))
     fitting = [guess for guess in guesses if _decodes(content, guess.encoding)]
-    alphabets = [guess for guess in fitting if guess.encoding not in _EVERYDAY]
+    alphabets = [guess for guess in fitting if guess.encoding not in _COMMON_RANGES]
     close = [
         guess.encoding
         for guess in alphabets
         if guess.chaos <= alphabets[0].chaos + 0.02
         and guess.coherence >= alphabets[0].coherence - 0.05
     ]
-    asian, is_all_everyday = _east_asian(list(dict.fromkeys(words)), content)
-    is_asian_first = bool(fitting) and fitting[0].encoding in _EVERYDAY
-    if is_all_everyday:
+    asian, is_all_common = _east_asian(list(dict.fromkeys(words)), content)
+    is_asian_first = bool(fitting) and fitting[0].encoding in _COMMON_RANGES
+    if is_all_common:
         names = asian if is_asian_first else [*asian, *close]
     else:
         names = (asian if is_asian_first else close) or close
     names = names or [next(n for n in ("cp1252", "latin-1") if _decodes(content, n))]
-    return _told_apart(names, words)
+    return _distinct_decodings(names, words)
 
 
 def _east_asian(words: list[bytes], content: bytes) -> tuple[list[str], bool]:
-    """Those code pages that tie for the best, and whether it reads as everyday text. The same
-    bytes are often valid in several, but spell rare characters in the wrong ones."""
-    scores, are_everyday = {}, {}
-    for name in _EVERYDAY:
+    """The code pages that tie for the highest likelihood, and whether the best gives common
+    characters. The same bytes are often valid in several, but are rare in the wrong ones."""
+    scores, are_common = {}, {}
+    for name in _COMMON_RANGES:
         if _decodes(content, name):
             text = b" ".join(words).decode(name, "ignore")
-            letters, everyday = {c for c in text if not c.isascii()}, _everyday(name)
-            n_rare = len(letters - everyday)
-            scores[name] = n_rare * math.log(_RARE) - (len(letters) - n_rare) * math.log(
-                len(everyday)
-            )
+            letters, common = {c for c in text if not c.isascii()}, _common_characters(name)
+            n_rare = len(letters - common)
+            scores[name] = n_rare * math.log(_RARE_PROBABILITY) - (
+                len(letters) - n_rare
+            ) * math.log(len(common))
             # A lone character between Latin letters is an accent that was misread.
             in_runs = re.search(r"[^\x00-\x7f]{2}", text) is not None
-            are_everyday[name] = in_runs and n_rare <= 0.05 * len(letters)
+            are_common[name] = in_runs and n_rare <= 0.05 * len(letters)
     ranked = sorted(scores, key=scores.__getitem__, reverse=True)
-    tied = [name for name in ranked if scores[ranked[0]] - scores[name] < math.log(_CLEAR_ODDS)]
-    return tied, bool(tied) and are_everyday[tied[0]]
+    tied = [name for name in ranked if scores[ranked[0]] - scores[name] < math.log(_DECISIVE_RATIO)]
+    return tied, bool(tied) and are_common[tied[0]]
 
 
 @cache
-def _everyday(name: str) -> frozenset[str]:
-    codes = (code for low, high in _EVERYDAY[name] for code in range(low, high + 1))
+def _common_characters(name: str) -> frozenset[str]:
+    codes = (code for low, high in _COMMON_RANGES[name] for code in range(low, high + 1))
     texts = (code.to_bytes(2).decode(name, "ignore") for code in codes)
     letters = frozenset(text for text in texts if len(text) == 1 and not text.isascii())
     # Korean's extension fills the unused bytes of these ranges with rare syllables.
@@ -206,16 +206,16 @@ def _everyday(name: str) -> frozenset[str]:
     )
 
 
-def _told_apart(names: list[str], words: list[bytes]) -> dict[str, str]:
-    """Code pages that read this file alike are one reading."""
-    readings: dict[tuple[str, ...], str] = {}
+def _distinct_decodings(names: list[str], words: list[bytes]) -> dict[str, str]:
+    """Keep the first of any code pages that decode the words alike, each with an example word."""
+    decodings: dict[tuple[str, ...], str] = {}
     distinct = list(dict.fromkeys(words))
     for name in names:
-        readings.setdefault(tuple(word.decode(name, "replace") for word in distinct), name)
-    variety = [len(set(texts)) for texts in zip(*readings, strict=True)]
+        decodings.setdefault(tuple(word.decode(name, "replace") for word in distinct), name)
+    variety = [len(set(texts)) for texts in zip(*decodings, strict=True)]
     at = variety.index(max(variety)) if variety else None
     return {
-        name: "" if at is None else texts[at].strip('" ')[:30] for texts, name in readings.items()
+        name: "" if at is None else texts[at].strip('" ')[:30] for texts, name in decodings.items()
     }
 
 

@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from mnar_core.arrays import Ints, Mask
 from mnar_core.errors import InputError
-from mnar_core.tables.formats.body import Body, Column, first_to_last, is_text, rows_of_data
+from mnar_core.tables.formats.body import Body, Column, first_to_last, is_text, select_cases
 from mnar_core.tables.formats.column_profiles import Row
-from mnar_core.tables.formats.header import Top, column_names
+from mnar_core.tables.formats.header import Layout, column_names
 from mnar_core.tables.spellings import is_gap, is_word
 from mnar_core.tables.table import MOST_GRID_COLUMNS, Draft, Grid, GridRow, ReadingLog, RowRole
 from mnar_core.threads import map_in_threads
@@ -26,16 +26,16 @@ _GROUP_WORDS |= {"department", "district", "family", "group", "gruppe", "plot", 
 _GROUP_WORDS |= {"region", "school", "sector", "site", "species", "state", "team", "treatment"}
 
 
-def tidy(head: list[Row], top: Top, body: Body, log: ReadingLog) -> tuple[Draft, list[int]]:
+def tidy(head: list[Row], layout: Layout, body: Body, log: ReadingLog) -> tuple[Draft, list[int]]:
     """The table, and which of the body's columns it kept. `head` has the file's first rows."""
     blank = map_in_threads(body.is_blank, body.columns)
-    keep, titles = rows_of_data(head, top, body, blank, log)
+    keep, titles = select_cases(head, layout, body, blank, log)
     if not keep.any():
         raise InputError("The file has a header but no rows of data.")
-    _report_uneven_rows(body, keep, top, log)
+    _report_uneven_rows(body, keep, layout, log)
 
-    header = [*(top.header or []), *[""] * len(body.columns)][: len(body.columns)]
-    kept = _columns_in_use(header, blank, keep, top, log)
+    header = [*(layout.header or []), *[""] * len(body.columns)][: len(body.columns)]
+    kept = _columns_in_use(header, blank, keep, layout, log)
     columns, blank = [body.columns[at] for at in kept], [blank[at] for at in kept]
     if not keep.all():
         columns = map_in_threads(
@@ -43,20 +43,20 @@ def tidy(head: list[Row], top: Top, body: Body, log: ReadingLog) -> tuple[Draft,
         )
         blank = [cells[keep] for cells in blank]
     names = [header[at] for at in kept]
-    has_row_names = top.header is not None and _are_row_names(names, columns[0])
+    has_row_names = layout.header is not None and _are_row_names(names, columns[0])
     if has_row_names:
         log.note("The first column has no name and no repeats, so it was taken as row names.")
-        names[0] = _unused("row", names[1:])
+        names[0] = _unused_name("row", names[1:])
     names = column_names(names, log)
     group_labels = _fill_down(columns, blank, names, log)
-    described = dict(enumerate(top.descriptions))
+    described = dict(enumerate(layout.descriptions))
     descriptions = {
         n: described[at] for n, at in zip(names, kept, strict=True) if described.get(at)
     }
     set_aside = {}
     if titles:
-        names.append(_unused("section", names))
-        columns.append(titles_by_row(titles, np.flatnonzero(keep)))
+        names.append(_unused_name("section", names))
+        columns.append(_titles_by_row(titles, np.flatnonzero(keep)))
         set_aside[names[-1]] = "The title that each row stood under in the file."
         log.warn(
             f"Found {counted(len(titles), 'section title')}: {named(titles.values(), 4)}. "
@@ -75,90 +75,27 @@ def tidy(head: list[Row], top: Top, body: Body, log: ReadingLog) -> tuple[Draft,
         descriptions=descriptions,
         set_aside=set_aside,
         group_labels=group_labels,
-        grid=_grid(head, top, body, keep, titles),
+        grid=_grid(head, layout, body, keep, titles),
     )
     return draft, kept
 
 
-def _columns_in_use(
-    header: Row, blank: list[Mask], keep: Mask, top: Top, log: ReadingLog
-) -> list[int]:
-    pairs = zip(header, blank, strict=True)
-    used = np.array([bool(name.strip()) or (keep & ~cells).any() for name, cells in pairs])
-    # With no header to go by, an empty column between two others is still a column.
-    kept: list[int] = np.flatnonzero(first_to_last(used) if top.header is None else used).tolist()
-    if not kept:
-        raise InputError("The file holds no table: every cell is empty.")
-    if dropped := top.width - sum(at < top.width for at in kept):
-        log.note(f"Left out {counted(dropped, 'empty column')} with no name.")
-    return kept
-
-
-def _unused(name: str, others: list[str]) -> str:
-    while name in map(str.strip, others):
-        name += " name"
-    return name
-
-
-def _fill_down(
-    columns: list[Column], blank: list[Mask], names: list[str], log: ReadingLog
-) -> list[str]:
-    wanted = log.options.fill_down
-    if wanted is False or not (count := label_columns(columns, blank, is_forced=bool(wanted))):
-        return []
-    if not (wanted or count > 1 or are_borne_out(columns, blank[0], names[0])):
-        log.warn(
-            f"In {quoted(names[0])}, each text is followed by blank cells, which count as gaps. "
-            "If it is a label for those rows too, have it filled down."
-        )
-        return []
-    for at in range(count):
-        columns[at] = columns[at].take(last_written(blank[at]))
-    log.warn(
-        f"In {named(names[:count])}, each label heads a run of blank cells, so it was repeated "
-        "down them. They do not count as gaps."
-    )
-    return names[:count]
-
-
-def _grid(head: list[Row], top: Top, body: Body, keep: Mask, titles: dict[int, str]) -> Grid:
-    above = [
-        GridRow.of(at + 1, top.roles.get(at, RowRole.LEFT_OUT), head[at])
-        for at in range(max(0, top.first_data - _GRID_ROWS), top.first_data)
-    ]
-    others = np.flatnonzero(~keep)[:_GRID_ROWS]
-    ends = np.arange(min(_GRID_ROWS, len(keep)))
-    shown = np.concatenate([ends, len(keep) - 1 - ends, others - 1, others, others + 1])
-    shown = np.unique(shown.clip(0, len(keep) - 1))
-    roles = {at: RowRole.DATA if keep[at] else RowRole.LEFT_OUT for at in shown.tolist()}
-    roles |= {at: RowRole.SECTION for at in titles if at in roles}
-    rows = zip(roles.items(), body.rows(shown, MOST_GRID_COLUMNS), strict=True)
-    return (*above, *(GridRow.of(top.first_data + at + 1, role, row) for (at, role), row in rows))
-
-
-def _are_row_names(names: Row, first: Column) -> bool:
-    if len(names) < 2 or names[0].strip() not in ("", "Unnamed: 0") or not is_text(first):
-        return False
-    measured = pc.any(pc.match_substring_regex(first[:200], r"^-?[0-9]*[.,][0-9]+$")).as_py()
-    return not measured and pc.count_distinct(first).as_py() == len(first)
-
-
-def _report_uneven_rows(body: Body, keep: Mask, top: Top, log: ReadingLog) -> None:
-    for at in np.flatnonzero(keep & (body.widths > top.width))[:1000].tolist():
+def _report_uneven_rows(body: Body, keep: Mask, layout: Layout, log: ReadingLog) -> None:
+    for at in np.flatnonzero(keep & (body.widths > layout.width))[:1000].tolist():
         row = body.row(at)
-        if not is_word(row[-1]) or any(is_word(row[column]) for column in top.numeric):
+        if not is_word(row[-1]) or any(is_word(row[column]) for column in layout.numeric):
             raise InputError(
                 f"Line {body.lines[at]} has {body.widths[at]} cells where the table has "
-                f"{top.width}. Put quotes around any cell there that holds the separator."
+                f"{layout.width}. Put quotes around any cell there that holds the separator."
             )
-    if (long := keep & (body.widths > top.width)).any():
+    if (long := keep & (body.widths > layout.width)).any():
         log.warn(
             f"Extra cells on {numbered('line', body.lines[long])} were put in a column "
             "of their own."
         )
     if body.mended:
         log.warn(f"Ignored a stray separator on {numbered('line', body.mended)}. No row was lost.")
-    short = keep & (body.widths < top.width) & (body.widths > 0)
+    short = keep & (body.widths < layout.width) & (body.widths > 0)
     if short.any() and log.detected.separator == " ":
         raise InputError(
             f"Line {body.lines[short][0]} has too few values, and spaces cannot show which is "
@@ -170,8 +107,61 @@ def _report_uneven_rows(body: Body, keep: Mask, top: Top, log: ReadingLog) -> No
         )
 
 
-def label_columns(columns: list[Column], blank: list[Mask], is_forced: bool) -> int:
-    """How many of the first columns hold such labels. Their blanks are not gaps."""
+def _columns_in_use(
+    header: Row, blank: list[Mask], keep: Mask, layout: Layout, log: ReadingLog
+) -> list[int]:
+    pairs = zip(header, blank, strict=True)
+    used = np.array([bool(name.strip()) or (keep & ~cells).any() for name, cells in pairs])
+    # With no header to go by, an empty column between two others is still a column.
+    kept: list[int] = np.flatnonzero(
+        first_to_last(used) if layout.header is None else used
+    ).tolist()
+    if not kept:
+        raise InputError("The file holds no table: every cell is empty.")
+    if dropped := layout.width - sum(at < layout.width for at in kept):
+        log.note(f"Left out {counted(dropped, 'empty column')} with no name.")
+    return kept
+
+
+def _are_row_names(names: Row, first: Column) -> bool:
+    if len(names) < 2 or names[0].strip() not in ("", "Unnamed: 0") or not is_text(first):
+        return False
+    measured = pc.any(pc.match_substring_regex(first[:200], r"^-?[0-9]*[.,][0-9]+$")).as_py()
+    return not measured and pc.count_distinct(first).as_py() == len(first)
+
+
+def _unused_name(name: str, others: list[str]) -> str:
+    while name in map(str.strip, others):
+        name += " name"
+    return name
+
+
+def _fill_down(
+    columns: list[Column], blank: list[Mask], names: list[str], log: ReadingLog
+) -> list[str]:
+    """Forward-fill the group labels that a report writes only once for a run of rows."""
+    wanted = log.options.fill_down
+    if wanted is False or not (
+        count := _count_label_columns(columns, blank, is_forced=bool(wanted))
+    ):
+        return []
+    if not (wanted or count > 1 or _has_group_evidence(columns, blank[0], names[0])):
+        log.warn(
+            f"In {quoted(names[0])}, each text is followed by blank cells, which count as gaps. "
+            "If it is a label for those rows too, have it filled down."
+        )
+        return []
+    for at in range(count):
+        columns[at] = columns[at].take(_forward_fill_index(blank[at]))
+    log.warn(
+        f"In {named(names[:count])}, each label heads a run of blank cells, so it was repeated "
+        "down them. They do not count as gaps."
+    )
+    return names[:count]
+
+
+def _count_label_columns(columns: list[Column], blank: list[Mask], is_forced: bool) -> int:
+    """How many of the first columns hold group labels, whose blanks are not gaps."""
     outer = np.zeros(len(blank[0]), dtype=bool)
     for at, (column, cells) in enumerate(zip(columns[:-1], blank, strict=False)):
         # An inner label is written again whenever the outer one changes.
@@ -203,9 +193,9 @@ def _looks_grouped(column: Column, written: Mask, outer: Mask, others: list[Mask
     return all(map(is_word, labels))
 
 
-def are_borne_out(columns: list[Column], blank: Mask, name: str) -> bool:
-    """A column of rare events looks the same if the first row has one, so more must point to
-    groups: the name, runs of one length, numbered labels, or a next column that starts afresh."""
+def _has_group_evidence(columns: list[Column], blank: Mask, name: str) -> bool:
+    """A column of rare events looks the same if the first row has one. So groups need more
+    evidence: the name, equal runs, numbered labels, or a next column that restarts."""
     starts = np.flatnonzero(~blank)
     runs = np.diff([*starts, len(blank)])
     labels = columns[0].filter(~blank).to_pylist()
@@ -224,12 +214,31 @@ def are_borne_out(columns: list[Column], blank: Mask, name: str) -> bool:
     return False
 
 
-def last_written(blank: Mask) -> Ints:
+def _forward_fill_index(blank: Mask) -> Ints:
     """For each row, the nearest one at or above it that is not blank."""
     return np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
 
 
-def titles_by_row(titles: dict[int, str], rows: Ints) -> Column:
+def _titles_by_row(titles: dict[int, str], rows: Ints) -> Column:
     """The title that each row stands under, or a blank."""
     texts = pa.array(["", *titles.values()], pa.large_string())
     return pa.chunked_array([pc.take(texts, np.searchsorted(list(titles), rows))])
+
+
+def _grid(head: list[Row], layout: Layout, body: Body, keep: Mask, titles: dict[int, str]) -> Grid:
+    """The rows to show the user: both ends of the file, and the rows around any left out."""
+    above = [
+        GridRow.of(at + 1, layout.roles.get(at, RowRole.LEFT_OUT), head[at])
+        for at in range(max(0, layout.first_data - _GRID_ROWS), layout.first_data)
+    ]
+    others = np.flatnonzero(~keep)[:_GRID_ROWS]
+    ends = np.arange(min(_GRID_ROWS, len(keep)))
+    shown = np.concatenate([ends, len(keep) - 1 - ends, others - 1, others, others + 1])
+    shown = np.unique(shown.clip(0, len(keep) - 1))
+    roles = {at: RowRole.DATA if keep[at] else RowRole.LEFT_OUT for at in shown.tolist()}
+    roles |= {at: RowRole.SECTION for at in titles if at in roles}
+    rows = zip(roles.items(), body.rows(shown, MOST_GRID_COLUMNS), strict=True)
+    return (
+        *above,
+        *(GridRow.of(layout.first_data + at + 1, role, row) for (at, role), row in rows),
+    )

@@ -71,17 +71,17 @@ def unpack(content: bytes, catalogue: bytes | None = None) -> Unpacked:
                 packed = archive.read(names.pop())
                 catalogue = catalogue or packed
             if len(names) != 1:
-                raise foreign("a saved analysis" if "manifest.json" in names else "an archive")
+                raise not_a_table("a saved analysis" if "manifest.json" in names else "an archive")
             content = archive.read(names[0])
         if content.startswith(b"PK\x03\x04"):
-            raise foreign("an archive inside an archive")
+            raise not_a_table("an archive inside an archive")
     if is_catalogue(content):
         raise InputError(
             "This is a SAS catalogue, which holds only value labels. Open its data file first."
         )
     for magic, what in _FOREIGN.items():
         if re.match(magic, content[:1000]):
-            raise foreign(what)
+            raise not_a_table(what)
     head = content[:_LONGEST_PREAMBLE]
     kind = next((kind for magic, kind in _KINDS.items() if re.match(magic, head)), "text")
     if catalogue is not None and not is_catalogue(catalogue):
@@ -104,7 +104,7 @@ def is_catalogue(content: bytes) -> bool:
     return content.startswith(b"\x00" * 12 + b"\xc2\xea\x81\x63")
 
 
-def foreign(what: str) -> InputError:
+def not_a_table(what: str) -> InputError:
     return InputError(f"This is {what}, not a table. Save the table as CSV or Excel and try again.")
 
 

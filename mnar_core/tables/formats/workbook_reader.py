@@ -3,33 +3,35 @@
 import numpy as np
 
 from mnar_core.progress import checkpoint
-from mnar_core.tables.formats.body import gather
+from mnar_core.tables.formats.body import collect_body
 from mnar_core.tables.formats.column_profiles import Row
-from mnar_core.tables.formats.header import find_top, head_length
-from mnar_core.tables.formats.isolated import read_apart
+from mnar_core.tables.formats.header import head_length, read_header
+from mnar_core.tables.formats.isolated import read_isolated
 from mnar_core.tables.formats.tidying import tidy
-from mnar_core.tables.table import Draft, ReadingLog, note_sheet
+from mnar_core.tables.table import Draft, ReadingLog
 from mnar_core.wording import named, value_text
 
 #: A merged cell's first and last row and column.
-Merged = tuple[tuple[int, int], tuple[int, int]]
+_Merged = tuple[tuple[int, int], tuple[int, int]]
 
 
 def read_workbook(content: bytes, size: int, log: ReadingLog) -> Draft:
-    book = read_apart("sheet_cells", content, log.options.sheet, size, log.progress.part(0, 0.35))
-    note_sheet(book, "sheet", "workbook", log)
+    book = read_isolated(
+        "sheet_cells", content, log.options.sheet, size, log.progress.part(0, 0.35)
+    )
+    log.note_sheet(book, "sheet", "workbook")
 
     cells, merged = book["rows"], book["merged"]
     head = [_texts(row) for row in cells[: head_length(log.options)]]
     spans = {(top, left): right + 1 for (top, left), (_, right) in merged if right > left}
-    top, progress = find_top(head, log, spans), log.progress.part(0.35, 0.6)
+    layout, progress = read_header(head, log, spans), log.progress.part(0.35, 0.6)
     filled = (
-        _fill_merged(cells, merged, top.first_data) if log.options.fill_down is not False else []
+        _fill_merged(cells, merged, layout.first_data) if log.options.fill_down is not False else []
     )
-    numbered = enumerate(map(_texts, cells[top.first_data :]), top.first_data + 1)
-    body = gather(numbered, top, lambda line: progress(line / len(cells)))
-    body.merged_across = {row - top.first_data for row, _ in spans}
-    draft, kept = tidy(head, top, body, log)
+    numbered = enumerate(map(_texts, cells[layout.first_data :]), layout.first_data + 1)
+    body = collect_body(numbered, layout, lambda line: progress(line / len(cells)))
+    body.merged_across = {row - layout.first_data for row, _ in spans}
+    draft, kept = tidy(head, layout, body, log)
     draft.sheets = book["sheets"]
     data_rows = [cells[line - 1] for line in np.asarray(draft.lines)]
     columns = dict(zip(draft.original, kept, strict=False))
@@ -43,7 +45,7 @@ def read_workbook(content: bytes, size: int, log: ReadingLog) -> Draft:
     return draft
 
 
-def _fill_merged(cells: list[list[object]], merged: list[Merged], first_data: int) -> list[int]:
+def _fill_merged(cells: list[list[object]], merged: list[_Merged], first_data: int) -> list[int]:
     """Repeat each cell that is merged down a column of the body, and say in which columns."""
     columns = []
     for (top, left), (bottom, right) in merged:

@@ -1,4 +1,8 @@
-"""Call one of `readers` through `__main__.py`, with bounds on its time and memory."""
+"""Run a compiled or untrusted parser in a subprocess, with limits on its time and memory.
+
+The other files here are scripts for that subprocess. They are run by path and import nothing from
+the library, so that they start quickly.
+"""
 
 import math
 import os
@@ -15,13 +19,14 @@ from mnar_core.errors import InputError
 from mnar_core.progress import Progress
 
 _WORKER = Path(__file__).with_name("__main__.py")
-# Only for the progress bar, since the readers do not say how far they are.
+# The readers report no progress, so the progress bar assumes this speed.
 _BYTES_A_SECOND = 30e6
 
 
-def read_apart(
+def read_isolated(
     reader: str, content: bytes, choice: object, size: int, progress: Progress
 ) -> dict[str, Any]:
+    """Call `read` in the script named `reader`. `choice` says which part of the file to read."""
     memory = 600_000_000 + 60 * size
     # Files rather than pipes, so that nothing blocks while the reader is waited for.
     with TemporaryFile() as request, TemporaryFile() as reply:
@@ -34,7 +39,7 @@ def read_apart(
             stderr=subprocess.DEVNULL,
             env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
         )
-        if not _ends_well(process, size, progress):
+        if not _succeeds(process, size, progress):
             raise InputError(
                 "The file could not be read. It is damaged, locked by a password, or has cells "
                 "far outside its table. Open it in the program that made it and save the table "
@@ -51,7 +56,7 @@ def read_apart(
     return answer
 
 
-def _ends_well(process: subprocess.Popen[bytes], size: int, progress: Progress) -> bool:
+def _succeeds(process: subprocess.Popen[bytes], size: int, progress: Progress) -> bool:
     started, expected, most = time.monotonic(), 0.3 + size / _BYTES_A_SECOND, 60 + size / 1e6
     try:
         while process.poll() is None and (waited := time.monotonic() - started) < most:

@@ -1,7 +1,7 @@
-"""A script that runs one of `readers`, so that a file that crashes it ends only this process.
+"""Run one reader in this folder, so that a file that crashes it ends only this process.
 
-It takes a request on standard input and answers on standard output. Both ends are ours, so both
-are pickled. It imports nothing from the library, to start quickly.
+The request comes on standard input and the answer goes to standard output. Both ends are ours, so
+both are pickled.
 """
 
 import pickle
