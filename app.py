@@ -4,10 +4,10 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from mnar_app.charts import chart
+from mnar_app.controls.sources import start_reading, upload_source
 from mnar_app.page_frame import go_to, link, next_step, start_page
 from mnar_app.page_guards import EXAMPLE, open_example
 from mnar_app.safe_markdown import md
-from mnar_app.sections.source_chooser import start_reading, upload_source
 from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.figures.rows import pair_with_gaps

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
+from weakref import WeakKeyDictionary
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -22,6 +23,13 @@ _FORMATS = {
     "csv": ("CSV", "This table for a spreadsheet."),
     "tex": ("LaTeX", "This table for a LaTeX paper."),
 }
+
+Subject = TypeVar("Subject")
+Drawn = TypeVar("Drawn")
+Choices = ParamSpec("Choices")
+
+# A figure goes when its subject does, and only a tab that holds the subject can find it.
+_figures: WeakKeyDictionary[Any, dict[object, Any]] = WeakKeyDictionary()
 
 
 def chart_grid(figures: list[go.Figure], key: str, reading: str) -> None:
@@ -87,3 +95,17 @@ def _offer(files: Mapping[str, Callable[[], bytes]], key: str, reading: str) -> 
                 icon=":material/download:",
                 type="tertiary",
             )
+
+
+def once(
+    draw: Callable[Concatenate[Subject, Choices], Drawn],
+    subject: Subject,
+    *choices: Choices.args,
+    **named: Choices.kwargs,
+) -> Drawn:
+    """`subject` must never change. The choices are told apart by their `repr`."""
+    kept, key = _figures.setdefault(subject, {}), (draw, repr((choices, named)))
+    if key not in kept:
+        kept[key] = draw(subject, *choices, **named)
+    figure: Drawn = kept[key]
+    return figure

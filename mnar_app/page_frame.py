@@ -6,12 +6,12 @@ from pathlib import Path
 import streamlit as st
 
 from mnar_app.address_bar import follow_link, offer_link, update_address
+from mnar_app.jobs import AnyKind
 from mnar_app.kept_work_panel import keeping_caution, offer_kept_work, say_what_happened
 from mnar_app.open_tabs import current_session, keep
 from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import cautions, md
 from mnar_app.session import Session
-from mnar_app.session_jobs import AnyKind
 from mnar_core.wording import counted
 
 PAGES = {
@@ -101,3 +101,11 @@ def _status(session: Session) -> str:
     if data.is_users_own and (caution := keeping_caution(session)):
         blocks.append(f":small[:orange[{md(caution)}]]")
     return "---\n" + "\n\n".join(blocks)
+
+
+def fold(label: str, draw: Callable[[], None], is_open: bool = False) -> None:
+    """A folded section, whose content costs nothing until it is opened."""
+    section = st.expander(label, expanded=is_open, on_change="rerun")
+    if section.open:
+        with section:
+            draw()

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mnar_app.job_kinds import FIT
+from mnar_app.jobs import FIT
 from mnar_app.page_frame import go_to, link
 from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import cautions, md, notes

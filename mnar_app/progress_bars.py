@@ -4,12 +4,10 @@ from typing import Any
 
 import streamlit as st
 
-from mnar_app.job_kinds import DATA, Early, JobKind
-from mnar_app.jobs import polling_seconds
+from mnar_app.jobs import DATA, AnyKind, Early, JobKind, polling_seconds
 from mnar_app.open_tabs import current_session
 from mnar_app.safe_markdown import md, problem
 from mnar_app.session import Session
-from mnar_app.session_jobs import AnyKind
 from mnar_core.wording import duration
 
 

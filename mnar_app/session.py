@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from mnar_app.job_kinds import CHECKS, DATA, FIT, REFINING, SELECTION, STUDY
-from mnar_app.session_jobs import SessionJobs
+from mnar_app.jobs import CHECKS, DATA, FIT, REFINING, SELECTION, STUDY, SessionJobs
 from mnar_app.work_store import Tab
 from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.automatic_analysis import analyse

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mnar_app.job_kinds import CHECKS, FIT
+from mnar_app.jobs import CHECKS, FIT
 from mnar_app.page_frame import start_page
 from mnar_app.page_guards import need_analysis
 from mnar_app.progress_bars import show_job

@@ -4,20 +4,20 @@ from functools import partial
 
 import streamlit as st
 
-from mnar_app.downloads import download
-from mnar_app.job_kinds import CHECKS, FIT, file_job
+from mnar_app.controls.comparisons import against_other_columns, against_other_fits
+from mnar_app.controls.missing_codes import suspected_codes
+from mnar_app.controls.row_filter import show_filter
+from mnar_app.controls.rows import explore_rows
+from mnar_app.jobs import CHECKS, FIT, file_job
 from mnar_app.page_frame import link, start_page, tabs
 from mnar_app.page_guards import need_analysis
 from mnar_app.safe_markdown import answer, cautions, notes
 from mnar_app.sections import cluster_overview
-from mnar_app.sections.cluster_comparisons import against_other_columns, against_other_fits
 from mnar_app.sections.cluster_details import show_details
 from mnar_app.sections.cluster_naming import name_clusters
 from mnar_app.sections.decision_list import show_decisions
-from mnar_app.sections.missing_code_offers import suspected_codes
 from mnar_app.sections.restating_remedies import offer_remedies
-from mnar_app.sections.row_explorer import explore_rows
-from mnar_app.sections.row_filter import show_filter
+from mnar_app.transfers import download
 from mnar_core.analysis.data_cautions import repeats_caution
 
 session = start_page("Clusters", FIT, CHECKS, file_job(".csv"))

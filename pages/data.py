@@ -2,18 +2,16 @@
 
 import streamlit as st
 
-from mnar_app.job_kinds import DATA
+from mnar_app.controls.columns import edit_levels, edit_roles, offer_weights
+from mnar_app.controls.missing_codes import own_codes, suspected_codes
+from mnar_app.controls.reading import file_as_it_stands, reading_decisions, unread_file
+from mnar_app.controls.row_filter import edit_filter, show_filter
+from mnar_app.controls.sources import choose_source
+from mnar_app.jobs import DATA
 from mnar_app.page_frame import go_to, link, next_step, start_page
 from mnar_app.page_guards import analyse_button
 from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import answer, md, notes
-from mnar_app.sections.how_read import file_as_it_stands, reading_decisions
-from mnar_app.sections.level_order import edit_levels
-from mnar_app.sections.missing_code_offers import own_codes, suspected_codes
-from mnar_app.sections.reading_controls import unread_file
-from mnar_app.sections.role_editor import edit_roles, offer_weights
-from mnar_app.sections.row_filter import edit_filter, show_filter
-from mnar_app.sections.source_chooser import choose_source
 from mnar_core.analysis.data_cautions import scale_cautions
 
 PREVIEW_ROWS = 100

@@ -2,12 +2,12 @@
 
 import streamlit as st
 
-from mnar_app.downloads import download
-from mnar_app.job_kinds import FIT, file_job
+from mnar_app.controls.new_rows import SCORING_JOBS, score_new_file
+from mnar_app.jobs import FIT, file_job
 from mnar_app.page_frame import link, start_page
 from mnar_app.page_guards import offer_analysis
 from mnar_app.safe_markdown import answer
-from mnar_app.sections.new_rows_form import SCORING_JOBS, score_new_file
+from mnar_app.transfers import download
 from mnar_core.export.output_formats import OUTPUTS, RECORDS, REPORTS, ROW_FILES
 
 session = start_page("Export", FIT, *map(file_job, OUTPUTS), *SCORING_JOBS)

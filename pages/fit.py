@@ -5,15 +5,14 @@ from dataclasses import replace
 import streamlit as st
 
 from mnar_app.charts import chart
-from mnar_app.job_kinds import FIT, REFINING, SELECTION
+from mnar_app.controls.fit_settings import model_settings, number_of_clusters, preview_bandwidths
+from mnar_app.controls.missing_codes import suspected_codes
+from mnar_app.jobs import FIT, REFINING, SELECTION
 from mnar_app.page_frame import next_step, show_status, start_page
 from mnar_app.page_guards import fit_button, need_data
 from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import answer, notes
-from mnar_app.sections.bandwidth_previews import preview_bandwidths
-from mnar_app.sections.fit_controls import model_settings, number_of_clusters
 from mnar_app.sections.k_suggestion import evidence_for_k, offer_each_k, suggest_button
-from mnar_app.sections.missing_code_offers import suspected_codes
 from mnar_app.sections.model_choice import show_choice
 from mnar_app.sections.restating_remedies import offer_remedies
 from mnar_core.figures.fits import convergence

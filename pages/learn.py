@@ -2,8 +2,8 @@
 
 import streamlit as st
 
+from mnar_app.controls.lessons import LESSONS
 from mnar_app.page_frame import link, start_page
-from mnar_app.sections.lesson_views import LESSONS
 
 start_page("Learn")
 first = next(iter(LESSONS))

@@ -4,15 +4,15 @@ from functools import partial
 
 import streamlit as st
 
-from mnar_app.job_kinds import DATA
+from mnar_app.controls.add_gaps import add_gaps
+from mnar_app.controls.gap_rules import edit_rules
+from mnar_app.controls.missing_codes import suspected_codes
+from mnar_app.controls.row_filter import show_filter
+from mnar_app.jobs import DATA
 from mnar_app.page_frame import link, start_page, tabs
 from mnar_app.page_guards import need_data
 from mnar_app.progress_bars import show_job
-from mnar_app.sections.add_gaps_form import add_gaps
 from mnar_app.sections.gap_overview import show_gaps, tell_story
-from mnar_app.sections.gap_rule_editor import edit_rules
-from mnar_app.sections.missing_code_offers import suspected_codes
-from mnar_app.sections.row_filter import show_filter
 
 session = start_page("Missingness", DATA)
 data = need_data(session)

@@ -4,11 +4,11 @@ from functools import partial
 
 import streamlit as st
 
-from mnar_app.job_kinds import FIT, RELATIONS
+from mnar_app.controls.relations import show_outcomes, show_predictors
+from mnar_app.jobs import FIT, RELATIONS
 from mnar_app.page_frame import link, start_page, tabs
 from mnar_app.page_guards import need_analysis
 from mnar_app.safe_markdown import answer
-from mnar_app.sections.outcome_tabs import show_outcomes, show_predictors
 
 session = start_page("Outcomes", FIT, RELATIONS)
 analysis = need_analysis(session)

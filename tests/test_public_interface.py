@@ -7,8 +7,8 @@ import typer
 
 import mnar_core
 from mnar_app.cli import command_line
+from mnar_app.controls.lessons import LESSONS
 from mnar_app.page_frame import PAGES
-from mnar_app.sections.lesson_views import LESSONS
 from mnar_core.analysis.links import PARAMETERS
 
 

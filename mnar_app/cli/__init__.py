@@ -1,10 +1,11 @@
-"""The `mnar` command."""
+"""The `mnar` command, and the means by which its subcommands share flags."""
 
+import inspect
 import io
 import sys
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -19,6 +20,9 @@ COMMANDS = {
     "predict": "Place the rows of a file in the clusters of a saved model.",
     "study": "Compare all methods on many samples, into a CSV file.",
 }
+Command = Callable[..., None]
+#: Each flag's annotated type and its default, by its name.
+Flags = Mapping[str, tuple[Any, Any]]
 
 
 def command_line(loaded: Collection[str] = COMMANDS) -> typer.Typer:
@@ -65,3 +69,24 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(f"Error: {' '.join(str(error).split())}")
     except MemoryError:
         sys.exit(f"Error: {OUT_OF_MEMORY}")
+
+
+def columns_flag(meaning: str) -> Any:
+    return typer.Option(metavar="COLUMN", help=f"A column {meaning}. Repeatable.")
+
+
+def with_flags(*groups: Flags) -> Callable[[Command], Command]:
+    """Typer reads flags from a signature, so the command's last `**` parameter is spelled out."""
+
+    def decorate(command: Command) -> Command:
+        signature = inspect.signature(command)
+        *own, _ = signature.parameters.values()
+        shared = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=usual, annotation=kind)
+            for group in groups
+            for name, (kind, usual) in group.items()
+        ]
+        vars(command)["__signature__"] = signature.replace(parameters=[*own, *shared])
+        return command
+
+    return decorate

@@ -6,9 +6,16 @@ from typing import Annotated, Any
 
 import typer
 
-from mnar_app.cli import fit_output, gap_flags, reading_flags, relation_flags, terminal
-from mnar_app.cli.kind_flags import KIND_FLAGS, Levels, arranged
-from mnar_app.cli.shared_flags import columns_flag, with_flags
+from mnar_app.cli import (
+    column_flags,
+    columns_flag,
+    fit_output,
+    gap_flags,
+    reading_flags,
+    terminal,
+    with_flags,
+)
+from mnar_app.cli.column_flags import KIND_FLAGS, Levels, arranged
 from mnar_core.analysis.analysis import Analysis, Settings
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
@@ -48,9 +55,9 @@ def fit(
     all_rows: Annotated[
         bool, typer.Option("--all-rows", help="With -k auto, do not sample a large table.")
     ] = False,
-    outcome: relation_flags.Outcomes = None,
-    predictor: relation_flags.Predictors = None,
-    reference: relation_flags.Reference = None,
+    outcome: column_flags.Outcomes = None,
+    predictor: column_flags.Predictors = None,
+    reference: column_flags.Reference = None,
     ignore: Annotated[list[str] | None, columns_flag("to carry along without fitting")] = None,
     levels: Levels = None,
     preset: Annotated[str, typer.Option(help=SETTINGS["preset"].choices)] = _DEFAULT.preset,
@@ -83,8 +90,8 @@ def fit(
         Role.WEIGHT: weight and [weight],
     }
     roles = {name: role for role, names in chosen.items() for name in names or ()}
-    relations = relation_flags.relations_of(outcome or [], predictor or [], reference, roles)
-    data = data.with_roles(relation_flags.set_aside(relations, roles, data))
+    relations = column_flags.relations_of(outcome or [], predictor or [], reference, roles)
+    data = data.with_roles(column_flags.set_aside(relations, roles, data))
     data = gap_flags.with_gap_flags(arranged(data, levels or []), context)
     check_options(preset=preset, gaps=gaps)
     if (rule or not_asked) and not finds_rules(preset, gaps):
@@ -100,7 +107,7 @@ def fit(
             )
         settings = replace(settings, n_clusters=selection.best_k)
     analysis = replace(_analyse(data, settings, checks), selection=selection)
-    analysis = relation_flags.related(analysis, relations, reference)
+    analysis = column_flags.related(analysis, relations, reference)
     for path in out or []:
         with terminal.progress_bar("Writing") as progress:
             content = OUTPUTS[path.suffix.lower()].build(analysis, progress)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from mnar_app.cli.shared_flags import columns_flag
+from mnar_app.cli import columns_flag
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError

@@ -4,8 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mnar_app.cli import gap_flags, reading_flags, terminal
-from mnar_app.cli.shared_flags import columns_flag, with_flags
+from mnar_app.cli import columns_flag, gap_flags, reading_flags, terminal, with_flags
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError

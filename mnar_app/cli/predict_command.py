@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mnar_app.cli import reading_flags, terminal
-from mnar_app.cli.shared_flags import with_flags
+from mnar_app.cli import reading_flags, terminal, with_flags
 from mnar_core.export.labelled_rows import LabelledRows
 from mnar_core.export.output_formats import ROW_WRITERS
 from mnar_core.export.safe_writing import check_outputs

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mnar_app.cli.shared_flags import Flags
+from mnar_app.cli import Flags
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError

@@ -6,7 +6,7 @@ import numpy as np
 import streamlit as st
 
 from mnar_app.charts import chart_grid, table
-from mnar_app.job_kinds import CHECKS
+from mnar_app.jobs import CHECKS
 from mnar_app.page_frame import go_to
 from mnar_app.safe_markdown import answer, cautions
 from mnar_app.session import Session

@@ -2,9 +2,8 @@
 
 import streamlit as st
 
-from mnar_app.charts import chart, chart_grid, plain_table, table
-from mnar_app.figure_cache import once
-from mnar_app.folds import fold
+from mnar_app.charts import chart, chart_grid, once, plain_table, table
+from mnar_app.page_frame import fold
 from mnar_app.safe_markdown import answer
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis

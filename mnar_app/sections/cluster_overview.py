@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import streamlit as st
 
-from mnar_app.charts import chart, chart_grid
-from mnar_app.figure_cache import once
-from mnar_app.job_kinds import CHECKS
+from mnar_app.charts import chart, chart_grid, once
+from mnar_app.jobs import CHECKS
 from mnar_app.page_frame import link
 from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import dot, explained_bullets, md

@@ -2,8 +2,7 @@
 
 import streamlit as st
 
-from mnar_app.charts import chart
-from mnar_app.figure_cache import once
+from mnar_app.charts import chart, once
 from mnar_app.safe_markdown import answer, bullets
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.figures import captions

@@ -6,7 +6,7 @@ from typing import Literal
 import streamlit as st
 
 from mnar_app.charts import chart, table
-from mnar_app.job_kinds import REFINING
+from mnar_app.jobs import REFINING
 from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import answer, cautions
 from mnar_app.session import Session

@@ -1,8 +1,7 @@
 import gc
 import threading
 
-from mnar_app.job_kinds import FIT, STUDY
-from mnar_app.jobs import Job, Turns
+from mnar_app.jobs import FIT, STUDY, Job, Turns
 from mnar_app.session import Session
 from mnar_core import InputError
 from mnar_core.analysis.analysis import Analysis, Settings

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from streamlit.testing.v1 import AppTest
 
-from mnar_app.job_kinds import CHECKS, SELECTION
+from mnar_app.controls.lessons import LESSONS
+from mnar_app.jobs import CHECKS, SELECTION
 from mnar_app.launcher import SITE
 from mnar_app.page_frame import PAGES
-from mnar_app.sections.lesson_views import LESSONS
 from mnar_app.session import Session
 from mnar_core import simulate
 from mnar_core.analysis.analysis import Analysis, Settings

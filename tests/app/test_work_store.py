@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mnar_app.job_kinds import CHECKS
+from mnar_app.jobs import CHECKS
 from mnar_app.keeping_rules import KeepingRules
 from mnar_app.session import Session
 from mnar_app.work_store import Tab, WorkStore

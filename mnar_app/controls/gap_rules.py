@@ -5,9 +5,9 @@ from dataclasses import replace
 import streamlit as st
 
 from mnar_app.charts import table
-from mnar_app.job_kinds import DATA
+from mnar_app.controls.row_filter import choose_condition
+from mnar_app.jobs import DATA
 from mnar_app.safe_markdown import answer, md, notes
-from mnar_app.sections.condition_controls import choose_condition
 from mnar_app.session import Session
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData

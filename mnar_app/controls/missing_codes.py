@@ -5,9 +5,9 @@ from functools import partial
 
 import streamlit as st
 
-from mnar_app.folds import fold
+from mnar_app.controls.reading import read_again, split_codes
+from mnar_app.page_frame import fold
 from mnar_app.safe_markdown import cautions, md
-from mnar_app.sections.reading_controls import read_again, split_codes
 from mnar_app.session import Session
 from mnar_core.analysis.data_cautions import codes_caution
 from mnar_core.analysis.prepared_data import PreparedData

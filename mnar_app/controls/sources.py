@@ -4,10 +4,10 @@ from functools import partial
 
 import streamlit as st
 
-from mnar_app.job_kinds import DATA
+from mnar_app.jobs import DATA
 from mnar_app.safe_markdown import md
 from mnar_app.session import Session, Unread
-from mnar_app.uploads import take_upload
+from mnar_app.transfers import take_upload
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError

@@ -1,4 +1,4 @@
-"""Download buttons. Nothing is built before it is asked for."""
+"""Files in and out. An upload is handed over once, and a download is built only when asked for."""
 
 import re
 from collections.abc import Callable
@@ -6,15 +6,35 @@ from functools import partial
 
 import streamlit as st
 
-from mnar_app.job_kinds import JobKind, file_job
+from mnar_app.jobs import JobKind, file_job
 from mnar_app.progress_bars import show_job
 from mnar_app.session import Session
+from mnar_app.streamlit_internals import drop_upload
+from mnar_core import limits
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.progress import ProgressCallback
+from mnar_core.tables.table import Source
 
 # A file of more cells than this takes long enough to need a progress bar.
 _CELLS_AT_A_CLICK = 300_000
+
+
+def take_upload(label: str, explanation: str, is_for_saved: bool = False) -> Source | None:
+    """The caller keeps the file, since an uploader forgets it when the page is turned."""
+    counter = f"uploads to {label}"
+    count = st.session_state.get(counter, 0)
+    explanation += " Stay on this page until the file has been sent."
+    megabytes = (limits.SAVED_ROOM if is_for_saved else 1) * limits.MOST_BYTES // 10**6
+    upload = st.file_uploader(
+        label, key=f"{counter} {count}", help=explanation, max_upload_size=megabytes
+    )
+    if upload is None:
+        return None
+    # A new key empties the uploader.
+    st.session_state[counter] = count + 1
+    drop_upload(upload.file_id)
+    return Source(upload.name, upload.getvalue())
 
 
 def download(session: Session, analysis: Analysis, ending: str, label: str) -> None:

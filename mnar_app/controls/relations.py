@@ -5,7 +5,7 @@ from dataclasses import replace
 import streamlit as st
 
 from mnar_app.charts import chart, plain_table, table
-from mnar_app.job_kinds import FIT, RELATIONS
+from mnar_app.jobs import FIT, RELATIONS
 from mnar_app.open_tabs import keep
 from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import answer, cautions, md, notes

@@ -6,13 +6,12 @@ from functools import partial
 
 import streamlit as st
 
-from mnar_app.downloads import file_name, offer
-from mnar_app.job_kinds import JobKind, file_job
+from mnar_app.controls.reading import ask
+from mnar_app.jobs import JobKind, file_job
 from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import answer, cautions, md, problem
-from mnar_app.sections.reading_controls import ask
 from mnar_app.session import Session, Unread
-from mnar_app.uploads import take_upload
+from mnar_app.transfers import file_name, offer, take_upload
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.scoring import Scored, Scorer
 from mnar_core.errors import AmbiguousFile, InputError
