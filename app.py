@@ -8,8 +8,9 @@ from mnar_app.controls.sources import start_reading, upload_source
 from mnar_app.page_frame import go_to, link, next_step, start_page
 from mnar_app.page_guards import EXAMPLE, open_example
 from mnar_app.safe_markdown import md
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings
 from mnar_core.figures.rows import pair_with_gaps
 from mnar_core.tables.datasets import catalogue
 
@@ -17,7 +18,9 @@ from mnar_core.tables.datasets import catalogue
 @st.cache_resource(show_spinner=False)
 def picture() -> go.Figure:
     data = PreparedData.from_bundled(EXAMPLE)
-    figure = pair_with_gaps(Analysis.run(data, Settings.default_for(data)).findings, "epss", "lvdd")
+    figure = pair_with_gaps(
+        Analysis(data, Settings.default_for(data)).fitted().findings, "epss", "lvdd"
+    )
     return figure.update_layout(
         xaxis_title="Weakness of the heartbeat (epss)", yaxis_title="Size of the heart (lvdd)"
     )

@@ -20,7 +20,7 @@ from joblib import Parallel, delayed
 from benchmarks import populations
 from benchmarks.printing import print_table
 from mnar_core import MNARMixture, inject_missingness, load_dataset, read_table, simulate
-from mnar_core.analysis.analysis import Settings
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.arrays import cross_table, matching
 from mnar_core.experiments.simulation import DESIGN_MECHANISMS, LAWS, Simulation
@@ -37,18 +37,22 @@ _TIMER = """
 import json, sys, time
 from mnar_core import read_table
 try:
-    from mnar_core.analysis.prepared_data import PreparedData
-    from mnar_core.analysis.analysis import Analysis, Settings
+    from mnar_core.analysis.analysis import Analysis
+    from mnar_core.analysis.prepared_data import PreparedData as Data
+    from mnar_core.analysis.settings import Settings
+    choose = lambda data: Analysis(data).with_evidence_for_k().selection
+    fit, check = lambda data, settings: Analysis(data, settings).fitted(), Analysis.checked
 except ImportError:
-    from mnar_core.analysis.data import Data as PreparedData
+    from mnar_core.analysis.data import Data
     from mnar_core.analysis.fitting import Analysis, Settings
+    choose, fit, check = Settings().suggest_k, Analysis.run, Analysis.check
 
-data, marks = PreparedData.from_table(read_table(sys.argv[1])), [time.perf_counter()]
-k = Settings().suggest_k(data).best_k
+data, marks = Data.from_table(read_table(sys.argv[1])), [time.perf_counter()]
+k = choose(data).best_k
 marks.append(time.perf_counter())
-analysis = Analysis.run(data, Settings(k))
+analysis = fit(data, Settings(k))
 marks.append(time.perf_counter())
-analysis.check()
+check(analysis)
 print(json.dumps([*marks, time.perf_counter()]))
 """
 
@@ -106,7 +110,7 @@ def _seconds_to_first_answer(file: Path) -> float:
     data = PreparedData.from_table(read_table(file))
     marks = [time.perf_counter()]
     with heard_by(lambda _: marks.append(time.perf_counter())):
-        Settings().suggest_k(data)
+        Analysis(data).with_evidence_for_k()
     return marks[1] - marks[0]
 
 

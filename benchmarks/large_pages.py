@@ -19,10 +19,11 @@ from playwright.sync_api import expect
 from benchmarks.printing import print_table
 from mnar_app.page_frame import PAGES
 from mnar_core import Cancelled, simulate
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.races_on_data import race_on
 from mnar_core.analysis.scoring import Scorer
+from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import Injection
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, save_analysis
@@ -115,17 +116,17 @@ def _longest_stretch(work: Callable[[ProgressCallback], object]) -> float:
 def _stretches(path: Path) -> dict[str, str]:
     source, settings = load_source(path), Settings()
     data = PreparedData.from_source(source)
-    analysis = Analysis.run(data, settings)
+    analysis = Analysis(data, settings).fitted()
     jobs: dict[str, Callable[[ProgressCallback], object]] = {
         "Reading": partial(PreparedData.from_source, source, None),
         "Adding gaps": partial(
             data.with_injection, Injection("logit_x", 0.2, tuple(data.variables))
         ),
-        "Fit": partial(Analysis.run, data, settings),
-        "Fit, tree": partial(Analysis.run, data, replace(settings, gaps="tree", n_init=1)),
-        "Fit, copula": partial(Analysis.run, data, replace(settings, values="copula", n_init=1)),
-        "Suggest K": partial(settings.suggest_k, data),
-        "Checks": analysis.check,
+        "Fit": Analysis(data, settings).fitted,
+        "Fit, tree": Analysis(data, replace(settings, gaps="tree", n_init=1)).fitted,
+        "Fit, copula": Analysis(data, replace(settings, values="copula", n_init=1)).fitted,
+        "Suggest K": analysis.with_evidence_for_k,
+        "Checks": analysis.checked,
         "Race": partial(race_on, data, 0),
         "Scoring": partial(Scorer.of(analysis).score, source, None),
         **{

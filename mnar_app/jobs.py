@@ -12,14 +12,11 @@ from typing import Any, Generic, Self, TypeVar
 
 import pandas as pd
 
-from mnar_app.jobs import JobKind
 from mnar_app.memory_release import release_memory_soon
-from mnar_core.analysis.automatic_analysis import Decisions
+from mnar_core.analysis.analysis import Interim
 from mnar_core.analysis.relations import Related
 from mnar_core.errors import OUT_OF_MEMORY, Cancelled, InputError
-from mnar_core.findings.checks.all_checks import Checks
 from mnar_core.findings.densities import BandwidthPreview
-from mnar_core.findings.k_selection import Selection
 from mnar_core.findings.structure.structure_finding import Structure
 from mnar_core.progress import ProgressCallback, heard_by, watched_by
 
@@ -45,14 +42,13 @@ class JobKind(Generic[Result, Early]):
 
 AnyKind = JobKind[Any, Any]
 
-# These hand their results straight to the session, which therefore keeps none under them.
+# These hand their results straight to the history, so the session keeps none under them.
 DATA = JobKind[None, None]("data")
-FIT = JobKind[None, Decisions]("fit")
-REFINING = JobKind[None, Structure]("refining")
+FIT = JobKind[None, Interim]("fit")
+CHECKS = JobKind[None, Interim]("checks")
+SELECTION = JobKind[None, Structure]("selection")
 STUDY = JobKind[None, None]("study")
 
-SELECTION = JobKind[Selection, Structure]("selection")
-CHECKS = JobKind[Checks, Checks]("checks")
 RELATIONS = JobKind[Related, None]("relations")
 RACE = JobKind[pd.DataFrame, None]("race")
 

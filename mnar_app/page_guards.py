@@ -8,6 +8,7 @@ from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import cautions, md, notes
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.automatic_analysis import decisions_so_far
 from mnar_core.analysis.prepared_data import PreparedData
 
 EXAMPLE = "echocardiogram"
@@ -67,9 +68,9 @@ def offer_analysis(session: Session) -> Analysis | None:
             fit_button(session, is_next=bool(session.outdated_by))
             link("Fit", "Change the settings")
     steps = st.container()
-    if decided := show_job(session, FIT):
+    if interim := show_job(session, FIT):
         with steps:
-            for topic, sentence in decided.items():
+            for topic, sentence in decisions_so_far(interim).items():
                 st.markdown(f":green[:material/check_circle:] **{topic}.** {md(sentence)}")
         # The fit that is about to be replaced would only be mistaken for the result.
         return None

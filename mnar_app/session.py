@@ -1,25 +1,23 @@
-"""What one browser tab is working on. No other tab can change it."""
+"""What one browser tab is working on: a history of analyses for each table, and running jobs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from mnar_app.jobs import CHECKS, DATA, FIT, REFINING, SELECTION, STUDY, SessionJobs
+from mnar_app.jobs import CHECKS, DATA, FIT, SELECTION, STUDY, SessionJobs
 from mnar_app.work_store import Tab
-from mnar_core.analysis.analysis import Analysis, Settings
-from mnar_core.analysis.automatic_analysis import analyse
+from mnar_core.analysis.analysis import Analysis, run
 from mnar_core.analysis.gap_setup import GapChoices
+from mnar_core.analysis.history import History, Workspace, stacked
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Relations
-from mnar_core.analysis.workspace import DataAndFit, Workspace
+from mnar_core.analysis.remedies import Refit, remedied
+from mnar_core.analysis.settings import Settings
 from mnar_core.errors import InputError
-from mnar_core.findings.k_selection import Selection
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.table import Source
-
-_MOST_KEPT, _MOST_REPLACED = 6, 3
 
 
 @dataclass(frozen=True)
@@ -36,9 +34,18 @@ class Unread:
 
 
 class Session(SessionJobs):
+    """No other tab can change it. Every step replaces `histories`, which is never edited."""
+
     def __init__(self, tab: Tab | None = None) -> None:
         super().__init__()
         self.tab = tab
+        self.histories: tuple[History, ...] = ()  # that of the table on show first
+        # The rows of the latest study. Its job appends to them, so cancelling keeps them.
+        self.study_rows: list[dict[str, Any]] = []
+        self.study_size = 0  # in samples
+        self.unread: Unread | None = None
+        # Part of widgets' keys, so that new data get new widgets.
+        self.revision = 0
         # A refresh connects the tab again, and only the last connection to leave closes it.
         self.n_connections = 0
         # The `state` that was last handed over to be kept, and how that went.
@@ -46,56 +53,23 @@ class Session(SessionJobs):
         self.saving: Future[str | None] | None = None
         self.arrival_note: str | None = None  # said once, at the top of the next page
         self.has_just_erased = False
-        self.data: PreparedData | None = None
-        self.settings = Settings()
-        self.analysis: Analysis | None = None
-        # Earlier fits of the same file, the latest first.
-        self.earlier: list[Analysis] = []
-        # The user's own work that the data on show replaced, in case that was a slip.
-        self.replaced: list[DataAndFit] = []
-        self.unread: Unread | None = None
-        # Part of widgets' keys, so that new data get new widgets.
-        self.revision = 0
-        # The rows of the latest study. Its job appends to them, so cancelling keeps them.
-        self.study_rows: list[dict[str, Any]] = []
-        self.study_size = 0  # in samples
-        # Suspected codes for missing that the user has called real values.
-        self.real_values: dict[str, list[float]] = {}
 
-    def load(self, data: PreparedData, settings: Settings | None = None) -> None:
-        """Start afresh on other data."""
-        if (shown := self._shown) and shown.data.is_users_own:
-            self._put_aside([shown, *self.replaced])
-        self.forget(but=STUDY)
-        self.earlier, self.real_values = [], {}
-        self.analysis, self.unread = None, None
-        self._take_up(data, settings or Settings.default_for(data))
+    @property
+    def history(self) -> History:
+        return self.histories[0]
 
-    def _put_aside(self, pairs: list[DataAndFit]) -> None:
-        # Those with a fit are the last to be let go.
-        self.replaced = sorted(pairs, key=lambda pair: pair.analysis is None)[:_MOST_REPLACED]
+    @history.setter
+    def history(self, history: History) -> None:
+        self.histories = history, *self.histories[1:]
 
-    def empty(self) -> None:
-        """Stop every job, and let go of every table."""
-        self.forget()
-        self.data = self.analysis = self.unread = self.kept_state = self.saving = None
-        self.earlier, self.replaced, self.study_rows, self.real_values = [], [], [], {}
-        self.revision += 1
+    @property
+    def current(self) -> Analysis:
+        """The data and settings as they now stand. There must be a table."""
+        return self.history.current
 
-    def bring_back(self, at: int) -> None:
-        self._open(self.replaced.pop(at))
-
-    def restore(self, analysis: Analysis) -> None:
-        self._open(DataAndFit(analysis.data, analysis.settings, analysis))
-
-    def _open(self, pair: DataAndFit) -> None:
-        self.load(pair.data, pair.settings)
-        if fit := pair.analysis:
-            self.analysis = replace(fit, selection=None, checks=None)
-            self.remember(SELECTION, _but_for_k(fit.data, fit.settings), fit.selection)
-            self.remember(CHECKS, fit.model, fit.checks)
-        if pair.selection:
-            self.remember(SELECTION, _but_for_k(pair.data, pair.settings), pair.selection)
+    @property
+    def data(self) -> PreparedData | None:
+        return self.current.data if self.histories else None
 
     @property
     def own_data(self) -> PreparedData | None:
@@ -103,62 +77,17 @@ class Session(SessionJobs):
         return self.data if self.data and self.data.is_users_own else None
 
     @property
-    def _shown(self) -> DataAndFit | None:
-        if self.data is None:
-            return None
-        analysis = self.analysis and self.with_evidence(self.analysis)
-        selection = self.selection_for(self.data, self.settings)
-        return DataAndFit(self.data, self.settings, analysis, selection)
+    def settings(self) -> Settings:
+        return self.current.settings
 
     @property
-    def workspace(self) -> Workspace:
-        return Workspace(
-            self._shown,
-            tuple(self.earlier),
-            tuple(self.replaced),
-            self.real_values,
-            tuple(self.study_rows),
-            self.study_size,
-        )
+    def analysis(self) -> Analysis | None:
+        """The fit on show, which may be out of date."""
+        return self.history.result if self.histories else None
 
     @property
-    def state(self) -> object:
-        """Quick to compare, and changes whenever `workspace` does."""
-        evidence = self._computed.get(SELECTION), self._computed.get(CHECKS)
-        fits = self.analysis, *self.earlier, *self.replaced
-        return self.data, self.settings, fits, evidence, self.real_values, len(self.study_rows)
-
-    def resume(self, workspace: Workspace) -> None:
-        """Take up work that was kept. The user's own table on show is put aside, not lost."""
-        if workspace.shown:
-            self._open(workspace.shown)
-        self.earlier = list(workspace.earlier)
-        self.real_values = dict(workspace.real_values)
-        self._put_aside([*self.replaced, *workspace.replaced])
-        if not (self.study_rows or STUDY in self.running):
-            self.study_rows, self.study_size = list(workspace.study_rows), workspace.study_size
-
-    def change_data(self, title: str, change: Callable[[ProgressCallback], PreparedData]) -> None:
-        self.start_then(DATA, title, change, Session._take_changed)
-
-    def change_gap_choices(self, choices: GapChoices) -> None:
-        if (data := self.data) is not None:
-            self.change_data("Applying", lambda _: data.with_gap_choices(choices))
-
-    def change_settings(self, settings: Settings) -> None:
-        if self.data is not None:
-            self._take_up(self.data, settings)
-
-    def _take_changed(self, data: PreparedData) -> None:
-        if self.data is None or list(data.roles) != list(self.data.roles):
-            # Another reading of the same file is worth going back to only for its fit.
-            self.data = self.data if self.analysis else None
-            fitted = [pair.analysis and pair.analysis.data.identity for pair in self.replaced]
-            if data.identity in fitted:
-                self.bring_back(fitted.index(data.identity))
-            else:
-                self.load(data)
-        self.data = data
+    def outdated_by(self) -> str | None:
+        return self.history.outdated_by if self.histories else None
 
     def key(self, name: str) -> str:
         return f"{name}-{self.revision}"
@@ -167,107 +96,146 @@ class Session(SessionJobs):
         """Arguments for a widget whose value should survive a page switch."""
         return {"key": self.key(name), "persist_state": "session"}
 
+    # Tables
+
+    def load(self, data: PreparedData, settings: Settings | None = None) -> None:
+        """Start afresh on other data."""
+        self.restore(Analysis(data, settings or Settings.default_for(data)))
+
+    def restore(self, analysis: Analysis) -> None:
+        self._show(History((analysis,)), self.histories)
+
+    def bring_back(self, history: History) -> None:
+        self._show(history, [other for other in self.histories if other is not history])
+
+    def _show(self, history: History, earlier: Sequence[History]) -> None:
+        self.forget(but=STUDY)
+        self.histories, self.unread = stacked(history, earlier), None
+        self.revision += 1
+
+    def empty(self) -> None:
+        """Stop every job, and let go of every table."""
+        self.forget()
+        self.histories, self.study_rows = (), []
+        self.unread = self.kept_state = self.saving = None
+        self.revision += 1
+
     @property
-    def outdated_by(self) -> str | None:
-        """What has changed since the fit on show, if anything."""
-        if self.analysis is None or self.data is None:
-            return None
-        if self.analysis.data.identity != self.data.identity:
-            return "data"
-        return "settings" if self.analysis.settings != self.settings else None
+    def workspace(self) -> Workspace:
+        return Workspace(self.histories, tuple(self.study_rows), self.study_size)
 
-    def fit(self) -> None:
-        data, settings = self.data, self.settings
-        if data is not None:
-            work = partial(Analysis.run, data, settings)
-            self.start_then(FIT, "Finding clusters", work, Session._take_fit)
+    @property
+    def state(self) -> object:
+        """Quick to compare, and changes whenever `workspace` does."""
+        return self.histories, len(self.study_rows)
 
-    def analyse(self) -> None:
-        """Choose K, fit, and then check."""
-        if self.data is not None:
-            self.cancel(SELECTION)
-            work = partial(analyse, self.data, self.settings)
-            inputs = self.data.identity, self.settings
-            self.start_then(FIT, "Analysing", work, partial(Session._take_analysed, inputs=inputs))
+    def resume(self, workspace: Workspace) -> None:
+        """Take up work that was kept. The table on show is put aside, not lost."""
+        if workspace.histories:
+            shown, *earlier = workspace.histories
+            self._show(shown, [*self.histories, *earlier])
+        if not (self.study_rows or STUDY in self.running):
+            self.study_rows, self.study_size = list(workspace.study_rows), workspace.study_size
 
-    def check(self) -> None:
-        if (analysis := self.analysis) is not None:
-            self.start(CHECKS, "Checking", analysis.check, analysis.model)
+    # Inputs
+
+    def go_on_with(self, analysis: Analysis) -> None:
+        """Take up its data and settings, in new widgets that start from them."""
+        self.history = self.history.with_inputs(analysis.data, analysis.settings)
+        self.revision += 1
+
+    def edit_settings(self, settings: Settings) -> None:
+        """As the widgets on show have them."""
+        self.history = self.history.with_inputs(self.current.data, settings)
+
+    def change_data(self, title: str, change: Callable[[ProgressCallback], PreparedData]) -> None:
+        self.start_then(DATA, title, change, Session._take_data)
+
+    def change_gap_choices(self, choices: GapChoices) -> None:
+        data = self.current.data
+        self.change_data("Applying", lambda _: data.with_gap_choices(choices))
+
+    def _take_data(self, data: PreparedData) -> None:
+        before = self.current.data
+        if list(data.roles) != list(before.roles):
+            if data.title != before.title:
+                self._open_sheet(data)
+                return
+            self.revision += 1
+        self.history = self.history.with_inputs(data, self.settings)
+
+    def _open_sheet(self, data: PreparedData) -> None:
+        """A sheet with other columns is another table, which may have been open before."""
+        for history in self.histories:
+            known = history.current.data
+            if (known.title, known.table.source.digest) == (data.title, data.table.source.digest):
+                self.bring_back(history)
+                return
+        self.load(data)
+
+    # What the user adds to a result
+
+    def name_clusters(self, shown: Analysis, names: Sequence[str]) -> None:
+        self.history = self.history.revised(shown, lambda fit: fit.with_names(names))
 
     def relate(self, relations: Relations) -> None:
-        if self.analysis is not None and relations != self.analysis.relations:
-            self.analysis = replace(self.analysis, relations=relations)
+        if self.analysis and relations != self.analysis.relations:
+            self.history = self.history.with_relations(relations)
 
-    def refit(self, data: PreparedData, settings: Settings) -> None:
-        self._take_up(data, settings)
+    def call_real(self, codes: Mapping[str, list[float]]) -> None:
+        """These numbers only look like codes for missing."""
+        self.history = self.history.with_real_values(codes)
+
+    # Long work
+
+    def analyse(self) -> None:
+        """The run stops before its checks and then goes on, so that the clusters show early."""
+        self.cancel(SELECTION)
+        work, then = partial(run, self.current, check=False), Session._take_analysed
+        self.start_then(FIT, "Analysing", work, partial(then, began=self.current))
+
+    def _take_analysed(self, done: Analysis, began: Analysis) -> None:
+        """What the user changed in the meantime stays, and the result is marked as out of date."""
+        is_awaited = self.current.is_of(began.data, began.settings)
+        is_awaited &= self.current.n_clusters == began.n_clusters
+        self._take_fit(done)
+        if is_awaited:
+            self.go_on_with(done)
+        self.check(done)
+
+    def fit(self) -> None:
+        work = partial(run, self.current, choose_k=False, check=False)
+        self.start_then(FIT, "Finding clusters", work, Session._take_fit)
+
+    def refit(self, analysis: Analysis) -> None:
+        self.go_on_with(analysis)
         self.fit()
 
-    def repeat_on(self, data: PreparedData, analysis: Analysis) -> None:
-        """If that analysis took the suggested K, so does this one, and it is checked as well."""
-        selection = self.selection_for(analysis.data, analysis.settings)
-        self._take_up(data, analysis.settings)
-        if selection and selection.best_k == analysis.settings.n_clusters:
+    def repeat(self, shown: Analysis, refit: Refit) -> None:
+        """If that fit took the suggested K, so does the new one, and it is checked as well."""
+        self.go_on_with(remedied(self.current, refit))
+        if shown.selection and shown.selection.best_k == shown.n_clusters:
             self.analyse()
         else:
             self.fit()
 
-    def return_to(self, analysis: Analysis) -> None:
-        self._take_up(analysis.data, analysis.settings)
-        self._show(analysis)
+    def _take_fit(self, done: Analysis) -> None:
+        self.history = self.history.with_fit(done)
 
-    def _take_up(self, data: PreparedData, settings: Settings) -> None:
-        self.data, self.settings = data, settings
-        # New widgets, which start from the new settings.
-        self.revision += 1
+    def check(self, shown: Analysis) -> None:
+        work = partial(run, shown, choose_k=False)
+        self.start_then(CHECKS, "Checking", work, Session._take_checks, shown.model)
 
-    def suggest_k(self) -> None:
-        data, settings = self.data, self.settings
-        if data is not None:
-            inputs = _but_for_k(data, settings)
-            self.cancel(REFINING)
-            self.start(SELECTION, "Trying each K", partial(settings.suggest_k, data), inputs)
+    def _take_checks(self, done: Analysis) -> None:
+        if any(fit.model is done.model for fit in self.history.fits):
+            self.history = self.history.revised(done, lambda fit: fit.with_checks(done.checks))
 
-    def refine_k(self, n_bootstrap: int, all_rows: bool) -> None:
-        """A job of its own, so that the table stays on show, and survives a cancellation."""
-        data, settings = self.data, self.settings
-        if data is not None:
-            inputs = _but_for_k(data, settings)
-            self.start_then(
-                REFINING,
-                "Refitting each K",
-                partial(settings.suggest_k, data, n_bootstrap=n_bootstrap, all_rows=all_rows),
-                lambda session, selection: session.remember(SELECTION, inputs, selection),
-            )
+    def compare_k(self, n_bootstrap: int = 0, all_rows: bool = False) -> None:
+        """Any earlier table of fits stays on show meanwhile, and survives a cancellation."""
+        current = self.current
+        title = "Refitting each K" if current.selection else "Trying each K"
+        work = partial(current.with_evidence_for_k, n_bootstrap=n_bootstrap, all_rows=all_rows)
+        self.start_then(SELECTION, title, work, Session._take_selection)
 
-    def selection_for(self, data: PreparedData, settings: Settings) -> Selection | None:
-        return self.result(SELECTION, _but_for_k(data, settings))
-
-    def with_evidence(self, analysis: Analysis) -> Analysis:
-        """With the choice of K and the checks that were run for it, if any."""
-        selection = self.selection_for(analysis.data, analysis.settings)
-        checks = self.result(CHECKS, analysis.model)
-        return replace(
-            analysis, selection=selection, checks=checks and checks.for_names_of(analysis.findings)
-        )
-
-    def _take_fit(self, analysis: Analysis) -> None:
-        self._show(analysis.following(self.analysis))
-
-    def _take_analysed(self, analysis: Analysis, inputs: object) -> None:
-        """What the user changed in the meantime stays, and the result is marked as out of date."""
-        if self.data is not None and inputs == (self.data.identity, self.settings):
-            self._take_up(analysis.data, analysis.settings)
-        self.remember(SELECTION, _but_for_k(analysis.data, analysis.settings), analysis.selection)
-        self._take_fit(replace(analysis, selection=None))
-        self.check()
-
-    def _show(self, analysis: Analysis) -> None:
-        """The fit that was on show is kept, unless this one repeats it."""
-        shown = [self.analysis] if self.analysis else []
-        inputs = analysis.data.identity, analysis.settings
-        others = [a for a in [*shown, *self.earlier] if (a.data.identity, a.settings) != inputs]
-        self.analysis, self.earlier = analysis, others[:_MOST_KEPT]
-
-
-def _but_for_k(data: PreparedData, settings: Settings) -> object:
-    return data.identity, replace(settings, n_clusters=0)
+    def _take_selection(self, done: Analysis) -> None:
+        self.history = self.history.revised(done, partial(replace, selection=done.selection))

@@ -38,15 +38,15 @@ def take_upload(label: str, explanation: str, is_for_saved: bool = False) -> Sou
 
 
 def download(session: Session, analysis: Analysis, ending: str, label: str) -> None:
-    output, whole = OUTPUTS[ending], session.with_evidence(analysis)
+    output = OUTPUTS[ending]
     offer(
         session,
         kind=file_job(ending),
         label=label,
         explanation=output.explanation,
         file_name=file_name(analysis.data.table.source.name, f"_clusters{ending}"),
-        build=partial(output.build, whole),
-        inputs=(analysis, whole.selection, whole.checks is None),
+        build=partial(output.build, analysis),
+        inputs=analysis,
         cells=analysis.data.frame.size if output.holds_rows else 0,
     )
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from weakref import WeakKeyDictionary, WeakValueDictionary
 
 from mnar_app.keeping_rules import KeepingRules
-from mnar_core.analysis.workspace import Workspace
+from mnar_core.analysis.history import Workspace
 from mnar_core.errors import InputError
 from mnar_core.export import workspace_files
 from mnar_core.export.safe_writing import replacing
@@ -116,7 +116,8 @@ class WorkStore:
 
     def _within_room(self, workspace: Workspace) -> Workspace:
         """Tables that are no longer on show are the first to go."""
-        for choice in (workspace, replace(workspace, replaced=())):
+        for n_tables in range(max(len(workspace.histories), 1), 0, -1):
+            choice = replace(workspace, histories=workspace.histories[:n_tables])
             size = sum(map(workspace_files.table_bytes, choice.tables))
             if size <= self.rules.most_bytes_a_browser:
                 return choice

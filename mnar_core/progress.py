@@ -1,9 +1,10 @@
 """Progress reporting and cancellation for long work."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -69,6 +70,11 @@ class Progress:
 
     def part(self, start: float, end: float) -> "Progress":
         return Progress(self, start, end)
+
+    def parts(self, shares: Sequence[float]) -> list["Progress"]:
+        """Stretches one after another, with lengths in these proportions."""
+        ends = np.cumsum([0.0, *shares]) / (sum(shares) or 1)
+        return [self.part(float(start), float(end)) for start, end in pairwise(ends)]
 
     def step(self, index: int, count: int) -> "Progress":
         """The stretch for one of `count` equal steps."""

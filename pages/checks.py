@@ -10,7 +10,7 @@ from mnar_app.safe_markdown import answer
 from mnar_app.sections.check_verdicts import checks_button, overall_verdict, show_checks
 
 session = start_page("Checks", FIT, CHECKS)
-analysis = session.with_evidence(need_analysis(session))
+analysis = need_analysis(session)
 checks = analysis.checks
 if checks:
     overall_verdict(checks)
@@ -24,5 +24,5 @@ answer(
 )
 is_running = checks_button(session, analysis)
 early = show_job(session, CHECKS)
-if early and is_running:
-    show_checks(session, analysis, early.for_names_of(analysis.findings))
+if early and early.checks and is_running:
+    show_checks(session, analysis, early.checks.for_names_of(analysis.findings))

@@ -16,10 +16,9 @@ if analysis := offer_analysis(session):
         f"The fit of {analysis.data.title} ({analysis.settings.description}) is ready. "
         "To keep it for good, or to pass it on, download the saved analysis."
     )
-    whole = session.with_evidence(analysis)
-    if whole.selection is None:
+    if analysis.selection is None:
         link("Fit", "Compare numbers of clusters first, to have the table of fits in the report")
-    if whole.checks is None:
+    if analysis.checks is None:
         link("Checks", "Run the checks first, to have them in the report and the workbook")
     groups = {
         "Reports": REPORTS,

@@ -7,7 +7,7 @@ import streamlit as st
 from mnar_app.charts import chart
 from mnar_app.controls.fit_settings import model_settings, number_of_clusters, preview_bandwidths
 from mnar_app.controls.missing_codes import suspected_codes
-from mnar_app.jobs import FIT, REFINING, SELECTION
+from mnar_app.jobs import FIT, SELECTION
 from mnar_app.page_frame import next_step, show_status, start_page
 from mnar_app.page_guards import fit_button, need_data
 from mnar_app.progress_bars import show_job
@@ -17,7 +17,7 @@ from mnar_app.sections.model_choice import show_choice
 from mnar_app.sections.restating_remedies import offer_remedies
 from mnar_core.figures.fits import convergence
 
-session = start_page("Fit", FIT, SELECTION, REFINING)
+session = start_page("Fit", FIT, SELECTION)
 data = need_data(session)
 opening, actions, outcome = (
     st.container(),
@@ -25,18 +25,18 @@ opening, actions, outcome = (
     st.container(),
 )
 with actions:
-    session.settings = replace(session.settings, n_clusters=number_of_clusters(session))
+    settings = replace(session.settings, n_clusters=number_of_clusters(session))
 st.header("Smoothing and model", anchor=False)
 controls, preview = st.columns([2, 3], gap="large")
 with controls:
-    settings = session.settings = model_settings(session, data, session.settings)
+    session.edit_settings(settings := model_settings(session, data, settings))
 with preview:
     preview_bandwidths(session, data, settings)
 show_status(session)
 
 # The top of the page comes last, since it depends on every setting.
 analysis = None if session.outdated_by else session.analysis
-selection = session.selection_for(data, settings)
+selection = session.current.selection
 with opening:
     if analysis:
         answer(analysis.findings.headline)
@@ -61,10 +61,10 @@ with actions:
         next_step("Clusters", "See the clusters")
 with outcome:
     show_job(session, FIT)
-    if structure := show_job(session, SELECTION):
+    if selection is None and (structure := show_job(session, SELECTION)):
         answer(structure.sentence)
     if selection:
-        offer_each_k(session, data, selection)
+        offer_each_k(session, selection)
 
 if selection:
     evidence_for_k(session, selection)

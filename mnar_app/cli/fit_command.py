@@ -1,6 +1,5 @@
 """`mnar fit`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,15 +15,13 @@ from mnar_app.cli import (
     with_flags,
 )
 from mnar_app.cli.column_flags import KIND_FLAGS, Levels, arranged
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis, run
 from mnar_core.analysis.column_roles import Role
-from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings
 from mnar_core.errors import InputError
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.safe_writing import check_outputs
-from mnar_core.findings.checks.all_checks import Checks
 from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS
-from mnar_core.findings.structure.structure_finding import Structure
 from mnar_core.model.model_options import PRESETS, SETTINGS, check_options, finds_rules
 from mnar_core.progress import heard_by
 from mnar_core.wording import quoted
@@ -97,16 +94,17 @@ def fit(
     if (rule or not_asked) and not finds_rules(preset, gaps):
         raise InputError("Rules of gaps need the default --preset and --gaps.")
     values = values or (_DEFAULT if PRESETS[preset].is_paper else Settings.default_for(data)).values
-    n_clusters = 1 if k == "auto" else int(k)
+    n_clusters = _DEFAULT.n_clusters if k == "auto" else int(k)
     settings = Settings(n_clusters, preset, gaps, values, bandwidth, n_init=starts, seed=seed)
-    selection = None
-    if k == "auto":
-        with terminal.progress_bar("Choosing K") as progress, heard_by(_say_early):
-            selection = settings.suggest_k(
-                data, progress, BOOTSTRAP_DRAWS * bootstrap_test, all_rows
-            )
-        settings = replace(settings, n_clusters=selection.best_k)
-    analysis = replace(_analyse(data, settings, checks), selection=selection)
+    with terminal.progress_bar("Analysing") as progress, heard_by(_say_early):
+        analysis = run(
+            Analysis(data, settings),
+            progress,
+            choose_k=k == "auto",
+            check=checks,
+            n_bootstrap=BOOTSTRAP_DRAWS * bootstrap_test,
+            all_rows=all_rows,
+        )
     analysis = column_flags.related(analysis, relations, reference)
     for path in out or []:
         with terminal.progress_bar("Writing") as progress:
@@ -119,18 +117,9 @@ def fit(
         terminal.say(fit_output.as_sentences(analysis))
 
 
-def _analyse(data: PreparedData, settings: Settings, check: bool) -> Analysis:
-    with terminal.progress_bar("Finding clusters") as progress:
-        analysis = Analysis.run(data, settings, progress)
-    if check:
-        with terminal.progress_bar("Checking") as progress, heard_by(_say_early):
-            analysis = replace(analysis, checks=analysis.check(progress))
-    return analysis
-
-
-def _say_early(result: object) -> None:
-    if isinstance(result, Structure):
-        terminal.say_meanwhile(result.sentence)
-    elif isinstance(result, Checks):
-        *_, latest = result.results.values()
+def _say_early(interim: Any) -> None:
+    if interim.checks:
+        *_, latest = interim.checks.results.values()
         terminal.say_meanwhile(f"{latest.question} {latest.verdict.sentence}")
+    elif interim.structure and interim.analysis.selection is None:
+        terminal.say_meanwhile(interim.structure.sentence)

@@ -47,8 +47,8 @@ def as_sentences(analysis: Analysis) -> list[str]:
     if analysis.checks:
         answers = [f"{question} {answer}" for question, answer in _verdicts(analysis).items()]
         checks = ["", analysis.checks.sentence, *answers]
-    other = analysis.runner_up
-    hint = ["", f"To compare with the other model, add --values {other.values}."] if other else []
+    other = analysis.model.choice_.runner_up
+    hint = ["", f"To compare with the other model, add --values {other}."] if other else []
     data, kinds = analysis.data, analysis.gap_kinds
     rows = [data.filter_sentence, ""] if data.filter_text else []
     story = [*data.gap_setup.story.lines, *([kinds.sentence] if kinds else [])]

@@ -2,7 +2,6 @@
 
 import textwrap
 
-import numpy as np
 import pandas as pd
 import streamlit as st
 
@@ -34,9 +33,7 @@ def against_other_columns(session: Session, analysis: Analysis) -> None:
 
 
 def against_other_fits(session: Session, analysis: Analysis) -> None:
-    n_rows = len(analysis.data.all_rows)
-    earlier = [other for other in session.earlier if len(other.data.all_rows) == n_rows]
-    if not earlier:
+    if not (earlier := session.history.fits[1:]):
         answer("Your last few fits are kept. Fit again with other settings to compare two of them.")
         return
     with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -44,16 +41,16 @@ def against_other_fits(session: Session, analysis: Analysis) -> None:
             "Earlier fit",
             range(len(earlier)),
             format_func=[
-                f"{at} back: {fit.settled.description}{_on_rows(fit)}"
+                f"{at} back: {fit.settled.description}{_on_rows(fit, analysis)}"
                 for at, fit in enumerate(earlier, 1)
             ].__getitem__,
             help="The latest comes first.",
         )
         other = earlier[at]
         if st.button("Go back to it", help="Shows that fit again, and keeps this one."):
-            session.return_to(other)
+            session.go_on_with(other)
             st.rerun()
-    if not np.array_equal(other.data.kept, analysis.data.kept):
+    if not analysis.data.has_rows_of(other.data):
         answer("That fit was made on other rows, so the two are not compared here.")
         return
     comparison = compare(analysis.findings, other.findings)
@@ -73,8 +70,9 @@ def against_other_fits(session: Session, analysis: Analysis) -> None:
         table(rows_in_brief(analysis, moved, earlier=before), "moved", reading, height=280)
 
 
-def _on_rows(analysis: Analysis) -> str:
-    return f", on {len(analysis.data.kept):,} rows" if analysis.data.filter_text else ""
+def _on_rows(fit: Analysis, shown: Analysis) -> str:
+    is_alike = fit.data.has_rows_of(shown.data) and not fit.data.filter_text
+    return "" if is_alike else f", on {len(fit.data.kept):,} rows"
 
 
 def _settings(analysis: Analysis) -> pd.Series:

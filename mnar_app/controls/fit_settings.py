@@ -9,8 +9,8 @@ from mnar_app.charts import offer_figure, once
 from mnar_app.jobs import preview_job
 from mnar_app.safe_markdown import md, problem
 from mnar_app.session import Session
-from mnar_core.analysis.analysis import Settings, smoothed_columns
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings, smoothed_columns
 from mnar_core.errors import InputError
 from mnar_core.figures.interactive import smoothed_histogram
 from mnar_core.findings.densities import BandwidthPreview

@@ -9,6 +9,7 @@ from mnar_app.controls.row_filter import choose_condition
 from mnar_app.jobs import DATA
 from mnar_app.safe_markdown import answer, md, notes
 from mnar_app.session import Session
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.export.labelled_rows import MOST_LISTED, exception_rows
@@ -51,7 +52,7 @@ def _unless_in_force(session: Session) -> None:
         "Allow for blocks and gates",
         help="The next fit will use the robust method, which follows these rules.",
     ):
-        session.change_settings(session.settings.with_rules)
+        session.go_on_with(Analysis(session.current.data, session.settings.with_rules))
         st.rerun()
 
 

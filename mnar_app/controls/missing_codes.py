@@ -15,8 +15,8 @@ from mnar_core.wording import listed, named
 
 
 def suspected_codes(session: Session, data: PreparedData) -> None:
-    suspects = data.suspected_codes
-    if not (caution := codes_caution(data)) or suspects == session.real_values:
+    suspects = session.current.suspected_codes
+    if not (caution := codes_caution(data)) or not suspects:
         return
     cautions([caution])
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -34,7 +34,7 @@ def suspected_codes(session: Session, data: PreparedData) -> None:
                 help="Leave empty to accept every suspected code.",
             )
         if st.button("They are real values", help="Keeps them, and stops asking."):
-            session.real_values = suspects
+            session.call_real(suspects)
             st.rerun()
     if accept:
         read_again(session, partial(data.with_codes, {n: suspects[n] for n in chosen or suspects}))

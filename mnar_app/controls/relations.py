@@ -11,10 +11,10 @@ from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import answer, cautions, md, notes
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
-from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.relations import Related, Relations, may_be_codes
 from mnar_core.figures import captions
 from mnar_core.figures.outcomes import forest_plot, outcome_plot
+from mnar_core.findings.checks.contract import Remedy
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.wording import named, quoted
@@ -46,7 +46,7 @@ def show_predictors(session: Session, analysis: Analysis) -> None:
         reference = st.selectbox(
             "Reference cluster",
             range(len(names)),
-            relations.reference or 0,
+            relations.reference_among(len(names)) or 0,
             format_func=names.__getitem__,
             key=session.key(f"reference-{len(names)}"),
             width=240,
@@ -136,7 +136,7 @@ def _offer_refit(session: Session, analysis: Analysis, fitted: list[str]) -> Non
         disabled=bool(session.outdated_by) or len(fitted) == len(analysis.data.variables),
         help="This fit is kept under Compare fits, on the Clusters page.",
     ):
-        session.repeat_on(analysis.data.with_roles(dict.fromkeys(fitted, Role.CARRIED)), analysis)
+        session.repeat(analysis, Remedy("", without=tuple(fitted)))
         st.rerun()
 
 

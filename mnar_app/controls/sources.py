@@ -38,7 +38,7 @@ def choose_source(session: Session) -> None:
                     session.load(PreparedData.from_bundled(name))
                     st.rerun()
         _paste(session)
-        for at, work in enumerate(session.replaced):
+        for at, work in enumerate(session.histories[1:]):
             if st.button(
                 md(f"Go back to {work.title}"),
                 key=f"back-{at}",
@@ -46,7 +46,7 @@ def choose_source(session: Session) -> None:
                 icon=":material/undo:",
                 help="A table that was on show before, as you left it.",
             ):
-                session.bring_back(at)
+                session.bring_back(work)
                 st.rerun()
     if upload is None:
         return

@@ -11,6 +11,7 @@ from mnar_app.page_frame import go_to
 from mnar_app.safe_markdown import answer, cautions
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.remedies import remedied
 from mnar_core.export.labelled_rows import MOST_LISTED, rows_in_brief
 from mnar_core.figures.checks import evidence
 from mnar_core.findings.checks.all_checks import Checks
@@ -31,7 +32,7 @@ def checks_button(session: Session, analysis: Analysis, is_next: bool = True) ->
         return True
     kind: Literal["primary", "secondary"] = "primary" if is_next else "secondary"
     if st.button("Run the checks", type=kind, help="Refits the model a few dozen times."):
-        session.check()
+        session.check(analysis)
         st.rerun()
     return False
 
@@ -66,7 +67,7 @@ def _verdict(session: Session, analysis: Analysis, check: Check) -> None:
                 type="primary" if verdict.is_concern and at == 0 else "secondary",
                 help="This fit is kept, so that you can compare the two or go back.",
             ):
-                session.refit(*analysis.remedied(remedy))
+                session.refit(remedied(session.current, remedy))
                 go_to("Clusters")
 
 

@@ -36,7 +36,7 @@ def name_clusters(session: Session, analysis: Analysis) -> None:
                 chosen = suggested
         if chosen is not None:
             try:
-                session.analysis = analysis.with_names(chosen)
+                session.name_clusters(analysis, chosen)
             except InputError as error:
                 problem(error)
             else:

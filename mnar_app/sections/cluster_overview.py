@@ -1,7 +1,6 @@
 """The first screen of results: how far to trust them, a card for each cluster, and the profile."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import streamlit as st
 
@@ -26,7 +25,7 @@ _SLICES, _PROFILE_WIDTH = (2, 3, 4), 900
 def trust(session: Session, analysis: Analysis) -> None:
     if len(analysis.findings.sizes) == 1:
         return
-    checks = session.with_evidence(analysis).checks
+    checks = analysis.checks
     with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
         if checks:
             icon = "gray[:material/info:]" if checks.has_doubt else "green[:material/check_circle:]"
@@ -49,7 +48,7 @@ def offer_slices(session: Session, analysis: Analysis) -> None:
         st.markdown("To see how rows differ along the continuum, cut it into:", width="content")
         for k in _SLICES:
             if st.button(f"{k} slices", help="Fits this many clusters, and describes each."):
-                session.refit(analysis.data, replace(analysis.settings, n_clusters=k))
+                session.refit(analysis.with_k(k))
                 st.rerun()
 
 

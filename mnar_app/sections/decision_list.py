@@ -19,7 +19,7 @@ _PAGES = {
 
 
 def show_decisions(session: Session, analysis: Analysis) -> None:
-    whole = session.with_evidence(analysis)
+    whole = analysis
     with st.expander(
         "What was decided, and how to change it", expanded=whole.selection is not None
     ):
@@ -29,4 +29,4 @@ def show_decisions(session: Session, analysis: Analysis) -> None:
                 if not (topic is Topic.MODEL and offer_other_model(session, analysis)):
                     link(*_PAGES[topic])
             if topic is Topic.NUMBER and whole.selection and not session.outdated_by:
-                k_buttons(session, analysis.data, whole.selection)
+                k_buttons(session, whole.selection)

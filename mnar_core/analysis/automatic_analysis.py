@@ -1,13 +1,11 @@
 """From a table to a fit with no questions asked, and the list of what was decided on the way."""
 
-from dataclasses import replace
 from enum import StrEnum
 
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis, Interim
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.findings.structure.structure_finding import Structure
-from mnar_core.progress import Progress, ProgressCallback, heard_by, present_listener
+from mnar_core.analysis.settings import Settings
 from mnar_core.wording import counted, named, quoted
 
 
@@ -20,31 +18,6 @@ class Topic(StrEnum):
 
 
 Decisions = dict[Topic, str]
-
-
-def analyse(
-    data: PreparedData, settings: Settings, progress: ProgressCallback | None = None
-) -> Analysis:
-    """Explain the gaps, choose K and fit. The decisions so far are announced after each step."""
-    report, tell, made = Progress(progress), present_listener(), Decisions()
-
-    def decide(topic: Topic, sentence: str) -> None:
-        made[topic] = sentence
-        tell(dict(made))
-
-    def hear(early: object) -> None:
-        if isinstance(early, Structure):
-            decide(Topic.GROUPS, early.sentence)
-
-    decide(Topic.COLUMNS, _on_columns(data))
-    decide(Topic.GAPS, _on_gaps(data, settings))
-    with heard_by(hear):
-        selection = settings.suggest_k(data, report.part(0.02, 0.7))
-    decide(Topic.NUMBER, selection.reason.removeprefix(made[Topic.GROUPS]).strip())
-    analysis = Analysis.run(
-        data, replace(settings, n_clusters=selection.best_k), report.part(0.7, 1)
-    )
-    return replace(analysis, selection=selection)
 
 
 def decisions(analysis: Analysis) -> Decisions:
@@ -90,3 +63,16 @@ def _on_model(analysis: Analysis) -> str:
         return "With one cluster, the choice of model makes no difference to the result."
     label = quoted(analysis.settled.options["values"].label)
     return analysis.model.values_reason_ or f"The model of the values is {label}."
+
+
+def decisions_so_far(interim: Interim) -> Decisions:
+    analysis = interim.analysis
+    made = {
+        Topic.COLUMNS: _on_columns(analysis.data),
+        Topic.GAPS: _on_gaps(analysis.data, analysis.settings),
+    }
+    if interim.structure:
+        made[Topic.GROUPS] = interim.structure.sentence
+        if analysis.selection:
+            made[Topic.NUMBER] = analysis.selection.reason.removeprefix(made[Topic.GROUPS]).strip()
+    return made

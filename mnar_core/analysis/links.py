@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from mnar_core.analysis.analysis import Settings
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import MOST_CLASSES, MOST_ROWS, MOST_VARIABLES, Injection, Recipe
 from mnar_core.experiments.gap_mechanisms import MECHANISMS, Rate, mechanism_name
 from mnar_core.experiments.simulation import DESIGN_MECHANISMS, LAWS

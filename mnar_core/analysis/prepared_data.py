@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandas.api import types
 
@@ -84,6 +85,13 @@ class PreparedData:
         """Every column, in the rows that are analysed."""
         return self.in_kept_rows(self.all_rows)
 
+    def has_rows_of(self, other: "PreparedData") -> bool:
+        """Whether the two analyse the same rows of the file, and so can be compared row by row."""
+        mine, theirs = self.table.options, other.table.options
+        is_same = len(self.all_rows) == len(other.all_rows) and self.title == other.title
+        is_same &= mine.one_row_per == theirs.one_row_per
+        return is_same and np.array_equal(self.kept, other.kept)
+
     def in_kept_rows(self, frame: pd.DataFrame) -> pd.DataFrame:
         return frame.iloc[self.kept] if self.gap_choices.filters else frame
 
@@ -128,6 +136,12 @@ class PreparedData:
         return self.bundled is None and self.recipe is None
 
     @property
+    def is_corrected(self) -> bool:
+        """Whether the user has changed anything since the table was opened."""
+        has_choices = self.gap_choices != GapChoices() or self.table.options != ReadOptions()
+        return bool(has_choices or self.chosen or self.levels or self.injections)
+
+    @cached_property
     def identity(self) -> tuple[object, ...]:
         """Equal for two `PreparedData` exactly when they give the same analysis."""
         return (

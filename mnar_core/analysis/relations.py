@@ -1,6 +1,6 @@
 """The columns that are related to the clusters afterwards, as outcomes or as predictors."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -37,15 +37,17 @@ class Relations:
         column = data.frame[name]
         return column.astype("category") if self.takes_as_codes(data, name) else column
 
-    def for_fit(self, data: PreparedData, n_clusters: int) -> "Relations":
-        """Those that still apply after a refit."""
-        outside = set(data.roles) - set(data.variables)
+    def among(self, columns: Collection[str]) -> "Relations":
+        """Without the columns that a table lacks."""
         return replace(
             self,
-            outcomes=tuple(name for name in self.outcomes if name in outside),
-            predictors=tuple(name for name in self.predictors if name in outside),
-            reference=self.reference if (self.reference or 0) < n_clusters else None,
+            outcomes=tuple(name for name in self.outcomes if name in columns),
+            predictors=tuple(name for name in self.predictors if name in columns),
         )
+
+    def reference_among(self, n_clusters: int) -> int | None:
+        """A fit with too few clusters uses its default, and the choice waits for a larger one."""
+        return self.reference if (self.reference or 0) < n_clusters else None
 
 
 def may_be_codes(data: PreparedData, name: str) -> bool:
@@ -95,7 +97,7 @@ def _predictors(relations: Relations, data: PreparedData, findings: Findings) ->
     if not relations.predictors:
         return None
     frame = pd.DataFrame({name: relations.column(data, name) for name in relations.predictors})
-    result = predictors_of(findings, frame, relations.reference)
+    result = predictors_of(findings, frame, relations.reference_among(len(findings.sizes)))
     doubts = [
         f"{quoted(name)} is taken as an amount. If its numbers are only codes, make it categorical."
         for name, column in frame.items()

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.column_roles import ROLES
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.scoring import Scorer
+from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import Injection
 from mnar_core.experiments.gap_mechanisms import MECHANISMS
 from mnar_core.export import format_records
@@ -230,11 +231,12 @@ def _design(record: format_records.DesignRecord, names: list[str]) -> GapDesign:
 
 
 def to_evidence(analysis: Analysis) -> format_records.EvidenceRecord:
-    selection, checks = analysis.selection, analysis.checks
+    selection, checks, asked = analysis.selection, analysis.checks, analysis.relations
+    relations = replace(asked, reference=asked.reference_among(analysis.n_clusters))
     return format_records.EvidenceRecord(
         selection=selection_record(selection) if selection else None,
         checks=_checks_record(checks, analysis.findings) if checks else None,
-        relations=format_records.RelationsRecord.model_validate(analysis.relations),
+        relations=format_records.RelationsRecord.model_validate(relations),
     )
 
 
@@ -243,12 +245,9 @@ def with_evidence(analysis: Analysis, record: format_records.EvidenceRecord) -> 
     relations = Relations(**dict(record.relations))
     require(set(relations.columns) <= set(analysis.data.roles))
     require((relations.reference or 0) < len(analysis.findings.sizes))
-    return replace(
-        analysis,
-        relations=relations,
-        selection=selection_from(record.selection) if record.selection else None,
-        checks=_checks(record.checks, analysis.findings) if record.checks else None,
-    )
+    selection = selection_from(record.selection) if record.selection else None
+    checks = _checks(record.checks, analysis.findings) if record.checks else None
+    return replace(analysis, relations=relations, selection=selection).with_checks(checks)
 
 
 def selection_record(selection: Selection) -> format_records.SelectionRecord:

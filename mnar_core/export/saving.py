@@ -2,9 +2,10 @@
 
 import io
 
-from mnar_core.analysis.analysis import Analysis, with_rules_of
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.scoring import Scorer
+from mnar_core.analysis.settings import with_rules_of
 from mnar_core.errors import InputError
 from mnar_core.export import format_records, records, version_1
 from mnar_core.export.archives import Archive, Parts, open_archive, write_archive

@@ -4,15 +4,15 @@ import hashlib
 import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
-from functools import partial
 from typing import Any, BinaryIO
 
 import pandas as pd
 
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.history import History, Workspace
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import Recipe
-from mnar_core.analysis.workspace import DataAndFit, Workspace
 from mnar_core.export import format_records, records
 from mnar_core.export.archives import frame_parts, open_archive, write_archive
 from mnar_core.export.records import selection_from, selection_record, to_evidence, to_record
@@ -90,13 +90,24 @@ def read_table_file(file: BinaryIO) -> Table:
 
 
 def write_workspace(file: BinaryIO, workspace: Workspace, names: Mapping[Table, str]) -> None:
-    all_data, shown = workspace.all_data, workspace.shown
+    all_data: list[PreparedData] = []
+    pairs, earlier, real_values = [], [], dict[str, list[float]]()
+    for history in workspace.histories:
+        current = history.current
+        # A table's current data come last among its own, which tells whose each earlier fit is.
+        own = dict.fromkeys(fit.data for fit in history.fits if fit.data is not current.data)
+        places = {data: at for at, data in enumerate([*own, current.data], len(all_data))}
+        all_data += places
+        fits = [_fit_record(fit, places[fit.data]) for fit in history.fits]
+        pairs.append(_pair_record(current, places[current.data], fits[0] if fits else None))
+        earlier += fits[1:]
+        real_values = {**current.real_values, **real_values}
     record = _WorkspaceRecord(
         data=[_data_record(data, names[data.table]) for data in all_data],
-        shown=_pair_record(shown, all_data) if shown else None,
-        earlier=[_fit_record(analysis, all_data) for analysis in workspace.earlier],
-        replaced=[_pair_record(pair, all_data) for pair in workspace.replaced],
-        real_values=dict(workspace.real_values),
+        shown=pairs[0] if pairs else None,
+        earlier=earlier,
+        replaced=pairs[1:],
+        real_values=real_values,
         study_size=workspace.study_size,
     )
     document = record.model_dump_json().encode()
@@ -130,14 +141,17 @@ def read_workspace(file: BinaryIO, table_named: Callable[[str], Table]) -> Works
             for at, one in enumerate(record.data)
         ]
         study = archive.frame("study.parquet") if "study.parquet" in archive else pd.DataFrame()
-        return Workspace(
-            _pair(all_data, record.shown) if record.shown else None,
-            tuple(map(partial(_fit, all_data), record.earlier)),
-            tuple(map(partial(_pair, all_data), record.replaced)),
-            record.real_values,
-            tuple(study.to_dict("records")),
-            record.study_size,
+        pairs = [*filter(None, [record.shown]), *record.replaced]
+        owners = [next((p for p in pairs if p.data >= f.data), pairs[0]) for f in record.earlier]
+        histories = (
+            _history(
+                all_data,
+                pair,
+                [fit for fit, owner in zip(record.earlier, owners, strict=True) if owner is pair],
+            ).with_real_values(record.real_values)
+            for pair in pairs
         )
+        return Workspace(tuple(histories), tuple(study.to_dict("records")), record.study_size)
 
 
 def _data_record(data: PreparedData, table_name: str) -> _DataRecord:
@@ -150,34 +164,23 @@ def _data_record(data: PreparedData, table_name: str) -> _DataRecord:
     )
 
 
-def _fit_record(analysis: Analysis, all_data: list[PreparedData]) -> _FitRecord:
-    return _FitRecord(
-        data=all_data.index(analysis.data),
-        model=to_record(analysis),
-        evidence=to_evidence(analysis),
-    )
+def _fit_record(analysis: Analysis, data: int) -> _FitRecord:
+    return _FitRecord(data=data, model=to_record(analysis), evidence=to_evidence(analysis))
 
 
-def _pair_record(pair: DataAndFit, all_data: list[PreparedData]) -> _PairRecord:
-    return _PairRecord(
-        data=all_data.index(pair.data),
-        settings=asdict(pair.settings),
-        fit=_fit_record(pair.analysis, all_data) if pair.analysis else None,
-        selection=selection_record(pair.selection) if pair.selection else None,
-    )
+def _pair_record(current: Analysis, data: int, fit: _FitRecord | None) -> _PairRecord:
+    selection = selection_record(current.selection) if current.selection else None
+    return _PairRecord(data=data, settings=asdict(current.settings), fit=fit, selection=selection)
 
 
-def _fit(all_data: list[PreparedData], record: _FitRecord) -> Analysis:
-    return analysis_from(all_data[record.data], record.model, record.evidence)
-
-
-def _pair(all_data: list[PreparedData], record: _PairRecord) -> DataAndFit:
-    analysis = _fit(all_data, record.fit) if record.fit else None
-    # Opening a fit may pin its rules of gaps, and the data on show must still match it.
-    is_fitted = record.fit is not None and record.fit.data == record.data
-    return DataAndFit(
-        analysis.data if analysis and is_fitted else all_data[record.data],
-        Settings(**record.settings),
-        analysis,
-        selection_from(record.selection) if record.selection else None,
-    )
+def _history(all_data: list[PreparedData], pair: _PairRecord, earlier: list[_FitRecord]) -> History:
+    saved = [*filter(None, [pair.fit]), *earlier]
+    fits = [analysis_from(all_data[fit.data], fit.model, fit.evidence) for fit in saved]
+    # Opening a fit may pin its rules of gaps, and the current data must still match it.
+    data = fits[0].data if saved and saved[0].data == pair.data else all_data[pair.data]
+    settings = Settings(**pair.settings)
+    history = History.of(fits or [Analysis(data, settings)]).with_inputs(data, settings)
+    if pair.selection is None:
+        return history
+    selection = selection_from(pair.selection)
+    return history.revised(history.current, lambda current: replace(current, selection=selection))

@@ -91,6 +91,11 @@ class Findings:
             renamed.__dict__.pop(holds_names, None)
         return renamed
 
+    def compute_summary(self) -> None:
+        """Now, under a progress bar, rather than when a page first reads its parts."""
+        _ = self.restating, self.follows_the_groups, self.spread, self.uncertainty
+        _ = self.portrait.telling_gaps, self.short_rules
+
     def cluster_named(self, name: object) -> int:
         """The place of the cluster with this name, or this number from 1."""
         numbers = [str(number) for number in range(1, len(self.cluster_names) + 1)]

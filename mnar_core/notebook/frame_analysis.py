@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from mnar_core.analysis.analysis import Analysis, Settings, with_rules_of
+from mnar_core.analysis.analysis import Analysis, Solution
 from mnar_core.analysis.column_roles import Role, propose_roles
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings, with_rules_of
 from mnar_core.findings.checks.all_checks import Checks
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.model.estimator import MNARMixture
@@ -48,7 +49,7 @@ def analysis_of(
     data = data.with_gap_choices(data.gap_choices.ignoring(model.mixture_.layout.design.ignored))
     if set(model.mixture_.layout.design.carried) <= set(frame.columns):
         data = with_rules_of(data, settings, model)
-    return Analysis(data, settings, findings, checks=checks, relations=relations)
+    return Analysis(data, settings, relations=relations).with_solution(Solution(findings, checks))
 
 
 def _arranged_levels(findings: Findings) -> dict[str, Groups]:

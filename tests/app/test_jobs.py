@@ -1,11 +1,12 @@
 import gc
 import threading
 
-from mnar_app.jobs import FIT, STUDY, Job, Turns
+from mnar_app.jobs import DATA, FIT, STUDY, Job, Turns
 from mnar_app.session import Session
 from mnar_core import InputError
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings
 from mnar_core.progress import watched_by
 from mnar_core.threads import map_in_threads
 
@@ -53,11 +54,11 @@ def test_a_session_that_leaves_takes_its_jobs_with_it():
 
 def test_an_example_does_not_cost_the_user_their_work():
     session, own = Session(), PreparedData.from_table(PreparedData.from_bundled("wine").table)
-    session.restore(analysis := Analysis.run(own, Settings(1)))
+    session.restore(analysis := Analysis(own, Settings(1)).fitted())
     session.load(PreparedData.from_bundled("banknote"))
-    for _ in range(5):
+    for _ in range(9):
         session.load(PreparedData.from_table(PreparedData.from_bundled("echocardiogram").table))
-    session.bring_back(0)
+    session.bring_back(session.histories[-1])
     assert (session.data, session.analysis.findings) == (own, analysis.findings)
     assert session.outdated_by is None
 
@@ -91,10 +92,9 @@ def test_waiting_jobs_get_their_turns_in_order(monkeypatch):
 def test_new_data_cancel_the_fit_of_the_old_even_when_both_have_ended():
     session, go = Session(), threading.Event()
     session.load(wine := PreparedData.from_bundled("wine"))
-    session.change_data(
-        "Reading", lambda progress: go.wait(30) and PreparedData.from_bundled("banknote")
-    )
-    session.start_then(FIT, "Fit", lambda _: go.wait(30) and wine, Session._show)
+    banknote = PreparedData.from_bundled("banknote")
+    session.start_then(DATA, "Reading", lambda _: go.wait(30) and banknote, Session.load)
+    session.start_then(FIT, "Fit", lambda _: go.wait(30) and wine, Session._take_fit)
     go.set()
     assert all(task.job.wait(30) for task in session.running.values())
     session.collect()
@@ -111,7 +111,7 @@ def test_a_stuck_job_does_not_stall_the_others(monkeypatch):
 
 
 def test_one_paused_analysis_does_not_hold_up_another():
-    fitted = Analysis.run(PreparedData.from_bundled("banknote"), Settings(2))
+    fitted = Analysis(PreparedData.from_bundled("banknote"), Settings(2)).fitted()
     first, second = (Analysis.of(fitted.data, fitted.settings, fitted.model) for _ in range(2))
     paused, go = threading.Event(), threading.Event()
 

@@ -37,10 +37,10 @@ def test_a_refresh_while_work_is_read_from_disk_outlives_the_first_connection(st
 def test_the_last_connection_to_leave_saves_the_work_and_frees_the_table(store):
     session = open_tabs.connect(TAB)
     assert open_tabs.connect(TAB) is session
-    session.real_values = {"v0": [999]}
+    session.call_real({"v0": [999]})
     for _ in range(2):
         open_tabs.leave(weakref.ref(session))
     assert session.data is None
     again = open_tabs.connect(TAB)
     assert again is not session
-    assert (again.data.title, again.real_values) == ("0.csv", {"v0": [999]})
+    assert (again.data.title, again.current.real_values) == ("0.csv", {"v0": [999]})

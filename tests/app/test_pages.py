@@ -6,17 +6,18 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from mnar_app.controls.lessons import LESSONS
-from mnar_app.jobs import CHECKS, SELECTION
 from mnar_app.launcher import SITE
 from mnar_app.page_frame import PAGES
 from mnar_app.session import Session
 from mnar_core import simulate
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.table import Source
 from tests.support.sample_tables import questionnaire
+from tests.support.sessions import finished
 
 rng = np.random.default_rng(0)
 TABLES = {
@@ -65,12 +66,11 @@ def test_every_page_and_file(name):
     session.load(
         PreparedData.from_table(read_source(Source("t.csv", frame.to_csv(index=False).encode())))
     )
-    session.return_to(Analysis.run(session.data, Settings(1)))
-    session.return_to(analysis := Analysis.run(session.data, settings))
-    session.remember(CHECKS, analysis.model, analysis.check())
-    session.suggest_k()
-    if task := session.running.get(SELECTION):
-        assert task.job.wait(120)
+    for each in (Settings(1), settings):
+        finished(session).refit(Analysis(session.data, each))
+    finished(session).check(session.analysis)
+    session.compare_k()
+    analysis = finished(session).analysis
     sizes = np.bincount(analysis.model.labels_, minlength=k)
     gaps = frame[session.data.variables].isna().to_numpy()
     clusters = (
@@ -99,7 +99,7 @@ def test_every_page_and_file(name):
         assert f"{len(frame)} rows" in app.sidebar.markdown[0].value
     assert not session.errors
     for output in OUTPUTS.values():
-        assert output.build(session.with_evidence(analysis), None)
+        assert output.build(analysis, None)
 
 
 def test_every_lesson_asks_its_question_and_draws_an_answer():

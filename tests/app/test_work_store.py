@@ -8,27 +8,32 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mnar_app.jobs import CHECKS
 from mnar_app.keeping_rules import KeepingRules
 from mnar_app.session import Session
 from mnar_app.work_store import Tab, WorkStore
 from mnar_core import InputError
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.history import History, Workspace
 from mnar_core.analysis.links import to_link
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import Injection, Recipe
-from mnar_core.analysis.workspace import DataAndFit, Workspace
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.tables.table import Source
 from tests.support.sample_tables import questionnaire
+from tests.support.sessions import finished
 
 TAB = Tab("a" * 64, "1" * 32)
+
+
+def holding(analysis):
+    return Workspace((History((analysis,)),))
 
 
 def own_table(seed, n_rows=500):
     frame = pd.DataFrame(np.random.default_rng(seed).normal(size=(n_rows, 3))).add_prefix("v")
     data = PreparedData.from_source(Source(f"{seed}.csv", frame.to_csv(index=False).encode()))
-    return Workspace(DataAndFit(data, Settings(), None))
+    return holding(Analysis(data))
 
 
 @pytest.fixture
@@ -49,29 +54,32 @@ def test_all_of_a_tabs_work_comes_back_on_another_server(rules):
     data = PreparedData.from_source(source).with_injection(Injection("mcar", 0.2, ("wage",)))
     before = Session()
     before.resume(own_table(0))
-    before.restore(Analysis.run(data, Settings(1)))
-    before.return_to(Analysis.run(data, Settings(2, n_init=2)).with_names(["Low", "High"]))
-    before.remember(CHECKS, before.analysis.model, before.analysis.check())
-    before.settings, before.real_values = Settings(4, tol=-1), {"wage": [999]}
+    before.restore(Analysis(data, Settings(1)).fitted())
+    before.refit(Analysis(data, Settings(2, n_init=2)))
+    finished(before).name_clusters(before.analysis, ["Low", "High"])
+    before.check(before.analysis)
+    finished(before).edit_settings(Settings(4, tol=-1))
+    before.call_real({"wage": [999]})
     before.study_rows, before.study_size = [{"method": "k-means", "ari": 0.5}], 7
     assert saved(WorkStore(rules), before.workspace) is None
 
     after = Session()
     after.resume(WorkStore(rules).load(TAB))
-    for name in ("settings", "real_values", "study_rows", "study_size", "outdated_by"):
+    for name in ("settings", "study_rows", "study_size", "outdated_by"):
         assert getattr(after, name) == getattr(before, name)
     assert (after.data.identity, after.outdated_by) == (data.identity, "settings")
-    assert [fit.settings for fit in after.earlier] == [Settings(1)]
-    assert [pair.data.title for pair in after.replaced] == ["0.csv"]
-    fits = [session.with_evidence(session.analysis) for session in (before, after)]
+    assert after.current.real_values == {"wage": [999]}
+    assert [fit.settings for fit in after.history.fits[1:]] == [Settings(1)]
+    assert [history.title for history in after.histories[1:]] == ["0.csv"]
+    fits = [session.analysis for session in (before, after)]
     assert fits[1].checks.sentence == fits[0].checks.sentence
     assert OUTPUTS[".csv"].build(fits[1], None) == OUTPUTS[".csv"].build(fits[0], None)
 
 
 def test_a_simulated_sample_comes_back_with_the_same_link(rules):
     data = PreparedData.from_recipe(Recipe(50, 3)).with_roles({"class": "label"})
-    saved(WorkStore(rules), Workspace(DataAndFit(data, Settings(), None)))
-    again = WorkStore(rules).load(TAB).shown.data
+    saved(WorkStore(rules), holding(Analysis(data)))
+    again = WorkStore(rules).load(TAB).histories[0].current.data
     assert to_link(again, Settings()) == to_link(data, Settings())
     pd.testing.assert_frame_equal(again.frame, data.frame)
 
@@ -91,11 +99,11 @@ def test_a_table_is_written_once_and_goes_with_the_last_tab_that_uses_it(rules):
 
 
 def test_tabs_that_differ_are_each_listed_and_a_plain_copy_is_not(rules):
-    data, store = own_table(0, 60).shown.data, WorkStore(rules)
-    fit = Analysis.run(data, Settings(2, n_init=1))
+    data, store = own_table(0, 60).histories[0].current.data, WorkStore(rules)
+    fit = Analysis(data, Settings(2, n_init=1)).fitted()
     tabs = [replace(TAB, name=digit * 32) for digit in "123"]
     for tab, names in zip(tabs[:2], [["Low", "High"], ["Few", "Many"]], strict=True):
-        saved(store, Workspace(DataAndFit(data, fit.settings, fit.with_names(names))), tab)
+        saved(store, holding(fit.with_names(names)), tab)
     saved(store, store.load(tabs[0]), tabs[2])
     assert {work.tab: work.title for work in store.own_tables_of(TAB.browser, tabs[0])} == {
         tabs[0]: "0.csv, 2 clusters: “Low” and “High”",
@@ -152,7 +160,7 @@ def test_a_save_that_fails_says_why_and_leaves_the_earlier_one(rules, monkeypatc
 
     monkeypatch.setattr(os, "fsync", full_disk)
     assert "No space left" in saved(store, own_table(2))
-    assert store.load(TAB).shown.data.title == "0.csv"
+    assert store.load(TAB).histories[0].current.data.title == "0.csv"
 
 
 @pytest.mark.parametrize("ending", ["work", "table"])

@@ -12,10 +12,18 @@ import pytest
 from sklearn.metrics import adjusted_rand_score as ari
 
 from mnar_core import Clusters, InputError, MNARMixture, load_model, read_table
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.links import LinkReader, to_link
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.remedies import (
+    AllowForRules,
+    IgnoreGaps,
+    OnlyRowsAsked,
+    remedied,
+    ways_past,
+)
+from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import Injection
 from mnar_core.export.labelled_rows import rows_in_brief
 from mnar_core.export.output_formats import OUTPUTS
@@ -53,7 +61,7 @@ def test_rules_are_rejected_added_and_ignored(tmp_path, monkeypatch):
     frame = questionnaire(0)[0]
     own = Rule(("x", "lab3"), Gate((Among("smokes", ("yes", "no")),)))
     data = data_of(frame, rejected=("wage", "hours"), added=(own,), ignored=("cigarettes",))
-    analysis = Analysis.run(data, SETTINGS)
+    analysis = Analysis(data, SETTINGS).fitted()
     assert analysis.model.gap_rules_ == [{"columns": ["lab1", "lab2"]}, own.plain]
     assert analysis.model.tau_["cigarettes"].tolist() == pytest.approx(
         [frame["cigarettes"].notna().mean()] * 2
@@ -65,7 +73,7 @@ def test_a_carried_column_can_be_a_gate_but_the_label_cannot():
     frame = questionnaire(0)[0]
     data = data_of(frame).with_roles({"age": "carried along", "smokes": "label"})
     assert data.gap_setup.carried == ["age"]
-    analysis = Analysis.run(data.with_roles({"smokes": "carried along"}), SETTINGS)
+    analysis = Analysis(data.with_roles({"smokes": "carried along"}), SETTINGS).fitted()
     frame.loc[frame.index % 2 == 0, "smokes"] = frame["smokes"].str.upper()
     for rows in (frame, frame[frame.index % 2 == 0]):
         scored = open_model(save_model(analysis)).score(source_of(rows))
@@ -90,7 +98,10 @@ def test_a_carried_column_can_be_a_gate_but_the_label_cannot():
 )
 def test_filtered_rows_stay_in_the_exports(gate, query, tmp_path, monkeypatch):
     frame = questionnaire(0)[0]
-    analysis, is_kept = Analysis.run(data_of(frame, filters=(gate,)), SETTINGS), frame.eval(query)
+    analysis, is_kept = (
+        Analysis(data_of(frame, filters=(gate,)), SETTINGS).fitted(),
+        frame.eval(query),
+    )
     for ending, read in [
         (".csv", pd.read_csv),
         (".xlsx", partial(pd.read_excel, engine="calamine")),
@@ -113,17 +124,12 @@ def test_a_filter_that_leaves_nothing_is_refused():
 def test_each_remedy_ends_the_restating():
     frame, classes = questionnaire(0, apart=1.5)
     data = data_of(frame[["x", "y", "lab1", "lab2", "lab3"]])
-    remedies = Analysis.run(
-        data, Settings(2, gaps="independent", values="independent")
-    ).past_the_gaps
-    assert list(remedies) == [
-        "Allow for blocks and gates",
-        "Ignore those gaps",
-        "Analyse only the rows that have those values",
-    ]
-    for remedy in remedies.values():
-        after = Analysis.run(*remedy)
-        assert not after.past_the_gaps
+    before = Analysis(data, Settings(2, gaps="independent", values="independent")).fitted()
+    remedies = ways_past(before.findings.restating)
+    assert list(map(type, remedies)) == [AllowForRules, IgnoreGaps, OnlyRowsAsked]
+    for remedy in remedies:
+        after = remedied(before, remedy).fitted()
+        assert after.findings.restating is None
         # The best possible rule sets a row's mean against the midpoint between the groups.
         truth, best = classes[after.data.kept], after.data.features.mean(axis=1) > 0.75
         assert ari(truth, after.model.labels_) > ari(truth, best) - 0.07
@@ -153,7 +159,7 @@ def test_a_model_from_python_keeps_its_own_rules_when_saved(tmp_path):
     assert loaded.gap_rules_ == rules
     np.testing.assert_allclose(loaded.predict_proba(frame), model.predict_proba(frame))
     opened = open_analysis((tmp_path / "a.mnar").read_bytes())
-    refit = Analysis.run(opened.data, opened.settings).model
+    refit = Analysis(opened.data, opened.settings).fitted().model
     assert refit.log_likelihood_ == pytest.approx(model.log_likelihood_)
 
 
@@ -200,10 +206,10 @@ def test_kinds_of_gap_are_kept_shown_and_counted(name, tmp_path, monkeypatch):
     assert (
         f"The file marks {is_skipped.sum()} gaps as not asked" in data.gap_setup.story.main_rules[0]
     )
-    plain = Analysis.run(data, SETTINGS)
+    plain = Analysis(data, SETTINGS).fitted()
     answered = (~frame["a"][~is_skipped].isin(WORDS)).mean()
     assert plain.model.weights_ @ plain.model.tau_["a"] == pytest.approx(answered, abs=0.01)
-    counting = Analysis.run(data.with_gap_choices(GapChoices(counts_kinds=True)), SETTINGS)
+    counting = Analysis(data.with_gap_choices(GapChoices(counts_kinds=True)), SETTINGS).fitted()
     assert ari(classes, plain.model.labels_) < 0.3 < 0.75 < ari(classes, counting.model.labels_)
     is_first = counting.model.labels_ == 0
     share = (frame["a"][is_first & ~is_skipped] == -97).mean()
@@ -227,9 +233,10 @@ def test_a_rejected_rule_can_still_be_restated_and_taken_back():
     frame = questionnaire(0, apart=1)[0][["x", "y", "lab1", "lab2", "lab3"]]
     data = data_of(frame, rejected=("lab1", "lab2", "lab3"))
     assert data.gap_setup.story.remarks == "One rule that was found is set aside."
-    analysis = Analysis.run(data, SETTINGS)
+    analysis = Analysis(data, SETTINGS).fitted()
     assert "allow for the rules that the gaps follow" in analysis.findings.headline
-    assert analysis.past_the_gaps["Allow for blocks and gates"][0].gap_choices == GapChoices()
+    allowing = ways_past(analysis.findings.restating)[0]
+    assert remedied(analysis, allowing).data.gap_choices == GapChoices()
 
 
 def test_a_rule_that_the_data_contradict_is_not_told_as_fact():
@@ -243,7 +250,7 @@ def test_a_rule_that_the_data_contradict_is_not_told_as_fact():
 
 def test_new_rows_outside_the_filter_get_a_note():
     frame = questionnaire(0)[0]
-    scorer = open_model(save_model(Analysis.run(data_of(frame, filters=(ADULTS,)), SETTINGS)))
+    scorer = open_model(save_model(Analysis(data_of(frame, filters=(ADULTS,)), SETTINGS).fitted()))
     notes = " ".join(scorer.score(source_of(frame)).notes)
     assert f"of which this file has {(frame['age'] < 18).sum()}." in notes
     assert "fitted only" not in " ".join(scorer.score(source_of(frame.query("age > 20"))).notes)

@@ -1,9 +1,9 @@
 import pytest
 
-from mnar_core.analysis.analysis import Settings
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.links import LinkReader, to_link
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import Injection, Recipe
 
 

@@ -1,8 +1,9 @@
 import pytest
 
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import Injection
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.table import Source
@@ -17,6 +18,6 @@ def analysis():
     rates = dict(zip(sorted(data.labels.unique()), (0.1, 0.2, 0.3), strict=True))
     data = data.with_injection(Injection("by_class", rates, ("a.b[0]",), 3, label="=1+1"))
     data = data.with_injection(Injection("mar", 0.2, ("<b>c</b>",), 4, "high", driver="x:y"))
-    return Analysis.run(
+    return Analysis(
         data, Settings(3, bandwidth_multiplier=0.8, bandwidths={"**b**": 0.9}, seed=5)
-    )
+    ).fitted()

@@ -12,9 +12,10 @@ import pyreadstat
 import pytest
 
 from mnar_core import InputError, read_table
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.data_cautions import repeats_caution
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
 from mnar_core.tables.table import ReadOptions, Source
@@ -26,7 +27,7 @@ SOURCE = Source("survey.csv", survey_export().encode())
 @pytest.fixture(scope="module")
 def analysis():
     options = ReadOptions(one_row_per="record_id", missing={"mood": ("-9",)})
-    return Analysis.run(PreparedData.from_source(SOURCE, options), Settings(2))
+    return Analysis(PreparedData.from_source(SOURCE, options), Settings(2)).fitted()
 
 
 def test_the_variables(analysis):
@@ -69,7 +70,9 @@ def test_a_model_finds_its_names_in_another_row_of_the_header():
     values = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 4)).round(2))
     text = "Left,,Right,\nx,y,x,y\n" + values.to_csv(index=False, header=False)
     source = Source("a.csv", text.encode())
-    fitted = Analysis.run(PreparedData.from_source(source, ReadOptions(skip_rows=1)), Settings(2))
+    fitted = Analysis(
+        PreparedData.from_source(source, ReadOptions(skip_rows=1)), Settings(2)
+    ).fitted()
     scored = open_model(save_model(fitted)).score(source)
     np.testing.assert_allclose(scored.probabilities, fitted.findings.probabilities)
 
@@ -98,7 +101,7 @@ def test_a_sas_catalogue_is_saved_and_needed_for_scoring(tmp_path):
     pyreadstat.write_xport(frame, tmp_path / "a.xpt", variable_format={"mood": "MOODF."})
     bare = Source("a.xpt", (tmp_path / "a.xpt").read_bytes())
     data = PreparedData.from_source(bare).with_catalogue(Source("f.sas7bcat", sas_catalogue()))
-    saved = save_analysis(Analysis.run(data, Settings(2)))
+    saved = save_analysis(Analysis(data, Settings(2)).fitted())
     reopened = open_analysis(saved).data.with_codes({"x": [0]})
     assert set(reopened.frame["mood"]) == {"Low", "Middle", "High"}
     with pytest.raises(InputError, match="catalogue"):

@@ -8,9 +8,10 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings
 from mnar_core.export.labelled_rows import LabelledRows
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.tables.reading import read_source, read_table
@@ -88,7 +89,7 @@ def test_script_repeats_survey_weights(tmp_path, monkeypatch):
     data = PreparedData.from_table(read_source(Source("w.csv", frame.to_csv(index=False).encode())))
     data = data.with_roles({"people": Role.WEIGHT})
     assert data.weights.mean() == pytest.approx(1)
-    run_script(Analysis.run(data, Settings(2)), tmp_path, monkeypatch)
+    run_script(Analysis(data, Settings(2)).fitted(), tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize("pasted", [True, False])
@@ -96,13 +97,15 @@ def test_script_needs_no_file_for_pasted_or_bundled_data(pasted, tmp_path, monke
     data = PreparedData.from_bundled("banknote")
     if pasted:
         data = PreparedData.from_table(read_source(Source(PASTED, awkward_csv())))
-    run_script(Analysis.run(data, Settings(2)), tmp_path, monkeypatch)
+    run_script(Analysis(data, Settings(2)).fitted(), tmp_path, monkeypatch)
 
 
 def test_a_workbooks_dates_come_back_as_dates(tmp_path):
     days = pd.date_range("2020-02-28", periods=60)
     clean_table().assign(day=days).to_excel(tmp_path / "in.xlsx", index=False)
-    analysis = Analysis.run(PreparedData.from_table(read_table(tmp_path / "in.xlsx")), Settings(1))
+    analysis = Analysis(
+        PreparedData.from_table(read_table(tmp_path / "in.xlsx")), Settings(1)
+    ).fitted()
     assert (
         pd.read_excel(io.BytesIO(built(analysis, ".xlsx")), engine="openpyxl")["day"].tolist()
         == days.tolist()

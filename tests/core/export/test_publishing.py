@@ -15,10 +15,11 @@ import pytest
 from pyarrow import parquet
 
 from mnar_core import Clusters, MNARMixture
-from mnar_core.analysis.analysis import Analysis, Settings
-from mnar_core.analysis.automatic_analysis import Topic, analyse, decisions
+from mnar_core.analysis.analysis import Analysis, run
+from mnar_core.analysis.automatic_analysis import Topic, decisions, decisions_so_far
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Relations
+from mnar_core.analysis.settings import Settings
 from mnar_core.experiments.method_race import TITLES
 from mnar_core.experiments.studies import Study, run_sample
 from mnar_core.export.output_formats import OUTPUTS
@@ -54,10 +55,10 @@ def whole():
     )
     data, heard = data.with_roles(dict.fromkeys(["score", "died", "dose"], "carried along")), []
     with heard_by(heard.append):
-        analysis = analyse(data, Settings(n_init=4))
-    assert [list(step)[-1] for step in heard] == list(Topic)[:4]
+        analysis = run(Analysis(data, Settings(n_init=4)))
+    assert [list(decisions_so_far(step))[-1] for step in heard[:3]] == list(Topic)[1:4]
     relations = Relations(("score", "died"), ("dose",), 1)
-    return replace(analysis, checks=analysis.check(), relations=relations)
+    return replace(analysis, relations=relations)
 
 
 def test_analyse_finds_k_and_lists_its_decisions(whole):
@@ -161,9 +162,9 @@ def from_spss(tmp_path_factory):
         variable_value_labels={"kind": {1: "Low", 2: "Mid", 3: "High", 9: "Refused"}},
         missing_ranges={"kind": [9]},
     )
-    analysis = Analysis.run(
+    analysis = Analysis(
         PreparedData.from_source(Source(path.name, path.read_bytes())), Settings(3)
-    )
+    ).fitted()
     return frame, analysis.with_names(["x", "y", "z"])
 
 

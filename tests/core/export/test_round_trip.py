@@ -13,8 +13,9 @@ import pytest
 from pyarrow import parquet
 
 from mnar_core import Clusters, InputError, MNARMixture
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings
 from mnar_core.export.output_formats import OUTPUTS, ROW_FILES
 from mnar_core.export.saving import open_analysis
 from mnar_core.tables.table import Source
@@ -72,7 +73,7 @@ def table_of(seed):
 def analysis_of(name, content):
     data = PreparedData.from_source(Source(name, content))
     data = data.with_roles(dict.fromkeys(data.roles, "carried along") | {"x": "continuous"})
-    return Analysis.run(data, Settings(1))
+    return Analysis(data, Settings(1)).fitted()
 
 
 def files_from_parquet(table, folder):

@@ -10,8 +10,9 @@ import pandas as pd
 import pytest
 
 from mnar_core import InputError, load_dataset, load_model, select_k
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
 from mnar_core.figures.checks import evidence
@@ -44,7 +45,7 @@ def assert_reopens_the_same(analysis):
     assert reopened.search_sentence == analysis.search_sentence
     for ending in (".csv", ".py"):
         assert OUTPUTS[ending].build(reopened, None) == OUTPUTS[ending].build(analysis, None)
-    refitted = Analysis.run(reopened.data, reopened.settings)
+    refitted = Analysis(reopened.data, reopened.settings).fitted()
     assert (refitted.model.labels_ == analysis.model.labels_).all()
 
 
@@ -55,14 +56,14 @@ def test_save_then_reopen(analysis):
 @pytest.mark.parametrize("name", ["named.csv", "book.xlsx", "spss.sav", "stata.dta"])
 def test_save_then_reopen_other_sources(name, tmp_path):
     data = PreparedData.from_table(read_table(saved_as(name, tmp_path)))
-    assert_reopens_the_same(Analysis.run(data, Settings(2)))
+    assert_reopens_the_same(Analysis(data, Settings(2)).fitted())
 
 
 @pytest.mark.parametrize(
     "variant", [{"preset": "paper"}, {"gaps": "tree", "values": "copula"}, {"values": "shifted"}]
 )
 def test_every_variant_saves_and_reports(analysis, variant):
-    other = Analysis.run(analysis.data, Settings(2, n_init=2, **variant))
+    other = Analysis(analysis.data, Settings(2, n_init=2, **variant)).fitted()
     assert_reopens_the_same(other)
     report = OUTPUTS[".html"].build(other, None).decode()
     assert ("Gaps that go together" in report) == ("gaps" in variant)
@@ -70,7 +71,9 @@ def test_every_variant_saves_and_reports(analysis, variant):
 
 def test_a_tree_with_no_edge_is_reported():
     data = PreparedData.from_bundled("banknote")
-    report = OUTPUTS[".html"].build(Analysis.run(data, Settings(2, gaps="tree", n_init=1)), None)
+    report = OUTPUTS[".html"].build(
+        Analysis(data, Settings(2, gaps="tree", n_init=1)).fitted(), None
+    )
     assert b"No gaps go together here" in report
 
 
@@ -141,7 +144,7 @@ def test_scoring_a_file_full_of_surprises():
         f"{i % 2 * 9 + i / 50},{-9 if i < 4 else i / 7},{('<3', '>=3')[i % 2]}\n" for i in range(40)
     )
     data = PreparedData.from_table(read_table(io.StringIO(fitted))).with_codes({"y": [-9]})
-    scorer = open_model(save_model(Analysis.run(data, Settings(2))))
+    scorer = open_model(save_model(Analysis(data, Settings(2)).fitted()))
 
     def score(text):
         return scorer.score(Source("new", text.encode()))
@@ -160,7 +163,7 @@ def test_scoring_a_file_full_of_surprises():
 @pytest.fixture(scope="module")
 def checked(analysis):
     selection = select_k(analysis.data.features, 3, 0, model=analysis.model)
-    return replace(analysis, selection=selection, checks=analysis.check())
+    return replace(analysis, selection=selection).checked()
 
 
 def test_the_checks_and_the_choice_of_k_are_saved_too(checked):

@@ -66,5 +66,5 @@ def test_work_that_the_app_kept_opens_whole():
 
     with (SAVED / "tab.work").open("rb") as file:
         workspace = read_workspace(file, table_named)
-    assert_is_as_it_was(workspace.shown.analysis, "everything.mnar")
-    assert_is_as_it_was(workspace.replaced[0].analysis, "spread-export.mnar")
+    assert_is_as_it_was(workspace.histories[0].result, "everything.mnar")
+    assert_is_as_it_was(workspace.histories[1].result, "spread-export.mnar")

@@ -7,8 +7,9 @@ import pytest
 from sklearn.metrics import adjusted_rand_score as ari
 
 from mnar_core import MNARMixture, simulate
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings
 from mnar_core.export.saving import open_model, save_model
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.model import start_search
@@ -23,7 +24,7 @@ from tests.support.sample_tables import mixed_table
 def rounded():
     frame = mixed_table(0, n=24_000, apart=1.5)[0].round(6)
     data = PreparedData.from_source(Source("t.csv", frame.to_csv(index=False).encode()))
-    analysis = Analysis.run(data, Settings(3, n_init=2))
+    analysis = Analysis(data, Settings(3, n_init=2)).fitted()
     assert all(grid.rounds for grid in analysis.model.mixture_.layout.axes[:3])
     return analysis
 

@@ -6,9 +6,10 @@ import pyreadstat
 import pytest
 
 from mnar_core import Clusters, InputError, MNARMixture, load_model, read_table
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.data_cautions import scale_cautions
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings
 from mnar_core.export.python_script import script
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
 from mnar_core.tables.table import Source
@@ -124,7 +125,7 @@ def test_an_arrangement_reaches_saving_scoring_and_the_script(answers, tmp_path,
     data = PreparedData.from_source(Source("t.csv", content))
     assert data.with_same_answers("q1") == list(answers)[1:]
     data = data.with_levels({"q1": ["Neutral", AGREEMENT[:2], AGREEMENT[3:]]})
-    analysis = Analysis.run(data, Settings(2, n_init=2))
+    analysis = Analysis(data, Settings(2, n_init=2)).fitted()
     assert open_analysis(save_analysis(analysis)).data.identity == data.identity
     scored = open_model(save_model(analysis)).score(
         Source("new.csv", content.upper().replace(b"Q", b"q"))

@@ -91,7 +91,7 @@ def test_what_is_saved_opens_in_the_app_and_repeats(form, frame, tmp_path):
     analysis = open_analysis((tmp_path / "out.mnar").read_bytes())
     assert analysis.findings.agreement.ari == clusters.ari
     np.testing.assert_allclose(analysis.findings.profile, clusters.profile)
-    refitted = Analysis.run(analysis.data, analysis.settings).model
+    refitted = Analysis(analysis.data, analysis.settings).fitted().model
     scripted = runpy.run_path(str(tmp_path / "out.py"))["model"]
     for again in (refitted, scripted):
         assert again.log_likelihood_ == pytest.approx(model.log_likelihood_)

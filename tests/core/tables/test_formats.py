@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 from mnar_core import InputError, MNARMixture, limits, read_table
-from mnar_core.analysis.analysis import Analysis, Settings
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.settings import Settings
 from tests.support.sample_files import WRITERS, clean_table, damaged, saved_as
 
 
@@ -20,7 +21,7 @@ def test_every_form_gives_the_clean_copys_clusters(name, tmp_path):
     features = data.features.reset_index(drop=True).astype({"kind": "str"})
     pd.testing.assert_frame_equal(features, clean)
     expected = MNARMixture(3, random_state=0).fit_predict(clean)
-    assert (Analysis.run(data, Settings(3)).model.labels_ == expected).all()
+    assert (Analysis(data, Settings(3)).fitted().model.labels_ == expected).all()
 
 
 def test_sheets_are_listed_and_chosen(tmp_path):

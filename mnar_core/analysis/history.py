@@ -1,0 +1,199 @@
+"""What someone has done in one tab of the app: for each table, the analyses that they made."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.relations import Relations
+from mnar_core.analysis.settings import Settings
+from mnar_core.caching import cached_property
+from mnar_core.findings.comparison import carried_names
+from mnar_core.findings.fit_findings import are_named
+from mnar_core.tables.table import Table
+from mnar_core.wording import named
+
+#: Each fit holds several numbers for every row, so memory sets these limits.
+MOST_FITS, MOST_TABLES = 12, 6
+# So many of the latest fits stay, whatever was done with the older ones.
+_RECENT_FITS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The analyses of one table, the latest first. No two have the same inputs, so going back to
+    any inputs finds all that was done under them."""
+
+    analyses: tuple[Analysis, ...]
+
+    @classmethod
+    def of(cls, fits: Iterable[Analysis]) -> "History":
+        """From fits that each stand alone, the latest first."""
+        analyses: list[Analysis] = []
+        for fit in fits:
+            at = next((at for at, a in enumerate(analyses) if a.is_of(fit.data, fit.settings)), -1)
+            if at < 0:
+                analyses.append(fit)
+            else:
+                older = {k: s for k, s in fit.solutions.items() if k not in analyses[at].solutions}
+                analyses[at] = replace(analyses[at], solutions={**analyses[at].solutions, **older})
+        return cls(tuple(analyses))
+
+    @property
+    def current(self) -> Analysis:
+        """The data and settings as they now stand."""
+        return self.analyses[0]
+
+    @cached_property
+    def fits(self) -> list[Analysis]:
+        """Each analysis once for each K that it was fitted with, the latest first."""
+        return [analysis.with_k(k) for analysis in self.analyses for k in analysis.solutions]
+
+    @property
+    def result(self) -> Analysis | None:
+        """The fit on show. While the current analysis has none, that is an earlier one."""
+        return self.fits[0] if self.fits else None
+
+    @property
+    def outdated_by(self) -> str | None:
+        """What has changed since the fit on show: "data", "settings" or nothing."""
+        if self.result is None or self.current.is_fitted:
+            return None
+        return "settings" if self.result.data.identity == self.current.data.identity else "data"
+
+    @property
+    def title(self) -> str:
+        """Enough to tell it from other work on the same file."""
+        title = self.current.data.title
+        if self.result is None:
+            return title
+        title, names = (
+            f"{title}, {self.result.settled.description}",
+            self.result.findings.cluster_names,
+        )
+        return f"{title}: {named(names, 3)}" if are_named(names) else title
+
+    @property
+    def has_work(self) -> bool:
+        """Whether more would be lost with it than a table that can be opened again."""
+        data = self.current.data
+        if data.is_corrected or any(are_named(fit.findings.cluster_names) for fit in self.fits):
+            return True
+        return data.is_users_own and bool(self.fits)
+
+    def with_inputs(self, data: PreparedData, settings: Settings) -> "History":
+        """Go on with these inputs, and with whatever was found under them before."""
+        if (known := self._find(data, settings)) is None:
+            moved = self.current.with_inputs(data, settings)
+        else:
+            moved = known.with_k(settings.n_clusters)
+            # Confirming a proposed role changes no fit, but it is still the user's choice.
+            if confirmed := data.chosen.keys() - known.data.chosen.keys():
+                chosen = {**known.data.chosen, **{n: known.data.roles[n] for n in confirmed}}
+                moved = replace(moved, data=replace(known.data, chosen=chosen))
+        if moved is self.current:
+            return self
+        others = (a for a in self.analyses if a is not known and (a.solutions or a.selection))
+        return History((moved, *others))
+
+    def with_fit(self, fit: Analysis) -> "History":
+        """A fit that has ended. It is out of date if the inputs changed while it ran."""
+        known = self._find(fit.data, fit.settings)
+        merged = known or self.current.with_inputs(fit.data, fit.settings)
+        if fit.n_clusters not in merged.solutions:
+            shown, names = self.result, None
+            if shown and shown.data.has_rows_of(fit.data):
+                names = carried_names(fit.findings, shown.findings)
+            merged = merged.with_solution((fit.with_names(names) if names else fit).solution)
+        merged = replace(merged, selection=merged.selection or fit.selection)
+        current = [] if known is self.current else [self.current]
+        others = (analysis for analysis in self.analyses[1:] if analysis is not known)
+        return History((*current, merged, *others))._within_limit()
+
+    def revised(self, like: Analysis, change: Callable[[Analysis], Analysis]) -> "History":
+        """Change the analysis of those inputs where it stands, as it is shown with that K."""
+        known = self._find(like.data, like.settings)
+        if known is None:
+            added = change(self.current.with_inputs(like.data, like.settings))
+            return History((*self.analyses, added))
+        changed = change(known.with_k(like.n_clusters))
+        in_order = {k: changed.solutions[k] for k in known.solutions}
+        changed = replace(changed, settings=known.settings, solutions=in_order)
+        return History(tuple(changed if a is known else a for a in self.analyses))
+
+    def with_relations(self, relations: Relations) -> "History":
+        """They are asked of every analysis that has the columns of the fit on show."""
+        columns = (self.result or self.current).data.roles.keys()
+        return History(
+            tuple(
+                replace(a, relations=relations) if a.data.roles.keys() == columns else a
+                for a in self.analyses
+            )
+        )
+
+    def with_real_values(self, codes: Mapping[str, list[float]]) -> "History":
+        real_values = {**self.current.real_values, **codes}
+        return History(tuple(replace(a, real_values=real_values) for a in self.analyses))
+
+    def _find(self, data: PreparedData, settings: Settings) -> Analysis | None:
+        return next((a for a in self.analyses if a.is_of(data, settings)), None)
+
+    def _within_limit(self) -> "History":
+        """The oldest fit goes, but one with names or checks only after those without."""
+        if len(self.fits) <= MOST_FITS:
+            return self
+        spare = min(
+            reversed(self.fits[_RECENT_FITS:]),
+            key=lambda fit: (are_named(fit.findings.cluster_names), fit.checks is not None),
+        )
+        analyses = []
+        for analysis in self.analyses:
+            kept = {k: s for k, s in analysis.solutions.items() if s is not spare.solution}
+            if len(kept) == len(analysis.solutions):
+                analyses.append(analysis)
+            elif kept:
+                analyses.append(replace(analysis, solutions=kept))
+        return History(tuple(analyses))
+
+
+@dataclass(frozen=True, eq=False)
+class Workspace:
+    """All of a tab's work, as a value that can be kept and taken up."""
+
+    histories: tuple[History, ...] = ()  # that of the table on show first
+    study_rows: tuple[dict[str, Any], ...] = ()
+    study_size: int = 0
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.histories or self.study_rows)
+
+    @property
+    def tables(self) -> list[Table]:
+        analyses = (a for history in self.histories for a in (history.current, *history.fits))
+        return list(dict.fromkeys(analysis.data.table for analysis in analyses))
+
+    @property
+    def with_own_table_shown(self) -> "Workspace":
+        """If an example is on show, the user's own table that it replaced comes back."""
+        own = [history for history in self.histories if history.current.data.is_users_own]
+        if not own or own[0] is self.histories[0]:
+            return self
+        return Workspace(tuple(own))
+
+    @property
+    def own_title(self) -> str:
+        """Says which work this is, if it holds a table of the user's own."""
+        return next((h.title for h in self.histories if h.current.data.is_users_own), "")
+
+
+def stacked(shown: History, earlier: Iterable[History]) -> tuple[History, ...]:
+    """With those of the earlier tables that are worth going back to. The latest of them always
+    stays. Past the limit the oldest go, first those with no work in them, and then examples."""
+    kept = [h for h in earlier if h.current.data.is_users_own or h.has_work]
+    while len(kept) >= MOST_TABLES:
+        kept.remove(
+            min(reversed(kept[1:]), key=lambda h: (h.has_work, h.current.data.is_users_own))
+        )
+    return shown, *kept

@@ -1,0 +1,73 @@
+"""What a user can do about a finding, as values. Each door has its own words for them: a button,
+a flag or an argument."""
+
+from dataclasses import dataclass, replace
+
+from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.column_roles import Role
+from mnar_core.findings.checks.contract import Remedy
+from mnar_core.findings.gap_story import Restating
+
+
+@dataclass(frozen=True)
+class OtherModel:
+    values: str
+
+
+@dataclass(frozen=True)
+class Slices:
+    """Cut a continuum."""
+
+    n_clusters: int
+
+
+@dataclass(frozen=True)
+class AllowForRules:
+    restating: Restating
+
+
+@dataclass(frozen=True)
+class IgnoreGaps:
+    restating: Restating
+
+
+@dataclass(frozen=True)
+class OnlyRowsAsked:
+    restating: Restating
+
+
+Refit = Remedy | OtherModel | Slices | AllowForRules | IgnoreGaps | OnlyRowsAsked
+
+
+def ways_past(restating: Restating) -> tuple[Refit, ...]:
+    """The refits that look past a block or a gate which the clusters only repeat."""
+    ways: list[tuple[Refit, bool]] = [
+        (AllowForRules(restating), restating.is_counted and not restating.is_ruled),
+        (IgnoreGaps(restating), restating.is_counted),
+        (OnlyRowsAsked(restating), True),
+    ]
+    return tuple(way for way, helps in ways if helps)
+
+
+def remedied(analysis: Analysis, refit: Refit) -> Analysis:
+    """With that one change. The remedy may come from an earlier fit, which had other columns."""
+    data, settings, choices = analysis.data, analysis.settings, analysis.data.gap_choices
+    match refit:
+        case Remedy(_, changes, without):
+            fields = {"n_clusters" if n == "n_components" else n: v for n, v in changes.items()}
+            settings = replace(settings, **fields)
+            if aside := [name for name in data.variables if name in without]:
+                data = data.with_roles(dict.fromkeys(aside, Role.CARRIED))
+        case OtherModel(values):
+            settings = replace(settings, values=values)
+        case Slices(n_clusters):
+            settings = replace(settings, n_clusters=n_clusters)
+        case AllowForRules(restating):
+            data = data.with_gap_choices(choices.accepting(restating.columns))
+            settings = settings.with_rules
+        case IgnoreGaps(restating):
+            present = (name for name in restating.columns if name in data.roles)
+            data = data.with_gap_choices(choices.ignoring(present))
+        case OnlyRowsAsked(restating):
+            data = data.with_gap_choices(choices.with_filter(restating.asked))
+    return analysis.with_inputs(data, settings)
