@@ -8,8 +8,8 @@ from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import cautions, md, notes
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
-from mnar_core.analysis.automatic_analysis import decisions_so_far
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.sections.number_of_clusters import decisions_so_far
 
 EXAMPLE = "echocardiogram"
 

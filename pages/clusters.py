@@ -19,12 +19,13 @@ from mnar_app.sections.decision_list import show_decisions
 from mnar_app.sections.restating_remedies import offer_remedies
 from mnar_app.transfers import download
 from mnar_core.analysis.data_cautions import repeats_caution
+from mnar_core.sections.headline import headline_of
 
 session = start_page("Clusters", FIT, CHECKS, file_job(".csv"))
 analysis = need_analysis(session)
 findings = analysis.findings
 
-for paragraph in findings.headline_paragraphs:
+for paragraph in headline_of(findings).paragraphs:
     answer(paragraph)
 with st.container():
     offer_remedies(session, analysis)

@@ -16,6 +16,7 @@ from mnar_app.sections.k_suggestion import evidence_for_k, offer_each_k, suggest
 from mnar_app.sections.model_choice import show_choice
 from mnar_app.sections.restating_remedies import offer_remedies
 from mnar_core.figures.fits import convergence
+from mnar_core.sections.headline import headline_text
 
 session = start_page("Fit", FIT, SELECTION)
 data = need_data(session)
@@ -39,7 +40,7 @@ analysis = None if session.outdated_by else session.analysis
 selection = session.current.selection
 with opening:
     if analysis:
-        answer(analysis.findings.headline)
+        answer(headline_text(analysis.findings))
         offer_remedies(session, analysis)
         show_choice(session, analysis)
         notes(analysis.model.notes_)

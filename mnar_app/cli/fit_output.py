@@ -16,6 +16,11 @@ from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.model.model_options import KINDS, PRESETS
 from mnar_core.saved_record import table_rows
+from mnar_core.sections.blocks import Table, Text
+from mnar_core.sections.cards import descriptions, sentences, suggested_names
+from mnar_core.sections.gaps import kinds_sentence, story_lines
+from mnar_core.sections.headline import headline_text, rows_past
+from mnar_core.sections.short_rules import rules_table, short_rules
 from mnar_core.wording import named
 
 _MOST_FLAGS = 12
@@ -51,12 +56,12 @@ def as_sentences(analysis: Analysis) -> list[str]:
     hint = ["", f"To compare with the other model, add --values {other}."] if other else []
     data, kinds = analysis.data, analysis.gap_kinds
     rows = [data.filter_sentence, ""] if data.filter_text else []
-    story = [*data.gap_setup.story.lines, *([kinds.sentence] if kinds else [])]
+    story = [*story_lines(data.gap_setup.story), *([kinds_sentence(kinds)] if kinds else [])]
     story = ["", *story] if story else []
     return [
         *rows,
         *choice,
-        *analysis.findings.sentences,
+        *sentences(analysis.findings),
         *_slices(analysis),
         *_rules(analysis),
         *_related(analysis),
@@ -77,10 +82,10 @@ def _slices(analysis: Analysis) -> list[str]:
 
 
 def _rules(analysis: Analysis) -> list[str]:
-    if (found := analysis.findings.short_rules) is None:
-        return []
-    names = analysis.findings.cluster_names
-    return ["", found.sentence(names), *(f"- {names[r.cluster]}: {r.text}." for r in found.rules)]
+    match short_rules(analysis):
+        case [_, Text() as opening, Table(lines=lines)]:
+            return ["", opening.text, *(lines or [])]
+    return []
 
 
 def _related(analysis: Analysis) -> list[str]:
@@ -118,7 +123,7 @@ def _remedies(analysis: Analysis) -> list[str]:
         is_long = len(restating.columns) > _MOST_FLAGS
         lines.append(f"To ignore those gaps, add {'--gaps ignore' if is_long else flags}")
     where = gap_flags.where_flags(restating.asked) or "--where"
-    return ["", *lines, f"To analyse {restating.rows_text}, add {where}"]
+    return ["", *lines, f"To analyse {rows_past(restating)}, add {where}"]
 
 
 def _verdicts(analysis: Analysis) -> dict[str, str]:
@@ -153,9 +158,9 @@ def as_json(analysis: Analysis) -> dict[str, Any]:
         "sizes": findings.sizes.tolist(),
         "weights": model.weights_.tolist(),
         "tau": model.tau_.to_dict("list"),
-        "descriptions": findings.descriptions,
-        "suggested_names": findings.suggested_names,
-        "rules": table_rows(rules.table(findings.cluster_names)) if rules else [],
+        "descriptions": descriptions(findings),
+        "suggested_names": suggested_names(findings),
+        "rules": table_rows(rules_table(findings)) if rules else [],
         "rules_agreement": rules.agreement if rules else None,
         "outcomes": {name: _related_as_json(each) for name, each in related.outcomes.items()},
         "predictors": _related_as_json(related.predictors) if related.predictors else None,
@@ -164,7 +169,7 @@ def as_json(analysis: Analysis) -> dict[str, Any]:
         "suspected_codes": data.table.suspected_codes,
         "column_descriptions": data.table.descriptions,
         "notes": notes_on(analysis),
-        "headline": findings.headline,
+        "headline": headline_text(findings),
         "gaps": gaps_as_json(data),
         "n_left_out": len(data.all_rows) - len(data.frame),
         "clusters": clusters.tolist(),

@@ -8,7 +8,13 @@ from mnar_app.cli import columns_flag, gap_flags, reading_flags, terminal, with_
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
-from mnar_core.wording import named, quoted
+from mnar_core.sections.gaps import (
+    every_rule,
+    rule_sentence,
+    rules_by_column,
+    share_sentence,
+    story_lines,
+)
 
 
 @with_flags(reading_flags.CELL_FLAGS, reading_flags.TABLE_FLAGS)
@@ -37,26 +43,25 @@ def gaps(
         return
     terminal.say((f"Note: {note}" for note in notes), aside=True)
     setup = data.gap_setup
-    terminal.say(filter(None, [data.filter_text and data.filter_sentence, data.gaps.sentence]))
-    terminal.say([*setup.story.lines, *[setup.kinds_sentence] * bool(len(setup.kind_counts))])
-    if setup.story.accounts:
-        terminal.say(["", "Every rule:"])
-    for account in setup.story.accounts:
-        sentence, columns = setup.story.sentence_of(account), account.rule.columns
-        terminal.say([f"- {sentence} {account.exceptions_sentence}".rstrip()])
-        if not all(quoted(name) in sentence for name in columns):
-            terminal.say([f"  Its columns are {named(columns, len(columns))}."])
+    terminal.say(
+        filter(None, [data.filter_text and data.filter_sentence, share_sentence(data.gaps)])
+    )
+    terminal.say(
+        [*story_lines(setup.story), *[setup.kinds_sentence] * bool(len(setup.kind_counts))]
+    )
+    if setup.story.coverages:
+        terminal.say(["", "Every rule:", *every_rule(setup.story)])
 
 
 def gaps_as_json(data: PreparedData) -> dict[str, Any]:
     story = data.gap_setup.story
-    columns = story.by_column.astype(object)
+    columns = rules_by_column(story).astype(object)
     return {
-        "story": story.lines,
+        "story": story_lines(story),
         "columns": columns.where(columns.notna(), None).to_dict("index"),
         "rules": [
-            {**one.rule.plain, "sentence": one.sentence, "exceptions": one.exception_names}
-            for one in story.accounts
+            {**one.rule.plain, "sentence": rule_sentence(one), "exceptions": one.exception_names}
+            for one in story.coverages
         ],
         "kinds": data.gap_setup.kind_counts.to_dict(),
     }

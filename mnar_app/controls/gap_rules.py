@@ -15,6 +15,7 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.export.labelled_rows import MOST_LISTED, exception_rows
 from mnar_core.findings.gap_story import RuleCoverage
 from mnar_core.model.gap_rules.rules import Gate, Rule
+from mnar_core.sections.gaps import exceptions_sentence, rule_in_story, rule_sentence
 from mnar_core.wording import counted, named
 
 # A page cannot hold a checkbox for each of a thousand rules.
@@ -65,11 +66,11 @@ def _list_rules(session: Session, data: PreparedData, key: str) -> None:
         "The fit counts columns that go missing together as one gap, and a question that was not "
         "asked as none. Untick a rule to count its gaps one by one."
     )
-    for at, account in enumerate(offered[:_MOST_RULES]):
-        rule = account.rule
+    for at, coverage in enumerate(offered[:_MOST_RULES]):
+        rule = coverage.rule
         is_used = rule in data.gap_setup.rules
         mark = " :gray-badge[Yours]" * (rule in choices.added)
-        sentence = md(data.gap_setup.whole_story.sentence_of(account))
+        sentence = md(rule_in_story(data.gap_setup.whole_story, coverage))
         explanation = md(f"Its columns: {named(rule.columns, 40)}.")
         if st.checkbox(sentence + mark, is_used, f"{key}-{at}", explanation) != is_used:
             _change(
@@ -82,7 +83,9 @@ def _list_rules(session: Session, data: PreparedData, key: str) -> None:
 
 
 def _exceptions(data: PreparedData, key: str) -> None:
-    broken: list[RuleCoverage] = [a for a in data.gap_setup.story.accounts if a.exceptions_sentence]
+    broken: list[RuleCoverage] = [
+        a for a in data.gap_setup.story.coverages if exceptions_sentence(a)
+    ]
     if not broken:
         return
     st.header("Exceptions", anchor=False)
@@ -94,7 +97,7 @@ def _exceptions(data: PreparedData, key: str) -> None:
         key=f"{key}-exceptions",
         help="They have a value where the rule expects a gap.",
     )
-    answer(f"{broken[at].sentence} {broken[at].exceptions_sentence}")
+    answer(f"{rule_sentence(broken[at])} {exceptions_sentence(broken[at])}")
     table(exception_rows(data, broken[at]), "exceptions")
     st.caption(
         f"Up to {MOST_LISTED} rows. They may be entry errors. The fit still uses their values."

@@ -15,6 +15,7 @@ from mnar_core.figures.profiles import distribution
 from mnar_core.figures.studies import playback_step, race_bars, treatment_bars
 from mnar_core.findings.gap_picture import gap_picture
 from mnar_core.findings.missingness import summarise_gaps
+from mnar_core.sections.gaps import main_rules
 
 # Safe to share between sessions: the lessons hold no user's data.
 _shared = st.cache_resource(max_entries=20, show_spinner="Running the experiment")
@@ -148,7 +149,7 @@ def blocks_and_gates() -> None:
             **_in_address("lacking"),
         )
     story, scores = _gaps_by_design(mechanism or "block", rate / 100)
-    answer(f"{story.main_rules[0]} That says nothing about the two groups.")
+    answer(f"{main_rules(story)[0]} That says nothing about the two groups.")
     chart(rule_picture(gap_picture(story)).update_layout(height=150), "rule")
     chart(treatment_bars(scores), "treatments", "An ARI of 1 finds the groups, and 0 is chance.")
     _moral(

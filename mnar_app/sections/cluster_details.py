@@ -15,6 +15,8 @@ from mnar_core.figures.rows import continuum_figures
 from mnar_core.figures.variables import dependence_figures, discriminativeness_plot
 from mnar_core.findings.agreement import Agreement
 from mnar_core.findings.fit_findings import Findings
+from mnar_core.sections.gaps import kinds_sentence
+from mnar_core.sections.short_rules import rules_table
 from mnar_core.wording import counted
 
 
@@ -26,14 +28,14 @@ def show_details(session: Session, analysis: Analysis) -> None:
     if findings.are_slices:
         st.header("Slices of a continuum", anchor=False)
         chart_grid(once(continuum_figures, findings), "continuum", captions.CONTINUUM)
-    _short_rules(findings)
+    _short_rules(analysis)
     if agreement := findings.agreement:
         bundled = analysis.data.bundled
         is_theirs = bundled and bundled.label == agreement.label_name
         _against_the_label(agreement, bundled.label_caveat if bundled and is_theirs else None)
     if kinds := analysis.gap_kinds:
         st.header("Kinds of gap", anchor=False)
-        answer(kinds.sentence)
+        answer(kinds_sentence(kinds))
         chart(kinds_heatmap(kinds.table), "gap-kinds", captions.KINDS)
     _distributions(session, findings)
     _profile_table(findings)
@@ -56,11 +58,11 @@ def _tau(findings: Findings) -> None:
         fold(label, lambda: chart(once(tau_heatmap, findings, idle), "tau-idle", captions.TAU))
 
 
-def _short_rules(findings: Findings) -> None:
-    if rules := findings.short_rules:
+def _short_rules(analysis: Analysis) -> None:
+    if analysis.findings.short_rules:
         st.header("Short rules", anchor=False)
-        answer(rules.sentence(findings.cluster_names))
-        plain_table(rules.table_text(findings.cluster_names), "short-rules")
+        answer(rules_table(analysis.findings).attrs["summary"])
+        plain_table(rules_table(analysis.findings), "short-rules")
 
 
 def _against_the_label(agreement: Agreement, caveat: str | None) -> None:

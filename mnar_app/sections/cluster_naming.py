@@ -7,10 +7,11 @@ from mnar_app.sections.cluster_overview import MOST_CARDS
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.errors import InputError
+from mnar_core.sections.cards import suggested_names
 
 
 def name_clusters(session: Session, analysis: Analysis) -> None:
-    names, suggested = analysis.findings.cluster_names, analysis.findings.suggested_names
+    names, suggested = analysis.findings.cluster_names, suggested_names(analysis.findings)
     button = st.popover("Name the clusters", icon=":material/edit:")
     with button, st.form(f"names-{id(analysis.findings)}", border=False):
         typed = [

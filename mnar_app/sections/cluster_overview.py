@@ -17,6 +17,7 @@ from mnar_core.figures.profiles import n_panels, profile_plots
 from mnar_core.figures.rows import continuum_figures
 from mnar_core.figures.style import cluster_colour
 from mnar_core.findings.fit_findings import Findings
+from mnar_core.sections.cards import card_sentences, cards_of
 
 MOST_CARDS = 30
 _SLICES, _PROFILE_WIDTH = (2, 3, 4), 900
@@ -63,10 +64,11 @@ def cluster_cards(findings: Findings, descriptions: Mapping[str, str]) -> None:
         with row[cluster % across].container(
             border=True, height="stretch", key=f"card-{cluster}", gap="xsmall"
         ):
-            title = f"{dot(cluster_colour(cluster))} **{md(name)}** · {findings.size_text(cluster)}"
-            suggestion = findings.suggestion(cluster)
+            card = cards_of(findings)[cluster]
+            title = f"{dot(cluster_colour(cluster))} **{md(name)}** · {card.size}"
+            suggestion = card.suggestion
             st.markdown(f"{title}  \n**{md(suggestion)}**" if suggestion else title)
-            explained_bullets(findings.card(cluster), descriptions)
+            explained_bullets(card_sentences(findings, cluster), descriptions)
     rest = " The smaller clusters are in the profile table." * (len(findings.sizes) > len(names))
     st.caption(captions.CARDS + rest)
 

@@ -8,7 +8,7 @@ from mnar_app.sections.k_suggestion import k_buttons
 from mnar_app.sections.model_choice import offer_other_model
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
-from mnar_core.analysis.automatic_analysis import Topic, decisions
+from mnar_core.sections.number_of_clusters import Topic, decisions
 
 _PAGES = {
     Topic.COLUMNS: ("Data", "Change the roles"),

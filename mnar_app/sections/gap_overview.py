@@ -9,17 +9,28 @@ from mnar_core.figures import captions
 from mnar_core.figures.gaps import gap_matrix, gap_patterns, gap_rates, rule_picture, shown_columns
 from mnar_core.findings.gap_picture import gap_picture
 from mnar_core.findings.gap_story import GapStory
+from mnar_core.sections.gaps import (
+    little_sentence,
+    main_rules,
+    share_sentence,
+    story_headline,
+    story_remarks,
+)
 from mnar_core.wording import counted
 
 
 def tell_story(data: PreparedData) -> None:
     story = data.gap_setup.story
     with st.container():
-        answer(story.headline if story.groups else f"{data.gaps.sentence} {story.headline}")
-        if story.main_rules:
-            bullets(story.main_rules)
-        if story.remarks:
-            answer(story.remarks)
+        answer(
+            story_headline(story)
+            if story.groups
+            else f"{share_sentence(data.gaps)} {story_headline(story)}"
+        )
+        if main_rules(story):
+            bullets(main_rules(story))
+        if story_remarks(story):
+            answer(story_remarks(story))
 
 
 def _picture(story: GapStory) -> None:
@@ -37,13 +48,13 @@ def show_gaps(data: PreparedData) -> None:
     if (story := data.gap_setup.story).borne_out:
         _picture(story)
         st.header("Row by row", anchor=False)
-        answer(gaps.sentence)
+        answer(share_sentence(gaps))
     reading = "Violet marks a gap. Upright stripes are rows that lack several values at once."
     if len(shown := shown_columns(gaps)) < len(gaps.rates):
         reading += f" The {len(shown)} variables with the most gaps are drawn."
     chart(once(gap_matrix, gaps), "gap-matrix", reading)
     if data.little:
-        answer(data.little.sentence)
+        answer(little_sentence(data.little))
     by_column, by_pattern = st.columns(2, gap="large")
     with by_column:
         st.header("By column", anchor=False)

@@ -5,6 +5,7 @@ import streamlit as st
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.remedies import AllowForRules, IgnoreGaps, remedied, ways_past
+from mnar_core.sections.headline import rows_past
 
 
 def offer_remedies(session: Session, analysis: Analysis) -> None:
@@ -14,7 +15,7 @@ def offer_remedies(session: Session, analysis: Analysis) -> None:
     with st.container(horizontal=True):
         labels = {AllowForRules: "Allow for blocks and gates", IgnoreGaps: "Ignore those gaps"}
         for way in ways_past(restating):
-            label = labels.get(type(way), f"Analyse {restating.rows_text}")
+            label = labels.get(type(way), f"Analyse {rows_past(restating)}")
             if st.button(label, help="Fits again. This fit is kept under Compare fits."):
                 session.refit(remedied(analysis, way))
                 st.rerun()

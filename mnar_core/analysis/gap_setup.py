@@ -116,8 +116,10 @@ class GapSetup:
     def story(self) -> GapStory:
         """Of the rules in force."""
         whole = self.whole_story
-        accounts = [account for account in whole.accounts if account.rule in self.rules]
-        return replace(whole, accounts=accounts, n_set_aside=len(whole.accounts) - len(accounts))
+        coverages = [coverage for coverage in whole.coverages if coverage.rule in self.rules]
+        return replace(
+            whole, coverages=coverages, n_set_aside=len(whole.coverages) - len(coverages)
+        )
 
     @cached_property
     def whole_story(self) -> GapStory:
@@ -131,8 +133,8 @@ class GapSetup:
     @property
     def offered(self) -> list[RuleCoverage]:
         """The user's own rules, and then those that were found, from the largest."""
-        accounts = [account for account in self.whole_story.accounts if not account.is_marked]
-        return sorted(accounts, key=lambda one: (one.rule not in self._added, -one.n_explained))
+        coverages = [coverage for coverage in self.whole_story.coverages if not coverage.is_marked]
+        return sorted(coverages, key=lambda one: (one.rule not in self._added, -one.n_explained))
 
     @cached_property
     def kind_counts(self) -> pd.Series:

@@ -1,6 +1,7 @@
 """What a user can do about a finding, as values. Each door has its own words for them: a button,
 a flag or an argument."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from mnar_core.analysis.analysis import Analysis
@@ -16,9 +17,9 @@ class OtherModel:
 
 @dataclass(frozen=True)
 class Slices:
-    """Cut a continuum."""
+    """Cut a continuum into any of these numbers of clusters."""
 
-    n_clusters: int
+    choices: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,35 @@ class OnlyRowsAsked:
     restating: Restating
 
 
-Refit = Remedy | OtherModel | Slices | AllowForRules | IgnoreGaps | OnlyRowsAsked
+Refit = Remedy | OtherModel | AllowForRules | IgnoreGaps | OnlyRowsAsked
+
+
+@dataclass(frozen=True)
+class AcceptCodes:
+    codes: Mapping[str, list[float]]
+
+
+@dataclass(frozen=True)
+class UseWeight:
+    columns: Sequence[str]  # the likeliest first
+
+
+@dataclass(frozen=True)
+class OneRowEach:
+    person: str
+
+
+@dataclass(frozen=True)
+class TakeAsCodes:
+    """Make a column of numbers categorical."""
+
+
+@dataclass(frozen=True)
+class CompareOnAllRows:
+    """Fit each K on the whole table, and not on a sample."""
+
+
+AnyRemedy = Refit | Slices | AcceptCodes | UseWeight | OneRowEach | TakeAsCodes | CompareOnAllRows
 
 
 def ways_past(restating: Restating) -> tuple[Refit, ...]:
@@ -60,8 +89,6 @@ def remedied(analysis: Analysis, refit: Refit) -> Analysis:
                 data = data.with_roles(dict.fromkeys(aside, Role.CARRIED))
         case OtherModel(values):
             settings = replace(settings, values=values)
-        case Slices(n_clusters):
-            settings = replace(settings, n_clusters=n_clusters)
         case AllowForRules(restating):
             data = data.with_gap_choices(choices.accepting(restating.columns))
             settings = settings.with_rules

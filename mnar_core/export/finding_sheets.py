@@ -8,6 +8,10 @@ from mnar_core.export.settings_summary import settings_table
 from mnar_core.figures import captions
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
+from mnar_core.sections.cards import descriptions, suggested_names
+from mnar_core.sections.gaps import story_lines
+from mnar_core.sections.headline import headline_text
+from mnar_core.sections.short_rules import rules_table
 
 
 def finding_sheets(analysis: Analysis) -> dict[str, pd.DataFrame]:
@@ -16,8 +20,8 @@ def finding_sheets(analysis: Analysis) -> dict[str, pd.DataFrame]:
         "cluster": findings.cluster_names,
         "rows": findings.sizes,
         "weight": findings.weights.round(3),
-        "description": findings.descriptions,
-        "suggested name": findings.suggested_names,
+        "description": descriptions(findings),
+        "suggested name": suggested_names(findings),
     }
     profile = findings.profile.copy()
     profile.loc[~profile.index.isin(["mean", "sd"], "statistic")] = profile.round(4)
@@ -26,8 +30,8 @@ def finding_sheets(analysis: Analysis) -> dict[str, pd.DataFrame]:
         "Profile": profile.reset_index(allow_duplicates=True),
         "Discriminativeness": findings.discriminativeness.round(3).reset_index(names="variable"),
     }
-    if rules := findings.short_rules:
-        sheets["Short rules"] = rules.table(findings.cluster_names).round(4)
+    if findings.short_rules:
+        sheets["Short rules"] = rules_table(findings).round(4)
     sheets |= _related_sheets(analysis.related)
     if selection := analysis.selection:
         sheets["Fit by K"] = selection.table.round(4).reset_index()
@@ -62,8 +66,8 @@ def _notes(analysis: Analysis) -> list[tuple[str, str]]:
     rules = analysis.findings.short_rules
     verdicts = checks.verdicts if checks else {}
     return [
-        ("Result", analysis.findings.headline),
-        *(("Why the gaps are there", line) for line in analysis.data.gap_setup.story.lines),
+        ("Result", headline_text(analysis.findings)),
+        *(("Why the gaps are there", line) for line in story_lines(analysis.data.gap_setup.story)),
         *(("Caution", note) for note in analysis.notes),
         *([("How many clusters?", selection.reason)] if selection else []),
         *([("Fit by K sheet", f"{selection.note} {captions.FIT_TABLE}")] if selection else []),
@@ -71,7 +75,7 @@ def _notes(analysis: Analysis) -> list[tuple[str, str]]:
         *((question, verdict.sentence) for question, verdict in verdicts.items()),
         *(("Outcomes and predictors", line) for line in analysis.related.sentences),
         *(
-            [("Short rules sheet", rules.sentence(analysis.findings.cluster_names))]
+            [("Short rules sheet", rules_table(analysis.findings).attrs["summary"])]
             if rules
             else []
         ),

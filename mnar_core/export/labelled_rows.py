@@ -118,9 +118,9 @@ def rows_in_brief(analysis: Analysis, rows: Ints, **more: Sequence[str]) -> pd.D
     return _beside(pd.DataFrame(front, numbers), frame).join(frame.set_axis(numbers))
 
 
-def exception_rows(data: PreparedData, account: RuleCoverage) -> pd.DataFrame:
+def exception_rows(data: PreparedData, coverage: RuleCoverage) -> pd.DataFrame:
     """The rows that break a rule, by row number, in the columns of its gate and its own."""
-    rule, rows = account.rule, account.exceptions[:MOST_LISTED]
+    rule, rows = coverage.rule, coverage.exceptions[:MOST_LISTED]
     columns = [*(rule.gate.columns if rule.gate else ()), *rule.columns]
     numbers = pd.Index(data.kept[rows] + 1, name="#")
     return data.gap_setup.inputs[columns].iloc[rows].set_axis(numbers)

@@ -5,11 +5,17 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mnar_core.figures import style
-from mnar_core.findings.gap_picture import STATES, GapPicture, Line
+from mnar_core.findings.gap_picture import STATES, Cause, GapPicture, Line
 from mnar_core.findings.missingness import Gaps
+from mnar_core.model.gap_rules.rules import Gate
 
 _COLOURS = ("rgba(138,147,163,0.10)", style.NEUTRAL, style.ACCENT, style.CONTRAST)
 _LONGEST_NAME, _LONGEST_RULE = 20, 46
+_CAUSES = {
+    Cause.BLOCK: "missing together",
+    Cause.MARKED_IN_FILE: "as the file marks it",
+    Cause.UNKNOWN: "no rule",
+}
 
 
 def shown_columns(gaps: Gaps) -> list[str]:
@@ -106,7 +112,7 @@ def rule_picture(picture: GapPicture) -> go.Figure:
             x=[None], y=[None], mode="markers", marker=marker, name=STATES[state], yaxis="y2"
         )
     left = style.top_down(range(len(lines))) | {"ticktext": [_title(line) for line in lines]}
-    rules = [_shortened(line.rule) for line in lines]
+    rules = [_in_brief(line.cause) for line in lines]
     right = left | {"ticktext": rules, "overlaying": "y", "side": "right"}
     figure.update_layout(yaxis=left, yaxis2=right, showlegend=True)
     figure.update_xaxes(showgrid=False, zeroline=False, range=[0, picture.n_rows])
@@ -121,9 +127,12 @@ def _title(line: Line) -> str:
     return style.literal(line.columns[0], _LONGEST_NAME) + more
 
 
-def _shortened(rule: str) -> str:
+def _in_brief(cause: Gate | Cause) -> str:
     """To fit beside the picture. The list of rules has each in full."""
-    rule = rule.translate(dict.fromkeys(map(ord, "“”"))).replace(" where ", " if ", 1)
+    if isinstance(cause, Cause):
+        return _CAUSES[cause]
+    rule = f"{'except' if cause.skips else 'only'} if {cause.conditions_text}"
+    rule = rule.translate(dict.fromkeys(map(ord, "“”")))
     if len(rule) > _LONGEST_RULE:
         rule = f"{rule[: _LONGEST_RULE - 1].rsplit(' ', 1)[0]}…"
     return style.literal(rule, _LONGEST_RULE)

@@ -103,9 +103,14 @@ def tau_table(findings: Findings) -> pd.DataFrame:
 
 
 def uneven_tau(findings: Findings) -> list[Hashable]:
-    """The variables whose τ differs between clusters. The others are idle."""
+    """The variables whose τ differs between clusters."""
     tau = tau_table(findings)
     return list(tau.columns[tau.max() - tau.min() >= _UNEVEN])
+
+
+def even_tau(findings: Findings) -> list[Hashable]:
+    uneven = set(uneven_tau(findings))
+    return [name for name in tau_table(findings) if name not in uneven]
 
 
 def tau_heatmap(findings: Findings, names: Sequence[Hashable] | None = None) -> go.Figure:

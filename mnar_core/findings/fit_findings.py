@@ -16,8 +16,7 @@ from mnar_core.findings.cluster_measures import ModalAssignment
 from mnar_core.findings.contributions import discriminativeness, explain_row, row_map
 from mnar_core.findings.densities import cluster_densities
 from mnar_core.findings.gap_story import GapStory, Restating, restating
-from mnar_core.findings.headline_outline import outline
-from mnar_core.findings.portrait import Portrait, suggested_names
+from mnar_core.findings.portrait import Portrait
 from mnar_core.findings.profiles import (
     RECORDED,
     Profile,
@@ -26,7 +25,7 @@ from mnar_core.findings.profiles import (
     profile_table,
     shares,
 )
-from mnar_core.findings.short_rules import ShortRules, short_rules
+from mnar_core.findings.short_rules import ShortRules, fit_short_rules
 from mnar_core.findings.structure.structure_finding import CONTINUUM, Structure
 from mnar_core.findings.structure.structure_in_clusters import Spread, follow_the_split
 from mnar_core.findings.structure.structure_judging import judge
@@ -35,7 +34,7 @@ from mnar_core.model.gap_rules.rule_discovery import find_rules
 from mnar_core.model.variable_encoding import as_frame
 from mnar_core.model.weighted_rows import row_weights
 from mnar_core.tables.row_alignment import aligned
-from mnar_core.wording import counted, listed, percent, quoted
+from mnar_core.wording import quoted
 
 _MAP_ROWS = 2000
 
@@ -210,46 +209,15 @@ class Findings:
         """Those of `most_telling` that have any value to draw."""
         return [name for name in self.most_telling if self.profiles[name].has_values.any()]
 
-    def suggestion(self, cluster: int) -> str:
-        """The suggested name, unless the cluster has been given one."""
-        is_named = self.cluster_names[cluster] != default_names(cluster + 1)[cluster]
-        return "" if is_named else self.suggested_names[cluster]
-
-    def title(self, cluster: int) -> str:
-        title = f"{self.cluster_names[cluster]}, {self.size_text(cluster)}"
-        return ": ".join(filter(None, [title, self.suggestion(cluster)]))
-
     @cached_property
     def short_rules(self) -> ShortRules | None:
-        return short_rules(self.portrait)
-
-    def size_text(self, cluster: int) -> str:
-        size = self.sizes[cluster]
-        return f"{counted(size, 'row')} ({percent(size / len(self.clusters))})"
+        return fit_short_rules(self.portrait)
 
     @cached_property
     def agreement(self) -> Agreement | None:
         if self.labels is None or self.labels.isna().all():
             return None
         return agreement(self.clusters, self.labels, self.cluster_names)
-
-    def card(self, cluster: int) -> list[str]:
-        """The sentences that tell a cluster from each of the others."""
-        if traits := self.portrait.traits[cluster]:
-            return [trait.sentence(self.cluster_names) for trait in traits]
-        if self.sizes[cluster] in (0, len(self.clusters)):
-            return ["It holds every row." if self.sizes[cluster] else "No row belongs here."]
-        others = (name for k, name in enumerate(self.cluster_names) if k != cluster)
-        return [f"No single column tells it from {listed(others, last='or')}."]
-
-    @property
-    def descriptions(self) -> list[str]:
-        return [" ".join(self.card(cluster)) for cluster in range(len(self.sizes))]
-
-    @cached_property
-    def suggested_names(self) -> list[str]:
-        """By cluster, and blank where nothing singles it out."""
-        return suggested_names(self.portrait.traits)
 
     @cached_property
     def restating(self) -> Restating | None:
@@ -288,28 +256,6 @@ class Findings:
         if self.structure.kind != CONTINUUM:
             return None
         return Spread.of(self.model.mixture_.layout, self.rows, self.clusters)
-
-    @property
-    def headline(self) -> str:
-        return " ".join(self.headline_paragraphs)
-
-    @property
-    def headline_paragraphs(self) -> list[str]:
-        restating = [self.restating.sentence] if self.restating else []
-        return [*restating, f"{self.structure.sentence} {outline(self)}"]
-
-    @property
-    def sentences(self) -> list[str]:
-        """The whole result as lines of plain text."""
-        clusters = [
-            line
-            for cluster in range(len(self.sizes))
-            for line in (self.title(cluster), *(f"- {trait}" for trait in self.card(cluster)))
-        ]
-        comparison = ["", self.agreement.sentence] if self.agreement else []
-        choice = [reason] if (reason := self.model.values_reason_) else []
-        cards = ["", *clusters] * (len(self.sizes) > 1)
-        return [self.headline, *choice, *cards, *comparison]
 
     def densities(self, name: Hashable) -> pd.DataFrame:
         """A continuous variable's density in each cluster that has values of it."""

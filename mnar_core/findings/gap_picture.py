@@ -1,12 +1,14 @@
 """The gaps as one picture: a line for each block and gate, over rows sorted to show them."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import Ints
 from mnar_core.findings.gap_story import GapGroup, GapStory
+from mnar_core.model.gap_rules.rules import Gate
 
 #: What a line shows in one row.
 STATES = ("Recorded", "Not asked", "Missing together", "Other gap")
@@ -16,10 +18,18 @@ _MOST_LINES = 40
 _MOST_SORTED, _MOST_DRAWN = 5000, 400
 
 
+class Cause(Enum):
+    """Why a line has gaps, where no gate says."""
+
+    BLOCK = auto()
+    MARKED_IN_FILE = auto()
+    UNKNOWN = auto()
+
+
 @dataclass(frozen=True)
 class Line:
     columns: list[object]
-    rule: str  # in a few words
+    cause: Gate | Cause
     states: Ints  # by drawn row
 
 
@@ -38,12 +48,12 @@ def gap_picture(story: GapStory) -> GapPicture:
     shown = {name for group in story.groups for name in group.columns} | set(story.empty)
     gappy = story.n_missing[(story.n_missing > 0) & ~story.n_missing.index.isin(shown)]
     for name in gappy.nlargest(_MOST_LINES - len(lines)).index:
-        lines.append(Line([name], "no rule", np.where(frame[name].isna(), OTHER, RECORDED)))
+        lines.append(Line([name], Cause.UNKNOWN, np.where(frame[name].isna(), OTHER, RECORDED)))
     _mark_not_asked(story, lines, rows)
     order = _row_order(story, lines, frame)[_evenly(len(rows), _MOST_DRAWN)]
     n_shown = len({name for line in lines for name in line.columns})
     lines = [
-        Line(line.columns, line.rule, line.states[order])
+        Line(line.columns, line.cause, line.states[order])
         for line in _by_topic(story, groups, lines)
     ]
     return GapPicture(lines, len(story.frame), int((story.n_missing > 0).sum()) - n_shown)
@@ -55,21 +65,23 @@ def _evenly(count: int, most: int) -> Ints:
 
 
 def _group_line(group: GapGroup, frame: pd.DataFrame, rows: Ints) -> Line:
-    account = group.account
+    coverage = group.coverage
     is_gap = frame[group.columns].isna().to_numpy().mean(axis=1) > 0.5
     skipped = TOGETHER if group.is_nested else NOT_ASKED
-    cases = [~is_gap, account.is_skipped[rows], account.is_absent[rows]]
+    cases = [~is_gap, coverage.is_skipped[rows], coverage.is_absent[rows]]
     states = np.select(cases, [RECORDED, skipped, TOGETHER], OTHER)
-    return Line(list(group.columns), group.gate.text if group.gate else "missing together", states)
+    return Line(list(group.columns), group.gate or Cause.BLOCK, states)
 
 
 def _mark_not_asked(story: GapStory, lines: list[Line], rows: Ints) -> None:
-    marked = {account.rule.columns[0]: account for account in story.accounts if account.is_marked}
+    marked = {
+        coverage.rule.columns[0]: coverage for coverage in story.coverages if coverage.is_marked
+    }
     for at, line in enumerate(lines):
-        if account := marked.get(line.columns[0]):
-            line.states[account.is_skipped[rows]] = NOT_ASKED
-            if line.rule == "no rule":
-                lines[at] = Line(line.columns, "as the file marks it", line.states)
+        if coverage := marked.get(line.columns[0]):
+            line.states[coverage.is_skipped[rows]] = NOT_ASKED
+            if line.cause is Cause.UNKNOWN:
+                lines[at] = Line(line.columns, Cause.MARKED_IN_FILE, line.states)
 
 
 def _row_order(story: GapStory, lines: list[Line], frame: pd.DataFrame) -> Ints:
@@ -94,6 +106,6 @@ def _by_topic(story: GapStory, groups: list[GapGroup], lines: list[Line]) -> lis
 
     def place(at: int) -> tuple[float, float]:
         topic = min((places[name] for name in groups[at].value_columns), default=len(places))
-        return topic, float(groups[at].account.is_ruled.mean())
+        return topic, float(groups[at].coverage.is_ruled.mean())
 
     return [lines[at] for at in sorted(range(len(groups)), key=place)] + lines[len(groups) :]

@@ -3,7 +3,7 @@ clusters only repeat."""
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -17,20 +17,17 @@ from mnar_core.model.gap_rules.rules import Among, Gate, Rule
 from mnar_core.model.mixture import Mixture
 from mnar_core.progress import checkpoint
 from mnar_core.tables.missing_codes import WHY_MISSING, source_of
-from mnar_core.wording import counted, listed, named, percent, quoted, spelled
 
-_MOST_NAMED, _MOST_ROWS_NAMED = 4, 4
 # Where a rule expects gaps, more than this share of the cells must be empty.
 _LEAST_EMPTY = 0.6
 
-_MOST_SENTENCES, _MOST_GATES_NAMED = 5, 3
+_MOST_LEADING = 5
 
 # Mutual information as a share of entropy: first that of having the columns, where 0.6 places
 # about eleven rows in twelve, and then that of the clusters.
 _SETTLED, _PARTLY, _MOSTLY = 0.6, 0.35, 0.55
 # A gate with fewer conditions is the clearer example, so each is penalised by this much.
 _CONDITION_PENALTY = 0.1
-_MOST_NAMED_RELATED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +57,6 @@ class RuleCoverage:
             rule, is_skipped, is_absent, n_explained, exceptions, row_names[exceptions].tolist()
         )
 
-    def naming_first(self, name: Hashable) -> "RuleCoverage":
-        """So that a sentence which names only a few of the columns names this one."""
-        columns = self.rule.columns
-        if len(columns) > _MOST_NAMED:
-            columns = (name, *(other for other in columns if other != name))
-        return replace(self, rule=replace(self.rule, columns=columns))
-
     @property
     def is_ruled(self) -> Mask:
         return self.is_skipped | self.is_absent
@@ -83,65 +73,17 @@ class RuleCoverage:
         n_cells = len(self.rule.columns) * int(self.is_ruled.sum())
         return self.n_explained > _LEAST_EMPTY * n_cells
 
-    @property
-    def sentence(self) -> str:
-        columns, gate = self.rule.columns, self.rule.gate
-        if not self.is_borne_out:
-            return self._against
-        if gate is None:
-            return block_sentence(columns, int(self.is_absent.sum()))
-        if self.is_marked:
-            rows = counted(self.is_skipped.sum(), "row")
-            return f"The file marks {named(columns)} as not asked in {rows}."
-        sentence = gate_sentence(columns, gate)
-        if n_absent := self.is_absent.sum():
-            sentence += f" Even there, they are missing together in {counted(n_absent, 'row')}."
-        return sentence
-
-    @property
-    def _against(self) -> str:
-        opening = f"The data do not bear out the rule for {named(self.rule.columns, _MOST_NAMED)}"
-        if (gate := self.rule.gate) is None:
-            return f"{opening}: they do not go missing together."
-        if not self.is_skipped.any():
-            return f"{opening}: every row was asked ({gate.text})."
-        rows = f"{len(self.exceptions):,} of the {counted(self.is_ruled.sum(), 'row')}"
-        return (
-            f"{opening} (recorded {gate.text}): there is a value in {rows} that should have none."
-        )
-
-    @property
-    def exceptions_sentence(self) -> str:
-        if not (count := len(self.exceptions)) or not self.is_borne_out:
-            return ""
-        names = listed(self.exception_names, _MOST_ROWS_NAMED)
-        if count == 1:
-            return f"Row {names} is an exception."
-        return f"Rows {names} are exceptions."
-
-
-def block_sentence(columns: Sequence[Hashable], n_rows: int) -> str:
-    how = f"are missing together in {counted(n_rows, 'row')}"
-    if len(columns) <= _MOST_NAMED:
-        return f"{named(columns)} {how}."
-    return f"{spelled(len(columns)).capitalize()} columns {how}: {named(columns, _MOST_NAMED)}."
-
-
-def gate_sentence(columns: Sequence[Hashable], gate: Gate) -> str:
-    verb = "is" if len(columns) == 1 else "are"
-    return f"{named(columns, _MOST_NAMED)} {verb} recorded {gate.text}."
-
 
 @dataclass(frozen=True, eq=False)
 class GapGroup:
     """A rule's columns, with any that are missing wherever they are and in few other rows."""
 
-    account: RuleCoverage
+    coverage: RuleCoverage
     columns: list[Hashable]
 
     @property
     def gate(self) -> Gate | None:
-        return self.account.rule.gate
+        return self.coverage.rule.gate
 
     @property
     def value_columns(self) -> list[Hashable]:
@@ -154,14 +96,14 @@ class GapGroup:
 
     @property
     def n_gaps(self) -> int:
-        return len(self.columns) * int(self.account.is_ruled.sum())
+        return len(self.columns) * int(self.coverage.is_ruled.sum())
 
 
 @dataclass(frozen=True, eq=False)
 class GapStory:
     frame: pd.DataFrame  # the variables, and the columns that their gates need
     variables: Sequence[Hashable]
-    accounts: list[RuleCoverage]
+    coverages: list[RuleCoverage]
     n_set_aside: int = 0  # rules that were found, and rejected by the user
 
     @classmethod
@@ -188,8 +130,8 @@ class GapStory:
     def explained_share(self) -> float:
         """Of the gaps in the variables that have any value."""
         explained = sum(
-            int(self.frame[name].isna().to_numpy()[_in_any(accounts)].sum())
-            for name, accounts in self._accounts_of.items()
+            int(self.frame[name].isna().to_numpy()[_in_any(coverages)].sum())
+            for name, coverages in self.by_variable.items()
             if name not in self.empty
         )
         return explained / max(int(self.n_missing.drop(self.empty).sum()), 1)
@@ -198,43 +140,14 @@ class GapStory:
     def groups(self) -> list[GapGroup]:
         """In the order of the rules, and without what the file marks as not asked."""
         groups: dict[RuleCoverage, GapGroup] = {}
-        accounts = [account for account in self.borne_out if not account.is_marked]
-        hosts = {account: self._host(account) for account in accounts}
-        for account in accounts:
-            host = hosts[account]
-            head = host if host and not hosts.get(host) else account
+        coverages = [coverage for coverage in self.borne_out if not coverage.is_marked]
+        hosts = {coverage: self._host(coverage) for coverage in coverages}
+        for coverage in coverages:
+            host = hosts[coverage]
+            head = host if host and not hosts.get(host) else coverage
             group = groups.setdefault(head, GapGroup(head, list(head.rule.columns)))
-            group.columns.extend(account.rule.columns if head is not account else ())
+            group.columns.extend(coverage.rule.columns if head is not coverage else ())
         return list(groups.values())
-
-    @property
-    def headline(self) -> str:
-        if not self.n_missing.drop(self.empty).any():
-            return ""
-        if not self.borne_out and self.n_set_aside:
-            return "No rule that the data bear out is in use."
-        if not self.borne_out:
-            return (
-                "The gaps follow no rule: no columns go missing together, and no column decides "
-                "who was asked."
-            )
-        share = "All" if self.explained_share == 1 else percent(self.explained_share).capitalize()
-        blocks = [group for group in self.groups if not group.value_columns]
-        verb = "set of columns goes" if len(blocks) == 1 else "sets of columns go"
-        count, on_blocks = spelled(len(blocks)).capitalize(), f"{verb} missing together."
-        n_gaps = sum(group.n_gaps for group in self.groups)
-        if 2 * sum(group.n_gaps for group in blocks) > n_gaps:
-            causes = f"{count} {on_blocks}", self._on_gates("also depends")
-        else:
-            causes = self._on_gates("depends"), f"{count} other {on_blocks}" * bool(blocks)
-        in_use = " that is in use" * bool(self.n_set_aside)
-        return " ".join(filter(None, [f"{share} of the gaps follow a rule{in_use}.", *causes]))
-
-    def _on_gates(self, verb: str) -> str:
-        main = self.deciding[:_MOST_GATES_NAMED]
-        names = listed(f"{quoted(n)} ({counted(self._n_gated_by(n), 'column')})" for n in main)
-        others = ", among others" * (len(self.deciding) > len(main))
-        return f"What is recorded {verb} on {names}{others}." if main else ""
 
     @property
     def deciding(self) -> list[Hashable]:
@@ -247,95 +160,41 @@ class GapStory:
         for group in self.groups:
             for condition in group.gate.conditions if group.gate else ():
                 if (name := condition.column) in group.value_columns:
-                    is_skipped = group.account.is_skipped
+                    is_skipped = group.coverage.is_skipped
                     if group.gate and not group.gate.skips:
                         values = self.frame[name]
                         is_skipped = ~condition.holds(values) & values.notna().to_numpy()
                     gaps[name] += len(group.columns) * int(is_skipped.sum())
         return gaps
 
-    def _n_gated_by(self, name: Hashable) -> int:
+    def n_gated_by(self, name: Hashable) -> int:
         return sum(len(group.columns) for group in self.groups if name in group.value_columns)
 
-    @property
-    def main_rules(self) -> list[str]:
-        doubts = [account.sentence for account in self.accounts if not account.is_borne_out]
-        return [*self._on_marked(), *self._leading.values(), *doubts]
-
     @cached_property
-    def remarks(self) -> str:
-        """The other rules, the exceptions, and what is left."""
-        leading, sentences = self._leading, []
-        if n_more := sum(
-            group not in leading and group.gate not in leading for group in self.groups
-        ):
-            sentences.append(
-                f"There {'is' if n_more == 1 else 'are'} {counted(n_more, 'more rule')}."
-            )
-        if n_rows := len(set().union(*(account.exceptions.tolist() for account in self.borne_out))):
-            verb = "has" if n_rows == 1 else "have"
-            sentences.append(f"{counted(n_rows, 'row')} {verb} a value where a rule expects a gap.")
-        if self.empty:
-            verb = "is" if len(self.empty) == 1 else "are"
-            sentences.append(f"{named(self.empty)} {verb} empty in every row.")
-        if self.n_set_aside:
-            verb = (
-                "rule that was found is" if self.n_set_aside == 1 else "rules that were found are"
-            )
-            sentences.append(f"{spelled(self.n_set_aside).capitalize()} {verb} set aside.")
-        elif self.borne_out and self.explained_share < 1:
-            sentences.append("The other gaps follow no rule.")
-        return " ".join(sentences)
-
-    @property
-    def lines(self) -> list[str]:
-        return list(filter(None, [self.headline, *self.main_rules, self.remarks]))
-
-    @property
-    def by_column(self) -> pd.DataFrame:
-        """As `explain_gaps` returns it."""
-        names = self.n_missing.index[self.n_missing > 0]
-        blocks = [group.columns for group in self.groups if len(group.columns) > 1]
-        block_of = {name: at for at, columns in enumerate(blocks, 1) for name in columns}
-        gate_of = {n: g.gate.columns[0] for g in self.groups if g.gate for n in g.columns}
-        columns = {
-            "missing": self.n_missing[names] / len(self.frame),
-            "block": pd.array([block_of.get(name) for name in names], "Int64"),
-            "gate": pd.Series([gate_of.get(name, pd.NA) for name in names], names, object),
-            "rule": pd.array([self._on_column(name) for name in names], "str"),
-        }
-        return pd.DataFrame(columns, names)
-
-    def sentence_of(self, account: RuleCoverage) -> str:
-        """With the columns that the main sentences count as part of its block."""
-        group = next((group for group in self.groups if group.account is account), None)
-        if not (more := group.columns[len(account.rule.columns) :] if group else []):
-            return account.sentence
-        verb = "is" if len(more) == 1 else "are"
-        return (
-            f"{account.sentence} {named(more)} {verb} missing in those rows too, and in some more."
-        )
+    def n_exception_rows(self) -> int:
+        """The rows that have a value where some rule expects a gap."""
+        return len(set().union(*(coverage.exceptions.tolist() for coverage in self.borne_out)))
 
     @cached_property
     def borne_out(self) -> list[RuleCoverage]:
-        return [account for account in self.accounts if account.is_borne_out]
+        return [coverage for coverage in self.coverages if coverage.is_borne_out]
 
     @cached_property
-    def _accounts_of(self) -> dict[Hashable, list[RuleCoverage]]:
-        accounts: dict[Hashable, list[RuleCoverage]] = {}
-        for account in self.borne_out:
-            for name in account.rule.columns:
-                accounts.setdefault(name, []).append(account)
-        return accounts
+    def by_variable(self) -> dict[Hashable, list[RuleCoverage]]:
+        coverages: dict[Hashable, list[RuleCoverage]] = {}
+        for coverage in self.borne_out:
+            for name in coverage.rule.columns:
+                coverages.setdefault(name, []).append(coverage)
+        return coverages
 
-    def _host(self, account: RuleCoverage) -> RuleCoverage | None:
+    def _host(self, coverage: RuleCoverage) -> RuleCoverage | None:
         """The larger block that these columns lie just inside, if any."""
-        gate = account.rule.gate
+        gate = coverage.rule.gate
         if gate is None or gate.parent is None:
             return None
-        columns = list(account.rule.columns)
+        columns = list(coverage.rule.columns)
         is_gap = self.frame[columns].isna().to_numpy().mean(axis=1) > 0.5
-        for parent in self._accounts_of.get(gate.parent, []):
+        for parent in self.by_variable.get(gate.parent, []):
             is_larger = len(parent.rule.columns) > len(columns)
             if (
                 is_larger
@@ -345,8 +204,8 @@ class GapStory:
         return None
 
     @cached_property
-    def _leading(self) -> dict[Gate | GapGroup, str]:
-        """A sentence for each of the weightiest topics: a block, or a column that decides who was
+    def leading(self) -> dict[Gate | GapGroup, list[Hashable]]:
+        """The columns of each of the weightiest topics: a block, or a column that decides who was
         asked. Its plainest and largest gate is the example, with all the columns that share it."""
         alike: dict[Gate | GapGroup, list[GapGroup]] = {}
         for group in self.groups:
@@ -360,36 +219,12 @@ class GapStory:
             ranked.append((is_new, self._gaps_due_to.get(topic, own) if is_new else own, key))
             told.add(topic)
         chosen = [
-            key for *_, key in sorted(ranked, key=lambda r: r[:2], reverse=True)[:_MOST_SENTENCES]
+            key for *_, key in sorted(ranked, key=lambda r: r[:2], reverse=True)[:_MOST_LEADING]
         ]
         # A block is told before any that lies inside it.
         nested = [key for key in alike if key in chosen and alike[key][0].is_nested]
-        leading = {}
-        for key in [*(key for key in chosen if key not in nested), *nested]:
-            columns = [name for group in alike[key] for name in group.columns]
-            leading[key] = (
-                gate_sentence(columns, key)
-                if isinstance(key, Gate)
-                else block_sentence(columns, int(key.account.is_absent.sum()))
-            )
-        return leading
-
-    def _on_marked(self) -> list[str]:
-        if not (marked := [account for account in self.accounts if account.is_marked]):
-            return []
-        gaps = counted(sum(account.n_explained for account in marked), "gap")
-        columns = named(account.rule.columns[0] for account in marked)
-        return [f"The file marks {gaps} as not asked, in {columns}."]
-
-    def _on_column(self, name: Hashable) -> str:
-        if name in self.empty:
-            return f"{quoted(name)} is empty in every row."
-        parts = [
-            part
-            for account in self._accounts_of.get(name, [])
-            for part in (account.naming_first(name).sentence, account.exceptions_sentence)
-        ]
-        return " ".join(filter(None, parts)) or f"The gaps of {quoted(name)} follow no rule."
+        in_order = [*(key for key in chosen if key not in nested), *nested]
+        return {key: [name for group in alike[key] for name in group.columns] for key in in_order}
 
 
 def _worth_as_example(groups: list[GapGroup]) -> float:
@@ -397,8 +232,8 @@ def _worth_as_example(groups: list[GapGroup]) -> float:
     return sum(group.n_gaps for group in groups) / n_conditions**2
 
 
-def _in_any(accounts: list[RuleCoverage]) -> Mask:
-    return np.asarray(np.logical_or.reduce([account.is_ruled for account in accounts]))
+def _in_any(coverages: list[RuleCoverage]) -> Mask:
+    return np.asarray(np.logical_or.reduce([coverage.is_ruled for coverage in coverages]))
 
 
 @dataclass(frozen=True)
@@ -414,35 +249,15 @@ class Restating:
         return not self.example.value_columns
 
     @property
+    def is_most_of_it(self) -> bool:
+        return self.share >= _MOSTLY
+
+    @property
     def asked(self) -> Gate:
         """Open in the rows that have the example's columns."""
         gate = self.example.gate
         return (
             gate if gate and not self.is_block else Gate((Among.recorded(self.example.columns[0]),))
-        )
-
-    @property
-    def rows_text(self) -> str:
-        return f"only the rows that {'have those values' if self.is_block else 'were asked'}"
-
-    @property
-    def sentence(self) -> str:
-        columns = self.example.columns
-        subject = (
-            f"{named(columns, _MOST_NAMED_RELATED)} {'is' if len(columns) == 1 else 'are'} recorded"
-        )
-        what = f"who was asked: {subject} {self.asked.text}"
-        if self.is_block:
-            what = f"one set of gaps: whether {subject}"
-        opening = f"The clusters {'mostly' if self.share >= _MOSTLY else 'partly'} restate {what}."
-        if not self.is_counted:
-            return (
-                f"{opening} The fit already ignores those gaps, so these rows differ in their "
-                f"values too. To look past that, analyse {self.rows_text}."
-            )
-        allow = "" if self.is_ruled else "allow for the rules that the gaps follow, "
-        return (
-            f"{opening} To look past that, {allow}ignore those gaps, or analyse {self.rows_text}."
         )
 
 
@@ -464,7 +279,7 @@ def restating(story: GapStory, mixture: Mixture, clusters: Ints) -> Restating | 
     related = [g for g in story.groups if g in shares or deciding & set(g.value_columns)]
     columns = [name for group in related for name in group.columns]
     is_heeded = mixture.gaps.is_informative and not set(example.columns) <= set(design.ignored)
-    is_ruled = example.account.rule in design.rules
+    is_ruled = example.coverage.rule in design.rules
     # Under its rule, a gap behind a closed gate is no evidence, but a block's absence still is.
     is_counted = is_heeded and not (is_ruled and example.value_columns)
     return Restating(example, columns, shares[example], is_counted, is_ruled)
@@ -474,7 +289,7 @@ def _uncertainty_coefficient(group: GapGroup, clusters: Ints) -> float:
     """Theil's U of the clusters given this group, or 0 if they do not restate it."""
     if not group.value_columns and len(group.columns) == 1:
         return 0.0
-    lacks = group.account.is_skipped if group.value_columns else group.account.is_ruled
+    lacks = group.coverage.is_skipped if group.value_columns else group.coverage.is_ruled
     table = cross_table(lacks.view(np.int8), clusters, (2, clusters.max() + 1))
     of_group, of_clusters = stats.entropy(table.sum(axis=1)), stats.entropy(table.sum(axis=0))
     mutual_information = of_group + of_clusters - stats.entropy(table.ravel())

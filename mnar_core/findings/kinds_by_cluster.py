@@ -9,7 +9,6 @@ import pandas as pd
 from mnar_core.arrays import cross_table
 from mnar_core.findings.association import cramers_v
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.wording import quoted, shares_text
 
 # Fewer gaps of a kind than this are shown, but not tested.
 _FEWEST_GAPS = 3
@@ -19,7 +18,7 @@ _LEVEL = 0.05
 @dataclass(frozen=True)
 class KindsByCluster:
     table: pd.DataFrame  # by variable and kind, a column a cluster: its share of rows with that gap
-    sentence: str
+    most_uneven: tuple[str, str] | None  # the variable and kind, of those that differ beyond chance
 
 
 def kinds_by_cluster(findings: Findings, kinds: Mapping[str, pd.Series]) -> KindsByCluster | None:
@@ -43,14 +42,7 @@ def kinds_by_cluster(findings: Findings, kinds: Mapping[str, pd.Series]) -> Kind
     index = pd.MultiIndex.from_tuples(shares, names=["variable", "kind of gap"])
     table = pd.DataFrame(list(shares.values()), index, names)
     clear = [key for key, p in tests.items() if p < _LEVEL / len(tests)]
-    if not clear:
-        return KindsByCluster(
-            table, "No kind of gap is clearly commoner in one cluster than in another."
-        )
-    name, kind = max(clear, key=lambda key: np.nanmax(shares[key]) - np.nanmin(shares[key]))
-    own = pd.Series(shares[name, kind], names)
-    sentence = (
-        f"The clusters differ most in {quoted(kind)} for {quoted(name)}, which is commoner in "
-        f"{own.idxmax()} than in {own.idxmin()} ({shares_text(own.max(), own.min())})."
+    uneven = max(
+        clear, key=lambda key: np.nanmax(shares[key]) - np.nanmin(shares[key]), default=None
     )
-    return KindsByCluster(table, sentence)
+    return KindsByCluster(table, uneven)

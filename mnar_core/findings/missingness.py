@@ -15,7 +15,6 @@ from scipy import special
 from mnar_core.arrays import Floats, pattern_keys
 from mnar_core.findings.densities import bin_edges
 from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
-from mnar_core.wording import counted, p_text, percent, quoted
 
 _MOST_BANDS = 200
 _MOST_PATTERNS = 12
@@ -33,19 +32,6 @@ class Gaps:
     bands: pd.DataFrame  # missing share by column, in bands of rows indexed by their first row
     patterns: pd.DataFrame  # the commonest patterns: True where a value is missing
     pattern_counts: list[int]
-
-    @property
-    def sentence(self) -> str:
-        if self.n_complete_rows == self.n_rows:
-            return f"There are no gaps: all {counted(self.n_rows, 'row')} are complete."
-        incomplete = self.n_rows - self.n_complete_rows
-        where = f"most often in {quoted(self.rates.idxmax())} ({percent(self.rates.max())})"
-        if self.rates.min() > 0.95 * self.rates.max():
-            where = "equally often in every variable"
-        return (
-            f"{percent(self.rates.mean()).capitalize()} of the values are missing, {where}. "
-            f"Dropping incomplete rows would lose {incomplete:,} of {counted(self.n_rows, 'row')}."
-        )
 
 
 def summarise_gaps(frame: pd.DataFrame) -> Gaps:
@@ -91,18 +77,6 @@ class LittleTest:
     @property
     def p_value(self) -> float:
         return float(special.chdtrc(self.degrees, self.statistic))
-
-    @property
-    def sentence(self) -> str:
-        verdict = (
-            "The gaps are not completely random: rows with different gaps have different values"
-            if self.p_value < 0.05
-            else "Rows with different gaps have similar means, though that does not prove that "
-            "the gaps are random"
-        )
-        scope = ", on part of the table" if self.is_partial else ""
-        figures = f"χ² = {self.statistic:,.1f} on {self.degrees:,} degrees of freedom"
-        return f"{verdict} (Little's test{scope}: {figures}, {p_text(self.p_value)})."
 
 
 def little_test(frame: pd.DataFrame) -> LittleTest | None:

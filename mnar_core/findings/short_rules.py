@@ -7,22 +7,19 @@ Breiman, L., Friedman, J. H., Olshen, R. A. and Stone, C. J. (1984). Classificat
 Trees.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
-import pandas as pd
 from sklearn.tree import DecisionTreeClassifier
 
 from mnar_core.arrays import Floats, Mask
 from mnar_core.findings.cluster_measures import ModalAssignment
 from mnar_core.findings.portrait import Portrait
-from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import checkpoint
-from mnar_core.wording import listed, percent, quoted, spelled
 
 _MOST_LEVELS = 12
 
@@ -30,7 +27,6 @@ _MOST_ROWS, _FEWEST_ROWS, _FOLDS = 3000, 10, 5
 _MOST_VARIABLES, _MOST_RULES, _EXTRA_RULES = 60, 12, 4
 # Each further leaf must raise the cross-validated accuracy by this much.
 _COMPLEXITY_PENALTY = 0.015
-_GOOD = 0.8
 
 
 @dataclass(frozen=True)
@@ -46,36 +42,9 @@ class Split:
 
     def holds(self, rows: Rows) -> Mask:
         values = rows.columns[self.position]
-        return np.where(np.isnan(values), self.takes_gaps, self._admits(values))
+        return np.where(np.isnan(values), self.takes_gaps, self.admits(values))
 
-    def text(self, rows: Rows, among: Mask) -> str:
-        name = quoted(self.variable.name)
-        if self.low >= self.high:
-            return f"{name} is missing"
-        if np.isinf([self.low, self.high]).all() and not self.excluded:
-            return f"{name} is recorded"
-        has_gaps = self.takes_gaps and np.isnan(rows.columns[self.position][among]).any()
-        return f"{name} is {self._values_text}{' (or missing)' * bool(has_gaps)}"
-
-    @property
-    def _values_text(self) -> str:
-        if isinstance(self.variable, Categorical):
-            return self._levels_text(np.array(self.variable.levels, dtype=object))
-        ends = {"above": self.low, "at most": self.high}
-        return " but ".join(f"{how} {end:,.12g}" for how, end in ends.items() if np.isfinite(end))
-
-    def _levels_text(self, levels: np.ndarray) -> str:
-        is_admitted = self._admits(np.arange(len(levels), dtype=float))
-        inside, outside = (
-            [quoted(x) for x in levels[part]] for part in (is_admitted, ~is_admitted)
-        )
-        if self.variable.is_ordered and len(inside) > 2:
-            return f"{inside[0]} to {inside[-1]}"
-        if len(inside) <= max(len(outside), 2):
-            return listed(inside, len(inside), "or")
-        return f"{'not' if len(outside) == 1 else 'none of'} {listed(outside, len(outside))}"
-
-    def _admits(self, values: Floats) -> Mask:
+    def admits(self, values: Floats) -> Mask:
         is_within = (values > self.low) & (values <= self.high)
         return np.asarray(is_within & ~np.isin(values, list(self.excluded)))
 
@@ -152,7 +121,7 @@ def _roundest(low: float, high: float) -> float:
 @dataclass(frozen=True)
 class ShortRule:
     cluster: int
-    text: str
+    splits: list[Split]  # one for each variable, and a row must meet them all
     n_rows: int  # that meet it
     share_right: float
 
@@ -163,37 +132,8 @@ class ShortRules:
     agreement: float  # by cross-validation
     baseline: float  # of putting every row in the largest cluster
 
-    def sentence(self, cluster_names: Sequence[str]) -> str:
-        if not self.rules:
-            return "No short rule places the rows better than a guess does."
-        sentence = (
-            f"These {spelled(len(self.rules))} rules place about {percent(self.agreement)} of rows "
-            "as the model does, judged on rows that were not used to make them. Always guessing "
-            f"the largest cluster would place {percent(self.baseline)}."
-        )
-        if self.agreement < _GOOD:
-            sentence += " The clusters rest on many columns at once, so short rules are rough."
-        placed = {rule.cluster for rule in self.rules}
-        unplaced = [name for k, name in enumerate(cluster_names) if k not in placed]
-        return (
-            f"{sentence} No short rule finds {listed(unplaced, last='or')}."
-            if unplaced
-            else sentence
-        )
 
-    def table(self, cluster_names: Sequence[str]) -> pd.DataFrame:
-        rows = [(cluster_names[r.cluster], r.text, r.n_rows, r.share_right) for r in self.rules]
-        table = pd.DataFrame(rows, columns=["cluster", "rule", "rows", "share_right"])
-        table.attrs = {"agreement": self.agreement, "summary": self.sentence(cluster_names)}
-        return table
-
-    def table_text(self, cluster_names: Sequence[str]) -> pd.DataFrame:
-        rows = [(r.text, f"{r.n_rows:,}", percent(r.share_right)) for r in self.rules]
-        index = pd.Index([cluster_names[rule.cluster] for rule in self.rules], name="Cluster")
-        return pd.DataFrame(rows, index, ["Rule", "Rows that meet it", "Of those, in the cluster"])
-
-
-def short_rules(portrait: Portrait) -> ShortRules | None:
+def fit_short_rules(portrait: Portrait) -> ShortRules | None:
     """None, if no rule does better than a guess."""
     sample, layout = portrait.assigned.sample(_MOST_ROWS), portrait.mixture.layout
     n_clusters = int(np.count_nonzero(sample.totals))
@@ -287,7 +227,12 @@ def _meets(splits: list[Split], assigned: ModalAssignment) -> Mask:
 def _rule(cluster: int, splits: list[Split], assigned: ModalAssignment) -> ShortRule:
     meets = _meets(splits, assigned)
     totals = assigned.sums(assigned.weights * meets)
-    # "Or missing" is said only where some row meets the rule by a gap.
-    texts = [split.text(assigned.rows, meets) for split in _merged(splits)]
+    # A split takes gaps only if some row meets the rule by one.
+    splits = [
+        replace(one, takes_gaps=False)
+        if not np.isnan(assigned.rows.columns[one.position][meets]).any()
+        else one
+        for one in _merged(splits)
+    ]
     share = float(totals[cluster] / max(totals.sum(), 1e-300))
-    return ShortRule(cluster, listed(texts, len(texts)), int(meets.sum()), share)
+    return ShortRule(cluster, splits, int(meets.sum()), share)

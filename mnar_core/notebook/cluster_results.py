@@ -19,7 +19,6 @@ from mnar_core.figures.rows import continuum_figures
 from mnar_core.findings.agreement import Agreement
 from mnar_core.findings.checks.all_checks import Checks, check_fit
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.short_rules import ShortRules
 from mnar_core.findings.three_step.outcome import Outcome, outcome_of
 from mnar_core.findings.three_step.predictors import Predictors, predictors_of
 from mnar_core.model.estimator import MNARMixture
@@ -32,6 +31,9 @@ from mnar_core.notebook.outside_results import (
     with_remarks,
 )
 from mnar_core.progress import ProgressCallback
+from mnar_core.sections.cards import descriptions, sentences, suggested_names
+from mnar_core.sections.headline import headline_text
+from mnar_core.sections.short_rules import rules_table
 from mnar_core.seeds import Seed
 from mnar_core.wording import paragraphs, quoted
 
@@ -81,7 +83,7 @@ class Clusters:
     @property
     def headline(self) -> str:
         """What the table holds, and what the clusters are."""
-        return self._findings.headline
+        return headline_text(self._findings)
 
     @property
     def structure(self) -> str:
@@ -103,8 +105,8 @@ class Clusters:
         columns = {
             "rows": findings.sizes,
             "weight": findings.weights,
-            "description": findings.descriptions,
-            "suggested_name": findings.suggested_names,
+            "description": descriptions(findings),
+            "suggested_name": suggested_names(findings),
         }
         return pd.DataFrame(columns, pd.Index(findings.cluster_names, name="cluster"))
 
@@ -130,8 +132,7 @@ class Clusters:
         """A few short rules that place most rows: each one's `cluster`, the `rule`, the `rows` that
         meet it and their `share_right`. `attrs["agreement"]` is cross-validated, and
         `attrs["summary"]` says it in words. There are no rules if none beats a guess."""
-        rules = self._findings.short_rules or ShortRules([], np.nan, np.nan)
-        return rules.table(self._findings.cluster_names)
+        return rules_table(self._findings)
 
     @property
     def discriminativeness(self) -> pd.DataFrame:
@@ -287,7 +288,7 @@ class Clusters:
     @property
     def _lines(self) -> list[str]:
         notes = [f"Note: {note}" for note in self.notes]
-        return [*self._findings.sentences, *([""] if notes else []), *notes]
+        return [*sentences(self._findings), *([""] if notes else []), *notes]
 
     @property
     def _agreement(self) -> Agreement:

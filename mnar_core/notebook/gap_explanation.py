@@ -8,6 +8,7 @@ from mnar_core.analysis.column_roles import names_rows
 from mnar_core.findings.gap_story import GapStory
 from mnar_core.model.gap_rules.rule_discovery import find_rules
 from mnar_core.model.variable_encoding import as_frame
+from mnar_core.sections.gaps import rules_by_column
 
 
 def explain_gaps(frame: Any) -> pd.DataFrame:
@@ -25,4 +26,4 @@ def explain_gaps(frame: Any) -> pd.DataFrame:
     frame = frame[[n for n, column in frame.items() if column.hasnans or not names_rows(column)]]
     variables = list(frame.columns)
     rules = find_rules(frame, set(variables)) if variables else ()
-    return GapStory.of(frame, variables, rules, frame.index).by_column
+    return rules_by_column(GapStory.of(frame, variables, rules, frame.index))

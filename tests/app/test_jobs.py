@@ -8,6 +8,7 @@ from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings
 from mnar_core.progress import watched_by
+from mnar_core.sections.headline import headline_text
 from mnar_core.threads import map_in_threads
 
 
@@ -117,11 +118,11 @@ def test_one_paused_analysis_does_not_hold_up_another():
 
     def pause_while_describing(progress):
         with watched_by(lambda: (paused.set(), go.wait())):
-            return first.findings.headline
+            return headline_text(first.findings)
 
     turns = Turns(2)
     Job("paused", pause_while_describing, turns)
     assert paused.wait(30)
-    has_ended = Job("other", lambda progress: second.findings.headline, turns).wait(30)
+    has_ended = Job("other", lambda progress: headline_text(second.findings), turns).wait(30)
     go.set()
     assert has_ended

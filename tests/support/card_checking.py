@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from mnar_core.findings.cluster_measures import related_columns
+from mnar_core.sections.cards import card_sentences
 from mnar_core.wording import value_text
 
 NUMBER = r"(?:under |over )?-?\d(?:[\d,]*\d)?(?:\.\d+)?(?:e[+-]\d+)?%?"
@@ -21,13 +22,13 @@ LINE = re.compile(
 
 def claims(findings, cluster):
     """The card without its figures or other clusters' numbers."""
-    return [re.sub(r"(?<![“\w])" + NUMBER, "", line) for line in findings.card(cluster)]
+    return [re.sub(r"(?<![“\w])" + NUMBER, "", line) for line in card_sentences(findings, cluster)]
 
 
 def verify_card(findings, cluster):
     """Returns the clusters that the card speaks against."""
     told = set()
-    for line in findings.card(cluster):
+    for line in card_sentences(findings, cluster):
         if line.startswith("No "):
             continue
         parts = LINE.fullmatch(line).groupdict()

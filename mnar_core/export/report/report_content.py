@@ -29,6 +29,17 @@ from mnar_core.figures.style import cluster_colour
 from mnar_core.figures.variables import dependence_figures, discriminativeness_plot
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.gap_picture import gap_picture
+from mnar_core.sections.cards import card_sentences, cards_of
+from mnar_core.sections.gaps import (
+    kinds_sentence,
+    little_sentence,
+    main_rules,
+    share_sentence,
+    story_headline,
+    story_remarks,
+)
+from mnar_core.sections.headline import headline_of
+from mnar_core.sections.short_rules import rules_table
 from mnar_core.wording import quoted
 
 _MOST_DISTRIBUTIONS, _MOST_PANELS = 12, 8
@@ -72,12 +83,15 @@ def _summary(analysis: Analysis) -> Iterator[Block]:
     data, findings, checks = analysis.data, analysis.findings, analysis.checks
     if data.filter_text:
         yield Note(data.filter_sentence)
-    yield from map(Paragraph, findings.headline_paragraphs)
+    yield from map(Paragraph, headline_of(findings).paragraphs)
     yield Note(checks.sentence if checks else captions.UNCHECKED)
     yield from map(Note, analysis.notes)
     if len(clusters := range(len(findings.sizes))) > 1:
         yield Cards(
-            [Card(findings.title(k), cluster_colour(k), findings.card(k)) for k in clusters]
+            [
+                Card(cards_of(findings)[k].title, cluster_colour(k), card_sentences(findings, k))
+                for k in clusters
+            ]
         )
         yield Paragraph(captions.CARDS)
 
@@ -90,10 +104,10 @@ def _profiles(analysis: Analysis) -> Iterator[Block]:
     if figures := continuum_figures(findings):
         yield Heading("The continuum")
         yield Figures(figures, captions.CONTINUUM)
-    if rules := findings.short_rules:
+    if findings.short_rules:
         yield Heading("Short rules")
-        yield Paragraph(rules.sentence(findings.cluster_names))
-        yield ReportTable(rules.table_text(findings.cluster_names))
+        yield Paragraph(rules_table(analysis.findings).attrs["summary"])
+        yield ReportTable(rules_table(analysis.findings))
 
 
 def _outcomes(analysis: Analysis) -> Iterator[Block]:
@@ -154,12 +168,12 @@ def _gaps(analysis: Analysis) -> Iterator[Block]:
     data, findings = analysis.data, analysis.findings
     story = data.gap_setup.story
     yield Heading("The gaps")
-    yield Paragraph(f"{data.gaps.sentence} {story.headline}".strip())
-    yield Bullets(story.main_rules)
-    yield Paragraph(story.remarks)
+    yield Paragraph(f"{share_sentence(data.gaps)} {story_headline(story)}".strip())
+    yield Bullets(main_rules(story))
+    yield Paragraph(story_remarks(story))
     if story.borne_out:
         yield Figures([rule_picture(gap_picture(story))], captions.RULES, is_wide=True)
-    yield Paragraph(data.little.sentence if data.little else "")
+    yield Paragraph(little_sentence(data.little) if data.little else "")
     if findings.has_gaps:
         rates = gap_rates(data.gaps, data.rates_in_file)
         tau = [tau_heatmap(findings, names)] if (names := uneven_tau(findings)) else []
@@ -168,7 +182,7 @@ def _gaps(analysis: Analysis) -> Iterator[Block]:
         yield Paragraph(captions.EVEN_TAU * (len(findings.sizes) > 1 and not tau))
     if kinds := analysis.gap_kinds:
         yield Heading("Kinds of gap", 2)
-        yield Paragraph(kinds.sentence)
+        yield Paragraph(kinds_sentence(kinds))
         yield Figures([kinds_heatmap(kinds.table)], captions.KINDS, is_wide=True)
 
 

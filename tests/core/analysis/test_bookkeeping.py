@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mnar_core.analysis.automatic_analysis import _on_columns
 from mnar_core.analysis.column_roles import Role, propose_roles
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.sections.number_of_clusters import _on_columns
 from mnar_core.tables.table import Source
 
 N = 200

@@ -29,6 +29,8 @@ from mnar_core.export.labelled_rows import rows_in_brief
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
 from mnar_core.model.gap_rules.rules import Among, Between, Gate, Rule
+from mnar_core.sections.gaps import main_rules, story_headline, story_lines, story_remarks
+from mnar_core.sections.headline import headline_text
 from mnar_core.tables.table import Source
 from tests.support.sample_tables import questionnaire
 
@@ -48,7 +50,7 @@ def assert_survives(analysis, tmp_path, monkeypatch):
     """In a saved file, and in a script that is run."""
     reopened = open_analysis(save_analysis(analysis))
     assert reopened.data.identity == analysis.data.identity
-    assert reopened.data.gap_setup.story.lines == analysis.data.gap_setup.story.lines
+    assert story_lines(reopened.data.gap_setup.story) == story_lines(analysis.data.gap_setup.story)
     assert (reopened.findings.probabilities == analysis.findings.probabilities).all()
     (tmp_path / "table").write_bytes(analysis.data.table.source.content)
     (tmp_path / "run.py").write_bytes(OUTPUTS[".py"].build(analysis, None))
@@ -204,7 +206,8 @@ def test_kinds_of_gap_are_kept_shown_and_counted(name, tmp_path, monkeypatch):
     assert table.gap_kinds["a"].astype("str").equals(frame["a"].map(WORDS).astype("str"))
     data = PreparedData.from_table(table)
     assert (
-        f"The file marks {is_skipped.sum()} gaps as not asked" in data.gap_setup.story.main_rules[0]
+        f"The file marks {is_skipped.sum()} gaps as not asked"
+        in main_rules(data.gap_setup.story)[0]
     )
     plain = Analysis(data, SETTINGS).fitted()
     answered = (~frame["a"][~is_skipped].isin(WORDS)).mean()
@@ -225,16 +228,16 @@ def test_accepted_codes_are_kinds_and_the_user_says_which_is_by_design():
     data = data_of(frame).with_codes(dict.fromkeys("abcd", WORDS))
     assert sorted(data.gap_setup.kind_counts.index) == ["-97", "-98", "-99"]
     assert data.gap_setup.rules == ()
-    (account,) = data.with_gap_choices(GapChoices(not_asked=("-99",))).gap_setup.story.accounts
+    (account,) = data.with_gap_choices(GapChoices(not_asked=("-99",))).gap_setup.story.coverages
     assert (account.is_skipped == is_skipped).all()
 
 
 def test_a_rejected_rule_can_still_be_restated_and_taken_back():
     frame = questionnaire(0, apart=1)[0][["x", "y", "lab1", "lab2", "lab3"]]
     data = data_of(frame, rejected=("lab1", "lab2", "lab3"))
-    assert data.gap_setup.story.remarks == "One rule that was found is set aside."
+    assert story_remarks(data.gap_setup.story) == "One rule that was found is set aside."
     analysis = Analysis(data, SETTINGS).fitted()
-    assert "allow for the rules that the gaps follow" in analysis.findings.headline
+    assert "allow for the rules that the gaps follow" in headline_text(analysis.findings)
     allowing = ways_past(analysis.findings.restating)[0]
     assert remedied(analysis, allowing).data.gap_choices == GapChoices()
 
@@ -243,9 +246,9 @@ def test_a_rule_that_the_data_contradict_is_not_told_as_fact():
     frame = questionnaire(0)[0][["age", "x", "y", "wage"]]
     story = data_of(frame, added=(Rule(("x",), ADULTS), Rule(("age", "y")))).gap_setup.story
     n_children = (frame["age"] < 18).sum()
-    assert "“age” (1 column)" in story.headline
-    assert f"there is a value in {n_children} of the {n_children} rows" in story.main_rules[1]
-    assert story.main_rules[2].endswith("they do not go missing together.")
+    assert "“age” (1 column)" in story_headline(story)
+    assert f"there is a value in {n_children} of the {n_children} rows" in main_rules(story)[1]
+    assert main_rules(story)[2].endswith("they do not go missing together.")
 
 
 def test_new_rows_outside_the_filter_get_a_note():

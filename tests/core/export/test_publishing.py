@@ -16,7 +16,6 @@ from pyarrow import parquet
 
 from mnar_core import Clusters, MNARMixture
 from mnar_core.analysis.analysis import Analysis, run
-from mnar_core.analysis.automatic_analysis import Topic, decisions, decisions_so_far
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.settings import Settings
@@ -32,6 +31,8 @@ from mnar_core.figures.interactive import row_map
 from mnar_core.figures.profiles import profile_plots
 from mnar_core.figures.studies import study_boxes, study_trends
 from mnar_core.progress import heard_by
+from mnar_core.sections.headline import headline_text
+from mnar_core.sections.number_of_clusters import Topic, decisions, decisions_so_far
 from mnar_core.tables.table import Source
 from tests.support.sample_files import AWKWARD_NAMES
 from tests.support.sample_tables import mixed_table
@@ -70,7 +71,11 @@ def test_analyse_finds_k_and_lists_its_decisions(whole):
 def test_the_word_report_has_every_part_and_every_figure(whole):
     document = docx.Document(io.BytesIO(OUTPUTS[".docx"].build(whole, None)))
     text = "\n".join(paragraph.text for paragraph in document.paragraphs)
-    for words in (whole.findings.headline, whole.related.outcomes["died"].sentence, "Vermunt"):
+    for words in (
+        headline_text(whole.findings),
+        whole.related.outcomes["died"].sentence,
+        "Vermunt",
+    ):
         assert words in text
     headings = [[cell.text for cell in table.rows[0].cells] for table in document.tables]
     for heading in ("BIC", "Odds ratio", "Standard error", "Rule", "statistic"):

@@ -10,6 +10,8 @@ import pytest
 from mnar_core import load_model
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, save_analysis
+from mnar_core.sections.cards import cards_of
+from mnar_core.sections.headline import headline_text
 
 SAVED = Path(__file__).with_name("saved") / "v1-options"
 NEW_ROWS = pd.read_csv(SAVED / "new-rows.csv")
@@ -37,8 +39,8 @@ def test_an_analysis_opens_whole_and_can_be_saved_again(name):
     for analysis in (opened, open_analysis(save_analysis(opened))):
         # Sentences about the rows are written afresh, so only their facts are compared.
         findings, checks = analysis.findings, analysis.checks
-        assert sizes in findings.headline
-        assert [findings.title(k) for k in range(2)] == titles
+        assert sizes in headline_text(findings)
+        assert [cards_of(findings)[k].title for k in range(2)] == titles
         assert [findings.agreement.sentence, analysis.selection.reason] == [said[5], said[7]]
         concerns = [check.name for check in checks.in_order if check.verdict.is_concern]
         assert concerns == re.findall("gaps|independence|stability|variables", said[6])

@@ -9,6 +9,7 @@ from mnar_core.figures.profiles import uneven_tau
 from mnar_core.findings import portrait
 from mnar_core.findings.cluster_measures import adjusted_means, related_columns
 from mnar_core.findings.fit_findings import Findings
+from mnar_core.sections.cards import card_sentences, descriptions, suggested_names
 from tests.support.card_checking import claims, verify_card
 from tests.support.sample_tables import mixed_table, questionnaire, side_by_side, survey
 
@@ -42,8 +43,8 @@ def test_every_figure_recomputes_and_every_other_cluster_is_spoken_of(table, k):
     filled = set(np.flatnonzero(findings.sizes))
     for cluster in filled:
         assert verify_card(findings, cluster) >= filled - {cluster}
-    assert len({tuple(findings.card(cluster)) for cluster in filled}) == len(filled)
-    names = [name for name in findings.suggested_names if name]
+    assert len({tuple(card_sentences(findings, cluster)) for cluster in filled}) == len(filled)
+    names = [name for name in suggested_names(findings) if name]
     assert len(set(names)) == len(names) >= len(filled) - 1
 
 
@@ -58,17 +59,17 @@ def test_a_middle_cluster_is_between_and_a_family_speaks_once():
     frame = steps(0)
     findings = findings_of(frame, 3, values="independent")
     middle = findings.clusters[1]
-    [line] = findings.card(middle)
+    [line] = card_sentences(findings, middle)
     assert "is in between" in line
     assert set(re.findall("“(.*?)”", line)) == {"size", "a", "b"}
-    assert findings.suggested_names[middle].startswith("Middling")
+    assert suggested_names(findings)[middle].startswith("Middling")
     assert len({tuple(claims(findings, k)) for k in range(3)}) == 3
     assert findings.most_telling[-1] == "noise"
 
 
 def test_a_skewed_column_is_told_by_its_median():
     findings = findings_of(steps(0)[["size", "noise"]], 3)
-    assert all(re.match("“size” is [a-z ]+: median", text) for text in findings.descriptions)
+    assert all(re.match("“size” is [a-z ]+: median", text) for text in descriptions(findings))
 
 
 def test_a_column_that_one_cluster_lacks_is_not_the_most_telling():

@@ -8,6 +8,8 @@ from mnar_core.findings.comparison import carried_names
 from mnar_core.findings.densities import bin_edges
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.missingness import summarise_gaps
+from mnar_core.sections.cards import descriptions
+from mnar_core.sections.gaps import share_sentence
 from tests.support.sample_tables import mixed_table
 
 
@@ -25,7 +27,7 @@ def test_gap_summary_by_hand():
     gaps = summarise_gaps(pd.DataFrame({"a": [1, None, None, 4, None], "b": [1, 2, 3, 4, None]}))
     assert (gaps.n_complete_rows, gaps.n_patterns) == (2, 3)
     assert gaps.pattern_counts == [2, 2, 1]
-    assert gaps.sentence.startswith("40% of the values are missing, most often in “a” (60%)")
+    assert share_sentence(gaps).startswith("40% of the values are missing, most often in “a” (60%)")
 
 
 def test_descriptions_say_what_the_paper_says():
@@ -34,10 +36,10 @@ def test_descriptions_say_what_the_paper_says():
     findings = Findings(model, data.features)
     assert (
         "is lower: mean 4.43, against 5.67 in Cluster 2. A similar pattern shows in “epss”"
-        in findings.descriptions[0]
+        in descriptions(findings)[0]
     )
-    assert "“epss” is highest" in findings.descriptions[1]
-    assert "“lvdd” is missing in 91% of rows" in findings.descriptions[2]
+    assert "“epss” is highest" in descriptions(findings)[1]
+    assert "“lvdd” is missing in 91% of rows" in descriptions(findings)[2]
     expected = 1 - model.predict_proba(data.features).max(axis=1)
     np.testing.assert_allclose(findings.uncertainty, expected)
 

@@ -10,6 +10,7 @@ from mnar_core.figures.gaps import rule_picture
 from mnar_core.findings.gap_picture import NOT_ASKED, TOGETHER, gap_picture
 from mnar_core.findings.gap_story import GapStory
 from mnar_core.model.gap_rules.rule_discovery import find_rules
+from mnar_core.sections.gaps import story_headline, story_remarks
 from tests.support.sample_tables import questionnaire
 
 
@@ -129,9 +130,9 @@ def test_the_story_accounts_for_every_gap():
     n_ruled = frame.isna().sum().sum()
     frame.loc[:59, "x"] = np.nan
     story, rest = story_of(frame), 60 / (n_ruled + 60)
-    assert story.headline.startswith(f"{1 - rest:.0%} of the gaps follow a rule.")
-    assert "“age” (2 columns) and “smokes” (1 column)" in story.headline
-    assert story.remarks == "The other gaps follow no rule."
+    assert story_headline(story).startswith(f"{1 - rest:.0%} of the gaps follow a rule.")
+    assert "“age” (2 columns) and “smokes” (1 column)" in story_headline(story)
+    assert story_remarks(story) == "The other gaps follow no rule."
 
 
 def test_the_picture_shows_each_rule_at_its_size():

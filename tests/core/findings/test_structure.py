@@ -13,6 +13,7 @@ from mnar_core.findings.structure.common_factors import CommonFactors
 from mnar_core.findings.structure.standard_points import Points
 from mnar_core.findings.structure.structure_finding import Basis
 from mnar_core.findings.structure.twins import twins_of
+from mnar_core.sections.headline import headline_text
 
 
 def findings_of(frame, k=1, weights=None, **options):
@@ -44,7 +45,7 @@ def test_one_population_is_not_called_groups(name):
     ],
 )
 def test_groups_are_found(frame):
-    assert findings_of(frame).headline.startswith("The table holds")
+    assert headline_text(findings_of(frame)).startswith("The table holds")
 
 
 def test_a_continuum_names_its_columns_and_its_clusters_are_slices():
@@ -53,8 +54,8 @@ def test_a_continuum_names_its_columns_and_its_clusters_are_slices():
     frame = pd.DataFrame(values, columns=["height", "weight", "speed", "noise"])
     findings = findings_of(frame, 3)
     assert set(findings.structure.columns) == {"height", "weight", "speed"}
-    assert "rise while “speed” falls" in findings.headline
-    assert "are slices" in findings.headline
+    assert "rise while “speed” falls" in headline_text(findings)
+    assert "are slices" in headline_text(findings)
     along = findings.spread.positions
     assert np.corrcoef(along, values @ [1, 1, -1, 0])[0, 1] > 0.99
     bars = Clusters(findings.model, frame).plot_continuum().data
@@ -77,7 +78,7 @@ def test_two_humps_in_one_column_are_placed_and_clusters_that_miss_them_say_so()
     findings = findings_of(frame, 2, values="independent")
     assert (findings.structure.basis, findings.structure.columns) == (Basis.HUMPS, ("dose",))
     assert 115 < findings.structure.cut < 135
-    assert "do not follow that split" in findings.headline
+    assert "do not follow that split" in headline_text(findings)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,8 @@ from mnar_core import InputError, MNARMixture
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.profiles import gap_links
 from mnar_core.model.weighted_rows import Rows
+from mnar_core.sections.cards import descriptions
+from mnar_core.sections.headline import headline_text
 from tests.support.sample_tables import mixed_table
 
 VARIANTS = {
@@ -95,7 +97,7 @@ def test_troubled_tables_give_sound_fits(options):
         results = [model.log_likelihood_trace_, model.tau_, model.bandwidths_, model.weights_]
         for result in [*results, findings.probabilities, findings.discriminativeness]:
             assert np.isfinite(np.asarray(result, dtype=float)).all()
-        assert "nan" not in " ".join([findings.headline, *findings.descriptions])
+        assert "nan" not in " ".join([headline_text(findings), *descriptions(findings)])
         notes = " ".join(model.notes_)
         assert ("leaves out" in notes) == ("empty" in frame)
         assert ("ended up empty" in notes) == (len(set(model.labels_)) < 3)

@@ -6,6 +6,7 @@ from mnar_core.analysis.analysis import Analysis, Interim
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings
+from mnar_core.sections.gaps import share_sentence, story_headline
 from mnar_core.wording import counted, named, quoted
 
 
@@ -43,10 +44,10 @@ def _on_columns(data: PreparedData) -> str:
 
 def _on_gaps(data: PreparedData, settings: Settings) -> str:
     story = data.gap_setup.story
-    if not story.headline:
-        return data.gaps.sentence
+    if not story_headline(story):
+        return share_sentence(data.gaps)
     allowed = " The fit allows for that." * bool(settings.uses_rules and story.borne_out)
-    return story.headline + allowed
+    return story_headline(story) + allowed
 
 
 def _on_number(analysis: Analysis) -> str:

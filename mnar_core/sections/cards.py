@@ -1,0 +1,203 @@
+"""A card for each cluster: the sentences that tell it from the others, and a name for it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.analysis.analysis import Analysis
+from mnar_core.figures.style import cluster_colour
+from mnar_core.findings.cluster_measures import CLEAR, Statistic
+from mnar_core.findings.fit_findings import Findings, default_names
+from mnar_core.findings.portrait import Trait
+from mnar_core.sections.blocks import Block, Card, CardLine, Cards, Sheet, section
+from mnar_core.sections.headline import headline_text
+from mnar_core.wording import counted, figure, listed, named, percent, quoted
+
+_MOST_NAMED = 3
+_MOSTLY_RECORDED = 0.8
+_SHORT_NAME = 40
+_CARDS = (
+    "Each figure on a card comes from the rows that were assigned to that cluster and have a value."
+)
+
+
+@section()
+def cards(analysis: Analysis) -> Iterator[Block]:
+    if analysis.n_clusters > 1:
+        yield Cards(cards_of(analysis.findings), _CARDS)
+
+
+@section()
+def cards_as_sheet(analysis: Analysis) -> Iterator[Block]:
+    table = summary_table(analysis.findings).round({"weight": 3})
+    yield Sheet("Clusters", table.rename(columns={"suggested_name": "suggested name"}))
+
+
+def summary_table(findings: Findings) -> pd.DataFrame:
+    columns = {
+        "rows": findings.sizes,
+        "weight": findings.weights,
+        "description": descriptions(findings),
+        "suggested_name": suggested_names(findings),
+    }
+    return pd.DataFrame(columns, pd.Index(findings.cluster_names, name="cluster"))
+
+
+def cards_of(findings: Findings) -> list[Card]:
+    names, suggested = findings.cluster_names, suggested_names(findings)
+    n_rows, usual = len(findings.clusters), default_names(len(names))
+    return [
+        Card(
+            names[k],
+            f"{counted(size, 'row')} ({percent(size / n_rows)})",
+            suggested[k] if names[k] == usual[k] else "",
+            cluster_colour(k),
+            _lines(findings, k),
+        )
+        for k, size in enumerate(findings.sizes)
+    ]
+
+
+def card_sentences(findings: Findings, cluster: int) -> list[str]:
+    return [line.text for line in _lines(findings, cluster)]
+
+
+def descriptions(findings: Findings) -> list[str]:
+    return [" ".join(card_sentences(findings, k)) for k in range(len(findings.sizes))]
+
+
+def _lines(findings: Findings, cluster: int) -> list[CardLine]:
+    names, size = findings.cluster_names, findings.sizes[cluster]
+    if traits := findings.portrait.traits[cluster]:
+        return [_line(trait, names) for trait in traits]
+    if size in (0, len(findings.clusters)):
+        return [CardLine("It holds every row." if size else "No row belongs here.")]
+    others = (name for k, name in enumerate(names) if k != cluster)
+    return [CardLine(f"No single column tells it from {listed(others, last='or')}.")]
+
+
+def _line(trait: Trait, names: Sequence[str]) -> CardLine:
+    sentences = [f"{_claim(trait)}, against {_against(trait, names)}."]
+    columns = [trait.measure.quantity.name]
+    for opening, related in (("A similar pattern", trait.alike), ("The reverse", trait.opposite)):
+        if related:
+            sentences.append(f"{opening} shows in {named(related, _MOST_NAMED)}.")
+            columns += related[:_MOST_NAMED]
+    return CardLine(" ".join(sentences), columns)
+
+
+def _claim(trait: Trait) -> str:
+    measure, quantity = trait.measure, trait.measure.quantity
+    name, value = quoted(quantity.name), _value(trait, trait.cluster)
+    if quantity.is_gap:
+        is_gated = (measure.coverage[[trait.cluster, *trait.compared]] < 1).any()
+        return f"{name} is missing in {value} of {'the rows asked' if is_gated else 'rows'}"
+    if measure.coverage[trait.cluster] < _MOSTLY_RECORDED:
+        name = f"Where recorded, {name}"
+    if quantity.is_share:
+        return f"{name} is {quantity.answer} in {value} of cases"
+    if quantity.statistic is Statistic.SPREAD:
+        rank = _rank(trait, ("more", "most"), ("less", "least"), "moderately")
+        return f"{name} varies {rank}: {quantity.statistic} {value}"
+    rank = _rank(trait, ("higher", "highest"), ("lower", "lowest"), "in between")
+    if quantity.statistic is Statistic.ADJUSTED:
+        name = f"For the size of the related columns, {quoted(quantity.name)}"
+    return f"{name} is {rank}: {quantity.statistic} {value}"
+
+
+def _rank(trait: Trait, above: tuple[str, str], below: tuple[str, str], between: str) -> str:
+    if trait.is_between:
+        return between
+    word = (above if trait.lower else below)[trait.is_against_all and len(trait.compared) > 1]
+    is_slight = np.abs(trait.measure.effects[trait.cluster, trait.compared]).max() < CLEAR
+    return "only slightly " * bool(is_slight) + word
+
+
+def _against(trait: Trait, names: Sequence[str]) -> str:
+    others, figures = trait.compared, trait.measure.figures
+    if trait.is_between or len(others) == 1:
+        return " and ".join(f"{_value(trait, k)} in {names[k]}" for k in others)
+    ends = others if len(others) == 2 else sorted(others, key=figures.__getitem__)
+    texts = dict.fromkeys(_value(trait, k) for k in (ends[0], ends[-1]))
+    values = (" and " if len(others) == 2 else " to ").join(texts)
+    if trait.is_against_all:
+        return f"{values} in the others"
+    if all(names[k] == f"Cluster {k + 1}" for k in others):
+        return f"{values} in Clusters {listed((k + 1 for k in others), 7)}"
+    return f"{values} in {listed((names[k] for k in others), _MOST_NAMED + 1)}"
+
+
+def _value(trait: Trait, cluster: int) -> str:
+    figures, quantity = trait.measure.figures, trait.measure.quantity
+    if quantity.is_share:
+        return percent(float(figures[cluster]))
+    nearest = np.abs(figures[trait.compared] - figures[trait.cluster]).min()
+    return _short_figure(figures[cluster], nearest, quantity.statistic)
+
+
+def _short_figure(value: float, spread: float, statistic: Statistic) -> str:
+    """A median is mostly one of the column's own values, which has no zeros added to it."""
+    text = figure(value, spread)
+    is_padded = statistic is Statistic.MEDIAN and "." in text and "e" not in text
+    return text.rstrip("0").rstrip(".") if is_padded else text
+
+
+def suggested_names(findings: Findings) -> list[str]:
+    """From each card's first lines, and as many of them as make the names differ. A name is blank
+    where nothing singles its cluster out."""
+    labels = [
+        list(dict.fromkeys(filter(None, map(_label, card)))) for card in findings.portrait.traits
+    ]
+    lengths = [2 if len(_joined(parts[:2])) <= _SHORT_NAME else 1 for parts in labels]
+    for _ in range(max(map(len, labels), default=0)):
+        heads = [set(parts[:n]) for parts, n in zip(labels, lengths, strict=True)]
+        lengths = [n + (heads.count(head) > 1) for head, n in zip(heads, lengths, strict=True)]
+    names = [_joined(parts[:n]) for parts, n in zip(labels, lengths, strict=True)]
+    return [name if names.count(name) == 1 else "" for name in names]
+
+
+def _joined(labels: Sequence[tuple[str, str]]) -> str:
+    """Our own first word gets a capital, but a column's name keeps its case."""
+    return ", ".join(
+        (lead if at else lead.capitalize()) + rest for at, (lead, rest) in enumerate(labels)
+    )
+
+
+def _label(trait: Trait) -> tuple[str, str] | None:
+    """A few words for a name, if they single the cluster out: any of ours, and then the rest."""
+    quantity, value = trait.measure.quantity, trait.measure.figures[trait.cluster]
+    name, z_score = str(quantity.name), trait.measure.z_scores[trait.cluster]
+    if quantity.is_gap:
+        if trait.higher:
+            return ("", f"{name} recorded") if value < 0.1 and not trait.lower else None
+        return "", f"{name} {'missing' if value > 0.5 else 'more often missing'}"
+    if quantity.is_share:
+        if trait.is_between or (trait.higher and value > 0.2):
+            return None
+        how = "rarely " if trait.higher else "= " if value > 0.5 else "more often "
+        return "", f"{name} {how}{quantity.answer.replace('“', '').replace('”', '')}"
+    if quantity.statistic is Statistic.SPREAD:
+        return "varied " if trait.lower else "uniform ", name
+    if abs(z_score) < CLEAR and (trait.is_between or not trait.is_against_all):
+        return "middling ", name
+    if trait.is_between:
+        return f"fairly {'high' if z_score > 0 else 'low'} ", name
+    relative = "relatively " * (quantity.statistic is Statistic.ADJUSTED)
+    return f"{relative}{'high' if trait.lower else 'low'} ", name
+
+
+def sentences(findings: Findings) -> list[str]:
+    cards = [
+        line
+        for card in cards_of(findings)
+        for line in (card.title, *(f"- {one.text}" for one in card.lines))
+    ]
+    comparison = ["", findings.agreement.sentence] if findings.agreement else []
+    choice = [reason] if (reason := findings.model.values_reason_) else []
+    return [
+        headline_text(findings),
+        *choice,
+        *["", *cards] * (len(findings.sizes) > 1),
+        *comparison,
+    ]
