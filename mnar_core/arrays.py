@@ -12,7 +12,7 @@ Ints = NDArray[np.integer]
 Mask = NDArray[np.bool_]
 
 # Exponentials of lower scores come near the denormal numbers, which slow every later product.
-_LOWEST_SCORE = -300
+_LOWEST_SCORE, _LOWEST_FLOAT32_SCORE = -300, -30
 # Normalising reads its block about this many times, so blocks are made that much smaller.
 _NORMALISING_PASSES = 3
 #: Two partitions agree when they put this share of the rows in matching clusters.
@@ -74,7 +74,8 @@ def normalise(scores: Floats) -> tuple[Floats, Floats]:
 def _normalise_block(scores: Floats) -> Floats:
     top = scores.max(axis=-2, keepdims=True)
     scores -= top
-    np.exp(np.maximum(scores, _LOWEST_SCORE, out=scores), out=scores)
+    lowest = _LOWEST_FLOAT32_SCORE if scores.dtype == np.float32 else _LOWEST_SCORE
+    np.exp(np.maximum(scores, lowest, out=scores), out=scores)
     totals = scores.sum(axis=-2, keepdims=True)
     scores /= totals
     return (top + np.log(totals))[..., 0, :]

@@ -10,9 +10,14 @@ from sklearn.metrics import adjusted_rand_score
 
 from mnar_core.arrays import Ints
 from mnar_core.errors import InputError
-from mnar_core.experiments.rivals.gaussian_rivals import gaussian_with_tau, ignorable_gaussian
-from mnar_core.experiments.rivals.imputing_rival import imputed_mixture
-from mnar_core.experiments.rivals.kmeans_rivals import drop_rows, k_pod, mean_fill
+from mnar_core.experiments.rivals import (
+    drop_rows,
+    gaussian_with_tau,
+    ignorable_gaussian,
+    imputed_mixture,
+    k_pod,
+    mean_fill,
+)
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.progress import Progress, ProgressCallback
 

@@ -11,14 +11,15 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, Ints
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.copula_factors import LEAST_RELIABILITY, FactorModel, FactorMoments, JoinedRows
 from mnar_core.model.densities.adaptive_kernel import AdaptiveLaws
-from mnar_core.model.factor_analysis import factor_analysis
-from mnar_core.model.gaussian_mixture import gaussian_starts
+from mnar_core.model.factor_analysis import Factors, factor_analysis_by_bic
+from mnar_core.model.gaussian_mixture import free_full_step, run_em, tied_full_step
 from mnar_core.model.laws import MarginStyle
 from mnar_core.model.saved_fields import Fields, require, saved_array
+from mnar_core.model.starts import Coordinates, kmeans
 from mnar_core.model.value_models import ProposedStart, ValueModel
 
 # Probabilities are kept this far from 0 and 1, which keeps scores within six deviations.
@@ -27,6 +28,22 @@ _TAIL = 1e-9
 _LEAST_MASS = 1e-7
 #: Margins are never exact, so no score is trusted to follow the factors more closely than this.
 LEAST_UNIQUENESS = 1e-3
+
+# The first M-step is repeated, so that the factors have settled before they place any row.
+_FIRST_STEPS = 2
+# A smoothed margin is worth about this many parameters: a mean, a spread and two of shape.
+_MARGIN_PARAMETERS = 4
+# This is the middle of the range that `overfit` gives, and was checked on simulated clusters.
+_OVERFIT_RATE = 1.5
+
+# The starts use at least this many components, since clusters may differ in the weakest.
+_FEW_COMPONENTS = 6
+# This many EM steps are enough to rank the starts, and the copula's own fit converges from there.
+_TIED_STEPS, _FREE_STEPS = 25, 15
+# This is added to variances within clusters, so that tied values cannot become a cluster.
+_RIDGE = 1e-3
+# The arrays of one batch of starts hold about this many numbers each.
+_BATCH_ENTRIES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -75,14 +92,6 @@ def _on_intervals(up_to: Floats, masses: Floats) -> tuple[Floats, Floats]:
 
 def _normal_quantile(share: Floats) -> Floats:
     return special.ndtri(np.clip(share, _TAIL, 1 - _TAIL))
-
-
-# The first M-step is repeated, so that the factors have settled before they place any row.
-_FIRST_STEPS = 2
-# A smoothed margin is worth about this many parameters: a mean, a spread and two of shape.
-_MARGIN_PARAMETERS = 4
-# This is the middle of the range that `overfit` gives, and was checked on simulated clusters.
-_OVERFIT_RATE = 1.5
 
 
 @dataclass(frozen=True)
@@ -139,7 +148,7 @@ class Copula(ValueModel):
     ) -> list[ProposedStart]:
         if rows is None or n_clusters == 1:
             return []
-        return gaussian_starts(rows.factors, n_clusters, count, rng)
+        return _gaussian_starts(rows.factors, n_clusters, count, rng)
 
     @classmethod
     def m_step(
@@ -244,7 +253,7 @@ class Copula(ValueModel):
     def _first_guess(cls, rows: JoinedRows, members: Floats, margins: MarginScores) -> Self:
         """A factor analysis of each start's scores within its clusters, which sets its rank."""
         analyses = [
-            factor_analysis(margins.of_rows(rows, start, clusters))
+            factor_analysis_by_bic(margins.of_rows(rows, start, clusters))
             for start, clusters in enumerate(members.argmax(axis=1))
         ]
         shape = *members.shape[:2], len(rows.sizes)
@@ -273,3 +282,55 @@ class Copula(ValueModel):
         loadings = self.loadings[..., : self.ranks.max()]
         parts = scores, reliability, self.centres, loadings, self.uniqueness
         return FactorModel(*(np.concatenate(part) for part in parts))
+
+
+def _gaussian_starts(
+    factors: Factors, n_clusters: int, count: int, rng: np.random.Generator
+) -> list[ProposedStart]:
+    """The best of `count` mixtures whose clusters share a covariance, and the best once each
+    cluster has its own."""
+    points = factors.components[:, : max(factors.rank + 1, n_clusters, _FEW_COMPONENTS)]
+    batch = max(1, _BATCH_ENTRIES // (n_clusters * len(points)))
+    tied_step, free_step = tied_full_step(points, _RIDGE), free_full_step(points, _RIDGE)
+    tied, free = _BestStart(), _BestStart()
+    for first in range(0, count, batch):
+        members = _subspace_kmeans(points, n_clusters, range(first, min(first + batch, count)), rng)
+        members, likelihoods = run_em(tied_step, members, _TIED_STEPS)
+        tied.update(members, likelihoods)
+        free.update(*run_em(free_step, members, _FREE_STEPS))
+    return [ProposedStart(best.posterior, best.tries) for best in (free, tied)]
+
+
+class _BestStart:
+    """Keeps the best posterior of several batches, and of the rest only their partitions."""
+
+    posterior: Floats
+
+    def __init__(self) -> None:
+        self.likelihood, self.tries = -np.inf, list[Ints]()
+
+    def update(self, posteriors: Floats, likelihoods: Floats) -> None:
+        self.tries.extend(posteriors.argmax(axis=1))
+        if likelihoods.max() > self.likelihood:
+            self.likelihood = likelihoods.max()
+            self.posterior = posteriors[likelihoods.argmax()].copy()
+
+
+def _subspace_kmeans(
+    points: Floats, n_clusters: int, numbers: range, rng: np.random.Generator
+) -> Floats:
+    """k-means runs that each see only a few directions, since the rest are noise to them.
+
+    The starts take three views in turn: the directions of least kurtosis, along which clusters of
+    even size lie; the leading components; and those again, stressed at random.
+    """
+    count, width = len(numbers), points.shape[1]
+    flattest_first = np.linalg.eigh((points.T * (points**2).sum(axis=1)) @ points)[1]
+    coordinates = np.c_[points, points @ flattest_first]
+    view, fewest = np.array(numbers)[:, None] % 3, min(n_clusters - 1, width)
+    reach = rng.integers(fewest, width + 1, size=(count, 1))
+    stress = np.where(view == 2, rng.exponential(size=(count, width)) ** 2, 1.0)
+    leading = np.where((np.arange(width) < reach) & (view > 0), stress, 0.0)
+    flattest = (np.arange(width) < rng.integers(1, fewest + 2, size=(count, 1))) & (view == 0)
+    space = Coordinates(coordinates, np.ones_like(coordinates), np.zeros(2 * width))
+    return kmeans(space, n_clusters, np.c_[leading, flattest][:, None, :], rng)

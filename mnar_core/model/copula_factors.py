@@ -14,7 +14,12 @@ from mnar_core.arrays import Floats, Ints
 from mnar_core.caching import cached_property
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.densities.tamed_grid import TamedGrid
-from mnar_core.model.factor_analysis import Factors, factor_analysis
+from mnar_core.model.factor_analysis import (
+    FactorPosterior,
+    Factors,
+    factor_analysis_by_bic,
+    outer_products,
+)
 from mnar_core.model.laws import Axis
 from mnar_core.progress import checkpoint
 
@@ -22,8 +27,6 @@ from mnar_core.progress import checkpoint
 _BLOCK_ENTRIES = 150_000
 # Shorter blocks than this would make products too thin to be quick.
 _FEWEST_ROWS = 64
-# Matrices up to this size are inverted all at once, since a call to LAPACK costs more than that.
-_MOST_SWEPT = 12
 #: A level that holds nearly all of a cluster says nothing of its score, and is taken as a gap.
 LEAST_RELIABILITY = 1e-4
 
@@ -59,7 +62,8 @@ class JoinedRows:
     def factors(self) -> Factors:
         """A factor analysis of all the rows as one group, which is where clusters show."""
         recorded = np.maximum((~np.isnan(self.positions)).sum(axis=1), 1)
-        return factor_analysis(self.positions.T - np.nansum(self.positions, axis=1) / recorded)
+        centred = self.positions.T - np.nansum(self.positions, axis=1) / recorded
+        return factor_analysis_by_bic(centred)
 
     def blocks(self, entries_a_row: int) -> Iterator["Block"]:
         step = max(_FEWEST_ROWS, _BLOCK_ENTRIES // entries_a_row)
@@ -82,31 +86,6 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Conditional:
-    """The factors given one block of rows. A last axis of length 1 holds for all its rows."""
-
-    deviations: Floats  # (groups, variables, rows): each reading less its centre
-    weights: Floats  # (groups, variables, rows or 1): each reading's precision given the factors
-    pulls: Floats  # (groups, factors, rows)
-    mean: Floats  # (groups, factors, rows)
-    covariance: Floats  # (groups, factors, factors, rows or 1)
-    log_determinant: Floats  # (groups, rows or 1): of the inverse of `covariance`
-
-    @classmethod
-    def of(cls, deviations: Floats, weights: Floats, loadings: Floats) -> "Conditional":
-        n_groups, _, rank = loadings.shape
-        precision = outer_products(loadings).swapaxes(1, 2) @ weights
-        precision = precision.reshape(n_groups, rank, rank, weights.shape[-1])
-        covariance, log_determinant = inverted(precision + np.eye(rank)[..., None])
-        pulls = loadings.swapaxes(1, 2) @ (weights * deviations)
-        if covariance.shape[-1] == 1:
-            mean = covariance[..., 0] @ pulls
-        else:
-            mean = np.einsum("gabr,gbr->gar", covariance, pulls)
-        return cls(deviations, weights, pulls, mean, covariance, log_determinant)
-
-
-@dataclass(frozen=True)
 class FactorModel:
     """A value in a cell is read as score / reliability, with a noise of 1 / reliability - 1."""
 
@@ -116,7 +95,7 @@ class FactorModel:
     loadings: Floats  # (groups, variables, factors)
     uniqueness: Floats  # (groups, variables)
 
-    def conditionals(self, rows: JoinedRows) -> Iterator[tuple[Block, Conditional]]:
+    def posteriors(self, rows: JoinedRows) -> Iterator[tuple[Block, FactorPosterior]]:
         readings = self.scores / np.maximum(self.reliability, LEAST_RELIABILITY)
         deviations = _padded(readings - np.repeat(self.centres, rows.sizes, axis=1))
         slopes, weights = np.diff(deviations), _padded(self.reliability / self._noise(rows))
@@ -127,16 +106,16 @@ class FactorModel:
             at_values *= block.above_share
             at_values += deviations.take(block.below, axis=1)
             own_weights = weights.take(block.weighted_as, axis=1)
-            yield block, Conditional.of(at_values, own_weights, self.loadings)
+            yield block, FactorPosterior.of(at_values, own_weights, self.loadings)
 
     def log_ratios(self, rows: JoinedRows) -> Floats:
         """(groups, rows): the log of the readings' joint density, over the density that they
         would have if the scores were independent and standard."""
         ratios = np.empty((len(self.scores), rows.positions.shape[1]))
         reliability, log_noise = _padded(self.reliability), _padded(np.log(self._noise(rows)))
-        for block, given in self.conditionals(rows):
+        for block, given in self.posteriors(rows):
             joint = _weighted_squares(given.weights, given.deviations) + given.log_determinant
-            joint -= np.einsum("gqr,gqr->gr", given.pulls, given.mean)
+            joint -= np.einsum("gqr,gqr->gr", given.information, given.mean)
             joint += log_noise.take(block.weighted_as, axis=1).sum(axis=1)
             readings = given.deviations + self.centres[..., None]
             apart = _weighted_squares(reliability.take(block.weighted_as, axis=1), readings)
@@ -164,32 +143,6 @@ def _padded(by_cell: Floats) -> Floats:
 
 def _weighted_squares(weights: Floats, values: Floats) -> Floats:
     return np.asarray(np.einsum("gdr,gdr->gr", weights * values, values))
-
-
-def outer_products(loadings: Floats) -> Floats:
-    """Each variable's loadings times themselves, flattened: (groups, variables, factors²)."""
-    return (loadings[..., :, None] * loadings[..., None, :]).reshape(
-        *loadings.shape[:2], loadings.shape[2] ** 2
-    )
-
-
-def inverted(matrices: Floats) -> tuple[Floats, Floats]:
-    """The inverses and log-determinants of positive definite (groups, m, m, rows), which may be
-    overwritten."""
-    size = matrices.shape[1]
-    if size > _MOST_SWEPT or matrices.shape[3] == 1:
-        stacked = np.moveaxis(matrices, 3, 1)
-        return np.moveaxis(np.linalg.inv(stacked), 1, 3), np.linalg.slogdet(stacked)[1]
-    log_dets = np.zeros((len(matrices), matrices.shape[3]))
-    for at in range(size):
-        pivot, column = matrices[:, at, at].copy(), matrices[:, :, at].copy()
-        matrices[:, :, at] = 0
-        matrices[:, at, at] = 1
-        row = matrices[:, at] / pivot[:, None]
-        matrices -= column[:, :, None] * row[:, None]
-        matrices[:, at] = row
-        log_dets += np.log(pivot)
-    return matrices, log_dets
 
 
 # This keeps the factors' covariance invertible in a cluster that has emptied.
@@ -266,7 +219,7 @@ def _expected_means(model: FactorModel, rows: JoinedRows, shares: Floats) -> lis
     f, ff = np.zeros((n_groups, rank)), np.zeros((n_groups, rank, rank))
     u, uu, uf = np.zeros_like(uniqueness), uniqueness.copy(), np.zeros_like(loadings)
     products = outer_products(loadings)
-    for block, given in model.conditionals(rows):
+    for block, given in model.posteriors(rows):
         share = shares[..., block.rows]
         # This much of a reading's residual is the score's own noise: all, or none for a gap.
         kept = given.weights * uniqueness[..., None]

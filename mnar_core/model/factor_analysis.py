@@ -1,22 +1,50 @@
-"""A quick factor analysis that also chooses the number of factors. It only has to give a start."""
+"""Factor analysis and principal components of a table with gaps.
+
+The model is x = loadings · f + noise, with standard normal factors f and independent noise whose
+variances are the uniquenesses. There are two fits:
+
+- `factor_analysis_by_bic` is approximate, chooses the rank, and suits any number of columns.
+- `factor_analysis_by_em` maximises the likelihood at a given rank, for a moderate number.
+
+The second shares its E-step, `FactorPosterior`, with the copula.
+
+References
+----------
+Rubin and Thayer (1982). EM algorithms for ML factor analysis. Psychometrika 47, 69-76.
+Liu, Rubin and Wu (1998). Parameter expansion to accelerate EM: the PX-EM algorithm.
+    Biometrika 85, 755-770.
+Horn (1965). A rationale and test for the number of factors in factor analysis.
+    Psychometrika 30, 179-185.
+Goodnight (1979). A tutorial on the SWEEP operator. The American Statistician 33, 149-158.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
+from sklearn.utils.extmath import randomized_svd
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, Mask
 from mnar_core.progress import checkpoint
 
 #: A step of the copula costs the square of its rank, and further factors are seldom strong.
 MOST_FACTORS = 10
 # Each round is one step of subspace iteration. The leading directions settle within this many.
 _ROUNDS = 10
-# Following a few directions more than are wanted makes those settle sooner.
+# Oversampling by this many directions makes the leading ones converge sooner.
 _SPARE_DIRECTIONS = 4
-# A column keeps this share of its variance as its own, or it would become a factor by itself.
+# A uniqueness is at least this share of its column's variance, which prevents Heywood cases.
 _LEAST_UNIQUE_SHARE = 2e-3
 # With fewer rows than this for each component, a search finds clean splits in pure noise.
 _ROWS_A_COMPONENT = 10
+
+_EM_STEPS, _FIRST_UNIQUENESS = 30, 0.7
+# Matrices up to this size are swept all at once, which is faster than a LAPACK call for each.
+_MOST_SWEPT = 12
+
+_MOST_COMPONENTS, _PERMUTATIONS = 8, 10
+# In parallel analysis an eigenvalue must exceed the permuted tables' mean by this many standard
+# deviations. It must also exceed it by this ratio, or many rows would make any excess count.
+_LEAST_Z, _LEAST_RATIO = 3.0, 1.08
 
 
 @dataclass(frozen=True)
@@ -30,10 +58,12 @@ class Factors:
         return self.loadings.shape[1]
 
 
-def factor_analysis(centred: Floats, most: int = MOST_FACTORS) -> Factors:
-    """Of rows by columns, with NaN for a gap. A factor is kept if it earns its price by BIC.
+def factor_analysis_by_bic(centred: Floats, most: int = MOST_FACTORS) -> Factors:
+    """Iterated eigendecomposition of `centred`, (rows, columns) with NaN for a gap.
 
-    Time and memory are linear in rows and in columns, since no covariance matrix is formed.
+    Each round scales the columns by their uniquenesses, keeps up to `most` factors that lower BIC,
+    and imputes the gaps from them. Subspace iteration avoids forming a covariance matrix of a wide
+    table, so time and memory are linear in rows and in columns.
     """
     n_rows, n_columns = centred.shape
     missing = np.isnan(centred)
@@ -42,32 +72,32 @@ def factor_analysis(centred: Floats, most: int = MOST_FACTORS) -> Factors:
     least = _LEAST_UNIQUE_SHARE * uniqueness
     width = min(n_columns, most + _SPARE_DIRECTIONS)
     axes = np.random.default_rng(0).normal(size=(n_columns, width))
-    prices = (n_columns - np.arange(width)) * np.log(max(n_rows, 2)) / 2
+    penalties = (n_columns - np.arange(width)) * np.log(max(n_rows, 2)) / 2
     for _ in range(_ROUNDS):
         checkpoint()
         scale = np.sqrt(uniqueness)
         scaled = filled / scale
         if width == n_columns:
-            strengths, axes = np.linalg.eigh(scaled.T @ scaled / n_rows + np.diag(gap_rate))
+            eigenvalues, axes = np.linalg.eigh(scaled.T @ scaled / n_rows + np.diag(gap_rate))
         else:
             basis = np.linalg.qr(scaled.T @ (scaled @ axes))[0]
-            along = scaled @ basis
-            # A filled value lacks its own noise, which is added back on the diagonal.
-            within = along.T @ along / n_rows + (basis.T * gap_rate) @ basis
-            strengths, turn = np.linalg.eigh(within)
-            axes = basis @ turn
-        strengths, axes = np.maximum(strengths[::-1], 1), axes[:, ::-1]
-        # A direction shows only in the pairs of values that are recorded, which dilutes it.
+            projected = scaled @ basis
+            # An imputed value has no noise, so that variance is added back on the diagonal.
+            within = projected.T @ projected / n_rows + (basis.T * gap_rate) @ basis
+            eigenvalues, rotation = np.linalg.eigh(within)
+            axes = basis @ rotation
+        eigenvalues, axes = np.maximum(eigenvalues[::-1], 1), axes[:, ::-1]
+        # Only recorded pairs of values carry covariance, so gaps attenuate each eigenvalue.
         paired = np.maximum((1 - gap_rate) @ axes**2, 1 / n_rows) ** 2
-        excess = (strengths - 1) / paired
-        earns = n_rows * paired / 2 * (excess - np.log1p(excess)) > prices
-        rank = min(int(np.cumprod(earns).sum()), most, n_columns - 1)
-        loadings = scale[:, None] * axes[:, :rank] * np.sqrt(strengths[:rank] - 1)
+        excess = (eigenvalues - 1) / paired
+        is_kept = n_rows * paired / 2 * (excess - np.log1p(excess)) > penalties
+        rank = min(int(np.cumprod(is_kept).sum()), most, n_columns - 1)
+        loadings = scale[:, None] * axes[:, :rank] * np.sqrt(eigenvalues[:rank] - 1)
         variance = (filled**2).mean(axis=0) + gap_rate * uniqueness
         uniqueness = np.maximum(variance - (loadings**2).sum(axis=1), least)
         components = scaled @ axes
         if gap_rate.any():
-            explained = (components[:, :rank] * (1 - 1 / strengths[:rank])) @ axes[:, :rank].T
+            explained = (components[:, :rank] * (1 - 1 / eigenvalues[:rank])) @ axes[:, :rank].T
             np.copyto(filled, explained * scale, where=missing)
     return Factors(
         loadings, uniqueness, _whitened(components[:, : max(2, n_rows // _ROWS_A_COMPONENT)])
@@ -75,7 +105,118 @@ def factor_analysis(centred: Floats, most: int = MOST_FACTORS) -> Factors:
 
 
 def _whitened(components: Floats) -> Floats:
-    """Each column less what those before it explain, with variance 1."""
+    """Cholesky whitening: each column is its residual on the earlier ones, with variance 1."""
     centred = components - components.mean(axis=0)
     covariance = centred.T @ centred / len(centred) + 1e-6 * np.eye(centred.shape[1])
     return centred @ np.linalg.inv(np.linalg.cholesky(covariance)).T
+
+
+@dataclass(frozen=True)
+class FactorPosterior:
+    """The normal law of each row's factors, given its values, in several models ("groups").
+
+    By the Woodbury identity, a row needs one matrix of factors by factors, and none of variables
+    by variables. A last axis of length 1 holds for all rows.
+    """
+
+    deviations: Floats  # (groups, variables, rows): each value less its mean
+    weights: Floats  # (groups, variables, rows or 1): the noise's precision, or 0 for a gap
+    information: Floats  # (groups, factors, rows): the precision times `mean`
+    mean: Floats  # (groups, factors, rows)
+    covariance: Floats  # (groups, factors, factors, rows or 1)
+    log_determinant: Floats  # (groups, rows or 1): of the precision
+
+    @classmethod
+    def of(cls, deviations: Floats, weights: Floats, loadings: Floats) -> "FactorPosterior":
+        """`loadings` is (groups, variables, factors)."""
+        n_groups, _, rank = loadings.shape
+        precision = outer_products(loadings).mT @ weights
+        precision = precision.reshape(n_groups, rank, rank, weights.shape[-1])
+        covariance, log_determinant = sweep_inverse(precision + np.eye(rank)[..., None])
+        information = loadings.mT @ (weights * deviations)
+        if covariance.shape[-1] == 1:
+            mean = covariance[..., 0] @ information
+        else:
+            mean = np.einsum("gabr,gbr->gar", covariance, information)
+        return cls(deviations, weights, information, mean, covariance, log_determinant)
+
+
+def factor_analysis_by_em(
+    filled: Floats, recorded: Mask, rank: int, least_uniqueness: Floats
+) -> tuple[float, Floats]:
+    """The log-likelihood gained over independent columns, and factor scores, (rows, factors).
+
+    `filled` is (rows, columns), standardised, with 0 where a value is not `recorded`.
+    """
+    seen = recorded.T.astype(float)
+    counts, squares = seen.sum(axis=1), (filled**2).sum(axis=0)
+    eigenvalues, axes = np.linalg.eigh(filled.T @ filled / np.sqrt(np.outer(counts, counts)))
+    loadings = (axes * np.sqrt(np.maximum(eigenvalues - _FIRST_UNIQUENESS, 0.05)))[:, -rank:]
+    rank, uniqueness = loadings.shape[1], np.full(len(counts), _FIRST_UNIQUENESS)
+    for _ in range(_EM_STEPS):
+        given = FactorPosterior.of(filled.T[None], seen[None] / uniqueness[:, None], loadings[None])
+        deviance = (squares / uniqueness + counts * np.log(uniqueness)).sum()
+        deviance += given.log_determinant.sum() - (given.mean * given.information).sum()
+        # The M-step regresses each column on the factors, over the rows that record it.
+        scores = given.mean[0]
+        moments = (given.covariance[0] + scores[:, None] * scores).reshape(rank**2, -1)
+        cross, gram = (scores @ filled).T, (seen @ moments.T).reshape(-1, rank, rank)
+        loadings = np.linalg.solve(gram, cross[..., None])[..., 0]
+        uniqueness = (squares - (loadings * cross).sum(axis=1)) / counts
+        uniqueness = np.maximum(uniqueness, least_uniqueness)
+        # PX-EM moves the factors' covariance into the loadings, which saves most of the steps.
+        loadings = loadings @ np.linalg.cholesky(moments.mean(axis=1).reshape(rank, rank))
+    return float(squares.sum() - deviance) / 2, scores.T
+
+
+def principal_components(filled: Floats, recorded: Mask) -> tuple[Floats, Floats]:
+    """The leading components, (rows, components) of unit length, and their eigenvalues.
+
+    The arguments are as in `factor_analysis_by_em`.
+    """
+    scaled = filled / np.sqrt(recorded.sum(axis=0))
+    count = min(_MOST_COMPONENTS, *scaled.shape)
+    components, singular_values, _ = randomized_svd(scaled, count, n_iter=4, random_state=0)
+    return components, singular_values**2
+
+
+def parallel_analysis(
+    eigenvalues: Floats, filled: Floats, recorded: Mask, rng: np.random.Generator
+) -> int:
+    """Horn's parallel analysis: how many of the table's `eigenvalues` exceed chance.
+
+    Chance is measured by permuting each column. Unlike Horn, we compare every eigenvalue with
+    the permuted tables' largest, which is stricter.
+    """
+    permuted = (rng.permuted(filled, axis=0) for _ in range(_PERMUTATIONS))
+    null = np.array([principal_components(table, recorded)[1][0] for table in permuted])
+    threshold = max(null.mean() + _LEAST_Z * null.std(ddof=1), _LEAST_RATIO * null.mean())
+    return int((eigenvalues > threshold).sum())
+
+
+def outer_products(loadings: Floats) -> Floats:
+    """The flattened outer product of each variable's loadings: (groups, variables, factors²)."""
+    return (loadings[..., :, None] * loadings[..., None, :]).reshape(
+        *loadings.shape[:2], loadings.shape[2] ** 2
+    )
+
+
+def sweep_inverse(matrices: Floats) -> tuple[Floats, Floats]:
+    """The inverses and log-determinants of positive definite matrices, (groups, m, m, rows).
+
+    Many small ones are inverted in place by the sweep operator, and the rest by LAPACK.
+    """
+    size = matrices.shape[1]
+    if size > _MOST_SWEPT or matrices.shape[3] == 1:
+        stacked = np.moveaxis(matrices, 3, 1)
+        return np.moveaxis(np.linalg.inv(stacked), 1, 3), np.linalg.slogdet(stacked)[1]
+    log_dets = np.zeros((len(matrices), matrices.shape[3]))
+    for at in range(size):
+        pivot, column = matrices[:, at, at].copy(), matrices[:, :, at].copy()
+        matrices[:, :, at] = 0
+        matrices[:, at, at] = 1
+        row = matrices[:, at] / pivot[:, None]
+        matrices -= column[:, :, None] * row[:, None]
+        matrices[:, at] = row
+        log_dets += np.log(pivot)
+    return matrices, log_dets

@@ -1,115 +1,196 @@
-"""Starts for correlated clusters: quick Gaussian mixtures on a few whitened components.
+"""EM for the parametric mixtures that serve as starts, as rivals and as tests for groups.
 
-Correlated clusters often differ along a thin direction, which k-means overlooks for the long
-ones. Whitening gives every direction the same length.
+`run_em` is the one loop. Each model is a function that takes the data and returns a `Step`:
+
+======================  ========================================================================
+`tied_full_step`        Gaussians with one full covariance, on complete, whitened points
+`free_full_step`        Gaussians with a full covariance each, on complete points
+`tied_diagonal_step`    Gaussians with one diagonal covariance that has a floor; allows gaps
+`bernoulli_step`        Independent Bernoulli variables (a latent class model)
+`mixed_type_step`       Diagonal Gaussians with a ridge, and multinomial and Bernoulli variables
+======================  ========================================================================
+
+Many starts run side by side, so a posterior is (..., starts, clusters, rows). Where a shape begins
+with "...", there may be a leading axis of tables, each of which is fitted separately.
+
+References
+----------
+Dempster, Laird and Rubin (1977). Maximum likelihood from incomplete data via the EM algorithm.
+    Journal of the Royal Statistical Society B 39, 1-38.
+Celeux and Govaert (1995). Gaussian parsimonious clustering models. Pattern Recognition 28, 781-793.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
-from mnar_core.arrays import Floats, Ints, normalise
-from mnar_core.model.factor_analysis import Factors
-from mnar_core.model.starts import Coordinates, kmeans
-from mnar_core.model.value_models import ProposedStart
+from mnar_core.arrays import Floats, Mask, normalise
 from mnar_core.progress import checkpoint
 
-# Up to this many components are all kept, since the clusters may differ in the thinnest.
-_FEW_COMPONENTS = 6
-# These many EM steps rank the starts. The copula finishes the climb.
-_SHARED_STEPS, _OWN_STEPS = 25, 15
-# No direction has less variance than this within clusters, lest tied values become a cluster.
-_LEAST_VARIANCE = 1e-3
-# A cluster's covariance borrows this many rows for each component from the pooled one.
-_BORROWED_ROWS = 2
-# The arrays of one batch of starts hold about this many numbers each.
-_BATCH_ENTRIES = 1_000_000
+# This keeps ratios and logarithms finite for an empty cluster in single precision.
+_TINY = 1e-6
+# A cluster's full covariance is shrunk to the pooled one by this many pseudo-rows per column.
+_PRIOR_ROWS = 2
+
+#: An M-step from a posterior, followed by the log joint density of each row and cluster. Terms
+#: that are equal in all clusters may be left out, and are then returned as a sum for each start.
+Step = Callable[[Floats], tuple[Floats, Floats | float]]
 
 
-def gaussian_starts(
-    factors: Factors, n_clusters: int, count: int, rng: np.random.Generator
-) -> list[ProposedStart]:
-    """The best of `count` mixtures whose clusters share a covariance, and the best once each
-    cluster has its own."""
-    points = factors.components[:, : max(factors.rank + 1, n_clusters, _FEW_COMPONENTS)]
-    batch = max(1, _BATCH_ENTRIES // (n_clusters * len(points)))
-    shared, own = _Best(), _Best()
-    for first in range(0, count, batch):
-        members = _partitions(points, n_clusters, range(first, min(first + batch, count)), rng)
-        members, fits = _with_shared_covariance(points, members)
-        shared.see(members, fits)
-        own.see(*_with_own_covariances(points, members))
-    return [ProposedStart(best.posterior, best.tries) for best in (own, shared)]
+def run_em(
+    step: Step, posterior: Floats, max_iter: int, tol: float | None = None
+) -> tuple[Floats, Floats]:
+    """The final posterior, and each start's log-likelihood up to a constant: (..., starts).
 
-
-class _Best:
-    """Keeps the best posterior of several batches, and of the rest only their partitions."""
-
-    posterior: Floats
-
-    def __init__(self) -> None:
-        self.fit, self.tries = -np.inf, list[Ints]()
-
-    def see(self, posteriors: Floats, fits: Floats) -> None:
-        self.tries.extend(posteriors.argmax(axis=1))
-        if fits.max() > self.fit:
-            self.fit, self.posterior = fits.max(), posteriors[fits.argmax()].copy()
-
-
-def _partitions(
-    points: Floats, n_clusters: int, numbers: range, rng: np.random.Generator
-) -> Floats:
-    """k-means runs that each see only a few directions, since the rest are noise to them.
-
-    The starts take three views in turn: the directions of least kurtosis, along which clusters of
-    even size lie; the leading components; and those again, stressed at random.
+    With `tol`, EM stops once no start in the better half gains that much per row.
     """
-    count, width = len(numbers), points.shape[1]
-    flattest_first = np.linalg.eigh((points.T * (points**2).sum(axis=1)) @ points)[1]
-    coordinates = np.c_[points, points @ flattest_first]
-    view, fewest = np.array(numbers)[:, None] % 3, min(n_clusters - 1, width)
-    reach = rng.integers(fewest, width + 1, size=(count, 1))
-    stress = np.where(view == 2, rng.exponential(size=(count, width)) ** 2, 1.0)
-    leading = np.where((np.arange(width) < reach) & (view > 0), stress, 0.0)
-    flattest = (np.arange(width) < rng.integers(1, fewest + 2, size=(count, 1))) & (view == 0)
-    space = Coordinates(coordinates, np.ones_like(coordinates), np.zeros(2 * width))
-    return kmeans(space, n_clusters, np.c_[leading, flattest][:, None, :], rng)
-
-
-def _with_shared_covariance(points: Floats, members: Floats) -> tuple[Floats, Floats]:
-    """EM from these memberships. Returns the new ones, and each start's log-likelihood."""
-    (n_rows, width), groups = points.shape, members.shape[:2]
-    total = (1 + _LEAST_VARIANCE) * np.eye(width)
-    for _ in range(_SHARED_STEPS):
+    before: Floats | float = -np.inf
+    for _ in range(max_iter):
         checkpoint()
-        sizes = members.sum(axis=2, keepdims=True) + 1e-9
-        means = (members.reshape(-1, n_rows) @ points).reshape(*groups, width) / sizes
-        # The points are white, so what does not lie between the clusters lies within them.
-        precision = np.linalg.inv(total - (means * (sizes / n_rows)).swapaxes(1, 2) @ means)
+        log_joint, common = step(posterior)
+        posterior, by_row = normalise(log_joint)
+        totals = by_row.sum(axis=-1, dtype=float) + common
+        if tol is not None:
+            gains = np.abs(totals - before)[totals >= np.median(totals)]
+            if gains.max() < tol * posterior.shape[-1]:
+                break
+        before = totals
+    return posterior, totals
+
+
+def nearest_centre_posterior(centres: Floats, points: Floats, softness: float) -> Floats:
+    """A start that gives each row to its nearest centre, apart from a uniform share `softness`.
+
+    `centres` is (..., starts, clusters, columns), and `points` is (..., rows, columns).
+    """
+    n_clusters, squares = centres.shape[-2], (centres**2).sum(axis=-1, keepdims=True)
+    nearest = (stacked_product(centres, points.mT) - squares / 2).argmax(axis=-2)
+    is_nearest = nearest[..., None, :] == np.arange(n_clusters)[:, None]
+    return (1 - softness) * is_nearest + softness / n_clusters
+
+
+def tied_full_step(white: Floats, ridge: float) -> Step:
+    """`white` is (..., rows, columns), with mean 0 and identity covariance. `ridge` is added to
+    the diagonal of the clusters' covariance."""
+    n_rows, width = white.shape[-2:]
+    total = (1 + ridge) * np.eye(width, dtype=white.dtype)
+
+    def step(posterior: Floats) -> tuple[Floats, Floats]:
+        sizes = posterior.sum(axis=-1, keepdims=True) + 1e-9
+        means = stacked_product(posterior, white) / sizes
+        # The covariance within clusters is the total less the covariance between them.
+        precision = np.linalg.inv(total - (means * (sizes / n_rows)).mT @ means)
         slopes = means @ precision
-        scores = (slopes.reshape(-1, width) @ points.T).reshape(members.shape)
-        scores += np.log(sizes / n_rows) - (slopes * means).sum(axis=2, keepdims=True) / 2
-        members, by_row = normalise(scores)
-    common = np.linalg.slogdet(precision)[1] - np.einsum("saa->s", precision)
-    return members, by_row.sum(axis=1) + n_rows * common / 2
+        log_joint = stacked_product(slopes, white.mT)
+        log_joint += np.log(sizes / n_rows) - (slopes * means).sum(axis=-1, keepdims=True) / 2
+        common = np.linalg.slogdet(precision)[1] - np.einsum("...aa->...", precision)
+        return log_joint, n_rows * common / 2
+
+    return step
 
 
-def _with_own_covariances(points: Floats, members: Floats) -> tuple[Floats, Floats]:
-    """As above. Both steps are one product with the points' powers: x xᵀ, x and 1."""
-    (n_rows, width), groups = points.shape, members.shape[:2]
+def free_full_step(points: Floats, ridge: float) -> Step:
+    """`points` is (rows, columns). `ridge` is added to the diagonal of the pooled covariance.
+
+    Each half of the step is one product with the sufficient statistics x xᵀ, x and 1.
+    """
+    n_rows, width = points.shape
     squares = (points[:, :, None] * points[:, None]).reshape(n_rows, -1)
-    powers, borrowed = np.c_[squares, points, np.ones(n_rows)], _BORROWED_ROWS * width
-    for _ in range(_OWN_STEPS):
-        checkpoint()
-        sums = (members.reshape(-1, n_rows) @ powers).reshape(*groups, -1, 1)
+    statistics, prior_rows = np.c_[squares, points, np.ones(n_rows)], _PRIOR_ROWS * width
+
+    def step(posterior: Floats) -> tuple[Floats, float]:
+        groups = posterior.shape[:2]
+        sums = stacked_product(posterior, statistics)[..., None]
         sizes = sums[:, :, -1:] + 1e-9
         means = sums[:, :, width**2 : -1] / sizes
-        scatter = sums[:, :, : width**2].reshape(*groups, width, width)
-        scatter = scatter - sizes * means * means.swapaxes(2, 3)
-        pooled = scatter.sum(axis=1, keepdims=True) / n_rows + _LEAST_VARIANCE * np.eye(width)
-        precision = np.linalg.inv((scatter + borrowed * pooled) / (sizes + borrowed))
+        scatter = sums[:, :, : width**2].reshape(*groups, width, width) - sizes * means * means.mT
+        pooled = scatter.sum(axis=1, keepdims=True) / n_rows + ridge * np.eye(width)
+        precision = np.linalg.inv((scatter + prior_rows * pooled) / (sizes + prior_rows))
         slopes = precision @ means
-        level = np.log(sizes / n_rows) - means.swapaxes(2, 3) @ slopes / 2
-        level += np.linalg.slogdet(precision)[1][..., None, None] / 2
-        terms = np.concatenate([-precision.reshape(*groups, -1, 1) / 2, slopes, level], axis=2)
-        scores = terms.reshape(-1, powers.shape[1]) @ powers.T
-        members, by_row = normalise(scores.reshape(members.shape))
-    return members, by_row.sum(axis=1)
+        intercept = np.log(sizes / n_rows) - means.mT @ slopes / 2
+        intercept += np.linalg.slogdet(precision)[1][..., None, None] / 2
+        natural = np.concatenate([-precision.reshape(*groups, -1, 1) / 2, slopes, intercept], 2)
+        return stacked_product(natural[..., 0], statistics.T), 0.0
+
+    return step
+
+
+def tied_diagonal_step(
+    tables: Floats, recorded: Floats, least_variance: Floats, gaps: Floats | None = None
+) -> Step:
+    """`tables` is (tables, rows, columns), with 0 where `recorded`, (rows, columns), is 0.
+
+    With `gaps`, as in `bernoulli_step`, each cluster also has its own rates of those.
+    """
+    counts, squares = recorded.sum(axis=0), (tables**2).sum(axis=1)[:, None]
+
+    def step(posterior: Floats) -> tuple[Floats, Floats]:
+        sums = stacked_product(posterior, tables)
+        means = sums / (stacked_product(posterior, recorded) + _TINY)
+        variances = np.maximum((squares - (sums * means).sum(axis=2)) / counts, least_variance)
+        slopes = means / variances[:, :, None]
+        log_joint = stacked_product(slopes, tables.mT)
+        log_joint -= stacked_product(slopes * means / 2, recorded.T)
+        if gaps is not None and gaps.size:
+            log_joint += _bernoulli_log_densities(posterior, gaps)
+        log_joint += _log_weights(posterior)
+        return log_joint, -(squares / variances + counts * np.log(variances)).sum(axis=2) / 2
+
+    return step
+
+
+def bernoulli_step(flags: Floats) -> Step:
+    """`flags` is (rows, columns) of 0 and 1, with NaN where there is no trial."""
+    return lambda posterior: (
+        _bernoulli_log_densities(posterior, flags) + _log_weights(posterior),
+        0.0,
+    )
+
+
+def mixed_type_step(values: Floats, is_level: Mask, flags: Floats, is_tied: bool) -> Step:
+    """`values` is (rows, columns), with NaN for a gap, and `is_level` marks its one-hot columns.
+    `flags` is (rows, more columns) of 0 and 1. If `is_tied`, the clusters share their variances."""
+    seen, filled = 1.0 - np.isnan(values), np.nan_to_num(values)
+    x, x_seen = filled[:, ~is_level], seen[:, ~is_level]
+    levels, levels_seen = filled[:, is_level], seen[:, is_level]
+
+    def step(posterior: Floats) -> tuple[Floats, float]:
+        sizes = posterior.sum(axis=2, keepdims=True) + 1e-9
+        rows = posterior @ x_seen + 1e-9
+        mean = posterior @ x / rows
+        squares = np.maximum(posterior @ x**2 - rows * mean**2, 0)
+        variance = squares.sum(axis=1, keepdims=True) / rows.sum(axis=1, keepdims=True) + 1e-6
+        if not is_tied:
+            # One pseudo-row at the pooled variance stops a cluster collapsing onto a point.
+            variance = (squares + variance) / (rows + 1)
+        shares = (posterior @ levels + 0.01) / (posterior @ levels_seen + 0.02)
+        rates = (posterior @ flags + 0.01) / (sizes + 0.02)
+        log_joint = (
+            np.log(sizes / len(x))
+            + (mean / variance) @ x.T
+            - (0.5 / variance) @ (x**2).T
+            - 0.5 * (mean**2 / variance + np.log(variance)) @ x_seen.T
+            + np.log(shares) @ levels.T
+            + np.log(rates) @ flags.T
+            + np.log1p(-rates) @ (1 - flags).T
+        )
+        return log_joint, 0.0
+
+    return step
+
+
+def stacked_product(stacked: Floats, matrix: Floats) -> Floats:
+    """(..., starts, clusters, a) @ (..., a, b), as one product for all starts, which is faster."""
+    flat = stacked.reshape(*stacked.shape[:-3], -1, stacked.shape[-1])
+    return (flat @ matrix).reshape(*stacked.shape[:-1], -1)
+
+
+def _bernoulli_log_densities(posterior: Floats, flags: Floats) -> Floats:
+    ones, zeros = ((flags == value).astype(posterior.dtype) for value in (1, 0))
+    n_ones, n_zeros = (stacked_product(posterior, part) + 0.1 for part in (ones, zeros))
+    rates = n_ones / (n_ones + n_zeros)
+    return stacked_product(np.log(rates), ones.T) + stacked_product(np.log1p(-rates), zeros.T)
+
+
+def _log_weights(posterior: Floats) -> Floats:
+    return np.log(posterior.mean(axis=-1, keepdims=True) + _TINY)

@@ -1,4 +1,9 @@
-"""Starting points: short k-means runs on normal scores, levels and gaps, side by side."""
+"""Starting points: short k-means runs on normal scores, levels and gaps, side by side.
+
+References
+----------
+Arthur and Vassilvitskii (2007). k-means++: the advantages of careful seeding. SODA, 1027-1035.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +14,7 @@ from mnar_core.arrays import Floats, normal_scores
 from mnar_core.caching import cached_property
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.gap_rules.gap_events import GAP, NO_EVIDENCE
+from mnar_core.model.gaussian_mixture import stacked_product
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import checkpoint
 
@@ -98,13 +104,13 @@ def kmeans(
     space: Coordinates, n_clusters: int, emphasis: Floats, rng: np.random.Generator
 ) -> Floats:
     """k-means partitions, (starts, clusters, rows). `emphasis` weights each start's coordinates."""
-    centres = _spread_centres(space, emphasis, n_clusters, rng)
+    centres = _kmeans_plusplus(space, emphasis, n_clusters, rng)
     clusters = np.arange(n_clusters)[:, None]
     for _ in range(_KMEANS_STEPS):
         checkpoint()
         nearest = _distances(space, centres, emphasis).argmin(axis=1)
         members = (nearest[:, None, :] == clusters).astype(float)
-        counts, sums = (_times(members, part.T) for part in (space.observed, space.points))
+        counts, sums = (stacked_product(members, part) for part in (space.observed, space.points))
         centres = np.where(counts > 0, sums / np.maximum(counts, 1), centres)
     return members
 
@@ -125,10 +131,12 @@ def _reseeded(best: Floats, donors: Floats, rng: np.random.Generator) -> Floats:
     return starts
 
 
-def _spread_centres(
+def _kmeans_plusplus(
     space: Coordinates, emphasis: Floats, n_clusters: int, rng: np.random.Generator
 ) -> Floats:
-    """k-means++: each centre is a row, drawn by its squared distance from those before it."""
+    """Centres, (starts, clusters, coordinates). Each is a row, drawn in proportion to its squared
+    distance from the nearest earlier centre, over its observed coordinates.
+    """
     n_starts = len(emphasis)
     centres = np.empty((n_starts, n_clusters, space.points.shape[1]))
     chance: Floats = np.ones((n_starts, len(space.points)))
@@ -145,17 +153,12 @@ def _distances(space: Coordinates, centres: Floats, emphasis: Floats) -> Floats:
     """Squared distances, (starts, centres, rows)."""
     weighted = emphasis * centres
     distances = (
-        _times(emphasis, space.squares)
-        - _times(2 * weighted, space.points)
-        + _times(weighted * centres, space.observed)
+        stacked_product(emphasis, space.squares.T)
+        - stacked_product(2 * weighted, space.points.T)
+        + stacked_product(weighted * centres, space.observed.T)
     )
     # Rounding makes ties fall the same way whatever the order of the sums.
     return np.maximum(distances, 0).round(9)
-
-
-def _times(stacked: Floats, matrix: Floats) -> Floats:
-    """`stacked @ matrix.T` as one product, which reads the matrix once for all starts."""
-    return (stacked.reshape(-1, matrix.shape[1]) @ matrix.T).reshape(*stacked.shape[:2], -1)
 
 
 def _one_hot(codes: Floats) -> Floats:

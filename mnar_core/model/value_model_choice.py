@@ -11,7 +11,7 @@ import numpy as np
 
 from mnar_core.arrays import Floats, Ints, agree, normal_scores
 from mnar_core.model.copula import LEAST_UNIQUENESS, Copula
-from mnar_core.model.factor_analysis import factor_analysis
+from mnar_core.model.factor_analysis import factor_analysis_by_bic
 from mnar_core.model.start_search import FirstRound, Screened, Search
 from mnar_core.model.value_models import IndependentValues, ValueModel
 from mnar_core.model.weighted_rows import Rows
@@ -86,7 +86,8 @@ def _leaves_correlation(plain: FirstRound, sample: Rows) -> bool:
     columns = [sample.columns[j] for j in joined]
     scores, recorded = np.array(list(map(normal_scores, columns))).T, ~np.isnan(columns).T
     means = members.T @ scores / np.maximum(members.T @ recorded, 1)
-    return factor_analysis(np.where(recorded, scores - means[clusters], np.nan), most=1).rank > 0
+    residuals = np.where(recorded, scores - means[clusters], np.nan)
+    return factor_analysis_by_bic(residuals, most=1).rank > 0
 
 
 def _closest_pair(joint: Screened) -> str | None:

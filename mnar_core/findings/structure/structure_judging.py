@@ -12,6 +12,7 @@ from mnar_core.findings.structure.shared_directions import Directions
 from mnar_core.findings.structure.standard_points import COARSE, Points
 from mnar_core.findings.structure.structure_finding import Basis, Structure
 from mnar_core.findings.structure.valleys import is_heaped, valley_in
+from mnar_core.model.factor_analysis import parallel_analysis
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.weighted_rows import Rows, are_counts
@@ -73,7 +74,8 @@ def _judge(
 def _continuum(
     variables: Sequence[Variable], points: Points, directions: Directions, rng: np.random.Generator
 ) -> Structure | None:
-    if not (count := directions.count_beyond_chance(points, rng)):
+    count = parallel_analysis(directions.strengths, points.filled, points.recorded, rng)
+    if not count:
         return None
     sizes = np.abs(directions.correlations)
     along: Ints = np.argsort(-sizes, kind="stable")[: max(2, (sizes >= _ALONG * sizes.max()).sum())]

@@ -14,7 +14,7 @@ from mnar_core.export.saving import open_model, save_model
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.model import start_search
 from mnar_core.model.cell_counts import CellMatrix
-from mnar_core.model.copula_factors import inverted
+from mnar_core.model.factor_analysis import sweep_inverse
 from mnar_core.model.mm_iteration import iterate
 from mnar_core.tables.table import Source
 from tests.support.sample_tables import mixed_table
@@ -82,6 +82,6 @@ def test_many_rows_do_not_lead_the_copula_to_merge_shifted_clusters():
 def test_swept_inverses_are_lapacks(size):
     roots = np.random.default_rng(size).normal(size=(2, 4, size, size + 3))
     matrices = roots @ roots.swapaxes(2, 3)
-    inverses, log_dets = inverted(np.moveaxis(matrices, 1, 3).copy())
+    inverses, log_dets = sweep_inverse(np.moveaxis(matrices, 1, 3).copy())
     np.testing.assert_allclose(np.moveaxis(inverses, 3, 1), np.linalg.inv(matrices), atol=1e-9)
     np.testing.assert_allclose(log_dets, np.linalg.slogdet(matrices)[1])

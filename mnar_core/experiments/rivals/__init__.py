@@ -1,1 +1,0 @@
-"""The methods that ours is compared with. Each takes a table, K and a random generator."""
