@@ -17,7 +17,7 @@ from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.fit_plan import Plan
 from mnar_core.model.gap_models import IndependentGaps
 from mnar_core.model.gap_rules.gap_events import GapDesign
-from mnar_core.model.mm_steps import Problem
+from mnar_core.model.mm_algorithm import Problem
 from mnar_core.model.model_options import PaperPreset, Variant
 from mnar_core.model.value_models import IndependentValues
 from mnar_core.model.variable_encoding import describe_variables, encode_columns

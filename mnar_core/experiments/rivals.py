@@ -4,11 +4,8 @@ Each takes a table, K and a random generator, and returns a label for each row.
 
 References
 ----------
-Arthur and Vassilvitskii (2007). k-means++: the advantages of careful seeding. SODA, 1027-1035.
-Chi, Chi and Baraniuk (2016). k-POD: a method for k-means clustering of missing data.
-    The American Statistician 70, 91-99.
-Josse and Husson (2016). missMDA: a package for handling missing values in multivariate data
-    analysis. Journal of Statistical Software 70(1).
+Chi, Chi and Baraniuk (2016), The American Statistician 70, 91-99: k-POD.
+Josse and Husson (2016), Journal of Statistical Software 70(1): regularised iterative PCA.
 """
 
 from dataclasses import dataclass
@@ -123,11 +120,8 @@ def mean_fill(frame: pd.DataFrame, k: int, rng: np.random.Generator) -> Ints:
 
 
 def drop_rows(frame: pd.DataFrame, k: int, rng: np.random.Generator) -> Ints:
-    """Complete-case k-means.
-
-    So that all rows are scored, each dropped row then joins the centre that is nearest to its
-    recorded values.
-    """
+    """Complete-case k-means. So that all rows are scored, each dropped row then joins the centre
+    that is nearest to its recorded values."""
     values = Matrix.of(frame).values
     centres = _kmeans(values[~np.isnan(values).any(axis=1)], k, rng).cluster_centers_
     distances = np.array([np.nansum((values - centre) ** 2, axis=1) for centre in centres])

@@ -1,4 +1,8 @@
-"""Samples from the paper's simulation design."""
+"""Samples from the paper's simulation design.
+
+`simulate` draws a sample. `Design` holds the true model and its Bayes rule, and `calibrated` finds
+the γ and δ that give a missing rate and a Bayes error.
+"""
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -27,6 +31,8 @@ DESIGN_MECHANISMS = ("mcar", "logit_z", "logit_x", "censoring")
 _CALIBRATION_ROWS = 2**14
 _WIDEST_SHIFT = 40.0
 
+_BLOCK_ROWS = 100_000
+
 
 @dataclass(frozen=True)
 class Design:
@@ -51,7 +57,7 @@ class Design:
 
     @property
     def is_shifted(self) -> Mask:
-        """(clusters, variables)."""
+        """Whether each cluster shifts each variable: (clusters, variables)."""
         return np.arange(self.d) % self.n_clusters == np.arange(self.n_clusters)[:, None]
 
     def chance_missing(self, values: Floats, clusters: Ints) -> Floats:
@@ -64,7 +70,7 @@ class Design:
         return np.broadcast_to(special.expit(-self.gamma - by_row), values.shape)
 
     def missing_rates(self) -> Floats:
-        """(clusters, variables)."""
+        """The expected share of gaps: (clusters, variables)."""
         noise, k = _quantiles(self.law), self.n_clusters
         plain, shifted = (
             self.chance_missing(np.tile(noise + shift, (k, 1)), np.arange(k)).mean(axis=1)
@@ -94,67 +100,6 @@ class Design:
         clusters = np.searchsorted(np.cumsum(self.weights), picks)
         observed = self.realise(clusters, noise, coins)[1]
         return float(1 - self.posterior(observed).max(axis=1).mean())
-
-
-def with_rate(d: int, k: int, law: str, mechanism: str, rate: float, delta: float) -> Design:
-    """The design whose γ gives this overall missing rate."""
-
-    def excess(gamma: float) -> float:
-        design = Design(d, k, law, mechanism, gamma, delta)
-        return float(design.weights @ design.missing_rates().mean(axis=1)) - rate
-
-    if rate == 0:
-        return Design(d, k, law, mechanism, -np.inf if mechanism == "censoring" else np.inf, delta)
-    reach = 200 + abs(delta) + 2 * k
-    return Design(d, k, law, mechanism, optimize.brentq(excess, -reach, reach, xtol=1e-4), delta)
-
-
-@lru_cache(maxsize=512)
-def calibrated(d: int, k: int, law: str, mechanism: str, rate: float, error: float) -> Design:
-    """The design with this missing rate and Bayes error. Where the gaps alone already give a
-    smaller error, δ is 0."""
-
-    def excess(delta: float) -> float:
-        return with_rate(d, k, law, mechanism, rate, delta).bayes_error() - error
-
-    low, high = 0.0, 2.0
-    if excess(low) <= 0:
-        return with_rate(d, k, law, mechanism, rate, 0.0)
-    while (left := excess(high)) > 0:
-        if high > _WIDEST_SHIFT:
-            raise InputError(
-                f"The Bayes error of this design cannot go below {error + left:.1%}. "
-                "Allow more error, or use more variables or fewer gaps."
-            )
-        low, high = high, 2 * high
-    return with_rate(d, k, law, mechanism, rate, optimize.brentq(excess, low, high, xtol=3e-3))
-
-
-@cache
-def _quantiles(law: str) -> Floats:
-    return np.asarray(LAWS[law].ppf((np.arange(2000) + 0.5) / 2000))
-
-
-def _log_density(law: str, values: Floats) -> Floats:
-    """Up to a constant. Several times as fast as SciPy's general `logpdf`."""
-    if law == "student":
-        return -2 * np.log1p(values**2 / 3)
-    if law == "laplace":
-        return -np.abs(values)
-    return -(values**2) / 2 + (special.log_ndtr(2 * values) if law == "skewed" else 0)
-
-
-@lru_cache(maxsize=4)
-def _calibration_sample(law: str, d: int) -> tuple[Floats, Floats, Floats]:
-    """Fixed quasi-random numbers, which make the error a steady function of δ."""
-    rows = _CALIBRATION_ROWS * 4 if d <= 4 else _CALIBRATION_ROWS // (1 if d <= 64 else 8)
-    uniforms = stats.qmc.Sobol(2 * d + 1, rng=0).random(rows)
-    quantiles = _quantiles(law)
-    noise = quantiles[(uniforms[:, 1 : d + 1] * len(quantiles)).astype(int)]
-    return uniforms[:, 0], noise, uniforms[:, d + 1 :]
-
-
-_BLOCK_ROWS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -242,3 +187,61 @@ def calibrated_design(
 def _check_count(value: object, what: str) -> None:
     if not isinstance(value, Integral) or value < 1:
         raise InputError(f"The number of {what} is {value!r}. Choose a whole number from 1 up.")
+
+
+def with_rate(d: int, k: int, law: str, mechanism: str, rate: float, delta: float) -> Design:
+    """The design whose γ gives this overall missing rate."""
+
+    def excess(gamma: float) -> float:
+        design = Design(d, k, law, mechanism, gamma, delta)
+        return float(design.weights @ design.missing_rates().mean(axis=1)) - rate
+
+    if rate == 0:
+        return Design(d, k, law, mechanism, -np.inf if mechanism == "censoring" else np.inf, delta)
+    reach = 200 + abs(delta) + 2 * k
+    return Design(d, k, law, mechanism, optimize.brentq(excess, -reach, reach, xtol=1e-4), delta)
+
+
+@lru_cache(maxsize=512)
+def calibrated(d: int, k: int, law: str, mechanism: str, rate: float, error: float) -> Design:
+    """The design with this missing rate and Bayes error. Where the gaps alone already give a
+    smaller error, δ is 0."""
+
+    def excess(delta: float) -> float:
+        return with_rate(d, k, law, mechanism, rate, delta).bayes_error() - error
+
+    low, high = 0.0, 2.0
+    if excess(low) <= 0:
+        return with_rate(d, k, law, mechanism, rate, 0.0)
+    while (left := excess(high)) > 0:
+        if high > _WIDEST_SHIFT:
+            raise InputError(
+                f"The Bayes error of this design cannot go below {error + left:.1%}. "
+                "Allow more error, or use more variables or fewer gaps."
+            )
+        low, high = high, 2 * high
+    return with_rate(d, k, law, mechanism, rate, optimize.brentq(excess, low, high, xtol=3e-3))
+
+
+@cache
+def _quantiles(law: str) -> Floats:
+    return np.asarray(LAWS[law].ppf((np.arange(2000) + 0.5) / 2000))
+
+
+def _log_density(law: str, values: Floats) -> Floats:
+    """Up to a constant. Several times as fast as SciPy's general `logpdf`."""
+    if law == "student":
+        return -2 * np.log1p(values**2 / 3)
+    if law == "laplace":
+        return -np.abs(values)
+    return -(values**2) / 2 + (special.log_ndtr(2 * values) if law == "skewed" else 0)
+
+
+@lru_cache(maxsize=4)
+def _calibration_sample(law: str, d: int) -> tuple[Floats, Floats, Floats]:
+    """A fixed Sobol sample. Common random numbers make the error a stable function of δ."""
+    rows = _CALIBRATION_ROWS * 4 if d <= 4 else _CALIBRATION_ROWS // (1 if d <= 64 else 8)
+    uniforms = stats.qmc.Sobol(2 * d + 1, rng=0).random(rows)
+    quantiles = _quantiles(law)
+    noise = quantiles[(uniforms[:, 1 : d + 1] * len(quantiles)).astype(int)]
+    return uniforms[:, 0], noise, uniforms[:, d + 1 :]

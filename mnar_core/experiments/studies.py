@@ -1,4 +1,8 @@
-"""What a study is: a grid of settings, repeated, with every method run on every sample."""
+"""Simulation studies: a grid of settings, repeated, with every method run on every sample.
+
+`run_in_turn` runs a study in this thread. `run_study` runs it into a CSV file, on all cores or on a
+Dask cluster, and can resume it.
+"""
 
 import csv
 import io

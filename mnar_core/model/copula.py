@@ -1,7 +1,13 @@
 """A Gaussian copula of low rank in each cluster, with the missing values integrated out.
 
-Each cluster's margins turn a value into a normal score, and a few common factors explain how the
-scores move together. Time and memory are linear in rows and in columns.
+Each cluster's margins turn a value into a normal score (`MarginScores`), and the scores follow a
+factor model (`copula_factors.py`). A step is linear in rows and in columns. The fit starts from
+Gaussian mixtures on a few whitened components.
+
+References
+----------
+Murray, Dunson, Carin and Lucas (2013), JASA 108, 656-665: Gaussian copula factor models.
+Peña, Prieto and Viladomat (2010), Journal of Multivariate Analysis 101, 1995-2007: kurtosis axes.
 """
 
 from collections.abc import Callable, Sequence
@@ -48,7 +54,11 @@ _BATCH_ENTRIES = 1_000_000
 
 @dataclass(frozen=True)
 class MarginScores:
-    """Every array leads with (starts, clusters)."""
+    """The normal scores that each cluster's margins give to the cells: (starts, clusters, ...).
+
+    A level of a rating or a count stands for an interval of scores. It enters the copula as a noisy
+    reading of its score, with the mean and variance of the normal law truncated to that interval.
+    """
 
     scores: Floats  # by cell: the mean of the normal score there
     reliability: Floats  # by cell: 1 less the score's variance there, so 1 for an exact value
@@ -62,9 +72,8 @@ class MarginScores:
         up_to = np.cumsum(masses, axis=-1) - variable
         scores, reliability = _normal_quantile(up_to - masses / 2), np.ones_like(masses)
         if len(levels := np.flatnonzero(~rows.is_exact[variable])):
-            scores[..., levels], reliability[..., levels] = _on_intervals(
-                up_to[..., levels], masses[..., levels]
-            )
+            moments = _truncated_normal_moments(up_to[..., levels], masses[..., levels])
+            scores[..., levels], reliability[..., levels] = moments
         # Narrowing onto tied values would raise the likelihood without limit.
         places = np.arange(len(variable)) - rows.firsts[variable]
         mean, square = (np.add.reduceat(masses * places**p, rows.firsts, axis=-1) for p in (1, 2))
@@ -80,14 +89,14 @@ class MarginScores:
         return np.where(np.isnan(rows.positions), np.nan, scores).T
 
 
-def _on_intervals(up_to: Floats, masses: Floats) -> tuple[Floats, Floats]:
+def _truncated_normal_moments(up_to: Floats, masses: Floats) -> tuple[Floats, Floats]:
     """A standard normal's mean, and 1 less its variance, on the intervals with these masses."""
     low, high = _normal_quantile(up_to - masses), _normal_quantile(up_to)
     at_low, at_high = (np.exp(-(end**2) / 2) / np.sqrt(2 * np.pi) for end in (low, high))
     mean = (at_low - at_high) / np.maximum(masses, _LEAST_MASS)
     reliability = mean**2 - (low * at_low - high * at_high) / np.maximum(masses, _LEAST_MASS)
-    is_telling = (masses > _LEAST_MASS) & (reliability > LEAST_RELIABILITY)
-    return mean * is_telling, np.minimum(reliability, 1) * is_telling
+    is_informative = (masses > _LEAST_MASS) & (reliability > LEAST_RELIABILITY)
+    return mean * is_informative, np.minimum(reliability, 1) * is_informative
 
 
 def _normal_quantile(share: Floats) -> Floats:
@@ -96,6 +105,8 @@ def _normal_quantile(share: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Copula(ValueModel):
+    """Every array is (starts, clusters, ...). The joined variables are the ordered ones."""
+
     name = "copula"
     label = "Correlated within a cluster"
     brief = "correlated values"
@@ -159,17 +170,17 @@ class Copula(ValueModel):
         previous: Self | None,
     ) -> Self:
         if rows is None:
-            return cls._of_nothing(members.shape[:2])
+            return cls._empty(members.shape[:2])
         # Ties are measured once, on the sample, whose rows are repeated in place of weights.
         rounding = (
             previous.rounding if previous else np.tile(rows.rounding(), (*members.shape[:2], 1))
         )
         margins = MarginScores.of(rows, masses()[..., rows.cells], rounding)
         if previous is not None:
-            return previous._improved(rows, members, margins)
+            return previous._em_step(rows, members, margins)
         copula = cls._first_guess(rows, members, margins)
         for _ in range(_FIRST_STEPS):
-            copula = copula._improved(rows, members, margins)
+            copula = copula._em_step(rows, members, margins)
         return copula
 
     def score(self, rows: JoinedRows | None) -> Floats | float:
@@ -179,7 +190,7 @@ class Copula(ValueModel):
         return ratios.reshape(*self.own_share.shape, -1)
 
     def penalty(self, n_rows: float) -> Floats:
-        """BIC's price for the pooled loadings, and what clusters' own ones gain by chance."""
+        """The BIC penalty for the pooled loadings, and half a nat for each of the clusters' own."""
         pooled, own = self._n_loadings
         return -(pooled * np.log(max(n_rows, 1)) + own) / 2
 
@@ -195,8 +206,11 @@ class Copula(ValueModel):
         return pooled, n_variables * (ranks + 1) * self.own_share.sum(axis=1)
 
     def overfit(self, layout: CellLayout, n_rows: float) -> float:
-        """With c parameters a row, the square of that factor is 1 + c to 1 + 2c: estimates are
-        noisy, and each row draws its own cluster towards itself."""
+        """The factor by which fitted log-odds overstate the true ones.
+
+        With c parameters per row its square is 1 + c to 1 + 2c, since estimates are noisy and each
+        row pulls its own cluster towards itself.
+        """
         joined, (n_clusters,) = self.joined(layout), self.own_share[0].shape
         sizes = [min(layout.axes[j].size - 2, _MARGIN_PARAMETERS) for j in joined]
         own = self._n_loadings[1][0]
@@ -228,7 +242,7 @@ class Copula(ValueModel):
     @classmethod
     def load(cls, saved: Fields, layout: CellLayout, n_clusters: int) -> Self:
         if not (joined := cls.joined(layout)):
-            return cls._of_nothing((1, n_clusters))
+            return cls._empty((1, n_clusters))
         by_cell, by_variable = (n_clusters, len(layout.cells_of(joined))), (n_clusters, len(joined))
         scores = saved_array(saved["scores"], *by_cell, limit=40)
         reliability = saved_array(saved["reliability"], *by_cell, limit=1)
@@ -243,7 +257,7 @@ class Copula(ValueModel):
         return cls(*(part[None] for part in parts))
 
     @classmethod
-    def _of_nothing(cls, groups: tuple[int, ...]) -> Self:
+    def _empty(cls, groups: tuple[int, ...]) -> Self:
         nothing = np.empty((*groups, 0))
         return cls(
             nothing, nothing, nothing, nothing, nothing[..., None], nothing, np.zeros(groups)
@@ -265,12 +279,13 @@ class Copula(ValueModel):
         tables = margins.scores, margins.reliability, margins.rounding
         return cls(*tables, np.zeros(shape), loadings, uniqueness, np.zeros(shape[:2]))
 
-    def _improved(self, rows: JoinedRows, members: Floats, margins: MarginScores) -> Self:
+    def _em_step(self, rows: JoinedRows, members: Floats, margins: MarginScores) -> Self:
+        """One PX-EM step, with each cluster's moments shrunk towards the pooled ones."""
         tables, least = (margins.scores, margins.reliability), margins.least_uniqueness
         own = FactorMoments.of(self._model(*tables), rows, members)
         pooled = own.pooled()
-        # A cluster keeps its own correlation as far as its rows, or the nats that it gains by
-        # it, outnumber the parameters.
+        # The shrinkage is the number of parameters, divided by the cluster's size or by the
+        # log-likelihood that its own loadings gain, whichever is larger.
         n_parameters = len(rows.sizes) * (self.ranks[:, None] + 1)
         support = np.maximum(np.maximum(own.sizes, own.gain_over(pooled, least)), n_parameters)
         own_share = 1 - n_parameters / support
@@ -287,8 +302,11 @@ class Copula(ValueModel):
 def _gaussian_starts(
     factors: Factors, n_clusters: int, count: int, rng: np.random.Generator
 ) -> list[ProposedStart]:
-    """The best of `count` mixtures whose clusters share a covariance, and the best once each
-    cluster has its own."""
+    """The best of `count` Gaussian mixtures with free covariances, and the best with a tied one.
+
+    Correlated clusters often differ along a direction of low variance, which k-means overlooks.
+    The mixtures are therefore fitted to whitened components.
+    """
     points = factors.components[:, : max(factors.rank + 1, n_clusters, _FEW_COMPONENTS)]
     batch = max(1, _BATCH_ENTRIES // (n_clusters * len(points)))
     tied_step, free_step = tied_full_step(points, _RIDGE), free_full_step(points, _RIDGE)
@@ -319,18 +337,18 @@ class _BestStart:
 def _subspace_kmeans(
     points: Floats, n_clusters: int, numbers: range, rng: np.random.Generator
 ) -> Floats:
-    """k-means runs that each see only a few directions, since the rest are noise to them.
+    """k-means partitions, (starts, clusters, rows), each on a few directions of the points.
 
-    The starts take three views in turn: the directions of least kurtosis, along which clusters of
-    even size lie; the leading components; and those again, stressed at random.
+    The starts take three subspaces in turn: the directions of least kurtosis, which separate
+    clusters of even size; the leading components; and those again, with random weights.
     """
     count, width = len(numbers), points.shape[1]
-    flattest_first = np.linalg.eigh((points.T * (points**2).sum(axis=1)) @ points)[1]
-    coordinates = np.c_[points, points @ flattest_first]
+    kurtosis_axes = np.linalg.eigh((points.T * (points**2).sum(axis=1)) @ points)[1]
+    coordinates = np.c_[points, points @ kurtosis_axes]
     view, fewest = np.array(numbers)[:, None] % 3, min(n_clusters - 1, width)
     reach = rng.integers(fewest, width + 1, size=(count, 1))
-    stress = np.where(view == 2, rng.exponential(size=(count, width)) ** 2, 1.0)
-    leading = np.where((np.arange(width) < reach) & (view > 0), stress, 0.0)
+    random_weights = np.where(view == 2, rng.exponential(size=(count, width)) ** 2, 1.0)
+    leading = np.where((np.arange(width) < reach) & (view > 0), random_weights, 0.0)
     flattest = (np.arange(width) < rng.integers(1, fewest + 2, size=(count, 1))) & (view == 0)
     space = Coordinates(coordinates, np.ones_like(coordinates), np.zeros(2 * width))
     return kmeans(space, n_clusters, np.c_[leading, flattest][:, None, :], rng)

@@ -1,8 +1,12 @@
-"""Each row's common factors given its normal scores, without any matrix of columns by columns.
+"""The factor model inside the Gaussian copula: its density, and its PX-EM step.
 
-A row's scores are z = centre + loadings · f + noise. Woodbury's identity leaves one matrix of
-factors by factors for each row, in which a gap simply has no weight. Arrays lead with the groups,
-which are the clusters of all starts, and end with the rows.
+A row's normal scores are z = centre + loadings · f + noise. The Woodbury identity leaves one matrix
+of factors by factors for each row, in which a gap has no weight. Arrays lead with the groups, which
+are the clusters of all starts, and end with the rows.
+
+References
+----------
+Liu, Rubin and Wu (1998), Biometrika 85, 755-770: parameter-expanded EM (PX-EM).
 """
 
 from collections.abc import Iterator, Sequence
@@ -29,6 +33,9 @@ _BLOCK_ENTRIES = 150_000
 _FEWEST_ROWS = 64
 #: A level that holds nearly all of a cluster says nothing of its score, and is taken as a gap.
 LEAST_RELIABILITY = 1e-4
+
+# This keeps the factors' covariance invertible in a cluster that has emptied.
+_JITTER = 1e-9
 
 
 class JoinedRows:
@@ -60,7 +67,7 @@ class JoinedRows:
 
     @cached_property
     def factors(self) -> Factors:
-        """A factor analysis of all the rows as one group, which is where clusters show."""
+        """A factor analysis of all rows together, whose components include the clusters' axes."""
         recorded = np.maximum((~np.isnan(self.positions)).sum(axis=1), 1)
         centred = self.positions.T - np.nansum(self.positions, axis=1) / recorded
         return factor_analysis_by_bic(centred)
@@ -87,7 +94,8 @@ class Block:
 
 @dataclass(frozen=True)
 class FactorModel:
-    """A value in a cell is read as score / reliability, with a noise of 1 / reliability - 1."""
+    """The scores' factor model, in which a level is a noisy reading of its score. The reading is
+    score / reliability, and its noise has variance 1 / reliability - 1."""
 
     scores: Floats  # (groups, cells)
     reliability: Floats  # (groups, cells)
@@ -109,8 +117,8 @@ class FactorModel:
             yield block, FactorPosterior.of(at_values, own_weights, self.loadings)
 
     def log_ratios(self, rows: JoinedRows) -> Floats:
-        """(groups, rows): the log of the readings' joint density, over the density that they
-        would have if the scores were independent and standard."""
+        """The log copula density, (groups, rows). It is the readings' joint density over their
+        density under independent standard scores."""
         ratios = np.empty((len(self.scores), rows.positions.shape[1]))
         reliability, log_noise = _padded(self.reliability), _padded(np.log(self._noise(rows)))
         for block, given in self.posteriors(rows):
@@ -129,8 +137,11 @@ class FactorModel:
 
 
 def _positions(axis: Axis, values: Floats) -> Floats:
-    """A wild value is integrated out like a gap. Its margin still counts it, but it cannot turn
-    the row's other values into evidence against their cluster."""
+    """Each value's position among the axis's cells, with NaN for a gap or a gross outlier.
+
+    An outlier still counts in its margin. Integrating it out of the copula stops it from turning
+    the row's other values into evidence against their cluster.
+    """
     if isinstance(axis, TamedGrid):
         values = np.where(axis.is_wild(values), np.nan, values)
     return axis.locate(values)
@@ -145,13 +156,10 @@ def _weighted_squares(weights: Floats, values: Floats) -> Floats:
     return np.asarray(np.einsum("gdr,gdr->gr", weights * values, values))
 
 
-# This keeps the factors' covariance invertible in a cluster that has emptied.
-_JITTER = 1e-9
-
-
 @dataclass(frozen=True)
 class FactorMoments:
-    """The expected moments of the scores z and factors f. Arrays lead with (starts, clusters)."""
+    """The E-step's moments of the scores z and factors f. Arrays are (starts, clusters, ...). Both
+    the factors and the unrecorded scores are treated as missing data."""
 
     sizes: Floats
     centres: Floats  # by variable: the mean of z
@@ -185,6 +193,7 @@ class FactorMoments:
         )
 
     def blended(self, pooled: "FactorMoments", own_share: Floats) -> "FactorMoments":
+        """Linear shrinkage to `pooled`, by 1 - `own_share`, which is (starts, clusters)."""
         own = own_share[..., None]
         return replace(
             self,

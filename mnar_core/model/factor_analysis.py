@@ -10,12 +10,10 @@ The second shares its E-step, `FactorPosterior`, with the copula.
 
 References
 ----------
-Rubin and Thayer (1982). EM algorithms for ML factor analysis. Psychometrika 47, 69-76.
-Liu, Rubin and Wu (1998). Parameter expansion to accelerate EM: the PX-EM algorithm.
-    Biometrika 85, 755-770.
-Horn (1965). A rationale and test for the number of factors in factor analysis.
-    Psychometrika 30, 179-185.
-Goodnight (1979). A tutorial on the SWEEP operator. The American Statistician 33, 149-158.
+Rubin and Thayer (1982), Psychometrika 47, 69-76: EM for factor analysis.
+Liu, Rubin and Wu (1998), Biometrika 85, 755-770: parameter-expanded EM (PX-EM).
+Horn (1965), Psychometrika 30, 179-185: parallel analysis.
+Goodnight (1979), The American Statistician 33, 149-158: the sweep operator.
 """
 
 from dataclasses import dataclass
@@ -145,9 +143,7 @@ def factor_analysis_by_em(
     filled: Floats, recorded: Mask, rank: int, least_uniqueness: Floats
 ) -> tuple[float, Floats]:
     """The log-likelihood gained over independent columns, and factor scores, (rows, factors).
-
-    `filled` is (rows, columns), standardised, with 0 where a value is not `recorded`.
-    """
+    `filled` is (rows, columns), standardised, with 0 where a value is not `recorded`."""
     seen = recorded.T.astype(float)
     counts, squares = seen.sum(axis=1), (filled**2).sum(axis=0)
     eigenvalues, axes = np.linalg.eigh(filled.T @ filled / np.sqrt(np.outer(counts, counts)))
@@ -170,10 +166,8 @@ def factor_analysis_by_em(
 
 
 def principal_components(filled: Floats, recorded: Mask) -> tuple[Floats, Floats]:
-    """The leading components, (rows, components) of unit length, and their eigenvalues.
-
-    The arguments are as in `factor_analysis_by_em`.
-    """
+    """The leading components, (rows, components) of unit length, and their eigenvalues. The
+    arguments are as in `factor_analysis_by_em`."""
     scaled = filled / np.sqrt(recorded.sum(axis=0))
     count = min(_MOST_COMPONENTS, *scaled.shape)
     components, singular_values, _ = randomized_svd(scaled, count, n_iter=4, random_state=0)
@@ -202,10 +196,8 @@ def outer_products(loadings: Floats) -> Floats:
 
 
 def sweep_inverse(matrices: Floats) -> tuple[Floats, Floats]:
-    """The inverses and log-determinants of positive definite matrices, (groups, m, m, rows).
-
-    Many small ones are inverted in place by the sweep operator, and the rest by LAPACK.
-    """
+    """The inverses and log-determinants of positive definite matrices, (groups, m, m, rows). Many
+    small ones are inverted in place by the sweep operator, and the rest by LAPACK."""
     size = matrices.shape[1]
     if size > _MOST_SWEPT or matrices.shape[3] == 1:
         stacked = np.moveaxis(matrices, 3, 1)

@@ -1,4 +1,4 @@
-"""What is settled before the first iteration: the variant, the axes and the smoothing."""
+"""What is fixed before the first iteration: each variable's axis, smoothing and weight."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,19 +8,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, normal_scores
 from mnar_core.errors import InputError
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.gap_rules.gap_events import GapDesign
+from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.laws import Axis, BandwidthRule, Columns
 from mnar_core.model.model_options import Variant
-from mnar_core.model.redundancy import importance
 from mnar_core.model.weighted_rows import Rows
+from mnar_core.progress import checkpoint
+from mnar_core.threads import row_blocks
 from mnar_core.wording import quoted
 
 #: A multiplier; or bandwidths in the columns' own units by name, with a multiplier under None.
 Bandwidth = float | Mapping[Any, float] | None
+
+# Three or more correlated variables may mark a cluster, so no weight is below that of two copies.
+_LEAST_WEIGHT = 0.5
+# By chance alone, a squared correlation on n rows is seldom above this many times 1 / n.
+_CHANCE = 3
 
 
 @dataclass(frozen=True)
@@ -52,7 +59,7 @@ class Plan:
         bandwidth_rule = BandwidthRule(is_paper, style, *split_bandwidth(bandwidth, variables))
         powers: Floats = np.ones(len(variables))
         if style.discounts_repeats and not is_paper:
-            powers = importance(variables, sample.columns)
+            powers = _redundancy_weights(variables, sample.columns)
         groups, axes = [], dict[int, Axis]()
         for kind in dict.fromkeys(type(variable) for variable in variables):
             indices = [j for j, variable in enumerate(variables) if type(variable) is kind]
@@ -84,3 +91,39 @@ def split_bandwidth(
             raise InputError(f"The {subject} is {value}. Choose a number above zero.")
     chosen = {name: float(value) for name, value in bandwidth.items()}
     return chosen.pop(None, None), chosen
+
+
+def _redundancy_weights(variables: Sequence[Variable], columns: Sequence[Floats]) -> Floats:
+    """The power of each variable's density, (variables,), so that near-duplicates count once.
+
+    It is 1 / Σ r⁸ over the variable's correlations of normal scores. That gives 1/2 to each of two
+    copies, and nearly 1 below r = 0.7.
+    """
+    scores = np.array(
+        [normal_scores(_as_ordered(v, c)) for v, c in zip(variables, columns, strict=True)]
+    )
+    observed = 1.0 - np.isnan(columns)
+    means = scores.sum(axis=1, keepdims=True) / np.maximum(observed.sum(axis=1, keepdims=True), 1)
+    scores = (scores - means) * observed
+    squares, copies = scores**2, np.empty(len(scores))
+    for part in row_blocks(len(scores), len(scores)):
+        checkpoint()
+        spreads = (squares[part] @ observed.T) * (observed[part] @ squares.T)
+        shared = (scores[part] @ scores.T) ** 2 / (spreads + 1e-9)
+        shared = np.maximum(shared - _CHANCE / (observed[part] @ observed.T + 1), 0)
+        np.fill_diagonal(shared[:, part], 1)
+        copies[part] = np.square(np.square(shared)).sum(axis=1)
+    weights = np.maximum(1 / copies, _LEAST_WEIGHT)
+    return weights / weights.max()
+
+
+def _as_ordered(variable: Variable, values: Floats) -> Floats:
+    """Codes that can be correlated. Text levels are ranked by frequency, which copies share."""
+    if variable.is_ordered or not isinstance(variable, Categorical):
+        return values
+    levels = variable.levels
+    if all(level.lstrip("-").replace(".", "", 1).isdigit() for level in levels):
+        return values
+    codes = np.nan_to_num(values, nan=len(levels)).astype(int)
+    ranks = np.bincount(codes, minlength=len(levels) + 1)[:-1].argsort(kind="stable").argsort()
+    return np.r_[ranks, np.nan][codes]

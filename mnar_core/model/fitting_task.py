@@ -11,11 +11,10 @@ from mnar_core.model.fit_plan import Bandwidth, Plan
 from mnar_core.model.gap_models import GapModel
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
-from mnar_core.model.mixture import Mixture
-from mnar_core.model.mm_iteration import Stopping
+from mnar_core.model.mixture import Mixture, design_effect
+from mnar_core.model.mm_algorithm import Stopping
 from mnar_core.model.model_options import Preset, Variant
 from mnar_core.model.start_search import Search
-from mnar_core.model.tempering import design_effect
 from mnar_core.model.value_model_choice import Choice, choose, screen
 from mnar_core.model.value_models import ValueModel
 from mnar_core.model.weighted_rows import Rows

@@ -1,4 +1,12 @@
-"""The contract for a model of gaps: each cluster's τ, and any links between gaps."""
+"""The models of gaps: each cluster's chance τ of recording a variable, and links between gaps.
+
+`GapModel` is the contract, and `GAP_MODELS` in `model_options.py` lists its subclasses.
+
+References
+----------
+Chow and Liu (1968), IEEE Transactions on Information Theory 14, 462-467: dependence trees.
+Meilă and Jordan (2000), Journal of Machine Learning Research 1, 1-48: mixtures of trees.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -20,6 +28,20 @@ from mnar_core.threads import row_blocks
 #: A cluster, the positions of two variables, and the correlation of their gaps there.
 Link = tuple[int, int, int, float]
 
+# These are the candidates for the strength of τ's prior, in pseudo-rows.
+_STRENGTHS = 2.0 ** np.arange(7)[:, None, None, None]
+# These are the precisions of normal priors on the log-odds. A variable's own rate is left free.
+_SLOPE_RIDGE, _CLUSTER_RIDGE, _VARIABLE_RIDGE = 0.5, 2.0, 1e-3
+# The logistic regression only centres a prior, so a few rounds of Newton steps are enough.
+_SWEEPS = 4
+
+# With more gappy variables than this, each is paired only with the few whose gaps correlate best
+# with its own over all rows. That keeps memory, and each step's time, linear in columns.
+_MOST_FOR_ALL_PAIRS, _PARTNERS = 200, 8
+
+# This keeps the logarithm of an empty cell finite.
+_LEAST_SHARE = 1e-12
+
 
 @dataclass(frozen=True)
 class GapCounts:
@@ -39,6 +61,8 @@ class GapCounts:
 
 @dataclass(frozen=True)
 class GapModel(ModelPart):
+    """The contract for a model of gaps."""
+
     #: Whether gaps help to place a row.
     is_informative: ClassVar[bool] = True
     #: Whether one gap may predict another within a cluster.
@@ -73,27 +97,21 @@ class GapModel(ModelPart):
         return []
 
 
-# The prior may be worth this many pseudo-rows. The gaps themselves choose among them.
-_STRENGTHS = 2.0 ** np.arange(7)[:, None, None, None]
-# These are the precisions of normal priors on the log-odds. A variable's own rate is left free.
-_SLOPE_RIDGE, _CLUSTER_RIDGE, _VARIABLE_RIDGE = 0.5, 2.0, 1e-3
-# The fit only centres a prior, so a few rounds of Newton steps are enough.
-_SWEEPS = 4
-
-
 @dataclass(frozen=True)
 class IndependentGaps(GapModel):
+    """The paper's model: within a cluster, each variable goes missing independently."""
+
     name = "independent"
     label = "Each column goes missing on its own"
     method = "each variable is observed with a probability of its own"
 
     @classmethod
     def prior(cls, seen: GapCounts, means: Floats, prior_rows: float) -> GapCounts:
-        """Pseudo-counts from what the variables' gaps have in common.
+        """An empirical Bayes beta prior on each τ, as pseudo-counts.
 
         A small cluster says little about each τ, but variables often share a pattern: some
-        clusters lose more of everything, or gaps follow low or high values. The prior is centred
-        on a logistic fit of both, and is as strong as that fit is good.
+        clusters lose more of everything, or gaps follow low or high values. The prior's mean is a
+        logistic regression on both, and its strength maximises the beta-binomial likelihood.
         """
         prior, rate = super().prior(seen, means, prior_rows), seen.pooled_rate[0, 0]
         gappy = np.flatnonzero((rate > 0) & (rate < 1))
@@ -133,7 +151,8 @@ def _logistic_fit(missing: Floats, rows: Floats, means: Floats, intercepts: Floa
 
 @dataclass(frozen=True)
 class RuledGaps(IndependentGaps):
-    """The rules turn gaps into events, in `gap_rules/`, and the events are independent."""
+    """Gaps by design: a block's absence counts once, and a question not asked is ignored. The rules
+    turn gaps into events, in `gap_rules/`, and the events are independent."""
 
     name = "auto"
     label = "Allow for blocks and gates"
@@ -147,6 +166,8 @@ class RuledGaps(IndependentGaps):
 
 @dataclass(frozen=True)
 class IgnoredGaps(GapModel):
+    """Ignorable missingness: every cluster has the same τ, so gaps do not help to place a row."""
+
     name = "ignore"
     label = "Ignore the gaps"
     brief = "gaps ignored"
@@ -158,12 +179,9 @@ class IgnoredGaps(GapModel):
         return np.broadcast_to(seen.pooled_rate, seen.missing.shape), np.zeros(len(seen.missing))
 
 
-# With more gappy variables than this, each is paired only with the few whose gaps correlate best
-# with its own over all rows. That keeps memory, and each step's time, linear in columns.
-_MOST_FOR_ALL_PAIRS, _PARTNERS = 200, 8
-
-
 class GapPatterns:
+    """The distinct missingness patterns, (variables, patterns), and a tree's candidate edges."""
+
     def __init__(self, columns: Sequence[Floats], ignored: Collection[int] = ()) -> None:
         missing = np.column_stack([np.isnan(column) for column in columns])
         missing[:, list(ignored)] = False
@@ -205,13 +223,10 @@ class GapPatterns:
         return weights @ numbers.T, both
 
 
-# This keeps the logarithm of an empty cell finite.
-_LEAST_SHARE = 1e-12
-
-
 @dataclass(frozen=True)
 class GapTree(GapModel):
-    """It keeps the weak prior on τ, since a strong one would blur the edges."""
+    """A Chow-Liu tree on the gap indicators of each cluster, pruned to a forest by BIC. It keeps
+    the weak prior on τ, since a strong one would blur the edges."""
 
     name = "tree"
     label = "One gap makes another likelier"
@@ -220,8 +235,8 @@ class GapTree(GapModel):
     evidence = "Gaps that go together"
     links_gaps = True
 
-    parents: Ints  # by variable; a root is its own parent
-    links: Floats  # by variable, its parent's gap and its own gap: the log of the edge's factor
+    parents: Ints  # (starts, clusters, variables); a root is its own parent
+    links: Floats  # (..., variables, parent's gap, own gap): pointwise mutual information
 
     @classmethod
     def read(cls, layout: CellLayout, columns: Sequence[Floats]) -> GapPatterns:
@@ -229,7 +244,7 @@ class GapTree(GapModel):
 
     @classmethod
     def m_step(cls, rows: GapPatterns, members: Floats, prior_rows: float) -> tuple[Self, Floats]:
-        """This is the exact maximum, so the ascent holds."""
+        """The maximum spanning forest is the exact maximiser, so the objective cannot fall."""
         groups, n_variables = members.shape[:2], len(rows.patterns)
         parents = np.tile(np.arange(n_variables), (*groups, 1))
         links, penalty = np.zeros((*groups, n_variables, 2, 2)), np.zeros(len(members))
@@ -240,22 +255,24 @@ class GapTree(GapModel):
         each, both = rows.counts(flat)
         rate = each[: groups[1]].sum(axis=0) / n_rows
         prior = _pair_tables(rate[first] * rate[second], rate[first], rate[second], 1) * prior_rows
-        bic_price = np.log(max(n_rows, 2)) / 2
+        bic_penalty = np.log(max(n_rows, 2)) / 2
         for at, (start, cluster) in enumerate(np.ndindex(groups)):
             checkpoint()
             size = flat[at].sum()
             tables = _pair_tables(both[at], each[at, first], each[at, second], size) + prior
             joint = np.maximum(tables / max(size + prior_rows, _LEAST_SHARE), _LEAST_SHARE)
             lift = np.log(joint / joint.sum(axis=0) / joint.sum(axis=1, keepdims=True))
-            gains = (tables * lift).sum(axis=(0, 1)) - bic_price
-            parent = _best_forest(first, second, gains, len(rate))
+            gains = (tables * lift).sum(axis=(0, 1)) - bic_penalty
+            parent = _maximum_spanning_forest(first, second, gains, len(rate))
             downward, upward = parent[second] == first, parent[first] == second
             own = links[start, cluster]
             own[rows.varying[second[downward]]] = lift[..., downward].transpose(2, 0, 1)
             own[rows.varying[first[upward]]] = lift[..., upward].T
             parents[start, cluster, rows.varying] = rows.varying[parent]
             edges = downward | upward
-            penalty[start] += (prior[..., edges] * lift[..., edges]).sum() - bic_price * edges.sum()
+            penalty[start] += (
+                prior[..., edges] * lift[..., edges]
+            ).sum() - bic_penalty * edges.sum()
         return cls(parents, links), penalty
 
     def score(self, rows: GapPatterns) -> Floats:
@@ -289,19 +306,19 @@ class GapTree(GapModel):
 
 
 def _pair_tables(both: Floats, first: Floats, second: Floats, total: float) -> Floats:
-    """From counts of gaps by pair, to (first is a gap, second is a gap, pairs)."""
+    """The 2 × 2 contingency tables, (first is a gap, second is a gap, pairs)."""
     only_first, only_second = first - both, second - both
     return np.array([[total - both - only_first - only_second, only_second], [only_first, both]])
 
 
-def _best_forest(first: Ints, second: Ints, gains: Floats, count: int) -> Ints:
+def _maximum_spanning_forest(first: Ints, second: Ints, gains: Floats, count: int) -> Ints:
     """Each variable's parent in the forest of greatest total gain. A root is its own parent."""
     # Rounding makes tied edges fall the same way whatever the order of the sums.
     gains, nodes = gains.round(9), np.arange(count)
-    if not (pays := gains > 0).any():
+    if not (is_positive := gains > 0).any():
         return nodes
-    # One more node, with edges that cost more than any other, joins each tree by its first node.
-    ends = np.r_[first[pays], np.full(count, count)], np.r_[second[pays], nodes]
-    costs = sparse.csr_array((np.r_[-gains[pays], 1 + nodes], ends), (count + 1, count + 1))
+    # An extra root, whose edges cost more than any other, joins the trees into one.
+    ends = np.r_[first[is_positive], np.full(count, count)], np.r_[second[is_positive], nodes]
+    costs = sparse.csr_array((np.r_[-gains[is_positive], 1 + nodes], ends), (count + 1, count + 1))
     before = csgraph.breadth_first_order(csgraph.minimum_spanning_tree(costs), count, False)[1]
     return np.where(before[:count] == count, nodes, before[:count])

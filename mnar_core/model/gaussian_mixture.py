@@ -2,22 +2,19 @@
 
 `run_em` is the one loop. Each model is a function that takes the data and returns a `Step`:
 
-======================  ========================================================================
-`tied_full_step`        Gaussians with one full covariance, on complete, whitened points
-`free_full_step`        Gaussians with a full covariance each, on complete points
-`tied_diagonal_step`    Gaussians with one diagonal covariance that has a floor; allows gaps
-`bernoulli_step`        Independent Bernoulli variables (a latent class model)
-`mixed_type_step`       Diagonal Gaussians with a ridge, and multinomial and Bernoulli variables
-======================  ========================================================================
+- `tied_full_step`: Gaussians with one full covariance, on complete, whitened points
+- `free_full_step`: Gaussians with a full covariance each, on complete points
+- `tied_diagonal_step`: Gaussians with one diagonal covariance that has a floor; allows gaps
+- `bernoulli_step`: independent Bernoulli variables (a latent class model)
+- `mixed_type_step`: diagonal Gaussians with a ridge, and multinomial and Bernoulli variables
 
 Many starts run side by side, so a posterior is (..., starts, clusters, rows). Where a shape begins
 with "...", there may be a leading axis of tables, each of which is fitted separately.
 
 References
 ----------
-Dempster, Laird and Rubin (1977). Maximum likelihood from incomplete data via the EM algorithm.
-    Journal of the Royal Statistical Society B 39, 1-38.
-Celeux and Govaert (1995). Gaussian parsimonious clustering models. Pattern Recognition 28, 781-793.
+Dempster, Laird and Rubin (1977), Journal of the Royal Statistical Society B 39, 1-38: EM.
+Celeux and Govaert (1995), Pattern Recognition 28, 781-793: tied and diagonal covariances.
 """
 
 from collections.abc import Callable
@@ -40,10 +37,8 @@ Step = Callable[[Floats], tuple[Floats, Floats | float]]
 def run_em(
     step: Step, posterior: Floats, max_iter: int, tol: float | None = None
 ) -> tuple[Floats, Floats]:
-    """The final posterior, and each start's log-likelihood up to a constant: (..., starts).
-
-    With `tol`, EM stops once no start in the better half gains that much per row.
-    """
+    """The final posterior, and each start's log-likelihood up to a constant: (..., starts). With
+    `tol`, EM stops once no start in the better half gains that much per row."""
     before: Floats | float = -np.inf
     for _ in range(max_iter):
         checkpoint()
@@ -60,9 +55,7 @@ def run_em(
 
 def nearest_centre_posterior(centres: Floats, points: Floats, softness: float) -> Floats:
     """A start that gives each row to its nearest centre, apart from a uniform share `softness`.
-
-    `centres` is (..., starts, clusters, columns), and `points` is (..., rows, columns).
-    """
+    `centres` is (..., starts, clusters, columns), and `points` is (..., rows, columns)."""
     n_clusters, squares = centres.shape[-2], (centres**2).sum(axis=-1, keepdims=True)
     nearest = (stacked_product(centres, points.mT) - squares / 2).argmax(axis=-2)
     is_nearest = nearest[..., None, :] == np.arange(n_clusters)[:, None]
@@ -90,10 +83,8 @@ def tied_full_step(white: Floats, ridge: float) -> Step:
 
 
 def free_full_step(points: Floats, ridge: float) -> Step:
-    """`points` is (rows, columns). `ridge` is added to the diagonal of the pooled covariance.
-
-    Each half of the step is one product with the sufficient statistics x xᵀ, x and 1.
-    """
+    """`points` is (rows, columns). `ridge` is added to the diagonal of the pooled covariance. Each
+    half of the step is one product with the sufficient statistics x xᵀ, x and 1."""
     n_rows, width = points.shape
     squares = (points[:, :, None] * points[:, None]).reshape(n_rows, -1)
     statistics, prior_rows = np.c_[squares, points, np.ones(n_rows)], _PRIOR_ROWS * width
@@ -118,10 +109,8 @@ def free_full_step(points: Floats, ridge: float) -> Step:
 def tied_diagonal_step(
     tables: Floats, recorded: Floats, least_variance: Floats, gaps: Floats | None = None
 ) -> Step:
-    """`tables` is (tables, rows, columns), with 0 where `recorded`, (rows, columns), is 0.
-
-    With `gaps`, as in `bernoulli_step`, each cluster also has its own rates of those.
-    """
+    """`tables` is (tables, rows, columns), with 0 where `recorded`, (rows, columns), is 0. With
+    `gaps`, as in `bernoulli_step`, each cluster also has its own rates of those."""
     counts, squares = recorded.sum(axis=0), (tables**2).sum(axis=1)[:, None]
 
     def step(posterior: Floats) -> tuple[Floats, Floats]:
@@ -141,10 +130,11 @@ def tied_diagonal_step(
 
 def bernoulli_step(flags: Floats) -> Step:
     """`flags` is (rows, columns) of 0 and 1, with NaN where there is no trial."""
-    return lambda posterior: (
-        _bernoulli_log_densities(posterior, flags) + _log_weights(posterior),
-        0.0,
-    )
+
+    def step(posterior: Floats) -> tuple[Floats, float]:
+        return _bernoulli_log_densities(posterior, flags) + _log_weights(posterior), 0.0
+
+    return step
 
 
 def mixed_type_step(values: Floats, is_level: Mask, flags: Floats, is_tied: bool) -> Step:

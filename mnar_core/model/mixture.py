@@ -1,4 +1,13 @@
-"""A fitted mixture: its parameters, and what follows from them for any rows."""
+"""A fitted mixture: its parameters, and the probabilities that they give to any rows.
+
+The probabilities are calibrated by temperature scaling, which moves no row to another cluster.
+`design_effect` estimates how far correlated columns make them overconfident.
+
+References
+----------
+Guo, Pleiss, Sun and Weinberger (2017), ICML, 1321-1330: temperature scaling.
+Kish (1965), Survey Sampling, Wiley: the design effect.
+"""
 
 from dataclasses import dataclass
 
@@ -8,10 +17,17 @@ from mnar_core.arrays import Floats, normalise
 from mnar_core.model.cell_counts import CellLayout, CellMatrix
 from mnar_core.model.gap_models import GapModel
 from mnar_core.model.laws import LEAST_PROBABILITY
-from mnar_core.model.mm_steps import Parameters, Problem
+from mnar_core.model.mm_algorithm import Parameters, Problem
 from mnar_core.model.model_part import ModelPart
 from mnar_core.model.value_models import ValueModel
 from mnar_core.model.weighted_rows import Rows
+from mnar_core.progress import checkpoint
+from mnar_core.threads import row_blocks
+
+# The ratio must exceed 1 by this many standard errors, and by this much, to be used.
+_STANDARD_ERRORS, _LEAST_EXCESS = 3.0, 0.15
+# A block of variables' scores is held in about this many arrays at once.
+_PASSES = 6
 
 
 @dataclass(frozen=True)
@@ -88,3 +104,47 @@ class Mixture:
         """(values, clusters): a variable's density or level probability, given it is observed."""
         by_cell = self.laws[self.layout.value_cells(index)]
         return self.layout.axes[index].interpolate(by_cell, values)
+
+
+def design_effect(mixture: Mixture, rows: Rows, importance: Floats) -> float:
+    """The factor by which the model overcounts the evidence in these rows; 1 if in doubt.
+
+    It is the variance of a row's log-odds within a cluster, over the variance that they would have
+    if their terms were independent, as the model assumes. `importance` is (variables,).
+    """
+    posterior = mixture.assign(rows)[0].T
+    n_clusters, n_rows = posterior.shape
+    if n_clusters == 1:
+        return 1.0
+    # Each cluster is judged against the one that it is most easily confused with.
+    confusion = posterior @ posterior.T
+    np.fill_diagonal(confusion, -1)
+    rivals, sizes = confusion.argmax(axis=1), posterior.sum(axis=1)
+
+    def variance(scores: Floats) -> Floats:
+        """The variance of the log-odds within each cluster, from (..., clusters, rows)."""
+        odds = scores - scores[..., rivals, :]
+        mean = np.einsum("kr,...kr->...k", posterior, odds) / sizes
+        return np.asarray(np.einsum("kr,...kr->...k", posterior, odds**2) / sizes - mean**2)
+
+    # The variables that are modelled jointly count as a single term.
+    together = mixture.joint_scores(mixture.gaps, rows) + mixture.joint_scores(mixture.values, rows)
+    n_variables = len(rows.columns)
+    is_joined = np.isin(np.arange(n_variables), mixture.values.joined(mixture.layout))
+    is_linked = np.full(n_variables, mixture.gaps.links_gaps)
+    apart, expected = np.zeros_like(posterior), np.zeros(n_clusters)
+    for block in row_blocks(n_variables, _PASSES * posterior.size):
+        checkpoint()
+        of_values, of_gaps = mixture.variable_scores(rows, block)
+        for scores, is_together, powers in [
+            (of_values, is_joined[block], importance[block]),
+            (of_gaps, is_linked[block], np.ones(len(of_gaps))),
+        ]:
+            together += scores[is_together].sum(axis=0)
+            apart += scores[~is_together].sum(axis=0)
+            expected += (1 / powers[~is_together]) @ variance(scores[~is_together])
+    expected += variance(together)
+    # Where no column tells two clusters apart, the ratio is 1 rather than 0 / 0.
+    ratio = float(sizes @ ((variance(apart + together) + 1e-6) / (expected + 1e-6))) / n_rows
+    is_clear = ratio - 1 > max(_STANDARD_ERRORS * np.sqrt(2 / n_rows), _LEAST_EXCESS)
+    return ratio if is_clear else 1.0

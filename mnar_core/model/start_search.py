@@ -8,8 +8,14 @@ import numpy as np
 from mnar_core.arrays import AGREEMENT, Floats, Ints, agree
 from mnar_core.caching import cached_property
 from mnar_core.model.fit_plan import Plan
-from mnar_core.model.mm_iteration import Run, Stopping, iterate, iterate_in_leaps
-from mnar_core.model.mm_steps import Parameters, Problem
+from mnar_core.model.mm_algorithm import (
+    Parameters,
+    Problem,
+    Run,
+    Stopping,
+    iterate,
+    iterate_accelerated,
+)
 from mnar_core.model.starts import GAP_WEIGHTS, Coordinates, Starts
 from mnar_core.model.value_models import ProposedStart
 from mnar_core.model.weighted_rows import Rows
@@ -140,10 +146,10 @@ class Search:
         posterior, _ = whole.e_step(best.parameters)
         tuned = whole.m_step(posterior, best.parameters, retune=True)
         variant = self.plan.variant
-        # A leap is judged by the objective, so a plain step must be sure to raise it.
+        # Acceleration falls back on a plain step, which must be sure to raise the objective.
         if variant.follows_from_counts and variant.values.margins.smooths_logs:
             del posterior
-            return iterate_in_leaps(whole, tuned, self.stopping, progress)
+            return iterate_accelerated(whole, tuned, self.stopping, progress)
         return iterate(whole, posterior, tuned, self.stopping, progress)[0]
 
     def _simplify(self, problem: Problem, best: Run, progress: Progress) -> Run | None:

@@ -2,7 +2,7 @@
 
 References
 ----------
-Arthur and Vassilvitskii (2007). k-means++: the advantages of careful seeding. SODA, 1027-1035.
+Arthur and Vassilvitskii (2007), SODA, 1027-1035: k-means++.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,12 @@
-"""The contract for a model of how values depend on each other within a cluster."""
+"""The models of the recorded values within a cluster.
+
+`ValueModel` is the contract, and `VALUE_MODELS` in `model_options.py` lists its subclasses. The two
+that keep variables independent are here, and the Gaussian copula is in `copula.py`.
+
+References
+----------
+Bordes, Mottelet and Vandekerkhove (2006), Annals of Statistics 34, 1204-1232: location mixtures.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,11 +16,24 @@ import numpy as np
 
 from mnar_core.arrays import Floats, Ints
 from mnar_core.model.cell_counts import CellLayout
-from mnar_core.model.densities.adaptive_kernel import AdaptiveLaws, Moments, decay_of, smooth
-from mnar_core.model.densities.normal_curves import KernelOrNormalLaws
+from mnar_core.model.densities.adaptive_kernel import (
+    AdaptiveLaws,
+    KernelOrNormalLaws,
+    Moments,
+    decay_of,
+    smooth,
+)
 from mnar_core.model.laws import MarginStyle
 from mnar_core.model.model_part import ModelPart
 from mnar_core.model.starts import Coordinates
+
+# The location-scale model's common shape is estimated at these standardised values.
+_AXIS = np.linspace(-10, 10, 161)
+_STEP = _AXIS[1] - _AXIS[0]
+# One pseudo-row of a Laplace law keeps the shape's tails above zero.
+_LAPLACE = np.exp(-np.sqrt(2) * np.abs(_AXIS)) * _STEP / np.sqrt(2)
+# The grid cannot show a cluster of less variance, or a narrower kernel, than these, in nodes.
+_LEAST_VARIANCE, _LEAST_BANDWIDTH = 0.5, 0.6
 
 
 @dataclass(frozen=True)
@@ -25,6 +46,8 @@ class ProposedStart:
 
 @dataclass(frozen=True)
 class ValueModel(ModelPart):
+    """The contract for a model of how values depend on each other within a cluster."""
+
     margins: ClassVar[MarginStyle]
     #: Whether the paper has this model, so that its preset can use the paper's own laws.
     is_in_paper: ClassVar[bool] = False
@@ -92,6 +115,8 @@ class ValueModel(ModelPart):
 
 @dataclass(frozen=True)
 class IndependentValues(ValueModel):
+    """The paper's model: variables are conditionally independent given the cluster."""
+
     name = "independent"
     label = "Unrelated within a cluster"
     method = "observed values are independent, with nonparametric laws"
@@ -104,21 +129,13 @@ class IndependentValues(ValueModel):
         smooths_logs=True,
         discounts_repeats=True,
     )
-    # A hard start would trap rows, since each props up the density of the cluster that it is in.
+    # A hard start would trap rows, since each raises the kernel density of its own cluster.
     start_softness = 0.7
 
 
-# The shape lives on these standardised values.
-_AXIS = np.linspace(-10, 10, 161)
-_STEP = _AXIS[1] - _AXIS[0]
-# One pseudo-row of a Laplace law keeps the shape's tails above zero.
-_LAPLACE = np.exp(-np.sqrt(2) * np.abs(_AXIS)) * _STEP / np.sqrt(2)
-# The grid cannot show a cluster of less variance, or a narrower kernel, than these, in nodes.
-_LEAST_VARIANCE, _LEAST_BANDWIDTH = 0.5, 0.6
-
-
 class ShiftedLaws(AdaptiveLaws):
-    """Locations and scales are moments, not maximisers, so the ascent is not guaranteed."""
+    """Each density is the variable's common shape, shifted and scaled for the cluster. Locations
+    and scales are moment estimates, not maximisers, so the objective may fall."""
 
     def smoothed(self, counts: Floats, decay: Floats) -> Floats:
         moments = Moments.of(counts)
@@ -155,6 +172,8 @@ class ShiftedLaws(AdaptiveLaws):
 
 @dataclass(frozen=True)
 class ShiftedValues(ValueModel):
+    """A semiparametric location-scale mixture: the clusters share one shape for each variable."""
+
     name = "shifted"
     label = "One shape, moved and stretched"
     brief = "one shape"

@@ -7,7 +7,7 @@ import numpy as np
 
 from mnar_core.arrays import Floats, Ints, Mask, normal_scores
 from mnar_core.caching import cached_property
-from mnar_core.model.densities.scales import Scale
+from mnar_core.model.densities.tamed_grid import Scale
 from mnar_core.model.kinds.variable import Variable
 
 #: On `Points.ties`. From here on, a column moves in steps.

@@ -1,6 +1,14 @@
-"""The densities of `preset="auto"`: a bandwidth for each cluster, and a little of the pooled law.
+"""The densities of `preset="auto"`.
 
-All variables have equally many nodes, so that one product smooths them all.
+`AdaptiveLaws` are binned kernel density estimates with a bandwidth for each cluster, shrunk a
+little to the pooled density. All variables have equally many nodes, so one product smooths them
+all. `NormalLaws` replace them where a variable passes the Jarque-Bera test, since a kernel estimate
+of a normal density only adds variance and bias.
+
+References
+----------
+Botev, Grotowski and Kroese (2010), Annals of Statistics 38, 2916-2957: smoothing as diffusion.
+Jarque and Bera (1987), International Statistical Review 55, 163-172: the test of normality.
 """
 
 from collections.abc import Sequence
@@ -9,7 +17,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from mnar_core.arrays import Floats, Ints, median
 from mnar_core.model.densities.tamed_grid import TamedGrid
@@ -26,14 +34,23 @@ _LEAST_VARIANCE = 0.3
 # A uniform trace in the pooled law keeps its logarithm far above the transform's round-off.
 _UNIFORM_SHARE = 1e-3
 # The paper's bandwidth shrinks as n^(-1/5), so the kernel's variance has twice that power.
-VARIANCE_RATE = -0.4
-# A cluster with less than this much of a row recorded has no mean to speak of.
-_HARDLY_A_ROW = 0.1
+_VARIANCE_RATE = -0.4
+# A cluster's standardised mean is shrunk to zero by this many pseudo-rows.
+_MEAN_PRIOR_ROWS = 0.1
+
+# A variable is not tried as normal if its commonest value has this share.
+_MOST_TIES = 0.2
+# Nor is it with this share of gaps, which can skew the recorded values too little for the test.
+_MOST_GAPS = 0.15
+# The test's level is low because every variable must pass.
+_TEST_LEVEL = 0.001
+# A variable whose range is more robust standard deviations than this has outliers.
+_WIDEST = 100
 
 
 @dataclass(frozen=True)
 class Moments:
-    """In nodes, by (starts, clusters, continuous variables)."""
+    """Each array is (starts, clusters, continuous variables), in units of grid nodes."""
 
     rows: Floats
     mean: Floats
@@ -71,18 +88,18 @@ class AdaptiveLaws(Laws):
 
         shares, size = _shares(self.on_nodes(totals.counts))[None, None], grids[0].size
         self._total_variance = Moments.of(shares).within
-        pooled = smooth(shares, decay_of(self._total_variance * self.n_rows**VARIANCE_RATE, size))
+        pooled = smooth(shares, decay_of(self._total_variance * self.n_rows**_VARIANCE_RATE, size))
         self._prior = (1 - _UNIFORM_SHARE) * pooled[0, 0] + _UNIFORM_SHARE / size
         self._log_prior = np.log(self._prior)
         self._prior_weights = _POOLED_ROWS * self.importance * self._prior
 
     def tune(self, counts: Floats) -> Floats:
         moments, total = Moments.of(self.on_nodes(counts)), self._total_variance
-        # The scale lies half-way, in ratio, from the paper's to the cluster's own.
+        # The scale is about the geometric mean of the whole column's and the cluster's own.
         own = np.minimum(moments.variance * np.sqrt(total / moments.within), total)
         # Narrowing onto tied values would raise the likelihood without limit.
         own = np.maximum(own, total * np.maximum(self.tie_share, _LEAST_VARIANCE_SHARE))
-        rule = np.maximum(own * self.n_rows**VARIANCE_RATE, (self.resolution / 2) ** 2)
+        rule = np.maximum(own * self.n_rows**_VARIANCE_RATE, (self.resolution / 2) ** 2)
         by_hand = (self.by_hand / self._width_at(moments.mean)) ** 2
         chosen = np.where(np.isnan(by_hand), rule * self.multiplier**2, by_hand)
         return np.maximum(chosen, _LEAST_VARIANCE)
@@ -110,7 +127,7 @@ class AdaptiveLaws(Laws):
     def standardised_means(self, counts: Floats) -> Floats:
         moments = Moments.of(self.on_nodes(counts))
         overall = np.average(moments.mean, axis=1, weights=moments.rows, keepdims=True)
-        trust = moments.rows / (moments.rows + _HARDLY_A_ROW)
+        trust = moments.rows / (moments.rows + _MEAN_PRIOR_ROWS)
         return trust * (moments.mean - overall) / np.sqrt(self._total_variance)
 
     def without_prior(self, which: Ints) -> "AdaptiveLaws":
@@ -148,8 +165,11 @@ def _ties(grid: TamedGrid, distinct: Floats, counts: np.ndarray) -> tuple[float,
 
 
 def smooth(values: Floats, decay: Floats) -> Floats:
-    """Diffuse along the last axis, with reflecting ends. The operator is symmetric and keeps
-    sums, so using it on counts and again on logarithms leaves the ascent exact."""
+    """Kernel smoothing along the last axis, as diffusion by the discrete cosine transform.
+
+    The ends reflect. The operator is symmetric and keeps sums, so using it on counts and again on
+    logarithms keeps the MM algorithm monotone.
+    """
     basis = _cosines(values.shape[-1])
     spectrum = (values.reshape(-1, len(basis)) @ basis.T).reshape(values.shape)
     spectrum *= decay
@@ -157,7 +177,7 @@ def smooth(values: Floats, decay: Floats) -> Floats:
 
 
 def decay_of(variance: Floats, size: int) -> Floats:
-    """How much of each cosine is left after smoothing with a kernel of this variance."""
+    """The kernel's transfer function, (..., size): the factor on each cosine's coefficient."""
     decay = variance[..., None] * _decay_rates(size)
     return np.exp(np.maximum(decay, -100, out=decay), out=decay)
 
@@ -170,3 +190,90 @@ def _decay_rates(size: int) -> Floats:
 @cache
 def _cosines(size: int) -> Floats:
     return np.asarray(fft.dct(np.eye(size), norm="ortho", axis=0))
+
+
+class KernelOrNormalLaws(AdaptiveLaws):
+    """Kernel estimates whose `simpler` form is `NormalLaws`."""
+
+    def simpler(self) -> Laws:
+        columns = self.columns
+        reach = np.array([np.ptp(grid.limits) / grid.scale.spread for grid in self.grids])
+        missing_rate = 1 - np.array(list(map(len, columns.typical))) / columns.sample.total
+        # Setting a bandwidth asks for a kernel estimate.
+        is_free = np.isnan(self.by_hand) & (columns.bandwidth_rule.multiplier is None)
+        is_smooth = (reach < _WIDEST) & (self.tie_share < _MOST_TIES) & (missing_rate < _MOST_GAPS)
+        which = np.flatnonzero(is_free & is_smooth)
+        return NormalLaws(self, which) if len(which) else self
+
+
+@dataclass(frozen=True)
+class _Curves:
+    counts: Floats  # (starts, clusters, normal variables, nodes)
+    standard: Floats  # the same shape: each node in the cluster's standard deviations
+    variance: Floats  # (starts, clusters, normal variables)
+    prior_variance: Floats
+
+
+class NormalLaws(Laws):
+    """The variables at `which` get normal laws in their own units, and the rest keep `kernels`.
+
+    Each variance has one pseudo-row at the spread behind the cluster's bandwidth, so it cannot
+    collapse.
+    """
+
+    def __init__(self, kernels: AdaptiveLaws, which: Ints) -> None:
+        self._kernels, self._which = kernels.without_prior(which), which
+        self._units = kernels.widths[which].min(axis=1)
+        self._values = np.array([kernels.grids[at].nodes for at in which]) / self._units[:, None]
+
+    def tune(self, counts: Floats) -> Floats:
+        return self._kernels.tune(counts)
+
+    def standardised_means(self, counts: Floats) -> Floats:
+        return self._kernels.standardised_means(counts)
+
+    def fit(self, counts: Floats, tuning: Floats) -> tuple[Floats, Floats]:
+        kernels = self._kernels
+        if len(self._which) < len(kernels.grids):
+            table, penalty = kernels.fit(counts, tuning)
+        else:
+            table, penalty = np.empty(counts.shape), np.zeros(len(counts))
+        curves, importance = self._curves(counts, tuning), kernels.importance[self._which]
+        kernels.on_nodes(table)[:, :, self._which] = importance * self._log_densities(curves)
+        ratio = curves.prior_variance / curves.variance
+        return table, penalty + ((np.log(ratio) - ratio + 1) @ importance[:, 0]).sum(axis=1) / 2
+
+    def masses(self, counts: Floats, tuning: Floats) -> Floats:
+        masses = self._kernels.on_nodes(self._kernels.masses(counts, tuning))
+        densities = np.exp(self._log_densities(self._curves(counts, tuning)))
+        masses[:, :, self._which] = densities * self._kernels.widths[self._which]
+        return masses.reshape(counts.shape)
+
+    def report(self, counts: Floats, tuning: Floats) -> tuple[Floats, Floats]:
+        densities = self.masses(counts, tuning)[0] / self._kernels.widths.ravel()
+        return densities.T, self._kernels.report(counts, tuning)[1]
+
+    def is_plausible(self, counts: Floats, tuning: Floats) -> bool:
+        """Whether each variable passes the Jarque-Bera test, summed over the clusters."""
+        curves = self._curves(counts, tuning)
+        rows = curves.counts.sum(axis=-1) + 1e-9
+        second, third, fourth = (
+            (curves.counts * curves.standard**power).sum(axis=-1) / rows for power in (2, 3, 4)
+        )
+        second = np.maximum(second, 1e-9)
+        excess = third**2 / second**3 + (fourth / second**2 - 3) ** 2 / 4
+        statistic = (np.where(rows > 2, rows, 0) / 6 * excess).sum(axis=(0, 1))
+        return bool((special.chdtrc(2 * counts.shape[1], statistic) > _TEST_LEVEL).all())
+
+    def _curves(self, counts: Floats, tuning: Floats) -> _Curves:
+        counts = self._kernels.on_nodes(counts).take(self._which, axis=2)
+        rows = counts.sum(axis=-1)
+        mean = (counts * self._values).sum(axis=-1) / np.maximum(rows, 1e-200)
+        deviations = self._values - mean[..., None]
+        prior = tuning[..., self._which] / self._kernels.n_rows**_VARIANCE_RATE
+        variance = ((counts * deviations**2).sum(axis=-1) + prior) / (rows + 1)
+        return _Curves(counts, deviations / np.sqrt(variance)[..., None], variance, prior)
+
+    def _log_densities(self, curves: _Curves) -> Floats:
+        scale = np.log(2 * np.pi * curves.variance) / 2 + np.log(self._units)
+        return -(curves.standard**2) / 2 - scale[..., None]

@@ -1,15 +1,33 @@
-"""A grid on a scale that outliers cannot stretch, with its empty stretches cut short."""
+"""The grid on which a continuous variable is binned, made robust to outliers and skew.
+
+`Scale` transforms ("tames") the values so that one bandwidth suits their whole range. `TamedGrid`
+spaces its nodes evenly on that scale, but shortens the long intervals that hold no value.
+"""
 
 from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+from scipy import special
 
-from mnar_core.arrays import Floats, Mask
+from mnar_core.arrays import Floats, Mask, median
 from mnar_core.caching import cached_property
-from mnar_core.model.densities.scales import Scale
 from mnar_core.model.laws import POINTS_A_NODE, Columns, MarginStyle
 from mnar_core.model.saved_fields import Fields, require, saved_array, saved_number
+
+# The median absolute deviation times this is the standard deviation of a normal law.
+_MAD_TO_SD = 1.4826
+# A skewed scale is a logarithm down to this share of the way from its origin to the median.
+# There it turns linear, so that it has a place for every number.
+_SOFTNESS = 0.02
+# Skew is judged at these quantiles, which leave out the few values that may be errors.
+_SHARES = special.ndtr(np.linspace(-2.05, 2.05, 15))
+_NORMAL = special.ndtri(_SHARES) / np.linalg.norm(special.ndtri(_SHARES))
+# The origins that are tried lie this many times the short tail's length beyond its end.
+_DISTANCES = 2.0 ** np.arange(-6, 3.1, 0.5)
+# A logarithm must leave less than this share of the quantiles' misfit to a normal law, and take
+# away more than this many times 1 / n, which chance alone seldom gives.
+_MISFIT_LEFT, _CHANCE = 0.5, 4.0
 
 # An empty stretch is cut down to this share of the length that the values fill.
 _WIDEST_GAP = 0.3
@@ -25,6 +43,67 @@ _NODES_PER_BANDWIDTH = 2.5
 _FEWEST_NODES, _MOST_NODES = 32, 160
 # From this many rows, values are rounded to a fraction of a node, which halves a step's work.
 _ROUNDED_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A robust z-score, from the median and the MAD, with compressed tails.
+
+    With no skew it is linear up to the knee and logarithmic beyond it. Otherwise it is an inverse
+    hyperbolic sine, close to a logarithm whose origin lies 1 / skew deviations below the median.
+    """
+
+    centre: float
+    spread: float
+    knee: float
+    skew: float
+
+    @classmethod
+    def of(cls, typical: Floats, span: float, knee: float, straightens: bool) -> "Scale":
+        """`typical` are values that vary, and `span` is the range of all of them."""
+        centre = median(typical)
+        # Ties at the median are left out, so that a mostly-zero column still has a spread.
+        spread = _MAD_TO_SD * median(np.abs(typical[typical != centre] - centre))
+        spread = max(spread, 1e-100 * span)
+        return cls(centre, spread, knee, _skew((typical - centre) / spread) if straightens else 0.0)
+
+    def tame(self, values: Floats) -> Floats:
+        standard = (values - self.centre) / self.spread
+        if self.skew:
+            return _shifted_asinh(standard, self.skew)
+        size = np.abs(standard)
+        bulk = np.minimum(size, self.knee)
+        size -= bulk
+        bulk += np.log1p(size, out=size)
+        return np.copysign(bulk, standard, out=bulk)
+
+    def offsets(self, tamed: Floats) -> Floats:
+        """The inverse of `tame`, as distances from the centre in the column's own units."""
+        if self.skew:
+            ratio = _SOFTNESS * np.sinh(self.skew * tamed + np.arcsinh(1 / _SOFTNESS))
+            return self.spread * (ratio - 1) / self.skew
+        bulk = np.clip(tamed, -self.knee, self.knee)
+        return self.spread * (bulk + np.copysign(np.expm1(np.abs(tamed - bulk)), tamed))
+
+
+def _shifted_asinh(standard: Floats, skew: float | Floats) -> Floats:
+    return (np.arcsinh((1 + skew * standard) / _SOFTNESS) - np.arcsinh(1 / _SOFTNESS)) / skew
+
+
+def _skew(standard: Floats) -> float:
+    """The skew that gives the straightest normal Q-Q plot, or 0 if none helps much."""
+    quantiles = np.sort(standard)[(_SHARES * len(standard)).astype(int)]
+    short_end = quantiles[0] if quantiles[-1] > -quantiles[0] else quantiles[-1]
+    # A short tail of next to no length is a spike at the end of the range, not a skew.
+    if abs(short_end) < 0.1:
+        return 0.0
+    skews = -1 / (short_end * (1 + _DISTANCES))
+    shapes = np.vstack([quantiles, _shifted_asinh(quantiles, skews[:, None])])
+    shapes -= shapes.mean(axis=1, keepdims=True)
+    misfit = 1 - (shapes @ _NORMAL) ** 2 / (shapes**2).sum(axis=1)
+    best = int(misfit[1:].argmin())
+    enough = min(_MISFIT_LEFT * misfit[0], misfit[0] - _CHANCE / len(standard))
+    return float(skews[best]) if misfit[1 + best] < enough else 0.0
 
 
 @dataclass(frozen=True)
@@ -85,7 +164,7 @@ class TamedGrid:
         return asdict(self.scale) | stretches | {"size": self.size, "rounds": self.rounds}
 
     def is_wild(self, values: Floats) -> Mask:
-        """Which values lie so far from the rest that they may well be slips."""
+        """Which values lie so far from the rest that they may be recording errors."""
         tamed = self.scale.tame(values)
         return np.asarray((tamed < self.bulk[0]) | (tamed > self.bulk[1]))
 

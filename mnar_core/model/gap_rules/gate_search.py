@@ -1,4 +1,13 @@
-"""The columns that could be gates, and the best way to split the rows by each."""
+"""Find the gate (the skip logic), if any, that decides where a column or a block is recorded.
+
+This is greedy rule induction. `GateColumn` finds one column's best binary split of the gap
+indicator, as a classification tree does. `GateSearch` joins up to three splits, and keeps the rule
+if its gain in log-likelihood exceeds a Bonferroni penalty for the rules that it could have tried.
+
+References
+----------
+Breiman, Friedman, Olshen and Stone (1984), Classification and Regression Trees, Wadsworth.
+"""
 
 import math
 from collections.abc import Callable, Hashable, Sequence
@@ -16,8 +25,28 @@ from mnar_core.wording import value_text
 
 # Numbers with at most this many values may be codes, of which any set can open a gate.
 _MOST_CODES = 10
-# A column with more texts than this names things, and decides nothing.
+# A column with more distinct texts than this is an identifier, so only its gaps can be a gate.
 _MOST_LEVELS = 60
+
+_MOST_CONDITIONS = 3
+# Columns are ranked on this many bins each, and only this many of the best are split exactly.
+_BINS, _MOST_TRIED = 12, 12
+# Values behind a closed gate may be at most this common, as a share of their rate where it is open.
+_MOST_LEAK = 0.06
+# A few rows can look that empty by luck, so a leak of this share must be ruled out at this level.
+_PLAIN_LEAK, _LEVEL = 0.2, 0.01
+#: No such proof is asked of a gate that explains this share of the gaps. A gate that skips rows
+#: must explain as much, since some corner of any table is nearly empty.
+NEARLY_ALL = 0.85
+# Each condition must explain this share of the gaps that are left, and this many.
+_LEAST_SHARE, _FEWEST_GAPS = 0.2, 5
+# A gate must beat these odds, times the number of gates that were open to the search.
+_ODDS = 50
+# A gate must explain this share of the gaps, unless this share of those asked have answered.
+_MOST_GAPS, _MOST_ANSWER = 0.6, 0.5
+# A complete column is a better explanation than one that is missing in the same rows. If a column
+# shares this much of the gaps to explain, its gain is multiplied by this factor.
+_SHARED_GAPS, _WORTH_OF_GAPPY = 0.05, 0.6
 
 
 @dataclass(frozen=True)
@@ -30,7 +59,7 @@ class Split:
     rows: int  # on the emptier side
     gaps: int
     gain: float  # in log-likelihood
-    price: float  # the log of the number of ways in which the column could have split them
+    penalty: float  # the log of the number of ways in which the column could have split them
 
     @property
     def is_by_gaps_alone(self) -> bool:
@@ -44,6 +73,8 @@ class Split:
 
 @dataclass(frozen=True)
 class GateColumn:
+    """A column that could be a gate, coded as integers."""
+
     name: Hashable
     values: np.ndarray  # each different one, in order; none if only its gaps can be a gate
     codes: Ints  # by row: the position of its value, or `size` for a gap
@@ -93,11 +124,11 @@ class GateColumn:
         gaps_before = np.cumsum(gaps[order]) - gaps[order] + own * gaps[-1]
         n_rows, n_gaps = counts.sum(), gaps.sum()
         gains = split_gain(gaps_before, rows_before, n_gaps, n_rows)
-        prices = np.full(len(order), (len(order) - 1) * math.log(2))
+        penalties = np.full(len(order), (len(order) - 1) * math.log(2))
         if not self.has_levels:
-            prices[:] = math.log(len(order))
-        prices[0] = 0
-        best = side, cut = divmod(int((gains - prices).round(9).argmax()), len(order))
+            penalties[:] = math.log(len(order))
+        penalties[0] = 0
+        best = side, cut = divmod(int((gains - penalties).round(9).argmax()), len(order))
         is_before = np.zeros(self.size + 1, dtype=bool)
         is_before[order[:cut]], is_before[-1] = True, side == 0
         size, n_empty = int(rows_before[best]), int(gaps_before[best])
@@ -105,10 +136,10 @@ class GateColumn:
             is_before, size, n_empty = ~is_before, n_rows - size, n_gaps - n_empty
         if not 0 < size < n_rows:
             return None
-        return Split(self, is_before, counts > 0, size, n_empty, gains[best], prices[cut])
+        return Split(self, is_before, counts > 0, size, n_empty, gains[best], penalties[cut])
 
     def meets(self, condition: Condition) -> Mask:
-        """By code."""
+        """Which codes meet the condition: (size + 1,), with the gap last."""
         values = self.values.tolist() or [0]
         return condition.holds(pd.Series([*values, np.nan]))
 
@@ -145,49 +176,28 @@ def _roundest(inside: float, outside: float) -> float:
     return float(inside)
 
 
-def packed(flags: Mask) -> np.ndarray:
-    """Sixty-four rows to a number, so that rows can be counted by their bits."""
+def _packed(flags: Mask) -> np.ndarray:
+    """Sixty-four rows to an integer, so that rows can be counted by population count."""
     padding = [(0, 0)] * (flags.ndim - 1) + [(0, -flags.shape[-1] % 64)]
     return np.packbits(np.pad(flags, padding), axis=-1).view(np.uint64)
 
 
-def count_bits(words: np.ndarray) -> Floats:
+def _count_bits(words: np.ndarray) -> Floats:
     # A product adds up short rows several times faster than `sum` does, and as exactly.
     return np.asarray(np.bitwise_count(words) @ np.ones(words.shape[-1], np.float32), dtype=float)
-
-
-_MOST_CONDITIONS = 3
-# Columns are ranked on this many bins each, and only this many of the best are split exactly.
-_BINS, _MOST_TRIED = 12, 12
-# Values behind a closed gate may be at most this common, as a share of their rate where it is open.
-_MOST_LEAK = 0.06
-# A few rows can look that empty by luck, so a leak of this share must be ruled out at this level.
-_PLAIN_LEAK, _LEVEL = 0.2, 0.01
-#: No such proof is asked of a gate that explains this share of the gaps. A gate that skips rows
-#: must explain as much, since some corner of any table is nearly empty.
-NEARLY_ALL = 0.85
-# Each condition must explain this share of the gaps that are left, and this many.
-_LEAST_SHARE, _FEWEST_GAPS = 0.2, 5
-# A gate must beat these odds, times the number of gates that were open to the search.
-_ODDS = 50
-# A gate must explain this share of the gaps, unless this share of those asked have answered.
-_MOST_GAPS, _MOST_ANSWER = 0.6, 0.5
-# A full column says why a question was not asked, where one that is missing in the same rows only
-# passes that on. If its gaps hold this share of those to explain, its gain counts for this much.
-_SHARED_GAPS, _WORTH_OF_GAPPY = 0.05, 0.6
 
 
 @dataclass(frozen=True)
 class _Part:
     condition: Condition
     is_met: Mask  # by row
-    price: float
+    penalty: float
 
 
 @dataclass(frozen=True)
 class FoundGate:
     gate: Gate
-    worth: float  # its gain in log-likelihood, less its price
+    worth: float  # its gain in log-likelihood, less its penalty
     share: float  # of the gaps that it explains
 
 
@@ -199,8 +209,8 @@ class GateSearch:
         self._has_levels = np.array([column.has_levels for column in columns])
         self._has_gaps = {column.name: (column.codes == column.size).any() for column in columns}
         bins = np.arange(_BINS + 1)[:, None]
-        self._bins = np.array([packed(column.bins(_BINS) == bins) for column in columns])
-        self._price = math.log(_ODDS * n_searches)
+        self._bins = np.array([_packed(column.bins(_BINS) == bins) for column in columns])
+        self._penalty = math.log(_ODDS * n_searches)
         # One search asks for the same ranking several times.
         self._rankings: dict[tuple[bytes, bytes, bool], list[tuple[float, float, int]]] = {}
 
@@ -229,14 +239,14 @@ class GateSearch:
 
             def peels(split: Split, n_rows: int = n_rows, n_gaps: int = n_gaps) -> bool:
                 is_large = split.gaps >= max(_FEWEST_GAPS, _LEAST_SHARE * n_gaps)
-                return is_large and _is_sealed(split.gaps, split.rows, n_gaps, n_rows)
+                return is_large and _is_nearly_empty(split.gaps, split.rows, n_gaps, n_rows)
 
             split = self._best(missing, is_open, candidates, peels, prefers_full=not is_simple)
             if split is None or len(used | {split.column.name}) > _MOST_CONDITIONS:
                 return found
             splits.append(split)
             is_open = is_open & ~split.is_emptier[split.column.codes]
-            if judged := self._judged(splits, missing, len(candidates), skips=False):
+            if judged := self._tested_gate(splits, missing, len(candidates), skips=False):
                 found = judged
             if is_simple:
                 return found
@@ -253,8 +263,8 @@ class GateSearch:
                 break
             splits.append(split)
             is_closed = is_closed & split.is_emptier[split.column.codes]
-            if _is_sealed(split.gaps, split.rows, int(missing.sum()), len(missing)):
-                return self._judged(splits, missing, len(candidates), skips=True)
+            if _is_nearly_empty(split.gaps, split.rows, int(missing.sum()), len(missing)):
+                return self._tested_gate(splits, missing, len(candidates), skips=True)
         return None
 
     def _best(
@@ -266,15 +276,15 @@ class GateSearch:
         prefers_full: bool = True,
     ) -> Split | None:
         best, most = None, math.log(max(len(candidates), 1))
-        for promise, discount, at in self._ranked(missing, rows, candidates, prefers_full):
-            # Bins blur a threshold, so the exact split can gain more than they promise.
-            if 2 * promise < most:
+        for binned_gain, discount, at in self._ranked(missing, rows, candidates, prefers_full):
+            # Bins blur a threshold, so the exact split can gain more than the binned one.
+            if 2 * binned_gain < most:
                 break
             split = self._columns[at].best_split(rows, missing)
             # A carried column that is missing in the same rows is just one more of the block.
             if split is None or (split.is_by_gaps_alone and self._is_carried[at]):
                 continue
-            worth = (split.gain - split.price) * discount
+            worth = (split.gain - split.penalty) * discount
             if worth > most + 1e-6 and suits(split):
                 best, most = split, worth
         return best
@@ -292,11 +302,11 @@ class GateSearch:
     def _rank(
         self, missing: Mask, rows: Mask, candidates: Ints, prefers_full: bool
     ) -> list[tuple[float, float, int]]:
-        words = packed(np.array([rows, rows & missing]))
-        n_rows, n_gaps = count_bits(words)
+        words = _packed(np.array([rows, rows & missing]))
+        n_rows, n_gaps = _count_bits(words)
         if n_gaps < _FEWEST_GAPS or n_gaps == n_rows:
             return []
-        counts, gaps = count_bits(self._bins[candidates] & words[:, None, None])
+        counts, gaps = _count_bits(self._bins[candidates] & words[:, None, None])
         gains = fit_of_rate(gaps, counts).sum(axis=1) - fit_of_rate(n_gaps, n_rows)
         # Chance alone gains about half a nat for each bin.
         gains -= (np.count_nonzero(counts, axis=1) - 1) / 2
@@ -311,18 +321,18 @@ class GateSearch:
             if gains[at] > least
         ]
 
-    def _judged(
+    def _tested_gate(
         self, splits: list[Split], missing: Mask, n_candidates: int, skips: bool
     ) -> FoundGate | None:
         """The gate that these splits make, if chance cannot account for it."""
-        parts = _needed(_parts(splits, skips), missing, skips)
+        parts = _pruned(_parts(splits, skips), missing, skips)
         is_closed = np.logical_and.reduce([part.is_met for part in parts]) == skips
         rows, gaps = int(is_closed.sum()), int((is_closed & missing).sum())
         n_rows, n_gaps = len(missing), int(missing.sum())
-        if not 0 < rows < n_rows or not _is_sealed(gaps, rows, n_gaps, n_rows):
+        if not 0 < rows < n_rows or not _is_nearly_empty(gaps, rows, n_gaps, n_rows):
             return None
-        price = self._price + sum(part.price + math.log(n_candidates) for part in parts)
-        worth = float(split_gain(gaps, rows, n_gaps, n_rows)) - price
+        penalty = self._penalty + sum(part.penalty + math.log(n_candidates) for part in parts)
+        worth = float(split_gain(gaps, rows, n_gaps, n_rows)) - penalty
         share, answered = gaps / n_gaps, 1 - (n_gaps - gaps) / (n_rows - rows)
         is_proved = special.bdtr(rows - gaps, rows, _PLAIN_LEAK * answered) < _LEVEL
         is_telling = is_proved and (share >= _MOST_GAPS or answered >= _MOST_ANSWER)
@@ -342,13 +352,13 @@ def _parts(splits: list[Split], skips: bool) -> list[_Part]:
         column, is_seen = own[0].column, own[0].is_seen
         chosen = is_seen & np.logical_and.reduce([split.side(emptier=skips) for split in own])
         condition = column.condition(chosen, is_seen & ~chosen)
-        price = sum(split.price for split in own)
-        parts.append(_Part(condition, column.meets(condition)[column.codes], price))
+        penalty = sum(split.penalty for split in own)
+        parts.append(_Part(condition, column.meets(condition)[column.codes], penalty))
     return parts
 
 
-def _needed(parts: list[_Part], missing: Mask, skips: bool) -> list[_Part]:
-    """Without the conditions that later ones have made idle."""
+def _pruned(parts: list[_Part], missing: Mask, skips: bool) -> list[_Part]:
+    """Drop the conditions that later ones have made redundant."""
     for part in parts[:-1]:
         others = [other for other in parts if other is not part]
         is_left = np.logical_and.reduce([other.is_met for other in others]) & (missing != skips)
@@ -365,7 +375,7 @@ def _reading_order(condition: Condition) -> int:
     return 0 if condition.answers and not condition.is_negated else 2
 
 
-def _is_sealed(gaps: int, rows: int, all_gaps: int, all_rows: int) -> bool:
-    """Whether these rows have next to no values, beside the other rows."""
+def _is_nearly_empty(gaps: int, rows: int, all_gaps: int, all_rows: int) -> bool:
+    """Whether these rows have almost no values, relative to the other rows."""
     answered = 1 - (all_gaps - gaps) / (all_rows - rows)
     return rows - gaps <= _MOST_LEAK * answered * rows

@@ -1,4 +1,8 @@
-"""Conditions on a column, and the gates that they make."""
+"""The rules of structural missingness, and their form as plain lists and dictionaries.
+
+A `Rule` names some columns. Two or more are a block, which goes missing as a whole. Its `Gate`, if
+it has one, is skip logic: conditions on other columns that decide which rows were asked.
+"""
 
 import math
 import re
@@ -20,6 +24,8 @@ _MOST_NAMED_LEVELS = 6
 _FORMS = (
     'a list of answers, {"not": answers}, {"min": number, "max": number}, "recorded" or "missing"'
 )
+
+_EXAMPLE = '{"columns": ["a", "b"], "asked": {"age": {"min": 18}}}'
 
 
 @dataclass(frozen=True)
@@ -131,12 +137,12 @@ class Gate:
 
     @property
     def text(self) -> str:
-        """Completes "recorded"."""
+        """The words that follow "recorded" in a sentence."""
         return f"{'except' if self.skips else 'only'} where {self.conditions_text}"
 
     @property
     def rows_text(self) -> str:
-        """Completes "the rows"."""
+        """The words that follow "the rows" in a sentence."""
         return f"{'other than those ' * self.skips}where {self.conditions_text}"
 
     @property
@@ -175,9 +181,6 @@ def _condition(column: Hashable, plain: Any) -> Condition:
         if isinstance(low, Real) and isinstance(high, Real) and float(low) <= float(high):
             return Between(column, float(low), float(high), bool(plain.get("missing")))
     raise InputError(f"The condition on {quoted(column)} is {plain!r}. Give {_FORMS}.")
-
-
-_EXAMPLE = '{"columns": ["a", "b"], "asked": {"age": {"min": 18}}}'
 
 
 @dataclass(frozen=True)

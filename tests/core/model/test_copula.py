@@ -9,7 +9,7 @@ from sklearn.metrics import adjusted_rand_score as ari
 from benchmarks import accuracy_cases
 from mnar_core import MNARMixture
 from mnar_core.findings.profiles import value_correlations
-from mnar_core.model.densities.scales import Scale
+from mnar_core.model.densities.tamed_grid import Scale
 from mnar_core.model.estimator import encode_for
 
 

@@ -1,8 +1,16 @@
-"""The two steps of the algorithm, for one variant of the model on some rows.
+"""The MM (minorise-maximise) algorithm for the smoothed likelihood.
 
-Many starts run side by side, so a posterior is (starts, clusters, rows).
+`Problem` has the E-step and the M-step. `iterate` alternates them for many starts side by side, so
+a posterior is (starts, clusters, rows). `iterate_accelerated` does so for one start on many rows.
+
+References
+----------
+Levine, Hunter and Chauveau (2011), Biometrika 98, 403-416: the smoothed likelihood and its MM.
+Walker and Ni (2011), SIAM Journal on Numerical Analysis 49, 1715-1735: Anderson acceleration.
 """
 
+import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, fields, replace
@@ -12,21 +20,35 @@ from typing import Any
 import numpy as np
 
 from mnar_core.arrays import Floats, Ints, normalise
+from mnar_core.caching import cached_property
 from mnar_core.model.cell_counts import CellMatrix
 from mnar_core.model.fit_plan import Plan
 from mnar_core.model.gap_models import GapCounts, GapModel
 from mnar_core.model.laws import LEAST_PROBABILITY, Laws, Totals
 from mnar_core.model.value_models import ValueModel
 from mnar_core.model.weighted_rows import Rows
+from mnar_core.progress import Progress
 from mnar_core.threads import map_in_threads, row_blocks
 
 # A step holds about this many arrays of its input's size at once.
 _PASSES = 3
 
+# Tuning costs about as much as a step and changes slowly, so it is done once in this many.
+_TUNING_PERIOD = 3
+# After the warm-up, a start is given up if it trails the leader by this many nats a row, and
+# would still trail after this many more steps at its present pace.
+_WARM_UP, _FAR_BEHIND, _STEPS_AHEAD = 8, 0.5, 100
+# Anderson acceleration combines this many steps. Older ones describe another part of the surface.
+_ANDERSON_MEMORY = 7
+# Only a plain step can end the ascent, so one is taken within this factor of the tolerance.
+_NEARLY = 10
+# An extrapolation keeps this share of each count at least, since counts must stay positive.
+_LEAST_KEPT = 0.25
+
 
 @dataclass(frozen=True)
 class Tuning:
-    """What the likelihood cannot choose. While it is held, the objective stays the same one."""
+    """Hyperparameters, such as bandwidths and priors, which are fixed during the ascent."""
 
     of_laws: tuple[Floats, ...]  # for each kind of variable
     gap_prior: GapCounts
@@ -34,7 +56,7 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Parameters:
-    """Every array leads with the starts, and all but `penalty` go on with the clusters."""
+    """Every array is (starts, clusters, ...), apart from `penalty`, which is (starts,)."""
 
     penalty: Floats  # what the priors add to the objective
     weights: Floats
@@ -84,7 +106,7 @@ class Problem:
         ]
 
     def e_step(self, parameters: Parameters) -> tuple[Floats, Floats]:
-        """Each row's probability of each cluster, and each start's objective."""
+        """The posterior, (starts, clusters, rows), and the objective, (starts,)."""
         scores = self.matrix.score(parameters.log_table)
         scores += np.log(parameters.weights)[:, :, None]
         if not self.variant.follows_from_counts:
@@ -111,7 +133,7 @@ class Problem:
         )
 
     def count(self, posterior: Floats) -> Floats:
-        """How much of each cluster falls in each cell."""
+        """The expected counts, (starts, clusters, cells)."""
         return self.matrix.count(self._weighted(posterior))
 
     def from_counts(
@@ -202,3 +224,146 @@ def _fit_in_blocks(laws: Laws, counts: Floats, tuning: Floats) -> tuple[Floats, 
     fitted = map_in_threads(lambda block: laws.fit(counts[block], tuning[block]), blocks)
     tables, penalties = zip(*fitted, strict=True)
     return np.concatenate(tables), np.concatenate(penalties)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Where one start ended."""
+
+    parameters: Parameters
+    posterior: Floats  # (clusters, rows), under those parameters
+    trace: list[float]
+    converged: bool
+
+    @property
+    def objective(self) -> float:
+        return self.trace[-1]
+
+    @cached_property
+    def labels(self) -> Ints:
+        return self.posterior.argmax(axis=0)
+
+
+@dataclass(frozen=True)
+class Stopping:
+    tol: float  # a gain for each row
+    max_iter: int
+
+
+def iterate(
+    problem: Problem,
+    posterior: Floats,
+    parameters: Parameters | None,
+    stopping: Stopping,
+    progress: Progress,
+    retune: bool = False,
+) -> list[Run]:
+    """Iterate each start until it stops gaining, or falls hopelessly behind.
+
+    Bandwidths and priors are those of `parameters`, or are chosen at the first step. With
+    `retune` they keep following the clusters, and the objective is free to fall.
+    """
+    monitor = _ConvergenceMonitor(len(posterior), problem.total, stopping, progress)
+    retune = retune and not problem.variant.has_paper_laws
+    for iteration in range(1, stopping.max_iter + 1):
+        is_tuning = retune and iteration % _TUNING_PERIOD == 1
+        parameters = problem.m_step(posterior, parameters, is_tuning)
+        posterior, objective = problem.e_step(parameters)
+        going = monitor.record(iteration, parameters, posterior, objective, is_tuning)
+        if len(going) == 0:
+            break
+        if len(going) < len(posterior):
+            posterior, parameters = posterior[going], parameters.take(going)
+    return [monitor.ended[start] for start in sorted(monitor.ended)]
+
+
+class _ConvergenceMonitor:
+    """Keeps each start's trace, and decides when it stops."""
+
+    def __init__(self, count: int, n_rows: float, stopping: Stopping, progress: Progress) -> None:
+        self.ended: dict[int, Run] = {}
+        self._n_rows, self._stopping, self._progress = n_rows, stopping, progress
+        self._traces: list[list[float]] = [[] for _ in range(count)]
+        self._active = np.arange(count)
+        self._before: Floats = np.full(count, -np.inf)
+        self._done = 0.0
+
+    def record(
+        self,
+        iteration: int,
+        parameters: Parameters,
+        posterior: Floats,
+        objective: Floats,
+        was_tuned: bool,
+    ) -> np.ndarray:
+        """Returns the positions, among the active starts, of those that go on."""
+        pace, enough = np.abs(objective - self._before), self._stopping.tol * self._n_rows
+        converged = (pace <= enough) & (not was_tuned)
+        leader = max([objective.max(), *(run.objective for run in self.ended.values())])
+        reach = np.maximum(_FAR_BEHIND * self._n_rows, _STEPS_AHEAD * pace)
+        hopeless = (leader - objective > reach) & (iteration >= _WARM_UP)
+        stopped = converged | hopeless | (iteration == self._stopping.max_iter)
+        for at, start in enumerate(self._active.tolist()):
+            trace = self._traces[start]
+            trace.append(float(objective[at]))
+            if stopped[at]:
+                # A view would keep every start's posterior alive.
+                own = posterior[at].copy() if len(self._traces) > 1 else posterior[at]
+                self.ended[start] = Run(parameters.take([at]), own, trace, bool(converged[at]))
+        left = 1 - _share_done(self._traces[self._active[0]], enough)
+        self._done = max(self._done, 1 - left * len(self._active) / len(self._traces))
+        self._progress(self._done)
+        going = np.flatnonzero(~stopped)
+        self._active, self._before = self._active[going], objective[going]
+        return going
+
+
+def iterate_accelerated(
+    problem: Problem, parameters: Parameters, stopping: Stopping, progress: Progress
+) -> Run:
+    """Iterate one start with Anderson acceleration, for many rows, where each step is costly.
+
+    It extrapolates the counts from the last few steps, so all parameters must follow from the
+    counts. An extrapolation that would lower the objective is replaced by a plain step.
+    """
+    held = parameters.tuning, parameters.gaps, parameters.values
+    posterior, (objective,) = problem.e_step(parameters)
+    trace, gain, enough = [float(objective)], np.inf, stopping.tol * problem.total
+    steps: deque[tuple[Floats, Floats]] = deque(maxlen=_ANDERSON_MEMORY)
+    converged = was_accelerated = False
+    while not converged and len(trace) < stopping.max_iter:
+        plain = problem.count(posterior)
+        steps.append((parameters.counts, plain))
+        accelerates = len(steps) > 1 and not (was_accelerated and gain < _NEARLY * enough)
+        for counts in [_anderson_step(steps), plain] if accelerates else [plain]:
+            del posterior
+            parameters = problem.from_counts(counts, *held)
+            posterior, (objective,) = problem.e_step(parameters)
+            if objective >= trace[-1]:
+                break
+            steps = deque([steps[-1]], _ANDERSON_MEMORY)
+        gain, was_accelerated = objective - trace[-1], counts is not plain
+        converged = not was_accelerated and bool(gain <= enough)
+        trace.append(float(objective))
+        progress(_share_done(trace, enough))
+    return Run(parameters, posterior[0], trace, converged)
+
+
+def _anderson_step(steps: deque[tuple[Floats, Floats]]) -> Floats:
+    """The combination of the steps' results whose residuals have the least sum of squares."""
+    before, after = (np.array(side).reshape(len(steps), -1) for side in zip(*steps, strict=True))
+    # Each residual is scaled by its count's Poisson standard error.
+    changes = (after - before) / np.sqrt(after[-1] + 1)
+    blend = np.linalg.lstsq(np.diff(changes, axis=0).T, changes[-1], rcond=1e-8)[0]
+    blended = after[-1] - blend @ np.diff(after, axis=0)
+    return np.asarray(np.maximum(blended, _LEAST_KEPT * after[-1]).reshape(steps[-1][1].shape))
+
+
+def _share_done(trace: list[float], enough: float) -> float:
+    """Progress from 0 to 1. Gains shrink geometrically, so it is measured on their logarithm."""
+    if len(trace) < 3:
+        return 0.0
+    gains = np.maximum(np.abs(np.diff(trace)), max(enough, 1e-12))
+    first, last = gains[0], gains.min()
+    whole_way = math.log(first / max(enough, 1e-12))
+    return (math.log(first / last) / whole_way) ** 2 if whole_way > 0 else 0.0
