@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
-from weakref import WeakKeyDictionary
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -11,7 +10,7 @@ import streamlit as st
 
 from mnar_app.safe_markdown import md
 from mnar_core.export.pictures import WIDTH, as_png, as_svg
-from mnar_core.export.table_files import as_csv, as_latex, cells_of
+from mnar_core.export.table_files import as_csv, as_latex, cells_of, flat
 
 if TYPE_CHECKING:
     import altair as alt
@@ -24,20 +23,13 @@ _FORMATS = {
     "tex": ("LaTeX", "This table for a LaTeX paper."),
 }
 
-Subject = TypeVar("Subject")
-Drawn = TypeVar("Drawn")
-Choices = ParamSpec("Choices")
 
-# A figure goes when its subject does, and only a tab that holds the subject can find it.
-_figures: WeakKeyDictionary[Any, dict[object, Any]] = WeakKeyDictionary()
-
-
-def chart_grid(figures: list[go.Figure], key: str, reading: str) -> None:
-    for at, figure in enumerate(figures):
+def chart_grid(figures: Mapping[str, go.Figure], reading: str) -> None:
+    for at, (key, figure) in enumerate(figures.items()):
         if at % 2 == 0:
             slots = st.columns(min(2, len(figures) - at), gap="large")
         with slots[at % 2]:
-            chart(figure, f"{key}-{at}")
+            chart(figure, key)
     if figures:
         st.caption(md(reading))
 
@@ -49,20 +41,25 @@ def chart(figure: go.Figure, key: str, reading: str = "", width: int = WIDTH) ->
         offer_figure(figure, key, reading, width)
 
 
-def table(frame: pd.DataFrame, key: str, reading: str = "", **options: Any) -> None:
-    """A grid that scrolls. The options are Streamlit's."""
+def table(
+    frame: pd.DataFrame, key: str, reading: str = "", values: pd.DataFrame | None = None
+) -> None:
+    """A grid that scrolls. `values` are the raw ones, if `frame` has them as text."""
     with st.container(gap=None):
-        st.dataframe(frame, placeholder="", **options)
-        offer_table(frame, key, reading)
+        grid = flat(frame) if frame.index.nlevels > 1 else frame
+        st.dataframe(grid, placeholder="", hide_index=grid is not frame)
+        offer_table(frame, key, reading, values)
 
 
-def plain_table(frame: pd.DataFrame, key: str, reading: str = "") -> None:
+def plain_table(
+    frame: pd.DataFrame, key: str, reading: str = "", values: pd.DataFrame | None = None
+) -> None:
     """For a few rows of text, which it wraps. It would read Markdown in them."""
     cells = cells_of(frame)
     with st.container(gap=None):
         escaped = cells.map(md).set_axis(list(map(md, cells.columns)), axis=1)
         st.table(escaped, border="horizontal", hide_index=True)
-        offer_table(frame, key, reading)
+        offer_table(frame, key, reading, values)
 
 
 def offer_figure(
@@ -72,8 +69,11 @@ def offer_figure(
     _offer(files, key, reading)
 
 
-def offer_table(frame: pd.DataFrame, key: str, reading: str = "") -> None:
-    _offer({"csv": partial(as_csv, frame), "tex": partial(as_latex, frame)}, key, reading)
+def offer_table(
+    frame: pd.DataFrame, key: str, reading: str = "", values: pd.DataFrame | None = None
+) -> None:
+    raw = frame if values is None else values
+    _offer({"csv": partial(as_csv, raw), "tex": partial(as_latex, frame)}, key, reading)
 
 
 def _offer(files: Mapping[str, Callable[[], bytes]], key: str, reading: str) -> None:
@@ -95,17 +95,3 @@ def _offer(files: Mapping[str, Callable[[], bytes]], key: str, reading: str) -> 
                 icon=":material/download:",
                 type="tertiary",
             )
-
-
-def once(
-    draw: Callable[Concatenate[Subject, Choices], Drawn],
-    subject: Subject,
-    *choices: Choices.args,
-    **named: Choices.kwargs,
-) -> Drawn:
-    """`subject` must never change. The choices are told apart by their `repr`."""
-    kept, key = _figures.setdefault(subject, {}), (draw, repr((choices, named)))
-    if key not in kept:
-        kept[key] = draw(subject, *choices, **named)
-    figure: Drawn = kept[key]
-    return figure

@@ -13,8 +13,7 @@ from typing import Any, Generic, Self, TypeVar
 import pandas as pd
 
 from mnar_app.memory_release import release_memory_soon
-from mnar_core.analysis.analysis import Interim
-from mnar_core.analysis.relations import Related
+from mnar_core.analysis.analysis import Analysis, Interim
 from mnar_core.errors import OUT_OF_MEMORY, Cancelled, InputError
 from mnar_core.findings.densities import BandwidthPreview
 from mnar_core.findings.structure.structure_finding import Structure
@@ -49,7 +48,7 @@ CHECKS = JobKind[None, Interim]("checks")
 SELECTION = JobKind[None, Structure]("selection")
 STUDY = JobKind[None, None]("study")
 
-RELATIONS = JobKind[Related, None]("relations")
+RELATIONS = JobKind[Analysis, None]("relations")
 RACE = JobKind[pd.DataFrame, None]("race")
 
 
@@ -57,7 +56,7 @@ def file_job(ending: str) -> JobKind[bytes, None]:
     return JobKind(f"file{ending}")
 
 
-def preview_job(column: str) -> JobKind[BandwidthPreview, None]:
+def preview_job(column: str) -> JobKind[tuple[BandwidthPreview, Any], None]:
     return JobKind(f"preview-{column}")
 
 

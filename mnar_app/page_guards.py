@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mnar_app.jobs import FIT
+from mnar_app.jobs import CHECKS, FIT
 from mnar_app.page_frame import go_to, link
 from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import cautions, md, notes
@@ -99,3 +99,14 @@ def fit_button(session: Session, is_next: bool = True) -> None:
     ):
         session.fit()
         st.rerun()
+
+
+def checks_button(session: Session, analysis: Analysis, is_next: bool = True) -> bool:
+    """Offers the checks unless they are running for this fit, and says whether they are."""
+    if session.is_running(CHECKS, analysis.model):
+        return True
+    explanation = "Refits the model a few dozen times."
+    if st.button("Run the checks", type="primary" if is_next else "secondary", help=explanation):
+        session.check(analysis)
+        st.rerun()
+    return False

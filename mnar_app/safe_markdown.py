@@ -2,11 +2,9 @@
 
 import re
 import string
-from collections.abc import Mapping
+from collections.abc import Iterable
 
 import streamlit as st
-
-from mnar_core.wording import quoted
 
 MOST_NOTES = 8
 _PUNCTUATION = re.compile(f"[{re.escape(string.punctuation)}]")
@@ -39,19 +37,8 @@ def cautions(sentences: list[str]) -> None:
         st.warning(_paragraphs(sentences), icon=":material/warning:")
 
 
-def bullets(sentences: list[str]) -> None:
+def bullets(sentences: Iterable[str]) -> None:
     st.markdown("\n".join(f"- {md(sentence)}" for sentence in sentences))
-
-
-def explained_bullets(sentences: list[str], descriptions: Mapping[str, str]) -> None:
-    """Each has a tooltip with the questions or labels of the columns that it names."""
-    if not descriptions:
-        bullets(sentences)
-        return
-    for sentence in sentences:
-        named = (name for name in descriptions if quoted(name) in sentence)
-        tooltip = "\n\n".join(f"**{md(name)}** · {md(descriptions[name])}" for name in named)
-        st.markdown(f"- {md(sentence)}", help=tooltip or None)
 
 
 def _paragraphs(sentences: list[str]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 from mnar_app.jobs import CHECKS, DATA, FIT, SELECTION, STUDY, SessionJobs
 from mnar_app.work_store import Tab
-from mnar_core.analysis.analysis import Analysis, run
+from mnar_core.analysis.analysis import USUAL_K_MAX, Analysis, run
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.history import History, Workspace, stacked
 from mnar_core.analysis.prepared_data import PreparedData
@@ -16,8 +16,12 @@ from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.remedies import Refit, remedied
 from mnar_core.analysis.settings import Settings
 from mnar_core.errors import InputError
+from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.table import Source
+
+# Someone who has typed a large K sees the comparison go a little past it, up to this.
+_LARGEST_K_MAX = 15
 
 
 @dataclass(frozen=True)
@@ -230,11 +234,18 @@ class Session(SessionJobs):
         if any(fit.model is done.model for fit in self.history.fits):
             self.history = self.history.revised(done, lambda fit: fit.with_checks(done.checks))
 
-    def compare_k(self, n_bootstrap: int = 0, all_rows: bool = False) -> None:
-        """Any earlier table of fits stays on show meanwhile, and survives a cancellation."""
-        current = self.current
-        title = "Refitting each K" if current.selection else "Trying each K"
-        work = partial(current.with_evidence_for_k, n_bootstrap=n_bootstrap, all_rows=all_rows)
+    def compare_k(self, all_rows: bool = False, with_test: bool = False) -> None:
+        """Any earlier table of fits lends its options, and stays on show until this one ends."""
+        current, title = self.current, "Trying each K"
+        k_max = max(USUAL_K_MAX, min(current.n_clusters + 2, _LARGEST_K_MAX))
+        if earlier := current.selection:
+            title, k_max = "Refitting each K", len(earlier.table)
+            all_rows |= not earlier.is_sampled
+            with_test |= "bootstrap_p" in earlier.table
+        draws = BOOTSTRAP_DRAWS * with_test
+        work = partial(
+            current.with_evidence_for_k, n_bootstrap=draws, all_rows=all_rows, k_max=k_max
+        )
         self.start_then(SELECTION, title, work, Session._take_selection)
 
     def _take_selection(self, done: Analysis) -> None:

@@ -10,10 +10,11 @@ from mnar_core.version import VERSION as __version__
 _HOMES = {
     "Clusters": "mnar_core.notebook.cluster_results",
     "MNARMixture": "mnar_core.model.estimator",
+    "analyse": "mnar_core.notebook.cluster_results",
     "explain_gaps": "mnar_core.notebook.gap_explanation",
     "inject_missingness": "mnar_core.experiments.gap_mechanisms",
     "load_dataset": "mnar_core.tables.datasets",
-    "load_model": "mnar_core.notebook.model_loading",
+    "load_model": "mnar_core.export.saving",
     "read_table": "mnar_core.tables.reading",
     "select_k": "mnar_core.findings.k_selection",
     "simulate": "mnar_core.experiments.simulation",
@@ -22,11 +23,11 @@ _HOMES = {
 if TYPE_CHECKING:
     from mnar_core.experiments.gap_mechanisms import inject_missingness
     from mnar_core.experiments.simulation import simulate
+    from mnar_core.export.saving import load_model
     from mnar_core.findings.k_selection import select_k
     from mnar_core.model.estimator import MNARMixture
-    from mnar_core.notebook.cluster_results import Clusters
+    from mnar_core.notebook.cluster_results import Clusters, analyse
     from mnar_core.notebook.gap_explanation import explain_gaps
-    from mnar_core.notebook.model_loading import load_model
     from mnar_core.tables.datasets import load_dataset
     from mnar_core.tables.reading import read_table
 else:
@@ -46,6 +47,7 @@ __all__ = [
     "InputError",
     "MNARMixture",
     "__version__",
+    "analyse",
     "explain_gaps",
     "inject_missingness",
     "load_dataset",

@@ -1,6 +1,5 @@
 """Small helpers for the sentences that users read."""
 
-import html
 import re
 from collections.abc import Collection, Iterable
 
@@ -58,12 +57,6 @@ def printable(text: object) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", str(text))
 
 
-def paragraphs(lines: Iterable[str]) -> str:
-    """As HTML for a notebook, which would also read mathematics between dollar signs."""
-    body = "".join(f"<p>{html.escape(line)}</p>" for line in lines if line)
-    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
-
-
 def percent(share: float) -> str:
     """A share that never rounds to 0% or 100% unless it is."""
     if 0 < share < 0.001:
@@ -109,8 +102,10 @@ def duration(seconds: float) -> str:
 
 def p_figure(p_value: float) -> str:
     """For a column of p-values."""
-    return "–" if np.isnan(p_value) else p_text(p_value)[2:].removeprefix("= ")
+    if np.isnan(p_value):
+        return "–"
+    return "< 0.001" if p_value < 0.001 else f"{p_value:.{3 if p_value < 0.1 else 2}f}"
 
 
 def p_text(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.{3 if p_value < 0.1 else 2}f}"
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_figure(p_value)}"

@@ -2,17 +2,17 @@
 
 import streamlit as st
 
-from mnar_app.controls.columns import edit_levels, edit_roles, offer_weights
-from mnar_app.controls.missing_codes import own_codes, suspected_codes
-from mnar_app.controls.reading import file_as_it_stands, reading_decisions, unread_file
+from mnar_app.blocks import show
+from mnar_app.controls.columns import edit_levels, edit_roles
+from mnar_app.controls.reading import file_as_it_stands, own_codes, reading_decisions, unread_file
 from mnar_app.controls.row_filter import edit_filter, show_filter
 from mnar_app.controls.sources import choose_source
 from mnar_app.jobs import DATA
 from mnar_app.page_frame import go_to, link, next_step, start_page
 from mnar_app.page_guards import analyse_button
 from mnar_app.progress_bars import show_job
-from mnar_app.safe_markdown import answer, md, notes
-from mnar_core.analysis.data_cautions import scale_cautions
+from mnar_app.safe_markdown import answer, md
+from mnar_core.sections.cautions import spoilt_scales, suspected_codes, unused_weights
 
 PREVIEW_ROWS = 100
 
@@ -28,9 +28,7 @@ if data is None:
 
 with st.container():
     if data.is_users_own:
-        suspected_codes(session, data)
-        notes(scale_cautions(data))
-        offer_weights(session, data)
+        show(session, session.current, suspected_codes, spoilt_scales, unused_weights)
         reading_decisions(session, data)
         own_codes(session, data)
     edit_filter(session, data)

@@ -22,7 +22,7 @@ from mnar_core.errors import InputError
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.safe_writing import check_outputs
 from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS
-from mnar_core.model.model_options import PRESETS, SETTINGS, check_options, finds_rules
+from mnar_core.model.model_options import SETTINGS, check_options, finds_rules
 from mnar_core.progress import heard_by
 from mnar_core.wording import quoted
 
@@ -55,11 +55,12 @@ def fit(
     outcome: column_flags.Outcomes = None,
     predictor: column_flags.Predictors = None,
     reference: column_flags.Reference = None,
+    only: Annotated[list[str] | None, columns_flag("to cluster on, leaving out the rest")] = None,
     ignore: Annotated[list[str] | None, columns_flag("to carry along without fitting")] = None,
     levels: Levels = None,
     preset: Annotated[str, typer.Option(help=SETTINGS["preset"].choices)] = _DEFAULT.preset,
     gaps: Annotated[str, typer.Option(help=SETTINGS["gaps"].choices)] = _DEFAULT.gaps,
-    values: Annotated[str | None, typer.Option(help=SETTINGS["values"].choices)] = None,
+    values: Annotated[str, typer.Option(help=SETTINGS["values"].choices)] = _DEFAULT.values,
     weight: Annotated[str | None, typer.Option(help="A column of row weights.")] = None,
     bandwidth: Annotated[float, typer.Option(help="Multiplies every bandwidth.")] = 1.0,
     starts: Annotated[int, typer.Option(help="The number of starts.")] = _DEFAULT.n_init,
@@ -89,11 +90,11 @@ def fit(
     roles = {name: role for role, names in chosen.items() for name in names or ()}
     relations = column_flags.relations_of(outcome or [], predictor or [], reference, roles)
     data = data.with_roles(column_flags.set_aside(relations, roles, data))
-    data = gap_flags.with_gap_flags(arranged(data, levels or []), context)
+    data = arranged(data, levels or [])
+    data = gap_flags.with_gap_flags(data.with_only(only) if only else data, context)
     check_options(preset=preset, gaps=gaps)
     if (rule or not_asked) and not finds_rules(preset, gaps):
         raise InputError("Rules of gaps need the default --preset and --gaps.")
-    values = values or (_DEFAULT if PRESETS[preset].is_paper else Settings.default_for(data)).values
     n_clusters = _DEFAULT.n_clusters if k == "auto" else int(k)
     settings = Settings(n_clusters, preset, gaps, values, bandwidth, n_init=starts, seed=seed)
     with terminal.progress_bar("Analysing") as progress, heard_by(_say_early):
@@ -114,7 +115,7 @@ def fit(
         terminal.say_json(fit_output.as_json(analysis))
     else:
         terminal.say((f"Note: {note}" for note in fit_output.notes_on(analysis)), aside=True)
-        terminal.say(fit_output.as_sentences(analysis))
+        terminal.say(fit_output.as_text(analysis))
 
 
 def _say_early(interim: Any) -> None:

@@ -2,7 +2,6 @@
 
 import math
 import re
-import shlex
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Annotated
@@ -72,24 +71,6 @@ def with_gap_flags(data: PreparedData, context: typer.Context) -> PreparedData:
             "for them, add --accept-codes or --missing."
         )
     return data
-
-
-def where_flags(gate: Gate) -> str | None:
-    """The flags that keep the rows in which a gate is open, if they can say that."""
-    if gate.skips or any(condition.takes_gaps for condition in gate.conditions):
-        return None
-    return " ".join(f"--where {shlex.quote(_written(part))}" for part in gate.conditions)
-
-
-def _written(condition: Condition) -> str:
-    if isinstance(condition, Among):
-        answers = " | ".join(condition.answers)
-        test = f"{'!=' if condition.is_negated else '='} {answers}" if answers else "recorded"
-    else:
-        low, high = value_text(condition.low), value_text(condition.high)
-        test = f">= {low}" if math.isinf(condition.high) else f"= {low} to {high}"
-        test = f"<= {high}" if math.isinf(condition.low) else test
-    return f"{condition.column} {test}"
 
 
 def _rule(text: str, data: PreparedData) -> Rule:

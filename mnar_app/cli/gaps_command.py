@@ -4,10 +4,13 @@ from typing import Annotated, Any
 
 import typer
 
-from mnar_app.cli import columns_flag, gap_flags, reading_flags, terminal, with_flags
+from mnar_app.cli import columns_flag, gap_flags, hints, reading_flags, terminal, with_flags
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
+from mnar_core.export.plain_text import sentences
+from mnar_core.sections import outlines
 from mnar_core.sections.gaps import (
     every_rule,
     rule_sentence,
@@ -37,7 +40,7 @@ def gaps(
     data = gap_flags.with_gap_flags(data.with_roles(roles), context)
     if not data.variables:
         raise InputError("No column of this file is a variable, so there are no gaps to explain.")
-    notes = reading_flags.notes_on(data)
+    notes = sentences(Analysis(data), outlines.notes_on_data(), hints.hint)
     if as_json:
         terminal.say_json({"n_rows": len(data.frame), **gaps_as_json(data), "notes": notes})
         return

@@ -7,12 +7,11 @@ from typing import Annotated
 import typer
 
 from mnar_app.cli import Flags
-from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
 from mnar_core.tables.reading import load_with_catalogue
 from mnar_core.tables.table import ReadOptions, RowRole, Source
-from mnar_core.wording import named, quoted
+from mnar_core.wording import quoted
 
 File = Annotated[Path, typer.Argument(help="The table, or - for standard input.")]
 Sheet = Annotated[str | None, typer.Option(help="The workbook's sheet, or the R file's object.")]
@@ -89,23 +88,6 @@ def data_of(file: Path, context: typer.Context) -> PreparedData:
     data = PreparedData.from_source(source_of(file, context), read_options(context))
     suspects = data.table.suspected_codes
     return data.with_codes(suspects) if context.params["accept_codes"] and suspects else data
-
-
-def notes_on(data: PreparedData) -> list[str]:
-    table = data.table
-    suspects = [
-        f"{quoted(name)} may use {table.suspects_text(name)} for missing. "
-        "Pass --accept-codes if so."
-        for name in table.suspected_codes
-    ]
-    repeats = ["For one row each, name that column after --one-row-per."] * bool(table.person)
-    carried = data.columns(Role.CARRIED)
-    left_out = [f"Carried along without fitting: {named(carried, 10)}."] if carried else []
-    weights = [
-        f"{quoted(name)} looks like a sampling weight. To weight the rows, name it after --weight."
-        for name in data.offered_weights[:1]
-    ]
-    return [*table.notes, *repeats, *suspects, *left_out, *weights]
 
 
 def input_files(file: Path, context: typer.Context) -> list[Path]:

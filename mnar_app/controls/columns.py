@@ -6,7 +6,7 @@ import pandas as pd
 import streamlit as st
 
 from mnar_app.page_frame import fold
-from mnar_app.safe_markdown import answer, md, notes
+from mnar_app.safe_markdown import answer, md
 from mnar_app.session import Session
 from mnar_core.analysis.column_roles import ROLES, Role, columns_matching
 from mnar_core.analysis.prepared_data import PreparedData
@@ -14,7 +14,6 @@ from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.model_options import KINDS
 from mnar_core.wording import counted, named, quoted
 
-_MOST_OFFERED = 3
 _DESCRIPTION = "Question or label"
 _KINDS_TEXT = "; ".join(f"{name}, for {kind.meaning}" for name, kind in KINDS.items())
 
@@ -66,22 +65,6 @@ def edit_roles(session: Session, data: PreparedData) -> None:
             ),
         },
     )
-
-
-def offer_weights(session: Session, data: PreparedData) -> None:
-    if not (names := data.offered_weights[:_MOST_OFFERED]):
-        return
-    looks = "looks like a sampling weight" if len(names) == 1 else "look like sampling weights"
-    notes([f"{named(names)} {looks}. Until you use one, every row counts equally."])
-    with st.container(horizontal=True):
-        for name in names:
-            if st.button(
-                md(f"Weight the rows by {quoted(name)}"),
-                help="The clusters then describe the population, and not only the sample.",
-            ):
-                change = partial(data.with_roles, {name: Role.WEIGHT})
-                session.change_data("Changing the roles", change)
-                st.rerun()
 
 
 def _search_and_set(session: Session, data: PreparedData) -> list[str]:

@@ -5,15 +5,17 @@ import textwrap
 import pandas as pd
 import streamlit as st
 
+from mnar_app.blocks import show
 from mnar_app.charts import chart, plain_table, table
 from mnar_app.page_frame import link
 from mnar_app.safe_markdown import answer
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
-from mnar_core.export.labelled_rows import MOST_LISTED, rows_in_brief
-from mnar_core.export.settings_summary import settings_table
 from mnar_core.figures.checks import confusion_matrix
-from mnar_core.findings.comparison import against_column, compare
+from mnar_core.findings.comparison import compare
+from mnar_core.sections.comparisons import comparison_sentence, other_column
+from mnar_core.sections.methods import settings_table
+from mnar_core.sections.rows import MOST_LISTED, rows_in_brief
 
 
 def against_other_columns(session: Session, analysis: Analysis) -> None:
@@ -24,9 +26,7 @@ def against_other_columns(session: Session, analysis: Analysis) -> None:
     name = st.selectbox(
         "Column", others, width=320, help="One that the fit never saw.", **session.kept("against")
     )
-    sentence, counts = against_column(analysis.findings, data.frame[name])
-    answer(sentence)
-    chart(confusion_matrix(counts, name, "Cluster"), "against", "Each cell counts rows.")
+    show(session, analysis, other_column, name=name)
     link(
         "Outcomes", "For means, shares and odds ratios that allow for misplaced rows, see Outcomes"
     )
@@ -54,7 +54,7 @@ def against_other_fits(session: Session, analysis: Analysis) -> None:
         answer("That fit was made on other rows, so the two are not compared here.")
         return
     comparison = compare(analysis.findings, other.findings)
-    answer(comparison.sentence)
+    answer(comparison_sentence(comparison))
     left, right = st.columns(2, gap="large")
     with left:
         figure = confusion_matrix(comparison.table, "Earlier fit", "This fit")
@@ -67,7 +67,7 @@ def against_other_fits(session: Session, analysis: Analysis) -> None:
     if len(moved := comparison.moved[:MOST_LISTED]):
         before = [other.findings.cluster_names[k] for k in other.findings.clusters[moved]]
         reading = f"These rows moved. At most {MOST_LISTED} are listed."
-        table(rows_in_brief(analysis, moved, earlier=before), "moved", reading, height=280)
+        table(rows_in_brief(analysis, moved, earlier=before), "moved", reading)
 
 
 def _on_rows(fit: Analysis, shown: Analysis) -> str:

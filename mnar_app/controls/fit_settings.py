@@ -3,9 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
+import altair as alt
 import streamlit as st
 
-from mnar_app.charts import offer_figure, once
+from mnar_app.charts import offer_figure
 from mnar_app.jobs import preview_job
 from mnar_app.safe_markdown import md, problem
 from mnar_app.session import Session
@@ -14,27 +15,11 @@ from mnar_core.analysis.settings import Settings, smoothed_columns
 from mnar_core.errors import InputError
 from mnar_core.figures.interactive import smoothed_histogram
 from mnar_core.findings.densities import BandwidthPreview
+from mnar_core.findings.k_selection import Selection
 from mnar_core.model.model_options import SETTINGS
 from mnar_core.wording import figure
 
-_BANDWIDTH_MULTIPLIERS = (
-    0.1,
-    0.2,
-    0.3,
-    0.4,
-    0.5,
-    0.6,
-    0.7,
-    0.8,
-    0.9,
-    1.0,
-    1.25,
-    1.5,
-    2.0,
-    3.0,
-    4.0,
-    5.0,
-)
+_BANDWIDTH_MULTIPLIERS = (*(tenths / 10 for tenths in range(1, 11)), 1.25, 1.5, 2.0, 3.0, 4.0, 5.0)
 _USUAL = Settings().gaps, Settings().values
 
 _PREVIEWS_A_ROW = 2
@@ -49,6 +34,15 @@ def number_of_clusters(session: Session) -> int:
         width=220,
         help="How many groups to look for.",
     )
+
+
+def k_buttons(session: Session, selection: Selection) -> None:
+    with st.container(horizontal=True):
+        for k in selection.table.index.tolist():
+            is_best, explanation = k == selection.best_k, "Use this many clusters."
+            if st.button(f"K = {k}", type="primary" if is_best else "secondary", help=explanation):
+                session.refit(session.current.with_k(k))
+                st.rerun()
 
 
 def model_settings(session: Session, data: PreparedData, settings: Settings) -> Settings:
@@ -101,7 +95,7 @@ def _bandwidths_by_column(session: Session, data: PreparedData, settings: Settin
             f"Bandwidth of {md(name)}",
             value=settings.bandwidths[name]
             if name in settings.bandwidths
-            else float(f"{preview_of(session, data, by_rule, name).bandwidth:.3g}"),
+            else float(f"{preview_of(session, data, by_rule, name)[0].bandwidth:.3g}"),
             format="%g",
             key=session.key(f"bandwidth-{name}"),
             help="In the column's own units.",
@@ -165,11 +159,10 @@ def preview_bandwidths(session: Session, data: PreparedData, settings: Settings)
     for at, name in enumerate(shown):
         with slots[at % _PREVIEWS_A_ROW]:
             try:
-                preview = preview_of(session, data, settings, name)
+                preview, drawing = preview_of(session, data, settings, name)
             except InputError as error:
                 problem(error)
                 continue
-            drawing = once(smoothed_histogram, preview, name)
             st.altair_chart(drawing, alt="A histogram and its smoothed curve")
             st.caption(f"Bandwidth {figure(preview.bandwidth)}", text_alignment="center")
             offer_figure(drawing, f"smoothing-{at}")
@@ -178,7 +171,7 @@ def preview_bandwidths(session: Session, data: PreparedData, settings: Settings)
 
 def preview_of(
     session: Session, data: PreparedData, settings: Settings, name: str
-) -> BandwidthPreview:
+) -> tuple[BandwidthPreview, alt.LayerChart]:
     """Kept in the session, so that a click elsewhere on the page smooths nothing again."""
     width = (
         settings.bandwidths.get(name, settings.bandwidth_multiplier),
@@ -187,6 +180,7 @@ def preview_of(
     inputs = data.identity, settings.preset, settings.values, width
     preview = session.result(preview_job(name), inputs)
     if preview is None:
-        preview = settings.preview(data, name)
+        curve = settings.preview(data, name)
+        preview = curve, smoothed_histogram(curve, name)
         session.remember(preview_job(name), inputs, preview)
     return preview

@@ -12,10 +12,10 @@ from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.export.labelled_rows import MOST_LISTED, exception_rows
 from mnar_core.findings.gap_story import RuleCoverage
 from mnar_core.model.gap_rules.rules import Gate, Rule
 from mnar_core.sections.gaps import exceptions_sentence, rule_in_story, rule_sentence
+from mnar_core.sections.rows import MOST_LISTED, exception_rows
 from mnar_core.wording import counted, named
 
 # A page cannot hold a checkbox for each of a thousand rules.

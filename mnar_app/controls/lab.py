@@ -33,6 +33,7 @@ from mnar_core.experiments.study_results import (
     varied_setting,
 )
 from mnar_core.figures.studies import METHOD_COLOURS, race_bars, study_boxes, study_trends
+from mnar_core.sections.blocks import numbered
 from mnar_core.wording import counted, duration, percent, quoted
 
 BAYES_HELP = "The share of rows that even the true model would misplace."
@@ -283,7 +284,7 @@ def _boxes(results: pd.DataFrame) -> None:
     reading = "Each box spans the middle half of a method's scores."
     if BAYES in set(results["method"]):
         reading += " The dotted line is the true model's mean, which single samples can pass."
-    chart_grid(study_boxes(results, level), "boxes", reading)
+    chart_grid(numbered("boxes", study_boxes(results, level)), reading)
 
 
 def _means(results: pd.DataFrame) -> None:
@@ -296,4 +297,5 @@ def _means(results: pd.DataFrame) -> None:
         with st.container(horizontal=True, gap="small"):
             for name in drawn:
                 st.markdown(f"{dot(METHOD_COLOURS[name])} {md(TITLES[name])}", width="content")
-        chart_grid(trends, "trends", "The thick lines are the robust method and the paper's.")
+        reading = "The thick lines are the robust method and the paper's."
+        chart_grid(numbered("trends", trends), reading)

@@ -15,6 +15,8 @@ from mnar_core.figures.profiles import distribution
 from mnar_core.figures.studies import playback_step, race_bars, treatment_bars
 from mnar_core.findings.gap_picture import gap_picture
 from mnar_core.findings.missingness import summarise_gaps
+from mnar_core.sections.blocks import numbered
+from mnar_core.sections.comparisons import agreement_sentence
 from mnar_core.sections.gaps import main_rules
 
 # Safe to share between sessions: the lessons hold no user's data.
@@ -110,8 +112,7 @@ def gaps_alone() -> None:
     answer(ranking_sentence(scores))
     figures = [gap_matrix(summarise_gaps(frame)), race_bars(scores)]
     chart_grid(
-        figures,
-        "lesson",
+        numbered("lesson", figures),
         "On the left are the gaps, with the second group starting at row 101. On the right is "
         "how well each method finds the groups.",
     )
@@ -184,7 +185,7 @@ def step_by_step() -> None:
     )
     trace.update_yaxes(range=[playback.trace.min() - 20, playback.trace.max() + 20])
     reading = "Left: 200 banknotes, coloured by cluster and grey when in doubt. Right: the score."
-    chart_grid([playback_step(playback, step), trace], "lesson", reading)
+    chart_grid(numbered("lesson", [playback_step(playback, step), trace]), reading)
     _moral(
         "Each step describes the clusters from the rows now in them, then moves each row towards "
         "the cluster that describes it best. A chance imbalance in the guess grows into the "
@@ -210,11 +211,10 @@ def smoothing() -> None:
         **_in_address("smoothing"),
     )
     findings = _with_bandwidth(multiplier)
-    answer(findings.agreement.sentence if findings.agreement else "")
+    answer(agreement_sentence(findings.agreement) if findings.agreement else "")
     figures = [distribution(findings, name) for name in ("flavanoids", "colour")]
     chart_grid(
-        figures,
-        "lesson",
+        numbered("lesson", figures),
         "Three clusters of wines, fitted on four measures. Two measures are drawn.",
     )
     _moral(

@@ -31,7 +31,7 @@ from mnar_core.tables.table import (
     outline,
     with_edits,
 )
-from mnar_core.wording import quoted
+from mnar_core.wording import listed, named, quoted
 
 _MOST_BULLETS = 100
 
@@ -199,6 +199,35 @@ def _as_frame(grid: Grid) -> pd.DataFrame:
     width = max((at + 1 for row in grid for at, cell in enumerate(row.cells) if cell), default=1)
     rows = [[row.number, row.role.value, *(row.cells + ("",) * width)[:width]] for row in grid]
     return pd.DataFrame(rows, columns=["Row", "Read as", *letters[:width]])
+
+
+def own_codes(session: Session, data: PreparedData) -> None:
+    fold("Codes for missing", partial(_edit_codes, session, data))
+
+
+def _edit_codes(session: Session, data: PreparedData) -> None:
+    options = data.table.options
+    if options.missing:
+        applied = [f"{listed(codes)} in {named([n])}" for n, codes in options.missing.items()]
+        st.markdown(md(f"Read as gaps: {listed(applied, 20)}."))
+        if st.button("Undo all codes", help="Count these as values again."):
+            read_again(session, partial(data.read_with, replace(options, missing={})))
+    with st.form(session.key("codes"), border=False, clear_on_submit=True):
+        with st.container(horizontal=True):
+            text = st.text_input(
+                "Values that mean missing",
+                placeholder="-99; refused",
+                help="Numbers or words, with semicolons between them.",
+            )
+            columns = st.multiselect(
+                "In these columns",
+                data.roles,
+                placeholder="All of them",
+                help="A code in one column may be an answer in another.",
+            )
+        if st.form_submit_button("Add codes", help="Read these values as gaps.") and text:
+            codes = dict.fromkeys(columns or data.roles, split_codes(text))
+            read_again(session, partial(data.with_codes, codes))
 
 
 def unread_file(session: Session) -> None:

@@ -1,25 +1,25 @@
 """Choose outcomes and predictors, and show their results."""
 
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
-from mnar_app.charts import chart, plain_table, table
+from mnar_app.blocks import show
+from mnar_app.controls.remedies import KEPT
 from mnar_app.jobs import FIT, RELATIONS
 from mnar_app.open_tabs import keep
 from mnar_app.progress_bars import show_job
-from mnar_app.safe_markdown import answer, cautions, md, notes
+from mnar_app.safe_markdown import cautions, md
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
-from mnar_core.analysis.relations import Related, Relations, may_be_codes
-from mnar_core.figures import captions
-from mnar_core.figures.outcomes import forest_plot, outcome_plot
+from mnar_core.analysis.relations import Relations, may_be_codes
 from mnar_core.findings.checks.contract import Remedy
-from mnar_core.findings.three_step.outcome import Outcome
-from mnar_core.findings.three_step.predictors import Predictors
+from mnar_core.sections.blocks import Section
+from mnar_core.sections.relations import outcomes, predictors
 from mnar_core.wording import named, quoted
 
-_MOST_CHOSEN, _MOST_PLAIN_ROWS = 20, 30
+_MOST_CHOSEN = 20
 
 
 def show_outcomes(session: Session, analysis: Analysis) -> None:
@@ -28,14 +28,7 @@ def show_outcomes(session: Session, analysis: Analysis) -> None:
     relations = _ask_about_codes(
         session, analysis, replace(analysis.relations, outcomes=chosen), chosen
     )
-    if related := _results(session, analysis, relations, chosen):
-        for at, (name, outcome) in enumerate(related.outcomes.items()):
-            st.header(md(quoted(name)), anchor=False)
-            _show_words(outcome)
-            if isinstance(outcome, Outcome):
-                chart(outcome_plot(outcome), f"outcome-{at}", captions.OUTCOME)
-                plain_table(outcome.table_text, f"outcome-table-{at}")
-                plain_table(outcome.tests_text, f"outcome-tests-{at}", captions.PAIRS)
+    _show_results(session, relations, chosen, outcomes)
 
 
 def show_predictors(session: Session, analysis: Analysis) -> None:
@@ -53,18 +46,9 @@ def show_predictors(session: Session, analysis: Analysis) -> None:
             help="The odds of each other cluster are given against this one.",
         )
     relations = replace(relations, predictors=chosen, reference=reference)
-    related = _results(
-        session, analysis, _ask_about_codes(session, analysis, relations, chosen), chosen
+    _show_results(
+        session, _ask_about_codes(session, analysis, relations, chosen), chosen, predictors
     )
-    if related is None or (predictors := related.predictors) is None:
-        return
-    _show_words(predictors)
-    if isinstance(predictors, Predictors):
-        chart(forest_plot(predictors), "forest", captions.FOREST)
-        text = predictors.table_text
-        (plain_table if len(text) <= _MOST_PLAIN_ROWS else table)(
-            text, "odds-ratios", captions.ODDS
-        )
 
 
 def _choose(
@@ -102,24 +86,27 @@ def _ask_about_codes(
     return replace(relations, is_codes=answers)
 
 
-def _results(
-    session: Session, analysis: Analysis, relations: Relations, chosen: tuple[str, ...]
-) -> Related | None:
+def _show_results(
+    session: Session, relations: Relations, chosen: tuple[str, ...], section: Section
+) -> None:
     session.relate(relations)
     keep(session)
-    if not chosen:
-        return None
+    if (analysis := session.analysis) is None or not chosen:
+        return
     if fitted := [name for name in chosen if name in analysis.data.variables]:
         _offer_refit(session, analysis, fitted)
-        return None
+        return
     inputs = analysis.findings, relations
     if session.result(RELATIONS, inputs) is None and not session.is_running(RELATIONS, inputs):
-        data, findings = analysis.data, analysis.findings
-        session.start(
-            RELATIONS, "Comparing", lambda _: Related.of(relations, data, findings), inputs
-        )
+        session.start(RELATIONS, "Comparing", partial(_related, analysis), inputs)
     show_job(session, RELATIONS)
-    return session.result(RELATIONS, inputs)
+    if related := session.result(RELATIONS, inputs):
+        show(session, related, section, headed=False)
+
+
+def _related(analysis: Analysis, _progress: object) -> Analysis:
+    _ = analysis.related
+    return analysis
 
 
 def _offer_refit(session: Session, analysis: Analysis, fitted: list[str]) -> None:
@@ -134,15 +121,7 @@ def _offer_refit(session: Session, analysis: Analysis, fitted: list[str]) -> Non
         f"Refit without {them}",
         type="primary",
         disabled=bool(session.outdated_by) or len(fitted) == len(analysis.data.variables),
-        help="This fit is kept under Compare fits, on the Clusters page.",
+        help=KEPT,
     ):
         session.repeat(analysis, Remedy("", without=tuple(fitted)))
         st.rerun()
-
-
-def _show_words(result: Outcome | Predictors | str) -> None:
-    if isinstance(result, str):
-        cautions([result])
-    else:
-        answer(result.sentence)
-        notes([" ".join([result.classification.sentence, *result.notes])])

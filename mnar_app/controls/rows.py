@@ -3,18 +3,17 @@
 import numpy as np
 import streamlit as st
 
-from mnar_app.charts import chart, offer_figure, offer_table
-from mnar_app.safe_markdown import answer
+from mnar_app.blocks import draw
+from mnar_app.charts import offer_figure, offer_table
+from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.arrays import Ints
-from mnar_core.export.labelled_rows import MOST_LISTED, rows_in_brief
 from mnar_core.figures.interactive import row_map
-from mnar_core.figures.rows import reasons
-from mnar_core.findings.fit_findings import Findings
-from mnar_core.wording import counted, percent
+from mnar_core.sections.rows import MOST_LISTED, rows_in_brief, why_here
+from mnar_core.wording import counted
 
 
-def explore_rows(analysis: Analysis) -> None:
+def explore_rows(session: Session, analysis: Analysis) -> None:
     findings, fit = analysis.findings, id(analysis.model)
     drawing, shown = row_map(findings, analysis.data.kept), len(findings.map)
     event = st.altair_chart(drawing, key=f"map-{fit}", on_select="rerun")
@@ -36,7 +35,7 @@ def explore_rows(analysis: Analysis) -> None:
         "Tick one to see why it is there."
     )
     if len(rows) and len(findings.sizes) > 1:
-        _why(findings, analysis.data.kept, int(rows[0] if picked is None else picked))
+        _why(session, analysis, int(rows[0] if picked is None else picked))
 
 
 def _list_rows(analysis: Analysis, rows: Ints, key: str) -> int | None:
@@ -54,7 +53,8 @@ def _list_rows(analysis: Analysis, rows: Ints, key: str) -> int | None:
     return next((int(rows[at]) for at in event["selection"]["rows"]), None)
 
 
-def _why(findings: Findings, kept: Ints, default: int) -> None:
+def _why(session: Session, analysis: Analysis, default: int) -> None:
+    kept = analysis.data.kept
     st.header("Why is this row here?", anchor=False)
     row = st.number_input(
         "Row",
@@ -64,15 +64,4 @@ def _why(findings: Findings, kept: Ints, default: int) -> None:
         width=160,
         help="Counted from 1, in file order.",
     )
-    if kept[at := int(kept.searchsorted(row - 1))] != row - 1:
-        answer(f"The row filter leaves row {row:,} out.")
-        return
-    first, second, parts = findings.explain(at)
-    names, chances = findings.cluster_names, findings.probabilities[at]
-    answer(
-        f"Row {row:,} is in {names[first]} ({percent(chances[first])}) rather than {names[second]} "
-        f"({percent(chances[second])}). The strongest reason: "
-        f"{parts['fact'][parts['evidence'].idxmax()]}."
-    )
-    reading = "Bars to the right favour the row's cluster. Together they add up to its log-odds."
-    chart(reasons(findings, first, second, parts), "reasons", reading)
+    draw(session, analysis, why_here(analysis, row=row))

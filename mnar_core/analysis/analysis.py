@@ -3,8 +3,8 @@ every door uses to choose K, fit and check."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
-from mnar_core.analysis.data_cautions import codes_caution, repeats_caution
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Related, Relations
 from mnar_core.analysis.settings import Settings
@@ -16,10 +16,9 @@ from mnar_core.findings.kinds_by_cluster import KindsByCluster, kinds_by_cluster
 from mnar_core.findings.structure.structure_finding import Structure
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.progress import Progress, ProgressCallback, heard_by, present_listener
-from mnar_core.wording import counted
 
-# Every K up to the first is tried. A larger one in the settings raises that, up to the second.
-_USUAL_K_MAX, _LARGEST_K_MAX = 8, 15
+#: A run tries every K up to this.
+USUAL_K_MAX = 8
 # About the share of a whole run's time that each step takes.
 _CHOOSING, _FITTING, _CHECKING = 0.45, 0.2, 0.35
 
@@ -86,35 +85,16 @@ class Analysis:
     def gap_kinds(self) -> KindsByCluster | None:
         return kinds_by_cluster(self.findings, self.data.gap_setup.other_kinds)
 
+    @cached_property
+    def blocks_shown(self) -> dict[object, Any]:
+        """For a page, which is drawn again at every click, to keep what it has made of this."""
+        return {}
+
     @property
     def suspected_codes(self) -> dict[str, list[float]]:
         """Those that the user has not called real values."""
         suspects = self.data.suspected_codes
         return {n: codes for n, codes in suspects.items() if self.real_values.get(n) != codes}
-
-    @property
-    def notes(self) -> list[str]:
-        return [
-            *filter(None, [codes_caution(self.data), repeats_caution(self.data)]),
-            *self.model.notes_,
-        ]
-
-    @property
-    def search_sentence(self) -> str:
-        model = self.model
-        found = f"{model.n_agreeing_starts_} of {counted(model.n_starts_, 'start')}"
-        settled = "settled" if model.converged_ else "had not settled"
-        meaning = "unlikely to be a fluke"
-        if model.n_agreeing_starts_ < model.n_starts_ / 4:
-            meaning = "hard to find, and more starts may find other ones"
-        smoothed = "smoothed " * model.mixture_.values.margins.smooths_logs
-        so = f", so they are {meaning}" if model.n_starts_ > 4 else ""
-        return (
-            f"The fit began from several guesses, called starts. {found} led to these "
-            f"clusters{so}. The best {settled} after "
-            f"{counted(model.n_iter_, 'iteration')}, at a {smoothed}log-likelihood of "
-            f"{model.log_likelihood_:,.2f}."
-        )
 
     def is_of(self, data: PreparedData, settings: Settings) -> bool:
         """Whether its fits are of these inputs, whatever their K."""
@@ -149,11 +129,15 @@ class Analysis:
         return self.with_solution(Solution(self.findings, named))
 
     def with_evidence_for_k(
-        self, progress: ProgressCallback | None = None, n_bootstrap: int = 0, all_rows: bool = False
+        self,
+        progress: ProgressCallback | None = None,
+        n_bootstrap: int = 0,
+        all_rows: bool = False,
+        k_max: int = USUAL_K_MAX,
     ) -> "Analysis":
         selection = select_k(
             self.data.gap_setup.inputs,
-            max(_USUAL_K_MAX, min(self.n_clusters + 2, _LARGEST_K_MAX)),
+            k_max,
             self.settings.seed,
             model=self.settings.estimator(self.data),
             sample_weight=self.data.weights,
@@ -220,9 +204,10 @@ def run(
     with heard_by(hear):
         if choose_k:
             # The rules of gaps are found first, so that whoever is told need not wait for them.
-            _ = analysis.data.gap_setup.story.explained_share, analysis.data.gaps
-            tell(interim)
+            story = analysis.data.gap_setup.story
+            _ = story.explained_share, story.deciding, analysis.data.gaps
             if analysis.selection is None:
+                tell(interim)
                 analysis = analysis.with_evidence_for_k(choosing, n_bootstrap, all_rows)
             assert analysis.selection
             analysis = analysis.with_k(analysis.selection.best_k)

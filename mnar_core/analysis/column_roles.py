@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.api import types
 
 from mnar_core.analysis.bookkeeping_columns import Bookkeeping, bookkeeping_in
+from mnar_core.errors import InputError
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.continuous import Continuous
 from mnar_core.model.kinds.ordinal import Ordinal
@@ -20,7 +21,7 @@ from mnar_core.tables.column_types import holds_numbers, is_named_as_identifier,
 from mnar_core.tables.rating_scales import beside_the_scale
 from mnar_core.tables.spellings import DATE_OR_TIME
 from mnar_core.tables.table import Table
-from mnar_core.wording import counted, named, value_text, words_in
+from mnar_core.wording import counted, named, quoted, value_text, words_in
 
 
 class Role:
@@ -41,6 +42,7 @@ class RoleProposal:
     role: str
     reason: str
     names_rows: bool = False  # an identifier, or free text
+    is_weight: bool = False  # it looks like a survey's sampling weight
     off_scale: tuple[str, ...] = ()  # answers that keep a scale from being taken as one
 
 
@@ -73,7 +75,12 @@ def propose_roles(
     set_aside = {name for name, proposal in proposals.items() if proposal.role == Role.CARRIED}
     for name, kind in bookkeeping_in(columns, set_aside, labels or {}).items():
         if name not in set_aside or kind is Bookkeeping.SAMPLING_WEIGHT:
-            proposals[name] = RoleProposal(Role.CARRIED, kind.value, kind is Bookkeeping.IDENTIFIER)
+            proposals[name] = RoleProposal(
+                Role.CARRIED,
+                kind.value,
+                kind is Bookkeeping.IDENTIFIER,
+                kind is Bookkeeping.SAMPLING_WEIGHT,
+            )
     return {name: _refined(proposal, columns[name]) for name, proposal in proposals.items()}
 
 
@@ -91,6 +98,15 @@ def columns_matching(query: str, roles: Mapping[str, str]) -> list[str]:
         return is_pattern or term in name.casefold() or term == roles[name]
 
     return [name for name in roles if not terms or any(matches(term, name) for term in terms)]
+
+
+def kind_of(column: pd.Series) -> str:
+    """The role of a column that the user wants clustered on, though it was proposed otherwise."""
+    if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
+        raise InputError(f"{quoted(column.name)} holds dates or times. Turn it into a number.")
+    is_amount = holds_numbers(column) and column.nunique() > MOST_CODES
+    plain = RoleProposal(Role.CONTINUOUS if is_amount else Role.CATEGORICAL, "")
+    return _refined(plain, column).role
 
 
 def names_rows(column: pd.Series) -> bool:

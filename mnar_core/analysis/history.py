@@ -9,8 +9,7 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.settings import Settings
 from mnar_core.caching import cached_property
-from mnar_core.findings.comparison import carried_names
-from mnar_core.findings.fit_findings import are_named
+from mnar_core.findings.comparison import are_named, carried_names
 from mnar_core.tables.table import Table
 from mnar_core.wording import named
 

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from mnar_core.analysis.bookkeeping_columns import Bookkeeping
-from mnar_core.analysis.column_roles import ROLES, Role, RoleProposal, roles_for
+from mnar_core.analysis.column_roles import ROLES, Role, RoleProposal, kind_of, roles_for
 from mnar_core.analysis.gap_setup import GapChoices, GapSetup
 from mnar_core.analysis.rereading import roles_again, still_arranged, table_again
 from mnar_core.analysis.synthetic import Injection, Recipe
@@ -234,7 +233,7 @@ class PreparedData:
     def offered_weights(self) -> list[str]:
         """The unused columns that look like sampling weights, while the rows have no weight."""
         unused = [] if self.weight else self.columns(Role.CARRIED)
-        return [n for n in unused if self.proposals[n].reason == Bookkeeping.SAMPLING_WEIGHT]
+        return [n for n in unused if self.proposals[n].is_weight]
 
     @property
     def weight_unit(self) -> float:
@@ -310,6 +309,22 @@ class PreparedData:
                     f"as the role {quoted(chosen[name])} needs."
                 )
         return data
+
+    def with_only(self, columns: Iterable[str]) -> "PreparedData":
+        """Cluster on these alone. A list of choices stands for its options."""
+        names = [one for name in columns for one in self.table.option_columns(name) or [name]]
+        if not names:
+            raise InputError("Name at least one column to cluster on.")
+        roles = dict.fromkeys(set(self.variables) - set(names), Role.CARRIED)
+        for name in names:
+            self._check_name(name)
+            if self.roles[name] not in KINDS:
+                if name in self.chosen:
+                    raise InputError(
+                        f"{quoted(name)} cannot be both clustered on and left out of the fit."
+                    )
+                roles[name] = kind_of(self.table.frame[name])
+        return self.with_roles({name: roles[name] for name in self.roles if name in roles})
 
     def with_levels(self, changes: Mapping[str, Any]) -> "PreparedData":
         """Arrange these columns' answers as the estimator's `levels` does. None undoes that."""

@@ -13,7 +13,6 @@ from mnar_core.findings.three_step.classification import MOST_LEVELS
 from mnar_core.findings.three_step.outcome import Outcome, outcome_of
 from mnar_core.findings.three_step.predictors import Predictors, predictors_of
 from mnar_core.tables.column_types import holds_numbers
-from mnar_core.wording import quoted
 
 
 @dataclass(frozen=True)
@@ -60,37 +59,34 @@ def looks_like_codes(data: PreparedData, name: str) -> bool:
     return is_levels and holds_numbers(data.frame[name])
 
 
+@dataclass(frozen=True)
+class Refusal:
+    """Why a column could not be related to the clusters."""
+
+    message: str
+
+
 @dataclass(frozen=True, eq=False)
 class Related:
-    """The results. Where there is none, a sentence in its place says why."""
-
-    outcomes: dict[str, Outcome | str]
-    predictors: Predictors | str | None
+    outcomes: dict[str, Outcome | Refusal]
+    predictors: Predictors | Refusal | None
 
     @classmethod
     def of(cls, relations: Relations, data: PreparedData, findings: Findings) -> "Related":
-        outcomes: dict[str, Outcome | str] = {}
+        outcomes: dict[str, Outcome | Refusal] = {}
         for name in relations.outcomes:
             try:
                 outcomes[name] = outcome_of(findings, relations.column(data, name))
             except InputError as error:
-                outcomes[name] = str(error)
+                outcomes[name] = Refusal(str(error))
         try:
             return cls(outcomes, _predictors(relations, data, findings))
         except InputError as error:
-            return cls(outcomes, str(error))
+            return cls(outcomes, Refusal(str(error)))
 
     @property
-    def results(self) -> list[Outcome | Predictors | str]:
+    def results(self) -> list[Outcome | Predictors | Refusal]:
         return [*self.outcomes.values(), *filter(None, [self.predictors])]
-
-    @property
-    def sentences(self) -> list[str]:
-        return [result if isinstance(result, str) else in_words(result) for result in self.results]
-
-
-def in_words(result: Outcome | Predictors) -> str:
-    return " ".join([result.sentence, result.classification.sentence, *result.notes])
 
 
 def _predictors(relations: Relations, data: PreparedData, findings: Findings) -> Predictors | None:
@@ -98,12 +94,12 @@ def _predictors(relations: Relations, data: PreparedData, findings: Findings) ->
         return None
     frame = pd.DataFrame({name: relations.column(data, name) for name in relations.predictors})
     result = predictors_of(findings, frame, relations.reference_among(len(findings.sizes)))
-    doubts = [
-        f"{quoted(name)} is taken as an amount. If its numbers are only codes, make it categorical."
+    maybe_codes = [
+        str(name)
         for name, column in frame.items()
         if holds_numbers(column)
         and name not in relations.is_codes
         and looks_like_codes(data, name)
         and column.nunique() > 2
     ]
-    return replace(result, notes=[*result.notes, *doubts])
+    return replace(result, maybe_codes=maybe_codes)

@@ -40,12 +40,10 @@ class Settings:
 
     @classmethod
     def default_for(cls, data: PreparedData) -> "Settings":
+        """An example opens as it was published or drawn. Any other table gets the defaults."""
         if data.bundled:
             return cls(data.bundled.n_clusters, PaperPreset.name)
-        if data.recipe:
-            return cls(data.recipe.classes)
-        too_few = len(data.variables) < 3 and data.columns(Role.CONTINUOUS)
-        return cls(values=ShiftedValues.name) if too_few else cls()
+        return cls(data.recipe.classes) if data.recipe else cls()
 
     @classmethod
     def of(cls, model: MNARMixture) -> "Settings":
@@ -76,8 +74,12 @@ class Settings:
 
     def estimator(self, data: PreparedData) -> MNARMixture:
         others = [role for role in KINDS if role not in (Role.CONTINUOUS, Role.CATEGORICAL)]
-        setup = data.gap_setup
-        return self.estimator_for(
+        setup, settings = data.gap_setup, self
+        # One column leaves no correlation to choose by, and free densities could be cut anywhere.
+        is_lone = [data.roles[name] for name in data.variables] == [Role.CONTINUOUS]
+        if is_lone and value_model(self.preset, self.values) is None:
+            settings = replace(self, values=ShiftedValues.name)
+        return settings.estimator_for(
             data.variables,
             gap_rules=[rule.plain for rule in setup.rules] if self.uses_rules else None,
             ignore_gaps=setup.ignored or None,

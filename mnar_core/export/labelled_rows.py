@@ -9,12 +9,11 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from mnar_core.analysis.analysis import Analysis
-from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.arrays import Floats, Ints
 from mnar_core.caching import cached_property
-from mnar_core.findings.fit_findings import are_named
-from mnar_core.findings.gap_story import RuleCoverage
+from mnar_core.findings.comparison import are_named
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
+from mnar_core.sections.rows import beside
 from mnar_core.tables.spellings import is_number
 from mnar_core.tables.table import Table
 from mnar_core.tables.text_columns import as_cells, mask
@@ -22,7 +21,6 @@ from mnar_core.tables.text_columns import as_cells, mask
 # What a spreadsheet would run on opening a CSV file. A lone dash is harmless.
 _FORMULA = r"^\s*(?:=|[+@-].*[\pL\pN(])|^[\t\r]"
 _CELLS_AT_ONCE = 200_000
-MOST_LISTED = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +50,7 @@ class LabelledRows:
         if self.kept is not None:
             added = added.astype({"cluster": "Int64"}).reindex(range(len(self.table.frame)))
             added.insert(0, "analysed", np.where(added["cluster"].isna(), "left out", "yes"))
-        return _beside(added, self.table.original)
+        return beside(added, self.table.original)
 
     @property
     def added_labels(self) -> dict[str, str]:
@@ -104,31 +102,3 @@ def defused(column: pd.Series) -> pd.Series:
     risky &= ~mask(pc.match_substring_regex(cells, r"^ *[+-][0-9.,]+(?:[eE][+-]?[0-9]+)? *$"))
     risky[risky] = [not is_number(text) for text in column[risky]]
     return column.mask(risky, "'" + column) if risky.any() else column
-
-
-def rows_in_brief(analysis: Analysis, rows: Ints, **more: Sequence[str]) -> pd.DataFrame:
-    """A few rows as the fit saw them, by row number, with their clusters in front."""
-    findings, frame = analysis.findings, analysis.data.frame.iloc[rows]
-    front = {
-        **more,
-        "cluster": [findings.cluster_names[k] for k in findings.clusters[rows]],
-        "uncertainty": findings.uncertainty[rows].round(3),
-    }
-    numbers = pd.Index(analysis.data.kept[rows] + 1, name="#")
-    return _beside(pd.DataFrame(front, numbers), frame).join(frame.set_axis(numbers))
-
-
-def exception_rows(data: PreparedData, coverage: RuleCoverage) -> pd.DataFrame:
-    """The rows that break a rule, by row number, in the columns of its gate and its own."""
-    rule, rows = coverage.rule, coverage.exceptions[:MOST_LISTED]
-    columns = [*(rule.gate.columns if rule.gate else ()), *rule.columns]
-    numbers = pd.Index(data.kept[rows] + 1, name="#")
-    return data.gap_setup.inputs[columns].iloc[rows].set_axis(numbers)
-
-
-def _beside(added: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
-    """`added`, all under one prefix if any name would collide with the user's."""
-    taken, prefix = {name.lower() for name in theirs}, ""
-    while any(prefix + name in taken for name in added):
-        prefix += "mnar_"
-    return added.add_prefix(prefix)

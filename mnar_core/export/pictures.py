@@ -13,7 +13,8 @@ from mnar_core.wording import printable
 if TYPE_CHECKING:
     import altair as alt
 
-WIDTH = 640
+#: In pixels, of most figures and of those that take the width of a page.
+WIDTH, WIDE = 640, 900
 # This gives 300 dots an inch at the width of a page.
 _DOTS_A_PIXEL = 2.5
 _NO_ADDRESSES: list[str] = []

@@ -11,8 +11,9 @@ from pandas.api import types
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.relations import Refusal
 from mnar_core.analysis.synthetic import Injection
-from mnar_core.findings.fit_findings import are_named
+from mnar_core.findings.comparison import are_named
 from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.model.estimator import settled_design
@@ -84,7 +85,7 @@ def _choosing_k(analysis: Analysis, weights: str) -> list[str]:
         "n_bootstrap": BOOTSTRAP_DRAWS * ("bootstrap_p" in selection.table),
         "all_rows": not selection.is_sampled,
     }
-    unsettled = {"values": analysis.settings.values}
+    unsettled = {"values": analysis.settings.estimator(analysis.data).values}
     given = ["features", str(len(selection.table)), "model=candidate", *filter(None, [weights[2:]])]
     return [
         f"candidate = MNARMixture(**model.get_params() | {unsettled!r})\n"
@@ -103,7 +104,7 @@ def _relating(analysis: Analysis) -> Iterator[str]:
 
     show = "print({0}.attrs['summary'])\nprint({0}.to_string())".format
     for name, outcome in related.outcomes.items():
-        if not isinstance(outcome, str):
+        if not isinstance(outcome, Refusal):
             yield (
                 f"values = {columns(name)}\noutcome = clusters.outcome(values)\n{show('outcome')}\n"
                 "print(clusters.outcome_tests(values).to_string())"

@@ -22,6 +22,7 @@ from mnar_core.export.archives import Archive, Parts, frame_parts
 from mnar_core.findings.checks.all_checks import CHECKS, Checks
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.k_selection import Selection
+from mnar_core.findings.structure.structure_finding import CONTINUUM, NOTHING
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.estimator import set_fitted_attributes, settled_design
 from mnar_core.model.gap_rules.gap_events import GapDesign
@@ -252,7 +253,10 @@ def with_evidence(analysis: Analysis, record: format_records.EvidenceRecord) -> 
 
 def selection_record(selection: Selection) -> format_records.SelectionRecord:
     tables = {"table": table_rows(selection.table), "splits": table_rows(selection.splits)}
-    return format_records.SelectionRecord.model_validate(vars(selection) | tables)
+    fields = {
+        name: getattr(selection, name) for name in format_records.SelectionRecord.model_fields
+    }
+    return format_records.SelectionRecord.model_validate(fields | tables)
 
 
 def selection_from(record: format_records.SelectionRecord) -> Selection:
@@ -266,7 +270,16 @@ def selection_from(record: format_records.SelectionRecord) -> Selection:
     table.index = pd.Index(range(1, len(table) + 1), name="k")
     require(0 < record.best_k <= len(table) and set(splits["k"]) == set(table.index[1:]))
     require(((splits["parent"] < splits["k"] - 1) & (splits["child"] < splits["k"])).all())
-    return Selection(**dict(record) | {"table": table, "splits": splits})
+    fields = dict(record) | {"table": table, "splits": splits}
+    return Selection(**fields, on_number=_on_number(record))
+
+
+def _on_number(record: format_records.SelectionRecord) -> str:
+    """The format has one text for the finding on groups and for the weighing of their number."""
+    if record.structure in (CONTINUUM, NOTHING) and len(record.table) > 1:
+        return ""
+    openings = ("The best choice is", "Only one cluster could") if record.structure else ()
+    return record.reason[max([0, *map(record.reason.rfind, openings)]) :]
 
 
 def _checks_record(checks: Checks, findings: Findings) -> format_records.ChecksRecord:

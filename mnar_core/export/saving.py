@@ -10,8 +10,10 @@ from mnar_core.errors import InputError
 from mnar_core.export import format_records, records, version_1
 from mnar_core.export.archives import Archive, Parts, open_archive, write_archive
 from mnar_core.export.records import from_record, to_evidence, to_record, with_evidence
+from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.saved_fields import require
 from mnar_core.progress import Progress, ProgressCallback
+from mnar_core.tables.reading import File, load_source
 
 
 def save_model(analysis: Analysis) -> bytes:
@@ -38,6 +40,14 @@ def _packed(analysis: Analysis, parts: Parts, progress: Progress) -> bytes:
     stream, model = io.BytesIO(), to_record(analysis).model_dump_json().encode()
     write_archive(stream, {"model.json": model, **parts}, progress)
     return stream.getvalue()
+
+
+def load_model(path: File) -> MNARMixture:
+    """The fitted model in a .mnarmodel or .mnar file, ready to score rows in which NaN is a gap.
+
+    It has no `labels_`, since those belong to the rows that it was fitted on.
+    """
+    return open_model(load_source(path).content).model
 
 
 def open_model(content: bytes) -> Scorer:

@@ -1,9 +1,7 @@
-"""The report as a Word document, whose tables and text can be edited."""
+"""Blocks as a Word document, whose tables and text can be edited."""
 
 import io
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -20,10 +18,10 @@ from docx.table import Table as WordTable
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.export.pictures import as_png
-from mnar_core.export.report import report_blocks as blocks
-from mnar_core.export.report.report_content import report_blocks, report_subtitle, report_title
 from mnar_core.export.table_files import cells_of, holds_figures
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
+from mnar_core.sections import blocks, outlines
+from mnar_core.sections.methods import report_subtitle, report_title
 from mnar_core.wording import printable
 
 # In centimetres, on A4.
@@ -40,24 +38,22 @@ def word_report(analysis: Analysis, progress: ProgressCallback | None = None) ->
     document.core_properties.title = title[:255]
     document.add_heading(title, 0)
     document.add_paragraph(report_subtitle(analysis), "Caption")
-    content = list(_numbered(report_blocks(analysis)))
+    content = list(blocks.for_document(outlines.blocks_of(analysis, outlines.report())))
+    counts: Counter[str] = Counter()
     for at, block in enumerate(content):
         Progress(progress)(at / len(content))
-        _add(document, block)
+        # Captions are numbered, so that an author can refer to each table and figure.
+        if isinstance(block, blocks.Table):
+            counts["Table"] += 1
+            _add_table(document, block.text, f"Table {counts['Table']}. {block.caption}".strip())
+        elif isinstance(block, blocks.Figures):
+            counts["Figure"] += 1
+            _add_figures(document, block, f"Figure {counts['Figure']}. {block.reading}".strip())
+        else:
+            _add_words(document, block)
     stream = io.BytesIO()
     document.save(stream)
     return stream.getvalue()
-
-
-def _numbered(content: list[blocks.Block]) -> Iterator[blocks.Block]:
-    """With numbers in the captions, so that an author can refer to each figure and table."""
-    counts: Counter[str] = Counter()
-    for block in content:
-        if isinstance(block, blocks.ReportTable | blocks.Figures):
-            kind = "Table" if isinstance(block, blocks.ReportTable) else "Figure"
-            counts[kind] += 1
-            block = replace(block, reading=f"{kind} {counts[kind]}. {block.reading}".strip())
-        yield block
 
 
 def _blank_document() -> Document:
@@ -91,12 +87,12 @@ def _element(tag: str, **attributes: str) -> Any:
     return OxmlElement(tag, {qn(f"w:{name}"): value for name, value in attributes.items()})
 
 
-def _add(document: Document, block: blocks.Block) -> None:
+def _add_words(document: Document, block: blocks.Block) -> None:
     match block:
         case blocks.Heading(text, level):
             document.add_heading(printable(text), level)
-        case blocks.Paragraph(text):
-            document.add_paragraph(printable(text))
+        case blocks.Text():
+            document.add_paragraph(printable(block.text))
         case blocks.Note(text):
             document.add_paragraph(printable(text), "Note")
         case blocks.Bullets(items):
@@ -107,16 +103,12 @@ def _add(document: Document, block: blocks.Block) -> None:
                 heading = document.add_heading("", 2)
                 heading.add_run("● ").font.color.rgb = RGBColor.from_string(card.colour[1:])
                 heading.add_run(printable(card.title))
-                _add(document, blocks.Bullets(card.lines))
-        case blocks.ReportTable():
-            _add_table(document, block)
-        case blocks.Figures():
-            _add_figures(document, block)
+                _add_words(document, blocks.Bullets([line.text for line in card.lines]))
 
 
-def _add_figures(document: Document, block: blocks.Figures) -> None:
-    across = 1 if block.is_wide else 2
-    for at, figure in enumerate(block.figures):
+def _add_figures(document: Document, block: blocks.Figures, caption: str) -> None:
+    across, caption = 1 if block.is_wide else 2, printable(caption)
+    for at, figure in enumerate(block.figures.values()):
         checkpoint()
         if at % across == 0:
             line = document.add_paragraph()
@@ -125,13 +117,13 @@ def _add_figures(document: Document, block: blocks.Figures) -> None:
         shape = line.add_run().add_picture(picture, Cm(_TEXT_WIDTH / across - 0.7))
         if (excess := shape.height / Cm(_TALLEST_FIGURE)) > 1:
             shape.width, shape.height = Emu(int(shape.width / excess)), Cm(_TALLEST_FIGURE)
-        line.paragraph_format.element.xpath(".//wp:docPr")[-1].set("descr", block.reading)
-    document.add_paragraph(block.reading, "Caption")
+        line.paragraph_format.element.xpath(".//wp:docPr")[-1].set("descr", caption)
+    document.add_paragraph(caption, "Caption")
 
 
-def _add_table(document: Document, block: blocks.ReportTable) -> None:
+def _add_table(document: Document, table: pd.DataFrame, caption: str) -> None:
     """A table of many clusters comes in parts, each with the columns that name its rows."""
-    cells, n_names = cells_of(block.table.head(_MOST_ROWS)), block.table.index.nlevels
+    cells, n_names = cells_of(table.head(_MOST_ROWS)), table.index.nlevels
     for first in range(n_names, cells.shape[1], _MOST_COLUMNS - n_names):
         last = min(first + _MOST_COLUMNS - n_names, cells.shape[1])
         if first > n_names:
@@ -141,7 +133,7 @@ def _add_table(document: Document, block: blocks.ReportTable) -> None:
             cells.iloc[:, np.r_[:n_names, first:last]],
         )
     cut = f" Only the first {_MOST_ROWS:,} lines are shown. The workbook has them all."
-    document.add_paragraph(block.reading + cut * (len(block.table) > _MOST_ROWS), "Caption")
+    document.add_paragraph(printable(caption) + cut * (len(table) > _MOST_ROWS), "Caption")
 
 
 def _fill(table: WordTable, cells: pd.DataFrame) -> None:

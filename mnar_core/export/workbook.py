@@ -1,7 +1,8 @@
-"""The labelled rows and the profile tables as an Excel workbook. Text is never a formula."""
+"""The labelled rows, and blocks as sheets, in an Excel workbook. Text is never a formula."""
 
 import io
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterator
 from itertools import islice
 from numbers import Integral
 from tempfile import TemporaryDirectory
@@ -15,12 +16,16 @@ from pandas.api import types
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.errors import InputError
 from mnar_core.export.exact_values import moment_text, with_exact_moments
-from mnar_core.export.finding_sheets import finding_sheets
 from mnar_core.export.labelled_rows import LabelledRows
+from mnar_core.export.table_files import flat
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
+from mnar_core.sections import outlines
+from mnar_core.sections.blocks import Answer, Bullets, Note, Section, Sheet, Table, Text, run_on
+from mnar_core.sections.methods import settings_used
 
 _SHEET_ROWS = 1_048_575
 _WIDEST = 70
+_LONGEST_TITLE, _NOT_IN_A_TITLE = 31, re.compile(r"[][:*?/\\]")
 # A cell holds this many units of UTF-16, of which an emoji takes two.
 _CELL_UNITS, _SHEET_COLUMNS = 32_767, 16_384
 # Excel has no earlier year, and counts a 29 February 1900 that other programs do not.
@@ -54,7 +59,7 @@ def workbook(
 ) -> bytes:
     """With an analysis, the sheets that describe its clusters follow the rows."""
     typed = pd.concat([_typed_where_safe(rows), rows.added], axis=1)
-    sheets = {"Rows": typed} | (finding_sheets(analysis) if analysis else {})
+    sheets = {"Rows": typed} | (_sheets_on(analysis) if analysis else {})
     sheets = {name: _with_long_text_continued(frame) for name, frame in sheets.items()}
     if sheets["Rows"].shape != typed.shape:
         note = pd.DataFrame({"topic": ["Rows sheet"], "note": [_CONTINUED_NOTE]})
@@ -69,6 +74,41 @@ def workbook(
             _write(book, name, frame, shares, Progress(progress if is_rows else None, 0, 0.85))
         book.close()
     return stream.getvalue()
+
+
+def _sheets_on(analysis: Analysis) -> dict[str, pd.DataFrame]:
+    notes = [row for section in outlines.workbook_notes() for row in _notes(analysis, section)]
+    return {
+        **_tables(analysis, outlines.workbook_sheets()),
+        "Notes": pd.DataFrame(notes, columns=["topic", "note"]),
+        **_tables(analysis, [settings_used]),
+    }
+
+
+def _tables(analysis: Analysis, outline: list[Section]) -> dict[str, pd.DataFrame]:
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for block in outlines.blocks_of(analysis, outline):
+        if isinstance(block, Table | Sheet):
+            title = _NOT_IN_A_TITLE.sub(" ", block.title)[:_LONGEST_TITLE]
+            parts.setdefault(title, []).append(flat(block.values))
+    return {title: pd.concat(tables) for title, tables in parts.items()}
+
+
+def _notes(analysis: Analysis, section: Section) -> Iterator[tuple[str, str]]:
+    """Each sentence beside its topic. A table with no sentence of its own gets its caption."""
+    blocks = run_on(section(analysis))
+    has_sentence = any(isinstance(block, Text) for block in blocks)
+    for block in blocks:
+        match block:
+            case Text() | Note() if block.text:
+                yield section.topic, block.text
+            case Bullets(items):
+                yield from ((section.topic, item) for item in items)
+            case Answer(question, text):
+                yield question, text
+            case Table(title, caption=caption) | Sheet(title, reading=caption):
+                if caption and not has_sentence:
+                    yield f"{title} sheet", caption
 
 
 def _typed_where_safe(rows: LabelledRows) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """Figures that hold the clusters against something: another partition, or a check's evidence."""
 
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -10,7 +9,6 @@ import plotly.graph_objects as go
 from mnar_core.arrays import cross_table
 from mnar_core.figures import style
 from mnar_core.figures.variables import correlation_map, short_decimal
-from mnar_core.findings.checks.contract import Check
 from mnar_core.findings.checks.ignorability import Ignorability
 from mnar_core.findings.checks.independence import Independence
 from mnar_core.findings.checks.relevance import Relevance
@@ -42,42 +40,13 @@ def confusion_matrix(counts: pd.DataFrame, row_title: str, column_title: str) ->
     return style.finish(figure, style.literal(column_title), style.literal(row_title), height)
 
 
-@dataclass(frozen=True)
-class Evidence:
-    figures: list[go.Figure]
-    reading: str
-    is_detail: bool = False  # worth showing unasked only where there is a concern
-
-
-def evidence(check: Check, findings: Findings, show_p: bool = False) -> Evidence:
-    if len(findings.sizes) == 1:
-        return Evidence([], "")
-    match check:
-        case Ignorability():
-            return _ignorability(check, findings)
-        case Independence():
-            return _independence(check, findings, show_p)
-        case Stability():
-            return _stability(check, findings)
-        case Relevance():
-            return _relevance(check)
-    return Evidence([], "")
-
-
-def _ignorability(check: Ignorability, findings: Findings) -> Evidence:
-    names = findings.cluster_names
-    if not findings.has_gaps:
-        return Evidence([], "")
-    without = check.clusters_without_gaps
+def moved_by_gaps(check: Ignorability, findings: Findings) -> go.Figure:
+    names, without = findings.cluster_names, check.clusters_without_gaps
     table = pd.DataFrame(cross_table(without, findings.clusters, (len(names),) * 2), names, names)
-    return Evidence(
-        [confusion_matrix(table, "By values alone", "By values and gaps")],
-        "Each cell counts rows. Those off the diagonal would be in another cluster if their gaps "
-        "were ignored.",
-    )
+    return confusion_matrix(table, "By values alone", "By values and gaps")
 
 
-def _independence(check: Independence, findings: Findings, show_p: bool) -> Evidence:
+def pair_maps(check: Independence, findings: Findings, show_p: bool) -> list[go.Figure]:
     figures = []
     tested = check.pairs.dropna()
     # Gaps are drawn only where they are tied.
@@ -92,18 +61,10 @@ def _independence(check: Independence, findings: Findings, show_p: bool) -> Evid
             figures.append(
                 correlation_map(effects, f"{findings.cluster_names[cluster]}: {of}", texts)
             )
-    return Evidence(
-        figures,
-        "The colour shows how strongly two variables are related within a cluster. A star marks "
-        "a relation that chance does not explain (at 5%, after Holm's correction). A blank cell "
-        "had too few rows to test. "
-        f"The numbers are {'p-values' if show_p else 'strengths'}. Relations that the model "
-        "allows for are shown too.",
-        is_detail=True,
-    )
+    return figures
 
 
-def _stability(check: Stability, findings: Findings) -> Evidence:
+def stability_figures(check: Stability, findings: Findings) -> list[go.Figure]:
     names = findings.cluster_names
     colours = [style.cluster_colour(k) for k in range(len(names))]
     bars = style.blank().add_bar(
@@ -118,12 +79,7 @@ def _stability(check: Stability, findings: Findings) -> Evidence:
         by_width.update_xaxes(style.named_ticks(f"× {factor:g}" for factor in ari.index))
         by_width.update_yaxes(range=[0, 1])
         figures.append(style.finish(by_width, "Smoothing", "Agreement with this fit (ARI)", 300))
-    return Evidence(
-        [*figures, _intervals(check.intervals, names)],
-        "A cluster whose bar passes the dotted line is found again when the rows are resampled. "
-        "The last chart gives 95% intervals for each cluster's share of the rows (π), and for "
-        "its chances of being recorded (τ).",
-    )
+    return [*figures, _intervals(check.intervals, names)]
 
 
 def _intervals(intervals: pd.DataFrame, cluster_names: list[str]) -> go.Figure:
@@ -143,7 +99,7 @@ def _intervals(intervals: pd.DataFrame, cluster_names: list[str]) -> go.Figure:
     )
 
 
-def _relevance(check: Relevance) -> Evidence:
+def relevance_bars(check: Relevance) -> go.Figure:
     table, figure = check.table.head(style.MOST_VARIABLES), style.blank()
     for part, name, colour in [
         ("value", "Its value", style.ACCENT),
@@ -157,15 +113,5 @@ def _relevance(check: Relevance) -> Evidence:
             hovertemplate="%{y}: %{x:.2f}",
         )
     figure.update_yaxes(style.top_down(table.index)).update_xaxes(range=[0, 1])
-    return Evidence(
-        [
-            style.finish(
-                figure,
-                "Link with the clusters (Cramér's V)",
-                "Variable",
-                style.tall_enough(len(table)),
-            )
-        ],
-        "At 1, a variable alone reveals a row's cluster. At 0, it is the same in every cluster. "
-        "The profile plot measures this in another way, so its order can differ.",
-    )
+    title = "Link with the clusters (Cramér's V)"
+    return style.finish(figure, title, "Variable", style.tall_enough(len(table)))

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from mnar_core.figures import captions, style
+from mnar_core.figures import style
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.profiles import gap_links, value_correlations
 
 _MOST_LABELS = 12
 # A letter's size, as a share of the plot.
@@ -20,8 +19,7 @@ _PLACES = {
     "bottom left": (-1, -1),
 }
 
-_MOST_CLUSTERS = 12
-_MOST_PAIRED = 20
+MOST_PAIRED = 20
 _MOST_WRITTEN = 8
 
 
@@ -75,23 +73,9 @@ def _label_places(x: np.ndarray, y: np.ndarray, lengths: list[int]) -> dict[int,
     return places
 
 
-def dependence_figures(findings: Findings) -> list[tuple[str, str, list[go.Figure]]]:
-    """A title, a reading and a figure a cluster, for the tree and the copula where fitted."""
-    mixture, names = findings.model.mixture_, findings.cluster_names[:_MOST_CLUSTERS]
-    sections = []
-    if mixture.gaps.links_gaps:
-        links = gap_links(mixture)
-        trees = [gap_tree(links[links["cluster"] == k], k, name) for k, name in enumerate(names)]
-        sections.append((mixture.gaps.evidence, captions.TREE, trees))
-    if tables := value_correlations(mixture, _MOST_PAIRED):
-        maps = [correlation_map(table, name) for table, name in zip(tables, names, strict=False)]
-        sections.append((mixture.values.evidence, captions.CORRELATIONS, maps))
-    return sections
-
-
 def gap_tree(links: pd.DataFrame, cluster: int, cluster_name: str) -> go.Figure:
     """An arc diagram, which leaves room for long names where a node-and-link one would not."""
-    strongest = links.loc[links["correlation"].abs().nlargest(_MOST_PAIRED).index].sort_index()
+    strongest = links.loc[links["correlation"].abs().nlargest(MOST_PAIRED).index].sort_index()
     names = list(dict.fromkeys(strongest[["first", "second"]].to_numpy().ravel()))
     figure, colour = style.blank(), style.cluster_colour(cluster)
     angles = np.linspace(0, np.pi, 30)
@@ -126,7 +110,7 @@ def correlation_map(
 ) -> go.Figure:
     """Of a wide table, the most correlated variables. `marks` are texts for the cells."""
     off_diagonal = table.mask(np.eye(len(table), dtype=bool))
-    strongest = set(off_diagonal.abs().max().fillna(0).nlargest(_MOST_PAIRED).index)
+    strongest = set(off_diagonal.abs().max().fillna(0).nlargest(MOST_PAIRED).index)
     names = [name for name in table.index if name in strongest]
     figure = style.blank().add_heatmap(
         z=off_diagonal.loc[names, names].to_numpy(),

@@ -1,17 +1,46 @@
-"""Clusters against another clustering, or against any column."""
+"""A partition against known classes, against another partition, or against any column.
 
+References
+----------
+Hubert, L. and Arabie, P. (1985). Comparing partitions. Journal of Classification, 2, 193-218, for
+the adjusted Rand index (ARI).
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 from sklearn.metrics import adjusted_rand_score
 
-from mnar_core.arrays import Ints, cross_table, matching
+from mnar_core.arrays import Ints, best_matched, cross_table, matching
+from mnar_core.errors import InputError
 from mnar_core.findings.association import cramers_v, grouped
-from mnar_core.findings.fit_findings import Findings, default_names
-from mnar_core.wording import counted, percent, quoted
+from mnar_core.wording import value_text
 
 _SAME_CLUSTER = 0.75
+
+
+def default_names(n_clusters: int) -> list[str]:
+    return [f"Cluster {k + 1}" for k in range(n_clusters)]
+
+
+def are_named(cluster_names: Sequence[str]) -> bool:
+    """Whether any cluster has a name in place of its number."""
+    return list(cluster_names) != default_names(len(cluster_names))
+
+
+class Partition(Protocol):
+    """The rows of a table in named clusters, as `Findings` has them."""
+
+    cluster_names: list[str]
+
+    @property
+    def clusters(self) -> Ints: ...
+
+    @property
+    def sizes(self) -> Ints: ...
 
 
 @dataclass(frozen=True)
@@ -20,16 +49,8 @@ class Comparison:
     ari: float
     moved: Ints  # the rows that are not in matching clusters
 
-    @property
-    def sentence(self) -> str:
-        share = percent(len(self.moved) / self.table.to_numpy().sum())
-        return (
-            f"The two fits place {counted(len(self.moved), 'row')} ({share}) differently. "
-            f"Their agreement (ARI) is {self.ari:.2f}."
-        )
 
-
-def compare(findings: Findings, other: Findings) -> Comparison:
+def compare(findings: Partition, other: Partition) -> Comparison:
     table = cross_table(other.clusters, findings.clusters, (len(other.sizes), len(findings.sizes)))
     return Comparison(
         pd.DataFrame(table, other.cluster_names, findings.cluster_names),
@@ -38,7 +59,7 @@ def compare(findings: Findings, other: Findings) -> Comparison:
     )
 
 
-def carried_names(findings: Findings, earlier: Findings) -> list[str] | None:
+def carried_names(findings: Partition, earlier: Partition) -> list[str] | None:
     """The earlier fit's names, where each of its clusters has much the same rows in this one."""
     shape = len(findings.sizes), len(earlier.sizes)
     if shape[0] != shape[1] or len(findings.clusters) != len(earlier.clusters):
@@ -53,19 +74,43 @@ def carried_names(findings: Findings, earlier: Findings) -> list[str] | None:
     return ["" if (name := earlier.cluster_names[k]) in usual else name for k in partners]
 
 
-def against_column(findings: Findings, column: pd.Series) -> tuple[str, pd.DataFrame]:
-    """A sentence, and the counts of the column's groups by cluster."""
+@dataclass(frozen=True)
+class Association:
+    counts: pd.DataFrame  # the column's groups by cluster
+    cramers_v: float
+    p_value: float  # NaN if the groups are too small to test
+
+
+def against_column(findings: Partition, column: pd.Series) -> Association:
     groups = grouped(column).cat
     names = [*groups.categories, "(missing)"]
     codes = groups.codes.to_numpy(int) % len(names)
     table = cross_table(codes, findings.clusters, (len(names), len(findings.sizes)))
-    effect, p = cramers_v(codes.astype(float), findings.clusters.astype(float))
-    name = quoted(column.name)
-    if np.isnan(p):
-        sentence = f"{name} has too few rows in each group to compare the clusters."
-    elif p >= 0.05:
-        sentence = f"{name} does not differ between the clusters more than chance would give."
-    else:
-        how = "strongly" if effect >= 0.4 else "clearly" if effect >= 0.2 else "slightly"
-        sentence = f"{name} differs {how} between the clusters (Cramér's V is {effect:.2f})."
-    return sentence, pd.DataFrame(table, names, findings.cluster_names)[table.any(axis=1)]
+    counts = pd.DataFrame(table, names, findings.cluster_names)[table.any(axis=1)]
+    return Association(counts, *cramers_v(codes.astype(float), findings.clusters.astype(float)))
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """Measured on the rows that have a label."""
+
+    label_name: str
+    confusion: pd.DataFrame  # classes by clusters
+    ari: float
+    accuracy: float  # under the best one-to-one matching of clusters to classes
+    n_unlabelled: int
+
+
+def agreement(clusters: Ints, labels: pd.Series, cluster_names: list[str]) -> Agreement:
+    codes, classes = pd.factorize(labels, sort=True)
+    known = codes >= 0
+    if not known.any():
+        raise InputError("Every label is missing, so there is nothing to compare with.")
+    counts = cross_table(codes[known], clusters[known], (len(classes), len(cluster_names)))
+    return Agreement(
+        label_name="the labels" if labels.name is None else str(labels.name),
+        confusion=pd.DataFrame(counts, [value_text(name) for name in classes], cluster_names),
+        ari=float(adjusted_rand_score(codes[known], clusters[known])),
+        accuracy=best_matched(counts) / int(known.sum()),
+        n_unlabelled=int((~known).sum()),
+    )

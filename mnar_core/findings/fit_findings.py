@@ -11,8 +11,8 @@ import pandas as pd
 from mnar_core.arrays import Floats, Ints
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
-from mnar_core.findings.agreement import Agreement, agreement
 from mnar_core.findings.cluster_measures import ModalAssignment
+from mnar_core.findings.comparison import Agreement, agreement, default_names
 from mnar_core.findings.contributions import discriminativeness, explain_row, row_map
 from mnar_core.findings.densities import cluster_densities
 from mnar_core.findings.gap_story import GapStory, Restating, restating
@@ -37,15 +37,6 @@ from mnar_core.tables.row_alignment import aligned
 from mnar_core.wording import quoted
 
 _MAP_ROWS = 2000
-
-
-def default_names(n_clusters: int) -> list[str]:
-    return [f"Cluster {k + 1}" for k in range(n_clusters)]
-
-
-def are_named(cluster_names: Sequence[str]) -> bool:
-    """Whether any cluster has a name in place of its number."""
-    return list(cluster_names) != default_names(len(cluster_names))
 
 
 class Findings:
@@ -86,7 +77,7 @@ class Findings:
             raise InputError("Two clusters have the same name. Give each its own.")
         renamed = copy(self)
         renamed.cluster_names = chosen
-        for holds_names in ("agreement", "profile_text"):
+        for holds_names in ("agreement", "rounded_profile", "profile_text"):
             renamed.__dict__.pop(holds_names, None)
         return renamed
 
@@ -172,6 +163,13 @@ class Findings:
     def profile(self) -> pd.DataFrame:
         profiles = list(self.profiles.values())
         return profile_table(profiles, self.weights, self.sizes, self.cluster_names)
+
+    @cached_property
+    def rounded_profile(self) -> pd.DataFrame:
+        """Shares have four decimals. Means and standard deviations keep theirs."""
+        table = self.profile
+        table.loc[~table.index.isin(["mean", "sd"], "statistic")] = table.round(4)
+        return table
 
     @cached_property
     def profile_text(self) -> pd.DataFrame:

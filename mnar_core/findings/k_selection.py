@@ -43,6 +43,7 @@ class Selection:
     structure: str = ""  # "groups", "continuum" or "nothing"
     note: str = ""  # the model and the rows behind the table
     is_sampled: bool = False
+    on_number: str = ""  # where there are groups, the part of the reason that weighs their number
 
     @property
     def table_text(self) -> pd.DataFrame:
@@ -108,10 +109,11 @@ def select_k(
         table.insert(at, name, column)
     if n_bootstrap:
         table["bootstrap_p"] = bootstrap_p_values(ladder, ks, n_bootstrap, rng, report.part(0.1, 1))
-    k, evidence, reason = _recommendation(structure, gains, table)
+    k, evidence, on_number = _recommendation(structure, gains, table)
+    reason = f"{structure.sentence} {on_number or why_one_cluster('So', structure.kind, table)}"
     n_all = len(frame) if weights is None else int(np.count_nonzero(weights))
     about = structure.kind, _note(rungs[0], n_all), len(rungs[0].rows.frame) < n_all
-    return Selection(k, reason, evidence, table, fit_table.splits(rungs), *about)
+    return Selection(k, reason, evidence, table, fit_table.splits(rungs), *about, on_number)
 
 
 def _check_arguments(k_max: Any, n_bootstrap: Any) -> None:
@@ -139,15 +141,18 @@ def _recommendation(
     structure: Structure, gains: Gains, table: pd.DataFrame
 ) -> tuple[int, str, str]:
     if len(table) == 1:
-        return 1, "none", f"{structure.sentence} Only one cluster could be tried."
+        return 1, "none", "Only one cluster could be tried."
     if structure.has_groups:
         k = gains.best_k
-        evidence, reason = gains.judged(k, table["starts_agreed"][k], table["starts"][k])
-        return k, evidence, f"{structure.sentence} {reason}"
-    reason = f"{structure.sentence} So the best choice is one cluster."
-    if structure.kind == CONTINUUM and (by_bic := table["bic"].idxmin()) > 1:
+        return k, *gains.judged(k, table["starts_agreed"][k], table["starts"][k])
+    return 1, "none", ""
+
+
+def why_one_cluster(opening: str, structure: str, table: pd.DataFrame) -> str:
+    reason = f"{opening} the best choice is one cluster."
+    if structure == CONTINUUM and (by_bic := table["bic"].idxmin()) > 1:
         reason += f" If you want to slice the continuum anyway, BIC favours {by_bic} slices."
-    return 1, "none", reason
+    return reason
 
 
 def _note(rung: Rung, n_all: int) -> str:

@@ -11,7 +11,8 @@ from mnar_core.findings.checks.ignorability import Ignorability
 from mnar_core.findings.checks.independence import Independence
 from mnar_core.findings.checks.relevance import Relevance
 from mnar_core.findings.checks.stability import Stability
-from mnar_core.wording import paragraphs
+from mnar_core.sections.blocks import Text
+from mnar_core.sections.checks import checks_sentence
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,7 +43,9 @@ class CheckResults:
         return "\n\n".join(self._lines)
 
     def _repr_html_(self) -> str:
-        return paragraphs(self._lines)
+        from mnar_core.export.web_report import html_fragment
+
+        return html_fragment(map(Text, self._lines))
 
     @property
     def _lines(self) -> list[str]:
@@ -63,7 +66,7 @@ def check_results(checks: Checks, names: list[str]) -> CheckResults:
     )
     named = {"cluster": lambda table: [names[cluster] for cluster in table["cluster"]]}
     return CheckResults(
-        checks.sentence,
+        checks_sentence(checks),
         verdicts,
         checks[Ignorability].p_value,
         checks[Independence].pairs.drop(columns="both_continuous").assign(**named),

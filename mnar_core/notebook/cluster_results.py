@@ -1,50 +1,116 @@
-"""`Clusters`: what a fitted model says about a table, under the table's own index and names."""
+"""`Clusters`, the public face of an `Analysis`, and `analyse`, which makes one in a call."""
 
 import os
-from collections.abc import Hashable, Sequence
+import warnings
+from collections.abc import Hashable, Iterable, Sequence
 from copy import copy
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 
+from mnar_core.analysis import remedies
+from mnar_core.analysis.analysis import Analysis, run
+from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.scoring import novelties
+from mnar_core.analysis.settings import Settings
+from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
+from mnar_core.export.plain_text import plain_text, sentences
 from mnar_core.figures.checks import confusion_matrix
 from mnar_core.figures.outcomes import forest_plot, outcome_plot
 from mnar_core.figures.profiles import distribution, profile_plots, tau_heatmap
 from mnar_core.figures.rows import continuum_figures
-from mnar_core.findings.agreement import Agreement
-from mnar_core.findings.checks.all_checks import Checks, check_fit
+from mnar_core.findings.checks.all_checks import check_fit
+from mnar_core.findings.comparison import Agreement
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.three_step.outcome import Outcome, outcome_of
 from mnar_core.findings.three_step.predictors import Predictors, predictors_of
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.notebook.check_results import CheckResults, check_results
-from mnar_core.notebook.frame_analysis import analysis_of, column_notes
-from mnar_core.notebook.outside_results import (
+from mnar_core.notebook.frame_analysis import (
     AskedRelations,
+    analysis_of,
+    column_notes,
     outside_column,
     outside_columns,
-    with_remarks,
 )
 from mnar_core.progress import ProgressCallback
-from mnar_core.sections.cards import descriptions, sentences, suggested_names
+from mnar_core.sections import outlines
+from mnar_core.sections.blocks import Note, Section
+from mnar_core.sections.cards import summary_table
 from mnar_core.sections.headline import headline_text
+from mnar_core.sections.relations import in_words, remarks
 from mnar_core.sections.short_rules import rules_table
-from mnar_core.seeds import Seed
-from mnar_core.wording import paragraphs, quoted
+from mnar_core.seeds import Seed, whole_seed
+from mnar_core.tables.reading import File, read_frame, read_table
+from mnar_core.tables.table import Table
+from mnar_core.wording import quoted
 
 if TYPE_CHECKING:
     import altair as alt
     import plotly.graph_objects as go
 
+_HINTS = {
+    remedies.AcceptCodes: "If so, replace that with NaN, or name it in read_table's missing.",
+    remedies.OneRowEach: "For one row each, name that column in read_table's one_row_per.",
+    remedies.Slices: "To describe the continuum in three slices, fit MNARMixture(3).",
+    remedies.UseWeight: "To weight the rows, pass it to MNARMixture.fit as sample_weight.",
+}
+
+
+def analyse(
+    table: pd.DataFrame | Table | File,
+    *,
+    columns: Iterable[Hashable] | None = None,
+    label: Hashable | None = None,
+    random_state: Seed = 0,
+    progress: ProgressCallback | None = None,
+) -> "Clusters":
+    """Choose the number of clusters, fit and check, as Analyse in the app and `mnar fit` do.
+
+    Each column gets its role as it does there, so identifiers, dates and free text are left out.
+    A DataFrame's text is read as a file's is, so "n/a" is a gap. The result's `notes` say what
+    was decided.
+
+    Parameters
+    ----------
+    table : a DataFrame, the path of a file, or what `read_table` returned.
+    columns : cluster on these alone. The others are carried along, and can serve as outcomes.
+    label : the column of known classes to compare with. The fit never sees it.
+    random_state : the same seed gives the same result.
+    progress : called with the share of the work done. Returning False raises `Cancelled`.
+    """
+    if not isinstance(label, Hashable):
+        raise InputError("The label must be the name of a column. Add it to the table first.")
+    data = PreparedData.from_table(_table_from(table))
+    if label is not None:
+        data = data.with_roles({str(label): Role.LABEL})
+    if columns is not None:
+        is_one = isinstance(columns, str) or not isinstance(columns, Iterable)
+        data = data.with_only(map(str, [columns] if is_one else columns))
+    settings = Settings(seed=whole_seed(random_state))
+    index = table.index if isinstance(table, pd.DataFrame) else data.frame.index
+    return Clusters._of(run(Analysis(data, settings), progress), index)
+
+
+def _table_from(given: object) -> Table:
+    if isinstance(given, Table):
+        return given
+    if isinstance(given, pd.DataFrame):
+        return read_frame(given)
+    if isinstance(given, str | os.PathLike) or hasattr(given, "read"):
+        return read_table(cast(File, given))
+    raise InputError(f"Expected a DataFrame or a file's path, not a {type(given).__name__}.")
+
 
 class Clusters:
     """Describe, draw, check and save the clusters of a fitted model on a table.
 
+    `analyse` returns one, and you can make one for a model of your own.
     Clusters go by name here, "Cluster 1" upwards, as in the app. The estimator counts from 0.
 
     Parameters
@@ -77,8 +143,27 @@ class Clusters:
             findings.row_weights = model.sample_weight_
         self._findings = findings if names is None else findings.renamed(names)
         self._frame = frame.copy(deep=False) if isinstance(frame, pd.DataFrame) else findings.inputs
-        self._checks: Checks | None = None
-        self._asked = AskedRelations()
+        self._asked, self._is_from_run = AskedRelations(), False
+
+    @classmethod
+    def _of(cls, analysis: Analysis, index: pd.Index) -> "Clusters":
+        clusters, frame, inputs = cls.__new__(cls), analysis.data.frame, analysis.findings.inputs
+        # The model may be given columns that were made from the kinds of gap.
+        made = {name: inputs[name].array for name in inputs if name not in frame}
+        clusters._analysis, clusters._findings = analysis, analysis.findings
+        clusters._frame = frame.assign(**made).set_axis(index)
+        clusters._asked, clusters._is_from_run = AskedRelations(), True
+        return clusters
+
+    @cached_property
+    def _analysis(self) -> Analysis:
+        """Made on first need, since placing rows should not pay for guessing every role."""
+        return analysis_of(self._findings, self._frame)
+
+    @property
+    def model(self) -> MNARMixture:
+        """The fitted estimator, to score new rows. Fitting it again does not change this object."""
+        return copy(self._findings.model)
 
     @property
     def headline(self) -> str:
@@ -94,6 +179,8 @@ class Clusters:
     def notes(self) -> list[str]:
         """What to bear in mind: about the fit and its columns, or about new rows."""
         findings = self._findings
+        if self._is_from_run:
+            return sentences(self._analysis, outlines.notes(), _hint)
         if findings.is_fitted_table:
             return [*column_notes(findings.frame, findings.model), *findings.model.notes_]
         return list(novelties(findings.model.mixture_, self._frame, findings.rows))
@@ -101,14 +188,7 @@ class Clusters:
     @property
     def summary(self) -> pd.DataFrame:
         """By cluster: its `rows`, its `weight` (π), a `description` and a `suggested_name`."""
-        findings = self._findings
-        columns = {
-            "rows": findings.sizes,
-            "weight": findings.weights,
-            "description": descriptions(findings),
-            "suggested_name": suggested_names(findings),
-        }
-        return pd.DataFrame(columns, pd.Index(findings.cluster_names, name="cluster"))
+        return summary_table(self._findings)
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -167,9 +247,12 @@ class Clusters:
         self, *, random_state: Seed = None, progress: ProgressCallback | None = None
     ) -> CheckResults:
         """Test the fit's assumptions and its stability, with a few dozen quick refits.
-        A report that is saved afterwards includes the results."""
-        self._checks = check_fit(self._findings, random_state, progress=progress)
-        return check_results(self._checks, self._findings.cluster_names)
+        A report that is saved afterwards includes the results. After `analyse`, the checks are
+        already made, and are run again only for a `random_state`."""
+        checks = self._analysis.checks if self._is_from_run and random_state is None else None
+        checks = checks or check_fit(self._findings, random_state, progress=progress)
+        self._analysis = self._analysis.with_checks(checks)
+        return check_results(checks, self._findings.cluster_names)
 
     def outcome(self, values: Any) -> pd.DataFrame:
         """An outcome in each cluster, corrected for misplaced rows by the BCH method.
@@ -181,13 +264,13 @@ class Clusters:
         result's `attrs["left_out"]`; `attrs["summary"]` has the result in words.
         """
         result = self._outcome(values)
-        return with_remarks(result.table, result)
+        return _with_remarks(result.table, result)
 
     def outcome_tests(self, values: Any) -> pd.DataFrame:
         """Wald tests of `outcome`, for all clusters and then for each pair: the `difference` of
         two means and its `se`, the `statistic`, its `df`, `p`, and Holm's `corrected_p`."""
         result = self._outcome(values)
-        return with_remarks(result.tests.copy(), result)
+        return _with_remarks(result.tests.copy(), result)
 
     def predictors(self, frame: Any, *, reference: str | int | None = None) -> pd.DataFrame:
         """Three-step multinomial regression of the cluster on columns that it was not fitted on.
@@ -200,7 +283,7 @@ class Clusters:
         and rows that are left out are as in `outcome`.
         """
         result = self._predictors(frame, reference)
-        return with_remarks(result.table, result)
+        return _with_remarks(result.table, result)
 
     def plot_outcome(self, values: Any) -> "go.Figure":
         """The result of `outcome` with its intervals, as a Plotly figure."""
@@ -262,14 +345,22 @@ class Clusters:
                 f"A {path.suffix} file tells of a fit, but the model was not fitted on these rows "
                 "here. Save them as .csv or .xlsx, or fit it on them."
             )
-        analysis = analysis_of(self._findings, self._frame, self._checks, self._asked)
+        analysis = self._asked.put_to(self._analysis, self._frame)
         write_whole(path, OUTPUTS[path.suffix.lower()].build(analysis, None))
 
     def __repr__(self) -> str:
-        return "\n".join(self._lines)
+        return "\n".join(plain_text(self._analysis, self._outline, _hint))
 
     def _repr_html_(self) -> str:
-        return paragraphs(self._lines)
+        from mnar_core.export.web_report import html_fragment
+
+        return html_fragment(outlines.blocks_of(self._analysis, self._outline))
+
+    @property
+    def _outline(self) -> list[Section]:
+        if self._is_from_run:
+            return outlines.notebook()
+        return [*outlines.summary(), Section(lambda _: (Note(f"Note: {n}") for n in self.notes))]
 
     def _outcome(self, values: Any) -> Outcome:
         """What has been asked for goes into any file that is saved afterwards."""
@@ -286,11 +377,6 @@ class Clusters:
         return result
 
     @property
-    def _lines(self) -> list[str]:
-        notes = [f"Note: {note}" for note in self.notes]
-        return [*sentences(self._findings), *([""] if notes else []), *notes]
-
-    @property
     def _agreement(self) -> Agreement:
         if (agreement := self._findings.agreement) is None:
             raise InputError("There are no known classes to compare with. Pass them as labels.")
@@ -299,3 +385,14 @@ class Clusters:
 
 def _on_white(figure: "go.Figure") -> "go.Figure":
     return figure.update_layout(template="plotly_white")
+
+
+def _hint(remedy: remedies.AnyRemedy) -> str:
+    return _HINTS.get(type(remedy), "")
+
+
+def _with_remarks(table: pd.DataFrame, result: Outcome | Predictors) -> pd.DataFrame:
+    if to_bear_in_mind := remarks(result, with_slices=False):
+        warnings.warn(" ".join(to_bear_in_mind), stacklevel=3)
+    table.attrs = {"summary": in_words(result), "left_out": result.classification.n_left_out}
+    return table

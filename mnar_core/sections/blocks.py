@@ -1,6 +1,6 @@
 """The parts of which every output is made. All their text is plain, and none knows its medium."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
@@ -138,31 +138,28 @@ Block = Heading | Text | Bullets | Note | Answer | Cards | Sheet | Table | Figur
 Builder = Callable[..., Iterable[Block]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Section:
     """Turns an analysis into the blocks of one topic, or into none if it has nothing to say."""
 
     build: Builder
     title: str = ""  # its heading, if it has one
     topic: str = ""  # under which the workbook files its sentences
+    level: int = 1  # of its heading
 
     def __call__(self, analysis: Analysis, **options: Any) -> list[Block]:
         blocks = [block for block in self.build(analysis, **options) if not _is_blank(block)]
         is_headed = self.title and not all(isinstance(block, Sheet) for block in blocks)
-        return [Heading(self.title), *blocks] if is_headed else blocks
+        return [Heading(self.title, self.level), *blocks] if is_headed else blocks
 
 
-def section(title: str = "", *, topic: str = "") -> Callable[[Builder], Section]:
-    return lambda build: Section(build, title, topic or title)
+def section(title: str = "", *, topic: str = "", level: int = 1) -> Callable[[Builder], Section]:
+    return lambda build: Section(build, title, topic or title, level)
 
 
-def together(*sections: Section, title: str = "") -> Section:
-    """As one, under at most one heading."""
-    return Section(
-        lambda analysis: (block for one in sections for block in one.build(analysis)),
-        title,
-        sections[0].topic,
-    )
+def together(*sections: Section) -> Section:
+    """As one paragraph, without their headings."""
+    return Section(lambda analysis: (block for one in sections for block in one.build(analysis)))
 
 
 def _is_blank(block: Block) -> bool:
@@ -170,3 +167,33 @@ def _is_blank(block: Block) -> bool:
         case Text(paragraphs=content) | Bullets(content):
             return not content
     return False
+
+
+def run_on(blocks: Iterable[Block]) -> list[Block]:
+    """For outputs that give each statement one line: the notes on a text continue it."""
+    joined: list[Block] = []
+    for block in blocks:
+        if joined and isinstance(before := joined[-1], Text) and isinstance(block, Note):
+            joined[-1] = Text(before.text, block.text)
+        else:
+            joined.append(block)
+    return joined
+
+
+def for_document(blocks: Iterable[Block]) -> Iterator[Block]:
+    """As a report has them: a paragraph to a text, and nothing that offers only a click."""
+    for block in blocks:
+        match block:
+            case Text(paragraphs=paragraphs):
+                yield from map(Text, paragraphs)
+            case Answer(question, text, is_concern):
+                yield Heading(question, 2)
+                yield Note(text) if is_concern else Text(text)
+            case Cards(reading=reading):
+                yield from (block, Text(reading))
+            case Figures() if not block.figures:
+                pass
+            case Sheet() | Note(text=""):
+                pass
+            case _:
+                yield block

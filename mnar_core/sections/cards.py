@@ -8,10 +8,10 @@ import pandas as pd
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.figures.style import cluster_colour
 from mnar_core.findings.cluster_measures import CLEAR, Statistic
-from mnar_core.findings.fit_findings import Findings, default_names
+from mnar_core.findings.comparison import default_names
+from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.portrait import Trait
 from mnar_core.sections.blocks import Block, Card, CardLine, Cards, Sheet, section
-from mnar_core.sections.headline import headline_text
 from mnar_core.wording import counted, figure, listed, named, percent, quoted
 
 _MOST_NAMED = 3
@@ -185,19 +185,3 @@ def _label(trait: Trait) -> tuple[str, str] | None:
         return f"fairly {'high' if z_score > 0 else 'low'} ", name
     relative = "relatively " * (quantity.statistic is Statistic.ADJUSTED)
     return f"{relative}{'high' if trait.lower else 'low'} ", name
-
-
-def sentences(findings: Findings) -> list[str]:
-    cards = [
-        line
-        for card in cards_of(findings)
-        for line in (card.title, *(f"- {one.text}" for one in card.lines))
-    ]
-    comparison = ["", findings.agreement.sentence] if findings.agreement else []
-    choice = [reason] if (reason := findings.model.values_reason_) else []
-    return [
-        headline_text(findings),
-        *choice,
-        *["", *cards] * (len(findings.sizes) > 1),
-        *comparison,
-    ]

@@ -6,7 +6,14 @@ from dataclasses import replace
 import pandas as pd
 
 from mnar_core.analysis.analysis import Analysis
-from mnar_core.figures.gaps import gap_rates, kinds_heatmap, rule_picture
+from mnar_core.figures.gaps import (
+    gap_matrix,
+    gap_patterns,
+    gap_rates,
+    kinds_heatmap,
+    rule_picture,
+    shown_columns,
+)
 from mnar_core.figures.profiles import even_tau, tau_heatmap, uneven_tau
 from mnar_core.findings.gap_picture import gap_picture
 from mnar_core.findings.gap_story import GapStory, RuleCoverage
@@ -40,6 +47,9 @@ def gap_story(analysis: Analysis, with_share: bool = False) -> Iterator[Block]:
     yield Text(story_remarks(story))
 
 
+why_gaps = replace(gap_story, title=gap_story.topic)
+
+
 @section()
 def picture_of_rules(analysis: Analysis) -> Iterator[Block]:
     if (story := analysis.data.gap_setup.story).borne_out:
@@ -47,6 +57,33 @@ def picture_of_rules(analysis: Analysis) -> Iterator[Block]:
         if picture.n_left_out:
             reading += f" Not drawn: {counted(picture.n_left_out, 'more column')} with gaps."
         yield Figures(lambda: {"gap-rules": rule_picture(picture)}, reading, is_wide=True)
+
+
+@section()
+def by_row(analysis: Analysis) -> Iterator[Block]:
+    gaps = analysis.data.gaps
+    reading = "Violet marks a gap. Upright stripes are rows that lack several values at once."
+    if len(shown := shown_columns(gaps)) < len(gaps.rates):
+        reading += f" The {len(shown)} variables with the most gaps are drawn."
+    if analysis.data.gap_setup.story.borne_out:
+        yield from (Heading("Row by row"), Text(share_sentence(gaps)))
+    yield Figures(lambda: {"gap-matrix": gap_matrix(gaps)}, reading)
+
+
+@section("By column")
+def by_column(analysis: Analysis) -> Iterator[Block]:
+    data = analysis.data
+    yield Figures(lambda: {"gap-rates": gap_rates(data.gaps, data.rates_in_file)}, _GAP_RATES)
+
+
+@section("Common patterns")
+def by_pattern(analysis: Analysis) -> Iterator[Block]:
+    gaps = analysis.data.gaps
+    yield Figures(
+        lambda: {"gap-patterns": gap_patterns(gaps)},
+        "Each column is a set of variables that go missing together. "
+        f"The table has {counted(gaps.n_patterns, 'pattern')} in all.",
+    )
 
 
 @section()
@@ -89,11 +126,10 @@ def idle_tau(analysis: Analysis) -> Iterator[Block]:
     yield Figures(lambda: {"tau-idle": tau_heatmap(findings, even_tau(findings))}, _TAU, True)
 
 
-@section()
+@section("Kinds of gap", level=2)
 def kinds_of_gap(analysis: Analysis) -> Iterator[Block]:
     if kinds := analysis.gap_kinds:
-        yield Heading("Kinds of gap", 2)
-        yield Text(kinds_sentence(kinds))
+        yield Text(_kinds_sentence(kinds))
         yield Figures(lambda: {"gap-kinds": kinds_heatmap(kinds.table)}, _KINDS, is_wide=True)
         yield Sheet("Kinds of gap", kinds.table.round(4))
 
@@ -123,7 +159,7 @@ def little_sentence(test: LittleTest) -> str:
     return f"{verdict} (Little's test{scope}: {figures}, {p_text(test.p_value)})."
 
 
-def kinds_sentence(kinds: KindsByCluster) -> str:
+def _kinds_sentence(kinds: KindsByCluster) -> str:
     if kinds.most_uneven is None:
         return "No kind of gap is clearly commoner in one cluster than in another."
     name, kind = kinds.most_uneven

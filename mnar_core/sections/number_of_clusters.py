@@ -1,13 +1,40 @@
-"""From a table to a fit with no questions asked, and the list of what was decided on the way."""
+"""What was decided on the way to a fit, and above all how many clusters it has."""
 
+from collections.abc import Iterator
 from enum import StrEnum
 
 from mnar_core.analysis.analysis import Analysis, Interim
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.remedies import CompareOnAllRows
 from mnar_core.analysis.settings import Settings
+from mnar_core.figures.fits import held_out_against_k, likelihood_against_k, splits
+from mnar_core.findings.k_selection import why_one_cluster
+from mnar_core.sections.blocks import Block, Figures, Note, Table, Text, section
 from mnar_core.sections.gaps import share_sentence, story_headline
 from mnar_core.wording import counted, named, quoted
+
+_FIT_TABLE = (
+    "Lower is better for AIC, BIC, BIC adjusted for sample size, and ICL. Entropy is 1 when every "
+    "row's cluster is certain. The lowest probability is the mean probability of the rows in the "
+    "least certain cluster. Starts agreed counts the random starts that led to the best fit; it "
+    "is 0 if refining another fit did better. A small bootstrap p says that K clusters fit "
+    "better than one fewer. "
+    "None of these can tell groups from slices of a continuum."
+)
+_LIKELIHOOD = (
+    "The grey curve shows how well each number of clusters fits. The violet one subtracts a price "
+    "for each extra cluster. Slicing a continuum also improves the fit, so a rise does not prove "
+    "that there are groups."
+)
+_HELD_OUT = (
+    "The held-out curve shows how well each number of clusters predicts rows that the fit never "
+    "saw. Its bars are standard errors of the difference from the best."
+)
+_SPLITS = (
+    "Each dot is a cluster, and the lines show where its rows go when one more is fitted. A real "
+    "group stays together, while the rows of an arbitrary one scatter."
+)
 
 
 class Topic(StrEnum):
@@ -21,6 +48,37 @@ class Topic(StrEnum):
 Decisions = dict[Topic, str]
 
 
+@section("How many clusters?")
+def reason_for_k(analysis: Analysis) -> Iterator[Block]:
+    if selection := analysis.selection:
+        yield Text(selection.reason)
+
+
+@section()
+def k_overruled(analysis: Analysis) -> Iterator[Block]:
+    if analysis.selection and analysis.selection.best_k != analysis.n_clusters:
+        yield Note(f"This report is on {analysis.n_clusters}, which the analyst chose instead.")
+
+
+@section()
+def table_of_fits(analysis: Analysis) -> Iterator[Block]:
+    if selection := analysis.selection:
+        note = Note(selection.note, (CompareOnAllRows(),) * selection.is_sampled)
+        values, printed = selection.table.round(4), selection.table_text
+        yield Table("Fit by K", values, printed, _FIT_TABLE, note, is_large=True)
+
+
+@section()
+def curves_by_k(analysis: Analysis) -> Iterator[Block]:
+    if selection := analysis.selection:
+        curves = {"curve": likelihood_against_k, "held-out": held_out_against_k}
+        yield Figures(
+            lambda: {key: draw(selection) for key, draw in curves.items()},
+            f"{_LIKELIHOOD} {_HELD_OUT}",
+        )
+        yield Figures(lambda: {"splits": splits(selection)}, _SPLITS, is_wide=True)
+
+
 def decisions(analysis: Analysis) -> Decisions:
     data, settings = analysis.data, analysis.settings
     return {
@@ -29,6 +87,25 @@ def decisions(analysis: Analysis) -> Decisions:
         Topic.NUMBER: _on_number(analysis),
         Topic.MODEL: _on_model(analysis),
     }
+
+
+def decisions_so_far(interim: Interim) -> Decisions:
+    data, settings = interim.analysis.data, interim.analysis.settings
+    made = {Topic.COLUMNS: _on_columns(data), Topic.GAPS: _on_gaps(data, settings)}
+    if interim.structure:
+        made[Topic.GROUPS] = interim.structure.sentence
+    if interim.analysis.selection:
+        made[Topic.NUMBER] = _on_number(interim.analysis)
+    return made
+
+
+def _on_number(analysis: Analysis) -> str:
+    selection, k = analysis.selection, analysis.n_clusters
+    if selection is None:
+        return f"This fit has {counted(k, 'cluster')}. No other number has been tested."
+    opening = "With no distinct groups,"
+    reason = selection.on_number or why_one_cluster(opening, selection.structure, selection.table)
+    return reason if k == selection.best_k else f"You chose {k}. {reason}"
 
 
 def _on_columns(data: PreparedData) -> str:
@@ -50,30 +127,8 @@ def _on_gaps(data: PreparedData, settings: Settings) -> str:
     return story_headline(story) + allowed
 
 
-def _on_number(analysis: Analysis) -> str:
-    selection, k = analysis.selection, analysis.settings.n_clusters
-    if selection is None:
-        return f"This fit has {counted(k, 'cluster')}. No other number has been tested."
-    reason = selection.reason.removeprefix(analysis.findings.structure.sentence).strip()
-    reason = reason.replace("So the best", "With no distinct groups, the best")
-    return reason if k == selection.best_k else f"You chose {k}. {reason}"
-
-
 def _on_model(analysis: Analysis) -> str:
     if analysis.settings.n_clusters == 1:
         return "With one cluster, the choice of model makes no difference to the result."
     label = quoted(analysis.settled.options["values"].label)
     return analysis.model.values_reason_ or f"The model of the values is {label}."
-
-
-def decisions_so_far(interim: Interim) -> Decisions:
-    analysis = interim.analysis
-    made = {
-        Topic.COLUMNS: _on_columns(analysis.data),
-        Topic.GAPS: _on_gaps(analysis.data, analysis.settings),
-    }
-    if interim.structure:
-        made[Topic.GROUPS] = interim.structure.sentence
-        if analysis.selection:
-            made[Topic.NUMBER] = analysis.selection.reason.removeprefix(made[Topic.GROUPS]).strip()
-    return made

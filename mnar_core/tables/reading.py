@@ -38,6 +38,7 @@ from mnar_core.tables.table import (
     RowRole,
     Source,
     Table,
+    typed_draft,
 )
 from mnar_core.tables.type_inference import infer_types
 from mnar_core.wording import listed, quoted, value_text
@@ -165,6 +166,27 @@ def read_source(
     draft = _read_cells(source, log, as_typed=options.one_row_per is not None)
     if options.one_row_per is not None:
         draft = one_row_per_person(draft, options.one_row_per, log)
+    return _typed_table(source, draft, log)
+
+
+def read_frame(frame: pd.DataFrame) -> Table:
+    """As a file with these types would be read: its text may spell numbers, gaps or choices."""
+    if frame.empty:
+        raise InputError("The table has no rows or no columns.")
+    given, log = table_from_frame(frame), ReadingLog(ReadOptions(), Progress())
+    draft = typed_draft(dict(given.frame.reset_index(drop=True).items()), has_row_names=False)
+    table, index = _typed_table(given.source, draft, log), given.frame.index
+    return replace(
+        table,
+        frame=table.frame.set_axis(index),
+        gap_kinds=table.gap_kinds.set_axis(index),
+        cells=given.cells,
+        names_of_cells=(),
+    )
+
+
+def _typed_table(source: Source, draft: Draft, log: ReadingLog) -> Table:
+    options = log.options
     log.progress(0.65)
     frame, gap_kinds = infer_types(draft, log)
     log.progress(0.95)
@@ -196,7 +218,7 @@ def read_source(
 
 
 def table_from_frame(frame: pd.DataFrame, name: str = FROM_PYTHON) -> Table:
-    """A DataFrame has its types already, so nothing is parsed or inferred."""
+    """Exactly as a model was given it, so nothing is parsed or inferred."""
     if len(set(map(str, frame.columns))) < frame.shape[1]:
         raise InputError("Two columns have names that read the same. Rename one.")
     typed = pd.DataFrame({str(title): plain_column(column) for title, column in frame.items()})

@@ -19,6 +19,7 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import Injection, Recipe
 from mnar_core.export.output_formats import OUTPUTS
+from mnar_core.sections.checks import checks_sentence
 from mnar_core.tables.table import Source
 from tests.support.sample_tables import questionnaire
 from tests.support.sessions import finished
@@ -72,7 +73,7 @@ def test_all_of_a_tabs_work_comes_back_on_another_server(rules):
     assert [fit.settings for fit in after.history.fits[1:]] == [Settings(1)]
     assert [history.title for history in after.histories[1:]] == ["0.csv"]
     fits = [session.analysis for session in (before, after)]
-    assert fits[1].checks.sentence == fits[0].checks.sentence
+    assert checks_sentence(fits[1].checks) == checks_sentence(fits[0].checks)
     assert OUTPUTS[".csv"].build(fits[1], None) == OUTPUTS[".csv"].build(fits[0], None)
 
 

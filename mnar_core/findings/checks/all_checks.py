@@ -10,18 +10,12 @@ from mnar_core.findings.checks.independence import Independence
 from mnar_core.findings.checks.relevance import Relevance
 from mnar_core.findings.checks.stability import Stability
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.structure.structure_finding import CONTINUUM, NOTHING
 from mnar_core.progress import Progress, ProgressCallback, announce
 from mnar_core.seeds import Seed, generator
-from mnar_core.wording import listed
 
 #: In the order in which they are shown. They run from the cheapest.
 CHECKS: tuple[type[Check], ...] = (Groups, Ignorability, Independence, Stability, Relevance)
 
-_NO_GROUPS = {
-    CONTINUUM: "Do not report these clusters as groups: they are slices of a continuum.",
-    NOTHING: "Do not report these clusters: the table shows no groups.",
-}
 Kind = TypeVar("Kind", bound=Check)
 
 
@@ -51,24 +45,6 @@ class Checks:
     @property
     def has_doubt(self) -> bool:
         return any(check.verdict.has_doubt for check in self.in_order)
-
-    @property
-    def sentence(self) -> str:
-        scope = f" Refits used samples of {self.n_rows_used:,} rows." if self.n_rows_used else ""
-        return self.overall + scope
-
-    @property
-    def overall(self) -> str:
-        concerns = [check.worry for check in self.in_order if check.verdict.is_concern]
-        if Groups.worry in concerns and not self.findings.structure.has_groups:
-            others = [worry for worry in concerns if worry != Groups.worry]
-            also = f" Besides, {listed(others)}." if others else ""
-            return _NO_GROUPS[self.findings.structure.kind] + also
-        if concerns:
-            return f"Treat these clusters as provisional: {listed(concerns)}."
-        doubts = [check.worry for check in self.in_order if check.verdict.has_doubt]
-        but = f", though {listed(doubts)}" if doubts else ""
-        return f"The checks found no serious concern{but}."
 
     def for_names_of(self, findings: Findings) -> "Checks":
         """Verdicts name clusters, which may have been renamed since."""

@@ -1,6 +1,7 @@
 """The second of the three steps: the rows that can be related to an outside column, their modal
 clusters, and the matrix of classification errors."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,13 +16,9 @@ from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.continuous import numbers_in
 from mnar_core.model.weighted_rows import are_counts
 from mnar_core.tables.column_types import holds_numbers
-from mnar_core.wording import counted, listed, percent, quoted
+from mnar_core.wording import listed, quoted
 
-SLICES = (
-    "These clusters seem to be slices of a continuum. If so, a difference between them shows a "
-    "trend along it, and not that there are distinct types."
-)
-_FEWEST_ROWS = 5
+FEWEST_ROWS = 5
 # The correction multiplies noise by up to the inverse of the error matrix's least singular value.
 _LEAST_SINGULAR_VALUE = 0.05
 
@@ -39,23 +36,27 @@ class Classification:
     weights: Floats  # by used row
     are_frequencies: bool  # whether a weight counts repeated rows, rather than a survey's design
     error_matrix: Floats  # P(assigned cluster | true cluster): (true, assigned)
-    n_left_out: int
-    notes: list[str]
+    columns: Sequence[Hashable]  # the outside ones, all of which a used row has
+    n_unrecorded: int
+    n_weightless: int
+    too_small: dict[int, float]  # the usable rows of each cluster that is not kept
+    are_slices: bool  # of a continuum
 
     @classmethod
-    def of(cls, findings: Findings, is_recorded: Mask, lacking: str) -> "Classification":
-        """`lacking` names what the other rows have no value for."""
+    def of(
+        cls, findings: Findings, is_recorded: Mask, columns: Sequence[Hashable]
+    ) -> "Classification":
         n_clusters, clusters = len(findings.sizes), findings.clusters
         if n_clusters == 1:
             raise InputError("This fit has one cluster, so there is nothing to compare.")
         weights = np.ones(len(clusters)) if findings.row_weights is None else findings.row_weights
         is_usable, are_frequencies = is_recorded & (weights > 0), are_counts(weights)
         sizes = np.bincount(clusters, is_usable * (weights if are_frequencies else 1), n_clusters)
-        kept = np.flatnonzero(sizes >= _FEWEST_ROWS)
+        kept = np.flatnonzero(sizes >= FEWEST_ROWS)
         if len(kept) < 2:
             raise InputError(
-                f"A comparison needs two clusters that each have {_FEWEST_ROWS} rows with a value "
-                f"for {lacking}. These have {listed(f'{size:,.0f}' for size in sizes)}."
+                f"A comparison needs two clusters that each have {FEWEST_ROWS} rows with a value "
+                f"for {any_of(columns)}. These have {listed(f'{size:,.0f}' for size in sizes)}."
             )
         is_kept = np.isin(clusters, kept)
         assigned, is_used = np.searchsorted(kept, clusters), is_usable & is_kept
@@ -68,20 +69,19 @@ class Classification:
                 "The clusters overlap so much that no correction for misplaced rows is reliable. "
                 "Fit fewer clusters."
             )
-        notes = [
-            f"{findings.cluster_names[k]} is too small to compare: it has "
-            f"{counted(sizes[k], 'usable row')}, and {_FEWEST_ROWS} are needed."
-            for k in np.flatnonzero(sizes < _FEWEST_ROWS)
-        ]
-        if n_left_out := int((~is_used).sum()):
-            causes = {
-                f"with no value for {lacking}": ~is_recorded,
-                "with a weight of zero": is_recorded & ~is_usable,
-                "in too small a cluster": is_usable & ~is_kept,
-            }
-            notes.insert(0, _left_out({why: int(rows.sum()) for why, rows in causes.items()}))
-        used = assigned[is_used], weights[is_used]
-        return cls(kept, is_used, *used, are_frequencies, error_matrix, n_left_out, notes)
+        return cls(
+            kept,
+            is_used,
+            assigned[is_used],
+            weights[is_used],
+            are_frequencies,
+            error_matrix,
+            columns,
+            n_unrecorded=int((~is_recorded).sum()),
+            n_weightless=int((is_recorded & ~is_usable).sum()),
+            too_small={int(k): float(sizes[k]) for k in np.flatnonzero(sizes < FEWEST_ROWS)},
+            are_slices=findings.are_slices,
+        )
 
     @cached_property
     def sizes(self) -> Floats:
@@ -91,14 +91,14 @@ class Classification:
         )
 
     @property
-    def sentence(self) -> str:
+    def misclassified_share(self) -> float:
         shares = np.bincount(self.assigned, self.weights) / self.weights.sum()
         true_shares = np.clip(shares @ np.linalg.inv(self.error_matrix), 0, None)
-        misplaced = 1 - true_shares @ self.error_matrix.diagonal() / true_shares.sum()
-        return (
-            f"This uses {counted(len(self.assigned), 'row')}, and corrects for the share that the "
-            f"model expects to be in the wrong cluster ({percent(max(misplaced, 0))})."
-        )
+        return max(float(1 - true_shares @ self.error_matrix.diagonal() / true_shares.sum()), 0)
+
+    @property
+    def n_left_out(self) -> int:
+        return int((~self.is_used).sum())
 
     def sandwich_covariance(self, influences: Floats) -> Floats:
         """From the influence of a row of unit weight on each estimate: (rows, estimates).
@@ -107,17 +107,8 @@ class Classification:
         return (influences.T * factors) @ influences
 
 
-def _left_out(counts: dict[str, int]) -> str:
-    found = {why: count for why, count in counts.items() if count}
-    total = sum(found.values())
-    rows, verb = counted(total, "row"), "was" if total == 1 else "were"
-    if len(found) == 1:
-        return f"{rows} {next(iter(found))} {verb} left out."
-    return f"{rows} were left out: {listed(f'{n:,} {why}' for why, n in found.items())}."
-
-
-def caveats(findings: Findings) -> list[str]:
-    return [SLICES] * findings.are_slices
+def any_of(columns: Sequence[Hashable]) -> str:
+    return quoted(columns[0]) if len(columns) == 1 else "some predictor"
 
 
 def encoded(findings: Findings, column: pd.Series) -> tuple[Floats, tuple[str, ...]]:

@@ -22,18 +22,13 @@ from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.association import holm
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.three_step.classification import Classification, caveats, encoded
-from mnar_core.wording import figure, listed, p_figure, p_text, percent, quoted, words_in
+from mnar_core.findings.three_step.classification import Classification, encoded
+from mnar_core.wording import words_in
 
 ALL = "all clusters"
 # Once corrected, a cluster must keep this share of the rows that were assigned to it.
 _LEAST_KEPT = 0.2
-_MOST_PAIRS_NAMED = 3
 _TIME_WORDS = {"time", "futime", "survival", "surv", "followup", "follow", "tte", "os", "pfs"}
-_CENSORING = (
-    "If this is a time to an event, and follow-up ended first for some rows, these means are too "
-    "low and are not survival times."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +44,15 @@ class Outcome:
     sizes: Floats  # by cluster
     tests: pd.DataFrame  # the overall test, and then each pair
     classification: Classification
-    notes: list[str]
 
     @property
     def p_value(self) -> float:
         return float(self.tests["p"].iloc[0])
+
+    @property
+    def may_be_censored(self) -> bool:
+        """Whether its name suggests a time to an event."""
+        return not self.levels and bool(_TIME_WORDS & set(words_in(self.name)))
 
     @property
     def intervals(self) -> tuple[Floats, Floats]:
@@ -83,81 +82,11 @@ class Outcome:
         parts = np.array([self.estimates, self.errors, *self.intervals]).reshape(4, -1)
         return pd.DataFrame(parts.T, index, ["estimate", "se", "low", "high"])
 
-    @property
-    def table_text(self) -> pd.DataFrame:
-        text = np.vectorize(self._text)
-        low, high = map(text, self.intervals)
-        ranges = np.where(np.isnan(self.estimates), "–", low + " to " + high)
-        index = pd.Index(self.cluster_names, name="Cluster")
-        if self.levels:
-            cells = np.where(ranges == "–", "–", text(self.estimates) + " (" + ranges + ")")
-            return pd.DataFrame(cells, index, list(self.levels)).T.rename_axis(
-                index=str(self.name), columns=None
-            )
-        columns = {
-            "Rows": [f"{size:,.0f}" if size > 0 else "–" for size in self.sizes],
-            "Mean": text(self.estimates)[:, 0],
-            "Standard error": [figure(error) for error in self.errors[:, 0]],
-            "95% interval": ranges[:, 0],
-        }
-        return pd.DataFrame(columns, index)
-
-    @property
-    def tests_text(self) -> pd.DataFrame:
-        pairs = self.tests.iloc[1:]
-        columns = {
-            "Difference": pairs["difference"].map(self._text),
-            "Standard error": pairs["se"].map(figure),
-            "p": pairs["p"].map(p_figure),
-            "Corrected p": pairs["corrected_p"].map(p_figure),
-        }
-        table = pd.DataFrame(columns).rename_axis("Pair")
-        return table.iloc[:, 2:] if self.levels else table
-
-    @property
-    def sentence(self) -> str:
-        name, p = quoted(self.name), p_text(self.p_value)
-        widest = int(np.argmax(np.ptp(self.estimates[self.classification.kept], axis=0)))
-        # Of two answers, the second is the "yes" that people report.
-        level = 1 if len(self.levels) == 2 else widest
-        values = self.estimates[:, level]
-        low, high = (
-            f"{self._text(values[k])} in {self.cluster_names[k]}"
-            for k in (np.nanargmin(values), np.nanargmax(values))
-        )
-        what = f"The share of {quoted(self.levels[level])}" if self.levels else "Its mean"
-        runs = f"{what} runs from {low} to {high}."
-        if self.p_value >= 0.05:
-            return (
-                f"There is no firm evidence that {name} differs between the clusters ({p}). {runs}"
-            )
-        return f"{name} differs between the clusters ({p}). {runs} {self._on_pairs}".rstrip()
-
-    @property
-    def _on_pairs(self) -> str:
-        pairs = self.tests.iloc[1:]
-        is_firm = pairs["corrected_p"] < 0.05
-        if len(pairs) == 1:
-            return ""
-        if is_firm.all():
-            return "Every pair of clusters differs."
-        if not is_firm.any():
-            return "No one pair of clusters differs firmly."
-        if is_firm.mean() > 0.5 and (~is_firm).sum() <= _MOST_PAIRS_NAMED:
-            return f"Every pair differs firmly, except {listed(pairs.index[~is_firm])}."
-        firm = "difference is" if is_firm.sum() == 1 else "differences are"
-        return f"The firm {firm} {listed(pairs.index[is_firm], _MOST_PAIRS_NAMED + 1)}."
-
-    def _text(self, value: float) -> str:
-        if self.levels:
-            return "–" if np.isnan(value) else percent(round(value, 3))
-        return figure(value, float(np.nanmax(self.estimates) - np.nanmin(self.estimates)))
-
 
 def outcome_of(findings: Findings, column: pd.Series) -> Outcome:
     """`column` has the findings' rows, in their order."""
     values, levels = encoded(findings, column)
-    classification = Classification.of(findings, ~np.isnan(values), quoted(column.name))
+    classification = Classification.of(findings, ~np.isnan(values), [column.name])
     values, names = values[classification.is_used], findings.cluster_names
     targets = np.eye(len(levels))[values.astype(int)] if levels else values[:, None]
     corrected = _BCHEstimator.of(classification, targets)
@@ -170,12 +99,7 @@ def outcome_of(findings: Findings, column: pd.Series) -> Outcome:
     sizes = np.full(len(names), np.nan)
     sizes[classification.kept] = classification.sizes
     tests = _tests(corrected, [names[k] for k in classification.kept])
-    notes = [*classification.notes, *caveats(findings)]
-    if not levels and _TIME_WORDS & set(words_in(column.name)):
-        notes.append(_CENSORING)
-    return Outcome(
-        column.name, levels, names, estimates, errors, sizes, tests, classification, notes
-    )
+    return Outcome(column.name, levels, names, estimates, errors, sizes, tests, classification)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """What predicts a row's cluster: odds ratios against a reference cluster."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,14 +10,14 @@ from scipy import special
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.errors import InputError
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.three_step.classification import Classification, caveats, encoded
+from mnar_core.findings.three_step.classification import Classification, encoded
 from mnar_core.findings.three_step.regression import (
     MultinomialRegression,
     Term,
     standardised_design,
     terms_of,
 )
-from mnar_core.wording import counted, figure, listed, named, p_figure, p_text, quoted
+from mnar_core.wording import counted, listed, named
 
 INTERCEPT = "intercept"
 # On standardised terms, a larger error or coefficient shows a likelihood that has no peak.
@@ -38,7 +38,13 @@ class Predictors:
     errors: Floats
     p_values: dict[Hashable, float]  # of each column, over all its terms and all clusters
     classification: Classification
-    notes: list[str]
+    divergent: Mask  # (other clusters, terms): under separation, there is no finite estimate
+    maybe_codes: Sequence[str] = ()  # columns that were taken as amounts, but look like codes
+
+    @property
+    def is_underpowered(self) -> bool:
+        """Too few rows for each term bias the odds ratios away from 1."""
+        return bool(self.classification.sizes.min() < _AMPLE_ROWS_A_TERM * len(self.terms))
 
     @property
     def table(self) -> pd.DataFrame:
@@ -64,49 +70,6 @@ class Predictors:
         places = np.tile(np.arange(-1, len(self.terms)), len(self.others))
         return self.table.assign(at=places)[places >= 0]
 
-    @property
-    def table_text(self) -> pd.DataFrame:
-        rows = [
-            (
-                row.cluster,
-                self.terms[row.at].label,
-                ratio_text(row.odds_ratio),
-                "–" if np.isnan(row.low) else f"{ratio_text(row.low)} to {ratio_text(row.high)}",
-                p_figure(row.p),
-                figure(row.coefficient),
-                figure(row.se),
-            )
-            for row in self.slopes.itertuples()
-        ]
-        against = f"Against {self.cluster_names[self.reference]}"
-        headings = ["Predictor", "Odds ratio", "95% interval", "p", "Log-odds", "Standard error"]
-        return pd.DataFrame(rows, columns=[against, *headings]).set_index([against, "Predictor"])
-
-    @property
-    def sentence(self) -> str:
-        by_evidence = sorted(self.p_values, key=self.p_values.__getitem__)
-        firm = [name for name in by_evidence if self.p_values[name] < 0.05]
-        equal = ", with the other predictors held equal" * (len(self.p_values) > 1)
-        with_p = {name: f"{quoted(name)} ({p_text(p)})" for name, p in self.p_values.items()}
-        if not firm:
-            names = listed(with_p.values(), last="or")
-            return f"There is no firm evidence that {names} predicts a row's cluster{equal}."
-        slopes = self.slopes
-        best = slopes.loc[(slopes["coefficient"] / slopes["se"]).abs().idxmax()]
-        sentence = (
-            f"{listed(with_p[name] for name in firm)} predict{'s' * (len(firm) == 1)} a row's "
-            f"cluster{equal}."
-        )
-        if self.terms[best["at"]].column in firm:
-            sentence += (
-                f" The odds of being in {best['cluster']} rather than "
-                f"{self.cluster_names[self.reference]} are multiplied by "
-                f"{ratio_text(best['odds_ratio'])} (95% interval {ratio_text(best['low'])} to "
-                f"{ratio_text(best['high'])}) {self.terms[best['at']].change}."
-            )
-        rest = [name for name in self.p_values if name not in firm]
-        return f"{sentence} There is no firm evidence for {named(rest)}." if rest else sentence
-
 
 @dataclass(frozen=True, eq=False)
 class _Estimates:
@@ -119,11 +82,6 @@ class _Estimates:
     is_divergent: Mask  # the coefficients that have no value
 
 
-def ratio_text(ratio: float) -> str:
-    """With enough decimals to show how far from 1 it is."""
-    return figure(ratio, abs(ratio - 1))
-
-
 def predictors_of(findings: Findings, frame: pd.DataFrame, reference: int | None) -> Predictors:
     """`frame` has the findings' rows, in their order. By default the reference is the first
     cluster that has enough of them."""
@@ -131,9 +89,8 @@ def predictors_of(findings: Findings, frame: pd.DataFrame, reference: int | None
         raise InputError("Give at least one predictor, and each of them once.")
     columns = {name: encoded(findings, column) for name, column in frame.items()}
     is_complete = ~np.logical_or.reduce([np.isnan(values) for values, _ in columns.values()])
-    lacking = quoted(frame.columns[0]) if len(columns) == 1 else "some predictor"
     classification, names = (
-        Classification.of(findings, is_complete, lacking),
+        Classification.of(findings, is_complete, list(columns)),
         findings.cluster_names,
     )
     kept = classification.kept.tolist()
@@ -161,25 +118,37 @@ def predictors_of(findings: Findings, frame: pd.DataFrame, reference: int | None
         fit = min(
             fit, estimated(classification.assigned), key=lambda one: one.is_divergent[:, 1:].sum()
         )
-    terms, is_divergent = fit.terms, fit.is_divergent
-    others = [k for k in kept if k != reference]
-    notes = _on_separation(is_divergent, terms, [names[k] for k in others], names[reference])
-    if is_divergent[:, 1:].all():
-        raise InputError(notes[0])
-    if (fewest := classification.sizes.min()) < _AMPLE_ROWS_A_TERM * len(terms):
-        notes.append(
-            f"The smallest cluster has only {counted(fewest, 'usable row')} for "
-            f"{counted(len(terms), 'term')}, so its odds ratios may be exaggerated."
-        )
-    return Predictors(
-        terms,
+    result = Predictors(
+        fit.terms,
         names,
         reference,
-        others,
+        [k for k in kept if k != reference],
         *_in_own_units(fit),
         _joint_p_values(fit),
         classification,
-        [*classification.notes, *notes, *caveats(findings)],
+        fit.is_divergent[:, 1:],
+    )
+    if result.divergent.all():
+        raise InputError(separation_message(result))
+    return result
+
+
+def separation_message(result: Predictors) -> str:
+    """It is the refusal where no odds ratio is left, and otherwise a note."""
+    names, divergent = result.cluster_names, result.divergent
+    # A term that has no odds ratio in one cluster may have one in another.
+    struck: dict[tuple[int, ...], list[str]] = {}
+    for k in np.flatnonzero(divergent.any(axis=1)):
+        struck.setdefault(tuple(np.flatnonzero(divergent[k])), []).append(names[result.others[k]])
+    affected = ", nor for ".join(
+        f"{named(result.terms[at].name for at in places)} in {listed(clusters, last='or')}"
+        for places, clusters in struck.items()
+    )
+    return (
+        f"No odds ratio can be given for {affected} against {names[result.reference]}. Some "
+        "values of the predictors all but rule a cluster out, which is called separation, or the "
+        "predictors nearly repeat each other. Merging categories, or leaving a predictor out, "
+        "may help."
     )
 
 
@@ -233,24 +202,3 @@ def _joint_p_values(fit: _Estimates) -> dict[Hashable, float]:
             statistic = float(own @ np.linalg.pinv(fit.covariance[np.ix_(at, at)]) @ own)
         p_values[column] = float(special.chdtrc(len(at), statistic))
     return p_values
-
-
-def _on_separation(
-    is_divergent: Mask, terms: list[Term], others: list[str], reference: str
-) -> list[str]:
-    if not (is_divergent := is_divergent[:, 1:]).any():
-        return []
-    # A term that has no odds ratio in one cluster may have one in another.
-    struck: dict[tuple[int, ...], list[str]] = {}
-    for k in np.flatnonzero(is_divergent.any(axis=1)):
-        struck.setdefault(tuple(np.flatnonzero(is_divergent[k])), []).append(others[k])
-    affected = ", nor for ".join(
-        f"{named(terms[at].name for at in places)} in {listed(clusters, last='or')}"
-        for places, clusters in struck.items()
-    )
-    return [
-        f"No odds ratio can be given for {affected} against {reference}. Some "
-        "values of the predictors all but rule a cluster out, which is called separation, or the "
-        "predictors nearly repeat each other. Merging categories, or leaving a predictor out, "
-        "may help."
-    ]

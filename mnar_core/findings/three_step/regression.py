@@ -52,15 +52,6 @@ class Term:
             else f"{self.name} (per {figure(self.scale).removesuffix('.00')} units)"
         )
 
-    @property
-    def change(self) -> str:
-        """Completes "the odds are multiplied by 2"."""
-        if self.level is None:
-            return f"for each extra unit of {quoted(self.column)}"
-        return (
-            f"where {quoted(self.column)} is {quoted(self.level)} and not {quoted(self.baseline)}"
-        )
-
     @cached_property
     def scale(self) -> float:
         """A typical change: the standard deviation, or the step between its only two values."""

@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
+from mnar_core.export.report.report_blocks import Figures
+from mnar_core.export.report.report_content import report_blocks
 from pyarrow import parquet
 
 from mnar_core import Clusters, MNARMixture
@@ -23,14 +25,13 @@ from mnar_core.experiments.method_race import TITLES
 from mnar_core.experiments.studies import Study, run_sample
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.pictures import as_png, as_svg
-from mnar_core.export.report.report_blocks import Figures
-from mnar_core.export.report.report_content import report_blocks
 from mnar_core.export.saving import open_analysis
 from mnar_core.export.table_files import as_csv, as_latex
 from mnar_core.figures.interactive import row_map
 from mnar_core.figures.profiles import profile_plots
 from mnar_core.figures.studies import study_boxes, study_trends
 from mnar_core.progress import heard_by
+from mnar_core.sections.checks import checks_sentence
 from mnar_core.sections.headline import headline_text
 from mnar_core.sections.number_of_clusters import Topic, decisions, decisions_so_far
 from mnar_core.tables.table import Source
@@ -99,7 +100,7 @@ def test_outcomes_are_saved_and_repeated_by_the_script(whole, tmp_path, monkeypa
     names = runpy.run_path("again.py")
     printed = capsys.readouterr().out
     assert all(sentence in printed for sentence in whole.related.sentences)
-    assert whole.checks.sentence in printed
+    assert checks_sentence(whole.checks) in printed
     np.testing.assert_allclose(names["selection"].table["bic"], whole.selection.table["bic"])
 
 

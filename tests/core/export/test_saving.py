@@ -15,7 +15,8 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
-from mnar_core.figures.checks import evidence
+from mnar_core.sections.checks import evidence
+from mnar_core.sections.methods import search_sentence
 from mnar_core.tables.reading import read_table
 from mnar_core.tables.table import Source
 from tests.support.sample_files import damaged, saved_as
@@ -42,7 +43,7 @@ def assert_reopens_the_same(analysis):
     assert reopened.data.identity == analysis.data.identity
     pd.testing.assert_frame_equal(reopened.data.frame, analysis.data.frame)
     assert (reopened.findings.probabilities == analysis.findings.probabilities).all()
-    assert reopened.search_sentence == analysis.search_sentence
+    assert search_sentence(reopened.model) == search_sentence(analysis.model)
     for ending in (".csv", ".py"):
         assert OUTPUTS[ending].build(reopened, None) == OUTPUTS[ending].build(analysis, None)
     refitted = Analysis(reopened.data, reopened.settings).fitted()

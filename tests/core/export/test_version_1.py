@@ -11,6 +11,7 @@ from mnar_core import load_model
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, save_analysis
 from mnar_core.sections.cards import cards_of
+from mnar_core.sections.comparisons import agreement_sentence
 from mnar_core.sections.headline import headline_text
 
 SAVED = Path(__file__).with_name("saved") / "v1-options"
@@ -41,7 +42,10 @@ def test_an_analysis_opens_whole_and_can_be_saved_again(name):
         findings, checks = analysis.findings, analysis.checks
         assert sizes in headline_text(findings)
         assert [cards_of(findings)[k].title for k in range(2)] == titles
-        assert [findings.agreement.sentence, analysis.selection.reason] == [said[5], said[7]]
+        assert [agreement_sentence(findings.agreement), analysis.selection.reason] == [
+            said[5],
+            said[7],
+        ]
         concerns = [check.name for check in checks.in_order if check.verdict.is_concern]
         assert concerns == re.findall("gaps|independence|stability|variables", said[6])
         roles = [analysis.data.roles[column] for column in ("visits", "stars", "view")]

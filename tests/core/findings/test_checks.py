@@ -18,6 +18,7 @@ from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.missingness import little_test
 from mnar_core.findings.refitting import Refitter
 from mnar_core.progress import Progress, heard_by
+from mnar_core.sections.checks import checks_sentence
 from tests.support.sample_tables import mixed_table
 
 
@@ -162,7 +163,7 @@ def test_slices_lead_the_verdict_and_results_are_announced_one_by_one():
     heard = []
     with heard_by(heard.append):
         checks = check_fit(findings_of(populations.correlated(100, 1), 2), 0)
-    assert checks.sentence.startswith("Do not report these clusters as groups")
+    assert checks_sentence(checks).startswith("Do not report these clusters as groups")
     assert [len(early.results) for early in heard] == [1, 2, 3, 4, 5]
     assert list(heard[0].results) == ["groups"]
 

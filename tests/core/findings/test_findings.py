@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 from mnar_core import MNARMixture, load_dataset
-from mnar_core.findings.agreement import agreement
-from mnar_core.findings.comparison import carried_names
+from mnar_core.findings.comparison import agreement, carried_names
 from mnar_core.findings.densities import bin_edges
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.missingness import summarise_gaps

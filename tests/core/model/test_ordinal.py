@@ -7,11 +7,11 @@ import pytest
 
 from mnar_core import Clusters, InputError, MNARMixture, load_model, read_table
 from mnar_core.analysis.analysis import Analysis
-from mnar_core.analysis.data_cautions import scale_cautions
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings
 from mnar_core.export.python_script import script
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
+from mnar_core.sections.cautions import spoilt_scales
 from mnar_core.tables.table import Source
 from tests.support.sample_tables import AGREEMENT, survey
 
@@ -151,7 +151,7 @@ def test_an_answer_beside_the_scale_is_pointed_out():
     text = "q\n" + "Never\nOften\nAlways\nDon't know\n" * 5
     data = PreparedData.from_table(read_table(io.StringIO(text), header=True))
     assert "a scale without “Don't know”" in data.proposals["q"].reason
-    assert "“q” would be a scale without “Don't know”" in scale_cautions(data)[0]
+    assert "“q” would be a scale without “Don't know”" in spoilt_scales(Analysis(data))[0].text
     assert data.with_codes({"q": ["Don't know"]}).roles["q"] == "ordinal"
     forced = fit(data.frame, kinds={"q": "ordinal"})
     assert forced.levels_["q"] == ["Never", "Often", "Always", "Don't know"]

@@ -6,8 +6,9 @@ import pyreadstat
 import pytest
 
 from mnar_core import InputError, MNARMixture, read_table
-from mnar_core.analysis.data_cautions import codes_caution
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.sections.cautions import suspected_codes
 from tests.support.read_helpers import cells, read, said
 
 N = 80
@@ -149,7 +150,7 @@ def test_labels_that_give_a_reason_are_suspected(tmp_path):
     table = read_table(path)
     assert table.suspected_codes == {"mood": [-7, -1], "trust": [7, 8], "job": [8]}
     assert table.descriptions == {"mood": "Your mood"}
-    assert "-1 (“Refused”)" in codes_caution(PreparedData.from_table(table))
+    assert "-1 (“Refused”)" in suspected_codes(Analysis(PreparedData.from_table(table)))[0].text
     accepted = read_table(path, missing=table.suspected_codes)
     assert cells(accepted)["mood"][:5] == [None, None, "Low", "Medium", "High"]
     assert accepted.gap_kinds["mood"][:2].tolist() == ["Filtro", "Refused"]

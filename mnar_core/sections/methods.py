@@ -1,17 +1,86 @@
 """What a reader needs to repeat an analysis, as a table and as a methods paragraph."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from datetime import date
+
+import pandas as pd
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.column_roles import ROLES
+from mnar_core.analysis.relations import Refusal
+from mnar_core.figures.fits import convergence
 from mnar_core.findings.three_step.predictors import Predictors
+from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.model_options import PRESETS
+from mnar_core.sections.blocks import Block, Figures, Table, Text, section
 from mnar_core.version import VERSION
 from mnar_core.wording import counted, figure, listed, named, percent, quoted
 
 _SMOOTHED = "The smoothed likelihood (Gaussian kernel) was maximised by an MM algorithm"
 _UNSMOOTHED = "The model was fitted by an EM-type algorithm"
+
+
+@section("Methods")
+def methods(analysis: Analysis) -> Iterator[Block]:
+    model = analysis.model
+    yield Text(_methods_paragraph(analysis), model.values_reason_, search_sentence(model))
+
+
+@section("How the fit settled")
+def search(analysis: Analysis) -> Iterator[Block]:
+    trace = analysis.model.log_likelihood_trace_
+    reading = "The curve shows how well the model fits after each step. It should level off."
+    yield Text(search_sentence(analysis.model))
+    yield Figures(lambda: {"trace": convergence(trace)}, reading, is_wide=True)
+
+
+@section("What the columns hold")
+def column_descriptions(analysis: Analysis) -> Iterator[Block]:
+    if not (described := analysis.data.described).empty:
+        yield Table("Columns", described)
+
+
+@section("Settings")
+def settings_used(analysis: Analysis) -> Iterator[Block]:
+    table = pd.DataFrame(settings_table(analysis), columns=["setting", "value"])
+    yield Table("Settings", table, table.rename(columns=str.capitalize))
+
+
+@section(topic="Rows sheet")
+def rows_sheet(analysis: Analysis) -> Iterator[Block]:
+    yield Text("Cells are as the file has them, with any codes for missing.")
+
+
+@section()
+def credit(analysis: Analysis) -> Iterator[Block]:
+    if bundled := analysis.data.bundled:
+        yield Text(f"Source of the data: {bundled.credit}")
+
+
+def report_title(analysis: Analysis) -> str:
+    return f"Clusters in {analysis.data.title}"
+
+
+def report_subtitle(analysis: Analysis) -> str:
+    return f"{date.today().isoformat()} · {analysis.settled.description}"
+
+
+def search_sentence(model: MNARMixture) -> str:
+    found = f"{model.n_agreeing_starts_} of {counted(model.n_starts_, 'start')}"
+    settled = "settled" if model.converged_ else "had not settled"
+    meaning = "unlikely to be a fluke"
+    if model.n_agreeing_starts_ < model.n_starts_ / 4:
+        meaning = "hard to find, and more starts may find other ones"
+    smoothed = "smoothed " * model.mixture_.values.margins.smooths_logs
+    so = f", so they are {meaning}" if model.n_starts_ > 4 else ""
+    return (
+        f"The fit began from several guesses, called starts. {found} led to these "
+        f"clusters{so}. The best {settled} after "
+        f"{counted(model.n_iter_, 'iteration')}, at a {smoothed}log-likelihood of "
+        f"{model.log_likelihood_:,.2f}."
+    )
 
 
 def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
@@ -124,7 +193,7 @@ def _on_evidence(analysis: Analysis) -> list[str]:
 
 def _on_relations(analysis: Analysis) -> list[str]:
     related, sentences = analysis.related, []
-    if names := [n for n, outcome in related.outcomes.items() if not isinstance(outcome, str)]:
+    if names := [n for n, outcome in related.outcomes.items() if not isinstance(outcome, Refusal)]:
         sentences.append(
             f"We compared {named(names, 20)} between clusters by the three-step method of Bolck, "
             "Croon and Hagenaars (2004), with sandwich standard errors, Wald tests and Holm's "
@@ -143,7 +212,7 @@ def _on_relations(analysis: Analysis) -> list[str]:
     return sentences
 
 
-def methods_paragraph(analysis: Analysis) -> str:
+def _methods_paragraph(analysis: Analysis) -> str:
     data, settings = analysis.data, analysis.settled
     options, is_smoothed = settings.options, analysis.model.mixture_.values.margins.smooths_logs
     sentences = [

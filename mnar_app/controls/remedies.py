@@ -1,0 +1,112 @@
+"""Each remedy as a button. It acts on the data and settings as they now stand, so one that an
+out-of-date result offers undoes nothing."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import streamlit as st
+
+from mnar_app.jobs import SELECTION
+from mnar_app.page_frame import go_to, link
+from mnar_app.safe_markdown import md, problem
+from mnar_app.session import Session
+from mnar_core.analysis import remedies
+from mnar_core.analysis.column_roles import Role
+from mnar_core.errors import InputError
+from mnar_core.findings.checks.contract import Remedy
+from mnar_core.model.model_options import VALUE_MODELS
+from mnar_core.sections.headline import rows_past
+from mnar_core.wording import quoted
+
+KEPT = "Fits again. This fit is kept under Compare fits, on the Clusters page."
+
+
+def offer(
+    session: Session, offered: Sequence[remedies.AnyRemedy], is_urgent: bool = False, key: str = ""
+) -> None:
+    """`key` tells apart buttons that a page has twice."""
+    if not offered:
+        return
+    with st.container(horizontal=True, vertical_alignment="center"):
+        for at, remedy in enumerate(offered):
+            if not isinstance(remedy, remedies.Refit):
+                _control(session, remedy)
+            elif refit_button(session, remedy, is_urgent and at == 0, key):
+                go_to("Clusters") if isinstance(remedy, Remedy) else st.rerun()
+
+
+def refit_button(
+    session: Session, refit: remedies.Refit, is_next: bool = False, key: str = ""
+) -> bool:
+    """Says whether the refit has been started."""
+    label = _label(refit)
+    if not st.button(
+        label, key=f"remedy-{key}-{label}", type="primary" if is_next else "secondary", help=KEPT
+    ):
+        return False
+    try:
+        session.refit(remedies.remedied(session.current, refit))
+    except InputError as error:
+        problem(error)
+        return False
+    return True
+
+
+def _label(refit: remedies.Refit) -> str:
+    match refit:
+        case Remedy(label):
+            return md(label)
+        case remedies.OtherModel(values):
+            return f"Try {quoted(VALUE_MODELS[values].label)}"
+        case remedies.AllowForRules():
+            return "Allow for blocks and gates"
+        case remedies.IgnoreGaps():
+            return "Ignore those gaps"
+    return f"Analyse {rows_past(refit.restating)}"
+
+
+def _control(session: Session, remedy: remedies.AnyRemedy) -> None:
+    match remedy:
+        case remedies.Slices(choices):
+            st.markdown("To see how rows differ along the continuum, cut it into:", width="content")
+            for k in choices:
+                if st.button(f"{k} slices", help="Fits this many clusters, and describes each."):
+                    session.refit(session.current.with_k(k))
+                    st.rerun()
+        case remedies.AcceptCodes(codes):
+            _codes(session, codes)
+        case remedies.UseWeight(columns):
+            explanation = "The clusters then describe the population, and not only the sample."
+            for name in columns:
+                if st.button(md(f"Weight the rows by {quoted(name)}"), help=explanation):
+                    change = partial(session.current.data.with_roles, {name: Role.WEIGHT})
+                    session.change_data("Changing the roles", change)
+                    st.rerun()
+        case remedies.OneRowEach():
+            link("Data", "Get one row for each")
+        case remedies.CompareOnAllRows() if SELECTION not in session.running:
+            explanation = "For a table that you will publish. This can take minutes."
+            st.button("Use all rows", on_click=session.compare_k, args=(True,), help=explanation)
+
+
+def _codes(session: Session, suspects: Mapping[str, list[float]]) -> None:
+    accept = st.button("Treat as gaps", type="primary", help="You can undo this on the Data page.")
+    chosen = []
+    if len(suspects) > 1:
+        chosen = st.multiselect(
+            "Only in these columns",
+            suspects,
+            placeholder="In all of those columns",
+            label_visibility="collapsed",
+            width=320,
+            help="Leave empty to accept every suspected code.",
+        )
+    if st.button("They are real values", help="Keeps them, and stops asking."):
+        session.call_real(suspects)
+        st.rerun()
+    if accept:
+        codes = {name: suspects[name] for name in chosen or suspects}
+        session.change_data(
+            "Reading the file again", partial(session.current.data.with_codes, codes)
+        )
+        st.rerun()

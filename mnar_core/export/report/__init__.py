@@ -1,1 +1,0 @@
-"""The report: one content, written as a web page or as a Word document."""

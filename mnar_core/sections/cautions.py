@@ -1,0 +1,107 @@
+"""What a user should know about a table and a fit before they trust the clusters.
+
+Warnings bear on the results, so every output has them. Advice is for someone who can still change
+how the columns are taken, so the reports leave it out.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.remedies import AcceptCodes, OneRowEach, TakeAsCodes, UseWeight
+from mnar_core.model.model_options import KINDS, PRESETS
+from mnar_core.sections.blocks import Block, Bullets, Level, Note, section
+from mnar_core.wording import listed, named, quoted
+
+_TOPIC = "Caution"
+_MOST_WEIGHTS = 3
+
+
+@section("How the file was read")
+def how_read(analysis: Analysis) -> Iterator[Block]:
+    yield Bullets(analysis.data.table.notes)
+
+
+@section(topic=_TOPIC)
+def repeated_rows(analysis: Analysis) -> Iterator[Block]:
+    if analysis.data.has_repeats and (person := analysis.data.table.person):
+        yield Note(
+            f"Each {quoted(person)} has several rows, and every row counts as a case, so the "
+            "results look more certain than they are.",
+            (OneRowEach(person),),
+            Level.WARNING,
+            # The terminal has just said so, among its notes on the reading.
+            lines=[],
+        )
+
+
+@section(topic=_TOPIC)
+def suspected_codes(analysis: Analysis) -> Iterator[Block]:
+    if not (suspects := analysis.suspected_codes):
+        return
+    texts, columns = {n: analysis.data.table.suspects_text(n) for n in suspects}, defaultdict(list)
+    for name, codes in texts.items():
+        columns[codes].append(name)
+    found = listed((f"{codes} in {named(names)}" for codes, names in columns.items()), 6)
+    yield Note(
+        f"These look like codes for missing, but still count as values: {found}.",
+        (AcceptCodes(suspects),),
+        Level.WARNING,
+        lines=[may_use(name, codes) for name, codes in texts.items()],
+    )
+
+
+def may_use(name: str, codes: str) -> str:
+    return f"{quoted(name)} may use {codes} for missing."
+
+
+@section()
+def carried_along(analysis: Analysis) -> Iterator[Block]:
+    if carried := analysis.data.columns(Role.CARRIED):
+        yield Note(f"Carried along without fitting: {named(carried, 10)}.")
+
+
+@section()
+def unused_weights(analysis: Analysis) -> Iterator[Block]:
+    if names := analysis.data.offered_weights[:_MOST_WEIGHTS]:
+        looks = "looks like a sampling weight" if len(names) == 1 else "look like sampling weights"
+        yield Note(
+            f"{named(names)} {looks}. Until you use one, every row counts equally.",
+            (UseWeight(names),),
+            lines=[f"{quoted(names[0])} looks like a sampling weight."],
+        )
+
+
+@section()
+def unusual_kinds(analysis: Analysis) -> Iterator[Block]:
+    """Continuous and categorical columns go without saying, but the others are a judgement."""
+    data, fitted = analysis.data, analysis.model.kinds_
+    for name, kind in KINDS.items():
+        columns = [column for column in fitted if fitted[column] == name]
+        if columns and not kind.is_in_paper:
+            yield Note(f"Fitted as {kind.meaning}: {named(columns, 10)}.")
+    if any(n not in data.chosen and not KINDS[fitted[n]].is_in_paper for n in data.numeric):
+        yield Note("", (TakeAsCodes(),))
+
+
+@section()
+def spoilt_scales(analysis: Analysis) -> Iterator[Block]:
+    """The paper's method uses no order, so it loses nothing by such answers."""
+    data, columns = analysis.data, defaultdict(list)
+    for name in (
+        () if PRESETS[analysis.settings.preset].is_paper else data.columns(Role.CATEGORICAL)
+    ):
+        if name not in data.chosen and (aside := data.proposals[name].off_scale):
+            columns[named(aside)].append(name)
+    for answers, names in columns.items():
+        yield Note(
+            f"{named(names)} would be {'a scale' if len(names) == 1 else 'scales'} without "
+            f"{answers}, so the order of the answers is not used. To use it, add that as a code "
+            "for missing."
+        )
+
+
+@section(topic=_TOPIC)
+def notes_on_fit(analysis: Analysis) -> Iterator[Block]:
+    yield from map(Note, analysis.model.notes_)

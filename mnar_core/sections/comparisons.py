@@ -1,0 +1,67 @@
+"""The clusters against known classes, against any other column, and against another fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mnar_core.analysis.analysis import Analysis
+from mnar_core.figures.checks import confusion_matrix
+from mnar_core.findings.comparison import Agreement, Comparison, against_column
+from mnar_core.sections.blocks import Block, Figures, Sheet, Text, section
+from mnar_core.wording import counted, percent, quoted
+
+_CONFUSION = (
+    "Each cell counts rows. The fit never saw these classes. "
+    "An adjusted Rand index (ARI) of 1 is a perfect match, and 0 is what chance gives."
+)
+COUNTS = "Each cell counts rows."
+
+
+@section("Against the known classes")
+def known_classes(analysis: Analysis) -> Iterator[Block]:
+    if (agreement := analysis.findings.agreement) is None:
+        return
+    name, bundled = agreement.label_name, analysis.data.bundled
+    caveat = bundled.label_caveat if bundled and bundled.label == name else None
+    yield Text(agreement_sentence(agreement))
+    yield Figures(
+        lambda: {"confusion": confusion_matrix(agreement.confusion, name, "Cluster")},
+        f"{_CONFUSION} {caveat}" if caveat else _CONFUSION,
+    )
+    yield Sheet("Against the label", agreement.confusion.rename_axis(name))
+
+
+@section()
+def other_column(analysis: Analysis, name: str) -> Iterator[Block]:
+    found = against_column(analysis.findings, analysis.data.frame[name])
+    if np.isnan(found.p_value):
+        how = "has too few rows in each group to compare the clusters"
+    elif found.p_value >= 0.05:
+        how = "does not differ between the clusters more than chance would give"
+    else:
+        effect = found.cramers_v
+        much = "strongly" if effect >= 0.4 else "clearly" if effect >= 0.2 else "slightly"
+        how = f"differs {much} between the clusters (Cramér's V is {effect:.2f})"
+    yield Text(f"{quoted(name)} {how}.")
+    yield Figures(lambda: {"against": confusion_matrix(found.counts, name, "Cluster")}, COUNTS)
+
+
+def agreement_sentence(agreement: Agreement) -> str:
+    bands = [(0.9, "almost perfectly"), (0.65, "well"), (0.2, "in part")]
+    how = next((word for least, word in bands if agreement.ari >= least), "poorly")
+    sentence = (
+        f"The clusters match {quoted(agreement.label_name)} {how}: the adjusted Rand index (ARI) "
+        f"is {agreement.ari:.2f}, and {percent(agreement.accuracy)} of rows fall in the cluster "
+        "paired with their class."
+    )
+    if agreement.n_unlabelled:
+        sentence += f" This leaves out {counted(agreement.n_unlabelled, 'row')} with no label."
+    return sentence
+
+
+def comparison_sentence(comparison: Comparison) -> str:
+    share = percent(len(comparison.moved) / comparison.table.to_numpy().sum())
+    return (
+        f"The two fits place {counted(len(comparison.moved), 'row')} ({share}) differently. "
+        f"Their agreement (ARI) is {comparison.ari:.2f}."
+    )

@@ -1,0 +1,149 @@
+"""Which sections each output has, and in what order."""
+
+from collections.abc import Iterable
+
+from mnar_core.analysis.analysis import Analysis
+from mnar_core.sections import (
+    cards,
+    cautions,
+    checks,
+    comparisons,
+    gaps,
+    headline,
+    methods,
+    number_of_clusters,
+    profiles,
+    relations,
+    short_rules,
+)
+from mnar_core.sections.blocks import Block, Section, together
+
+#: A section that is listed here reaches the Clusters page, both reports, the workbook, the
+#: notebook and the terminal.
+RESULTS: list[Section] = [
+    short_rules.short_rules,
+]
+_RELATIONS = [relations.outcomes, relations.predictors]
+_WARNINGS = [cautions.suspected_codes, cautions.repeated_rows, cautions.notes_on_fit]
+
+
+def report() -> list[Section]:
+    return [
+        headline.rows_analysed,
+        headline.headline,
+        checks.trust,
+        *_WARNINGS,
+        cards.cards,
+        profiles.profile_plot,
+        profiles.continuum,
+        *RESULTS,
+        *_RELATIONS,
+        number_of_clusters.reason_for_k,
+        number_of_clusters.k_overruled,
+        number_of_clusters.table_of_fits,
+        number_of_clusters.curves_by_k,
+        checks.each_check,
+        gaps.gaps_in_full,
+        gaps.kinds_of_gap,
+        comparisons.known_classes,
+        methods.methods,
+        profiles.distributions,
+        profiles.dependence,
+        profiles.telling_variables,
+        profiles.profile_table,
+        methods.column_descriptions,
+        methods.settings_used,
+        cautions.how_read,
+        methods.credit,
+    ]
+
+
+def workbook_sheets() -> list[Section]:
+    return [
+        cards.cards_as_sheet,
+        profiles.profile_table,
+        profiles.telling_variables,
+        *RESULTS,
+        *_RELATIONS,
+        number_of_clusters.table_of_fits,
+        gaps.kinds_of_gap,
+        comparisons.known_classes,
+    ]
+
+
+def workbook_notes() -> list[Section]:
+    return [
+        headline.headline,
+        gaps.gap_story,
+        *_WARNINGS,
+        number_of_clusters.reason_for_k,
+        number_of_clusters.table_of_fits,
+        checks.trust,
+        checks.each_check,
+        *_RELATIONS,
+        *RESULTS,
+        methods.rows_sheet,
+        profiles.profile_table,
+        profiles.telling_variables,
+        cautions.how_read,
+    ]
+
+
+def summary() -> list[Section]:
+    """What can be said of any fitted model on any rows."""
+    opening = together(headline.headline, headline.choice_of_model)
+    return [opening, cards.cards, comparisons.known_classes]
+
+
+def terminal() -> list[Section]:
+    return [
+        headline.rows_analysed,
+        number_of_clusters.reason_for_k,
+        number_of_clusters.table_of_fits,
+        *summary(),
+        headline.ways_to_slice,
+        *RESULTS,
+        *_RELATIONS,
+        together(gaps.gap_story, gaps.kinds_of_gap),
+        together(checks.trust, checks.each_check),
+        headline.ways_past_the_gaps,
+        headline.other_model,
+    ]
+
+
+def notes_on_data() -> list[Section]:
+    """The warnings and the advice that need no fit."""
+    return [
+        cautions.how_read,
+        cautions.repeated_rows,
+        cautions.suspected_codes,
+        cautions.carried_along,
+        cautions.unused_weights,
+    ]
+
+
+def notes() -> list[Section]:
+    return [*notes_on_data(), cautions.unusual_kinds, cautions.spoilt_scales, cautions.notes_on_fit]
+
+
+def notebook() -> list[Section]:
+    return [
+        headline.headline,
+        checks.trust,
+        *_WARNINGS,
+        headline.ways_to_slice,
+        cards.cards,
+        profiles.profile_plot,
+        comparisons.known_classes,
+        *RESULTS,
+        gaps.why_gaps,
+        number_of_clusters.reason_for_k,
+        headline.choice_of_model,
+        cautions.how_read,
+        together(cautions.carried_along, cautions.unused_weights, cautions.unusual_kinds),
+        cautions.spoilt_scales,
+    ]
+
+
+def blocks_of(analysis: Analysis, outline: Iterable[Section]) -> list[Block]:
+    return [block for section in outline for block in section(analysis)]

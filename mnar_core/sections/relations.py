@@ -1,0 +1,269 @@
+"""Outcomes and predictors: how columns that the fit never saw go with its clusters."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.relations import Refusal
+from mnar_core.figures.outcomes import forest_plot, outcome_plot
+from mnar_core.findings.three_step.classification import FEWEST_ROWS, Classification, any_of
+from mnar_core.findings.three_step.outcome import Outcome
+from mnar_core.findings.three_step.predictors import Predictors, separation_message
+from mnar_core.sections.blocks import (
+    Block,
+    Figures,
+    Heading,
+    Level,
+    Note,
+    Sheet,
+    Table,
+    Text,
+    section,
+)
+from mnar_core.wording import counted, figure, listed, named, p_figure, p_text, percent, quoted
+
+_TOPIC = "Outcomes and predictors"
+_MOST_PAIRS_NAMED = 3
+_MOST_PRINTED_ROWS = 30
+_SLICES = (
+    "These clusters seem to be slices of a continuum. If so, a difference between them shows a "
+    "trend along it, and not that there are distinct types."
+)
+_CENSORING = (
+    "If this is a time to an event, and follow-up ended first for some rows, these means are too "
+    "low and are not survival times."
+)
+_OUTCOME = (
+    "Each dot is a cluster's figure, corrected for rows that may be in the wrong cluster (the BCH "
+    "method). Its line is a 95% interval."
+)
+_PAIRS = (
+    "A small p means that chance alone would rarely give so large a difference. The corrected p "
+    "allows for the number of pairs, by Holm's method."
+)
+_FOREST = (
+    "A dot to the right of the dotted line means that the predictor makes that cluster more "
+    "likely than the reference cluster. A line that crosses the dotted one could be chance. To "
+    "make them comparable, numbers are drawn for a rise of one standard deviation. The table "
+    "gives them for one unit, so its figures differ."
+)
+_ODDS = (
+    "An odds ratio of 2 doubles the odds of being in that cluster rather than the reference, with "
+    "the other predictors held equal. These show association, and not cause."
+)
+
+
+@section("Outcomes", topic=_TOPIC)
+def outcomes(analysis: Analysis) -> Iterator[Block]:
+    for at, (name, outcome) in enumerate(analysis.related.outcomes.items()):
+        yield Heading(quoted(name), 2)
+        yield from _words(outcome)
+        if isinstance(outcome, Outcome):
+            yield from _outcome_evidence(outcome, at)
+
+
+@section("Predictors", topic=_TOPIC)
+def predictors(analysis: Analysis) -> Iterator[Block]:
+    if (result := analysis.related.predictors) is None:
+        return
+    yield from _words(result)
+    if isinstance(result, Predictors):
+        printed = _odds_ratios(result)
+        is_large = len(printed) > _MOST_PRINTED_ROWS
+        yield Figures(lambda: {"forest": forest_plot(result)}, _FOREST, is_wide=True)
+        yield Table(
+            "Predictors", result.table, printed, _ODDS, key="odds-ratios", is_large=is_large
+        )
+
+
+def in_words(result: Outcome | Predictors | Refusal) -> str:
+    return " ".join(block.text for block in _words(result))
+
+
+def remarks(result: Outcome | Predictors, with_slices: bool = True) -> list[str]:
+    """What to bear in mind about one result."""
+    classification = result.classification
+    sentences = [_on_left_out(classification)] * bool(classification.n_left_out)
+    sentences += [
+        f"{result.cluster_names[k]} is too small to compare: it has "
+        f"{counted(size, 'usable row')}, and {FEWEST_ROWS} are needed."
+        for k, size in classification.too_small.items()
+    ]
+    slices = [_SLICES] * (classification.are_slices and with_slices)
+    if isinstance(result, Outcome):
+        return [*sentences, *slices, *[_CENSORING] * result.may_be_censored]
+    if result.divergent.any():
+        sentences.append(separation_message(result))
+    if result.is_underpowered:
+        sentences.append(
+            f"The smallest cluster has only {counted(classification.sizes.min(), 'usable row')} "
+            f"for {counted(len(result.terms), 'term')}, so its odds ratios may be exaggerated."
+        )
+    codes = (
+        f"{quoted(name)} is taken as an amount. If its numbers are only codes, make it categorical."
+        for name in result.maybe_codes
+    )
+    return [*sentences, *slices, *codes]
+
+
+def _words(result: Outcome | Predictors | Refusal) -> Iterator[Text | Note]:
+    if isinstance(result, Refusal):
+        yield Note(result.message, level=Level.WARNING)
+        return
+    found = _on_outcome(result) if isinstance(result, Outcome) else _on_predictors(result)
+    used = result.classification
+    yield Text(
+        f"{found} This uses {counted(len(used.assigned), 'row')}, and corrects for the share that "
+        f"the model expects to be in the wrong cluster ({percent(used.misclassified_share)})."
+    )
+    yield from map(Note, remarks(result))
+
+
+def _on_left_out(classification: Classification) -> str:
+    total = classification.n_left_out
+    counts = {
+        f"with no value for {any_of(classification.columns)}": classification.n_unrecorded,
+        "with a weight of zero": classification.n_weightless,
+    }
+    counts["in too small a cluster"] = total - sum(counts.values())
+    found = {why: count for why, count in counts.items() if count}
+    rows, verb = counted(total, "row"), "was" if total == 1 else "were"
+    if len(found) == 1:
+        return f"{rows} {next(iter(found))} {verb} left out."
+    return f"{rows} were left out: {listed(f'{n:,} {why}' for why, n in found.items())}."
+
+
+def _outcome_evidence(outcome: Outcome, at: int) -> Iterator[Block]:
+    estimates, tests = (
+        pd.concat({outcome.name: table}, names=["outcome"])
+        for table in (outcome.long_table, outcome.tests)
+    )
+    yield Figures(lambda: {f"outcome-{at}": outcome_plot(outcome)}, _OUTCOME, is_wide=True)
+    yield Table("Outcomes", estimates, _estimates(outcome), key=f"outcome-table-{at}")
+    # For shares in two clusters, the one test is already in the sentence.
+    if len(outcome.tests) > 2 or not outcome.levels:
+        yield Table("Outcome tests", tests, _pairs(outcome), _PAIRS, key=f"outcome-tests-{at}")
+    else:
+        yield Sheet("Outcome tests", tests)
+
+
+def _on_outcome(outcome: Outcome) -> str:
+    name, p, levels = quoted(outcome.name), p_text(outcome.p_value), outcome.levels
+    widest = int(np.argmax(np.ptp(outcome.estimates[outcome.classification.kept], axis=0)))
+    # Of two answers, the second is the "yes" that people report.
+    level = 1 if len(levels) == 2 else widest
+    values = outcome.estimates[:, level]
+    low, high = (
+        f"{_estimate_text(outcome, values[k])} in {outcome.cluster_names[k]}"
+        for k in (np.nanargmin(values), np.nanargmax(values))
+    )
+    what = f"The share of {quoted(levels[level])}" if levels else "Its mean"
+    runs = f"{what} runs from {low} to {high}."
+    if outcome.p_value >= 0.05:
+        return f"There is no firm evidence that {name} differs between the clusters ({p}). {runs}"
+    pairs = _on_pairs(outcome.tests.iloc[1:])
+    return f"{name} differs between the clusters ({p}). {runs} {pairs}".rstrip()
+
+
+def _on_pairs(pairs: pd.DataFrame) -> str:
+    is_firm = pairs["corrected_p"] < 0.05
+    if len(pairs) == 1:
+        return ""
+    if is_firm.all():
+        return "Every pair of clusters differs."
+    if not is_firm.any():
+        return "No one pair of clusters differs firmly."
+    if is_firm.mean() > 0.5 and (~is_firm).sum() <= _MOST_PAIRS_NAMED:
+        return f"Every pair differs firmly, except {listed(pairs.index[~is_firm])}."
+    firm = "difference is" if is_firm.sum() == 1 else "differences are"
+    return f"The firm {firm} {listed(pairs.index[is_firm], _MOST_PAIRS_NAMED + 1)}."
+
+
+def _estimate_text(outcome: Outcome, value: float) -> str:
+    if outcome.levels:
+        return "–" if np.isnan(value) else percent(round(value, 3))
+    return figure(value, float(np.nanmax(outcome.estimates) - np.nanmin(outcome.estimates)))
+
+
+def _estimates(outcome: Outcome) -> pd.DataFrame:
+    text = np.vectorize(partial(_estimate_text, outcome))
+    low, high = map(text, outcome.intervals)
+    ranges = np.where(np.isnan(outcome.estimates), "–", low + " to " + high)
+    index = pd.Index(outcome.cluster_names, name="Cluster")
+    if outcome.levels:
+        cells = np.where(ranges == "–", "–", text(outcome.estimates) + " (" + ranges + ")")
+        by_level = pd.DataFrame(cells, index, list(outcome.levels)).T
+        return by_level.rename_axis(index=str(outcome.name), columns=None)
+    columns = {
+        "Rows": [f"{size:,.0f}" if size > 0 else "–" for size in outcome.sizes],
+        "Mean": text(outcome.estimates)[:, 0],
+        "Standard error": [figure(error) for error in outcome.errors[:, 0]],
+        "95% interval": ranges[:, 0],
+    }
+    return pd.DataFrame(columns, index)
+
+
+def _pairs(outcome: Outcome) -> pd.DataFrame:
+    pairs = outcome.tests.iloc[1:]
+    columns = {
+        "Difference": pairs["difference"].map(partial(_estimate_text, outcome)),
+        "Standard error": pairs["se"].map(figure),
+        "p": pairs["p"].map(p_figure),
+        "Corrected p": pairs["corrected_p"].map(p_figure),
+    }
+    table = pd.DataFrame(columns).rename_axis("Pair")
+    return table.iloc[:, 2:] if outcome.levels else table
+
+
+def _on_predictors(result: Predictors) -> str:
+    p_values, slopes = result.p_values, result.slopes
+    firm = [name for name in sorted(p_values, key=p_values.__getitem__) if p_values[name] < 0.05]
+    equal = ", with the other predictors held equal" * (len(p_values) > 1)
+    with_p = {name: f"{quoted(name)} ({p_text(p)})" for name, p in p_values.items()}
+    if not firm:
+        names = listed(with_p.values(), last="or")
+        return f"There is no firm evidence that {names} predicts a row's cluster{equal}."
+    best = slopes.loc[(slopes["coefficient"] / slopes["se"]).abs().idxmax()]
+    sentence = (
+        f"{listed(with_p[name] for name in firm)} predict{'s' * (len(firm) == 1)} a row's "
+        f"cluster{equal}."
+    )
+    if (term := result.terms[best["at"]]).column in firm:
+        change = f"for each extra unit of {quoted(term.column)}"
+        if term.level is not None:
+            level, baseline = quoted(term.level), quoted(term.baseline)
+            change = f"where {quoted(term.column)} is {level} and not {baseline}"
+        sentence += (
+            f" The odds of being in {best['cluster']} rather than "
+            f"{result.cluster_names[result.reference]} are multiplied by "
+            f"{_ratio_text(best['odds_ratio'])} (95% interval {_ratio_text(best['low'])} to "
+            f"{_ratio_text(best['high'])}) {change}."
+        )
+    rest = [name for name in p_values if name not in firm]
+    return f"{sentence} There is no firm evidence for {named(rest)}." if rest else sentence
+
+
+def _odds_ratios(result: Predictors) -> pd.DataFrame:
+    rows = [
+        (
+            row.cluster,
+            result.terms[row.at].label,
+            _ratio_text(row.odds_ratio),
+            "–" if np.isnan(row.low) else f"{_ratio_text(row.low)} to {_ratio_text(row.high)}",
+            p_figure(row.p),
+            figure(row.coefficient),
+            figure(row.se),
+        )
+        for row in result.slopes.itertuples()
+    ]
+    against = f"Against {result.cluster_names[result.reference]}"
+    headings = ["Predictor", "Odds ratio", "95% interval", "p", "Log-odds", "Standard error"]
+    return pd.DataFrame(rows, columns=[against, *headings]).set_index([against, "Predictor"])
+
+
+def _ratio_text(ratio: float) -> str:
+    """With enough decimals to show how far from 1 it is."""
+    return figure(ratio, abs(ratio - 1))
