@@ -32,8 +32,9 @@ MOST_CARDS = 30
 
 
 def blocks_for(analysis: Analysis, section: Section, **options: Any) -> list[Block]:
-    """Every click runs the page again, so they are made once, and their figures with them."""
-    if (key := (section, repr(options))) not in analysis.blocks_shown:
+    """Every click runs the page again, so they are made once, and their figures with them.
+    The options must be hashable, and stay in memory for as long as the analysis does."""
+    if (key := (section, *options.items())) not in analysis.blocks_shown:
         analysis.blocks_shown[key] = section(analysis, **options)
     return cast(list[Block], analysis.blocks_shown[key])
 

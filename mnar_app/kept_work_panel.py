@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mnar_app.open_tabs import current_session, erase_work, open_kept, work_store
+from mnar_app.open_tabs import current_session, erase_work, keep, open_kept, work_store
 from mnar_app.safe_markdown import md, notes, problem
 from mnar_app.session import Session
 from mnar_app.tab_identity import reload_other_tabs
@@ -10,18 +10,18 @@ from mnar_app.work_store import KeptWork, Tab, WorkStore
 from mnar_core.errors import InputError
 from mnar_core.wording import counted, duration
 
-_MOST_LISTED = 10
+_MOST_LISTED, _RETRY_SECONDS = 10, 60
 
 
 def keeping_caution(session: Session) -> str | None:
     """Why this work would not outlive the tab, if it would not."""
-    saving, advice = session.saving, "Save it under Export."
+    advice = "Save it under Export."
     if session.tab is None:
         return f"This browser cannot be recognised, so a refresh loses your work. {advice}"
     if work_store() is None:
         return f"This server keeps no work once its tab has closed. {advice}"
-    if saving and saving.done() and not saving.cancelled() and (cause := saving.result()):
-        return f"Your latest work is not kept. {cause} {advice}"
+    if session.saving_error:
+        return f"Your latest work is not kept. {session.saving_error} {advice}"
     return None
 
 
@@ -34,9 +34,14 @@ def say_what_happened(session: Session) -> None:
 
 
 def offer_kept_work() -> None:
-    # A page that has a timer asks to be drawn again when it reconnects, as after a restart of the
-    # server. Without one it would look alive while its buttons did nothing.
-    st.fragment(_button, run_every="1h")()
+    st.fragment(_button)()
+    # This tries a failed save again while nobody clicks. A page that has a timer also asks to be
+    # drawn again when it reconnects, and would otherwise look alive while its buttons did nothing.
+    st.fragment(_keep, run_every=_RETRY_SECONDS)()
+
+
+def _keep() -> None:
+    keep(current_session())
 
 
 def _button() -> None:

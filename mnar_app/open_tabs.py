@@ -94,11 +94,14 @@ def open_kept(session: Session, store: WorkStore, kept: KeptWork) -> None:
 
 
 def keep(session: Session) -> None:
-    """Save the session's work in the background, if it has changed."""
+    """Save the session's work in the background, if it has changed or its last save failed."""
     if session.tab is None or (store := work_store()) is None:
         return
     with _lock:
-        if session.kept_state == (state := session.state):
+        if (saving := session.saving) and saving.done():
+            session.saving, session.saving_error = None, saving.result()
+        is_to_retry = session.saving_error and not session.saving
+        if session.kept_state == (state := session.state) and not is_to_retry:
             return
         session.kept_state = state
         if not (workspace := session.workspace).is_empty:
@@ -131,6 +134,9 @@ def leave(reference: weakref.ref[Session]) -> None:
     with _lock:
         session.n_connections -= 1
         if session.n_connections == 0:
+            # A save that is still under way may fail, and nobody would be left to try again.
+            if session.saving and not session.saving.done():
+                session.kept_state = None
             keep(session)
             if session.tab:
                 _sessions.pop(session.tab, None)

@@ -12,6 +12,7 @@ from mnar_app.open_tabs import current_session, keep
 from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import cautions, md
 from mnar_app.session import Session
+from mnar_core.sections.cautions import lost_sentence
 from mnar_core.wording import counted
 
 PAGES = {
@@ -49,6 +50,9 @@ def start_page(name: str, *own_jobs: AnyKind) -> Session:
     with st.container():
         cautions(link_notes)
         say_what_happened(session)
+        if session.lost:
+            cautions([lost_sentence(session.lost)])
+            st.button("Got it", on_click=setattr, args=(session, "lost", ()), help="Hides this.")
     return session
 
 

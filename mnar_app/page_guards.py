@@ -63,9 +63,10 @@ def offer_analysis(session: Session) -> Analysis | None:
         else:
             notes(["These data have not been clustered yet."])
         with st.container(horizontal=True, vertical_alignment="center"):
-            if not session.outdated_by:
-                analyse_button(session)
-            fit_button(session, is_next=bool(session.outdated_by))
+            # Someone who has changed a setting, such as K, most likely wants just that fit.
+            has_set_it = session.outdated_by == "settings"
+            analyse_button(session, is_next=not has_set_it)
+            fit_button(session, is_next=has_set_it)
             link("Fit", "Change the settings")
     steps = st.container()
     if interim := show_job(session, FIT):
@@ -77,10 +78,10 @@ def offer_analysis(session: Session) -> Analysis | None:
     return session.analysis
 
 
-def analyse_button(session: Session) -> None:
+def analyse_button(session: Session, is_next: bool = True) -> None:
     if st.button(
         "Analyse",
-        type="primary",
+        type="primary" if is_next else "secondary",
         icon=":material/auto_awesome:",
         disabled=session.data is None or not session.data.variables,
         help="Explains the gaps, chooses the model and the number of clusters, fits and checks. "

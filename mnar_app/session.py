@@ -14,6 +14,7 @@ from mnar_core.analysis.history import History, Workspace, stacked
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.remedies import Refit, remedied
+from mnar_core.analysis.rereading import Lost
 from mnar_core.analysis.settings import Settings
 from mnar_core.errors import InputError
 from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS
@@ -48,6 +49,7 @@ class Session(SessionJobs):
         self.study_rows: list[dict[str, Any]] = []
         self.study_size = 0  # in samples
         self.unread: Unread | None = None
+        self.lost: tuple[Lost, ...] = ()  # the choices that the last change of the data took off
         # Part of widgets' keys, so that new data get new widgets.
         self.revision = 0
         # A refresh connects the tab again, and only the last connection to leave closes it.
@@ -55,6 +57,7 @@ class Session(SessionJobs):
         # The `state` that was last handed over to be kept, and how that went.
         self.kept_state: object = None
         self.saving: Future[str | None] | None = None
+        self.saving_error: str | None = None  # of the last save that has ended
         self.arrival_note: str | None = None  # said once, at the top of the next page
         self.has_just_erased = False
 
@@ -114,14 +117,14 @@ class Session(SessionJobs):
 
     def _show(self, history: History, earlier: Sequence[History]) -> None:
         self.forget(but=STUDY)
-        self.histories, self.unread = stacked(history, earlier), None
+        self.histories, self.unread, self.lost = stacked(history, earlier), None, ()
         self.revision += 1
 
     def empty(self) -> None:
         """Stop every job, and let go of every table."""
         self.forget()
-        self.histories, self.study_rows = (), []
-        self.unread = self.kept_state = self.saving = None
+        self.histories, self.study_rows, self.lost = (), [], ()
+        self.unread = self.kept_state = self.saving = self.saving_error = None
         self.revision += 1
 
     @property
@@ -153,20 +156,26 @@ class Session(SessionJobs):
         self.history = self.history.with_inputs(self.current.data, settings)
 
     def change_data(self, title: str, change: Callable[[ProgressCallback], PreparedData]) -> None:
-        self.start_then(DATA, title, change, Session._take_data)
+        self.start_then(DATA, title, partial(_changed, self.current, change), Session._take_data)
 
     def change_gap_choices(self, choices: GapChoices) -> None:
         data = self.current.data
         self.change_data("Applying", lambda _: data.with_gap_choices(choices))
 
     def _take_data(self, data: PreparedData) -> None:
-        before = self.current.data
-        if list(data.roles) != list(before.roles):
-            if data.title != before.title:
+        before = self.current
+        if list(data.roles) != list(before.data.roles):
+            if data.title != before.data.title:
                 self._open_sheet(data)
                 return
             self.revision += 1
-        self.history = self.history.with_inputs(data, self.settings)
+        settings, self.lost = before.after_change(data)
+        self.history = self.history.with_inputs(data, settings)
+        # A K that the run chose was no choice of the user's, so data that come back bring theirs.
+        is_suggested = before.selection and before.selection.best_k == before.n_clusters
+        is_back = self.current.solutions and self.current.selection is not before.selection
+        if is_suggested and is_back:
+            self.go_on_with(self.history.fits[0])
 
     def _open_sheet(self, data: PreparedData) -> None:
         """A sheet with other columns is another table, which may have been open before."""
@@ -200,11 +209,11 @@ class Session(SessionJobs):
 
     def _take_analysed(self, done: Analysis, began: Analysis) -> None:
         """What the user changed in the meantime stays, and the result is marked as out of date."""
-        is_awaited = self.current.is_of(began.data, began.settings)
-        is_awaited &= self.current.n_clusters == began.n_clusters
+        data, settings = self.current.data, self.settings
+        is_awaited = done.is_of(data, settings) or done.holds_for(data, settings)
         self._take_fit(done)
-        if is_awaited:
-            self.go_on_with(done)
+        if is_awaited and settings.n_clusters == began.n_clusters:
+            self.go_on_with(self.current.with_k(done.n_clusters))
         self.check(done)
 
     def fit(self) -> None:
@@ -250,3 +259,14 @@ class Session(SessionJobs):
 
     def _take_selection(self, done: Analysis) -> None:
         self.history = self.history.revised(done, partial(replace, selection=done.selection))
+
+
+def _changed(
+    analysis: Analysis,
+    change: Callable[[ProgressCallback], PreparedData],
+    progress: ProgressCallback,
+) -> PreparedData:
+    data = change(progress)
+    # This may have to find the rules of gaps, which is too slow to leave to the page.
+    analysis.holds_for(data, analysis.settings)
+    return data

@@ -13,12 +13,13 @@ from mnar_app.page_guards import analyse_button
 from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import answer, md
 from mnar_core.sections.cautions import spoilt_scales, suspected_codes, unused_weights
+from mnar_core.sections.headline import data_sentence
 
 PREVIEW_ROWS = 100
 
 session = start_page("Data", DATA)
 data = session.data
-answer(data.sentence if data else "Bring a table with one row for each person or thing.")
+answer(data_sentence(data) if data else "Bring a table with one row for each person or thing.")
 choose_source(session)
 with st.container():
     show_job(session, DATA)

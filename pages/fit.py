@@ -9,7 +9,7 @@ from mnar_app.controls import fit_settings
 from mnar_app.controls.remedies import refit_button
 from mnar_app.jobs import FIT, SELECTION
 from mnar_app.page_frame import next_step, show_status, start_page
-from mnar_app.page_guards import fit_button, need_data
+from mnar_app.page_guards import analyse_button, fit_button, need_data
 from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import answer, cautions, md
 from mnar_core.analysis.remedies import OtherModel
@@ -46,10 +46,13 @@ with opening:
                 if refit_button(session, OtherModel(other)):
                     st.rerun()
         show(session, analysis, notes_on_fit)
-    elif session.outdated_by:
+    elif session.outdated_by == "data":
         st.markdown(
-            f":orange[The {session.outdated_by} changed.] Press Find clusters to fit again."
+            ":orange[The data changed.] Press Analyse to choose the number of clusters afresh and "
+            "check the fit, or Find clusters to keep this number."
         )
+    elif session.outdated_by:
+        st.markdown(":orange[The settings changed.] Press Find clusters to fit again.")
     else:
         answer(
             "Choose how many clusters to look for, or ask for a suggestion. "
@@ -57,7 +60,9 @@ with opening:
         )
     show(session, session.current, suspected_codes)
 with actions:
-    fit_button(session, is_next=analysis is None)
+    if session.outdated_by == "data":
+        analyse_button(session)
+    fit_button(session, is_next=analysis is None and session.outdated_by != "data")
     explanation = "Fits each number of clusters in turn, with these settings."
     if selection is None and st.button("Suggest K", help=explanation):
         session.compare_k()

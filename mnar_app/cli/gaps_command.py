@@ -13,11 +13,13 @@ from mnar_core.export.plain_text import sentences
 from mnar_core.sections import outlines
 from mnar_core.sections.gaps import (
     every_rule,
+    kinds_in_file,
     rule_sentence,
     rules_by_column,
     share_sentence,
     story_lines,
 )
+from mnar_core.sections.headline import filter_sentence
 
 
 @with_flags(reading_flags.CELL_FLAGS, reading_flags.TABLE_FLAGS)
@@ -46,12 +48,8 @@ def gaps(
         return
     terminal.say((f"Note: {note}" for note in notes), aside=True)
     setup = data.gap_setup
-    terminal.say(
-        filter(None, [data.filter_text and data.filter_sentence, share_sentence(data.gaps)])
-    )
-    terminal.say(
-        [*story_lines(setup.story), *[setup.kinds_sentence] * bool(len(setup.kind_counts))]
-    )
+    opening = filter_sentence(data), share_sentence(data.gaps)
+    terminal.say(filter(None, [*opening, *story_lines(setup.story), kinds_in_file(setup)]))
     if setup.story.coverages:
         terminal.say(["", "Every rule:", *every_rule(setup.story)])
 

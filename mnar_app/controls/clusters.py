@@ -74,7 +74,7 @@ def details(session: Session, analysis: Analysis) -> None:
         help="Which variables to draw. They are listed from the most telling down.",
         **session.kept("drawn"),
     )
-    names = chosen or findings.drawable[:_USUALLY_DRAWN]
+    names = tuple(chosen or findings.drawable[:_USUALLY_DRAWN])
     show(session, analysis, profiles.distributions, headed=False, names=names)
     show(session, analysis, profiles.profile_table, profiles.dependence)
     if analysis.n_clusters > 1 and findings.has_gaps and not gaps_matter:

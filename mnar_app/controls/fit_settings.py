@@ -102,7 +102,9 @@ def _bandwidths_by_column(session: Session, data: PreparedData, settings: Settin
         )
         for name in chosen
     }
-    return replace(settings, bandwidths=bandwidths)
+    # That of a column which is left out for now waits for it to come back.
+    waiting = {name: width for name, width in settings.bandwidths.items() if name not in columns}
+    return replace(settings, bandwidths=waiting | bandwidths)
 
 
 def _advanced(session: Session, settings: Settings) -> Settings:
@@ -154,7 +156,7 @@ def preview_bandwidths(session: Session, data: PreparedData, settings: Settings)
         help="Which columns to preview. Those set by hand are always shown.",
         **session.kept("preview"),
     )
-    shown = list(dict.fromkeys([*chosen, *settings.bandwidths]))
+    shown = list(dict.fromkeys([*chosen, *(n for n in settings.bandwidths if n in columns)]))
     slots = st.columns(_PREVIEWS_A_ROW)
     for at, name in enumerate(shown):
         with slots[at % _PREVIEWS_A_ROW]:

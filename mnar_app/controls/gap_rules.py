@@ -14,7 +14,7 @@ from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.findings.gap_story import RuleCoverage
 from mnar_core.model.gap_rules.rules import Gate, Rule
-from mnar_core.sections.gaps import exceptions_sentence, rule_in_story, rule_sentence
+from mnar_core.sections.gaps import exceptions_sentence, kinds_in_file, rule_in_story, rule_sentence
 from mnar_core.sections.rows import MOST_LISTED, exception_rows
 from mnar_core.wording import counted, named
 
@@ -139,12 +139,13 @@ def _ignore_gaps(session: Session, data: PreparedData, key: str) -> None:
         help="Their values still count, but whether they are missing says nothing.",
     )
     if ignored != usual:
-        _change(session, data, replace(choices, ignored=tuple(ignored)))
+        waiting = [name for name in choices.ignored if name not in usual]
+        _change(session, data, replace(choices, ignored=(*waiting, *ignored)))
 
 
 def _kinds(session: Session, data: PreparedData, key: str) -> None:
     setup, choices = data.gap_setup, data.gap_choices
-    answer(setup.kinds_sentence)
+    answer(kinds_in_file(setup))
     not_asked = st.multiselect(
         "Kinds that mean “not asked”",
         list(setup.kind_counts.index),

@@ -39,16 +39,17 @@ def show_predictors(session: Session, analysis: Analysis) -> None:
         reference = st.selectbox(
             "Reference cluster",
             range(len(names)),
-            relations.reference_among(len(names)) or 0,
+            shown := relations.reference_among(len(names)) or 0,
             format_func=names.__getitem__,
             key=session.key(f"reference-{len(names)}"),
             width=240,
             help="The odds of each other cluster are given against this one.",
         )
-    relations = replace(relations, predictors=chosen, reference=reference)
-    _show_results(
-        session, _ask_about_codes(session, analysis, relations, chosen), chosen, predictors
-    )
+    relations = replace(relations, predictors=chosen)
+    if reference != shown:
+        relations = replace(relations, reference=reference)
+    relations = _ask_about_codes(session, analysis, relations, chosen)
+    _show_results(session, relations, chosen, predictors)
 
 
 def _choose(
@@ -96,7 +97,7 @@ def _show_results(
     if fitted := [name for name in chosen if name in analysis.data.variables]:
         _offer_refit(session, analysis, fitted)
         return
-    inputs = analysis.findings, relations
+    inputs = analysis.findings, relations, analysis.real_values
     if session.result(RELATIONS, inputs) is None and not session.is_running(RELATIONS, inputs):
         session.start(RELATIONS, "Comparing", partial(_related, analysis), inputs)
     show_job(session, RELATIONS)
@@ -120,7 +121,7 @@ def _offer_refit(session: Session, analysis: Analysis, fitted: list[str]) -> Non
     if FIT not in session.running and st.button(
         f"Refit without {them}",
         type="primary",
-        disabled=bool(session.outdated_by) or len(fitted) == len(analysis.data.variables),
+        disabled=set(session.current.data.variables) <= set(fitted),
         help=KEPT,
     ):
         session.repeat(analysis, Remedy("", without=tuple(fitted)))

@@ -90,7 +90,8 @@ def _control(session: Session, remedy: remedies.AnyRemedy) -> None:
 
 
 def _codes(session: Session, suspects: Mapping[str, list[float]]) -> None:
-    accept = st.button("Treat as gaps", type="primary", help="You can undo this on the Data page.")
+    key, undoing = repr(list(suspects)), "You can undo this on the Data page."
+    accept = st.button("Treat as gaps", f"accept-{key}", undoing, type="primary")
     chosen = []
     if len(suspects) > 1:
         chosen = st.multiselect(
@@ -101,7 +102,7 @@ def _codes(session: Session, suspects: Mapping[str, list[float]]) -> None:
             width=320,
             help="Leave empty to accept every suspected code.",
         )
-    if st.button("They are real values", help="Keeps them, and stops asking."):
+    if st.button("They are real values", f"real-{key}", help="Keeps them, and stops asking."):
         session.call_real(suspects)
         st.rerun()
     if accept:

@@ -12,6 +12,7 @@ from mnar_app.session import Session
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.model.gap_rules.gate_search import GateColumn
 from mnar_core.model.gap_rules.rules import Among, Between, Condition, Gate
+from mnar_core.sections.headline import filter_sentence
 from mnar_core.wording import quoted, value_text
 
 _AMONG, _BETWEEN, _RECORDED, _MISSING = "is one of", "is in a range", "is recorded", "is missing"
@@ -23,7 +24,7 @@ def show_filter(session: Session, data: PreparedData) -> None:
     if not data.filter_text:
         return
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown(f":material/filter_alt: {md(data.filter_sentence)}", width="stretch")
+        st.markdown(f":material/filter_alt: {md(filter_sentence(data))}", width="stretch")
         if st.button("Use all rows", help="Takes the row filter off."):
             session.change_gap_choices(replace(data.gap_choices, filters=()))
             st.rerun()

@@ -1,12 +1,14 @@
 """`Analysis`: some data, the settings, and all that has been found under them. And `run`, which
 every door uses to choose K, fit and check."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Related, Relations
+from mnar_core.analysis.rereading import Carryover, Choice, Lost
 from mnar_core.analysis.settings import Settings
 from mnar_core.caching import cached_property
 from mnar_core.findings.checks.all_checks import Checks, check_fit
@@ -15,6 +17,7 @@ from mnar_core.findings.k_selection import Selection, select_k
 from mnar_core.findings.kinds_by_cluster import KindsByCluster, kinds_by_cluster
 from mnar_core.findings.structure.structure_finding import Structure
 from mnar_core.model.estimator import MNARMixture
+from mnar_core.model.model_options import KINDS
 from mnar_core.progress import Progress, ProgressCallback, heard_by, present_listener
 
 #: A run tries every K up to this.
@@ -53,6 +56,10 @@ class Analysis:
         return self.n_clusters in self.solutions
 
     @property
+    def has_results(self) -> bool:
+        return bool(self.solutions or self.selection)
+
+    @property
     def n_clusters(self) -> int:
         return self.settings.n_clusters
 
@@ -79,7 +86,7 @@ class Analysis:
 
     @cached_property
     def related(self) -> Related:
-        return Related.of(self.relations, self.data, self.findings)
+        return Related.of(self.relations, self.data, self.findings, self.suspected_codes)
 
     @cached_property
     def gap_kinds(self) -> KindsByCluster | None:
@@ -92,21 +99,53 @@ class Analysis:
 
     @property
     def suspected_codes(self) -> dict[str, list[float]]:
-        """Those that the user has not called real values."""
-        suspects = self.data.suspected_codes
-        return {n: codes for n, codes in suspects.items() if self.real_values.get(n) != codes}
+        """Those in any column that is used: in the fit, in the row filter, or beside the fit."""
+        data = self.data
+        filtering = (str(name) for gate in data.gap_choices.filters for name in gate.columns)
+        given = data.columns(*KINDS, Role.LABEL, Role.WEIGHT)
+        return self.suspects_in({*given, *filtering, *self.relations.columns})
+
+    def suspects_in(self, columns: Collection[str]) -> dict[str, list[float]]:
+        """The codes for missing that the user has not called real values."""
+        suspects = self.data.table.suspected_codes.items()
+        return {n: c for n, c in suspects if n in columns and self.real_values.get(n) != c}
 
     def is_of(self, data: PreparedData, settings: Settings) -> bool:
-        """Whether its fits are of these inputs, whatever their K."""
-        is_alike = replace(settings, n_clusters=self.n_clusters) == self.settings
-        return is_alike and data.identity == self.data.identity
+        """Whether these are its inputs, whatever their K."""
+        return self._has(settings) and data.identity == self.data.identity
+
+    def holds_for(self, data: PreparedData, settings: Settings) -> bool:
+        """Whether these inputs would give its results again, whatever their K."""
+        return self.has_results and self._has(settings) and data.fits_as(self.data)
+
+    def _has(self, settings: Settings) -> bool:
+        return replace(settings, n_clusters=self.n_clusters) == self.settings
 
     def with_inputs(self, data: PreparedData, settings: Settings) -> "Analysis":
-        """What the user asked stays. The results stay only if nothing but K has changed."""
+        """What the user asked stays, as far as its columns do. So do the results that hold."""
         if self.is_of(data, settings):
             return self.with_k(settings.n_clusters)
-        relations = self.relations.among(data.roles)
-        return Analysis(data, settings, relations=relations, real_values=self.real_values)
+        relations = self.relations.carried_over(Carryover(self.data.table, data.table))
+        moved = Analysis(data, settings, relations=relations, real_values=self.real_values)
+        if not self.holds_for(data, settings):
+            return moved
+        story = data.gap_setup.whole_story
+        solutions = {
+            k: replace(solution, findings=solution.findings.relabelled(data.labels, story))
+            for k, solution in self.solutions.items()
+        }
+        kept = replace(moved, settings=self.settings, solutions=solutions, selection=self.selection)
+        return kept.with_k(settings.n_clusters)
+
+    def after_change(self, data: PreparedData) -> tuple[Settings, tuple[Lost, ...]]:
+        """The settings for its data after one change, and the choices that did not survive it."""
+        if data.table is self.data.table:
+            return self.settings, ()
+        moved, widths = Carryover(self.data.table, data.table), self.settings.bandwidths
+        self.relations.carried_over(moved)
+        values = (width for name, width in widths.items() if name in moved.names)
+        kept = dict(zip(moved.columns(widths, Choice.BANDWIDTH), values, strict=True))
+        return replace(self.settings, bandwidths=kept), (*data.lost, *moved.lost)
 
     def with_k(self, n_clusters: int) -> "Analysis":
         if n_clusters == self.n_clusters:

@@ -21,7 +21,6 @@ from mnar_core.model.gap_rules.rules import (
     rules_from_plain,
 )
 from mnar_core.tables.missing_codes import KIND_OF_GAP, WHY_MISSING, means_not_asked, other_kinds
-from mnar_core.wording import listed, quoted
 
 
 @dataclass(frozen=True)
@@ -142,11 +141,6 @@ class GapSetup:
         counts = [column.value_counts() for _, column in self.kinds.items()]
         totals = pd.concat([pd.Series(dtype=int), *counts]).groupby(level=0).sum()
         return totals[totals > 0].sort_values(ascending=False, kind="stable")
-
-    @property
-    def kinds_sentence(self) -> str:
-        kinds = (f"{quoted(kind)} ({count:,})" for kind, count in self.kind_counts.items())
-        return f"Some gaps say why they are there: {listed(kinds, 8)}."
 
     @cached_property
     def not_asked(self) -> list[str]:

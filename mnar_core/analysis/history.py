@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 from mnar_core.analysis.analysis import Analysis
@@ -62,6 +63,15 @@ class History:
         return "settings" if self.result.data.identity == self.current.data.identity else "data"
 
     @property
+    def fit_with_related(self) -> Analysis | None:
+        """The latest earlier fit of the same rows that was made from a column which is now an
+        outcome or a predictor."""
+        shown, *earlier = self.fits
+        aside = set(shown.relations.columns) - set(shown.data.variables)
+        fits = (fit for fit in earlier if aside & set(fit.data.variables))
+        return next((fit for fit in fits if fit.data.has_rows_of(shown.data)), None)
+
+    @property
     def title(self) -> str:
         """Enough to tell it from other work on the same file."""
         title = self.current.data.title
@@ -83,23 +93,22 @@ class History:
 
     def with_inputs(self, data: PreparedData, settings: Settings) -> "History":
         """Go on with these inputs, and with whatever was found under them before."""
-        if (known := self._find(data, settings)) is None:
-            moved = self.current.with_inputs(data, settings)
-        else:
-            moved = known.with_k(settings.n_clusters)
-            # Confirming a proposed role changes no fit, but it is still the user's choice.
-            if confirmed := data.chosen.keys() - known.data.chosen.keys():
-                chosen = {**known.data.chosen, **{n: known.data.roles[n] for n in confirmed}}
-                moved = replace(moved, data=replace(known.data, chosen=chosen))
+        known = self._find(data, settings)
+        moved = (known or self.current).with_inputs(data, settings)
+        # Confirming a proposed role changes no fit, but it is still the user's choice.
+        if confirmed := data.chosen.keys() - moved.data.chosen.keys():
+            chosen = {**moved.data.chosen, **{name: data.chosen[name] for name in confirmed}}
+            moved = replace(moved, data=replace(moved.data, chosen=chosen))
         if moved is self.current:
             return self
-        others = (a for a in self.analyses if a is not known and (a.solutions or a.selection))
+        others = (a for a in self.analyses if a is not known and a.has_results)
         return History((moved, *others))
 
     def with_fit(self, fit: Analysis) -> "History":
         """A fit that has ended. It is out of date if the inputs changed while it ran."""
         known = self._find(fit.data, fit.settings)
         merged = known or self.current.with_inputs(fit.data, fit.settings)
+        fit = fit.with_inputs(merged.data, fit.settings)
         if fit.n_clusters not in merged.solutions:
             shown, names = self.result, None
             if shown and shown.data.has_rows_of(fit.data):
@@ -121,13 +130,13 @@ class History:
         changed = replace(changed, settings=known.settings, solutions=in_order)
         return History(tuple(changed if a is known else a for a in self.analyses))
 
-    def with_relations(self, relations: Relations) -> "History":
-        """They are asked of every analysis that has the columns of the fit on show."""
-        columns = (self.result or self.current).data.roles.keys()
+    def with_relations(self, asked: Relations) -> "History":
+        """They are asked of the fit on show, and of every analysis that has those columns."""
+        offered = (self.result or self.current).data.roles
         return History(
             tuple(
-                replace(a, relations=relations) if a.data.roles.keys() == columns else a
-                for a in self.analyses
+                replace(one, relations=one.relations.updated(asked, offered, one.data.roles))
+                for one in self.analyses
             )
         )
 
@@ -136,7 +145,9 @@ class History:
         return History(tuple(replace(a, real_values=real_values) for a in self.analyses))
 
     def _find(self, data: PreparedData, settings: Settings) -> Analysis | None:
-        return next((a for a in self.analyses if a.is_of(data, settings)), None)
+        same = (a for a in self.analyses if a.is_of(data, settings))
+        as_good = (a for a in self.analyses if a.holds_for(data, settings))
+        return next(chain(same, as_good), None)
 
     def _within_limit(self) -> "History":
         """The oldest fit goes, but one with names or checks only after those without."""

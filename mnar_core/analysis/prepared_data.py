@@ -1,8 +1,9 @@
 """A table made ready to fit: its columns' roles, and any gaps added on purpose."""
 
 import operator
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -12,7 +13,7 @@ from pandas.api import types
 
 from mnar_core.analysis.column_roles import ROLES, Role, RoleProposal, kind_of, roles_for
 from mnar_core.analysis.gap_setup import GapChoices, GapSetup
-from mnar_core.analysis.rereading import roles_again, still_arranged, table_again
+from mnar_core.analysis.rereading import Carryover, Choice, Lost, table_again
 from mnar_core.analysis.synthetic import Injection, Recipe
 from mnar_core.arrays import Ints
 from mnar_core.caching import cached_property
@@ -27,7 +28,7 @@ from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.datasets import DatasetInfo, dataset_info
 from mnar_core.tables.reading import read_source, read_table
 from mnar_core.tables.table import ReadOptions, Source, Table
-from mnar_core.wording import counted, listed, named, quoted, value_text
+from mnar_core.wording import listed, named, quoted, value_text
 
 _MOST_REPEATS = 20
 _NUMERIC_KINDS = [name for name, kind in KINDS.items() if kind.is_numeric]
@@ -45,6 +46,7 @@ class PreparedData:
     recipe: Recipe | None = None
     levels: Mapping[str, Groups] = field(default_factory=dict)  # as the user arranged them
     gap_choices: GapChoices = field(default_factory=GapChoices)
+    lost: tuple[Lost, ...] = ()  # the choices that the latest reading could not keep
 
     @classmethod
     def from_table(cls, table: Table, bundled: DatasetInfo | None = None) -> "PreparedData":
@@ -91,6 +93,22 @@ class PreparedData:
         is_same &= mine.one_row_per == theirs.one_row_per
         return is_same and np.array_equal(self.kept, other.kept)
 
+    def fits_as(self, other: "PreparedData") -> bool:
+        """Whether a model would be given just the same, so that they differ only in columns that
+        it never sees. The cheap tests come first."""
+
+        def declared(data: PreparedData) -> list[object]:
+            kinds = [(name, data.roles[name], data.levels.get(name)) for name in data.variables]
+            return [kinds, data.weight, data.gap_choices, data.injections]
+
+        if declared(self) != declared(other) or not self.has_rows_of(other):
+            return False
+        given = [*self.variables, *filter(None, [self.weight])]
+        if self.all_rows is not other.all_rows and not self.frame[given].equals(other.frame[given]):
+            return False
+        mine, theirs = self.gap_setup, other.gap_setup
+        return mine.rules == theirs.rules and mine.inputs.equals(theirs.inputs)
+
     def in_kept_rows(self, frame: pd.DataFrame) -> pd.DataFrame:
         return frame.iloc[self.kept] if self.gap_choices.filters else frame
 
@@ -118,11 +136,6 @@ class PreparedData:
     def filter_text(self) -> str:
         """Completes "the rows", or is empty."""
         return listed(gate.rows_text for gate in self.gap_choices.filters)
-
-    @property
-    def filter_sentence(self) -> str:
-        n_rows = counted(len(self.all_rows), "row")
-        return f"Only the rows {self.filter_text} are analysed: {len(self.kept):,} of {n_rows}."
 
     @property
     def title(self) -> str:
@@ -196,14 +209,6 @@ class PreparedData:
         others = [*self.columns(Role.LABEL), *self.columns(Role.CARRIED, Role.WEIGHT)]
         return [name for name in others if not self.proposals[name].names_rows]
 
-    @property
-    def suspected_codes(self) -> dict[str, list[float]]:
-        """Those in the variables."""
-        variables = set(self.variables)
-        return {
-            name: codes for name, codes in self.table.suspected_codes.items() if name in variables
-        }
-
     @cached_property
     def has_repeats(self) -> bool:
         """Whether some people have several of the rows that are analysed."""
@@ -263,17 +268,6 @@ class PreparedData:
     def rates_in_file(self) -> pd.Series:
         """Each column's missing rate before any gaps were added."""
         return self.in_kept_rows(self.table.frame).isna().mean()
-
-    @property
-    def sentence(self) -> str:
-        kinds = [f"{len(self.columns(role))} {role}" for role in KINDS if self.columns(role)]
-        rows = f"{self.title} has {counted(len(self.table.frame), 'row')}."
-        if not kinds:
-            return f"{rows} No variable is chosen yet."
-        plural = "s" if len(self.variables) > 1 else ""
-        check = f", then compared with {quoted(self.label)}" if self.label else ""
-        subject = f"Those {self.filter_text}" if self.filter_text else "They"
-        return f"{rows} {subject} are clustered on {listed(kinds)} variable{plural}{check}."
 
     def with_roles(
         self, changes: Mapping[str, str], progress: ProgressCallback | None = None
@@ -353,7 +347,7 @@ class PreparedData:
     def read_with(
         self, options: ReadOptions, progress: ProgressCallback | None = None
     ) -> "PreparedData":
-        """The file read again. Roles, levels, added gaps and rules stay where they still apply."""
+        """The file read again. Each choice stays if it still applies, and is `lost` if not."""
         return self._read_from(self.table.as_file, options, Progress(progress))
 
     def with_catalogue(
@@ -363,25 +357,45 @@ class PreparedData:
         return self._read_from(source, self.table.options, Progress(progress))
 
     def _read_from(self, source: Source, options: ReadOptions, report: Progress) -> "PreparedData":
-        split = 1 / (1 + len(self.injections))
-        table = table_again(self.table, source, options, report.part(0, split))
+        n_steps = 1 + len(self.injections)
+        table = table_again(self.table, source, options, report.step(0, n_steps))
         data = PreparedData.from_table(table, self.bundled)
-        if table.detected.sheet != self.table.detected.sheet and list(data.roles) != list(
-            self.roles
-        ):
+        is_other_sheet = table.detected.sheet != self.table.detected.sheet
+        if is_other_sheet and list(data.roles) != list(self.roles):
             return data
-        chosen = roles_again(self.chosen, self.table, table)
-        levels = {
-            name: kept
-            for name, groups in self.levels.items()
-            if name in data.roles
-            and (kept := still_arranged(groups, self.table.frame[name], table.frame[name]))
-        }
-        data = replace(data, chosen=chosen, levels=levels)
-        if not self.roles.keys() <= data.roles.keys():
-            return data
-        data = data._with_all(self.injections, report.part(split, 1))
-        return data.with_gap_choices(self.gap_choices)
+        moved, choices = Carryover(self.table, table), self.gap_choices
+        moved.note_codes(options)
+        data = replace(
+            data,
+            chosen=moved.roles(self.chosen),
+            levels=moved.levels(self.levels),
+            gap_choices=replace(
+                choices,
+                rejected=moved.handed_on(choices.rejected),
+                ignored=moved.handed_on(choices.ignored, Choice.IGNORED_GAPS),
+                added=(),
+                filters=(),
+            ),
+        )
+
+        def attempt(change: Callable[[], PreparedData], lost: Iterable[Lost]) -> PreparedData:
+            try:
+                return change()
+            except InputError:
+                moved.lost.extend(lost)
+                return data
+
+        for at, step in enumerate(filter(None, map(moved.injection, self.injections))):
+            adding = partial(data.with_injection, step, report.step(at + 1, n_steps))
+            data = attempt(adding, ((Choice.ADDED_GAPS, name) for name in step.columns))
+        for rule in filter(None, map(moved.rule, choices.added)):
+            ruling = partial(data.with_gap_choices, data.gap_choices.with_rule(rule))
+            data = attempt(ruling, ((Choice.RULE, name) for name in rule.columns))
+        for gate in choices.filters:
+            # A gate on a column that has gone is refused as it stands.
+            narrowed = data.gap_choices.with_filter(moved.gate(gate) or gate)
+            data = attempt(partial(data.with_gap_choices, narrowed), [gate])
+        return replace(data, lost=tuple(moved.lost))._with_some_rows()
 
     def with_codes(
         self, codes: Mapping[str, Iterable[object]], progress: ProgressCallback | None = None
@@ -400,13 +414,9 @@ class PreparedData:
         return replace(self, all_rows=frame, injections=injections)._with_some_rows()
 
     def without_last_injection(self, progress: ProgressCallback | None = None) -> "PreparedData":
-        untouched = replace(self, all_rows=self.table.frame, injections=())
-        return untouched._with_all(self.injections[:-1], Progress(progress))
-
-    def _with_all(self, injections: tuple[Injection, ...], progress: Progress) -> "PreparedData":
-        data = self
-        for index, injection in enumerate(injections):
-            data = data.with_injection(injection, progress.step(index, len(injections)))
+        data, steps = replace(self, all_rows=self.table.frame, injections=()), self.injections[:-1]
+        for at, step in enumerate(steps):
+            data = data.with_injection(step, Progress(progress).step(at, len(steps)))
         return data
 
     def _check_name(self, name: str) -> None:

@@ -1,18 +1,23 @@
 """The columns that are related to the clusters afterwards, as outcomes or as predictors."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeVar
 
 import pandas as pd
 
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.rereading import Carryover, Choice
 from mnar_core.errors import InputError
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.three_step.classification import MOST_LEVELS
 from mnar_core.findings.three_step.outcome import Outcome, outcome_of
 from mnar_core.findings.three_step.predictors import Predictors, predictors_of
 from mnar_core.tables.column_types import holds_numbers
+
+Result = TypeVar("Result", Outcome, Predictors)
 
 
 @dataclass(frozen=True)
@@ -36,13 +41,27 @@ class Relations:
         column = data.frame[name]
         return column.astype("category") if self.takes_as_codes(data, name) else column
 
-    def among(self, columns: Collection[str]) -> "Relations":
-        """Without the columns that a table lacks."""
+    def carried_over(self, moved: Carryover) -> "Relations":
         return replace(
             self,
-            outcomes=tuple(name for name in self.outcomes if name in columns),
-            predictors=tuple(name for name in self.predictors if name in columns),
+            outcomes=moved.columns(self.outcomes, Choice.OUTCOME),
+            predictors=moved.columns(self.predictors, Choice.PREDICTOR),
+            is_codes={
+                moved.names[n]: is_so for n, is_so in self.is_codes.items() if n in moved.names
+            },
         )
+
+    def updated(
+        self, asked: "Relations", offered: Collection[str], own: Collection[str]
+    ) -> "Relations":
+        """The user chose among the `offered` columns, so a choice of any other still stands."""
+
+        def merged(new: tuple[str, ...], old: tuple[str, ...]) -> tuple[str, ...]:
+            return (*(n for n in new if n in own), *(n for n in old if n not in offered))
+
+        outcomes = merged(asked.outcomes, self.outcomes)
+        predictors = merged(asked.predictors, self.predictors)
+        return Relations(outcomes, predictors, asked.reference, {**self.is_codes, **asked.is_codes})
 
     def reference_among(self, n_clusters: int) -> int | None:
         """A fit with too few clusters uses its default, and the choice waits for a larger one."""
@@ -72,26 +91,34 @@ class Related:
     predictors: Predictors | Refusal | None
 
     @classmethod
-    def of(cls, relations: Relations, data: PreparedData, findings: Findings) -> "Related":
-        outcomes: dict[str, Outcome | Refusal] = {}
-        for name in relations.outcomes:
+    def of(
+        cls,
+        relations: Relations,
+        data: PreparedData,
+        findings: Findings,
+        suspects: Mapping[str, list[float]],
+    ) -> "Related":
+        def attempt(relate: Callable[[], Result]) -> Result | Refusal:
             try:
-                outcomes[name] = outcome_of(findings, relations.column(data, name))
+                return with_suspects(relate(), suspects)
             except InputError as error:
-                outcomes[name] = Refusal(str(error))
-        try:
-            return cls(outcomes, _predictors(relations, data, findings))
-        except InputError as error:
-            return cls(outcomes, Refusal(str(error)))
+                return Refusal(str(error))
 
-    @property
-    def results(self) -> list[Outcome | Predictors | Refusal]:
-        return [*self.outcomes.values(), *filter(None, [self.predictors])]
+        outcomes = {
+            name: attempt(partial(outcome_of, findings, relations.column(data, name)))
+            for name in relations.outcomes
+        }
+        predicting = partial(_predictors, relations, data, findings)
+        return cls(outcomes, attempt(predicting) if relations.predictors else None)
 
 
-def _predictors(relations: Relations, data: PreparedData, findings: Findings) -> Predictors | None:
-    if not relations.predictors:
-        return None
+def with_suspects(result: Result, suspects: Mapping[str, list[float]]) -> Result:
+    """With those of the suspected codes for missing that are in its own columns."""
+    columns = set(map(str, result.classification.columns))
+    return replace(result, suspected_codes={n: c for n, c in suspects.items() if n in columns})
+
+
+def _predictors(relations: Relations, data: PreparedData, findings: Findings) -> Predictors:
     frame = pd.DataFrame({name: relations.column(data, name) for name in relations.predictors})
     result = predictors_of(findings, frame, relations.reference_among(len(findings.sizes)))
     maybe_codes = [

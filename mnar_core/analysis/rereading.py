@@ -1,13 +1,16 @@
-"""Read a table's file again, and keep those of the user's choices that still apply."""
+"""Read a table's file again, and carry the user's choices over to its columns as they now are."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import TypeVar
 
-import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.synthetic import Injection
+from mnar_core.caching import cached_property
+from mnar_core.model.gap_rules.rules import Gate, Rule
 from mnar_core.model.kinds.categorical import Groups, answers_in
 from mnar_core.model.model_options import KINDS
 from mnar_core.progress import Progress
@@ -19,7 +22,23 @@ from mnar_core.tables.table import ReadOptions, Source, Table
 _OTHER_COLUMNS = ("sheet", "separator", "one_row_per", "repeats")
 _LAYOUT = (*_OTHER_COLUMNS, "encoding", "header", "skip_rows", "row_roles")
 
-Choice = TypeVar("Choice")
+Value = TypeVar("Value")
+
+
+class Choice(Enum):
+    ROLE = auto()
+    LEVELS = auto()
+    CODES = auto()
+    ADDED_GAPS = auto()
+    RULE = auto()
+    IGNORED_GAPS = auto()
+    BANDWIDTH = auto()
+    OUTCOME = auto()
+    PREDICTOR = auto()
+
+
+#: A choice about one column that no longer applies, or a row filter.
+Lost = tuple[Choice, Hashable] | Gate
 
 
 def table_again(table: Table, source: Source, options: ReadOptions, progress: Progress) -> Table:
@@ -28,14 +47,14 @@ def table_again(table: Table, source: Source, options: ReadOptions, progress: Pr
     if bare == options or all(getattr(options, n) == getattr(table.options, n) for n in _LAYOUT):
         return read_source(source, options, progress)
     first = read_source(source, bare, progress.part(0, 0.5))
-    renamed = _renamed(table, first)
+    moved = Carryover(table, first)
 
-    def carried_over(by_column: Mapping[str, Choice]) -> dict[str, Choice]:
-        pairs = ((renamed.get(name, name), choice) for name, choice in by_column.items())
+    def carried_over(by_column: Mapping[str, Value]) -> dict[str, Value]:
+        # The reader itself applies a column's options to those that are spread from it.
         return {
-            name: choice
-            for name, choice in pairs
-            if name in first.frame or any(is_spread_from(new, name) for new in first.frame)
+            moved.names.get(name, name): value
+            for name, value in by_column.items()
+            if name in moved.names or moved.is_still_read(name)
         }
 
     options = replace(
@@ -47,42 +66,101 @@ def table_again(table: Table, source: Source, options: ReadOptions, progress: Pr
     return first if bare == options else read_source(source, options, progress.part(0.5, 1))
 
 
-def _renamed(before: Table, after: Table) -> dict[str, str]:
-    """The same columns under another header are known by their places."""
-    is_same = all(getattr(before.options, n) == getattr(after.options, n) for n in _OTHER_COLUMNS)
-    if not is_same or before.frame.shape[1] != after.frame.shape[1]:
-        return {}
-    pairs = zip(before.frame, after.frame, strict=True)
-    return {old: new for old, new in pairs if old not in after.frame}
+@dataclass(frozen=True, eq=False)
+class Carryover:
+    """From one reading of a file to the next. Whatever cannot be carried over joins `lost`."""
 
+    before: Table
+    after: Table
+    lost: list[Lost] = field(default_factory=list)
 
-def roles_again(chosen: Mapping[str, str], before: Table, after: Table) -> dict[str, str]:
-    """A column that was spread hands its role on, so that an outcome cannot slip into the fit."""
-    roles, renamed = {}, _renamed(before, after)
-    for name, role in chosen.items():
-        if name in after.frame or name in renamed:
-            roles[renamed.get(name, name)] = role
-            continue
-        heirs = [
-            new for new in after.frame if is_spread_from(new, name) or is_spread_from(name, new)
-        ]
-        roles |= dict.fromkeys(heirs, role if role in KINDS else Role.CARRIED)
+    @cached_property
+    def names(self) -> dict[Hashable, str]:
+        """Of each column that is still there. Under another header it is known by its place."""
+        old, new = self.before.frame.columns, self.after.frame.columns
+        options = self.before.options, self.after.options
+        is_alike = all(getattr(options[0], n) == getattr(options[1], n) for n in _OTHER_COLUMNS)
+        by_place = dict(zip(old, new, strict=True)) if is_alike and len(old) == len(new) else {}
+        return by_place | {name: name for name in old if name in new}
 
-    def suits(name: str, role: str) -> bool:
-        is_newly_aside = name in after.set_aside and name not in (
-            *before.set_aside,
-            *renamed.values(),
+    def is_still_read(self, name: str) -> bool:
+        return any(new == name or is_spread_from(new, name) for new in self.after.frame)
+
+    def successors(self, name: str) -> list[str]:
+        """The column itself, or those that were spread from it or that it was spread from."""
+        if name in self.names:
+            return [self.names[name]]
+        columns = self.after.frame.columns
+        return [new for new in columns if is_spread_from(new, name) or is_spread_from(name, new)]
+
+    def columns(self, names: Iterable[Hashable], choice: Choice) -> tuple[str, ...]:
+        """For a choice that is about exactly these columns."""
+        names = list(names)
+        self.lost.extend((choice, name) for name in names if name not in self.names)
+        return tuple(self.names[name] for name in names if name in self.names)
+
+    def handed_on(self, names: Iterable[str], choice: Choice | None = None) -> tuple[str, ...]:
+        """For a choice that holds for a measure at every visit."""
+        successors = {name: self.successors(name) for name in names}
+        self.lost.extend((choice, name) for name in successors if choice and not successors[name])
+        return tuple(dict.fromkeys(new for news in successors.values() for new in news))
+
+    def note_codes(self, asked: ReadOptions) -> None:
+        kept = self.after.options.missing
+        self.lost.extend(
+            (Choice.CODES, n) for n in asked.missing if self.names.get(n, n) not in kept
         )
-        needs_numbers = role in KINDS and KINDS[role].is_numeric
-        return not is_newly_aside and (not needs_numbers or is_numeric_dtype(after.frame[name]))
 
-    return {name: role for name, role in roles.items() if suits(name, role)}
+    def roles(self, chosen: Mapping[str, str]) -> dict[str, str]:
+        """A column that was spread hands its role on, so that an outcome cannot slip into the
+        fit. There is only one label and one weight, so those become carried along."""
+        roles: dict[str, str] = {}
+        were_aside = set(self.handed_on(self.before.set_aside))
+        for name, role in chosen.items():
+            handed = role if role in KINDS or name in self.names else Role.CARRIED
+            needs_numbers = role in KINDS and KINDS[role].is_numeric
+            suited = [
+                new
+                for new in self.successors(name)
+                if (new not in self.after.set_aside or new in were_aside)
+                and (not needs_numbers or is_numeric_dtype(self.after.frame[new]))
+            ]
+            roles |= dict.fromkeys(suited, handed)
+            if role != Role.CARRIED and not (suited and handed == role):
+                self.lost.append((Choice.ROLE, name))
+        return roles
 
+    def levels(self, arranged: Mapping[str, Groups]) -> dict[str, Groups]:
+        """Without the answers that became gaps. An arrangement that lacks a new answer is lost."""
+        levels: dict[str, Groups] = {}
+        for name, groups in arranged.items():
+            answers = {new: answers_in(self.after.frame[new]) for new in self.successors(name)}
+            present, listed = set().union(*answers.values()), {a for g in groups for a in g}
+            gone = answers_in(self.before.frame[name]) - present
+            kept = tuple(filter(None, (tuple(a for a in g if a not in gone) for g in groups)))
+            if present and present <= listed:
+                levels |= dict.fromkeys(answers, kept)
+            else:
+                self.lost.append((Choice.LEVELS, name))
+        return levels
 
-def still_arranged(groups: Groups, before: pd.Series, after: pd.Series) -> Groups:
-    """The arrangement without the answers that became gaps; or none, if it lacks a new answer."""
-    answers = answers_in(after)
-    if not answers <= {answer for group in groups for answer in group}:
-        return ()
-    gone = answers_in(before) - answers
-    return tuple(filter(None, (tuple(a for a in group if a not in gone) for group in groups)))
+    def injection(self, step: Injection) -> Injection | None:
+        if any(name not in self.names for name in filter(None, [step.driver, step.label])):
+            self.lost.extend((Choice.ADDED_GAPS, name) for name in step.columns)
+            return None
+        columns = self.columns(step.columns, Choice.ADDED_GAPS)
+        driver, label = self.names.get(step.driver), self.names.get(step.label)
+        return replace(step, columns=columns, driver=driver, label=label) if columns else None
+
+    def rule(self, rule: Rule) -> Rule | None:
+        gate = rule.gate and self.gate(rule.gate)
+        if (kept := rule.only(self.names)) is None or (rule.gate and not gate):
+            self.lost.extend((Choice.RULE, name) for name in rule.columns)
+            return None
+        return replace(kept, columns=self.columns(rule.columns, Choice.RULE), gate=gate)
+
+    def gate(self, gate: Gate) -> Gate | None:
+        if any(name not in self.names for name in gate.columns):
+            return None
+        conditions = (replace(part, column=self.names[part.column]) for part in gate.conditions)
+        return replace(gate, conditions=tuple(conditions))

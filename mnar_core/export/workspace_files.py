@@ -101,13 +101,17 @@ def write_workspace(file: BinaryIO, workspace: Workspace, names: Mapping[Table, 
         fits = [_fit_record(fit, places[fit.data]) for fit in history.fits]
         pairs.append(_pair_record(current, places[current.data], fits[0] if fits else None))
         earlier += fits[1:]
-        real_values = {**current.real_values, **real_values}
+        # The format has one list for all tables. Where two differ, the one seen last decides.
+        real_values = {n: [] for n in current.suspected_codes} | {
+            **current.real_values,
+            **real_values,
+        }
     record = _WorkspaceRecord(
         data=[_data_record(data, names[data.table]) for data in all_data],
         shown=pairs[0] if pairs else None,
         earlier=earlier,
         replaced=pairs[1:],
-        real_values=real_values,
+        real_values={name: codes for name, codes in real_values.items() if codes},
         study_size=workspace.study_size,
     )
     document = record.model_dump_json().encode()

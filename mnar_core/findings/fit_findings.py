@@ -81,6 +81,14 @@ class Findings:
             renamed.__dict__.pop(holds_names, None)
         return renamed
 
+    def relabelled(self, labels: pd.Series | None, story: GapStory) -> "Findings":
+        """The same fit of the same values, after a change in the columns that it never saw."""
+        findings = copy(self)
+        findings.labels, findings._story = labels, story
+        for outdated in ("agreement", "restating"):
+            findings.__dict__.pop(outdated, None)
+        return findings
+
     def compute_summary(self) -> None:
         """Now, under a progress bar, rather than when a page first reads its parts."""
         _ = self.restating, self.follows_the_groups, self.spread, self.uncertainty

@@ -15,6 +15,7 @@ from mnar_core.analysis import remedies
 from mnar_core.analysis.analysis import Analysis, run
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.relations import with_suspects
 from mnar_core.analysis.scoring import novelties
 from mnar_core.analysis.settings import Settings
 from mnar_core.caching import cached_property
@@ -46,6 +47,7 @@ from mnar_core.sections.headline import headline_text
 from mnar_core.sections.relations import in_words, remarks
 from mnar_core.sections.short_rules import rules_table
 from mnar_core.seeds import Seed, whole_seed
+from mnar_core.tables.missing_codes import suspect_codes
 from mnar_core.tables.reading import File, read_frame, read_table
 from mnar_core.tables.table import Table
 from mnar_core.wording import quoted
@@ -365,14 +367,14 @@ class Clusters:
     def _outcome(self, values: Any) -> Outcome:
         """What has been asked for goes into any file that is saved afterwards."""
         column = outside_column(values, self._frame)
-        result = outcome_of(self._findings, column)
+        result = with_suspects(outcome_of(self._findings, column), suspect_codes(column.to_frame()))
         self._asked = self._asked.with_outcome(column)
         return result
 
     def _predictors(self, frame: Any, reference: str | int | None) -> Predictors:
         columns = outside_columns(frame, self._frame)
         at = None if reference is None else self._findings.cluster_named(reference)
-        result = predictors_of(self._findings, columns, at)
+        result = with_suspects(predictors_of(self._findings, columns, at), suspect_codes(columns))
         self._asked = replace(self._asked, predictors=columns, reference=at)
         return result
 

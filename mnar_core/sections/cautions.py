@@ -5,17 +5,30 @@ how the columns are taken, so the reports leave it out.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.remedies import AcceptCodes, OneRowEach, TakeAsCodes, UseWeight
+from mnar_core.analysis.rereading import Choice, Lost
+from mnar_core.model.gap_rules.rules import Gate
 from mnar_core.model.model_options import KINDS, PRESETS
 from mnar_core.sections.blocks import Block, Bullets, Level, Note, section
 from mnar_core.wording import listed, named, quoted
 
 _TOPIC = "Caution"
 _MOST_WEIGHTS = 3
+_CHOICES = {
+    Choice.ROLE: "the role of {}",
+    Choice.LEVELS: "your arrangement of the answers in {}",
+    Choice.CODES: "the codes for missing in {}",
+    Choice.ADDED_GAPS: "the gaps that you added to {}",
+    Choice.RULE: "your rule of gaps for {}",
+    Choice.IGNORED_GAPS: "ignoring the gaps of {}",
+    Choice.BANDWIDTH: "the bandwidth of {}",
+    Choice.OUTCOME: "{} as an outcome",
+    Choice.PREDICTOR: "{} as a predictor",
+}
 
 
 @section("How the file was read")
@@ -37,23 +50,20 @@ def repeated_rows(analysis: Analysis) -> Iterator[Block]:
 
 
 @section(topic=_TOPIC)
-def suspected_codes(analysis: Analysis) -> Iterator[Block]:
-    if not (suspects := analysis.suspected_codes):
+def suspected_codes(analysis: Analysis, columns: Sequence[str] = ()) -> Iterator[Block]:
+    """In these columns, or else in all that are used."""
+    if not (suspects := analysis.suspects_in(columns) if columns else analysis.suspected_codes):
         return
-    texts, columns = {n: analysis.data.table.suspects_text(n) for n in suspects}, defaultdict(list)
+    texts, sharing = {n: analysis.data.table.suspects_text(n) for n in suspects}, defaultdict(list)
     for name, codes in texts.items():
-        columns[codes].append(name)
-    found = listed((f"{codes} in {named(names)}" for codes, names in columns.items()), 6)
+        sharing[codes].append(name)
+    found = listed((f"{codes} in {named(names)}" for codes, names in sharing.items()), 6)
     yield Note(
         f"These look like codes for missing, but still count as values: {found}.",
         (AcceptCodes(suspects),),
         Level.WARNING,
-        lines=[may_use(name, codes) for name, codes in texts.items()],
+        lines=[f"{quoted(name)} may use {codes} for missing." for name, codes in texts.items()],
     )
-
-
-def may_use(name: str, codes: str) -> str:
-    return f"{quoted(name)} may use {codes} for missing."
 
 
 @section()
@@ -105,3 +115,17 @@ def spoilt_scales(analysis: Analysis) -> Iterator[Block]:
 @section(topic=_TOPIC)
 def notes_on_fit(analysis: Analysis) -> Iterator[Block]:
     yield from map(Note, analysis.model.notes_)
+
+
+def lost_sentence(lost: Sequence[Lost]) -> str:
+    filters, columns = [], defaultdict(list)
+    for one in dict.fromkeys(lost):
+        if isinstance(one, Gate):
+            filters.append(f"the filter that kept the rows {one.rows_text}")
+        else:
+            columns[one[0]].append(one[1])
+    others = (_CHOICES[choice].format(named(names, 12)) for choice, names in columns.items())
+    return (
+        "With the file read this way, some of your choices no longer apply, and were taken off: "
+        f"{'; '.join([*filters, *others])}. The others are kept."
+    )

@@ -1,20 +1,31 @@
 """The clusters against known classes, against any other column, and against another fit."""
 
+import textwrap
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.figures.checks import confusion_matrix
-from mnar_core.findings.comparison import Agreement, Comparison, against_column
-from mnar_core.sections.blocks import Block, Figures, Sheet, Text, section
+from mnar_core.findings.comparison import (
+    Agreement,
+    Association,
+    Comparison,
+    against_column,
+    compare,
+)
+from mnar_core.sections.blocks import Block, Figures, Sheet, Table, Text, section
+from mnar_core.sections.methods import settings_table
+from mnar_core.sections.rows import MOST_LISTED, rows_in_brief
 from mnar_core.wording import counted, percent, quoted
 
 _CONFUSION = (
     "Each cell counts rows. The fit never saw these classes. "
     "An adjusted Rand index (ARI) of 1 is a perfect match, and 0 is what chance gives."
 )
-COUNTS = "Each cell counts rows."
+_COUNTS = "Each cell counts rows."
 
 
 @section("Against the known classes")
@@ -34,6 +45,11 @@ def known_classes(analysis: Analysis) -> Iterator[Block]:
 @section()
 def other_column(analysis: Analysis, name: str) -> Iterator[Block]:
     found = against_column(analysis.findings, analysis.data.frame[name])
+    yield Text(association_sentence(name, found))
+    yield Figures(lambda: {"against": confusion_matrix(found.counts, name, "Cluster")}, _COUNTS)
+
+
+def association_sentence(name: str, found: Association) -> str:
     if np.isnan(found.p_value):
         how = "has too few rows in each group to compare the clusters"
     elif found.p_value >= 0.05:
@@ -42,8 +58,7 @@ def other_column(analysis: Analysis, name: str) -> Iterator[Block]:
         effect = found.cramers_v
         much = "strongly" if effect >= 0.4 else "clearly" if effect >= 0.2 else "slightly"
         how = f"differs {much} between the clusters (Cramér's V is {effect:.2f})"
-    yield Text(f"{quoted(name)} {how}.")
-    yield Figures(lambda: {"against": confusion_matrix(found.counts, name, "Cluster")}, COUNTS)
+    return f"{quoted(name)} {how}."
 
 
 def agreement_sentence(agreement: Agreement) -> str:
@@ -57,6 +72,31 @@ def agreement_sentence(agreement: Agreement) -> str:
     if agreement.n_unlabelled:
         sentence += f" This leaves out {counted(agreement.n_unlabelled, 'row')} with no label."
     return sentence
+
+
+@section()
+def other_fit(analysis: Analysis, other: Analysis) -> Iterator[Block]:
+    if not analysis.data.has_rows_of(other.data):
+        yield Text("That fit was made on other rows, so the two are not compared here.")
+        return
+    found = compare(analysis.findings, other.findings)
+    draw = partial(confusion_matrix, found.table, "Earlier fit", "This fit")
+    yield Text(comparison_sentence(found))
+    yield Figures(lambda: {"comparison": draw()}, _COUNTS)
+    settings = pd.DataFrame({"This fit": _settings(analysis), "Earlier fit": _settings(other)})
+    differing = settings[settings["This fit"] != settings["Earlier fit"]].fillna("none")
+    shortened = differing.map(lambda text: textwrap.shorten(text, 200))
+    yield Table("Differences", differing, shortened, "These are the settings that differ.")
+    if len(moved := found.moved[:MOST_LISTED]):
+        before = [other.findings.cluster_names[k] for k in other.findings.clusters[moved]]
+        rows = rows_in_brief(analysis, moved, earlier=before)
+        reading = f"These rows moved. At most {MOST_LISTED} are listed."
+        yield Table("Moved", rows, reading=reading, is_large=True)
+
+
+def _settings(analysis: Analysis) -> pd.Series:
+    rows = pd.DataFrame(settings_table(analysis), columns=["Setting", "value"])
+    return rows.groupby("Setting", sort=False)["value"].agg(" ".join)
 
 
 def comparison_sentence(comparison: Comparison) -> str:

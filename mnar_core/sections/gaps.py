@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.gap_setup import GapSetup
 from mnar_core.figures.gaps import (
     gap_matrix,
     gap_patterns,
@@ -157,6 +158,11 @@ def little_sentence(test: LittleTest) -> str:
     scope = ", on part of the table" if test.is_partial else ""
     figures = f"χ² = {test.statistic:,.1f} on {test.degrees:,} degrees of freedom"
     return f"{verdict} (Little's test{scope}: {figures}, {p_text(test.p_value)})."
+
+
+def kinds_in_file(setup: GapSetup) -> str:
+    kinds = [f"{quoted(kind)} ({count:,})" for kind, count in setup.kind_counts.items()]
+    return f"Some gaps say why they are there: {listed(kinds, 8)}." if kinds else ""
 
 
 def _kinds_sentence(kinds: KindsByCluster) -> str:

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.remedies import OtherModel, Slices, ways_past
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.gap_story import Restating
 from mnar_core.findings.structure.structure_finding import Basis
+from mnar_core.model.model_options import KINDS
 from mnar_core.sections.blocks import Block, Note, Text, section
 from mnar_core.wording import counted, listed, named, percent, quoted
 
@@ -18,7 +20,7 @@ _SLICES = (2, 3, 4)
 @section()
 def rows_analysed(analysis: Analysis) -> Iterator[Block]:
     if analysis.data.filter_text:
-        yield Note(analysis.data.filter_sentence)
+        yield Note(filter_sentence(analysis.data))
 
 
 @section(topic="Result")
@@ -47,6 +49,22 @@ def choice_of_model(analysis: Analysis) -> Iterator[Block]:
 def other_model(analysis: Analysis) -> Iterator[Block]:
     if values := analysis.model.choice_.runner_up:
         yield Note("", (OtherModel(values),))
+
+
+def data_sentence(data: PreparedData) -> str:
+    kinds = [f"{len(data.columns(role))} {role}" for role in KINDS if data.columns(role)]
+    rows = f"{data.title} has {counted(len(data.table.frame), 'row')}."
+    if not kinds:
+        return f"{rows} No variable is chosen yet."
+    plural = "s" if len(data.variables) > 1 else ""
+    check = f", then compared with {quoted(data.label)}" if data.label else ""
+    subject = f"Those {data.filter_text}" if data.filter_text else "They"
+    return f"{rows} {subject} are clustered on {listed(kinds)} variable{plural}{check}."
+
+
+def filter_sentence(data: PreparedData) -> str:
+    rows = f"{len(data.kept):,} of {counted(len(data.all_rows), 'row')}"
+    return data.filter_text and f"Only the rows {data.filter_text} are analysed: {rows}."
 
 
 def headline_text(findings: Findings) -> str:

@@ -8,7 +8,9 @@ import pandas as pd
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.relations import Refusal
+from mnar_core.analysis.remedies import AcceptCodes
 from mnar_core.figures.outcomes import forest_plot, outcome_plot
+from mnar_core.findings.comparison import are_named, compare
 from mnar_core.findings.three_step.classification import FEWEST_ROWS, Classification, any_of
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors, separation_message
@@ -23,7 +25,17 @@ from mnar_core.sections.blocks import (
     Text,
     section,
 )
-from mnar_core.wording import counted, figure, listed, named, p_figure, p_text, percent, quoted
+from mnar_core.wording import (
+    counted,
+    figure,
+    listed,
+    named,
+    p_figure,
+    p_text,
+    percent,
+    quoted,
+    value_text,
+)
 
 _TOPIC = "Outcomes and predictors"
 _MOST_PAIRS_NAMED = 3
@@ -79,12 +91,45 @@ def predictors(analysis: Analysis) -> Iterator[Block]:
         )
 
 
+@section()
+def moved_by_leaving_out(analysis: Analysis, earlier: Analysis) -> Iterator[Block]:
+    """`earlier` was made from columns that are now related to the clusters instead."""
+    left_out = [name for name in earlier.data.variables if name not in analysis.data.variables]
+    moved_by = compare(analysis.findings, earlier.findings)
+    n_moved, before, now = len(moved_by.moved), earlier.n_clusters, analysis.n_clusters
+    opening = f"These clusters were found again without {named(left_out)}"
+    if before == now and not n_moved:
+        yield Note(f"{opening}, and every row stayed in its cluster.")
+        return
+    number = f", and there {'is' if now == 1 else 'are'} now {now} in place of {before}"
+    rows = f"{counted(n_moved, 'row')} ({percent(n_moved / len(analysis.data.kept))})"
+    was_named, is_named = (are_named(fit.findings.cluster_names) for fit in (earlier, analysis))
+    yield Note(
+        f"{opening}{number * (before != now)}. That moved {rows} to another cluster, and the "
+        f"agreement (ARI) with the earlier fit is {moved_by.ari:.2f}."
+        + " Your names stay with that fit."
+        * (was_named and not is_named)
+    )
+
+
 def in_words(result: Outcome | Predictors | Refusal) -> str:
     return " ".join(block.text for block in _words(result))
 
 
 def remarks(result: Outcome | Predictors, with_slices: bool = True) -> list[str]:
     """What to bear in mind about one result."""
+    return [*_on_codes(result), *_on_method(result, with_slices)]
+
+
+def _on_codes(result: Outcome | Predictors) -> list[str]:
+    return [
+        f"{quoted(name)} may use {listed(map(value_text, codes), 6)} for missing, and these "
+        "figures count that as a value."
+        for name, codes in result.suspected_codes.items()
+    ]
+
+
+def _on_method(result: Outcome | Predictors, with_slices: bool = True) -> list[str]:
     classification = result.classification
     sentences = [_on_left_out(classification)] * bool(classification.n_left_out)
     sentences += [
@@ -119,7 +164,10 @@ def _words(result: Outcome | Predictors | Refusal) -> Iterator[Text | Note]:
         f"{found} This uses {counted(len(used.assigned), 'row')}, and corrects for the share that "
         f"the model expects to be in the wrong cluster ({percent(used.misclassified_share)})."
     )
-    yield from map(Note, remarks(result))
+    if result.suspected_codes:
+        accept = AcceptCodes(result.suspected_codes)
+        yield Note(" ".join(_on_codes(result)), (accept,), Level.WARNING)
+    yield from map(Note, _on_method(result))
 
 
 def _on_left_out(classification: Classification) -> str:

@@ -7,7 +7,6 @@ from streamlit.testing.v1 import AppTest
 
 from mnar_app.controls.lessons import LESSONS
 from mnar_app.launcher import SITE
-from mnar_app.page_frame import PAGES
 from mnar_app.session import Session
 from mnar_core import simulate
 from mnar_core.analysis.analysis import Analysis
@@ -17,7 +16,7 @@ from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.table import Source
 from tests.support.sample_tables import questionnaire
-from tests.support.sessions import finished
+from tests.support.sessions import finished, in_a_new_tab, shown
 
 rng = np.random.default_rng(0)
 TABLES = {
@@ -35,25 +34,6 @@ TABLES = {
         2,
     ),
 }
-
-
-def shown(app, page, **address):
-    """The words in the page's main part, without Markdown's escapes."""
-    app.switch_page(PAGES[page][0])
-    app.query_params.update(address)
-    main = app.run().main
-    assert not app.exception, (page, address)
-    assert not app.error, (page, address)
-    texts = [*main.header, *main.markdown, *main.caption, *main.info, *main.warning]
-    controls = [*main.button, *main.selectbox, *main.multiselect]
-    words = [*(text.value for text in texts), *(control.label for control in controls)]
-    return "\n".join(words).replace("\\", "")
-
-
-def in_a_new_tab(session):
-    app = AppTest.from_file(SITE / "app.py", default_timeout=60)
-    app.session_state["session"] = session
-    return app
 
 
 @pytest.mark.parametrize(

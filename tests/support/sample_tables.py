@@ -50,3 +50,19 @@ def questionnaire(seed, n=400, apart=2.5):
     frame.loc[frame["smokes"] == "no", "cigarettes"] = np.nan
     frame.loc[rng.random(n) < 0.3, ["lab1", "lab2", "lab3"]] = np.nan
     return frame, classes
+
+
+def visits(seed, n=50):
+    """Two rows for each person, in two groups. "age", "sex" and "income" never change, "noise"
+    tells nothing, and -999 stands for a gap in "income" and in "score"."""
+    rng = np.random.default_rng(seed)
+    classes = np.repeat(rng.integers(2, size=n), 2)
+    frame = pd.DataFrame({"patient_id": np.repeat(np.arange(n), 2), "visit": ["pre", "post"] * n})
+    frame["sex"] = np.repeat(rng.choice(["f", "m"], n), 2)
+    frame["age"] = np.repeat(rng.uniform(20, 70, n), 2).round(1)
+    frame["income"] = np.repeat(rng.normal(50, 5, n), 2).round(1)
+    for name in ("score", "pulse", "mood"):
+        frame[name] = rng.normal(20 + 5 * classes).round(2)
+    frame["noise"] = rng.normal(size=2 * n).round(2)
+    frame.loc[:7, "income"] = frame.loc[10:15, "score"] = -999
+    return frame

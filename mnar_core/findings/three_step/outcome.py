@@ -9,8 +9,8 @@ Bolck, A., Croon, M. and Hagenaars, J. (2004). Estimating latent structure model
 variables: one-step versus three-step estimators. Political Analysis, 12, 3-27.
 """
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -44,6 +44,7 @@ class Outcome:
     sizes: Floats  # by cluster
     tests: pd.DataFrame  # the overall test, and then each pair
     classification: Classification
+    suspected_codes: Mapping[str, list[float]] = field(default_factory=dict)  # counted as values
 
     @property
     def p_value(self) -> float:

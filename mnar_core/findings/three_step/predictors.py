@@ -1,7 +1,7 @@
 """What predicts a row's cluster: odds ratios against a reference cluster."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,7 @@ class Predictors:
     classification: Classification
     divergent: Mask  # (other clusters, terms): under separation, there is no finite estimate
     maybe_codes: Sequence[str] = ()  # columns that were taken as amounts, but look like codes
+    suspected_codes: Mapping[str, list[float]] = field(default_factory=dict)  # counted as values
 
     @property
     def is_underpowered(self) -> bool:

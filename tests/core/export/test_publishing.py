@@ -12,8 +12,6 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from mnar_core.export.report.report_blocks import Figures
-from mnar_core.export.report.report_content import report_blocks
 from pyarrow import parquet
 
 from mnar_core import Clusters, MNARMixture
@@ -31,9 +29,12 @@ from mnar_core.figures.interactive import row_map
 from mnar_core.figures.profiles import profile_plots
 from mnar_core.figures.studies import study_boxes, study_trends
 from mnar_core.progress import heard_by
+from mnar_core.sections import outlines
+from mnar_core.sections.blocks import Figures
 from mnar_core.sections.checks import checks_sentence
 from mnar_core.sections.headline import headline_text
 from mnar_core.sections.number_of_clusters import Topic, decisions, decisions_so_far
+from mnar_core.sections.relations import in_words
 from mnar_core.tables.table import Source
 from tests.support.sample_files import AWKWARD_NAMES
 from tests.support.sample_tables import mixed_table
@@ -44,6 +45,11 @@ SVG = "{http://www.w3.org/2000/svg}"
 
 def texts_in(svg):
     return ["".join(text.itertext()) for text in ElementTree.fromstring(svg).iter(f"{SVG}text")]
+
+
+def related_sentences(analysis):
+    results = [*analysis.related.outcomes.values(), analysis.related.predictors]
+    return [in_words(result) for result in results if result]
 
 
 @pytest.fixture(scope="module")
@@ -74,16 +80,15 @@ def test_the_word_report_has_every_part_and_every_figure(whole):
     text = "\n".join(paragraph.text for paragraph in document.paragraphs)
     for words in (
         headline_text(whole.findings),
-        whole.related.outcomes["died"].sentence,
+        in_words(whole.related.outcomes["died"]),
         "Vermunt",
     ):
         assert words in text
     headings = [[cell.text for cell in table.rows[0].cells] for table in document.tables]
     for heading in ("BIC", "Odds ratio", "Standard error", "Rule", "statistic"):
         assert any(heading in row for row in headings)
-    figures = [
-        f for block in report_blocks(whole) if isinstance(block, Figures) for f in block.figures
-    ]
+    blocks = outlines.blocks_of(whole, outlines.report())
+    figures = [f for block in blocks if isinstance(block, Figures) for f in block.figures.values()]
     assert len(document.inline_shapes) == len(figures) > 15
     for figure in figures:
         assert figure.layout.yaxis.title.text in texts_in(as_svg(figure))
@@ -92,14 +97,14 @@ def test_the_word_report_has_every_part_and_every_figure(whole):
 def test_outcomes_are_saved_and_repeated_by_the_script(whole, tmp_path, monkeypatch, capsys):
     opened = open_analysis(OUTPUTS[".mnar"].build(whole, None))
     assert opened.relations == whole.relations
-    assert opened.related.sentences == whole.related.sentences
+    assert related_sentences(opened) == related_sentences(whole)
     (tmp_path / "trial.csv").write_bytes(whole.data.table.source.content)
     (tmp_path / "again.py").write_bytes(OUTPUTS[".py"].build(whole, None))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["again.py"])
     names = runpy.run_path("again.py")
     printed = capsys.readouterr().out
-    assert all(sentence in printed for sentence in whole.related.sentences)
+    assert all(sentence in printed for sentence in related_sentences(whole))
     assert checks_sentence(whole.checks) in printed
     np.testing.assert_allclose(names["selection"].table["bic"], whole.selection.table["bic"])
 
@@ -109,7 +114,7 @@ def test_what_python_asked_for_reaches_its_files(tmp_path):
     clusters = Clusters(MNARMixture(3, n_init=2, random_state=0).fit(frame), frame)
     summary = clusters.outcome(np.random.default_rng(0).normal(classes)).attrs["summary"]
     clusters.save(tmp_path / "saved.mnar")
-    assert open_analysis((tmp_path / "saved.mnar").read_bytes()).related.sentences == [summary]
+    assert related_sentences(open_analysis((tmp_path / "saved.mnar").read_bytes())) == [summary]
 
 
 def test_a_picture_puts_points_where_the_figure_has_them(whole):

@@ -15,6 +15,7 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
+from mnar_core.sections.blocks import for_document
 from mnar_core.sections.checks import evidence
 from mnar_core.sections.methods import search_sentence
 from mnar_core.tables.reading import read_table
@@ -190,7 +191,8 @@ def test_altered_evidence_is_drawn_or_refused(checked):
             refused += 1
         else:
             checks = opened.checks.in_order if opened.checks else []
-            assert len([evidence(check, opened.findings) for check in checks]) in (0, 5)
+            proofs = [list(for_document(evidence(opened, name=check.name))) for check in checks]
+            assert len(proofs) in (0, 5)
     assert refused > 10
 
 

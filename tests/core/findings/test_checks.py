@@ -19,6 +19,7 @@ from mnar_core.findings.missingness import little_test
 from mnar_core.findings.refitting import Refitter
 from mnar_core.progress import Progress, heard_by
 from mnar_core.sections.checks import checks_sentence
+from mnar_core.sections.comparisons import association_sentence
 from tests.support.sample_tables import mixed_table
 
 
@@ -182,6 +183,6 @@ def test_comparisons():
     three, two = findings_of(frame, 3), findings_of(frame, 2)
     assert len(compare(three, three).moved) == 0
     assert len(compare(three, two).moved) in np.bincount(classes)
-    sentence, counts = against_column(three, pd.Series(classes * 10 + np.arange(90) / 90, name="z"))
-    assert "differs strongly" in sentence
-    assert counts.sum(axis=1).between(17, 19).all()
+    found = against_column(three, pd.Series(classes * 10 + np.arange(90) / 90, name="z"))
+    assert "differs strongly" in association_sentence("z", found)
+    assert found.counts.sum(axis=1).between(17, 19).all()
