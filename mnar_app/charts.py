@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -84,14 +84,13 @@ def _offer(files: Mapping[str, Callable[[], bytes]], key: str, reading: str) -> 
             st.caption(md(reading), width="stretch")
         for ending, build in files.items():
             label, explanation = _FORMATS[ending]
-            st.download_button(
-                label,
-                build,
-                f"{key}.{ending}",
-                "application/octet-stream",
-                key=f"{ending}-{key}",
-                on_click="ignore",
-                help=explanation,
-                icon=":material/download:",
-                type="tertiary",
-            )
+            download_button(label, build, f"{key}.{ending}", explanation, "tertiary")
+
+
+def download_button(
+    label: str, build: Callable[[], bytes | str], file_name: str, explanation: str, kind: Any
+) -> None:
+    """Nothing is built until it is clicked, and the click does not run the page again."""
+    look: dict[str, Any] = {"help": explanation, "icon": ":material/download:", "type": kind}
+    mime, key = "application/octet-stream", f"download-{label}-{file_name}"
+    st.download_button(label, build, file_name, mime, key=key, on_click="ignore", **look)

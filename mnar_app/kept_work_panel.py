@@ -2,10 +2,9 @@
 
 import streamlit as st
 
-from mnar_app.open_tabs import current_session, erase_work, keep, open_kept, work_store
+from mnar_app import open_tabs
 from mnar_app.safe_markdown import md, notes, problem
 from mnar_app.session import Session
-from mnar_app.tab_identity import reload_other_tabs
 from mnar_app.work_store import KeptWork, Tab, WorkStore
 from mnar_core.errors import InputError
 from mnar_core.wording import counted, duration
@@ -18,7 +17,7 @@ def keeping_caution(session: Session) -> str | None:
     advice = "Save it under Export."
     if session.tab is None:
         return f"This browser cannot be recognised, so a refresh loses your work. {advice}"
-    if work_store() is None:
+    if open_tabs.work_store() is None:
         return f"This server keeps no work once its tab has closed. {advice}"
     if session.saving_error:
         return f"Your latest work is not kept. {session.saving_error} {advice}"
@@ -29,7 +28,7 @@ def say_what_happened(session: Session) -> None:
     """Once, at the top of the page that follows."""
     notes([session.arrival_note] if session.arrival_note else [])
     if session.has_just_erased:
-        reload_other_tabs()
+        open_tabs.reload_other_tabs()
     session.arrival_note, session.has_just_erased = None, False
 
 
@@ -41,11 +40,11 @@ def offer_kept_work() -> None:
 
 
 def _keep() -> None:
-    keep(current_session())
+    open_tabs.keep(open_tabs.current_session())
 
 
 def _button() -> None:
-    if current_session().tab is None or work_store() is None:
+    if open_tabs.current_session().tab is None or open_tabs.work_store() is None:
         return
     explanation = "See, open or erase the work that is kept for this browser."
     if st.button("Kept work", icon=":material/history:", type="tertiary", help=explanation):
@@ -54,7 +53,7 @@ def _button() -> None:
 
 @st.dialog("Kept work", width="medium")
 def _dialog() -> None:
-    session, store = current_session(), work_store()
+    session, store = open_tabs.current_session(), open_tabs.work_store()
     if session.tab and store:
         try:
             _show_kept(session, store, session.tab)
@@ -64,7 +63,7 @@ def _dialog() -> None:
 
 def _open_here(session: Session, store: WorkStore, kept: KeptWork) -> None:
     had_own_table = session.own_data is not None
-    open_kept(session, store, kept)
+    open_tabs.open_kept(session, store, kept)
     session.arrival_note = f"This is a copy of your work on {kept.title}."
     if had_own_table:
         session.arrival_note += " The Data page offers the way back to what this tab showed before."
@@ -94,6 +93,6 @@ def _show_kept(session: Session, store: WorkStore, tab: Tab) -> None:
             "be undone. Your own files are untouched."
         )
         if st.button("Erase it all", type="primary", help="Deletes it from the server at once."):
-            erase_work(session)
+            open_tabs.erase_work(session)
             session.arrival_note, session.has_just_erased = "Your work has been erased.", True
             st.rerun()

@@ -1,9 +1,13 @@
-"""Give each tab its session: the one that it had, one from disk, or a new one."""
+"""Ask each tab which one it is, and give it its session: the one that it had, one from disk, or a
+new one."""
 
+import hashlib
 import logging
+import re
 import threading
 import weakref
 from functools import cache, partial
+from pathlib import Path
 
 import streamlit as st
 
@@ -11,7 +15,6 @@ from mnar_app.keeping_rules import KeepingRules
 from mnar_app.memory_release import release_memory_soon
 from mnar_app.session import Session
 from mnar_app.streamlit_internals import close_once_left
-from mnar_app.tab_identity import identify_tab
 from mnar_app.work_store import KeptWork, Tab, WorkStore
 from mnar_core.errors import InputError
 
@@ -19,6 +22,9 @@ from mnar_core.errors import InputError
 _sessions: weakref.WeakValueDictionary[Tab, Session] = weakref.WeakValueDictionary()
 _lock = threading.RLock()
 _log = logging.getLogger(__name__)
+
+_SCRIPT = Path(__file__).with_name("tab_identity.js").read_text("utf-8")
+_ANSWER = re.compile(r"([0-9a-f]{32}) ([0-9a-f]{32})")
 
 
 def work_store() -> WorkStore | None:
@@ -142,3 +148,34 @@ def leave(reference: weakref.ref[Session]) -> None:
                 _sessions.pop(session.tab, None)
             session.empty()
     release_memory_soon()
+
+
+def identify_tab() -> Tab | None:
+    """Stops the page until the browser has answered. None if it cannot be recognised."""
+    if "tab_identity" not in st.session_state:
+        # Without an address there is no browser to ask, as under a test runner.
+        st.session_state.tab_identity = _ask() if st.context.url else None
+    tab: Tab | None = st.session_state.tab_identity
+    return tab
+
+
+def reload_other_tabs() -> None:
+    """Those of the same browser, through the channel that the script has opened in each."""
+    st.html("<script>window.mnarErasing?.postMessage(null)</script>", unsafe_allow_javascript=True)
+
+
+def _ask() -> Tab | None:
+    ask = st.components.v2.component("tab_identity", js=_SCRIPT)
+    slot = st.empty()
+    with slot.container(key="waiting-for-browser"):
+        answer = ask(key="tab_answer", on_answer_change=lambda: None).answer
+        # The style sheet shows this only after a long wait, in case a proxy forbids the script.
+        has_given_up = st.button(
+            "Go on without keeping my work", help="Your browser has not said which one it is."
+        )
+    if answer is None and not has_given_up:
+        st.stop()
+    slot.empty()
+    if not (match := _ANSWER.fullmatch(str(answer))):
+        return None
+    return Tab(hashlib.sha256(match[1].encode()).hexdigest(), match[2])

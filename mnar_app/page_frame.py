@@ -1,19 +1,20 @@
-"""The frame around every page. Any page may be the first that a fresh server runs."""
+"""The frame around every page: navigation, status, and the progress of its jobs. Any page may be
+the first that a fresh server runs."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import streamlit as st
 
 from mnar_app.address_bar import follow_link, offer_link, update_address
-from mnar_app.jobs import AnyKind
+from mnar_app.jobs import DATA, AnyKind, Early, JobKind, polling_seconds
 from mnar_app.kept_work_panel import keeping_caution, offer_kept_work, say_what_happened
 from mnar_app.open_tabs import current_session, keep
-from mnar_app.progress_bars import show_job
-from mnar_app.safe_markdown import cautions, md
+from mnar_app.safe_markdown import cautions, md, problem
 from mnar_app.session import Session
 from mnar_core.sections.cautions import lost_sentence
-from mnar_core.wording import counted
+from mnar_core.wording import counted, duration
 
 PAGES = {
     "Home": ("app.py", ":material/home:"),
@@ -113,3 +114,35 @@ def fold(label: str, draw: Callable[[], None], is_open: bool = False) -> None:
     if section.open:
         with section:
             draw()
+
+
+def show_job(session: Session, kind: JobKind[Any, Early]) -> Early | None:
+    """The job's progress while it runs, or its error if it failed. Returns what a running job has
+    found so far, if anything."""
+    if kind in session.running:
+        job = session.running[kind].job
+        n_heard, early = job.n_announced, job.early
+        st.fragment(_poll, run_every=polling_seconds())(kind, n_heard)
+        return early
+    if kind in session.errors:
+        # A refused change of the data leaves nothing amiss, so it is said only once.
+        problem(session.errors.pop(kind) if kind == DATA else session.errors[kind])
+    return None
+
+
+def _poll(kind: AnyKind, n_heard: int) -> None:
+    """The whole page is drawn again when the job ends, or has a new early result."""
+    session = current_session()
+    task = session.running.get(kind)
+    if task is None or task.job.wait() or task.job.n_announced > n_heard:
+        st.rerun()
+    left = task.job.seconds_left
+    estimate = "…" if left is None else f", about {duration(left)} left"
+    st.progress(task.job.share, md(f"{task.job.title}{estimate}"))
+    st.button(
+        "Cancel",
+        key=f"cancel-{kind.name}",
+        on_click=session.cancel,
+        args=(kind,),
+        help="Stop now. Earlier results stay.",
+    )

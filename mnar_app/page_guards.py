@@ -3,8 +3,7 @@
 import streamlit as st
 
 from mnar_app.jobs import CHECKS, FIT
-from mnar_app.page_frame import go_to, link
-from mnar_app.progress_bars import show_job
+from mnar_app.page_frame import go_to, link, show_job
 from mnar_app.safe_markdown import cautions, md, notes
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis

@@ -6,8 +6,9 @@ from functools import partial
 
 import streamlit as st
 
+from mnar_app.charts import download_button
 from mnar_app.jobs import JobKind, file_job
-from mnar_app.progress_bars import show_job
+from mnar_app.page_frame import show_job
 from mnar_app.session import Session
 from mnar_app.streamlit_internals import drop_upload
 from mnar_core import limits
@@ -70,17 +71,8 @@ def offer(
             st.rerun()
         show_job(session, kind)
         return
-    st.download_button(
-        label if ready is None else f"{label}: ready",
-        lambda: ready or build(None),
-        file_name,
-        "application/octet-stream",
-        key=f"download-{kind.name}",
-        on_click="ignore",
-        help=explanation,
-        icon=":material/download:",
-        type="secondary" if ready is None else "primary",
-    )
+    label, look = (label, "secondary") if ready is None else (f"{label}: ready", "primary")
+    download_button(label, lambda: ready or build(None), file_name, explanation, look)
 
 
 def file_name(source_name: str, ending: str) -> str:

@@ -4,9 +4,8 @@ import streamlit as st
 
 from mnar_app.blocks import blocks_for, draw, show
 from mnar_app.jobs import CHECKS, FIT
-from mnar_app.page_frame import start_page
+from mnar_app.page_frame import show_job, start_page
 from mnar_app.page_guards import checks_button, need_analysis
-from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import answer, cautions
 from mnar_core.findings.checks.independence import Independence
 from mnar_core.sections import checks

@@ -6,9 +6,8 @@ import streamlit as st
 
 from mnar_app.blocks import show
 from mnar_app.controls import clusters
-from mnar_app.controls.comparisons import against_other_columns, against_other_fits
+from mnar_app.controls.clusters import against_other_columns, against_other_fits, explore_rows
 from mnar_app.controls.row_filter import show_filter
-from mnar_app.controls.rows import explore_rows
 from mnar_app.jobs import CHECKS, FIT, file_job
 from mnar_app.page_frame import link, start_page, tabs
 from mnar_app.page_guards import need_analysis

@@ -8,9 +8,8 @@ from mnar_app.controls.reading import file_as_it_stands, own_codes, reading_deci
 from mnar_app.controls.row_filter import edit_filter, show_filter
 from mnar_app.controls.sources import choose_source
 from mnar_app.jobs import DATA
-from mnar_app.page_frame import go_to, link, next_step, start_page
+from mnar_app.page_frame import go_to, link, next_step, show_job, start_page
 from mnar_app.page_guards import analyse_button
-from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import answer, md
 from mnar_core.sections.cautions import spoilt_scales, suspected_codes, unused_weights
 from mnar_core.sections.headline import data_sentence

@@ -8,9 +8,8 @@ from mnar_app.blocks import show
 from mnar_app.controls import fit_settings
 from mnar_app.controls.remedies import refit_button
 from mnar_app.jobs import FIT, SELECTION
-from mnar_app.page_frame import next_step, show_status, start_page
+from mnar_app.page_frame import next_step, show_job, show_status, start_page
 from mnar_app.page_guards import analyse_button, fit_button, need_data
-from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import answer, cautions, md
 from mnar_core.analysis.remedies import OtherModel
 from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS

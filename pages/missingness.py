@@ -9,9 +9,8 @@ from mnar_app.controls.add_gaps import add_gaps
 from mnar_app.controls.gap_rules import edit_rules
 from mnar_app.controls.row_filter import show_filter
 from mnar_app.jobs import DATA
-from mnar_app.page_frame import link, start_page, tabs
+from mnar_app.page_frame import link, show_job, start_page, tabs
 from mnar_app.page_guards import need_data
-from mnar_app.progress_bars import show_job
 from mnar_app.safe_markdown import answer
 from mnar_core.sections import cautions, gaps
 

@@ -71,8 +71,15 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(f"Error: {OUT_OF_MEMORY}")
 
 
-def columns_flag(meaning: str) -> Any:
-    return typer.Option(metavar="COLUMN", help=f"A column {meaning}. Repeatable.")
+def flag(kind: Any, meaning: str, default: Any = None, name: str = "", **options: Any) -> Any:
+    """An entry of `Flags`. A list can be given several times."""
+    meaning += " Repeatable." * (kind == list[str])
+    option = typer.Option(*filter(None, [name]), help=meaning, **options)
+    return Annotated[kind | None if default is None else kind, option], default
+
+
+def column_flag(meaning: str) -> Any:
+    return flag(list[str], f"A column {meaning}.", metavar="COLUMN")
 
 
 def with_flags(*groups: Flags) -> Callable[[Command], Command]:

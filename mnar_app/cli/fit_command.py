@@ -1,121 +1,163 @@
 """`mnar fit`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from mnar_app.cli import (
-    column_flags,
-    columns_flag,
-    fit_output,
-    gap_flags,
-    reading_flags,
-    terminal,
-    with_flags,
-)
-from mnar_app.cli.column_flags import KIND_FLAGS, Levels, arranged
+from mnar_app.cli import Flags, column_flag, flag, gap_flags, reading_flags, terminal, with_flags
+from mnar_app.cli.json_output import fit_as_json
 from mnar_core.analysis.analysis import Analysis, run
 from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.settings import Settings
 from mnar_core.errors import InputError
 from mnar_core.export.output_formats import OUTPUTS
+from mnar_core.export.plain_text import plain_text, sentences
 from mnar_core.export.safe_writing import check_outputs
 from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS
-from mnar_core.model.model_options import SETTINGS, check_options, finds_rules
+from mnar_core.model.kinds.ordinal import Ordinal
+from mnar_core.model.model_options import KINDS, SETTINGS, check_options
 from mnar_core.progress import heard_by
+from mnar_core.sections import outlines
 from mnar_core.wording import quoted
 
 _DEFAULT = Settings()
+_EXAMPLE = "'mood: bad < so-so = fine < good'"
+_ASIDE = "It is left out of the fit. Name it after --categorical too if its numbers are codes."
+_RUN_FLAGS: Flags = {
+    "checks": flag(bool, "Also check the fit.", False, "--checks"),
+    "bootstrap_test": flag(
+        bool, "With -k auto, test each K against one fewer.", False, "--bootstrap-test"
+    ),
+    "all_rows": flag(bool, "With -k auto, do not sample a large table.", False, "--all-rows"),
+    **{name: flag(str, one.choices, getattr(_DEFAULT, name)) for name, one in SETTINGS.items()},
+    "bandwidth": flag(float, "Multiplies every bandwidth.", _DEFAULT.bandwidth_multiplier),
+    "starts": flag(int, "The number of starts.", _DEFAULT.n_init),
+    "seed": flag(int, "The same seed gives the same result.", _DEFAULT.seed),
+}
+_COLUMN_FLAGS: Flags = {
+    "only": column_flag("to cluster on, leaving out all that are not named"),
+    "ignore": column_flag("to carry along without fitting"),
+    "label": flag(str, "Known classes to compare with."),
+    "weight": flag(str, "A column of row weights."),
+    "outcome": flag(list[str], f"A column to compare between the clusters. {_ASIDE}"),
+    "predictor": flag(list[str], f"A column that may predict a row's cluster. {_ASIDE}"),
+    "reference": flag(int, "The number of the cluster that odds ratios are against."),
+    **{name: column_flag(f"that holds {kind.meaning}") for name, kind in KINDS.items()},
+    "levels": flag(
+        list[str],
+        f"A column's answers from low to high, with = to merge, as in {_EXAMPLE}.",
+        metavar="TEXT",
+    ),
+}
 
 
-@with_flags(KIND_FLAGS, reading_flags.CELL_FLAGS, reading_flags.TABLE_FLAGS)
+@with_flags(
+    _COLUMN_FLAGS,
+    _RUN_FLAGS,
+    gap_flags.RULE_FLAGS,
+    gap_flags.EVIDENCE_FLAGS,
+    reading_flags.CELL_FLAGS,
+    reading_flags.TABLE_FLAGS,
+)
 def fit(
     context: typer.Context,
     file: reading_flags.File,
     k: Annotated[
         str | None,
-        typer.Option(
-            "-k",
-            help="The number of clusters, or auto. Without it: -k auto --checks.",
-        ),
+        typer.Option("-k", help="The number of clusters, or auto. Without it: -k auto --checks."),
     ] = None,
-    label: Annotated[str | None, typer.Option(help="Known classes to compare with.")] = None,
     out: Annotated[
         list[Path] | None, typer.Option(help=f"A file to write: {', '.join(OUTPUTS)}. Repeatable.")
     ] = None,
     as_json: terminal.AsJson = False,
-    checks: Annotated[bool, typer.Option("--checks", help="Also check the fit.")] = False,
-    bootstrap_test: Annotated[
-        bool, typer.Option("--bootstrap-test", help="With -k auto, test each K against one fewer.")
-    ] = False,
-    all_rows: Annotated[
-        bool, typer.Option("--all-rows", help="With -k auto, do not sample a large table.")
-    ] = False,
-    outcome: column_flags.Outcomes = None,
-    predictor: column_flags.Predictors = None,
-    reference: column_flags.Reference = None,
-    only: Annotated[list[str] | None, columns_flag("to cluster on, leaving out the rest")] = None,
-    ignore: Annotated[list[str] | None, columns_flag("to carry along without fitting")] = None,
-    levels: Levels = None,
-    preset: Annotated[str, typer.Option(help=SETTINGS["preset"].choices)] = _DEFAULT.preset,
-    gaps: Annotated[str, typer.Option(help=SETTINGS["gaps"].choices)] = _DEFAULT.gaps,
-    values: Annotated[str, typer.Option(help=SETTINGS["values"].choices)] = _DEFAULT.values,
-    weight: Annotated[str | None, typer.Option(help="A column of row weights.")] = None,
-    bandwidth: Annotated[float, typer.Option(help="Multiplies every bandwidth.")] = 1.0,
-    starts: Annotated[int, typer.Option(help="The number of starts.")] = _DEFAULT.n_init,
-    seed: Annotated[int, typer.Option(help="The same seed gives the same result.")] = _DEFAULT.seed,
-    where: gap_flags.Where = None,
-    rule: gap_flags.AddRule = None,
-    no_rule: gap_flags.NoRule = None,
-    ignore_gaps: gap_flags.IgnoreGaps = None,
-    not_asked: gap_flags.NotAsked = None,
-    count_kinds: gap_flags.CountKinds = False,
-    **shared: Any,
+    **given: Any,
 ) -> None:
-    if k is None:
-        k, checks = "auto", True
-    if k != "auto" and not k.isdecimal():
-        raise InputError(f"-k is {quoted(k)}. Choose a whole number from 1 up, or auto.")
-    if (bootstrap_test or all_rows) and k != "auto":
-        raise InputError("--bootstrap-test and --all-rows are about choosing K, so need -k auto.")
+    n_clusters = _number_of_clusters(k, given)
     check_outputs(out or [], OUTPUTS, *reading_flags.input_files(file, context))
-    data = reading_flags.data_of(file, context)
-    chosen = {
-        **{kind: shared[kind] for kind in KIND_FLAGS},
-        Role.CARRIED: ignore,
-        Role.LABEL: label and [label],
-        Role.WEIGHT: weight and [weight],
-    }
-    roles = {name: role for role, names in chosen.items() for name in names or ()}
-    relations = column_flags.relations_of(outcome or [], predictor or [], reference, roles)
-    data = data.with_roles(column_flags.set_aside(relations, roles, data))
-    data = arranged(data, levels or [])
-    data = gap_flags.with_gap_flags(data.with_only(only) if only else data, context)
-    check_options(preset=preset, gaps=gaps)
-    if (rule or not_asked) and not finds_rules(preset, gaps):
-        raise InputError("Rules of gaps need the default --preset and --gaps.")
-    n_clusters = _DEFAULT.n_clusters if k == "auto" else int(k)
-    settings = Settings(n_clusters, preset, gaps, values, bandwidth, n_init=starts, seed=seed)
+    data, relations = _with_roles(reading_flags.data_of(file, context), given)
+    data = gap_flags.with_gap_flags(data, context)
     with terminal.progress_bar("Analysing") as progress, heard_by(_say_early):
         analysis = run(
-            Analysis(data, settings),
+            Analysis(data, _settings(n_clusters, given)),
             progress,
-            choose_k=k == "auto",
-            check=checks,
-            n_bootstrap=BOOTSTRAP_DRAWS * bootstrap_test,
-            all_rows=all_rows,
+            choose_k=n_clusters is None,
+            check=given["checks"] or k is None,
+            n_bootstrap=BOOTSTRAP_DRAWS * given["bootstrap_test"],
+            all_rows=given["all_rows"],
         )
-    analysis = column_flags.related(analysis, relations, reference)
+    if given["reference"] is not None and analysis.n_clusters > 1:
+        relations = replace(
+            relations, reference=analysis.findings.cluster_named(given["reference"])
+        )
+    analysis = replace(analysis, relations=relations)
     for path in out or []:
-        with terminal.progress_bar("Writing") as progress:
-            content = OUTPUTS[path.suffix.lower()].build(analysis, progress)
-        terminal.write(path, content)
+        terminal.write(path, OUTPUTS[path.suffix.lower()].build, analysis)
+    notes = sentences(analysis, outlines.notes(), terminal.hint)
     if as_json:
-        terminal.say_json(fit_output.as_json(analysis))
+        terminal.say_json(fit_as_json(analysis, notes))
     else:
-        terminal.say((f"Note: {note}" for note in fit_output.notes_on(analysis)), aside=True)
-        terminal.say(fit_output.as_text(analysis))
+        terminal.say_notes(notes)
+        terminal.say(plain_text(analysis, outlines.terminal(), terminal.hint))
+
+
+def _number_of_clusters(k: str | None, given: dict[str, Any]) -> int | None:
+    if k is None or k == "auto":
+        return None
+    if not k.isdecimal():
+        raise InputError(f"-k is {quoted(k)}. Choose a whole number from 1 up, or auto.")
+    if given["bootstrap_test"] or given["all_rows"]:
+        raise InputError("--bootstrap-test and --all-rows are about choosing K, so need -k auto.")
+    return int(k)
+
+
+def _settings(n_clusters: int | None, given: dict[str, Any]) -> Settings:
+    check_options(**(options := {name: given[name] for name in SETTINGS}))
+    settings = Settings(
+        _DEFAULT.n_clusters if n_clusters is None else n_clusters,
+        bandwidth_multiplier=given["bandwidth"],
+        n_init=given["starts"],
+        seed=given["seed"],
+        **options,
+    )
+    if (given["rule"] or given["not_asked"]) and not settings.uses_rules:
+        raise InputError("Rules of gaps need the default --preset and --gaps.")
+    return settings
+
+
+def _with_roles(data: PreparedData, given: dict[str, Any]) -> tuple[PreparedData, Relations]:
+    """For an outcome or a predictor, a flag for a kind says whether it holds amounts or codes."""
+    if given["reference"] is not None and not given["predictor"]:
+        raise InputError("--reference is for odds ratios, so it needs --predictor.")
+    roles = {name: kind for kind in KINDS for name in given[kind] or ()}
+    roles |= dict.fromkeys(given["ignore"] or (), Role.CARRIED)
+    roles |= {given[role]: role for role in (Role.LABEL, Role.WEIGHT) if given[role]}
+    outcomes, predictors = (tuple(dict.fromkeys(given[n] or ())) for n in ("outcome", "predictor"))
+    related, held = [*outcomes, *predictors], data.roles | roles
+    is_codes = {n: not KINDS[roles[n]].is_numeric for n in related if roles.get(n) in KINDS}
+    roles |= {n: Role.CARRIED for n in related if held.get(n) not in (Role.LABEL, Role.WEIGHT)}
+    data = _arranged(data.with_roles(roles), given["levels"] or [])
+    relations = Relations(outcomes, predictors, is_codes=is_codes)
+    return data.with_only(given["only"]) if given["only"] else data, relations
+
+
+def _arranged(data: PreparedData, texts: list[str]) -> PreparedData:
+    """Apply each `--levels`. It makes a column ordinal, unless the user chose another role."""
+    for text in texts:
+        # A name may itself hold a colon, so the longest that fits is meant.
+        name = max((n for n in data.roles if text.startswith(f"{n}:")), key=len, default=None)
+        if name is None:
+            raise InputError(f"--levels {quoted(text)} names no column. Write it as {_EXAMPLE}.")
+        if " < " not in text:
+            raise InputError(f"--levels {quoted(text)} gives no order. Write it as {_EXAMPLE}.")
+        levels = text.removeprefix(f"{name}:").split(" < ")
+        groups = [[answer.strip() for answer in level.split(" = ")] for level in levels]
+        data = data.with_roles({name: data.chosen.get(name, Ordinal.kind)})
+        data = data.with_levels({name: groups})
+    return data
 
 
 def _say_early(interim: Any) -> None:

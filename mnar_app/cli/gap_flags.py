@@ -4,11 +4,10 @@ import math
 import re
 from dataclasses import replace
 from difflib import get_close_matches
-from typing import Annotated
 
 import typer
 
-from mnar_app.cli import columns_flag
+from mnar_app.cli import Flags, column_flag, flag
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
@@ -19,34 +18,28 @@ _FORMS = "'age >= 20', 'age <= 65', 'age = 20 to 65', 'sex = f', 'job != a | b' 
 _GATE = "'cigarettes, brand if smokes = yes and age >= 18'"
 _TEST = re.compile(r"\s*(?:(recorded|missing)|(>=|<=|>|<|!=|==?)\s*(\S.*?))\s*", re.DOTALL)
 
-Where = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="TEXT", help=f"Analyse only the rows that meet this: {_FORMS}. Repeatable."
-    ),
-]
-AddRule = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--rule",
+#: Which rows are analysed, and the rules that their gaps follow.
+RULE_FLAGS: Flags = {
+    "where": flag(list[str], f"Analyse only the rows that meet this: {_FORMS}.", metavar="TEXT"),
+    "rule": flag(
+        list[str],
+        f"Columns that go missing together, as in 'a, b, c'; or a gate, as in {_GATE}.",
         metavar="TEXT",
-        help=f"Columns that go missing together, as in 'a, b, c'; or a gate, as in {_GATE}. "
-        "Repeatable.",
     ),
-]
-NoRule = Annotated[list[str] | None, columns_flag("for which a rule that is found does not count")]
-IgnoreGaps = Annotated[list[str] | None, columns_flag("whose gaps are to say nothing")]
-NotAsked = Annotated[
-    list[str] | None,
-    typer.Option(metavar="KIND", help="A kind of gap, such as -8, that is by design. Repeatable."),
-]
-CountKinds = Annotated[
-    bool, typer.Option("--count-kinds", help="Count kinds of gap, such as refusals, as different.")
-]
+    "no_rule": column_flag("for which a rule that is found does not count"),
+    "not_asked": flag(list[str], "A kind of gap, such as -8, that is by design.", metavar="KIND"),
+}
+#: How gaps count in a fit.
+EVIDENCE_FLAGS: Flags = {
+    "ignore_gaps": column_flag("whose gaps are to say nothing"),
+    "count_kinds": flag(
+        bool, "Count kinds of gap, such as refusals, as different.", False, "--count-kinds"
+    ),
+}
 
 
 def with_gap_flags(data: PreparedData, context: typer.Context) -> PreparedData:
-    """From the parameters that a command declared with the types above."""
+    """From the flags above, as far as the command has them."""
     given = context.params
     choices = GapChoices(
         rejected=tuple(given["no_rule"] or ()),

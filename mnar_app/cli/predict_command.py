@@ -34,9 +34,7 @@ def predict(
     )
     rows = LabelledRows(scored.table, scored.probabilities, scored.cluster_names)
     for path in out or []:
-        with terminal.progress_bar("Writing") as progress:
-            content = ROW_WRITERS[path.suffix.lower()](rows, progress)
-        terminal.write(path, content)
+        terminal.write(path, ROW_WRITERS[path.suffix.lower()], rows)
     if as_json:
         terminal.say_json(
             {
@@ -47,6 +45,6 @@ def predict(
             }
         )
         return
-    terminal.say((f"Note: {note}" for note in scored.notes), aside=True)
+    terminal.say_notes(scored.notes)
     if not out:
         typer.echo(rows.to_csv(), nl=False)

@@ -13,8 +13,7 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.races_on_data import study_on
 from mnar_core.errors import InputError
 from mnar_core.experiments.method_race import METHODS
-from mnar_core.experiments.studies import PRESETS, run_study
-from mnar_core.experiments.study_results import mean_scores
+from mnar_core.experiments.studies import PRESETS, mean_scores, run_study
 from mnar_core.paths import expanded
 from mnar_core.tables.reading import read_table
 from mnar_core.wording import listed

@@ -1,25 +1,49 @@
-"""What the commands print and write."""
+"""What the commands print and write, and each remedy as the flags that take it."""
 
 import json
+import math
+import shlex
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from mnar_core.analysis import remedies
 from mnar_core.export.safe_writing import write_whole
+from mnar_core.model.gap_rules.rules import Among, Condition, Gate
 from mnar_core.progress import ProgressCallback
-from mnar_core.wording import printable
+from mnar_core.sections.headline import rows_past
+from mnar_core.wording import printable, value_text
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+
+_MOST_FLAGS = 12
+_FIXED = {
+    remedies.AcceptCodes: "Pass --accept-codes if so.",
+    remedies.AllowForRules: (
+        "To allow for blocks and gates, leave out --preset, --gaps and --no-rule."
+    ),
+    remedies.CompareOnAllRows: "To use every row, add --all-rows.",
+    remedies.OneRowEach: "For one row each, name that column after --one-row-per.",
+    remedies.Slices: "To describe the continuum in three slices, add -k 3.",
+    remedies.TakeAsCodes: (
+        "If any of those numbers are only codes, name the column after --categorical."
+    ),
+    remedies.UseWeight: "To weight the rows, name it after --weight.",
+}
 
 
 def say(lines: Iterable[str], *, aside: bool = False) -> None:
     """Asides go to standard error, so that the result can be piped."""
     for line in lines:
         typer.echo(printable(line), err=aside)
+
+
+def say_notes(notes: Iterable[str]) -> None:
+    say((f"Note: {note}" for note in notes), aside=True)
 
 
 def say_meanwhile(line: str) -> None:
@@ -41,6 +65,39 @@ def progress_bar(label: str) -> Iterator[ProgressCallback]:
         yield lambda share: bar.update(max(0, int(share * steps) - bar.pos))
 
 
-def write(path: Path, content: bytes) -> None:
+def write(path: Path, build: Callable[[Any, ProgressCallback], bytes], subject: object) -> None:
+    with progress_bar("Writing") as progress:
+        content = build(subject, progress)
     write_whole(path, content)
     say([f"Wrote {path}."], aside=True)
+
+
+def hint(remedy: remedies.AnyRemedy) -> str:
+    match remedy:
+        case remedies.OtherModel(values):
+            return f"To compare with the other model, add --values {values}."
+        case remedies.IgnoreGaps(restating):
+            flags = [f"--ignore-gaps {shlex.quote(str(name))}" for name in restating.columns]
+            flags = flags if len(flags) <= _MOST_FLAGS else ["--gaps ignore"]
+            return f"To ignore those gaps, add {' '.join(flags)}"
+        case remedies.OnlyRowsAsked(restating):
+            return f"To analyse {rows_past(restating)}, add {_where_flags(restating.asked)}"
+    return _FIXED.get(type(remedy), "")
+
+
+def _where_flags(gate: Gate) -> str:
+    """Those that keep the rows in which a gate is open, as far as flags can say that."""
+    if gate.skips or any(condition.takes_gaps for condition in gate.conditions):
+        return "--where"
+    return " ".join(f"--where {shlex.quote(_written(part))}" for part in gate.conditions)
+
+
+def _written(condition: Condition) -> str:
+    if isinstance(condition, Among):
+        answers = " | ".join(condition.answers)
+        test = f"{'!=' if condition.is_negated else '='} {answers}" if answers else "recorded"
+    else:
+        low, high = value_text(condition.low), value_text(condition.high)
+        test = f">= {low}" if math.isinf(condition.high) else f"= {low} to {high}"
+        test = f"<= {high}" if math.isinf(condition.low) else test
+    return f"{condition.column} {test}"

@@ -1,25 +1,31 @@
-"""The controls around the clusters: what to draw, their names, and the decisions behind them."""
+"""The controls of the Clusters page: what to draw, names, rows, and what to compare with."""
 
 from functools import partial
 
+import numpy as np
 import streamlit as st
 
-from mnar_app.blocks import MOST_CARDS, show
+from mnar_app.blocks import MOST_CARDS, draw, show
+from mnar_app.charts import offer_figure, offer_table
 from mnar_app.controls.fit_settings import k_buttons
 from mnar_app.controls.remedies import refit_button
 from mnar_app.jobs import CHECKS
-from mnar_app.page_frame import fold, link
+from mnar_app.page_frame import fold, link, show_job
 from mnar_app.page_guards import checks_button
-from mnar_app.progress_bars import show_job
-from mnar_app.safe_markdown import md, problem
+from mnar_app.safe_markdown import answer, md, problem
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.remedies import OtherModel
+from mnar_core.arrays import Ints
 from mnar_core.errors import InputError
+from mnar_core.figures.interactive import row_map
 from mnar_core.figures.profiles import even_tau, n_panels
 from mnar_core.sections import checks, comparisons, gaps, outlines, profiles
 from mnar_core.sections.cards import suggested_names
+from mnar_core.sections.cautions import suspected_codes
+from mnar_core.sections.comparisons import other_column, other_fit
 from mnar_core.sections.number_of_clusters import Topic, decisions
+from mnar_core.sections.rows import MOST_LISTED, rows_in_brief, why_here
 from mnar_core.wording import counted
 
 _USUALLY_DRAWN = 6
@@ -135,3 +141,99 @@ def show_decisions(session: Session, analysis: Analysis) -> None:
                     st.rerun()
             if topic is Topic.NUMBER and selection and session.current.selection is selection:
                 k_buttons(session, selection)
+
+
+def explore_rows(session: Session, analysis: Analysis) -> None:
+    findings, fit = analysis.findings, id(analysis.model)
+    drawing, shown = row_map(findings, analysis.data.kept), len(findings.map)
+    event = st.altair_chart(drawing, key=f"map-{fit}", on_select="rerun")
+    reading = (
+        "Each dot is a row, and fainter ones are less certain. Rows with similar values and gaps "
+        "lie close together. Drag a box to list its rows below."
+        + (f" A sample of {shown:,} is drawn." if shown < len(findings.clusters) else "")
+    )
+    offer_figure(drawing, "map", reading)
+    box = event["selection"].get("rows") or {}
+    candidates = findings.map.index.to_numpy() if box else np.arange(len(findings.clusters))
+    for axis, (low, high) in box.items():
+        candidates = candidates[findings.map.loc[candidates, axis].between(*sorted([low, high]))]
+    rows = candidates[np.argsort(-findings.uncertainty[candidates], kind="stable")[:MOST_LISTED]]
+    picked = _list_rows(analysis, rows, f"rows-{fit}-{box}")
+    st.caption(
+        f"{counted(len(candidates), 'row')}{' in the box' if box else ''}, the least certain "
+        f"first{f' (the first {len(rows)})' if len(rows) < len(candidates) else ''}. "
+        "Tick one to see why it is there."
+    )
+    if len(rows) and len(findings.sizes) > 1:
+        _why(session, analysis, int(rows[0] if picked is None else picked))
+
+
+def _list_rows(analysis: Analysis, rows: Ints, key: str) -> int | None:
+    """The position of the row that the user ticked, if any."""
+    listed = rows_in_brief(analysis, rows)
+    event = st.dataframe(
+        listed,
+        key=key,
+        height=280,
+        placeholder="",
+        on_select="rerun",
+        selection_mode="single-row",
+    )
+    offer_table(listed, "rows")
+    return next((int(rows[at]) for at in event["selection"]["rows"]), None)
+
+
+def _why(session: Session, analysis: Analysis, default: int) -> None:
+    kept = analysis.data.kept
+    st.header("Why is this row here?", anchor=False)
+    row = st.number_input(
+        "Row",
+        int(kept[0]) + 1,
+        int(kept[-1]) + 1,
+        int(kept[default]) + 1,
+        width=160,
+        help="Counted from 1, in file order.",
+    )
+    draw(session, analysis, why_here(analysis, row=row))
+
+
+def against_other_columns(session: Session, analysis: Analysis) -> None:
+    data = analysis.data
+    if not (others := data.comparable):
+        answer("No other column is left to compare with. Carry one along on the Data page.")
+        return
+    name = st.selectbox(
+        "Column", others, width=320, help="One that the fit never saw.", **session.kept("against")
+    )
+    show(session, analysis, other_column, name=name)
+    if name not in session.current.suspected_codes:
+        show(session, session.current, suspected_codes, columns=(name,))
+    link(
+        "Outcomes", "For means, shares and odds ratios that allow for misplaced rows, see Outcomes"
+    )
+
+
+def against_other_fits(session: Session, analysis: Analysis) -> None:
+    if not (earlier := session.history.fits[1:]):
+        answer("Your last few fits are kept. Fit again with other settings to compare two of them.")
+        return
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        at = st.selectbox(
+            "Earlier fit",
+            range(len(earlier)),
+            format_func=[
+                f"{at} back: {fit.settled.description}{_on_rows(fit, analysis)}"
+                for at, fit in enumerate(earlier, 1)
+            ].__getitem__,
+            help="The latest comes first.",
+        )
+        other = earlier[at]
+        if st.button("Go back to it", help="Shows that fit again, and keeps this one."):
+            session.go_on_with(other)
+            st.rerun()
+    draw(session, analysis, other_fit(analysis, other=other))
+
+
+def _on_rows(fit: Analysis, shown: Analysis) -> str:
+    is_alike = fit.data.has_rows_of(shown.data) and not fit.data.filter_text
+    return "" if is_alike else f", on {len(fit.data.kept):,} rows"

@@ -14,15 +14,29 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings, smoothed_columns
 from mnar_core.errors import InputError
 from mnar_core.figures.interactive import smoothed_histogram
-from mnar_core.findings.densities import BandwidthPreview
 from mnar_core.findings.k_selection import Selection
+from mnar_core.findings.profiles import BandwidthPreview
 from mnar_core.model.model_options import SETTINGS
 from mnar_core.wording import figure
 
 _BANDWIDTH_MULTIPLIERS = (*(tenths / 10 for tenths in range(1, 11)), 1.25, 1.5, 2.0, 3.0, 4.0, 5.0)
 _USUAL = Settings().gaps, Settings().values
-
 _PREVIEWS_A_ROW = 2
+_FROM_ONE = {"min_value": 1}
+_ADVANCED: dict[str, tuple[str, dict[str, Any], str]] = {
+    "n_init": ("Starts", _FROM_ONE, "The fit begins from this many guesses and keeps the best."),
+    "tol": (
+        "Tolerance",
+        {"step": 1e-8, "placeholder": "automatic", "format": "%g"},
+        "The fit stops when the log-likelihood gains less than this for each row.",
+    ),
+    "max_iter": ("Most iterations", _FROM_ONE, "The fit stops here even if it is still improving."),
+    "seed": (
+        "Seed",
+        {"min_value": 0},
+        "The same seed gives the same starts, and so the same result.",
+    ),
+}
 
 
 def number_of_clusters(session: Session) -> int:
@@ -108,39 +122,13 @@ def _bandwidths_by_column(session: Session, data: PreparedData, settings: Settin
 
 
 def _advanced(session: Session, settings: Settings) -> Settings:
-    return replace(
-        settings,
-        n_init=st.number_input(
-            "Starts",
-            min_value=1,
-            value=settings.n_init,
-            key=session.key("starts"),
-            help="The fit begins from this many guesses and keeps the best.",
-        ),
-        tol=st.number_input(
-            "Tolerance",
-            value=settings.tol,
-            step=1e-8,
-            placeholder="automatic",
-            format="%g",
-            key=session.key("tolerance"),
-            help="The fit stops when the log-likelihood gains less than this for each row.",
-        ),
-        max_iter=st.number_input(
-            "Most iterations",
-            min_value=1,
-            value=settings.max_iter,
-            key=session.key("iterations"),
-            help="The fit stops here even if it is still improving.",
-        ),
-        seed=st.number_input(
-            "Seed",
-            min_value=0,
-            value=settings.seed,
-            key=session.key("seed"),
-            help="The same seed gives the same starts, and so the same result.",
-        ),
-    )
+    chosen = {
+        name: st.number_input(
+            label, value=getattr(settings, name), key=session.key(name), help=explanation, **options
+        )
+        for name, (label, options, explanation) in _ADVANCED.items()
+    }
+    return replace(settings, **chosen)
 
 
 def preview_bandwidths(session: Session, data: PreparedData, settings: Settings) -> None:

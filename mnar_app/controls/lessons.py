@@ -8,12 +8,12 @@ import streamlit as st
 from mnar_app.charts import chart, chart_grid
 from mnar_app.safe_markdown import answer
 from mnar_core.experiments import lesson_experiments
-from mnar_core.experiments.study_results import ranking_sentence
+from mnar_core.experiments.studies import ranking_sentence
 from mnar_core.figures.fits import convergence
 from mnar_core.figures.gaps import gap_matrix, hidden_values, rule_picture
 from mnar_core.figures.profiles import distribution
 from mnar_core.figures.studies import playback_step, race_bars, treatment_bars
-from mnar_core.findings.gap_picture import gap_picture
+from mnar_core.findings.gap_story import gap_picture
 from mnar_core.findings.missingness import summarise_gaps
 from mnar_core.sections.blocks import numbered
 from mnar_core.sections.comparisons import agreement_sentence
@@ -21,14 +21,10 @@ from mnar_core.sections.gaps import main_rules
 
 # Safe to share between sessions: the lessons hold no user's data.
 _shared = st.cache_resource(max_entries=20, show_spinner="Running the experiment")
-_gaps_alone, _playback = (
-    _shared(lesson_experiments.gaps_alone),
-    _shared(lesson_experiments.mm_playback),
-)
-_with_bandwidth, _on_textbook_data = (
-    _shared(lesson_experiments.with_bandwidth),
-    _shared(lesson_experiments.on_textbook_data),
-)
+_gaps_alone = _shared(lesson_experiments.gaps_alone)
+_playback = _shared(lesson_experiments.mm_playback)
+_with_bandwidth = _shared(lesson_experiments.with_bandwidth)
+_on_textbook_data = _shared(lesson_experiments.on_textbook_data)
 _gaps_by_design = _shared(lesson_experiments.gaps_by_design)
 _WIDTH = 420
 
@@ -37,8 +33,15 @@ def _question(text: str) -> None:
     st.header(text, anchor=False)
 
 
-def _in_address(name: str) -> dict[str, Any]:
-    return {"key": name, "bind": "query-params"}
+def _control(name: str, explanation: str, width: int | str = _WIDTH) -> dict[str, Any]:
+    """Arguments for a widget whose value stands in the address, under this name."""
+    return {"key": name, "bind": "query-params", "help": explanation, "width": width}
+
+
+def _choice(name: str, label: str, titles: dict[str, str], usual: str, explanation: str) -> str:
+    control = _control(name, explanation, "content")
+    control["format_func"] = titles.__getitem__
+    return str(st.segmented_control(label, titles, default=usual, required=True, **control))
 
 
 def _moral(text: str, formulas: list[str], symbols: str) -> None:
@@ -57,26 +60,10 @@ def kinds_of_gaps() -> None:
         "logit_x": "The rich skip (MNAR)",
     }
     with st.container(horizontal=True, gap="large"):
-        mechanism = st.segmented_control(
-            "Who skips it",
-            names,
-            default="logit_x",
-            required=True,
-            format_func=names.__getitem__,
-            help="What the chance of a gap depends on.",
-            **_in_address("who"),
-        )
-        rate = st.slider(
-            "How many skip it",
-            0,
-            80,
-            40,
-            5,
-            "%d%%",
-            width=280,
-            help="Of 3,000 people.",
-            **_in_address("skip"),
-        )
+        explanation = "What the chance of a gap depends on."
+        mechanism = _choice("who", "Who skips it", names, "logit_x", explanation)
+        control = _control("skip", "Of 3,000 people.", width=280)
+        rate = st.slider("How many skip it", 0, 80, 40, 5, "%d%%", **control)
     sentence, counts = lesson_experiments.hidden_incomes(mechanism or "logit_x", rate / 100)
     answer(sentence)
     chart(
@@ -97,16 +84,9 @@ def kinds_of_gaps() -> None:
 
 def gaps_alone() -> None:
     _question("Can two groups be found when their values are the same?")
+    control = _control("extra", "The difference between the two groups' missing rates.")
     difference = st.slider(
-        "Extra share of gaps in the second group",
-        0,
-        80,
-        60,
-        10,
-        "%d%%",
-        width=_WIDTH,
-        help="The difference between the two groups' missing rates.",
-        **_in_address("extra"),
+        "Extra share of gaps in the second group", 0, 80, 60, 10, "%d%%", **control
     )
     frame, scores = _gaps_alone(difference / 100)
     answer(ranking_sentence(scores))
@@ -129,26 +109,10 @@ def blocks_and_gates() -> None:
     _question("What if five questions go missing for one reason?")
     names = {"block": "A missed visit (block)", "gate": "Too young to be asked (gate)"}
     with st.container(horizontal=True, gap="large"):
-        mechanism = st.segmented_control(
-            "Why they are missing",
-            names,
-            default="block",
-            required=True,
-            format_func=names.__getitem__,
-            help="Neither reason has anything to do with the two groups.",
-            **_in_address("why"),
-        )
-        rate = st.slider(
-            "Rows that lack them",
-            10,
-            70,
-            40,
-            10,
-            "%d%%",
-            width=280,
-            help="Of 400 people, in two groups.",
-            **_in_address("lacking"),
-        )
+        explanation = "Neither reason has anything to do with the two groups."
+        mechanism = _choice("why", "Why they are missing", names, "block", explanation)
+        control = _control("lacking", "Of 400 people, in two groups.", width=280)
+        rate = st.slider("Rows that lack them", 10, 70, 40, 10, "%d%%", **control)
     story, scores = _gaps_by_design(mechanism or "block", rate / 100)
     answer(f"{main_rules(story)[0]} That says nothing about the two groups.")
     chart(rule_picture(gap_picture(story)).update_layout(height=150), "rule")
@@ -169,15 +133,8 @@ def blocks_and_gates() -> None:
 
 def step_by_step() -> None:
     _question("How does the algorithm get from a guess to clusters?")
-    step = st.slider(
-        "Step",
-        0,
-        lesson_experiments.MM_STEPS,
-        2,
-        width=_WIDTH,
-        help="Step 0 is a random guess.",
-        **_in_address("step"),
-    )
+    control = _control("step", "Step 0 is a random guess.")
+    step = st.slider("Step", 0, lesson_experiments.MM_STEPS, 2, **control)
     playback = _playback()
     answer(playback.sentence(step))
     trace = convergence(playback.trace[:step]).update_xaxes(
@@ -201,14 +158,9 @@ def step_by_step() -> None:
 
 def smoothing() -> None:
     _question("What if there is too little smoothing, or too much?")
+    control = _control("smoothing", "Multiplies the paper's rule.")
     multiplier = st.select_slider(
-        "Smoothing (bandwidth)",
-        [0.03, 0.1, 0.3, 1, 2, 4, 8],
-        1,
-        "× {:g}".format,
-        width=_WIDTH,
-        help="Multiplies the paper's rule.",
-        **_in_address("smoothing"),
+        "Smoothing (bandwidth)", [0.03, 0.1, 0.3, 1, 2, 4, 8], 1, "× {:g}".format, **control
     )
     findings = _with_bandwidth(multiplier)
     answer(agreement_sentence(findings.agreement) if findings.agreement else "")
@@ -227,16 +179,8 @@ def smoothing() -> None:
 
 def what_is_unknowable() -> None:
     _question("Can the method say what the missing values were?")
-    shift = st.slider(
-        "Suppose that the hidden incomes are higher by",
-        -30,
-        30,
-        20,
-        5,
-        width=_WIDTH,
-        help="In thousands. Every choice fits the recorded data equally well.",
-        **_in_address("shift"),
-    )
+    control = _control("shift", "In thousands. Every choice fits the recorded data equally well.")
+    shift = st.slider("Suppose that the hidden incomes are higher by", -30, 30, 20, 5, **control)
     sentence, counts = lesson_experiments.unknowable_incomes(shift)
     answer(sentence)
     chart(
@@ -253,14 +197,8 @@ def what_is_unknowable() -> None:
 
 def when_simpler_wins() -> None:
     _question("When is a simpler method better?")
-    n = st.select_slider(
-        "Rows",
-        [40, 70, 100, 200, 400],
-        40,
-        width=_WIDTH,
-        help="In each of five samples.",
-        **_in_address("rows"),
-    )
+    control = _control("rows", "In each of five samples.")
+    n = st.select_slider("Rows", [40, 70, 100, 200, 400], 40, **control)
     results = _on_textbook_data(n)
     answer(ranking_sentence(results))
     chart(race_bars(results), "race", "Mean agreement. The dotted line is the true model's.")

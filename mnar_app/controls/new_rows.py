@@ -8,7 +8,7 @@ import streamlit as st
 
 from mnar_app.controls.reading import ask
 from mnar_app.jobs import JobKind, file_job
-from mnar_app.progress_bars import show_job
+from mnar_app.page_frame import show_job
 from mnar_app.safe_markdown import answer, cautions, md, problem
 from mnar_app.session import Session, Unread
 from mnar_app.transfers import file_name, offer, take_upload

@@ -14,7 +14,7 @@ from mnar_core.caching import cached_property
 from mnar_core.findings.checks.all_checks import Checks, check_fit
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.k_selection import Selection, select_k
-from mnar_core.findings.kinds_by_cluster import KindsByCluster, kinds_by_cluster
+from mnar_core.findings.missingness import KindsByCluster, kinds_by_cluster
 from mnar_core.findings.structure.structure_finding import Structure
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.model_options import KINDS

@@ -1,15 +1,21 @@
-"""What each column is for, and a first guess at it."""
+"""What each column is for, and a first guess at it.
+
+Bookkeeping columns say how the data were gathered, and nothing about the people or things in them.
+Some names can mean nothing else. Others, such as "status" or "weight", are often real variables,
+and count only where they stand next to columns that are already known to be bookkeeping.
+"""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
+from enum import StrEnum
 from fnmatch import fnmatchcase
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from mnar_core.analysis.bookkeeping_columns import Bookkeeping, bookkeeping_in
 from mnar_core.errors import InputError
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.continuous import Continuous
@@ -17,11 +23,11 @@ from mnar_core.model.kinds.ordinal import Ordinal
 from mnar_core.model.model_options import KINDS
 from mnar_core.model.variable_encoding import MOST_CODES
 from mnar_core.progress import checkpoint
-from mnar_core.tables.column_types import holds_numbers, is_named_as_identifier, is_whole
+from mnar_core.tables import column_types
 from mnar_core.tables.rating_scales import beside_the_scale
 from mnar_core.tables.spellings import DATE_OR_TIME
 from mnar_core.tables.table import Table
-from mnar_core.wording import counted, named, quoted, value_text, words_in
+from mnar_core.wording import counted, letters_of, named, quoted, value_text, words_in
 
 
 class Role:
@@ -104,7 +110,7 @@ def kind_of(column: pd.Series) -> str:
     """The role of a column that the user wants clustered on, though it was proposed otherwise."""
     if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
         raise InputError(f"{quoted(column.name)} holds dates or times. Turn it into a number.")
-    is_amount = holds_numbers(column) and column.nunique() > MOST_CODES
+    is_amount = column_types.holds_numbers(column) and column.nunique() > MOST_CODES
     plain = RoleProposal(Role.CONTINUOUS if is_amount else Role.CATEGORICAL, "")
     return _refined(plain, column).role
 
@@ -159,9 +165,9 @@ def _propose(name: str, column: pd.Series) -> RoleProposal:
                 "It has only one value, so all that counts is whether it is missing.",
             )
         return RoleProposal(Role.CARRIED, "The same value in every row.")
-    if distinct > 2 and is_named_as_identifier(name):
+    if distinct > 2 and column_types.is_named_as_identifier(name):
         return RoleProposal(Role.CARRIED, "Its name suggests an identifier.", names_rows=True)
-    if holds_numbers(column):
+    if column_types.holds_numbers(column):
         if _are_numbered_dates(name, present):
             return RoleProposal(Role.CARRIED, "Dates written as numbers.")
         return _propose_for_numbers(present.to_numpy(float), distinct, len(column))
@@ -177,7 +183,7 @@ def _propose(name: str, column: pd.Series) -> RoleProposal:
 
 
 def _propose_for_numbers(values: np.ndarray, distinct: int, n_rows: int) -> RoleProposal:
-    whole = is_whole(values)
+    whole = column_types.is_whole(values)
     if whole and len(values) == n_rows > MOST_CODES and _numbers_rows(values):
         return RoleProposal(Role.CARRIED, "It numbers the rows.", names_rows=True)
     if distinct == 2 and len(values) > 4:
@@ -207,3 +213,129 @@ def _distinct_up_to(present: pd.Series, enough: int) -> int:
 def _numbers_rows(values: np.ndarray) -> bool:
     """Whole numbers that never repeat and all but fill their range."""
     return bool(np.ptp(values) < 1.25 * len(values) and len(np.unique(values)) == len(values))
+
+
+class Bookkeeping(StrEnum):
+    SAMPLING_WEIGHT = "It looks like a survey's sampling weight."
+    DESIGN = "It looks like a part of the sample's design: a stratum or a sampling unit."
+    PARADATA = "It tells how the form was filled in, and is not an answer."
+    IDENTIFIER = "It looks like an identifier: its numbers name the rows and measure nothing."
+
+
+# All patterns are matched against a name in lower case, with only its letters and digits.
+_WEIGHT = "(weights?|wght|wgt|wt|gewicht|poids|peso)"
+_SAMPLING_WEIGHT = re.compile(
+    r"(sampling|survey|svy|design|population|pop|probability|prob|poststrat\w*|psp|raked?|raking"
+    rf"|calibrat\w+|replicate|rep|llcp|analysis|expansion|grossing)({_WEIGHT})\w*"
+    r"|(p|d|an)weight|(per|hh|asec)wt|wt(mec|int|saf|ss|fa|drd)\w*"
+    r"|fac(tor)?(de)?exp(ansion)?|fexp?|ponderation|ponderador|hochrechnungsfaktor"
+)
+_MAYBE_WEIGHT = re.compile(rf"\w*{_WEIGHT}\w*|pw|w|factor|{_SAMPLING_WEIGHT.pattern}")
+_DESIGN = re.compile(
+    r"(sdmv|sdp|v|var|p|pseudo|masked|sampling|sample|design|survey)(psu|stra|strat|strata|stratum)"
+    r"(id)?\d*|(psu|ssu|ststr|fpc|upm)(id|code|no)?\d*|(primary|secondary)?samplingunit(id)?"
+)
+_MAYBE_DESIGN = re.compile(r"(strat|strata|stratum|strate|estrato|cluster|schicht)(id|code|no)?\d*")
+_PARADATA = re.compile(
+    r"(duration|dauer|duree|duracion)(in|en)(seconds|sekunden|secondes|segundos)"
+    r"|(survey|interview|completion|questionnaire)(duration|time|length|mode|status|progress)\w*"
+    r"|time(taken|tocomplete|spentonsurvey)\w*|location(latitude|longitude|accuracy)"
+    r"|distributionchannel|(user|start|survey)language|ipaddr(ess)?|useragent|lastpage"
+    r"|recipient(firstname|lastname|email)|external(data)?reference|collector(id|type)"
+    r"|\w*(firstclick|lastclick|pagesubmit|recaptchascore)|q\d+clickcount"
+    r"|(submission|validation)(time|status)|submittedby|deviceid|redcap\w+|grouptime\d+"
+)
+_SUGGESTS_A_FORM = re.compile(r"progress\w*|fortschritt|finished|browser\w*|device(type)?")
+_MAYBE_PARADATA = re.compile(
+    rf"{_SUGGESTS_A_FORM.pattern}|(response)?(status|type)|(percent|is)?completed?|abgeschlossen"
+    r"|(duration|elapsed)(time|s|secs?|seconds|mins?|minutes|ms)?|(gps|geo)?(lat|lon|lng|long)"
+    r"|(gps|geo)?(latitude|longitude)|(gps|geo)(altitude|precision|accuracy)"
+    r"|language|lang|locale|channel|referr?er|os|operatingsystem"
+    r"|platform|resolution|screen(width|height|size)|seed|version|ip|email|start|end|interviewer"
+)
+# A file with names such as "v021" tells in its labels.
+_LABELS = {
+    Bookkeeping.SAMPLING_WEIGHT: re.compile(
+        r"\b(sampling|survey|design|post-?stratification|replicate|analysis|population) weights?\b"
+        r"|\w (sample|interview|exam) weight\b"
+    ),
+    Bookkeeping.IDENTIFIER: re.compile(r"\bidentifi(er|cation number)$"),
+    Bookkeeping.DESIGN: re.compile(
+        r"sampling units?\b|(sampl\w+|variance|design|pseudo)[ -](strat(a|um)|psu)\b"
+    ),
+}
+
+
+def bookkeeping_in(
+    columns: dict[str, pd.Series], set_aside: Container[str], labels: Mapping[str, str]
+) -> dict[str, Bookkeeping]:
+    """`set_aside` are the dates and identifiers found already, which often stand among these."""
+    plain = {name: letters_of(name) for name in columns}
+
+    def named(pattern: re.Pattern[str], name: str) -> bool:
+        return bool(pattern.fullmatch(plain[name]))
+
+    def is_weight(name: str, pattern: re.Pattern[str] = _MAYBE_WEIGHT) -> bool:
+        return named(pattern, name) and _could_weigh(columns[name])
+
+    def is_design(name: str) -> bool:
+        # PSU is also a unit of salinity, which has decimals.
+        return named(_DESIGN, name) and column_types.is_whole(
+            column_types.recorded_numbers(columns[name])
+        )
+
+    def is_surely_weight(name: str) -> bool:
+        return is_weight(name, _SAMPLING_WEIGHT) or (is_weight(name) and _is_scaled(columns[name]))
+
+    found: dict[str, Bookkeeping] = {}
+    for run in _runs(columns, lambda n: is_design(n) or is_weight(n) or named(_MAYBE_DESIGN, n)):
+        design = [name for name in run if not is_weight(name)]
+        weights = [name for name in run if is_surely_weight(name)]
+        if weights or any(map(is_design, run)) or (design and len(run) > 2):
+            weights = weights or [n for n in run if is_weight(n) and _is_spread(columns[n])]
+            found |= dict.fromkeys(weights, Bookkeeping.SAMPLING_WEIGHT)
+            found |= dict.fromkeys(design, Bookkeeping.DESIGN)
+    if found:
+        strata = [name for name in columns if named(_MAYBE_DESIGN, name)]
+        found |= dict.fromkeys(strata, Bookkeeping.DESIGN)
+
+    def could_be_paradata(name: str) -> bool:
+        return named(_PARADATA, name) or named(_MAYBE_PARADATA, name)
+
+    for run in _runs(columns, lambda name: could_be_paradata(name) or name in set_aside):
+        names = list(filter(could_be_paradata, run))
+        is_form = len(names) > 2 and any(named(_SUGGESTS_A_FORM, name) for name in names)
+        if is_form or any(named(_PARADATA, name) for name in names):
+            found |= dict.fromkeys(names, Bookkeeping.PARADATA)
+    # Some tools mark their own columns with an underscore.
+    if (
+        sum(name.startswith("_") and kind is Bookkeeping.PARADATA for name, kind in found.items())
+        > 1
+    ):
+        found = {name: Bookkeeping.PARADATA for name in columns if name.startswith("_")} | found
+    for at, (name, column) in enumerate(columns.items()):
+        for kind, pattern in _LABELS.items():
+            if pattern.search(labels.get(name, "").lower()) and _could_weigh(column):
+                found[name] = kind
+        if column_types.are_serial_numbers(name, column, is_first=at == 0):
+            found.setdefault(name, Bookkeeping.IDENTIFIER)
+    return found
+
+
+def _runs(columns: dict[str, pd.Series], belongs: Callable[[str], bool]) -> list[list[str]]:
+    return [list(run) for is_in, run in groupby(columns, belongs) if is_in]
+
+
+def _could_weigh(column: pd.Series) -> bool:
+    values = column_types.recorded_numbers(column)
+    return bool(values.size and values.min() >= 0 and values.max() > 0)
+
+
+def _is_scaled(column: pd.Series) -> bool:
+    """Weights are often made to average exactly 1, which a measurement does not."""
+    return bool(abs(column.mean() - 1) < 0.002 and column.nunique() > 2)
+
+
+def _is_spread(column: pd.Series) -> bool:
+    """Sampling weights vary far more than adults' body weights, and have no gaps."""
+    return bool(not column.hasnans and (column.std() > 0.3 * column.mean() or column.mean() < 3))

@@ -77,10 +77,8 @@ class History:
         title = self.current.data.title
         if self.result is None:
             return title
-        title, names = (
-            f"{title}, {self.result.settled.description}",
-            self.result.findings.cluster_names,
-        )
+        title = f"{title}, {self.result.settled.description}"
+        names = self.result.findings.cluster_names
         return f"{title}: {named(names, 3)}" if are_named(names) else title
 
     @property

@@ -6,7 +6,7 @@ from typing import Any
 
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.findings.densities import BandwidthPreview, bandwidth_preview
+from mnar_core.findings.profiles import BandwidthPreview, bandwidth_preview
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.fit_plan import Bandwidth, split_bandwidth
 from mnar_core.model.gap_models import RuledGaps

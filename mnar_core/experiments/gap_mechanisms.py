@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
+from mnar_core.arguments import Seed, aligned, generator
 from mnar_core.arrays import Floats, Mask, pattern_keys
 from mnar_core.errors import InputError
 from mnar_core.model.kinds.continuous import numbers_in
 from mnar_core.model.variable_encoding import as_frame
 from mnar_core.progress import Progress, ProgressCallback
-from mnar_core.seeds import Seed, generator
 from mnar_core.tables.column_types import holds_numbers
-from mnar_core.tables.row_alignment import aligned
 from mnar_core.wording import listed, named, quoted, value_text
 
 Rate = float | Mapping[Any, float]

@@ -14,10 +14,10 @@ import pandas as pd
 from scipy import optimize, special, stats
 
 from mnar_core import limits
+from mnar_core.arguments import Seed, generator
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.errors import InputError
 from mnar_core.experiments.gap_mechanisms import mechanism_name
-from mnar_core.seeds import Seed, generator
 from mnar_core.wording import listed
 
 LAWS: dict[str, Any] = {

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from mnar_core.saved_record import Count, Number, Positive, Record, Share
+from mnar_core.saved_fields import Count, Number, Positive, Record, Share
 
 Matrix = list[list[Number]]
 # NumPy takes a seed of any size.

@@ -18,8 +18,7 @@ from pandas.api import types
 from pyarrow import parquet
 
 from mnar_core.errors import InputError
-from mnar_core.export.exact_values import has_rounded_digits, with_exact_moments
-from mnar_core.export.labelled_rows import LabelledRows
+from mnar_core.export.labelled_rows import LabelledRows, has_rounded_digits, with_exact_moments
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
 from mnar_core.tables.column_types import LARGEST_EXACT
 from mnar_core.tables.formats.labelled_reader import PROGRAMS, declared_in

@@ -1,4 +1,5 @@
-"""The user's rows as they were, with each one's cluster beside it."""
+"""The user's rows as they were, with each one's cluster beside it. Where a format would change a
+value, the value is written as text."""
 
 import io
 from collections.abc import Sequence
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
+from pandas.api import types
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.arrays import Floats, Ints
@@ -14,6 +16,7 @@ from mnar_core.caching import cached_property
 from mnar_core.findings.comparison import are_named
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
 from mnar_core.sections.rows import beside
+from mnar_core.tables.column_types import LARGEST_EXACT
 from mnar_core.tables.spellings import is_number
 from mnar_core.tables.table import Table
 from mnar_core.tables.text_columns import as_cells, mask
@@ -21,6 +24,8 @@ from mnar_core.tables.text_columns import as_cells, mask
 # What a spreadsheet would run on opening a CSV file. A lone dash is harmless.
 _FORMULA = r"^\s*(?:=|[+@-].*[\pL\pN(])|^[\t\r]"
 _CELLS_AT_ONCE = 200_000
+
+_LAST_YEAR = 9999
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,3 +107,26 @@ def defused(column: pd.Series) -> pd.Series:
     risky &= ~mask(pc.match_substring_regex(cells, r"^ *[+-][0-9.,]+(?:[eE][+-]?[0-9]+)? *$"))
     risky[risky] = [not is_number(text) for text in column[risky]]
     return column.mask(risky, "'" + column) if risky.any() else column
+
+
+def with_exact_moments(column: pd.Series) -> pd.Series:
+    """Excel, SPSS and Stata know no time zones, and nothing much finer than a millisecond."""
+    if not types.is_datetime64_any_dtype(column):
+        return column
+    parts = column.dropna().dt
+    is_plain = parts.tz is None and not (parts.microsecond % 1000 + parts.nanosecond).any()
+    if is_plain and parts.year.between(1, _LAST_YEAR).all():
+        # pyreadstat takes a column that counts seconds for one that counts far smaller units.
+        return column.dt.as_unit("us")
+    return column.astype(object).map(moment_text, na_action="ignore").astype("str")
+
+
+def moment_text(moment: pd.Timestamp) -> str:
+    return str(moment.isoformat(" ")).removesuffix(" 00:00:00")
+
+
+def has_rounded_digits(numbers: pd.Series, cells: pd.Series) -> bool:
+    """Whether some cells are whole numbers with more digits than their floats have kept."""
+    if not (types.is_float_dtype(numbers) and isinstance(cells.dtype, pd.StringDtype)):
+        return False
+    return bool(cells[numbers.abs() >= LARGEST_EXACT].str.fullmatch(r"\s*[+-]?[0-9]+\s*").any())

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from mnar_core.export import format_records
-from mnar_core.model.saved_fields import require, saved_array
-from mnar_core.saved_record import Record
+from mnar_core.saved_fields import Record, require, saved_array
 
 
 class _Variable(Record):

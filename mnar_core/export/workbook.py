@@ -15,8 +15,7 @@ from pandas.api import types
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.errors import InputError
-from mnar_core.export.exact_values import moment_text, with_exact_moments
-from mnar_core.export.labelled_rows import LabelledRows
+from mnar_core.export.labelled_rows import LabelledRows, moment_text, with_exact_moments
 from mnar_core.export.table_files import flat
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
 from mnar_core.sections import outlines

@@ -13,13 +13,10 @@ from mnar_core.analysis.history import History, Workspace
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import Recipe
-from mnar_core.export import format_records, records
+from mnar_core.export import format_records, saving
 from mnar_core.export.archives import frame_parts, open_archive, write_archive
-from mnar_core.export.records import selection_from, selection_record, to_evidence, to_record
-from mnar_core.export.saving import analysis_from
-from mnar_core.model.saved_fields import require
 from mnar_core.progress import Progress
-from mnar_core.saved_record import Count, Number, Record
+from mnar_core.saved_fields import Count, Number, Record, require
 from mnar_core.tables.reading import cells_reader
 from mnar_core.tables.table import Table
 from mnar_core.version import VERSION
@@ -73,8 +70,8 @@ def table_bytes(table: Table) -> int:
 
 def write_table(file: BinaryIO, table: Table) -> None:
     """Cells that were never needed are left out, since reading them would double the memory."""
-    record = _TableRecord(**dict(records.table_record(table)), names_of_cells=table.names_of_cells)
-    parts = records.table_parts(table, Progress(), with_cells=not callable(table.cells))
+    record = _TableRecord(**dict(saving.table_record(table)), names_of_cells=table.names_of_cells)
+    parts = saving.table_parts(table, Progress(), with_cells=not callable(table.cells))
     parts["table.json"] = record.model_dump_json().encode()
     write_archive(file, parts, Progress(), zipfile.ZIP_STORED)
 
@@ -83,7 +80,7 @@ def read_table_file(file: BinaryIO) -> Table:
     with open_archive(file, Progress()) as archive:
         record = _TableRecord.model_validate_json(archive.read("table.json"))
         cells = None if "cells.parquet" in archive else cells_reader
-        table = records.read_saved_table(archive, record, cells)
+        table = saving.read_saved_table(archive, record, cells)
         # Another release might find other rows in the source.
         require(archive.manifest.written_by == VERSION or len(table.original) == len(table.frame))
         return replace(table, names_of_cells=record.names_of_cells)
@@ -122,7 +119,7 @@ def write_workspace(file: BinaryIO, workspace: Workspace, names: Mapping[Table, 
     )
     parts = {"summary.json": summary.model_dump_json().encode(), "workspace.json": document}
     for at, data in enumerate(all_data):
-        parts |= records.hidden_part(data, f"hidden-{at}.parquet", Progress())
+        parts |= saving.hidden_part(data, f"hidden-{at}.parquet", Progress())
     if workspace.study_rows:
         parts |= frame_parts({"study.parquet": pd.DataFrame(workspace.study_rows)}, Progress())
     write_archive(file, parts, Progress())
@@ -138,7 +135,7 @@ def read_workspace(file: BinaryIO, table_named: Callable[[str], Table]) -> Works
         record = _WorkspaceRecord.model_validate_json(archive.read("workspace.json"))
         all_data = [
             replace(
-                records.prepared(table_named(one.table), one, archive, f"hidden-{at}.parquet"),
+                saving.prepared(table_named(one.table), one, archive, f"hidden-{at}.parquet"),
                 chosen=one.chosen,
                 recipe=Recipe(**one.recipe) if one.recipe else None,
             )
@@ -161,7 +158,7 @@ def read_workspace(file: BinaryIO, table_named: Callable[[str], Table]) -> Works
 def _data_record(data: PreparedData, table_name: str) -> _DataRecord:
     recipe = asdict(data.recipe) if data.recipe else None
     return _DataRecord(
-        **dict(records.preparation_record(data)),
+        **dict(saving.preparation_record(data)),
         table=table_name,
         chosen=dict(data.chosen),
         recipe=recipe,
@@ -169,22 +166,24 @@ def _data_record(data: PreparedData, table_name: str) -> _DataRecord:
 
 
 def _fit_record(analysis: Analysis, data: int) -> _FitRecord:
-    return _FitRecord(data=data, model=to_record(analysis), evidence=to_evidence(analysis))
+    return _FitRecord(
+        data=data, model=saving.to_record(analysis), evidence=saving.to_evidence(analysis)
+    )
 
 
 def _pair_record(current: Analysis, data: int, fit: _FitRecord | None) -> _PairRecord:
-    selection = selection_record(current.selection) if current.selection else None
+    selection = saving.selection_record(current.selection) if current.selection else None
     return _PairRecord(data=data, settings=asdict(current.settings), fit=fit, selection=selection)
 
 
 def _history(all_data: list[PreparedData], pair: _PairRecord, earlier: list[_FitRecord]) -> History:
     saved = [*filter(None, [pair.fit]), *earlier]
-    fits = [analysis_from(all_data[fit.data], fit.model, fit.evidence) for fit in saved]
+    fits = [saving.analysis_from(all_data[fit.data], fit.model, fit.evidence) for fit in saved]
     # Opening a fit may pin its rules of gaps, and the current data must still match it.
     data = fits[0].data if saved and saved[0].data == pair.data else all_data[pair.data]
     settings = Settings(**pair.settings)
     history = History.of(fits or [Analysis(data, settings)]).with_inputs(data, settings)
     if pair.selection is None:
         return history
-    selection = selection_from(pair.selection)
+    selection = saving.selection_from(pair.selection)
     return history.revised(history.current, lambda current: replace(current, selection=selection))

@@ -24,15 +24,7 @@ def confusion_matrix(counts: pd.DataFrame, row_title: str, column_title: str) ->
     largest = counts.sum(axis=1).rank(method="first", ascending=False) <= style.MOST_VARIABLES
     counts = counts[largest]
     values = counts.to_numpy()
-    figure = style.blank().add_heatmap(
-        z=values,
-        zmin=0,
-        xgap=3,
-        ygap=3,
-        colorscale=style.SHADES,
-        showscale=False,
-        hovertemplate="%{y}, %{x}: %{z:,} rows<extra></extra>",
-    )
+    figure = style.shaded_cells(values, hovertemplate="%{y}, %{x}: %{z:,} rows<extra></extra>")
     style.write_cells(figure, values, "{:,}", values / max(values.max(), 1))
     figure.update_xaxes(style.side_by_side(counts.columns))
     figure.update_yaxes(style.top_down(counts.index))
@@ -105,13 +97,7 @@ def relevance_bars(check: Relevance) -> go.Figure:
         ("value", "Its value", style.ACCENT),
         ("gap", "Its gap", style.NEUTRAL),
     ]:
-        figure.add_bar(
-            x=table[part],
-            orientation="h",
-            name=name,
-            marker_color=colour,
-            hovertemplate="%{y}: %{x:.2f}",
-        )
+        style.add_bars(figure, table[part], colour, name=name, hovertemplate="%{y}: %{x:.2f}")
     figure.update_yaxes(style.top_down(table.index)).update_xaxes(range=[0, 1])
     title = "Link with the clusters (Cramér's V)"
     return style.finish(figure, title, "Variable", style.tall_enough(len(table)))

@@ -5,7 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mnar_core.figures import style
-from mnar_core.findings.gap_picture import STATES, Cause, GapPicture, Line
+from mnar_core.findings.gap_story import STATES, Cause, GapPicture, Line
 from mnar_core.findings.missingness import Gaps
 from mnar_core.model.gap_rules.rules import Gate
 
@@ -49,13 +49,7 @@ def gap_rates(gaps: Gaps, in_file: pd.Series) -> go.Figure:
         parts.append(("Added", added, style.ACCENT))
     figure = style.blank()
     for name, shares, colour in parts:
-        figure.add_bar(
-            x=shares.to_numpy(),
-            orientation="h",
-            name=name,
-            marker_color=colour,
-            hovertemplate="%{y}: %{x:.1%}",
-        )
+        style.add_bars(figure, shares.to_numpy(), colour, name=name, hovertemplate="%{y}: %{x:.1%}")
     figure.update_layout(barmode="stack").update_yaxes(style.top_down(rates.index))
     figure.update_xaxes(tickformat=".0%", range=[0, max(0.1, 1.05 * rates.max())])
     return style.finish(figure, "Values missing", "Variable", style.tall_enough(len(rates), 20))
@@ -63,16 +57,7 @@ def gap_rates(gaps: Gaps, in_file: pd.Series) -> go.Figure:
 
 def gap_patterns(gaps: Gaps) -> go.Figure:
     patterns = gaps.patterns[shown_columns(gaps)]
-    figure = style.blank().add_heatmap(
-        z=patterns.to_numpy(np.int8).T,
-        zmin=0,
-        zmax=1,
-        xgap=3,
-        ygap=3,
-        colorscale=style.SHADES,
-        showscale=False,
-        hoverinfo="skip",
-    )
+    figure = style.shaded_cells(patterns.to_numpy(np.int8).T, 1, hoverinfo="skip")
     figure.update_xaxes(style.named_ticks(f"{count:,}" for count in gaps.pattern_counts))
     figure.update_yaxes(style.top_down(patterns.columns))
     height = style.tall_enough(patterns.shape[1], 20)
@@ -144,16 +129,7 @@ def kinds_heatmap(table: pd.DataFrame) -> go.Figure:
     table = table.iloc[np.sort(spread.nlargest(style.MOST_VARIABLES).index)]
     shares = table.to_numpy()
     most = float(np.nanmax(shares))
-    figure = style.blank().add_heatmap(
-        z=shares,
-        zmin=0,
-        zmax=most,
-        xgap=3,
-        ygap=3,
-        colorscale=style.SHADES,
-        showscale=False,
-        hovertemplate="%{x}, %{y}: %{z:.1%}<extra></extra>",
-    )
+    figure = style.shaded_cells(shares, most, hovertemplate="%{x}, %{y}: %{z:.1%}<extra></extra>")
     style.write_cells(figure, shares, "{:.0%}", shares / most)
     names = [f"{style.literal(name, 24)}: {style.literal(kind, 24)}" for name, kind in table.index]
     figure.update_xaxes(style.side_by_side(table.columns))

@@ -7,8 +7,8 @@ import altair as alt
 
 from mnar_core.arrays import Ints
 from mnar_core.figures import style
-from mnar_core.findings.densities import BandwidthPreview
 from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.profiles import BandwidthPreview
 
 
 def row_map(findings: Findings, kept: Ints | None = None) -> alt.Chart:

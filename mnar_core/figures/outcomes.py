@@ -22,12 +22,8 @@ def outcome_plot(outcome: Outcome) -> go.Figure:
     if not outcome.levels:
         figure.update_yaxes(style.top_down(names)).update_xaxes(zeroline=False)
         title = f"Mean of {style.literal(outcome.name)}, with 95% interval"
-        return style.finish(
-            figure.update_layout(showlegend=False),
-            title,
-            "Cluster",
-            style.tall_enough(len(names), 40),
-        )
+        figure.update_layout(showlegend=False)
+        return style.finish(figure, title, "Cluster", style.tall_enough(len(names), 40))
     figure.update_yaxes(style.top_down(outcome.levels[at] for at in shown))
     figure.update_xaxes(tickformat=".0%", range=[-0.02, 1.02], zeroline=False)
     height = style.tall_enough(len(shown), 20 + 12 * len(names))
@@ -39,10 +35,8 @@ def forest_plot(predictors: Predictors) -> go.Figure:
     """Numbers are drawn per standard deviation, so that their bars can be compared."""
     terms, names, figure = predictors.terms, predictors.cluster_names, style.blank()
     scales = np.array([term.scale for term in terms])
-    slopes, reach = (
-        predictors.coefficients[:, 1:] * scales,
-        1.96 * predictors.errors[:, 1:] * scales,
-    )
+    slopes = predictors.coefficients[:, 1:] * scales
+    reach = 1.96 * predictors.errors[:, 1:] * scales
     for at, cluster in enumerate(predictors.others):
         places = style.dodged(len(terms), at, len(predictors.others))
         ends = slopes[at], slopes[at] - reach[at], slopes[at] + reach[at]

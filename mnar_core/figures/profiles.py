@@ -118,13 +118,9 @@ def tau_heatmap(findings: Findings, names: Sequence[Hashable] | None = None) -> 
     tau = tau_table(findings) if names is None else tau_table(findings)[list(names)]
     widest = set((tau.max() - tau.min()).nlargest(style.MOST_VARIABLES).index)
     tau = tau[[name for name in tau.columns if name in widest]]
-    figure = style.blank().add_heatmap(
-        z=tau.to_numpy().T,
-        zmin=0,
-        zmax=1,
-        xgap=3,
-        ygap=3,
-        colorscale=style.SHADES,
+    figure = style.shaded_cells(
+        tau.to_numpy().T,
+        1,
         reversescale=True,
         showscale=len(tau) > style.MOST_WRITTEN_COLUMNS,
         colorbar={"title": "τ", "tickformat": ".0%", "thickness": 12},
@@ -134,15 +130,7 @@ def tau_heatmap(findings: Findings, names: Sequence[Hashable] | None = None) -> 
     style.write_cells(figure, tau.to_numpy().T, "{:.0%}", 1 - tau.to_numpy().T)
     if len(tau) <= style.MOST_WRITTEN_COLUMNS and tau.isna().any(axis=None):
         x, y = np.nonzero(tau.isna().to_numpy())
-        figure.add_scatter(
-            x=x,
-            y=y,
-            text="not asked",
-            mode="text",
-            textfont_color=style.NEUTRAL,
-            hoverinfo="skip",
-            showlegend=False,
-        )
+        style.write_at(figure, x, y, "not asked", {"color": style.NEUTRAL})
     figure.update_xaxes(style.side_by_side(findings.cluster_names))
     figure.update_yaxes(style.top_down(tau.columns))
     return style.finish(figure, "Cluster", "Variable", style.tall_enough(tau.shape[1]))

@@ -89,13 +89,8 @@ def _rows_along(spread: Spread, names: list[str]) -> go.Figure:
 
 
 def _columns_along(spread: Spread) -> go.Figure:
-    shown = spread.correlations.head(_MOST_COLUMNS)
-    figure = style.blank().add_bar(
-        x=shown.to_numpy(),
-        orientation="h",
-        marker_color=style.ACCENT,
-        hovertemplate="%{x:.2f}<extra></extra>",
-    )
+    shown, figure = spread.correlations.head(_MOST_COLUMNS), style.blank()
+    style.add_bars(figure, shown.to_numpy(), style.ACCENT, hovertemplate="%{x:.2f}<extra></extra>")
     figure.update_yaxes(style.top_down(shown.index)).update_xaxes(range=[-1, 1])
     return style.finish(figure, "Correlation with the continuum", "Variable", _HEIGHT)
 
@@ -108,12 +103,8 @@ def reasons(findings: Findings, first: int, second: int, parts: pd.DataFrame) ->
         evidence.append(parts["evidence"].drop(shown.index).sum())
     figure = style.blank()
     for cluster, sign in [(first, 1), (second, -1)]:
-        figure.add_bar(
-            x=[amount if sign * amount > 0 else None for amount in evidence],
-            orientation="h",
-            name=f"For {style.literal(findings.cluster_names[cluster])}",
-            marker_color=style.cluster_colour(cluster),
-            hovertemplate="%{y}: %{x:.2f}",
-        )
+        lengths = [amount if sign * amount > 0 else None for amount in evidence]
+        name, colour = style.literal(findings.cluster_names[cluster]), style.cluster_colour(cluster)
+        style.add_bars(figure, lengths, colour, name=f"For {name}", hovertemplate="%{y}: %{x:.2f}")
     figure.update_layout(barmode="relative").update_yaxes(style.top_down(facts))
     return style.finish(figure, "Evidence (log-odds)", "Fact", style.tall_enough(len(facts)))

@@ -7,8 +7,7 @@ import plotly.graph_objects as go
 from mnar_core.experiments.gap_mechanisms import MECHANISMS
 from mnar_core.experiments.lesson_experiments import Playback
 from mnar_core.experiments.method_race import BAYES, TITLES
-from mnar_core.experiments.studies import SIMULATED
-from mnar_core.experiments.study_results import SETTING_NAMES, varied_setting
+from mnar_core.experiments.studies import SETTING_NAMES, SIMULATED, varied_setting
 from mnar_core.figures import style
 
 _OURS = ("auto", "paper")
@@ -23,19 +22,19 @@ def race_bars(results: pd.DataFrame) -> go.Figure:
     """Each method's mean ARI. A method that failed keeps its place, and is marked."""
     means = results["ari"].astype(float).groupby(results["method"], sort=False).mean()
     methods = means.drop(BAYES, errors="ignore").sort_values(ascending=False, kind="stable")
-    figure = style.blank().add_bar(
-        x=methods.fillna(0).to_numpy(),
-        orientation="h",
-        marker_color=[style.ACCENT if name in _OURS else style.NEUTRAL for name in methods.index],
-        text=["failed" if np.isnan(ari) else f"{round(ari, 2) + 0:.2f}" for ari in methods],
-        textposition="outside",
-        hoverinfo="skip",
-    )
+    colours = [style.ACCENT if name in _OURS else style.NEUTRAL for name in methods.index]
+    texts = ["failed" if np.isnan(ari) else f"{round(ari, 2) + 0:.2f}" for ari in methods]
+    figure = _scored_bars(methods.fillna(0), colours, text=texts)
     if BAYES in means:
         figure.add_vline(means[BAYES], line={"dash": "dot", "color": style.NEUTRAL})
     figure.update_yaxes(style.top_down(TITLES[name] for name in methods.index))
     figure.update_xaxes(range=[-0.1, 1.1])
     return style.finish(figure, _ARI, "Method", style.tall_enough(len(methods), 32))
+
+
+def _scored_bars(scores: pd.Series, colours: list[str], **labels: object) -> go.Figure:
+    options = {"textposition": "outside", "hoverinfo": "skip", **labels}
+    return style.add_bars(style.blank(), scores.to_numpy(), colours, **options)
 
 
 def study_boxes(results: pd.DataFrame, level: object = None) -> list[go.Figure]:
@@ -104,13 +103,7 @@ def playback_step(playback: Playback, step: int) -> go.Figure:
 
 
 def treatment_bars(scores: pd.Series) -> go.Figure:
-    figure = style.blank().add_bar(
-        x=scores.to_numpy(),
-        orientation="h",
-        marker_color=[*[style.NEUTRAL] * (len(scores) - 1), style.ACCENT],
-        texttemplate="%{x:.2f}",
-        textposition="outside",
-        hoverinfo="skip",
-    )
+    colours = [*[style.NEUTRAL] * (len(scores) - 1), style.ACCENT]
+    figure = _scored_bars(scores, colours, texttemplate="%{x:.2f}")
     figure.update_yaxes(style.top_down(scores.index)).update_xaxes(range=[-0.05, 1.1])
     return style.finish(figure, "Agreement with the true groups (ARI)", "Method", 200)

@@ -123,6 +123,12 @@ def blank() -> go.Figure:
     return go.Figure(layout={"template": "none"})
 
 
+def shaded_cells(values: np.ndarray, most: float | None = None, **options: Any) -> go.Figure:
+    """A heatmap from 0 up, with its cells set apart. The options are Plotly's."""
+    look = {"xgap": 3, "ygap": 3, "colorscale": SHADES, "showscale": False}
+    return blank().add_heatmap(z=values, zmin=0, zmax=most, **look | options)
+
+
 def tall_enough(n_rows: int, row_height: int = ROW_HEIGHT) -> int:
     return max(220, 90 + row_height * n_rows)
 
@@ -149,14 +155,22 @@ def add_intervals(
     )
 
 
+def add_bars(figure: go.Figure, lengths: Any, colour: Any, **options: Any) -> go.Figure:
+    """Level bars, one under the other. The options are Plotly's."""
+    return figure.add_bar(x=lengths, orientation="h", marker_color=colour, **options)
+
+
+def write_at(figure: go.Figure, x: Any, y: Any, texts: Any, font: dict[str, str]) -> None:
+    figure.add_scatter(
+        x=x, y=y, text=texts, mode="text", textfont=font, hoverinfo="skip", showlegend=False
+    )
+
+
 def write_cells(figure: go.Figure, values: np.ndarray, pattern: str, depth: np.ndarray) -> None:
     """Print a heatmap's values: white on deep cells, in the page's own ink on pale ones."""
     if values.shape[1] > MOST_WRITTEN_COLUMNS:
         return
     for cells, font in [(depth > 0.75, {"color": "white"}), (depth <= 0.75, {})]:
         y, x = np.nonzero(cells)
-        texts = [pattern.format(value) for value in values[cells]]
-        figure.add_scatter(
-            x=x, y=y, text=texts, mode="text", textfont=font, hoverinfo="skip", showlegend=False
-        )
+        write_at(figure, x, y, [pattern.format(value) for value in values[cells]], font)
     figure.update_xaxes(range=[-0.5, values.shape[1] - 0.5])

@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mnar_core.arguments import aligned
 from mnar_core.arrays import Floats, Ints
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.cluster_measures import ModalAssignment
 from mnar_core.findings.comparison import Agreement, agreement, default_names
 from mnar_core.findings.contributions import discriminativeness, explain_row, row_map
-from mnar_core.findings.densities import cluster_densities
 from mnar_core.findings.gap_story import GapStory, Restating, restating
 from mnar_core.findings.portrait import Portrait
 from mnar_core.findings.profiles import (
     RECORDED,
     Profile,
     as_text,
+    cluster_densities,
     profile_of,
     profile_table,
     shares,
@@ -33,7 +34,6 @@ from mnar_core.model.estimator import MNARMixture, encode_for
 from mnar_core.model.gap_rules.rule_discovery import find_rules
 from mnar_core.model.variable_encoding import as_frame
 from mnar_core.model.weighted_rows import row_weights
-from mnar_core.tables.row_alignment import aligned
 from mnar_core.wording import quoted
 
 _MAP_ROWS = 2000

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mnar_core.arguments import Seed, generator
 from mnar_core.arrays import Floats
 from mnar_core.errors import InputError
 from mnar_core.findings.k_choice import fit_table
@@ -23,7 +24,6 @@ from mnar_core.model.model_options import value_model
 from mnar_core.model.variable_encoding import as_frame
 from mnar_core.model.weighted_rows import row_weights
 from mnar_core.progress import Progress, ProgressCallback, announce
-from mnar_core.seeds import Seed, generator
 
 #: The app and the command line draw this many tables for the bootstrap test.
 BOOTSTRAP_DRAWS = 99

@@ -1,4 +1,5 @@
-"""Where a table's gaps are, and whether they are missing completely at random (MCAR).
+"""Where a table's gaps are, whether they are missing completely at random (MCAR), and which kinds
+of gap each cluster has.
 
 References
 ----------
@@ -6,14 +7,17 @@ Little, R. J. A. (1988). A test of missing completely at random for multivariate
 values. Journal of the American Statistical Association, 83, 1198-1202.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from mnar_core.arrays import Floats, pattern_keys
-from mnar_core.findings.densities import bin_edges
+from mnar_core.arrays import Floats, cross_table, pattern_keys
+from mnar_core.findings.association import cramers_v
+from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.profiles import bin_edges
 from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
 
 _MOST_BANDS = 200
@@ -21,6 +25,10 @@ _MOST_PATTERNS = 12
 
 _MOST_COLUMNS = 30
 _MOST_STEPS = 200
+
+# Fewer gaps of a kind than this are shown, but not tested.
+_FEWEST_GAPS = 3
+_LEVEL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,3 +131,36 @@ def _normal_em(
         if max(np.abs(shift).max(), np.abs(change).max()) < 1e-7:
             break
     return mean, precisions
+
+
+@dataclass(frozen=True)
+class KindsByCluster:
+    table: pd.DataFrame  # by variable and kind, a column a cluster: its share of rows with that gap
+    most_uneven: tuple[str, str] | None  # the variable and kind, of those that differ beyond chance
+
+
+def kinds_by_cluster(findings: Findings, kinds: Mapping[str, pd.Series]) -> KindsByCluster | None:
+    """`kinds` holds each row's kind of gap, or NaN, by variable. Shares are among those asked."""
+    design, names = findings.model.mixture_.layout.design, findings.cluster_names
+    position = {str(name): j for j, name in enumerate(design.names)}
+    shares, tests = {}, {}
+    for name, column in kinds.items():
+        is_asked = design.asked(findings.rows.events, position[name])
+        rows = slice(None) if is_asked is None else is_asked
+        clusters, codes = findings.clusters[rows], column.cat.codes.to_numpy(int)[rows]
+        counts = cross_table(codes + 1, clusters, (len(column.cat.categories) + 1, len(names)))
+        sizes = np.where(counts.any(axis=0), counts.sum(axis=0), np.nan)
+        for code, kind in enumerate(column.cat.categories):
+            if counts[code + 1].any():
+                shares[name, kind] = counts[code + 1] / sizes
+            if counts[code + 1].sum() >= _FEWEST_GAPS:
+                tests[name, kind] = cramers_v((codes == code) * 1.0, clusters * 1.0)[1]
+    if not shares:
+        return None
+    index = pd.MultiIndex.from_tuples(shares, names=["variable", "kind of gap"])
+    table = pd.DataFrame(list(shares.values()), index, names)
+    clear = [key for key, p in tests.items() if p < _LEVEL / len(tests)]
+    uneven = max(
+        clear, key=lambda key: np.nanmax(shares[key]) - np.nanmin(shares[key]), default=None
+    )
+    return KindsByCluster(table, uneven)

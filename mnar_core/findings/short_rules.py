@@ -174,10 +174,8 @@ def _tree(
 
 
 def _cross_validated_accuracy(matrix: Floats, sample: ModalAssignment, size: int) -> float:
-    folds, is_right = (
-        np.random.default_rng(0).permutation(len(matrix)) % _FOLDS,
-        np.zeros(len(matrix)),
-    )
+    folds = np.random.default_rng(0).permutation(len(matrix)) % _FOLDS
+    is_right = np.zeros(len(matrix))
     for fold in range(_FOLDS):
         is_held = folds == fold
         placed = _tree(matrix, sample, size, ~is_held).predict(matrix[is_held])
@@ -200,21 +198,14 @@ def _paths(
     feature, gaps_go_left = features[tree.feature[node]], bool(tree.missing_go_to_left[node])
     is_here = _meets(splits, sample)
     left, right = feature.split(tree.threshold[node], sample.rows, is_here)
+    sides = {
+        tree.children_left[node]: replace(left, takes_gaps=gaps_go_left),
+        tree.children_right[node]: replace(right, takes_gaps=not gaps_go_left),
+    }
     below = [
-        *_paths(
-            model,
-            features,
-            sample,
-            tree.children_left[node],
-            [*splits, replace(left, takes_gaps=gaps_go_left)],
-        ),
-        *_paths(
-            model,
-            features,
-            sample,
-            tree.children_right[node],
-            [*splits, replace(right, takes_gaps=not gaps_go_left)],
-        ),
+        path
+        for child, split in sides.items()
+        for path in _paths(model, features, sample, child, [*splits, split])
     ]
     yield from below if len({cluster for cluster, _ in below}) > 1 else [(below[0][0], splits)]
 

@@ -24,9 +24,9 @@ from mnar_core.model.densities.adaptive_kernel import AdaptiveLaws
 from mnar_core.model.factor_analysis import Factors, factor_analysis_by_bic
 from mnar_core.model.gaussian_mixture import free_full_step, run_em, tied_full_step
 from mnar_core.model.laws import MarginStyle
-from mnar_core.model.saved_fields import Fields, require, saved_array
 from mnar_core.model.starts import Coordinates, kmeans
 from mnar_core.model.value_models import ProposedStart, ValueModel
+from mnar_core.saved_fields import Fields, require, saved_array
 
 # Probabilities are kept this far from 0 and 1, which keeps scores within six deviations.
 _TAIL = 1e-9

@@ -11,9 +11,11 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from mnar_core.arguments import Seed, generator, whole_seed
 from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
 from mnar_core.limits import MOST_STARTS
+from mnar_core.model import model_options
 from mnar_core.model.fit_notes import absent_gates_note, outcome_notes, plan_notes
 from mnar_core.model.fit_plan import Bandwidth
 from mnar_core.model.fitting_task import Fit, FitRequest, fit_mixture
@@ -24,13 +26,6 @@ from mnar_core.model.gap_rules.rules import Rule, check_rules, rules_from_plain
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.mixture import Mixture
-from mnar_core.model.model_options import (
-    GAP_MODELS,
-    PRESETS,
-    check_options,
-    finds_rules,
-    value_model,
-)
 from mnar_core.model.value_model_choice import Choice
 from mnar_core.model.variable_encoding import (
     Declared,
@@ -41,7 +36,6 @@ from mnar_core.model.variable_encoding import (
 )
 from mnar_core.model.weighted_rows import Rows, row_weights
 from mnar_core.progress import Progress, ProgressCallback
-from mnar_core.seeds import Seed, generator, whole_seed
 from mnar_core.threads import one_blas_thread
 from mnar_core.wording import counted, named, quoted
 
@@ -243,12 +237,12 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         return tags
 
     def _task(self, seed: int, design: GapDesign, start: Floats | None) -> FitRequest:
-        gaps = GAP_MODELS[self.gaps]
+        gaps = model_options.GAP_MODELS[self.gaps]
         return FitRequest(
-            PRESETS[self.preset],
+            model_options.PRESETS[self.preset],
             IndependentGaps if gaps.follows_rules and not design.rules else gaps,
             design,
-            value_model(self.preset, self.values),
+            model_options.value_model(self.preset, self.values),
             self.bandwidth,
             self.n_components,
             self.n_init,
@@ -259,7 +253,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         )
 
     def _check_settings(self, n_rows: int) -> None:
-        check_options(preset=self.preset, gaps=self.gaps, values=self.values)
+        model_options.check_options(preset=self.preset, gaps=self.gaps, values=self.values)
         for value, subject in [
             (self.n_components, "The number of clusters (n_components)"),
             (self.n_init, "The number of starts (n_init)"),
@@ -306,31 +300,31 @@ def fit_in_detail(
 
 def variables_for(model: MNARMixture, frame: pd.DataFrame) -> list[Variable]:
     """A table's columns as this estimator would fit them."""
-    check_options(preset=model.preset)
+    model_options.check_options(preset=model.preset)
     declared = Declared(model.categorical, model.kinds, model.levels, model.carried)
-    return describe_variables(frame, declared, PRESETS[model.preset].is_paper)
+    return describe_variables(frame, declared, model_options.PRESETS[model.preset].is_paper)
 
 
 def design_for(
     model: MNARMixture, frame: pd.DataFrame, variables: Sequence[Variable], weights: Floats | None
 ) -> GapDesign:
     """The rules that this estimator would allow for on a table, and the gaps it would ignore."""
-    check_options(preset=model.preset, gaps=model.gaps)
+    model_options.check_options(preset=model.preset, gaps=model.gaps)
     names, rules = [variable.name for variable in variables], tuple[Rule, ...]()
     ignored = listed_columns(frame, model.ignore_gaps, "listed in ignore_gaps")
     if model.gap_rules is not None:
         rules = rules_from_plain(model.gap_rules)
-        if rules and not GAP_MODELS[model.gaps].follows_rules:
+        if rules and not model_options.GAP_MODELS[model.gaps].follows_rules:
             raise InputError(f"Rules of gaps need gaps='auto', but gaps is {model.gaps!r}.")
         check_rules(rules, frame, set(names))
-    elif finds_rules(model.preset, model.gaps):
+    elif model_options.finds_rules(model.preset, model.gaps):
         rules = find_rules(frame, set(names), weights)
     return GapDesign.of(frame[names], rules, set(ignored))
 
 
 def settled_design(model: MNARMixture, design: GapDesign) -> dict[str, Any]:
     """The estimator's parameters that give this design, on its variables and their gates."""
-    needs_rules = design.rules or finds_rules(model.preset, model.gaps)
+    needs_rules = design.rules or model_options.finds_rules(model.preset, model.gaps)
     return {
         "gap_rules": [rule.plain for rule in design.rules] if needs_rules else None,
         "ignore_gaps": list(design.ignored) or None,

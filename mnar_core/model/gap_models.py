@@ -21,8 +21,8 @@ from mnar_core.caching import cached_property
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.gap_rules.block_search import standardised
 from mnar_core.model.model_part import ModelPart
-from mnar_core.model.saved_fields import Fields, require, saved_array
 from mnar_core.progress import checkpoint
+from mnar_core.saved_fields import Fields, require, saved_array
 from mnar_core.threads import row_blocks
 
 #: A cluster, the positions of two variables, and the correlation of their gaps there.

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 from mnar_core.arrays import Floats
 from mnar_core.model.cell_counts import CellLayout
-from mnar_core.model.saved_fields import Fields, require
+from mnar_core.saved_fields import Fields, require
 
 
 class Option:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mnar_core.arguments import aligned
 from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
-from mnar_core.tables.row_alignment import aligned
 from mnar_core.threads import map_in_threads, row_blocks
 
 

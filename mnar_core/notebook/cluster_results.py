@@ -18,6 +18,7 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import with_suspects
 from mnar_core.analysis.scoring import novelties
 from mnar_core.analysis.settings import Settings
+from mnar_core.arguments import Seed, whole_seed
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.export.plain_text import plain_text, sentences
@@ -46,7 +47,6 @@ from mnar_core.sections.cards import summary_table
 from mnar_core.sections.headline import headline_text
 from mnar_core.sections.relations import in_words, remarks
 from mnar_core.sections.short_rules import rules_table
-from mnar_core.seeds import Seed, whole_seed
 from mnar_core.tables.missing_codes import suspect_codes
 from mnar_core.tables.reading import File, read_frame, read_table
 from mnar_core.tables.table import Table

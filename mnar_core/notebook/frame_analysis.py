@@ -14,6 +14,7 @@ from mnar_core.analysis.column_roles import Role, propose_roles
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.settings import Settings, with_rules_of
+from mnar_core.arguments import aligned
 from mnar_core.errors import InputError
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.model.estimator import MNARMixture
@@ -22,7 +23,6 @@ from mnar_core.model.model_options import KINDS, PRESETS
 from mnar_core.tables.column_types import holds_numbers
 from mnar_core.tables.missing_codes import suspect_codes
 from mnar_core.tables.reading import table_from_frame, unused_name
-from mnar_core.tables.row_alignment import aligned
 from mnar_core.wording import listed, named, quoted
 
 

@@ -91,10 +91,8 @@ def rows_placed_by_gaps(analysis: Analysis, name: str) -> Iterator[Block]:
     findings, without = analysis.findings, check.clusters_without_gaps
     if len(moved := np.flatnonzero(without != findings.clusters)[:MOST_LISTED]):
         alone = {"by values alone": [findings.cluster_names[k] for k in without[moved]]}
-        rows, reading = (
-            rows_in_brief(analysis, moved, **alone),
-            f"At most {MOST_LISTED} are listed.",
-        )
+        rows = rows_in_brief(analysis, moved, **alone)
+        reading = f"At most {MOST_LISTED} are listed."
         yield Table("Placed by gaps", rows, reading=reading, is_large=True)
 
 
@@ -104,10 +102,8 @@ def checks_sentence(checks: Checks) -> str:
 
 
 def overall_verdict(checks: Checks) -> str:
-    concerns, structure = (
-        [c for c in checks.in_order if c.verdict.is_concern],
-        checks.findings.structure,
-    )
+    concerns = [c for c in checks.in_order if c.verdict.is_concern]
+    structure = checks.findings.structure
     others = [check.worry for check in concerns if not isinstance(check, Groups)]
     if len(others) < len(concerns) and not structure.has_groups:
         return _NO_GROUPS[structure.kind] + (f" Besides, {listed(others)}." if others else "")

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 
 import pandas as pd
+import plotly.graph_objects as go
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.gap_setup import GapSetup
@@ -16,10 +17,8 @@ from mnar_core.figures.gaps import (
     shown_columns,
 )
 from mnar_core.figures.profiles import even_tau, tau_heatmap, uneven_tau
-from mnar_core.findings.gap_picture import gap_picture
-from mnar_core.findings.gap_story import GapStory, RuleCoverage
-from mnar_core.findings.kinds_by_cluster import KindsByCluster
-from mnar_core.findings.missingness import Gaps, LittleTest
+from mnar_core.findings.gap_story import GapStory, RuleCoverage, gap_picture
+from mnar_core.findings.missingness import Gaps, KindsByCluster, LittleTest
 from mnar_core.model.gap_rules.rules import Gate
 from mnar_core.sections.blocks import Block, Bullets, Figures, Heading, Sheet, Text, section
 from mnar_core.wording import counted, listed, named, p_text, percent, quoted, shares_text, spelled
@@ -102,13 +101,12 @@ def gaps_in_full(analysis: Analysis) -> Iterator[Block]:
     if findings.has_gaps:
         uneven = uneven_tau(findings)
         on_tau = f" The second chart is the chance of being recorded (τ). {_TAU}"
-        yield Figures(
-            lambda: (
-                {"gap-rates": gap_rates(data.gaps, data.rates_in_file)}
-                | ({"tau": tau_heatmap(findings, uneven)} if uneven else {})
-            ),
-            _GAP_RATES + on_tau * bool(uneven),
-        )
+
+        def draw() -> dict[str, go.Figure]:
+            rates = {"gap-rates": gap_rates(data.gaps, data.rates_in_file)}
+            return rates | {"tau": tau_heatmap(findings, uneven)} if uneven else rates
+
+        yield Figures(draw, _GAP_RATES + on_tau * bool(uneven))
         yield Text(_EVEN_TAU * (analysis.n_clusters > 1 and not uneven))
 
 

@@ -113,10 +113,8 @@ def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
 
 
 def _rules(analysis: Analysis) -> list[str]:
-    rules, variables = (
-        analysis.model.mixture_.layout.design.as_text().rules,
-        analysis.data.variables,
-    )
+    rules = analysis.model.mixture_.layout.design.as_text().rules
+    variables = analysis.data.variables
     return [
         f"{listed(rule.columns, most=200)}: "
         + (f"recorded {rule.gate.text}" if rule.gate else "missing together")

@@ -113,12 +113,5 @@ def telling_variables(analysis: Analysis) -> Iterator[Block]:
 
 @section("Profile table")
 def profile_table(analysis: Analysis) -> Iterator[Block]:
-    values = analysis.findings.rounded_profile
-    yield Table(
-        "Profile",
-        values,
-        analysis.findings.profile_text,
-        _PROFILE,
-        key="profile-table",
-        is_large=True,
-    )
+    values, printed = analysis.findings.rounded_profile, analysis.findings.profile_text
+    yield Table("Profile", values, printed, _PROFILE, key="profile-table", is_large=True)

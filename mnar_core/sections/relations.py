@@ -14,17 +14,7 @@ from mnar_core.findings.comparison import are_named, compare
 from mnar_core.findings.three_step.classification import FEWEST_ROWS, Classification, any_of
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors, separation_message
-from mnar_core.sections.blocks import (
-    Block,
-    Figures,
-    Heading,
-    Level,
-    Note,
-    Sheet,
-    Table,
-    Text,
-    section,
-)
+from mnar_core.sections import blocks
 from mnar_core.wording import (
     counted,
     figure,
@@ -68,43 +58,43 @@ _ODDS = (
 )
 
 
-@section("Outcomes", topic=_TOPIC)
-def outcomes(analysis: Analysis) -> Iterator[Block]:
+@blocks.section("Outcomes", topic=_TOPIC)
+def outcomes(analysis: Analysis) -> Iterator[blocks.Block]:
     for at, (name, outcome) in enumerate(analysis.related.outcomes.items()):
-        yield Heading(quoted(name), 2)
+        yield blocks.Heading(quoted(name), 2)
         yield from _words(outcome)
         if isinstance(outcome, Outcome):
             yield from _outcome_evidence(outcome, at)
 
 
-@section("Predictors", topic=_TOPIC)
-def predictors(analysis: Analysis) -> Iterator[Block]:
+@blocks.section("Predictors", topic=_TOPIC)
+def predictors(analysis: Analysis) -> Iterator[blocks.Block]:
     if (result := analysis.related.predictors) is None:
         return
     yield from _words(result)
     if isinstance(result, Predictors):
         printed = _odds_ratios(result)
         is_large = len(printed) > _MOST_PRINTED_ROWS
-        yield Figures(lambda: {"forest": forest_plot(result)}, _FOREST, is_wide=True)
-        yield Table(
+        yield blocks.Figures(lambda: {"forest": forest_plot(result)}, _FOREST, is_wide=True)
+        yield blocks.Table(
             "Predictors", result.table, printed, _ODDS, key="odds-ratios", is_large=is_large
         )
 
 
-@section()
-def moved_by_leaving_out(analysis: Analysis, earlier: Analysis) -> Iterator[Block]:
+@blocks.section()
+def moved_by_leaving_out(analysis: Analysis, earlier: Analysis) -> Iterator[blocks.Block]:
     """`earlier` was made from columns that are now related to the clusters instead."""
     left_out = [name for name in earlier.data.variables if name not in analysis.data.variables]
     moved_by = compare(analysis.findings, earlier.findings)
     n_moved, before, now = len(moved_by.moved), earlier.n_clusters, analysis.n_clusters
     opening = f"These clusters were found again without {named(left_out)}"
     if before == now and not n_moved:
-        yield Note(f"{opening}, and every row stayed in its cluster.")
+        yield blocks.Note(f"{opening}, and every row stayed in its cluster.")
         return
     number = f", and there {'is' if now == 1 else 'are'} now {now} in place of {before}"
     rows = f"{counted(n_moved, 'row')} ({percent(n_moved / len(analysis.data.kept))})"
     was_named, is_named = (are_named(fit.findings.cluster_names) for fit in (earlier, analysis))
-    yield Note(
+    yield blocks.Note(
         f"{opening}{number * (before != now)}. That moved {rows} to another cluster, and the "
         f"agreement (ARI) with the earlier fit is {moved_by.ari:.2f}."
         + " Your names stay with that fit."
@@ -154,20 +144,20 @@ def _on_method(result: Outcome | Predictors, with_slices: bool = True) -> list[s
     return [*sentences, *slices, *codes]
 
 
-def _words(result: Outcome | Predictors | Refusal) -> Iterator[Text | Note]:
+def _words(result: Outcome | Predictors | Refusal) -> Iterator[blocks.Text | blocks.Note]:
     if isinstance(result, Refusal):
-        yield Note(result.message, level=Level.WARNING)
+        yield blocks.Note(result.message, level=blocks.Level.WARNING)
         return
     found = _on_outcome(result) if isinstance(result, Outcome) else _on_predictors(result)
     used = result.classification
-    yield Text(
+    yield blocks.Text(
         f"{found} This uses {counted(len(used.assigned), 'row')}, and corrects for the share that "
         f"the model expects to be in the wrong cluster ({percent(used.misclassified_share)})."
     )
     if result.suspected_codes:
         accept = AcceptCodes(result.suspected_codes)
-        yield Note(" ".join(_on_codes(result)), (accept,), Level.WARNING)
-    yield from map(Note, _on_method(result))
+        yield blocks.Note(" ".join(_on_codes(result)), (accept,), blocks.Level.WARNING)
+    yield from map(blocks.Note, _on_method(result))
 
 
 def _on_left_out(classification: Classification) -> str:
@@ -184,18 +174,20 @@ def _on_left_out(classification: Classification) -> str:
     return f"{rows} were left out: {listed(f'{n:,} {why}' for why, n in found.items())}."
 
 
-def _outcome_evidence(outcome: Outcome, at: int) -> Iterator[Block]:
+def _outcome_evidence(outcome: Outcome, at: int) -> Iterator[blocks.Block]:
     estimates, tests = (
         pd.concat({outcome.name: table}, names=["outcome"])
         for table in (outcome.long_table, outcome.tests)
     )
-    yield Figures(lambda: {f"outcome-{at}": outcome_plot(outcome)}, _OUTCOME, is_wide=True)
-    yield Table("Outcomes", estimates, _estimates(outcome), key=f"outcome-table-{at}")
+    yield blocks.Figures(lambda: {f"outcome-{at}": outcome_plot(outcome)}, _OUTCOME, is_wide=True)
+    yield blocks.Table("Outcomes", estimates, _estimates(outcome), key=f"outcome-table-{at}")
     # For shares in two clusters, the one test is already in the sentence.
     if len(outcome.tests) > 2 or not outcome.levels:
-        yield Table("Outcome tests", tests, _pairs(outcome), _PAIRS, key=f"outcome-tests-{at}")
+        yield blocks.Table(
+            "Outcome tests", tests, _pairs(outcome), _PAIRS, key=f"outcome-tests-{at}"
+        )
     else:
-        yield Sheet("Outcome tests", tests)
+        yield blocks.Sheet("Outcome tests", tests)
 
 
 def _on_outcome(outcome: Outcome) -> str:

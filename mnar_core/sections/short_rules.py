@@ -38,15 +38,7 @@ def short_rules(analysis: Analysis) -> Iterator[Block]:
 def rules_table(findings: Findings) -> pd.DataFrame:
     """As `Clusters.rules` returns it."""
     found, names = findings.short_rules or ShortRules([], np.nan, np.nan), findings.cluster_names
-    rows = [
-        (
-            names[r.cluster],
-            listed(map(_split_text, r.splits), len(r.splits)),
-            r.n_rows,
-            r.share_right,
-        )
-        for r in found.rules
-    ]
+    rows = [(names[r.cluster], _rule_text(r.splits), r.n_rows, r.share_right) for r in found.rules]
     table = pd.DataFrame(rows, columns=["cluster", "rule", "rows", "share_right"])
     table.attrs = {"agreement": found.agreement, "summary": _summary(found, names)}
     return table
@@ -66,6 +58,10 @@ def _summary(found: ShortRules, names: list[str]) -> str:
     if unplaced := [name for k, name in enumerate(names) if k not in placed]:
         sentence += f" No short rule finds {listed(unplaced, last='or')}."
     return sentence
+
+
+def _rule_text(splits: list[Split]) -> str:
+    return listed(map(_split_text, splits), len(splits))
 
 
 def _split_text(split: Split) -> str:

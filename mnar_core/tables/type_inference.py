@@ -11,18 +11,9 @@ from mnar_core import limits
 from mnar_core.arrays import Floats, Mask
 from mnar_core.errors import AmbiguousFile, InputError
 from mnar_core.progress import checkpoint
-from mnar_core.tables import spellings
+from mnar_core.tables import multiple_response, spellings
 from mnar_core.tables.column_types import LARGEST_EXACT, is_whole
 from mnar_core.tables.missing_codes import REASON, kinds_of
-from mnar_core.tables.multiple_response import (
-    ChoiceList,
-    expected_options,
-    find_list,
-    forced_list,
-    own_options,
-    recode_checkboxes,
-    with_indicators,
-)
 from mnar_core.tables.spellings import variant_spellings
 from mnar_core.tables.table import Draft, ReadingLog
 from mnar_core.tables.text_columns import (
@@ -46,8 +37,8 @@ def infer_types(draft: Draft, log: ReadingLog) -> tuple[pd.DataFrame, pd.DataFra
     """The typed table, and the kinds of gap in those of its columns that have any."""
     names = list(draft.original.columns[int(draft.has_row_names) :])
     inference = _TypeInference(draft, names, log)
-    columns = with_indicators(inference.columns(), inference.lists, draft, log)
-    boxes = recode_checkboxes(columns, draft, log)
+    columns = multiple_response.with_indicators(inference.columns(), inference.lists, draft, log)
+    boxes = multiple_response.recode_checkboxes(columns, draft, log)
     log.decide(choices={**log.options.choices, **dict.fromkeys([*inference.lists, *boxes], True)})
     for name in [*log.options.missing, *log.options.numeric, *log.options.choices]:
         if name not in columns and name not in draft.sources.values() and not log.expected:
@@ -105,7 +96,7 @@ class _TypeInference:
         """A model's columns include a checkbox itself, but only the options of a list."""
         return self.options.choices.get(name, False) and name not in self.log.expected
 
-    def _lists(self) -> dict[str, ChoiceList]:
+    def _lists(self) -> dict[str, multiple_response.ChoiceList]:
         lists = {name: found for name in self.text if (found := self._list_in(name))}
         # Where the file has decimal commas elsewhere, an ambiguous "3,7" is a number too.
         doubtful = [name for name, found in lists.items() if found.could_be_numbers]
@@ -117,22 +108,24 @@ class _TypeInference:
             return {name: found for name, found in lists.items() if name not in doubtful}
         return lists
 
-    def _list_in(self, name: str) -> ChoiceList | None:
+    def _list_in(self, name: str) -> multiple_response.ChoiceList | None:
         checkpoint()
         column = self.text[name]
         if self._is_forced_list(name):
             counts = column.first_counts(len(column.index))
-            known = expected_options(name, self.log.expected)
-            return forced_list(counts, known) if known or len(counts) > 1 else None
+            known = multiple_response.expected_options(name, self.log.expected)
+            return (
+                multiple_response.forced_list(counts, known) if known or len(counts) > 1 else None
+            )
         if name in self.options.choices or self.log.expected or self._is_forced(name):
             return None
         if len(counts := column.first_counts(_SAMPLED_TEXTS)) < 3:
             return None
-        if len(known := own_options(name, self.names)) > 1:
-            found = forced_list(counts, known)
+        if len(known := multiple_response.own_options(name, self.names)) > 1:
+            found = multiple_response.forced_list(counts, known)
             if not found.unknown_in(counts):
                 return found
-        return find_list(counts)
+        return multiple_response.find_list(counts)
 
     def _without_flags(self, columns: dict[str, TextColumn]) -> dict[str, TextColumn]:
         """The columns that hold numbers once their footnote flags are stripped."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+from mnar_core.arguments import Seed, generator
 from mnar_core.findings.checks.contract import Bench, Check, Verdict
 from mnar_core.findings.checks.groups import Groups
 from mnar_core.findings.checks.ignorability import Ignorability
@@ -11,7 +12,6 @@ from mnar_core.findings.checks.relevance import Relevance
 from mnar_core.findings.checks.stability import Stability
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.progress import Progress, ProgressCallback, announce
-from mnar_core.seeds import Seed, generator
 
 #: In the order in which they are shown. They run from the cheapest.
 CHECKS: tuple[type[Check], ...] = (Groups, Ignorability, Independence, Stability, Relevance)

@@ -12,9 +12,8 @@ from mnar_core.caching import cached_property
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.refitting import Refitter
 from mnar_core.model.estimator import encode_for
-from mnar_core.model.saved_fields import Fields
 from mnar_core.progress import Progress
-from mnar_core.saved_record import Record
+from mnar_core.saved_fields import Fields, Record
 
 
 class RemedyRecord(Record):

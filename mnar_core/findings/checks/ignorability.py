@@ -21,11 +21,10 @@ from mnar_core.findings.structure.standard_points import standardised
 from mnar_core.model.estimator import MNARMixture, design_for, encode_for
 from mnar_core.model.gap_models import IgnoredGaps, RuledGaps
 from mnar_core.model.model_options import GAP_MODELS
-from mnar_core.model.saved_fields import Fields, require
 from mnar_core.model.value_models import IndependentValues
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress, checkpoint
-from mnar_core.saved_record import Count, Share
+from mnar_core.saved_fields import Count, Fields, Share, require
 from mnar_core.wording import counted, p_text, percent
 
 _BLOCK_ENTRIES = 2_000_000

@@ -18,9 +18,8 @@ from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
 from mnar_core.model.copula import Copula
 from mnar_core.model.gap_models import GapTree
-from mnar_core.model.saved_fields import Fields, require
 from mnar_core.progress import Progress, checkpoint
-from mnar_core.saved_record import Count, Number, Record, rows_table, table_rows
+from mnar_core.saved_fields import Count, Fields, Number, Record, require, rows_table, table_rows
 from mnar_core.wording import counted, named, percent
 
 # A weaker association is not worth a refit, however significant.

@@ -11,9 +11,8 @@ from mnar_core.findings.checks.contract import Bench, Check, CheckRecord, Remedy
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.refitting import Refitter
 from mnar_core.model.estimator import encode_for
-from mnar_core.model.saved_fields import Fields, require
 from mnar_core.progress import Progress
-from mnar_core.saved_record import Number, Record, rows_table, table_rows
+from mnar_core.saved_fields import Fields, Number, Record, require, rows_table, table_rows
 from mnar_core.wording import named
 
 # Cramér's V. Below the first, an association is negligible however significant; above the
@@ -44,10 +43,8 @@ class Relevance(Check):
 
     @classmethod
     def run(cls, bench: Bench, progress: Progress) -> Self:
-        table, mixture = (
-            _associations(bench.findings, bench.refitter),
-            bench.findings.model.mixture_,
-        )
+        table = _associations(bench.findings, bench.refitter)
+        mixture = bench.findings.model.mixture_
         if len(mixture.weights) == 1:
             return cls(Verdict("There is one cluster, so there is nothing to tell apart."), table)
         return cls(_verdict(table, bool(mixture.values.joined(mixture.layout))), table)

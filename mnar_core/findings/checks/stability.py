@@ -14,13 +14,12 @@ import pandas as pd
 from scipy import special
 from sklearn.metrics import adjusted_rand_score
 
+from mnar_core import saved_fields
 from mnar_core.arrays import Floats, Ints, cross_table, matching, wilson_interval
 from mnar_core.findings.checks.contract import Bench, Check, CheckRecord, Remedy, Verdict
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.model.estimator import MNARMixture
-from mnar_core.model.saved_fields import Fields, require
 from mnar_core.progress import Progress
-from mnar_core.saved_record import Count, Number, Positive, Record, Share, rows_table, table_rows
 from mnar_core.wording import listed
 
 # A large table is dear to refit, so it starts with fewer resamples, and searches on only some.
@@ -35,18 +34,18 @@ _STABLE, _DOUBTFUL = 0.75, 0.6
 _SAME = 0.8
 
 
-class IntervalRow(Record):
-    cluster: Count
+class IntervalRow(saved_fields.Record):
+    cluster: saved_fields.Count
     variable: str  # "" for the weight
-    estimate: Share
-    low: Share
-    high: Share
+    estimate: saved_fields.Share
+    low: saved_fields.Share
+    high: saved_fields.Share
 
 
 class StabilityRecord(CheckRecord):
-    jaccard: list[Share]
+    jaccard: list[saved_fields.Share]
     intervals: list[IntervalRow]
-    bandwidth_ari: list[tuple[Positive, Number]]
+    bandwidth_ari: list[tuple[saved_fields.Positive, saved_fields.Number]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +75,10 @@ class Stability(Check):
     def for_names_of(self, findings: Findings) -> Self:
         return replace(self, verdict=stability_verdict(findings, self.jaccard, self.bandwidth_ari))
 
-    def _evidence_to_save(self, findings: Findings) -> Fields:
+    def _evidence_to_save(self, findings: Findings) -> saved_fields.Fields:
         return {
             "jaccard": self.jaccard.tolist(),
-            "intervals": table_rows(self.intervals, "variable"),
+            "intervals": saved_fields.table_rows(self.intervals, "variable"),
             "bandwidth_ari": list(self.bandwidth_ari.items()),
         }
 
@@ -89,10 +88,14 @@ class Stability(Check):
     ) -> tuple[Floats, pd.DataFrame, pd.Series]:
         n_clusters, names = len(findings.cluster_names), sorted({"", *findings.model.tau_.columns})
         saved = sorted((row.cluster, row.variable) for row in record.intervals)
-        require(saved == [(k, name) for k in range(n_clusters) for name in names])
-        require(len(record.jaccard) == n_clusters)
+        saved_fields.require(saved == [(k, name) for k in range(n_clusters) for name in names])
+        saved_fields.require(len(record.jaccard) == n_clusters)
         by_bandwidth = pd.Series(dict(record.bandwidth_ari), dtype=float)
-        return np.array(record.jaccard), rows_table(record.intervals, IntervalRow), by_bandwidth
+        return (
+            np.array(record.jaccard),
+            saved_fields.rows_table(record.intervals, IntervalRow),
+            by_bandwidth,
+        )
 
 
 def _bootstrap_jaccard(bench: Bench, progress: Progress) -> tuple[Floats, Floats]:

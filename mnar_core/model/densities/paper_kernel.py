@@ -10,7 +10,7 @@ from mnar_core.arrays import Floats, Mask, shares_in_runs
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.model.laws import LEAST_PROBABILITY, Columns, Laws
-from mnar_core.model.saved_fields import Fields, require, saved_array, saved_number
+from mnar_core.saved_fields import Fields, require, saved_array, saved_number
 from mnar_core.wording import figure, quoted
 
 # At this spacing the log-likelihood is within 0.1 of that from exact integrals.

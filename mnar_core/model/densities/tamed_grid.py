@@ -13,7 +13,7 @@ from scipy import special
 from mnar_core.arrays import Floats, Mask, median
 from mnar_core.caching import cached_property
 from mnar_core.model.laws import POINTS_A_NODE, Columns, MarginStyle
-from mnar_core.model.saved_fields import Fields, require, saved_array, saved_number
+from mnar_core.saved_fields import Fields, require, saved_array, saved_number
 
 # The median absolute deviation times this is the standard deviation of a normal law.
 _MAD_TO_SD = 1.4826

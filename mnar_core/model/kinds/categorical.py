@@ -14,7 +14,7 @@ from mnar_core.errors import InputError
 from mnar_core.limits import check_levels
 from mnar_core.model.kinds.variable import Amount, Answers, Summary, Variable
 from mnar_core.model.laws import LEAST_PROBABILITY, Axis, Columns, Laws, Totals
-from mnar_core.model.saved_fields import Fields, require, saved_texts
+from mnar_core.saved_fields import Fields, require, saved_texts
 from mnar_core.wording import named, quoted, value_text
 
 #: A column's levels in order, each as the answers that it merges.

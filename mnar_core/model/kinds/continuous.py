@@ -14,7 +14,7 @@ from mnar_core.model.densities.paper_kernel import Grid, KernelLaws, paper_grids
 from mnar_core.model.densities.tamed_grid import TamedGrid, tamed_grids
 from mnar_core.model.kinds.variable import Summary, Variable
 from mnar_core.model.laws import Axis, Columns, Laws, Totals
-from mnar_core.model.saved_fields import Fields
+from mnar_core.saved_fields import Fields
 from mnar_core.wording import quoted
 
 # Squares of larger values overflow.

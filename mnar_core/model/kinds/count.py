@@ -16,7 +16,7 @@ from mnar_core.model.kinds.continuous import MeanAndSpread, numbers_in
 from mnar_core.model.kinds.ordinal import NeighbourLaws
 from mnar_core.model.kinds.variable import Amount, Answers, Summary, Variable
 from mnar_core.model.laws import Axis, Columns, Laws, Totals
-from mnar_core.model.saved_fields import Fields, require, saved_array
+from mnar_core.saved_fields import Fields, require, saved_array
 from mnar_core.wording import percent, quoted, value_text, words_in
 
 # With fewer zeros than this, a density describes large counts well enough.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mnar_core.arrays import Floats
 from mnar_core.model.laws import Axis, Columns, Laws, Totals
-from mnar_core.model.saved_fields import Fields
+from mnar_core.saved_fields import Fields
 from mnar_core.wording import figure
 
 

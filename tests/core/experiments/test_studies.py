@@ -12,8 +12,7 @@ from sklearn.mixture import GaussianMixture
 
 from benchmarks import accuracy_cases
 from mnar_core import Cancelled, InputError, simulate
-from mnar_core.experiments.method_race import METHODS, race
-from mnar_core.experiments.rivals import Matrix, ignorable_gaussian, pca_impute
+from mnar_core.experiments.method_race import METHODS, Matrix, ignorable_gaussian, pca_impute, race
 from mnar_core.experiments.studies import PRESETS, Study, run_study
 from tests.support.sample_tables import mixed_table
 from tests.support.server import MNAR, free_port

@@ -7,8 +7,7 @@ import pytest
 from mnar_core import Clusters, MNARMixture, explain_gaps, simulate
 from mnar_core.experiments.simulation import DESIGN_MECHANISMS
 from mnar_core.figures.gaps import rule_picture
-from mnar_core.findings.gap_picture import NOT_ASKED, TOGETHER, gap_picture
-from mnar_core.findings.gap_story import GapStory
+from mnar_core.findings.gap_story import NOT_ASKED, TOGETHER, GapStory, gap_picture
 from mnar_core.model.gap_rules.rule_discovery import find_rules
 from mnar_core.sections.gaps import story_headline, story_remarks
 from tests.support.sample_tables import questionnaire

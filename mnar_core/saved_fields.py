@@ -1,16 +1,38 @@
-"""Checked reading of what each part of a model saves. A fault raises `ValueError`."""
+"""What saved files are built from: bounded numbers, tables as lists of rows, and checked reading of
+the fields that each part of a model saves. A fault raises `ValueError`."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field
 
 from mnar_core.arrays import Floats
+
+Number = Annotated[float, Field(ge=-1e300, le=1e300)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Count = Annotated[int, Field(ge=0, lt=2**63)]
+Positive = Annotated[float, Field(gt=0, le=1e300)]
 
 #: Plain lists, numbers and texts by name, as JSON holds them.
 Fields = Mapping[str, Any]
 # Sums of larger numbers would overflow.
 _LARGEST = 1e300
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(extra="forbid", from_attributes=True)
+
+
+def table_rows(table: pd.DataFrame, *as_text: str) -> list[dict[str, Any]]:
+    """`as_text` are the columns that hold variables' names, which a file has as text."""
+    table = table.assign(**{name: table[name].map(str) for name in as_text})
+    return list(table.astype(object).where(table.notna(), None).to_dict("records"))
+
+
+def rows_table(rows: list[Any], kind: type[Record]) -> pd.DataFrame:
+    return pd.DataFrame(map(dict, rows), columns=list(kind.model_fields))
 
 
 def require(consistent: object) -> None:

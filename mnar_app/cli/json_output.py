@@ -1,31 +1,21 @@
-"""What `mnar fit` prints: sentences, or one JSON object."""
+"""What `--json` prints. Programs rely on its keys."""
 
 from typing import Any
 
 import numpy as np
 
-from mnar_app.cli.gaps_command import gaps_as_json
-from mnar_app.cli.hints import hint
 from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Refusal
-from mnar_core.export.plain_text import plain_text, sentences
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
-from mnar_core.saved_record import table_rows
-from mnar_core.sections import outlines
+from mnar_core.saved_fields import table_rows
 from mnar_core.sections.cards import descriptions, suggested_names
 from mnar_core.sections.checks import checks_sentence
+from mnar_core.sections.gaps import rule_sentence, rules_by_column, story_lines
 from mnar_core.sections.headline import headline_text
 from mnar_core.sections.relations import in_words
 from mnar_core.sections.short_rules import rules_table
-
-
-def notes_on(analysis: Analysis) -> list[str]:
-    return sentences(analysis, outlines.notes(), hint)
-
-
-def as_text(analysis: Analysis) -> list[str]:
-    return plain_text(analysis, outlines.terminal(), hint)
 
 
 def _related_as_json(result: Outcome | Predictors | Refusal) -> dict[str, Any]:
@@ -40,29 +30,21 @@ def _related_as_json(result: Outcome | Predictors | Refusal) -> dict[str, Any]:
     return fields | {"estimates": table_rows(estimates), "tests": table_rows(tests)}
 
 
-def _verdicts(analysis: Analysis) -> dict[str, str]:
-    verdicts = analysis.checks.verdicts if analysis.checks else {}
-    return {question: verdict.sentence for question, verdict in verdicts.items()}
-
-
-def _k_table(analysis: Analysis) -> list[dict[str, Any]] | None:
-    return table_rows(analysis.selection.table.reset_index()) if analysis.selection else None
-
-
-def as_json(analysis: Analysis) -> dict[str, Any]:
+def fit_as_json(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     data, model, findings = analysis.data, analysis.model, analysis.findings
     agreement, clusters = findings.agreement, np.full(len(data.all_rows), None)
     rules, related = findings.short_rules, analysis.related
+    selection, checks = analysis.selection, analysis.checks
     clusters[data.kept] = (findings.clusters + 1).tolist()
     return {
         "n_rows": len(data.frame),
         "n_missing": int(data.features.isna().sum().sum()),
         "k": len(model.weights_),
-        "k_reason": analysis.selection.reason if analysis.selection else None,
-        "k_table": _k_table(analysis),
+        "k_reason": selection and selection.reason,
+        "k_table": selection and table_rows(selection.table.reset_index()),
         "structure": findings.structure.kind,
-        "checks": _verdicts(analysis),
-        "checks_verdict": checks_sentence(analysis.checks) if analysis.checks else None,
+        "checks": {c.question: c.verdict.sentence for c in checks.in_order} if checks else {},
+        "checks_verdict": checks and checks_sentence(checks),
         "roles": data.roles,
         "levels": model.levels_,
         "values": model.values_,
@@ -82,9 +64,23 @@ def as_json(analysis: Analysis) -> dict[str, Any]:
         "accuracy": agreement.accuracy if agreement else None,
         "suspected_codes": data.table.suspected_codes,
         "column_descriptions": data.table.descriptions,
-        "notes": notes_on(analysis),
+        "notes": notes,
         "headline": headline_text(findings),
         "gaps": gaps_as_json(data),
         "n_left_out": len(data.all_rows) - len(data.frame),
         "clusters": clusters.tolist(),
+    }
+
+
+def gaps_as_json(data: PreparedData) -> dict[str, Any]:
+    story = data.gap_setup.story
+    columns = rules_by_column(story).astype(object)
+    return {
+        "story": story_lines(story),
+        "columns": columns.where(columns.notna(), None).to_dict("index"),
+        "rules": [
+            {**one.rule.plain, "sentence": rule_sentence(one), "exceptions": one.exception_names}
+            for one in story.coverages
+        ],
+        "kinds": data.gap_setup.kind_counts.to_dict(),
     }
