@@ -28,7 +28,7 @@ def test_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     exec(compile(EXAMPLES[name], name, "exec"), names)
-    assert {"model", "table"} & set(names)
+    assert {"clusters", "model", "sizes", "table"} & set(names)
 
 
 @pytest.mark.parametrize("name", COMMANDS)

@@ -11,6 +11,7 @@ from mnar_core.analysis.relations import Related, Relations
 from mnar_core.analysis.rereading import Carryover, Choice, Lost
 from mnar_core.analysis.settings import Settings
 from mnar_core.caching import cached_property
+from mnar_core.errors import InputError
 from mnar_core.findings.checks.all_checks import Checks, check_fit
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.k_selection import Selection, select_k
@@ -225,6 +226,8 @@ def run(
     all_rows: bool = False,
 ) -> Analysis:
     """Choose K, fit and check. A step whose result the analysis already has is not done again."""
+    if not analysis.data.variables:
+        raise InputError("No column of this table is a variable, so there is nothing to cluster.")
     shares = [
         _CHOOSING * (choose_k and analysis.selection is None),
         _FITTING * (choose_k or not analysis.is_fitted),

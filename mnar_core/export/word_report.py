@@ -124,7 +124,7 @@ def _add_figures(document: Document, block: blocks.Figures, caption: str) -> Non
 def _add_table(document: Document, table: pd.DataFrame, caption: str) -> None:
     """A table of many clusters comes in parts, each with the columns that name its rows."""
     cells, n_names = cells_of(table.head(_MOST_ROWS)), table.index.nlevels
-    for first in range(n_names, cells.shape[1], _MOST_COLUMNS - n_names):
+    for first in range(n_names, max(cells.shape[1], n_names + 1), _MOST_COLUMNS - n_names):
         last = min(first + _MOST_COLUMNS - n_names, cells.shape[1])
         if first > n_names:
             document.add_paragraph()

@@ -73,7 +73,9 @@ def _with_roles(findings: Findings, frame: pd.DataFrame) -> tuple[pd.DataFrame, 
         variable.name: variable.kind for variable in findings.model.mixture_.layout.variables
     }
     in_turn = iter(variables)
-    frame = frame.loc[:, ~frame.columns.duplicated()]
+    # A file names its columns by text, in which 1 and "1" would be one.
+    clashing = {str(name) for name in frame.columns if not isinstance(name, str)} - set(variables)
+    frame = frame.rename(columns={name: unused_name(name, frame) for name in clashing})
     frame = frame[[next(in_turn) if name in variables else name for name in frame.columns]]
     roles: dict[object, str] = {name: variables.get(name, Role.CARRIED) for name in frame.columns}
     for (name, role), values in zip(variables.items(), findings.columns, strict=True):
