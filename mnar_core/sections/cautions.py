@@ -127,5 +127,5 @@ def lost_sentence(lost: Sequence[Lost]) -> str:
     others = (_CHOICES[choice].format(named(names, 12)) for choice, names in columns.items())
     return (
         "With the file read this way, some of your choices no longer apply, and were taken off: "
-        f"{'; '.join([*filters, *others])}. The others are kept."
+        f"{'; '.join([*filters, *others])}. Your other choices are kept."
     )

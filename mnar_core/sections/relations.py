@@ -114,7 +114,7 @@ def remarks(result: Outcome | Predictors, with_slices: bool = True) -> list[str]
 def _on_codes(result: Outcome | Predictors) -> list[str]:
     return [
         f"{quoted(name)} may use {listed(map(value_text, codes), 6)} for missing, and these "
-        "figures count that as a value."
+        "figures count those cells as values."
         for name, codes in result.suspected_codes.items()
     ]
 
