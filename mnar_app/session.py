@@ -164,12 +164,12 @@ class Session(SessionJobs):
 
     def _take_data(self, data: PreparedData) -> None:
         before = self.current
+        settings, self.lost = before.after_change(data)
         if list(data.roles) != list(before.data.roles):
             if data.title != before.data.title:
-                self._open_sheet(data)
+                self._open_sheet(before.with_inputs(data, settings), self.lost)
                 return
             self.revision += 1
-        settings, self.lost = before.after_change(data)
         self.history = self.history.with_inputs(data, settings)
         # A K that the run chose was no choice of the user's, so data that come back bring theirs.
         is_suggested = before.selection and before.selection.best_k == before.n_clusters
@@ -177,14 +177,16 @@ class Session(SessionJobs):
         if is_suggested and is_back:
             self.go_on_with(self.history.fits[0])
 
-    def _open_sheet(self, data: PreparedData) -> None:
+    def _open_sheet(self, sheet: Analysis, lost: tuple[Lost, ...]) -> None:
         """A sheet with other columns is another table, which may have been open before."""
+        data = sheet.data
         for history in self.histories:
             known = history.current.data
             if (known.title, known.table.source.digest) == (data.title, data.table.source.digest):
                 self.bring_back(history)
                 return
-        self.load(data)
+        self.restore(sheet)
+        self.lost = lost
 
     # What the user adds to a result
 

@@ -82,12 +82,14 @@ class History:
         return f"{title}: {named(names, 3)}" if are_named(names) else title
 
     @property
+    def has_names(self) -> bool:
+        return any(are_named(fit.findings.cluster_names) for fit in self.fits)
+
+    @property
     def has_work(self) -> bool:
         """Whether more would be lost with it than a table that can be opened again."""
         data = self.current.data
-        if data.is_corrected or any(are_named(fit.findings.cluster_names) for fit in self.fits):
-            return True
-        return data.is_users_own and bool(self.fits)
+        return data.is_corrected or self.has_names or (data.is_users_own and bool(self.fits))
 
     def with_inputs(self, data: PreparedData, settings: Settings) -> "History":
         """Go on with these inputs, and with whatever was found under them before."""
@@ -198,10 +200,12 @@ class Workspace:
 
 def stacked(shown: History, earlier: Iterable[History]) -> tuple[History, ...]:
     """With those of the earlier tables that are worth going back to. The latest of them always
-    stays. Past the limit the oldest go, first those with no work in them, and then examples."""
-    kept = [h for h in earlier if h.current.data.is_users_own or h.has_work]
+    stays. Past the limit the oldest goes, of those in which the least was done."""
+
+    def worth(history: History) -> tuple[bool, ...]:
+        return history.has_names, history.has_work, history.current.data.is_users_own
+
+    kept = [history for history in earlier if any(worth(history))]
     while len(kept) >= MOST_TABLES:
-        kept.remove(
-            min(reversed(kept[1:]), key=lambda h: (h.has_work, h.current.data.is_users_own))
-        )
+        kept.remove(min(reversed(kept[1:]), key=worth))
     return shown, *kept

@@ -360,9 +360,6 @@ class PreparedData:
         n_steps = 1 + len(self.injections)
         table = table_again(self.table, source, options, report.step(0, n_steps))
         data = PreparedData.from_table(table, self.bundled)
-        is_other_sheet = table.detected.sheet != self.table.detected.sheet
-        if is_other_sheet and list(data.roles) != list(self.roles):
-            return data
         moved, choices = Carryover(self.table, table), self.gap_choices
         moved.note_codes(options)
         data = replace(

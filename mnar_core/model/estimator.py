@@ -33,6 +33,7 @@ from mnar_core.model.variable_encoding import (
     describe_variables,
     encode_columns,
     listed_columns,
+    named_as,
 )
 from mnar_core.model.weighted_rows import Rows, row_weights
 from mnar_core.progress import Progress, ProgressCallback
@@ -358,7 +359,7 @@ def set_fitted_attributes(
 def encode_for(model: MNARMixture, table: Any) -> Rows:
     """A table's columns as a fitted model sees them: by name, or by position for an array."""
     check_is_fitted(model)
-    frame = as_frame(table)
+    frame = named_as(as_frame(table), model.inputs_)
     if not isinstance(table, pd.DataFrame):
         if frame.shape[1] != model.n_features_in_:
             raise InputError(

@@ -148,6 +148,13 @@ def _kind_of(
     return kind if kind is Categorical or has_levels or column.nunique() > 1 else Categorical
 
 
+def named_as(frame: pd.DataFrame, names: Iterable[Hashable]) -> pd.DataFrame:
+    """`analyse` and saved files know a column by the text of its name, so 0 answers to "0"."""
+    if not (absent := set(names).difference(frame.columns)):
+        return frame
+    return frame.set_axis([str(n) if str(n) in absent else n for n in frame.columns], axis=1)
+
+
 def encode_columns(frame: pd.DataFrame, variables: Sequence[Variable]) -> list[Floats]:
     absent = [variable.name for variable in variables if variable.name not in frame.columns]
     if absent:

@@ -32,6 +32,7 @@ from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.three_step.outcome import Outcome, outcome_of
 from mnar_core.findings.three_step.predictors import Predictors, predictors_of
 from mnar_core.model.estimator import MNARMixture
+from mnar_core.model.variable_encoding import named_as
 from mnar_core.notebook.check_results import CheckResults, check_results
 from mnar_core.notebook.frame_analysis import (
     AskedRelations,
@@ -140,6 +141,8 @@ class Clusters:
             if labels not in getattr(frame, "columns", ()):
                 raise InputError(f"The table has no column named {quoted(labels)}.")
             labels = frame[labels]
+        if isinstance(frame, pd.DataFrame):
+            frame = named_as(frame, getattr(model, "inputs_", ()))
         findings = Findings(copy(model), frame, labels)
         if findings.is_fitted_table:
             findings.row_weights = model.sample_weight_
@@ -317,6 +320,7 @@ class Clusters:
 
     def plot_values(self, column: Hashable) -> "go.Figure":
         """Each cluster's density of a variable, or its shares of the levels, as a Plotly figure."""
+        column = column if column in self._frame else str(column)
         if column not in self._findings.drawable:
             raise InputError(f"{quoted(column)} is not a fitted column with values to draw.")
         return _on_white(distribution(self._findings, column))

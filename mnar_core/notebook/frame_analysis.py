@@ -133,9 +133,10 @@ def _reads_the_same(first: pd.Series, second: pd.Series) -> bool:
 def outside_column(values: Any, table: pd.DataFrame, unnamed: str = "outcome") -> pd.Series:
     """On the table's rows. A Series with more rows, or in another order, is matched by index."""
     if not types.is_list_like(values):
-        if not types.is_hashable(values) or values not in table.columns:
+        name = values if types.is_hashable(values) and values in table else str(values)
+        if name not in table:
             raise InputError(f"The table has no column named {quoted(values)}.")
-        return table[values]
+        return table[name]
     if np.ndim(values) != 1:
         raise InputError("Give one column at a time, as a Series or by its name.")
     is_labelled = isinstance(values, pd.Series) and values.index.is_unique

@@ -41,7 +41,7 @@ from mnar_core.tables.table import (
     typed_draft,
 )
 from mnar_core.tables.type_inference import infer_types
-from mnar_core.wording import listed, quoted, value_text
+from mnar_core.wording import counted, listed, quoted, value_text
 
 File = str | os.PathLike[str] | IO[bytes] | IO[str]
 
@@ -175,6 +175,8 @@ def read_frame(frame: pd.DataFrame) -> Table:
         raise InputError("The table has no rows or no columns.")
     given, log = table_from_frame(frame), ReadingLog(ReadOptions(), Progress())
     draft = typed_draft(dict(given.frame.reset_index(drop=True).items()), has_row_names=False)
+    if n_empty := int(frame.isna().all(axis=1).sum()):
+        log.warn(f"Kept {counted(n_empty, 'row')} with no value. Drop any that is not a case.")
     table, index = _typed_table(given.source, draft, log), given.frame.index
     return replace(
         table,

@@ -1,5 +1,6 @@
 """Ways in which a user's work could be lost, or changed behind their back."""
 
+import io
 import os
 import weakref
 from dataclasses import replace
@@ -14,13 +15,16 @@ from mnar_app.keeping_rules import KeepingRules
 from mnar_app.kept_work_panel import keeping_caution
 from mnar_app.session import Session
 from mnar_app.work_store import WorkStore
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.gap_setup import GapChoices
+from mnar_core.analysis.history import MOST_TABLES
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import Injection
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.model.gap_rules.rules import Among, Between, Gate, Rule
+from mnar_core.tables.table import Source
 from tests.app.test_work_store import TAB
 from tests.support.sample_tables import mixed_table, visits
 from tests.support.sessions import as_data, finished, in_a_new_tab, pressed, shown
@@ -138,6 +142,29 @@ def test_a_filter_stays_when_another_column_goes():
     changed(session, lambda data: data.with_gap_choices(GapChoices(filters=(tea, WOMEN))))
     assert read_again(session, choices={"drinks": False}).data.gap_choices.filters == (WOMEN,)
     assert "where “drinks: Tea” is recorded" in words_on(session, "Missingness")
+
+
+def test_choices_follow_their_columns_to_another_sheet_and_the_first_stays_as_it_was():
+    frame, stream = visits(0).drop(columns="patient_id"), io.BytesIO()
+    with pd.ExcelWriter(stream) as book:
+        frame.to_excel(book, sheet_name="First", index=False)
+        frame.drop(columns="sex").to_excel(book, sheet_name="Second", index=False)
+    data = PreparedData.from_source(Source("t.xlsx", stream.getvalue()))
+    choices, session = GapChoices(filters=(WOMEN, HIGH_SCORES)), Session()
+    first = data.with_roles({"mood": "carried along"}).with_gap_choices(choices)
+    session.restore(Analysis(first, relations=Relations(("mood",))))
+    second = read_again(session, sheet="Second").current
+    assert (second.data.roles["mood"], second.relations.outcomes) == ("carried along", ("mood",))
+    assert (second.data.gap_choices.filters, session.lost) == ((HIGH_SCORES,), (WOMEN,))
+    assert (read_again(session, sheet="First").data, session.lost) == (first, ())
+
+
+def test_a_table_with_named_clusters_outlasts_later_ones_without(analysed):
+    analysed.name_clusters(analysed.analysis, ["Low", "High"])
+    named = analysed.history
+    for seed in range(MOST_TABLES + 1):
+        analysed.load(as_data(visits(seed)).with_roles({"age": "carried along"}))
+    assert (len(analysed.histories), analysed.histories[-1]) == (MOST_TABLES, named)
 
 
 @pytest.mark.parametrize("n_fitted", [3, 7])

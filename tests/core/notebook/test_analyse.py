@@ -135,3 +135,15 @@ def test_clusters_of_ones_own_print_whatever_else_the_frame_holds():
     odd = FRAME.assign(lists=[[1]] * 100, span=pd.Timedelta(1), mixed=[1, "a"] * 50, root=1j)
     odd[1] = odd["1"] = 0
     assert repr(Clusters(model, odd)) == repr(Clusters(model, FRAME))
+
+
+def test_numbered_columns_answer_to_their_numbers_and_an_empty_row_is_pointed_out():
+    numbered = pd.DataFrame(FRAME[["a", "b", "c"]].assign(d=np.arange(100.0) % 9).to_numpy())
+    numbered.iloc[5] = np.nan
+    clusters = analyse(numbered, columns=[0, 1, 2])
+    assert any(note.startswith("Kept 1 row with no value") for note in clusters.notes)
+    assert (clusters.model.predict(numbered) == clusters.rows["cluster"].cat.codes).all()
+    assert Clusters(clusters.model, numbered).rows.equals(clusters.rows)
+    with pytest.warns(UserWarning, match="1 row"):
+        assert clusters.outcome(3).equals(clusters.outcome(numbered[3]))
+    assert clusters.plot_values(0) == clusters.plot_values("0")
