@@ -172,9 +172,8 @@ class Session(SessionJobs):
             self.revision += 1
         self.history = self.history.with_inputs(data, settings)
         # A K that the run chose was no choice of the user's, so data that come back bring theirs.
-        is_suggested = before.selection and before.selection.best_k == before.n_clusters
         is_back = self.current.solutions and self.current.selection is not before.selection
-        if is_suggested and is_back:
+        if before.has_suggested_k and is_back:
             self.go_on_with(self.history.fits[0])
 
     def _open_sheet(self, sheet: Analysis, lost: tuple[Lost, ...]) -> None:
@@ -229,7 +228,7 @@ class Session(SessionJobs):
     def repeat(self, shown: Analysis, refit: Refit) -> None:
         """If that fit took the suggested K, so does the new one, and it is checked as well."""
         self.go_on_with(remedied(self.current, refit))
-        if shown.selection and shown.selection.best_k == shown.n_clusters:
+        if shown.has_suggested_k:
             self.analyse()
         else:
             self.fit()

@@ -65,6 +65,10 @@ class Analysis:
         return self.settings.n_clusters
 
     @property
+    def has_suggested_k(self) -> bool:
+        return self.selection is not None and self.selection.best_k == self.n_clusters
+
+    @property
     def solution(self) -> Solution:
         return self.solutions[self.n_clusters]
 

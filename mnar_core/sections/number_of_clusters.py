@@ -56,7 +56,7 @@ def reason_for_k(analysis: Analysis) -> Iterator[Block]:
 
 @section()
 def k_overruled(analysis: Analysis) -> Iterator[Block]:
-    if analysis.selection and analysis.selection.best_k != analysis.n_clusters:
+    if analysis.selection and not analysis.has_suggested_k:
         yield Note(f"This report is on {analysis.n_clusters}, which the analyst chose instead.")
 
 
@@ -105,7 +105,7 @@ def _on_number(analysis: Analysis) -> str:
         return f"This fit has {counted(k, 'cluster')}. No other number has been tested."
     opening = "With no distinct groups,"
     reason = selection.on_number or why_one_cluster(opening, selection.structure, selection.table)
-    return reason if k == selection.best_k else f"You chose {k}. {reason}"
+    return reason if analysis.has_suggested_k else f"You chose {k}. {reason}"
 
 
 def _on_columns(data: PreparedData) -> str:
