@@ -1,17 +1,11 @@
-"""How often the checks are right, and what they cost. Prints Markdown tables.
+"""How often the checks are right. Prints Markdown tables.
 
 python -m benchmarks.check_rates [--first-seed S]
-python -m benchmarks.check_rates --time FILE... --against CHECKOUT
 """
 
 import argparse
-import json
-import subprocess
-import sys
-import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,9 +13,7 @@ from joblib import Parallel, delayed
 
 from benchmarks import populations
 from benchmarks.printing import print_table
-from mnar_core import MNARMixture, inject_missingness, load_dataset, read_table, simulate
-from mnar_core.analysis.analysis import Analysis
-from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core import MNARMixture, inject_missingness, load_dataset, simulate
 from mnar_core.arrays import cross_table, matching
 from mnar_core.experiments.simulation import DESIGN_MECHANISMS, LAWS, Simulation
 from mnar_core.findings.checks.contract import Bench
@@ -30,31 +22,7 @@ from mnar_core.findings.checks.independence import Independence
 from mnar_core.findings.checks.stability import Stability
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.refitting import Refitter
-from mnar_core.progress import Progress, heard_by
-
-# This runs in each checkout, and release 1.0.0 has other names for these classes.
-_TIMER = """
-import json, sys, time
-from mnar_core import read_table
-try:
-    from mnar_core.analysis.analysis import Analysis
-    from mnar_core.analysis.prepared_data import PreparedData as Data
-    from mnar_core.analysis.settings import Settings
-    choose = lambda data: Analysis(data).with_evidence_for_k().selection
-    fit, check = lambda data, settings: Analysis(data, settings).fitted(), Analysis.checked
-except ImportError:
-    from mnar_core.analysis.data import Data
-    from mnar_core.analysis.fitting import Analysis, Settings
-    choose, fit, check = Settings().suggest_k, Analysis.run, Analysis.check
-
-data, marks = Data.from_table(read_table(sys.argv[1])), [time.perf_counter()]
-k = choose(data).best_k
-marks.append(time.perf_counter())
-analysis = fit(data, Settings(k))
-marks.append(time.perf_counter())
-check(analysis)
-print(json.dumps([*marks, time.perf_counter()]))
-"""
+from mnar_core.progress import Progress
 
 
 def _sample(seed: int, n: int, mechanism: str | None = None) -> Simulation:
@@ -66,7 +34,7 @@ def _sample(seed: int, n: int, mechanism: str | None = None) -> Simulation:
 
 def _bench(frame: pd.DataFrame, seed: int, values: str = "auto") -> Bench:
     model = MNARMixture(3, values=values, random_state=seed).fit(frame)
-    return Bench.of(Findings(model, frame), np.random.default_rng(seed))
+    return Bench.of(Findings(model, frame), seed)
 
 
 def _rejects(seed: int, population: populations.Population) -> bool:
@@ -98,31 +66,6 @@ def _tau_coverage(seed: int) -> float:
     return float(((of_tau["low"] <= truth) & (truth <= of_tau["high"])).mean())
 
 
-def _seconds(checkout: Path, file: Path) -> np.ndarray:
-    """For the choice of K, the fit and the checks."""
-    command = [sys.executable, "-c", _TIMER, str(file.resolve())]
-    output = subprocess.run(command, cwd=checkout, capture_output=True, check=True).stdout
-    return np.diff(json.loads(output))
-
-
-def _seconds_to_first_answer(file: Path) -> float:
-    """The first answer says whether the table holds groups."""
-    data = PreparedData.from_table(read_table(file))
-    marks = [time.perf_counter()]
-    with heard_by(lambda _: marks.append(time.perf_counter())):
-        Analysis(data).with_evidence_for_k()
-    return marks[1] - marks[0]
-
-
-def _ratios(file: Path, earlier: Path) -> dict[str, float]:
-    ours, theirs = _seconds(Path(__file__).parents[1], file), _seconds(earlier, file)
-    return {
-        "K and checks": float(ours[[0, 2]].sum() / theirs[[0, 2]].sum()),
-        "with the fit": float(ours.sum() / theirs.sum()),
-        "first answer, in default fits": _seconds_to_first_answer(file) / float(theirs[1]),
-    }
-
-
 _DESIGN = partial(populations.design, n=300)
 _CORRELATED = partial(populations.correlated_groups, k=3)
 _TRIALS: dict[str, tuple[Callable[[int], float], int]] = {
@@ -144,15 +87,7 @@ _TRIALS: dict[str, tuple[Callable[[int], float], int]] = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=5000)
-    parser.add_argument("--time", type=Path, nargs="+", help="tables on which to measure time")
-    parser.add_argument("--against", type=Path, help="a checkout of the release to compare with")
     arguments = parser.parse_args()
-    if arguments.time:
-        if not arguments.against:
-            parser.error("--time needs --against")
-        ratios = {file.stem: _ratios(file, arguments.against) for file in arguments.time}
-        print_table("Share of the earlier time", pd.DataFrame(ratios).T)
-        return
     rows = {}
     for name, (trial, count) in _TRIALS.items():
         seeds = range(arguments.first_seed, arguments.first_seed + count)

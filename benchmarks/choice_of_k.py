@@ -1,25 +1,20 @@
 """How often `select_k` finds what is there, and nothing else. Prints Markdown tables.
 
-python -m benchmarks.choice_of_k [--first-seed S] [--labelled FOLDER]
+python -m benchmarks.choice_of_k [--first-seed S] [--slices]
 """
 
 import argparse
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from sklearn.metrics import adjusted_rand_score
 
 from benchmarks import populations
-from benchmarks.accuracy_cases import Case, folder_cases
 from benchmarks.populations import Population
 from benchmarks.printing import print_table
-from mnar_core import MNARMixture, select_k
+from mnar_core import Clusters, MNARMixture, select_k
 
-# A table's classes count as groups that could be found if the default fit reaches this ARI.
-_FINDABLE = 0.7
 # By name: the population, its K, and how many samples are drawn.
 _TRIALS: dict[str, tuple[Population, int, int]] = {
     **{name: (population, 1, 60) for name, population in populations.SINGLE_GROUPS.items()},
@@ -40,26 +35,25 @@ def _chosen(population: Population, k: int, seed: int) -> int:
     return select_k(population(seed), 2 if k == 1 else 8, seed).best_k
 
 
-def _labelled(case: Case) -> list[object] | None:
-    frame, labels = case(0)
-    n_classes = len(set(labels))
-    ari = adjusted_rand_score(labels, MNARMixture(n_classes, random_state=0).fit_predict(frame))
-    if ari < _FINDABLE:
-        return None
-    selection = select_k(frame, max(8, n_classes + 2), 0)
-    return [n_classes, selection.structure, selection.best_k, selection.evidence]
+def _is_one_set(population: Population, seed: int) -> bool:
+    """Consecutive seeds go round the numbers of slices from 2 to 8."""
+    frame = population(seed)
+    model = MNARMixture(2 + seed % 7, n_init=4, random_state=seed).fit(frame)
+    return len(Clusters(model, frame).separate_sets) == 1
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first-seed", type=int, default=5000)
-    parser.add_argument("--labelled", type=Path, help="CSV files whose last column is the class")
+    parser.add_argument("--slices", action="store_true", help="how often slices are one set")
     arguments = parser.parse_args()
-    if arguments.labelled:
-        cases = folder_cases(arguments.labelled)
-        found = zip(cases, Parallel(-1)(map(delayed(_labelled), cases.values())), strict=True)
-        headings = ["classes", "finding", "K", "evidence"]
-        print_table("Table", pd.DataFrame({n: row for n, row in found if row}, headings).T)
+    if arguments.slices:
+        seeds = range(arguments.first_seed, arguments.first_seed + 28)
+        shares = {
+            name: float(np.mean(Parallel(-1)(delayed(_is_one_set)(population, s) for s in seeds)))
+            for name, population in populations.SINGLE_GROUPS.items()
+        }
+        print_table("Population", pd.DataFrame({"one set": shares}))
         return
     rows = {}
     for name, (population, k, count) in _TRIALS.items():

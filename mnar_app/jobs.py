@@ -16,7 +16,7 @@ from mnar_app.memory_release import release_memory_soon
 from mnar_core.analysis.analysis import Analysis, Interim
 from mnar_core.errors import OUT_OF_MEMORY, Cancelled, InputError
 from mnar_core.findings.profiles import BandwidthPreview
-from mnar_core.findings.structure.structure_finding import Structure
+from mnar_core.findings.structure.table_structure import Structure
 from mnar_core.progress import ProgressCallback, heard_by, watched_by
 
 Result = TypeVar("Result")

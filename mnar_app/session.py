@@ -13,7 +13,7 @@ from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.history import History, Workspace, stacked
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Relations
-from mnar_core.analysis.remedies import Refit, remedied
+from mnar_core.analysis.remedies import Correction, remedied
 from mnar_core.analysis.rereading import Lost
 from mnar_core.analysis.settings import Settings
 from mnar_core.errors import InputError
@@ -225,12 +225,13 @@ class Session(SessionJobs):
         self.go_on_with(analysis)
         self.fit()
 
-    def repeat(self, shown: Analysis, refit: Refit) -> None:
-        """If that fit took the suggested K, so does the new one, and it is checked as well."""
-        self.go_on_with(remedied(self.current, refit))
-        if shown.has_suggested_k:
+    def correct(self, correction: Correction) -> None:
+        """A fit on show is made again. If it took the suggested K, so does the new one."""
+        shown = self.analysis
+        self.go_on_with(remedied(self.current, correction))
+        if shown and shown.has_suggested_k:
             self.analyse()
-        else:
+        elif shown:
             self.fit()
 
     def _take_fit(self, done: Analysis) -> None:

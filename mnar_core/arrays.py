@@ -96,3 +96,14 @@ def normal_scores(values: Floats) -> Floats:
     ranks = ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right")
     scores[np.flatnonzero(observed)[order]] = special.ndtri(ranks / max(2 * len(recorded), 1))
     return scores
+
+
+def adjusted_rand(first: Ints, second: Ints) -> float:
+    """As scikit-learn's, whose checks take most of its time on short arrays."""
+    table = cross_table(first, second, (first.max() + 1, second.max() + 1)).astype(float)
+    both, rows, columns, total = (
+        float(np.sum(part * (part - 1)))
+        for part in (table, table.sum(1), table.sum(0), table.sum())
+    )
+    chance = rows * columns / max(total, 1)
+    return (both - chance) / most if (most := (rows + columns) / 2 - chance) else 1.0

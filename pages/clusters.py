@@ -24,8 +24,10 @@ with st.container():
         show_filter(session, analysis.data)
     if analysis.n_clusters > 1:
         clusters.trust(session, analysis)
-    show(session, analysis, cautions.repeated_rows, headline.ways_to_slice)
-    show(session, session.current, cautions.suspected_codes)
+    show(session, analysis, cautions.repeated_rows)
+    show(session, session.current, cautions.suspected_codes, *cautions.ON_TABLE)
+    if not session.outdated_by:
+        clusters.other_groupings(session, analysis)
 if analysis.n_clusters > 1:
     show(session, analysis, cards.cards)
     clusters.profile(session, analysis)

@@ -11,7 +11,7 @@ from mnar_app.jobs import DATA
 from mnar_app.page_frame import go_to, link, next_step, show_job, start_page
 from mnar_app.page_guards import analyse_button
 from mnar_app.safe_markdown import answer, md
-from mnar_core.sections.cautions import spoilt_scales, suspected_codes, unused_weights
+from mnar_core.sections.cautions import ON_TABLE, spoilt_scales, suspected_codes, unused_weights
 from mnar_core.sections.headline import data_sentence
 
 PREVIEW_ROWS = 100
@@ -28,7 +28,7 @@ if data is None:
 
 with st.container():
     if data.is_users_own:
-        show(session, session.current, suspected_codes, spoilt_scales, unused_weights)
+        show(session, session.current, suspected_codes, *ON_TABLE, spoilt_scales, unused_weights)
         reading_decisions(session, data)
         own_codes(session, data)
     edit_filter(session, data)

@@ -15,7 +15,7 @@ from mnar_app.safe_markdown import answer, cautions, md
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.relations import Relations, may_be_codes
-from mnar_core.findings.checks.contract import Remedy
+from mnar_core.analysis.remedies import SetAside
 from mnar_core.sections.blocks import Section
 from mnar_core.sections.relations import moved_by_leaving_out, outcomes, predictors
 from mnar_core.wording import named, quoted
@@ -95,8 +95,8 @@ def _show_results(
     keep(session)
     if (analysis := session.analysis) is None or not chosen:
         return
-    if fitted := [name for name in chosen if name in analysis.data.variables]:
-        _offer_refit(session, analysis, fitted)
+    if fitted := [name for name in chosen if name in analysis.model.inputs_]:
+        _offer_refit(session, fitted)
         return
     inputs = analysis.findings, relations, analysis.real_values
     if session.result(RELATIONS, inputs) is None and not session.is_running(RELATIONS, inputs):
@@ -111,7 +111,7 @@ def _related(analysis: Analysis, _progress: object) -> Analysis:
     return analysis
 
 
-def _offer_refit(session: Session, analysis: Analysis, fitted: list[str]) -> None:
+def _offer_refit(session: Session, fitted: list[str]) -> None:
     them = "it" if len(fitted) == 1 else "them"
     cautions(
         [
@@ -125,7 +125,7 @@ def _offer_refit(session: Session, analysis: Analysis, fitted: list[str]) -> Non
         disabled=set(session.current.data.variables) <= set(fitted),
         help=KEPT,
     ):
-        session.repeat(analysis, Remedy("", without=tuple(fitted)))
+        session.correct(SetAside(tuple(fitted)))
         st.rerun()
 
 

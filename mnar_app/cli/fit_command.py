@@ -28,6 +28,7 @@ _DEFAULT = Settings()
 _EXAMPLE = "'mood: bad < so-so = fine < good'"
 _ASIDE = "It is left out of the fit. Name it after --categorical too if its numbers are codes."
 _RUN_FLAGS: Flags = {
+    "show_k": flag(int, "Choose K, but show this row of the table of fits."),
     "checks": flag(bool, "Also check the fit.", False, "--checks"),
     "bootstrap_test": flag(
         bool, "With -k auto, test each K against one fewer.", False, "--bootstrap-test"
@@ -43,6 +44,8 @@ _COLUMN_FLAGS: Flags = {
     "ignore": column_flag("to carry along without fitting"),
     "label": flag(str, "Known classes to compare with."),
     "weight": flag(str, "A column of row weights."),
+    "weight_kind": flag(str, "What the weights are: frequency or sampling."),
+    "drop_copies": flag(bool, "Leave out rows that copy an earlier one.", False, "--drop-copies"),
     "outcome": flag(list[str], f"A column to compare between the clusters. {_ASIDE}"),
     "predictor": flag(list[str], f"A column that may predict a row's cluster. {_ASIDE}"),
     "reference": flag(int, "The number of the cluster that odds ratios are against."),
@@ -68,7 +71,11 @@ def fit(
     file: reading_flags.File,
     k: Annotated[
         str | None,
-        typer.Option("-k", help="The number of clusters, or auto. Without it: -k auto --checks."),
+        typer.Option(
+            "-k",
+            help="The number of clusters, or auto for the number of groups. Without it, K is "
+            "chosen, a continuum is cut into slices, and the fit is checked.",
+        ),
     ] = None,
     out: Annotated[
         list[Path] | None, typer.Option(help=f"A file to write: {', '.join(OUTPUTS)}. Repeatable.")
@@ -79,12 +86,18 @@ def fit(
     n_clusters = _number_of_clusters(k, given)
     check_outputs(out or [], OUTPUTS, *reading_flags.input_files(file, context))
     data, relations = _with_roles(reading_flags.data_of(file, context), given)
-    data = gap_flags.with_gap_flags(data, context)
+    barred, data = data.gap_choices.never_gates, gap_flags.with_gap_flags(data, context)
+    choices = replace(data.gap_choices, drops_copies=given["drop_copies"], never_gates=barred)
+    data = data.with_gap_choices(
+        choices.barring(relations.columns) if relations.columns else choices
+    )
     with terminal.progress_bar("Analysing") as progress, heard_by(_say_early):
         analysis = run(
             Analysis(data, _settings(n_clusters, given)),
             progress,
             choose_k=n_clusters is None,
+            cuts=k is None,
+            show_k=given["show_k"],
             check=given["checks"] or k is None,
             n_bootstrap=BOOTSTRAP_DRAWS * given["bootstrap_test"],
             all_rows=given["all_rows"],
@@ -111,6 +124,8 @@ def _number_of_clusters(k: str | None, given: dict[str, Any]) -> int | None:
         raise InputError(f"-k is {quoted(k)}. Choose a whole number from 1 up, or auto.")
     if given["bootstrap_test"] or given["all_rows"]:
         raise InputError("--bootstrap-test and --all-rows are about choosing K, so need -k auto.")
+    if given["show_k"] is not None:
+        raise InputError("--show-k picks a row of the table of fits, so leave out -k.")
     return int(k)
 
 
@@ -140,6 +155,8 @@ def _with_roles(data: PreparedData, given: dict[str, Any]) -> tuple[PreparedData
     is_codes = {n: not KINDS[roles[n]].is_numeric for n in related if roles.get(n) in KINDS}
     roles |= {n: Role.CARRIED for n in related if held.get(n) not in (Role.LABEL, Role.WEIGHT)}
     data = _arranged(data.with_roles(roles), given["levels"] or [])
+    if given["weight_kind"] is not None:
+        data = data.with_weight_kind(given["weight_kind"])
     relations = Relations(outcomes, predictors, is_codes=is_codes)
     return data.with_only(given["only"]) if given["only"] else data, relations
 

@@ -7,13 +7,15 @@ import numpy as np
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Refusal
+from mnar_core.arrays import Ints
+from mnar_core.findings.k_choice.alternatives import Alternative
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.saved_fields import table_rows
 from mnar_core.sections.cards import descriptions, suggested_names
 from mnar_core.sections.checks import checks_sentence
 from mnar_core.sections.gaps import rule_sentence, rules_by_column, story_lines
-from mnar_core.sections.headline import headline_text
+from mnar_core.sections.headline import grouping_sentence, headline_text
 from mnar_core.sections.relations import in_words
 from mnar_core.sections.short_rules import rules_table
 
@@ -30,12 +32,28 @@ def _related_as_json(result: Outcome | Predictors | Refusal) -> dict[str, Any]:
     return fields | {"estimates": table_rows(estimates), "tests": table_rows(tests)}
 
 
+def _by_row_of_file(data: PreparedData, clusters: Ints) -> list[int | None]:
+    """From 1, and None for a row that was left out."""
+    numbers = np.full(len(data.all_rows), None)
+    numbers[data.kept] = (clusters + 1).tolist()
+    return list(numbers)
+
+
+def _alternative_as_json(analysis: Analysis, other: Alternative) -> dict[str, Any]:
+    assert analysis.selection
+    return {
+        "k": other.k,
+        "description": grouping_sentence(other, analysis.findings.cluster_names),
+        "reproducibility": float(analysis.selection.table["reproducibility"][other.k]),
+        "clusters": _by_row_of_file(analysis.data, analysis.selection.model(other.k).labels_),
+    }
+
+
 def fit_as_json(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     data, model, findings = analysis.data, analysis.model, analysis.findings
-    agreement, clusters = findings.agreement, np.full(len(data.all_rows), None)
+    agreement = findings.agreement
     rules, related = findings.short_rules, analysis.related
     selection, checks = analysis.selection, analysis.checks
-    clusters[data.kept] = (findings.clusters + 1).tolist()
     return {
         "n_rows": len(data.frame),
         "n_missing": int(data.features.isna().sum().sum()),
@@ -43,6 +61,8 @@ def fit_as_json(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
         "k_reason": selection and selection.reason,
         "k_table": selection and table_rows(selection.table.reset_index()),
         "structure": findings.structure.kind,
+        "separate_sets": [[k + 1 for k in one] for one in findings.borders.sets],
+        "alternatives": [_alternative_as_json(analysis, other) for other in analysis.alternatives],
         "checks": {c.question: c.verdict.sentence for c in checks.in_order} if checks else {},
         "checks_verdict": checks and checks_sentence(checks),
         "roles": data.roles,
@@ -50,6 +70,8 @@ def fit_as_json(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
         "values": model.values_,
         "values_reason": model.values_reason_,
         "log_likelihood": model.log_likelihood_,
+        "objective": model.objective_,
+        "weight_kind": data.weight_kind,
         "converged": model.converged_,
         "sizes": findings.sizes.tolist(),
         "weights": model.weights_.tolist(),
@@ -68,7 +90,7 @@ def fit_as_json(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
         "headline": headline_text(findings),
         "gaps": gaps_as_json(data),
         "n_left_out": len(data.all_rows) - len(data.frame),
-        "clusters": clusters.tolist(),
+        "clusters": _by_row_of_file(data, findings.clusters),
     }
 
 

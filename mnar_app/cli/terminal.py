@@ -28,7 +28,7 @@ _FIXED = {
     ),
     remedies.CompareOnAllRows: "To use every row, add --all-rows.",
     remedies.OneRowEach: "For one row each, name that column after --one-row-per.",
-    remedies.Slices: "To describe the continuum in three slices, add -k 3.",
+    remedies.DropCopies: "To leave them out, add --drop-copies.",
     remedies.TakeAsCodes: (
         "If any of those numbers are only codes, name the column after --categorical."
     ),
@@ -76,6 +76,13 @@ def hint(remedy: remedies.AnyRemedy) -> str:
     match remedy:
         case remedies.OtherModel(values):
             return f"To compare with the other model, add --values {values}."
+        case remedies.OtherK(k):
+            return f"To see it, add --show-k {k}."
+        case remedies.SetAside(columns):
+            asked = (f"--outcome {shlex.quote(name)}" for name in columns)
+            return f"For a fair comparison, add {' '.join(asked)}"
+        case remedies.OtherWeightKind(kind):
+            return f"If that is wrong, add --weight-kind {kind}."
         case remedies.IgnoreGaps(restating):
             flags = [f"--ignore-gaps {shlex.quote(str(name))}" for name in restating.columns]
             flags = flags if len(flags) <= _MOST_FLAGS else ["--gaps ignore"]

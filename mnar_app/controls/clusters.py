@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import streamlit as st
 
-from mnar_app.blocks import MOST_CARDS, draw, show
+from mnar_app.blocks import MOST_CARDS, blocks_for, draw, show
 from mnar_app.charts import offer_figure, offer_table
 from mnar_app.controls.fit_settings import k_buttons
-from mnar_app.controls.remedies import refit_button
+from mnar_app.controls.remedies import offer, refit_button
 from mnar_app.jobs import CHECKS
 from mnar_app.page_frame import fold, link, show_job
 from mnar_app.page_guards import checks_button
@@ -20,7 +20,8 @@ from mnar_core.arrays import Ints
 from mnar_core.errors import InputError
 from mnar_core.figures.interactive import row_map
 from mnar_core.figures.profiles import even_tau, n_panels
-from mnar_core.sections import checks, comparisons, gaps, outlines, profiles
+from mnar_core.sections import checks, comparisons, gaps, headline, outlines, profiles
+from mnar_core.sections.blocks import Note
 from mnar_core.sections.cards import suggested_names
 from mnar_core.sections.cautions import suspected_codes
 from mnar_core.sections.comparisons import other_column, other_fit
@@ -49,6 +50,16 @@ def trust(session: Session, analysis: Analysis) -> None:
             st.markdown(f":gray[:material/help:] {checks.UNCHECKED}", width="stretch")
         checks_button(session, analysis, is_next=False)
         show_job(session, CHECKS)
+
+
+def other_groupings(session: Session, analysis: Analysis) -> None:
+    """A line each, with its button beside it."""
+    for note in blocks_for(analysis, headline.other_groupings):
+        if isinstance(note, Note):
+            with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
+                st.markdown(f":gray[:material/call_split:] {md(note.text)}", width="stretch")
+                with st.container(width="content"):
+                    offer(session, note.remedies)
 
 
 def profile(session: Session, analysis: Analysis) -> None:

@@ -53,7 +53,7 @@ def number_of_clusters(session: Session) -> int:
 def k_buttons(session: Session, selection: Selection) -> None:
     with st.container(horizontal=True):
         for k in selection.table.index.tolist():
-            is_best, explanation = k == selection.best_k, "Use this many clusters."
+            is_best, explanation = k == selection.cut_k, "Use this many clusters."
             if st.button(f"K = {k}", type="primary" if is_best else "secondary", help=explanation):
                 session.refit(session.current.with_k(k))
                 st.rerun()

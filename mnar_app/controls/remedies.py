@@ -29,7 +29,9 @@ def offer(
         return
     with st.container(horizontal=True, vertical_alignment="center"):
         for at, remedy in enumerate(offered):
-            if not isinstance(remedy, remedies.Refit):
+            if isinstance(remedy, remedies.Correction):
+                _correction_button(session, remedy)
+            elif not isinstance(remedy, remedies.Refit):
                 _control(session, remedy)
             elif refit_button(session, remedy, is_urgent and at == 0, key):
                 go_to("Clusters") if isinstance(remedy, Remedy) else st.rerun()
@@ -58,6 +60,8 @@ def _label(refit: remedies.Refit) -> str:
             return md(label)
         case remedies.OtherModel(values):
             return f"Try {quoted(VALUE_MODELS[values].label)}"
+        case remedies.OtherK(k):
+            return f"Show {k} clusters"
         case remedies.AllowForRules():
             return "Allow for blocks and gates"
         case remedies.IgnoreGaps():
@@ -65,14 +69,34 @@ def _label(refit: remedies.Refit) -> str:
     return f"Analyse {rows_past(refit.restating)}"
 
 
+def _correction_button(session: Session, correction: remedies.Correction) -> None:
+    match correction:
+        case remedies.SetAside(columns):
+            label = f"Set {'it' if len(columns) == 1 else 'them'} aside"
+            explanation = (
+                "The fit then never sees that, and Outcomes can compare the clusters on it."
+            )
+        case remedies.DropCopies():
+            label, explanation = (
+                "Leave out the copies",
+                "The first of each set of equal rows stays.",
+            )
+        case remedies.OtherWeightKind(kind):
+            label = f"Take them as {kind} weights"
+            explanation = (
+                "A frequency counts equal rows. A sampling weight is one person's in a survey."
+            )
+    if st.button(label, help=explanation):
+        try:
+            session.correct(correction)
+        except InputError as error:
+            problem(error)
+        else:
+            st.rerun()
+
+
 def _control(session: Session, remedy: remedies.AnyRemedy) -> None:
     match remedy:
-        case remedies.Slices(choices):
-            st.markdown("To see how rows differ along the continuum, cut it into:", width="content")
-            for k in choices:
-                if st.button(f"{k} slices", help="Fits this many clusters, and describes each."):
-                    session.refit(session.current.with_k(k))
-                    st.rerun()
         case remedies.AcceptCodes(codes):
             _codes(session, codes)
         case remedies.UseWeight(columns):

@@ -26,7 +26,7 @@ def show_filter(session: Session, data: PreparedData) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(f":material/filter_alt: {md(filter_sentence(data))}", width="stretch")
         if st.button("Use all rows", help="Takes the row filter off."):
-            session.change_gap_choices(replace(data.gap_choices, filters=()))
+            session.change_gap_choices(replace(data.gap_choices, filters=(), drops_copies=False))
             st.rerun()
 
 

@@ -5,6 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Related, Relations
@@ -14,17 +16,18 @@ from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.checks.all_checks import Checks, check_fit
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.k_selection import Selection, select_k
+from mnar_core.findings.k_choice.alternatives import Alternative
+from mnar_core.findings.k_selection import Selection, selection_for
 from mnar_core.findings.missingness import KindsByCluster, kinds_by_cluster
-from mnar_core.findings.structure.structure_finding import Structure
+from mnar_core.findings.structure.table_structure import Structure, TableSample
 from mnar_core.model.estimator import MNARMixture
-from mnar_core.model.model_options import KINDS
+from mnar_core.model.model_options import KINDS, PaperPreset
 from mnar_core.progress import Progress, ProgressCallback, heard_by, present_listener
 
 #: A run tries every K up to this.
 USUAL_K_MAX = 8
 # About the share of a whole run's time that each step takes.
-_CHOOSING, _FITTING, _CHECKING = 0.45, 0.2, 0.35
+_CHOOSING, _FITTING, _CHECKING = 0.75, 0.1, 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +69,9 @@ class Analysis:
 
     @property
     def has_suggested_k(self) -> bool:
-        return self.selection is not None and self.selection.best_k == self.n_clusters
+        return bool(
+            self.selection and self.n_clusters in (self.selection.best_k, self.selection.cut_k)
+        )
 
     @property
     def solution(self) -> Solution:
@@ -86,8 +91,18 @@ class Analysis:
 
     @property
     def settled(self) -> Settings:
-        """The settings with the models of gaps and of values that were fitted."""
-        return replace(self.settings, gaps=self.model.mixture_.gaps.name, values=self.model.values_)
+        """The settings with the method and the models that were fitted."""
+        model = self.model
+        preset = PaperPreset.name if model.choice_.is_classical else self.settings.preset
+        return replace(
+            self.settings, preset=preset, gaps=model.mixture_.gaps.name, values=model.values_
+        )
+
+    @property
+    def alternatives(self) -> tuple[Alternative, ...]:
+        """The other groupings, while the suggested one is on show."""
+        is_shown = self.selection is not None and self.selection.cut_k == self.n_clusters
+        return self.selection.alternatives if self.selection and is_shown else ()
 
     @cached_property
     def related(self) -> Related:
@@ -179,36 +194,65 @@ class Analysis:
         all_rows: bool = False,
         k_max: int = USUAL_K_MAX,
     ) -> "Analysis":
-        selection = select_k(
-            self.data.gap_setup.inputs,
-            k_max,
-            self.settings.seed,
-            model=self.settings.estimator(self.data),
-            sample_weight=self.data.weights,
-            progress=progress,
-            n_bootstrap=n_bootstrap,
-            all_rows=all_rows,
+        data, settings = self.data, self.settings
+        known = {k: solution.findings.model for k, solution in self.solutions.items()}
+        given = settings.estimator(data), data.gap_setup.inputs, data.weights, k_max, settings.seed
+        options = n_bootstrap, all_rows, Progress(progress), known
+        return replace(self, selection=selection_for(*given, *options))
+
+    @property
+    def is_off_the_table(self) -> bool:
+        """Whether the fit on show was made before the table of fits, under another model."""
+        selection, k = self.selection, self.n_clusters
+        if not (selection and selection.has_rung(k) and self.is_fitted) or selection.is_sampled:
+            return False
+        return k > 1 and not np.isclose(
+            self.model.log_likelihood_, selection.table["log_likelihood"][k], 1e-9
         )
-        return replace(self, selection=selection)
+
+    def without_fit(self) -> "Analysis":
+        return replace(
+            self, solutions={k: s for k, s in self.solutions.items() if k != self.n_clusters}
+        )
 
     def fitted(self, progress: ProgressCallback | None = None) -> "Analysis":
         if self.is_fitted:
             return self
-        data, model = self.data, self.settings.estimator(self.data)
-        model.fit(data.gap_setup.inputs, sample_weight=data.weights, progress=progress)
-        solution = _solution(data, model)
+        data, k, selection = self.data, self.n_clusters, self.selection
+        if not (selection and selection.has_rung(k)):
+            model = self.settings.estimator(data)
+            model.fit(data.gap_setup.inputs, sample_weight=data.weights, progress=progress)
+        elif selection.ladder:
+            model = selection.model(k, progress)
+        else:
+            return self._with_ladder(selection, progress).fitted()
+        solution = _solution(data, model, selection.sample if selection else None)
         solution.findings.compute_summary()
         return self.with_solution(solution)
+
+    def _with_ladder(self, saved: Selection, progress: ProgressCallback | None) -> "Analysis":
+        """A saved file holds the table of fits but not the fits, which are made again."""
+        again = self.with_evidence_for_k(progress, 0, not saved.is_sampled, len(saved.table))
+        assert again.selection
+        if "bootstrap_p" in saved.table:
+            again.selection.table["bootstrap_p"] = saved.table["bootstrap_p"]
+        return again
 
     def checked(self, progress: ProgressCallback | None = None) -> "Analysis":
         if self.checks:
             return self
-        return self.with_checks(check_fit(self.findings, self.settings.seed, progress=progress))
+        ladder, k = self.selection and self.selection.ladder, self.n_clusters
+        is_rung = ladder and k in ladder.rungs and ladder.has_model_of(self.model)
+        refits = ladder.rungs[k].refits if ladder and is_rung else None
+        seed = self.settings.seed
+        return self.with_checks(check_fit(self.findings, seed, refits=refits, progress=progress))
 
 
-def _solution(data: PreparedData, model: MNARMixture) -> Solution:
-    setup = data.gap_setup
-    return Solution(Findings(model, setup.inputs, data.labels, data.weights, setup.whole_story))
+def _solution(
+    data: PreparedData, model: MNARMixture, sample: TableSample | None = None
+) -> Solution:
+    inputs, story = data.gap_setup.inputs, data.gap_setup.whole_story
+    return Solution(Findings(model, inputs, data.labels, data.weights, story, sample))
 
 
 @dataclass(frozen=True)
@@ -225,11 +269,15 @@ def run(
     progress: ProgressCallback | None = None,
     *,
     choose_k: bool = True,
+    cuts: bool = True,
+    show_k: int | None = None,
     check: bool = True,
     n_bootstrap: int = 0,
     all_rows: bool = False,
 ) -> Analysis:
-    """Choose K, fit and check. A step whose result the analysis already has is not done again."""
+    """Choose K, fit and check. A step whose result the analysis already has is not done again.
+    With `cuts`, a continuum is cut into its most reproducible slices, and not left whole. `show_k`
+    picks another row of the table of fits."""
     if not analysis.data.variables:
         raise InputError("No column of this table is a variable, so there is nothing to cluster.")
     shares = [
@@ -256,7 +304,13 @@ def run(
                 tell(interim)
                 analysis = analysis.with_evidence_for_k(choosing, n_bootstrap, all_rows)
             assert analysis.selection
-            analysis = analysis.with_k(analysis.selection.best_k)
+            selection = analysis.selection
+            if show_k is not None and not selection.has_rung(show_k):
+                raise InputError(
+                    f"The table of fits has K from 1 to {len(selection.table)}, not {show_k}."
+                )
+            analysis = analysis.with_k(show_k or (selection.cut_k if cuts else selection.best_k))
+            analysis = analysis.without_fit() if analysis.is_off_the_table else analysis
             tell(replace(interim, analysis=analysis))
         analysis = analysis.fitted(fitting)
         return analysis.checked(checking) if check else analysis

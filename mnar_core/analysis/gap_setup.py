@@ -31,6 +31,8 @@ class GapChoices:
     not_asked: tuple[str, ...] | None = None  # kinds of gap; None goes by their wording
     counts_kinds: bool = False  # whether the other kinds count as different
     filters: tuple[Gate, ...] = ()  # a row is analysed if every one is open
+    drops_copies: bool = False  # and, with this, if it is no copy of an earlier one
+    never_gates: tuple[str, ...] = ()  # outcomes and predictors, which must not shape the fit
 
     def with_rule(self, rule: Rule) -> "GapChoices":
         """Its columns leave any rule that was added before."""
@@ -47,6 +49,12 @@ class GapChoices:
 
     def ignoring(self, columns: Iterable[Hashable]) -> "GapChoices":
         return replace(self, ignored=tuple(dict.fromkeys([*self.ignored, *map(str, columns)])))
+
+    def barring(self, columns: Iterable[Hashable]) -> "GapChoices":
+        """As gates, also in the user's own rules."""
+        barred = tuple(dict.fromkeys([*self.never_gates, *map(str, columns)]))
+        added = (r for r in self.added if not (r.gate and set(barred) & set(r.gate.columns)))
+        return replace(self, never_gates=barred, added=tuple(added))
 
     def with_filter(self, gate: Gate) -> "GapChoices":
         return replace(self, filters=tuple(dict.fromkeys([*self.filters, gate])))
@@ -81,6 +89,8 @@ class GapChoices:
             None if not_asked is None else tuple(map(str, _items(plain, "not_asked"))),
             bool(plain.get("counts_kinds")),
             tuple(map(Gate.from_plain, _items(plain, "filters"))),
+            bool(plain.get("drops_copies")),
+            tuple(map(str, _items(plain, "never_gates"))),
         )
 
 

@@ -109,12 +109,14 @@ class History:
         known = self._find(fit.data, fit.settings)
         merged = known or self.current.with_inputs(fit.data, fit.settings)
         fit = fit.with_inputs(merged.data, fit.settings)
-        if fit.n_clusters not in merged.solutions:
+        if fit.selection and not (merged.selection and merged.selection.ladder):
+            merged = replace(merged, selection=fit.selection)
+        is_better = fit.model.choice_.is_rung and merged.with_k(fit.n_clusters).is_off_the_table
+        if fit.n_clusters not in merged.solutions or is_better:
             shown, names = self.result, None
             if shown and shown.data.has_rows_of(fit.data):
                 names = carried_names(fit.findings, shown.findings)
             merged = merged.with_solution((fit.with_names(names) if names else fit).solution)
-        merged = replace(merged, selection=merged.selection or fit.selection)
         current = [] if known is self.current else [self.current]
         others = (analysis for analysis in self.analyses[1:] if analysis is not known)
         return History((*current, merged, *others))._within_limit()

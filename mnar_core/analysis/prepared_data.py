@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from mnar_core.analysis.column_hints import is_named_as_count, outcome_like
 from mnar_core.analysis.column_roles import ROLES, Role, RoleProposal, kind_of, roles_for
 from mnar_core.analysis.gap_setup import GapChoices, GapSetup
 from mnar_core.analysis.rereading import Carryover, Choice, Lost, table_again
 from mnar_core.analysis.synthetic import Injection, Recipe
-from mnar_core.arrays import Ints
+from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.missingness import Gaps, LittleTest, little_test, summarise_gaps
@@ -23,14 +24,13 @@ from mnar_core.limits import check_levels
 from mnar_core.model.gap_rules.rules import check_gate, check_rules
 from mnar_core.model.kinds.categorical import Categorical, Groups
 from mnar_core.model.model_options import KINDS
-from mnar_core.model.weighted_rows import row_weights
+from mnar_core.model.weighted_rows import FREQUENCY, SAMPLING, are_counts, copied_rows, row_weights
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.datasets import DatasetInfo, dataset_info
 from mnar_core.tables.reading import read_source, read_table
 from mnar_core.tables.table import ReadOptions, Source, Table
 from mnar_core.wording import listed, named, quoted, value_text
 
-_MOST_REPEATS = 20
 _NUMERIC_KINDS = [name for name, kind in KINDS.items() if kind.is_numeric]
 _LEVELLED_KINDS = {name: kind for name, kind in KINDS.items() if issubclass(kind, Categorical)}
 
@@ -46,6 +46,7 @@ class PreparedData:
     recipe: Recipe | None = None
     levels: Mapping[str, Groups] = field(default_factory=dict)  # as the user arranged them
     gap_choices: GapChoices = field(default_factory=GapChoices)
+    declared_weight_kind: str | None = None
     lost: tuple[Lost, ...] = ()  # the choices that the latest reading could not keep
 
     @classmethod
@@ -79,7 +80,24 @@ class PreparedData:
 
     @cached_property
     def kept(self) -> Ints:
-        return self.gap_choices.kept_in(self.all_rows)
+        kept = self.gap_choices.kept_in(self.all_rows)
+        return kept[~self.is_copy[kept]] if self.gap_choices.drops_copies else kept
+
+    @property
+    def compared_for_copies(self) -> list[str]:
+        """An identifier or a time stamp can differ between two copies of one row."""
+        return [name for name, proposal in self.proposals.items() if proposal.role in KINDS]
+
+    @cached_property
+    def is_copy(self) -> Mask:
+        """By row of the file."""
+        names = self.compared_for_copies
+        is_continuous = np.array([self.proposals[n].role == Role.CONTINUOUS for n in names], bool)
+        return copied_rows(self.all_rows[names], is_continuous)
+
+    @property
+    def is_filtered(self) -> bool:
+        return bool(self.gap_choices.filters or self.gap_choices.drops_copies)
 
     @cached_property
     def frame(self) -> pd.DataFrame:
@@ -99,7 +117,13 @@ class PreparedData:
 
         def declared(data: PreparedData) -> list[object]:
             kinds = [(name, data.roles[name], data.levels.get(name)) for name in data.variables]
-            return [kinds, data.weight, data.gap_choices, data.injections]
+            return [
+                kinds,
+                data.weight,
+                data.weight_kind,
+                replace(data.gap_choices, never_gates=()),
+                data.injections,
+            ]
 
         if declared(self) != declared(other) or not self.has_rows_of(other):
             return False
@@ -110,15 +134,16 @@ class PreparedData:
         return mine.rules == theirs.rules and mine.inputs.equals(theirs.inputs)
 
     def in_kept_rows(self, frame: pd.DataFrame) -> pd.DataFrame:
-        return frame.iloc[self.kept] if self.gap_choices.filters else frame
+        return frame.iloc[self.kept] if self.is_filtered else frame
 
     @cached_property
     def gap_setup(self) -> GapSetup:
-        # The label is there to judge the clusters, so it must not shape them, even as a gate.
+        # A label or an outcome is there to judge the clusters, so it must not shape them.
+        barred = {*self.gap_choices.never_gates, *self.outcome_like}
         gates = [
             n
             for n in self.columns(*KINDS, Role.CARRIED)
-            if self.roles[n] in KINDS or not self.proposals[n].names_rows
+            if self.roles[n] in KINDS or not (self.proposals[n].names_rows or n in barred)
         ]
         kinds = self.table.gap_kinds
         kinds = kinds[[name for name in self.variables if name in kinds]]
@@ -128,14 +153,19 @@ class PreparedData:
             self.variables,
             gates,
             self.in_kept_rows(kinds) if len(kinds.columns) else kinds,
-            row_weights(self.weights, self.frame),
+            self.weights,
             self.gap_choices,
         )
 
     @property
     def filter_text(self) -> str:
         """Completes "the rows", or is empty."""
-        return listed(gate.rows_text for gate in self.gap_choices.filters)
+        copies = ["that are no copy of an earlier one"] * self.gap_choices.drops_copies
+        return listed([*(gate.rows_text for gate in self.gap_choices.filters), *copies])
+
+    @cached_property
+    def outcome_like(self) -> list[str]:
+        return outcome_like(self.table.frame)
 
     @property
     def title(self) -> str:
@@ -164,6 +194,7 @@ class PreparedData:
             self.injections,
             dict(self.levels),
             self.gap_choices,
+            self.weight_kind,
         )
 
     def columns(self, *roles: str) -> list[str]:
@@ -240,21 +271,27 @@ class PreparedData:
         unused = [] if self.weight else self.columns(Role.CARRIED)
         return [n for n in unused if self.proposals[n].is_weight]
 
-    @property
-    def weight_unit(self) -> float:
-        """Large whole weights stand for a population, not for repeated rows, so they are
-        divided by their mean."""
-        column = None if self.weight is None else self.frame[self.weight]
-        if column is None or not types.is_numeric_dtype(column) or column[column > 0].min() <= 1:
-            return 1.0
-        return float(column.mean()) if column.median() > _MOST_REPEATS else 1.0
+    @cached_property
+    def weight_kind(self) -> str | None:
+        """Unless it is declared, whole weights are frequencies if their name says so, or if the
+        rows are the different patterns of some answers. Measurements seldom repeat exactly."""
+        if self.weight is None or self.declared_weight_kind:
+            return self.weight and self.declared_weight_kind
+        weights = row_weights(self.frame[self.weight], self.frame)
+        if weights is None or not are_counts(weights) or self.proposals[self.weight].is_weight:
+            return SAMPLING
+        if is_named_as_count(self.weight):
+            return FREQUENCY
+        others = self.frame.drop(columns=self.weight)
+        are_patterns = not (self.columns(Role.CONTINUOUS) or others.duplicated().any())
+        has_people = any(proposal.names_rows for proposal in self.proposals.values())
+        return FREQUENCY if are_patterns and not has_people else SAMPLING
 
-    @property
-    def weights(self) -> pd.Series | None:
-        if self.weight is None:
-            return None
-        column = self.frame[self.weight]
-        return column if self.weight_unit == 1 else column / self.weight_unit
+    @cached_property
+    def weights(self) -> Floats | None:
+        """As they count in a fit."""
+        column = None if self.weight is None else self.frame[self.weight]
+        return row_weights(column, self.frame, self.weight_kind)
 
     @cached_property
     def gaps(self) -> Gaps:
@@ -292,6 +329,8 @@ class PreparedData:
                 chosen |= dict.fromkeys(holders, Role.CARRIED)
             chosen[name] = role
         data, frame = replace(self, chosen=chosen), self.table.frame
+        if data.weight != self.weight:
+            data = replace(data, declared_weight_kind=None)
         texts = [n for n in data.columns(*_NUMERIC_KINDS) if not types.is_numeric_dtype(frame[n])]
         if texts:
             options = self.table.options
@@ -318,7 +357,19 @@ class PreparedData:
                         f"{quoted(name)} cannot be both clustered on and left out of the fit."
                     )
                 roles[name] = kind_of(self.table.frame[name])
-        return self.with_roles({name: roles[name] for name in self.roles if name in roles})
+        data = self.with_roles({name: roles[name] for name in self.roles if name in roles})
+        return data.setting_aside(n for n in self.roles if n not in names)
+
+    def setting_aside(self, columns: Iterable[str]) -> "PreparedData":
+        """So that they shape no fit: neither as variables nor as gates."""
+        names = list(columns)
+        data = self.with_roles({n: Role.CARRIED for n in names if self.roles[n] in KINDS})
+        return replace(data, gap_choices=data.gap_choices.barring(names))
+
+    def with_weight_kind(self, kind: str) -> "PreparedData":
+        if self.weight is None:
+            raise InputError("A kind of weight needs a column of weights.")
+        return replace(self, declared_weight_kind=kind)._with_some_rows()
 
     def with_levels(self, changes: Mapping[str, Any]) -> "PreparedData":
         """Arrange these columns' answers as the estimator's `levels` does. None undoes that."""
@@ -341,7 +392,7 @@ class PreparedData:
     def _with_some_rows(self) -> "PreparedData":
         if len(self.kept) == 0:
             raise InputError(f"There are no rows {self.filter_text}. Change the row filter.")
-        row_weights(self.weights, self.frame)
+        _ = self.weights
         return self
 
     def read_with(
@@ -366,10 +417,12 @@ class PreparedData:
             data,
             chosen=moved.roles(self.chosen),
             levels=moved.levels(self.levels),
+            declared_weight_kind=self.declared_weight_kind,
             gap_choices=replace(
                 choices,
                 rejected=moved.handed_on(choices.rejected),
                 ignored=moved.handed_on(choices.ignored, Choice.IGNORED_GAPS),
+                never_gates=moved.handed_on(choices.never_gates),
                 added=(),
                 filters=(),
             ),

@@ -37,7 +37,7 @@ def race_on(
     data: PreparedData, seed: int, progress: ProgressCallback | None = None
 ) -> pd.DataFrame:
     scores = list(race(*labelled_table(data), seed, progress=progress))
-    if data.recipe and not (data.injections or data.chosen or data.gap_choices.filters):
+    if data.recipe and not (data.injections or data.chosen or data.is_filtered):
         sample = data.recipe.draw()
         scores.append(Score(BAYES, float(adjusted_rand_score(sample.labels, sample.bayes_labels))))
     return pd.DataFrame(map(vars, scores))

@@ -16,10 +16,10 @@ class OtherModel:
 
 
 @dataclass(frozen=True)
-class Slices:
-    """Cut a continuum into any of these numbers of clusters."""
+class OtherK:
+    """Show another row of the table of fits."""
 
-    choices: tuple[int, ...]
+    k: int
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class OnlyRowsAsked:
     restating: Restating
 
 
-Refit = Remedy | OtherModel | AllowForRules | IgnoreGaps | OnlyRowsAsked
+Refit = Remedy | OtherModel | OtherK | AllowForRules | IgnoreGaps | OnlyRowsAsked
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,25 @@ class AcceptCodes:
 @dataclass(frozen=True)
 class UseWeight:
     columns: Sequence[str]  # the likeliest first
+
+
+@dataclass(frozen=True)
+class SetAside:
+    columns: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class DropCopies:
+    """Analyse only the first of each set of equal rows."""
+
+
+@dataclass(frozen=True)
+class OtherWeightKind:
+    kind: str
+
+
+#: These change what is clustered, so K is chosen afresh after them.
+Correction = SetAside | DropCopies | OtherWeightKind
 
 
 @dataclass(frozen=True)
@@ -65,7 +84,9 @@ class CompareOnAllRows:
     """Fit each K on the whole table, and not on a sample."""
 
 
-AnyRemedy = Refit | Slices | AcceptCodes | UseWeight | OneRowEach | TakeAsCodes | CompareOnAllRows
+AnyRemedy = (
+    Refit | Correction | AcceptCodes | UseWeight | OneRowEach | TakeAsCodes | CompareOnAllRows
+)
 
 
 def ways_past(restating: Restating) -> tuple[Refit, ...]:
@@ -78,7 +99,7 @@ def ways_past(restating: Restating) -> tuple[Refit, ...]:
     return tuple(way for way, helps in ways if helps)
 
 
-def remedied(analysis: Analysis, refit: Refit) -> Analysis:
+def remedied(analysis: Analysis, refit: Refit | Correction) -> Analysis:
     """With that one change. The remedy may come from an earlier fit, which had other columns."""
     data, settings, choices = analysis.data, analysis.settings, analysis.data.gap_choices
     match refit:
@@ -89,6 +110,14 @@ def remedied(analysis: Analysis, refit: Refit) -> Analysis:
                 data = data.with_roles(dict.fromkeys(aside, Role.CARRIED))
         case OtherModel(values):
             settings = replace(settings, values=values)
+        case OtherK(k):
+            settings = replace(settings, n_clusters=k)
+        case SetAside(columns):
+            data = data.setting_aside(name for name in columns if name in data.roles)
+        case DropCopies():
+            data = data.with_gap_choices(replace(choices, drops_copies=True))
+        case OtherWeightKind(kind):
+            data = data.with_weight_kind(kind)
         case AllowForRules(restating):
             data = data.with_gap_choices(choices.accepting(restating.columns))
             settings = settings.with_rules

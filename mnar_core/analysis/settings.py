@@ -81,6 +81,7 @@ class Settings:
             settings = replace(self, values=ShiftedValues.name)
         return settings.estimator_for(
             data.variables,
+            weight_kind=data.weight_kind,
             gap_rules=[rule.plain for rule in setup.rules] if self.uses_rules else None,
             ignore_gaps=setup.ignored or None,
             carried=setup.carried or None,

@@ -1,4 +1,4 @@
-"""Version 2 of the saved formats, as JSON. docs/files.md describes it.
+"""Version 3 of the saved formats, as JSON. docs/files.md describes it.
 
 These classes are the format. They are kept apart from the library's own, which may change. Each
 kind of variable, each model option and each check writes and verifies its own fields.
@@ -79,6 +79,9 @@ class DesignRecord(Record):
 class ChoiceRecord(Record):
     reason: str
     runner_up: str
+    # These came with version 3.
+    is_rung: bool = False
+    is_classical: bool = False
 
 
 class SearchRecord(Record):
@@ -87,6 +90,7 @@ class SearchRecord(Record):
     n_starts: Count
     n_agreeing_starts: Count
     notes: list[str]
+    log_likelihood: Number | None = None  # before version 3, the trace's end stood for it
 
 
 class ModelBasics(Record):
@@ -154,6 +158,7 @@ class PreparationRecord(Record):
     # Version 1 had neither of these.
     levels: dict[str, tuple[tuple[str, ...], ...]] = {}
     gap_choices: dict[str, Any] = {}
+    weight_kind: str | None = None  # as declared, from version 3
 
 
 class DataRecord(TableRecord, PreparationRecord):
@@ -178,6 +183,7 @@ class KRecord(Record):
     starts_agreed: Count | None = None
     starts: Count | None = None
     bootstrap_p: Share | None = None
+    reproducibility: Number | None = None  # from version 3
 
 
 class SplitRecord(Record):
@@ -185,6 +191,14 @@ class SplitRecord(Record):
     parent: Count
     child: Count
     rows: Annotated[int, Field(gt=0, lt=2**63)]
+
+
+class AlternativeRecord(Record):
+    k: Count
+    relation: Literal["finer", "coarser", "across"]
+    changed: tuple[tuple[Count, ...], ...]
+    column: str | None
+    is_gap: bool
 
 
 class SelectionRecord(Record):
@@ -196,6 +210,10 @@ class SelectionRecord(Record):
     structure: Literal["groups", "continuum", "nothing", ""] = ""
     note: str = ""
     is_sampled: bool = False
+    # These came with version 3.
+    on_number: str | None = None
+    cut_k: Count | None = None
+    alternatives: list[AlternativeRecord] = []
 
 
 class ChecksRecord(Record):

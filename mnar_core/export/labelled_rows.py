@@ -38,7 +38,7 @@ class LabelledRows:
     @classmethod
     def of(cls, analysis: Analysis) -> "LabelledRows":
         data, findings = analysis.data, analysis.findings
-        kept = data.kept if data.gap_choices.filters else None
+        kept = data.kept if data.is_filtered else None
         return cls(data.table, findings.probabilities, findings.cluster_names, kept)
 
     @cached_property

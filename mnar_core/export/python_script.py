@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from pandas.api import types
 
-from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.analysis import USUAL_K_MAX, Analysis
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Refusal
 from mnar_core.analysis.synthetic import Injection
@@ -40,23 +40,24 @@ def script(analysis: Analysis) -> str:
     chosen["gap_rules"] = chosen["gap_rules"] or None
     labels = "" if data.label is None else f", frame[{data.label!r}]"
     weights = "" if data.weight is None else f", sample_weight=frame[{data.weight!r}]"
-    if data.weight_unit != 1:
-        weights += f" / {data.weight_unit!r}"
+    if model.choice_.is_rung:
+        chosen |= {"preset": analysis.settings.preset, "values": _values_asked(analysis)}
     names = analysis.findings.cluster_names
     naming = f", names={names!r}" if are_named(names) else ""
     steps = [
         _loading(data),
         *(_injection(injection) for injection in data.injections),
         *_kinds_of_gap(data),
+        *[f"frame = frame.drop_duplicates({data.compared_for_copies!r})"]
+        * (data.gap_choices.drops_copies and bool(data.is_copy.any())),
         *(_filtering(data.all_rows, gate) for gate in data.gap_choices.filters),
         f"features = frame[{pformat([*design.names, *design.carried], width=90, compact=True)}]\n"
-        f"model = {_call('MNARMixture', [], chosen)}.fit(features{weights})",
+        f"model = {_call('MNARMixture', [], chosen)}\n{_fitting(analysis, weights)}",
         f"clusters = Clusters(model, frame{labels}{naming})\n"
         "rows = clusters.rows  # each row's cluster, in the file's order\n"
         "print(clusters)\n"
         "print(clusters.profile.round(3).to_string())\n"
         "print(clusters.rules.round(3).to_string())",
-        *_choosing_k(analysis, weights),
         *(
             [f"print(clusters.check(random_state={analysis.settings.seed}))"]
             if analysis.checks
@@ -77,20 +78,34 @@ def _opening(body: str) -> str:
     return f"{docstring}\n\n{modules}from mnar_core import {', '.join(names)}\n"
 
 
-def _choosing_k(analysis: Analysis, weights: str) -> list[str]:
-    if (selection := analysis.selection) is None:
-        return []
+def _values_asked(analysis: Analysis) -> str:
+    return analysis.settings.estimator(analysis.data).values
+
+
+def _fitting(analysis: Analysis, weights: str) -> str:
+    """A row of the table of fits is repeated by making that table again."""
+    selection, is_rung = analysis.selection, analysis.model.choice_.is_rung
+    fit = (
+        f"model = selection.model({analysis.n_clusters})"
+        if is_rung
+        else f"model.fit(features{weights})"
+    )
+    if not (selection or is_rung):
+        return fit
     options = {
         "random_state": analysis.settings.seed,
-        "n_bootstrap": BOOTSTRAP_DRAWS * ("bootstrap_p" in selection.table),
-        "all_rows": not selection.is_sampled,
+        "n_bootstrap": BOOTSTRAP_DRAWS * bool(selection and "bootstrap_p" in selection.table),
+        "all_rows": bool(selection and not selection.is_sampled),
     }
-    unsettled = {"values": analysis.settings.estimator(analysis.data).values}
-    given = ["features", str(len(selection.table)), "model=candidate", *filter(None, [weights[2:]])]
-    return [
-        f"candidate = MNARMixture(**model.get_params() | {unsettled!r})\n"
-        f"selection = {_call('select_k', given, options)}\nprint(selection)"
+    k_max = len(selection.table) if selection else max(USUAL_K_MAX, analysis.n_clusters)
+    unsettled = f"MNARMixture(**model.get_params() | { {'values': _values_asked(analysis)}!r})"
+    given = [
+        "features",
+        str(k_max),
+        f"model={'model' if is_rung else unsettled}",
+        *filter(None, [weights[2:]]),
     ]
+    return f"selection = {_call('select_k', given, options)}\nprint(selection)\n{fit}"
 
 
 def _relating(analysis: Analysis) -> Iterator[str]:

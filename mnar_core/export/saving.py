@@ -3,6 +3,7 @@
 import io
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,8 +23,9 @@ from mnar_core.export import format_records, version_1
 from mnar_core.export.archives import Archive, Parts, frame_parts, open_archive, write_archive
 from mnar_core.findings.checks.all_checks import CHECKS, Checks
 from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.k_choice.alternatives import Alternative
 from mnar_core.findings.k_selection import Selection
-from mnar_core.findings.structure.structure_finding import CONTINUUM, NOTHING
+from mnar_core.findings.structure.table_structure import CONTINUUM, NOTHING
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.estimator import MNARMixture, set_fitted_attributes, settled_design
 from mnar_core.model.gap_rules.gap_events import GapDesign
@@ -33,6 +35,7 @@ from mnar_core.model.mixture import Mixture
 from mnar_core.model.model_options import GAP_MODELS, KINDS, SETTINGS, VALUE_MODELS
 from mnar_core.model.value_model_choice import Choice
 from mnar_core.model.variable_encoding import settled_parameters
+from mnar_core.model.weighted_rows import FREQUENCY, SAMPLING, are_counts
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.saved_fields import require, rows_table, saved_array, table_rows
 from mnar_core.tables.datasets import catalogue
@@ -176,6 +179,7 @@ def preparation_record(data: PreparedData) -> format_records.PreparationRecord:
         roles=data.roles,
         levels=dict(data.levels),
         gap_choices=data.gap_choices.plain,
+        weight_kind=data.declared_weight_kind,
         injections=[
             format_records.InjectionRecord.model_validate(step) for step in data.injections
         ],
@@ -207,7 +211,18 @@ def prepared(
     for name, groups in record.levels.items():
         require(Categorical.arranged(table.frame[name], groups).groups == groups)
     data = replace(data, all_rows=frame, chosen=chosen, injections=injections, levels=record.levels)
-    return data.with_gap_choices(GapChoices.from_plain(record.gap_choices))
+    data = data.with_gap_choices(GapChoices.from_plain(record.gap_choices))
+    kind = record.weight_kind if archive.manifest.version > 2 else _earlier_weight_kind(data)
+    return data.with_weight_kind(kind) if kind else data
+
+
+def _earlier_weight_kind(data: PreparedData) -> str | None:
+    """Versions 1 and 2 took whole weights as frequencies, unless all were large."""
+    if data.weight is None:
+        return None
+    weights = data.frame[data.weight].to_numpy(float)
+    are_large = weights[weights > 0].min() > 1 and np.median(weights) > 20
+    return FREQUENCY if are_counts(weights) and not are_large else SAMPLING
 
 
 def to_record(analysis: Analysis) -> format_records.ModelRecord:
@@ -247,6 +262,7 @@ def to_record(analysis: Analysis) -> format_records.ModelRecord:
             n_starts=model.n_starts_,
             n_agreeing_starts=model.n_agreeing_starts_,
             notes=model.notes_,
+            log_likelihood=model.log_likelihood_,
         ),
     )
 
@@ -280,7 +296,9 @@ def from_record(record: format_records.ModelRecord) -> tuple[Scorer, Settings]:
     model.seed_, model.sample_weight_ = settings.seed, None
     set_fitted_attributes(model, mixture, Choice(**dict(record.choice)), [*names, *design.carried])
     model.log_likelihood_trace_ = np.array(search.log_likelihood_trace)
-    model.log_likelihood_ = search.log_likelihood_trace[-1]
+    model.objective_ = model.log_likelihood_ = search.log_likelihood_trace[-1]
+    if search.log_likelihood is not None:
+        model.log_likelihood_ = search.log_likelihood
     model.n_iter_ = len(search.log_likelihood_trace)
     model.converged_, model.notes_ = search.converged, search.notes
     model.n_starts_, model.n_agreeing_starts_ = search.n_starts, search.n_agreeing_starts
@@ -321,7 +339,10 @@ def selection_record(selection: Selection) -> format_records.SelectionRecord:
     fields = {
         name: getattr(selection, name) for name in format_records.SelectionRecord.model_fields
     }
-    return format_records.SelectionRecord.model_validate(fields | tables)
+    others = [
+        vars(one) | {"column": one.column and str(one.column)} for one in selection.alternatives
+    ]
+    return format_records.SelectionRecord.model_validate(fields | tables | {"alternatives": others})
 
 
 def selection_from(record: format_records.SelectionRecord) -> Selection:
@@ -333,14 +354,25 @@ def selection_from(record: format_records.SelectionRecord) -> Selection:
     table.index = pd.Index(range(1, len(table) + 1), name="k")
     require(0 < record.best_k <= len(table) and set(splits["k"]) == set(table.index[1:]))
     require(((splits["parent"] < splits["k"] - 1) & (splits["child"] < splits["k"])).all())
-    fields = dict(record) | {"table": table, "splits": splits}
-    return Selection(**fields, on_number=_on_number(record))
+    cut_k, others = (
+        record.cut_k or record.best_k,
+        [Alternative(**dict(a)) for a in record.alternatives],
+    )
+    require(all(k in table.index for k in (cut_k, *(other.k for other in others))))
+    require(all(k < cut_k for other in others for clusters in other.changed for k in clusters))
+    fields: dict[str, Any] = dict(record) | {
+        "table": table,
+        "splits": splits,
+        "alternatives": tuple(others),
+    }
+    fields |= {"cut_k": cut_k, "on_number": record.on_number or _on_number(record)}
+    return Selection(**fields)
 
 
 def _on_number(record: format_records.SelectionRecord) -> str:
-    """The format has one text for the finding on groups and for the weighing of their number."""
+    """Before version 3, one text held the finding on groups and the weighing of their number."""
     if record.structure in (CONTINUUM, NOTHING) and len(record.table) > 1:
-        return ""
+        return "The best choice is one cluster."
     openings = ("The best choice is", "Only one cluster could") if record.structure else ()
     return record.reason[max([0, *map(record.reason.rfind, openings)]) :]
 

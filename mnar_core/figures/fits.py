@@ -21,6 +21,12 @@ def likelihood_against_k(selection: Selection) -> go.Figure:
     return _finish(figure, selection, "Log-likelihood")
 
 
+def reproducibility_against_k(selection: Selection) -> go.Figure:
+    values = selection.table["reproducibility"].loc[2:]
+    figure = _add_line(style.blank(), values, "Reproducibility", style.ACCENT)
+    return _finish(figure.update_yaxes(range=[0, 1.05]), selection, "Reproducibility")
+
+
 def held_out_against_k(selection: Selection) -> go.Figure:
     figure = _add_line(style.blank(), selection.table["held_out"], "Held out", style.ACCENT)
     figure.update_traces(error_y={"array": selection.table["held_out_error"].to_numpy()})
@@ -72,7 +78,7 @@ def _add_line(figure: go.Figure, values: pd.Series, name: str, colour: str) -> g
 
 def _finish(figure: go.Figure, selection: Selection, y_title: str) -> go.Figure:
     shade = style.translucent(style.ACCENT, 0.12)
-    figure.add_vrect(selection.best_k - 0.3, selection.best_k + 0.3, fillcolor=shade, line_width=0)
+    figure.add_vrect(selection.cut_k - 0.3, selection.cut_k + 0.3, fillcolor=shade, line_width=0)
     figure.update_xaxes(dtick=1, zeroline=False).update_yaxes(tickformat=",~f")
     return style.finish(figure, "Number of clusters (K)", y_title, 320)
 

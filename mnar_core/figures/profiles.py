@@ -97,7 +97,10 @@ def _in_own_units(measure: Measure, cluster: int) -> str:
 def tau_table(findings: Findings) -> pd.DataFrame:
     """Clusters by variables, and missing where a cluster was not asked."""
     was_asked = [profile.was_asked for profile in findings.profiles.values()]
-    tau = findings.model.tau_.where(np.transpose(was_asked))
+    tau = findings.model.tau_.copy()
+    for name in findings.ignored_gaps:
+        tau[name] = findings.profiles[name].recorded
+    tau = tau.where(np.transpose(was_asked))
     # Whether a gap has a kind says nothing that its variable's own τ does not.
     return tau[[name for name in tau.columns if source_of(name, KIND_OF_GAP) not in tau.columns]]
 

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from mnar_core.arrays import Floats
 from mnar_core.figures import style
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.structure.structure_in_clusters import Spread
+from mnar_core.findings.structure.continuum import Continuum
 
 _MOST_COLUMNS, _MOST_BINS, _HEIGHT = 12, 40, 340
 
@@ -67,18 +67,18 @@ def _round_ticks(low: float, high: float) -> list[float]:
 
 def continuum_figures(findings: Findings) -> list[go.Figure]:
     """None, unless the table holds a continuum."""
-    if (spread := findings.spread) is None:
+    if (continuum := findings.continuum) is None:
         return []
-    return [_rows_along(spread, findings.cluster_names), _columns_along(spread)]
+    return [_rows_along(continuum.positions, findings), _columns_along(continuum)]
 
 
-def _rows_along(spread: Spread, names: list[str]) -> go.Figure:
-    n_rows, figure = len(spread.positions), style.blank()
-    edges = np.histogram_bin_edges(spread.positions, min(_MOST_BINS, int(np.sqrt(n_rows)) + 1))
+def _rows_along(positions: Floats, findings: Findings) -> go.Figure:
+    n_rows, names, figure = len(positions), findings.cluster_names, style.blank()
+    edges = np.histogram_bin_edges(positions, min(_MOST_BINS, int(np.sqrt(n_rows)) + 1))
     for cluster, name in enumerate(names):
         figure.add_bar(
             x=(edges[1:] + edges[:-1]) / 2,
-            y=np.histogram(spread.positions[spread.clusters == cluster], edges)[0] / n_rows,
+            y=np.histogram(positions[findings.borders.clusters == cluster], edges)[0] / n_rows,
             name=style.literal(name),
             marker_color=style.cluster_colour(cluster),
             hovertemplate="%{y:.1%} of rows",
@@ -88,8 +88,8 @@ def _rows_along(spread: Spread, names: list[str]) -> go.Figure:
     return style.finish(figure, "Place on the continuum (standard deviations)", "Rows", _HEIGHT)
 
 
-def _columns_along(spread: Spread) -> go.Figure:
-    shown, figure = spread.correlations.head(_MOST_COLUMNS), style.blank()
+def _columns_along(continuum: Continuum) -> go.Figure:
+    shown, figure = continuum.correlations.head(_MOST_COLUMNS), style.blank()
     style.add_bars(figure, shown.to_numpy(), style.ACCENT, hovertemplate="%{x:.2f}<extra></extra>")
     figure.update_yaxes(style.top_down(shown.index)).update_xaxes(range=[-1, 1])
     return style.finish(figure, "Correlation with the continuum", "Variable", _HEIGHT)

@@ -8,7 +8,7 @@ References
 Cohen, J. (1988). Statistical Power Analysis for the Behavioral Sciences, 2nd edition.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
@@ -224,7 +224,9 @@ class Measure:
         is_known = _is_known(counts, coverage)
         effects = np.where(is_told & np.logical_and.outer(is_known, is_known), effects, 0)
         errors = spreads / np.sqrt(np.maximum(counts - 1, 1)) / unit
-        return cls(quantity, figures, (means - centre) / unit, errors, counts, coverage, effects)
+        z_scores = (means - centre) / unit
+        is_real = _beyond_chance(z_scores, errors, quantity)
+        return cls(quantity, figures, z_scores, errors, counts, coverage, effects * is_real)
 
     @property
     def salience(self) -> Floats:
@@ -235,6 +237,12 @@ class Measure:
     @property
     def is_known(self) -> Mask:
         return _is_known(self.counts, self.coverage)
+
+
+def _beyond_chance(estimates: Floats, errors: Floats, quantity: Quantity) -> Mask:
+    """By pair of clusters. The level is 5%, with Bonferroni's correction for the variables."""
+    least = -special.ndtri(0.025 / len(quantity.layout.variables))
+    return np.abs(estimates[:, None] - estimates) > least * np.hypot.outer(errors, errors)
 
 
 def _is_known(counts: Floats, coverage: Floats) -> Mask:
@@ -291,6 +299,9 @@ def _spread(centre: Measure, assigned: ModalAssignment) -> Measure:
     spreads, is_ample = quantity.figures_in(assigned), centre.counts >= _FEWEST_FOR_A_SPREAD
     effects = (spreads[:, None] - spreads) / (spreads[:, None] + spreads + 1e-300)
     is_told = (np.abs(centre.effects) < CLEAR) & np.logical_and.outer(is_ample, is_ample)
+    # The logarithm of a normal sample's standard deviation has a variance of 1 / 2n.
+    errors = 1 / np.sqrt(2 * np.maximum(centre.counts, 1))
+    is_told &= _beyond_chance(np.log(spreads + 1e-300), errors, quantity)
     return replace(
         centre, quantity=quantity, figures=spreads, effects=np.where(is_told, effects, 0)
     )
@@ -355,3 +366,11 @@ def adjusted_means(mixture: Mixture, assigned: ModalAssignment) -> Iterator[Meas
                 totals / np.maximum(assigned.totals, 1e-300),
                 effects,
             )
+
+
+def most_telling_between(
+    measures: Sequence[Measure], first: Sequence[int], second: Sequence[int]
+) -> Measure | None:
+    """The one that best tells the first clusters from the second, if any does so clearly."""
+    means = [measure.salience[np.ix_(first, second)].mean() for measure in measures]
+    return measures[int(np.argmax(means))] if max(means, default=0) >= CLEAR / 2 else None

@@ -27,13 +27,12 @@ from mnar_core.findings.profiles import (
     shares,
 )
 from mnar_core.findings.short_rules import ShortRules, fit_short_rules
-from mnar_core.findings.structure.structure_finding import CONTINUUM, Structure
-from mnar_core.findings.structure.structure_in_clusters import Spread, follow_the_split
-from mnar_core.findings.structure.structure_judging import judge
+from mnar_core.findings.structure.continuum import Continuum
+from mnar_core.findings.structure.table_structure import CONTINUUM, Borders, Structure, TableSample
 from mnar_core.model.estimator import MNARMixture, encode_for
 from mnar_core.model.gap_rules.rule_discovery import find_rules
 from mnar_core.model.variable_encoding import as_frame
-from mnar_core.model.weighted_rows import row_weights
+from mnar_core.model.weighted_rows import are_counts, row_weights
 from mnar_core.wording import quoted
 
 _MAP_ROWS = 2000
@@ -49,8 +48,10 @@ class Findings:
         labels: Any = None,
         sample_weight: Any = None,
         story: GapStory | None = None,
+        sample: TableSample | None = None,
     ) -> None:
-        self.model, self._story = model, story
+        """`story` and `sample` spare the work of making them, where another fit already has."""
+        self.model, self._story, self._sample = model, story, sample
         self.rows = encode_for(model, frame)
         self.columns = self.rows.columns
         # The columns that the model is given, which may include gates that it does not cluster on.
@@ -91,7 +92,7 @@ class Findings:
 
     def compute_summary(self) -> None:
         """Now, under a progress bar, rather than when a page first reads its parts."""
-        _ = self.restating, self.follows_the_groups, self.spread, self.uncertainty
+        _ = self.restating, self.borders, self.uncertainty
         _ = self.portrait.telling_gaps, self.short_rules
 
     def cluster_named(self, name: object) -> int:
@@ -156,12 +157,18 @@ class Findings:
         return self.probabilities if weights is None else self.probabilities * weights[:, None]
 
     @cached_property
+    def ignored_gaps(self) -> set[Hashable]:
+        design = self.model.mixture_.layout.design
+        return set(design.ignored if self.model.mixture_.gaps.is_informative else design.names)
+
+    @cached_property
     def profiles(self) -> dict[Hashable, Profile]:
         mixture, members, profiles = self.model.mixture_, self._members, {}
         for j, variable in enumerate(mixture.layout.variables):
             values, is_asked = self.columns[j], mixture.layout.design.asked(self.rows.events, j)
             recorded = mixture.tau[:, j]
-            if not self.is_fitted_table:
+            # A model that ignores gaps gives every cluster the same τ, whatever its rows have.
+            if not self.is_fitted_table or variable.name in self.ignored_gaps:
                 recorded = shares(~np.isnan(values), members, is_asked)
             asked = np.ones(len(recorded)) if is_asked is None else shares(is_asked, members)
             profiles[variable.name] = profile_of(variable, values, members, recorded, asked)
@@ -203,7 +210,8 @@ class Findings:
     @cached_property
     def portrait(self) -> Portrait:
         assigned = ModalAssignment.of(self.rows, self.clusters, len(self.sizes), self.row_weights)
-        return Portrait(self.model.mixture_, assigned)
+        recorded = [profile.recorded for profile in self.profiles.values()]
+        return Portrait(self.model.mixture_, assigned, np.array(recorded))
 
     @property
     def most_telling(self) -> list[Hashable]:
@@ -239,29 +247,38 @@ class Findings:
         return GapStory.of(self.inputs, design.names, rules, self.inputs.index)
 
     @cached_property
-    def structure(self) -> Structure:
-        """Whether these rows hold groups, a continuum or nothing, whatever was fitted to them."""
-        layout = self.model.mixture_.layout
-        return judge(layout.variables, layout.design, replace(self.rows, weights=self.row_weights))
+    def sample(self) -> TableSample:
+        layout, rows = self.model.mixture_.layout, replace(self.rows, weights=self.row_weights)
+        return self._sample or TableSample.of(self.inputs, layout.variables, layout.design, rows)
 
     @cached_property
-    def follows_the_groups(self) -> bool:
-        """Whether the table has groups, and the clusters do not plainly miss them."""
-        layout = self.model.mixture_.layout
-        return self.structure.has_groups and follow_the_split(
-            self.structure, layout, self.rows, self.clusters
-        )
+    def borders(self) -> Borders:
+        return self.sample.borders_of(self.model.mixture_)
+
+    @property
+    def structure(self) -> Structure:
+        """Whether these rows hold groups, a continuum or nothing."""
+        return self.borders.structure
 
     @property
     def are_slices(self) -> bool:
         return len(self.sizes) > 1 and self.structure.kind == CONTINUUM
 
+    @property
+    def continuum(self) -> Continuum | None:
+        """If that is what the table holds."""
+        return self.sample.continuum if self.structure.kind == CONTINUUM else None
+
     @cached_property
-    def spread(self) -> Spread | None:
-        """The rows along the continuum, if that is what the table holds."""
-        if self.structure.kind != CONTINUUM:
+    def frequencies(self) -> Ints | None:
+        """The cases in each cluster, where the weights count them."""
+        if (
+            self.row_weights is None
+            or not are_counts(self.row_weights)
+            or self.row_weights.max() == 1
+        ):
             return None
-        return Spread.of(self.model.mixture_.layout, self.rows, self.clusters)
+        return np.bincount(self.clusters, self.row_weights, len(self.sizes)).astype(int)
 
     def densities(self, name: Hashable) -> pd.DataFrame:
         """A continuous variable's density in each cluster that has values of it."""

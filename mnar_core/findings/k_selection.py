@@ -1,33 +1,33 @@
 """`select_k`: ask whether there are groups, fit each number of clusters, and recommend one."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
-from mnar_core.arguments import Seed, generator
-from mnar_core.arrays import Floats
+from mnar_core.arguments import Seed, generator, whole_seed
 from mnar_core.errors import InputError
 from mnar_core.findings.k_choice import fit_table
-from mnar_core.findings.k_choice.best_k import Gains
+from mnar_core.findings.k_choice.alternatives import Alternative, alternatives_to
 from mnar_core.findings.k_choice.bootstrap_test import bootstrap_p_values
-from mnar_core.findings.k_choice.k_ladder import Rung
-from mnar_core.findings.k_choice.model_for_all_k import are_levels, climb, gains_of
-from mnar_core.findings.refitting import MOST_SAMPLED_ROWS, Refitter
-from mnar_core.findings.structure.structure_finding import CONTINUUM, Structure
-from mnar_core.findings.structure.structure_judging import judge
+from mnar_core.findings.k_choice.ladder import Ladder
+from mnar_core.findings.structure.table_structure import NOTHING, Basis, TableSample
 from mnar_core.model.copula import Copula
-from mnar_core.model.estimator import MNARMixture, design_for, encoded_rows, variables_for
-from mnar_core.model.model_options import value_model
+from mnar_core.model.estimator import EncodedTable, MNARMixture
+from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.variable_encoding import as_frame
-from mnar_core.model.weighted_rows import row_weights
 from mnar_core.progress import Progress, ProgressCallback, announce
+from mnar_core.wording import counted, listed
 
 #: The app and the command line draw this many tables for the bootstrap test.
 BOOTSTRAP_DRAWS = 99
 _ROWS_A_CLUSTER = 3
+# Scores within the first number are tied. Clusters less reproducible than the second are frail.
+_TIE, _FRAIL = 0.05, 0.7
 _FEWEST_DRAWS, _MOST_DRAWS = 19, 9999
 
 
@@ -43,7 +43,23 @@ class Selection:
     structure: str = ""  # "groups", "continuum" or "nothing"
     note: str = ""  # the model and the rows behind the table
     is_sampled: bool = False
-    on_number: str = ""  # where there are groups, the part of the reason that weighs their number
+    on_number: str = ""  # the part of the reason that weighs the number of clusters
+    cut_k: int = 1  # as `best_k`, but also where the rows lie on a continuum
+    alternatives: tuple[Alternative, ...] = ()  # to `cut_k`
+    # A saved file holds neither of these.
+    ladder: Ladder | None = field(default=None, repr=False)
+    sample: TableSample | None = field(default=None, repr=False)
+
+    def has_rung(self, k: int) -> bool:
+        """The rows of a table that an earlier release saved were no fits that could be shown."""
+        return "reproducibility" in self.table and k in self.table.index
+
+    def model(self, k: int | None = None, progress: ProgressCallback | None = None) -> MNARMixture:
+        """The fitted estimator of that row of the table, which is `best_k` by default."""
+        k = self.best_k if k is None else k
+        if self.ladder is None or k not in self.ladder.rungs:
+            raise InputError(f"K is {k!r}, but the table has fits from 1 to {len(self.table)}.")
+        return self.ladder.model(k, Progress(progress))
 
     @property
     def table_text(self) -> pd.DataFrame:
@@ -66,16 +82,18 @@ def select_k(
     all_rows: bool = False,
 ) -> Selection:
     """Recommend a number of clusters from 1 to `k_max`, with the other settings of `model`.
-    With `values="auto"`, every K allows for correlation if any is left within the clusters.
+    Each K is judged by how well its clusters are found again on other rows, and by its likelihood.
 
     The result has `best_k`, which is 1 unless the `structure` is "groups" rather than "continuum"
     or "nothing"; the `reason`; the `evidence`, which is "clear", "weak" or "none"; the `splits`,
     or how many `rows` go from each `parent` cluster at `k` - 1 to each `child` at `k`; and a
     `table`, with a `note` on its model and rows. A large table is sampled, unless you ask for
-    `all_rows`.
+    `all_rows`. `cut_k` is the best number also for a continuum, which it slices, and `model(k)`
+    gives any row's fitted estimator.
 
     The table has, for each K:
 
+    - `reproducibility`: the mean ARI with fresh fits that each leave out a quarter of the rows;
     - `log_likelihood`, and `penalised`, which is that less a price for each extra cluster;
     - `held_out`, a mean by row, and `held_out_error`, that of its difference from the best K's;
     - `parameters`, which are effective ones for smooth laws, `aic`, `bic`, `sabic` and `icl`;
@@ -86,34 +104,62 @@ def select_k(
     - with `n_bootstrap` draws, such as 99, `bootstrap_p` for K - 1 clusters against K. It is NaN
       for K = 1, and after the first p above 0.05.
     """
-    frame = as_frame(frame)
-    _check_arguments(k_max, n_bootstrap)
-    rng, report = generator(random_state), Progress(progress)
-    template, weights = model or MNARMixture(), row_weights(sample_weight, frame)
-    most_rows = len(frame) if all_rows else MOST_SAMPLED_ROWS
-    refitter = Refitter.on_sample(template, frame, weights, rng, most_rows=most_rows)
-    structure = _structure(refitter.template, frame, weights)
-    announce(structure)
+    template = model or MNARMixture()
+    arguments = as_frame(frame), sample_weight, k_max, whole_seed(random_state), n_bootstrap
+    return selection_for(template, *arguments, all_rows, Progress(progress), {})
 
-    # Normal laws at one K and kernels at the next would put a step in the curve.
-    refitter.template.set_params(bandwidth=refitter.bandwidth(1.0))
-    ks = range(1, max(1, min(k_max, len(refitter.frame) // _ROWS_A_CLUSTER)) + 1)
-    fitting = report.part(0, 0.1 if n_bootstrap else 1)
-    values = value_model(template.preset, template.values)
-    ladder, cost = climb(refitter, values, ks, all_rows, rng, fitting.part(0, 0.5))
-    rungs = [ladder.finished(k, fitting.part(0.5, 0.8).step(k - 1, len(ks))) for k in ks]
-    gains = gains_of(rungs, cost)
-    table = pd.DataFrame(map(fit_table.fit_row, rungs), pd.Index(ks, name="k"))
-    held_out = fit_table.held_out(ladder, ks, rng, fitting.part(0.8, 1))
-    for at, (name, column) in enumerate({"penalised": gains.penalised, **held_out}.items(), 1):
-        table.insert(at, name, column)
+
+def selection_for(
+    template: MNARMixture,
+    frame: pd.DataFrame,
+    weights: Any,
+    k_max: int,
+    seed: int,
+    n_bootstrap: int,
+    all_rows: bool,
+    progress: Progress,
+    known: Mapping[int, MNARMixture],
+) -> Selection:
+    """`known` are fits that the user already has, by K."""
+    _check_arguments(k_max, n_bootstrap)
+    template = clone(template).set_params(n_components=1, random_state=seed)
+    table = EncodedTable.of(template, frame, weights)
+    sample = TableSample.of(table.counted, table.variables, table.design, table.rows)
+    announce(structure := sample.structure)
+    ks = range(1, max(1, min(k_max, len(sample.points.values) // _ROWS_A_CLUSTER)) + 1)
+    climbing = progress.part(0, 0.1 if n_bootstrap else 1)
+    ladder = Ladder.climb(template, table, sample, ks, seed, all_rows, climbing).with_fits(known)
+    posteriors = {k: ladder.posterior(k) for k in ks}
+    labels = {k: posterior.argmax(axis=1) for k, posterior in posteriors.items()}
+    fits = fit_table.table_of(ladder, posteriors)
     if n_bootstrap:
-        table["bootstrap_p"] = bootstrap_p_values(ladder, ks, n_bootstrap, rng, report.part(0.1, 1))
-    k, evidence, on_number = _recommendation(structure, gains, table)
-    reason = f"{structure.sentence} {on_number or why_one_cluster('So', structure.kind, table)}"
-    n_all = len(frame) if weights is None else int(np.count_nonzero(weights))
-    about = structure.kind, _note(rungs[0], n_all), len(rungs[0].rows.frame) < n_all
-    return Selection(k, reason, evidence, table, fit_table.splits(rungs), *about, on_number)
+        testing = progress.part(0.1, 1)
+        fits["bootstrap_p"] = bootstrap_p_values(ladder, n_bootstrap, generator(seed), testing)
+
+    scores = ladder.merits.scores.loc[[k for k in ks[1:] if len(np.unique(labels[k])) == k]]
+    k = int(scores.idxmax()) if len(scores) else 1
+    borders = sample.borders_of(ladder.mixture(k))
+    if structure.basis is Basis.HUMPS and not borders.follow_the_groups and 2 in scores:
+        # Other columns have outweighed the one that holds the groups, so only it can count them.
+        k, scores = 2, scores.loc[[2]]
+    elif (structure := borders.structure).kind == NOTHING:
+        k, scores = 1, scores.iloc[:0]
+    evidence, on_number = _weighed(k, scores, fits, structure.has_groups)
+    return Selection(
+        k if structure.has_groups else 1,
+        f"{structure.sentence} {on_number}",
+        evidence,
+        fits,
+        fit_table.splits(labels),
+        structure.kind,
+        _note(ladder),
+        ladder.is_sampled,
+        on_number,
+        k,
+        alternatives_to(k, scores.index, ladder, labels),
+        ladder,
+        sample,
+    )
 
 
 def _check_arguments(k_max: Any, n_bootstrap: Any) -> None:
@@ -128,48 +174,48 @@ def _check_arguments(k_max: Any, n_bootstrap: Any) -> None:
         )
 
 
-def _structure(model: MNARMixture, frame: pd.DataFrame, weights: Floats | None) -> Structure:
-    """From the same rows as a fit's headline, so that the two agree."""
-    if weights is not None:
-        frame, weights = frame[weights > 0], weights[weights > 0]
-    variables = variables_for(model, frame)
-    design = design_for(model, frame, variables, weights)
-    return judge(variables, design, encoded_rows(frame, variables, design, weights))
+def _weighed(k: int, scores: pd.Series, fits: pd.DataFrame, has_groups: bool) -> tuple[str, str]:
+    """The evidence for exactly `k` clusters, and the reason for it."""
+    if k == 1:
+        why = (
+            "Only one cluster could be tried."
+            if len(fits) == 1
+            else "The best choice is one cluster."
+        )
+        return "none", why
+    agreement = fits["reproducibility"][k]
+    best = f"The best choice is {k} clusters" if has_groups else f"The best cut is into {k} slices"
+    found = f"{best}. Refits on other rows find them again, with an agreement of"
+    found += f" {agreement:.2f} out of 1"
+    doubt = ""
+    if len(tied := scores.index[scores > scores[k] - _TIE].drop(k)):
+        doubt = f"It is a close call: {listed(tied, last='or')} would do about as well."
+    elif agreement < _FRAIL:
+        doubt = "That is low, so the evidence for this number is weak."
+    elif k == len(fits):
+        doubt = "No more were tried, and more may do better."
+    reason = f"{found}. {doubt}" if doubt else f"{found}, and no other number does as well."
+    return ("weak" if doubt else "clear") if has_groups else "none", reason
 
 
-def _recommendation(
-    structure: Structure, gains: Gains, table: pd.DataFrame
-) -> tuple[int, str, str]:
-    if len(table) == 1:
-        return 1, "none", "Only one cluster could be tried."
-    if structure.has_groups:
-        k = gains.best_k
-        return k, *gains.judged(k, table["starts_agreed"][k], table["starts"][k])
-    return 1, "none", ""
-
-
-def why_one_cluster(opening: str, structure: str, table: pd.DataFrame) -> str:
-    reason = f"{opening} the best choice is one cluster."
-    if structure == CONTINUUM and (by_bic := table["bic"].idxmin()) > 1:
-        reason += f" If you want to slice the continuum anyway, BIC favours {by_bic} slices."
-    return reason
-
-
-def _note(rung: Rung, n_all: int) -> str:
-    mixture, n_rows = rung.model.mixture_, len(rung.rows.frame)
-    rows = f"a sample of {n_rows:,} of the {n_all:,}" if n_rows < n_all else f"all {n_rows:,}"
-    columns = "may be correlated" if isinstance(mixture.values, Copula) else "are unrelated"
-    note = f"Each fit uses {rows} rows, and assumes that columns {columns} within a cluster."
+def _note(ladder: Ladder) -> str:
+    rung, n_all = ladder.rungs[1], len(ladder.table.counted)
+    mixture, rows = rung.fit.mixture, f"all {counted(n_all, 'row')}"
+    if ladder.is_sampled:
+        rows = f"a sample of {len(ladder.rows.columns[0]):,} of the {n_all:,} rows"
+    has_copula = isinstance(mixture.values, Copula)
+    columns = "may be correlated" if has_copula else "are unrelated"
+    note = f"Each fit uses {rows}, and assumes that columns {columns} within a cluster."
     if not float(rung.n_parameters).is_integer():
         note += (
             " A smooth curve has no fixed number of parameters, so the table gives an effective "
             "number. AIC and BIC therefore cannot be compared with those of other software."
         )
-    if isinstance(mixture.values, Copula):
+    if has_copula:
         note += (
             " Each K models as much correlation as it needs, so the log-likelihood can fall as K "
             "rises."
         )
-    if isinstance(mixture.values, Copula) and are_levels(mixture.layout):
+    if has_copula and all(isinstance(v, Categorical) for v in mixture.layout.variables):
         note += " For a classical latent class table, take the values as independent."
     return note

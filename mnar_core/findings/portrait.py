@@ -205,6 +205,7 @@ def _gains(salience: Floats, told: Floats, is_second_best: Mask, has_room: bool)
 class Portrait:
     mixture: Mixture
     assigned: ModalAssignment
+    recorded: Floats  # (variables, clusters): the shares recorded, by the rows' probabilities
 
     @cached_property
     def sample(self) -> ModalAssignment:
@@ -213,7 +214,17 @@ class Portrait:
 
     @cached_property
     def measures(self) -> list[Measure]:
-        return measures_of(self.mixture.layout, self.sample)
+        return [self._borne_out(m) for m in measures_of(self.mixture.layout, self.sample)]
+
+    def _borne_out(self, measure: Measure) -> Measure:
+        """Rows with few values all go to the largest cluster, which then seems to have more gaps.
+        So a difference in gaps must also show when each row is shared by its probabilities."""
+        if not measure.quantity.is_gap:
+            return measure
+        recorded = self.recorded[measure.quantity.variable]
+        apart = np.abs(recorded[:, None] - recorded)
+        is_half = 2 * apart >= np.abs(measure.figures[:, None] - measure.figures)
+        return replace(measure, effects=np.where(is_half, measure.effects, 0))
 
     @cached_property
     def traits(self) -> list[list[Trait]]:

@@ -1,4 +1,4 @@
-"""What choosing K and checking a fit share: quick refits on a sample of the rows."""
+"""Quick refits on a sample of the rows, for the checks and the bootstrap test."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -12,11 +13,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from mnar_core.arguments import Seed, generator, whole_seed
-from mnar_core.arrays import Floats, Ints
+from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.errors import InputError
 from mnar_core.limits import MOST_STARTS
 from mnar_core.model import model_options
-from mnar_core.model.fit_notes import absent_gates_note, outcome_notes, plan_notes
+from mnar_core.model.fit_notes import absent_gates_note, outcome_notes, plan_notes, weight_notes
 from mnar_core.model.fit_plan import Bandwidth
 from mnar_core.model.fitting_task import Fit, FitRequest, fit_mixture
 from mnar_core.model.gap_models import IndependentGaps
@@ -39,6 +40,34 @@ from mnar_core.model.weighted_rows import Rows, row_weights
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.threads import one_blas_thread
 from mnar_core.wording import counted, named, quoted
+
+
+@dataclass(frozen=True)
+class EncodedTable:
+    """A table as an estimator would fit it."""
+
+    frame: pd.DataFrame
+    weights: Floats | None
+    counted: pd.DataFrame  # the rows whose weight is above zero
+    variables: Sequence[Variable]
+    design: GapDesign
+    rows: Rows  # the counted ones
+
+    @classmethod
+    def of(cls, model: "MNARMixture", frame: pd.DataFrame, sample_weight: Any) -> "EncodedTable":
+        weights = own = row_weights(sample_weight, frame, model.weight_kind)
+        counted = frame
+        if weights is not None and not weights.all():
+            counted, own = frame[weights > 0], weights[weights > 0]
+        model._check_settings(len(counted))
+        variables = variables_for(model, counted)
+        design = design_for(model, counted, variables, own)
+        rows = encoded_rows(counted, variables, design, own)
+        return cls(frame, weights, counted, variables, design, rows)
+
+    @property
+    def is_continuous(self) -> Mask:
+        return np.array([variable.is_continuous for variable in self.variables])
 
 
 class MNARMixture(ClusterMixin, BaseEstimator):
@@ -73,6 +102,9 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         paper's preset takes the last two as categorical, or continuous above ten values.
     levels : a mapping from column to all its answers, from low to high, which makes it ordinal
         unless it is declared categorical. A list among the answers merges them.
+    weight_kind : what the weights in `fit` are. A "frequency" counts repeated rows. A "sampling"
+        weight is a survey's, of which only the ratios matter. By default whole weights are taken
+        as frequencies, and others as sampling weights, and `notes_` says which.
     n_init : the number of starts, up to 10,000. From ten, two more rounds follow if they disagree.
     tol : stop when the log-likelihood gains less than this for each row. By default 1e-8; 1e-6
         past 4,000 rows, where sampling error is far larger; and 3e-4 for a copula.
@@ -90,10 +122,11 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     bandwidths_ : DataFrame, clusters by continuous columns, in the columns' own units.
     levels_ : each categorical or ordinal column's levels in order, as text.
     kinds_ : each column's kind, as it was fitted.
-    log_likelihood_, log_likelihood_trace_ : the smoothed log-likelihood, less any penalty of
-        the variant, and its ascent.
+    log_likelihood_ : with each density smoothed as the model smooths it.
+    objective_, log_likelihood_trace_ : what was maximised, and its ascent. It adds the priors,
+        and counts near-duplicate columns for less. Under the paper's model it is the same.
     n_iter_, converged_, n_starts_, n_agreeing_starts_ : how the search went.
-    seed_ : as `random_state`, it repeats this fit.
+    seed_ : as `random_state`, it repeats this fit, or the `select_k` that made it.
     sample_weight_ : (rows,) the weights as they were used, or None.
     notes_ : what a user should know about this fit, in sentences.
     """
@@ -103,6 +136,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     inputs_: list[Hashable]
     feature_names_in_: np.ndarray
     sample_weight_: Floats | None
+    weight_kind: str | None = None  # An estimator that an earlier release pickled lacks its own.
 
     def __init__(
         self,
@@ -118,6 +152,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         categorical: Iterable[Hashable] | None = None,
         kinds: Mapping[Any, str] | None = None,
         levels: Mapping[Any, Sequence[Any]] | None = None,
+        weight_kind: str | None = None,
         n_init: int = 20,
         tol: float | None = None,
         max_iter: int = 1000,
@@ -134,6 +169,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         self.categorical = categorical
         self.kinds = kinds
         self.levels = levels
+        self.weight_kind = weight_kind
         self.n_init = n_init
         self.tol = tol
         self.max_iter = max_iter
@@ -149,7 +185,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     ) -> Self:
         """Fit to a DataFrame or array in which NaN is a gap. `y` is ignored.
 
-        Whole weights count repeated rows; other weights are relative, as in a survey.
+        `sample_weight` is of the `weight_kind`.
         `progress` is called with the share done. If it returns False, `Cancelled` is raised
         and the estimator is left as it was.
         """
@@ -159,34 +195,32 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     def _fit(
         self, frame: pd.DataFrame, sample_weight: Any, report: Progress, start: Floats | None = None
     ) -> Fit:
-        weights = all_weights = row_weights(sample_weight, frame)
-        counted_frame = frame
-        if weights is not None and not weights.all():
-            counted_frame, weights = frame[weights > 0], weights[weights > 0]
-        self._check_settings(len(counted_frame))
-        seed = whole_seed(self.random_state)
+        table, seed = EncodedTable.of(self, frame, sample_weight), whole_seed(self.random_state)
         report(0.0)
-        variables = variables_for(self, counted_frame)
-        design = design_for(self, counted_frame, variables, weights)
-        rows = encoded_rows(counted_frame, variables, design, weights)
         with one_blas_thread:
-            fit = fit_mixture(self._task(seed, design, start), variables, rows, report)
+            task = self._task(seed, table.design, start)
+            fit = fit_mixture(task, table.variables, table.rows, report)
         report(1.0)
+        self._adopt(fit, table, seed)
+        return fit
 
-        set_fitted_attributes(self, fit.mixture, fit.choice, list(frame.columns))
+    def _adopt(self, fit: Fit, table: EncodedTable, seed: int) -> Self:
+        set_fitted_attributes(self, fit.mixture, fit.choice, list(table.frame.columns))
         self.labels_ = fit.labels
-        if counted_frame is not frame:
-            self.labels_ = self.mixture_.assign(encoded_rows(frame, variables, design))[0].argmax(
-                axis=1
-            )
-        self.seed_, self.sample_weight_ = seed, all_weights
-        self.log_likelihood_, self.log_likelihood_trace_ = fit.trace[-1], np.array(fit.trace)
+        if table.counted is not table.frame:
+            every_row = encoded_rows(table.frame, table.variables, table.design)
+            self.labels_ = self.mixture_.assign(every_row)[0].argmax(axis=1)
+        self.seed_, self.sample_weight_ = seed, table.weights
+        self.log_likelihood_, self.objective_ = fit.log_likelihood, fit.trace[-1]
+        self.log_likelihood_trace_ = np.array(fit.trace)
         self.n_iter_, self.converged_ = len(fit.trace), fit.converged
         self.n_starts_, self.n_agreeing_starts_ = fit.n_starts, fit.n_agreeing
-        self.notes_ = plan_notes(fit.plan) + outcome_notes(
-            self.labels_, self.n_components, fit.converged, fit.overcount
-        )
-        return fit
+        self.notes_ = [
+            *weight_notes(None if self.weight_kind else table.weights),
+            *plan_notes(fit.plan),
+            *outcome_notes(self.labels_, self.n_components, fit.converged, fit.overcount),
+        ]
+        return self
 
     def predict(self, X: Any) -> Ints:
         """Each row's most probable cluster, from 0."""
@@ -207,14 +241,15 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         return self.mixture_.assign(rows)[0]
 
     def score_samples(self, X: Any) -> Floats:
-        """Each row's smoothed log-likelihood."""
+        """Each row's part of the objective: its smoothed log-likelihood, in which near-duplicate
+        columns count for less."""
         rows = encode_for(self, X)
         return self.mixture_.assign(rows)[1]
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """The mean of `score_samples`. On held-out rows it compares numbers of clusters. It does
         not compare `values` or presets, nor bandwidths where values are rounded or tied."""
-        weights = row_weights(sample_weight, as_frame(X))
+        weights = row_weights(sample_weight, as_frame(X), self.weight_kind)
         return float(np.average(self.score_samples(X), weights=weights))
 
     def density(self, column: Hashable, values: Any) -> Floats:
@@ -237,7 +272,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         tags.input_tags.string = True
         return tags
 
-    def _task(self, seed: int, design: GapDesign, start: Floats | None) -> FitRequest:
+    def _task(self, seed: int, design: GapDesign, start: Floats | None = None) -> FitRequest:
         gaps = model_options.GAP_MODELS[self.gaps]
         return FitRequest(
             model_options.PRESETS[self.preset],

@@ -1,17 +1,12 @@
 """Factor analysis and principal components of a table with gaps.
 
 The model is x = loadings · f + noise, with standard normal factors f and independent noise whose
-variances are the uniquenesses. There are two fits:
-
-- `factor_analysis_by_bic` is approximate, chooses the rank, and suits any number of columns.
-- `factor_analysis_by_em` maximises the likelihood at a given rank, for a moderate number.
-
-The second shares its E-step, `FactorPosterior`, with the copula.
+variances are the uniquenesses. `factor_analysis_by_bic` is an approximate fit, which chooses the
+rank and suits any number of columns. `FactorPosterior` is the E-step of the copula's exact one.
 
 References
 ----------
 Rubin and Thayer (1982), Psychometrika 47, 69-76: EM for factor analysis.
-Liu, Rubin and Wu (1998), Biometrika 85, 755-770: parameter-expanded EM (PX-EM).
 Horn (1965), Psychometrika 30, 179-185: parallel analysis.
 Goodnight (1979), The American Statistician 33, 149-158: the sweep operator.
 """
@@ -21,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
-from mnar_core.arrays import Floats, Mask
+from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.progress import checkpoint
 
 #: A step of the copula costs the square of its rank, and further factors are seldom strong.
@@ -35,7 +30,6 @@ _LEAST_UNIQUE_SHARE = 2e-3
 # With fewer rows than this for each component, a search finds clean splits in pure noise.
 _ROWS_A_COMPONENT = 10
 
-_EM_STEPS, _FIRST_UNIQUENESS = 30, 0.7
 # Matrices up to this size are swept all at once, which is faster than a LAPACK call for each.
 _MOST_SWEPT = 12
 
@@ -139,35 +133,9 @@ class FactorPosterior:
         return cls(deviations, weights, information, mean, covariance, log_determinant)
 
 
-def factor_analysis_by_em(
-    filled: Floats, recorded: Mask, rank: int, least_uniqueness: Floats
-) -> tuple[float, Floats]:
-    """The log-likelihood gained over independent columns, and factor scores, (rows, factors).
-    `filled` is (rows, columns), standardised, with 0 where a value is not `recorded`."""
-    seen = recorded.T.astype(float)
-    counts, squares = seen.sum(axis=1), (filled**2).sum(axis=0)
-    eigenvalues, axes = np.linalg.eigh(filled.T @ filled / np.sqrt(np.outer(counts, counts)))
-    loadings = (axes * np.sqrt(np.maximum(eigenvalues - _FIRST_UNIQUENESS, 0.05)))[:, -rank:]
-    rank, uniqueness = loadings.shape[1], np.full(len(counts), _FIRST_UNIQUENESS)
-    for _ in range(_EM_STEPS):
-        given = FactorPosterior.of(filled.T[None], seen[None] / uniqueness[:, None], loadings[None])
-        deviance = (squares / uniqueness + counts * np.log(uniqueness)).sum()
-        deviance += given.log_determinant.sum() - (given.mean * given.information).sum()
-        # The M-step regresses each column on the factors, over the rows that record it.
-        scores = given.mean[0]
-        moments = (given.covariance[0] + scores[:, None] * scores).reshape(rank**2, -1)
-        cross, gram = (scores @ filled).T, (seen @ moments.T).reshape(-1, rank, rank)
-        loadings = np.linalg.solve(gram, cross[..., None])[..., 0]
-        uniqueness = (squares - (loadings * cross).sum(axis=1)) / counts
-        uniqueness = np.maximum(uniqueness, least_uniqueness)
-        # PX-EM moves the factors' covariance into the loadings, which saves most of the steps.
-        loadings = loadings @ np.linalg.cholesky(moments.mean(axis=1).reshape(rank, rank))
-    return float(squares.sum() - deviance) / 2, scores.T
-
-
 def principal_components(filled: Floats, recorded: Mask) -> tuple[Floats, Floats]:
-    """The leading components, (rows, components) of unit length, and their eigenvalues. The
-    arguments are as in `factor_analysis_by_em`."""
+    """The leading components, (rows, components) of unit length, and their eigenvalues.
+    `filled` is (rows, columns), standardised, with 0 where a value is not `recorded`."""
     scaled = filled / np.sqrt(recorded.sum(axis=0))
     count = min(_MOST_COMPONENTS, *scaled.shape)
     components, singular_values, _ = randomized_svd(scaled, count, n_iter=4, random_state=0)
@@ -175,14 +143,16 @@ def principal_components(filled: Floats, recorded: Mask) -> tuple[Floats, Floats
 
 
 def parallel_analysis(
-    eigenvalues: Floats, filled: Floats, recorded: Mask, rng: np.random.Generator
+    eigenvalues: Floats, filled: Floats, recorded: Mask, sets: Ints, rng: np.random.Generator
 ) -> int:
     """Horn's parallel analysis: how many of the table's `eigenvalues` exceed chance.
 
-    Chance is measured by permuting each column. Unlike Horn, we compare every eigenvalue with
-    the permuted tables' largest, which is stricter.
+    Chance is measured by permuting each column, and those in one of the `sets` alike. Unlike Horn,
+    we compare every eigenvalue with the permuted tables' largest, which is stricter.
     """
-    permuted = (rng.permuted(filled, axis=0) for _ in range(_PERMUTATIONS))
+    shape = len(filled), sets.max() + 1
+    orders = (rng.random(shape).argsort(axis=0)[:, sets] for _ in range(_PERMUTATIONS))
+    permuted = (np.take_along_axis(filled, order, axis=0) for order in orders)
     null = np.array([principal_components(table, recorded)[1][0] for table in permuted])
     threshold = max(null.mean() + _LEAST_Z * null.std(ddof=1), _LEAST_RATIO * null.mean())
     return int((eigenvalues > threshold).sum())

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from mnar_core.arrays import Ints
+from mnar_core.arrays import Floats, Ints
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.fit_plan import Plan
 from mnar_core.model.kinds.categorical import Categorical
+from mnar_core.model.weighted_rows import SAMPLING, are_counts
 from mnar_core.wording import counted, listed, named
 
 # A variable whose law has a lower power than this counts about half.
@@ -38,6 +39,22 @@ def plan_notes(plan: Plan) -> list[str]:
             note += " One shape shared by all clusters (the “shifted” model) suits it better."
         notes.append(note)
     return notes
+
+
+def weight_notes(weights: Floats | None) -> list[str]:
+    """For weights whose kind was not declared."""
+    if weights is None:
+        return []
+    change = f" If they are sampling weights, pass weight_kind={SAMPLING!r}." * are_counts(weights)
+    return [f"The weights were taken as {weights_in_words(weights)}.{change}"]
+
+
+def weights_in_words(weights: Floats, kind: str | None = None) -> str:
+    """Completes "taken as". The weights are those that `row_weights` gives."""
+    rows, cases = counted(np.count_nonzero(weights), "row"), f"{weights.sum():,.0f}"
+    if kind != SAMPLING and are_counts(weights):
+        return f"frequencies: the {rows} stand for {cases} cases"
+    return f"sampling weights: the {rows} hold as much evidence as {cases} of equal weight"
 
 
 def absent_gates_note(layout: CellLayout, frame: pd.DataFrame) -> str | None:

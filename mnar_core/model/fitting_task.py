@@ -12,7 +12,7 @@ from mnar_core.model.gap_models import GapModel
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.mixture import Mixture, design_effect
-from mnar_core.model.mm_algorithm import Stopping
+from mnar_core.model.mm_algorithm import Problem, Run, Stopping, iterate
 from mnar_core.model.model_options import Preset, Variant
 from mnar_core.model.start_search import Search
 from mnar_core.model.value_model_choice import Choice, choose, screen
@@ -42,6 +42,16 @@ class FitRequest:
     rng: np.random.Generator
     start: Floats | None = None  # (clusters, rows): a posterior to go on from, in place of a search
 
+    def plan_for(
+        self, values: type[ValueModel], variables: Sequence[Variable], rows: Rows, sample: Rows
+    ) -> Plan:
+        variant = Variant(self.preset, self.gaps, values)
+        return Plan.of(variant, variables, self.design, rows, sample, self.bandwidth)
+
+    def stopping_for(self, plan: Plan, rows: Rows) -> Stopping:
+        usual = plan.variant.values.tolerance(rows.total > SCREENING_ROWS, len(rows.columns))
+        return Stopping(usual if self.tol is None else self.tol, self.max_iter)
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -50,47 +60,52 @@ class Fit:
     choice: Choice
     overcount: float  # how many times related columns would count the same evidence
     labels: Ints
-    trace: list[float]
+    log_likelihood: float
+    trace: list[float]  # of the objective
     converged: bool
     n_starts: int
     n_agreeing: int
     count_parameters: Callable[[], float]
+
+    @classmethod
+    def of(
+        cls, whole: Problem, run: Run, sample: Rows, choice: Choice, counts: tuple[int, int]
+    ) -> "Fit":
+        """`counts` are the starts, and those that agreed."""
+        plan, overcount = whole.plan, 1.0
+        heaviest_first = np.argsort(-run.parameters.weights[0].round(9), kind="stable")
+        mixture = Mixture.of(whole, run.parameters.with_clusters(heaviest_first))
+        if not plan.variant.preset.is_paper:
+            overcount = design_effect(mixture, sample, plan.importance)
+            overfit = mixture.values.overfit(plan.layout, whole.total)
+            mixture = replace(mixture, temperature=overcount * overfit)
+        labels = run.posterior[heaviest_first].argmax(axis=0)
+        ascent = whole.log_likelihood(run), run.trace, run.converged
+        count = partial(whole.n_parameters, run.parameters)
+        return cls(plan, mixture, choice, overcount, labels, *ascent, *counts, count)
 
 
 def fit_mixture(
     task: FitRequest, variables: Sequence[Variable], rows: Rows, progress: Progress
 ) -> Fit:
     sample = rows.sample(max(SCREENING_ROWS, _ROWS_A_CLUSTER * task.n_clusters))
+    if task.values is not None and task.start is not None:
+        whole = Problem(task.plan_for(task.values, variables, rows, sample), rows)
+        stopping = task.stopping_for(whole.plan, rows)
+        (run,) = iterate(whole, task.start[None], None, stopping, progress, retune=True)
+        return Fit.of(whole, run, sample, Choice(), (1, 1))
 
     def search_for(values: type[ValueModel]) -> Search:
-        variant = Variant(task.preset, task.gaps, values)
-        plan = Plan.of(variant, variables, task.design, rows, sample, task.bandwidth)
-        usual = values.tolerance(rows.total > SCREENING_ROWS, len(variables))
-        tol = usual if task.tol is None else task.tol
-        stopping = Stopping(tol, task.max_iter)
-        return Search(plan, sample, task.n_clusters, task.n_init, stopping, task.rng)
+        plan = task.plan_for(values, variables, rows, sample)
+        stopping = task.stopping_for(plan, rows)
+        return Search(Problem(plan, sample), task.n_clusters, task.n_init, stopping, task.rng)
 
     # The progress bar gives screening less room the more rows there are to finish on.
     split = 0.2 + 0.75 * min(1, sample.total / len(rows.columns[0]))
-    if task.values is not None and task.start is not None:
-        whole, run = search_for(task.values).follow(task.start, rows, progress)
-        choice, counts = Choice(), (1, 1)
+    if task.values is None:
+        screened, choice = choose(search_for, progress.part(0, split))
     else:
-        if task.values is None:
-            screened, choice = choose(search_for, progress.part(0, split))
-        else:
-            screened, choice = screen(search_for, task.values, progress.part(0, split)), Choice()
-        whole, run = screened.search.finish(screened, rows, progress.part(split, 1))
-        counts = screened.n_starts, screened.n_agreeing
-
-    plan = whole.plan
-    heaviest_first = np.argsort(-run.parameters.weights[0].round(9), kind="stable")
-    mixture = Mixture.of(whole, run.parameters.with_clusters(heaviest_first))
-    overcount = 1.0
-    if not task.preset.is_paper:
-        overcount = design_effect(mixture, sample, plan.importance)
-        overfit = mixture.values.overfit(plan.layout, rows.total)
-        mixture = replace(mixture, temperature=overcount * overfit)
-    labels = run.posterior[heaviest_first].argmax(axis=0)
-    count = partial(whole.n_parameters, run.parameters)
-    return Fit(plan, mixture, choice, overcount, labels, run.trace, run.converged, *counts, count)
+        screened, choice = screen(search_for, task.values, progress.part(0, split)), Choice()
+    search = screened.search
+    whole, run = search.finish(screened, Problem(search.plan, rows), progress.part(split, 1))
+    return Fit.of(whole, run, sample, choice, (screened.n_starts, screened.n_agreeing))

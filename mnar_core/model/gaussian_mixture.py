@@ -4,12 +4,9 @@
 
 - `tied_full_step`: Gaussians with one full covariance, on complete, whitened points
 - `free_full_step`: Gaussians with a full covariance each, on complete points
-- `tied_diagonal_step`: Gaussians with one diagonal covariance that has a floor; allows gaps
-- `bernoulli_step`: independent Bernoulli variables (a latent class model)
 - `mixed_type_step`: diagonal Gaussians with a ridge, and multinomial and Bernoulli variables
 
-Many starts run side by side, so a posterior is (..., starts, clusters, rows). Where a shape begins
-with "...", there may be a leading axis of tables, each of which is fitted separately.
+Many starts run side by side, so a posterior is (starts, clusters, rows).
 
 References
 ----------
@@ -24,8 +21,6 @@ import numpy as np
 from mnar_core.arrays import Floats, Mask, normalise
 from mnar_core.progress import checkpoint
 
-# This keeps ratios and logarithms finite for an empty cluster in single precision.
-_TINY = 1e-6
 # A cluster's full covariance is shrunk to the pooled one by this many pseudo-rows per column.
 _PRIOR_ROWS = 2
 
@@ -37,7 +32,7 @@ Step = Callable[[Floats], tuple[Floats, Floats | float]]
 def run_em(
     step: Step, posterior: Floats, max_iter: int, tol: float | None = None
 ) -> tuple[Floats, Floats]:
-    """The final posterior, and each start's log-likelihood up to a constant: (..., starts). With
+    """The final posterior, and each start's log-likelihood up to a constant: (starts,). With
     `tol`, EM stops once no start in the better half gains that much per row."""
     before: Floats | float = -np.inf
     for _ in range(max_iter):
@@ -55,7 +50,7 @@ def run_em(
 
 def nearest_centre_posterior(centres: Floats, points: Floats, softness: float) -> Floats:
     """A start that gives each row to its nearest centre, apart from a uniform share `softness`.
-    `centres` is (..., starts, clusters, columns), and `points` is (..., rows, columns)."""
+    `centres` is (starts, clusters, columns), and `points` is (rows, columns)."""
     n_clusters, squares = centres.shape[-2], (centres**2).sum(axis=-1, keepdims=True)
     nearest = (stacked_product(centres, points.mT) - squares / 2).argmax(axis=-2)
     is_nearest = nearest[..., None, :] == np.arange(n_clusters)[:, None]
@@ -63,7 +58,7 @@ def nearest_centre_posterior(centres: Floats, points: Floats, softness: float) -
 
 
 def tied_full_step(white: Floats, ridge: float) -> Step:
-    """`white` is (..., rows, columns), with mean 0 and identity covariance. `ridge` is added to
+    """`white` is (rows, columns), with mean 0 and identity covariance. `ridge` is added to
     the diagonal of the clusters' covariance."""
     n_rows, width = white.shape[-2:]
     total = (1 + ridge) * np.eye(width, dtype=white.dtype)
@@ -106,37 +101,6 @@ def free_full_step(points: Floats, ridge: float) -> Step:
     return step
 
 
-def tied_diagonal_step(
-    tables: Floats, recorded: Floats, least_variance: Floats, gaps: Floats | None = None
-) -> Step:
-    """`tables` is (tables, rows, columns), with 0 where `recorded`, (rows, columns), is 0. With
-    `gaps`, as in `bernoulli_step`, each cluster also has its own rates of those."""
-    counts, squares = recorded.sum(axis=0), (tables**2).sum(axis=1)[:, None]
-
-    def step(posterior: Floats) -> tuple[Floats, Floats]:
-        sums = stacked_product(posterior, tables)
-        means = sums / (stacked_product(posterior, recorded) + _TINY)
-        variances = np.maximum((squares - (sums * means).sum(axis=2)) / counts, least_variance)
-        slopes = means / variances[:, :, None]
-        log_joint = stacked_product(slopes, tables.mT)
-        log_joint -= stacked_product(slopes * means / 2, recorded.T)
-        if gaps is not None and gaps.size:
-            log_joint += _bernoulli_log_densities(posterior, gaps)
-        log_joint += _log_weights(posterior)
-        return log_joint, -(squares / variances + counts * np.log(variances)).sum(axis=2) / 2
-
-    return step
-
-
-def bernoulli_step(flags: Floats) -> Step:
-    """`flags` is (rows, columns) of 0 and 1, with NaN where there is no trial."""
-
-    def step(posterior: Floats) -> tuple[Floats, float]:
-        return _bernoulli_log_densities(posterior, flags) + _log_weights(posterior), 0.0
-
-    return step
-
-
 def mixed_type_step(values: Floats, is_level: Mask, flags: Floats, is_tied: bool) -> Step:
     """`values` is (rows, columns), with NaN for a gap, and `is_level` marks its one-hot columns.
     `flags` is (rows, more columns) of 0 and 1. If `is_tied`, the clusters share their variances."""
@@ -170,17 +134,19 @@ def mixed_type_step(values: Floats, is_level: Mask, flags: Floats, is_tied: bool
 
 
 def stacked_product(stacked: Floats, matrix: Floats) -> Floats:
-    """(..., starts, clusters, a) @ (..., a, b), as one product for all starts, which is faster."""
+    """(starts, clusters, a) @ (a, b), as one product for all starts, which is faster."""
     flat = stacked.reshape(*stacked.shape[:-3], -1, stacked.shape[-1])
     return (flat @ matrix).reshape(*stacked.shape[:-1], -1)
 
 
-def _bernoulli_log_densities(posterior: Floats, flags: Floats) -> Floats:
-    ones, zeros = ((flags == value).astype(posterior.dtype) for value in (1, 0))
-    n_ones, n_zeros = (stacked_product(posterior, part) + 0.1 for part in (ones, zeros))
-    rates = n_ones / (n_ones + n_zeros)
-    return stacked_product(np.log(rates), ones.T) + stacked_product(np.log1p(-rates), zeros.T)
+def best_by_em(step: Step, starts: Floats, n_steps: int) -> tuple[Floats, float]:
+    """The best start's posterior and log-likelihood. Only it goes on past the first steps."""
+    posteriors, totals = run_em(step, starts, n_steps // 4)
+    posteriors, totals = run_em(step, posteriors[[totals.argmax()]], n_steps)
+    return posteriors[0], float(totals[0])
 
 
-def _log_weights(posterior: Floats) -> Floats:
-    return np.log(posterior.mean(axis=-1, keepdims=True) + _TINY)
+def forgy_starts(points: Floats, k: int, rng: np.random.Generator, count: int = 12) -> Floats:
+    """Starts, (count, k, rows), whose centres are k random rows."""
+    seeds = np.array([rng.choice(len(points), k, replace=False) for _ in range(count)])
+    return nearest_centre_posterior(points[seeds], points, softness=0.2)

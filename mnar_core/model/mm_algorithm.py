@@ -94,7 +94,7 @@ class Problem:
 
     def __init__(self, plan: Plan, rows: Rows) -> None:
         self.plan, self.layout, self.variant = plan, plan.layout, plan.variant
-        self.total, self._row_weights = rows.total, rows.weights
+        self.rows, self.total, self._row_weights = rows, rows.total, rows.weights
         self.matrix = CellMatrix(self.layout, rows)
         self._gap_rows = self.variant.gaps.read(self.layout, rows.columns)
         self.value_rows = self.variant.values.read(self.layout, rows.columns)
@@ -107,13 +107,29 @@ class Problem:
 
     def e_step(self, parameters: Parameters) -> tuple[Floats, Floats]:
         """The posterior, (starts, clusters, rows), and the objective, (starts,)."""
+        posterior, by_row = self.assign(parameters)
+        return posterior, self._weighted(by_row).sum(axis=1) + parameters.penalty
+
+    def assign(self, parameters: Parameters) -> tuple[Floats, Floats]:
+        """The posterior, and each row's log-score, (starts, rows)."""
         scores = self.matrix.score(parameters.log_table)
         scores += np.log(parameters.weights)[:, :, None]
         if not self.variant.follows_from_counts:
             scores += parameters.gaps.score(self._gap_rows)
             scores += parameters.values.score(self.value_rows)
-        posterior, by_row = normalise(scores)
-        return posterior, self._weighted(by_row).sum(axis=1) + parameters.penalty
+        return normalise(scores)
+
+    def log_likelihood(self, run: "Run") -> float:
+        """The objective without its priors, and with each variable counted in full. The powers
+        that discount near-duplicates leave laws that do not sum to one."""
+        fitted, layout = run.parameters, self.layout
+        if (self.plan.importance == 1).all():
+            return run.objective - float(fitted.penalty[0])
+        of_gaps, powers = np.zeros_like(fitted.log_table), np.ones(layout.size)
+        layout.add_gaps(of_gaps, 1 - fitted.recorded)
+        powers[: layout.bounds[-1]] = np.repeat(self.plan.importance, np.diff(layout.bounds))
+        in_full = replace(fitted, log_table=of_gaps + (fitted.log_table - of_gaps) / powers)
+        return float(self._weighted(self.assign(in_full)[1]).sum())
 
     def m_step(
         self, posterior: Floats, previous: Parameters | None = None, retune: bool = False

@@ -27,6 +27,8 @@ _POLISHING_TOLERANCE = 1e-6
 _FINALISTS = 3
 # Starts that are themselves fitted mixtures need far fewer steps to be ranked.
 _BUILDING = Stopping(tol=1e-3, max_iter=15)
+# This share of such a start is uniform, since a hard start would trap rows.
+_FITTED_SOFTNESS = 0.2
 # The cheap tries behind those starts stop short of their optimum, so less agreement is asked.
 _ROUGH_AGREEMENT = 0.85
 # With fewer tries than this, clusters that differ along a thin direction are often missed.
@@ -69,16 +71,30 @@ class Screened:
 
 @dataclass(frozen=True)
 class Search:
-    plan: Plan
-    sample: Rows
+    problem: Problem  # on the sample
     n_clusters: int
     n_init: int
     stopping: Stopping
     rng: np.random.Generator
 
+    @property
+    def plan(self) -> Plan:
+        return self.problem.plan
+
+    @property
+    def sample(self) -> Rows:
+        return self.problem.rows
+
     def first_round(self, progress: Progress) -> FirstRound:
-        problem = Problem(self.plan, self.sample)
-        return FirstRound(problem, *self._round(problem, None, progress))
+        return FirstRound(self.problem, *self._round(self.problem, None, progress))
+
+    def round_from(self, posteriors: list[Floats], progress: Progress) -> FirstRound:
+        """As `first_round`, but from fits that were found on other rows."""
+        softness = _FITTED_SOFTNESS
+        starts = softness / self.n_clusters + (1 - softness) * np.array(_distinct(posteriors))
+        runs = self._screening_runs(self.problem, starts, progress)
+        ends = [posterior.argmax(axis=0) for posterior in posteriors]
+        return FirstRound(self.problem, _highest(runs)[:1], ends)
 
     def improve(self, first: FirstRound, progress: Progress) -> Screened:
         """Polish the leaders, add more rounds if the starts disagree, and try simpler laws."""
@@ -93,13 +109,20 @@ class Search:
         simpler = self._simplify(problem, best, progress.part(1, 1))
         return Screened(self, problem, simpler or best, *counts, simpler is not None)
 
-    def build_on(self, plain: FirstRound, progress: Progress) -> Screened:
-        """The best of a few good starts: the independent fit, and those that the model proposes."""
-        problem, values = Problem(self.plan, self.sample), self.plan.variant.values
+    def proposals(self, n_tries: int) -> list[ProposedStart]:
         # A copy of the generator leaves the independent search as it would have been anyway.
-        rng, n_tries = deepcopy(self.rng), max(self.n_init, _FEWEST_TRIES)
-        proposals = values.propose(problem.value_rows, self.n_clusters, n_tries, rng)
-        proposals.append(ProposedStart(plain.leader.posterior, plain.ends))
+        values, rng = self.plan.variant.values, deepcopy(self.rng)
+        return values.propose(self.problem.value_rows, self.n_clusters, n_tries, rng)
+
+    def build_on(
+        self, plain: FirstRound, progress: Progress, proposals: list[ProposedStart] | None = None
+    ) -> Screened:
+        """The best of a few good starts: the independent fit, and the `proposals`, which are the
+        model's own by default."""
+        problem, values = self.problem, self.plan.variant.values
+        if proposals is None:
+            proposals = self.proposals(max(self.n_init, _FEWEST_TRIES))
+        proposals = [*proposals, ProposedStart(plain.leader.posterior, plain.ends)]
         starts, softness = _distinct([p.posterior for p in proposals]), values.start_softness
         posterior = softness / self.n_clusters + (1 - softness) * np.array(starts)
         runs = iterate(problem, posterior, None, self._loosened(_BUILDING), progress, retune=True)
@@ -113,18 +136,12 @@ class Search:
         upholds = any(agree(run.labels, plain.leader.labels) for run in runs)
         return Screened(self, problem, _retraced(best), *counts, upholds_independent_fit=upholds)
 
-    def follow(self, start: Floats, rows: Rows, progress: Progress) -> tuple[Problem, Run]:
-        """Fit all rows from one posterior, (clusters, rows), with no search."""
-        whole = Problem(self.plan, rows)
-        return whole, iterate(whole, start[None], None, self.stopping, progress, retune=True)[0]
-
-    def finish(self, screened: Screened, rows: Rows, progress: Progress) -> tuple[Problem, Run]:
+    def finish(self, screened: Screened, whole: Problem, progress: Progress) -> tuple[Problem, Run]:
         """Fit all rows, from the best start."""
-        whole = Problem(self.plan, rows)
         if screened.is_simplified:
             whole = whole.simpler()
         progress(0)
-        go = self._go_on if rows.is_exactly(self.sample) else self._start_afresh
+        go = self._go_on if whole.rows.is_exactly(self.sample) else self._start_afresh
         return whole, go(whole, screened.run, progress)
 
     @cached_property

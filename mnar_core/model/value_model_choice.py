@@ -14,7 +14,6 @@ from mnar_core.model.copula import LEAST_UNIQUENESS, Copula
 from mnar_core.model.factor_analysis import factor_analysis_by_bic
 from mnar_core.model.start_search import FirstRound, Screened, Search
 from mnar_core.model.value_models import IndependentValues, ValueModel
-from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress
 from mnar_core.wording import named
 
@@ -26,6 +25,8 @@ _LEAST_RATIO = 2 / 3
 # Cutting one normal cloud in two scores -0.19 on `_Separation.gain`, more slices score less, and
 # clusters that stand clear score above 0. This lies half-way.
 _MERE_SLICES = -0.1
+# A model that scores this much higher on reproducibility wins, whatever their separation.
+_VETO = 0.2
 # The first round of starts gets this share of the progress bar.
 _FIRST_SHARE = 0.4
 # The copula gets this share of what is left of it.
@@ -41,6 +42,8 @@ class Choice:
 
     reason: str = ""
     runner_up: str = ""
+    is_rung: bool = False  # `select_k` made the fit, so only it can repeat that
+    is_classical: bool = False  # and it did so by plain maximum likelihood, to match other programs
 
 
 def screen(search_for: SearchFor, values: type[ValueModel], progress: Progress) -> Screened:
@@ -59,21 +62,38 @@ def choose(search_for: SearchFor, progress: Progress) -> tuple[Screened, Choice]
     plain = search.first_round(progress.part(0, _FIRST_SHARE))
     if search.n_clusters == 1 or not Copula.joined(search.plan.layout):
         return search.improve(plain, rest), Choice()
-    reason = (
-        "Within each cluster the columns do not clearly rise and fall together, so the model "
-        "treats them as unrelated."
-    )
-    if _leaves_correlation(plain, search.sample):
+    joint = None
+    if leaves_correlation(plain):
         joint = search_for(Copula).build_on(plain, rest.part(0, _COPULA_SHARE))
-        if pair := _closest_pair(joint):
-            is_better, verdict = _compare(joint, plain)
-            reason = f"Some columns, such as {pair}, are correlated within clusters, {verdict}"
-            if is_better:
-                return joint, Choice(reason, IndependentValues.name)
-    return search.improve(plain, rest.part(_COPULA_SHARE, 1)), Choice(reason, Copula.name)
+    choice = choice_between(joint, plain)
+    if joint and choice.runner_up != Copula.name:
+        return joint, choice
+    return search.improve(plain, rest.part(_COPULA_SHARE, 1)), choice
 
 
-def _leaves_correlation(plain: FirstRound, sample: Rows) -> bool:
+def choice_between(joint: Screened | None, plain: FirstRound, edge: float = 0.0) -> Choice:
+    """`joint` is the copula's fit, if it was worth a try. `edge` is how much higher its clusters
+    score when they are refitted, where that is known."""
+    if not (joint and (pair := _closest_pair(joint))):
+        reason = (
+            "Within each cluster the columns do not clearly rise and fall together, so the model "
+            "treats them as unrelated."
+        )
+        return Choice(reason, Copula.name)
+    is_better, verdict = _compare(joint, plain)
+    if abs(edge) > _VETO and is_better != (edge > 0):
+        is_better = not is_better
+        how = (
+            "so the model allows for that"
+            if is_better
+            else "but the model treats them as unrelated"
+        )
+        verdict = f"{how}. Its clusters then hold up far better on other rows."
+    reason = f"Some columns, such as {pair}, are correlated within clusters, {verdict}"
+    return Choice(reason, (IndependentValues if is_better else Copula).name)
+
+
+def leaves_correlation(plain: FirstRound) -> bool:
     """Whether a common factor earns its price within the clusters.
 
     Each row's cluster is drawn from its probabilities. Taking the likeliest would cut through
@@ -83,7 +103,7 @@ def _leaves_correlation(plain: FirstRound, sample: Rows) -> bool:
     draws = np.random.default_rng(0).random(posterior.shape[1])
     clusters = (np.cumsum(posterior, axis=0)[:-1] < draws).sum(axis=0)
     members = np.eye(len(posterior))[clusters]
-    columns = [sample.columns[j] for j in joined]
+    columns = [plain.problem.rows.columns[j] for j in joined]
     scores, recorded = np.array(list(map(normal_scores, columns))).T, ~np.isnan(columns).T
     means = members.T @ scores / np.maximum(members.T @ recorded, 1)
     residuals = np.where(recorded, scores - means[clusters], np.nan)

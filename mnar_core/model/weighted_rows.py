@@ -2,16 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mnar_core.arguments import aligned
-from mnar_core.arrays import Floats, Ints
+from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.errors import InputError
 from mnar_core.threads import map_in_threads, row_blocks
+
+FREQUENCY, SAMPLING = WEIGHT_KINDS = "frequency", "sampling"
+_MOST_COMPARED = 20_000
+# Equal rows are copies if there are this many times as many as chance could give.
+_BEYOND_CHANCE = 5
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,30 @@ class Rows:
     def take(self, rows: Ints | slice) -> "Rows":
         """Some of the rows, without their weights."""
         return Rows([c[rows] for c in self.columns], None, [event[rows] for event in self.events])
+
+    def subset(self, rows: Ints) -> "Rows":
+        """Some of the rows, with their weights."""
+        return replace(
+            self.take(rows), weights=None if self.weights is None else self.weights[rows]
+        )
+
+    def cases(self, is_continuous: Mask, most: int) -> "Rows":
+        """Up to `most` rows that are each a separate piece of evidence, in the order of `sample`.
+
+        Patterns of answers are repeated to match their frequencies. A measured row that was
+        repeated would be a lump of its own, so it comes once, with a sampling weight.
+        """
+        if not is_continuous.any() and (self.weights is None or are_counts(self.weights)):
+            return self.sample(most)
+        order = self._canonical_order()
+        drawn = self.subset(_evenly(order, _MOST_COMPARED))
+        is_first = ~copied_rows(pd.DataFrame(dict(enumerate(drawn.columns))), is_continuous)
+        kept = _evenly(np.flatnonzero(is_first), most)
+        if drawn.weights is None and is_first.all():
+            return drawn.take(kept)
+        # In this order, a row's copies follow it.
+        weights = np.bincount(is_first.cumsum(), drawn.weights)[is_first.cumsum()[kept]]
+        return replace(drawn.take(kept), weights=_as_effective_rows(weights))
 
     def sample(self, most: int) -> "Rows":
         """Unweighted rows, evenly spaced through an order that depends on neither the given order
@@ -61,9 +90,32 @@ class Rows:
         return np.argsort(key)
 
 
-def row_weights(sample_weight: Any, frame: pd.DataFrame) -> Floats | None:
-    """Whole weights count repeated rows. Others are survey weights, whose scale means nothing:
-    they are rescaled to sum to Kish's effective number of rows."""
+def _evenly(rows: Ints, most: int) -> Ints:
+    size = min(len(rows), most)
+    return rows[((np.arange(size) + 0.5) * len(rows) / size).astype(int)]
+
+
+def copied_rows(frame: pd.DataFrame, is_continuous: Mask) -> Mask:
+    """The rows that repeat an earlier one, if measurements could not agree so often by chance."""
+    is_repeat = frame.duplicated().to_numpy() if is_continuous.any() else np.zeros(len(frame), bool)
+    if is_repeat.any():
+        distinct = frame.loc[~is_repeat, is_continuous]
+        chances = np.ones(len(distinct))
+        for _, column in distinct.items():
+            codes = pd.factorize(column)[0] + 1
+            chances *= np.where(codes > 0, np.bincount(codes)[codes] / len(codes), 1)
+        # A row with no measurement to tell by could have any number of equals.
+        expected = len(frame) * chances.sum() / 2
+        return np.asarray(is_repeat & (is_repeat.sum() > _BEYOND_CHANCE * expected))
+    return is_repeat
+
+
+def row_weights(sample_weight: Any, frame: pd.DataFrame, kind: str | None = None) -> Floats | None:
+    """Frequencies count repeated rows. The scale of sampling weights means nothing, so they are
+    rescaled to sum to Kish's effective number of rows. Without a `kind`, whole weights are
+    frequencies. Only frequencies come out whole, so `are_counts` tells the kind from then on."""
+    if kind not in (None, *WEIGHT_KINDS):
+        raise InputError(f"The kind of weight is {kind!r}. Choose {FREQUENCY!r} or {SAMPLING!r}.")
     if sample_weight is None:
         return None
     try:
@@ -78,8 +130,16 @@ def row_weights(sample_weight: Any, frame: pd.DataFrame) -> Floats | None:
         raise InputError(f"The weight of row {bad[0] + 1} is {what}. Weights must be zero or more.")
     if not weights.any():
         raise InputError("Every weight is zero. At least one row must have a weight above zero.")
-    if are_counts(weights):
-        return weights
+    if kind == FREQUENCY and not are_counts(weights):
+        row = np.flatnonzero(weights % 1)[0]
+        raise InputError(
+            f"Frequencies count cases, so they must be whole, but the weight of row {row + 1} is "
+            f"{weights[row]:g}. Take them as sampling weights."
+        )
+    return weights if kind != SAMPLING and are_counts(weights) else _as_effective_rows(weights)
+
+
+def _as_effective_rows(weights: Floats) -> Floats:
     weights = weights / weights.max()
     return weights * weights.sum() / (weights @ weights)
 

@@ -60,7 +60,8 @@ if TYPE_CHECKING:
 _HINTS = {
     remedies.AcceptCodes: "If so, replace that with NaN, or name it in read_table's missing.",
     remedies.OneRowEach: "For one row each, name that column in read_table's one_row_per.",
-    remedies.Slices: "To describe the continuum in three slices, fit MNARMixture(3).",
+    remedies.DropCopies: "To leave them out, call drop_duplicates on the table first.",
+    remedies.SetAside: "To leave that out, name the other columns in columns.",
     remedies.UseWeight: "To weight the rows, pass it to MNARMixture.fit as sample_weight.",
 }
 
@@ -177,8 +178,22 @@ class Clusters:
 
     @property
     def structure(self) -> str:
-        """Whether the table holds "groups", a "continuum" or "nothing", whatever K was fitted."""
+        """Whether the table holds "groups", a "continuum" or "nothing"."""
         return self._findings.structure.kind
+
+    @property
+    def separate_sets(self) -> list[list[str]]:
+        """Lists of clusters, with a real valley in the density of the rows between any two lists
+        and none inside one. The slices of one cloud are one list."""
+        names = self._findings.cluster_names
+        return [[names[k] for k in one] for one in self._findings.borders.sets]
+
+    @cached_property
+    def alternatives(self) -> list["Clusters"]:
+        """After `analyse`: up to two other groupings, which are reproducible and really differ."""
+        others = self._analysis.alternatives if self._is_from_run else ()
+        fits = (self._analysis.with_k(other.k).fitted() for other in others)
+        return [Clusters._of(fit, self._frame.index) for fit in fits]
 
     @property
     def notes(self) -> list[str]:
@@ -394,6 +409,8 @@ def _on_white(figure: "go.Figure") -> "go.Figure":
 
 
 def _hint(remedy: remedies.AnyRemedy) -> str:
+    if isinstance(remedy, remedies.OtherK):
+        return "It is in alternatives."
     return _HINTS.get(type(remedy), "")
 
 

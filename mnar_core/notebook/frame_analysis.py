@@ -20,6 +20,7 @@ from mnar_core.findings.fit_findings import Findings
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.kinds.categorical import Categorical, Groups
 from mnar_core.model.model_options import KINDS, PRESETS
+from mnar_core.model.weighted_rows import FREQUENCY, SAMPLING, are_counts
 from mnar_core.tables.column_types import holds_numbers
 from mnar_core.tables.missing_codes import suspect_codes
 from mnar_core.tables.reading import table_from_frame, unused_name
@@ -47,6 +48,8 @@ def analysis_of(findings: Findings, frame: pd.DataFrame) -> Analysis:
     frame, roles = _with_roles(findings, frame)
     chosen = {str(name): role for name, role in roles.items()}
     data = replace(PreparedData.from_table(table_from_frame(frame)), chosen=chosen)
+    if (weights := findings.row_weights) is not None:
+        data = data.with_weight_kind(FREQUENCY if are_counts(weights) else SAMPLING)
     data = data.with_levels(_arranged_levels(findings))
     model, settings = findings.model, Settings.of(findings.model)
     data = data.with_gap_choices(data.gap_choices.ignoring(model.mixture_.layout.design.ignored))

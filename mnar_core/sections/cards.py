@@ -46,16 +46,18 @@ def summary_table(findings: Findings) -> pd.DataFrame:
 
 def cards_of(findings: Findings) -> list[Card]:
     names, suggested = findings.cluster_names, suggested_names(findings)
-    n_rows, usual = len(findings.clusters), default_names(len(names))
+    usual, sizes, noun = default_names(len(names)), findings.sizes, "row"
+    if findings.frequencies is not None:
+        sizes, noun = findings.frequencies, "case"
     return [
         Card(
             names[k],
-            f"{counted(size, 'row')} ({percent(size / n_rows)})",
+            f"{counted(size, noun)} ({percent(size / sizes.sum())})",
             suggested[k] if names[k] == usual[k] else "",
             cluster_colour(k),
             _lines(findings, k),
         )
-        for k, size in enumerate(findings.sizes)
+        for k, size in enumerate(sizes)
     ]
 
 

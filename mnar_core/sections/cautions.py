@@ -9,15 +9,26 @@ from collections.abc import Iterator, Sequence
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.column_roles import Role
-from mnar_core.analysis.remedies import AcceptCodes, OneRowEach, TakeAsCodes, UseWeight
+from mnar_core.analysis.remedies import (
+    AcceptCodes,
+    DropCopies,
+    OneRowEach,
+    OtherWeightKind,
+    SetAside,
+    TakeAsCodes,
+    UseWeight,
+)
 from mnar_core.analysis.rereading import Choice, Lost
+from mnar_core.model.fit_notes import weights_in_words
 from mnar_core.model.gap_rules.rules import Gate
 from mnar_core.model.model_options import KINDS, PRESETS
+from mnar_core.model.weighted_rows import FREQUENCY, SAMPLING
 from mnar_core.sections.blocks import Block, Bullets, Level, Note, section
 from mnar_core.wording import listed, named, quoted
 
 _TOPIC = "Caution"
 _MOST_WEIGHTS = 3
+_MANY_COPIES = 0.02
 _CHOICES = {
     Choice.ROLE: "the role of {}",
     Choice.LEVELS: "your arrangement of the answers in {}",
@@ -64,6 +75,58 @@ def suspected_codes(analysis: Analysis, columns: Sequence[str] = ()) -> Iterator
         Level.WARNING,
         lines=[f"{quoted(name)} may use {codes} for missing." for name, codes in texts.items()],
     )
+
+
+@section(topic=_TOPIC)
+def outcomes_among_columns(analysis: Analysis) -> Iterator[Block]:
+    """A role that the user gave is no oversight, and nor is an example's."""
+    data = analysis.data
+    names = tuple(n for n in data.outcome_like if n in data.variables and n not in data.chosen)
+    if names and data.is_users_own and len(names) < len(data.variables):
+        looks, them = (
+            ("looks like an outcome", "it") if len(names) == 1 else ("look like outcomes", "them")
+        )
+        yield Note(
+            f"{named(names, 8)} {looks}. Clusters that are made from {them} are bound to differ "
+            f"in {them}, which proves nothing.",
+            (SetAside(names),),
+            Level.WARNING,
+        )
+
+
+@section(topic=_TOPIC)
+def copied_rows(analysis: Analysis) -> Iterator[Block]:
+    data = analysis.data
+    if n_copies := int(data.is_copy[data.kept].sum()):
+        are = (
+            "is an exact copy of an earlier row"
+            if n_copies == 1
+            else "are exact copies of earlier rows"
+        )
+        is_many = n_copies >= _MANY_COPIES * len(data.kept)
+        yield Note(
+            f"{n_copies:,} of the {len(data.kept):,} rows {are}. Copies are no evidence of groups, "
+            "but they count in the clusters' sizes and make other results look more certain.",
+            (DropCopies(),),
+            Level.WARNING if is_many else Level.INFO,
+        )
+
+
+@section(topic=_TOPIC)
+def kind_of_weight(analysis: Analysis) -> Iterator[Block]:
+    data = analysis.data
+    if data.weight is None or data.weights is None:
+        return
+    other = SAMPLING if data.weight_kind == FREQUENCY else FREQUENCY
+    could_be_other = not (data.frame[data.weight].astype(float) % 1).any()
+    words = weights_in_words(data.weights, data.weight_kind)
+    yield Note(
+        f"The weights in {quoted(data.weight)} are taken as {words}.",
+        (OtherWeightKind(other),) * could_be_other,
+    )
+
+
+ON_TABLE = [outcomes_among_columns, copied_rows, kind_of_weight]
 
 
 @section()

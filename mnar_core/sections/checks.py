@@ -13,14 +13,14 @@ from mnar_core.findings.checks.ignorability import Ignorability
 from mnar_core.findings.checks.independence import Independence
 from mnar_core.findings.checks.relevance import Relevance
 from mnar_core.findings.checks.stability import Stability
-from mnar_core.findings.structure.structure_finding import CONTINUUM, NOTHING
+from mnar_core.findings.structure.table_structure import CONTINUUM, NOTHING
 from mnar_core.sections.blocks import Answer, Block, Figures, Level, Note, Table, numbered, section
 from mnar_core.sections.rows import MOST_LISTED, rows_in_brief
 from mnar_core.wording import listed
 
 UNCHECKED = "This fit has not been checked, so it is not known how far it can be trusted."
 _NO_GROUPS = {
-    CONTINUUM: "Do not report these clusters as groups: they are slices of a continuum.",
+    CONTINUUM: "Do not report these clusters as groups: they may be slices of a continuum.",
     NOTHING: "Do not report these clusters: the table shows no groups.",
 }
 _MOVED = (

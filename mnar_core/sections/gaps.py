@@ -185,7 +185,7 @@ def story_headline(story: GapStory) -> str:
         return "No rule that the data bear out is in use."
     if not story.borne_out:
         return (
-            "The gaps follow no rule: no columns go missing together, and no column decides "
+            "The gaps follow no rule: no columns are always missing as one, and no column decides "
             "who was asked."
         )
     share = "All" if story.explained_share == 1 else percent(story.explained_share).capitalize()

@@ -1,20 +1,24 @@
 """What comes first: which rows were analysed, what they hold, and what the clusters are."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.remedies import OtherModel, Slices, ways_past
+from mnar_core.analysis.remedies import OtherK, OtherModel, ways_past
+from mnar_core.findings.cluster_measures import Measure, Statistic, most_telling_between
+from mnar_core.findings.comparison import are_named
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.gap_story import Restating
-from mnar_core.findings.structure.structure_finding import Basis
+from mnar_core.findings.k_choice.alternatives import Alternative
+from mnar_core.findings.structure.table_structure import CONTINUUM, Basis
 from mnar_core.model.model_options import KINDS
 from mnar_core.sections.blocks import Block, Note, Text, section
 from mnar_core.wording import counted, listed, named, percent, quoted
 
 _SURE = 0.9
 _MOST_NAMED = 3
-_SLICES = (2, 3, 4)
 
 
 @section()
@@ -34,10 +38,16 @@ def ways_past_the_gaps(analysis: Analysis) -> Iterator[Block]:
         yield Note("", ways_past(restating))
 
 
-@section()
-def ways_to_slice(analysis: Analysis) -> Iterator[Block]:
-    if analysis.n_clusters == 1 and analysis.findings.spread is not None:
-        yield Note("", (Slices(_SLICES),))
+@section(topic="Other groupings")
+def other_groupings(analysis: Analysis) -> Iterator[Block]:
+    selection, names = analysis.selection, analysis.findings.cluster_names
+    for other in analysis.alternatives:
+        yield Note(grouping_sentence(other, names), (OtherK(other.k),))
+    k = selection.cut_k if selection else 2
+    if analysis.n_clusters == 1 < k and analysis.findings.continuum:
+        yield Note("A cut into slices would show how the rows differ.", (OtherK(k),))
+    elif selection and k != analysis.n_clusters and k > 1:
+        yield Note(f"The suggested grouping has {k} clusters.", (OtherK(k),), lines=[])
 
 
 @section()
@@ -73,7 +83,7 @@ def headline_text(findings: Findings) -> str:
 
 def headline_of(findings: Findings) -> Text:
     restating = _on_restating(findings.restating) if findings.restating else ""
-    return Text(restating, f"{findings.structure.sentence} {_on_clusters(findings)}")
+    return Text(restating, " ".join(filter(None, _on_clusters(findings))))
 
 
 def rows_past(restating: Restating) -> str:
@@ -97,35 +107,117 @@ def _on_restating(restating: Restating) -> str:
     return f"{opening} To look past that, {allow}ignore those gaps, or analyse {rows}."
 
 
-def _on_clusters(findings: Findings) -> str:
-    """How the fitted clusters stand to what the table holds."""
-    n_rows, n_clusters, structure = len(findings.clusters), len(findings.sizes), findings.structure
+def _on_clusters(findings: Findings) -> list[str]:
+    """First what the clusters are, by their borders and by what the table holds."""
+    structure, sets, n_clusters = findings.structure, findings.borders.sets, len(findings.sizes)
+    sizes, noun = findings.sizes, "row"
+    if findings.frequencies is not None:
+        sizes, noun = findings.frequencies, "case"
+    every = counted(sizes.sum(), noun)
     if n_clusters == 1:
         if structure.has_groups:
-            return f"This fit puts all {counted(n_rows, 'row')} in one cluster, so it misses them."
-        return f"All {counted(n_rows, 'row')} form one cluster."
-    sizes = listed((f"{size:,}" for size in findings.sizes), most=12)
-    clusters = f"{n_clusters} clusters, of {sizes} rows,"
-    differ = f"differ most in {named(findings.most_telling[:2])}"
-    if findings.are_slices:
-        return (
-            f"So these {clusters} are slices: useful for describing the rows, but their borders "
-            "could as well lie elsewhere."
-        )
+            return [
+                structure.sentence,
+                f"This fit puts all {every} in one cluster, so it misses them.",
+            ]
+        return [structure.sentence, f"All {every} form one cluster."]
+    of_sizes = f"of {listed((f'{size:,}' for size in sizes), most=12)} {noun}s"
+    these = f"These {n_clusters} clusters, {of_sizes},"
+    count = f"The {every} fall into {n_clusters} clusters, {of_sizes}."
+    if len(sets) == n_clusters:
+        apart = "They are distinct groups, with fewer rows between them."
+        return [count, apart, _on_differences(findings), _on_certainty(findings)]
+    if len(sets) > 1:
+        return [count, *_on_sets(findings), _on_certainty(findings)]
+    if findings.borders.follow_the_groups:
+        overlap = "They are groups that overlap."
+        return [count, overlap, _on_differences(findings), _on_certainty(findings)]
     if structure.basis is Basis.UNRELATED:
-        return f"So these {clusters} are arbitrary cuts. Other rows would probably give other ones."
-    if structure.has_groups and not findings.follows_the_groups:
-        what = "the other columns"
-        if structure.beside:
-            what = f"a continuum, along which {structure.beside.along}"
-        return (
-            f"But these {clusters} do not follow that split. They {differ}, and may be mere "
-            f"slices of {what}."
-        )
-    sure = percent(float((findings.uncertainty <= 1 - _SURE).mean()))
-    gaps = findings.portrait.telling_gaps
-    in_gaps = f", and also in whether {quoted(gaps[0].quantity.name)} is missing" if gaps else ""
-    return (
-        f"The {n_rows:,} rows fall into {clusters} which {differ}{in_gaps}. "
-        f"For {sure} of the rows, the cluster is at least {_SURE:.0%} certain."
+        return [
+            f"{these} are arbitrary cuts: other rows would probably give other ones.",
+            structure.sentence,
+        ]
+    if structure.basis is Basis.TOO_FEW:
+        return [structure.sentence, f"{these} may be arbitrary cuts.", _on_differences(findings)]
+    opening = f"{these} may be slices of a continuum, or groups that overlap: no gap parts them."
+    if structure.kind == CONTINUUM:
+        return [
+            opening,
+            f"From one end to the other, {structure.details[0]}.",
+            _on_differences(findings),
+        ]
+    missed = f"{structure.sentence} But these clusters do not follow that split."
+    return [opening, _on_differences(findings), missed]
+
+
+def _on_sets(findings: Findings) -> Iterator[str]:
+    sets, names, measures = (
+        findings.borders.sets,
+        findings.cluster_names,
+        findings.portrait.measures,
     )
+    if len(alone := [one[0] for one in sets if len(one) == 1]) == 1:
+        others = [k for k in range(len(names)) if k not in alone]
+        telling = most_telling_between(measures, alone, others)
+        how = _with(telling, alone[0], others) if telling else ""
+        yield f"{names[alone[0]]} stands apart{how}."
+    elif alone:
+        yield f"{_clusters(alone, names)} each stand apart."
+    joined = [one for one in sets if len(one) > 1]
+    for one in joined:
+        telling = most_telling_between(measures, one, one)
+        what = "overlap"
+        if telling and not telling.quantity.is_share:
+            what = f"may be slices of {quoted(telling.quantity.name)}"
+        elif telling:
+            what = f"differ most in {_column(telling.quantity.name, telling.quantity.is_gap)}"
+        apart = " stand apart from the rest, but" * (len(joined) > 1)
+        yield f"{_clusters(one, names)}{apart} run together, and {what}."
+
+
+def _with(telling: Measure, cluster: int, others: list[int]) -> str:
+    quantity, effects = telling.quantity, telling.effects[cluster, others]
+    is_plain = quantity.statistic in (Statistic.MEAN, Statistic.MEDIAN)
+    if is_plain and ((effects > 0).all() or (effects < 0).all()):
+        return f", with {'higher' if effects[0] > 0 else 'lower'} {quoted(quantity.name)}"
+    return f", most of all in {_column(quantity.name, quantity.is_gap)}"
+
+
+def _on_differences(findings: Findings) -> str:
+    portrait = findings.portrait
+    differing = {
+        m.quantity.name for m in portrait.measures if m.salience.any() and not m.quantity.is_gap
+    }
+    parts = [named([name for name in findings.most_telling[:2] if name in differing])]
+    parts += [_column(gap.quantity.name, is_gap=True) for gap in portrait.telling_gaps[:1]]
+    if not any(parts):
+        return "No single column differs between them beyond chance."
+    return f"The clusters differ most in {', and also in '.join(filter(None, parts))}."
+
+
+def _on_certainty(findings: Findings) -> str:
+    sure = np.average(findings.uncertainty <= 1 - _SURE, weights=findings.row_weights)
+    return f"For {percent(float(sure))} of the rows, the cluster is at least {_SURE:.0%} certain."
+
+
+def grouping_sentence(other: Alternative, names: Sequence[str]) -> str:
+    count = counted(other.k, "cluster")
+    by = f" by {_column(other.column, other.is_gap)}" if other.column is not None else ""
+    if other.relation == "coarser":
+        joins = ", and also ".join(_clusters(clusters, names) for clusters in other.changed)
+        return f"Coarser: joins {joins}, which gives {count}."
+    if other.relation == "finer":
+        first, *more = (clusters[0] for clusters in other.changed)
+        also = f", and splits {_clusters(more, names)} too" if more else ""
+        return f"Finer: splits {names[first]}{by}{also}, which gives {count}."
+    return f"Different: cuts across these clusters{by and ', in part'}{by}, and gives {count}."
+
+
+def _clusters(clusters: Sequence[int], names: Sequence[str]) -> str:
+    if len(clusters) > 1 and not are_named(names):
+        return f"Clusters {listed((k + 1 for k in clusters), 12)}"
+    return listed((names[k] for k in clusters), 12)
+
+
+def _column(name: object, is_gap: bool) -> str:
+    return f"whether {quoted(name)} is missing" if is_gap else quoted(name)

@@ -103,7 +103,10 @@ def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
         ("Common factors", str(analysis.model.mixture_.values.n_factors or "")),
         ("Why this model", analysis.model.values_reason_),
         ("Bandwidths (median over clusters)", listed(bandwidths, most=200)),
-        ("Starts", str(settings.n_init)),
+        (
+            "Starts",
+            str(analysis.model.n_starts_ if analysis.model.choice_.is_rung else settings.n_init),
+        ),
         ("Tolerance", "automatic" if settings.tol is None else f"{settings.tol:g}"),
         ("Most iterations", str(settings.max_iter)),
         ("Seed", str(settings.seed)),
@@ -150,7 +153,7 @@ def _levels(analysis: Analysis) -> list[tuple[str, str]]:
 
 def _on_laws(analysis: Analysis) -> list[str]:
     mixture, sentences = analysis.model.mixture_, []
-    if mixture.values.is_in_paper and not PRESETS[analysis.settings.preset].is_paper:
+    if mixture.values.is_in_paper and not PRESETS[analysis.settled.preset].is_paper:
         sentences.append(
             "Near-duplicate variables were down-weighted, and normal laws replaced kernel "
             "estimates where tests supported them."
@@ -174,18 +177,21 @@ def _on_dependence(analysis: Analysis) -> list[str]:
 
 def _on_evidence(analysis: Analysis) -> list[str]:
     sentences = [
-        "Whether the data held groups was judged against simulated single populations with the "
-        "same margins, rank correlations and missing values."
+        "Whether the data held groups was judged by valleys in the density along cross-fitted "
+        "linear discriminants, and by comparing latent class models with latent trait models."
     ]
     if selection := analysis.selection:
+        by = "a penalised likelihood"
+        if selection.has_rung(1):
+            by = "their reproducibility (mean ARI over four-fold cross-validation) and likelihood"
         sentences.append(
-            f"Models with 1 to {len(selection.table)} clusters were compared by a penalised "
-            f"likelihood, which together with that test favoured {selection.best_k}."
+            f"Models with 1 to {len(selection.table)} clusters were compared by {by}, which "
+            f"favoured {selection.cut_k}."
         )
     else:
         sentences.append("The number of clusters was set by the analyst.")
     if analysis.checks and len(analysis.findings.sizes) > 1:
-        sentences.append("Stability was assessed by the Jaccard index over bootstrap refits.")
+        sentences.append("Stability was assessed by the Jaccard index over refits to subsamples.")
     return sentences
 
 
@@ -225,7 +231,11 @@ def _methods_paragraph(analysis: Analysis) -> str:
         *_on_dependence(analysis),
         options["preset"].method,
         *_on_laws(analysis),
-        *([f"Rows were weighted by {quoted(data.weight)}."] if data.weight else []),
+        *(
+            [f"Rows were weighted by {quoted(data.weight)}, as {data.weight_kind} weights."]
+            if data.weight
+            else []
+        ),
         f"Of the file's {len(data.all_rows):,} rows, we kept those {data.filter_text}. "
         "No value was imputed."
         if data.filter_text

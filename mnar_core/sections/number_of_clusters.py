@@ -8,13 +8,18 @@ from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.remedies import CompareOnAllRows
 from mnar_core.analysis.settings import Settings
-from mnar_core.figures.fits import held_out_against_k, likelihood_against_k, splits
-from mnar_core.findings.k_selection import why_one_cluster
+from mnar_core.figures.fits import (
+    held_out_against_k,
+    likelihood_against_k,
+    reproducibility_against_k,
+    splits,
+)
 from mnar_core.sections.blocks import Block, Figures, Note, Table, Text, section
 from mnar_core.sections.gaps import share_sentence, story_headline
 from mnar_core.wording import counted, named, quoted
 
 _FIT_TABLE = (
+    "Reproducibility is how well refits on other rows agree with a fit (ARI), and 1 is best. "
     "Lower is better for AIC, BIC, BIC adjusted for sample size, and ICL. Entropy is 1 when every "
     "row's cluster is certain. The lowest probability is the mean probability of the rows in the "
     "least certain cluster. Starts agreed counts the random starts that led to the best fit; it "
@@ -22,6 +27,8 @@ _FIT_TABLE = (
     "better than one fewer. "
     "None of these can tell groups from slices of a continuum."
 )
+_OFF_THE_TABLE = " The fit on show was made earlier, under another model, so it is not among these."
+_REPRODUCIBILITY = "Clusters that are found again on other rows have a reproducibility near 1. "
 _LIKELIHOOD = (
     "The grey curve shows how well each number of clusters fits. The violet one subtracts a price "
     "for each extra cluster. Slicing a continuum also improves the fit, so a rise does not prove "
@@ -63,7 +70,8 @@ def k_overruled(analysis: Analysis) -> Iterator[Block]:
 @section()
 def table_of_fits(analysis: Analysis) -> Iterator[Block]:
     if selection := analysis.selection:
-        note = Note(selection.note, (CompareOnAllRows(),) * selection.is_sampled)
+        text = selection.note + _OFF_THE_TABLE * analysis.is_off_the_table
+        note = Note(text, (CompareOnAllRows(),) * selection.is_sampled)
         values, printed = selection.table.round(4), selection.table_text
         yield Table("Fit by K", values, printed, _FIT_TABLE, note, is_large=True)
 
@@ -71,10 +79,11 @@ def table_of_fits(analysis: Analysis) -> Iterator[Block]:
 @section()
 def curves_by_k(analysis: Analysis) -> Iterator[Block]:
     if selection := analysis.selection:
-        curves = {"curve": likelihood_against_k, "held-out": held_out_against_k}
+        curves = {"reproducibility": reproducibility_against_k} if selection.has_rung(1) else {}
+        curves |= {"curve": likelihood_against_k, "held-out": held_out_against_k}
         yield Figures(
             lambda: {key: draw(selection) for key, draw in curves.items()},
-            f"{_LIKELIHOOD} {_HELD_OUT}",
+            _REPRODUCIBILITY * selection.has_rung(1) + f"{_LIKELIHOOD} {_HELD_OUT}",
         )
         yield Figures(lambda: {"splits": splits(selection)}, _SPLITS, is_wide=True)
 
@@ -103,9 +112,7 @@ def _on_number(analysis: Analysis) -> str:
     selection, k = analysis.selection, analysis.n_clusters
     if selection is None:
         return f"This fit has {counted(k, 'cluster')}. No other number has been tested."
-    opening = "With no distinct groups,"
-    reason = selection.on_number or why_one_cluster(opening, selection.structure, selection.table)
-    return reason if analysis.has_suggested_k else f"You chose {k}. {reason}"
+    return f"You chose {k}. " * (not analysis.has_suggested_k) + selection.on_number
 
 
 def _on_columns(data: PreparedData) -> str:

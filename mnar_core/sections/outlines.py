@@ -24,7 +24,12 @@ RESULTS: list[Section] = [
     short_rules.short_rules,
 ]
 _RELATIONS = [relations.outcomes, relations.predictors]
-_WARNINGS = [cautions.suspected_codes, cautions.repeated_rows, cautions.notes_on_fit]
+_WARNINGS = [
+    cautions.suspected_codes,
+    cautions.repeated_rows,
+    *cautions.ON_TABLE,
+    cautions.notes_on_fit,
+]
 
 
 def report() -> list[Section]:
@@ -40,6 +45,7 @@ def report() -> list[Section]:
         *_RELATIONS,
         number_of_clusters.reason_for_k,
         number_of_clusters.k_overruled,
+        headline.other_groupings,
         number_of_clusters.table_of_fits,
         number_of_clusters.curves_by_k,
         checks.each_check,
@@ -98,10 +104,10 @@ def summary() -> list[Section]:
 def terminal() -> list[Section]:
     return [
         headline.rows_analysed,
+        *summary(),
+        headline.other_groupings,
         number_of_clusters.reason_for_k,
         number_of_clusters.table_of_fits,
-        *summary(),
-        headline.ways_to_slice,
         *RESULTS,
         *_RELATIONS,
         together(gaps.gap_story, gaps.kinds_of_gap),
@@ -117,6 +123,7 @@ def notes_on_data() -> list[Section]:
         cautions.how_read,
         cautions.repeated_rows,
         cautions.suspected_codes,
+        *cautions.ON_TABLE,
         cautions.carried_along,
         cautions.unused_weights,
     ]
@@ -131,7 +138,7 @@ def notebook() -> list[Section]:
         headline.headline,
         checks.trust,
         *_WARNINGS,
-        headline.ways_to_slice,
+        headline.other_groupings,
         cards.cards,
         profiles.profile_plot,
         comparisons.known_classes,

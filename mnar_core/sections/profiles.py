@@ -71,7 +71,7 @@ def profile_plot(analysis: Analysis, most_panels: int | None = _MOST_PANELS) -> 
 
 @section("The continuum")
 def continuum(analysis: Analysis) -> Iterator[Block]:
-    if (findings := analysis.findings).spread is not None:
+    if (findings := analysis.findings).continuum:
         yield Figures(lambda: numbered("continuum", continuum_figures(findings)), _CONTINUUM)
 
 

@@ -127,6 +127,11 @@ def _on_method(result: Outcome | Predictors, with_slices: bool = True) -> list[s
         f"{counted(size, 'usable row')}, and {FEWEST_ROWS} are needed."
         for k, size in classification.too_small.items()
     ]
+    if gates := classification.gates:
+        sentences.append(
+            f"The fit used {named(gates)} to tell who was asked what, so the clusters were not "
+            "found without that. For a fair comparison, leave it out of the fit's table."
+        )
     slices = [_SLICES] * (classification.are_slices and with_slices)
     if isinstance(result, Outcome):
         return [*sentences, *slices, *[_CENSORING] * result.may_be_censored]

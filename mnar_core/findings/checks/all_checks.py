@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from mnar_core.arguments import Seed, generator
+from mnar_core.arguments import Seed, whole_seed
 from mnar_core.findings.checks.contract import Bench, Check, Verdict
 from mnar_core.findings.checks.groups import Groups
 from mnar_core.findings.checks.ignorability import Ignorability
@@ -11,6 +11,7 @@ from mnar_core.findings.checks.independence import Independence
 from mnar_core.findings.checks.relevance import Relevance
 from mnar_core.findings.checks.stability import Stability
 from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.k_choice.cross_validation import Refits
 from mnar_core.progress import Progress, ProgressCallback, announce
 
 #: In the order in which they are shown. They run from the cheapest.
@@ -55,13 +56,17 @@ class Checks:
 
 
 def check_fit(
-    findings: Findings, seed: Seed = None, *, progress: ProgressCallback | None = None
+    findings: Findings,
+    seed: Seed = None,
+    *,
+    refits: Refits | None = None,
+    progress: ProgressCallback | None = None,
 ) -> Checks:
     """Test a fit's assumptions and its stability. The results so far are announced as each check
-    ends."""
-    bench, report = Bench.of(findings, generator(seed)), Progress(progress)
-    n_rows, weights = len(bench.small.frame), findings.row_weights
-    n_counted = len(findings.clusters) if weights is None else (weights > 0).sum()
+    ends. `refits` are those by which its K was chosen, if they are at hand."""
+    bench, report = Bench.of(findings, whole_seed(seed), refits), Progress(progress)
+    n_rows, weights = len(bench.small.frame), bench.cases.row_weights
+    n_counted = len(bench.cases.clusters) if weights is None else (weights > 0).sum()
     is_sampled = n_rows < n_counted and len(findings.sizes) > 1
     checks, done = Checks({}, n_rows if is_sampled else None, findings), 0.0
     total = sum(kind.cost for kind in CHECKS)

@@ -10,8 +10,10 @@ import numpy as np
 from mnar_core.arrays import Floats
 from mnar_core.caching import cached_property
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.refitting import Refitter
+from mnar_core.findings.k_choice.cross_validation import Refits
+from mnar_core.findings.refitting import MOST_SAMPLED_ROWS, Refitter
 from mnar_core.model.estimator import encode_for
+from mnar_core.model.weighted_rows import are_counts
 from mnar_core.progress import Progress
 from mnar_core.saved_fields import Fields, Record
 
@@ -61,16 +63,26 @@ class Bench:
     """What every check is given."""
 
     findings: Findings
+    cases: Findings  # the same, with the rows repeated if their weights are frequencies
     refitter: Refitter
     small: Refitter  # the same on fewer rows, if the table is large
     rng: np.random.Generator
+    seed: int
+    refits: Refits | None  # those by which K was chosen
 
     @classmethod
-    def of(cls, findings: Findings, rng: np.random.Generator) -> "Bench":
-        model = findings.model
+    def of(cls, findings: Findings, seed: int, refits: Refits | None = None) -> "Bench":
+        model, rng, cases = findings.model, np.random.default_rng(seed), findings
         weights = findings.row_weights
-        refitter = Refitter.on_sample(model, findings.inputs, weights, rng, model.values_)
-        return cls(findings, refitter, refitter.take(refitter.rows_within_budget(rng)), rng)
+        if weights is not None and are_counts(weights) and not model.bandwidths_.size:
+            size = int(min(weights.sum(), 3 * MOST_SAMPLED_ROWS))
+            drawn = np.sort(rng.choice(int(weights.sum()), size, replace=False))
+            cases = Findings(
+                model, findings.inputs.iloc[weights.cumsum().searchsorted(drawn, "right")]
+            )
+        refitter = Refitter.on_sample(model, cases.inputs, cases.row_weights, rng, model.values_)
+        small = refitter.take(refitter.rows_within_budget(rng))
+        return cls(findings, cases, refitter, small, rng, seed, refits)
 
     @cached_property
     def posterior(self) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from mnar_core.findings.checks.contract import Bench, Check, Remedy, Verdict
-from mnar_core.findings.structure.structure_finding import Basis
+from mnar_core.findings.structure.table_structure import Basis
 from mnar_core.progress import Progress
 
 _ONE = Remedy("Refit with one cluster", {"n_components": 1})
@@ -28,6 +28,6 @@ class Groups(Check):
             return cls(Verdict(found) if is_one else Verdict(found, True, (_ONE,)))
         if is_one:
             return cls(Verdict(f"{found} One cluster misses them.", True, (_TWO,)))
-        if not findings.follows_the_groups:
+        if not findings.borders.follow_the_groups:
             return cls(Verdict(f"{found} But these clusters do not follow that split.", True))
         return cls(Verdict(found))

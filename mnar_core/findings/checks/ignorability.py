@@ -17,7 +17,7 @@ from mnar_core.arrays import Floats, Ints
 from mnar_core.findings.checks.contract import Bench, Check, CheckRecord, Remedy, Verdict
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.refitting import Refitter
-from mnar_core.findings.structure.standard_points import standardised
+from mnar_core.findings.structure.points import standardised
 from mnar_core.model.estimator import MNARMixture, design_for, encode_for
 from mnar_core.model.gap_models import IgnoredGaps, RuledGaps
 from mnar_core.model.model_options import GAP_MODELS

@@ -58,7 +58,7 @@ class Independence(Check):
 
     @classmethod
     def run(cls, bench: Bench, progress: Progress) -> Self:
-        return cls(_verdict(bench, progress), _raw_pairs(bench.findings, bench.rng))
+        return cls(_verdict(bench, progress), _raw_pairs(bench.cases, bench.rng))
 
     def matrix(self, cluster: int, of: str, what: str) -> pd.DataFrame:
         """`what` is "effect", "p_value" or "corrected_p"."""
@@ -86,7 +86,7 @@ def _verdict(bench: Bench, progress: Progress) -> Verdict:
     findings = bench.findings
     if len(findings.sizes) == 1:
         return Verdict("There is one cluster, so related variables cannot move any row to another.")
-    tested = _residual_pairs(findings, bench.rng).dropna()
+    tested = _residual_pairs(bench.cases, bench.rng).dropna()
     if tested.empty:
         return Verdict("There are too few variables or rows to test this.")
     dependent = tested[(tested["corrected_p"] < 0.05) & (tested["effect"].abs() >= _SLIGHT)]
@@ -143,7 +143,7 @@ def _share_moved(
     if takes_copula:
         # The copula's own clusters may lie far from slices, where no climb from those leads.
         refits.append(untied.fit(progress.part(0.5, 1), values=values, n_init=4))
-    after = max(refits, key=lambda model: model.log_likelihood_).labels_
+    after = max(refits, key=lambda model: model.objective_).labels_
     return 1 - best_matched(cross_table(before, after, (k, k))) / len(before)
 
 

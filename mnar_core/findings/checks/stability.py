@@ -1,4 +1,4 @@
-"""Are the clusters stable? Refits on bootstrap samples, and with other bandwidths.
+"""Are the clusters stable? Refits without each quarter of the rows, and with other bandwidths.
 
 References
 ----------
@@ -15,19 +15,17 @@ from scipy import special
 from sklearn.metrics import adjusted_rand_score
 
 from mnar_core import saved_fields
-from mnar_core.arrays import Floats, Ints, cross_table, matching, wilson_interval
+from mnar_core.arrays import Floats, cross_table, matching, wilson_interval
 from mnar_core.findings.checks.contract import Bench, Check, CheckRecord, Remedy, Verdict
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.model.estimator import MNARMixture
+from mnar_core.findings.k_choice.cross_validation import CrossValidation, Refits
+from mnar_core.model.model_options import PaperPreset
 from mnar_core.progress import Progress
+from mnar_core.threads import one_blas_thread
 from mnar_core.wording import listed
 
-# A large table is dear to refit, so it starts with fewer resamples, and searches on only some.
-_FEWEST, _FEWEST_IF_LARGE, _SEARCH_PERIOD = 20, 8, 4
-# Resampling stops once the verdict would hold this many standard errors either way.
-_SETTLED = 2.0
-_FRESH_STARTS, _LOOSE = 3, 1e-3
-_FACTORS = (0.5, 0.7, 1.5, 2.0)
+_RESAMPLES, _LOOSE = 8, 1e-3
+_FACTORS = (0.5, 2.0)
 # Hennig's rules of thumb for a mean Jaccard index.
 _STABLE, _DOUBTFUL = 0.75, 0.6
 # Below this ARI, a refit no longer gives the same clusters.
@@ -53,7 +51,7 @@ class Stability(Check):
     name = "stability"
     question = "Are the clusters stable?"
     worry = "some clusters change when they are refitted"
-    cost = 0.7
+    cost = 0.4
     record = StabilityRecord
 
     jaccard: Floats  # (clusters,)
@@ -64,11 +62,12 @@ class Stability(Check):
     def run(cls, bench: Bench, progress: Progress) -> Self:
         findings = bench.findings
         if len(findings.sizes) > 1:
-            jaccard, spreads = _bootstrap_jaccard(bench, progress.part(0, 0.85))
-            agreement = _by_bandwidth(bench, progress.part(0.85, 1))
+            jaccard = _jaccard(findings, bench.refits or _refits(bench, progress.part(0, 0.4)))
+            spreads = _bootstrap_half_width(bench, progress.part(0.4, 0.8))
+            agreement = _by_bandwidth(bench, progress.part(0.8, 1))
         else:
             jaccard, spreads, agreement = np.ones(1), np.zeros(1), pd.Series(dtype=float)
-        half_width = spreads * np.sqrt(len(bench.small.frame) / len(findings.clusters))
+        half_width = spreads * np.sqrt(bench.small.counts.sum() / _n_cases(findings))
         verdict = stability_verdict(findings, jaccard, agreement)
         return cls(verdict, jaccard, _intervals(findings, half_width), agreement)
 
@@ -98,58 +97,59 @@ class Stability(Check):
         )
 
 
-def _bootstrap_jaccard(bench: Bench, progress: Progress) -> tuple[Floats, Floats]:
-    """Each cluster's mean Jaccard index, and how far a 95% interval reaches from each weight and
-    τ on this many rows."""
-    frame, rng, n_clusters = bench.small.frame, bench.rng, len(bench.findings.sizes)
-    clusters = bench.posterior.argmax(axis=1)
-    is_large = bench.small.is_large
-    fewest = _FEWEST_IF_LARGE if is_large else _FEWEST
-    overlaps: list[Floats] = []
-    draws: list[Floats] = []
-    while len(draws) < fewest or (len(draws) < 1.5 * fewest and not _is_settled(overlaps)):
-        step = progress.step(min(len(draws), fewest), fewest + 1)
-        searches = not is_large or len(draws) % _SEARCH_PERIOD == 0
-        refit = _refit(bench, rng.integers(len(frame), size=len(frame)), searches, step)
-        table = cross_table(clusters, refit.predict(frame), (n_clusters, n_clusters))
+def _refits(bench: Bench, progress: Progress) -> Refits:
+    """Those that choosing K would have made."""
+    findings, model = bench.findings, bench.findings.model
+    rows = replace(findings.rows, weights=findings.row_weights)
+    task = bench.refitter.template._task(bench.seed, model.mixture_.layout.design)
+    if model.choice_.is_classical:
+        task = replace(task, preset=PaperPreset)
+    with one_blas_thread:
+        folds = CrossValidation(
+            task, rows, findings.sample, type(model.mixture_.values), bench.seed
+        )
+        return folds.refits(len(findings.sizes), progress)
+
+
+def _jaccard(findings: Findings, refits: Refits) -> Floats:
+    """Each cluster's mean Jaccard index with its match in a refit."""
+    clusters, k = findings.borders.clusters, len(findings.sizes)
+    overlaps = []
+    for labels in refits.labels:
+        table = cross_table(clusters, labels, (k, k))
         partners = matching(table)
-        shared = table[np.arange(n_clusters), partners]
-        either = table.sum(axis=1) + table.sum(axis=0)[partners] - shared
-        overlaps.append(shared / np.maximum(either, 1))
+        shared = table[np.arange(k), partners]
+        overlaps.append(
+            shared / np.maximum(table.sum(axis=1) + table.sum(axis=0)[partners] - shared, 1)
+        )
+    return np.asarray(np.mean(overlaps, axis=0))
+
+
+def _bootstrap_half_width(bench: Bench, progress: Progress) -> Floats:
+    """How far a 95% interval reaches from each weight and τ, on the rows of `bench.small`."""
+    n_rows, draws = len(bench.small.frame), []
+    for draw in range(_RESAMPLES):
+        rows = bench.rng.integers(n_rows, size=n_rows)
+        step, start = progress.step(draw, _RESAMPLES), bench.posterior[rows]
+        refit = bench.small.take(rows).fit_in_detail(step, start, tol=_LOOSE, max_iter=10)[0]
+        partners = matching(cross_table(start.argmax(axis=1), refit.labels_, (start.shape[1],) * 2))
         draws.append(np.column_stack([refit.weights_, refit.tau_])[partners])
-    half_width = special.stdtrit(len(draws) - 1, 0.975) * np.std(draws, axis=0, ddof=1)
-    return np.mean(overlaps, axis=0), half_width
+    return np.asarray(special.stdtrit(_RESAMPLES - 1, 0.975) * np.std(draws, axis=0, ddof=1))
 
 
-def _refit(bench: Bench, rows: Ints, searches: bool, progress: Progress) -> MNARMixture:
-    """The better of a fresh search and of going on from the fit. A short search alone would blame
-    the clusters for its own misses, and going on alone would flatter them."""
-    resample, seed = bench.small.take(rows), int(bench.rng.integers(2**31))
-    fits = [resample.fit_in_detail(progress.part(0, 0.3), bench.posterior[rows], tol=_LOOSE)[0]]
-    if searches:
-        search = {"n_init": _FRESH_STARTS, "tol": _LOOSE, "random_state": seed}
-        fits.append(resample.fit(progress.part(0.3, 1), **search))
-    return max(fits, key=lambda model: model.log_likelihood_)
-
-
-def _is_settled(overlaps: list[Floats]) -> bool:
-    mean = np.mean(overlaps, axis=0)
-    half_width = _SETTLED * np.std(overlaps, axis=0, ddof=1) / np.sqrt(len(overlaps))
-    low, high = (
-        np.digitize(end.min(), [_DOUBTFUL, _STABLE])
-        for end in (mean - half_width, mean + half_width)
-    )
-    return bool(low == high)
+def _n_cases(findings: Findings) -> float:
+    return replace(findings.rows, weights=findings.row_weights).total
 
 
 def _by_bandwidth(bench: Bench, progress: Progress) -> pd.Series:
     if not bench.findings.model.bandwidths_.size:
         return pd.Series(dtype=float)
     agreement, small = {}, bench.small
-    factors = (_FACTORS[0], _FACTORS[-1]) if small.is_large else _FACTORS
-    for index, factor in enumerate(factors):
-        step = progress.step(index, len(factors))
-        refit = small.fit_in_detail(step, bench.posterior, bandwidth=small.bandwidth(factor))[0]
+    for index, factor in enumerate(_FACTORS):
+        step = progress.step(index, len(_FACTORS))
+        refit = small.fit_in_detail(
+            step, bench.posterior, bandwidth=small.bandwidth(factor), tol=_LOOSE
+        )[0]
         agreement[factor] = adjusted_rand_score(bench.posterior.argmax(axis=1), refit.labels_)
     return pd.Series(agreement, dtype=float)
 
@@ -157,7 +157,7 @@ def _by_bandwidth(bench: Bench, progress: Progress) -> pd.Series:
 def _intervals(findings: Findings, bootstrap_half_width: Floats) -> pd.DataFrame:
     """95% intervals, never narrower than Wilson's for known clusters: a resample cannot show a
     gap where the table has none."""
-    model, n_all = findings.model, len(findings.clusters)
+    model, n_all = findings.model, _n_cases(findings)
     estimate = np.column_stack([model.weights_, model.tau_])
     low, high = estimate - bootstrap_half_width, estimate + bootstrap_half_width
     asked = [model.weights_ * profile.asked for profile in findings.profiles.values()]

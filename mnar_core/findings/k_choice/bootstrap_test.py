@@ -7,9 +7,10 @@ import pandas as pd
 from scipy import special
 
 from mnar_core.arrays import Floats, Ints
-from mnar_core.findings.k_choice.k_ladder import Ladder, Rung
+from mnar_core.findings.k_choice.ladder import Ladder
+from mnar_core.findings.refitting import Refitter
 from mnar_core.model.copula import Copula
-from mnar_core.model.estimator import encode_for
+from mnar_core.model.estimator import MNARMixture, encode_for
 from mnar_core.progress import Progress
 
 # Drawing stops once this many tables have gained as much, as Besag and Clifford (1991) propose.
@@ -18,48 +19,50 @@ _LEVEL = 0.05
 
 
 def bootstrap_p_values(
-    ladder: Ladder, ks: range, n_draws: int, rng: np.random.Generator, progress: Progress
+    ladder: Ladder, n_draws: int, rng: np.random.Generator, progress: Progress
 ) -> Floats:
     """By K. It is NaN for K = 1, and after the first K that is no better than the one before."""
-    p_values = np.full(len(ks), np.nan)
-    for k in ks[1:]:
-        p_values[k - 1] = _p_value(ladder, k, n_draws, rng, progress.step(k - 2, len(ks) - 1))
+    table, variant = ladder.table, ladder.rungs[1].fit.plan.variant
+    rows = Refitter.on_sample(ladder.template, table.frame, table.weights, rng, variant.values.name)
+    # Normal laws at one K and kernels at the next would put a step in the likelihood.
+    rows = rows.with_settings(preset=variant.preset.name, bandwidth=rows.bandwidth(1.0))
+    p_values = np.full(len(ladder.rungs), np.nan)
+    for k in range(2, len(p_values) + 1):
+        p_values[k - 1] = _p_value(rows, k, n_draws, rng, progress.step(k - 2, len(p_values) - 1))
         if p_values[k - 1] > _LEVEL:
             break
     return p_values
 
 
 def _p_value(
-    ladder: Ladder, k: int, n_draws: int, rng: np.random.Generator, progress: Progress
+    rows: Refitter, k: int, n_draws: int, rng: np.random.Generator, progress: Progress
 ) -> float:
-    seen, null, n_as_high = _gain(ladder, k, Progress()), ladder.finished(k - 1, Progress()), 0
+    (null, seen), n_as_high = _gain(rows, k, Progress()), 0
     for draw in range(n_draws):
-        rows = replace(null.rows, frame=table_from(null, rng), weights=None)
-        drawn = (
-            Ladder(rows, np.arange(len(rows.frame)))
-            if ladder.stays_on_sample
-            else Ladder.of(rows, rng)
-        )
-        n_as_high += _gain(drawn, k, progress.step(draw, n_draws)) >= seen
+        drawn = replace(rows, frame=table_from(null, rows, rng), weights=None)
+        n_as_high += _gain(drawn, k, progress.step(draw, n_draws))[1] >= seen
         if n_as_high == _ENOUGH:
             return n_as_high / (draw + 1)
     return (n_as_high + 1) / (n_draws + 1)
 
 
-def _gain(ladder: Ladder, k: int, progress: Progress) -> float:
-    fewer, more = (ladder.finished(k - 1 + at, progress.step(at, 2)).score for at in range(2))
-    return more - fewer
+def _gain(rows: Refitter, k: int, progress: Progress) -> tuple[MNARMixture, float]:
+    """The fit with a cluster fewer, and what `k` clusters gain over it."""
+    fewer, more = (
+        rows.fit(progress.step(at, 2), n_components=k - 1 + at, n_init=8) for at in (0, 1)
+    )
+    return fewer, more.objective_ - fewer.objective_
 
 
-def table_from(rung: Rung, rng: np.random.Generator) -> pd.DataFrame:
+def table_from(model: MNARMixture, fitted: Refitter, rng: np.random.Generator) -> pd.DataFrame:
     """As many new rows, drawn from the fitted model. Each has a donor in its cluster, from which
     it takes what the model does not draw: gates, and the gaps that follow rules or each other."""
-    frame, mixture = rung.rows.frame, rung.model.mixture_
-    design, rows = mixture.layout.design, encode_for(rung.model, frame)
-    members = replace(mixture, temperature=1.0).assign(rows)[0] * rung.rows.counts[:, None]
+    frame, mixture = fitted.frame, model.mixture_
+    design, rows = mixture.layout.design, encode_for(model, frame)
+    members = replace(mixture, temperature=1.0).assign(rows)[0] * fitted.counts[:, None]
     picks = rng.choice(members.size, round(members.sum()), p=members.ravel() / members.sum())
     donors, clusters = np.unravel_index(picks, members.shape)
-    table, ranks = frame.iloc[donors].reset_index(drop=True), _ranks(rung, clusters, rng)
+    table, ranks = frame.iloc[donors].reset_index(drop=True), _ranks(model, clusters, rng)
     gates = {name for rule in design.rules if rule.gate for name in rule.gate.columns}
     has_free_gaps = mixture.gaps.is_informative and not mixture.gaps.links_gaps
     for j, variable in enumerate(mixture.layout.variables):
@@ -83,9 +86,9 @@ def table_from(rung: Rung, rng: np.random.Generator) -> pd.DataFrame:
     return table
 
 
-def _ranks(rung: Rung, clusters: Ints, rng: np.random.Generator) -> Floats:
+def _ranks(model: MNARMixture, clusters: Ints, rng: np.random.Generator) -> Floats:
     """(rows, variables): where each new value lies in its cluster's law, from 0 to 1."""
-    layout, copula = rung.model.mixture_.layout, rung.model.mixture_.values
+    layout, copula = model.mixture_.layout, model.mixture_.values
     scores = rng.normal(size=(len(clusters), len(layout.variables)))
     if isinstance(copula, Copula) and (joined := copula.joined(layout)):
         loadings, own = copula.loadings[0, clusters], copula.uniqueness[0, clusters]

@@ -41,6 +41,7 @@ class Classification:
     n_weightless: int
     too_small: dict[int, float]  # the usable rows of each cluster that is not kept
     are_slices: bool  # of a continuum
+    gates: Sequence[Hashable]  # those of the columns that told the fit who was asked what
 
     @classmethod
     def of(
@@ -81,6 +82,7 @@ class Classification:
             n_weightless=int((is_recorded & ~is_usable).sum()),
             too_small={int(k): float(sizes[k]) for k in np.flatnonzero(sizes < FEWEST_ROWS)},
             are_slices=findings.are_slices,
+            gates=[n for n in columns if n in findings.model.mixture_.layout.design.carried],
         )
 
     @cached_property

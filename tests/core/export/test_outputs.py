@@ -88,7 +88,8 @@ def test_script_repeats_survey_weights(tmp_path, monkeypatch):
     frame = clean_table().assign(people=lambda table: 1000 + 37 * table["id"])
     data = PreparedData.from_table(read_source(Source("w.csv", frame.to_csv(index=False).encode())))
     data = data.with_roles({"people": Role.WEIGHT})
-    assert data.weights.mean() == pytest.approx(1)
+    people = frame["people"]
+    assert data.weights.sum() == pytest.approx(people.sum() ** 2 / (people**2).sum())
     run_script(Analysis(data, Settings(2)).fitted(), tmp_path, monkeypatch)
 
 

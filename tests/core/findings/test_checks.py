@@ -5,6 +5,8 @@ from scipy import stats
 
 from benchmarks import accuracy_cases, populations
 from mnar_core import Cancelled, MNARMixture, load_dataset, simulate
+from mnar_core.analysis.analysis import Analysis, run
+from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.findings import association
 from mnar_core.findings.checks import stability
 from mnar_core.findings.checks.all_checks import check_fit
@@ -20,6 +22,7 @@ from mnar_core.findings.refitting import Refitter
 from mnar_core.progress import Progress, heard_by
 from mnar_core.sections.checks import checks_sentence
 from mnar_core.sections.comparisons import association_sentence
+from mnar_core.tables.reading import read_frame
 from tests.support.sample_tables import mixed_table
 
 
@@ -169,13 +172,13 @@ def test_slices_lead_the_verdict_and_results_are_announced_one_by_one():
     assert list(heard[0].results) == ["groups"]
 
 
-def test_resampling_stops_once_the_verdict_is_settled(monkeypatch):
-    refit, calls = stability._refit, []
-    monkeypatch.setattr(stability, "_refit", lambda *given: calls.append(1) or refit(*given))
+def test_the_stability_check_makes_no_search_after_k_was_chosen(monkeypatch):
     frame, _ = mixed_table(0, n=150, apart=9)
-    check_fit(findings_of(frame, 3), 0)
-    assert len(calls) == 20
-    assert not stability._is_settled([np.array([0.6]), np.array([0.9])] * 10)
+    chosen = run(Analysis(PreparedData.from_table(read_frame(frame))), check=False)
+    afresh = check_fit(chosen.findings, 0)[stability.Stability].jaccard
+    monkeypatch.delattr(stability, "CrossValidation")
+    assert chosen.checked().checks[stability.Stability].jaccard.tolist() == afresh.tolist()
+    assert afresh.min() > 0.95
 
 
 def test_comparisons():

@@ -10,7 +10,6 @@ from benchmarks import populations
 from mnar_core import InputError, MNARMixture, select_k
 from mnar_core.figures.fits import splits
 from mnar_core.findings.k_choice.bootstrap_test import table_from
-from mnar_core.findings.k_choice.k_ladder import Ladder
 from mnar_core.findings.refitting import Refitter
 from mnar_core.progress import Progress
 
@@ -45,7 +44,7 @@ def test_drawn_tables_keep_the_models_correlations_and_blocks():
     frame, rng = populations.correlated(102, 1).iloc[:, :6], np.random.default_rng(0)
     frame.loc[rng.random(len(frame)) < 0.3, [0, 1, 2]] = np.nan
     rows = Refitter.on_sample(MNARMixture(values="copula"), frame, None, rng)
-    drawn = table_from(Ladder.of(rows, rng).finished(1, Progress()), rng)
+    drawn = table_from(rows.fit(Progress(), n_components=1), rows, rng)
     assert set(drawn.isna().sum(axis=1)) == {0, 3}
     np.testing.assert_allclose(drawn.corr(), frame.corr(), atol=0.15)
     np.testing.assert_allclose(drawn.std(), frame.std(), rtol=0.15)
@@ -66,7 +65,8 @@ def test_a_correlated_cloud_is_one_cluster_though_slices_fit_better():
         populations.correlated(101, 1), 4, 0, model=MNARMixture(values="independent")
     )
     assert (selection.best_k, selection.evidence, selection.structure) == (1, "none", "continuum")
-    assert f"BIC favours {selection.table['bic'].idxmin()} slices." in selection.reason
+    assert selection.table["bic"].idxmin() > 1
+    assert f"The best cut is into {selection.cut_k} slices." in selection.reason
 
 
 def test_a_large_table_is_sampled_unless_all_rows_are_asked_for():

@@ -4,26 +4,21 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.covariance import oas
 from sklearn.decomposition import FactorAnalysis
 
 from benchmarks import populations
 from mnar_core import Clusters, InputError, MNARMixture, load_dataset
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.structure.common_factors import CommonFactors
-from mnar_core.findings.structure.standard_points import Points
-from mnar_core.findings.structure.structure_finding import Basis
-from mnar_core.findings.structure.twins import twins_of
+from mnar_core.findings.structure.borders import Valley, _shrunken_covariance, separate_sets
+from mnar_core.findings.structure.classes_or_traits import gain_of_traits
+from mnar_core.findings.structure.table_structure import Basis
 from mnar_core.sections.headline import headline_text
 
 
 def findings_of(frame, k=1, weights=None, **options):
     model = MNARMixture(k, n_init=4, random_state=0, **options).fit(frame, sample_weight=weights)
     return Findings(model, frame, sample_weight=weights)
-
-
-def points_of(frame):
-    findings = findings_of(frame)
-    return Points.of(findings.model.mixture_.layout.variables, findings.columns)
 
 
 @pytest.mark.parametrize("name", populations.SINGLE_GROUPS)
@@ -53,11 +48,13 @@ def test_a_continuum_names_its_columns_and_its_clusters_are_slices():
     values = np.outer(rng.normal(size=400), [2, 2, -2, 0]) + rng.normal(size=(400, 4))
     frame = pd.DataFrame(values, columns=["height", "weight", "speed", "noise"])
     findings = findings_of(frame, 3)
-    assert set(findings.structure.columns) == {"height", "weight", "speed"}
+    assert set(findings.continuum.columns) == {"height", "weight", "speed"}
     assert "rise while “speed” falls" in headline_text(findings)
-    assert "are slices" in headline_text(findings)
-    along = findings.spread.positions
-    assert np.corrcoef(along, values @ [1, 1, -1, 0])[0, 1] > 0.99
+    assert "may be slices of a continuum" in headline_text(findings)
+    along = findings.continuum.positions
+    assert (
+        np.corrcoef(along, np.transpose(findings.sample.rows.columns) @ [1, 1, -1, 0])[0, 1] > 0.99
+    )
     bars = Clusters(findings.model, frame).plot_continuum().data
     assert [sum(bar.y) for bar in bars] == pytest.approx(findings.sizes / 400)
 
@@ -76,8 +73,9 @@ def test_two_humps_in_one_column_are_placed_and_clusters_that_miss_them_say_so()
     frame = pd.DataFrame(2 * rng.normal(size=(500, 1)) + rng.normal(size=(500, 9)))
     frame["dose"] = rng.normal(100 + 50 * (rng.random(500) < 0.4), 10)
     findings = findings_of(frame, 2, values="independent")
-    assert (findings.structure.basis, findings.structure.columns) == (Basis.HUMPS, ("dose",))
-    assert 115 < findings.structure.cut < 135
+    column, cut = findings.structure.details
+    assert (findings.structure.basis, column) == (Basis.HUMPS, "“dose”")
+    assert 115 < float(cut.split()[-1]) < 135
     assert "do not follow that split" in headline_text(findings)
 
 
@@ -98,7 +96,7 @@ def test_odd_but_ordinary_columns_have_no_humps(draw):
 
 
 def test_groups_in_the_gaps_alone_are_found_but_a_block_is_none():
-    assert findings_of(populations.groups_in_gaps_alone(101)).structure.basis is Basis.GAPS
+    assert findings_of(populations.groups_in_gaps_alone(101)).structure.has_groups
     without_rules = findings_of(populations.blocks_of_gaps(101), preset="paper")
     assert without_rules.structure.kind == "continuum"
 
@@ -110,29 +108,73 @@ def test_the_finding_ignores_order_units_and_survey_weights():
         findings_of((frame * 1000 + 7).sample(frac=1, random_state=0)).structure.sentence
         == plain.sentence
     )
-    assert findings_of(frame, weights=rng.integers(1, 5000, len(frame))).structure == plain
+    assert (
+        findings_of(frame, weights=rng.integers(1, 5000, len(frame))).structure.sentence
+        == plain.sentence
+    )
 
 
-def test_twins_keep_the_values_the_gaps_and_the_correlations():
-    points = points_of(populations.high_values_withheld(102))
-    twin = twins_of(points, 2, np.random.default_rng(0))[1]
-    assert not twin[~points.recorded].any()
-    np.testing.assert_allclose(np.sort(twin, axis=0), np.sort(points.filled, axis=0), atol=1e-5)
-    np.testing.assert_allclose(np.corrcoef(twin.T), np.corrcoef(points.filled.T), atol=0.03)
-    assert abs(np.corrcoef(twin[:, 0], points.filled[:, 0])[0, 1]) < 0.2
+@pytest.mark.parametrize("n_traits", [1, 2])
+def test_traits_reach_scikit_learns_likelihood(n_traits):
+    rng = np.random.default_rng(0)
+    values = 0.7 * rng.normal(size=(500, 2))[:, np.arange(8) % 2] + rng.normal(size=(500, 8))
+    points = findings_of(pd.DataFrame(values)).sample.points
+    theirs = FactorAnalysis(n_traits, svd_method="lapack").fit(points.values)
+    gain = theirs.score_samples(points.values).sum() - stats.norm.logpdf(points.values).sum()
+    assert gain_of_traits(points, n_traits) == pytest.approx(gain, abs=2)
 
 
-def test_common_factors_reach_scikit_learns_likelihood():
-    points = points_of(populations.correlated(102, 3))
-    theirs = FactorAnalysis(3, svd_method="lapack").fit(points.values).score_samples(points.values)
-    gain = theirs.sum() - stats.norm.logpdf(points.values).sum()
-    assert CommonFactors.of(points, 3).gain == pytest.approx(gain, abs=1)
+def test_the_shrinkage_is_scikit_learns():
+    values = populations.correlated(100, 1).to_numpy()[:30]
+    centred = values - values.mean(axis=0)
+    np.testing.assert_allclose(_shrunken_covariance(centred), oas(centred)[0], atol=1e-5)
 
 
-@pytest.mark.parametrize("n_rows", [3, 9, 10, 14, 26])
+@pytest.mark.parametrize("apart", [3.5, 4, 6])
+def test_a_valleys_floor_is_that_of_two_smoothed_normal_laws(apart):
+    one = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
+    valley = Valley.between(np.r_[one, one + apart], np.arange(4000) >= 2000)
+    law = stats.norm(0, np.hypot(1, 0.5))
+    assert valley.floor == pytest.approx(
+        2 * law.pdf(apart / 2) / (law.pdf(0) + law.pdf(apart)), abs=0.02
+    )
+    assert valley.place == pytest.approx(apart / 2, abs=0.15)
+
+
+@pytest.mark.parametrize("k", [2, 3, 5, 8])
+def test_slices_are_one_set_and_a_far_group_is_another(k):
+    rng = np.random.default_rng(k)
+    cloud = 2 * rng.normal(size=(400, 1)) + rng.normal(size=(400, 5))
+    slices = pd.qcut(cloud.sum(axis=1), k, labels=False)
+    assert separate_sets(cloud, slices, k) == [list(range(k))]
+    points = np.r_[cloud, rng.normal(size=(80, 5)) + np.array([6, -6, 0, 0, 0])]
+    assert separate_sets(points, np.r_[slices, [k] * 80], k + 1) == [list(range(k)), [k]]
+
+
+def test_a_line_that_parts_few_rows_in_many_columns_by_chance_is_no_border():
+    rng = np.random.default_rng(0)
+    assert separate_sets(rng.normal(size=(90, 80)), np.arange(90) % 2, 2) == [[0, 1]]
+
+
+def test_the_headline_says_which_clusters_stand_apart_and_which_run_together():
+    rng = np.random.default_rng(0)
+    age = np.r_[rng.uniform(10, 20, 450), rng.normal(1, 0.5, 150)]
+    frame = pd.DataFrame(
+        {"age": age, "height": age + rng.normal(size=600), "mass": age + rng.normal(0, 2, 600)}
+    )
+    clusters = Clusters(findings_of(frame, 3, values="independent").model, frame)
+    young = clusters.rows["cluster"].iloc[-1]
+    assert sorted(map(len, clusters.separate_sets)) == [1, 2]
+    assert [young] in clusters.separate_sets
+    assert f"{young} stands apart, with lower" in clusters.headline
+    assert "run together, and may be slices of “age”" in clusters.headline
+    assert "distinct groups" not in clusters.headline
+
+
+@pytest.mark.parametrize("n_rows", [3, 8, 9, 10, 14, 26])
 def test_tiny_and_constant_tables_get_a_sentence(n_rows):
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"x": rng.normal(size=n_rows), "same": 1.0, "word": "a", "y": np.nan})
     frame.loc[1:, "y"] = rng.normal(size=n_rows - 1)
-    expected = Basis.TOO_FEW if n_rows < 10 else Basis.UNRELATED
+    expected = Basis.TOO_FEW if n_rows < 9 else Basis.UNRELATED
     assert findings_of(frame, 2).structure.basis is expected

@@ -73,7 +73,7 @@ def test_what_it_saves_holds_the_whole_run_and_repeats_it(clusters, outcome, tmp
     assert (opened.selection.best_k, len(opened.checks.results)) == (2, 5)
     assert opened.relations.outcomes[-1] == (outcome if isinstance(outcome, str) else "outcome")
     script = (tmp_path / "out.py").read_text("utf-8")
-    (tmp_path / "fit.py").write_text(script[: script.index("candidate =")], "utf-8")
+    (tmp_path / "fit.py").write_text(script[: script.index("clusters = ")], "utf-8")
     assert (
         runpy.run_path(str(tmp_path / "fit.py"))["model"].labels_ == clusters.model.labels_
     ).all()

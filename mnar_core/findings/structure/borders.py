@@ -1,0 +1,104 @@
+"""Which clusters stand apart: those with a valley in the density of the rows between them.
+
+References
+----------
+Chen, Wiesel, Eldar and Hero (2010), IEEE Transactions on Signal Processing 58, 5016-5029: the
+oracle approximating shrinkage (OAS) of a covariance.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations, filterfalse, product
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial import distance
+
+from mnar_core.arrays import Floats, Ints, Mask
+from mnar_core.progress import checkpoint
+
+# A valley is real if its floor is below this share of the lower peak, by so many standard errors.
+_DEEP, _SURE = 0.6, 2.5
+# The kernel's width, in standard deviations within the two sides.
+_BANDWIDTH = 0.5
+
+Pair = tuple[tuple[int, ...], tuple[int, ...]]
+
+
+@dataclass(frozen=True)
+class Valley:
+    floor: float = 1.0  # the lowest density between two sides, as a share of the lower peak
+    z: float = 0.0  # by how many standard errors that peak beats the floor
+    place: float = 0.0
+
+    @classmethod
+    def between(cls, positions: Floats, is_second: Mask) -> "Valley":
+        """From each row's position on a line, and its side."""
+        sides = positions[~is_second], positions[is_second]
+        spread = np.sqrt(sum(len(side) * side.var() for side in sides) / len(positions)) + 1e-9
+        low, high = (float(np.median(side)) for side in sides)
+        if high <= low:
+            return cls()
+        places = np.linspace(low - spread, high + spread, 40)
+        # The factor gives each count the variance of a Poisson one.
+        distances = (positions - places[:, None]) / (_BANDWIDTH * spread)
+        counts = np.sqrt(2) * np.exp(-np.minimum(distances**2, 100) / 2).sum(axis=1)
+        peaks = np.minimum(np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1])
+        z = (np.sqrt(2 * peaks + 1) - np.sqrt(2 * counts + 1)) * (low < places) * (places < high)
+        at = z.argmax()
+        return cls(float(counts[at] / peaks[at]), float(z[at]), float(places[at]))
+
+    @property
+    def is_real(self) -> bool:
+        return self.floor < _DEEP and self.z > _SURE
+
+
+def separate_sets(points: Floats, labels: Ints, n_clusters: int) -> list[list[int]]:
+    """The clusters in sets, with a real valley between any two sets.
+
+    Slices that are not neighbours have a valley, since the rows between them are left out. So the
+    nearest two sets without one are joined, and are then judged as one, until none are left.
+    """
+
+    @cache
+    def has_valley(pair: Pair) -> bool:
+        checkpoint()
+        first, second = (np.isin(labels, clusters) for clusters in pair)
+        if min(first.sum(), second.sum()) < 3 or not points.shape[1]:
+            return False
+        is_second = second[first | second]
+        return Valley.between(_discriminant(points[first | second], is_second), is_second).is_real
+
+    members = labels == np.arange(n_clusters)[:, None]
+    centres = members @ points / np.maximum(members.sum(axis=1, keepdims=True), 1)
+    distances = distance.cdist(centres, centres).tolist()
+
+    def nearest(pair: Pair) -> float:
+        return float(min(distances[first][second] for first, second in product(*pair)))
+
+    sets: list[tuple[int, ...]] = [(cluster,) for cluster in range(n_clusters)]
+    while pair := next(filterfalse(has_valley, sorted(combinations(sets, 2), key=nearest)), None):
+        sets = sorted([*(one for one in sets if one not in pair), tuple(sorted(pair[0] + pair[1]))])
+    return [list(one) for one in sets]
+
+
+def _discriminant(points: Floats, is_second: Mask, n_folds: int = 5) -> Floats:
+    """Each row's place on Fisher's linear discriminant, in standard deviations within a side. It
+    is cross-fitted, since a line that is fitted to the same rows parts them by chance."""
+    folds, positions = is_second.argsort(kind="stable").argsort() % n_folds, np.empty(len(points))
+    for fold in range(n_folds):
+        seen, sides = points[folds != fold], is_second[folds != fold]
+        means = np.array([seen[~sides].mean(axis=0), seen[sides].mean(axis=0)])
+        within = _shrunken_covariance(seen - means[sides.astype(int)])
+        direction = linalg.solve(within, means[1] - means[0], assume_a="pos", check_finite=False)
+        direction /= np.sqrt(direction @ within @ direction) + 1e-12
+        positions[folds == fold] = (points[folds == fold] - means.mean(axis=0)) @ direction
+    return positions
+
+
+def _shrunken_covariance(centred: Floats) -> Floats:
+    n_rows, width = centred.shape
+    covariance = centred.T @ centred / n_rows
+    scale, squares = np.trace(covariance) / width, np.mean(covariance**2)
+    share = min((squares + scale**2) / ((n_rows + 1) * (squares - scale**2 / width) + 1e-12), 1)
+    return np.asarray((1 - share) * covariance + (share * scale + 1e-6) * np.eye(width))

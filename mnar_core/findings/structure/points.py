@@ -1,0 +1,129 @@
+"""A table as standardised numbers: the space in which its groups and their borders are judged."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from mnar_core.arrays import Floats, Ints, Mask, normal_scores
+from mnar_core.caching import cached_property
+from mnar_core.model.densities.tamed_grid import Scale
+from mnar_core.model.factor_analysis import principal_components
+from mnar_core.model.gap_rules.gap_events import GapDesign
+from mnar_core.model.kinds.variable import Variable
+from mnar_core.model.weighted_rows import Rows
+
+#: Fewer rows than this show nothing: not as a table, as a column's values, or as one answer.
+FEWEST_ROWS = 8
+# A column moves in steps if two rows are tied this often, or if this share of its rows are heaped.
+_STEPPED = 0.12
+# Past this many robust standard deviations, a scale is logarithmic.
+_KNEE = 2.5
+
+
+@dataclass(frozen=True)
+class Points:
+    """A number or a rating is one column. So is each common answer among unordered ones, and so
+    are the gaps of each variable or block."""
+
+    values: Floats  # (rows, columns), with mean 0 and variance 1, and NaN where there is none
+    owners: Ints  # by column: the position of its variable
+    is_measured: Mask  # by column: it has a scale of its own, rather than steps
+    is_gap: Mask  # by column
+
+    @classmethod
+    def of(cls, variables: Sequence[Variable], design: GapDesign, rows: Rows) -> "Points":
+        found = [
+            (part, j, is_measured, False)
+            for j, variable in enumerate(variables)
+            for part, is_measured in _parts(variable, rows.columns[j])
+        ]
+        found += [(unit.gaps_in(rows), unit.variables[0], False, True) for unit in design.units]
+        found = [column for column in found if _varies(column[0])]
+        values = np.array([column[0] for column in found]).reshape(-1, len(rows.columns[0])).T
+        facts = np.array([column[1:] for column in found], dtype=int).reshape(-1, 3).T
+        return cls(standardised(values), facts[0], facts[1] == 1, facts[2] == 1)
+
+    def only(self, columns: Ints | Mask) -> "Points":
+        flags = self.is_measured[columns], self.is_gap[columns]
+        return Points(self.values[:, columns], self.owners[columns], *flags)
+
+    def strongest(self, most: int) -> "Points":
+        """Of many columns, those that are most related to the others."""
+        if self.width <= most:
+            return self
+        components, strengths = principal_components(self.filled, self.recorded)
+        shared = strengths @ (components.T @ self.filled) ** 2
+        return self.only(np.sort(np.argsort(-shared, kind="stable")[:most]))
+
+    @property
+    def width(self) -> int:
+        return len(self.owners)
+
+    @cached_property
+    def recorded(self) -> Mask:
+        return ~np.isnan(self.values)
+
+    @cached_property
+    def filled(self) -> Floats:
+        return np.nan_to_num(self.values)
+
+    @cached_property
+    def smooth(self) -> Floats:
+        """Complete and continuous. Ties are broken at random and ranked on the normal scale, so
+        that the step from one answer to the next is no valley."""
+        values, rng = self.filled.copy(), np.random.default_rng(0)
+        for column in np.flatnonzero(~self.is_measured):
+            rows = np.flatnonzero(self.recorded[:, column])
+            order = np.lexsort([rng.random(len(rows)), values[rows, column]])
+            values[rows[order], column] = special.ndtri((np.arange(len(rows)) + 0.5) / len(rows))
+        return _imputed(values, self.recorded)
+
+
+def standardised(values: Floats) -> Floats:
+    """Each column with mean 0 and variance 1 where it is recorded."""
+    counts = np.maximum((~np.isnan(values)).sum(axis=0), 1)
+    centred = values - np.nansum(values, axis=0) / counts
+    return centred / np.maximum(np.sqrt(np.nansum(centred**2, axis=0) / counts), 1e-12)
+
+
+def _parts(variable: Variable, values: Floats) -> Iterator[tuple[Floats, bool]]:
+    is_gap = np.isnan(values)
+    distinct, counts = np.unique(values[~is_gap], return_counts=True)
+    if len(distinct) < 2:
+        return
+    if not variable.is_ordered:
+        for level in distinct[np.argsort(-counts, kind="stable")[:-1]]:
+            yield np.where(is_gap, np.nan, values == level), False
+    elif variable.is_numeric and not _is_stepped(distinct, counts):
+        yield Scale.of(values[~is_gap], float(np.ptp(distinct)), _KNEE, True).tame(values), True
+    else:
+        yield np.where(is_gap, np.nan, normal_scores(values)), False
+
+
+def _is_stepped(distinct: Floats, counts: Ints) -> bool:
+    """Heaps are favourite numbers, such as zero, or "twice a week" stored as 104 a year."""
+    steps = np.diff(distinct)
+    is_near = steps <= 2.5 * np.quantile(steps, 0.25)
+    beside = np.maximum(np.r_[0, counts[:-1] * is_near], np.r_[counts[1:] * is_near, 0])
+    heaped = np.maximum(counts - beside - 1, 0).sum() / counts.sum()
+    return bool(max(heaped, ((counts / counts.sum()) ** 2).sum()) > _STEPPED)
+
+
+def _varies(values: Floats) -> bool:
+    counts = np.unique(values[~np.isnan(values)], return_counts=True)[1]
+    return bool(counts.sum() - counts.max(initial=0) > FEWEST_ROWS / 2)
+
+
+def _imputed(filled: Floats, recorded: Mask) -> Floats:
+    """Each gap gets its regression on the row's other values, by Gauss-Seidel sweeps."""
+    if recorded.all():
+        return filled
+    n_pairs = recorded.T @ recorded.astype(float)
+    strengths, axes = np.linalg.eigh(filled.T @ filled / (n_pairs + FEWEST_ROWS / 2))
+    precision = axes / np.maximum(strengths, 0.05) @ axes.T
+    for column in np.tile(np.flatnonzero(~recorded.all(axis=0)), 4):
+        gaps = ~recorded[:, column]
+        filled[gaps, column] -= filled[gaps] @ precision[column] / precision[column, column]
+    return filled

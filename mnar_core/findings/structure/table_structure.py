@@ -1,0 +1,178 @@
+"""Whether a table holds groups, a continuum or nothing. docs/checks.md explains the rules."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.arrays import Ints, cross_table
+from mnar_core.caching import cached_property
+from mnar_core.findings.structure.borders import Valley, separate_sets
+from mnar_core.findings.structure.classes_or_traits import Classes, correlated_classes
+from mnar_core.findings.structure.continuum import Continuum
+from mnar_core.findings.structure.points import FEWEST_ROWS, Points
+from mnar_core.model.gap_rules.gap_events import GapDesign
+from mnar_core.model.gap_rules.rule_discovery import find_rules
+from mnar_core.model.kinds.variable import Variable
+from mnar_core.model.mixture import Mixture
+from mnar_core.model.weighted_rows import Rows
+from mnar_core.threads import one_blas_thread
+from mnar_core.wording import figure, named
+
+GROUPS, CONTINUUM, NOTHING = "groups", "continuum", "nothing"
+# A wide table is judged on fewer rows, to keep to about this many cells.
+_CELLS, _ROWS, _MOST_COLUMNS = 20_000, (500, 1000), 120
+# Clusters follow a split if knowing them removes this share of the doubt about a row's side.
+_FOLLOWS = 0.3
+
+
+class Basis(StrEnum):
+    """Each value is the sentence that says it."""
+
+    VALLEY = "The table holds groups, with fewer rows between them."
+    OVERLAPPING = "The table holds groups, which overlap."
+    HUMPS = "The table holds groups: the values of {} form two humps, {}."
+    GAPS = "The table holds groups, which show in its gaps: some rows lack {} far more often."
+    CONTINUUM = "No distinct groups were found: the rows lie on a continuum, along which {}."
+    UNRELATED = "No groups were found, and no continuum either: the columns look unrelated."
+    TOO_FEW = "There are too few rows to tell whether the table holds groups."
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    basis: Basis
+    details: tuple[str, ...] = ()  # they fill in its sentence
+    sides: Ints | None = None  # of the split that shows the groups, by row of the sample
+
+    @property
+    def kind(self) -> str:
+        if self.basis in (Basis.UNRELATED, Basis.TOO_FEW):
+            return NOTHING
+        return CONTINUUM if self.basis is Basis.CONTINUUM else GROUPS
+
+    @property
+    def has_groups(self) -> bool:
+        return self.kind == GROUPS
+
+    @property
+    def sentence(self) -> str:
+        return self.basis.format(*self.details)
+
+
+@dataclass(frozen=True, eq=False)
+class Borders:
+    """How one fit's clusters stand to each other, and to what the table holds."""
+
+    sets: list[list[int]]  # with a valley between any two
+    structure: Structure
+    follow_the_groups: bool
+    clusters: Ints  # by row of the sample
+
+
+@dataclass(frozen=True, eq=False)
+class TableSample:
+    """The rows on which a table is judged. They depend on no seed, and on no order of the rows."""
+
+    variables: Sequence[Variable]
+    rows: Rows  # as the model sees them
+    points: Points
+
+    @classmethod
+    def of(
+        cls, frame: pd.DataFrame, variables: Sequence[Variable], design: GapDesign, rows: Rows
+    ) -> "TableSample":
+        """A block of gaps is no sign of groups, even for a model that has no rules."""
+        n_events, names = len(rows.events), list(design.names)
+        if not design.rules and (rules := find_rules(frame[names], set(names), rows.weights)):
+            design = GapDesign.of(frame[names], rules, design.ignored)
+            rows = replace(rows, events=design.events_in(frame, rows.columns))
+        if rows.weights is not None:
+            rows = rows.subset(np.flatnonzero(rows.weights))
+        most = int(np.clip(_CELLS // len(variables), *_ROWS))
+        sample = rows.cases(np.array([v.is_continuous for v in variables]), most)
+        points = Points.of(variables, design, sample).strongest(_MOST_COLUMNS)
+        return cls(variables, replace(sample, events=sample.events[:n_events]), points)
+
+    @cached_property
+    def continuum(self) -> Continuum | None:
+        return Continuum.of(self.variables, self.points.only(~self.points.is_gap))
+
+    @cached_property
+    def structure(self) -> Structure:
+        if len(self.points.values) <= FEWEST_ROWS:
+            return Structure(Basis.TOO_FEW)
+        with one_blas_thread:
+            if groups := next(self._signs_of_groups(np.random.default_rng(0)), None):
+                return groups
+            if self.continuum:
+                return Structure(Basis.CONTINUUM, (_along(self.continuum),))
+        return Structure(Basis.UNRELATED)
+
+    def borders_of(self, mixture: Mixture) -> Borders:
+        clusters, structure = mixture.assign(self.rows)[0].argmax(axis=1), self.structure
+        with one_blas_thread:
+            sets = separate_sets(self.points.smooth, clusters, len(mixture.weights))
+        if len(sets) > 1:
+            return Borders(sets, Structure(Basis.VALLEY), True, clusters)
+        follows = structure.sides is not None and _tau(clusters, structure.sides) >= _FOLLOWS
+        return Borders(sets, structure, follows, clusters)
+
+    def _signs_of_groups(self, rng: np.random.Generator) -> Iterator[Structure]:
+        points = self.points
+        humps = (self._humps(at) for at in np.flatnonzero(points.is_measured).tolist())
+        if deepest := max(filter(None, humps), key=lambda found: found[0], default=None):
+            yield deepest[1]
+        for k in (2, 3, 5) if len(set(points.owners)) > 1 else ():
+            for labels in (Classes.of(points, k, rng).labels, correlated_classes(points, k, rng)):
+                if len(sets := separate_sets(points.smooth, labels, k)) > 1:
+                    yield Structure(Basis.VALLEY, sides=np.isin(labels, sets[0]).astype(int))
+        # The answers to one question exclude each other, which no model here allows for.
+        units = points.only(np.diff(2 * points.owners + points.is_gap, prepend=-1) != 0)
+        for k in (2, 3) if units.width > 1 else ():
+            if (classes := Classes.of(units, k, rng)).beat_traits:
+                yield Structure(Basis.OVERLAPPING, sides=classes.labels)
+        gaps = points.only(points.is_gap)
+        if gaps.width > 2 and (classes := Classes.of(gaps, 2, rng)).are_sharp:
+            apart = np.abs((classes.labels - classes.labels.mean()) @ gaps.filled)
+            telling = gaps.owners[np.argsort(-apart)[: (apart > apart.max() / 2).sum()]]
+            yield Structure(Basis.GAPS, (named(self._names(telling), 4),), classes.labels)
+
+    def _humps(self, at: int) -> tuple[float, Structure] | None:
+        """With how sure the valley is. Its sides are those of Otsu's threshold."""
+        values = self.points.smooth[:, at]
+        is_recorded, j = self.points.recorded[:, at], self.points.owners[at]
+        ordered, below = np.sort(values[is_recorded]), np.arange(1, is_recorded.sum())
+        sums = np.cumsum(ordered - ordered.mean())[:-1]
+        is_high = values > ordered[(sums**2 / below / below[::-1]).argmax()]
+        if (valley := Valley.between(values[is_recorded], is_high[is_recorded])).is_real:
+            cut = np.interp(valley.place, ordered, np.sort(self.rows.columns[j][is_recorded]))
+            details = named(self._names([j])), f"below and above {figure(float(cut))}"
+            return valley.z, Structure(Basis.HUMPS, details, (values > valley.place).astype(int))
+        return None
+
+    def _names(self, owners: Sequence[int] | Ints) -> list[Hashable]:
+        return [self.variables[j].name for j in owners]
+
+
+def _tau(clusters: Ints, sides: Ints) -> float:
+    """Goodman and Kruskal's tau, for predicting the sides from the clusters."""
+    table = cross_table(clusters, sides, (clusters.max() + 1, sides.max() + 1)) / len(sides)
+    before = (table.sum(axis=0) ** 2).sum()
+    after = ((table**2).sum(axis=1) / (table.sum(axis=1) + 1e-12)).sum()
+    return float((after - before) / (1 - before + 1e-12))
+
+
+def _along(continuum: Continuum) -> str:
+    """Completes "a continuum, along which"."""
+    if continuum.has_words:
+        return f"{named(continuum.columns, 4)} change together"
+    rising = [name for name in continuum.columns if continuum.correlations[name] > 0]
+    falling = [name for name in continuum.columns if name not in rising]
+    moves = [
+        f"{named(names, 4)} {verb}{'s' * (len(names) == 1)}"
+        for names, verb in ((rising, "rise"), (falling, "fall"))
+        if names
+    ]
+    return " while ".join(moves) if len(moves) == 2 else f"{moves[0]} together"
