@@ -240,8 +240,9 @@ class Measure:
 
 
 def _beyond_chance(estimates: Floats, errors: Floats, quantity: Quantity) -> Mask:
-    """By pair of clusters. The level is 5%, with Bonferroni's correction for the variables."""
-    least = -special.ndtri(0.025 / len(quantity.layout.variables))
+    """By pair of clusters. The level is 5%, with Bonferroni's correction for each variable's
+    values and gaps."""
+    least = -special.ndtri(0.025 / 2 / len(quantity.layout.variables))
     return np.abs(estimates[:, None] - estimates) > least * np.hypot.outer(errors, errors)
 
 

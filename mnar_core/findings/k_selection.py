@@ -12,7 +12,7 @@ from sklearn.base import clone
 from mnar_core.arguments import Seed, generator, whole_seed
 from mnar_core.errors import InputError
 from mnar_core.findings.k_choice import fit_table
-from mnar_core.findings.k_choice.alternatives import Alternative, alternatives_to
+from mnar_core.findings.k_choice.alternatives import Alternative, alternatives_to, are_unlike
 from mnar_core.findings.k_choice.bootstrap_test import bootstrap_p_values
 from mnar_core.findings.k_choice.ladder import Ladder
 from mnar_core.findings.structure.table_structure import NOTHING, Basis, TableSample
@@ -144,7 +144,8 @@ def selection_for(
         k, scores = 2, scores.loc[[2]]
     elif (structure := borders.structure).kind == NOTHING:
         k, scores = 1, scores.iloc[:0]
-    evidence, on_number = _weighed(k, scores, fits, structure.has_groups)
+    rivals = [one for one in scores.index if one == k or are_unlike(labels[one], labels[k])]
+    evidence, on_number = _weighed(k, scores[rivals], fits, structure.has_groups)
     return Selection(
         k if structure.has_groups else 1,
         f"{structure.sentence} {on_number}",

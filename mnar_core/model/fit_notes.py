@@ -35,7 +35,7 @@ def plan_notes(plan: Plan) -> list[str]:
             "that the clusters can be identified needs three or more, so it does not cover this "
             "table. You can still use the clusters if the checks find them stable."
         )
-        if n_continuous and len(variables) < values.identified_from:
+        if n_continuous and len(variables) < values.identified_from and values.is_in_paper:
             note += " One shape shared by all clusters (the “shifted” model) suits it better."
         notes.append(note)
     return notes

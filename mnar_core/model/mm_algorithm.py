@@ -259,6 +259,10 @@ class Run:
     def labels(self) -> Ints:
         return self.posterior.argmax(axis=0)
 
+    @cached_property
+    def has_empty_cluster(self) -> bool:
+        return not np.bincount(self.labels, minlength=len(self.posterior)).all()
+
 
 @dataclass(frozen=True)
 class Stopping:

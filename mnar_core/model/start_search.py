@@ -236,7 +236,8 @@ class Search:
 
 
 def _highest(runs: list[Run]) -> list[Run]:
-    return sorted(runs, key=lambda run: -run.objective)
+    """A run with an empty cluster has fewer clusters than were asked for, so it comes last."""
+    return sorted(runs, key=lambda run: (run.has_empty_cluster, -run.objective))
 
 
 def _n_agreeing(ends: list[Ints], goals: list[Ints], share: float = AGREEMENT) -> int:

@@ -139,7 +139,7 @@ def _on_clusters(findings: Findings) -> list[str]:
         ]
     if structure.basis is Basis.TOO_FEW:
         return [structure.sentence, f"{these} may be arbitrary cuts.", _on_differences(findings)]
-    opening = f"{these} may be slices of a continuum, or groups that overlap: no gap parts them."
+    opening = f"{these} may be slices of a continuum, or groups that overlap."
     if structure.kind == CONTINUUM:
         return [
             opening,
@@ -156,6 +156,7 @@ def _on_sets(findings: Findings) -> Iterator[str]:
         findings.cluster_names,
         findings.portrait.measures,
     )
+    sets = [[k for k in one if findings.sizes[k]] for one in sets]
     if len(alone := [one[0] for one in sets if len(one) == 1]) == 1:
         others = [k for k in range(len(names)) if k not in alone]
         telling = most_telling_between(measures, alone, others)
@@ -166,13 +167,14 @@ def _on_sets(findings: Findings) -> Iterator[str]:
     joined = [one for one in sets if len(one) > 1]
     for one in joined:
         telling = most_telling_between(measures, one, one)
-        what = "overlap"
+        what = ""
         if telling and not telling.quantity.is_share:
-            what = f"may be slices of {quoted(telling.quantity.name)}"
+            what = f", and may be slices of {quoted(telling.quantity.name)}"
         elif telling:
-            what = f"differ most in {_column(telling.quantity.name, telling.quantity.is_gap)}"
-        apart = " stand apart from the rest, but" * (len(joined) > 1)
-        yield f"{_clusters(one, names)}{apart} run together, and {what}."
+            what = f", and differ most in {_column(telling.quantity.name, telling.quantity.is_gap)}"
+        yield f"{_clusters(one, names)} run together{what}."
+    if len(joined) > 1:
+        yield "Fewer rows lie between these sets."
 
 
 def _with(telling: Measure, cluster: int, others: list[int]) -> str:

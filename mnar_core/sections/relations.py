@@ -155,8 +155,10 @@ def _words(result: Outcome | Predictors | Refusal) -> Iterator[blocks.Text | blo
         return
     found = _on_outcome(result) if isinstance(result, Outcome) else _on_predictors(result)
     used = result.classification
+    are_counted = used.are_frequencies and used.weights.max() > 1
+    size = counted(round(used.sizes.sum()), "case" if are_counted else "row")
     yield blocks.Text(
-        f"{found} This uses {counted(len(used.assigned), 'row')}, and corrects for the share that "
+        f"{found} This uses {size}, and corrects for the share that "
         f"the model expects to be in the wrong cluster ({percent(used.misclassified_share)})."
     )
     if result.suspected_codes:

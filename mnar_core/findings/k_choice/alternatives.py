@@ -26,6 +26,10 @@ class Alternative:
     is_gap: bool = False  # they differ in that column's gaps
 
 
+def are_unlike(first: Ints, second: Ints) -> bool:
+    return adjusted_rand(first, second) < _ALIKE
+
+
 def alternatives_to(
     k: int, candidates: pd.Index, ladder: Ladder, labels: dict[int, Ints]
 ) -> tuple[Alternative, ...]:
@@ -38,7 +42,7 @@ def alternatives_to(
     for other, agreement in reproducibility[candidates].sort_values(ascending=False).items():
         # A random split of one cluster leaves the others reproducible, but predicts new rows worse.
         is_sound = agreement >= _REPRODUCIBLE and (other < k or held_out[other] > held_out[k])
-        if is_sound and all(adjusted_rand(labels[other], labels[one]) < _ALIKE for one in offered):
+        if is_sound and all(are_unlike(labels[other], labels[one]) for one in offered):
             offered.append(other)
     return tuple(_described(ladder, labels[k], labels[other]) for other in offered[1:3])
 

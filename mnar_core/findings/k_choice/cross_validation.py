@@ -121,7 +121,9 @@ class CrossValidation:
         # Its own proposals can miss a split in a column that is unrelated to the others.
         if (sides := self.sample.structure.sides) is not None and sides.max() + 1 == k:
             seen = sides[self._seen[fold]]
-            proposals.append(ProposedStart(np.eye(k)[:, seen], [seen]))
+            proposals.append(
+                ProposedStart(np.where(seen < 0, 1 / k, np.eye(k)[:, seen]), [seen.clip(0)])
+            )
         built = _briefly(search).build_on(plain, progress, proposals)
         return FirstRound(search.problem, [built.run], [])
 

@@ -8,7 +8,7 @@ oracle approximating shrinkage (OAS) of a covariance.
 
 from dataclasses import dataclass
 from functools import cache
-from itertools import combinations, filterfalse, product
+from itertools import combinations, product
 
 import numpy as np
 from scipy import linalg
@@ -30,6 +30,7 @@ class Valley:
     floor: float = 1.0  # the lowest density between two sides, as a share of the lower peak
     z: float = 0.0  # by how many standard errors that peak beats the floor
     place: float = 0.0
+    width: float = 0.0  # from one side's median to the other's
 
     @classmethod
     def between(cls, positions: Floats, is_second: Mask) -> "Valley":
@@ -46,7 +47,7 @@ class Valley:
         peaks = np.minimum(np.maximum.accumulate(counts), np.maximum.accumulate(counts[::-1])[::-1])
         z = (np.sqrt(2 * peaks + 1) - np.sqrt(2 * counts + 1)) * (low < places) * (places < high)
         at = z.argmax()
-        return cls(float(counts[at] / peaks[at]), float(z[at]), float(places[at]))
+        return cls(float(counts[at] / peaks[at]), float(z[at]), float(places[at]), high - low)
 
     @property
     def is_real(self) -> bool:
@@ -56,18 +57,18 @@ class Valley:
 def separate_sets(points: Floats, labels: Ints, n_clusters: int) -> list[list[int]]:
     """The clusters in sets, with a real valley between any two sets.
 
-    Slices that are not neighbours have a valley, since the rows between them are left out. So the
-    nearest two sets without one are joined, and are then judged as one, until none are left.
+    Slices that are not neighbours have a valley, since the rows between them are left out. So sets
+    without one are joined, from the nearest, and are then judged as one, until none are left.
     """
 
     @cache
-    def has_valley(pair: Pair) -> bool:
+    def border(pair: Pair) -> Valley:
         checkpoint()
         first, second = (np.isin(labels, clusters) for clusters in pair)
         if min(first.sum(), second.sum()) < 3 or not points.shape[1]:
-            return False
+            return Valley()
         is_second = second[first | second]
-        return Valley.between(_discriminant(points[first | second], is_second), is_second).is_real
+        return Valley.between(_discriminant(points[first | second], is_second), is_second)
 
     members = labels == np.arange(n_clusters)[:, None]
     centres = members @ points / np.maximum(members.sum(axis=1, keepdims=True), 1)
@@ -77,7 +78,13 @@ def separate_sets(points: Floats, labels: Ints, n_clusters: int) -> list[list[in
         return float(min(distances[first][second] for first, second in product(*pair)))
 
     sets: list[tuple[int, ...]] = [(cluster,) for cluster in range(n_clusters)]
-    while pair := next(filterfalse(has_valley, sorted(combinations(sets, 2), key=nearest)), None):
+    while True:
+        pairs = sorted(combinations(sets, 2), key=nearest)
+        if not (open_pair := next((pair for pair in pairs if not border(pair).is_real), None)):
+            break
+        # Few rows can fail to show a valley even to a far set, so they join the nearest.
+        small = min(open_pair, key=lambda one: members[list(one)].sum())
+        pair = min((pair for pair in pairs if small in pair), key=lambda pair: border(pair).width)
         sets = sorted([*(one for one in sets if one not in pair), tuple(sorted(pair[0] + pair[1]))])
     return [list(one) for one in sets]
 

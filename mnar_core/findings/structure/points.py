@@ -1,7 +1,7 @@
 """A table as standardised numbers: the space in which its groups and their borders are judged."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -58,6 +58,15 @@ class Points:
         return self.only(np.sort(np.argsort(-shared, kind="stable")[:most]))
 
     @property
+    def units(self) -> "Points":
+        """For models that are to gain only from how columns are related. So each is on the normal
+        scale, and of answers that exclude each other only the commonest is left."""
+        kept = self.only(np.diff(2 * self.owners + self.is_gap, prepend=-1) != 0)
+        scores = np.array([normal_scores(column) for column in kept.values.T]).T
+        ranked = standardised(np.where(kept.recorded, scores.reshape(kept.values.shape), np.nan))
+        return replace(kept, values=ranked)
+
+    @property
     def width(self) -> int:
         return len(self.owners)
 
@@ -74,8 +83,12 @@ class Points:
         """Complete and continuous. Ties are broken at random and ranked on the normal scale, so
         that the step from one answer to the next is no valley."""
         values, rng = self.filled.copy(), np.random.default_rng(0)
+        is_answer = ~self.is_gap & (np.bincount(self.owners, ~self.is_gap)[self.owners] > 1)
         for column in np.flatnonzero(~self.is_measured):
             rows = np.flatnonzero(self.recorded[:, column])
+            if is_answer[column]:
+                # Two answers differ in two columns, which together would make a valley.
+                values[rows, column] = (values[rows, column] > 0) + rng.normal(0, 0.55, len(rows))
             order = np.lexsort([rng.random(len(rows)), values[rows, column]])
             values[rows[order], column] = special.ndtri((np.arange(len(rows)) + 0.5) / len(rows))
         return _imputed(values, self.recorded)

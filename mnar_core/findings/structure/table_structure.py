@@ -44,7 +44,7 @@ class Basis(StrEnum):
 class Structure:
     basis: Basis
     details: tuple[str, ...] = ()  # they fill in its sentence
-    sides: Ints | None = None  # of the split that shows the groups, by row of the sample
+    sides: Ints | None = None  # of the split that shows the groups, by row of the sample; or -1
 
     @property
     def kind(self) -> str:
@@ -117,6 +117,8 @@ class TableSample:
         if len(sets) > 1:
             return Borders(sets, Structure(Basis.VALLEY), True, clusters)
         follows = structure.sides is not None and _tau(clusters, structure.sides) >= _FOLLOWS
+        if follows and structure.basis is Basis.VALLEY:
+            structure = Structure(Basis.OVERLAPPING)
         return Borders(sets, structure, follows, clusters)
 
     def _signs_of_groups(self, rng: np.random.Generator) -> Iterator[Structure]:
@@ -128,8 +130,7 @@ class TableSample:
             for labels in (Classes.of(points, k, rng).labels, correlated_classes(points, k, rng)):
                 if len(sets := separate_sets(points.smooth, labels, k)) > 1:
                     yield Structure(Basis.VALLEY, sides=np.isin(labels, sets[0]).astype(int))
-        # The answers to one question exclude each other, which no model here allows for.
-        units = points.only(np.diff(2 * points.owners + points.is_gap, prepend=-1) != 0)
+        units = points.units
         for k in (2, 3) if units.width > 1 else ():
             if (classes := Classes.of(units, k, rng)).beat_traits:
                 yield Structure(Basis.OVERLAPPING, sides=classes.labels)
@@ -149,7 +150,9 @@ class TableSample:
         if (valley := Valley.between(values[is_recorded], is_high[is_recorded])).is_real:
             cut = np.interp(valley.place, ordered, np.sort(self.rows.columns[j][is_recorded]))
             details = named(self._names([j])), f"below and above {figure(float(cut))}"
-            return valley.z, Structure(Basis.HUMPS, details, (values > valley.place).astype(int))
+            return valley.z, Structure(
+                Basis.HUMPS, details, np.where(is_recorded, values > valley.place, -1)
+            )
         return None
 
     def _names(self, owners: Sequence[int] | Ints) -> list[Hashable]:
@@ -158,6 +161,7 @@ class TableSample:
 
 def _tau(clusters: Ints, sides: Ints) -> float:
     """Goodman and Kruskal's tau, for predicting the sides from the clusters."""
+    clusters, sides = clusters[sides >= 0], sides[sides >= 0]
     table = cross_table(clusters, sides, (clusters.max() + 1, sides.max() + 1)) / len(sides)
     before = (table.sum(axis=0) ** 2).sum()
     after = ((table**2).sum(axis=1) / (table.sum(axis=1) + 1e-12)).sum()

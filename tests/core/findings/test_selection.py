@@ -38,7 +38,9 @@ def test_the_score_by_hand():
     """The fourth set does not count, since that K predicts worse than the one before."""
     scores = merits([1, 0.99, 0.95, 0.7], [1, 2, 3, 4], [-9, -8, -7, -7.5]).scores
     for_sets = 0.3 * np.log([2, 3, 3])
-    assert scores.tolist() == pytest.approx([0.99, 0.95, 0.7] + for_sets + [0.15, 0.3, 0.225])
+    assert scores.tolist() == pytest.approx(
+        for_sets + np.add([0.99, 0.95, 0.7], [0.15, 0.3, 0.225])
+    )
 
 
 @pytest.mark.parametrize(("are_classes", "k"), [(False, 2), (True, 3)])

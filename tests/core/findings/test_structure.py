@@ -178,3 +178,13 @@ def test_tiny_and_constant_tables_get_a_sentence(n_rows):
     frame.loc[1:, "y"] = rng.normal(size=n_rows - 1)
     expected = Basis.TOO_FEW if n_rows < 9 else Basis.UNRELATED
     assert findings_of(frame, 2).structure.basis is expected
+
+
+@pytest.mark.parametrize("n_levels", [3, 4, 7])
+def test_the_answers_to_one_question_are_no_groups(n_levels):
+    rng = np.random.default_rng(n_levels)
+    frame = pd.DataFrame(rng.choice(list("abcdefg"[:n_levels]), (800, 3))).assign(x=rng.random(800))
+    sample = findings_of(frame).sample
+    assert sample.structure.kind == "nothing"
+    answers = sample.rows.columns[0].astype(int)
+    assert len(separate_sets(sample.points.smooth, answers, n_levels)) == 1
