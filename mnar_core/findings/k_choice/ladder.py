@@ -75,6 +75,8 @@ class Ladder:
                 own = choice if k > 1 else replace(choice, reason="", runner_up="")
                 fit = _finished(screened, whole, own, step.part(0.5, 1))
                 rungs[k] = Rung(screened, folds.refits(k, step), fit, fit.count_parameters())
+            labels = {k: rungs[k].fit.mixture.assign(sample.rows)[0].argmax(axis=1) for k in ks}
+            merits = Merits.of(folds, ks, Progress(), merits.cost, labels)
         return cls(template, table, seed, rows, rungs, merits)
 
     @property

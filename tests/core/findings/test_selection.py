@@ -31,6 +31,7 @@ def test_known_numbers_of_clusters(k):
 def merits(reproducibility, n_sets, held_out, objective=(0, 0, 0, 0), are_classes=False):
     by_k = [pd.Series(each, range(1, 5)) for each in (reproducibility, n_sets, held_out, objective)]
     by_k[2] = pd.DataFrame(dict.fromkeys(range(100), by_k[2]))
+    by_k.insert(2, pd.Series([100, 40, 8, 7], range(1, 5)))
     return Merits(*by_k, np.ones(100), 10, are_classes)
 
 
@@ -39,7 +40,7 @@ def test_the_score_by_hand():
     scores = merits([1, 0.99, 0.95, 0.7], [1, 2, 3, 4], [-9, -8, -7, -7.5]).scores
     for_sets = 0.3 * np.log([2, 3, 3])
     assert scores.tolist() == pytest.approx(
-        for_sets + np.add([0.99, 0.95, 0.7], [0.15, 0.3, 0.225])
+        for_sets + np.add([0.99, 0.95, 0.7], [0.15, 0.3, 0.225 - 0.2])
     )
 
 
