@@ -27,7 +27,7 @@ from mnar_core.wording import counted, listed
 BOOTSTRAP_DRAWS = 99
 _ROWS_A_CLUSTER = 3
 # Scores within the first number are tied. Clusters less reproducible than the second are frail.
-_TIE, _FRAIL = 0.05, 0.7
+_TIE, _FRAIL = 0.04, 0.7
 _FEWEST_DRAWS, _MOST_DRAWS = 19, 9999
 
 

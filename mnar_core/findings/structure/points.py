@@ -107,7 +107,9 @@ def _parts(variable: Variable, values: Floats) -> Iterator[tuple[Floats, bool]]:
     if len(distinct) < 2:
         return
     if not variable.is_ordered:
-        for level in distinct[np.argsort(-counts, kind="stable")[:-1]]:
+        for level in distinct[
+            np.argsort(-counts, kind="stable")[: 1 if len(counts) == 2 else None]
+        ]:
             yield np.where(is_gap, np.nan, values == level), False
     elif variable.is_numeric and not _is_stepped(distinct, counts):
         yield Scale.of(values[~is_gap], float(np.ptp(distinct)), _KNEE, True).tame(values), True
