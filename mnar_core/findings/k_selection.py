@@ -185,7 +185,11 @@ def _weighed(k: int, scores: pd.Series, fits: pd.DataFrame, has_groups: bool) ->
         )
         return "none", why
     agreement = fits["reproducibility"][k]
-    best = f"The best choice is {k} clusters" if has_groups else f"The best cut is into {k} slices"
+    best = (
+        f"The best choice is {k} clusters"
+        if has_groups
+        else f"The rows are one cluster, whose best cut is into {k} slices"
+    )
     found = f"{best}. Refits on other rows find them again, with an agreement of"
     found += f" {agreement:.2f} out of 1"
     doubt = ""
@@ -212,6 +216,9 @@ def _note(ladder: Ladder) -> str:
             " A smooth curve has no fixed number of parameters, so the table gives an effective "
             "number. AIC and BIC therefore cannot be compared with those of other software."
         )
+    normal = [k for k, one in ladder.rungs.items() if one.screened.is_simplified]
+    if 0 < len(normal) < len(ladder.rungs):
+        note += f" Normal curves fit best at K = {listed(normal, 8)}, and need fewer parameters."
     if has_copula:
         note += (
             " Each K models as much correlation as it needs, so the log-likelihood can fall as K "

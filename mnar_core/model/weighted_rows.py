@@ -97,17 +97,19 @@ def _evenly(rows: Ints, most: int) -> Ints:
 
 def copied_rows(frame: pd.DataFrame, is_continuous: Mask) -> Mask:
     """The rows that repeat an earlier one, if measurements could not agree so often by chance."""
-    is_repeat = frame.duplicated().to_numpy() if is_continuous.any() else np.zeros(len(frame), bool)
-    if is_repeat.any():
-        distinct = frame.loc[~is_repeat, is_continuous]
-        chances = np.ones(len(distinct))
-        for _, column in distinct.items():
-            codes = pd.factorize(column)[0] + 1
-            chances *= np.where(codes > 0, np.bincount(codes)[codes] / len(codes), 1)
-        # A row with no measurement to tell by could have any number of equals.
-        expected = len(frame) * chances.sum() / 2
-        return np.asarray(is_repeat & (is_repeat.sum() > _BEYOND_CHANCE * expected))
-    return is_repeat
+    measured, is_repeat = frame.loc[:, is_continuous], np.zeros(len(frame), dtype=bool)
+    if not is_continuous.any():
+        return is_repeat
+    # Equal rows have equal sums, which are far quicker to compare than whole rows.
+    sums = pd.Series(sum(c.to_numpy(float, na_value=-math.e) for _, c in measured.items()))
+    suspects = sums.duplicated(keep=False).to_numpy()
+    is_repeat[suspects] = frame[suspects].duplicated()
+    chances = np.ones(np.count_nonzero(~is_repeat))
+    for _, column in measured[~is_repeat].items() if is_repeat.any() else ():
+        codes = pd.factorize(column)[0] + 1
+        chances *= np.where(codes > 0, np.bincount(codes)[codes] / len(codes), 1)
+    n_by_chance = len(frame) * chances.sum() / 2
+    return np.asarray(is_repeat & (is_repeat.sum() > _BEYOND_CHANCE * n_by_chance))
 
 
 def row_weights(sample_weight: Any, frame: pd.DataFrame, kind: str | None = None) -> Floats | None:

@@ -19,6 +19,7 @@ from mnar_core.export.saving import open_analysis, save_analysis
 from mnar_core.figures.profiles import uneven_tau
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.model.weighted_rows import copied_rows
+from mnar_core.sections.cards import descriptions
 from mnar_core.tables.reading import read_frame
 from tests.support.command import mnar
 
@@ -274,3 +275,12 @@ def test_the_new_choices_are_saved(tmp_path):
     )
     assert (len(opened.data.kept), opened.data.weight_kind) == (50, "frequency")
     assert opened.data.gap_choices.never_gates == ("later",)
+
+
+def test_the_checks_never_offer_to_drop_a_column_that_describes_a_cluster():
+    data = PreparedData.from_bundled("echocardiogram")
+    analysis = run(Analysis(data, Settings.default_for(data)), choose_k=False)
+    cards = " ".join(descriptions(analysis.findings))
+    table = analysis.checks.results["variables"].table
+    assert "“lvdd”" in cards
+    assert not [name for name in table.index[table["tells_nothing"]] if f"“{name}” is" in cards]

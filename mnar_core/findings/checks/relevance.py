@@ -44,7 +44,10 @@ class Relevance(Check):
     @classmethod
     def run(cls, bench: Bench, progress: Progress) -> Self:
         table = _associations(bench.findings, bench.refitter)
-        mixture = bench.findings.model.mixture_
+        mixture, cards = bench.findings.model.mixture_, bench.findings.portrait.traits
+        # A column that describes one small cluster is not idle, though it says little of the rest.
+        on_cards = {trait.measure.quantity.name for card in cards for trait in card}
+        table["tells_nothing"] &= ~table.index.isin(on_cards)
         if len(mixture.weights) == 1:
             return cls(Verdict("There is one cluster, so there is nothing to tell apart."), table)
         return cls(_verdict(table, bool(mixture.values.joined(mixture.layout))), table)

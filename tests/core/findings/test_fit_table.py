@@ -66,7 +66,7 @@ def test_a_correlated_cloud_is_one_cluster_though_slices_fit_better():
     )
     assert (selection.best_k, selection.evidence, selection.structure) == (1, "none", "continuum")
     assert selection.table["bic"].idxmin() > 1
-    assert f"The best cut is into {selection.cut_k} slices." in selection.reason
+    assert f"one cluster, whose best cut is into {selection.cut_k} slices." in selection.reason
 
 
 def test_a_large_table_is_sampled_unless_all_rows_are_asked_for():
