@@ -103,7 +103,7 @@ def copied_rows(analysis: Analysis) -> Iterator[Block]:
             if n_copies == 1
             else "are exact copies of earlier rows"
         )
-        is_many = n_copies >= _MANY_COPIES * len(data.kept)
+        is_many = n_copies > max(2, _MANY_COPIES * len(data.kept))
         yield Note(
             f"{n_copies:,} of the {len(data.kept):,} rows {are}. Copies are no evidence of groups, "
             "but they count in the clusters' sizes and make other results look more certain.",
