@@ -130,7 +130,7 @@ def _on_clusters(findings: Findings) -> list[str]:
     if len(sets) > 1:
         return [count, *_on_sets(findings), _on_certainty(findings)]
     if findings.borders.follow_the_groups:
-        overlap = "They are groups that overlap."
+        overlap = "They are groups, though they may overlap."
         return [count, overlap, _on_differences(findings), _on_certainty(findings)]
     if structure.basis is Basis.UNRELATED:
         return [

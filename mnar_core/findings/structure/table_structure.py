@@ -32,7 +32,7 @@ class Basis(StrEnum):
     """Each value is the sentence that says it."""
 
     VALLEY = "The table holds groups, with fewer rows between them."
-    OVERLAPPING = "The table holds groups, which overlap."
+    OVERLAPPING = "The table holds groups, though they may overlap."
     HUMPS = "The table holds groups: the values of {} form two humps, {}."
     GAPS = "The table holds groups, which show in its gaps: some rows lack {} far more often."
     CONTINUUM = "No distinct groups were found: the rows lie on a continuum, along which {}."
