@@ -139,7 +139,8 @@ def selection_for(
     scores = ladder.merits.scores.loc[[k for k in ks[1:] if len(np.unique(labels[k])) == k]]
     k = int(scores.idxmax()) if len(scores) else 1
     borders = sample.borders_of(ladder.mixture(k))
-    if structure.basis is Basis.HUMPS and not borders.follow_the_groups and 2 in scores:
+    is_firm = borders.follow_the_groups and fits["reproducibility"][k] >= _FRAIL
+    if structure.basis is Basis.HUMPS and not is_firm and 2 in scores:
         # Other columns have outweighed the one that holds the groups, so only it can count them.
         k, scores = 2, scores.loc[[2]]
     elif (structure := borders.structure).kind == NOTHING:

@@ -31,7 +31,7 @@ from mnar_core.model.gaussian_mixture import (
 _EM_STEPS = 30
 # Classes must beat traits by this much, and by this share of their gain. A flat or skewed continuum
 # is not normal either, but gives classes only a small share.
-_LEAD, _SHARE_OF_GAIN = 2.0, 0.025
+_LEAD, _SHARE_OF_GAIN = 1.0, 0.06
 # Sharp classes leave less than this share of the entropy that their sizes have.
 _BLUR = 0.35
 
