@@ -32,7 +32,7 @@ from mnar_core.findings.structure.table_structure import CONTINUUM, Borders, Str
 from mnar_core.model.estimator import MNARMixture, encode_for
 from mnar_core.model.gap_rules.rule_discovery import find_rules
 from mnar_core.model.variable_encoding import as_frame
-from mnar_core.model.weighted_rows import are_counts, row_weights
+from mnar_core.model.weighted_rows import Rows, are_counts, row_weights
 from mnar_core.wording import quoted
 
 _MAP_ROWS = 2000
@@ -246,9 +246,13 @@ class Findings:
         rules = list(dict.fromkeys([*design.rules, *find_rules(self.inputs, set(design.names))]))
         return GapStory.of(self.inputs, design.names, rules, self.inputs.index)
 
+    @property
+    def weighted_rows(self) -> Rows:
+        return replace(self.rows, weights=self.row_weights)
+
     @cached_property
     def sample(self) -> TableSample:
-        layout, rows = self.model.mixture_.layout, replace(self.rows, weights=self.row_weights)
+        layout, rows = self.model.mixture_.layout, self.weighted_rows
         return self._sample or TableSample.of(self.inputs, layout.variables, layout.design, rows)
 
     @cached_property

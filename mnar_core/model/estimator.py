@@ -13,7 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from mnar_core.arguments import Seed, generator, whole_seed
-from mnar_core.arrays import Floats, Ints, Mask
+from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
 from mnar_core.limits import MOST_STARTS
 from mnar_core.model import model_options
@@ -64,10 +64,6 @@ class EncodedTable:
         design = design_for(model, counted, variables, own)
         rows = encoded_rows(counted, variables, design, own)
         return cls(frame, weights, counted, variables, design, rows)
-
-    @property
-    def is_continuous(self) -> Mask:
-        return np.array([variable.is_continuous for variable in self.variables])
 
 
 class MNARMixture(ClusterMixin, BaseEstimator):

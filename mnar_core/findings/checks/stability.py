@@ -67,7 +67,7 @@ class Stability(Check):
             agreement = _by_bandwidth(bench, progress.part(0.8, 1))
         else:
             jaccard, spreads, agreement = np.ones(1), np.zeros(1), pd.Series(dtype=float)
-        half_width = spreads * np.sqrt(bench.small.counts.sum() / _n_cases(findings))
+        half_width = spreads * np.sqrt(bench.small.counts.sum() / findings.weighted_rows.total)
         verdict = stability_verdict(findings, jaccard, agreement)
         return cls(verdict, jaccard, _intervals(findings, half_width), agreement)
 
@@ -100,13 +100,12 @@ class Stability(Check):
 def _refits(bench: Bench, progress: Progress) -> Refits:
     """Those that choosing K would have made."""
     findings, model = bench.findings, bench.findings.model
-    rows = replace(findings.rows, weights=findings.row_weights)
     task = bench.refitter.template._task(bench.seed, model.mixture_.layout.design)
     if model.choice_.is_classical:
         task = replace(task, preset=PaperPreset)
     with one_blas_thread:
         folds = CrossValidation(
-            task, rows, findings.sample, type(model.mixture_.values), bench.seed
+            task, findings.weighted_rows, findings.sample, type(model.mixture_.values), bench.seed
         )
         return folds.refits(len(findings.sizes), progress)
 
@@ -137,10 +136,6 @@ def _bootstrap_half_width(bench: Bench, progress: Progress) -> Floats:
     return np.asarray(special.stdtrit(_RESAMPLES - 1, 0.975) * np.std(draws, axis=0, ddof=1))
 
 
-def _n_cases(findings: Findings) -> float:
-    return replace(findings.rows, weights=findings.row_weights).total
-
-
 def _by_bandwidth(bench: Bench, progress: Progress) -> pd.Series:
     if not bench.findings.model.bandwidths_.size:
         return pd.Series(dtype=float)
@@ -157,7 +152,7 @@ def _by_bandwidth(bench: Bench, progress: Progress) -> pd.Series:
 def _intervals(findings: Findings, bootstrap_half_width: Floats) -> pd.DataFrame:
     """95% intervals, never narrower than Wilson's for known clusters: a resample cannot show a
     gap where the table has none."""
-    model, n_all = findings.model, _n_cases(findings)
+    model, n_all = findings.model, findings.weighted_rows.total
     estimate = np.column_stack([model.weights_, model.tau_])
     low, high = estimate - bootstrap_half_width, estimate + bootstrap_half_width
     asked = [model.weights_ * profile.asked for profile in findings.profiles.values()]
