@@ -87,10 +87,10 @@ def agree(first: Ints, second: Ints, share: float = AGREEMENT) -> bool:
     return best_matched(table) >= share * len(first)
 
 
-def normal_scores(values: Floats) -> Floats:
-    """The rank-based inverse normal transform, with mid-ranks for ties and 0 for a gap."""
+def normal_scores(values: Floats, gap: float = 0.0) -> Floats:
+    """The rank-based inverse normal transform, with mid-ranks for ties."""
     observed = ~np.isnan(values)
-    recorded, scores = values[observed], np.zeros(len(values))
+    recorded, scores = values[observed], np.full(len(values), gap)
     order = recorded.argsort()
     ordered = recorded[order]
     ranks = ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right")

@@ -86,11 +86,7 @@ def fit(
     n_clusters = _number_of_clusters(k, given)
     check_outputs(out or [], OUTPUTS, *reading_flags.input_files(file, context))
     data, relations = _with_roles(reading_flags.data_of(file, context), given)
-    barred, data = data.gap_choices.never_gates, gap_flags.with_gap_flags(data, context)
-    choices = replace(data.gap_choices, drops_copies=given["drop_copies"], never_gates=barred)
-    data = data.with_gap_choices(
-        choices.barring(relations.columns) if relations.columns else choices
-    )
+    data = gap_flags.with_gap_flags(data, context).setting_aside(relations.columns)
     with terminal.progress_bar("Analysing") as progress, heard_by(_say_early):
         analysis = run(
             Analysis(data, _settings(n_clusters, given)),

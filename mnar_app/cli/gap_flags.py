@@ -8,7 +8,6 @@ from difflib import get_close_matches
 import typer
 
 from mnar_app.cli import Flags, column_flag, flag
-from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
 from mnar_core.model.gap_rules.rules import Among, Between, Condition, Gate, Rule
@@ -41,7 +40,9 @@ EVIDENCE_FLAGS: Flags = {
 def with_gap_flags(data: PreparedData, context: typer.Context) -> PreparedData:
     """From the flags above, as far as the command has them."""
     given = context.params
-    choices = GapChoices(
+    choices = replace(
+        data.gap_choices,
+        drops_copies=given.get("drop_copies", False),
         rejected=tuple(given["no_rule"] or ()),
         ignored=tuple(given.get("ignore_gaps") or ()),
         counts_kinds=given.get("count_kinds", False),

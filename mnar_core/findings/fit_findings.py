@@ -274,15 +274,12 @@ class Findings:
         return self.sample.continuum if self.structure.kind == CONTINUUM else None
 
     @cached_property
-    def frequencies(self) -> Ints | None:
-        """The cases in each cluster, where the weights count them."""
-        if (
-            self.row_weights is None
-            or not are_counts(self.row_weights)
-            or self.row_weights.max() == 1
-        ):
-            return None
-        return np.bincount(self.clusters, self.row_weights, len(self.sizes)).astype(int)
+    def headcount(self) -> tuple[Ints, str]:
+        """Each cluster's size, and its unit: cases where the weights count them, or else rows."""
+        weights = self.row_weights
+        if weights is None or not are_counts(weights) or weights.max() == 1:
+            return self.sizes, "row"
+        return np.bincount(self.clusters, weights, len(self.sizes)).astype(int), "case"
 
     def densities(self, name: Hashable) -> pd.DataFrame:
         """A continuous variable's density in each cluster that has values of it."""

@@ -138,11 +138,18 @@ class Search:
 
     def finish(self, screened: Screened, whole: Problem, progress: Progress) -> tuple[Problem, Run]:
         """Fit all rows, from the best start."""
+        problem = screened.problem
         if screened.is_simplified:
-            whole = whole.simpler()
+            whole, problem = whole.simpler(), problem.simpler()
         progress(0)
         go = self._go_on if whole.rows.is_exactly(self.sample) else self._start_afresh
-        return whole, go(whole, screened.run, progress)
+        run = go(whole, screened.run, progress)
+        if run.has_empty_cluster:
+            # Two clusters have slowly become one, so other places are tried for one of them.
+            rivals, _ = self._round(problem, screened.run, progress.part(1, 1))
+            ends = (go(whole, _retraced(rival), progress.part(1, 1)) for rival in rivals)
+            run = next((end for end in ends if not end.has_empty_cluster), run)
+        return whole, run
 
     @cached_property
     def _starts(self) -> Starts:

@@ -46,9 +46,7 @@ def summary_table(findings: Findings) -> pd.DataFrame:
 
 def cards_of(findings: Findings) -> list[Card]:
     names, suggested = findings.cluster_names, suggested_names(findings)
-    usual, sizes, noun = default_names(len(names)), findings.sizes, "row"
-    if findings.frequencies is not None:
-        sizes, noun = findings.frequencies, "case"
+    usual, (sizes, noun) = default_names(len(names)), findings.headcount
     return [
         Card(
             names[k],

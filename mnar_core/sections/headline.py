@@ -110,9 +110,7 @@ def _on_restating(restating: Restating) -> str:
 def _on_clusters(findings: Findings) -> list[str]:
     """First what the clusters are, by their borders and by what the table holds."""
     structure, sets, n_clusters = findings.structure, findings.borders.sets, len(findings.sizes)
-    sizes, noun = findings.sizes, "row"
-    if findings.frequencies is not None:
-        sizes, noun = findings.frequencies, "case"
+    sizes, noun = findings.headcount
     every = counted(sizes.sum(), noun)
     if n_clusters == 1:
         if structure.has_groups:

@@ -48,7 +48,7 @@ def _summary(found: ShortRules, names: list[str]) -> str:
     if not found.rules:
         return "No short rule places the rows better than a guess does."
     sentence = (
-        f"These {spelled(len(found.rules))} rules place about {percent(found.agreement)} of rows "
+        f"These {spelled(len(found.rules))} rules place {percent(found.agreement)} of rows "
         "as the model does, judged on rows that were not used to make them. Always guessing "
         f"the largest cluster would place {percent(found.baseline)}."
     )

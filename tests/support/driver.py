@@ -77,8 +77,20 @@ class Visitor:
         self.settle()
 
     def choose(self, label, option):
+        """A list redraws as it is filtered, and can lose a click. A user would click again."""
+        for _ in range(3):
+            self._pick(label, option)
+            several = self.main.get_by_test_id("stMultiSelect").filter(
+                has=self.page.get_by_label(label, exact=True)
+            )
+            if not several.count() or several.locator("[data-tag]", has_text=option).count():
+                return
+        raise AssertionError(f"{label} did not take {option}.")
+
+    def _pick(self, label, option):
         self.field(label).click()
         self.field(label).fill(option)
+        self.page.wait_for_timeout(200)
         self.page.get_by_role("option", name=option).first.click()
         # Escape closes a list that is still open, but would clear a box that has closed.
         self.page.wait_for_timeout(200)

@@ -194,7 +194,9 @@ def _pairs(
         values = {name: columns[name][rows] for name in ordered}
         expected = {} if is_raw else _implied_correlations(findings, cluster, chosen)
         if not is_raw:
-            values |= {name: _ranked(values[name]) for name in ordered if ordered[name]}
+            values |= {
+                name: normal_scores(values[name], np.nan) for name in ordered if ordered[name]
+            }
         for a, b in combinations(ordered, 2):
             if (a, b) in expected:
                 result = _residual_correlation(values[a], values[b], expected[a, b])
@@ -208,10 +210,6 @@ def _pairs(
             tests.append((cluster, "gaps", a, b, False, effect, p))
     pairs = pd.DataFrame(tests, columns=_COLUMNS).astype({"effect": float, "p_value": float})
     return pairs.assign(corrected_p=association.holm(pairs["p_value"].to_numpy()))
-
-
-def _ranked(values: Floats) -> Floats:
-    return np.where(np.isnan(values), np.nan, normal_scores(values))
 
 
 def _implied_correlations(

@@ -11,7 +11,7 @@ from mnar_core.arrays import Floats
 from mnar_core.findings.k_choice.cross_validation import CrossValidation, Refits
 from mnar_core.findings.k_choice.merit import Merits
 from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
-from mnar_core.findings.structure.table_structure import TableSample
+from mnar_core.findings.structure.table_structure import Basis, TableSample
 from mnar_core.model.copula import Copula
 from mnar_core.model.estimator import EncodedTable, MNARMixture
 from mnar_core.model.fitting_task import Fit, FitRequest
@@ -149,10 +149,14 @@ def _chosen_model(
         return plain, merits, made
     first = plain.first_round(merits.best, Progress())
     choice = choice_between(None, first)
-    if leaves_correlation(first):
+    are_in_gaps = sample.structure.basis is Basis.GAPS
+    if are_in_gaps or leaves_correlation(first):
         joint = CrossValidation(task, rows, sample, Copula, seed, plain)
         own = Merits.of(joint, ks, progress.part(0.3, 1), merits.cost)
         edge = own.scores.max() - merits.scores.max()
+        if are_in_gaps:
+            # Values that do not hold the groups separate only slices, so they need only fit well.
+            edge = own.mean_held_out.max() - merits.mean_held_out.max()
         rivals = joint.screened(own.best, Progress()), plain.first_round(own.best, Progress())
         choice = choice_between(*rivals, edge)
         if choice.runner_up != Copula.name:

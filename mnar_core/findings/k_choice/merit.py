@@ -73,8 +73,8 @@ class Merits:
         return self.held_out @ self.weights / self.weights.sum()
 
     def penalised(self, likelihoods: pd.Series, n_rows: float) -> pd.Series:
-        """The price rises with the rows, as does the gain from any flaw in the model."""
-        growth = max(1.0, np.log(n_rows) / np.log(_FEW_ROWS)) ** 2
+        """The price rises with the log of the rows, as in BIC."""
+        growth = max(1.0, np.log(n_rows) / np.log(_FEW_ROWS))
         return likelihoods - _PRICE * growth * self.cost * (likelihoods.index - 1)
 
     @cached_property

@@ -62,9 +62,8 @@ class Points:
         """For models that are to gain only from how columns are related. So each is on the normal
         scale, and of answers that exclude each other only the commonest is left."""
         kept = self.only(np.diff(2 * self.owners + self.is_gap, prepend=-1) != 0)
-        scores = np.array([normal_scores(column) for column in kept.values.T]).T
-        ranked = standardised(np.where(kept.recorded, scores.reshape(kept.values.shape), np.nan))
-        return replace(kept, values=ranked)
+        scores = np.array([normal_scores(column, np.nan) for column in kept.values.T]).T
+        return replace(kept, values=standardised(scores.reshape(kept.values.shape)))
 
     @property
     def width(self) -> int:
@@ -114,7 +113,7 @@ def _parts(variable: Variable, values: Floats) -> Iterator[tuple[Floats, bool]]:
     elif variable.is_numeric and not _is_stepped(distinct, counts):
         yield Scale.of(values[~is_gap], float(np.ptp(distinct)), _KNEE, True).tame(values), True
     else:
-        yield np.where(is_gap, np.nan, normal_scores(values)), False
+        yield normal_scores(values, np.nan), False
 
 
 def _is_stepped(distinct: Floats, counts: Ints) -> bool:
