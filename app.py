@@ -11,16 +11,16 @@ from mnar_app.safe_markdown import md
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings
-from mnar_core.figures.rows import pair_with_gaps
+from mnar_core.figures.pair_plot import Colouring, PairPlot
 from mnar_core.tables.datasets import catalogue
 
 
 @st.cache_resource(show_spinner=False)
 def picture() -> go.Figure:
     data = PreparedData.from_bundled(EXAMPLE)
-    figure = pair_with_gaps(
-        Analysis(data, Settings.default_for(data)).fitted().findings, "epss", "lvdd"
-    )
+    findings = Analysis(data, Settings.default_for(data)).fitted().findings
+    plot = PairPlot.of(data.view("epss"), data.view("lvdd"), Colouring.by_cluster(findings))
+    figure = plot.figure(data.kept, height=400)
     return figure.update_layout(
         xaxis_title="Weakness of the heartbeat (epss)", yaxis_title="Size of the heart (lvdd)"
     )

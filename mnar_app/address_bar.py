@@ -19,7 +19,8 @@ def follow_link(session: Session, page: str) -> list[str]:
             session.load(*view)
             st.session_state.link = (page, session.revision), reader.notes
             if is_quick_to_fit(*view):
-                session.fit()
+                with session.step(""):
+                    session.fit()
             else:
                 reader.notes.append(
                     "This link asks for a fit that could take minutes, so it has not been "
@@ -37,12 +38,15 @@ def update_address(session: Session) -> None:
         st.query_params.update(changed)
 
 
-def offer_link(session: Session) -> None:
-    if session.data is None or session.data.is_users_own or not (url := st.context.url):
+def offer_link(session: Session, is_lesson: bool) -> None:
+    """An address never describes a user's own table, so a lesson's can always be shared."""
+    has_example = session.data is not None and not session.data.is_users_own
+    if not (has_example or is_lesson) or not (url := st.context.url):
         return
     with st.popover("Share this view", icon=":material/link:", type="tertiary"):
-        st.markdown("This address opens these data and settings, and fits the model.")
-        st.code(f"{url}?{urlencode(_parameters(), doseq=True)}", None, wrap_lines=True)
+        opens = "this lesson" if is_lesson else "these data and settings, and fits the model"
+        st.markdown(f"This address opens {opens}.")
+        st.code(f"{url}?{urlencode(_parameters(), doseq=True)}".rstrip("?"), None, wrap_lines=True)
         if urlsplit(url).hostname in ("127.0.0.1", "localhost", "::1"):
             st.caption(
                 "It works only on a computer that runs the app itself. To serve a class, "

@@ -1,8 +1,10 @@
 """Show a figure or a table, with its line on how to read it and the files that it can become."""
 
+import html
+import re
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -10,10 +12,7 @@ import streamlit as st
 
 from mnar_app.safe_markdown import md
 from mnar_core.export.pictures import WIDTH, as_png, as_svg
-from mnar_core.export.table_files import as_csv, as_latex, cells_of, flat
-
-if TYPE_CHECKING:
-    import altair as alt
+from mnar_core.export.table_files import as_csv, as_latex, cells_of
 
 _CONFIG = {"displaylogo": False, "modeBarButtons": [["resetScale2d"]]}
 _FORMATS = {
@@ -34,63 +33,76 @@ def chart_grid(figures: Mapping[str, go.Figure], reading: str) -> None:
         st.caption(md(reading))
 
 
-def chart(figure: go.Figure, key: str, reading: str = "", width: int = WIDTH) -> None:
-    """`width` is that of the downloaded picture."""
+def chart(
+    figure: go.Figure,
+    key: str,
+    reading: str = "",
+    width: int = WIDTH,
+    about: str = "",
+    **events: Any,
+) -> Any:
+    """`width` is that of the downloaded picture, which is named after what it is `about`, or else
+    after its axes. Returns what the user has selected, if the `events` allow that."""
+    layout = figure.layout
+    about = about or html.unescape(f"{layout.yaxis.title.text} by {layout.xaxis.title.text}")
     with st.container(gap=None):
-        st.plotly_chart(figure, key=key, config=_CONFIG, alt=reading or None)
-        offer_figure(figure, key, reading, width)
+        event = st.plotly_chart(figure, key=key, config=_CONFIG, alt=reading or about, **events)
+        files = {"svg": partial(as_svg, figure, width), "png": partial(as_png, figure, width)}
+        _offer(files, key, about, reading)
+    return event
 
 
 def table(
-    frame: pd.DataFrame, key: str, reading: str = "", values: pd.DataFrame | None = None
+    frame: pd.DataFrame, about: str, reading: str = "", values: pd.DataFrame | None = None
 ) -> None:
     """A grid that scrolls. `values` are the raw ones, if `frame` has them as text."""
     with st.container(gap=None):
-        grid = flat(frame) if frame.index.nlevels > 1 else frame
+        grid = cells_of(frame) if frame.index.nlevels > 1 else frame
         st.dataframe(grid, placeholder="", hide_index=grid is not frame)
-        offer_table(frame, key, reading, values)
+        offer_table(frame, about, reading, values)
 
 
 def plain_table(
-    frame: pd.DataFrame, key: str, reading: str = "", values: pd.DataFrame | None = None
+    frame: pd.DataFrame, about: str, reading: str = "", values: pd.DataFrame | None = None
 ) -> None:
     """For a few rows of text, which it wraps. It would read Markdown in them."""
     cells = cells_of(frame)
     with st.container(gap=None):
         escaped = cells.map(md).set_axis(list(map(md, cells.columns)), axis=1)
         st.table(escaped, border="horizontal", hide_index=True)
-        offer_table(frame, key, reading, values)
-
-
-def offer_figure(
-    figure: "go.Figure | alt.TopLevelMixin", key: str, reading: str = "", width: int = WIDTH
-) -> None:
-    files = {"svg": partial(as_svg, figure, width), "png": partial(as_png, figure, width)}
-    _offer(files, key, reading)
+        offer_table(frame, about, reading, values)
 
 
 def offer_table(
-    frame: pd.DataFrame, key: str, reading: str = "", values: pd.DataFrame | None = None
+    frame: pd.DataFrame, about: str, reading: str = "", values: pd.DataFrame | None = None
 ) -> None:
     raw = frame if values is None else values
-    _offer({"csv": partial(as_csv, raw), "tex": partial(as_latex, frame)}, key, reading)
+    files = {"csv": partial(as_csv, raw), "tex": partial(as_latex, frame)}
+    _offer(files, f"table-{about}", about, reading)
 
 
-def _offer(files: Mapping[str, Callable[[], bytes]], key: str, reading: str) -> None:
+def _offer(files: Mapping[str, Callable[[], bytes]], key: str, about: str, reading: str) -> None:
+    stem = "-".join(re.findall(r"\w+", about.lower().replace("'", "")))[:80] or "figure"
     with st.container(
         horizontal=True, wrap=False, horizontal_alignment="right", key=f"files-{key}"
     ):
         if reading:
             st.caption(md(reading), width="stretch")
-        for ending, build in files.items():
-            label, explanation = _FORMATS[ending]
-            download_button(label, build, f"{key}.{ending}", explanation, "tertiary")
+        with st.popover("Save", icon=":material/download:", type="tertiary", key=f"menu-{key}"):
+            for ending, build in files.items():
+                label, explanation = _FORMATS[ending]
+                download_button(label, build, f"{stem}.{ending}", explanation, "tertiary", key)
 
 
 def download_button(
-    label: str, build: Callable[[], bytes | str], file_name: str, explanation: str, kind: Any
+    label: str,
+    build: Callable[[], bytes | str],
+    file_name: str,
+    explanation: str,
+    kind: Any,
+    key: str = "",
 ) -> None:
     """Nothing is built until it is clicked, and the click does not run the page again."""
     look: dict[str, Any] = {"help": explanation, "icon": ":material/download:", "type": kind}
-    mime, key = "application/octet-stream", f"download-{label}-{file_name}"
+    mime, key = "application/octet-stream", f"download-{label}-{key or file_name}"
     st.download_button(label, build, file_name, mime, key=key, on_click="ignore", **look)

@@ -13,9 +13,8 @@ from typing import Any, Generic, Self, TypeVar
 import pandas as pd
 
 from mnar_app.memory_release import release_memory_soon
-from mnar_core.analysis.analysis import Analysis, Interim
+from mnar_core.analysis.analysis import Analysis, Interim, Solution
 from mnar_core.errors import OUT_OF_MEMORY, Cancelled, InputError
-from mnar_core.findings.profiles import BandwidthPreview
 from mnar_core.findings.structure.table_structure import Structure
 from mnar_core.progress import ProgressCallback, heard_by, watched_by
 
@@ -48,16 +47,14 @@ CHECKS = JobKind[None, Interim]("checks")
 SELECTION = JobKind[None, Structure]("selection")
 STUDY = JobKind[None, None]("study")
 
+#: Finishes the fits that the user may ask for next. It has no progress bar.
+AHEAD = JobKind[dict[int, Solution], None]("ahead")
 RELATIONS = JobKind[Analysis, None]("relations")
 RACE = JobKind[pd.DataFrame, None]("race")
 
 
 def file_job(ending: str) -> JobKind[bytes, None]:
     return JobKind(f"file{ending}")
-
-
-def preview_job(column: str) -> JobKind[tuple[BandwidthPreview, Any], None]:
-    return JobKind(f"preview-{column}")
 
 
 class Turns:

@@ -3,12 +3,13 @@ the first that a fresh server runs."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from mnar_app.address_bar import follow_link, offer_link, update_address
-from mnar_app.jobs import DATA, AnyKind, Early, JobKind, polling_seconds
+from mnar_app.jobs import AHEAD, DATA, AnyKind, Early, JobKind, polling_seconds
 from mnar_app.kept_work_panel import keeping_caution, offer_kept_work, say_what_happened
 from mnar_app.open_tabs import current_session, keep
 from mnar_app.safe_markdown import cautions, md, problem
@@ -19,6 +20,7 @@ from mnar_core.wording import counted, duration
 PAGES = {
     "Home": ("app.py", ":material/home:"),
     "Data": ("pages/data.py", ":material/table:"),
+    "Explore": ("pages/explore.py", ":material/scatter_plot:"),
     "Missingness": ("pages/missingness.py", ":material/grid_off:"),
     "Fit": ("pages/fit.py", ":material/tune:"),
     "Clusters": ("pages/clusters.py", ":material/bubble_chart:"),
@@ -37,17 +39,21 @@ def start_page(name: str, *own_jobs: AnyKind) -> Session:
     st.set_page_config(title, layout="wide", initial_sidebar_state=260)
     st.html(_STYLE)
     session = current_session()
+    st.session_state.page_name = name
     link_notes = follow_link(session, name)
     session.collect()
     with st.sidebar:
         for page, (path, icon) in PAGES.items():
             st.page_link(path, label=page, icon=icon, width="stretch")
-        for kind in [kind for kind in session.running if kind not in own_jobs]:
+        for kind in [kind for kind in session.running if kind not in (*own_jobs, AHEAD)]:
             show_job(session, kind)
         st.session_state.status_slot = st.empty()
         offer_kept_work()
     show_status(session)
-    st.title("MNAR Explorer" if name == "Home" else name, anchor=False)
+    with st.container(horizontal=True, vertical_alignment="center", key="title-row"):
+        st.title("MNAR Explorer" if name == "Home" else name, anchor=False, width="content")
+        st.session_state.tools_slot = st.container(horizontal=True, vertical_alignment="center")
+        _undo_and_redo(session)
     with st.container():
         cautions(link_notes)
         say_what_happened(session)
@@ -55,6 +61,23 @@ def start_page(name: str, *own_jobs: AnyKind) -> Session:
             cautions([lost_sentence(session.lost)])
             st.button("Got it", on_click=setattr, args=(session, "lost", ()), help="Hides this.")
     return session
+
+
+def _undo_and_redo(session: Session) -> None:
+    steps = session.steps
+    for label, act, step, verb in (
+        ("Undo", session.undo, steps.last(session.histories), "Takes back"),
+        ("Redo", session.redo, steps.undone[-1] if steps.undone else None, "Brings back"),
+    ):
+        if step or (label == "Undo" and session.histories):
+            explanation = f"{verb} {step.title}." if step else "There is no step to take back."
+            look: dict[str, Any] = {"icon": f":material/{label.lower()}:", "type": "tertiary"}
+            st.button(label, label, md(explanation), act, disabled=step is None, **look)
+
+
+def beside_the_title() -> DeltaGenerator:
+    """The place for the controls that bear on a whole page."""
+    return cast(DeltaGenerator, st.session_state.tools_slot)
 
 
 def link(page: str, label: str) -> None:
@@ -87,7 +110,7 @@ def show_status(session: Session) -> None:
     update_address(session)
     with st.session_state.status_slot.container():
         st.markdown(_status(session))
-        offer_link(session)
+        offer_link(session, is_lesson=st.session_state.page_name == "Learn")
 
 
 def _status(session: Session) -> str:
@@ -108,9 +131,11 @@ def _status(session: Session) -> str:
     return "---\n" + "\n\n".join(blocks)
 
 
-def fold(label: str, draw: Callable[[], None], is_open: bool = False) -> None:
+def fold(
+    label: str, draw: Callable[[], None], is_open: bool = False, key: str | None = None
+) -> None:
     """A folded section, whose content costs nothing until it is opened."""
-    section = st.expander(label, expanded=is_open, on_change="rerun")
+    section = st.expander(label, expanded=is_open, key=key, on_change="rerun")
     if section.open:
         with section:
             draw()

@@ -1,5 +1,7 @@
 """What a page needs before it can show anything, and the way there when it is lacking."""
 
+from typing import Literal
+
 import streamlit as st
 
 from mnar_app.jobs import CHECKS, FIT
@@ -14,8 +16,9 @@ EXAMPLE = "echocardiogram"
 
 
 def open_example(session: Session, name: str = EXAMPLE) -> None:
-    session.load(PreparedData.from_bundled(name))
-    session.fit()
+    with session.step("opening the example"):
+        session.load(PreparedData.from_bundled(name))
+        session.fit()
 
 
 def need_data(session: Session) -> PreparedData:
@@ -101,12 +104,14 @@ def fit_button(session: Session, is_next: bool = True) -> None:
         st.rerun()
 
 
-def checks_button(session: Session, analysis: Analysis, is_next: bool = True) -> bool:
+def checks_button(
+    session: Session, analysis: Analysis, look: Literal["primary", "tertiary"] = "primary"
+) -> bool:
     """Offers the checks unless they are running for this fit, and says whether they are."""
     if session.is_running(CHECKS, analysis.model):
         return True
     explanation = "Refits the model a few dozen times."
-    if st.button("Run the checks", type="primary" if is_next else "secondary", help=explanation):
+    if st.button("Run the checks", type=look, icon=":material/fact_check:", help=explanation):
         session.check(analysis)
         st.rerun()
     return False

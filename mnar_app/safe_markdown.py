@@ -2,9 +2,12 @@
 
 import re
 import string
-from collections.abc import Iterable
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 MOST_NOTES = 8
 _PUNCTUATION = re.compile(f"[{re.escape(string.punctuation)}]")
@@ -51,3 +54,30 @@ def _paragraphs(sentences: list[str]) -> str:
 def notes(sentences: list[str]) -> None:
     if sentences:
         st.info(_paragraphs(sentences), icon=":material/info:")
+
+
+def remarks(sentences: list[str]) -> None:
+    """In small print, for what asks nothing of the user."""
+    if sentences:
+        st.caption(_paragraphs(sentences).replace("\n\n", " "))
+
+
+@contextmanager
+def decision(sentence: str, is_urgent: bool = True) -> Iterator[None]:
+    """A sentence, with the buttons that settle it beside it. Yellow is for what must be settled."""
+    key = _key("urgent" if is_urgent else "optional", sentence)
+    with st.container(horizontal=True, vertical_alignment="center", key=key):
+        (cautions if is_urgent else notes)([sentence])
+        yield
+
+
+def line_with_buttons(markdown: str) -> DeltaGenerator:
+    """What is drawn in it stands beside the text."""
+    line = st.container(horizontal=True, vertical_alignment="center", key=_key("line", markdown))
+    line.markdown(markdown)
+    return line
+
+
+def _key(look: str, text: str) -> str:
+    """The style sheet finds a container by how its key begins."""
+    return f"{look}-{zlib.crc32(text.encode(errors='replace'))}"

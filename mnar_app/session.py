@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from mnar_app.jobs import CHECKS, DATA, FIT, SELECTION, STUDY, SessionJobs
+from mnar_app.jobs import AHEAD, CHECKS, DATA, FIT, SELECTION, STUDY, Job, SessionJobs, StartedJob
+from mnar_app.undo import Steps
 from mnar_app.work_store import Tab
-from mnar_core.analysis.analysis import USUAL_K_MAX, Analysis, run
+from mnar_core.analysis.analysis import USUAL_K_MAX, Analysis, Solution, run
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.history import History, Workspace, stacked
 from mnar_core.analysis.prepared_data import PreparedData
@@ -18,11 +20,14 @@ from mnar_core.analysis.rereading import Lost
 from mnar_core.analysis.settings import Settings
 from mnar_core.errors import InputError
 from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS
-from mnar_core.progress import ProgressCallback
+from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.table import Source
 
 # Someone who has typed a large K sees the comparison go a little past it, up to this.
 _LARGEST_K_MAX = 15
+# A fit of up to the first number of cells is made again unasked. Up to the second, every K is
+# finished in advance, which takes memory.
+_SMALL_CELLS, _MOST_CELLS_AHEAD = 50_000, 2_000_000
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,7 @@ class Session(SessionJobs):
         super().__init__()
         self.tab = tab
         self.histories: tuple[History, ...] = ()  # that of the table on show first
+        self.steps = Steps()
         # The rows of the latest study. Its job appends to them, so cancelling keeps them.
         self.study_rows: list[dict[str, Any]] = []
         self.study_size = 0  # in samples
@@ -103,6 +109,25 @@ class Session(SessionJobs):
         """Arguments for a widget whose value should survive a page switch."""
         return {"key": self.key(name), "persist_state": "session"}
 
+    # Undoing
+
+    def step(self, title: str) -> AbstractContextManager[None]:
+        """All that is done within it can be taken back as one."""
+        return self.steps.taking(title, self.histories)
+
+    def undo(self) -> None:
+        self._return_to(self.steps.back(self.histories))
+
+    def redo(self) -> None:
+        self._return_to(self.steps.forward(self.histories))
+
+    def _return_to(self, histories: tuple[History, ...]) -> None:
+        for kind in (DATA, FIT, SELECTION):
+            self.cancel(kind)
+            self.errors.pop(kind, None)
+        self.histories, self.unread, self.lost = histories, None, ()
+        self.revision += 1
+
     # Tables
 
     def load(self, data: PreparedData, settings: Settings | None = None) -> None:
@@ -117,13 +142,14 @@ class Session(SessionJobs):
 
     def _show(self, history: History, earlier: Sequence[History]) -> None:
         self.forget(but=STUDY)
-        self.histories, self.unread, self.lost = stacked(history, earlier), None, ()
+        with self.step("opening this table"):
+            self.histories, self.unread, self.lost = stacked(history, earlier), None, ()
         self.revision += 1
 
     def empty(self) -> None:
         """Stop every job, and let go of every table."""
         self.forget()
-        self.histories, self.study_rows, self.lost = (), [], ()
+        self.histories, self.study_rows, self.lost, self.steps = (), [], (), Steps()
         self.unread = self.kept_state = self.saving = self.saving_error = None
         self.revision += 1
 
@@ -148,19 +174,54 @@ class Session(SessionJobs):
 
     def go_on_with(self, analysis: Analysis) -> None:
         """Take up its data and settings, in new widgets that start from them."""
-        self.history = self.history.with_inputs(analysis.data, analysis.settings)
+        with self.step("the change of fit"):
+            self.history = self.history.with_inputs(analysis.data, analysis.settings)
         self.revision += 1
 
     def edit_settings(self, settings: Settings) -> None:
-        """As the widgets on show have them."""
-        self.history = self.history.with_inputs(self.current.data, settings)
+        """As the widgets on show have them. A small table that has a fit is fitted again."""
+        if settings == self.settings:
+            return
+        if replace(settings, n_clusters=self.settings.n_clusters) == self.settings:
+            self.show_k(settings.n_clusters, is_wanted_now=self._refits_unasked)
+            return
+        with self.step("the change of settings"):
+            refits = self._refits_unasked
+            self.history = self.history.with_inputs(self.current.data, settings)
+            if refits:
+                self.fit()
+
+    @property
+    def _refits_unasked(self) -> bool:
+        data = self.current.data
+        is_small = len(data.kept) * len(data.variables) <= _SMALL_CELLS
+        return is_small and self.analysis is not None and self.outdated_by != "data"
+
+    def show_k(self, n_clusters: int, is_wanted_now: bool = True) -> None:
+        """A fit that is already made shows at once. Any other is started if it is wanted now."""
+        if n_clusters == self.settings.n_clusters and (self.current.is_fitted or not is_wanted_now):
+            return
+        with self.step("the change in the number of clusters"):
+            self.history = self.history.with_k(n_clusters)
+            ready = self.result(AHEAD, self._ladder_of(self.current)) or {}
+            if not self.current.is_fitted and n_clusters in ready:
+                self._take_fit(self.current.with_solution(ready[n_clusters]))
+            self.cancel(FIT)
+            self.errors.pop(FIT, None)
+            if is_wanted_now and not self.current.is_fitted:
+                self.fit()
 
     def change_data(self, title: str, change: Callable[[ProgressCallback], PreparedData]) -> None:
-        self.start_then(DATA, title, partial(_changed, self.current, change), Session._take_data)
+        work, then = partial(_changed, self.current, change), Session._take_step
+        self.start_then(DATA, title, work, partial(then, title=title.lower()))
+
+    def _take_step(self, data: PreparedData, title: str) -> None:
+        with self.step(title):
+            self._take_data(data)
 
     def change_gap_choices(self, choices: GapChoices) -> None:
         data = self.current.data
-        self.change_data("Applying", lambda _: data.with_gap_choices(choices))
+        self.change_data("Changing the rows or the rules", lambda _: data.with_gap_choices(choices))
 
     def _take_data(self, data: PreparedData) -> None:
         before = self.current
@@ -190,15 +251,19 @@ class Session(SessionJobs):
     # What the user adds to a result
 
     def name_clusters(self, shown: Analysis, names: Sequence[str]) -> None:
-        self.history = self.history.revised(shown, lambda fit: fit.with_names(names))
+        named = self.history.revised(shown, lambda fit: fit.with_names(names))
+        with self.step("the names"):
+            self.history = named
 
     def relate(self, relations: Relations) -> None:
         if self.analysis and relations != self.analysis.relations:
-            self.history = self.history.with_relations(relations)
+            with self.step("the choice of outcomes or predictors"):
+                self.history = self.history.with_relations(relations)
 
     def call_real(self, codes: Mapping[str, list[float]]) -> None:
         """These numbers only look like codes for missing."""
-        self.history = self.history.with_real_values(codes)
+        with self.step("calling those values real"):
+            self.history = self.history.with_real_values(codes)
 
     # Long work
 
@@ -206,7 +271,8 @@ class Session(SessionJobs):
         """The run stops before its checks and then goes on, so that the clusters show early."""
         self.cancel(SELECTION)
         work, then = partial(run, self.current, check=False), Session._take_analysed
-        self.start_then(FIT, "Analysing", work, partial(then, began=self.current))
+        with self.step("the analysis"):
+            self.start_then(FIT, "Analysing", work, partial(then, began=self.current))
 
     def _take_analysed(self, done: Analysis, began: Analysis) -> None:
         """What the user changed in the meantime stays, and the result is marked as out of date."""
@@ -214,25 +280,47 @@ class Session(SessionJobs):
         is_awaited = done.is_of(data, settings) or done.holds_for(data, settings)
         self._take_fit(done)
         if is_awaited and settings.n_clusters == began.n_clusters:
-            self.go_on_with(self.current.with_k(done.n_clusters))
+            with self.step(""):
+                self.go_on_with(self.current.with_k(done.n_clusters))
         self.check(done)
+        self._work_ahead()
+
+    def _work_ahead(self) -> None:
+        """Each rung of the ladder becomes a fit to show, so that a switch is instant."""
+        analysis, ready = self.current, dict[int, Solution]()
+        if (
+            ladder := self._ladder_of(analysis)
+        ) and analysis.data.features.size <= _MOST_CELLS_AHEAD:
+            self.cancel(AHEAD)
+            self.remember(AHEAD, ladder, ready)
+            job = Job("Preparing the other numbers", partial(_finish_rungs, analysis, ready))
+            self.running[AHEAD] = StartedJob(job, ladder, lambda _session, _result: None)
+
+    @staticmethod
+    def _ladder_of(analysis: Analysis) -> tuple[object, ...] | None:
+        """With the label, since a fit's findings hold that too."""
+        ladder = analysis.selection and analysis.selection.ladder
+        return (ladder, analysis.data.label) if ladder else None
 
     def fit(self) -> None:
         work = partial(run, self.current, choose_k=False, check=False)
-        self.start_then(FIT, "Finding clusters", work, Session._take_fit)
+        with self.step("the fit"):
+            self.start_then(FIT, "Finding clusters", work, Session._take_fit)
 
     def refit(self, analysis: Analysis) -> None:
-        self.go_on_with(analysis)
-        self.fit()
+        with self.step("the refit"):
+            self.go_on_with(analysis)
+            self.fit()
 
     def correct(self, correction: Correction) -> None:
         """A fit on show is made again. If it took the suggested K, so does the new one."""
-        shown = self.analysis
-        self.go_on_with(remedied(self.current, correction))
-        if shown and shown.has_suggested_k:
-            self.analyse()
-        elif shown:
-            self.fit()
+        shown, corrected = self.analysis, remedied(self.current, correction)
+        with self.step("the correction"):
+            self.go_on_with(corrected)
+            if shown and shown.has_suggested_k:
+                self.analyse()
+            elif shown:
+                self.fit()
 
     def _take_fit(self, done: Analysis) -> None:
         self.history = self.history.with_fit(done)
@@ -261,6 +349,19 @@ class Session(SessionJobs):
 
     def _take_selection(self, done: Analysis) -> None:
         self.history = self.history.revised(done, partial(replace, selection=done.selection))
+        self._work_ahead()
+
+
+def _finish_rungs(
+    analysis: Analysis, ready: dict[int, Solution], progress: ProgressCallback
+) -> None:
+    """From the likeliest to be asked for."""
+    assert analysis.selection
+    offered = [other.k for other in analysis.selection.alternatives]
+    ks = [k for k in analysis.selection.table.index.tolist() if k not in analysis.solutions]
+    ks.sort(key=lambda k: (k not in offered, abs(k - analysis.n_clusters)))
+    for at, k in enumerate(ks):
+        ready[k] = analysis.with_k(k).fitted(Progress(progress).step(at, len(ks))).solution
 
 
 def _changed(

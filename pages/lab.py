@@ -72,7 +72,8 @@ def simulate_sample(session: Session) -> None:
             except InputError as error:
                 problem(error)
             else:
-                session.fit()
+                with session.step(""):
+                    session.fit()
                 go_to("Clusters")
 
 
@@ -263,7 +264,7 @@ def _means(results: pd.DataFrame) -> None:
     st.header("Mean scores (ARI)", anchor=False)
     table = studies.mean_scores(results).rename(columns={n: m.title for n, m in MECHANISMS.items()})
     st.table(table.style.format(precision=2, na_rep="–"))
-    offer_table(table.round(3), "mean-scores")
+    offer_table(table.round(3), "Mean scores")
     if trends := study_trends(results):
         drawn = [name for name in TITLES if name in set(results["method"])]
         with st.container(horizontal=True, gap="small"):

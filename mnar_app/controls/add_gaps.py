@@ -5,14 +5,14 @@ from functools import partial
 
 import streamlit as st
 
-from mnar_app.charts import chart
-from mnar_app.safe_markdown import md
+from mnar_app.blocks import show
+from mnar_app.page_guards import fit_button
+from mnar_app.safe_markdown import answer, md
 from mnar_app.session import Session
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.synthetic import Injection
 from mnar_core.experiments.gap_mechanisms import MECHANISMS, Mechanism, Rate, spread_rates
-from mnar_core.figures.gaps import hidden_values
-from mnar_core.findings.missingness import kept_and_hidden
+from mnar_core.sections import added_gaps
 from mnar_core.wording import value_text
 
 _MOST_RATE_SLIDERS = 8
@@ -29,10 +29,10 @@ def add_gaps(session: Session, data: PreparedData) -> None:
                 disabled=injection is None,
                 help="Hide these values. Your file is not changed.",
             )
-            undo = st.button(
-                "Undo", disabled=not data.injections, help="Bring back the values hidden last."
+            takes_off = bool(data.injections) and st.button(
+                "Bring the values back", help="Those that were hidden last."
             )
-        if undo:
+        if takes_off:
             session.change_data("Bringing the values back", data.without_last_injection)
             st.rerun()
         if add and injection:
@@ -40,6 +40,12 @@ def add_gaps(session: Session, data: PreparedData) -> None:
             st.rerun()
     with effect:
         _before_and_after(session, data)
+    if data.injections and data.label:
+        truth, estimate = st.columns(2, gap="large")
+        with truth:
+            show(session, session.current, added_gaps.hidden_in_each_class)
+        with estimate:
+            _true_tau(session)
 
 
 def _choose_injection(session: Session, data: PreparedData) -> Injection | None:
@@ -84,7 +90,9 @@ def _choose_injection(session: Session, data: PreparedData) -> Injection | None:
     side, seed = _choose_side_and_seed(session, data, mechanism)
     label = data.label if mechanism.depends_on == "class" else None
     columns = columns or mechanism.usual_columns(eligible)
-    return Injection(name, rate, tuple(columns), seed, side, driver, label)
+    return Injection(
+        name, rate, tuple(columns), seed, side, driver, label, data.gap_choices.filters
+    )
 
 
 def _choose_rate(session: Session, data: PreparedData, mechanism: str, last: Rate) -> Rate:
@@ -136,12 +144,8 @@ def _choose_side_and_seed(
 
 
 def _before_and_after(session: Session, data: PreparedData) -> None:
-    touched = [name for name in data.roles if any(name in i.columns for i in data.injections)]
-    if not touched:
-        st.caption(
-            "Hide some values to see how the clusters hold up. "
-            "They are then drawn here, and you can undo it."
-        )
+    if not (touched := added_gaps.touched(data)):
+        st.caption("Hide some values to see how the clusters hold up. They are then drawn here.")
         return
     name = st.selectbox(
         "Before and after, in",
@@ -149,14 +153,13 @@ def _before_and_after(session: Session, data: PreparedData) -> None:
         help="One of the columns that lost values.",
         **session.kept("before-after"),
     )
-    continuous = name in data.numeric and name not in data.columns_with_levels
-    counts = kept_and_hidden(data.table.frame[name], data.all_rows[name], continuous)
-    chart(
-        hidden_values(counts, name, continuous),
-        "hidden-values",
-        (
-            "Each whole bar shows the column before any values were hidden. Its grey part is what "
-            "the fit now sees. "
-        )
-        + " ".join(injection.description for injection in data.injections),
-    )
+    show(session, session.current, added_gaps.before_and_after, name=name)
+
+
+def _true_tau(session: Session) -> None:
+    if session.current.is_fitted:
+        show(session, session.current, added_gaps.true_tau)
+        return
+    st.header(added_gaps.true_tau.title, anchor=False)
+    answer("Fit the model to see whether it finds these shares without being told the classes.")
+    fit_button(session, is_next=False)

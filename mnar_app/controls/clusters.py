@@ -1,35 +1,40 @@
-"""The controls of the Clusters page: what to draw, names, rows, and what to compare with."""
+"""The tabs of the Clusters page, and its switch between numbers of clusters."""
 
 from functools import partial
 
-import numpy as np
 import streamlit as st
 
 from mnar_app.blocks import MOST_CARDS, blocks_for, draw, show
-from mnar_app.charts import offer_figure, offer_table
-from mnar_app.controls.fit_settings import k_buttons
-from mnar_app.controls.remedies import offer, refit_button
+from mnar_app.cards import draw_cards
+from mnar_app.controls.remedies import refit_button
+from mnar_app.controls.row_filter import show_filter
 from mnar_app.jobs import CHECKS
 from mnar_app.page_frame import fold, link, show_job
 from mnar_app.page_guards import checks_button
-from mnar_app.safe_markdown import answer, md, problem
+from mnar_app.safe_markdown import answer, dot, line_with_buttons, md, problem, remarks
 from mnar_app.session import Session
-from mnar_core.analysis.analysis import Analysis
+from mnar_app.transfers import download
+from mnar_core.analysis.analysis import USUAL_K_MAX, Analysis
 from mnar_core.analysis.remedies import OtherModel
-from mnar_core.arrays import Ints
 from mnar_core.errors import InputError
-from mnar_core.figures.interactive import row_map
-from mnar_core.figures.profiles import even_tau, n_panels
-from mnar_core.sections import checks, comparisons, gaps, headline, outlines, profiles
-from mnar_core.sections.blocks import Note
-from mnar_core.sections.cards import suggested_names
-from mnar_core.sections.cautions import suspected_codes
-from mnar_core.sections.comparisons import other_column, other_fit
+from mnar_core.figures.profiles import even_tau
+from mnar_core.sections import (
+    cards,
+    cautions,
+    checks,
+    comparisons,
+    gaps,
+    headline,
+    outlines,
+    profiles,
+)
+from mnar_core.sections.blocks import Level, Note
 from mnar_core.sections.number_of_clusters import Topic, decisions
-from mnar_core.sections.rows import MOST_LISTED, rows_in_brief, why_here
 from mnar_core.wording import counted
 
-_USUALLY_DRAWN = 6
+_USUALLY_DRAWN, _MOST_IN_A_PROFILE = 6, 200
+_BARS = "A bar shows how far the cluster lies from the average of all rows. Point at one for more."
+_RELATIONS = {"finer": "finer", "coarser": "coarser", "across": "different"}
 _WAYS_TO_CHANGE = {
     Topic.COLUMNS: ("Data", "Change the roles"),
     Topic.GAPS: ("Missingness", "See or change the rules"),
@@ -38,77 +43,90 @@ _WAYS_TO_CHANGE = {
 }
 
 
-def trust(session: Session, analysis: Analysis) -> None:
-    with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
+def switch_k(session: Session) -> None:
+    current, key = session.current, session.key("switch")
+    ks = list(range(1, min(USUAL_K_MAX, len(current.data.kept)) + 1))
+    words: dict[int, str] = {}
+    if selection := current.selection:
+        ks = selection.table.index[selection.table["smallest_cluster"] > 0].tolist()
+        words = {other.k: _RELATIONS[other.relation] for other in selection.alternatives}
+        words[selection.cut_k] = "suggested"
+    st.session_state[key] = current.n_clusters
+    st.segmented_control(
+        "Number of clusters",
+        sorted({*ks, current.n_clusters}),
+        required=True,
+        format_func=lambda k: f"{k} {words.get(k, '')}".strip(),
+        key=key,
+        on_change=lambda: session.show_k(st.session_state[key]),
+        label_visibility="collapsed",
+        help="A cluster keeps its colour and its name, as far as it survives.",
+    )
+
+
+def overview(session: Session, analysis: Analysis) -> None:
+    on_fit, on_table = (
+        [headline.restated_gaps, cautions.repeated_rows],
+        [cautions.suspected_codes, *cautions.ON_TABLE],
+    )
+    notes = [note for one in on_table for note in blocks_for(session.current, one)]
+    notes += [note for one in on_fit for note in blocks_for(analysis, one)]
+    # One decision at a time stands above the clusters, so that they stay on the first screen.
+    first = [note for note in notes if isinstance(note, Note) and note.level is Level.WARNING][:1]
+    with st.container(gap="xsmall"):
+        with st.container(key="headline"):
+            show(session, analysis, headline.in_brief)
+        _trust(session, analysis)
+        draw(session, analysis, first)
+        if not session.outdated_by:
+            show_filter(session, analysis.data)
+    left, right = st.columns(2, gap="medium")
+    with left, st.container(gap="xsmall"):
+        if analysis.n_clusters > 1:
+            shown = cards.cards_of(analysis.findings)
+            draw_cards(shown[:MOST_CARDS], analysis.data.table.descriptions)
+            st.caption(
+                _BARS + " The other clusters are under Profiles." * (len(shown) > MOST_CARDS)
+            )
+        else:
+            show(session, analysis, headline.other_groupings)
+    with right, st.container(gap="xsmall"):
+        show(session, analysis, profiles.picture, has_legend=False)
+        names = analysis.findings.cluster_names
+        remarks([headline.grouping_sentence(other, names) for other in analysis.alternatives])
+    with st.container(gap="xsmall"):
+        draw(session, analysis, [note for note in notes if note not in first])
+    with st.container(horizontal=True, vertical_alignment="center"):
+        download(session, analysis, ".docx", "Word report")
+        download(session, analysis, ".csv", "Download the rows")
+        _name_clusters(session, analysis)
+        link("Explore", "Other pictures, and single rows")
+    fold("What was decided, and how to change it", partial(_decisions, session, analysis))
+
+
+def _trust(session: Session, analysis: Analysis) -> None:
+    if analysis.n_clusters == 1:
+        return
+    with st.container(horizontal=True, vertical_alignment="center"):
         if made := analysis.checks:
-            icon = "gray[:material/info:]" if made.has_doubt else "green[:material/check_circle:]"
+            icon = "gray[:material/help:]" if made.has_doubt else "green[:material/check_circle:]"
             icon = "orange[:material/warning:]" if made.has_concern else icon
-            st.markdown(f":{icon} **{md(checks.overall_verdict(made))}**", width="stretch")
-            link("Checks", "Can I trust these clusters?")
+            st.markdown(f":{icon} {md(checks.beside_the_headline(made))}", width="content")
+            link("Checks", "See the checks")
             return
-        if CHECKS not in session.running:
-            st.markdown(f":gray[:material/help:] {checks.UNCHECKED}", width="stretch")
-        checks_button(session, analysis, is_next=False)
+        if not session.is_running(CHECKS, analysis.model):
+            st.markdown(":gray[:material/help: This fit has not been checked.]", width="content")
+        checks_button(session, analysis, "tertiary")
         show_job(session, CHECKS)
 
 
-def other_groupings(session: Session, analysis: Analysis) -> None:
-    """A line each, with its button beside it."""
-    for note in blocks_for(analysis, headline.other_groupings):
-        if isinstance(note, Note):
-            with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
-                st.markdown(f":gray[:material/call_split:] {md(note.text)}", width="stretch")
-                with st.container(width="content"):
-                    offer(session, note.remedies)
-
-
-def profile(session: Session, analysis: Analysis) -> None:
-    panels, choice = st.container(), st.container()
-    shows_all = n_panels(analysis.findings) > 1 and choice.toggle(
-        "Show every variable in the profile",
-        help="The less telling ones follow in further panels, on the same scale.",
-        **session.kept("whole-profile"),
+def _name_clusters(session: Session, analysis: Analysis) -> None:
+    button = st.popover(
+        "Name the clusters", icon=":material/edit:", key="naming", on_change="rerun"
     )
-    with panels:
-        most_panels = None if shows_all else 1
-        show(session, analysis, profiles.profile_plot, headed=False, most_panels=most_panels)
-
-
-def details(session: Session, analysis: Analysis) -> None:
-    findings = analysis.findings
-    gaps_matter = bool(findings.portrait.telling_gaps)
-    if gaps_matter:
-        _tau(session, analysis)
-    if findings.are_slices:
-        show(session, analysis, profiles.continuum)
-    show(session, analysis, *outlines.RESULTS, comparisons.known_classes, gaps.kinds_of_gap)
-    st.header(profiles.distributions.title, anchor=False)
-    chosen = st.multiselect(
-        "Variables",
-        findings.drawable,
-        max_selections=24,
-        placeholder="The most telling ones",
-        help="Which variables to draw. They are listed from the most telling down.",
-        **session.kept("drawn"),
-    )
-    names = tuple(chosen or findings.drawable[:_USUALLY_DRAWN])
-    show(session, analysis, profiles.distributions, headed=False, names=names)
-    show(session, analysis, profiles.profile_table, profiles.dependence)
-    if analysis.n_clusters > 1 and findings.has_gaps and not gaps_matter:
-        _tau(session, analysis)
-    show(session, analysis, profiles.telling_variables)
-
-
-def _tau(session: Session, analysis: Analysis) -> None:
-    show(session, analysis, gaps.tau)
-    if even := even_tau(analysis.findings):
-        label = f"{counted(len(even), 'variable')} recorded about equally often in all clusters"
-        fold(label, partial(show, session, analysis, gaps.idle_tau))
-
-
-def name_clusters(session: Session, analysis: Analysis) -> None:
-    names, suggested = analysis.findings.cluster_names, suggested_names(analysis.findings)
-    button = st.popover("Name the clusters", icon=":material/edit:")
+    if not button.open:
+        return
+    names, suggested = analysis.findings.cluster_names, cards.suggested_names(analysis.findings)
     with button, st.form(f"names-{id(analysis.findings)}", border=False):
         typed = [
             st.text_input(
@@ -140,88 +158,89 @@ def name_clusters(session: Session, analysis: Analysis) -> None:
                 st.rerun()
 
 
-def show_decisions(session: Session, analysis: Analysis) -> None:
-    selection, other = analysis.selection, analysis.model.choice_.runner_up
-    with st.expander("What was decided, and how to change it", expanded=selection is not None):
-        for topic, sentence in decisions(analysis).items():
-            with st.container(horizontal=True, wrap=False, vertical_alignment="center"):
-                st.markdown(f"**{topic}.** {md(sentence)}", width="stretch")
-                if not (topic is Topic.MODEL and other):
-                    link(*_WAYS_TO_CHANGE[topic])
-                elif refit_button(session, OtherModel(other)):
-                    st.rerun()
-            if topic is Topic.NUMBER and selection and session.current.selection is selection:
-                k_buttons(session, selection)
+def _decisions(session: Session, analysis: Analysis) -> None:
+    other = analysis.model.choice_.runner_up
+    for topic, sentence in decisions(analysis).items():
+        with line_with_buttons(f"**{topic}.** {md(sentence)}"):
+            if not (topic is Topic.MODEL and other):
+                link(*_WAYS_TO_CHANGE[topic])
+            elif refit_button(session, OtherModel(other)):
+                st.rerun()
+    remarks(analysis.model.notes_)
 
 
-def explore_rows(session: Session, analysis: Analysis) -> None:
-    findings, fit = analysis.findings, id(analysis.model)
-    drawing, shown = row_map(findings, analysis.data.kept), len(findings.map)
-    event = st.altair_chart(drawing, key=f"map-{fit}", on_select="rerun")
-    reading = (
-        "Each dot is a row, and fainter ones are less certain. Rows with similar values and gaps "
-        "lie close together. Drag a box to list its rows below."
-        + (f" A sample of {shown:,} is drawn." if shown < len(findings.clusters) else "")
+def profile(session: Session, analysis: Analysis) -> None:
+    findings, drawing = analysis.findings, st.container()
+    shows_all = len(findings.portrait.profile) > profiles.USUALLY_PROFILED and st.toggle(
+        "Show more variables", help="The less telling ones.", **session.kept("whole-profile")
     )
-    offer_figure(drawing, "map", reading)
-    box = event["selection"].get("rows") or {}
-    candidates = findings.map.index.to_numpy() if box else np.arange(len(findings.clusters))
-    for axis, (low, high) in box.items():
-        candidates = candidates[findings.map.loc[candidates, axis].between(*sorted([low, high]))]
-    rows = candidates[np.argsort(-findings.uncertainty[candidates], kind="stable")[:MOST_LISTED]]
-    picked = _list_rows(analysis, rows, f"rows-{fit}-{box}")
-    st.caption(
-        f"{counted(len(candidates), 'row')}{' in the box' if box else ''}, the least certain "
-        f"first{f' (the first {len(rows)})' if len(rows) < len(candidates) else ''}. "
-        "Tick one to see why it is there."
+    with drawing:
+        most = _MOST_IN_A_PROFILE if shows_all else profiles.USUALLY_PROFILED
+        show(session, analysis, profiles.profile_plot, most=most)
+    show(session, analysis, profiles.by_cluster)
+    folded = {
+        "Each cluster in words": [cards.cards] * (analysis.n_clusters > 1),
+        "The continuum": [profiles.continuum] * bool(findings.continuum),
+        **{section.title: [section] for section in outlines.RESULTS if analysis.n_clusters > 1},
+        "The model's own estimates": [profiles.profile_table, profiles.dependence],
+    }
+    for title, sections in folded.items():
+        if sections:
+            fold(title, partial(show, session, analysis, *sections, headed=False))
+
+
+def distributions(session: Session, analysis: Analysis) -> None:
+    drawable = analysis.findings.drawable
+    chosen = st.multiselect(
+        "Variables",
+        drawable,
+        max_selections=24,
+        placeholder="The most telling ones",
+        help="Which variables to draw. They are listed from the most telling down.",
+        **session.kept("drawn"),
     )
-    if len(rows) and len(findings.sizes) > 1:
-        _why(session, analysis, int(rows[0] if picked is None else picked))
+    shown = cards.cards_of(analysis.findings)[:MOST_CARDS]
+    st.markdown(" &emsp;".join(f"{dot(card.colour)}&nbsp;{md(card.name)}" for card in shown))
+    names = tuple(chosen or drawable[:_USUALLY_DRAWN])
+    show(session, analysis, profiles.distributions, headed=False, names=names)
 
 
-def _list_rows(analysis: Analysis, rows: Ints, key: str) -> int | None:
-    """The position of the row that the user ticked, if any."""
-    listed = rows_in_brief(analysis, rows)
-    event = st.dataframe(
-        listed,
-        key=key,
-        height=280,
-        placeholder="",
-        on_select="rerun",
-        selection_mode="single-row",
+def gaps_by_cluster(session: Session, analysis: Analysis) -> None:
+    findings, drawing = analysis.findings, st.container()
+    if not blocks_for(analysis, gaps.tau, with_even=False):
+        why = "This fit has one cluster" if findings.has_gaps else "No value is missing"
+        answer(f"{why}, so there are no shares of gaps to compare.")
+        return
+    with_even = bool(even := even_tau(findings)) and st.toggle(
+        f"Also show the {counted(len(even), 'variable')} recorded about equally often in all",
+        help="Their shares differ by under 5 points.",
     )
-    offer_table(listed, "rows")
-    return next((int(rows[at]) for at in event["selection"]["rows"]), None)
+    with drawing:
+        show(session, analysis, gaps.tau, with_even=with_even)
+    if analysis.gap_kinds:
+        fold("Kinds of gap", partial(show, session, analysis, gaps.kinds_of_gap, headed=False))
 
 
-def _why(session: Session, analysis: Analysis, default: int) -> None:
-    kept = analysis.data.kept
-    st.header("Why is this row here?", anchor=False)
-    row = st.number_input(
-        "Row",
-        int(kept[0]) + 1,
-        int(kept[-1]) + 1,
-        int(kept[default]) + 1,
-        width=160,
-        help="Counted from 1, in file order.",
-    )
-    draw(session, analysis, why_here(analysis, row=row))
+def telling_variables(session: Session, analysis: Analysis) -> None:
+    if analysis.n_clusters == 1:
+        answer("This fit has one cluster, so no variable can tell clusters apart.")
+    show(session, analysis, profiles.telling_variables)
 
 
 def against_other_columns(session: Session, analysis: Analysis) -> None:
     data = analysis.data
     if not (others := data.comparable):
-        answer("No other column is left to compare with. Carry one along on the Data page.")
+        answer("No other column is left to compare with. Take one out of the fit on the Data page.")
         return
     name = st.selectbox(
         "Column", others, width=320, help="One that the fit never saw.", **session.kept("against")
     )
-    show(session, analysis, other_column, name=name)
-    if name not in session.current.suspected_codes:
-        show(session, session.current, suspected_codes, columns=(name,))
-    link(
-        "Outcomes", "For means, shares and odds ratios that allow for misplaced rows, see Outcomes"
-    )
+    if name == data.label and analysis.findings.agreement:
+        show(session, analysis, comparisons.known_classes, headed=False)
+    else:
+        show(session, analysis, comparisons.other_column, name=name)
+    show(session, session.current, cautions.suspected_codes, columns=(name,))
+    link("Outcomes", "Means and odds ratios, corrected for misplaced rows")
 
 
 def against_other_fits(session: Session, analysis: Analysis) -> None:
@@ -242,7 +261,7 @@ def against_other_fits(session: Session, analysis: Analysis) -> None:
         if st.button("Go back to it", help="Shows that fit again, and keeps this one."):
             session.go_on_with(other)
             st.rerun()
-    draw(session, analysis, other_fit(analysis, other=other))
+    draw(session, analysis, comparisons.other_fit(analysis, other=other))
 
 
 def _on_rows(fit: Analysis, shown: Analysis) -> str:

@@ -2,19 +2,24 @@
 
 from functools import partial
 
-import pandas as pd
+import numpy as np
 import streamlit as st
 
 from mnar_app.page_frame import fold
 from mnar_app.safe_markdown import answer, md
 from mnar_app.session import Session
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.column_roles import ROLES, Role, columns_matching
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.figures.style import ACCENT
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.model_options import KINDS
+from mnar_core.progress import ProgressCallback
+from mnar_core.sections.columns import column_overview
+from mnar_core.sections.rows import rows_in_brief
 from mnar_core.wording import counted, named, quoted
 
-_DESCRIPTION = "Question or label"
+_MOST_VISIBLE, _PREVIEW_ROWS = 14, 100
 _KINDS_TEXT = "; ".join(f"{name}, for {kind.meaning}" for name, kind in KINDS.items())
 
 # A column with more answers than this is not a scale, and would not fit on the page.
@@ -26,10 +31,6 @@ def edit_roles(session: Session, data: PreparedData) -> None:
     names = _search_and_set(session, data)
     if not names:
         return
-    st.caption(
-        "To leave a column out, such as an outcome, make it “carried along”. "
-        "Double-click a role to change it."
-    )
     # A new key after each edit, so that the editor shows the roles and keeps none of its own.
     edits = st.session_state.get("role_edits", 0)
     key = session.key(f"roles-{edits}-{hash(tuple(names))}")
@@ -38,33 +39,48 @@ def edit_roles(session: Session, data: PreparedData) -> None:
         # Streamlit keeps this function, so it must not hold the table.
         if session.data is None:
             return
-        edited = st.session_state[key]["edited_rows"]
-        changes = {names[int(at)]: row["Role"] for at, row in edited.items() if row["Role"]}
+        edited = {names[int(at)]: row for at, row in st.session_state[key]["edited_rows"].items()}
+        uses = {name: row["Use"] for name, row in edited.items() if "Use" in row}
+        roles = {name: row["Role"] for name, row in edited.items() if row.get("Role")}
         st.session_state.role_edits = edits + 1
-        session.change_data("Changing the roles", partial(session.data.with_roles, changes))
+        session.change_data("Changing the roles", partial(_edited, session.data, uses, roles))
 
+    overview, config = column_overview(data, names), st.column_config
     st.data_editor(
-        _overview(data).loc[lambda rows: rows["Column"].isin(names)].reset_index(drop=True),
+        overview,
         key=key,
         on_change=apply,
         hide_index=True,
-        disabled=["Column", "Missing", "Why", "Meaning", _DESCRIPTION],
+        height=38 + 35 * min(len(names), _MOST_VISIBLE),
+        disabled=overview.columns.drop(["Use", "Role"]).tolist(),
         column_config={
-            "Role": st.column_config.SelectboxColumn(
+            "Use": config.CheckboxColumn(width=64, pinned=True, help="Whether it is clustered on."),
+            "Column": config.TextColumn(pinned=True),
+            "Role": config.SelectboxColumn(
                 options=ROLES,
                 required=True,
+                width=110,
                 help=f"These are clustered on: {_KINDS_TEXT}. A label is only compared with the "
                 "clusters afterwards. A weight says how much each row counts. Other columns are "
                 "carried along.",
             ),
-            _DESCRIPTION: st.column_config.TextColumn(
-                width=280, help="From the file. Double-click a cell to read all of it."
+            "Shape": config.BarChartColumn(width=110, y_min=0, y_max=1, color=ACCENT),
+            "Values": config.TextColumn(width=135),
+            "Missing": config.ProgressColumn(
+                format="%.0f%%", min_value=0, max_value=100, color="gray", width=110
             ),
-            "Missing": st.column_config.ProgressColumn(
-                "Missing in the file", format="percent", min_value=0, max_value=1, color="gray"
+            "About": config.TextColumn(
+                width="large", help="Double-click a cell to read all of it."
             ),
         },
     )
+    st.caption("Untick a column to leave it out of the clusters. Double-click a role to change it.")
+
+
+def _edited(
+    data: PreparedData, uses: dict[str, bool], roles: dict[str, str], progress: ProgressCallback
+) -> PreparedData:
+    return data.with_use(uses).with_roles(roles, progress)
 
 
 def _search_and_set(session: Session, data: PreparedData) -> list[str]:
@@ -72,54 +88,59 @@ def _search_and_set(session: Session, data: PreparedData) -> list[str]:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         query = st.text_input(
             "Find columns",
-            placeholder="Part of a name, or several with commas",
+            placeholder="Find columns by name or role, as in: bp, q1*, ordinal",
             icon=":material/search:",
             key=session.key("role-search"),
-            help="For example: bp, weight. A star stands for anything, so q1* finds names that "
-            "start with q1. A role, such as ordinal, finds the columns that have it.",
+            label_visibility="collapsed",
+            help="A star stands for anything, so q1* finds names that start with q1.",
         )
         names = columns_matching(query, data.roles)
-        role = st.selectbox(
-            "Role for all of them",
-            [*KINDS, Role.CARRIED],
-            index=None,
-            key=session.key("role-for-all"),
-            width=200,
-            help="Choose “carried along” to leave the columns out of the clustering.",
-        )
-        if (
-            st.button(
-                f"Set {counted(len(names), 'column')}",
-                disabled=not (role and names),
-                help="Gives that role to every column in the table below.",
-            )
-            and role
-        ):
-            changes = dict.fromkeys(names, role)
-            session.change_data("Changing the roles", partial(data.with_roles, changes))
-            st.rerun()
+        if query and names:
+            _set_all(session, data, names)
     if not names:
         answer("No column matches that search.")
     return names
 
 
-def _overview(data: PreparedData) -> pd.DataFrame:
-    overview = pd.DataFrame(
-        {
-            "Column": list(data.roles),
-            "Role": list(data.roles.values()),
-            "Missing": data.rates_in_file.to_numpy(),
-            "Why": [
-                proposal.reason if data.roles[name] == proposal.role else "Your choice."
-                for name, proposal in data.proposals.items()
-            ],
-        }
+def _set_all(session: Session, data: PreparedData, names: list[str]) -> None:
+    role = st.selectbox(
+        "Role for all of them",
+        [*KINDS, Role.CARRIED],
+        index=None,
+        placeholder="Role for all of them",
+        key=session.key("role-for-all"),
+        label_visibility="collapsed",
+        width=200,
+        help="Choose “carried along” to leave the columns out of the clustering.",
     )
-    if data.bundled:
-        return overview.drop(columns="Why").assign(Meaning=list(data.bundled.columns.values()))
-    if descriptions := data.table.descriptions:
-        overview.insert(2, _DESCRIPTION, [descriptions.get(name, "") for name in data.roles])
-    return overview
+    explanation = "Gives that role to every column in the table below."
+    if (
+        st.button(f"Set {counted(len(names), 'column')}", disabled=not role, help=explanation)
+        and role
+    ):
+        session.change_data(
+            "Changing the roles", partial(data.with_roles, dict.fromkeys(names, role))
+        )
+        st.rerun()
+
+
+def first_rows(data: PreparedData) -> None:
+    """As they are analysed: past the row filter, and with any added gaps."""
+    rows = np.arange(min(len(data.kept), _PREVIEW_ROWS))
+    preview = rows_in_brief(Analysis(data), rows)
+    tooltips = {
+        name: st.column_config.Column(help=md(text))
+        for name, text in data.table.descriptions.items()
+        if name in preview
+    }
+    st.dataframe(
+        preview,
+        column_config=tooltips,
+        placeholder="",
+        height=38 + 35 * min(len(rows), _MOST_VISIBLE),
+    )
+    if len(rows) < len(data.kept):
+        st.caption(f"The first {len(rows)} rows. Explore finds any other.")
 
 
 def edit_levels(session: Session, data: PreparedData) -> None:
@@ -145,8 +166,10 @@ def _arrange_one(session: Session, data: PreparedData, names: list[str]) -> None
     opening = "From low to high" if variable.is_ordered else "In no order"
     st.markdown(md(f"{opening}: {variable.levels_text}"))
     _places_form(session, data, name, variable)
-    if name in data.levels and st.button("Undo my changes", help="To this column's answers."):
-        session.change_data("Arranging", lambda _: data.with_levels({name: None}))
+    if name in data.levels and st.button(
+        "Take my changes off", help="Those to this column's answers."
+    ):
+        session.change_data("Arranging the answers", lambda _: data.with_levels({name: None}))
         st.rerun()
 
 
@@ -169,7 +192,7 @@ def _places_form(session: Session, data: PreparedData, name: str, variable: Cate
         )
         if st.form_submit_button("Use these places", help="The next fit will use them."):
             chosen = [name, *alike] if is_for_all else [name]
-            session.change_data("Arranging", partial(_arranged, data, chosen, places))
+            session.change_data("Arranging the answers", partial(_arranged, data, chosen, places))
             st.rerun()
 
 

@@ -3,25 +3,20 @@
 from dataclasses import replace
 from typing import Any
 
-import altair as alt
 import streamlit as st
 
-from mnar_app.charts import offer_figure
-from mnar_app.jobs import preview_job
+from mnar_app.blocks import show
 from mnar_app.safe_markdown import md, problem
 from mnar_app.session import Session
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings, smoothed_columns
 from mnar_core.errors import InputError
-from mnar_core.figures.interactive import smoothed_histogram
-from mnar_core.findings.k_selection import Selection
-from mnar_core.findings.profiles import BandwidthPreview
 from mnar_core.model.model_options import SETTINGS
-from mnar_core.wording import figure
+from mnar_core.sections.profiles import smoothing
 
 _BANDWIDTH_MULTIPLIERS = (*(tenths / 10 for tenths in range(1, 11)), 1.25, 1.5, 2.0, 3.0, 4.0, 5.0)
 _USUAL = Settings().gaps, Settings().values
-_PREVIEWS_A_ROW = 2
+_DRAWN_IN_A_ROW = 2
 _FROM_ONE = {"min_value": 1}
 _ADVANCED: dict[str, tuple[str, dict[str, Any], str]] = {
     "n_init": ("Starts", _FROM_ONE, "The fit begins from this many guesses and keeps the best."),
@@ -48,15 +43,6 @@ def number_of_clusters(session: Session) -> int:
         width=220,
         help="How many groups to look for.",
     )
-
-
-def k_buttons(session: Session, selection: Selection) -> None:
-    with st.container(horizontal=True):
-        for k in selection.table.index.tolist():
-            is_best, explanation = k == selection.cut_k, "Use this many clusters."
-            if st.button(f"K = {k}", type="primary" if is_best else "secondary", help=explanation):
-                session.refit(session.current.with_k(k))
-                st.rerun()
 
 
 def model_settings(session: Session, data: PreparedData, settings: Settings) -> Settings:
@@ -103,13 +89,12 @@ def _bandwidths_by_column(session: Session, data: PreparedData, settings: Settin
         key=session.key("by-hand"),
         help="These ignore the slider and use the bandwidth that you type.",
     )
-    by_rule = replace(settings, bandwidths={})
     bandwidths = {
         name: st.number_input(
             f"Bandwidth of {md(name)}",
             value=settings.bandwidths[name]
             if name in settings.bandwidths
-            else float(f"{preview_of(session, data, by_rule, name)[0].bandwidth:.3g}"),
+            else float(f"{_bandwidth_in_use(session, name):.3g}"),
             format="%g",
             key=session.key(f"bandwidth-{name}"),
             help="In the column's own units.",
@@ -131,46 +116,39 @@ def _advanced(session: Session, settings: Settings) -> Settings:
     return replace(settings, **chosen)
 
 
-def preview_bandwidths(session: Session, data: PreparedData, settings: Settings) -> None:
-    columns = smoothed_columns(data)
-    if not columns:
+def _bandwidth_in_use(session: Session, name: str) -> float:
+    """That of the fit on show, or else the one that the column would get as a single cluster."""
+    shown = session.analysis
+    if shown and session.outdated_by != "data" and name in shown.model.bandwidths_:
+        return float(shown.model.bandwidths_[name].median())
+    return float(
+        session.settings.as_one_cluster(session.current.data, name).model.bandwidths_.iloc[0, 0]
+    )
+
+
+def draw_smoothing(session: Session) -> None:
+    analysis = session.current
+    if not (columns := smoothed_columns(analysis.data)):
         st.caption("No variable is continuous, so there is nothing to smooth.")
         return
     chosen = st.multiselect(
-        "Preview of the smoothing",
+        "Columns to draw",
         columns,
-        columns[:_PREVIEWS_A_ROW],
+        columns[:_DRAWN_IN_A_ROW],
         max_selections=6,
-        help="Which columns to preview. Those set by hand are always shown.",
+        help="Those whose bandwidth is set by hand are always drawn.",
         **session.kept("preview"),
     )
-    shown = list(dict.fromkeys([*chosen, *(n for n in settings.bandwidths if n in columns)]))
-    slots = st.columns(_PREVIEWS_A_ROW)
-    for at, name in enumerate(shown):
-        with slots[at % _PREVIEWS_A_ROW]:
+    by_hand = (name for name in analysis.settings.bandwidths if name in columns)
+    slots = st.columns(_DRAWN_IN_A_ROW)
+    for at, name in enumerate(dict.fromkeys([*chosen, *by_hand])):
+        with slots[at % _DRAWN_IN_A_ROW]:
             try:
-                preview, drawing = preview_of(session, data, settings, name)
+                show(session, analysis, smoothing, name=name, key=f"smoothed-{at}")
             except InputError as error:
                 problem(error)
-                continue
-            st.altair_chart(drawing, alt="A histogram and its smoothed curve")
-            st.caption(f"Bandwidth {figure(preview.bandwidth)}", text_alignment="center")
-            offer_figure(drawing, f"smoothing-{at}")
-    st.caption("A good curve follows the shape of the grey bars, but not each bump in them.")
-
-
-def preview_of(
-    session: Session, data: PreparedData, settings: Settings, name: str
-) -> tuple[BandwidthPreview, alt.LayerChart]:
-    """Kept in the session, so that a click elsewhere on the page smooths nothing again."""
-    width = (
-        settings.bandwidths.get(name, settings.bandwidth_multiplier),
-        name in settings.bandwidths,
+    st.caption(
+        "The clusters add up to the violet curve, which should follow the bars but not each bump."
+        if analysis.is_fitted
+        else "The curve takes all rows as one cluster. A fit gives each cluster a bandwidth."
     )
-    inputs = data.identity, settings.preset, settings.values, width
-    preview = session.result(preview_job(name), inputs)
-    if preview is None:
-        curve = settings.preview(data, name)
-        preview = curve, smoothed_histogram(curve, name)
-        session.remember(preview_job(name), inputs, preview)
-    return preview

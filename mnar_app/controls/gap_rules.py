@@ -1,12 +1,14 @@
 """Where the user accepts, rejects and adds rules of gaps, and says which gaps count."""
 
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
 from mnar_app.charts import table
 from mnar_app.controls.row_filter import choose_condition
 from mnar_app.jobs import DATA
+from mnar_app.page_frame import fold
 from mnar_app.safe_markdown import answer, md, notes
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
@@ -14,18 +16,20 @@ from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.findings.gap_story import RuleCoverage
 from mnar_core.model.gap_rules.rules import Gate, Rule
-from mnar_core.sections.gaps import exceptions_sentence, kinds_in_file, rule_in_story, rule_sentence
+from mnar_core.sections.gaps import exceptions_sentence, kinds_in_file, rule_in_story
 from mnar_core.sections.rows import MOST_LISTED, exception_rows
 from mnar_core.wording import counted, named
 
-# A page cannot hold a checkbox for each of a thousand rules.
-_MOST_RULES = 100
+# A longer list is searched, and not read.
+_MOST_RULES = 10
 
 
 def edit_rules(session: Session, data: PreparedData) -> None:
     _unless_in_force(session)
     # Each change makes new widgets, which start from the choices as they now stand.
     key = session.key(f"gaps-{hash(repr(data.identity))}")
+    _list_rules(session, data, key)
+    _exceptions(data, key)
     with st.expander("Add a rule"):
         _add_rule(session, data, key)
     with st.expander("Ignore some columns' gaps", expanded=bool(data.gap_choices.ignored)):
@@ -33,9 +37,6 @@ def edit_rules(session: Session, data: PreparedData) -> None:
     if len(data.gap_setup.kind_counts):
         st.header("Kinds of gap", anchor=False)
         _kinds(session, data, key)
-    st.header("Rules", anchor=False)
-    _list_rules(session, data, key)
-    _exceptions(data, key)
 
 
 def _change(session: Session, data: PreparedData, choices: GapChoices) -> None:
@@ -60,13 +61,23 @@ def _unless_in_force(session: Session) -> None:
 def _list_rules(session: Session, data: PreparedData, key: str) -> None:
     choices, offered = data.gap_choices, data.gap_setup.offered
     if not offered:
-        answer("No rule was found. If you know of one, add it above.")
+        answer("No rule was found. If you know of one, add it below.")
         return
     st.caption(
         "The fit counts columns that go missing together as one gap, and a question that was not "
         "asked as none. Untick a rule to count its gaps one by one."
     )
-    for at, coverage in enumerate(offered[:_MOST_RULES]):
+    found = list(enumerate(offered))
+    if len(offered) > _MOST_RULES:
+        query = st.text_input(
+            "Find rules",
+            placeholder="Part of a column's name",
+            icon=":material/search:",
+            help="It may be a column that is missing, or one that decides who was asked.",
+            **session.kept("rule-search"),
+        )
+        found = [(at, one) for at, one in found if _names(one.rule, query.strip().lower())]
+    for at, coverage in found[:_MOST_RULES]:
         rule = coverage.rule
         is_used = rule in data.gap_setup.rules
         mark = " :gray-badge[Yours]" * (rule in choices.added)
@@ -78,8 +89,15 @@ def _list_rules(session: Session, data: PreparedData, key: str) -> None:
                 data,
                 choices.rejecting(rule) if is_used else choices.accepting(rule.columns),
             )
-    if len(offered) > _MOST_RULES:
-        st.caption(f"{counted(len(offered) - _MOST_RULES, 'smaller rule')} cannot be listed here.")
+    if len(found) > _MOST_RULES:
+        st.caption(f"Search to find the {counted(len(found) - _MOST_RULES, 'smaller rule')}.")
+    elif not found:
+        answer("No rule names such a column.")
+
+
+def _names(rule: Rule, text: str) -> bool:
+    columns = [*rule.columns, *(rule.gate.columns if rule.gate else ())]
+    return any(text in str(name).lower() for name in columns)
 
 
 def _exceptions(data: PreparedData, key: str) -> None:
@@ -88,7 +106,10 @@ def _exceptions(data: PreparedData, key: str) -> None:
     ]
     if not broken:
         return
-    st.header("Exceptions", anchor=False)
+    fold("The rows that break a rule", partial(_exception_rows, data, broken, key))
+
+
+def _exception_rows(data: PreparedData, broken: list[RuleCoverage], key: str) -> None:
     titles = [f"{named(a.rule.columns, 3)}: {counted(len(a.exceptions), 'row')}" for a in broken]
     at = st.selectbox(
         "Rows that break the rule for",
@@ -97,8 +118,8 @@ def _exceptions(data: PreparedData, key: str) -> None:
         key=f"{key}-exceptions",
         help="They have a value where the rule expects a gap.",
     )
-    answer(f"{rule_sentence(broken[at])} {exceptions_sentence(broken[at])}")
-    table(exception_rows(data, broken[at]), "exceptions")
+    answer(exceptions_sentence(broken[at]))
+    table(exception_rows(data, broken[at]), "Exceptions")
     st.caption(
         f"Up to {MOST_LISTED} rows. They may be entry errors. The fit still uses their values."
     )

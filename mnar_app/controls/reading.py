@@ -11,12 +11,13 @@ import streamlit as st
 
 from mnar_app.controls.sources import open_source
 from mnar_app.page_frame import fold
-from mnar_app.safe_markdown import MOST_NOTES, bullets, cautions, md, problem
+from mnar_app.safe_markdown import MOST_NOTES, bullets, cautions, decision, md, problem, remarks
 from mnar_app.session import Session
 from mnar_app.transfers import take_upload
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.errors import AmbiguousFile
+from mnar_core.errors import AmbiguousFile, InputError
 from mnar_core.progress import ProgressCallback
+from mnar_core.sections.cautions import codes_sentence, repeats_sentence
 from mnar_core.tables.formats.text_encoding import LANGUAGES
 from mnar_core.tables.formats.text_reader import SEPARATORS
 from mnar_core.tables.formats.unpacking import is_sas
@@ -27,13 +28,12 @@ from mnar_core.tables.table import (
     RowRole,
     Source,
     Table,
-    is_plain,
     outline,
     with_edits,
 )
-from mnar_core.wording import listed, named, quoted
+from mnar_core.wording import counted, quoted
 
-_MOST_BULLETS = 100
+_MOST_BULLETS, _MOST_REMARKS = 100, 2
 
 _REPEATS = {
     "spread": (
@@ -56,34 +56,37 @@ _STYLES = {
 _ROW_HEIGHT, _MOST_VISIBLE = 28, 18
 
 
-def reading_decisions(session: Session, data: PreparedData) -> None:
+def open_questions(session: Session, data: PreparedData) -> None:
+    """What the user should decide about the reading, and in small print what is worth a look."""
     table = data.table
-    cautions(table.warnings)
-    reading_offers(session, data)
-    label = f"Change {'the sheet, or ' * (len(table.sheets) > 1)}how the file was read"
-    fold(label, partial(_notes_and_options, session, data))
-
-
-def _notes_and_options(session: Session, data: PreparedData) -> None:
-    table = data.table
-    others = [note for note in table.notes if note not in table.warnings[:MOST_NOTES]]
-    bullets(others[:_MOST_BULLETS])
-    if options := options_form(session.key(f"reading-{hash(repr(table.options))}"), table):
-        read_again(session, partial(data.read_with, options))
-
-
-def file_as_it_stands(session: Session, data: PreparedData) -> None:
-    """Open from the start, unless there was nothing to decide."""
-    table = data.table
-    if table.grid:
-        is_open = not is_plain(table.grid) or bool(table.options.row_roles)
-        fold("The file, row by row", partial(raw_rows, session, data), is_open)
-
-
-def reading_offers(session: Session, data: PreparedData) -> None:
     _encodings(session, data)
+    others = table.warnings
+    if (person := table.person) and not table.options.one_row_per:
+        others = [note for note in others if f"for each {quoted(person)}" not in note]
+        with decision(repeats_sentence(person)):
+            _ways_to_one_row(session, data, person)
+    more = f"“How it was read” has {counted(len(others) - _MOST_REMARKS, 'more such note')}."
+    remarks([*others[:_MOST_REMARKS], *[more] * (len(others) > _MOST_REMARKS)])
+
+
+def how_it_was_read(session: Session, data: PreparedData) -> None:
+    table = data.table
+    others = [note for note in table.notes if note not in table.warnings[:_MOST_REMARKS]]
+    with st.container(height=260 if len(others) > MOST_NOTES else "content", border=False):
+        bullets(others[:_MOST_BULLETS])
     _repeats(session, data)
     _catalogue(session, data)
+    label = f"Change {'the sheet, or ' * (len(table.sheets) > 1)}how the file was read"
+    fold(label, partial(_options, session, data))
+    fold("Codes for missing", partial(_edit_codes, session, data))
+    if table.grid:
+        raw_rows(session, data)
+
+
+def _options(session: Session, data: PreparedData) -> None:
+    table = data.table
+    if options := options_form(session.key(f"reading-{hash(repr(table.options))}"), table):
+        read_again(session, partial(data.read_with, options))
 
 
 def _change(session: Session, data: PreparedData, **changes: Any) -> None:
@@ -93,30 +96,27 @@ def _change(session: Session, data: PreparedData, **changes: Any) -> None:
 def _encodings(session: Session, data: PreparedData) -> None:
     if not data.table.rival_encodings:
         return
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown("Which reads right?", width="content")
+    with decision("The file's letters can be read in several ways. Which reads right?"):
         for name, word in data.table.rival_encodings.items():
             if st.button(md(f"{word} ({LANGUAGES[name]})"), help=md(f"Read the file as {name}.")):
                 _change(session, data, encoding=name)
 
 
 def _repeats(session: Session, data: PreparedData) -> None:
-    options = data.table.options
-    if (person := options.one_row_per or data.table.person) is None:
+    if (person := data.table.options.one_row_per) is None:
         return
-    with st.container(horizontal=True, vertical_alignment="center"):
-        is_settled = options.one_row_per is not None
-        lead = (
-            f"There is now one row for each {quoted(person)}."
-            if is_settled
-            else "For one row each:"
-        )
-        st.markdown(md(lead), width="content")
-        for way, (label, explanation) in _REPEATS.items():
-            if not (is_settled and way == options.repeats) and st.button(label, help=explanation):
-                _change(session, data, one_row_per=person, repeats=way)
-        if is_settled and st.button("Use every row again", help="As the file has them."):
+    with decision(f"There is now one row for each {quoted(person)}.", is_urgent=False):
+        _ways_to_one_row(session, data, person)
+        if st.button("Use every row again", help="As the file has them."):
             _change(session, data, one_row_per=None)
+
+
+def _ways_to_one_row(session: Session, data: PreparedData, person: str) -> None:
+    options = data.table.options
+    for way, (label, explanation) in _REPEATS.items():
+        is_taken = options.one_row_per is not None and way == options.repeats
+        if not is_taken and st.button(label, help=explanation):
+            _change(session, data, one_row_per=person, repeats=way)
 
 
 def _catalogue(session: Session, data: PreparedData) -> None:
@@ -183,7 +183,7 @@ def raw_rows(session: Session, data: PreparedData) -> None:
         },
     )
     if table.options.row_roles and controls.button(
-        "Undo my corrections",
+        "Take my corrections off",
         type="tertiary",
         icon=":material/undo:",
         help="Detect every row again.",
@@ -201,16 +201,11 @@ def _as_frame(grid: Grid) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Row", "Read as", *letters[:width]])
 
 
-def own_codes(session: Session, data: PreparedData) -> None:
-    fold("Codes for missing", partial(_edit_codes, session, data))
-
-
 def _edit_codes(session: Session, data: PreparedData) -> None:
     options = data.table.options
     if options.missing:
-        applied = [f"{listed(codes)} in {named([n])}" for n, codes in options.missing.items()]
-        st.markdown(md(f"Read as gaps: {listed(applied, 20)}."))
-        if st.button("Undo all codes", help="Count these as values again."):
+        st.markdown(md(codes_sentence(data.table)))
+        if st.button("Take all codes off", help="Count these as values again."):
             read_again(session, partial(data.read_with, replace(options, missing={})))
     with st.form(session.key("codes"), border=False, clear_on_submit=True):
         with st.container(horizontal=True):
@@ -235,6 +230,15 @@ def unread_file(session: Session) -> None:
     if session.unread is None:
         return
     source, error = session.unread.source, session.unread.error
+    message = st.container()
+    st.button(
+        "Dismiss", on_click=setattr, args=(session, "unread", None), help="Forgets that file."
+    )
+    with message:
+        _why_unread(session, source, error)
+
+
+def _why_unread(session: Session, source: Source, error: InputError) -> None:
     if isinstance(error, AmbiguousFile):
         if options := ask(source, error, ReadOptions()):
             open_source(session, source, options)

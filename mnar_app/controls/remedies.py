@@ -18,7 +18,7 @@ from mnar_core.model.model_options import VALUE_MODELS
 from mnar_core.sections.headline import rows_past
 from mnar_core.wording import quoted
 
-KEPT = "Fits again. This fit is kept under Compare fits, on the Clusters page."
+KEPT = "Fits again. Undo brings this fit back."
 
 
 def offer(
@@ -27,7 +27,7 @@ def offer(
     """`key` tells apart buttons that a page has twice."""
     if not offered:
         return
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with st.container(horizontal=True, vertical_alignment="center", width="content"):
         for at, remedy in enumerate(offered):
             if isinstance(remedy, remedies.Correction):
                 _correction_button(session, remedy)
@@ -47,7 +47,12 @@ def refit_button(
     ):
         return False
     try:
-        session.refit(remedies.remedied(session.current, refit))
+        if isinstance(refit, remedies.OtherK):
+            session.show_k(refit.k)
+            # Any control for K must start again from the new number.
+            session.revision += 1
+        else:
+            session.refit(remedies.remedied(session.current, refit))
     except InputError as error:
         problem(error)
         return False
@@ -114,8 +119,8 @@ def _control(session: Session, remedy: remedies.AnyRemedy) -> None:
 
 
 def _codes(session: Session, suspects: Mapping[str, list[float]]) -> None:
-    key, undoing = repr(list(suspects)), "You can undo this on the Data page."
-    accept = st.button("Treat as gaps", f"accept-{key}", undoing, type="primary")
+    key, undoing = repr(list(suspects)), "Reads them as gaps from now on."
+    accept = st.button("Treat as gaps", f"accept-{key}", undoing)
     chosen = []
     if len(suspects) > 1:
         chosen = st.multiselect(
@@ -123,7 +128,7 @@ def _codes(session: Session, suspects: Mapping[str, list[float]]) -> None:
             suspects,
             placeholder="In all of those columns",
             label_visibility="collapsed",
-            width=320,
+            width=220,
             help="Leave empty to accept every suspected code.",
         )
     if st.button("They are real values", f"real-{key}", help="Keeps them, and stops asking."):

@@ -7,7 +7,7 @@ from functools import partial
 import streamlit as st
 
 from mnar_app.page_frame import fold
-from mnar_app.safe_markdown import md
+from mnar_app.safe_markdown import line_with_buttons, md
 from mnar_app.session import Session
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.model.gap_rules.gate_search import GateColumn
@@ -23,8 +23,7 @@ _MOST_ROWS = 200_000
 def show_filter(session: Session, data: PreparedData) -> None:
     if not data.filter_text:
         return
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown(f":material/filter_alt: {md(filter_sentence(data))}", width="stretch")
+    with line_with_buttons(f":material/filter_alt: {md(filter_sentence(data))}"):
         if st.button("Use all rows", help="Takes the row filter off."):
             session.change_gap_choices(replace(data.gap_choices, filters=(), drops_copies=False))
             st.rerun()

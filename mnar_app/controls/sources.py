@@ -27,27 +27,26 @@ def upload_source() -> Source | None:
 
 
 def choose_source(session: Session) -> None:
-    own, other = st.columns([2, 3], gap="large")
-    with own:
-        upload = upload_source() or _large_saved_analysis()
-    with other:
-        st.markdown(":small[Or one of the paper's data sets]")
-        with st.container(horizontal=True):
-            for name, info in catalogue().items():
-                if st.button(info.title, help=info.description):
-                    session.load(PreparedData.from_bundled(name))
-                    st.rerun()
-        _paste(session)
-        for at, work in enumerate(session.histories[1:]):
-            if st.button(
-                md(f"Go back to {work.title}"),
-                key=f"back-{at}",
-                type="tertiary",
-                icon=":material/undo:",
-                help="A table that was on show before, as you left it.",
-            ):
-                session.bring_back(work)
+    upload = upload_source()
+    st.markdown(":small[Or one of the paper's data sets]")
+    with st.container(horizontal=True):
+        for name, info in catalogue().items():
+            if st.button(info.title, help=info.description):
+                session.load(PreparedData.from_bundled(name))
                 st.rerun()
+    for at, work in enumerate(session.histories[1:]):
+        if st.button(
+            md(f"Go back to {work.title}"),
+            key=f"back-{at}",
+            type="tertiary",
+            icon=":material/history:",
+            wrap=True,
+            help="A table that was on show before, as you left it.",
+        ):
+            session.bring_back(work)
+            st.rerun()
+    _paste(session)
+    upload = _large_saved_analysis() or upload
     if upload is None:
         return
     if session.data and is_catalogue(upload.content) and is_sas(session.data.table.source.content):
@@ -58,8 +57,7 @@ def choose_source(session: Session) -> None:
 
 def _large_saved_analysis() -> Source | None:
     """An uploader of its own, so that the browser still refuses a table that is too large."""
-    label = ":small[Open a saved analysis of over 1 GB]"
-    with st.popover(label, type="tertiary", help="A save can be larger than its table's file."):
+    with st.expander("Open a saved analysis of over 1 GB"):
         return take_upload(
             "A saved analysis", "A .mnar file from the Export page.", is_for_saved=True
         )

@@ -15,6 +15,7 @@ from mnar_core.analysis.settings import Settings
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.checks.all_checks import Checks, check_fit
+from mnar_core.findings.comparison import are_named, carried_over, default_names
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.k_choice.alternatives import Alternative
 from mnar_core.findings.k_selection import Selection, selection_for
@@ -182,6 +183,20 @@ class Analysis:
 
     def with_names(self, names: Sequence[str]) -> "Analysis":
         return self.with_solution(Solution(self.findings.renamed(names))).with_checks(self.checks)
+
+    def with_palette(self, palette: Sequence[int]) -> "Analysis":
+        return self.with_solution(Solution(self.findings.recoloured(palette), self.checks))
+
+    def following(self, earlier: "Analysis") -> "Analysis":
+        """With the colours and names of an earlier fit, as far as its clusters survive."""
+        if not earlier.data.has_rows_of(self.data):
+            return self
+        names, palette = carried_over(self.findings, earlier.findings, earlier.findings.palette)
+        followed = self.with_palette(palette)
+        # A name such as "Cluster 5" could clash with a number of this fit.
+        names = ["" if name in default_names(len(names)) else name for name in names]
+        is_unnamed = not are_named(self.findings.cluster_names)
+        return followed.with_names(names) if is_unnamed and any(names) else followed
 
     def with_checks(self, checks: Checks | None) -> "Analysis":
         named = checks and checks.for_names_of(self.findings)

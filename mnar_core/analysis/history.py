@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -10,7 +11,7 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.settings import Settings
 from mnar_core.caching import cached_property
-from mnar_core.findings.comparison import are_named, carried_names
+from mnar_core.findings.comparison import are_named
 from mnar_core.tables.table import Table
 from mnar_core.wording import named
 
@@ -113,13 +114,18 @@ class History:
             merged = replace(merged, selection=fit.selection)
         is_better = fit.model.choice_.is_rung and merged.with_k(fit.n_clusters).is_off_the_table
         if fit.n_clusters not in merged.solutions or is_better:
-            shown, names = self.result, None
-            if shown and shown.data.has_rows_of(fit.data):
-                names = carried_names(fit.findings, shown.findings)
-            merged = merged.with_solution((fit.with_names(names) if names else fit).solution)
+            fit = fit.following(self.result) if self.result else fit
+            merged = merged.with_solution(fit.solution)
         current = [] if known is self.current else [self.current]
         others = (analysis for analysis in self.analyses[1:] if analysis is not known)
         return History((*current, merged, *others))._within_limit()
+
+    def with_k(self, n_clusters: int) -> "History":
+        """Go to another number of clusters. A fit that it has takes over from the one on show."""
+        moved = self.with_inputs(self.current.data, self.current.with_k(n_clusters).settings)
+        if moved is self or not (self.result and moved.current.is_fitted):
+            return moved
+        return moved.revised(moved.current, partial(Analysis.following, earlier=self.result))
 
     def revised(self, like: Analysis, change: Callable[[Analysis], Analysis]) -> "History":
         """Change the analysis of those inputs where it stands, as it is shown with that K."""

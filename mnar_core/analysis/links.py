@@ -13,6 +13,7 @@ from mnar_core.analysis.synthetic import MOST_CLASSES, MOST_ROWS, MOST_VARIABLES
 from mnar_core.experiments.gap_mechanisms import MECHANISMS, Rate, mechanism_name
 from mnar_core.experiments.simulation import DESIGN_MECHANISMS, LAWS
 from mnar_core.experiments.studies import SIMULATED
+from mnar_core.model.gap_rules.rules import Gate
 from mnar_core.model.model_options import SETTINGS
 from mnar_core.tables.datasets import catalogue
 from mnar_core.wording import quoted
@@ -63,7 +64,7 @@ _RECIPE: dict[str, tuple[str, _Parser]] = {
     "error": ("bayes_error", _between(float, 0.001, 0.5)),
     "sample_seed": ("seed", _SEED),
 }
-_GAPS = ("mechanism", "rate", "side", "gap_seed", "columns", "driver")
+_GAPS = ("mechanism", "rate", "side", "gap_seed", "columns", "driver", "among")
 PARAMETERS = frozenset(["data", "role", "width", "rules", *_GAPS, *_SETTINGS, *_RECIPE])
 
 
@@ -85,8 +86,10 @@ def to_link(data: PreparedData, settings: Settings) -> dict[str, list[str]]:
     ]
     if any(step.driver for step in steps):
         link["driver"] = [step.driver or "none" for step in steps]
+    if any(step.among for step in steps):
+        link["among"] = [_compact([gate.plain for gate in step.among]) for step in steps]
     if choices := data.gap_choices.plain:
-        link["rules"] = [json.dumps(choices, separators=(",", ":"))]
+        link["rules"] = [_compact(choices)]
     usual = Settings.default_for(data)
     for name, (field, _) in _SETTINGS.items():
         if name in _ALWAYS_SHOWN or getattr(settings, field) != getattr(usual, field):
@@ -102,6 +105,10 @@ def is_quick_to_fit(data: PreparedData, settings: Settings) -> bool:
         steps += _LONE_STEP * settings.max_iter
     cells = max(len(data.frame), _FEWEST_ROWS) * len(data.variables)
     return cells * settings.n_clusters * steps <= _MOST_WORK
+
+
+def _compact(plain: Any) -> str:
+    return json.dumps(plain, separators=(",", ":"))
 
 
 def _rate_text(rate: Rate) -> str:
@@ -164,6 +171,7 @@ class LinkReader:
                 self._value("side", _one_of(["low", "high"]), "low", at),
                 driver,
                 data.label if needs == "class" else None,
+                self._value("among", partial(_filters, data), (), at),
             )
         )
 
@@ -204,6 +212,11 @@ def _with_role(data: PreparedData, text: str) -> PreparedData:
 
 def _with_gap_choices(data: PreparedData, text: str) -> PreparedData:
     return data.with_gap_choices(GapChoices.from_plain(json.loads(text)))
+
+
+def _filters(data: PreparedData, text: str) -> tuple[Gate, ...]:
+    choices = GapChoices.from_plain({"filters": json.loads(text)})
+    return data.with_gap_choices(choices).gap_choices.filters
 
 
 def _width(data: PreparedData, text: str) -> tuple[str, float]:

@@ -19,6 +19,8 @@ from mnar_core.analysis.synthetic import Injection, Recipe
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
+from mnar_core.findings.column_views import ColumnView, visible_rows
+from mnar_core.findings.exploration import telling_pair
 from mnar_core.findings.missingness import Gaps, LittleTest, little_test, summarise_gaps
 from mnar_core.limits import check_levels
 from mnar_core.model.gap_rules.rules import check_gate, check_rules
@@ -31,6 +33,7 @@ from mnar_core.tables.reading import read_source, read_table
 from mnar_core.tables.table import ReadOptions, Source, Table
 from mnar_core.wording import listed, named, quoted, value_text
 
+_SAMPLED_ROWS, _MOST_PAIRED = 3000, 300
 _NUMERIC_KINDS = [name for name, kind in KINDS.items() if kind.is_numeric]
 _LEVELLED_KINDS = {name: kind for name, kind in KINDS.items() if issubclass(kind, Categorical)}
 
@@ -219,6 +222,41 @@ class PreparedData:
         kind, column = _LEVELLED_KINDS[self.roles[name]], self.table.frame[name]
         return kind.arranged(column, self.levels[name]) if name in self.levels else kind.of(column)
 
+    def view(self, name: str, rows: Ints | None = None) -> ColumnView:
+        """For a picture: in the rows that are analysed, or in some of those."""
+        if rows is None and name in self._views:
+            return self._views[name]
+        column = self.frame[name] if rows is None else self.frame[name].iloc[rows]
+        view = ColumnView.of(column, self._levels.get(name))
+        if rows is None:
+            self._views[name] = view
+        return view
+
+    @cached_property
+    def _views(self) -> dict[str, ColumnView]:
+        return {}
+
+    @cached_property
+    def _levels(self) -> dict[str, Categorical]:
+        return {name: self.levelled(name) for name in self.columns_with_levels}
+
+    @property
+    def drawable(self) -> list[str]:
+        """Every column but identifiers and free text, from those that are clustered on."""
+        return [*self.variables, *self.comparable]
+
+    @cached_property
+    def sampled_views(self) -> dict[str, ColumnView]:
+        """Every column, in enough rows to show its shape."""
+        rows = visible_rows(np.zeros(len(self.kept), dtype=int), _SAMPLED_ROWS)
+        return {name: self.view(name, rows) for name in self.roles}
+
+    @cached_property
+    def telling_pair(self) -> tuple[str, str]:
+        views, label = self.sampled_views, self.label
+        classes = np.nan_to_num(views[label].in_groups.values + 1).astype(int) if label else None
+        return telling_pair([views[name] for name in self.variables[:_MOST_PAIRED]], classes)
+
     def with_same_answers(self, name: str) -> list[str]:
         """The other columns of this role on the same scale. Words say which scale they belong to
         even if some were never chosen, but numbers must cover the same range."""
@@ -228,7 +266,7 @@ class PreparedData:
 
     @cached_property
     def _answers(self) -> dict[str, set[str]]:
-        return {name: set(self.levelled(name).answers) for name in self.columns_with_levels}
+        return {name: set(variable.answers) for name, variable in self._levels.items()}
 
     @property
     def label(self) -> str | None:
@@ -302,6 +340,11 @@ class PreparedData:
         return little_test(self.frame[self.columns(*_NUMERIC_KINDS)])
 
     @cached_property
+    def rates(self) -> pd.Series:
+        """Each column's missing rate."""
+        return self.frame.isna().mean() if self.injections else self.rates_in_file
+
+    @cached_property
     def rates_in_file(self) -> pd.Series:
         """Each column's missing rate before any gaps were added."""
         return self.in_kept_rows(self.table.frame).isna().mean()
@@ -359,6 +402,16 @@ class PreparedData:
                 roles[name] = kind_of(self.table.frame[name])
         data = self.with_roles({name: roles[name] for name in self.roles if name in roles})
         return data.setting_aside(n for n in self.roles if n not in names)
+
+    def with_use(self, uses: Mapping[str, bool]) -> "PreparedData":
+        """Put each of these columns into the clustering, or take it out."""
+
+        def kind(name: str) -> str:
+            proposed = self.proposals[name].role
+            return proposed if proposed in KINDS else kind_of(self.table.frame[name])
+
+        changed = (name for name in uses if uses[name] != (self.roles[name] in KINDS))
+        return self.with_roles({n: kind(n) if uses[n] else Role.CARRIED for n in changed})
 
     def setting_aside(self, columns: Iterable[str]) -> "PreparedData":
         """So that they shape no fit: neither as variables nor as gates."""

@@ -8,7 +8,7 @@ from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
 from mnar_core.experiments.method_race import BAYES, Score, race
-from mnar_core.experiments.studies import BENCHMARK_MECHANISMS, Labelled, Study
+from mnar_core.experiments.studies import BENCHMARK_MECHANISMS, DIGEST_MARK, Labelled, Study
 from mnar_core.progress import ProgressCallback
 
 # The rival methods are slow on more rows than this, and a sample ranks them as well.
@@ -47,7 +47,7 @@ def study_on(data: PreparedData) -> Study:
     """Its name marks the table and the columns, so that a resumed study cannot mix up two."""
     frame, labels = labelled_table(data)
     digest = pd.util.hash_pandas_object(frame.assign(**{str(labels.name): labels})).sum()
-    name = f"table-{digest % 16**6:06x}"
+    name = f"{data.title}{DIGEST_MARK}{digest % 16**6:06x}"
     return Study(
         "Your table", (name,), mechanism=BENCHMARK_MECHANISMS, tables={name: (frame, labels)}
     )

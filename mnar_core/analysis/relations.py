@@ -16,6 +16,7 @@ from mnar_core.findings.three_step.classification import MOST_LEVELS
 from mnar_core.findings.three_step.outcome import Outcome, outcome_of
 from mnar_core.findings.three_step.predictors import Predictors, predictors_of
 from mnar_core.tables.column_types import holds_numbers
+from mnar_core.wording import value_text
 
 Result = TypeVar("Result", Outcome, Predictors)
 
@@ -39,6 +40,9 @@ class Relations:
 
     def column(self, data: PreparedData, name: str) -> pd.Series:
         column = data.frame[name]
+        if name in data.levels and not holds_numbers(column):
+            order = [answer for group in data.levels[name] for answer in group]
+            return column.map(value_text, "ignore").astype(pd.CategoricalDtype(order, True))
         return column.astype("category") if self.takes_as_codes(data, name) else column
 
     def carried_over(self, moved: Carryover) -> "Relations":

@@ -145,12 +145,18 @@ class Carryover:
         return levels
 
     def injection(self, step: Injection) -> Injection | None:
-        if any(name not in self.names for name in filter(None, [step.driver, step.label])):
+        among = tuple(filter(None, map(self.gate, step.among)))
+        needed = filter(None, [step.driver, step.label])
+        if any(name not in self.names for name in needed) or len(among) < len(step.among):
             self.lost.extend((Choice.ADDED_GAPS, name) for name in step.columns)
             return None
         columns = self.columns(step.columns, Choice.ADDED_GAPS)
         driver, label = self.names.get(step.driver), self.names.get(step.label)
-        return replace(step, columns=columns, driver=driver, label=label) if columns else None
+        return (
+            replace(step, columns=columns, driver=driver, label=label, among=among)
+            if columns
+            else None
+        )
 
     def rule(self, rule: Rule) -> Rule | None:
         gate = rule.gate and self.gate(rule.gate)

@@ -6,7 +6,7 @@ from typing import Any
 
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.findings.profiles import BandwidthPreview, bandwidth_preview
+from mnar_core.findings.fit_findings import Findings
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.fit_plan import Bandwidth, split_bandwidth
 from mnar_core.model.gap_models import RuledGaps
@@ -62,15 +62,15 @@ class Settings:
             model.seed_,
         )
 
-    def preview(self, data: PreparedData, name: str) -> BandwidthPreview:
-        """How these settings smooth one column, taken as a single cluster."""
+    def as_one_cluster(self, data: PreparedData, name: str) -> Findings:
+        """One column alone, to show how these settings smooth it before there is a fit."""
         bandwidth = (
             {name: self.bandwidths[name]} if name in self.bandwidths else self.bandwidth_multiplier
         )
         values = value_model(self.preset, self.values)
         preset = self.preset if values and values.is_in_paper else AutoPreset.name
-        model = MNARMixture(1, preset=preset, bandwidth=bandwidth).fit(data.frame[[name]])
-        return bandwidth_preview(data.frame[name], model)
+        column = data.frame[[name]]
+        return Findings(MNARMixture(1, preset=preset, bandwidth=bandwidth).fit(column), column)
 
     def estimator(self, data: PreparedData) -> MNARMixture:
         others = [role for role in KINDS if role not in (Role.CONTINUOUS, Role.CATEGORICAL)]

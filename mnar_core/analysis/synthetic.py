@@ -3,14 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.experiments.gap_mechanisms import MECHANISMS, Rate, inject_missingness
 from mnar_core.experiments.simulation import Simulation, simulate
+from mnar_core.model.gap_rules.rules import Gate
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.reading import table_from_frame
 from mnar_core.tables.table import SIMULATED_NAME, Table
-from mnar_core.wording import named, percent, quoted
+from mnar_core.wording import listed, named, percent, quoted
 
 # Any link can ask for a sample, so it must be quick to draw.
 MOST_ROWS, MOST_VARIABLES, MOST_CLASSES = 5000, 30, 8
@@ -27,8 +30,17 @@ class Injection:
     side: str = "low"
     driver: str | None = None
     label: str | None = None
+    among: tuple[Gate, ...] = ()  # the row filter when it was made: other rows keep their values
 
     def apply(self, frame: pd.DataFrame, progress: ProgressCallback | None) -> pd.DataFrame:
+        if not self.among:
+            return self._on_all(frame, progress)
+        rows = GapChoices(filters=self.among).kept_in(frame)
+        hidden = np.zeros(frame.shape, dtype=bool)
+        hidden[rows] = self._on_all(frame.iloc[rows], progress).isna()
+        return frame.mask(hidden)
+
+    def _on_all(self, frame: pd.DataFrame, progress: ProgressCallback | None) -> pd.DataFrame:
         labels = None if self.label is None else frame[self.label]
         return inject_missingness(
             frame,
@@ -47,6 +59,8 @@ class Injection:
         mechanism = MECHANISMS[self.mechanism]
         amount = "Some" if isinstance(self.rate, Mapping) else percent(self.rate)
         where = named(self.columns) if len(self.columns) < 3 else f"{len(self.columns)} columns"
+        if self.among:
+            where += f" of the rows {listed(gate.rows_text for gate in self.among)}"
         if mechanism.is_joint and self.driver:
             cause = f"{quoted(self.driver)} is {self.side}"
             return (

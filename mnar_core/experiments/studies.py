@@ -30,6 +30,8 @@ from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.datasets import load_dataset
 from mnar_core.wording import counted, listed, named, percent, quoted
 
+#: In the name of a user's own table, this stands between its title and its digest.
+DIGEST_MARK = " #"
 SIMULATED = "simulated"
 BENCHMARK_MECHANISMS = ("mcar", "by_class", "partial_censoring")
 Labelled = tuple[pd.DataFrame, pd.Series]
@@ -339,7 +341,11 @@ def design_sentence(results: pd.DataFrame) -> str:
 
     rates = values("missing_rate", percent)
     if (results["data"] != SIMULATED).any():
-        return f"Each sample is {values('data', quoted)}, with {rates} of its values hidden."
+        tables = values("data", lambda name: quoted(name.rsplit(DIGEST_MARK, 1)[0]))
+        return (
+            f"Each sample is {tables}, with {rates} of its recorded values hidden, on top of any "
+            "gaps of its own."
+        )
     return (
         f"Each sample is simulated: {values('n')} rows, {values('d')} variables, {values('k')} "
         f"clusters and {rates} missing. The clusters are set just far enough apart for the true "

@@ -115,6 +115,7 @@ class ModelRecord(ModelBasics):
     values: PartRecord
     temperature: Annotated[float, Field(ge=1, le=1e6)]
     choice: ChoiceRecord
+    palette: list[Count] = []  # each cluster's place among the colours, from version 3
 
 
 class InjectionRecord(Record):
@@ -125,6 +126,7 @@ class InjectionRecord(Record):
     side: Literal["low", "high"]
     driver: str | None
     label: str | None
+    among: list[dict[str, Any]] = []  # the row filter that it was made under, from version 3
 
 
 class GridRowRecord(Record):

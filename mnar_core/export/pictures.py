@@ -6,7 +6,7 @@ Only our own kinds of trace are covered.
 
 import html
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -38,9 +38,6 @@ _LETTER_WIDTH = 7.5
 _DOTTED = [2, 3]
 _BAR_GAP = 0.2
 
-if TYPE_CHECKING:
-    import altair as alt
-
 #: In pixels, of most figures and of those that take the width of a page.
 WIDTH, WIDE = 640, 900
 # This gives 300 dots an inch at the width of a page.
@@ -48,25 +45,22 @@ _DOTS_A_PIXEL = 2.5
 _NO_ADDRESSES: list[str] = []
 
 
-def as_svg(figure: "go.Figure | alt.TopLevelMixin", width: int = WIDTH) -> bytes:
+def as_svg(figure: go.Figure, width: int = WIDTH) -> bytes:
     return _svg(figure, width).encode()
 
 
-def as_png(figure: "go.Figure | alt.TopLevelMixin", width: int = WIDTH) -> bytes:
+def as_png(figure: go.Figure, width: int = WIDTH) -> bytes:
     import vl_convert
 
     return vl_convert.svg_to_png(_svg(figure, width), ppi=72 * _DOTS_A_PIXEL)
 
 
-def _svg(figure: "go.Figure | alt.TopLevelMixin", width: int) -> str:
+def _svg(figure: go.Figure, width: int) -> str:
     # It holds a JavaScript engine, which most sessions never need.
     import vl_convert
 
-    if isinstance(figure, go.Figure):
-        spec = _printable(vega_spec(figure, width))
-        return vl_convert.vega_to_svg(spec, allowed_base_urls=_NO_ADDRESSES)
-    spec = _printable(figure.to_dict() | {"width": width, "background": "white"})
-    return vl_convert.vegalite_to_svg(spec, allowed_base_urls=_NO_ADDRESSES)
+    spec = _printable(vega_spec(figure, width))
+    return vl_convert.vega_to_svg(spec, allowed_base_urls=_NO_ADDRESSES)
 
 
 def _printable(part: Any) -> Any:
@@ -196,7 +190,10 @@ def _legend(figure: go.Figure, width: int, scales: list[_Spec]) -> list[_Spec]:
     if not (traces and (is_wanted or figure.layout.meta == SHARED_KEY)):
         return []
     names = [_unescaped(trace.name) for trace in traces]
-    shapes = [getattr(trace.marker, "symbol", "square") or "circle" for trace in traces]
+    shapes = [
+        (getattr(trace.marker, "symbol", "square") or "circle").removesuffix("-open")
+        for trace in traces
+    ]
     for name, values in {
         "names": names,
         "colours": map(_colour_of, traces),
@@ -276,7 +273,10 @@ def _scatter(canvas: _Canvas, trace: go.Scatter) -> None:
                 marker.colorscale, _floats(colour), marker.cmin, marker.cmax
             )
         size = _floats(6 if marker.size is None else marker.size) ** 2
-        look = {"opacity": marker.opacity or 1, "shape": marker.symbol or "circle"}
+        shape = (marker.symbol or "circle").removesuffix("-open")
+        look: _Spec = {"opacity": marker.opacity or 1, "shape": shape}
+        if marker.symbol and marker.symbol != shape:
+            look |= {"fillOpacity": 0, "stroke": colour, "strokeWidth": 2}
         canvas.add("symbol", {"x": x, "y": y, "fill": colour, "size": size}, **look)
     if "text" in mode and len(x):
         _labels(canvas, trace, x, y)

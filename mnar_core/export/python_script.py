@@ -46,7 +46,7 @@ def script(analysis: Analysis) -> str:
     naming = f", names={names!r}" if are_named(names) else ""
     steps = [
         _loading(data),
-        *(_injection(injection) for injection in data.injections),
+        *(_injection(data.table.frame, injection) for injection in data.injections),
         *_kinds_of_gap(data),
         *[f"frame = frame.drop_duplicates({data.compared_for_copies!r})"]
         * (data.gap_choices.drops_copies and bool(data.is_copy.any())),
@@ -161,10 +161,11 @@ def _reading(data: PreparedData) -> dict[str, Any]:
     return chosen
 
 
-def _injection(injection: Injection) -> str:
-    positional = ["frame", repr(injection.mechanism), repr(injection.rate)]
+def _injection(frame: pd.DataFrame, injection: Injection) -> str:
+    rows = "part" if injection.among else "frame"
+    positional = [rows, repr(injection.mechanism), repr(injection.rate)]
     if injection.label is not None:
-        positional.append(f"labels=frame[{injection.label!r}]")
+        positional.append(f"labels={rows}[{injection.label!r}]")
     named = {
         "random_state": injection.seed,
         "columns": list(injection.columns),
@@ -172,7 +173,12 @@ def _injection(injection: Injection) -> str:
     }
     if injection.driver is not None:
         named["driver"] = injection.driver
-    return f"frame = {_call('inject_missingness', positional, named)}"
+    step = f"{rows} = {_call('inject_missingness', positional, named)}"
+    if not injection.among:
+        return step
+    tests = " & ".join(f"({_is_open(frame, gate)})" for gate in injection.among)
+    hiding = "frame = frame.mask(part.isna().reindex(frame.index, fill_value=False))"
+    return f"part = frame[{tests}]\n{step}\n{hiding}"
 
 
 def _kinds_of_gap(data: PreparedData) -> list[str]:
@@ -190,8 +196,12 @@ def _kinds_of_gap(data: PreparedData) -> list[str]:
 
 
 def _filtering(frame: pd.DataFrame, gate: Gate) -> str:
+    return f"frame = frame[{_is_open(frame, gate)}]"
+
+
+def _is_open(frame: pd.DataFrame, gate: Gate) -> str:
     tests = " & ".join(_test(part, frame[part.column]) for part in gate.conditions)
-    return f"frame = frame[~({tests})]" if gate.skips else f"frame = frame[{tests}]"
+    return f"~({tests})" if gate.skips else tests
 
 
 def _test(condition: Condition, values: pd.Series) -> str:

@@ -110,6 +110,8 @@ def analysis_from(
     data = with_rules_of(data, settings, scorer.model)
     analysis = Analysis.of(data, settings, scorer.model).with_names(scorer.cluster_names)
     scorer.model.labels_ = analysis.findings.clusters
+    require(len(model.palette) in (0, len(model.weights)))
+    analysis = analysis.with_palette(model.palette) if model.palette else analysis
     return with_evidence(analysis, evidence)
 
 
@@ -181,7 +183,10 @@ def preparation_record(data: PreparedData) -> format_records.PreparationRecord:
         gap_choices=data.gap_choices.plain,
         weight_kind=data.declared_weight_kind,
         injections=[
-            format_records.InjectionRecord.model_validate(step) for step in data.injections
+            format_records.InjectionRecord.model_validate(
+                vars(step) | {"among": [g.plain for g in step.among]}
+            )
+            for step in data.injections
         ],
     )
 
@@ -207,7 +212,10 @@ def prepared(
         hidden = archive.frame(hidden_name)
         require(hidden.shape == frame.shape and all(map(types.is_bool_dtype, hidden.dtypes)))
         frame = frame.mask(hidden.to_numpy())
-    injections = tuple(Injection(**dict(step)) for step in record.injections)
+    injections = tuple(
+        replace(Injection(**dict(step)), among=tuple(map(Gate.from_plain, step.among)))
+        for step in record.injections
+    )
     for name, groups in record.levels.items():
         require(Categorical.arranged(table.frame[name], groups).groups == groups)
     data = replace(data, all_rows=frame, chosen=chosen, injections=injections, levels=record.levels)
@@ -233,6 +241,7 @@ def to_record(analysis: Analysis) -> format_records.ModelRecord:
         settings=format_records.SettingsRecord.model_validate(analysis.settings),
         reading=format_records.ReadingRecord.model_validate(Scorer.of(analysis).reading),
         cluster_names=analysis.findings.cluster_names,
+        palette=analysis.findings.palette,
         variables=[
             format_records.VariableRecord(name=str(v.name), kind=v.kind, details=dict(v.save(axis)))
             for v, axis in pairs

@@ -13,7 +13,7 @@ from mnar_core.analysis.analysis import Analysis
 from mnar_core.export.pictures import WIDE, as_svg
 from mnar_core.export.table_files import cells_of, holds_figures
 from mnar_core.sections import outlines
-from mnar_core.sections.blocks import Block, for_document
+from mnar_core.sections.blocks import Block, for_document, with_numbers
 from mnar_core.sections.methods import report_subtitle, report_title
 
 _TEMPLATES = jinja2.Environment(
@@ -38,7 +38,7 @@ def html_fragment(blocks: Iterable[Block]) -> str:
 def _html(blocks: Iterable[Block], draw: Callable[[go.Figure], Markup], page: Any) -> str:
     return _TEMPLATES.get_template("report.html").render(
         page=page,
-        blocks=[(type(block).__name__, block) for block in for_document(blocks)],
+        blocks=[(type(b).__name__, b, title) for b, title in with_numbers(for_document(blocks))],
         cells_of=cells_of,
         figure_columns=lambda cells: [holds_figures(column) for _, column in cells.items()],
         draw=draw,

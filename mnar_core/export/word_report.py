@@ -1,7 +1,6 @@
 """Blocks as a Word document, whose tables and text can be edited."""
 
 import io
-from collections import Counter
 from datetime import UTC, datetime
 from typing import Any
 
@@ -39,16 +38,14 @@ def word_report(analysis: Analysis, progress: ProgressCallback | None = None) ->
     document.add_heading(title, 0)
     document.add_paragraph(report_subtitle(analysis), "Caption")
     content = list(blocks.for_document(outlines.blocks_of(analysis, outlines.report())))
-    counts: Counter[str] = Counter()
-    for at, block in enumerate(content):
+    for at, (block, title) in enumerate(blocks.with_numbers(content)):
         Progress(progress)(at / len(content))
-        # Captions are numbered, so that an author can refer to each table and figure.
+        if title:
+            document.add_paragraph(printable(title), "Exhibit")
         if isinstance(block, blocks.Table):
-            counts["Table"] += 1
-            _add_table(document, block.text, f"Table {counts['Table']}. {block.caption}".strip())
+            _add_table(document, block.text, block.caption)
         elif isinstance(block, blocks.Figures):
-            counts["Figure"] += 1
-            _add_figures(document, block, f"Figure {counts['Figure']}. {block.reading}".strip())
+            _add_figures(document, block, block.reading)
         else:
             _add_words(document, block)
     stream = io.BytesIO()
@@ -71,8 +68,11 @@ def _blank_document() -> Document:
     caption = styles["Caption"]
     caption.font.color.rgb, caption.font.bold = _GREY, False
     caption.paragraph_format.space_before = Pt(4)
-    note, cell = (styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH) for name in ("Note", "Cell"))
-    note.base_style = cell.base_style = styles["Normal"]
+    own = ("Note", "Cell", "Exhibit")
+    note, cell, exhibit = (styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH) for name in own)
+    note.base_style = cell.base_style = exhibit.base_style = styles["Normal"]
+    exhibit.font.bold = exhibit.paragraph_format.keep_with_next = True
+    exhibit.paragraph_format.space_before = Pt(10)
     note.element.get_or_add_pPr().append(_element("w:shd", val="clear", fill="EEF2FB"))
     cell.font.size = Pt(8.5)
     cell.paragraph_format.space_before = cell.paragraph_format.space_after = Pt(1)
@@ -90,7 +90,8 @@ def _element(tag: str, **attributes: str) -> Any:
 def _add_words(document: Document, block: blocks.Block) -> None:
     match block:
         case blocks.Heading(text, level):
-            document.add_heading(printable(text), level)
+            heading = document.add_heading(printable(text), level)
+            heading.paragraph_format.page_break_before = level == 0
         case blocks.Text():
             document.add_paragraph(printable(block.text))
         case blocks.Note(text):

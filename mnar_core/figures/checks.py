@@ -58,7 +58,7 @@ def pair_maps(check: Independence, findings: Findings, show_p: bool) -> list[go.
 
 def stability_figures(check: Stability, findings: Findings) -> list[go.Figure]:
     names = findings.cluster_names
-    colours = [style.cluster_colour(k) for k in range(len(names))]
+    colours = style.colours_of(findings.palette)
     bars = style.blank().add_bar(
         y=check.jaccard, marker_color=colours, hovertemplate="%{y:.2f}<extra></extra>"
     )
@@ -71,10 +71,10 @@ def stability_figures(check: Stability, findings: Findings) -> list[go.Figure]:
         by_width.update_xaxes(style.named_ticks(f"× {factor:g}" for factor in ari.index))
         by_width.update_yaxes(range=[0, 1])
         figures.append(style.finish(by_width, "Smoothing", "Agreement with this fit (ARI)", 300))
-    return [*figures, _intervals(check.intervals, names)]
+    return [*figures, _intervals(check.intervals, names, colours)]
 
 
-def _intervals(intervals: pd.DataFrame, cluster_names: list[str]) -> go.Figure:
+def _intervals(intervals: pd.DataFrame, cluster_names: list[str], colours: list[str]) -> go.Figure:
     spread = intervals.groupby("variable", sort=False)["estimate"].agg(np.ptp).drop("")
     shown = ["", *spread[spread > 0].nlargest(_MOST_INTERVALS).index]
     figure = style.blank()
@@ -82,7 +82,7 @@ def _intervals(intervals: pd.DataFrame, cluster_names: list[str]) -> go.Figure:
         rows = rows.set_index("variable").loc[shown]
         places = style.dodged(len(shown), cluster, len(cluster_names))
         ends = rows["estimate"], rows["low"], rows["high"]
-        style.add_intervals(figure, places, ends, cluster, cluster_names[cluster])
+        style.add_intervals(figure, places, ends, colours[cluster], cluster_names[cluster])
     figure.update_traces(hovertemplate="%{x:.1%}")
     figure.update_yaxes(style.top_down(["weight (π)", *(f"τ of {name}" for name in shown[1:])]))
     figure.update_xaxes(tickformat=".0%", range=[-0.02, 1.02], zeroline=False)

@@ -95,4 +95,4 @@ def convergence(trace: Floats) -> go.Figure:
     if len(trace) and np.ptp(trace) < 1:
         # Stretched to fill the plot, a settled trace would look like a climb.
         figure.update_yaxes(range=[trace.max() - 1.5, trace.max() + 0.5])
-    return style.finish(figure, "Iteration", "Smoothed log-likelihood", 300)
+    return style.finish(figure, "Iteration", "Log-likelihood", 300)

@@ -5,6 +5,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mnar_core.figures import style
+from mnar_core.findings.added_gaps import TauTruth
 from mnar_core.findings.gap_story import STATES, Cause, GapPicture, Line
 from mnar_core.findings.missingness import Gaps
 from mnar_core.model.gap_rules.rules import Gate
@@ -135,3 +136,34 @@ def kinds_heatmap(table: pd.DataFrame) -> go.Figure:
     figure.update_xaxes(style.side_by_side(table.columns))
     figure.update_yaxes(style.top_down(names) | {"ticktext": names})
     return style.finish(figure, "Cluster", "Kind of gap", style.tall_enough(len(table)))
+
+
+def hidden_by_class(shares: pd.DataFrame, label: str) -> go.Figure:
+    """`shares` are of the recorded values, with a row a variable and a column a class."""
+    values = shares.to_numpy()
+    figure = style.shaded_cells(values, 1, hovertemplate="%{x}, %{y}: %{z:.0%}<extra></extra>")
+    style.write_cells(figure, values, "{:.0%}", values)
+    figure.update_xaxes(style.side_by_side(shares.columns))
+    figure.update_yaxes(style.top_down(shares.index))
+    return style.finish(figure, style.literal(label), "Variable", style.tall_enough(len(shares)))
+
+
+def true_and_fitted_tau(truth: TauTruth, colours: list[str]) -> go.Figure:
+    """Each class is drawn in the colour of the cluster that is paired with it."""
+    figure, (n_variables, n_classes) = style.blank(), truth.true.shape
+    for at, (name, cluster) in enumerate(zip(truth.true.columns, truth.clusters, strict=True)):
+        places, colour = style.dodged(n_variables, at, n_classes), colours[cluster]
+        for values, symbol, size in ((truth.true, "circle-open", 14), (truth.fitted, "circle", 7)):
+            figure.add_scatter(
+                x=values[name].to_numpy(),
+                y=places,
+                mode="markers",
+                name=style.literal(name),
+                showlegend=symbol == "circle",
+                marker={"color": colour, "size": size, "symbol": symbol},
+                hovertemplate=f"{'Fitted' if symbol == 'circle' else 'True'}: %{{x:.0%}}",
+            )
+    figure.update_xaxes(tickformat=".0%", range=[-0.03, 1.03], zeroline=False)
+    figure.update_yaxes(style.top_down(truth.true.index)).update_layout(showlegend=True)
+    height = style.tall_enough(n_variables, 16 + 6 * n_classes)
+    return style.finish(figure, "Chance of being recorded (τ)", "Variable", height)

@@ -1,5 +1,7 @@
 """Figures of outcomes and predictors."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import plotly.graph_objects as go
 
@@ -11,14 +13,16 @@ _MOST_LEVELS = 12
 _ROUND_RATIOS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.5, 0.8, 1, 1.25, 2, 5, 10, 20, 100, 1000)
 
 
-def outcome_plot(outcome: Outcome) -> go.Figure:
+def outcome_plot(outcome: Outcome, palette: Sequence[int]) -> go.Figure:
     """Each cluster's mean, or its share of each level, with a 95% interval."""
     names, (low, high), figure = outcome.cluster_names, outcome.intervals, style.blank()
     shown = np.sort(np.argsort(-np.nanmax(outcome.estimates, axis=0))[:_MOST_LEVELS])
     for cluster in outcome.classification.kept.tolist():
         places = style.dodged(len(shown), cluster, len(names)) if outcome.levels else [cluster]
         ends = (part[cluster, shown] for part in (outcome.estimates, low, high))
-        style.add_intervals(figure, places, ends, cluster, names[cluster])
+        style.add_intervals(
+            figure, places, ends, style.cluster_colour(palette[cluster]), names[cluster]
+        )
     if not outcome.levels:
         figure.update_yaxes(style.top_down(names)).update_xaxes(zeroline=False)
         title = f"Mean of {style.literal(outcome.name)}, with 95% interval"
@@ -31,7 +35,7 @@ def outcome_plot(outcome: Outcome) -> go.Figure:
     return style.finish(figure, title, style.literal(outcome.name), height)
 
 
-def forest_plot(predictors: Predictors) -> go.Figure:
+def forest_plot(predictors: Predictors, palette: Sequence[int]) -> go.Figure:
     """Numbers are drawn per standard deviation, so that their bars can be compared."""
     terms, names, figure = predictors.terms, predictors.cluster_names, style.blank()
     scales = np.array([term.scale for term in terms])
@@ -40,7 +44,9 @@ def forest_plot(predictors: Predictors) -> go.Figure:
     for at, cluster in enumerate(predictors.others):
         places = style.dodged(len(terms), at, len(predictors.others))
         ends = slopes[at], slopes[at] - reach[at], slopes[at] + reach[at]
-        style.add_intervals(figure, places, ends, cluster, names[cluster])
+        style.add_intervals(
+            figure, places, ends, style.cluster_colour(palette[cluster]), names[cluster]
+        )
         figure.data[-1].update(customdata=np.exp(slopes[at]), hovertemplate="%{customdata:.3g}")
     figure.add_vline(0, line={"dash": "dot", "color": style.NEUTRAL})
     low, high = min(np.nanmin(slopes - reach), -0.3), max(np.nanmax(slopes + reach), 0.3)

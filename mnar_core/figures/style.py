@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
+from plotly.colors import sample_colorscale
+
+from mnar_core.findings.display_scale import DisplayScale
 
 # Okabe and Ito's colours for colour-blind readers, less the two that vanish on white or black,
 # then some of Paul Tol's. Past the end they repeat.
@@ -32,6 +35,9 @@ CONTRAST = "#B85C00"
 # Half transparent at the low end, so that it suits light and dark pages alike.
 SHADES = [[0, "rgba(116,97,217,0.07)"], [1, "rgba(116,97,217,1)"]]
 TWO_SIDED = [[0, CONTRAST], [0.5, "rgba(138,147,163,0.12)"], [1, ACCENT]]
+_IN_ORDER = ["#E3B505", "#D9534F", "#9C3D9E", "#4A5BD4"]
+_IN_NO_ORDER = [ACCENT, CONTRAST, "#2A9D8F", "#D6336C", "#7A9E1E", "#4C6EF5", "#C99700", "#A0522D"]
+_IN_NO_ORDER += ["#B197FC", "#F08C7D", "#15AABF", "#862E9C"]
 ROW_HEIGHT = 26
 MOST_VARIABLES = 40
 #: As its `meta`, this marks a figure whose legend the page draws elsewhere.
@@ -43,6 +49,17 @@ _MOST_LEVEL_NAMES = 5
 
 def cluster_colour(cluster: int) -> str:
     return _CLUSTER_COLOURS[cluster % len(_CLUSTER_COLOURS)]
+
+
+def colours_of(palette: Iterable[int]) -> list[str]:
+    return [cluster_colour(place) for place in palette]
+
+
+def level_colours(count: int, is_ordered: bool) -> list[str]:
+    """For a column's levels, and so unlike the clusters' own."""
+    if is_ordered and count > 2:
+        return list(sample_colorscale(_IN_ORDER, np.linspace(0, 1, count).tolist()))
+    return [_IN_NO_ORDER[at % len(_IN_NO_ORDER)] for at in range(count)]
 
 
 def cluster_symbol(cluster: int) -> str:
@@ -71,18 +88,37 @@ def named_ticks(names: Iterable[object], **axis: Any) -> dict[str, Any]:
     return {**ticks, "ticklabeloverflow": "allow", "showgrid": False, "zeroline": False, **axis}
 
 
+def scaled_ticks(scale: DisplayScale, low: float, high: float) -> dict[str, Any]:
+    """An axis that shows round values at their places, between two places."""
+    ticks = scale.ticks(low, high)
+    texts = [f"{tick:,.10g}" if abs(tick) >= 10_000 else f"{tick:.10g}" for tick in ticks]
+    return {"tickvals": scale.place(np.array(ticks)).tolist(), "ticktext": texts, "tickangle": 0}
+
+
+def axis_title(name: object, scale: DisplayScale) -> str:
+    return literal(name) + " (log scale)" * scale.is_logarithmic
+
+
 def side_by_side(names: Iterable[object]) -> dict[str, Any]:
     """For the x axis. A few names stay level, on several lines if they must."""
     names = list(names)
     if len(names) > _MOST_LEVEL_NAMES:
         return named_ticks(names)
     width = max(7, 33 // max(len(names), 1))
-    lines = (
-        textwrap.wrap(str(name), width, max_lines=4, placeholder="…", drop_whitespace=False)
-        for name in names
-    )
-    texts = ["<br>".join(map(literal, parts)) for parts in lines]
-    return named_ticks(names, ticktext=texts, tickangle=0)
+    if any(len(word) > 1.3 * width for name in names for word in str(name).split()):
+        # A word that is broken in two is harder to read than one that is slanted.
+        return named_ticks(names)
+    return named_ticks(names, ticktext=[wrapped(name, width, 4) for name in names], tickangle=0)
+
+
+def wrapped(text: object, width: int, most_lines: int) -> str:
+    options: dict[str, Any] = {
+        "max_lines": most_lines,
+        "placeholder": "…",
+        "break_long_words": False,
+    }
+    lines = textwrap.wrap(str(text), width, drop_whitespace=False, **options)
+    return "<br>".join(literal(line, max(width + 1, _LONGEST_LABEL)) for line in lines)
 
 
 def top_down(names: Iterable[object]) -> dict[str, Any]:
@@ -118,6 +154,12 @@ def finish(figure: go.Figure, x_title: str, y_title: str, height: int = 340) -> 
     return figure
 
 
+def without_legend(figure: go.Figure) -> go.Figure:
+    """For a page that has the key elsewhere. A file of the figure still gets one."""
+    figure.plotly_relayout({"showlegend": False, "meta": SHARED_KEY})
+    return figure
+
+
 def blank() -> go.Figure:
     """A figure with no template: the page or the report supplies the theme."""
     return go.Figure(layout={"template": "none"})
@@ -139,11 +181,10 @@ def dodged(n_places: int, at: int, count: int, width: float = 0.6) -> np.ndarray
 
 
 def add_intervals(
-    figure: go.Figure, places: Any, ends: Iterable[Any], cluster: int, name: str
+    figure: go.Figure, places: Any, ends: Iterable[Any], colour: str, name: str
 ) -> None:
     """One cluster's estimates as dots on level lines. `ends` are the middles, lows and highs."""
     middle, low, high = ends
-    colour = cluster_colour(cluster)
     figure.add_scatter(
         x=middle,
         y=places,

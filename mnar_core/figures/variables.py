@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 from mnar_core.figures import style
 from mnar_core.findings.fit_findings import Findings
 
-_MOST_LABELS = 12
+_FEWEST_LABELS, _MOST_LABELS = 2, 12
 # A letter's size, as a share of the plot.
 _LETTER_WIDTH, _LETTER_HEIGHT = 0.026, 0.07
 _PLACES = {
@@ -30,7 +30,11 @@ def discriminativeness_plot(findings: Findings, of: str) -> go.Figure:
     span = max(-low, 0.05)
     width = max(table["missing_rate"].max(), 0.05)
     x, y = table["missing_rate"].to_numpy(), table[of].to_numpy()
-    places = _label_places(x / width, y / span, [min(len(str(n)), 20) for n in table.index])
+    # Of many variables, those that tell nothing crowd the dotted line, and go unnamed.
+    n_named = max(_FEWEST_LABELS, np.count_nonzero(y > findings.tells_nothing + 0.08 * span))
+    n_named = len(y) if len(y) <= _MOST_LABELS else n_named
+    lengths = [min(len(str(name)), 20) for name in table.index[:n_named]]
+    places = _label_places(x / width, y / span, lengths)
     figure = style.blank().add_scatter(
         x=x,
         y=y,
@@ -73,11 +77,11 @@ def _label_places(x: np.ndarray, y: np.ndarray, lengths: list[int]) -> dict[int,
     return places
 
 
-def gap_tree(links: pd.DataFrame, cluster: int, cluster_name: str) -> go.Figure:
+def gap_tree(links: pd.DataFrame, colour: str, cluster_name: str) -> go.Figure:
     """An arc diagram, which leaves room for long names where a node-and-link one would not."""
     strongest = links.loc[links["correlation"].abs().nlargest(MOST_PAIRED).index].sort_index()
     names = list(dict.fromkeys(strongest[["first", "second"]].to_numpy().ravel()))
-    figure, colour = style.blank(), style.cluster_colour(cluster)
+    figure = style.blank()
     angles = np.linspace(0, np.pi, 30)
     for first, second, correlation in strongest[["first", "second", "correlation"]].to_numpy():
         start, end = names.index(first), names.index(second)

@@ -139,6 +139,7 @@ class Quantity:
     variable: int
     statistic: Statistic
     aspect: Amount | Answers | None = None
+    held_equal: tuple[Hashable, ...] = ()  # for an adjusted mean, from the most closely related
 
     @property
     def name(self) -> Hashable:
@@ -358,8 +359,10 @@ def adjusted_means(mixture: Mixture, assigned: ModalAssignment) -> Iterator[Meas
             effects = np.where(
                 is_told, standardised_differences(z_scores, np.ones(len(z_scores))), 0
             )
+            closest = np.argsort(-np.abs(precision[at]) * np.sqrt(unexplained), kind="stable")
+            others = tuple(mixture.layout.variables[chosen[j]].name for j in closest if j != at)
             yield Measure(
-                Quantity(mixture.layout, chosen[at], Statistic.ADJUSTED, Amount()),
+                Quantity(mixture.layout, chosen[at], Statistic.ADJUSTED, Amount(), others),
                 centres[at] + adjusted[at] * units[at],
                 z_scores,
                 1 / np.sqrt(np.maximum(counts, 1)),

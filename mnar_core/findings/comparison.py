@@ -8,10 +8,12 @@ the adjusted Rand index (ARI).
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score
 
 from mnar_core.arrays import Ints, best_matched, cross_table, matching
@@ -59,19 +61,28 @@ def compare(findings: Partition, other: Partition) -> Comparison:
     )
 
 
-def carried_names(findings: Partition, earlier: Partition) -> list[str] | None:
-    """The earlier fit's names, where each of its clusters has much the same rows in this one."""
+def carried_over(
+    findings: Partition, earlier: Partition, palette: Sequence[int]
+) -> tuple[list[str], list[int]]:
+    """Names and places in the palette, from an earlier fit of the same rows with that `palette`.
+
+    A name needs much the same rows. A colour also goes to the cluster that takes over most from its
+    owner, or to a part of it that has its number. Other names are blank, and other colours are new.
+    """
     shape = len(findings.sizes), len(earlier.sizes)
-    if shape[0] != shape[1] or len(findings.clusters) != len(earlier.clusters):
-        return None
     table = cross_table(findings.clusters, earlier.clusters, shape)
-    partners = matching(table)
-    larger = np.maximum(findings.sizes, earlier.sizes[partners])
-    if (table[np.arange(len(table)), partners] < _SAME_CLUSTER * larger).any():
-        return None
-    usual = default_names(len(table))
-    # A number is no name: it follows the cluster's weight.
-    return ["" if (name := earlier.cluster_names[k]) in usual else name for k in partners]
+    is_same = table >= _SAME_CLUSTER * np.maximum.outer(findings.sizes, earlier.sizes)
+    is_part = np.eye(*shape) * (2 * table > np.minimum.outer(findings.sizes, earlier.sizes))
+    claims = table / table.sum() + is_part + 2 * is_same
+    names, places, usual = [""] * shape[0], dict[int, int](), default_names(shape[1])
+    for new, old in zip(*linear_sum_assignment(claims, maximize=True), strict=True):
+        if table[new, old]:
+            places[new] = palette[old]
+        # A number is no name: it belongs to its fit.
+        if is_same[new, old] and earlier.cluster_names[old] not in usual:
+            names[new] = earlier.cluster_names[old]
+    unused = (place for place in count() if place not in places.values())
+    return names, [places[k] if k in places else next(unused) for k in range(shape[0])]
 
 
 @dataclass(frozen=True)

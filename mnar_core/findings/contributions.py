@@ -42,7 +42,10 @@ def explain_row(mixture: Mixture, row: Rows) -> tuple[int, int, pd.DataFrame]:
         if not np.isnan(value):
             parts.append((name, "value", f"{name} = {variable.text(value)}", of_values[j]))
     for part in mixture.joint_parts:
-        parts.append(("", part.name, part.evidence, mixture.joint_scores(part, row)[:, 0]))
+        fact = part.evidence + (
+            _closest_columns(mixture) if part.name == mixture.values.name else ""
+        )
+        parts.append(("", part.name, fact, mixture.joint_scores(part, row)[:, 0]))
     rows = [
         (*about, (scores[first] - scores[second]) / mixture.temperature) for *about, scores in parts
     ]
@@ -51,6 +54,12 @@ def explain_row(mixture: Mixture, row: Rows) -> tuple[int, int, pd.DataFrame]:
         int(second),
         pd.DataFrame(rows, columns=["variable", "kind", "fact", "evidence"]),
     )
+
+
+def _closest_columns(mixture: Mixture) -> str:
+    joined, chosen = mixture.values.joined(mixture.layout), mixture.values.correlations(2)[0]
+    names = listed(mixture.layout.variables[joined[at]].name for at in chosen)
+    return names and f", such as {names}"
 
 
 def row_map(mixture: Mixture, rows: Rows) -> Floats:

@@ -13,8 +13,10 @@ from mnar_core.arrays import Floats, Ints
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.cluster_measures import ModalAssignment
+from mnar_core.findings.column_views import ColumnView, visible_rows
 from mnar_core.findings.comparison import Agreement, agreement, default_names
 from mnar_core.findings.contributions import discriminativeness, explain_row, row_map
+from mnar_core.findings.exploration import telling_pair
 from mnar_core.findings.gap_story import GapStory, Restating, restating
 from mnar_core.findings.portrait import Portrait
 from mnar_core.findings.profiles import (
@@ -35,7 +37,7 @@ from mnar_core.model.variable_encoding import as_frame
 from mnar_core.model.weighted_rows import Rows, are_counts, row_weights
 from mnar_core.wording import quoted
 
-_MAP_ROWS = 2000
+_MAP_ROWS, _CANDIDATES = 2000, 24
 
 
 class Findings:
@@ -64,6 +66,7 @@ class Findings:
         self.labels = None if labels is None else aligned(labels, self.frame, "labels")
         self.row_weights = row_weights(sample_weight, self.frame)
         self.cluster_names = default_names(len(model.weights_))
+        self.palette = list(range(len(model.weights_)))  # each cluster's place among the colours
         self._densities: dict[Hashable, pd.DataFrame] = {}
 
     def renamed(self, names: Sequence[str]) -> "Findings":
@@ -82,6 +85,11 @@ class Findings:
             renamed.__dict__.pop(holds_names, None)
         return renamed
 
+    def recoloured(self, palette: Sequence[int]) -> "Findings":
+        recoloured = copy(self)
+        recoloured.palette = list(palette)
+        return recoloured
+
     def relabelled(self, labels: pd.Series | None, story: GapStory) -> "Findings":
         """The same fit of the same values, after a change in the columns that it never saw."""
         findings = copy(self)
@@ -93,7 +101,7 @@ class Findings:
     def compute_summary(self) -> None:
         """Now, under a progress bar, rather than when a page first reads its parts."""
         _ = self.restating, self.borders, self.uncertainty
-        _ = self.portrait.telling_gaps, self.short_rules
+        _ = self.portrait.telling_gaps, self.short_rules, self.order, self.telling_pair
 
     def cluster_named(self, name: object) -> int:
         """The place of the cluster with this name, or this number from 1."""
@@ -115,11 +123,37 @@ class Findings:
     @cached_property
     def map(self) -> pd.DataFrame:
         """x and y, by row position. Of many rows, a sample that keeps small clusters visible."""
-        ranks = pd.Series(self.clusters).sample(frac=1, random_state=0)
-        quota = np.maximum(self.sizes * _MAP_ROWS // len(self.clusters), 30)
-        rows = np.sort(ranks.index[ranks.groupby(ranks).cumcount() < quota[ranks]])
+        rows = visible_rows(self.clusters, _MAP_ROWS)
         points = row_map(self.model.mixture_, self.rows.take(rows))
         return pd.DataFrame(points, rows, ["x", "y"])
+
+    def view(self, name: Hashable) -> ColumnView:
+        return ColumnView.of(self.frame[name], self.profiles[name].variable)
+
+    @cached_property
+    def telling_pair(self) -> tuple[ColumnView, ColumnView]:
+        """The two variables whose picture best shows the clusters."""
+        gaps = [measure.quantity.name for measure in self.portrait.telling_gaps]
+        names = {str(name): name for name in [*self.most_telling[:_CANDIDATES], *gaps]}
+        rows = visible_rows(self.clusters, _MAP_ROWS)
+        sample = self.frame.iloc[rows]
+        views = [ColumnView.of(sample[n], self.profiles[n].variable) for n in names.values()]
+        first, second = telling_pair(views, self.clusters[rows] if len(self.sizes) > 1 else None)
+        return self.view(names[first]), self.view(names[second])
+
+    @cached_property
+    def order(self) -> list[int]:
+        """In which to show the clusters: slices from one end to the other, and groups by size."""
+        sets, clusters = self.borders.sets, range(len(self.sizes))
+        has_slices = len(sets) < len(clusters) and (
+            len(sets) > 1 or not self.borders.follow_the_groups
+        )
+        if len(clusters) < 3 or not has_slices or (continuum := self.sample.continuum) is None:
+            return list(clusters)
+        members = self.borders.clusters == np.array(clusters)[:, None]
+        places = members @ continuum.positions / np.maximum(members.sum(axis=1), 1)
+        in_order = sorted(sets, key=lambda one: places[one].mean())
+        return [k for one in in_order for k in sorted(one, key=places.__getitem__)]
 
     @cached_property
     def probabilities(self) -> Floats:

@@ -55,7 +55,9 @@ class Selection:
         return "reproducibility" in self.table and k in self.table.index
 
     def model(self, k: int | None = None, progress: ProgressCallback | None = None) -> MNARMixture:
-        """The fitted estimator of that row of the table, which is `best_k` by default."""
+        """The fitted estimator of that row of the table, which is `best_k` by default. At
+        `cut_k` its clusters are numbered from the heaviest, and at any other K they keep those
+        numbers as far as they survive."""
         k = self.best_k if k is None else k
         if self.ladder is None or k not in self.ladder.rungs:
             raise InputError(f"K is {k!r}, but the table has fits from 1 to {len(self.table)}.")
@@ -145,6 +147,8 @@ def selection_for(
         k, scores = 2, scores.loc[[2]]
     elif (structure := borders.structure).kind == NOTHING:
         k, scores = 1, scores.iloc[:0]
+    ladder = ladder.numbered_from(k)
+    labels = {one: ladder.posterior(one).argmax(axis=1) for one in ks}
     rivals = [one for one in scores.index if one == k or are_unlike(labels[one], labels[k])]
     evidence, on_number = _weighed(k, scores[rivals], fits, structure.has_groups)
     return Selection(

@@ -16,8 +16,8 @@ from scipy import special
 
 from mnar_core.arrays import Floats, cross_table, pattern_keys
 from mnar_core.findings.association import cramers_v
+from mnar_core.findings.display_scale import bin_edges
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.profiles import bin_edges
 from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
 
 _MOST_BANDS = 200

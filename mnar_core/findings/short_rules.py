@@ -9,7 +9,7 @@ Trees.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, permutations
 
 import numpy as np
 from sklearn.tree import DecisionTreeClassifier
@@ -158,7 +158,7 @@ def fit_short_rules(portrait: Portrait) -> ShortRules | None:
     baseline = float(sample.totals.max() / sample.totals.sum())
     if len(paths) < 2 or agreements[size] <= baseline:
         return None
-    rules = [_rule(cluster, splits, portrait.assigned) for cluster, splits in paths]
+    rules = [_rule(cluster, splits, portrait.assigned) for cluster, splits in _joined(paths)]
     return ShortRules(
         sorted(rules, key=lambda r: (r.cluster, -r.n_rows)), agreements[size], baseline
     )
@@ -208,6 +208,23 @@ def _paths(
         for path in _paths(model, features, sample, child, [*splits, split])
     ]
     yield from below if len({cluster for cluster, _ in below}) > 1 else [(below[0][0], splits)]
+
+
+def _joined(paths: list[tuple[int, list[Split]]]) -> list[tuple[int, list[Split]]]:
+    """Two rules for one cluster become one if they differ only in the side of one cut. They can
+    lie in different branches of the tree, as neighbouring ranges of one column do."""
+    rules = [(cluster, _merged(splits)) for cluster, splits in paths]
+    for (cluster, own), (other, theirs) in permutations(rules, 2):
+        apart = [split for split in own if split not in theirs]
+        across = [split for split in theirs if split not in own]
+        if cluster != other or len(apart) != 1 or len(across) != 1:
+            continue
+        (low,), (high,) = apart, across
+        if (low.position, low.high, low.excluded) == (high.position, high.low, high.excluded):
+            whole = replace(low, high=high.high, takes_gaps=low.takes_gaps or high.takes_gaps)
+            rest = [rule for rule in rules if rule[1] is not own and rule[1] is not theirs]
+            return _joined([*rest, (cluster, [whole if one is low else one for one in own])])
+    return rules
 
 
 def _meets(splits: list[Split], assigned: ModalAssignment) -> Mask:

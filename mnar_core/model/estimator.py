@@ -211,10 +211,11 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         self.log_likelihood_trace_ = np.array(fit.trace)
         self.n_iter_, self.converged_ = len(fit.trace), fit.converged
         self.n_starts_, self.n_agreeing_starts_ = fit.n_starts, fit.n_agreeing
+        overconfidence = fit.mixture.temperature if fit.overcount > 1 else 1.0
         self.notes_ = [
             *weight_notes(None if self.weight_kind else table.weights),
             *plan_notes(fit.plan),
-            *outcome_notes(self.labels_, self.n_components, fit.converged, fit.overcount),
+            *outcome_notes(self.labels_, self.n_components, fit.converged, overconfidence),
         ]
         return self
 

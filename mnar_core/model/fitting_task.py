@@ -56,7 +56,7 @@ class FitRequest:
 @dataclass(frozen=True)
 class Fit:
     plan: Plan
-    mixture: Mixture  # with the heaviest cluster first
+    mixture: Mixture  # as fitted, with the heaviest cluster first
     choice: Choice
     overcount: float  # how many times related columns would count the same evidence
     labels: Ints
@@ -83,6 +83,10 @@ class Fit:
         ascent = whole.log_likelihood(run), run.trace, run.converged
         count = partial(whole.n_parameters, run.parameters)
         return cls(plan, mixture, choice, overcount, labels, *ascent, *counts, count)
+
+    def with_clusters(self, order: Ints) -> "Fit":
+        mixture = self.mixture.with_clusters(order)
+        return replace(self, mixture=mixture, labels=order.argsort()[self.labels])
 
 
 def fit_mixture(

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mnar_core.arrays import Floats, normalise
+from mnar_core.arrays import Floats, Ints, normalise
 from mnar_core.model.cell_counts import CellLayout, CellMatrix
 from mnar_core.model.gap_models import GapModel
 from mnar_core.model.laws import LEAST_PROBABILITY
-from mnar_core.model.mm_algorithm import Parameters, Problem
+from mnar_core.model.mm_algorithm import Parameters, Problem, in_order
 from mnar_core.model.model_part import ModelPart
 from mnar_core.model.value_models import ValueModel
 from mnar_core.model.weighted_rows import Rows
@@ -53,6 +53,14 @@ class Mixture:
             *problem.report(fitted),
             fitted.gaps,
             fitted.values,
+        )
+
+    def with_clusters(self, order: Ints) -> "Mixture":
+        by_cluster = self.weights[order], self.tau[order]
+        by_cell = self.log_table[:, order], self.laws[:, order]
+        parts = in_order(self.gaps, order), in_order(self.values, order)
+        return Mixture(
+            self.layout, *by_cluster, *by_cell, self.bandwidths[order], *parts, self.temperature
         )
 
     def assign(self, rows: Rows) -> tuple[Floats, Floats]:

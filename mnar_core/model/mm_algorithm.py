@@ -15,7 +15,7 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -34,6 +34,7 @@ from mnar_core.threads import map_in_threads, row_blocks
 _PASSES = 3
 
 # Tuning costs about as much as a step and changes slowly, so it is done once in this many.
+_Fitted = TypeVar("_Fitted")
 _TUNING_PERIOD = 3
 # After the warm-up, a start is given up if it trails the leader by this many nats a row, and
 # would still trail after this many more steps at its present pace.
@@ -71,11 +72,18 @@ class Parameters:
         return _mapped(lambda array: array[starts], self)
 
     def with_clusters(self, order: Ints) -> "Parameters":
-        return _mapped(lambda array: array[:, order] if array.ndim > 1 else array, self)
+        return in_order(self, order)
 
     @staticmethod
     def stack(parts: Sequence["Parameters"]) -> "Parameters":
         return _mapped(lambda *arrays: np.concatenate(arrays), *parts)
+
+
+def in_order(fitted: _Fitted, order: Ints) -> _Fitted:
+    """Parameters, or a part of them, with their clusters in another order."""
+    return cast(
+        _Fitted, _mapped(lambda array: array[:, order] if array.ndim > 1 else array, fitted)
+    )
 
 
 def _mapped(change: Callable[..., Any], *alike: Any) -> Any:

@@ -27,7 +27,7 @@ class AutoPreset(Preset):
     label = "Robust method"
     method = (
         "Beyond the paper, densities were estimated on an outlier-resistant scale with a "
-        "bandwidth for each cluster, and estimates were shrunk by weak priors."
+        "bandwidth for each cluster."
     )
     is_paper = False
     gap_prior_rows = 1.0

@@ -307,11 +307,11 @@ class Clusters:
 
     def plot_outcome(self, values: Any) -> "go.Figure":
         """The result of `outcome` with its intervals, as a Plotly figure."""
-        return _on_white(outcome_plot(self._outcome(values)))
+        return _on_white(outcome_plot(self._outcome(values), self._findings.palette))
 
     def plot_predictors(self, frame: Any, *, reference: str | int | None = None) -> "go.Figure":
         """The odds ratios of `predictors`, as a forest plot in Plotly."""
-        return _on_white(forest_plot(self._predictors(frame, reference)))
+        return _on_white(forest_plot(self._predictors(frame, reference), self._findings.palette))
 
     def plot_continuum(self) -> "go.Figure":
         """The rows along the table's continuum, by cluster, as a Plotly figure."""

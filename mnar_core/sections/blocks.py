@@ -1,5 +1,6 @@
 """The parts of which every output is made. All their text is plain, and none knows its medium."""
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -16,7 +17,7 @@ from mnar_core.caching import cached_property
 @dataclass(frozen=True)
 class Heading:
     text: str
-    level: int = 1
+    level: int = 1  # 0 opens a new part of a report
 
 
 @dataclass(frozen=True, init=False)
@@ -62,9 +63,19 @@ class Answer:
 
 
 @dataclass(frozen=True)
+class Bar:
+    """One figure of some rows, against that of the others."""
+
+    label: str
+    figure: str
+    length: float  # from -1, for far below, to 1
+
+
+@dataclass(frozen=True)
 class CardLine:
     text: str
     columns: Sequence[Hashable] = ()  # those that it names
+    bar: Bar | None = None  # the same in brief, for a page
 
 
 @dataclass(frozen=True)
@@ -99,13 +110,13 @@ class Sheet:
 class Table:
     """The workbook gets its raw `values`, and the other outputs print it."""
 
-    title: str
+    title: str  # of its sheet
+    about: str  # what it shows, as its title in a report and the name of its downloads
     values: pd.DataFrame
     printed: pd.DataFrame | None = None  # where the values need other headings or rounding
     reading: str = ""  # how to read any such table
     note: Note | None = None  # what to know about this one
     lines: Sequence[str] | None = None  # as plain text, where columns would not serve
-    key: str = ""  # names its downloads, if the title would not tell it from others
     is_large: bool = False  # a page lets it scroll
 
     @property
@@ -119,8 +130,9 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class Figures:
-    """They are drawn only by the outputs that show them, each under the name of its downloads."""
+    """They are drawn only by the outputs that show them, each under a key of its own."""
 
+    about: str  # as a table's
     draw: Callable[[], Mapping[str, go.Figure]]
     reading: str
     is_wide: bool = False  # each takes the whole width, rather than half
@@ -197,3 +209,14 @@ def for_document(blocks: Iterable[Block]) -> Iterator[Block]:
                 pass
             case _:
                 yield block
+
+
+def with_numbers(blocks: Iterable[Block]) -> Iterator[tuple[Block, str]]:
+    """Each with its numbered title, if it is a table or a figure that an author could cite."""
+    counts: Counter[str] = Counter()
+    for block in blocks:
+        if isinstance(block, Table | Figures):
+            counts[kind := "Table" if isinstance(block, Table) else "Figure"] += 1
+            yield block, f"{kind} {counts[kind]}. {block.about}"
+        else:
+            yield block, ""

@@ -6,17 +6,20 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.analysis.analysis import Analysis
+from mnar_core.figures.profiles import label_of
 from mnar_core.figures.style import cluster_colour
 from mnar_core.findings.cluster_measures import CLEAR, Statistic
+from mnar_core.findings.column_views import number_text
 from mnar_core.findings.comparison import default_names
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.portrait import Trait
-from mnar_core.sections.blocks import Block, Card, CardLine, Cards, Sheet, section
+from mnar_core.sections.blocks import Bar, Block, Card, CardLine, Cards, Sheet, section
 from mnar_core.wording import counted, figure, listed, named, percent, quoted
 
 _MOST_NAMED = 3
 _MOSTLY_RECORDED = 0.8
 _SHORT_NAME = 40
+_FULL_BAR = 2  # in standard deviations
 _CARDS = (
     "Each figure on a card comes from the rows that were assigned to that cluster and have a value."
 )
@@ -50,12 +53,12 @@ def cards_of(findings: Findings) -> list[Card]:
     return [
         Card(
             names[k],
-            f"{counted(size, noun)} ({percent(size / sizes.sum())})",
+            f"{counted(sizes[k], noun)} ({percent(sizes[k] / sizes.sum())})",
             suggested[k] if names[k] == usual[k] else "",
-            cluster_colour(k),
+            cluster_colour(findings.palette[k]),
             _lines(findings, k),
         )
-        for k, size in enumerate(sizes)
+        for k in findings.order
     ]
 
 
@@ -84,7 +87,18 @@ def _line(trait: Trait, names: Sequence[str]) -> CardLine:
         if related:
             sentences.append(f"{opening} shows in {named(related, _MOST_NAMED)}.")
             columns += related[:_MOST_NAMED]
-    return CardLine(" ".join(sentences), columns)
+    return CardLine(" ".join(sentences), columns, _bar(trait))
+
+
+def _bar(trait: Trait) -> Bar:
+    measure, quantity, cluster = trait.measure, trait.measure.quantity, trait.cluster
+    label, length = label_of(measure), measure.z_scores[cluster] / _FULL_BAR
+    if quantity.statistic is Statistic.SPREAD:
+        label, length = f"spread of {label}", measure.effects[cluster, trait.compared].mean()
+    if quantity.statistic is Statistic.ADJUSTED:
+        label = f"{label}, at equal {quantity.held_equal[0]}"
+        length = measure.effects[cluster, trait.compared].mean() / 2 / _FULL_BAR
+    return Bar(label, _value(trait, cluster), float(np.clip(length, -1, 1)))
 
 
 def _claim(trait: Trait) -> str:
@@ -102,7 +116,8 @@ def _claim(trait: Trait) -> str:
         return f"{name} varies {rank}: {quantity.statistic} {value}"
     rank = _rank(trait, ("higher", "highest"), ("lower", "lowest"), "in between")
     if quantity.statistic is Statistic.ADJUSTED:
-        name = f"For the size of the related columns, {quoted(quantity.name)}"
+        others = named(quantity.held_equal, _MOST_NAMED)
+        name = f"Among rows with the same {others}, {quoted(quantity.name)}"
     return f"{name} is {rank}: {quantity.statistic} {value}"
 
 
@@ -133,22 +148,17 @@ def _value(trait: Trait, cluster: int) -> str:
     if quantity.is_share:
         return percent(float(figures[cluster]))
     nearest = np.abs(figures[trait.compared] - figures[trait.cluster]).min()
-    return _short_figure(figures[cluster], nearest, quantity.statistic)
-
-
-def _short_figure(value: float, spread: float, statistic: Statistic) -> str:
-    """A median is mostly one of the column's own values, which has no zeros added to it."""
-    text = figure(value, spread)
-    is_padded = statistic is Statistic.MEDIAN and "." in text and "e" not in text
-    return text.rstrip("0").rstrip(".") if is_padded else text
+    # A median is mostly one of the column's own values.
+    text = number_text if quantity.statistic is Statistic.MEDIAN else figure
+    return text(figures[cluster], nearest)
 
 
 def suggested_names(findings: Findings) -> list[str]:
     """From each card's first lines, and as many of them as make the names differ. A name is blank
     where nothing singles its cluster out."""
-    labels = [
-        list(dict.fromkeys(filter(None, map(_label, card)))) for card in findings.portrait.traits
-    ]
+    cards = findings.portrait.traits
+    leads = [_label(card[0]) for card in cards if card]
+    labels = [_labels(card, leads) for card in cards]
     lengths = [2 if len(_joined(parts[:2])) <= _SHORT_NAME else 1 for parts in labels]
     for _ in range(max(map(len, labels), default=0)):
         heads = [set(parts[:n]) for parts, n in zip(labels, lengths, strict=True)]
@@ -164,8 +174,14 @@ def _joined(labels: Sequence[tuple[str, str]]) -> str:
     )
 
 
-def _label(trait: Trait) -> tuple[str, str] | None:
-    """A few words for a name, if they single the cluster out: any of ours, and then the rest."""
+def _labels(card: list[Trait], leads: list[tuple[str, str] | None]) -> list[tuple[str, str]]:
+    """A word such as "high" that would open several names gives way to the figure."""
+    labels = [_label(trait, leads.count(_label(trait)) > 1) for trait in card]
+    return list(dict.fromkeys(filter(None, labels)))
+
+
+def _label(trait: Trait, needs_figure: bool = False) -> tuple[str, str] | None:
+    """A few words for a name, if they hold for most of the cluster: ours, and then the rest."""
     quantity, value = trait.measure.quantity, trait.measure.figures[trait.cluster]
     name, z_score = str(quantity.name), trait.measure.z_scores[trait.cluster]
     if quantity.is_gap:
@@ -173,15 +189,16 @@ def _label(trait: Trait) -> tuple[str, str] | None:
             return ("", f"{name} recorded") if value < 0.1 and not trait.lower else None
         return "", f"{name} {'missing' if value > 0.5 else 'more often missing'}"
     if quantity.is_share:
-        if trait.is_between or (trait.higher and value > 0.2):
+        is_true_of_most = value < 0.2 if trait.higher else value > 0.5
+        if trait.is_between or not is_true_of_most:
             return None
-        how = "rarely " if trait.higher else "= " if value > 0.5 else "more often "
-        return "", f"{name} {how}{quantity.answer.replace('“', '').replace('”', '')}"
+        answer = quantity.answer.replace("“", "").replace("”", "")
+        return "", f"{name} {'rarely' if trait.higher else '='} {answer}"
     if quantity.statistic is Statistic.SPREAD:
         return "varied " if trait.lower else "uniform ", name
-    if abs(z_score) < CLEAR and (trait.is_between or not trait.is_against_all):
-        return "middling ", name
-    if trait.is_between:
-        return f"fairly {'high' if z_score > 0 else 'low'} ", name
-    relative = "relatively " * (quantity.statistic is Statistic.ADJUSTED)
-    return f"{relative}{'high' if trait.lower else 'low'} ", name
+    word = "high " if trait.lower else "low "
+    if quantity.statistic is Statistic.ADJUSTED:
+        return None if trait.is_between else (word, f"{name} for its {quantity.held_equal[0]}")
+    if needs_figure or trait.is_between or (abs(z_score) < CLEAR and not trait.is_against_all):
+        return "", f"{name} around {_value(trait, trait.cluster)}"
+    return word, name

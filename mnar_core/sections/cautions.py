@@ -24,6 +24,7 @@ from mnar_core.model.gap_rules.rules import Gate
 from mnar_core.model.model_options import KINDS, PRESETS
 from mnar_core.model.weighted_rows import FREQUENCY, SAMPLING
 from mnar_core.sections.blocks import Block, Bullets, Level, Note, section
+from mnar_core.tables.table import Table
 from mnar_core.wording import listed, named, quoted
 
 _TOPIC = "Caution"
@@ -51,13 +52,19 @@ def how_read(analysis: Analysis) -> Iterator[Block]:
 def repeated_rows(analysis: Analysis) -> Iterator[Block]:
     if analysis.data.has_repeats and (person := analysis.data.table.person):
         yield Note(
-            f"Each {quoted(person)} has several rows, and every row counts as a case, so the "
-            "results look more certain than they are.",
+            repeats_sentence(person),
             (OneRowEach(person),),
             Level.WARNING,
             # The terminal has just said so, among its notes on the reading.
             lines=[],
         )
+
+
+def repeats_sentence(person: str) -> str:
+    return (
+        f"Each {quoted(person)} has several rows, and every row counts as a case, so the results "
+        "look more certain than they are."
+    )
 
 
 @section(topic=_TOPIC)
@@ -191,4 +198,17 @@ def lost_sentence(lost: Sequence[Lost]) -> str:
     return (
         "With the file read this way, some of your choices no longer apply, and were taken off: "
         f"{'; '.join([*filters, *others])}. Your other choices are kept."
+    )
+
+
+def codes_sentence(table: Table) -> str:
+    """Which of the user's codes for missing were found, and which match no cell."""
+    found: dict[str, list[str]] = {}
+    for name, codes in table.options.missing.items():
+        for code in codes:
+            found.setdefault(code, []).extend([name] * table.holds_code(name, code))
+    read = listed((f"{code} in {named(names)}" for code, names in found.items() if names), 20)
+    unmatched = named([code for code, names in found.items() if not names], 20)
+    return " ".join(
+        [f"Read as gaps: {read}."] * bool(read) + [f"No cell holds {unmatched}."] * bool(unmatched)
     )

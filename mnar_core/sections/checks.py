@@ -74,14 +74,30 @@ def evidence(analysis: Analysis, name: str, show_p: bool = False) -> Iterator[Bl
     findings, key = analysis.findings, f"evidence-{name}"
     match analysis.checks.results[name]:
         case Ignorability() as gaps if findings.has_gaps:
-            yield Figures(lambda: numbered(key, [moved_by_gaps(gaps, findings)]), _MOVED)
-        case Independence() as pairs:
+            yield Figures(
+                "The clusters with and without the gaps",
+                lambda: numbered(key, [moved_by_gaps(gaps, findings)]),
+                _MOVED,
+            )
+        case Independence() as pairs if not pairs.pairs.dropna().empty:
             reading = _PAIRS.format("p-values" if show_p else "strengths")
-            yield Figures(lambda: numbered(key, pair_maps(pairs, findings, show_p)), reading)
+            yield Figures(
+                "Relations within each cluster",
+                lambda: numbered(key, pair_maps(pairs, findings, show_p)),
+                reading,
+            )
         case Stability() as refits:
-            yield Figures(lambda: numbered(key, stability_figures(refits, findings)), _STABILITY)
+            yield Figures(
+                "How well the clusters stand up to refits",
+                lambda: numbered(key, stability_figures(refits, findings)),
+                _STABILITY,
+            )
         case Relevance() as links:
-            yield Figures(lambda: numbered(key, [relevance_bars(links)]), _RELEVANCE)
+            yield Figures(
+                "Each variable's link with the clusters",
+                lambda: numbered(key, [relevance_bars(links)]),
+                _RELEVANCE,
+            )
 
 
 @section()
@@ -93,7 +109,13 @@ def rows_placed_by_gaps(analysis: Analysis, name: str) -> Iterator[Block]:
         alone = {"by values alone": [findings.cluster_names[k] for k in without[moved]]}
         rows = rows_in_brief(analysis, moved, **alone)
         reading = f"At most {MOST_LISTED} are listed."
-        yield Table("Placed by gaps", rows, reading=reading, is_large=True)
+        yield Table(
+            "Placed by gaps",
+            "The rows that their gaps placed",
+            rows,
+            reading=reading,
+            is_large=True,
+        )
 
 
 def checks_sentence(checks: Checks) -> str:
@@ -109,6 +131,18 @@ def overall_verdict(checks: Checks) -> str:
         return _NO_GROUPS[structure.kind] + (f" Besides, {listed(others)}." if others else "")
     if concerns:
         return f"Treat these clusters as provisional: {listed(c.worry for c in concerns)}."
-    doubts = [check.worry for check in checks.in_order if check.verdict.has_doubt]
-    but = f", though {listed(doubts)}" if doubts else ""
-    return f"The checks found no serious concern{but}."
+    if doubts := [check.worry for check in checks.in_order if check.verdict.has_doubt]:
+        return f"The checks leave some doubt: {listed(doubts)}."
+    return "The checks found no serious concern."
+
+
+def beside_the_headline(checks: Checks) -> str:
+    """The headline has already said so if the table holds no groups."""
+    has_groups = checks.findings.structure.has_groups
+    own = [check for check in checks.in_order if has_groups or not isinstance(check, Groups)]
+    if worries := [c.worry for c in own if c.verdict.is_concern or c.verdict.has_doubt]:
+        is_serious = any(check.verdict.is_concern for check in own)
+        opening = "Provisional" if is_serious else "Some doubt"
+        return f"{opening}: {listed(worries)}."
+    is_all_well = not (checks.has_concern or checks.has_doubt)
+    return f"The checks found no {'serious' if is_all_well else 'other'} concern."

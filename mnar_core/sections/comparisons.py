@@ -1,6 +1,5 @@
 """The clusters against known classes, against any other column, and against another fit."""
 
-import textwrap
 from collections.abc import Iterator
 from functools import partial
 
@@ -17,7 +16,7 @@ from mnar_core.findings.comparison import (
     compare,
 )
 from mnar_core.sections.blocks import Block, Figures, Sheet, Table, Text, section
-from mnar_core.sections.methods import settings_table
+from mnar_core.sections.methods import choices_made
 from mnar_core.sections.rows import MOST_LISTED, rows_in_brief
 from mnar_core.wording import counted, percent, quoted
 
@@ -36,6 +35,7 @@ def known_classes(analysis: Analysis) -> Iterator[Block]:
     caveat = bundled.label_caveat if bundled and bundled.label == name else None
     yield Text(agreement_sentence(agreement))
     yield Figures(
+        f"The clusters against {quoted(name)}",
         lambda: {"confusion": confusion_matrix(agreement.confusion, name, "Cluster")},
         f"{_CONFUSION} {caveat}" if caveat else _CONFUSION,
     )
@@ -46,7 +46,11 @@ def known_classes(analysis: Analysis) -> Iterator[Block]:
 def other_column(analysis: Analysis, name: str) -> Iterator[Block]:
     found = against_column(analysis.findings, analysis.data.frame[name])
     yield Text(association_sentence(name, found))
-    yield Figures(lambda: {"against": confusion_matrix(found.counts, name, "Cluster")}, _COUNTS)
+    yield Figures(
+        f"The clusters against {quoted(name)}",
+        lambda: {"against": confusion_matrix(found.counts, name, "Cluster")},
+        _COUNTS,
+    )
 
 
 def association_sentence(name: str, found: Association) -> str:
@@ -82,21 +86,23 @@ def other_fit(analysis: Analysis, other: Analysis) -> Iterator[Block]:
     found = compare(analysis.findings, other.findings)
     draw = partial(confusion_matrix, found.table, "Earlier fit", "This fit")
     yield Text(comparison_sentence(found))
-    yield Figures(lambda: {"comparison": draw()}, _COUNTS)
-    settings = pd.DataFrame({"This fit": _settings(analysis), "Earlier fit": _settings(other)})
-    differing = settings[settings["This fit"] != settings["Earlier fit"]].fillna("none")
-    shortened = differing.map(lambda text: textwrap.shorten(text, 200))
-    yield Table("Differences", differing, shortened, "These are the settings that differ.")
+    yield Figures("This fit against the earlier one", lambda: {"comparison": draw()}, _COUNTS)
+    differing = _differing_settings(analysis, other)
+    yield Table("Differences", "The settings that differ", differing, reading="Only these differ.")
     if len(moved := found.moved[:MOST_LISTED]):
         before = [other.findings.cluster_names[k] for k in other.findings.clusters[moved]]
         rows = rows_in_brief(analysis, moved, earlier=before)
         reading = f"These rows moved. At most {MOST_LISTED} are listed."
-        yield Table("Moved", rows, reading=reading, is_large=True)
+        yield Table("Moved", "The rows that moved", rows, reading=reading, is_large=True)
 
 
-def _settings(analysis: Analysis) -> pd.Series:
-    rows = pd.DataFrame(settings_table(analysis), columns=["Setting", "value"])
-    return rows.groupby("Setting", sort=False)["value"].agg(" ".join)
+def _differing_settings(*fits: Analysis) -> pd.DataFrame:
+    """A line for each single choice, so that none is lost in a long list."""
+    table = pd.DataFrame(
+        dict(zip(["This fit", "Earlier fit"], map(choices_made, fits), strict=True))
+    )
+    table = table.fillna("none").rename_axis("Setting")
+    return table[table["This fit"] != table["Earlier fit"]].head(MOST_LISTED)
 
 
 def comparison_sentence(comparison: Comparison) -> str:

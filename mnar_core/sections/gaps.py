@@ -2,9 +2,9 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
-import plotly.graph_objects as go
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.gap_setup import GapSetup
@@ -16,11 +16,11 @@ from mnar_core.figures.gaps import (
     rule_picture,
     shown_columns,
 )
-from mnar_core.figures.profiles import even_tau, tau_heatmap, uneven_tau
+from mnar_core.figures.profiles import tau_heatmap, uneven_tau
 from mnar_core.findings.gap_story import GapStory, RuleCoverage, gap_picture
 from mnar_core.findings.missingness import Gaps, KindsByCluster, LittleTest
 from mnar_core.model.gap_rules.rules import Gate
-from mnar_core.sections.blocks import Block, Bullets, Figures, Heading, Sheet, Text, section
+from mnar_core.sections.blocks import Block, Bullets, Figures, Sheet, Text, section
 from mnar_core.wording import counted, listed, named, p_text, percent, quoted, shares_text, spelled
 
 _MOST_NAMED, _MOST_GATES_NAMED = 4, 3
@@ -56,7 +56,12 @@ def picture_of_rules(analysis: Analysis) -> Iterator[Block]:
         picture, reading = gap_picture(story), _RULES
         if picture.n_left_out:
             reading += f" Not drawn: {counted(picture.n_left_out, 'more column')} with gaps."
-        yield Figures(lambda: {"gap-rules": rule_picture(picture)}, reading, is_wide=True)
+        yield Figures(
+            "The rules that the gaps follow",
+            lambda: {"gap-rules": rule_picture(picture)},
+            reading,
+            is_wide=True,
+        )
 
 
 @section()
@@ -65,21 +70,23 @@ def by_row(analysis: Analysis) -> Iterator[Block]:
     reading = "Violet marks a gap. Upright stripes are rows that lack several values at once."
     if len(shown := shown_columns(gaps)) < len(gaps.rates):
         reading += f" The {len(shown)} variables with the most gaps are drawn."
-    if analysis.data.gap_setup.story.borne_out:
-        yield from (Heading("Row by row"), Text(share_sentence(gaps)))
-    yield Figures(lambda: {"gap-matrix": gap_matrix(gaps)}, reading)
+    yield Figures("The gaps, row by row", lambda: {"gap-matrix": gap_matrix(gaps)}, reading, True)
 
 
-@section("By column")
+@section()
 def by_column(analysis: Analysis) -> Iterator[Block]:
     data = analysis.data
-    yield Figures(lambda: {"gap-rates": gap_rates(data.gaps, data.rates_in_file)}, _GAP_RATES)
+    draw = partial(gap_rates, data.gaps, data.rates_in_file)
+    yield Figures(
+        "The share missing in each variable", lambda: {"gap-rates": draw()}, _GAP_RATES, True
+    )
 
 
-@section("Common patterns")
+@section()
 def by_pattern(analysis: Analysis) -> Iterator[Block]:
     gaps = analysis.data.gaps
     yield Figures(
+        "The commonest patterns of gaps",
         lambda: {"gap-patterns": gap_patterns(gaps)},
         "Each column is a set of variables that go missing together. "
         f"The table has {counted(gaps.n_patterns, 'pattern')} in all.",
@@ -94,42 +101,36 @@ def mcar_test(analysis: Analysis) -> Iterator[Block]:
 
 @section("The gaps")
 def gaps_in_full(analysis: Analysis) -> Iterator[Block]:
-    data, findings = analysis.data, analysis.findings
     yield from gap_story(analysis, with_share=True)
     yield from picture_of_rules(analysis)
     yield from mcar_test(analysis)
-    if findings.has_gaps:
-        uneven = uneven_tau(findings)
-        on_tau = f" The second chart is the chance of being recorded (τ). {_TAU}"
-
-        def draw() -> dict[str, go.Figure]:
-            rates = {"gap-rates": gap_rates(data.gaps, data.rates_in_file)}
-            return rates | {"tau": tau_heatmap(findings, uneven)} if uneven else rates
-
-        yield Figures(draw, _GAP_RATES + on_tau * bool(uneven))
-        yield Text(_EVEN_TAU * (analysis.n_clusters > 1 and not uneven))
+    if analysis.findings.has_gaps:
+        yield from by_column(analysis)
 
 
 @section("Chance of being recorded (τ)")
-def tau(analysis: Analysis) -> Iterator[Block]:
-    findings = analysis.findings
-    if uneven := uneven_tau(findings):
-        yield Figures(lambda: {"tau": tau_heatmap(findings, uneven)}, _TAU, is_wide=True)
-    else:
+def tau(analysis: Analysis, with_even: bool = False) -> Iterator[Block]:
+    """Of the variables whose τ differs between the clusters, unless `with_even`."""
+    findings, about = analysis.findings, "The chance of being recorded (τ), by cluster"
+    if analysis.n_clusters == 1 or not findings.has_gaps:
+        return
+    if not (uneven := uneven_tau(findings)):
         yield Text(_EVEN_TAU)
-
-
-@section()
-def idle_tau(analysis: Analysis) -> Iterator[Block]:
-    findings = analysis.findings
-    yield Figures(lambda: {"tau-idle": tau_heatmap(findings, even_tau(findings))}, _TAU, True)
+    if uneven or with_even:
+        draw = partial(tau_heatmap, findings, None if with_even else uneven)
+        yield Figures(about, lambda: {"tau": draw()}, _TAU, is_wide=True)
 
 
 @section("Kinds of gap", level=2)
 def kinds_of_gap(analysis: Analysis) -> Iterator[Block]:
     if kinds := analysis.gap_kinds:
         yield Text(_kinds_sentence(kinds))
-        yield Figures(lambda: {"gap-kinds": kinds_heatmap(kinds.table)}, _KINDS, is_wide=True)
+        yield Figures(
+            "Each kind of gap, by cluster",
+            lambda: {"gap-kinds": kinds_heatmap(kinds.table)},
+            _KINDS,
+            is_wide=True,
+        )
         yield Sheet("Kinds of gap", kinds.table.round(4))
 
 
@@ -215,7 +216,7 @@ def main_rules(story: GapStory) -> list[str]:
         sentences.append(f"The file marks {gaps} as not asked, in {names}.")
     for topic, columns in story.leading.items():
         sentences.append(
-            _gate_sentence(columns, topic)
+            _gate_sentence(columns, topic, _n_exceptions(story, topic))
             if isinstance(topic, Gate)
             else _block_sentence(columns, int(topic.coverage.is_absent.sum()))
         )
@@ -250,7 +251,7 @@ def rule_sentence(coverage: RuleCoverage) -> str:
     if coverage.is_marked:
         rows = counted(coverage.is_skipped.sum(), "row")
         return f"The file marks {named(columns)} as not asked in {rows}."
-    sentence = _gate_sentence(columns, gate)
+    sentence = _gate_sentence(columns, gate, len(coverage.exceptions))
     if n_absent := coverage.is_absent.sum():
         sentence += f" Even there, they are missing together in {counted(n_absent, 'row')}."
     return sentence
@@ -298,9 +299,15 @@ def _block_sentence(columns: Sequence[Hashable], n_rows: int) -> str:
     return f"{spelled(len(columns)).capitalize()} columns {how}: {named(columns, _MOST_NAMED)}."
 
 
-def _gate_sentence(columns: Sequence[Hashable], gate: Gate) -> str:
+def _gate_sentence(columns: Sequence[Hashable], gate: Gate, n_exceptions: int) -> str:
     verb = "is" if len(columns) == 1 else "are"
-    return f"{named(columns, _MOST_NAMED)} {verb} recorded {gate.text}."
+    but = f", and in {counted(n_exceptions, 'other row')}" * bool(n_exceptions)
+    return f"{named(columns, _MOST_NAMED)} {verb} recorded {gate.text}{but}."
+
+
+def _n_exceptions(story: GapStory, gate: Gate) -> int:
+    own = (one.exceptions for one in story.coverages if one.rule.gate == gate)
+    return len({row for rows in own for row in rows.tolist()})
 
 
 def rules_by_column(story: GapStory) -> pd.DataFrame:

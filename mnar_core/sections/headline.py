@@ -14,7 +14,7 @@ from mnar_core.findings.gap_story import Restating
 from mnar_core.findings.k_choice.alternatives import Alternative
 from mnar_core.findings.structure.table_structure import CONTINUUM, Basis
 from mnar_core.model.model_options import KINDS
-from mnar_core.sections.blocks import Block, Note, Text, section
+from mnar_core.sections.blocks import Block, Level, Note, Text, section
 from mnar_core.wording import counted, listed, named, percent, quoted
 
 _SURE = 0.9
@@ -30,6 +30,20 @@ def rows_analysed(analysis: Analysis) -> Iterator[Block]:
 @section(topic="Result")
 def headline(analysis: Analysis) -> Iterator[Block]:
     yield headline_of(analysis.findings)
+
+
+@section()
+def in_brief(analysis: Analysis) -> Iterator[Block]:
+    """For a page on which the cards give the sizes and the differences."""
+    yield Text(" ".join(filter(None, _on_clusters(analysis.findings, is_brief=True))))
+
+
+@section()
+def restated_gaps(analysis: Analysis) -> Iterator[Block]:
+    """What the whole headline opens with, as a note whose buttons say what to do."""
+    if restating := analysis.findings.restating:
+        level = Level.WARNING if restating.is_most_of_it else Level.INFO
+        yield Note(_on_restating(restating)[0], ways_past(restating), level)
 
 
 @section()
@@ -82,8 +96,8 @@ def headline_text(findings: Findings) -> str:
 
 
 def headline_of(findings: Findings) -> Text:
-    restating = _on_restating(findings.restating) if findings.restating else ""
-    return Text(restating, " ".join(filter(None, _on_clusters(findings))))
+    restating = " ".join(_on_restating(findings.restating)) if findings.restating else ""
+    return Text(restating, " ".join(filter(None, _on_clusters(findings, is_brief=False))))
 
 
 def rows_past(restating: Restating) -> str:
@@ -91,7 +105,8 @@ def rows_past(restating: Restating) -> str:
     return f"only the rows that {'have those values' if restating.is_block else 'were asked'}"
 
 
-def _on_restating(restating: Restating) -> str:
+def _on_restating(restating: Restating) -> tuple[str, str]:
+    """What is so, and what to do."""
     columns, rows = restating.example.columns, rows_past(restating)
     subject = f"{named(columns, _MOST_NAMED)} {'is' if len(columns) == 1 else 'are'} recorded"
     what = f"who was asked: {subject} {restating.asked.text}"
@@ -99,15 +114,13 @@ def _on_restating(restating: Restating) -> str:
         what = f"one set of gaps: whether {subject}"
     opening = f"The clusters {'mostly' if restating.is_most_of_it else 'partly'} restate {what}."
     if not restating.is_counted:
-        return (
-            f"{opening} The fit already ignores those gaps, so these rows differ in their "
-            f"values too. To look past that, analyse {rows}."
-        )
+        also = "The fit already ignores those gaps, so these rows differ in their values too."
+        return f"{opening} {also}", f"To look past that, analyse {rows}."
     allow = "" if restating.is_ruled else "allow for the rules that the gaps follow, "
-    return f"{opening} To look past that, {allow}ignore those gaps, or analyse {rows}."
+    return opening, f"To look past that, {allow}ignore those gaps, or analyse {rows}."
 
 
-def _on_clusters(findings: Findings) -> list[str]:
+def _on_clusters(findings: Findings, is_brief: bool) -> list[str]:
     """First what the clusters are, by their borders and by what the table holds."""
     structure, sets, n_clusters = findings.structure, findings.borders.sets, len(findings.sizes)
     sizes, noun = findings.headcount
@@ -119,33 +132,31 @@ def _on_clusters(findings: Findings) -> list[str]:
                 f"This fit puts all {every} in one cluster, so it misses them.",
             ]
         return [structure.sentence, f"All {every} form one cluster."]
-    of_sizes = f"of {listed((f'{size:,}' for size in sizes), most=12)} {noun}s"
-    these = f"These {n_clusters} clusters, {of_sizes},"
-    count = f"The {every} fall into {n_clusters} clusters, {of_sizes}."
+    of_sizes = f", of {listed((f'{size:,}' for size in sizes), most=12)} {noun}s" * (not is_brief)
+    these = f"These {n_clusters} clusters{of_sizes}{of_sizes and ','}"
+    count = f"The {every} fall into {n_clusters} clusters{of_sizes}."
+    differences, certainty = (
+        ("", "") if is_brief else (_on_differences(findings), _on_certainty(findings))
+    )
     if len(sets) == n_clusters:
         apart = "They are distinct groups, with fewer rows between them."
-        return [count, apart, _on_differences(findings), _on_certainty(findings)]
+        return [count, apart, differences, certainty]
     if len(sets) > 1:
-        return [count, *_on_sets(findings), _on_certainty(findings)]
+        return [count, *_on_sets(findings), certainty]
     if findings.borders.follow_the_groups:
-        overlap = "They are groups, though they may overlap."
-        return [count, overlap, _on_differences(findings), _on_certainty(findings)]
+        return [count, "They are groups, though they may overlap.", differences, certainty]
     if structure.basis is Basis.UNRELATED:
         return [
             f"{these} are arbitrary cuts: other rows would probably give other ones.",
             structure.sentence,
         ]
     if structure.basis is Basis.TOO_FEW:
-        return [structure.sentence, f"{these} may be arbitrary cuts.", _on_differences(findings)]
+        return [structure.sentence, f"{these} may be arbitrary cuts.", differences]
     opening = f"{these} may be slices of a continuum, or groups that overlap."
     if structure.kind == CONTINUUM:
-        return [
-            opening,
-            f"From one end to the other, {structure.details[0]}.",
-            _on_differences(findings),
-        ]
+        return [opening, f"From one end to the other, {structure.details[0]}.", differences]
     missed = f"{structure.sentence} But these clusters do not follow that split."
-    return [opening, _on_differences(findings), missed]
+    return [opening, differences, missed * (not is_brief)]
 
 
 def _on_sets(findings: Findings) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """What a reader needs to repeat an analysis, as a table and as a methods paragraph."""
 
+import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date
@@ -28,24 +29,29 @@ def methods(analysis: Analysis) -> Iterator[Block]:
     yield Text(_methods_paragraph(analysis), model.values_reason_, search_sentence(model))
 
 
-@section("How the fit settled")
-def search(analysis: Analysis) -> Iterator[Block]:
+@section()
+def ascent(analysis: Analysis) -> Iterator[Block]:
     trace = analysis.model.log_likelihood_trace_
     reading = "The curve shows how well the model fits after each step. It should level off."
-    yield Text(search_sentence(analysis.model))
-    yield Figures(lambda: {"trace": convergence(trace)}, reading, is_wide=True)
+    about = "The log-likelihood at each iteration"
+    yield Figures(about, lambda: {"trace": convergence(trace)}, reading, is_wide=True)
 
 
 @section("What the columns hold")
 def column_descriptions(analysis: Analysis) -> Iterator[Block]:
     if not (described := analysis.data.described).empty:
-        yield Table("Columns", described)
+        yield Table("Columns", "Each column's question or label", described)
 
 
 @section("Settings")
 def settings_used(analysis: Analysis) -> Iterator[Block]:
     table = pd.DataFrame(settings_table(analysis), columns=["setting", "value"])
-    yield Table("Settings", table, table.rename(columns=str.capitalize))
+    yield Table(
+        "Settings",
+        "The settings that repeat this analysis",
+        table,
+        table.rename(columns=str.capitalize),
+    )
 
 
 @section(topic="Rows sheet")
@@ -73,7 +79,7 @@ def search_sentence(model: MNARMixture) -> str:
     meaning = "unlikely to be a fluke"
     if model.n_agreeing_starts_ < model.n_starts_ / 4:
         meaning = "hard to find, and more starts may find other ones"
-    smoothed = "smoothed " * model.mixture_.values.margins.smooths_logs
+    smoothed = "smoothed " * _is_smoothed(model)
     so = f", so they are {meaning}" if model.n_starts_ > 4 else ""
     return (
         f"The fit began from several guesses, called starts. {found} led to these "
@@ -81,6 +87,10 @@ def search_sentence(model: MNARMixture) -> str:
         f"{counted(model.n_iter_, 'iteration')}, at a {smoothed}log-likelihood of "
         f"{model.log_likelihood_:,.2f}."
     )
+
+
+def _is_smoothed(model: MNARMixture) -> bool:
+    return bool(model.mixture_.values.margins.smooths_logs and model.bandwidths_.size)
 
 
 def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
@@ -96,10 +106,10 @@ def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
         ("Rows analysed", data.filter_text and f"The {len(data.kept):,} {data.filter_text}"),
         ("Clusters", str(settings.n_clusters)),
         ("Method", f"{options['preset'].label} ({settings.preset})"),
-        ("Gaps in a cluster", options["gaps"].method),
+        ("Gaps in a cluster", options["gaps"].label),
         *(("Rule of gaps", sentence) for sentence in _rules(analysis)),
         ("Gaps ignored", listed(analysis.model.mixture_.layout.design.ignored, most=200)),
-        ("Values in a cluster", options["values"].method),
+        ("Values in a cluster", options["values"].label),
         ("Common factors", str(analysis.model.mixture_.values.n_factors or "")),
         ("Why this model", analysis.model.values_reason_),
         ("Bandwidths (median over clusters)", listed(bandwidths, most=200)),
@@ -113,6 +123,22 @@ def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
         ("MNAR Explorer", VERSION),
     ]
     return [(name, value) for name, value in rows if value]
+
+
+def choices_made(analysis: Analysis) -> dict[str, str]:
+    """What the user decided, one thing at a time, where `settings_table` also has what followed."""
+    data, settings = analysis.data, analysis.settled
+    derived = {*map(str.capitalize, ROLES), "Why this model", "Bandwidths (median over clusters)"}
+    made: dict[str, str] = {}
+    for name, value in settings_table(analysis):
+        if name in ("Levels", "Rule of gaps", "Added gaps"):
+            made[f"{name}: {textwrap.shorten(value, 200)}"] = "yes"
+        elif name not in derived:
+            made[name] = value
+    made["Smoothing"] = f"× {settings.bandwidth_multiplier:g}"
+    made["Kind of weight"] = data.weight_kind or "none"
+    made |= {f"Bandwidth of {quoted(n)}": f"{h:g}, by hand" for n, h in settings.bandwidths.items()}
+    return made | {f"Role of {quoted(name)}": role for name, role in data.roles.items()}
 
 
 def _rules(analysis: Analysis) -> list[str]:
@@ -153,11 +179,14 @@ def _levels(analysis: Analysis) -> list[tuple[str, str]]:
 
 def _on_laws(analysis: Analysis) -> list[str]:
     mixture, sentences = analysis.model.mixture_, []
-    if mixture.values.is_in_paper and not PRESETS[analysis.settled.preset].is_paper:
-        sentences.append(
-            "Near-duplicate variables were down-weighted, and normal laws replaced kernel "
-            "estimates where tests supported them."
-        )
+    preset = PRESETS[analysis.settled.preset]
+    if mixture.layout.is_continuous.any():
+        sentences.append(preset.method)
+        if mixture.values.is_in_paper and not preset.is_paper:
+            sentences.append("Normal laws replaced kernel estimates where tests supported them.")
+    if not preset.is_paper:
+        also = ", and any near-duplicate variables were down-weighted" * mixture.values.is_in_paper
+        sentences.append(f"Estimates were shrunk by weak priors{also}.")
     return [*sentences, *dict.fromkeys(variable.method for variable in mixture.layout.variables)]
 
 
@@ -167,9 +196,9 @@ def _on_dependence(analysis: Analysis) -> list[str]:
         sentences.append(analysis.settings.options["values"].method)
     if n_factors := mixture.values.n_factors:
         sentences.append(f"The copula had {counted(n_factors, 'common factor')}.")
-    if mixture.temperature > 1:
+    if round(mixture.temperature, 1) > 1:
         sentences.append(
-            f"Log-odds between clusters were divided by {mixture.temperature:.2f}, to allow for "
+            f"Log-odds between clusters were divided by {mixture.temperature:.1f}, to allow for "
             "overfitting and for dependence that the model leaves out."
         )
     return sentences
@@ -218,18 +247,20 @@ def _on_relations(analysis: Analysis) -> list[str]:
 
 def _methods_paragraph(analysis: Analysis) -> str:
     data, settings = analysis.data, analysis.settled
-    options, is_smoothed = settings.options, analysis.model.mixture_.values.margins.smooths_logs
+    options, mixture = settings.options, analysis.model.mixture_
+    within = options["values"].method
+    if mixture.values.is_in_paper and not mixture.layout.is_continuous.any():
+        within = "variables are independent, as in a latent class model"
+    on_gaps = [f"As for the gaps in a cluster, {options['gaps'].method}.", *_on_gaps(analysis)]
     sentences = [
         f"We clustered {counted(data.gaps.n_rows, 'row')} on "
         f"{counted(len(data.variables), 'variable')}, with {percent(data.gaps.rates.mean())} of "
         f"values missing, into {counted(settings.n_clusters, 'cluster')}.",
         "We used the semi-parametric pattern-mixture model of Du Roy de Chaumaray and Marbac "
         f"(arXiv:2009.07662), as implemented in MNAR Explorer {VERSION}.",
-        f"Within each cluster, {options['values'].method}.",
-        f"As for the gaps in a cluster, {options['gaps'].method}.",
-        *_on_gaps(analysis),
+        f"Within each cluster, {within}.",
+        *on_gaps * analysis.findings.has_gaps,
         *_on_dependence(analysis),
-        options["preset"].method,
         *_on_laws(analysis),
         *(
             [f"Rows were weighted by {quoted(data.weight)}, as {data.weight_kind} weights."]
@@ -240,7 +271,7 @@ def _methods_paragraph(analysis: Analysis) -> str:
         "No value was imputed."
         if data.filter_text
         else "No row was dropped from the clustering, and no value was imputed.",
-        f"{_SMOOTHED if is_smoothed else _UNSMOOTHED} from "
+        f"{_SMOOTHED if _is_smoothed(analysis.model) else _UNSMOOTHED} from "
         f"{counted(analysis.model.n_starts_, 'start')}, and each row was assigned to its most "
         "probable cluster.",
         *_on_evidence(analysis),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from enum import StrEnum
+from functools import partial
 
 from mnar_core.analysis.analysis import Analysis, Interim
 from mnar_core.analysis.column_roles import Role
@@ -28,7 +29,10 @@ _FIT_TABLE = (
     "None of these can tell groups from slices of a continuum."
 )
 _OFF_THE_TABLE = " The fit on show was made earlier, under another model, so it is not among these."
-_REPRODUCIBILITY = "Clusters that are found again on other rows have a reproducibility near 1. "
+_REPRODUCIBILITY = (
+    "Clusters that are found again on other rows have a reproducibility near 1. "
+    "The band marks the suggested number."
+)
 _LIKELIHOOD = (
     "The grey curve shows how well each number of clusters fits. The violet one subtracts a price "
     "for each extra cluster. Slicing a continuum also improves the fit, so a rise does not prove "
@@ -58,7 +62,8 @@ Decisions = dict[Topic, str]
 @section("How many clusters?")
 def reason_for_k(analysis: Analysis) -> Iterator[Block]:
     if selection := analysis.selection:
-        yield Text(selection.reason)
+        # The headline has said whether there are groups.
+        yield Text(selection.on_number or selection.reason)
 
 
 @section()
@@ -73,19 +78,36 @@ def table_of_fits(analysis: Analysis) -> Iterator[Block]:
         text = selection.note + _OFF_THE_TABLE * analysis.is_off_the_table
         note = Note(text, (CompareOnAllRows(),) * selection.is_sampled)
         values, printed = selection.table.round(4), selection.table_text
-        yield Table("Fit by K", values, printed, _FIT_TABLE, note, is_large=True)
+        yield Table(
+            "Fit by K",
+            "The fit with each number of clusters",
+            values,
+            printed,
+            _FIT_TABLE,
+            note,
+            is_large=True,
+        )
+
+
+@section()
+def reproducibility_by_k(analysis: Analysis) -> Iterator[Block]:
+    if (selection := analysis.selection) and selection.has_rung(2):
+        about = "How well each number of clusters is found again"
+        draw = partial(reproducibility_against_k, selection)
+        yield Figures(about, lambda: {"reproducibility": draw()}, _REPRODUCIBILITY, is_wide=True)
 
 
 @section()
 def curves_by_k(analysis: Analysis) -> Iterator[Block]:
     if selection := analysis.selection:
-        curves = {"reproducibility": reproducibility_against_k} if selection.has_rung(1) else {}
-        curves |= {"curve": likelihood_against_k, "held-out": held_out_against_k}
+        curves = {"curve": likelihood_against_k, "held-out": held_out_against_k}
         yield Figures(
+            "The likelihood with each number of clusters",
             lambda: {key: draw(selection) for key, draw in curves.items()},
-            _REPRODUCIBILITY * selection.has_rung(1) + f"{_LIKELIHOOD} {_HELD_OUT}",
+            f"{_LIKELIHOOD} {_HELD_OUT}",
         )
-        yield Figures(lambda: {"splits": splits(selection)}, _SPLITS, is_wide=True)
+        about = "How the clusters split as their number rises"
+        yield Figures(about, lambda: {"splits": splits(selection)}, _SPLITS, is_wide=True)
 
 
 def decisions(analysis: Analysis) -> Decisions:

@@ -1,6 +1,7 @@
 """Which sections each output has, and in what order."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.sections import (
@@ -16,7 +17,7 @@ from mnar_core.sections import (
     relations,
     short_rules,
 )
-from mnar_core.sections.blocks import Block, Section, together
+from mnar_core.sections.blocks import Block, Heading, Section, together
 
 #: A section that is listed here reaches the Clusters page, both reports, the workbook, the
 #: notebook and the terminal.
@@ -33,26 +34,32 @@ _WARNINGS = [
 
 
 def report() -> list[Section]:
+    """A few pages of findings, and then the evidence."""
     return [
         headline.rows_analysed,
         headline.headline,
         checks.trust,
+        profiles.by_cluster,
         *_WARNINGS,
-        cards.cards,
+        replace(cards.cards, title="The clusters"),
+        profiles.picture,
         profiles.profile_plot,
-        profiles.continuum,
-        *RESULTS,
-        *_RELATIONS,
+        gaps.tau,
+        relations.as_far_as_run,
+        comparisons.known_classes,
         number_of_clusters.reason_for_k,
         number_of_clusters.k_overruled,
         headline.other_groupings,
-        number_of_clusters.table_of_fits,
+        methods.methods,
+        Section(lambda _: [Heading("Appendix: the evidence", 0)]),
+        replace(number_of_clusters.table_of_fits, title="Each number of clusters"),
+        number_of_clusters.reproducibility_by_k,
         number_of_clusters.curves_by_k,
         checks.each_check,
         gaps.gaps_in_full,
         gaps.kinds_of_gap,
-        comparisons.known_classes,
-        methods.methods,
+        profiles.continuum,
+        *RESULTS,
         profiles.distributions,
         profiles.dependence,
         profiles.telling_variables,

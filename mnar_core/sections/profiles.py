@@ -4,9 +4,18 @@ from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
+import plotly.graph_objects as go
 
 from mnar_core.analysis.analysis import Analysis
-from mnar_core.figures.profiles import distribution, profile_plots
+from mnar_core.figures import style
+from mnar_core.figures.pair_plot import Colouring, PairPlot
+from mnar_core.figures.profiles import (
+    distribution,
+    profile_heatmap,
+    profile_plots,
+    smoothed_histogram,
+    suits_lines,
+)
 from mnar_core.figures.rows import continuum_figures
 from mnar_core.figures.variables import (
     MOST_PAIRED,
@@ -14,11 +23,24 @@ from mnar_core.figures.variables import (
     discriminativeness_plot,
     gap_tree,
 )
+from mnar_core.findings.characteristics import characteristics
 from mnar_core.findings.profiles import gap_links, value_correlations
-from mnar_core.sections.blocks import Block, Figures, Heading, Sheet, Table, numbered, section
+from mnar_core.model.weighted_rows import SAMPLING
+from mnar_core.sections.blocks import Block, Figures, Heading, Sheet, Table, Text, numbered, section
+from mnar_core.wording import figure, named, quoted
 
-_MOST_PANELS, _MOST_DISTRIBUTIONS, _MOST_CLUSTERS = 8, 12, 12
-_PROFILE_PLOT = (
+USUALLY_PROFILED = 24
+_MOST_TABULATED, _MOST_DISTRIBUTIONS, _MOST_CLUSTERS = 100, 12, 12
+_BY_CLUSTER = (
+    "Numbers are given as the median, with the lower and upper quartile. Answers are given as a "
+    "count, with its share of the recorded values. Each row counts in its most probable cluster."
+)
+_WEIGHTED = " Quartiles and shares are weighted, and counts are not."
+_HEATMAP = (
+    "Violet is above the average of all rows, and orange below it. Each cell gives the cluster's "
+    "mean or share, or for a skewed column its median."
+)
+_LINES = (
     "Each line is a cluster. A dot above the dotted line means that the cluster is higher than "
     "average in that variable, or gives that answer more often. The upright bars are 95% "
     "intervals. Skewed columns are drawn by their ranks. Where a label has an arrow, higher "
@@ -58,31 +80,96 @@ _PROFILE = (
 )
 
 
-@section("Profiles")
-def profile_plot(analysis: Analysis, most_panels: int | None = _MOST_PANELS) -> Iterator[Block]:
+@section()
+def picture(analysis: Analysis, has_legend: bool = True) -> Iterator[Block]:
+    """Beside the cards, which are its key, it needs no legend."""
     findings = analysis.findings
-    if np.count_nonzero(findings.sizes) > 1 and findings.portrait.profile:
-        yield Figures(
-            lambda: numbered("profile", profile_plots(findings, most_panels)),
-            _PROFILE_PLOT,
-            is_wide=True,
-        )
+    x, y = findings.telling_pair
+    plot = PairPlot.of(x, y, Colouring.by_cluster(findings))
+
+    def draw() -> dict[str, go.Figure]:
+        drawn = plot.figure(analysis.data.kept, height=420)
+        return {"picture": drawn if has_legend else style.without_legend(drawn)}
+
+    about = f"The rows by {named(dict.fromkeys([x.name, y.name]))}"
+    yield Figures(about, draw, plot_reading(plot), is_wide=True)
+
+
+def plot_reading(plot: PairPlot) -> str:
+    n_rows, n_drawn = len(plot.colouring.groups), len(plot.drawn)
+    sample = f", of a sample of {n_drawn:,}" * (n_drawn < n_rows)
+    margins = " Those in a grey margin lack that value." * bool(plot.x.margin or plot.y.margin)
+    return f"Each dot is a row{sample}.{margins}"
+
+
+@section()
+def by_cluster(analysis: Analysis) -> Iterator[Block]:
+    data, findings = analysis.data, analysis.findings
+    telling = set(findings.most_telling[:_MOST_TABULATED])
+    names = [name for name in data.variables if name in telling]
+    members = {findings.cluster_names[k]: findings.clusters == k for k in findings.order}
+    members = members if len(members) > 1 else {}
+    everyone = next(title for title in ("All", "All rows ") if title not in members)
+    members[everyone] = np.ones(len(findings.clusters), dtype=bool)
+    views = (findings.view(name) for name in names)
+    values, printed = characteristics(views, members, findings.row_weights)
+    reading = _BY_CLUSTER + _WEIGHTED * (data.weight_kind == SAMPLING)
+    if len(names) < len(data.variables):
+        reading += f" These are the {len(names)} most telling of {len(data.variables):,} variables."
+    yield Table("By cluster", "Each variable by cluster", values, printed, reading, is_large=True)
+
+
+@section()
+def profile_plot(analysis: Analysis, most: int = USUALLY_PROFILED) -> Iterator[Block]:
+    findings, about = analysis.findings, "How each cluster compares with the average"
+    if np.count_nonzero(findings.sizes) < 2 or not (measures := findings.portrait.profile):
+        return
+    if suits_lines(findings):
+        yield Figures(about, lambda: numbered("profile", profile_plots(findings)), _LINES, True)
+        return
+    reading = _HEATMAP + f" The {most} most telling of {len(measures):,} are drawn." * (
+        len(measures) > most
+    )
+    yield Figures(about, lambda: {"profile-0": profile_heatmap(findings, most)}, reading, True)
 
 
 @section("The continuum")
 def continuum(analysis: Analysis) -> Iterator[Block]:
     if (findings := analysis.findings).continuum:
-        yield Figures(lambda: numbered("continuum", continuum_figures(findings)), _CONTINUUM)
+        yield Figures(
+            "The rows and the columns along the continuum",
+            lambda: numbered("continuum", continuum_figures(findings)),
+            _CONTINUUM,
+        )
 
 
 @section("Values in each cluster")
 def distributions(analysis: Analysis, names: Sequence[Hashable] = ()) -> Iterator[Block]:
+    """A page names the variables, and draws one key for them all."""
     findings = analysis.findings
     drawn = names or findings.drawable[:_MOST_DISTRIBUTIONS]
+    figures = (distribution(findings, name) for name in drawn)
     yield Figures(
-        lambda: numbered("distribution", (distribution(findings, name) for name in drawn)),
+        "The recorded values of each variable, by cluster",
+        partial(numbered, "distribution", map(style.without_legend, figures) if names else figures),
         _DISTRIBUTIONS if names else f"The most telling variables come first. {_DISTRIBUTIONS}",
     )
+
+
+@section()
+def smoothing(analysis: Analysis, name: str, key: str) -> Iterator[Block]:
+    """Before a fit, no bandwidth is given, since the fit may well use another."""
+    if not analysis.is_fitted:
+        findings, reading = analysis.settings.as_one_cluster(analysis.data, name), ""
+    elif name in (findings := analysis.findings).model.bandwidths_:
+        widths = findings.model.bandwidths_[name]
+        ends = list(dict.fromkeys(figure(width) for width in (widths.min(), widths.max())))
+        reading = f"Bandwidth {' to '.join(ends)}"
+    else:
+        yield Text(f"{quoted(name)} has so few values that the fit takes them as levels.")
+        return
+    about = f"The smoothing of {quoted(name)}"
+    yield Figures(about, lambda: {key: smoothed_histogram(findings, name)}, reading)
 
 
 @section()
@@ -90,13 +177,20 @@ def dependence(analysis: Analysis) -> Iterator[Block]:
     mixture, names = analysis.model.mixture_, analysis.findings.cluster_names[:_MOST_CLUSTERS]
     if mixture.gaps.links_gaps:
         links = gap_links(mixture)
-        trees = (gap_tree(links[links["cluster"] == k], k, name) for k, name in enumerate(names))
+        colours = style.colours_of(analysis.findings.palette)
+        trees = (
+            gap_tree(links[links["cluster"] == k], colours[k], name) for k, name in enumerate(names)
+        )
         yield Heading(mixture.gaps.evidence)
-        yield Figures(partial(numbered, "gap-tree", trees), _TREE)
+        yield Figures(
+            "The gaps that go together in each cluster", partial(numbered, "gap-tree", trees), _TREE
+        )
     if tables := value_correlations(mixture, MOST_PAIRED):
         yield Heading(mixture.values.evidence)
         yield Figures(
-            partial(numbered, "correlations", map(correlation_map, tables, names)), _CORRELATIONS
+            "The correlations within each cluster",
+            partial(numbered, "correlations", map(correlation_map, tables, names)),
+            _CORRELATIONS,
         )
 
 
@@ -105,7 +199,11 @@ def telling_variables(analysis: Analysis) -> Iterator[Block]:
     findings = analysis.findings
     if analysis.n_clusters > 1:
         plots = (discriminativeness_plot(findings, of) for of in ("value", "gap"))
-        yield Figures(partial(numbered, "telling", plots), _DISCRIMINATIVENESS)
+        yield Figures(
+            "How much each value and each gap tells",
+            partial(numbered, "telling", plots),
+            _DISCRIMINATIVENESS,
+        )
     yield Sheet(
         "Discriminativeness", findings.discriminativeness.round(3).rename_axis("variable"), _INDICES
     )
@@ -114,4 +212,11 @@ def telling_variables(analysis: Analysis) -> Iterator[Block]:
 @section("Profile table")
 def profile_table(analysis: Analysis) -> Iterator[Block]:
     values, printed = analysis.findings.rounded_profile, analysis.findings.profile_text
-    yield Table("Profile", values, printed, _PROFILE, key="profile-table", is_large=True)
+    yield Table(
+        "Profile",
+        "The model's estimates for each cluster",
+        values,
+        printed,
+        _PROFILE,
+        is_large=True,
+    )

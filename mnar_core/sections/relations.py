@@ -1,6 +1,7 @@
 """Outcomes and predictors: how columns that the fit never saw go with its clusters."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -64,7 +65,7 @@ def outcomes(analysis: Analysis) -> Iterator[blocks.Block]:
         yield blocks.Heading(quoted(name), 2)
         yield from _words(outcome)
         if isinstance(outcome, Outcome):
-            yield from _outcome_evidence(outcome, at)
+            yield from _outcome_evidence(outcome, at, analysis.findings.palette)
 
 
 @blocks.section("Predictors", topic=_TOPIC)
@@ -75,10 +76,24 @@ def predictors(analysis: Analysis) -> Iterator[blocks.Block]:
     if isinstance(result, Predictors):
         printed = _odds_ratios(result)
         is_large = len(printed) > _MOST_PRINTED_ROWS
-        yield blocks.Figures(lambda: {"forest": forest_plot(result)}, _FOREST, is_wide=True)
-        yield blocks.Table(
-            "Predictors", result.table, printed, _ODDS, key="odds-ratios", is_large=is_large
-        )
+        draw = partial(forest_plot, result, analysis.findings.palette)
+        about = "The odds of being in each cluster, by predictor"
+        yield blocks.Figures(about, lambda: {"forest": draw()}, _FOREST, is_wide=True)
+        about = "Odds ratios for each predictor"
+        yield blocks.Table("Predictors", about, result.table, printed, _ODDS, is_large=is_large)
+
+
+@blocks.section()
+def as_far_as_run(analysis: Analysis) -> Iterator[blocks.Block]:
+    """For a report, whose reader has no use for a comparison that was refused."""
+    related = analysis.related
+    ran = replace(
+        analysis.relations,
+        outcomes=tuple(n for n, one in related.outcomes.items() if isinstance(one, Outcome)),
+        predictors=analysis.relations.predictors * isinstance(related.predictors, Predictors),
+    )
+    analysis = analysis if ran == analysis.relations else replace(analysis, relations=ran)
+    yield from (*outcomes(analysis), *predictors(analysis))
 
 
 @blocks.section()
@@ -134,6 +149,7 @@ def _on_method(result: Outcome | Predictors, with_slices: bool = True) -> list[s
         )
     slices = [_SLICES] * (classification.are_slices and with_slices)
     if isinstance(result, Outcome):
+        sentences += [_on_overshoot(result, k) for k in result.overshot]
         return [*sentences, *slices, *[_CENSORING] * result.may_be_censored]
     if result.divergent.any():
         sentences.append(separation_message(result))
@@ -167,6 +183,17 @@ def _words(result: Outcome | Predictors | Refusal) -> Iterator[blocks.Text | blo
     yield from map(blocks.Note, _on_method(result))
 
 
+def _on_overshoot(outcome: Outcome, cluster: int) -> str:
+    corrected, plain = (
+        _estimate_text(outcome, one[cluster, 0]) for one in (outcome.estimates, outcome.plain)
+    )
+    return (
+        f"The corrected mean of {outcome.cluster_names[cluster]}, {corrected}, lies outside the "
+        f"values that occur ({' to '.join(map(figure, outcome.ends))}), so the correction has "
+        f"gone too far there. The plain mean is {plain}."
+    )
+
+
 def _on_left_out(classification: Classification) -> str:
     total = classification.n_left_out
     counts = {
@@ -181,18 +208,18 @@ def _on_left_out(classification: Classification) -> str:
     return f"{rows} were left out: {listed(f'{n:,} {why}' for why, n in found.items())}."
 
 
-def _outcome_evidence(outcome: Outcome, at: int) -> Iterator[blocks.Block]:
+def _outcome_evidence(outcome: Outcome, at: int, palette: list[int]) -> Iterator[blocks.Block]:
     estimates, tests = (
         pd.concat({outcome.name: table}, names=["outcome"])
         for table in (outcome.long_table, outcome.tests)
     )
-    yield blocks.Figures(lambda: {f"outcome-{at}": outcome_plot(outcome)}, _OUTCOME, is_wide=True)
-    yield blocks.Table("Outcomes", estimates, _estimates(outcome), key=f"outcome-table-{at}")
+    about, draw = f"{quoted(outcome.name)} by cluster", partial(outcome_plot, outcome, palette)
+    yield blocks.Figures(about, lambda: {f"outcome-{at}": draw()}, _OUTCOME, is_wide=True)
+    yield blocks.Table("Outcomes", f"{about}, with 95% intervals", estimates, _estimates(outcome))
     # For shares in two clusters, the one test is already in the sentence.
     if len(outcome.tests) > 2 or not outcome.levels:
-        yield blocks.Table(
-            "Outcome tests", tests, _pairs(outcome), _PAIRS, key=f"outcome-tests-{at}"
-        )
+        about = f"Tests of {quoted(outcome.name)} between each pair of clusters"
+        yield blocks.Table("Outcome tests", about, tests, _pairs(outcome), _PAIRS)
     else:
         yield blocks.Sheet("Outcome tests", tests)
 
@@ -249,6 +276,7 @@ def _estimates(outcome: Outcome) -> pd.DataFrame:
         "Mean": text(outcome.estimates)[:, 0],
         "Standard error": [figure(error) for error in outcome.errors[:, 0]],
         "95% interval": ranges[:, 0],
+        "Uncorrected mean": text(outcome.plain)[:, 0],
     }
     return pd.DataFrame(columns, index)
 

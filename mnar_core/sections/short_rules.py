@@ -29,6 +29,7 @@ def short_rules(analysis: Analysis) -> Iterator[Block]:
     yield Text(table.attrs["summary"])
     yield Table(
         "Short rules",
+        "Short rules that place a row in its cluster",
         table.round(4),
         pd.DataFrame(printed).set_index(table["cluster"].rename("Cluster")),
         lines=[f"- {row.cluster}: {row.rule}." for row in table.itertuples()],

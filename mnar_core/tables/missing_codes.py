@@ -62,8 +62,10 @@ def suspect_codes(frame: pd.DataFrame) -> dict[str, list[float]]:
     zeros = {name: zero for name, (_, zero) in found.items()}
     # Whoever typed 0 for "not measured" in some columns will have done so in others.
     is_convention = list(zeros.values()).count(_Zero.FAR) > 1
+    far = [name for name, zero in zeros.items() if zero is _Zero.FAR]
     for name, zero in zeros.items():
-        if zero is _Zero.FAR or (zero is _Zero.APART and is_convention):
+        is_alike = any(_is_same_measure(columns[name], columns[other]) for other in far[:3])
+        if zero is _Zero.FAR or (zero is _Zero.APART and is_convention) or is_alike:
             suspects[name] = sorted([0, *suspects[name]])
     return {name: codes for name, codes in suspects.items() if codes}
 
@@ -113,6 +115,17 @@ def _column_suspects(column: pd.Series) -> tuple[list[float], _Zero]:
     lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
     codes = _sentinel_codes(values) if _is_code(lowest) or _is_code(highest) else []
     return codes, _zero_status(values, codes) if lowest in (0, *codes) else _Zero.USUAL
+
+
+def _is_same_measure(column: pd.Series, other: pd.Series) -> bool:
+    """Whether it is a second reading of the other, and has zeros too."""
+    step = max(1, len(column) // _SAMPLE)
+    own, theirs = (one.iloc[::step].to_numpy(float, na_value=np.nan) for one in (column, other))
+    both = (own > 0) & (theirs > 0)
+    if both.sum() < 20:
+        return False
+    apart, spread = np.abs(own - theirs)[both], np.abs(theirs[both] - np.median(theirs[both]))
+    return bool(np.median(apart) < 0.8 * np.median(spread) and (column == 0).any())
 
 
 def _zero_status(values: Floats, codes: list[float]) -> _Zero:

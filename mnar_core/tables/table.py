@@ -119,6 +119,20 @@ class Table:
         )
         return "\n".join([f"A table of {size}", *self.notes, *suspects])
 
+    def holds_code(self, name: str, code: str) -> bool:
+        """Whether a cell of this column became a gap through this code for missing."""
+        kinds = [
+            str(kind)
+            for column in self.gap_kinds
+            if column == name or (name not in self.frame and column.startswith(name))
+            for kind in self.gap_kinds[column].cat.categories
+        ]
+        texts = pd.Series([code.replace(",", "."), *kinds])
+        number, *numbers = pd.to_numeric(texts, errors="coerce")
+        # In a file with value labels, a gap's kind is the label of its code.
+        has_labels = self.detected.header is None and pd.notna(number) and pd.isna(numbers).any()
+        return bool(code in kinds or number in numbers or has_labels)
+
     @property
     def is_workbook(self) -> bool:
         """An R file's objects count as sheets too, but have no header to be found."""

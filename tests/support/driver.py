@@ -46,7 +46,7 @@ class Visitor:
             self.page.wait_for_timeout(200)
             expect(self.page.get_by_role("button", name="Cancel")).to_have_count(0, timeout=120_000)
             expect(app).to_have_attribute("data-test-script-state", "notRunning")
-        expect(self.page.get_by_test_id("stException")).to_have_count(0)
+        expect(self.page.get_by_test_id("stException")).to_have_count(0, timeout=1000)
 
     def go(self, name):
         self.sidebar.get_by_role("link", name=name).click()
@@ -56,9 +56,23 @@ class Visitor:
         expect(self.main.locator("h1")).to_have_text("MNAR Explorer" if name == "Home" else name)
         self.settle()
 
+    def button(self, name):
+        """In the page, or in a menu that is open."""
+        parts = self.main.or_(self.page.get_by_test_id("stPopoverBody"))
+        return parts.get_by_role("button", name=name).locator("visible=true").first
+
     def click(self, name):
-        self.main.get_by_role("button", name=name).locator("visible=true").first.click()
+        self.button(name).click()
         self.settle()
+
+    def switch(self, name):
+        """Press one of a row of choices."""
+        self.main.get_by_role("radio", name=name).first.click()
+        self.settle()
+
+    def open_sources(self):
+        if self.button("Open another table").count():
+            self.click("Open another table")
 
     def unfold(self, name):
         self.main.locator("summary", has_text=name).click()
@@ -99,14 +113,26 @@ class Visitor:
         self.settle()
 
     def upload(self, path, index=0):
-        self.main.locator("input[type=file]").nth(index).set_input_files(path)
+        self.open_sources()
+        self.page.locator("input[type=file]").nth(index).set_input_files(path)
         self.page.wait_for_timeout(500)
         self.settle()
 
     def download(self, name):
         with self.page.expect_download() as pending:
-            self.main.get_by_role("button", name=name).locator("visible=true").first.click()
+            self.button(name).click()
         return pending.value.path()
+
+    def save(self, key, label):
+        """Through the menu of a figure, or of the first table."""
+        self.main.locator(f"[class*=st-key-files-{key}]").get_by_role("button").first.click()
+        with self.page.expect_download() as pending:
+            self.button(label).click()
+        self.page.keyboard.press("Escape")
+        return pending.value
+
+    def height(self):
+        return self.page.get_by_test_id("stMainBlockContainer").bounding_box()["height"]
 
     def sees(self, text):
         expect(self.main).to_contain_text(text)

@@ -1,13 +1,15 @@
 """The ladder: one model, fitted with one cluster, two clusters, and so on. Its rungs are the fits
 that the user gets."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+from scipy.optimize import linear_sum_assignment
 from sklearn.base import clone
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, Ints, cross_table
 from mnar_core.findings.k_choice.cross_validation import CrossValidation, Refits
 from mnar_core.findings.k_choice.merit import Merits
 from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
@@ -44,6 +46,7 @@ class Ladder:
     rungs: Mapping[int, Rung]
     merits: Merits
     known: Mapping[int, MNARMixture] = field(default_factory=dict)
+    renumbered: Collection[int] = ()  # the rungs whose clusters are not in order of weight
 
     @classmethod
     def climb(
@@ -91,6 +94,9 @@ class Ladder:
         if self.is_sampled:
             with one_blas_thread:
                 fit = _finished(screened, Problem(fit.plan, self.table.rows), fit.choice, progress)
+            if k in self.renumbered:
+                own, theirs = (self._labels(one) for one in (fit, self.rungs[k].fit))
+                fit = fit.with_clusters(_heirs_first(own, theirs, k))
         model: MNARMixture = clone(self.template).set_params(n_components=k)
         return model._adopt(fit, self.table, self.seed)
 
@@ -104,10 +110,29 @@ class Ladder:
                 "n_agreeing": model.n_agreeing_starts_,
             }
             fit = replace(
-                rungs[k].fit, mixture=model.mixture_, log_likelihood=model.log_likelihood_, **counts
+                rungs[k].fit,
+                mixture=model.mixture_,
+                labels=model.labels_,
+                log_likelihood=model.log_likelihood_,
+                **counts,
             )
             rungs[k] = replace(rungs[k], fit=fit)
         return replace(self, rungs=rungs, known=known)
+
+    def numbered_from(self, chosen: int) -> "Ladder":
+        """On the way up or down from this rung, a cluster that survives keeps its number."""
+        rungs = dict(self.rungs)
+        others = [
+            k for k in sorted(rungs, key=lambda k: abs(k - chosen))[1:] if k not in self.known
+        ]
+        for k in others:
+            own, nearer = (rungs[one].fit for one in (k, k - 1 if k > chosen else k + 1))
+            order = _heirs_first(self._labels(own), self._labels(nearer), k)
+            rungs[k] = replace(rungs[k], fit=own.with_clusters(order))
+        return replace(self, rungs=rungs, renumbered=others)
+
+    def _labels(self, fit: Fit) -> Ints:
+        return fit.mixture.assign(self.rows)[0].argmax(axis=1) if self.is_sampled else fit.labels
 
     def has_model_of(self, model: MNARMixture) -> bool:
         own = self.rungs[1].fit
@@ -120,6 +145,12 @@ class Ladder:
 
     def mixture(self, k: int) -> Mixture:
         return self.rungs[k].fit.mixture
+
+
+def _heirs_first(own: Ints, theirs: Ints, k: int) -> Ints:
+    """The order of `own` clusters in which most rows have the number that they have in `theirs`."""
+    table = cross_table(theirs, own, (max(k, theirs.max() + 1), k))[:k]
+    return np.asarray(linear_sum_assignment(table, maximize=True)[1])
 
 
 def _finished(screened: Screened, whole: Problem, choice: Choice, progress: Progress) -> Fit:

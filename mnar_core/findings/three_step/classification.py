@@ -16,6 +16,7 @@ from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.continuous import numbers_in
 from mnar_core.model.weighted_rows import are_counts
 from mnar_core.tables.column_types import holds_numbers
+from mnar_core.tables.rating_scales import scale_order
 from mnar_core.wording import listed, quoted
 
 FEWEST_ROWS = 5
@@ -136,6 +137,8 @@ def encoded(findings: Findings, column: pd.Series) -> tuple[Floats, tuple[str, .
         )
     else:
         variable = Categorical.of(column)
+        if not getattr(column.dtype, "ordered", False) and (scale := scale_order(variable.levels)):
+            variable = Categorical.arranged(column, scale)
         values, levels = variable.encode(column), variable.levels
     _refuse_copies(findings, values, name)
     return values, levels

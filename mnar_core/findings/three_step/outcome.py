@@ -44,11 +44,21 @@ class Outcome:
     sizes: Floats  # by cluster
     tests: pd.DataFrame  # the overall test, and then each pair
     classification: Classification
+    plain: Floats  # the estimates without the correction
+    ends: tuple[float, float]  # the lowest and the highest value
     suspected_codes: Mapping[str, list[float]] = field(default_factory=dict)  # counted as values
 
     @property
     def p_value(self) -> float:
         return float(self.tests["p"].iloc[0])
+
+    @property
+    def overshot(self) -> list[int]:
+        """The clusters whose corrected mean lies outside the values that the column holds."""
+        means, (low, high) = self.estimates[:, 0], self.ends
+        slack = 1e-9 * (high - low)
+        is_outside = (means < low - slack) | (means > high + slack)
+        return [] if self.levels else list(np.flatnonzero(is_outside).tolist())
 
     @property
     def may_be_censored(self) -> bool:
@@ -91,8 +101,10 @@ def outcome_of(findings: Findings, column: pd.Series) -> Outcome:
     values, names = values[classification.is_used], findings.cluster_names
     targets = np.eye(len(levels))[values.astype(int)] if levels else values[:, None]
     corrected = _BCHEstimator.of(classification, targets)
-    estimates, errors = np.full((2, len(names), targets.shape[1]), np.nan)
+    estimates, errors, plain = np.full((3, len(names), targets.shape[1]), np.nan)
     estimates[classification.kept], errors[classification.kept] = corrected.means, corrected.errors
+    members = np.eye(len(classification.kept))[classification.assigned].T * classification.weights
+    plain[classification.kept] = members @ targets / members.sum(axis=1, keepdims=True)
     if levels:
         # The correction can overshoot where a share is near 0.
         estimates = estimates.clip(0, 1)
@@ -100,7 +112,10 @@ def outcome_of(findings: Findings, column: pd.Series) -> Outcome:
     sizes = np.full(len(names), np.nan)
     sizes[classification.kept] = classification.sizes
     tests = _tests(corrected, [names[k] for k in classification.kept])
-    return Outcome(column.name, levels, names, estimates, errors, sizes, tests, classification)
+    uncorrected = plain, (float(values.min()), float(values.max()))
+    return Outcome(
+        column.name, levels, names, estimates, errors, sizes, tests, classification, *uncorrected
+    )
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import pytest
 
 from mnar_core import MNARMixture, load_dataset
 from mnar_core.findings.comparison import agreement, carried_names
+from mnar_core.findings.display_scale import bin_edges
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.missingness import summarise_gaps
-from mnar_core.findings.profiles import bin_edges
 from mnar_core.sections.cards import descriptions
 from mnar_core.sections.gaps import share_sentence
 from tests.support.sample_tables import mixed_table
