@@ -55,12 +55,17 @@ def _tour(profile: Any, address: str, path: Path) -> dict[str, str]:
         if page == "Fit":
             visitor.click("Find clusters")
         if page == "Clusters":
+            visitor.tab("Distributions")
             seconds = min(_redraw_seconds(visitor, at) for at in range(1, 4))
-            for tab in ("Rows", "Other columns", "Compare fits", "Profiles"):
-                visitor.tab(tab)
+        for tab in visitor.main.get_by_role("tab").all_inner_texts()[::-1]:
+            heaviest = max(heaviest, sum(sizes))
+            sizes.clear()
+            visitor.tab(tab)
         if page == "Checks":
             visitor.click("Run the checks")
-            visitor.sees("The checks found")
+            visitor.sees("Are the clusters stable?")
+        if page in ("Explore", "Clusters"):
+            expect(visitor.main.locator(".scatterlayer .point").first).to_be_visible()
         heaviest = max(heaviest, sum(sizes))
         sizes.clear()
     stopping = _cancel_seconds(visitor)
@@ -141,7 +146,7 @@ def _stretches(path: Path) -> dict[str, str]:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         large = {
-            "500,000 × 12": _table(Path(folder, "tall.csv"), 500_000, 12),
+            "1,000,000 × 12": _table(Path(folder, "tall.csv"), 1_000_000, 12),
             "2,000 × 300": _table(Path(folder, "wide.csv"), 2000, 300),
         }
         stretches = {title: _stretches(path) for title, path in large.items()}

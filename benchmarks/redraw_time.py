@@ -1,7 +1,8 @@
 """How long each page takes to redraw in Chromium, and `mnar --help` to answer, here and in another
-checkout. The two take turns, and the medians are compared.
+checkout. The two take turns, and the medians are compared. Without a checkout, a switch to another
+number of clusters is compared with a plain redraw.
 
-python -m benchmarks.redraw_time CHECKOUT      (needs the "benchmark" extra, and Chromium)
+python -m benchmarks.redraw_time [CHECKOUT]      (needs the "benchmark" extra, and Chromium)
 """
 
 import argparse
@@ -17,6 +18,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import psutil
+from playwright.sync_api import expect
 
 from benchmarks.printing import print_table
 from mnar_core import simulate
@@ -37,11 +40,10 @@ _WATCH = """window.WebSocket = class extends WebSocket {
         });
     }
 }"""
-# Clicking a page's own link runs it again. It is over after a second in which nothing happens.
-_REDRAW = """async (name) => {
-    const links = [...document.querySelectorAll("[data-testid=stSidebar] a")];
+# A click is over after a second in which nothing happens.
+_CLICK = """async (target) => {
     const started = (window.lastWork = performance.now());
-    links.find((link) => link.textContent.endsWith(name)).click();
+    target.click();
     while (performance.now() - window.lastWork < 1000) {
         await new Promise((go) => setTimeout(go, 200));
     }
@@ -61,7 +63,33 @@ def _help_seconds(checkout: Path) -> float:
 
 
 def _redraw_seconds(visitor: Any, page: str) -> float:
-    return float(visitor.page.evaluate(_REDRAW, page))
+    """Clicking a page's own link runs it again."""
+    return float(visitor.sidebar.get_by_role("link", name=page).evaluate(_CLICK))
+
+
+def _switches(browser: Any, served: tuple[str, Any], table: Path) -> dict[str, str]:
+    """Each number is shown for the first time, once the server has fallen idle after Analyse."""
+    visitor = Visitor(new_profile(browser), served[0])
+    visitor.page.add_init_script(_WATCH)
+    visitor.open("data")
+    visitor.upload(table)
+    visitor.click("Analyse")
+    visitor.arrive("Clusters")
+    server, started = psutil.Process(served[1].pid), time.perf_counter()
+    while server.cpu_percent(0.5) > 10:
+        pass
+    idle_after, times = time.perf_counter() - started, []
+    for name in visitor.main.get_by_role("radio", checked=False).all_inner_texts():
+        button = visitor.main.get_by_role("radio", name=name, exact=True)
+        times.append((button.evaluate(_CLICK), _redraw_seconds(visitor, "Clusters")))
+        expect(visitor.sidebar).to_contain_text(f"Fit: {name.split()[0]} cluster")
+    visitor.page.close()
+    switch, redraw = np.median(times, axis=0)
+    return {
+        "A switch, in plain redraws": f"{switch / redraw:.2f} ({switch:.2f} s)",
+        "The slowest switch": f"{max(times)[0]:.2f} s",
+        "From the checks until every number is ready": f"{idle_after:.0f} s",
+    }
 
 
 def _redraws(browser: Any, addresses: list[str], table: Path) -> dict[str, str]:
@@ -83,17 +111,25 @@ def _redraws(browser: Any, addresses: list[str], table: Path) -> dict[str, str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("checkout", type=Path)
-    checkouts = [_HERE, parser.parse_args().checkout.resolve()]
-    print("mnar --help:", _compared([partial(_help_seconds, one) for one in checkouts]))
+    parser.add_argument("checkout", type=Path, nargs="?")
+    other = parser.parse_args().checkout
+    checkouts = [_HERE, other.resolve()] if other else [_HERE]
+    if other:
+        print("mnar --help:", _compared([partial(_help_seconds, one) for one in checkouts]))
     with ExitStack() as stack:
         browser, folder = stack.enter_context(chromium()), tempfile.TemporaryDirectory()
         large = Path(stack.enter_context(folder), "large.csv")
         simulate(100_000, 12, random_state=0).features.round(4).to_csv(large, index=False)
-        addresses = [stack.enter_context(running_app(PYTHONPATH=str(one)))[0] for one in checkouts]
-        tables = {"Echocardiogram": _HERE / "datasets/echocardiogram.csv", "100,000 × 12": large}
-        results = {title: _redraws(browser, addresses, path) for title, path in tables.items()}
-    print_table("Page", pd.DataFrame(results))
+        servers = [stack.enter_context(running_app(PYTHONPATH=str(one))) for one in checkouts]
+        small = "echocardiogram" if other else "wine"
+        tables = {small.capitalize(): _HERE / f"datasets/{small}.csv", "100,000 × 12": large}
+        results = {
+            title: _redraws(browser, [address for address, _ in servers], path)
+            if other
+            else _switches(browser, servers[0], path)
+            for title, path in tables.items()
+        }
+    print_table("Page" if other else "Switching K", pd.DataFrame(results))
 
 
 if __name__ == "__main__":

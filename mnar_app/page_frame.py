@@ -2,11 +2,11 @@
 the first that a fresh server runs."""
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, cast
 
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 from mnar_app.address_bar import follow_link, offer_link, update_address
 from mnar_app.jobs import AHEAD, DATA, AnyKind, Early, JobKind, polling_seconds
@@ -75,9 +75,9 @@ def _undo_and_redo(session: Session) -> None:
             st.button(label, label, md(explanation), act, disabled=step is None, **look)
 
 
-def beside_the_title() -> DeltaGenerator:
+def beside_the_title() -> AbstractContextManager[object]:
     """The place for the controls that bear on a whole page."""
-    return cast(DeltaGenerator, st.session_state.tools_slot)
+    return cast(AbstractContextManager[object], st.session_state.tools_slot)
 
 
 def link(page: str, label: str) -> None:
@@ -101,6 +101,8 @@ def tabs(sections: Mapping[str, Callable[[], None]]) -> None:
 
 
 def go_to(page: str) -> None:
+    """It opens on its first tab, where its answer is."""
+    st.session_state.pop("tab", None)
     st.switch_page(PAGES[page][0])
 
 

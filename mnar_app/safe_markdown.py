@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
 MOST_NOTES = 8
 _PUNCTUATION = re.compile(f"[{re.escape(string.punctuation)}]")
@@ -71,11 +70,12 @@ def decision(sentence: str, is_urgent: bool = True) -> Iterator[None]:
         yield
 
 
-def line_with_buttons(markdown: str) -> DeltaGenerator:
+@contextmanager
+def line_with_buttons(markdown: str) -> Iterator[None]:
     """What is drawn in it stands beside the text."""
-    line = st.container(horizontal=True, vertical_alignment="center", key=_key("line", markdown))
-    line.markdown(markdown)
-    return line
+    with st.container(horizontal=True, vertical_alignment="center", key=_key("line", markdown)):
+        st.markdown(markdown)
+        yield
 
 
 def _key(look: str, text: str) -> str:

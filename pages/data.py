@@ -40,7 +40,10 @@ if data is None:
 else:
     # A new table gets a new key, which closes the menu.
     menu = session.key(f"sources-{id(session.unread)}-{DATA in session.running}")
-    with beside_the_title().popover("Open another table", icon=":material/folder_open:", key=menu):
+    with (
+        beside_the_title(),
+        st.popover("Open another table", icon=":material/folder_open:", key=menu),
+    ):
         choose_source(session)
 with st.container():
     show_job(session, DATA)

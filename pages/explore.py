@@ -104,19 +104,19 @@ session = start_page("Explore")
 data = need_data(session)
 analysis = session.current
 explains = analysis.is_fitted and analysis.n_clusters > 1
-is_map = False
-if analysis.is_fitted:
-    view = beside_the_title().segmented_control(
+with beside_the_title():
+    view = st.segmented_control(
         "Picture",
         [_PAIR, _MAP],
         default=_PAIR,
         required=True,
         key="view",
         bind="query-params",
+        disabled=not analysis.is_fitted,
         label_visibility="collapsed",
-        help="The map draws all the variables at once.",
+        help="The map draws all the variables at once. It needs a fit.",
     )
-    is_map = view == _MAP
+is_map = view == _MAP and analysis.is_fitted
 controls, messages = st.container(horizontal=True), st.container()
 with controls:
     plot, plot_key = choose_plot(session, analysis, is_map)

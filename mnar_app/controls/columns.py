@@ -91,6 +91,7 @@ def _search_and_set(session: Session, data: PreparedData) -> list[str]:
             placeholder="Find columns by name or role, as in: bp, q1*, ordinal",
             icon=":material/search:",
             key=session.key("role-search"),
+            width=420,
             label_visibility="collapsed",
             help="A star stands for anything, so q1* finds names that start with q1.",
         )

@@ -16,7 +16,7 @@ from mnar_core.errors import InputError
 from mnar_core.findings.checks.contract import Remedy
 from mnar_core.model.model_options import VALUE_MODELS
 from mnar_core.sections.headline import rows_past
-from mnar_core.wording import quoted
+from mnar_core.wording import counted, quoted
 
 KEPT = "Fits again. Undo brings this fit back."
 
@@ -66,7 +66,7 @@ def _label(refit: remedies.Refit) -> str:
         case remedies.OtherModel(values):
             return f"Try {quoted(VALUE_MODELS[values].label)}"
         case remedies.OtherK(k):
-            return f"Show {k} clusters"
+            return f"Show {counted(k, 'cluster')}"
         case remedies.AllowForRules():
             return "Allow for blocks and gates"
         case remedies.IgnoreGaps():

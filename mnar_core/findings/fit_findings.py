@@ -134,12 +134,13 @@ class Findings:
     def telling_pair(self) -> tuple[ColumnView, ColumnView]:
         """The two variables whose picture best shows the clusters."""
         gaps = [measure.quantity.name for measure in self.portrait.telling_gaps]
-        names = {str(name): name for name in [*self.most_telling[:_CANDIDATES], *gaps]}
+        names = list(dict.fromkeys([*self.most_telling[:_CANDIDATES], *gaps]))
         rows = visible_rows(self.clusters, _MAP_ROWS)
         sample = self.frame.iloc[rows]
-        views = [ColumnView.of(sample[n], self.profiles[n].variable) for n in names.values()]
+        views = [ColumnView.of(sample[name], self.profiles[name].variable) for name in names]
+        named = {view.name: name for view, name in zip(views, names, strict=True)}
         first, second = telling_pair(views, self.clusters[rows] if len(self.sizes) > 1 else None)
-        return self.view(names[first]), self.view(names[second])
+        return self.view(named[first]), self.view(named[second])
 
     @cached_property
     def order(self) -> list[int]:

@@ -138,7 +138,8 @@ def selection_for(
         testing = progress.part(0.1, 1)
         fits["bootstrap_p"] = bootstrap_p_values(ladder, n_bootstrap, generator(seed), testing)
 
-    scores = ladder.merits.scores.loc[[k for k in ks[1:] if len(np.unique(labels[k])) == k]]
+    whole = [k for k in ks[1:] if not ladder.rungs[k].fit.is_stopped_early]
+    scores = ladder.merits.scores.loc[[k for k in whole if len(np.unique(labels[k])) == k]]
     k = int(scores.idxmax()) if len(scores) else 1
     borders = sample.borders_of(ladder.mixture(k))
     is_firm = borders.follow_the_groups and fits["reproducibility"][k] >= _FRAIL

@@ -17,7 +17,13 @@ from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
 from mnar_core.limits import MOST_STARTS
 from mnar_core.model import model_options
-from mnar_core.model.fit_notes import absent_gates_note, outcome_notes, plan_notes, weight_notes
+from mnar_core.model.fit_notes import (
+    absent_gates_note,
+    outcome_notes,
+    plan_notes,
+    stopping_notes,
+    weight_notes,
+)
 from mnar_core.model.fit_plan import Bandwidth
 from mnar_core.model.fitting_task import Fit, FitRequest, fit_mixture
 from mnar_core.model.gap_models import IndependentGaps
@@ -215,7 +221,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         self.notes_ = [
             *weight_notes(None if self.weight_kind else table.weights),
             *plan_notes(fit.plan),
-            *outcome_notes(self.labels_, self.n_components, fit.converged, overconfidence),
+            *outcome_notes(self.labels_, self.n_components, overconfidence),
+            *stopping_notes(fit.converged, fit.is_stopped_early),
         ]
         return self
 

@@ -67,7 +67,7 @@ def absent_gates_note(layout: CellLayout, frame: pd.DataFrame) -> str | None:
     )
 
 
-def outcome_notes(labels: Ints, n_clusters: int, converged: bool, overcount: float) -> list[str]:
+def outcome_notes(labels: Ints, n_clusters: int, overcount: float) -> list[str]:
     notes = []
     sizes = np.bincount(labels, minlength=n_clusters)
     emptied = np.flatnonzero(sizes == 0) + 1
@@ -86,9 +86,17 @@ def outcome_notes(labels: Ints, n_clusters: int, converged: bool, overcount: flo
             f"overconfident by a factor of about {overcount:.1f}. Each row's probabilities have "
             "been corrected for that."
         )
-    if not converged:
-        notes.append(
-            "The fit was still improving when it reached the limit on iterations. "
-            "Raise the limit or the tolerance."
-        )
     return notes
+
+
+def stopping_notes(converged: bool, is_stopped_early: bool) -> list[str]:
+    if is_stopped_early:
+        return [
+            "The rows do not support this many clusters: one would have emptied, so the fit was "
+            "stopped before that. Try fewer clusters."
+        ]
+    unsettled = (
+        "The fit was still improving when it reached the limit on iterations. "
+        "Raise the limit or the tolerance."
+    )
+    return [] if converged else [unsettled]

@@ -63,6 +63,7 @@ class Fit:
     log_likelihood: float
     trace: list[float]  # of the objective
     converged: bool
+    is_stopped_early: bool
     n_starts: int
     n_agreeing: int
     count_parameters: Callable[[], float]
@@ -80,7 +81,7 @@ class Fit:
             overfit = mixture.values.overfit(plan.layout, whole.total)
             mixture = replace(mixture, temperature=overcount * overfit)
         labels = run.posterior[heaviest_first].argmax(axis=0)
-        ascent = whole.log_likelihood(run), run.trace, run.converged
+        ascent = whole.log_likelihood(run), run.trace, run.converged, run.is_stopped_early
         count = partial(whole.n_parameters, run.parameters)
         return cls(plan, mixture, choice, overcount, labels, *ascent, *counts, count)
 

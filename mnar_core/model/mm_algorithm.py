@@ -258,6 +258,7 @@ class Run:
     posterior: Floats  # (clusters, rows), under those parameters
     trace: list[float]
     converged: bool
+    is_stopped_early: bool = False  # to keep a cluster from emptying
 
     @property
     def objective(self) -> float:

@@ -39,6 +39,8 @@ _CONSENSUS, _RESEEDING_ROUNDS = 2 / 3, 2
 _THOROUGH = 10
 # Simpler laws have fewer optima, so they get the winner and this many fresh starts.
 _SIMPLER_STARTS = 4
+# A fit that would lose a cluster stops after the most of these steps that keep them all.
+_EARLY_STOPS, _FEWEST_KEPT = (10, 3, 1), 5
 # The arrays of one batch of starts hold about this many numbers each.
 _BATCH_ENTRIES = 2_000_000
 
@@ -145,11 +147,23 @@ class Search:
         go = self._go_on if whole.rows.is_exactly(self.sample) else self._start_afresh
         run = go(whole, screened.run, progress)
         if run.has_empty_cluster:
-            # Two clusters have slowly become one, so other places are tried for one of them.
-            rivals, _ = self._round(problem, screened.run, progress.part(1, 1))
-            ends = (go(whole, _retraced(rival), progress.part(1, 1)) for rival in rivals)
-            run = next((end for end in ends if not end.has_empty_cluster), run)
+            run = self._stopped_early(problem, whole) or run
         return whole, run
+
+    def _stopped_early(self, problem: Problem, whole: Problem) -> Run | None:
+        """Where the rows have no use for so many clusters, one slowly drains away. The fit is then
+        stopped while each still has rows, since that many were asked for."""
+
+        # A soft start would blur the parts of a split cluster into one again.
+        starts = replace(self._starts, softness=1e-6).make(range(_SIMPLER_STARTS), None)
+        for n_steps in _EARLY_STOPS:
+            early = _highest(iterate(problem, starts, None, Stopping(0, n_steps), Progress()))[0]
+            posterior, _ = whole.e_step(early.parameters)
+            (run,) = iterate(whole, posterior, early.parameters, Stopping(0, 1), Progress())
+            smallest = np.bincount(run.labels, minlength=self.n_clusters).min()
+            if smallest >= (_FEWEST_KEPT if n_steps > 1 else 1):
+                return replace(run, converged=False, is_stopped_early=True)
+        return None
 
     @cached_property
     def _starts(self) -> Starts:

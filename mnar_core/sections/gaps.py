@@ -228,7 +228,8 @@ def story_remarks(story: GapStory) -> str:
     leading, sentences = story.leading, []
     if n_more := sum(group not in leading and group.gate not in leading for group in story.groups):
         sentences.append(f"There {'is' if n_more == 1 else 'are'} {counted(n_more, 'more rule')}.")
-    if n_rows := story.n_exception_rows:
+    n_told = sum(_n_exceptions(story, topic) for topic in leading if isinstance(topic, Gate))
+    if (n_rows := story.n_exception_rows) > n_told:
         verb = "has" if n_rows == 1 else "have"
         sentences.append(f"{counted(n_rows, 'row')} {verb} a value where a rule expects a gap.")
     if story.empty:
@@ -301,7 +302,7 @@ def _block_sentence(columns: Sequence[Hashable], n_rows: int) -> str:
 
 def _gate_sentence(columns: Sequence[Hashable], gate: Gate, n_exceptions: int) -> str:
     verb = "is" if len(columns) == 1 else "are"
-    but = f", and in {counted(n_exceptions, 'other row')}" * bool(n_exceptions)
+    but = f", with {counted(n_exceptions, 'exception')}" * bool(n_exceptions)
     return f"{named(columns, _MOST_NAMED)} {verb} recorded {gate.text}{but}."
 
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 
 import docx
 import numpy as np
@@ -19,7 +20,7 @@ from mnar_core.sections import outlines
 from mnar_core.sections.blocks import Figures, Note, Table, Text, section
 from tests.support.command import mnar
 from tests.support.sample_tables import mixed_table, side_by_side
-from tests.support.sessions import as_data, finished, in_a_new_tab, pressed, shown
+from tests.support.sessions import as_data, finished, in_a_new_tab, pressed, shown, with_folds_open
 
 
 def with_label():
@@ -41,7 +42,7 @@ def one_column():
 @pytest.mark.parametrize(
     "make", [with_label, *(pytest.param(m, marks=pytest.mark.slow) for m in (slanted, one_column))]
 )
-def test_three_doors_give_the_same_clusters_and_sentences(make, tmp_path, capsys):
+def test_three_doors_give_the_same_clusters_and_sentences(make, tmp_path, capsys, monkeypatch):
     frame, classes = make()
     frame.to_csv(path := tmp_path / "t.csv", index=False)
     assert not mnar("fit", path, "--json")
@@ -53,9 +54,15 @@ def test_three_doors_give_the_same_clusters_and_sentences(make, tmp_path, capsys
     session.load(as_data(frame))
     pressed(session, "Data", "Analyse")
     assert (session.analysis.findings.clusters + 1).tolist() == result["clusters"]
-    pages = "\n".join(shown(in_a_new_tab(session), page) for page in ("Fit", "Clusters", "Checks"))
+    with_folds_open(monkeypatch)
+    views = [("Fit", {}), ("Clusters", {}), ("Clusters", {"tab": "Profiles"}), ("Checks", {})]
+    pages = "\n".join(shown(in_a_new_tab(session), page, **tab) for page, tab in views)
     cards = pages.replace("\n- ", " ")
-    assert all(sentence in pages for sentence in [*said, result["k_reason"]])
+    # The pages say each sentence once, and leave the sizes and the differences to the cards.
+    count, verdict = re.match(r"(.*?), of .*? rows\. (.*?\.)", result["headline"]).groups()
+    reasons = re.split(r"(?<=\.) ", result["k_reason"])
+    assert all(text in pages for text in [count, verdict, result["checks_verdict"], *reasons])
+    assert all(f"{size} rows (" in pages for size in result["sizes"])
     assert all(sentence in pages for sentence in result["checks"].values())
     assert all(description in cards for description in result["descriptions"])
 
@@ -65,7 +72,7 @@ def test_three_doors_give_the_same_clusters_and_sentences(make, tmp_path, capsys
         assert [clusters.headline, clusters.check().headline] == said
         assert clusters.summary["description"].tolist() == result["descriptions"]
         assert set(clusters.check().verdicts["verdict"]) == set(result["checks"].values())
-        assert result["k_reason"] in repr(clusters)
+        assert " ".join(reasons[1:]) in repr(clusters)
 
 
 @section("Widths")
@@ -73,13 +80,19 @@ def widths(analysis):
     yield Text(f"The widest of {analysis.n_clusters} clusters is <this> wide.")
     yield Note("Widths are rough.")
     yield Table(
-        "Width: by cluster?", pd.DataFrame({"width": [1234.5]}), pd.DataFrame({"Width": ["1,234"]})
+        "Width: by cluster?",
+        "The widths",
+        pd.DataFrame({"width": [1234.5]}),
+        pd.DataFrame({"Width": ["1,234"]}),
     )
-    yield Figures(lambda: {"widths": convergence(np.arange(3.0))}, "Wider is higher.")
+    yield Figures(
+        "Widths, drawn", lambda: {"widths": convergence(np.arange(3.0))}, "Wider is higher."
+    )
 
 
 def test_one_line_takes_a_new_result_to_every_output(monkeypatch, tmp_path, capsys):
     monkeypatch.setattr(outlines, "RESULTS", [*outlines.RESULTS, widths])
+    with_folds_open(monkeypatch)
     frame = mixed_table(0, 40)[0][["a", "b"]]
     session = Session()
     session.load(as_data(frame), Settings(2, n_init=1))
@@ -93,7 +106,7 @@ def test_one_line_takes_a_new_result_to_every_output(monkeypatch, tmp_path, caps
     frame.to_csv(tmp_path / "t.csv", index=False)
     assert not mnar("fit", tmp_path / "t.csv", "-k", 2, "--starts", 1)
     texts = {
-        "page": shown(app, "Clusters")
+        "page": shown(app, "Clusters", tab="Profiles")
         + " ".join(t.value.to_string() for t in app.table).replace("\\", ""),
         "word": " ".join(node.text for node in word.element.xpath("//w:t")),
         "web": files[".html"].decode().replace("&lt;this&gt;", "<this>"),

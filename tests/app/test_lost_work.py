@@ -27,7 +27,7 @@ from mnar_core.model.gap_rules.rules import Among, Between, Gate, Rule
 from mnar_core.tables.table import Source
 from tests.app.test_work_store import TAB
 from tests.support.sample_tables import mixed_table, visits
-from tests.support.sessions import as_data, finished, in_a_new_tab, pressed, shown
+from tests.support.sessions import as_data, finished, in_a_new_tab, pressed, shown, switched
 
 WOMEN, HIGH_SCORES = Gate((Among("sex", ("f",)),)), Gate((Between("score", 21),))
 
@@ -71,16 +71,17 @@ def analysed(analysed_history):
 
 
 def test_each_fit_keeps_its_names_checks_and_evidence_for_k(analysed):
-    analysed.name_clusters(analysed.analysis, ["Low", "High"])
+    analysed.name_clusters(analysed.analysis, ["Lowly", "Highly"])
     before = analysed.analysis
-    assert "**Low**" not in pressed(analysed, "Clusters", "K = 3")
-    analysed.name_clusters(analysed.analysis, ["A", "B", "C"])
-    words = pressed(analysed, "Clusters", "K = 2")
-    assert "**Low**" in words
-    assert "The best choice is 2 clusters" in words
+    switched(analysed, 3)
+    analysed.name_clusters(analysed.analysis, ["Ash", "Beech", "Cedar"])
+    words = switched(analysed, 2)
+    assert "Lowly" in words
+    assert "Ash" not in words
+    assert "The best choice is 2 clusters" in words_on(analysed, "Fit")
     assert analysed.analysis.checks.verdicts == before.checks.verdicts
     assert analysed.analysis.model is before.model
-    assert "**C**" in pressed(analysed, "Clusters", "K = 3")
+    assert "Cedar" in switched(analysed, 3)
 
 
 def test_a_remedy_on_an_out_of_date_page_changes_only_what_it_says(analysed):

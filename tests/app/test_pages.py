@@ -15,6 +15,7 @@ from mnar_core.analysis.settings import Settings
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.table import Source
+from mnar_core.wording import counted
 from tests.support.sample_tables import questionnaire
 from tests.support.sessions import finished, in_a_new_tab, shown
 
@@ -53,9 +54,7 @@ def test_every_page_and_file(name):
     analysis = finished(session).analysis
     sizes = np.bincount(analysis.model.labels_, minlength=k)
     gaps = frame[session.data.variables].isna().to_numpy()
-    clusters = (
-        f"of {', '.join(map(str, sizes[:-1]))} and {sizes[-1]} row" if k > 1 else "one cluster"
-    )
+    clusters = f"{k} clusters" if k > 1 else "one cluster"
     expected = {
         ("Home", ""): "Find groups in data whose gaps mean something",
         ("Data", ""): f"t.csv has {len(frame)} rows",
@@ -63,8 +62,14 @@ def test_every_page_and_file(name):
         ("Missingness", "Rules"): "Add this rule",
         ("Missingness", "Add gaps"): "How values go missing",
         ("Fit", ""): clusters,
-        ("Clusters", ""): clusters,
-        ("Clusters", "Rows"): "Each dot is a row",
+        ("Clusters", ""): f"{counted(sizes[-1], 'row')} (" if k > 1 else clusters,
+        ("Clusters", "Profiles"): "Numbers are given as the median",
+        ("Clusters", "Distributions"): "Only recorded values are drawn",
+        ("Clusters", "Gaps"): "recorded" if gaps.any() else "no shares of gaps",
+        ("Clusters", "What matters"): "Each dot is a variable" if k > 1 else "no variable can",
+        ("Explore", ""): "Each dot is a row",
+        ("Data", "Rows"): f"t.csv has {len(frame)} rows",
+        ("Data", "How it was read"): "The file as it stands",
         ("Clusters", "Other columns"): "Each cell counts"
         if "label" in frame or "same" in frame
         else "No other",

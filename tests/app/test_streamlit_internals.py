@@ -20,7 +20,7 @@ def test_a_table_is_read_without_them(monkeypatch):
     for task in list(app.session_state["session"].running.values()):
         assert task.job.wait(30)
     assert not app.run().exception
-    assert "has 2 rows" in app.main.markdown[0].value
+    assert any("has 2 rows" in text.value for text in app.main.markdown)
 
 
 def test_each_is_skipped_with_one_line_in_the_log(monkeypatch, caplog):

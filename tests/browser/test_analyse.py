@@ -29,14 +29,17 @@ def test_one_upload_and_one_click_give_results_and_one_more_a_word_report(visito
     visitor.arrive("Clusters")
     visitor.sees("The 200 rows fall into 3 clusters")
     visitor.sees("The checks found no serious concern")
-    visitor.sees("The best choice is 3 clusters")
-    expect(visitor.main.locator("[class*=st-key-card-]")).to_have_count(3)
-    expect(visitor.chart("profile-0").locator(".scatterlayer .trace")).to_have_count(3)
+    expect(visitor.main.get_by_role("radio", checked=True)).to_have_text("3 suggested")
+    expect(visitor.main.locator(".card")).to_have_count(3)
     text = word_text(visitor.download("Word report"))
     assert "The 200 rows fall into 3 clusters" in text
     assert "How many clusters?" in text
-    assert b"Standard deviations from average" in visitor.download("SVG").read_bytes()
-    assert rb"\toprule" in visitor.download("LaTeX").read_bytes()
+    visitor.tab("Profiles")
+    expect(visitor.chart("profile-0").locator(".scatterlayer .trace")).to_have_count(3)
+    drawing = visitor.save("profile-0", "SVG")
+    assert drawing.suggested_filename == "how-each-cluster-compares-with-the-average.svg"
+    assert b"Standard deviations from average" in drawing.path().read_bytes()
+    assert rb"\toprule" in visitor.save("table", "LaTeX").path().read_bytes()
 
 
 @pytest.mark.slow

@@ -20,22 +20,21 @@ def test_a_survey_export_is_shown_corrected_spread_and_clustered(visitor, tmp_pa
     visitor.open("data")
     visitor.upload(tmp_path / "survey.csv")
     visitor.sees("survey.csv has 120 rows")
+    visitor.tab("How it was read")
     shown = visitor.main.get_by_test_id("stDataFrame").first.locator("canvas td")
     expect(shown).to_contain_text(["names", "description", QUESTION, "left out", "data"])
 
     correct_row(visitor, 3, "left out")
     visitor.sees("survey.csv has 119 rows")
-    visitor.click("Undo my corrections")
-    visitor.sees("There are several rows for each “record_id”")
+    visitor.click("Take my corrections off")
+    visitor.sees("Each “record_id” has several rows")
     visitor.click("Spread them into columns")
     visitor.sees("survey.csv has 60 rows")
     visitor.click("Treat as gaps")
     visitor.click("Analyse")
     visitor.arrive("Clusters")
-    cards = visitor.main.locator("[class*=st-key-card-]")
-    line = cards.get_by_test_id("stMarkdown").filter(has_text="“mood")
-    line.first.get_by_test_id("stTooltipHoverTarget").hover()
-    expect(visitor.page.get_by_test_id("stTooltipContent")).to_contain_text(QUESTION)
+    line = visitor.main.locator(".card-line", has_text="mood").first
+    assert QUESTION in line.get_attribute("title")
 
 
 @pytest.mark.slow
@@ -45,4 +44,5 @@ def test_encodings_that_tie_are_offered(visitor, tmp_path):
     visitor.upload(tmp_path / "short.csv")
     visitor.click("北京 (simplified Chinese)")
     expect(visitor.main).not_to_contain_text("several encodings")
+    visitor.tab("Rows")
     expect(visitor.main.locator("canvas td")).to_contain_text(["北京"])

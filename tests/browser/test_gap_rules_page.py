@@ -13,10 +13,13 @@ def test_rules_are_told_changed_and_looked_past(visitor, tmp_path):
     visitor.open("data")
     visitor.upload(tmp_path / "t.csv")
     visitor.go("Missingness")
-    visitor.sees("“wage” and “hours” are recorded only where “age” is 18 or more.")
+    visitor.sees(
+        "“wage” and “hours” are recorded only where “age” is 18 or more, with 1 exception."
+    )
     expect(visitor.chart("gap-rules")).to_contain_text("lab1 + 2")
 
     visitor.tab("Rules")
+    visitor.unfold("The rows that break a rule")
     visitor.sees("is an exception.")
     visitor.main.get_by_test_id("stCheckbox").filter(has_text="“wage”").locator("label").click()
     visitor.sees("One rule that was found is set aside.")

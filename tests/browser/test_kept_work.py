@@ -50,7 +50,7 @@ def upload_fit_and_name(visitor, path, name="The frail"):
 def has_its_work(visitor, file="mine.csv", name="The frail"):
     visitor.arrive("Clusters")
     expect(visitor.sidebar).to_contain_text(file)
-    expect(visitor.main.locator(".st-key-card-0")).to_contain_text(name)
+    expect(visitor.main.locator(".cards")).to_contain_text(name)
     expect(visitor.sidebar).not_to_contain_text("Out of date")
 
 
@@ -86,17 +86,19 @@ def test_work_survives_a_reload_and_a_restart_and_no_other_browser_sees_it(
     with running_app(**server) as (address, _):
         visitor = Visitor(profile, address)
         upload_fit_and_name(visitor, table(tmp_path))
-        visitor.tab("Rows")
         visitor.page.reload()
         has_its_work(visitor)
         before = visitor.download("Download the rows").read_bytes()
+        visitor.tab("Profiles")
         wait_until_kept(visitor)
         mark_as_stale(visitor)
     with running_app(**server):
         # The page comes back to life by itself, with no reload.
         is_drawn_afresh(visitor)
+        expect(visitor.main.get_by_role("tab", selected=True)).to_have_text("Profiles")
+        visitor.settle()
+        visitor.tab("Overview")
         has_its_work(visitor)
-        expect(visitor.main.get_by_role("tab", selected=True)).to_have_text("Rows")
         assert visitor.download("Download the rows").read_bytes() == before
         with new_profile(browser) as other:
             stranger = Visitor(other, visitor.page.url)

@@ -14,13 +14,21 @@ def test_home_to_the_echocardiograms_clusters(visitor):
     expect(visitor.chart("home").locator(".point")).to_have_count(132)
     visitor.click("See an example")
     visitor.arrive("Clusters")
-    visitor.sees("3 clusters, of 88, 33 and 11 rows")
+    visitor.sees("The 132 rows fall into 3 clusters")
+    expect(visitor.main.locator(".card-title small")).to_contain_text(
+        ["88 rows", "33 rows", "11 rows"]
+    )
+    expect(visitor.chart("picture").locator(".scatterlayer .point")).to_have_count(132)
+    rows = pd.read_csv(visitor.download("Download the rows"))
+    visitor.tab("Known classes")
     visitor.sees("(ARI) is 0.25")
     assert visitor.cells("confusion") == [["16", "21", "6"], ["72", "12", "4"]]
-    assert visitor.cells("tau")[4] == ["100%", "97%", "10%"]
+    visitor.tab("Gaps")
+    assert ["100%", "97%", "10%"] in visitor.cells("tau")
+    visitor.tab("Distributions")
     expect(visitor.chart("distribution-0").locator(".scatterlayer .js-line")).to_have_count(3)
+    visitor.tab("What matters")
     expect(visitor.chart("telling-1").locator(".point")).to_have_count(6)
-    rows = pd.read_csv(visitor.download("Download the rows"))
     assert rows["patient"].tolist() == list(range(1, 133))
     assert rows["cluster"].value_counts().to_dict() == {1: 88, 2: 33, 3: 11}
 
@@ -40,13 +48,19 @@ def test_inject_gaps_into_wine_change_settings_and_refit(visitor):
     visitor.sees("32% of the values are missing")
     expect(visitor.sidebar).to_contain_text("Out of date")
 
+    assert {row[2] for row in visitor.cells("hidden-by-class")} <= {"44%", "45%", "46%"}
+    visitor.click("Find clusters")
+    expect(visitor.chart("true-tau").locator(".scatterlayer .point")).to_have_count(2 * 3 * 8)
+
+    # On a small table, each change is fitted without being asked for.
     visitor.go("Fit")
     visitor.type("Number of clusters (K)", 4)
     visitor.unfold("Bandwidths by column")
     visitor.choose("Columns to set by hand", "proline")
     visitor.type("Bandwidth of proline", 150)
-    visitor.click("Find clusters")
+    visitor.sees("Bandwidth 150")
     visitor.go("Clusters")
+    visitor.tab("Known classes")
     expect(visitor.sidebar).not_to_contain_text("Out of date")
     counts = [[int(cell) for cell in row] for row in visitor.cells("confusion")]
     assert [(len(row), sum(row)) for row in counts] == [(4, 48), (4, 59), (4, 71)]
@@ -59,7 +73,7 @@ def test_inject_gaps_into_wine_change_settings_and_refit(visitor):
     visitor.go("Missingness")
     visitor.tab("Add gaps")
     visitor.sees("Share to hide in Barolo")
-    visitor.click("Undo")
+    visitor.click("Bring the values back")
     visitor.sees("There are no gaps")
     visitor.go("Clusters")
     visitor.sees("The data changed after this fit")
@@ -73,7 +87,7 @@ def test_each_page_opens_cold_on_a_fresh_server(profile, mnar):
             visitor.open("" if name == "Home" else name.lower())
             visitor.arrive(name)
             expect(visitor.sidebar.get_by_role("link")).to_have_count(len(PAGES))
-            expect(visitor.main.get_by_role("button").first).to_be_visible()
+            expect(visitor.main.locator("button").first).to_be_visible()
             visitor.page.close()
 
 
@@ -82,12 +96,10 @@ def test_bad_settings_get_a_sentence_and_the_data_stay(visitor):
     visitor.open("fit")
     visitor.click("Open the example")
     visitor.type("Number of clusters (K)", 500)
-    visitor.click("Find clusters")
     visitor.sees("132 rows cannot form 500 clusters")
     visitor.type("Number of clusters (K)", 2)
     visitor.unfold("Bandwidths by column")
     visitor.choose("Columns to set by hand", "age")
     visitor.type("Bandwidth of age", 0)
-    visitor.click("Find clusters")
     visitor.sees("Choose a number above zero")
     expect(visitor.sidebar).to_contain_text("132 rows, 6 variables")

@@ -22,19 +22,20 @@ def test_awkward_names_stay_as_typed_everywhere(visitor, tmp_path, request):
     visitor.unfold("Bandwidths by column")
     visitor.choose("Columns to set by hand", "**b**")
     visitor.sees("Bandwidth of **b**")
-    expect(visitor.main.locator(".mark-line path")).to_have_count(3)
-    for name in AWKWARD_NAMES[:3]:
-        expect(
-            visitor.main.locator(".role-axis-title").get_by_text(name, exact=True)
-        ).to_be_visible()
+    expect(visitor.main.locator(".xtitle")).to_have_count(3)
+    assert set(visitor.main.locator(".xtitle").all_text_contents()) == set(AWKWARD_NAMES[:3])
     visitor.click("Find clusters")
     visitor.go("Clusters")
-    visitor.sees("“=1+1” is “@SUM(0) </script>” in")
-    visitor.unfold("1 variable recorded about equally often")
-    heatmaps = [visitor.chart(key).locator(".ytick text") for key in ("tau", "tau-idle")]
-    assert [name for ticks in heatmaps for name in ticks.all_text_contents()] == AWKWARD_NAMES
+    expect(visitor.main.locator(".cards")).to_contain_text("=1+1 = @SUM(0) </script>")
+    visitor.tab("Gaps")
+    visitor.main.get_by_text("Also show the 1 variable").click()
+    expect(visitor.chart("tau").locator(".ytick text")).to_have_text(AWKWARD_NAMES)
+    visitor.tab("Distributions")
     expect(visitor.main.locator(".xtitle")).to_contain_text(["<b>c</b>"])
     expect(visitor.main.locator(".xtick text")).to_contain_text(["[w](w) :smile: $w$"])
+    visitor.go("Explore")
+    visitor.choose("Across", "<b>c</b>")
+    expect(visitor.main.locator(".xtitle")).to_have_text("<b>c</b>")
 
     visitor.go("Export")
     header = visitor.download("CSV file").read_text().splitlines()[0].split(",")
@@ -48,7 +49,7 @@ def test_awkward_names_stay_as_typed_everywhere(visitor, tmp_path, request):
     visitor.page.goto(report.as_uri())
     expect(visitor.page.locator(".xtitle")).to_contain_text(["<b>c</b>"])
     for name in AWKWARD_NAMES:
-        expect(visitor.page.get_by_role("rowheader", name=name, exact=True)).to_be_visible()
+        expect(visitor.page.get_by_role("rowheader", name=name, exact=True).first).to_be_visible()
 
 
 @pytest.mark.slow
@@ -71,6 +72,8 @@ def test_paste_answer_a_question_accept_codes_save_reopen_and_score(visitor, tmp
     (tmp_path / "paper.pdf").write_text("%PDF-1.7")
     visitor.upload(tmp_path / "paper.pdf")
     visitor.sees("This is a PDF document")
+    visitor.click("Dismiss")
+    expect(visitor.main).not_to_contain_text("PDF")
 
     visitor.go("Export")
     visitor.click("Find clusters")
@@ -99,4 +102,6 @@ def test_a_sampling_weight_is_offered(visitor, tmp_path):
     visitor.click("Weight the rows by “survey_weight”")
     expect(visitor.main).not_to_contain_text("looks like a sampling weight. Until")
     visitor.click("Analyse")
+    visitor.arrive("Clusters")
+    visitor.unfold("What was decided")
     visitor.sees("The rows are weighted by “survey_weight”")

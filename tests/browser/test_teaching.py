@@ -12,6 +12,10 @@ def test_a_lesson_answers_to_its_slider(visitor):
     visitor.main.get_by_role("slider").press("End")
     visitor.sees("After step 25, 9")
     expect(visitor.chart("lesson-1").locator(".point")).to_have_count(25)
+    visitor.sidebar.get_by_role("button", name="Share this view").click()
+    expect(visitor.page.locator("code").first).to_have_text(
+        f"{visitor.address}/learn?lesson=Step+by+step"
+    )
 
 
 @pytest.mark.slow
@@ -33,6 +37,7 @@ def test_a_shared_link_opens_the_same_view(visitor, profile):
     visitor.sees("The link's bandwidth “0” cannot be used")
     visitor.sees("30% of the values are missing")
     visitor.go("Clusters")
+    visitor.tab("Known classes")
     counts = visitor.cells("confusion")
     assert len(counts[0]) == 3
     pupil = Visitor(profile, visitor.address)

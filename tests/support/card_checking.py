@@ -12,7 +12,8 @@ from mnar_core.wording import value_text
 
 NUMBER = r"(?:under |over )?-?\d(?:[\d,]*\d)?(?:\.\d+)?(?:e[+-]\d+)?%?"
 LINE = re.compile(
-    rf"(?:Where recorded, |For the size of the related columns, )?“(?P<name>.*?)” (?:"
+    rf"(?:Where recorded, |Among rows with the same .*?(?:”|more), (?=“[^”]*” is ))?"
+    rf"“(?P<name>.*?)” (?:"
     rf"is missing in (?P<missing>{NUMBER}) of (?P<among>rows|the rows asked)"
     rf"|is (?P<answer>“.*”|0|above 0) in (?P<share>{NUMBER}) of cases"
     rf"|(?:is|varies) (?P<rank>[a-z ]+): (?P<statistic>[a-z ]+) (?P<value>{NUMBER})"

@@ -1,5 +1,9 @@
 """Drive a session, with or without its pages."""
 
+import html
+import re
+
+import streamlit as st
 from streamlit.testing.v1 import AppTest
 
 from mnar_app.launcher import SITE
@@ -30,7 +34,23 @@ def shown(app, page, **address):
     texts = [*main.header, *main.markdown, *main.caption, *main.info, *main.warning]
     controls = [*main.button, *main.selectbox, *main.multiselect]
     words = [*(text.value for text in texts), *(control.label for control in controls)]
+    words += [html.unescape(re.sub("<[^>]*>", " ", one.proto.body)) for one in main.get("html")]
     return "\n".join(words).replace("\\", "")
+
+
+def with_folds_open(monkeypatch):
+    """`AppTest` cannot open a section whose content is drawn only when it is open."""
+    expander = st.expander
+    monkeypatch.setattr(st, "expander", lambda *a, **k: expander(*a, **k | {"expanded": True}))
+
+
+def switched(session, k):
+    """The Clusters page's words after a click on this number of clusters."""
+    app = in_a_new_tab(session)
+    shown(app, "Clusters")
+    app.get("button_group")[0].set_value(k).run()
+    assert not app.exception
+    return shown(in_a_new_tab(finished(session)), "Clusters")
 
 
 def in_a_new_tab(session):

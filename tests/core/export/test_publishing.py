@@ -25,11 +25,10 @@ from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.pictures import as_png, as_svg
 from mnar_core.export.saving import open_analysis
 from mnar_core.export.table_files import as_csv, as_latex
-from mnar_core.figures.interactive import row_map
 from mnar_core.figures.profiles import profile_plots
 from mnar_core.figures.studies import study_boxes, study_trends
 from mnar_core.progress import heard_by
-from mnar_core.sections import outlines
+from mnar_core.sections import outlines, profiles
 from mnar_core.sections.blocks import Figures
 from mnar_core.sections.checks import checks_sentence
 from mnar_core.sections.headline import headline_text
@@ -132,7 +131,8 @@ def test_a_picture_puts_points_where_the_figure_has_them(whole):
 def test_users_text_stays_text_in_svg_and_word(analysis):
     named = analysis.with_names(NAMES)
     shown = [name.replace("\x07", "") for name in NAMES]
-    for figure in (profile_plots(named.findings)[0], row_map(named.findings)):
+    picture = profiles.picture(named)[0].figures["picture"]
+    for figure in (profile_plots(named.findings)[0], picture):
         svg = as_svg(figure)
         assert set(shown) <= {text.strip() for text in texts_in(svg)}
         assert b"<script" not in svg

@@ -9,6 +9,7 @@ from mnar_core.figures.profiles import uneven_tau
 from mnar_core.findings import portrait
 from mnar_core.findings.cluster_measures import adjusted_means, related_columns
 from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.short_rules import Split, _joined
 from mnar_core.sections.cards import card_sentences, descriptions, suggested_names
 from tests.support.card_checking import claims, verify_card
 from tests.support.sample_tables import mixed_table, questionnaire, side_by_side, survey
@@ -62,7 +63,9 @@ def test_a_middle_cluster_is_between_and_a_family_speaks_once():
     [line] = card_sentences(findings, middle)
     assert "is in between" in line
     assert set(re.findall("“(.*?)”", line)) == {"size", "a", "b"}
-    assert suggested_names(findings)[middle].startswith("Middling")
+    name, figure = suggested_names(findings)[middle].split(" around ")
+    own = frame[name][findings.clusters == middle]
+    assert float(figure) == pytest.approx(own.median() if name == "size" else own.mean(), rel=0.01)
     assert len({tuple(claims(findings, k)) for k in range(3)}) == 3
     assert findings.most_telling[-1] == "noise"
 
@@ -152,3 +155,11 @@ def test_no_adjusted_mean_lies_outside_its_column():
         column = frame[measure.quantity.name]
         assert pd.Series(measure.figures).between(column.min(), column.max()).all()
     assert related_columns(findings.model.mixture_, findings.portrait.assigned)
+
+
+def test_no_two_rules_for_a_cluster_differ_only_in_the_side_of_one_cut():
+    variable = findings_of(steps(0), 1).model.mixture_.layout.variables[0]
+    ranges = [(0, -np.inf, 1), (1, 1, 2), (1, 2, 3), (0, 3, np.inf)]
+    rules = _joined([(k, [Split(variable, 0, low, high)]) for k, low, high in ranges])
+    found = sorted((split.low, split.high, k) for k, (split,) in rules)
+    assert found == [(-np.inf, 1, 0), (1, 3, 1), (3, np.inf, 0)]

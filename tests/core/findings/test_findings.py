@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mnar_core import MNARMixture, load_dataset
-from mnar_core.findings.comparison import agreement, carried_names
+from mnar_core.findings.comparison import agreement, carried_over
 from mnar_core.findings.display_scale import bin_edges
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.missingness import summarise_gaps
@@ -59,5 +59,11 @@ def test_names_follow_their_rows_into_a_refit():
 
     first = findings_of(3).renamed(["big", "", "small"])
     reordered = findings_of(3, sample_weight=1 + 3 * (first.clusters == 2))
-    assert carried_names(reordered, first) == ["small", "big", ""]
-    assert carried_names(findings_of(2), first) is None
+    assert carried_over(reordered, first, [4, 5, 6]) == (["small", "big", ""], [6, 4, 5])
+    # Two of the three merge, so only the other keeps its name. The merger takes a part's colour.
+    fewer = findings_of(2)
+    whole = np.flatnonzero(first.sizes == fewer.sizes.min())[0]
+    names, palette = carried_over(fewer, first.renamed(list("abc")), [4, 5, 6])
+    assert names == ["", "abc"[whole]]
+    assert palette[1] == 4 + whole
+    assert palette[0] in {4, 5, 6} - {palette[1]}

@@ -62,7 +62,9 @@ def test_exceptions_are_named_by_the_index():
     children = frame.index[frame["age"] < 10][:2]
     frame.loc[children, "wage"] = 1.0
     rule = explain_gaps(frame).loc["wage", "rule"]
-    assert rule.endswith(f"18 or more. Rows {children[0]} and {children[1]} are exceptions.")
+    assert rule.endswith(
+        f"18 or more, with 2 exceptions. Rows {children[0]} and {children[1]} are exceptions."
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -4,6 +4,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks import populations
+from benchmarks.populations import groups_in_gaps_alone
 from mnar_core import Cancelled, InputError, load_dataset, select_k, simulate
 from mnar_core.arrays import adjusted_rand
 from mnar_core.findings.k_choice.merit import Merits
@@ -111,3 +112,8 @@ def test_tiny_tables_and_cancelling():
     assert select_k(frame[:2]).best_k == 1
     with pytest.raises(Cancelled):
         select_k(frame, progress=lambda share: share < 0.5)
+
+
+@pytest.mark.parametrize("seed", [5000, 5004])
+def test_groups_in_the_gaps_are_not_sliced_along_correlated_values(seed):
+    assert select_k(groups_in_gaps_alone(seed), 4, 0).best_k == 2
