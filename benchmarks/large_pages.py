@@ -64,7 +64,9 @@ def _tour(profile: Any, address: str, path: Path) -> dict[str, str]:
         if page == "Checks":
             visitor.click("Run the checks")
             visitor.sees("Are the clusters stable?")
-        if page in ("Explore", "Clusters"):
+        if page == "Clusters":
+            assert len(visitor.dots_by_colour()) == Settings().n_clusters
+        if page == "Explore":
             expect(visitor.main.locator(".scatterlayer .point").first).to_be_visible()
         heaviest = max(heaviest, sum(sizes))
         sizes.clear()

@@ -47,9 +47,15 @@ def chart(
     about = about or html.unescape(f"{layout.yaxis.title.text} by {layout.xaxis.title.text}")
     with st.container(gap=None):
         event = st.plotly_chart(figure, key=key, config=_CONFIG, alt=reading or about, **events)
-        files = {"svg": partial(as_svg, figure, width), "png": partial(as_png, figure, width)}
-        _offer(files, key, about, reading)
+        offer_figure(lambda: figure, key, about, reading, width)
     return event
+
+
+def offer_figure(
+    draw: Callable[[], go.Figure], key: str, about: str, reading: str, width: int = WIDTH
+) -> None:
+    files = {"svg": lambda: as_svg(draw(), width), "png": lambda: as_png(draw(), width)}
+    _offer(files, key, about, reading)
 
 
 def table(

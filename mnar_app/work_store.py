@@ -24,6 +24,8 @@ _WORK, _TABLE = ".work", ".table"
 _PRIVATE_FOLDER = 0o700
 _SECONDS_A_DAY, _TIDYING_SECONDS = 86_400, 3600
 _log = logging.getLogger(__name__)
+# Saving would slow the page that asked for it, so that is drawn first.
+_PAUSE_SECONDS = 0.4
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,11 @@ class WorkStore:
 
     def save_soon(self, tab: Tab, workspace: Workspace) -> Future[str | None]:
         """Its result says why the work was not kept, if so."""
-        return self._writer.submit(self._try_to_save, tab, workspace)
+        return self._writer.submit(self._save_at, time.monotonic() + _PAUSE_SECONDS, tab, workspace)
+
+    def _save_at(self, moment: float, tab: Tab, workspace: Workspace) -> str | None:
+        time.sleep(max(0.0, moment - time.monotonic()))
+        return self._try_to_save(tab, workspace)
 
     def load(self, tab: Tab) -> Workspace | None:
         """Raises `InputError` if there is work that cannot be opened."""

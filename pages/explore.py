@@ -19,8 +19,8 @@ from mnar_core.arrays import Ints
 from mnar_core.errors import InputError
 from mnar_core.figures.pair_plot import Colouring, PairPlot
 from mnar_core.sections import rows as on_rows
-from mnar_core.sections.profiles import plot_reading
-from mnar_core.wording import counted, named
+from mnar_core.sections.profiles import plot_reading, plot_title
+from mnar_core.wording import counted
 
 _PAIR, _MAP = "Two columns", "Map"
 # No column's name starts with a space, so these cannot be taken for one.
@@ -139,10 +139,9 @@ picture, aside = st.columns([4, 3], gap="medium")
 with picture:
     figure = plot.figure(data.kept, single, height=480)
     figure.plotly_relayout({"dragmode": "select", "selectdirection": "d"})
-    about = f"The rows by {named([plot.x.view.name, plot.y.view.name])}"
     reading = plot_reading(plot) + _ON_THE_MAP * is_map
     events: dict[str, Any] = {"on_select": "rerun", "selection_mode": ("points", "box")}
-    chart(figure, plot_key, reading, about=about, **events)
+    chart(figure, plot_key, reading, about=plot_title(plot), **events)
 with aside:
     if single is not None and explains:
         draw(session, analysis, on_rows.why_here(analysis, at=single))

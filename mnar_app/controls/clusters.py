@@ -6,6 +6,7 @@ import streamlit as st
 
 from mnar_app.blocks import MOST_CARDS, blocks_for, draw, show
 from mnar_app.cards import draw_cards
+from mnar_app.charts import offer_figure
 from mnar_app.controls.remedies import refit_button
 from mnar_app.controls.row_filter import show_filter
 from mnar_app.jobs import CHECKS
@@ -13,6 +14,7 @@ from mnar_app.page_frame import fold, link, show_job
 from mnar_app.page_guards import checks_button
 from mnar_app.safe_markdown import answer, dot, line_with_buttons, md, problem, remarks
 from mnar_app.session import Session
+from mnar_app.still_picture import still_picture
 from mnar_app.transfers import download
 from mnar_core.analysis.analysis import USUAL_K_MAX, Analysis
 from mnar_core.analysis.remedies import OtherModel
@@ -91,7 +93,7 @@ def overview(session: Session, analysis: Analysis) -> None:
         else:
             show(session, analysis, headline.other_groupings)
     with right, st.container(gap="xsmall"):
-        show(session, analysis, profiles.picture, has_legend=False)
+        _picture(analysis)
         names = analysis.findings.cluster_names
         remarks([headline.grouping_sentence(other, names) for other in analysis.alternatives])
     with st.container(gap="xsmall"):
@@ -102,6 +104,18 @@ def overview(session: Session, analysis: Analysis) -> None:
         _name_clusters(session, analysis)
         link("Explore", "Other pictures, and single rows")
     fold("What was decided, and how to change it", partial(_decisions, session, analysis))
+
+
+def _picture(analysis: Analysis) -> None:
+    """The cards beside it are its key."""
+    if _picture not in analysis.blocks_shown:
+        plot = profiles.plot_of_clusters(analysis)
+        analysis.blocks_shown[_picture] = plot, still_picture(plot, profiles.plot_title(plot))
+    plot, drawing = analysis.blocks_shown[_picture]
+    with st.container(key="picture", gap=None):
+        st.html(drawing)
+        draw_figure = partial(plot.figure, analysis.data.kept)
+        offer_figure(draw_figure, "picture", profiles.plot_title(plot), profiles.plot_reading(plot))
 
 
 def _trust(session: Session, analysis: Analysis) -> None:

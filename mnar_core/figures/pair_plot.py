@@ -51,6 +51,10 @@ class Axis:
         low, span = self._ends[0], np.ptp(self._ends)
         return (low - 0.22 * span, low - 0.05 * span) if self.view.is_gap.any() else None
 
+    @property
+    def title(self) -> str:
+        return style.axis_title(self.view.name, self.view.scale)
+
     def places(self, rows: Ints) -> Floats:
         values, noise = self.view.values[rows], row_noise(rows, self.stream)
         places = self.view.scale.place(values) + self._reach * (2 * noise - 1)
@@ -122,6 +126,18 @@ class PairPlot:
         groups = self.colouring.groups
         return visible_rows(groups, _MOST_DOTS) if self.placed is None else self.placed
 
+    @property
+    def dot_size(self) -> int:
+        return 9 if len(self.drawn) < 400 else 6
+
+    @property
+    def layouts(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Each margin's label needs room at the far end of the other axis."""
+        return (
+            self.x.layout(is_level=True, room=0.24 if self.y.margin else 0.04),
+            self.y.layout(is_level=False, room=0.22 if self.x.margin else 0.04),
+        )
+
     def within(self, x_ends: Sequence[float], y_ends: Sequence[float]) -> Mask:
         """By row, whether or not it is drawn."""
         is_inside = np.zeros(len(self.colouring.groups), dtype=bool)
@@ -134,8 +150,7 @@ class PairPlot:
 
     def figure(self, numbers: Ints, marked: int | None = None, height: int = 440) -> go.Figure:
         """`numbers` are the rows' places in the file. The `marked` row gets a ring."""
-        rows, colouring = self.drawn, self.colouring
-        size = 9 if len(rows) < 400 else 6
+        rows, colouring, size = self.drawn, self.colouring, self.dot_size
         traces = [
             self._dots(own, numbers, colouring.names[k], color=colouring.colours[k], size=size)
             for k in colouring.order
@@ -144,14 +159,9 @@ class PairPlot:
         if marked is not None and (self.placed is None or marked in self.placed):
             ring = {"color": style.CONTRAST, "size": 20, "symbol": "circle-open", "line_width": 3}
             traces.append(self._dots(np.array([marked]), numbers, "This row", **ring))
-        layout = {
-            "template": "none",
-            "xaxis": self.x.layout(is_level=True, room=0.24 if self.y.margin else 0.04),
-            "yaxis": self.y.layout(is_level=False, room=0.22 if self.x.margin else 0.04),
-            **self._margins(),
-        }
-        titles = (style.axis_title(axis.view.name, axis.view.scale) for axis in (self.x, self.y))
-        return style.finish(go.Figure(traces, layout), next(titles), next(titles), height)
+        x_axis, y_axis = self.layouts
+        layout = {"template": "none", "xaxis": x_axis, "yaxis": y_axis, **self._margins()}
+        return style.finish(go.Figure(traces, layout), self.x.title, self.y.title, height)
 
     def _dots(self, rows: Ints, numbers: Ints, name: str, **marker: Any) -> dict[str, Any]:
         return {

@@ -14,7 +14,7 @@ from mnar_core.findings.column_views import ColumnView
 
 _MOST_CANDIDATES, _BINS = 14, 5
 # Levels stack their rows on a few spots, so they must tell more than numbers to be drawn.
-_FOR_LEVELS = 0.75
+_FOR_LEVELS = 0.92
 # Two columns that share more than this part of their entropy only repeat each other.
 _REPEATS = 0.6
 

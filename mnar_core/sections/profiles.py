@@ -4,7 +4,6 @@ from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
-import plotly.graph_objects as go
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.figures import style
@@ -81,18 +80,18 @@ _PROFILE = (
 
 
 @section()
-def picture(analysis: Analysis, has_legend: bool = True) -> Iterator[Block]:
-    """Beside the cards, which are its key, it needs no legend."""
-    findings = analysis.findings
-    x, y = findings.telling_pair
-    plot = PairPlot.of(x, y, Colouring.by_cluster(findings))
+def picture(analysis: Analysis) -> Iterator[Block]:
+    plot = plot_of_clusters(analysis)
+    draw = partial(plot.figure, analysis.data.kept)
+    yield Figures(plot_title(plot), lambda: {"picture": draw()}, plot_reading(plot), is_wide=True)
 
-    def draw() -> dict[str, go.Figure]:
-        drawn = plot.figure(analysis.data.kept, height=420)
-        return {"picture": drawn if has_legend else style.without_legend(drawn)}
 
-    about = f"The rows by {named(dict.fromkeys([x.name, y.name]))}"
-    yield Figures(about, draw, plot_reading(plot), is_wide=True)
+def plot_of_clusters(analysis: Analysis) -> PairPlot:
+    return PairPlot.of(*analysis.findings.telling_pair, Colouring.by_cluster(analysis.findings))
+
+
+def plot_title(plot: PairPlot) -> str:
+    return f"The rows by {named(dict.fromkeys([plot.x.view.name, plot.y.view.name]))}"
 
 
 def plot_reading(plot: PairPlot) -> str:

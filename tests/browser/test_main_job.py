@@ -18,7 +18,7 @@ def test_home_to_the_echocardiograms_clusters(visitor):
     expect(visitor.main.locator(".card-title small")).to_contain_text(
         ["88 rows", "33 rows", "11 rows"]
     )
-    expect(visitor.chart("picture").locator(".scatterlayer .point")).to_have_count(132)
+    assert visitor.dots_by_colour() == {"#1F83C7": 88, "#E69F00": 33, "#009E73": 11}
     rows = pd.read_csv(visitor.download("Download the rows"))
     visitor.tab("Known classes")
     visitor.sees("(ARI) is 0.25")

@@ -1,7 +1,9 @@
 """Drive the app in Chromium as a user would."""
 
 import shutil
+from base64 import b64decode
 from contextlib import contextmanager
+from xml.etree import ElementTree
 
 from playwright.sync_api import expect, sync_playwright
 
@@ -141,6 +143,13 @@ class Visitor:
         chart = self.main.locator(f".st-key-{key}")
         expect(chart.locator(".main-svg").first).to_be_visible()
         return chart
+
+    def dots_by_colour(self):
+        """In the still picture, once the browser has been able to draw it."""
+        picture = self.main.locator(".still img")
+        picture.evaluate("picture => picture.decode()")
+        drawing = ElementTree.fromstring(b64decode(picture.get_attribute("src").split(",")[1]))
+        return {path.get("stroke"): path.get("d").count("M") for path in drawing}
 
     def cells(self, key):
         """The numbers printed on a heatmap, in rows as the reader sees them."""

@@ -51,13 +51,14 @@ def test_the_methods_of_yes_or_no_answers_speak_of_no_kernel_and_no_gap():
 
 
 def test_a_refused_predictor_leaves_no_section_and_overconfidence_has_one_figure():
-    frame = mixed_table(0, 150)[0]
-    shared = np.random.default_rng(0).normal(0, 1.5, 150)
-    frame = frame.assign(
-        a=frame["a"] + shared, b=frame["b"] + shared, c=frame["a"] + shared, same=1
+    rng = np.random.default_rng(0)
+    answers = np.repeat(
+        rng.random((600, 8)) < 0.2 + 0.6 * rng.integers(2, size=(600, 1)), 3, axis=1
     )
-    frame["c"] += np.random.default_rng(1).normal(0, 1.5, 150)
-    analysis = Analysis(as_data(frame), Settings(3, values="independent", n_init=2)).fitted()
+    frame = (
+        pd.DataFrame(answers ^ (rng.random(answers.shape) < 0.05)).add_prefix("q").assign(same=1)
+    )
+    analysis = Analysis(as_data(frame), Settings(2, n_init=2)).fitted()
     asked = replace(analysis, relations=Relations(predictors=("same",)))
     assert Heading("Predictors") in relations.predictors(asked)
     assert Heading("Predictors") not in outlines.blocks_of(asked, outlines.report())
