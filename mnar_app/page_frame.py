@@ -52,7 +52,7 @@ def start_page(name: str, *own_jobs: AnyKind) -> Session:
     show_status(session)
     with st.container(horizontal=True, vertical_alignment="center", key="title-row"):
         st.title("MNAR Explorer" if name == "Home" else name, anchor=False, width="content")
-        st.session_state.tools_slot = st.container(horizontal=True, vertical_alignment="center")
+        st.session_state.tools_slot = st.container(horizontal=True, key="tools")
         _undo_and_redo(session)
     with st.container():
         cautions(link_notes)
@@ -69,8 +69,10 @@ def _undo_and_redo(session: Session) -> None:
         ("Undo", session.undo, steps.last(session.histories), "Takes back"),
         ("Redo", session.redo, steps.undone[-1] if steps.undone else None, "Brings back"),
     ):
-        if step or (label == "Undo" and session.histories):
-            explanation = f"{verb} {step.title}." if step else "There is no step to take back."
+        if session.histories:
+            explanation = (
+                f"{verb} {step.title}." if step else f"There is no step to {label.lower()}."
+            )
             look: dict[str, Any] = {"icon": f":material/{label.lower()}:", "type": "tertiary"}
             st.button(label, label, md(explanation), act, disabled=step is None, **look)
 

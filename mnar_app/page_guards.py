@@ -58,12 +58,14 @@ def offer_analysis(session: Session) -> Analysis | None:
     if session.analysis is None and offer_data(session) is None:
         return None
     if FIT not in session.running and (session.analysis is None or session.outdated_by):
-        if session.outdated_by:
-            cautions(
-                [f"The {session.outdated_by} changed after this fit. Below is the old result."]
-            )
+        ways = (
+            "Analyse chooses the number of clusters, and Find clusters looks for "
+            f"{session.settings.n_clusters}."
+        )
+        if changed := session.outdated_by:
+            cautions([f"The {changed} changed after this fit. Below is the old result. {ways}"])
         else:
-            notes(["These data have not been clustered yet."])
+            notes([f"These data have not been clustered yet. {ways}"])
         with st.container(horizontal=True, vertical_alignment="center"):
             # Someone who has changed a setting, such as K, most likely wants just that fit.
             has_set_it = session.outdated_by == "settings"

@@ -14,6 +14,7 @@ from mnar_app.page_guards import need_data
 from mnar_app.safe_markdown import answer, problem
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.row_search import find_rows, identifiers
 from mnar_core.arrays import Ints
 from mnar_core.errors import InputError
@@ -22,14 +23,14 @@ from mnar_core.sections import rows as on_rows
 from mnar_core.sections.profiles import plot_reading, plot_title
 from mnar_core.wording import counted
 
+_PICTURE, _DRAWN, _CHOSEN, _QUERY = "explored", "just-drawn", "chosen-rows", "find-row"
 _PAIR, _MAP = "Two columns", "Map"
 # No column's name starts with a space, so these cannot be taken for one.
 _CLUSTER, _NOTHING = " cluster", " nothing"
 _ON_THE_MAP = " Rows with similar values and gaps lie close together."
 
 
-def choose_plot(session: Session, analysis: Analysis, is_map: bool) -> tuple[PairPlot, str]:
-    """With a key that changes whenever the rows move."""
+def choose_plot(session: Session, analysis: Analysis, is_map: bool) -> PairPlot:
     data, names = analysis.data, analysis.data.drawable
     usual = on_rows.opening_pair(analysis)
     axes = [
@@ -55,35 +56,45 @@ def choose_plot(session: Session, analysis: Analysis, is_map: bool) -> tuple[Pai
             else Colouring.by_column(data.view(by))
         )
     if is_map:
-        return PairPlot.map_of(analysis.findings, colouring), f"map-{id(analysis.model)}"
-    key = session.key(f"pair-{names.index(axes[0])}-{names.index(axes[1])}-{id(data)}")
-    return PairPlot.of(data.view(axes[0]), data.view(axes[1]), colouring), key
+        return PairPlot.map_of(analysis.findings, colouring)
+    return PairPlot.of(data.view(axes[0]), data.view(axes[1]), colouring)
 
 
-def search(session: Session, analysis: Analysis) -> tuple[str, Ints | None]:
+def search(analysis: Analysis) -> str:
     known_by = list(identifiers(analysis.data))
-    query = st.text_input(
+    return st.text_input(
         "Find a row",
         placeholder=f"{known_by[0]}, or #row" if known_by else "Its number",
         icon=":material/search:",
+        key=_QUERY,
+        on_change=st.session_state.pop,
+        args=(_CHOSEN, None),
         help="By its identifier, a part of its name, or its number in the file, as in #12.",
-        **session.kept("find-row"),
     ).strip()
+
+
+def take_selection() -> None:
+    """A chart forgets its selection when it is drawn anew, so the page keeps the rows itself."""
+    if boxes := st.session_state[_PICTURE]["selection"]["box"]:
+        st.session_state[_DRAWN], st.session_state[_QUERY] = boxes, ""
+
+
+def clear_selection() -> None:
+    st.session_state.pop(_CHOSEN, None)
+    st.session_state[_QUERY] = ""
+
+
+def chosen_rows(plot: PairPlot, data: PreparedData, query: str) -> Ints | None:
+    """Those of the latest search or box. They stay chosen while the axes change."""
+    if boxes := st.session_state.pop(_DRAWN, None):
+        is_chosen = np.any([plot.within(box["x"], box["y"]) for box in boxes], axis=0)
+        st.session_state[_CHOSEN] = data.identity, np.flatnonzero(is_chosen)
+    whose, rows = st.session_state.get(_CHOSEN, (None, None))
     try:
-        return query, find_rows(analysis.data, query) if query else None
+        return find_rows(data, query) if query else rows if whose == data.identity else None
     except InputError as error:
-        with messages:
-            problem(error)
-        return query, None
-
-
-def selected_in(plot: PairPlot, key: str, analysis: Analysis) -> Ints | None:
-    """The rows in a box, whether or not they are drawn, or else those that were clicked."""
-    selection: Any = st.session_state.get(key, {}).get("selection", {})
-    if boxes := selection.get("box"):
-        return np.flatnonzero(np.any([plot.within(box["x"], box["y"]) for box in boxes], axis=0))
-    numbers = [np.ravel(point["customdata"])[0] for point in selection.get("points", [])]
-    return np.flatnonzero(np.isin(analysis.data.kept + 1, numbers)) if numbers else None
+        problem(error)
+        return None
 
 
 def list_rows(analysis: Analysis, rows: Ints, key: str, which: str) -> None:
@@ -117,17 +128,11 @@ with beside_the_title():
         help="The map draws all the variables at once. It needs a fit.",
     )
 is_map = view == _MAP and analysis.is_fitted
-controls, messages = st.container(horizontal=True), st.container()
-with controls:
-    plot, plot_key = choose_plot(session, analysis, is_map)
-    query, found = search(session, analysis)
-with messages:
+with st.container(horizontal=True):
+    plot, query = choose_plot(session, analysis, is_map), search(analysis)
+with st.container():
     show_filter(session, data)
-
-# A search replaces what was selected in the picture, and a later selection replaces the search.
-plot_key = f"explore-{plot_key}-{hash(query)}"
-chosen = selected_in(plot, plot_key, analysis)
-chosen = found if chosen is None else chosen
+    chosen = chosen_rows(plot, data, query)
 listed = on_rows.worth_listing(analysis, chosen)
 list_key = f"rows-{hash(listed.tobytes())}"
 ticked = st.session_state.get(list_key, {}).get("selection", {}).get("rows", [])
@@ -137,25 +142,27 @@ if chosen is not None and len(chosen) == 1:
 
 picture, aside = st.columns([4, 3], gap="medium")
 with picture:
-    figure = plot.figure(data.kept, single, height=480)
+    figure = plot.figure(data.kept, single, chosen if single is None else None, height=480)
     figure.plotly_relayout({"dragmode": "select", "selectdirection": "d"})
     reading = plot_reading(plot) + _ON_THE_MAP * is_map
-    events: dict[str, Any] = {"on_select": "rerun", "selection_mode": ("points", "box")}
-    chart(figure, plot_key, reading, about=plot_title(plot), **events)
+    events: dict[str, Any] = {"on_select": take_selection, "selection_mode": "box"}
+    chart(figure, _PICTURE, reading, about=plot_title(plot), **events)
 with aside:
     if single is not None and explains:
         draw(session, analysis, on_rows.why_here(analysis, at=single))
     elif single is not None:
         answer(f"{on_rows.row_title(data, single)} has a ring in the picture.")
     elif chosen is not None:
-        draw_cards([on_rows.card_of_chosen(data, chosen)], data.table.descriptions)
-        st.caption("Medians and shares, against the other rows. Double-click the picture to clear.")
+        draw_cards([on_rows.card_of_chosen(analysis, chosen)], data.table.descriptions)
+        st.caption("Medians and shares, against the other rows.")
     else:
-        why = "why it is in its cluster" if explains else "its values"
+        why = "why it is in its cluster" if explains else "where it lies"
         answer(
             "Drag a box around some rows to see how they differ from the rest. "
-            f"Click one row to see {why}."
+            f"Find one row, or tick it in the list below, to see {why}."
         )
+    if chosen is not None:
+        st.button("Clear the selection", on_click=clear_selection, help="Lists all the rows again.")
 count = len(data.kept) if chosen is None else len(chosen)
 if len(listed):
     list_rows(

@@ -16,7 +16,6 @@ from mnar_app.session import Session
 from mnar_core.analysis.remedies import OtherK, OtherModel
 from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS, Selection
 from mnar_core.sections import headline, methods, number_of_clusters
-from mnar_core.sections.cautions import suspected_codes
 
 
 def evidence_for_k(session: Session, selection: Selection) -> None:
@@ -58,7 +57,6 @@ with st.container():
         st.markdown(":orange[The settings changed.] Press Find clusters to fit again.")
     elif not session.outdated_by:
         answer("Choose how many clusters to look for, or ask for a suggestion.")
-    show(session, session.current, suspected_codes)
 with st.container(horizontal=True, vertical_alignment="bottom"):
     settings = replace(session.settings, n_clusters=fit_settings.number_of_clusters(session))
     if session.outdated_by == "data":

@@ -26,6 +26,16 @@ _MOST_CHOSEN = 20
 def show_outcomes(session: Session, analysis: Analysis) -> None:
     explanation = "Such as survival, income or a later score. Each is compared on its own."
     chosen = _choose(session, analysis, "Outcomes", analysis.relations.outcomes, explanation)
+    likely = tuple(name for name in analysis.data.outcome_like if name in analysis.data.comparable)
+    if (
+        not chosen
+        and likely
+        and st.button(md(f"Compare {named(likely)}"), help="They look like outcomes.")
+    ):
+        session.relate(replace(analysis.relations, outcomes=likely[:_MOST_CHOSEN]))
+        # The list above must start again from that choice.
+        session.revision += 1
+        st.rerun()
     relations = _ask_about_codes(
         session, analysis, replace(analysis.relations, outcomes=chosen), chosen
     )

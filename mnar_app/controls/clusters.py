@@ -35,7 +35,7 @@ from mnar_core.sections.number_of_clusters import Topic, decisions
 from mnar_core.wording import counted
 
 _USUALLY_DRAWN, _MOST_IN_A_PROFILE = 6, 200
-_BARS = "A bar shows how far the cluster lies from the average of all rows. Point at one for more."
+_BARS = "Figures are means or shares. A bar is the distance from the average of all rows."
 _RELATIONS = {"finer": "finer", "coarser": "coarser", "across": "different"}
 _WAYS_TO_CHANGE = {
     Topic.COLUMNS: ("Data", "Change the roles"),
@@ -62,6 +62,7 @@ def switch_k(session: Session) -> None:
         key=key,
         on_change=lambda: session.show_k(st.session_state[key]),
         label_visibility="collapsed",
+        wrap=True,
         help="A cluster keeps its colour and its name, as far as it survives.",
     )
 
@@ -101,8 +102,8 @@ def overview(session: Session, analysis: Analysis) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         download(session, analysis, ".docx", "Word report")
         download(session, analysis, ".csv", "Download the rows")
-        _name_clusters(session, analysis)
         link("Explore", "Other pictures, and single rows")
+    fold("Name the clusters", partial(_name_clusters, session, analysis))
     fold("What was decided, and how to change it", partial(_decisions, session, analysis))
 
 
@@ -135,20 +136,16 @@ def _trust(session: Session, analysis: Analysis) -> None:
 
 
 def _name_clusters(session: Session, analysis: Analysis) -> None:
-    button = st.popover(
-        "Name the clusters", icon=":material/edit:", key="naming", on_change="rerun"
-    )
-    if not button.open:
-        return
     names, suggested = analysis.findings.cluster_names, cards.suggested_names(analysis.findings)
-    with button, st.form(f"names-{id(analysis.findings)}", border=False):
+    with st.form(f"names-{id(analysis.findings)}", border=False):
+        boxes = st.container(horizontal=True)
         typed = [
-            st.text_input(
+            boxes.text_input(
                 f"Name of cluster {k}",
                 "" if name == f"Cluster {k}" else name,
                 max(60, len(name)),
                 placeholder=f"Cluster {k}",
-                width=340,
+                width=210,
                 help="It is used in every figure and export.",
             )
             for k, name in enumerate(names[:MOST_CARDS], 1)

@@ -9,6 +9,7 @@ from mnar_core.findings.added_gaps import TauTruth
 from mnar_core.findings.gap_story import STATES, Cause, GapPicture, Line
 from mnar_core.findings.missingness import Gaps
 from mnar_core.model.gap_rules.rules import Gate
+from mnar_core.wording import listed
 
 _COLOURS = ("rgba(138,147,163,0.10)", style.NEUTRAL, style.ACCENT, style.CONTRAST)
 _LONGEST_NAME, _LONGEST_RULE = 20, 46
@@ -120,7 +121,7 @@ def _in_brief(cause: Gate | Cause) -> str:
     rule = f"{'except' if cause.skips else 'only'} if {cause.conditions_text}"
     rule = rule.translate(dict.fromkeys(map(ord, "“”")))
     if len(rule) > _LONGEST_RULE:
-        rule = f"{rule[: _LONGEST_RULE - 1].rsplit(' ', 1)[0]}…"
+        rule = f"depends on {listed(cause.columns)}"
     return style.literal(rule, _LONGEST_RULE)
 
 

@@ -29,7 +29,7 @@ def outcome_plot(outcome: Outcome, palette: Sequence[int]) -> go.Figure:
         figure.update_layout(showlegend=False)
         return style.finish(figure, title, "Cluster", style.tall_enough(len(names), 40))
     figure.update_yaxes(style.top_down(outcome.levels[at] for at in shown))
-    figure.update_xaxes(tickformat=".0%", range=[-0.02, 1.02], zeroline=False)
+    figure.update_xaxes(tickformat=".0%", range=[-0.02, 1.08], zeroline=False)
     height = style.tall_enough(len(shown), 20 + 12 * len(names))
     title = "Share of the cluster, with 95% interval"
     return style.finish(figure, title, style.literal(outcome.name), height)

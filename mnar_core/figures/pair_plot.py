@@ -134,7 +134,7 @@ class PairPlot:
     def layouts(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Each margin's label needs room at the far end of the other axis."""
         return (
-            self.x.layout(is_level=True, room=0.24 if self.y.margin else 0.04),
+            self.x.layout(is_level=True, room=0.32 if self.y.margin else 0.04),
             self.y.layout(is_level=False, room=0.22 if self.x.margin else 0.04),
         )
 
@@ -148,14 +148,24 @@ class PairPlot:
         is_inside[rows] = True
         return is_inside
 
-    def figure(self, numbers: Ints, marked: int | None = None, height: int = 440) -> go.Figure:
-        """`numbers` are the rows' places in the file. The `marked` row gets a ring."""
+    def figure(
+        self,
+        numbers: Ints,
+        marked: int | None = None,
+        chosen: Ints | None = None,
+        height: int = 440,
+    ) -> go.Figure:
+        """`numbers` are the rows' places in the file. The `marked` row gets a ring, and the rows
+        that are not `chosen` fade."""
         rows, colouring, size = self.drawn, self.colouring, self.dot_size
         traces = [
             self._dots(own, numbers, colouring.names[k], color=colouring.colours[k], size=size)
             for k in colouring.order
             if len(own := rows[colouring.groups[rows] == k])
         ]
+        for trace in () if chosen is None else traces:
+            is_chosen = np.isin(trace["customdata"], numbers[chosen] + 1)
+            trace["selectedpoints"] = np.flatnonzero(is_chosen).tolist()
         if marked is not None and (self.placed is None or marked in self.placed):
             ring = {"color": style.CONTRAST, "size": 20, "symbol": "circle-open", "line_width": 3}
             traces.append(self._dots(np.array([marked]), numbers, "This row", **ring))

@@ -9,7 +9,7 @@ from mnar_core.findings.fit_findings import Findings
 
 _FEWEST_LABELS, _MOST_LABELS = 2, 12
 # A letter's size, as a share of the plot.
-_LETTER_WIDTH, _LETTER_HEIGHT = 0.026, 0.07
+_LETTER_WIDTH, _LETTER_HEIGHT = 0.033, 0.08
 _PLACES = {
     "top right": (1, 1),
     "top left": (-1, 1),

@@ -93,6 +93,8 @@ def _line(trait: Trait, names: Sequence[str]) -> CardLine:
 def _bar(trait: Trait) -> Bar:
     measure, quantity, cluster = trait.measure, trait.measure.quantity, trait.cluster
     label, length = label_of(measure), measure.z_scores[cluster] / _FULL_BAR
+    if quantity.statistic is Statistic.MEDIAN:
+        label = f"{label} (median)"
     if quantity.statistic is Statistic.SPREAD:
         label, length = f"spread of {label}", measure.effects[cluster, trait.compared].mean()
     if quantity.statistic is Statistic.ADJUSTED:

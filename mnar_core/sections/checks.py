@@ -54,6 +54,15 @@ def trust(analysis: Analysis) -> Iterator[Block]:
         yield Note(UNCHECKED, lines=[])
 
 
+@section()
+def trust_in_brief(analysis: Analysis) -> Iterator[Block]:
+    """For the line after the headline."""
+    if (checks := analysis.checks) is None:
+        yield Note(UNCHECKED)
+    else:
+        yield Note(beside_the_headline(checks) + _scope(checks))
+
+
 @section("Checks")
 def each_check(analysis: Analysis) -> Iterator[Block]:
     for check in analysis.checks.in_order if analysis.checks else ():
@@ -119,8 +128,11 @@ def rows_placed_by_gaps(analysis: Analysis, name: str) -> Iterator[Block]:
 
 
 def checks_sentence(checks: Checks) -> str:
-    scope = f" Refits used samples of {checks.n_rows_used:,} rows." if checks.n_rows_used else ""
-    return overall_verdict(checks) + scope
+    return overall_verdict(checks) + _scope(checks)
+
+
+def _scope(checks: Checks) -> str:
+    return f" Refits used samples of {checks.n_rows_used:,} rows." if checks.n_rows_used else ""
 
 
 def overall_verdict(checks: Checks) -> str:
@@ -137,12 +149,10 @@ def overall_verdict(checks: Checks) -> str:
 
 
 def beside_the_headline(checks: Checks) -> str:
-    """The headline has already said so if the table holds no groups."""
-    has_groups = checks.findings.structure.has_groups
-    own = [check for check in checks.in_order if has_groups or not isinstance(check, Groups)]
-    if worries := [c.worry for c in own if c.verdict.is_concern or c.verdict.has_doubt]:
-        is_serious = any(check.verdict.is_concern for check in own)
-        opening = "Provisional" if is_serious else "Some doubt"
-        return f"{opening}: {listed(worries)}."
-    is_all_well = not (checks.has_concern or checks.has_doubt)
-    return f"The checks found no {'serious' if is_all_well else 'other'} concern."
+    """The verdict, less what the headline has said of a table that holds no groups."""
+    if checks.findings.structure.has_groups or len(checks.findings.sizes) == 1:
+        return overall_verdict(checks)
+    others = [
+        c.worry for c in checks.in_order if c.verdict.is_concern and not isinstance(c, Groups)
+    ]
+    return "Do not report them as groups." + f" Besides, {listed(others)}." * bool(others)

@@ -111,7 +111,6 @@ def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
         ("Gaps ignored", listed(analysis.model.mixture_.layout.design.ignored, most=200)),
         ("Values in a cluster", options["values"].label),
         ("Common factors", str(analysis.model.mixture_.values.n_factors or "")),
-        ("Why this model", analysis.model.values_reason_),
         ("Bandwidths (median over clusters)", listed(bandwidths, most=200)),
         (
             "Starts",
@@ -128,7 +127,7 @@ def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
 def choices_made(analysis: Analysis) -> dict[str, str]:
     """What the user decided, one thing at a time, where `settings_table` also has what followed."""
     data, settings = analysis.data, analysis.settled
-    derived = {*map(str.capitalize, ROLES), "Why this model", "Bandwidths (median over clusters)"}
+    derived = {*map(str.capitalize, ROLES), "Bandwidths (median over clusters)"}
     made: dict[str, str] = {}
     for name, value in settings_table(analysis):
         if name in ("Levels", "Rule of gaps", "Added gaps"):
@@ -212,7 +211,8 @@ def _on_evidence(analysis: Analysis) -> list[str]:
     if selection := analysis.selection:
         by = "a penalised likelihood"
         if selection.has_rung(1):
-            by = "their reproducibility (mean ARI over four-fold cross-validation) and likelihood"
+            by = "a score of their reproducibility (mean ARI over four-fold cross-validation), "
+            by += "separation and held-out likelihood"
         sentences.append(
             f"Models with 1 to {len(selection.table)} clusters were compared by {by}, which "
             f"favoured {selection.cut_k}."

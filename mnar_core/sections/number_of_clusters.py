@@ -24,10 +24,10 @@ _FIT_TABLE = (
     "Lower is better for AIC, BIC, BIC adjusted for sample size, and ICL. Entropy is 1 when every "
     "row's cluster is certain. The lowest probability is the mean probability of the rows in the "
     "least certain cluster. Starts agreed counts the random starts that led to the best fit; it "
-    "is 0 if refining another fit did better. A small bootstrap p says that K clusters fit "
-    "better than one fewer. "
-    "None of these can tell groups from slices of a continuum."
+    "is 0 if refining another fit did better. None of these can tell groups from slices of a "
+    "continuum."
 )
+_BOOTSTRAP = " A small bootstrap p says that K clusters fit better than one fewer."
 _OFF_THE_TABLE = " The fit on show was made earlier, under another model, so it is not among these."
 _REPRODUCIBILITY = (
     "Clusters that are found again on other rows have a reproducibility near 1. "
@@ -78,12 +78,13 @@ def table_of_fits(analysis: Analysis) -> Iterator[Block]:
         text = selection.note + _OFF_THE_TABLE * analysis.is_off_the_table
         note = Note(text, (CompareOnAllRows(),) * selection.is_sampled)
         values, printed = selection.table.round(4), selection.table_text
+        reading = _FIT_TABLE + _BOOTSTRAP * ("bootstrap_p" in values)
         yield Table(
             "Fit by K",
             "The fit with each number of clusters",
             values,
             printed,
-            _FIT_TABLE,
+            reading,
             note,
             is_large=True,
         )

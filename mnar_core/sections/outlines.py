@@ -38,7 +38,7 @@ def report() -> list[Section]:
     return [
         headline.rows_analysed,
         headline.headline,
-        checks.trust,
+        checks.trust_in_brief,
         profiles.by_cluster,
         *_WARNINGS,
         replace(cards.cards, title="The clusters"),

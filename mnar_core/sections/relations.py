@@ -61,9 +61,14 @@ _ODDS = (
 
 @blocks.section("Outcomes", topic=_TOPIC)
 def outcomes(analysis: Analysis) -> Iterator[blocks.Block]:
+    said: set[str] = set()
     for at, (name, outcome) in enumerate(analysis.related.outcomes.items()):
         yield blocks.Heading(quoted(name), 2)
-        yield from _words(outcome)
+        for block in _words(outcome):
+            # What holds for the clusters is said with the first outcome only.
+            if block.text != _SLICES or not said:
+                yield block
+            said |= {block.text} & {_SLICES}
         if isinstance(outcome, Outcome):
             yield from _outcome_evidence(outcome, at, analysis.findings.palette)
 
@@ -269,7 +274,9 @@ def _estimates(outcome: Outcome) -> pd.DataFrame:
     index = pd.Index(outcome.cluster_names, name="Cluster")
     if outcome.levels:
         cells = np.where(ranges == "–", "–", text(outcome.estimates) + " (" + ranges + ")")
-        by_level = pd.DataFrame(cells, index, list(outcome.levels)).T
+        plain = [f"{level}, uncorrected" for level in outcome.levels]
+        both = np.hstack([cells, text(outcome.plain)])
+        by_level = pd.DataFrame(both, index, [*outcome.levels, *plain]).T
         return by_level.rename_axis(index=str(outcome.name), columns=None)
     columns = {
         "Rows": [f"{size:,.0f}" if size > 0 else "–" for size in outcome.sizes],

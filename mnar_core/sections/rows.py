@@ -17,10 +17,10 @@ from mnar_core.findings.column_views import number_text
 from mnar_core.findings.exploration import Difference, differences
 from mnar_core.findings.gap_story import RuleCoverage
 from mnar_core.sections.blocks import Bar, Block, Card, CardLine, Figures, Text, section
-from mnar_core.wording import counted, percent, value_text
+from mnar_core.wording import counted, listed, percent, value_text
 
 MOST_LISTED = 200
-_MOST_COMPARED, _MOST_DIFFERENCES = 5000, 7
+_MOST_COMPARED, _MOST_DIFFERENCES, _MOST_GAPS = 5000, 7, 3
 _REASONS = "Bars to the right favour the row's cluster. Together they add up to its log-odds."
 
 
@@ -84,8 +84,9 @@ def worth_listing(analysis: Analysis, rows: Ints | None) -> Ints:
     return np.asarray(doubts.nlargest(MOST_LISTED).index)
 
 
-def card_of_chosen(data: PreparedData, chosen: Ints) -> Card:
+def card_of_chosen(analysis: Analysis, chosen: Ints) -> Card:
     """How some rows differ from the rest, in any column."""
+    data = analysis.data
     count, lines, is_chosen = len(chosen), [], np.zeros(len(data.kept), dtype=bool)
     is_chosen[chosen] = True
     if 0 < count < len(is_chosen):
@@ -93,10 +94,22 @@ def card_of_chosen(data: PreparedData, chosen: Ints) -> Card:
         sides = (np.flatnonzero(side) for side in (is_chosen, ~is_chosen))
         rows = np.concatenate([side[:: -(-len(side) // _MOST_COMPARED)] for side in sides])
         found = differences((data.view(name, rows) for name in data.drawable), is_chosen[rows])
-        lines = [_line(difference) for difference in found[:_MOST_DIFFERENCES]]
+        # Gaps come in blocks, which would otherwise fill the card.
+        more_gaps = [difference for difference in found if difference.is_gap][_MOST_GAPS:]
+        lines = [_line(one) for one in found if one not in more_gaps][:_MOST_DIFFERENCES]
     size = f"{counted(count, 'row')} ({percent(count / len(is_chosen))})"
     nothing = CardLine("No column tells them from the rest, beyond chance.")
-    return Card("Selected", size, "", NEUTRAL, lines or [nothing])
+    return Card(
+        "Selected", size, "", NEUTRAL, [*_their_clusters(analysis, chosen), *(lines or [nothing])]
+    )
+
+
+def _their_clusters(analysis: Analysis, chosen: Ints) -> Iterator[CardLine]:
+    if analysis.is_fitted and analysis.n_clusters > 1 and len(chosen):
+        findings = analysis.findings
+        counts = pd.Series(findings.clusters[chosen]).value_counts()
+        parts = (f"{count:,} in {findings.cluster_names[k]}" for k, count in counts.items())
+        yield CardLine(f"{listed(parts)}.")
 
 
 def _line(difference: Difference) -> CardLine:

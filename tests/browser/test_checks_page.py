@@ -34,7 +34,7 @@ def test_from_sliced_clusters_to_the_correlated_model(visitor, tmp_path):
     visitor.click("Refit with correlated values")
     visitor.arrive("Clusters")
 
-    visitor.click("Name the clusters")
+    visitor.unfold("Name the clusters")
     visitor.page.get_by_role("textbox", name="Name of cluster 1").fill("<b>Wide</b>")
     visitor.page.get_by_role("button", name="Use these names").first.click()
     visitor.page.keyboard.press("Escape")

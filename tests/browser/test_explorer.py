@@ -54,6 +54,12 @@ def test_rows_are_selected_and_found_before_and_after_a_fit(visitor, people):
         "50% against 0%"
     )
     expect(visitor.main.locator(".card")).not_to_contain_text("pulse")
+    visitor.settle()
+    visitor.choose("Up", "pulse")
+    expect(visitor.main.locator(".card")).to_contain_text("40 rows (40%)")
+    expect(visitor.main.locator(".scatterlayer .point[style*='opacity: 0.8']")).to_have_count(40)
+    visitor.click("Clear the selection")
+    expect(visitor.main.locator(".card")).to_have_count(0)
 
     visitor.go("Data")
     visitor.click("Analyse")
@@ -62,6 +68,14 @@ def test_rows_are_selected_and_found_before_and_after_a_fit(visitor, people):
     visitor.type("Find a row", "p-007")
     visitor.sees("Row 8 (person_id P-007) is in Cluster 1")
     expect(visitor.chart("reasons").locator(".ytick text").first).to_be_visible()
+    visitor.type("Find a row", "P-09")
+    grid = visitor.main.get_by_test_id("stDataFrame")
+    grid.scroll_into_view_if_needed()
+    box = grid.bounding_box()
+    first = grid.locator("canvas td", has_text="P-09").first.text_content()
+    mouse.click(box["x"] + 16, box["y"] + 52, delay=60)
+    visitor.sees(f"(person_id {first}) is in Cluster 2")
+    visitor.settle()
     visitor.type("Find a row", "nobody")
     visitor.sees("“nobody” was not found in “person_id”")
 
@@ -97,7 +111,7 @@ def test_a_cluster_keeps_its_colour_and_its_name_and_undo_takes_each_step_back(v
     visitor.click("Analyse")
     visitor.arrive("Clusters")
     visitor.switch("2")
-    visitor.click("Name the clusters")
+    visitor.unfold("Name the clusters")
     for number, name in enumerate(["Tall", "Short"], 1):
         visitor.page.get_by_role("textbox", name=f"Name of cluster {number}").fill(name)
     visitor.click("Use these names")

@@ -33,7 +33,8 @@ def table(folder, name="mine.csv", n=150):
 
 
 def name_first_cluster(visitor, name):
-    visitor.click("Name the clusters")
+    if not visitor.field("Name of cluster 1").is_visible():
+        visitor.unfold("Name the clusters")
     visitor.page.get_by_role("textbox", name="Name of cluster 1").fill(name)
     visitor.page.get_by_role("button", name="Use these names").click()
 

@@ -14,7 +14,7 @@ def test_a_lesson_answers_to_its_slider(visitor):
     expect(visitor.chart("lesson-1").locator(".point")).to_have_count(25)
     visitor.sidebar.get_by_role("button", name="Share this view").click()
     expect(visitor.page.locator("code").first).to_have_text(
-        f"{visitor.address}/learn?lesson=Step+by+step"
+        f"{visitor.address}/learn?lesson=Step+by+step&step=25"
     )
 
 
