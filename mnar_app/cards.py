@@ -5,6 +5,9 @@ from collections.abc import Mapping, Sequence
 import jinja2
 import streamlit as st
 
+from mnar_app.safe_markdown import dot, md
+from mnar_core.figures.style import colours_of
+from mnar_core.findings.fit_findings import Findings
 from mnar_core.sections.blocks import Card, CardLine
 
 # Between them the cards have about this many bars, so that they fit on one screen.
@@ -33,3 +36,9 @@ def draw_cards(cards: Sequence[Card], descriptions: Mapping[str, str]) -> None:
 
     most = max(_FEWEST_BARS, _BARS // len(cards))
     st.html(_TEMPLATE.render(cards=cards, most=most, tooltip=tooltip))
+
+
+def draw_key(findings: Findings) -> None:
+    """One legend for several figures."""
+    colours, names = colours_of(findings.palette), findings.cluster_names
+    st.markdown(" &emsp;".join(f"{dot(colours[k])}&nbsp;{md(names[k])}" for k in findings.order))

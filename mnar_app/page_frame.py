@@ -65,16 +65,36 @@ def start_page(name: str, *own_jobs: AnyKind) -> Session:
 
 def _undo_and_redo(session: Session) -> None:
     steps = session.steps
-    for label, act, step, verb in (
-        ("Undo", session.undo, steps.last(session.histories), "Takes back"),
-        ("Redo", session.redo, steps.undone[-1] if steps.undone else None, "Brings back"),
+    for label, act, step, verb, done in (
+        ("Undo", session.undo, steps.last(session.histories), "Takes back", "Took back"),
+        (
+            "Redo",
+            session.redo,
+            steps.undone[-1] if steps.undone else None,
+            "Brings back",
+            "Brought back",
+        ),
     ):
         if session.histories:
             explanation = (
                 f"{verb} {step.title}." if step else f"There is no step to {label.lower()}."
             )
             look: dict[str, Any] = {"icon": f":material/{label.lower()}:", "type": "tertiary"}
-            st.button(label, label, md(explanation), act, disabled=step is None, **look)
+            st.button(
+                label,
+                label,
+                md(explanation),
+                _announced,
+                (act, step and f"{done} {step.title}."),
+                disabled=step is None,
+                **look,
+            )
+
+
+def _announced(act: Callable[[], None], sentence: str) -> None:
+    """The step may have been taken on another page, where its undoing would not be seen."""
+    act()
+    st.toast(md(sentence))
 
 
 def beside_the_title() -> AbstractContextManager[object]:

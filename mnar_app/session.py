@@ -183,18 +183,21 @@ class Session(SessionJobs):
         if settings == self.settings:
             return
         if replace(settings, n_clusters=self.settings.n_clusters) == self.settings:
-            self.show_k(settings.n_clusters, is_wanted_now=self._refits_unasked)
+            self.show_k(settings.n_clusters, is_wanted_now=self.refits_unasked)
             return
         with self.step("the change of settings"):
-            refits = self._refits_unasked
+            refits = self.refits_unasked
             self.history = self.history.with_inputs(self.current.data, settings)
             if refits:
                 self.fit()
 
     @property
-    def _refits_unasked(self) -> bool:
-        data = self.current.data
-        is_small = len(data.kept) * len(data.variables) <= _SMALL_CELLS
+    def _n_cells(self) -> int:
+        return len(self.current.data.kept) * len(self.current.data.variables)
+
+    @property
+    def refits_unasked(self) -> bool:
+        is_small = self._n_cells <= _SMALL_CELLS
         return is_small and self.analysis is not None and self.outdated_by != "data"
 
     def show_k(self, n_clusters: int, is_wanted_now: bool = True) -> None:
@@ -206,7 +209,6 @@ class Session(SessionJobs):
             ready = self.result(AHEAD, self._ladder_of(self.current)) or {}
             if not self.current.is_fitted and n_clusters in ready:
                 self._take_fit(self.current.with_solution(ready[n_clusters]))
-            self.cancel(FIT)
             self.errors.pop(FIT, None)
             if is_wanted_now and not self.current.is_fitted:
                 self.fit()
@@ -270,6 +272,8 @@ class Session(SessionJobs):
     def analyse(self) -> None:
         """The run stops before its checks and then goes on, so that the clusters show early."""
         self.cancel(SELECTION)
+        if self.current.selection is None:
+            self.cancel(AHEAD)
         work, then = partial(run, self.current, check=False), Session._take_analysed
         with self.step("the analysis"):
             self.start_then(FIT, "Analysing", work, partial(then, began=self.current))
@@ -288,9 +292,8 @@ class Session(SessionJobs):
     def _work_ahead(self) -> None:
         """Each rung of the ladder becomes a fit to show, so that a switch is instant."""
         analysis, ready = self.current, dict[int, Solution]()
-        if (
-            ladder := self._ladder_of(analysis)
-        ) and analysis.data.features.size <= _MOST_CELLS_AHEAD:
+        ladder = self._ladder_of(analysis)
+        if ladder and self._n_cells <= _MOST_CELLS_AHEAD:
             self.cancel(AHEAD)
             self.remember(AHEAD, ladder, ready)
             job = Job("Preparing the other numbers", partial(_finish_rungs, analysis, ready))
@@ -305,7 +308,13 @@ class Session(SessionJobs):
     def fit(self) -> None:
         work = partial(run, self.current, choose_k=False, check=False)
         with self.step("the fit"):
-            self.start_then(FIT, "Finding clusters", work, Session._take_fit)
+            self.start_then(FIT, "Finding clusters", work, Session._take_found)
+
+    def _take_found(self, done: Analysis) -> None:
+        self._take_fit(done)
+        # The fits behind a saved table of fits have just been made again.
+        if self.result(AHEAD, self._ladder_of(self.current)) is None:
+            self._work_ahead()
 
     def refit(self, analysis: Analysis) -> None:
         with self.step("the refit"):

@@ -16,6 +16,7 @@ from mnar_app.session import Session
 from mnar_core.analysis.remedies import OtherK, OtherModel
 from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS, Selection
 from mnar_core.sections import headline, methods, number_of_clusters
+from mnar_core.sections.comparisons import effect_of_change
 
 
 def evidence_for_k(session: Session, selection: Selection) -> None:
@@ -81,6 +82,10 @@ with controls:
 if settings != session.settings:
     session.edit_settings(settings)
     st.rerun()
+if analysis and session.refits_unasked:
+    with controls:
+        for earlier in session.history.fits[1:2]:
+            remarks(effect_of_change(analysis, earlier))
 with drawing:
     fit_settings.draw_smoothing(session)
 if analysis and (other := analysis.model.choice_.runner_up):

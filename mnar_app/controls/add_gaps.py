@@ -19,13 +19,20 @@ _MOST_RATE_SLIDERS = 8
 
 
 def add_gaps(session: Session, data: PreparedData) -> None:
+    with st.container():
+        if data.injections and data.label:
+            truth, estimate = st.columns(2, gap="large")
+            with truth:
+                show(session, session.current, added_gaps.hidden_in_each_class)
+            with estimate:
+                _true_tau(session)
     controls, effect = st.columns(2, gap="large")
     with controls:
         injection = _choose_injection(session, data)
         with st.container(horizontal=True):
             add = st.button(
                 "Add more gaps" if data.injections else "Add gaps",
-                type="primary",
+                type="secondary" if data.injections else "primary",
                 disabled=injection is None,
                 help="Hide these values. Your file is not changed.",
             )
@@ -40,12 +47,6 @@ def add_gaps(session: Session, data: PreparedData) -> None:
             st.rerun()
     with effect:
         _before_and_after(session, data)
-    if data.injections and data.label:
-        truth, estimate = st.columns(2, gap="large")
-        with truth:
-            show(session, session.current, added_gaps.hidden_in_each_class)
-        with estimate:
-            _true_tau(session)
 
 
 def _choose_injection(session: Session, data: PreparedData) -> Injection | None:
@@ -162,4 +163,4 @@ def _true_tau(session: Session) -> None:
         return
     st.header(added_gaps.true_tau.title, anchor=False)
     answer("Fit the model to see whether it finds these shares without being told the classes.")
-    fit_button(session, is_next=False)
+    fit_button(session)

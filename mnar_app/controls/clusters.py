@@ -5,14 +5,14 @@ from functools import partial
 import streamlit as st
 
 from mnar_app.blocks import MOST_CARDS, blocks_for, draw, show
-from mnar_app.cards import draw_cards
+from mnar_app.cards import draw_cards, draw_key
 from mnar_app.charts import offer_figure
 from mnar_app.controls.remedies import refit_button
 from mnar_app.controls.row_filter import show_filter
 from mnar_app.jobs import CHECKS
 from mnar_app.page_frame import fold, link, show_job
 from mnar_app.page_guards import checks_button
-from mnar_app.safe_markdown import answer, dot, line_with_buttons, md, problem, remarks
+from mnar_app.safe_markdown import answer, line_with_buttons, md, problem, remarks
 from mnar_app.session import Session
 from mnar_app.still_picture import still_picture
 from mnar_app.transfers import download
@@ -210,8 +210,7 @@ def distributions(session: Session, analysis: Analysis) -> None:
         help="Which variables to draw. They are listed from the most telling down.",
         **session.kept("drawn"),
     )
-    shown = cards.cards_of(analysis.findings)[:MOST_CARDS]
-    st.markdown(" &emsp;".join(f"{dot(card.colour)}&nbsp;{md(card.name)}" for card in shown))
+    draw_key(analysis.findings)
     names = tuple(chosen or drawable[:_USUALLY_DRAWN])
     show(session, analysis, profiles.distributions, headed=False, names=names)
 

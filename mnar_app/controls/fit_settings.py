@@ -6,6 +6,7 @@ from typing import Any
 import streamlit as st
 
 from mnar_app.blocks import show
+from mnar_app.cards import draw_key
 from mnar_app.safe_markdown import md, problem
 from mnar_app.session import Session
 from mnar_core.analysis.prepared_data import PreparedData
@@ -140,6 +141,8 @@ def draw_smoothing(session: Session) -> None:
         **session.kept("preview"),
     )
     by_hand = (name for name in analysis.settings.bandwidths if name in columns)
+    if analysis.is_fitted:
+        draw_key(analysis.findings)
     slots = st.columns(_DRAWN_IN_A_ROW)
     for at, name in enumerate(dict.fromkeys([*chosen, *by_hand])):
         with slots[at % _DRAWN_IN_A_ROW]:

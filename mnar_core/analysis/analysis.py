@@ -187,12 +187,13 @@ class Analysis:
     def with_palette(self, palette: Sequence[int]) -> "Analysis":
         return self.with_solution(Solution(self.findings.recoloured(palette), self.checks))
 
-    def following(self, earlier: "Analysis") -> "Analysis":
-        """With the colours and names of an earlier fit, as far as its clusters survive."""
+    def following(self, earlier: "Analysis", is_new: bool = True) -> "Analysis":
+        """With the colours and names of an earlier fit, as far as its clusters survive. A fit that
+        the user has seen before keeps its own colours, and any names of its own."""
         if not earlier.data.has_rows_of(self.data):
             return self
         names, palette = carried_over(self.findings, earlier.findings, earlier.findings.palette)
-        followed = self.with_palette(palette)
+        followed = self.with_palette(palette) if is_new else self
         # A name such as "Cluster 5" could clash with a number of this fit.
         names = ["" if name in default_names(len(names)) else name for name in names]
         is_unnamed = not are_named(self.findings.cluster_names)

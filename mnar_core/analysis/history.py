@@ -121,11 +121,13 @@ class History:
         return History((*current, merged, *others))._within_limit()
 
     def with_k(self, n_clusters: int) -> "History":
-        """Go to another number of clusters. A fit that it has takes over from the one on show."""
+        """Go to another number of clusters. A fit that it has takes names from the one on show."""
         moved = self.with_inputs(self.current.data, self.current.with_k(n_clusters).settings)
         if moved is self or not (self.result and moved.current.is_fitted):
             return moved
-        return moved.revised(moved.current, partial(Analysis.following, earlier=self.result))
+        return moved.revised(
+            moved.current, partial(Analysis.following, earlier=self.result, is_new=False)
+        )
 
     def revised(self, like: Analysis, change: Callable[[Analysis], Analysis]) -> "History":
         """Change the analysis of those inputs where it stands, as it is shown with that K."""

@@ -167,7 +167,7 @@ class PairPlot:
             is_chosen = np.isin(trace["customdata"], numbers[chosen] + 1)
             trace["selectedpoints"] = np.flatnonzero(is_chosen).tolist()
         if marked is not None and (self.placed is None or marked in self.placed):
-            ring = {"color": style.CONTRAST, "size": 20, "symbol": "circle-open", "line_width": 3}
+            ring = {"color": style.ACCENT, "size": 22, "symbol": "circle-open", "line_width": 3}
             traces.append(self._dots(np.array([marked]), numbers, "This row", **ring))
         x_axis, y_axis = self.layouts
         layout = {"template": "none", "xaxis": x_axis, "yaxis": y_axis, **self._margins()}

@@ -120,7 +120,7 @@ def label_of(measure: Measure) -> str:
         return f"{quantity.name} missing"
     if isinstance(quantity.aspect, Amount) and quantity.aspect.top:
         return f"{quantity.name} → {quantity.aspect.top}"
-    return f"{quantity.name} = {quantity.answer[1:-1]}" if quantity.is_share else str(quantity.name)
+    return f"{quantity.name} = {quantity.bare_answer}" if quantity.is_share else str(quantity.name)
 
 
 def figure_of(measure: Measure, cluster: int) -> str:

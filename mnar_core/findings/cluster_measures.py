@@ -157,6 +157,11 @@ class Quantity:
     def answer(self) -> str:
         return self.aspect.text if isinstance(self.aspect, Answers) else ""
 
+    @property
+    def bare_answer(self) -> str:
+        """For a label, which has no room for quotation marks."""
+        return self.answer.replace("“", "").replace("”", "")
+
     def values_in(self, rows: Rows) -> Floats:
         """By row. It is NaN where there is no value, or for a gap where nothing was asked."""
         values = rows.columns[self.variable]

@@ -62,8 +62,8 @@ def true_tau(analysis: Analysis) -> Iterator[Block]:
         "that is paired with that class.",
     )
     yield Text(
-        f"The fit never saw the classes, and its τ is {100 * truth.mean_error:.1f} points from "
-        "the truth on average."
+        f"The fit never saw the classes, and its τ is {100 * truth.mean_error:.1f} percentage "
+        "points from the truth on average."
     )
 
 

@@ -194,8 +194,7 @@ def _label(trait: Trait, needs_figure: bool = False) -> tuple[str, str] | None:
         is_true_of_most = value < 0.2 if trait.higher else value > 0.5
         if trait.is_between or not is_true_of_most:
             return None
-        answer = quantity.answer.replace("“", "").replace("”", "")
-        return "", f"{name} {'rarely' if trait.higher else '='} {answer}"
+        return "", f"{name} {'rarely' if trait.higher else '='} {quantity.bare_answer}"
     if quantity.statistic is Statistic.SPREAD:
         return "varied " if trait.lower else "uniform ", name
     word = "high " if trait.lower else "low "

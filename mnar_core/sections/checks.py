@@ -155,4 +155,4 @@ def beside_the_headline(checks: Checks) -> str:
     others = [
         c.worry for c in checks.in_order if c.verdict.is_concern and not isinstance(c, Groups)
     ]
-    return "Do not report them as groups." + f" Besides, {listed(others)}." * bool(others)
+    return "Do not report these clusters as groups." + f" Besides, {listed(others)}." * bool(others)

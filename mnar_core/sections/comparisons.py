@@ -111,3 +111,17 @@ def comparison_sentence(comparison: Comparison) -> str:
         f"The two fits place {counted(len(comparison.moved), 'row')} ({share}) differently. "
         f"Their agreement (ARI) is {comparison.ari:.2f}."
     )
+
+
+def effect_of_change(analysis: Analysis, earlier: Analysis) -> list[str]:
+    """What a change of settings did, where it left the data and the number of clusters alone."""
+    if analysis.data is not earlier.data or analysis.n_clusters != earlier.n_clusters:
+        return []
+    moved = compare(analysis.findings, earlier.findings).moved
+    sentences = [f"The last change moved {counted(len(moved), 'row')} to another cluster."]
+    if (now := analysis.findings.agreement) and (before := earlier.findings.agreement):
+        name = quoted(now.label_name)
+        sentences.append(
+            f"The match with {name} (ARI) went from {before.ari:.2f} to {now.ari:.2f}."
+        )
+    return sentences

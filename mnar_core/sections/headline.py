@@ -82,7 +82,7 @@ def data_sentence(data: PreparedData) -> str:
         return f"{rows} No variable is chosen yet."
     plural = "s" if len(data.variables) > 1 else ""
     check = f", then compared with {quoted(data.label)}" if data.label else ""
-    subject = f"Those {data.filter_text}" if data.filter_text else "They"
+    subject = "Those that the filter keeps" if data.filter_text else "They"
     return f"{rows} {subject} are clustered on {listed(kinds)} variable{plural}{check}."
 
 

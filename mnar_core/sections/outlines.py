@@ -81,6 +81,7 @@ def workbook_sheets() -> list[Section]:
         number_of_clusters.table_of_fits,
         gaps.kinds_of_gap,
         comparisons.known_classes,
+        profiles.by_cluster,
     ]
 
 

@@ -79,6 +79,9 @@ def test_colours_that_were_carried_over_are_saved(session):
     palette = finished(session).analysis.findings.palette
     assert sorted(palette) == [0, 5, 6, 7]
     assert open_analysis(save_analysis(session.analysis)).findings.palette == palette
+    for k in (1, 3):
+        finished(session).show_k(k)
+    assert session.analysis.findings.palette == [7, 5, 6]
 
 
 @pytest.mark.parametrize("is_small", [True, False])

@@ -10,7 +10,7 @@ from mnar_core.findings import portrait
 from mnar_core.findings.cluster_measures import adjusted_means, related_columns
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.short_rules import Split, _joined
-from mnar_core.sections.cards import card_sentences, descriptions, suggested_names
+from mnar_core.sections.cards import card_sentences, cards_of, descriptions, suggested_names
 from tests.support.card_checking import claims, verify_card
 from tests.support.sample_tables import mixed_table, questionnaire, side_by_side, survey
 
@@ -163,3 +163,10 @@ def test_no_two_rules_for_a_cluster_differ_only_in_the_side_of_one_cut():
     rules = _joined([(k, [Split(variable, 0, low, high)]) for k, low, high in ranges])
     found = sorted((split.low, split.high, k) for k, (split,) in rules)
     assert found == [(-np.inf, 1, 0), (1, 3, 1), (3, np.inf, 0)]
+
+
+def test_a_bars_label_gives_a_run_of_answers_whole():
+    findings = findings_of(survey(0)[0], 2)
+    labels = [line.bar.label for card in cards_of(findings) for line in card.lines]
+    assert any(" or " in label or " to " in label for label in labels)
+    assert not re.search("[“”]", "".join(labels))
