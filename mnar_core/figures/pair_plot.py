@@ -135,7 +135,7 @@ class PairPlot:
         """Each margin's label needs room at the far end of the other axis."""
         return (
             self.x.layout(is_level=True, room=0.32 if self.y.margin else 0.04),
-            self.y.layout(is_level=False, room=0.22 if self.x.margin else 0.04),
+            self.y.layout(is_level=False, room=0.32 if self.x.margin else 0.04),
         )
 
     def within(self, x_ends: Sequence[float], y_ends: Sequence[float]) -> Mask:

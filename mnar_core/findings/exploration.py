@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
-from mnar_core.arrays import Floats, Ints, Mask, cross_table, normal_scores
+from mnar_core.arrays import Ints, Mask, cross_table, normal_scores
 from mnar_core.findings.cluster_measures import CLEAR
 from mnar_core.findings.column_views import ColumnView
 
@@ -74,6 +74,7 @@ class Difference:
     here: float
     there: float
     effect: float  # Cohen's d of the normal scores, or his h of the shares
+    p_value: float  # from the normal scores, or for shares by Fisher's exact test
 
     @property
     def is_share(self) -> bool:
@@ -84,16 +85,13 @@ def differences(views: Iterable[ColumnView], is_chosen: Mask) -> list[Difference
     """Those that are clear and beyond chance, from the largest. A column has at most one in its
     values, and one in its gaps."""
     views, found = list(views), []
-    least = -special.ndtri(0.025 / 2 / max(len(views), 1))
     for view in views:
-        for candidates, counted in (
-            (_in_values(view, is_chosen), ~view.is_gap),
-            (_in_shares(view, None, view.is_gap, is_chosen), np.ones(len(is_chosen), dtype=bool)),
-        ):
-            sizes = np.bincount(is_chosen[counted], minlength=2)
-            if sizes.all() and (best := max(candidates, key=_telling, default=None)):
-                error = np.sqrt((1 / sizes).sum())
-                found += [best] * bool(abs(best.effect) > max(CLEAR, least * error))
+        in_gaps = [_in_shares(view, None, view.is_gap, is_chosen)]
+        for candidates in (list(_in_values(view, is_chosen)), in_gaps):
+            # The level is 5%, with Bonferroni's correction for all that was looked at.
+            level = 0.05 / (2 * len(views) * max(len(candidates), 1))
+            real = [one for one in candidates if one.p_value < level and abs(one.effect) > CLEAR]
+            found += [max(real, key=_telling)] if real else []
     return sorted(found, key=lambda one: -abs(one.effect))
 
 
@@ -104,19 +102,24 @@ def _telling(difference: Difference) -> float:
 
 def _in_values(view: ColumnView, is_chosen: Mask) -> Iterator[Difference]:
     values, is_chosen = view.values[~view.is_gap], is_chosen[~view.is_gap]
+    if not (sizes := np.bincount(is_chosen, minlength=2)).all():
+        return
     for code, level in enumerate(view.levels):
-        yield from _in_shares(view, level, values == code, is_chosen)
-    if not view.levels:
+        yield _in_shares(view, level, values == code, is_chosen)
+    here, there = (float(np.median(values[side])) for side in (is_chosen, ~is_chosen))
+    if not view.levels and here != there:
         scores = normal_scores(values)
-        here, there = (float(np.median(values[side])) for side in (is_chosen, ~is_chosen))
-        apart = scores[is_chosen].mean() - scores[~is_chosen].mean()
-        if here != there:
-            yield Difference(view.name, None, False, here, there, float(apart / scores.std()))
+        effect = float((scores[is_chosen].mean() - scores[~is_chosen].mean()) / scores.std())
+        p_value = float(2 * special.ndtr(-abs(effect) / np.sqrt((1 / sizes).sum())))
+        yield Difference(view.name, None, False, here, there, effect, p_value)
 
 
-def _in_shares(
-    view: ColumnView, level: str | None, flags: Mask, is_chosen: Mask
-) -> Iterator[Difference]:
-    shares: Floats = np.array([flags[is_chosen].mean(), flags[~is_chosen].mean()])
-    here, there = 2 * np.arcsin(np.sqrt(shares))
-    yield Difference(view.name, level, level is None, shares[0], shares[1], float(here - there))
+def _in_shares(view: ColumnView, level: str | None, flags: Mask, is_chosen: Mask) -> Difference:
+    here, there = float(flags[is_chosen].mean()), float(flags[~is_chosen].mean())
+    effect = float(2 * (np.arcsin(np.sqrt(here)) - np.arcsin(np.sqrt(there))))
+    p_value = 1.0
+    # The test is slow, and most differences are too small to need it.
+    if abs(effect) > CLEAR:
+        counts = cross_table(is_chosen.astype(int), flags.astype(int), (2, 2))
+        p_value = float(stats.fisher_exact(counts).pvalue)
+    return Difference(view.name, level, level is None, here, there, effect, p_value)

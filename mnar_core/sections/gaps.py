@@ -42,9 +42,7 @@ _KINDS = "Each cell is the share of the cluster's rows, among those asked, that 
 def gap_story(analysis: Analysis, with_share: bool = False) -> Iterator[Block]:
     data, story = analysis.data, analysis.data.gap_setup.story
     opening = [share_sentence(data.gaps)] if with_share else []
-    opening += ["That includes the gaps that were added on purpose."] * bool(
-        opening and data.injections
-    )
+    opening += ["Some values were hidden on purpose."] * bool(opening and data.injections)
     yield Text(" ".join(filter(None, [*opening, story_headline(story)])))
     yield Bullets(main_rules(story))
     yield Text(story_remarks(story))

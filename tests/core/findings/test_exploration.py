@@ -76,7 +76,9 @@ def test_the_telling_pair_is_the_one_that_parts_the_groups_and_not_two_that_repe
 def test_rows_picked_at_random_seldom_differ_and_real_differences_lead():
     frame, classes = mixed_table(0, 400, 2, apart=3)
     rng, views = np.random.default_rng(0), views_of(frame)
-    assert sum(bool(differences(views, rng.random(400) < 0.1)) for _ in range(100)) <= 10
+    for size in (8, 40):
+        picks = (rng.permutation(400) < size for _ in range(100))
+        assert sum(bool(differences(views, is_picked)) for is_picked in picks) <= 10
     found = next(one for one in differences(views, classes == 1) if one.name == "a")
     assert (found.there, found.here) == tuple(frame["a"].groupby(classes).median())
 
