@@ -7,6 +7,7 @@ import numpy as np
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.remedies import OtherK, OtherModel, ways_past
+from mnar_core.findings.checks.contract import Remedy
 from mnar_core.findings.cluster_measures import Measure, Statistic, most_telling_between
 from mnar_core.findings.comparison import are_named
 from mnar_core.findings.fit_findings import Findings
@@ -59,7 +60,9 @@ def other_groupings(analysis: Analysis) -> Iterator[Block]:
         yield Note(grouping_sentence(other, names), (OtherK(other.k),))
     k = selection.cut_k if selection else 2
     if analysis.n_clusters == 1 < k and analysis.findings.continuum:
-        yield Note("A cut into slices would show how the rows differ.", (OtherK(k),))
+        # Without a table of fits there is no row of it to show, so that takes a fit of its own.
+        cut = OtherK(k) if selection else Remedy(f"Show {k} clusters", {"n_components": k})
+        yield Note("A cut into slices would show how the rows differ.", (cut,))
     elif selection and k != analysis.n_clusters and k > 1:
         yield Note(f"The suggested grouping has {k} clusters.", (OtherK(k),), lines=[])
 

@@ -118,8 +118,9 @@ def test_a_cluster_keeps_its_colour_and_its_name_and_undo_takes_each_step_back(v
     before = colours_by_name(visitor)
     visitor.switch("3")
     after = colours_by_name(visitor)
-    assert len(after.items() & before.items()) == 1
-    assert set(before.values()) < set(after.values())
+    # The third cluster is small, so both of the others survive.
+    assert before.items() < after.items()
+    assert len(set(after.values())) == 3
     visitor.click("Undo")
     assert colours_by_name(visitor) == before
     visitor.click("Undo")
@@ -139,6 +140,8 @@ def test_the_main_route_needs_no_mouse(visitor, people):
                 return
         raise AssertionError(f"The Tab key never reaches {text}.")
 
+    # Playwright takes a moment to start catching file dialogs, which a key press would outrun.
+    visitor.page.on("filechooser", lambda _: None)
     visitor.open()
     reach("Upload")
     with visitor.page.expect_file_chooser() as chooser:

@@ -134,7 +134,8 @@ def test_an_outcome_keeps_its_scales_order_and_an_impossible_mean_is_pointed_out
     assert list(clusters.outcome(rating).columns) == scale
     # This follows the assigned clusters, misplaced rows and all, so the correction overshoots.
     cost = pd.Series(100.0 * clusters.model.labels_ + np.arange(300) % 3, name="cost")
-    result = clusters.outcome(cost)
+    with pytest.warns(UserWarning, match="gone too far"):
+        result = clusters.outcome(cost)
     assert result["mean"].min() < 0
     assert "lies outside the values that occur (0 to 102)" in result.attrs["summary"]
     assert f"The plain mean is {cost[cost < 50].mean():#.3g}" in result.attrs["summary"]
