@@ -38,7 +38,9 @@ def start_page(name: str, *own_jobs: AnyKind) -> Session:
     title = "MNAR Explorer" if name == "Home" else f"{name} · MNAR Explorer"
     st.set_page_config(title, layout="wide", initial_sidebar_state=260)
     st.html(_STYLE)
-    session = current_session()
+    # Only a tab's first run draws here. Without a place of its own, the page would shift after it.
+    with st.container():
+        session = current_session()
     st.session_state.page_name = name
     link_notes = follow_link(session, name)
     session.collect()

@@ -38,7 +38,7 @@ class Visitor:
 
     def open(self, path=""):
         self.page.goto(f"{self.address}/{path}")
-        expect(self.main.locator("h1")).to_be_visible()
+        expect(self.main.locator("h1").first).to_be_visible()
         self.settle()
 
     def settle(self):
@@ -55,7 +55,7 @@ class Visitor:
         self.arrive(name)
 
     def arrive(self, name):
-        expect(self.main.locator("h1")).to_have_text("MNAR Explorer" if name == "Home" else name)
+        expect(self.main.locator("h1")).to_have_text(["MNAR Explorer" if name == "Home" else name])
         self.settle()
 
     def button(self, name):
