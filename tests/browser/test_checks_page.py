@@ -34,10 +34,9 @@ def test_from_sliced_clusters_to_the_correlated_model(visitor, tmp_path):
     visitor.click("Refit with correlated values")
     visitor.arrive("Clusters")
 
-    visitor.unfold("Name the clusters")
-    visitor.page.get_by_role("textbox", name="Name of cluster 1").fill("<b>Wide</b>")
-    visitor.page.get_by_role("button", name="Use these names").first.click()
-    visitor.page.keyboard.press("Escape")
+    visitor.name_clusters("<b>Wide</b>")
+    visitor.sees("<b>Wide</b>")
+    visitor.settle()
     visitor.tab("Known classes")
     visitor.sees("almost perfectly")
     expect(visitor.chart("confusion").locator(".xtick text").first).to_have_text("<b>Wide</b>")

@@ -111,10 +111,9 @@ def test_a_cluster_keeps_its_colour_and_its_name_and_undo_takes_each_step_back(v
     visitor.click("Analyse")
     visitor.arrive("Clusters")
     visitor.switch("2")
-    visitor.unfold("Name the clusters")
-    for number, name in enumerate(["Tall", "Short"], 1):
-        visitor.page.get_by_role("textbox", name=f"Name of cluster {number}").fill(name)
-    visitor.click("Use these names")
+    visitor.name_clusters("Tall", "Short")
+    expect(visitor.main.locator(".cards")).to_contain_text("Short")
+    visitor.settle()
     before = colours_by_name(visitor)
     visitor.switch("3")
     after = colours_by_name(visitor)

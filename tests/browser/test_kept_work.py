@@ -32,19 +32,12 @@ def table(folder, name="mine.csv", n=150):
     return folder / name
 
 
-def name_first_cluster(visitor, name):
-    if not visitor.field("Name of cluster 1").is_visible():
-        visitor.unfold("Name the clusters")
-    visitor.page.get_by_role("textbox", name="Name of cluster 1").fill(name)
-    visitor.page.get_by_role("button", name="Use these names").click()
-
-
 def upload_fit_and_name(visitor, path, name="The frail"):
     visitor.open("data")
     visitor.upload(path)
     visitor.go("Clusters")
     visitor.click("Find clusters")
-    name_first_cluster(visitor, name)
+    visitor.name_clusters(name)
     has_its_work(visitor, path.name, name)
 
 
@@ -117,7 +110,7 @@ def test_a_server_that_is_killed_while_saving_leaves_the_earlier_save_whole(prof
         upload_fit_and_name(visitor, table(tmp_path))
         wait_until_kept(visitor)
         signal.touch()
-        name_first_cluster(visitor, "Never saved")
+        visitor.name_clusters("Never saved")
         assert process.wait(60) == -9
     assert len(list(tmp_path.glob("kept-work/*/.*.partial"))) == 1
     with running_app(**server):
@@ -190,7 +183,7 @@ def test_an_example_keeps_its_names_but_its_link_does_not_carry_them(browser, vi
     visitor.open()
     visitor.click("See an example")
     visitor.arrive("Clusters")
-    name_first_cluster(visitor, "The frail")
+    visitor.name_clusters("The frail")
     visitor.sees("The frail")
     visitor.settle()
     visitor.page.reload()

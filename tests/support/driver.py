@@ -114,6 +114,14 @@ class Visitor:
             self.page.keyboard.press("Escape")
         self.settle()
 
+    def name_clusters(self, *names):
+        if not self.field("Name of cluster 1").is_visible():
+            self.unfold("Name the clusters")
+        for number, name in enumerate(names, 1):
+            self.type(f"Name of cluster {number}", name)
+        # The form may still be unfolding, and a key cannot miss a moving button as a click can.
+        self.button("Use these names").press("Enter")
+
     def upload(self, path, index=0):
         self.open_sources()
         self.page.locator("input[type=file]").nth(index).set_input_files(path)
