@@ -64,7 +64,9 @@ def table(
     """A grid that scrolls. `values` are the raw ones, if `frame` has them as text."""
     with st.container(gap=None):
         grid = cells_of(frame) if frame.index.nlevels > 1 else frame
-        st.dataframe(grid, placeholder="", hide_index=grid is not frame)
+        # The grid takes a column that is mostly blank for a narrow one, and would cut its names.
+        widths = {} if grid is frame else {grid.columns[0]: st.column_config.Column(width="medium")}
+        st.dataframe(grid, placeholder="", hide_index=grid is not frame, column_config=widths)
         offer_table(frame, about, reading, values)
 
 

@@ -17,9 +17,9 @@ if analysis := offer_analysis(session):
         "To keep it for good, or to pass it on, download the saved analysis."
     )
     if analysis.selection is None:
-        link("Fit", "Compare numbers of clusters first, to have the table of fits in the report")
+        link("Fit", "Add the table of fits to the report")
     if analysis.checks is None:
-        link("Checks", "Run the checks first, to have them in the report and the workbook")
+        link("Checks", "Add the checks to the report")
     groups = {
         "Reports": REPORTS,
         "Your rows, with their clusters": ROW_FILES,
