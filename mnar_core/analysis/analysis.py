@@ -94,7 +94,7 @@ class Analysis:
     def settled(self) -> Settings:
         """The settings with the method and the models that were fitted."""
         model = self.model
-        preset = PaperPreset.name if model.choice_.is_classical else self.settings.preset
+        preset = PaperPreset.name if model.choice_.is_unshrunk else self.settings.preset
         return replace(
             self.settings, preset=preset, gaps=model.mixture_.gaps.name, values=model.values_
         )

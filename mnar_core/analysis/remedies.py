@@ -105,11 +105,11 @@ def remedied(analysis: Analysis, refit: Refit | Correction) -> Analysis:
     match refit:
         case Remedy(_, changes, without):
             fields = {"n_clusters" if n == "n_components" else n: v for n, v in changes.items()}
-            settings = replace(settings, **fields)
+            settings = settings.changed(**fields)
             if aside := [name for name in data.variables if name in without]:
                 data = data.with_roles(dict.fromkeys(aside, Role.CARRIED))
         case OtherModel(values):
-            settings = replace(settings, values=values)
+            settings = settings.changed(values=values)
         case OtherK(k):
             settings = replace(settings, n_clusters=k)
         case SetAside(columns):

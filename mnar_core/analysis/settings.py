@@ -12,10 +12,13 @@ from mnar_core.model.fit_plan import Bandwidth, split_bandwidth
 from mnar_core.model.gap_models import RuledGaps
 from mnar_core.model.model_options import (
     KINDS,
+    PRESETS,
     SETTINGS,
     AutoPreset,
+    ClassicalPreset,
     PaperPreset,
     finds_rules,
+    preset_for,
     value_model,
 )
 from mnar_core.model.model_part import Option
@@ -68,7 +71,8 @@ class Settings:
             {name: self.bandwidths[name]} if name in self.bandwidths else self.bandwidth_multiplier
         )
         values = value_model(self.preset, self.values)
-        preset = self.preset if values and values.is_in_paper else AutoPreset.name
+        is_papers = values and values.is_in_paper and not self.is_classical
+        preset = self.preset if is_papers else AutoPreset.name
         column = data.frame[[name]]
         return Findings(MNARMixture(1, preset=preset, bandwidth=bandwidth).fit(column), column)
 
@@ -115,6 +119,21 @@ class Settings:
         return by_hand if multiplier is None else by_hand | {None: multiplier}
 
     @property
+    def is_classical(self) -> bool:
+        return PRESETS[self.preset].is_classical
+
+    @property
+    def counterpart(self) -> "Settings":
+        """The classical model with as many clusters, or from that one the default."""
+        preset = AutoPreset if self.is_classical else ClassicalPreset
+        return Settings(self.n_clusters, preset.name, n_init=self.n_init, seed=self.seed)
+
+    def changed(self, **changes: Any) -> "Settings":
+        """A model of gaps or of values that the classical model lacks leads to the default."""
+        other = replace(self, **changes)
+        return replace(other, preset=preset_for(other.preset, other.gaps, other.values))
+
+    @property
     def uses_rules(self) -> bool:
         return finds_rules(self.preset, self.gaps)
 
@@ -129,6 +148,8 @@ class Settings:
     @property
     def description(self) -> str:
         parts = [counted(self.n_clusters, "cluster")]
+        if self.is_classical:
+            return ", ".join([*parts, ClassicalPreset.brief])
         parts += [option.brief for option in self.options.values() if option.brief]
         if self.bandwidth_multiplier != 1:
             parts.append(f"smoothing × {self.bandwidth_multiplier:g}")

@@ -81,7 +81,7 @@ class ChoiceRecord(Record):
     runner_up: str
     # These came with version 3.
     is_rung: bool = False
-    is_classical: bool = False
+    is_unshrunk: bool = False
 
 
 class SearchRecord(Record):
@@ -185,7 +185,11 @@ class KRecord(Record):
     starts_agreed: Count | None = None
     starts: Count | None = None
     bootstrap_p: Share | None = None
-    reproducibility: Number | None = None  # from version 3
+    # These came with version 3, and only a classical model has the last three.
+    reproducibility: Number | None = None
+    caic: Number | None = None
+    g_squared: Number | None = None
+    df: Number | None = None
 
 
 class SplitRecord(Record):
@@ -228,6 +232,16 @@ class RelationsRecord(Record):
     predictors: tuple[str, ...] = ()
     reference: Count | None = None  # from 0
     is_codes: dict[str, bool] = {}
+    # These came with version 3.
+    adjusters: tuple[str, ...] = ()
+    time: str | None = None
+    event: str | None = None
+    event_value: str | None = None
+    censored_values: tuple[str, ...] = ()
+    group: str | None = None
+    strata: str | None = None
+    sampling_unit: str | None = None
+    compares_classical: bool = False
 
 
 class EvidenceRecord(Record):

@@ -40,7 +40,7 @@ def forest_plot(predictors: Predictors, palette: Sequence[int]) -> go.Figure:
     terms, names, figure = predictors.terms, predictors.cluster_names, style.blank()
     scales = np.array([term.scale for term in terms])
     slopes = predictors.coefficients[:, 1:] * scales
-    reach = 1.96 * predictors.errors[:, 1:] * scales
+    reach = predictors.classification.sampling.critical_value * predictors.errors[:, 1:] * scales
     for at, cluster in enumerate(predictors.others):
         places = style.dodged(len(terms), at, len(predictors.others))
         ends = slopes[at], slopes[at] - reach[at], slopes[at] + reach[at]

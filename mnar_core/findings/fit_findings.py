@@ -33,6 +33,7 @@ from mnar_core.findings.structure.continuum import Continuum
 from mnar_core.findings.structure.table_structure import CONTINUUM, Borders, Structure, TableSample
 from mnar_core.model.estimator import MNARMixture, encode_for
 from mnar_core.model.gap_rules.rule_discovery import find_rules
+from mnar_core.model.model_options import PRESETS
 from mnar_core.model.variable_encoding import as_frame
 from mnar_core.model.weighted_rows import Rows, are_counts, row_weights
 from mnar_core.wording import quoted
@@ -172,6 +173,10 @@ class Findings:
     @cached_property
     def sizes(self) -> Ints:
         return np.bincount(self.clusters, minlength=len(self.cluster_names))
+
+    @property
+    def is_classical(self) -> bool:
+        return PRESETS[self.model.preset].is_classical
 
     @cached_property
     def is_fitted_table(self) -> bool:

@@ -99,6 +99,7 @@ def select_k(
     - `log_likelihood`, and `penalised`, which is that less a price for each extra cluster;
     - `held_out`, a mean by row, and `held_out_error`, that of its difference from the best K's;
     - `parameters`, which are effective ones for smooth laws, `aic`, `bic`, `sabic` and `icl`;
+    - for a classical model, `caic`, and if all variables are levels, `g_squared` and its `df`;
     - `entropy`, from 0 to 1, and the rows in the `smallest_cluster`;
     - `certainty`, the mean probability of a row's own cluster, and `lowest_probability`, that
       mean in the least certain cluster;
@@ -152,6 +153,8 @@ def selection_for(
     labels = {one: ladder.posterior(one).argmax(axis=1) for one in ks}
     rivals = [one for one in scores.index if one == k or are_unlike(labels[one], labels[k])]
     evidence, on_number = _weighed(k, scores[rivals], fits, structure.has_groups)
+    if ladder.is_classical:
+        on_number += f" BIC is lowest with {counted(fits['bic'].idxmin(), 'cluster')}."
     return Selection(
         k if structure.has_groups else 1,
         f"{structure.sentence} {on_number}",
@@ -230,6 +233,10 @@ def _note(ladder: Ladder) -> str:
             " Each K models as much correlation as it needs, so the log-likelihood can fall as K "
             "rises."
         )
-    if has_copula and all(isinstance(v, Categorical) for v in mixture.layout.variables):
-        note += " For a classical latent class table, take the values as independent."
+    are_levels = all(isinstance(v, Categorical) for v in mixture.layout.variables)
+    has_gaps = any(np.isnan(values).any() for values in ladder.rows.columns)
+    if ladder.is_classical:
+        note += " Gaps are ignored, and the criteria count the rows that have any value."
+    elif are_levels and (has_copula or has_gaps):
+        note += " For the figures that other latent class programs give, use the classical method."
     return note

@@ -1,7 +1,7 @@
 """Quick refits on a sample of the rows, for the checks and the bootstrap test."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,15 @@ from sklearn.base import clone
 from mnar_core.arrays import Floats, Ints
 from mnar_core.model.copula import Copula
 from mnar_core.model.estimator import MNARMixture, design_for, fit_in_detail, variables_for
-from mnar_core.model.fitting_task import Fit
+from mnar_core.model.fitting_task import Fit, FitRequest
 from mnar_core.model.gap_rules.rules import restricted, rules_from_plain
-from mnar_core.model.model_options import check_options, finds_rules, value_model
+from mnar_core.model.model_options import (
+    PaperPreset,
+    check_options,
+    finds_rules,
+    preset_for,
+    value_model,
+)
 from mnar_core.model.value_models import IndependentValues
 from mnar_core.model.variable_encoding import listed_columns, settled_parameters
 from mnar_core.model.weighted_rows import row_weights
@@ -24,6 +30,14 @@ MOST_SAMPLED_ROWS = 3000
 _BUDGETED_CELLS, _FEWEST_BUDGETED_ROWS = 25_000, 600
 # A copula's steps are dear, and go on gaining a little for hundreds of them.
 _STEPS, _STEPS_IF_LARGE = 80, 20
+
+
+def task_behind(model: MNARMixture, seed: int) -> FitRequest:
+    """The request that gives fits under just the model that this estimator has."""
+    task = replace(
+        model._task(seed, model.mixture_.layout.design), values=type(model.mixture_.values)
+    )
+    return replace(task, preset=PaperPreset) if model.choice_.is_unshrunk else task
 
 
 @dataclass(frozen=True)
@@ -103,6 +117,7 @@ class Refitter:
 
     def _model(self, changes: dict[str, Any]) -> MNARMixture:
         model: MNARMixture = clone(self.template).set_params(**{"tol": 1e-4, **changes})
+        model.set_params(preset=preset_for(model.preset, model.gaps, model.values))
         if model.values == Copula.name and "max_iter" not in changes:
             most = _STEPS_IF_LARGE if self.is_large else _STEPS
             model.set_params(max_iter=min(model.max_iter, most))

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.caching import cached_property
+from mnar_core.model.densities.normal_curves import NormalAxis
 from mnar_core.model.gap_rules.gap_events import GAP, RECORDED, STATES, GapDesign
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.laws import LEAST_PROBABILITY, POINTS_A_NODE, Axis
@@ -55,6 +56,11 @@ class CellLayout:
     @cached_property
     def is_continuous(self) -> Mask:
         return np.array([variable.is_continuous for variable in self.variables])
+
+    @cached_property
+    def normal_axes(self) -> dict[int, NormalAxis]:
+        """By the variable's position. Their values are shared between three cells, not two."""
+        return {j: axis for j, axis in enumerate(self.axes) if isinstance(axis, NormalAxis)}
 
     @cached_property
     def gap_cells(self) -> Ints:
@@ -114,6 +120,7 @@ class CellMatrix:
             self._points = _shared([positions], layout.size)
             self._ones = np.ones(parts[0].stop * width)
         build = self._between_nodes if self._points is None else self._on_points
+        build = self._on_basis if layout.normal_axes else build
         blocks = map_in_threads(lambda part: build(rows.take(part)), parts)
         self._blocks = list(zip(parts, blocks, strict=True))
         self._turned = [(part, block.T) for part, block in self._blocks]
@@ -146,13 +153,27 @@ class CellMatrix:
         return scores.reshape(*table.shape[:-1], -1)
 
     def _between_nodes(self, rows: Rows) -> sparse.csr_array:
+        return _shared(self._positions(rows), self._layout.size)
+
+    def _positions(self, rows: Rows) -> list[Floats]:
         layout, positions = self._layout, []
         for index, (values, axis) in enumerate(zip(rows.columns, layout.axes, strict=True)):
             within = axis.locate(values)
             # A gap's cell is the variable's last, and fmin passes over NaN.
             positions.append(np.fmin(layout.bounds[index] + within, layout.gap_cells[index]))
-        positions += map(np.add, layout.event_cells, rows.events)
-        return _shared(positions, layout.size)
+        return [*positions, *map(np.add, layout.event_cells, rows.events)]
+
+    def _on_basis(self, rows: Rows) -> sparse.csr_array:
+        """Beside normal laws there are only levels and gaps, which each fill one cell."""
+        layout = self._layout
+        cells = np.repeat(np.array(self._positions(rows), np.int32).T[..., None], 3, axis=2)
+        weights = np.zeros(cells.shape)
+        weights[..., 0] = 1
+        for index, axis in layout.normal_axes.items():
+            is_seen = ~np.isnan(rows.columns[index])
+            cells[is_seen, index] = layout.bounds[index] + np.arange(axis.size)
+            weights[is_seen, index] = axis.basis(rows.columns[index][is_seen]).T
+        return _sparse_rows(cells, weights, layout.size)
 
     def _on_points(self, rows: Rows) -> sparse.csr_array:
         layout, columns, n_rows = self._layout, rows.columns, len(rows.columns[0])
@@ -178,7 +199,12 @@ def _shared(positions: Sequence[Floats], n_cells: int) -> sparse.csr_array:
     cells[..., 1] = np.minimum(cells[..., 0] + 1, n_cells - 1)
     weights[..., 1] = by_row - cells[..., 0]
     weights[..., 0] = 1 - weights[..., 1]
-    row_starts = 2 * len(positions) * np.arange(len(by_row) + 1, dtype=np.int32)
-    block = sparse.csr_array((weights.ravel(), cells.ravel(), row_starts), (len(by_row), n_cells))
+    return _sparse_rows(cells, weights, n_cells)
+
+
+def _sparse_rows(cells: Ints, weights: Floats, n_cells: int) -> sparse.csr_array:
+    """Both arrays are (rows, variables, entries)."""
+    row_starts = cells[0].size * np.arange(len(cells) + 1, dtype=np.int32)
+    block = sparse.csr_array((weights.ravel(), cells.ravel(), row_starts), (len(cells), n_cells))
     block.eliminate_zeros()
     return block

@@ -83,7 +83,9 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     ----------
     n_components : the number of clusters, K.
     preset : "auto" resists outliers and adapts its bandwidths to each cluster. "paper" is the
-        method of Du Roy de Chaumaray and Marbac, exactly.
+        method of Du Roy de Chaumaray and Marbac, exactly. "classical" is the latent class or
+        latent profile model, by plain maximum likelihood: gaps are ignorable, and numbers are
+        normal, with each cluster's own variance. It has no bandwidths.
     gaps : "auto" finds gaps by design, as `explain_gaps` does: it counts a block's absence once,
         and takes a gap behind a closed gate as no evidence. Under the paper's preset it looks for
         none. Or, within a cluster, all gaps are "independent", or follow a dependence "tree"; or
@@ -124,7 +126,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     bandwidths_ : DataFrame, clusters by continuous columns, in the columns' own units.
     levels_ : each categorical or ordinal column's levels in order, as text.
     kinds_ : each column's kind, as it was fitted.
-    log_likelihood_ : with each density smoothed as the model smooths it.
+    log_likelihood_ : with each density smoothed as the model smooths it. The classical model's
+        is that of the recorded values alone, as in other programs.
     objective_, log_likelihood_trace_ : what was maximised, and its ascent. It adds the priors,
         and counts near-duplicate columns for less. Under the paper's model it is the same.
     n_iter_, converged_, n_starts_, n_agreeing_starts_ : how the search went.
@@ -277,7 +280,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         return tags
 
     def _task(self, seed: int, design: GapDesign, start: Floats | None = None) -> FitRequest:
-        gaps = model_options.GAP_MODELS[self.gaps]
+        gaps = model_options.gap_model(self.preset, self.gaps)
         return FitRequest(
             model_options.PRESETS[self.preset],
             IndependentGaps if gaps.follows_rules and not design.rules else gaps,
@@ -342,7 +345,7 @@ def variables_for(model: MNARMixture, frame: pd.DataFrame) -> list[Variable]:
     """A table's columns as this estimator would fit them."""
     model_options.check_options(preset=model.preset)
     declared = Declared(model.categorical, model.kinds, model.levels, model.carried)
-    return describe_variables(frame, declared, model_options.PRESETS[model.preset].is_paper)
+    return describe_variables(frame, declared, model_options.PRESETS[model.preset].is_plain)
 
 
 def design_for(
@@ -356,6 +359,8 @@ def design_for(
         rules = rules_from_plain(model.gap_rules)
         if rules and not model_options.GAP_MODELS[model.gaps].follows_rules:
             raise InputError(f"Rules of gaps need gaps='auto', but gaps is {model.gaps!r}.")
+        if rules and model_options.PRESETS[model.preset].is_classical:
+            raise InputError("The classical model ignores the gaps, so it takes no rules of gaps.")
         check_rules(rules, frame, set(names))
     elif model_options.finds_rules(model.preset, model.gaps):
         rules = find_rules(frame, set(names), weights)
@@ -386,6 +391,8 @@ def set_fitted_attributes(
     model.tau_ = pd.DataFrame(mixture.tau, columns=names)
     smoothed = [variable.name for variable in variables if variable.is_continuous]
     model.bandwidths_ = pd.DataFrame(mixture.bandwidths, columns=smoothed)
+    if mixture.layout.normal_axes:
+        model.bandwidths_ = model.bandwidths_.iloc[:, :0]
     model.levels_ = {v.name: list(v.levels) for v in variables if isinstance(v, Categorical)}
     model.kinds_ = {variable.name: variable.kind for variable in variables}
     model.inputs_, model.n_features_in_ = inputs, len(inputs)

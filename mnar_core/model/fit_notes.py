@@ -29,7 +29,7 @@ def plan_notes(plan: Plan) -> list[str]:
     notes += [note for variable in variables for note in variable.notes()]
     notes += values.notes(plan.layout)
     n_continuous = int(plan.layout.is_continuous.sum())
-    if n_continuous < values.identified_from:
+    if n_continuous < values.identified_from and not plan.variant.preset.is_classical:
         note = (
             f"This table has {counted(n_continuous, 'continuous variable')}. The paper's guarantee "
             "that the clusters can be identified needs three or more, so it does not cover this "

@@ -56,7 +56,8 @@ class Plan:
         bandwidth: Bandwidth,
     ) -> "Plan":
         style, is_paper = variant.values.margins, variant.has_paper_laws
-        bandwidth_rule = BandwidthRule(is_paper, style, *split_bandwidth(bandwidth, variables))
+        widths = split_bandwidth(bandwidth, variables)
+        bandwidth_rule = BandwidthRule(is_paper, variant.preset.is_classical, style, *widths)
         powers: Floats = np.ones(len(variables))
         if style.discounts_repeats and not is_paper:
             powers = _redundancy_weights(variables, sample.columns)

@@ -76,7 +76,7 @@ class Fit:
         plan, overcount = whole.plan, 1.0
         heaviest_first = np.argsort(-run.parameters.weights[0].round(9), kind="stable")
         mixture = Mixture.of(whole, run.parameters.with_clusters(heaviest_first))
-        if not plan.variant.preset.is_paper:
+        if not plan.variant.preset.is_plain:
             overcount = design_effect(mixture, sample, plan.importance)
             overfit = mixture.values.overfit(plan.layout, whole.total)
             mixture = replace(mixture, temperature=overcount * overfit)

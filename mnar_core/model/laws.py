@@ -59,6 +59,7 @@ class BandwidthRule:
     """How laws are to be estimated, from the preset, the model of values and the user."""
 
     is_paper: bool  # the paper's laws exactly, whatever `style` asks
+    is_normal: bool  # the same, but with normal laws in place of its kernels
     style: MarginStyle
     multiplier: float | None
     bandwidths: Mapping[Hashable, float]

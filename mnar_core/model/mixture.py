@@ -84,11 +84,14 @@ class Mixture:
         places = np.where(missing, 0, positions) + layout.bounds[:-1][which, None]
         below = places.astype(np.intp)
         joint = table.take(below, axis=1) + (places - below) * np.diff(table).take(below, axis=1)
+        chosen = range(len(layout.variables))[which]
+        for at, j in enumerate(chosen):
+            if axis := layout.normal_axes.get(j):
+                joint[:, at] = table[:, layout.value_cells(j)] @ axis.basis(rows.columns[j])
         recorded = np.log(np.maximum(self.tau, LEAST_PROBABILITY))
         recorded[:, layout.design.ruled] = 0
         recorded = recorded[:, which, None]
         of_gaps = np.where(missing, table[:, layout.gap_cells[which], None], recorded)
-        chosen = range(len(layout.variables))[which]
         for event, owner in enumerate(layout.design.owners):
             if owner in chosen:
                 of_gaps[:, chosen.index(owner)] += self.event_scores(rows, event)
@@ -97,6 +100,10 @@ class Mixture:
     def event_scores(self, rows: Rows, event: int) -> Floats:
         """What one event adds to the log-scores: (clusters, rows)."""
         return self.log_table[self.layout.event_cells[event] + rows.events[event]].T
+
+    def normal_moments(self, index: int) -> tuple[Floats, Floats]:
+        """Each cluster's mean and standard deviation of a variable that has a normal law."""
+        return self.layout.normal_axes[index].moments(self.laws[self.layout.value_cells(index)])
 
     @property
     def joint_parts(self) -> list[ModelPart]:

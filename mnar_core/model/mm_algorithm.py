@@ -173,7 +173,8 @@ class Problem:
         for laws, cells, own in self._by_kind(tuning):
             log_table[..., cells], cost = _fit_in_blocks(laws, counts.take(cells, axis=-1), own)
             penalty = penalty + cost
-        self.layout.add_gaps(log_table, chance)
+        if not self.variant.preset.is_classical:
+            self.layout.add_gaps(log_table, chance)
         sizes = np.maximum(seen.missing[..., 0] + seen.recorded[..., 0], LEAST_PROBABILITY)
         weights = sizes / sizes.sum(axis=1, keepdims=True)
         return Parameters(penalty, weights, counts, log_table, 1 - chance, tuning, gaps, values)
@@ -203,6 +204,7 @@ class Problem:
         # A rate is free only where some values are missing and some are not.
         is_free = (seen.missing[0].sum(axis=0) > 0) & (seen.recorded[0].sum(axis=0) > 0)
         is_free[self.layout.design.ruled] = False
+        is_free &= not self.variant.preset.is_classical
         n_own = is_free[self.layout.informative].sum() * self.variant.gaps.is_informative
         of_laws = sum(
             laws.n_parameters(fitted.counts[..., cells], own)

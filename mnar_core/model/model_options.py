@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from mnar_core.errors import InputError
 from mnar_core.model.copula import Copula
@@ -17,7 +17,10 @@ _Chosen = TypeVar("_Chosen", bound=Option)
 
 
 class Preset(Option):
-    is_paper: ClassVar[bool]
+    #: It has no priors, no rules of gaps, no choice of model and no kinds but the paper's two.
+    is_plain: ClassVar[bool]
+    #: It has normal laws in place of kernels, and its likelihood is that of the values alone.
+    is_classical: ClassVar[bool] = False
     #: Each τ is drawn towards the whole table's by at least this many pseudo-rows.
     gap_prior_rows: ClassVar[float]
 
@@ -29,7 +32,7 @@ class AutoPreset(Preset):
         "Beyond the paper, densities were estimated on an outlier-resistant scale with a "
         "bandwidth for each cluster."
     )
-    is_paper = False
+    is_plain = False
     gap_prior_rows = 1.0
 
 
@@ -38,7 +41,16 @@ class PaperPreset(Preset):
     label = "Exactly the paper's"
     brief = "the paper's method"
     method = ""
-    is_paper = True
+    is_plain = True
+    gap_prior_rows = 0.0
+
+
+class ClassicalPreset(Preset):
+    name = "classical"
+    label = "Classical latent classes or profiles"
+    brief = "the classical model"
+    method = "Each cluster had its own mean and variance of each continuous variable."
+    is_plain = is_classical = True
     gap_prior_rows = 0.0
 
 
@@ -66,7 +78,7 @@ _KINDS: list[type[Variable]] = [
     ordinal.Ordinal,
 ]
 KINDS = {kind.kind: kind for kind in _KINDS}
-PRESETS: dict[str, type[Preset]] = _by_name(AutoPreset, PaperPreset)
+PRESETS: dict[str, type[Preset]] = _by_name(AutoPreset, PaperPreset, ClassicalPreset)
 GAP_MODELS: dict[str, type[GapModel]] = _by_name(RuledGaps, IndependentGaps, GapTree, IgnoredGaps)
 VALUE_MODELS: dict[str, type[ValueModel]] = _by_name(IndependentValues, Copula, ShiftedValues)
 
@@ -87,7 +99,8 @@ SETTINGS = {
     "preset": Setting(
         "Method",
         "The robust method resists outliers, and adapts its smoothing to each cluster. The "
-        "paper's method is there to reproduce the published results.",
+        "paper's method is there to reproduce the published results. The classical model is the "
+        "one that other programs fit: it ignores the gaps, and takes numbers as normal.",
         PRESETS,
     ),
     "gaps": Setting(
@@ -111,19 +124,35 @@ def value_model(preset: str, values: str) -> type[ValueModel] | None:
     """The model that these settings name, or None if it is to be chosen from the data."""
     if values in VALUE_MODELS:
         return VALUE_MODELS[values]
-    return IndependentValues if PRESETS[preset].is_paper else None
+    return IndependentValues if PRESETS[preset].is_plain else None
+
+
+def gap_model(preset: str, gaps: str) -> type[GapModel]:
+    return IgnoredGaps if PRESETS[preset].is_classical else GAP_MODELS[gaps]
+
+
+def preset_for(preset: str, gaps: str, values: str) -> str:
+    """That same one, unless it is the classical model and these settings go beyond that."""
+    has_plain_values = values in (AutoValues.name, IndependentValues.name)
+    is_suited = has_plain_values and gaps in (RuledGaps.name, IgnoredGaps.name)
+    return preset if is_suited or not PRESETS[preset].is_classical else AutoPreset.name
 
 
 def finds_rules(preset: str, gaps: str) -> bool:
     """Whether a fit with these settings looks for blocks and gates."""
-    return GAP_MODELS[gaps].follows_rules and not PRESETS[preset].is_paper
+    return GAP_MODELS[gaps].follows_rules and not PRESETS[preset].is_plain
 
 
-def check_options(**chosen: object) -> None:
+def check_options(**chosen: Any) -> None:
     for name, value in chosen.items():
         if not isinstance(value, str) or value not in SETTINGS[name].options:
             choices = listed(map(repr, SETTINGS[name].options), last="or")
             raise InputError(f"The {name} setting is {value!r}. Choose {choices}.")
+    if chosen.keys() == SETTINGS.keys() and preset_for(**chosen) != chosen["preset"]:
+        raise InputError(
+            "The classical model ignores the gaps and takes the values as independent. Leave gaps "
+            "and values at 'auto', or choose another preset."
+        )
 
 
 @dataclass(frozen=True)
@@ -136,7 +165,7 @@ class Variant:
 
     @property
     def has_paper_laws(self) -> bool:
-        return self.preset.is_paper and self.values.is_in_paper
+        return self.preset.is_plain and self.values.is_in_paper
 
     @property
     def follows_from_counts(self) -> bool:

@@ -43,7 +43,7 @@ class Choice:
     reason: str = ""
     runner_up: str = ""
     is_rung: bool = False  # `select_k` made the fit, so only it can repeat that
-    is_classical: bool = False  # and it did so by plain maximum likelihood, to match other programs
+    is_unshrunk: bool = False  # and it did so without priors, since all variables are levels
 
 
 def screen(search_for: SearchFor, values: type[ValueModel], progress: Progress) -> Screened:

@@ -35,7 +35,7 @@ def column_notes(frame: pd.DataFrame, model: MNARMixture) -> Iterator[str]:
             yield f"{quoted(name)} was clustered on, but perhaps should not be. {proposal.reason}"
     for role, kind in KINDS.items():
         fitted = (name for name in model.bandwidths_.columns if proposals[str(name)].role == role)
-        if (names := list(fitted)) and not kind.is_in_paper and not PRESETS[model.preset].is_paper:
+        if (names := list(fitted)) and not kind.is_in_paper and not PRESETS[model.preset].is_plain:
             yield (
                 f"{named(names)} may hold {kind.meaning}, but numbers are fitted as continuous "
                 f"unless you say so, as in kinds={ {names[0]: role} }."

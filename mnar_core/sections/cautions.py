@@ -170,7 +170,7 @@ def spoilt_scales(analysis: Analysis) -> Iterator[Block]:
     """The paper's method uses no order, so it loses nothing by such answers."""
     data, columns = analysis.data, defaultdict(list)
     for name in (
-        () if PRESETS[analysis.settings.preset].is_paper else data.columns(Role.CATEGORICAL)
+        () if PRESETS[analysis.settings.preset].is_plain else data.columns(Role.CATEGORICAL)
     ):
         if name not in data.chosen and (aside := data.proposals[name].off_scale):
             columns[named(aside)].append(name)

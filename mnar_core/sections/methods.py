@@ -181,9 +181,9 @@ def _on_laws(analysis: Analysis) -> list[str]:
     preset = PRESETS[analysis.settled.preset]
     if mixture.layout.is_continuous.any():
         sentences.append(preset.method)
-        if mixture.values.is_in_paper and not preset.is_paper:
+        if mixture.values.is_in_paper and not preset.is_plain:
             sentences.append("Normal laws replaced kernel estimates where tests supported them.")
-    if not preset.is_paper:
+    if not preset.is_plain:
         also = ", and any near-duplicate variables were down-weighted" * mixture.values.is_in_paper
         sentences.append(f"Estimates were shrunk by weak priors{also}.")
     return [*sentences, *dict.fromkeys(variable.method for variable in mixture.layout.variables)]

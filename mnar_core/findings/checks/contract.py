@@ -73,8 +73,8 @@ class Bench:
     @classmethod
     def of(cls, findings: Findings, seed: int, refits: Refits | None = None) -> "Bench":
         model, rng, cases = findings.model, np.random.default_rng(seed), findings
-        weights = findings.row_weights
-        if weights is not None and are_counts(weights) and not model.bandwidths_.size:
+        weights, has_measurements = findings.row_weights, model.mixture_.layout.is_continuous.any()
+        if weights is not None and are_counts(weights) and not has_measurements:
             size = int(min(weights.sum(), 3 * MOST_SAMPLED_ROWS))
             drawn = np.sort(rng.choice(int(weights.sum()), size, replace=False))
             cases = Findings(

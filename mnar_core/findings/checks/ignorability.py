@@ -60,7 +60,7 @@ class Ignorability(Check):
         if not findings.has_gaps or len(findings.sizes) == 1:
             why = "There is one cluster" if findings.has_gaps else "These data have no gaps"
             return cls(Verdict(f"{why}, so gaps play no part."), None, findings.clusters)
-        without = _from_values_alone(findings)
+        without = from_values_alone(findings)
         p = equal_tau_permutation_test(bench.refitter, bench.rng, progress, bench.small)
         return cls(_verdict(findings, without, p), p, without)
 
@@ -105,7 +105,8 @@ def _verdict(findings: Findings, without: Ints, p: float | None) -> Verdict:
     return Verdict(f"{strong} {weak}", remedies=() if is_ignoring else (_IGNORE_GAPS,))
 
 
-def _from_values_alone(findings: Findings) -> Ints:
+def from_values_alone(findings: Findings) -> Ints:
+    """Each row's cluster, if its gaps are taken to say nothing."""
     mixture, clusters = findings.model.mixture_, []
     step = max(1, _BLOCK_ENTRIES // mixture.tau.size)
     for first in range(0, len(findings.clusters), step):

@@ -19,7 +19,7 @@ from mnar_core.arrays import Floats, cross_table, matching, wilson_interval
 from mnar_core.findings.checks.contract import Bench, Check, CheckRecord, Remedy, Verdict
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.k_choice.cross_validation import CrossValidation, Refits
-from mnar_core.model.model_options import PaperPreset
+from mnar_core.findings.refitting import task_behind
 from mnar_core.progress import Progress
 from mnar_core.threads import one_blas_thread
 from mnar_core.wording import listed
@@ -100,9 +100,7 @@ class Stability(Check):
 def _refits(bench: Bench, progress: Progress) -> Refits:
     """Those that choosing K would have made."""
     findings, model = bench.findings, bench.findings.model
-    task = bench.refitter.template._task(bench.seed, model.mixture_.layout.design)
-    if model.choice_.is_classical:
-        task = replace(task, preset=PaperPreset)
+    task = task_behind(model, bench.seed)
     with one_blas_thread:
         folds = CrossValidation(
             task, findings.weighted_rows, findings.sample, type(model.mixture_.values), bench.seed

@@ -75,7 +75,10 @@ def table_from(model: MNARMixture, fitted: Refitter, rng: np.random.Generator) -
             wanted = ranks[clusters == cluster, j] * below[-1]
             places[clusters == cluster] = np.interp(wanted, np.r_[0, below], range(len(order) + 1))
         drawn = column.iloc[order[np.minimum(places.astype(int), len(order) - 1)]]
-        if variable.is_continuous:
+        if j in mixture.layout.normal_axes:
+            means, sds = mixture.normal_moments(j)
+            drawn = pd.Series(means[clusters] + sds[clusters] * special.ndtri(ranks[:, j]))
+        elif variable.is_continuous:
             # Values between the recorded ones keep the new table free of repeats.
             drawn = pd.Series(np.interp(places - 0.5, range(len(order)), values[order]))
         is_gap = np.isnan(values[donors])

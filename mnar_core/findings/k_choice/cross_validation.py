@@ -97,7 +97,7 @@ class CrossValidation:
         first, search = self.first_round(k, Progress()), self._search(k)
         if self._plain:
             return self._built[k]
-        if self.task.preset.is_paper and k <= _PUBLISHED:
+        if self.task.preset.is_classical or (self.task.preset.is_plain and k <= _PUBLISHED):
             search = replace(search, problem=Problem(self.plan, self.typical))
             start = search.problem.assign(first.leader.parameters)[0][0]
             known, first = (

@@ -60,16 +60,13 @@ class Ladder:
         progress: Progress,
     ) -> "Ladder":
         rows = table.rows
-        if len(rows.columns[0]) > MOST_SAMPLED_ROWS and not all_rows:
+        task = template._task(seed, table.design)
+        # On a sample, the criteria of classical models would match no other program's.
+        if len(rows.columns[0]) > MOST_SAMPLED_ROWS and not (all_rows or task.preset.is_classical):
             rows = rows.sample(MOST_SAMPLED_ROWS)
         with one_blas_thread:
             folds, merits, choice = _chosen_model(
-                template._task(seed, table.design),
-                table.rows,
-                sample,
-                ks,
-                seed,
-                progress.part(0, 0.7),
+                task, table.rows, sample, ks, seed, progress.part(0, 0.7)
             )
             whole, rungs = Problem(folds.plan, rows), {}
             for k in ks:
@@ -85,6 +82,10 @@ class Ladder:
     @property
     def is_sampled(self) -> bool:
         return self.rows is not self.table.rows
+
+    @property
+    def is_classical(self) -> bool:
+        return self.rungs[1].fit.plan.variant.preset.is_classical
 
     def model(self, k: int, progress: Progress) -> MNARMixture:
         """The rung itself. Where that is of a sample, it goes on to all the rows."""
@@ -136,8 +137,8 @@ class Ladder:
 
     def has_model_of(self, model: MNARMixture) -> bool:
         own = self.rungs[1].fit
-        ours = own.mixture.values.name, own.choice.is_classical
-        return ours == (model.values_, model.choice_.is_classical)
+        ours = own.mixture.values.name, own.choice.is_unshrunk
+        return ours == (model.values_, model.choice_.is_unshrunk)
 
     def posterior(self, k: int) -> Floats:
         """(rows, clusters)."""
@@ -169,11 +170,11 @@ def _chosen_model(
     has_order = sum(variable.is_ordered for variable in variables) > 1
     if task.values is None and not has_order:
         task = replace(task, values=IndependentValues)
-    # This is a latent class model, whose figures are known by plain maximum likelihood.
-    is_classical = are_levels and task.values is IndependentValues and not task.preset.is_paper
-    if is_classical:
+    # Priors would move a latent class model's likelihood off its published value.
+    is_unshrunk = are_levels and task.values is IndependentValues and not task.preset.is_plain
+    if is_unshrunk:
         task = replace(task, preset=PaperPreset)
-    made = Choice(is_rung=True, is_classical=is_classical)
+    made = Choice(is_rung=True, is_unshrunk=is_unshrunk)
     plain = CrossValidation(task, rows, sample, task.values or IndependentValues, seed)
     merits = Merits.of(plain, ks, progress.part(0, 1 if task.values else 0.3))
     if task.values or len(ks) == 1:

@@ -12,9 +12,9 @@ from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.survey_design import Sampling, SurveyDesign
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.continuous import numbers_in
-from mnar_core.model.weighted_rows import are_counts
 from mnar_core.tables.column_types import holds_numbers
 from mnar_core.tables.rating_scales import scale_order
 from mnar_core.wording import listed, quoted
@@ -22,6 +22,8 @@ from mnar_core.wording import listed, quoted
 FEWEST_ROWS = 5
 # The correction multiplies noise by up to the inverse of the error matrix's least singular value.
 _LEAST_SINGULAR_VALUE = 0.05
+# Once corrected, a cluster must keep this share of the rows that were assigned to it.
+_LEAST_KEPT = 0.2
 
 MOST_LEVELS = 30
 _FEWEST_COMPARED, _MOST_COMPARED = 20, 2000
@@ -34,8 +36,7 @@ class Classification:
     kept: Ints  # the clusters with enough rows
     is_used: Mask  # by row of the table
     assigned: Ints  # by used row
-    weights: Floats  # by used row
-    are_frequencies: bool  # whether a weight counts repeated rows, rather than a survey's design
+    sampling: Sampling  # of the used rows
     error_matrix: Floats  # P(assigned cluster | true cluster): (true, assigned)
     columns: Sequence[Hashable]  # the outside ones, all of which a used row has
     n_unrecorded: int
@@ -46,14 +47,18 @@ class Classification:
 
     @classmethod
     def of(
-        cls, findings: Findings, is_recorded: Mask, columns: Sequence[Hashable]
+        cls,
+        findings: Findings,
+        is_recorded: Mask,
+        columns: Sequence[Hashable],
+        design: SurveyDesign | None,
     ) -> "Classification":
         n_clusters, clusters = len(findings.sizes), findings.clusters
         if n_clusters == 1:
             raise InputError("This fit has one cluster, so there is nothing to compare.")
-        weights = np.ones(len(clusters)) if findings.row_weights is None else findings.row_weights
-        is_usable, are_frequencies = is_recorded & (weights > 0), are_counts(weights)
-        sizes = np.bincount(clusters, is_usable * (weights if are_frequencies else 1), n_clusters)
+        sampling = Sampling.of(findings.row_weights, len(clusters), design)
+        weights, is_usable = sampling.weights, is_recorded & (sampling.weights > 0)
+        sizes = np.bincount(clusters, is_usable * sampling.cases, n_clusters)
         kept = np.flatnonzero(sizes >= FEWEST_ROWS)
         if len(kept) < 2:
             raise InputError(
@@ -75,8 +80,7 @@ class Classification:
             kept,
             is_used,
             assigned[is_used],
-            weights[is_used],
-            are_frequencies,
+            sampling.take(is_used),
             error_matrix,
             columns,
             n_unrecorded=int((~is_recorded).sum()),
@@ -89,9 +93,32 @@ class Classification:
     @cached_property
     def sizes(self) -> Floats:
         """The independent rows that were assigned to each cluster."""
-        return np.bincount(self.assigned, self.weights if self.are_frequencies else None).astype(
-            float
-        )
+        return np.bincount(self.assigned, self.sampling.cases).astype(float)
+
+    @property
+    def weights(self) -> Floats:
+        return self.sampling.weights
+
+    @cached_property
+    def bch_weights(self) -> Floats:
+        """How much a row counts towards each cluster, by the one that it was assigned to:
+        (assigned, true). Some are negative, which undoes the blur of misclassification."""
+        inverse = np.linalg.inv(self.error_matrix)
+        totals = np.bincount(self.assigned, self.weights)
+        if (totals @ inverse < _LEAST_KEPT * totals).any():
+            raise InputError(
+                "In one cluster, most of the rows that have this outcome are likely to be "
+                "misplaced, so its figure cannot be corrected. Fit fewer clusters."
+            )
+        return np.asarray(inverse)
+
+    def reference_from(self, asked: int | None, names: Sequence[str]) -> int:
+        """By default, the first cluster that has enough rows."""
+        if asked is not None and asked not in self.kept:
+            raise InputError(
+                f"{names[asked]} has too few rows to be the reference. Choose another."
+            )
+        return int(self.kept[0]) if asked is None else asked
 
     @property
     def misclassified_share(self) -> float:
@@ -103,25 +130,15 @@ class Classification:
     def n_left_out(self) -> int:
         return int((~self.is_used).sum())
 
-    def sandwich_covariance(self, influences: Floats) -> Floats:
-        """From the influence of a row of unit weight on each estimate: (rows, estimates).
-        Ten repeated rows are ten pieces of evidence, but a survey weight of ten is one."""
-        factors = self.weights if self.are_frequencies else self.weights**2
-        return (influences.T * factors) @ influences
-
 
 def any_of(columns: Sequence[Hashable]) -> str:
-    return quoted(columns[0]) if len(columns) == 1 else "some predictor"
+    return listed(map(quoted, columns), last="or")
 
 
 def encoded(findings: Findings, column: pd.Series) -> tuple[Floats, tuple[str, ...]]:
     """Its numbers and no levels, or each row's place among its levels. A gap is NaN."""
     column, name = column.infer_objects(), quoted(column.name)
-    if column.name in findings.frame.columns:
-        raise InputError(
-            f"The clusters were fitted on {name}, so they are bound to differ in it. "
-            "Fit them without that column, and then compare."
-        )
+    refuse_fitted(findings, column)
     if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
         raise InputError(f"{name} holds dates or times. Turn it into a number, such as days.")
     if column.nunique() < 2:
@@ -142,6 +159,14 @@ def encoded(findings: Findings, column: pd.Series) -> tuple[Floats, tuple[str, .
         values, levels = variable.encode(column), variable.levels
     _refuse_copies(findings, values, name)
     return values, levels
+
+
+def refuse_fitted(findings: Findings, column: pd.Series) -> None:
+    if column.name in findings.frame.columns:
+        raise InputError(
+            f"The clusters were fitted on {quoted(column.name)}, so they are bound to differ in "
+            "it. Fit them without that column, and then compare."
+        )
 
 
 def _refuse_copies(findings: Findings, values: Floats, name: str) -> None:

@@ -1,7 +1,8 @@
 """An outcome in each cluster, by the method of Bolck, Croon and Hagenaars (BCH).
 
 Each row counts towards every cluster, with weights from the inverse of the matrix of errors. Some
-weights are negative, which undoes the attenuation that misclassification causes.
+weights are negative, which undoes the attenuation that misclassification causes. An adjustment is
+linear, also for shares: under negative weights a logistic model often has no solution.
 
 References
 ----------
@@ -17,17 +18,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mnar_core.arrays import Floats, wilson_interval
+from mnar_core.arrays import Floats
 from mnar_core.caching import cached_property
-from mnar_core.errors import InputError
 from mnar_core.findings.association import holm
 from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.standard_errors import share_intervals
+from mnar_core.findings.survey_design import SurveyDesign
 from mnar_core.findings.three_step.classification import Classification, encoded
+from mnar_core.findings.three_step.terms import Adjustment
 from mnar_core.wording import words_in
 
 ALL = "all clusters"
-# Once corrected, a cluster must keep this share of the rows that were assigned to it.
-_LEAST_KEPT = 0.2
 _TIME_WORDS = {"time", "futime", "survival", "surv", "followup", "follow", "tte", "os", "pfs"}
 
 
@@ -44,7 +45,8 @@ class Outcome:
     sizes: Floats  # by cluster
     tests: pd.DataFrame  # the overall test, and then each pair
     classification: Classification
-    plain: Floats  # the estimates without the correction
+    adjusters: list[Hashable]
+    plain: Floats  # the estimates without the correction or any adjustment
     ends: tuple[float, float]  # the lowest and the highest value
     suspected_codes: Mapping[str, list[float]] = field(default_factory=dict)  # counted as values
 
@@ -67,14 +69,12 @@ class Outcome:
 
     @property
     def intervals(self) -> tuple[Floats, Floats]:
-        """At 95%. Those of shares are Wilson's, for as many rows as the standard error implies."""
-        if not self.levels:
-            half_width = special.stdtrit(self.sizes[:, None] - 1, 0.975) * self.errors
-            return self.estimates - half_width, self.estimates + half_width
-        variances = self.estimates * (1 - self.estimates)
-        implied = variances / np.maximum(self.errors**2, 1e-300)
-        sizes = np.where(variances > 0, implied, self.sizes[:, None]).clip(1, None)
-        return wilson_interval(self.estimates, sizes)
+        """At 95%."""
+        sampling, sizes = self.classification.sampling, self.sizes[:, None]
+        if self.levels:
+            return share_intervals(self.estimates, self.errors, sizes, sampling)
+        half_width = special.stdtrit(np.minimum(sizes - 1, sampling.degrees), 0.975) * self.errors
+        return self.estimates - half_width, self.estimates + half_width
 
     @property
     def table(self) -> pd.DataFrame:
@@ -94,13 +94,19 @@ class Outcome:
         return pd.DataFrame(parts.T, index, ["estimate", "se", "low", "high"])
 
 
-def outcome_of(findings: Findings, column: pd.Series) -> Outcome:
-    """`column` has the findings' rows, in their order."""
+def outcome_of(
+    findings: Findings,
+    column: pd.Series,
+    adjusters: pd.DataFrame | None = None,
+    design: SurveyDesign | None = None,
+) -> Outcome:
+    """The columns have the findings' rows, in their order."""
     values, levels = encoded(findings, column)
-    classification = Classification.of(findings, ~np.isnan(values), [column.name])
+    adjustment = Adjustment.of(findings, [column.name], ~np.isnan(values), adjusters, design)
+    classification = adjustment.classification
     values, names = values[classification.is_used], findings.cluster_names
     targets = np.eye(len(levels))[values.astype(int)] if levels else values[:, None]
-    corrected = _BCHEstimator.of(classification, targets)
+    corrected = _BCHEstimator(adjustment, targets)
     estimates, errors, plain = np.full((3, len(names), targets.shape[1]), np.nan)
     estimates[classification.kept], errors[classification.kept] = corrected.means, corrected.errors
     members = np.eye(len(classification.kept))[classification.assigned].T * classification.weights
@@ -112,43 +118,33 @@ def outcome_of(findings: Findings, column: pd.Series) -> Outcome:
     sizes = np.full(len(names), np.nan)
     sizes[classification.kept] = classification.sizes
     tests = _tests(corrected, [names[k] for k in classification.kept])
-    uncorrected = plain, (float(values.min()), float(values.max()))
-    return Outcome(
-        column.name, levels, names, estimates, errors, sizes, tests, classification, *uncorrected
-    )
+    how = classification, adjustment.columns, plain, (float(values.min()), float(values.max()))
+    return Outcome(column.name, levels, names, estimates, errors, sizes, tests, *how)
 
 
 @dataclass(frozen=True)
 class _BCHEstimator:
-    classification: Classification
+    """Least squares on the clusters and any terms. Those are centred, so a cluster's coefficient
+    is its mean at the average of the terms."""
+
+    adjustment: Adjustment
     targets: Floats  # (rows, levels)
-    shares: Floats  # (rows, clusters): a row's part in each mean, for a weight of one
 
-    @classmethod
-    def of(cls, classification: Classification, targets: Floats) -> "_BCHEstimator":
-        counts = np.linalg.inv(classification.error_matrix)[classification.assigned]
-        totals = classification.weights @ counts
-        if (
-            totals < _LEAST_KEPT * np.bincount(classification.assigned, classification.weights)
-        ).any():
-            raise InputError(
-                "In one cluster, most of the rows that have this outcome are likely to be "
-                "misplaced, so its figure cannot be corrected. Fit fewer clusters."
-            )
-        return cls(classification, targets, counts / totals)
+    @property
+    def classification(self) -> Classification:
+        return self.adjustment.classification
 
-    @cached_property
+    @property
     def means(self) -> Floats:
-        return (self.shares.T * self.classification.weights) @ self.targets
+        return self._coefficients[: len(self.classification.kept)]
 
     @property
     def errors(self) -> Floats:
-        means = self.means
-        variances = [
-            self.classification.sandwich_covariance(self._influence(k, means[k])).diagonal()
-            for k in range(len(means))
-        ]
-        return np.sqrt(variances)
+        # The average at which the terms are held is itself an estimate.
+        of_average = self._explained / self.classification.weights.sum()
+        influences = (self._influence(k, self.means) + of_average for k in range(len(self.means)))
+        covariance = self.classification.sampling.covariance
+        return np.sqrt([np.maximum(covariance(one).diagonal(), 0) for one in influences])
 
     def wald_test(self, clusters: list[int]) -> tuple[float, int, float]:
         """Wald's statistic for equal means in these clusters, its degrees of freedom, and p."""
@@ -156,11 +152,10 @@ class _BCHEstimator:
         centres = means.copy()
         if self.targets.shape[1] > 1:
             # A share of 0 would seem exact, so shares vary as they would if they were equal.
-            centres[:] = np.average(means[clusters], axis=0, weights=sizes)
-        first, *others = (self._influence(k, centres[k]) for k in clusters)
-        covariance = self.classification.sandwich_covariance(
-            np.hstack([other - first for other in others])
-        )
+            centres[clusters] = np.average(means[clusters], axis=0, weights=sizes)
+        first, *others = (self._influence(k, centres) for k in clusters)
+        sampling = self.classification.sampling
+        covariance = sampling.covariance(np.hstack([other - first for other in others]))
         differences = (means[clusters[1:]] - means[clusters[0]]).ravel()
         eigenvalues, eigenvectors = np.linalg.eigh(covariance)
         varies = eigenvalues > max(1e-10 * eigenvalues[-1], (1e-12 * np.abs(means).max()) ** 2)
@@ -170,8 +165,8 @@ class _BCHEstimator:
         statistic = float(
             ((differences @ eigenvectors[:, varies]) ** 2 / eigenvalues[varies]).sum()
         )
-        if self.targets.shape[1] > 1:
-            return statistic, degrees, float(special.chdtrc(degrees, statistic))
+        if self.targets.shape[1] > 1 or sampling.design:
+            return statistic, degrees, sampling.p_value(statistic, degrees)
         # Few rows give uncertain errors, which the F distribution allows for.
         return (
             statistic,
@@ -184,13 +179,37 @@ class _BCHEstimator:
         if self.targets.shape[1] > 1:
             return np.nan, np.nan
         means = self.means
-        influence = self._influence(first, means[first]) - self._influence(second, means[second])
-        error = np.sqrt(self.classification.sandwich_covariance(influence))
+        influence = self._influence(first, means) - self._influence(second, means)
+        error = np.sqrt(self.classification.sampling.covariance(influence).clip(0))
         return (means[first] - means[second]).item(), error.item()
 
-    def _influence(self, cluster: int, centre: Floats) -> Floats:
+    @cached_property
+    def _members(self) -> Floats:
+        """(rows, clusters)."""
+        return self.classification.bch_weights[self.classification.assigned]
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        return np.linalg.inv(self.adjustment.cross_products)
+
+    @cached_property
+    def _coefficients(self) -> Floats:
+        columns = np.hstack([self._members, self.adjustment.values])
+        return self._inverse @ ((columns.T * self.classification.weights) @ self.targets)
+
+    @cached_property
+    def _explained(self) -> Floats:
+        return self.adjustment.values @ self._coefficients[len(self.classification.kept) :]
+
+    def _influence(self, cluster: int, centres: Floats) -> Floats:
+        """Of each row on one cluster's means, if all the clusters' lie at `centres`."""
+        of_clusters, of_terms = np.split(self._inverse[cluster], [len(centres)])
+        levers = self._members * (of_clusters + (self.adjustment.values @ of_terms)[:, None])
+        residuals = levers.sum(axis=1, keepdims=True) * (self.targets - self._explained)
         size = self.classification.sizes[cluster]
-        return self.shares[:, [cluster]] * (self.targets - centre) * np.sqrt(size / (size - 1))
+        # A design's variance has its own correction for few units.
+        few_rows = 1 if self.classification.sampling.design else np.sqrt(size / (size - 1))
+        return np.asarray((residuals - levers @ centres) * few_rows)
 
 
 def _tests(corrected: _BCHEstimator, names: list[str]) -> pd.DataFrame:

@@ -14,90 +14,26 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from mnar_core.arrays import Floats, Ints, Mask, cross_table
-from mnar_core.caching import cached_property
+from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.errors import InputError
 from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.survey_design import SurveyDesign
 from mnar_core.findings.three_step.classification import Classification, encoded
+from mnar_core.findings.three_step.terms import (
+    DIVERGENT_COEFFICIENT,
+    DIVERGENT_ERROR,
+    Term,
+    standardised_design,
+    terms_of,
+)
 from mnar_core.progress import checkpoint
-from mnar_core.wording import counted, figure, listed, named, quoted
-
-# A rarer level is passed over as the baseline, since every comparison with it would be vague.
-_RARE = 0.05
+from mnar_core.wording import counted, listed, named
 
 # This is too slight to move an estimate, but it stops one that would run off to infinity.
 _RIDGE = 1e-5
 
 INTERCEPT = "intercept"
-# On standardised terms, a larger error or coefficient shows a likelihood that has no peak.
-_DIVERGENT_ERROR, _DIVERGENT_COEFFICIENT = 5.0, 15.0
 _MOST_COEFFICIENTS, _ROWS_A_TERM, _AMPLE_ROWS_A_TERM = 400, 3, 5
-
-
-@dataclass(frozen=True, eq=False)
-class Term:
-    column: Hashable
-    level: str | None  # None for a number
-    baseline: str | None
-    values: Floats
-
-    @property
-    def name(self) -> Hashable:
-        return self.column if self.level is None else f"{self.column}: {self.level}"
-
-    @property
-    def label(self) -> str:
-        return (
-            f"{self.name} (per unit)" if self.level is None else f"{self.name} (vs {self.baseline})"
-        )
-
-    @property
-    def label_per_deviation(self) -> str:
-        return (
-            self.label
-            if self.level is not None or self.scale == 1
-            else f"{self.name} (per {figure(self.scale).removesuffix('.00')} units)"
-        )
-
-    @cached_property
-    def scale(self) -> float:
-        """A typical change: the standard deviation, or the step between its only two values."""
-        has_two = np.isin(self.values, [self.values.min(), self.values.max()]).all()
-        return float(np.ptp(self.values) if has_two else self.values.std())
-
-
-def terms_of(
-    name: Hashable, values: Floats, levels: tuple[str, ...], clusters: Ints | None = None
-) -> list[Term]:
-    """One term for a number, and one for each level but the baseline. Given the rows' `clusters`,
-    the baseline is the level in which the rarest cluster is least rare."""
-    if np.ptp(values) == 0:
-        raise InputError(f"{quoted(name)} has one value in all the rows that can be used.")
-    if not levels:
-        return [Term(name, None, None, values)]
-    shares = np.bincount(values.astype(int), minlength=len(levels)) / len(values)
-    baseline = int(np.argmax(shares >= min(_RARE, shares.max())))
-    if clusters is not None:
-        counts = cross_table(values.astype(int), clusters, (len(levels), clusters.max() + 1))
-        baseline = int(counts.min(axis=1).argmax()) if counts.min(axis=1).any() else baseline
-    return [
-        Term(name, levels[code], levels[baseline], (values == code).astype(float))
-        for code in np.flatnonzero(shares)
-        if code != baseline
-    ]
-
-
-def standardised_design(terms: list[Term]) -> Floats:
-    """The intercept and the centred terms. Raises `InputError` if one term repeats the others."""
-    centred = [(term.values - term.values.mean()) / term.scale for term in terms]
-    design = np.column_stack([np.ones(len(centred[0])), *centred])
-    unexplained = np.abs(np.diag(np.linalg.qr(design / np.linalg.norm(design, axis=0), "r")))
-    if len(repeats := np.flatnonzero(unexplained < 1e-6)):
-        raise InputError(
-            f"{quoted(terms[repeats[0] - 1].name)} follows exactly from the predictors before it, "
-            "so their effects cannot be told apart. Leave one out."
-        )
-    return design
 
 
 @dataclass(frozen=True)
@@ -136,20 +72,23 @@ class MultinomialRegression:
         return blocks.reshape(len(coefficients), -1) + _RIDGE * np.eye(len(coefficients))
 
     def covariance(self, coefficients: Floats, inverse_information: Floats) -> Floats:
-        """Under survey weights the likelihood is no true one, and a sandwich is needed."""
-        if self.classification.are_frequencies:
+        """In a survey the likelihood is no true one, and a sandwich is needed."""
+        if self.classification.sampling.is_simple:
             return inverse_information
         prior, posterior, _ = self._probabilities(coefficients)
         scores = ((posterior - prior)[:, :, None] * self.terms[:, None]).reshape(len(prior), -1)
-        return self.classification.sandwich_covariance(scores @ inverse_information)
+        return self.classification.sampling.covariance(scores @ inverse_information)
 
     def likelihood_ratio(self, coefficients: Floats, is_dropped: Mask) -> float:
-        """Against the fit without those terms. Survey weights count as their effective rows."""
+        """Against the fit without those terms. In a survey it is divided by the largest design
+        effect of any cluster's share, as a first-order correction."""
         smaller = replace(self, terms=self.terms[:, ~is_dropped])
-        weights = self.classification.weights
+        sampling = self.classification.sampling
         gain = smaller._loss(smaller.fit())[0] - self._loss(coefficients)[0]
-        scale = 1.0 if self.classification.are_frequencies else weights.sum() / (weights @ weights)
-        return float(2 * max(gain, 0) * scale)
+        members = np.eye(len(self.classification.kept))[self.classification.assigned]
+        centred = members - np.average(members, axis=0, weights=sampling.weights)
+        effects = sampling.covariance(centred).diagonal() / (sampling.weights @ centred**2)
+        return float(2 * max(gain, 0) / effects.max())
 
     def _loss(self, coefficients: Floats) -> tuple[float, Floats]:
         prior, posterior, likelihoods = self._probabilities(coefficients)
@@ -199,13 +138,14 @@ class Predictors:
     def table(self) -> pd.DataFrame:
         names = [INTERCEPT, *(term.name for term in self.terms)]
         coefficients, errors = self.coefficients.ravel(), self.errors.ravel()
-        ratios = {"odds_ratio": 0, "low": -1.96, "high": 1.96}
+        sampling = self.classification.sampling
+        ratios = {"odds_ratio": 0, "low": -sampling.critical_value, "high": sampling.critical_value}
         columns = {
             "cluster": [self.cluster_names[k] for k in self.others for _ in names],
             "term": names * len(self.others),
             "coefficient": coefficients,
             "se": errors,
-            "p": 2 * special.ndtr(-np.abs(coefficients / errors)),
+            "p": sampling.p_values(coefficients, errors),
             **{
                 name: np.exp(np.clip(coefficients + steps * errors, -600, 600))
                 for name, steps in ratios.items()
@@ -231,21 +171,22 @@ class _Estimates:
     is_divergent: Mask  # the coefficients that have no value
 
 
-def predictors_of(findings: Findings, frame: pd.DataFrame, reference: int | None) -> Predictors:
+def predictors_of(
+    findings: Findings,
+    frame: pd.DataFrame,
+    reference: int | None,
+    design: SurveyDesign | None = None,
+) -> Predictors:
     """`frame` has the findings' rows, in their order. By default the reference is the first
     cluster that has enough of them."""
     if not len(frame.columns) or not frame.columns.is_unique:
         raise InputError("Give at least one predictor, and each of them once.")
     columns = {name: encoded(findings, column) for name, column in frame.items()}
     is_complete = ~np.logical_or.reduce([np.isnan(values) for values, _ in columns.values()])
-    classification = Classification.of(findings, is_complete, list(columns))
+    classification = Classification.of(findings, is_complete, list(columns), design)
     names = findings.cluster_names
     kept = classification.kept.tolist()
-    reference = kept[0] if reference is None else reference
-    if reference not in kept:
-        raise InputError(
-            f"{names[reference]} has too few rows to be the reference. Choose another."
-        )
+    reference = classification.reference_from(reference, names)
 
     def estimated(clusters: Ints | None) -> _Estimates:
         terms = [
@@ -313,8 +254,8 @@ def _estimates(terms: list[Term], regression: MultinomialRegression) -> _Estimat
     flat = regression.fit()
     eigenvalues, eigenvectors = np.linalg.eigh(regression.information(flat))
     inverse = eigenvectors / np.maximum(eigenvalues, 1e-9) @ eigenvectors.T
-    is_divergent = (inverse.diagonal() > _DIVERGENT_ERROR**2) | (
-        np.abs(flat) > _DIVERGENT_COEFFICIENT
+    is_divergent = (inverse.diagonal() > DIVERGENT_ERROR**2) | (
+        np.abs(flat) > DIVERGENT_COEFFICIENT
     )
     shape = -1, regression.terms.shape[1]
     covariance = regression.covariance(flat, inverse)
@@ -338,14 +279,14 @@ def _in_own_units(fit: _Estimates) -> tuple[Floats, Floats]:
 def _joint_p_values(fit: _Estimates) -> dict[Hashable, float]:
     """Wald's test that a column has no effect on any cluster. Under separation it would miss the
     strongest evidence, so the likelihood ratio takes its place."""
-    p_values, flat = {}, fit.coefficients.ravel()
+    p_values, flat, sampling = {}, fit.coefficients.ravel(), fit.regression.classification.sampling
     for column in dict.fromkeys(term.column for term in fit.terms):
         is_own = np.array([False, *(term.column == column for term in fit.terms)])
         at = np.flatnonzero(np.tile(is_own, len(fit.coefficients)))
         if fit.is_divergent[:, is_own].any():
-            statistic = fit.regression.likelihood_ratio(flat, is_own)
+            p_values[column] = sampling.p_value(
+                fit.regression.likelihood_ratio(flat, is_own), len(at)
+            )
         else:
-            own = flat[at]
-            statistic = float(own @ np.linalg.pinv(fit.covariance[np.ix_(at, at)]) @ own)
-        p_values[column] = float(special.chdtrc(len(at), statistic))
+            p_values[column] = sampling.wald_test(flat[at], fit.covariance[np.ix_(at, at)])[2]
     return p_values

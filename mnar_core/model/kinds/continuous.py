@@ -10,6 +10,7 @@ from pandas.api import types
 
 from mnar_core.arrays import Floats
 from mnar_core.errors import InputError
+from mnar_core.model.densities.normal_curves import ExactNormalLaws, NormalAxis, normal_axes
 from mnar_core.model.densities.paper_kernel import Grid, KernelLaws, paper_grids
 from mnar_core.model.densities.tamed_grid import TamedGrid, tamed_grids
 from mnar_core.model.kinds.variable import Summary, Variable
@@ -32,10 +33,14 @@ class Continuous(Variable):
 
     @classmethod
     def axes(cls, variables: Sequence[Self], columns: Columns) -> Sequence[Axis]:
+        if columns.bandwidth_rule.is_normal:
+            return normal_axes(columns)
         return paper_grids(columns) if columns.bandwidth_rule.is_paper else tamed_grids(columns)
 
     @classmethod
     def laws(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Laws:
+        if columns.bandwidth_rule.is_normal:
+            return ExactNormalLaws(axes, totals)
         if columns.bandwidth_rule.is_paper:
             return KernelLaws(axes)
         return columns.bandwidth_rule.style.densities(columns, axes, totals)
@@ -43,11 +48,13 @@ class Continuous(Variable):
     def summarise(self, values: Floats, members: Floats) -> Summary:
         return MeanAndSpread.of(values, members)
 
-    def save(self, axis: Grid | TamedGrid) -> Fields:
+    def save(self, axis: Grid | TamedGrid | NormalAxis) -> Fields:
         return axis.save()
 
     @classmethod
     def load(cls, name: str, fields: Fields) -> tuple[Variable, Axis]:
+        if "span" in fields:
+            return cls(name), NormalAxis.load(fields)
         return cls(name), TamedGrid.load(fields) if "knots" in fields else Grid.load(fields)
 
 

@@ -1,0 +1,1 @@
+"""Whether known groups, such as men and women, have the same clusters."""

@@ -1,0 +1,117 @@
+"""Permutation tests between the nested models, for smooth laws, whose likelihood ratio follows no
+known law.
+
+Equal sizes are tested by shuffling the groups. That would also undo differences in size, which the
+second hypothesis allows. So there each row first draws a cluster from its probabilities, and groups
+are shuffled only within those. The statistics are the gains in log-likelihood from one step away
+from the simpler model, since a full fit of each shuffle would take minutes.
+
+References
+----------
+Besag, J. and Clifford, P. (1991). Sequential Monte Carlo p-values. Biometrika, 78, 301-304.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mnar_core.arrays import Floats, Ints
+from mnar_core.findings.groups.nested_models import NestedModels, shares_by_group, with_shares
+from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
+from mnar_core.findings.survey_design import Sampling
+from mnar_core.model.mm_algorithm import Parameters, Problem
+from mnar_core.progress import Progress
+
+SHUFFLES = 199
+# Shuffling stops once this many have gained as much as the real groups.
+_ENOUGH = 20
+_SHARE_STEPS = 15
+
+
+def permutation_p_values(
+    models: NestedModels,
+    groups: Ints,
+    sampling: Sampling,
+    temperature: float,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> tuple[Floats, int]:
+    """For equal sizes and for the same clusters, and how many cases the tests used."""
+    rows = _cases(groups, sampling, rng)
+    groups = groups[rows]
+    weights = np.ones(len(rows)) if sampling.are_frequencies else sampling.weights[rows]
+    problem = models.problem_on(models.problem.rows.take(rows))
+    densities = (problem.assign(models.shared)[0][0] / models.shared.weights.T) ** (1 / temperature)
+    table = _Table(problem, models.shared, densities, groups, weights)
+    below = table.fitted_shares(groups, weights)[0].cumsum(axis=0)[:-1]
+
+    def within_clusters() -> Ints:
+        clusters, order = (below < rng.random(len(rows))).sum(axis=0), np.empty(len(rows), int)
+        order[clusters.argsort(kind="stable")] = np.argsort(clusters + rng.random(len(rows)))
+        return order
+
+    tests = [
+        (table.gain_from_sizes, lambda: rng.permutation(len(rows)), progress.part(0, 0.1)),
+        (table.gain_from_laws, within_clusters, progress.part(0.1, 1)),
+    ]
+    return np.array([_p_value(*test, len(rows)) for test in tests]), len(rows)
+
+
+def _cases(groups: Ints, sampling: Sampling, rng: np.random.Generator) -> Ints:
+    """Rows, repeated by their frequencies. Of too many, the larger groups give up most."""
+    found, counts = [], sampling.cases.astype(np.int64)
+    most = MOST_SAMPLED_ROWS // (groups.max() + 1) if counts.sum() > MOST_SAMPLED_ROWS else np.inf
+    for g in range(groups.max() + 1):
+        rows = np.flatnonzero(groups == g)
+        ends = counts[rows].cumsum()
+        drawn = rng.choice(ends[-1], int(min(ends[-1], most)), replace=False)
+        found.append(rows[ends.searchsorted(drawn, "right")])
+    return np.concatenate(found)
+
+
+def _p_value(
+    gain: Callable[[Ints], float], shuffle: Callable[[], Ints], progress: Progress, n_rows: int
+) -> float:
+    seen, n_as_high = gain(np.arange(n_rows)), 0
+    for draw in range(SHUFFLES):
+        progress(draw / SHUFFLES)
+        n_as_high += gain(shuffle()) >= seen - 1e-9
+        if n_as_high == _ENOUGH:
+            return n_as_high / (draw + 1)
+    return (n_as_high + 1) / (SHUFFLES + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    """An `order` gives each row another's group. The weight goes with the group, since surveys
+    weight by group."""
+
+    problem: Problem
+    shared: Parameters
+    densities: Floats  # (clusters, rows), up to a factor for each row
+    groups: Ints
+    weights: Floats
+
+    def fitted_shares(self, groups: Ints, weights: Floats) -> tuple[Floats, float]:
+        """The posterior and the log-likelihood, with the laws held and each group's own shares."""
+        posterior = self.densities * self.shared.weights.T
+        for _ in range(_SHARE_STEPS):
+            shares = shares_by_group(posterior * weights, groups, groups.max() + 1)
+            posterior, by_row = with_shares(self.densities, shares, groups)
+        return posterior, float(weights @ by_row)
+
+    def gain_from_sizes(self, order: Ints) -> float:
+        groups, weights = self.groups[order], self.weights[order]
+        return self.fitted_shares(groups, weights)[1] - self.fitted_shares(0 * groups, weights)[1]
+
+    def gain_from_laws(self, order: Ints) -> float:
+        """The groups, and last all of them together, are fitted side by side as starts are."""
+        groups, weights, n_groups = self.groups[order], self.weights[order], self.groups.max() + 1
+        members = self.fitted_shares(groups, weights)[0] * weights
+        is_in = np.vstack([groups == np.arange(n_groups)[:, None], np.ones(len(groups), bool)])
+        fitted = self.problem.m_step(members * is_in[:, None], self.shared.take([0] * len(is_in)))
+        posteriors, scores = self.problem.assign(fitted)
+        densities = posteriors[-1] / fitted.weights[-1][:, None]
+        in_common = scores[-1] + with_shares(densities, fitted.weights[:-1], groups)[1]
+        return float(weights @ (scores[groups, np.arange(len(groups))] - in_common))

@@ -1,0 +1,294 @@
+"""The clusters compared on a time to an event: curves, medians, restricted means and hazards."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from mnar_core.arrays import Floats
+from mnar_core.caching import cached_property
+from mnar_core.errors import InputError
+from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.survey_design import SurveyDesign
+from mnar_core.findings.survival.curves import Curve, FollowUp
+from mnar_core.findings.survival.hazards import CoxFit, Test, cox_fit, log_rank_test
+from mnar_core.findings.survival.status import CENSORED, EVENT, Status, times_in, unit_of
+from mnar_core.findings.three_step.classification import Classification, encoded, refuse_fitted
+from mnar_core.findings.three_step.terms import Adjustment
+from mnar_core.wording import quoted
+
+_LEVEL = 0.05
+# A restricted mean ends while each cluster has this many rows at risk, or this share of its own.
+_FEWEST_AT_RISK, _LEAST_SHARE_AT_RISK = 10, 0.1
+_ROUND_TIMES = np.outer(10.0 ** np.arange(-6, 12), [1, 2, 3, 5]).ravel()
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """Two clusters at a time when they firmly differ."""
+
+    time: float
+    better: int  # the one with fewer events so far
+    worse: int
+    strength: float  # the difference in standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class Survival:
+    """Clusters are counted among the kept ones, as in `classification`."""
+
+    time_name: Hashable
+    event_name: Hashable
+    unit: str
+    status: Status
+    cluster_names: list[str]  # of all the clusters
+    adjustment: Adjustment
+    rows: FollowUp
+    curves: list[list[Curve]]  # by kind of event, as in `status.events`, and by cluster
+    log_rank: Test | None
+    compared: list[int]  # the clusters with events enough for a hazard ratio, the reference first
+    unadjusted: CoxFit | None
+    cox: CoxFit | None  # adjusted, if there is anything to adjust for
+    horizon: float
+    restricted_means: Floats
+    restricted_covariance: Floats
+    restricted_test: Test | None
+    suspected_codes: Mapping[str, list[float]] = field(default_factory=dict)  # counted as values
+
+    @property
+    def classification(self) -> Classification:
+        return self.adjustment.classification
+
+    @property
+    def names(self) -> list[str]:
+        return [self.cluster_names[k] for k in self.classification.kept]
+
+    @property
+    def has_competing_events(self) -> bool:
+        return len(self.curves) > 1
+
+    @property
+    def proportionality(self) -> Test | None:
+        return self.cox and self.cox.of_proportionality
+
+    @property
+    def is_proportional(self) -> bool:
+        """Whether nothing speaks against it."""
+        return self.proportionality is None or self.proportionality[2] >= _LEVEL
+
+    @property
+    def n_events(self) -> Floats:
+        """Among the rows that were assigned to each cluster."""
+        rows = self.rows
+        return np.bincount(rows.assigned, rows.sampling.cases * (rows.kinds == EVENT)).astype(float)
+
+    def n_at_risk(self, times: Floats) -> Floats:
+        """The same for those still followed: (clusters, times)."""
+        return np.c_[self._at_risk, np.zeros(len(self.names))][
+            :, self.rows.times.searchsorted(times)
+        ]
+
+    @cached_property
+    def _at_risk(self) -> Floats:
+        return _assigned_at_risk(self.rows)
+
+    @cached_property
+    def landmarks(self) -> Floats:
+        """Round times up to the horizon, closer together at the start."""
+        first = self.rows.times[self.rows.at[self.rows.kinds == EVENT][0]]
+        is_within = (max(first, self.horizon / 200) <= _ROUND_TIMES) & (
+            0.85 * self.horizon > _ROUND_TIMES
+        )
+        return np.r_[_ROUND_TIMES[is_within], self.horizon]
+
+    @cached_property
+    def contrasts(self) -> list[Contrast]:
+        """Where two curves cross firmly, a landmark before that and one after. Otherwise the one
+        at which any two differ most clearly, if they do."""
+        values = np.array([curve.at(self.landmarks) for curve in self.curves[0]])
+        reach, options = (values[:, 2] - values[:, 1]) / 2, list[list[Contrast]]()
+        for a, b in combinations(range(len(values)), 2):
+            spread = np.hypot(reach[a], reach[b]) + 1e-12
+            gaps = np.nan_to_num((values[b, 0] - values[a, 0]) / spread)
+            sides = [(a, b, gaps), (b, a, -gaps)]
+            found = [
+                Contrast(float(self.landmarks[gap.argmax()]), better, worse, gap.max())
+                for better, worse, gap in sides
+                if gap.max() > 1
+            ]
+            options.append(sorted(found, key=lambda one: one.time))
+        return max(options, key=lambda found: (len(found), min([c.strength for c in found] or [0])))
+
+    def hazard_ratios(self, fit: CoxFit | None) -> pd.DataFrame:
+        """A row for each cluster but the reference, and then for any terms, in their own units."""
+        terms = self.adjustment.terms if fit is self.cox else []
+        others = [k for k in range(len(self.names)) if k != self.compared[0]]
+        index = [*self.compared[1:], *range(len(self.names), len(self.names) + len(terms))]
+        parts = {"log_hazard_ratio": fit.coefficients, "se": fit.errors} if fit else {}
+        table = pd.DataFrame(parts, index if fit else [], ["log_hazard_ratio", "se"], dtype=float)
+        table = table.reindex([*others, *index[len(self.compared) - 1 :]])
+        table = table.div([1] * len(others) + [term.scale for term in terms], axis=0)
+        (estimates, errors), sampling = table.to_numpy().T, self.rows.sampling
+        table["p"] = sampling.p_values(estimates, errors)
+        for name, side in {"hazard_ratio": 0, "low": -1, "high": 1}.items():
+            table[name] = np.exp(
+                np.clip(estimates + side * sampling.critical_value * errors, -600, 600)
+            )
+        table.insert(0, "cluster", [*(self.names[k] for k in others), *(t.label for t in terms)])
+        return table.reset_index(drop=True)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.hazard_ratios(self.cox).head(len(self.names) - 1)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """By cluster. A median that is not reached is NaN."""
+        errors = np.sqrt(self.restricted_covariance.diagonal().clip(0))
+        reach, means = self.rows.sampling.critical_value * errors, self.restricted_means
+        medians = np.array([curve.median for curve in self.curves[0]]).T
+        columns = {
+            "rows": self.classification.sizes,
+            "events": self.n_events,
+            **dict(zip(["median", "median_low", "median_high"], medians, strict=True)),
+            "horizon": self.horizon,
+            "restricted_mean": means,
+            "restricted_mean_se": errors,
+            "restricted_mean_low": (means - reach).clip(0, None),
+            "restricted_mean_high": (means + reach).clip(None, self.horizon),
+        }
+        return pd.DataFrame(columns, pd.Index(self.names, name="cluster"))
+
+    @property
+    def curve_table(self) -> pd.DataFrame:
+        """Each cluster from time 0, and then at each time until its curve ends. `survival` takes
+        competing events as censored, and `incidence` allows for them."""
+        parts = []
+        for k, curve in enumerate(self.curves[0]):
+            alone = (
+                Curve(self.rows, k, curve.is_event, curve.is_event)
+                if self.has_competing_events
+                else curve
+            )
+            times = np.unique(np.r_[0, curve.times])
+            survival, high, low = 1 - alone.at(times)
+            columns = {"time": times, "survival": survival, "low": low, "high": high}
+            if self.has_competing_events:
+                columns |= zip(
+                    ["incidence", "incidence_low", "incidence_high"], curve.at(times), strict=True
+                )
+            parts.append(
+                pd.DataFrame(
+                    {"cluster": self.names[k], **columns, "at_risk": self.n_at_risk(times)[k]}
+                )
+            )
+        return pd.concat(parts, ignore_index=True)
+
+
+def survival_of(
+    findings: Findings,
+    time: pd.Series,
+    event: pd.Series,
+    event_value: str | None = None,
+    censored_values: Sequence[str] = (),
+    adjusters: pd.DataFrame | None = None,
+    reference: int | None = None,
+    design: SurveyDesign | None = None,
+) -> Survival:
+    """The columns have the findings' rows, in their order."""
+    if time.name == event.name:
+        raise InputError("The time and the status must be two different columns.")
+    refuse_fitted(findings, event)
+    times = times_in(time)
+    encoded(findings, pd.Series(times, name=time.name))
+    status = Status.of(event, time, event_value, censored_values)
+    kinds, outcome = status.encode(event), [time.name, event.name]
+    adjustment = Adjustment.of(findings, outcome, ~np.isnan(times + kinds), adjusters, design)
+    used, names = adjustment.classification, findings.cluster_names
+    rows = FollowUp.of(times[used.is_used], kinds[used.is_used].astype(int), used)
+    if not (rows.kinds == EVENT).any():
+        raise InputError(
+            f"There are no events: none of the rows that can be used has {quoted(status.events[0])} "
+            f"in {quoted(event.name)}."
+        )
+    if not rows.ends.all():
+        raise InputError(
+            f"So many rows of {names[used.kept[rows.ends.argmin()]]} may be misplaced that it has "
+            "no curve to speak of. Fit fewer clusters."
+        )
+    curves = [
+        [Curve(rows, k, rows.kinds == kind, rows.kinds != CENSORED) for k in range(len(used.kept))]
+        for kind in range(EVENT, EVENT + len(status.events))
+    ]
+    compared = _with_events(
+        rows, int(used.kept.searchsorted(used.reference_from(reference, names)))
+    )
+    terms = adjustment.values[rows.order]
+    unadjusted = cox_fit(rows, compared, terms[:, :0]) if len(compared) > 1 else None
+    cox = cox_fit(rows, compared, terms) if unadjusted and terms.size else unadjusted
+    horizon = _horizon(rows, curves[0])
+    return Survival(
+        time.name,
+        event.name,
+        unit_of(time),
+        status,
+        names,
+        adjustment,
+        rows,
+        curves,
+        log_rank_test(rows),
+        compared,
+        unadjusted,
+        cox,
+        horizon,
+        *_restricted_means(rows, curves[0], horizon),
+    )
+
+
+def _with_events(rows: FollowUp, reference: int) -> list[int]:
+    """The clusters whose events are more than misplaced rows explain, with the reference first if
+    it is among them. Any other would have a hazard ratio of zero."""
+    is_event = (rows.kinds == EVENT) & (rows.at < rows.ends[:, None])
+    events = (rows.members * is_event) @ rows.sampling.weights
+    noise = np.sqrt((rows.noise * is_event).sum(axis=1).clip(0))
+    found = np.flatnonzero(events > noise + rows.sampling.weights.min() / 2).tolist()
+    return sorted(found, key=lambda k: k != reference) or [reference]
+
+
+def _assigned_at_risk(rows: FollowUp) -> Floats:
+    cases = rows.sampling.cases
+    return np.array([rows.at_risk(cases * (rows.assigned == k)) for k in range(len(rows.members))])
+
+
+def _horizon(rows: FollowUp, curves: list[Curve]) -> float:
+    """A round time until which every curve is well known."""
+    at_risk = _assigned_at_risk(rows)
+    enough = at_risk >= np.minimum(_FEWEST_AT_RISK, _LEAST_SHARE_AT_RISK * at_risk[:, :1])
+    lasts = np.minimum(rows.times[enough.sum(axis=1) - 1], [curve.last_time for curve in curves])
+    open_ended = [
+        last for last, curve in zip(lasts, curves, strict=True) if curve.last_time < np.inf
+    ]
+    last = min(open_ended or [lasts.max()]) or rows.times[rows.times > 0].min(
+        initial=rows.times[-1]
+    )
+    unit = 10.0 ** (np.floor(np.log10(last or 1)) - 1)
+    return float(f"{np.floor(last / unit + 1e-9) * unit:.2g}")
+
+
+def _restricted_means(
+    rows: FollowUp, curves: list[Curve], horizon: float
+) -> tuple[Floats, Floats, Test | None]:
+    means, influences = map(
+        np.array, zip(*(c.restricted_mean(horizon) for c in curves), strict=True)
+    )
+    covariance = rows.sampling.covariance(influences.T)
+    contrasts = np.diff(np.eye(len(curves)), axis=0)
+    of_contrasts = contrasts @ covariance @ contrasts.T
+    is_testable = np.linalg.eigvalsh(of_contrasts)[0] > (1e-6 * horizon) ** 2
+    return (
+        means,
+        covariance,
+        rows.sampling.wald_test(contrasts @ means, of_contrasts) if is_testable else None,
+    )
