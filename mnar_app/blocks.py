@@ -1,6 +1,7 @@
 """Blocks in Streamlit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import groupby
 from typing import Any, cast
 
@@ -8,11 +9,14 @@ import streamlit as st
 
 from mnar_app.charts import chart, chart_grid, plain_table, table
 from mnar_app.controls.remedies import offer
+from mnar_app.jobs import RELATIONS
+from mnar_app.page_frame import show_job
 from mnar_app.safe_markdown import answer, bullets, decision, dot, md, notes
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.remedies import AnyRemedy
 from mnar_core.export.pictures import WIDE, WIDTH
+from mnar_core.progress import ProgressCallback
 from mnar_core.sections.blocks import (
     Block,
     Bullets,
@@ -43,6 +47,33 @@ def show(
     for section in sections:
         blocks = blocks_for(analysis, section, **options)
         draw(session, analysis, blocks if headed or not section.title else blocks[1:])
+
+
+def show_when_ready(
+    session: Session,
+    work: Callable[[Analysis, ProgressCallback], object],
+    section: Section,
+    headed: bool = False,
+    **options: Any,
+) -> None:
+    """For the fit on show, once a job has done the `work` that the section would wait for."""
+    if (analysis := session.analysis) is None:
+        return
+    inputs = analysis.findings, analysis.relations, analysis.real_values, section
+    if session.result(RELATIONS, inputs) is None and not session.is_running(RELATIONS, inputs):
+        session.start(RELATIONS, "Comparing", partial(_after, work, analysis), inputs)
+    show_job(session, RELATIONS)
+    if ready := session.result(RELATIONS, inputs):
+        show(session, ready, section, headed=headed, **options)
+
+
+def _after(
+    work: Callable[[Analysis, ProgressCallback], object],
+    analysis: Analysis,
+    progress: ProgressCallback,
+) -> Analysis:
+    work(analysis, progress)
+    return analysis
 
 
 def draw(session: Session, analysis: Analysis, blocks: Sequence[Block]) -> None:

@@ -124,10 +124,10 @@ def tabs(sections: Mapping[str, Callable[[], None]]) -> None:
                 draw()
 
 
-def go_to(page: str) -> None:
-    """It opens on its first tab, where its answer is."""
+def go_to(page: str, tab: str | None = None) -> None:
+    """By default it opens on its first tab, where its answer is."""
     st.session_state.pop("tab", None)
-    st.switch_page(PAGES[page][0])
+    st.switch_page(PAGES[page][0], query_params={"tab": tab} if tab else None)
 
 
 def show_status(session: Session) -> None:

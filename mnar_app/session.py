@@ -259,7 +259,7 @@ class Session(SessionJobs):
 
     def relate(self, relations: Relations) -> None:
         if self.analysis and relations != self.analysis.relations:
-            with self.step("the choice of outcomes or predictors"):
+            with self.step("the choice of what to compare"):
                 self.history = self.history.with_relations(relations)
 
     def call_real(self, codes: Mapping[str, list[float]]) -> None:

@@ -71,6 +71,11 @@ def shares_text(here: float, there: float) -> str:
     return f"{percent(abs(round(here, 3)))} against {percent(abs(round(there, 3)))}"
 
 
+def interval_text(share: float, low: float, high: float) -> str:
+    """'46% (41% to 52%)'."""
+    return "–" if np.isnan(share) else f"{share:.0%} ({abs(low):.0%} to {high:.0%})"
+
+
 def figure(value: float, spread: float | None = None) -> str:
     """Three significant digits, or more where values `spread` apart would look equal."""
     if not np.isfinite(value):

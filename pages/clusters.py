@@ -5,11 +5,11 @@ from functools import partial
 import streamlit as st
 
 from mnar_app.controls import clusters
-from mnar_app.jobs import CHECKS, FIT, file_job
+from mnar_app.jobs import CHECKS, FIT, RELATIONS, file_job
 from mnar_app.page_frame import PAGES, beside_the_title, start_page, tabs
 from mnar_app.page_guards import need_analysis
 
-session = start_page("Clusters", FIT, CHECKS, file_job(".csv"))
+session = start_page("Clusters", FIT, CHECKS, RELATIONS, file_job(".csv"))
 # Addresses that were shared name a tab for the rows, which now have a page of their own.
 if st.query_params.get("tab") == "Rows":
     view = {name: st.query_params.get_all(name) for name in st.query_params if name != "tab"}

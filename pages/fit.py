@@ -5,17 +5,18 @@ from functools import partial
 
 import streamlit as st
 
-from mnar_app.blocks import show
+from mnar_app.blocks import show, show_when_ready
 from mnar_app.controls import fit_settings
 from mnar_app.controls.remedies import offer, refit_button
-from mnar_app.jobs import FIT, SELECTION
-from mnar_app.page_frame import fold, next_step, show_job, start_page
+from mnar_app.jobs import FIT, RELATIONS, SELECTION
+from mnar_app.page_frame import fold, go_to, next_step, show_job, start_page
 from mnar_app.page_guards import analyse_button, fit_button, need_data
 from mnar_app.safe_markdown import answer, line_with_buttons, md, remarks
 from mnar_app.session import Session
+from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.remedies import OtherK, OtherModel
 from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS, Selection
-from mnar_core.sections import headline, methods, number_of_clusters
+from mnar_core.sections import classical, headline, methods, number_of_clusters
 from mnar_core.sections.comparisons import effect_of_change
 
 
@@ -28,6 +29,18 @@ def evidence_for_k(session: Session, selection: Selection) -> None:
     show(session, current, number_of_clusters.reproducibility_by_k)
     fold("The table of fits", partial(table_of_fits, session, selection))
     fold("More curves", partial(show, session, current, number_of_clusters.curves_by_k))
+
+
+def classical_figures(session: Session, analysis: Analysis) -> None:
+    show_when_ready(session, lambda one, _: one.related.classical, classical.criteria, headed=True)
+    if RELATIONS in session.running:
+        return
+    explanation = "Fits the default too, and shows which rows the gaps move."
+    if analysis.n_clusters > 1 and st.button("Set it beside the default model", help=explanation):
+        session.relate(replace(analysis.relations, compares_classical=True))
+        go_to("Clusters", "Compare fits")
+    for section in (classical.estimates, classical.residuals):
+        fold(section.title, partial(show, session, analysis, section, headed=False))
 
 
 def table_of_fits(session: Session, selection: Selection) -> None:
@@ -43,7 +56,7 @@ def table_of_fits(session: Session, selection: Selection) -> None:
         )
 
 
-session = start_page("Fit", FIT, SELECTION)
+session = start_page("Fit", FIT, SELECTION, RELATIONS)
 data = need_data(session)
 analysis = None if session.outdated_by else session.analysis
 with st.container():
@@ -75,7 +88,7 @@ with st.container():
     if structure := show_job(session, SELECTION):
         answer(structure.sentence)
 
-st.header("Smoothing and model", anchor=False)
+st.header("Method and smoothing", anchor=False)
 controls, drawing = st.columns([2, 3], gap="large")
 with controls:
     settings = fit_settings.model_settings(session, data, settings)
@@ -93,6 +106,8 @@ if analysis and (other := analysis.model.choice_.runner_up):
         if refit_button(session, OtherModel(other)):
             st.rerun()
 
+if analysis and analysis.settings.is_classical:
+    classical_figures(session, analysis)
 if selection:
     st.header(number_of_clusters.reason_for_k.title, anchor=False)
     evidence_for_k(session, selection)

@@ -27,8 +27,20 @@ from mnar_core.wording import quoted
 _DEFAULT = Settings()
 _EXAMPLE = "'mood: bad < so-so = fine < good'"
 _ASIDE = "It is left out of the fit. Name it after --categorical too if its numbers are codes."
+# Each of these flags means nothing without one of the others.
+_NEEDS = {
+    "time": ["event"],
+    "event": ["time"],
+    "event_value": ["event"],
+    "censored_value": ["event"],
+    "adjust": ["outcome", "time"],
+    "reference": ["predictor", "time"],
+}
 _RUN_FLAGS: Flags = {
     "show_k": flag(int, "Choose K, but show this row of the table of fits."),
+    "compare_classical": flag(
+        bool, "Set the classical model beside the default.", False, "--compare-classical"
+    ),
     "checks": flag(bool, "Also check the fit.", False, "--checks"),
     "bootstrap_test": flag(
         bool, "With -k auto, test each K against one fewer.", False, "--bootstrap-test"
@@ -48,7 +60,19 @@ _COLUMN_FLAGS: Flags = {
     "drop_copies": flag(bool, "Leave out rows that copy an earlier one.", False, "--drop-copies"),
     "outcome": flag(list[str], f"A column to compare between the clusters. {_ASIDE}"),
     "predictor": flag(list[str], f"A column that may predict a row's cluster. {_ASIDE}"),
-    "reference": flag(int, "The number of the cluster that odds ratios are against."),
+    "time": flag(str, "A column of times to an event, or to the end of follow-up. Needs --event."),
+    "event": flag(str, "The column that says whether the event happened, or which kind did."),
+    "event_value": flag(str, "The value of --event that is the event. By default it is guessed."),
+    "censored_value": flag(
+        list[str], "A value of --event that means no event. Any other competes."
+    ),
+    "adjust": flag(
+        list[str], f"A column to hold equal when comparing outcomes or survival. {_ASIDE}"
+    ),
+    "reference": flag(int, "The number of the cluster that odds and hazard ratios are against."),
+    "group": flag(str, "A column of known groups, to ask whether they have the same clusters."),
+    "strata": flag(str, "The column of a survey's strata, for standard errors."),
+    "sampling_unit": flag(str, "The column of a survey's primary sampling units."),
     **{name: column_flag(f"that holds {kind.meaning}") for name, kind in KINDS.items()},
     "levels": flag(
         list[str],
@@ -86,7 +110,9 @@ def fit(
     n_clusters = _number_of_clusters(k, given)
     check_outputs(out or [], OUTPUTS, *reading_flags.input_files(file, context))
     data, relations = _with_roles(reading_flags.data_of(file, context), given)
-    data = gap_flags.with_gap_flags(data, context).setting_aside(relations.columns)
+    data = gap_flags.with_gap_flags(data, context).setting_aside(
+        [*relations.columns, *relations.design_columns]
+    )
     with terminal.progress_bar("Analysing") as progress, heard_by(_say_early):
         analysis = run(
             Analysis(data, _settings(n_clusters, given)),
@@ -141,20 +167,39 @@ def _settings(n_clusters: int | None, given: dict[str, Any]) -> Settings:
 
 def _with_roles(data: PreparedData, given: dict[str, Any]) -> tuple[PreparedData, Relations]:
     """For an outcome or a predictor, a flag for a kind says whether it holds amounts or codes."""
-    if given["reference"] is not None and not given["predictor"]:
-        raise InputError("--reference is for odds ratios, so it needs --predictor.")
+    relations = _relations(given)
     roles = {name: kind for kind in KINDS for name in given[kind] or ()}
     roles |= dict.fromkeys(given["ignore"] or (), Role.CARRIED)
     roles |= {given[role]: role for role in (Role.LABEL, Role.WEIGHT) if given[role]}
-    outcomes, predictors = (tuple(dict.fromkeys(given[n] or ())) for n in ("outcome", "predictor"))
-    related, held = [*outcomes, *predictors], data.roles | roles
+    related, held = [*relations.columns, *relations.design_columns], data.roles | roles
     is_codes = {n: not KINDS[roles[n]].is_numeric for n in related if roles.get(n) in KINDS}
     roles |= {n: Role.CARRIED for n in related if held.get(n) not in (Role.LABEL, Role.WEIGHT)}
     data = _arranged(data.with_roles(roles), given["levels"] or [])
     if given["weight_kind"] is not None:
         data = data.with_weight_kind(given["weight_kind"])
-    relations = Relations(outcomes, predictors, is_codes=is_codes)
+    relations = replace(relations, is_codes=is_codes)
     return data.with_only(given["only"]) if given["only"] else data, relations
+
+
+def _relations(given: dict[str, Any]) -> Relations:
+    for name, needed in _NEEDS.items():
+        if given[name] not in (None, []) and not any(given[other] for other in needed):
+            flags = [f"--{one.replace('_', '-')}" for one in (name, *needed)]
+            raise InputError(f"{flags[0]} needs {' or '.join(flags[1:])}.")
+    lists: dict[str, Any] = {
+        field: tuple(dict.fromkeys(given[name] or ()))
+        for field, name in [
+            ("outcomes", "outcome"),
+            ("predictors", "predictor"),
+            ("adjusters", "adjust"),
+            ("censored_values", "censored_value"),
+        ]
+    }
+    singles = {
+        name: given[name]
+        for name in ("time", "event", "event_value", "group", "strata", "sampling_unit")
+    }
+    return Relations(compares_classical=given["compare_classical"], **lists | singles)
 
 
 def _arranged(data: PreparedData, texts: list[str]) -> PreparedData:

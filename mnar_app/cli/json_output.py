@@ -3,33 +3,100 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.relations import Refusal
+from mnar_core.analysis.related import Refusal
 from mnar_core.arrays import Ints
+from mnar_core.findings.classical_figures import ClassicalFigures
+from mnar_core.findings.groups.comparison import GroupComparison
 from mnar_core.findings.k_choice.alternatives import Alternative
+from mnar_core.findings.survival.comparison import Survival
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.saved_fields import table_rows
+from mnar_core.sections import classical, groups, relations, survey_design, survival
 from mnar_core.sections.cards import descriptions, suggested_names
 from mnar_core.sections.checks import checks_sentence
 from mnar_core.sections.gaps import rule_sentence, rules_by_column, story_lines
 from mnar_core.sections.headline import grouping_sentence, headline_text
-from mnar_core.sections.relations import in_words
 from mnar_core.sections.short_rules import rules_table
+from mnar_core.sections.three_step_notes import in_words
 
 
 def _related_as_json(result: Outcome | Predictors | Refusal) -> dict[str, Any]:
     if isinstance(result, Refusal):
-        return {"summary": in_words(result), "estimates": None}
-    fields = {"summary": in_words(result), "n_left_out": result.classification.n_left_out}
+        return _refused(result)
+    fields = {
+        "summary": in_words(relations.words_on(result)),
+        "n_left_out": result.classification.n_left_out,
+    }
     if isinstance(result, Predictors):
         reference = result.cluster_names[result.reference]
         return fields | {"reference": reference, "estimates": table_rows(result.table)}
     tests = result.tests.replace(np.inf, np.nan).reset_index()
     estimates = result.long_table.reset_index()
     return fields | {"estimates": table_rows(estimates), "tests": table_rows(tests)}
+
+
+def _refused(refusal: Refusal) -> dict[str, Any]:
+    return {"summary": refusal.message, "estimates": None}
+
+
+def _survival_as_json(result: Survival | Refusal) -> dict[str, Any]:
+    if isinstance(result, Refusal):
+        return _refused(result)
+    return {
+        "summary": in_words(survival.words_on(result)),
+        "n_left_out": result.classification.n_left_out,
+        "event": result.status.events[0],
+        "competing": result.status.events[1:],
+        "censored": result.status.censored,
+        "reference": result.names[result.compared[0]],
+        "estimates": table_rows(result.table),
+        "by_cluster": table_rows(result.summary.reset_index()),
+        "tests": table_rows(survival.tests_table(result).reset_index()),
+        "curves": table_rows(survival.coarse_curves(result)),
+    }
+
+
+def _groups_as_json(result: GroupComparison | Refusal) -> dict[str, Any]:
+    if isinstance(result, Refusal):
+        return _refused(result)
+    tables = {"estimates": result.sizes, "models": result.table}
+    summary = in_words(groups.words_on(result))
+    return {"summary": summary} | {
+        key: table_rows(one.reset_index()) for key, one in tables.items()
+    }
+
+
+def _design_as_json(analysis: Analysis) -> dict[str, Any] | None:
+    if not isinstance(shares := analysis.related.shares, pd.DataFrame):
+        return _refused(shares) if shares else None
+    return {
+        "summary": in_words(survey_design.survey_design(analysis)),
+        "estimates": table_rows(shares.reset_index()),
+    }
+
+
+def _classical_as_json(figures: ClassicalFigures | Refusal) -> dict[str, Any]:
+    if isinstance(figures, Refusal):
+        return _refused(figures)
+    tables = {
+        "estimates": table_rows(figures.estimates),
+        "bivariate_residuals": table_rows(figures.residuals),
+    }
+    return table_rows(pd.DataFrame([figures.fit]))[0] | tables
+
+
+def _side_by_side_as_json(analysis: Analysis) -> dict[str, Any] | None:
+    if not (blocks := classical.side_by_side(analysis)):
+        return None
+    return {
+        "summary": in_words(blocks),
+        "clusters": _by_row_of_file(analysis.data, analysis.counterpart.findings.clusters),
+    }
 
 
 def _by_row_of_file(data: PreparedData, clusters: Ints) -> list[int | None]:
@@ -82,6 +149,11 @@ def fit_as_json(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
         "rules_agreement": rules.agreement if rules else None,
         "outcomes": {name: _related_as_json(each) for name, each in related.outcomes.items()},
         "predictors": _related_as_json(related.predictors) if related.predictors else None,
+        "survival": related.survival and _survival_as_json(related.survival),
+        "groups": (compared := related.groups()) and _groups_as_json(compared),
+        "design": _design_as_json(analysis),
+        "classical": related.classical and _classical_as_json(related.classical),
+        "other_model": _side_by_side_as_json(analysis),
         "ari": agreement.ari if agreement else None,
         "accuracy": agreement.accuracy if agreement else None,
         "suspected_codes": data.table.suspected_codes,

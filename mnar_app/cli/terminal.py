@@ -78,9 +78,16 @@ def hint(remedy: remedies.AnyRemedy) -> str:
             return f"To compare with the other model, add --values {values}."
         case remedies.OtherK(k):
             return f"To see it, add --show-k {k}."
-        case remedies.SetAside(columns):
-            asked = (f"--outcome {shlex.quote(name)}" for name in columns)
+        case remedies.SetAside(columns, pair):
+            roles = dict.fromkeys(columns, "outcome") | dict(
+                zip(pair or (), ("time", "event"), strict=False)
+            )
+            asked = (f"--{role} {shlex.quote(name)}" for name, role in roles.items())
             return f"For a fair comparison, add {' '.join(asked)}"
+        case remedies.UseDesign(strata, unit):
+            parts = {"--strata": strata, "--sampling-unit": unit}.items()
+            flags = [f"{flag} {shlex.quote(name)}" for flag, name in parts if name]
+            return f"To use it, add {' '.join(flags)}"
         case remedies.OtherWeightKind(kind):
             return f"If that is wrong, add --weight-kind {kind}."
         case remedies.IgnoreGaps(restating):

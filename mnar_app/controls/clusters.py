@@ -1,15 +1,17 @@
 """The tabs of the Clusters page, and its switch between numbers of clusters."""
 
+from dataclasses import replace
 from functools import partial
 
 import streamlit as st
 
-from mnar_app.blocks import MOST_CARDS, blocks_for, draw, show
+from mnar_app.blocks import MOST_CARDS, blocks_for, draw, show, show_when_ready
 from mnar_app.cards import draw_cards, draw_key
 from mnar_app.charts import offer_figure
 from mnar_app.controls.remedies import refit_button
 from mnar_app.controls.row_filter import show_filter
 from mnar_app.jobs import CHECKS
+from mnar_app.open_tabs import keep
 from mnar_app.page_frame import fold, link, show_job
 from mnar_app.page_guards import checks_button
 from mnar_app.safe_markdown import answer, line_with_buttons, md, problem, remarks
@@ -24,6 +26,7 @@ from mnar_core.sections import (
     cards,
     cautions,
     checks,
+    classical,
     comparisons,
     gaps,
     headline,
@@ -254,6 +257,8 @@ def against_other_columns(session: Session, analysis: Analysis) -> None:
 
 
 def against_other_fits(session: Session, analysis: Analysis) -> None:
+    if analysis.n_clusters > 1 and _beside_classical(session, analysis):
+        return
     if not (earlier := session.history.fits[1:]):
         answer("Your last few fits are kept. Fit again with other settings to compare two of them.")
         return
@@ -272,6 +277,24 @@ def against_other_fits(session: Session, analysis: Analysis) -> None:
             session.go_on_with(other)
             st.rerun()
     draw(session, analysis, comparisons.other_fit(analysis, other=other))
+
+
+def _beside_classical(session: Session, analysis: Analysis) -> bool:
+    """Says whether that comparison is on show."""
+    asked = analysis.relations
+    is_on = st.toggle(
+        f"Set it beside the {'default' if analysis.settings.is_classical else 'classical'} model",
+        asked.compares_classical,
+        key=session.key("classical"),
+        help="The classical model is the one that other programs fit. It ignores the gaps.",
+    )
+    session.relate(replace(asked, compares_classical=is_on))
+    keep(session)
+    if is_on:
+        show_when_ready(
+            session, lambda one, _: one.counterpart, classical.side_by_side, with_rows=True
+        )
+    return is_on
 
 
 def _on_rows(fit: Analysis, shown: Analysis) -> str:

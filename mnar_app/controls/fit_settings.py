@@ -47,6 +47,13 @@ def number_of_clusters(session: Session) -> int:
 
 
 def model_settings(session: Session, data: PreparedData, settings: Settings) -> Settings:
+    settings = replace(settings, preset=_option(session, settings, "preset"))
+    if settings.is_classical:
+        plain = replace(
+            settings, gaps=_USUAL[0], values=_USUAL[1], bandwidth_multiplier=1.0, bandwidths={}
+        )
+        with st.expander("Advanced"):
+            return _advanced(session, plain)
     multiplier = st.select_slider(
         "Smoothing (bandwidth)",
         sorted({*_BANDWIDTH_MULTIPLIERS, settings.bandwidth_multiplier}),
@@ -59,26 +66,25 @@ def model_settings(session: Session, data: PreparedData, settings: Settings) -> 
     )
     settings = replace(settings, bandwidth_multiplier=multiplier)
     with st.expander("Model", expanded=(settings.gaps, settings.values) != _USUAL):
-        settings = _model(session, settings)
+        gaps, values = (_option(session, settings, name) for name in ("gaps", "values"))
+        settings = replace(settings, gaps=gaps, values=values)
     with st.expander("Bandwidths by column"):
         settings = _bandwidths_by_column(session, data, settings)
     with st.expander("Advanced"):
         return _advanced(session, settings)
 
 
-def _model(session: Session, settings: Settings) -> Settings:
-    chosen: dict[str, Any] = {}
-    for name, setting in SETTINGS.items():
-        labels = {key: option.label for key, option in setting.options.items()}
-        chosen[name] = st.radio(
-            setting.title,
-            labels,
-            list(labels).index(getattr(settings, name)),
-            format_func=labels.get,
-            key=session.key(name),
-            help=setting.explanation,
-        )
-    return replace(settings, **chosen)
+def _option(session: Session, settings: Settings, name: str) -> str:
+    setting = SETTINGS[name]
+    labels = {key: option.label for key, option in setting.options.items()}
+    return st.radio(
+        setting.title,
+        list(labels),
+        list(labels).index(getattr(settings, name)),
+        format_func=labels.__getitem__,
+        key=session.key(name),
+        help=setting.explanation,
+    )
 
 
 def _bandwidths_by_column(session: Session, data: PreparedData, settings: Settings) -> Settings:

@@ -2,6 +2,7 @@
 out-of-date result offers undoes nothing."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import streamlit as st
@@ -111,6 +112,15 @@ def _control(session: Session, remedy: remedies.AnyRemedy) -> None:
                     change = partial(session.current.data.with_roles, {name: Role.WEIGHT})
                     session.change_data("Changing the roles", change)
                     st.rerun()
+        case remedies.UseDesign(strata, unit):
+            explanation = "The clusters stay as they are. Only standard errors and tests change."
+            if st.button("Use the design", help=explanation) and session.analysis:
+                session.relate(
+                    replace(session.analysis.relations, strata=strata, sampling_unit=unit)
+                )
+                # The controls of the design must start again from that choice.
+                session.revision += 1
+                st.rerun()
         case remedies.OneRowEach():
             link("Data", "Get one row for each")
         case remedies.CompareOnAllRows() if SELECTION not in session.running:

@@ -9,7 +9,8 @@ import numpy as np
 
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.relations import Related, Relations
+from mnar_core.analysis.related import Related
+from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.rereading import Carryover, Choice, Lost
 from mnar_core.analysis.settings import Settings
 from mnar_core.caching import cached_property
@@ -107,7 +108,17 @@ class Analysis:
 
     @cached_property
     def related(self) -> Related:
-        return Related.of(self.relations, self.data, self.findings, self.suspected_codes)
+        return Related(self.relations, self.data, self.findings, self.suspected_codes)
+
+    @cached_property
+    def counterpart(self) -> "Analysis":
+        """The classical fit with as many clusters, or beside a classical fit the default one."""
+        other = Analysis(self.data, self.settings.counterpart)
+        data = self.data
+        model = other.settings.estimator(data).fit(
+            data.gap_setup.inputs, sample_weight=data.weights
+        )
+        return other.with_solution(_solution(data, model))
 
     @cached_property
     def gap_kinds(self) -> KindsByCluster | None:

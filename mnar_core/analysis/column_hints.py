@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from mnar_core.errors import InputError
+from mnar_core.findings.survival.status import CENSORED, Status
 from mnar_core.tables.column_types import holds_numbers
 from mnar_core.wording import words_in
 
@@ -34,6 +36,31 @@ def outcome_like(frame: pd.DataFrame) -> list[str]:
     hints = {str(name): _hint(words_in(name), column) for name, column in frame.items()}
     is_pair = {hint.is_time for hint in hints.values() if hint} == {True, False}
     return [name for name, hint in hints.items() if hint and (hint.is_sure or is_pair)]
+
+
+def survival_pair(frame: pd.DataFrame, outcomes: list[str]) -> tuple[str, str] | None:
+    """The likeliest time and status among columns that look like outcomes. A predicted chance of
+    survival is seldom named as a time, and a death in hospital is rarer than any death."""
+    hints = {name: _hint(words_in(name), frame[name]) for name in outcomes}
+    times = [
+        name for name, hint in hints.items() if hint and hint.is_time and frame[name].max() > 1
+    ]
+    events = [name for name, hint in hints.items() if hint and not hint.is_time]
+    if not (times and events):
+        return None
+    time = max(times, key=lambda name: bool(_TIME & set(words_in(name))))
+    topic = set(words_in(time))
+    return time, max(
+        events,
+        key=lambda name: (bool(topic & set(words_in(name))), _n_events(frame[name], frame[time])),
+    )
+
+
+def _n_events(column: pd.Series, times: pd.Series) -> int:
+    try:
+        return int((Status.of(column, times).encode(column) > CENSORED).sum())
+    except InputError:
+        return 0
 
 
 def _hint(words: list[str], column: pd.Series) -> _Hint | None:

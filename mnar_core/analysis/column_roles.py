@@ -49,6 +49,7 @@ class RoleProposal:
     reason: str
     names_rows: bool = False  # an identifier, or free text
     is_weight: bool = False  # it looks like a survey's sampling weight
+    is_design: bool = False  # or like its strata or sampling units
     off_scale: tuple[str, ...] = ()  # answers that keep a scale from being taken as one
 
 
@@ -80,12 +81,13 @@ def propose_roles(
     columns = {str(name): column for name, column in frame.items()}
     set_aside = {name for name, proposal in proposals.items() if proposal.role == Role.CARRIED}
     for name, kind in bookkeeping_in(columns, set_aside, labels or {}).items():
-        if name not in set_aside or kind is Bookkeeping.SAMPLING_WEIGHT:
+        if name not in set_aside or kind in (Bookkeeping.SAMPLING_WEIGHT, Bookkeeping.DESIGN):
             proposals[name] = RoleProposal(
                 Role.CARRIED,
                 kind.value,
                 kind is Bookkeeping.IDENTIFIER,
                 kind is Bookkeeping.SAMPLING_WEIGHT,
+                kind is Bookkeeping.DESIGN,
             )
     return {name: _refined(proposal, columns[name]) for name, proposal in proposals.items()}
 
@@ -236,6 +238,8 @@ _DESIGN = re.compile(
     r"(id)?\d*|(psu|ssu|ststr|fpc|upm)(id|code|no)?\d*|(primary|secondary)?samplingunit(id)?"
 )
 _MAYBE_DESIGN = re.compile(r"(strat|strata|stratum|strate|estrato|cluster|schicht)(id|code|no)?\d*")
+_STRATA = re.compile(r"stra|ststr|schicht")
+_FIRST_UNITS = re.compile(r"psu|upm|cluster|(?<!secondary)samplingunit")
 _PARADATA = re.compile(
     r"(duration|dauer|duree|duracion)(in|en)(seconds|sekunden|secondes|segundos)"
     r"|(survey|interview|completion|questionnaire)(duration|time|length|mode|status|progress)\w*"
@@ -320,6 +324,19 @@ def bookkeeping_in(
         if column_types.are_serial_numbers(name, column, is_first=at == 0):
             found.setdefault(name, Bookkeeping.IDENTIFIER)
     return found
+
+
+def design_among(
+    proposals: Mapping[str, RoleProposal], labels: Mapping[str, str]
+) -> tuple[str | None, str | None]:
+    """The likeliest columns of strata and of first-stage sampling units."""
+    texts = {
+        name: f"{letters_of(name)} {letters_of(labels.get(name, ''))}"
+        for name, proposal in proposals.items()
+        if proposal.is_design
+    }
+    strata = next((name for name in texts if _STRATA.search(texts[name])), None)
+    return strata, next((n for n in texts if n != strata and _FIRST_UNITS.search(texts[n])), None)
 
 
 def _runs(columns: dict[str, pd.Series], belongs: Callable[[str], bool]) -> list[list[str]]:

@@ -11,8 +11,15 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from mnar_core.analysis.column_hints import is_named_as_count, outcome_like
-from mnar_core.analysis.column_roles import ROLES, Role, RoleProposal, kind_of, roles_for
+from mnar_core.analysis.column_hints import is_named_as_count, outcome_like, survival_pair
+from mnar_core.analysis.column_roles import (
+    ROLES,
+    Role,
+    RoleProposal,
+    design_among,
+    kind_of,
+    roles_for,
+)
 from mnar_core.analysis.gap_setup import GapChoices, GapSetup
 from mnar_core.analysis.rereading import Carryover, Choice, Lost, table_again
 from mnar_core.analysis.synthetic import Injection, Recipe
@@ -169,6 +176,16 @@ class PreparedData:
     @cached_property
     def outcome_like(self) -> list[str]:
         return outcome_like(self.table.frame)
+
+    @cached_property
+    def survival_pair(self) -> tuple[str, str] | None:
+        """The columns that look like a time to an event, and its status."""
+        return survival_pair(self.table.frame, self.outcome_like)
+
+    @property
+    def offered_design(self) -> tuple[str | None, str | None]:
+        """The columns that look like strata, and like sampling units."""
+        return design_among(self.proposals, self.table.descriptions)
 
     @property
     def title(self) -> str:

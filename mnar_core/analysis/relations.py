@@ -1,9 +1,9 @@
-"""The columns that are related to the clusters afterwards, as outcomes or as predictors."""
+"""What the user asks about the clusters once there are any: outcomes, a time to an event,
+predictors and groups, and the design under which all are judged."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import TypeVar
+from typing import Any
 
 import pandas as pd
 
@@ -11,26 +11,49 @@ from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.rereading import Carryover, Choice
 from mnar_core.errors import InputError
-from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.survival.status import Status
 from mnar_core.findings.three_step.classification import MOST_LEVELS
-from mnar_core.findings.three_step.outcome import Outcome, outcome_of
-from mnar_core.findings.three_step.predictors import Predictors, predictors_of
 from mnar_core.tables.column_types import holds_numbers
 from mnar_core.wording import value_text
 
-Result = TypeVar("Result", Outcome, Predictors)
+# The fields that name several columns, and those that name one.
+_LISTS = {"outcomes": Choice.OUTCOME, "predictors": Choice.PREDICTOR, "adjusters": Choice.ADJUSTER}
+_SINGLES = {
+    "time": Choice.OUTCOME,
+    "event": Choice.OUTCOME,
+    "group": Choice.GROUP,
+    "strata": Choice.DESIGN,
+    "sampling_unit": Choice.DESIGN,
+}
 
 
 @dataclass(frozen=True)
 class Relations:
     outcomes: tuple[str, ...] = ()
     predictors: tuple[str, ...] = ()
-    reference: int | None = None  # the cluster that odds are against
+    reference: int | None = None  # the cluster that odds and hazards are against
     is_codes: Mapping[str, bool] = field(default_factory=dict)  # where the user has said which
+    adjusters: tuple[str, ...] = ()  # of the outcomes and of the time to an event
+    time: str | None = None
+    event: str | None = None
+    event_value: str | None = None  # this and the next are guessed unless they are given
+    censored_values: tuple[str, ...] = ()
+    group: str | None = None
+    strata: str | None = None
+    sampling_unit: str | None = None
+    compares_classical: bool = (
+        False  # whether the classical model and the default are set side by side
+    )
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys([*self.outcomes, *self.predictors]))
+        """Those that are compared with the clusters, and so must not shape them."""
+        singles = filter(None, [self.time, self.event, self.group])
+        return list(dict.fromkeys([*self.outcomes, *self.predictors, *self.adjusters, *singles]))
+
+    @property
+    def design_columns(self) -> list[str]:
+        return list(filter(None, [self.strata, self.sampling_unit]))
 
     def takes_as_codes(self, data: PreparedData, name: str) -> bool:
         """Whether a column of numbers names categories. Shares of an outcome never mislead, but a
@@ -45,27 +68,41 @@ class Relations:
             return column.map(value_text, "ignore").astype(pd.CategoricalDtype(order, True))
         return column.astype("category") if self.takes_as_codes(data, name) else column
 
+    def status_in(self, data: PreparedData) -> Status | None:
+        """What the values of `event` are taken to mean, if it can be a status."""
+        try:
+            return Status.of(
+                data.frame[self.event],
+                data.frame[self.time],
+                self.event_value,
+                self.censored_values,
+            )
+        except InputError:
+            return None
+
     def carried_over(self, moved: Carryover) -> "Relations":
-        return replace(
-            self,
-            outcomes=moved.columns(self.outcomes, Choice.OUTCOME),
-            predictors=moved.columns(self.predictors, Choice.PREDICTOR),
-            is_codes={
-                moved.names[n]: is_so for n, is_so in self.is_codes.items() if n in moved.names
-            },
-        )
+        kept: dict[str, Any] = {n: moved.columns(getattr(self, n), c) for n, c in _LISTS.items()}
+        for name, choice in _SINGLES.items():
+            kept[name] = next(
+                iter(moved.columns(filter(None, [getattr(self, name)]), choice)), None
+            )
+        is_codes = {moved.names[n]: is_so for n, is_so in self.is_codes.items() if n in moved.names}
+        return replace(self, is_codes=is_codes, **kept)
 
     def updated(
         self, asked: "Relations", offered: Collection[str], own: Collection[str]
     ) -> "Relations":
         """The user chose among the `offered` columns, so a choice of any other still stands."""
 
-        def merged(new: tuple[str, ...], old: tuple[str, ...]) -> tuple[str, ...]:
+        def merged(new: Iterable[str], old: Iterable[str]) -> tuple[str, ...]:
             return (*(n for n in new if n in own), *(n for n in old if n not in offered))
 
-        outcomes = merged(asked.outcomes, self.outcomes)
-        predictors = merged(asked.predictors, self.predictors)
-        return Relations(outcomes, predictors, asked.reference, {**self.is_codes, **asked.is_codes})
+        kept: dict[str, Any] = {n: merged(getattr(asked, n), getattr(self, n)) for n in _LISTS}
+        for name in _SINGLES:
+            kept[name] = next(iter(merged([getattr(asked, name)], [getattr(self, name)])), None)
+        if kept["event"] != asked.event:
+            kept |= {"event_value": self.event_value, "censored_values": self.censored_values}
+        return replace(asked, is_codes={**self.is_codes, **asked.is_codes}, **kept)
 
     def reference_among(self, n_clusters: int) -> int | None:
         """A fit with too few clusters uses its default, and the choice waits for a larger one."""
@@ -80,57 +117,3 @@ def may_be_codes(data: PreparedData, name: str) -> bool:
 def looks_like_codes(data: PreparedData, name: str) -> bool:
     is_levels = data.proposals[name].role in (Role.CATEGORICAL, Role.LABEL)
     return is_levels and holds_numbers(data.frame[name])
-
-
-@dataclass(frozen=True)
-class Refusal:
-    """Why a column could not be related to the clusters."""
-
-    message: str
-
-
-@dataclass(frozen=True, eq=False)
-class Related:
-    outcomes: dict[str, Outcome | Refusal]
-    predictors: Predictors | Refusal | None
-
-    @classmethod
-    def of(
-        cls,
-        relations: Relations,
-        data: PreparedData,
-        findings: Findings,
-        suspects: Mapping[str, list[float]],
-    ) -> "Related":
-        def attempt(relate: Callable[[], Result]) -> Result | Refusal:
-            try:
-                return with_suspects(relate(), suspects)
-            except InputError as error:
-                return Refusal(str(error))
-
-        outcomes = {
-            name: attempt(partial(outcome_of, findings, relations.column(data, name)))
-            for name in relations.outcomes
-        }
-        predicting = partial(_predictors, relations, data, findings)
-        return cls(outcomes, attempt(predicting) if relations.predictors else None)
-
-
-def with_suspects(result: Result, suspects: Mapping[str, list[float]]) -> Result:
-    """With those of the suspected codes for missing that are in its own columns."""
-    columns = set(map(str, result.classification.columns))
-    return replace(result, suspected_codes={n: c for n, c in suspects.items() if n in columns})
-
-
-def _predictors(relations: Relations, data: PreparedData, findings: Findings) -> Predictors:
-    frame = pd.DataFrame({name: relations.column(data, name) for name in relations.predictors})
-    result = predictors_of(findings, frame, relations.reference_among(len(findings.sizes)))
-    maybe_codes = [
-        str(name)
-        for name, column in frame.items()
-        if holds_numbers(column)
-        and name not in relations.is_codes
-        and looks_like_codes(data, name)
-        and column.nunique() > 2
-    ]
-    return replace(result, maybe_codes=maybe_codes)

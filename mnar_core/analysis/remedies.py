@@ -51,8 +51,15 @@ class UseWeight:
 
 
 @dataclass(frozen=True)
+class UseDesign:
+    strata: str | None
+    sampling_unit: str | None
+
+
+@dataclass(frozen=True)
 class SetAside:
     columns: tuple[str, ...]
+    survival_pair: tuple[str, str] | None = None  # a time and its status, if they are among them
 
 
 @dataclass(frozen=True)
@@ -85,7 +92,14 @@ class CompareOnAllRows:
 
 
 AnyRemedy = (
-    Refit | Correction | AcceptCodes | UseWeight | OneRowEach | TakeAsCodes | CompareOnAllRows
+    Refit
+    | Correction
+    | AcceptCodes
+    | UseWeight
+    | UseDesign
+    | OneRowEach
+    | TakeAsCodes
+    | CompareOnAllRows
 )
 
 

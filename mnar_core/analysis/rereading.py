@@ -35,6 +35,9 @@ class Choice(Enum):
     BANDWIDTH = auto()
     OUTCOME = auto()
     PREDICTOR = auto()
+    ADJUSTER = auto()
+    GROUP = auto()
+    DESIGN = auto()
 
 
 #: A choice about one column that no longer applies, or a row filter.

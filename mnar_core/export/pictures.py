@@ -257,7 +257,13 @@ def _scatter(canvas: _Canvas, trace: go.Scatter) -> None:
     x = _floats(trace.x)
     y = np.arange(len(x)) if trace.y is None else _floats(trace.y)
     mode, colour, marker = trace.mode or "lines+markers", _colour_of(trace), trace.marker
-    if trace.fill:
+    if trace.fill == "toself":
+        # Our outlines run along one edge of a band, and back along the other.
+        half = len(x) // 2
+        canvas.add(
+            "area", {"x": x[:half], "y": y[:half], "y2": y[half:][::-1]}, fill=trace.fillcolor
+        )
+    elif trace.fill:
         canvas.add("area", {"x": x, "y": y, "y2": 0.0}, fill=trace.fillcolor)
     if "lines" in mode:
         stroke = {"stroke": trace.line.color or colour, "strokeDash": _dashes(trace.line)}

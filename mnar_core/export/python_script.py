@@ -11,10 +11,12 @@ from pandas.api import types
 
 from mnar_core.analysis.analysis import USUAL_K_MAX, Analysis
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.relations import Refusal
 from mnar_core.analysis.synthetic import Injection
 from mnar_core.findings.comparison import are_named
+from mnar_core.findings.groups.comparison import GroupComparison
 from mnar_core.findings.k_selection import BOOTSTRAP_DRAWS
+from mnar_core.findings.survival.comparison import Survival
+from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.model.estimator import settled_design
 from mnar_core.model.gap_rules.rules import Among, Between, Condition, Gate
@@ -28,31 +30,22 @@ _NAMES = ("inject_missingness", "load_dataset", "read_table", "select_k")
 
 def script(analysis: Analysis) -> str:
     data = analysis.data
-    model = analysis.model
-    # Every option is written as it was settled, so that the script outlives a change of default.
-    chosen = analysis.settled.estimator(data).get_params()
-    chosen |= settled_parameters(model.mixture_.layout.variables)
-    chosen |= {"categorical": [str(name) for name in chosen["categorical"]]}
-    for name in ("kinds", "levels"):
-        chosen[name] = chosen[name] and {str(column): v for column, v in chosen[name].items()}
-    design = model.mixture_.layout.design.as_text()
-    chosen |= settled_design(model, design)
-    chosen["gap_rules"] = chosen["gap_rules"] or None
     labels = "" if data.label is None else f", frame[{data.label!r}]"
     weights = "" if data.weight is None else f", sample_weight=frame[{data.weight!r}]"
-    if model.choice_.is_rung:
-        chosen |= {"preset": analysis.settings.preset, "values": _values_asked(analysis)}
     names = analysis.findings.cluster_names
     naming = f", names={names!r}" if are_named(names) else ""
+    has_design = isinstance(analysis.related.shares, pd.DataFrame)
     steps = [
         _loading(data),
         *(_injection(data.table.frame, injection) for injection in data.injections),
         *_kinds_of_gap(data),
+        *["everyone = frame  # The rows that are left out still belong to the design."]
+        * (has_design and data.is_filtered),
         *[f"frame = frame.drop_duplicates({data.compared_for_copies!r})"]
         * (data.gap_choices.drops_copies and bool(data.is_copy.any())),
         *(_filtering(data.all_rows, gate) for gate in data.gap_choices.filters),
-        f"features = frame[{pformat([*design.names, *design.carried], width=90, compact=True)}]\n"
-        f"model = {_call('MNARMixture', [], chosen)}\n{_fitting(analysis, weights)}",
+        f"features = frame[{_inputs(analysis)}]\n"
+        f"{_estimator(analysis, 'model')}\n{_fitting(analysis, weights)}",
         f"clusters = Clusters(model, frame{labels}{naming})\n"
         "rows = clusters.rows  # each row's cluster, in the file's order\n"
         "print(clusters)\n"
@@ -63,10 +56,33 @@ def script(analysis: Analysis) -> str:
             if analysis.checks
             else []
         ),
+        *[_design(analysis)] * has_design,
+        *_classical(analysis, weights),
         *_relating(analysis),
     ]
     body = "\n\n".join(steps)
     return f"{_opening(body)}\n{body}\n"
+
+
+def _estimator(analysis: Analysis, variable: str) -> str:
+    data, model = analysis.data, analysis.model
+    # Every option is written as it was settled, so that the script outlives a change of default.
+    chosen = analysis.settled.estimator(data).get_params()
+    chosen |= settled_parameters(model.mixture_.layout.variables)
+    chosen |= {"categorical": [str(name) for name in chosen["categorical"]]}
+    for name in ("kinds", "levels"):
+        chosen[name] = chosen[name] and {str(column): v for column, v in chosen[name].items()}
+    design = model.mixture_.layout.design.as_text()
+    chosen |= settled_design(model, design)
+    chosen["gap_rules"] = chosen["gap_rules"] or None
+    if model.choice_.is_rung:
+        chosen |= {"preset": analysis.settings.preset, "values": _values_asked(analysis)}
+    return f"{variable} = {_call('MNARMixture', [], chosen)}"
+
+
+def _inputs(analysis: Analysis) -> str:
+    design = analysis.model.mixture_.layout.design.as_text()
+    return pformat([*design.names, *design.carried], width=90, compact=True)
 
 
 def _opening(body: str) -> str:
@@ -108,6 +124,27 @@ def _fitting(analysis: Analysis, weights: str) -> str:
     return f"selection = {_call('select_k', given, options)}\nprint(selection)\n{fit}"
 
 
+def _design(analysis: Analysis) -> str:
+    frame, asked = "everyone" if analysis.data.is_filtered else "frame", analysis.relations
+    parts = {"strata": asked.strata, "sampling_unit": asked.sampling_unit}.items()
+    arguments = ", ".join(f"{key}={frame}[{name!r}]" for key, name in parts if name)
+    return f"clusters = clusters.with_design({arguments})\nprint(clusters.shares().to_string())"
+
+
+def _classical(analysis: Analysis, weights: str) -> Iterator[str]:
+    if analysis.findings.is_classical:
+        yield (
+            "print(clusters.estimates.to_string())\nprint(clusters.bivariate_residuals.to_string())"
+        )
+    if analysis.relations.compares_classical and analysis.n_clusters > 1:
+        other = analysis.counterpart
+        yield (
+            f"{_estimator(other, 'other')}\nother.fit(frame[{_inputs(other)}]{weights})\n"
+            "both = rows.assign(other=other.labels_ + 1)\n"
+            "print(both.value_counts(['cluster', 'other']).unstack(fill_value=0))"
+        )
+
+
 def _relating(analysis: Analysis) -> Iterator[str]:
     """Those that were refused are left out."""
     relations, related = analysis.relations, analysis.related
@@ -118,12 +155,32 @@ def _relating(analysis: Analysis) -> Iterator[str]:
         return f"frame[{key!r}]" + f".astype({codes!r})" * bool(codes)
 
     show = "print({0}.attrs['summary'])\nprint({0}.to_string())".format
+    adjust = f", adjust={columns(list(relations.adjusters))}" * bool(relations.adjusters)
+    if isinstance(found := related.survival, Survival):
+        status = {
+            "event_value": found.status.events[0],
+            "censored_values": list(found.status.censored),
+        }
+        given = f"frame[{relations.time!r}], frame[{relations.event!r}]"
+        reference = int(found.classification.kept[found.compared[0]]) + 1
+        yield (
+            f"status = {status!r}\ncurves = clusters.survival_curves({given}, **status)\n"
+            f"survival = clusters.survival({given}{adjust}, reference={reference}, **status)\n"
+            f"{show('survival')}"
+        )
     for name, outcome in related.outcomes.items():
-        if not isinstance(outcome, Refusal):
+        if isinstance(outcome, Outcome):
             yield (
-                f"values = {columns(name)}\noutcome = clusters.outcome(values)\n{show('outcome')}\n"
-                "print(clusters.outcome_tests(values).to_string())"
+                f"values = {columns(name)}\noutcome = clusters.outcome(values{adjust})\n"
+                f"{show('outcome')}\n"
+                f"print(clusters.outcome_tests(values{adjust}).to_string())"
             )
+    if isinstance(related.groups(), GroupComparison):
+        yield (
+            f"values = frame[{relations.group!r}]\ngroups = clusters.compare_groups(values)\n"
+            f"{show('groups')}\n"
+            "print(clusters.shares(by=values).to_string())"
+        )
     if isinstance(related.predictors, Predictors):
         arguments = (
             f"{columns(list(relations.predictors))}, reference={related.predictors.reference + 1}"

@@ -336,7 +336,7 @@ def to_evidence(analysis: Analysis) -> format_records.EvidenceRecord:
 def with_evidence(analysis: Analysis, record: format_records.EvidenceRecord) -> Analysis:
     """Raises `ValueError` if the record does not fit the analysis."""
     relations = Relations(**dict(record.relations))
-    require(set(relations.columns) <= set(analysis.data.roles))
+    require({*relations.columns, *relations.design_columns} <= set(analysis.data.roles))
     require((relations.reference or 0) < len(analysis.findings.sizes))
     selection = selection_from(record.selection) if record.selection else None
     checks = _checks(record.checks, analysis.findings) if record.checks else None

@@ -32,7 +32,7 @@ _MOST_PAIRED = 40
 
 
 def n_answering(rows: Rows) -> float:
-    """A row with no value at all adds nothing to a classical likelihood, so BIC does not count it."""
+    """A row with no value adds nothing to a classical likelihood, so BIC does not count it."""
     has_value = np.logical_or.reduce([~np.isnan(values) for values in rows.columns])
     return float(has_value.sum() if rows.weights is None else rows.weights @ has_value)
 

@@ -200,7 +200,9 @@ class _Scores:
                 return _MeanAndSpread.of(values[is_seen], members[is_seen])
             size = n_levels or 2
             return _Shares.of(
-                np.bincount(values[is_seen].astype(int), members[is_seen], size)[:size]
+                np.bincount(values[is_seen].astype(int), members[is_seen], size)[:size].astype(
+                    float
+                )
             )
 
         laws = [[law(*one, own) for one in columns] for own in posterior.T * sampling.weights]

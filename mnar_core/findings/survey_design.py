@@ -6,7 +6,7 @@ sampling unit, and units are taken as drawn with replacement within their strata
 References
 ----------
 Binder, D. A. (1983). International Statistical Review, 51, 279-292: linearisation.
-Korn, E. L. and Graubard, B. I. (1990). The American Statistician, 44, 270-276: the adjusted Wald test.
+Korn, E. L. and Graubard, B. I. (1990). The American Statistician, 44, 270-276: adjusted Wald tests.
 """
 
 from collections.abc import Hashable
@@ -136,7 +136,8 @@ class Sampling:
         """
         variance, change = np.zeros(mixes.shape[1]), (after - before) * self.weights
         for groups, factors in self._terms:
-            first = old = before * self.weights
+            first: Floats = before * self.weights
+            old = first
             by_row = factors
             if groups is not None:
                 first, by_row = _totals(groups, first, len(factors)), factors[groups]

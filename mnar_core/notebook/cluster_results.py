@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from copy import copy
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -15,7 +14,7 @@ from mnar_core.analysis import remedies
 from mnar_core.analysis.analysis import Analysis, run
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.relations import with_suspects
+from mnar_core.analysis.related import with_suspects
 from mnar_core.analysis.scoring import novelties
 from mnar_core.analysis.settings import Settings
 from mnar_core.arguments import Seed, whole_seed
@@ -23,35 +22,43 @@ from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.export.plain_text import plain_text, sentences
 from mnar_core.figures.checks import confusion_matrix
+from mnar_core.figures.groups import partings_plot
 from mnar_core.figures.outcomes import forest_plot, outcome_plot
 from mnar_core.figures.profiles import distribution, profile_plots, tau_heatmap
 from mnar_core.figures.rows import continuum_figures
+from mnar_core.figures.survival import survival_plot
 from mnar_core.findings.checks.all_checks import check_fit
+from mnar_core.findings.classical_figures import ClassicalFigures
 from mnar_core.findings.comparison import Agreement
 from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.groups.comparison import GroupComparison, compare_groups
+from mnar_core.findings.standard_errors import cluster_shares
+from mnar_core.findings.survey_design import SurveyDesign
+from mnar_core.findings.survival.comparison import Survival, survival_of
 from mnar_core.findings.three_step.outcome import Outcome, outcome_of
 from mnar_core.findings.three_step.predictors import Predictors, predictors_of
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.variable_encoding import named_as
 from mnar_core.notebook.check_results import CheckResults, check_results
-from mnar_core.notebook.frame_analysis import (
+from mnar_core.notebook.frame_analysis import analysis_of, column_notes
+from mnar_core.notebook.outside_columns import (
     AskedRelations,
-    analysis_of,
-    column_notes,
+    design_of,
     outside_column,
     outside_columns,
 )
-from mnar_core.progress import ProgressCallback
-from mnar_core.sections import outlines
-from mnar_core.sections.blocks import Note, Section
+from mnar_core.progress import Progress, ProgressCallback
+from mnar_core.sections import classical, groups, outlines, relations, survival
+from mnar_core.sections.blocks import Block, Note, Section
 from mnar_core.sections.cards import summary_table
 from mnar_core.sections.headline import headline_text
-from mnar_core.sections.relations import in_words, remarks
 from mnar_core.sections.short_rules import rules_table
+from mnar_core.sections.survey_design import design_remarks
+from mnar_core.sections.three_step_notes import in_words, remarks
 from mnar_core.tables.missing_codes import suspect_codes
 from mnar_core.tables.reading import File, read_frame, read_table
 from mnar_core.tables.table import Table
-from mnar_core.wording import quoted
+from mnar_core.wording import quoted, value_text
 
 if TYPE_CHECKING:
     import altair as alt
@@ -62,6 +69,7 @@ _HINTS = {
     remedies.OneRowEach: "For one row each, name that column in read_table's one_row_per.",
     remedies.DropCopies: "To leave them out, call drop_duplicates on the table first.",
     remedies.SetAside: "To leave that out, name the other columns in columns.",
+    remedies.UseDesign: "To use it, call with_design on the result.",
     remedies.UseWeight: "To weight the rows, pass it to MNARMixture.fit as sample_weight.",
 }
 
@@ -124,6 +132,8 @@ class Clusters:
     labels : known classes to compare with: one for each row, or the name of a column.
     names : a name for each cluster, from the heaviest.
     """
+
+    _design: SurveyDesign | None = None
 
     def __init__(
         self,
@@ -274,22 +284,64 @@ class Clusters:
         self._analysis = self._analysis.with_checks(checks)
         return check_results(checks, self._findings.cluster_names)
 
-    def outcome(self, values: Any) -> pd.DataFrame:
+    def with_design(self, *, strata: Any = None, sampling_unit: Any = None) -> "Clusters":
+        """The same clusters, with standard errors that allow for a survey's strata and its primary
+        sampling units. Each is a column's name, or has a value for each row. If the table is a
+        subgroup, pass Series of the whole survey. Weights belong to the model's `fit`."""
+        given = {"strata": strata, "sampling_unit": sampling_unit}
+        own = {
+            n: None if one is None else outside_column(one, self._frame, n)
+            for n, one in given.items()
+        }
+        other = copy(self)
+        other._design = design_of(given.values(), own.values(), self._frame)
+        if other._design is None:
+            raise InputError("A design needs strata, sampling units or both.")
+        other._asked = AskedRelations().with_columns(**own)
+        for remark in design_remarks(other._design):
+            warnings.warn(remark, stacklevel=2)
+        return other
+
+    def shares(self, by: Any = None) -> pd.DataFrame:
+        """Each cluster's `share` (π), its `se`, and the `low` and `high` ends of a 95% interval.
+        After `with_design` it adds the `design_effect`. `by` gives the shares in each of some
+        groups, which are as in `compare_groups`."""
+        return (
+            cluster_shares(self._findings, self._design) if by is None else self._groups(by).sizes
+        )
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """Of a classical model: by `variable`, `statistic` and `cluster`, the `estimate` and its
+        `se`. `attrs` has `log_likelihood`, `parameters`, `rows`, `aic`, `bic`, `sabic` and `caic`,
+        and if all variables are levels, `g_squared`, its `df` and `g_squared_p`."""
+        figures = self._classical
+        figures.estimates.attrs = figures.fit
+        return figures.estimates
+
+    @property
+    def bivariate_residuals(self) -> pd.DataFrame:
+        """Of a classical model, from the largest: for the variables `first` and `second`, the
+        `residual`, which is Pearson's statistic over its `df`, and a rough `p`."""
+        return self._classical.residuals
+
+    def outcome(self, values: Any, adjust: Any = None) -> pd.DataFrame:
         """An outcome in each cluster, corrected for misplaced rows by the BCH method.
 
         `values` has one for each row, or names a column that the clusters were not fitted on.
         Numbers give each cluster's `mean`, its `se`, and the `low` and `high` ends of a 95%
         interval. Text, booleans and categories give each cluster's share of each level.
+        `adjust` holds columns to keep equal, such as age and sex, or is a list of their names.
         Row weights are honoured. Rows that are left out are counted in a warning, and in the
         result's `attrs["left_out"]`; `attrs["summary"]` has the result in words.
         """
-        result = self._outcome(values)
+        result = self._outcome(values, adjust)
         return _with_remarks(result.table, result)
 
-    def outcome_tests(self, values: Any) -> pd.DataFrame:
+    def outcome_tests(self, values: Any, adjust: Any = None) -> pd.DataFrame:
         """Wald tests of `outcome`, for all clusters and then for each pair: the `difference` of
         two means and its `se`, the `statistic`, its `df`, `p`, and Holm's `corrected_p`."""
-        result = self._outcome(values)
+        result = self._outcome(values, adjust)
         return _with_remarks(result.tests.copy(), result)
 
     def predictors(self, frame: Any, *, reference: str | int | None = None) -> pd.DataFrame:
@@ -305,9 +357,74 @@ class Clusters:
         result = self._predictors(frame, reference)
         return _with_remarks(result.table, result)
 
-    def plot_outcome(self, values: Any) -> "go.Figure":
+    def survival(
+        self,
+        time: Any,
+        event: Any,
+        adjust: Any = None,
+        *,
+        event_value: Any = None,
+        censored_values: Any = (),
+        reference: str | int | None = None,
+    ) -> pd.DataFrame:
+        """Cox's regression of a time to an event on the clusters, corrected for misplaced rows.
+
+        `time`, `event` and `adjust` are given as in `outcome`, and `reference` as in `predictors`.
+        `event` is each row's status. Its `event_value` and its `censored_values`, which mean no
+        event, are guessed unless they are given. Any other value is a competing event.
+
+        For each other `cluster` the result has the `log_hazard_ratio`, its `se` and `p`, and the
+        `hazard_ratio` with the `low` and `high` ends of a 95% interval. `attrs` has the `summary`
+        in words, the `reference`, the `event_value`, the `tests` by name, and `by_cluster`, with
+        medians and restricted means.
+        """
+        result = self._survival(time, event, adjust, event_value, censored_values, reference)
+        table = _with_remarks(result.table, result)
+        table.attrs |= {
+            "reference": result.names[result.compared[0]],
+            "event_value": result.status.events[0],
+            "tests": survival.tests_table(result).to_dict("index"),
+            "by_cluster": result.summary.to_dict("index"),
+        }
+        return table
+
+    def survival_curves(
+        self, time: Any, event: Any, *, event_value: Any = None, censored_values: Any = ()
+    ) -> pd.DataFrame:
+        """For each `cluster`, in order of `time`: its `survival`, the `low` and `high` ends of a
+        95% interval, and the rows `at_risk`. Where events compete, `survival` takes the others as
+        censored, and the cumulative `incidence`, with `incidence_low` and `incidence_high`, allows
+        for them. A curve ends where too few rows are left to correct it."""
+        result = self._survival(time, event, None, event_value, censored_values, None)
+        return _with_remarks(result.curve_table, result)
+
+    def compare_groups(
+        self, values: Any, *, progress: ProgressCallback | None = None
+    ) -> pd.DataFrame:
+        """Whether known groups, given as in `outcome`, have the same clusters.
+
+        The three rows are one model for all, the same clusters in other proportions, and each
+        group's own clusters. Each has its `log_likelihood` and `parameters`, and against the row
+        before, its `deviance`, `df` and `p`. That comes from the likelihood ratio for a classical
+        model, and otherwise from permutations. `attrs["summary"]` has the result in words.
+        """
+        result = self._groups(values, progress)
+        return _with_remarks(result.table, result)
+
+    def plot_survival(
+        self, time: Any, event: Any, *, event_value: Any = None, censored_values: Any = ()
+    ) -> "go.Figure":
+        """The curves of `survival_curves` with the numbers at risk, as a Plotly figure."""
+        result = self._survival(time, event, None, event_value, censored_values, None)
+        return _on_white(survival_plot(result, self._findings.palette))
+
+    def plot_groups(self, values: Any) -> "go.Figure":
+        """Where the profiles of the groups in `compare_groups` part most, as a Plotly figure."""
+        return _on_white(partings_plot(self._groups(values)))
+
+    def plot_outcome(self, values: Any, adjust: Any = None) -> "go.Figure":
         """The result of `outcome` with its intervals, as a Plotly figure."""
-        return _on_white(outcome_plot(self._outcome(values), self._findings.palette))
+        return _on_white(outcome_plot(self._outcome(values, adjust), self._findings.palette))
 
     def plot_predictors(self, frame: Any, *, reference: str | int | None = None) -> "go.Figure":
         """The odds ratios of `predictors`, as a forest plot in Plotly."""
@@ -354,8 +471,9 @@ class Clusters:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write what the ending names: a report (.docx, .html), the labelled rows (.csv, .xlsx,
         .sav, .dta, .parquet), the model for `load_model` and `mnar predict` (.mnarmodel), a script
-        (.py), or all for the app (.mnar). The checks, outcomes and predictors that have been asked
-        for are included. The script holds a copy of the table, since it has no file to name."""
+        (.py), or all for the app (.mnar). The checks and comparisons that have been asked for are
+        included, and outcomes are adjusted for the columns that were last given. The script holds
+        a copy of the table, since it has no file to name."""
         from mnar_core.export.output_formats import OUTPUTS, REPORTS
         from mnar_core.export.safe_writing import check_outputs, write_whole
 
@@ -381,21 +499,70 @@ class Clusters:
     def _outline(self) -> list[Section]:
         if self._is_from_run:
             return outlines.notebook()
-        return [*outlines.summary(), Section(lambda _: (Note(f"Note: {n}") for n in self.notes))]
+        return [
+            *outlines.summary(),
+            classical.criteria,
+            Section(lambda _: (Note(f"Note: {n}") for n in self.notes)),
+        ]
 
-    def _outcome(self, values: Any) -> Outcome:
+    def _outcome(self, values: Any, adjust: Any) -> Outcome:
         """What has been asked for goes into any file that is saved afterwards."""
-        column = outside_column(values, self._frame)
-        result = with_suspects(outcome_of(self._findings, column), suspect_codes(column.to_frame()))
-        self._asked = self._asked.with_outcome(column)
+        column, adjusters = outside_column(values, self._frame), self._adjusters(adjust)
+        result = outcome_of(self._findings, column, adjusters, self._design)
+        self._asked = self._asked.with_outcome(column).with_columns(adjusters=adjusters)
+        return with_suspects(result, _suspects(column, adjusters))
+
+    def _survival(
+        self,
+        time: Any,
+        event: Any,
+        adjust: Any,
+        event_value: Any,
+        censored_values: Any,
+        reference: str | int | None,
+    ) -> Survival:
+        times, statuses = (
+            outside_column(time, self._frame, "time"),
+            outside_column(event, self._frame, "event"),
+        )
+        listed = (
+            censored_values if pd.api.types.is_list_like(censored_values) else [censored_values]
+        )
+        status = (
+            None if event_value is None else value_text(event_value),
+            tuple(map(value_text, listed)),
+        )
+        adjusters, at = self._adjusters(adjust), self._cluster(reference)
+        result = survival_of(self._findings, times, statuses, *status, adjusters, at, self._design)
+        asked = self._asked.with_columns(time=times, event=statuses, adjusters=adjusters)
+        asked = asked if at is None else asked.with_options(reference=at)
+        self._asked = asked.with_options(event_value=status[0], censored_values=status[1])
+        return with_suspects(result, _suspects(times, adjusters))
+
+    def _groups(self, values: Any, progress: ProgressCallback | None = None) -> GroupComparison:
+        column = outside_column(values, self._frame, "group")
+        result = compare_groups(self._findings, column, self._design, Progress(progress))
+        self._asked = self._asked.with_columns(group=column)
         return result
+
+    def _adjusters(self, adjust: Any) -> pd.DataFrame | None:
+        is_none = adjust is None or (isinstance(adjust, list | tuple) and not adjust)
+        return None if is_none else outside_columns(adjust, self._frame, "covariate")
+
+    def _cluster(self, name: str | int | None) -> int | None:
+        return None if name is None else self._findings.cluster_named(name)
+
+    @property
+    def _classical(self) -> ClassicalFigures:
+        if not self._findings.is_classical:
+            raise InputError('Only a classical model has this. Fit one with preset="classical".')
+        return ClassicalFigures.of(self._findings, self._design)
 
     def _predictors(self, frame: Any, reference: str | int | None) -> Predictors:
-        columns = outside_columns(frame, self._frame)
-        at = None if reference is None else self._findings.cluster_named(reference)
-        result = with_suspects(predictors_of(self._findings, columns, at), suspect_codes(columns))
-        self._asked = replace(self._asked, predictors=columns, reference=at)
-        return result
+        columns, at = outside_columns(frame, self._frame), self._cluster(reference)
+        result = predictors_of(self._findings, columns, at, self._design)
+        self._asked = self._asked.with_columns(predictors=columns).with_options(reference=at)
+        return with_suspects(result, suspect_codes(columns))
 
     @property
     def _agreement(self) -> Agreement:
@@ -414,8 +581,26 @@ def _hint(remedy: remedies.AnyRemedy) -> str:
     return _HINTS.get(type(remedy), "")
 
 
-def _with_remarks(table: pd.DataFrame, result: Outcome | Predictors) -> pd.DataFrame:
-    if to_bear_in_mind := remarks(result, with_slices=False):
+def _suspects(column: pd.Series, adjusters: pd.DataFrame | None) -> dict[str, list[float]]:
+    return suspect_codes(pd.concat([column, adjusters], axis=1))
+
+
+def _with_remarks(
+    table: pd.DataFrame, result: Outcome | Predictors | Survival | GroupComparison
+) -> pd.DataFrame:
+    words: list[Block]
+    if isinstance(result, GroupComparison):
+        words, n_left_out = [*groups.words_on(result)], result.n_left_out
+    else:
+        words = [
+            *(
+                survival.words_on(result)
+                if isinstance(result, Survival)
+                else relations.words_on(result)
+            )
+        ]
+        n_left_out = result.classification.n_left_out
+    if to_bear_in_mind := remarks(words):
         warnings.warn(" ".join(to_bear_in_mind), stacklevel=3)
-    table.attrs = {"summary": in_words(result), "left_out": result.classification.n_left_out}
+    table.attrs = {"summary": in_words(words), "left_out": n_left_out}
     return table

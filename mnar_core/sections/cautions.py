@@ -16,6 +16,7 @@ from mnar_core.analysis.remedies import (
     OtherWeightKind,
     SetAside,
     TakeAsCodes,
+    UseDesign,
     UseWeight,
 )
 from mnar_core.analysis.rereading import Choice, Lost
@@ -40,6 +41,9 @@ _CHOICES = {
     Choice.BANDWIDTH: "the bandwidth of {}",
     Choice.OUTCOME: "{} as an outcome",
     Choice.PREDICTOR: "{} as a predictor",
+    Choice.ADJUSTER: "adjusting for {}",
+    Choice.GROUP: "comparing the groups of {}",
+    Choice.DESIGN: "{} in the survey's design",
 }
 
 
@@ -93,10 +97,11 @@ def outcomes_among_columns(analysis: Analysis) -> Iterator[Block]:
         looks, them = (
             ("looks like an outcome", "it") if len(names) == 1 else ("look like outcomes", "them")
         )
+        pair = data.survival_pair if set(data.survival_pair or ()) <= set(names) else None
         yield Note(
             f"{named(names, 8)} {looks}. Clusters that are made from {them} are bound to differ "
             f"in {them}, which proves nothing.",
-            (SetAside(names),),
+            (SetAside(names, pair),),
             Level.WARNING,
         )
 
@@ -150,6 +155,17 @@ def unused_weights(analysis: Analysis) -> Iterator[Block]:
             f"{named(names)} {looks}. Until you use one, every row counts equally.",
             (UseWeight(names),),
             lines=[f"{quoted(names[0])} looks like a sampling weight."],
+        )
+
+
+@section(topic=_TOPIC)
+def unused_design(analysis: Analysis) -> Iterator[Block]:
+    offered = analysis.data.offered_design
+    if (names := list(filter(None, offered))) and not analysis.relations.design_columns:
+        yield Note(
+            f"{named(names)} look{'s' * (len(names) == 1)} like a survey's design. Without that, "
+            "intervals take the rows as drawn one by one, and may be too narrow.",
+            (UseDesign(*offered),),
         )
 
 

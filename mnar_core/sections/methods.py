@@ -9,18 +9,25 @@ import pandas as pd
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.column_roles import ROLES
-from mnar_core.analysis.relations import Refusal
 from mnar_core.figures.fits import convergence
+from mnar_core.findings.classical_figures import ClassicalFigures
+from mnar_core.findings.groups.comparison import GroupComparison
+from mnar_core.findings.survival.comparison import Survival
+from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.model_options import PRESETS
+from mnar_core.model.weighted_rows import SAMPLING
 from mnar_core.sections.blocks import Block, Figures, Table, Text, section
+from mnar_core.sections.classical import model_name
+from mnar_core.sections.survey_design import design_in_words
 from mnar_core.version import VERSION
 from mnar_core.wording import counted, figure, listed, named, percent, quoted
 
 _SMOOTHED = "The smoothed likelihood (Gaussian kernel) was maximised by an MM algorithm"
 _UNSMOOTHED = "The model was fitted by an EM-type algorithm"
+_PLAIN = "The likelihood was maximised by the EM algorithm"
 
 
 @section("Methods")
@@ -203,6 +210,18 @@ def _on_dependence(analysis: Analysis) -> list[str]:
     return sentences
 
 
+def _on_errors(analysis: Analysis) -> list[str]:
+    if not (
+        isinstance(figures := analysis.related.classical, ClassicalFigures) and figures.has_errors
+    ):
+        return []
+    is_survey = analysis.data.weight_kind == SAMPLING or analysis.relations.design_columns
+    return [
+        f"The estimates' standard errors came from {'a sandwich around ' * bool(is_survey)}the "
+        "observed information."
+    ]
+
+
 def _on_evidence(analysis: Analysis) -> list[str]:
     sentences = [
         "Whether the data held groups was judged by valleys in the density along cross-fitted "
@@ -225,12 +244,16 @@ def _on_evidence(analysis: Analysis) -> list[str]:
 
 
 def _on_relations(analysis: Analysis) -> list[str]:
-    related, sentences = analysis.related, []
-    if names := [n for n, outcome in related.outcomes.items() if not isinstance(outcome, Refusal)]:
+    related, adjusters, sentences = analysis.related, analysis.relations.adjusters, []
+    if isinstance(related.survival, Survival):
+        sentences += _on_survival(related.survival)
+    if names := [n for n, outcome in related.outcomes.items() if isinstance(outcome, Outcome)]:
         sentences.append(
             f"We compared {named(names, 20)} between clusters by the three-step method of Bolck, "
             "Croon and Hagenaars (2004), with sandwich standard errors, Wald tests and Holm's "
             "correction for pairs."
+            + f" Linear regression adjusted that for {named(adjusters, 20)}."
+            * bool(adjusters)
         )
     if isinstance(related.predictors, Predictors):
         sentences.append(
@@ -242,6 +265,52 @@ def _on_relations(analysis: Analysis) -> list[str]:
             "This corrects for misclassification, takes the fitted clusters as given, and leaves "
             "out the rows that lack the columns concerned."
         )
+    if isinstance(groups := related.groups(), GroupComparison):
+        by = (
+            "likelihood-ratio tests"
+            if groups.n_shuffled is None
+            else "permutation tests, the second of which shuffled the groups within clusters"
+        )
+        sentences.append(
+            f"Across the groups of {quoted(groups.name)}, we compared models with common "
+            "parameters, "
+            f"with each group's own shares, and with all its own parameters, by {by}."
+        )
+    if isinstance(related.shares, pd.DataFrame) and (design := related.design):
+        sentences.append(
+            f"Standard errors allowed for {design_in_words(design)}, by Taylor linearisation, with "
+            f"{counted(design.counts[0] - design.counts[1], 'degree')} of freedom."
+        )
+    if analysis.relations.compares_classical and analysis.n_clusters > 1:
+        sentences.append(
+            "The classical and the semi-parametric model were both fitted, and their clusters "
+            "compared."
+        )
+    return sentences
+
+
+def _on_survival(result: Survival) -> list[str]:
+    curves = (
+        "cumulative incidence (Aalen-Johansen)"
+        if result.has_competing_events
+        else "Kaplan-Meier curves"
+    )
+    adjusted = f", adjusted for {named(result.adjustment.columns, 20)}" * bool(
+        result.adjustment.terms
+    )
+    sentences = [
+        f"The time to {result.event_text()} ({quoted(result.time_name)}) was compared by {curves}, "
+        "restricted means and the log-rank test, with the weights of Bolck, Croon and Hagenaars "
+        "(2004)."
+    ]
+    if result.cox:
+        sentences.append(
+            f"{'Cause-specific hazard' if result.has_competing_events else 'Hazard'} ratios came "
+            "from a Cox model "
+            f"with the same weights and Efron's rule for ties{adjusted}."
+            + " Proportional hazards were checked by a score test for a trend over time."
+            * bool(result.proportionality)
+        )
     return sentences
 
 
@@ -252,12 +321,24 @@ def _methods_paragraph(analysis: Analysis) -> str:
     if mixture.values.is_in_paper and not mixture.layout.is_continuous.any():
         within = "variables are independent, as in a latent class model"
     on_gaps = [f"As for the gaps in a cluster, {options['gaps'].method}.", *_on_gaps(analysis)]
+    model = (
+        "semi-parametric pattern-mixture model of Du Roy de Chaumaray and Marbac (arXiv:2009.07662)"
+    )
+    algorithm = _SMOOTHED if _is_smoothed(analysis.model) else _UNSMOOTHED
+    if settings.is_classical:
+        model, within, algorithm = (
+            f"classical {model_name(analysis)}",
+            "variables are independent",
+            _PLAIN,
+        )
+        on_gaps = [
+            "Missing values were taken as missing at random (full-information maximum likelihood)."
+        ]
     sentences = [
         f"We clustered {counted(data.gaps.n_rows, 'row')} on "
         f"{counted(len(data.variables), 'variable')}, with {percent(data.gaps.rates.mean())} of "
         f"values missing, into {counted(settings.n_clusters, 'cluster')}.",
-        "We used the semi-parametric pattern-mixture model of Du Roy de Chaumaray and Marbac "
-        f"(arXiv:2009.07662), as implemented in MNAR Explorer {VERSION}.",
+        f"We used the {model}, as implemented in MNAR Explorer {VERSION}.",
         f"Within each cluster, {within}.",
         *on_gaps * analysis.findings.has_gaps,
         *_on_dependence(analysis),
@@ -271,9 +352,10 @@ def _methods_paragraph(analysis: Analysis) -> str:
         "No value was imputed."
         if data.filter_text
         else "No row was dropped from the clustering, and no value was imputed.",
-        f"{_SMOOTHED if _is_smoothed(analysis.model) else _UNSMOOTHED} from "
+        f"{algorithm} from "
         f"{counted(analysis.model.n_starts_, 'start')}, and each row was assigned to its most "
         "probable cluster.",
+        *_on_errors(analysis),
         *_on_evidence(analysis),
         *_on_relations(analysis),
     ]

@@ -27,6 +27,10 @@ _FIT_TABLE = (
     "is 0 if refining another fit did better. None of these can tell groups from slices of a "
     "continuum."
 )
+_CLASSICAL = " CAIC is a stricter BIC."
+_G_SQUARED = (
+    " A G² far above its degrees of freedom (df) shows a poor fit to the patterns of answers."
+)
 _BOOTSTRAP = " A small bootstrap p says that K clusters fit better than one fewer."
 _OFF_THE_TABLE = " The fit on show was made earlier, under another model, so it is not among these."
 _REPRODUCIBILITY = (
@@ -78,7 +82,12 @@ def table_of_fits(analysis: Analysis) -> Iterator[Block]:
         text = selection.note + _OFF_THE_TABLE * analysis.is_off_the_table
         note = Note(text, (CompareOnAllRows(),) * selection.is_sampled)
         values, printed = selection.table.round(4), selection.table_text
-        reading = _FIT_TABLE + _BOOTSTRAP * ("bootstrap_p" in values)
+        reading = (
+            _FIT_TABLE
+            + _CLASSICAL * ("caic" in values)
+            + _G_SQUARED * ("g_squared" in values)
+            + _BOOTSTRAP * ("bootstrap_p" in values)
+        )
         yield Table(
             "Fit by K",
             "The fit with each number of clusters",
@@ -160,5 +169,7 @@ def _on_gaps(data: PreparedData, settings: Settings) -> str:
 def _on_model(analysis: Analysis) -> str:
     if analysis.settings.n_clusters == 1:
         return "With one cluster, the choice of model makes no difference to the result."
+    if analysis.settings.is_classical:
+        return "This is the classical model, which ignores the gaps and takes numbers as normal."
     label = quoted(analysis.settled.options["values"].label)
     return analysis.model.values_reason_ or f"The model of the values is {label}."

@@ -2,20 +2,25 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.sections import (
     cards,
     cautions,
     checks,
+    classical,
     comparisons,
     gaps,
+    groups,
     headline,
     methods,
     number_of_clusters,
     profiles,
     relations,
     short_rules,
+    survey_design,
+    survival,
 )
 from mnar_core.sections.blocks import Block, Heading, Section, together
 
@@ -24,7 +29,14 @@ from mnar_core.sections.blocks import Block, Heading, Section, together
 RESULTS: list[Section] = [
     short_rules.short_rules,
 ]
-_RELATIONS = [relations.outcomes, relations.predictors]
+_RELATIONS = [
+    survey_design.survey_design,
+    survival.survival,
+    relations.outcomes,
+    relations.predictors,
+    groups.groups,
+]
+_CLASSICAL = [classical.criteria, classical.estimates, classical.residuals]
 _WARNINGS = [
     cautions.suspected_codes,
     cautions.repeated_rows,
@@ -45,13 +57,16 @@ def report() -> list[Section]:
         profiles.picture,
         profiles.profile_plot,
         gaps.tau,
-        relations.as_far_as_run,
+        classical.criteria,
+        classical.side_by_side,
+        *map(_as_far_as_run, _RELATIONS),
         comparisons.known_classes,
         number_of_clusters.reason_for_k,
         number_of_clusters.k_overruled,
         headline.other_groupings,
         methods.methods,
         Section(lambda _: [Heading("Appendix: the evidence", 0)]),
+        *(replace(section, level=1) for section in _CLASSICAL[1:]),
         replace(number_of_clusters.table_of_fits, title="Each number of clusters"),
         number_of_clusters.reproducibility_by_k,
         number_of_clusters.curves_by_k,
@@ -71,12 +86,19 @@ def report() -> list[Section]:
     ]
 
 
+def _as_far_as_run(section: Section) -> Section:
+    """A report's reader has no use for a comparison that was refused."""
+    return replace(section, build=partial(section.build, with_refusals=False))
+
+
 def workbook_sheets() -> list[Section]:
     return [
         cards.cards_as_sheet,
         profiles.profile_table,
         profiles.telling_variables,
         *RESULTS,
+        *_CLASSICAL,
+        classical.side_by_side,
         *_RELATIONS,
         number_of_clusters.table_of_fits,
         gaps.kinds_of_gap,
@@ -94,6 +116,8 @@ def workbook_notes() -> list[Section]:
         number_of_clusters.table_of_fits,
         checks.trust,
         checks.each_check,
+        *_CLASSICAL,
+        classical.side_by_side,
         *_RELATIONS,
         *RESULTS,
         methods.rows_sheet,
@@ -117,6 +141,8 @@ def terminal() -> list[Section]:
         number_of_clusters.reason_for_k,
         number_of_clusters.table_of_fits,
         *RESULTS,
+        *_CLASSICAL,
+        classical.side_by_side,
         *_RELATIONS,
         together(gaps.gap_story, gaps.kinds_of_gap),
         together(checks.trust, checks.each_check),
@@ -134,6 +160,7 @@ def notes_on_data() -> list[Section]:
         *cautions.ON_TABLE,
         cautions.carried_along,
         cautions.unused_weights,
+        cautions.unused_design,
     ]
 
 
@@ -155,7 +182,12 @@ def notebook() -> list[Section]:
         number_of_clusters.reason_for_k,
         headline.choice_of_model,
         cautions.how_read,
-        together(cautions.carried_along, cautions.unused_weights, cautions.unusual_kinds),
+        together(
+            cautions.carried_along,
+            cautions.unused_weights,
+            cautions.unused_design,
+            cautions.unusual_kinds,
+        ),
         cautions.spoilt_scales,
     ]
 

@@ -164,6 +164,8 @@ def smoothing(analysis: Analysis, name: str, key: str) -> Iterator[Block]:
         widths = findings.model.bandwidths_[name]
         ends = list(dict.fromkeys(figure(width) for width in (widths.min(), widths.max())))
         reading = f"Bandwidth {' to '.join(ends)}"
+    elif findings.profiles[name].variable.is_continuous:
+        reading = "Normal curves, which have no bandwidth"
     else:
         yield Text(f"{quoted(name)} has so few values that the fit takes them as levels.")
         return

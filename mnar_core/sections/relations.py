@@ -1,21 +1,19 @@
 """Outcomes and predictors: how columns that the fit never saw go with its clusters."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from mnar_core.analysis.analysis import Analysis
-from mnar_core.analysis.relations import Refusal
-from mnar_core.analysis.remedies import AcceptCodes
+from mnar_core.analysis.related import Refusal
 from mnar_core.figures.outcomes import forest_plot, outcome_plot
 from mnar_core.findings.comparison import are_named, compare
-from mnar_core.findings.three_step.classification import FEWEST_ROWS, Classification, any_of
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors, separation_message
 from mnar_core.sections import blocks
+from mnar_core.sections.three_step_notes import SLICES, notes_on, on_rows, ratio_text, refused
 from mnar_core.wording import (
     counted,
     figure,
@@ -25,19 +23,14 @@ from mnar_core.wording import (
     p_text,
     percent,
     quoted,
-    value_text,
 )
 
 _TOPIC = "Outcomes and predictors"
 _MOST_PAIRS_NAMED = 3
 _MOST_PRINTED_ROWS = 30
-_SLICES = (
-    "These clusters seem to be slices of a continuum. If so, a difference between them shows a "
-    "trend along it, and not that there are distinct types."
-)
 _CENSORING = (
     "If this is a time to an event, and follow-up ended first for some rows, these means are too "
-    "low and are not survival times."
+    "low and are not survival times. Compare survival instead, with a column of statuses."
 )
 _OUTCOME = (
     "Each dot is a cluster's figure, corrected for rows that may be in the wrong cluster (the BCH "
@@ -60,25 +53,24 @@ _ODDS = (
 
 
 @blocks.section("Outcomes", topic=_TOPIC)
-def outcomes(analysis: Analysis) -> Iterator[blocks.Block]:
-    said: set[str] = set()
-    for at, (name, outcome) in enumerate(analysis.related.outcomes.items()):
+def outcomes(analysis: Analysis, with_refusals: bool = True) -> Iterator[blocks.Block]:
+    related = analysis.related.outcomes.items()
+    shown = [(name, one) for name, one in related if with_refusals or isinstance(one, Outcome)]
+    for at, (name, outcome) in enumerate(shown):
         yield blocks.Heading(quoted(name), 2)
-        for block in _words(outcome):
-            # What holds for the clusters is said with the first outcome only.
-            if block.text != _SLICES or not said:
-                yield block
-            said |= {block.text} & {_SLICES}
+        # What holds for the clusters is said with the first outcome only.
+        yield from (block for block in words_on(outcome) if block.text != SLICES or not at)
         if isinstance(outcome, Outcome):
             yield from _outcome_evidence(outcome, at, analysis.findings.palette)
 
 
 @blocks.section("Predictors", topic=_TOPIC)
-def predictors(analysis: Analysis) -> Iterator[blocks.Block]:
-    if (result := analysis.related.predictors) is None:
-        return
-    yield from _words(result)
+def predictors(analysis: Analysis, with_refusals: bool = True) -> Iterator[blocks.Block]:
+    result = analysis.related.predictors
+    if isinstance(result, Refusal) and with_refusals:
+        yield refused(result)
     if isinstance(result, Predictors):
+        yield from words_on(result)
         printed = _odds_ratios(result)
         is_large = len(printed) > _MOST_PRINTED_ROWS
         draw = partial(forest_plot, result, analysis.findings.palette)
@@ -86,19 +78,6 @@ def predictors(analysis: Analysis) -> Iterator[blocks.Block]:
         yield blocks.Figures(about, lambda: {"forest": draw()}, _FOREST, is_wide=True)
         about = "Odds ratios for each predictor"
         yield blocks.Table("Predictors", about, result.table, printed, _ODDS, is_large=is_large)
-
-
-@blocks.section()
-def as_far_as_run(analysis: Analysis) -> Iterator[blocks.Block]:
-    """For a report, whose reader has no use for a comparison that was refused."""
-    related = analysis.related
-    ran = replace(
-        analysis.relations,
-        outcomes=tuple(n for n, one in related.outcomes.items() if isinstance(one, Outcome)),
-        predictors=analysis.relations.predictors * isinstance(related.predictors, Predictors),
-    )
-    analysis = analysis if ran == analysis.relations else replace(analysis, relations=ran)
-    yield from (*outcomes(analysis), *predictors(analysis))
 
 
 @blocks.section()
@@ -122,70 +101,36 @@ def moved_by_leaving_out(analysis: Analysis, earlier: Analysis) -> Iterator[bloc
     )
 
 
-def in_words(result: Outcome | Predictors | Refusal) -> str:
-    return " ".join(block.text for block in _words(result))
-
-
-def remarks(result: Outcome | Predictors, with_slices: bool = True) -> list[str]:
-    """What to bear in mind about one result."""
-    return [*_on_codes(result), *_on_method(result, with_slices)]
-
-
-def _on_codes(result: Outcome | Predictors) -> list[str]:
-    return [
-        f"{quoted(name)} may use {listed(map(value_text, codes), 6)} for missing, and these "
-        "figures count those cells as values."
-        for name, codes in result.suspected_codes.items()
-    ]
-
-
-def _on_method(result: Outcome | Predictors, with_slices: bool = True) -> list[str]:
-    classification = result.classification
-    sentences = [_on_left_out(classification)] * bool(classification.n_left_out)
-    sentences += [
-        f"{result.cluster_names[k]} is too small to compare: it has "
-        f"{counted(size, 'usable row')}, and {FEWEST_ROWS} are needed."
-        for k, size in classification.too_small.items()
-    ]
-    if gates := classification.gates:
-        sentences.append(
-            f"The fit used {named(gates)} to tell who was asked what, so the clusters were not "
-            "found without that. For a fair comparison, leave it out of the fit's table."
-        )
-    slices = [_SLICES] * (classification.are_slices and with_slices)
+def words_on(result: Outcome | Predictors | Refusal) -> Iterator[blocks.Text | blocks.Note]:
+    if isinstance(result, Refusal):
+        yield refused(result)
+        return
     if isinstance(result, Outcome):
-        sentences += [_on_overshoot(result, k) for k in result.overshot]
-        return [*sentences, *slices, *[_CENSORING] * result.may_be_censored]
+        found = _on_outcome(result)
+        own = [
+            *(_on_overshoot(result, k) for k in result.overshot),
+            *[_CENSORING] * result.may_be_censored,
+        ]
+    else:
+        found, own = _on_predictors(result), list(_on_regression(result))
+    yield blocks.Text(f"{found} {on_rows(result.classification)}")
+    yield from notes_on(result, own)
+
+
+def _on_regression(result: Predictors) -> Iterator[str]:
     if result.divergent.any():
-        sentences.append(separation_message(result))
+        yield separation_message(result)
     if result.is_underpowered:
-        sentences.append(
-            f"The smallest cluster has only {counted(classification.sizes.min(), 'usable row')} "
+        yield (
+            "The smallest cluster has only "
+            f"{counted(result.classification.sizes.min(), 'usable row')} "
             f"for {counted(len(result.terms), 'term')}, so its odds ratios may be exaggerated."
         )
-    codes = (
-        f"{quoted(name)} is taken as an amount. If its numbers are only codes, make it categorical."
-        for name in result.maybe_codes
-    )
-    return [*sentences, *slices, *codes]
-
-
-def _words(result: Outcome | Predictors | Refusal) -> Iterator[blocks.Text | blocks.Note]:
-    if isinstance(result, Refusal):
-        yield blocks.Note(result.message, level=blocks.Level.WARNING)
-        return
-    found = _on_outcome(result) if isinstance(result, Outcome) else _on_predictors(result)
-    used = result.classification
-    are_counted = used.are_frequencies and used.weights.max() > 1
-    size = counted(round(used.sizes.sum()), "case" if are_counted else "row")
-    yield blocks.Text(
-        f"{found} This uses {size}, and corrects for the share that "
-        f"the model expects to be in the wrong cluster ({percent(used.misclassified_share)})."
-    )
-    if result.suspected_codes:
-        accept = AcceptCodes(result.suspected_codes)
-        yield blocks.Note(" ".join(_on_codes(result)), (accept,), blocks.Level.WARNING)
-    yield from map(blocks.Note, _on_method(result))
+    for name in result.maybe_codes:
+        yield (
+            f"{quoted(name)} is taken as an amount. If its numbers are only codes, make it "
+            "categorical."
+        )
 
 
 def _on_overshoot(outcome: Outcome, cluster: int) -> str:
@@ -199,26 +144,13 @@ def _on_overshoot(outcome: Outcome, cluster: int) -> str:
     )
 
 
-def _on_left_out(classification: Classification) -> str:
-    total = classification.n_left_out
-    counts = {
-        f"with no value for {any_of(classification.columns)}": classification.n_unrecorded,
-        "with a weight of zero": classification.n_weightless,
-    }
-    counts["in too small a cluster"] = total - sum(counts.values())
-    found = {why: count for why, count in counts.items() if count}
-    rows, verb = counted(total, "row"), "was" if total == 1 else "were"
-    if len(found) == 1:
-        return f"{rows} {next(iter(found))} {verb} left out."
-    return f"{rows} were left out: {listed(f'{n:,} {why}' for why, n in found.items())}."
-
-
 def _outcome_evidence(outcome: Outcome, at: int, palette: list[int]) -> Iterator[blocks.Block]:
     estimates, tests = (
         pd.concat({outcome.name: table}, names=["outcome"])
         for table in (outcome.long_table, outcome.tests)
     )
     about, draw = f"{quoted(outcome.name)} by cluster", partial(outcome_plot, outcome, palette)
+    about += f", adjusted for {named(outcome.adjusters)}" * bool(outcome.adjusters)
     yield blocks.Figures(about, lambda: {f"outcome-{at}": draw()}, _OUTCOME, is_wide=True)
     yield blocks.Table("Outcomes", f"{about}, with 95% intervals", estimates, _estimates(outcome))
     # For shares in two clusters, the one test is already in the sentence.
@@ -241,6 +173,12 @@ def _on_outcome(outcome: Outcome) -> str:
     )
     what = f"The share of {quoted(levels[level])}" if levels else "Its mean"
     runs = f"{what} runs from {low} to {high}."
+    if outcome.adjusters:
+        p = f"{p}, adjusted for {named(outcome.adjusters)}"
+        runs = (
+            f"With {'that' if len(outcome.adjusters) == 1 else 'those'} held equal, "
+            f"{runs[0].lower()}{runs[1:]}"
+        )
     if outcome.p_value >= 0.05:
         return f"There is no firm evidence that {name} differs between the clusters ({p}). {runs}"
     pairs = _on_pairs(outcome.tests.iloc[1:])
@@ -272,9 +210,10 @@ def _estimates(outcome: Outcome) -> pd.DataFrame:
     low, high = map(text, outcome.intervals)
     ranges = np.where(np.isnan(outcome.estimates), "–", low + " to " + high)
     index = pd.Index(outcome.cluster_names, name="Cluster")
+    as_seen = "uncorrected" + " and unadjusted" * bool(outcome.adjusters)
     if outcome.levels:
         cells = np.where(ranges == "–", "–", text(outcome.estimates) + " (" + ranges + ")")
-        plain = [f"{level}, uncorrected" for level in outcome.levels]
+        plain = [f"{level}, {as_seen}" for level in outcome.levels]
         both = np.hstack([cells, text(outcome.plain)])
         by_level = pd.DataFrame(both, index, [*outcome.levels, *plain]).T
         return by_level.rename_axis(index=str(outcome.name), columns=None)
@@ -283,7 +222,7 @@ def _estimates(outcome: Outcome) -> pd.DataFrame:
         "Mean": text(outcome.estimates)[:, 0],
         "Standard error": [figure(error) for error in outcome.errors[:, 0]],
         "95% interval": ranges[:, 0],
-        "Uncorrected mean": text(outcome.plain)[:, 0],
+        f"{as_seen.capitalize()} mean": text(outcome.plain)[:, 0],
     }
     return pd.DataFrame(columns, index)
 
@@ -321,8 +260,8 @@ def _on_predictors(result: Predictors) -> str:
         sentence += (
             f" The odds of being in {best['cluster']} rather than "
             f"{result.cluster_names[result.reference]} are multiplied by "
-            f"{_ratio_text(best['odds_ratio'])} (95% interval {_ratio_text(best['low'])} to "
-            f"{_ratio_text(best['high'])}) {change}."
+            f"{ratio_text(best['odds_ratio'])} (95% interval {ratio_text(best['low'])} to "
+            f"{ratio_text(best['high'])}) {change}."
         )
     rest = [name for name in p_values if name not in firm]
     return f"{sentence} There is no firm evidence for {named(rest)}." if rest else sentence
@@ -333,8 +272,8 @@ def _odds_ratios(result: Predictors) -> pd.DataFrame:
         (
             row.cluster,
             result.terms[row.at].label,
-            _ratio_text(row.odds_ratio),
-            "–" if np.isnan(row.low) else f"{_ratio_text(row.low)} to {_ratio_text(row.high)}",
+            ratio_text(row.odds_ratio),
+            "–" if np.isnan(row.low) else f"{ratio_text(row.low)} to {ratio_text(row.high)}",
             p_figure(row.p),
             figure(row.coefficient),
             figure(row.se),
@@ -344,8 +283,3 @@ def _odds_ratios(result: Predictors) -> pd.DataFrame:
     against = f"Against {result.cluster_names[result.reference]}"
     headings = ["Predictor", "Odds ratio", "95% interval", "p", "Log-odds", "Standard error"]
     return pd.DataFrame(rows, columns=[against, *headings]).set_index([against, "Predictor"])
-
-
-def _ratio_text(ratio: float) -> str:
-    """With enough decimals to show how far from 1 it is."""
-    return figure(ratio, abs(ratio - 1))

@@ -33,8 +33,9 @@ _NUMBERED = re.compile(
     rf"\w*({_PERSON}|{_THING}){_NUMBER}|[a-z]id|\w*(barcode|nummer)"
     r"|code|key|ref|mrn|ssn|isbn|sku|ean|serial|patient|subject|respondent|participant"
 )
+# On its own, "resp" is as often a breathing rate or a response.
 _OF_A_PERSON = re.compile(
-    rf"(id|no|nr|num)?(de|du)?{_PERSON}(en|in)?({_NUMBER}|nummer|name)?|[ps]?id|idcode|mrn|usubjid|studyid|seqn"
+    rf"(?!resp$)(id|no|nr|num)?(de|du)?{_PERSON}(en|in)?({_NUMBER}|nummer|name)?|[ps]?id|idcode|mrn|usubjid|studyid|seqn"
 )
 
 _BLOCK_ROWS = 100_000

@@ -1,7 +1,8 @@
 """Known groups compared on their clusters: the sizes in each, the tests, and where they part."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,9 @@ MODELS = (
 )
 MOST_GROUPS = 12
 _FEWEST_ROWS, _ROWS_A_CLUSTER = 15, 5
+# Where clusters overlap, the chi-square law rejects the same clusters about twice too often. So a
+# p-value between these must be borne out by shuffling.
+_BORDERLINE = 0.005, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +43,12 @@ class GroupComparison:
     sizes: pd.DataFrame  # by group and cluster, under the second model
     partings: list[Parting]
     n_shuffled: int | None  # the cases in the permutation tests, if those gave the p-values
+    overruled_p: float | None  # of a borderline likelihood ratio, which shuffles did not bear out
     sampling: Sampling
+    n_left_out: int
     n_unrecorded: int
     too_small: dict[str, float]  # the rows of each group that was left out
     fewest_rows: int
-    suspected_codes: Mapping[str, list[float]] = field(default_factory=dict)  # counted as values
 
     @property
     def shares(self) -> Floats:
@@ -80,19 +85,16 @@ def compare_groups(
     groups, sampling = kept.searchsorted(codes[used]), sampling.take(used)
     with one_blas_thread:
         models = NestedModels.of(findings, used, groups, progress.part(0, 0.4))
-        deviances, degrees = (
-            2 * np.diff(models.log_likelihoods).clip(0),
-            np.diff(models.n_parameters),
+        deviances = 2 * np.diff(models.log_likelihoods).clip(0)
+        degrees, n_shuffled = np.diff(models.n_parameters), None
+        p_values = by_ratio = special.chdtrc(degrees, deviances)
+        shuffled = partial(
+            permutation_p_values, findings, models, groups, sampling, progress.part(0.4, 1)
         )
-        p_values, n_shuffled = special.chdtrc(degrees, deviances), None
         if not findings.is_classical:
-            rng, temperature = (
-                np.random.default_rng(findings.model.seed_),
-                findings.model.mixture_.temperature,
-            )
-            p_values, n_shuffled = permutation_p_values(
-                models, groups, sampling, temperature, rng, progress.part(0.4, 1)
-            )
+            p_values, n_shuffled = shuffled()
+        elif _BORDERLINE[0] < by_ratio[1] < _BORDERLINE[1]:
+            p_values = np.array([by_ratio[0], max(by_ratio[1], shuffled()[0][1])])
     tests = {"deviance": deviances, "df": degrees, "p": p_values}
     table = pd.DataFrame(
         {"log_likelihood": models.log_likelihoods, "parameters": models.n_parameters}
@@ -107,13 +109,15 @@ def compare_groups(
     return GroupComparison(
         column.name,
         list(by_group),
-        sizes[kept],
+        sizes[kept].astype(float),
         names,
         table,
         pd.concat(by_group, names=["group"]),
         partings(findings, used, models.posterior * sampling.weights, sampling.cases, groups),
         n_shuffled,
+        by_ratio[1] if findings.is_classical and p_values[1] > by_ratio[1] else None,
         sampling,
+        n_left_out=len(codes) - len(used),
         n_unrecorded=int(np.isnan(codes).sum()),
         too_small={levels[g]: sizes[g] for g in np.flatnonzero(sizes < fewest)},
         fewest_rows=fewest,

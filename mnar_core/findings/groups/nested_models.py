@@ -48,7 +48,7 @@ class NestedModels:
             stopping = _CLASSICAL if len(used) <= SCREENING_ROWS else _MANY_ROWS
         start, scores = replace(mixture, temperature=1.0).assign(rows)
         whole = Problem(plan, rows)
-        # A fit does not say whether it took normal laws in place of kernels, but its scores show it.
+        # Only a fit's scores show whether it took normal laws in place of kernels.
         problem = min(
             dict.fromkeys([whole, whole.simpler()]),
             key=lambda one: np.abs(one.assign(one.m_step(start.T[None]))[1] - scores).sum(),

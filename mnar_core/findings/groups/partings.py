@@ -10,6 +10,7 @@ from mnar_core.arrays import Floats, Ints
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.progress import checkpoint
+from mnar_core.wording import figure, percent
 
 # A group's figure in a cluster rests on at least this many rows.
 _FEWEST_ROWS = 5
@@ -33,6 +34,14 @@ class Parting:
     @property
     def is_share(self) -> bool:
         return self.is_gap or self.level is not None
+
+    def text(self, group: int) -> str:
+        value, spread = self.means[group], float(np.nanmax(self.means) - np.nanmin(self.means))
+        return (
+            percent(round(value, 3))
+            if self.is_share and not np.isnan(value)
+            else figure(value, spread)
+        )
 
 
 def partings(

@@ -17,6 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnar_core.arrays import Floats, Ints
+from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.groups.nested_models import NestedModels, shares_by_group, with_shares
 from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
 from mnar_core.findings.survey_design import Sampling
@@ -30,14 +31,17 @@ _SHARE_STEPS = 15
 
 
 def permutation_p_values(
+    findings: Findings,
     models: NestedModels,
     groups: Ints,
     sampling: Sampling,
-    temperature: float,
-    rng: np.random.Generator,
     progress: Progress,
 ) -> tuple[Floats, int]:
     """For equal sizes and for the same clusters, and how many cases the tests used."""
+    rng, temperature = (
+        np.random.default_rng(findings.model.seed_),
+        findings.model.mixture_.temperature,
+    )
     rows = _cases(groups, sampling, rng)
     groups = groups[rows]
     weights = np.ones(len(rows)) if sampling.are_frequencies else sampling.weights[rows]
@@ -95,7 +99,7 @@ class _Table:
 
     def fitted_shares(self, groups: Ints, weights: Floats) -> tuple[Floats, float]:
         """The posterior and the log-likelihood, with the laws held and each group's own shares."""
-        posterior = self.densities * self.shared.weights.T
+        posterior: Floats = self.densities * self.shared.weights.T
         for _ in range(_SHARE_STEPS):
             shares = shares_by_group(posterior * weights, groups, groups.max() + 1)
             posterior, by_row = with_shares(self.densities, shares, groups)

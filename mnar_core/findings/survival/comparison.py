@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,8 @@ from mnar_core.findings.three_step.terms import Adjustment
 from mnar_core.wording import quoted
 
 _LEVEL = 0.05
+# In standard errors: a difference beyond chance, and one that is still worth a hedged mention.
+_FIRM, _SLIGHT = 1.96, 1.28
 # A restricted mean ends while each cluster has this many rows at risk, or this share of its own.
 _FEWEST_AT_RISK, _LEAST_SHARE_AT_RISK = 10, 0.1
 _ROUND_TIMES = np.outer(10.0 ** np.arange(-6, 12), [1, 2, 3, 5]).ravel()
@@ -27,12 +29,15 @@ _ROUND_TIMES = np.outer(10.0 ** np.arange(-6, 12), [1, 2, 3, 5]).ravel()
 
 @dataclass(frozen=True)
 class Contrast:
-    """Two clusters at a time when they firmly differ."""
+    """Two clusters' curves at one time."""
 
     time: float
-    better: int  # the one with fewer events so far
-    worse: int
-    strength: float  # the difference in standard errors
+    clusters: tuple[int, int]
+    strength: float  # their difference in standard errors
+
+    @property
+    def is_firm(self) -> bool:
+        return self.strength > _FIRM
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +70,16 @@ class Survival:
     def names(self) -> list[str]:
         return [self.cluster_names[k] for k in self.classification.kept]
 
+    def event_text(self, kind: int = 0) -> str:
+        return self.status.text(self.event_name, kind)
+
     @property
     def has_competing_events(self) -> bool:
         return len(self.curves) > 1
 
     @property
     def proportionality(self) -> Test | None:
-        return self.cox and self.cox.of_proportionality
+        return self.cox.of_proportionality if self.cox else None
 
     @property
     def is_proportional(self) -> bool:
@@ -105,21 +113,25 @@ class Survival:
 
     @cached_property
     def contrasts(self) -> list[Contrast]:
-        """Where two curves cross firmly, a landmark before that and one after. Otherwise the one
-        at which any two differ most clearly, if they do."""
+        """The landmark at which two clusters differ most clearly, if any do. Where hazards are not
+        proportional, a pair whose order is also reversed at another landmark goes first."""
         values = np.array([curve.at(self.landmarks) for curve in self.curves[0]])
-        reach, options = (values[:, 2] - values[:, 1]) / 2, list[list[Contrast]]()
-        for a, b in combinations(range(len(values)), 2):
-            spread = np.hypot(reach[a], reach[b]) + 1e-12
-            gaps = np.nan_to_num((values[b, 0] - values[a, 0]) / spread)
-            sides = [(a, b, gaps), (b, a, -gaps)]
-            found = [
-                Contrast(float(self.landmarks[gap.argmax()]), better, worse, gap.max())
-                for better, worse, gap in sides
-                if gap.max() > 1
-            ]
-            options.append(sorted(found, key=lambda one: one.time))
-        return max(options, key=lambda found: (len(found), min([c.strength for c in found] or [0])))
+        errors = (values[:, 2] - values[:, 1]) / 2 / _FIRM
+        options: list[list[Contrast]] = [[]]
+        for a, b in permutations(range(len(values)), 2):
+            gaps = np.nan_to_num(
+                (values[b, 0] - values[a, 0]) / (np.hypot(errors[a], errors[b]) + 1e-12)
+            )
+            ahead = Contrast(float(self.landmarks[gaps.argmax()]), (a, b), gaps.max())
+            behind = Contrast(float(self.landmarks[gaps.argmin()]), (a, b), -gaps.min())
+            if ahead.is_firm:
+                is_reversed = behind.strength > _SLIGHT and not self.is_proportional
+                options.append(
+                    sorted([ahead, *[behind] * int(is_reversed)], key=lambda one: one.time)
+                )
+        return max(
+            options, key=lambda pair: (len(pair), min((c.strength for c in pair), default=0))
+        )
 
     def hazard_ratios(self, fit: CoxFit | None) -> pd.DataFrame:
         """A row for each cluster but the reference, and then for any terms, in their own units."""
@@ -210,7 +222,8 @@ def survival_of(
     rows = FollowUp.of(times[used.is_used], kinds[used.is_used].astype(int), used)
     if not (rows.kinds == EVENT).any():
         raise InputError(
-            f"There are no events: none of the rows that can be used has {quoted(status.events[0])} "
+            "There are no events: none of the rows that can be used has "
+            f"{quoted(status.events[0])} "
             f"in {quoted(event.name)}."
         )
     if not rows.ends.all():

@@ -38,7 +38,7 @@ class FollowUp:
 
     @classmethod
     def of(cls, times: Floats, kinds: Ints, rows: Classification) -> "FollowUp":
-        order = np.argsort(times, kind="stable")
+        order = np.argsort(times)
         times, assigned = times[order], rows.assigned[order]
         is_new = np.r_[True, times[1:] != times[:-1]]
         members, sampling = rows.bch_weights.T[:, assigned], rows.sampling.take(order)
@@ -128,6 +128,14 @@ class Curve:
             [np.where(places < 0, 0, part[places]) for part in (self.incidence, *self.band)]
         )
         return np.where(times <= self.last_time, found, np.nan)
+
+    def coarse_times(self, most: int) -> Floats:
+        """About so many of its times, spread over both its length and its rise."""
+        times, rise = self.times, self.incidence
+        if len(times) <= most:
+            return times
+        along = times / (times[-1] or 1) + rise / (rise[-1] or 1)
+        return times[np.unique(along.searchsorted(np.linspace(0, along[-1], most)))]
 
     @property
     def median(self) -> list[float]:

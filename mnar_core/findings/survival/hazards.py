@@ -20,10 +20,12 @@ from mnar_core.findings.survival.curves import FollowUp
 from mnar_core.findings.survival.status import EVENT
 from mnar_core.findings.three_step.terms import DIVERGENT_COEFFICIENT, DIVERGENT_ERROR
 from mnar_core.progress import checkpoint
+from mnar_core.threads import row_blocks
 
 _MOST_STEPS, _MOST_HALVINGS, _TOLERANCE = 40, 20, 1e-9
 # Efron's rule takes a step for each tied event. Frequencies could ask for millions, and get this.
 _MOST_TIED = 200
+_PASSES = 16
 #: A test's statistic, its degrees of freedom, and p.
 Test = tuple[float, int, float]
 
@@ -74,7 +76,8 @@ def _proportionality(
     if np.ptp(drift) == 0:
         return None
     crossed = state.information(drift)[own]
-    efficient = state.residuals(drift, own) - crossed @ inverse @ residuals
+    efficient = state.residuals(drift, own)
+    efficient -= crossed @ inverse @ residuals
     information = state.information(drift**2)[own, own] - crossed @ inverse @ crossed.T
     covariance = likelihood.score_covariance(efficient, information)
     if np.linalg.eigvalsh(covariance)[0] <= 1e-9:
@@ -109,28 +112,33 @@ class _PartialLikelihood:
         self.event_times = self.at[self.events] - 1
         totals = np.bincount(self.event_times, self.weights[self.events], len(tied))
         self.step_weights = (totals / self.n_steps)[self.time_of_step]
-        self.event_sums = self.x[:, self.events] @ self.weights[self.events]
+        self.event_sums = self.x @ (self.weights * self.is_event)
 
         hazard = rows.by_time(is_event * sampling.weights) / rows.at_risk(sampling.weights)
         survival = np.r_[1, np.cumprod(1 - hazard[counts > 0])[:-1]]
         self.drift = np.average(survival, weights=tied) - survival
 
+    @property
+    def has_ties(self) -> bool:
+        return len(self.n_steps) < len(self.fractions)
+
+    def by_time(self, by_step: Floats) -> Floats:
+        return np.add.reduceat(by_step, self.firsts) if self.has_ties else by_step
+
     def at_risk(self, by_entry: Floats) -> Floats:
         """The sum at each step, less Efron's part of the tied events."""
         n_times = len(self.n_steps)
         sums = np.bincount(self.at, by_entry, n_times + 1)[:0:-1].cumsum()[::-1]
-        if n_times == len(self.fractions):
+        if not self.has_ties:
             return np.asarray(sums)
         tied = np.bincount(self.event_times, by_entry[self.events], n_times)
         return np.asarray(sums[self.time_of_step] - self.fractions * tied[self.time_of_step])
 
     def exposure(self, by_step: Floats) -> Floats:
         """The sum for each entry, over the steps at which it was at risk."""
-        sums = np.r_[0, np.add.reduceat(by_step, self.firsts).cumsum()][self.at]
-        if len(self.n_steps) < len(self.fractions):
-            sums[self.events] -= np.add.reduceat(by_step * self.fractions, self.firsts)[
-                self.event_times
-            ]
+        sums = np.r_[0, self.by_time(by_step).cumsum()][self.at]
+        if self.has_ties:
+            sums[self.events] -= self.by_time(by_step * self.fractions)[self.event_times]
         return np.asarray(sums)
 
     def maximum(self, start: Floats) -> "_State | None":
@@ -155,18 +163,18 @@ class _PartialLikelihood:
         return None
 
     def score_covariance(self, residuals: Floats, information: Floats) -> Floats:
-        """Of a score, from each entry's residual. A row's entries are summed first, since they are
+        """Of a score, from each entry's residual. A row's entries are summed, since they are
         one piece of evidence. In a simple sample, the part that known clusters would give is
         replaced by the model's own information, as other programs have it."""
-        by_row = (residuals.reshape(len(residuals), *self.members.shape) * self.members).sum(axis=1)
+        by_row = np.einsum("pkn,kn->pn", residuals.reshape(-1, *self.members.shape), self.members)
         sandwich = self.rows.sampling.covariance(by_row.T)
         if not self.rows.sampling.is_simple:
             return sandwich
-        return np.asarray(sandwich - (residuals * self.weights) @ residuals.T + information)
+        return np.asarray(sandwich - _products(residuals, self.weights) + information)
 
 
 class _State:
-    """The partial likelihood at some coefficients. A `factor`, by time, scales each event's part."""
+    """The partial likelihood at some coefficients. A `factor` by time scales each event's part."""
 
     def __init__(self, likelihood: _PartialLikelihood, coefficients: Floats) -> None:
         self.likelihood, self.coefficients = likelihood, coefficients
@@ -188,23 +196,31 @@ class _State:
 
     def information(self, factor: Floats | None = None) -> Floats:
         data, by_step = self.likelihood, self._by_step(factor)
-        squares = (data.x * (self._weighted * data.exposure(by_step * self._hazards))) @ data.x.T
-        return np.asarray(squares - (self._means * (by_step * data.step_weights)) @ self._means.T)
+        squares = _products(data.x, self._weighted * data.exposure(by_step * self._hazards))
+        return np.asarray(squares - _products(self._means, by_step * data.step_weights))
 
     def residuals(self, factor: Floats | None = None, which: slice = slice(None)) -> Floats:
         """Each entry's part of the score, for a weight of one: (coefficients, entries)."""
-        data, means, x = self.likelihood, self._means[which], self.likelihood.x[which]
-        hazards = self._by_step(factor) * self._hazards
-        residuals = np.array([data.exposure(hazards * mean) for mean in means])
-        residuals -= x * data.exposure(hazards)
-        residuals *= self._risks
-        at_event = (np.add.reduceat(means, data.firsts, axis=1) / data.n_steps)[:, data.event_times]
-        own = 1 if factor is None else factor[data.event_times]
-        residuals[:, data.events] += own * (x[:, data.events] - at_event)
+        data, by_step = self.likelihood, self._by_step(factor)
+        hazards, residuals = by_step * self._hazards, np.empty(data.x[which].shape)
+        expected = data.exposure(hazards)
+        at_events = data.is_event * (1.0 if factor is None else np.r_[0, factor][data.at])
+        for out, x, means in zip(residuals, data.x[which], self._means[which], strict=True):
+            checkpoint()
+            np.multiply(x, expected, out=out)
+            np.subtract(data.exposure(hazards * means), out, out=out)
+            out *= self._risks
+            out += at_events * (x - np.r_[0, data.by_time(means) / data.n_steps][data.at])
         return residuals
 
     def _by_step(self, factor: Floats | None) -> Floats | float:
         return 1.0 if factor is None else factor[self.likelihood.time_of_step]
+
+
+def _products(values: Floats, weights: Floats) -> Floats:
+    """Of (variables, cases) with themselves, in blocks that stay in the processor's cache."""
+    blocks = row_blocks(len(weights), _PASSES * len(values))
+    return np.asarray(sum((values[:, part] * weights[part]) @ values[:, part].T for part in blocks))
 
 
 def log_rank_test(rows: FollowUp) -> Test | None:
@@ -217,7 +233,7 @@ def log_rank_test(rows: FollowUp) -> Test | None:
     scores = members @ (weights * is_event) - shares @ events
     if rows.sampling.is_simple:
         spread = events * (at_risk - events) / np.maximum(at_risk - 1, 1)
-        covariance = np.diag(shares @ spread) - (shares * spread) @ shares.T
+        covariance: Floats = np.diag(shares @ spread) - (shares * spread) @ shares.T
     else:
         hazard = events / at_risk
         expected = members * hazard.cumsum()[rows.at] - (shares * hazard).cumsum(axis=1)[:, rows.at]

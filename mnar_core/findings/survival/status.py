@@ -84,6 +84,14 @@ class Status:
             (event, *(v for v in events if v != event)), tuple(v for v in levels if v in censored)
         )
 
+    def text(self, column: object, kind: int) -> str:
+        """Names one of the `events`."""
+        value = self.events[kind]
+        if not value.replace(".", "").lstrip("-").isdigit() and value.lower() not in _YES | _NO:
+            return quoted(value)
+        is_plain = value.lower() in _YES and len(self.events) == 1
+        return quoted(column) if is_plain else f"{quoted(column)} = {value}"
+
     def encode(self, column: pd.Series) -> Floats:
         """Each row's kind of ending, or NaN."""
         kinds = dict.fromkeys(self.censored, CENSORED) | {

@@ -141,7 +141,7 @@ def encoded(findings: Findings, column: pd.Series) -> tuple[Floats, tuple[str, .
     refuse_fitted(findings, column)
     if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
         raise InputError(f"{name} holds dates or times. Turn it into a number, such as days.")
-    if column.nunique() < 2:
+    if column.head(_MOST_COMPARED).nunique() < 2 and column.nunique() < 2:
         what = "has the same value" if column.notna().any() else "is empty"
         raise InputError(f"{name} {what} in every row, so it cannot differ between clusters.")
     levels: tuple[str, ...] = ()

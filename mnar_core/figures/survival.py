@@ -1,0 +1,84 @@
+"""Survival curves and cumulative incidence, with their bands and the numbers at risk."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from mnar_core.arrays import Floats
+from mnar_core.figures import style
+from mnar_core.findings.survival.comparison import Survival
+from mnar_core.findings.survival.curves import Curve
+
+_MOST_STEPS, _MOST_TICKS = 300, 6
+# In pixels, of the curves and of each line of numbers beneath them.
+_HEIGHT, _LINE = 260, 20
+
+
+def survival_plot(result: Survival, palette: Sequence[int], kind: int = 0) -> go.Figure:
+    """Where events compete, it draws the cumulative incidence of one `kind` of them."""
+    curves, figure, rises = result.curves[kind], style.blank(), result.has_competing_events
+    colours = [style.cluster_colour(palette[k]) for k in result.classification.kept]
+    steps = [_steps(curve, rises) for curve in curves]
+    for (times, (_, first, second)), colour in zip(steps, colours, strict=True):
+        figure.add_scatter(
+            x=np.r_[times, times[::-1]],
+            y=np.r_[first, second[::-1]],
+            mode="none",
+            fill="toself",
+            fillcolor=style.translucent(colour, 0.15),
+            hoverinfo="skip",
+            showlegend=False,
+        )
+    for (times, values), colour, name in zip(steps, colours, result.names, strict=True):
+        figure.add_scatter(
+            x=times,
+            y=values[0],
+            mode="lines",
+            line={"color": colour, "width": 2.5},
+            name=style.literal(name),
+            hovertemplate="%{y:.1%} at %{x:,.4~r}",
+        )
+    last = max(times[-1] for times, _ in steps) or 1.0
+    top = min(1, np.ceil(10 * max(values.max() for _, values in steps) + 1e-9) / 10)
+    ticks, line = even_times(last), top * _LINE / _HEIGHT
+    depths = -line * (1.5 + np.arange(len(curves) + 1))
+    for counts, depth, colour in zip(result.n_at_risk(ticks), depths[1:], colours, strict=True):
+        texts = [f"{count:,.0f}" for count in counts]
+        style.write_at(figure, ticks, np.full(len(ticks), depth), texts, {"color": colour})
+    shares = np.arange(0, top + 1e-9, 0.2 if top > 0.5 else 0.1 if top > 0.2 else 0.05)
+    figure.update_yaxes(
+        tickvals=[*shares, depths[0]],
+        ticktext=[*(f"{share:.0%}" for share in shares), "At risk"],
+        range=[depths[-1] - line, 1.03 * top],
+        zeroline=False,
+    )
+    figure.update_xaxes(
+        tickvals=ticks,
+        ticktext=[f"{tick:,.6g}" for tick in ticks],
+        range=[-0.05 * last, 1.04 * last],
+        showgrid=False,
+        zeroline=False,
+    )
+    event = style.literal(result.event_text(kind), 26)
+    y_title = f"Has had {event}" if rises else f"Still without {event}"
+    return style.finish(
+        figure,
+        style.literal(result.time_name, 60),
+        y_title,
+        100 + _HEIGHT + _LINE * (len(curves) + 2),
+    )
+
+
+def even_times(last: float) -> Floats:
+    """A few round times from 0."""
+    steps = 10.0 ** np.floor(np.log10(last / _MOST_TICKS)) * np.array([1, 2, 5, 10])
+    step = steps[(last / steps <= _MOST_TICKS).argmax()]
+    return np.asarray(step * np.arange(int(last / step + 1e-9) + 1))
+
+
+def _steps(curve: Curve, rises: bool) -> tuple[Floats, Floats]:
+    """The corners of the curve and of its band. Of many steps, those that show."""
+    times = curve.coarse_times(_MOST_STEPS)
+    values = np.repeat(np.c_[np.zeros(3), curve.at(times)], 2, axis=1)[:, :-1]
+    return np.r_[0, np.repeat(times, 2)], (values if rises else 1 - values).round(4)
