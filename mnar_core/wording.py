@@ -73,7 +73,10 @@ def shares_text(here: float, there: float) -> str:
 
 def interval_text(share: float, low: float, high: float) -> str:
     """'46% (41% to 52%)'."""
-    return "–" if np.isnan(share) else f"{share:.0%} ({abs(low):.0%} to {high:.0%})"
+    if np.isnan(share):
+        return "–"
+    middle, *ends = (f"{abs(value):.0%}" for value in (share, low, high))
+    return middle if ends[0] == ends[1] else f"{middle} ({' to '.join(ends)})"
 
 
 def figure(value: float, spread: float | None = None) -> str:

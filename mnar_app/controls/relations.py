@@ -68,9 +68,11 @@ def survival_tab(session: Session, analysis: Analysis) -> None:
             asked = replace(asked, event_value=None, censored_values=())
         asked = replace(asked, time=time, event=event)
         if time and event:
-            asked = _adjusted(session, analysis, _with_status(session, analysis, asked))
-            asked = _with_reference(session, analysis, asked)
-    if pair and not (time and event):
+            asked = _with_status(session, analysis, asked)
+    if time and event:
+        with st.container(horizontal=True):
+            asked = _with_reference(session, analysis, _adjusted(session, analysis, asked))
+    elif pair:
         _survival_button(session, asked, *pair)
     used = (time, event, *asked.adjusters) if time and event else ()
     asked = _ask_about_codes(session, analysis, asked, used[2:])

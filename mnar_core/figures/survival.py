@@ -7,10 +7,10 @@ import plotly.graph_objects as go
 
 from mnar_core.arrays import Floats
 from mnar_core.figures import style
-from mnar_core.findings.survival.comparison import Survival
+from mnar_core.findings.survival.comparison import Survival, even_times
 from mnar_core.findings.survival.curves import Curve
 
-_MOST_STEPS, _MOST_TICKS = 300, 6
+_MOST_STEPS = 300
 # In pixels, of the curves and of each line of numbers beneath them.
 _HEIGHT, _LINE = 260, 20
 
@@ -41,16 +41,28 @@ def survival_plot(result: Survival, palette: Sequence[int], kind: int = 0) -> go
         )
     last = max(times[-1] for times, _ in steps) or 1.0
     top = min(1, np.ceil(10 * max(values.max() for _, values in steps) + 1e-9) / 10)
-    ticks, line = even_times(last), top * _LINE / _HEIGHT
+    ticks, line = even_times(last, 4 if rises else 6), top * _LINE / _HEIGHT
     depths = -line * (1.5 + np.arange(len(curves) + 1))
-    for counts, depth, colour in zip(result.n_at_risk(ticks), depths[1:], colours, strict=True):
+    for counts, depth in zip(result.n_at_risk(ticks), depths[1:], strict=True):
         texts = [f"{count:,.0f}" for count in counts]
-        style.write_at(figure, ticks, np.full(len(ticks), depth), texts, {"color": colour})
+        style.write_at(figure, ticks, np.full(len(ticks), depth), texts, {})
     shares = np.arange(0, top + 1e-9, 0.2 if top > 0.5 else 0.1 if top > 0.2 else 0.05)
+    # The axis's own grid would also strike through the numbers at risk.
+    figure.add_scatter(
+        x=np.tile([0, last, np.nan], len(shares)),
+        y=np.repeat(shares, 3),
+        mode="lines",
+        line={"color": style.translucent(style.NEUTRAL, 0.25), "width": 1},
+        hoverinfo="skip",
+        showlegend=False,
+        zorder=-1,
+    )
+    names = [style.literal(name, 18) for name in result.names]
     figure.update_yaxes(
-        tickvals=[*shares, depths[0]],
-        ticktext=[*(f"{share:.0%}" for share in shares), "At risk"],
+        tickvals=[*shares, *depths],
+        ticktext=[*(f"{share:.0%}" for share in shares), "At risk:", *names],
         range=[depths[-1] - line, 1.03 * top],
+        showgrid=False,
         zeroline=False,
     )
     figure.update_xaxes(
@@ -61,20 +73,15 @@ def survival_plot(result: Survival, palette: Sequence[int], kind: int = 0) -> go
         zeroline=False,
     )
     event = style.literal(result.event_text(kind), 26)
-    y_title = f"Has had {event}" if rises else f"Still without {event}"
+    y_title = (
+        f"Has had {event}" if rises else "Survival" if result.is_death else f"Still without {event}"
+    )
     return style.finish(
         figure,
         style.literal(result.time_name, 60),
         y_title,
         100 + _HEIGHT + _LINE * (len(curves) + 2),
     )
-
-
-def even_times(last: float) -> Floats:
-    """A few round times from 0."""
-    steps = 10.0 ** np.floor(np.log10(last / _MOST_TICKS)) * np.array([1, 2, 5, 10])
-    step = steps[(last / steps <= _MOST_TICKS).argmax()]
-    return np.asarray(step * np.arange(int(last / step + 1e-9) + 1))
 
 
 def _steps(curve: Curve, rises: bool) -> tuple[Floats, Floats]:

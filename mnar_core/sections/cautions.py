@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.column_hints import survival_pair
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.remedies import (
     AcceptCodes,
@@ -97,7 +98,7 @@ def outcomes_among_columns(analysis: Analysis) -> Iterator[Block]:
         looks, them = (
             ("looks like an outcome", "it") if len(names) == 1 else ("look like outcomes", "them")
         )
-        pair = data.survival_pair if set(data.survival_pair or ()) <= set(names) else None
+        pair = survival_pair(data.table.frame, list(names))
         yield Note(
             f"{named(names, 8)} {looks}. Clusters that are made from {them} are bound to differ "
             f"in {them}, which proves nothing.",

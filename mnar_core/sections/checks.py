@@ -37,6 +37,7 @@ _STABILITY = (
     "last chart gives 95% intervals for each cluster's share of the rows (π), and for its chances "
     "of being recorded (τ)."
 )
+_NO_DESIGN = " Unlike those of the comparisons, these do not allow for the survey's design."
 _RELEVANCE = (
     "At 1, a variable alone reveals a row's cluster. At 0, it is the same in every cluster. The "
     "profile plot measures this in another way, so its order can differ."
@@ -99,7 +100,7 @@ def evidence(analysis: Analysis, name: str, show_p: bool = False) -> Iterator[Bl
             yield Figures(
                 "How well the clusters stand up to refits",
                 lambda: numbered(key, stability_figures(refits, findings)),
-                _STABILITY,
+                _STABILITY + _NO_DESIGN * bool(analysis.relations.design_columns),
             )
         case Relevance() as links:
             yield Figures(

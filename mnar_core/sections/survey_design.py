@@ -13,7 +13,7 @@ from mnar_core.wording import counted, figure, interval_text, named, quoted
 
 _SHARES = (
     "Each row counts towards every cluster by its probability of belonging there. A design effect "
-    "of 2 means that the design doubles the variance, as if the sample were half its size."
+    "of 2 means that the strata and units double the variance, over that under the weights alone."
 )
 
 

@@ -10,7 +10,7 @@ from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.related import Refusal
 from mnar_core.arrays import Floats
 from mnar_core.figures.survival import survival_plot
-from mnar_core.findings.survival.comparison import Contrast, Survival
+from mnar_core.findings.survival.comparison import Survival, even_times
 from mnar_core.sections.blocks import Block, Figures, Note, Sheet, Table, Text, section
 from mnar_core.sections.three_step_notes import notes_on, on_rows, ratio_text, refused
 from mnar_core.wording import (
@@ -25,6 +25,8 @@ from mnar_core.wording import (
 )
 
 _MOST_LANDMARKS, _POINTS_IN_A_SHEET, _FEW_EVENTS = 5, 500, 10
+# A cluster that keeps less than this share of its events owes its figures to the correction.
+_LEAST_KEPT = 2 / 3
 _CURVES = (
     "The bands are 95% intervals. A curve ends where too few of the cluster's rows are left to "
     "correct it. The numbers at risk count each row in its most probable cluster."
@@ -53,6 +55,8 @@ def survival(analysis: Analysis, with_refusals: bool = True) -> Iterator[Block]:
     about = (
         "The cumulative incidence of each kind of event"
         if competes
+        else "Survival"
+        if result.is_death
         else f"Survival without {event}"
     )
     yield Figures(
@@ -67,13 +71,15 @@ def survival(analysis: Analysis, with_refusals: bool = True) -> Iterator[Block]:
     yield Table(
         "Survival", f"The time to {event} in each cluster", values, _by_cluster(result), reading
     )
-    what = "that has had each event" if competes else f"still without {event}"
-    shares = _at_times(result, [_landmarks(result)] * len(result.names))
+    what = "that is alive" if result.is_death else f"still without {event}"
+    about, times = f"The share {f'that has had {event}' if competes else what}", _landmarks(result)
+    values, printed = _at_times(result, [times] * len(result.names)), _shares_text(result, times)
     yield Table(
         "Survival at times",
-        f"The share {what}, with 95% intervals",
-        shares,
-        _shares_text(result, shares),
+        f"{about}, at some times",
+        values,
+        printed,
+        f"{about}, with 95% intervals.",
     )
     yield Sheet("Survival curves", coarse_curves(result))
     yield Sheet("Survival tests", tests_table(result))
@@ -169,23 +175,26 @@ def _on_changing_hazards(result: Survival) -> Iterator[str]:
 
 
 def _on_contrasts(result: Survival) -> str:
-    texts = [_on_contrast(result, one) for one in result.contrasts]
-    if len(texts) > 1:
-        seem = "cross" if all(one.is_firm for one in result.contrasts) else "seem to cross"
-        return f"The curves {seem}: {'; but '.join(texts)}."
-    return "".join(f"For example, {text}." for text in texts)
-
-
-def _on_contrast(result: Survival, contrast: Contrast) -> str:
-    clusters = sorted(contrast.clusters)
-    had = [float(result.curves[0][k].at(np.array([contrast.time]))[0, 0]) for k in clusters]
-    competes = result.has_competing_events
-    first, second = (
-        f"{percent(round(share if competes else 1 - share, 3))} of {result.names[k]}"
-        for share, k in zip(had, clusters, strict=True)
+    if not result.contrasts:
+        return ""
+    clusters, competes = sorted(result.contrasts[0].clusters), result.has_competing_events
+    times = np.array([one.time for one in result.contrasts])
+    had = np.array([result.curves[0][k].at(times)[0] for k in clusters]).T
+    shares = [[percent(round(share, 3)) for share in row] for row in (had if competes else 1 - had)]
+    both = " and ".join(
+        f"{share} of {result.names[k]}" for share, k in zip(shares[0], clusters, strict=True)
     )
-    state = "have had it" if competes else "are still without it"
-    return f"at {_time_text(result, contrast.time)}, {first} and {second} {state}"
+    state = (
+        "have had it" if competes else "are alive" if result.is_death else "are still without it"
+    )
+    first = f"at {_time_text(result, times[0])}, {both} {state}"
+    if len(times) == 1:
+        return f"For example, {first}."
+    cross = "cross" if all(one.is_firm for one in result.contrasts) else "seem to cross"
+    return (
+        f"The curves {cross}: {first}, but at {_time_text(result, times[1])} it is "
+        f"{' and '.join(shares[1])}."
+    )
 
 
 def _on_status(result: Survival) -> str:
@@ -215,6 +224,14 @@ def _remarks(result: Survival) -> Iterator[str]:
         )
     elif len(few := names[result.n_events < _FEW_EVENTS]):
         yield f"There are under {_FEW_EVENTS} events in {listed(few)}, so those figures are rough."
+    for name, seen, kept in zip(names, result.n_events, result.n_corrected_events, strict=True):
+        if seen >= _FEW_EVENTS and kept < _LEAST_KEPT * seen:
+            yield (
+                f"The correction takes {seen - max(kept, 0):,.0f} of the {seen:,.0f} events in "
+                f"{name} for those of "
+                "misplaced rows. Its figures rest heavily on that, and differences may be "
+                "exaggerated."
+            )
     if result.cox is None or not np.isnan(result.cox.coefficients).any():
         return
     of_clusters, of_terms = np.split(np.isnan(result.cox.coefficients), [len(result.compared) - 1])
@@ -242,7 +259,7 @@ def _length_text(result: Survival, value: float, spread: float | None = None) ->
 
 def _time_text(result: Survival, time: float) -> str:
     if result.unit:
-        return f"{time:,.10g} {result.unit}{'s' * (time != 1)}"
+        return f"{time:,.10g} {result.unit}{'' if time == 1 else 's'}"
     return f"a {quoted(result.time_name)} of {time:,.10g}"
 
 
@@ -290,9 +307,8 @@ def _with_reference(result: Survival, cells: list[str], own: str) -> list[str]:
 
 def _landmarks(result: Survival) -> Floats:
     """A few, among them those that the sentences name."""
-    landmarks, named_times = result.landmarks, [one.time for one in result.contrasts]
-    places = np.linspace(len(landmarks) - 1, 0, _MOST_LANDMARKS - len(named_times) + 1)[:-1]
-    return np.unique(np.r_[landmarks[places.round().astype(int)], named_times])
+    named_times = [one.time for one in result.contrasts]
+    return np.unique(np.r_[even_times(result.horizon, _MOST_LANDMARKS)[1:], named_times])
 
 
 def _at_times(result: Survival, times: list[Floats]) -> pd.DataFrame:
@@ -313,12 +329,11 @@ def _at_times(result: Survival, times: list[Floats]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _shares_text(result: Survival, shares: pd.DataFrame) -> pd.DataFrame:
-    rows: dict[tuple[str, ...], dict[str, str]] = {}
-    competes = result.has_competing_events
-    for row in shares.itertuples():
-        share = row.incidence if competes else row.survival
-        key = (*[row.event if competes else ""] * competes, f"{row.time:,.10g}")
-        rows.setdefault(key, {})[row.cluster] = interval_text(share, row.low, row.high)
-    names = [str(result.event_name)] * competes + [str(result.time_name)]
-    return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=names))
+def _shares_text(result: Survival, times: Floats) -> pd.DataFrame:
+    columns = {}
+    for name, curve in zip(result.names, result.curves[0], strict=True):
+        had = curve.at(times)
+        shares = had if result.has_competing_events else 1 - had[[0, 2, 1]]
+        columns[name] = [interval_text(*row) for row in shares.T]
+    index = pd.Index([f"{time:,.10g}" for time in times], name=str(result.time_name))
+    return pd.DataFrame(columns, index)

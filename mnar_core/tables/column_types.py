@@ -31,7 +31,7 @@ _THING = (
 _NUMBER = "(number|num|no|nr|code|key|ref|id)"
 _NUMBERED = re.compile(
     rf"\w*({_PERSON}|{_THING}){_NUMBER}|[a-z]id|\w*(barcode|nummer)"
-    r"|code|key|ref|mrn|ssn|isbn|sku|ean|serial|patient|subject|respondent|participant"
+    r"|code|key|ref|mrn|ssn|isbn|sku|ean|serial|s[lr]?no|patient|subject|respondent|participant"
 )
 # On its own, "resp" is as often a breathing rate or a response.
 _OF_A_PERSON = re.compile(

@@ -14,7 +14,14 @@ from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.survey_design import SurveyDesign
 from mnar_core.findings.survival.curves import Curve, FollowUp
 from mnar_core.findings.survival.hazards import CoxFit, Test, cox_fit, log_rank_test
-from mnar_core.findings.survival.status import CENSORED, EVENT, Status, times_in, unit_of
+from mnar_core.findings.survival.status import (
+    CENSORED,
+    EVENT,
+    Status,
+    names_death,
+    times_in,
+    unit_of,
+)
 from mnar_core.findings.three_step.classification import Classification, encoded, refuse_fitted
 from mnar_core.findings.three_step.terms import Adjustment
 from mnar_core.wording import quoted
@@ -72,6 +79,17 @@ class Survival:
 
     def event_text(self, kind: int = 0) -> str:
         return self.status.text(self.event_name, kind)
+
+    @property
+    def is_death(self) -> bool:
+        return names_death(self.event_text())
+
+    @property
+    def n_corrected_events(self) -> Floats:
+        """Among each cluster's true members."""
+        return np.asarray(
+            self.rows.members @ (self.rows.sampling.cases * (self.rows.kinds == EVENT))
+        )
 
     @property
     def has_competing_events(self) -> bool:
@@ -258,6 +276,13 @@ def survival_of(
         horizon,
         *_restricted_means(rows, curves[0], horizon),
     )
+
+
+def even_times(last: float, most: int) -> Floats:
+    """Round times from 0, in at most so many steps."""
+    steps = 10.0 ** np.floor(np.log10(last / most)) * np.array([1, 2, 5, 10])
+    step = steps[(last / steps <= most).argmax()]
+    return np.asarray(step * np.arange(int(last / step + 1e-9) + 1))
 
 
 def _with_events(rows: FollowUp, reference: int) -> list[int]:

@@ -20,9 +20,11 @@ CENSORED, EVENT = 0, 1
 MOST_STATUSES = 8
 _NO, _YES = {"0", "no", "n", "false", "f"}, {"1", "yes", "y", "true", "t"}
 _NO_EVENT = re.compile(
-    r"\b(cens\w*|alive|living|surviv(ed|ing|or)|lost|withdr\w+|ongoing|active|none|no|not|\w*free)\b"
+    r"^0$|(?<!not )\b(cens\w*|alive|living|surviv(ed|ing|or)|lost|withdr\w+|ongoing|active)\b"
+    r"|\b(none|no|not (?!cens|alive|living)\w+|\w*free)\b"
 )
-_DEATH = re.compile(r"\b(death|dead|died|deceased|event|fail\w*|churn\w*)\b")
+_DEATH = re.compile(r"death|\bdead|died|deceased|mortality")
+_EVENT = re.compile(rf"{_DEATH.pattern}|\b(event|fail|churn)")
 # In a column of this name, a yes says that there was no event.
 _NAMES_NO_EVENT = {
     "alive",
@@ -78,7 +80,7 @@ class Status:
             )
         counts = codes.value_counts()
         event = event or max(
-            events, key=lambda v: (bool(_DEATH.search(v.lower())), counts[levels.index(v)])
+            events, key=lambda v: (bool(_EVENT.search(v.lower())), counts[levels.index(v)])
         )
         return cls(
             (event, *(v for v in events if v != event)), tuple(v for v in levels if v in censored)
@@ -106,10 +108,11 @@ def _censored(
 ) -> list[str]:
     """Among the `free` levels, those that mean no event. A lone level is an event unless it says
     otherwise."""
-    is_reversed = bool(_NAMES_NO_EVENT & set(words_in(column.name)))
-    is_yes_or_no = {level.lower() for level in levels} <= _NO | _YES
-    words = _YES if is_reversed and is_yes_or_no else _NO
-    said = [v for v in free if v.lower() in words or _NO_EVENT.search(v.lower().replace("_", " "))]
+    if {level.lower() for level in levels} <= _NO | _YES:
+        words = _YES if _NAMES_NO_EVENT & set(words_in(column.name)) else _NO
+        said = [v for v in free if v.lower() in words]
+    else:
+        said = [v for v in free if _NO_EVENT.search(v.lower().replace("_", " "))]
     if said or len(levels) == 1:
         return said
     if holds_numbers(column) or len(free) == 1:
@@ -118,7 +121,12 @@ def _censored(
     lengths = (
         pd.Series(times_in(times)).groupby(column.map(value_text, "ignore").to_numpy()).median()
     )
-    return [max(free, key=lambda v: (not _DEATH.search(v.lower()), lengths[v]))]
+    return [max(free, key=lambda v: (not _EVENT.search(v.lower()), lengths[v]))]
+
+
+def names_death(text: str) -> bool:
+    """Whether an event, as `Status.text` names it, is plainly a death."""
+    return bool(_DEATH.search(text.lower())) and "=" not in text
 
 
 def times_in(column: pd.Series) -> Floats:

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from scipy import optimize, special, stats
 from sklearn.linear_model import LogisticRegression
 
@@ -92,6 +93,30 @@ def test_without_misplaced_rows_outcomes_are_the_ordinary_ones(clear):
     assert clusters.outcome_tests("answer")["df"].tolist() == [4, 2, 2, 2]
 
 
+def test_without_misplaced_rows_an_adjusted_outcome_is_a_plain_regression(clear):
+    frame, clusters = clear
+    frame = frame.assign(cluster=clusters.rows["cluster"], is_p=(frame["answer"] == "p") * 1.0)
+    fit = smf.ols("y ~ cluster + z + answer", frame).fit(cov_type="HC0")
+    pair = clusters.outcome_tests("y", adjust=["z", "answer"]).iloc[1]
+    assert -pair["difference"] == pytest.approx(fit.params["cluster[T.Cluster 2]"], abs=1e-5)
+    assert pair["se"] == pytest.approx(fit.bse["cluster[T.Cluster 2]"], rel=0.02)
+    fit = smf.ols("is_p ~ cluster + y", frame).fit()
+    everyone = [fit.predict(frame.assign(cluster=name)).mean() for name in clusters.summary.index]
+    np.testing.assert_allclose(clusters.outcome("answer", "y")["p"], everyone, atol=1e-5)
+
+
+def test_adjusting_removes_a_difference_that_a_covariate_makes_even_with_misplaced_rows():
+    found = []
+    for seed in range(8):
+        frame = blurred(seed)
+        clusters, confounded = clusters_of(frame), (frame["y"] + frame["x"]).rename("z")
+        means = (clusters.outcome(confounded, adjust)["mean"] for adjust in (None, ["x"]))
+        found.append([part.diff().iloc[1] for part in means])
+    unadjusted, adjusted = np.mean(found, axis=0)
+    assert unadjusted > 1.6
+    assert adjusted == pytest.approx(1, abs=0.08)
+
+
 def test_without_misplaced_rows_predictors_are_a_plain_regression(clear):
     frame, clusters = clear
     design = pd.get_dummies(frame[["y", "z", "answer"]], drop_first=True)
@@ -137,7 +162,7 @@ def test_rows_are_matched_by_index_and_those_left_out_are_counted(clear):
     pd.testing.assert_frame_equal(clusters.outcome(frame["y"][::-1]), clusters.outcome("y"))
     with pytest.warns(UserWarning, match="7 rows with no value for “y” were left out"):
         assert clusters.outcome(frame["y"].iloc[7:]).attrs["left_out"] == 7
-    with pytest.warns(UserWarning, match="9 rows with no value for some predictor"):
+    with pytest.warns(UserWarning, match="9 rows with no value for “y” or “z”"):
         clusters.predictors(frame[["y", "z"]].assign(z=frame["z"].iloc[9:]))
 
 
