@@ -24,8 +24,8 @@ if analysis.n_clusters == 1:
     st.stop()
 
 answer(
-    "How do the clusters go with the columns that they were not made from? Some rows are always "
-    "in the wrong cluster, which would blur a difference, so the figures here are corrected for "
+    "Does an outcome differ between the clusters, and what goes with being in one? Some rows are "
+    "always in the wrong cluster, which blurs a difference, so these figures are corrected for "
     "that."
 )
 with st.container():

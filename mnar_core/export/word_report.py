@@ -16,6 +16,7 @@ from docx.shared import Cm, Emu, Pt, RGBColor
 from docx.table import Table as WordTable
 
 from mnar_core.analysis.analysis import Analysis
+from mnar_core.arrays import Floats
 from mnar_core.export.pictures import as_png
 from mnar_core.export.table_files import cells_of, holds_figures
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
@@ -28,7 +29,9 @@ _PAGE, _MARGIN, _TALLEST_FIGURE = (21.0, 29.7), 2.0, 19.0
 _TEXT_WIDTH = _PAGE[0] - 2 * _MARGIN
 # In pixels, of the plot inside a figure.
 _WIDE_PLOT, _HALF_PLOT = 720, 330
-_MOST_COLUMNS, _MOST_ROWS = 13, 1500
+# In centimetres, of a table's cell and of one letter in it, in a wide font.
+_PADDING, _LETTER = 0.45, 0.205
+_LONGEST_WORD, _LONGEST_CELL, _MOST_ROWS = 20, 60, 1500
 _INK, _GREY = RGBColor.from_string("1E2230"), RGBColor.from_string("4A5060")
 
 
@@ -123,26 +126,33 @@ def _add_figures(document: Document, block: blocks.Figures, caption: str) -> Non
 
 
 def _add_table(document: Document, table: pd.DataFrame, caption: str) -> None:
-    """A table of many clusters comes in parts, each with the columns that name its rows."""
+    """A table that is too wide comes in parts, each with the columns that name its rows."""
     cells, n_names = cells_of(table.head(_MOST_ROWS)), table.index.nlevels
-    for first in range(n_names, max(cells.shape[1], n_names + 1), _MOST_COLUMNS - n_names):
-        last = min(first + _MOST_COLUMNS - n_names, cells.shape[1])
-        if first > n_names:
+    least, full = (
+        np.array([_width(c, longest) for _, c in cells.items()]) for longest in (False, True)
+    )
+    room, own = _TEXT_WIDTH - least[:n_names].sum(), np.arange(n_names, cells.shape[1])
+    parts = (np.array_split(own, count) for count in range(1, len(own) + 1))
+    fitting = (split for split in parts if all(least[part].sum() <= room for part in split))
+    for at, part in enumerate(next(fitting, None) or np.array_split(own, max(len(own), 1))):
+        if at:
             document.add_paragraph()
+        shown = np.r_[:n_names, part]
         _fill(
-            document.add_table(0, n_names + last - first),
-            cells.iloc[:, np.r_[:n_names, first:last]],
+            document.add_table(0, len(shown)),
+            cells.iloc[:, shown],
+            _widths(least[shown], full[shown]),
         )
     cut = f" Only the first {_MOST_ROWS:,} lines are shown. The workbook has them all."
     document.add_paragraph(printable(caption) + cut * (len(table) > _MOST_ROWS), "Caption")
 
 
-def _fill(table: WordTable, cells: pd.DataFrame) -> None:
+def _fill(table: WordTable, cells: pd.DataFrame, widths: Floats) -> None:
     table.autofit, borders = False, _element("w:tblBorders")
     for side, colour in {"top": "1E2230", "bottom": "1E2230", "insideH": "D9DBE3"}.items():
         borders.append(_element(f"w:{side}", val="single", sz="4", color=colour))
     table._tbl.tblPr.insert_element_before(borders, "w:tblLayout", "w:tblLook")
-    for column, width in zip(table.columns, _widths(cells), strict=True):
+    for column, width in zip(table.columns, widths, strict=True):
         column.width = Cm(width)
     are_figures = [holds_figures(column) for _, column in cells.items()]
     for at, texts in enumerate([cells.columns, *cells.to_numpy()]):
@@ -159,10 +169,16 @@ def _fill(table: WordTable, cells: pd.DataFrame) -> None:
             paragraph.paragraph_format.keep_with_next = len(cells) < 15 or at == 0
 
 
-def _widths(cells: pd.DataFrame) -> list[float]:
-    """In step with each column's longest cell, or the longest word of its heading."""
-    lengths = [
-        4 + min(max(len(name) // 2, *map(len, [*column, *name.split(), ""])), 60)
-        for name, column in cells.items()
-    ]
-    return [_TEXT_WIDTH * length / sum(lengths) for length in lengths]
+def _width(column: pd.Series, is_unwrapped: bool) -> float:
+    """What its longest cell needs, or else its longest word, since Word would break a number."""
+    texts = list(column) if is_unwrapped else [word for cell in column for word in cell.split()]
+    longest = max(map(len, [*texts, *str(column.name).split(), ""]))
+    return _PADDING + _LETTER * min(longest, _LONGEST_CELL if is_unwrapped else _LONGEST_WORD)
+
+
+def _widths(least: Floats, full: Floats) -> Floats:
+    """The room that is left goes to the columns that would wrap."""
+    if not least.sum() < _TEXT_WIDTH < full.sum():
+        basis = least if least.sum() >= _TEXT_WIDTH else full
+        return basis * _TEXT_WIDTH / basis.sum()
+    return least + (full - least) * (_TEXT_WIDTH - least.sum()) / (full - least).sum()

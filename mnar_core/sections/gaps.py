@@ -31,9 +31,9 @@ _RULES = (
 _GAP_RATES = "Each bar is the share of rows in which that variable is missing."
 _TAU = (
     "Each cell is the share of the cluster that has a value, among the rows that were asked. The "
-    "stronger the violet, the more often the value is missing. Where the cells of one variable "
-    "differ, a gap in it helps to place a row."
+    "stronger the violet, the more often the value is missing."
 )
+_TAU_HELPS = " Where the cells of one variable differ, a gap in it helps to place a row."
 _EVEN_TAU = "No variable's share of gaps differs between the clusters by 5 points or more."
 _KINDS = "Each cell is the share of the cluster's rows, among those asked, that have this gap."
 
@@ -119,7 +119,8 @@ def tau(analysis: Analysis, with_even: bool = False) -> Iterator[Block]:
         yield Text(_EVEN_TAU)
     if uneven or with_even:
         draw = partial(tau_heatmap, findings, None if with_even else uneven)
-        yield Figures(about, lambda: {"tau": draw()}, _TAU, is_wide=True)
+        reading = _TAU + _TAU_HELPS * findings.model.mixture_.gaps.is_informative
+        yield Figures(about, lambda: {"tau": draw()}, reading, is_wide=True)
 
 
 @section("Kinds of gap", level=2)

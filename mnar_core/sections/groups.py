@@ -63,7 +63,8 @@ def words_on(result: GroupComparison) -> Iterator[Text | Note]:
     if of_laws < 0.05:
         laws = (
             f"The clusters are not the same in every group of {name} ({p_text(of_laws)}). "
-            f"{_on_parting(result)}So compare their sizes with care."
+            f"{_on_parting(result)}So a cluster means something else in each, and its sizes "
+            "compare only roughly."
         )
     else:
         laws = (

@@ -299,9 +299,9 @@ def _on_survival(result: Survival) -> list[str]:
         result.adjustment.terms
     )
     sentences = [
-        f"The time to {result.event_text()} ({quoted(result.time_name)}) was compared by {curves}, "
-        "restricted means and the log-rank test, with the weights of Bolck, Croon and Hagenaars "
-        "(2004)."
+        f"The time to {result.event_text()} ({quoted(result.time_name)}) was compared by {curves} "
+        "and restricted means, with the weights of Bolck, Croon and Hagenaars (2004), and by the "
+        "log-rank test on the most probable clusters."
     ]
     if result.cox:
         sentences.append(

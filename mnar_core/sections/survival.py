@@ -33,7 +33,7 @@ _CURVES = (
 )
 _BY_CLUSTER = (
     "Brackets hold 95% intervals. The restricted mean is the average time without the event, up to "
-    "{}. A hazard ratio of 2 means twice the reference cluster's rate of events at any moment."
+    "{}. A hazard ratio of 2 means twice the rate of events of {}, at any moment."
 )
 _AVERAGED = " Here the ratios change over time, so each is only an average."
 _CAUSE_SPECIFIC = " Hazards are among those who have had no event of any kind (cause-specific)."
@@ -65,7 +65,9 @@ def survival(analysis: Analysis, with_refusals: bool = True) -> Iterator[Block]:
         _CURVES,
         not competes,
     )
-    reading = _BY_CLUSTER.format(_time_text(result, result.horizon))
+    reading = _BY_CLUSTER.format(
+        _time_text(result, result.horizon), result.names[result.compared[0]]
+    )
     reading += _AVERAGED * (not result.is_proportional) + _CAUSE_SPECIFIC * competes
     values = result.summary.join(result.table.set_index("cluster"))
     yield Table(
@@ -83,10 +85,16 @@ def survival(analysis: Analysis, with_refusals: bool = True) -> Iterator[Block]:
     )
     yield Sheet("Survival curves", coarse_curves(result))
     yield Sheet("Survival tests", tests_table(result))
-    if result.adjustment.terms:
-        yield Sheet(
-            "Adjusted hazards", result.hazard_ratios(result.cox).rename(columns={"cluster": "term"})
+    if result.adjustment.terms and result.cox:
+        terms = (
+            result.hazard_ratios(result.cox)
+            .iloc[len(result.names) - 1 :]
+            .set_index("cluster")
+            .rename_axis("term")
         )
+        printed = pd.DataFrame({"Hazard ratio": _ratios_text(terms), "p": terms["p"].map(p_figure)})
+        about = "The hazard ratios of the columns that are adjusted for"
+        yield Table("Adjusted hazards", about, terms, printed.rename_axis("Adjusted for"))
 
 
 def words_on(result: Survival) -> Iterator[Text | Note]:
@@ -288,17 +296,16 @@ def _by_cluster(result: Survival) -> pd.DataFrame:
     )
     for heading, fit in fits.items():
         ratios = result.hazard_ratios(fit).head(len(summary) - 1)
-        cells = [
-            "–"
-            if np.isnan(row.p)
-            else f"{ratio_text(row.hazard_ratio)} ({ratio_text(row.low)} to {ratio_text(row.high)})"
-            for row in ratios.itertuples()
-        ]
-        columns[heading] = _with_reference(result, cells, "reference")
+        columns[heading] = _with_reference(result, _ratios_text(ratios), "1")
     columns["Its p" if len(fits) > 1 else "p"] = _with_reference(
         result, list(map(p_figure, ratios["p"])), "–"
     )
     return pd.DataFrame(columns, summary.index.rename("Cluster"))
+
+
+def _ratios_text(ratios: pd.DataFrame) -> list[str]:
+    texts = ratios[["hazard_ratio", "low", "high"]].map(ratio_text).to_numpy()
+    return [ratio if ratio == "–" else f"{ratio} ({low} to {high})" for ratio, low, high in texts]
 
 
 def _with_reference(result: Survival, cells: list[str], own: str) -> list[str]:

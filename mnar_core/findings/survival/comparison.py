@@ -244,6 +244,8 @@ def survival_of(
             f"{quoted(status.events[0])} "
             f"in {quoted(event.name)}."
         )
+    if not rows.times[-1]:
+        raise InputError(f"{quoted(time.name)} is zero in every row that can be used.")
     if not rows.ends.all():
         raise InputError(
             f"So many rows of {names[used.kept[rows.ends.argmin()]]} may be misplaced that it has "
@@ -308,10 +310,8 @@ def _horizon(rows: FollowUp, curves: list[Curve]) -> float:
     open_ended = [
         last for last, curve in zip(lasts, curves, strict=True) if curve.last_time < np.inf
     ]
-    last = min(open_ended or [lasts.max()]) or rows.times[rows.times > 0].min(
-        initial=rows.times[-1]
-    )
-    unit = 10.0 ** (np.floor(np.log10(last or 1)) - 1)
+    last = min(open_ended or [lasts.max()]) or rows.times[1]
+    unit = 10.0 ** (np.floor(np.log10(last)) - 1)
     return float(f"{np.floor(last / unit + 1e-9) * unit:.2g}")
 
 

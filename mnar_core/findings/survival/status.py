@@ -142,8 +142,6 @@ def times_in(column: pd.Series) -> Floats:
             f"{name} is negative ({times[negative[0]]:g}) in row {negative[0] + 1:,}{more}. A time "
             "to an event is zero or more. Correct that, or read it as a code for missing."
         )
-    if not (times > 0).any():
-        raise InputError(f"{name} has no time above zero, so no row was followed.")
     return times
 
 

@@ -33,7 +33,8 @@ from mnar_core.sections.blocks import Figures
 from mnar_core.sections.checks import checks_sentence
 from mnar_core.sections.headline import headline_text
 from mnar_core.sections.number_of_clusters import Topic, decisions, decisions_so_far
-from mnar_core.sections.relations import in_words
+from mnar_core.sections.relations import words_on
+from mnar_core.sections.three_step_notes import in_words
 from mnar_core.tables.table import Source
 from tests.support.sample_files import AWKWARD_NAMES
 from tests.support.sample_tables import mixed_table
@@ -48,7 +49,7 @@ def texts_in(svg):
 
 def related_sentences(analysis):
     results = [*analysis.related.outcomes.values(), analysis.related.predictors]
-    return [in_words(result) for result in results if result]
+    return [in_words(words_on(result)) for result in results if result]
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +80,7 @@ def test_the_word_report_has_every_part_and_every_figure(whole):
     text = "\n".join(paragraph.text for paragraph in document.paragraphs)
     for words in (
         headline_text(whole.findings),
-        in_words(whole.related.outcomes["died"]),
+        in_words(words_on(whole.related.outcomes["died"])),
         "Vermunt",
     ):
         assert words in text
