@@ -113,12 +113,7 @@ class Analysis:
     @cached_property
     def counterpart(self) -> "Analysis":
         """The classical fit with as many clusters, or beside a classical fit the default one."""
-        other = Analysis(self.data, self.settings.counterpart)
-        data = self.data
-        model = other.settings.estimator(data).fit(
-            data.gap_setup.inputs, sample_weight=data.weights
-        )
-        return other.with_solution(_solution(data, model))
+        return Analysis(self.data, self.settings.counterpart).fitted()
 
     @cached_property
     def gap_kinds(self) -> KindsByCluster | None:

@@ -128,21 +128,18 @@ def _add_figures(document: Document, block: blocks.Figures, caption: str) -> Non
 def _add_table(document: Document, table: pd.DataFrame, caption: str) -> None:
     """A table that is too wide comes in parts, each with the columns that name its rows."""
     cells, n_names = cells_of(table.head(_MOST_ROWS)), table.index.nlevels
-    least, full = (
-        np.array([_width(c, longest) for _, c in cells.items()]) for longest in (False, True)
-    )
-    room, own = _TEXT_WIDTH - least[:n_names].sum(), np.arange(n_names, cells.shape[1])
-    parts = (np.array_split(own, count) for count in range(1, len(own) + 1))
-    fitting = (split for split in parts if all(least[part].sum() <= room for part in split))
-    for at, part in enumerate(next(fitting, None) or np.array_split(own, max(len(own), 1))):
+    least = np.array([_width(column, is_unwrapped=False) for _, column in cells.items()])
+    full = np.array([_width(column, is_unwrapped=True) for _, column in cells.items()])
+    room, own = _TEXT_WIDTH - least[:n_names].sum(), np.arange(n_names, len(least))
+    n_parts = 1
+    while n_parts < len(own) and max(least[p].sum() for p in np.array_split(own, n_parts)) > room:
+        n_parts += 1
+    for at, part in enumerate(np.array_split(own, n_parts)):
         if at:
             document.add_paragraph()
         shown = np.r_[:n_names, part]
-        _fill(
-            document.add_table(0, len(shown)),
-            cells.iloc[:, shown],
-            _widths(least[shown], full[shown]),
-        )
+        widths = _widths(least[shown], full[shown])
+        _fill(document.add_table(0, len(shown)), cells.iloc[:, shown], widths)
     cut = f" Only the first {_MOST_ROWS:,} lines are shown. The workbook has them all."
     document.add_paragraph(printable(caption) + cut * (len(table) > _MOST_ROWS), "Caption")
 

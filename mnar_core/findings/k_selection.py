@@ -139,7 +139,7 @@ def selection_for(
         testing = progress.part(0.1, 1)
         fits["bootstrap_p"] = bootstrap_p_values(ladder, n_bootstrap, generator(seed), testing)
 
-    whole = [k for k in ks[1:] if not ladder.rungs[k].fit.is_stopped_early]
+    whole = [k for k in _estimable(ladder, fits) if not ladder.rungs[k].fit.is_stopped_early]
     scores = ladder.merits.scores.loc[[k for k in whole if len(np.unique(labels[k])) == k]]
     k = int(scores.idxmax()) if len(scores) else 1
     borders = sample.borders_of(ladder.mixture(k))
@@ -170,6 +170,20 @@ def selection_for(
         ladder,
         sample,
     )
+
+
+def _estimable(ladder: Ladder, fits: pd.DataFrame) -> list[int]:
+    """The numbers from 2 that may be chosen or offered. A table of levels cannot identify more
+    parameters than it has patterns, and nobody reports a classical model past the lowest BIC."""
+    mixture, n_patterns = ladder.mixture(1), 1.0
+    for variable, values in zip(mixture.layout.variables, ladder.rows.columns, strict=True):
+        has_gaps = mixture.gaps.is_informative and bool(np.isnan(values).any())
+        n_levels = len(variable.levels) if isinstance(variable, Categorical) else np.inf
+        n_patterns *= max(n_levels + has_gaps, 1)
+    most = fits["bic"].idxmin() if ladder.is_classical else len(fits)
+    return [
+        k for k in fits.index[1:] if k == 2 or (k <= most and fits["parameters"][k] < n_patterns)
+    ]
 
 
 def _check_arguments(k_max: Any, n_bootstrap: Any) -> None:

@@ -12,6 +12,7 @@ Korn, E. L. and Graubard, B. I. (1990). The American Statistician, 44, 270-276: 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,12 @@ from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.model.weighted_rows import are_counts
 from mnar_core.wording import counted, quoted, value_text
+
+
+class Test(NamedTuple):
+    statistic: float
+    df: int
+    p: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,10 +119,10 @@ class Sampling:
     def p_values(self, estimates: Floats, errors: Floats) -> Floats:
         return np.asarray(2 * special.stdtr(self.degrees, -np.abs(estimates / errors)))
 
-    def wald_test(self, estimates: Floats, covariance: Floats) -> tuple[float, int, float]:
-        """That all are zero: the statistic, its degrees of freedom, and p."""
+    def wald_test(self, estimates: Floats, covariance: Floats) -> Test:
+        """That all the estimates are zero."""
         statistic = float(estimates @ np.linalg.pinv(covariance, hermitian=True) @ estimates)
-        return statistic, len(estimates), self.p_value(max(statistic, 0), len(estimates))
+        return Test(statistic, len(estimates), self.p_value(max(statistic, 0), len(estimates)))
 
     def covariance(self, influences: Floats) -> Floats:
         """From the influence of a row of unit weight on each estimate: (rows, estimates)."""

@@ -48,7 +48,7 @@ from mnar_core.notebook.outside_columns import (
     outside_columns,
 )
 from mnar_core.progress import Progress, ProgressCallback
-from mnar_core.sections import classical, groups, outlines, relations, survival
+from mnar_core.sections import classical, groups, outlines, relations, survival, survival_words
 from mnar_core.sections.blocks import Block, Note, Section
 from mnar_core.sections.cards import summary_table
 from mnar_core.sections.headline import headline_text
@@ -381,7 +381,7 @@ class Clusters:
         result = self._survival(time, event, adjust, event_value, censored_values, reference)
         table = _with_remarks(result.table, result)
         table.attrs |= {
-            "reference": result.names[result.compared[0]],
+            "reference": result.reference_name,
             "event_value": result.status.events[0],
             "tests": survival.tests_table(result).to_dict("index"),
             "by_cluster": result.summary.to_dict("index"),
@@ -594,7 +594,7 @@ def _with_remarks(
     else:
         words = [
             *(
-                survival.words_on(result)
+                survival_words.words_on(result)
                 if isinstance(result, Survival)
                 else relations.words_on(result)
             )

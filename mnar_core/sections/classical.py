@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.analysis.analysis import Analysis
+from mnar_core.arrays import Mask
 from mnar_core.figures.checks import confusion_matrix
 from mnar_core.findings.checks.ignorability import from_values_alone
 from mnar_core.findings.classical_figures import MEAN, SD, ClassicalFigures
@@ -42,9 +43,8 @@ def criteria(analysis: Analysis) -> Iterator[Block]:
     sentences = [
         f"This {model_name(analysis)} has a log-likelihood of {fit['log_likelihood']:,.2f} with "
         f"{counted(fit['parameters'], 'parameter')}, on {counted(round(fit['rows']), 'row')} that "
-        "have a value. "
-        f"AIC is {fit['aic']:,.2f}, BIC {fit['bic']:,.2f}, adjusted BIC {fit['sabic']:,.2f} and "
-        f"CAIC {fit['caic']:,.2f}."
+        f"have a value. AIC is {fit['aic']:,.2f}, BIC {fit['bic']:,.2f}, adjusted BIC "
+        f"{fit['sabic']:,.2f} and CAIC {fit['caic']:,.2f}."
     ]
     if "g_squared" in fit and fit["df"] >= 0:
         p = fit["g_squared_p"]
@@ -123,30 +123,13 @@ def side_by_side(analysis: Analysis, with_rows: bool = False) -> Iterator[Block]
     """A page also lists the rows. A workbook has them in any case."""
     if not analysis.relations.compares_classical or analysis.n_clusters == 1:
         return
-    other, is_classical = analysis.counterpart, analysis.findings.is_classical
-    default = (other if is_classical else analysis).findings
-    found, title = (
-        compare(analysis.findings, other.findings),
-        "Default model" if is_classical else "Classical model",
-    )
-    moved, n_rows = found.moved, len(default.clusters)
-    by_gaps = from_values_alone(default)[moved] != default.clusters[moved]
-    sentence = (
-        f"The classical model and the default place {counted(len(moved), 'row')} "
-        f"({percent(len(moved) / n_rows)}) differently. Their agreement (ARI) is {found.ari:.2f}."
-    )
-    if len(moved) and default.has_gaps:
-        sentence += (
-            f" The gaps move {by_gaps.sum():,} of those: by its values alone, the default would "
-            "put each elsewhere."
-        )
-    if not by_gaps.all():
-        why = "the default draws its clusters from the gaps too, and " * default.has_gaps
-        sentence += (
-            f" The {'rest' if by_gaps.any() else 'rows'} move because {why}the two fit the values "
-            "in other ways."
-        )
-    yield Text(sentence)
+    other = analysis.counterpart
+    ours = other if analysis.findings.is_classical else analysis
+    title = "Default model" if ours is other else "Classical model"
+    found = compare(analysis.findings, other.findings)
+    moved = found.moved
+    by_gaps = from_values_alone(ours.findings)[moved] != ours.findings.clusters[moved]
+    yield Text(" ".join(_on_moves(ours, found.ari, by_gaps)))
     counts = found.table
     yield Figures(
         f"This fit against the {title.lower()}",
@@ -166,3 +149,21 @@ def side_by_side(analysis: Analysis, with_rows: bool = False) -> Iterator[Block]
             yield Table("Moved rows", "The rows that move", rows, reading=reading, is_large=True)
         else:
             yield Sheet("Moved rows", rows)
+
+
+def _on_moves(ours: Analysis, ari: float, by_gaps: Mask) -> Iterator[str]:
+    """`ours` is the fit that is not classical. `by_gaps` has an entry for each row that moved."""
+    name, findings = ours.settings.options["preset"].brief or "the default", ours.findings
+    rows = f"{counted(len(by_gaps), 'row')} ({percent(len(by_gaps) / len(findings.clusters))})"
+    yield f"The classical model and {name} place {rows} differently."
+    yield f"Their agreement (ARI) is {ari:.2f}."
+    uses_gaps = findings.has_gaps and findings.model.mixture_.gaps.is_informative
+    if by_gaps.any():
+        yield (
+            f"Their own gaps move {by_gaps.sum():,} of those rows: on values alone, {name} would "
+            "put them elsewhere."
+        )
+    if not by_gaps.all():
+        why = f"{name} draws its clusters from the gaps too, and " * uses_gaps
+        subject = "The rest" if by_gaps.any() else "They"
+        yield f"{subject} move because {why}the two fit the values in other ways."

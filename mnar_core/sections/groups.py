@@ -116,15 +116,14 @@ def _remarks(result: GroupComparison) -> Iterator[str]:
     if result.overruled_p:
         yield (
             f"For the clusters themselves, the chi-square law gives {p_text(result.overruled_p)}. "
-            "It "
-            "is too eager on few rows, so the larger p from shuffling the groups is given instead."
+            "It is too eager on few rows, so the larger p from shuffling the groups is given "
+            "instead."
         )
     elif result.n_shuffled is None and result.n_rows[smallest] < _ROWS_A_PARAMETER * n_parameters:
         yield (
             f"{quoted(result.groups[smallest])} has only {counted(result.n_rows[smallest], 'row')} "
-            "for "
-            f"{n_parameters:.0f} parameters of its own, so the test of the clusters themselves is "
-            "rough."
+            f"for {n_parameters:.0f} parameters of its own, so the test of the clusters themselves "
+            "is rough."
         )
     if result.n_shuffled and result.n_shuffled < result.n_rows.sum():
         yield f"The tests use a sample of {result.n_shuffled:,} rows."

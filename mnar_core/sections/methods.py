@@ -273,8 +273,7 @@ def _on_relations(analysis: Analysis) -> list[str]:
         )
         sentences.append(
             f"Across the groups of {quoted(groups.name)}, we compared models with common "
-            "parameters, "
-            f"with each group's own shares, and with all its own parameters, by {by}."
+            f"parameters, with each group's own shares, and with all its own parameters, by {by}."
         )
     if isinstance(related.shares, pd.DataFrame) and (design := related.design):
         sentences.append(
@@ -306,8 +305,7 @@ def _on_survival(result: Survival) -> list[str]:
     if result.cox:
         sentences.append(
             f"{'Cause-specific hazard' if result.has_competing_events else 'Hazard'} ratios came "
-            "from a Cox model "
-            f"with the same weights and Efron's rule for ties{adjusted}."
+            f"from a Cox model with the same weights and Efron's rule for ties{adjusted}."
             + " Proportional hazards were checked by a score test for a trend over time."
             * bool(result.proportionality)
         )
@@ -352,9 +350,8 @@ def _methods_paragraph(analysis: Analysis) -> str:
         "No value was imputed."
         if data.filter_text
         else "No row was dropped from the clustering, and no value was imputed.",
-        f"{algorithm} from "
-        f"{counted(analysis.model.n_starts_, 'start')}, and each row was assigned to its most "
-        "probable cluster.",
+        f"{algorithm} from {counted(analysis.model.n_starts_, 'start')}, and each row was assigned "
+        "to its most probable cluster.",
         *_on_errors(analysis),
         *_on_evidence(analysis),
         *_on_relations(analysis),

@@ -123,8 +123,8 @@ def _on_regression(result: Predictors) -> Iterator[str]:
     if result.is_underpowered:
         yield (
             "The smallest cluster has only "
-            f"{counted(result.classification.sizes.min(), 'usable row')} "
-            f"for {counted(len(result.terms), 'term')}, so its odds ratios may be exaggerated."
+            f"{counted(result.classification.sizes.min(), 'usable row')} for "
+            f"{counted(len(result.terms), 'term')}, so its odds ratios may be exaggerated."
         )
     for name in result.maybe_codes:
         yield (

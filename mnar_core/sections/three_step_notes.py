@@ -61,8 +61,7 @@ def notes_on(result: Result, own: Iterable[str]) -> Iterator[Note]:
     if used.gates:
         yield Note(
             f"The fit used {named(used.gates)} to tell who was asked what, so the clusters were "
-            "not "
-            "found without that. For a fair comparison, leave it out of the fit's table."
+            "not found without that. For a fair comparison, leave it out of the fit's table."
         )
     yield from map(Note, [*own, *[SLICES] * used.are_slices])
 

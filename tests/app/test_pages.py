@@ -38,12 +38,18 @@ TABLES = {
 
 
 @pytest.mark.parametrize(
-    "name",
-    [pytest.param(name, marks=[pytest.mark.slow] * (name != "words only")) for name in TABLES],
+    ("name", "preset"),
+    [
+        *(
+            pytest.param(name, "auto", marks=[pytest.mark.slow] * (name != "words only"))
+            for name in TABLES
+        ),
+        *(pytest.param(name, "classical", marks=pytest.mark.slow) for name in TABLES),
+    ],
 )
-def test_every_page_and_file(name):
+def test_every_page_and_file(name, preset):
     frame, k = TABLES[name]
-    session, settings = Session(), Settings(k, n_init=2)
+    session, settings = Session(), Settings(k, preset, n_init=2)
     session.load(
         PreparedData.from_table(read_source(Source("t.csv", frame.to_csv(index=False).encode())))
     )
@@ -76,6 +82,9 @@ def test_every_page_and_file(name):
         ("Clusters", "Compare fits"): "Go back to it",
         ("Checks", ""): "Are the clusters stable?",
         ("Outcomes", ""): "Does an outcome differ" if k > 1 else "nothing to compare",
+        ("Outcomes", "Survival"): "Status" if k > 1 else "nothing to compare",
+        ("Outcomes", "Groups"): "Groups to compare" if k > 1 else "nothing to compare",
+        ("Outcomes", "Survey design"): "Sampling units" if k > 1 else "nothing to compare",
         ("Export", ""): f"The fit of t.csv ({k} cluster",
     }
     for (page, tab), words in expected.items():

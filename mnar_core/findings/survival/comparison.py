@@ -11,9 +11,9 @@ from mnar_core.arrays import Floats
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.survey_design import SurveyDesign
+from mnar_core.findings.survey_design import SurveyDesign, Test
 from mnar_core.findings.survival.curves import Curve, FollowUp
-from mnar_core.findings.survival.hazards import CoxFit, Test, cox_fit, log_rank_test
+from mnar_core.findings.survival.hazards import CoxFit, cox_fit, log_rank_test
 from mnar_core.findings.survival.status import (
     CENSORED,
     EVENT,
@@ -77,6 +77,10 @@ class Survival:
     def names(self) -> list[str]:
         return [self.cluster_names[k] for k in self.classification.kept]
 
+    @property
+    def reference_name(self) -> str:
+        return self.names[self.compared[0]]
+
     def event_text(self, kind: int = 0) -> str:
         return self.status.text(self.event_name, kind)
 
@@ -102,7 +106,7 @@ class Survival:
     @property
     def is_proportional(self) -> bool:
         """Whether nothing speaks against it."""
-        return self.proportionality is None or self.proportionality[2] >= _LEVEL
+        return self.proportionality is None or self.proportionality.p >= _LEVEL
 
     @property
     def n_events(self) -> Floats:
@@ -112,22 +116,17 @@ class Survival:
 
     def n_at_risk(self, times: Floats) -> Floats:
         """The same for those still followed: (clusters, times)."""
-        return np.c_[self._at_risk, np.zeros(len(self.names))][
-            :, self.rows.times.searchsorted(times)
-        ]
-
-    @cached_property
-    def _at_risk(self) -> Floats:
-        return _assigned_at_risk(self.rows)
+        places, counts = self.rows.times.searchsorted(times), self.rows.assigned_at_risk
+        return np.where(places < counts.shape[1], counts.take(places, axis=1, mode="clip"), 0)
 
     @cached_property
     def landmarks(self) -> Floats:
         """Round times up to the horizon, closer together at the start."""
         first = self.rows.times[self.rows.at[self.rows.kinds == EVENT][0]]
-        is_within = (max(first, self.horizon / 200) <= _ROUND_TIMES) & (
-            0.85 * self.horizon > _ROUND_TIMES
+        start, end = _ROUND_TIMES.searchsorted(
+            [max(first, self.horizon / 200), 0.85 * self.horizon]
         )
-        return np.r_[_ROUND_TIMES[is_within], self.horizon]
+        return np.r_[_ROUND_TIMES[start:end], self.horizon]
 
     @cached_property
     def contrasts(self) -> list[Contrast]:
@@ -232,6 +231,7 @@ def survival_of(
         raise InputError("The time and the status must be two different columns.")
     refuse_fitted(findings, event)
     times = times_in(time)
+    # This refuses a time that was clustered on, or that never varies.
     encoded(findings, pd.Series(times, name=time.name))
     status = Status.of(event, time, event_value, censored_values)
     kinds, outcome = status.encode(event), [time.name, event.name]
@@ -241,8 +241,7 @@ def survival_of(
     if not (rows.kinds == EVENT).any():
         raise InputError(
             "There are no events: none of the rows that can be used has "
-            f"{quoted(status.events[0])} "
-            f"in {quoted(event.name)}."
+            f"{quoted(status.events[0])} in {quoted(event.name)}."
         )
     if not rows.times[-1]:
         raise InputError(f"{quoted(time.name)} is zero in every row that can be used.")
@@ -297,14 +296,9 @@ def _with_events(rows: FollowUp, reference: int) -> list[int]:
     return sorted(found, key=lambda k: k != reference) or [reference]
 
 
-def _assigned_at_risk(rows: FollowUp) -> Floats:
-    cases = rows.sampling.cases
-    return np.array([rows.at_risk(cases * (rows.assigned == k)) for k in range(len(rows.members))])
-
-
 def _horizon(rows: FollowUp, curves: list[Curve]) -> float:
     """A round time until which every curve is well known."""
-    at_risk = _assigned_at_risk(rows)
+    at_risk = rows.assigned_at_risk
     enough = at_risk >= np.minimum(_FEWEST_AT_RISK, _LEAST_SHARE_AT_RISK * at_risk[:, :1])
     lasts = np.minimum(rows.times[enough.sum(axis=1) - 1], [curve.last_time for curve in curves])
     open_ended = [

@@ -54,6 +54,12 @@ class FollowUp:
         return self.by_time(by_row)[::-1].cumsum()[::-1]
 
     @cached_property
+    def assigned_at_risk(self) -> Floats:
+        """(clusters, times): the cases still followed, each in its most probable cluster."""
+        clusters, cases = range(len(self.members)), self.sampling.cases
+        return np.array([self.at_risk(cases * (self.assigned == k)) for k in clusters])
+
+    @cached_property
     def noise(self) -> Floats:
         """(clusters, rows): the variance that misclassification adds to a count of rows."""
         sampling = self.sampling

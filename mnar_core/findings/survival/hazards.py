@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnar_core.arrays import Floats, Ints, Mask
+from mnar_core.findings.survey_design import Test
 from mnar_core.findings.survival.curves import FollowUp
 from mnar_core.findings.survival.status import EVENT
 from mnar_core.findings.three_step.terms import DIVERGENT_COEFFICIENT, DIVERGENT_ERROR
@@ -26,8 +27,6 @@ _MOST_STEPS, _MOST_HALVINGS, _TOLERANCE = 40, 20, 1e-9
 # Efron's rule takes a step for each tied event. Frequencies could ask for millions, and get this.
 _MOST_TIED = 200
 _PASSES = 16
-#: A test's statistic, its degrees of freedom, and p.
-Test = tuple[float, int, float]
 
 
 @dataclass(frozen=True, eq=False)

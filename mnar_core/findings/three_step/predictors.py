@@ -288,5 +288,5 @@ def _joint_p_values(fit: _Estimates) -> dict[Hashable, float]:
                 fit.regression.likelihood_ratio(flat, is_own), len(at)
             )
         else:
-            p_values[column] = sampling.wald_test(flat[at], fit.covariance[np.ix_(at, at)])[2]
+            p_values[column] = sampling.wald_test(flat[at], fit.covariance[np.ix_(at, at)]).p
     return p_values

@@ -9,6 +9,7 @@ from mnar_core import Cancelled, InputError, load_dataset, select_k, simulate
 from mnar_core.arrays import adjusted_rand
 from mnar_core.findings.k_choice.merit import Merits
 from mnar_core.findings.k_selection import _weighed
+from tests.support.studies import answers
 
 
 @pytest.mark.parametrize(
@@ -117,3 +118,12 @@ def test_tiny_tables_and_cancelling():
 @pytest.mark.parametrize("seed", [5000, 5004])
 def test_groups_in_the_gaps_are_not_sliced_along_correlated_values(seed):
     assert select_k(groups_in_gaps_alone(seed), 4, 0).best_k == 2
+
+
+@pytest.mark.parametrize("preset", ["auto", "classical"])
+def test_no_number_is_offered_that_the_patterns_of_answers_cannot_identify(preset):
+    """Four yes-or-no items have 16 patterns, and K clusters have 5 K - 1 parameters."""
+    frame = answers(0, 1200)[["q0", "q1", "q2", "q3"]]
+    selection = select_k(frame, 6, 0, model=MNARMixture(preset=preset, n_init=4))
+    assert selection.table["parameters"].tolist() == [4, 9, 14, 19, 24, 29]
+    assert max([selection.cut_k, *(other.k for other in selection.alternatives)]) <= 3
