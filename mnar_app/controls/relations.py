@@ -35,7 +35,7 @@ def outcomes_tab(session: Session, analysis: Analysis) -> None:
         asked = replace(asked, outcomes=chosen)
         if chosen:
             asked = _adjusted(session, analysis, asked)
-    pair = data.survival_pair or ()
+    pair = (asked.time, asked.event) if asked.time and asked.event else data.survival_pair or ()
     likely = tuple(n for n in data.outcome_like if n in data.comparable and n not in pair)
     with st.container(horizontal=True):
         if not chosen and pair:
@@ -128,13 +128,15 @@ def _start_from(session: Session, asked: Relations) -> None:
 
 def _survival_button(session: Session, asked: Relations, time: str, event: str) -> None:
     def compare() -> None:
-        _start_from(
-            session, replace(asked, time=time, event=event, event_value=None, censored_values=())
+        status = (
+            asked if event == asked.event else replace(asked, event_value=None, censored_values=())
         )
+        _start_from(session, replace(status, time=time, event=event))
         st.session_state.tab = "Survival"
 
-    label = md(f"Compare survival, by {named([time, event])}")
-    st.button(label, on_click=compare, help="They look like a time to an event, and its status.")
+    verb = "See" if (time, event) == (asked.time, asked.event) else "Compare"
+    label = md(f"{verb} survival, by {named([time, event])}")
+    st.button(label, on_click=compare, help="A time to an event, and its status.")
 
 
 def _options(analysis: Analysis, chosen: Sequence[str | None]) -> list[str]:
@@ -185,7 +187,7 @@ def _with_status(session: Session, analysis: Analysis, asked: Relations) -> Rela
     """What is wrong with the columns is said with the result."""
     if (status := asked.status_in(analysis.data)) is None:
         return asked
-    values, shown = sorted([*status.events, *status.censored]), status.events[0]
+    values, shown = sorted([*status.events, *status.censored, *status.unknown]), status.events[0]
     event = st.selectbox(
         "The event is",
         values,

@@ -126,6 +126,7 @@ class Sampling:
 
     def covariance(self, influences: Floats) -> Floats:
         """From the influence of a row of unit weight on each estimate: (rows, estimates)."""
+        self._check_degrees(1)
         weighted, covariance = (
             influences * self.weights[:, None],
             np.zeros(2 * influences.shape[1:]),

@@ -9,7 +9,7 @@ from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.related import Refusal
 from mnar_core.figures.groups import MOST_PARTINGS, partings_plot
 from mnar_core.findings.groups.comparison import GroupComparison
-from mnar_core.findings.groups.permutation import SHUFFLES
+from mnar_core.findings.groups.permutation import LEAST_P, SHUFFLES
 from mnar_core.sections.blocks import Block, Figures, Note, Table, Text, section
 from mnar_core.sections.three_step_notes import refused
 from mnar_core.wording import counted, interval_text, listed, p_figure, p_text, percent, quoted
@@ -21,7 +21,7 @@ _MODELS = "Each model is tested against the one above it. A small p says that it
 _BY_RATIO = "The p-values are those of likelihood-ratio tests."
 _BY_SHUFFLING = (
     f"The p-values come from up to {SHUFFLES} shuffles of the groups, so none is below "
-    f"{1 / (SHUFFLES + 1):g}. All three are fitted afresh with one smoothing, so the first "
+    f"{LEAST_P:g}. All three are fitted afresh with one smoothing, so the first "
     "log-likelihood can differ from the fit's own."
 )
 _PARTINGS = (
@@ -62,16 +62,16 @@ def words_on(result: GroupComparison) -> Iterator[Text | Note]:
     name, (_, of_sizes, of_laws) = quoted(result.name), result.table["p"]
     if of_laws < 0.05:
         laws = (
-            f"The clusters are not the same in every group of {name} ({p_text(of_laws)}). "
+            f"The clusters are not the same in every group of {name} ({_p_text(of_laws)}). "
             f"{_on_parting(result)}So a cluster means something else in each, and its sizes "
             "compare only roughly."
         )
     else:
         laws = (
             f"There is no firm evidence that the clusters themselves differ by {name} "
-            f"({p_text(of_laws)})."
+            f"({_p_text(of_laws)})."
         )
-    sizes = f"There is no firm evidence that their sizes differ ({p_text(of_sizes)})."
+    sizes = f"There is no firm evidence that their sizes differ ({_p_text(of_sizes)})."
     if of_sizes < 0.05:
         k = int(np.ptp(result.shares, axis=0).argmax())
         shares = result.shares[:, k]
@@ -80,11 +80,15 @@ def words_on(result: GroupComparison) -> Iterator[Text | Note]:
             for g in (shares.argmax(), shares.argmin())
         )
         sizes = (
-            f"Their sizes differ ({p_text(of_sizes)}): {result.cluster_names[k]} holds {most}, "
+            f"Their sizes differ ({_p_text(of_sizes)}): {result.cluster_names[k]} holds {most}, "
             f"against {least}."
         )
     yield Text(f"{laws} {sizes}")
     yield from map(Note, _remarks(result))
+
+
+def _p_text(p_value: float) -> str:
+    return f"p ≤ {LEAST_P:g}" if p_value == LEAST_P else p_text(p_value)
 
 
 def _on_parting(result: GroupComparison) -> str:
@@ -113,11 +117,11 @@ def _remarks(result: GroupComparison) -> Iterator[str]:
         )
         yield f"A group needs {result.fewest_rows} rows, so this leaves out {sizes}."
     n_parameters, smallest = result.table["parameters"].iloc[0], int(result.n_rows.argmin())
-    if result.overruled_p:
+    if result.overruled_p is not None:
         yield (
             f"For the clusters themselves, the chi-square law gives {p_text(result.overruled_p)}. "
-            "It is too eager on few rows, so the larger p from shuffling the groups is given "
-            "instead."
+            "It rejects too often where clusters overlap or fit only roughly, so the larger p "
+            "from shuffling the groups is given instead."
         )
     elif result.n_shuffled is None and result.n_rows[smallest] < _ROWS_A_PARAMETER * n_parameters:
         yield (
@@ -148,7 +152,7 @@ def _models(result: GroupComparison) -> pd.DataFrame:
     table = result.table.rename(str.capitalize).rename_axis("Model")
     patterns = {"log_likelihood": ("Log-likelihood", 2), "parameters": ("Parameters", 0)}
     if result.n_shuffled is None:
-        patterns |= {"deviance": ("Deviance", 2), "df": ("df", 0)}
+        patterns |= {"bic": ("BIC", 1), "deviance": ("Deviance", 2), "df": ("df", 0)}
     columns = {
         heading: table[name].map(f"{{:,.{decimals}f}}".format, na_action="ignore")
         for name, (heading, decimals) in patterns.items()

@@ -236,6 +236,15 @@ def _on_evidence(analysis: Analysis) -> list[str]:
             f"Models with 1 to {len(selection.table)} clusters were compared by {by}, which "
             f"favoured {selection.cut_k}."
         )
+        if analysis.settings.is_classical:
+            sentences.append(
+                f"BIC, which set an upper limit, was lowest at {selection.table['bic'].idxmin()}."
+            )
+        if "bootstrap_p" in selection.table:
+            sentences.append(
+                "Each number was also tested against one fewer, by a parametric bootstrap of the "
+                "likelihood ratio."
+            )
     else:
         sentences.append("The number of clusters was set by the analyst.")
     if analysis.checks and len(analysis.findings.sizes) > 1:
@@ -332,6 +341,11 @@ def _methods_paragraph(analysis: Analysis) -> str:
         on_gaps = [
             "Missing values were taken as missing at random (full-information maximum likelihood)."
         ]
+        if n_empty := int(analysis.findings.frame.isna().all(axis=1).sum()):
+            on_gaps.append(
+                f"Rows with no value at all ({n_empty:,}) added nothing to the likelihood, and "
+                "went to the largest cluster."
+            )
     sentences = [
         f"We clustered {counted(data.gaps.n_rows, 'row')} on "
         f"{counted(len(data.variables), 'variable')}, with {percent(data.gaps.rates.mean())} of "

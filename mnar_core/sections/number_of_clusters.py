@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from enum import StrEnum
 from functools import partial
 
+import pandas as pd
+
 from mnar_core.analysis.analysis import Analysis, Interim
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
@@ -17,7 +19,7 @@ from mnar_core.figures.fits import (
 )
 from mnar_core.sections.blocks import Block, Figures, Note, Table, Text, section
 from mnar_core.sections.gaps import share_sentence, story_headline
-from mnar_core.wording import counted, named, quoted
+from mnar_core.wording import counted, named, p_text, quoted
 
 _FIT_TABLE = (
     "Reproducibility is how well refits on other rows agree with a fit (ARI), and 1 is best. "
@@ -79,7 +81,11 @@ def k_overruled(analysis: Analysis) -> Iterator[Block]:
 @section()
 def table_of_fits(analysis: Analysis) -> Iterator[Block]:
     if selection := analysis.selection:
-        text = selection.note + _OFF_THE_TABLE * analysis.is_off_the_table
+        text = (
+            _on_bootstrap(selection.table)
+            + selection.note
+            + _OFF_THE_TABLE * analysis.is_off_the_table
+        )
         note = Note(text, (CompareOnAllRows(),) * selection.is_sampled)
         values, printed = selection.table.round(4), selection.table_text
         reading = (
@@ -118,6 +124,18 @@ def curves_by_k(analysis: Analysis) -> Iterator[Block]:
         )
         about = "How the clusters split as their number rises"
         yield Figures(about, lambda: {"splits": splits(selection)}, _SPLITS, is_wide=True)
+
+
+def _on_bootstrap(table: pd.DataFrame) -> str:
+    if "bootstrap_p" not in table or (p_values := table["bootstrap_p"].dropna()).empty:
+        return ""
+    last, p = p_values.index[-1], p_text(p_values.iloc[-1])
+    if p_values.iloc[-1] <= 0.05:
+        return f"The bootstrap test finds each extra cluster worth adding, up to the {last} tried. "
+    return (
+        f"The bootstrap test favours {counted(last - 1, 'cluster')}: one more fits no better than "
+        f"chance would give ({p}). "
+    )
 
 
 def decisions(analysis: Analysis) -> Decisions:

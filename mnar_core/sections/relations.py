@@ -86,6 +86,9 @@ def moved_by_leaving_out(analysis: Analysis, earlier: Analysis) -> Iterator[bloc
     left_out = [name for name in earlier.data.variables if name not in analysis.data.variables]
     moved_by = compare(analysis.findings, earlier.findings)
     n_moved, before, now = len(moved_by.moved), earlier.n_clusters, analysis.n_clusters
+    if before != now and not analysis.has_suggested_k:
+        # The user changed the number since, so leaving those out is not what moved the rows.
+        return
     opening = f"These clusters were found again without {named(left_out)}"
     if before == now and not n_moved:
         yield blocks.Note(f"{opening}, and every row stayed in its cluster.")

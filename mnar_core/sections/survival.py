@@ -17,6 +17,7 @@ from mnar_core.sections.three_step_notes import ratio_text, refused
 from mnar_core.wording import (
     figure,
     interval_text,
+    listed,
     p_figure,
 )
 
@@ -99,6 +100,16 @@ def _by_cluster(result: Survival) -> Table:
     reading += _CAUSE_SPECIFIC * result.has_competing_events
     about = f"The time to {result.event_text()} in each cluster"
     values = summary.join(result.table.set_index("cluster"))
+    if result.uncorrected and result.cox:
+        plain = result.uncorrected.table.set_index("cluster")["hazard_ratio"]
+        values["uncorrected_hazard_ratio"] = plain
+        ratios = listed(
+            (f"{ratio_text(ratio)} for {name}" for name, ratio in plain.dropna().items()), 12
+        )
+        reading += (
+            f" Without the correction, the {'adjusted ' * is_adjusted}ratio is {ratios}."
+            * bool(ratios)
+        )
     return Table(
         "Survival", about, values, pd.DataFrame(columns, summary.index.rename("Cluster")), reading
     )
@@ -109,25 +120,28 @@ def _at_landmarks(result: Survival) -> Table:
     named_times = [one.time for one in result.contrasts]
     times = np.unique(np.r_[even_times(result.horizon, _MOST_LANDMARKS)[1:], named_times])
     state = "that is alive" if result.is_death else f"still without {result.event_text()}"
-    shares = np.array([curve.at(times) for curve in result.curves[0]])
     if result.has_competing_events:
         state = f"that has had {result.event_text()}"
-    else:
-        shares = 1 - shares[:, [0, 2, 1]]
-    cells = np.vectorize(interval_text)(*shares.swapaxes(0, 1)).T
+    cells = np.vectorize(interval_text)(*_shares_at(result, times))
+    values, about = _at_times(result, [times] * len(result.names)), f"The share {state}"
+    reading = f"{about}, with 95% intervals."
+    if plain := result.uncorrected:
+        shares = _shares_at(plain, times)[0]
+        cells = cells + np.vectorize(lambda share: "" if np.isnan(share) else f" [{share:.0%}]")(
+            shares
+        )
+        own = _at_times(plain, [times] * len(result.names))
+        values["uncorrected"] = own["incidence" if result.has_competing_events else "survival"]
+        reading += " Square brackets hold the share without the correction for misplaced rows."
     index = pd.Index([f"{time:,.10g}" for time in times], name=str(result.time_name))
-    values, printed = (
-        _at_times(result, [times] * len(result.names)),
-        pd.DataFrame(cells, index, result.names),
-    )
-    about = f"The share {state}"
-    return Table(
-        "Survival at times",
-        f"{about}, at some times",
-        values,
-        printed,
-        f"{about}, with 95% intervals.",
-    )
+    printed = pd.DataFrame(cells, index, result.names)
+    return Table("Survival at times", f"{about}, at some times", values, printed, reading)
+
+
+def _shares_at(result: Survival, times: Floats) -> Floats:
+    """As the curves show them, with the ends of their intervals: (3, times, clusters)."""
+    had = np.stack([curve.at(times) for curve in result.curves[0]], axis=-1)
+    return had if result.has_competing_events else 1 - had[[0, 2, 1]]
 
 
 def _adjusters(result: Survival) -> Table:

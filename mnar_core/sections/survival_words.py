@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mnar_core.findings.survival.comparison import Survival
+from mnar_core.findings.survival.status import is_plain_death
 from mnar_core.sections.blocks import Note, Text
 from mnar_core.sections.three_step_notes import notes_on, on_rows, ratio_text
 from mnar_core.wording import (
@@ -40,12 +41,7 @@ def _on_hazards(result: Survival) -> Iterator[str]:
                 f"There is no firm evidence that the risk of {event} differs between the clusters "
                 f"({p})."
             )
-    adjusted = f"Adjusted for {named(result.adjustment.columns)}"
-    if result.adjustment.terms and result.cox and (test := result.cox.of_clusters):
-        verdict = (
-            "the clusters differ" if test.p < 0.05 else "there is no firm evidence of a difference"
-        )
-        yield f"{adjusted}, {verdict} ({p_text(test.p)})."
+    yield _on_adjusted(result)
     if len(ratios := result.table.dropna()):
         best = ratios.loc[ratios["p"].idxmin()]
         ends = " to ".join(map(ratio_text, best[["low", "high"]]))
@@ -82,11 +78,23 @@ def _on_changing_hazards(result: Survival) -> Iterator[str]:
         f"(the restricted mean) runs from {low} to {high}{verdict}."
     )
     yield _on_contrasts(result)
+    yield _on_adjusted(result)
     if result.log_rank:
         yield (
             "The log-rank test, which suits proportional hazards, gives "
             f"{p_text(result.log_rank.p)}."
         )
+
+
+def _on_adjusted(result: Survival) -> str:
+    if not (result.adjustment.terms and result.cox and (test := result.cox.of_clusters)):
+        return ""
+    hazards = "hazards" if result.is_proportional else "average hazards"
+    verdict = "" if test.p < 0.05 else "there is no firm evidence that "
+    return (
+        f"Adjusted for {named(result.adjustment.columns)}, {verdict}the clusters' {hazards} differ "
+        f"({p_text(test.p)})."
+    )
 
 
 def _on_contrasts(result: Survival) -> str:
@@ -120,10 +128,24 @@ def _on_status(result: Survival) -> str:
         )
     if censored := result.status.censored:
         parts.append(f"{named(censored, 8)} for follow-up that ended without any")
+    if unknown := result.status.unknown:
+        parts.append(f"{named(unknown, 8)} for a gap")
     return f"In {quoted(result.event_name)}, {listed(parts)}."
 
 
+def _doubts_on_status(result: Survival) -> Iterator[str]:
+    if result.may_be_reversed:
+        yield (
+            f"The rows with {result.event_text()} were followed for longer than those without, "
+            "which is unusual. If the status is the other way round, say which of its values is "
+            "the event."
+        )
+    if len(deaths := [value for value in result.status.events if is_plain_death(value)]) > 1:
+        yield f"{named(deaths)} count as different events. If they are one, write them alike."
+
+
 def _remarks(result: Survival) -> Iterator[str]:
+    yield from _doubts_on_status(result)
     names = np.array(result.names)
     if result.cox is None or len(result.compared) < len(names):
         lacking = (
@@ -161,7 +183,8 @@ def _remarks(result: Survival) -> Iterator[str]:
     else:
         yield (
             f"{named(terms)} all but decides who has the event, or when (separation), so it has no "
-            "hazard ratio of its own. Those of the clusters still hold."
+            "hazard ratio of its own. If it follows from the event, leave it out, since adjusting "
+            "for it would hide how the clusters differ."
         )
 
 

@@ -107,6 +107,7 @@ def test_the_page_proposes_both_and_undo_takes_them_back(path):
     words = shown(in_a_new_tab(finished(session)), "Outcomes", tab="Survival")
     assert "In “died”, “1” is taken for the event" in words
     assert "Errors allow for the survey's design." in words
+    assert "See survival, by “days” and “died”" in shown(in_a_new_tab(session), "Outcomes")
     session.undo()
     assert session.analysis.relations == Relations(strata="stratum", sampling_unit="psu")
 

@@ -10,10 +10,11 @@ from scipy import special
 
 from mnar_core.arrays import Floats
 from mnar_core.errors import InputError
+from mnar_core.findings.classical_figures import n_answering
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.groups.nested_models import NestedModels
 from mnar_core.findings.groups.partings import Parting, partings
-from mnar_core.findings.groups.permutation import permutation_p_values
+from mnar_core.findings.groups.permutation import LEAST_P, permutation_p_values
 from mnar_core.findings.standard_errors import share_table, standard_errors
 from mnar_core.findings.survey_design import Sampling, SurveyDesign
 from mnar_core.findings.three_step.classification import encoded
@@ -28,9 +29,9 @@ MODELS = (
 )
 MOST_GROUPS = 12
 _FEWEST_ROWS, _ROWS_A_CLUSTER = 15, 5
-# Where clusters overlap, the chi-square law rejects the same clusters about twice too often. So a
-# p-value between these must be borne out by shuffling.
-_BORDERLINE = 0.005, 0.05
+# Where clusters overlap, or the model fits only roughly, the chi-square law rejects the same
+# clusters too often. So a p-value below this must be borne out by shuffling.
+_LEVEL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class GroupComparison:
     sizes: pd.DataFrame  # by group and cluster, under the second model
     partings: list[Parting]
     n_shuffled: int | None  # the cases in the permutation tests, if those gave the p-values
-    overruled_p: float | None  # of a borderline likelihood ratio, which shuffles did not bear out
+    overruled_p: float | None  # of the likelihood ratio, if shuffles did not bear it out
     sampling: Sampling
     n_left_out: int
     n_unrecorded: int
@@ -93,14 +94,17 @@ def compare_groups(
         )
         if not findings.is_classical:
             p_values, n_shuffled = shuffled()
-        elif _BORDERLINE[0] < by_ratio[1] < _BORDERLINE[1]:
-            p_values = np.array([by_ratio[0], max(by_ratio[1], shuffled()[0][1])])
+        elif by_ratio[1] < _LEVEL and (p := shuffled()[0][1]) > LEAST_P:
+            p_values = np.array([by_ratio[0], max(by_ratio[1], p)])
     tests = {"deviance": deviances, "df": degrees, "p": p_values}
     table = pd.DataFrame(
         {"log_likelihood": models.log_likelihoods, "parameters": models.n_parameters}
         | {heading: np.r_[np.nan, values] for heading, values in tests.items()},
         pd.Index(MODELS, name="model"),
     )
+    if findings.is_classical:
+        n_cases = n_answering(models.problem.rows)
+        table["bic"] = np.log(n_cases) * table["parameters"] - 2 * table["log_likelihood"]
     errors = standard_errors(findings, used, models.posterior.T, sampling, groups).of_shares
     by_group = {
         levels[code]: share_table(names, models.shares[g], errors[g], sizes[code], sampling)

@@ -16,7 +16,6 @@ from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.refitting import task_behind
 from mnar_core.model.fitting_task import SCREENING_ROWS
 from mnar_core.model.mm_algorithm import Parameters, Problem, Run, Stopping, iterate
-from mnar_core.model.start_search import Search
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress
 
@@ -63,14 +62,9 @@ class NestedModels:
             own = own if problem is whole else own.simpler()
             step = progress.part(0.3, 1).step(g, n_groups)
             in_common = _log_likelihood(own, replace(shared, weights=shares[None, g]))
-            runs = iterate(
-                own, posterior[None, :, groups == g], shared, stopping, step.part(0, 0.5)
-            )
-            if findings.is_classical and len(own.rows.columns[0]) <= SCREENING_ROWS:
-                search = Search(own, len(mixture.weights), task.n_init, stopping, task.rng)
-                best = search.improve(search.first_round(Progress()), Progress()).run
-                runs += iterate(own, best.posterior[None], None, stopping, step.part(0.5, 1))
-            likelihoods[1:] += in_common, max(in_common, *map(own.log_likelihood, runs))
+            # A fresh search would often end at unrelated optima, and find groups unlike by chance.
+            (run,) = iterate(own, posterior[None, :, groups == g], shared, stopping, step)
+            likelihoods[1:] += in_common, max(in_common, own.log_likelihood(run))
         count = problem.n_parameters(pooled.parameters)
         counts = np.array([count, count + (n_groups - 1) * (shares.shape[1] - 1), n_groups * count])
         return cls(problem, likelihoods, counts, shared, shares, posterior, problem is not whole)

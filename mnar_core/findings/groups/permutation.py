@@ -1,5 +1,5 @@
-"""Permutation tests between the nested models, for smooth laws, whose likelihood ratio follows no
-known law.
+"""Permutation tests between the nested models, whose likelihood ratio follows no known law if the
+laws are smooth.
 
 Equal sizes are tested by shuffling the groups. That would also undo differences in size, which the
 second hypothesis allows. So there each row first draws a cluster from its probabilities, and groups
@@ -25,6 +25,7 @@ from mnar_core.model.mm_algorithm import Parameters, Problem
 from mnar_core.progress import Progress
 
 SHUFFLES = 199
+LEAST_P = 1 / (SHUFFLES + 1)
 # Shuffling stops once this many have gained as much as the real groups.
 _ENOUGH = 20
 _SHARE_STEPS = 15

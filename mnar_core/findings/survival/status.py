@@ -26,16 +26,8 @@ _NO_EVENT = re.compile(
 _DEATH = re.compile(r"death|\bdead|died|deceased|mortality")
 _EVENT = re.compile(rf"{_DEATH.pattern}|\b(event|fail|churn)")
 # In a column of this name, a yes says that there was no event.
-_NAMES_NO_EVENT = {
-    "alive",
-    "living",
-    "survived",
-    "survivor",
-    "censored",
-    "censor",
-    "cnsr",
-    "active",
-}
+_NAMES_NO_EVENT = re.compile(r"alive|living|surviv(ed|or)|censor(ed)?|cnsr|active|\w*free")
+_UNKNOWN = re.compile(r"unk(nown)?|missing|not (known|recorded)|don.t know|9+|-\d+")
 _UNITS = ("second", "minute", "hour", "day", "week", "month", "year")
 
 
@@ -45,6 +37,7 @@ class Status:
 
     events: tuple[str, ...]  # the one of interest, and then those that compete with it
     censored: tuple[str, ...]
+    unknown: tuple[str, ...] = ()  # which are gaps
 
     @classmethod
     def of(
@@ -63,27 +56,28 @@ class Status:
             )
         if not count:
             raise InputError(f"{name} is empty in every row, so there are no events to compare.")
-        variable = Categorical.of(column)
-        levels, codes = variable.levels, pd.Series(variable.encode(column))
-        if unknown := [value for value in (event, *censored) if value not in (None, *levels)]:
-            raise InputError(
-                f"No row has {quoted(unknown[0])} in {name}. It holds {named(levels, 8)}."
-            )
+        levels = Categorical.of(column).levels
+        counts = {value_text(value): n for value, n in column.value_counts().items()}
+        event = None if event is None else _level(event, levels, name)
+        censored = [_level(value, levels, name) for value in censored]
         if event in censored:
             raise InputError(f"{quoted(event)} cannot mean both the event and no event.")
-        if not censored:
-            censored = _censored(column, [v for v in levels if v != event], times, levels)
-        if not (events := [level for level in levels if level not in censored]):
+        unknown = [
+            v for v in levels if _UNKNOWN.fullmatch(v.lower()) and v not in (event, *censored)
+        ]
+        known = [level for level in levels if level not in unknown or len(levels) < 3]
+        censored = censored or _censored(column, [v for v in known if v != event], times, known)
+        if not (events := [level for level in known if level not in censored]):
             raise InputError(
-                f"There are no events: {name} holds only {listed(map(quoted, levels))}, which is "
+                f"There are no events: {name} holds only {listed(map(quoted, known))}, which is "
                 "taken to mean that follow-up ended without one."
             )
-        counts = codes.value_counts()
-        event = event or max(
-            events, key=lambda v: (bool(_EVENT.search(v.lower())), counts[levels.index(v)])
-        )
+        event = event or max(events, key=lambda value: (_names_main_event(value), counts[value]))
+        competing = (value for value in events if value != event)
         return cls(
-            (event, *(v for v in events if v != event)), tuple(v for v in levels if v in censored)
+            (event, *competing),
+            tuple(v for v in known if v in censored),
+            tuple(v for v in levels if v not in known),
         )
 
     def text(self, column: object, kind: int) -> str:
@@ -96,11 +90,22 @@ class Status:
 
     def encode(self, column: pd.Series) -> Floats:
         """Each row's kind of ending, or NaN."""
-        kinds = dict.fromkeys(self.censored, CENSORED) | {
-            v: at for at, v in enumerate(self.events, EVENT)
-        }
+        kinds: dict[str, float] = {value: at for at, value in enumerate(self.events, EVENT)}
+        kinds |= dict.fromkeys(self.censored, CENSORED) | dict.fromkeys(self.unknown, np.nan)
         codes, values = pd.factorize(column)
         return np.array([*(kinds[value_text(value)] for value in values), np.nan])[codes]
+
+
+def _level(value: str, levels: Sequence[str], name: str) -> str:
+    """The one that the user means, in whatever case they typed it."""
+    alike = [level for level in levels if level.casefold() == value.casefold()]
+    if not alike:
+        raise InputError(f"No row has {quoted(value)} in {name}. It holds {named(levels, 8)}.")
+    return value if value in alike else alike[0]
+
+
+def _names_main_event(value: str) -> bool:
+    return bool(_EVENT.search(value.lower())) and "other" not in value.lower()
 
 
 def _censored(
@@ -109,7 +114,7 @@ def _censored(
     """Among the `free` levels, those that mean no event. A lone level is an event unless it says
     otherwise."""
     if {level.lower() for level in levels} <= _NO | _YES:
-        words = _YES if _NAMES_NO_EVENT & set(words_in(column.name)) else _NO
+        words = _YES if any(map(_NAMES_NO_EVENT.fullmatch, words_in(column.name))) else _NO
         said = [v for v in free if v.lower() in words]
     else:
         said = [v for v in free if _NO_EVENT.search(v.lower().replace("_", " "))]
@@ -127,6 +132,11 @@ def _censored(
 def names_death(text: str) -> bool:
     """Whether an event, as `Status.text` names it, is plainly a death."""
     return bool(_DEATH.search(text.lower())) and "=" not in text
+
+
+def is_plain_death(value: str) -> bool:
+    """With no cause that would set it apart from another."""
+    return bool(_DEATH.fullmatch(value.lower()))
 
 
 def times_in(column: pd.Series) -> Floats:

@@ -143,7 +143,7 @@ def encoded(findings: Findings, column: pd.Series) -> tuple[Floats, tuple[str, .
         raise InputError(f"{name} holds dates or times. Turn it into a number, such as days.")
     if column.head(_MOST_COMPARED).nunique() < 2 and column.nunique() < 2:
         what = "has the same value" if column.notna().any() else "is empty"
-        raise InputError(f"{name} {what} in every row, so it cannot differ between clusters.")
+        raise InputError(f"{name} {what} in every row, so it can tell nothing.")
     levels: tuple[str, ...] = ()
     if holds_numbers(column):
         values = numbers_in(column)

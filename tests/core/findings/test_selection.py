@@ -5,7 +5,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from benchmarks import populations
 from benchmarks.populations import groups_in_gaps_alone
-from mnar_core import Cancelled, InputError, load_dataset, select_k, simulate
+from mnar_core import Cancelled, InputError, MNARMixture, load_dataset, select_k, simulate
 from mnar_core.arrays import adjusted_rand
 from mnar_core.findings.k_choice.merit import Merits
 from mnar_core.findings.k_selection import _weighed

@@ -97,6 +97,8 @@ def test_unusable_designs_are_refused(survey):
         plain.with_design(strata="stratum", sampling_unit="stratum").outcome("score")
     with pytest.raises(InputError, match="“psu” is empty in 1 row"):
         plain.with_design(sampling_unit=frame["psu"].mask(frame.index == 0))
+    with pytest.raises(InputError, match="1 sampling unit in 1 stratum"):
+        plain.with_design(sampling_unit=np.ones(600)).outcome("score")
     with pytest.raises(InputError, match="needs strata"):
         plain.with_design()
 

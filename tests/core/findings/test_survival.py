@@ -9,6 +9,8 @@ from statsmodels.duration.survfunc import CumIncidenceRight, SurvfuncRight, surv
 
 from mnar_core import Clusters, InputError
 from mnar_core.analysis.column_hints import outcome_like, survival_pair
+from mnar_core.findings.fit_findings import Findings
+from mnar_core.findings.survival.comparison import survival_of
 from mnar_core.findings.survival.status import Status
 from tests.support.studies import clusters_of, cohort
 
@@ -147,6 +149,13 @@ def test_whole_weights_are_repeats():
             ("Alive", "Lost to follow-up"),
         ),
         ("end", ["B", "A"], ("B",), ("A",)),
+        ("event_free", [0, 1], ("0",), ("1",)),
+        (
+            "end",
+            ["died of disease", "alive", "died of other causes", "died of other causes"],
+            ("died of disease", "died of other causes"),
+            ("alive",),
+        ),
         ("event", [1, 1], ("1",), ()),
     ],
 )
@@ -161,6 +170,38 @@ def test_the_user_decides_what_the_event_is(certain):
     pd.testing.assert_frame_equal(flipped, clusters.survival("days", "died"))
     merged = clusters.survival_curves("days", "status", censored_values=[0, 1])
     pd.testing.assert_frame_equal(merged, clusters.survival_curves("days", "died"))
+
+
+def test_an_unknown_status_is_a_gap_and_a_doubtful_one_is_named(certain):
+    frame, _, clusters = certain
+    words = frame["died"].map({0: "Alive", 1: "Dead"})
+    for status, gap in [(words, "Unknown"), (frame["died"], 99)]:
+        with pytest.warns(UserWarning, match="9 rows with no value"):
+            found, expected = (
+                clusters.survival("days", status.mask(frame.index < 9, x)) for x in (gap, None)
+            )
+        pd.testing.assert_frame_equal(found, expected)
+    with pytest.warns(UserWarning, match="“Dead” and “deceased” count as different events"):
+        clusters.survival(
+            "days",
+            words.replace("Dead", "deceased").where(frame.index < 150, words),
+            event_value="dead",
+        )
+    with pytest.warns(UserWarning, match="If the status is the other way round"):
+        clusters.survival("days", 2 - frame["died"])
+
+
+def test_the_uncorrected_figures_are_those_of_the_assigned_clusters():
+    frame = cohort(6, apart=1.04)[0]
+    model = clusters_of(frame).model
+    plain = survival_of(Findings(model, frame), frame["days"], frame["died"]).uncorrected
+    cox = PHReg(frame["days"], model.labels_[:, None] * 1.0, frame["died"], ties="efron").fit()
+    assert plain.table["log_hazard_ratio"][0] == pytest.approx(cox.params[0], abs=1e-4)
+    first = frame[model.labels_ == 0]
+    expected = SurvfuncRight(first["days"], first["died"])
+    np.testing.assert_allclose(
+        1 - plain.curves[0][0].at(expected.surv_times)[0], expected.surv_prob
+    )
 
 
 def test_the_pair_of_columns_is_proposed():
