@@ -40,15 +40,14 @@ def chart(
     width: int = WIDTH,
     about: str = "",
     **events: Any,
-) -> Any:
+) -> None:
     """`width` is that of the downloaded picture, which is named after what it is `about`, or else
-    after its axes. Returns what the user has selected, if the `events` allow that."""
+    after its axes. The `events` are Streamlit's, such as `on_select`."""
     layout = figure.layout
     about = about or html.unescape(f"{layout.yaxis.title.text} by {layout.xaxis.title.text}")
     with st.container(gap=None):
-        event = st.plotly_chart(figure, key=key, config=_CONFIG, alt=reading or about, **events)
+        st.plotly_chart(figure, key=key, config=_CONFIG, alt=reading or about, **events)
         offer_figure(lambda: figure, key, about, reading, width)
-    return event
 
 
 def offer_figure(
@@ -56,6 +55,11 @@ def offer_figure(
 ) -> None:
     files = {"svg": lambda: as_svg(draw(), width), "png": lambda: as_png(draw(), width)}
     _offer(files, key, about, reading)
+
+
+def grid_height(n_rows: int) -> int:
+    """In pixels, with its heading."""
+    return 38 + 35 * n_rows
 
 
 def table(

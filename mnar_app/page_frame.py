@@ -157,11 +157,9 @@ def _status(session: Session) -> str:
     return "---\n" + "\n\n".join(blocks)
 
 
-def fold(
-    label: str, draw: Callable[[], None], is_open: bool = False, key: str | None = None
-) -> None:
+def fold(label: str, draw: Callable[[], None], key: str | None = None) -> None:
     """A folded section, whose content costs nothing until it is opened."""
-    section = st.expander(label, expanded=is_open, key=key, on_change="rerun")
+    section = st.expander(label, key=key, on_change="rerun")
     if section.open:
         with section:
             draw()

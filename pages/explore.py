@@ -7,7 +7,7 @@ import streamlit as st
 
 from mnar_app.blocks import draw
 from mnar_app.cards import draw_cards
-from mnar_app.charts import chart, offer_table
+from mnar_app.charts import chart, grid_height, offer_table
 from mnar_app.controls.row_filter import show_filter
 from mnar_app.page_frame import beside_the_title, start_page
 from mnar_app.page_guards import need_data
@@ -102,7 +102,7 @@ def list_rows(analysis: Analysis, rows: Ints, key: str, which: str) -> None:
     st.dataframe(
         listed,
         key=key,
-        height=min(320, 38 + 35 * len(rows)),
+        height=min(320, grid_height(len(rows))),
         placeholder="",
         on_select="rerun",
         selection_mode="single-row",

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import streamlit as st
 
+from mnar_app.charts import grid_height
 from mnar_app.page_frame import fold
 from mnar_app.safe_markdown import answer, md
 from mnar_app.session import Session
@@ -51,7 +52,7 @@ def edit_roles(session: Session, data: PreparedData) -> None:
         key=key,
         on_change=apply,
         hide_index=True,
-        height=38 + 35 * min(len(names), _MOST_VISIBLE),
+        height=grid_height(min(len(names), _MOST_VISIBLE)),
         disabled=overview.columns.drop(["Use", "Role"]).tolist(),
         column_config={
             "Use": config.CheckboxColumn(width=64, pinned=True, help="Whether it is clustered on."),
@@ -74,7 +75,11 @@ def edit_roles(session: Session, data: PreparedData) -> None:
             ),
         },
     )
-    st.caption("Untick a column to leave it out of the clusters. Double-click a role to change it.")
+    n_drawn = len(data.sampled_views[names[0]].values)
+    st.caption(
+        "Untick a column to leave it out of the clusters. Double-click a role to change it."
+        + f" Shapes and ranges are of a sample of {n_drawn:,} rows." * (n_drawn < len(data.kept))
+    )
 
 
 def _edited(
@@ -138,7 +143,7 @@ def first_rows(data: PreparedData) -> None:
         preview,
         column_config=tooltips,
         placeholder="",
-        height=38 + 35 * min(len(rows), _MOST_VISIBLE),
+        height=grid_height(min(len(rows), _MOST_VISIBLE)),
     )
     if len(rows) < len(data.kept):
         st.caption(f"The first {len(rows)} rows. Explore finds any other.")

@@ -26,12 +26,12 @@ _FEW_VALUES = 5
 _UNEVEN = 0.05
 
 
-def profile_plots(findings: Findings, most_panels: int | None = None) -> list[go.Figure]:
+def profile_plots(findings: Findings) -> list[go.Figure]:
     """From the most telling variable. A wide table takes several panels, on one scale."""
     measures = findings.portrait.profile if np.count_nonzero(findings.sizes) > 1 else []
     if not measures:
         return []
-    panels = np.array_split(np.arange(len(measures)), n_panels(findings))[:most_panels]
+    panels = np.array_split(np.arange(len(measures)), n_panels(findings))
     places = np.array([_places(measures[at]) for at in np.concatenate(panels)])
     low, high = np.nanmin(places, initial=-0.5), np.nanmax(places, initial=0.5)
     margin = 0.15 * (high - low)

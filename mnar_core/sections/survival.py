@@ -11,7 +11,7 @@ from mnar_core.analysis.related import Refusal
 from mnar_core.arrays import Floats
 from mnar_core.figures.survival import survival_plot
 from mnar_core.findings.survival.comparison import Survival, even_times
-from mnar_core.sections.blocks import Block, Figures, Sheet, Table, numbered, section
+from mnar_core.sections.blocks import Block, Figures, Note, Sheet, Table, numbered, section
 from mnar_core.sections.survival_words import time_text, words_on
 from mnar_core.sections.three_step_notes import ratio_text, refused
 from mnar_core.wording import (
@@ -135,7 +135,9 @@ def _at_landmarks(result: Survival) -> Table:
         reading += " Square brackets hold the share without the correction for misplaced rows."
     index = pd.Index([f"{time:,.10g}" for time in times], name=str(result.time_name))
     printed = pd.DataFrame(cells, index, result.names)
-    return Table("Survival at times", f"{about}, at some times", values, printed, reading)
+    return Table(
+        "Survival at times", f"{about}, at some times", values, printed, note=Note(reading)
+    )
 
 
 def _shares_at(result: Survival, times: Floats) -> Floats:
