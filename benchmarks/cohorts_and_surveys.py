@@ -4,6 +4,7 @@ python -m benchmarks.cohorts_and_surveys [survival] [groups] [design] [cost] [--
 """
 
 import argparse
+import math
 import time
 import tracemalloc
 import warnings
@@ -65,17 +66,18 @@ def _survival(n: int, kind: str, seed: int) -> Trial:
     trial = {
         "misplaced": np.mean((clusters.model.labels_ == high) != classes),
         "log hazard ratio": ratio["log_hazard_ratio"],
-        "its coverage": ratio["low"] < np.e < ratio["high"],
+        "its coverage": ratio["low"] < math.e < ratio["high"],
         "proportionality rejected": found.attrs["tests"]["proportional hazards"]["p"] < 0.05,
         "no difference: log-rank": null.attrs["tests"]["log-rank"]["p"] < 0.05,
         "no difference: Wald": null["p"].iloc[0] < 0.05,
     }
     covered = []
-    for k, rate in [(high, 0.5 * np.e), (1 - high, 0.5)]:
+    for k, rate in [(high, 0.5 * math.e), (1 - high, 0.5)]:
         own = curves[curves["cluster"] == f"Cluster {k + 1}"]
         at, truth = own.iloc[own["time"].searchsorted(_TIMES, "right") - 1], np.exp(-rate * _TIMES)
         trial |= {
-            f"error {rate} {t}": e for t, e in zip(_TIMES, at["survival"] - truth, strict=True)
+            f"error {rate} {t}": error
+            for t, error in zip(_TIMES, at["survival"] - truth, strict=True)
         }
         covered += list((at["low"] < truth) & (truth < at["high"]))
     return trial | {"bands' coverage": np.mean(covered)}
@@ -124,10 +126,10 @@ def _design(kind: str, preset: str, seed: int) -> Trial:
         results = {
             "size": (clusters.shares().iloc[high], 0.5),
             "mean": (clusters.outcome("y").iloc[high], 1),
-            "odds ratio": (clusters.predictors(["x"], reference=2 - high).iloc[1], np.e),
+            "odds ratio": (clusters.predictors(["x"], reference=2 - high).iloc[1], math.e),
             "hazard ratio": (
                 clusters.survival("time", np.ones(len(x)), reference=2 - high).iloc[0],
-                np.e,
+                math.e,
             ),
         }
         trial |= {
