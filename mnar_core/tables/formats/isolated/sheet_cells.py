@@ -16,12 +16,18 @@ def read(content: bytes, sheet: str | None, most_columns: int) -> dict[str, Any]
     if sheet is not None and sheet not in names:
         return {"sheets": names}
     visible = [item.name for item in sheets if item.visible == SheetVisibleEnum.Visible]
-    opened = [book.get_sheet_by_name(name) for name in ([sheet] if sheet else visible or names)]
+    is_ods = (
+        content[:2] == b"PK" and "content.xml" in zipfile.ZipFile(io.BytesIO(content)).namelist()
+    )
+    opened = [
+        book.get_sheet_by_name(name, load_merged_cells=not is_ods)
+        for name in ([sheet] if sheet else visible or names)
+    ]
     sizes = [item.height * max(item.width - 1, 0.1) for item in opened]
     chosen = next(item for item, size in zip(opened, sizes, strict=True) if 5 * size >= max(sizes))
     rows = chosen.to_python() if chosen.width <= most_columns else []
     above, left = chosen.start or (0, 0)
-    merged = chosen.merged_cell_ranges or _merged_in_ods(content, chosen.name)
+    merged = _merged_in_ods(content, chosen.name) if is_ods else chosen.merged_cell_ranges
     return {
         "sheets": names,
         "sheet": chosen.name,
@@ -33,8 +39,6 @@ def read(content: bytes, sheet: str | None, most_columns: int) -> dict[str, Any]
 
 def _merged_in_ods(content: bytes, sheet: str) -> list[tuple[tuple[int, int], tuple[int, int]]]:
     """calamine gives the merged cells of Excel's formats only."""
-    if b"opendocument.spreadsheet" not in content[:200]:
-        return []
     document = zipfile.ZipFile(io.BytesIO(content)).read("content.xml")
     if b"-spanned" not in document:
         return []
