@@ -4,7 +4,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from mnar_app.charts import chart
-from mnar_app.controls.sources import start_reading, upload_source
+from mnar_app.controls.sources import TRIAL, start_reading, upload_source
 from mnar_app.page_frame import go_to, link, next_step, start_page
 from mnar_app.page_guards import EXAMPLE, open_example
 from mnar_app.safe_markdown import md
@@ -52,7 +52,14 @@ with words:
     if upload := upload_source():
         start_reading(session, upload)
         go_to("Data")
-    link("Learn", "How it works")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        link("Learn", "How it works")
+        if st.button(
+            "See a trial with drop-out", type="tertiary", icon=":material/timeline:", help=TRIAL
+        ):
+            session.load(PreparedData.example_trial())
+            session.analyse()
+            go_to("Clusters")
     st.caption("MNAR stands for “missing not at random”.")
 with drawing:
     chart(

@@ -5,10 +5,12 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
+_PLURALS = {"person": "people"}
+
 
 def counted(count: float | np.number, noun: str, plural: str | None = None) -> str:
     """'1 row', '1,200 rows'."""
-    return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
+    return f"{count:,.0f} {noun if count == 1 else plural or _PLURALS.get(noun, noun + 's')}"
 
 
 def spelled(count: int) -> str:

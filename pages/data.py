@@ -5,12 +5,12 @@ from functools import partial
 import streamlit as st
 
 from mnar_app.blocks import show
-from mnar_app.controls import reading
+from mnar_app.controls import reading, visits
 from mnar_app.controls.columns import edit_levels, edit_roles, first_rows
 from mnar_app.controls.row_filter import edit_filter, show_filter
 from mnar_app.controls.sources import choose_source
 from mnar_app.jobs import DATA
-from mnar_app.page_frame import beside_the_title, next_step, show_job, start_page, tabs
+from mnar_app.page_frame import beside_the_title, fold, next_step, show_job, start_page, tabs
 from mnar_app.page_guards import analyse_button
 from mnar_app.safe_markdown import answer, line_with_buttons, md
 from mnar_app.session import Session
@@ -23,6 +23,10 @@ def columns(session: Session, data: PreparedData) -> None:
     edit_roles(session, data)
     show(session, session.current, spoilt_scales)
     edit_levels(session, data)
+    if data.is_users_own and not data.known_visits:
+        fold(
+            "Columns that are one measure at several visits", partial(visits.declare, session, data)
+        )
     if data.bundled:
         st.caption(md(f"{data.bundled.description} Source: {data.bundled.credit}"))
 
@@ -62,6 +66,8 @@ with st.container(gap="xsmall"):
         show(session, session.current, suspected_codes, *ON_TABLE, unused_weights)
     show_filter(session, data)
 sections = {"Columns": columns, "Rows": rows}
+if data.known_visits:
+    sections["Visits"] = visits.schedule
 if data.is_users_own:
     sections["How it was read"] = reading.how_it_was_read
 tabs({name: partial(section, session, data) for name, section in sections.items()})

@@ -8,11 +8,12 @@ from mnar_app.blocks import show
 from mnar_app.controls.add_gaps import add_gaps
 from mnar_app.controls.gap_rules import edit_rules
 from mnar_app.controls.row_filter import show_filter
+from mnar_app.controls.visits import who_leaves
 from mnar_app.jobs import DATA, FIT
 from mnar_app.page_frame import show_job, start_page, tabs
 from mnar_app.page_guards import need_data
 from mnar_app.safe_markdown import answer
-from mnar_core.sections import cautions, gaps
+from mnar_core.sections import cautions, drop_out, gaps
 
 session = start_page("Missingness", DATA, FIT)
 data = need_data(session)
@@ -37,7 +38,8 @@ def where_they_are() -> None:
 
 
 with st.container():
-    show(session, analysis, gaps.gap_story, with_share=True)
+    show(session, analysis, drop_out.opening)
+    show(session, analysis, gaps.gap_story, with_share=not data.visits)
 with st.container():
     show_filter(session, data)
     show(session, analysis, cautions.suspected_codes)
@@ -45,6 +47,7 @@ with st.container():
     show_job(session, FIT)
 tabs(
     {
+        **({"Drop-out": partial(who_leaves, session, data)} if data.visits else {}),
         "Where they are": where_they_are,
         "Rules": partial(edit_rules, session, data),
         "Add gaps": partial(add_gaps, session, data),

@@ -10,7 +10,8 @@ import typer
 from mnar_app.cli import Flags, column_flag, flag
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
-from mnar_core.model.gap_rules.rules import Among, Between, Condition, Gate, Rule
+from mnar_core.model.gap_rules.rules import Rule
+from mnar_core.tables.conditions import Among, Between, Condition, Gate
 from mnar_core.wording import named, quoted, value_text
 
 _FORMS = "'age >= 20', 'age <= 65', 'age = 20 to 65', 'sex = f', 'job != a | b' or 'bmi recorded'"
@@ -40,13 +41,14 @@ EVIDENCE_FLAGS: Flags = {
 def with_gap_flags(data: PreparedData, context: typer.Context) -> PreparedData:
     """From the flags above, as far as the command has them."""
     given = context.params
+    data, conditions = _before_spreading(data, list(given["where"] or ()))
     choices = replace(
         data.gap_choices,
         drops_copies=given.get("drop_copies", False),
         rejected=tuple(given["no_rule"] or ()),
         ignored=tuple(given.get("ignore_gaps") or ()),
         counts_kinds=given.get("count_kinds", False),
-        filters=tuple(_gate(text, data) for text in given["where"] or ()),
+        filters=tuple(_gate(text, data) for text in conditions),
     )
     for text in given["rule"] or ():
         choices = choices.with_rule(_rule(text, data))
@@ -65,6 +67,21 @@ def with_gap_flags(data: PreparedData, context: typer.Context) -> PreparedData:
             "for them, add --accept-codes or --missing."
         )
     return data
+
+
+def _before_spreading(data: PreparedData, texts: list[str]) -> tuple[PreparedData, list[str]]:
+    """A condition on a column that changes by visit acts before spreading. Returns the others."""
+    options = data.table.options
+    if options.one_row_per is None:
+        return data, texts
+    # Of one row a person, a condition on the visit is meant for the rows to choose from.
+    columns = set(data.roles) - {options.visit}
+    early = [text for text in texts if not any(map(text.lstrip().startswith, columns))]
+    if not early:
+        return data, texts
+    long = data.read_with(replace(options, one_row_per=None))
+    where = tuple(_gate(text, long) for text in early)
+    return data.read_with(replace(options, where=where)), [t for t in texts if t not in early]
 
 
 def _rule(text: str, data: PreparedData) -> Rule:

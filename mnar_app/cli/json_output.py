@@ -19,6 +19,8 @@ from mnar_core.saved_fields import table_rows
 from mnar_core.sections import classical, groups, relations, survey_design, survival, survival_words
 from mnar_core.sections.cards import descriptions, suggested_names
 from mnar_core.sections.checks import checks_sentence
+from mnar_core.sections.courses import courses_table
+from mnar_core.sections.drop_out import story_of_visits
 from mnar_core.sections.gaps import rule_sentence, rules_by_column, story_lines
 from mnar_core.sections.headline import grouping_sentence, headline_text
 from mnar_core.sections.short_rules import rules_table
@@ -160,17 +162,29 @@ def fit_as_json(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
         "column_descriptions": data.table.descriptions,
         "notes": notes,
         "headline": headline_text(findings),
-        "gaps": gaps_as_json(data),
+        "gaps": gaps_as_json(analysis),
+        **visits_as_json(data),
+        "courses": table_rows(courses_table(findings)) if findings.courses else [],
         "n_left_out": len(data.all_rows) - len(data.frame),
         "clusters": _by_row_of_file(data, findings.clusters),
     }
 
 
-def gaps_as_json(data: PreparedData) -> dict[str, Any]:
+def visits_as_json(data: PreparedData) -> dict[str, Any]:
+    """`drop_out` is empty unless people leave."""
+    found = data.drop_out
+    return {
+        "visits": data.visits and data.visits.plain,
+        "drop_out": table_rows(found.table.reset_index()) if found and found.is_found else [],
+    }
+
+
+def gaps_as_json(analysis: Analysis) -> dict[str, Any]:
+    data = analysis.data
     story = data.gap_setup.story
     columns = rules_by_column(story).astype(object)
     return {
-        "story": story_lines(story),
+        "story": [*story_of_visits(analysis), *story_lines(story)],
         "columns": columns.where(columns.notna(), None).to_dict("index"),
         "rules": [
             {**one.rule.plain, "sentence": rule_sentence(one), "exceptions": one.exception_names}

@@ -24,13 +24,23 @@ def predict(
             help=f"A file to write: {', '.join(ROW_WRITERS)}. Without it, CSV is printed."
         ),
     ] = None,
+    ongoing: Annotated[
+        bool | None,
+        typer.Option(
+            "--ongoing/--finished",
+            help="Whether visits that these people lack are still to come, or they have left. By "
+            "default they are to come if the file ends before the last visit.",
+        ),
+    ] = None,
     as_json: terminal.AsJson = False,
     **shared: Any,
 ) -> None:
     check_outputs(out or [], ROW_WRITERS, model, *reading_flags.input_files(file, context))
     scorer = open_model(load_source(model).content)
     scored = scorer.score(
-        reading_flags.source_of(file, context), reading_flags.read_options(context)
+        reading_flags.source_of(file, context),
+        reading_flags.read_options(context),
+        is_ongoing=ongoing,
     )
     rows = LabelledRows(scored.table, scored.probabilities, scored.cluster_names)
     for path in out or []:

@@ -1,6 +1,7 @@
 """The options for reading a file, which the commands share."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from mnar_app.cli import Flags, flag
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
 from mnar_core.tables.reading import load_with_catalogue
+from mnar_core.tables.schedules import schedule_items
 from mnar_core.tables.table import ReadOptions, RowRole, Source
 from mnar_core.wording import quoted
 
@@ -42,13 +44,32 @@ TABLE_FLAGS: Flags = {
     "no_choices": flag(list[str], "A column that does not, though it looks so."),
     "one_row_per": flag(str, "The column that says whose each row is, for one row each."),
     "repeats": flag(str, "With --one-row-per: spread (the default), first or last."),
+    "visit": flag(str, "With --one-row-per: the column of names, numbers or dates that says when."),
+    "schedule": flag(
+        str,
+        "The visits' times, such as 0,2,6, or their names in order.",
+    ),
+    "no_visits": flag(
+        bool, "Take no columns as visits, whatever their names.", False, "--no-visits"
+    ),
 }
 
 
 def data_of(file: Path, context: typer.Context) -> PreparedData:
     data = PreparedData.from_source(source_of(file, context), read_options(context))
-    suspects = data.table.suspected_codes
-    return data.with_codes(suspects) if context.params["accept_codes"] and suspects else data
+    given, suspects = context.params, data.table.suspected_codes
+    data = data.with_codes(suspects) if given["accept_codes"] and suspects else data
+    if given["no_visits"]:
+        return data.with_gap_choices(replace(data.gap_choices, has_no_visits=True))
+    if not given["schedule"] or given["one_row_per"]:
+        return data
+    if (visits := data.offered_visits) is None:
+        raise InputError(
+            "--schedule needs visits: columns with names such as pain_1 and pain_2, or "
+            "--one-row-per and --visit."
+        )
+    timed = visits.with_times(schedule_items(given["schedule"]))
+    return data.with_gap_choices(replace(data.gap_choices, visits=timed))
 
 
 def input_files(file: Path, context: typer.Context) -> list[Path]:
@@ -72,10 +93,11 @@ def read_options(context: typer.Context) -> ReadOptions:
     layout = "header", "skip_rows", "footer_rows", "keep_empty_rows", "fill_down"
     choices = dict.fromkeys(given.get("choices") or (), True)
     choices |= dict.fromkeys(given.get("no_choices") or (), False)
-    if given.get("repeats") and not given.get("one_row_per"):
-        raise InputError(
-            "--repeats needs --one-row-per, with the column that says whose each row is."
-        )
+    for name in ("repeats", "visit"):
+        if given.get(name) and not given.get("one_row_per"):
+            raise InputError(
+                f"--{name} needs --one-row-per, with the column that says whose each row is."
+            )
     return ReadOptions(
         **{
             name: given[name]
@@ -89,6 +111,8 @@ def read_options(context: typer.Context) -> ReadOptions:
         choices=choices,
         one_row_per=given.get("one_row_per"),
         repeats=given.get("repeats") or ReadOptions.repeats,
+        visit=given.get("visit"),
+        schedule=schedule_items(given.get("schedule") or "") if given.get("one_row_per") else (),
     )
 
 

@@ -13,9 +13,9 @@ import typer
 
 from mnar_core.analysis import remedies
 from mnar_core.export.safe_writing import write_whole
-from mnar_core.model.gap_rules.rules import Among, Condition, Gate
 from mnar_core.progress import ProgressCallback
 from mnar_core.sections.headline import rows_past
+from mnar_core.tables.conditions import Among, Condition, Gate
 from mnar_core.wording import printable, value_text
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
@@ -28,6 +28,7 @@ _FIXED = {
     ),
     remedies.CompareOnAllRows: "To use every row, add --all-rows.",
     remedies.OneRowEach: "For one row each, name that column after --one-row-per.",
+    remedies.NoVisits: "If those are no visits, add --no-visits.",
     remedies.DropCopies: "To leave them out, add --drop-copies.",
     remedies.TakeAsCodes: (
         "If any of those numbers are only codes, name the column after --categorical."
@@ -88,6 +89,9 @@ def hint(remedy: remedies.AnyRemedy) -> str:
             parts = {"--strata": strata, "--sampling-unit": unit}.items()
             flags = [f"{flag} {shlex.quote(name)}" for flag, name in parts if name]
             return f"To use it, add {' '.join(flags)}"
+        case remedies.OneRowEach(person, str(visit)):
+            flags = [f"--one-row-per {shlex.quote(person)}", f"--visit {shlex.quote(visit)}"]
+            return f"To follow each person's course, add {' '.join(flags)}"
         case remedies.OtherWeightKind(kind):
             return f"If that is wrong, add --weight-kind {kind}."
         case remedies.IgnoreGaps(restating):

@@ -99,6 +99,8 @@ def _choose_injection(session: Session, data: PreparedData) -> Injection | None:
 def _choose_rate(session: Session, data: PreparedData, mechanism: str, last: Rate) -> Rate:
     def slider(label: str, default: float, key: str) -> float:
         explanation = "The share of the recorded values to hide, in each column."
+        if MECHANISMS[mechanism].is_in_order:
+            explanation = "The share of the rows that leave before the last visit."
         chosen = st.slider(
             label, 0, 95, round(100 * default), 1, "%d%%", help=explanation, **session.kept(key)
         )
@@ -113,7 +115,8 @@ def _choose_rate(session: Session, data: PreparedData, mechanism: str, last: Rat
                 name: slider(f"Share to hide in {md(name)}", default, f"rate-{name}")
                 for name, default in zip(classes, spread_rates(0.3, len(classes)), strict=True)
             }
-    return slider("Share to hide", 0.3 if isinstance(last, Mapping) else min(last, 0.95), "rate")
+    label = "Share who leave" if MECHANISMS[mechanism].is_in_order else "Share to hide"
+    return slider(label, 0.3 if isinstance(last, Mapping) else min(last, 0.95), "rate")
 
 
 def _choose_side_and_seed(

@@ -10,6 +10,7 @@ from mnar_app.cards import draw_cards, draw_key
 from mnar_app.charts import offer_figure
 from mnar_app.controls.remedies import refit_button
 from mnar_app.controls.row_filter import show_filter
+from mnar_app.controls.visits import draw_courses
 from mnar_app.jobs import CHECKS
 from mnar_app.open_tabs import keep
 from mnar_app.page_frame import fold, link, show_job
@@ -28,6 +29,8 @@ from mnar_core.sections import (
     checks,
     classical,
     comparisons,
+    courses,
+    drop_out,
     gaps,
     headline,
     outlines,
@@ -39,6 +42,7 @@ from mnar_core.wording import counted
 
 _USUALLY_DRAWN, _MOST_IN_A_PROFILE = 6, 200
 _BARS = "Figures are means or shares. A bar is the distance from the average of all rows."
+_COURSE_BARS = "A change is each person's own, among those who were seen at that visit."
 _RELATIONS = {"finer": "finer", "coarser": "coarser", "across": "different"}
 _WAYS_TO_CHANGE = {
     Topic.COLUMNS: ("Data", "Change the roles"),
@@ -91,13 +95,14 @@ def overview(session: Session, analysis: Analysis) -> None:
         if analysis.n_clusters > 1:
             shown = cards.cards_of(analysis.findings)
             draw_cards(shown[:MOST_CARDS], analysis.data.table.descriptions)
-            st.caption(
-                _BARS + " The other clusters are under Profiles." * (len(shown) > MOST_CARDS)
-            )
+            more = " The other clusters are under Profiles." * (len(shown) > MOST_CARDS)
+            st.caption((_COURSE_BARS if analysis.findings.courses else _BARS) + more)
         else:
             show(session, analysis, headline.other_groupings)
+        show(session, analysis, drop_out.by_group)
+        show(session, analysis, courses.by_arm, with_table=False)
     with right, st.container(gap="xsmall"):
-        _picture(analysis)
+        draw_courses(session, analysis) if analysis.findings.courses else _picture(analysis)
         names = analysis.findings.cluster_names
         remarks([headline.grouping_sentence(other, names) for other in analysis.alternatives])
     with st.container(gap="xsmall"):
@@ -185,6 +190,7 @@ def _decisions(session: Session, analysis: Analysis) -> None:
 
 def profile(session: Session, analysis: Analysis) -> None:
     findings, drawing = analysis.findings, st.container()
+    show(session, analysis, courses.by_visit, headed=False)
     shows_all = len(findings.portrait.profile) > profiles.USUALLY_PROFILED and st.toggle(
         "Show more variables", help="The less telling ones.", **session.kept("whole-profile")
     )
@@ -246,7 +252,12 @@ def against_other_columns(session: Session, analysis: Analysis) -> None:
         answer("No other column is left to compare with. Take one out of the fit on the Data page.")
         return
     name = st.selectbox(
-        "Column", others, width=320, help="One that the fit never saw.", **session.kept("against")
+        "Column",
+        others,
+        others.index(data.arm) if data.arm in others and not data.label else 0,
+        width=320,
+        help="One that the fit never saw.",
+        **session.kept("against"),
     )
     if name == data.label and analysis.findings.agreement:
         show(session, analysis, comparisons.known_classes, headed=False)

@@ -13,6 +13,7 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings, smoothed_columns
 from mnar_core.errors import InputError
 from mnar_core.model.model_options import SETTINGS
+from mnar_core.sections import courses
 from mnar_core.sections.profiles import smoothing
 
 _BANDWIDTH_MULTIPLIERS = (*(tenths / 10 for tenths in range(1, 11)), 1.25, 1.5, 2.0, 3.0, 4.0, 5.0)
@@ -76,7 +77,14 @@ def model_settings(session: Session, data: PreparedData, settings: Settings) -> 
 
 def _option(session: Session, settings: Settings, name: str) -> str:
     setting = SETTINGS[name]
-    labels = {key: option.label for key, option in setting.options.items()}
+    has_visits = session.current.data.visits is not None
+    labels = {
+        key: option.label
+        for key, option in setting.options.items()
+        if has_visits
+        or key == getattr(settings, name)
+        or not getattr(option, "follows_visits", False)
+    }
     return st.radio(
         setting.title,
         list(labels),
@@ -135,6 +143,11 @@ def _bandwidth_in_use(session: Session, name: str) -> float:
 
 def draw_smoothing(session: Session) -> None:
     analysis = session.current
+    mixture = analysis.model.mixture_ if analysis.is_fitted else None
+    if mixture and mixture.followed and not mixture.scores_by_kernels:
+        st.caption("The smoothing does not change these clusters, since they are courses.")
+        show(session, analysis, courses.pictures, most=1)
+        return
     if not (columns := smoothed_columns(analysis.data)):
         st.caption("No variable is continuous, so there is nothing to smooth.")
         return

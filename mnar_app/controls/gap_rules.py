@@ -15,9 +15,10 @@ from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.findings.gap_story import RuleCoverage
-from mnar_core.model.gap_rules.rules import Gate, Rule
+from mnar_core.model.gap_rules.rules import Rule
 from mnar_core.sections.gaps import exceptions_sentence, kinds_in_file, rule_in_story
 from mnar_core.sections.rows import MOST_LISTED, exception_rows
+from mnar_core.tables.conditions import Gate
 from mnar_core.wording import counted, named
 
 # A longer list is searched, and not read.

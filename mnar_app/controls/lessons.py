@@ -9,6 +9,7 @@ from mnar_app.charts import chart, chart_grid
 from mnar_app.safe_markdown import answer
 from mnar_core.experiments import lesson_experiments
 from mnar_core.experiments.studies import ranking_sentence
+from mnar_core.figures.courses import mean_of_stayers_plot
 from mnar_core.figures.fits import convergence
 from mnar_core.figures.gaps import gap_matrix, hidden_values, rule_picture
 from mnar_core.figures.profiles import distribution
@@ -131,6 +132,28 @@ def blocks_and_gates() -> None:
     )
 
 
+def drop_out() -> None:
+    _question("Can a treatment that does nothing seem to work?")
+    names = {"high": "Those who feel worse", "low": "Those who feel better"}
+    with st.container(horizontal=True, gap="large"):
+        side = _choice("leavers", "Who leaves", names, "high", "A high score is a bad one.")
+        control = _control("leave", "Of 3,000 patients, by week 12.", width=280)
+        rate = st.slider("How many leave", 0, 80, 50, 5, "%d%%", **control)
+    sentence, visits, means = lesson_experiments.those_who_stay(side or "high", rate / 100)
+    answer(sentence)
+    chart(mean_of_stayers_plot(visits, means), "stayers", "A study sees only the grey line.")
+    _moral(
+        "Yes. Each visit's mean is of other people than the one before, so it moves though no "
+        "patient does. That is why we draw the share who remain under every course, and tell a "
+        "change from each person's own scores. What the leavers would have scored stays unknown.",
+        [
+            r"E[Y_t \mid \text{stays}] - E[Y_t] = "
+            r"P(\text{left}) \, (E[Y_t \mid \text{stays}] - E[Y_t \mid \text{left}])"
+        ],
+        "$Y_t$ is the score at visit $t$. The bias grows with the share who have left.",
+    )
+
+
 def step_by_step() -> None:
     _question("How does the algorithm get from a guess to clusters?")
     control = _control("step", "Step 0 is a random guess.")
@@ -216,6 +239,7 @@ LESSONS: dict[str, Callable[[], None]] = {
     "Kinds of gaps": kinds_of_gaps,
     "Gaps alone": gaps_alone,
     "Blocks and gates": blocks_and_gates,
+    "Drop-out": drop_out,
     "Step by step": step_by_step,
     "Smoothing": smoothing,
     "The unknowable": what_is_unknowable,

@@ -31,6 +31,7 @@ class _Request:
     rows: Source | None = None
     saved_model: Source | None = None
     options: ReadOptions = field(default_factory=ReadOptions)
+    is_ongoing: bool | None = None
 
 
 _REQUEST = JobKind[_Request, None]("to score")
@@ -51,7 +52,7 @@ def score_new_file(session: Session) -> None:
     # Once for each request and model, so that a cancelled or failed job does not start again.
     if not session.result(_WAS_TRIED, inputs):
         session.remember(_WAS_TRIED, inputs, True)
-        work = partial(_score, model, request.rows, request.options)
+        work = partial(_score, model, request.rows, request.options, request.is_ongoing)
         session.start(_SCORING, f"Scoring {request.rows.name}", work, inputs)
     show_job(session, _SCORING)
     result = session.result(_SCORING, inputs)
@@ -59,6 +60,13 @@ def score_new_file(session: Session) -> None:
         by = quoted(model.name) if isinstance(model, Source) else "the fit on show"
         answer(f"{result.sentence} The model is {by}.")
         _choose_sheet(session, request, result.table.sheets, result.table.detected.sheet)
+        if result.is_ongoing is not None and result.is_ongoing != st.toggle(
+            "Their later visits are still to come",
+            result.is_ongoing,
+            key=f"ongoing-{id(result)}",
+            help="If not, someone whose visits end early is taken to have left the study.",
+        ):
+            _change(session, replace(request, is_ongoing=not result.is_ongoing))
         _show(session, result)
     elif result and isinstance(result.error, AmbiguousFile):
         if options := ask(result.source, result.error, request.options):
@@ -108,13 +116,14 @@ def _score(
     model: Source | Analysis | None,
     rows: Source,
     options: ReadOptions,
+    is_ongoing: bool | None,
     progress: ProgressCallback,
 ) -> Scored | Unread:
     if model is None:
         raise InputError("There is no model to score with. Fit one, or upload a saved one.")
     scorer = open_model(model.content) if isinstance(model, Source) else Scorer.of(model)
     try:
-        return scorer.score(rows, options, progress)
+        return scorer.score(rows, options, progress, is_ongoing)
     except InputError as error:
         return Unread(rows, error, _sheets_of(rows))
 

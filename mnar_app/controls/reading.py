@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from mnar_app.controls.remedies import follow_button
 from mnar_app.controls.sources import open_source
 from mnar_app.page_frame import fold
 from mnar_app.safe_markdown import MOST_NOTES, bullets, cautions, decision, md, problem, remarks
@@ -115,7 +116,9 @@ def _ways_to_one_row(session: Session, data: PreparedData, person: str) -> None:
     options = data.table.options
     for way, (label, explanation) in _REPEATS.items():
         is_taken = options.one_row_per is not None and way == options.repeats
-        if not is_taken and st.button(label, help=explanation):
+        if way == "spread" and (visit := data.visit_column):
+            follow_button(session, person, visit)
+        elif not is_taken and st.button(label, help=explanation):
             _change(session, data, one_row_per=person, repeats=way)
 
 

@@ -121,11 +121,25 @@ def _control(session: Session, remedy: remedies.AnyRemedy) -> None:
                 # The controls of the design must start again from that choice.
                 session.revision += 1
                 st.rerun()
+        case remedies.OneRowEach(person, str(visit)):
+            follow_button(session, person, visit)
         case remedies.OneRowEach():
             link("Data", "Get one row for each")
         case remedies.CompareOnAllRows() if SELECTION not in session.running:
             explanation = "For a table that you will publish. This can take minutes."
             st.button("Use all rows", on_click=session.compare_k, args=(True,), help=explanation)
+
+
+def follow_button(session: Session, person: str, visit: str) -> None:
+    if st.button(
+        md(f"Follow each over {quoted(visit)}"),
+        help="One row a person, with a column for each measure at each visit. The clusters are "
+        "then courses, and drop-out counts once.",
+    ):
+        data = session.current.data
+        options = replace(data.table.options, one_row_per=person, repeats="spread", visit=visit)
+        session.change_data("Reading the file again", partial(data.read_with, options))
+        st.rerun()
 
 
 def _codes(session: Session, suspects: Mapping[str, list[float]]) -> None:

@@ -11,8 +11,8 @@ from mnar_app.safe_markdown import line_with_buttons, md
 from mnar_app.session import Session
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.model.gap_rules.gate_search import GateColumn
-from mnar_core.model.gap_rules.rules import Among, Between, Condition, Gate
 from mnar_core.sections.headline import filter_sentence
+from mnar_core.tables.conditions import Among, Between, Condition, Gate
 from mnar_core.wording import quoted, value_text
 
 _AMONG, _BETWEEN, _RECORDED, _MISSING = "is one of", "is in a range", "is recorded", "is missing"

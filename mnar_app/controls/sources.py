@@ -17,6 +17,8 @@ from mnar_core.tables.datasets import catalogue
 from mnar_core.tables.formats.unpacking import is_catalogue, is_sas, is_saved
 from mnar_core.tables.table import PASTED, ReadOptions, Source
 
+TRIAL = "400 simulated patients in two arms, seen six times unless they left."
+
 
 def upload_source() -> Source | None:
     return take_upload(
@@ -28,12 +30,15 @@ def upload_source() -> Source | None:
 
 def choose_source(session: Session) -> None:
     upload = upload_source()
-    st.markdown(":small[Or one of the paper's data sets]")
+    st.markdown(":small[Or one of the paper's data sets, or a simulated trial]")
     with st.container(horizontal=True):
         for name, info in catalogue().items():
             if st.button(info.title, help=info.description):
                 session.load(PreparedData.from_bundled(name))
                 st.rerun()
+        if st.button("Trial with drop-out", help=TRIAL):
+            session.load(PreparedData.example_trial())
+            st.rerun()
     for at, work in enumerate(session.histories[1:]):
         if st.button(
             md(f"Go back to {work.title}"),

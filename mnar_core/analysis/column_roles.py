@@ -25,7 +25,7 @@ from mnar_core.model.variable_encoding import MOST_CODES
 from mnar_core.progress import checkpoint
 from mnar_core.tables import column_types
 from mnar_core.tables.rating_scales import beside_the_scale
-from mnar_core.tables.spellings import DATE_OR_TIME
+from mnar_core.tables.schedules import are_dates
 from mnar_core.tables.table import Table
 from mnar_core.wording import counted, letters_of, named, quoted, value_text, words_in
 
@@ -117,6 +117,11 @@ def kind_of(column: pd.Series) -> str:
     return _refined(plain, column).role
 
 
+def proposal_for(column: pd.Series) -> RoleProposal:
+    """By its own name and values, without regard to the other columns."""
+    return _refined(_propose(str(column.name), column), column)
+
+
 def names_rows(column: pd.Series) -> bool:
     """Whether it looks like an identifier, or free text."""
     return _propose(str(column.name), column).names_rows
@@ -157,7 +162,7 @@ def _propose(name: str, column: pd.Series) -> RoleProposal:
         return RoleProposal(Role.CARRIED, "Every cell is empty.")
     if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
         return RoleProposal(Role.CARRIED, "Dates or times.")
-    if isinstance(column.dtype, pd.StringDtype) and _are_dates(present):
+    if isinstance(column.dtype, pd.StringDtype) and are_dates(present):
         return RoleProposal(Role.CARRIED, "Dates or times.")
     distinct = _distinct_up_to(present, 1000)
     if distinct == 1:
@@ -199,11 +204,6 @@ def _are_numbered_dates(name: str, numbers: pd.Series) -> bool:
     if _DATE_NAME.search(name):
         return bool(numbers.min() > 10_000)
     return bool(_TIME_WORDS & set(words_in(name)) and numbers.between(*_RECENT_DAYS).all())
-
-
-def _are_dates(texts: pd.Series) -> bool:
-    sample = texts.iloc[:100].tolist()
-    return sum(bool(DATE_OR_TIME.fullmatch(text)) for text in sample) >= 0.8 * len(sample)
 
 
 def _distinct_up_to(present: pd.Series, enough: int) -> int:

@@ -12,15 +12,10 @@ from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.gap_story import GapStory, RuleCoverage
 from mnar_core.model.gap_rules.rule_discovery import find_rules
-from mnar_core.model.gap_rules.rules import (
-    Among,
-    Gate,
-    Rule,
-    carried_by,
-    restricted,
-    rules_from_plain,
-)
+from mnar_core.model.gap_rules.rules import Rule, carried_by, restricted, rules_from_plain
+from mnar_core.tables.conditions import Among, Gate
 from mnar_core.tables.missing_codes import KIND_OF_GAP, WHY_MISSING, means_not_asked, other_kinds
+from mnar_core.tables.visits import Visits
 
 
 @dataclass(frozen=True)
@@ -33,6 +28,8 @@ class GapChoices:
     filters: tuple[Gate, ...] = ()  # a row is analysed if every one is open
     drops_copies: bool = False  # and, with this, if it is no copy of an earlier one
     never_gates: tuple[str, ...] = ()  # outcomes and predictors, which must not shape the fit
+    visits: Visits | None = None  # as the user gave them, in place of any that are found
+    has_no_visits: bool = False  # whatever the columns' names suggest
 
     def with_rule(self, rule: Rule) -> "GapChoices":
         """Its columns leave any rule that was added before."""
@@ -75,7 +72,7 @@ class GapChoices:
         }
         for name in chosen.keys() & {"added", "filters"}:
             chosen[name] = [part.plain for part in chosen[name]]
-        return chosen
+        return chosen | ({"visits": self.visits.plain} if self.visits else {})
 
     @classmethod
     def from_plain(cls, plain: Any) -> "GapChoices":
@@ -91,6 +88,8 @@ class GapChoices:
             tuple(map(Gate.from_plain, _items(plain, "filters"))),
             bool(plain.get("drops_copies")),
             tuple(map(str, _items(plain, "never_gates"))),
+            Visits.from_plain(plain["visits"]) if "visits" in plain else None,
+            bool(plain.get("has_no_visits")),
         )
 
 
@@ -109,12 +108,15 @@ class GapSetup:
     kinds: pd.DataFrame  # of the variables' gaps, where the file tells them apart
     weights: Floats | None
     choices: GapChoices
+    visits: Visits | None = None  # among the variables
 
     @cached_property
     def found(self) -> tuple[Rule, ...]:
         if not self.variables:
             return ()
-        return find_rules(self.frame[self.possible_gates], set(self.variables), self.weights)
+        return find_rules(
+            self.frame[self.possible_gates], set(self.variables), self.weights, self.visits
+        )
 
     @cached_property
     def rules(self) -> tuple[Rule, ...]:
@@ -137,7 +139,7 @@ class GapSetup:
         rules = [*found, *self._added, *self._marked]
         needed = carried_by(rules, set(self.variables))
         frame = self._columns([*self.variables, *map(str, needed)])
-        return GapStory.of(frame, self.variables, rules, self.row_numbers)
+        return GapStory.of(frame, self.variables, rules, self.row_numbers, self.visits)
 
     @property
     def offered(self) -> list[RuleCoverage]:

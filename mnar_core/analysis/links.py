@@ -13,8 +13,8 @@ from mnar_core.analysis.synthetic import MOST_CLASSES, MOST_ROWS, MOST_VARIABLES
 from mnar_core.experiments.gap_mechanisms import MECHANISMS, Rate, mechanism_name
 from mnar_core.experiments.simulation import DESIGN_MECHANISMS, LAWS
 from mnar_core.experiments.studies import SIMULATED
-from mnar_core.model.gap_rules.rules import Gate
 from mnar_core.model.model_options import SETTINGS
+from mnar_core.tables.conditions import Gate
 from mnar_core.tables.datasets import catalogue
 from mnar_core.wording import quoted
 

@@ -21,23 +21,29 @@ from mnar_core.analysis.column_roles import (
     roles_for,
 )
 from mnar_core.analysis.gap_setup import GapChoices, GapSetup
-from mnar_core.analysis.rereading import Carryover, Choice, Lost, table_again
+from mnar_core.analysis.rereading import Carryover, Choice, Lost, around_spreading, table_again
 from mnar_core.analysis.synthetic import Injection, Recipe
+from mnar_core.analysis.visit_roles import arm_among, roles_with_visits, visits_in
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.column_views import ColumnView, visible_rows
+from mnar_core.findings.drop_out import DropOut
 from mnar_core.findings.exploration import telling_pair
 from mnar_core.findings.missingness import Gaps, LittleTest, little_test, summarise_gaps
 from mnar_core.limits import check_levels
-from mnar_core.model.gap_rules.rules import check_gate, check_rules
+from mnar_core.model.gap_rules.rules import check_rules
 from mnar_core.model.kinds.categorical import Categorical, Groups
 from mnar_core.model.model_options import KINDS
+from mnar_core.model.variable_encoding import Declared, describe_variables
 from mnar_core.model.weighted_rows import FREQUENCY, SAMPLING, are_counts, copied_rows, row_weights
 from mnar_core.progress import Progress, ProgressCallback
-from mnar_core.tables.datasets import DatasetInfo, dataset_info
+from mnar_core.tables.conditions import check_gate
+from mnar_core.tables.datasets import EXAMPLE_TRIAL, DatasetInfo, dataset_info
 from mnar_core.tables.reading import read_source, read_table
+from mnar_core.tables.repeated_measures import visit_column
 from mnar_core.tables.table import ReadOptions, Source, Table
+from mnar_core.tables.visits import Visits
 from mnar_core.wording import listed, named, quoted, value_text
 
 _SAMPLED_ROWS, _MOST_PAIRED = 3000, 300
@@ -58,13 +64,25 @@ class PreparedData:
     gap_choices: GapChoices = field(default_factory=GapChoices)
     declared_weight_kind: str | None = None
     lost: tuple[Lost, ...] = ()  # the choices that the latest reading could not keep
+    known_visits: Visits | None = None  # found or given, whatever their columns' roles
 
     @classmethod
-    def from_table(cls, table: Table, bundled: DatasetInfo | None = None) -> "PreparedData":
-        proposals = roles_for(table)
+    def from_table(
+        cls, table: Table, bundled: DatasetInfo | None = None, choices: GapChoices | None = None
+    ) -> "PreparedData":
+        """Of the `choices`, it heeds only those about visits."""
+        proposals, asked = roles_for(table), choices or GapChoices()
+        visits = asked.visits and asked.visits.only(table.frame.columns)
+        choices = GapChoices(visits=visits, has_no_visits=asked.has_no_visits)
+        if not (visits or asked.has_no_visits) and (found := visits_in(table, proposals)):
+            visits = found.visits if found.is_sure else None
+        if visits:
+            proposals = roles_with_visits(table, proposals, visits)
         if bundled:
             proposals[bundled.label] = RoleProposal(Role.LABEL, "The known classes.")
-        return cls(table, proposals, table.frame, bundled=bundled)
+        return cls(
+            table, proposals, table.frame, bundled=bundled, gap_choices=choices, known_visits=visits
+        )
 
     @classmethod
     def from_source(
@@ -79,6 +97,11 @@ class PreparedData:
     def from_bundled(cls, name: str) -> "PreparedData":
         info = dataset_info(name)
         return cls.from_table(read_table(info.path), info)
+
+    @classmethod
+    def example_trial(cls) -> "PreparedData":
+        """It opens as a user's own file would, so that its reading can be tried out too."""
+        return cls.from_table(read_table(EXAMPLE_TRIAL, one_row_per="patient", visit="day"))
 
     @classmethod
     def from_recipe(cls, recipe: Recipe) -> "PreparedData":
@@ -118,7 +141,7 @@ class PreparedData:
         """Whether the two analyse the same rows of the file, and so can be compared row by row."""
         mine, theirs = self.table.options, other.table.options
         is_same = len(self.all_rows) == len(other.all_rows) and self.title == other.title
-        is_same &= mine.one_row_per == theirs.one_row_per
+        is_same &= (mine.one_row_per, mine.where) == (theirs.one_row_per, theirs.where)
         return is_same and np.array_equal(self.kept, other.kept)
 
     def fits_as(self, other: "PreparedData") -> bool:
@@ -133,6 +156,7 @@ class PreparedData:
                 data.weight_kind,
                 replace(data.gap_choices, never_gates=()),
                 data.injections,
+                data.visits,
             ]
 
         if declared(self) != declared(other) or not self.has_rows_of(other):
@@ -165,7 +189,47 @@ class PreparedData:
             self.in_kept_rows(kinds) if len(kinds.columns) else kinds,
             self.weights,
             self.gap_choices,
+            self.visits,
         )
+
+    @cached_property
+    def visits(self) -> Visits | None:
+        """Those of the measures that are clustered on."""
+        return self.known_visits and self.known_visits.only(set(self.variables))
+
+    @cached_property
+    def offered_visits(self) -> Visits | None:
+        """What the columns' names would give, however doubtful they are."""
+        found = visits_in(self.table, self.proposals)
+        return found.visits if found else None
+
+    @cached_property
+    def visit_column(self) -> str | None:
+        """In a table with several rows for each person, the column that says when."""
+        return self.table.person and visit_column(self.table.frame, self.table.person)
+
+    @cached_property
+    def drop_out(self) -> DropOut | None:
+        if self.visits is None:
+            return None
+        names = list(map(str, self.visits.columns))
+        levels = {
+            n: self.levels[n] for n in self.columns_with_levels if n in self.levels.keys() & names
+        }
+        declared = Declared(kinds={name: self.roles[name] for name in names}, levels=levels)
+        variables = describe_variables(self.frame[names], declared, visits=self.visits)
+        counts = self.weights if self.weight_kind == FREQUENCY else None
+        return DropOut.of(self.visits, self.frame, variables, counts)
+
+    @property
+    def single_columns(self) -> list[str]:
+        """Those that can be compared and belong to no visit."""
+        of_visits = set(self.known_visits.columns if self.known_visits else ())
+        return [name for name in self.drawable if name not in of_visits]
+
+    @cached_property
+    def arm(self) -> str | None:
+        return arm_among(self.frame[self.single_columns]) if self.visits else None
 
     @property
     def filter_text(self) -> str:
@@ -457,7 +521,21 @@ class PreparedData:
         check_rules(choices.added, self.all_rows, self.roles)
         for gate in choices.filters:
             check_gate(gate, self.all_rows)
-        return replace(self, gap_choices=choices)._with_some_rows()
+        for column in choices.visits.columns if choices.visits else ():
+            self._check_name(str(column))
+        data, before = replace(self, gap_choices=choices), self.gap_choices
+        if (choices.visits, choices.has_no_visits) != (before.visits, before.has_no_visits):
+            fresh = PreparedData.from_table(self.table, self.bundled, choices)
+            data = replace(data, proposals=fresh.proposals, known_visits=fresh.known_visits)
+        return data._with_some_rows()
+
+    def with_same_roles(self, choices: GapChoices) -> "PreparedData":
+        """With these choices, though other visits would bring other roles."""
+        data = self.with_gap_choices(choices)
+        return replace(
+            data,
+            chosen=dict(self.chosen) | {n: r for n, r in self.roles.items() if r != data.roles[n]},
+        )
 
     def _with_some_rows(self) -> "PreparedData":
         if len(self.kept) == 0:
@@ -479,9 +557,12 @@ class PreparedData:
 
     def _read_from(self, source: Source, options: ReadOptions, report: Progress) -> "PreparedData":
         n_steps = 1 + len(self.injections)
+        options, filters = around_spreading(self.table, options, self.gap_choices.filters)
         table = table_again(self.table, source, options, report.step(0, n_steps))
-        data = PreparedData.from_table(table, self.bundled)
-        moved, choices = Carryover(self.table, table), self.gap_choices
+        moved, choices = Carryover(self.table, table), replace(self.gap_choices, filters=filters)
+        # Rows that are spread afresh bring their own visits.
+        is_spread_anew = options.one_row_per and table.visits != self.table.visits
+        data = PreparedData.from_table(table, self.bundled, None if is_spread_anew else choices)
         moved.note_codes(options)
         data = replace(
             data,
@@ -493,6 +574,8 @@ class PreparedData:
                 rejected=moved.handed_on(choices.rejected),
                 ignored=moved.handed_on(choices.ignored, Choice.IGNORED_GAPS),
                 never_gates=moved.handed_on(choices.never_gates),
+                visits=data.gap_choices.visits,
+                has_no_visits=data.gap_choices.has_no_visits,
                 added=(),
                 filters=(),
             ),

@@ -79,6 +79,12 @@ Correction = SetAside | DropCopies | OtherWeightKind
 @dataclass(frozen=True)
 class OneRowEach:
     person: str
+    visit: str | None = None  # the column that says when, if there is one
+
+
+@dataclass(frozen=True)
+class NoVisits:
+    """Take each column on its own."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +104,7 @@ AnyRemedy = (
     | UseWeight
     | UseDesign
     | OneRowEach
+    | NoVisits
     | TakeAsCodes
     | CompareOnAllRows
 )

@@ -10,16 +10,17 @@ from pandas.api.types import is_numeric_dtype
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.synthetic import Injection
 from mnar_core.caching import cached_property
-from mnar_core.model.gap_rules.rules import Gate, Rule
+from mnar_core.model.gap_rules.rules import Rule
 from mnar_core.model.kinds.categorical import Groups, answers_in
 from mnar_core.model.model_options import KINDS
 from mnar_core.progress import Progress
+from mnar_core.tables.conditions import Gate
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.repeated_measures import is_spread_from
 from mnar_core.tables.table import ReadOptions, Source, Table
 
 # The options that can change which columns there are, and also those that change their names.
-_OTHER_COLUMNS = ("sheet", "separator", "one_row_per", "repeats")
+_OTHER_COLUMNS = ("sheet", "separator", "one_row_per", "repeats", "visit", "schedule", "where")
 _LAYOUT = (*_OTHER_COLUMNS, "encoding", "header", "skip_rows", "row_roles")
 
 Value = TypeVar("Value")
@@ -42,6 +43,20 @@ class Choice(Enum):
 
 #: A choice about one column that no longer applies, or a row filter.
 Lost = tuple[Choice, Hashable] | Gate
+
+
+def around_spreading(
+    table: Table, options: ReadOptions, filters: tuple[Gate, ...]
+) -> tuple[ReadOptions, tuple[Gate, ...]]:
+    """A filter on a column that changes within a person acts before the rows are spread, and is a
+    plain filter again once they no longer are."""
+    if (person := options.one_row_per) is None:
+        return replace(options, visit=None, schedule=(), where=()), (*filters, *options.where)
+    if table.options.one_row_per is not None or person not in table.frame:
+        return options, filters
+    people = table.frame.groupby(person, observed=True)
+    early = tuple(gate for gate in filters if (people[gate.columns].nunique() > 1).any(axis=None))
+    return replace(options, where=early), tuple(gate for gate in filters if gate not in early)
 
 
 def table_again(table: Table, source: Source, options: ReadOptions, progress: Progress) -> Table:

@@ -12,14 +12,14 @@ from pandas.api import types
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.arrays import Floats, Mask
 from mnar_core.errors import InputError
-from mnar_core.model.estimator import MNARMixture, encode_for
+from mnar_core.model.estimator import MNARMixture, columns_to_come, encode_for
 from mnar_core.model.fit_notes import absent_gates_note
 from mnar_core.model.gap_rules.gap_events import GapDesign
-from mnar_core.model.gap_rules.rules import Among, Gate
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.mixture import Mixture
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress, ProgressCallback
+from mnar_core.tables.conditions import Among, Gate
 from mnar_core.tables.formats.unpacking import is_sas
 from mnar_core.tables.missing_codes import KIND_OF_GAP, WHY_MISSING, other_kinds, source_of
 from mnar_core.tables.reading import read_source
@@ -28,6 +28,8 @@ from mnar_core.tables.spellings import is_gap, spelling_key
 from mnar_core.tables.table import IN_HEADER, ReadOptions, RowRole, Source, Table, option_name
 from mnar_core.wording import counted, listed, named, quoted, value_text
 
+_UNLIKELY = 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Scored:
@@ -35,6 +37,7 @@ class Scored:
     probabilities: Floats
     notes: list[str]
     cluster_names: list[str]
+    is_ongoing: bool | None = None  # None if the model knows no drop-out
 
     @property
     def sentence(self) -> str:
@@ -75,6 +78,9 @@ class Scorer:
             choices={name: True for name, is_so in table.detected.choices.items() if is_so},
             one_row_per=options.one_row_per,
             repeats=options.repeats,
+            visit=table.detected.visit or options.visit,
+            schedule=table.detected.schedule or options.schedule,
+            where=options.where,
             uses_catalogue=table.detected.uses_catalogue,
         )
         filters = analysis.data.gap_choices.filters
@@ -85,7 +91,10 @@ class Scorer:
         source: Source,
         options: ReadOptions | None = None,
         progress: ProgressCallback | None = None,
+        is_ongoing: bool | None = None,
     ) -> Scored:
+        """`is_ongoing` says that the people's later visits are still to come, so none has left. By
+        default that is so if the file ends before the last visit."""
         if self.reading.uses_catalogue and is_sas(source.content) and not source.catalogue:
             raise InputError(
                 "The model knows the answers by their labels in a SAS catalogue. Give that "
@@ -95,13 +104,25 @@ class Scorer:
         mixture = self.model.mixture_
         frame = _with_kinds_of_gap(table, mixture.layout.design)
         rows = encode_for(self.model, frame)
+        design = mixture.layout.design
+        if design.counts_leaving:
+            is_ongoing = _looks_ongoing(mixture, table, rows) if is_ongoing is None else is_ongoing
+            whole = frame.reindex(columns=[*frame.columns, *columns_to_come(design, frame)])
+            rows = design.while_ongoing(rows) if is_ongoing else encode_for(self.model, whole)
         notes = [
             *table.warnings,
+            *_leaving_note(design, rows, bool(is_ongoing)),
             *_codes_note(table.options),
             *(note for gate in self.filters for note in _filter_note(gate, frame)),
             *novelties(mixture, frame, rows),
         ]
-        return Scored(table, mixture.assign(rows)[0], notes, self.cluster_names)
+        return Scored(
+            table,
+            mixture.assign(rows)[0],
+            notes,
+            self.cluster_names,
+            is_ongoing if design.counts_leaving else None,
+        )
 
     def _read(self, source: Source, options: ReadOptions, progress: Progress) -> Table:
         """A few new rows give the reader little to go on, so the model says what to expect."""
@@ -118,6 +139,9 @@ class Scorer:
             choices=self.reading.choices,
             one_row_per=self.reading.one_row_per,
             repeats=self.reading.repeats,
+            visit=self.reading.visit,
+            schedule=self.reading.schedule,
+            where=self.reading.where,
         )
         if not self.reading.uses_catalogue:
             source = replace(source, catalogue=None)
@@ -142,6 +166,33 @@ class Scorer:
             options = replace(options, missing=missing, numeric=numeric)
             table = read_source(source, options, progress.part(0.5, 0.8), expected)
         return _with_known_levels(table, known)
+
+
+def _looks_ongoing(mixture: Mixture, table: Table, rows: Rows) -> bool:
+    """An empty cell says that a visit did not happen, unless it is empty for too many people for
+    them all to have left. A visit that the file has no column or row for is yet to come."""
+    design = mixture.layout.design
+    is_reached = design.attendance(rows.columns).remains.any(axis=1)
+    if is_reached.all() or design.visits is None:
+        return False
+    if table.detected.schedule or columns_to_come(design, table.frame):
+        return True
+    passed = [design.visits.columns_at(at)[0] for at in range(1, is_reached.sum() + 1)]
+    has_left = 1 - mixture.tau[:, design.positions(passed)].prod(axis=1) @ mixture.weights
+    return bool(has_left ** len(table.frame) < _UNLIKELY)
+
+
+def _leaving_note(design: GapDesign, rows: Rows, is_ongoing: bool) -> list[str]:
+    if not (design.counts_leaving and design.visits):
+        return []
+    if not (count := np.count_nonzero(design.attendance(rows.columns).leaves)):
+        return []
+    how = "still in the study, with those visits to come" if is_ongoing else "having left the study"
+    people, last = counted(count, "person has", "people have"), design.visits.names[-1]
+    return [
+        f"{people} visits that end before {last}, and "
+        f"{'was' if count == 1 else 'were'} taken as {how}."
+    ]
 
 
 def _with_names_of(expected: list[str], table: Table) -> Table:

@@ -86,6 +86,7 @@ class Settings:
         return settings.estimator_for(
             data.variables,
             weight_kind=data.weight_kind,
+            visits=data.visits and data.visits.plain,
             gap_rules=[rule.plain for rule in setup.rules] if self.uses_rules else None,
             ignore_gaps=setup.ignored or None,
             carried=setup.carried or None,
@@ -159,8 +160,13 @@ class Settings:
 
 
 def with_rules_of(data: PreparedData, settings: Settings, model: MNARMixture) -> PreparedData:
-    """For a model that was fitted elsewhere: the data under its rules, not those found today."""
-    rules = model.mixture_.layout.design.as_text().rules
+    """For a model that was fitted elsewhere: the data under its rules and visits, not those found
+    today."""
+    design = model.mixture_.layout.design.as_text()
+    rules = design.rules
+    if design.visits != data.visits:
+        asked = replace(data.gap_choices, visits=design.visits, has_no_visits=not design.visits)
+        data = data.with_same_roles(asked)
     if not (rules or settings.uses_rules):
         return data
     choices = data.gap_setup.pinned(rules)

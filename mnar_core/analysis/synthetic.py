@@ -9,8 +9,8 @@ import pandas as pd
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.experiments.gap_mechanisms import MECHANISMS, Rate, inject_missingness
 from mnar_core.experiments.simulation import Simulation, simulate
-from mnar_core.model.gap_rules.rules import Gate
 from mnar_core.progress import ProgressCallback
+from mnar_core.tables.conditions import Gate
 from mnar_core.tables.reading import table_from_frame
 from mnar_core.tables.table import SIMULATED_NAME, Table
 from mnar_core.wording import listed, named, percent, quoted
@@ -67,6 +67,8 @@ class Injection:
                 f"{where} hidden where {cause}, which comes as near to {amount} of rows as a "
                 "cut-off can."
             )
+        if mechanism.is_in_order:
+            return f"{amount} of the rows drop out over {where}, more often at {self.side} values."
         side = f", {self.side} side" if mechanism.has_side else ""
         return f"{amount} of the values in {where} hidden. {mechanism.title}{side}."
 

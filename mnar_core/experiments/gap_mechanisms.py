@@ -16,6 +16,7 @@ from mnar_core.model.kinds.continuous import numbers_in
 from mnar_core.model.variable_encoding import as_frame
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.column_types import holds_numbers
+from mnar_core.tables.visit_names import find_visits
 from mnar_core.wording import listed, named, quoted, value_text
 
 Rate = float | Mapping[Any, float]
@@ -29,6 +30,7 @@ class Mechanism:
     depends_on: str  # "nothing", "class", "value" or "driver"
     has_side: bool = True
     is_joint: bool = False  # whether the columns lose their values in the same rows
+    is_in_order: bool = False  # whether the columns are visits, and a gap lasts through the rest
 
     def usual_columns(self, eligible: Sequence[Name]) -> list[Name]:
         """A block of every column would leave rows with nothing in them."""
@@ -86,6 +88,13 @@ MECHANISMS = {
         "driver",
         is_joint=True,
     ),
+    "drop_out": Mechanism(
+        "Drop-out",
+        "The columns are visits, in order. The further a value lies to one side, the likelier the "
+        "person is to leave before it is taken, and never to come back (MNAR).",
+        "value",
+        is_in_order=True,
+    ),
 }
 
 
@@ -107,11 +116,12 @@ def inject_missingness(
     ----------
     mechanism : "mcar", "by_class", "logit_z", "logit_x", "censoring", "partial_censoring", "mar";
         or "block" or "gate", which hide the same rows of every column. A gate never parts tied
-        values, so it comes only as near to `rate` as they allow.
+        values, so it comes only as near to `rate` as they allow. Under "drop_out" the columns are
+        visits, and `rate` is the share of the rows that leave before the last.
     rate : a share from 0 to 1; for "by_class", also a mapping from class to share.
     labels : each row's class, for "by_class" and "logit_z".
     columns : where to hide values. By default every column that the mechanism can work on, or
-        for "block" and "gate" the last half of them.
+        for "block" and "gate" the last half of them, and for "drop_out" any that are named as visits.
     side : whether "low" or "high" values (first or last classes) go missing.
     driver : the column that the gaps depend on, for "mar" and "gate". By default the first numeric
         one.
@@ -138,6 +148,13 @@ def inject_missingness(
     rng = generator(random_state)
     result = frame.copy()
     targets = _targets(frame, chosen, MECHANISMS[name], driver)
+    if MECHANISMS[name].is_in_order:
+        by_visit = _by_visit(frame[targets], may_leave_out=chosen is None)
+        gone = _gone([sign * _at_visit(frame, names) for names in by_visit], share, rng)
+        for names, rows in zip(by_visit, gone, strict=True):
+            for column in names:
+                result[column] = frame[column].mask(rows)
+        return result
     if MECHANISMS[name].is_joint:
         is_gate = depends_on == "driver"
         rows = _beyond_gate(sign * cause, share) if is_gate else _block(frame[targets], share, rng)
@@ -163,7 +180,7 @@ def inject_missingness(
 
 
 def mechanism_name(mechanism: str) -> str:
-    name = str(mechanism).lower().replace("-", "_").replace(" ", "_")
+    name = str(mechanism).lower().replace("-", "_").replace(" ", "_").replace("dropout", "drop_out")
     if name not in MECHANISMS:
         choices = listed(map(repr, MECHANISMS), most=len(MECHANISMS), last="or")
         raise InputError(f"There is no mechanism named {mechanism!r}. Choose {choices}.")
@@ -216,6 +233,37 @@ def _block(columns: pd.DataFrame, share: float, rng: np.random.Generator) -> Mas
     """Drawn within each pattern of earlier gaps, so that every column loses the same share."""
     keys = pattern_keys(np.ascontiguousarray(columns.isna().to_numpy()))
     return _draw(np.full(len(columns), share), rng, np.unique(keys, return_inverse=True)[1])
+
+
+def _by_visit(frame: pd.DataFrame, may_leave_out: bool) -> list[list[Hashable]]:
+    """The columns of each visit: by their names, or else one each, in the order given."""
+    found = find_visits(frame)
+    if found and (set(found.visits.columns) == set(frame) or (may_leave_out and found.is_sure)):
+        return [found.visits.columns_at(at) for at in range(len(found.visits.names))]
+    if frame.shape[1] < 2:
+        raise InputError("Drop-out needs two or more columns, one for each visit.")
+    return [[name] for name in frame.columns]
+
+
+def _at_visit(frame: pd.DataFrame, names: list[Hashable]) -> Floats:
+    """The mean of a visit's standardised values. A gap counts as an average value."""
+    return np.asarray(
+        np.nan_to_num([_standardised(_numbers(frame, n)) for n in names]).mean(axis=0)
+    )
+
+
+def _gone(causes: list[Floats], share: float, rng: np.random.Generator) -> list[Mask]:
+    """Who has left by each visit. The same share of those who remain leave before each."""
+    gone, hazard = (
+        [np.zeros(len(causes[0]), dtype=bool)],
+        1 - (1 - share) ** (1 / (len(causes) - 1)),
+    )
+    for cause in causes[1:]:
+        chance = np.ones(len(cause))
+        if not gone[-1].all():
+            chance[~gone[-1]] = _chances("logit_x", cause[~gone[-1]], hazard)
+        gone.append(gone[-1] | _draw(chance, rng))
+    return gone
 
 
 def _draw(chance: Floats, rng: np.random.Generator, strata: np.ndarray | None = None) -> Mask:

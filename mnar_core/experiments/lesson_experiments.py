@@ -9,6 +9,7 @@ from sklearn.metrics import adjusted_rand_score
 from mnar_core.arrays import Floats
 from mnar_core.experiments.gap_mechanisms import inject_missingness
 from mnar_core.experiments.method_race import race
+from mnar_core.experiments.simulated_trial import TrialDesign
 from mnar_core.experiments.studies import Study, run_sample
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.gap_story import GapStory
@@ -23,6 +24,7 @@ from mnar_core.model.value_models import IndependentValues
 from mnar_core.model.variable_encoding import describe_variables, encode_columns
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.tables.datasets import load_dataset
+from mnar_core.tables.visits import Visits
 
 MM_STEPS = 25
 _TREATMENTS = {
@@ -92,6 +94,21 @@ def gaps_by_design(mechanism: str, rate: float) -> tuple[GapStory, pd.Series]:
     scores = {_TREATMENTS[g]: adjusted_rand_score(labels, m.labels_) for g, m in models.items()}
     design = models["auto"].mixture_.layout.design
     return GapStory.of(frame, design.names, design.rules, frame.index + 1), pd.Series(scores)
+
+
+def those_who_stay(side: str, rate: float) -> tuple[str, Visits, pd.DataFrame]:
+    """A trial in which nobody changes, and the means that it would report."""
+    design = TrialDesign(3000, effect=0, leaving=(-np.inf,) * 3, missed=0)
+    complete = design.draw(np.random.default_rng(0)).wide
+    seen = inject_missingness(complete, "drop_out", rate, None, 0, side=side)
+    means = pd.DataFrame({"Everyone": complete.mean(), "Those who stay": seen.mean()})
+    sentence = (
+        f"Nobody gets better or worse: the mean score is {means.iloc[0, 0]:.1f} at the start, and "
+        f"{means.iloc[-1, 0]:.1f} at the end. Among those who stay, it ends at "
+        f"{means.iloc[-1, 1]:.1f}."
+    )
+    plain = {"measures": {"score": list(complete)}, "times": design.weeks, "unit": "week"}
+    return sentence, Visits.from_plain(plain), means
 
 
 @dataclass(frozen=True)

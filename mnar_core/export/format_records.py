@@ -6,13 +6,15 @@ kind of variable, each model option and each check writes and verifies its own f
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from mnar_core.saved_fields import Count, Number, Positive, Record, Share
 
 Matrix = list[list[Number]]
 # NumPy takes a seed of any size.
 Seed = Annotated[int, Field(ge=0)]
+# A gate or a study's visits, in the plain form that the estimator takes too.
+Plain = Annotated[dict[str, Any], BeforeValidator(lambda part: getattr(part, "plain", part))]
 
 
 class Manifest(BaseModel):
@@ -42,6 +44,10 @@ class ReadingRecord(Record):
     one_row_per: str | None = None
     repeats: str = "spread"
     uses_catalogue: bool = False
+    # These came with version 3.
+    visit: str | None = None
+    schedule: tuple[str, ...] = ()
+    where: tuple[Plain, ...] = ()
 
 
 class SettingsRecord(Record):
@@ -74,6 +80,12 @@ class DesignRecord(Record):
     rules: list[dict[str, Any]] = []  # as in the estimator's `gap_rules`
     slips: list[Count] = []
     ignored: list[str] = []
+    # These came with version 3.
+    visits: Plain | None = None
+    counts_leaving: bool = False
+    course_scales: list[
+        tuple[Number, Positive, Positive, Number]
+    ] = []  # centre, spread, knee, skew
 
 
 class ChoiceRecord(Record):
@@ -151,6 +163,7 @@ class TableRecord(Record):
     person: str | None = None
     grid: list[GridRowRecord] = []
     catalogue: str | None = None  # its file's name
+    visits: Plain | None = None  # from version 3
 
 
 class PreparationRecord(Record):

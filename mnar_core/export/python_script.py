@@ -19,8 +19,8 @@ from mnar_core.findings.survival.comparison import Survival
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.model.estimator import settled_design
-from mnar_core.model.gap_rules.rules import Among, Between, Condition, Gate
 from mnar_core.model.variable_encoding import settled_parameters
+from mnar_core.tables.conditions import Among, Between, Condition, Gate
 from mnar_core.tables.formats.unpacking import is_sas
 from mnar_core.tables.missing_codes import KIND_OF_GAP, WHY_MISSING
 from mnar_core.tables.table import FROM_PYTHON, PASTED, SIMULATED_NAME, ReadOptions
@@ -208,6 +208,7 @@ def _reading(data: PreparedData) -> dict[str, Any]:
     for name in ("sheet", "separator", "choices"):
         asked[name] = detected[name]
     asked["row_roles"] = {number: str(role) for number, role in asked["row_roles"].items()}
+    asked["where"] = tuple(gate.plain for gate in data.table.options.where)
     if everywhere := asked.pop("missing_everywhere"):
         asked["missing"] = {None: everywhere, **asked["missing"]}
     chosen = {name: value for name, value in asked.items() if value != defaults[name]}

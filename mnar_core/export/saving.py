@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -27,9 +27,10 @@ from mnar_core.findings.k_choice.alternatives import Alternative
 from mnar_core.findings.k_selection import Selection
 from mnar_core.findings.structure.table_structure import CONTINUUM, NOTHING
 from mnar_core.model.cell_counts import CellLayout
+from mnar_core.model.densities.tamed_grid import Scale
 from mnar_core.model.estimator import MNARMixture, set_fitted_attributes, settled_design
 from mnar_core.model.gap_rules.gap_events import GapDesign
-from mnar_core.model.gap_rules.rules import Gate, rules_from_plain
+from mnar_core.model.gap_rules.rules import rules_from_plain
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.mixture import Mixture
 from mnar_core.model.model_options import GAP_MODELS, KINDS, SETTINGS, VALUE_MODELS
@@ -38,9 +39,11 @@ from mnar_core.model.variable_encoding import settled_parameters
 from mnar_core.model.weighted_rows import FREQUENCY, SAMPLING, are_counts
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.saved_fields import require, rows_table, saved_array, table_rows
+from mnar_core.tables.conditions import Gate
 from mnar_core.tables.datasets import catalogue
 from mnar_core.tables.reading import File, load_source
 from mnar_core.tables.table import GridRow, ReadOptions, RowRole, Source, Table
+from mnar_core.tables.visits import Visits
 
 # The fields of a table that its record holds as they are.
 _AS_SAVED = {"notes", "warnings", "sheets", "suspected_codes", "code_labels", "descriptions"}
@@ -156,7 +159,7 @@ def read_saved_table(
     """`cells` says how to get the cells as typed, for an archive that leaves them out."""
     labels = Source(record.catalogue, archive.read("catalogue")) if record.catalogue else None
     source = Source(record.name, archive.read("source"), labels)
-    frame, options = archive.frame("table.parquet"), ReadOptions(**dict(record.options))
+    frame, options = archive.frame("table.parquet"), _options(record.options)
     kinds = pd.DataFrame()
     if "gap_kinds.parquet" in archive:
         kinds = archive.frame("gap_kinds.parquet").astype("str").astype("category")
@@ -166,13 +169,19 @@ def read_saved_table(
         cells=cells(source, options) if cells else archive.frame("cells.parquet"),
         source=source,
         options=options,
-        detected=ReadOptions(**dict(record.detected)),
+        detected=_options(record.detected),
         gap_kinds=kinds,
+        visits=Visits.from_plain(record.visits) if record.visits else None,
         grid=tuple(GridRow(row.number, RowRole(row.role), row.cells) for row in record.grid),
         **{name: getattr(record, name) for name in _AS_SAVED},
     )
+    require(not table.visits or set(table.visits.columns) <= set(frame.columns))
     require(len(frame) > 0 and (cells is not None or len(table.original) == len(frame)))
     return table
+
+
+def _options(record: format_records.ReadingRecord) -> ReadOptions:
+    return replace(ReadOptions(**dict(record)), where=tuple(map(Gate.from_plain, record.where)))
 
 
 def preparation_record(data: PreparedData) -> format_records.PreparationRecord:
@@ -206,7 +215,16 @@ def prepared(
     require(list(record.roles) == list(frame.columns))
     require(all(step.mechanism in MECHANISMS for step in record.injections))
     require(all(role in ROLES for role in record.roles.values()))
-    data = PreparedData.from_table(table, catalogue().get(record.bundled or ""))
+    choices, bundled = (
+        GapChoices.from_plain(record.gap_choices),
+        catalogue().get(record.bundled or ""),
+    )
+    data = PreparedData.from_table(table, bundled, choices)
+    if data.known_visits and archive.manifest.version < 3:
+        # Its fits took the visits as separate columns.
+        data = PreparedData.from_table(
+            table, bundled, choices := replace(choices, has_no_visits=True)
+        )
     chosen = {n: role for n, role in record.roles.items() if role != data.roles[n]}
     if record.injections:
         hidden = archive.frame(hidden_name)
@@ -219,7 +237,7 @@ def prepared(
     for name, groups in record.levels.items():
         require(Categorical.arranged(table.frame[name], groups).groups == groups)
     data = replace(data, all_rows=frame, chosen=chosen, injections=injections, levels=record.levels)
-    data = data.with_gap_choices(GapChoices.from_plain(record.gap_choices))
+    data = data.with_gap_choices(choices)
     kind = record.weight_kind if archive.manifest.version > 2 else _earlier_weight_kind(data)
     return data.with_weight_kind(kind) if kind else data
 
@@ -255,6 +273,9 @@ def to_record(analysis: Analysis) -> format_records.ModelRecord:
             rules=[rule.plain for rule in design.rules],
             slips=list(design.slips),
             ignored=list(map(str, design.ignored)),
+            visits=design.visits.plain if design.visits else None,
+            counts_leaving=design.counts_leaving,
+            course_scales=list(map(astuple, mixture.layout.course_scales)),
         ),
         filters=[gate.plain for gate in analysis.data.gap_choices.filters],
         gaps=format_records.PartRecord(
@@ -283,7 +304,8 @@ def from_record(record: format_records.ModelRecord) -> tuple[Scorer, Settings]:
     loaded = [KINDS[item.kind].load(item.name, item.details) for item in record.variables]
     names = [item.name for item in record.variables]
     design = _design(record.design, names)
-    layout = CellLayout([variable for variable, _ in loaded], [axis for _, axis in loaded], design)
+    scales = tuple(Scale(*fields) for fields in record.design.course_scales)
+    layout = CellLayout([v for v, _ in loaded], [axis for _, axis in loaded], design, scales)
     n_clusters = len(record.weights)
     require(record.choice.runner_up in ("", *VALUE_MODELS))
     require(len(set(names)) == len(names))
@@ -311,13 +333,20 @@ def from_record(record: format_records.ModelRecord) -> tuple[Scorer, Settings]:
     model.n_iter_ = len(search.log_likelihood_trace)
     model.converged_, model.notes_ = search.converged, search.notes
     model.n_starts_, model.n_agreeing_starts_ = search.n_starts, search.n_agreeing_starts
-    reading, filters = ReadOptions(**dict(record.reading)), map(Gate.from_plain, record.filters)
+    reading, filters = _options(record.reading), map(Gate.from_plain, record.filters)
     return Scorer(model, reading, record.cluster_names, tuple(filters)), settings
 
 
 def _design(record: format_records.DesignRecord, names: list[str]) -> GapDesign:
+    visits = Visits.from_plain(record.visits) if record.visits else None
+    require(set(visits.columns) <= set(names) if visits else not record.counts_leaving)
     design = GapDesign(
-        tuple(names), rules_from_plain(record.rules), tuple(record.slips), tuple(record.ignored)
+        tuple(names),
+        rules_from_plain(record.rules),
+        tuple(record.slips),
+        tuple(record.ignored),
+        visits,
+        record.counts_leaving,
     )
     require(len(design.blocks) == len(design.slips) and set(design.ignored) <= set(names))
     return design

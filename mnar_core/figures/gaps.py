@@ -8,7 +8,7 @@ from mnar_core.figures import style
 from mnar_core.findings.added_gaps import TauTruth
 from mnar_core.findings.gap_story import STATES, Cause, GapPicture, Line
 from mnar_core.findings.missingness import Gaps
-from mnar_core.model.gap_rules.rules import Gate
+from mnar_core.tables.conditions import Gate
 from mnar_core.wording import listed
 
 _COLOURS = ("rgba(138,147,163,0.10)", style.NEUTRAL, style.ACCENT, style.CONTRAST)

@@ -316,6 +316,8 @@ def _spread(centre: Measure, assigned: ModalAssignment) -> Measure:
 
 def related_columns(mixture: Mixture, assigned: ModalAssignment) -> list[int]:
     layout, columns = mixture.layout, assigned.rows.columns
+    if mixture.followed:
+        return []
     joined = mixture.values.joined(layout)
     closest = (joined[at] for at in mixture.values.correlations(_MOST_COLUMNS)[0])
     return [

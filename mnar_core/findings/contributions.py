@@ -33,17 +33,23 @@ def explain_row(mixture: Mixture, row: Rows) -> tuple[int, int, pd.DataFrame]:
         of_gaps[members[0]] -= by_block
         names = listed((design.names[j] for j in members), _MOST_NAMED)
         parts.append(("", "block", f"{names}: {_BLOCK_STATES[row.events[block][0]]}", by_block))
+    for event, fact in design.visit_facts(row.events).items():
+        of_gaps[design.owners[event]] -= (by_event := mixture.event_scores(row, event)[:, 0])
+        parts.append(("", "visit", fact, by_event))
+    followed = set(mixture.followed)
     for j, variable in enumerate(mixture.layout.variables):
         name, (value,) = str(variable.name), row.columns[j]
+        if j in followed and np.ptp(of_gaps[j]) < 1e-9:
+            continue
         state = "is missing" if np.isnan(value) else "is recorded"
         if np.isnan(value) and (asked := design.asked(row.events, j)) is not None and not asked[0]:
             state = "was not asked"
         parts.append((name, "gap", f"{name} {state}", of_gaps[j]))
-        if not np.isnan(value):
+        if not (np.isnan(value) or j in followed):
             parts.append((name, "value", f"{name} = {variable.text(value)}", of_values[j]))
     for part in mixture.joint_parts:
         fact = part.evidence + (
-            _closest_columns(mixture) if part.name == mixture.values.name else ""
+            _closest_columns(mixture) if part is mixture.values and not followed else ""
         )
         parts.append(("", part.name, fact, mixture.joint_scores(part, row)[:, 0]))
     rows = [

@@ -16,6 +16,7 @@ from mnar_core.findings.cluster_measures import ModalAssignment
 from mnar_core.findings.column_views import ColumnView, visible_rows
 from mnar_core.findings.comparison import Agreement, agreement, default_names
 from mnar_core.findings.contributions import discriminativeness, explain_row, row_map
+from mnar_core.findings.courses import ClusterCourses, series_of
 from mnar_core.findings.exploration import telling_pair
 from mnar_core.findings.gap_story import GapStory, Restating, restating
 from mnar_core.findings.portrait import Portrait
@@ -31,6 +32,7 @@ from mnar_core.findings.profiles import (
 from mnar_core.findings.short_rules import ShortRules, fit_short_rules
 from mnar_core.findings.structure.continuum import Continuum
 from mnar_core.findings.structure.table_structure import CONTINUUM, Borders, Structure, TableSample
+from mnar_core.model.courses import Changes
 from mnar_core.model.estimator import MNARMixture, encode_for
 from mnar_core.model.gap_rules.rule_discovery import find_rules
 from mnar_core.model.model_options import PRESETS
@@ -150,7 +152,12 @@ class Findings:
         has_slices = len(sets) < len(clusters) and (
             len(sets) > 1 or not self.borders.follow_the_groups
         )
-        if len(clusters) < 3 or not has_slices or (continuum := self.sample.continuum) is None:
+        if (
+            len(clusters) < 3
+            or not has_slices
+            or self.courses
+            or (continuum := self.sample.continuum) is None
+        ):
             return list(clusters)
         members = self.borders.clusters == np.array(clusters)[:, None]
         places = members @ continuum.positions / np.maximum(members.sum(axis=1), 1)
@@ -253,6 +260,19 @@ class Findings:
         recorded = [profile.recorded for profile in self.profiles.values()]
         return Portrait(self.model.mixture_, assigned, np.array(recorded))
 
+    @cached_property
+    def courses(self) -> ClusterCourses | None:
+        mixture, design = self.model.mixture_, self.model.mixture_.layout.design
+        if design.visits is None:
+            return None
+        members = np.equal.outer(range(len(self.sizes)), self.clusters).astype(float)
+        members *= 1 if self.row_weights is None else self.row_weights
+        series = series_of(design.visits, mixture.layout.variables, self.columns)
+        is_change = isinstance(mixture.values, Changes)
+        return ClusterCourses(
+            design.visits, design.attendance(self.columns), members, series, is_change
+        )
+
     @property
     def most_telling(self) -> list[Hashable]:
         """The variables, from those whose values tell most."""
@@ -283,8 +303,9 @@ class Findings:
     def _own_story(self) -> GapStory:
         """The rules that the model does not allow for are the likeliest to have misled it."""
         design = self.model.mixture_.layout.design
-        rules = list(dict.fromkeys([*design.rules, *find_rules(self.inputs, set(design.names))]))
-        return GapStory.of(self.inputs, design.names, rules, self.inputs.index)
+        found = find_rules(self.inputs, set(design.names), visits=design.visits)
+        rules = list(dict.fromkeys([*design.rules, *found]))
+        return GapStory.of(self.inputs, design.names, rules, self.inputs.index, design.visits)
 
     @property
     def weighted_rows(self) -> Rows:
@@ -315,10 +336,11 @@ class Findings:
 
     @cached_property
     def headcount(self) -> tuple[Ints, str]:
-        """Each cluster's size, and its unit: cases where the weights count them, or else rows."""
+        """Each cluster's size, and its unit: cases where the weights count them, people where
+        there are visits, or else rows."""
         weights = self.row_weights
         if weights is None or not are_counts(weights) or weights.max() == 1:
-            return self.sizes, "row"
+            return self.sizes, "person" if self.model.mixture_.layout.design.visits else "row"
         return np.bincount(self.clusters, weights, len(self.sizes)).astype(int), "case"
 
     def densities(self, name: Hashable) -> pd.DataFrame:

@@ -14,10 +14,12 @@ from mnar_core.arrays import Ints, Mask, cross_table
 from mnar_core.caching import cached_property
 from mnar_core.findings.association import pearson
 from mnar_core.model.gap_rules.block_search import TIGHT, most_slips
-from mnar_core.model.gap_rules.rules import Among, Gate, Rule
+from mnar_core.model.gap_rules.rules import Rule
 from mnar_core.model.mixture import Mixture
 from mnar_core.progress import checkpoint
+from mnar_core.tables.conditions import Among, Gate
 from mnar_core.tables.missing_codes import WHY_MISSING, source_of
+from mnar_core.tables.visits import Visits
 
 # Where a rule expects gaps, more than this share of the cells must be empty.
 _LEAST_EMPTY = 0.6
@@ -113,6 +115,7 @@ class GapStory:
     variables: Sequence[Hashable]
     coverages: list[RuleCoverage]
     n_set_aside: int = 0  # rules that were found, and rejected by the user
+    has_visits: bool = False
 
     @classmethod
     def of(
@@ -121,8 +124,14 @@ class GapStory:
         variables: Sequence[Hashable],
         rules: Sequence[Rule],
         row_names: pd.Index,
+        visits: Visits | None = None,
     ) -> "GapStory":
-        return cls(frame, variables, [RuleCoverage.of(rule, frame, row_names) for rule in rules])
+        """The gaps of `visits` are told as drop-out, unless a rule names them."""
+        ruled = {name for rule in rules for name in rule.columns}
+        told = set(visits.columns if visits else ()) - ruled
+        variables = [name for name in variables if name not in told]
+        coverages = [RuleCoverage.of(rule, frame, row_names) for rule in rules]
+        return cls(frame, variables, coverages, has_visits=bool(told))
 
     @cached_property
     def n_missing(self) -> pd.Series:

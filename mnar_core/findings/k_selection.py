@@ -232,8 +232,10 @@ def _note(ladder: Ladder) -> str:
     if ladder.is_sampled:
         rows = f"a sample of {len(ladder.rows.columns[0]):,} of the {n_all:,} rows"
     has_copula = isinstance(mixture.values, Copula)
-    columns = "may be correlated" if has_copula else "are unrelated"
-    note = f"Each fit uses {rows}, and assumes that columns {columns} within a cluster."
+    assumed = f"columns {'may be correlated' if has_copula else 'are unrelated'} within a cluster"
+    if mixture.followed:
+        assumed = "each person has a level and a trend of their own about their cluster's course"
+    note = f"Each fit uses {rows}, and assumes that {assumed}."
     if not float(rung.n_parameters).is_integer():
         note += (
             " A smooth curve has no fixed number of parameters, so the table gives an effective "

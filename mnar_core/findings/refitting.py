@@ -10,7 +10,14 @@ from sklearn.base import clone
 
 from mnar_core.arrays import Floats, Ints
 from mnar_core.model.copula import Copula
-from mnar_core.model.estimator import MNARMixture, design_for, fit_in_detail, variables_for
+from mnar_core.model.course_rows import ordered_measures
+from mnar_core.model.estimator import (
+    MNARMixture,
+    design_for,
+    fit_in_detail,
+    variables_for,
+    visits_for,
+)
 from mnar_core.model.fitting_task import Fit, FitRequest
 from mnar_core.model.gap_rules.rules import restricted, rules_from_plain
 from mnar_core.model.model_options import (
@@ -24,6 +31,7 @@ from mnar_core.model.value_models import IndependentValues
 from mnar_core.model.variable_encoding import listed_columns, settled_parameters
 from mnar_core.model.weighted_rows import row_weights
 from mnar_core.progress import Progress
+from mnar_core.tables.visits import Visits
 
 #: Work that fits many times does so on a sample of at most this many rows.
 MOST_SAMPLED_ROWS = 3000
@@ -34,8 +42,9 @@ _STEPS, _STEPS_IF_LARGE = 80, 20
 
 def task_behind(model: MNARMixture, seed: int) -> FitRequest:
     """The request that gives fits under just the model that this estimator has."""
+    layout = model.mixture_.layout
     task = replace(
-        model._task(seed, model.mixture_.layout.design), values=type(model.mixture_.values)
+        model._task(seed, layout.variables, layout.design), values=type(model.mixture_.values)
     )
     return replace(task, preset=PaperPreset) if model.choice_.is_unshrunk else task
 
@@ -63,7 +72,8 @@ class Refitter:
         # Every refit must agree on the kinds and the rules of gaps, whichever rows it gets.
         counted = frame if weights is None else frame[weights > 0]
         variables = variables_for(model, counted)
-        seeded.set_params(**settled_parameters(variables))
+        visits = visits_for(model, counted)
+        seeded.set_params(visits=visits and visits.plain, **settled_parameters(variables))
         check_options(gaps=model.gaps)
         if finds_rules(model.preset, model.gaps):
             counted_weights = None if weights is None else weights[weights > 0]
@@ -99,7 +109,9 @@ class Refitter:
         carried = listed_columns(self.frame, template.carried, "listed as carried")
         rules = rules_from_plain(template.gap_rules or [])
         kept = [name for name in self.frame if name not in {*carried, *columns}]
+        visits = Visits.from_plain(template.visits).only(kept) if template.visits else None
         return self.with_settings(
+            visits=visits and visits.plain,
             carried=[*carried, *columns] or None,
             ignore_gaps=[name for name in kept if name in {*ignored, *gaps}] or None,
             gap_rules=template.gap_rules and [rule.plain for rule in restricted(rules, set(kept))],
@@ -122,6 +134,12 @@ class Refitter:
             most = _STEPS_IF_LARGE if self.is_large else _STEPS
             model.set_params(max_iter=min(model.max_iter, most))
         return model
+
+    @property
+    def has_courses(self) -> bool:
+        variables = variables_for(self.template, self.frame)
+        design = design_for(self.template, self.frame, variables, self.weights)
+        return bool(ordered_measures(variables, design))
 
     @property
     def is_large(self) -> bool:

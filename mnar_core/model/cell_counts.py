@@ -14,6 +14,7 @@ from scipy import sparse
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.caching import cached_property
 from mnar_core.model.densities.normal_curves import NormalAxis
+from mnar_core.model.densities.tamed_grid import Scale
 from mnar_core.model.gap_rules.gap_events import GAP, RECORDED, STATES, GapDesign
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.laws import LEAST_PROBABILITY, POINTS_A_NODE, Axis
@@ -33,6 +34,7 @@ class CellLayout:
     variables: Sequence[Variable]
     axes: Sequence[Axis]
     design: GapDesign
+    course_scales: tuple[Scale, ...] = ()  # by repeated measure, under a model of courses
 
     @cached_property
     def bounds(self) -> Ints:

@@ -17,6 +17,7 @@ from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
 from mnar_core.limits import MOST_STARTS
 from mnar_core.model import model_options
+from mnar_core.model.course_rows import ordered_measures
 from mnar_core.model.fit_notes import (
     absent_gates_note,
     outcome_notes,
@@ -44,6 +45,8 @@ from mnar_core.model.variable_encoding import (
 )
 from mnar_core.model.weighted_rows import Rows, row_weights
 from mnar_core.progress import Progress, ProgressCallback
+from mnar_core.tables.visit_names import find_visits
+from mnar_core.tables.visits import Visits
 from mnar_core.threads import one_blas_thread
 from mnar_core.wording import counted, named, quoted
 
@@ -68,6 +71,13 @@ class EncodedTable:
         model._check_settings(len(counted))
         variables = variables_for(model, counted)
         design = design_for(model, counted, variables, own)
+        asked = model_options.VALUE_MODELS.get(model.values)
+        if asked and asked.follows_visits and not ordered_measures(variables, design):
+            raise InputError(
+                f"The model {quoted(asked.label)} needs a number or a rating that was taken at two "
+                "or more visits, and none is known. Say which columns are visits, or choose "
+                "another model of the values."
+            )
         rows = encoded_rows(counted, variables, design, own)
         return cls(frame, weights, counted, variables, design, rows)
 
@@ -98,7 +108,11 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     values : within a cluster, values are "independent", or correlated through a Gaussian
         "copula" of low rank; or each variable has one shape, "shifted" and scaled for each
         cluster. "auto" keeps the better clustering of the first two, and under the paper's preset
-        is "independent".
+        is "independent". With visits it is "courses": each cluster has a mean course, and each
+        person a level and a trend of their own. "change" is the same without the levels.
+    visits : which columns are one measure at several times, as in {"measures": {"pain": ["a", "b",
+        "c"]}, "times": [0, 2, 6], "unit": "week"}. "auto" goes by names such as "pain_week2", and
+        None takes no column so. With visits, gaps="auto" counts leaving the study once.
     bandwidth : a multiplier of the preset's bandwidths, or a mapping from column to a
         bandwidth in that column's units. The key None holds a multiplier for the other columns.
     categorical : names or positions of numeric columns to treat as categorical.
@@ -122,6 +136,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     values_ : the model of values that was fitted. As `values`, it repeats this fit.
     values_reason_ : why "auto" chose it, in a sentence or two; empty if there was no choice.
     gap_rules_ : the blocks and gates that were allowed for. As `gap_rules`, it repeats this fit.
+    visits_ : the visits that were followed, or None. As `visits`, it repeats this fit.
     tau_ : DataFrame, clusters by columns: the chance that a value is observed, where it is asked.
     bandwidths_ : DataFrame, clusters by continuous columns, in the columns' own units.
     levels_ : each categorical or ordinal column's levels in order, as text.
@@ -141,7 +156,9 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     inputs_: list[Hashable]
     feature_names_in_: np.ndarray
     sample_weight_: Floats | None
-    weight_kind: str | None = None  # An estimator that an earlier release pickled lacks its own.
+    # An estimator that an earlier release pickled lacks its own.
+    weight_kind: str | None = None
+    visits: str | Mapping[str, Any] | None = None
 
     def __init__(
         self,
@@ -153,6 +170,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         ignore_gaps: Iterable[Hashable] | None = None,
         carried: Iterable[Hashable] | None = None,
         values: str = "auto",
+        visits: str | Mapping[str, Any] | None = "auto",
         bandwidth: Bandwidth = None,
         categorical: Iterable[Hashable] | None = None,
         kinds: Mapping[Any, str] | None = None,
@@ -170,6 +188,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         self.ignore_gaps = ignore_gaps
         self.carried = carried
         self.values = values
+        self.visits = visits
         self.bandwidth = bandwidth
         self.categorical = categorical
         self.kinds = kinds
@@ -203,7 +222,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         table, seed = EncodedTable.of(self, frame, sample_weight), whole_seed(self.random_state)
         report(0.0)
         with one_blas_thread:
-            task = self._task(seed, table.design, start)
+            task = self._task(seed, table.variables, table.design, start)
             fit = fit_mixture(task, table.variables, table.rows, report)
         report(1.0)
         self._adopt(fit, table, seed)
@@ -235,7 +254,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
 
     def predict_proba(self, X: Any) -> Floats:
         """(rows, clusters). Columns are matched by name, and others are ignored. It warns if most
-        of a column is unlike anything that was fitted."""
+        of a column is unlike anything that was fitted. Leave out the columns of visits that are
+        still to come, since a gap there would say that the person has left."""
         rows = encode_for(self, X)
         if isinstance(X, pd.DataFrame) and (note := absent_gates_note(self.mixture_.layout, X)):
             warnings.warn(note, stacklevel=2)
@@ -279,13 +299,22 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         tags.input_tags.string = True
         return tags
 
-    def _task(self, seed: int, design: GapDesign, start: Floats | None = None) -> FitRequest:
+    def _task(
+        self,
+        seed: int,
+        variables: Sequence[Variable],
+        design: GapDesign,
+        start: Floats | None = None,
+    ) -> FitRequest:
         gaps = model_options.gap_model(self.preset, self.gaps)
+        has_events = design.rules or design.counts_leaving
         return FitRequest(
             model_options.PRESETS[self.preset],
-            IndependentGaps if gaps.follows_rules and not design.rules else gaps,
+            IndependentGaps if gaps.follows_rules and not has_events else gaps,
             design,
-            model_options.value_model(self.preset, self.values),
+            model_options.value_model(
+                self.preset, self.values, bool(ordered_measures(variables, design))
+            ),
             self.bandwidth,
             self.n_components,
             self.n_init,
@@ -345,7 +374,22 @@ def variables_for(model: MNARMixture, frame: pd.DataFrame) -> list[Variable]:
     """A table's columns as this estimator would fit them."""
     model_options.check_options(preset=model.preset)
     declared = Declared(model.categorical, model.kinds, model.levels, model.carried)
-    return describe_variables(frame, declared, model_options.PRESETS[model.preset].is_plain)
+    is_plain = model_options.PRESETS[model.preset].is_plain
+    return describe_variables(frame, declared, is_plain, visits_for(model, frame))
+
+
+def visits_for(model: MNARMixture, frame: pd.DataFrame) -> Visits | None:
+    """Those that this estimator would follow among a table's variables."""
+    if model.visits is None:
+        return None
+    frame = frame.drop(columns=listed_columns(frame, model.carried, "listed as carried"))
+    if not (isinstance(model.visits, str) and model.visits == "auto"):
+        visits = Visits.from_plain(model.visits)
+        if absent := [name for name in visits.columns if name not in frame.columns]:
+            raise InputError(f"The visits name {named(absent)}, which is not clustered on.")
+        return visits
+    asked, found = model_options.VALUE_MODELS.get(model.values), find_visits(frame)
+    return found.visits if found and (found.is_sure or (asked and asked.follows_visits)) else None
 
 
 def design_for(
@@ -355,6 +399,10 @@ def design_for(
     model_options.check_options(preset=model.preset, gaps=model.gaps)
     names, rules = [variable.name for variable in variables], tuple[Rule, ...]()
     ignored = listed_columns(frame, model.ignore_gaps, "listed in ignore_gaps")
+    visits, finds_rules = (
+        visits_for(model, frame),
+        model_options.finds_rules(model.preset, model.gaps),
+    )
     if model.gap_rules is not None:
         rules = rules_from_plain(model.gap_rules)
         if rules and not model_options.GAP_MODELS[model.gaps].follows_rules:
@@ -362,9 +410,9 @@ def design_for(
         if rules and model_options.PRESETS[model.preset].is_classical:
             raise InputError("The classical model ignores the gaps, so it takes no rules of gaps.")
         check_rules(rules, frame, set(names))
-    elif model_options.finds_rules(model.preset, model.gaps):
-        rules = find_rules(frame, set(names), weights)
-    return GapDesign.of(frame[names], rules, set(ignored))
+    elif finds_rules:
+        rules = find_rules(frame, set(names), weights, visits)
+    return GapDesign.of(frame[names], rules, set(ignored), visits, finds_rules)
 
 
 def settled_design(model: MNARMixture, design: GapDesign) -> dict[str, Any]:
@@ -374,6 +422,7 @@ def settled_design(model: MNARMixture, design: GapDesign) -> dict[str, Any]:
         "gap_rules": [rule.plain for rule in design.rules] if needs_rules else None,
         "ignore_gaps": list(design.ignored) or None,
         "carried": design.carried or None,
+        "visits": design.visits and design.visits.plain,
     }
 
 
@@ -388,6 +437,7 @@ def set_fitted_attributes(
     model.values_, model.values_reason_ = mixture.values.name, choice.reason
     model.weights_ = mixture.weights
     model.gap_rules_ = [rule.plain for rule in mixture.layout.design.rules]
+    model.visits_ = (visits := mixture.layout.design.visits) and visits.plain
     model.tau_ = pd.DataFrame(mixture.tau, columns=names)
     smoothed = [variable.name for variable in variables if variable.is_continuous]
     model.bandwidths_ = pd.DataFrame(mixture.bandwidths, columns=smoothed)
@@ -419,7 +469,22 @@ def encode_for(model: MNARMixture, table: Any) -> Rows:
                 stacklevel=3,
             )
         frame = frame.set_axis(model.inputs_, axis=1)
-    return encoded_rows(frame, model.mixture_.layout.variables, model.mixture_.layout.design)
+    layout = model.mixture_.layout
+    if not (to_come := columns_to_come(layout.design, frame)):
+        return encoded_rows(frame, layout.variables, layout.design)
+    frame = frame.reindex(columns=[*frame.columns, *to_come])
+    return layout.design.while_ongoing(encoded_rows(frame, layout.variables, layout.design))
+
+
+def columns_to_come(design: GapDesign, frame: pd.DataFrame) -> list[Hashable]:
+    """Those of the last visits, if the table has none of them but has an earlier visit."""
+    by_visit = (
+        list(map(design.visits.columns_at, range(len(design.visits.names))))
+        if design.visits
+        else []
+    )
+    held = [at for at, names in enumerate(by_visit) if any(name in frame for name in names)]
+    return [name for names in by_visit[held[-1] + 1 :] for name in names] if held else []
 
 
 def encoded_rows(

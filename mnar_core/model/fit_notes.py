@@ -23,7 +23,7 @@ def plan_notes(plan: Plan) -> list[str]:
     if constant := [name for name, count in n_levels.items() if count == 1]:
         notes.append(f"Only one value occurs in {named(constant)}, so only the gaps there count.")
     pairs = zip(variables, plan.importance, strict=True)
-    if repeated := [variable.name for variable, power in pairs if power < _ABOUT_HALF]:
+    if repeated := [variable.name for variable, power in pairs if 0 < power < _ABOUT_HALF]:
         subject = "Each of " * (len(repeated) > 1) + named(repeated)
         notes.append(f"{subject} nearly repeats other columns, so it is given less weight.")
     notes += [note for variable in variables for note in variable.notes()]

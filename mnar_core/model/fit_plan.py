@@ -11,6 +11,7 @@ import pandas as pd
 from mnar_core.arrays import Floats, normal_scores
 from mnar_core.errors import InputError
 from mnar_core.model.cell_counts import CellLayout
+from mnar_core.model.course_rows import ordered_measures
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.variable import Variable
@@ -61,6 +62,8 @@ class Plan:
         powers: Floats = np.ones(len(variables))
         if style.discounts_repeats and not is_paper:
             powers = _redundancy_weights(variables, sample.columns)
+        for measure in ordered_measures(variables, design) if variant.values.follows_visits else ():
+            powers[measure.positions] = 0
         groups, axes = [], dict[int, Axis]()
         for kind in dict.fromkeys(type(variable) for variable in variables):
             indices = [j for j, variable in enumerate(variables) if type(variable) is kind]
@@ -71,7 +74,8 @@ class Plan:
             )
             groups.append(KindGroup(kind, indices, columns, kind.axes(own, columns)))
             axes.update(zip(indices, groups[-1].axes, strict=True))
-        layout = CellLayout(variables, [axes[j] for j in sorted(axes)], design)
+        scales = variant.values.scales(variables, design, sample.columns)
+        layout = CellLayout(variables, [axes[j] for j in sorted(axes)], design, scales)
         return cls(variant, layout, groups, powers)
 
 

@@ -34,6 +34,8 @@ _STRENGTHS = 2.0 ** np.arange(7)[:, None, None, None]
 _SLOPE_RIDGE, _CLUSTER_RIDGE, _VARIABLE_RIDGE = 0.5, 2.0, 1e-3
 # The logistic regression only centres a prior, so a few rounds of Newton steps are enough.
 _SWEEPS = 4
+# The strength of the prior on each chance of leaving, in pseudo-rows.
+_LEAVING_ROWS = 300.0
 
 # With more gappy variables than this, each is paired only with the few whose gaps correlate best
 # with its own over all rows. That keeps memory, and each step's time, linear in columns.
@@ -127,6 +129,33 @@ class IndependentGaps(GapModel):
         prior.missing[..., gappy] = strength * centre
         prior.recorded[..., gappy] = strength * (1 - centre)
         return prior
+
+
+def with_leaving_prior(prior: GapCounts, seen: GapCounts, n_visits: int) -> GapCounts:
+    """The last `n_visits` units are the chances of leaving. Free chances could share the leavers
+    out among the clusters in any way. But a chance that falls over time is the mark of a mixture,
+    whose likeliest leavers go first. So a cluster's prior is the nearest run that never falls.
+    """
+    own = seen.only(np.arange(-n_visits, 0))
+    rate = own.missing.sum(axis=(1, 2), keepdims=True) / (
+        1e-9 + (own.missing + own.recorded).sum(axis=(1, 2), keepdims=True)
+    )
+    centre = _never_falling(own.missing + rate, own.missing + own.recorded + 1)
+    missing, recorded = prior.missing.copy(), prior.recorded.copy()
+    missing[..., -n_visits:] = _LEAVING_ROWS * centre
+    recorded[..., -n_visits:] = _LEAVING_ROWS * (1 - centre)
+    return GapCounts(missing, recorded)
+
+
+def _never_falling(events: Floats, rows: Floats) -> Floats:
+    """Isotonic regression of the rates along the last axis, by its max-min formula."""
+    is_run = np.triu(np.ones((events.shape[-1],) * 2))
+    sums, sizes = (np.cumsum(part[..., None, :] * is_run, axis=-1) for part in (events, rows))
+    # By first and last visit of a run: the lowest rate of any run that starts there and is as long.
+    lowest = np.minimum.accumulate((sums / np.maximum(sizes, 1e-300))[..., ::-1], axis=-1)[
+        ..., ::-1
+    ]
+    return np.asarray((lowest * is_run).max(axis=-2))
 
 
 def _logistic_fit(missing: Floats, rows: Floats, means: Floats, intercepts: Floats) -> Floats:

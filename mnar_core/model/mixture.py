@@ -106,6 +106,16 @@ class Mixture:
         return self.layout.normal_axes[index].moments(self.laws[self.layout.value_cells(index)])
 
     @property
+    def followed(self) -> list[int]:
+        """The variables that are scored only as part of a course, and not by their own laws."""
+        return self.values.joined(self.layout) if self.values.follows_visits else []
+
+    @property
+    def scores_by_kernels(self) -> bool:
+        is_smoothed = np.delete(self.layout.is_continuous, self.followed)
+        return bool(is_smoothed.any() and not self.layout.normal_axes)
+
+    @property
     def joint_parts(self) -> list[ModelPart]:
         """Those of the models of gaps and of values that add to the single variables' scores."""
         return [part for part in (self.gaps, self.values) if not part.follows_from_counts()]

@@ -23,7 +23,7 @@ from mnar_core.arrays import Floats, Ints, normalise
 from mnar_core.caching import cached_property
 from mnar_core.model.cell_counts import CellMatrix
 from mnar_core.model.fit_plan import Plan
-from mnar_core.model.gap_models import GapCounts, GapModel
+from mnar_core.model.gap_models import GapCounts, GapModel, with_leaving_prior
 from mnar_core.model.laws import LEAST_PROBABILITY, Laws, Totals
 from mnar_core.model.value_models import ValueModel
 from mnar_core.model.weighted_rows import Rows
@@ -131,11 +131,12 @@ class Problem:
         """The objective without its priors, and with each variable counted in full. The powers
         that discount near-duplicates leave laws that do not sum to one."""
         fitted, layout = run.parameters, self.layout
-        if (self.plan.importance == 1).all():
+        importance = np.where(self.plan.importance > 0, self.plan.importance, 1)
+        if (importance == 1).all():
             return run.objective - float(fitted.penalty[0])
         of_gaps, powers = np.zeros_like(fitted.log_table), np.ones(layout.size)
         layout.add_gaps(of_gaps, 1 - fitted.recorded)
-        powers[: layout.bounds[-1]] = np.repeat(self.plan.importance, np.diff(layout.bounds))
+        powers[: layout.bounds[-1]] = np.repeat(importance, np.diff(layout.bounds))
         in_full = replace(fitted, log_table=of_gaps + (fitted.log_table - of_gaps) / powers)
         return float(self._weighted(self.assign(in_full)[1]).sum())
 
@@ -224,6 +225,8 @@ class Problem:
         means[..., len(self.layout.variables) :] = means[..., self.layout.design.owners]
         informative, prior_rows = self.layout.informative, self.variant.preset.gap_prior_rows
         prior = self.variant.gaps.prior(seen.only(informative), means[..., informative], prior_rows)
+        if leaving := self.layout.design.leaving:
+            prior = with_leaving_prior(prior, seen, len(leaving))
         return Tuning(tuple(of_laws), prior)
 
     def _masses(self, counts: Floats, tuning: Tuning) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, TypeVar
 
 from mnar_core.errors import InputError
 from mnar_core.model.copula import Copula
+from mnar_core.model.courses import Changes, Courses
 from mnar_core.model.gap_models import GapModel, GapTree, IgnoredGaps, IndependentGaps, RuledGaps
 from mnar_core.model.kinds import categorical, continuous, count, ordinal
 from mnar_core.model.kinds.variable import Variable
@@ -80,7 +81,9 @@ _KINDS: list[type[Variable]] = [
 KINDS = {kind.kind: kind for kind in _KINDS}
 PRESETS: dict[str, type[Preset]] = _by_name(AutoPreset, PaperPreset, ClassicalPreset)
 GAP_MODELS: dict[str, type[GapModel]] = _by_name(RuledGaps, IndependentGaps, GapTree, IgnoredGaps)
-VALUE_MODELS: dict[str, type[ValueModel]] = _by_name(IndependentValues, Copula, ShiftedValues)
+VALUE_MODELS: dict[str, type[ValueModel]] = _by_name(
+    IndependentValues, Copula, ShiftedValues, Courses, Changes
+)
 
 
 @dataclass(frozen=True)
@@ -120,11 +123,13 @@ SETTINGS = {
 }
 
 
-def value_model(preset: str, values: str) -> type[ValueModel] | None:
+def value_model(preset: str, values: str, has_courses: bool = False) -> type[ValueModel] | None:
     """The model that these settings name, or None if it is to be chosen from the data."""
     if values in VALUE_MODELS:
         return VALUE_MODELS[values]
-    return IndependentValues if PRESETS[preset].is_plain else None
+    if PRESETS[preset].is_plain:
+        return IndependentValues
+    return Courses if has_courses else None
 
 
 def gap_model(preset: str, gaps: str) -> type[GapModel]:

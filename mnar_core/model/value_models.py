@@ -23,6 +23,9 @@ from mnar_core.model.densities.adaptive_kernel import (
     decay_of,
     smooth,
 )
+from mnar_core.model.densities.tamed_grid import Scale
+from mnar_core.model.gap_rules.gap_events import GapDesign
+from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.laws import MarginStyle
 from mnar_core.model.model_part import ModelPart
 from mnar_core.model.starts import Coordinates
@@ -60,6 +63,15 @@ class ValueModel(ModelPart):
     builds_on_independence: ClassVar[bool] = False
     #: The share of a start that is uniform. With more, a flexible model absorbs the clusters.
     start_softness: ClassVar[float] = 0.02
+    #: It needs repeated measures, and gives their whole density. Their margins then score nothing.
+    follows_visits: ClassVar[bool] = False
+
+    @classmethod
+    def scales(
+        cls, variables: Sequence[Variable], design: GapDesign, columns: Sequence[Floats]
+    ) -> tuple[Scale, ...]:
+        """If it follows visits, the scale of each repeated measure, from a sample's `columns`."""
+        return ()
 
     @classmethod
     def tolerance(cls, has_many_rows: bool, n_variables: int) -> float:

@@ -16,6 +16,7 @@ from mnar_core.model.kinds.continuous import Continuous, numbers_in
 from mnar_core.model.kinds.ordinal import Ordinal
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.model_options import KINDS
+from mnar_core.tables.visits import Visits
 from mnar_core.wording import counted, listed, named, quoted
 
 #: Numbers with at most this many different values are taken as levels, where that is in doubt.
@@ -97,12 +98,26 @@ def settled_parameters(variables: Sequence[Variable]) -> dict[str, Any]:
 
 
 def describe_variables(
-    frame: pd.DataFrame, declared: Declared | None = None, as_in_paper: bool = False
+    frame: pd.DataFrame,
+    declared: Declared | None = None,
+    as_in_paper: bool = False,
+    visits: Visits | None = None,
 ) -> list[Variable]:
     """One variable for each column that is not carried along. Unless they are declared otherwise,
     numbers are continuous, and anything else is categorical or of a kind that claims it."""
     declared = declared or Declared()
     kinds, levels = declared.by_name(frame)
+    for measure in visits.measures if visits and not as_in_paper else ():
+        # A level must mean the same at every visit, also at one where nobody chose it.
+        own = [kinds.get(name) for name in measure.columns]
+        if any(own) or not all(types.is_numeric_dtype(frame[n]) for n in measure.columns):
+            stacked = measure.stacked(frame)
+            given = next((levels[name] for name in measure.columns if name in levels), None)
+            declared_kind = max(filter(None, own), key=lambda n: KINDS[n].is_ordered, default=None)
+            shared = _kind_of(stacked, declared_kind, False, given is not None)
+            kinds |= dict.fromkeys(measure.columns, shared.kind)
+            if issubclass(shared, Categorical):
+                levels = dict.fromkeys(measure.columns, given or shared.of(stacked).groups) | levels
     variables: list[Variable] = []
     carried = set(listed_columns(frame, declared.carried, "listed as carried"))
     if len(carried) == frame.shape[1]:

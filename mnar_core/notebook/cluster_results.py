@@ -22,6 +22,7 @@ from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.export.plain_text import plain_text, sentences
 from mnar_core.figures.checks import confusion_matrix
+from mnar_core.figures.courses import course_plot
 from mnar_core.figures.groups import partings_plot
 from mnar_core.figures.outcomes import forest_plot, outcome_plot
 from mnar_core.figures.profiles import distribution, profile_plots, tau_heatmap
@@ -30,6 +31,7 @@ from mnar_core.figures.survival import survival_plot
 from mnar_core.findings.checks.all_checks import check_fit
 from mnar_core.findings.classical_figures import ClassicalFigures
 from mnar_core.findings.comparison import Agreement
+from mnar_core.findings.courses import ClusterCourses
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.groups.comparison import GroupComparison, compare_groups
 from mnar_core.findings.standard_errors import cluster_shares
@@ -51,6 +53,8 @@ from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.sections import classical, groups, outlines, relations, survival, survival_words
 from mnar_core.sections.blocks import Block, Note, Section
 from mnar_core.sections.cards import summary_table
+from mnar_core.sections.courses import courses_table
+from mnar_core.sections.drop_out import story_of_visits
 from mnar_core.sections.headline import headline_text
 from mnar_core.sections.short_rules import rules_table
 from mnar_core.sections.survey_design import design_remarks
@@ -58,7 +62,7 @@ from mnar_core.sections.three_step_notes import in_words, remarks
 from mnar_core.tables.missing_codes import suspect_codes
 from mnar_core.tables.reading import File, read_frame, read_table
 from mnar_core.tables.table import Table
-from mnar_core.wording import quoted, value_text
+from mnar_core.wording import named, quoted, value_text
 
 if TYPE_CHECKING:
     import altair as alt
@@ -236,6 +240,43 @@ class Clusters:
         """By variable and statistic, a column a cluster. Means and shares are among recorded
         values, and are missing where a cluster has none."""
         return self._findings.profile
+
+    @property
+    def courses(self) -> pd.DataFrame:
+        """With visits: by `measure`, `visit` (at `time`) and `cluster`, the people `seen`, their
+        `mean` with the `low` and `high` ends of its 95% interval, their own `change` from the first
+        visit, and the cluster's `share_remaining`. A late mean is only of those who remained."""
+        _ = self._courses
+        return courses_table(self._findings)
+
+    @property
+    def drop_out(self) -> pd.DataFrame:
+        """With visits: by visit, the people `seen`; those `remaining`, who were seen then or later;
+        and those who `left` since the visit before, `missed` it but came back, or are
+        `yet_to_enter`. `attrs["summary"]` says whether people drop out, and who."""
+        _ = self._courses
+        found = self._analysis.data.drop_out
+        assert found
+        table = found.table.copy()
+        table.attrs = {"summary": " ".join(story_of_visits(self._analysis))}
+        return table
+
+    def plot_courses(self, measure: str | None = None) -> "go.Figure":
+        """Each cluster's course of a repeated measure, by default the most telling one."""
+        by_name = {course.series.name: course for course in self._courses.courses}
+        if measure is not None and measure not in by_name:
+            raise InputError(f"There is no measure {quoted(measure)}. Choose {named(by_name, 12)}.")
+        course = by_name[measure or next(iter(by_name))]
+        return _on_white(course_plot(self._findings, self._courses, course))
+
+    @property
+    def _courses(self) -> ClusterCourses:
+        if (courses := self._findings.courses) is None:
+            raise InputError(
+                "This fit follows no visits. Give read_table one_row_per and visit, or give "
+                "MNARMixture its visits."
+            )
+        return courses
 
     @property
     def rules(self) -> pd.DataFrame:
@@ -576,6 +617,9 @@ def _on_white(figure: "go.Figure") -> "go.Figure":
 
 
 def _hint(remedy: remedies.AnyRemedy) -> str:
+    if isinstance(remedy, remedies.OneRowEach) and remedy.visit:
+        given = f"one_row_per={remedy.person!r}, visit={remedy.visit!r}"
+        return f"To follow each person's course, pass what read_table gives with {given}."
     if isinstance(remedy, remedies.OtherK):
         return "It is in alternatives."
     return _HINTS.get(type(remedy), "")

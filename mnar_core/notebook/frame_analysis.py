@@ -7,6 +7,7 @@ import pandas as pd
 
 from mnar_core.analysis.analysis import Analysis, Solution
 from mnar_core.analysis.column_roles import Role, propose_roles
+from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings, with_rules_of
 from mnar_core.findings.fit_findings import Findings
@@ -16,6 +17,7 @@ from mnar_core.model.model_options import KINDS, PRESETS
 from mnar_core.model.weighted_rows import FREQUENCY, SAMPLING, are_counts
 from mnar_core.tables.missing_codes import suspect_codes
 from mnar_core.tables.reading import table_from_frame, unused_name
+from mnar_core.tables.visit_names import find_visits
 from mnar_core.wording import listed, named, quoted
 
 
@@ -39,7 +41,9 @@ def column_notes(frame: pd.DataFrame, model: MNARMixture) -> Iterator[str]:
 def analysis_of(findings: Findings, frame: pd.DataFrame) -> Analysis:
     frame, roles = _with_roles(findings, frame)
     chosen = {str(name): role for name, role in roles.items()}
-    data = replace(PreparedData.from_table(table_from_frame(frame)), chosen=chosen)
+    visits = findings.model.mixture_.layout.design.as_text().visits
+    asked = GapChoices(visits=visits, has_no_visits=not visits and find_visits(frame) is not None)
+    data = replace(PreparedData.from_table(table_from_frame(frame), choices=asked), chosen=chosen)
     if (weights := findings.row_weights) is not None:
         data = data.with_weight_kind(FREQUENCY if are_counts(weights) else SAMPLING)
     data = data.with_levels(_arranged_levels(findings))

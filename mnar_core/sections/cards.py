@@ -14,6 +14,7 @@ from mnar_core.findings.comparison import default_names
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.portrait import Trait
 from mnar_core.sections.blocks import Bar, Block, Card, CardLine, Cards, Sheet, section
+from mnar_core.sections.course_words import course_lines, course_names
 from mnar_core.wording import counted, figure, listed, named, percent, quoted
 
 _MOST_NAMED = 3
@@ -72,6 +73,10 @@ def descriptions(findings: Findings) -> list[str]:
 
 def _lines(findings: Findings, cluster: int) -> list[CardLine]:
     names, size = findings.cluster_names, findings.sizes[cluster]
+    if (courses := findings.courses) and size:
+        of_visits, traits = set(courses.visits.columns), findings.portrait.traits[cluster]
+        singles = (trait for trait in traits if trait.measure.quantity.name not in of_visits)
+        return [*course_lines(courses, cluster), *(_line(trait, names) for trait in singles)]
     if traits := findings.portrait.traits[cluster]:
         return [_line(trait, names) for trait in traits]
     if size in (0, len(findings.clusters)):
@@ -158,6 +163,8 @@ def _value(trait: Trait, cluster: int) -> str:
 def suggested_names(findings: Findings) -> list[str]:
     """From each card's first lines, and as many of them as make the names differ. A name is blank
     where nothing singles its cluster out."""
+    if findings.courses:
+        return course_names(findings.courses)
     cards = findings.portrait.traits
     leads = [_label(card[0]) for card in cards if card]
     labels = [_labels(card, leads) for card in cards]

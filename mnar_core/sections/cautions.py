@@ -13,6 +13,7 @@ from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.remedies import (
     AcceptCodes,
     DropCopies,
+    NoVisits,
     OneRowEach,
     OtherWeightKind,
     SetAside,
@@ -22,10 +23,10 @@ from mnar_core.analysis.remedies import (
 )
 from mnar_core.analysis.rereading import Choice, Lost
 from mnar_core.model.fit_notes import weights_in_words
-from mnar_core.model.gap_rules.rules import Gate
 from mnar_core.model.model_options import KINDS, PRESETS
 from mnar_core.model.weighted_rows import FREQUENCY, SAMPLING
 from mnar_core.sections.blocks import Block, Bullets, Level, Note, section
+from mnar_core.tables.conditions import Gate
 from mnar_core.tables.table import Table
 from mnar_core.wording import listed, named, quoted
 
@@ -58,7 +59,7 @@ def repeated_rows(analysis: Analysis) -> Iterator[Block]:
     if analysis.data.has_repeats and (person := analysis.data.table.person):
         yield Note(
             repeats_sentence(person),
-            (OneRowEach(person),),
+            (OneRowEach(person, analysis.data.visit_column),),
             Level.WARNING,
             # The terminal has just said so, among its notes on the reading.
             lines=[],
@@ -140,6 +141,12 @@ def kind_of_weight(analysis: Analysis) -> Iterator[Block]:
 
 
 ON_TABLE = [outcomes_among_columns, copied_rows, kind_of_weight]
+
+
+@section()
+def visits_followed(analysis: Analysis) -> Iterator[Block]:
+    if visits := analysis.data.visits:
+        yield Note(f"The clusters are courses of {visits.text}.", (NoVisits(),))
 
 
 @section()

@@ -19,8 +19,8 @@ from mnar_core.figures.gaps import (
 from mnar_core.figures.profiles import tau_heatmap, uneven_tau
 from mnar_core.findings.gap_story import GapStory, RuleCoverage, gap_picture
 from mnar_core.findings.missingness import Gaps, KindsByCluster, LittleTest
-from mnar_core.model.gap_rules.rules import Gate
 from mnar_core.sections.blocks import Block, Bullets, Figures, Sheet, Text, section
+from mnar_core.tables.conditions import Gate
 from mnar_core.wording import counted, listed, named, p_text, percent, quoted, shares_text, spelled
 
 _MOST_NAMED, _MOST_GATES_NAMED = 4, 3
@@ -120,6 +120,9 @@ def tau(analysis: Analysis, with_even: bool = False) -> Iterator[Block]:
     if uneven or with_even:
         draw = partial(tau_heatmap, findings, None if with_even else uneven)
         reading = _TAU + _TAU_HELPS * findings.model.mixture_.gaps.is_informative
+        reading += " A visit is asked of those who had not left before it." * bool(
+            findings.model.mixture_.layout.design.counts_leaving
+        )
         yield Figures(about, lambda: {"tau": draw()}, reading, is_wide=True)
 
 
@@ -184,12 +187,13 @@ def story_lines(story: GapStory) -> list[str]:
 def story_headline(story: GapStory) -> str:
     if not story.n_missing.drop(story.empty).any():
         return ""
+    gaps = "the gaps" + " outside the visits" * story.has_visits
     if not story.borne_out and story.n_set_aside:
         return "No rule that the data bear out is in use."
     if not story.borne_out:
         return (
-            "The gaps follow no rule: no columns are always missing as one, and no column decides "
-            "who was asked."
+            f"{gaps.capitalize()} follow no rule: no columns are always missing as one, and no "
+            "column decides who was asked."
         )
     share = "All" if story.explained_share == 1 else percent(story.explained_share).capitalize()
     blocks = [group for group in story.groups if not group.value_columns]
@@ -200,7 +204,7 @@ def story_headline(story: GapStory) -> str:
     else:
         causes = _on_gates(story, "depends"), f"{count} other {on_blocks}" * bool(blocks)
     in_use = " that is in use" * bool(story.n_set_aside)
-    return " ".join(filter(None, [f"{share} of the gaps follow a rule{in_use}.", *causes]))
+    return " ".join(filter(None, [f"{share} of {gaps} follow a rule{in_use}.", *causes]))
 
 
 def _on_gates(story: GapStory, verb: str) -> str:

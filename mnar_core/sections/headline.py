@@ -10,6 +10,7 @@ from mnar_core.analysis.remedies import OtherK, OtherModel, ways_past
 from mnar_core.findings.checks.contract import Remedy
 from mnar_core.findings.cluster_measures import Measure, Statistic, most_telling_between
 from mnar_core.findings.comparison import are_named
+from mnar_core.findings.courses import ClusterCourses
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.gap_story import Restating
 from mnar_core.findings.k_choice.alternatives import Alternative
@@ -86,7 +87,14 @@ def data_sentence(data: PreparedData) -> str:
     plural = "s" if len(data.variables) > 1 else ""
     check = f", then compared with {quoted(data.label)}" if data.label else ""
     subject = "Those that the filter keeps" if data.filter_text else "They"
-    return f"{rows} {subject} are clustered on {listed(kinds)} variable{plural}{check}."
+    what = f"{listed(kinds)} variable{plural}"
+    if visits := data.visits:
+        n_others = len(data.variables) - len(visits.columns)
+        what = (
+            f"the course of {visits.text}"
+            + f", and on {counted(n_others, 'other variable')}" * bool(n_others)
+        )
+    return f"{rows} {subject} are clustered on {what}{check}."
 
 
 def filter_sentence(data: PreparedData) -> str:
@@ -135,6 +143,8 @@ def _on_clusters(findings: Findings, is_brief: bool) -> list[str]:
                 f"This fit puts all {every} in one cluster, so it misses them.",
             ]
         return [structure.sentence, f"All {every} form one cluster."]
+    if findings.courses:
+        return _on_courses(findings, findings.courses, every, is_brief)
     of_sizes = f", of {listed((f'{size:,}' for size in sizes), most=12)} {noun}s" * (not is_brief)
     these = f"These {n_clusters} clusters{of_sizes}{of_sizes and ','}"
     count = f"The {every} fall into {n_clusters} clusters{of_sizes}."
@@ -160,6 +170,29 @@ def _on_clusters(findings: Findings, is_brief: bool) -> list[str]:
         return [opening, f"From one end to the other, {structure.details[0]}.", differences]
     missed = f"{structure.sentence} But these clusters do not follow that split."
     return [opening, differences, missed * (not is_brief)]
+
+
+def _on_courses(
+    findings: Findings, courses: ClusterCourses, every: str, is_brief: bool
+) -> list[str]:
+    """The cards say how the courses differ, which no single visit can."""
+    sets, names, visits = findings.borders.sets, findings.cluster_names, courses.visits
+    measures = named((measure.name for measure in visits.measures), _MOST_NAMED)
+    what = f"{len(names)} courses of {'change in ' * courses.is_change}{measures}"
+    count = f"The {every} are put into {what}, from {visits.names[0]} to {visits.names[-1]}."
+    if len(sets) == len(names):
+        kind = "These are distinct groups, with fewer people between them."
+    elif len(sets) > 1:
+        alone = [one[0] for one in sets if len(one) == 1]
+        parts = [f"{_clusters(alone, names)} stand{'s' * (len(alone) == 1)} apart."] * bool(alone)
+        kind = " ".join(
+            parts + [f"{_clusters(one, names)} run together." for one in sets if one[1:]]
+        )
+    elif findings.borders.follow_the_groups:
+        kind = "These are groups, though they may overlap."
+    else:
+        kind = "These may be slices of a continuum of courses, or groups that overlap."
+    return [count, kind, "" if is_brief else _on_certainty(findings)]
 
 
 def _on_sets(findings: Findings) -> Iterator[str]:

@@ -103,11 +103,13 @@ def _is_smoothed(model: MNARMixture) -> bool:
 def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
     data, settings, source = analysis.data, analysis.settled, analysis.data.table.source
     options, widths = settings.options, analysis.model.bandwidths_.median()
+    widths = widths if analysis.model.mixture_.scores_by_kernels else widths.iloc[:0]
     bandwidths = (f"{name}: {figure(width)}" for name, width in widths.items())
     rows = [
         ("File", source.name),
         *([("SHA-256 of the file", source.digest)] if source.content else []),
         *((role.capitalize(), listed(data.columns(role), most=200)) for role in ROLES),
+        ("Visits", listed(data.visits.names, most=200) if data.visits else ""),
         *_levels(analysis),
         *(("Added gaps", f"{step.description} Seed {step.seed}.") for step in data.injections),
         ("Rows analysed", data.filter_text and f"The {len(data.kept):,} {data.filter_text}"),
@@ -159,6 +161,12 @@ def _rules(analysis: Analysis) -> list[str]:
 
 def _on_gaps(analysis: Analysis) -> list[str]:
     design, setup, sentences = analysis.model.mixture_.layout.design, analysis.data.gap_setup, []
+    if design.counts_leaving:
+        sentences.append(
+            "Each cluster had its own chance of leaving the study at each visit, under a prior "
+            "that it does not fall over time, and of missing a visit. Gaps after leaving were "
+            "ignored."
+        )
     if design.rules:
         n_gates = sum(rule.gate is not None for rule in design.rules)
         how = "found in the data" + " or set by hand" * bool(setup.choices.added)
@@ -186,14 +194,32 @@ def _levels(analysis: Analysis) -> list[tuple[str, str]]:
 def _on_laws(analysis: Analysis) -> list[str]:
     mixture, sentences = analysis.model.mixture_, []
     preset = PRESETS[analysis.settled.preset]
-    if mixture.layout.is_continuous.any():
+    if mixture.scores_by_kernels or mixture.layout.normal_axes:
         sentences.append(preset.method)
         if mixture.values.is_in_paper and not preset.is_plain:
             sentences.append("Normal laws replaced kernel estimates where tests supported them.")
     if not preset.is_plain:
         also = ", and any near-duplicate variables were down-weighted" * mixture.values.is_in_paper
         sentences.append(f"Estimates were shrunk by weak priors{also}.")
-    return [*sentences, *dict.fromkeys(variable.method for variable in mixture.layout.variables)]
+    if any(scale.skew for scale in mixture.layout.course_scales):
+        sentences.append("Skewed measures were modelled on a nearly logarithmic scale.")
+    followed = set(mixture.followed)
+    own = (v.method for j, v in enumerate(mixture.layout.variables) if j not in followed)
+    return [*sentences, *dict.fromkeys(own)]
+
+
+def _on_visits(analysis: Analysis) -> list[str]:
+    table, visits = analysis.data.table, analysis.data.visits
+    if visits is None:
+        return []
+    sentences = [f"Each row was a person, with {visits.text}."]
+    if table.options.one_row_per and table.detected.visit:
+        rows = listed(gate.rows_text for gate in table.options.where)
+        sentences.append(
+            f"The file's rows{f' {rows}' * bool(rows)} were assigned to those visits by "
+            f"{quoted(table.detected.visit)}, with at most one value of a measure for each."
+        )
+    return sentences
 
 
 def _on_dependence(analysis: Analysis) -> list[str]:
@@ -331,6 +357,10 @@ def _methods_paragraph(analysis: Analysis) -> str:
     model = (
         "semi-parametric pattern-mixture model of Du Roy de Chaumaray and Marbac (arXiv:2009.07662)"
     )
+    if mixture.followed:
+        model = f"{model.removeprefix('semi-parametric ')}, extended to visits"
+    if mixture.layout.design.counts_leaving and not mixture.layout.design.rules:
+        on_gaps = on_gaps[1:]
     algorithm = _SMOOTHED if _is_smoothed(analysis.model) else _UNSMOOTHED
     if settings.is_classical:
         model, within, algorithm = (
@@ -350,6 +380,7 @@ def _methods_paragraph(analysis: Analysis) -> str:
         f"We clustered {counted(data.gaps.n_rows, 'row')} on "
         f"{counted(len(data.variables), 'variable')}, with {percent(data.gaps.rates.mean())} of "
         f"values missing, into {counted(settings.n_clusters, 'cluster')}.",
+        *_on_visits(analysis),
         f"We used the {model}, as implemented in MNAR Explorer {VERSION}.",
         f"Within each cluster, {within}.",
         *on_gaps * analysis.findings.has_gaps,
@@ -363,7 +394,8 @@ def _methods_paragraph(analysis: Analysis) -> str:
         f"Of the file's {len(data.all_rows):,} rows, we kept those {data.filter_text}. "
         "No value was imputed."
         if data.filter_text
-        else "No row was dropped from the clustering, and no value was imputed.",
+        else f"No {'person' if data.visits else 'row'} was dropped from the clustering, and no "
+        "value was imputed.",
         f"{algorithm} from {counted(analysis.model.n_starts_, 'start')}, and each row was assigned "
         "to its most probable cluster.",
         *_on_errors(analysis),

@@ -18,6 +18,7 @@ from mnar_core.figures.fits import (
     splits,
 )
 from mnar_core.sections.blocks import Block, Figures, Note, Table, Text, section
+from mnar_core.sections.drop_out import opening_sentences
 from mnar_core.sections.gaps import share_sentence, story_headline
 from mnar_core.wording import counted, named, p_text, quoted
 
@@ -178,6 +179,13 @@ def _on_columns(data: PreparedData) -> str:
 
 def _on_gaps(data: PreparedData, settings: Settings) -> str:
     story = data.gap_setup.story
+    if data.drop_out:
+        once = "The fit counts each departure once." * (
+            settings.uses_rules and data.drop_out.is_found
+        )
+        return " ".join(
+            filter(None, [opening_sentences(data.drop_out)[0], once, story_headline(story)])
+        )
     if not story_headline(story):
         return share_sentence(data.gaps)
     allowed = " The fit allows for that." * bool(settings.uses_rules and story.borne_out)

@@ -25,6 +25,7 @@ from mnar_core.figures.variables import (
 from mnar_core.findings.characteristics import characteristics
 from mnar_core.findings.profiles import gap_links, value_correlations
 from mnar_core.model.weighted_rows import SAMPLING
+from mnar_core.sections import courses
 from mnar_core.sections.blocks import Block, Figures, Heading, Sheet, Table, Text, numbered, section
 from mnar_core.wording import figure, named, quoted
 
@@ -81,6 +82,9 @@ _PROFILE = (
 
 @section()
 def picture(analysis: Analysis) -> Iterator[Block]:
+    if analysis.findings.courses:
+        yield from courses.pictures(analysis)
+        return
     plot = plot_of_clusters(analysis)
     draw = partial(plot.figure, analysis.data.kept)
     yield Figures(plot_title(plot), lambda: {"picture": draw()}, plot_reading(plot), is_wide=True)
@@ -121,6 +125,8 @@ def by_cluster(analysis: Analysis) -> Iterator[Block]:
 @section()
 def profile_plot(analysis: Analysis, most: int = USUALLY_PROFILED) -> Iterator[Block]:
     findings, about = analysis.findings, "How each cluster compares with the average"
+    if findings.courses and len(findings.courses.visits.columns) == len(findings.profiles):
+        return
     if np.count_nonzero(findings.sizes) < 2 or not (measures := findings.portrait.profile):
         return
     if suits_lines(findings):
@@ -186,7 +192,7 @@ def dependence(analysis: Analysis) -> Iterator[Block]:
         yield Figures(
             "The gaps that go together in each cluster", partial(numbered, "gap-tree", trees), _TREE
         )
-    if tables := value_correlations(mixture, MOST_PAIRED):
+    if not mixture.followed and (tables := value_correlations(mixture, MOST_PAIRED)):
         yield Heading(mixture.values.evidence)
         yield Figures(
             "The correlations within each cluster",

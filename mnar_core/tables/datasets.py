@@ -1,4 +1,4 @@
-"""The three data sets of the paper."""
+"""The three data sets of the paper, and a simulated trial."""
 
 import tomllib
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ _PACKAGE = Path(__file__).parents[1]
 _FOLDER = (
     _PACKAGE / "datasets" if (_PACKAGE / "datasets").is_dir() else _PACKAGE.parent / "datasets"
 )
+EXAMPLE_TRIAL = _FOLDER / "example_trial.csv"
 
 
 @dataclass(frozen=True)

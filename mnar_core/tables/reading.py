@@ -14,6 +14,7 @@ from mnar_core.errors import InputError
 from mnar_core.paths import expanded, valid_text
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.column_types import plain_column
+from mnar_core.tables.conditions import Gate
 from mnar_core.tables.formats.arff_reader import read_arff
 from mnar_core.tables.formats.json_reader import read_json
 from mnar_core.tables.formats.labelled_reader import PROGRAMS, read_labelled, read_r
@@ -29,7 +30,7 @@ from mnar_core.tables.formats.unpacking import (
 )
 from mnar_core.tables.formats.workbook_reader import read_workbook
 from mnar_core.tables.missing_codes import suspect_codes
-from mnar_core.tables.repeated_measures import REPEATS, find_repeats, one_row_per_person
+from mnar_core.tables.repeated_measures import REPEATS, filtered, find_repeats, one_row_per_person
 from mnar_core.tables.table import (
     FROM_PYTHON,
     Draft,
@@ -66,6 +67,9 @@ def read_table(
     choices: Mapping[str, bool] | None = None,
     one_row_per: str | None = None,
     repeats: str = "spread",
+    visit: str | None = None,
+    schedule: Iterable[Any] = (),
+    where: Iterable[Mapping[str, Any]] = (),
     catalogue: File | Literal[False] | None = None,
 ) -> Table:
     """Read text, a spreadsheet, Parquet, JSON, ARFF, or an SPSS, Stata, SAS or R file, by path
@@ -95,6 +99,10 @@ def read_table(
         or as ticked-or-blank.
     one_row_per : the column that says whose each row is, to get one row for each person.
     repeats : how to get it. "spread" a person's rows into columns, or keep the "first" or "last".
+    visit : with `one_row_per`, the column of names, numbers or dates that says when each row was.
+    schedule : the visits, as their names in order or as their times. Each row goes to the nearest.
+    where : with `one_row_per`, conditions that a row must meet before it is spread, each written
+        as the gate of a rule of gaps: [{"asked": {"week": {"max": 6}}}].
     catalogue : the .sas7bcat file with a SAS file's value labels. By default, one that lies
         beside the file with its name, or as formats.sas7bcat. False reads none.
     """
@@ -119,6 +127,9 @@ def read_table(
         choices=dict(choices or {}),
         one_row_per=one_row_per,
         repeats=repeats,
+        visit=visit,
+        schedule=_texts(schedule),
+        where=tuple(map(Gate.from_plain, [where] if isinstance(where, Mapping) else where)),
     )
     return read_source(load_with_catalogue(path, catalogue), options)
 
@@ -165,6 +176,7 @@ def read_source(
     log = ReadingLog(options, Progress(progress), expected)
     draft = _read_cells(source, log, as_typed=options.one_row_per is not None)
     if options.one_row_per is not None:
+        draft = filtered(draft, log) if options.where else draft
         draft = one_row_per_person(draft, options.one_row_per, log)
     return _typed_table(source, draft, log)
 
@@ -216,6 +228,7 @@ def _typed_table(source: Source, draft: Draft, log: ReadingLog) -> Table:
         code_labels=code_labels,
         rival_encodings=log.rival_encodings,
         person=repeats.person if repeats else None,
+        visits=draft.visits and draft.visits.only(frame.columns),
     )
 
 
@@ -316,6 +329,11 @@ def _check_options(options: ReadOptions) -> None:
         if role not in list(RowRole):
             roles = listed(map(quoted, RowRole), last="or")
             raise InputError(f"{quoted(role)} is not a role for a row. Choose {roles}.")
+    if options.one_row_per is None and (options.visit or options.schedule or options.where):
+        raise InputError(
+            "A visit, a schedule or a filter before spreading needs the column that says whose "
+            "each row is. Name it for one row each."
+        )
     if options.repeats not in REPEATS:
         ways = listed(map(quoted, REPEATS), last="or")
         raise InputError(f"{quoted(options.repeats)} is not a way to treat repeats. Choose {ways}.")

@@ -13,20 +13,26 @@ from pandas.api import types
 from mnar_core import limits
 from mnar_core.arrays import Ints, Mask
 from mnar_core.errors import InputError
-from mnar_core.progress import checkpoint
+from mnar_core.progress import Progress, checkpoint
 from mnar_core.tables.column_types import holds_numbers, is_named_as_person
+from mnar_core.tables.conditions import check_gate
 from mnar_core.tables.formats.header import column_names
+from mnar_core.tables.schedules import Schedule, are_dates, in_file_order, schedule_of
 from mnar_core.tables.spellings import DATE_OR_TIME, SURE_GAPS
 from mnar_core.tables.table import Draft, ReadingLog, option_name
-from mnar_core.wording import counted, quoted, value_text
+from mnar_core.tables.type_inference import infer_types
+from mnar_core.tables.visit_names import is_named_as_time
+from mnar_core.tables.visits import MOST_VISITS, RepeatedMeasure, Visits
+from mnar_core.wording import counted, listed, quoted, value_text
 
 _FEWEST_PEOPLE = 8
 # A column that is not named like a person identifier needs this many people.
 _FEWEST_UNNAMED = 15
-_MOST_OCCASIONS = 60
 _PROBED = 40
 _LEADING_COLUMNS = 3
 _OCCASION_ROWS = 20_000
+# A column can say when each row was even if this share of the rows repeat a time, or lack one.
+_SLIPS = 0.2
 
 #: The ways to get one row for each person.
 REPEATS = ("spread", "first", "last")
@@ -64,7 +70,7 @@ def find_repeats(frame: pd.DataFrame, group_labels: Container[str]) -> Repeats |
             continue
         # A few values show whether there are repeats, at a fraction of the cost of counting all.
         probe = column.iloc[:: max(1, len(column) // _PROBED)].dropna().unique()
-        if not 1.2 * len(probe) < column.isin(probe).sum() <= 10 * _MOST_OCCASIONS * len(probe):
+        if not 1.2 * len(probe) < column.isin(probe).sum() <= 10 * MOST_VISITS * len(probe):
             continue
         counts = column.value_counts()
         counts = counts[counts > 0]
@@ -79,22 +85,83 @@ def one_row_per_person(draft: Draft, person: str, log: ReadingLog) -> Draft:
     """Keep each person's first or last row, or pivot their rows to wide format."""
     if person not in draft.original.columns[int(draft.has_row_names) :]:
         raise InputError(f"The table has no column named {quoted(person)}.")
-    ids = draft.original[person].mask(_is_missing(draft.original[person]))
+    ids = _without_gaps(draft.original[person])
     if ids.isna().all():
         raise InputError(f"{quoted(person)} is empty, so it cannot say whose each row is.")
     # A row with no identifier stays a row of its own.
     codes = pd.factorize(ids.str.strip() if isinstance(ids.dtype, pd.StringDtype) else ids)[0]
     people = pd.factorize(np.where(codes < 0, -1 - np.arange(len(codes)), codes))[0]
-    rows = pd.Series(np.arange(len(people))).groupby(people)
+    visit = log.options.visit
+    if log.expected and visit not in draft.original and people.max() + 1 == len(people):
+        # New people may come already spread, as they do in our own exports.
+        visit, log.options = None, replace(log.options, visit=None)
+    if visit is not None and (visit == person or visit not in draft.original):
+        why = "says whose each row is, not when" if visit == person else "is not in the table"
+        raise InputError(f"The column {quoted(visit)} {why}. Name the one that says when.")
     if log.options.repeats == "spread":
         return _pivot_wide(draft, person, people, log)
-    kept = (rows.first() if log.options.repeats == "first" else rows.last()).to_numpy()
+    rows, order = pd.Series(np.arange(len(people))), "in the file"
+    if visit is not None:
+        visits = schedule_of(
+            _without_gaps(draft.original[visit]), people, log.options.schedule
+        ).visits
+        # A row with no visit is taken only if the person has no other.
+        ranks = np.where(visits < 0, np.inf if log.options.repeats == "first" else -1, visits)
+        rows, order = rows.iloc[np.argsort(ranks, kind="stable")], f"by {quoted(visit)}"
+    by_person = rows.groupby(people[rows])
+    kept = (by_person.first() if log.options.repeats == "first" else by_person.last()).to_numpy()
     log.note(
-        f"Kept the {log.options.repeats} row in the file of each {quoted(person)}: "
+        f"Kept the {log.options.repeats} row {order} of each {quoted(person)}: "
         f"{len(kept):,} of {counted(len(people), 'row')}."
     )
-    picked = _take_rows(draft, {name: (name, kept) for name in draft.original})
-    return replace(picked, lines=None if draft.lines is None else draft.lines[kept])
+    return _only_rows(draft, kept)
+
+
+def filtered(draft: Draft, log: ReadingLog) -> Draft:
+    """The rows that meet the options' conditions, which see the columns with their types."""
+    frame, _ = infer_types(
+        replace(draft), ReadingLog(log.options, Progress(), log.expected or [""])
+    )
+    for gate in log.options.where:
+        check_gate(gate, frame)
+    kept = np.flatnonzero(np.logical_and.reduce([g.is_open(frame) for g in log.options.where]))
+    conditions = listed(gate.rows_text for gate in log.options.where)
+    if len(kept) == 0:
+        raise InputError(f"There are no rows {conditions}. Change the row filter.")
+    log.warn(f"Only the rows {conditions} were read: {len(kept):,} of {len(frame):,}.")
+    return _only_rows(draft, kept)
+
+
+def visit_column(frame: pd.DataFrame, person: str) -> str | None:
+    """The column that says when each of a person's rows was, if there is one."""
+    if exact := _occasion_columns(frame, person):
+        return min(exact, key=lambda name: not is_named_as_time(name))
+    rows = _some_people(frame, person)
+    people, found = pd.factorize(rows[person])[0], {}
+    for name, column in rows.drop(columns=person).items():
+        times = _without_gaps(column)
+        is_date = types.is_datetime64_any_dtype(column) or are_dates(times.dropna().astype("str"))
+        if is_date or is_named_as_time(name):
+            codes = pd.factorize(times)[0]
+            is_slip = pd.DataFrame({"who": people, "when": codes}).duplicated() | (codes < 0)
+            n_later = len(people) - people.max() - 1
+            if is_slip.sum() <= _SLIPS * n_later and (is_date or _runs_forward(times, people)):
+                found[name] = codes.max()
+    return min(found, key=found.__getitem__, default=None)
+
+
+def _runs_forward(times: pd.Series, people: Ints) -> bool:
+    """A measure can be named like a time, as hours of sleep are. But a visit's name is one of a
+    few, and its time rises down each person's rows, or lies near a time that others share."""
+    if times.nunique() <= min(MOST_VISITS, np.bincount(people).max() + 2):
+        return True
+    numbers = pd.to_numeric(times.astype("str").str.replace(",", "."), errors="coerce")
+    steps = numbers.groupby(people).diff().dropna()
+    if steps.empty:
+        return False
+    return bool(
+        (steps >= 0).mean() > 0.95 or numbers.groupby(people).min().std() < steps.abs().median() / 5
+    )
 
 
 def is_spread_from(new: str, name: str) -> bool:
@@ -121,44 +188,52 @@ def _is_a_panel(frame: pd.DataFrame, person: str, counts: pd.Series) -> bool:
 
 def _occasion_columns(frame: pd.DataFrame, person: str) -> list[str]:
     """The columns that identify each of a person's rows, those with the fewest levels first."""
-    ids = frame[person].dropna().unique()[: _OCCASION_ROWS // 10]
-    rows = frame[frame[person].isin(ids)]
+    rows = _some_people(frame, person)
     people = pd.factorize(rows[person])[0]
-    most = min(_MOST_OCCASIONS, 2 * np.bincount(people).max())
+    most = min(MOST_VISITS, 2 * np.bincount(people).max())
     found: dict[str, int] = {}
     for name, column in rows.drop(columns=person).items():
         checkpoint()
-        codes, levels = pd.factorize(column.mask(_is_missing(column)))
+        codes, levels = pd.factorize(_without_gaps(column))
         if codes.min() >= 0 and len(levels) <= most:
             is_once_each = len(np.unique(people * len(levels) + codes)) == len(codes)
             found |= {name: len(levels)} if is_once_each else {}
     return sorted(found, key=found.__getitem__)
 
 
+def _some_people(frame: pd.DataFrame, person: str) -> pd.DataFrame:
+    return frame[frame[person].isin(frame[person].dropna().unique()[: _OCCASION_ROWS // 10])]
+
+
 def _pivot_wide(draft: Draft, person: str, people: Ints, log: ReadingLog) -> Draft:
-    cells = draft.original.assign(**{person: people})
-    occasion, waves = _waves(cells.iloc[:, int(draft.has_row_names) :], person, log.expected)
-    labels = _sorted_waves(waves, people)
-    limits.check_shape(people.max() + 1, len(labels))
-    places = np.full((len(labels), people.max() + 1), -1)
-    places[pd.Index(labels).get_indexer(waves), people] = np.arange(len(people))
+    cells = draft.original.iloc[:, int(draft.has_row_names) :]
+    occasion, schedule = _schedule(cells.assign(**{person: people}), person, people, log)
+    shape = len(schedule.names), int(people.max()) + 1
+    limits.check_shape(*shape[::-1])
+    # Where two rows share a visit, the one that is placed last counts.
+    rows = np.flatnonzero(schedule.visits >= 0)[::-1]
+    if schedule.offsets is not None and schedule.offsets[rows].any():
+        rows = rows[np.argsort(-schedule.offsets[rows], kind="stable")]
+    places = np.full(shape, -1)
+    places[schedule.visits[rows], people[rows]] = rows
     fixed: list[tuple[str, _Origin]] = []
-    by_wave: dict[str, list[tuple[str, _Origin]]] = {label: [] for label in labels}
-    nobody = np.full(places.shape[1], -1)
-    for name, column in list(draft.original.items())[int(draft.has_row_names) :]:
+    by_wave: dict[str, list[tuple[str, _Origin]]] = {label: [] for label in schedule.names}
+    nobody = np.full(shape[1], -1)
+    for name, column in cells.items():
         checkpoint()
         has_value = ~_is_missing(column).to_numpy()
         wanted = _expected_waves(name, log.expected)
         if name == person or (
             not wanted and _is_time_invariant(name, column, has_value, people, log)
         ):
-            first = pd.Series(np.flatnonzero(has_value)).groupby(people[has_value]).first()
-            fixed.append(
-                (name, (name, first.reindex(range(len(nobody)), fill_value=-1).to_numpy()))
-            )
+            first, valued = nobody.copy(), np.flatnonzero(has_value)[::-1]
+            first[people[valued]] = valued
+            fixed.append((name, (name, first)))
         elif name != occasion:
-            rows_of = dict(zip(labels, places, strict=True))
-            used = [wave for wave, rows in rows_of.items() if has_value[rows[rows >= 0]].any()]
+            own, valued = places.copy(), rows[has_value[rows]]
+            own[schedule.visits[valued], people[valued]] = valued
+            rows_of = dict(zip(schedule.names, own, strict=True))
+            used = [schedule.names[at] for at in np.unique(schedule.visits[valued])]
             for wave in dict.fromkeys([*used, *wanted]):
                 origin = name, rows_of.get(wave, nobody)
                 by_wave.setdefault(wave, []).append((_wide_name(name, wave), origin))
@@ -166,37 +241,86 @@ def _pivot_wide(draft: Draft, person: str, people: Ints, log: ReadingLog) -> Dra
     limits.check_shape(len(nobody), len(names))
     by = quoted(occasion) if occasion else "row, in the file's order"
     log.note(
-        f"Spread {counted(len(people), 'row')} into {places.shape[1]:,}, one for each "
+        f"Spread {counted(len(people), 'row')} into {shape[1]:,}, one for each "
         f"{quoted(person)}. A column that changes within a person became one column for each {by}."
     )
-    picked = _take_rows(draft, dict(zip(column_names(list(names), log), sources, strict=True)))
-    return replace(picked, has_row_names=False, lines=None)
+    if occasion:
+        _note_schedule(draft, occasion, schedule, places, log)
+    unique = column_names(list(names), log)
+    picked = _take_rows(draft, dict(zip(unique, sources, strict=True)))
+    waves = [wave for wave, columns in by_wave.items() for _ in columns]
+    spread = {
+        (picked.sources[n], wave): n for n, wave in zip(unique[len(fixed) :], waves, strict=True)
+    }
+    return replace(picked, has_row_names=False, lines=None, visits=_visits(schedule, spread))
 
 
-def _waves(
-    cells: pd.DataFrame, person: str, expected: Collection[str]
-) -> tuple[str | None, pd.Series]:
-    """The column that names the waves, if there is one, and each row's wave."""
+def _schedule(
+    cells: pd.DataFrame, person: str, people: Ints, log: ReadingLog
+) -> tuple[str | None, Schedule]:
+    """The column that says when, if there is one, and each row's visit."""
+    if log.expected and log.options.visit is None:
+        return _expected_schedule(cells, person, people, log.expected)
+    if (name := log.options.visit or visit_column(cells, person)) is None:
+        if log.options.schedule:
+            raise InputError("A schedule needs the column that says when each row was. Name it.")
+        return None, in_file_order(people)
+    schedule = schedule_of(_without_gaps(cells[name]), people, log.options.schedule)
+    # A model's names for its visits hold, however a new file spells their times.
+    schedule = replace(schedule, names=list(log.options.schedule)) if log.expected else schedule
+    log.decide(visit=name, schedule=tuple(schedule.names))
+    return name, schedule
+
+
+def _expected_schedule(
+    cells: pd.DataFrame, person: str, people: Ints, expected: Collection[str]
+) -> tuple[str | None, Schedule]:
+    """A model of format 2 does not say which column named its visits, but its variables do."""
     for name in _occasion_columns(cells, person):
         waves = cells[name].astype(object).map(value_text).str.strip()
-        waves = f"{name} " + waves if waves.str.isdecimal().all() else waves
-        endings = [_wide_name("", wave) for wave in waves.unique()]
-        is_known = not expected or any(ending in new for new in expected for ending in endings)
-        if (
-            is_known
-            and not pd.DataFrame({"person": cells[person], "turn": waves}).duplicated().any()
-        ):
-            return name, waves
-    return None, (cells.groupby(person).cumcount() + 1).astype(str)
+        visits, labels = pd.factorize(f"{name} " + waves if waves.str.isdecimal().all() else waves)
+        is_known = any(_wide_name("", wave) in new for new in expected for wave in labels)
+        if is_known and not pd.DataFrame({"person": people, "turn": visits}).duplicated().any():
+            return name, Schedule(labels.tolist(), visits)
+    return None, in_file_order(people)
 
 
-def _sorted_waves(waves: pd.Series, people: Ints) -> list[str]:
-    """Sort by number if the labels differ in nothing else, or else by their mean position."""
-    places = waves.groupby(people).cumcount().groupby(waves, sort=False).mean()
-    labels = list(places.sort_values(kind="stable").index)
-    if len({re.sub("[0-9]{1,9}", "", label) for label in labels}) > 1:
-        return labels
-    return sorted(labels, key=lambda label: list(map(int, re.findall("[0-9]{1,9}", label))))
+def _note_schedule(
+    draft: Draft, occasion: str, schedule: Schedule, places: Ints, log: ReadingLog
+) -> None:
+    name, is_placed = quoted(occasion), schedule.visits >= 0
+    if schedule.offsets is not None and (n_off := (schedule.offsets[is_placed] > 1e-6).sum()):
+        log.note(
+            f"Each row belongs to the nearest of these visits: {listed(schedule.names, 12)}. "
+            f"By {name}, {counted(n_off, 'row')} came early or late."
+        )
+    if schedule.remark:
+        log.warn(schedule.remark)
+    if len(schedule.names) == 1 and not log.expected:
+        log.warn(f"{name} gives a single visit, so there is no course or drop-out to follow.")
+    if len(lost := np.flatnonzero(~is_placed)):
+        log.warn(
+            f"Left out {counted(len(lost), 'row')} whose {name} is missing or outside the "
+            f"schedule, such as {draft.place(lost[0])}."
+        )
+    is_placed[places[places >= 0]] = False
+    if len(second := np.flatnonzero(is_placed)):
+        log.warn(
+            f"{counted(len(second), 'row')} repeat{'s' * (len(second) == 1)} a visit that the "
+            f"person already has, such as {draft.place(second[0])}. The row nearest to the visit's "
+            "time counts, or else the first, and the others only fill its gaps."
+        )
+
+
+def _visits(schedule: Schedule, spread: dict[tuple[str, str], str]) -> Visits | None:
+    """`spread` has each new column's name, by the old one and the visit."""
+    if schedule.times is None:
+        return None
+    measures = tuple(
+        RepeatedMeasure(name, tuple(spread.get((name, wave)) for wave in schedule.names))
+        for name in dict.fromkeys(name for name, _ in spread)
+    )
+    return Visits(tuple(schedule.names), tuple(schedule.times), measures, schedule.unit)
 
 
 def _expected_waves(name: str, expected: Collection[str]) -> list[str]:
@@ -211,15 +335,22 @@ def _is_time_invariant(
     """Whether the column has one value for each person, however many rows give it."""
     if any(new == name or new.startswith(option_name(name, "")) for new in log.expected):
         return True
-    values = column[has_value]
+    codes, distinct = pd.factorize(column.where(has_value))
     # Where there is only one value, such as a tick, a blank is the other answer.
-    if values.nunique() == 1:
-        return not (pd.Series(has_value).groupby(people).nunique() > 1).any()
-    return not (values.groupby(people[has_value]).nunique() > 1).any()
+    if len(distinct) > 1:
+        codes, people = codes[has_value], people[has_value]
+    any_one = np.zeros(people.max(initial=0) + 1, dtype=int)
+    any_one[people] = codes
+    return bool((any_one[people] == codes).all())
 
 
 def _wide_name(name: str, wave: str) -> str:
     return f"{name} ({wave})"
+
+
+def _only_rows(draft: Draft, rows: Ints) -> Draft:
+    picked = _take_rows(draft, {name: (name, rows) for name in draft.original})
+    return replace(picked, lines=None if draft.lines is None else draft.lines[rows])
 
 
 def _take_rows(draft: Draft, sources: dict[str, _Origin]) -> Draft:
@@ -246,6 +377,10 @@ def _take_rows(draft: Draft, sources: dict[str, _Origin]) -> Draft:
         set_aside=renamed(draft.set_aside),
         sources={new: old for new, (old, _) in sources.items()},
     )
+
+
+def _without_gaps(cells: pd.Series) -> pd.Series:
+    return cells.mask(_is_missing(cells))
 
 
 def _is_missing(cells: pd.Series) -> pd.Series:

@@ -12,6 +12,8 @@ from mnar_core.arrays import Floats, Ints
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.progress import Progress
+from mnar_core.tables.conditions import Gate
+from mnar_core.tables.visits import Visits
 from mnar_core.wording import counted, listed, named, quoted, value_text
 
 MOST_GRID_COLUMNS = 40
@@ -43,6 +45,9 @@ class ReadOptions:
     choices: Mapping[str, bool] = field(default_factory=dict)
     one_row_per: str | None = None
     repeats: str = "spread"
+    visit: str | None = None
+    schedule: tuple[str, ...] = ()
+    where: tuple[Gate, ...] = ()
     uses_catalogue: bool = False  # only ever a decision of the reader's
 
 
@@ -110,6 +115,7 @@ class Table:
     rival_encodings: dict[str, str] = field(default_factory=dict)
     names_of_cells: tuple[str, ...] = ()  # known even while the cells are not read
     person: str | None = None  # a column whose values each have several rows
+    visits: Visits | None = None  # where rows were spread over visits that have an order
 
     def __repr__(self) -> str:
         n_rows, n_columns = self.frame.shape
@@ -271,6 +277,7 @@ class Draft:
     group_labels: list[str] = field(default_factory=list)  # columns that were filled down
     # Where rows were spread into columns: the file's column that each one comes from.
     sources: dict[str, str] = field(default_factory=dict)
+    visits: Visits | None = None
 
     def place(self, row: int) -> str:
         """A row's position for a message, with its line in the file if that differs."""

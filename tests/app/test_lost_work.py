@@ -23,7 +23,8 @@ from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import Injection
 from mnar_core.export.output_formats import OUTPUTS
-from mnar_core.model.gap_rules.rules import Among, Between, Gate, Rule
+from mnar_core.model.gap_rules.rules import Rule
+from mnar_core.tables.conditions import Among, Between, Gate
 from mnar_core.tables.table import Source
 from tests.app.test_work_store import TAB
 from tests.support.sample_tables import mixed_table, visits

@@ -12,8 +12,8 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.remedies import remedied
 from mnar_core.analysis.settings import Settings
 from mnar_core.findings.checks.contract import Remedy
-from mnar_core.model.gap_rules.rules import Among, Between, Gate
 from mnar_core.sections.cautions import lost_sentence
+from mnar_core.tables.conditions import Among, Between, Gate
 from tests.app.test_work_store import TAB
 from tests.support.sample_tables import visits
 from tests.support.sessions import as_data, finished

@@ -13,7 +13,7 @@ from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import Injection
 from mnar_core.export.saving import open_analysis, save_analysis
-from mnar_core.model.gap_rules.rules import Between, Gate
+from mnar_core.tables.conditions import Between, Gate
 from tests.support.sample_tables import mixed_table
 from tests.support.sessions import as_data, finished, in_a_new_tab, shown
 

@@ -20,7 +20,7 @@ from mnar_core.findings.refitting import Refitter
 from mnar_core.findings.structure.points import standardised
 from mnar_core.model.estimator import MNARMixture, design_for, encode_for
 from mnar_core.model.gap_models import IgnoredGaps, RuledGaps
-from mnar_core.model.model_options import GAP_MODELS
+from mnar_core.model.model_options import GAP_MODELS, VALUE_MODELS
 from mnar_core.model.value_models import IndependentValues
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress, checkpoint
@@ -127,8 +127,11 @@ def equal_tau_permutation_test(
     fitted = GAP_MODELS[template.gaps]
     rules = template.gap_rules if fitted.follows_rules else None
     # The clusters must owe nothing to the gaps that they are to predict.
+    values = (
+        template.values if VALUE_MODELS[template.values].follows_visits else IndependentValues.name
+    )
     blind = (small or refitter).fit(
-        progress, gaps=IgnoredGaps.name, gap_rules=None, values=IndependentValues.name, n_init=6
+        progress, gaps=IgnoredGaps.name, gap_rules=None, values=values, n_init=6
     )
     with_design = clone(template).set_params(
         gaps=(fitted if fitted.is_informative else RuledGaps).name, gap_rules=rules
@@ -154,6 +157,7 @@ def _gaps_and_posteriors(
     with_events = Rows(rows.columns, None, design.events_in(frame, rows.columns))
     evidence = mixture.variable_scores(rows)[0]
     total = evidence.sum(axis=0) + np.log(mixture.weights)[:, None]
+    total += mixture.joint_scores(mixture.values, rows)
     flags = {unit: unit.gaps_in(with_events) for unit in design.units}
     rarer = {unit: min((f == 1).sum(), (f == 0).sum()) for unit, f in flags.items()}
     units = sorted(filter(rarer.get, flags), key=lambda unit: -rarer[unit])[:_MOST_UNITS]

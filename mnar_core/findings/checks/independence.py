@@ -18,6 +18,7 @@ from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
 from mnar_core.model.copula import Copula
 from mnar_core.model.gap_models import GapTree
+from mnar_core.model.value_models import IndependentValues
 from mnar_core.progress import Progress, checkpoint
 from mnar_core.saved_fields import Count, Fields, Number, Record, require, rows_table, table_rows
 from mnar_core.wording import counted, named, percent
@@ -139,6 +140,8 @@ def _share_moved(
     # On a sample some rows move anyway, so the yardstick is a refit with nothing changed.
     before = small.fit_in_detail(progress.part(0, 0.2), bench.posterior)[0].labels_
     values = Copula.name if takes_copula else small.template.values
+    if findings.model.mixture_.followed and not untied.has_courses:
+        values = IndependentValues.name
     refits = [untied.fit_in_detail(progress.part(0.2, 0.5), bench.posterior, values=values)[0]]
     if takes_copula:
         # The copula's own clusters may lie far from slices, where no climb from those leads.
@@ -217,6 +220,9 @@ def _implied_correlations(
 ) -> dict[tuple[Hashable, Hashable], float]:
     """The correlation that the model expects of each pair of these variables, if it has any."""
     mixture = findings.model.mixture_
+    if followed := [mixture.layout.variables[j].name for j in mixture.followed]:
+        table = mixture.values.correlations(len(followed))[1][cluster]
+        return {(a, b): table[i, j] for i, a in enumerate(followed) for j, b in enumerate(followed)}
     if not isinstance(copula := mixture.values, Copula):
         return {}
     joined = [mixture.layout.variables[j].name for j in copula.joined(mixture.layout)]

@@ -47,10 +47,16 @@ class Relevance(Check):
         mixture, cards = bench.findings.model.mixture_, bench.findings.portrait.traits
         # A column that describes one small cluster is not idle, though it says little of the rest.
         on_cards = {trait.measure.quantity.name for card in cards for trait in card}
-        table["tells_nothing"] &= ~table.index.isin(on_cards)
+        # Nor is a visit at which the courses have yet to part.
+        visits = mixture.layout.design.visits
+        table["tells_nothing"] &= ~table.index.isin(
+            [*on_cards, *(visits.columns if visits else ())]
+        )
         if len(mixture.weights) == 1:
             return cls(Verdict("There is one cluster, so there is nothing to tell apart."), table)
-        return cls(_verdict(table, bool(mixture.values.joined(mixture.layout))), table)
+        return cls(
+            _verdict(table, bool(mixture.values.joined(mixture.layout)), bool(visits)), table
+        )
 
     def _evidence_to_save(self, findings: Findings) -> Fields:
         return {"table": table_rows(self.table.reset_index(names="variable"), "variable")}
@@ -85,13 +91,13 @@ def _associations(findings: Findings, refitter: Refitter) -> pd.DataFrame:
     return table.iloc[np.argsort(-table[["value", "gap"]].max(axis=1).to_numpy(), kind="stable")]
 
 
-def _verdict(table: pd.DataFrame, has_copula: bool) -> Verdict:
+def _verdict(table: pd.DataFrame, has_copula: bool, has_visits: bool) -> Verdict:
     idle, useful = table.index[table["tells_nothing"]], table.index[~table["tells_nothing"]]
     if useful.empty:
         return Verdict("No variable on its own differs clearly between clusters.", not has_copula)
     sentence = f"Counting both values and gaps, the clusters differ most in {named(useful[:3])}."
     if idle.empty:
-        return Verdict(f"{sentence} They differ somewhat in every variable.")
+        return Verdict(sentence + " They differ somewhat in every variable." * (not has_visits))
     them, little = "it" if len(idle) == 1 else "them", f"They differ little in {named(idle)}"
     if has_copula:
         return Verdict(

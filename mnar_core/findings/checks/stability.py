@@ -135,7 +135,7 @@ def _bootstrap_half_width(bench: Bench, progress: Progress) -> Floats:
 
 
 def _by_bandwidth(bench: Bench, progress: Progress) -> pd.Series:
-    if not bench.findings.model.bandwidths_.size:
+    if not bench.findings.model.mixture_.scores_by_kernels:
         return pd.Series(dtype=float)
     agreement, small = {}, bench.small
     for index, factor in enumerate(_FACTORS):

@@ -91,11 +91,14 @@ def table_from(model: MNARMixture, fitted: Refitter, rng: np.random.Generator) -
 
 def _ranks(model: MNARMixture, clusters: Ints, rng: np.random.Generator) -> Floats:
     """(rows, variables): where each new value lies in its cluster's law, from 0 to 1."""
-    layout, copula = model.mixture_.layout, model.mixture_.values
+    layout, values = model.mixture_.layout, model.mixture_.values
     scores = rng.normal(size=(len(clusters), len(layout.variables)))
-    if isinstance(copula, Copula) and (joined := copula.joined(layout)):
-        loadings, own = copula.loadings[0, clusters], copula.uniqueness[0, clusters]
+    if isinstance(values, Copula) and (joined := values.joined(layout)):
+        loadings, own = values.loadings[0, clusters], values.uniqueness[0, clusters]
         common = np.einsum("nja,na->nj", loadings, rng.normal(size=loadings[:, 0].shape))
         spreads = np.sqrt((loadings**2).sum(axis=2) + own)
         scores[:, joined] = (common + np.sqrt(own) * scores[:, joined]) / spreads
+    if followed := model.mixture_.followed:
+        table = values.correlations(len(followed))[1][0]
+        scores[:, followed] = scores[:, followed] @ np.linalg.cholesky(table).T
     return np.asarray(special.ndtr(scores))

@@ -60,7 +60,7 @@ class Ladder:
         progress: Progress,
     ) -> "Ladder":
         rows = table.rows
-        task = template._task(seed, table.design)
+        task = template._task(seed, table.variables, table.design)
         # On a sample, the criteria of classical models would match no other program's.
         if len(rows.columns[0]) > MOST_SAMPLED_ROWS and not (all_rows or task.preset.is_classical):
             rows = rows.sample(MOST_SAMPLED_ROWS)

@@ -18,6 +18,7 @@ from mnar_core.model.gap_rules.rule_discovery import find_rules
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.mixture import Mixture
 from mnar_core.model.weighted_rows import Rows
+from mnar_core.tables.visits import Visits
 from mnar_core.threads import one_blas_thread
 from mnar_core.wording import figure, named
 
@@ -78,22 +79,29 @@ class TableSample:
     variables: Sequence[Variable]
     rows: Rows  # as the model sees them
     points: Points
+    visits: Visits | None = None
 
     @classmethod
     def of(
         cls, frame: pd.DataFrame, variables: Sequence[Variable], design: GapDesign, rows: Rows
     ) -> "TableSample":
         """A block of gaps is no sign of groups, even for a model that has no rules."""
-        n_events, names = len(rows.events), list(design.names)
-        if not design.rules and (rules := find_rules(frame[names], set(names), rows.weights)):
-            design = GapDesign.of(frame[names], rules, design.ignored)
-            rows = replace(rows, events=design.events_in(frame, rows.columns))
+        events, n_events, names = rows.events, len(rows.events), list(design.names)
+        rules = design.rules or find_rules(frame[names], set(names), rows.weights, design.visits)
+        if rules != design.rules or (design.visits and not design.counts_leaving):
+            design = GapDesign.of(frame[names], rules, design.ignored, design.visits, True)
+            events = design.events_in(frame, rows.columns)
+            rows = replace(rows, events=[*rows.events, *events])
         if rows.weights is not None:
             rows = rows.subset(np.flatnonzero(rows.weights))
         most = int(np.clip(_CELLS // len(variables), *_ROWS))
         sample = rows.cases(np.array([v.is_continuous for v in variables]), most)
-        points = Points.of(variables, design, sample).strongest(_MOST_COLUMNS)
-        return cls(variables, replace(sample, events=sample.events[:n_events]), points)
+        # The model keeps its own events, which come first.
+        judged = replace(sample, events=sample.events[len(sample.events) - len(events) :])
+        points = Points.of(variables, design, judged).strongest(_MOST_COLUMNS)
+        return cls(
+            variables, replace(sample, events=sample.events[:n_events]), points, design.visits
+        )
 
     @cached_property
     def continuum(self) -> Continuum | None:
@@ -107,7 +115,7 @@ class TableSample:
             if groups := next(self._signs_of_groups(np.random.default_rng(0)), None):
                 return groups
             if self.continuum:
-                return Structure(Basis.CONTINUUM, (_along(self.continuum),))
+                return Structure(Basis.CONTINUUM, (_along(self.continuum, self.visits),))
         return Structure(Basis.UNRELATED)
 
     def borders_of(self, mixture: Mixture) -> Borders:
@@ -168,8 +176,10 @@ def _tau(clusters: Ints, sides: Ints) -> float:
     return float((after - before) / (1 - before + 1e-12))
 
 
-def _along(continuum: Continuum) -> str:
+def _along(continuum: Continuum, visits: Visits | None) -> str:
     """Completes "a continuum, along which"."""
+    if visits:
+        return "one course shades into the next"
     if continuum.has_words:
         return f"{named(continuum.columns, 4)} change together"
     rising = [name for name in continuum.columns if continuum.correlations[name] > 0]

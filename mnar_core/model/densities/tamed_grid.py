@@ -77,6 +77,13 @@ class Scale:
         bulk += np.log1p(size, out=size)
         return np.copysign(bulk, standard, out=bulk)
 
+    def log_slope(self, values: Floats) -> Floats:
+        """The logarithm of the derivative of `tame`."""
+        standard = (values - self.centre) / self.spread
+        if self.skew:
+            return np.asarray(-np.log(self.spread * np.hypot(_SOFTNESS, 1 + self.skew * standard)))
+        return np.asarray(-np.log(self.spread * np.maximum(np.abs(standard) - self.knee + 1, 1)))
+
     def offsets(self, tamed: Floats) -> Floats:
         """The inverse of `tame`, as distances from the centre in the column's own units."""
         if self.skew:

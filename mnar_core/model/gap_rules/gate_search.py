@@ -20,7 +20,7 @@ from scipy import special
 
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.model.gap_rules.block_search import fit_of_rate, split_gain
-from mnar_core.model.gap_rules.rules import Among, Between, Condition, Gate
+from mnar_core.tables.conditions import Among, Between, Condition, Gate
 from mnar_core.wording import value_text
 
 # Numbers with at most this many values may be codes, of which any set can open a gate.

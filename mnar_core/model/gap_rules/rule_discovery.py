@@ -10,9 +10,11 @@ import pandas as pd
 from mnar_core.arrays import Floats, Ints, Mask, pattern_keys
 from mnar_core.model.gap_rules.block_search import TIGHT, find_blocks, most_slips
 from mnar_core.model.gap_rules.gate_search import NEARLY_ALL, FoundGate, GateColumn, GateSearch
-from mnar_core.model.gap_rules.rules import Among, Condition, Gate, Rule
+from mnar_core.model.gap_rules.rules import Rule
 from mnar_core.model.weighted_rows import are_counts
 from mnar_core.progress import checkpoint
+from mnar_core.tables.conditions import Among, Condition, Gate
+from mnar_core.tables.visits import Visits
 from mnar_core.threads import one_blas_thread
 
 # Rules are sought in a sample of this many rows, or in fewer of a table with more cells than this.
@@ -27,10 +29,15 @@ _FURTHER_GAPS = 0.1
 
 
 def find_rules(
-    frame: pd.DataFrame, variables: Collection[Hashable], weights: Floats | None = None
+    frame: pd.DataFrame,
+    variables: Collection[Hashable],
+    weights: Floats | None = None,
+    visits: Visits | None = None,
 ) -> tuple[Rule, ...]:
-    """The rules that the gaps of `variables` follow. Any column of `frame` can be a gate."""
+    """The rules that the gaps of `variables` follow. Any column of `frame` can be a gate. The gaps
+    of `visits` have a story of their own."""
     frame = _sample(frame, weights)
+    variables = set(variables).difference(visits.columns if visits else ())
     missing = np.ascontiguousarray(frame.isna().to_numpy().T)
     is_variable = np.array([name in variables for name in frame.columns])
     gappy = np.flatnonzero(is_variable & missing.any(axis=1) & ~missing.all(axis=1))

@@ -110,6 +110,13 @@ class Categorical(Variable):
     def aspects(self) -> Sequence[Amount | Answers]:
         return [Answers(code, code, quoted(level)) for code, level in enumerate(self.levels)]
 
+    def amounts(self, values: Floats) -> Floats:
+        """Numbered levels stand for themselves, and words for their place from 1."""
+        numbers = pd.to_numeric(pd.Series(self.levels), errors="coerce").to_numpy(float)
+        if not (np.isfinite(numbers).all() and (np.diff(numbers) > 0).all()):
+            numbers = np.arange(1.0, len(numbers) + 1)
+        return np.asarray(np.r_[numbers, np.nan][np.fmin(values, len(numbers)).astype(int)])
+
     def text(self, value: float) -> str:
         return (*self.levels, "new")[int(value)]
 

@@ -93,6 +93,10 @@ class Variable(ABC):
         """What a cluster's card and the profile plot can say of this variable."""
         return [Amount()]
 
+    def amounts(self, values: Floats) -> Floats:
+        """Encoded values as numbers that can be followed from one visit to the next."""
+        return values
+
     def notes(self) -> list[str]:
         """What a user should know about how this variable was taken."""
         return []

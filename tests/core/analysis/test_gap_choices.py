@@ -27,10 +27,11 @@ from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import Injection
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
-from mnar_core.model.gap_rules.rules import Among, Between, Gate, Rule
+from mnar_core.model.gap_rules.rules import Rule
 from mnar_core.sections.gaps import main_rules, story_headline, story_lines, story_remarks
 from mnar_core.sections.headline import headline_text
 from mnar_core.sections.rows import rows_in_brief
+from mnar_core.tables.conditions import Among, Between, Gate
 from mnar_core.tables.table import Source
 from tests.support.sample_tables import questionnaire
 

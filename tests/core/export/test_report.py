@@ -20,10 +20,10 @@ from mnar_core.analysis.synthetic import Injection
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, save_analysis
 from mnar_core.findings.added_gaps import TauTruth
-from mnar_core.model.gap_rules.rules import Between, Gate
 from mnar_core.sections import comparisons, methods, outlines, relations
 from mnar_core.sections.blocks import Heading, Table
 from mnar_core.sections.cautions import codes_sentence
+from mnar_core.tables.conditions import Between, Gate
 from tests.core.export.test_outputs import run_script
 from tests.support.sample_tables import mixed_table
 from tests.support.sessions import as_data

@@ -18,9 +18,9 @@ from mnar_core.findings.column_views import ColumnView
 from mnar_core.findings.display_scale import DisplayScale
 from mnar_core.findings.exploration import differences, telling_pair
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.model.gap_rules.rules import Between, Gate
 from mnar_core.sections import profiles
 from mnar_core.sections.cards import cards_of, suggested_names
+from mnar_core.tables.conditions import Between, Gate
 from tests.support.sample_tables import mixed_table
 from tests.support.sessions import as_data
 

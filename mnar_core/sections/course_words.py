@@ -1,0 +1,191 @@
+"""The lines of a card, and a name, for a cluster that is a course over visits."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from mnar_core.findings.courses import ClusterCourses, Course, Pace, Series, Shape
+from mnar_core.sections.blocks import Bar, CardLine
+from mnar_core.wording import counted, figure, percent, quoted
+
+_PACES = {
+    Pace.NONE: "{}changes little",
+    Pace.UNKNOWN: "{}is seldom seen twice",
+    Pace.PLAIN: "{}{move}",
+    Pace.EARLY: "{}{move} early, then stays",
+    Pace.SLOWING: "{}{move} fast, then slowly",
+    Pace.STEADY: "{}{move} steadily",
+    Pace.LATE: "{}{move} late",
+    Pace.TURNING: "{}{move}, then {back} again",
+}
+_MOST_MEASURES = 2
+# In standard deviations: a full bar, and a start that is called high or low.
+_FULL_BAR, _FAR = 2.5, 0.7
+# A name tells of leaving if the cluster's share is this much above the others'.
+_MORE_LEAVERS = 0.15
+
+
+def course_lines(courses: ClusterCourses, cluster: int) -> list[CardLine]:
+    shown = courses.courses[:_MOST_MEASURES]
+    changes = [line for course in shown for line in _change(courses, course, cluster)]
+    starts = [line for course in shown for line in _start(courses, course, cluster)]
+    return [*changes, *_leaving(courses, cluster), *starts]
+
+
+def course_names(courses: ClusterCourses) -> list[str]:
+    """Names that would be alike get the next measure, then their change, and then their start."""
+    clusters, (main, *others) = range(len(courses.members)), courses.courses
+    subject = f"{_subject(main.series, str)} " * bool(others or main.series.answer is not None)
+    parts = [[_level(courses, main, k) + _shape_text(main.shapes[k], subject)] for k in clusters]
+    endings = [_leavers(courses, k) for k in clusters]
+    details = [
+        *(
+            [_shape_text(c.shapes[k], f"{_subject(c.series, str)} ") for k in clusters]
+            for c in others[:1]
+        ),
+        [_by(main, k) for k in clusters],
+        [f"from {_amount(main.series, main.levels.mean[k, 0])}" for k in clusters],
+    ]
+    for detail in details:
+        names = [(*own, ending) for own, ending in zip(parts, endings, strict=True)]
+        for k in clusters:
+            if len({detail[other] for other in clusters if names[other] == names[k]}) > 1:
+                parts[k] += filter(None, [detail[k]])
+    texts = ["; ".join(filter(None, [", ".join(parts[k]), endings[k]])) for k in clusters]
+    # Our own first word gets a capital, but a column's name keeps its case.
+    texts = [
+        text if subject and text.startswith(subject) else text[0].upper() + text[1:]
+        for text in texts
+    ]
+    return [
+        text if Counter(texts)[text] == 1 and courses.members[k].any() else ""
+        for k, text in enumerate(texts)
+    ]
+
+
+def _shape_text(shape: Shape, subject: str) -> str:
+    move, back = ("rises", "falls") if shape.rises else ("falls", "rises")
+    return _PACES[shape.pace].format(subject, move=move, back=back)
+
+
+def _subject(series: Series, name: type[str] | None = None) -> str:
+    write = name or quoted
+    if series.answer is None:
+        return write(series.name)
+    return f"{write(series.name)} = {write(series.answer)}"
+
+
+def _amount(series: Series, value: float, is_change: bool = False) -> str:
+    if series.answer is not None and np.isfinite(value):
+        text = f"{100 * abs(value):.0f} points" if is_change else percent(abs(round(value, 3)))
+    else:
+        # A change has no more decimals than the measure's own figures.
+        decimals = max(0, 1 - int(np.floor(np.log10(series.spread))))
+        text = f"{abs(value):,.{decimals}f}" if is_change else figure(value, series.spread)
+    return ("+" if value >= 0 else "−") * is_change + text
+
+
+def _by(course: Course, cluster: int) -> str:
+    shape = course.shapes[cluster]
+    if shape.pace in (Pace.NONE, Pace.UNKNOWN):
+        return ""
+    return _amount(course.series, course.changes.mean[cluster, shape.last], is_change=True)
+
+
+def _start_score(course: Course, cluster: int) -> float:
+    means, counts = course.levels.mean[:, 0], course.levels.counts[:, 0]
+    overall = np.nansum(means * counts) / max(counts.sum(), 1)
+    return float(np.nan_to_num(means[cluster] - overall) / course.series.spread)
+
+
+def _level(courses: ClusterCourses, course: Course, cluster: int) -> str:
+    score = _start_score(course, cluster)
+    if courses.is_change or abs(score) < _FAR:
+        return ""
+    return f"starts {'high' if score > 0 else 'low'}, "
+
+
+def _leavers(courses: ClusterCourses, cluster: int) -> str:
+    remaining = courses.remaining[cluster]
+    if not courses.attendance.shows_drop_out:
+        return ""
+    if 1 - remaining[-1] < _left_elsewhere(courses, cluster) + _MORE_LEAVERS:
+        return ""
+    if remaining[-1] > 0.5:
+        return f"{percent(1 - remaining[-1])} leave"
+    at = int((remaining <= 0.5).argmax())
+    share = "all" if remaining[at] == 0 else "most" if remaining[at] < 0.4 else "half"
+    return f"{share} have left by {courses.visits.names[at]}"
+
+
+def _left_elsewhere(courses: ClusterCourses, cluster: int) -> float:
+    others = np.delete(courses.n_remaining, cluster, axis=0).sum(axis=0)
+    return float(1 - others[-1] / others[0]) if others[0] else 1.0
+
+
+def _change(courses: ClusterCourses, course: Course, cluster: int) -> Iterator[CardLine]:
+    series, shape = course.series, course.shapes[cluster]
+    subject = "The share with " * (series.answer is not None) + _subject(series)
+    claim = _shape_text(shape, f"{subject} ")
+    if shape.pace is Pace.UNKNOWN:
+        yield CardLine(f"Too few came back to tell how {_subject(series)} changes.", series.columns)
+        return
+    visit, change = (
+        courses.visits.names[series.visits[shape.last]],
+        course.changes.mean[cluster, shape.last],
+    )
+    text, level = (
+        _amount(series, change, True),
+        _amount(series, course.levels.mean[cluster, shape.last]),
+    )
+    people = counted(course.levels.counts[cluster, shape.last], "person")
+    bar = Bar(f"{_subject(series, str)}: change by {visit}", text, _length(change / series.spread))
+    yield CardLine(
+        f"{claim}. The {people} seen at {visit} had changed by {text} on average, "
+        f"to {level}{_scale(series)}.",
+        series.columns,
+        bar,
+    )
+
+
+def _start(courses: ClusterCourses, course: Course, cluster: int) -> Iterator[CardLine]:
+    series, means = course.series, course.levels.mean[:, 0]
+    if np.isnan(means[cluster]):
+        return
+    visit, text = courses.visits.names[series.visits[0]], _amount(series, means[cluster])
+    others = np.sort(np.delete(means, cluster)[~np.isnan(np.delete(means, cluster))])
+    ends = dict.fromkeys(_amount(series, value) for value in (*others[:1], *others[-1:]))
+    against = (
+        f", against {(' and ' if len(others) == 2 else ' to ').join(ends)} in the others"
+        * bool(ends)
+    )
+    what = (
+        f"the mean of {_subject(series)}"
+        if series.answer is None
+        else f"the share with {_subject(series)}"
+    )
+    bar = Bar(f"{_subject(series, str)} at {visit}", text, _length(_start_score(course, cluster)))
+    yield CardLine(f"At {visit}, {what} is {text}{against}.", series.columns, bar)
+
+
+def _leaving(courses: ClusterCourses, cluster: int) -> Iterator[CardLine]:
+    if courses.attendance.shows_drop_out and courses.n_remaining[cluster, 0]:
+        share, last = 1 - courses.remaining[cluster, -1], courses.visits.names[-1]
+        text = percent(share)
+        against = f", against {percent(_left_elsewhere(courses, cluster))} of the others"
+        yield CardLine(
+            f"{text.capitalize()} had left by {last}{against * (len(courses.members) > 1)}.",
+            bar=Bar(f"left by {last}", text, float(share)),
+        )
+
+
+def _scale(series: Series) -> str:
+    if not series.words:
+        return ""
+    lowest, highest = quoted(series.words[0]), quoted(series.words[-1])
+    return f" (from 1 for {lowest} to {len(series.words)} for {highest})"
+
+
+def _length(score: float) -> float:
+    return float(np.clip(score / _FULL_BAR, -1, 1))
