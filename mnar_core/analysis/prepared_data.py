@@ -221,6 +221,12 @@ class PreparedData:
         counts = self.weights if self.weight_kind == FREQUENCY else None
         return DropOut.of(self.visits, self.frame, variables, counts)
 
+    def by_measure(self, names: list[str]) -> list[str]:
+        """With a measure's name in place of its columns, where they are all among these."""
+        measures = self.known_visits.measures if self.known_visits else ()
+        whole = {n: m.name for m in measures if set(m.columns) <= set(names) for n in m.columns}
+        return list(dict.fromkeys(whole.get(name, name) for name in names))
+
     @property
     def single_columns(self) -> list[str]:
         """Those that can be compared and belong to no visit."""

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import pandas as pd
 
 from mnar_core.analysis.column_roles import Role, RoleProposal, proposal_for
-from mnar_core.model.kinds.ordinal import Ordinal
+from mnar_core.model.kinds.ordinal import Ordinal, is_named_as_codes
 from mnar_core.model.model_options import KINDS
+from mnar_core.tables.column_types import holds_numbers
 from mnar_core.tables.table import Table
 from mnar_core.tables.visit_names import FoundVisits, find_visits, is_clock
 from mnar_core.tables.visits import Visits
@@ -40,6 +41,8 @@ def roles_with_visits(
     for measure in measures:
         if is_clock(measure, frame):
             own[measure] = RoleProposal(Role.CARRIED, "It says when the visit was.")
+        elif own[measure].role == Role.CATEGORICAL and _are_scores(stacked[measure]):
+            own[measure] = RoleProposal(Ordinal.kind, "A few numbers that change, like a score.")
     finer = [m for m in measures if own[m].role == Role.CONTINUOUS][:_MOST_COMPARED]
     for measure in (m for m in measures if own[m].role in (Role.CATEGORICAL, Ordinal.kind)):
         for other in finer:
@@ -52,6 +55,10 @@ def roles_with_visits(
         n: RoleProposal(Role.CARRIED, _SINGLE) for n in proposals if proposals[n].role in KINDS
     }
     return {**proposals, **singles, **{str(n): own[m] for m in measures for n in m.columns}}
+
+
+def _are_scores(values: pd.Series) -> bool:
+    return holds_numbers(values) and values.nunique() > 2 and not is_named_as_codes(values.name)
 
 
 def _are_bands(levels: pd.Series, numbers: pd.Series) -> bool:

@@ -121,7 +121,8 @@ def inject_missingness(
     rate : a share from 0 to 1; for "by_class", also a mapping from class to share.
     labels : each row's class, for "by_class" and "logit_z".
     columns : where to hide values. By default every column that the mechanism can work on, or
-        for "block" and "gate" the last half of them, and for "drop_out" any that are named as visits.
+        for "block" and "gate" the last half of them. "drop_out" prefers any that are named as
+        visits.
     side : whether "low" or "high" values (first or last classes) go missing.
     driver : the column that the gaps depend on, for "mar" and "gate". By default the first numeric
         one.

@@ -19,6 +19,8 @@ from mnar_core.tables.visits import Visits
 
 # A change is worth a word from this many standard deviations of the measure at a visit.
 _NOTABLE = 0.4
+# Up to this many times that, it is too slight to have a shape.
+_SLIGHT = 1.5
 # A change is early or late if more, or less, than these shares of it are there at half time.
 _EARLY, _LATE = 0.7, 0.35
 # A course turns if it gives back this share of its furthest change.
@@ -115,6 +117,8 @@ class Means:
 
 class Pace(Enum):
     NONE = auto()
+    UNCLEAR = auto()  # the mean moves, but no more than chance would give
+    SLIGHT = auto()
     UNKNOWN = auto()  # too few came back to tell
     PLAIN = auto()  # there are only two visits to go by
     EARLY = auto()
@@ -129,6 +133,7 @@ class Shape:
     pace: Pace
     rises: bool = False  # at first
     last: int = 0  # the last of the series' visits that speaks for the cluster
+    mostly_by: int = 0  # the first at which most of the change is there
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,12 +207,14 @@ def _shape(times: Floats, changes: Floats, errors: Floats, told: Ints, notable: 
     times, changes, last = times[told], changes[told], int(told[-1])
     is_clear = np.abs(changes) >= np.fmax(notable, 2 * errors[told])
     if not is_clear.any():
-        return Shape(Pace.NONE, last=last)
+        return Shape(Pace.NONE if np.abs(changes).max() < notable else Pace.UNCLEAR, last=last)
     # The first clear move gives the direction.
     rises = bool(changes[is_clear][0] > 0)
     moves = changes if rises else -changes
     furthest, halfway = moves.max(), np.interp((times[0] + times[-1]) / 2, times, moves)
-    if len(told) == 2:
+    if np.abs(changes).max() < _SLIGHT * notable:
+        pace = Pace.SLIGHT
+    elif len(told) == 2:
         pace = Pace.PLAIN
     elif furthest - moves[-1] >= max(notable, _TURN * furthest):
         pace = Pace.TURNING
@@ -215,4 +222,4 @@ def _shape(times: Floats, changes: Floats, errors: Floats, told: Ints, notable: 
         pace = Pace.EARLY if moves[-1] - halfway < notable else Pace.SLOWING
     else:
         pace = Pace.LATE if halfway <= _LATE * furthest else Pace.STEADY
-    return Shape(pace, rises, last)
+    return Shape(pace, rises, last, int(told[(moves >= _EARLY * furthest).argmax()]))

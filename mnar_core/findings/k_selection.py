@@ -174,13 +174,15 @@ def selection_for(
 
 def _estimable(ladder: Ladder, fits: pd.DataFrame) -> list[int]:
     """The numbers from 2 that may be chosen or offered. A table of levels cannot identify more
-    parameters than it has patterns, and nobody reports a classical model past the lowest BIC."""
+    parameters than it has patterns, and nobody reports a classical model past the lowest BIC.
+    Courses have a true count of parameters too, but BIC is harsh on a trial's few people."""
     mixture, n_patterns = ladder.mixture(1), 1.0
     for variable, values in zip(mixture.layout.variables, ladder.rows.columns, strict=True):
         has_gaps = mixture.gaps.is_informative and bool(np.isnan(values).any())
         n_levels = len(variable.levels) if isinstance(variable, Categorical) else np.inf
         n_patterns *= max(n_levels + has_gaps, 1)
     most = fits["bic"].idxmin() if ladder.is_classical else len(fits)
+    most = fits["aic"].idxmin() if mixture.followed else most
     return [
         k for k in fits.index[1:] if k == 2 or (k <= most and fits["parameters"][k] < n_patterns)
     ]

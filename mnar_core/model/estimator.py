@@ -111,8 +111,9 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         is "independent". With visits it is "courses": each cluster has a mean course, and each
         person a level and a trend of their own. "change" is the same without the levels.
     visits : which columns are one measure at several times, as in {"measures": {"pain": ["a", "b",
-        "c"]}, "times": [0, 2, 6], "unit": "week"}. "auto" goes by names such as "pain_week2", and
-        None takes no column so. With visits, gaps="auto" counts leaving the study once.
+        "c"]}, "times": [0, 2, 6], "unit": "week"}. "auto" goes by names such as "pain_week2",
+        unless `values` names a model without courses. None takes no column so. With visits,
+        gaps="auto" counts leaving the study once.
     bandwidth : a multiplier of the preset's bandwidths, or a mapping from column to a
         bandwidth in that column's units. The key None holds a multiplier for the other columns.
     categorical : names or positions of numeric columns to treat as categorical.
@@ -388,8 +389,12 @@ def visits_for(model: MNARMixture, frame: pd.DataFrame) -> Visits | None:
         if absent := [name for name in visits.columns if name not in frame.columns]:
             raise InputError(f"The visits name {named(absent)}, which is not clustered on.")
         return visits
-    asked, found = model_options.VALUE_MODELS.get(model.values), find_visits(frame)
-    return found.visits if found and (found.is_sure or (asked and asked.follows_visits)) else None
+    # A script that an earlier release wrote names its model, and must give the same fit.
+    asked = model_options.VALUE_MODELS.get(model.values)
+    if asked and not asked.follows_visits:
+        return None
+    found = find_visits(frame)
+    return found.visits if found and (found.is_sure or asked) else None
 
 
 def design_for(

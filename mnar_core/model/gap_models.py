@@ -35,7 +35,7 @@ _SLOPE_RIDGE, _CLUSTER_RIDGE, _VARIABLE_RIDGE = 0.5, 2.0, 1e-3
 # The logistic regression only centres a prior, so a few rounds of Newton steps are enough.
 _SWEEPS = 4
 # The strength of the prior on each chance of leaving, in pseudo-rows.
-_LEAVING_ROWS = 300.0
+_LEAVING_ROWS = 1000.0
 
 # With more gappy variables than this, each is paired only with the few whose gaps correlate best
 # with its own over all rows. That keeps memory, and each step's time, linear in columns.

@@ -151,7 +151,7 @@ def visits_followed(analysis: Analysis) -> Iterator[Block]:
 
 @section()
 def carried_along(analysis: Analysis) -> Iterator[Block]:
-    if carried := analysis.data.columns(Role.CARRIED):
+    if carried := analysis.data.by_measure(analysis.data.columns(Role.CARRIED)):
         yield Note(f"Carried along without fitting: {named(carried, 10)}.")
 
 

@@ -7,14 +7,16 @@ import numpy as np
 
 from mnar_core.findings.courses import ClusterCourses, Course, Pace, Series, Shape
 from mnar_core.sections.blocks import Bar, CardLine
-from mnar_core.wording import counted, figure, percent, quoted
+from mnar_core.wording import counted, percent, quoted
 
 _PACES = {
     Pace.NONE: "{}changes little",
+    Pace.UNCLEAR: "{}shows no clear change",
+    Pace.SLIGHT: "{}{move} a little",
     Pace.UNKNOWN: "{}is seldom seen twice",
     Pace.PLAIN: "{}{move}",
-    Pace.EARLY: "{}{move} early, then stays",
-    Pace.SLOWING: "{}{move} fast, then slowly",
+    Pace.EARLY: "{}{move} early{when}, then stays",
+    Pace.SLOWING: "{}{move} fast{when}, then slowly",
     Pace.STEADY: "{}{move} steadily",
     Pace.LATE: "{}{move} late",
     Pace.TURNING: "{}{move}, then {back} again",
@@ -34,10 +36,16 @@ def course_lines(courses: ClusterCourses, cluster: int) -> list[CardLine]:
 
 
 def course_names(courses: ClusterCourses) -> list[str]:
-    """Names that would be alike get the next measure, then their change, and then their start."""
+    """Names that would be alike get the time of their change, then the next measure, then the size
+    of the change, and then their start."""
     clusters, (main, *others) = range(len(courses.members)), courses.courses
     subject = f"{_subject(main.series, str)} " * bool(others or main.series.answer is not None)
-    parts = [[_level(courses, main, k) + _shape_text(main.shapes[k], subject)] for k in clusters]
+    plain = [_level(courses, main, k) + _shape_text(main.shapes[k], subject) for k in clusters]
+    whens = [_when(courses, main, k) for k in clusters]
+    parts = [[plain[k]] for k in clusters]
+    for k in clusters:
+        if len({whens[other] for other in clusters if plain[other] == plain[k]}) > 1:
+            parts[k] = [_level(courses, main, k) + _shape_text(main.shapes[k], subject, whens[k])]
     endings = [_leavers(courses, k) for k in clusters]
     details = [
         *(
@@ -48,7 +56,7 @@ def course_names(courses: ClusterCourses) -> list[str]:
         [f"from {_amount(main.series, main.levels.mean[k, 0])}" for k in clusters],
     ]
     for detail in details:
-        names = [(*own, ending) for own, ending in zip(parts, endings, strict=True)]
+        names = list(map(tuple, parts))
         for k in clusters:
             if len({detail[other] for other in clusters if names[other] == names[k]}) > 1:
                 parts[k] += filter(None, [detail[k]])
@@ -64,9 +72,9 @@ def course_names(courses: ClusterCourses) -> list[str]:
     ]
 
 
-def _shape_text(shape: Shape, subject: str) -> str:
+def _shape_text(shape: Shape, subject: str, when: str = "") -> str:
     move, back = ("rises", "falls") if shape.rises else ("falls", "rises")
-    return _PACES[shape.pace].format(subject, move=move, back=back)
+    return _PACES[shape.pace].format(subject, move=move, back=back, when=when and f" ({when})")
 
 
 def _subject(series: Series, name: type[str] | None = None) -> str:
@@ -80,15 +88,21 @@ def _amount(series: Series, value: float, is_change: bool = False) -> str:
     if series.answer is not None and np.isfinite(value):
         text = f"{100 * abs(value):.0f} points" if is_change else percent(abs(round(value, 3)))
     else:
-        # A change has no more decimals than the measure's own figures.
-        decimals = max(0, 1 - int(np.floor(np.log10(series.spread))))
-        text = f"{abs(value):,.{decimals}f}" if is_change else figure(value, series.spread)
+        decimals = max(0, int(np.ceil(1.3 - np.log10(series.spread))))
+        text = f"{abs(value) if is_change else value:,.{decimals}f}" if np.isfinite(value) else "–"
     return ("+" if value >= 0 else "−") * is_change + text
+
+
+def _when(courses: ClusterCourses, course: Course, cluster: int) -> str:
+    shape = course.shapes[cluster]
+    if shape.pace not in (Pace.EARLY, Pace.SLOWING):
+        return ""
+    return f"mostly by {courses.visits.names[course.series.visits[shape.mostly_by]]}"
 
 
 def _by(course: Course, cluster: int) -> str:
     shape = course.shapes[cluster]
-    if shape.pace in (Pace.NONE, Pace.UNKNOWN):
+    if shape.pace in (Pace.NONE, Pace.UNCLEAR, Pace.UNKNOWN):
         return ""
     return _amount(course.series, course.changes.mean[cluster, shape.last], is_change=True)
 
@@ -127,7 +141,7 @@ def _left_elsewhere(courses: ClusterCourses, cluster: int) -> float:
 def _change(courses: ClusterCourses, course: Course, cluster: int) -> Iterator[CardLine]:
     series, shape = course.series, course.shapes[cluster]
     subject = "The share with " * (series.answer is not None) + _subject(series)
-    claim = _shape_text(shape, f"{subject} ")
+    claim = _shape_text(shape, f"{subject} ", _when(courses, course, cluster))
     if shape.pace is Pace.UNKNOWN:
         yield CardLine(f"Too few came back to tell how {_subject(series)} changes.", series.columns)
         return

@@ -266,6 +266,10 @@ def _on_evidence(analysis: Analysis) -> list[str]:
             sentences.append(
                 f"BIC, which set an upper limit, was lowest at {selection.table['bic'].idxmin()}."
             )
+        elif analysis.model.mixture_.followed:
+            sentences.append(
+                f"AIC, which set an upper limit, was lowest at {selection.table['aic'].idxmin()}."
+            )
         if "bootstrap_p" in selection.table:
             sentences.append(
                 "Each number was also tested against one fewer, by a parametric bootstrap of the "

@@ -172,7 +172,7 @@ def _on_columns(data: PreparedData) -> str:
         sentence += f" The rows are weighted by {quoted(data.weight)}."
     elif offered := data.offered_weights:
         sentence += f" The rows are not weighted, though {quoted(offered[0])} looks like a weight."
-    if not (others := data.columns(Role.LABEL, Role.CARRIED)):
+    if not (others := data.by_measure(data.columns(Role.LABEL, Role.CARRIED))):
         return f"{sentence} No column is left out."
     return f"{sentence} {named(others, 8)} {'is' if len(others) == 1 else 'are'} left out."
 

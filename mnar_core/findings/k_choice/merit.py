@@ -9,7 +9,6 @@ import pandas as pd
 from mnar_core.arrays import Floats, Ints, adjusted_rand
 from mnar_core.caching import cached_property
 from mnar_core.findings.k_choice.cross_validation import CrossValidation
-from mnar_core.findings.structure.borders import separate_sets
 from mnar_core.findings.structure.points import FEWEST_ROWS
 from mnar_core.findings.structure.table_structure import Basis
 from mnar_core.progress import Progress
@@ -59,7 +58,7 @@ class Merits:
         overlap = sample.structure.basis in (Basis.OVERLAPPING, Basis.GAPS)
         return cls(
             pd.Series(np.mean(agreements, axis=1), ks),
-            pd.Series([len(separate_sets(sample.points.smooth, labels[k], k)) for k in ks], ks),
+            pd.Series([len(sample.sets_of(labels[k], k)) for k in ks], ks),
             pd.Series([np.bincount(labels[k], minlength=k).min() for k in ks], ks),
             pd.DataFrame([refits[k].held_out for k in ks], ks),
             pd.Series([rounds[k].leader.objective for k in ks], ks),

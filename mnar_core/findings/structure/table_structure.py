@@ -1,13 +1,13 @@
 """Whether a table holds groups, a continuum or nothing. docs/checks.md explains the rules."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 import numpy as np
 import pandas as pd
 
-from mnar_core.arrays import Ints, cross_table
+from mnar_core.arrays import Floats, Ints, cross_table
 from mnar_core.caching import cached_property
 from mnar_core.findings.structure.borders import Valley, separate_sets
 from mnar_core.findings.structure.classes_or_traits import Classes, correlated_classes
@@ -80,6 +80,7 @@ class TableSample:
     rows: Rows  # as the model sees them
     points: Points
     visits: Visits | None = None
+    judged: Ints | slice = field(default_factory=lambda: slice(None))  # of these rows
 
     @classmethod
     def of(
@@ -97,11 +98,12 @@ class TableSample:
         most = int(np.clip(_CELLS // len(variables), *_ROWS))
         sample = rows.cases(np.array([v.is_continuous for v in variables]), most)
         # The model keeps its own events, which come first.
-        judged = replace(sample, events=sample.events[len(sample.events) - len(events) :])
-        points = Points.of(variables, design, judged).strongest(_MOST_COLUMNS)
-        return cls(
-            variables, replace(sample, events=sample.events[:n_events]), points, design.visits
-        )
+        as_judged = replace(sample, events=sample.events[len(sample.events) - len(events) :])
+        points = Points.of(variables, design, as_judged).strongest(_MOST_COLUMNS)
+        own = replace(sample, events=sample.events[:n_events])
+        if design.visits is None:
+            return cls(variables, own, points)
+        return cls(variables, own, points, design.visits, _well_seen(design, sample))
 
     @cached_property
     def continuum(self) -> Continuum | None:
@@ -118,10 +120,19 @@ class TableSample:
                 return Structure(Basis.CONTINUUM, (_along(self.continuum, self.visits),))
         return Structure(Basis.UNRELATED)
 
+    def sets_of(self, labels: Ints, n_clusters: int) -> list[list[int]]:
+        return separate_sets(self._judged_points, labels[self.judged], n_clusters)
+
+    @cached_property
+    def _judged_points(self) -> Floats:
+        """Among people who stayed, the gaps of visits would add only noise."""
+        points = self.points.only(~self.points.is_gap) if self.visits else self.points
+        return points.smooth[self.judged]
+
     def borders_of(self, mixture: Mixture) -> Borders:
         clusters, structure = mixture.assign(self.rows)[0].argmax(axis=1), self.structure
         with one_blas_thread:
-            sets = separate_sets(self.points.smooth, clusters, len(mixture.weights))
+            sets = self.sets_of(clusters, len(mixture.weights))
         if len(sets) > 1:
             return Borders(sets, Structure(Basis.VALLEY), True, clusters)
         follows = structure.sides is not None and _tau(clusters, structure.sides) >= _FOLLOWS
@@ -136,7 +147,7 @@ class TableSample:
             yield deepest[1]
         for k in (2, 3, 5) if len(set(points.owners)) > 1 else ():
             for labels in (Classes.of(points, k, rng).labels, correlated_classes(points, k, rng)):
-                if len(sets := separate_sets(points.smooth, labels, k)) > 1:
+                if len(sets := self.sets_of(labels, k)) > 1:
                     yield Structure(Basis.VALLEY, sides=np.isin(labels, sets[0]).astype(int))
         units = points.units
         for k in (2, 3) if units.width > 1 else ():
@@ -165,6 +176,13 @@ class TableSample:
 
     def _names(self, owners: Sequence[int] | Ints) -> list[Hashable]:
         return [self.variables[j].name for j in owners]
+
+
+def _well_seen(design: GapDesign, rows: Rows) -> Ints:
+    """Someone who left early fits every course, and would fill any valley between them. So borders
+    are judged on those who stayed to the end, or else on the half who stayed longest."""
+    n_visits = design.attendance(rows.columns).remains.sum(axis=0)
+    return np.flatnonzero(n_visits >= np.median(n_visits))
 
 
 def _tau(clusters: Ints, sides: Ints) -> float:

@@ -54,7 +54,7 @@ class Ordinal(Categorical):
             return None
         answers = present.drop_duplicates()
         if types.is_numeric_dtype(present):
-            is_scale = _are_points(answers) and not _NOMINAL_WORDS & set(words_in(present.name))
+            is_scale = _are_points(answers) and not is_named_as_codes(present.name)
             if not is_scale or len(present) < 2 * len(answers):
                 return None
             low, high = map(value_text, (answers.min(), answers.max()))
@@ -159,6 +159,10 @@ class OrderedShares(LevelShares):
     def statistics(self) -> dict[str, Floats]:
         numbers = _as_numbers(self.levels)
         return ({} if numbers is None else {"mean": numbers @ self.shares}) | super().statistics()
+
+
+def is_named_as_codes(name: object) -> bool:
+    return not _NOMINAL_WORDS.isdisjoint(words_in(name))
 
 
 def _as_numbers(levels: Sequence[str]) -> Floats | None:
