@@ -59,7 +59,7 @@ with line_with_buttons(md(data_sentence(data))):
     if session.analysis and not session.outdated_by:
         next_step("Clusters", "See the clusters")
     else:
-        analyse_button(session)
+        analyse_button(session, is_next=not data.visit_column)
 with st.container(gap="xsmall"):
     if data.is_users_own:
         reading.open_questions(session, data)

@@ -143,9 +143,9 @@ def drop_out() -> None:
     answer(sentence)
     chart(mean_of_stayers_plot(visits, means), "stayers", "A study sees only the grey line.")
     _moral(
-        "Yes. Each visit's mean is of other people than the one before, so it moves though no "
-        "patient does. That is why we draw the share who remain under every course, and tell a "
-        "change from each person's own scores. What the leavers would have scored stays unknown.",
+        "Yes. Each visit's mean is of other people than the one before, so it moves though the "
+        "whole group's does not. That is why every course is drawn over the share who remain. "
+        "What the leavers would have scored stays unknown.",
         [
             r"E[Y_t \mid \text{stays}] - E[Y_t] = "
             r"P(\text{left}) \, (E[Y_t \mid \text{stays}] - E[Y_t \mid \text{left}])"

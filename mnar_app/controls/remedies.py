@@ -133,6 +133,7 @@ def _control(session: Session, remedy: remedies.AnyRemedy) -> None:
 def follow_button(session: Session, person: str, visit: str) -> None:
     if st.button(
         md(f"Follow each over {quoted(visit)}"),
+        type="primary",
         help="One row a person, with a column for each measure at each visit. The clusters are "
         "then courses, and drop-out counts once.",
     ):

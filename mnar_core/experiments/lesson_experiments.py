@@ -97,13 +97,13 @@ def gaps_by_design(mechanism: str, rate: float) -> tuple[GapStory, pd.Series]:
 
 
 def those_who_stay(side: str, rate: float) -> tuple[str, Visits, pd.DataFrame]:
-    """A trial in which nobody changes, and the means that it would report."""
+    """A trial in which the mean never changes, and the means that it would report."""
     design = TrialDesign(3000, effect=0, leaving=(-np.inf,) * 3, missed=0)
     complete = design.draw(np.random.default_rng(0)).wide
     seen = inject_missingness(complete, "drop_out", rate, None, 0, side=side)
     means = pd.DataFrame({"Everyone": complete.mean(), "Those who stay": seen.mean()})
     sentence = (
-        f"Nobody gets better or worse: the mean score is {means.iloc[0, 0]:.1f} at the start, and "
+        f"The treatment does nothing: the mean score is {means.iloc[0, 0]:.1f} at the start, and "
         f"{means.iloc[-1, 0]:.1f} at the end. Among those who stay, it ends at "
         f"{means.iloc[-1, 1]:.1f}."
     )

@@ -16,7 +16,8 @@ from mnar_core.model.kinds.continuous import Continuous, numbers_in
 from mnar_core.model.kinds.ordinal import Ordinal
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.model_options import KINDS
-from mnar_core.tables.visits import Visits
+from mnar_core.tables.column_types import holds_numbers
+from mnar_core.tables.visits import RepeatedMeasure, Visits
 from mnar_core.wording import counted, listed, named, quoted
 
 #: Numbers with at most this many different values are taken as levels, where that is in doubt.
@@ -108,16 +109,9 @@ def describe_variables(
     declared = declared or Declared()
     kinds, levels = declared.by_name(frame)
     for measure in visits.measures if visits and not as_in_paper else ():
-        # A level must mean the same at every visit, also at one where nobody chose it.
-        own = [kinds.get(name) for name in measure.columns]
-        if any(own) or not all(types.is_numeric_dtype(frame[n]) for n in measure.columns):
-            stacked = measure.stacked(frame)
-            given = next((levels[name] for name in measure.columns if name in levels), None)
-            declared_kind = max(filter(None, own), key=lambda n: KINDS[n].is_ordered, default=None)
-            shared = _kind_of(stacked, declared_kind, False, given is not None)
-            kinds |= dict.fromkeys(measure.columns, shared.kind)
-            if issubclass(shared, Categorical):
-                levels = dict.fromkeys(measure.columns, given or shared.of(stacked).groups) | levels
+        kind_name, groups = _shared_kind(measure, frame, kinds, levels)
+        kinds |= dict.fromkeys(measure.columns, kind_name)
+        levels = dict.fromkeys(measure.columns if groups else (), groups) | levels
     variables: list[Variable] = []
     carried = set(listed_columns(frame, declared.carried, "listed as carried"))
     if len(carried) == frame.shape[1]:
@@ -135,6 +129,28 @@ def describe_variables(
         else:
             raise InputError(f"{quoted(name)} is given levels, but a {kind.kind} column has none.")
     return variables
+
+
+def _shared_kind(
+    measure: RepeatedMeasure,
+    frame: pd.DataFrame,
+    kinds: Mapping[Hashable, str],
+    levels: Mapping[Hashable, Any],
+) -> tuple[str, Any]:
+    """One kind for all visits, and any levels. A level must mean the same at every visit, also at
+    one where nobody chose it. Where the columns' kinds differ, one that has an order wins."""
+    own = [
+        kinds.get(name, Continuous.kind if holds_numbers(frame[name]) else None)
+        for name in measure.columns
+    ]
+    declared = max(filter(None, own), key=lambda kind: KINDS[kind].is_ordered, default=None)
+    if declared and KINDS[declared].is_numeric and None not in own:
+        return declared, None
+    stacked = measure.stacked(frame)
+    given = next((levels[name] for name in measure.columns if name in levels), None)
+    is_text = declared == Continuous.kind and not any(name in kinds for name in measure.columns)
+    kind = _kind_of(stacked, None if is_text else declared, False, given is not None)
+    return kind.kind, (given or kind.of(stacked).groups) if issubclass(kind, Categorical) else None
 
 
 def _kind_of(

@@ -123,9 +123,7 @@ def opening_sentences(drop_out: DropOut) -> list[str]:
         sentences = [_on_missed_visits(drop_out, everyone)]
     if is_extra.any():
         extra = listed(np.array(names)[is_extra])
-        sentences.append(
-            f"Only a few were seen at {extra}, so nobody is taken to have missed that."
-        )
+        sentences.append(f"Only a few were seen at {extra}, so that is not counted as missed.")
     if n_never := drop_out.n_never_seen:
         sentences.append(f"{counted(n_never, 'more row')} had no value at any visit.")
     return sentences

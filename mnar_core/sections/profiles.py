@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -109,17 +110,26 @@ def plot_reading(plot: PairPlot) -> str:
 def by_cluster(analysis: Analysis) -> Iterator[Block]:
     data, findings = analysis.data, analysis.findings
     telling = set(findings.most_telling[:_MOST_TABULATED])
-    names = [name for name in data.variables if name in telling]
+    # The courses have a table of their own, so this one says who the people were at the start.
+    visits = data.visits
+    later = set(visits.columns) - set(visits.columns_at(0)) if visits else set()
+    names = [name for name in data.variables if name in telling and name not in later]
+    others = [name for name in data.single_columns if name not in data.variables] if visits else []
     members = {findings.cluster_names[k]: findings.clusters == k for k in findings.order}
     members = members if len(members) > 1 else {}
     everyone = next(title for title in ("All", "All rows ") if title not in members)
     members[everyone] = np.ones(len(findings.clusters), dtype=bool)
-    views = (findings.view(name) for name in names)
+    views = chain(map(findings.view, names), map(data.view, others[:_MOST_TABULATED]))
     values, printed = characteristics(views, members, findings.row_weights)
     reading = _BY_CLUSTER + _WEIGHTED * (data.weight_kind == SAMPLING)
-    if len(names) < len(data.variables):
+    if len(names) + len(later) < len(data.variables):
         reading += f" These are the {len(names)} most telling of {len(data.variables):,} variables."
-    yield Table("By cluster", "Each variable by cluster", values, printed, reading, is_large=True)
+    about = (
+        f"The people of each cluster, at {visits.names[0]}"
+        if visits
+        else "Each variable by cluster"
+    )
+    yield Table("By cluster", about, values, printed, reading, is_large=True)
 
 
 @section()
