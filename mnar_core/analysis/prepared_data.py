@@ -21,7 +21,7 @@ from mnar_core.analysis.column_roles import (
     roles_for,
 )
 from mnar_core.analysis.gap_setup import GapChoices, GapSetup
-from mnar_core.analysis.rereading import Carryover, Choice, Lost, around_spreading, table_again
+from mnar_core.analysis.rereading import Carryover, Choice, Lost, filtered_again
 from mnar_core.analysis.synthetic import Injection, Recipe
 from mnar_core.analysis.visit_roles import arm_among, roles_with_visits, visits_in
 from mnar_core.arrays import Floats, Ints, Mask
@@ -563,8 +563,8 @@ class PreparedData:
 
     def _read_from(self, source: Source, options: ReadOptions, report: Progress) -> "PreparedData":
         n_steps = 1 + len(self.injections)
-        options, filters = around_spreading(self.table, options, self.gap_choices.filters)
-        table = table_again(self.table, source, options, report.step(0, n_steps))
+        given = self.table, source, options, self.gap_choices.filters
+        table, filters = filtered_again(*given, report.step(0, n_steps))
         moved, choices = Carryover(self.table, table), replace(self.gap_choices, filters=filters)
         # Rows that are spread afresh bring their own visits.
         is_spread_anew = options.one_row_per and table.visits != self.table.visits

@@ -45,18 +45,27 @@ class Choice(Enum):
 Lost = tuple[Choice, Hashable] | Gate
 
 
-def around_spreading(
-    table: Table, options: ReadOptions, filters: tuple[Gate, ...]
-) -> tuple[ReadOptions, tuple[Gate, ...]]:
-    """A filter on a column that changes within a person acts before the rows are spread, and is a
-    plain filter again once they no longer are."""
-    if (person := options.one_row_per) is None:
-        return replace(options, visit=None, schedule=(), where=()), (*filters, *options.where)
-    if table.options.one_row_per is not None or person not in table.frame:
-        return options, filters
-    people = table.frame.groupby(person, observed=True)
-    early = tuple(gate for gate in filters if (people[gate.columns].nunique() > 1).any(axis=None))
-    return replace(options, where=early), tuple(gate for gate in filters if gate not in early)
+def filtered_again(
+    table: Table,
+    source: Source,
+    options: ReadOptions,
+    filters: tuple[Gate, ...],
+    progress: Progress,
+) -> tuple[Table, tuple[Gate, ...]]:
+    """The table, and the filters that are left for its rows. One on a column that changes within a
+    person acts before the rows are spread, and is a plain filter again once they no longer are."""
+    if options.one_row_per is None or (table.options.is_spread and not options.is_spread):
+        filters, options = (*filters, *options.where), replace(options, where=())
+    if options.one_row_per is None:
+        options = replace(options, visit=None, schedule=())
+    again = table_again(table, source, options, progress)
+    if table.options.is_spread or not options.is_spread:
+        return again, filters
+    if early := tuple(gate for gate in filters if not set(gate.columns) <= set(again.frame)):
+        again = read_source(
+            source, replace(again.options, where=(*options.where, *early)), progress.part(1, 1)
+        )
+    return again, tuple(gate for gate in filters if gate not in early)
 
 
 def table_again(table: Table, source: Source, options: ReadOptions, progress: Progress) -> Table:

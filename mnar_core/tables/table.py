@@ -50,6 +50,10 @@ class ReadOptions:
     where: tuple[Gate, ...] = ()
     uses_catalogue: bool = False  # only ever a decision of the reader's
 
+    @property
+    def is_spread(self) -> bool:
+        return self.one_row_per is not None and self.repeats == "spread"
+
 
 @dataclass(frozen=True, eq=False)
 class Source:

@@ -218,13 +218,13 @@ def _with_others(main: _Family, families: list[_Family], frame: pd.DataFrame) ->
 
 
 def _is_sure(main: _Family, visits: Visits, frame: pd.DataFrame, n_others: int) -> bool:
-    """A doubtful name needs evidence in the values. Items that are numbered from 1 get none from
-    their gaps, since a questionnaire that is broken off looks just like drop-out."""
+    """A doubtful name needs evidence in the values. Numbered items get none from their gaps,
+    since skipped questions look just like drop-out. So bare numbers must be years, or start at 0."""
     if len(main.columns) < 3:
         return False
     has_drop_out = visits.attendance(frame).shows_drop_out
     if main.is_doubtful and not any(is_clock(measure, frame) for measure in visits.measures):
-        are_items = not visits.unit and visits.times[0] > 0 and set(np.diff(visits.times)) == {1}
+        are_items = not (visits.unit or visits.times[0] == 0 or visits.names[0].isdigit())
         if are_items or not has_drop_out or (_ITEMS & {main.stem.lower(), *words_in(main.stem)}):
             return False
     n_columns = sum(len(m.columns) for m in visits.measures if len(m.columns) > 2)

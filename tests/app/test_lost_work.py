@@ -106,14 +106,14 @@ def test_spreading_visits_keeps_what_still_applies_and_names_the_rest():
     assert data.gap_choices == GapChoices(
         added=rules[:1], ignored=("noise (pre)", "noise (post)"), filters=(WOMEN,)
     )
-    assert len(data.frame) == (visits(0)["sex"] == "f").sum() / 2
+    assert data.table.options.where == (HIGH_SCORES,)
+    assert len(data.frame) == visits(0).query("sex == 'f' and score >= 21")["patient_id"].nunique()
     assert data.injections == (replace(hidden, columns=("age",)),)
     assert session.settings.bandwidths == {"age": 3.0}
     assert session.current.relations.outcomes == ("income",)
     assert (
-        "were taken off: the filter that kept the rows where “score” is 21 or more; the gaps that "
-        "you added to “mood”; your rule of gaps for “pulse” and “mood”; “mood” as an outcome; the "
-        "bandwidth of “pulse”."
+        "were taken off: the gaps that you added to “mood”; your rule of gaps for “pulse” and "
+        "“mood”; “mood” as an outcome; the bandwidth of “pulse”."
     ) in words_on(session, "Data")
     assert "taken off" not in pressed(session, "Data", "Got it")
 

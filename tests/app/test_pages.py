@@ -101,6 +101,7 @@ def test_every_lesson_asks_its_question_and_draws_an_answer():
         "Kinds of gaps": "why people skip the income question?",
         "Gaps alone": "when their values are the same?",
         "Blocks and gates": "go missing for one reason?",
+        "Drop-out": "that does nothing seem to work?",
         "Step by step": "from a guess to clusters?",
         "Smoothing": "too little smoothing, or too much?",
         "The unknowable": "what the missing values were?",

@@ -35,7 +35,10 @@ def choices_in(history):
     data, options = analysis.data, analysis.data.table.options
     return {
         **{f"role of {name}": role for name, role in data.roles.items()},
-        **{f"filter on {gate.columns[0]}": gate for gate in data.gap_choices.filters},
+        **{
+            f"filter on {gate.columns[0]}": gate
+            for gate in (*data.gap_choices.filters, *options.where)
+        },
         **{f"codes in {name}": codes for name, codes in options.missing.items()},
         **{f"outcome {name}": True for name in analysis.relations.outcomes},
         **{f"setting {name}": value for name, value in vars(analysis.settings).items()},
@@ -122,7 +125,7 @@ class User:
             name = topic.split(" ", 1 if topic.startswith("outcome") else 2)[-1]
             if topic.startswith("role") and name not in STEADY:
                 about[topic] = after.get(topic)
-            elif topic.startswith(("filter", "outcome")) and not self.present([name]):
+            elif topic.startswith("outcome") and not self.present([name]):
                 assert f"“{name}”" in lost
                 about[topic] = None
             elif topic.startswith("outcome") and name in CHANGING and topic not in before:

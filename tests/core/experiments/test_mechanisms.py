@@ -30,7 +30,9 @@ def labels():
 
 @pytest.mark.parametrize("side", ["low", "high"])
 @pytest.mark.parametrize("rate", [0, 0.05, 0.3, 0.9, 1])
-@pytest.mark.parametrize("mechanism", [name for name in MECHANISMS if name != "gate"])
+@pytest.mark.parametrize(
+    "mechanism", [name for name in MECHANISMS if name not in ("gate", "drop_out")]
+)
 def test_rates_hit_their_target_in_any_units(frame, labels, mechanism, rate, side):
     before, columns = frame.copy(), list(frame.columns[1:])
     result = inject_missingness(frame, mechanism, rate, labels, 0, columns=columns, side=side)
@@ -39,6 +41,13 @@ def test_rates_hit_their_target_in_any_units(frame, labels, mechanism, rate, sid
     assert result["driver"].notna().all()
     assert ((result == frame) | result.isna()).all(axis=None)
     pd.testing.assert_frame_equal(frame, before)
+
+
+@pytest.mark.parametrize("rate", [0, 0.05, 0.3, 0.9, 1])
+def test_the_rate_of_drop_out_is_the_share_who_leave(frame, rate):
+    complete = frame.drop(columns="gappy")
+    hidden = inject_missingness(complete, "drop_out", rate, None, 0).isna().mean()
+    np.testing.assert_allclose(hidden.iloc[[0, -1]], [0, rate], atol=1e-3)
 
 
 def test_a_block_hides_the_same_rows_of_the_last_half(frame):

@@ -55,7 +55,9 @@ def test_visits_stand_in_order_of_time_and_measures_share_them():
     }
 
 
-@pytest.mark.parametrize("names", ["q1 q2 q3 q4", "V1 V2 V3 V4", "x0 x1 x2 x3", "bfi1 bfi2 bfi3"])
+@pytest.mark.parametrize(
+    "names", ["q1 q2 q3 q4", "V1 V2 V3 V4", "x0 x1 x2 x3", "bfi1 bfi2 bfi3", "ALQ111 ALQ121 ALQ142"]
+)
 def test_a_questionnaire_that_is_broken_off_is_no_study(names):
     assert not found_by(names.split()).is_sure
 
