@@ -12,6 +12,8 @@ from mnar_core.export.safe_writing import check_outputs
 from mnar_core.export.saving import open_model
 from mnar_core.tables.reading import load_source
 
+_OTHERWISE = {True: "have left, add --finished", False: "are still in the study, add --ongoing"}
+
 
 @with_flags(reading_flags.CELL_FLAGS)
 def predict(
@@ -56,5 +58,7 @@ def predict(
         )
         return
     terminal.say_notes(scored.notes)
+    if ongoing is None and scored.is_ongoing is not None:
+        terminal.say_notes([f"If those with fewer visits {_OTHERWISE[scored.is_ongoing]}."])
     if not out:
         typer.echo(rows.to_csv(), nl=False)

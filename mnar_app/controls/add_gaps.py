@@ -66,7 +66,10 @@ def _choose_injection(session: Session, data: PreparedData) -> Injection | None:
     if mechanism.depends_on == "class" and data.label is None:
         st.info("This needs known classes. Give a column the label role on the Data page.")
         return None
-    if mechanism.depends_on in ("value", "driver") and not continuous:
+    needs_numbers = mechanism.depends_on in ("value", "driver") and not (
+        mechanism.is_in_order and data.visits
+    )
+    if needs_numbers and not continuous:
         st.info("This needs a variable that holds numbers, and these data have none.")
         return None
 
@@ -79,6 +82,8 @@ def _choose_injection(session: Session, data: PreparedData) -> Injection | None:
             **session.kept("driver"),
         )
     eligible = continuous if mechanism.depends_on == "value" else data.variables
+    if mechanism.is_in_order and (visits := data.visits):
+        eligible = [str(name) for at in range(len(visits.names)) for name in visits.columns_at(at)]
     eligible = [column for column in eligible if column != driver]
     columns = st.multiselect(
         "Columns",

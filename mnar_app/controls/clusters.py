@@ -42,7 +42,7 @@ from mnar_core.wording import counted
 
 _USUALLY_DRAWN, _MOST_IN_A_PROFILE = 6, 200
 _BARS = "Figures are means or shares. A bar is the distance from the average of all rows."
-_COURSE_BARS = "A change is each person's own, among those who were seen at that visit."
+_COURSE_BARS = "A change is each person's own."
 _RELATIONS = {"finer": "finer", "coarser": "coarser", "across": "different"}
 _WAYS_TO_CHANGE = {
     Topic.COLUMNS: ("Data", "Change the roles"),
@@ -96,7 +96,8 @@ def overview(session: Session, analysis: Analysis) -> None:
             shown = cards.cards_of(analysis.findings)
             draw_cards(shown[:MOST_CARDS], analysis.data.table.descriptions)
             more = " The other clusters are under Profiles." * (len(shown) > MOST_CARDS)
-            st.caption((_COURSE_BARS if analysis.findings.courses else _BARS) + more)
+            on_courses = f"{_COURSE_BARS} {cards.on_early_leavers(analysis.findings)}"
+            st.caption((on_courses if analysis.findings.courses else _BARS) + more)
         else:
             show(session, analysis, headline.other_groupings)
         show(session, analysis, drop_out.by_group)

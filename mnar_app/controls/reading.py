@@ -34,7 +34,7 @@ from mnar_core.tables.table import (
 )
 from mnar_core.wording import counted, quoted
 
-_MOST_BULLETS, _MOST_REMARKS = 100, 2
+_MOST_BULLETS, MOST_REMARKS = 100, 2
 
 _REPEATS = {
     "spread": (
@@ -66,13 +66,13 @@ def open_questions(session: Session, data: PreparedData) -> None:
         others = [note for note in others if f"for each {quoted(person)}" not in note]
         with decision(repeats_sentence(person)):
             _ways_to_one_row(session, data, person)
-    more = f"“How it was read” has {counted(len(others) - _MOST_REMARKS, 'more such note')}."
-    remarks([*others[:_MOST_REMARKS], *[more] * (len(others) > _MOST_REMARKS)])
+    more = f"“How it was read” has {counted(len(others) - MOST_REMARKS, 'more such note')}."
+    remarks([*others[:MOST_REMARKS], *[more] * (len(others) > MOST_REMARKS)])
 
 
 def how_it_was_read(session: Session, data: PreparedData) -> None:
     table = data.table
-    others = [note for note in table.notes if note not in table.warnings[:_MOST_REMARKS]]
+    others = [note for note in table.notes if note not in table.warnings[:MOST_REMARKS]]
     with st.container(height=260 if len(others) > MOST_NOTES else "content", border=False):
         bullets(others[:_MOST_BULLETS])
     _repeats(session, data)

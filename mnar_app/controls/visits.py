@@ -8,8 +8,8 @@ import streamlit as st
 
 from mnar_app.blocks import show
 from mnar_app.charts import plain_table
-from mnar_app.controls.reading import read_again
-from mnar_app.safe_markdown import line_with_buttons, md, problem
+from mnar_app.controls.reading import MOST_REMARKS, read_again
+from mnar_app.safe_markdown import cautions, line_with_buttons, md, problem
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
@@ -38,6 +38,8 @@ def schedule(session: Session, data: PreparedData) -> None:
         },
         pd.Index(visits.names, name="Visit"),
     )
+    # The page has only room for the first few, and these may tell of rows that were left out.
+    cautions(data.table.warnings[MOST_REMARKS:] * is_spread)
     left, right = st.columns([3, 2], gap="large")
     with left:
         plain_table(table, "The schedule of visits")

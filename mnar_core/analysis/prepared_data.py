@@ -442,6 +442,7 @@ class PreparedData:
         """A column that becomes the label or the weight displaces the one before it.
         A text column whose new kind needs numbers is read again, as numbers.
         A list of choices that is given a role of its own is no longer split into options."""
+        changes = {one: role for name, role in changes.items() for one in self._columns_of(name)}
         options_of = {name: self.table.option_columns(name) for name in changes}
         options_of = {
             n: made for n, made in options_of.items() if made and changes.keys().isdisjoint(made)
@@ -475,6 +476,7 @@ class PreparedData:
 
     def with_only(self, columns: Iterable[str]) -> "PreparedData":
         """Cluster on these alone. A list of choices stands for its options."""
+        columns = chain.from_iterable(map(self._columns_of, columns))
         names = [one for name in columns for one in self.table.option_columns(name) or [name]]
         if not names:
             raise InputError("Name at least one column to cluster on.")
@@ -627,6 +629,13 @@ class PreparedData:
         for at, step in enumerate(steps):
             data = data.with_injection(step, Progress(progress).step(at, len(steps)))
         return data
+
+    def _columns_of(self, name: str) -> list[str]:
+        """A repeated measure's name stands for its columns."""
+        measures = (
+            self.known_visits.measures if self.known_visits and name not in self.roles else ()
+        )
+        return next((list(map(str, m.columns)) for m in measures if m.name == name), [name])
 
     def _check_name(self, name: str) -> None:
         if name not in self.roles:

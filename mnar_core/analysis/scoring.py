@@ -37,7 +37,7 @@ class Scored:
     probabilities: Floats
     notes: list[str]
     cluster_names: list[str]
-    is_ongoing: bool | None = None  # None if the model knows no drop-out
+    is_ongoing: bool | None = None  # None if nobody's visits end early
 
     @property
     def sentence(self) -> str:
@@ -109,9 +109,10 @@ class Scorer:
             is_ongoing = _looks_ongoing(mixture, table, rows) if is_ongoing is None else is_ongoing
             whole = frame.reindex(columns=[*frame.columns, *columns_to_come(design, frame)])
             rows = design.while_ongoing(rows) if is_ongoing else encode_for(self.model, whole)
+        on_leaving = _leaving_note(design, rows, bool(is_ongoing))
         notes = [
             *table.warnings,
-            *_leaving_note(design, rows, bool(is_ongoing)),
+            *on_leaving,
             *_codes_note(table.options),
             *(note for gate in self.filters for note in _filter_note(gate, frame)),
             *novelties(mixture, frame, rows),
@@ -121,7 +122,7 @@ class Scorer:
             mixture.assign(rows)[0],
             notes,
             self.cluster_names,
-            is_ongoing if design.counts_leaving else None,
+            is_ongoing if on_leaving else None,
         )
 
     def _read(self, source: Source, options: ReadOptions, progress: Progress) -> Table:

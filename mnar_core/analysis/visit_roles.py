@@ -9,8 +9,8 @@ from mnar_core.model.kinds.ordinal import Ordinal, is_named_as_codes
 from mnar_core.model.model_options import KINDS
 from mnar_core.tables.column_types import holds_numbers
 from mnar_core.tables.table import Table
-from mnar_core.tables.visit_names import FoundVisits, find_visits, is_clock
-from mnar_core.tables.visits import Visits
+from mnar_core.tables.visit_names import FoundVisits, find_visits, is_clock, is_named_as_time
+from mnar_core.tables.visits import RepeatedMeasure, Visits
 from mnar_core.wording import quoted, words_in
 
 _SINGLE = "It is not measured at each visit, so the courses can be compared on it."
@@ -39,7 +39,7 @@ def roles_with_visits(
     stacked = {measure: measure.stacked(frame) for measure in measures}
     own = {measure: proposal_for(stacked[measure]) for measure in measures}
     for measure in measures:
-        if is_clock(measure, frame):
+        if is_clock(measure, frame) or _names_the_visit(measure, frame):
             own[measure] = RoleProposal(Role.CARRIED, "It says when the visit was.")
         elif own[measure].role == Role.CATEGORICAL and _are_scores(stacked[measure]):
             own[measure] = RoleProposal(Ordinal.kind, "A few numbers that change, like a score.")
@@ -55,6 +55,22 @@ def roles_with_visits(
         n: RoleProposal(Role.CARRIED, _SINGLE) for n in proposals if proposals[n].role in KINDS
     }
     return {**proposals, **singles, **{str(n): own[m] for m in measures for n in m.columns}}
+
+
+def _names_the_visit(measure: RepeatedMeasure, frame: pd.DataFrame) -> bool:
+    columns = frame[measure.columns]
+    is_text = not any(holds_numbers(columns[name]) for name in columns)
+    return bool(
+        (is_text and is_named_as_time(measure.name) and _seldom_recurs(columns))
+        or columns.nunique().max() < 2
+    )
+
+
+def _seldom_recurs(columns: pd.DataFrame) -> bool:
+    """Whether a person hardly ever has the same value at two visits in a row."""
+    values = columns.astype(object).to_numpy()
+    both = pd.notna(values[:, 1:]) & pd.notna(values[:, :-1])
+    return bool((values[:, 1:][both] == values[:, :-1][both]).sum() <= _SLIPS * both.sum())
 
 
 def _are_scores(values: pd.Series) -> bool:

@@ -1,5 +1,6 @@
 """Hide values on purpose, by a chosen mechanism and at a chosen rate."""
 
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -238,6 +239,10 @@ def _block(columns: pd.DataFrame, share: float, rng: np.random.Generator) -> Mas
 
 def _by_visit(frame: pd.DataFrame, may_leave_out: bool) -> list[list[Hashable]]:
     """The columns of each visit: by their names, or else one each, in the order given."""
+    spread = [re.fullmatch(r".+ \((.+)\)", str(name)) for name in frame.columns]
+    visits = [match[1] for match in spread if match]
+    if len(visits) == frame.shape[1] and 1 < len(set(visits)) < len(visits):
+        return [list(frame.columns[np.equal(visits, visit)]) for visit in dict.fromkeys(visits)]
     found = find_visits(frame)
     if found and (set(found.visits.columns) == set(frame) or (may_leave_out and found.is_sure)):
         return [found.visits.columns_at(at) for at in range(len(found.visits.names))]
@@ -247,10 +252,9 @@ def _by_visit(frame: pd.DataFrame, may_leave_out: bool) -> list[list[Hashable]]:
 
 
 def _at_visit(frame: pd.DataFrame, names: list[Hashable]) -> Floats:
-    """The mean of a visit's standardised values. A gap counts as an average value."""
-    return np.asarray(
-        np.nan_to_num([_standardised(_numbers(frame, n)) for n in names]).mean(axis=0)
-    )
+    """The mean of a visit's standardised numbers. A gap counts as an average value."""
+    scores = [_standardised(numbers_in(frame[n])) for n in names if holds_numbers(frame[n])]
+    return np.asarray(np.nan_to_num(scores or [np.zeros(len(frame))]).mean(axis=0))
 
 
 def _gone(causes: list[Floats], share: float, rng: np.random.Generator) -> list[Mask]:

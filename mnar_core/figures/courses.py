@@ -174,6 +174,7 @@ def _over_visits(figure: go.Figure, visits: Visits, y_title: str, height: int) -
     for at, time in enumerate(visits.times):
         if time - visits.times[kept[-1]] >= room * span:
             kept.append(at)
+    kept[-1] = len(visits.times) - 1
     figure.update_xaxes(
         tickvals=[visits.times[at] for at in kept],
         ticktext=[style.literal(texts[at], 18) for at in kept],

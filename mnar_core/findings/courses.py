@@ -212,12 +212,12 @@ def _shape(times: Floats, changes: Floats, errors: Floats, told: Ints, notable: 
     rises = bool(changes[is_clear][0] > 0)
     moves = changes if rises else -changes
     furthest, halfway = moves.max(), np.interp((times[0] + times[-1]) / 2, times, moves)
-    if np.abs(changes).max() < _SLIGHT * notable:
+    if furthest - moves[-1] >= max(notable, _TURN * furthest):
+        pace = Pace.TURNING
+    elif furthest < _SLIGHT * notable:
         pace = Pace.SLIGHT
     elif len(told) == 2:
         pace = Pace.PLAIN
-    elif furthest - moves[-1] >= max(notable, _TURN * furthest):
-        pace = Pace.TURNING
     elif halfway >= _EARLY * furthest:
         pace = Pace.EARLY if moves[-1] - halfway < notable else Pace.SLOWING
     else:

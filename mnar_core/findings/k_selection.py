@@ -142,6 +142,10 @@ def selection_for(
     whole = [k for k in _estimable(ladder, fits) if not ladder.rungs[k].fit.is_stopped_early]
     scores = ladder.merits.scores.loc[[k for k in whole if len(np.unique(labels[k])) == k]]
     k = int(scores.idxmax()) if len(scores) else 1
+    # Early leavers fit any course, which makes finer courses look less reproducible than they are.
+    by_bic = int(fits["bic"].idxmin()) if ladder.mixture(1).followed else 0
+    if by_bic > k and by_bic in scores and fits["reproducibility"][by_bic] >= _FRAIL:
+        k = by_bic
     borders = sample.borders_of(ladder.mixture(k))
     is_firm = borders.follow_the_groups and fits["reproducibility"][k] >= _FRAIL
     if structure.basis is Basis.HUMPS and not is_firm and 2 in scores:

@@ -29,7 +29,16 @@ _CARDS = (
 @section()
 def cards(analysis: Analysis) -> Iterator[Block]:
     if analysis.n_clusters > 1:
-        yield Cards(cards_of(analysis.findings), _CARDS)
+        yield Cards(
+            cards_of(analysis.findings), f"{_CARDS} {on_early_leavers(analysis.findings)}".strip()
+        )
+
+
+def on_early_leavers(findings: Findings) -> str:
+    courses, design = findings.courses, findings.model.mixture_.layout.design
+    if not (courses and design.counts_leaving and courses.attendance.shows_drop_out):
+        return ""
+    return "Early leavers have few scores, so their leaving itself helps to place them."
 
 
 @section()

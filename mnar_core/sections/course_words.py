@@ -153,8 +153,12 @@ def _change(courses: ClusterCourses, course: Course, cluster: int) -> Iterator[C
         _amount(series, change, True),
         _amount(series, course.levels.mean[cluster, shape.last]),
     )
-    people = counted(course.levels.counts[cluster, shape.last], "person")
-    bar = Bar(f"{_subject(series, str)}: change by {visit}", text, _length(change / series.spread))
+    people = counted(n_seen := course.levels.counts[cluster, shape.last], "person")
+    bar = Bar(
+        f"{_subject(series, str)}: change by {visit} ({n_seen:,} seen)",
+        text,
+        _length(change / series.spread),
+    )
     yield CardLine(
         f"{claim}. The {people} seen at {visit} had changed by {text} on average, "
         f"to {level}{_scale(series)}.",

@@ -219,6 +219,12 @@ def _on_visits(analysis: Analysis) -> list[str]:
             f"The file's rows{f' {rows}' * bool(rows)} were assigned to those visits by "
             f"{quoted(table.detected.visit)}, with at most one value of a measure for each."
         )
+    if (drop_out := analysis.data.drop_out) and drop_out.is_found:
+        sentences.append(
+            "The shares who left were compared by Pearson's test, or Fisher's if they were few. "
+            "The leavers' last values were set against those of the people who went on from the "
+            "same visits, by a stratified difference of means."
+        )
     return sentences
 
 
@@ -268,7 +274,9 @@ def _on_evidence(analysis: Analysis) -> list[str]:
             )
         elif analysis.model.mixture_.followed:
             sentences.append(
-                f"AIC, which set an upper limit, was lowest at {selection.table['aic'].idxmin()}."
+                f"AIC, which set an upper limit, was lowest at {selection.table['aic'].idxmin()}. "
+                f"BIC, a lower limit if that fit was reproducible, was lowest at "
+                f"{selection.table['bic'].idxmin()}."
             )
         if "bootstrap_p" in selection.table:
             sentences.append(

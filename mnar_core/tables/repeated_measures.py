@@ -33,6 +33,8 @@ _LEADING_COLUMNS = 3
 _OCCASION_ROWS = 20_000
 # A column can say when each row was even if this share of the rows repeat a time, or lack one.
 _SLIPS = 0.2
+# REDCap ends the name of each visit so.
+_ARM = re.compile(r"(?i)(?:_arm_| \(arm )([0-9]+)(?::.*\)|\))?$")
 
 #: The ways to get one row for each person.
 REPEATS = ("spread", "first", "last")
@@ -208,6 +210,15 @@ def _some_people(frame: pd.DataFrame, person: str) -> pd.DataFrame:
 def _pivot_wide(draft: Draft, person: str, people: Ints, log: ReadingLog) -> Draft:
     cells = draft.original.iloc[:, int(draft.has_row_names) :]
     occasion, schedule = _schedule(cells.assign(**{person: people}), person, people, log)
+    if occasion and not log.expected and (arms := _arms(cells[occasion])) is not None:
+        arm = f"{occasion} (arm)" if "arm" in draft.original else "arm"
+        cells, draft = (
+            cells.assign(**{arm: arms}),
+            replace(draft, original=draft.original.assign(**{arm: arms})),
+        )
+        log.note(
+            f"All arms in {quoted(occasion)} share their visits, and {quoted(arm)} names them."
+        )
     shape = len(schedule.names), int(people.max()) + 1
     limits.check_shape(*shape[::-1])
     # Where two rows share a visit, the one that is placed last counts.
@@ -265,11 +276,22 @@ def _schedule(
         if log.options.schedule:
             raise InputError("A schedule needs the column that says when each row was. Name it.")
         return None, in_file_order(people)
-    schedule = schedule_of(_without_gaps(cells[name]), people, log.options.schedule)
+    times, given = _without_gaps(cells[name]), log.options.schedule
+    if _arms(times) is not None or (given and not any(map(_ARM.search, given))):
+        times = times.str.replace(_ARM, "", regex=True) if times.dtype == "str" else times
+    schedule = schedule_of(times, people, given)
     # A model's names for its visits hold, however a new file spells their times.
     schedule = replace(schedule, names=list(log.options.schedule)) if log.expected else schedule
     log.decide(visit=name, schedule=tuple(schedule.names))
     return name, schedule
+
+
+def _arms(events: pd.Series) -> pd.Series | None:
+    """Each row's arm, if the names of the visits tell several apart."""
+    if events.dtype != "str" or not _ARM.search(str(next(iter(events.dropna()), ""))):
+        return None
+    arms = events.str.extract(_ARM, expand=False)
+    return arms if arms.nunique() > 1 else None
 
 
 def _expected_schedule(
@@ -294,8 +316,8 @@ def _note_schedule(
             f"Each row belongs to the nearest of these visits: {listed(schedule.names, 12)}. "
             f"By {name}, {counted(n_off, 'row')} came early or late."
         )
-    if schedule.remark:
-        log.warn(schedule.remark)
+    if schedule.is_elapsed:
+        log.note("Time runs from each person's first date.")
     if len(schedule.names) == 1 and not log.expected:
         log.warn(f"{name} gives a single visit, so there is no course or drop-out to follow.")
     if len(lost := np.flatnonzero(~is_placed)):
@@ -310,6 +332,8 @@ def _note_schedule(
             f"person already has, such as {draft.place(second[0])}. The row nearest to the visit's "
             "time counts, or else the first, and the others only fill its gaps."
         )
+    if schedule.remark:
+        log.warn(schedule.remark)
 
 
 def _visits(schedule: Schedule, spread: dict[tuple[str, str], str]) -> Visits | None:
@@ -320,7 +344,9 @@ def _visits(schedule: Schedule, spread: dict[tuple[str, str], str]) -> Visits | 
         RepeatedMeasure(name, tuple(spread.get((name, wave)) for wave in schedule.names))
         for name in dict.fromkeys(name for name, _ in spread)
     )
-    return Visits(tuple(schedule.names), tuple(schedule.times), measures, schedule.unit)
+    short = [_ARM.sub("", name).replace("_", " ") for name in schedule.names]
+    names = short if len(set(short)) == len(short) else schedule.names
+    return Visits(tuple(names), tuple(schedule.times), measures, schedule.unit)
 
 
 def _expected_waves(name: str, expected: Collection[str]) -> list[str]:

@@ -24,6 +24,8 @@ _NEAR = 0.25
 _APART = 0.6
 # Times follow a schedule if this share of them are near a visit.
 _ON_SCHEDULE = 0.65
+# Days count as whole weeks or months if they are within this share of an interval of that.
+_SLACK = 0.15
 _SAMPLED_PEOPLE, _CANDIDATES = 3000, 600
 
 
@@ -35,6 +37,7 @@ class Schedule:
     unit: str = ""
     offsets: Floats | None = None  # by row: how far it is from its visit's time
     remark: str = ""  # on what had to be assumed
+    is_elapsed: bool = False  # time runs from each person's first date
 
 
 def schedule_of(cells: pd.Series, people: Ints, given: Sequence[str] = ()) -> Schedule:
@@ -80,6 +83,8 @@ def in_file_order(people: Ints) -> Schedule:
 def _by_name(
     name: str, codes: Ints, labels: pd.Series, people: Ints, given: Sequence[str]
 ) -> Schedule:
+    if given and not labels.isin(given).any() and np.isfinite(_numbers(pd.Series(given))).all():
+        return _with_times(name, _by_name(name, codes, labels, people, ()), given)
     if not given and labels.nunique() > MOST_VISITS:
         raise InputError(
             f"{quoted(name)} has {labels.nunique():,} different texts, such as "
@@ -116,6 +121,16 @@ def _by_name(
     return Schedule(names, visits, remark=remark)
 
 
+def _with_times(name: str, named_visits: Schedule, given: Sequence[str]) -> Schedule:
+    times = _numbers(pd.Series(given)).tolist()
+    if len(times) != len(named_visits.names) or times != sorted(set(times)):
+        raise InputError(
+            f"{quoted(name)} has the visits {named(named_visits.names, 12)}. Give their names in "
+            "order, or a rising time for each."
+        )
+    return replace(named_visits, times=times, remark="")
+
+
 def _moment(label: str, names: list[str]) -> Moment | None:
     """Names that differ only in one number go by that."""
     numbers = [re.findall("[0-9]{1,9}", name) for name in names]
@@ -146,7 +161,9 @@ def _by_date(
     starts = pd.Series(dates).groupby(people).transform("min").to_numpy()
     elapsed, remark = dates - starts, ""
     if given:
-        moments = [moment_in(text) or Moment("day", _last_number(text)) for text in given]
+        # Bare numbers are in the unit that the dates themselves would get.
+        usual = _in_largest_unit(_planned(elapsed, people, is_few=False)[0], _SLACK)[0]
+        moments = [moment_in(text) or Moment(usual, _last_number(text)) for text in given]
         lengths = [LENGTHS.get(m.unit, np.nan) * (m.number or 0) for m in moments]
         planned = _given_times(name, given, lengths)
     else:
@@ -157,11 +174,10 @@ def _by_date(
         if starts_late and not doubt and len(shared) <= len(planned):
             names = [str((pd.Timestamp(0) + round(day) * _DAY).date()) for day in shared]
             return _on_calendar(dates, [float(round(day)) for day in shared], names)
-    unit, counts = _in_largest_unit(planned, 0.0 if given else 0.15)
+    unit, counts = _in_largest_unit(planned, 0.0 if given else _SLACK)
     names = [f"{unit} {value_text(count)}" for count in counts]
     schedule = _nearest(elapsed, [count * LENGTHS[unit] for count in counts], names)
-    remark = f"Time runs from each one's first date. {remark}".strip()
-    return replace(schedule, times=counts, unit=unit, remark=remark)
+    return replace(schedule, times=counts, unit=unit, remark=remark, is_elapsed=True)
 
 
 def _on_calendar(dates: Floats, planned: list[float], names: list[str]) -> Schedule:

@@ -40,10 +40,11 @@ _RANKS = {
     "screening": (-2, "screen(?:ing)?"),
     "baseline": (-1, "base(?:line)?|bl|pre.?(?:test|op|treatment)?|before|intake|admission"),
     "middle": (1, "mid(?:point|test|treatment)?|during|interim"),
-    "end": (2, "post.?(?:test|op|treatment)?|after|end(?:point|line)?|final|discharge|exit"),
+    "end": (2, "post.?(?:test|op|treatment)?|after|end(?:point|line|.of.treatment)?|eot|discharge"),
     "follow-up": (3, "follow.?up|fu"),
+    "final": (4, "final|exit|eos|end.of.(?:study|trial)"),
 }
-_UNIT, _WORD = "|".join(_UNITS.values()), "|".join(word for _, word in _RANKS.values())
+_UNIT, _WORD = "|".join(_UNITS.values()), "|".join(word for _, word in reversed(_RANKS.values()))
 _NUMBER, _APART = r"\d{1,9}(?:\.\d{1,3})?", r"[\s._(-]"
 _MOMENT = (
     rf"(?P<unit>{_UNIT})(?:[._-]|\s?)(?P<number>(?:(?<=\s)-)?{_NUMBER})"
@@ -219,7 +220,8 @@ def _with_others(main: _Family, families: list[_Family], frame: pd.DataFrame) ->
 
 def _is_sure(main: _Family, visits: Visits, frame: pd.DataFrame, n_others: int) -> bool:
     """A doubtful name needs evidence in the values. Numbered items get none from their gaps,
-    since skipped questions look just like drop-out. So bare numbers must be years, or start at 0."""
+    since skipped questions look just like drop-out. So bare numbers must be years, or begin at 0.
+    """
     if len(main.columns) < 3:
         return False
     has_drop_out = visits.attendance(frame).shows_drop_out

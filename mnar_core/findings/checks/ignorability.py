@@ -102,6 +102,11 @@ def _verdict(findings: Findings, without: Ints, p: float | None) -> Verdict:
         else "There is no firm evidence that the clusters differ in which values are missing "
         f"({p_text(p)})."
     )
+    if findings.courses and p >= 0.05:
+        strong = (
+            "There is no firm evidence that the scores alone foretell who leaves "
+            f"({p_text(p)}). Any difference in leaving between the clusters may be the fit's own."
+        )
     return Verdict(f"{strong} {weak}", remedies=() if is_ignoring else (_IGNORE_GAPS,))
 
 

@@ -148,7 +148,7 @@ def test_named_visits_take_their_order_from_their_names_or_else_from_the_file():
         return spread(pd.DataFrame(rows, columns=["id", "when", "x"]), visit="when", **options)
 
     named = visits_of("month_12_arm_1 baseline_arm_1 month_3_arm_1").visits
-    assert (named.names[0], named.times) == ("baseline_arm_1", (0, 3, 12))
+    assert (named.names[0], named.times) == ("baseline", (0, 3, 12))
     assert visits_of("seed leaf fruit", "seed fruit").visits.names == ("seed", "leaf", "fruit")
     unordered = visits_of("home lab bus", "lab bus home")
     assert unordered.visits is None
@@ -221,3 +221,31 @@ def test_drop_out_is_told_from_gaps_at_random():
     assert n_found(lambda: rng.random((300, 6)) > 0.25) <= 1
     assert n_found(lambda: rng.random((300, 6)) > np.linspace(0, 0.5, 6)) <= 2
     assert n_found(lambda: rng.random((300, 6)) > rng.beta(1, 4, (300, 1))) <= 3
+
+
+def test_the_arms_in_the_names_of_events_share_their_visits():
+    long = TRIAL.long()
+    event = (
+        "week_" + (long.pop("day") // 7).astype(str) + "_arm_" + (1 + long["id"] % 2).astype(str)
+    )
+    table = spread(long.assign(redcap_event_name=event))
+    assert_is_the_trial(table)
+    assert table.frame["arm"].tolist() == [2, 1] * 100
+    timed = spread(long.assign(redcap_event_name=event), schedule=[0, 1, 2, 3, 4, 9])
+    assert timed.visits.times[-1] == 9
+
+
+def test_a_schedule_for_dates_is_in_the_unit_that_was_shown():
+    long = TRIAL.long(3, np.random.default_rng(1))
+    long["day"] = pd.Timestamp("2024-01-08") + pd.to_timedelta(long["day"] + long["id"] * 3, "D")
+    long["event"] = (
+        "e" + pd.Series(np.nonzero(TRIAL.is_seen)[1]).astype(str) + (long["id"] % 2).astype(str)
+    )
+    data = PreparedData.from_table(spread(long, visit="day", schedule=TRIAL.weeks))
+    np.testing.assert_array_equal(data.features, TRIAL.wide)
+    assert not data.with_roles({"score": "carried along"}).variables
+
+
+def test_a_last_visit_by_name_joins_the_numbered_ones():
+    names = ["HAMD_BL", "HAMD_W2", "HAMD_EOT", "HAMD_W4"]
+    assert found_by(names).visits.names == ("baseline", "week 2", "week 4", "end")
