@@ -5,9 +5,11 @@ import io
 import sys
 from collections.abc import Callable, Collection, Mapping
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from mnar_core.errors import OUT_OF_MEMORY, InputError
 from mnar_core.version import VERSION
@@ -23,6 +25,24 @@ COMMANDS = {
 Command = Callable[..., None]
 #: Each flag's annotated type and its default, by its name.
 Flags = Mapping[str, tuple[Any, Any]]
+_PLACEHOLDERS: dict[Any, str] = {int: "NUMBER", float: "NUMBER", Path: "FILE"}
+
+
+class _GroupedHelp(TyperCommand):
+    """Typer groups the options only in its boxed help, which is slow to start and hard to pipe."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                heading = getattr(parameter, "rich_help_panel", None) or "The basics"
+                # Typer adds an argument's type to its name.
+                groups.setdefault(heading, []).append(
+                    (record[0].removesuffix(" <path>"), record[1])
+                )
+        for heading, records in groups.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)
 
 
 def command_line(loaded: Collection[str] = COMMANDS) -> typer.Typer:
@@ -36,7 +56,12 @@ def command_line(loaded: Collection[str] = COMMANDS) -> typer.Typer:
     )
     for name, summary in COMMANDS.items():
         module = import_module(f"{__name__}.{name}_command") if name in loaded else None
-        line.command(name, help=summary)(getattr(module, name) if module else lambda: None)
+        examples = "\n".join(f"  {example}" for example in getattr(module, "EXAMPLES", ()))
+        # The backspace keeps these lines from being run together.
+        text = summary + f"\n\n\b\nFor example:\n{examples}" * bool(examples)
+        line.command(name, cls=_GroupedHelp, help=text, short_help=summary)(
+            getattr(module, name) if module else lambda: None
+        )
     return line
 
 
@@ -74,12 +99,21 @@ def main(arguments: list[str] | None = None) -> None:
 def flag(kind: Any, meaning: str, default: Any = None, name: str = "", **options: Any) -> Any:
     """An entry of `Flags`. A list can be given several times."""
     meaning += " Repeatable." * (kind == list[str])
+    if kind is not bool:
+        options.setdefault("metavar", _PLACEHOLDERS.get(kind, "TEXT"))
     option = typer.Option(*filter(None, [name]), help=meaning, **options)
     return Annotated[kind | None if default is None else kind, option], default
 
 
-def column_flag(meaning: str) -> Any:
-    return flag(list[str], f"A column {meaning}.", metavar="COLUMN")
+def column_flag(meaning: str, kind: Any = list[str]) -> Any:
+    return flag(kind, f"A column {meaning}.", metavar="COLUMN")
+
+
+def under(heading: str, flags: Flags) -> Flags:
+    """Put these flags under one heading of the help."""
+    for kind, _ in flags.values():
+        kind.__metadata__[0].rich_help_panel = heading
+    return flags
 
 
 def with_flags(*groups: Flags) -> Callable[[Command], Command]:

@@ -6,7 +6,16 @@ from typing import Annotated, Any
 
 import typer
 
-from mnar_app.cli import Flags, column_flag, flag, gap_flags, reading_flags, terminal, with_flags
+from mnar_app.cli import (
+    Flags,
+    column_flag,
+    flag,
+    gap_flags,
+    reading_flags,
+    terminal,
+    under,
+    with_flags,
+)
 from mnar_app.cli.json_output import fit_as_json
 from mnar_core.analysis.analysis import Analysis, run
 from mnar_core.analysis.column_roles import Role
@@ -26,7 +35,10 @@ from mnar_core.wording import quoted
 
 _DEFAULT = Settings()
 _EXAMPLE = "'mood: bad < so-so = fine < good'"
-_ASIDE = "It is left out of the fit. Name it after --categorical too if its numbers are codes."
+EXAMPLES = [
+    "mnar fit patients.xlsx --out report.docx",
+    "mnar fit patients.xlsx -k 3 --ignore id --time days --event died",
+]
 # Each of these flags means nothing without one of the others.
 _NEEDS = {
     "time": ["event"],
@@ -36,55 +48,60 @@ _NEEDS = {
     "adjust": ["outcome", "time"],
     "reference": ["predictor", "time"],
 }
-_RUN_FLAGS: Flags = {
-    "show_k": flag(int, "Choose K, but show this row of the table of fits."),
-    "compare_classical": flag(
-        bool, "Set the classical model beside the default.", False, "--compare-classical"
+_COLUMN_FLAGS: Flags = {
+    "only": column_flag("to cluster on, leaving out all that are not named"),
+    "ignore": column_flag("to carry along without fitting"),
+    "label": column_flag("of known classes to compare with", str),
+    **{name: column_flag(f"that holds {kind.meaning}") for name, kind in KINDS.items()},
+    "levels": flag(
+        list[str], f"A column's answers from low to high, with = to merge, as in {_EXAMPLE}."
     ),
+}
+_K_FLAGS: Flags = {
+    "show_k": flag(int, "Choose K, but show this row of the table of fits."),
     "checks": flag(bool, "Also check the fit.", False, "--checks"),
     "bootstrap_test": flag(
         bool, "With -k auto, test each K against one fewer.", False, "--bootstrap-test"
     ),
     "all_rows": flag(bool, "With -k auto, do not sample a large table.", False, "--all-rows"),
-    **{name: flag(str, one.choices, getattr(_DEFAULT, name)) for name, one in SETTINGS.items()},
-    "bandwidth": flag(float, "Multiplies every bandwidth.", _DEFAULT.bandwidth_multiplier),
-    "starts": flag(int, "The number of starts.", _DEFAULT.n_init),
-    "seed": flag(int, "The same seed gives the same result.", _DEFAULT.seed),
 }
-_COLUMN_FLAGS: Flags = {
-    "only": column_flag("to cluster on, leaving out all that are not named"),
-    "ignore": column_flag("to carry along without fitting"),
-    "label": flag(str, "Known classes to compare with."),
-    "weight": flag(str, "A column of row weights."),
-    "weight_kind": flag(str, "What the weights are: frequency or sampling."),
-    "drop_copies": flag(bool, "Leave out rows that copy an earlier one.", False, "--drop-copies"),
-    "outcome": flag(list[str], f"A column to compare between the clusters. {_ASIDE}"),
-    "predictor": flag(list[str], f"A column that may predict a row's cluster. {_ASIDE}"),
-    "time": flag(str, "A column of times to an event, or to the end of follow-up. Needs --event."),
-    "event": flag(str, "The column that says whether the event happened, or which kind did."),
+_OUTCOME_FLAGS: Flags = {
+    "outcome": column_flag("to compare between the clusters. If it has codes, add --categorical"),
+    "predictor": column_flag("that may predict a row's cluster"),
+    "time": column_flag("of times to an event, or to the end of follow-up. Needs --event", str),
+    "event": column_flag("that says whether the event happened, or which kind did", str),
     "event_value": flag(str, "The value of --event that is the event. By default it is guessed."),
     "censored_value": flag(
         list[str], "A value of --event that means no event. Any other competes."
     ),
-    "adjust": flag(
-        list[str], f"A column to hold equal when comparing outcomes or survival. {_ASIDE}"
-    ),
+    "adjust": column_flag("to hold equal when comparing outcomes or survival"),
     "reference": flag(int, "The number of the cluster that odds and hazard ratios are against."),
-    "group": flag(str, "A column of known groups, to ask whether they have the same clusters."),
-    "strata": flag(str, "The column of a survey's strata, for standard errors."),
-    "sampling_unit": flag(str, "The column of a survey's primary sampling units."),
-    **{name: column_flag(f"that holds {kind.meaning}") for name, kind in KINDS.items()},
-    "levels": flag(
-        list[str],
-        f"A column's answers from low to high, with = to merge, as in {_EXAMPLE}.",
-        metavar="TEXT",
+    "group": column_flag("of known groups, to ask whether they have the same clusters", str),
+}
+_SURVEY_FLAGS: Flags = {
+    "weight": column_flag("of row weights", str),
+    "weight_kind": flag(str, "What the weights are: frequency or sampling."),
+    "strata": column_flag("of a survey's strata, for standard errors", str),
+    "sampling_unit": column_flag("of a survey's primary sampling units", str),
+    "drop_copies": flag(bool, "Leave out rows that copy an earlier one.", False, "--drop-copies"),
+}
+_MODEL_FLAGS: Flags = {
+    **{name: flag(str, one.choices, getattr(_DEFAULT, name)) for name, one in SETTINGS.items()},
+    "compare_classical": flag(
+        bool, "Set the classical model beside the default.", False, "--compare-classical"
     ),
+    "bandwidth": flag(float, "Smooth this many times as much.", _DEFAULT.bandwidth_multiplier),
+    "starts": flag(int, "How many random starts to try.", _DEFAULT.n_init),
+    "seed": flag(int, "The same seed gives the same result.", _DEFAULT.seed),
 }
 
 
 @with_flags(
-    _COLUMN_FLAGS,
-    _RUN_FLAGS,
+    under("Which columns to cluster on", _COLUMN_FLAGS),
+    under("Choosing and checking the number of clusters", _K_FLAGS),
+    under("Comparing the clusters on columns that the fit does not see", _OUTCOME_FLAGS),
+    under("Weights and survey designs", _SURVEY_FLAGS),
+    under("The model", _MODEL_FLAGS),
     gap_flags.RULE_FLAGS,
     gap_flags.EVIDENCE_FLAGS,
     reading_flags.CELL_FLAGS,
@@ -97,12 +114,14 @@ def fit(
         str | None,
         typer.Option(
             "-k",
+            metavar="NUMBER",
             help="The number of clusters, or auto for the number of groups. Without it, K is "
             "chosen, a continuum is cut into slices, and the fit is checked.",
         ),
     ] = None,
     out: Annotated[
-        list[Path] | None, typer.Option(help=f"A file to write: {', '.join(OUTPUTS)}. Repeatable.")
+        list[Path] | None,
+        typer.Option(metavar="FILE", help=f"A file to write: {', '.join(OUTPUTS)}. Repeatable."),
     ] = None,
     as_json: terminal.AsJson = False,
     **given: Any,

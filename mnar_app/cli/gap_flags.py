@@ -7,35 +7,43 @@ from difflib import get_close_matches
 
 import typer
 
-from mnar_app.cli import Flags, column_flag, flag
+from mnar_app.cli import column_flag, flag, under
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
 from mnar_core.model.gap_rules.rules import Rule
 from mnar_core.tables.conditions import Among, Between, Condition, Gate
 from mnar_core.wording import named, quoted, value_text
 
+_HEADING = "Which rows, and why they have gaps"
 _FORMS = "'age >= 20', 'age <= 65', 'age = 20 to 65', 'sex = f', 'job != a | b' or 'bmi recorded'"
 _GATE = "'cigarettes, brand if smokes = yes and age >= 18'"
 _TEST = re.compile(r"\s*(?:(recorded|missing)|(>=|<=|>|<|!=|==?)\s*(\S.*?))\s*", re.DOTALL)
 
 #: Which rows are analysed, and the rules that their gaps follow.
-RULE_FLAGS: Flags = {
-    "where": flag(list[str], f"Analyse only the rows that meet this: {_FORMS}.", metavar="TEXT"),
-    "rule": flag(
-        list[str],
-        f"Columns that go missing together, as in 'a, b, c'; or a gate, as in {_GATE}.",
-        metavar="TEXT",
-    ),
-    "no_rule": column_flag("for which a rule that is found does not count"),
-    "not_asked": flag(list[str], "A kind of gap, such as -8, that is by design.", metavar="KIND"),
-}
+RULE_FLAGS = under(
+    _HEADING,
+    {
+        "where": flag(list[str], f"Analyse only the rows that meet this: {_FORMS}."),
+        "rule": flag(
+            list[str],
+            f"Columns that go missing together, as in 'a, b, c'; or a gate, as in {_GATE}.",
+        ),
+        "no_rule": column_flag("for which a rule that is found does not count"),
+        "not_asked": flag(
+            list[str], "A kind of gap, such as -8, that is by design.", metavar="KIND"
+        ),
+    },
+)
 #: How gaps count in a fit.
-EVIDENCE_FLAGS: Flags = {
-    "ignore_gaps": column_flag("whose gaps are to say nothing"),
-    "count_kinds": flag(
-        bool, "Count kinds of gap, such as refusals, as different.", False, "--count-kinds"
-    ),
-}
+EVIDENCE_FLAGS = under(
+    _HEADING,
+    {
+        "ignore_gaps": column_flag("whose gaps are to say nothing"),
+        "count_kinds": flag(
+            bool, "Count kinds of gap, such as refusals, as different.", False, "--count-kinds"
+        ),
+    },
+)
 
 
 def with_gap_flags(data: PreparedData, context: typer.Context) -> PreparedData:

@@ -12,6 +12,7 @@ from mnar_core.export.safe_writing import check_outputs
 from mnar_core.export.saving import open_model
 from mnar_core.tables.reading import load_source
 
+EXAMPLES = ["mnar predict clusters.mnarmodel new-patients.csv --out placed.xlsx"]
 _OTHERWISE = {True: "have left, add --finished", False: "are still in the study, add --ongoing"}
 
 
@@ -23,7 +24,8 @@ def predict(
     out: Annotated[
         list[Path] | None,
         typer.Option(
-            help=f"A file to write: {', '.join(ROW_WRITERS)}. Without it, CSV is printed."
+            metavar="FILE",
+            help=f"A file to write: {', '.join(ROW_WRITERS)}. Without it, CSV is printed.",
         ),
     ] = None,
     ongoing: Annotated[

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from mnar_app.cli import Flags, flag
+from mnar_app.cli import column_flag, flag, under
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
 from mnar_core.tables.reading import load_with_catalogue
@@ -17,42 +17,50 @@ from mnar_core.wording import quoted
 
 File = Annotated[Path, typer.Argument(help="The table, or - for standard input.")]
 #: How a file's cells are read.
-CELL_FLAGS: Flags = {
-    "missing": flag(list[str], "A code for missing: CODE or COLUMN=CODE."),
-    "keep": flag(list[str], "A spelling, such as NA, that is an answer."),
-    "sheet": flag(str, "The workbook's sheet, or the R file's object."),
-    "encoding": flag(str, "Such as utf-8 or cp1252."),
-    "separator": flag(str, "One character, 'tab' or 'space'."),
-    "decimal": flag(str, "The decimal mark: . or ,"),
-    "header": flag(bool, "Whether the first row holds names."),
-    "skip_rows": flag(int, "Rows to leave out above the table."),
-    "footer_rows": flag(int, "Rows to leave out below the table."),
-    "keep_empty_rows": flag(
-        bool, "Whether empty rows are cases.", name="--keep-empty-rows/--drop-empty-rows"
-    ),
-    "limits_as_gaps": flag(bool, "How to read <0.5.", True, "--limits-as-gaps/--limits-as-values"),
-    "row_role": flag(list[str], f"What a row of the file is: NUMBER={'|'.join(RowRole)}."),
-    "fill_down": flag(bool, "Whether a label counts for the blank cells under it."),
-    "catalogue": flag(Path, "A .sas7bcat file of value labels."),
-}
+CELL_FLAGS = under(
+    "How the file is read, if the guess is wrong",
+    {
+        "missing": flag(list[str], "A code for missing: CODE or COLUMN=CODE."),
+        "keep": flag(list[str], "A spelling, such as NA, that is an answer."),
+        "sheet": flag(str, "The workbook's sheet, or the R file's object."),
+        "encoding": flag(str, "Such as utf-8 or cp1252."),
+        "separator": flag(str, "One character, 'tab' or 'space'."),
+        "decimal": flag(str, "The decimal mark: . or ,"),
+        "header": flag(bool, "Whether the first row holds names."),
+        "skip_rows": flag(int, "Rows to leave out above the table."),
+        "footer_rows": flag(int, "Rows to leave out below the table."),
+        "keep_empty_rows": flag(
+            bool, "Whether empty rows are cases.", name="--keep-empty-rows/--drop-empty-rows"
+        ),
+        "limits_as_gaps": flag(
+            bool, "How to read <0.5.", True, "--limits-as-gaps/--limits-as-values"
+        ),
+        "row_role": flag(list[str], f"What a row of the file is: NUMBER={'|'.join(RowRole)}."),
+        "fill_down": flag(bool, "Whether a label counts for the blank cells under it."),
+        "catalogue": flag(Path, "A .sas7bcat file of value labels."),
+    },
+)
 #: What is made of them. For `mnar predict`, the model has settled that.
-TABLE_FLAGS: Flags = {
-    "accept_codes": flag(
-        bool, "Read suspected codes, such as -999, as gaps.", False, "--accept-codes"
-    ),
-    "choices": flag(list[str], "A column that answers 'tick all that apply'."),
-    "no_choices": flag(list[str], "A column that does not, though it looks so."),
-    "one_row_per": flag(str, "The column that says whose each row is, for one row each."),
-    "repeats": flag(str, "With --one-row-per: spread (the default), first or last."),
-    "visit": flag(str, "With --one-row-per: the column of names, numbers or dates that says when."),
-    "schedule": flag(
-        str,
-        "The visits' times, such as 0,2,6, or their names in order.",
-    ),
-    "no_visits": flag(
-        bool, "Take no columns as visits, whatever their names.", False, "--no-visits"
-    ),
-}
+TABLE_FLAGS = under(
+    "Codes, lists of choices, and visits",
+    {
+        "accept_codes": flag(
+            bool, "Read suspected codes, such as -999, as gaps.", False, "--accept-codes"
+        ),
+        "choices": column_flag("that answers 'tick all that apply'"),
+        "no_choices": column_flag("that does not, though it looks so"),
+        "one_row_per": column_flag("that says whose each row is, to get one row each", str),
+        "repeats": flag(str, "With --one-row-per: spread (the default), first or last."),
+        "visit": column_flag("of names, numbers or dates that says when. Needs --one-row-per", str),
+        "schedule": flag(
+            str,
+            "The visits' times, such as 0,2,6, or their names in order.",
+        ),
+        "no_visits": flag(
+            bool, "Take no columns as visits, whatever their names.", False, "--no-visits"
+        ),
+    },
+)
 
 
 def data_of(file: Path, context: typer.Context) -> PreparedData:

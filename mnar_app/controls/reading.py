@@ -22,6 +22,7 @@ from mnar_core.sections.cautions import codes_sentence, repeats_sentence
 from mnar_core.tables.formats.text_encoding import LANGUAGES
 from mnar_core.tables.formats.text_reader import SEPARATORS
 from mnar_core.tables.formats.unpacking import is_sas
+from mnar_core.tables.repeated_measures import is_about_repeats
 from mnar_core.tables.table import (
     MOST_GRID_COLUMNS,
     Grid,
@@ -61,9 +62,8 @@ def open_questions(session: Session, data: PreparedData) -> None:
     """What the user should decide about the reading, and in small print what is worth a look."""
     table = data.table
     _encodings(session, data)
-    others = table.warnings
-    if (person := table.person) and not table.options.one_row_per:
-        others = [note for note in others if f"for each {quoted(person)}" not in note]
+    others = [note for note in table.warnings if not is_about_repeats(note)]
+    if (person := data.person) and not table.options.one_row_per:
         with decision(repeats_sentence(person)):
             _ways_to_one_row(session, data, person)
     more = f"“How it was read” has {counted(len(others) - MOST_REMARKS, 'more such note')}."
@@ -72,7 +72,7 @@ def open_questions(session: Session, data: PreparedData) -> None:
 
 def how_it_was_read(session: Session, data: PreparedData) -> None:
     table = data.table
-    others = [note for note in table.notes if note not in table.warnings[:MOST_REMARKS]]
+    others = [note for note in data.reading_notes if note not in table.warnings[:MOST_REMARKS]]
     with st.container(height=260 if len(others) > MOST_NOTES else "content", border=False):
         bullets(others[:_MOST_BULLETS])
     _repeats(session, data)

@@ -14,6 +14,7 @@ from itertools import groupby
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pandas.api import types
 
 from mnar_core.errors import InputError
@@ -24,6 +25,7 @@ from mnar_core.model.model_options import KINDS
 from mnar_core.model.variable_encoding import MOST_CODES
 from mnar_core.progress import checkpoint
 from mnar_core.tables import column_types
+from mnar_core.tables.durations import are_spans
 from mnar_core.tables.rating_scales import beside_the_scale
 from mnar_core.tables.schedules import are_dates
 from mnar_core.tables.table import Table
@@ -64,10 +66,33 @@ _RECENT_DAYS = (32_874, 54_788)
 def roles_for(table: Table) -> dict[str, RoleProposal]:
     """With what the reader found out about the columns."""
     proposals = propose_roles(table.frame, table.descriptions)
+    for name, unit in table.duration_units.items():
+        if proposals[name].role in KINDS:
+            proposals[name] = RoleProposal(Role.CONTINUOUS, f"A duration, in {unit}.")
+    for name, role in table.declared_roles.items():
+        if name in proposals and _is_open_to(role, proposals[name], table.frame[name]):
+            if role in (Role.LABEL, Role.WEIGHT):
+                holders = [other for other, one in proposals.items() if one.role == role]
+                proposals |= {other: proposal_for(table.frame[other]) for other in holders}
+            proposals[name] = RoleProposal(role, "The file says so.", proposals[name].names_rows)
     naming_rows = (*table.detected.choices, table.person, table.options.one_row_per)
     for name in table.set_aside.keys() & proposals.keys():
         proposals[name] = RoleProposal(Role.CARRIED, table.set_aside[name], name in naming_rows)
     return proposals
+
+
+def _is_open_to(role: str, proposal: RoleProposal, column: pd.Series) -> bool:
+    """Whether a role that the file declares can hold for these values, and says anything new."""
+    if role in (Role.CARRIED, Role.WEIGHT):
+        return role == Role.CARRIED or _could_weigh(column)
+    has_levels = column.nunique() <= _MOST_PROPOSED_LEVELS
+    if role == Role.LABEL or proposal.role not in KINDS:
+        return role == Role.LABEL and has_levels
+    if not column_types.holds_numbers(column) or column.nunique() < 3:
+        return False
+    if role == Role.CONTINUOUS:
+        return not KINDS[proposal.role].is_ordered
+    return has_levels and column_types.is_whole(column_types.recorded_numbers(column))
 
 
 def propose_roles(
@@ -110,8 +135,12 @@ def columns_matching(query: str, roles: Mapping[str, str]) -> list[str]:
 
 def kind_of(column: pd.Series) -> str:
     """The role of a column that the user wants clustered on, though it was proposed otherwise."""
-    if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
+    if types.is_datetime64_any_dtype(column):
         raise InputError(f"{quoted(column.name)} holds dates or times. Turn it into a number.")
+    if column.dtype == "str" and are_spans(
+        pa.array(column.dropna().unique().tolist(), pa.string())
+    ):
+        return Role.CONTINUOUS
     is_amount = column_types.holds_numbers(column) and column.nunique() > MOST_CODES
     plain = RoleProposal(Role.CONTINUOUS if is_amount else Role.CATEGORICAL, "")
     return _refined(plain, column).role
@@ -160,7 +189,7 @@ def _propose(name: str, column: pd.Series) -> RoleProposal:
     present = column.dropna()
     if present.empty:
         return RoleProposal(Role.CARRIED, "Every cell is empty.")
-    if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
+    if types.is_datetime64_any_dtype(column):
         return RoleProposal(Role.CARRIED, "Dates or times.")
     if isinstance(column.dtype, pd.StringDtype) and are_dates(present):
         return RoleProposal(Role.CARRIED, "Dates or times.")
@@ -172,7 +201,8 @@ def _propose(name: str, column: pd.Series) -> RoleProposal:
                 "It has only one value, so all that counts is whether it is missing.",
             )
         return RoleProposal(Role.CARRIED, "The same value in every row.")
-    if distinct > 2 and column_types.is_named_as_identifier(name):
+    is_whole = column_types.is_whole(column_types.recorded_numbers(present.head(1000)))
+    if distinct > 2 and is_whole and column_types.is_named_as_identifier(name):
         return RoleProposal(Role.CARRIED, "Its name suggests an identifier.", names_rows=True)
     if column_types.holds_numbers(column):
         if _are_numbered_dates(name, present):
@@ -221,6 +251,8 @@ class Bookkeeping(StrEnum):
     SAMPLING_WEIGHT = "It looks like a survey's sampling weight."
     DESIGN = "It looks like a part of the sample's design: a stratum or a sampling unit."
     PARADATA = "It tells how the form was filled in, and is not an answer."
+    COLLECTOR = "It says who gathered the row, and is not an answer."
+    REMARKS = "It holds remarks in free text."
     IDENTIFIER = "It looks like an identifier: its numbers name the rows and measure nothing."
 
 
@@ -257,6 +289,14 @@ _MAYBE_PARADATA = re.compile(
     r"|language|lang|locale|channel|referr?er|os|operatingsystem"
     r"|platform|resolution|screen(width|height|size)|seed|version|ip|email|start|end|interviewer"
 )
+_COLLECTOR = re.compile(
+    r"(id|name|code|nom)?(of|de|du)?(enumerator|interviewer|surveyor|fieldworker|datacollector"
+    r"|(entered|collected|recorded|interviewed)by|enqueteur|encuestador|entrevistador)"
+    r"s?(id|name|code|no|nr|num|number|initials)?"
+)
+_REMARK_WORDS = {"comment", "comments", "remark", "remarks", "note", "notes", "freetext", "specify"}
+_REMARK_WORDS |= {"bemerkung", "bemerkungen", "kommentar", "commentaire", "commentaires"}
+_REMARK_WORDS |= {"comentarios", "observaciones", "opmerkingen", "feedback", "observations"}
 # A file with names such as "v021" tells in its labels.
 _LABELS = {
     Bookkeeping.SAMPLING_WEIGHT: re.compile(
@@ -321,6 +361,10 @@ def bookkeeping_in(
         for kind, pattern in _LABELS.items():
             if pattern.search(labels.get(name, "").lower()) and _could_weigh(column):
                 found[name] = kind
+        if named(_COLLECTOR, name) and column_types.is_whole(column_types.recorded_numbers(column)):
+            found.setdefault(name, Bookkeeping.COLLECTOR)
+        if _REMARK_WORDS & set(words_in(name)) and _are_remarks(column):
+            found.setdefault(name, Bookkeeping.REMARKS)
         if column_types.are_serial_numbers(name, column, is_first=at == 0):
             found.setdefault(name, Bookkeeping.IDENTIFIER)
     return found
@@ -341,6 +385,16 @@ def design_among(
 
 def _runs(columns: dict[str, pd.Series], belongs: Callable[[str], bool]) -> list[list[str]]:
     return [list(run) for is_in, run in groupby(columns, belongs) if is_in]
+
+
+def _are_remarks(column: pd.Series) -> bool:
+    """Most people leave none, and the others write phrases, which form no scale."""
+    if column.dtype != "str" or column.isna().all():
+        return False
+    texts = column.dropna().head(1000)
+    n_words = texts.str.count(r"\S+").mean()
+    is_wordy = n_words > (1.5 if column.isna().mean() > 0.5 else 4)
+    return bool(is_wordy and not Ordinal.suggest(texts))
 
 
 def _could_weigh(column: pd.Series) -> bool:

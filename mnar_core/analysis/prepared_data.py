@@ -41,7 +41,7 @@ from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.conditions import check_gate
 from mnar_core.tables.datasets import EXAMPLE_TRIAL, DatasetInfo, dataset_info
 from mnar_core.tables.reading import read_source, read_table
-from mnar_core.tables.repeated_measures import visit_column
+from mnar_core.tables.repeated_measures import is_about_repeats, visit_column
 from mnar_core.tables.table import ReadOptions, Source, Table
 from mnar_core.tables.visits import Visits
 from mnar_core.wording import listed, named, quoted, value_text
@@ -206,7 +206,19 @@ class PreparedData:
     @cached_property
     def visit_column(self) -> str | None:
         """In a table with several rows for each person, the column that says when."""
-        return self.table.person and visit_column(self.table.frame, self.table.person)
+        return self.person and visit_column(self.table.frame, self.person)
+
+    @property
+    def person(self) -> str | None:
+        """The column that seems to say whose each row is, unless the user clusters on it."""
+        person = self.table.person
+        return None if person is None or self.roles[person] in KINDS else person
+
+    @property
+    def reading_notes(self) -> list[str]:
+        """Without any that rests on a guess which the user has overruled."""
+        is_overruled = self.table.person != self.person
+        return [n for n in self.table.notes if not (is_overruled and is_about_repeats(n))]
 
     @cached_property
     def drop_out(self) -> DropOut | None:
@@ -368,7 +380,7 @@ class PreparedData:
     @cached_property
     def has_repeats(self) -> bool:
         """Whether some people have several of the rows that are analysed."""
-        person = self.table.person
+        person = self.person
         return person is not None and not self.frame[person].dropna().is_unique
 
     @property

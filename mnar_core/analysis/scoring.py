@@ -20,6 +20,7 @@ from mnar_core.model.mixture import Mixture
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.conditions import Among, Gate
+from mnar_core.tables.formats.text_encoding import is_code_page
 from mnar_core.tables.formats.unpacking import is_sas
 from mnar_core.tables.missing_codes import KIND_OF_GAP, WHY_MISSING, other_kinds, source_of
 from mnar_core.tables.reading import read_source
@@ -29,6 +30,8 @@ from mnar_core.tables.table import IN_HEADER, ReadOptions, RowRole, Source, Tabl
 from mnar_core.wording import counted, listed, named, quoted, value_text
 
 _UNLIKELY = 1e-4
+_LAYOUT = ("sheet", "separator", "header", "skip_rows")
+_LEARNT = ("encoding", "forms", "headings")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,7 @@ class Scored:
 
 @dataclass(frozen=True, eq=False)
 class Scorer:
-    """A fitted model, and how gaps were told from values in the file that it was fitted to."""
+    """A fitted model, and how the file that it was fitted to was read."""
 
     model: MNARMixture
     reading: ReadOptions
@@ -70,6 +73,8 @@ class Scorer:
             if any(n.startswith(option_name(name, "")) or is_spread_from(n, name) for n in needed)
         }
         reading = ReadOptions(
+            **{name: getattr(table.detected, name) for name in (*_LAYOUT, *_LEARNT)},
+            columns={name: one for name, one in table.detected.columns.items() if name in needed},
             limits_as_gaps=options.limits_as_gaps,
             missing_everywhere=options.missing_everywhere,
             missing={name: codes for name, codes in options.missing.items() if name in needed},
@@ -143,13 +148,14 @@ class Scorer:
             visit=self.reading.visit,
             schedule=self.reading.schedule,
             where=self.reading.where,
+            columns=self.reading.columns,
+            forms=self.reading.forms,
+            headings=self.reading.headings,
         )
         if not self.reading.uses_catalogue:
             source = replace(source, catalogue=None)
         expected = list(map(str, self.model.inputs_))
-        table = _with_names_of(
-            expected, read_source(source, options, progress.part(0, 0.5), expected)
-        )
+        table = _laid_out(source, options, self.reading, expected, progress.part(0, 0.5))
         options = table.options
         frame = table.frame
         missing = dict(self.reading.missing)
@@ -196,21 +202,37 @@ def _leaving_note(design: GapDesign, rows: Rows, is_ongoing: bool) -> list[str]:
     ]
 
 
-def _with_names_of(expected: list[str], table: Table) -> Table:
-    """The model may know the columns by another of the header's rows."""
-    header = [row.number for row in table.grid if row.role in IN_HEADER]
-    if len(header) < 2 or table.options.row_roles:
-        return table
+def _laid_out(
+    source: Source, given: ReadOptions, fitted: ReadOptions, expected: list[str], progress: Progress
+) -> Table:
+    """A new file may have a layout of its own. But if that lacks the model's columns, its few rows
+    have misled the reader, or the model knows the columns by another of the header's rows."""
+    needed = {n for n in expected if not (source_of(n, WHY_MISSING) or source_of(n, KIND_OF_GAP))}
+    unset = (name for name in _LAYOUT if getattr(given, name) is None)
+    as_fitted = replace(given, **{name: getattr(fitted, name) for name in unset})
 
-    def n_absent(reading: Table) -> int:
-        return len(set(expected) - set(reading.frame))
+    def n_absent(table: Table) -> int:
+        return len(needed - set(table.frame))
 
-    for number in header:
-        if n_absent(table):
-            options = replace(table.options, row_roles={number: RowRole.NAMES})
+    def attempts(*ways: ReadOptions) -> Iterator[Table]:
+        for options in ways:
             with suppress(InputError):
-                table = min(table, read_source(table.source, options, None, expected), key=n_absent)
-    return table
+                yield read_source(source, options, None, expected)
+
+    try:
+        table = read_source(source, given, progress, expected)
+    except InputError:
+        if whole := [one for one in attempts(as_fitted) if not n_absent(one)]:
+            return whole[0]
+        raise
+    # A few words are too little to tell code pages apart.
+    if not given.encoding and all(map(is_code_page, (table.detected.encoding, fitted.encoding))):
+        table = next(attempts(replace(given, encoding=fitted.encoding)), table)
+    header = [row.number for row in table.grid if row.role in IN_HEADER]
+    rows = header if len(header) > 1 and not given.row_roles else []
+    others = [replace(table.options, row_roles={number: RowRole.NAMES}) for number in rows]
+    others += [replace(as_fitted, encoding=table.options.encoding)] * (as_fitted != given)
+    return min([table, *attempts(*others)], key=n_absent) if n_absent(table) else table
 
 
 def _gate_answers(design: GapDesign) -> dict[str, list[str]]:
@@ -269,7 +291,10 @@ def _with_known_levels(table: Table, levels: dict[str, list[str]]) -> Table:
         typed = table.original[name].astype("str").set_axis(frame.index)
         matches = {text: known.get(key(text)) for text in typed.dropna().unique()}
         matched = typed.map(matches | {level: level for level in levels[name]})
-        frame[name] = frame[name].astype(object).mask(matched.notna(), matched)
+        is_level = matched.notna()
+        if name in table.gap_kinds:
+            is_level &= table.gap_kinds[name].isna()
+        frame[name] = frame[name].astype(object).mask(is_level, matched)
     return replace(table, frame=frame)
 
 

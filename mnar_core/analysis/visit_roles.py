@@ -15,7 +15,7 @@ from mnar_core.wording import quoted, words_in
 
 _SINGLE = "It is not measured at each visit, so the courses can be compared on it."
 _ARM_WORDS = [
-    *("arm", "treatment", "tx", "trt", "treat", "treated", "allocation", "intervention"),
+    *("treatment", "arm", "tx", "trt", "treat", "treated", "allocation", "intervention"),
     *("condition", "group", "therapy", "placebo", "drug"),
 ]
 _MOST_ARMS, _SAMPLED_ROWS, _MOST_COMPARED = 6, 20_000, 30

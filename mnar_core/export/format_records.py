@@ -23,6 +23,13 @@ class Manifest(BaseModel):
     written_by: str
 
 
+class ColumnReadingRecord(Record):
+    marks: Literal["", ".", ",", ".,", ",."]
+    suffix: str
+    duration_unit: Literal["", "seconds", "minutes", "hours", "days", "weeks"]
+    gap_words: tuple[str, ...]
+
+
 class ReadingRecord(Record):
     sheet: str | None
     encoding: str | None
@@ -48,6 +55,9 @@ class ReadingRecord(Record):
     visit: str | None = None
     schedule: tuple[str, ...] = ()
     where: tuple[Plain, ...] = ()
+    columns: dict[str, ColumnReadingRecord] = {}
+    forms: tuple[str, ...] = ()
+    headings: dict[str, Literal["names", "description", "left out"]] = {}
 
 
 class SettingsRecord(Record):
@@ -163,7 +173,9 @@ class TableRecord(Record):
     person: str | None = None
     grid: list[GridRowRecord] = []
     catalogue: str | None = None  # its file's name
-    visits: Plain | None = None  # from version 3
+    # These came with version 3.
+    visits: Plain | None = None
+    declared_roles: dict[str, str] = {}
 
 
 class PreparationRecord(Record):

@@ -6,9 +6,12 @@ labels and declared missing values, wherever the format can hold them.
 
 import io
 import re
+import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from pathlib import Path
-from string import ascii_letters, ascii_lowercase
+from string import ascii_letters, ascii_lowercase, digits
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -22,6 +25,13 @@ from mnar_core.export.labelled_rows import LabelledRows, has_rounded_digits, wit
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
 from mnar_core.tables.column_types import LARGEST_EXACT
 from mnar_core.tables.formats.labelled_reader import PROGRAMS, declared_in
+from mnar_core.tables.formats.time_formats import (
+    TimeKind,
+    decoded,
+    encoded,
+    kind_of_times,
+    time_kind,
+)
 from mnar_core.tables.reading import unpacked
 from mnar_core.wording import quoted, value_text
 
@@ -59,6 +69,8 @@ class _Column:
     missing_ranges: list[Any] = field(default_factory=list)  # as SPSS declares them
     missing_letters: list[str] = field(default_factory=list)  # as Stata and SAS do
     measure: str = "unknown"
+    program: str = ""  # the one that it came from, if its values are still as that stores them
+    display: str = ""  # that program's format for them
 
 
 @dataclass(frozen=True)
@@ -66,25 +78,28 @@ class _Format:
     """What SPSS or Stata allows in names, labels and text."""
 
     program: str
-    forbidden: str  # a pattern for the characters that a name cannot have
+    is_allowed: Callable[[str], bool]  # for each character of a name
+    start: str  # a pattern for how a name can start
     reserved: str  # a pattern for the names that are taken
-    name_bytes: int
-    label_bytes: int
+    cut: Callable[[str, int], str]  # to a length, which SPSS counts in bytes
+    name_length: int
+    label_length: int
     value_label_bytes: int
     text_bytes: int
     labels_only_whole_numbers: bool
+    ignores_case: bool
 
     def names_for(self, names: list[str]) -> dict[str, str]:
         """Make the names valid and distinct. A valid name wins any clash with a changed one."""
-        chosen, taken = {}, set()
+        chosen, taken, key = {}, set(), str.lower if self.ignores_case else str
         for name in sorted(names, key=lambda name: self._allowed(name) != name):
             candidate, count = self._allowed(name), 1
-            while candidate.lower() in taken:
+            while key(candidate) in taken:
                 count += 1
-                stem = _truncate(self._allowed(name), self.name_bytes - len(f"_{count}"))
+                stem = self.cut(self._allowed(name), self.name_length - len(f"_{count}"))
                 candidate = f"{stem}_{count}"
             chosen[name] = candidate
-            taken.add(candidate.lower())
+            taken.add(key(candidate))
         return chosen
 
     def can_label(self, code: object, is_text: bool, letters: list[str]) -> bool:
@@ -94,34 +109,52 @@ class _Format:
         return not is_text and (is_whole or not self.labels_only_whole_numbers)
 
     def _allowed(self, name: str) -> str:
-        name = re.sub(self.forbidden, "_", name)
-        if not name[:1].isalpha() or re.fullmatch(self.reserved, name):
+        if not all(map(self.is_allowed, name)):
+            # This turns a raised 2 into a plain one.
+            runs = groupby(unicodedata.normalize("NFKC", name), self.is_allowed)
+            name = "".join("".join(run) if is_allowed else "_" for is_allowed, run in runs)
+        if not re.match(self.start, name) or re.fullmatch(self.reserved, name):
             name = f"v_{name.lstrip('_')}"
-        return _truncate(name, self.name_bytes).rstrip(".")
+        return self.cut(name, self.name_length).rstrip(".")
+
+
+def _truncate(text: str, most: int) -> str:
+    """Cut to `most` bytes of UTF-8, without splitting a character."""
+    return text.replace("\0", " ").encode(errors="replace")[:most].decode(errors="ignore")
 
 
 _SAV = _Format(
     "SPSS",
-    forbidden=r"[^\w.@#$]+",
+    is_allowed=lambda character: character.isalpha() or character in f"{digits}_.@#$",
+    start=r"[^\W\d_]",
     reserved="(?i:all|and|by|eq|ge|gt|le|lt|ne|not|or|to|with)",
-    name_bytes=64,
-    label_bytes=255,
+    cut=_truncate,
+    name_length=64,
+    label_length=255,
     value_label_bytes=120,
     text_bytes=32_767,
     labels_only_whole_numbers=False,
+    ignores_case=True,
 )
-
-
 _DTA = _Format(
     "Stata",
-    forbidden=r"\W+",
-    reserved=r"byte|double|float|if|in|int|long|str\w*|using|with",
-    name_bytes=32,
-    label_bytes=80,
+    is_allowed=lambda character: character.isalpha() or character in f"{digits}_",
+    start=r"\D",
+    reserved=r"byte|double|float|if|in|int|long|str(?:[0-9]+|L)|using|with"
+    r"|_(?:all|b|coef|cons|n|N|pi|pred|rc|se|skip|weight)"
+    r"|_r_(?:b|ci|cri|crlb|crub|df|lb|p|se|ub|z|z_abs)",
+    cut=lambda text, most: _truncate(text, 4 * most)[:most],
+    name_length=32,
+    label_length=80,
     value_label_bytes=32_000,
     text_bytes=2_000_000_000,
     labels_only_whole_numbers=True,
+    ignores_case=False,
 )
+# This writes format 118, which every Stata since 14 opens. The next is for Stata/MP alone, and is
+# needed only with more columns than a table can have here.
+_STATA_VERSION = 14
+_NAME_FIELD_BYTES = 129
 
 
 def _typed(rows: LabelledRows) -> pd.DataFrame:
@@ -129,7 +162,7 @@ def _typed(rows: LabelledRows) -> pd.DataFrame:
     frame = rows.table.frame.reset_index(drop=True)
     columns = {}
     for name, cells in rows.table.original.items():
-        typed = frame.get(name, cells)
+        typed = rows.times.get(name, frame.get(name, cells))
         columns[name] = cells.where(typed.notna()) if has_rounded_digits(typed, cells) else typed
     return pd.DataFrame(columns)
 
@@ -174,6 +207,8 @@ def _declared(rows: LabelledRows, progress: ProgressCallback | None) -> dict[str
             file["missing_ranges"].get(key, []),
             file["missing_letters"].get(key, []),
             file["measures"].get(key, "unknown"),
+            PROGRAMS[source.kind],
+            file["displays"].get(key, ""),
         )
         for name, (key, cells) in zip(original, file["columns"].items(), strict=True)
     }
@@ -183,11 +218,15 @@ def _write(columns: dict[str, _Column], form: _Format) -> bytes:
     import pyreadstat
 
     names = form.names_for(list(columns))
-    converted = {names[name]: _converted(form, name, column) for name, column in columns.items()}
+    # pyreadstat measures Stata's names in bytes, and makes the names of two sets of value labels
+    # clash, as q1 + 10 and q11 + 0 do. So it is given names that are safe, to be replaced after.
+    given = names if form is _SAV else {name: f"labels{at}_" for at, name in enumerate(columns)}
+    converted = {given[name]: _converted(form, name, column) for name, column in columns.items()}
     # A name that the format cannot hold is kept as the label.
     labels = [c.label or (name if names[name] != name else "") for name, c in columns.items()]
     options: dict[str, Any] = {
-        "column_labels": [_truncate(label, form.label_bytes) or None for label in labels],
+        "column_labels": [form.cut(label, form.label_length) or None for label in labels],
+        "variable_format": {n: c.display for n, c in converted.items() if c.display},
         "variable_value_labels": {
             n: c.value_labels for n, c in converted.items() if c.value_labels
         },
@@ -198,6 +237,7 @@ def _write(columns: dict[str, _Column], form: _Format) -> bytes:
         }
         options["variable_measure"] = {name: column.measure for name, column in converted.items()}
     else:
+        options["version"] = _STATA_VERSION
         options["missing_user_values"] = {
             n: c.missing_letters for n, c in converted.items() if c.missing_letters
         }
@@ -210,12 +250,20 @@ def _write(columns: dict[str, _Column], form: _Format) -> bytes:
             raise InputError(
                 f"This table cannot be written for {form.program} ({error}). {_ADVICE}"
             ) from None
-        return path.read_bytes()
+        content = path.read_bytes()
+    return content if form is _SAV else _with_names(content, [names[name] for name in columns])
+
+
+def _with_names(dta: bytes, names: list[str]) -> bytes:
+    start = dta.index(b"<varnames>") + len(b"<varnames>")
+    fields = b"".join(name.encode().ljust(_NAME_FIELD_BYTES, b"\0") for name in names)
+    return dta[:start] + fields + dta[start + len(fields) :]
 
 
 def _converted(form: _Format, name: str, column: _Column) -> _Column:
     """Convert a column to the nearest that the format can hold."""
     checkpoint()
+    column = _with_times_for(form.program, name, column)
     column = _for_spss(column) if form is _SAV else _for_stata(column)
     values = column.values if column.missing_letters else _plain(column.values)
     if is_text := isinstance(values.dtype, pd.StringDtype):
@@ -231,7 +279,29 @@ def _converted(form: _Format, name: str, column: _Column) -> _Column:
         for code, text in column.value_labels.items()
         if form.can_label(code, is_text, column.missing_letters)
     }
-    return replace(column, values=values, value_labels=labels)
+    return replace(
+        column, values=values, value_labels=labels, display="" if is_text else column.display
+    )
+
+
+def _with_times_for(program: str, name: str, column: _Column) -> _Column:
+    """Each program counts time from its own day, in its own units."""
+    if column.program == program:
+        return column
+    values = column.values
+    if kind := time_kind(column.program, column.display):
+        values = decoded(pd.to_numeric(values, errors="coerce"), column.program, kind)
+    else:
+        values = with_exact_moments(values.infer_objects())
+    if kind is TimeKind.CLOCK and (values.dropna().dt.days == 0).all():
+        written: TimeKind | None = kind
+    else:
+        written = kind_of_times(values)
+    if written is None:
+        return replace(column, values=values, display="")
+    numbers, display = encoded(values, program, written)
+    label = column.label if display else f"{column.label or name}, in seconds"
+    return _Column(numbers, label, measure=column.measure, display=display)
 
 
 def _for_spss(column: _Column) -> _Column:
@@ -273,19 +343,10 @@ def _for_stata(column: _Column) -> _Column:
 
 
 def _plain(values: pd.Series) -> pd.Series:
-    """Doubles, text or dates. Whole numbers that a double would round become text."""
+    """Doubles or text. Whole numbers that a double would round become text."""
     values = values.infer_objects()
     if types.is_integer_dtype(values) and not values.between(-LARGEST_EXACT, LARGEST_EXACT).all():
         return values.astype("str")
     if types.is_numeric_dtype(values):
         return values.astype(float)
-    if types.is_datetime64_any_dtype(values):
-        return with_exact_moments(values)
-    if types.infer_dtype(values) in ("date", "time"):
-        return values
     return values.astype(object).map(value_text, na_action="ignore").astype("str")
-
-
-def _truncate(text: str, most: int) -> str:
-    """Cut to `most` bytes of UTF-8, without splitting a character."""
-    return text.replace("\0", " ").encode(errors="replace")[:most].decode(errors="ignore")

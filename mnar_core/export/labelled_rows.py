@@ -17,6 +17,7 @@ from mnar_core.findings.comparison import are_named
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
 from mnar_core.sections.rows import beside
 from mnar_core.tables.column_types import LARGEST_EXACT
+from mnar_core.tables.durations import as_durations
 from mnar_core.tables.spellings import is_number
 from mnar_core.tables.table import Table
 from mnar_core.tables.text_columns import as_cells, mask
@@ -71,6 +72,20 @@ class LabelledRows:
             "uncertainty": "Probability of belonging to another cluster",
         }
         return {name: labels[name.replace("mnar_", "")] for name in self.added}
+
+    @cached_property
+    def times(self) -> dict[str, pd.Series]:
+        """The durations and periods, which the analysis took as numbers and dates."""
+        table = self.table
+        durations = {
+            name: as_durations(table.frame[name].reset_index(drop=True), unit)
+            for name, unit in table.duration_units.items()
+        }
+        return durations | {
+            str(name): cells
+            for name, cells in table.original.items()
+            if isinstance(cells.dtype, pd.PeriodDtype) or types.is_timedelta64_dtype(cells)
+        }
 
     @property
     def frame(self) -> pd.DataFrame:

@@ -42,12 +42,12 @@ from mnar_core.saved_fields import require, rows_table, saved_array, table_rows
 from mnar_core.tables.conditions import Gate
 from mnar_core.tables.datasets import catalogue
 from mnar_core.tables.reading import File, load_source
-from mnar_core.tables.table import GridRow, ReadOptions, RowRole, Source, Table
+from mnar_core.tables.table import ColumnReading, GridRow, ReadOptions, RowRole, Source, Table
 from mnar_core.tables.visits import Visits
 
 # The fields of a table that its record holds as they are.
 _AS_SAVED = {"notes", "warnings", "sheets", "suspected_codes", "code_labels", "descriptions"}
-_AS_SAVED |= {"set_aside", "rival_encodings", "person"}
+_AS_SAVED |= {"set_aside", "rival_encodings", "person", "declared_roles"}
 
 
 def save_model(analysis: Analysis) -> bytes:
@@ -176,12 +176,18 @@ def read_saved_table(
         **{name: getattr(record, name) for name in _AS_SAVED},
     )
     require(not table.visits or set(table.visits.columns) <= set(frame.columns))
+    require(set(table.declared_roles.values()) <= set(ROLES))
+    require(table.detected.columns.keys() <= set(frame.columns))
     require(len(frame) > 0 and (cells is not None or len(table.original) == len(frame)))
     return table
 
 
 def _options(record: format_records.ReadingRecord) -> ReadOptions:
-    return replace(ReadOptions(**dict(record)), where=tuple(map(Gate.from_plain, record.where)))
+    return replace(
+        ReadOptions(**dict(record)),
+        where=tuple(map(Gate.from_plain, record.where)),
+        columns={name: ColumnReading(**dict(one)) for name, one in record.columns.items()},
+    )
 
 
 def preparation_record(data: PreparedData) -> format_records.PreparationRecord:
@@ -334,6 +340,9 @@ def from_record(record: format_records.ModelRecord) -> tuple[Scorer, Settings]:
     model.converged_, model.notes_ = search.converged, search.notes
     model.n_starts_, model.n_agreeing_starts_ = search.n_starts, search.n_agreeing_starts
     reading, filters = _options(record.reading), map(Gate.from_plain, record.filters)
+    model.duration_units_ = {
+        n: c.duration_unit for n, c in reading.columns.items() if c.duration_unit
+    }
     return Scorer(model, reading, record.cluster_names, tuple(filters)), settings
 
 

@@ -21,6 +21,7 @@ from mnar_core.progress import Progress, ProgressCallback, checkpoint
 from mnar_core.sections import outlines
 from mnar_core.sections.blocks import Answer, Bullets, Note, Section, Sheet, Table, Text, run_on
 from mnar_core.sections.methods import settings_used
+from mnar_core.tables.durations import clock_text
 
 _SHEET_ROWS = 1_048_575
 _WIDEST = 70
@@ -117,7 +118,11 @@ def _typed_where_safe(rows: LabelledRows) -> pd.DataFrame:
     for name, cells in original.items():
         checkpoint()
         columns[name] = with_exact_moments(cells)
-        if name in frame and types.is_numeric_dtype(frame[name]) and cells.dtype == "str":
+        if (times := rows.times.get(name)) is not None:
+            is_period = isinstance(times.dtype, pd.PeriodDtype)
+            typed = cells.astype(object) if cells.dtype == "str" else None
+            columns[name] = times.astype("str" if is_period else object).where(times.notna(), typed)
+        elif name in frame and types.is_numeric_dtype(frame[name]) and cells.dtype == "str":
             bare = cells.str.fullmatch(
                 r"\s*[+−-]?(?:0|[1-9][0-9., ']*|0?[.,][0-9]+)(?:[eE][+-]?[0-9]+)?\s*"
             )
@@ -172,7 +177,7 @@ def _write(
     book: Any, name: str, frame: pd.DataFrame, shares: Collection[str], progress: Progress
 ) -> None:
     prose, share = book.add_format({"text_wrap": True}), book.add_format({"num_format": "0.0%"})
-    day = book.add_format({"num_format": "yyyy-mm-dd"})
+    day, span = (book.add_format({"num_format": text}) for text in ("yyyy-mm-dd", "[h]:mm:ss"))
     bold, records = book.add_format({"bold": True}), frame.itertuples(index=False, name=None)
     for part, first in enumerate(range(0, len(frame), _SHEET_ROWS), 1):
         sheet = book.add_worksheet(name if part == 1 else f"{name} {part}")
@@ -187,7 +192,8 @@ def _write(
             _write_cell(sheet, 0, at, str(title), bold)
         for row, record in enumerate(islice(records, _SHEET_ROWS), 1):
             for at, value in enumerate(record):
-                _write_cell(sheet, row, at, value, day if _is_a_day(value) else None)
+                style = span if isinstance(value, pd.Timedelta) else None
+                _write_cell(sheet, row, at, value, day if _is_a_day(value) else style)
             if row % (1 + 5000 // len(record)) == 0:
                 progress((first + row) / len(frame))
 
@@ -209,6 +215,11 @@ def _write_cell(sheet: Any, row: int, column: int, value: Any, style: Any = None
         sheet.write_datetime(row, column, value.to_pydatetime(), style)
     elif isinstance(value, pd.Timestamp):
         sheet.write_string(row, column, moment_text(value))
+    elif isinstance(value, pd.Timedelta) and value.days >= 0:
+        sheet.write_number(row, column, value / pd.Timedelta(days=1), style)
+    elif isinstance(value, pd.Timedelta):
+        # Excel shows a negative duration as a row of hashes.
+        sheet.write_string(row, column, clock_text(value.total_seconds()))
     elif np.isinf(value) or (isinstance(value, Integral) and abs(int(value)) >= 1e15):
         sheet.write_string(row, column, str(value))
     else:

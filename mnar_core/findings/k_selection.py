@@ -228,7 +228,11 @@ def _weighed(k: int, scores: pd.Series, fits: pd.DataFrame, has_groups: bool) ->
         doubt = "That is low, so the evidence for this number is weak."
     elif k == len(fits):
         doubt = "No more were tried, and more may do better."
-    reason = f"{found}. {doubt}" if doubt else f"{found}, and no other number does as well."
+    reason = (
+        f"{found}. {doubt}"
+        if doubt
+        else f"{found}. No other number is as good at both that and fitting the rows."
+    )
     return ("weak" if doubt else "clear") if has_groups else "none", reason
 
 

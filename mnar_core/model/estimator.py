@@ -460,7 +460,7 @@ def set_fitted_attributes(
 def encode_for(model: MNARMixture, table: Any) -> Rows:
     """A table's columns as a fitted model sees them: by name, or by position for an array."""
     check_is_fitted(model)
-    frame = named_as(as_frame(table), model.inputs_)
+    frame = named_as(as_frame(table, getattr(model, "duration_units_", None)), model.inputs_)
     if not isinstance(table, pd.DataFrame):
         if frame.shape[1] != model.n_features_in_:
             raise InputError(

@@ -94,7 +94,7 @@ class Setting:
 
     @property
     def choices(self) -> str:
-        return f"{listed(self.options, last='or')}."
+        return f"{listed(self.options, len(self.options), 'or')}."
 
 
 #: By the name of the estimator's parameter, which is also the flag's and the link's.

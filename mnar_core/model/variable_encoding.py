@@ -17,6 +17,7 @@ from mnar_core.model.kinds.ordinal import Ordinal
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.model_options import KINDS
 from mnar_core.tables.column_types import holds_numbers
+from mnar_core.tables.durations import SECONDS, as_numbers
 from mnar_core.tables.visits import RepeatedMeasure, Visits
 from mnar_core.wording import counted, listed, named, quoted
 
@@ -26,8 +27,9 @@ _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 _TIMES = {"datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period"}
 
 
-def as_frame(table: Any) -> pd.DataFrame:
-    """A DataFrame with at least one row and one column, and no repeated name."""
+def as_frame(table: Any, units: Mapping[str, str] | None = None) -> pd.DataFrame:
+    """A DataFrame with at least one row and one column, and no repeated name. Durations become
+    numbers of seconds, or of their `units`."""
     if sparse.issparse(table):
         raise InputError("A sparse matrix cannot tell a gap from a zero. Pass a dense table.")
     if not isinstance(table, pd.DataFrame):
@@ -57,6 +59,10 @@ def as_frame(table: Any) -> pd.DataFrame:
     if table.columns.has_duplicates:
         repeated = table.columns[table.columns.duplicated()].unique()
         raise InputError(f"More than one column is named {named(repeated)}. Rename them.")
+    if durations := [name for name, dtype in table.dtypes.items() if dtype.kind == "m"]:
+        table = table.copy(deep=False)
+        for name in durations:
+            table[name] = as_numbers(table[name], (units or {}).get(str(name), SECONDS))
     return table
 
 

@@ -51,12 +51,12 @@ _CHOICES = {
 
 @section("How the file was read")
 def how_read(analysis: Analysis) -> Iterator[Block]:
-    yield Bullets(analysis.data.table.notes)
+    yield Bullets(analysis.data.reading_notes)
 
 
 @section(topic=_TOPIC)
 def repeated_rows(analysis: Analysis) -> Iterator[Block]:
-    if analysis.data.has_repeats and (person := analysis.data.table.person):
+    if analysis.data.has_repeats and (person := analysis.data.person):
         yield Note(
             repeats_sentence(person),
             (OneRowEach(person, analysis.data.visit_column),),

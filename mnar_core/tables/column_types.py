@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from mnar_core.arrays import Floats
+from mnar_core.tables.durations import SECONDS, as_numbers
 from mnar_core.wording import letters_of, value_text, words_in
 
 # A float64 represents every integer up to this exactly.
@@ -33,9 +34,8 @@ _NUMBERED = re.compile(
     rf"\w*({_PERSON}|{_THING}){_NUMBER}|[a-z]id|\w*(barcode|nummer)"
     r"|code|key|ref|mrn|ssn|isbn|sku|ean|serial|s[lr]?no|patient|subject|respondent|participant"
 )
-# On its own, "resp" is as often a breathing rate or a response.
 _OF_A_PERSON = re.compile(
-    rf"(?!resp$)(id|no|nr|num)?(de|du)?{_PERSON}(en|in)?({_NUMBER}|nummer|name)?|[ps]?id|idcode|mrn|usubjid|studyid|seqn"
+    rf"(id|no|nr|num)?(de|du)?{_PERSON}(en|in)?({_NUMBER}|nummer|name)?|[ps]?id|idcode|mrn|usubjid|studyid|seqn"
 )
 
 _BLOCK_ROWS = 100_000
@@ -59,13 +59,15 @@ def is_whole(numbers: Floats) -> bool:
 
 
 def plain_column(column: pd.Series) -> pd.Series:
-    """Keep numbers, dates and categories, and convert any other dtype to text."""
+    """Keep numbers, times and categories, and convert any other dtype to text."""
     if types.is_float_dtype(column):
         return column.astype(float) if column.hasnans else column
     if types.is_integer_dtype(column):
         is_exact = column.between(-LARGEST_EXACT, LARGEST_EXACT).all()
         return column.astype(float) if column.hasnans and is_exact else column
-    if types.is_datetime64_any_dtype(column) or isinstance(column.dtype, pd.StringDtype):
+    if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
+        return column
+    if isinstance(column.dtype, pd.StringDtype | pd.PeriodDtype):
         return column
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.rename_categories(value_text)
@@ -75,7 +77,15 @@ def plain_column(column: pd.Series) -> pd.Series:
         for whole in ("Int64", "UInt64") if kind == "integer" else ():
             with suppress(OverflowError, TypeError):
                 return column.astype(whole)
+    if kind == "timedelta":
+        return pd.to_timedelta(column)
     return column.astype(object).map(value_text, na_action="ignore").astype("str")
+
+
+def as_analysed(column: pd.Series, unit: str = SECONDS) -> pd.Series:
+    """A duration is a number, and a period such as a month is the date on which it starts."""
+    is_period = isinstance(column.dtype, pd.PeriodDtype)
+    return column.dt.start_time if is_period else as_numbers(column, unit)
 
 
 def is_named_as_identifier(name: str) -> bool:
@@ -86,6 +96,11 @@ def is_named_as_identifier(name: str) -> bool:
 
 def is_named_as_person(name: str) -> bool:
     return bool(_OF_A_PERSON.fullmatch(letters_of(name)))
+
+
+def is_named_as_number_of(name: str) -> bool:
+    """Whether the name of a person's column also says that it numbers them, as "pat_no" does."""
+    return not re.fullmatch(f"{_PERSON}(en|in)?", letters_of(name))
 
 
 def are_serial_numbers(name: str, column: pd.Series, is_first: bool) -> bool:

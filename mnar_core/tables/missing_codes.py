@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import pdtrc
 
 from mnar_core.arrays import Floats
 from mnar_core.tables.column_types import holds_numbers
@@ -18,7 +19,7 @@ from mnar_core.wording import value_text
 _CODE = re.compile(r"[789]|-?(?:7{2,}|8{2,}|9+[6-9]|9{2,}[6-9]?\.9+)|-[1-9]|-[1-9]0{2,}|-9\.9+")
 _MOST_CODES = 4
 _OTHER_ANSWER = re.compile(r"(?i)other|none|otr[oa]|ningun|autre|aucun|ander|sonstig|outr|altr")
-_SAMPLE = 1000
+_SAMPLE, _RARE = 1000, 0.03
 _ROWS_FOR_THREADS = 200_000
 
 #: These end the names of the columns that a fit derives from a variable's kinds of gap.
@@ -172,6 +173,7 @@ def _codes_at_top(values: Floats, counts: np.ndarray, sign: int) -> int:
             apart = far and len(rest) <= 6 and not np.mod(rest, 1).any() and counts.sum() >= 20
             # Past one unused number, a common value is an answer, as 8 cylinders are after 6.
             apart &= gap > 2 or code == 9 or counts[-depth:].sum() < 0.15 * counts.sum()
+            apart = apart and not _is_in_the_tail(rest, counts, gap)
         else:
             piled_up = (
                 counts[-depth] >= max(5, 4 * counts[:-depth][-5:].mean()) and gap > 1.5 * step
@@ -183,6 +185,16 @@ def _codes_at_top(values: Floats, counts: np.ndarray, sign: int) -> int:
         if apart:
             found = depth
     return found
+
+
+def _is_in_the_tail(rest: Floats, counts: np.ndarray, gap: float) -> bool:
+    """Whether `rest` is a count that thins out, at a rate that could well leave the rows beyond."""
+    last = len(rest) - 1
+    if rest[0] != 0 or last < 2 or counts[last] > _RARE * counts.sum():
+        return False
+    rate = min(0.8, (counts[last] / counts[last - 2]) ** (1 / (rest[last] - rest[last - 2])))
+    expected = counts[last] * rate**gap / (1 - rate)
+    return bool(pdtrc(counts[last + 1 :].sum() - 1, expected) > 0.01)
 
 
 def _is_code(value: float) -> bool:

@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import Mask
-from mnar_core.tables.spellings import is_number
+from mnar_core.caching import cached_property
+from mnar_core.tables.spellings import folded, is_number
 from mnar_core.tables.table import Draft, ReadingLog, option_name
 from mnar_core.wording import counted, named, quoted, value_text
 
@@ -69,7 +70,12 @@ class ChoiceList:
         return list(dict.fromkeys(part for part in parts if part not in self.options))
 
     def _parts(self, cell: str) -> list[str]:
-        return _rejoined(_split(cell, self.delimiter), self.delimiter, self.options)
+        parts = _rejoined(_split(cell, self.delimiter), self.delimiter, self._by_key)
+        return [p if p in self.options else self._by_key.get(folded(p), p) for p in parts]
+
+    @cached_property
+    def _by_key(self) -> dict[str, str]:
+        return {folded(option): option for option in self.options}
 
 
 def find_list(counts: Mapping[str, int]) -> ChoiceList | None:
@@ -220,17 +226,16 @@ def _list_of_numbers(counts: Mapping[str, int]) -> ChoiceList | None:
 
 
 def _count_lists(counts: Mapping[str, int], delimiter: str) -> _Lists:
-    lists: _Lists = Counter()
+    typed: _Lists = Counter()
     for cell, count in counts.items():
-        lists[_split(cell, delimiter)] += count
+        typed[_split(cell, delimiter)] += count
+    usual = {folded(part): part for part, _ in reversed(_option_counts(typed).most_common())}
+    lists: _Lists = Counter()
+    for parts, count in typed.items():
+        lists[tuple(usual[folded(part)] for part in parts)] += count
     if delimiter != ", ":
         return lists
-    # Parts that always occur together are one option with a comma in it: "Books, films and music".
-    uses = _option_counts(lists)
-    neighbours: Counter[tuple[str, str]] = Counter()
-    for parts, count in lists.items():
-        neighbours.update(dict.fromkeys(pairwise(parts), count))
-    bound = {(a, b) for (a, b), count in neighbours.items() if count == uses[a] == uses[b]}
+    bound = _bound_pairs(lists)
     joined: _Lists = Counter()
     for parts, count in lists.items():
         options = list(parts[:1])
@@ -240,6 +245,27 @@ def _count_lists(counts: Mapping[str, int], delimiter: str) -> _Lists:
             )
         joined[tuple(options)] += count
     return joined
+
+
+def _bound_pairs(lists: _Lists) -> set[tuple[str, str]]:
+    """The neighbours that are one option with a comma in it. Those of "Books, films and music"
+    always come together. Of "Yes, at work", the one never ends a list and the other starts none."""
+    uses: Counter[str] = Counter()
+    neighbours: Counter[tuple[str, str]] = Counter()
+    for parts, count in lists.items():
+        for part in parts:
+            uses[part] += count
+        for pair in pairwise(parts):
+            neighbours[pair] += count
+    first, last = ({parts[end] for parts in lists if parts} for end in (0, -1))
+    are_capitalised = not any(part[0].islower() for part in first)
+    return {
+        (a, b)
+        for (a, b), count in neighbours.items()
+        if count == uses[a] == uses[b]
+        or (are_capitalised and b[0].islower() and count > 1)
+        or (a not in last and b not in first and count in (uses[a], uses[b]))
+    }
 
 
 def _option_counts(lists: _Lists) -> Counter[str]:
@@ -268,12 +294,12 @@ def _split(cell: str, delimiter: str) -> tuple[str, ...]:
     return tuple(filter(None, (part.strip(" \t\r" + "'\"" * is_bracketed) for part in parts)))
 
 
-def _rejoined(parts: tuple[str, ...], delimiter: str, options: Collection[str]) -> list[str]:
+def _rejoined(parts: tuple[str, ...], delimiter: str, keys: Collection[str]) -> list[str]:
     """Join the parts of any option that itself contains the delimiter."""
     whole, at = [], 0
     while at < len(parts):
         lengths = range(min(_MOST_PIECES, len(parts) - at), 1, -1)
-        length = next((n for n in lengths if delimiter.join(parts[at : at + n]) in options), 1)
+        length = next((n for n in lengths if folded(delimiter.join(parts[at : at + n])) in keys), 1)
         whole.append(delimiter.join(parts[at : at + length]))
         at += length
     return whole

@@ -38,11 +38,27 @@ _LADDERS = [
     "just right, too fast, too long, too high, too much, too large, too big, much too big",
     "beginner, novice, basic, intermediate, advanced, expert",
     "underweight, normal, normal weight, overweight, obese",
-    "none, no schooling, less than high school, primary, some high school, secondary, "
-    "high school, some college, associate, tertiary, college, college grad, university, bachelor, "
-    "bachelors, master, masters, graduate, postgraduate, doctorate, phd",
 ]
 _RUNGS = [{word: at for at, word in enumerate(ladder.split(", "))} for ladder in _LADDERS]
+
+# Schooling has too many wordings for a ladder. An answer stands at the first stage that it names.
+_SCHOOLING = {
+    r"^(none|no (formal )?(school\w*|education|qualifications?)|never attended.*|illiterate)$": 0,
+    r"doctor(a|s degree)|\bph\.? ?d": 12,
+    r"post-? ?grad|advanced degree|^(some )?grad(uate)?( (degree|school|or prof.*))?$": 11,
+    r"^professional (school|degree)": 11,
+    r"master|\bmsc\b": 10,
+    r"bachelor|undergrad|\bbsc\b|(4|four)[- ]year (college|degree)": 9,
+    r"associate|junior college|(2|two)[- ]year (college|degree)|^some college$": 7,
+    r"college|university|tertiary|^higher( education)?$": 8,
+    r"vocational|technical (school|training)|trade school|post-? ?secondary|apprentice": 6,
+    r"(lower|junior) (secondary|high)|middle school": 3,
+    r"high ?school|upper secondary|senior secondary|\bged\b|\bhs\b|\ba[- ]levels?": 5,
+    r"secondary|gcse|\bo[- ]levels?": 4,
+    r"primary|elementary|grade school": 1,
+}
+_SHORT_OF = {r"less than|below|^lt\b|^no |^<": 0.6, r"^some|incomplete|not (complete|finish)": 0.3}
+_SHORT_OF |= {r"\b(grad|graduate|degree|diploma|complete|completed)\b": -0.1}
 
 # How far each adverb moves an answer from the middle. A bare word, such as "agree", has 4.
 _BARE = 4.0
@@ -98,7 +114,13 @@ _OFF_SCALE = re.compile(
 def scale_order(answers: Sequence[str]) -> list[str] | None:
     """The answers from low to high, or None if they are not known to form a scale."""
     plain = [" ".join(re.sub("['’]", "", a).replace("_", " ").lower().split()) for a in answers]
-    readers: list[Callable[[list[str]], _Ranks]] = [_on_a_ladder, _graded, _bands, _numbered]
+    readers: list[Callable[[list[str]], _Ranks]] = [
+        _on_a_ladder,
+        _schooling,
+        _graded,
+        _bands,
+        _numbered,
+    ]
     for read in readers:
         ranks = read(plain)
         if ranks is not None and len(set(ranks)) == len(answers):
@@ -114,6 +136,17 @@ def beside_the_scale(answers: Iterable[str]) -> list[str]:
 def _on_a_ladder(answers: list[str]) -> _Ranks:
     rungs = next((rungs for rungs in _RUNGS if set(answers) <= rungs.keys()), None)
     return [rungs[answer] for answer in answers] if rungs else None
+
+
+def _schooling(answers: list[str]) -> _Ranks:
+    ranks = []
+    for answer in answers:
+        if (
+            stage := next((n for p, n in _SCHOOLING.items() if re.search(p, answer)), None)
+        ) is None:
+            return None
+        ranks.append(stage - next((n for p, n in _SHORT_OF.items() if re.search(p, answer)), 0))
+    return ranks
 
 
 def _graded(answers: list[str]) -> _Ranks:

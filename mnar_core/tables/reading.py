@@ -13,7 +13,7 @@ from mnar_core import limits
 from mnar_core.errors import InputError
 from mnar_core.paths import expanded, valid_text
 from mnar_core.progress import Progress, ProgressCallback
-from mnar_core.tables.column_types import plain_column
+from mnar_core.tables.column_types import as_analysed, plain_column
 from mnar_core.tables.conditions import Gate
 from mnar_core.tables.formats.arff_reader import read_arff
 from mnar_core.tables.formats.json_reader import read_json
@@ -29,6 +29,7 @@ from mnar_core.tables.formats.unpacking import (
     unpack,
 )
 from mnar_core.tables.formats.workbook_reader import read_workbook
+from mnar_core.tables.forms import mark_unopened
 from mnar_core.tables.missing_codes import suspect_codes
 from mnar_core.tables.repeated_measures import REPEATS, filtered, find_repeats, one_row_per_person
 from mnar_core.tables.table import (
@@ -175,6 +176,7 @@ def read_source(
     limits.check_bytes(len(source.content))
     log = ReadingLog(options, Progress(progress), expected)
     draft = _read_cells(source, log, as_typed=options.one_row_per is not None)
+    mark_unopened(draft, log)
     if options.one_row_per is not None:
         draft = filtered(draft, log) if options.where else draft
         draft = one_row_per_person(draft, options.one_row_per, log)
@@ -186,7 +188,9 @@ def read_frame(frame: pd.DataFrame) -> Table:
     if frame.empty:
         raise InputError("The table has no rows or no columns.")
     given, log = table_from_frame(frame), ReadingLog(ReadOptions(), Progress())
-    draft = typed_draft(dict(given.frame.reset_index(drop=True).items()), has_row_names=False)
+    cells = given.original[given.frame.columns]
+    draft = typed_draft(dict(cells.items()), has_row_names=False)
+    mark_unopened(draft, log)
     if n_empty := int(frame.isna().all(axis=1).sum()):
         log.warn(f"Kept {counted(n_empty, 'row')} with no value. Drop any that is not a case.")
     table, index = _typed_table(given.source, draft, log), given.frame.index
@@ -229,6 +233,7 @@ def _typed_table(source: Source, draft: Draft, log: ReadingLog) -> Table:
         rival_encodings=log.rival_encodings,
         person=repeats.person if repeats else None,
         visits=draft.visits and draft.visits.only(frame.columns),
+        declared_roles=draft.declared_roles,
     )
 
 
@@ -238,6 +243,7 @@ def table_from_frame(frame: pd.DataFrame, name: str = FROM_PYTHON) -> Table:
         raise InputError("Two columns have names that read the same. Rename one.")
     typed = pd.DataFrame({str(title): plain_column(column) for title, column in frame.items()})
     cells = typed.reset_index(drop=True)
+    typed = pd.DataFrame({name: as_analysed(column) for name, column in typed.items()})
     if not frame.index.equals(pd.RangeIndex(len(frame))):
         typed.index = pd.Index(plain_column(frame.index.to_flat_index().to_series()))
         cells.insert(0, unused_name(str(frame.index.name or "row"), cells), typed.index)

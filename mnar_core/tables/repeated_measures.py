@@ -14,7 +14,7 @@ from mnar_core import limits
 from mnar_core.arrays import Ints, Mask
 from mnar_core.errors import InputError
 from mnar_core.progress import Progress, checkpoint
-from mnar_core.tables.column_types import holds_numbers, is_named_as_person
+from mnar_core.tables.column_types import holds_numbers, is_named_as_number_of, is_named_as_person
 from mnar_core.tables.conditions import check_gate
 from mnar_core.tables.formats.header import column_names
 from mnar_core.tables.schedules import Schedule, are_dates, in_file_order, schedule_of
@@ -35,6 +35,7 @@ _OCCASION_ROWS = 20_000
 _SLIPS = 0.2
 # REDCap ends the name of each visit so.
 _ARM = re.compile(r"(?i)(?:_arm_| \(arm )([0-9]+)(?::.*\)|\))?$")
+_SEVERAL_ROWS = "There are several rows for each"
 
 #: The ways to get one row for each person.
 REPEATS = ("spread", "first", "last")
@@ -53,10 +54,14 @@ class Repeats:
     @property
     def sentence(self) -> str:
         return (
-            f"There are several rows for each {quoted(self.person)} (up to {self.most_rows:,}), so "
+            f"{_SEVERAL_ROWS} {quoted(self.person)} (up to {self.most_rows:,}), so "
             f"the table has only {self.n_people:,} separate cases. Every row is counted as one, "
             "which makes the results look more certain than they are."
         )
+
+
+def is_about_repeats(note: str) -> bool:
+    return note.startswith(_SEVERAL_ROWS)
 
 
 def find_repeats(frame: pd.DataFrame, group_labels: Container[str]) -> Repeats | None:
@@ -78,7 +83,7 @@ def find_repeats(frame: pd.DataFrame, group_labels: Container[str]) -> Repeats |
         counts = counts[counts > 0]
         if len(counts) < _FEWEST_PEOPLE or counts.mean() < 1.25:
             continue
-        if named or _is_a_panel(frame, name, counts):
+        if (named and _groups_rows(frame, name)) or _is_a_panel(frame, name, counts):
             return Repeats(str(name), len(counts), int(counts.max()))
     return None
 
@@ -177,6 +182,25 @@ def _could_be_person_id(column: pd.Series, is_first: bool) -> bool:
     if len(values) < _FEWEST_UNNAMED or DATE_OR_TIME.fullmatch(str(values[0])):
         return False
     return not holds_numbers(column) or (is_first and (head.diff() != 0).sum() == len(values))
+
+
+def _groups_rows(frame: pd.DataFrame, name: str) -> bool:
+    """A name such as "resp" or "subject" is no proof. A person's rows stand together or share some
+    other value, and otherwise the column must be written as identifiers are."""
+    rows = _some_people(frame, name)
+    ids, people = rows[name], pd.factorize(rows[name])[0]
+    if is_named_as_number_of(name) or (
+        not holds_numbers(ids) and ids.astype("str").str.contains("[0-9]").all()
+    ):
+        return True
+    if np.count_nonzero(np.diff(people)) < 1.2 * people.max():
+        return True
+    for _, column in rows.drop(columns=name).iloc[:, :_PROBED].items():
+        codes = pd.factorize(column)[0]
+        is_varied = np.bincount(codes + 1).max() < 0.9 * len(codes)
+        if is_varied and len(np.unique(people * (codes.max() + 2) + codes)) == people.max() + 1:
+            return True
+    return False
 
 
 def _is_a_panel(frame: pd.DataFrame, person: str, counts: pd.Series) -> bool:
@@ -401,6 +425,8 @@ def _take_rows(draft: Draft, sources: dict[str, _Origin]) -> Draft:
         code_labels=renamed(draft.code_labels),
         descriptions=renamed(draft.descriptions),
         set_aside=renamed(draft.set_aside),
+        declared_roles=renamed(draft.declared_roles),
+        durations=renamed(draft.durations),
         sources={new: old for new, (old, _) in sources.items()},
     )
 

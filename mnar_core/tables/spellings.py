@@ -17,6 +17,7 @@ SURE_GAPS = frozenset(
 _LIKELY_GAPS = frozenset(
     {"na", "none", "missing", "-", "--", "–", "—", "nil", "unknown", "nd", "n.d.", "n/d", "k.a."}
     | {"*", "not available", "no data", "undefined"}
+    | {"not done", "not assessed", "not measured", "not performed", "not recorded"}
     | {":", "…", "[x]", "[z]", "[c]", "(x)", "(d)", "(na)", "(s)"}
 )
 GAPS = SURE_GAPS | _LIKELY_GAPS
@@ -96,12 +97,12 @@ def without_flag(cell: str) -> str:
 def spelling_key(levels: Collection[str]) -> Callable[[str], str]:
     """A function that maps all spellings of a level to one key. In a column with only one pair
     of answers, such as yes and no, their initials count as spellings too."""
-    lowered = {_folded(level).lower() for level in levels}
+    lowered = {folded(level).lower() for level in levels}
     for pair in _ANSWER_PAIRS:
         initials = {spelling: word[0] for word in pair for spelling in (word, word[0])}
         if lowered <= initials.keys():
-            return lambda text: initials.get(_folded(text).lower(), _folded(text))
-    return _folded
+            return lambda text: initials.get(folded(text).lower(), folded(text))
+    return folded
 
 
 def variant_spellings(counts: Mapping[str, int], keep: Collection[str]) -> dict[str, str]:
@@ -116,7 +117,7 @@ def variant_spellings(counts: Mapping[str, int], keep: Collection[str]) -> dict[
     return {text: usual[key(text)] for text in texts if text not in (usual[key(text)], *keep)}
 
 
-def _folded(text: str) -> str:
+def folded(text: str) -> str:
     """Normalise case, spacing, Unicode form and a final full stop."""
     plain = " ".join(unicodedata.normalize("NFKC", text).split()).removesuffix(".")
     # In short codes such as the genotypes AA and Aa, the case tells the levels apart.

@@ -1,6 +1,7 @@
 """The values that reading works with: a source and options, a draft, and the finished table."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -21,6 +22,16 @@ _LONGEST_GRID_CELL = 120
 
 #: The names of sources that never were a file.
 PASTED, SIMULATED_NAME, FROM_PYTHON = "Pasted table", "Simulated sample", "Table from Python"
+
+
+@dataclass(frozen=True)
+class ColumnReading:
+    """What a whole column showed of how it is written, which a few new rows could not."""
+
+    marks: str = ""  # the decimal mark, and then the one between thousands if it had any
+    suffix: str = ""  # the unit after each number
+    duration_unit: str = ""
+    gap_words: tuple[str, ...] = ()  # those that could also have been answers
 
 
 @dataclass(frozen=True)
@@ -48,7 +59,12 @@ class ReadOptions:
     visit: str | None = None
     schedule: tuple[str, ...] = ()
     where: tuple[Gate, ...] = ()
-    uses_catalogue: bool = False  # only ever a decision of the reader's
+    # These are only ever decisions of the reader's, which a model hands on to new rows.
+    uses_catalogue: bool = False
+    columns: Mapping[str, ColumnReading] = field(default_factory=dict)
+    forms: tuple[str, ...] = ()  # the columns that say whether a form was opened
+    # Each row's role in a header of several rows, by a digest of its cells.
+    headings: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def is_spread(self) -> bool:
@@ -120,6 +136,7 @@ class Table:
     names_of_cells: tuple[str, ...] = ()  # known even while the cells are not read
     person: str | None = None  # a column whose values each have several rows
     visits: Visits | None = None  # where rows were spread over visits that have an order
+    declared_roles: dict[str, str] = field(default_factory=dict)  # as the file itself says
 
     def __repr__(self) -> str:
         n_rows, n_columns = self.frame.shape
@@ -166,6 +183,12 @@ class Table:
             return []
         made = self.frame.columns.difference(self.original_names, sort=False)
         return [column for column in made if column.startswith(option_name(name, ""))]
+
+    @cached_property
+    def duration_units(self) -> dict[str, str]:
+        """The columns whose numbers are durations, with what they count."""
+        units = {name: read.duration_unit for name, read in self.detected.columns.items()}
+        return {name: unit for name, unit in units.items() if unit}
 
     def suspects_text(self, name: str) -> str:
         labels, codes = self.code_labels.get(name, {}), map(value_text, self.suspected_codes[name])
@@ -221,6 +244,7 @@ class ReadingLog:
         self.expected = expected
         self.rival_encodings: dict[str, str] = {}
         self.options = self.detected = options
+        self.remembered = defaultdict(ColumnReading, options.columns)
         self.notes: list[str] = []
         self.warnings: list[str] = []
 
@@ -282,6 +306,9 @@ class Draft:
     # Where rows were spread into columns: the file's column that each one comes from.
     sources: dict[str, str] = field(default_factory=dict)
     visits: Visits | None = None
+    declared_roles: dict[str, str] = field(default_factory=dict)
+    # The columns that the file declares to be durations, with their unit if it gives one.
+    durations: dict[str, str] = field(default_factory=dict)
 
     def place(self, row: int) -> str:
         """A row's position for a message, with its line in the file if that differs."""

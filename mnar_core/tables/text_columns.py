@@ -40,7 +40,11 @@ class TextColumn:
     """A dictionary-encoded column. Its masks refer to the distinct texts, not to the rows."""
 
     def __init__(
-        self, cells: pa.ChunkedArray, stored: Floats | None, codes: Collection[str]
+        self,
+        cells: pa.ChunkedArray,
+        stored: Floats | None,
+        codes: Collection[str],
+        suffix: str = "",
     ) -> None:
         if stored is not None:
             # Numbers that a spreadsheet stores as such need no parsing.
@@ -58,7 +62,7 @@ class TextColumn:
         self.texts: pa.Array = texts
         self.counts = np.bincount(self.index, minlength=len(texts))
         self.is_gap = self.among(spellings.GAPS, any_case=True) | self.among(codes)
-        self.parsed = ParsedNumbers(texts)
+        self.parsed = ParsedNumbers(texts, suffix)
 
     def without(self, flags: "FootnoteFlags") -> "TextColumn":
         """A copy with the footnote flags stripped. A flagged colon means missing."""
@@ -159,6 +163,7 @@ class ParsedNumbers:
     """Distinct texts parsed as numbers, once with a decimal point and once with a comma."""
 
     texts: pa.Array
+    known_suffix: str = ""
 
     @cached_property
     def _normalised(self) -> pa.Array:
@@ -172,7 +177,7 @@ class ParsedNumbers:
         )
 
     @cached_property
-    def _bare(self) -> pa.Array:
+    def _unsigned(self) -> pa.Array:
         bare = pc.replace_substring_regex(self._normalised, spellings.LIMIT_SIGN, "")
         # Beside "250,000+", "2,500-" means "or less", and is not a negative number.
         if mask(pc.match_substring_regex(bare, r"^[0-9][0-9.,]*\+$")).any():
@@ -180,11 +185,21 @@ class ParsedNumbers:
         for pattern, replacement in spellings.NUMBER_REWRITES:
             checkpoint()
             bare = pc.replace_substring_regex(bare, pattern, replacement)
-        # A unit is dropped only from a measurement that has the same one throughout.
-        units = pc.extract_regex(bare, f"[0-9](?P<unit>{_UNIT})").drop_null()
-        if len(units) > 10 and pc.count_distinct(units.field(0)).as_py() == 1:
-            bare = pc.replace_substring_regex(bare, _UNIT, "")
         return bare
+
+    @cached_property
+    def suffix(self) -> str:
+        """A unit is dropped only from a measurement that has the same one throughout."""
+        units = pc.extract_regex(self._unsigned, f"[0-9](?P<unit>{_UNIT})").drop_null().field(0)
+        is_shared = len(units) > 10 and pc.count_distinct(units).as_py() == 1
+        return self.known_suffix or (units[0].as_py() if is_shared else "")
+
+    @cached_property
+    def _bare(self) -> pa.Array:
+        if not self.suffix:
+            return self._unsigned
+        bare = pc.utf8_slice_codeunits(self._unsigned, 0, -len(self.suffix))
+        return pc.if_else(pc.ends_with(self._unsigned, self.suffix), bare, self._unsigned)
 
     @cached_property
     def has_unit(self) -> Mask:
@@ -210,6 +225,14 @@ class ParsedNumbers:
         return int(
             (~np.isnan(self.by_mark[mark]) & np.isnan(self.by_mark[OTHER_DECIMAL_MARK[mark]])).sum()
         )
+
+    def marks_under(self, mark: str) -> str:
+        """The decimal mark and the other one, or nothing if no number has either."""
+        numbers = self._bare.filter(~np.isnan(self.by_mark[mark]))
+        has_own, has_other = (
+            mask(pc.match_substring(numbers, one)).any() for one in (mark, OTHER_DECIMAL_MARK[mark])
+        )
+        return mark + OTHER_DECIMAL_MARK[mark] if has_other else mark * bool(has_own)
 
     def values(self, mark: str) -> Floats:
         """Parse with `mark`, and fall back on the other mark where that fails."""

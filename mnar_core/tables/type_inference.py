@@ -1,6 +1,8 @@
 """Infer each column's type and missing values, and log the decisions."""
 
 from collections import defaultdict
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +13,11 @@ from mnar_core import limits
 from mnar_core.arrays import Floats, Mask
 from mnar_core.errors import AmbiguousFile, InputError
 from mnar_core.progress import checkpoint
-from mnar_core.tables import multiple_response, spellings
-from mnar_core.tables.column_types import LARGEST_EXACT, is_whole
+from mnar_core.tables import durations, multiple_response, spellings
+from mnar_core.tables.column_types import LARGEST_EXACT, as_analysed, is_whole
 from mnar_core.tables.missing_codes import REASON, kinds_of
 from mnar_core.tables.spellings import variant_spellings
-from mnar_core.tables.table import Draft, ReadingLog
+from mnar_core.tables.table import ColumnReading, Draft, ReadingLog
 from mnar_core.tables.text_columns import (
     OTHER_DECIMAL_MARK,
     ParsedNumbers,
@@ -65,6 +67,7 @@ class _TypeInference:
         self.blanked: dict[str, list[str]] = defaultdict(list)
         self.limits: dict[str, int] = {}
         self.gap_kinds = dict(draft.gap_kinds)
+        self.readings: dict[str, ColumnReading] = {}
         untyped = [name for name in names if name not in draft.typed]
         cells = [draft.original[name] for name in untyped]
         for name, column in zip(untyped, map_in_threads(self._first_pass, cells), strict=True):
@@ -74,6 +77,7 @@ class _TypeInference:
             self.plain[name], gaps = column
             for spelling in sorted(gaps):
                 self.blanked[spelling].append(name)
+        self.text |= {n: c for n in self.text if (c := self._with_durations_parsed(n)) is not None}
         log.progress(0.85)
         self.lists = self._lists()
         candidates = {name: c for name, c in self.text.items() if name not in self.lists}
@@ -90,7 +94,38 @@ class _TypeInference:
         )
 
     def _is_forced(self, name: str) -> bool:
-        return name in self.options.numeric or self.draft.sources.get(name) in self.options.numeric
+        is_duration = name in self.readings and bool(self.readings[name].duration_unit)
+        return is_duration or not {name, self.draft.sources.get(name)}.isdisjoint(
+            self.options.numeric
+        )
+
+    def _remember(self, name: str, **facts: Any) -> None:
+        if any(facts.values()):
+            self.readings[name] = replace(self.readings.get(name, ColumnReading()), **facts)
+
+    def _duration_unit(self, name: str, seconds: Floats) -> str:
+        unit = self.log.remembered[name].duration_unit or self.draft.durations.get(name)
+        unit = unit or durations.unit_for(name, seconds)
+        self._remember(name, duration_unit=unit)
+        self.log.note(f"{quoted(name)} holds durations, which count as numbers of {unit}.")
+        return unit
+
+    def _with_durations_parsed(self, name: str) -> TextColumn | None:
+        """Times of day look the same, so some value, the file or the user must say otherwise."""
+        column = self.text[name]
+        texts = column.texts.filter(~column.is_gap)
+        is_known = name in self.draft.durations or self.log.remembered[name].duration_unit
+        says_so = durations.are_spans if self._is_forced(name) else durations.are_durations
+        # A model may know "5 days" as a plain number with its unit.
+        if not is_known and (not says_so(texts) or column.parsed.is_number.any()):
+            return None
+        seconds = np.where(column.is_gap, np.nan, durations.seconds_in(column.texts))
+        if np.isnan(seconds).all():
+            return None
+        numbers = (seconds / durations.SECONDS_IN[self._duration_unit(name, seconds)])[column.index]
+        if column.stored is not None:
+            numbers = np.where(np.isnan(numbers), column.stored, numbers)
+        return TextColumn(as_cells(self.draft.original[name]), numbers, self._codes(name))
 
     def _is_forced_list(self, name: str) -> bool:
         """A model's columns include a checkbox itself, but only the options of a list."""
@@ -154,11 +189,13 @@ class _TypeInference:
         cells = as_cells(column)
         is_text = self.options.decimal == "," or self._is_forced_list(name)
         plain = None if is_text else parse_plain_numbers(cells)
-        return plain or TextColumn(cells, self.draft.stored_numbers.get(name), self._codes(name))
+        stored, suffix = self.draft.stored_numbers.get(name), self.log.remembered[name].suffix
+        return plain or TextColumn(cells, stored, self._codes(name), suffix)
 
     def columns(self) -> dict[str, pd.Series]:
-        mark = self._file_mark()
-        numbers = self.plain | {name: self._numbers(name, mark) for name in self.numeric}
+        marks = self._shown_marks()
+        mark = self._file_mark(marks)
+        numbers = self.plain | {n: self._numbers(n, marks.get(n, mark)) for n in self.numeric}
         among_numbers = set(self.blanked)
         columns = {}
         for name in self.names:
@@ -170,32 +207,56 @@ class _TypeInference:
             elif name in self.text:
                 column = self._words(name, self._word_gaps(name, among_numbers))
             else:
-                column = self._without_infinities(name, self.draft.typed[name])
+                column = self._without_infinities(name, self._declared(name))
+            if name in self.draft.gap_kinds:
+                column = column.mask(self.draft.gap_kinds[name].notna() & column.notna())
             columns[name] = self._without_codes(name, column)
         self._summarise()
+        self.log.decide(columns=self.readings)
         return columns
 
-    def _file_mark(self) -> str | None:
+    def _declared(self, name: str) -> pd.Series:
+        column = self.draft.typed[name]
+        if not types.is_timedelta64_dtype(column):
+            return as_analysed(column)
+        return as_analysed(column, self._duration_unit(name, column.dt.total_seconds().to_numpy()))
+
+    def _shown_marks(self) -> dict[str, str]:
+        """Each column's decimal mark, if its own values show it, or else those that a model saw."""
+        marks = {name: "." for name, values in self.plain.items() if not is_whole(values)}
+        for name in marks:
+            self._remember(name, marks=".")
+        if self.draft.stored_numbers:
+            marks = {}
+        marks |= {n: mark for n, c in self.numeric.items() if (mark := _column_mark(c.parsed))}
+        before = {name: self.log.remembered[name].marks for name in [*marks, *self.numeric]}
+        if other := [name for name, mark in marks.items() if before[name][:1] not in ("", mark)]:
+            self.log.warn(
+                f"{quoted(other[0])} has a decimal {_MARK_NAMES[marks[other[0]]]}, unlike in the "
+                "file that the model was fitted to. So numbers were read by this file's own marks."
+            )
+            return marks
+        for name, column in self.numeric.items():
+            if name not in marks and before[name]:
+                doubtful = "".join(column.texts_where(column.parsed.is_ambiguous))
+                if set(doubtful) & set(before[name]):
+                    marks[name] = before[name][0]
+        return marks
+
+    def _file_mark(self, marks: dict[str, str]) -> str | None:
         """The file's decimal mark, by a majority vote of its numeric columns."""
-        votes = dict.fromkeys(OTHER_DECIMAL_MARK, 0)
-        if not self.draft.stored_numbers:
-            votes["."] = sum(not is_whole(values) for values in self.plain.values())
-        for column in self.numeric.values():
-            if own := _column_mark(column.parsed):
-                votes[own] += 1
-        mark = self.options.decimal or (
-            max(votes, key=votes.__getitem__) if any(votes.values()) else None
-        )
+        votes = list(marks.values())
+        mark = self.options.decimal or (max(OTHER_DECIMAL_MARK, key=votes.count) if votes else None)
         self.log.decide(decimal=mark)
         if mark == ",":
             self.log.note("Numbers were read with a decimal comma.")
         return mark
 
-    def _numbers(self, name: str, file_mark: str | None) -> Floats:
+    def _numbers(self, name: str, shown_mark: str | None) -> Floats:
         checkpoint()
         column = self.numeric[name]
         parsed = column.parsed
-        mark = self.options.decimal or _column_mark(parsed) or file_mark
+        mark = self.options.decimal or shown_mark
         if parsed.is_ambiguous.any():
             example = column.texts_where(parsed.is_ambiguous)[0]
             mark = mark or self._assumed_mark(name, example)
@@ -204,6 +265,7 @@ class _TypeInference:
                     f"In {quoted(name)}, the {_MARK_NAMES[thousands]} in {quoted(example)} "
                     "was read as marking thousands."
                 )
+        self._remember(name, marks=parsed.marks_under(mark or "."), suffix=parsed.suffix)
         if dressed := column.texts_where(parsed.has_unit)[:1]:
             self.log.note(
                 f"In {quoted(name)}, the unit in cells like {named(dressed)} was dropped."
@@ -251,6 +313,9 @@ class _TypeInference:
         is_na = column.among({"NA"})
         gaps = gaps & ~is_na if are_codes or has_blanks else gaps | is_na
         gaps &= ~column.among(self.options.keep)
+        gaps |= column.among(self.log.remembered[name].gap_words)
+        could_be_answers = gaps & ~column.among(spellings.SURE_GAPS, any_case=True)
+        self._remember(name, gap_words=tuple(column.texts_where(could_be_answers)))
         codes = column.among(self._codes(name))
         for spelling in column.texts_where(gaps & ~codes):
             self.blanked[spelling].append(name)

@@ -16,6 +16,7 @@ from mnar_core.findings.survey_design import Sampling, SurveyDesign
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.continuous import numbers_in
 from mnar_core.tables.column_types import holds_numbers
+from mnar_core.tables.durations import as_numbers
 from mnar_core.tables.rating_scales import scale_order
 from mnar_core.wording import listed, quoted
 
@@ -136,10 +137,11 @@ def any_of(columns: Sequence[Hashable]) -> str:
 
 
 def encoded(findings: Findings, column: pd.Series) -> tuple[Floats, tuple[str, ...]]:
-    """Its numbers and no levels, or each row's place among its levels. A gap is NaN."""
-    column, name = column.infer_objects(), quoted(column.name)
+    """Its numbers and no levels, or each row's place among its levels. A gap is NaN. Durations
+    count in days."""
+    column, name = as_numbers(column.infer_objects(), "days"), quoted(column.name)
     refuse_fitted(findings, column)
-    if types.is_datetime64_any_dtype(column) or types.is_timedelta64_dtype(column):
+    if types.is_datetime64_any_dtype(column):
         raise InputError(f"{name} holds dates or times. Turn it into a number, such as days.")
     if column.head(_MOST_COMPARED).nunique() < 2 and column.nunique() < 2:
         what = "has the same value" if column.notna().any() else "is empty"

@@ -1,9 +1,10 @@
 """Turn a table's first rows into a name and a description for each column."""
 
+import hashlib
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from mnar_core import limits
@@ -55,6 +56,8 @@ def head_length(options: ReadOptions) -> int:
 
 def read_header(rows: list[Row], log: ReadingLog, spans: Spans | None = None) -> Layout:
     """Find and name the columns from a file's first rows, obeying any row roles in the options."""
+    if log.options.headings and not log.options.row_roles:
+        log.options = replace(log.options, row_roles=_known_headings(rows, log.options.headings))
     options = log.options
     given = {number - 1: RowRole(role) for number, role in options.row_roles.items()}
     given_names = sorted(at for at, role in given.items() if role is RowRole.NAMES)
@@ -103,7 +106,22 @@ def read_header(rows: list[Row], log: ReadingLog, spans: Spans | None = None) ->
         )
     _note_titles(rows, places[0], has_header, log)
     header = _clean_header({at: rows[at] for at in places}, body, width, spans or {})
-    return _layout_of(header, given, is_fixed, numeric, log)
+    layout = _layout_of(header, given, is_fixed, numeric, log)
+    if len(layout.roles) > 1:
+        log.decide(headings={_digest(rows[at]): role.value for at, role in layout.roles.items()})
+    return layout
+
+
+def _known_headings(rows: list[Row], headings: Mapping[str, str]) -> dict[int, str]:
+    """The roles by row, if the file has the very header that a model was fitted under."""
+    digests = list(map(_digest, rows))
+    if not headings.keys() <= set(digests):
+        return {}
+    return {digests.index(digest) + 1: role for digest, role in headings.items()}
+
+
+def _digest(row: Row) -> str:
+    return hashlib.sha256("\t".join(map(str.strip, row)).rstrip().encode()).hexdigest()[:16]
 
 
 def column_names(header: Row, log: ReadingLog) -> list[str]:

@@ -10,17 +10,22 @@ from pandas.api import types
 from mnar_core import limits
 from mnar_core.errors import InputError
 from mnar_core.progress import Progress, checkpoint
-from mnar_core.tables.column_types import plain_column
+from mnar_core.tables.column_types import holds_numbers, plain_column
+from mnar_core.tables.durations import SECONDS, SECONDS_IN, clock_text
 from mnar_core.tables.formats.header import column_names, one_line
 from mnar_core.tables.formats.isolated import read_isolated
+from mnar_core.tables.formats.time_formats import TimeKind, decoded, time_kind
 from mnar_core.tables.formats.unpacking import Unpacked
 from mnar_core.tables.missing_codes import kinds_of, labelled_as_missing
+from mnar_core.tables.repeated_measures import is_spread_from
 from mnar_core.tables.table import Draft, ReadingLog, typed_draft
 from mnar_core.wording import counted, named, value_text
 
 PROGRAMS = {"sav": "SPSS", "dta": "Stata", "xport": "SAS", "sas7bdat": "SAS"}
 # With more unlabelled values than this, labels only mark special values of a measurement.
 _MOST_UNLABELLED = 8
+_SPANS = (TimeKind.CLOCK, TimeKind.DURATION)
+_ROLE_OF_MEASURE = {"nominal": "categorical", "ordinal": "ordinal", "scale": "continuous"}
 _CELLS_IN_ANY_CASE = 1_000_000
 # What stands before a short text in an R file, if it is in ASCII or in UTF-8.
 _R_TEXT_MARKS = (b"\x00\x04\x00\x09\x00\x00", b"\x00\x00\x80\x09\x00\x00")
@@ -33,7 +38,7 @@ _BUILT_INTO_SAS = re.compile(
 def read_labelled(unpacked: Unpacked, log: ReadingLog) -> Draft:
     file = declared_in(unpacked, log.progress.part(0, 0.5))
     log.note(f"Read as {PROGRAMS[unpacked.kind]} data.")
-    draft, labelled = _labelled_draft(file, log)
+    draft, labelled = _labelled_draft(file, PROGRAMS[unpacked.kind], log)
     if labelled:
         log.note(f"Value labels replace the codes in {named(labelled)}.")
     if PROGRAMS[unpacked.kind] == "SAS":
@@ -64,7 +69,12 @@ def read_r(content: bytes, log: ReadingLog) -> Draft:
         file["columns"] = {"row names": file["row_names"], **file["columns"]}
     if len(set(map(len, file["columns"].values()))) > 1:
         raise InputError("This R table has a column of a kind that cannot be read. Save it as CSV.")
-    draft, _ = _labelled_draft(file, log)
+    draft, _ = _labelled_draft(file, "R", log)
+    draft.durations = {
+        n: file["units"].get(k, "")
+        for n, k in zip(draft.original, file["columns"], strict=True)
+        if k in file["units"]
+    }
     draft.has_row_names = bool(file["row_names"])
     draft.sheets = file["sheets"] if len(file["sheets"]) > 1 else []
     return draft
@@ -103,11 +113,11 @@ def _note_catalogue(
         )
 
 
-def _labelled_draft(file: dict[str, Any], log: ReadingLog) -> tuple[Draft, list[str]]:
+def _labelled_draft(file: dict[str, Any], program: str, log: ReadingLog) -> tuple[Draft, list[str]]:
     """The table, and the columns in which labels replace the codes."""
     names = column_names(file["names"], log)
     shown, typed, labelled, declared, descriptions = {}, {}, [], [], {}
-    suspects, code_labels, gap_kinds = {}, {}, {}
+    suspects, code_labels, gap_kinds, durations = {}, {}, {}, {}
     for name, (key, cells) in zip(names, file["columns"].items(), strict=True):
         checkpoint()
         column = pd.Series(cells)
@@ -117,7 +127,10 @@ def _labelled_draft(file: dict[str, Any], log: ReadingLog) -> tuple[Draft, list[
             declared.append((name, int(gaps.sum())))
         present = sorted(column[~gaps].dropna().unique()) if labels else []
         reasons = [code for code in labelled_as_missing(labels) if code in present]
+        kind = time_kind(program, file["displays"].get(key, ""))
+        is_forced = _is_wanted_as_numbers(name, log)
         is_measured = sum(code not in labels for code in present) > _MOST_UNLABELLED
+        is_measured |= is_forced or kind is not None
         # Once labels have replaced the codes, it would be too late to find them.
         if accepted := [code for code in reasons if value_text(code) in log.codes(name)]:
             log.note_codes(name, int(column.isin(accepted).sum()))
@@ -131,6 +144,11 @@ def _labelled_draft(file: dict[str, Any], log: ReadingLog) -> tuple[Draft, list[
             letters = file["missing_letters"].get(key, [])
             gap_kinds[name] = kinds_of(column.where(gaps), partial(_kind, labels, letters))
             typed[name] = values
+        if kind and holds_numbers(values) and not (is_forced and kind not in _SPANS):
+            shown[name] = _times(values, program, kind)
+            typed.pop(name, None)
+            if types.is_timedelta64_dtype(shown[name]):
+                durations[name] = SECONDS
         if labels:
             suspects[name], code_labels[name] = reasons, labels
         if not is_measured and any(code in labels for code in present):
@@ -152,8 +170,35 @@ def _labelled_draft(file: dict[str, Any], log: ReadingLog) -> tuple[Draft, list[
     draft = typed_draft(shown, has_row_names=False)
     draft.typed |= typed
     draft.labelled_codes, draft.code_labels, draft.gap_kinds = suspects, code_labels, gap_kinds
-    draft.descriptions = descriptions
+    draft.descriptions, draft.durations = descriptions, durations
+    if program == "SPSS":
+        keys = zip(names, file["columns"], strict=True)
+        plain = {n: k for n, k in keys if n not in labelled and holds_numbers(shown[n])}
+        draft.declared_roles = _measured_as({n: file["measures"].get(k) for n, k in plain.items()})
     return draft, labelled
+
+
+def _is_wanted_as_numbers(name: str, log: ReadingLog) -> bool:
+    return any(wanted == name or is_spread_from(wanted, name) for wanted in log.options.numeric)
+
+
+def _times(numbers: pd.Series, program: str, kind: TimeKind) -> pd.Series:
+    """Days and times of day are text, as they are in every other kind of file."""
+    times = decoded(numbers, program, kind)
+    if kind is TimeKind.CLOCK:
+        seconds = times.dt.total_seconds()
+        if seconds.dropna().between(0, SECONDS_IN["days"], inclusive="left").all():
+            return seconds.map(clock_text, na_action="ignore").astype("str")
+    if kind is TimeKind.MOMENT or not types.is_datetime64_dtype(times):
+        return times
+    return times.dt.date.astype("str")
+
+
+def _measured_as(measures: dict[str, str | None]) -> dict[str, str]:
+    """SPSS fills in scale or nominal by itself, so one measure for all columns shows no choice."""
+    is_chosen = len(set(measures.values()) & _ROLE_OF_MEASURE.keys()) > 1
+    roles = {name: _ROLE_OF_MEASURE.get(measure or "") for name, measure in measures.items()}
+    return {name: role for name, role in roles.items() if role and is_chosen}
 
 
 def _is_scale(present: list[Any], labels: dict[Any, str], measure: str | None) -> bool:

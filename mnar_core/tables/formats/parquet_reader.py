@@ -46,6 +46,10 @@ def parquet_frame(content: bytes, room: int = 1) -> pd.DataFrame:
         return table.to_pandas(integer_object_nulls=any(map(_has_long_integers, table.columns)))
     except (InputError, Cancelled, MemoryError):
         raise
+    except pa.ArrowNotImplementedError as error:
+        raise InputError(
+            f"The Parquet file uses a feature that is not supported ({error}). Save it as CSV."
+        ) from error
     except Exception as error:
         # Arrow and pandas raise many kinds of error on damaged metadata.
         raise InputError("The Parquet file is damaged or cut short. Save it again.") from error

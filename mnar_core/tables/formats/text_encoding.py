@@ -78,6 +78,10 @@ def to_utf8(content: bytes, log: ReadingLog) -> bytes:
     return content
 
 
+def is_code_page(encoding: str | None) -> bool:
+    return encoding is not None and not encoding.lower().startswith("utf")
+
+
 def _is_utf8(content: bytes) -> bool:
     """Validate through Arrow, which avoids the copy that decoding makes."""
     ends = pa.py_buffer(np.array([0, len(content)], dtype=np.int64))

@@ -15,6 +15,7 @@ from pyarrow import csv as arrow_csv
 from mnar_core import limits
 from mnar_core.errors import InputError
 from mnar_core.progress import checkpoint
+from mnar_core.tables.durations import are_spans
 from mnar_core.tables.formats.body import Body, Column, collect_body
 from mnar_core.tables.formats.column_profiles import Row
 from mnar_core.tables.formats.header import Layout, head_length, read_header
@@ -132,8 +133,9 @@ def _lines(content: bytes) -> Iterator[str]:
 def _detect_separator(lines: list[str]) -> str:
     lines = [line for line in lines if line.strip()]
     lines = ([line for line in lines if not line.startswith("#")] or lines)[:_SNIFFED_LINES]
-    # A lone column of decimal commas is not two columns.
-    if len(lines) > 1 and not set(lines[0]) & set(",;\t ") and all(map(is_number, lines[1:])):
+    # A lone column of decimal commas, or of "2 days 01:00:00", is not several columns.
+    has_one_name = len(lines) > 1 and not set(lines[0]) & set(",;\t ")
+    if has_one_name and (all(map(is_number, lines[1:])) or are_spans(pa.array(lines[1:]))):
         return _NO_SEPARATOR
     scores = {separator: _separator_score(lines, separator) for separator in SEPARATORS}
     best = max(scores, key=lambda separator: scores[separator])

@@ -20,6 +20,16 @@ from mnar_core.wording import counted, named, numbered, quoted, words_in
 # How many rows the grid has from each end of the body, and of those in it that are not data.
 _GRID_ROWS = 100
 
+_DECLARED_TYPES = {
+    **dict.fromkeys(["c", "continuous"], "continuous"),
+    **dict.fromkeys(["d", "discrete", "nominal", "factor"], "categorical"),
+}
+_DECLARED_ROLES = {
+    **dict.fromkeys(["c", "class"], "label"),
+    **dict.fromkeys(["m", "meta", "i", "ignore"], "carried along"),
+    **dict.fromkeys(["w", "weight"], "weight"),
+}
+
 _FEWEST_ROWS = 8
 _GROUP_WORDS = {"area", "batch", "block", "category", "class", "condition", "country", "county"}
 _GROUP_WORDS |= {"department", "district", "family", "group", "gruppe", "plot", "province"}
@@ -76,8 +86,24 @@ def tidy(head: list[Row], layout: Layout, body: Body, log: ReadingLog) -> tuple[
         set_aside=set_aside,
         group_labels=group_labels,
         grid=_grid(head, layout, body, keep, titles),
+        declared_roles=_declared_roles(head, layout, dict(zip(kept, names, strict=False))),
     )
     return draft, kept
+
+
+def _declared_roles(head: list[Row], layout: Layout, names: dict[int, str]) -> dict[str, str]:
+    """Orange writes a row of types under the names, and under that a row of roles."""
+    rows = [head[at] for at, role in sorted(layout.roles.items()) if role is not RowRole.NAMES]
+    roles: dict[str, str] = {}
+    for row in rows:
+        words = {at: cell.strip().lower() for at, cell in enumerate(row) if cell.strip()}
+        is_types = 2 * sum(word in _DECLARED_TYPES for word in words.values()) > len(names)
+        if is_types or set(words.values()) <= _DECLARED_ROLES.keys():
+            meanings = _DECLARED_TYPES if is_types else _DECLARED_ROLES
+            roles |= {
+                n: meanings[words[at]] for at, n in names.items() if words.get(at) in meanings
+            }
+    return roles
 
 
 def _report_uneven_rows(body: Body, keep: Mask, layout: Layout, log: ReadingLog) -> None:

@@ -33,12 +33,14 @@ _KINDS = {
     rb"(?i)(?:\xef\xbb\xbf)?(?:\s|%[^\n]*+)*+@relation\s": "arff",
     rb'(?:\xef\xbb\xbf)?\s*(?:(?:\[\s*)?\{\s*"|\[\s*[\[\]])': "json",
 }
+_LOCKED = "The file is locked by a password. Save a copy without one."
 _SAS_KINDS = ("xport", "sas7bdat")
 _FOREIGN = {
     rb"%PDF": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
     rb"\{\\rtf": "a word-processor document",
     rb"SQLite format": "a database",
+    rb"\*\*COMPRESSED\*\*": "a SAS library in CPORT form",
     rb"\x80[\x02-\x05]": "a Python pickle",
     rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd": "an archive other than zip, gzip, bzip2 or xz",
     rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype|html|\?xml|table)": "a web page or XML",
@@ -79,6 +81,8 @@ def unpack(content: bytes, catalogue: bytes | None = None) -> Unpacked:
         raise InputError(
             "This is a SAS catalogue, which holds only value labels. Open its data file first."
         )
+    if content[36:48] == b"ENCRYPTEDSAV" or content[:4] == content[-4:] == b"PARE":
+        raise InputError(_LOCKED)
     for magic, what in _FOREIGN.items():
         if re.match(magic, content[:1000]):
             raise not_a_table(what)
@@ -147,6 +151,8 @@ def _damage_reported() -> Iterator[None]:
     except InputError:
         raise
     except _DAMAGE as error:
-        raise InputError(
-            "The file is damaged, cut short or locked by a password. Save it again and retry."
-        ) from error
+        if isinstance(error, NotImplementedError):
+            raise InputError("This archive's compression is not supported. Unzip it.") from error
+        if "password" in str(error):
+            raise InputError(_LOCKED) from error
+        raise InputError("The file is damaged or cut short. Save it again and retry.") from error

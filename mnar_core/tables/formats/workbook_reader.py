@@ -1,8 +1,13 @@
 """Read Excel and OpenDocument spreadsheets."""
 
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Any
+
 import numpy as np
 
 from mnar_core.progress import checkpoint
+from mnar_core.tables.durations import clock_text
 from mnar_core.tables.formats.body import collect_body
 from mnar_core.tables.formats.column_profiles import Row
 from mnar_core.tables.formats.header import head_length, read_header
@@ -13,6 +18,10 @@ from mnar_core.wording import named, value_text
 
 #: A merged cell's first and last row and column.
 _Merged = tuple[tuple[int, int], tuple[int, int]]
+_TEXT_OF: dict[type, Callable[[Any], str]] = {
+    bool: lambda cell: str(cell).upper(),
+    timedelta: lambda cell: clock_text(cell.total_seconds()),
+}
 
 
 def read_workbook(content: bytes, size: int, log: ReadingLog) -> Draft:
@@ -39,6 +48,9 @@ def read_workbook(content: bytes, size: int, log: ReadingLog) -> Draft:
         checkpoint()
         stored = [row[at] if type(row[at]) in (int, float) else np.nan for row in data_rows]
         draft.stored_numbers[name] = np.array(stored, dtype=float)
+        is_unstored = np.isnan(draft.stored_numbers[name]).mean() > 0.5
+        if is_unstored and any(type(row[at]) is timedelta for row in data_rows):
+            draft.durations[name] = ""
     if names := [name for name, at in columns.items() if at in filled]:
         draft.group_labels += names
         log.note(f"In {named(names)}, a cell that is merged over several rows counts for each.")
@@ -58,4 +70,4 @@ def _fill_merged(cells: list[list[object]], merged: list[_Merged], first_data: i
 
 
 def _texts(row: list[object]) -> Row:
-    return [str(cell).upper() if isinstance(cell, bool) else value_text(cell) for cell in row]
+    return [_TEXT_OF.get(type(cell), value_text)(cell) for cell in row]

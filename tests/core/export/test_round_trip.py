@@ -3,6 +3,7 @@
 import datetime
 import io
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import openpyxl
@@ -109,7 +110,14 @@ def read_back(ending, content):
     if ending == ".xlsx":
         names, *rows = openpyxl.load_workbook(stream)["Rows"].values
         return dict(zip(names, zip(*rows, strict=True), strict=True))
-    columns, meta = getattr(pyreadstat, f"read_{ending[1:]}")(stream, output_format="dict")
+    read = partial(getattr(pyreadstat, f"read_{ending[1:]}"), output_format="dict")
+    columns, meta = read(stream)
+    # Both programs keep a duration in seconds, which pyreadstat would take for a time of day.
+    stored, _ = read(io.BytesIO(content), disable_datetime_conversion=True)
+    for name in {"span", "span_gappy"} & columns.keys():
+        columns[name] = [
+            cell if cell is None else pd.Timedelta(seconds=cell) for cell in stored[name]
+        ]
     labels = meta.variable_value_labels
     return {n: [labels.get(n, {}).get(c, c) for c in cells] for n, cells in columns.items()}
 

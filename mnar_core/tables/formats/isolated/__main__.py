@@ -26,5 +26,8 @@ if __name__ == "__main__":
     try:
         answer = read(*arguments)
     except MemoryError:
-        answer = {"is_out_of_memory": True}
+        answer = {"failure": "MemoryError"}
+    except Exception as error:
+        # Each library has errors of its own, and their names and messages tell the cause.
+        answer = {"failure": f"{type(error).__name__}: {error}"}
     pickle.dump(answer, sys.stdout.buffer)

@@ -16,6 +16,8 @@ def read(
     kind, catalogue, most_cells = choice
     parse = getattr(pyreadstat, f"read_{kind}")
     options = {"output_format": "dict", **({} if kind == "xport" else {"user_missing": True})}
+    # pyreadstat's own conversion wraps a duration at 24 hours, and knows only some formats.
+    options["disable_datetime_conversion"] = True
 
     def columns_of(**part: Any) -> Any:
         try:
@@ -41,6 +43,7 @@ def read(
         "names": [name or "" for name in columns],
         "columns": {name: _compact(columns.pop(name)) for name in list(columns)},
         "formats": formats,
+        "displays": {key: text or "" for key, text in meta.original_variable_types.items()},
         "catalogue_failed": listed is None,
         "labels": meta.variable_value_labels | labels,
         "variable_labels": meta.column_names_to_labels,

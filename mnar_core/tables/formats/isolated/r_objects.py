@@ -1,20 +1,90 @@
 """The data frames and matrices in an R file. rdata parses it, and no R code is run."""
 
+import re
+import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from rdata.conversion import convert_char
-from rdata.parser import RObjectType, parse_data
+from rdata.parser import DEFAULT_ALTREP_MAP, RObject, RObjectInfo, RObjectType, parse_data
+from rdata.parser._parser import BYTECODE_SPECIAL_SET
+from rdata.parser._xdr import ParserXDR
 
 _VECTORS = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.STR)
 _DEEPEST_LIST = 2
+_UNITS = {"secs": "seconds", "mins": "minutes", "hours": "hours", "days": "days", "weeks": "weeks"}
+# A saved model holds types that rdata lacks. Each is laid out as one that it knows: an unbound
+# value and the base namespace as the global environment, and a package as a namespace.
+_STAND_INS = {252: 253, 250: 253, 248: 249, 247: 249}
+
+
+class _CompactForms(dict[bytes, Any]):
+    """How to expand R's compact vectors. Any of an unknown class is empty."""
+
+    def __missing__(self, name: bytes) -> Any:
+        if name.startswith(b"wrap_"):
+            return DEFAULT_ALTREP_MAP[b"wrap_real"]
+        return lambda _: (_info(RObjectType.VEC), [])
+
+
+def _info(kind: RObjectType) -> RObjectInfo:
+    return RObjectInfo(kind, object=False, attributes=False, tag=False, gp=0, reference=0)
+
+
+def _whole_sequence(state: Any) -> tuple[RObjectInfo, Any]:
+    """rdata's own stops short when it counts down."""
+    length, start, step = map(int, state.value)
+    return _info(RObjectType.INT), start + step * np.arange(length)
+
+
+_COMPACT_FORMS = _CompactForms({**DEFAULT_ALTREP_MAP, b"compact_intseq": _whole_sequence})
+
+
+class _Parser(ParserXDR):
+    """Steps over all that R can save beside a table."""
+
+    def parse_R_object(
+        self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
+    ) -> RObject:
+        if info_int == RObjectType.ATTRLIST.value:
+            info_int = RObjectType.ATTRLANG.value
+        if info_int is None or RObjectType(info_int) not in BYTECODE_SPECIAL_SET:
+            flags = self.file.read(4)
+            if flags[3] in (RObjectType.RAW.value, RObjectType.WEAKREF.value):
+                return self._opaque(flags, reference_list)
+            self.file.seek(-4, 1)
+            if flags[3] in _STAND_INS:
+                self.file.write(_STAND_INS[flags[3]].to_bytes(4))
+                self.file.seek(-4, 1)
+        return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
+
+    def _opaque(self, flags: bytes, references: list[RObject] | None) -> RObject:
+        item = RObject(_info(RObjectType(flags[3])), None, None)
+        if item.info.type is RObjectType.RAW:
+            self.parse_string(self.parse_int())
+        elif references is not None:
+            references.append(item)
+        if flags[2] & 2:
+            item.attributes = self.parse_R_object(references)
+        return item
+
+
+def _parsed(content: bytes) -> RObject:
+    # R links the objects of a workspace one to the next, and rdata follows each link by a call.
+    sys.setrecursionlimit(100_000)
+    if start := re.match(rb"(?:RDX[23]\n)?X\n", content):
+        body = memoryview(content)[start.end() :]
+        parser = _Parser(body, expand_altrep=True, altrep_constructor_dict=_COMPACT_FORMS)
+        return parser.parse_all().object
+    return parse_data(content, altrep_constructor_dict=_COMPACT_FORMS).object
 
 
 def read(content: bytes, wanted: str | None, most_columns: int) -> dict[str, Any]:
     """The asked table, or else the first that is not much smaller than the largest."""
-    root = parse_data(content).object
+    root = _parsed(content)
     objects = _pairs(root) if content.startswith(b"RD") else {"": root}
     tables = dict(found for name, item in objects.items() for found in _tables(name, item, 0))
     names = [name for name in tables if name]
@@ -35,6 +105,8 @@ def read(content: bytes, wanted: str | None, most_columns: int) -> dict[str, Any
         "measures",
         "missing_ranges",
         "missing_letters",
+        "displays",
+        "units",
     )
     file |= {fact: {} for fact in facts}
     for key, (_, values, attributes) in enumerate(columns):
@@ -143,6 +215,14 @@ def _describe(file: dict[str, Any], key: int, values: Any, attributes: dict[str,
     classes = fact("class")
     if "Date" in classes or "POSIXct" in classes:
         values = pd.to_datetime(values, unit="D" if "Date" in classes else "s", errors="coerce")
+        # With no zone of its own, R shows a time in that of whoever opens it, which is unknown.
+        zone = "" if "Date" in classes else next(iter(fact("tzone")), "")
+        if zone not in ("", "UTC", "GMT"):
+            with suppress(KeyError, ValueError):
+                values = values.tz_localize("UTC").tz_convert(zone)
+    elif "difftime" in classes and (unit := _UNITS.get(next(iter(fact("units")), ""))):
+        seconds = np.asarray(values, float) * pd.Timedelta(**{unit: 1}).total_seconds()
+        values, file["units"][key] = (seconds * 1e6).round().astype("timedelta64[us]"), unit
     elif "factor" in classes:
         levels = {code: level for code, level in enumerate(fact("levels"), 1) if level is not None}
         values = np.where(np.isin(values, list(levels)), values, np.nan)
@@ -150,8 +230,23 @@ def _describe(file: dict[str, Any], key: int, values: Any, attributes: dict[str,
         file["measures"][key] = "ordinal" if "ordered" in classes else "nominal"
     elif "labels" in attributes:
         texts = _values(_pairs(attributes["labels"].attributes).get("names"))
-        file["labels"][key] = dict(zip(fact("labels"), texts, strict=False))
+        file["labels"][key] = dict(
+            zip(_with_tags(_values(attributes["labels"])), texts, strict=False)
+        )
+    if (tagged := _with_tags(values)) is not values:
+        file["missing_letters"][key] = sorted({cell for cell in tagged if isinstance(cell, str)})
+        values = tagged
     ranges = [(code, code) for code in fact("na_values")] + [tuple(fact("na_range"))]
     file["missing_ranges"][key] = [{"lo": ends[0], "hi": ends[1]} for ends in ranges if ends]
     file["variable_labels"][key] = next(iter(fact("label")), None)
     file["columns"][key] = values
+
+
+def _with_tags(values: Any) -> Any:
+    """haven keeps the letter of a gap such as Stata's .a in the fifth byte of R's NA."""
+    if not (isinstance(values, np.ndarray) and values.dtype == np.float64):
+        return values
+    tags = np.where(np.isnan(values), (np.ascontiguousarray(values).view(np.int64) >> 32) & 0x7F, 0)
+    if not tags.any():
+        return values
+    return [chr(tag) if tag else value for value, tag in zip(values.tolist(), tags, strict=True)]

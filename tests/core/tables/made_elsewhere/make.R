@@ -17,3 +17,18 @@ saveRDS(1:3, "vector.rds")
 halve <- function(x) x / 2
 grid <- matrix(1:6, 3, dimnames = list(NULL, c("a", "b")))
 save(halve, people, grid, file = "workspace.RData", compress = "bzip2", version = 2)
+
+log <- data.frame(
+  countdown = 6:3,
+  at = as.POSIXct("2023-07-01 00:30", tz = "Asia/Tokyo") + 86400 * 0:3,
+  followed = as.difftime(c(1.5, NA, 30, 400), units = "days"),
+  lap = hms::hms(c(61, 3600, 90000, NA))
+)
+log$income <- haven::labelled(
+  c(10, haven::tagged_na("r"), NA, haven::tagged_na("d")), c(Refused = haven::tagged_na("r"))
+)
+fit <- glm(countdown ~ as.numeric(at), poisson, log)
+waits <- (function(unused) function() baseenv())()
+oddities <- list(as.raw(1:9), .BaseNamespaceEnv, as.environment("package:stats"), waits, sort(3:1))
+for (i in 1:1200) assign(paste0("n", i), i)
+suppressWarnings(save(list = c("fit", "oddities", paste0("n", 1:1200), "log"), file = "models.RData"))
