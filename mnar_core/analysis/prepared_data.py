@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from mnar_core.analysis.bookkeeping import design_among
 from mnar_core.analysis.column_hints import is_named_as_count, outcome_like, survival_pair
 from mnar_core.analysis.column_roles import (
     ROLES,
     Role,
     RoleProposal,
-    design_among,
     kind_of,
     roles_for,
 )
@@ -267,7 +267,8 @@ class PreparedData:
     @property
     def offered_design(self) -> tuple[str | None, str | None]:
         """The columns that look like strata, and like sampling units."""
-        return design_among(self.proposals, self.table.descriptions)
+        design = (name for name, proposal in self.proposals.items() if proposal.is_design)
+        return design_among(design, self.table.descriptions)
 
     @property
     def title(self) -> str:

@@ -5,13 +5,9 @@ labels and declared missing values, wherever the format can hold them.
 """
 
 import io
-import re
-import unicodedata
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from itertools import groupby
 from pathlib import Path
-from string import ascii_letters, ascii_lowercase, digits
+from string import ascii_letters, ascii_lowercase
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -22,6 +18,7 @@ from pyarrow import parquet
 
 from mnar_core.errors import InputError
 from mnar_core.export.labelled_rows import LabelledRows, has_rounded_digits, with_exact_moments
+from mnar_core.export.program_rules import SPSS, STATA, ProgramRules, truncate
 from mnar_core.progress import Progress, ProgressCallback, checkpoint
 from mnar_core.tables.column_types import LARGEST_EXACT
 from mnar_core.tables.formats.labelled_reader import PROGRAMS, declared_in
@@ -36,6 +33,10 @@ from mnar_core.tables.reading import unpacked
 from mnar_core.wording import quoted, value_text
 
 _ADVICE = "Save it as Parquet or CSV."
+# This writes format 118, which every Stata since 14 opens. The next is for Stata/MP alone, and is
+# needed only with more columns than a table can have here.
+_STATA_VERSION = 14
+_NAME_FIELD_BYTES = 129
 
 
 def as_parquet(rows: LabelledRows, progress: ProgressCallback | None = None) -> bytes:
@@ -54,11 +55,11 @@ def as_parquet(rows: LabelledRows, progress: ProgressCallback | None = None) -> 
 
 
 def as_sav(rows: LabelledRows, progress: ProgressCallback | None = None) -> bytes:
-    return _write(_columns(rows, progress), _SAV)
+    return _write(_columns(rows, progress), SPSS)
 
 
 def as_dta(rows: LabelledRows, progress: ProgressCallback | None = None) -> bytes:
-    return _write(_columns(rows, progress), _DTA)
+    return _write(_columns(rows, progress), STATA)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,90 +72,6 @@ class _Column:
     measure: str = "unknown"
     program: str = ""  # the one that it came from, if its values are still as that stores them
     display: str = ""  # that program's format for them
-
-
-@dataclass(frozen=True)
-class _Format:
-    """What SPSS or Stata allows in names, labels and text."""
-
-    program: str
-    is_allowed: Callable[[str], bool]  # for each character of a name
-    start: str  # a pattern for how a name can start
-    reserved: str  # a pattern for the names that are taken
-    cut: Callable[[str, int], str]  # to a length, which SPSS counts in bytes
-    name_length: int
-    label_length: int
-    value_label_bytes: int
-    text_bytes: int
-    labels_only_whole_numbers: bool
-    ignores_case: bool
-
-    def names_for(self, names: list[str]) -> dict[str, str]:
-        """Make the names valid and distinct. A valid name wins any clash with a changed one."""
-        chosen, taken, key = {}, set(), str.lower if self.ignores_case else str
-        for name in sorted(names, key=lambda name: self._allowed(name) != name):
-            candidate, count = self._allowed(name), 1
-            while key(candidate) in taken:
-                count += 1
-                stem = self.cut(self._allowed(name), self.name_length - len(f"_{count}"))
-                candidate = f"{stem}_{count}"
-            chosen[name] = candidate
-            taken.add(key(candidate))
-        return chosen
-
-    def can_label(self, code: object, is_text: bool, letters: list[str]) -> bool:
-        if isinstance(code, str):
-            return code in letters or (is_text and not self.labels_only_whole_numbers)
-        is_whole = isinstance(code, int | float) and abs(code) < 2**31 - 27 and code % 1 == 0
-        return not is_text and (is_whole or not self.labels_only_whole_numbers)
-
-    def _allowed(self, name: str) -> str:
-        if not all(map(self.is_allowed, name)):
-            # This turns a raised 2 into a plain one.
-            runs = groupby(unicodedata.normalize("NFKC", name), self.is_allowed)
-            name = "".join("".join(run) if is_allowed else "_" for is_allowed, run in runs)
-        if not re.match(self.start, name) or re.fullmatch(self.reserved, name):
-            name = f"v_{name.lstrip('_')}"
-        return self.cut(name, self.name_length).rstrip(".")
-
-
-def _truncate(text: str, most: int) -> str:
-    """Cut to `most` bytes of UTF-8, without splitting a character."""
-    return text.replace("\0", " ").encode(errors="replace")[:most].decode(errors="ignore")
-
-
-_SAV = _Format(
-    "SPSS",
-    is_allowed=lambda character: character.isalpha() or character in f"{digits}_.@#$",
-    start=r"[^\W\d_]",
-    reserved="(?i:all|and|by|eq|ge|gt|le|lt|ne|not|or|to|with)",
-    cut=_truncate,
-    name_length=64,
-    label_length=255,
-    value_label_bytes=120,
-    text_bytes=32_767,
-    labels_only_whole_numbers=False,
-    ignores_case=True,
-)
-_DTA = _Format(
-    "Stata",
-    is_allowed=lambda character: character.isalpha() or character in f"{digits}_",
-    start=r"\D",
-    reserved=r"byte|double|float|if|in|int|long|str(?:[0-9]+|L)|using|with"
-    r"|_(?:all|b|coef|cons|n|N|pi|pred|rc|se|skip|weight)"
-    r"|_r_(?:b|ci|cri|crlb|crub|df|lb|p|se|ub|z|z_abs)",
-    cut=lambda text, most: _truncate(text, 4 * most)[:most],
-    name_length=32,
-    label_length=80,
-    value_label_bytes=32_000,
-    text_bytes=2_000_000_000,
-    labels_only_whole_numbers=True,
-    ignores_case=False,
-)
-# This writes format 118, which every Stata since 14 opens. The next is for Stata/MP alone, and is
-# needed only with more columns than a table can have here.
-_STATA_VERSION = 14
-_NAME_FIELD_BYTES = 129
 
 
 def _typed(rows: LabelledRows) -> pd.DataFrame:
@@ -214,13 +131,13 @@ def _declared(rows: LabelledRows, progress: ProgressCallback | None) -> dict[str
     }
 
 
-def _write(columns: dict[str, _Column], form: _Format) -> bytes:
+def _write(columns: dict[str, _Column], form: ProgramRules) -> bytes:
     import pyreadstat
 
     names = form.names_for(list(columns))
     # pyreadstat measures Stata's names in bytes, and makes the names of two sets of value labels
     # clash, as q1 + 10 and q11 + 0 do. So it is given names that are safe, to be replaced after.
-    given = names if form is _SAV else {name: f"labels{at}_" for at, name in enumerate(columns)}
+    given = names if form is SPSS else {name: f"labels{at}_" for at, name in enumerate(columns)}
     converted = {given[name]: _converted(form, name, column) for name, column in columns.items()}
     # A name that the format cannot hold is kept as the label.
     labels = [c.label or (name if names[name] != name else "") for name, c in columns.items()]
@@ -231,7 +148,7 @@ def _write(columns: dict[str, _Column], form: _Format) -> bytes:
             n: c.value_labels for n, c in converted.items() if c.value_labels
         },
     }
-    if form is _SAV:
+    if form is SPSS:
         options["missing_ranges"] = {
             n: c.missing_ranges for n, c in converted.items() if c.missing_ranges
         }
@@ -245,13 +162,13 @@ def _write(columns: dict[str, _Column], form: _Format) -> bytes:
     with TemporaryDirectory() as folder:
         path = Path(folder) / "rows"
         try:
-            (pyreadstat.write_sav if form is _SAV else pyreadstat.write_dta)(frame, path, **options)
+            (pyreadstat.write_sav if form is SPSS else pyreadstat.write_dta)(frame, path, **options)
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
             raise InputError(
                 f"This table cannot be written for {form.program} ({error}). {_ADVICE}"
             ) from None
         content = path.read_bytes()
-    return content if form is _SAV else _with_names(content, [names[name] for name in columns])
+    return content if form is SPSS else _with_names(content, [names[name] for name in columns])
 
 
 def _with_names(dta: bytes, names: list[str]) -> bytes:
@@ -260,11 +177,11 @@ def _with_names(dta: bytes, names: list[str]) -> bytes:
     return dta[:start] + fields + dta[start + len(fields) :]
 
 
-def _converted(form: _Format, name: str, column: _Column) -> _Column:
+def _converted(form: ProgramRules, name: str, column: _Column) -> _Column:
     """Convert a column to the nearest that the format can hold."""
     checkpoint()
     column = _with_times_for(form.program, name, column)
-    column = _for_spss(column) if form is _SAV else _for_stata(column)
+    column = _for_spss(column) if form is SPSS else _for_stata(column)
     values = column.values if column.missing_letters else _plain(column.values)
     if is_text := isinstance(values.dtype, pd.StringDtype):
         values = values.fillna("")
@@ -273,7 +190,7 @@ def _converted(form: _Format, name: str, column: _Column) -> _Column:
                 f"{quoted(name)} has text longer than {form.program} can hold. {_ADVICE}"
             )
     labels = {
-        int(code) if form is _DTA and not isinstance(code, str) else code: _truncate(
+        int(code) if form is STATA and not isinstance(code, str) else code: truncate(
             text, form.value_label_bytes
         )
         for code, text in column.value_labels.items()

@@ -348,6 +348,8 @@ def _maximum_spanning_forest(first: Ints, second: Ints, gains: Floats, count: in
         return nodes
     # An extra root, whose edges cost more than any other, joins the trees into one.
     ends = np.r_[first[is_positive], np.full(count, count)], np.r_[second[is_positive], nodes]
-    costs = sparse.csr_array((np.r_[-gains[is_positive], 1 + nodes], ends), (count + 1, count + 1))
+    # Older versions of SciPy search a graph only if its indices have 32 bits.
+    edges = tuple(end.astype(np.int32) for end in ends)
+    costs = sparse.csr_array((np.r_[-gains[is_positive], 1 + nodes], edges), (count + 1, count + 1))
     before = csgraph.breadth_first_order(csgraph.minimum_spanning_tree(costs), count, False)[1]
     return np.where(before[:count] == count, nodes, before[:count])
