@@ -25,6 +25,7 @@ COMMANDS = {
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_examples_run(name, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
     monkeypatch.chdir(tmp_path)
     names = {}
     exec(compile(EXAMPLES[name], name, "exec"), names)
@@ -45,14 +46,22 @@ def test_commands_write_their_files_and_print_what_is_quoted(name, tmp_path, mon
     assert set(quoted.splitlines()) <= set(capsys.readouterr().out.splitlines())
 
 
-def test_links_lead_to_files():
+def test_links_lead_to_files_and_their_headings():
     links = [
-        path.parent / target
+        (path.parent / target if target else path, anchor)
         for path in PAGES.values()
-        for target in re.findall(r"\]\((?!http)([^)#]+)", path.read_text("utf-8"))
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", path.read_text("utf-8"))
     ]
     assert links
-    assert [link for link in links if not link.exists()] == []
+    assert [file for file, _ in links if not file.exists()] == []
+
+    def anchors(file):
+        headings = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.M)
+        return [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+
+    assert [
+        (file, anchor) for file, anchor in links if anchor and anchor not in anchors(file)
+    ] == []
 
 
 def test_the_readmes_commands_have_a_form_for_windows_powershell():

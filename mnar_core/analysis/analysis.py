@@ -274,6 +274,7 @@ def _solution(
     data: PreparedData, model: MNARMixture, sample: TableSample | None = None
 ) -> Solution:
     inputs, story = data.gap_setup.inputs, data.gap_setup.whole_story
+    model.duration_units_ = data.table.duration_units
     return Solution(Findings(model, inputs, data.labels, data.weights, story, sample))
 
 

@@ -86,7 +86,10 @@ def _typed(rows: LabelledRows) -> pd.DataFrame:
 
 def _columns(rows: LabelledRows, progress: ProgressCallback | None) -> dict[str, _Column]:
     columns = _declared(rows, progress) or {
-        name: replace(_coded(values), label=rows.table.descriptions.get(name, ""))
+        name: replace(
+            _with_kinds(_coded(values), rows.table.gap_kinds.get(name)),
+            label=rows.table.descriptions.get(name, ""),
+        )
         for name, values in _typed(rows).items()
     }
     names = dict(enumerate(rows.cluster_names, 1))
@@ -105,6 +108,20 @@ def _coded(values: pd.Series) -> _Column:
     codes = values.cat.codes.where(values.notna()).astype(float) + 1
     labels = dict(enumerate(map(str, values.cat.categories), 1))
     return _Column(codes, "", labels, measure="ordinal" if values.cat.ordered else "nominal")
+
+
+def _with_kinds(column: _Column, kinds: pd.Series | None) -> _Column:
+    """Each kind of gap among numbers or levels becomes a labelled letter, as in Stata."""
+    if kinds is None or not types.is_float_dtype(column.values):
+        return column
+    letters = dict(zip(kinds.dropna().unique(), ascii_lowercase, strict=False))
+    marks = kinds.astype(object).map(letters).reset_index(drop=True)
+    return replace(
+        column,
+        values=column.values.astype(object).mask(marks.notna(), marks),
+        value_labels=column.value_labels | {letter: kind for kind, letter in letters.items()},
+        missing_letters=list(letters.values()),
+    )
 
 
 def _declared(rows: LabelledRows, progress: ProgressCallback | None) -> dict[str, _Column]:
@@ -222,12 +239,21 @@ def _with_times_for(program: str, name: str, column: _Column) -> _Column:
 
 
 def _for_spss(column: _Column) -> _Column:
-    """SPSS has no letters for missing values, so those become system-missing."""
+    """SPSS has no letters for missing values, so each gets a labelled code below all the values."""
     values, letters = column.values, column.missing_letters
+    if not letters:
+        ranges = [s if s["lo"] != s["hi"] else s["lo"] for s in column.missing_ranges]
+        return replace(column, missing_ranges=ranges)
+    numbers = values.mask(values.isin(letters)).astype(float)
+    first = -(10.0 ** len(f"{-numbers.clip(upper=-10).fillna(-10).min():.0f}"))
+    codes = {letter: first - at * abs(first) // 100 for at, letter in enumerate(letters)}
+    labels = {code: text for code, text in column.value_labels.items() if not isinstance(code, str)}
+    labels |= {code: column.value_labels.get(mark, f".{mark}") for mark, code in codes.items()}
     return replace(
         column,
-        values=values.mask(values.isin(letters)).astype(float) if letters else values,
-        missing_ranges=[s if s["lo"] != s["hi"] else s["lo"] for s in column.missing_ranges],
+        values=numbers.fillna(values.map(codes)),
+        value_labels=labels,
+        missing_ranges=[{"lo": min(codes.values()), "hi": first}],
         missing_letters=[],
     )
 

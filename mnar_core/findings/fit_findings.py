@@ -61,7 +61,7 @@ class Findings:
         self.columns = self.rows.columns
         # The columns that the model is given, which may include gates that it does not cluster on.
         self.inputs = (
-            frame.reindex(columns=model.inputs_)
+            as_frame(frame, model.duration_units_).reindex(columns=model.inputs_)
             if isinstance(frame, pd.DataFrame)
             else as_frame(frame).set_axis(model.inputs_, axis=1)
         )

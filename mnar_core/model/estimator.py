@@ -155,6 +155,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     mixture_: Mixture
     choice_: Choice
     inputs_: list[Hashable]
+    # A table that was read from a file may have counted its durations in other units than seconds.
+    duration_units_: dict[str, str]
     feature_names_in_: np.ndarray
     sample_weight_: Floats | None
     # An estimator that an earlier release pickled lacks its own.
@@ -440,7 +442,7 @@ def set_fitted_attributes(
     names = [variable.name for variable in variables]
     model.mixture_, model.choice_ = mixture, choice
     model.values_, model.values_reason_ = mixture.values.name, choice.reason
-    model.weights_ = mixture.weights
+    model.weights_, model.duration_units_ = mixture.weights, {}
     model.gap_rules_ = [rule.plain for rule in mixture.layout.design.rules]
     model.visits_ = (visits := mixture.layout.design.visits) and visits.plain
     model.tau_ = pd.DataFrame(mixture.tau, columns=names)
@@ -460,7 +462,7 @@ def set_fitted_attributes(
 def encode_for(model: MNARMixture, table: Any) -> Rows:
     """A table's columns as a fitted model sees them: by name, or by position for an array."""
     check_is_fitted(model)
-    frame = named_as(as_frame(table, getattr(model, "duration_units_", None)), model.inputs_)
+    frame = named_as(as_frame(table, model.duration_units_), model.inputs_)
     if not isinstance(table, pd.DataFrame):
         if frame.shape[1] != model.n_features_in_:
             raise InputError(

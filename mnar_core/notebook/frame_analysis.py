@@ -43,7 +43,8 @@ def analysis_of(findings: Findings, frame: pd.DataFrame) -> Analysis:
     chosen = {str(name): role for name, role in roles.items()}
     visits = findings.model.mixture_.layout.design.as_text().visits
     asked = GapChoices(visits=visits, has_no_visits=not visits and find_visits(frame) is not None)
-    data = replace(PreparedData.from_table(table_from_frame(frame), choices=asked), chosen=chosen)
+    table = table_from_frame(frame, units=findings.model.duration_units_)
+    data = replace(PreparedData.from_table(table, choices=asked), chosen=chosen)
     if (weights := findings.row_weights) is not None:
         data = data.with_weight_kind(FREQUENCY if are_counts(weights) else SAMPLING)
     data = data.with_levels(_arranged_levels(findings))
@@ -78,7 +79,7 @@ def _with_roles(findings: Findings, frame: pd.DataFrame) -> tuple[pd.DataFrame, 
     frame = frame[[next(in_turn) if name in variables else name for name in frame.columns]]
     roles: dict[object, str] = {name: variables.get(name, Role.CARRIED) for name in frame.columns}
     for (name, role), values in zip(variables.items(), findings.columns, strict=True):
-        if KINDS[role].is_numeric and frame[name].dtype.kind not in "iuf":
+        if KINDS[role].is_numeric and frame[name].dtype.kind not in "iufm":
             frame[name] = values
     if (labels := findings.labels) is not None:
         name = labels.name

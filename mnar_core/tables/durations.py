@@ -42,11 +42,11 @@ def seconds_in(texts: pa.Array) -> Floats:
     return np.asarray(parsed.dt.total_seconds(), dtype=float)
 
 
-def unit_for(name: str, seconds: Floats) -> str:
+def unit_for(name: str, seconds: Floats | None) -> str:
     """The one that the column's name says, or days if all are whole days."""
     if said := next((unit for unit in SECONDS_IN if unit in words_in(name)), None):
         return said
-    return SECONDS if np.nansum(seconds % SECONDS_IN["days"]) else "days"
+    return SECONDS if seconds is None or np.nansum(seconds % SECONDS_IN["days"]) else "days"
 
 
 def as_numbers(column: pd.Series, unit: str = SECONDS) -> pd.Series:

@@ -15,6 +15,7 @@ from mnar_core.paths import expanded, valid_text
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.column_types import as_analysed, plain_column
 from mnar_core.tables.conditions import Gate
+from mnar_core.tables.durations import SECONDS
 from mnar_core.tables.formats.arff_reader import read_arff
 from mnar_core.tables.formats.json_reader import read_json
 from mnar_core.tables.formats.labelled_reader import PROGRAMS, read_labelled, read_r
@@ -34,6 +35,7 @@ from mnar_core.tables.missing_codes import suspect_codes
 from mnar_core.tables.repeated_measures import REPEATS, filtered, find_repeats, one_row_per_person
 from mnar_core.tables.table import (
     FROM_PYTHON,
+    ColumnReading,
     Draft,
     ReadingLog,
     ReadOptions,
@@ -237,13 +239,17 @@ def _typed_table(source: Source, draft: Draft, log: ReadingLog) -> Table:
     )
 
 
-def table_from_frame(frame: pd.DataFrame, name: str = FROM_PYTHON) -> Table:
-    """Exactly as a model was given it, so nothing is parsed or inferred."""
+def table_from_frame(
+    frame: pd.DataFrame, name: str = FROM_PYTHON, units: Mapping[str, str] | None = None
+) -> Table:
+    """Exactly as a model was given it, so nothing is parsed or inferred. Durations count in
+    seconds, or in the model's `units`."""
     if len(set(map(str, frame.columns))) < frame.shape[1]:
         raise InputError("Two columns have names that read the same. Rename one.")
     typed = pd.DataFrame({str(title): plain_column(column) for title, column in frame.items()})
     cells = typed.reset_index(drop=True)
-    typed = pd.DataFrame({name: as_analysed(column) for name, column in typed.items()})
+    spans = {n: (units or {}).get(n, SECONDS) for n in typed if typed[n].dtype.kind == "m"}
+    typed = pd.DataFrame({n: as_analysed(c, spans.get(n, SECONDS)) for n, c in typed.items()})
     if not frame.index.equals(pd.RangeIndex(len(frame))):
         typed.index = pd.Index(plain_column(frame.index.to_flat_index().to_series()))
         cells.insert(0, unused_name(str(frame.index.name or "row"), cells), typed.index)
@@ -254,7 +260,7 @@ def table_from_frame(frame: pd.DataFrame, name: str = FROM_PYTHON) -> Table:
         cells=cells,
         source=Source(name, b""),
         options=ReadOptions(),
-        detected=ReadOptions(),
+        detected=ReadOptions(columns={n: ColumnReading(duration_unit=u) for n, u in spans.items()}),
         warnings=[],
         sheets=[],
     )

@@ -104,10 +104,14 @@ class _TypeInference:
             self.readings[name] = replace(self.readings.get(name, ColumnReading()), **facts)
 
     def _duration_unit(self, name: str, seconds: Floats) -> str:
-        unit = self.log.remembered[name].duration_unit or self.draft.durations.get(name)
-        unit = unit or durations.unit_for(name, seconds)
+        known = self.log.remembered[name].duration_unit
+        # All visits of a measure must have one unit, so their own values have no say.
+        source = self.draft.sources.get(name, name)
+        guess = durations.unit_for(source, seconds if source == name else None)
+        unit = known or self.draft.durations.get(name) or guess
         self._remember(name, duration_unit=unit)
-        self.log.note(f"{quoted(name)} holds durations, which count as numbers of {unit}.")
+        say = self.log.warn if name in self.log.expected and not known else self.log.note
+        say(f"{quoted(name)} holds durations, which count as numbers of {unit}.")
         return unit
 
     def _with_durations_parsed(self, name: str) -> TextColumn | None:

@@ -2,12 +2,14 @@
 
 import io
 import os
+import re
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
 
+from mnar_app.cli import main
 from mnar_core import load_model
 from tests.support.command import mnar
 from tests.support.sample_tables import mixed_table
@@ -108,3 +110,14 @@ def test_help_loads_none_of_the_large_libraries():
     assert "Cluster the rows of a file" in ended.stdout
     assert "typer" in (loaded := set(ended.stderr.split()))
     assert not loaded & {"numpy", "pandas", "sklearn", "streamlit"}
+
+
+def test_the_help_of_fit_has_groups_an_example_and_no_names_of_types(capsys):
+    with pytest.raises(SystemExit):
+        main(["fit", "--help"])
+    text = capsys.readouterr().out
+    groups = [part.count("\n  -") for part in text.split("\n\n") if "\n  -" in part]
+    assert len(groups) > 5
+    assert max(groups) <= 15
+    assert "  mnar fit patients.xlsx --out" in text
+    assert not re.search("<[a-z]", text)

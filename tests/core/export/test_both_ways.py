@@ -8,7 +8,7 @@ import pyreadstat
 import pytest
 import rdata
 
-from mnar_core import load_model, read_table
+from mnar_core import Clusters, MNARMixture, analyse, load_model, read_table
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings
@@ -240,3 +240,31 @@ def test_stata_keeps_each_columns_own_labels(tmp_path):
         back = reader.read()
         assert reader.variable_labels()["v1"] == question
     assert all(back[name].tolist() == list(labels[name].values()) for name in labels)
+
+
+@pytest.mark.parametrize("endings", [[".sav", ".dta"], [".dta", ".sav"]])
+def test_kinds_of_gap_come_back(endings):
+    cells = [*map(str, range(-150, 150, 7)), "Refused", "Don't know", "", "Refused"]
+    content = "\n".join(["debt,x", *(f"{cell},1.5" for cell in cells)]).encode()
+    first = read_table(io.BytesIO(content))
+    for ending in endings:
+        table = read_table(io.BytesIO(content := written(content, ending)))
+        assert table.frame["debt"].equals(first.frame["debt"])
+        kinds = table.gap_kinds["debt"].astype(object).fillna("")
+        assert kinds.tolist()[-5:] == ["", "Refused", "Don't know", "", "Refused"]
+
+
+def test_a_model_of_a_frames_durations_reads_new_ones_in_its_own_unit(tmp_path):
+    frame = pd.DataFrame({"wait": pd.to_timedelta([1, 2, 3, 4, 20, 21, 22, 23] * 3, unit="D")})
+    model = MNARMixture(2, random_state=0).fit(frame)
+    Clusters(model, frame).save(tmp_path / "a.mnarmodel")
+    scored = open_model((tmp_path / "a.mnarmodel").read_bytes()).score(
+        Source("b", frame.to_parquet())
+    )
+    np.testing.assert_allclose(scored.probabilities, model.predict_proba(frame))
+    clusters = analyse(frame.assign(x=np.arange(24.0) % 5))
+    np.testing.assert_allclose(
+        clusters.model.predict_proba(frame.assign(x=np.arange(24.0) % 5))[:, 0],
+        clusters.rows["probability_1"],
+        atol=1e-7,
+    )

@@ -6,8 +6,9 @@ from scipy import stats
 from statsmodels.duration.hazard_regression import PHReg
 
 from mnar_core import InputError
-from mnar_core.analysis.column_roles import design_among, propose_roles
+from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.findings.survey_design import Sampling, SurveyDesign
+from mnar_core.tables.reading import read_frame
 from tests.support.studies import clusters_of, cohort
 
 
@@ -105,5 +106,5 @@ def test_unusable_designs_are_refused(survey):
 
 def test_strata_and_units_are_told_apart_by_their_names(survey):
     frame = survey[0].rename(columns={"stratum": "SDMVSTRA", "psu": "SDMVPSU"})
-    assert design_among(propose_roles(frame), {}) == ("SDMVSTRA", "SDMVPSU")
-    assert design_among(propose_roles(frame[["a", "age"]]), {}) == (None, None)
+    assert PreparedData.from_table(read_frame(frame)).offered_design == ("SDMVSTRA", "SDMVPSU")
+    assert PreparedData.from_table(read_frame(frame[["a", "age"]])).offered_design == (None, None)
