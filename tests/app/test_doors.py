@@ -39,9 +39,8 @@ def one_column():
     return pd.DataFrame({"x": rng.laplace(8 * classes).round(3)}), classes
 
 
-@pytest.mark.parametrize(
-    "make", [with_label, *(pytest.param(m, marks=pytest.mark.slow) for m in (slanted, one_column))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("make", [with_label, slanted, one_column])
 def test_three_doors_give_the_same_clusters_and_sentences(make, tmp_path, capsys, monkeypatch):
     frame, classes = make()
     frame.to_csv(path := tmp_path / "t.csv", index=False)

@@ -87,6 +87,7 @@ def test_the_script_of_another_grouping_repeats_it(nested, tmp_path):
     assert model.log_likelihood_ == pytest.approx(other.model.log_likelihood_)
 
 
+@pytest.mark.slow
 def test_a_continuum_is_cut_by_one_click_but_not_by_k_auto(fit):
     rng = np.random.default_rng(0)
     frame = pd.DataFrame(rng.normal(size=(200, 1)) + rng.normal(size=(200, 5))).add_prefix("x")
@@ -224,6 +225,7 @@ def test_outcomes_among_the_columns_are_pointed_out_until_the_user_decides(fit):
 
 
 @pytest.mark.parametrize("kind", [[], ["--weight-kind", "frequency"]])
+@pytest.mark.slow
 def test_whole_weights_on_measured_rows_make_no_more_groups(fit, kind):
     frame, _, rng = two_groups(120, width=3)
     result = fit(frame.assign(w=rng.integers(1, 30, 120)), "-k", "auto", "--weight", "w", *kind)

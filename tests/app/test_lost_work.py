@@ -30,6 +30,7 @@ from tests.app.test_work_store import TAB
 from tests.support.sample_tables import mixed_table, visits
 from tests.support.sessions import as_data, finished, in_a_new_tab, pressed, shown, switched
 
+pytestmark = pytest.mark.slow
 WOMEN, HIGH_SCORES = Gate((Among("sex", ("f",)),)), Gate((Between("score", 21),))
 
 

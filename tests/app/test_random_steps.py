@@ -212,7 +212,7 @@ STEPS = 2 * [*STEPS, "k", "names", "reload"] + ["check", "suggest_k"]
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed > 1)) for seed in range(12)]
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed > 0)) for seed in range(12)]
 )
 def test_no_step_loses_or_changes_what_it_was_not_about(seed, tmp_path):
     user, taken = User(seed, tmp_path / "kept-work"), []

@@ -38,7 +38,8 @@ def own_table(seed, n_rows=500):
 
 
 @pytest.fixture
-def rules(tmp_path):
+def rules(tmp_path, monkeypatch):
+    monkeypatch.setattr("mnar_app.work_store._PAUSE_SECONDS", 0.02)
     return KeepingRules(tmp_path / "kept-work")
 
 

@@ -37,6 +37,7 @@ def colours_by_name(visitor):
     return {card.locator("b").inner_text(): card.get_attribute("style") for card in cards}
 
 
+@pytest.mark.slow
 def test_rows_are_selected_and_found_before_and_after_a_fit(visitor, people):
     visitor.open("data")
     visitor.upload(people)

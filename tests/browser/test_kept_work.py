@@ -73,6 +73,7 @@ def wait_until_kept(visitor):
     visitor.settle()
 
 
+@pytest.mark.slow
 def test_work_survives_a_reload_and_a_restart_and_no_other_browser_sees_it(
     browser, profile, mnar, tmp_path
 ):

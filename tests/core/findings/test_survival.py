@@ -85,6 +85,7 @@ def test_competing_events_get_cumulative_incidence(certain):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_the_correction_removes_the_bias_of_misplaced_rows():
     ratios, covered, errors = [], [], []
     for seed in range(16):
