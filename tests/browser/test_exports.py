@@ -28,7 +28,7 @@ def test_a_survey_export_is_shown_corrected_spread_and_clustered(visitor, tmp_pa
     visitor.sees("survey.csv has 119 rows")
     visitor.click("Take my corrections off")
     visitor.sees("Each “record_id” has several rows")
-    visitor.click("Spread them into columns")
+    visitor.click("Follow each over “wave”")
     visitor.sees("survey.csv has 60 rows")
     visitor.click("Treat as gaps")
     visitor.click("Analyse")
