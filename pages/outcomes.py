@@ -24,9 +24,8 @@ if analysis.n_clusters == 1:
     st.stop()
 
 answer(
-    "Does an outcome differ between the clusters, and what goes with being in one? Some rows are "
-    "always in the wrong cluster, which blurs a difference, so these figures are corrected for "
-    "that."
+    "Does an outcome differ between the clusters, and what goes with being in one? Any clustering "
+    "misplaces some rows, which blurs a difference, so these figures are corrected for that."
 )
 with st.container():
     show(session, analysis, unused_design)

@@ -41,7 +41,7 @@ from mnar_core.sections.number_of_clusters import Topic, decisions
 from mnar_core.wording import counted
 
 _USUALLY_DRAWN, _MOST_IN_A_PROFILE = 6, 200
-_BARS = "Figures are means or shares. A bar is the distance from the average of all rows."
+_BARS = "Unmarked figures are means. A bar is the distance from the average of all rows."
 _COURSE_BARS = "A change is each person's own."
 _RELATIONS = {"finer": "finer", "coarser": "coarser", "across": "different"}
 _WAYS_TO_CHANGE = {

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mnar_core.arrays import Floats
 from mnar_core.findings.survival.comparison import Survival
 from mnar_core.findings.survival.status import is_plain_death
 from mnar_core.sections.blocks import Note, Text
@@ -100,23 +101,35 @@ def _on_adjusted(result: Survival) -> str:
 def _on_contrasts(result: Survival) -> str:
     if not result.contrasts:
         return ""
-    clusters, competes = sorted(result.contrasts[0].clusters), result.has_competing_events
+    clusters = sorted(result.contrasts[0].clusters)
     times = np.array([one.time for one in result.contrasts])
-    had = np.array([result.curves[0][k].at(times)[0] for k in clusters]).T
-    shares = [[percent(round(share, 3)) for share in row] for row in (had if competes else 1 - had)]
+    shares = _share_texts(result, clusters, times)
     both = " and ".join(
         f"{share} of {result.names[k]}" for share, k in zip(shares[0], clusters, strict=True)
     )
     without = "are alive" if result.is_death else "are still without it"
-    state = "have had it" if competes else without
-    first = f"at {time_text(result, times[0])}, {both} {state}"
+    state = "have had it" if result.has_competing_events else without
+    sentence = f"at {time_text(result, times[0])}, {both} {state}"
     if len(times) == 1:
-        return f"For example, {first}."
-    cross = "cross" if all(one.is_firm for one in result.contrasts) else "seem to cross"
-    return (
-        f"The curves {cross}: {first}, but at {time_text(result, times[1])} it is "
-        f"{' and '.join(shares[1])}."
-    )
+        sentence = f"For example, {sentence}."
+    else:
+        cross = "cross" if all(one.is_firm for one in result.contrasts) else "seem to cross"
+        sentence = (
+            f"The curves {cross}: {sentence}, but at {time_text(result, times[1])} it is "
+            f"{' and '.join(shares[1])}."
+        )
+    # Corrected shares read as counts of rows, so those that a reader would count stand beside them.
+    if result.uncorrected and (seen := _share_texts(result.uncorrected, clusters, times)) != shares:
+        pairs = ", then ".join(" and ".join(pair) for pair in seen)
+        return f"{sentence} Before the correction for misplaced rows, it is {pairs}."
+    return sentence
+
+
+def _share_texts(result: Survival, clusters: list[int], times: Floats) -> list[list[str]]:
+    """By time and cluster: the incidence if events compete, and otherwise the survival."""
+    had = np.array([result.curves[0][k].at(times)[0] for k in clusters]).T
+    shares = had if result.has_competing_events else 1 - had
+    return [[percent(round(share, 3)) for share in row] for row in shares]
 
 
 def _on_status(result: Survival) -> str:
@@ -162,9 +175,9 @@ def _remarks(result: Survival) -> Iterator[str]:
     for name, seen, kept in zip(names, result.n_events, result.n_corrected_events, strict=True):
         if seen >= _FEW_EVENTS and kept < _LEAST_KEPT * seen:
             yield (
-                f"The correction takes {seen - max(kept, 0):,.0f} of the {seen:,.0f} events in "
-                f"{name} for those of misplaced rows. Its figures rest heavily on that, and "
-                "differences may be exaggerated."
+                f"{name} has {seen:,.0f} events, but the correction assumes that "
+                f"{seen - max(kept, 0):,.0f} of them belong to other clusters. Its figures rest "
+                "heavily on that, and differences may be exaggerated."
             )
     if result.cox is None or not np.isnan(result.cox.coefficients).any():
         return

@@ -182,8 +182,8 @@ def stability_verdict(findings: Findings, jaccard: Floats, by_bandwidth: pd.Seri
         "refit (the Jaccard index)."
     )
     if jaccard.min() >= _STABLE:
-        answer = "Yes" if least >= _SAME else "In part"
-        sentence = f"{answer}: every cluster is found again when the rows are resampled. {overlap}"
+        answer = "Yes:" if least >= _SAME else "In part: they depend on the smoothing, though"
+        sentence = f"{answer} every cluster is found again when the rows are resampled. {overlap}"
         return Verdict(sentence + smoothing, has_doubt=bool(least < _SAME))
     dissolves = jaccard.min() < _DOUBTFUL
     weak = listed(names[jaccard < (_DOUBTFUL if dissolves else _STABLE)])

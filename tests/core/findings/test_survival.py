@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import numpy as np
@@ -122,6 +123,18 @@ def test_curves_that_cross_lead_with_restricted_means():
     assert summary.startswith("The clusters' hazards of “died” are not proportional (p < 0.001)")
     assert summary.index("restricted mean") < summary.index("The curves cross: at ")
     assert " days, " in summary
+
+
+def test_quoted_shares_stand_beside_those_of_the_rows_as_placed(certain):
+    frame, classes = cohort(4, 800, apart=1.04)
+    times = np.random.default_rng(0).exponential(100 / np.exp(classes))
+    clusters = clusters_of(frame.assign(days=times, died=True))
+    summary = clusters.survival("days", "died").attrs["summary"]
+    day = float(re.search(r"For example, at (\d+) days", summary)[1])
+    quoted = re.search(r"misplaced rows, it is (\d+)% and (\d+)%", summary).groups()
+    counted = [100 * np.mean(times[clusters.model.labels_ == k] > day) for k in range(2)]
+    np.testing.assert_allclose(list(map(int, quoted)), counted, atol=0.55)
+    assert "Before the correction" not in certain[2].survival("days", "died").attrs["summary"]
 
 
 def test_whole_weights_are_repeats():
