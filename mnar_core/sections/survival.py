@@ -122,11 +122,11 @@ def _at_landmarks(result: Survival) -> Table:
     state = "that is alive" if result.is_death else f"still without {result.event_text()}"
     if result.has_competing_events:
         state = f"that has had {result.event_text()}"
-    cells = np.vectorize(interval_text)(*_shares_at(result, times))
+    cells = np.vectorize(interval_text)(*result.shares_at(times))
     values, about = _at_times(result, [times] * len(result.names)), f"The share {state}"
     reading = f"{about}, with 95% intervals."
     if plain := result.uncorrected:
-        shares = _shares_at(plain, times)[0]
+        shares = plain.shares_at(times)[0]
         cells = cells + np.vectorize(lambda share: "" if np.isnan(share) else f" [{share:.0%}]")(
             shares
         )
@@ -138,12 +138,6 @@ def _at_landmarks(result: Survival) -> Table:
     return Table(
         "Survival at times", f"{about}, at some times", values, printed, note=Note(reading)
     )
-
-
-def _shares_at(result: Survival, times: Floats) -> Floats:
-    """As the curves show them, with the ends of their intervals: (3, times, clusters)."""
-    had = np.stack([curve.at(times) for curve in result.curves[0]], axis=-1)
-    return had if result.has_competing_events else 1 - had[[0, 2, 1]]
 
 
 def _adjusters(result: Survival) -> Table:

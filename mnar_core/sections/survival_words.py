@@ -126,9 +126,8 @@ def _on_contrasts(result: Survival) -> str:
 
 
 def _share_texts(result: Survival, clusters: list[int], times: Floats) -> list[list[str]]:
-    """By time and cluster: the incidence if events compete, and otherwise the survival."""
-    had = np.array([result.curves[0][k].at(times)[0] for k in clusters]).T
-    shares = had if result.has_competing_events else 1 - had
+    """By time, and then by cluster."""
+    shares = result.shares_at(times)[0][:, clusters]
     return [[percent(round(share, 3)) for share in row] for row in shares]
 
 

@@ -102,6 +102,14 @@ class Survival:
     def has_competing_events(self) -> bool:
         return len(self.curves) > 1
 
+    def shares_at(self, times: Floats) -> Floats:
+        """The incidence if events compete, and otherwise the survival.
+
+        The estimate comes with the ends of its interval: (3, times, clusters).
+        """
+        had = np.stack([curve.at(times) for curve in self.curves[0]], axis=-1)
+        return had if self.has_competing_events else 1 - had[[0, 2, 1]]
+
     @property
     def proportionality(self) -> Test | None:
         return self.cox.of_proportionality if self.cox else None
