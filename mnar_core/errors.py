@@ -1,5 +1,7 @@
 """The product's own exceptions."""
 
+from collections.abc import Callable, Mapping
+
 OUT_OF_MEMORY = "The computer ran out of memory. Try fewer rows, variables or clusters."
 
 
@@ -11,10 +13,21 @@ class Cancelled(Exception):
     """A progress callback asked for the work to stop."""
 
 
-class AmbiguousFile(InputError):
-    """A file that can be read in several ways. Each choice is a value of the reading option."""
+class Question(InputError):
+    """Two readings are both likely, and give different results. Each of the `answers` completes
+    "if", and has the arguments that say so. Each door has its own way to give those."""
 
-    def __init__(self, cause: str, option: str, choices: dict[str, str]) -> None:
-        hints = " or ".join(f"{value!r} ({meaning})" for value, meaning in choices.items())
-        super().__init__(f"{cause} Set the {option} option to {hints}.")
-        self.cause, self.option, self.choices = cause, option, choices
+    def __init__(self, doubt: str, answers: Mapping[str, Mapping[str, object]]) -> None:
+        super().__init__(doubt, answers)
+        self.doubt, self.answers = doubt, answers
+
+    def asked(self, saying: Callable[[Mapping[str, object]], str]) -> str:
+        ways = (f"If {meaning}, {saying(given)}." for meaning, given in self.answers.items())
+        return " ".join([self.doubt, *ways])
+
+    def __str__(self) -> str:
+        return self.asked(passing)
+
+
+def passing(arguments: Mapping[str, object]) -> str:
+    return f"pass {', '.join(f'{name}={value!r}' for name, value in arguments.items())}"

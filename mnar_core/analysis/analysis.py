@@ -108,7 +108,15 @@ class Analysis:
 
     @cached_property
     def related(self) -> Related:
-        return Related(self.relations, self.data, self.findings, self.suspected_codes)
+        strata, unit = self.design
+        asked = replace(self.relations, strata=strata, sampling_unit=unit)
+        return Related(asked, self.data, self.findings, self.suspected_codes)
+
+    @property
+    def design(self) -> tuple[str | None, str | None]:
+        """The survey's strata and sampling units: the user's, or else those that were decided."""
+        asked = self.relations.strata, self.relations.sampling_unit
+        return asked if any(asked) else self.data.decided_design
 
     @cached_property
     def counterpart(self) -> "Analysis":
@@ -219,7 +227,7 @@ class Analysis:
         data, settings = self.data, self.settings
         known = {k: solution.findings.model for k, solution in self.solutions.items()}
         given = settings.estimator(data), data.gap_setup.inputs, data.weights, k_max, settings.seed
-        options = n_bootstrap, all_rows, Progress(progress), known
+        options = n_bootstrap, all_rows, Progress(progress), known, data.people
         return replace(self, selection=selection_for(*given, *options))
 
     @property
@@ -275,7 +283,9 @@ def _solution(
 ) -> Solution:
     inputs, story = data.gap_setup.inputs, data.gap_setup.whole_story
     model.duration_units_ = data.table.duration_units
-    return Solution(Findings(model, inputs, data.labels, data.weights, story, sample))
+    limits = data.table.limits if data.table.options.limits_as_gaps is False else None
+    known = data.labels, data.weights, story, sample, data.people, limits
+    return Solution(Findings(model, inputs, *known))
 
 
 @dataclass(frozen=True)
@@ -303,6 +313,8 @@ def run(
     picks another row of the table of fits."""
     if not analysis.data.variables:
         raise InputError("No column of this table is a variable, so there is nothing to cluster.")
+    if analysis.data.question and not analysis.is_fitted:
+        raise analysis.data.question
     shares = [
         _CHOOSING * (choose_k and analysis.selection is None),
         _FITTING * (choose_k or not analysis.is_fitted),

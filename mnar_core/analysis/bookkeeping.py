@@ -30,7 +30,7 @@ class Bookkeeping(StrEnum):
 _WEIGHT = "(weights?|wght|wgt|wt|gewicht|poids|peso)"
 _SAMPLING_WEIGHT = re.compile(
     r"(sampling|survey|svy|design|population|pop|probability|prob|poststrat\w*|psp|raked?|raking"
-    rf"|calibrat\w+|replicate|rep|llcp|analysis|expansion|grossing)({_WEIGHT})\w*"
+    rf"|calibrat\w+|replicate|llcp|analysis|expansion|grossing)({_WEIGHT})\w*|rep{_WEIGHT}\w*\d"
     r"|(p|d|an)weight|(per|hh|asec)wt|wt(mec|int|saf|ss|fa|drd)\w*"
     r"|fac(tor)?(de)?exp(ansion)?|fexp?|ponderation|ponderador|hochrechnungsfaktor"
 )
@@ -99,7 +99,7 @@ def bookkeeping_in(
         )
 
     def is_surely_weight(name: str) -> bool:
-        return is_weight(name, _SAMPLING_WEIGHT) or (is_weight(name) and _is_scaled(columns[name]))
+        return is_weight(name, _SAMPLING_WEIGHT) or (is_weight(name) and is_scaled(columns[name]))
 
     found: dict[str, Bookkeeping] = {}
     for run in _runs(columns, lambda n: is_design(n) or is_weight(n) or named(_MAYBE_DESIGN, n)):
@@ -140,6 +140,10 @@ def bookkeeping_in(
     return found
 
 
+def may_name_a_weight(name: str) -> bool:
+    return bool(_MAYBE_WEIGHT.fullmatch(letters_of(name)))
+
+
 def design_among(design: Iterable[str], labels: Mapping[str, str]) -> tuple[str | None, str | None]:
     """Of a design's columns, the likeliest for strata and for first-stage sampling units."""
     texts = {name: f"{letters_of(name)} {letters_of(labels.get(name, ''))}" for name in design}
@@ -166,7 +170,7 @@ def could_weigh(column: pd.Series) -> bool:
     return bool(values.size and values.min() >= 0 and values.max() > 0)
 
 
-def _is_scaled(column: pd.Series) -> bool:
+def is_scaled(column: pd.Series) -> bool:
     """Weights are often made to average exactly 1, which a measurement does not."""
     return bool(abs(column.mean() - 1) < 0.002 and column.nunique() > 2)
 

@@ -1,4 +1,4 @@
-"""Columns that the user may want to take otherwise. These hints only ever lead to a question."""
+"""The columns that say how follow-up ended and when, and those that count rows."""
 
 import re
 from typing import NamedTuple
@@ -6,18 +6,19 @@ from typing import NamedTuple
 import pandas as pd
 
 from mnar_core.errors import InputError
-from mnar_core.findings.survival.status import CENSORED, Status
+from mnar_core.findings.survival.status import CENSORED, Status, names_death, says_how_it_ended
 from mnar_core.tables.column_types import holds_numbers
-from mnar_core.wording import words_in
+from mnar_core.wording import value_text, words_in
 
 _EVENT = re.compile(
     r"\w*(death|dead)|die[ds]|deceased|mortality|surviv(ed|al|or)|(still)?alive|fustat|censor(ed)?"
+    r"|cnsr"
     r"|relapsed?|recurr(ed|ence)|readmi(t|tted|ssion)|churn(ed)?|attrition|outcome|endpoint"
 )
 # These are outcomes only beside a time to the event.
 _MAYBE_EVENT = {"status", "event", "cens"}
-_SURVIVAL = re.compile(r"surv(ival)?(time|\d+[dwmy]?)?|futime|followup|os|pfs|dfs|rfs|tte")
-_TIME = {"time", "days", "weeks", "months", "years"}
+_SURVIVAL = re.compile(r"surv(ival)?(time|\d+[dwmy]?)?|futime|followup|os|[pdre]fs|dss|tte")
+_TIME = {"time", "days", "weeks", "months", "years", "stop", "tstop"}
 # These words can stand beside a word for time without making it something else, such as an age.
 _BESIDE_TIME = {"d", "to", "in", "of", "until", "fu", "follow", "up", "obs", "last", *_MAYBE_EVENT}
 # With one of these, it is something that was known at the start.
@@ -33,7 +34,7 @@ class _Hint(NamedTuple):
 
 def outcome_like(frame: pd.DataFrame) -> list[str]:
     """An event such as death, and the time until it. Both the name and the values must fit."""
-    hints = {str(name): _hint(words_in(name), column) for name, column in frame.items()}
+    hints = _hints(frame)
     is_pair = {hint.is_time for hint in hints.values() if hint} == {True, False}
     return [name for name, hint in hints.items() if hint and (hint.is_sure or is_pair)]
 
@@ -41,7 +42,7 @@ def outcome_like(frame: pd.DataFrame) -> list[str]:
 def survival_pair(frame: pd.DataFrame, outcomes: list[str]) -> tuple[str, str] | None:
     """The likeliest time and status among columns that look like outcomes. A predicted chance of
     survival is seldom named as a time, and a death in hospital is rarer than any death."""
-    hints = {name: _hint(words_in(name), frame[name]) for name in outcomes}
+    hints = _hints(frame[outcomes])
     times = [
         name for name, hint in hints.items() if hint and hint.is_time and frame[name].max() > 1
     ]
@@ -58,22 +59,39 @@ def survival_pair(frame: pd.DataFrame, outcomes: list[str]) -> tuple[str, str] |
 
 def _n_events(column: pd.Series, times: pd.Series) -> int:
     try:
-        return int((Status.of(column, times).encode(column) > CENSORED).sum())
+        return int((Status.guessed(column, times).encode(column) > CENSORED).sum())
     except InputError:
         return 0
+
+
+def _hints(frame: pd.DataFrame) -> dict[str, _Hint | None]:
+    words = {str(name): words_in(name) for name in frame}
+    # Beside CDISC's column of censoring, its analysis value is the time.
+    if any("cnsr" in own for own in words.values()):
+        words = {n: ["time"] if "aval" in own else own for n, own in words.items()}
+    return {name: _hint(words[name], frame[name]) for name in words}
+
+
+def events_among(frame: pd.DataFrame) -> list[str]:
+    return [name for name, hint in _hints(frame).items() if hint and not hint.is_time]
 
 
 def _hint(words: list[str], column: pd.Series) -> _Hint | None:
     names_event, names_survival = (any(map(p.fullmatch, words)) for p in (_EVENT, _SURVIVAL))
     others = {word for word in words if not _EVENT.fullmatch(word)} - _BESIDE_TIME
     names_time = bool(others) and others <= _TIME
-    may_be_event = bool(words) and set(words) <= _MAYBE_EVENT
-    if _EARLIER & set(words) or not (names_event or names_survival or names_time or may_be_event):
+    of_status = set(words) & _MAYBE_EVENT
+    may_be_event = bool(of_status) and (names_survival or set(words) == of_status)
+    is_named_so = names_event or names_survival or names_time or may_be_event
+    if _EARLIER & set(words) or (holds_numbers(column) and not is_named_so):
         return None
-    first = column.head(10_000).dropna()
-    if first.nunique() <= _MOST_STATES:
-        is_event = first.nunique() > 1 and (names_event or may_be_event)
-        return _Hint(is_time=False, is_sure=names_event) if is_event else None
+    first = column.head(10_000 if is_named_so else 200).dropna()
+    if len(states := first.unique()) <= _MOST_STATES:
+        texts = list(map(value_text, states))
+        is_sure = names_event or (names_survival and may_be_event) or any(map(names_death, texts))
+        # A status in other words, such as "married", is no event.
+        has_codes = holds_numbers(column) or any(map(says_how_it_ended, texts)) or len(texts) == 2
+        return _Hint(False, is_sure) if len(texts) > 1 and (is_sure or (may_be_event and has_codes)) else None
     if (names_time or names_survival) and holds_numbers(column) and (first > 0).mean() > 0.5:
         return _Hint(True, bool(_TIME & set(words)) and (names_event or names_survival))
     return None

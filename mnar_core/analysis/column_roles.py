@@ -21,7 +21,7 @@ from mnar_core.progress import checkpoint
 from mnar_core.tables import column_types
 from mnar_core.tables.durations import are_spans
 from mnar_core.tables.rating_scales import beside_the_scale
-from mnar_core.tables.schedules import are_dates
+from mnar_core.tables.time_cells import are_dates
 from mnar_core.tables.table import Table
 from mnar_core.wording import counted, named, quoted, value_text, words_in
 
@@ -46,6 +46,7 @@ class RoleProposal:
     names_rows: bool = False  # an identifier, or free text
     is_weight: bool = False  # it looks like a survey's sampling weight
     is_design: bool = False  # or like its strata or sampling units
+    restates: str | None = None  # the outcome or the weight that its values give away
     off_scale: tuple[str, ...] = ()  # answers that keep a scale from being taken as one
 
 

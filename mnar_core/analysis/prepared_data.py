@@ -1,11 +1,12 @@
 """A table made ready to fit: its columns' roles, and any gaps added on purpose."""
 
 import operator
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, reduce
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -20,13 +21,16 @@ from mnar_core.analysis.column_roles import (
     kind_of,
     roles_for,
 )
+from mnar_core.analysis.decisions import Decisions, Doubt, outcome_roles, with_codes, with_weights
+from mnar_core.analysis.sampling_weights import SamplingWeights
+from mnar_core.findings.survey_design import SurveyDesign
 from mnar_core.analysis.gap_setup import GapChoices, GapSetup
 from mnar_core.analysis.rereading import Carryover, Choice, Lost, filtered_again
 from mnar_core.analysis.synthetic import Injection, Recipe
 from mnar_core.analysis.visit_roles import arm_among, roles_with_visits, visits_in
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.caching import cached_property
-from mnar_core.errors import InputError
+from mnar_core.errors import InputError, Question
 from mnar_core.findings.column_views import ColumnView, visible_rows
 from mnar_core.findings.drop_out import DropOut
 from mnar_core.findings.exploration import telling_pair
@@ -40,21 +44,31 @@ from mnar_core.model.weighted_rows import FREQUENCY, SAMPLING, are_counts, copie
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.conditions import check_gate
 from mnar_core.tables.datasets import EXAMPLE_TRIAL, DatasetInfo, dataset_info
-from mnar_core.tables.reading import read_source, read_table
-from mnar_core.tables.repeated_measures import is_about_repeats, visit_column
-from mnar_core.tables.table import ReadOptions, Source, Table
-from mnar_core.tables.visits import Visits
-from mnar_core.wording import listed, named, quoted, value_text
+from mnar_core.tables.reading import load_source, read_source, read_table
+from mnar_core.tables.repeated_measures import is_about_spreading, is_spread_from
+from mnar_core.tables.repeats import can_be_spread, is_about_repeats, people_in, visit_column
+from mnar_core.tables.type_inference import is_about_limits
+from mnar_core.tables.table import ReadOptions, Source, Table, is_about_codes
+from mnar_core.tables.visits import MOST_VISITS, Visits
+from mnar_core.wording import listed, named, quoted
 
 _SAMPLED_ROWS, _MOST_PAIRED = 3000, 300
+# With fewer degrees of freedom, a design would refuse ordinary comparisons.
+_FEWEST_DEGREES = 8
 _NUMERIC_KINDS = [name for name, kind in KINDS.items() if kind.is_numeric]
 _LEVELLED_KINDS = {name: kind for name, kind in KINDS.items() if issubclass(kind, Categorical)}
+
+Found = TypeVar("Found")
+
+
+def _varies(column: pd.Series, people: Ints) -> bool:
+    return bool(column.groupby(people).nunique().max() > 1)
 
 
 @dataclass(frozen=True, eq=False)
 class PreparedData:
     table: Table
-    proposals: Mapping[str, RoleProposal]
+    guesses: Mapping[str, RoleProposal]  # of the roles, before anything is decided
     all_rows: pd.DataFrame  # every column, with the added gaps
     chosen: Mapping[str, str] = field(default_factory=dict)  # the user's own choices
     injections: tuple[Injection, ...] = ()
@@ -65,12 +79,14 @@ class PreparedData:
     declared_weight_kind: str | None = None
     lost: tuple[Lost, ...] = ()  # the choices that the latest reading could not keep
     known_visits: Visits | None = None  # found or given, whatever their columns' roles
+    decisions: Decisions = field(default_factory=Decisions)
 
     @classmethod
     def from_table(
         cls, table: Table, bundled: DatasetInfo | None = None, choices: GapChoices | None = None
     ) -> "PreparedData":
-        """Of the `choices`, it heeds only those about visits."""
+        """As it was read, with nothing decided. Of the `choices`, it heeds only those about
+        visits."""
         proposals, asked = roles_for(table), choices or GapChoices()
         visits = asked.visits and asked.visits.only(table.frame.columns)
         choices = GapChoices(visits=visits, has_no_visits=asked.has_no_visits)
@@ -91,7 +107,9 @@ class PreparedData:
         options: ReadOptions | None = None,
         progress: ProgressCallback | None = None,
     ) -> "PreparedData":
-        return cls.from_table(read_source(source, options, Progress(progress).part(0, 0.9)))
+        report = Progress(progress)
+        table = read_source(source, options, report.part(0, 0.7))
+        return cls.from_table(table).decided(progress=report.part(0.7, 1))
 
     @classmethod
     def from_bundled(cls, name: str) -> "PreparedData":
@@ -101,11 +119,117 @@ class PreparedData:
     @classmethod
     def example_trial(cls) -> "PreparedData":
         """It opens as a user's own file would, so that its reading can be tried out too."""
-        return cls.from_table(read_table(EXAMPLE_TRIAL, one_row_per="patient", visit="day"))
+        return cls.from_source(load_source(EXAMPLE_TRIAL))
 
     @classmethod
     def from_recipe(cls, recipe: Recipe) -> "PreparedData":
         return replace(cls.from_table(recipe.table()), recipe=recipe)
+
+    def decided(
+        self, as_is: Iterable[Doubt] = (), progress: ProgressCallback | None = None
+    ) -> "PreparedData":
+        """With every doubt settled on which the evidence is strong, but for those left `as_is`."""
+        as_is, options = frozenset(as_is), self.table.options
+        for doubt in as_is - self.decisions.as_is:
+            options = self.decisions.undone(doubt, options)
+        decisions = self.decisions.under(self.table.options, options)[0]
+        data = replace(self, decisions=replace(decisions, as_is=as_is))
+        if options != self.table.options:
+            data = data._read_from(self.table.as_file, options, Progress(progress))
+        return data._settled(Progress(progress))
+
+    def _settled(self, report: Progress) -> "PreparedData":
+        person = self.person if self.decisions.covers(Doubt.ROWS) and self._has_visits else None
+        decisions, options = self.decisions.next_reading(self.table, person)
+        if options == self.table.options:
+            return self
+        data = replace(self, decisions=decisions)
+        again = data._read_from(self.table.as_file, options, report.part(0, 0.6))
+        return replace(again, lost=(*self.lost, *again.lost))._settled(report.part(0.6, 1))
+
+    @property
+    def _has_visits(self) -> bool:
+        """A label that changes within a person shows that the row is what is to be classed."""
+        if self.people is None or (self.labels is not None and _varies(self.labels, self.people)):
+            return False
+        return can_be_spread(self.frame, str(self.person))
+
+    @cached_property
+    def question(self) -> Question | None:
+        """What only the user can settle, and must before a fit."""
+        if self.people is None or self.label or not self.decisions.covers(Doubt.ROWS):
+            return None
+        if np.median(np.bincount(self.people)) > MOST_VISITS:
+            return None
+        return Question(
+            f"Each {quoted(self.person)} has several rows, but no column puts them in a schedule "
+            "of visits.",
+            {
+                "they are repeated measurements of one case": {"one_row_per": self.person},
+                "each row is a case of its own": {"as_is": Doubt.ROWS.value},
+            },
+        )
+
+    @cached_property
+    def proposals(self) -> Mapping[str, RoleProposal]:
+        outcomes = self.outcome_proposals if self.decisions.covers(Doubt.OUTCOMES) else {}
+        return {**self._with_weights, **outcomes}
+
+    @property
+    def _with_weights(self) -> Mapping[str, RoleProposal]:
+        is_used = self.decisions.covers(Doubt.WEIGHT) and self._given_weight is None
+        return with_weights(self.guesses, self.sampling_weights, is_used)
+
+    @property
+    def _given_weight(self) -> str | None:
+        roles = {name: self.chosen.get(name, one.role) for name, one in self.guesses.items()}
+        return next((name for name, role in roles.items() if role == Role.WEIGHT), None)
+
+    @property
+    def sampling_weights(self) -> SamplingWeights:
+        given = self._given_weight
+        return self._worked_out(partial(SamplingWeights.of, self.table, self.guesses, given), given)
+
+    @property
+    def outcome_proposals(self) -> Mapping[str, RoleProposal]:
+        """What is proposed for outcomes and for all that restates them, unless they stay as is."""
+        decisions = self.decisions
+        work = partial(outcome_roles, self.table, self._with_weights, decisions)
+        return self._worked_out(work, self._given_weight, decisions.outcomes, decisions.events)
+
+    def _worked_out(self, work: "partial[Found]", *inputs: Hashable) -> Found:
+        """Every change of a role makes new data, but seldom changes what the table shows."""
+        key = work.func.__name__, self.known_visits, *inputs
+        if key not in self.table.evidence:
+            self.table.evidence[key] = work()
+        return cast(Found, self.table.evidence[key])
+
+    def with_outcomes(self, outcomes: Iterable[str], event: str | None = None) -> "PreparedData":
+        """Set these aside, and with them whatever restates one."""
+        events = [*filter(None, [event])]
+        names = [*outcomes, *events]
+        decisions = replace(
+            self.decisions,
+            outcomes=tuple(dict.fromkeys([*self.decisions.outcomes, *names])),
+            events=tuple(dict.fromkeys([*self.decisions.events, *events])),
+        )
+        return replace(self.setting_aside(names), decisions=decisions)
+
+    def restating(self, outcomes: Iterable[str], event: str | None = None) -> list[str]:
+        """The variables that would be set aside with these."""
+        left = self.with_outcomes(names := list(outcomes), event).variables
+        return [name for name in self.variables if name not in (*left, *names, event)]
+
+    @cached_property
+    def decided_design(self) -> tuple[str | None, str | None]:
+        """The strata and the sampling units, if they place every row and leave errors to judge."""
+        offered = self.offered_design
+        columns = [None if name is None else self.all_rows[name] for name in offered]
+        with suppress(InputError):
+            design = SurveyDesign.of(*columns) if self.decisions.covers(Doubt.DESIGN) else None
+            if design and np.subtract(*design.counts) >= _FEWEST_DEGREES:
+                return offered
+        return None, None
 
     @cached_property
     def roles(self) -> dict[str, str]:
@@ -119,14 +243,15 @@ class PreparedData:
     @property
     def compared_for_copies(self) -> list[str]:
         """An identifier or a time stamp can differ between two copies of one row."""
-        return [name for name, proposal in self.proposals.items() if proposal.role in KINDS]
+        return [name for name, guess in self.guesses.items() if guess.role in KINDS]
 
     @cached_property
     def is_copy(self) -> Mask:
         """By row of the file."""
         names = self.compared_for_copies
-        is_continuous = np.array([self.proposals[n].role == Role.CONTINUOUS for n in names], bool)
-        return copied_rows(self.all_rows[names], is_continuous)
+        # Many rows agree in lying beyond a limit of detection, and that is no coincidence.
+        exact = (self.guesses[n].role == Role.CONTINUOUS and n not in self.table.limits for n in names)
+        return copied_rows(self.all_rows[names], np.fromiter(exact, bool))
 
     @property
     def is_filtered(self) -> bool:
@@ -157,6 +282,7 @@ class PreparedData:
                 replace(data.gap_choices, never_gates=()),
                 data.injections,
                 data.visits,
+                data.people is None,
             ]
 
         if declared(self) != declared(other) or not self.has_rows_of(other):
@@ -173,7 +299,7 @@ class PreparedData:
     @cached_property
     def gap_setup(self) -> GapSetup:
         # A label or an outcome is there to judge the clusters, so it must not shape them.
-        barred = {*self.gap_choices.never_gates, *self.outcome_like}
+        barred = {*self.gap_choices.never_gates, *self.outcome_like, *self.outcome_proposals}
         gates = [
             n
             for n in self.columns(*KINDS, Role.CARRIED)
@@ -200,7 +326,7 @@ class PreparedData:
     @cached_property
     def offered_visits(self) -> Visits | None:
         """What the columns' names would give, however doubtful they are."""
-        found = visits_in(self.table, self.proposals)
+        found = visits_in(self.table, self.guesses)
         return found.visits if found else None
 
     @cached_property
@@ -216,9 +342,11 @@ class PreparedData:
 
     @property
     def reading_notes(self) -> list[str]:
-        """Without any that rests on a guess which the user has overruled."""
-        is_overruled = self.table.person != self.person
-        return [n for n in self.table.notes if not (is_overruled and is_about_repeats(n))]
+        """Without those that the list of decisions says in its own words."""
+        said = [is_about_repeats, *[is_about_limits] * bool(self.table.limits)]
+        said += [is_about_spreading] * bool(self.decisions.person)
+        said += [partial(is_about_codes, name) for name in self.decisions.codes]
+        return [note for note in self.table.notes if not any(is_so(note) for is_so in said)]
 
     @cached_property
     def drop_out(self) -> DropOut | None:
@@ -283,8 +411,10 @@ class PreparedData:
     @property
     def is_corrected(self) -> bool:
         """Whether the user has changed anything since the table was opened."""
-        has_choices = self.gap_choices != GapChoices() or self.table.options != ReadOptions()
-        return bool(has_choices or self.chosen or self.levels or self.injections)
+        options = reduce(lambda own, one: self.decisions.undone(one, own), Doubt, self.table.options)
+        has_choices = self.gap_choices != GapChoices() or options != ReadOptions()
+        is_taken_back = self.is_users_own and self.decisions.as_is
+        return bool(has_choices or is_taken_back or self.chosen or self.levels or self.injections)
 
     @cached_property
     def identity(self) -> tuple[object, ...]:
@@ -298,6 +428,7 @@ class PreparedData:
             dict(self.levels),
             self.gap_choices,
             self.weight_kind,
+            self.decisions,
         )
 
     def columns(self, *roles: str) -> list[str]:
@@ -379,10 +510,10 @@ class PreparedData:
         return [name for name in others if not self.proposals[name].names_rows]
 
     @cached_property
-    def has_repeats(self) -> bool:
-        """Whether some people have several of the rows that are analysed."""
-        person = self.person
-        return person is not None and not self.frame[person].dropna().is_unique
+    def people(self) -> Ints | None:
+        """Whose each of the analysed rows is, if some people have several."""
+        people = None if self.person is None else people_in(self.frame[self.person])
+        return people if people is not None and people.max() + 1 < len(people) else None
 
     @property
     def described(self) -> pd.DataFrame:
@@ -407,7 +538,7 @@ class PreparedData:
     def offered_weights(self) -> list[str]:
         """The unused columns that look like sampling weights, while the rows have no weight."""
         unused = [] if self.weight else self.columns(Role.CARRIED)
-        return [n for n in unused if self.proposals[n].is_weight]
+        return [name for name in self.sampling_weights.distinct if name in unused]
 
     @cached_property
     def weight_kind(self) -> str | None:
@@ -547,7 +678,7 @@ class PreparedData:
         data, before = replace(self, gap_choices=choices), self.gap_choices
         if (choices.visits, choices.has_no_visits) != (before.visits, before.has_no_visits):
             fresh = PreparedData.from_table(self.table, self.bundled, choices)
-            data = replace(data, proposals=fresh.proposals, known_visits=fresh.known_visits)
+            data = replace(data, guesses=fresh.guesses, known_visits=fresh.known_visits)
         return data._with_some_rows()
 
     def with_same_roles(self, choices: GapChoices) -> "PreparedData":
@@ -568,13 +699,18 @@ class PreparedData:
         self, options: ReadOptions, progress: ProgressCallback | None = None
     ) -> "PreparedData":
         """The file read again. Each choice stays if it still applies, and is `lost` if not."""
-        return self._read_from(self.table.as_file, options, Progress(progress))
+        decisions, options = self.decisions.under(self.table.options, options)
+        data, report = replace(self, decisions=decisions), Progress(progress)
+        data = data._read_from(self.table.as_file, options, report.part(0, 0.8))
+        return data._settled(report.part(0.8, 1))
 
     def with_catalogue(
         self, catalogue: Source, progress: ProgressCallback | None = None
     ) -> "PreparedData":
         source = replace(self.table.source, catalogue=catalogue)
-        return self._read_from(source, self.table.options, Progress(progress))
+        report = Progress(progress)
+        data = self._read_from(source, self.table.options, report.part(0, 0.6))
+        return data._settled(report.part(0.6, 1))
 
     def _read_from(self, source: Source, options: ReadOptions, report: Progress) -> "PreparedData":
         n_steps = 1 + len(self.injections)
@@ -584,12 +720,13 @@ class PreparedData:
         # Rows that are spread afresh bring their own visits.
         is_spread_anew = options.one_row_per and table.visits != self.table.visits
         data = PreparedData.from_table(table, self.bundled, None if is_spread_anew else choices)
-        moved.note_codes(options)
+        moved.note_codes(self.decisions.undone(Doubt.CODES, options))
         data = replace(
             data,
             chosen=moved.roles(self.chosen),
             levels=moved.levels(self.levels),
             declared_weight_kind=self.declared_weight_kind,
+            decisions=self.decisions.within(table.options),
             gap_choices=replace(
                 choices,
                 rejected=moved.handed_on(choices.rejected),
@@ -625,9 +762,7 @@ class PreparedData:
         self, codes: Mapping[str, Iterable[object]], progress: ProgressCallback | None = None
     ) -> "PreparedData":
         """Read these values as gaps too."""
-        missing = dict(self.table.options.missing)
-        for name, values in codes.items():
-            missing[name] = tuple(dict.fromkeys([*missing.get(name, ()), *map(value_text, values)]))
+        missing = with_codes(self.table.options.missing, codes)
         return self.read_with(replace(self.table.options, missing=missing), progress)
 
     def with_injection(
@@ -644,11 +779,30 @@ class PreparedData:
         return data
 
     def _columns_of(self, name: str) -> list[str]:
-        """A repeated measure's name stands for its columns."""
-        measures = (
-            self.known_visits.measures if self.known_visits and name not in self.roles else ()
-        )
-        return next((list(map(str, m.columns)) for m in measures if m.name == name), [name])
+        """A repeated measure's name stands for its columns, and that of a column which was used up
+        in spreading the rows stands for none."""
+        if name in self.roles:
+            return [name]
+        measures, read = self.known_visits.measures if self.known_visits else (), self.table.detected
+        own = [str(n) for measure in measures if measure.name == name for n in measure.columns]
+        stacked = [new for new, old in read.layout.stacked.items() if old == name]
+        own += [
+            new
+            for new in self.roles
+            if read.is_spread and any(is_spread_from(new, old) for old in (name, *stacked))
+        ]
+        used_up = read.visit, read.layout.imputed, *read.layout.keys, *read.layout.left_out
+        return list(dict.fromkeys(own)) or [name] * (name not in used_up)
+
+    def check_single(self, name: str) -> None:
+        """That it is one column, with one value for each row."""
+        if (columns := self._columns_of(name)) != [name]:
+            other = f"Name one visit, such as {quoted(columns[-1])}" if columns else "Name another"
+            raise InputError(
+                f"{quoted(name)} changes from visit to visit, and a comparison needs one value for "
+                f"each person. {other}."
+            )
+        self._check_name(name)
 
     def _check_name(self, name: str) -> None:
         if name not in self.roles:

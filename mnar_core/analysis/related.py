@@ -57,7 +57,8 @@ class Related:
         """It may raise `InputError`. Rows that are filtered out still show the units."""
         asked, data = self._asked, self._data
         if not asked.design_columns:
-            return None
+            people = None if data.people is None else pd.Series(data.people, name=data.person)
+            return SurveyDesign.of(None, people)
         is_placed = data.all_rows[asked.design_columns].notna().all(axis=1).to_numpy(copy=True)
         is_placed[data.kept] = True
         columns = (
@@ -113,8 +114,8 @@ class Related:
         )
 
     def _survival(self) -> Survival:
-        asked, frame = self._asked, self._data.frame
-        status = frame[asked.time], frame[asked.event], asked.event_value, asked.censored_values
+        asked, data = self._asked, self._data
+        status = asked.times(data), data.frame[asked.event], asked.event_value, asked.censored_values
         options = self._frame(asked.adjusters), self._reference, self.design
         return with_suspects(survival_of(self._findings, *status, *options), self._suspects)
 

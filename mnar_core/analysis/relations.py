@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.follow_up import whole_times
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.rereading import Carryover, Choice
-from mnar_core.errors import InputError
-from mnar_core.findings.survival.status import Status
-from mnar_core.findings.three_step.classification import MOST_LEVELS
+from mnar_core.findings.survival.status import Status, times_in
+from mnar_core.findings.three_step.classification import MOST_LEVELS, comparable
 from mnar_core.tables.column_types import holds_numbers
 from mnar_core.wording import value_text
 
@@ -68,17 +68,25 @@ class Relations:
             return column.map(value_text, "ignore").astype(pd.CategoricalDtype(order, True))
         return column.astype("category") if self.takes_as_codes(data, name) else column
 
-    def status_in(self, data: PreparedData) -> Status | None:
-        """What the values of `event` are taken to mean, if it can be a status."""
-        try:
-            return Status.of(
-                data.frame[self.event],
-                data.frame[self.time],
-                self.event_value,
-                self.censored_values,
-            )
-        except InputError:
-            return None
+    def times(self, data: PreparedData) -> pd.Series:
+        """Each row's time to the event, or to the end of its follow-up."""
+        frame, layout = data.frame, data.table.detected.layout
+        entry = layout.entry if self.time in layout.endings else None
+        others = frame.drop(columns=data.variables)
+        return whole_times(frame[self.time], frame[self.event], others, entry, data.people)
+
+    def status_in(self, data: PreparedData) -> Status:
+        """What the values of `event` mean. It may raise `InputError`, or ask a `Question`."""
+        given = self.event_value, self.censored_values
+        return Status.of(data.frame[self.event], self.times(data), *given)
+
+    def check(self, data: PreparedData) -> None:
+        """Raise whatever refusal needs no fit."""
+        for name in (n for n in self.columns if n not in (self.time, self.event)):
+            comparable(self.column(data, name).astype("category") if name == self.group else self.column(data, name))
+        if self.time and self.event:
+            self.status_in(data)
+            comparable(pd.Series(times_in(self.times(data)), name=self.time))
 
     def carried_over(self, moved: Carryover) -> "Relations":
         kept: dict[str, Any] = {n: moved.columns(getattr(self, n), c) for n, c in _LISTS.items()}

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +25,8 @@ from mnar_core.tables.conditions import Among, Gate
 from mnar_core.tables.formats.text_encoding import is_code_page
 from mnar_core.tables.formats.unpacking import is_sas
 from mnar_core.tables.missing_codes import KIND_OF_GAP, WHY_MISSING, other_kinds, source_of
-from mnar_core.tables.reading import read_source
+from mnar_core.tables.reading import read_source, table_from_frame
+from mnar_core.tables.repeats import first_rows
 from mnar_core.tables.repeated_measures import is_spread_from
 from mnar_core.tables.spellings import is_gap, spelling_key
 from mnar_core.tables.table import IN_HEADER, ReadOptions, RowRole, Source, Table, option_name
@@ -31,6 +34,7 @@ from mnar_core.wording import counted, listed, named, quoted, value_text
 
 _UNLIKELY = 1e-4
 _LAYOUT = ("sheet", "separator", "header", "skip_rows")
+_AS_WIDE: dict[str, Any] = {"one_row_per": None, "visit": None, "schedule": (), "where": ()}
 _LEARNT = ("encoding", "forms", "headings")
 
 
@@ -71,11 +75,14 @@ class Scorer:
             name
             for name in options.missing
             if any(n.startswith(option_name(name, "")) or is_spread_from(n, name) for n in needed)
+            or name in table.detected.layout.stacked.values()
         }
         reading = ReadOptions(
             **{name: getattr(table.detected, name) for name in (*_LAYOUT, *_LEARNT)},
             columns={name: one for name, one in table.detected.columns.items() if name in needed},
-            limits_as_gaps=options.limits_as_gaps,
+            limits_as_gaps=bool(options.limits_as_gaps is not False and (options.limits_as_gaps or table.limits)),
+            blank_as_zero=options.blank_as_zero,
+            layout=table.detected.layout,
             missing_everywhere=options.missing_everywhere,
             missing={name: codes for name, codes in options.missing.items() if name in needed},
             keep=options.keep,
@@ -130,15 +137,37 @@ class Scorer:
             is_ongoing if on_leaving else None,
         )
 
+    @property
+    def reading_model(self) -> MNARMixture:
+        """A copy of the model that reads a DataFrame's cells as it read those of its own table."""
+        model = copy(self.model)
+        model.reader_ = self.read_frame
+        return model
+
+    def read_frame(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Rows that are spread come back on the index of each person's first."""
+        if frame.empty:
+            return frame
+        source = table_from_frame(frame.reset_index(drop=True)).as_file
+        person = self.reading.one_row_per
+        # Rows that are already one a person need no column to say whose they are.
+        is_long = person in frame and not set(self.model.inputs_) <= set(frame.columns)
+        reading = self.reading if is_long else replace(self.reading, **_AS_WIDE)
+        table = replace(self, reading=reading)._read(source, ReadOptions(), Progress())
+        read = _with_kinds_of_gap(table, self.model.mixture_.layout.design)
+        return read.set_axis(first_rows(frame[person]) if is_long else frame.index)
+
     def _read(self, source: Source, options: ReadOptions, progress: Progress) -> Table:
         """A few new rows give the reader little to go on, so the model says what to expect."""
         variables = self.model.mixture_.layout.variables
         known = {str(v.name): list(v.answers) for v in variables if isinstance(v, Categorical)}
         known = _gate_answers(self.model.mixture_.layout.design) | known
-        answers = chain(*known.values())
+        answers, as_gaps = chain(*known.values()), options.limits_as_gaps
         options = replace(
             options,
-            limits_as_gaps=options.limits_as_gaps and self.reading.limits_as_gaps,
+            limits_as_gaps=self.reading.limits_as_gaps if as_gaps is None else as_gaps,
+            blank_as_zero=self.reading.blank_as_zero,
+            layout=self.reading.layout,
             missing_everywhere=(*options.missing_everywhere, *self.reading.missing_everywhere),
             keep=(*options.keep, *self.reading.keep, *filter(is_gap, answers)),
             fill_down=self.reading.fill_down if options.fill_down is None else options.fill_down,

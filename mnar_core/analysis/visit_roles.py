@@ -38,8 +38,12 @@ def roles_with_visits(
     measures = [m for m in visits.measures if table.set_aside.keys().isdisjoint(m.columns)]
     stacked = {measure: measure.stacked(frame) for measure in measures}
     own = {measure: proposal_for(stacked[measure]) for measure in measures}
+    clocks = [m for m in measures if is_clock(m, frame) or _names_the_visit(m, frame)]
+    if not any(own[m].role in KINDS for m in measures if m not in clocks):
+        # Growth can be as steady as a clock, and here there is nothing else to follow.
+        clocks = [m for m in clocks if is_named_as_time(m.name) or _names_the_visit(m, frame)]
     for measure in measures:
-        if is_clock(measure, frame) or _names_the_visit(measure, frame):
+        if measure in clocks:
             own[measure] = RoleProposal(Role.CARRIED, "It says when the visit was.")
         elif own[measure].role == Role.CATEGORICAL and _are_scores(stacked[measure]):
             own[measure] = RoleProposal(Ordinal.kind, "A few numbers that change, like a score.")

@@ -1,6 +1,6 @@
 """`Findings`: all that a fitted model says about a table, each part computed when first read."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -38,6 +38,7 @@ from mnar_core.model.gap_rules.rule_discovery import find_rules
 from mnar_core.model.model_options import PRESETS
 from mnar_core.model.variable_encoding import as_frame
 from mnar_core.model.weighted_rows import Rows, are_counts, row_weights
+from mnar_core.tables.table import ColumnReading
 from mnar_core.wording import quoted
 
 _MAP_ROWS, _CANDIDATES = 2000, 24
@@ -54,8 +55,12 @@ class Findings:
         sample_weight: Any = None,
         story: GapStory | None = None,
         sample: TableSample | None = None,
+        people: Ints | None = None,
+        limits: Mapping[str, ColumnReading] | None = None,
     ) -> None:
-        """`story` and `sample` spare the work of making them, where another fit already has."""
+        """`story` and `sample` spare the work of making them, where another fit already has.
+        `people` says whose each row is, and `limits` are the columns' limits of detection."""
+        self.people, self.limits = people, limits or {}
         self.model, self._story, self._sample = model, story, sample
         self.rows = encode_for(model, frame)
         self.columns = self.rows.columns
@@ -257,6 +262,9 @@ class Findings:
     @cached_property
     def portrait(self) -> Portrait:
         assigned = ModalAssignment.of(self.rows, self.clusters, len(self.sizes), self.row_weights)
+        if self.people is not None:
+            worth = len(self.weighted_rows.independent()) / len(self.people)
+            assigned = replace(assigned, effective_weights=assigned.effective_weights * worth)
         recorded = [profile.recorded for profile in self.profiles.values()]
         return Portrait(self.model.mixture_, assigned, np.array(recorded))
 
@@ -309,7 +317,7 @@ class Findings:
 
     @property
     def weighted_rows(self) -> Rows:
-        return replace(self.rows, weights=self.row_weights)
+        return replace(self.rows, weights=self.row_weights, people=self.people)
 
     @cached_property
     def sample(self) -> TableSample:

@@ -1,7 +1,7 @@
 """`select_k`: ask whether there are groups, fit each number of clusters, and recommend one."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from mnar_core.arguments import Seed, generator, whole_seed
+from mnar_core.arguments import Seed, aligned, generator, whole_seed
+from mnar_core.arrays import Ints
 from mnar_core.errors import InputError
 from mnar_core.findings.k_choice import fit_table
 from mnar_core.findings.k_choice.alternatives import Alternative, alternatives_to, are_unlike
@@ -21,6 +22,7 @@ from mnar_core.model.estimator import EncodedTable, MNARMixture
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.variable_encoding import as_frame
 from mnar_core.progress import Progress, ProgressCallback, announce
+from mnar_core.tables.repeats import people_in
 from mnar_core.wording import counted, listed
 
 #: The app and the command line draw this many tables for the bootstrap test.
@@ -82,6 +84,7 @@ def select_k(
     progress: ProgressCallback | None = None,
     n_bootstrap: int = 0,
     all_rows: bool = False,
+    people: Any = None,
 ) -> Selection:
     """Recommend a number of clusters from 1 to `k_max`, with the other settings of `model`.
     Each K is judged by how well its clusters are found again on other rows, and by its likelihood.
@@ -91,7 +94,8 @@ def select_k(
     or how many `rows` go from each `parent` cluster at `k` - 1 to each `child` at `k`; and a
     `table`, with a `note` on its model and rows. A large table is sampled, unless you ask for
     `all_rows`. `cut_k` is the best number also for a continuum, which it slices, and `model(k)`
-    gives any row's fitted estimator.
+    gives any row's fitted estimator. If a person has several rows, say whose each is in `people`,
+    so that the folds and the test for groups go by person.
 
     The table has, for each K:
 
@@ -107,9 +111,10 @@ def select_k(
     - with `n_bootstrap` draws, such as 99, `bootstrap_p` for K - 1 clusters against K. It is NaN
       for K = 1, and after the first p above 0.05.
     """
-    template = model or MNARMixture()
-    arguments = as_frame(frame), sample_weight, k_max, whole_seed(random_state), n_bootstrap
-    return selection_for(template, *arguments, all_rows, Progress(progress), {})
+    template, frame = model or MNARMixture(), as_frame(frame)
+    arguments = frame, sample_weight, k_max, whole_seed(random_state), n_bootstrap, all_rows
+    codes = None if people is None else people_in(aligned(people, frame, "people"))
+    return selection_for(template, *arguments, Progress(progress), {}, codes)
 
 
 def selection_for(
@@ -122,12 +127,16 @@ def selection_for(
     all_rows: bool,
     progress: Progress,
     known: Mapping[int, MNARMixture],
+    people: Ints | None = None,
 ) -> Selection:
     """`known` are fits that the user already has, by K."""
     _check_arguments(k_max, n_bootstrap)
     template = clone(template).set_params(n_components=1, random_state=seed)
     table = EncodedTable.of(template, frame, weights)
-    sample = TableSample.of(table.counted, table.variables, table.design, table.rows)
+    if people is not None and table.weights is not None:
+        people = people[table.weights > 0]
+    rows = replace(table.rows, people=people)
+    sample = TableSample.of(table.counted, table.variables, table.design, rows)
     announce(structure := sample.structure)
     ks = range(1, max(1, min(k_max, len(sample.points.values) // _ROWS_A_CLUSTER)) + 1)
     climbing = progress.part(0, 0.1 if n_bootstrap else 1)

@@ -1,7 +1,7 @@
 """`MNARMixture`, the scikit-learn face of the model."""
 
 import warnings
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Self
@@ -159,6 +159,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     duration_units_: dict[str, str]
     feature_names_in_: np.ndarray
     sample_weight_: Floats | None
+    # It reads a DataFrame's cells, such as "n/a" and -999, as those of the fitted table were read.
+    reader_: Callable[[pd.DataFrame], pd.DataFrame] | None
     # An estimator that an earlier release pickled lacks its own.
     weight_kind: str | None = None
     visits: str | Mapping[str, Any] | None = None
@@ -259,7 +261,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         """(rows, clusters). Columns are matched by name, and others are ignored. It warns if most
         of a column is unlike anything that was fitted. Leave out the columns of visits that are
         still to come, since a gap there would say that the person has left."""
-        rows = encode_for(self, X)
+        rows = encode_for(self, X := as_read(self, X))
         if isinstance(X, pd.DataFrame) and (note := absent_gates_note(self.mixture_.layout, X)):
             warnings.warn(note, stacklevel=2)
         if strange := _mostly_unseen(self.mixture_, rows.columns):
@@ -273,7 +275,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     def score_samples(self, X: Any) -> Floats:
         """Each row's part of the objective: its smoothed log-likelihood, in which near-duplicate
         columns count for less."""
-        rows = encode_for(self, X)
+        rows = encode_for(self, as_read(self, X))
         return self.mixture_.assign(rows)[1]
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -442,7 +444,7 @@ def set_fitted_attributes(
     names = [variable.name for variable in variables]
     model.mixture_, model.choice_ = mixture, choice
     model.values_, model.values_reason_ = mixture.values.name, choice.reason
-    model.weights_, model.duration_units_ = mixture.weights, {}
+    model.weights_, model.duration_units_, model.reader_ = mixture.weights, {}, None
     model.gap_rules_ = [rule.plain for rule in mixture.layout.design.rules]
     model.visits_ = (visits := mixture.layout.design.visits) and visits.plain
     model.tau_ = pd.DataFrame(mixture.tau, columns=names)
@@ -457,6 +459,11 @@ def set_fitted_attributes(
         del model.feature_names_in_
     if all(isinstance(name, str) for name in inputs):
         model.feature_names_in_ = np.array(inputs, dtype=object)
+
+
+def as_read(model: MNARMixture, table: Any) -> Any:
+    reader = getattr(model, "reader_", None)
+    return reader(table) if reader and isinstance(table, pd.DataFrame) else table
 
 
 def encode_for(model: MNARMixture, table: Any) -> Rows:

@@ -24,6 +24,7 @@ class Rows:
     columns: Sequence[Floats]
     weights: Floats | None = None
     events: Sequence[Ints] = ()  # those that stand in for gaps by design, as in `gap_events.py`
+    people: Ints | None = None  # whose each row is, where some people have several
 
     @property
     def total(self) -> float:
@@ -35,13 +36,27 @@ class Rows:
 
     def take(self, rows: Ints | slice) -> "Rows":
         """Some of the rows, without their weights."""
-        return Rows([c[rows] for c in self.columns], None, [event[rows] for event in self.events])
+        columns, events = ([one[rows] for one in part] for part in (self.columns, self.events))
+        return Rows(columns, None, events, None if self.people is None else self.people[rows])
 
     def subset(self, rows: Ints) -> "Rows":
         """Some of the rows, with their weights."""
         return replace(
             self.take(rows), weights=None if self.weights is None else self.weights[rows]
         )
+
+    def independent(self) -> Ints:
+        """As many of each person's rows as they are worth. By Kish's design effect that is one if
+        a person's rows are much alike, and all if they are no more alike than any two rows."""
+        if self.people is None:
+            return np.arange(len(self.columns[0]))
+        order = self._canonical_order()
+        order = order[np.random.default_rng(0).permutation(len(order))]
+        people = self.people[order]
+        likeness = np.quantile([_intraclass(values, self.people) for values in self.columns], 0.75)
+        counts = np.bincount(people)[people]
+        turns = pd.Series(people).groupby(people).cumcount().to_numpy()
+        return np.sort(order[turns < np.round(counts / (1 + (counts - 1) * likeness))])
 
     def cases(self, is_continuous: Mask, most: int) -> "Rows":
         """Up to `most` rows that are each a separate piece of evidence, in the order of `sample`.
@@ -88,6 +103,17 @@ class Rows:
 
         map_in_threads(fill, row_blocks(len(key), len(self.columns)))
         return np.argsort(key)
+
+
+def _intraclass(values: Floats, people: Ints) -> float:
+    """The share of the variance in ranks that lies between people."""
+    ranks = pd.Series(values).rank()
+    groups = ranks.groupby(people)
+    n_free = ranks.count() - np.count_nonzero(groups.count())
+    if not (n_free and ranks.var() > 0):
+        return 1.0
+    within = (ranks - groups.transform("mean")).pow(2).sum() / n_free
+    return float(np.clip(1 - within / ranks.var(), 0, 1))
 
 
 def _evenly(rows: Ints, most: int) -> Ints:

@@ -146,12 +146,6 @@ def _on_status(result: Survival) -> str:
 
 
 def _doubts_on_status(result: Survival) -> Iterator[str]:
-    if result.may_be_reversed:
-        yield (
-            f"The rows with {result.event_text()} were followed for longer than those without, "
-            "which is unusual. If the status is the other way round, say which of its values is "
-            "the event."
-        )
     if len(deaths := [value for value in result.status.events if is_plain_death(value)]) > 1:
         yield f"{named(deaths)} count as different events. If they are one, write them alike."
 

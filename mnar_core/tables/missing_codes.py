@@ -1,9 +1,10 @@
 """Find codes for missing values, such as -99, and keep the reasons that they stand for."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Mapping
 from enum import Enum, auto
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,13 @@ import pandas as pd
 from scipy.special import pdtrc
 
 from mnar_core.arrays import Floats
-from mnar_core.tables.column_types import holds_numbers
+from mnar_core.tables.column_types import holds_numbers, is_whole, recorded_numbers
 from mnar_core.threads import map_in_threads
-from mnar_core.wording import value_text
+from mnar_core.wording import value_text, words_in
 
 # 9, 77, 998, 99.9, -1, -200, -9999 and their like.
 _CODE = re.compile(r"[789]|-?(?:7{2,}|8{2,}|9+[6-9]|9{2,}[6-9]?\.9+)|-[1-9]|-[1-9]0{2,}|-9\.9+")
-_MOST_CODES = 4
+_MOST_CODES, _LONGEST_SCALE = 4, 12
 _OTHER_ANSWER = re.compile(r"(?i)other|none|otr[oa]|ningun|autre|aucun|ander|sonstig|outr|altr")
 _SAMPLE, _RARE = 1000, 0.03
 _ROWS_FOR_THREADS = 200_000
@@ -55,7 +56,7 @@ class _Zero(Enum):
 
 
 def suspect_codes(frame: pd.DataFrame) -> dict[str, list[float]]:
-    """The numbers in each column that look like sentinel values. They are only suggested."""
+    """The numbers in each column that look like sentinel values."""
     columns = {str(name): column for name, column in frame.items() if holds_numbers(column)}
     apply = map_in_threads if len(frame) > _ROWS_FOR_THREADS else map
     found = dict(zip(columns, apply(_column_suspects, list(columns.values())), strict=True))
@@ -69,6 +70,68 @@ def suspect_codes(frame: pd.DataFrame) -> dict[str, list[float]]:
         if zero is _Zero.FAR or (zero is _Zero.APART and is_convention) or is_alike:
             suspects[name] = sorted([0, *suspects[name]])
     return {name: codes for name, codes in suspects.items() if codes}
+
+
+def sure_codes(
+    frame: pd.DataFrame, suspects: Mapping[str, list[float]], labels: Mapping[str, Mapping[str, str]]
+) -> dict[str, list[float]]:
+    """Those of the suspects that cannot be real values. `labels` are the file's own for them."""
+    given_reasons = {n: own for n, own in labels.items() if any(map(_GAP_LABEL.search, own.values()))}
+    sure = {
+        name: [
+            code
+            for code in codes
+            if value_text(code) in given_reasons.get(name, ()) or _is_impossible(code, frame[name], codes)
+        ]
+        for name, codes in suspects.items()
+    }
+    # A code that is sure in one column, or stands beside several short scales, is the file's way.
+    counts = Counter(code for codes in suspects.values() for code in codes if code in (7, 8, 9))
+    usual = {*chain(*sure.values()), *(code for code, count in counts.items() if count > 1)}
+    found = {
+        name: [
+            code
+            for code in codes
+            if code in sure[name]
+            or (
+                _is_telling(code, frame[name], codes)
+                and (code in usual or sure[name] or (code in counts and 11 * code in usual))
+            )
+        ]
+        for name, codes in suspects.items()
+    }
+    return {name: codes for name, codes in found.items() if codes}
+
+
+def _is_telling(code: float, column: pd.Series, codes: list[float]) -> bool:
+    """A zero, a small negative number, or a 99 that could be an age or a per cent, may be real."""
+    if -7 < code <= 0 or not holds_numbers(column):
+        return False
+    rest = recorded_numbers(column[~column.isin(codes)])
+    if not 10 < code < 100 or not rest.size:
+        return True
+    is_age = "age" in words_in(column.name)
+    return not (is_age or (is_whole(rest) and rest.max() > _LONGEST_SCALE))
+
+
+def _is_impossible(code: float, column: pd.Series, codes: list[float]) -> bool:
+    if not _is_telling(code, column, codes) or 0 < code < 10:
+        return False
+    rest, count = recorded_numbers(column[~column.isin(codes)]), int((column == code).sum())
+    if not rest.size:
+        return code < 0 or code > 900
+    # One stray value must lie much further out than a heap does.
+    spans = 1 if count > 2 else 4
+    if code < 0:
+        is_only_negative = rest.min() >= 0 and count > 1 and code % 100 != 0
+        return bool(is_only_negative or rest.min() - code >= spans * np.ptp(rest))
+    gap, typical = code - rest.max(), np.median(np.abs(rest[rest != 0])) if rest.any() else 1
+    # A long tail, as of incomes, can reach a number that is far out on a straight scale.
+    is_past_the_tail = code / max(rest.max(), typical) >= rest.max() / typical
+    is_heap = count > max(2, _RARE * len(rest)) and gap >= 2 * np.ptp(rest)
+    # Prices end in 99 too.
+    is_price = (rest % 10 == 9).mean() > 0.5
+    return bool(gap >= spans * np.ptp(rest) and (is_past_the_tail or is_heap) and not is_price)
 
 
 def labelled_as_missing(labels: Mapping[Any, str]) -> list[Any]:

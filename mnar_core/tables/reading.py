@@ -15,6 +15,7 @@ from mnar_core.paths import expanded, valid_text
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.column_types import as_analysed, plain_column
 from mnar_core.tables.conditions import Gate
+from mnar_core.tables.conventions import reasons_among
 from mnar_core.tables.durations import SECONDS
 from mnar_core.tables.formats.arff_reader import read_arff
 from mnar_core.tables.formats.json_reader import read_json
@@ -32,7 +33,8 @@ from mnar_core.tables.formats.unpacking import (
 from mnar_core.tables.formats.workbook_reader import read_workbook
 from mnar_core.tables.forms import mark_unopened
 from mnar_core.tables.missing_codes import suspect_codes
-from mnar_core.tables.repeated_measures import REPEATS, filtered, find_repeats, one_row_per_person
+from mnar_core.tables.repeated_measures import REPEATS, filtered, one_row_per_person
+from mnar_core.tables.repeats import find_repeats
 from mnar_core.tables.table import (
     FROM_PYTHON,
     ColumnReading,
@@ -61,10 +63,11 @@ def read_table(
     skip_rows: int | None = None,
     footer_rows: int | None = None,
     keep_empty_rows: bool | None = None,
-    limits_as_gaps: bool = True,
+    limits_as_gaps: bool | None = None,
     missing: Mapping[str, Any] | Iterable[Any] | None = None,
     keep: Iterable[str] = (),
     numeric: Iterable[str] = (),
+    blank_as_zero: Iterable[str] = (),
     row_roles: Mapping[int, str] | None = None,
     fill_down: bool | None = None,
     choices: Mapping[str, bool] | None = None,
@@ -88,12 +91,14 @@ def read_table(
     header : whether the first row holds the columns' names.
     skip_rows, footer_rows : rows to leave out above and below the table.
     keep_empty_rows : whether a row of empty cells inside the table is a case with no value.
-    limits_as_gaps : read "<0.5" as a gap. If False, read it as 0.5.
+    limits_as_gaps : read "<0.5" as a gap. If False, read it as 0.5, as `analyse` will unless you
+        say True.
     missing : more values that mean missing: for every column, or by column, where the key
         None stands for every column. `missing=table.suspected_codes` accepts the suspects.
     keep : spellings such as "NA" to keep as typed in text columns: neither read as gaps
         nor merged with others.
     numeric : columns to read as numbers, whatever else they hold.
+    blank_as_zero : columns of numbers in which an empty cell means 0.
     row_roles : what some rows of the file are, by their number from 1: "names", "description",
         "data", "section" or "left out". Several rows of names are joined.
     fill_down : whether a label that is merged over rows, or heads a run of blank cells in the
@@ -125,6 +130,7 @@ def read_table(
         missing={name: _texts(codes) for name, codes in by_column.items()},
         keep=_texts(keep),
         numeric=_texts(numeric),
+        blank_as_zero=_texts(blank_as_zero),
         row_roles=dict(row_roles or {}),
         fill_down=fill_down,
         choices=dict(choices or {}),
@@ -177,8 +183,9 @@ def read_source(
     _check_options(options)
     limits.check_bytes(len(source.content))
     log = ReadingLog(options, Progress(progress), expected)
-    draft = _read_cells(source, log, as_typed=options.one_row_per is not None)
-    mark_unopened(draft, log)
+    as_typed = options.one_row_per is not None or bool(options.blank_as_zero)
+    draft = _read_cells(source, log, as_typed)
+    _mark_known_columns(draft, log)
     if options.one_row_per is not None:
         draft = filtered(draft, log) if options.where else draft
         draft = one_row_per_person(draft, options.one_row_per, log)
@@ -192,7 +199,7 @@ def read_frame(frame: pd.DataFrame) -> Table:
     given, log = table_from_frame(frame), ReadingLog(ReadOptions(), Progress())
     cells = given.original[given.frame.columns]
     draft = typed_draft(dict(cells.items()), has_row_names=False)
-    mark_unopened(draft, log)
+    _mark_known_columns(draft, log)
     if n_empty := int(frame.isna().all(axis=1).sum()):
         log.warn(f"Kept {counted(n_empty, 'row')} with no value. Drop any that is not a case.")
     table, index = _typed_table(given.source, draft, log), given.frame.index
@@ -203,6 +210,11 @@ def read_frame(frame: pd.DataFrame) -> Table:
         cells=given.cells,
         names_of_cells=(),
     )
+
+
+def _mark_known_columns(draft: Draft, log: ReadingLog) -> None:
+    draft.set_aside |= reasons_among(draft.original.columns)
+    mark_unopened(draft, log)
 
 
 def _typed_table(source: Source, draft: Draft, log: ReadingLog) -> Table:

@@ -1,41 +1,33 @@
-"""Detect long-format data, with several rows for each person, and reduce it to one row each."""
+"""Reduce a long table, with several rows for each person, to one row each."""
 
 import re
-from collections.abc import Collection, Container
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from mnar_core import limits
-from mnar_core.arrays import Ints, Mask
+from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.errors import InputError
 from mnar_core.progress import Progress, checkpoint
-from mnar_core.tables.column_types import holds_numbers, is_named_as_number_of, is_named_as_person
+from mnar_core.tables import long_layout
 from mnar_core.tables.conditions import check_gate
+from mnar_core.tables.conventions import Part, playing
 from mnar_core.tables.formats.header import column_names
-from mnar_core.tables.schedules import Schedule, are_dates, in_file_order, schedule_of
-from mnar_core.tables.spellings import DATE_OR_TIME, SURE_GAPS
-from mnar_core.tables.table import Draft, ReadingLog, option_name
+from mnar_core.tables.repeats import occasion_columns, people_in, visit_column
+from mnar_core.tables.schedules import Schedule, in_file_order, schedule_of
+from mnar_core.tables.table import Draft, LongLayout, ReadingLog, option_name
+from mnar_core.tables.time_cells import without_gaps
 from mnar_core.tables.type_inference import infer_types
-from mnar_core.tables.visit_names import is_named_as_time
-from mnar_core.tables.visits import MOST_VISITS, RepeatedMeasure, Visits
-from mnar_core.wording import counted, listed, quoted, value_text
+from mnar_core.tables.visits import RepeatedMeasure, Visits
+from mnar_core.wording import counted, listed, named, quoted, value_text
 
-_FEWEST_PEOPLE = 8
-# A column that is not named like a person identifier needs this many people.
-_FEWEST_UNNAMED = 15
-_PROBED = 40
-_LEADING_COLUMNS = 3
-_OCCASION_ROWS = 20_000
-# A column can say when each row was even if this share of the rows repeat a time, or lack one.
-_SLIPS = 0.2
 # REDCap ends the name of each visit so.
 _ARM = re.compile(r"(?i)(?:_arm_| \(arm )([0-9]+)(?::.*\)|\))?$")
-_SEVERAL_ROWS = "There are several rows for each"
+_SPREAD = "Spread "
 
 #: The ways to get one row for each person.
 REPEATS = ("spread", "first", "last")
@@ -45,83 +37,65 @@ _Value = TypeVar("_Value")
 _Origin = tuple[str, Ints]
 
 
-@dataclass(frozen=True)
-class Repeats:
-    person: str
-    n_people: int
-    most_rows: int
+@dataclass(frozen=True, eq=False)
+class _Measure:
+    """A column of the long table, or the part of it that holds one of several stacked measures."""
 
-    @property
-    def sentence(self) -> str:
-        return (
-            f"{_SEVERAL_ROWS} {quoted(self.person)} (up to {self.most_rows:,}), so "
-            f"the table has only {self.n_people:,} separate cases. Every row is counted as one, "
-            "which makes the results look more certain than they are."
-        )
-
-
-def is_about_repeats(note: str) -> bool:
-    return note.startswith(_SEVERAL_ROWS)
-
-
-def find_repeats(frame: pd.DataFrame, group_labels: Container[str]) -> Repeats | None:
-    """Find a person identifier that repeats. A group label counts only if it is named as one."""
-    named = [name for name in frame if is_named_as_person(str(name))]
-    for name in named or frame.columns[:_LEADING_COLUMNS]:
-        column = frame[name]
-        if types.is_float_dtype(column) and (column.iloc[:_PROBED] % 1 > 0).any():
-            continue
-        if not named and (
-            name in group_labels or not _could_be_person_id(column, name == frame.columns[0])
-        ):
-            continue
-        # A few values show whether there are repeats, at a fraction of the cost of counting all.
-        probe = column.iloc[:: max(1, len(column) // _PROBED)].dropna().unique()
-        if not 1.2 * len(probe) < column.isin(probe).sum() <= 10 * MOST_VISITS * len(probe):
-            continue
-        counts = column.value_counts()
-        counts = counts[counts > 0]
-        if len(counts) < _FEWEST_PEOPLE or counts.mean() < 1.25:
-            continue
-        if (named and _groups_rows(frame, name)) or _is_a_panel(frame, name, counts):
-            return Repeats(str(name), len(counts), int(counts.max()))
-    return None
+    name: str
+    column: str
+    rows: Ints  # those that are its own, and were observed
 
 
 def one_row_per_person(draft: Draft, person: str, log: ReadingLog) -> Draft:
     """Keep each person's first or last row, or pivot their rows to wide format."""
     if person not in draft.original.columns[int(draft.has_row_names) :]:
         raise InputError(f"The table has no column named {quoted(person)}.")
-    ids = _without_gaps(draft.original[person])
-    if ids.isna().all():
+    if without_gaps(draft.original[person]).isna().all():
         raise InputError(f"{quoted(person)} is empty, so it cannot say whose each row is.")
-    # A row with no identifier stays a row of its own.
-    codes = pd.factorize(ids.str.strip() if isinstance(ids.dtype, pd.StringDtype) else ids)[0]
-    people = pd.factorize(np.where(codes < 0, -1 - np.arange(len(codes)), codes))[0]
-    visit = log.options.visit
+    people, visit = people_in(draft.original[person]), log.options.visit
     if log.expected and visit not in draft.original and people.max() + 1 == len(people):
         # New people may come already spread, as they do in our own exports.
-        visit, log.options = None, replace(log.options, visit=None)
+        visit, log.options = None, replace(log.options, visit=None, layout=LongLayout())
     if visit is not None and (visit == person or visit not in draft.original):
         why = "says whose each row is, not when" if visit == person else "is not in the table"
         raise InputError(f"The column {quoted(visit)} {why}. Name the one that says when.")
     if log.options.repeats == "spread":
         return _pivot_wide(draft, person, people, log)
-    rows, order = pd.Series(np.arange(len(people))), "in the file"
-    if visit is not None:
-        visits = schedule_of(
-            _without_gaps(draft.original[visit]), people, log.options.schedule
-        ).visits
+    return _first_or_last(draft, person, people, log)
+
+
+def _first_or_last(draft: Draft, person: str, people: Ints, log: ReadingLog) -> Draft:
+    cells, options, is_first = draft.original, log.options, log.options.repeats == "first"
+    ranks, order = np.arange(len(people), dtype=float), "in the file"
+    if options.visit is not None:
+        others = cells.drop(columns=[person, options.visit])
+        visits = schedule_of(without_gaps(cells[options.visit]), people, others, options.schedule)
         # A row with no visit is taken only if the person has no other.
-        ranks = np.where(visits < 0, np.inf if log.options.repeats == "first" else -1, visits)
-        rows, order = rows.iloc[np.argsort(ranks, kind="stable")], f"by {quoted(visit)}"
-    by_person = rows.groupby(people[rows])
-    kept = (by_person.first() if log.options.repeats == "first" else by_person.last()).to_numpy()
+        ranks = np.where(visits.visits < 0, np.inf if is_first else -1, visits.visits)
+        order = f"by {quoted(options.visit)}"
+    when = options.visit or (None if log.expected else visit_column(cells, person))
+    layout = _layout(draft, person, people, when, ranks, log)
+    sources: dict[str, _Origin] = {}
+    for measure in _measures(cells, people, when, layout):
+        takes_last = measure.column in layout.endings or not is_first
+        is_earliest = measure.column == layout.entry or not takes_last
+        rows = _one_each(measure.rows, people, -ranks if is_earliest else ranks, is_earliest)
+        sources[measure.name] = measure.column, rows
     log.note(
-        f"Kept the {log.options.repeats} row {order} of each {quoted(person)}: "
-        f"{len(kept):,} of {counted(len(people), 'row')}."
+        f"Kept the {options.repeats} row {order} of each {quoted(person)}"
+        f"{', for each measure' * bool(layout.stacked)}: "
+        f"{people.max() + 1:,} of {counted(len(people), 'row')}."
     )
-    return _only_rows(draft, kept)
+    lines = None if draft.lines is None or layout.stacked else draft.lines[sources[person][1]]
+    return replace(_take_rows(draft, sources), lines=lines)
+
+
+def _one_each(rows: Ints, people: Ints, ranks: Floats, ties_go_first: bool = False) -> Ints:
+    """Each person's highest-ranking row among these, or -1."""
+    rows = rows[::-1] if ties_go_first else rows
+    rows, chosen = rows[np.argsort(ranks[rows], kind="stable")], np.full(people.max() + 1, -1)
+    chosen[people[rows]] = rows
+    return chosen
 
 
 def filtered(draft: Draft, log: ReadingLog) -> Draft:
@@ -139,101 +113,73 @@ def filtered(draft: Draft, log: ReadingLog) -> Draft:
     return _only_rows(draft, kept)
 
 
-def visit_column(frame: pd.DataFrame, person: str) -> str | None:
-    """The column that says when each of a person's rows was, if there is one."""
-    if exact := _occasion_columns(frame, person):
-        return min(exact, key=lambda name: not is_named_as_time(name))
-    rows = _some_people(frame, person)
-    people, found = pd.factorize(rows[person])[0], {}
-    for name, column in rows.drop(columns=person).items():
-        times = _without_gaps(column)
-        is_date = types.is_datetime64_any_dtype(column) or are_dates(times.dropna().astype("str"))
-        if is_date or is_named_as_time(name):
-            codes = pd.factorize(times)[0]
-            is_slip = pd.DataFrame({"who": people, "when": codes}).duplicated() | (codes < 0)
-            n_later = len(people) - people.max() - 1
-            if is_slip.sum() <= _SLIPS * n_later and (is_date or _runs_forward(times, people)):
-                found[name] = codes.max()
-    return min(found, key=found.__getitem__, default=None)
-
-
-def _runs_forward(times: pd.Series, people: Ints) -> bool:
-    """A measure can be named like a time, as hours of sleep are. But a visit's name is one of a
-    few, and its time rises down each person's rows, or lies near a time that others share."""
-    if times.nunique() <= min(MOST_VISITS, np.bincount(people).max() + 2):
-        return True
-    numbers = pd.to_numeric(times.astype("str").str.replace(",", "."), errors="coerce")
-    steps = numbers.groupby(people).diff().dropna()
-    if steps.empty:
-        return False
-    return bool(
-        (steps >= 0).mean() > 0.95 or numbers.groupby(people).min().std() < steps.abs().median() / 5
-    )
-
-
 def is_spread_from(new: str, name: str) -> bool:
     return new.startswith(_wide_name(name, "")[:-1])
 
 
-def _could_be_person_id(column: pd.Series, is_first: bool) -> bool:
-    """Numbers may be doses or days, so they must be in the first column and in contiguous runs."""
-    head = column.iloc[:_OCCASION_ROWS].dropna()
-    values = head.unique()
-    if len(values) < _FEWEST_UNNAMED or DATE_OR_TIME.fullmatch(str(values[0])):
-        return False
-    return not holds_numbers(column) or (is_first and (head.diff() != 0).sum() == len(values))
+def is_about_spreading(note: str) -> bool:
+    return note.startswith(_SPREAD)
 
 
-def _groups_rows(frame: pd.DataFrame, name: str) -> bool:
-    """A name such as "resp" or "subject" is no proof. A person's rows stand together or share some
-    other value, and otherwise the column must be written as identifiers are."""
-    rows = _some_people(frame, name)
-    ids, people = rows[name], pd.factorize(rows[name])[0]
-    if is_named_as_number_of(name) or (
-        not holds_numbers(ids) and ids.astype("str").str.contains("[0-9]").all()
-    ):
-        return True
-    if np.count_nonzero(np.diff(people)) < 1.2 * people.max():
-        return True
-    for _, column in rows.drop(columns=name).iloc[:, :_PROBED].items():
-        codes = pd.factorize(column)[0]
-        is_varied = np.bincount(codes + 1).max() < 0.9 * len(codes)
-        if is_varied and len(np.unique(people * (codes.max() + 2) + codes)) == people.max() + 1:
-            return True
-    return False
+def _layout(
+    draft: Draft, person: str, people: Ints, when: str | None, ranks: Floats, log: ReadingLog
+) -> LongLayout:
+    """A few new rows could not show it, so they have the one that the model knows."""
+    cells = draft.original.iloc[:, int(draft.has_row_names) :].drop(columns=person)
+    layout = log.options.layout
+    if when and not log.expected:
+        layout = long_layout.layout_of(draft, cells, people, when, ranks)
+    if absent := [key for key in layout.keys if key != long_layout.TURN and key not in cells]:
+        raise InputError(f"The table lacks {named(absent)}, which says what each row holds.")
+    log.decide(layout=layout)
+    if layout.imputed in cells:
+        n_imputed = long_layout.is_imputed(cells[layout.imputed]).sum()
+        log.warn(
+            f"By {quoted(layout.imputed)}, {counted(n_imputed, 'row')} of imputed values count as "
+            "visits that did not happen."
+        )
+    if layout.stacked:
+        keys = "Each visit has several rows"
+        if layout.keys != (long_layout.TURN,):
+            keys = f"By {named(layout.keys)}, the rows hold different measures"
+        left_out = f" Left out {named(layout.left_out, 8)}, which only describe each row."
+        log.note(f"{keys}: {named(layout.stacked)}.{left_out * bool(layout.left_out)}")
+    if layout.endings:
+        log.note(f"Each person's last row gives their {named(layout.endings)}.")
+    return layout
 
 
-def _is_a_panel(frame: pd.DataFrame, person: str, counts: pd.Series) -> bool:
-    """Whether the panel is nearly balanced, and chance is unlikely to explain that nobody is
-    seen twice on one occasion."""
-    if not (occasions := _occasion_columns(frame, person)):
-        return False
-    n_occasions, n_pairs = frame[occasions[0]].nunique(), (counts * (counts - 1) / 2).sum()
-    return bool(counts.mean() > 0.6 * n_occasions and (1 - 1 / n_occasions) ** n_pairs < 1e-6)
-
-
-def _occasion_columns(frame: pd.DataFrame, person: str) -> list[str]:
-    """The columns that identify each of a person's rows, those with the fewest levels first."""
-    rows = _some_people(frame, person)
-    people = pd.factorize(rows[person])[0]
-    most = min(MOST_VISITS, 2 * np.bincount(people).max())
-    found: dict[str, int] = {}
-    for name, column in rows.drop(columns=person).items():
-        checkpoint()
-        codes, levels = pd.factorize(_without_gaps(column))
-        if codes.min() >= 0 and len(levels) <= most:
-            is_once_each = len(np.unique(people * len(levels) + codes)) == len(codes)
-            found |= {name: len(levels)} if is_once_each else {}
-    return sorted(found, key=found.__getitem__)
-
-
-def _some_people(frame: pd.DataFrame, person: str) -> pd.DataFrame:
-    return frame[frame[person].isin(frame[person].dropna().unique()[: _OCCASION_ROWS // 10])]
+def _measures(
+    cells: pd.DataFrame, people: Ints, when: str | None, layout: LongLayout
+) -> Iterator[_Measure]:
+    """In the order of the file's columns."""
+    is_seen = np.ones(len(cells), dtype=bool)
+    if layout.imputed in cells:
+        is_seen = ~long_layout.is_imputed(cells[layout.imputed])
+    seen, columns = np.flatnonzero(is_seen), set(layout.stacked.values())
+    rows_of = {}
+    if layout.stacked:
+        slots = long_layout.slots_of(cells[when], people) if when else people
+        labels = long_layout.labels_by_row(cells[is_seen], list(layout.keys), slots[is_seen])
+        rows_of = labels.groupby(labels.to_numpy()).indices
+    for column in cells:
+        if column in columns:
+            by_name = {
+                long_layout.measure_name(column, label, len(columns) == 1): seen[rows]
+                for label, rows in rows_of.items()
+            }
+            for name in (name for name, own in layout.stacked.items() if own == column):
+                yield _Measure(name, column, by_name.get(name, seen[:0]))
+        elif column not in (*layout.keys, *layout.left_out, layout.imputed):
+            # Someone who has only imputed rows is still a person.
+            is_theirs = is_seen | ~np.isin(people, people[seen]) if layout.imputed else is_seen
+            yield _Measure(column, column, np.flatnonzero(is_theirs))
 
 
 def _pivot_wide(draft: Draft, person: str, people: Ints, log: ReadingLog) -> Draft:
     cells = draft.original.iloc[:, int(draft.has_row_names) :]
     occasion, schedule = _schedule(cells.assign(**{person: people}), person, people, log)
+    layout = _layout(draft, person, people, occasion, schedule.ranks, log)
     if occasion and not log.expected and (arms := _arms(cells[occasion])) is not None:
         arm = f"{occasion} (arm)" if "arm" in draft.original else "arm"
         cells, draft = (
@@ -245,49 +191,79 @@ def _pivot_wide(draft: Draft, person: str, people: Ints, log: ReadingLog) -> Dra
         )
     shape = len(schedule.names), int(people.max()) + 1
     limits.check_shape(*shape[::-1])
-    # Where two rows share a visit, the one that is placed last counts.
-    rows = np.flatnonzero(schedule.visits >= 0)[::-1]
-    if schedule.offsets is not None and schedule.offsets[rows].any():
-        rows = rows[np.argsort(-schedule.offsets[rows], kind="stable")]
-    places = np.full(shape, -1)
-    places[schedule.visits[rows], people[rows]] = rows
+    # Of two rows for one visit, the one that the file marks counts, or else the nearer.
+    claims = -np.nan_to_num(np.zeros(len(people)) if schedule.offsets is None else schedule.offsets)
+    if layout.preferred in cells:
+        claims += long_layout.is_marked(cells[layout.preferred]) * (1 - claims.min())
+    is_imputed = np.zeros(len(people), dtype=bool)
+    if layout.imputed in cells:
+        is_imputed = long_layout.is_imputed(cells[layout.imputed])
+    has_values: dict[str, Mask] = {}
     fixed: list[tuple[str, _Origin]] = []
-    by_wave: dict[str, list[tuple[str, _Origin]]] = {label: [] for label in schedule.names}
-    nobody = np.full(shape[1], -1)
-    for name, column in cells.items():
+    by_wave: dict[str, list[tuple[_Measure, Ints]]] = {label: [] for label in schedule.names}
+    is_unplaced, is_outdone = np.zeros((2, len(people)), dtype=bool)
+    for measure in _measures(cells, people, occasion, layout):
         checkpoint()
-        has_value = ~_is_missing(column).to_numpy()
-        wanted = _expected_waves(name, log.expected)
-        if name == person or (
-            not wanted and _is_time_invariant(name, column, has_value, people, log)
+        name, column, rows = measure.name, cells[measure.column], measure.rows
+        if measure.column not in has_values:
+            has_values[measure.column] = without_gaps(column).notna().to_numpy()
+        has_value = has_values[measure.column]
+        valued, wanted = rows[has_value[rows]], _expected_waves(name, log.expected)
+        if name in (*layout.endings, layout.entry):
+            ranks = -schedule.ranks if name == layout.entry else schedule.ranks
+            fixed.append((name, (name, _one_each(valued, people, ranks))))
+        elif name == person or (
+            not wanted and _is_time_invariant(name, column, has_value, rows, people, log)
         ):
-            first, valued = nobody.copy(), np.flatnonzero(has_value)[::-1]
-            first[people[valued]] = valued
-            fixed.append((name, (name, first)))
+            fixed.append((name, (measure.column, _one_each(valued, people, 0 * claims, True))))
         elif name != occasion:
-            own, valued = places.copy(), rows[has_value[rows]]
-            own[schedule.visits[valued], people[valued]] = valued
-            rows_of = dict(zip(schedule.names, own, strict=True))
+            rows, places = rows[~is_imputed[rows]][::-1], np.full(shape, -1)
+            rows = rows[np.lexsort([claims[rows], has_value[rows]])]
+            is_placed = schedule.visits[rows] >= 0
+            is_unplaced[rows[~is_placed & has_value[rows]]] = True
+            rows = rows[is_placed]
+            places[schedule.visits[rows], people[rows]] = rows
+            valued = rows[has_value[rows]]
+            if measure.column not in draft.set_aside and (layout.stacked.get(name) or not layout.keys):
+                is_outdone[valued[places[schedule.visits[valued], people[valued]] != valued]] = True
+            rows_of = dict(zip(schedule.names, places, strict=True))
             used = [schedule.names[at] for at in np.unique(schedule.visits[valued])]
             for wave in dict.fromkeys([*used, *wanted]):
-                origin = name, rows_of.get(wave, nobody)
-                by_wave.setdefault(wave, []).append((_wide_name(name, wave), origin))
-    names, sources = zip(*fixed, *chain(*by_wave.values()), strict=True)
-    limits.check_shape(len(nobody), len(names))
+                own = rows_of.get(wave, np.full(shape[1], -1))
+                by_wave.setdefault(wave, []).append((measure, own))
+            limits.check_shape(shape[1], sum(map(len, by_wave.values())))
+    spread = [(measure, wave, rows) for wave, own in by_wave.items() for measure, rows in own]
+    wide = ((_wide_name(m.name, wave), (m.column, rows)) for m, wave, rows in spread)
+    names, sources = zip(*chain(fixed, wide), strict=True)
+    limits.check_shape(shape[1], len(names))
     by = quoted(occasion) if occasion else "row, in the file's order"
     log.note(
-        f"Spread {counted(len(people), 'row')} into {shape[1]:,}, one for each "
-        f"{quoted(person)}. A column that changes within a person became one column for each {by}."
+        f"{_SPREAD}{counted(len(people), 'row')} into {shape[1]:,}, one for each {quoted(person)}."
+        + f" A column that changes within a person became one column for each {by}." * bool(spread)
     )
     if occasion:
-        _note_schedule(draft, occasion, schedule, places, log)
+        _note_schedule(draft, occasion, schedule, is_unplaced, is_outdone, log)
     unique = column_names(list(names), log)
     picked = _take_rows(draft, dict(zip(unique, sources, strict=True)))
-    waves = [wave for wave, columns in by_wave.items() for _ in columns]
-    spread = {
-        (picked.sources[n], wave): n for n, wave in zip(unique[len(fixed) :], waves, strict=True)
+    picked.descriptions |= _longer_names(cells, layout, dict(zip(unique, sources, strict=True)))
+    columns = {
+        (measure.name, wave): name
+        for name, (measure, wave, _) in zip(unique[len(fixed) :], spread, strict=True)
     }
-    return replace(picked, has_row_names=False, lines=None, visits=_visits(schedule, spread))
+    return replace(picked, has_row_names=False, lines=None, visits=_visits(schedule, columns))
+
+
+def _longer_names(
+    cells: pd.DataFrame, layout: LongLayout, sources: dict[str, _Origin]
+) -> dict[str, str]:
+    """A standard's files give each parameter both a code and its name in words."""
+    in_words = [name for name in playing(Part.PARAMETER, cells) if name in layout.left_out]
+    return {
+        new: value_text(cells[name].iloc[rows.max()])
+        for name in in_words[:1]
+        for new, (old, rows) in sources.items()
+        if old in layout.stacked.values() and rows.max() >= 0
+    }
 
 
 def _schedule(
@@ -300,10 +276,13 @@ def _schedule(
         if log.options.schedule:
             raise InputError("A schedule needs the column that says when each row was. Name it.")
         return None, in_file_order(people)
-    times, given = _without_gaps(cells[name]), log.options.schedule
+    times, given = without_gaps(cells[name]), log.options.schedule
     if _arms(times) is not None or (given and not any(map(_ARM.search, given))):
         times = times.str.replace(_ARM, "", regex=True) if times.dtype == "str" else times
-    schedule = schedule_of(times, people, given)
+    schedule = schedule_of(times, people, cells.drop(columns=[person, name]), given)
+    if not (log.options.visit or given or long_layout.says_when(cells[name]) or schedule.unit):
+        # Left and right, or the names of tests, follow each other in the file but not in time.
+        schedule = replace(schedule, times=None, remark="")
     # A model's names for its visits hold, however a new file spells their times.
     schedule = replace(schedule, names=list(log.options.schedule)) if log.expected else schedule
     log.decide(visit=name, schedule=tuple(schedule.names))
@@ -322,7 +301,7 @@ def _expected_schedule(
     cells: pd.DataFrame, person: str, people: Ints, expected: Collection[str]
 ) -> tuple[str | None, Schedule]:
     """A model of format 2 does not say which column named its visits, but its variables do."""
-    for name in _occasion_columns(cells, person):
+    for name in occasion_columns(cells, person):
         waves = cells[name].astype(object).map(value_text).str.strip()
         visits, labels = pd.factorize(f"{name} " + waves if waves.str.isdecimal().all() else waves)
         is_known = any(_wide_name("", wave) in new for new in expected for wave in labels)
@@ -332,7 +311,12 @@ def _expected_schedule(
 
 
 def _note_schedule(
-    draft: Draft, occasion: str, schedule: Schedule, places: Ints, log: ReadingLog
+    draft: Draft,
+    occasion: str,
+    schedule: Schedule,
+    is_unplaced: Mask,
+    is_outdone: Mask,
+    log: ReadingLog,
 ) -> None:
     name, is_placed = quoted(occasion), schedule.visits >= 0
     if schedule.offsets is not None and (n_off := (schedule.offsets[is_placed] > 1e-6).sum()):
@@ -344,17 +328,23 @@ def _note_schedule(
         log.note("Time runs from each person's first date.")
     if len(schedule.names) == 1 and not log.expected:
         log.warn(f"{name} gives a single visit, so there is no course or drop-out to follow.")
-    if len(lost := np.flatnonzero(~is_placed)):
+    if len(lost := np.flatnonzero(is_unplaced)):
         log.warn(
             f"Left out {counted(len(lost), 'row')} whose {name} is missing or outside the "
             f"schedule, such as {draft.place(lost[0])}."
         )
-    is_placed[places[places >= 0]] = False
-    if len(second := np.flatnonzero(is_placed)):
+    marked = log.detected.layout.preferred
+    counts = f"The row that {quoted(marked)} marks" if marked else "The row nearest to the visit's time"
+    if len(second := np.flatnonzero(is_outdone)):
         log.warn(
             f"{counted(len(second), 'row')} repeat{'s' * (len(second) == 1)} a visit that the "
-            f"person already has, such as {draft.place(second[0])}. The row nearest to the visit's "
-            "time counts, or else the first, and the others only fill its gaps."
+            f"person already has, such as {draft.place(second[0])}. {counts} counts, or else the "
+            "first, and the others only fill its gaps."
+        )
+    if schedule.floating and not log.expected:
+        log.warn(
+            f"{named(schedule.floating)} came at another time for each person, so those values "
+            "are carried along beside the courses."
         )
     if schedule.remark:
         log.warn(schedule.remark)
@@ -364,12 +354,13 @@ def _visits(schedule: Schedule, spread: dict[tuple[str, str], str]) -> Visits | 
     """`spread` has each new column's name, by the old one and the visit."""
     if schedule.times is None:
         return None
+    fixed = schedule.names[: len(schedule.times)]
     measures = tuple(
-        RepeatedMeasure(name, tuple(spread.get((name, wave)) for wave in schedule.names))
+        RepeatedMeasure(name, tuple(spread.get((name, wave)) for wave in fixed))
         for name in dict.fromkeys(name for name, _ in spread)
     )
-    short = [_ARM.sub("", name).replace("_", " ") for name in schedule.names]
-    names = short if len(set(short)) == len(short) else schedule.names
+    short = [_ARM.sub("", name).replace("_", " ") for name in fixed]
+    names = short if len(set(short)) == len(short) else fixed
     return Visits(tuple(names), tuple(schedule.times), measures, schedule.unit)
 
 
@@ -380,12 +371,13 @@ def _expected_waves(name: str, expected: Collection[str]) -> list[str]:
 
 
 def _is_time_invariant(
-    name: str, column: pd.Series, has_value: Mask, people: Ints, log: ReadingLog
+    name: str, column: pd.Series, has_value: Mask, rows: Ints, people: Ints, log: ReadingLog
 ) -> bool:
     """Whether the column has one value for each person, however many rows give it."""
     if any(new == name or new.startswith(option_name(name, "")) for new in log.expected):
         return True
-    codes, distinct = pd.factorize(column.where(has_value))
+    has_value, people = has_value[rows], people[rows]
+    codes, distinct = pd.factorize(column.iloc[rows].where(has_value))
     # Where there is only one value, such as a tick, a blank is the other answer.
     if len(distinct) > 1:
         codes, people = codes[has_value], people[has_value]
@@ -429,13 +421,3 @@ def _take_rows(draft: Draft, sources: dict[str, _Origin]) -> Draft:
         durations=renamed(draft.durations),
         sources={new: old for new, (old, _) in sources.items()},
     )
-
-
-def _without_gaps(cells: pd.Series) -> pd.Series:
-    return cells.mask(_is_missing(cells))
-
-
-def _is_missing(cells: pd.Series) -> pd.Series:
-    if isinstance(cells.dtype, pd.StringDtype):
-        return cells.isna() | cells.str.strip().str.lower().isin(SURE_GAPS | {"na"})
-    return cells.isna()

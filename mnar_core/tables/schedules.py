@@ -6,16 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
-from mnar_core.tables.spellings import DATE_OR_TIME
-from mnar_core.tables.visit_names import LENGTHS, Moment, moment_in, times_of
+from mnar_core.tables.time_cells import DAY, days_of, labels_of, numbers_of
+from mnar_core.tables.visit_names import LENGTHS, Moment, moment_in
+from mnar_core.tables.visit_order import closes, order_of
 from mnar_core.tables.visits import MOST_VISITS
 from mnar_core.wording import listed, named, quoted, value_text
 
-_DAY = pd.Timedelta(days=1)
 # A time is a visit of the schedule if this share of the people who remain are seen near it.
 _ATTENDED = 0.1
 # Among a few distinct times, a rare one joins a visit within this share of the way to the next.
@@ -26,6 +25,7 @@ _APART = 0.6
 _ON_SCHEDULE = 0.65
 # Days count as whole weeks or months if they are within this share of an interval of that.
 _SLACK = 0.15
+_CLOSING_CODE = re.compile(r"9+[6-9]|8{2,}|7{2,}")
 _SAMPLED_PEOPLE, _CANDIDATES = 3000, 600
 
 
@@ -33,29 +33,44 @@ _SAMPLED_PEOPLE, _CANDIDATES = 3000, 600
 class Schedule:
     names: list[str]  # of the visits, in order
     visits: Ints  # by row: its visit, or -1 for none
-    times: list[float] | None = None  # None if the visits have no order
+    # None if the visits have no order. Those that have no fixed time stand last, and get none.
+    times: list[float] | None = None
     unit: str = ""
     offsets: Floats | None = None  # by row: how far it is from its visit's time
     remark: str = ""  # on what had to be assumed
     is_elapsed: bool = False  # time runs from each person's first date
+    exact_times: Floats | None = None  # by row, if the column gives numbers or dates
+
+    @property
+    def floating(self) -> list[str]:
+        """The visits, such as the end of treatment, that come at another time for each person."""
+        return self.names[len(self.times) :] if self.times else []
+
+    @property
+    def ranks(self) -> Floats:
+        """By row: rising with time, and lowest where that is not known."""
+        ranks = self.visits if self.exact_times is None else self.exact_times
+        return np.nan_to_num(ranks.astype(float), nan=-np.inf)
 
 
-def schedule_of(cells: pd.Series, people: Ints, given: Sequence[str] = ()) -> Schedule:
-    """`cells` say when each row was, and are NaN where they do not. `given` are the visits, by name
-    or time, if they are not to be found."""
+def schedule_of(
+    cells: pd.Series, people: Ints, others: pd.DataFrame, given: Sequence[str] = ()
+) -> Schedule:
+    """`cells` say when each row was, and are NaN where they do not. The `others` may show the order
+    of named visits. `given` are the visits, by name or time, if they are not to be found."""
     name = str(cells.name)
     codes, uniques = pd.factorize(cells)
     if len(uniques) == 0:
         raise InputError(f"{quoted(name)} is empty, so it cannot say when each visit was.")
-    labels = pd.Series([value_text(value).strip() for value in uniques], dtype="str")
+    labels = labels_of(uniques)
     is_few = labels.nunique() <= min(MOST_VISITS, 2 * np.bincount(people).max())
-    numbers = _numbers(labels)
-    if (days := _days(uniques, labels)) is not None and np.isnan(numbers).all():
+    numbers = numbers_of(labels)
+    if (days := days_of(uniques, labels)) is not None and np.isnan(numbers).all():
         return _by_date(name, np.r_[days, np.nan][codes], people, labels, days, is_few, given)
     # A stray word among numbers, such as "unknown", is no time.
     has_words = any(np.isnan(_last_number(text)) for text in given) and labels.isin(given).any()
     if has_words or np.isnan(np.r_[numbers, 0][codes]).mean() > 0.02:
-        return _by_name(name, codes, labels, people, given)
+        return _by_name(name, codes, labels, people, others, given)
     times, remark = np.r_[numbers, np.nan][codes], ""
     if given:
         planned = _given_times(name, given, [_last_number(text) for text in given])
@@ -66,7 +81,12 @@ def schedule_of(cells: pd.Series, people: Ints, given: Sequence[str] = ()) -> Sc
     is_bare = is_few and not labels.str.isdecimal().all() and set(planned) == set(spelt)
     names = texts if is_bare else [f"{name} {text}" for text in texts]
     unit = unit.unit if (unit := moment_in(f"{name} 1")) else name
-    return replace(_nearest(times, planned, names), unit=unit, remark=remark)
+    schedule = replace(_nearest(times, planned, names), unit=unit, remark=remark)
+    # A closing visit is often numbered 99.
+    is_code = len(planned) > 2 and _CLOSING_CODE.fullmatch(texts[-1]) and not given
+    if is_code and planned[-1] > 1.5 * planned[-2] and closes(schedule.visits, people, True):
+        return replace(schedule, times=planned[:-1])
+    return schedule
 
 
 def schedule_items(text: str) -> tuple[str, ...]:
@@ -81,63 +101,39 @@ def in_file_order(people: Ints) -> Schedule:
 
 
 def _by_name(
-    name: str, codes: Ints, labels: pd.Series, people: Ints, given: Sequence[str]
+    name: str,
+    codes: Ints,
+    labels: pd.Series,
+    people: Ints,
+    others: pd.DataFrame,
+    given: Sequence[str],
 ) -> Schedule:
-    if given and not labels.isin(given).any() and np.isfinite(_numbers(pd.Series(given))).all():
-        return _with_times(name, _by_name(name, codes, labels, people, ()), given)
+    if given and not labels.isin(given).any() and np.isfinite(numbers_of(pd.Series(given))).all():
+        return _with_times(name, _by_name(name, codes, labels, people, others, ()), given)
     if not given and labels.nunique() > MOST_VISITS:
         raise InputError(
             f"{quoted(name)} has {labels.nunique():,} different texts, such as "
             f"{named(labels[:2])}, which are no numbers or dates. At most {MOST_VISITS} visits can "
             "go by name."
         )
-    places = pd.Series(people).groupby(people).cumcount()
-    known = pd.Series(labels.to_numpy()[codes]).where(codes >= 0)
-    names = (
-        list(dict.fromkeys(given))
-        or places.groupby(known, sort=False).mean().sort_values(kind="stable").index.tolist()
-    )
-    moments = [_moment(label, names) for label in names]
-    times, unit = None, ""
-    if all(moments) and (timed := times_of(list(filter(None, moments)))):
-        order = np.argsort(timed[0]).tolist()
-        if not given or order == sorted(order):
-            names, times, unit = [names[at] for at in order], sorted(timed[0]), timed[1]
+    names = list(dict.fromkeys(given or labels))
     visits = np.r_[pd.Index(names).get_indexer(labels), -1][codes]
     if (visits < 0).all():
         raise InputError(f"{quoted(name)} has none of those visits. It has {named(labels, 8)}.")
-    if times or len(names) == 1:
-        return Schedule(names, visits, times, unit)
-    steps = pd.Series(visits[visits >= 0]).groupby(people[visits >= 0]).diff()
-    if given or (steps < 0).sum() <= 0.02 * (steps > 0).sum():
-        remark = f"Their names give no order, so it is the file's: {listed(names, 8)}." * (
-            not given
-        )
-        return Schedule(names, visits, list(map(float, range(1, len(names) + 1))), remark=remark)
-    remark = (
-        f"The visits {named(names)} have no order, by their names or in the file, so no course or "
-        "drop-out can be followed. If they have one, list them in order as the schedule."
-    )
-    return Schedule(names, visits, remark=remark)
+    found = order_of(names, visits, people, others, is_given=bool(given))
+    places = np.r_[pd.Index(found.names).get_indexer(names), -1]
+    return Schedule(found.names, places[visits], found.times, found.unit, remark=found.remark)
 
 
 def _with_times(name: str, named_visits: Schedule, given: Sequence[str]) -> Schedule:
-    times = _numbers(pd.Series(given)).tolist()
-    if len(times) != len(named_visits.names) or times != sorted(set(times)):
+    times = numbers_of(pd.Series(given)).tolist()
+    n_fixed = len(named_visits.names) - len(named_visits.floating)
+    if len(times) not in (n_fixed, len(named_visits.names)) or times != sorted(set(times)):
         raise InputError(
             f"{quoted(name)} has the visits {named(named_visits.names, 12)}. Give their names in "
             "order, or a rising time for each."
         )
     return replace(named_visits, times=times, remark="")
-
-
-def _moment(label: str, names: list[str]) -> Moment | None:
-    """Names that differ only in one number go by that."""
-    numbers = [re.findall("[0-9]{1,9}", name) for name in names]
-    is_alike = len({re.sub("[0-9]{1,9}", "", name) for name in names}) == 1
-    if (moment := moment_in(label)) or not is_alike or {len(own) for own in numbers} != {1}:
-        return moment
-    return Moment("", float(numbers[names.index(label)][0]))
 
 
 def _by_date(
@@ -151,7 +147,7 @@ def _by_date(
 ) -> Schedule:
     """By the calendar if everyone shares the dates, and otherwise by time since the first."""
     texts = pd.Series(given, dtype="str")
-    if given and (planned_days := _days(texts, texts)) is not None:
+    if given and (planned_days := days_of(texts, texts)) is not None:
         planned = _given_times(name, given, planned_days.tolist())
         return _on_calendar(dates, planned, [given[at] for at in np.argsort(planned_days).tolist()])
     if is_few and not given:
@@ -172,7 +168,7 @@ def _by_date(
         # Only the calendar can show a late entry.
         starts_late = len(shared) > 1 and (starts > (shared[0] + shared[1]) / 2).any()
         if starts_late and not doubt and len(shared) <= len(planned):
-            names = [str((pd.Timestamp(0) + round(day) * _DAY).date()) for day in shared]
+            names = [str((pd.Timestamp(0) + round(day) * DAY).date()) for day in shared]
             return _on_calendar(dates, [float(round(day)) for day in shared], names)
     unit, counts = _in_largest_unit(planned, 0.0 if given else _SLACK)
     names = [f"{unit} {value_text(count)}" for count in counts]
@@ -213,7 +209,8 @@ def _nearest(times: Floats, planned: list[float], names: list[str]) -> Schedule:
         edges[[0, -1]] = 2 * planned[0] - edges[1] - 1e-9, 2 * planned[-1] - edges[-2]
     visits = np.searchsorted(edges, times) - 1
     visits[visits == len(planned)] = -1
-    return Schedule(names, visits, planned, offsets=np.abs(times - np.take(planned, visits)))
+    offsets = np.abs(times - np.take(planned, visits))
+    return Schedule(names, visits, planned, offsets=offsets, exact_times=times)
 
 
 def _planned(times: Floats, people: Ints, is_few: bool) -> tuple[list[float], str]:
@@ -302,36 +299,6 @@ def _roundest(number: float, slack: float) -> float:
     return float(next((one for one in nearby if abs(one - number) <= slack), number))
 
 
-def _numbers(labels: pd.Series) -> Floats:
-    numbers = pd.to_numeric(labels.str.replace(",", "."), errors="coerce").to_numpy(float)
-    return np.where(np.abs(numbers) < 1e15, numbers, np.nan)
-
-
 def _last_number(text: str) -> float:
     found = re.search(r"(?:(?<![^\s])-)?[0-9]+(?:[.,][0-9]+)?$", text.strip())
     return float(found[0].replace(",", ".")) if found else np.nan
-
-
-def _days(values: pd.Index | pd.Series, labels: pd.Series) -> Floats | None:
-    """Since 1970, if they are dates. Where the day and the month could change places, the reading
-    is the one that fits more of them, or else the one that spans less time."""
-    if types.is_datetime64_any_dtype(values):
-        readings = [pd.to_datetime(pd.Series(values), utc=True)]
-    elif not are_dates(labels):
-        return None
-    elif labels.str.match("[0-9]{4}").mean() > 0.5:
-        readings = [pd.to_datetime(labels, errors="coerce", format="mixed", utc=True)]
-    else:
-        fields = labels.str.extract(r"^([0-9]{1,2})[-/.]([0-9]{1,2})[-/.]").astype(float)
-        is_day = (fields > 12).any().tolist()
-        readings = [
-            pd.to_datetime(labels, errors="coerce", format="mixed", dayfirst=is_first, utc=True)
-            for is_first in ([is_day[0]] if any(is_day) else [True, False])
-        ]
-    dates = min(readings, key=lambda dates: dates.max() - dates.min())
-    return np.asarray(((dates - pd.Timestamp(0, tz="UTC")) / _DAY).to_numpy(float, na_value=np.nan))
-
-
-def are_dates(texts: pd.Series) -> bool:
-    sample = texts.iloc[:100].tolist()
-    return sum(bool(DATE_OR_TIME.fullmatch(text)) for text in sample) >= 0.8 * len(sample) > 0

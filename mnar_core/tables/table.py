@@ -19,6 +19,7 @@ from mnar_core.wording import counted, listed, named, quoted, value_text
 
 MOST_GRID_COLUMNS = 40
 _LONGEST_GRID_CELL = 120
+_CODED = "with a code for missing became gaps."
 
 #: The names of sources that never were a file.
 PASTED, SIMULATED_NAME, FROM_PYTHON = "Pasted table", "Simulated sample", "Table from Python"
@@ -32,6 +33,22 @@ class ColumnReading:
     suffix: str = ""  # the unit after each number
     duration_unit: str = ""
     gap_words: tuple[str, ...] = ()  # those that could also have been answers
+    # The limits of detection, as in "<0.5" and ">100".
+    lower_limits: tuple[float, ...] = ()
+    upper_limits: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class LongLayout:
+    """What the columns of a long table do, besides saying who and when."""
+
+    keys: tuple[str, ...] = ()  # together they say which measure a row holds
+    stacked: Mapping[str, str] = field(default_factory=dict)  # each such measure's column
+    left_out: tuple[str, ...] = ()  # these only describe a row of stacked measures
+    imputed: str | None = None  # marks the rows that nobody observed
+    preferred: str | None = None  # marks the row that counts, among several for one visit
+    endings: tuple[str, ...] = ()  # a person's last row says how their follow-up ended
+    entry: str | None = None  # their first says when it began
 
 
 @dataclass(frozen=True)
@@ -46,11 +63,12 @@ class ReadOptions:
     skip_rows: int | None = None
     footer_rows: int | None = None
     keep_empty_rows: bool | None = None
-    limits_as_gaps: bool = True
+    limits_as_gaps: bool | None = None
     missing_everywhere: tuple[str, ...] = ()
     missing: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     keep: tuple[str, ...] = ()
     numeric: tuple[str, ...] = ()
+    blank_as_zero: tuple[str, ...] = ()
     row_roles: Mapping[int, str] = field(default_factory=dict)
     fill_down: bool | None = None
     choices: Mapping[str, bool] = field(default_factory=dict)
@@ -65,6 +83,7 @@ class ReadOptions:
     forms: tuple[str, ...] = ()  # the columns that say whether a form was opened
     # Each row's role in a header of several rows, by a digest of its cells.
     headings: Mapping[str, str] = field(default_factory=dict)
+    layout: LongLayout = LongLayout()
 
     @property
     def is_spread(self) -> bool:
@@ -175,7 +194,10 @@ class Table:
         """The source; or for a DataFrame, a copy that a script or a saved analysis can carry."""
         if self.source.content:
             return self.source
-        return Source(self.source.name, self.original.to_parquet())
+        cells = self.original
+        # A DataFrame's index stands before its columns, and is none of them.
+        cells = cells if cells.columns[0] in self.frame else cells.set_index(cells.columns[0])
+        return Source(self.source.name, cells.to_parquet())
 
     def option_columns(self, name: str) -> list[str]:
         """The yes-or-no columns that were made from a list of choices."""
@@ -190,6 +212,16 @@ class Table:
         units = {name: read.duration_unit for name, read in self.detected.columns.items()}
         return {name: unit for name, unit in units.items() if unit}
 
+    @property
+    def limits(self) -> dict[str, ColumnReading]:
+        """The columns that have values beyond a limit of detection."""
+        return {n: c for n, c in self.detected.columns.items() if c.lower_limits or c.upper_limits}
+
+    @cached_property
+    def evidence(self) -> dict[object, Any]:
+        """For later steps to keep what they have worked out from the table alone."""
+        return {}
+
     def suspects_text(self, name: str) -> str:
         labels, codes = self.code_labels.get(name, {}), map(value_text, self.suspected_codes[name])
         return listed((f"{c} ({quoted(labels[c])})" if c in labels else c for c in codes), 6)
@@ -198,6 +230,10 @@ class Table:
     def original(self) -> pd.DataFrame:
         """The same rows as the file has them."""
         return self.cells() if callable(self.cells) else self.cells
+
+
+def is_about_codes(name: str, note: str) -> bool:
+    return note.startswith(f"In {quoted(name)}, ") and note.endswith(_CODED)
 
 
 def option_name(column: str, option: str) -> str:
@@ -261,7 +297,7 @@ class ReadingLog:
 
     def note_codes(self, name: str, n_cells: int) -> None:
         cells = counted(n_cells, "cell")
-        self.note(f"In {quoted(name)}, {cells} with a code for missing became gaps.")
+        self.note(f"In {quoted(name)}, {cells} {_CODED}")
 
     def note_sheet(self, file: dict[str, Any], part: str, whole: str) -> None:
         """Log which table was read. `part` and `whole` are the format's words for it and the

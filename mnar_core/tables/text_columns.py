@@ -176,6 +176,13 @@ class ParsedNumbers:
             mask(pc.match_substring_regex(self._normalised, spellings.LIMIT_SIGN)) & self.is_number
         )
 
+    def limits(self, mark: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """The lower ones and the upper ones, each in order."""
+        is_lower = mask(pc.match_substring_regex(self._normalised, "^[<≤]"))
+        sides = (self.values(mark)[self.is_limit & side] for side in (is_lower, ~is_lower))
+        lower, upper = (tuple(np.unique(side).tolist()) for side in sides)
+        return lower, upper
+
     @cached_property
     def _unsigned(self) -> pa.Array:
         bare = pc.replace_substring_regex(self._normalised, spellings.LIMIT_SIGN, "")

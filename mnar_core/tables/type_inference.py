@@ -11,10 +11,10 @@ from pandas.api import types
 
 from mnar_core import limits
 from mnar_core.arrays import Floats, Mask
-from mnar_core.errors import AmbiguousFile, InputError
+from mnar_core.errors import InputError, Question
 from mnar_core.progress import checkpoint
 from mnar_core.tables import durations, multiple_response, spellings
-from mnar_core.tables.column_types import LARGEST_EXACT, as_analysed, is_whole
+from mnar_core.tables.column_types import LARGEST_EXACT, as_analysed, holds_numbers, is_whole
 from mnar_core.tables.missing_codes import REASON, kinds_of
 from mnar_core.tables.spellings import variant_spellings
 from mnar_core.tables.table import ColumnReading, Draft, ReadingLog
@@ -33,6 +33,11 @@ from mnar_core.wording import counted, listed, named, quoted, value_text
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 _SAMPLED_TEXTS = 500
+_BEYOND_LIMITS = "Values beyond a detection limit"
+
+
+def is_about_limits(note: str) -> bool:
+    return note.startswith(_BEYOND_LIMITS)
 
 
 def infer_types(draft: Draft, log: ReadingLog) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -42,7 +47,7 @@ def infer_types(draft: Draft, log: ReadingLog) -> tuple[pd.DataFrame, pd.DataFra
     columns = multiple_response.with_indicators(inference.columns(), inference.lists, draft, log)
     boxes = multiple_response.recode_checkboxes(columns, draft, log)
     log.decide(choices={**log.options.choices, **dict.fromkeys([*inference.lists, *boxes], True)})
-    for name in [*log.options.missing, *log.options.numeric, *log.options.choices]:
+    for name in [*log.options.missing, *log.options.numeric, *log.options.choices, *log.options.blank_as_zero]:
         if name not in columns and name not in draft.sources.values() and not log.expected:
             raise InputError(f"The table has no column named {quoted(name)}.")
     limits.check_shape(len(draft.original), len(columns))
@@ -214,7 +219,7 @@ class _TypeInference:
                 column = self._without_infinities(name, self._declared(name))
             if name in self.draft.gap_kinds:
                 column = column.mask(self.draft.gap_kinds[name].notna() & column.notna())
-            columns[name] = self._without_codes(name, column)
+            columns[name] = self._with_zeros(name, self._without_codes(name, column))
         self._summarise()
         self.log.decide(columns=self.readings)
         return columns
@@ -278,6 +283,8 @@ class _TypeInference:
             self.blanked[spelling].append(name)
         if count := column.counts[parsed.is_limit].sum():
             self.limits[name] = int(count)
+            lower, upper = parsed.limits(mark or ".")
+            self._remember(name, lower_limits=lower, upper_limits=upper)
         if len(rows := column.rows(column.is_unparsed)):
             cells = self.draft.original[name]
             shown = [
@@ -293,17 +300,16 @@ class _TypeInference:
         )
         if has_reason.any():
             self._keep_kinds(name, column.words(~has_reason))
-        return column.numbers(mark or ".", self.options.limits_as_gaps)
+        return column.numbers(mark or ".", self.options.limits_as_gaps is not False)
 
     def _assumed_mark(self, name: str, example: str) -> str:
         separator = self.log.detected.separator
         if separator == "," or ("." in example and separator != ";"):
             return "."
-        raise AmbiguousFile(
+        raise Question(
             f"{quoted(example)} in {quoted(name)} could have decimals or thousands, "
             "and nothing else in the file tells which.",
-            "decimal",
-            {mark: f"the {word} marks decimals" for mark, word in _MARK_NAMES.items()},
+            {f"the {word} marks decimals": {"decimal": mark} for mark, word in _MARK_NAMES.items()},
         )
 
     def _word_gaps(self, name: str, among_numbers: set[str]) -> Mask:
@@ -364,6 +370,20 @@ class _TypeInference:
             self._keep_kinds(name, column.where(coded))
         return column.mask(coded)
 
+    def _with_zeros(self, name: str, column: pd.Series) -> pd.Series:
+        """Only an empty cell means none. A code or a word for missing still means unknown."""
+        if {name, self.draft.sources.get(name)}.isdisjoint(self.options.blank_as_zero):
+            return column
+        if not holds_numbers(column):
+            raise InputError(f"{quoted(name)} does not hold numbers, so a blank cannot mean 0.")
+        cells = self.draft.original[name]
+        is_blank = cells.isna() | (cells.str.strip() == "" if cells.dtype == "str" else False)
+        is_blank &= column.isna()
+        if name in self.gap_kinds:
+            is_blank &= self.gap_kinds[name].isna()
+        self.log.note(f"In {quoted(name)}, {counted(is_blank.sum(), 'empty cell')} became 0.")
+        return column.mask(is_blank, 0)
+
     def _keep_kinds(self, name: str, cells: pd.Series) -> None:
         labels = self.draft.code_labels.get(name, {})
         kinds = kinds_of(cells, lambda cell: labels.get(cell) or value_text(cell))
@@ -381,8 +401,8 @@ class _TypeInference:
             example = quoted(first.texts_where(first.parsed.is_limit)[0])
             how = "gaps, since the value itself is unknown"
             self.log.warn(
-                f"Values beyond a detection limit, such as {example}, were read as "
-                f"{how if self.options.limits_as_gaps else 'the limit itself'}: "
+                f"{_BEYOND_LIMITS}, such as {example}, were read as "
+                f"{'the limit itself' if self.options.limits_as_gaps is False else how}: "
                 f"{counted(sum(self.limits.values()), 'cell')} in {named(self.limits)}."
             )
 

@@ -66,6 +66,8 @@ _UNNAMED = "value"
 # visit, or this many in all beside drop-out.
 _OTHERS_A_COLUMN, _MOST_OTHERS = 2, 30
 _SAMPLED_ROWS = 20_000
+# This share of a clock's steps may go back, and of its variance may not follow from the visit.
+_CLOCK_SLIPS, _FEWEST_STEPS = 0.02, 20
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,11 @@ class Moment:
         return cls(unit and _key_of(unit, _UNITS), float(number))
 
     @property
+    def rank(self) -> int:
+        """Below zero before the numbered visits, and above zero after them."""
+        return 0 if self.number is not None else _RANKS[self.unit][0]
+
+    @property
     def name(self) -> str:
         if self.number is None:
             return self.unit
@@ -91,8 +98,17 @@ class Moment:
 
 def moment_in(label: str) -> Moment | None:
     """In the name of a visit, such as "month_3_arm_1". A number outweighs a word."""
-    found = [Moment.of(match) for match in _IN_A_LABEL.finditer(label)]
+    found = moments_in(label)
     return min(found, key=lambda one: (one.unit not in LENGTHS, one.number is None), default=None)
+
+
+def moments_in(label: str) -> list[Moment]:
+    return [Moment.of(match) for match in _IN_A_LABEL.finditer(label)]
+
+
+def is_only_a_moment(label: str) -> bool:
+    """As "Week 2" is, and "Follow-up week 2" is not."""
+    return bool(_IN_A_LABEL.fullmatch(label))
 
 
 def times_of(moments: Sequence[Moment]) -> tuple[list[float], str] | None:
@@ -107,11 +123,11 @@ def times_of(moments: Sequence[Moment]) -> tuple[list[float], str] | None:
         if moment.number is not None
     }
     step = min((b - a for a, b in pairwise(sorted(set(times.values())))), default=1.0)
-    words = sorted(set(moments) - set(times), key=lambda moment: abs(_RANKS[moment.unit][0]))
+    words = sorted(set(moments) - set(times), key=lambda moment: abs(moment.rank))
     for moment in words:
         first, last = min(times.values(), default=1.0), max(times.values(), default=0.0)
         before = 0.0 if first > 0 and unit in LENGTHS else first - step
-        times[moment] = before if _RANKS[moment.unit][0] < 0 else last + step
+        times[moment] = before if moment.rank < 0 else last + step
     in_order = [round(times[moment], 3) for moment in moments]
     is_timed = all(moment.unit == "baseline" for moment in words)
     return (in_order, unit * is_timed) if len(set(in_order)) == len(moments) else None
@@ -124,12 +140,24 @@ def is_named_as_time(name: object) -> bool:
 
 
 def is_clock(measure: RepeatedMeasure, frame: pd.DataFrame) -> bool:
-    """Whether it only says when each visit was: it is named so, and rises for nearly everyone."""
+    """Whether it only says when each visit was: it rises for nearly everyone, and either is named
+    so or rises by the same amount for all."""
     columns = frame[measure.columns].iloc[:_SAMPLED_ROWS]
-    if not is_named_as_time(measure.name) or not all(holds_numbers(columns[n]) for n in columns):
+    if not all(holds_numbers(columns[name]) for name in columns):
         return False
-    steps = np.diff(columns.to_numpy(float, na_value=np.nan))
-    return bool((steps > 0).any() and (steps < 0).sum() <= 0.02 * (steps > 0).sum())
+    values = pd.DataFrame(columns.to_numpy(float, na_value=np.nan))
+    steps = (values - values.ffill(axis=1).shift(axis=1)).to_numpy()
+    steps = steps[~np.isnan(steps)]
+    if not (steps > 0).any() or (steps < 0).sum() > _CLOCK_SLIPS * (steps > 0).sum():
+        return False
+    if is_named_as_time(measure.name):
+        return True
+    risen = values.sub(values[0], axis=0)
+    spread, astray = (
+        np.nansum(one**2) for one in (risen - risen.stack().mean(), risen - risen.mean())
+    )
+    counts_rows = (steps != np.median(steps)).mean() <= _CLOCK_SLIPS
+    return len(steps) >= _FEWEST_STEPS and bool(counts_rows or astray < _CLOCK_SLIPS * spread)
 
 
 @dataclass(frozen=True)
@@ -225,7 +253,8 @@ def _is_sure(main: _Family, visits: Visits, frame: pd.DataFrame, n_others: int) 
     if len(main.columns) < 3:
         return False
     has_drop_out = visits.attendance(frame).shows_drop_out
-    if main.is_doubtful and not any(is_clock(measure, frame) for measure in visits.measures):
+    clocks = (m for m in visits.measures if is_named_as_time(m.name) and is_clock(m, frame))
+    if main.is_doubtful and not any(clocks):
         are_items = not (visits.unit or visits.times[0] == 0 or visits.names[0].isdigit())
         if are_items or not has_drop_out or (_ITEMS & {main.stem.lower(), *words_in(main.stem)}):
             return False

@@ -63,7 +63,7 @@ class Bench:
     """What every check is given."""
 
     findings: Findings
-    cases: Findings  # the same, with the rows repeated if their weights are frequencies
+    cases: Findings  # the same, with a row for each separate piece of evidence
     refitter: Refitter
     small: Refitter  # the same on fewer rows, if the table is large
     rng: np.random.Generator
@@ -80,6 +80,10 @@ class Bench:
             cases = Findings(
                 model, findings.inputs.iloc[weights.cumsum().searchsorted(drawn, "right")]
             )
+        elif findings.people is not None:
+            rows = findings.weighted_rows.independent()
+            own = None if weights is None else weights[rows]
+            cases = Findings(model, findings.inputs.iloc[rows], sample_weight=own)
         refitter = Refitter.on_sample(model, cases.inputs, cases.row_weights, rng, model.values_)
         small = refitter.take(refitter.rows_within_budget(rng))
         return cls(findings, cases, refitter, small, rng, seed, refits)

@@ -11,6 +11,7 @@ Ben-Hur, Elisseeff and Guyon (2002), Pacific Symposium on Biocomputing 7, 6-17: 
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from mnar_core.arrays import Floats, Ints
 from mnar_core.findings.structure.table_structure import TableSample
@@ -62,8 +63,11 @@ class CrossValidation:
         self.plan = task.plan_for(values, sample.variables, rows, self.typical)
         self._whole = Problem(self.plan, sample.rows)
         self._stopping = task.stopping_for(self.plan, rows)
-        self._folds = np.random.default_rng(0).permutation(len(sample.points.values)) % N_FOLDS
-        self._seen = [(self._folds != f) | (self._folds.size == 1) for f in range(N_FOLDS)]
+        # A person's rows are left out together.
+        people = sample.rows.people
+        people = np.arange(len(sample.points.values)) if people is None else pd.factorize(people)[0]
+        self._folds = np.random.default_rng(0).permutation(people.max() + 1)[people] % N_FOLDS
+        self._seen = [(self._folds != f) | (people.max() == 0) for f in range(N_FOLDS)]
         self._parts = [
             Problem(self.plan, sample.rows.subset(np.flatnonzero(s))) for s in self._seen
         ]

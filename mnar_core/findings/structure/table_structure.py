@@ -95,6 +95,8 @@ class TableSample:
             rows = replace(rows, events=[*rows.events, *events])
         if rows.weights is not None:
             rows = rows.subset(np.flatnonzero(rows.weights))
+        if rows.people is not None:
+            rows = rows.subset(rows.independent())
         most = int(np.clip(_CELLS // len(variables), *_ROWS))
         sample = rows.cases(np.array([v.is_continuous for v in variables]), most)
         # The model keeps its own events, which come first.

@@ -31,8 +31,6 @@ _LEVEL = 0.05
 _FIRM, _SLIGHT = 1.96, 1.28
 # A restricted mean ends while each cluster has this many rows at risk, or this share of its own.
 _FEWEST_AT_RISK, _LEAST_SHARE_AT_RISK = 10, 0.1
-# Events this many times later than the other endings, at the median, suggest a reversed status.
-_LONGER = 1.25
 _NEGLIGIBLE = 0.005
 _ROUND_TIMES = np.outer(10.0 ** np.arange(-6, 12), [1, 2, 3, 5]).ravel()
 
@@ -129,16 +127,6 @@ class Survival:
         """The same for those still followed: (clusters, times)."""
         places, counts = self.rows.times.searchsorted(times), self.rows.assigned_at_risk
         return np.where(places < counts.shape[1], counts.take(places, axis=1, mode="clip"), 0)
-
-    @property
-    def may_be_reversed(self) -> bool:
-        """Rows without the event are usually followed for longer than those with it."""
-        rows = self.rows
-        times = [rows.times[rows.at[rows.kinds == kind]] for kind in (EVENT, CENSORED)]
-        if min(map(len, times)) < _FEWEST_AT_RISK:
-            return False
-        with_event, without = (own[len(own) // 2] for own in times)
-        return bool(with_event > _LONGER * without)
 
     @cached_property
     def uncorrected(self) -> "Survival | None":

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from pandas.api import types
+from scipy import stats
 
 from mnar_core.arrays import Floats
-from mnar_core.errors import InputError
+from mnar_core.errors import InputError, Question
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.continuous import numbers_in
 from mnar_core.tables.column_types import holds_numbers
@@ -27,6 +28,9 @@ _DEATH = re.compile(r"death|\bdead|died|deceased|mortality")
 _EVENT = re.compile(rf"{_DEATH.pattern}|\b(event|fail|churn)")
 # In a column of this name, a yes says that there was no event.
 _NAMES_NO_EVENT = re.compile(r"alive|living|surviv(ed|or)|censor(ed)?|cnsr|active|\w*free")
+_NAMES_WHICH = re.compile(rf"{_DEATH.pattern}|alive|living|surviv|event|relaps|recur|churn")
+# Events this many times later than the other endings, at the median, suggest a reversed status.
+_LONGER, _LEVEL = 1.25, 0.05
 _UNKNOWN = re.compile(r"unk(nown)?|missing|not (known|recorded)|don.t know|9+|-\d+")
 _UNITS = ("second", "minute", "hour", "day", "week", "month", "year")
 
@@ -47,7 +51,31 @@ class Status:
         event: str | None = None,
         censored: Sequence[str] = (),
     ) -> "Status":
-        """What the user has not said is guessed."""
+        """What the user has not said is guessed. A guess that neither the words nor the times
+        bear out raises `Question`."""
+        status = cls.guessed(column, times, event, censored)
+        if event is None and not censored and _is_doubtful(status, column, times):
+            others = {"event_value": status.censored[0]}
+            rest = [*status.events, *status.censored[1:]]
+            raise Question(
+                f"Neither its name nor the times in {quoted(times.name)} show which value of "
+                f"{quoted(column.name)} is the event.",
+                {
+                    **{f"the event is {quoted(v)}": {"event_value": v} for v in status.events},
+                    f"the event is {quoted(status.censored[0])}": others
+                    | ({"censored_values": rest} if len(rest) > 1 else {}),
+                },
+            )
+        return status
+
+    @classmethod
+    def guessed(
+        cls,
+        column: pd.Series,
+        times: pd.Series | None = None,
+        event: str | None = None,
+        censored: Sequence[str] = (),
+    ) -> "Status":
         name = quoted(column.name)
         if (count := column.nunique()) > MOST_STATUSES:
             raise InputError(
@@ -108,19 +136,50 @@ def _names_main_event(value: str) -> bool:
     return bool(_EVENT.search(value.lower())) and "other" not in value.lower()
 
 
+def _is_doubtful(status: Status, column: pd.Series, times: pd.Series) -> bool:
+    """Those who never have the event are usually followed for longer. With 0 or a word for no
+    event, that can only cast doubt on the guess. Other codes need it to bear the guess out."""
+    words = {value.lower() for value in (*status.events, *status.censored)}
+    is_yes_or_no = words <= _NO | _YES
+    if not status.censored or (is_yes_or_no and _NAMES_WHICH.search(str(column.name).lower())):
+        return False
+    if not is_yes_or_no and any(map(says_how_it_ended, words)):
+        return False
+    kinds, lengths = status.encode(column), times_in(times)
+    with_event, without = (
+        lengths[is_so & ~np.isnan(lengths)] for is_so in (kinds >= EVENT, kinds == CENSORED)
+    )
+    if not (len(with_event) and len(without)):
+        return False
+    if is_yes_or_no or "0" in words:
+        is_later = np.median(with_event) > _LONGER * np.median(without)
+        return bool(is_later and stats.mannwhitneyu(with_event, without).pvalue < _LEVEL)
+    return bool(stats.mannwhitneyu(with_event, without, alternative="less").pvalue > _LEVEL)
+
+
+def says_how_it_ended(value: str) -> bool:
+    """As "alive", "censored" and "died" do, and a bare code does not."""
+    text = value.lower().replace("_", " ")
+    return text not in _NO and bool(_EVENT.search(text) or _NO_EVENT.search(text))
+
+
 def _censored(
-    column: pd.Series, free: list[str], times: pd.Series, levels: Sequence[str]
+    column: pd.Series, free: list[str], times: pd.Series | None, levels: Sequence[str]
 ) -> list[str]:
     """Among the `free` levels, those that mean no event. A lone level is an event unless it says
     otherwise."""
+    names_no_event = any(map(_NAMES_NO_EVENT.fullmatch, words_in(column.name)))
+    if "0" in levels and (names_no_event or "0" not in free) and len(levels) > 2:
+        # Where 0 is the event, as in CDISC's files, the other numbers are reasons for censoring.
+        return [value for value in free if value != "0"]
     if {level.lower() for level in levels} <= _NO | _YES:
-        words = _YES if any(map(_NAMES_NO_EVENT.fullmatch, words_in(column.name))) else _NO
+        words = _YES if names_no_event else _NO
         said = [v for v in free if v.lower() in words]
     else:
         said = [v for v in free if _NO_EVENT.search(v.lower().replace("_", " "))]
     if said or len(levels) == 1:
         return said
-    if holds_numbers(column) or len(free) == 1:
+    if holds_numbers(column) or len(free) == 1 or times is None:
         return free[:1]
     # Those who never have the event are followed for longest.
     lengths = (
