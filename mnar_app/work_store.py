@@ -163,7 +163,9 @@ class WorkStore:
         if (table := self._in_memory.get(path)) is None:
             with path.open("rb") as file:
                 table = self._in_memory[path] = workspace_files.read_table_file(file)
-            self._names[table] = name
+            # An earlier release kept the whole file. Under a new name, the next save replaces it.
+            if table.source.original_digest:
+                self._names[table] = name
         return table
 
     def _work_file(self, tab: Tab) -> Path:

@@ -273,7 +273,7 @@ class PreparedData:
     @property
     def title(self) -> str:
         table = self.table
-        sheet = f" ({table.detected.sheet})" if len(table.sheets) > 1 else ""
+        sheet = f" ({table.detected.sheet})" if table.is_one_of_several else ""
         return self.bundled.title if self.bundled else table.source.name + sheet
 
     @property

@@ -176,6 +176,10 @@ class TableRecord(Record):
     # These came with version 3.
     visits: Plain | None = None
     declared_roles: dict[str, str] = {}
+    # These came with version 4. They tell of the file, of which the source keeps only one table.
+    digest: str | None = None
+    catalogue_digest: str | None = None
+    is_one_of_several: bool = False
 
 
 class PreparationRecord(Record):

@@ -23,6 +23,7 @@ from mnar_core.model.variable_encoding import settled_parameters
 from mnar_core.tables.conditions import Among, Between, Condition, Gate
 from mnar_core.tables.formats.unpacking import is_sas
 from mnar_core.tables.missing_codes import KIND_OF_GAP, WHY_MISSING
+from mnar_core.tables.passing_on import passed_on
 from mnar_core.tables.table import FROM_PYTHON, PASTED, SIMULATED_NAME, ReadOptions
 
 _NAMES = ("inject_missingness", "load_dataset", "read_table", "select_k")
@@ -193,9 +194,10 @@ def _loading(data: PreparedData) -> str:
     if data.bundled:
         return f"data = load_dataset({data.bundled.name!r})\nframe = data.frame"
     if source.name in (PASTED, SIMULATED_NAME, FROM_PYTHON):
-        where = f"source = io.BytesIO({source.content!r})"
+        where = f"source = io.BytesIO({passed_on(data.table).as_file.content!r})"
     else:
-        where = f"source = sys.argv[1] if len(sys.argv) > 1 else {source.name!r}"
+        where = f"# The file's SHA-256 was {source.digest}.\n"
+        where += f"source = sys.argv[1] if len(sys.argv) > 1 else {source.name!r}"
     return (
         f"{where}\ntable = {_call('read_table', ['source'], _reading(data))}\nframe = table.frame"
     )

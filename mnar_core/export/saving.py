@@ -41,6 +41,7 @@ from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.saved_fields import require, rows_table, saved_array, table_rows
 from mnar_core.tables.conditions import Gate
 from mnar_core.tables.datasets import catalogue
+from mnar_core.tables.passing_on import passed_on
 from mnar_core.tables.reading import File, load_source
 from mnar_core.tables.table import ColumnReading, GridRow, ReadOptions, RowRole, Source, Table
 from mnar_core.tables.visits import Visits
@@ -58,13 +59,14 @@ def save_model(analysis: Analysis) -> bytes:
 def save_analysis(analysis: Analysis, progress: ProgressCallback | None = None) -> bytes:
     """The table is stored as it was read, so a later reader cannot change a saved result."""
     data, report = analysis.data, Progress(progress)
+    table = passed_on(data.table, report.part(0, 0.15))
     record = format_records.DataRecord(
-        **dict(table_record(data.table)), **dict(preparation_record(data))
+        **dict(table_record(table)), **dict(preparation_record(data))
     )
     parts = {
         "data.json": record.model_dump_json().encode(),
         "evidence.json": to_evidence(analysis).model_dump_json().encode(),
-        **table_parts(data.table, report.part(0, 0.35)),
+        **table_parts(table, report.part(0.15, 0.35)),
         **hidden_part(data, "hidden.parquet", report.part(0.35, 0.4)),
     }
     return _packed(analysis, parts, report.part(0.4, 1))
@@ -135,6 +137,8 @@ def _model_record(archive: Archive) -> format_records.ModelRecord:
 def table_record(table: Table) -> format_records.TableRecord:
     source, record = table.source, format_records.TableRecord
     fields = {"name": source.name, "catalogue": source.catalogue and source.catalogue.name}
+    fields["digest"] = source.original_digest
+    fields["catalogue_digest"] = source.catalogue and source.catalogue.original_digest
     fields |= {name: getattr(table, name) for name in record.model_fields if name not in fields}
     return record.model_validate(fields)
 
@@ -157,8 +161,11 @@ def read_saved_table(
     cells: Callable[[Source, ReadOptions], Callable[[], pd.DataFrame]] | None = None,
 ) -> Table:
     """`cells` says how to get the cells as typed, for an archive that leaves them out."""
-    labels = Source(record.catalogue, archive.read("catalogue")) if record.catalogue else None
-    source = Source(record.name, archive.read("source"), labels)
+    labels = None
+    if record.catalogue:
+        labels = Source(record.catalogue, archive.read("catalogue"), None, record.catalogue_digest)
+    content = archive.read("source")
+    source = Source(record.name, content, labels, record.digest, record.is_one_of_several)
     frame, options = archive.frame("table.parquet"), _options(record.options)
     kinds = pd.DataFrame()
     if "gap_kinds.parquet" in archive:

@@ -17,6 +17,7 @@ from mnar_core.export import format_records, saving
 from mnar_core.export.archives import frame_parts, open_archive, write_archive
 from mnar_core.progress import Progress
 from mnar_core.saved_fields import Count, Number, Record, require
+from mnar_core.tables.passing_on import passed_on
 from mnar_core.tables.reading import cells_reader
 from mnar_core.tables.table import Table
 from mnar_core.version import VERSION
@@ -70,6 +71,7 @@ def table_bytes(table: Table) -> int:
 
 def write_table(file: BinaryIO, table: Table) -> None:
     """Cells that were never needed are left out, since reading them would double the memory."""
+    table = passed_on(table)
     record = _TableRecord(**dict(saving.table_record(table)), names_of_cells=table.names_of_cells)
     parts = saving.table_parts(table, Progress(), with_cells=not callable(table.cells))
     parts["table.json"] = record.model_dump_json().encode()

@@ -27,6 +27,7 @@ from mnar_core.model.model_options import KINDS, PRESETS
 from mnar_core.model.weighted_rows import FREQUENCY, SAMPLING
 from mnar_core.sections.blocks import Block, Bullets, Level, Note, section
 from mnar_core.tables.conditions import Gate
+from mnar_core.tables.passing_on import without_other_tables
 from mnar_core.tables.table import Table
 from mnar_core.wording import listed, named, quoted
 
@@ -52,6 +53,11 @@ _CHOICES = {
 @section("How the file was read")
 def how_read(analysis: Analysis) -> Iterator[Block]:
     yield Bullets(analysis.data.reading_notes)
+
+
+@section("How the file was read")
+def how_read_for_others(analysis: Analysis) -> Iterator[Block]:
+    yield Bullets(without_other_tables(analysis.data.reading_notes))
 
 
 @section(topic=_TOPIC)

@@ -86,7 +86,7 @@ def report() -> list[Section]:
         profiles.profile_table,
         methods.column_descriptions,
         methods.settings_used,
-        cautions.how_read,
+        cautions.how_read_for_others,
         methods.credit,
     ]
 
@@ -133,7 +133,7 @@ def workbook_notes() -> list[Section]:
         methods.rows_sheet,
         profiles.profile_table,
         profiles.telling_variables,
-        cautions.how_read,
+        cautions.how_read_for_others,
     ]
 
 

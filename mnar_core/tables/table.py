@@ -76,10 +76,13 @@ class Source:
     name: str
     content: bytes = field(repr=False)  # empty for a table that was made from a DataFrame
     catalogue: "Source | None" = None  # of SAS's value labels
+    # These tell of the file, once the content has been cut down to its one table.
+    original_digest: str | None = None
+    is_one_of_several: bool = False
 
     @cached_property
     def digest(self) -> str:
-        return hashlib.sha256(self.content).hexdigest()
+        return self.original_digest or hashlib.sha256(self.content).hexdigest()
 
 
 class RowRole(StrEnum):
@@ -164,6 +167,10 @@ class Table:
     def is_workbook(self) -> bool:
         """An R file's objects count as sheets too, but have no header to be found."""
         return bool(self.sheets) and self.detected.header is not None
+
+    @property
+    def is_one_of_several(self) -> bool:
+        return len(self.sheets) > 1 or self.source.is_one_of_several
 
     @property
     def original_names(self) -> list[str]:
@@ -266,7 +273,7 @@ class ReadingLog:
     def note_sheet(self, file: dict[str, Any], part: str, whole: str) -> None:
         """Log which table was read. `part` and `whole` are the format's words for it and the
         file."""
-        if "sheet" not in file:
+        if "sheet" not in file or self.options.sheet not in (None, "", file["sheet"]):
             raise InputError(
                 f"There is no {part} named {quoted(self.options.sheet)}. "
                 f"The {whole} has {named(file['sheets'], 20)}."

@@ -58,6 +58,20 @@ def read_arff(content: bytes, log: ReadingLog) -> Draft:
     return draft
 
 
+def arff_alone(text: str) -> bytes:
+    """Without its comments and its title."""
+    lines = (_uncommented(line.strip()) for line in text.split("\n"))
+    return "\n".join(map(_untitled, lines)).encode()
+
+
+def _uncommented(line: str) -> str:
+    return _COMMENT.sub(r"\1", line).strip() if "%" in line else line
+
+
+def _untitled(line: str) -> str:
+    return "@relation table" if line.lower().startswith("@relation") else line
+
+
 def _cause(error: Exception, n_read: int) -> str:
     """liac-arff's own messages give no line once it has reached the data."""
     causes = {
@@ -75,7 +89,7 @@ def _plain_lines(lines: list[str], weights: list[float]) -> Iterator[str]:
     "integer", and trips over tabs. Each row's weight is added to `weights`."""
     is_data = False
     for line in map(str.strip, lines):
-        line = _COMMENT.sub(r"\1", line).strip() if "%" in line else line
+        line = _uncommented(line)
         if is_data and line:
             weight = _WEIGHT.search(line) if line.endswith("}") else None
             weights.append(float(weight[1]) if weight else 1.0)
@@ -98,7 +112,7 @@ def _plain_lines(lines: list[str], weights: list[float]) -> Iterator[str]:
                 kind = f"{{{_with_commas(kind[1 : kind.rfind('}')].strip())}}}"
             yield f"@attribute {name} {kind}"
         else:
-            yield "@relation table" if line.lower().startswith("@relation") else line
+            yield _untitled(line)
 
 
 def _plain_row(line: str) -> str:

@@ -1,7 +1,7 @@
 """Read JSON: a list of records, one record a line, or an object that wraps such a list."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -20,13 +20,18 @@ _NOT_A_TABLE = 'This JSON holds no table. It should be a list of records, as in 
 _Record = dict[str, Any]
 
 
+class _Found(NamedTuple):
+    records: list[_Record]
+    written: Any  # as the document has them
+
+
 def read_json(content: bytes, log: ReadingLog) -> Draft:
     limits.check_slow_bytes(len(content), "a JSON file")
     found = _tables(_parsed(to_utf8(content, log).decode()), "", 0)
     if not found:
         raise InputError(_NOT_A_TABLE)
-    place = max(found, key=lambda name: (name == "data", len(found[name]) * len(found[name][0])))
-    records = found[place]
+    place = _main_place(found)
+    records = found[place].records
     columns: dict[str, dict[int, Any]] = {}
     for at, record in enumerate(records):
         checkpoint()
@@ -42,6 +47,25 @@ def read_json(content: bytes, log: ReadingLog) -> Draft:
     names = column_names(list(columns), log)
     typed = [_column([cells.get(at) for at in range(len(records))]) for cells in columns.values()]
     return typed_draft(dict(zip(names, typed, strict=True)), has_row_names=False)
+
+
+def json_alone(text: str) -> bytes:
+    """A document that has only the records that are read, under the same name."""
+    found = _tables(_parsed(text), "", 0)
+    written = found[place := _main_place(found)].written
+    if _is_split(written):
+        is_named = _named(list(map(str, written["columns"])), written["data"])
+        written = (
+            {key: written[key] for key in ("columns", "data")} if is_named else written["data"]
+        )
+    alone = json.dumps({place: written}, ensure_ascii=False, separators=(",", ":"))
+    # Reading drops a bare byte-order mark, and half of a surrogate pair has no UTF-8.
+    return alone.replace("\ufeff", "\\ufeff").encode(errors="backslashreplace")
+
+
+def _main_place(found: dict[str, _Found]) -> str:
+    sizes = {name: len(records) * len(records[0]) for name, (records, _) in found.items()}
+    return max(found, key=lambda name: (name == "data", sizes[name]))
 
 
 def _parsed(text: str) -> Any:
@@ -68,11 +92,11 @@ def _parsed(text: str) -> Any:
     return records
 
 
-def _tables(value: Any, place: str, depth: int) -> dict[str, list[_Record]]:
+def _tables(value: Any, place: str, depth: int) -> dict[str, _Found]:
     """Each list of records in the document, by the keys that lead to it."""
     if records := _records(value):
-        return {place: records}
-    found: dict[str, list[_Record]] = {}
+        return {place: _Found(records, value)}
+    found: dict[str, _Found] = {}
     for key, inner in value.items() if isinstance(value, dict) and depth < 3 else ():
         found |= _tables(inner, f"{place}.{key}" if place else key, depth + 1)
     return found
@@ -88,7 +112,7 @@ def _records(value: Any) -> list[_Record]:
         return _named(rows[0], rows[1:]) if has_names else _named(None, rows)
     if not isinstance(value, dict) or len(value) < 2:
         return []
-    if isinstance(value.get("columns"), list) and isinstance(value.get("data"), list):
+    if _is_split(value):
         return _named(list(map(str, value["columns"])), value["data"]) or _records(value["data"])
     parts = list(value.values())
     if all(isinstance(part, list) and len(part) == len(parts[0]) > 1 for part in parts):
@@ -101,6 +125,12 @@ def _records(value: Any) -> list[_Record]:
         limits.check_slow_cells(len(keys) * len(parts), "a JSON file")
         return [{name: part.get(key) for name, part in value.items()} for key in keys]
     return [{"key": key, **record} for key, record in value.items()]
+
+
+def _is_split(value: Any) -> bool:
+    """Whether the names and the rows are in two lists."""
+    keys = ("columns", "data")
+    return isinstance(value, dict) and all(isinstance(value.get(key), list) for key in keys)
 
 
 def _named(names: list[str] | None, rows: list[Any]) -> list[_Record]:

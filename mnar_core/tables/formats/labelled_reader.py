@@ -46,7 +46,7 @@ def read_labelled(unpacked: Unpacked, log: ReadingLog) -> Draft:
     return draft
 
 
-def read_r(content: bytes, log: ReadingLog) -> Draft:
+def r_object(content: bytes, name: str | None, progress: Progress) -> dict[str, Any]:
     limits.check_slow_bytes(len(content), "an R file")
     # rdata makes a Python object of each text, which is slow and takes far more room than the file.
     if sum(map(content.count, _R_TEXT_MARKS)) > limits.MOST_R_TEXTS:
@@ -54,9 +54,11 @@ def read_r(content: bytes, log: ReadingLog) -> Draft:
             f"The limit for an R file is {limits.MOST_R_TEXTS:,} cells of text, and this has more. "
             "Turn its text columns into factors, or save the table as CSV or Parquet."
         )
-    file = read_isolated(
-        "r_objects", content, log.options.sheet, 2 * len(content), log.progress.part(0, 0.5)
-    )
+    return read_isolated("r_objects", content, name, 2 * len(content), progress)
+
+
+def read_r(content: bytes, log: ReadingLog) -> Draft:
+    file = r_object(content, log.options.sheet, log.progress.part(0, 0.5))
     if "sheet" not in file and not file["sheets"]:
         raise InputError(
             "This R file holds no data frame or matrix. Save one with saveRDS and try again."
@@ -82,15 +84,29 @@ def read_r(content: bytes, log: ReadingLog) -> Draft:
 
 def declared_in(file: Unpacked, progress: Progress) -> dict[str, Any]:
     """An SPSS, Stata or SAS file's columns, and all that it says about them."""
-    size = file.size + len(file.catalogue or b"")
 
     def read(most_cells: int) -> dict[str, Any]:
-        choice = file.kind, file.catalogue, most_cells
-        return read_isolated("labelled_data", file.content, choice, max(size, most_cells), progress)
+        choice, size = (file.kind, most_cells), max(file.size, most_cells)
+        return read_isolated("labelled_data", file.content, choice, size, progress)
 
     # The reader's memory follows the file's size, but a compressed file can have far more cells.
-    answer = read(max(size, _CELLS_IN_ANY_CASE))
-    return answer if "columns" in answer else read(answer["height"] * answer["width"])
+    answer = read(max(file.size, _CELLS_IN_ANY_CASE))
+    answer = answer if "columns" in answer else read(answer["height"] * answer["width"])
+    formats = {key: _format_name(text) for key, text in answer["displays"].items()}
+    listed = value_labels(file.catalogue) if file.catalogue else {}
+    answer["labels"] |= {key: listed[n] for key, n in formats.items() if listed and n in listed}
+    return answer | {"formats": formats, "catalogue_failed": listed is None}
+
+
+def value_labels(catalogue: bytes) -> dict[str, dict[Any, str]] | None:
+    """Those of each format in a SAS catalogue, or None if it cannot be read."""
+    listed = read_isolated("sas_catalogue", catalogue, None, len(catalogue), Progress())["formats"]
+    return None if listed is None else {_format_name(n): labels for n, labels in listed.items()}
+
+
+def _format_name(text: str) -> str:
+    """SAS writes a width after the name, which itself cannot end in a digit."""
+    return re.sub(r"[0-9.]*$", "", text).upper()
 
 
 def _note_catalogue(

@@ -1,5 +1,7 @@
 """Read Parquet, and refuse a file that would decompress past the size limits."""
 
+import io
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,6 +22,7 @@ from mnar_core.tables.table import Draft, ReadingLog, typed_draft
 _FREE_LABEL_BYTES = 100
 _BYTES_AT_ONCE = 200_000_000
 _ROWS_AT_ONCE = 1_000_000
+_PANDAS_LAYOUT = ("index_columns", "column_indexes", "columns")
 
 
 def read_parquet(content: bytes, log: ReadingLog) -> Draft:
@@ -34,6 +37,19 @@ def read_parquet(content: bytes, log: ReadingLog) -> Draft:
         if field.name in frame and (label := (field.metadata or {}).get(b"label")):
             draft.descriptions[field.name] = label.decode(errors="replace")
     return draft
+
+
+def parquet_alone(content: bytes) -> bytes:
+    """Without any metadata but the columns' types and labels, and which of them is the index."""
+    table, stream = parquet.ParquetFile(pa.BufferReader(content)).read(), io.BytesIO()
+    fields = [
+        field.with_metadata({k: v for k, v in (field.metadata or {}).items() if k == b"label"})
+        for field in table.schema
+    ]
+    layout = {k: v for k, v in (table.schema.pandas_metadata or {}).items() if k in _PANDAS_LAYOUT}
+    schema = pa.schema(fields, {"pandas": json.dumps(layout)} if layout else None)
+    parquet.write_table(pa.table(table.columns, schema=schema), stream, compression="zstd")
+    return stream.getvalue()
 
 
 def parquet_frame(content: bytes, room: int = 1) -> pd.DataFrame:

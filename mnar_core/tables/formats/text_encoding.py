@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from mnar_core.errors import InputError
-from mnar_core.tables.formats.unpacking import not_a_table
+from mnar_core.tables.formats.excerpts import from_excerpt
+from mnar_core.tables.formats.unpacking import is_excerpt, not_a_table
 from mnar_core.tables.table import ReadingLog
 from mnar_core.wording import listed, quoted
 
@@ -54,6 +55,12 @@ _WESTERN = re.compile("[À-ÖØ-öø-ÿŒœŠš°µ²³€£¥±×§©®«»–�
 
 def to_utf8(content: bytes, log: ReadingLog) -> bytes:
     """Convert to UTF-8 with no byte-order mark, and a line feed at the end of each line."""
+    if is_excerpt(content):
+        saved = from_excerpt(content)
+        if log.options.encoding in (None, saved["encoding"]):
+            log.decide(encoding=saved["encoding"])
+            return str(saved["text"]).encode()
+        content = saved["text"].encode(saved["encoding"], "replace")
     is_utf8 = _is_utf8(content)
     encoding = log.options.encoding or _detect(content, is_utf8, log)
     try:

@@ -322,6 +322,23 @@ def _unwrap(content: bytes) -> _Unwrapped:
     return _Unwrapped(table.encode(), around, "|" if ruled else None)
 
 
+def table_alone(content: bytes) -> tuple[bytes, set[int]]:
+    """With the lines around a table left blank, but for its own rules or fences; and the numbers
+    of all those lines."""
+    table = _unwrap(content)
+    if not table.around:
+        return content, set()
+    lines = content.decode().replace("\r\n", "\n").split("\n")
+    inside, border = (_ruled_table(lines), _RULE) if table.separator else (_fenced(lines), _FENCE)
+    first, last = inside[0], inside[-1]
+    while first > 0 and border.fullmatch(lines[first - 1]):
+        first -= 1
+    while last + 1 < len(lines) and border.fullmatch(lines[last + 1]):
+        last += 1
+    alone = (line if first <= at <= last else "" for at, line in enumerate(lines))
+    return "\n".join(alone).encode(), set(table.around)
+
+
 def _has_markup(content: bytes) -> bool:
     lines = content[:_MARKUP_SAMPLE_BYTES].decode(errors="ignore").split("\n")
     return any(

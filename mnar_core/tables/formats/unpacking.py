@@ -16,6 +16,7 @@ from mnar_core.errors import InputError
 from mnar_core.progress import checkpoint
 
 CATALOGUE_ENDING = ".sas7bcat"
+EXCERPT_MARK = b"\x00MNAR excerpt of "
 _CHUNK = 1 << 20
 # An ARFF file may open with pages of comments.
 _LONGEST_PREAMBLE = 1 << 20
@@ -33,6 +34,7 @@ _KINDS = {
     rb"(?i)(?:\xef\xbb\xbf)?(?:\s|%[^\n]*+)*+@relation\s": "arff",
     rb'(?:\xef\xbb\xbf)?\s*(?:(?:\[\s*)?\{\s*"|\[\s*[\[\]])': "json",
 }
+_KINDS |= {EXCERPT_MARK + f"{kind}\n".encode(): kind for kind in ("text", *_KINDS.values())}
 _LOCKED = "The file is locked by a password. Save a copy without one."
 _SAS_KINDS = ("xport", "sas7bdat")
 _FOREIGN = {
@@ -105,7 +107,11 @@ def is_sas(content: bytes) -> bool:
 
 
 def is_catalogue(content: bytes) -> bool:
-    return content.startswith(b"\x00" * 12 + b"\xc2\xea\x81\x63")
+    return content.startswith((b"\x00" * 12 + b"\xc2\xea\x81\x63", EXCERPT_MARK + b"catalogue\n"))
+
+
+def is_excerpt(content: bytes) -> bool:
+    return content.startswith(EXCERPT_MARK)
 
 
 def not_a_table(what: str) -> InputError:

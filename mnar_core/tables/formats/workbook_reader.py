@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mnar_core.progress import checkpoint
+from mnar_core.progress import Progress, checkpoint
 from mnar_core.tables.durations import clock_text
 from mnar_core.tables.formats.body import collect_body
 from mnar_core.tables.formats.column_profiles import Row
@@ -24,10 +24,12 @@ _TEXT_OF: dict[type, Callable[[Any], str]] = {
 }
 
 
+def sheet_cells(content: bytes, sheet: str | None, size: int, progress: Progress) -> dict[str, Any]:
+    return read_isolated("sheet_cells", content, sheet, size, progress)
+
+
 def read_workbook(content: bytes, size: int, log: ReadingLog) -> Draft:
-    book = read_isolated(
-        "sheet_cells", content, log.options.sheet, size, log.progress.part(0, 0.35)
-    )
+    book = sheet_cells(content, log.options.sheet, size, log.progress.part(0, 0.35))
     log.note_sheet(book, "sheet", "workbook")
 
     cells, merged = book["rows"], book["merged"]

@@ -18,6 +18,8 @@ from typing import Any
 from mnar_core import limits
 from mnar_core.errors import InputError
 from mnar_core.progress import Progress
+from mnar_core.tables.formats.excerpts import from_excerpt
+from mnar_core.tables.formats.unpacking import is_excerpt
 
 _WORKER = Path(__file__).with_name("__main__.py")
 # The readers report no progress, so the progress bar assumes this speed.
@@ -37,7 +39,10 @@ _CAUSES = {
 def read_isolated(
     reader: str, content: bytes, choice: object, size: int, progress: Progress
 ) -> dict[str, Any]:
-    """Call `read` in the script named `reader`. `choice` says which part of the file to read."""
+    """Call `read` in the script named `reader`. `choice` says which part of the file to read.
+    An excerpt already is that script's answer."""
+    if is_excerpt(content):
+        return from_excerpt(content)
     memory = 600_000_000 + 60 * size
     # Files rather than pipes, so that nothing blocks while the reader is waited for.
     with TemporaryFile() as request, TemporaryFile() as reply:

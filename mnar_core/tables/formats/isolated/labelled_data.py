@@ -1,19 +1,15 @@
 """An SPSS, Stata or SAS file, with what it declares about its columns."""
 
 import io
-import re
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pyreadstat
 
 
-def read(
-    content: bytes, choice: tuple[str, bytes | None, int], most_columns: int
-) -> dict[str, Any]:
+def read(content: bytes, choice: tuple[str, int], most_columns: int) -> dict[str, Any]:
     """With more cells than there is memory for, only the shape is given."""
-    kind, catalogue, most_cells = choice
+    kind, most_cells = choice
     parse = getattr(pyreadstat, f"read_{kind}")
     options = {"output_format": "dict", **({} if kind == "xport" else {"user_missing": True})}
     # pyreadstat's own conversion wraps a duration at 24 hours, and knows only some formats.
@@ -35,17 +31,12 @@ def read(
     if width > most_columns or height * width > most_cells:
         return {"height": height, "width": width}
     columns, meta = columns_of()
-    formats = {key: _format_name(text) for key, text in meta.original_variable_types.items()}
-    listed = {} if catalogue is None else _value_labels(catalogue)
-    labels = {key: listed[name] for key, name in formats.items() if listed and name in listed}
     return {
         "width": meta.number_columns,
         "names": [name or "" for name in columns],
         "columns": {name: _compact(columns.pop(name)) for name in list(columns)},
-        "formats": formats,
         "displays": {key: text or "" for key, text in meta.original_variable_types.items()},
-        "catalogue_failed": listed is None,
-        "labels": meta.variable_value_labels | labels,
+        "labels": meta.variable_value_labels,
         "variable_labels": meta.column_names_to_labels,
         "measures": meta.variable_measure,
         "missing_ranges": meta.missing_ranges,
@@ -57,18 +48,3 @@ def _compact(cells: list[Any]) -> Any:
     """Numbers in an array take a quarter of the room, and cross to the app far sooner."""
     kinds = set(map(type, cells))
     return np.array(cells, float) if float in kinds and kinds <= {float, type(None)} else cells
-
-
-def _format_name(text: str | None) -> str:
-    """SAS writes a width after the name, which itself cannot end in a digit."""
-    return re.sub(r"[0-9.]*$", "", text or "").upper()
-
-
-def _value_labels(catalogue: bytes) -> dict[str, dict[Any, str]] | None:
-    """None if it cannot be read, which is so for the catalogues of some versions of SAS."""
-    for encoding in (None, "WINDOWS-1252"):
-        with suppress(UnicodeDecodeError, pyreadstat.ReadstatError, pyreadstat.PyreadstatError):
-            stream = io.BytesIO(catalogue)
-            _, meta = pyreadstat.read_sas7bcat(stream, encoding=encoding, output_format="dict")
-            return {_format_name(name): labels for name, labels in meta.value_labels.items()}
-    return None
