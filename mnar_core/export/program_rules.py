@@ -43,8 +43,10 @@ class ProgramRules:
 
     def _allowed(self, name: str) -> str:
         if not all(map(self.is_allowed, name)):
-            # This turns a raised 2 into a plain one.
-            runs = groupby(unicodedata.normalize("NFKC", name), self.is_allowed)
+            # This turns a raised 2 into a plain one. It would also split a vowel of Thai in two.
+            letters = unicodedata.normalize("NFC", name)
+            plain = (c if self.is_allowed(c) else unicodedata.normalize("NFKC", c) for c in letters)
+            runs = groupby("".join(plain), self.is_allowed)
             name = "".join("".join(run) if is_allowed else "_" for is_allowed, run in runs)
         if not re.match(self.start, name) or re.fullmatch(self.reserved, name):
             name = f"v_{name.lstrip('_')}"
@@ -56,9 +58,14 @@ def truncate(text: str, most: int) -> str:
     return text.replace("\0", " ").encode(errors="replace")[:most].decode(errors="ignore")
 
 
+def _is_of_a_word(character: str) -> bool:
+    """Many scripts write their vowels and tones as marks on a letter."""
+    return unicodedata.category(character).startswith(("L", "Mn", "Mc"))
+
+
 SPSS = ProgramRules(
     "SPSS",
-    is_allowed=lambda character: character.isalpha() or character in f"{digits}_.@#$",
+    is_allowed=lambda character: _is_of_a_word(character) or character in f"{digits}_.@#$",
     start=r"[^\W\d_]",
     reserved="(?i:all|and|by|eq|ge|gt|le|lt|ne|not|or|to|with)",
     cut=truncate,
@@ -71,7 +78,7 @@ SPSS = ProgramRules(
 )
 STATA = ProgramRules(
     "Stata",
-    is_allowed=lambda character: character.isalpha() or character in f"{digits}_",
+    is_allowed=lambda character: _is_of_a_word(character) or character in f"{digits}_",
     start=r"\D",
     reserved=r"byte|double|float|if|in|int|long|str(?:[0-9]+|L)|using|with"
     r"|_(?:all|b|coef|cons|n|N|pi|pred|rc|se|skip|weight)"
