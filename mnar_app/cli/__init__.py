@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import os
 import sys
 from collections.abc import Callable, Collection, Mapping
 from importlib import import_module
@@ -94,6 +95,19 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(f"Error: {' '.join(str(error).split())}")
     except MemoryError:
         sys.exit(f"Error: {OUT_OF_MEMORY}")
+    except OSError as error:
+        sys.exit(f"Error: The command could not finish: {error.strerror or error}.")
+    finally:
+        _drop_what_cannot_be_printed()
+
+
+def _drop_what_cannot_be_printed() -> None:
+    """Python would try once more as it exits, complain, and change the status."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def flag(kind: Any, meaning: str, default: Any = None, name: str = "", **options: Any) -> Any:

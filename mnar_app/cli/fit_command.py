@@ -11,6 +11,7 @@ from mnar_app.cli import (
     column_flag,
     flag,
     gap_flags,
+    output_files,
     reading_flags,
     terminal,
     under,
@@ -123,11 +124,12 @@ def fit(
         list[Path] | None,
         typer.Option(metavar="FILE", help=f"A file to write: {', '.join(OUTPUTS)}. Repeatable."),
     ] = None,
+    force: output_files.Force = False,
     as_json: terminal.AsJson = False,
     **given: Any,
 ) -> None:
     n_clusters = _number_of_clusters(k, given)
-    check_outputs(out or [], OUTPUTS, *reading_flags.input_files(file, context))
+    check_outputs(out or [], OUTPUTS, *reading_flags.input_files(file, context), force=force)
     data, relations = _with_roles(reading_flags.data_of(file, context), given)
     data = gap_flags.with_gap_flags(data, context).setting_aside(
         [*relations.columns, *relations.design_columns]
@@ -148,8 +150,7 @@ def fit(
             relations, reference=analysis.findings.cluster_named(given["reference"])
         )
     analysis = replace(analysis, relations=relations)
-    for path in out or []:
-        terminal.write(path, OUTPUTS[path.suffix.lower()].build, analysis)
+    output_files.write_all(context, out or [], {e: o.build for e, o in OUTPUTS.items()}, analysis)
     notes = sentences(analysis, outlines.notes(), terminal.hint)
     if as_json:
         terminal.say_json(fit_as_json(analysis, notes))

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mnar_app.cli import reading_flags, terminal, with_flags
+from mnar_app.cli import output_files, reading_flags, terminal, with_flags
 from mnar_core.export.labelled_rows import LabelledRows
 from mnar_core.export.output_formats import ROW_WRITERS
 from mnar_core.export.safe_writing import check_outputs
@@ -36,10 +36,12 @@ def predict(
             "default they are to come if the file ends before the last visit.",
         ),
     ] = None,
+    force: output_files.Force = False,
     as_json: terminal.AsJson = False,
     **shared: Any,
 ) -> None:
-    check_outputs(out or [], ROW_WRITERS, model, *reading_flags.input_files(file, context))
+    inputs = reading_flags.input_files(file, context)
+    check_outputs(out or [], ROW_WRITERS, model, *inputs, force=force)
     scorer = open_model(load_source(model).content)
     scored = scorer.score(
         reading_flags.source_of(file, context),
@@ -47,8 +49,7 @@ def predict(
         is_ongoing=ongoing,
     )
     rows = LabelledRows(scored.table, scored.probabilities, scored.cluster_names)
-    for path in out or []:
-        terminal.write(path, ROW_WRITERS[path.suffix.lower()], rows)
+    output_files.write_all(context, out or [], ROW_WRITERS, rows)
     if as_json:
         terminal.say_json(
             {

@@ -7,13 +7,14 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
-from mnar_app.cli import terminal
+from mnar_app.cli import output_files, terminal
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.races_on_data import study_on
 from mnar_core.errors import InputError
 from mnar_core.experiments.method_race import METHODS
 from mnar_core.experiments.studies import PRESETS, mean_scores, run_study
+from mnar_core.export.safe_writing import check_writable
 from mnar_core.paths import expanded
 from mnar_core.tables.reading import read_table
 from mnar_core.wording import listed
@@ -24,7 +25,7 @@ def _values(meaning: str, *flags: str) -> Any:
 
 
 def study(
-    out: Annotated[Path, typer.Option(help="The CSV file. If it exists, the study is resumed.")],
+    out: Annotated[Path, typer.Option(help="The CSV file. A study that is in it is resumed.")],
     preset: Annotated[str, typer.Option(help=f"One of: {', '.join(PRESETS)}.")] = "design",
     repeats: Annotated[int | None, typer.Option(help="Samples for each setting.")] = None,
     n: Annotated[list[int] | None, _values("Rows.", "--n")] = None,
@@ -40,8 +41,10 @@ def study(
     seed: Annotated[int, typer.Option(help="The same seed gives the same samples.")] = 0,
     jobs: Annotated[int | None, typer.Option(min=1, help="Workers. Default: all cores.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    force: output_files.Force = False,
 ) -> None:
     out = expanded(out)
+    check_writable(out, *filter(None, [table]))
     if preset not in PRESETS:
         choices = listed(PRESETS, most=10, last="or")
         raise InputError(f"There is no preset named {preset!r}. Choose {choices}.")
@@ -54,6 +57,6 @@ def study(
     given |= {"repeats": repeats, "seed": seed}
     chosen = replace(base, **{name: value for name, value in given.items() if value is not None})
     with terminal.progress_bar("Running") as progress:
-        run_study(chosen, out, jobs or -1, scheduler, progress)
+        run_study(chosen, out, jobs or -1, scheduler, progress, force)
     terminal.say([f"Mean ARI over all of {out}:"])
     terminal.say(mean_scores(pd.read_csv(out)).round(3).to_string().splitlines())

@@ -1,18 +1,16 @@
-"""What the commands print and write, and each remedy as the flags that take it."""
+"""What the commands print, and each remedy as the flags that take it."""
 
 import json
 import math
 import shlex
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from mnar_core.analysis import remedies
-from mnar_core.export.safe_writing import write_whole
 from mnar_core.progress import ProgressCallback
 from mnar_core.sections.headline import rows_past
 from mnar_core.tables.conditions import Among, Condition, Gate
@@ -64,13 +62,6 @@ def progress_bar(label: str) -> Iterator[ProgressCallback]:
         length=steps, label=label, file=sys.stderr, hidden=not sys.stderr.isatty()
     ) as bar:
         yield lambda share: bar.update(max(0, int(share * steps) - bar.pos))
-
-
-def write(path: Path, build: Callable[[Any, ProgressCallback], bytes], subject: object) -> None:
-    with progress_bar("Writing") as progress:
-        content = build(subject, progress)
-    write_whole(path, content)
-    say([f"Wrote {path}."], aside=True)
 
 
 def hint(remedy: remedies.AnyRemedy) -> str:

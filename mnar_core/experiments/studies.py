@@ -212,10 +212,12 @@ def run_study(
     jobs: int = -1,
     scheduler: str | None = None,
     progress: ProgressCallback | None = None,
+    force: bool = False,
 ) -> None:
-    """Append the rows that `path` lacks, in the study's order."""
+    """Append the rows that `path` lacks, in the study's order. With `force`, a file that is not a
+    study's is replaced."""
     study.check()
-    done = _rows_done(path)
+    done = _rows_done(path, force)
     tasks = [
         (sample, missing)
         for sample in study.samples()
@@ -239,15 +241,17 @@ def _run(sample: Sample, methods: Sequence[str], own: Labelled | None) -> list[d
         return run_sample(sample, methods, own)
 
 
-def _rows_done(path: Path) -> set[tuple[str, ...]]:
+def _rows_done(path: Path, force: bool) -> set[tuple[str, ...]]:
     """What the file holds. A last line that an interruption cut short is removed."""
     content = path.read_bytes() if path.is_file() else b""
     header = ",".join(COLUMNS).encode() + b"\n"
-    if not header.startswith(content[: len(header)].replace(b"\r", b"\n")):
+    is_study = header.startswith(content[: len(header)].replace(b"\r", b"\n"))
+    if not (is_study or force):
         raise InputError(
-            f"{quoted(path)} exists and is not a study's results. Choose another name."
+            f"{quoted(path)} exists and is not a study's results. Choose another name, or replace "
+            "it with --force."
         )
-    whole = content[: content.rfind(b"\n") + 1]
+    whole = content[: content.rfind(b"\n") + 1] if is_study else b""
     if whole != content:
         with _appending(path) as file:
             file.truncate(len(whole))
@@ -258,11 +262,10 @@ def _rows_done(path: Path) -> set[tuple[str, ...]]:
 @contextmanager
 def _appending(path: Path) -> Iterator[io.TextIOWrapper]:
     try:
-        file = path.open("a", encoding="utf-8", newline="")
+        with path.open("a", encoding="utf-8", newline="") as file:
+            yield file
     except OSError as error:
         raise InputError(f"Cannot write {quoted(path)}: {error.strerror}.") from None
-    with file:
-        yield file
 
 
 @contextmanager

@@ -12,6 +12,8 @@ import numpy as np
 import plotly.graph_objects as go
 
 from mnar_core.arrays import Floats
+from mnar_core.errors import InputError
+from mnar_core.export.vega_process import DrawingFailed, drawn
 from mnar_core.figures import style
 from mnar_core.figures.style import SHARED_KEY
 from mnar_core.wording import printable
@@ -42,25 +44,24 @@ _BAR_GAP = 0.2
 WIDTH, WIDE = 640, 900
 # This gives 300 dots an inch at the width of a page.
 _DOTS_A_PIXEL = 2.5
-_NO_ADDRESSES: list[str] = []
 
 
 def as_svg(figure: go.Figure, width: int = WIDTH) -> bytes:
-    return _svg(figure, width).encode()
+    return _picture(figure, width, None)
 
 
 def as_png(figure: go.Figure, width: int = WIDTH) -> bytes:
-    import vl_convert
-
-    return vl_convert.svg_to_png(_svg(figure, width), ppi=72 * _DOTS_A_PIXEL)
+    return _picture(figure, width, _DOTS_A_PIXEL)
 
 
-def _svg(figure: go.Figure, width: int) -> str:
-    # It holds a JavaScript engine, which most sessions never need.
-    import vl_convert
-
-    spec = _printable(vega_spec(figure, width))
-    return vl_convert.vega_to_svg(spec, allowed_base_urls=_NO_ADDRESSES)
+def _picture(figure: go.Figure, width: int, scale: float | None) -> bytes:
+    try:
+        return drawn(_printable(vega_spec(figure, width)), scale)
+    except DrawingFailed:
+        raise InputError(
+            "The figures could not be drawn, most likely because memory is limited, as by "
+            "ulimit -v. Lift the limit, or save the report as .html."
+        ) from None
 
 
 def _printable(part: Any) -> Any:

@@ -4,40 +4,67 @@ import errno
 import os
 import secrets
 import stat
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from mnar_core.errors import InputError
+from mnar_core.errors import OUT_OF_MEMORY, InputError
+from mnar_core.export.own_files import is_ours
 from mnar_core.paths import expanded
 from mnar_core.wording import listed, quoted
 
 _PRIVATE, _USUAL = 0o600, 0o666
 
 
-def check_outputs(outputs: list[Path], endings: Collection[str], *inputs: Path) -> None:
-    """Before the work, so that a slip in a name costs nothing."""
+def check_outputs(
+    outputs: list[Path], endings: Collection[str], *inputs: Path, force: bool, flag: str = "--force"
+) -> None:
+    """Before the work, so that a slip in a name costs nothing. `flag` is how to ask for `force`."""
     for path in outputs:
-        if path.suffix.lower() not in endings:
+        if (ending := path.suffix.lower()) not in endings:
             choices = listed(endings, most=12, last="or")
             raise InputError(f"Cannot tell what to write to {quoted(path)}. End it in {choices}.")
+        check_writable(path, *inputs)
         with _failure_reported(path):
             target = _target(path)
-            if not target.parent.is_dir():
-                raise InputError(f"The folder {quoted(target.parent)} does not exist.")
-            if target.exists() and any(_is_input(target, given) for given in inputs):
-                raise InputError(f"{quoted(path)} is an input. Choose another name for the output.")
-            _check_replaceable(target)
-            # Only an attempt tells the truth on network drives and on Windows.
-            partial = _partial_beside(target)
-            partial.touch(_PRIVATE, exist_ok=False)
-            partial.unlink()
+            has_content = target.exists() and target.stat().st_size > 0
+            is_foreign = has_content and not (force or is_ours(target, ending))
+        if is_foreign:
+            raise InputError(
+                f"{quoted(path)} exists, and is not a result as MNAR Explorer saves it. Choose "
+                f"another name, or replace it with {flag}."
+            )
 
 
-def write_whole(path: Path, content: bytes) -> None:
-    """A link is followed, and a file that is replaced keeps its permissions and its owner."""
+def check_writable(path: Path, *inputs: Path) -> None:
     with _failure_reported(path):
+        target = _target(path)
+        if not target.parent.is_dir():
+            raise InputError(f"The folder {quoted(target.parent)} does not exist.")
+        if target.exists() and any(_is_input(target, given) for given in inputs):
+            raise InputError(f"{quoted(path)} is an input. Choose another name for the output.")
+        _check_replaceable(target)
+        # Only an attempt tells the truth on network drives and on Windows.
+        partial = _partial_beside(target)
+        try:
+            partial.touch(_PRIVATE, exist_ok=False)
+        except OSError as error:
+            # A full disk is no slip, and should cost only the outputs that are on it.
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise
+        partial.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, build: Callable[[], bytes]) -> None:
+    """A link is followed, and a file that is replaced keeps its permissions and its owner. Building
+    may need the disk too, so its failures are reported in the same way."""
+    with _failure_reported(path):
+        try:
+            content = build()
+        except (InputError, MemoryError) as error:
+            cause = OUT_OF_MEMORY if isinstance(error, MemoryError) else error
+            raise InputError(f"Cannot write {quoted(path)}. {cause}") from None
         target = _target(path)
         _check_replaceable(target)
         with replacing(target) as file:
@@ -56,7 +83,10 @@ def replacing(path: Path, is_private: bool = False) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         if earlier and not is_private:
             _copy_access(earlier, partial)
-        partial.replace(path)
+        try:
+            partial.replace(path)
+        except PermissionError as error:
+            raise OSError(error.errno, "it is in use, perhaps open in another program") from None
     finally:
         partial.unlink(missing_ok=True)
 

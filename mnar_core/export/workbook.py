@@ -72,7 +72,11 @@ def workbook(
             is_rows = name == "Rows"
             shares = rows.added.select_dtypes(float).columns if is_rows else ()
             _write(book, name, frame, shares, Progress(progress if is_rows else None, 0, 0.85))
-        book.close()
+        try:
+            book.close()
+        except xlsxwriter.exceptions.FileCreateError as error:
+            # This wraps the error of a disk that has no room for those files.
+            raise error.args[0] from None
     return stream.getvalue()
 
 

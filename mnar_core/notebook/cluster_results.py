@@ -509,24 +509,25 @@ class Clusters:
 
         return row_map(self._findings).properties(width=640)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
         """Write what the ending names: a report (.docx, .html), the labelled rows (.csv, .xlsx,
         .sav, .dta, .parquet), the model for `load_model` and `mnar predict` (.mnarmodel), a script
         (.py), or all for the app (.mnar). The checks and comparisons that have been asked for are
         included, and outcomes are adjusted for the columns that were last given. The script holds
-        a copy of the table, since it has no file to name."""
+        a copy of the table, since it has no file to name. A file that MNAR Explorer did not write
+        is replaced only with `force`."""
         from mnar_core.export.output_formats import OUTPUTS, REPORTS
         from mnar_core.export.safe_writing import check_outputs, write_whole
 
         path = Path(path)
-        check_outputs([path], OUTPUTS)
+        check_outputs([path], OUTPUTS, force=force, flag="force=True")
         if path.suffix.lower() in (*REPORTS, ".py", ".mnar") and not self._findings.is_fitted_table:
             raise InputError(
                 f"A {path.suffix} file tells of a fit, but the model was not fitted on these rows "
                 "here. Save them as .csv or .xlsx, or fit it on them."
             )
         analysis = self._asked.put_to(self._analysis, self._frame)
-        write_whole(path, OUTPUTS[path.suffix.lower()].build(analysis, None))
+        write_whole(path, lambda: OUTPUTS[path.suffix.lower()].build(analysis, None))
 
     def __repr__(self) -> str:
         return "\n".join(plain_text(self._analysis, self._outline, _hint))

@@ -52,7 +52,7 @@ def test_a_replaced_file_keeps_its_permissions_and_a_link_stays_a_link(table):
     private.write_text("old")
     private.chmod(0o640)
     link.symlink_to(private)
-    assert not mnar("fit", table, *QUICK, "--out", link)
+    assert not mnar("fit", table, *QUICK, "--out", link, "--force")
     assert link.is_symlink()
     assert private.stat().st_mode & 0o777 == 0o640
     assert "cluster" in pd.read_csv(private)

@@ -8,7 +8,7 @@ import pyreadstat
 
 
 def read(content: bytes, choice: tuple[str, int], most_columns: int) -> dict[str, Any]:
-    """With more cells than there is memory for, only the shape is given."""
+    """With more cells than there is memory for, only the shape and the names are given."""
     kind, most_cells = choice
     parse = getattr(pyreadstat, f"read_{kind}")
     options = {"output_format": "dict", **({} if kind == "xport" else {"user_missing": True})}
@@ -29,7 +29,7 @@ def read(content: bytes, choice: tuple[str, int], most_columns: int) -> dict[str
         first, _ = columns_of(usecols=meta.column_names[:1])
         height = max(map(len, first.values()), default=0)
     if width > most_columns or height * width > most_cells:
-        return {"height": height, "width": width}
+        return {"height": height, "width": width, "names": meta.column_names}
     columns, meta = columns_of()
     return {
         "width": meta.number_columns,
