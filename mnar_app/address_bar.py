@@ -4,6 +4,8 @@ from urllib.parse import urlencode, urlsplit
 
 import streamlit as st
 
+from mnar_app.access import PARAMETER, is_loopback
+from mnar_app.admission import server_token
 from mnar_app.session import Session
 from mnar_core.analysis.links import PARAMETERS, LinkReader, is_quick_to_fit, to_link
 
@@ -46,8 +48,9 @@ def offer_link(session: Session, is_lesson: bool) -> None:
     with st.popover("Share this view", icon=":material/link:", type="tertiary"):
         opens = "this lesson" if is_lesson else "these data and settings, and fits the model"
         st.markdown(f"This address opens {opens}.")
-        st.code(f"{url}?{urlencode(_parameters(), doseq=True)}".rstrip("?"), None, wrap_lines=True)
-        if urlsplit(url).hostname in ("127.0.0.1", "localhost", "::1"):
+        query = _parameters() | {PARAMETER: [token] if (token := server_token()) else []}
+        st.code(f"{url}?{urlencode(query, doseq=True)}".rstrip("?"), None, wrap_lines=True)
+        if is_loopback(urlsplit(url).hostname):
             st.caption(
                 "It works only on a computer that runs the app itself. To serve a class, "
                 "start it with `mnar app --host 0.0.0.0` and open the address that it prints."

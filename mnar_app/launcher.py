@@ -1,15 +1,22 @@
 """Start the Streamlit server."""
 
-import runpy
+import signal
 import socket
 import sys
 import threading
 import time
+import webbrowser
+from contextlib import suppress
 from pathlib import Path
 
+import streamlit as st
+from starlette.middleware import Middleware
 from threadpoolctl import threadpool_limits
 
+from mnar_app import access
+from mnar_app.open_tabs import work_store
 from mnar_app.streamlit_internals import never_look_up_public_address
+from mnar_app.token_gate import TokenGate
 from mnar_core.errors import InputError
 
 _PACKAGE = Path(__file__).parent
@@ -21,21 +28,30 @@ _EVERY_INTERFACE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 def serve(host: str, port: int | None, open_browser: bool) -> None:
     """Run the app until interrupted. Without a port, the first free one from 8501 is used."""
+    token = access.token_for(host)
     port = _free_port(host, _USUAL_PORTS if port is None else range(port, port + 1))
     options = {
         "server.address": host,
         "server.port": port,
+        # Without a token, any web site could reach the app by pointing its own name here.
+        **({} if token else {"server.allowedHosts": [*access.LOOPBACK_HOSTS, host]}),
         # The welcome comes with advice for Streamlit's developers, in the app too.
         "logger.hideWelcomeMessage": True,
-        **({} if open_browser else {"server.headless": True}),
+        "server.headless": True,
     }
+    gates = [Middleware(TokenGate, token, access.cookie_name(port))] if token else []
     never_look_up_public_address()
+    # Opening the store deletes the work that has expired, now and then every hour.
+    work_store()
     # Jobs already share out the cores, and idle BLAS threads would spin on them.
     threadpool_limits(1, "blas")
-    threading.Thread(target=_announce, args=(host, port), daemon=True).start()
-    arguments = ["run", str(SITE / "app.py"), *(f"--{k}={v}" for k, v in options.items())]
-    sys.argv = ["streamlit", *arguments]
-    runpy.run_module("streamlit", run_name="__main__")
+    threading.Thread(target=_announce, args=(host, port, token, open_browser), daemon=True).start()
+    # Streamlit looks for its settings beside the program that was started.
+    sys.argv = [str(SITE / "app.py")]
+    # Being told to stop must not end the process before the last saves are written.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        st.App(SITE / "app.py", middleware=gates).run(config=options)
 
 
 def _free_port(host: str, ports: range) -> int:
@@ -52,7 +68,7 @@ def _free_port(host: str, ports: range) -> int:
     )
 
 
-def _announce(host: str, port: int) -> None:
+def _announce(host: str, port: int, token: str | None, open_browser: bool) -> None:
     """Say where the app is, once it answers there."""
     local = _EVERY_INTERFACE.get(host, host)
     for _ in range(600):
@@ -61,12 +77,18 @@ def _announce(host: str, port: int) -> None:
         except OSError:
             time.sleep(0.1)
             continue
-        lines = [f"MNAR Explorer is at http://{f'[{local}]' if ':' in local else local}:{port}"]
+        lines = [f"MNAR Explorer is at {(link := _link(local, port, token))}"]
         if host in _EVERY_INTERFACE:
-            shared = f"http://{_address_on_the_network()}:{port}"
-            lines.append(f"Anyone on your network can open {shared} with no login.")
+            lines.append(f"Give others this link: {_link(_address_on_the_network(), port, token)}")
         print(*lines, "Press Ctrl+C to stop it.", sep="\n", flush=True)
+        if open_browser:
+            webbrowser.open(link)
         return
+
+
+def _link(host: str, port: int, token: str | None) -> str:
+    address = f"http://{f'[{host}]' if ':' in host else host}:{port}"
+    return f"{address}/?{access.PARAMETER}={token}" if token else address
 
 
 def _address_on_the_network() -> str:

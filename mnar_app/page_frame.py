@@ -9,6 +9,7 @@ from typing import Any, cast
 import streamlit as st
 
 from mnar_app.address_bar import follow_link, offer_link, update_address
+from mnar_app.admission import admit
 from mnar_app.jobs import AHEAD, DATA, AnyKind, Early, JobKind, polling_seconds
 from mnar_app.kept_work_panel import keeping_caution, offer_kept_work, say_what_happened
 from mnar_app.open_tabs import current_session, keep
@@ -40,6 +41,7 @@ def start_page(name: str, *own_jobs: AnyKind) -> Session:
     st.html(_STYLE)
     # Only a tab's first run draws here. Without a place of its own, the page would shift after it.
     with st.container():
+        admit()
         session = current_session()
     st.session_state.page_name = name
     link_notes = follow_link(session, name)

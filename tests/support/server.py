@@ -9,6 +9,8 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+from mnar_app.launcher import SITE
+
 MNAR = Path(sys.executable).with_name("mnar")
 
 
@@ -18,7 +20,7 @@ def free_port():
 
 
 @contextmanager
-def running_app(command=MNAR, port=None, **environment):
+def running_app(command=MNAR, port=None, by_hand=False, **environment):
     """Yields the address and the process. Fails if the server logged a traceback."""
     port = port or free_port()
     with tempfile.TemporaryDirectory() as folder:
@@ -26,6 +28,9 @@ def running_app(command=MNAR, port=None, **environment):
         log = Path(folder, "server.log")
         with log.open("w") as output:
             arguments = [command, "app", "--no-browser", "--port", str(port)]
+            if by_hand:
+                options = f"--server.port={port} --server.address=127.0.0.1 --server.headless=true"
+                arguments = [MNAR.with_name("streamlit"), "run", SITE / "app.py", *options.split()]
             process = subprocess.Popen(
                 arguments, cwd=folder, env=os.environ | environment, stdout=output, stderr=output
             )
