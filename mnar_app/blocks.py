@@ -59,7 +59,7 @@ def show_when_ready(
     """For the fit on show, once a job has done the `work` that the section would wait for."""
     if (analysis := session.analysis) is None:
         return
-    inputs = analysis.findings, analysis.relations, analysis.real_values, section
+    inputs = analysis.findings, analysis.relations, analysis.design, analysis.real_values, section
     if session.result(RELATIONS, inputs) is None and not session.is_running(RELATIONS, inputs):
         session.start(RELATIONS, "Comparing", partial(_after, work, analysis), inputs)
     show_job(session, RELATIONS)

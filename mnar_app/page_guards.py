@@ -4,6 +4,7 @@ from typing import Literal
 
 import streamlit as st
 
+from mnar_app.controls.remedies import ask_about_table
 from mnar_app.jobs import CHECKS, FIT
 from mnar_app.page_frame import go_to, link, show_job
 from mnar_app.safe_markdown import cautions, md, notes
@@ -57,6 +58,9 @@ def offer_analysis(session: Session) -> Analysis | None:
     """The fit on show, marked if its inputs have changed. The page owns the "fit" job."""
     if session.analysis is None and offer_data(session) is None:
         return None
+    if session.data and session.data.question and not session.current.is_fitted:
+        ask_about_table(session, session.data.question)
+        return None
     if FIT not in session.running and (session.analysis is None or session.outdated_by):
         ways = (
             "Analyse chooses the number of clusters, and Find clusters looks for "
@@ -87,7 +91,7 @@ def analyse_button(session: Session, is_next: bool = True) -> None:
         "Analyse",
         type="primary" if is_next else "secondary",
         icon=":material/auto_awesome:",
-        disabled=session.data is None or not session.data.variables,
+        disabled=session.data is None or not session.data.variables or bool(session.data.question),
         help="Explains the gaps, chooses the model and the number of clusters, fits and checks. "
         "You can change every decision afterwards.",
     ):
@@ -100,6 +104,7 @@ def fit_button(session: Session, is_next: bool = True) -> None:
         "Find clusters",
         type="primary" if is_next else "secondary",
         icon=":material/play_arrow:",
+        disabled=bool(session.data and session.data.question),
         help="Fit the model to the current data with the current settings.",
     ):
         session.fit()

@@ -217,6 +217,18 @@ class Session(SessionJobs):
         work, then = partial(_changed, self.current, change), Session._take_step
         self.start_then(DATA, title, work, partial(then, title=title.lower()))
 
+    def revise_data(self, title: str, change: Callable[[ProgressCallback], PreparedData]) -> None:
+        """As `change_data`, but a fit on show is then made again."""
+        work, then = partial(_changed, self.current, change), Session._take_revised
+        self.start_then(DATA, title, work, partial(then, title=title.lower()))
+
+    def _take_revised(self, data: PreparedData, title: str) -> None:
+        shown = self.analysis
+        with self.step(title):
+            self._take_data(data)
+            if self.outdated_by and not data.question:
+                self._fit_like(shown)
+
     def _take_step(self, data: PreparedData, title: str) -> None:
         with self.step(title):
             self._take_data(data)
@@ -322,14 +334,17 @@ class Session(SessionJobs):
             self.fit()
 
     def correct(self, correction: Correction) -> None:
-        """A fit on show is made again. If it took the suggested K, so does the new one."""
         shown, corrected = self.analysis, remedied(self.current, correction)
         with self.step("the correction"):
             self.go_on_with(corrected)
-            if shown and shown.has_suggested_k:
-                self.analyse()
-            elif shown:
-                self.fit()
+            self._fit_like(shown)
+
+    def _fit_like(self, shown: Analysis | None) -> None:
+        """A fit on show is made again. If it took the suggested K, so does the new one."""
+        if shown and shown.has_suggested_k:
+            self.analyse()
+        elif shown:
+            self.fit()
 
     def _take_fit(self, done: Analysis) -> None:
         self.history = self.history.with_fit(done)

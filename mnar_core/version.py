@@ -1,3 +1,3 @@
 """The product's version. The build reads it from here."""
 
-VERSION = "1.2.0"
+VERSION = "1.3.0"

@@ -6,7 +6,7 @@ import streamlit as st
 
 from mnar_app.blocks import show
 from mnar_app.controls import reading, visits
-from mnar_app.controls.columns import edit_levels, edit_roles, first_rows
+from mnar_app.controls.columns import edit_blanks, edit_levels, edit_roles, first_rows
 from mnar_app.controls.row_filter import edit_filter, show_filter
 from mnar_app.controls.sources import choose_source
 from mnar_app.jobs import DATA
@@ -15,7 +15,8 @@ from mnar_app.page_guards import analyse_button
 from mnar_app.safe_markdown import answer, line_with_buttons, md
 from mnar_app.session import Session
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.sections.cautions import ON_TABLE, spoilt_scales, suspected_codes, unused_weights
+from mnar_core.sections.cautions import ON_TABLE, spoilt_scales, suspected_codes
+from mnar_core.sections.decisions import decisions
 from mnar_core.sections.headline import data_sentence
 
 
@@ -23,6 +24,8 @@ def columns(session: Session, data: PreparedData) -> None:
     edit_roles(session, data)
     show(session, session.current, spoilt_scales)
     edit_levels(session, data)
+    if data.is_users_own:
+        edit_blanks(session, data)
     if data.is_users_own and not data.known_visits:
         fold(
             "Columns that are one measure at several visits", partial(visits.declare, session, data)
@@ -59,11 +62,11 @@ with line_with_buttons(md(data_sentence(data))):
     if session.analysis and not session.outdated_by:
         next_step("Clusters", "See the clusters")
     else:
-        analyse_button(session, is_next=not data.visit_column)
+        analyse_button(session)
 with st.container(gap="xsmall"):
     if data.is_users_own:
         reading.open_questions(session, data)
-        show(session, session.current, suspected_codes, *ON_TABLE, unused_weights)
+        show(session, session.current, decisions, suspected_codes, *ON_TABLE)
     show_filter(session, data)
 sections = {"Columns": columns, "Rows": rows}
 if data.known_visits:

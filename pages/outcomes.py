@@ -4,13 +4,12 @@ from functools import partial
 
 import streamlit as st
 
-from mnar_app.blocks import draw, show
+from mnar_app.blocks import draw
 from mnar_app.controls import relations
 from mnar_app.jobs import FIT, RELATIONS
 from mnar_app.page_frame import link, start_page, tabs
 from mnar_app.page_guards import need_analysis
 from mnar_app.safe_markdown import answer
-from mnar_core.sections.cautions import unused_design
 from mnar_core.sections.relations import moved_by_leaving_out
 
 session = start_page("Outcomes", FIT, RELATIONS)
@@ -27,8 +26,6 @@ answer(
     "Does an outcome differ between the clusters, and what goes with being in one? Any clustering "
     "misplaces some rows, which blurs a difference, so these figures are corrected for that."
 )
-with st.container():
-    show(session, analysis, unused_design)
 sections = {
     "Outcomes": relations.outcomes_tab,
     "Survival": relations.survival_tab,

@@ -3,6 +3,7 @@
 import inspect
 import io
 import os
+import shlex
 import sys
 from collections.abc import Callable, Collection, Mapping
 from importlib import import_module
@@ -12,7 +13,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from mnar_core.errors import OUT_OF_MEMORY, InputError
+from mnar_core.errors import OUT_OF_MEMORY, InputError, Question
 from mnar_core.version import VERSION
 
 # Each command is the function of its name, in the file `<name>_command.py`.
@@ -92,7 +93,8 @@ def main(arguments: list[str] | None = None) -> None:
     except typer.TyperException as error:
         sys.exit(f"Error: {error.format_message()} See mnar --help.")
     except InputError as error:
-        sys.exit(f"Error: {' '.join(str(error).split())}")
+        said = error.asked(adding) if isinstance(error, Question) else str(error)
+        sys.exit(f"Error: {' '.join(said.split())}")
     except MemoryError:
         sys.exit(f"Error: {OUT_OF_MEMORY}")
     except OSError as error:
@@ -108,6 +110,17 @@ def _drop_what_cannot_be_printed() -> None:
             stream.flush()
         except OSError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def adding(arguments: Mapping[str, object]) -> str:
+    """The library's arguments as flags. One that takes a list is in the singular, and repeated."""
+    flags = []
+    for name, given in arguments.items():
+        own, values = (
+            (name.removesuffix("s"), given) if isinstance(given, list) else (name, [given])
+        )
+        flags += [f"--{own.replace('_', '-')} {shlex.quote(str(value))}" for value in values]
+    return f"add {' '.join(flags)}"
 
 
 def flag(kind: Any, meaning: str, default: Any = None, name: str = "", **options: Any) -> Any:

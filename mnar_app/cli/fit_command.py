@@ -32,6 +32,7 @@ from mnar_core.model.kinds.ordinal import Ordinal
 from mnar_core.model.model_options import KINDS, SETTINGS, check_options
 from mnar_core.progress import heard_by
 from mnar_core.sections import outlines
+from mnar_core.sections.decisions import decisions
 from mnar_core.wording import quoted
 
 _DEFAULT = Settings()
@@ -71,7 +72,7 @@ _OUTCOME_FLAGS: Flags = {
     "predictor": column_flag("that may predict a row's cluster"),
     "time": column_flag("of times to an event, or to the end of follow-up. Needs --event", str),
     "event": column_flag("that says whether the event happened, or which kind did", str),
-    "event_value": flag(str, "The value of --event that is the event. By default it is guessed."),
+    "event_value": flag(str, "The value of --event that is the event. Needed if that is in doubt."),
     "censored_value": flag(
         list[str], "A value of --event that means no event. Any other competes."
     ),
@@ -131,9 +132,9 @@ def fit(
     n_clusters = _number_of_clusters(k, given)
     check_outputs(out or [], OUTPUTS, *reading_flags.input_files(file, context), force=force)
     data, relations = _with_roles(reading_flags.data_of(file, context), given)
-    data = gap_flags.with_gap_flags(data, context).setting_aside(
-        [*relations.columns, *relations.design_columns]
-    )
+    data = gap_flags.with_gap_flags(data, context)
+    data = relations.kept_out_of(data, [*relations.columns, *relations.design_columns])
+    _check_comparisons(data, relations, n_clusters)
     with terminal.progress_bar("Analysing") as progress, heard_by(_say_early):
         analysis = run(
             Analysis(data, _settings(n_clusters, given)),
@@ -153,10 +154,21 @@ def fit(
     output_files.write_all(context, out or [], {e: o.build for e, o in OUTPUTS.items()}, analysis)
     notes = sentences(analysis, outlines.notes(), terminal.hint)
     if as_json:
-        terminal.say_json(fit_as_json(analysis, notes))
+        decided = sentences(analysis, [decisions], terminal.hint)
+        terminal.say_json(fit_as_json(analysis, decided, notes))
     else:
         terminal.say_notes(notes)
         terminal.say(plain_text(analysis, outlines.terminal(), terminal.hint))
+    if refusals := analysis.related.refusals:
+        raise InputError(" ".join(dict.fromkeys(refusal.message for refusal in refusals)))
+
+
+def _check_comparisons(data: PreparedData, relations: Relations, n_clusters: int | None) -> None:
+    if data.question:
+        raise data.question
+    if relations.columns and n_clusters == 1:
+        raise InputError("With one cluster there is nothing to compare. Choose a larger -k.")
+    relations.check(data)
 
 
 def _number_of_clusters(k: str | None, given: dict[str, Any]) -> int | None:
@@ -188,6 +200,8 @@ def _settings(n_clusters: int | None, given: dict[str, Any]) -> Settings:
 def _with_roles(data: PreparedData, given: dict[str, Any]) -> tuple[PreparedData, Relations]:
     """For an outcome or a predictor, a flag for a kind says whether it holds amounts or codes."""
     relations = _relations(given)
+    for name in filter(None, [*relations.columns, *relations.design_columns, given["weight"]]):
+        data.check_single(name)
     roles = {name: kind for kind in KINDS for name in given[kind] or ()}
     roles |= dict.fromkeys(given["ignore"] or (), Role.CARRIED)
     roles |= {given[role]: role for role in (Role.LABEL, Role.WEIGHT) if given[role]}

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import replace
 from difflib import get_close_matches
 
@@ -75,6 +76,17 @@ def with_gap_flags(data: PreparedData, context: typer.Context) -> PreparedData:
             "for them, add --accept-codes or --missing."
         )
     return data
+
+
+def leaves_one_row_each(data: PreparedData, context: typer.Context) -> bool:
+    """Whether the filter picks one of each person's rows, so that there is nothing to spread."""
+    if data.people is None or not (texts := context.params["where"]):
+        return False
+    # A condition may name a column that only spreading makes.
+    with suppress(InputError):
+        filters = tuple(_gate(text, data) for text in texts)
+        return data.with_gap_choices(replace(data.gap_choices, filters=filters)).people is None
+    return False
 
 
 def _before_spreading(data: PreparedData, texts: list[str]) -> tuple[PreparedData, list[str]]:

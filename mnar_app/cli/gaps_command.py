@@ -12,6 +12,7 @@ from mnar_core.analysis.relations import Relations
 from mnar_core.errors import InputError
 from mnar_core.export.plain_text import plain_text, sentences
 from mnar_core.sections import outlines
+from mnar_core.sections.decisions import decisions
 from mnar_core.sections.drop_out import drop_out_in_full
 from mnar_core.sections.gaps import every_rule, kinds_in_file, share_sentence, story_lines
 from mnar_core.sections.headline import filter_sentence
@@ -29,6 +30,8 @@ def gaps(
 ) -> None:
     label, ignore = given["label"], given["ignore"]
     data = reading_flags.data_of(file, context)
+    if given["group"]:
+        data.check_single(given["group"])
     roles = dict.fromkeys(filter(None, [*(ignore or ()), given["group"]]), Role.CARRIED) | (
         {label: Role.LABEL} if label else {}
     )
@@ -36,7 +39,7 @@ def gaps(
     if not data.variables:
         raise InputError("No column of this file is a variable, so there are no gaps to explain.")
     analysis = Analysis(data, relations=Relations(group=given["group"]))
-    notes = sentences(analysis, outlines.notes_on_data(), terminal.hint)
+    notes = sentences(analysis, [decisions, *outlines.notes_on_data()], terminal.hint)
     if as_json:
         terminal.say_json(
             {

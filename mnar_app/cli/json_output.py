@@ -118,7 +118,7 @@ def _alternative_as_json(analysis: Analysis, other: Alternative) -> dict[str, An
     }
 
 
-def fit_as_json(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
+def fit_as_json(analysis: Analysis, decided: list[str], notes: list[str]) -> dict[str, Any]:
     data, model, findings = analysis.data, analysis.model, analysis.findings
     agreement = findings.agreement
     rules, related = findings.short_rules, analysis.related
@@ -160,7 +160,8 @@ def fit_as_json(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
         "accuracy": agreement.accuracy if agreement else None,
         "suspected_codes": data.table.suspected_codes,
         "column_descriptions": data.table.descriptions,
-        "notes": notes,
+        "decisions": decided,
+        "notes": [*decided, *notes],
         "headline": headline_text(findings),
         "gaps": gaps_as_json(analysis),
         **visits_as_json(data),

@@ -7,10 +7,13 @@ from typing import Annotated
 
 import typer
 
-from mnar_app.cli import column_flag, flag, under
-from mnar_core.analysis.prepared_data import PreparedData
+from mnar_app.cli import column_flag, flag, gap_flags, under
+from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.decisions import Doubt, doubts_named
+from mnar_core.analysis.prepared_data import PreparedData, decided_for
 from mnar_core.errors import InputError
-from mnar_core.tables.reading import load_with_catalogue
+from mnar_core.model.model_options import KINDS
+from mnar_core.tables.reading import load_with_catalogue, read_source
 from mnar_core.tables.schedules import schedule_items
 from mnar_core.tables.table import ReadOptions, RowRole, Source
 from mnar_core.wording import quoted
@@ -33,7 +36,9 @@ CELL_FLAGS = under(
             bool, "Whether empty rows are cases.", name="--keep-empty-rows/--drop-empty-rows"
         ),
         "limits_as_gaps": flag(
-            bool, "How to read <0.5.", True, "--limits-as-gaps/--limits-as-values"
+            bool,
+            "How to read <0.5. By default it is a low value.",
+            name="--limits-as-gaps/--limits-as-values",
         ),
         "row_role": flag(list[str], f"What a row of the file is: NUMBER={'|'.join(RowRole)}."),
         "fill_down": flag(bool, "Whether a label counts for the blank cells under it."),
@@ -42,10 +47,14 @@ CELL_FLAGS = under(
 )
 #: What is made of them. For `mnar predict`, the model has settled that.
 TABLE_FLAGS = under(
-    "Codes, lists of choices, and visits",
+    "Decisions, codes, lists of choices, and visits",
     {
+        "as_is": flag(
+            list[str], f"Take a decision back: {', '.join(Doubt)} or all.", metavar="TOPIC"
+        ),
+        "blank_as_zero": column_flag("of numbers in which an empty cell means 0"),
         "accept_codes": flag(
-            bool, "Read suspected codes, such as -999, as gaps.", False, "--accept-codes"
+            bool, "Read doubtful codes, such as 0 or -1, as gaps too.", False, "--accept-codes"
         ),
         "choices": column_flag("that answers 'tick all that apply'"),
         "no_choices": column_flag("that does not, though it looks so"),
@@ -64,9 +73,22 @@ TABLE_FLAGS = under(
 
 
 def data_of(file: Path, context: typer.Context) -> PreparedData:
-    data = PreparedData.from_source(source_of(file, context), read_options(context))
-    given, suspects = context.params, data.table.suspected_codes
-    data = data.with_codes(suspects) if given["accept_codes"] and suspects else data
+    given, as_is = context.params, doubts_named(context.params["as_is"] or ())
+    data = PreparedData.from_table(read_source(source_of(file, context), read_options(context)))
+    fitted = [name for kind in ("only", *KINDS) for name in given.get(kind) or ()]
+    if gap_flags.leaves_one_row_each(data, context):
+        as_is |= {Doubt.ROWS}
+    data = decided_for(data, as_is, {given["label"]: Role.LABEL}, fitted)
+    if given["accept_codes"] and data.table.suspected_codes:
+        data = data.with_codes(data.table.suspected_codes)
+    if given["schedule"] and data.decisions.person:
+        return data.read_with(
+            replace(
+                data.table.options,
+                visit=data.table.detected.visit,
+                schedule=schedule_items(given["schedule"]),
+            )
+        )
     if given["no_visits"]:
         return data.with_gap_choices(replace(data.gap_choices, has_no_visits=True))
     if not given["schedule"] or given["one_row_per"]:
@@ -115,6 +137,7 @@ def read_options(context: typer.Context) -> ReadOptions:
         missing_everywhere=everywhere,
         missing=by_column,
         keep=tuple(given["keep"] or ()),
+        blank_as_zero=tuple(given.get("blank_as_zero") or ()),
         row_roles=dict(map(_row_role, given["row_role"] or ())),
         choices=choices,
         one_row_per=given.get("one_row_per"),

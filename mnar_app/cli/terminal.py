@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from mnar_app.cli import adding
 from mnar_core.analysis import remedies
 from mnar_core.progress import ProgressCallback
 from mnar_core.sections.headline import rows_past
@@ -25,13 +26,12 @@ _FIXED = {
         "To allow for blocks and gates, leave out --preset, --gaps and --no-rule."
     ),
     remedies.CompareOnAllRows: "To use every row, add --all-rows.",
-    remedies.OneRowEach: "For one row each, name that column after --one-row-per.",
     remedies.NoVisits: "If those are no visits, add --no-visits.",
     remedies.DropCopies: "To leave them out, add --drop-copies.",
     remedies.TakeAsCodes: (
         "If any of those numbers are only codes, name the column after --categorical."
     ),
-    remedies.UseWeight: "To weight the rows, name it after --weight.",
+    remedies.UseWeight: "To weight the rows, name one after --weight.",
 }
 
 
@@ -70,19 +70,14 @@ def hint(remedy: remedies.AnyRemedy) -> str:
             return f"To compare with the other model, add --values {values}."
         case remedies.OtherK(k):
             return f"To see it, add --show-k {k}."
-        case remedies.SetAside(columns, pair):
-            roles = dict.fromkeys(columns, "outcome") | dict(
-                zip(pair or (), ("time", "event"), strict=False)
-            )
-            asked = (f"--{role} {shlex.quote(name)}" for name, role in roles.items())
-            return f"For a fair comparison, add {' '.join(asked)}"
-        case remedies.UseDesign(strata, unit):
-            parts = {"--strata": strata, "--sampling-unit": unit}.items()
-            flags = [f"{flag} {shlex.quote(name)}" for flag, name in parts if name]
-            return f"To use it, add {' '.join(flags)}"
-        case remedies.OneRowEach(person, str(visit)):
-            flags = [f"--one-row-per {shlex.quote(person)}", f"--visit {shlex.quote(visit)}"]
-            return f"To follow each person's course, add {' '.join(flags)}"
+        case remedies.CompareOn(_, (time, event)):
+            return f"To compare the clusters, {adding({'time': time, 'event': event})}."
+        case remedies.CompareOn(outcomes):
+            return f"To compare the clusters, {adding({'outcomes': list(outcomes)})}."
+        case remedies.LeaveAsIs(doubt):
+            return f"To take that back, {adding({'as_is': doubt})}."
+        case remedies.OneRowEach(person):
+            return f"For one row each, {adding({'one_row_per': person})}."
         case remedies.OtherWeightKind(kind):
             return f"If that is wrong, add --weight-kind {kind}."
         case remedies.IgnoreGaps(restating):

@@ -37,6 +37,7 @@ from mnar_core.sections import (
     profiles,
 )
 from mnar_core.sections.blocks import Level, Note
+from mnar_core.sections.decisions import decisions as table_decisions
 from mnar_core.sections.number_of_clusters import Topic, decisions
 from mnar_core.wording import counted
 
@@ -76,8 +77,8 @@ def switch_k(session: Session) -> None:
 
 def overview(session: Session, analysis: Analysis) -> None:
     on_fit, on_table = (
-        [headline.restated_gaps, cautions.repeated_rows],
-        [cautions.suspected_codes, *cautions.ON_TABLE],
+        [headline.restated_gaps],
+        [table_decisions, cautions.suspected_codes, *cautions.ON_TABLE],
     )
     notes = [note for one in on_table for note in blocks_for(session.current, one)]
     notes += [note for one in on_fit for note in blocks_for(analysis, one)]

@@ -1,5 +1,6 @@
 """Where each column is given its role, and its answers are ordered or merged."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,6 +19,7 @@ from mnar_core.model.model_options import KINDS
 from mnar_core.progress import ProgressCallback
 from mnar_core.sections.columns import column_overview
 from mnar_core.sections.rows import rows_in_brief
+from mnar_core.tables.column_types import holds_numbers
 from mnar_core.wording import counted, named, quoted
 
 _MOST_VISIBLE, _PREVIEW_ROWS = 14, 100
@@ -147,6 +149,29 @@ def first_rows(data: PreparedData) -> None:
     )
     if len(rows) < len(data.kept):
         st.caption(f"The first {len(rows)} rows. Explore finds any other.")
+
+
+def edit_blanks(session: Session, data: PreparedData) -> None:
+    options = data.table.options
+    names = [n for n in data.roles if data.rates_in_file[n] and holds_numbers(data.frame[n])]
+    if names or options.blank_as_zero:
+        fold("Blank means 0", partial(_choose_blanks, session, data, names))
+
+
+def _choose_blanks(session: Session, data: PreparedData, names: list[str]) -> None:
+    options = data.table.options
+    with st.form(session.key(f"blanks-{hash(options.blank_as_zero)}"), border=False):
+        chosen = st.multiselect(
+            "Columns in which a blank means none",
+            list(dict.fromkeys([*options.blank_as_zero, *names])),
+            options.blank_as_zero,
+            placeholder="Choose columns",
+            help="Such as a mortgage that people without one left empty.",
+        )
+        if st.form_submit_button("Blank means 0", help="Your file itself is not changed."):
+            changed = replace(options, blank_as_zero=tuple(chosen))
+            session.change_data("Reading the file again", partial(data.read_with, changed))
+            st.rerun()
 
 
 def edit_levels(session: Session, data: PreparedData) -> None:

@@ -14,7 +14,7 @@ from mnar_app.session import Session, Unread
 from mnar_app.transfers import file_name, offer, take_upload
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.scoring import Scored, Scorer
-from mnar_core.errors import AmbiguousFile, InputError
+from mnar_core.errors import InputError, Question
 from mnar_core.export.labelled_rows import LabelledRows
 from mnar_core.export.saving import open_model
 from mnar_core.export.workbook import workbook
@@ -68,7 +68,7 @@ def score_new_file(session: Session) -> None:
         ):
             _change(session, replace(request, is_ongoing=not result.is_ongoing))
         _show(session, result)
-    elif result and isinstance(result.error, AmbiguousFile):
+    elif result and isinstance(result.error, Question):
         if options := ask(result.source, result.error, request.options):
             _change(session, replace(request, options=options))
     elif result:

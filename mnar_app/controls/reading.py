@@ -9,20 +9,19 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from mnar_app.controls.remedies import follow_button
+from mnar_app.controls.remedies import answer_to, ask_about_table, one_row_each
 from mnar_app.controls.sources import open_source
 from mnar_app.page_frame import fold
-from mnar_app.safe_markdown import MOST_NOTES, bullets, cautions, decision, md, problem, remarks
+from mnar_app.safe_markdown import MOST_NOTES, bullets, decision, md, problem, remarks
 from mnar_app.session import Session
 from mnar_app.transfers import take_upload
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.errors import AmbiguousFile, InputError
+from mnar_core.errors import InputError, Question
 from mnar_core.progress import ProgressCallback
-from mnar_core.sections.cautions import codes_sentence, repeats_sentence
+from mnar_core.sections.cautions import codes_sentence
 from mnar_core.tables.formats.text_encoding import LANGUAGES
 from mnar_core.tables.formats.text_reader import SEPARATORS
 from mnar_core.tables.formats.unpacking import is_sas
-from mnar_core.tables.repeated_measures import is_about_repeats
 from mnar_core.tables.table import (
     MOST_GRID_COLUMNS,
     Grid,
@@ -60,19 +59,21 @@ _ROW_HEIGHT, _MOST_VISIBLE = 28, 18
 
 def open_questions(session: Session, data: PreparedData) -> None:
     """What the user should decide about the reading, and in small print what is worth a look."""
-    table = data.table
     _encodings(session, data)
-    others = [note for note in table.warnings if not is_about_repeats(note)]
-    if (person := data.person) and not table.options.one_row_per:
-        with decision(repeats_sentence(person)):
-            _ways_to_one_row(session, data, person)
+    if data.question:
+        ask_about_table(session, data.question)
+    others = _worth_a_look(data)
     more = f"“How it was read” has {counted(len(others) - MOST_REMARKS, 'more such note')}."
     remarks([*others[:MOST_REMARKS], *[more] * (len(others) > MOST_REMARKS)])
 
 
+def _worth_a_look(data: PreparedData) -> list[str]:
+    return [note for note in data.reading_notes if note in data.table.warnings]
+
+
 def how_it_was_read(session: Session, data: PreparedData) -> None:
     table = data.table
-    others = [note for note in data.reading_notes if note not in table.warnings[:MOST_REMARKS]]
+    others = [note for note in data.reading_notes if note not in _worth_a_look(data)[:MOST_REMARKS]]
     with st.container(height=260 if len(others) > MOST_NOTES else "content", border=False):
         bullets(others[:_MOST_BULLETS])
     _repeats(session, data)
@@ -104,22 +105,17 @@ def _encodings(session: Session, data: PreparedData) -> None:
 
 
 def _repeats(session: Session, data: PreparedData) -> None:
-    if (person := data.table.options.one_row_per) is None:
-        return
-    with decision(f"There is now one row for each {quoted(person)}.", is_urgent=False):
-        _ways_to_one_row(session, data, person)
-        if st.button("Use every row again", help="As the file has them."):
-            _change(session, data, one_row_per=None)
-
-
-def _ways_to_one_row(session: Session, data: PreparedData, person: str) -> None:
     options = data.table.options
-    for way, (label, explanation) in _REPEATS.items():
-        is_taken = options.one_row_per is not None and way == options.repeats
-        if way == "spread" and (visit := data.visit_column):
-            follow_button(session, person, visit)
-        elif not is_taken and st.button(label, help=explanation):
-            _change(session, data, one_row_per=person, repeats=way)
+    if (person := options.one_row_per or data.person) is None:
+        return
+    how_many = "is now one row" if options.one_row_per else "are several rows"
+    with decision(f"There {how_many} for each {quoted(person)}.", is_urgent=False):
+        for way, (label, explanation) in _REPEATS.items():
+            is_taken = options.one_row_per is not None and way == options.repeats
+            if not is_taken and st.button(label, help=explanation):
+                one_row_each(session, person, way)
+        if options.one_row_per and st.button("Use every row again", help="As the file has them."):
+            _change(session, data, one_row_per=None)
 
 
 def _catalogue(session: Session, data: PreparedData) -> None:
@@ -242,7 +238,7 @@ def unread_file(session: Session) -> None:
 
 
 def _why_unread(session: Session, source: Source, error: InputError) -> None:
-    if isinstance(error, AmbiguousFile):
+    if isinstance(error, Question):
         if options := ask(source, error, ReadOptions()):
             open_source(session, source, options)
         return
@@ -252,14 +248,9 @@ def _why_unread(session: Session, source: Source, error: InputError) -> None:
             open_source(session, source, options)
 
 
-def ask(source: Source, error: AmbiguousFile, options: ReadOptions) -> ReadOptions | None:
-    cautions([f"{quoted(source.name)}: {error.cause} Which is it?"])
-    with st.container(horizontal=True):
-        for value, meaning in error.choices.items():
-            if st.button(meaning.capitalize(), help="Read the file this way."):
-                choice: dict[str, Any] = {error.option: value}
-                return replace(options, **choice)
-    return None
+def ask(source: Source, error: Question, options: ReadOptions) -> ReadOptions | None:
+    given = answer_to(Question(f"{quoted(source.name)}: {error.doubt}", error.answers))
+    return replace(options, **given) if given else None
 
 
 def read_again(session: Session, change: Callable[[ProgressCallback], PreparedData]) -> None:
@@ -315,9 +306,9 @@ def options_form(key: str, table: Table | None) -> ReadOptions | None:
             changes |= _column_options(table)
         changes["limits_as_gaps"] = st.checkbox(
             md("Read values such as <0.5 as gaps"),
-            options.limits_as_gaps,
-            help="Such a value is unknown, and its gap is informative. Untick to use the limit.",
-        )
+            bool(options.limits_as_gaps),
+            help="Otherwise such a value keeps its side, and counts as the limit.",
+        ) or (options.limits_as_gaps and None)
         if st.form_submit_button("Read again", help="Your file itself is not changed."):
             return _settled(replace(options, keep=split_codes(keep), **changes), options)
     return None

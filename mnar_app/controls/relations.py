@@ -6,15 +6,16 @@ from dataclasses import replace
 import streamlit as st
 
 from mnar_app.blocks import show_when_ready
-from mnar_app.controls.remedies import KEPT
+from mnar_app.controls.remedies import KEPT, answer_to
 from mnar_app.jobs import FIT
 from mnar_app.open_tabs import keep
-from mnar_app.safe_markdown import cautions, md
+from mnar_app.safe_markdown import cautions, md, notes
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.related import Related
 from mnar_core.analysis.relations import Relations, may_be_codes
 from mnar_core.analysis.remedies import SetAside
+from mnar_core.errors import InputError, Question
 from mnar_core.progress import ProgressCallback
 from mnar_core.sections.blocks import Section
 from mnar_core.sections.groups import groups
@@ -75,6 +76,8 @@ def survival_tab(session: Session, analysis: Analysis) -> None:
     elif pair:
         _survival_button(session, asked, *pair)
     used = (time, event, *asked.adjusters) if time and event else ()
+    if used and _asks_for_the_event(session, analysis, asked):
+        used = ()
     asked = _ask_about_codes(session, analysis, asked, used[2:])
     _show_results(session, asked, used, survival, lambda related, _: related.survival)
 
@@ -111,7 +114,7 @@ def design_tab(session: Session, analysis: Analysis) -> None:
         unit = _box(session, "Sampling units", names, asked.sampling_unit, explanation)
     session.relate(asked := replace(asked, strata=strata, sampling_unit=unit))
     keep(session)
-    if asked.design_columns:
+    if asked.design_columns or any(analysis.data.decided_design):
         show_when_ready(session, lambda one, _: one.related.shares, survey_design)
     else:
         st.caption(
@@ -185,7 +188,9 @@ def _adjusted(session: Session, analysis: Analysis, asked: Relations) -> Relatio
 
 def _with_status(session: Session, analysis: Analysis, asked: Relations) -> Relations:
     """What is wrong with the columns is said with the result."""
-    if (status := asked.status_in(analysis.data)) is None:
+    try:
+        status = asked.status_in(analysis.data)
+    except InputError:
         return asked
     values, shown = sorted([*status.events, *status.censored, *status.unknown]), status.events[0]
     event = st.selectbox(
@@ -214,6 +219,22 @@ def _with_status(session: Session, analysis: Analysis, asked: Relations) -> Rela
         if set(censored) != set(status.censored):
             return replace(asked, event_value=event, censored_values=censored)
     return asked
+
+
+def _asks_for_the_event(session: Session, analysis: Analysis, asked: Relations) -> bool:
+    try:
+        asked.status_in(analysis.data)
+    except Question as question:
+        if given := answer_to(question):
+            censored = tuple(given.get("censored_values", ()))
+            _start_from(
+                session, replace(asked, event_value=given["event_value"], censored_values=censored)
+            )
+            st.rerun()
+        return True
+    except InputError:
+        pass
+    return False
 
 
 def _with_reference(session: Session, analysis: Analysis, asked: Relations) -> Relations:
@@ -259,13 +280,17 @@ def _show_results(
     keep(session)
     if (analysis := session.analysis) is None or not used:
         return
-    if fitted := [name for name in dict.fromkeys(used) if name in analysis.model.inputs_]:
-        _offer_refit(session, fitted)
+    left = asked.kept_out_of(analysis.data, used).variables
+    fitted = [name for name in dict.fromkeys(used) if name in analysis.model.inputs_]
+    if restating := [name for name in analysis.data.variables if name not in (*left, *fitted)]:
+        notes([f"The values of {named(restating)} give that outcome away."])
+    if fitted or restating:
+        _offer_refit(session, [*fitted, *restating], used)
     else:
         show_when_ready(session, lambda one, progress: work(one.related, progress), section)
 
 
-def _offer_refit(session: Session, fitted: list[str]) -> None:
+def _offer_refit(session: Session, fitted: list[str], used: Sequence[str]) -> None:
     them = "it" if len(fitted) == 1 else "them"
     cautions(
         [
@@ -279,5 +304,5 @@ def _offer_refit(session: Session, fitted: list[str]) -> None:
         disabled=set(session.current.data.variables) <= set(fitted),
         help=KEPT,
     ):
-        session.correct(SetAside(tuple(fitted)))
+        session.correct(SetAside(tuple(used)))
         st.rerun()

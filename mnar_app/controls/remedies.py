@@ -4,22 +4,33 @@ out-of-date result offers undoes nothing."""
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
 from mnar_app.jobs import SELECTION
-from mnar_app.page_frame import go_to, link
-from mnar_app.safe_markdown import md, problem
+from mnar_app.page_frame import go_to
+from mnar_app.safe_markdown import decision, md, problem
 from mnar_app.session import Session
 from mnar_core.analysis import remedies
 from mnar_core.analysis.column_roles import Role
-from mnar_core.errors import InputError
+from mnar_core.analysis.decisions import Doubt
+from mnar_core.errors import InputError, Question
 from mnar_core.findings.checks.contract import Remedy
 from mnar_core.model.model_options import VALUE_MODELS
 from mnar_core.sections.headline import rows_past
 from mnar_core.wording import counted, quoted
 
 KEPT = "Fits again. Undo brings this fit back."
+# The words for taking each decision back, and for making it again.
+_DECISIONS = {
+    Doubt.ROWS: ("Keep every row as a case", "Make one row a person"),
+    Doubt.CODES: ("Count them as values", "Read codes as gaps"),
+    Doubt.LIMITS: ("Read them as gaps", "Keep their side"),
+    Doubt.OUTCOMES: ("Cluster on that too", "Set that aside"),
+    Doubt.WEIGHT: ("Use no weight", "Use the weight"),
+    Doubt.DESIGN: ("Ignore the design", "Use the design"),
+}
 
 
 def offer(
@@ -30,7 +41,7 @@ def offer(
         return
     with st.container(horizontal=True, vertical_alignment="center", width="content"):
         for at, remedy in enumerate(offered):
-            if isinstance(remedy, remedies.Correction):
+            if isinstance(remedy, remedies.DropCopies | remedies.OtherWeightKind):
                 _correction_button(session, remedy)
             elif not isinstance(remedy, remedies.Refit):
                 _control(session, remedy)
@@ -75,13 +86,10 @@ def _label(refit: remedies.Refit) -> str:
     return f"Analyse {rows_past(refit.restating)}"
 
 
-def _correction_button(session: Session, correction: remedies.Correction) -> None:
+def _correction_button(
+    session: Session, correction: remedies.DropCopies | remedies.OtherWeightKind
+) -> None:
     match correction:
-        case remedies.SetAside(columns):
-            label = f"Set {'it' if len(columns) == 1 else 'them'} aside"
-            explanation = (
-                "The fit then never sees that, and Outcomes can compare the clusters on it."
-            )
         case remedies.DropCopies():
             label, explanation = (
                 "Leave out the copies",
@@ -110,37 +118,62 @@ def _control(session: Session, remedy: remedies.AnyRemedy) -> None:
             for name in columns:
                 if st.button(md(f"Weight the rows by {quoted(name)}"), help=explanation):
                     change = partial(session.current.data.with_roles, {name: Role.WEIGHT})
-                    session.change_data("Changing the roles", change)
+                    session.revise_data("Changing the weight", change)
                     st.rerun()
-        case remedies.UseDesign(strata, unit):
-            explanation = "The clusters stay as they are. Only standard errors and tests change."
-            if st.button("Use the design", help=explanation) and session.analysis:
+        case remedies.LeaveAsIs(doubt) | remedies.Decide(doubt):
+            is_back = isinstance(remedy, remedies.LeaveAsIs)
+            if st.button(_DECISIONS[doubt][not is_back], help="Undo takes this back."):
+                leave_as_is(session, doubt, is_back)
+        case remedies.CompareOn(outcomes, pair) if session.analysis and not session.outdated_by:
+            label = "Compare survival" if pair else "Compare the clusters on that"
+            if st.button(label, help="Opens the Outcomes page."):
+                asked = session.analysis.relations
+                time, event = pair or (asked.time, asked.event)
                 session.relate(
-                    replace(session.analysis.relations, strata=strata, sampling_unit=unit)
+                    replace(asked, outcomes=outcomes or asked.outcomes, time=time, event=event)
                 )
-                # The controls of the design must start again from that choice.
+                # The controls there must start again from that choice.
                 session.revision += 1
-                st.rerun()
-        case remedies.OneRowEach(person, str(visit)):
-            follow_button(session, person, visit)
-        case remedies.OneRowEach():
-            link("Data", "Get one row for each")
+                go_to("Outcomes", "Survival" if pair else None)
+        case remedies.OneRowEach(person):
+            if st.button(
+                "Make one row a person", help="With a column for each measure at each visit."
+            ):
+                one_row_each(session, person)
         case remedies.CompareOnAllRows() if SELECTION not in session.running:
             explanation = "For a table that you will publish. This can take minutes."
             st.button("Use all rows", on_click=session.compare_k, args=(True,), help=explanation)
 
 
-def follow_button(session: Session, person: str, visit: str) -> None:
-    if st.button(
-        md(f"Follow each over {quoted(visit)}"),
-        type="primary",
-        help="One row a person, with a column for each measure at each visit. The clusters are "
-        "then courses, and drop-out counts once.",
-    ):
-        data = session.current.data
-        options = replace(data.table.options, one_row_per=person, repeats="spread", visit=visit)
-        session.change_data("Reading the file again", partial(data.read_with, options))
-        st.rerun()
+def leave_as_is(session: Session, doubt: Doubt, is_left: bool = True) -> None:
+    data = session.current.data
+    as_is = data.decisions.as_is | {doubt} if is_left else data.decisions.as_is - {doubt}
+    session.revise_data("Changing a decision", partial(data.decided, as_is))
+    st.rerun()
+
+
+def one_row_each(session: Session, person: str, way: str = "spread") -> None:
+    data = session.current.data
+    options = replace(data.table.options, one_row_per=person, repeats=way)
+    session.revise_data("Reading the file again", partial(data.read_with, options))
+    st.rerun()
+
+
+def answer_to(question: Question) -> dict[str, Any] | None:
+    """The arguments of the answer that has just been chosen, if any."""
+    with decision(f"{question.doubt} Which is it?"):
+        for meaning, given in question.answers.items():
+            if st.button(md(meaning[0].upper() + meaning[1:]), help="Undo takes this back."):
+                return dict(given)
+    return None
+
+
+def ask_about_table(session: Session, question: Question) -> None:
+    match answer_to(question):
+        case {"one_row_per": person}:
+            one_row_each(session, person)
+        case {"as_is": doubt}:
+            leave_as_is(session, Doubt(doubt))
 
 
 def _codes(session: Session, suspects: Mapping[str, list[float]]) -> None:
@@ -161,7 +194,7 @@ def _codes(session: Session, suspects: Mapping[str, list[float]]) -> None:
         st.rerun()
     if accept:
         codes = {name: suspects[name] for name in chosen or suspects}
-        session.change_data(
+        session.revise_data(
             "Reading the file again", partial(session.current.data.with_codes, codes)
         )
         st.rerun()

@@ -60,6 +60,8 @@ def schedule(session: Session, data: PreparedData) -> None:
 
 def _reschedule(session: Session, data: PreparedData) -> None:
     options, detected = data.table.options, data.table.detected
+    # A closing visit has no place in the schedule.
+    shown = detected.schedule[: len(data.table.visits.names)] if data.table.visits else ()
     with st.form(session.key(f"schedule-{hash(detected.schedule)}"), border=False):
         names = (
             list(dict.fromkeys([detected.visit, *(m.name for m in data.table.visits.measures)]))
@@ -69,14 +71,14 @@ def _reschedule(session: Session, data: PreparedData) -> None:
         visit = st.selectbox("Column that says when", names, help="Names, numbers or dates.")
         text = st.text_area(
             "Schedule",
-            "; ".join(detected.schedule),
+            "; ".join(shown),
             height=70,
             help="The visits' times, such as 0; 2; 6, or their names in order. Each row goes to "
             "the nearest time. Leave it empty to have it found.",
         )
         if st.form_submit_button("Use this schedule", help="Spreads the rows again."):
             given = schedule_items(text)
-            is_stale = visit != detected.visit and given == detected.schedule
+            is_stale = given == shown and (visit != detected.visit or shown != detected.schedule)
             changed = replace(options, visit=visit, schedule=() if is_stale else given)
             read_again(session, partial(data.read_with, changed))
 

@@ -91,7 +91,11 @@ def _hint(words: list[str], column: pd.Series) -> _Hint | None:
         is_sure = names_event or (names_survival and may_be_event) or any(map(names_death, texts))
         # A status in other words, such as "married", is no event.
         has_codes = holds_numbers(column) or any(map(says_how_it_ended, texts)) or len(texts) == 2
-        return _Hint(False, is_sure) if len(texts) > 1 and (is_sure or (may_be_event and has_codes)) else None
+        return (
+            _Hint(False, is_sure)
+            if len(texts) > 1 and (is_sure or (may_be_event and has_codes))
+            else None
+        )
     if (names_time or names_survival) and holds_numbers(column) and (first > 0).mean() > 0.5:
         return _Hint(True, bool(_TIME & set(words)) and (names_event or names_survival))
     return None

@@ -21,8 +21,8 @@ from mnar_core.progress import checkpoint
 from mnar_core.tables import column_types
 from mnar_core.tables.durations import are_spans
 from mnar_core.tables.rating_scales import beside_the_scale
-from mnar_core.tables.time_cells import are_dates
 from mnar_core.tables.table import Table
+from mnar_core.tables.time_cells import are_dates
 from mnar_core.wording import counted, named, quoted, value_text, words_in
 
 

@@ -9,6 +9,7 @@ from mnar_core.errors import InputError
 from mnar_core.findings.survival.status import Status, unit_of
 from mnar_core.tables.column_types import holds_numbers
 from mnar_core.tables.long_layout import intervals_in
+from mnar_core.tables.table import LongLayout
 from mnar_core.wording import counted, quoted, value_text
 
 # A time is of one kind of ending alone if it is lacking for this share of another.
@@ -16,13 +17,14 @@ _NEARLY_ALL, _FEWEST_ROWS = 0.8, 5
 
 
 def whole_times(
-    time: pd.Series, event: pd.Series, frame: pd.DataFrame, entry: str | None, people: Ints | None
+    time: pd.Series, event: pd.Series, frame: pd.DataFrame, layout: LongLayout, people: Ints | None
 ) -> pd.Series:
-    """`frame` has the table's other columns, in the same rows. `entry` is the one that says when
-    follow-up began, if it is known."""
+    """`frame` has the table's other columns, in the same rows."""
     frame = frame.drop(columns=[time.name, event.name], errors="ignore").set_axis(time.index)
     if holds_numbers(time):
-        _refuse_intervals(time, frame, entry, people)
+        _refuse_intervals(
+            time, frame, layout.entry if time.name in layout.endings else None, people
+        )
     lacking = time.isna().groupby(event.map(value_text, "ignore").to_numpy()).agg(["mean", "size"])
     lacking = lacking[(lacking["mean"] >= _NEARLY_ALL) & (lacking["size"] >= _FEWEST_ROWS)].index
     lacking = lacking.difference(Status.guessed(event).unknown) if len(lacking) else lacking
@@ -61,7 +63,9 @@ def _refuse_intervals(
             continue
         # Without a column that says whose each row is, a start of 0 opens the next person's rows.
         owners = np.cumsum((start == 0).to_numpy(bool)) if people is None else people
-        if (start > 0).sum() >= _FEWEST_ROWS and intervals_in(pd.concat([start, time], axis=1), owners):
+        if (start > 0).sum() >= _FEWEST_ROWS and intervals_in(
+            pd.concat([start, time], axis=1), owners
+        ):
             raise InputError(
                 f"Each row is an interval from {quoted(name)} to {quoted(time.name)}, and not one "
                 "person's whole follow-up. Make the table one row a person first."

@@ -1,7 +1,7 @@
 """A table made ready to fit: its columns' roles, and any gaps added on purpose."""
 
 import operator
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
@@ -22,10 +22,9 @@ from mnar_core.analysis.column_roles import (
     roles_for,
 )
 from mnar_core.analysis.decisions import Decisions, Doubt, outcome_roles, with_codes, with_weights
-from mnar_core.analysis.sampling_weights import SamplingWeights
-from mnar_core.findings.survey_design import SurveyDesign
 from mnar_core.analysis.gap_setup import GapChoices, GapSetup
 from mnar_core.analysis.rereading import Carryover, Choice, Lost, filtered_again
+from mnar_core.analysis.sampling_weights import SamplingWeights
 from mnar_core.analysis.synthetic import Injection, Recipe
 from mnar_core.analysis.visit_roles import arm_among, roles_with_visits, visits_in
 from mnar_core.arrays import Floats, Ints, Mask
@@ -35,6 +34,7 @@ from mnar_core.findings.column_views import ColumnView, visible_rows
 from mnar_core.findings.drop_out import DropOut
 from mnar_core.findings.exploration import telling_pair
 from mnar_core.findings.missingness import Gaps, LittleTest, little_test, summarise_gaps
+from mnar_core.findings.survey_design import SurveyDesign
 from mnar_core.limits import check_levels
 from mnar_core.model.gap_rules.rules import check_rules
 from mnar_core.model.kinds.categorical import Categorical, Groups
@@ -47,8 +47,8 @@ from mnar_core.tables.datasets import EXAMPLE_TRIAL, DatasetInfo, dataset_info
 from mnar_core.tables.reading import load_source, read_source, read_table
 from mnar_core.tables.repeated_measures import is_about_spreading, is_spread_from
 from mnar_core.tables.repeats import can_be_spread, is_about_repeats, people_in, visit_column
-from mnar_core.tables.type_inference import is_about_limits
 from mnar_core.tables.table import ReadOptions, Source, Table, is_about_codes
+from mnar_core.tables.type_inference import is_about_limits
 from mnar_core.tables.visits import MOST_VISITS, Visits
 from mnar_core.wording import listed, named, quoted
 
@@ -250,7 +250,9 @@ class PreparedData:
         """By row of the file."""
         names = self.compared_for_copies
         # Many rows agree in lying beyond a limit of detection, and that is no coincidence.
-        exact = (self.guesses[n].role == Role.CONTINUOUS and n not in self.table.limits for n in names)
+        exact = (
+            self.guesses[n].role == Role.CONTINUOUS and n not in self.table.limits for n in names
+        )
         return copied_rows(self.all_rows[names], np.fromiter(exact, bool))
 
     @property
@@ -411,7 +413,9 @@ class PreparedData:
     @property
     def is_corrected(self) -> bool:
         """Whether the user has changed anything since the table was opened."""
-        options = reduce(lambda own, one: self.decisions.undone(one, own), Doubt, self.table.options)
+        options = reduce(
+            lambda own, one: self.decisions.undone(one, own), Doubt, self.table.options
+        )
         has_choices = self.gap_choices != GapChoices() or options != ReadOptions()
         is_taken_back = self.is_users_own and self.decisions.as_is
         return bool(has_choices or is_taken_back or self.chosen or self.levels or self.injections)
@@ -533,6 +537,10 @@ class PreparedData:
     @property
     def weight(self) -> str | None:
         return next(iter(self.columns(Role.WEIGHT)), None)
+
+    @property
+    def is_weight_decided(self) -> bool:
+        return self.weight is not None and self._given_weight is None
 
     @property
     def offered_weights(self) -> list[str]:
@@ -783,7 +791,10 @@ class PreparedData:
         in spreading the rows stands for none."""
         if name in self.roles:
             return [name]
-        measures, read = self.known_visits.measures if self.known_visits else (), self.table.detected
+        measures, read = (
+            self.known_visits.measures if self.known_visits else (),
+            self.table.detected,
+        )
         own = [str(n) for measure in measures if measure.name == name for n in measure.columns]
         stacked = [new for new, old in read.layout.stacked.items() if old == name]
         own += [
@@ -793,6 +804,10 @@ class PreparedData:
         ]
         used_up = read.visit, read.layout.imputed, *read.layout.keys, *read.layout.left_out
         return list(dict.fromkeys(own)) or [name] * (name not in used_up)
+
+    def has_column(self, name: str) -> bool:
+        """Or had it, before the rows were spread."""
+        return name in self.roles or self._columns_of(name) != [name]
 
     def check_single(self, name: str) -> None:
         """That it is one column, with one value for each row."""
@@ -820,3 +835,13 @@ class PreparedData:
             row_weights(self.frame[name], self.frame)
         if role == Role.LABEL or role in _LEVELLED_KINDS:
             check_levels(name, self.table.frame[name].nunique())
+
+
+def decided_for(
+    data: PreparedData, as_is: Iterable[Doubt], roles: Mapping[str, str], fitted: Container[str]
+) -> PreparedData:
+    """For a door at which the user has already said how to take some columns. A label bears on what
+    a case is, and a column that is to be clustered on says nothing of whose each row is."""
+    labels = {n: role for n, role in roles.items() if role == Role.LABEL and n in data.roles}
+    is_overruled = data.table.person in fitted
+    return data.with_roles(labels).decided({*as_is, *[Doubt.ROWS] * is_overruled})

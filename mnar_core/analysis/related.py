@@ -94,6 +94,12 @@ class Related:
             )
         return self._groups
 
+    @property
+    def refusals(self) -> list[Refusal]:
+        """Of the comparisons that were asked for."""
+        answers = [*self.outcomes.values(), self.survival, self.predictors, self.groups()]
+        return [one for one in (*answers, self.shares) if isinstance(one, Refusal)]
+
     @cached_property
     def classical(self) -> ClassicalFigures | Refusal | None:
         if not self._findings.is_classical:
@@ -115,7 +121,12 @@ class Related:
 
     def _survival(self) -> Survival:
         asked, data = self._asked, self._data
-        status = asked.times(data), data.frame[asked.event], asked.event_value, asked.censored_values
+        status = (
+            asked.times(data),
+            data.frame[asked.event],
+            asked.event_value,
+            asked.censored_values,
+        )
         options = self._frame(asked.adjusters), self._reference, self.design
         return with_suspects(survival_of(self._findings, *status, *options), self._suspects)
 

@@ -55,6 +55,12 @@ class Relations:
     def design_columns(self) -> list[str]:
         return list(filter(None, [self.strata, self.sampling_unit]))
 
+    def kept_out_of(self, data: PreparedData, columns: Collection[str]) -> PreparedData:
+        """With these columns set aside, and whatever restates an outcome among them."""
+        outcomes = [name for name in (*self.outcomes, self.time) if name and name in columns]
+        event = self.event if self.event in columns else None
+        return data.setting_aside(columns).with_outcomes(outcomes, event)
+
     def takes_as_codes(self, data: PreparedData, name: str) -> bool:
         """Whether a column of numbers names categories. Shares of an outcome never mislead, but a
         predictor would lose its slope, so that stays a number until the user says otherwise."""
@@ -71,9 +77,8 @@ class Relations:
     def times(self, data: PreparedData) -> pd.Series:
         """Each row's time to the event, or to the end of its follow-up."""
         frame, layout = data.frame, data.table.detected.layout
-        entry = layout.entry if self.time in layout.endings else None
         others = frame.drop(columns=data.variables)
-        return whole_times(frame[self.time], frame[self.event], others, entry, data.people)
+        return whole_times(frame[self.time], frame[self.event], others, layout, data.people)
 
     def status_in(self, data: PreparedData) -> Status:
         """What the values of `event` mean. It may raise `InputError`, or ask a `Question`."""
@@ -83,7 +88,11 @@ class Relations:
     def check(self, data: PreparedData) -> None:
         """Raise whatever refusal needs no fit."""
         for name in (n for n in self.columns if n not in (self.time, self.event)):
-            comparable(self.column(data, name).astype("category") if name == self.group else self.column(data, name))
+            comparable(
+                self.column(data, name).astype("category")
+                if name == self.group
+                else self.column(data, name)
+            )
         if self.time and self.event:
             self.status_in(data)
             comparable(pd.Series(times_in(self.times(data)), name=self.time))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.column_roles import Role
+from mnar_core.analysis.decisions import Doubt
 from mnar_core.findings.checks.contract import Remedy
 from mnar_core.findings.gap_story import Restating
 
@@ -51,15 +52,28 @@ class UseWeight:
 
 
 @dataclass(frozen=True)
-class UseDesign:
-    strata: str | None
-    sampling_unit: str | None
+class LeaveAsIs:
+    """Take a decision back."""
+
+    doubt: Doubt
+
+
+@dataclass(frozen=True)
+class Decide:
+    doubt: Doubt
+
+
+@dataclass(frozen=True)
+class CompareOn:
+    outcomes: tuple[str, ...]
+    survival_pair: tuple[str, str] | None  # a time and its status
 
 
 @dataclass(frozen=True)
 class SetAside:
+    """With whatever restates the outcomes among them."""
+
     columns: tuple[str, ...]
-    survival_pair: tuple[str, str] | None = None  # a time and its status, if they are among them
 
 
 @dataclass(frozen=True)
@@ -102,7 +116,9 @@ AnyRemedy = (
     | Correction
     | AcceptCodes
     | UseWeight
-    | UseDesign
+    | LeaveAsIs
+    | Decide
+    | CompareOn
     | OneRowEach
     | NoVisits
     | TakeAsCodes
@@ -134,7 +150,7 @@ def remedied(analysis: Analysis, refit: Refit | Correction) -> Analysis:
         case OtherK(k):
             settings = replace(settings, n_clusters=k)
         case SetAside(columns):
-            data = data.setting_aside(name for name in columns if name in data.roles)
+            data = analysis.relations.kept_out_of(data, [n for n in columns if n in data.roles])
         case DropCopies():
             data = data.with_gap_choices(replace(choices, drops_copies=True))
         case OtherWeightKind(kind):

@@ -31,7 +31,7 @@ class SamplingWeights:
         names = sorted(dict.fromkeys([*known, *doubtful]), key=lambda name: name[-1].isdigit())
         if not names:
             return cls([], {}, [], None)
-        rows, distinct, restating = restatements.sampled(table.frame), [], dict[str, str]()
+        rows, distinct, restating = restatements.sampled(table.frame), list[str](), dict[str, str]()
         open_to = [n for n, one in proposals.items() if one.role in KINDS or one.is_weight]
         for name in names[:_MOST_TRIED]:
             weight = rows[name]

@@ -26,8 +26,8 @@ from mnar_core.tables.formats.text_encoding import is_code_page
 from mnar_core.tables.formats.unpacking import is_sas
 from mnar_core.tables.missing_codes import KIND_OF_GAP, WHY_MISSING, other_kinds, source_of
 from mnar_core.tables.reading import read_source, table_from_frame
-from mnar_core.tables.repeats import first_rows
 from mnar_core.tables.repeated_measures import is_spread_from
+from mnar_core.tables.repeats import first_rows
 from mnar_core.tables.spellings import is_gap, spelling_key
 from mnar_core.tables.table import IN_HEADER, ReadOptions, RowRole, Source, Table, option_name
 from mnar_core.wording import counted, listed, named, quoted, value_text
@@ -80,7 +80,9 @@ class Scorer:
         reading = ReadOptions(
             **{name: getattr(table.detected, name) for name in (*_LAYOUT, *_LEARNT)},
             columns={name: one for name, one in table.detected.columns.items() if name in needed},
-            limits_as_gaps=bool(options.limits_as_gaps is not False and (options.limits_as_gaps or table.limits)),
+            limits_as_gaps=bool(
+                options.limits_as_gaps is not False and (options.limits_as_gaps or table.limits)
+            ),
             blank_as_zero=options.blank_as_zero,
             layout=table.detected.layout,
             missing_everywhere=options.missing_everywhere,

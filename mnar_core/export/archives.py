@@ -20,7 +20,7 @@ from mnar_core.tables.formats.unpacking import check_unpacked_sizes, open_zip
 from mnar_core.threads import row_blocks
 from mnar_core.version import VERSION
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _BYTES_AT_ONCE = 2_000_000
 
 Parts = dict[str, bytes]

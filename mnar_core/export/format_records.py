@@ -1,4 +1,4 @@
-"""Version 3 of the saved formats, as JSON. docs/files.md describes it.
+"""Version 4 of the saved formats, as JSON. docs/files.md describes it.
 
 These classes are the format. They are kept apart from the library's own, which may change. Each
 kind of variable, each model option and each check writes and verifies its own fields.
@@ -28,6 +28,19 @@ class ColumnReadingRecord(Record):
     suffix: str
     duration_unit: Literal["", "seconds", "minutes", "hours", "days", "weeks"]
     gap_words: tuple[str, ...]
+    # These came with version 4.
+    lower_limits: tuple[Number, ...] = ()
+    upper_limits: tuple[Number, ...] = ()
+
+
+class LayoutRecord(Record):
+    keys: tuple[str, ...] = ()
+    stacked: dict[str, str] = {}
+    left_out: tuple[str, ...] = ()
+    imputed: str | None = None
+    preferred: str | None = None
+    endings: tuple[str, ...] = ()
+    entry: str | None = None
 
 
 class ReadingRecord(Record):
@@ -39,7 +52,7 @@ class ReadingRecord(Record):
     skip_rows: Count | None
     footer_rows: Count | None
     keep_empty_rows: bool | None
-    limits_as_gaps: bool
+    limits_as_gaps: bool | None
     missing_everywhere: tuple[str, ...]
     missing: dict[str, tuple[str, ...]]
     keep: tuple[str, ...]
@@ -58,6 +71,9 @@ class ReadingRecord(Record):
     columns: dict[str, ColumnReadingRecord] = {}
     forms: tuple[str, ...] = ()
     headings: dict[str, Literal["names", "description", "left out"]] = {}
+    # These came with version 4.
+    blank_as_zero: tuple[str, ...] = ()
+    layout: LayoutRecord = LayoutRecord()
 
 
 class SettingsRecord(Record):
@@ -182,6 +198,14 @@ class TableRecord(Record):
     is_one_of_several: bool = False
 
 
+class DecisionsRecord(Record):
+    as_is: list[Literal["rows", "codes", "limits", "outcomes", "weight", "design"]]
+    person: str | None
+    codes: dict[str, tuple[str, ...]]
+    outcomes: tuple[str, ...]
+    events: tuple[str, ...]
+
+
 class PreparationRecord(Record):
     bundled: str | None
     roles: dict[str, str]
@@ -190,6 +214,7 @@ class PreparationRecord(Record):
     levels: dict[str, tuple[tuple[str, ...], ...]] = {}
     gap_choices: dict[str, Any] = {}
     weight_kind: str | None = None  # as declared, from version 3
+    decisions: DecisionsRecord | None = None  # before version 4, nothing was decided
 
 
 class DataRecord(TableRecord, PreparationRecord):

@@ -20,6 +20,8 @@ from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.model.estimator import settled_design
 from mnar_core.model.variable_encoding import settled_parameters
+from mnar_core.sections.blocks import Note
+from mnar_core.sections.decisions import decisions
 from mnar_core.tables.conditions import Among, Between, Condition, Gate
 from mnar_core.tables.formats.unpacking import is_sas
 from mnar_core.tables.missing_codes import KIND_OF_GAP, WHY_MISSING
@@ -36,7 +38,9 @@ def script(analysis: Analysis) -> str:
     names = analysis.findings.cluster_names
     naming = f", names={names!r}" if are_named(names) else ""
     has_design = isinstance(analysis.related.shares, pd.DataFrame)
+    by_person = data.people is not None and not any(analysis.design)
     steps = [
+        *_decided(analysis),
         _loading(data),
         *(_injection(data.table.frame, injection) for injection in data.injections),
         *_kinds_of_gap(data),
@@ -58,11 +62,17 @@ def script(analysis: Analysis) -> str:
             else []
         ),
         *[_design(analysis)] * has_design,
+        *[f"clusters = clusters.with_design(sampling_unit={data.person!r})"] * by_person,
         *_classical(analysis, weights),
         *_relating(analysis),
     ]
     body = "\n\n".join(steps)
     return f"{_opening(body)}\n{body}\n"
+
+
+def _decided(analysis: Analysis) -> Iterator[str]:
+    if said := [block.text for block in decisions(analysis) if isinstance(block, Note)]:
+        yield "\n".join(f"print({sentence!r})" for sentence in said)
 
 
 def _estimator(analysis: Analysis, variable: str) -> str:
@@ -121,13 +131,14 @@ def _fitting(analysis: Analysis, weights: str) -> str:
         str(k_max),
         f"model={'model' if is_rung else unsettled}",
         *filter(None, [weights[2:]]),
+        *[f"people=frame[{analysis.data.person!r}]"] * (analysis.data.people is not None),
     ]
     return f"selection = {_call('select_k', given, options)}\nprint(selection)\n{fit}"
 
 
 def _design(analysis: Analysis) -> str:
-    frame, asked = "everyone" if analysis.data.is_filtered else "frame", analysis.relations
-    parts = {"strata": asked.strata, "sampling_unit": asked.sampling_unit}.items()
+    frame = "everyone" if analysis.data.is_filtered else "frame"
+    parts = zip(("strata", "sampling_unit"), analysis.design, strict=True)
     arguments = ", ".join(f"{key}={frame}[{name!r}]" for key, name in parts if name)
     return f"clusters = clusters.with_design({arguments})\nprint(clusters.shares().to_string())"
 

@@ -11,6 +11,7 @@ from pandas.api import types
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.column_roles import ROLES
+from mnar_core.analysis.decisions import Decisions, doubts_named
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Relations
@@ -43,7 +44,15 @@ from mnar_core.tables.conditions import Gate
 from mnar_core.tables.datasets import catalogue
 from mnar_core.tables.passing_on import passed_on
 from mnar_core.tables.reading import File, load_source
-from mnar_core.tables.table import ColumnReading, GridRow, ReadOptions, RowRole, Source, Table
+from mnar_core.tables.table import (
+    ColumnReading,
+    GridRow,
+    LongLayout,
+    ReadOptions,
+    RowRole,
+    Source,
+    Table,
+)
 from mnar_core.tables.visits import Visits
 
 # The fields of a table that its record holds as they are.
@@ -80,10 +89,15 @@ def _packed(analysis: Analysis, parts: Parts, progress: Progress) -> bytes:
 
 def load_model(path: File) -> MNARMixture:
     """The fitted model in a .mnarmodel or .mnar file, ready to score rows in which NaN is a gap.
+    It reads a DataFrame's cells as those of its own table were read, unless it was saved before
+    release 1.3.
 
     It has no `labels_`, since those belong to the rows that it was fitted on.
     """
-    return open_model(load_source(path).content).model
+    with open_archive(io.BytesIO(load_source(path).content), Progress()) as archive:
+        scorer = from_record(_model_record(archive))[0]
+        # Earlier files must score a DataFrame just as they did.
+        return scorer.reading_model if archive.manifest.version > 3 else scorer.model
 
 
 def open_model(content: bytes) -> Scorer:
@@ -193,6 +207,7 @@ def _options(record: format_records.ReadingRecord) -> ReadOptions:
     return replace(
         ReadOptions(**dict(record)),
         where=tuple(map(Gate.from_plain, record.where)),
+        layout=LongLayout(**dict(record.layout)),
         columns={name: ColumnReading(**dict(one)) for name, one in record.columns.items()},
     )
 
@@ -204,6 +219,9 @@ def preparation_record(data: PreparedData) -> format_records.PreparationRecord:
         levels=dict(data.levels),
         gap_choices=data.gap_choices.plain,
         weight_kind=data.declared_weight_kind,
+        decisions=format_records.DecisionsRecord.model_validate(
+            vars(data.decisions) | {"as_is": sorted(map(str, data.decisions.as_is))}
+        ),
         injections=[
             format_records.InjectionRecord.model_validate(
                 vars(step) | {"among": [g.plain for g in step.among]}
@@ -238,7 +256,13 @@ def prepared(
         data = PreparedData.from_table(
             table, bundled, choices := replace(choices, has_no_visits=True)
         )
+    if decided := record.decisions:
+        fields: dict[str, Any] = dict(decided) | {"as_is": doubts_named(decided.as_is)}
+        data = replace(data, decisions=Decisions(**fields))
     chosen = {n: role for n, role in record.roles.items() if role != data.roles[n]}
+    # A weight of the user's own changes what is proposed for the other columns.
+    with_weight = replace(data, chosen=chosen).roles
+    chosen |= {n: role for n, role in record.roles.items() if role != with_weight[n]}
     if record.injections:
         hidden = archive.frame(hidden_name)
         require(hidden.shape == frame.shape and all(map(types.is_bool_dtype, hidden.dtypes)))

@@ -135,14 +135,11 @@ def read_summary(file: BinaryIO) -> WorkSummary:
 def read_workspace(file: BinaryIO, table_named: Callable[[str], Table]) -> Workspace:
     with open_archive(file, Progress()) as archive:
         record = _WorkspaceRecord.model_validate_json(archive.read("workspace.json"))
-        all_data = [
-            replace(
-                saving.prepared(table_named(one.table), one, archive, f"hidden-{at}.parquet"),
-                chosen=one.chosen,
-                recipe=Recipe(**one.recipe) if one.recipe else None,
-            )
-            for at, one in enumerate(record.data)
-        ]
+        all_data = []
+        for at, one in enumerate(record.data):
+            data = saving.prepared(table_named(one.table), one, archive, f"hidden-{at}.parquet")
+            recipe = Recipe(**one.recipe) if one.recipe else None
+            all_data.append(replace(data, chosen={**data.chosen, **one.chosen}, recipe=recipe))
         study = archive.frame("study.parquet") if "study.parquet" in archive else pd.DataFrame()
         pairs = [*filter(None, [record.shown]), *record.replaced]
         owners = [next((p for p in pairs if p.data >= f.data), pairs[0]) for f in record.earlier]

@@ -36,7 +36,7 @@ class Rows:
 
     def take(self, rows: Ints | slice) -> "Rows":
         """Some of the rows, without their weights."""
-        columns, events = ([one[rows] for one in part] for part in (self.columns, self.events))
+        columns, events = [c[rows] for c in self.columns], [event[rows] for event in self.events]
         return Rows(columns, None, events, None if self.people is None else self.people[rows])
 
     def subset(self, rows: Ints) -> "Rows":

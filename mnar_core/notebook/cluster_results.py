@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -13,13 +14,15 @@ import pandas as pd
 from mnar_core.analysis import remedies
 from mnar_core.analysis.analysis import Analysis, run
 from mnar_core.analysis.column_roles import Role
-from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.decisions import doubts_named
+from mnar_core.analysis.follow_up import whole_times
+from mnar_core.analysis.prepared_data import PreparedData, decided_for
 from mnar_core.analysis.related import with_suspects
-from mnar_core.analysis.scoring import novelties
+from mnar_core.analysis.scoring import Scorer, novelties
 from mnar_core.analysis.settings import Settings
 from mnar_core.arguments import Seed, whole_seed
 from mnar_core.caching import cached_property
-from mnar_core.errors import InputError
+from mnar_core.errors import InputError, passing
 from mnar_core.export.plain_text import plain_text, sentences
 from mnar_core.figures.checks import confusion_matrix
 from mnar_core.figures.courses import course_plot
@@ -39,7 +42,7 @@ from mnar_core.findings.survey_design import SurveyDesign
 from mnar_core.findings.survival.comparison import Survival, survival_of
 from mnar_core.findings.three_step.outcome import Outcome, outcome_of
 from mnar_core.findings.three_step.predictors import Predictors, predictors_of
-from mnar_core.model.estimator import MNARMixture
+from mnar_core.model.estimator import MNARMixture, as_read
 from mnar_core.model.variable_encoding import named_as
 from mnar_core.notebook.check_results import CheckResults, check_results
 from mnar_core.notebook.frame_analysis import analysis_of, column_notes
@@ -54,6 +57,7 @@ from mnar_core.sections import classical, groups, outlines, relations, survival,
 from mnar_core.sections.blocks import Block, Note, Section
 from mnar_core.sections.cards import summary_table
 from mnar_core.sections.courses import courses_table
+from mnar_core.sections.decisions import decisions
 from mnar_core.sections.drop_out import story_of_visits
 from mnar_core.sections.headline import headline_text
 from mnar_core.sections.short_rules import rules_table
@@ -61,7 +65,8 @@ from mnar_core.sections.survey_design import design_remarks
 from mnar_core.sections.three_step_notes import in_words, remarks
 from mnar_core.tables.missing_codes import suspect_codes
 from mnar_core.tables.reading import File, read_frame, read_table
-from mnar_core.tables.table import Table
+from mnar_core.tables.repeats import first_rows
+from mnar_core.tables.table import LongLayout, Table
 from mnar_core.wording import named, quoted, value_text
 
 if TYPE_CHECKING:
@@ -70,11 +75,8 @@ if TYPE_CHECKING:
 
 _HINTS = {
     remedies.AcceptCodes: "If so, replace that with NaN, or name it in read_table's missing.",
-    remedies.OneRowEach: "For one row each, name that column in read_table's one_row_per.",
     remedies.DropCopies: "To leave them out, call drop_duplicates on the table first.",
-    remedies.SetAside: "To leave that out, name the other columns in columns.",
-    remedies.UseDesign: "To use it, call with_design on the result.",
-    remedies.UseWeight: "To weight the rows, pass it to MNARMixture.fit as sample_weight.",
+    remedies.UseWeight: "To weight the rows, name one in analyse's weight.",
 }
 
 
@@ -83,33 +85,48 @@ def analyse(
     *,
     columns: Iterable[Hashable] | None = None,
     label: Hashable | None = None,
+    weight: Hashable | None = None,
+    one_row_per: Hashable | None = None,
+    as_is: str | Iterable[str] = (),
     random_state: Seed = 0,
     progress: ProgressCallback | None = None,
 ) -> "Clusters":
     """Choose the number of clusters, fit and check, as Analyse in the app and `mnar fit` do.
 
     Each column gets its role as it does there, so identifiers, dates and free text are left out.
-    A DataFrame's text is read as a file's is, so "n/a" is a gap. The result's `notes` say what
-    was decided.
+    A DataFrame's text is read as a file's is, so "n/a" is a gap. Where the evidence is strong, it
+    makes the table one row a person, reads codes such as -999 as gaps and "<0.5" as a low value,
+    sets outcomes aside, and uses a survey's weight and design. The result's `notes` say what was
+    decided. Where two readings are both likely, it raises `InputError` with the way to say each.
 
     Parameters
     ----------
     table : a DataFrame, the path of a file, or what `read_table` returned.
     columns : cluster on these alone. The others are carried along, and can serve as outcomes.
     label : the column of known classes to compare with. The fit never sees it.
+    weight : the column of row weights.
+    one_row_per : the column that says whose each row is, to spread each person's rows into one.
+    as_is : what to leave as the table has it: "rows", "codes", "limits", "outcomes", "weight",
+        "design" or "all".
     random_state : the same seed gives the same result.
     progress : called with the share of the work done. Returning False raises `Cancelled`.
     """
-    if not isinstance(label, Hashable):
-        raise InputError("The label must be the name of a column. Add it to the table first.")
-    data = PreparedData.from_table(_table_from(table))
-    if label is not None:
-        data = data.with_roles({str(label): Role.LABEL})
-    if columns is not None:
-        is_one = isinstance(columns, str) or not isinstance(columns, Iterable)
-        data = data.with_only(map(str, [columns] if is_one else columns))
+    if not all(isinstance(name, Hashable) for name in (label, weight, one_row_per)):
+        raise InputError("A label or a weight must be a column's name. Add it to the table first.")
+    given = data = PreparedData.from_table(_table_from(table))
+    if one_row_per is not None:
+        data = data.read_with(replace(data.table.options, one_row_per=str(one_row_per)))
+    is_one = isinstance(columns, str) or not isinstance(columns, Iterable)
+    only = None if columns is None else list(map(str, [columns] if is_one else columns))
+    roles = {
+        str(n): role for n, role in [(label, Role.LABEL), (weight, Role.WEIGHT)] if n is not None
+    }
+    data = decided_for(data, doubts_named(as_is), roles, only or ()).with_roles(roles)
+    data = data if only is None else data.with_only(only)
+    index = table.index if isinstance(table, pd.DataFrame) else given.frame.index
+    if (person := data.table.options.one_row_per) != given.table.options.one_row_per:
+        index = first_rows(given.table.original[person].set_axis(index))
     settings = Settings(seed=whole_seed(random_state))
-    index = table.index if isinstance(table, pd.DataFrame) else data.frame.index
     return Clusters._of(run(Analysis(data, settings), progress), index)
 
 
@@ -152,6 +169,7 @@ class Clusters:
                 f"Expected a fitted MNARMixture, not a {type(model).__name__}. Of a Pipeline, pass "
                 "pipeline[-1] and pipeline[:-1].transform(frame)."
             )
+        frame = as_read(model, frame)
         if isinstance(labels, str):
             if labels not in getattr(frame, "columns", ()):
                 raise InputError(f"The table has no column named {quoted(labels)}.")
@@ -173,6 +191,7 @@ class Clusters:
         clusters._analysis, clusters._findings = analysis, analysis.findings
         clusters._frame = frame.assign(**made).set_axis(index)
         clusters._asked, clusters._is_from_run = AskedRelations(), True
+        clusters._design = analysis.related.design
         return clusters
 
     @cached_property
@@ -182,7 +201,10 @@ class Clusters:
 
     @property
     def model(self) -> MNARMixture:
-        """The fitted estimator, to score new rows. Fitting it again does not change this object."""
+        """The fitted estimator, to score new rows. After `analyse` it reads a DataFrame as that
+        did. Fitting it again does not change this object."""
+        if self._is_from_run:
+            return Scorer.of(self._analysis).reading_model
         return copy(self._findings.model)
 
     @property
@@ -214,7 +236,7 @@ class Clusters:
         """What to bear in mind: about the fit and its columns, or about new rows."""
         findings = self._findings
         if self._is_from_run:
-            return sentences(self._analysis, outlines.notes(), _hint)
+            return sentences(self._analysis, [decisions, *outlines.notes()], _hint)
         if findings.is_fitted_table:
             return [*column_notes(findings.frame, findings.model), *findings.model.notes_]
         return list(novelties(findings.model.mixture_, self._frame, findings.rows))
@@ -226,7 +248,8 @@ class Clusters:
 
     @property
     def rows(self) -> pd.DataFrame:
-        """On the table's index: `cluster`, `probability_1`… and `uncertainty`."""
+        """On the table's index: `cluster`, `probability_1`… and `uncertainty`. Where `analyse` made
+        one row a person, that stands at the index of the person's first row."""
         findings = self._findings
         columns = {
             "cluster": pd.Categorical.from_codes(findings.clusters, findings.cluster_names),
@@ -549,7 +572,8 @@ class Clusters:
 
     def _outcome(self, values: Any, adjust: Any) -> Outcome:
         """What has been asked for goes into any file that is saved afterwards."""
-        column, adjusters = outside_column(values, self._frame), self._adjusters(adjust)
+        column, adjusters = self._outside(values, "outcome"), self._adjusters(adjust)
+        self._refuse_restated([column.name], None)
         result = outcome_of(self._findings, column, adjusters, self._design)
         self._asked = self._asked.with_outcome(column).with_columns(adjusters=adjusters)
         return with_suspects(result, _suspects(column, adjusters))
@@ -564,9 +588,10 @@ class Clusters:
         reference: str | int | None,
     ) -> Survival:
         times, statuses = (
-            outside_column(time, self._frame, "time"),
-            outside_column(event, self._frame, "event"),
+            self._outside(time, "time"),
+            self._outside(event, "event"),
         )
+        self._refuse_restated([times.name], statuses.name)
         listed = (
             censored_values if pd.api.types.is_list_like(censored_values) else [censored_values]
         )
@@ -575,17 +600,51 @@ class Clusters:
             tuple(map(value_text, listed)),
         )
         adjusters, at = self._adjusters(adjust), self._cluster(reference)
-        result = survival_of(self._findings, times, statuses, *status, adjusters, at, self._design)
+        result = survival_of(
+            self._findings,
+            self._whole(times, statuses),
+            statuses,
+            *status,
+            adjusters,
+            at,
+            self._design,
+        )
         asked = self._asked.with_columns(time=times, event=statuses, adjusters=adjusters)
         asked = asked if at is None else asked.with_options(reference=at)
         self._asked = asked.with_options(event_value=status[0], censored_values=status[1])
         return with_suspects(result, _suspects(times, adjusters))
 
     def _groups(self, values: Any, progress: ProgressCallback | None = None) -> GroupComparison:
-        column = outside_column(values, self._frame, "group")
+        column = self._outside(values, "group")
         result = compare_groups(self._findings, column, self._design, Progress(progress))
         self._asked = self._asked.with_columns(group=column)
         return result
+
+    def _outside(self, values: Any, unnamed: str) -> pd.Series:
+        """A column of the table that `analyse` was given may have become one for each visit."""
+        if self._is_from_run and self._analysis.data.decisions.person:
+            data, name = self._analysis.data, getattr(values, "name", values)
+            is_long = not isinstance(values, pd.Series) or len(values) != len(self._frame)
+            if is_long and isinstance(name, str) and (name is values or data.has_column(name)):
+                data.check_single(name)
+                return self._frame[name]
+        return outside_column(values, self._frame, unnamed)
+
+    def _refuse_restated(self, outcomes: list[Hashable], event: Hashable | None) -> None:
+        if not self._is_from_run:
+            return
+        data = self._analysis.data
+        known = [str(name) for name in (*outcomes, event) if name in data.comparable]
+        if restating := data.restating(known, str(event) if event in known else None):
+            raise InputError(
+                f"The clusters were made from {named(restating)}, whose values give away "
+                f"{named(known)}. Leave that out of analyse's columns, and then compare."
+            )
+
+    def _whole(self, times: pd.Series, statuses: pd.Series) -> pd.Series:
+        others = self._frame.drop(columns=self._findings.frame.columns, errors="ignore")
+        layout = self._analysis.data.table.detected.layout if self._is_from_run else LongLayout()
+        return whole_times(times, statuses, others, layout, self._findings.people)
 
     def _adjusters(self, adjust: Any) -> pd.DataFrame | None:
         is_none = adjust is None or (isinstance(adjust, list | tuple) and not adjust)
@@ -618,11 +677,17 @@ def _on_white(figure: "go.Figure") -> "go.Figure":
 
 
 def _hint(remedy: remedies.AnyRemedy) -> str:
-    if isinstance(remedy, remedies.OneRowEach) and remedy.visit:
-        given = f"one_row_per={remedy.person!r}, visit={remedy.visit!r}"
-        return f"To follow each person's course, pass what read_table gives with {given}."
-    if isinstance(remedy, remedies.OtherK):
-        return "It is in alternatives."
+    match remedy:
+        case remedies.OneRowEach(person):
+            return f"For one row each, {passing({'one_row_per': person})}."
+        case remedies.LeaveAsIs(doubt):
+            return f"To take that back, {passing({'as_is': doubt.value})}."
+        case remedies.CompareOn(_, (time, event)):
+            return f"To compare the clusters, call survival({time!r}, {event!r})."
+        case remedies.CompareOn(outcomes):
+            return f"To compare the clusters, call outcome({outcomes[0]!r})."
+        case remedies.OtherK():
+            return "It is in alternatives."
     return _HINTS.get(type(remedy), "")
 
 

@@ -13,13 +13,14 @@ from mnar_core.findings.column_views import number_text
 from mnar_core.findings.comparison import default_names
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.portrait import Trait
+from mnar_core.model.weighted_rows import are_counts
 from mnar_core.sections.blocks import Bar, Block, Card, CardLine, Cards, Sheet, section
 from mnar_core.sections.course_words import course_lines, course_names
-from mnar_core.wording import counted, figure, listed, named, percent, quoted
+from mnar_core.wording import counted, figure, listed, named, percent, quoted, value_text
 
 _MOST_NAMED = 3
 _MOSTLY_RECORDED = 0.8
-_SHORT_NAME = 40
+_SHORT_NAME, _OFTEN_BEYOND = 40, 0.1
 _FULL_BAR = 2  # in standard deviations
 _CARDS = (
     "Each figure on a card comes from the rows that were assigned to that cluster and have a value."
@@ -63,13 +64,20 @@ def cards_of(findings: Findings) -> list[Card]:
     return [
         Card(
             names[k],
-            f"{counted(sizes[k], noun)} ({percent(sizes[k] / sizes.sum())})",
+            f"{counted(sizes[k], noun)} ({_share(findings, k)})",
             suggested[k] if names[k] == usual[k] else "",
             cluster_colour(findings.palette[k]),
             _lines(findings, k),
         )
         for k in findings.order
     ]
+
+
+def _share(findings: Findings, cluster: int) -> str:
+    weights, sizes = findings.row_weights, findings.headcount[0]
+    if weights is None or are_counts(weights):
+        return percent(sizes[cluster] / sizes.sum())
+    return f"{percent(weights[findings.clusters == cluster].sum() / weights.sum())} by weight"
 
 
 def card_sentences(findings: Findings, cluster: int) -> list[str]:
@@ -85,23 +93,41 @@ def _lines(findings: Findings, cluster: int) -> list[CardLine]:
     if (courses := findings.courses) and size:
         of_visits, traits = set(courses.visits.columns), findings.portrait.traits[cluster]
         singles = (trait for trait in traits if trait.measure.quantity.name not in of_visits)
-        return [*course_lines(courses, cluster), *(_line(trait, names) for trait in singles)]
+        return [*course_lines(courses, cluster), *(_line(trait, findings) for trait in singles)]
     if traits := findings.portrait.traits[cluster]:
-        return [_line(trait, names) for trait in traits]
+        return [_line(trait, findings) for trait in traits]
     if size in (0, len(findings.clusters)):
         return [CardLine("It holds every row." if size else "No row belongs here.")]
     others = (name for k, name in enumerate(names) if k != cluster)
     return [CardLine(f"No single column tells it from {listed(others, last='or')}.")]
 
 
-def _line(trait: Trait, names: Sequence[str]) -> CardLine:
-    sentences = [f"{_claim(trait)}, against {_against(trait, names)}."]
+def _line(trait: Trait, findings: Findings) -> CardLine:
+    sentences = [f"{_claim(trait)}, against {_against(trait, findings.cluster_names)}."]
+    sentences += _on_limits(trait, findings)
     columns = [trait.measure.quantity.name]
     for opening, related in (("A similar pattern", trait.alike), ("The reverse", trait.opposite)):
         if related:
             sentences.append(f"{opening} shows in {named(related, _MOST_NAMED)}.")
             columns += related[:_MOST_NAMED]
     return CardLine(" ".join(sentences), columns, _bar(trait))
+
+
+def _on_limits(trait: Trait, findings: Findings) -> Iterator[str]:
+    """A figure that rests on values beyond a detection limit only bounds the true one."""
+    name = trait.measure.quantity.name
+    if trait.measure.quantity.is_share or (limits := findings.limits.get(str(name))) is None:
+        return
+    values = findings.frame[name][findings.clusters == trait.cluster].dropna()
+    for own, side, bound in (
+        (limits.lower_limits, "below", "lower"),
+        (limits.upper_limits, "above", "higher"),
+    ):
+        if (share := values.isin(own).mean()) >= _OFTEN_BEYOND:
+            yield (
+                f"In {percent(share)} of cases it is at or {side} the detection limit of "
+                f"{listed(map(value_text, own), last='or')}, so the true figure is {bound}."
+            )
 
 
 def _bar(trait: Trait) -> Bar:

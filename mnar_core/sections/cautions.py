@@ -8,18 +8,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from mnar_core.analysis.analysis import Analysis
-from mnar_core.analysis.column_hints import survival_pair
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.remedies import (
     AcceptCodes,
     DropCopies,
     NoVisits,
-    OneRowEach,
     OtherWeightKind,
-    SetAside,
     TakeAsCodes,
-    UseDesign,
-    UseWeight,
 )
 from mnar_core.analysis.rereading import Choice, Lost
 from mnar_core.model.fit_notes import weights_in_words
@@ -32,7 +27,6 @@ from mnar_core.tables.table import Table
 from mnar_core.wording import listed, named, quoted
 
 _TOPIC = "Caution"
-_MOST_WEIGHTS = 3
 _MANY_COPIES = 0.02
 _CHOICES = {
     Choice.ROLE: "the role of {}",
@@ -61,25 +55,6 @@ def how_read_for_others(analysis: Analysis) -> Iterator[Block]:
 
 
 @section(topic=_TOPIC)
-def repeated_rows(analysis: Analysis) -> Iterator[Block]:
-    if analysis.data.has_repeats and (person := analysis.data.person):
-        yield Note(
-            repeats_sentence(person),
-            (OneRowEach(person, analysis.data.visit_column),),
-            Level.WARNING,
-            # The terminal has just said so, among its notes on the reading.
-            lines=[],
-        )
-
-
-def repeats_sentence(person: str) -> str:
-    return (
-        f"Each {quoted(person)} has several rows, and every row counts as a case, so the results "
-        "look more certain than they are."
-    )
-
-
-@section(topic=_TOPIC)
 def suspected_codes(analysis: Analysis, columns: Sequence[str] = ()) -> Iterator[Block]:
     """In these columns, or else in all that are used."""
     if not (suspects := analysis.suspects_in(columns) if columns else analysis.suspected_codes):
@@ -89,29 +64,11 @@ def suspected_codes(analysis: Analysis, columns: Sequence[str] = ()) -> Iterator
         sharing[codes].append(name)
     found = listed((f"{codes} in {named(names)}" for codes, names in sharing.items()), 6)
     yield Note(
-        f"These look like codes for missing, but still count as values: {found}.",
+        f"These may be codes for missing. They could be real, so they count as values: {found}.",
         (AcceptCodes(suspects),),
         Level.WARNING,
         lines=[f"{quoted(name)} may use {codes} for missing." for name, codes in texts.items()],
     )
-
-
-@section(topic=_TOPIC)
-def outcomes_among_columns(analysis: Analysis) -> Iterator[Block]:
-    """A role that the user gave is no oversight, and nor is an example's."""
-    data = analysis.data
-    names = tuple(n for n in data.outcome_like if n in data.variables and n not in data.chosen)
-    if names and data.is_users_own and len(names) < len(data.variables):
-        looks, them = (
-            ("looks like an outcome", "it") if len(names) == 1 else ("look like outcomes", "them")
-        )
-        pair = survival_pair(data.table.frame, list(names))
-        yield Note(
-            f"{named(names, 8)} {looks}. Clusters that are made from {them} are bound to differ "
-            f"in {them}, which proves nothing.",
-            (SetAside(names, pair),),
-            Level.WARNING,
-        )
 
 
 @section(topic=_TOPIC)
@@ -135,7 +92,7 @@ def copied_rows(analysis: Analysis) -> Iterator[Block]:
 @section(topic=_TOPIC)
 def kind_of_weight(analysis: Analysis) -> Iterator[Block]:
     data = analysis.data
-    if data.weight is None or data.weights is None:
+    if data.weight is None or data.weights is None or data.is_weight_decided:
         return
     other = SAMPLING if data.weight_kind == FREQUENCY else FREQUENCY
     could_be_other = not (data.frame[data.weight].astype(float) % 1).any()
@@ -146,7 +103,7 @@ def kind_of_weight(analysis: Analysis) -> Iterator[Block]:
     )
 
 
-ON_TABLE = [outcomes_among_columns, copied_rows, kind_of_weight]
+ON_TABLE = [copied_rows, kind_of_weight]
 
 
 @section()
@@ -159,28 +116,6 @@ def visits_followed(analysis: Analysis) -> Iterator[Block]:
 def carried_along(analysis: Analysis) -> Iterator[Block]:
     if carried := analysis.data.by_measure(analysis.data.columns(Role.CARRIED)):
         yield Note(f"Carried along without fitting: {named(carried, 10)}.")
-
-
-@section()
-def unused_weights(analysis: Analysis) -> Iterator[Block]:
-    if names := analysis.data.offered_weights[:_MOST_WEIGHTS]:
-        looks = "looks like a sampling weight" if len(names) == 1 else "look like sampling weights"
-        yield Note(
-            f"{named(names)} {looks}. Until you use one, every row counts equally.",
-            (UseWeight(names),),
-            lines=[f"{quoted(names[0])} looks like a sampling weight."],
-        )
-
-
-@section(topic=_TOPIC)
-def unused_design(analysis: Analysis) -> Iterator[Block]:
-    offered = analysis.data.offered_design
-    if (names := list(filter(None, offered))) and not analysis.relations.design_columns:
-        yield Note(
-            f"{named(names)} look{'s' * (len(names) == 1)} like a survey's design. Without that, "
-            "intervals take the rows as drawn one by one, and may be too narrow.",
-            (UseDesign(*offered),),
-        )
 
 
 @section()

@@ -100,7 +100,7 @@ def evidence(analysis: Analysis, name: str, show_p: bool = False) -> Iterator[Bl
             yield Figures(
                 "How well the clusters stand up to refits",
                 lambda: numbered(key, stability_figures(refits, findings)),
-                _STABILITY + _NO_DESIGN * bool(analysis.relations.design_columns),
+                _STABILITY + _NO_DESIGN * any(analysis.design),
             )
         case Relevance() as links:
             yield Figures(

@@ -247,7 +247,7 @@ def _on_errors(analysis: Analysis) -> list[str]:
         isinstance(figures := analysis.related.classical, ClassicalFigures) and figures.has_errors
     ):
         return []
-    is_survey = analysis.data.weight_kind == SAMPLING or analysis.relations.design_columns
+    is_survey = analysis.data.weight_kind == SAMPLING or any(analysis.design)
     return [
         f"The estimates' standard errors came from {'a sandwich around ' * bool(is_survey)}the "
         "observed information."

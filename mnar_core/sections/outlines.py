@@ -12,6 +12,7 @@ from mnar_core.sections import (
     classical,
     comparisons,
     courses,
+    decisions,
     drop_out,
     gaps,
     groups,
@@ -41,7 +42,6 @@ _RELATIONS = [
 _CLASSICAL = [classical.criteria, classical.estimates, classical.residuals]
 _WARNINGS = [
     cautions.suspected_codes,
-    cautions.repeated_rows,
     *cautions.ON_TABLE,
     cautions.notes_on_fit,
 ]
@@ -53,6 +53,7 @@ def report() -> list[Section]:
         headline.rows_analysed,
         headline.headline,
         checks.trust_in_brief,
+        decisions.decisions,
         profiles.by_cluster,
         *_WARNINGS,
         replace(cards.cards, title="The clusters"),
@@ -92,7 +93,7 @@ def report() -> list[Section]:
 
 
 def _as_far_as_run(section: Section) -> Section:
-    """A report's reader has no use for a comparison that was refused."""
+    """A report's reader has no use for a refusal, and the terminal ends with it."""
     return replace(section, build=partial(section.build, with_refusals=False))
 
 
@@ -121,6 +122,7 @@ def workbook_notes() -> list[Section]:
         drop_out.drop_out_in_full,
         courses.by_arm,
         gaps.gap_story,
+        decisions.decisions,
         *_WARNINGS,
         number_of_clusters.reason_for_k,
         number_of_clusters.table_of_fits,
@@ -145,6 +147,7 @@ def summary() -> list[Section]:
 
 def terminal() -> list[Section]:
     return [
+        decisions.decisions,
         headline.rows_analysed,
         *summary(),
         courses.by_arm,
@@ -155,7 +158,7 @@ def terminal() -> list[Section]:
         *RESULTS,
         *_CLASSICAL,
         classical.side_by_side,
-        *_RELATIONS,
+        *map(_as_far_as_run, _RELATIONS),
         together(gaps.gap_story, gaps.kinds_of_gap),
         together(checks.trust, checks.each_check),
         headline.ways_past_the_gaps,
@@ -167,13 +170,10 @@ def notes_on_data() -> list[Section]:
     """The warnings and the advice that need no fit."""
     return [
         cautions.how_read,
-        cautions.repeated_rows,
         cautions.suspected_codes,
         *cautions.ON_TABLE,
         cautions.visits_followed,
         cautions.carried_along,
-        cautions.unused_weights,
-        cautions.unused_design,
     ]
 
 
@@ -185,6 +185,7 @@ def notebook() -> list[Section]:
     return [
         headline.headline,
         checks.trust,
+        decisions.decisions,
         *_WARNINGS,
         headline.other_groupings,
         cards.cards,
@@ -198,12 +199,7 @@ def notebook() -> list[Section]:
         number_of_clusters.reason_for_k,
         headline.choice_of_model,
         cautions.how_read,
-        together(
-            cautions.carried_along,
-            cautions.unused_weights,
-            cautions.unused_design,
-            cautions.unusual_kinds,
-        ),
+        together(cautions.carried_along, cautions.unusual_kinds),
         cautions.spoilt_scales,
     ]
 

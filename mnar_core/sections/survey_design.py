@@ -29,7 +29,7 @@ def survey_design(analysis: Analysis, with_refusals: bool = True) -> Iterator[Bl
         f"{design_in_words(design)}."
     )
     yield from map(Note, design_remarks(design))
-    if analysis.data.weight is None:
+    if analysis.data.weight is None and not analysis.data.offered_weights:
         yield Note("The rows are not weighted, so these shares describe the sample.")
     if analysis.n_clusters > 1:
         columns = {

@@ -34,7 +34,11 @@ def remarks(blocks: Iterable[Block]) -> list[str]:
 def on_rows(used: Classification) -> str:
     are_counted = used.sampling.are_frequencies and used.weights.max() > 1
     size = counted(round(used.sizes.sum()), "case" if are_counted else "row")
-    design = " Errors allow for the survey's design." * bool(used.sampling.design)
+    design = ""
+    if known := used.sampling.design:
+        shared = f"rows that share a value of {quoted(known.unit_name)}"
+        what = shared if known.strata_name is None else "the survey's design"
+        design = f" Errors allow for {what}."
     return (
         f"This uses {size}, and corrects for the share that the model expects to be in the wrong "
         f"cluster ({percent(round(used.misclassified_share, 9))}).{design}"

@@ -44,7 +44,9 @@ def slots_of(times: pd.Series, people: Ints) -> Ints:
     return np.asarray(pd.factorize(np.where(codes < 0, np.nan, codes * len(people) + people))[0])
 
 
-def layout_of(draft: Draft, cells: pd.DataFrame, people: Ints, when: str, ranks: Floats) -> LongLayout:
+def layout_of(
+    draft: Draft, cells: pd.DataFrame, people: Ints, when: str, ranks: Floats
+) -> LongLayout:
     """`cells` lack the column that says who, and `ranks` order each person's rows. What should not
     be clustered on is set aside in the draft."""
     imputed = next((name for name in cells if _marks_imputed(cells[name])), None)
@@ -61,7 +63,7 @@ def layout_of(draft: Draft, cells: pd.DataFrame, people: Ints, when: str, ranks:
         keys = [TURN]
     others = [name for name in others if name not in (*keys, *endings, entry)]
     values = playing(Part.VALUE, others)
-    stacked, left_out = [], []
+    stacked, left_out = list[str](), list[str]()
     for name in others if keys else ():
         checkpoint()
         column = sample[name]
@@ -158,7 +160,9 @@ def _repeating_forms(cells: pd.DataFrame, when: str) -> list[str]:
         is_own &= ~forms.isin([n for n in forms.dropna().unique() if is_named_as_time(n)])
     recorded = cells.drop(columns=[when, *marks]).apply(without_gaps).notna()
     is_confined = recorded[is_own].any() & ~recorded[~is_own].any()
-    return [name for name in recorded if is_confined[name] and name not in playing(Part.INSTANCE, cells)]
+    return [
+        name for name in recorded if is_confined[name] and name not in playing(Part.INSTANCE, cells)
+    ]
 
 
 def _marks_imputed(column: pd.Series) -> bool:
@@ -178,7 +182,9 @@ def is_imputed(column: pd.Series) -> Mask:
 
 def is_marked(column: pd.Series) -> Mask:
     codes, values = pd.factorize(column)
-    return np.array([*labels_of(values).str.lower().str.removesuffix(".0").isin(_YES), False])[codes]
+    return np.array([*labels_of(values).str.lower().str.removesuffix(".0").isin(_YES), False])[
+        codes
+    ]
 
 
 def _follow_up(

@@ -73,15 +73,20 @@ def suspect_codes(frame: pd.DataFrame) -> dict[str, list[float]]:
 
 
 def sure_codes(
-    frame: pd.DataFrame, suspects: Mapping[str, list[float]], labels: Mapping[str, Mapping[str, str]]
+    frame: pd.DataFrame,
+    suspects: Mapping[str, list[float]],
+    labels: Mapping[str, Mapping[str, str]],
 ) -> dict[str, list[float]]:
     """Those of the suspects that cannot be real values. `labels` are the file's own for them."""
-    given_reasons = {n: own for n, own in labels.items() if any(map(_GAP_LABEL.search, own.values()))}
+    given_reasons = {
+        n: own for n, own in labels.items() if any(map(_GAP_LABEL.search, own.values()))
+    }
     sure = {
         name: [
             code
             for code in codes
-            if value_text(code) in given_reasons.get(name, ()) or _is_impossible(code, frame[name], codes)
+            if value_text(code) in given_reasons.get(name, ())
+            or _is_impossible(code, frame[name], codes)
         ]
         for name, codes in suspects.items()
     }

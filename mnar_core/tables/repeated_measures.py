@@ -224,7 +224,9 @@ def _pivot_wide(draft: Draft, person: str, people: Ints, log: ReadingLog) -> Dra
             rows = rows[is_placed]
             places[schedule.visits[rows], people[rows]] = rows
             valued = rows[has_value[rows]]
-            if measure.column not in draft.set_aside and (layout.stacked.get(name) or not layout.keys):
+            if measure.column not in draft.set_aside and (
+                layout.stacked.get(name) or not layout.keys
+            ):
                 is_outdone[valued[places[schedule.visits[valued], people[valued]] != valued]] = True
             rows_of = dict(zip(schedule.names, places, strict=True))
             used = [schedule.names[at] for at in np.unique(schedule.visits[valued])]
@@ -334,7 +336,9 @@ def _note_schedule(
             f"schedule, such as {draft.place(lost[0])}."
         )
     marked = log.detected.layout.preferred
-    counts = f"The row that {quoted(marked)} marks" if marked else "The row nearest to the visit's time"
+    counts = (
+        f"The row that {quoted(marked)} marks" if marked else "The row nearest to the visit's time"
+    )
     if len(second := np.flatnonzero(is_outdone)):
         log.warn(
             f"{counted(len(second), 'row')} repeat{'s' * (len(second) == 1)} a visit that the "

@@ -13,7 +13,7 @@ from mnar_core.tables.time_cells import DAY, days_of, labels_of, numbers_of
 from mnar_core.tables.visit_names import LENGTHS, Moment, moment_in
 from mnar_core.tables.visit_order import closes, order_of
 from mnar_core.tables.visits import MOST_VISITS
-from mnar_core.wording import listed, named, quoted, value_text
+from mnar_core.wording import named, quoted, value_text
 
 # A time is a visit of the schedule if this share of the people who remain are seen near it.
 _ATTENDED = 0.1

@@ -47,7 +47,12 @@ def infer_types(draft: Draft, log: ReadingLog) -> tuple[pd.DataFrame, pd.DataFra
     columns = multiple_response.with_indicators(inference.columns(), inference.lists, draft, log)
     boxes = multiple_response.recode_checkboxes(columns, draft, log)
     log.decide(choices={**log.options.choices, **dict.fromkeys([*inference.lists, *boxes], True)})
-    for name in [*log.options.missing, *log.options.numeric, *log.options.choices, *log.options.blank_as_zero]:
+    for name in [
+        *log.options.missing,
+        *log.options.numeric,
+        *log.options.choices,
+        *log.options.blank_as_zero,
+    ]:
         if name not in columns and name not in draft.sources.values() and not log.expected:
             raise InputError(f"The table has no column named {quoted(name)}.")
     limits.check_shape(len(draft.original), len(columns))

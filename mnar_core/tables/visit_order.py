@@ -77,7 +77,7 @@ def closes(visits: Ints, people: Ints, is_named_so: bool) -> bool:
         return bool((has_left & last).sum() >= max(3, has_left.sum() / 2))
 
     # Anyone may miss one visit and come to the next, but few miss two.
-    if draws(~earlier[-2:].any(axis=0)) and Attendance(earlier).shows_drop_out:
+    if draws(~(earlier[-1] | earlier[-2:][0])) and Attendance(earlier).shows_drop_out:
         return True
     return is_named_so and draws(~earlier[-1]) and bool(earlier[-1].mean() < 0.9)
 
@@ -202,7 +202,7 @@ def _agree(steps: pd.DataFrame, order: list[str], slips: float = _SLIPS) -> bool
 
 
 def _shared(names: list[str], steps: pd.DataFrame) -> list[str] | None:
-    counts, sorter = steps.value_counts(), TopologicalSorter({name: () for name in names})
+    counts, sorter = steps.value_counts(), TopologicalSorter(dict.fromkeys(names, ()))
     for (before, after), count in counts.items():
         if count > counts.get((after, before), 0):
             sorter.add(after, before)

@@ -139,8 +139,15 @@ def any_of(columns: Sequence[Hashable]) -> str:
 def encoded(findings: Findings, column: pd.Series) -> tuple[Floats, tuple[str, ...]]:
     """Its numbers and no levels, or each row's place among its levels. A gap is NaN. Durations
     count in days."""
-    column, name = as_numbers(column.infer_objects(), "days"), quoted(column.name)
     refuse_fitted(findings, column)
+    values, levels = comparable(column)
+    _refuse_copies(findings, values, quoted(column.name))
+    return values, levels
+
+
+def comparable(column: pd.Series) -> tuple[Floats, tuple[str, ...]]:
+    """As `encoded`, with only the refusals that need no fit."""
+    column, name = as_numbers(column.infer_objects(), "days"), quoted(column.name)
     if types.is_datetime64_any_dtype(column):
         raise InputError(f"{name} holds dates or times. Turn it into a number, such as days.")
     if column.head(_MOST_COMPARED).nunique() < 2 and column.nunique() < 2:
@@ -159,7 +166,6 @@ def encoded(findings: Findings, column: pd.Series) -> tuple[Floats, tuple[str, .
         if not getattr(column.dtype, "ordered", False) and (scale := scale_order(variable.levels)):
             variable = Categorical.arranged(column, scale)
         values, levels = variable.encode(column), variable.levels
-    _refuse_copies(findings, values, name)
     return values, levels
 
 
