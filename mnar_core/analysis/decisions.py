@@ -136,7 +136,7 @@ def outcome_roles(table: Table, proposals: Proposals, decisions: Decisions) -> P
     layout = table.detected.layout
     found = [*outcome_like(frame), *(layout.endings if layout.entry else ())]
     # Known classes are meant to be found again in the variables.
-    found = [name for name in found if name in proposals and proposals[name].role != Role.LABEL]
+    found = [name for name in dict.fromkeys(found) if name in proposals and proposals[name].role != Role.LABEL]
     if not (outcomes := [n for n in dict.fromkeys([*found, *decisions.outcomes]) if n in frame]):
         return {}
     events = {*events_among(frame[found]), *decisions.events}

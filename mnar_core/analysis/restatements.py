@@ -21,7 +21,7 @@ _CHANCE, _NARROWER, _WIDER = 1e-6, 0.25, 0.5
 # Two times tie in at least this share of the rows, and this many times as often as they differ by
 # any other one amount.
 _TIED, _SPIKE = 0.1, 3
-_FEWEST_REPLICATES = 5
+_FEWEST_REPLICATES = 8
 
 
 def sampled(frame: pd.DataFrame) -> pd.DataFrame:
@@ -159,6 +159,7 @@ def replicates_of(weight: pd.Series, others: pd.DataFrame) -> list[str]:
         if is_drawn and not column.hasnans and abs(tilt) < max(0.3, factors.std()):
             found.append(str(name))
     factors = others.loc[is_positive, found].div(weight[is_positive], axis=0)
-    # Fresh draws average out, so together they give the weight back.
-    is_set = len(found) >= _FEWEST_REPLICATES
-    return found if is_set and factors.mean(axis=1).std() < 0.75 * factors.std().mean() else []
+    # Fresh draws average out. Among measures that merely correlate, the first one's own noise is in
+    # every factor, and leaves at least 0.7 of their spread.
+    is_set = len(found) >= _FEWEST_REPLICATES and is_positive.mean() > 0.8
+    return found if is_set and factors.mean(axis=1).std() < 0.55 * factors.std().mean() else []
