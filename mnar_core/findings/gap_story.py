@@ -50,6 +50,7 @@ class RuleCoverage:
     n_explained: int  # the gaps in those rows
     exceptions: Ints  # those of the rows that have a value all the same
     exception_names: list[object]
+    is_mostly_asked: bool  # whether most of the values lie where the gate is open
 
     @classmethod
     def of(cls, rule: Rule, frame: pd.DataFrame, row_names: pd.Index) -> "RuleCoverage":
@@ -63,9 +64,9 @@ class RuleCoverage:
         is_ruled = is_skipped | is_absent
         n_explained = int((n_columns - n_recorded[is_ruled]).sum())
         exceptions = np.flatnonzero(is_ruled & (n_recorded > 0))
-        return cls(
-            rule, is_skipped, is_absent, n_explained, exceptions, row_names[exceptions].tolist()
-        )
+        names = row_names[exceptions].tolist()
+        is_mostly_asked = bool(2 * n_recorded[is_skipped].sum() <= n_recorded.sum())
+        return cls(rule, is_skipped, is_absent, n_explained, exceptions, names, is_mostly_asked)
 
     @property
     def is_ruled(self) -> Mask:
@@ -81,7 +82,7 @@ class RuleCoverage:
     def is_borne_out(self) -> bool:
         """A rule that was found always is, but one that was set by hand may not be."""
         n_cells = len(self.rule.columns) * int(self.is_ruled.sum())
-        return self.n_explained > _LEAST_EMPTY * n_cells
+        return self.is_mostly_asked and self.n_explained > _LEAST_EMPTY * n_cells
 
 
 @dataclass(frozen=True, eq=False)

@@ -296,7 +296,9 @@ def _contradiction(coverage: RuleCoverage) -> str:
     if not coverage.is_skipped.any():
         return f"{opening}: every row was asked ({gate.text})."
     rows = f"{len(coverage.exceptions):,} of the {counted(coverage.is_ruled.sum(), 'row')}"
-    return f"{opening} (recorded {gate.text}): there is a value in {rows} that should have none."
+    where = f"there is a value in {rows} that should have none"
+    most = ", which is most of the values" * (not coverage.is_mostly_asked)
+    return f"{opening} (recorded {gate.text}): {where}{most}."
 
 
 def _block_sentence(columns: Sequence[Hashable], n_rows: int) -> str:

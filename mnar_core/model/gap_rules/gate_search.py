@@ -33,6 +33,8 @@ _MOST_CONDITIONS = 3
 _BINS, _MOST_TRIED = 12, 12
 # Values behind a closed gate may be at most this common, as a share of their rate where it is open.
 _MOST_LEAK = 0.06
+# If few rows were asked, even that leak can be most of the values. It may be only this share.
+_MOST_EXCEPTIONS = 0.25
 # A few rows can look that empty by luck, so a leak of this share must be ruled out at this level.
 _PLAIN_LEAK, _LEVEL = 0.2, 0.01
 #: No such proof is asked of a gate that explains this share of the gaps. A gate that skips rows
@@ -330,6 +332,8 @@ class GateSearch:
         rows, gaps = int(is_closed.sum()), int((is_closed & missing).sum())
         n_rows, n_gaps = len(missing), int(missing.sum())
         if not 0 < rows < n_rows or not _is_nearly_empty(gaps, rows, n_gaps, n_rows):
+            return None
+        if rows - gaps > _MOST_EXCEPTIONS * (n_rows - n_gaps):
             return None
         penalty = self._penalty + sum(part.penalty + math.log(n_candidates) for part in parts)
         worth = float(split_gain(gaps, rows, n_gaps, n_rows)) - penalty

@@ -5,7 +5,9 @@ from sklearn.metrics import adjusted_rand_score as ari
 
 from benchmarks.accuracy_cases import block_of_gaps
 from mnar_core import Clusters, InputError, MNARMixture
+from mnar_core.findings.gap_story import RuleCoverage
 from mnar_core.model import gap_models
+from mnar_core.model.gap_rules.rules import Rule
 from tests.support.sample_tables import questionnaire
 
 RULES = [
@@ -147,3 +149,23 @@ def test_a_wide_tables_tree_finds_the_pairs_that_the_full_search_does(monkeypatc
 def test_bad_rules(options, words):
     with pytest.raises(InputError, match=words):
         fit(questionnaire(0, n=50)[0], **options)
+
+
+def rarely_asked(n_strays):
+    """Forty of 3,000 rows were asked, and some of the others have a value too."""
+    rng, rows = np.random.default_rng(0), np.arange(3000)
+    debt = np.where(rows < 40 + n_strays, rng.normal(size=3000), np.nan)
+    loan = np.where(rows < 40, "yes", "no")
+    return pd.DataFrame({"x": rng.normal(size=3000), "loan": loan, "debt": debt})
+
+
+def test_a_gate_must_hold_for_most_values_and_not_only_for_most_rows():
+    assert fit(rarely_asked(4)).gap_rules_ == [{"columns": ["debt"], "asked": {"loan": ["yes"]}}]
+    assert fit(rarely_asked(100)).gap_rules_ == []
+
+
+@pytest.mark.parametrize(("n_strays", "is_borne_out"), [(4, True), (100, False)])
+def test_a_given_gate_that_misses_most_values_is_not_borne_out(n_strays, is_borne_out):
+    frame = rarely_asked(n_strays)
+    rule = Rule.from_plain({"columns": ["debt"], "asked": {"loan": ["yes"]}})
+    assert RuleCoverage.of(rule, frame, frame.index).is_borne_out == is_borne_out
