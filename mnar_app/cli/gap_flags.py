@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from difflib import get_close_matches
 
@@ -18,6 +19,11 @@ _HEADING = "Which rows, and why they have gaps"
 _FORMS = "'age >= 20', 'age <= 65', 'age = 20 to 65', 'sex = f', 'job != a | b' or 'bmi recorded'"
 _GATE = "'cigarettes, brand if smokes = yes and age >= 18'"
 _TEST = re.compile(r"\s*(?:(recorded|missing)|(>=|<=|>|<|!=|==?)\s*(\S.*?))\s*", re.DOTALL)
+_AFTER_TESTED_NAME = re.compile(r"\s*(?:[<>=]|!=)|\s+(?:recorded|missing)(?:$|\s+and\s)")
+_AFTER_LISTED_NAME = re.compile(r"\s*(?:,|$)|\s+if ")
+_AND = re.compile(r"\s+and\s+")
+# This looks like a condition, even if it names no column.
+_COMPARISON = re.compile(r"(?:(?! and )[^<>=|])+(?:[<>=]| (?:recorded|missing)(?:$| and ))")
 
 #: Which rows are analysed, and the rules that their gaps follow.
 RULE_FLAGS = under(
@@ -84,7 +90,7 @@ def _before_spreading(data: PreparedData, texts: list[str]) -> tuple[PreparedDat
         return data, texts
     # Of one row a person, a condition on the visit is meant for the rows to choose from.
     columns = set(data.roles) - {options.visit}
-    early = [text for text in texts if not any(map(text.lstrip().startswith, columns))]
+    early = [text for text in texts if not all(name for name, _ in _parts(text, columns))]
     if not early:
         return data, texts
     long = data.read_with(replace(options, one_row_per=None))
@@ -94,16 +100,13 @@ def _before_spreading(data: PreparedData, texts: list[str]) -> tuple[PreparedDat
 
 def _rule(text: str, data: PreparedData) -> Rule:
     # A name may itself hold a comma or the word "if", so names are taken off one at a time.
-    rest, columns = text, []
-    while True:
-        name = _leading_name(rest, data)
+    rest, columns = f",{text}", []
+    while rest.startswith(","):
+        rest = rest[1:].lstrip()
+        if (name := _leading_name(rest, data.roles, _AFTER_LISTED_NAME)) is None:
+            raise _unreadable(rest, data, f"--rule {quoted(text)}", _GATE)
         columns.append(name)
-        rest = rest.lstrip().removeprefix(name).strip()
-        if not rest.startswith(","):
-            break
-        rest = rest[1:]
-    if rest and not rest.startswith("if "):
-        raise InputError(f"--rule {quoted(text)} cannot be read. Write it as {_GATE}.")
+        rest = rest.removeprefix(name).strip()
     if strange := [name for name in columns if name not in data.variables]:
         raise InputError(f"--rule names {quoted(strange[0])}, which is not clustered on.")
     gate = _gate(rest.removeprefix("if "), data).plain if rest else {}
@@ -111,29 +114,45 @@ def _rule(text: str, data: PreparedData) -> Rule:
 
 
 def _gate(text: str, data: PreparedData) -> Gate:
-    """An "and" parts two conditions only where a column's name follows it."""
-    names = "|".join(map(re.escape, data.roles))
-    starts = rf" and (?=(?:{names})\s*(?:[<>=!]|recorded|missing))"
-    gate = Gate(tuple(_condition(part, data) for part in re.split(starts, text)))
+    gate = Gate(tuple(_condition(name, part, data) for name, part in _parts(text, data.roles)))
     if len(set(gate.columns)) < len(gate.columns):
         raise InputError(f"{quoted(text)} names a column twice. Write a range as 'age = 20 to 65'.")
     return gate
 
 
-def _leading_name(text: str, data: PreparedData) -> str:
-    name = max((n for n in data.roles if text.lstrip().startswith(n)), key=len, default=None)
-    if name is None:
-        word = re.split(r"[<>=!,]| if ", text)[0].strip()
-        close = get_close_matches(word, data.roles, 1, 0.5)
-        hint = f" Did you mean {quoted(close[0])}?" if close else ""
-        raise InputError(f"There is no column named {quoted(word)}.{hint}")
-    return name
+def _parts(text: str, names: Collection[str]) -> Iterator[tuple[str | None, str]]:
+    """Each condition's column, if it is among these, and its text. Names and answers may hold an
+    "and", so that parts two conditions only after the name, and where another condition follows."""
+    text = text.strip()
+    name = _leading_name(text, names, _AFTER_TESTED_NAME)
+    for joint in _AND.finditer(text, len(name or text)):
+        rest = text[joint.end() :]
+        if _leading_name(rest, names, _AFTER_TESTED_NAME) or _COMPARISON.match(rest):
+            yield name, text[: joint.start()]
+            yield from _parts(rest, names)
+            return
+    yield name, text
 
 
-def _condition(text: str, data: PreparedData) -> Condition:
-    name = _leading_name(text, data)
-    if not (match := _TEST.fullmatch(text.lstrip().removeprefix(name))):
-        raise InputError(f"{quoted(text)} cannot be read. Write it as {_FORMS}.")
+def _leading_name(text: str, names: Collection[str], follower: re.Pattern[str]) -> str | None:
+    """The longest that `follower` comes after, so that "w" is not found in "week"."""
+    whole = (name for name in names if text.startswith(name) and follower.match(text, len(name)))
+    return max(whole, key=len, default=None)
+
+
+def _unreadable(text: str, data: PreparedData, what: str, form: str) -> InputError:
+    word = re.split(r"[<>=!,]| if | (?:recorded|missing)\b", text)[0].strip()
+    has_no_sign = word == text.strip()
+    if word in data.roles or (has_no_sign and _leading_name(text, data.roles, re.compile(r"\s|$"))):
+        return InputError(f"{what} cannot be read. Write it as {form}.")
+    close = get_close_matches(word, data.roles, 1, 0.5)
+    hint = f" Did you mean {quoted(close[0])}?" if close else ""
+    return InputError(f"There is no column named {quoted(word)}.{hint}")
+
+
+def _condition(name: str | None, text: str, data: PreparedData) -> Condition:
+    if name is None or not (match := _TEST.fullmatch(text, len(name))):
+        raise _unreadable(text, data, quoted(text), _FORMS)
     state, sign, rest = match.groups()
     if state:
         return Among.recorded(name) if state == "recorded" else Among.missing(name)

@@ -1,5 +1,6 @@
 """The options for reading a file, which the commands share."""
 
+import re
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -94,7 +95,9 @@ def read_options(context: typer.Context) -> ReadOptions:
     given = context.params
     by_column: dict[str, tuple[str, ...]] = {}
     for item in given["missing"] or ():
-        column, _, code = item.rpartition("=")
+        # The sign in a code such as <=0 parts nothing.
+        *parts, code = re.split(r"(?<![<>])=", item)
+        column = "=".join(parts)
         by_column[column] = (*by_column.get(column, ()), code)
     everywhere = by_column.pop("", ())
     named_separators = {"tab": "\t", "\\t": "\t", "space": " "}

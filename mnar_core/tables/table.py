@@ -151,7 +151,7 @@ class Table:
         kinds = [
             str(kind)
             for column in self.gap_kinds
-            if column == name or (name not in self.frame and column.startswith(name))
+            if column == name or (name not in self.frame and column.startswith(f"{name} ("))
             for kind in self.gap_kinds[column].cat.categories
         ]
         texts = pd.Series([code.replace(",", "."), *kinds])
