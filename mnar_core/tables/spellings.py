@@ -7,11 +7,13 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
 
+from mnar_core.tables.error_values import ERROR_VALUES
+
 #: These mean missing in any column. All spellings are compared in lower case.
 SURE_GAPS = frozenset(
     {"", "?", "??", ".", "..", "...", "n/a", "n.a.", "n.a", "nan", "<na>", "null", "(null)", "\\n"}
-    | {"#n/a", "#na", "#nv", "#n/d", "#null!", "#div/0!", "#value!", "#ref!", "#num!"}
-    | {"#name?", "(blank)", "-nan"}
+    | {"#na", "(blank)", "-nan"}
+    | ERROR_VALUES
 )
 # These mean missing in a numeric column, but may be answers in a text column.
 _LIKELY_GAPS = frozenset(

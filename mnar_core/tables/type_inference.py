@@ -1,6 +1,6 @@
 """Infer each column's type and missing values, and log the decisions."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from mnar_core.errors import AmbiguousFile, InputError
 from mnar_core.progress import checkpoint
 from mnar_core.tables import durations, multiple_response, spellings
 from mnar_core.tables.column_types import LARGEST_EXACT, as_analysed, is_whole
+from mnar_core.tables.error_values import ERROR_VALUES, errors_sentence
 from mnar_core.tables.missing_codes import REASON, kinds_of
 from mnar_core.tables.spellings import variant_spellings
 from mnar_core.tables.table import ColumnReading, Draft, ReadingLog
@@ -371,11 +372,25 @@ class _TypeInference:
             kinds = kinds.astype(object).fillna(self.gap_kinds[name].astype(object))
         self.gap_kinds[name] = kinds.astype("category")
 
+    def _count_spelled(self, name: str, spelling: str) -> int:
+        if name in self.text:
+            return int(self.text[name].counts[self.text[name].among({spelling})].sum())
+        if name in self.draft.converted:
+            # Arrow converts a column only if all its gaps have the one spelling.
+            return int(np.isnan(self.plain[name]).sum())
+        return int((self.draft.original[name] == spelling).sum())
+
     def _summarise(self) -> None:
+        errors = Counter[tuple[str, str]]()
         for spelling, names in self.blanked.items():
+            if spelling.lower() in ERROR_VALUES:
+                errors.update({(n, spelling): self._count_spelled(n, spelling) for n in names})
+                continue
             among_words = any(name in self.text and name not in self.numeric for name in names)
             say = self.log.warn if among_words and spelling.isalpha() else self.log.note
             say(f"{quoted(spelling)} was read as a gap in {named(names)}.")
+        if errors:
+            self.log.warn(errors_sentence(errors))
         if self.limits:
             first = self.numeric[next(iter(self.limits))]
             example = quoted(first.texts_where(first.parsed.is_limit)[0])

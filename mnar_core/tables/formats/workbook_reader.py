@@ -1,13 +1,16 @@
 """Read Excel and OpenDocument spreadsheets."""
 
+from collections import Counter
 from collections.abc import Callable
 from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
+from mnar_core.errors import InputError
 from mnar_core.progress import checkpoint
 from mnar_core.tables.durations import clock_text
+from mnar_core.tables.error_values import RECALCULATE, errors_sentence, unstored_sentence
 from mnar_core.tables.formats.body import collect_body
 from mnar_core.tables.formats.column_profiles import Row
 from mnar_core.tables.formats.header import head_length, read_header
@@ -29,7 +32,17 @@ def read_workbook(content: bytes, size: int, log: ReadingLog) -> Draft:
         "sheet_cells", content, log.options.sheet, size, log.progress.part(0, 0.35)
     )
     log.note_sheet(book, "sheet", "workbook")
+    try:
+        return _draft_of(book, log)
+    except InputError as error:
+        if not book["unstored"]:
+            raise
+        raise InputError(
+            f"{error} The sheet has formulas with no stored value. {RECALCULATE}"
+        ) from None
 
+
+def _draft_of(book: dict[str, Any], log: ReadingLog) -> Draft:
     cells, merged = book["rows"], book["merged"]
     head = [_texts(row) for row in cells[: head_length(log.options)]]
     spans = {(top, left): right + 1 for (top, left), (_, right) in merged if right > left}
@@ -54,7 +67,25 @@ def read_workbook(content: bytes, size: int, log: ReadingLog) -> Draft:
     if names := [name for name, at in columns.items() if at in filled]:
         draft.group_labels += names
         log.note(f"In {named(names)}, a cell that is merged over several rows counts for each.")
+    _note_failed_formulas(book, {at: name for name, at in columns.items()}, draft, log)
     return draft
+
+
+def _note_failed_formulas(
+    book: dict[str, Any], names: dict[int, str], draft: Draft, log: ReadingLog
+) -> None:
+    """Those in a title or a total make no gap, and so go unsaid."""
+    rows = set((np.asarray(draft.lines) - 1).tolist())
+    if errors := Counter(
+        (names[at], value) for row, at, value in book["errors"] if row in rows and at in names
+    ):
+        log.warn(errors_sentence(errors))
+    # A row of nothing but such formulas looks empty, and may have been left out as such.
+    left_out = {at for at, row in enumerate(book["rows"]) if at not in rows and set(row) - {""}}
+    if unstored := Counter(
+        names[at] for row, at in book["unstored"] if at in names and row not in left_out
+    ):
+        log.warn(unstored_sentence(unstored))
 
 
 def _fill_merged(cells: list[list[object]], merged: list[_Merged], first_data: int) -> list[int]:
