@@ -20,6 +20,7 @@ _FORMULA = (
 )
 _NO_VALUE = rb"</(?:\w+:)?c>"
 _STORED = re.compile(rb"</(?:\w+:)?f>\s*<(?:\w+:)?v>(?!0?<)")
+_UNSTORED = re.compile(rb"f>(?<!<f>)\s*+(?!<(?:\w+:)?v>[^<])")
 _ODS_ERROR, _ODS_UNSTORED = b'value-type="error"', re.compile(rb':formula="[^"]*+"[^>]*(?:/>|></)')
 
 #: A cell's row and column in the sheet.
@@ -98,6 +99,8 @@ def _unstored_in_xlsx(archive: zipfile.ZipFile, sheet: str) -> list[_Place]:
     are_stand_ins = book.find(".//{*}calcPr[@fullCalcOnLoad]") is not None and not _STORED.search(
         document
     )
+    if not (are_stand_ins or _UNSTORED.search(document)):
+        return []
     cells = re.finditer(_FORMULA + (b"" if are_stand_ins else _NO_VALUE), document)
     return [
         (
