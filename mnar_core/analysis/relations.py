@@ -12,8 +12,8 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.rereading import Carryover, Choice
 from mnar_core.errors import InputError
 from mnar_core.findings.survival.status import Status
-from mnar_core.findings.three_step.classification import MOST_LEVELS
-from mnar_core.tables.column_types import holds_numbers
+from mnar_core.findings.three_step.classification import FEW_LEVELS, MOST_LEVELS
+from mnar_core.tables.column_types import holds_numbers, is_whole, recorded_numbers
 from mnar_core.wording import value_text
 
 # The fields that name several columns, and those that name one.
@@ -110,8 +110,10 @@ class Relations:
 
 
 def may_be_codes(data: PreparedData, name: str) -> bool:
-    column = data.frame[name]
-    return holds_numbers(column) and column.head(10_000).nunique() <= MOST_LEVELS
+    first = data.frame[name].head(10_000)
+    # Many codes, such as those of hospitals, are whole numbers that each come many times.
+    many = min(MOST_LEVELS, len(first) // 10) * is_whole(recorded_numbers(first))
+    return holds_numbers(first) and first.nunique() <= max(FEW_LEVELS, many)
 
 
 def looks_like_codes(data: PreparedData, name: str) -> bool:

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
+from mnar_core.arrays import Ints
 from mnar_core.figures import style
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
 
 _MOST_LEVELS = 12
+MOST_TERMS = 30
 _ROUND_RATIOS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.5, 0.8, 1, 1.25, 2, 5, 10, 20, 100, 1000)
 
 
@@ -37,10 +40,12 @@ def outcome_plot(outcome: Outcome, palette: Sequence[int]) -> go.Figure:
 
 def forest_plot(predictors: Predictors, palette: Sequence[int]) -> go.Figure:
     """Numbers are drawn per standard deviation, so that their bars can be compared."""
-    terms, names, figure = predictors.terms, predictors.cluster_names, style.blank()
+    shown, names, figure = _clearest(predictors), predictors.cluster_names, style.blank()
+    terms = [predictors.terms[at] for at in shown]
     scales = np.array([term.scale for term in terms])
-    slopes = predictors.coefficients[:, 1:] * scales
-    reach = predictors.classification.sampling.critical_value * predictors.errors[:, 1:] * scales
+    slopes = predictors.coefficients[:, 1 + shown] * scales
+    errors = predictors.errors[:, 1 + shown] * scales
+    reach = predictors.classification.sampling.critical_value * errors
     for at, cluster in enumerate(predictors.others):
         places = style.dodged(len(terms), at, len(predictors.others))
         ends = slopes[at], slopes[at] - reach[at], slopes[at] + reach[at]
@@ -65,6 +70,14 @@ def forest_plot(predictors: Predictors, palette: Sequence[int]) -> go.Figure:
     height = style.tall_enough(len(terms), 20 + 12 * len(predictors.others))
     title = f"Odds ratio against {against}, with 95% interval"
     return style.finish(figure.update_layout(showlegend=True), title, "Predictor", height)
+
+
+def _clearest(predictors: Predictors) -> Ints:
+    """The places of the terms to draw. A column's many levels must not crowd out the others."""
+    clarity = np.nan_to_num(np.abs(predictors.coefficients / predictors.errors)[:, 1:]).max(axis=0)
+    columns = pd.factorize(pd.Series([term.column for term in predictors.terms]))[0]
+    ranks = pd.Series(-clarity).groupby(columns).rank(method="first")
+    return np.sort(np.lexsort([-clarity, ranks])[:MOST_TERMS])
 
 
 def _spaced_ratios(least_step: float) -> list[float]:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.related import Refusal
-from mnar_core.figures.groups import MOST_PARTINGS, partings_plot
+from mnar_core.figures.groups import MOST_COLOURED, MOST_PARTINGS, partings_plot
 from mnar_core.findings.groups.comparison import GroupComparison
-from mnar_core.findings.groups.permutation import LEAST_P, SHUFFLES
+from mnar_core.findings.groups.permutation import LEAST_P, MOST_WITH_OWN_LAWS, SHUFFLES
 from mnar_core.sections.blocks import Block, Figures, Note, Table, Text, section
 from mnar_core.sections.three_step_notes import refused
 from mnar_core.wording import counted, interval_text, listed, p_figure, p_text, percent, quoted
@@ -25,9 +25,12 @@ _BY_SHUFFLING = (
     "log-likelihood can differ from the fit's own."
 )
 _PARTINGS = (
-    "Each dot is one group's mean or share within a cluster, with a 95% interval. These are the "
-    "{} largest of {:,} such comparisons, so some part by chance alone."
+    "Each dot is one group's mean or share within a cluster{}. These are the {} largest of {:,} "
+    "such comparisons, so some part by chance alone."
 )
+_FEW_DOTS = ", with a 95% interval"
+_MANY_DOTS = ". The two that lie farthest out for their size are named, and have a 95% interval"
+_MOST_PRINTED_GROUPS = 30
 # With fewer rows than this for each of its own parameters, a group strains the chi-square law.
 _ROWS_A_PARAMETER = 3
 
@@ -42,7 +45,12 @@ def groups(analysis: Analysis, with_refusals: bool = True) -> Iterator[Block]:
     name = quoted(result.name)
     yield from words_on(result)
     yield Table(
-        "Sizes by group", f"The clusters' shares by {name}", result.sizes, _sizes(result), _SIZES
+        "Sizes by group",
+        f"The clusters' shares by {name}",
+        result.sizes,
+        _sizes(result),
+        _SIZES,
+        is_large=len(result.groups) > _MOST_PRINTED_GROUPS,
     )
     reading = _MODELS + (_BY_RATIO if result.n_shuffled is None else _BY_SHUFFLING)
     yield Table(
@@ -53,7 +61,8 @@ def groups(analysis: Analysis, with_refusals: bool = True) -> Iterator[Block]:
         reading,
     )
     if count := len(result.partings):
-        reading = _PARTINGS.format(min(count, MOST_PARTINGS), count)
+        dots = _FEW_DOTS if len(result.groups) <= MOST_COLOURED else _MANY_DOTS
+        reading = _PARTINGS.format(dots, min(count, MOST_PARTINGS), count)
         about = f"Where the profiles part most, by {name}"
         yield Figures(about, lambda: {"partings": partings_plot(result)}, reading, is_wide=True)
 
@@ -131,6 +140,12 @@ def _remarks(result: GroupComparison) -> Iterator[str]:
         )
     if result.n_shuffled and result.n_shuffled < result.n_rows.sum():
         yield f"The tests use a sample of {result.n_shuffled:,} rows."
+    is_shuffled = result.n_shuffled is not None or result.overruled_p is not None
+    if is_shuffled and len(result.groups) > MOST_WITH_OWN_LAWS:
+        yield (
+            f"The test of the clusters themselves uses the {MOST_WITH_OWN_LAWS} largest of the "
+            f"{len(result.groups)} groups."
+        )
     if result.sampling.design:
         yield (
             "The intervals allow for the survey's design. The two tests do not, so their p-values "

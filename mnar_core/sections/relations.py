@@ -8,7 +8,7 @@ import pandas as pd
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.related import Refusal
-from mnar_core.figures.outcomes import forest_plot, outcome_plot
+from mnar_core.figures.outcomes import MOST_TERMS, forest_plot, outcome_plot
 from mnar_core.findings.comparison import are_named, compare
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors, separation_message
@@ -46,6 +46,7 @@ _FOREST = (
     "make them comparable, numbers are drawn for a rise of one standard deviation. The table "
     "gives them for one unit, so its figures differ."
 )
+_CLEAREST = " These are the {} clearest of {} terms, so some stand out by chance alone."
 _ODDS = (
     "An odds ratio of 2 doubles the odds of being in that cluster rather than the reference, with "
     "the other predictors held equal. These show association, and not cause."
@@ -75,7 +76,9 @@ def predictors(analysis: Analysis, with_refusals: bool = True) -> Iterator[block
         is_large = len(printed) > _MOST_PRINTED_ROWS
         draw = partial(forest_plot, result, analysis.findings.palette)
         about = "The odds of being in each cluster, by predictor"
-        yield blocks.Figures(about, lambda: {"forest": draw()}, _FOREST, is_wide=True)
+        count = len(result.terms)
+        reading = _FOREST + _CLEAREST.format(MOST_TERMS, count) * (count > MOST_TERMS)
+        yield blocks.Figures(about, lambda: {"forest": draw()}, reading, is_wide=True)
         about = "Odds ratios for each predictor"
         yield blocks.Table("Predictors", about, result.table, printed, _ODDS, is_large=is_large)
 

@@ -11,6 +11,7 @@ from mnar_core.analysis.related import Refusal
 from mnar_core.arrays import Floats
 from mnar_core.figures.survival import survival_plot
 from mnar_core.findings.survival.comparison import Survival, even_times
+from mnar_core.findings.three_step.classification import FEW_LEVELS
 from mnar_core.sections.blocks import Block, Figures, Note, Sheet, Table, numbered, section
 from mnar_core.sections.survival_words import time_text, words_on
 from mnar_core.sections.three_step_notes import ratio_text, refused
@@ -145,7 +146,13 @@ def _adjusters(result: Survival) -> Table:
     terms = terms.set_index("cluster").rename_axis("term")
     printed = pd.DataFrame({"Hazard ratio": _ratios_text(terms), "p": terms["p"].map(p_figure)})
     about = "The hazard ratios of the columns that are adjusted for"
-    return Table("Adjusted hazards", about, terms, printed.rename_axis("Adjusted for"))
+    return Table(
+        "Adjusted hazards",
+        about,
+        terms,
+        printed.rename_axis("Adjusted for"),
+        is_large=len(terms) > FEW_LEVELS,
+    )
 
 
 def _times_text(summary: pd.DataFrame, name: str) -> list[str]:

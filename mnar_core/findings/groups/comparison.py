@@ -27,7 +27,6 @@ MODELS = (
     "the same clusters in other proportions",
     "each group's own clusters",
 )
-MOST_GROUPS = 12
 _FEWEST_ROWS, _ROWS_A_CLUSTER = 15, 5
 # Where clusters overlap, or the model fits only roughly, the chi-square law rejects the same
 # clusters too often. So a p-value below this must be borne out by shuffling.
@@ -67,11 +66,6 @@ def compare_groups(
     name, names, progress = quoted(column.name), findings.cluster_names, progress or Progress()
     if len(names) == 1:
         raise InputError("This fit has one cluster, so there are no sizes or profiles to compare.")
-    if (count := column.nunique()) > MOST_GROUPS:
-        raise InputError(
-            f"{name} has {count:,} different values, and at most {MOST_GROUPS} groups can be "
-            "compared. Merge the rare ones, or cut the numbers into bands."
-        )
     codes, levels = encoded(findings, column.astype("category"))
     sampling = Sampling.of(findings.row_weights, len(codes), design)
     is_usable = ~np.isnan(codes) & (sampling.weights > 0)
@@ -80,7 +74,7 @@ def compare_groups(
     if len(kept := np.flatnonzero(sizes >= fewest)) < 2:
         raise InputError(
             f"A comparison needs two groups that each have {fewest} rows. Those of {name} have "
-            f"{listed((f'{size:,.0f}' for size in sizes), MOST_GROUPS)}."
+            f"{listed((f'{size:,.0f}' for size in sizes), 12)}."
         )
     used = np.flatnonzero(is_usable & np.isin(codes, kept))
     groups, sampling = kept.searchsorted(codes[used]), sampling.take(used)

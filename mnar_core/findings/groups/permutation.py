@@ -29,6 +29,8 @@ LEAST_P = 1 / (SHUFFLES + 1)
 # Shuffling stops once this many have gained as much as the real groups.
 _ENOUGH = 20
 _SHARE_STEPS = 15
+#: A shuffle fits every group's laws on all rows, so that test takes only the largest groups.
+MOST_WITH_OWN_LAWS = 60
 
 
 def permutation_p_values(
@@ -43,31 +45,43 @@ def permutation_p_values(
         np.random.default_rng(findings.model.seed_),
         findings.model.mixture_.temperature,
     )
-    rows = _cases(groups, sampling, rng)
-    groups = groups[rows]
-    weights = np.ones(len(rows)) if sampling.are_frequencies else sampling.weights[rows]
-    problem = models.problem_on(models.problem.rows.take(rows))
-    densities = (problem.assign(models.shared)[0][0] / models.shared.weights.T) ** (1 / temperature)
-    table = _Table(problem, models.shared, densities, groups, weights)
-    below = table.fitted_shares(groups, weights)[0].cumsum(axis=0)[:-1]
+
+    def table_of(chosen: Ints) -> _Table:
+        rows = _cases(groups, chosen, sampling, rng)
+        weights = np.ones(len(rows)) if sampling.are_frequencies else sampling.weights[rows]
+        problem = models.problem_on(models.problem.rows.take(rows))
+        densities = problem.assign(models.shared)[0][0] / models.shared.weights.T
+        own = chosen.searchsorted(groups[rows])
+        return _Table(problem, models.shared, densities ** (1 / temperature), own, weights)
+
+    by_size = np.argsort(-np.bincount(groups, sampling.cases), kind="stable")
+    table = every = table_of(np.sort(by_size))
+    if len(by_size) > MOST_WITH_OWN_LAWS:
+        table = table_of(np.sort(by_size[:MOST_WITH_OWN_LAWS]))
+    below = table.fitted_shares(table.groups, table.weights)[0].cumsum(axis=0)[:-1]
+    n_all, n_rows = len(every.groups), len(table.groups)
 
     def within_clusters() -> Ints:
-        clusters, order = (below < rng.random(len(rows))).sum(axis=0), np.empty(len(rows), int)
-        order[clusters.argsort(kind="stable")] = np.argsort(clusters + rng.random(len(rows)))
+        clusters, order = (below < rng.random(n_rows)).sum(axis=0), np.empty(n_rows, int)
+        order[clusters.argsort(kind="stable")] = np.argsort(clusters + rng.random(n_rows))
         return order
 
-    tests = [
-        (table.gain_from_sizes, lambda: rng.permutation(len(rows)), progress.part(0, 0.1)),
-        (table.gain_from_laws, within_clusters, progress.part(0.1, 1)),
+    p_values = [
+        _p_value(
+            every.gain_from_sizes, lambda: rng.permutation(n_all), progress.part(0, 0.1), n_all
+        ),
+        _p_value(table.gain_from_laws, within_clusters, progress.part(0.1, 1), n_rows),
     ]
-    return np.array([_p_value(*test, len(rows)) for test in tests]), len(rows)
+    return np.array(p_values), n_all
 
 
-def _cases(groups: Ints, sampling: Sampling, rng: np.random.Generator) -> Ints:
-    """Rows, repeated by their frequencies. Of too many, the larger groups give up most."""
+def _cases(groups: Ints, chosen: Ints, sampling: Sampling, rng: np.random.Generator) -> Ints:
+    """The chosen groups' rows, repeated by their frequencies. Of too many, the larger groups give
+    up most."""
     found, counts = [], sampling.cases.astype(np.int64)
-    most = MOST_SAMPLED_ROWS // (groups.max() + 1) if counts.sum() > MOST_SAMPLED_ROWS else np.inf
-    for g in range(groups.max() + 1):
+    is_sampled = counts[np.isin(groups, chosen)].sum() > MOST_SAMPLED_ROWS
+    most = MOST_SAMPLED_ROWS // min(len(chosen), MOST_WITH_OWN_LAWS) if is_sampled else np.inf
+    for g in chosen:
         rows = np.flatnonzero(groups == g)
         ends = counts[rows].cumsum()
         drawn = rng.choice(ends[-1], int(min(ends[-1], most)), replace=False)

@@ -26,7 +26,11 @@ _LEAST_SINGULAR_VALUE = 0.05
 # Once corrected, a cluster must keep this share of the rows that were assigned to it.
 _LEAST_KEPT = 0.2
 
-MOST_LEVELS = 30
+MOST_LEVELS = 500
+#: Up to this many levels are few, whatever the number of rows.
+FEW_LEVELS = 30
+# A regression holds every term for every row, so beyond this many terms the cells have a limit.
+_FEW_TERMS, _MOST_TERM_CELLS = 100, 50_000_000
 _FEWEST_COMPARED, _MOST_COMPARED = 20, 2000
 
 
@@ -121,6 +125,15 @@ class Classification:
             )
         return int(self.kept[0]) if asked is None else asked
 
+    def check_room(self, n_terms: int) -> None:
+        most = max(_FEW_TERMS, _MOST_TERM_CELLS // len(self.assigned))
+        if n_terms > most:
+            raise InputError(
+                f"This comparison has {n_terms:,} terms, counting each category, and on "
+                f"{len(self.assigned):,} rows the limit is {most:,}. Merge some categories, or "
+                "use fewer rows."
+            )
+
     @property
     def misclassified_share(self) -> float:
         shares = np.bincount(self.assigned, self.weights) / self.weights.sum()
@@ -149,18 +162,24 @@ def encoded(findings: Findings, column: pd.Series) -> tuple[Floats, tuple[str, .
     levels: tuple[str, ...] = ()
     if holds_numbers(column):
         values = numbers_in(column)
-    elif (count := column.nunique()) > MOST_LEVELS:
-        raise InputError(
-            f"{name} has {count:,} different values, and at most {MOST_LEVELS} categories can be "
-            "compared. Merge the rare ones."
-        )
     else:
+        _check_levels(column)
         variable = Categorical.of(column)
         if not getattr(column.dtype, "ordered", False) and (scale := scale_order(variable.levels)):
             variable = Categorical.arranged(column, scale)
         values, levels = variable.encode(column), variable.levels
     _refuse_copies(findings, values, name)
     return values, levels
+
+
+def _check_levels(column: pd.Series) -> None:
+    count = column.nunique()
+    opening = f"{quoted(column.name)} has {count:,} different values"
+    advice = "Merge the rare ones, or cut numbers into bands."
+    if count > MOST_LEVELS:
+        raise InputError(f"{opening}, and at most {MOST_LEVELS} can be compared. {advice}")
+    if count > max(FEW_LEVELS, column.count() / 2):
+        raise InputError(f"{opening} in {column.count():,} rows, too many to compare. {advice}")
 
 
 def refuse_fitted(findings: Findings, column: pd.Series) -> None:

@@ -18,13 +18,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, Ints
 from mnar_core.caching import cached_property
 from mnar_core.findings.association import holm
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.standard_errors import share_intervals
 from mnar_core.findings.survey_design import SurveyDesign
-from mnar_core.findings.three_step.classification import Classification, encoded
+from mnar_core.findings.three_step.classification import FEW_LEVELS, Classification, encoded
 from mnar_core.findings.three_step.terms import Adjustment
 from mnar_core.wording import words_in
 
@@ -105,6 +105,8 @@ def outcome_of(
     adjustment = Adjustment.of(findings, [column.name], ~np.isnan(values), adjusters, design)
     classification = adjustment.classification
     values, names = values[classification.is_used], findings.cluster_names
+    if len(levels) > FEW_LEVELS:
+        values, levels = _with_rare_pooled(values.astype(int), levels)
     targets = np.eye(len(levels))[values.astype(int)] if levels else values[:, None]
     corrected = _BCHEstimator(adjustment, targets)
     estimates, errors, plain = np.full((3, len(names), targets.shape[1]), np.nan)
@@ -120,6 +122,18 @@ def outcome_of(
     tests = _tests(corrected, [names[k] for k in classification.kept])
     how = classification, adjustment.columns, plain, (float(values.min()), float(values.max()))
     return Outcome(column.name, levels, names, estimates, errors, sizes, tests, *how)
+
+
+def _with_rare_pooled(codes: Ints, levels: tuple[str, ...]) -> tuple[Floats, tuple[str, ...]]:
+    """Over many rare levels, Wald's test would find differences where there are none."""
+    counts = np.bincount(codes, minlength=len(levels))
+    kept = np.sort(np.argsort(-counts, kind="stable")[: FEW_LEVELS - 1])
+    places = np.full(len(levels), float(len(kept)))
+    places[kept] = range(len(kept))
+    return places[codes], (
+        *(levels[at] for at in kept),
+        f"the other {len(levels) - len(kept)} values",
+    )
 
 
 @dataclass(frozen=True)

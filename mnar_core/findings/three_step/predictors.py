@@ -7,8 +7,9 @@ Vermunt, J. K. (2010). Latent class modeling with covariates: two improved three
 Political Analysis, 18, 450-469.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.errors import InputError
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.survey_design import SurveyDesign
-from mnar_core.findings.three_step.classification import Classification, encoded
+from mnar_core.findings.three_step.classification import FEW_LEVELS, Classification, encoded
 from mnar_core.findings.three_step.terms import (
     DIVERGENT_COEFFICIENT,
     DIVERGENT_ERROR,
@@ -33,7 +34,7 @@ from mnar_core.wording import counted, listed, named
 _RIDGE = 1e-5
 
 INTERCEPT = "intercept"
-_MOST_COEFFICIENTS, _ROWS_A_TERM, _AMPLE_ROWS_A_TERM = 400, 3, 5
+_MOST_COEFFICIENTS, _ROWS_A_TERM, _AMPLE_ROWS_A_TERM = 2000, 3, 5
 
 
 @dataclass(frozen=True)
@@ -60,16 +61,22 @@ class MultinomialRegression:
     def information(self, coefficients: Floats) -> Floats:
         """The Hessian of the loss."""
         prior, posterior, _ = self._probabilities(coefficients)
-        n_others, n_terms = prior.shape[1], self.terms.shape[1]
+
+        def curvature(a: int, b: int) -> Floats:
+            before, after = (p[:, a] * ((a == b) - p[:, b]) for p in (prior, posterior))
+            return np.asarray(before - after)
+
+        return self._summed(curvature)
+
+    def _summed(self, curvature: Callable[[int, int], Floats]) -> Floats:
+        """The information, from each row's curvature in two clusters' log-odds."""
+        n_others, n_terms = len(self.classification.kept) - 1, self.terms.shape[1]
         blocks = np.empty((n_others, n_terms, n_others, n_terms))
-        for a, b in zip(*np.triu_indices(n_others), strict=True):
+        for a, b in combinations_with_replacement(range(n_others), 2):
             checkpoint()
-            curvature = prior[:, a] * ((a == b) - prior[:, b]) - posterior[:, a] * (
-                (a == b) - posterior[:, b]
-            )
-            block = (self.terms.T * (self.classification.weights * curvature)) @ self.terms
+            block = (self.terms.T * (self.classification.weights * curvature(a, b))) @ self.terms
             blocks[a, :, b], blocks[b, :, a] = block, block
-        return blocks.reshape(len(coefficients), -1) + _RIDGE * np.eye(len(coefficients))
+        return blocks.reshape(n_others * n_terms, -1) + _RIDGE * np.eye(n_others * n_terms)
 
     def covariance(self, coefficients: Floats, inverse_information: Floats) -> Floats:
         """In a survey the likelihood is no true one, and a sandwich is needed."""
@@ -80,15 +87,35 @@ class MultinomialRegression:
         return self.classification.sampling.covariance(scores @ inverse_information)
 
     def likelihood_ratio(self, coefficients: Floats, is_dropped: Mask) -> float:
-        """Against the fit without those terms. In a survey it is divided by the largest design
-        effect of any cluster's share, as a first-order correction."""
+        """Against the fit without those terms."""
         smaller = replace(self, terms=self.terms[:, ~is_dropped])
-        sampling = self.classification.sampling
         gain = smaller._loss(smaller.fit())[0] - self._loss(coefficients)[0]
+        return 2 * max(gain, 0) / self._design_effect()
+
+    def score_statistic(self, is_dropped: Mask) -> float:
+        """Rao's, at the fit without those terms, with the expected information."""
+        smaller = replace(self, terms=self.terms[:, ~is_dropped])
+        coefficients = np.zeros((len(self.classification.kept) - 1, len(is_dropped)))
+        coefficients[:, ~is_dropped] = smaller.fit().reshape(len(coefficients), -1)
+        prior, errors = self._prior(coefficients), self.classification.error_matrix
+        # Each row's chance of each assignment, and its score if it had been so assigned.
+        chances = prior @ errors + 1e-300
+        scores = [
+            prior[:, [k]] * (errors[k] / chances - 1)
+            for k in range(len(errors))
+            if k != self.reference
+        ]
+        information = self._summed(lambda a, b: (chances * scores[a] * scores[b]).sum(axis=1))
+        gradient = self._loss(coefficients.ravel())[1]
+        return float(gradient @ np.linalg.solve(information, gradient)) / self._design_effect()
+
+    def _design_effect(self) -> float:
+        """The largest of any cluster's share, which corrects a survey's test to first order."""
+        sampling = self.classification.sampling
         members = np.eye(len(self.classification.kept))[self.classification.assigned]
         centred = members - np.average(members, axis=0, weights=sampling.weights)
         effects = sampling.covariance(centred).diagonal() / (sampling.weights @ centred**2)
-        return float(2 * max(gain, 0) / effects.max())
+        return float(effects.max())
 
     def _loss(self, coefficients: Floats) -> tuple[float, Floats]:
         prior, posterior, likelihoods = self._probabilities(coefficients)
@@ -97,11 +124,14 @@ class MultinomialRegression:
         loss = _RIDGE * coefficients @ coefficients / 2 - weights @ np.log(likelihoods)
         return float(loss), gradient.ravel() + _RIDGE * coefficients
 
+    def _prior(self, coefficients: Floats) -> Floats:
+        log_odds = self.terms @ coefficients.reshape(-1, self.terms.shape[1]).T
+        return np.asarray(special.softmax(np.insert(log_odds, self.reference, 0, axis=1), axis=1))
+
     def _probabilities(self, coefficients: Floats) -> tuple[Floats, Floats, Floats]:
         """Each row's chance of each other cluster, before and after seeing where it was assigned,
         and the chance of that assignment."""
-        log_odds = self.terms @ coefficients.reshape(-1, self.terms.shape[1]).T
-        prior = special.softmax(np.insert(log_odds, self.reference, 0, axis=1), axis=1)
+        prior = self._prior(coefficients)
         joint = prior * self.classification.error_matrix.T[self.classification.assigned]
         likelihoods = joint.sum(axis=1) + 1e-300
         posterior = joint / likelihoods[:, None]
@@ -248,6 +278,7 @@ def _check_size(n_terms: int, classification: Classification) -> None:
             f"These predictors make {counted(n_terms, 'term')}, counting each category. With "
             f"{counted(n_rows, 'usable row')}, at most {most} can be estimated. Leave some out."
         )
+    classification.check_room(n_terms)
 
 
 def _estimates(terms: list[Term], regression: MultinomialRegression) -> _Estimates:
@@ -278,12 +309,15 @@ def _in_own_units(fit: _Estimates) -> tuple[Floats, Floats]:
 
 def _joint_p_values(fit: _Estimates) -> dict[Hashable, float]:
     """Wald's test that a column has no effect on any cluster. Under separation it would miss the
-    strongest evidence, so the likelihood ratio takes its place."""
+    strongest evidence, so the likelihood ratio takes its place. Over many levels, of which some
+    are rare, only the score test keeps its level."""
     p_values, flat, sampling = {}, fit.coefficients.ravel(), fit.regression.classification.sampling
     for column in dict.fromkeys(term.column for term in fit.terms):
         is_own = np.array([False, *(term.column == column for term in fit.terms)])
         at = np.flatnonzero(np.tile(is_own, len(fit.coefficients)))
-        if fit.is_divergent[:, is_own].any():
+        if is_own.sum() >= FEW_LEVELS:
+            p_values[column] = sampling.p_value(fit.regression.score_statistic(is_own), len(at))
+        elif fit.is_divergent[:, is_own].any():
             p_values[column] = sampling.p_value(
                 fit.regression.likelihood_ratio(flat, is_own), len(at)
             )

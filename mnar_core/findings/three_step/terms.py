@@ -13,13 +13,15 @@ from mnar_core.errors import InputError
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.survey_design import SurveyDesign
 from mnar_core.findings.three_step.classification import Classification, encoded
+from mnar_core.progress import checkpoint
+from mnar_core.threads import row_blocks
 from mnar_core.wording import counted, figure, quoted
 
 # A rarer level is passed over as the baseline, since every comparison with it would be vague.
 _RARE = 0.05
 # With less than this share of its variance within clusters, a column all but tells the cluster.
 _LEAST_WITHIN = 0.05
-_ROWS_AN_ADJUSTER, _MOST_ADJUSTERS = 5, 100
+_ROWS_AN_ADJUSTER, _MOST_ADJUSTERS = 5, 1000
 #: On standardised terms, a larger error or coefficient shows a likelihood that has no peak.
 DIVERGENT_ERROR, DIVERGENT_COEFFICIENT = 5.0, 15.0
 
@@ -29,7 +31,13 @@ class Term:
     column: Hashable
     level: str | None  # None for a number
     baseline: str | None
-    values: Floats
+    column_values: Floats  # the numbers, or the codes that all of a column's terms share
+    code: int | None = None
+
+    @property
+    def values(self) -> Floats:
+        is_number = self.code is None
+        return self.column_values if is_number else (self.column_values == self.code).astype(float)
 
     @property
     def name(self) -> Hashable:
@@ -52,6 +60,8 @@ class Term:
     @cached_property
     def scale(self) -> float:
         """A typical change: the standard deviation, or the step between its only two values."""
+        if self.code is not None:
+            return 1.0
         has_two = np.isin(self.values, [self.values.min(), self.values.max()]).all()
         return float(np.ptp(self.values) if has_two else self.values.std())
 
@@ -71,7 +81,7 @@ def terms_of(
         counts = cross_table(values.astype(int), clusters, (len(levels), clusters.max() + 1))
         baseline = int(counts.min(axis=1).argmax()) if counts.min(axis=1).any() else baseline
     return [
-        Term(name, levels[code], levels[baseline], (values == code).astype(float))
+        Term(name, levels[code], levels[baseline], values, int(code))
         for code in np.flatnonzero(shares)
         if code != baseline
     ]
@@ -79,9 +89,16 @@ def terms_of(
 
 def standardised_design(terms: list[Term]) -> Floats:
     """The intercept and the centred terms. Raises `InputError` if one term repeats the others."""
-    centred = [(term.values - term.values.mean()) / term.scale for term in terms]
-    design = np.column_stack([np.ones(len(centred[0])), *centred])
-    unexplained = np.abs(np.diag(np.linalg.qr(design / np.linalg.norm(design, axis=0), "r")))
+    design = np.ones((len(terms[0].column_values), 1 + len(terms)), order="F")
+    for out, term in zip(design.T[1:], terms, strict=True):
+        values = term.values
+        out[:] = (values - values.mean()) / term.scale
+    # Block by block, so that the design is never copied.
+    triangle = design[:0]
+    for rows in row_blocks(*design.shape):
+        checkpoint()
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, design[rows]]), "r"))
+    unexplained = np.abs(np.diag(triangle / np.linalg.norm(triangle, axis=0)))
     if len(repeats := np.flatnonzero(unexplained < 1e-6)):
         raise InputError(
             f"{quoted(terms[repeats[0] - 1].name)} follows exactly from the columns before it, "
@@ -126,8 +143,10 @@ class Adjustment:
                 f"The columns to adjust for make {counted(len(terms), 'term')}, counting each "
                 f"category, and these rows can bear {most:.0f}. Leave some out."
             )
+        rows.check_room(len(terms))
         values = standardised_design(terms)[:, 1:]
-        adjustment = cls(rows, terms, values - np.average(values, axis=0, weights=rows.weights))
+        values -= rows.weights @ values / rows.weights.sum()
+        adjustment = cls(rows, terms, values)
         adjustment._refuse_separation()
         return adjustment
 

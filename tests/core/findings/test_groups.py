@@ -85,7 +85,7 @@ def test_tiny_groups_and_gaps_are_left_out_in_words():
         assert clusters.compare_groups(town).attrs["left_out"] == 5
     for values, words in [
         (town == "north", "two groups that each have 15 rows"),
-        (np.arange(500), "at most 12 groups"),
+        (np.arange(500), "500 different values in 500 rows"),
         ("q1", "were fitted on “q1”"),
     ]:
         with pytest.raises(InputError, match=words):
