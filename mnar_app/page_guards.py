@@ -10,6 +10,8 @@ from mnar_app.safe_markdown import cautions, md, notes
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.errors import InputError
+from mnar_core.limits import check_clustered
 from mnar_core.sections.number_of_clusters import decisions_so_far
 
 EXAMPLE = "echocardiogram"
@@ -48,6 +50,12 @@ def offer_data(session: Session) -> PreparedData | None:
         return None
     if not session.data.variables:
         notes(["No variable is chosen. Give at least one column a role that is clustered on."])
+        link("Data", "Choose variables")
+        return None
+    try:
+        check_clustered(len(session.data.variables))
+    except InputError as error:
+        notes([str(error)])
         link("Data", "Choose variables")
         return None
     return session.data

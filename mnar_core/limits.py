@@ -5,7 +5,9 @@ from mnar_core.errors import InputError
 MOST_BYTES = 1_000_000_000  # of a file, and of what it unpacks to
 # A saved analysis holds its source, the cells as typed and the table, so its limits are wider.
 SAVED_ROOM = 4
-MOST_COLUMNS = 5_000
+MOST_COLUMNS = 100_000
+# Of those, so many can be clustered on, since their gaps and values are compared pair by pair.
+MOST_CLUSTERED = 5_000
 MOST_CELLS = 500_000_000
 MOST_LEVELS = 1_000
 MOST_STARTS = 10_000
@@ -15,6 +17,7 @@ MOST_SLOW_CELLS = 20_000_000
 MOST_R_TEXTS = 2_000_000
 
 UNPACKED = "Unpacked, the file is"
+_CHOOSE = "Choose columns: on the Data page, with --only, or with columns= in Python."
 
 
 def check_bytes(size: int, what: str = "The file is") -> None:
@@ -48,6 +51,23 @@ def check_shape(n_rows: int, n_columns: int) -> None:
         )
     if n_rows * n_columns > MOST_CELLS:
         raise InputError(f"The table is over the limit of {MOST_CELLS:,} cells. Use fewer rows.")
+
+
+def check_clustered(count: int) -> None:
+    if count > MOST_CLUSTERED:
+        raise InputError(
+            f"{count:,} columns are to be clustered on, over the limit of {MOST_CLUSTERED:,}. "
+            f"{_CHOOSE}"
+        )
+
+
+def check_unchosen(n_columns: int) -> None:
+    """Refuse a plainly hopeless table before the slow work of finding each column's role."""
+    if n_columns > 2 * MOST_CLUSTERED:
+        raise InputError(
+            f"The table has {n_columns:,} columns, and at most {MOST_CLUSTERED:,} can be "
+            f"clustered on. {_CHOOSE}"
+        )
 
 
 def check_levels(name: object, count: int) -> None:

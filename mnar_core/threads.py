@@ -13,6 +13,7 @@ from mnar_core.progress import checkpoint
 
 # Smaller blocks would spend more on passing the GIL between threads than they save in cache.
 _BLOCK_ENTRIES = 800_000
+_ROWS_FOR_THREADS = 10_000
 _THREADS = min(cpu_count(), 8)
 
 Item = TypeVar("Item")
@@ -61,4 +62,17 @@ def map_in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> lis
             checkpoint()
     finally:
         pool.shutdown(cancel_futures=True)
+    return results
+
+
+def map_columns(
+    work: Callable[[Item], Result], columns: Sequence[Item], n_rows: int
+) -> list[Result]:
+    """In threads, unless the columns are so short that passing the GIL would cost more."""
+    if n_rows >= _ROWS_FOR_THREADS:
+        return map_in_threads(work, columns)
+    results = []
+    for column in columns:
+        checkpoint()
+        results.append(work(column))
     return results

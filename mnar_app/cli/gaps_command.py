@@ -11,6 +11,7 @@ from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.relations import Relations
 from mnar_core.errors import InputError
 from mnar_core.export.plain_text import plain_text, sentences
+from mnar_core.limits import check_clustered
 from mnar_core.sections import outlines
 from mnar_core.sections.drop_out import drop_out_in_full
 from mnar_core.sections.gaps import every_rule, kinds_in_file, share_sentence, story_lines
@@ -18,6 +19,7 @@ from mnar_core.sections.headline import filter_sentence
 
 _FLAGS: Flags = {
     "label": flag(str, "Known classes, which are never a gate."),
+    "only": column_flag("whose gaps to explain, leaving out all that are not named"),
     "ignore": column_flag("whose gaps need no explaining"),
     "group": flag(str, "A column, such as the arm, by which to compare drop-out."),
 }
@@ -32,7 +34,10 @@ def gaps(
     roles = dict.fromkeys(filter(None, [*(ignore or ()), given["group"]]), Role.CARRIED) | (
         {label: Role.LABEL} if label else {}
     )
-    data = gap_flags.with_gap_flags(data.with_roles(roles), context)
+    data = data.with_roles(roles)
+    data = data.with_only(given["only"]) if given["only"] else data
+    check_clustered(len(data.variables))
+    data = gap_flags.with_gap_flags(data, context)
     if not data.variables:
         raise InputError("No column of this file is a variable, so there are no gaps to explain.")
     analysis = Analysis(data, relations=Relations(group=given["group"]))

@@ -11,7 +11,7 @@ import typer
 from mnar_app.cli import column_flag, flag, under
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.errors import InputError
-from mnar_core.tables.reading import load_with_catalogue
+from mnar_core.tables.reading import load_with_catalogue, read_source
 from mnar_core.tables.schedules import schedule_items
 from mnar_core.tables.table import ReadOptions, RowRole, Source
 from mnar_core.wording import quoted
@@ -65,7 +65,9 @@ TABLE_FLAGS = under(
 
 
 def data_of(file: Path, context: typer.Context) -> PreparedData:
-    data = PreparedData.from_source(source_of(file, context), read_options(context))
+    source, clusters_all = source_of(file, context), not context.params["only"]
+    table = read_source(source, read_options(context), clusters_all=clusters_all)
+    data = PreparedData.from_table(table)
     given, suspects = context.params, data.table.suspected_codes
     data = data.with_codes(suspects) if given["accept_codes"] and suspects else data
     if given["no_visits"]:

@@ -20,7 +20,7 @@ from mnar_core.sections.columns import column_overview
 from mnar_core.sections.rows import rows_in_brief
 from mnar_core.wording import counted, named, quoted
 
-_MOST_VISIBLE, _PREVIEW_ROWS = 14, 100
+_MOST_VISIBLE, _MOST_LISTED, _PREVIEW_ROWS = 14, 2000, 100
 _KINDS_TEXT = "; ".join(f"{name}, for {kind.meaning}" for name, kind in KINDS.items())
 
 # A column with more answers than this is not a scale, and would not fit on the page.
@@ -32,6 +32,9 @@ def edit_roles(session: Session, data: PreparedData) -> None:
     names = _search_and_set(session, data)
     if not names:
         return
+    if len(names) > _MOST_LISTED:
+        st.caption(f"These are the first {_MOST_LISTED:,} of {len(names):,}. Search for any other.")
+        names = names[:_MOST_LISTED]
     # A new key after each edit, so that the editor shows the roles and keeps none of its own.
     edits = st.session_state.get("role_edits", 0)
     key = session.key(f"roles-{edits}-{hash(tuple(names))}")
@@ -75,7 +78,7 @@ def edit_roles(session: Session, data: PreparedData) -> None:
             ),
         },
     )
-    n_drawn = len(data.sampled_views[names[0]].values)
+    n_drawn = len(data.sampled_view(names[0]).values)
     st.caption(
         "Untick a column to leave it out of the clusters. Double-click a role to change it."
         + f" Shapes and ranges are of a sample of {n_drawn:,} rows." * (n_drawn < len(data.kept))

@@ -22,6 +22,7 @@ from mnar_core.findings.k_choice.alternatives import Alternative
 from mnar_core.findings.k_selection import Selection, selection_for
 from mnar_core.findings.missingness import KindsByCluster, kinds_by_cluster
 from mnar_core.findings.structure.table_structure import Structure, TableSample
+from mnar_core.limits import check_clustered
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.model_options import KINDS, PaperPreset
 from mnar_core.progress import Progress, ProgressCallback, heard_by, present_listener
@@ -303,6 +304,7 @@ def run(
     picks another row of the table of fits."""
     if not analysis.data.variables:
         raise InputError("No column of this table is a variable, so there is nothing to cluster.")
+    check_clustered(len(analysis.data.variables))
     shares = [
         _CHOOSING * (choose_k and analysis.selection is None),
         _FITTING * (choose_k or not analysis.is_fitted),

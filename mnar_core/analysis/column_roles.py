@@ -233,7 +233,7 @@ def _are_numbered_dates(name: str, numbers: pd.Series) -> bool:
 def _distinct_up_to(present: pd.Series, enough: int) -> int:
     """The number of distinct values, or any count above `enough` that the first rows show."""
     early = int(present.iloc[: 10 * enough].nunique())
-    return early if early > enough else int(present.nunique())
+    return early if early > enough or len(present) <= 10 * enough else int(present.nunique())
 
 
 def _numbers_rows(values: np.ndarray) -> bool:

@@ -345,17 +345,22 @@ class PreparedData:
         """Every column but identifiers and free text, from those that are clustered on."""
         return [*self.variables, *self.comparable]
 
+    def sampled_view(self, name: str) -> ColumnView:
+        """In enough rows to show the column's shape."""
+        rows, views = self._sample
+        if name not in views:
+            views[name] = self.view(name, rows)
+        return views[name]
+
     @cached_property
-    def sampled_views(self) -> dict[str, ColumnView]:
-        """Every column, in enough rows to show its shape."""
-        rows = visible_rows(np.zeros(len(self.kept), dtype=int), _SAMPLED_ROWS)
-        return {name: self.view(name, rows) for name in self.roles}
+    def _sample(self) -> tuple[Ints, dict[str, ColumnView]]:
+        return visible_rows(np.zeros(len(self.kept), dtype=int), _SAMPLED_ROWS), {}
 
     @cached_property
     def telling_pair(self) -> tuple[str, str]:
-        views, label = self.sampled_views, self.label
-        classes = np.nan_to_num(views[label].in_groups.values + 1).astype(int) if label else None
-        return telling_pair([views[name] for name in self.variables[:_MOST_PAIRED]], classes)
+        view, label = self.sampled_view, self.label
+        classes = np.nan_to_num(view(label).in_groups.values + 1).astype(int) if label else None
+        return telling_pair([view(name) for name in self.variables[:_MOST_PAIRED]], classes)
 
     def with_same_answers(self, name: str) -> list[str]:
         """The other columns of this role on the same scale. Words say which scale they belong to

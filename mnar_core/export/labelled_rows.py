@@ -24,7 +24,8 @@ from mnar_core.tables.text_columns import as_cells, mask
 
 # What a spreadsheet would run on opening a CSV file. A lone dash is harmless.
 _FORMULA = r"^\s*(?:=|[+@-].*[\pL\pN(])|^[\t\r]"
-_CELLS_AT_ONCE = 200_000
+# Each step handles every column, so even a wide table's must have some rows.
+_CELLS_AT_ONCE, _ROWS_AT_ONCE = 200_000, 200
 
 _LAST_YEAR = 9999
 
@@ -101,10 +102,11 @@ class LabelledRows:
         stream = io.BytesIO()
         separator = ";" if decimal == "," or self.table.detected.separator == ";" else ","
         dialect = {"sep": separator, "decimal": decimal, "lineterminator": "\r\n"}
-        step = max(1, _CELLS_AT_ONCE // frame.shape[1])
+        step = max(_ROWS_AT_ONCE, _CELLS_AT_ONCE // frame.shape[1])
         for first in range(0, len(frame), step):
             Progress(progress)(first / len(frame))
-            frame[first : first + step].to_csv(stream, index=False, header=not first, **dialect)
+            rows = frame[first : first + step]
+            rows.to_csv(stream, index=False, header=not first, chunksize=step, **dialect)
         content = stream.getvalue()
         # Without a byte-order mark, Excel garbles every accented letter.
         return content if content.isascii() else b"\xef\xbb\xbf" + content

@@ -15,6 +15,8 @@ from mnar_core.threads import map_in_threads, row_blocks
 
 FREQUENCY, SAMPLING = WEIGHT_KINDS = "frequency", "sampling"
 _MOST_COMPARED = 20_000
+# So many columns are enough to tell most rows apart.
+_MOST_SUMMED = 500
 # Equal rows are copies if there are this many times as many as chance could give.
 _BEYOND_CHANCE = 5
 
@@ -101,8 +103,11 @@ def copied_rows(frame: pd.DataFrame, is_continuous: Mask) -> Mask:
     if not is_continuous.any():
         return is_repeat
     # Equal rows have equal sums, which are far quicker to compare than whole rows.
-    sums = pd.Series(sum(c.to_numpy(float, na_value=-math.e) for _, c in measured.items()))
+    summed = measured.iloc[:, :: math.ceil(measured.shape[1] / _MOST_SUMMED)]
+    sums = pd.Series(sum(c.to_numpy(float, na_value=-math.e) for _, c in summed.items()))
     suspects = sums.duplicated(keep=False).to_numpy()
+    if not suspects.any():
+        return is_repeat
     is_repeat[suspects] = frame[suspects].duplicated()
     chances = np.ones(np.count_nonzero(~is_repeat))
     for _, column in measured[~is_repeat].items() if is_repeat.any() else ():

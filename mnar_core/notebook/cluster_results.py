@@ -39,6 +39,7 @@ from mnar_core.findings.survey_design import SurveyDesign
 from mnar_core.findings.survival.comparison import Survival, survival_of
 from mnar_core.findings.three_step.outcome import Outcome, outcome_of
 from mnar_core.findings.three_step.predictors import Predictors, predictors_of
+from mnar_core.limits import check_unchosen
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.variable_encoding import named_as
 from mnar_core.notebook.check_results import CheckResults, check_results
@@ -60,7 +61,7 @@ from mnar_core.sections.short_rules import rules_table
 from mnar_core.sections.survey_design import design_remarks
 from mnar_core.sections.three_step_notes import in_words, remarks
 from mnar_core.tables.missing_codes import suspect_codes
-from mnar_core.tables.reading import File, read_frame, read_table
+from mnar_core.tables.reading import File, load_with_catalogue, read_frame, read_source
 from mnar_core.tables.table import Table
 from mnar_core.wording import named, quoted, value_text
 
@@ -102,7 +103,7 @@ def analyse(
     """
     if not isinstance(label, Hashable):
         raise InputError("The label must be the name of a column. Add it to the table first.")
-    data = PreparedData.from_table(_table_from(table))
+    data = PreparedData.from_table(_table_from(table, columns is None))
     if label is not None:
         data = data.with_roles({str(label): Role.LABEL})
     if columns is not None:
@@ -113,13 +114,15 @@ def analyse(
     return Clusters._of(run(Analysis(data, settings), progress), index)
 
 
-def _table_from(given: object) -> Table:
+def _table_from(given: object, clusters_all: bool) -> Table:
     if isinstance(given, Table):
         return given
     if isinstance(given, pd.DataFrame):
+        if clusters_all:
+            check_unchosen(given.shape[1])
         return read_frame(given)
     if isinstance(given, str | os.PathLike) or hasattr(given, "read"):
-        return read_table(cast(File, given))
+        return read_source(load_with_catalogue(cast(File, given)), clusters_all=clusters_all)
     raise InputError(f"Expected a DataFrame or a file's path, not a {type(given).__name__}.")
 
 

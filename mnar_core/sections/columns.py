@@ -11,7 +11,7 @@ def column_overview(data: PreparedData, names: list[str]) -> pd.DataFrame:
     meanings = data.bundled.columns if data.bundled else data.table.descriptions
     lines = []
     for name in names:
-        view, role, proposal = data.sampled_views[name], data.roles[name], data.proposals[name]
+        view, role, proposal = data.sampled_view(name), data.roles[name], data.proposals[name]
         counts = [] if proposal.names_rows else view.histogram
         # Why a column is clustered on goes without saying, but why it is not does not.
         why = "" if role in KINDS else proposal.reason * (role == proposal.role)

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -49,12 +50,14 @@ def holds_numbers(column: pd.Series) -> bool:
 
 def recorded_numbers(column: pd.Series) -> Floats:
     """The observed values of a numeric column, or an empty array for any other column."""
-    return column.dropna().to_numpy(float) if holds_numbers(column) else np.empty(0)
+    numbers = column.to_numpy(float, na_value=np.nan) if holds_numbers(column) else np.empty(0)
+    return numbers[~np.isnan(numbers)]
 
 
 def is_whole(numbers: Floats) -> bool:
     """Whether all values are integers or NaN. It checks in blocks, so that it can stop early."""
-    parts = np.split(numbers, [50, *range(_BLOCK_ROWS, len(numbers), _BLOCK_ROWS)])
+    ends = [0, 50, *range(_BLOCK_ROWS, len(numbers), _BLOCK_ROWS), None]
+    parts = (numbers[start:end] for start, end in pairwise(ends))
     return not any((np.floor(part) < part).any() for part in parts)
 
 

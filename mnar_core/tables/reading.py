@@ -171,13 +171,17 @@ def read_source(
     options: ReadOptions | None = None,
     progress: ProgressCallback | None = None,
     expected: Sequence[str] = (),
+    clusters_all: bool = False,
 ) -> Table:
-    """`expected` are the columns that a model needs, when the rows are read to be scored."""
+    """`expected` are the columns that a model needs, when the rows are read to be scored. With
+    `clusters_all`, nobody is going to choose among the columns."""
     options = options or ReadOptions()
     _check_options(options)
     limits.check_bytes(len(source.content))
     log = ReadingLog(options, Progress(progress), expected)
     draft = _read_cells(source, log, as_typed=options.one_row_per is not None)
+    if clusters_all:
+        limits.check_unchosen(draft.original.shape[1])
     mark_unopened(draft, log)
     if options.one_row_per is not None:
         draft = filtered(draft, log) if options.where else draft

@@ -1,7 +1,9 @@
 """Infer each column's type and missing values, and log the decisions."""
 
+from bisect import bisect
 from collections import Counter, defaultdict
 from dataclasses import replace
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -29,7 +31,7 @@ from mnar_core.tables.text_columns import (
     mask,
     parse_plain_numbers,
 )
-from mnar_core.threads import map_in_threads
+from mnar_core.threads import map_columns
 from mnar_core.wording import counted, listed, named, quoted, value_text
 
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -62,6 +64,7 @@ class _TypeInference:
 
     def __init__(self, draft: Draft, names: list[str], log: ReadingLog) -> None:
         self.draft, self.names, self.log, self.options = draft, names, log, log.options
+        self.by_name = sorted((name, at) for at, name in enumerate(names))
         self.plain: dict[str, Floats] = {}
         self.text: dict[str, TextColumn] = {}
         # Each spelling of a gap, and the columns where it was found.
@@ -71,7 +74,8 @@ class _TypeInference:
         self.readings: dict[str, ColumnReading] = {}
         untyped = [name for name in names if name not in draft.typed]
         cells = [draft.original[name] for name in untyped]
-        for name, column in zip(untyped, map_in_threads(self._first_pass, cells), strict=True):
+        parsed = map_columns(self._first_pass, cells, len(draft.original))
+        for name, column in zip(untyped, parsed, strict=True):
             if isinstance(column, TextColumn):
                 self.text[name] = column
                 continue
@@ -161,11 +165,16 @@ class _TypeInference:
             return None
         if len(counts := column.first_counts(_SAMPLED_TEXTS)) < 3:
             return None
-        if len(known := multiple_response.own_options(name, self.names)) > 1:
+        if len(known := multiple_response.own_options(name, self._longer_names(name))) > 1:
             found = multiple_response.forced_list(counts, known)
             if not found.unknown_in(counts):
                 return found
         return multiple_response.find_list(counts)
+
+    def _longer_names(self, name: str) -> list[str]:
+        """Those that start with this one, in the file's order, without a look at every column."""
+        first, end = (bisect(self.by_name, (start, inf)) for start in (name, f"{name}\U0010ffff"))
+        return [self.names[at] for at in sorted(at for _, at in self.by_name[first:end])]
 
     def _without_flags(self, columns: dict[str, TextColumn]) -> dict[str, TextColumn]:
         """The columns that hold numbers once their footnote flags are stripped."""

@@ -13,7 +13,7 @@ import pyreadstat
 import pytest
 from pyarrow import parquet
 
-from mnar_core import InputError, MNARMixture, limits, load_model, read_table
+from mnar_core import InputError, MNARMixture, analyse, limits, load_model, read_table
 from mnar_core.export.saving import open_analysis
 from tests.support.command import mnar
 
@@ -122,3 +122,42 @@ def test_a_wide_fit_never_holds_an_array_of_all_pairs_of_columns():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2 * 8 * width**2
+
+
+def test_a_few_columns_are_chosen_from_more_than_can_be_clustered_on(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_CLUSTERED", 10)
+    values = np.random.default_rng(0).normal(size=(40, 11)) + 6 * (np.arange(40)[:, None] % 2)
+    frame = pd.DataFrame(values).add_prefix("gene")
+    frame.to_csv(path := tmp_path / "genes.csv", index=False)
+    for command in (["fit", path, "-k", 2], ["gaps", path]):
+        assert "11 columns are to be clustered on" in mnar(*command)
+        assert not mnar(*command, "--only", "gene1", "--only", "gene2")
+    with pytest.raises(InputError, match="Choose columns"):
+        analyse(frame)
+    assert analyse(frame, columns=["gene1", "gene2"]).model.n_features_in_ == 2
+
+
+@pytest.mark.slow
+def test_a_table_of_many_genes_is_read():
+    names = [f"gene{at}" for at in range(20_000)]
+    text = "\n".join([",".join(names), *(",".join([f"{row}.5"] * len(names)) for row in range(5))])
+    assert read_table(io.StringIO(text)).frame.shape == (5, 20_000)
+
+
+def test_a_table_past_the_limit_of_columns_is_refused_by_its_first_lines():
+    line = ",".join(["1"] * (limits.MOST_COLUMNS + 1))
+    with pytest.raises(InputError, match="100,001 columns"):
+        read_table(io.StringIO(f"{line}\n{line}\n"))
+
+
+def test_a_table_far_too_wide_to_cluster_is_refused_before_its_types_are_inferred(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(limits, "MOST_CLUSTERED", 2)
+    frame = pd.DataFrame(np.eye(5)).add_prefix("gene")
+    frame.to_csv(path := tmp_path / "genes.csv", index=False)
+    words = "has 5 columns, and at most 2 can be clustered on"
+    assert words in mnar("fit", path)
+    for table in (frame, path):
+        with pytest.raises(InputError, match=words):
+            analyse(table)

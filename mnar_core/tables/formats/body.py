@@ -31,7 +31,8 @@ from mnar_core.tables.table import ReadingLog, RowRole
 from mnar_core.tables.text_columns import has_spaces
 from mnar_core.wording import counted, numbered, quoted
 
-_CHUNK_CELLS = 200_000
+# Each chunk makes an array of every column, so even a wide table's must have some rows.
+_CHUNK_CELLS, _CHUNK_ROWS = 200_000, 50
 
 # An Arrow array of strings, or a NumPy array of floats.
 Column = Any
@@ -105,7 +106,7 @@ def collect_body(
     width, rows = layout.width, iter(rows)
     chunks: list[list[pa.Array]] = [[] for _ in range(width + 1)]
     lines, widths, mended = [], [], []
-    while batch := list(islice(rows, max(1, _CHUNK_CELLS // width))):
+    while batch := list(islice(rows, max(_CHUNK_ROWS, _CHUNK_CELLS // width))):
         reached(batch[0][0])
         even = []
         for line, row in batch:

@@ -1,6 +1,7 @@
 """Read Parquet, and refuse a file that would decompress past the size limits."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -81,27 +82,32 @@ def _has_long_integers(column: pa.ChunkedArray) -> bool:
 
 def _text_sizes(content: bytes, meta: Any, chunks: list[list[Any]]) -> Iterator[int]:
     categories = {f.name for f in meta.schema.to_arrow_schema() if pa.types.is_dictionary(f.type)}
-    for at, column in enumerate(chunks):
-        leaf = meta.schema.column(at)
+    leaves = [meta.schema.column(at) for at in range(len(chunks))]
+    texts = [at for at, leaf in enumerate(leaves) if leaf.physical_type == "BYTE_ARRAY"]
+    for leaf, column in zip(leaves, chunks, strict=True):
         if leaf.physical_type == "FIXED_LEN_BYTE_ARRAY":
             yield leaf.length * sum(chunk.num_values for chunk in column)
-        elif leaf.physical_type == "BYTE_ARRAY" and column:
-            free = _FREE_LABEL_BYTES if leaf.path in categories else 0
-            for batch in _batches(content, meta, at, column):
-                yield sum(_text_bytes(cells, free) for cells in batch.columns)
-
-
-def _batches(content: bytes, meta: Any, at: int, column: list[Any]) -> Iterator[pa.RecordBatch]:
-    """Read one column with its dictionary encoding kept, or else a few rows at a time."""
-    # Arrow cannot read delta encodings as a dictionary.
-    is_delta = any(name.startswith("DELTA") for chunk in column for name in chunk.encodings)
+    # Arrow cannot read delta encodings as a dictionary, so those are read a few rows at a time.
+    deltas = {
+        at
+        for at in texts
+        if any(name.startswith("DELTA") for chunk in chunks[at] for name in chunk.encodings)
+    }
     file = parquet.ParquetFile(
-        pa.BufferReader(content), metadata=meta, read_dictionary=None if is_delta else [at]
+        pa.BufferReader(content), metadata=meta, read_dictionary=sorted(set(texts) - deltas)
     )
-    longest = max(chunk.total_uncompressed_size for chunk in column)
-    n_rows = max(1, _BYTES_AT_ONCE // max(1, longest)) if is_delta else _ROWS_AT_ONCE
-    for group in range(meta.num_row_groups):
-        yield from file.reader.iter_batches(n_rows, [group], column_indices=[at])
+    # Each call takes time for every column of the file, so short columns are read together.
+    width = max(1, _ROWS_AT_ONCE // max(1, meta.num_rows))
+    for free in (0, _FREE_LABEL_BYTES):
+        alike = [at for at in texts if (leaves[at].path in categories) == bool(free)]
+        shared = [at for at in alike if at not in deltas]
+        reads = [(shared[at : at + width], _ROWS_AT_ONCE) for at in range(0, len(shared), width)]
+        for at in deltas.intersection(alike):
+            longest = max(chunk.total_uncompressed_size for chunk in chunks[at])
+            reads.append(([at], max(1, _BYTES_AT_ONCE // max(1, longest))))
+        for (columns, n_rows), group in product(reads, range(meta.num_row_groups)):
+            for batch in file.reader.iter_batches(n_rows, [group], column_indices=columns):
+                yield sum(_text_bytes(cells, free) for cells in batch.columns)
 
 
 def _text_bytes(cells: pa.Array, free: int) -> int:

@@ -24,10 +24,10 @@ from mnar_core.tables.formats.tidying import tidy
 from mnar_core.tables.spellings import is_number
 from mnar_core.tables.table import Draft, GridRow, ReadingLog, RowRole
 from mnar_core.tables.text_columns import has_decimal_point, parse_plain_numbers
-from mnar_core.threads import map_in_threads
+from mnar_core.threads import map_columns, map_in_threads
 from mnar_core.wording import counted
 
-_LONGEST_LINE = 5_000_000
+_LONGEST_LINE = 200 * limits.MOST_COLUMNS
 _HEAD_BYTES = 2_000_000
 _MOST_LINES_AROUND = 100
 
@@ -53,6 +53,8 @@ _SAMPLE_BYTES = 100_000
 _LARGE_BYTES = 4_000_000
 # A call to Arrow cannot be cancelled, so each one parses at most this much.
 _PIECE_BYTES = 64_000_000
+# Arrow reserves a whole block for each column of text, which costs the square of the width.
+_WIDEST_FOR_ARROW = 5000
 _COUNTED_BYTES, _THREAD_BYTES = 500_000, 16_000_000
 
 
@@ -209,7 +211,7 @@ def _read_with_arrow(
     content: bytes, separator: str, lines_above: int, width: int, may_convert: bool
 ) -> Body | None:
     """The fast path. It returns None unless every line is one full row."""
-    if separator in (" ", _NO_SEPARATOR) or not separator.isascii():
+    if separator in (" ", _NO_SEPARATOR) or not separator.isascii() or width > _WIDEST_FOR_ARROW:
         return None
     start, end = 0, len(content)
     for _ in range(lines_above):
@@ -269,7 +271,8 @@ def _parse_with_arrow(
             )
         except pa.ArrowInvalid:
             return None
-    columns = map_in_threads(_as_column, pa.concat_tables(pieces).columns)
+    table = pa.concat_tables(pieces)
+    columns = map_columns(_as_column, table.columns, len(table))
     return None if any(column is None for column in columns) else columns
 
 

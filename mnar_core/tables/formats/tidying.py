@@ -14,7 +14,7 @@ from mnar_core.tables.formats.column_profiles import Row
 from mnar_core.tables.formats.header import Layout, column_names
 from mnar_core.tables.spellings import is_gap, is_word
 from mnar_core.tables.table import MOST_GRID_COLUMNS, Draft, Grid, GridRow, ReadingLog, RowRole
-from mnar_core.threads import map_in_threads
+from mnar_core.threads import map_columns
 from mnar_core.wording import counted, named, numbered, quoted, words_in
 
 # How many rows the grid has from each end of the body, and of those in it that are not data.
@@ -38,7 +38,7 @@ _GROUP_WORDS |= {"region", "school", "sector", "site", "species", "state", "team
 
 def tidy(head: list[Row], layout: Layout, body: Body, log: ReadingLog) -> tuple[Draft, list[int]]:
     """The table, and which of the body's columns it kept. `head` has the file's first rows."""
-    blank = map_in_threads(body.is_blank, body.columns)
+    blank = map_columns(body.is_blank, body.columns, len(body.lines))
     keep, titles = select_cases(head, layout, body, blank, log)
     if not keep.any():
         raise InputError("The file has a header but no rows of data.")
@@ -48,8 +48,10 @@ def tidy(head: list[Row], layout: Layout, body: Body, log: ReadingLog) -> tuple[
     kept = _columns_in_use(header, blank, keep, layout, log)
     columns, blank = [body.columns[at] for at in kept], [blank[at] for at in kept]
     if not keep.all():
-        columns = map_in_threads(
-            lambda column: column.filter(keep) if is_text(column) else column[keep], columns
+        columns = map_columns(
+            lambda column: column.filter(keep) if is_text(column) else column[keep],
+            columns,
+            len(keep),
         )
         blank = [cells[keep] for cells in blank]
     names = [header[at] for at in kept]

@@ -58,9 +58,10 @@ def test_a_cell_in_the_far_corner_is_refused_without_harm():
 
 
 def test_limits(monkeypatch, tmp_path):
+    monkeypatch.setattr(limits, "MOST_COLUMNS", 50)
     wide = pd.DataFrame(np.ones((2, limits.MOST_COLUMNS + 1))).add_prefix("c")
     for content in (wide.to_csv(index=False).encode(), wide.to_parquet()):
-        with pytest.raises(InputError, match="5,001 columns"):
+        with pytest.raises(InputError, match="51 columns"):
             read_table(io.BytesIO(content))
     with pytest.raises(InputError, match="1,001 different values"):
         MNARMixture(2).fit(pd.DataFrame({"a": [f"v{i}" for i in range(1001)]}))
