@@ -1,5 +1,6 @@
 """The options for reading a file, which the commands share."""
 
+import re
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -74,7 +75,8 @@ TABLE_FLAGS = under(
 
 def data_of(file: Path, context: typer.Context) -> PreparedData:
     given, as_is = context.params, doubts_named(context.params["as_is"] or ())
-    data = PreparedData.from_table(read_source(source_of(file, context), read_options(context)))
+    source, options = source_of(file, context), read_options(context)
+    data = PreparedData.from_table(read_source(source, options, clusters_all=not given["only"]))
     fitted = [name for kind in ("only", *KINDS) for name in given.get(kind) or ()]
     if gap_flags.leaves_one_row_each(data, context):
         as_is |= {Doubt.ROWS}
@@ -116,7 +118,9 @@ def read_options(context: typer.Context) -> ReadOptions:
     given = context.params
     by_column: dict[str, tuple[str, ...]] = {}
     for item in given["missing"] or ():
-        column, _, code = item.rpartition("=")
+        # The sign in a code such as <=0 parts nothing.
+        *parts, code = re.split(r"(?<![<>])=", item)
+        column = "=".join(parts)
         by_column[column] = (*by_column.get(column, ()), code)
     everywhere = by_column.pop("", ())
     named_separators = {"tab": "\t", "\\t": "\t", "space": " "}
