@@ -8,18 +8,20 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
-from mnar_core.analysis.bookkeeping import Bookkeeping
-from mnar_core.analysis.column_hints import events_among, outcome_like
-from mnar_core.analysis.column_roles import Role, RoleProposal
-from mnar_core.analysis.restatements import restating_outcomes
-from mnar_core.analysis.sampling_weights import SamplingWeights
-from mnar_core.errors import InputError
-from mnar_core.model.model_options import KINDS
+import numpy as np
+import pandas as pd
+
+from mnar_core.arrays import Ints
+from mnar_core.errors import InputError, Question
+from mnar_core.findings.survey_design import SurveyDesign
 from mnar_core.tables.missing_codes import sure_codes
+from mnar_core.tables.repeats import can_be_spread
 from mnar_core.tables.table import ReadOptions, Table
+from mnar_core.tables.visits import MOST_VISITS
 from mnar_core.wording import listed, quoted, value_text
 
-Proposals = Mapping[str, RoleProposal]
+# With fewer degrees of freedom, a design would refuse ordinary comparisons.
+_FEWEST_DEGREES = 8
 
 
 class Doubt(StrEnum):
@@ -69,6 +71,20 @@ class Decisions:
             options, missing=with_codes(options.missing, codes)
         )
 
+    def told(self, options: ReadOptions) -> ReadOptions:
+        """Without all that was decided."""
+        for doubt in Doubt:
+            options = self.undone(doubt, options)
+        return options
+
+    def naming(self, outcomes: Iterable[str], event: str | None) -> "Decisions":
+        events = [*filter(None, [event])]
+        return replace(
+            self,
+            outcomes=tuple(dict.fromkeys([*self.outcomes, *outcomes, *events])),
+            events=tuple(dict.fromkeys([*self.events, *events])),
+        )
+
     def within(self, options: ReadOptions) -> "Decisions":
         """Without the codes of columns that a new reading lacks."""
         return replace(self, codes={n: c for n, c in self.codes.items() if n in options.missing})
@@ -91,8 +107,7 @@ class Decisions:
         """When the user changes the options. What they take off stays off, but another sheet is
         another table, which starts afresh."""
         if options.sheet != before.sheet:
-            options = self.undone(Doubt.CODES, self.undone(Doubt.ROWS, options))
-            return Decisions(self.as_is), options
+            return Decisions(self.as_is), self.told(options)
         is_whole = options.missing == with_codes(options.missing, self.codes)
         taken_back = {
             Doubt.ROWS: before.one_row_per and not options.one_row_per,
@@ -117,38 +132,32 @@ def with_codes(
     }
 
 
-def with_weights(proposals: Proposals, weights: SamplingWeights, is_used: bool) -> Proposals:
-    changes = {
-        name: RoleProposal(Role.CARRIED, f"It is worked out from {quoted(of)}.", restates=of)
-        for name, of in weights.restating.items()
-    }
-    unused = RoleProposal(Role.CARRIED, Bookkeeping.SAMPLING_WEIGHT.value, is_weight=True)
-    changes |= dict.fromkeys(weights.with_replicates, unused)
-    if is_used and weights.certain:
-        changes[weights.certain] = replace(unused, role=Role.WEIGHT)
-    return {**proposals, **changes}
+def are_one_case(frame: pd.DataFrame, person: str, labels: pd.Series | None) -> bool:
+    """Whether a person's rows are to become one. A label that changes within a person shows that
+    the row is what is to be classed."""
+    is_classed = labels is not None and labels.groupby(frame[person]).nunique().max() > 1
+    return not is_classed and can_be_spread(frame, person)
 
 
-def outcome_roles(table: Table, proposals: Proposals, decisions: Decisions) -> Proposals:
-    """For the outcomes among the variables, and for all that restates any outcome. There are none
-    if that would leave nothing to cluster on."""
-    frame, variables = table.frame, [n for n, one in proposals.items() if one.role in KINDS]
-    layout = table.detected.layout
-    found = [*outcome_like(frame), *(layout.endings if layout.entry else ())]
-    # Known classes are meant to be found again in the variables.
-    found = [
-        name
-        for name in dict.fromkeys(found)
-        if name in proposals and proposals[name].role != Role.LABEL
-    ]
-    if not (outcomes := [n for n in dict.fromkeys([*found, *decisions.outcomes]) if n in frame]):
-        return {}
-    events = {*events_among(frame[found]), *decisions.events}
-    changes = {
-        name: RoleProposal(Role.CARRIED, "It looks like an outcome.", restates=name)
-        for name in found
-        if name in variables
-    }
-    for name, of in restating_outcomes(frame, outcomes, events, variables).items():
-        changes[name] = RoleProposal(Role.CARRIED, f"It restates {quoted(of)}.", restates=of)
-    return {} if set(variables) <= {*changes, *outcomes} else changes
+def question_on_rows(person: str, people: Ints) -> Question | None:
+    """For rows that were not spread. Too many of them could not be."""
+    if np.median(np.bincount(people)) > MOST_VISITS:
+        return None
+    return Question(
+        f"Each {quoted(person)} has several rows, but no column puts them in a schedule of visits.",
+        {
+            "they are repeated measurements of one case": {"one_row_per": person},
+            "each row is a case of its own": {"as_is": Doubt.ROWS.value},
+        },
+    )
+
+
+def is_usable_design(frame: pd.DataFrame, strata: str | None, unit: str | None) -> bool:
+    """Whether it places every row, and has units enough to judge errors by."""
+    try:
+        design = SurveyDesign.of(
+            *(None if name is None else frame[name] for name in (strata, unit))
+        )
+    except InputError:
+        return False
+    return design is not None and design.counts[0] - design.counts[1] >= _FEWEST_DEGREES

@@ -1,12 +1,11 @@
 """A table made ready to fit: its columns' roles, and any gaps added on purpose."""
 
 import operator
-from collections.abc import Callable, Container, Hashable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Collection, Container, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial, reduce
+from functools import partial
 from itertools import chain
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,10 +20,17 @@ from mnar_core.analysis.column_roles import (
     kind_of,
     roles_for,
 )
-from mnar_core.analysis.decisions import Decisions, Doubt, outcome_roles, with_codes, with_weights
+from mnar_core.analysis.decided_roles import DecidedRoles
+from mnar_core.analysis.decisions import (
+    Decisions,
+    Doubt,
+    are_one_case,
+    is_usable_design,
+    question_on_rows,
+    with_codes,
+)
 from mnar_core.analysis.gap_setup import GapChoices, GapSetup
 from mnar_core.analysis.rereading import Carryover, Choice, Lost, filtered_again
-from mnar_core.analysis.sampling_weights import SamplingWeights
 from mnar_core.analysis.synthetic import Injection, Recipe
 from mnar_core.analysis.visit_roles import arm_among, roles_with_visits, visits_in
 from mnar_core.arrays import Floats, Ints, Mask
@@ -34,7 +40,6 @@ from mnar_core.findings.column_views import ColumnView, visible_rows
 from mnar_core.findings.drop_out import DropOut
 from mnar_core.findings.exploration import telling_pair
 from mnar_core.findings.missingness import Gaps, LittleTest, little_test, summarise_gaps
-from mnar_core.findings.survey_design import SurveyDesign
 from mnar_core.limits import check_levels
 from mnar_core.model.gap_rules.rules import check_rules
 from mnar_core.model.kinds.categorical import Categorical, Groups
@@ -46,23 +51,15 @@ from mnar_core.tables.conditions import check_gate
 from mnar_core.tables.datasets import EXAMPLE_TRIAL, DatasetInfo, dataset_info
 from mnar_core.tables.reading import load_source, read_source, read_table
 from mnar_core.tables.repeated_measures import is_about_spreading, is_spread_from
-from mnar_core.tables.repeats import can_be_spread, is_about_repeats, people_in, visit_column
+from mnar_core.tables.repeats import is_about_repeats, people_in, visit_column
 from mnar_core.tables.table import ReadOptions, Source, Table, is_about_codes
 from mnar_core.tables.type_inference import is_about_limits
-from mnar_core.tables.visits import MOST_VISITS, Visits
+from mnar_core.tables.visits import Visits
 from mnar_core.wording import listed, named, quoted
 
 _SAMPLED_ROWS, _MOST_PAIRED = 3000, 300
-# With fewer degrees of freedom, a design would refuse ordinary comparisons.
-_FEWEST_DEGREES = 8
 _NUMERIC_KINDS = [name for name, kind in KINDS.items() if kind.is_numeric]
 _LEVELLED_KINDS = {name: kind for name, kind in KINDS.items() if issubclass(kind, Categorical)}
-
-Found = TypeVar("Found")
-
-
-def _varies(column: pd.Series, people: Ints) -> bool:
-    return bool(column.groupby(people).nunique().max() > 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +136,8 @@ class PreparedData:
         return data._settled(Progress(progress))
 
     def _settled(self, report: Progress) -> "PreparedData":
-        person = self.person if self.decisions.covers(Doubt.ROWS) and self._has_visits else None
+        person = self._repeated if self.decisions.covers(Doubt.ROWS) else None
+        person = person if person and are_one_case(self.frame, person, self.labels) else None
         decisions, options = self.decisions.next_reading(self.table, person)
         if options == self.table.options:
             return self
@@ -148,88 +146,36 @@ class PreparedData:
         return replace(again, lost=(*self.lost, *again.lost))._settled(report.part(0.6, 1))
 
     @property
-    def _has_visits(self) -> bool:
-        """A label that changes within a person shows that the row is what is to be classed."""
-        if self.people is None or (self.labels is not None and _varies(self.labels, self.people)):
-            return False
-        return can_be_spread(self.frame, str(self.person))
+    def _repeated(self) -> str | None:
+        return None if self.people is None else self.person
 
     @cached_property
     def question(self) -> Question | None:
-        """What only the user can settle, and must before a fit."""
+        """What only the user can settle, and must before a fit. With a label, a row is a case."""
         if self.people is None or self.label or not self.decisions.covers(Doubt.ROWS):
             return None
-        if np.median(np.bincount(self.people)) > MOST_VISITS:
-            return None
-        return Question(
-            f"Each {quoted(self.person)} has several rows, but no column puts them in a schedule "
-            "of visits.",
-            {
-                "they are repeated measurements of one case": {"one_row_per": self.person},
-                "each row is a case of its own": {"as_is": Doubt.ROWS.value},
-            },
-        )
+        return question_on_rows(str(self.person), self.people)
+
+    @cached_property
+    def decided_roles(self) -> DecidedRoles:
+        roles = ((name, self.chosen.get(name, one.role)) for name, one in self.guesses.items())
+        weight = next((name for name, role in roles if role == Role.WEIGHT), None)
+        return DecidedRoles(self.table, self.known_visits, self.guesses, self.decisions, weight)
 
     @cached_property
     def proposals(self) -> Mapping[str, RoleProposal]:
-        outcomes = self.outcome_proposals if self.decisions.covers(Doubt.OUTCOMES) else {}
-        return {**self._with_weights, **outcomes}
+        return self.decided_roles.proposals
 
-    @property
-    def _with_weights(self) -> Mapping[str, RoleProposal]:
-        is_used = self.decisions.covers(Doubt.WEIGHT) and self._given_weight is None
-        return with_weights(self.guesses, self.sampling_weights, is_used)
-
-    @property
-    def _given_weight(self) -> str | None:
-        roles = {name: self.chosen.get(name, one.role) for name, one in self.guesses.items()}
-        return next((name for name, role in roles.items() if role == Role.WEIGHT), None)
-
-    @property
-    def sampling_weights(self) -> SamplingWeights:
-        given = self._given_weight
-        return self._worked_out(partial(SamplingWeights.of, self.table, self.guesses, given), given)
-
-    @property
-    def outcome_proposals(self) -> Mapping[str, RoleProposal]:
-        """What is proposed for outcomes and for all that restates them, unless they stay as is."""
-        decisions = self.decisions
-        work = partial(outcome_roles, self.table, self._with_weights, decisions)
-        return self._worked_out(work, self._given_weight, decisions.outcomes, decisions.events)
-
-    def _worked_out(self, work: "partial[Found]", *inputs: Hashable) -> Found:
-        """Every change of a role makes new data, but seldom changes what the table shows."""
-        key = work.func.__name__, self.known_visits, *inputs
-        if key not in self.table.evidence:
-            self.table.evidence[key] = work()
-        return cast(Found, self.table.evidence[key])
-
-    def with_outcomes(self, outcomes: Iterable[str], event: str | None = None) -> "PreparedData":
+    def with_outcomes(self, outcomes: Collection[str], event: str | None) -> "PreparedData":
         """Set these aside, and with them whatever restates one."""
-        events = [*filter(None, [event])]
-        names = [*outcomes, *events]
-        decisions = replace(
-            self.decisions,
-            outcomes=tuple(dict.fromkeys([*self.decisions.outcomes, *names])),
-            events=tuple(dict.fromkeys([*self.decisions.events, *events])),
-        )
-        return replace(self.setting_aside(names), decisions=decisions)
-
-    def restating(self, outcomes: Iterable[str], event: str | None = None) -> list[str]:
-        """The variables that would be set aside with these."""
-        left = self.with_outcomes(names := list(outcomes), event).variables
-        return [name for name in self.variables if name not in (*left, *names, event)]
+        data = self.setting_aside([*outcomes, *filter(None, [event])])
+        return replace(data, decisions=self.decisions.naming(outcomes, event))
 
     @cached_property
     def decided_design(self) -> tuple[str | None, str | None]:
-        """The strata and the sampling units, if they place every row and leave errors to judge."""
         offered = self.offered_design
-        columns = [None if name is None else self.all_rows[name] for name in offered]
-        with suppress(InputError):
-            design = SurveyDesign.of(*columns) if self.decisions.covers(Doubt.DESIGN) else None
-            if design and np.subtract(*design.counts) >= _FEWEST_DEGREES:
-                return offered
-        return None, None
+        is_used = self.decisions.covers(Doubt.DESIGN) and is_usable_design(self.all_rows, *offered)
+        return offered if is_used else (None, None)
 
     @cached_property
     def roles(self) -> dict[str, str]:
@@ -301,7 +247,11 @@ class PreparedData:
     @cached_property
     def gap_setup(self) -> GapSetup:
         # A label or an outcome is there to judge the clusters, so it must not shape them.
-        barred = {*self.gap_choices.never_gates, *self.outcome_like, *self.outcome_proposals}
+        barred = {
+            *self.gap_choices.never_gates,
+            *self.outcome_like,
+            *self.decided_roles.of_outcomes,
+        }
         gates = [
             n
             for n in self.columns(*KINDS, Role.CARRIED)
@@ -413,11 +363,9 @@ class PreparedData:
     @property
     def is_corrected(self) -> bool:
         """Whether the user has changed anything since the table was opened."""
-        options = reduce(
-            lambda own, one: self.decisions.undone(one, own), Doubt, self.table.options
-        )
+        options = self.decisions.told(self.table.options)
         has_choices = self.gap_choices != GapChoices() or options != ReadOptions()
-        is_taken_back = self.is_users_own and self.decisions.as_is
+        is_taken_back = frozenset() < self.decisions.as_is < frozenset(Doubt)
         return bool(has_choices or is_taken_back or self.chosen or self.levels or self.injections)
 
     @cached_property
@@ -545,13 +493,13 @@ class PreparedData:
 
     @property
     def is_weight_decided(self) -> bool:
-        return self.weight is not None and self._given_weight is None
+        return self.weight is not None and self.decided_roles.given_weight is None
 
     @property
     def offered_weights(self) -> list[str]:
         """The unused columns that look like sampling weights, while the rows have no weight."""
         unused = [] if self.weight else self.columns(Role.CARRIED)
-        return [name for name in self.sampling_weights.distinct if name in unused]
+        return [name for name in self.decided_roles.weights.distinct if name in unused]
 
     @cached_property
     def weight_kind(self) -> str | None:
@@ -807,7 +755,7 @@ class PreparedData:
             for new in self.roles
             if read.is_spread and any(is_spread_from(new, old) for old in (name, *stacked))
         ]
-        used_up = read.visit, read.layout.imputed, *read.layout.keys, *read.layout.left_out
+        used_up = read.visit, read.layout.imputed, *read.layout.key_columns, *read.layout.left_out
         return list(dict.fromkeys(own)) or [name] * (name not in used_up)
 
     def has_column(self, name: str) -> bool:

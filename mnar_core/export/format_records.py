@@ -34,7 +34,7 @@ class ColumnReadingRecord(Record):
 
 
 class LayoutRecord(Record):
-    keys: tuple[str, ...] = ()
+    key_columns: tuple[str, ...] = ()
     stacked: dict[str, str] = {}
     left_out: tuple[str, ...] = ()
     imputed: str | None = None

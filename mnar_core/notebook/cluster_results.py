@@ -113,7 +113,7 @@ def analyse(
     progress : called with the share of the work done. Returning False raises `Cancelled`.
     """
     if not all(isinstance(name, Hashable) for name in (label, weight, one_row_per)):
-        raise InputError("A label or a weight must be a column's name. Add it to the table first.")
+        raise InputError("A label or a weight must be the name of a column. Add it first.")
     given = data = PreparedData.from_table(_table_from(table, columns is None))
     if one_row_per is not None:
         data = data.read_with(replace(data.table.options, one_row_per=str(one_row_per)))
@@ -638,7 +638,8 @@ class Clusters:
             return
         data = self._analysis.data
         known = [str(name) for name in (*outcomes, event) if name in data.comparable]
-        if restating := data.restating(known, str(event) if event in known else None):
+        left = data.with_outcomes(known, str(event) if event in known else None).variables
+        if restating := [name for name in data.variables if name not in left]:
             raise InputError(
                 f"The clusters were made from {named(restating)}, whose values give away "
                 f"{named(known)}. Leave that out of analyse's columns, and then compare."

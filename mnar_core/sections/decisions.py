@@ -81,7 +81,7 @@ def _on_limits(analysis: Analysis) -> Iterator[Note]:
 
 def _on_outcomes(analysis: Analysis) -> Iterator[Note]:
     data, compared = analysis.data, analysis.relations.columns
-    found = {n: one for n, one in data.outcome_proposals.items() if n not in data.chosen}
+    found = {n: one for n, one in data.decided_roles.of_outcomes.items() if n not in data.chosen}
     own = [name for name, one in found.items() if one.restates == name]
     restating = [name for name in found if name not in own]
     if not found:
@@ -118,7 +118,7 @@ def _named(data: PreparedData, columns: list[str]) -> str:
 def _on_weight(analysis: Analysis) -> Iterator[Note]:
     data = analysis.data
     derived = [
-        n for n in data.sampling_weights.restating if n not in (*data.variables, data.weight)
+        n for n in data.decided_roles.weights.restating if n not in (*data.variables, data.weight)
     ]
     aside = ""
     if derived:

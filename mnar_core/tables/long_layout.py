@@ -59,7 +59,7 @@ def layout_of(
     slots = slots_of(cells[when], people)
     forms = _repeating_forms(cells, when)
     keys = playing(Part.INSTANCE, others)[:1] if forms else keys_for(sample, slots[is_sampled])
-    if not keys and _repeated_share(slots, [cells[when]]) > _COMMON:
+    if not keys and _are_often_shared(slots):
         keys = [TURN]
     others = [name for name in others if name not in (*keys, *endings, entry)]
     values = playing(Part.VALUE, others)
@@ -111,7 +111,7 @@ def keys_for(rows: pd.DataFrame, slots: Ints) -> list[str]:
     if known := [*playing(Part.PARAMETER, rows)[:1], *playing(Part.TIMEPOINT, rows)[:1]]:
         return known if any(rows[name].nunique() > 1 for name in known) else []
     keys: list[str] = []
-    if _repeated_share(slots, []) <= _COMMON:
+    if not _are_often_shared(slots):
         return keys
     most = min(_MOST_MEASURES, 3 * np.bincount(slots + 1)[1:].max())
     candidates = [name for name in rows.columns[:_MOST_PROBED] if _could_be_key(rows[name], most)]
@@ -131,6 +131,10 @@ def _could_be_key(column: pd.Series, most: int) -> bool:
         return False
     numbers = as_times(column)[0]
     return is_whole(numbers[~np.isnan(numbers)])
+
+
+def _are_often_shared(slots: Ints) -> bool:
+    return _repeated_share(slots, []) > max(_COMMON, _FEWEST_ROWS / len(slots))
 
 
 def _repeated_share(slots: Ints, keys: list[pd.Series]) -> float:

@@ -22,11 +22,10 @@ from mnar_core.tables.schedules import Schedule, in_file_order, schedule_of
 from mnar_core.tables.table import Draft, LongLayout, ReadingLog, option_name
 from mnar_core.tables.time_cells import without_gaps
 from mnar_core.tables.type_inference import infer_types
+from mnar_core.tables.visit_names import ARM
 from mnar_core.tables.visits import RepeatedMeasure, Visits
 from mnar_core.wording import counted, listed, named, quoted, value_text
 
-# REDCap ends the name of each visit so.
-_ARM = re.compile(r"(?i)(?:_arm_| \(arm )([0-9]+)(?::.*\)|\))?$")
 _SPREAD = "Spread "
 
 #: The ways to get one row for each person.
@@ -129,7 +128,9 @@ def _layout(
     layout = log.options.layout
     if when and not log.expected:
         layout = long_layout.layout_of(draft, cells, people, when, ranks)
-    if absent := [key for key in layout.keys if key != long_layout.TURN and key not in cells]:
+    if absent := [
+        key for key in layout.key_columns if key != long_layout.TURN and key not in cells
+    ]:
         raise InputError(f"The table lacks {named(absent)}, which says what each row holds.")
     log.decide(layout=layout)
     if layout.imputed in cells:
@@ -140,8 +141,8 @@ def _layout(
         )
     if layout.stacked:
         keys = "Each visit has several rows"
-        if layout.keys != (long_layout.TURN,):
-            keys = f"By {named(layout.keys)}, the rows hold different measures"
+        if layout.key_columns != (long_layout.TURN,):
+            keys = f"By {named(layout.key_columns)}, the rows hold different measures"
         left_out = f" Left out {named(layout.left_out, 8)}, which only describe each row."
         log.note(f"{keys}: {named(layout.stacked)}.{left_out * bool(layout.left_out)}")
     if layout.endings:
@@ -160,7 +161,7 @@ def _measures(
     rows_of = {}
     if layout.stacked:
         slots = long_layout.slots_of(cells[when], people) if when else people
-        labels = long_layout.labels_by_row(cells[is_seen], list(layout.keys), slots[is_seen])
+        labels = long_layout.labels_by_row(cells[is_seen], list(layout.key_columns), slots[is_seen])
         rows_of = labels.groupby(labels.to_numpy()).indices
     for column in cells:
         if column in columns:
@@ -170,7 +171,7 @@ def _measures(
             }
             for name in (name for name, own in layout.stacked.items() if own == column):
                 yield _Measure(name, column, by_name.get(name, seen[:0]))
-        elif column not in (*layout.keys, *layout.left_out, layout.imputed):
+        elif column not in (*layout.key_columns, *layout.left_out, layout.imputed):
             # Someone who has only imputed rows is still a person.
             is_theirs = is_seen | ~np.isin(people, people[seen]) if layout.imputed else is_seen
             yield _Measure(column, column, np.flatnonzero(is_theirs))
@@ -225,7 +226,7 @@ def _pivot_wide(draft: Draft, person: str, people: Ints, log: ReadingLog) -> Dra
             places[schedule.visits[rows], people[rows]] = rows
             valued = rows[has_value[rows]]
             if measure.column not in draft.set_aside and (
-                layout.stacked.get(name) or not layout.keys
+                layout.stacked.get(name) or not layout.key_columns
             ):
                 is_outdone[valued[places[schedule.visits[valued], people[valued]] != valued]] = True
             rows_of = dict(zip(schedule.names, places, strict=True))
@@ -279,8 +280,8 @@ def _schedule(
             raise InputError("A schedule needs the column that says when each row was. Name it.")
         return None, in_file_order(people)
     times, given = without_gaps(cells[name]), log.options.schedule
-    if _arms(times) is not None or (given and not any(map(_ARM.search, given))):
-        times = times.str.replace(_ARM, "", regex=True) if times.dtype == "str" else times
+    if _arms(times) is not None or (given and not any(map(ARM.search, given))):
+        times = times.str.replace(ARM, "", regex=True) if times.dtype == "str" else times
     schedule = schedule_of(times, people, cells.drop(columns=[person, name]), given)
     if not (log.options.visit or given or long_layout.says_when(cells[name]) or schedule.unit):
         # Left and right, or the names of tests, follow each other in the file but not in time.
@@ -293,9 +294,9 @@ def _schedule(
 
 def _arms(events: pd.Series) -> pd.Series | None:
     """Each row's arm, if the names of the visits tell several apart."""
-    if events.dtype != "str" or not _ARM.search(str(next(iter(events.dropna()), ""))):
+    if events.dtype != "str" or not ARM.search(str(next(iter(events.dropna()), ""))):
         return None
-    arms = events.str.extract(_ARM, expand=False)
+    arms = events.str.extract(ARM, expand=False)
     return arms if arms.nunique() > 1 else None
 
 
@@ -363,7 +364,7 @@ def _visits(schedule: Schedule, spread: dict[tuple[str, str], str]) -> Visits | 
         RepeatedMeasure(name, tuple(spread.get((name, wave)) for wave in fixed))
         for name in dict.fromkeys(name for name, _ in spread)
     )
-    short = [_ARM.sub("", name).replace("_", " ") for name in fixed]
+    short = [ARM.sub("", name).replace("_", " ") for name in fixed]
     names = short if len(set(short)) == len(short) else fixed
     return Visits(tuple(names), tuple(schedule.times), measures, schedule.unit)
 

@@ -42,7 +42,7 @@ class ColumnReading:
 class LongLayout:
     """What the columns of a long table do, besides saying who and when."""
 
-    keys: tuple[str, ...] = ()  # together they say which measure a row holds
+    key_columns: tuple[str, ...] = ()  # together they say which measure a row holds
     stacked: Mapping[str, str] = field(default_factory=dict)  # each such measure's column
     left_out: tuple[str, ...] = ()  # these only describe a row of stacked measures
     imputed: str | None = None  # marks the rows that nobody observed

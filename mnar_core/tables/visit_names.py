@@ -13,6 +13,8 @@ from mnar_core.tables.column_types import holds_numbers
 from mnar_core.tables.visits import MOST_VISITS, RepeatedMeasure, Visits
 from mnar_core.wording import value_text, words_in
 
+#: REDCap ends the name of each visit so.
+ARM = re.compile(r"(?i)(?:_arm_| \(arm )([0-9]+)(?::.*\)|\))?$")
 #: In days.
 LENGTHS = {
     "minute": 1 / 1440,

@@ -15,6 +15,7 @@ from mnar_core.tables.attendance import Attendance
 from mnar_core.tables.column_types import is_whole
 from mnar_core.tables.time_cells import as_times
 from mnar_core.tables.visit_names import (
+    ARM,
     LENGTHS,
     Moment,
     is_named_as_time,
@@ -33,7 +34,7 @@ _CLOSING = re.compile(r"(?i)(?<![a-z])(end|eo[ts]|final|exit|last|terminat|clos)
 _SLIPS = 0.02
 # A column with no telling name is a clock if the visit explains all but this share of its variance.
 _UNEXPLAINED = 0.05
-_SAMPLED_PEOPLE, _MOST_CLOCKS = 500, 60
+_SAMPLED_PEOPLE, _FEWEST_PEOPLE, _MOST_CLOCKS = 500, 5, 60
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,8 @@ def _fixed_order(names: list[str], rows: pd.DataFrame, others: pd.DataFrame) -> 
         if len(order.names) == len(names) and (is_named_so or order.names not in no_evidence):
             return order
     is_sorted = any(_agree(steps, order) for order in no_evidence)
-    if by_name and (is_sorted or _agree(steps, by_name.names) or _are_plain(names)):
+    says_nothing = is_sorted or rows["person"].nunique() < _FEWEST_PEOPLE
+    if by_name and (says_nothing or _agree(steps, by_name.names) or _are_plain(names)):
         return by_name
     shared = _shared(names, steps)
     # Alphabetical order says something only of names such as "Visit A" and "Visit B".
@@ -158,7 +160,7 @@ def _moment(label: str, names: list[str]) -> Moment | None:
 
 def _are_plain(names: list[str]) -> bool:
     """No order of rows can put week 8 before week 2."""
-    moments = [moment_in(name) if is_only_a_moment(name) else None for name in names]
+    moments = [moment_in(name) if is_only_a_moment(ARM.sub("", name)) else None for name in names]
     return all(m and m.rank <= 0 for m in moments) and any(m and not m.rank for m in moments)
 
 

@@ -49,14 +49,16 @@ def test_without_k_it_chooses_fits_and_checks_and_leaves_outcomes_out(capsys):
     assert result["predictors"]["n_left_out"] == pd.read_csv(ECHO)["age"].isna().sum()
 
 
-def test_codes_are_applied_only_when_asked(tmp_path, capsys):
+def test_a_sure_code_is_a_gap_unless_that_is_taken_back(tmp_path, capsys):
     path = tmp_path / "coded.csv"
     pd.read_csv(ECHO).fillna({"epss": -999}).to_csv(path, index=False)
     counts = []
-    for options in ([], ["--accept-codes"], ["--missing", "epss=-999"], ["--missing=-999"]):
-        assert not mnar("fit", path, "-k", 1, "--json", *options)
+    as_is = ["--as-is", "codes"]
+    told = ["--accept-codes"], ["--missing", "epss=-999"], ["--missing=-999"]
+    for options in ([], as_is, *([*as_is, *flags] for flags in told)):
+        assert not mnar("fit", path, "-k", 1, "--json", "--as-is", "outcomes", *options)
         counts.append(json.loads(capsys.readouterr().out)["n_missing"])
-    assert counts == [31, 46, 46, 46]
+    assert counts == [46, 31, 46, 46, 46]
 
 
 @pytest.fixture

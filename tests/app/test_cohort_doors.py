@@ -90,26 +90,29 @@ def test_flags_that_cannot_work_are_refused(path, flags, words):
     assert words in mnar("fit", path, "-k", 2, *flags.split())
 
 
-def test_the_terminal_proposes_the_pair_and_the_design(path, capsys):
+def test_the_terminal_proposes_the_pair_and_uses_the_design(path, capsys):
     assert not mnar("fit", path, "-k", 2, "--ignore", "status")
-    notes = capsys.readouterr().err
+    notes = capsys.readouterr().out
     assert "--time days --event died" in notes
-    assert "add --strata stratum --sampling-unit psu" in notes
+    assert "allow for the survey's design, in “stratum” and “psu”" in notes
 
 
-def test_the_page_proposes_both_and_undo_takes_them_back(path):
+def test_the_page_proposes_the_pair_and_uses_the_design_until_told_not_to(path):
     session = Session()
     session.load(as_data(pd.read_csv(path).drop(columns="status")).with_only(VALUES), Settings(2))
     session.fit()
-    assert "look like a survey's design" in shown(in_a_new_tab(finished(session)), "Outcomes")
-    assert "look like a survey's design" not in pressed(session, "Outcomes", "Use the design")
+    finished(session)
     pressed(session, "Outcomes", "Compare survival, by “days” and “died”", tab="Survival")
     words = shown(in_a_new_tab(finished(session)), "Outcomes", tab="Survival")
     assert "In “died”, “1” is taken for the event" in words
     assert "Errors allow for the survey's design." in words
     assert "See survival, by “days” and “died”" in shown(in_a_new_tab(session), "Outcomes")
     session.undo()
-    assert session.analysis.relations == Relations(strata="stratum", sampling_unit="psu")
+    assert session.analysis.relations == Relations()
+    assert "may be too narrow" in pressed(session, "Clusters", "Ignore the design")
+    assert (session.outdated_by, session.analysis.related.design) == (None, None)
+    pressed(session, "Data", "Use the design")
+    assert session.analysis.design == ("stratum", "psu")
 
 
 def test_a_remedy_that_the_classical_model_lacks_leads_to_the_default(path):

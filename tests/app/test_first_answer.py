@@ -216,12 +216,12 @@ def test_outcomes_are_known_by_their_names_and_values(events, times, others):
     assert outcome_like(frame) == [*events, *times]
 
 
-def test_outcomes_among_the_columns_are_pointed_out_until_the_user_decides(fit):
+def test_outcomes_among_the_columns_are_set_aside_until_the_user_decides(fit):
     frame, _, rng = two_groups(60)
     frame = frame.assign(died=rng.integers(2, size=60), survival_days=rng.integers(1, 900, 60))
-    assert any("--event died --time survival_days" in n for n in fit(frame, "-k", 2)["notes"])
+    assert any("--time survival_days --event died" in n for n in fit(frame, "-k", 2)["notes"])
     kept = fit(frame, "-k", 2, "--categorical", "died", "--outcome", "survival_days")
-    assert not any("like an outcome" in note or "like outcomes" in note for note in kept["notes"])
+    assert (kept["roles"]["died"], kept["decisions"]) == ("categorical", [])
 
 
 @pytest.mark.parametrize("kind", [[], ["--weight-kind", "frequency"]])

@@ -8,6 +8,7 @@ import pytest
 from mnar_app.keeping_rules import KeepingRules
 from mnar_app.session import Session
 from mnar_app.work_store import WorkStore
+from mnar_core.analysis.decisions import Doubt
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.remedies import remedied
 from mnar_core.analysis.settings import Settings
@@ -190,7 +191,9 @@ class User:
         session, settings = self.session, Settings(2, values="independent", n_init=1)
         if self.n_tables == 0 or (self.n_tables < MOST_TABLES and self.rng.random() < 0.4):
             self.n_tables += 1
-            session.load(as_data(visits(self.n_tables, 30), f"{self.n_tables}.csv"), settings)
+            # The codes are left for this user to declare.
+            data = as_data(visits(self.n_tables, 30), f"{self.n_tables}.csv")
+            session.load(data.decided({Doubt.CODES}), settings)
         else:
             wanted = self.pick(session.histories)
             session.load(PreparedData.from_bundled("banknote"))

@@ -37,7 +37,7 @@ def trial(tmp_path):
     ],
 )
 def test_a_filter_finds_its_columns(trial, capsys, where, n_rows):
-    assert not mnar("gaps", trial, "--json", "--where", where)
+    assert not mnar("gaps", trial, "--json", "--as-is", "rows", "--where", where)
     assert json.loads(capsys.readouterr().out)["n_rows"] == n_rows
 
 
@@ -62,7 +62,7 @@ def test_a_filter_on_the_visit_acts_before_spreading(trial, where):
     ],
 )
 def test_the_start_of_a_word_is_not_taken_for_a_name(trial, flag, text, words):
-    assert words in mnar("gaps", trial, flag, text)
+    assert words in mnar("gaps", trial, "--as-is", "rows", flag, text)
 
 
 def test_a_code_for_missing_may_hold_a_sign(tmp_path, capsys):

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.decisions import Doubt
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.scoring import Scorer
 from mnar_core.analysis.settings import Settings
@@ -61,10 +62,10 @@ def test_every_output_of_the_command(tmp_path, capsys, monkeypatch):
     assert reopened.data.table.options.where == (Gate((Between("day", high=66),)),)
 
 
-def test_the_command_says_how_to_follow_a_long_table(tmp_path, capsys):
+def test_the_command_follows_a_long_table_unasked(tmp_path, capsys):
     LONG.to_csv(path := tmp_path / "trial.csv", index=False)
     assert not mnar("gaps", path)
-    assert "add --one-row-per id --visit day" in capsys.readouterr().err
+    assert "200 people, each followed over “day”" in capsys.readouterr().err
     assert "needs --one-row-per" in mnar("gaps", path, "--visit", "day")
 
 
@@ -127,7 +128,7 @@ def test_spread_visits_that_version_2_saved_score_as_they_did():
 
 def test_a_filter_on_the_visits_goes_with_the_rows_both_ways():
     gate = Gate((Between("day", high=50),))
-    long = PreparedData.from_source(source(LONG))
+    long = PreparedData.from_source(source(LONG)).decided({Doubt.ROWS})
     long = long.with_gap_choices(long.gap_choices.with_filter(gate))
     wide = long.read_with(SPREAD)
     assert (len(wide.visits.names), wide.lost) == (4, ())

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from mnar_core.analysis.column_roles import Role, propose_roles
+from mnar_core.analysis.decisions import Doubt
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.sections.number_of_clusters import _on_columns
 from mnar_core.tables.table import Source
@@ -62,9 +63,11 @@ def test_a_body_weight_beside_the_design_is_kept():
     assert carried(columns) == ["svy_weight", "strata"]
 
 
-def test_a_sampling_weight_is_offered_until_one_is_used():
+def test_a_sampling_weight_that_was_taken_back_is_offered_until_one_is_used():
     frame = pd.DataFrame({"x": BODY, "pweight": SPREAD})
     data = PreparedData.from_source(Source("a.csv", frame.to_csv(index=False).encode()))
+    assert data.weight == "pweight"
+    data = data.decided({Doubt.WEIGHT})
     assert (data.weight, data.offered_weights) == (None, ["pweight"])
     assert "not weighted, though “pweight”" in _on_columns(data)
     data = data.with_roles({"pweight": Role.WEIGHT})

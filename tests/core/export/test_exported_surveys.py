@@ -13,11 +13,12 @@ import pytest
 
 from mnar_core import InputError, read_table
 from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.decisions import Doubt
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, open_model, save_analysis, save_model
-from mnar_core.sections.cautions import repeated_rows
+from mnar_core.sections.decisions import decisions
 from mnar_core.tables.table import ReadOptions, Source
 from tests.support.sample_files import QUESTION, sas_catalogue, survey_export
 
@@ -84,11 +85,12 @@ def test_choices_about_columns_survive_a_new_layout_where_they_still_apply(analy
 
 
 def test_a_column_that_was_left_out_stays_out_when_spread():
-    data = PreparedData.from_source(SOURCE).with_roles({"mood": "carried along"})
+    data = PreparedData.from_source(SOURCE).decided({Doubt.ROWS})
+    data = data.with_roles({"mood": "carried along"})
     spread = data.read_with(replace(data.table.options, one_row_per="record_id"))
     assert {spread.roles["mood (pre)"], spread.roles["mood (post)"]} == {"carried along"}
-    assert "several rows" in repeated_rows(Analysis(data))[0].text
-    assert repeated_rows(Analysis(spread)) == []
+    assert "Every row counts as a case" in decisions(Analysis(data))[0].text
+    assert not any("row" in note.text for note in decisions(Analysis(spread)))
 
 
 def test_an_unseen_option_is_named(analysis):

@@ -11,6 +11,7 @@ import pytest
 
 from mnar_core import Clusters, MNARMixture, read_table
 from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.decisions import Doubt
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.links import LinkReader, to_link
 from mnar_core.analysis.prepared_data import PreparedData
@@ -109,7 +110,7 @@ def test_the_true_tau_is_each_classs_share_recorded():
 
 def test_a_code_that_matches_no_cell_is_not_said_to_be_read():
     data = as_data(pd.DataFrame({"a": [1.5, -99, 3.5] * 9, "b": ["x", "y", "refused"] * 9}))
-    codes = ["-99.0", "refused", "77"]
+    data, codes = data.decided({Doubt.CODES}), ["-99.0", "refused", "77"]
     assert codes_sentence(data.with_codes({"a": codes, "b": codes}).table) == (
         "Read as gaps: -99.0 in “a” and refused in “b”. No cell holds “77”."
     )

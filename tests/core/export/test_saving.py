@@ -98,7 +98,7 @@ def test_a_version_1_file_opens():
 
 def test_newer_and_foreign_files_are_named(analysis):
     parts = parts_of(save_model(analysis))
-    parts["manifest.json"] = parts["manifest.json"].replace(b'"version":3', b'"version":99')
+    parts["manifest.json"] = parts["manifest.json"].replace(b'"version":4', b'"version":99')
     with pytest.raises(InputError, match="newer"):
         open_model(archive_of(parts))
     for content in (b"a,b\n1,2\n", archive_of({"x": "y"})):

@@ -41,6 +41,10 @@ def test_an_analysis_opens_whole_and_can_be_saved_again(name):
         # Sentences about the rows are written afresh, so only their facts are compared.
         findings, checks = analysis.findings, analysis.checks
         assert sizes in headline_text(findings)
+        if (weights := findings.row_weights) is not None:
+            shares = np.bincount(findings.clusters, weights) / weights.sum()
+            pairs = zip(titles, shares, strict=True)
+            titles = [re.sub(r"\(.*\)", f"({share:.0%} by weight)", old) for old, share in pairs]
         assert [cards_of(findings)[k].title for k in range(2)] == titles
         assert [agreement_sentence(findings.agreement), analysis.selection.reason] == [
             said[5],

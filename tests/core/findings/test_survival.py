@@ -175,7 +175,7 @@ def test_whole_weights_are_repeats():
 )
 def test_a_status_is_read_as_people_write_it(name, values, events, censored):
     times = pd.Series(np.arange(1.0, 1 + len(values)))
-    assert Status.of(pd.Series(values, name=name), times) == Status(events, censored)
+    assert Status.guessed(pd.Series(values, name=name), times) == Status(events, censored)
 
 
 def test_the_user_decides_what_the_event_is(certain):
@@ -186,7 +186,7 @@ def test_the_user_decides_what_the_event_is(certain):
     pd.testing.assert_frame_equal(merged, clusters.survival_curves("days", "died"))
 
 
-def test_an_unknown_status_is_a_gap_and_a_doubtful_one_is_named(certain):
+def test_an_unknown_status_is_a_gap_and_a_doubtful_one_is_asked_about(certain):
     frame, _, clusters = certain
     words = frame["died"].map({0: "Alive", 1: "Dead"})
     for status, gap in [(words, "Unknown"), (frame["died"], 99)]:
@@ -201,7 +201,7 @@ def test_an_unknown_status_is_a_gap_and_a_doubtful_one_is_named(certain):
             words.replace("Dead", "deceased").where(frame.index < 150, words),
             event_value="dead",
         )
-    with pytest.warns(UserWarning, match="If the status is the other way round"):
+    with pytest.raises(InputError, match="If the event is “1”, pass event_value='1'"):
         clusters.survival("days", 2 - frame["died"])
 
 

@@ -58,9 +58,9 @@ def test_a_notebook_gets_cards_and_a_picture_in_which_text_stays_text(clusters):
     assert "<script" not in html
 
 
-def test_codes_in_an_outcome_get_a_warning(clusters):
-    with pytest.warns(UserWarning, match="“days” may use -999 for missing"):
-        clusters.outcome("days")
+def test_codes_in_an_outcome_are_gaps(clusters):
+    with pytest.warns(UserWarning, match="6 rows with no value for “days” were left out"):
+        assert (clusters.outcome("days")["low"] > 0).all()
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -10,10 +10,7 @@ import pytest
 import xlsxwriter
 
 from mnar_core import InputError, MNARMixture, read_table
-from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.export.plain_text import sentences
-from mnar_core.sections import outlines
 from mnar_core.tables.rating_scales import scale_order
 from tests.support.sample_files import MADE_ELSEWHERE
 
@@ -198,14 +195,11 @@ def test_a_name_alone_makes_no_person(rng, name):
     assert prepared(rng, **{name: np.arange(600) // 3}).table.person == name
 
 
-def test_the_users_role_silences_the_warning_about_repeats(rng):
+def test_the_users_role_settles_the_question_about_repeats(rng):
     data = prepared(rng, resp=np.sort(rng.poisson(18, 600)))
-
-    def said(data):
-        return " ".join(sentences(Analysis(data), outlines.notes_on_data(), lambda _: ""))
-
-    assert "several rows" in said(data)
-    assert "several rows" not in said(data.with_roles({"resp": "continuous"}))
+    data = data.decided()
+    assert "several rows" in str(data.question)
+    assert data.with_roles({"resp": "continuous"}).question is None
 
 
 @pytest.mark.parametrize(("last", "n_last", "suspects"), [(7, 1, {}), (9, 25, {"n": [9]})])

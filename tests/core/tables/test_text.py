@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from mnar_core import InputError, read_table
-from mnar_core.errors import AmbiguousFile
+from mnar_core.errors import Question
 from tests.support.read_helpers import cells, read, said
 
 PLAIN = {"name": ["ann", "bo", "cy"], "x": [1.5, None, -3], "n": [10, 20, 30]}
@@ -81,7 +81,7 @@ def test_decimal_and_thousands_marks(text, values):
 
 def test_a_mark_that_nothing_settles_is_asked_about():
     text = "a;x\nu;1.234\nv;2.500\n"
-    with pytest.raises(AmbiguousFile, match=r"“1\.234” in “x”"):
+    with pytest.raises(Question, match=r"“1\.234” in “x”"):
         read(text)
     assert cells(read(text, decimal=","))["x"] == [1234, 2500]
     assert cells(read(text, decimal="."))["x"] == [1.234, 2.5]
