@@ -34,7 +34,10 @@ _SAMPLING_WEIGHT = re.compile(
     r"|(p|d|an)weight|(per|hh|asec)wt|wt(mec|int|saf|ss|fa|drd)\w*"
     r"|fac(tor)?(de)?exp(ansion)?|fexp?|ponderation|ponderador|hochrechnungsfaktor"
 )
-_MAYBE_WEIGHT = re.compile(rf"\w*{_WEIGHT}\w*|pw|w|factor|{_SAMPLING_WEIGHT.pattern}")
+# The letters "wt" also stand inside other words, such as "growth".
+_MAYBE_WEIGHT = re.compile(
+    rf"\w*(?!wt){_WEIGHT}\w*|wt\w*|\w+wts?\d*|pw|w|factor|{_SAMPLING_WEIGHT.pattern}"
+)
 _DESIGN = re.compile(
     r"(sdmv|sdp|v|var|p|pseudo|masked|sampling|sample|design|survey)(psu|stra|strat|strata|stratum)"
     r"(id)?\d*|(psu|ssu|ststr|fpc|upm)(id|code|no)?\d*|(primary|secondary)?samplingunit(id)?"
@@ -172,7 +175,7 @@ def could_weigh(column: pd.Series) -> bool:
 
 def is_scaled(column: pd.Series) -> bool:
     """Weights are often made to average exactly 1, which a measurement does not."""
-    return bool(abs(column.mean() - 1) < 0.002 and column.nunique() > 2)
+    return bool(abs(column.mean() - 1) < 0.002 and column.nunique() > 2 and (column % 1).any())
 
 
 def _is_spread(column: pd.Series) -> bool:

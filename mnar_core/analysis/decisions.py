@@ -61,7 +61,7 @@ class Decisions:
         its rows could be spread. Codes come last, since a visit may well be numbered 99."""
         options = table.options
         if self.covers(Doubt.LIMITS) and table.limits and options.limits_as_gaps is None:
-            return self, replace(options, limits_as_gaps=False)
+            options = replace(options, limits_as_gaps=False)
         if self.covers(Doubt.ROWS) and person:
             return replace(self, person=person), replace(options, one_row_per=person)
         if not (self.covers(Doubt.CODES) and table.suspected_codes):

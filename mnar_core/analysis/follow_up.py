@@ -6,7 +6,7 @@ import pandas as pd
 from mnar_core.analysis.column_hints import outcome_like
 from mnar_core.arrays import Ints
 from mnar_core.errors import InputError
-from mnar_core.findings.survival.status import Status, unit_of
+from mnar_core.findings.survival.status import JoinedTimes, Status, unit_of
 from mnar_core.tables.column_types import holds_numbers
 from mnar_core.tables.long_layout import intervals_in
 from mnar_core.tables.table import LongLayout
@@ -19,7 +19,7 @@ _NEARLY_ALL, _FEWEST_ROWS = 0.8, 5
 def whole_times(
     time: pd.Series, event: pd.Series, frame: pd.DataFrame, layout: LongLayout, people: Ints | None
 ) -> pd.Series:
-    """`frame` has the table's other columns, in the same rows."""
+    """`frame` has the table's columns, in the same rows."""
     frame = frame.drop(columns=[time.name, event.name], errors="ignore").set_axis(time.index)
     if holds_numbers(time):
         _refuse_intervals(
@@ -38,7 +38,7 @@ def whole_times(
         if holds_numbers(column)
         and column[is_lacking].notna().mean() >= _NEARLY_ALL
         and column.nunique() > _FEWEST_ROWS
-        and (name in named_so or column[time.notna()].isna().mean() >= _NEARLY_ALL)
+        and (name in named_so or _completes(column, time))
         and len({unit_of(column), unit_of(time)} - {""}) < 2
     ]
     if len(partners) != 1:
@@ -47,7 +47,13 @@ def whole_times(
             f"{quoted(event.name)} is {quoted(lacking[0])}, and without them every curve would be "
             "wrong. Put each row's time to the event, or to its last contact, in one column."
         )
-    return time.fillna(partners[0]).rename(f"{time.name} or {partners[0].name}")
+    return time.fillna(partners[0]).rename(JoinedTimes(time.name, partners[0].name))
+
+
+def _completes(column: pd.Series, time: pd.Series) -> bool:
+    """Whether it is recorded only where the time is not, and runs about as far."""
+    is_apart = column[time.notna()].isna().mean() >= _NEARLY_ALL
+    return bool(is_apart and time.max() / 2 <= column.max() <= 4 * time.max())
 
 
 def _refuse_intervals(

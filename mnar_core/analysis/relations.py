@@ -77,8 +77,7 @@ class Relations:
     def times(self, data: PreparedData) -> pd.Series:
         """Each row's time to the event, or to the end of its follow-up."""
         frame, layout = data.frame, data.table.detected.layout
-        others = frame.drop(columns=data.variables)
-        return whole_times(frame[self.time], frame[self.event], others, layout, data.people)
+        return whole_times(frame[self.time], frame[self.event], frame, layout, data.people)
 
     def status_in(self, data: PreparedData) -> Status:
         """What the values of `event` mean. It may raise `InputError`, or ask a `Question`."""

@@ -646,9 +646,8 @@ class Clusters:
             )
 
     def _whole(self, times: pd.Series, statuses: pd.Series) -> pd.Series:
-        others = self._frame.drop(columns=self._findings.frame.columns, errors="ignore")
         layout = self._analysis.data.table.detected.layout if self._is_from_run else LongLayout()
-        return whole_times(times, statuses, others, layout, self._findings.people)
+        return whole_times(times, statuses, self._frame, layout, self._findings.people)
 
     def _adjusters(self, adjust: Any) -> pd.DataFrame | None:
         is_none = adjust is None or (isinstance(adjust, list | tuple) and not adjust)

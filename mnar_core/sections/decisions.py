@@ -19,7 +19,7 @@ from mnar_core.analysis.remedies import (
 from mnar_core.sections.blocks import Block, Note, section
 from mnar_core.wording import counted, listed, named, quoted, value_text
 
-_MOST_NAMED, _MOST_WEIGHTS = 8, 3
+_MOST_NAMED, _MOST_OFFERED = 8, 3
 
 
 @section(topic="Decided")
@@ -80,7 +80,7 @@ def _on_limits(analysis: Analysis) -> Iterator[Note]:
 
 
 def _on_outcomes(analysis: Analysis) -> Iterator[Note]:
-    data, compared = analysis.data, analysis.relations.columns
+    data, asked = analysis.data, analysis.relations
     found = {n: one for n, one in data.decided_roles.of_outcomes.items() if n not in data.chosen}
     own = [name for name, one in found.items() if one.restates == name]
     restating = [name for name in found if name not in own]
@@ -101,9 +101,9 @@ def _on_outcomes(analysis: Analysis) -> Iterator[Note]:
         of = named(dict.fromkeys(str(found[name].restates) for name in restating), 3)
         parts.append(f"{_named(data, restating)} restate{'s' * (len(restating) == 1)} {of}")
     offers: list[AnyRemedy] = []
-    if open_to := [name for name in own if name not in compared]:
-        pair = None if analysis.relations.time else survival_pair(data.table.frame, open_to)
-        offers.append(CompareOn(() if pair else tuple(open_to[:3]), pair))
+    if own and not (asked.outcomes or asked.time):
+        pair = survival_pair(data.table.frame, own)
+        offers.append(CompareOn(() if pair else tuple(own[:_MOST_OFFERED]), pair))
     yield Note(
         f"{', and '.join(parts)}, so the clusters are found without "
         f"{'it' if len(found) == 1 else 'them'}.",
@@ -133,7 +133,7 @@ def _on_weight(analysis: Analysis) -> Iterator[Note]:
             f"means are the population's.{aside}",
             (LeaveAsIs(Doubt.WEIGHT),),
         )
-    elif names := data.offered_weights[:_MOST_WEIGHTS]:
+    elif names := data.offered_weights[:_MOST_OFFERED]:
         looks = "looks like a sampling weight" if len(names) == 1 else "look like sampling weights"
         yield Note(
             f"{named(names)} {looks}. No weight is used, so all shares are the sample's, and not "

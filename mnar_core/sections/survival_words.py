@@ -6,7 +6,7 @@ import numpy as np
 
 from mnar_core.arrays import Floats
 from mnar_core.findings.survival.comparison import Survival
-from mnar_core.findings.survival.status import is_plain_death
+from mnar_core.findings.survival.status import JoinedTimes, is_plain_death
 from mnar_core.sections.blocks import Note, Text
 from mnar_core.sections.three_step_notes import notes_on, on_rows, ratio_text
 from mnar_core.wording import (
@@ -142,7 +142,10 @@ def _on_status(result: Survival) -> str:
         parts.append(f"{named(censored, 8)} for follow-up that ended without any")
     if unknown := result.status.unknown:
         parts.append(f"{named(unknown, 8)} for a gap")
-    return f"In {quoted(result.event_name)}, {listed(parts)}."
+    meaning = f"In {quoted(result.event_name)}, {listed(parts)}."
+    if isinstance(time := result.time_name, JoinedTimes):
+        meaning += f" Where {quoted(time.first)} is empty, the time is {quoted(time.second)}."
+    return meaning
 
 
 def _doubts_on_status(result: Survival) -> Iterator[str]:

@@ -160,7 +160,7 @@ def _repeating_forms(cells: pd.DataFrame, when: str) -> list[str]:
         return []
     forms = without_gaps(cells[marks[0]])
     is_own = forms.notna()
-    if when in playing(Part.INSTANCE, cells):
+    if without_gaps(cells[when])[~is_own].isna().all():
         is_own &= ~forms.isin([n for n in forms.dropna().unique() if is_named_as_time(n)])
     recorded = cells.drop(columns=[when, *marks]).apply(without_gaps).notna()
     is_confined = recorded[is_own].any() & ~recorded[~is_own].any()

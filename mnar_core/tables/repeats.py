@@ -101,8 +101,7 @@ def visit_column(frame: pd.DataFrame, person: str) -> str | None:
 
 def _clocks(rows: pd.DataFrame, people: Ints, exact: list[str]) -> Iterator[str]:
     """From the likeliest."""
-    known = [*playing(Part.VISIT, rows), *playing(Part.INSTANCE, rows)]
-    yield from (name for name in known if without_gaps(rows[name]).nunique() > 1)
+    yield from _varied(rows, playing(Part.VISIT, rows))
     yield from (intervals_in(rows, people) or ())[:1]
     timed = sorted((n for n in rows if says_when(rows[n])), key=lambda n: rows[n].nunique())
     yield from sorted((n for n in timed if n in exact), key=lambda n: not is_named_as_time(n))
@@ -117,6 +116,11 @@ def _clocks(rows: pd.DataFrame, people: Ints, exact: list[str]) -> Iterator[str]
         stand_together = np.count_nonzero(np.diff(own)) < 1.05 * own.max()
         if own.max() >= 1.25 * n_people and (stand_together or keys_for(rows, own)):
             yield name
+    yield from _varied(rows, playing(Part.INSTANCE, rows))
+
+
+def _varied(rows: pd.DataFrame, names: list[str]) -> Iterator[str]:
+    return (name for name in names if without_gaps(rows[name]).nunique() > 1)
 
 
 def can_be_spread(frame: pd.DataFrame, person: str) -> bool:
@@ -162,7 +166,7 @@ def _could_be_person_id(column: pd.Series, is_first: bool) -> bool:
 
 
 def _groups_rows(frame: pd.DataFrame, name: str) -> bool:
-    """A name such as "resp" or "subject" is no proof. A person's rows stand together or share some
+    """A name such as "resp" or "subject" is no proof. A person's rows stand in order or share some
     other value, and otherwise the column must be written as identifiers are."""
     rows = _some_people(frame, name)
     ids, people = rows[name], pd.factorize(rows[name])[0]
@@ -170,7 +174,9 @@ def _groups_rows(frame: pd.DataFrame, name: str) -> bool:
         not holds_numbers(ids) and ids.astype("str").str.contains("[0-9]").all()
     ):
         return True
-    if np.count_nonzero(np.diff(people)) < 1.2 * people.max():
+    # A file may also go through all people once for each visit, or for each measure.
+    steps = np.diff(people)
+    if np.count_nonzero(steps < 0) < 0.1 * np.count_nonzero(steps):
         return True
     for _, column in rows.drop(columns=name).iloc[:, :_PROBED].items():
         codes = pd.factorize(column)[0]

@@ -181,6 +181,7 @@ def _by_clocks(rows: pd.DataFrame, others: pd.DataFrame) -> Iterator[tuple[bool,
         is_named_so, names = are_dates or is_named_as_time(name), medians.index.tolist()
         astray = (own["time"] - own["name"].map(medians)).pow(2).mean()
         is_tight = is_whole(own["time"].to_numpy()) and astray <= _UNEXPLAINED * own["time"].var()
+        is_tight &= own["person"].nunique() >= _FEWEST_PEOPLE
         steps = _steps(own.sort_values("time", kind="stable"))
         if (is_named_so or is_tight) and _agree(steps, names, 5 * _SLIPS):
             remark = f"The visits are in the order of {quoted(name)}: {listed(names, 8)}."

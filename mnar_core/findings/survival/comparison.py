@@ -52,7 +52,7 @@ class Contrast:
 class Survival:
     """Clusters are counted among the kept ones, as in `classification`."""
 
-    time_name: Hashable
+    time_name: Hashable  # or a `JoinedTimes`
     event_name: Hashable
     unit: str
     status: Status

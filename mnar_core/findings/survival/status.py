@@ -1,7 +1,7 @@
 """What a column of statuses means, and what a column of times holds."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +33,17 @@ _NAMES_WHICH = re.compile(rf"{_DEATH.pattern}|alive|living|surviv|event|relaps|r
 _LONGER, _LEVEL = 1.25, 0.05
 _UNKNOWN = re.compile(r"unk(nown)?|missing|not (known|recorded)|don.t know|9+|-\d+")
 _UNITS = ("second", "minute", "hour", "day", "week", "month", "year")
+
+
+@dataclass(frozen=True)
+class JoinedTimes:
+    """The name of a column of times that was made from two."""
+
+    first: Hashable
+    second: Hashable  # it fills the gaps of the first
+
+    def __str__(self) -> str:
+        return f"{self.first} or {self.second}"
 
 
 @dataclass(frozen=True)

@@ -236,6 +236,9 @@ def _describe(file: dict[str, Any], key: int, values: Any, attributes: dict[str,
     if (tagged := _with_tags(values)) is not values:
         file["missing_letters"][key] = sorted({cell for cell in tagged if isinstance(cell, str)})
         values = tagged
+    elif isinstance(values, np.ndarray) and values.dtype == np.float64:
+        # R's NA is a signalling NaN, at which NumPy's arithmetic warns.
+        values = np.where(np.isnan(values), np.nan, values)
     ranges = [(code, code) for code in fact("na_values")] + [tuple(fact("na_range"))]
     file["missing_ranges"][key] = [{"lo": ends[0], "hi": ends[1]} for ends in ranges if ends]
     file["variable_labels"][key] = next(iter(fact("label")), None)
