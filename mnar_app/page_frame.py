@@ -119,6 +119,8 @@ def next_step(page: str, label: str) -> None:
 
 def tabs(sections: Mapping[str, Callable[[], None]]) -> None:
     """Only the open tab is drawn, and the address names it."""
+    if (asked := st.session_state.pop("opening_tab", None)) in sections:
+        st.session_state.tab = asked
     slots = st.tabs(list(sections), key="tab", bind="query-params")
     for slot, draw in zip(slots, sections.values(), strict=True):
         if slot.open:
@@ -129,7 +131,9 @@ def tabs(sections: Mapping[str, Callable[[], None]]) -> None:
 def go_to(page: str, tab: str | None = None) -> None:
     """By default it opens on its first tab, where its answer is."""
     st.session_state.pop("tab", None)
-    st.switch_page(PAGES[page][0], query_params={"tab": tab} if tab else None)
+    # The address cannot name it, while the tabs of the page that is left still own that parameter.
+    st.session_state.opening_tab = tab
+    st.switch_page(PAGES[page][0])
 
 
 def show_status(session: Session) -> None:

@@ -1,6 +1,7 @@
 """A card for each cluster: the sentences that tell it from the others, and a name for it."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -104,30 +105,37 @@ def _lines(findings: Findings, cluster: int) -> list[CardLine]:
 
 def _line(trait: Trait, findings: Findings) -> CardLine:
     sentences = [f"{_claim(trait)}, against {_against(trait, findings.cluster_names)}."]
-    sentences += _on_limits(trait, findings)
+    bar, beyond = _bar(trait), list(_often_beyond(trait, findings))
+    for is_lower, share, limits in beyond:
+        bound = f", so the true figure is {'lower' if is_lower else 'higher'}" * (len(beyond) == 1)
+        sentences.append(
+            f"In {percent(share)} of cases it is at or {'below' if is_lower else 'above'} the "
+            f"detection limit of {listed(map(value_text, limits), last='or')}{bound}."
+        )
+        bar = replace(bar, figure=f"{'<' if is_lower else '>'} {bar.figure}") if bound else bar
     columns = [trait.measure.quantity.name]
     for opening, related in (("A similar pattern", trait.alike), ("The reverse", trait.opposite)):
         if related:
             sentences.append(f"{opening} shows in {named(related, _MOST_NAMED)}.")
             columns += related[:_MOST_NAMED]
-    return CardLine(" ".join(sentences), columns, _bar(trait))
+    return CardLine(" ".join(sentences), columns, bar)
 
 
-def _on_limits(trait: Trait, findings: Findings) -> Iterator[str]:
-    """A figure that rests on values beyond a detection limit only bounds the true one."""
-    name = trait.measure.quantity.name
-    if trait.measure.quantity.is_share or (limits := findings.limits.get(str(name))) is None:
+def _often_beyond(
+    trait: Trait, findings: Findings
+) -> Iterator[tuple[bool, float, Sequence[float]]]:
+    """For each side of detection that many of the cluster's values reach: whether it is the lower,
+    their share, and its limits. A figure that rests on them only bounds the true one."""
+    quantity = trait.measure.quantity
+    if quantity.statistic not in (Statistic.MEAN, Statistic.MEDIAN):
         return
-    values = findings.frame[name][findings.clusters == trait.cluster].dropna()
-    for own, side, bound in (
-        (limits.lower_limits, "below", "lower"),
-        (limits.upper_limits, "above", "higher"),
-    ):
-        if (share := values.isin(own).mean()) >= _OFTEN_BEYOND:
-            yield (
-                f"In {percent(share)} of cases it is at or {side} the detection limit of "
-                f"{listed(map(value_text, own), last='or')}, so the true figure is {bound}."
-            )
+    if (limits := findings.limits.get(str(quantity.name))) is None:
+        return
+    values = findings.frame[quantity.name][findings.clusters == trait.cluster].dropna()
+    least = 0.5 if quantity.statistic is Statistic.MEDIAN else _OFTEN_BEYOND
+    for is_lower, own in ((True, limits.lower_limits), (False, limits.upper_limits)):
+        if (share := values.isin(own).mean()) >= least:
+            yield is_lower, share, own
 
 
 def _bar(trait: Trait) -> Bar:

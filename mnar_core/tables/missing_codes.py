@@ -113,8 +113,11 @@ def _is_telling(code: float, column: pd.Series, codes: list[float]) -> bool:
     if -7 < code <= 0 or not holds_numbers(column):
         return False
     rest = recorded_numbers(column[~column.isin(codes)])
-    if not 10 < code < 100 or not rest.size:
+    if not 0 < code < 100 or not rest.size:
         return True
+    if code < 10:
+        # A count may well skip one number.
+        return bool(min(one for one in codes if one > 0) - rest.max() > 2)
     is_age = "age" in words_in(column.name)
     return not (is_age or (is_whole(rest) and rest.max() > _LONGEST_SCALE))
 
@@ -128,7 +131,7 @@ def _is_impossible(code: float, column: pd.Series, codes: list[float]) -> bool:
     # One stray value must lie much further out than a heap does.
     spans = 1 if count > 2 else 4
     if code < 0:
-        is_only_negative = rest.min() >= 0 and count > 1 and code % 100 != 0
+        is_only_negative = rest.min() >= 0 and count > 2 and code % 100 != 0
         return bool(is_only_negative or rest.min() - code >= spans * np.ptp(rest))
     gap, typical = code - rest.max(), np.median(np.abs(rest[rest != 0])) if rest.any() else 1
     # A long tail, as of incomes, can reach a number that is far out on a straight scale.

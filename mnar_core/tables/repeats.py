@@ -21,7 +21,7 @@ from mnar_core.tables.visit_names import is_named_as_time
 from mnar_core.tables.visits import MOST_VISITS
 from mnar_core.wording import letters_of, quoted
 
-_FEWEST_PEOPLE = 8
+_FEWEST_PEOPLE, _FEWEST_AGAIN = 8, 5
 # A column that is not named like a person identifier needs this many people.
 _FEWEST_UNNAMED = 15
 _PROBED = 40
@@ -72,7 +72,12 @@ def find_repeats(frame: pd.DataFrame, group_labels: Container[str]) -> Repeats |
             continue
         counts = column.value_counts()
         counts = counts[counts > 0]
-        if len(counts) < _FEWEST_PEOPLE or counts.mean() < 1.25:
+        # A heap at one value, such as a ceiling, is no sign of people who come back.
+        if (
+            len(counts) < _FEWEST_PEOPLE
+            or counts.mean() < 1.25
+            or (counts > 1).sum() < _FEWEST_AGAIN
+        ):
             continue
         if (named and _groups_rows(frame, name)) or _is_a_panel(frame, name, counts):
             return Repeats(str(name), len(counts), int(counts.max()))

@@ -7,7 +7,7 @@ from mnar_core.experiments.simulated_trial import TrialDesign
 
 
 @pytest.mark.slow
-def test_a_long_trial_reaches_its_courses_and_drop_out_by_arm_in_two_clicks(visitor, tmp_path):
+def test_a_long_trial_reaches_its_courses_and_drop_out_by_arm_in_one_click(visitor, tmp_path):
     rng = np.random.default_rng(0)
     trial = TrialDesign(200).draw(rng)
     long = trial.long(3, rng)
@@ -16,7 +16,7 @@ def test_a_long_trial_reaches_its_courses_and_drop_out_by_arm_in_two_clicks(visi
     )
     visitor.open("data")
     visitor.upload(tmp_path / "a.csv")
-    visitor.click("Follow each over")
+    visitor.sees("there is now one row a person: 200 people")
     visitor.sees("the course of “score” at 6 visits")
     visitor.click("Analyse")
     visitor.arrive("Clusters")
