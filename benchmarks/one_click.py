@@ -44,7 +44,7 @@ print(json.dumps(seconds(sys.argv[1])))
 
 
 def _scores(file: Path, n_seeds: int) -> dict[str, float]:
-    data = PreparedData.from_table(read_table(file)).with_roles({"label": Role.LABEL})
+    data = PreparedData.from_table(read_table(file)).with_roles({"label": Role.LABEL}).decided()
     classes = data.frame["label"].astype(str)
     first, *again = (run(Analysis(data, Settings(seed=s)), check=False) for s in range(n_seeds))
     assert first.selection

@@ -1,4 +1,4 @@
-"""The time to read large, clean CSV files, against another checkout's. Prints a Markdown table.
+"""The time to read large, clean CSV files and decide on them, against another checkout's. Prints a Markdown table.
 
 python -m benchmarks.reading_time CHECKOUT
 """
@@ -18,12 +18,17 @@ from benchmarks.printing import print_table
 from mnar_core import simulate
 
 _BYTES, _ROUNDS = 1e8, 4
-# This runs in each checkout, so it uses only what every release has.
+# This runs in each checkout, so it uses only what the latest releases share.
 _TIMER = """
 import sys, timeit
-from mnar_core import read_table
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.tables.reading import load_source
 
-print(min(timeit.repeat(lambda: read_table(sys.argv[1]), number=1, repeat=int(sys.argv[2]))))
+def prepare():
+    data = PreparedData.from_source(load_source(sys.argv[1]))
+    return data.roles, data.outcome_like, getattr(data, "question", None)
+
+print(min(timeit.repeat(prepare, number=1, repeat=int(sys.argv[2]))))
 """
 
 
@@ -40,6 +45,11 @@ def _tables() -> dict[str, pd.DataFrame]:
     return {
         "of decimals": numbers.round(8),
         "with counts, words and Windows line ends": mixed,
+        "with an outcome and a weight": mixed.assign(
+            days=rng.integers(1, 2000, len(numbers)),
+            died=rng.integers(2, size=len(numbers)),
+            sampling_weight=rng.uniform(50, 400, len(numbers)).round(1),
+        ),
         "of 200 answers in words": pd.DataFrame(answers).add_prefix("q"),
         "of 1,000 ratings": pd.DataFrame(rng.integers(0, 6, (5000, 1000))).add_prefix("q"),
     }

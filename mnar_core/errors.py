@@ -17,16 +17,18 @@ class Question(InputError):
     """Two readings are both likely, and give different results. Each of the `answers` completes
     "if", and has the arguments that say so. Each door has its own way to give those."""
 
-    def __init__(self, doubt: str, answers: Mapping[str, Mapping[str, object]]) -> None:
-        super().__init__(doubt, answers)
-        self.doubt, self.answers = doubt, answers
+    def __init__(
+        self, doubt: str, answers: Mapping[str, Mapping[str, object]], is_of_reading: bool = False
+    ) -> None:
+        super().__init__(doubt, answers, is_of_reading)
+        self.doubt, self.answers, self.is_of_reading = doubt, answers, is_of_reading
 
     def asked(self, saying: Callable[[Mapping[str, object]], str]) -> str:
         ways = (f"If {meaning}, {saying(given)}." for meaning, given in self.answers.items())
         return " ".join([self.doubt, *ways])
 
     def __str__(self) -> str:
-        return self.asked(passing)
+        return self.asked(lambda given: passing(given) + " to read_table" * self.is_of_reading)
 
 
 def passing(arguments: Mapping[str, object]) -> str:

@@ -10,7 +10,7 @@ import pytest
 from mnar_app.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PAGES = {path.name: path for path in [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md"))]}
 EXAMPLES = {
     name: "\n".join(blocks)
     for name, path in PAGES.items()

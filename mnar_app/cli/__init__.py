@@ -114,12 +114,15 @@ def _drop_what_cannot_be_printed() -> None:
 
 def adding(arguments: Mapping[str, object]) -> str:
     """The library's arguments as flags. One that takes a list is in the singular, and repeated."""
-    flags = []
+    pairs: list[tuple[str, object]] = []
     for name, given in arguments.items():
-        own, values = (
-            (name.removesuffix("s"), given) if isinstance(given, list) else (name, [given])
-        )
-        flags += [f"--{own.replace('_', '-')} {shlex.quote(str(value))}" for value in values]
+        if isinstance(given, Mapping):
+            pairs += [("no_" * (not is_so) + name, column) for column, is_so in given.items()]
+        elif isinstance(given, list):
+            pairs += [(name.removesuffix("s"), value) for value in given]
+        else:
+            pairs.append((name, given))
+    flags = (f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in pairs)
     return f"add {' '.join(flags)}"
 
 

@@ -192,7 +192,10 @@ def _with_status(session: Session, analysis: Analysis, asked: Relations) -> Rela
         status = asked.status_in(analysis.data)
     except InputError:
         return asked
-    values, shown = sorted([*status.events, *status.censored, *status.unknown]), status.events[0]
+    values, shown = (
+        sorted([*status.events, *status.alike, *status.censored, *status.unknown]),
+        status.events[0],
+    )
     event = st.selectbox(
         "The event is",
         values,

@@ -174,6 +174,11 @@ def ask_about_table(session: Session, question: Question) -> None:
             one_row_each(session, person)
         case {"as_is": doubt}:
             leave_as_is(session, Doubt(doubt))
+        case {"choices": choices}:
+            data = session.current.data
+            options = replace(data.table.options, choices={**data.table.options.choices, **choices})
+            session.change_data("Reading the file again", partial(data.read_with, options))
+            st.rerun()
 
 
 def _codes(session: Session, suspects: Mapping[str, list[float]]) -> None:

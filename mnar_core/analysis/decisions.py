@@ -16,7 +16,7 @@ from mnar_core.errors import InputError, Question
 from mnar_core.findings.survey_design import SurveyDesign
 from mnar_core.tables.missing_codes import sure_codes
 from mnar_core.tables.repeats import can_be_spread
-from mnar_core.tables.table import ReadOptions, Table
+from mnar_core.tables.table import FROM_PYTHON, ReadOptions, Table
 from mnar_core.tables.visits import MOST_VISITS
 from mnar_core.wording import listed, quoted, value_text
 
@@ -137,6 +137,22 @@ def are_one_case(frame: pd.DataFrame, person: str, labels: pd.Series | None) -> 
     the row is what is to be classed."""
     is_classed = labels is not None and labels.groupby(frame[person]).nunique().max() > 1
     return not is_classed and can_be_spread(frame, person)
+
+
+def question_on_cells(table: Table) -> Question | None:
+    """A DataFrame's user has no reader to tell, and has already chosen its types."""
+    doubtful = (name for name, read in table.detected.columns.items() if read.could_be_numbers)
+    name = next((name for name in doubtful if name not in table.options.choices), None)
+    if name is None or table.source.name == FROM_PYTHON:
+        return None
+    return Question(
+        f"The cells of {quoted(name)} could be lists of choices, or numbers with a decimal comma.",
+        {
+            "they are lists of choices": {"choices": {name: True}},
+            "they are numbers": {"choices": {name: False}},
+        },
+        is_of_reading=True,
+    )
 
 
 def question_on_rows(person: str, people: Ints) -> Question | None:

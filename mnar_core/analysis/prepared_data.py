@@ -26,6 +26,7 @@ from mnar_core.analysis.decisions import (
     Doubt,
     are_one_case,
     is_usable_design,
+    question_on_cells,
     question_on_rows,
     with_codes,
 )
@@ -152,8 +153,9 @@ class PreparedData:
     @cached_property
     def question(self) -> Question | None:
         """What only the user can settle, and must before a fit. With a label, a row is a case."""
-        if self.people is None or self.label or not self.decisions.covers(Doubt.ROWS):
-            return None
+        unsettled = question_on_cells(self.table)
+        if unsettled or self.people is None or self.label or not self.decisions.covers(Doubt.ROWS):
+            return unsettled
         return question_on_rows(str(self.person), self.people)
 
     @cached_property

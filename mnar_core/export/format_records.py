@@ -31,6 +31,7 @@ class ColumnReadingRecord(Record):
     # These came with version 4.
     lower_limits: tuple[Number, ...] = ()
     upper_limits: tuple[Number, ...] = ()
+    could_be_numbers: bool = False
 
 
 class LayoutRecord(Record):

@@ -6,7 +6,7 @@ import numpy as np
 
 from mnar_core.arrays import Floats
 from mnar_core.findings.survival.comparison import Survival
-from mnar_core.findings.survival.status import JoinedTimes, is_plain_death
+from mnar_core.findings.survival.status import JoinedTimes
 from mnar_core.sections.blocks import Note, Text
 from mnar_core.sections.three_step_notes import notes_on, on_rows, ratio_text
 from mnar_core.wording import (
@@ -134,6 +134,8 @@ def _share_texts(result: Survival, clusters: list[int], times: Floats) -> list[l
 def _on_status(result: Survival) -> str:
     event, *others = map(quoted, result.status.events)
     parts = [f"{event} is taken for the event"]
+    if alike := result.status.alike:
+        parts.append(f"{named(alike)} for the same")
     if others:
         parts.append(
             f"{listed(others, 8)} for {'a competing one' if len(others) == 1 else 'competing ones'}"
@@ -148,13 +150,7 @@ def _on_status(result: Survival) -> str:
     return meaning
 
 
-def _doubts_on_status(result: Survival) -> Iterator[str]:
-    if len(deaths := [value for value in result.status.events if is_plain_death(value)]) > 1:
-        yield f"{named(deaths)} count as different events. If they are one, write them alike."
-
-
 def _remarks(result: Survival) -> Iterator[str]:
-    yield from _doubts_on_status(result)
     names = np.array(result.names)
     if result.cox is None or len(result.compared) < len(names):
         lacking = (

@@ -49,6 +49,15 @@ NUMBER_REWRITES = (
     (r"^([0-9][0-9.,]*)-$", r"-\1"),
 )
 LIMIT_SIGN = r"^(?:[<>]=?|[≤≥]) ?"
+_A_LIMIT = (
+    r"(?:[ul]?lo[dq]|[mr]?dl|rl|bg|(?:the )?(?:detection |quantif\w+ )?(?:limit|range)[\w ]*)"
+)
+#: How a laboratory writes a value beyond its limit without the number.
+BELOW_LIMIT = re.compile(
+    rf"(?i)(?:< ?|below ){_A_LIMIT}|b(?:l?lo[dq]|lq|ql|dl|ld)"
+    r"|(?:not |un|non-?)detect\w*|below detection"
+)
+ABOVE_LIMIT = re.compile(rf"(?i)(?:> ?|above |over ?){_A_LIMIT}|a(?:lq|ql|loq)")
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DAY = (
     r"[0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{2,4}"

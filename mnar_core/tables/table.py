@@ -36,6 +36,7 @@ class ColumnReading:
     # The limits of detection, as in "<0.5" and ">100".
     lower_limits: tuple[float, ...] = ()
     upper_limits: tuple[float, ...] = ()
+    could_be_numbers: bool = False  # though it was read as lists of choices, such as "3,7"
 
 
 @dataclass(frozen=True)

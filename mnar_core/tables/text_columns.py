@@ -176,12 +176,11 @@ class ParsedNumbers:
             mask(pc.match_substring_regex(self._normalised, spellings.LIMIT_SIGN)) & self.is_number
         )
 
-    def limits(self, mark: str) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        """The lower ones and the upper ones, each in order."""
+    def limits(self, mark: str) -> tuple[list[float], list[float]]:
+        """The lower ones and the upper ones."""
         is_lower = mask(pc.match_substring_regex(self._normalised, "^[<≤]"))
-        sides = (self.values(mark)[self.is_limit & side] for side in (is_lower, ~is_lower))
-        lower, upper = (tuple(np.unique(side).tolist()) for side in sides)
-        return lower, upper
+        values = self.values(mark)
+        return values[self.is_limit & is_lower].tolist(), values[self.is_limit & ~is_lower].tolist()
 
     @cached_property
     def _unsigned(self) -> pa.Array:

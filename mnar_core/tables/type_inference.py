@@ -79,7 +79,7 @@ class _TypeInference:
         self.text: dict[str, TextColumn] = {}
         # Each spelling of a gap, and the columns where it was found.
         self.blanked: dict[str, list[str]] = defaultdict(list)
-        self.limits: dict[str, int] = {}
+        self.limits: dict[str, tuple[str, int]] = {}  # an example, and the count of cells
         self.gap_kinds = dict(draft.gap_kinds)
         self.readings: dict[str, ColumnReading] = {}
         untyped = [name for name in names if name not in draft.typed]
@@ -95,6 +95,8 @@ class _TypeInference:
         self.text |= {n: c for n in self.text if (c := self._with_durations_parsed(n)) is not None}
         log.progress(0.85)
         self.lists = self._lists()
+        for name, found in self.lists.items():
+            self._remember(name, could_be_numbers=found.could_be_numbers)
         candidates = {name: c for name, c in self.text.items() if name not in self.lists}
         candidates |= self._without_flags(candidates)
         numeric = [n for n, c in candidates.items() if c.holds_numbers or self._is_forced(n)]
@@ -296,11 +298,9 @@ class _TypeInference:
             )
         for spelling in column.texts_where(column.is_gap & ~column.among(self._codes(name))):
             self.blanked[spelling].append(name)
-        if count := column.counts[parsed.is_limit].sum():
-            self.limits[name] = int(count)
-            lower, upper = parsed.limits(mark or ".")
-            self._remember(name, lower_limits=lower, upper_limits=upper)
-        if len(rows := column.rows(column.is_unparsed)):
+        numbers = column.numbers(mark or ".", self.options.limits_as_gaps is not False)
+        numbers, is_in_words = self._beyond_limits(name, mark or ".", numbers)
+        if len(rows := column.rows(column.is_unparsed & ~is_in_words)):
             cells = self.draft.original[name]
             shown = [
                 f"{quoted(cells.iloc[row][:40])} in {self.draft.place(row)}" for row in rows[:3]
@@ -315,7 +315,35 @@ class _TypeInference:
         )
         if has_reason.any():
             self._keep_kinds(name, column.words(~has_reason))
-        return column.numbers(mark or ".", self.options.limits_as_gaps is not False)
+        return numbers
+
+    def _beyond_limits(self, name: str, mark: str, numbers: Floats) -> tuple[Floats, Mask]:
+        """Words such as "BLQ" name no limit, so theirs is the last number on that side. With the
+        numbers comes a mask of the texts that are such words."""
+        column, known = self.numeric[name], self.log.remembered[name]
+        lower, upper = column.parsed.limits(mark)
+        is_in_words = np.zeros(len(column.texts), dtype=bool)
+        ends = [*numbers[~np.isnan(numbers)], *lower, *upper] if column.is_unparsed.any() else []
+        for pattern, own, of_model, last in (
+            (spellings.BELOW_LIMIT, lower, known.lower_limits, min),
+            (spellings.ABOVE_LIMIT, upper, known.upper_limits, max),
+        ):
+            is_beyond = column.is_unparsed & column.among(
+                list(filter(pattern.fullmatch, column.texts_where(column.is_unparsed)))
+            )
+            if is_beyond.any() and len(bounds := of_model if self.log.expected else ends):
+                own.append(limit := float(last(bounds)))
+                is_in_words |= is_beyond
+                if self.options.limits_as_gaps is False:
+                    numbers[column.rows(is_beyond)] = limit
+        if (is_beyond := column.parsed.is_limit | is_in_words).any():
+            self.limits[name] = (
+                column.texts_where(is_beyond)[0],
+                int(column.counts[is_beyond].sum()),
+            )
+            lowest, highest = (tuple(sorted(set(own))) for own in (lower, upper))
+            self._remember(name, lower_limits=lowest, upper_limits=highest)
+        return numbers, is_in_words
 
     def _assumed_mark(self, name: str, example: str) -> str:
         separator = self.log.detected.separator
@@ -325,6 +353,7 @@ class _TypeInference:
             f"{quoted(example)} in {quoted(name)} could have decimals or thousands, "
             "and nothing else in the file tells which.",
             {f"the {word} marks decimals": {"decimal": mark} for mark, word in _MARK_NAMES.items()},
+            is_of_reading=True,
         )
 
     def _word_gaps(self, name: str, among_numbers: set[str]) -> Mask:
@@ -426,13 +455,12 @@ class _TypeInference:
         if errors:
             self.log.warn(errors_sentence(errors))
         if self.limits:
-            first = self.numeric[next(iter(self.limits))]
-            example = quoted(first.texts_where(first.parsed.is_limit)[0])
+            examples, counts = zip(*self.limits.values(), strict=True)
             how = "gaps, since the value itself is unknown"
             self.log.warn(
-                f"{_BEYOND_LIMITS}, such as {example}, were read as "
+                f"{_BEYOND_LIMITS}, such as {quoted(examples[0])}, were read as "
                 f"{'the limit itself' if self.options.limits_as_gaps is False else how}: "
-                f"{counted(sum(self.limits.values()), 'cell')} in {named(self.limits)}."
+                f"{counted(sum(counts), 'cell')} in {named(self.limits)}."
             )
 
 

@@ -184,6 +184,19 @@ def test_every_door_asks_whether_rows_are_cases(fit, saved):
     assert Doubt.ROWS in session.data.decisions.as_is
 
 
+def test_every_door_asks_whether_cells_are_lists_or_numbers(fit, saved):
+    cells = ["1,2", "1,3", "2,3", "2,4", "3,4", "1"] * 10
+    frame = two_groups(n=60)[0].round().astype(int).assign(q=cells)
+    assert "add --choices q. If they are numbers, add --no-choices q" in mnar("fit", saved(frame))
+    with pytest.raises(InputError, match=r"pass choices=\{'q': False\} to read_table"):
+        analyse(saved(frame))
+    assert "q: 4" in fit(frame, "-k", 2, "--choices", "q")["roles"]
+    session = Session()
+    session.load(as_data(frame))
+    pressed(session, "Data", "They are numbers")
+    assert (session.data.frame["q"].max(), session.data.question) == (3.4, None)
+
+
 def test_where_the_row_is_the_case_people_make_no_groups(fit):
     rng, people = np.random.default_rng(1), np.arange(360) // 12
     values = rng.normal(0, 3, (30, 4))[people] + rng.normal(0, 0.2, (360, 4))

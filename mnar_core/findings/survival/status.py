@@ -53,6 +53,7 @@ class Status:
     events: tuple[str, ...]  # the one of interest, and then those that compete with it
     censored: tuple[str, ...]
     unknown: tuple[str, ...] = ()  # which are gaps
+    alike: tuple[str, ...] = ()  # other words for the event, as "deceased" is beside "dead"
 
     @classmethod
     def of(
@@ -112,11 +113,13 @@ class Status:
                 "taken to mean that follow-up ended without one."
             )
         event = event or max(events, key=lambda value: (_names_main_event(value), counts[value]))
-        competing = (value for value in events if value != event)
+        alike = [v for v in events if v != event and is_plain_death(v) and is_plain_death(event)]
+        competing = (value for value in events if value not in (event, *alike))
         return cls(
             (event, *competing),
             tuple(v for v in known if v in censored),
             tuple(v for v in levels if v not in known),
+            tuple(alike),
         )
 
     def text(self, column: object, kind: int) -> str:
@@ -131,6 +134,7 @@ class Status:
         """Each row's kind of ending, or NaN."""
         kinds: dict[str, float] = {value: at for at, value in enumerate(self.events, EVENT)}
         kinds |= dict.fromkeys(self.censored, CENSORED) | dict.fromkeys(self.unknown, np.nan)
+        kinds |= dict.fromkeys(self.alike, EVENT)
         codes, values = pd.factorize(column)
         return np.array([*(kinds[value_text(value)] for value in values), np.nan])[codes]
 

@@ -221,3 +221,11 @@ def test_nothing_is_decided_or_asked_about_a_clean_table(seed):
         assert (said(data), data.question) == ("", None), data.frame
         assert data.table is told.table
         assert data.roles == {name: guess.role for name, guess in told.guesses.items()}
+
+
+@pytest.mark.parametrize(("word", "last"), [("BLQ", min), ("<LOD", min), ("> ULOQ", max)])
+def test_a_limit_in_words_keeps_its_side(word, last):
+    frame = two_groups()[0]
+    data = as_data(frame.assign(anion=frame["anion"].astype(object).mask(frame.index < 50, word)))
+    assert set(data.frame["anion"][:50]) == {last(frame["anion"][50:])}
+    assert data.decided({Doubt.LIMITS}).frame["anion"].count() == 110

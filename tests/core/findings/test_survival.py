@@ -195,12 +195,10 @@ def test_an_unknown_status_is_a_gap_and_a_doubtful_one_is_asked_about(certain):
                 clusters.survival("days", status.mask(frame.index < 9, x)) for x in (gap, None)
             )
         pd.testing.assert_frame_equal(found, expected)
-    with pytest.warns(UserWarning, match="“Dead” and “deceased” count as different events"):
-        clusters.survival(
-            "days",
-            words.replace("Dead", "deceased").where(frame.index < 150, words),
-            event_value="dead",
-        )
+    in_two_words = words.replace("Dead", "deceased").where(frame.index < 150, words)
+    pd.testing.assert_frame_equal(
+        clusters.survival("days", in_two_words), clusters.survival("days", words)
+    )
     with pytest.raises(InputError, match="If the event is “1”, pass event_value='1'"):
         clusters.survival("days", 2 - frame["died"])
 
