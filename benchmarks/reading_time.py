@@ -1,4 +1,4 @@
-"""The time to read large, clean CSV files and decide on them, against another checkout's. Prints a Markdown table.
+"""The time to read large, clean CSV files and decide on them, against another checkout's.
 
 python -m benchmarks.reading_time CHECKOUT
 """

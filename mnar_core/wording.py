@@ -1,6 +1,7 @@
 """Small helpers for the sentences that users read."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 
 import numpy as np
@@ -52,6 +53,11 @@ def words_in(name: object) -> list[str]:
 def letters_of(name: str) -> str:
     """A name's letters and digits in lower case, so that "Sample_No." matches "sampleno"."""
     return re.sub(r"[\W_]", "", name.casefold())
+
+
+def unaccented(text: str) -> str:
+    """So that "décès" matches "deces"."""
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
 
 
 def printable(text: object) -> str:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from mnar_core.model.kinds.ordinal import Ordinal
 from mnar_core.tables import column_types
-from mnar_core.wording import letters_of, words_in
+from mnar_core.wording import letters_of, unaccented, words_in
 
 
 class Bookkeeping(StrEnum):
@@ -32,7 +32,8 @@ _SAMPLING_WEIGHT = re.compile(
     r"(sampling|survey|svy|design|population|pop|probability|prob|poststrat\w*|psp|raked?|raking"
     rf"|calibrat\w+|replicate|llcp|analysis|expansion|grossing)({_WEIGHT})\w*|rep{_WEIGHT}\w*\d"
     r"|(p|d|an)weight|(per|hh|asec)wt|wt(mec|int|saf|ss|fa|drd)\w*"
-    r"|fac(tor)?(de)?exp(ansion)?|fexp?|ponderation|ponderador|hochrechnungsfaktor"
+    r"|fac(tor)?(de)?exp(ansion)?|fexp?|pondera(tion|dor|cion)|hochrechnungsfaktor"
+    r"|gewichtung\w*|weeg(factor|gewicht)|fnlwgt|wtfinl"
 )
 # The letters "wt" also stand inside other words, such as "growth".
 _MAYBE_WEIGHT = re.compile(
@@ -87,7 +88,7 @@ def bookkeeping_in(
     columns: dict[str, pd.Series], set_aside: Container[str], labels: Mapping[str, str]
 ) -> dict[str, Bookkeeping]:
     """`set_aside` are the dates and identifiers found already, which often stand among these."""
-    plain = {name: letters_of(name) for name in columns}
+    plain = {name: letters_of(unaccented(name)) for name in columns}
 
     def named(pattern: re.Pattern[str], name: str) -> bool:
         return bool(pattern.fullmatch(plain[name]))

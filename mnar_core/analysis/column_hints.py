@@ -5,20 +5,32 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from mnar_core.analysis.restatements import follow_up_time
 from mnar_core.errors import InputError
-from mnar_core.findings.survival.status import CENSORED, Status, names_death, says_how_it_ended
+from mnar_core.findings.survival.status import (
+    CENSORED,
+    Status,
+    is_yes_or_no,
+    names_death,
+    says_how_it_ended,
+)
 from mnar_core.tables.column_types import holds_numbers
-from mnar_core.wording import value_text, words_in
+from mnar_core.wording import unaccented, value_text, words_in
 
 _EVENT = re.compile(
-    r"\w*(death|dead)|die[ds]|deceased|mortality|surviv(ed|al|or)|(still)?alive|fustat|censor(ed)?"
-    r"|cnsr"
+    r"\w*(death|dead)|die[ds]|deceased|mortality|surviv(ed|al|or)|(still)?alive|censor(ed)?|cnsr"
+    r"|(fu?|mort|vit(al)?)stat(us)?|(ver|ge)storben|fallecid[oa]|muert[eo]|obito|deces|decede"
+    r"|decedut[oa]|overleden|exitus"
     r"|relapsed?|recurr(ed|ence)|readmi(t|tted|ssion)|churn(ed)?|attrition|outcome|endpoint"
 )
 # These are outcomes only beside a time to the event.
-_MAYBE_EVENT = {"status", "event", "cens"}
-_SURVIVAL = re.compile(r"surv(ival)?(time|\d+[dwmy]?)?|futime|followup|os|[pdre]fs|dss|tte")
-_TIME = {"time", "days", "weeks", "months", "years", "stop", "tstop"}
+_MAYBE_EVENT = {"status", "event", "cens", "vital"}
+_SURVIVAL = re.compile(
+    r"surv(ival)?(time|\d+[dwmy]?)?|futime|followup|os|[pdre]fs|dss|tte|lenfol|permth"
+    r"|uberleben\w*|supervivencia|seguimiento|survie|suivi"
+)
+_TIME = {"time", "days", "weeks", "months", "years", "stop", "tstop", "zeit", "tage", "monate"}
+_TIME |= {"tiempo", "dias", "meses", "temps", "jours", "mois"}
 # These words can stand beside a word for time without making it something else, such as an age.
 _BESIDE_TIME = {"d", "to", "in", "of", "until", "fu", "follow", "up", "obs", "last", *_MAYBE_EVENT}
 # With one of these, it is something that was known at the start.
@@ -65,11 +77,17 @@ def _n_events(column: pd.Series, times: pd.Series) -> int:
 
 
 def _hints(frame: pd.DataFrame) -> dict[str, _Hint | None]:
-    words = {str(name): words_in(name) for name in frame}
+    words = {str(name): words_in(unaccented(str(name))) for name in frame}
     # Beside CDISC's column of censoring, its analysis value is the time.
     if any("cnsr" in own for own in words.values()):
         words = {n: ["time"] if "aval" in own else own for n, own in words.items()}
-    return {name: _hint(words[name], frame[name]) for name in words}
+    hints = {name: _hint(words[name], frame[name]) for name in words}
+    found = {name: hint for name, hint in hints.items() if hint}
+    if found and not any(hint.is_time for hint in found.values()):
+        for event in (name for name, hint in found.items() if hint.is_sure):
+            if time := follow_up_time(frame, event):
+                hints[time] = _Hint(is_time=True, is_sure=False)
+    return hints
 
 
 def events_among(frame: pd.DataFrame) -> list[str]:
@@ -90,7 +108,9 @@ def _hint(words: list[str], column: pd.Series) -> _Hint | None:
         texts = list(map(value_text, states))
         is_sure = names_event or (names_survival and may_be_event) or any(map(names_death, texts))
         # A status in other words, such as "married", is no event.
-        has_codes = holds_numbers(column) or any(map(says_how_it_ended, texts)) or len(texts) == 2
+        has_codes = (
+            holds_numbers(column) or any(map(says_how_it_ended, texts)) or is_yes_or_no(texts)
+        )
         return (
             _Hint(False, is_sure)
             if len(texts) > 1 and (is_sure or (may_be_event and has_codes))

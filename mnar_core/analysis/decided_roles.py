@@ -79,6 +79,9 @@ class DecidedRoles:
             for name in found
             if name in variables
         }
-        for name, of in restating_outcomes(frame, outcomes, events, variables).items():
+        # The dead lack their last visits, but a course cannot lose those.
+        followed = set(self.visits.columns if self.visits else ())
+        singles = [name for name in variables if name not in followed]
+        for name, of in restating_outcomes(frame, outcomes, events, singles).items():
             changes[name] = RoleProposal(Role.CARRIED, f"It restates {quoted(of)}.", restates=of)
         return {} if set(variables) <= {*changes, *outcomes} else changes

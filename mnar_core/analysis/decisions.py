@@ -21,7 +21,7 @@ from mnar_core.tables.visits import MOST_VISITS
 from mnar_core.wording import listed, quoted, value_text
 
 # With fewer degrees of freedom, a design would refuse ordinary comparisons.
-_FEWEST_DEGREES = 8
+_FEWEST_DEGREES = 5
 
 
 class Doubt(StrEnum):
@@ -160,7 +160,7 @@ def question_on_rows(person: str, people: Ints) -> Question | None:
     if np.median(np.bincount(people)) > MOST_VISITS:
         return None
     return Question(
-        f"Each {quoted(person)} has several rows, but no column puts them in a schedule of visits.",
+        f"Each {quoted(person)} has several rows, and they follow no clear schedule of visits.",
         {
             "they are repeated measurements of one case": {"one_row_per": person},
             "each row is a case of its own": {"as_is": Doubt.ROWS.value},

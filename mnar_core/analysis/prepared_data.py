@@ -50,10 +50,11 @@ from mnar_core.model.weighted_rows import FREQUENCY, SAMPLING, are_counts, copie
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.conditions import check_gate
 from mnar_core.tables.datasets import EXAMPLE_TRIAL, DatasetInfo, dataset_info
+from mnar_core.tables.formats.parquet_reader import PARQUET_NOTE
 from mnar_core.tables.reading import load_source, read_source, read_table
 from mnar_core.tables.repeated_measures import is_about_spreading, is_spread_from
 from mnar_core.tables.repeats import is_about_repeats, people_in, visit_column
-from mnar_core.tables.table import ReadOptions, Source, Table, is_about_codes
+from mnar_core.tables.table import FROM_PYTHON, ReadOptions, Source, Table, is_about_codes
 from mnar_core.tables.type_inference import is_about_limits
 from mnar_core.tables.visits import Visits
 from mnar_core.wording import listed, named, quoted
@@ -300,6 +301,9 @@ class PreparedData:
         said = [is_about_repeats, *[is_about_limits] * bool(self.table.limits)]
         said += [is_about_spreading] * bool(self.decisions.person)
         said += [partial(is_about_codes, name) for name in self.decisions.codes]
+        if self.table.source.name == FROM_PYTHON:
+            # A DataFrame is read again by way of a copy, which is nothing to its user.
+            said.append(lambda note: note == PARQUET_NOTE)
         return [note for note in self.table.notes if not any(is_so(note) for is_so in said)]
 
     @cached_property

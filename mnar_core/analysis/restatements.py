@@ -2,9 +2,11 @@
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from mnar_core.arrays import Mask
 from mnar_core.errors import InputError
@@ -17,10 +19,13 @@ _SAMPLED_ROWS, _FEWEST_ROWS, _MOST_LEVELS = 5000, 10, 12
 # A column still restates another if it goes against it in this share of the cases.
 _SLIPS = 0.02
 # Nested events beat chance by this much, and the smaller is at least this share of the larger.
-_CHANCE, _NARROWER, _WIDER = 1e-6, 0.25, 0.5
+_CHANCE, _NARROWER, _WIDER = 1e-6, 0.5, 0.7
 # Two times tie in at least this share of the rows, and this many times as often as they differ by
 # any other one amount.
 _TIED, _SPIKE = 0.1, 3
+# A tenth of the events come within the first share of the others' usual time, and the others are
+# followed for longer in the second share of all pairs.
+_SOON, _LONGER = 0.15, 0.8
 _FEWEST_REPLICATES = 8
 
 
@@ -64,8 +69,38 @@ def _restates(column: pd.Series, outcome: pd.Series) -> bool:
         return _is_a_band(column, outcome)
     if _settles(column.isna(), outcome):
         return True
+    if _is_amount(column):
+        return _is_cut_from(outcome, column)
     outcome, column = outcome[column.notna()], column.dropna()
     return _settles(column, outcome) or _settles(outcome, column)
+
+
+def _is_cut_from(outcome: pd.Series, amounts: pd.Series) -> bool:
+    """Whether cut-offs give it. Between groups that merely lie far apart, the rows thin out."""
+    groups = amounts.dropna().groupby(pd.factorize(outcome)[0][amounts.notna()])
+    parts = sorted((np.sort(values) for _, values in groups), key=np.median)
+    if len(parts) < 2 or min(map(len, parts)) < _FEWEST_ROWS:
+        return False
+    near = _FEWEST_ROWS // 2
+    return all(
+        low[-1] <= high[0] and high[near - 1] - low[-near] < amounts.std() / 2
+        for low, high in pairwise(parts)
+    )
+
+
+def follow_up_time(frame: pd.DataFrame, event: str) -> str | None:
+    """The column that behaves as the time until this event does: it starts near zero for those who
+    have the event, and is nearly always longer for the others."""
+    rows, longer = sampled(frame), {}
+    if (happened := _happened(rows[event])) is None:
+        return None
+    for name in (name for name in rows if _is_amount(rows[name]) and rows[name].min() >= 0):
+        theirs, others = (rows[name][is_so].dropna() for is_so in (happened, ~happened))
+        is_enough = min(len(theirs), len(others)) >= _FEWEST_ROWS
+        if is_enough and 0 < theirs.quantile(0.1) < _SOON * others.median():
+            longer[name] = stats.mannwhitneyu(others, theirs).statistic / len(theirs) / len(others)
+    best = max(longer, key=longer.__getitem__, default=None)
+    return str(best) if best is not None and longer[best] >= _LONGER else None
 
 
 def _settles(first: pd.Series, second: pd.Series) -> bool:

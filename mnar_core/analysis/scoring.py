@@ -150,14 +150,18 @@ class Scorer:
         """Rows that are spread come back on the index of each person's first."""
         if frame.empty:
             return frame
-        source = table_from_frame(frame.reset_index(drop=True)).as_file
-        person = self.reading.one_row_per
+        person, index = self.reading.one_row_per, frame.index
+        frame = frame.reset_index(
+            drop=person is None or person in frame or person not in index.names
+        )
+        source = table_from_frame(frame).as_file
         # Rows that are already one a person need no column to say whose they are.
-        is_long = person in frame and not set(self.model.inputs_) <= set(frame.columns)
+        is_wide = set(self.model.inputs_) <= set(frame.columns)
+        is_long = person in frame and not (is_wide and frame[person].dropna().is_unique)
         reading = self.reading if is_long else replace(self.reading, **_AS_WIDE)
         table = replace(self, reading=reading)._read(source, ReadOptions(), Progress())
         read = _with_kinds_of_gap(table, self.model.mixture_.layout.design)
-        return read.set_axis(first_rows(frame[person]) if is_long else frame.index)
+        return read.set_axis(first_rows(frame[person].set_axis(index)) if is_long else index)
 
     def _read(self, source: Source, options: ReadOptions, progress: Progress) -> Table:
         """A few new rows give the reader little to go on, so the model says what to expect."""

@@ -66,7 +66,7 @@ from mnar_core.sections.survey_design import design_remarks
 from mnar_core.sections.three_step_notes import in_words, remarks
 from mnar_core.tables.missing_codes import suspect_codes
 from mnar_core.tables.reading import File, load_with_catalogue, read_frame, read_source
-from mnar_core.tables.repeats import first_rows
+from mnar_core.tables.repeats import first_rows, with_person_from_index
 from mnar_core.tables.table import LongLayout, Table
 from mnar_core.wording import named, quoted, value_text
 
@@ -137,7 +137,7 @@ def _table_from(given: object, clusters_all: bool) -> Table:
     if isinstance(given, pd.DataFrame):
         if clusters_all:
             check_unchosen(given.shape[1])
-        return read_frame(given)
+        return read_frame(with_person_from_index(given))
     if isinstance(given, str | os.PathLike) or hasattr(given, "read"):
         return read_source(load_with_catalogue(cast(File, given)), clusters_all=clusters_all)
     raise InputError(f"Expected a DataFrame or a file's path, not a {type(given).__name__}.")

@@ -155,7 +155,7 @@ def _on_design(analysis: Analysis) -> Iterator[Note]:
         )
         return
     is_unusable = data.decisions.covers(Doubt.DESIGN)
-    why = "has gaps or too few units" if is_unusable else "is not used"
+    why = "has gaps or too few units to be used unasked" if is_unusable else "is not used"
     yield Note(
         f"The survey's design, in {named(offered)}, {why}, so intervals take the rows as drawn one "
         "by one, and may be too narrow.",

@@ -19,6 +19,7 @@ from mnar_core.wording import letters_of
 TURN = ""
 _IMPUTED = re.compile(r"(?i)(?<![a-z])(m?[lbw]o[cv]f|imputed|carried.(forward|over))(?![a-z])")
 _NAMES_IMPUTED = re.compile(r"(is|was|row)?(imputed|imputation|[lbw]ocf|carriedforward)(flag|fl)?")
+_FOLLOW_UP = re.compile(r"(?<![a-z])(fu|t|time|days|months|years)(?![a-z])|follow|futime|surv")
 _YES = {"1", "y", "yes", "true", "t", "x"}
 _LOG = "It belongs to a form that repeats within a visit, and is not one measure over time."
 # Above the first share of rows that repeat a visit, a key is sought, and it may leave the second.
@@ -73,7 +74,7 @@ def layout_of(
             (left_out if is_idle else stacked).append(name)
     singles = [name for name in others if name not in (*stacked, *left_out, *draft.set_aside)]
     # A form of its own, such as a list of drugs, has rows beside those of the visit's measures.
-    is_log = keys[:1] == [TURN] or (keys and without_gaps(sample[keys[0]]).isna().mean() > _COMMON)
+    is_log = keys[:1] == [TURN] or (keys and _as_key(sample[keys[0]]).isna().mean() > _COMMON)
     if is_log and any(_differs_within(sample[name], who) for name in singles):
         draft.set_aside |= dict.fromkeys(stacked, _LOG)
     elif forms and len(singles) > 2:
@@ -96,9 +97,17 @@ def labels_by_row(cells: pd.DataFrame, keys: list[str], slots: Ints) -> pd.Serie
         return (pd.Series(slots).groupby(slots).cumcount() + 1).astype("str")
     labels = pd.Series([""] * len(cells), dtype="str")
     for key in keys:
-        codes, values = pd.factorize(without_gaps(cells[key]))
-        labels += ", " + pd.Series([*labels_of(values), ""], dtype="str").to_numpy()[codes]
+        codes, values = pd.factorize(_as_key(cells[key]))
+        texts = labels_of(values).str.removesuffix(".0")
+        labels += ", " + pd.Series([*texts, ""], dtype="str").to_numpy()[codes]
     return labels.str.strip(", ")
+
+
+def _as_key(cells: pd.Series) -> pd.Series:
+    """Among codes such as "CREAT" and "K", "NA" is one more."""
+    key = without_gaps(cells)
+    are_codes = cells.dtype == "str" and key.dropna().head(1000).str.fullmatch(r"[A-Z]\w*").all()
+    return key.mask(cells == "NA", "NA") if are_codes else key
 
 
 def measure_name(column: str, label: str, is_only_column: bool) -> str:
@@ -199,7 +208,20 @@ def _follow_up(
     statuses = [name for name in names if _is_ending(rows[name], is_last)]
     if statuses and (interval := intervals_in(rows, people)):
         return interval[0], list(dict.fromkeys([interval[1], *statuses]))
-    return None, statuses
+    # Beside such a status, a time that only rises has reached the length of follow-up by the end.
+    order = np.lexsort([ranks, people])
+    lengths = [
+        name
+        for name in (names if statuses else ())
+        if _FOLLOW_UP.search(name.lower()) and _only_rises(rows[name].iloc[order], people[order])
+    ]
+    return None, list(dict.fromkeys([*lengths, *statuses]))
+
+
+def _only_rises(cells: pd.Series, people: Ints) -> bool:
+    times, are_dates = as_times(cells)
+    steps = np.diff(times)[np.diff(people) == 0]
+    return not are_dates and bool((steps > 0).any() and not (steps < 0).any())
 
 
 def _is_ending(column: pd.Series, is_last: Mask) -> bool:

@@ -90,9 +90,19 @@ def sure_codes(
         ]
         for name, codes in suspects.items()
     }
-    # A code that is sure in one column, or stands beside several short scales, is the file's way.
-    counts = Counter(code for codes in suspects.values() for code in codes if code in (7, 8, 9))
-    usual = {*chain(*sure.values()), *(code for code, count in counts.items() if count > 1)}
+    # A code that is sure in one column is the file's way, and so is a digit or a round number that
+    # stands apart in several.
+    every = (
+        code
+        for name, own in suspects.items()
+        for code in own
+        if _is_telling(code, frame[name], own)
+    )
+    counts = Counter(code for code in every if code in (7, 8, 9) or code % 100 == 0)
+    usual = {
+        *chain(*sure.values()),
+        *(code for code, count in counts.items() if count > 1 + (code < 0)),
+    }
     found = {
         name: [
             code
@@ -113,7 +123,14 @@ def _is_telling(code: float, column: pd.Series, codes: list[float]) -> bool:
     if -7 < code <= 0 or not holds_numbers(column):
         return False
     rest = recorded_numbers(column[~column.isin(codes)])
-    if not 0 < code < 100 or not rest.size:
+    if code < 0 or not rest.size:
+        return True
+    distinct = np.unique(rest[:_SAMPLE])
+    is_price = np.mean([value_text(value).endswith("9") for value in distinct]) > 0.5
+    # Among a few large numbers, such as the terms of leases, a larger one is one more.
+    if is_price or (len(distinct) <= _LONGEST_SCALE < distinct[0] and code < 10 * distinct[-1]):
+        return False
+    if code >= 100:
         return True
     if code < 10:
         # A count may well skip one number.
@@ -123,7 +140,8 @@ def _is_telling(code: float, column: pd.Series, codes: list[float]) -> bool:
 
 
 def _is_impossible(code: float, column: pd.Series, codes: list[float]) -> bool:
-    if not _is_telling(code, column, codes) or 0 < code < 10:
+    # A round number, such as -1000 on a CT scan, needs the evidence of other columns.
+    if not _is_telling(code, column, codes) or 0 < code < 10 or code % 100 == 0:
         return False
     rest, count = recorded_numbers(column[~column.isin(codes)]), int((column == code).sum())
     if not rest.size:
@@ -131,15 +149,13 @@ def _is_impossible(code: float, column: pd.Series, codes: list[float]) -> bool:
     # One stray value must lie much further out than a heap does.
     spans = 1 if count > 2 else 4
     if code < 0:
-        is_only_negative = rest.min() >= 0 and count > 2 and code % 100 != 0
+        is_only_negative = rest.min() >= 0 and count > 2
         return bool(is_only_negative or rest.min() - code >= spans * np.ptp(rest))
     gap, typical = code - rest.max(), np.median(np.abs(rest[rest != 0])) if rest.any() else 1
     # A long tail, as of incomes, can reach a number that is far out on a straight scale.
     is_past_the_tail = code / max(rest.max(), typical) >= rest.max() / typical
     is_heap = count > max(2, _RARE * len(rest)) and gap >= 2 * np.ptp(rest)
-    # Prices end in 99 too.
-    is_price = (rest % 10 == 9).mean() > 0.5
-    return bool(gap >= spans * np.ptp(rest) and (is_past_the_tail or is_heap) and not is_price)
+    return bool(gap >= spans * np.ptp(rest) and (is_past_the_tail or is_heap))
 
 
 def labelled_as_missing(labels: Mapping[Any, str]) -> list[Any]:

@@ -15,7 +15,7 @@ import pandas as pd
 
 from mnar_core.arrays import Mask
 from mnar_core.caching import cached_property
-from mnar_core.tables.spellings import folded, is_number
+from mnar_core.tables.spellings import LIMIT_SIGN, folded, is_number
 from mnar_core.tables.table import Draft, ReadingLog, option_name
 from mnar_core.wording import counted, named, quoted, value_text
 
@@ -40,6 +40,7 @@ _DELIMITERS = {
 _LONGEST_CELL = 2000
 _MOST_PIECES = 6
 _NUMBERS = re.compile(r"[0-9]{1,3}(,[0-9]{1,3})*")
+_MEASURED = re.compile(rf"(?:{LIMIT_SIGN}|-)?[0-9]+(?:,[0-9]+)?")
 
 # How many rows have each list.
 _Lists = Counter[tuple[str, ...]]
@@ -82,7 +83,8 @@ def find_list(counts: Mapping[str, int]) -> ChoiceList | None:
     """Detect a column of lists. `counts` has how many rows hold each text."""
     if all(map(_NUMBERS.fullmatch, counts)):
         return _list_of_numbers(counts)
-    if max(map(len, counts)) > _LONGEST_CELL:
+    are_measured = all(map(_MEASURED.fullmatch, counts))
+    if are_measured or max(map(len, counts)) > _LONGEST_CELL:
         return None
     for delimiter in _DELIMITERS:
         if any(delimiter in cell for cell in counts):

@@ -140,11 +140,10 @@ def _layout(
             "visits that did not happen."
         )
     if layout.stacked:
-        keys = "Each visit has several rows"
-        if layout.key_columns != (long_layout.TURN,):
-            keys = f"By {named(layout.key_columns)}, the rows hold different measures"
+        by = f", by {named(layout.key_columns)}" * (layout.key_columns != (long_layout.TURN,))
         left_out = f" Left out {named(layout.left_out, 8)}, which only describe each row."
-        log.note(f"{keys}: {named(layout.stacked)}.{left_out * bool(layout.left_out)}")
+        made = f"A visit has several rows{by}, which became {named(layout.stacked)}."
+        log.note(made + left_out * bool(layout.left_out))
     if layout.endings:
         log.note(f"Each person's last row gives their {named(layout.endings)}.")
     return layout
@@ -348,8 +347,8 @@ def _note_schedule(
         )
     if schedule.floating and not log.expected:
         log.warn(
-            f"{named(schedule.floating)} came at another time for each person, so those values "
-            "are carried along beside the courses."
+            f"There is no fixed time for {named(schedule.floating)}, so those values are carried "
+            "along beside the courses. To follow them too, give all visits as the schedule."
         )
     if schedule.remark:
         log.warn(schedule.remark)

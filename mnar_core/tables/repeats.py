@@ -84,6 +84,17 @@ def find_repeats(frame: pd.DataFrame, group_labels: Container[str]) -> Repeats |
     return None
 
 
+def with_person_from_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """With the levels of its index as columns too, if one of them says whose each row is."""
+    levels = list(frame.index.names)
+    are_free = None not in levels and not frame.columns.isin(levels).any()
+    if not are_free or (len(levels) == 1 and frame.index.is_unique):
+        return frame
+    flat = frame.reset_index()
+    repeats = find_repeats(flat.rename(columns=str), ())
+    return flat if repeats and repeats.person in map(str, levels) else frame
+
+
 def people_in(ids: pd.Series) -> Ints:
     """Each row's person, from 0 in order of appearance. A row with no identifier is its own."""
     ids = without_gaps(ids)
@@ -162,12 +173,14 @@ def _runs_forward(times: pd.Series, people: Ints) -> bool:
 
 
 def _could_be_person_id(column: pd.Series, is_first: bool) -> bool:
-    """Numbers may be doses or days, so they must be in the first column and in contiguous runs."""
+    """Numbers may be doses or days, so they need "id" in their name, or must come first in runs."""
     head = column.iloc[:_OCCASION_ROWS].dropna()
     values = head.unique()
     if len(values) < _FEWEST_UNNAMED or DATE_OR_TIME.fullmatch(str(values[0])):
         return False
-    return not holds_numbers(column) or (is_first and (head.diff() != 0).sum() == len(values))
+    if not holds_numbers(column) or "id" in letters_of(str(column.name)):
+        return True
+    return is_first and bool((head.diff() != 0).sum() == len(values))
 
 
 def _groups_rows(frame: pd.DataFrame, name: str) -> bool:

@@ -43,7 +43,7 @@ class Schedule:
 
     @property
     def floating(self) -> list[str]:
-        """The visits, such as the end of treatment, that come at another time for each person."""
+        """The visits, such as the end of treatment, that have no fixed time."""
         return self.names[len(self.times) :] if self.times else []
 
     @property

@@ -197,7 +197,11 @@ class ParsedNumbers:
     def suffix(self) -> str:
         """A unit is dropped only from a measurement that has the same one throughout."""
         units = pc.extract_regex(self._unsigned, f"[0-9](?P<unit>{_UNIT})").drop_null().field(0)
-        is_shared = len(units) > 10 and pc.count_distinct(units).as_py() == 1
+        # A laboratory may write the unit only after its limits.
+        is_limit = mask(pc.match_substring_regex(self._normalised, spellings.LIMIT_SIGN))
+        has_unit = mask(pc.match_substring_regex(self._unsigned, f"[0-9]{_UNIT}"))
+        are_of_limits = has_unit.any() and is_limit[has_unit].all() and (~has_unit).sum() > 10
+        is_shared = (len(units) > 10 or are_of_limits) and pc.count_distinct(units).as_py() == 1
         return self.known_suffix or (units[0].as_py() if is_shared else "")
 
     @cached_property

@@ -14,7 +14,9 @@ DAY = pd.Timedelta(days=1)
 def without_gaps(cells: pd.Series) -> pd.Series:
     """Cells as the file has them, with NaN for any that surely means missing."""
     if isinstance(cells.dtype, pd.StringDtype):
-        return cells.mask(cells.str.strip().str.lower().isin(SURE_GAPS | {"na"}))
+        texts = cells.str.strip()
+        # "Na" is sodium.
+        return cells.mask(texts.str.lower().isin(SURE_GAPS) | texts.isin(["NA", "na"]))
     return cells
 
 

@@ -31,7 +31,8 @@ _UNITS = {
     "week": "weeks?|wks?|woche|semaine|semana|w",
     "month": "months?|mths?|mos?|monat|mois|mes|m",
     "year": "years?|yrs?|jahr|y",
-    "visit": "visite?|vis|time(?:point)?|tp|occasion|follow.?up|fu|t|v",
+    "visit": "visite?|vis|time(?:point)?|tp|occasion|follow.?up|fu|t|v"
+    "|besuch|visita|bezoek|zeitpunkt|messung",
     "wave": "wave|welle",
     "session": "session",
     "round": "round",
@@ -40,7 +41,10 @@ _UNITS = {
 # Visits without a number come before the numbered ones if their rank is below zero.
 _RANKS = {
     "screening": (-2, "screen(?:ing)?"),
-    "baseline": (-1, "base(?:line)?|bl|pre.?(?:test|op|treatment)?|before|intake|admission"),
+    "baseline": (
+        -1,
+        "base(?:line)?|bl|pre.?(?:test|op|treatment)?|before|intake|admission|enroll?ment",
+    ),
     "middle": (1, "mid(?:point|test|treatment)?|during|interim"),
     "end": (2, "post.?(?:test|op|treatment)?|after|end(?:point|line|.of.treatment)?|eot|discharge"),
     "follow-up": (3, "follow.?up|fu"),

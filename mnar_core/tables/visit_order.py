@@ -116,6 +116,9 @@ def _fixed_order(names: list[str], rows: pd.DataFrame, others: pd.DataFrame) -> 
     # Alphabetical order says something only of names such as "Visit A" and "Visit B".
     if shared and (not is_sorted or len({name[:-1] for name in names}) == 1):
         return Order.untimed(shared, f"The visits are in the file's order: {listed(shared, 8)}.")
+    known = [name for name in names if moment_in(name)]
+    if not by_name and len(known) > 2 and (most := _by_names(known)):
+        by_name = replace(most, names=[*most.names, *(n for n in names if n not in known)])
     return by_name or Order(
         names,
         remark=f"The visits {named(names)} have no order, by their names or in the file, so no "

@@ -166,6 +166,13 @@ def test_a_long_frame_gets_a_row_for_each_person_at_their_first_row():
             found.outcome(given)
 
 
+def test_a_frames_index_may_say_whose_each_row_is():
+    long = trial().set_index(["participant", "week"])
+    found = analyse(long)
+    assert found.rows.index.tolist() == [(who, 0) for who in range(500, 560)]
+    assert found.model.predict(long).tolist() == found.rows["cluster"].cat.codes.tolist()
+
+
 def test_every_door_asks_whether_rows_are_cases(fit, saved):
     frame = eyes()
     message = mnar("fit", saved(frame))
@@ -259,7 +266,9 @@ def test_follow_up_gives_the_same_curves_however_it_is_written(fit, cohort, layo
     result = fit(frame, "-k", 2, "--time", time, "--event", event)
     assert [name for name, role in result["roles"].items() if role == "continuous"] == MEASURES
     assert at_day_300(result) == pytest.approx(cohort[4], abs=0.02)
-    curves = analyse(frame, columns=MEASURES).survival_curves(time, event)
+    clusters = analyse(frame, columns=MEASURES)
+    assert len(clusters.model.predict(frame)) == len(cohort[0])
+    curves = clusters.survival_curves(time, event)
     found = curves[curves["time"] <= 300].groupby("cluster")["survival"].last()
     assert sorted(found) == pytest.approx(cohort[4], abs=1e-6)
 

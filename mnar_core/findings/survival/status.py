@@ -1,7 +1,7 @@
 """What a column of statuses means, and what a column of times holds."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,10 +19,12 @@ from mnar_core.wording import listed, named, quoted, value_text, words_in
 #: A row's kind of ending. Competing events follow, in the order of `Status.events`.
 CENSORED, EVENT = 0, 1
 MOST_STATUSES = 8
-_NO, _YES = {"0", "no", "n", "false", "f"}, {"1", "yes", "y", "true", "t"}
+_NO = {"0", "no", "n", "false", "f", "nein", "non", "nee"}
+_YES = {"1", "yes", "y", "true", "t", "ja", "oui", "si", "sí"}
 _NO_EVENT = re.compile(
     r"^0$|(?<!not )\b(cens\w*|alive|living|surviv(ed|ing|or)|lost|withdr\w+|ongoing|active)\b"
     r"|\b(none|no|not (?!cens|alive|living)\w+|\w*free)\b"
+    r"|\b(end of|study end|complet\w+|administrative)"
 )
 _DEATH = re.compile(r"death|\bdead|died|deceased|mortality")
 _EVENT = re.compile(rf"{_DEATH.pattern}|\b(event|fail|churn)")
@@ -155,10 +157,10 @@ def _is_doubtful(status: Status, column: pd.Series, times: pd.Series) -> bool:
     """Those who never have the event are usually followed for longer. With 0 or a word for no
     event, that can only cast doubt on the guess. Other codes need it to bear the guess out."""
     words = {value.lower() for value in (*status.events, *status.censored)}
-    is_yes_or_no = words <= _NO | _YES
-    if not status.censored or (is_yes_or_no and _NAMES_WHICH.search(str(column.name).lower())):
+    are_answers = is_yes_or_no(words)
+    if not status.censored or (are_answers and _NAMES_WHICH.search(str(column.name).lower())):
         return False
-    if not is_yes_or_no and any(map(says_how_it_ended, words)):
+    if not are_answers and any(map(says_how_it_ended, words)):
         return False
     kinds, lengths = status.encode(column), times_in(times)
     with_event, without = (
@@ -166,10 +168,14 @@ def _is_doubtful(status: Status, column: pd.Series, times: pd.Series) -> bool:
     )
     if not (len(with_event) and len(without)):
         return False
-    if is_yes_or_no or "0" in words:
+    if are_answers or "0" in words:
         is_later = np.median(with_event) > _LONGER * np.median(without)
         return bool(is_later and stats.mannwhitneyu(with_event, without).pvalue < _LEVEL)
     return bool(stats.mannwhitneyu(with_event, without, alternative="less").pvalue > _LEVEL)
+
+
+def is_yes_or_no(values: Iterable[str]) -> bool:
+    return {value.lower() for value in values} <= _NO | _YES
 
 
 def says_how_it_ended(value: str) -> bool:
@@ -187,7 +193,7 @@ def _censored(
     if "0" in levels and (names_no_event or "0" not in free) and len(levels) > 2:
         # Where 0 is the event, as in CDISC's files, the other numbers are reasons for censoring.
         return [value for value in free if value != "0"]
-    if {level.lower() for level in levels} <= _NO | _YES:
+    if is_yes_or_no(levels):
         words = _YES if names_no_event else _NO
         said = [v for v in free if v.lower() in words]
     else:

@@ -19,6 +19,7 @@ from mnar_core.tables.column_types import LARGEST_EXACT, plain_column
 from mnar_core.tables.formats.header import column_names
 from mnar_core.tables.table import Draft, ReadingLog, typed_draft
 
+PARQUET_NOTE = "Read as Parquet, with the column types that it declares."
 # Categories stay coded in memory, so an ordinary label costs nothing for each row that has it.
 _FREE_LABEL_BYTES = 100
 _BYTES_AT_ONCE = 200_000_000
@@ -28,7 +29,7 @@ _PANDAS_LAYOUT = ("index_columns", "column_indexes", "columns")
 
 def read_parquet(content: bytes, log: ReadingLog) -> Draft:
     frame = parquet_frame(content)
-    log.note("Read as Parquet, with the column types that it declares.")
+    log.note(PARQUET_NOTE)
     plain_index = frame.index.names == [None] and types.is_integer_dtype(frame.index)
     has_row_names = not plain_index and frame.index.nlevels == 1
     frame = frame.reset_index(drop=plain_index, allow_duplicates=True)

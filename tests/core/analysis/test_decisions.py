@@ -59,7 +59,15 @@ def test_a_code_that_cannot_be_a_value_is_a_gap(values, code, count):
 
 @pytest.mark.parametrize(
     ("values", "code"),
-    [(AGES, 99), (RNG.normal(80, 8, 160).round(), 0), (AGES, -1), (100 * SCALE - 1, 999)],
+    [
+        (AGES, 99),
+        (RNG.normal(80, 8, 160).round(), 0),
+        (AGES, -1),
+        (100 * SCALE - 1, 999),
+        (10 * SCALE - 0.01, 99.99),
+        (50 * SCALE, 999),
+        (RNG.normal(30, 20, 160).round(), -1000),
+    ],
 )
 def test_a_code_that_could_be_a_value_is_only_suspected(values, code):
     data = as_data(two_groups()[0].assign(x=with_code(values, code)))
@@ -87,7 +95,7 @@ def test_whatever_restates_the_outcome_goes_with_it_whatever_its_name():
     restating = {
         "v1": np.where(ends, "b", "a"),
         "v2": (days / 30.4).round(1),
-        "v3": ends * (rng.random(240) < 0.6),
+        "v3": ends * (rng.random(240) < 0.7),
         "v4": np.maximum(ends, rng.random(240) < 0.3),
         "v5": np.minimum(days, rng.integers(20, 400, 240)),
         "v6": np.where(ends, rng.normal(size=240), np.nan),
@@ -108,6 +116,26 @@ def test_a_risk_factor_without_which_nobody_died_is_kept():
     exposed = rng.random(900) < 0.5
     data = as_data(frame.assign(exposed=exposed * 1, died=exposed * (rng.random(900) < 0.25) * 1))
     assert data.variables == [*MEASURES, "exposed"]
+
+
+@pytest.mark.parametrize("event", ["dead", "Verstorben", "décès", "MORTSTAT"])
+def test_a_time_with_no_telling_name_goes_with_its_event(event):
+    frame, days, ends, _ = followed_up()
+    data = as_data(frame.assign(**{"zz": np.where(ends, days, days + 400), event: ends}))
+    assert (data.variables, data.survival_pair) == (MEASURES, ("zz", event))
+
+
+def test_words_that_are_no_endings_make_no_outcome():
+    frame, classes, rng = two_groups()
+    race = frame.assign(event=np.where(classes, "100m", "200m"), time=rng.normal(15, 3, 160))
+    assert len(as_data(race).variables) == 6
+
+
+def test_the_measure_that_an_outcome_is_cut_from_goes_with_it():
+    frame, classes, rng = two_groups()
+    level = rng.normal(7, 1, 160).round(2)
+    data = as_data(frame.assign(a=level, b=11 * level - 23, ok=1 * (level < 7), group=classes))
+    assert data.with_outcomes(["ok", "group"], None).variables == MEASURES
 
 
 def test_outcomes_stay_where_they_are_all_there_is():
@@ -229,3 +257,14 @@ def test_a_limit_in_words_keeps_its_side(word, last):
     data = as_data(frame.assign(anion=frame["anion"].astype(object).mask(frame.index < 50, word)))
     assert set(data.frame["anion"][:50]) == {last(frame["anion"][50:])}
     assert data.decided({Doubt.LIMITS}).frame["anion"].count() == 110
+
+
+@pytest.mark.parametrize(
+    ("low", "separator", "mark"), [("< 0,5", ";", ","), ("<0.5 mg/L", ",", ".")]
+)
+def test_a_limit_is_read_beside_a_decimal_comma_or_with_a_unit(low, separator, mark):
+    values = np.random.default_rng(0).uniform(0.6, 9, 60).round(1)
+    cells = [low] * 90 + [str(value).replace(".", mark) for value in values]
+    text = "\n".join(f"{cell}{separator}{at % 7}" for at, cell in enumerate(["x", *cells]))
+    data = PreparedData.from_table(read(text.replace("0\n", "y\n", 1))).decided()
+    np.testing.assert_array_equal(data.frame["x"], [0.5] * 90 + [*values])

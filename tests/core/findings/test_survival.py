@@ -163,6 +163,7 @@ def test_whole_weights_are_repeats():
             ("Alive", "Lost to follow-up"),
         ),
         ("end", ["B", "A"], ("B",), ("A",)),
+        ("end", ["Death", "End of study", "Lost"], ("Death",), ("End of study", "Lost")),
         ("event_free", [0, 1], ("0",), ("1",)),
         (
             "end",

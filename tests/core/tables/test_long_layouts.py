@@ -200,3 +200,22 @@ def test_an_event_on_the_last_row_is_the_persons():
         table = read(long.to_csv(index=False), one_row_per="participant", repeats=way)
         assert (table.frame["fate"] == "gone").sum() == N_LEAVERS
         assert said(table, "last row gives their “fate”")
+
+
+def test_beside_it_a_rising_time_gives_the_length_of_follow_up():
+    is_last = ~LONG["participant"].duplicated(keep="last")
+    long = LONG.assign(
+        fu=7 * LONG["week"] + LONG.index % 5, died=1 * (is_last & (LONG["week"] < 24))
+    )
+    assert as_data(long).frame["fu"].tolist() == long["fu"][is_last].tolist()
+
+
+@pytest.mark.parametrize("sodium", ["NA", "Na"])
+def test_sodium_is_a_measure_and_no_gap(sodium):
+    long = stacked()[0].drop(columns="unit").replace({"pain": sodium, "sleep": "K", "height": "HT"})
+    assert_is_the_trial(as_data(long), sodium)
+
+
+def test_shuffled_rows_are_told_by_a_panel_of_identifiers():
+    long = LONG.rename(columns={"participant": "pidp"}).sample(frac=1, random_state=0)
+    np.testing.assert_array_equal(as_data(long).frame.sort_values("pidp").iloc[:, 1:], WIDE)
