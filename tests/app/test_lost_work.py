@@ -16,6 +16,7 @@ from mnar_app.kept_work_panel import keeping_caution
 from mnar_app.session import Session
 from mnar_app.work_store import WorkStore
 from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.decisions import Doubt
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.history import MOST_TABLES
 from mnar_core.analysis.prepared_data import PreparedData
@@ -59,7 +60,8 @@ def analysed_history():
     rng = np.random.default_rng(0)
     days = rng.normal(20 + classes).round(2)
     frame = frame.assign(noise=rng.normal(size=120), days=np.where(frame.index < 8, -999, days))
-    session = changed(opened(frame), lambda data: data.with_roles({"days": "carried along"}))
+    session = changed(opened(frame), lambda data: data.decided(as_is=[Doubt.CODES]))
+    changed(session, lambda data: data.with_roles({"days": "carried along"}))
     session.analyse()
     assert finished(session).analysis.n_clusters == 2
     return session.history
@@ -97,7 +99,9 @@ def test_a_remedy_on_an_out_of_date_page_changes_only_what_it_says(analysed):
 
 
 def test_spreading_visits_keeps_what_still_applies_and_names_the_rest():
-    session = opened(visits(0), Settings(2, bandwidths={"age": 3.0, "pulse": 1.0}))
+    session = Session()
+    long = as_data(visits(0)).decided(as_is=[Doubt.ROWS])
+    session.load(long, Settings(2, bandwidths={"age": 3.0, "pulse": 1.0}))
     rules = Rule(("age", "income")), Rule(("pulse", "mood"))
     choices = GapChoices(added=rules, ignored=("noise",), filters=(WOMEN, HIGH_SCORES))
     hidden = Injection("mcar", 0.1, ("age", "mood"))

@@ -66,9 +66,11 @@ def test_paste_answer_a_question_accept_codes_save_reopen_and_score(visitor, tmp
     coded = tmp_path / "coded.csv"
     clean_table().fillna({"a": -999}).to_csv(coded, index=False)
     visitor.upload(coded)
-    visitor.sees("still count as values: -999 in “a”")
+    visitor.sees("were read as gaps: -999 in “a”")
+    visitor.click("Count them as values")
+    visitor.sees("they count as values: -999 in “a”")
     visitor.click("Treat as gaps")
-    expect(visitor.main).not_to_contain_text("still count as values")
+    expect(visitor.main).not_to_contain_text("they count as values")
     (tmp_path / "paper.pdf").write_text("%PDF-1.7")
     visitor.upload(tmp_path / "paper.pdf")
     visitor.sees("This is a PDF document")
@@ -93,14 +95,16 @@ def test_paste_answer_a_question_accept_codes_save_reopen_and_score(visitor, tmp
 
 
 @pytest.mark.slow
-def test_a_sampling_weight_is_offered(visitor, tmp_path):
+def test_a_sampling_weight_is_used_and_can_be_taken_off(visitor, tmp_path):
     survey = tmp_path / "survey.csv"
     clean_table().assign(survey_weight=[1.5, 2.5, 4.0] * 20).to_csv(survey, index=False)
     visitor.open("data")
     visitor.upload(survey)
+    visitor.sees("The rows are weighted by “survey_weight”")
+    visitor.click("Use no weight")
     visitor.sees("“survey_weight” looks like a sampling weight")
     visitor.click("Weight the rows by “survey_weight”")
-    expect(visitor.main).not_to_contain_text("looks like a sampling weight. Until")
+    expect(visitor.main).not_to_contain_text("looks like a sampling weight")
     visitor.click("Analyse")
     visitor.arrive("Clusters")
     visitor.unfold("What was decided")
