@@ -14,8 +14,8 @@ import pandas as pd
 from mnar_core.arrays import Ints
 from mnar_core.errors import InputError, Question
 from mnar_core.findings.survey_design import SurveyDesign
-from mnar_core.tables.missing_codes import sure_codes
 from mnar_core.tables.repeats import can_be_spread
+from mnar_core.tables.sure_codes import sure_codes
 from mnar_core.tables.table import FROM_PYTHON, ReadOptions, Table
 from mnar_core.tables.visits import MOST_VISITS
 from mnar_core.wording import listed, quoted, value_text
@@ -84,10 +84,6 @@ class Decisions:
             outcomes=tuple(dict.fromkeys([*self.outcomes, *outcomes, *events])),
             events=tuple(dict.fromkeys([*self.events, *events])),
         )
-
-    def within(self, options: ReadOptions) -> "Decisions":
-        """Without the codes of columns that a new reading lacks."""
-        return replace(self, codes={n: c for n, c in self.codes.items() if n in options.missing})
 
     def undone(self, doubt: Doubt, options: ReadOptions) -> ReadOptions:
         match doubt:

@@ -31,7 +31,14 @@ from mnar_core.analysis.decisions import (
     with_codes,
 )
 from mnar_core.analysis.gap_setup import GapChoices, GapSetup
-from mnar_core.analysis.rereading import Carryover, Choice, Lost, filtered_again
+from mnar_core.analysis.rereading import (
+    Carryover,
+    Choice,
+    Lost,
+    filtered_again,
+    is_same_layout,
+    with_naming_of,
+)
 from mnar_core.analysis.synthetic import Injection, Recipe
 from mnar_core.analysis.visit_roles import arm_among, roles_with_visits, visits_in
 from mnar_core.arrays import Floats, Ints, Mask
@@ -668,8 +675,22 @@ class PreparedData:
         """The file read again. Each choice stays if it still applies, and is `lost` if not."""
         decisions, options = self.decisions.under(self.table.options, options)
         data, report = replace(self, decisions=decisions), Progress(progress)
-        data = data._read_from(self.table.as_file, options, report.part(0, 0.8))
+        try:
+            data = data._read_from(self.table.as_file, options, report.part(0, 0.8))
+        except InputError:
+            if not decisions.person or with_naming_of(self.table.options, options) == options:
+                raise
+            return self._read_with_other_names(options, progress)
         return data._settled(report.part(0.8, 1))
+
+    def _read_with_other_names(
+        self, options: ReadOptions, progress: ProgressCallback | None
+    ) -> "PreparedData":
+        """The column that says whose each row is may have gone, so it is looked for afresh."""
+        long = self.decided(self.decisions.as_is | {Doubt.ROWS})
+        renamed = long.read_with(with_naming_of(options, long.table.options), progress)
+        data = renamed.decided(self.decisions.as_is)
+        return replace(data, lost=tuple(dict.fromkeys([*long.lost, *renamed.lost, *data.lost])))
 
     def with_catalogue(
         self, catalogue: Source, progress: ProgressCallback | None = None
@@ -680,6 +701,13 @@ class PreparedData:
         return data._settled(report.part(0.6, 1))
 
     def _read_from(self, source: Source, options: ReadOptions, report: Progress) -> "PreparedData":
+        decisions = self.decisions
+        if not is_same_layout(options, self.table.options):
+            # Other columns hold other evidence, so their codes are decided afresh.
+            options, decisions = (
+                decisions.undone(Doubt.CODES, options),
+                replace(decisions, codes={}),
+            )
         n_steps = 1 + len(self.injections)
         given = self.table, source, options, self.gap_choices.filters
         table, filters = filtered_again(*given, report.step(0, n_steps))
@@ -687,13 +715,13 @@ class PreparedData:
         # Rows that are spread afresh bring their own visits.
         is_spread_anew = options.one_row_per and table.visits != self.table.visits
         data = PreparedData.from_table(table, self.bundled, None if is_spread_anew else choices)
-        moved.note_codes(self.decisions.undone(Doubt.CODES, options))
+        moved.note_codes(decisions.undone(Doubt.CODES, options))
         data = replace(
             data,
             chosen=moved.roles(self.chosen),
             levels=moved.levels(self.levels),
             declared_weight_kind=self.declared_weight_kind,
-            decisions=self.decisions.within(table.options),
+            decisions=decisions,
             gap_choices=replace(
                 choices,
                 rejected=moved.handed_on(choices.rejected),

@@ -21,7 +21,8 @@ from mnar_core.tables.table import ReadOptions, Source, Table
 
 # The options that can change which columns there are, and also those that change their names.
 _OTHER_COLUMNS = ("sheet", "separator", "one_row_per", "repeats", "visit", "schedule", "where")
-_LAYOUT = (*_OTHER_COLUMNS, "encoding", "header", "skip_rows", "row_roles")
+_NAMING = ("separator", "encoding", "header", "skip_rows", "row_roles")
+_LAYOUT = (*_OTHER_COLUMNS, *_NAMING)
 
 Value = TypeVar("Value")
 
@@ -43,6 +44,15 @@ class Choice(Enum):
 
 #: A choice about one column that no longer applies, or a row filter.
 Lost = tuple[Choice, Hashable] | Gate
+
+
+def is_same_layout(one: ReadOptions, other: ReadOptions) -> bool:
+    return all(getattr(one, name) == getattr(other, name) for name in _LAYOUT)
+
+
+def with_naming_of(source: ReadOptions, options: ReadOptions) -> ReadOptions:
+    """`options`, with those of `source` that bear on the columns' names."""
+    return replace(options, **{name: getattr(source, name) for name in _NAMING})
 
 
 def filtered_again(
@@ -71,7 +81,7 @@ def filtered_again(
 def table_again(table: Table, source: Source, options: ReadOptions, progress: Progress) -> Table:
     """Options for particular columns are dropped where a new layout has no such column."""
     bare = replace(options, missing={}, numeric=(), choices={})
-    if bare == options or all(getattr(options, n) == getattr(table.options, n) for n in _LAYOUT):
+    if bare == options or is_same_layout(options, table.options):
         return read_source(source, options, progress)
     first = read_source(source, bare, progress.part(0, 0.5))
     moved = Carryover(table, first)

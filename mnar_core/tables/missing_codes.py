@@ -1,10 +1,9 @@
 """Find codes for missing values, such as -99, and keep the reasons that they stand for."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Mapping
 from enum import Enum, auto
-from itertools import chain, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,13 @@ import pandas as pd
 from scipy.special import pdtrc
 
 from mnar_core.arrays import Floats
-from mnar_core.tables.column_types import holds_numbers, is_whole, recorded_numbers
+from mnar_core.tables.column_types import holds_numbers
 from mnar_core.threads import map_in_threads
-from mnar_core.wording import value_text, words_in
+from mnar_core.wording import value_text
 
 # 9, 77, 998, 99.9, -1, -200, -9999 and their like.
 _CODE = re.compile(r"[789]|-?(?:7{2,}|8{2,}|9+[6-9]|9{2,}[6-9]?\.9+)|-[1-9]|-[1-9]0{2,}|-9\.9+")
-_MOST_CODES, _LONGEST_SCALE = 4, 12
+_MOST_CODES = 4
 _OTHER_ANSWER = re.compile(r"(?i)other|none|otr[oa]|ningun|autre|aucun|ander|sonstig|outr|altr")
 _SAMPLE, _RARE = 1000, 0.03
 _ROWS_FOR_THREADS = 200_000
@@ -27,8 +26,8 @@ _ROWS_FOR_THREADS = 200_000
 WHY_MISSING, KIND_OF_GAP = " (why missing)", " (kind of gap)"
 #: A label or a word that gives a reason for a gap.
 REASON = re.compile(r"refus|know|missing|applic|answer|ascertain|skip|^n/?a$|^dk$", re.IGNORECASE)
-# A stricter pattern for value labels, which stand among real answers.
-_GAP_LABEL = re.compile(
+#: A stricter pattern for value labels, which stand among real answers.
+GAP_LABEL = re.compile(
     r"\brefus(?:ed|al|e)?\b(?! [a-z]{4})|\brefused to (?:answer|say)|prefer not|rather not say"
     r"|(?:do not|don.?t|does ?n.t|not) know\W*(?:$|[/,(]|or )|^missing(?:$|\W+(?:by|value|data))"
     r"|\bmissing$|(?:not|non|in)[ -]?applicable|does not apply|no (?:answer|response)"
@@ -72,92 +71,6 @@ def suspect_codes(frame: pd.DataFrame) -> dict[str, list[float]]:
     return {name: codes for name, codes in suspects.items() if codes}
 
 
-def sure_codes(
-    frame: pd.DataFrame,
-    suspects: Mapping[str, list[float]],
-    labels: Mapping[str, Mapping[str, str]],
-) -> dict[str, list[float]]:
-    """Those of the suspects that cannot be real values. `labels` are the file's own for them."""
-    given_reasons = {
-        n: own for n, own in labels.items() if any(map(_GAP_LABEL.search, own.values()))
-    }
-    sure = {
-        name: [
-            code
-            for code in codes
-            if value_text(code) in given_reasons.get(name, ())
-            or _is_impossible(code, frame[name], codes)
-        ]
-        for name, codes in suspects.items()
-    }
-    # A code that is sure in one column is the file's way, and so is a digit or a round number that
-    # stands apart in several.
-    every = (
-        code
-        for name, own in suspects.items()
-        for code in own
-        if _is_telling(code, frame[name], own)
-    )
-    counts = Counter(code for code in every if code in (7, 8, 9) or code % 100 == 0)
-    usual = {
-        *chain(*sure.values()),
-        *(code for code, count in counts.items() if count > 1 + (code < 0)),
-    }
-    found = {
-        name: [
-            code
-            for code in codes
-            if code in sure[name]
-            or (
-                _is_telling(code, frame[name], codes)
-                and (code in usual or sure[name] or (code in counts and 11 * code in usual))
-            )
-        ]
-        for name, codes in suspects.items()
-    }
-    return {name: codes for name, codes in found.items() if codes}
-
-
-def _is_telling(code: float, column: pd.Series, codes: list[float]) -> bool:
-    """A zero, a small negative number, or a 99 that could be an age or a per cent, may be real."""
-    if -7 < code <= 0 or not holds_numbers(column):
-        return False
-    rest = recorded_numbers(column[~column.isin(codes)])
-    if code < 0 or not rest.size:
-        return True
-    distinct = np.unique(rest[:_SAMPLE])
-    is_price = np.mean([value_text(value).endswith("9") for value in distinct]) > 0.5
-    # Among a few large numbers, such as the terms of leases, a larger one is one more.
-    if is_price or (len(distinct) <= _LONGEST_SCALE < distinct[0] and code < 10 * distinct[-1]):
-        return False
-    if code >= 100:
-        return True
-    if code < 10:
-        # A count may well skip one number.
-        return bool(min(one for one in codes if one > 0) - rest.max() > 2)
-    is_age = "age" in words_in(column.name)
-    return not (is_age or (is_whole(rest) and rest.max() > _LONGEST_SCALE))
-
-
-def _is_impossible(code: float, column: pd.Series, codes: list[float]) -> bool:
-    # A round number, such as -1000 on a CT scan, needs the evidence of other columns.
-    if not _is_telling(code, column, codes) or 0 < code < 10 or code % 100 == 0:
-        return False
-    rest, count = recorded_numbers(column[~column.isin(codes)]), int((column == code).sum())
-    if not rest.size:
-        return code < 0 or code > 900
-    # One stray value must lie much further out than a heap does.
-    spans = 1 if count > 2 else 4
-    if code < 0:
-        is_only_negative = rest.min() >= 0 and count > 2
-        return bool(is_only_negative or rest.min() - code >= spans * np.ptp(rest))
-    gap, typical = code - rest.max(), np.median(np.abs(rest[rest != 0])) if rest.any() else 1
-    # A long tail, as of incomes, can reach a number that is far out on a straight scale.
-    is_past_the_tail = code / max(rest.max(), typical) >= rest.max() / typical
-    is_heap = count > max(2, _RARE * len(rest)) and gap >= 2 * np.ptp(rest)
-    return bool(gap >= spans * np.ptp(rest) and (is_past_the_tail or is_heap))
-
-
 def labelled_as_missing(labels: Mapping[Any, str]) -> list[Any]:
     """The codes whose value labels give a reason for a gap. Negative codes count whatever their
     labels, unless they are part of a scale such as -2 to 2."""
@@ -169,7 +82,7 @@ def labelled_as_missing(labels: Mapping[Any, str]) -> list[Any]:
         and bool((np.diff(codes) == 1).all())
     )
     is_scale = negative == positive or (runs_through_zero and len(positive) > 1)
-    reasons = {c for c in codes if _GAP_LABEL.search(labels[c].strip()) or (c < 0 and not is_scale)}
+    reasons = {c for c in codes if GAP_LABEL.search(labels[c].strip()) or (c < 0 and not is_scale)}
     # After a break in the numbering, as in 5, 7, 8, 9, one missing code implies the others.
     breaks = [after for before, after in pairwise(codes) if before > 0 and after - before > 1]
     apart = [code for code in codes if breaks and code >= breaks[-1]]

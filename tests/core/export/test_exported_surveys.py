@@ -111,10 +111,25 @@ def test_a_sas_catalogue_is_saved_and_needed_for_scoring(tmp_path):
 
 
 def test_codes_and_roles_follow_a_column_that_gets_another_name():
-    data = PreparedData.from_source(SOURCE).with_codes({"mood": [-9]}).with_roles({"wave": "label"})
+    as_read = PreparedData.from_source(SOURCE).decided(as_is=Doubt)
+    data = as_read.with_codes({"mood": [-9]}).with_roles({"wave": "label"})
     renamed = data.read_with(replace(data.table.options, row_roles={2: "names"}))
     assert (renamed.table.options.missing, renamed.label) == ({QUESTION: ("-9",)}, "Survey wave")
     assert renamed.read_with(replace(renamed.table.options, row_roles={})).identity == data.identity
+
+
+def test_decisions_are_made_again_when_the_persons_column_gets_another_name():
+    data = PreparedData.from_source(SOURCE)
+    renamed = data.read_with(replace(data.table.options, row_roles={2: "names"}))
+    assert (data.decisions.person, renamed.decisions.person) == ("record_id", "Record")
+    assert list(renamed.decisions.codes) == [f"{QUESTION} (pre)", f"{QUESTION} (post)"]
+    assert renamed.read_with(replace(renamed.table.options, row_roles={})).identity == data.identity
+
+
+def test_codes_stay_a_decision_when_the_spreading_is_taken_back():
+    long = PreparedData.from_source(SOURCE).decided(as_is=[Doubt.ROWS])
+    assert (len(long.frame), long.decisions.codes) == (120, {"mood": ("-9",)})
+    assert long.decided(as_is=Doubt).frame["mood"].min() == -9
 
 
 def test_a_code_for_a_mistyped_column_is_refused_when_scoring(analysis):
