@@ -15,7 +15,7 @@ from mnar_core.progress import checkpoint
 from mnar_core.tables.column_types import holds_numbers
 from mnar_core.wording import value_text
 
-_SAMPLED_ROWS, _FEWEST_ROWS, _MOST_LEVELS = 5000, 10, 12
+_SAMPLED_ROWS, _RANKED_ROWS, _FEWEST_ROWS, _MOST_LEVELS = 5000, 1000, 10, 12
 # A column still restates another if it goes against it in this share of the cases.
 _SLIPS = 0.02
 # Nested events beat chance by this much, and the smaller is at least this share of the larger.
@@ -105,11 +105,11 @@ def follow_up_time(frame: pd.DataFrame, event: str) -> str | None:
 
 def _settles(first: pd.Series, second: pd.Series) -> bool:
     """Whether knowing the first all but removes the errors in guessing the second."""
-    codes = pd.DataFrame({"first": pd.factorize(first)[0], "second": pd.factorize(second)[0]})
-    if codes.empty or codes.max(axis=None) >= _MOST_LEVELS:
+    rows, columns = (pd.factorize(cells)[0] + 1 for cells in (first, second))
+    if not rows.size or max(rows.max(), columns.max()) > _MOST_LEVELS:
         return False
-    blind = len(codes) - codes["second"].value_counts().max()
-    informed = len(codes) - codes.value_counts().groupby("first").max().sum()
+    counts = stats.contingency.crosstab(rows, columns).count
+    blind, informed = len(rows) - counts.sum(axis=0).max(), len(rows) - counts.max(axis=1).sum()
     return bool(blind >= _FEWEST_ROWS and informed <= _SLIPS * blind)
 
 
@@ -139,19 +139,22 @@ def _ties(column: pd.Series, time: pd.Series) -> bool:
     """As two times do that both end when follow-up does."""
     if not _is_amount(column):
         return False
-    counts = (column.astype(float) - time).round(9).value_counts()
-    n_tied = counts.get(0, 0)
-    is_spike = n_tied >= _SPIKE * max(counts.drop(0, errors="ignore"), default=0)
-    is_varied = time[column == time].nunique() >= _FEWEST_ROWS
-    return bool(is_spike and is_varied and n_tied >= _TIED * counts.sum())
+    apart = (column.astype(float) - time).round(9).dropna()
+    n_tied = (apart == 0).sum()
+    if n_tied < _TIED * len(apart):
+        return False
+    is_spike = n_tied >= _SPIKE * max(apart[apart != 0].value_counts(), default=0)
+    return bool(is_spike and time[column == time].nunique() >= _FEWEST_ROWS)
 
 
 def is_monotone(column: pd.Series, other: pd.Series) -> bool:
     """Whether it is the other on another scale, perhaps rounded or capped."""
-    ranks = pd.concat([column, other], axis=1).dropna().astype(float).rank()
-    if len(ranks) < 2 * _FEWEST_ROWS or ranks.nunique().min() < 2:
+    pairs = np.array([cells.to_numpy(float, na_value=np.nan) for cells in (column, other)])
+    pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
+    pairs = pairs[:, :: max(1, pairs.shape[1] // _RANKED_ROWS)]
+    if pairs.shape[1] < 2 * _FEWEST_ROWS or not np.ptp(pairs, axis=1).all():
         return False
-    return bool(abs(ranks.corr().iloc[0, 1]) > 1 - _SLIPS / 2)
+    return bool(abs(np.corrcoef(stats.rankdata(pairs, axis=1))[0, 1]) > 1 - _SLIPS / 2)
 
 
 def _is_a_band(column: pd.Series, amounts: pd.Series) -> bool:
