@@ -176,32 +176,58 @@ def _measures(
             yield _Measure(column, column, np.flatnonzero(is_theirs))
 
 
+class _Placing:
+    """Puts each measure's rows at their visits, and marks the rows whose values find no place."""
+
+    def __init__(
+        self, cells: pd.DataFrame, people: Ints, schedule: Schedule, layout: LongLayout
+    ) -> None:
+        self.people, self.schedule = people, schedule
+        self.is_unplaced, self.is_outdone = np.zeros((2, len(people)), dtype=bool)
+        self.is_imputed = np.zeros(len(people), dtype=bool)
+        if layout.imputed in cells:
+            self.is_imputed = long_layout.is_imputed(cells[layout.imputed])
+        # Of two rows for one visit, the one that the file marks counts, or else the nearer.
+        offsets = np.zeros(len(people)) if schedule.offsets is None else schedule.offsets
+        self.claims = -np.nan_to_num(offsets)
+        if layout.preferred in cells:
+            self.claims += long_layout.is_marked(cells[layout.preferred]) * (1 - self.claims.min())
+
+    def by_visit(
+        self, rows: Ints, has_value: Mask, wanted: list[str], is_loss_told: bool
+    ) -> dict[str, Ints]:
+        """Each person's row, or -1, at the visits that have values and at those `wanted`."""
+        names, visits, people = self.schedule.names, self.schedule.visits, self.people
+        rows = rows[~self.is_imputed[rows]][::-1]
+        rows = rows[np.lexsort([self.claims[rows], has_value[rows]])]
+        is_placed = visits[rows] >= 0
+        self.is_unplaced[rows[~is_placed & has_value[rows]]] = True
+        rows, places = rows[is_placed], np.full((len(names), people.max() + 1), -1)
+        places[visits[rows], people[rows]] = rows
+        valued = rows[has_value[rows]]
+        if is_loss_told:
+            self.is_outdone[valued[places[visits[valued], people[valued]] != valued]] = True
+        rows_of, nobody = dict(zip(names, places, strict=True)), np.full(places.shape[1], -1)
+        used = [names[at] for at in np.unique(visits[valued])]
+        return {wave: rows_of.get(wave, nobody) for wave in [*used, *wanted]}
+
+
 def _pivot_wide(draft: Draft, person: str, people: Ints, log: ReadingLog) -> Draft:
     cells = draft.original.iloc[:, int(draft.has_row_names) :]
     occasion, schedule = _schedule(cells.assign(**{person: people}), person, people, log)
     layout = _layout(draft, person, people, occasion, schedule.ranks, log)
     if occasion and not log.expected and (arms := _arms(cells[occasion])) is not None:
         arm = f"{occasion} (arm)" if "arm" in draft.original else "arm"
-        cells, draft = (
-            cells.assign(**{arm: arms}),
-            replace(draft, original=draft.original.assign(**{arm: arms})),
-        )
+        cells = cells.assign(**{arm: arms})
+        draft = replace(draft, original=draft.original.assign(**{arm: arms}))
         log.note(
             f"All arms in {quoted(occasion)} share their visits, and {quoted(arm)} names them."
         )
-    shape = len(schedule.names), int(people.max()) + 1
-    limits.check_shape(*shape[::-1])
-    # Of two rows for one visit, the one that the file marks counts, or else the nearer.
-    claims = -np.nan_to_num(np.zeros(len(people)) if schedule.offsets is None else schedule.offsets)
-    if layout.preferred in cells:
-        claims += long_layout.is_marked(cells[layout.preferred]) * (1 - claims.min())
-    is_imputed = np.zeros(len(people), dtype=bool)
-    if layout.imputed in cells:
-        is_imputed = long_layout.is_imputed(cells[layout.imputed])
-    has_values: dict[str, Mask] = {}
+    n_people = int(people.max()) + 1
+    limits.check_shape(n_people, len(schedule.names))
+    placing, has_values = _Placing(cells, people, schedule, layout), dict[str, Mask]()
     fixed: list[tuple[str, _Origin]] = []
     by_wave: dict[str, list[tuple[_Measure, Ints]]] = {label: [] for label in schedule.names}
-    is_unplaced, is_outdone = np.zeros((2, len(people)), dtype=bool)
     for measure in _measures(cells, people, occasion, layout):
         checkpoint()
         name, column, rows = measure.name, cells[measure.column], measure.rows
@@ -215,36 +241,26 @@ def _pivot_wide(draft: Draft, person: str, people: Ints, log: ReadingLog) -> Dra
         elif name == person or (
             not wanted and _is_time_invariant(name, column, has_value, rows, people, log)
         ):
-            fixed.append((name, (measure.column, _one_each(valued, people, 0 * claims, True))))
+            first = _one_each(valued, people, np.zeros(len(people)), ties_go_first=True)
+            fixed.append((name, (measure.column, first)))
         elif name != occasion:
-            rows, places = rows[~is_imputed[rows]][::-1], np.full(shape, -1)
-            rows = rows[np.lexsort([claims[rows], has_value[rows]])]
-            is_placed = schedule.visits[rows] >= 0
-            is_unplaced[rows[~is_placed & has_value[rows]]] = True
-            rows = rows[is_placed]
-            places[schedule.visits[rows], people[rows]] = rows
-            valued = rows[has_value[rows]]
-            if measure.column not in draft.set_aside and (
-                layout.stacked.get(name) or not layout.key_columns
-            ):
-                is_outdone[valued[places[schedule.visits[valued], people[valued]] != valued]] = True
-            rows_of = dict(zip(schedule.names, places, strict=True))
-            used = [schedule.names[at] for at in np.unique(schedule.visits[valued])]
-            for wave in dict.fromkeys([*used, *wanted]):
-                own = rows_of.get(wave, np.full(shape[1], -1))
+            # A column that all of a visit's stacked rows repeat loses nothing.
+            is_own = name in layout.stacked or not layout.key_columns
+            is_loss_told = is_own and measure.column not in draft.set_aside
+            for wave, own in placing.by_visit(rows, has_value, wanted, is_loss_told).items():
                 by_wave.setdefault(wave, []).append((measure, own))
-            limits.check_shape(shape[1], sum(map(len, by_wave.values())))
+            limits.check_shape(n_people, sum(map(len, by_wave.values())))
     spread = [(measure, wave, rows) for wave, own in by_wave.items() for measure, rows in own]
     wide = ((_wide_name(m.name, wave), (m.column, rows)) for m, wave, rows in spread)
     names, sources = zip(*chain(fixed, wide), strict=True)
-    limits.check_shape(shape[1], len(names))
+    limits.check_shape(n_people, len(names))
     by = quoted(occasion) if occasion else "row, in the file's order"
     log.note(
-        f"{_SPREAD}{counted(len(people), 'row')} into {shape[1]:,}, one for each {quoted(person)}."
+        f"{_SPREAD}{counted(len(people), 'row')} into {n_people:,}, one for each {quoted(person)}."
         + f" A column that changes within a person became one column for each {by}." * bool(spread)
     )
     if occasion:
-        _note_schedule(draft, occasion, schedule, is_unplaced, is_outdone, log)
+        _note_schedule(draft, occasion, schedule, placing.is_unplaced, placing.is_outdone, log)
     unique = column_names(list(names), log)
     picked = _take_rows(draft, dict(zip(unique, sources, strict=True)))
     picked.descriptions |= _longer_names(cells, layout, dict(zip(unique, sources, strict=True)))
