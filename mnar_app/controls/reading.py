@@ -73,7 +73,8 @@ def _worth_a_look(data: PreparedData) -> list[str]:
 
 def how_it_was_read(session: Session, data: PreparedData) -> None:
     table = data.table
-    others = [note for note in data.reading_notes if note not in _worth_a_look(data)[:MOST_REMARKS]]
+    shown_above = _worth_a_look(data)[:MOST_REMARKS]
+    others = [note for note in data.reading_notes if note not in shown_above]
     with st.container(height=260 if len(others) > MOST_NOTES else "content", border=False):
         bullets(others[:_MOST_BULLETS])
     _repeats(session, data)

@@ -25,12 +25,13 @@ def whole_times(
         _refuse_intervals(
             time, frame, layout.entry if time.name in layout.endings else None, people
         )
-    lacking = time.isna().groupby(event.map(value_text, "ignore").to_numpy()).agg(["mean", "size"])
+    endings = event.map(value_text, "ignore")
+    lacking = time.isna().groupby(endings.to_numpy()).agg(["mean", "size"])
     lacking = lacking[(lacking["mean"] >= _NEARLY_ALL) & (lacking["size"] >= _FEWEST_ROWS)].index
     lacking = lacking.difference(Status.guessed(event).unknown) if len(lacking) else lacking
     if lacking.empty or time.isna().all():
         return time
-    is_lacking = time.isna() & event.map(value_text, "ignore").isin(lacking).to_numpy()
+    is_lacking = time.isna() & endings.isin(lacking).to_numpy()
     named_so = outcome_like(pd.concat([frame, event.set_axis(time.index)], axis=1))
     partners = [
         column

@@ -60,7 +60,7 @@ from mnar_core.tables.datasets import EXAMPLE_TRIAL, DatasetInfo, dataset_info
 from mnar_core.tables.formats.parquet_reader import PARQUET_NOTE
 from mnar_core.tables.reading import load_source, read_source, read_table
 from mnar_core.tables.repeated_measures import is_about_spreading, is_spread_from
-from mnar_core.tables.repeats import is_about_repeats, people_in, visit_column
+from mnar_core.tables.repeats import is_about_repeats, people_in
 from mnar_core.tables.table import FROM_PYTHON, ReadOptions, Source, Table, is_about_codes
 from mnar_core.tables.type_inference import is_about_limits
 from mnar_core.tables.visits import Visits
@@ -145,7 +145,8 @@ class PreparedData:
         return data._settled(Progress(progress))
 
     def _settled(self, report: Progress) -> "PreparedData":
-        person = self._repeated if self.decisions.covers(Doubt.ROWS) else None
+        repeats = self.decisions.covers(Doubt.ROWS) and self.people is not None
+        person = self.person if repeats else None
         person = person if person and are_one_case(self.frame, person, self.labels) else None
         decisions, options = self.decisions.next_reading(self.table, person)
         if options == self.table.options:
@@ -153,10 +154,6 @@ class PreparedData:
         data = replace(self, decisions=decisions)
         again = data._read_from(self.table.as_file, options, report.part(0, 0.6))
         return replace(again, lost=(*self.lost, *again.lost))._settled(report.part(0.6, 1))
-
-    @property
-    def _repeated(self) -> str | None:
-        return None if self.people is None else self.person
 
     @cached_property
     def question(self) -> Question | None:
@@ -290,11 +287,6 @@ class PreparedData:
         """What the columns' names would give, however doubtful they are."""
         found = visits_in(self.table, self.guesses)
         return found.visits if found else None
-
-    @cached_property
-    def visit_column(self) -> str | None:
-        """In a table with several rows for each person, the column that says when."""
-        return self.person and visit_column(self.table.frame, self.person)
 
     @property
     def person(self) -> str | None:

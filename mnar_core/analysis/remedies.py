@@ -93,7 +93,6 @@ Correction = SetAside | DropCopies | OtherWeightKind
 @dataclass(frozen=True)
 class OneRowEach:
     person: str
-    visit: str | None = None  # the column that says when, if there is one
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ def _on_rows(analysis: Analysis) -> Iterator[Note]:
             f"Every row counts as a case, though the {len(data.people):,} rows come from "
             f"{data.people.max() + 1:,} values of {quoted(person)}. So folds, checks and tests go "
             f"by {quoted(person)}.",
-            (OneRowEach(person, data.visit_column),),
+            (OneRowEach(person),),
         )
 
 

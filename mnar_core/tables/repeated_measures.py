@@ -157,6 +157,8 @@ def _measures(
     if layout.imputed in cells:
         is_seen = ~long_layout.is_imputed(cells[layout.imputed])
     seen, columns = np.flatnonzero(is_seen), set(layout.stacked.values())
+    # Someone who has only imputed rows is still a person.
+    theirs = np.flatnonzero(is_seen | ~np.isin(people, people[seen])) if layout.imputed else seen
     rows_of = {}
     if layout.stacked:
         slots = long_layout.slots_of(cells[when], people) if when else people
@@ -171,9 +173,7 @@ def _measures(
             for name in (name for name, own in layout.stacked.items() if own == column):
                 yield _Measure(name, column, by_name.get(name, seen[:0]))
         elif column not in (*layout.key_columns, *layout.left_out, layout.imputed):
-            # Someone who has only imputed rows is still a person.
-            is_theirs = is_seen | ~np.isin(people, people[seen]) if layout.imputed else is_seen
-            yield _Measure(column, column, np.flatnonzero(is_theirs))
+            yield _Measure(column, column, theirs)
 
 
 class _Placing:
