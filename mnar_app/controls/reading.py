@@ -59,7 +59,6 @@ _ROW_HEIGHT, _MOST_VISIBLE = 28, 18
 
 def open_questions(session: Session, data: PreparedData) -> None:
     """What the user should decide about the reading, and in small print what is worth a look."""
-    _encodings(session, data)
     if data.question:
         ask_about_table(session, data.question)
     others = _worth_a_look(data)
@@ -94,15 +93,6 @@ def _options(session: Session, data: PreparedData) -> None:
 
 def _change(session: Session, data: PreparedData, **changes: Any) -> None:
     read_again(session, partial(data.read_with, replace(data.table.options, **changes)))
-
-
-def _encodings(session: Session, data: PreparedData) -> None:
-    if not data.table.rival_encodings:
-        return
-    with decision("The file's letters can be read in several ways. Which reads right?"):
-        for name, word in data.table.rival_encodings.items():
-            if st.button(md(f"{word} ({LANGUAGES[name]})"), help=md(f"Read the file as {name}.")):
-                _change(session, data, encoding=name)
 
 
 def _repeats(session: Session, data: PreparedData) -> None:

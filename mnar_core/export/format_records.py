@@ -186,7 +186,7 @@ class TableRecord(Record):
     descriptions: dict[str, str] = {}
     set_aside: dict[str, str] = {}
     code_labels: dict[str, dict[str, str]] = {}
-    rival_encodings: dict[str, str] = {}
+    rival_encodings: dict[str, str] = {}  # versions 2 and 3 wrote it, and nothing reads it
     person: str | None = None
     grid: list[GridRowRecord] = []
     catalogue: str | None = None  # its file's name

@@ -57,7 +57,7 @@ from mnar_core.tables.visits import Visits
 
 # The fields of a table that its record holds as they are.
 _AS_SAVED = {"notes", "warnings", "sheets", "suspected_codes", "code_labels", "descriptions"}
-_AS_SAVED |= {"set_aside", "rival_encodings", "person", "declared_roles"}
+_AS_SAVED |= {"set_aside", "person", "declared_roles"}
 
 
 def save_model(analysis: Analysis) -> bytes:

@@ -248,7 +248,6 @@ def _typed_table(source: Source, draft: Draft, log: ReadingLog) -> Table:
         set_aside=draft.set_aside,
         grid=draft.grid,
         code_labels=code_labels,
-        rival_encodings=log.rival_encodings,
         person=repeats.person if repeats else None,
         visits=draft.visits and draft.visits.only(frame.columns),
         declared_roles=draft.declared_roles,

@@ -154,8 +154,6 @@ class Table:
     set_aside: dict[str, str] = field(default_factory=dict)  # columns not to cluster on, and why
     grid: Grid = ()  # of a text file or a spreadsheet
     code_labels: dict[str, dict[str, str]] = field(default_factory=dict)  # of suspected codes
-    # Encodings that suit the file about equally, each with a word as it would then read.
-    rival_encodings: dict[str, str] = field(default_factory=dict)
     names_of_cells: tuple[str, ...] = ()  # known even while the cells are not read
     person: str | None = None  # a column whose values each have several rows
     visits: Visits | None = None  # where rows were spread over visits that have an order
@@ -286,7 +284,6 @@ class ReadingLog:
         self.progress = progress
         # The columns that a model needs. A few new rows are too little to infer them from.
         self.expected = expected
-        self.rival_encodings: dict[str, str] = {}
         self.options = self.detected = options
         self.remembered = defaultdict(ColumnReading, options.columns)
         self.notes: list[str] = []

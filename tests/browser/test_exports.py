@@ -37,14 +37,3 @@ def test_a_survey_export_is_shown_corrected_spread_and_clustered(visitor, tmp_pa
     visitor.arrive("Clusters")
     line = visitor.main.locator(".card-line", has_text="mood").first
     assert QUESTION in line.get_attribute("title")
-
-
-@pytest.mark.slow
-def test_encodings_that_tie_are_offered(visitor, tmp_path):
-    (tmp_path / "short.csv").write_bytes("k,x\n北京,1\n北京,2\n".encode("gbk"))
-    visitor.open("data")
-    visitor.upload(tmp_path / "short.csv")
-    visitor.click("北京 (simplified Chinese)")
-    expect(visitor.main).not_to_contain_text("several encodings")
-    visitor.tab("Rows")
-    expect(visitor.main.locator("canvas td")).to_contain_text(["北京"])

@@ -37,16 +37,14 @@ _KINDS = {
 _KINDS |= {EXCERPT_MARK + f"{kind}\n".encode(): kind for kind in ("text", *_KINDS.values())}
 _LOCKED = "The file is locked by a password. Save a copy without one."
 _SAS_KINDS = ("xport", "sas7bdat")
+# These begin as text does, so chardet would not refuse them.
 _FOREIGN = {
     rb"%PDF": "a PDF document",
-    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
     rb"\{\\rtf": "a word-processor document",
-    rb"SQLite format": "a database",
     rb"\*\*COMPRESSED\*\*": "a SAS library in CPORT form",
-    rb"\x80[\x02-\x05]": "a Python pickle",
-    rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd": "an archive other than zip, gzip, bzip2 or xz",
     rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:!doctype|html|\?xml|table)": "a web page or XML",
 }
+_COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY": bz2, rb"\xfd7zXZ": lzma}
 
 
 class Unpacked(NamedTuple):
@@ -57,10 +55,7 @@ class Unpacked(NamedTuple):
 
 
 def unpack(content: bytes, catalogue: bytes | None = None) -> Unpacked:
-    if content.startswith(b"\x1f\x8b"):
-        content = _gunzip(content)
-    elif re.match(rb"BZh[1-9]1AY|\xfd7zXZ", content):
-        content = _slowly_unpacked(content)
+    content = _decompressed(content)
     if content.startswith(b"PK\x03\x04"):
         with open_zip(io.BytesIO(content)) as archive:
             names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
@@ -130,24 +125,19 @@ def check_unpacked_sizes(archive: zipfile.ZipFile, room: int) -> None:
     limits.check_bytes(sum(item.file_size for item in archive.infolist()) // room, limits.UNPACKED)
 
 
-def _gunzip(content: bytes) -> bytes:
-    # Measured in a first pass that keeps nothing, so that a bomb costs no memory.
-    with _damage_reported(), gzip.open(io.BytesIO(content)) as stream:
-        while stream.read(_CHUNK):
+def _decompressed(content: bytes) -> bytes:
+    codec = next((one for magic, one in _COMPRESSIONS.items() if re.match(magic, content)), None)
+    if codec is None:
+        return content
+    plain = io.BytesIO()
+    with _damage_reported(), codec.open(io.BytesIO(content)) as stream:
+        while plain.write(stream.read(_CHUNK)):
             checkpoint()
-            limits.check_bytes(stream.tell(), limits.UNPACKED)
-        return gzip.decompress(content)
-
-
-def _slowly_unpacked(content: bytes) -> bytes:
-    """bzip2 or xz, which R also uses. They are too slow to be followed up to the usual limit."""
-    chunks, packed = [], io.BytesIO(content)
-    with _damage_reported(), (bz2.open if content[:1] == b"B" else lzma.open)(packed) as stream:
-        while chunk := stream.read(_CHUNK):
-            checkpoint()
-            chunks.append(chunk)
-            limits.check_slow_bytes(stream.tell(), "what bzip2 or xz unpacks to")
-    return b"".join(chunks)
+            limits.check_bytes(plain.tell(), limits.UNPACKED)
+            # The other two are too slow to be followed up to the usual limit.
+            if codec is not gzip:
+                limits.check_slow_bytes(plain.tell(), "what bzip2 or xz unpacks to")
+    return plain.getvalue()
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Flags, lists of choices, codes for missing, repeated rows and encodings that tie."""
+"""Flags, lists of choices, codes for missing and repeated rows."""
 
 import numpy as np
 import pandas as pd
@@ -202,14 +202,6 @@ def test_a_variable_that_repeats_is_not_a_person():
 )
 def test_short_east_asian_files(encoding, words):
     assert cells(read("k,x\n" + "".join(f"{word},1\n" for word in words), encoding))["k"] == words
-
-
-def test_encodings_that_tie_are_named_and_offered():
-    table = read("k,x\n北京,1\n", "gbk")
-    assert table.rival_encodings["gb18030"] == "北京"
-    assert "cp949" in table.rival_encodings
-    assert "several encodings" in table.warnings[0]
-    assert read("k,x\nKöln,1\n", "cp1252").rival_encodings == {}
 
 
 def test_ticks_are_spread_by_occasion():

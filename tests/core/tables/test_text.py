@@ -138,10 +138,35 @@ def test_spellings_of_one_level_are_merged_with_a_warning():
     assert "YES" in set(read(text, keep=["YES"]).frame["a"])
 
 
-def test_one_damaged_byte_does_not_change_the_encoding():
-    table = read_table(io.BytesIO(b"city,x\n" + "Köln,1\n".encode() * 30 + b"K\xf6\x00,2\n"))
-    assert table.frame["city"].unique().tolist() == ["Köln", "Kö"]
-    assert "line 32" in table.warnings[0]
+def test_a_few_words_among_many_numbers_show_the_encoding():
+    text = "x,city\n" + "1.25,\n" * 50_000 + "2.5,São Paulo\n3.5,Besançon\n"
+    for encoding in ("utf-8", "cp1252"):
+        table = read(text, encoding)
+        assert table.frame["city"].dropna().tolist() == ["São Paulo", "Besançon"]
+        assert said(table, "is not UTF-8") == (encoding == "cp1252")
+
+
+def test_utf_16_may_open_with_no_latin_letter():
+    assert cells(read("都道府県名,人口\n東京,1\n大阪,2\n", "utf-16"))["人口"] == [1, 2]
+
+
+def test_a_byte_that_the_encoding_lacks_is_refused_by_its_line():
+    content = b"city,x\n" + "Köln,1\n".encode() * 30 + b"K\xf6ln,2\n"
+    with pytest.raises(InputError, match="not valid utf-8 on line 32"):
+        read_table(io.BytesIO(content), encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR",
+        b"SQLite format 3\x00\x10\x00\x01",
+        b"\x80\x04\x95\x11\x00\x00",
+    ],
+)
+def test_binary_files_are_refused(content):
+    with pytest.raises(InputError, match="binary file"):
+        read_table(io.BytesIO(content + np.random.default_rng(0).bytes(2000)))
 
 
 def test_a_stray_word_is_pointed_out_with_its_row():
