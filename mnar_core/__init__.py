@@ -10,8 +10,8 @@ from mnar_core.version import VERSION as __version__
 _HOMES = {
     "Clusters": "mnar_core.notebook.cluster_results",
     "MNARMixture": "mnar_core.model.estimator",
-    "analyse": "mnar_core.notebook.cluster_results",
-    "explain_gaps": "mnar_core.notebook.gap_explanation",
+    "analyse": "mnar_core.notebook.one_call",
+    "explain_gaps": "mnar_core.notebook.one_call",
     "inject_missingness": "mnar_core.experiments.gap_mechanisms",
     "load_dataset": "mnar_core.tables.datasets",
     "load_model": "mnar_core.export.saving",
@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from mnar_core.export.saving import load_model
     from mnar_core.findings.k_selection import select_k
     from mnar_core.model.estimator import MNARMixture
-    from mnar_core.notebook.cluster_results import Clusters, analyse
-    from mnar_core.notebook.gap_explanation import explain_gaps
+    from mnar_core.notebook.cluster_results import Clusters
+    from mnar_core.notebook.one_call import analyse, explain_gaps
     from mnar_core.tables.datasets import load_dataset
     from mnar_core.tables.reading import read_table
 else:

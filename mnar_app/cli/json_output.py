@@ -16,7 +16,7 @@ from mnar_core.findings.survival.comparison import Survival
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.saved_fields import table_rows
-from mnar_core.sections import classical, groups, relations, survey_design, survival, survival_words
+from mnar_core.sections import classical, groups, relations, survey_design, survival
 from mnar_core.sections.cards import descriptions, suggested_names
 from mnar_core.sections.checks import checks_sentence
 from mnar_core.sections.courses import courses_table
@@ -50,7 +50,7 @@ def _survival_as_json(result: Survival | Refusal) -> dict[str, Any]:
     if isinstance(result, Refusal):
         return _refused(result)
     return {
-        "summary": in_words(survival_words.words_on(result)),
+        "summary": in_words(survival.words_on(result)),
         "n_left_out": result.classification.n_left_out,
         "event": result.status.events[0],
         "competing": result.status.events[1:],

@@ -1,13 +1,13 @@
-"""The answers to what `Relations` asks, each worked out when it is first read."""
+"""The answers to what `Relations` asks. The app, the terminal and Python all get them here."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TypeVar
 
-import numpy as np
 import pandas as pd
 
+from mnar_core.analysis.follow_up import whole_times
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Relations, looks_like_codes
 from mnar_core.caching import cached_property
@@ -31,66 +31,65 @@ Answer = TypeVar("Answer")
 class Refusal:
     """Why a column could not be related to the clusters."""
 
-    message: str
+    error: InputError
+
+    @property
+    def message(self) -> str:
+        return str(self.error)
 
 
+@dataclass(eq=False)
 class Related:
-    """What was not asked is None."""
+    """Each answer is worked out when it is first read. What was not asked is None."""
 
-    def __init__(
-        self,
-        relations: Relations,
-        data: PreparedData,
-        findings: Findings,
-        suspects: Mapping[str, list[float]],
-    ) -> None:
-        self._asked, self._data, self._findings, self._suspects = (
-            relations,
-            data,
-            findings,
-            suspects,
-        )
-        self._groups: GroupComparison | Refusal | None = None
+    asked: Relations
+    data: PreparedData
+    findings: Findings
+    suspects: Mapping[str, list[float]]  # codes for missing that still count as values
+    # Python users may bring columns and a design, which take the place of the table's.
+    given: Mapping[str, pd.Series] = field(default_factory=dict)
+    given_design: SurveyDesign | None = None
+    _groups: GroupComparison | Refusal | None = field(default=None, init=False)
 
     @cached_property
     def design(self) -> SurveyDesign | None:
-        """It may raise `InputError`. Rows that are filtered out still show the units."""
-        asked, data = self._asked, self._data
-        if not asked.design_columns:
-            people = None if data.people is None else pd.Series(data.people, name=data.person)
-            return SurveyDesign.of(None, people)
-        is_placed = data.all_rows[asked.design_columns].notna().all(axis=1).to_numpy(copy=True)
-        is_placed[data.kept] = True
-        columns = (
-            name and data.all_rows[name][is_placed] for name in (asked.strata, asked.sampling_unit)
-        )
-        design = SurveyDesign.of(*columns)
-        return design and design.take(np.flatnonzero(is_placed).searchsorted(data.kept))
+        """It may raise `InputError`."""
+        asked, data = self.asked, self.data
+        if self.given_design:
+            return self.given_design
+        if asked.design_columns:
+            strata, units = map(data.all_rows.get, (asked.strata, asked.sampling_unit))
+            return SurveyDesign.of(strata, units, rows=data.kept)
+        people = None if data.people is None else pd.Series(data.people, name=data.person)
+        return SurveyDesign.of(None, people)
 
     @cached_property
     def shares(self) -> pd.DataFrame | Refusal | None:
         """Of the clusters, under the design."""
-        if not self._asked.design_columns:
+        if not self.asked.design_columns:
             return None
-        return _attempt(lambda: cluster_shares(self._findings, self.design))
+        return _attempt(lambda: cluster_shares(self.findings, self.design))
 
     @cached_property
     def outcomes(self) -> dict[str, Outcome | Refusal]:
-        return {name: _attempt(partial(self._outcome, name)) for name in self._asked.outcomes}
+        return {name: _attempt(partial(self._outcome, name)) for name in self.asked.outcomes}
 
     @cached_property
     def survival(self) -> Survival | Refusal | None:
-        return _attempt(self._survival) if self._asked.time and self._asked.event else None
+        time, event = self.asked.time, self.asked.event
+        if time is None or event is None:
+            return None
+        return _attempt(partial(self._survival, time, event))
 
     @cached_property
     def predictors(self) -> Predictors | Refusal | None:
-        return _attempt(self._predictors) if self._asked.predictors else None
+        return _attempt(self._predictors) if self.asked.predictors else None
 
     def groups(self, progress: ProgressCallback | None = None) -> GroupComparison | Refusal | None:
-        if self._groups is None and (name := self._asked.group):
-            column = self._asked.column(self._data, name)
+        if self._groups is None and self.asked.group is not None:
+            column = self._column(self.asked.group)
             self._groups = _attempt(
-                lambda: compare_groups(self._findings, column, self.design, Progress(progress))
+                lambda: compare_groups(self.findings, column, self.design, Progress(progress))
             )
         return self._groups
 
@@ -102,56 +101,64 @@ class Related:
 
     @cached_property
     def classical(self) -> ClassicalFigures | Refusal | None:
-        if not self._findings.is_classical:
+        if not self.findings.is_classical:
             return None
-        return _attempt(lambda: ClassicalFigures.of(self._findings, self.design))
+        return _attempt(lambda: ClassicalFigures.of(self.findings, self.design))
 
-    def _frame(self, names: tuple[str, ...]) -> pd.DataFrame:
-        return pd.DataFrame({name: self._asked.column(self._data, name) for name in names})
+    def _column(self, name: str) -> pd.Series:
+        return self.given[name] if self.given else self.asked.column(self.data, name)
+
+    @property
+    def _adjusters(self) -> list[pd.Series]:
+        return list(map(self._column, self.asked.adjusters))
 
     @property
     def _reference(self) -> int | None:
-        return self._asked.reference_among(len(self._findings.sizes))
+        return self.asked.reference_among(len(self.findings.sizes))
 
     def _outcome(self, name: str) -> Outcome:
-        column, adjusters = self._asked.column(self._data, name), self._frame(self._asked.adjusters)
-        return with_suspects(
-            outcome_of(self._findings, column, adjusters, self.design), self._suspects
-        )
+        result = outcome_of(self.findings, self._column(name), self._adjusters, self.design)
+        return self._with_suspects(result)
 
-    def _survival(self) -> Survival:
-        asked, data = self._asked, self._data
-        status = (
-            asked.times(data),
-            data.frame[asked.event],
-            asked.event_value,
-            asked.censored_values,
-        )
-        options = self._frame(asked.adjusters), self._reference, self.design
-        return with_suspects(survival_of(self._findings, *status, *options), self._suspects)
+    def _survival(self, time: str, event: str) -> Survival:
+        asked, columns = self.asked, self.given or self.data.frame
+        times = whole_times(columns[time], columns[event], self.data)
+        status = columns[event], asked.event_value, asked.censored_values
+        options = self._adjusters, self._reference, self.design
+        return self._with_suspects(survival_of(self.findings, times, *status, *options))
 
     def _predictors(self) -> Predictors:
-        frame = self._frame(self._asked.predictors)
-        result = predictors_of(self._findings, frame, self._reference, self.design)
+        names = self.asked.predictors
+        columns = list(map(self._column, names))
+        result = predictors_of(self.findings, columns, self._reference, self.design)
         maybe_codes = [
-            str(name)
-            for name, column in frame.items()
+            name
+            for name, column in zip(names, columns, strict=True)
             if holds_numbers(column)
-            and name not in self._asked.is_codes
-            and looks_like_codes(self._data, name)
+            and name not in (*self.asked.is_codes, *self.given)
+            and looks_like_codes(self.data, name)
             and column.nunique() > 2
         ]
-        return with_suspects(replace(result, maybe_codes=maybe_codes), self._suspects)
+        return self._with_suspects(replace(result, maybe_codes=maybe_codes))
+
+    def _with_suspects(self, result: Result) -> Result:
+        """With those of the suspected codes for missing that are in its own columns."""
+        columns = set(map(str, result.classification.columns))
+        own = {name: codes for name, codes in self.suspects.items() if name in columns}
+        return replace(result, suspected_codes=own)
 
 
 def _attempt(work: Callable[[], Answer]) -> Answer | Refusal:
     try:
         return work()
     except InputError as error:
-        return Refusal(str(error))
+        # The traceback would keep the work's arrays for as long as the analysis lasts.
+        return Refusal(error.with_traceback(None))
 
 
-def with_suspects(result: Result, suspects: Mapping[str, list[float]]) -> Result:
-    """With those of the suspected codes for missing that are in its own columns."""
-    columns = set(map(str, result.classification.columns))
-    return replace(result, suspected_codes={n: c for n, c in suspects.items() if n in columns})
+def or_raise(answer: Answer | Refusal | None) -> Answer:
+    """The answer to something that was asked, for a caller who wants a refusal as an error."""
+    if isinstance(answer, Refusal):
+        raise answer.error
+    assert answer is not None
+    return answer

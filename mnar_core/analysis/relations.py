@@ -41,9 +41,7 @@ class Relations:
     group: str | None = None
     strata: str | None = None
     sampling_unit: str | None = None
-    compares_classical: bool = (
-        False  # whether the classical model and the default are set side by side
-    )
+    compares_classical: bool = False  # with the default model, side by side
 
     @property
     def columns(self) -> list[str]:
@@ -75,9 +73,7 @@ class Relations:
         return column.astype("category") if self.takes_as_codes(data, name) else column
 
     def times(self, data: PreparedData) -> pd.Series:
-        """Each row's time to the event, or to the end of its follow-up."""
-        frame, layout = data.frame, data.table.detected.layout
-        return whole_times(frame[self.time], frame[self.event], frame, layout, data.people)
+        return whole_times(data.frame[self.time], data.frame[self.event], data)
 
     def status_in(self, data: PreparedData) -> Status:
         """What the values of `event` mean. It may raise `InputError`, or ask a `Question`."""
@@ -87,11 +83,8 @@ class Relations:
     def check(self, data: PreparedData) -> None:
         """Raise whatever refusal needs no fit."""
         for name in (n for n in self.columns if n not in (self.time, self.event)):
-            comparable(
-                self.column(data, name).astype("category")
-                if name == self.group
-                else self.column(data, name)
-            )
+            column = self.column(data, name)
+            comparable(column.astype("category") if name == self.group else column)
         if self.time and self.event:
             self.status_in(data)
             comparable(pd.Series(times_in(self.times(data)), name=self.time))

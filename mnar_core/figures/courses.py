@@ -9,9 +9,8 @@ import plotly.graph_objects as go
 
 from mnar_core.arrays import Floats
 from mnar_core.figures import style
-from mnar_core.findings.column_views import row_noise
+from mnar_core.findings.column_views import DisplayScale, row_noise
 from mnar_core.findings.courses import ClusterCourses, Course, Series
-from mnar_core.findings.display_scale import DisplayScale
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.tables.visits import Visits
 from mnar_core.wording import value_text

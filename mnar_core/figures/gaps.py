@@ -5,9 +5,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mnar_core.figures import style
-from mnar_core.findings.added_gaps import TauTruth
 from mnar_core.findings.gap_story import STATES, Cause, GapPicture, Line
-from mnar_core.findings.missingness import Gaps
+from mnar_core.findings.missingness import Gaps, TauTruth
 from mnar_core.tables.conditions import Gate
 from mnar_core.wording import listed
 

@@ -11,8 +11,7 @@ from scipy import special
 from mnar_core.arrays import Floats
 from mnar_core.figures import style
 from mnar_core.findings.cluster_measures import Measure
-from mnar_core.findings.column_views import number_text
-from mnar_core.findings.display_scale import bin_edges
+from mnar_core.findings.column_views import bin_edges, number_text
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.model.kinds.variable import Amount
 from mnar_core.tables.missing_codes import KIND_OF_GAP, source_of

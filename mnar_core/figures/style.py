@@ -9,7 +9,7 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
-from mnar_core.findings.display_scale import DisplayScale
+from mnar_core.findings.column_views import DisplayScale
 
 # Okabe and Ito's colours for colour-blind readers, less the two that vanish on white or black,
 # then some of Paul Tol's. Past the end they repeat.

@@ -1,5 +1,5 @@
-"""Where a table's gaps are, whether they are missing completely at random (MCAR), and which kinds
-of gap each cluster has.
+"""Where a table's gaps are, whether they are missing completely at random (MCAR), which kinds of
+gap each cluster has, and the truth about gaps that were added on purpose.
 
 References
 ----------
@@ -13,12 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from scipy import special
+from scipy.optimize import linear_sum_assignment
 
 from mnar_core.arrays import Floats, cross_table, pattern_keys
 from mnar_core.findings.association import cramers_v
-from mnar_core.findings.display_scale import bin_edges
+from mnar_core.findings.column_views import bin_edges
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
+from mnar_core.wording import value_text
 
 _MOST_BANDS = 200
 _MOST_PATTERNS = 12
@@ -164,3 +166,31 @@ def kinds_by_cluster(findings: Findings, kinds: Mapping[str, pd.Series]) -> Kind
         clear, key=lambda key: np.nanmax(shares[key]) - np.nanmin(shares[key]), default=None
     )
     return KindsByCluster(table, uneven)
+
+
+def shares_by_class(flags: pd.DataFrame, labels: pd.Series) -> pd.DataFrame:
+    """With a row for each column of `flags`, and a column a class. NaN is not counted."""
+    return flags.astype(float).groupby(labels.to_numpy()).mean().T.rename(columns=value_text)
+
+
+@dataclass(frozen=True, eq=False)
+class TauTruth:
+    """Each table has a row a variable, and a column for each class that has a cluster."""
+
+    true: pd.DataFrame  # the share of the class that is recorded
+    fitted: pd.DataFrame  # the τ of its cluster
+    clusters: list[int]  # by class: the one that is paired with it
+
+    @classmethod
+    def of(cls, findings: Findings, names: list[str]) -> "TauTruth":
+        assert findings.agreement
+        confusion = findings.agreement.confusion
+        classes, clusters = linear_sum_assignment(confusion, maximize=True)
+        paired = confusion.index[classes]
+        true = shares_by_class(findings.frame[names].notna(), findings.labels)[paired]
+        fitted = findings.model.tau_[names].iloc[clusters].T.set_axis(paired, axis=1)
+        return cls(true, fitted, clusters.tolist())
+
+    @property
+    def mean_error(self) -> float:
+        return float(np.abs(self.true - self.fitted).to_numpy().mean())

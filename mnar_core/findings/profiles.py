@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import Floats, Mask
-from mnar_core.findings.display_scale import DisplayScale
+from mnar_core.findings.column_views import DisplayScale
 from mnar_core.model.kinds.variable import Summary, Variable
 from mnar_core.model.mixture import Mixture
 from mnar_core.progress import checkpoint

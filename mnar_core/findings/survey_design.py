@@ -42,24 +42,28 @@ class SurveyDesign:
     lone_strata: tuple[str, ...]  # those with one unit
 
     @classmethod
-    def of(cls, strata: pd.Series | None, units: pd.Series | None) -> "SurveyDesign | None":
-        """Units are nested, so two strata may use the same numbers for theirs."""
+    def of(
+        cls, strata: pd.Series | None, units: pd.Series | None, *, rows: Ints | slice = slice(None)
+    ) -> "SurveyDesign | None":
+        """The design of some `rows` of a survey. Its other rows still show which units there are.
+        Units are nested, so two strata may use the same numbers for theirs."""
         if not (given := [column for column in (strata, units) if column is not None]):
             return None
         for column in given:
-            if n_gaps := int(column.isna().sum()):
+            if n_gaps := int(column.iloc[rows].isna().sum()):
                 raise InputError(
                     f"{quoted(column.name)} is empty in {counted(n_gaps, 'row')}, and a design "
                     "must place every row. Fill those in, or leave those rows out of the table."
                 )
-        n_rows = len(given[0])
-        of_rows, names = pd.factorize(np.zeros(n_rows) if strata is None else strata)
-        own = np.arange(n_rows) if units is None else pd.factorize(units)[0]
+        is_placed = np.logical_and.reduce([column.notna() for column in given])
+        n_rows = int(is_placed.sum())
+        of_rows, names = pd.factorize(np.zeros(n_rows) if strata is None else strata[is_placed])
+        own = np.arange(n_rows) if units is None else pd.factorize(units[is_placed])[0]
         keys, nested = np.unique(of_rows * n_rows + own, return_inverse=True)
         of_units = keys // n_rows
         lone = tuple(value_text(names[h]) for h in np.flatnonzero(np.bincount(of_units) == 1))
         strata_name, unit_name = (None if c is None else c.name for c in (strata, units))
-        return cls(strata_name, unit_name, nested, of_units, lone)
+        return cls(strata_name, unit_name, nested[is_placed.cumsum()[rows] - 1], of_units, lone)
 
     def take(self, rows: Ints | Mask) -> "SurveyDesign":
         return replace(self, units=self.units[rows])

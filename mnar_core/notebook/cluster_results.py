@@ -1,26 +1,23 @@
-"""`Clusters`, the public face of an `Analysis`, and `analyse`, which makes one in a call."""
+"""`Clusters`, the public face of an `Analysis`."""
 
 import os
 import warnings
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from copy import copy
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from mnar_core.analysis import remedies
-from mnar_core.analysis.analysis import Analysis, run
-from mnar_core.analysis.column_roles import Role
-from mnar_core.analysis.decisions import doubts_named
-from mnar_core.analysis.follow_up import whole_times
-from mnar_core.analysis.prepared_data import PreparedData, decided_for
-from mnar_core.analysis.related import with_suspects
+from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.related import Answer, Refusal, Related, or_raise
+from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.scoring import Scorer, novelties
-from mnar_core.analysis.settings import Settings
-from mnar_core.arguments import Seed, whole_seed
+from mnar_core.arguments import Seed
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError, passing
 from mnar_core.export.plain_text import plain_text, sentences
@@ -36,25 +33,26 @@ from mnar_core.findings.classical_figures import ClassicalFigures
 from mnar_core.findings.comparison import Agreement
 from mnar_core.findings.courses import ClusterCourses
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.groups.comparison import GroupComparison, compare_groups
+from mnar_core.findings.groups.comparison import GroupComparison
 from mnar_core.findings.standard_errors import cluster_shares
 from mnar_core.findings.survey_design import SurveyDesign
-from mnar_core.findings.survival.comparison import Survival, survival_of
-from mnar_core.findings.three_step.outcome import Outcome, outcome_of
-from mnar_core.findings.three_step.predictors import Predictors, predictors_of
-from mnar_core.limits import check_unchosen
+from mnar_core.findings.survival.comparison import Survival
+from mnar_core.findings.three_step.outcome import Outcome
+from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.model.estimator import MNARMixture, as_read
 from mnar_core.model.variable_encoding import named_as
 from mnar_core.notebook.check_results import CheckResults, check_results
 from mnar_core.notebook.frame_analysis import analysis_of, column_notes
 from mnar_core.notebook.outside_columns import (
-    AskedRelations,
-    design_of,
+    Asked,
+    design_of_subgroup,
     outside_column,
     outside_columns,
+    relations_of,
+    with_asked,
 )
-from mnar_core.progress import Progress, ProgressCallback
-from mnar_core.sections import classical, groups, outlines, relations, survival, survival_words
+from mnar_core.progress import ProgressCallback
+from mnar_core.sections import classical, groups, outlines, relations, survival
 from mnar_core.sections.blocks import Block, Note, Section
 from mnar_core.sections.cards import summary_table
 from mnar_core.sections.courses import courses_table
@@ -65,9 +63,6 @@ from mnar_core.sections.short_rules import rules_table
 from mnar_core.sections.survey_design import design_remarks
 from mnar_core.sections.three_step_notes import in_words, remarks
 from mnar_core.tables.missing_codes import suspect_codes
-from mnar_core.tables.reading import File, load_with_catalogue, read_frame, read_source
-from mnar_core.tables.repeats import first_rows, with_person_from_index
-from mnar_core.tables.table import LongLayout, Table
 from mnar_core.wording import named, quoted, value_text
 
 if TYPE_CHECKING:
@@ -81,68 +76,6 @@ _HINTS = {
 }
 
 
-def analyse(
-    table: pd.DataFrame | Table | File,
-    *,
-    columns: Iterable[Hashable] | None = None,
-    label: Hashable | None = None,
-    weight: Hashable | None = None,
-    one_row_per: Hashable | None = None,
-    as_is: str | Iterable[str] = (),
-    random_state: Seed = 0,
-    progress: ProgressCallback | None = None,
-) -> "Clusters":
-    """Choose the number of clusters, fit and check, as Analyse in the app and `mnar fit` do.
-
-    Each column gets its role as it does there, so identifiers, dates and free text are left out.
-    A DataFrame's text is read as a file's is, so "n/a" is a gap. Where the evidence is strong, it
-    makes the table one row a person, reads codes such as -999 as gaps and "<0.5" as a low value,
-    sets outcomes aside, and uses a survey's weight and design. The result's `notes` say what was
-    decided. Where two readings are both likely, it raises `InputError` with the way to say each.
-
-    Parameters
-    ----------
-    table : a DataFrame, the path of a file, or what `read_table` returned.
-    columns : cluster on these alone. The others are carried along, and can serve as outcomes.
-    label : the column of known classes to compare with. The fit never sees it.
-    weight : the column of row weights.
-    one_row_per : the column that says whose each row is, to spread each person's rows into one.
-    as_is : what to leave as the table has it: "rows", "codes", "limits", "outcomes", "weight",
-        "design" or "all".
-    random_state : the same seed gives the same result.
-    progress : called with the share of the work done. Returning False raises `Cancelled`.
-    """
-    if not all(isinstance(name, Hashable) for name in (label, weight, one_row_per)):
-        raise InputError("A label or a weight must be the name of a column. Add it first.")
-    given = data = PreparedData.from_table(_table_from(table, columns is None))
-    if one_row_per is not None:
-        data = data.read_with(replace(data.table.options, one_row_per=str(one_row_per)))
-    is_one = isinstance(columns, str) or not isinstance(columns, Iterable)
-    only = None if columns is None else list(map(str, [columns] if is_one else columns))
-    roles = {
-        str(n): role for n, role in [(label, Role.LABEL), (weight, Role.WEIGHT)] if n is not None
-    }
-    data = decided_for(data, doubts_named(as_is), roles, only or ()).with_roles(roles)
-    data = data if only is None else data.with_only(only)
-    index = table.index if isinstance(table, pd.DataFrame) else given.frame.index
-    if (person := data.table.options.one_row_per) != given.table.options.one_row_per:
-        index = first_rows(given.table.original[person].set_axis(index))
-    settings = Settings(seed=whole_seed(random_state))
-    return Clusters._of(run(Analysis(data, settings), progress), index)
-
-
-def _table_from(given: object, clusters_all: bool) -> Table:
-    if isinstance(given, Table):
-        return given
-    if isinstance(given, pd.DataFrame):
-        if clusters_all:
-            check_unchosen(given.shape[1])
-        return read_frame(with_person_from_index(given))
-    if isinstance(given, str | os.PathLike) or hasattr(given, "read"):
-        return read_source(load_with_catalogue(cast(File, given)), clusters_all=clusters_all)
-    raise InputError(f"Expected a DataFrame or a file's path, not a {type(given).__name__}.")
-
-
 class Clusters:
     """Describe, draw, check and save the clusters of a fitted model on a table.
 
@@ -151,13 +84,18 @@ class Clusters:
 
     Parameters
     ----------
-    model : a fitted `MNARMixture`. Fitting it again does not change this object.
-    frame : the table that it was fitted on, or new rows. Other columns are carried along.
-    labels : known classes to compare with: one for each row, or the name of a column.
-    names : a name for each cluster, from the heaviest.
+    model : MNARMixture
+        It must be fitted. Fitting it again does not change this object.
+    frame : DataFrame or array of shape (n_rows, n_columns)
+        The table that it was fitted on, or new rows. Other columns are carried along.
+    labels : name or array of shape (n_rows,), optional
+        Known classes to compare with.
+    names : list of n_clusters strings, optional
+        A name for each cluster, from the heaviest.
     """
 
-    _design: SurveyDesign | None = None
+    _asked: Asked  # so far, for any file that is saved
+    _design: SurveyDesign | None = None  # from `with_design`
 
     def __init__(
         self,
@@ -184,7 +122,7 @@ class Clusters:
             findings.row_weights = model.sample_weight_
         self._findings = findings if names is None else findings.renamed(names)
         self._frame = frame.copy(deep=False) if isinstance(frame, pd.DataFrame) else findings.inputs
-        self._asked, self._is_from_run = AskedRelations(), False
+        self._asked, self._is_from_run = {}, False
 
     @classmethod
     def _of(cls, analysis: Analysis, index: pd.Index) -> "Clusters":
@@ -193,8 +131,7 @@ class Clusters:
         made = {name: inputs[name].array for name in inputs if name not in frame}
         clusters._analysis, clusters._findings = analysis, analysis.findings
         clusters._frame = frame.assign(**made).set_axis(index)
-        clusters._asked, clusters._is_from_run = AskedRelations(), True
-        clusters._design = analysis.related.design
+        clusters._asked, clusters._is_from_run = {}, True
         return clusters
 
     @cached_property
@@ -246,13 +183,13 @@ class Clusters:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """By cluster: its `rows`, its `weight` (π), a `description` and a `suggested_name`."""
+        """A row for each cluster: its `rows`, `weight` (π), `description` and `suggested_name`."""
         return summary_table(self._findings)
 
     @property
     def rows(self) -> pd.DataFrame:
-        """On the table's index: `cluster`, `probability_1`… and `uncertainty`. Where `analyse` made
-        one row a person, that stands at the index of the person's first row."""
+        """Of shape (n_rows, n_clusters + 2), on the table's index: `cluster`, `probability_1`… and
+        `uncertainty`. A person whose rows became one stands at the index of the first."""
         findings = self._findings
         columns = {
             "cluster": pd.Categorical.from_codes(findings.clusters, findings.cluster_names),
@@ -319,7 +256,7 @@ class Clusters:
 
     @property
     def confusion(self) -> pd.DataFrame:
-        """Counts of the labelled rows, classes by clusters."""
+        """Counts of the labelled rows, of shape (n_classes, n_clusters)."""
         return self._agreement.confusion.copy()
 
     @property
@@ -328,8 +265,19 @@ class Clusters:
         return self._agreement.ari
 
     def explain(self, row: Hashable) -> pd.Series:
-        """For the row with this index label: what each value and gap adds to the log-odds of its
-        cluster against the runner-up, the strongest first."""
+        """Say what placed one row in its cluster.
+
+        Parameters
+        ----------
+        row : index label
+            It must be that of exactly one row.
+
+        Returns
+        -------
+        Series of shape (n_facts,)
+            What each value and gap adds to the log-odds of the row's cluster against the
+            runner-up, the strongest first.
+        """
         places = np.flatnonzero(self._frame.index.isin([row]))
         if len(places) != 1:
             raise InputError(f"{len(places)} rows have the index {row!r}. Name exactly one.")
@@ -344,38 +292,68 @@ class Clusters:
         self, *, random_state: Seed = None, progress: ProgressCallback | None = None
     ) -> CheckResults:
         """Test the fit's assumptions and its stability, with a few dozen quick refits.
-        A report that is saved afterwards includes the results. After `analyse`, the checks are
-        already made, and are run again only for a `random_state`."""
+
+        A report that is saved afterwards includes the results.
+
+        Parameters
+        ----------
+        random_state : int, Generator or None
+            After `analyse`, the checks are already made, and are run again only for a seed.
+        progress : callable, optional
+            As in `analyse`.
+
+        Returns
+        -------
+        CheckResults
+            The verdicts, with their evidence as tables.
+        """
         checks = self._analysis.checks if self._is_from_run and random_state is None else None
         checks = checks or check_fit(self._findings, random_state, progress=progress)
         self._analysis = self._analysis.with_checks(checks)
         return check_results(checks, self._findings.cluster_names)
 
     def with_design(self, *, strata: Any = None, sampling_unit: Any = None) -> "Clusters":
-        """The same clusters, with standard errors that allow for a survey's strata and its primary
-        sampling units. Each is a column's name, or has a value for each row. If the table is a
-        subgroup, pass Series of the whole survey. Weights belong to the model's `fit`."""
+        """Allow for a survey's design. Its weights belong to the model's `fit`.
+
+        Parameters
+        ----------
+        strata, sampling_unit : name or array of shape (n_rows,), optional
+            Each row's stratum and primary sampling unit. If the table is a subgroup, pass Series
+            of the whole survey.
+
+        Returns
+        -------
+        Clusters
+            The same clusters, with standard errors that allow for the design.
+        """
         given = {"strata": strata, "sampling_unit": sampling_unit}
-        own = {
-            n: None if one is None else outside_column(one, self._frame, n)
-            for n, one in given.items()
-        }
-        other = copy(self)
-        other._design = design_of(given.values(), own.values(), self._frame)
-        if other._design is None:
+        own = {n: outside_column(v, self._frame, n) for n, v in given.items() if v is not None}
+        if not (design := SurveyDesign.of(own.get("strata"), own.get("sampling_unit"))):
             raise InputError("A design needs strata, sampling units or both.")
-        other._asked = AskedRelations().with_columns(**own)
-        for remark in design_remarks(other._design):
+        design = design_of_subgroup(strata, sampling_unit, self._frame) or design
+        for remark in design_remarks(design):
             warnings.warn(remark, stacklevel=2)
+        other = copy(self)
+        other._design, other._asked = design, own
         return other
 
     def shares(self, by: Any = None) -> pd.DataFrame:
-        """Each cluster's `share` (π), its `se`, and the `low` and `high` ends of a 95% interval.
-        After `with_design` it adds the `design_effect`. `by` gives the shares in each of some
-        groups, which are as in `compare_groups`."""
-        return (
-            cluster_shares(self._findings, self._design) if by is None else self._groups(by).sizes
-        )
+        """Estimate each cluster's share of the rows (π).
+
+        Parameters
+        ----------
+        by : name or array of shape (n_rows,), optional
+            Known groups, as in `compare_groups`, to give the shares in each.
+
+        Returns
+        -------
+        DataFrame with n_clusters rows, or n_groups × n_clusters
+            The `share`, its `se`, and the `low` and `high` ends of a 95% interval. Under a design,
+            and without groups, it adds the `design_effect`.
+        """
+        if by is None:
+            return cluster_shares(self._findings, self._related().design)
+        return self._groups(by).sizes
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -393,36 +371,63 @@ class Clusters:
         return self._classical.residuals
 
     def outcome(self, values: Any, adjust: Any = None) -> pd.DataFrame:
-        """An outcome in each cluster, corrected for misplaced rows by the BCH method.
+        """Estimate an outcome in each cluster, corrected for misplaced rows by the BCH method.
 
-        `values` has one for each row, or names a column that the clusters were not fitted on.
-        Numbers give each cluster's `mean`, its `se`, and the `low` and `high` ends of a 95%
-        interval. Text, booleans and categories give each cluster's share of each level.
-        `adjust` holds columns to keep equal, such as age and sex, or is a list of their names.
-        Row weights are honoured. Rows that are left out are counted in a warning, and in the
-        result's `attrs["left_out"]`; `attrs["summary"]` has the result in words.
+        Row weights are honoured, and rows that are left out are counted in a warning.
+
+        Parameters
+        ----------
+        values : name or array of shape (n_rows,)
+            A column that the clusters were not fitted on.
+        adjust : list of names or DataFrame of shape (n_rows, n_columns), optional
+            Columns to hold equal, such as age and sex.
+
+        Returns
+        -------
+        DataFrame of shape (n_clusters, 4), or (n_clusters, n_levels)
+            Numbers give the `mean`, its `se`, and the `low` and `high` ends of a 95% interval.
+            Text, booleans and categories give the share of each level. `attrs` has the `summary`
+            in words, and the number of rows `left_out`.
         """
         result = self._outcome(values, adjust)
-        return _with_remarks(result.table, result)
+        n_left_out = result.classification.n_left_out
+        return _with_words(result.table, relations.words_on(result), n_left_out)
 
     def outcome_tests(self, values: Any, adjust: Any = None) -> pd.DataFrame:
-        """Wald tests of `outcome`, for all clusters and then for each pair: the `difference` of
-        two means and its `se`, the `statistic`, its `df`, `p`, and Holm's `corrected_p`."""
+        """Test whether the clusters differ in an outcome. The parameters are those of `outcome`.
+
+        Returns
+        -------
+        DataFrame of shape (1 + n_pairs, 6)
+            Wald's test for all clusters, and then for each pair: the `difference` of two means and
+            its `se`, the `statistic`, its `df`, `p`, and Holm's `corrected_p`.
+        """
         result = self._outcome(values, adjust)
-        return _with_remarks(result.tests.copy(), result)
+        n_left_out = result.classification.n_left_out
+        return _with_words(result.tests, relations.words_on(result), n_left_out)
 
     def predictors(self, frame: Any, *, reference: str | int | None = None) -> pd.DataFrame:
-        """Three-step multinomial regression of the cluster on columns that it was not fitted on.
+        """Regress the cluster on other columns, by three-step multinomial logistic regression.
 
-        `frame` holds the predictors, or is a list of their names. `reference` is a cluster's name,
-        or its number from 1; by default it is the first. For each other `cluster` and each `term`
-        the result has the log-odds `coefficient`, its `se` and `p`, and the `odds_ratio` with the
-        `low` and `high` ends of a 95% interval. A level is compared with its column's first level
-        that is not rare. Under separation a coefficient is NaN, and a warning says why. Weights
-        and rows that are left out are as in `outcome`.
+        A level is compared with its column's first level that is not rare. Under separation a
+        coefficient is NaN, and a warning says why. Weights and `attrs` are as in `outcome`.
+
+        Parameters
+        ----------
+        frame : list of names or DataFrame of shape (n_rows, n_columns)
+            The predictors, which the clusters were not fitted on.
+        reference : str or int, optional
+            A cluster's name, or its number from 1. By default it is the first.
+
+        Returns
+        -------
+        DataFrame of shape ((n_clusters - 1) × n_terms, 8)
+            For each other `cluster` and each `term`: the log-odds `coefficient`, its `se` and `p`,
+            and the `odds_ratio` with the `low` and `high` ends of a 95% interval.
         """
         result = self._predictors(frame, reference)
-        return _with_remarks(result.table, result)
+        n_left_out = result.classification.n_left_out
+        return _with_words(result.table, relations.words_on(result), n_left_out)
 
     def survival(
         self,
@@ -434,19 +439,32 @@ class Clusters:
         censored_values: Any = (),
         reference: str | int | None = None,
     ) -> pd.DataFrame:
-        """Cox's regression of a time to an event on the clusters, corrected for misplaced rows.
+        """Fit Cox's regression of a time to an event on the clusters, allowing for misplaced rows.
 
-        `time`, `event` and `adjust` are given as in `outcome`, and `reference` as in `predictors`.
-        `event` is each row's status. Its `event_value` and its `censored_values`, which mean no
-        event, are guessed unless they are given. Any other value is a competing event.
+        Parameters
+        ----------
+        time, event : name or array of shape (n_rows,)
+            Each row's time, and its status at that time.
+        adjust : list of names or DataFrame of shape (n_rows, n_columns), optional
+            Columns to hold equal.
+        event_value, censored_values : optional
+            The status that is the event, and those that mean no event. They are guessed unless
+            they are given. Any other status is a competing event.
+        reference : str or int, optional
+            As in `predictors`.
 
-        For each other `cluster` the result has the `log_hazard_ratio`, its `se` and `p`, and the
-        `hazard_ratio` with the `low` and `high` ends of a 95% interval. `attrs` has the `summary`
-        in words, the `reference`, the `event_value`, the `tests` by name, and `by_cluster`, with
-        medians and restricted means.
+        Returns
+        -------
+        DataFrame of shape (n_clusters - 1, 7)
+            For each other `cluster`: the `log_hazard_ratio`, its `se` and `p`, and the
+            `hazard_ratio` with the `low` and `high` ends of a 95% interval. `attrs` has the
+            `summary` in words, the `reference`, the `event_value`, the `tests` by name, and
+            `by_cluster`, with medians and restricted means.
         """
-        result = self._survival(time, event, adjust, event_value, censored_values, reference)
-        table = _with_remarks(result.table, result)
+        options = self._adjusters(adjust) | self._reference(reference)
+        result = self._survival(time, event, event_value, censored_values, **options)
+        n_left_out = result.classification.n_left_out
+        table = _with_words(result.table, survival.words_on(result), n_left_out)
         table.attrs |= {
             "reference": result.reference_name,
             "event_value": result.status.events[0],
@@ -458,31 +476,48 @@ class Clusters:
     def survival_curves(
         self, time: Any, event: Any, *, event_value: Any = None, censored_values: Any = ()
     ) -> pd.DataFrame:
-        """For each `cluster`, in order of `time`: its `survival`, the `low` and `high` ends of a
-        95% interval, and the rows `at_risk`. Where events compete, `survival` takes the others as
-        censored, and the cumulative `incidence`, with `incidence_low` and `incidence_high`, allows
-        for them. A curve ends where too few rows are left to correct it."""
-        result = self._survival(time, event, None, event_value, censored_values, None)
-        return _with_remarks(result.curve_table, result)
+        """Estimate each cluster's survival curve. The parameters are those of `survival`.
+
+        Returns
+        -------
+        DataFrame with a row for each `cluster` and `time`
+            The `survival`, the `low` and `high` ends of a 95% interval, and the rows `at_risk`.
+            Where events compete, `survival` takes the others as censored, and the cumulative
+            `incidence`, with `incidence_low` and `incidence_high`, allows for them. A curve ends
+            where too few rows are left to correct it.
+        """
+        result = self._survival(time, event, event_value, censored_values)
+        n_left_out = result.classification.n_left_out
+        return _with_words(result.curve_table, survival.words_on(result), n_left_out)
 
     def compare_groups(
         self, values: Any, *, progress: ProgressCallback | None = None
     ) -> pd.DataFrame:
-        """Whether known groups, given as in `outcome`, have the same clusters.
+        """Test whether known groups have the same clusters, and in the same proportions.
 
-        The three rows are one model for all, the same clusters in other proportions, and each
-        group's own clusters. Each has its `log_likelihood` and `parameters`, and against the row
-        before, its `deviance`, `df` and `p`. That comes from the likelihood ratio for a classical
-        model, and otherwise from permutations. `attrs["summary"]` has the result in words.
+        Parameters
+        ----------
+        values : name or array of shape (n_rows,)
+            Each row's group.
+        progress : callable, optional
+            As in `analyse`.
+
+        Returns
+        -------
+        DataFrame with 3 rows
+            One model for all, the same clusters in other proportions, and each group's own
+            clusters. Each has its `log_likelihood` and `parameters`, and against the row before,
+            its `deviance`, `df` and `p`. That comes from the likelihood ratio for a classical
+            model, and otherwise from permutations. `attrs` are as in `outcome`.
         """
         result = self._groups(values, progress)
-        return _with_remarks(result.table, result)
+        return _with_words(result.table, groups.words_on(result), result.n_left_out)
 
     def plot_survival(
         self, time: Any, event: Any, *, event_value: Any = None, censored_values: Any = ()
     ) -> "go.Figure":
         """The curves of `survival_curves` with the numbers at risk, as a Plotly figure."""
-        result = self._survival(time, event, None, event_value, censored_values, None)
+        result = self._survival(time, event, event_value, censored_values)
         return _on_white(survival_plot(result, self._findings.palette))
 
     def plot_groups(self, values: Any) -> "go.Figure":
@@ -536,12 +571,20 @@ class Clusters:
         return row_map(self._findings).properties(width=640)
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
-        """Write what the ending names: a report (.docx, .html), the labelled rows (.csv, .xlsx,
-        .sav, .dta, .parquet), the model for `load_model` and `mnar predict` (.mnarmodel), a script
-        (.py), or all for the app (.mnar). The checks and comparisons that have been asked for are
-        included, and outcomes are adjusted for the columns that were last given. The script holds
-        a copy of the table, since it has no file to name. A file that MNAR Explorer did not write
-        is replaced only with `force`."""
+        """Write a file, with the checks and comparisons that have been asked for.
+
+        Outcomes are adjusted for the columns that were last given. A script holds a copy of the
+        table, since it has no file to name.
+
+        Parameters
+        ----------
+        path : str or Path
+            Its ending says what to write: a report (.docx, .html), the labelled rows (.csv, .xlsx,
+            .sav, .dta, .parquet), the model for `load_model` and `mnar predict` (.mnarmodel), a
+            script (.py), or all for the app (.mnar).
+        force : bool
+            Whether to replace a file that MNAR Explorer did not write.
+        """
         from mnar_core.export.output_formats import OUTPUTS, REPORTS
         from mnar_core.export.safe_writing import check_outputs, write_whole
 
@@ -552,7 +595,7 @@ class Clusters:
                 f"A {path.suffix} file tells of a fit, but the model was not fitted on these rows "
                 "here. Save them as .csv or .xlsx, or fit it on them."
             )
-        analysis = self._asked.put_to(self._analysis, self._frame)
+        analysis = with_asked(self._analysis, self._frame, self._asked)
         write_whole(path, lambda: OUTPUTS[path.suffix.lower()].build(analysis, None))
 
     def __repr__(self) -> str:
@@ -573,55 +616,69 @@ class Clusters:
             Section(lambda _: (Note(f"Note: {n}") for n in self.notes)),
         ]
 
+    def _related(self, **asked: Any) -> Related:
+        """The analysis's answers to one question, whose arguments are as in `Asked`."""
+        related, given = self._analysis.related, {}
+
+        def name_of(column: pd.Series) -> str:
+            given[str(column.name)] = column
+            return str(column.name)
+
+        relations = replace(related.asked, **relations_of(asked, name_of))
+        if self._is_from_run:
+            _refuse_restated(related.data, relations)
+        suspects = suspect_codes(pd.DataFrame({n: one.array for n, one in given.items()}))
+        return Related(relations, related.data, related.findings, suspects, given, self._design)
+
     def _outcome(self, values: Any, adjust: Any) -> Outcome:
-        """What has been asked for goes into any file that is saved afterwards."""
         column, adjusters = self._outside(values, "outcome"), self._adjusters(adjust)
-        self._refuse_restated([column.name], None)
-        result = outcome_of(self._findings, column, adjusters, self._design)
-        self._asked = self._asked.with_outcome(column).with_columns(adjusters=adjusters)
-        return with_suspects(result, _suspects(column, adjusters))
+        (result,) = map(or_raise, self._related(outcomes=[column], **adjusters).outcomes.values())
+        others = (one for one in self._asked.get("outcomes", ()) if one.name != column.name)
+        self._asked = self._asked | adjusters | {"outcomes": [*others, column]}
+        return result
 
     def _survival(
-        self,
-        time: Any,
-        event: Any,
-        adjust: Any,
-        event_value: Any,
-        censored_values: Any,
-        reference: str | int | None,
+        self, time: Any, event: Any, event_value: Any, censored_values: Any, **options: Any
     ) -> Survival:
-        times, statuses = (
-            self._outside(time, "time"),
-            self._outside(event, "event"),
-        )
-        self._refuse_restated([times.name], statuses.name)
-        listed = (
-            censored_values if pd.api.types.is_list_like(censored_values) else [censored_values]
-        )
-        status = (
-            None if event_value is None else value_text(event_value),
-            tuple(map(value_text, listed)),
-        )
-        adjusters, at = self._adjusters(adjust), self._cluster(reference)
-        result = survival_of(
-            self._findings,
-            self._whole(times, statuses),
-            statuses,
-            *status,
-            adjusters,
-            at,
-            self._design,
-        )
-        asked = self._asked.with_columns(time=times, event=statuses, adjusters=adjusters)
-        asked = asked if at is None else asked.with_options(reference=at)
-        self._asked = asked.with_options(event_value=status[0], censored_values=status[1])
-        return with_suspects(result, _suspects(times, adjusters))
+        is_one = not pd.api.types.is_list_like(censored_values)
+        asked = options | {
+            "time": self._outside(time, "time"),
+            "event": self._outside(event, "event"),
+            "event_value": None if event_value is None else value_text(event_value),
+            "censored_values": tuple(
+                map(value_text, [censored_values] if is_one else censored_values)
+            ),
+        }
+        return self._answer(asked, lambda related: related.survival)
+
+    def _predictors(self, frame: Any, reference: str | int | None) -> Predictors:
+        if not (columns := outside_columns(frame, self._frame, "predictor")):
+            raise InputError("Give at least one predictor.")
+        asked = {"predictors": columns, "reference": None} | self._reference(reference)
+        return self._answer(asked, lambda related: related.predictors)
 
     def _groups(self, values: Any, progress: ProgressCallback | None = None) -> GroupComparison:
-        column = self._outside(values, "group")
-        result = compare_groups(self._findings, column, self._design, Progress(progress))
-        self._asked = self._asked.with_columns(group=column)
-        return result
+        asked = {"group": self._outside(values, "group")}
+        return self._answer(asked, lambda related: related.groups(progress))
+
+    def _answer(self, asked: Asked, read: Callable[[Related], Answer | Refusal | None]) -> Answer:
+        """What has been answered goes into any file that is saved afterwards."""
+        answer = or_raise(read(self._related(**asked)))
+        self._asked = self._asked | asked
+        return answer
+
+    def _adjusters(self, adjust: Any) -> Asked:
+        columns = [] if adjust is None else outside_columns(adjust, self._frame, "covariate")
+        return {"adjusters": columns} if columns else {}
+
+    def _reference(self, name: str | int | None) -> Asked:
+        return {} if name is None else {"reference": self._findings.cluster_named(name)}
+
+    @property
+    def _classical(self) -> ClassicalFigures:
+        if not self._findings.is_classical:
+            raise InputError('Only a classical model has this. Fit one with preset="classical".')
+        return or_raise(self._related().classical)
 
     def _outside(self, values: Any, unnamed: str) -> pd.Series:
         """A column of the table that `analyse` was given may have become one for each visit."""
@@ -632,41 +689,6 @@ class Clusters:
                 data.check_single(name)
                 return self._frame[name]
         return outside_column(values, self._frame, unnamed)
-
-    def _refuse_restated(self, outcomes: list[Hashable], event: Hashable | None) -> None:
-        if not self._is_from_run:
-            return
-        data = self._analysis.data
-        known = [str(name) for name in (*outcomes, event) if name in data.comparable]
-        left = data.with_outcomes(known, str(event) if event in known else None).variables
-        if restating := [name for name in data.variables if name not in left]:
-            raise InputError(
-                f"The clusters were made from {named(restating)}, whose values give away "
-                f"{named(known)}. Leave that out of analyse's columns, and then compare."
-            )
-
-    def _whole(self, times: pd.Series, statuses: pd.Series) -> pd.Series:
-        layout = self._analysis.data.table.detected.layout if self._is_from_run else LongLayout()
-        return whole_times(times, statuses, self._frame, layout, self._findings.people)
-
-    def _adjusters(self, adjust: Any) -> pd.DataFrame | None:
-        is_none = adjust is None or (isinstance(adjust, list | tuple) and not adjust)
-        return None if is_none else outside_columns(adjust, self._frame, "covariate")
-
-    def _cluster(self, name: str | int | None) -> int | None:
-        return None if name is None else self._findings.cluster_named(name)
-
-    @property
-    def _classical(self) -> ClassicalFigures:
-        if not self._findings.is_classical:
-            raise InputError('Only a classical model has this. Fit one with preset="classical".')
-        return ClassicalFigures.of(self._findings, self._design)
-
-    def _predictors(self, frame: Any, reference: str | int | None) -> Predictors:
-        columns, at = outside_columns(frame, self._frame), self._cluster(reference)
-        result = predictors_of(self._findings, columns, at, self._design)
-        self._asked = self._asked.with_columns(predictors=columns).with_options(reference=at)
-        return with_suspects(result, suspect_codes(columns))
 
     @property
     def _agreement(self) -> Agreement:
@@ -694,25 +716,19 @@ def _hint(remedy: remedies.AnyRemedy) -> str:
     return _HINTS.get(type(remedy), "")
 
 
-def _suspects(column: pd.Series, adjusters: pd.DataFrame | None) -> dict[str, list[float]]:
-    return suspect_codes(pd.concat([column, adjusters], axis=1))
+def _refuse_restated(data: PreparedData, asked: Relations) -> None:
+    known = [n for n in (*asked.outcomes, asked.time, asked.event) if n and n in data.comparable]
+    left = asked.kept_out_of(data, known).variables if known else data.variables
+    if restating := [name for name in data.variables if name not in left]:
+        raise InputError(
+            f"The clusters were made from {named(restating)}, whose values give away "
+            f"{named(known)}. Leave that out of analyse's columns, and then compare."
+        )
 
 
-def _with_remarks(
-    table: pd.DataFrame, result: Outcome | Predictors | Survival | GroupComparison
-) -> pd.DataFrame:
-    words: list[Block]
-    if isinstance(result, GroupComparison):
-        words, n_left_out = [*groups.words_on(result)], result.n_left_out
-    else:
-        words = [
-            *(
-                survival_words.words_on(result)
-                if isinstance(result, Survival)
-                else relations.words_on(result)
-            )
-        ]
-        n_left_out = result.classification.n_left_out
+def _with_words(table: pd.DataFrame, words: Iterable[Block], n_left_out: int) -> pd.DataFrame:
+    """What there is to bear in mind also becomes a warning."""
+    words = list(words)
     if to_bear_in_mind := remarks(words):
         warnings.warn(" ".join(to_bear_in_mind), stacklevel=3)
     table.attrs = {"summary": in_words(words), "left_out": n_left_out}

@@ -1,7 +1,7 @@
 """The columns that Python users relate to the clusters, which need not be in their table."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,73 +17,53 @@ from mnar_core.notebook.frame_analysis import analysis_of
 from mnar_core.tables.column_types import holds_numbers
 from mnar_core.wording import quoted
 
-
-@dataclass(frozen=True, eq=False)
-class AskedRelations:
-    """What has been asked so far, for any file that is saved. Both mappings go by the fields of
-    `Relations`: one column or several, and the options that name none."""
-
-    columns: Mapping[str, pd.Series | tuple[pd.Series, ...]] = field(default_factory=dict)
-    options: Mapping[str, Any] = field(default_factory=dict)
-
-    def with_columns(self, **asked: pd.Series | pd.DataFrame | None) -> "AskedRelations":
-        """None leaves a field as it is."""
-        given = {
-            name: one if isinstance(one, pd.Series) else tuple(column for _, column in one.items())
-            for name, one in asked.items()
-            if one is not None
-        }
-        return replace(self, columns={**self.columns, **given})
-
-    def with_options(self, **options: Any) -> "AskedRelations":
-        return replace(self, options={**self.options, **options})
-
-    def with_outcome(self, column: pd.Series) -> "AskedRelations":
-        others = (other for other in self.columns.get("outcomes", ()) if other.name != column.name)
-        return replace(self, columns={**self.columns, "outcomes": (*others, column)})
-
-    def put_to(self, analysis: Analysis, table: pd.DataFrame) -> Analysis:
-        """Columns from elsewhere join the table, which then no longer stands for any file."""
-        frame, is_codes = table.copy(deep=False), {}
-
-        def place(column: pd.Series) -> str:
-            name = column.name
-            while name in frame.columns and not _reads_the_same(frame[name], column):
-                name = f"{name}_"
-            if name not in frame.columns:
-                frame[name] = column.array
-            is_codes[str(name)] = not holds_numbers(column.infer_objects())
-            return str(name)
-
-        names: dict[str, Any] = {
-            key: place(one) if isinstance(one, pd.Series) else tuple(map(place, one))
-            for key, one in self.columns.items()
-        }
-        if frame.shape != table.shape:
-            analysis = replace(analysis, data=analysis_of(analysis.findings, frame).data)
-        return replace(analysis, relations=Relations(is_codes=is_codes, **names, **self.options))
+#: What a user asks, by the fields of `Relations`: a column, a list of columns, or an option.
+Asked = dict[str, Any]
 
 
-def design_of(
-    given: Iterable[Any], own: Iterable[pd.Series | None], table: pd.DataFrame
-) -> SurveyDesign | None:
-    """From the strata and the units as they were `given`, and on the table's `own` rows. Series of
-    a whole survey keep the units that its subgroup in the table lacks."""
-    given = list(given)
-    whole = [column for column in given if column is not None]
-    if whole and all(isinstance(c, pd.Series) and c.index.equals(whole[0].index) for c in whole):
-        index = whole[0].index[np.all([column.notna() for column in whole], axis=0)]
-        if len(index) > len(table) and whole[0].index.is_unique and table.index.isin(index).all():
-            design = SurveyDesign.of(*(None if c is None else c.loc[index] for c in given))
-            return design and design.take(index.get_indexer(table.index))
-    return SurveyDesign.of(*own)
+def relations_of(asked: Asked, name_of: Callable[[pd.Series], str]) -> dict[str, Any]:
+    """The fields of `Relations`, with each column's name in its place."""
+    names = {key: name_of(one) for key, one in asked.items() if isinstance(one, pd.Series)}
+    lists = {key: tuple(map(name_of, one)) for key, one in asked.items() if isinstance(one, list)}
+    return asked | names | lists
 
 
-def _reads_the_same(first: pd.Series, second: pd.Series) -> bool:
-    return bool(first.astype(object).equals(second.astype(object)))
+def with_asked(analysis: Analysis, table: pd.DataFrame, asked: Asked) -> Analysis:
+    """The analysis to save. Columns from elsewhere join the table, which then no longer stands for
+    any file."""
+    frame, is_codes = table.copy(deep=False), {}
+
+    def place(column: pd.Series) -> str:
+        name = column.name
+        while name in frame and not frame[name].astype(object).equals(column.astype(object)):
+            name = f"{name}_"
+        if name not in frame:
+            frame[name] = column.array
+        is_codes[str(name)] = not holds_numbers(column.infer_objects())
+        return str(name)
+
+    relations = Relations(**relations_of(asked, place), is_codes=is_codes)
+    if frame.shape == table.shape:
+        return replace(analysis, relations=relations)
+    if not relations.design_columns:
+        # Nothing is decided about the new table, so the design that was decided must be named.
+        relations = replace(relations, strata=analysis.design[0], sampling_unit=analysis.design[1])
+    return replace(analysis, data=analysis_of(analysis.findings, frame).data, relations=relations)
 
 
-def outside_column(values: Any, table: pd.DataFrame, unnamed: str = "outcome") -> pd.Series:
+def design_of_subgroup(strata: Any, units: Any, table: pd.DataFrame) -> SurveyDesign | None:
+    """If they are Series of a whole survey, which has units that the table's rows lack."""
+    whole = [column for column in (strata, units) if column is not None]
+    if not all(isinstance(c, pd.Series) and c.index.equals(whole[0].index) for c in whole):
+        return None
+    index = whole[0].index
+    is_subgroup = len(index) > len(table) and index.is_unique and table.index.isin(index).all()
+    if is_subgroup:
+        return SurveyDesign.of(strata, units, rows=index.get_indexer(table.index))
+    return None
+
+
+def outside_column(values: Any, table: pd.DataFrame, unnamed: str) -> pd.Series:
     """On the table's rows. A Series with more rows, or in another order, is matched by index."""
     if not types.is_list_like(values):
         name = values if types.is_hashable(values) and values in table else str(values)
@@ -105,7 +85,7 @@ def _is_within(first: pd.Index, second: pd.Index) -> bool:
     return bool(short.isin(long).all()) and not short.equals(pd.RangeIndex(len(short)))
 
 
-def outside_columns(given: Any, table: pd.DataFrame, unnamed: str = "predictor") -> pd.DataFrame:
+def outside_columns(given: Any, table: pd.DataFrame, unnamed: str) -> list[pd.Series]:
     if isinstance(given, np.ndarray) and given.ndim == 2:
         given = pd.DataFrame(given, table.index if len(given) == len(table) else None)
         given = given.add_prefix(f"{unnamed} ")
@@ -114,7 +94,4 @@ def outside_columns(given: Any, table: pd.DataFrame, unnamed: str = "predictor")
     else:
         are_names = isinstance(given, list | tuple | pd.Index) and len(given) != len(table)
         columns = list(given) if are_names else [given]
-    if not columns:
-        raise InputError(f"Give at least one {unnamed}.")
-    parts = [outside_column(column, table, unnamed) for column in columns]
-    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1).set_axis(table.index)
+    return [outside_column(column, table, unnamed) for column in columns]

@@ -7,8 +7,7 @@ from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.figures.gaps import hidden_by_class, hidden_values, true_and_fitted_tau
 from mnar_core.figures.style import colours_of
-from mnar_core.findings.added_gaps import TauTruth, shares_by_class
-from mnar_core.findings.missingness import kept_and_hidden
+from mnar_core.findings.missingness import TauTruth, kept_and_hidden, shares_by_class
 from mnar_core.sections.blocks import Block, Figures, Text, section
 from mnar_core.wording import quoted
 

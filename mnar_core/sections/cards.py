@@ -16,7 +16,7 @@ from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.portrait import Trait
 from mnar_core.model.weighted_rows import are_counts
 from mnar_core.sections.blocks import Bar, Block, Card, CardLine, Cards, Sheet, section
-from mnar_core.sections.course_words import course_lines, course_names
+from mnar_core.sections.courses import course_lines, course_names
 from mnar_core.wording import counted, figure, listed, named, percent, quoted, value_text
 
 _MOST_NAMED = 3

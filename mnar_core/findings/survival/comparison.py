@@ -241,7 +241,7 @@ def survival_of(
     event: pd.Series,
     event_value: str | None = None,
     censored_values: Sequence[str] = (),
-    adjusters: pd.DataFrame | None = None,
+    adjusters: Sequence[pd.Series] = (),
     reference: int | None = None,
     design: SurveyDesign | None = None,
 ) -> Survival:

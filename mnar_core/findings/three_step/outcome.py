@@ -10,7 +10,7 @@ Bolck, A., Croon, M. and Hagenaars, J. (2004). Estimating latent structure model
 variables: one-step versus three-step estimators. Political Analysis, 12, 3-27.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
@@ -97,7 +97,7 @@ class Outcome:
 def outcome_of(
     findings: Findings,
     column: pd.Series,
-    adjusters: pd.DataFrame | None = None,
+    adjusters: Sequence[pd.Series] = (),
     design: SurveyDesign | None = None,
 ) -> Outcome:
     """The columns have the findings' rows, in their order."""

@@ -203,15 +203,15 @@ class _Estimates:
 
 def predictors_of(
     findings: Findings,
-    frame: pd.DataFrame,
+    predictors: Sequence[pd.Series],
     reference: int | None,
     design: SurveyDesign | None = None,
 ) -> Predictors:
-    """`frame` has the findings' rows, in their order. By default the reference is the first
+    """The columns have the findings' rows, in their order. By default the reference is the first
     cluster that has enough of them."""
-    if not len(frame.columns) or not frame.columns.is_unique:
+    columns = {column.name: encoded(findings, column) for column in predictors}
+    if len(columns) < len(predictors):
         raise InputError("Give at least one predictor, and each of them once.")
-    columns = {name: encoded(findings, column) for name, column in frame.items()}
     is_complete = ~np.logical_or.reduce([np.isnan(values) for values, _ in columns.values()])
     classification = Classification.of(findings, is_complete, list(columns), design)
     names = findings.cluster_names

@@ -1,6 +1,6 @@
 """Outside columns as the terms of a regression: predictors, and what an outcome is adjusted for."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -121,14 +121,13 @@ class Adjustment:
         findings: Findings,
         outcome: list[Hashable],
         has_outcome: Mask,
-        adjusters: pd.DataFrame | None,
+        adjusters: Sequence[pd.Series],
         design: SurveyDesign | None,
     ) -> "Adjustment":
         """`outcome` names its columns."""
-        given = [] if adjusters is None else list(adjusters.items())
-        if own := [name for name, _ in given if name in outcome]:
+        if own := [column.name for column in adjusters if column.name in outcome]:
             raise InputError(f"{quoted(own[0])} cannot be adjusted for itself.")
-        columns = {name: encoded(findings, column) for name, column in given}
+        columns = {column.name: encoded(findings, column) for column in adjusters}
         is_complete = np.all([has_outcome, *(~np.isnan(x) for x, _ in columns.values())], axis=0)
         rows = Classification.of(findings, is_complete, [*outcome, *columns], design)
         terms = [

@@ -20,7 +20,7 @@ from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import Injection
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.saving import open_analysis, save_analysis
-from mnar_core.findings.added_gaps import TauTruth
+from mnar_core.findings.missingness import TauTruth
 from mnar_core.sections import comparisons, methods, outlines, relations
 from mnar_core.sections.blocks import Heading, Table
 from mnar_core.sections.cautions import codes_sentence

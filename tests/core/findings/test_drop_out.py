@@ -10,7 +10,7 @@ from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.experiments.simulated_trial import TrialDesign
 from mnar_core.findings.courses import _shape
-from mnar_core.sections.course_words import _shape_text
+from mnar_core.sections.courses import _shape_text
 from mnar_core.sections.drop_out import story_of_visits
 from mnar_core.tables.reading import read_frame
 

@@ -14,8 +14,7 @@ from mnar_core.analysis.settings import Settings
 from mnar_core.figures.pair_plot import Colouring, PairPlot
 from mnar_core.figures.profiles import distribution
 from mnar_core.findings.characteristics import characteristics
-from mnar_core.findings.column_views import ColumnView
-from mnar_core.findings.display_scale import DisplayScale
+from mnar_core.findings.column_views import ColumnView, DisplayScale
 from mnar_core.findings.exploration import differences, telling_pair
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.sections import profiles

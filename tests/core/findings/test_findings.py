@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from mnar_core import MNARMixture, load_dataset
+from mnar_core.findings.column_views import bin_edges
 from mnar_core.findings.comparison import agreement, carried_over
-from mnar_core.findings.display_scale import bin_edges
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.missingness import summarise_gaps
 from mnar_core.sections.cards import descriptions

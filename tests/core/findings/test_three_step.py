@@ -172,7 +172,7 @@ def test_a_level_that_lacks_a_cluster_is_no_baseline_and_still_counts_as_evidenc
     levels = pd.Series(np.where(frame["z"] > 50, "b", "c"), frame.index, name="town")
     levels[(assigned == "Cluster 2") & (frame.index % 2 == 0)] = "a"
     model = MNARMixture(3, n_init=3, random_state=0).fit(frame[list("abc")])
-    result = predictors_of(Findings(model, frame[list("abc")]), levels.to_frame(), None)
+    result = predictors_of(Findings(model, frame[list("abc")]), [levels], None)
     assert result.terms[0].baseline != "a"
     assert result.slopes.query("term != 'town: a'")["odds_ratio"].between(0.2, 5).all()
     # The clusters are so clear that this is the usual G test of the cross table.

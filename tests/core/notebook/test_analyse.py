@@ -147,3 +147,14 @@ def test_numbered_columns_answer_to_their_numbers_and_an_empty_row_is_pointed_ou
     with pytest.warns(UserWarning, match="1 row"):
         assert clusters.outcome(3).equals(clusters.outcome(numbered[3]))
     assert clusters.plot_values(0) == clusters.plot_values("0")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_decided_design_is_still_saved_after_a_column_from_elsewhere(tmp_path):
+    survey = FRAME[["a", "b", "c"]].assign(stratum=np.arange(100) // 25, psu=np.arange(100) // 2)
+    clusters = analyse(survey, columns=["a", "b", "c"])
+    outcome = clusters.outcome(np.arange(100.0) % 7)
+    assert "Errors allow for the survey's design" in outcome.attrs["summary"]
+    clusters.save(tmp_path / "out.mnar")
+    saved = open_analysis((tmp_path / "out.mnar").read_bytes()).related.outcomes["outcome"]
+    np.testing.assert_allclose(saved.table, outcome)
