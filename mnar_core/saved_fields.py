@@ -22,7 +22,8 @@ _LARGEST = 1e300
 
 
 class Record(BaseModel):
-    model_config = ConfigDict(extra="forbid", from_attributes=True)
+    # Most runs save and open nothing, and need not spend time on building validators.
+    model_config = ConfigDict(extra="forbid", from_attributes=True, defer_build=True)
 
 
 def table_rows(table: pd.DataFrame, *as_text: str) -> list[dict[str, Any]]:

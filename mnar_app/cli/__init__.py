@@ -1,11 +1,13 @@
 """The `mnar` command, and the means by which its subcommands share flags."""
 
+import gc
 import inspect
 import io
 import os
 import shlex
 import sys
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
@@ -89,7 +91,9 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     named = [word for word in arguments if word in COMMANDS][:1]
     try:
-        sys.exit(command_line(named)(arguments, "mnar", standalone_mode=False))
+        with _kept_until_exit():
+            line = command_line(named)
+        sys.exit(line(arguments, "mnar", standalone_mode=False))
     except typer.TyperException as error:
         sys.exit(f"Error: {error.format_message()} See mnar --help.")
     except InputError as error:
@@ -101,6 +105,18 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(f"Error: The command could not finish: {error.strerror or error}.")
     finally:
         _drop_what_cannot_be_printed()
+
+
+@contextmanager
+def _kept_until_exit() -> Iterator[None]:
+    """Imports make many objects and little garbage. Searching them for it, as they are made and
+    again on exit, would take a fifth of a short run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _drop_what_cannot_be_printed() -> None:

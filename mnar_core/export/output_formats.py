@@ -8,7 +8,6 @@ from mnar_core.export.labelled_files import as_dta, as_parquet, as_sav
 from mnar_core.export.labelled_rows import LabelledRows
 from mnar_core.export.python_script import script
 from mnar_core.export.saving import save_analysis, save_model
-from mnar_core.export.web_report import web_report
 from mnar_core.export.workbook import workbook
 from mnar_core.progress import ProgressCallback
 
@@ -21,11 +20,17 @@ class Output:
     holds_rows: bool = True
 
 
+# The reports' libraries are slow to import, and most runs need neither.
 def _word_report(analysis: Analysis, progress: ProgressCallback | None) -> bytes:
-    # Its library is slow to import, and few sessions need it.
     from mnar_core.export.word_report import word_report
 
     return word_report(analysis, progress)
+
+
+def _web_report(analysis: Analysis, _: ProgressCallback | None) -> bytes:
+    from mnar_core.export.web_report import web_report
+
+    return web_report(analysis).encode()
 
 
 #: For rows that are labelled without an analysis, such as new ones.
@@ -46,7 +51,7 @@ REPORTS = {
     ".html": Output(
         "Web report",
         "The same findings with interactive figures, in one page that opens offline.",
-        lambda analysis, _: web_report(analysis).encode(),
+        _web_report,
         holds_rows=False,
     ),
 }

@@ -79,6 +79,7 @@ def vega_spec(figure: go.Figure, width: int) -> _Spec:
     _draw_shapes(canvas, layout, "line")
     _draw_annotations(canvas, layout)
     scales = [_scale(name, layout[f"{name}axis"], canvas) for name in "xy"]
+    canvas.clip_to({scale["name"]: scale["domain"] for scale in scales})
     sides = {"bottom": layout.xaxis, "left": layout.yaxis}
     if "yaxis2" in layout:
         sides["right"] = layout.yaxis2
@@ -104,7 +105,17 @@ class _Canvas:
 
     marks: list[_Spec] = field(default_factory=list)
     data: list[_Spec] = field(default_factory=list)
-    extents: dict[str, list[float]] = field(default_factory=lambda: {"x": [], "y": []})
+    reaches: list[dict[str, list[float]]] = field(default_factory=list)  # by mark, and by axis
+
+    def extent(self, axis: str) -> list[float]:
+        return [end for reach in self.reaches for end in reach[axis]] or [0]
+
+    def clip_to(self, ranges: dict[str, list[float]]) -> None:
+        """Only the marks that leave the plot, since clipping is most of the cost of a PNG."""
+        for mark, reach in zip(self.marks, self.reaches, strict=True):
+            ends = [(end, sorted(ranges[axis])) for axis in "xy" for end in reach[axis]]
+            leaves = any(not low <= end <= high for end, (low, high) in ends)
+            mark["clip"] = leaves and mark["type"] != "text"
 
     def add(self, kind: str, columns: dict[str, Any], **fixed: Any) -> None:
         """A mark for each row of `columns`, which are Vega's channels. Users' text is only ever
@@ -112,14 +123,11 @@ class _Canvas:
         arrays = dict(
             zip(columns, np.broadcast_arrays(*map(np.atleast_1d, columns.values())), strict=True)
         )
-        places = [name for name in arrays if name.rstrip("2") in self.extents]
+        places = [name for name in arrays if name.rstrip("2") in ("x", "y")]
         is_drawn = np.logical_and.reduce([np.isfinite(arrays[name]) for name in places])
-        for name in places:
-            if is_drawn.any():
-                self.extents[name[0]] += [
-                    arrays[name][is_drawn].min(),
-                    arrays[name][is_drawn].max(),
-                ]
+        self.reaches.append({"x": [], "y": []})
+        for name in places if is_drawn.any() else ():
+            self.reaches[-1][name[0]] += [end(arrays[name][is_drawn]) for end in (np.min, np.max)]
         encoding = {
             **{name: v if isinstance(v, dict) else {"value": v} for name, v in fixed.items()},
             **{name: {"field": name} for name in arrays},
@@ -137,13 +145,13 @@ class _Canvas:
             {"name": source, "values": [dict(zip(arrays, r, strict=True)) for r in rows]}
         )
         mark = {"type": kind, "from": {"data": source}, "encode": {"enter": encoding}}
-        self.marks.append(mark | {"clip": kind != "text", "aria": False})
+        self.marks.append(mark | {"aria": False})
 
 
 def _scale(name: str, axis: Any, canvas: _Canvas) -> _Spec:
     ends = axis.range
     if ends is None:
-        low, high = (end(canvas.extents[name] or [0]) for end in (min, max))
+        low, high = (end(canvas.extent(name)) for end in (min, max))
         margin = 0.05 * ((high - low) or abs(high) or 1)
         ends = low - margin * (name == "x" or low != 0), high + margin
     reach = "width" if name == "x" else "height"
@@ -238,7 +246,7 @@ def _draw_shapes(canvas: _Canvas, layout: go.Layout, kind: str) -> None:
 def _draw_annotations(canvas: _Canvas, layout: go.Layout) -> None:
     """Each annotation hangs from the top of the plot."""
     for note in layout.annotations:
-        place = np.mean(canvas.extents["x"] or [0]) if note.x is None else note.x
+        place = np.mean(canvas.extent("x")) if note.x is None else note.x
         look = {"angle": note.textangle or 0, "align": "right" if note.textangle else "center"}
         columns = {"x": float(place), "text": _unescaped(note.text)}
         canvas.add("text", columns, y=8, baseline="middle", fontSize=13, fill=_INK, **look)

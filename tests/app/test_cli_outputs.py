@@ -140,8 +140,8 @@ def test_a_full_disk_gives_a_line_for_each_output_on_it(written, monkeypatch, ca
 
     monkeypatch.setattr(Path, "touch", no_room)
     monkeypatch.setattr(tempfile, "mkdtemp", no_room)
-    error = mnar("fit", written / "rows.csv", *QUICK, *outs("b.xlsx", "b.sav", "b.csv"))
-    assert [line.split("”")[0][-4:] for line in error.splitlines()] == ["xlsx", ".sav"]
+    error = mnar("fit", written / "rows.csv", *QUICK, *outs("b.dta", "b.sav", "b.csv"))
+    assert [line.split("”")[0][-4:] for line in error.splitlines()] == [".dta", ".sav"]
     assert Path("b.csv").exists()
     assert "Cluster 1" in capsys.readouterr().out
 
