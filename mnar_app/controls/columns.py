@@ -1,12 +1,12 @@
 """Where each column is given its role, and its answers are ordered or merged."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import streamlit as st
 
 from mnar_app.charts import grid_height
+from mnar_app.controls.reading import change_options
 from mnar_app.page_frame import fold
 from mnar_app.safe_markdown import answer, md
 from mnar_app.session import Session
@@ -172,9 +172,7 @@ def _choose_blanks(session: Session, data: PreparedData, names: list[str]) -> No
             help="Such as a mortgage that people without one left empty.",
         )
         if st.form_submit_button("Blank means 0", help="Your file itself is not changed."):
-            changed = replace(options, blank_as_zero=tuple(chosen))
-            session.change_data("Reading the file again", partial(data.read_with, changed))
-            st.rerun()
+            change_options(session, data, blank_as_zero=tuple(chosen))
 
 
 def edit_levels(session: Session, data: PreparedData) -> None:
@@ -226,12 +224,7 @@ def _places_form(session: Session, data: PreparedData, name: str, variable: Cate
         )
         if st.form_submit_button("Use these places", help="The next fit will use them."):
             chosen = [name, *alike] if is_for_all else [name]
-            session.change_data("Arranging the answers", partial(_arranged, data, chosen, places))
+            groups = [[a for a in places if places[a] == at] for at in sorted({*places.values()})]
+            levels = dict.fromkeys(chosen, groups)
+            session.change_data("Arranging the answers", lambda _: data.with_levels(levels))
             st.rerun()
-
-
-def _arranged(
-    data: PreparedData, names: list[str], places: dict[str, int], _progress: object
-) -> PreparedData:
-    groups = [[a for a in places if places[a] == place] for place in sorted(set(places.values()))]
-    return data.with_levels(dict.fromkeys(names, groups))

@@ -30,7 +30,8 @@ def edit_rules(session: Session, data: PreparedData) -> None:
     # Each change makes new widgets, which start from the choices as they now stand.
     key = session.key(f"gaps-{hash(repr(data.identity))}")
     _list_rules(session, data, key)
-    _exceptions(data, key)
+    if broken := list(filter(exceptions_sentence, data.gap_setup.story.coverages)):
+        fold("The rows that break a rule", partial(_exception_rows, data, broken, key))
     with st.expander("Add a rule"):
         _add_rule(session, data, key)
     with st.expander("Ignore some columns' gaps", expanded=bool(data.gap_choices.ignored)):
@@ -99,15 +100,6 @@ def _list_rules(session: Session, data: PreparedData, key: str) -> None:
 def _names(rule: Rule, text: str) -> bool:
     columns = [*rule.columns, *(rule.gate.columns if rule.gate else ())]
     return any(text in str(name).lower() for name in columns)
-
-
-def _exceptions(data: PreparedData, key: str) -> None:
-    broken: list[RuleCoverage] = [
-        a for a in data.gap_setup.story.coverages if exceptions_sentence(a)
-    ]
-    if not broken:
-        return
-    fold("The rows that break a rule", partial(_exception_rows, data, broken, key))
 
 
 def _exception_rows(data: PreparedData, broken: list[RuleCoverage], key: str) -> None:

@@ -16,7 +16,7 @@ from mnar_app.safe_markdown import MOST_NOTES, bullets, decision, md, problem, r
 from mnar_app.session import Session
 from mnar_app.transfers import take_upload
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.errors import InputError, Question
+from mnar_core.errors import Question
 from mnar_core.progress import ProgressCallback
 from mnar_core.sections.cautions import codes_sentence
 from mnar_core.tables.formats.text_encoding import LANGUAGES
@@ -91,7 +91,7 @@ def _options(session: Session, data: PreparedData) -> None:
         read_again(session, partial(data.read_with, options))
 
 
-def _change(session: Session, data: PreparedData, **changes: Any) -> None:
+def change_options(session: Session, data: PreparedData, **changes: Any) -> None:
     read_again(session, partial(data.read_with, replace(data.table.options, **changes)))
 
 
@@ -106,7 +106,7 @@ def _repeats(session: Session, data: PreparedData) -> None:
             if not is_taken and st.button(label, help=explanation):
                 one_row_each(session, person, way)
         if options.one_row_per and st.button("Use every row again", help="As the file has them."):
-            _change(session, data, one_row_per=None)
+            change_options(session, data, one_row_per=None)
 
 
 def _catalogue(session: Session, data: PreparedData) -> None:
@@ -178,7 +178,7 @@ def raw_rows(session: Session, data: PreparedData) -> None:
         icon=":material/undo:",
         help="Detect every row again.",
     ):
-        read_again(session, partial(data.read_with, replace(table.options, row_roles={})))
+        change_options(session, data, row_roles={})
     if len(table.original_names) > MOST_GRID_COLUMNS:
         controls.caption(f"Only the first {MOST_GRID_COLUMNS} columns are shown.")
 
@@ -192,11 +192,10 @@ def _as_frame(grid: Grid) -> pd.DataFrame:
 
 
 def _edit_codes(session: Session, data: PreparedData) -> None:
-    options = data.table.options
-    if options.missing:
+    if data.table.options.missing:
         st.markdown(md(codes_sentence(data.table)))
         if st.button("Take all codes off", help="Count these as values again."):
-            read_again(session, partial(data.read_with, replace(options, missing={})))
+            change_options(session, data, missing={})
     with st.form(session.key("codes"), border=False, clear_on_submit=True):
         with st.container(horizontal=True):
             text = st.text_input(
@@ -220,23 +219,17 @@ def unread_file(session: Session) -> None:
     if session.unread is None:
         return
     source, error = session.unread.source, session.unread.error
-    message = st.container()
+    if isinstance(error, Question):
+        options = ask(source, error, ReadOptions())
+    else:
+        problem(f"{quoted(source.name)} was not loaded. {error}")
+        with st.expander("Try reading it another way"):
+            options = options_form("unread", None)
+    if options:
+        open_source(session, source, options)
     st.button(
         "Dismiss", on_click=setattr, args=(session, "unread", None), help="Forgets that file."
     )
-    with message:
-        _why_unread(session, source, error)
-
-
-def _why_unread(session: Session, source: Source, error: InputError) -> None:
-    if isinstance(error, Question):
-        if options := ask(source, error, ReadOptions()):
-            open_source(session, source, options)
-        return
-    problem(f"{quoted(source.name)} was not loaded. {error}")
-    with st.expander("Try reading it another way"):
-        if options := options_form("unread", None):
-            open_source(session, source, options)
 
 
 def ask(source: Source, error: Question, options: ReadOptions) -> ReadOptions | None:

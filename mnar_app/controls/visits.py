@@ -1,14 +1,13 @@
 """The visits of a study: their schedule, which columns hold them, and who drops out."""
 
 from dataclasses import replace
-from functools import partial
 
 import pandas as pd
 import streamlit as st
 
 from mnar_app.blocks import show
 from mnar_app.charts import plain_table
-from mnar_app.controls.reading import MOST_REMARKS, read_again
+from mnar_app.controls.reading import MOST_REMARKS, change_options
 from mnar_app.safe_markdown import cautions, line_with_buttons, md, problem
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
@@ -44,7 +43,7 @@ def schedule(session: Session, data: PreparedData) -> None:
     with left:
         plain_table(table, "The schedule of visits")
     with right:
-        _reschedule(session, data) if is_spread else _retime(session, data, visits)
+        (_reschedule if is_spread else _retime)(session, data, visits)
         if st.button(
             "These are not visits",
             help="Takes each column on its own, and looks for no courses or drop-out.",
@@ -55,19 +54,15 @@ def schedule(session: Session, data: PreparedData) -> None:
         rows = listed(gate.rows_text for gate in options.where)
         with line_with_buttons(md(f"Only the rows {rows} were spread.")):
             if st.button("Spread all rows", help="Takes that filter off."):
-                read_again(session, partial(data.read_with, replace(options, where=())))
+                change_options(session, data, where=())
 
 
-def _reschedule(session: Session, data: PreparedData) -> None:
-    options, detected = data.table.options, data.table.detected
+def _reschedule(session: Session, data: PreparedData, visits: Visits) -> None:
+    detected = data.table.detected
     # A closing visit has no place in the schedule.
-    shown = detected.schedule[: len(data.table.visits.names)] if data.table.visits else ()
+    shown = detected.schedule[: len(visits.names)]
     with st.form(session.key(f"schedule-{hash(detected.schedule)}"), border=False):
-        names = (
-            list(dict.fromkeys([detected.visit, *(m.name for m in data.table.visits.measures)]))
-            if data.table.visits
-            else []
-        )
+        names = list(dict.fromkeys([detected.visit, *(one.name for one in visits.measures)]))
         visit = st.selectbox("Column that says when", names, help="Names, numbers or dates.")
         text = st.text_area(
             "Schedule",
@@ -79,8 +74,7 @@ def _reschedule(session: Session, data: PreparedData) -> None:
         if st.form_submit_button("Use this schedule", help="Spreads the rows again."):
             given = schedule_items(text)
             is_stale = given == shown and (visit != detected.visit or shown != detected.schedule)
-            changed = replace(options, visit=visit, schedule=() if is_stale else given)
-            read_again(session, partial(data.read_with, changed))
+            change_options(session, data, visit=visit, schedule=() if is_stale else given)
 
 
 def _retime(session: Session, data: PreparedData, visits: Visits) -> None:

@@ -35,7 +35,9 @@ from mnar_core.wording import counted, listed, named, quoted, value_text
 _UNLIKELY = 1e-4
 _LAYOUT = ("sheet", "separator", "header", "skip_rows")
 _AS_WIDE: dict[str, Any] = {"one_row_per": None, "visit": None, "schedule": (), "where": ()}
-_LEARNT = ("encoding", "forms", "headings")
+# New rows are read with these options of the fitted table, and a model keeps only these.
+_HANDED_ON = ("blank_as_zero", "layout", "forms", "headings", "repeats", *_AS_WIDE)
+_LEARNT = (*_LAYOUT, *_HANDED_ON, "encoding", "missing_everywhere", "keep", "uses_catalogue")
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,24 +80,14 @@ class Scorer:
             or name in table.detected.layout.stacked.values()
         }
         reading = ReadOptions(
-            **{name: getattr(table.detected, name) for name in (*_LAYOUT, *_LEARNT)},
+            **{name: getattr(table.detected, name) for name in _LEARNT},
             columns={name: one for name, one in table.detected.columns.items() if name in needed},
             limits_as_gaps=bool(
                 options.limits_as_gaps is not False and (options.limits_as_gaps or table.limits)
             ),
-            blank_as_zero=options.blank_as_zero,
-            layout=table.detected.layout,
-            missing_everywhere=options.missing_everywhere,
             missing={name: codes for name, codes in options.missing.items() if name in needed},
-            keep=options.keep,
             fill_down=options.fill_down,
             choices={name: True for name, is_so in table.detected.choices.items() if is_so},
-            one_row_per=options.one_row_per,
-            repeats=options.repeats,
-            visit=table.detected.visit or options.visit,
-            schedule=table.detected.schedule or options.schedule,
-            where=options.where,
-            uses_catalogue=table.detected.uses_catalogue,
         )
         filters = analysis.data.gap_choices.filters
         return cls(analysis.model, reading, analysis.findings.cluster_names, filters)
@@ -172,20 +164,10 @@ class Scorer:
         options = replace(
             options,
             limits_as_gaps=self.reading.limits_as_gaps if as_gaps is None else as_gaps,
-            blank_as_zero=self.reading.blank_as_zero,
-            layout=self.reading.layout,
             missing_everywhere=(*options.missing_everywhere, *self.reading.missing_everywhere),
             keep=(*options.keep, *self.reading.keep, *filter(is_gap, answers)),
             fill_down=self.reading.fill_down if options.fill_down is None else options.fill_down,
-            choices=self.reading.choices,
-            one_row_per=self.reading.one_row_per,
-            repeats=self.reading.repeats,
-            visit=self.reading.visit,
-            schedule=self.reading.schedule,
-            where=self.reading.where,
-            columns=self.reading.columns,
-            forms=self.reading.forms,
-            headings=self.reading.headings,
+            **{name: getattr(self.reading, name) for name in (*_HANDED_ON, "choices", "columns")},
         )
         if not self.reading.uses_catalogue:
             source = replace(source, catalogue=None)

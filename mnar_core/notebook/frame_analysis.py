@@ -16,7 +16,8 @@ from mnar_core.model.kinds.categorical import Categorical, Groups
 from mnar_core.model.model_options import KINDS, PRESETS
 from mnar_core.model.weighted_rows import FREQUENCY, SAMPLING, are_counts
 from mnar_core.tables.missing_codes import suspect_codes
-from mnar_core.tables.reading import table_from_frame, unused_name
+from mnar_core.tables.reading import table_from_frame
+from mnar_core.tables.table import unused_name
 from mnar_core.tables.visit_names import find_visits
 from mnar_core.wording import listed, named, quoted
 

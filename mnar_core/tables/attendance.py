@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from mnar_core.arrays import Ints, Mask
+from mnar_core.arrays import Mask
 from mnar_core.caching import cached_property
 
 # A visit is an extra one if fewer than this share of the people in the study came to it.
@@ -54,10 +54,6 @@ class Attendance:
     def is_extra(self) -> Mask:
         """By visit. Not coming to such a visit is no missed visit."""
         return np.asarray(self.is_seen.sum(axis=1) < _EXTRA * self.remains.sum(axis=1))
-
-    @property
-    def first_visits(self) -> Ints:
-        return np.asarray(self.is_seen.argmax(axis=0))
 
     @cached_property
     def shows_drop_out(self) -> bool:

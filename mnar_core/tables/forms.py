@@ -7,13 +7,13 @@ nobody opened, and those boxes would otherwise count as answers.
 import re
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import Mask
 from mnar_core.tables.spellings import SURE_GAPS
 from mnar_core.tables.table import Draft, ReadingLog
-from mnar_core.wording import counted, named, quoted, value_text
+from mnar_core.tables.time_cells import cells_where
+from mnar_core.wording import counted, named, quoted
 
 _STATUS = re.compile(r"(?i).+_complete(?:\.factor)?|complete\?(?: \([0-9]+\))?")
 _BOX = re.compile(r".+___\w+(?:\.factor)?|.*\(choice=.*\).*")
@@ -81,7 +81,4 @@ def _is_untouched(column: pd.Series) -> Mask:
 
 
 def _is_among(column: pd.Series, texts: frozenset[str] | set[str]) -> Mask:
-    """A gap counts as a blank."""
-    codes, values = pd.factorize(column)
-    plain = [value_text(value).strip().lower().removesuffix(".0") for value in values]
-    return np.array([text in texts for text in [*plain, ""]])[codes]
+    return cells_where(column, texts.__contains__)

@@ -11,7 +11,7 @@ from mnar_core.progress import checkpoint
 from mnar_core.tables.column_types import is_whole
 from mnar_core.tables.conventions import Part, playing
 from mnar_core.tables.table import Draft, LongLayout
-from mnar_core.tables.time_cells import as_times, labels_of, without_gaps
+from mnar_core.tables.time_cells import as_times, cells_where, labels_of, without_gaps
 from mnar_core.tables.visit_names import is_named_as_time, moment_in
 from mnar_core.wording import letters_of
 
@@ -51,7 +51,7 @@ def layout_of(
     """`cells` lack the column that says who, and `ranks` order each person's rows. What should not
     be clustered on is set aside in the draft."""
     imputed = next((name for name in cells if _marks_imputed(cells[name])), None)
-    is_seen = ~is_imputed(cells[imputed]) if imputed else np.ones(len(cells), dtype=bool)
+    is_seen = ~imputed_rows(cells, imputed)
     cells, people, ranks = cells[is_seen], people[is_seen], ranks[is_seen]
     is_sampled = people < _SAMPLED_PEOPLE
     sample, who = cells[is_sampled], people[is_sampled]
@@ -181,23 +181,21 @@ def _repeating_forms(cells: pd.DataFrame, when: str) -> list[str]:
 def _marks_imputed(column: pd.Series) -> bool:
     if column.dtype.kind in "fM" and not _NAMES_IMPUTED.fullmatch(letters_of(str(column.name))):
         return False
-    return column.nunique() <= _MOST_STATES and 0 < is_imputed(column).mean() < 1
+    return column.nunique() <= _MOST_STATES and 0 < _says_imputed(column).mean() < 1
 
 
-def is_imputed(column: pd.Series) -> Mask:
+def imputed_rows(cells: pd.DataFrame, marker: str | None) -> Mask:
+    return _says_imputed(cells[marker]) if marker in cells else np.zeros(len(cells), dtype=bool)
+
+
+def _says_imputed(column: pd.Series) -> Mask:
     if _NAMES_IMPUTED.fullmatch(letters_of(str(column.name))) and is_marked(column).any():
         return is_marked(column)
-    codes, values = pd.factorize(column)
-    texts = labels_of(values)
-    says_so = [bool(_IMPUTED.search(t)) and not t.lower().startswith("no") for t in texts]
-    return np.array([*says_so, False])[codes]
+    return cells_where(column, lambda text: _IMPUTED.search(text) and not text.startswith("no"))
 
 
 def is_marked(column: pd.Series) -> Mask:
-    codes, values = pd.factorize(column)
-    return np.array([*labels_of(values).str.lower().str.removesuffix(".0").isin(_YES), False])[
-        codes
-    ]
+    return cells_where(column, _YES.__contains__)
 
 
 def _follow_up(

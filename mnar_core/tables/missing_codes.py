@@ -12,7 +12,7 @@ from scipy.special import pdtrc
 
 from mnar_core.arrays import Floats
 from mnar_core.tables.column_types import holds_numbers
-from mnar_core.threads import map_in_threads
+from mnar_core.threads import map_columns
 from mnar_core.wording import value_text
 
 # 9, 77, 998, 99.9, -1, -200, -9999 and their like.
@@ -20,7 +20,6 @@ _CODE = re.compile(r"[789]|-?(?:7{2,}|8{2,}|9+[6-9]|9{2,}[6-9]?\.9+)|-[1-9]|-[1-
 _MOST_CODES = 4
 _OTHER_ANSWER = re.compile(r"(?i)other|none|otr[oa]|ningun|autre|aucun|ander|sonstig|outr|altr")
 _SAMPLE, _RARE = 1000, 0.03
-_ROWS_FOR_THREADS = 200_000
 
 #: These end the names of the columns that a fit derives from a variable's kinds of gap.
 WHY_MISSING, KIND_OF_GAP = " (why missing)", " (kind of gap)"
@@ -57,8 +56,8 @@ class _Zero(Enum):
 def suspect_codes(frame: pd.DataFrame) -> dict[str, list[float]]:
     """The numbers in each column that look like sentinel values."""
     columns = {str(name): column for name, column in frame.items() if holds_numbers(column)}
-    apply = map_in_threads if len(frame) > _ROWS_FOR_THREADS else map
-    found = dict(zip(columns, apply(_column_suspects, list(columns.values())), strict=True))
+    by_column = map_columns(_column_suspects, list(columns.values()), len(frame))
+    found = dict(zip(columns, by_column, strict=True))
     suspects = {name: codes for name, (codes, _) in found.items()}
     zeros = {name: zero for name, (_, zero) in found.items()}
     # Whoever typed 0 for "not measured" in some columns will have done so in others.

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import IO, Any, Literal
 
@@ -34,7 +33,7 @@ from mnar_core.tables.formats.workbook_reader import read_workbook
 from mnar_core.tables.forms import mark_unopened
 from mnar_core.tables.missing_codes import suspect_codes
 from mnar_core.tables.repeated_measures import REPEATS, filtered, one_row_per_person
-from mnar_core.tables.repeats import find_repeats
+from mnar_core.tables.repeats import person_column, repeats_note
 from mnar_core.tables.table import (
     FROM_PYTHON,
     ColumnReading,
@@ -45,6 +44,7 @@ from mnar_core.tables.table import (
     Source,
     Table,
     typed_draft,
+    unused_name,
 )
 from mnar_core.tables.type_inference import infer_types
 from mnar_core.wording import counted, listed, quoted, value_text
@@ -226,10 +226,10 @@ def _typed_table(source: Source, draft: Draft, log: ReadingLog) -> Table:
     log.progress(0.65)
     frame, gap_kinds = infer_types(draft, log)
     log.progress(0.95)
-    repeats = None if options.one_row_per else find_repeats(frame, draft.group_labels)
-    if repeats:
-        log.warn(repeats.sentence)
-    if person := options.one_row_per or (repeats and repeats.person):
+    repeated = None if options.one_row_per else person_column(frame, draft.group_labels)
+    if repeated:
+        log.warn(repeats_note(frame[repeated]))
+    if person := options.one_row_per or repeated:
         draft.set_aside[person] = "It says whose each row is."
     suspects, code_labels = _suspects(frame, draft)
     return Table(
@@ -248,7 +248,7 @@ def _typed_table(source: Source, draft: Draft, log: ReadingLog) -> Table:
         set_aside=draft.set_aside,
         grid=draft.grid,
         code_labels=code_labels,
-        person=repeats.person if repeats else None,
+        person=repeated,
         visits=draft.visits and draft.visits.only(frame.columns),
         declared_roles=draft.declared_roles,
     )
@@ -281,23 +281,13 @@ def table_from_frame(
     )
 
 
-def unused_name(name: str, frame: pd.DataFrame) -> str:
-    while name in frame.columns:
-        name += "_"
-    return name
-
-
 def unpacked(source: Source) -> Unpacked:
     return unpack(source.content, source.catalogue.content if source.catalogue else None)
 
 
 def cells_reader(source: Source, options: ReadOptions) -> Callable[[], pd.DataFrame]:
     """A function that reads the cells' original text again, which the fast path does not keep."""
-    return partial(_cells_as_typed, source, options)
-
-
-def _cells_as_typed(source: Source, options: ReadOptions) -> pd.DataFrame:
-    return _read_cells(source, ReadingLog(options, Progress()), as_typed=True).original
+    return lambda: _read_cells(source, ReadingLog(options, Progress()), as_typed=True).original
 
 
 def _read_cells(source: Source, log: ReadingLog, as_typed: bool) -> Draft:

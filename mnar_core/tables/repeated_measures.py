@@ -26,7 +26,8 @@ from mnar_core.tables.visit_names import ARM
 from mnar_core.tables.visits import RepeatedMeasure, Visits
 from mnar_core.wording import counted, listed, named, quoted, value_text
 
-_SPREAD = "Spread "
+#: How the note on spreading opens.
+SPREAD_NOTE = "Spread "
 
 #: The ways to get one row for each person.
 REPEATS = ("spread", "first", "last")
@@ -109,15 +110,12 @@ def filtered(draft: Draft, log: ReadingLog) -> Draft:
     if len(kept) == 0:
         raise InputError(f"There are no rows {conditions}. Change the row filter.")
     log.warn(f"Only the rows {conditions} were read: {len(kept):,} of {len(frame):,}.")
-    return _only_rows(draft, kept)
+    picked = _take_rows(draft, {name: (name, kept) for name in draft.original})
+    return replace(picked, lines=None if draft.lines is None else draft.lines[kept])
 
 
 def is_spread_from(new: str, name: str) -> bool:
     return new.startswith(_wide_name(name, "")[:-1])
-
-
-def is_about_spreading(note: str) -> bool:
-    return note.startswith(_SPREAD)
 
 
 def _layout(
@@ -134,7 +132,7 @@ def _layout(
         raise InputError(f"The table lacks {named(absent)}, which says what each row holds.")
     log.decide(layout=layout)
     if layout.imputed in cells:
-        n_imputed = long_layout.is_imputed(cells[layout.imputed]).sum()
+        n_imputed = long_layout.imputed_rows(cells, layout.imputed).sum()
         log.warn(
             f"By {quoted(layout.imputed)}, {counted(n_imputed, 'row')} of imputed values count as "
             "visits that did not happen."
@@ -153,9 +151,7 @@ def _measures(
     cells: pd.DataFrame, people: Ints, when: str | None, layout: LongLayout
 ) -> Iterator[_Measure]:
     """In the order of the file's columns."""
-    is_seen = np.ones(len(cells), dtype=bool)
-    if layout.imputed in cells:
-        is_seen = ~long_layout.is_imputed(cells[layout.imputed])
+    is_seen = ~long_layout.imputed_rows(cells, layout.imputed)
     seen, columns = np.flatnonzero(is_seen), set(layout.stacked.values())
     # Someone who has only imputed rows is still a person.
     theirs = np.flatnonzero(is_seen | ~np.isin(people, people[seen])) if layout.imputed else seen
@@ -184,9 +180,7 @@ class _Placing:
     ) -> None:
         self.people, self.schedule = people, schedule
         self.is_unplaced, self.is_outdone = np.zeros((2, len(people)), dtype=bool)
-        self.is_imputed = np.zeros(len(people), dtype=bool)
-        if layout.imputed in cells:
-            self.is_imputed = long_layout.is_imputed(cells[layout.imputed])
+        self.is_imputed = long_layout.imputed_rows(cells, layout.imputed)
         # Of two rows for one visit, the one that the file marks counts, or else the nearer.
         offsets = np.zeros(len(people)) if schedule.offsets is None else schedule.offsets
         self.claims = -np.nan_to_num(offsets)
@@ -256,11 +250,13 @@ def _pivot_wide(draft: Draft, person: str, people: Ints, log: ReadingLog) -> Dra
     limits.check_shape(n_people, len(names))
     by = quoted(occasion) if occasion else "row, in the file's order"
     log.note(
-        f"{_SPREAD}{counted(len(people), 'row')} into {n_people:,}, one for each {quoted(person)}."
-        + f" A column that changes within a person became one column for each {by}." * bool(spread)
+        f"{SPREAD_NOTE}{counted(len(people), 'row')} into {n_people:,}, "
+        f"one for each {quoted(person)}."
+        + f" A column that changes within a person became one column for each {by}."
+        * bool(spread)
     )
     if occasion:
-        _note_schedule(draft, occasion, schedule, placing.is_unplaced, placing.is_outdone, log)
+        _note_schedule(draft, occasion, placing, log)
     unique = column_names(list(names), log)
     picked = _take_rows(draft, dict(zip(unique, sources, strict=True)))
     picked.descriptions |= _longer_names(cells, layout, dict(zip(unique, sources, strict=True)))
@@ -328,14 +324,8 @@ def _expected_schedule(
     return None, in_file_order(people)
 
 
-def _note_schedule(
-    draft: Draft,
-    occasion: str,
-    schedule: Schedule,
-    is_unplaced: Mask,
-    is_outdone: Mask,
-    log: ReadingLog,
-) -> None:
+def _note_schedule(draft: Draft, occasion: str, placing: _Placing, log: ReadingLog) -> None:
+    schedule = placing.schedule
     name, is_placed = quoted(occasion), schedule.visits >= 0
     if schedule.offsets is not None and (n_off := (schedule.offsets[is_placed] > 1e-6).sum()):
         log.note(
@@ -346,7 +336,7 @@ def _note_schedule(
         log.note("Time runs from each person's first date.")
     if len(schedule.names) == 1 and not log.expected:
         log.warn(f"{name} gives a single visit, so there is no course or drop-out to follow.")
-    if len(lost := np.flatnonzero(is_unplaced)):
+    if len(lost := np.flatnonzero(placing.is_unplaced)):
         log.warn(
             f"Left out {counted(len(lost), 'row')} whose {name} is missing or outside the "
             f"schedule, such as {draft.place(lost[0])}."
@@ -355,7 +345,7 @@ def _note_schedule(
     counts = (
         f"The row that {quoted(marked)} marks" if marked else "The row nearest to the visit's time"
     )
-    if len(second := np.flatnonzero(is_outdone)):
+    if len(second := np.flatnonzero(placing.is_outdone)):
         log.warn(
             f"{counted(len(second), 'row')} repeat{'s' * (len(second) == 1)} a visit that the "
             f"person already has, such as {draft.place(second[0])}. {counts} counts, or else the "
@@ -408,11 +398,6 @@ def _is_time_invariant(
 
 def _wide_name(name: str, wave: str) -> str:
     return f"{name} ({wave})"
-
-
-def _only_rows(draft: Draft, rows: Ints) -> Draft:
-    picked = _take_rows(draft, {name: (name, rows) for name in draft.original})
-    return replace(picked, lines=None if draft.lines is None else draft.lines[rows])
 
 
 def _take_rows(draft: Draft, sources: dict[str, _Origin]) -> Draft:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Container, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -33,28 +32,18 @@ _NAMES_MEASURES = re.compile(
     r"\w*(param(eter|cd)?|test(cd)?|measure|variable|item|analyte|indicator|question|metric)"
     r"(name|code|id)?"
 )
-_SEVERAL_ROWS = "There are several rows for each"
+#: How the note on repeats opens.
+REPEATS_NOTE = "There are several rows for each"
 
 
-@dataclass(frozen=True)
-class Repeats:
-    person: str
-    n_people: int
-    most_rows: int
-
-    @property
-    def sentence(self) -> str:
-        return (
-            f"{_SEVERAL_ROWS} {quoted(self.person)} (up to {self.most_rows:,}), so "
-            f"the table has only {self.n_people:,} separate cases."
-        )
+def repeats_note(ids: pd.Series) -> str:
+    return (
+        f"{REPEATS_NOTE} {quoted(ids.name)} (up to {ids.value_counts().max():,}), so "
+        f"the table has only {ids.nunique():,} separate cases."
+    )
 
 
-def is_about_repeats(note: str) -> bool:
-    return note.startswith(_SEVERAL_ROWS)
-
-
-def find_repeats(frame: pd.DataFrame, group_labels: Container[str]) -> Repeats | None:
+def person_column(frame: pd.DataFrame, group_labels: Container[str]) -> str | None:
     """Find a person identifier that repeats. A group label counts only if it is named as one."""
     named = [name for name in frame if is_named_as_person(str(name))]
     for name in named or frame.columns[:_LEADING_COLUMNS]:
@@ -80,7 +69,7 @@ def find_repeats(frame: pd.DataFrame, group_labels: Container[str]) -> Repeats |
         ):
             continue
         if (named and _groups_rows(frame, name)) or _is_a_panel(frame, name, counts):
-            return Repeats(str(name), len(counts), int(counts.max()))
+            return str(name)
     return None
 
 
@@ -91,8 +80,7 @@ def with_person_from_index(frame: pd.DataFrame) -> pd.DataFrame:
     if not are_free or (len(levels) == 1 and frame.index.is_unique):
         return frame
     flat = frame.reset_index()
-    repeats = find_repeats(flat.rename(columns=str), ())
-    return flat if repeats and repeats.person in map(str, levels) else frame
+    return flat if person_column(flat.rename(columns=str), ()) in [*map(str, levels)] else frame
 
 
 def people_in(ids: pd.Series) -> Ints:

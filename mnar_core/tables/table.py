@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any
@@ -247,10 +247,10 @@ def option_name(column: str, option: str) -> str:
     return f"{column}: {option}"
 
 
-def is_plain(grid: Grid) -> bool:
-    """Whether the file has one row of names, followed only by data."""
-    roles = [row.role for row in grid if any(row.cells)]
-    return roles[:1] == [RowRole.NAMES] and set(roles[1:]) <= {RowRole.DATA}
+def unused_name(name: str, taken: Container[str], ending: str = "_") -> str:
+    while name in taken:
+        name += ending
+    return name
 
 
 def outline(grid: Grid, context: int = 2) -> Grid:

@@ -21,7 +21,6 @@ from mnar_core.progress import checkpoint
 from mnar_core.tables import spellings
 from mnar_core.tables.column_types import LARGEST_EXACT, is_whole
 from mnar_core.tables.spellings import FLAG
-from mnar_core.threads import map_in_threads, row_blocks
 from mnar_core.wording import value_text
 
 _SAMPLE = 2000
@@ -124,7 +123,7 @@ class TextColumn:
             return False
         n_strays, varied = self.counts[self.is_unparsed].sum(), len(values) > _MANY_VALUES
         is_scale = not varied and is_whole(values) and n_numbers >= 3 * len(values)
-        above = mask(pc.match_substring_regex(self.texts, "^[>≥]")) & self.parsed.is_limit
+        above = matching(self.texts, "^[>≥]") & self.parsed.is_limit
         # "0, 1, 2, 3+" and "0, 1, 2, >2" are categories.
         if is_scale and (self.counts[above | self.is_unparsed] > 2).any():
             return False
@@ -148,11 +147,7 @@ class TextColumn:
         return counts
 
     def words(self, gaps: Mask) -> pd.Series:
-        levels = pc.if_else(gaps, None, self.texts)
-        parts = map_in_threads(
-            lambda rows: levels.take(self.index[rows]), row_blocks(len(self.index), 2)
-        )
-        texts = pa.chunked_array(parts)
+        texts = pc.if_else(gaps, None, self.texts).take(self.index)
         if self.stored is not None:
             texts = pc.if_else(np.isnan(self.stored), texts, self._stored_texts)
         return pd.Series(pd.array(texts, dtype="str"))
@@ -172,13 +167,11 @@ class ParsedNumbers:
     @cached_property
     def is_limit(self) -> Mask:
         """Which texts are censored values, such as <0.5."""
-        return (
-            mask(pc.match_substring_regex(self._normalised, spellings.LIMIT_SIGN)) & self.is_number
-        )
+        return matching(self._normalised, spellings.LIMIT_SIGN) & self.is_number
 
     def limits(self, mark: str) -> tuple[list[float], list[float]]:
         """The lower ones and the upper ones."""
-        is_lower = mask(pc.match_substring_regex(self._normalised, "^[<≤]"))
+        is_lower = matching(self._normalised, "^[<≤]")
         values = self.values(mark)
         return values[self.is_limit & is_lower].tolist(), values[self.is_limit & ~is_lower].tolist()
 
@@ -186,7 +179,7 @@ class ParsedNumbers:
     def _unsigned(self) -> pa.Array:
         bare = pc.replace_substring_regex(self._normalised, spellings.LIMIT_SIGN, "")
         # Beside "250,000+", "2,500-" means "or less", and is not a negative number.
-        if mask(pc.match_substring_regex(bare, r"^[0-9][0-9.,]*\+$")).any():
+        if matching(bare, r"^[0-9][0-9.,]*\+$").any():
             bare = pc.replace_substring_regex(bare, r"^([0-9][0-9.,]*)-$", r"\1 or less")
         for pattern, replacement in spellings.NUMBER_REWRITES:
             checkpoint()
@@ -198,8 +191,8 @@ class ParsedNumbers:
         """A unit is dropped only from a measurement that has the same one throughout."""
         units = pc.extract_regex(self._unsigned, f"[0-9](?P<unit>{_UNIT})").drop_null().field(0)
         # A laboratory may write the unit only after its limits.
-        is_limit = mask(pc.match_substring_regex(self._normalised, spellings.LIMIT_SIGN))
-        has_unit = mask(pc.match_substring_regex(self._unsigned, f"[0-9]{_UNIT}"))
+        is_limit = matching(self._normalised, spellings.LIMIT_SIGN)
+        has_unit = matching(self._unsigned, f"[0-9]{_UNIT}")
         are_of_limits = has_unit.any() and is_limit[has_unit].all() and (~has_unit).sum() > 10
         is_shared = (len(units) > 10 or are_of_limits) and pc.count_distinct(units).as_py() == 1
         return self.known_suffix or (units[0].as_py() if is_shared else "")
@@ -214,8 +207,7 @@ class ParsedNumbers:
     @cached_property
     def has_unit(self) -> Mask:
         """Which numbers have a currency, a per cent sign or a unit."""
-        signed = pc.match_substring_regex(self._normalised, f"[%$€£¥₹]|{_UNIT}")
-        return mask(signed) & self.is_number
+        return matching(self._normalised, f"[%$€£¥₹]|{_UNIT}") & self.is_number
 
     @cached_property
     def by_mark(self) -> dict[str, Floats]:
@@ -276,7 +268,7 @@ def find_flags(
 ) -> FootnoteFlags | None:
     """`stored` has the cells that a spreadsheet holds as numbers, which have no flag. If the
     column `is_numeric` already, its flags are rare, so all texts are searched."""
-    if not mask(pc.match_substring_regex(texts if is_numeric else texts[:_SAMPLE], _FLAGGED)).any():
+    if not matching(texts if is_numeric else texts[:_SAMPLE], _FLAGGED).any():
         return None
     parts = pc.extract_regex(texts, _FLAGGED)
     value, space, flag = (parts.field(name) for name in ("value", "space", "flag"))
@@ -290,7 +282,7 @@ def find_flags(
     plain = np.empty(0) if stored is None else stored[~np.isnan(stored)]
     numbers = np.union1d(parsed.values(".")[parsed.is_number & ~is_gap], plain)
     is_measured = len(numbers) > _MANY_VALUES or bool((numbers % 1).any())
-    is_joined = mask(pc.equal(space, "")) & mask(pc.match_substring_regex(flag, "^[A-Za-z]"))
+    is_joined = mask(pc.equal(space, "")) & matching(flag, "^[A-Za-z]")
     could_be_codes = (is_joined & is_flagged).any() and not (numbers % 1).any()
     has_plain = len(plain) > 0 or (parsed.is_number & ~is_flagged & ~is_gap).any()
     are_symbols = not any(mark[0].isascii() and mark[0].isalpha() for mark in marks)
@@ -337,7 +329,7 @@ def has_decimal_point(sample: pa.Array | pa.ChunkedArray) -> bool:
     if not _contains_point(pa.chunked_array([sample]) if isinstance(sample, pa.Array) else sample):
         return False
     pattern = r"^[+-]?(?:[0-9]*\.(?:[0-9]{1,2}|[0-9]{4,})|(?:0?|[0-9]{4,})\.[0-9]+)(?:[eE].*)?$"
-    return bool(pc.any(pc.match_substring_regex(sample, pattern)).as_py())
+    return bool(matching(sample, pattern).any())
 
 
 def has_spaces(cells: pa.ChunkedArray) -> bool:
@@ -349,6 +341,10 @@ def as_cells(column: pd.Series) -> pa.ChunkedArray:
     cells = pa.array(column, pa.large_string(), from_pandas=True)
     chunked = cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
     return chunked.fill_null("")
+
+
+def matching(texts: pa.Array | pa.ChunkedArray, pattern: str) -> Mask:
+    return mask(pc.match_substring_regex(texts, pattern))
 
 
 def mask(condition: pa.Array | pa.ChunkedArray) -> Mask:

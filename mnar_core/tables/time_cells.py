@@ -1,10 +1,12 @@
 """The cells that say when a row was, as numbers."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, Mask
 from mnar_core.tables.spellings import DATE_OR_TIME, SURE_GAPS
 from mnar_core.wording import value_text
 
@@ -22,6 +24,13 @@ def without_gaps(cells: pd.Series) -> pd.Series:
 
 def labels_of(values: pd.Index) -> pd.Series:
     return pd.Series([value_text(value).strip() for value in values], dtype="str")
+
+
+def cells_where(column: pd.Series, holds: Callable[[str], object]) -> Mask:
+    """Test each distinct cell's text, in lower case and without ".0". A gap counts as a blank."""
+    codes, values = pd.factorize(column)
+    texts = labels_of(values).str.lower().str.removesuffix(".0")
+    return np.array([bool(holds(text)) for text in [*texts, ""]])[codes]
 
 
 def numbers_of(labels: pd.Series) -> Floats:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 from pandas.api import types
 
 from mnar_core import limits
@@ -28,7 +27,7 @@ from mnar_core.tables.text_columns import (
     as_cells,
     confirmed_flags,
     find_flags,
-    mask,
+    matching,
     parse_plain_numbers,
 )
 from mnar_core.threads import map_columns
@@ -36,11 +35,8 @@ from mnar_core.wording import counted, listed, named, quoted, value_text
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 _SAMPLED_TEXTS = 500
-_BEYOND_LIMITS = "Values beyond a detection limit"
-
-
-def is_about_limits(note: str) -> bool:
-    return note.startswith(_BEYOND_LIMITS)
+#: How the note on limits opens.
+LIMITS_NOTE = "Values beyond a detection limit"
 
 
 def infer_types(draft: Draft, log: ReadingLog) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -361,7 +357,7 @@ class _TypeInference:
         column = self.text[name]
         gaps = column.among(spellings.SURE_GAPS, any_case=True) | column.among(among_numbers)
         others = column.texts.filter(~column.is_gap)
-        are_codes = mask(pc.match_substring_regex(others, "^[A-Z]{2,5}$")).sum() > len(others) / 2
+        are_codes = matching(others, "^[A-Z]{2,5}$").sum() > len(others) / 2
         are_codes &= not column.among({"YES", "NO", "TRUE", "FALSE", "MALE", "LOW", "HIGH"}).any()
         has_blanks = column.stored is None and column.among({""}).any()
         is_na = column.among({"NA"})
@@ -458,7 +454,7 @@ class _TypeInference:
             examples, counts = zip(*self.limits.values(), strict=True)
             how = "gaps, since the value itself is unknown"
             self.log.warn(
-                f"{_BEYOND_LIMITS}, such as {quoted(examples[0])}, were read as "
+                f"{LIMITS_NOTE}, such as {quoted(examples[0])}, were read as "
                 f"{'the limit itself' if self.options.limits_as_gaps is False else how}: "
                 f"{counted(sum(counts), 'cell')} in {named(self.limits)}."
             )

@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from mnar_core.tables.formats.column_profiles import (
-    PROFILE_COLUMNS,
     PROFILE_ROWS,
     CellType,
     Row,
@@ -16,7 +15,7 @@ from mnar_core.tables.formats.column_profiles import (
     cell_type,
     is_markup,
 )
-from mnar_core.tables.spellings import is_gap, is_number, is_word, without_flag
+from mnar_core.tables.spellings import is_number, is_word, without_flag
 
 _MOST_HEADER_ROWS = 15
 COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?]|[0-9]+$)|//|%\s|\*\s)")
@@ -154,12 +153,8 @@ def usual_width(body: list[Row]) -> int:
 
 
 def numeric_columns(body: list[Row], width: int) -> list[int]:
-    numeric = []
-    for at in range(min(width, PROFILE_COLUMNS)):
-        cells = [row[at] for row in body[-60:] if at < len(row) and not is_gap(row[at])]
-        if cells and sum(is_number(without_flag(cell)) for cell in cells) > 0.6 * len(cells):
-            numeric.append(at)
-    return numeric
+    columns = TableProfile(body[-60:], width).columns
+    return [at for at, column in enumerate(columns) if column.holds_numbers]
 
 
 def is_human_readable(row: Row) -> bool:

@@ -1,6 +1,7 @@
 """Read JSON: a list of records, one record a line, or an object that wraps such a list."""
 
 import json
+import re
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -15,6 +16,7 @@ from mnar_core.tables.table import Draft, ReadingLog, typed_draft
 from mnar_core.wording import named, quoted, value_text
 
 _DEEPEST = 20
+_NEXT_DOCUMENT = re.compile(r"[^,\s]")
 _NOT_A_TABLE = 'This JSON holds no table. It should be a list of records, as in [{"age": 31}, …].'
 
 _Record = dict[str, Any]
@@ -69,27 +71,20 @@ def _main_place(found: dict[str, _Found]) -> str:
 
 
 def _parsed(text: str) -> Any:
+    """One document, or a list of those that follow each other, as in JSON Lines."""
+    decoder, documents, end = json.JSONDecoder(strict=False), [], 0
     try:
-        try:
-            return json.loads(text, strict=False)
-        except json.JSONDecodeError as error:
-            if error.msg != "Extra data":
-                raise
-        decoder, records, end = json.JSONDecoder(strict=False), [], 0
-        text = text.strip()
-        while end < len(text):
+        while start := _NEXT_DOCUMENT.search(text, end):
             checkpoint()
-            record, end = decoder.raw_decode(text, end)
-            records.append(record)
-            while end < len(text) and text[end] in ", \t\r\n":
-                end += 1
+            document, end = decoder.raw_decode(text, start.start())
+            documents.append(document)
     except json.JSONDecodeError as error:
         raise InputError(
             f"The JSON is damaged or cut short at line {error.lineno:,}, column {error.colno:,}."
         ) from None
     except (RecursionError, ValueError):
         raise InputError(_NOT_A_TABLE) from None
-    return records
+    return documents[0] if len(documents) == 1 else documents
 
 
 def _tables(value: Any, place: str, depth: int) -> dict[str, _Found]:

@@ -18,7 +18,7 @@ from mnar_core.tables.formats.time_formats import TimeKind, decoded, time_kind
 from mnar_core.tables.formats.unpacking import Unpacked
 from mnar_core.tables.missing_codes import kinds_of, labelled_as_missing
 from mnar_core.tables.repeated_measures import is_spread_from
-from mnar_core.tables.table import Draft, ReadingLog, typed_draft
+from mnar_core.tables.table import Draft, ReadingLog, typed_draft, unused_name
 from mnar_core.wording import counted, named, value_text
 
 PROGRAMS = {"sav": "SPSS", "dta": "Stata", "xport": "SAS", "sas7bdat": "SAS"}
@@ -67,7 +67,7 @@ def read_r(content: bytes, log: ReadingLog) -> Draft:
     if file["sheets"]:
         log.note_sheet(file, "object", "file")
     if file["row_names"]:
-        file["names"].insert(0, "row name" if "row" in file["names"] else "row")
+        file["names"].insert(0, unused_name("row", file["names"], " name"))
         file["columns"] = {"row names": file["row_names"], **file["columns"]}
     if len(set(map(len, file["columns"].values()))) > 1:
         raise InputError("This R table has a column of a kind that cannot be read. Save it as CSV.")

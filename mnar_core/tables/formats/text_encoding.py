@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from itertools import filterfalse, islice
+from itertools import islice
 
 import chardet
 import numpy as np
@@ -88,9 +88,9 @@ def _detect(content: bytes, log: ReadingLog) -> str:
     )
     if (encoding := found["encoding"]) is None:
         raise not_a_table(f"a binary file ({found['mime_type']})")
-    if encoding in LANGUAGES:
+    if is_code_page(encoding):
         log.warn(
-            f"The file is not UTF-8, and was read as {encoding} ({LANGUAGES[encoding]}). "
+            f"The file is not UTF-8, and was read as {encoding}. "
             "If letters look wrong, choose another encoding."
         )
     return encoding
@@ -103,5 +103,7 @@ def _sample(content: bytes) -> bytes:
         return content[:_BLOCK_BYTES]
     stream = io.BytesIO(content)
     blocks = iter(lambda: stream.read(_BLOCK_BYTES) + stream.readline(), b"")
-    text = b"".join(islice(filterfalse(bytes.isascii, blocks), _SAMPLED_BLOCKS))
-    return b" ".join(filterfalse(bytes.isascii, re.split(rb"[\r\n\t,;]", text)))
+    text = b"".join(islice((block for block in blocks if not block.isascii()), _SAMPLED_BLOCKS))
+    cells = (cell for cell in re.split(rb"[\r\n\t,;]", text) if not cell.isascii())
+    # Without the last space, a final accent would pass for UTF-8 that was cut short.
+    return b"".join(cell + b" " for cell in cells)

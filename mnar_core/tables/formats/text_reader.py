@@ -24,7 +24,7 @@ from mnar_core.tables.formats.tidying import tidy
 from mnar_core.tables.spellings import is_number
 from mnar_core.tables.table import Draft, GridRow, ReadingLog, RowRole
 from mnar_core.tables.text_columns import has_decimal_point, parse_plain_numbers
-from mnar_core.threads import map_columns, map_in_threads
+from mnar_core.threads import map_columns
 from mnar_core.wording import counted
 
 _LONGEST_LINE = 200 * limits.MOST_COLUMNS
@@ -55,7 +55,7 @@ _LARGE_BYTES = 4_000_000
 _PIECE_BYTES = 64_000_000
 # Arrow reserves a whole block for each column of text, which costs the square of the width.
 _WIDEST_FOR_ARROW = 5000
-_COUNTED_BYTES, _THREAD_BYTES = 500_000, 16_000_000
+_COUNTED_BYTES = 500_000
 
 
 def read_text(content: bytes, log: ReadingLog, as_typed: bool) -> Draft:
@@ -286,15 +286,10 @@ def _as_column(cells: pa.ChunkedArray) -> Column | None:
 
 
 def _count_lines(content: bytes | memoryview) -> int:
+    """In parts that fit the cache, NumPy counts several times as fast as `bytes.count`."""
     data = np.frombuffer(content, np.uint8)
-    return 1 + sum(
-        map_in_threads(_line_feeds, np.split(data, range(_THREAD_BYTES, len(data), _THREAD_BYTES)))
-    )
-
-
-def _line_feeds(data: np.ndarray) -> int:
     parts = np.split(data, range(_COUNTED_BYTES, len(data), _COUNTED_BYTES))
-    return sum(int(np.count_nonzero(part == ord("\n"))) for part in parts)
+    return 1 + sum(int(np.count_nonzero(part == ord("\n"))) for part in parts)
 
 
 def _line_end(content: bytes, near: int, end: int) -> int:
@@ -326,20 +321,15 @@ def _unwrap(content: bytes) -> _Unwrapped:
 
 
 def table_alone(content: bytes) -> tuple[bytes, set[int]]:
-    """With the lines around a table left blank, but for its own rules or fences; and the numbers
-    of all those lines."""
-    table = _unwrap(content)
-    if not table.around:
+    """With the lines around a table left blank, but for rules and fences; and the numbers of all
+    those lines."""
+    if not (around := _unwrap(content).around):
         return content, set()
-    lines = content.decode().replace("\r\n", "\n").split("\n")
-    inside, border = (_ruled_table(lines), _RULE) if table.separator else (_fenced(lines), _FENCE)
-    first, last = inside[0], inside[-1]
-    while first > 0 and border.fullmatch(lines[first - 1]):
-        first -= 1
-    while last + 1 < len(lines) and border.fullmatch(lines[last + 1]):
-        last += 1
-    alone = (line if first <= at <= last else "" for at, line in enumerate(lines))
-    return "\n".join(alone).encode(), set(table.around)
+    words = {
+        n for n, line in around.items() if not (_RULE.fullmatch(line) or _FENCE.fullmatch(line))
+    }
+    lines = content.replace(b"\r\n", b"\n").split(b"\n")
+    return b"\n".join(b"" if n in words else line for n, line in enumerate(lines, 1)), set(around)
 
 
 def _has_markup(content: bytes) -> bool:

@@ -13,7 +13,15 @@ from mnar_core.tables.formats.body import Body, Column, first_to_last, is_text, 
 from mnar_core.tables.formats.column_profiles import Row
 from mnar_core.tables.formats.header import Layout, column_names
 from mnar_core.tables.spellings import is_gap, is_word
-from mnar_core.tables.table import MOST_GRID_COLUMNS, Draft, Grid, GridRow, ReadingLog, RowRole
+from mnar_core.tables.table import (
+    MOST_GRID_COLUMNS,
+    Draft,
+    Grid,
+    GridRow,
+    ReadingLog,
+    RowRole,
+    unused_name,
+)
 from mnar_core.threads import map_columns
 from mnar_core.wording import counted, named, numbered, quoted, words_in
 
@@ -58,7 +66,7 @@ def tidy(head: list[Row], layout: Layout, body: Body, log: ReadingLog) -> tuple[
     has_row_names = layout.header is not None and _are_row_names(names, columns[0])
     if has_row_names:
         log.note("The first column has no name and no repeats, so it was taken as row names.")
-        names[0] = _unused_name("row", names[1:])
+        names[0] = unused_name("row", names[1:], " name")
     names = column_names(names, log)
     group_labels = _fill_down(columns, blank, names, log)
     described = dict(enumerate(layout.descriptions))
@@ -67,7 +75,7 @@ def tidy(head: list[Row], layout: Layout, body: Body, log: ReadingLog) -> tuple[
     }
     set_aside = {}
     if titles:
-        names.append(_unused_name("section", names))
+        names.append(unused_name("section", names, " name"))
         columns.append(_titles_by_row(titles, np.flatnonzero(keep)))
         set_aside[names[-1]] = "The title that each row stood under in the file."
         log.warn(
@@ -158,12 +166,6 @@ def _are_row_names(names: Row, first: Column) -> bool:
     return not measured and pc.count_distinct(first).as_py() == len(first)
 
 
-def _unused_name(name: str, others: list[str]) -> str:
-    while name in map(str.strip, others):
-        name += " name"
-    return name
-
-
 def _fill_down(
     columns: list[Column], blank: list[Mask], names: list[str], log: ReadingLog
 ) -> list[str]:
@@ -180,7 +182,7 @@ def _fill_down(
         )
         return []
     for at in range(count):
-        columns[at] = columns[at].take(_forward_fill_index(blank[at]))
+        columns[at] = pc.fill_null_forward(pc.if_else(blank[at], None, columns[at]))
     log.warn(
         f"In {named(names[:count])}, each label heads a run of blank cells, so it was repeated "
         "down them. They do not count as gaps."
@@ -240,11 +242,6 @@ def _has_group_evidence(columns: list[Column], blank: Mask, name: str) -> bool:
         if len(opening) == 1 and count == len(starts):
             return True
     return False
-
-
-def _forward_fill_index(blank: Mask) -> Ints:
-    """For each row, the nearest one at or above it that is not blank."""
-    return np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
 
 
 def _titles_by_row(titles: dict[int, str], rows: Ints) -> Column:

@@ -54,6 +54,7 @@ def test_one_table_many_ways(text):
         ("utf-16-le", ["Zürich", "Köln"]),
         ("utf-32", ["Zürich", "Köln"]),
         ("cp1252", ["Zürich", "São Paulo €"]),
+        ("cp1252", ["tea", "café"]),
         ("cp1251", ["Москва и область", "Нижний Новгород"]),
         ("cp932", ["東京都のデータ", "大阪府のけっか"]),
     ],
