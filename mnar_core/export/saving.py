@@ -150,7 +150,8 @@ def _model_record(archive: Archive) -> format_records.ModelRecord:
 
 def table_record(table: Table) -> format_records.TableRecord:
     source, record = table.source, format_records.TableRecord
-    fields = {"name": source.name, "catalogue": source.catalogue and source.catalogue.name}
+    fields: dict[str, object] = {"name": source.name, "rival_encodings": {}}
+    fields["catalogue"] = source.catalogue and source.catalogue.name
     fields["digest"] = source.original_digest
     fields["catalogue_digest"] = source.catalogue and source.catalogue.original_digest
     fields |= {name: getattr(table, name) for name in record.model_fields if name not in fields}
