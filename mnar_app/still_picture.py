@@ -62,7 +62,7 @@ def _frame(axis: Axis, layout: dict[str, Any]) -> dict[str, Any]:
     places, texts = 100 * _shares(np.array(layout["tickvals"], float), layout), layout["ticktext"]
     longest = max((len(line) for text in texts for line in text.split("<br>")), default=0)
     return {
-        "title": axis.title,
+        "title": layout["title"]["text"],
         "ticks": list(zip(places.round(1), texts, strict=True)),
         "margin": axis.margin and round(100 * _shares(np.array(axis.margin), layout)[1], 1),
         "is_crowded": longest * len(texts) > _ROOM_FOR_LETTERS,

@@ -56,20 +56,12 @@ def as_png(figure: go.Figure, width: int = WIDTH) -> bytes:
 
 def _picture(figure: go.Figure, width: int, scale: float | None) -> bytes:
     try:
-        return drawn(_printable(vega_spec(figure, width)), scale)
+        return drawn(vega_spec(figure, width), scale)
     except DrawingFailed:
         raise InputError(
             "The figures could not be drawn, most likely because memory is limited, as by "
             "ulimit -v. Lift the limit, or save the report as .html."
         ) from None
-
-
-def _printable(part: Any) -> Any:
-    if isinstance(part, dict):
-        return {key: _printable(value) for key, value in part.items()}
-    if isinstance(part, list | tuple):
-        return list(map(_printable, part))
-    return printable(part) if isinstance(part, str) else part
 
 
 def vega_spec(figure: go.Figure, width: int) -> _Spec:
@@ -78,12 +70,11 @@ def vega_spec(figure: go.Figure, width: int) -> _Spec:
     _draw_traces(canvas, figure)
     _draw_shapes(canvas, layout, "line")
     _draw_annotations(canvas, layout)
-    scales = [_scale(name, layout[f"{name}axis"], canvas) for name in "xy"]
-    canvas.clip_to({scale["name"]: scale["domain"] for scale in scales})
+    canvas.frame({name: _range(name, layout[f"{name}axis"].range, canvas) for name in "xy"})
     sides = {"bottom": layout.xaxis, "left": layout.yaxis}
     if "yaxis2" in layout:
         sides["right"] = layout.yaxis2
-    axes = [_axis(side, axis, width, scales) for side, axis in sides.items()]
+    axes = [_axis(side, axis, width, canvas) for side, axis in sides.items()]
     spec = {
         "width": width,
         "height": layout.height - _FRAME_HEIGHT - _SLANTED_HEIGHT * bool(layout.xaxis.tickangle),
@@ -91,8 +82,8 @@ def vega_spec(figure: go.Figure, width: int) -> _Spec:
         "background": "white",
         "config": _CONFIG,
         "axes": axes,
-        "legends": [*_legend(figure, width, scales), *_colour_bar(figure, scales)],
-        "scales": scales,
+        "legends": [*_legend(figure, width, canvas), *canvas.colour_bars],
+        "scales": canvas.scales,
         "data": canvas.data,
         "marks": canvas.marks,
     }
@@ -101,17 +92,38 @@ def vega_spec(figure: go.Figure, width: int) -> _Spec:
 
 @dataclass
 class _Canvas:
-    """The marks of a Vega picture, and the extent of the data that they cover."""
+    """The parts of a Vega picture, and the extent of the data that its marks cover."""
 
     marks: list[_Spec] = field(default_factory=list)
     data: list[_Spec] = field(default_factory=list)
+    scales: list[_Spec] = field(default_factory=list)
+    colour_bars: list[_Spec] = field(default_factory=list)
     reaches: list[dict[str, list[float]]] = field(default_factory=list)  # by mark, and by axis
 
     def extent(self, axis: str) -> list[float]:
         return [end for reach in self.reaches for end in reach[axis]] or [0]
 
-    def clip_to(self, ranges: dict[str, list[float]]) -> None:
-        """Only the marks that leave the plot, since clipping is most of the cost of a PNG."""
+    def look_up(self, name: str, keys: Any, values: Any) -> _Spec:
+        """Add a scale from keys to values. Returns the encoding of labels that are looked up."""
+        self.scales.append(
+            {"name": name, "type": "ordinal", "domain": list(keys), "range": list(values)}
+        )
+        return {"labels": {"update": {"text": {"scale": name, "field": "value"}}}}
+
+    def shading(self, colour_scale: Any, start: float, end: float) -> _Spec:
+        """Add one of Plotly's colour scales. Returns a fill by each mark's `shade`."""
+        stops = [start + share * (end - start) for share, _ in colour_scale]
+        name, colours = f"shades{len(self.scales)}", [_on_white(c) for _, c in colour_scale]
+        self.scales.append(
+            {"name": name, "domain": stops, "range": colours, "zero": False, "clamp": True}
+        )
+        return {"scale": name, "field": "shade"}
+
+    def frame(self, ranges: dict[str, list[float]]) -> None:
+        """Set the axes. Clipping is most of the cost of a PNG, so it is kept for the marks that
+        leave them."""
+        for axis, side in (("x", "width"), ("y", "height")):
+            self.scales.append({"name": axis, "domain": ranges[axis], "range": side, "zero": False})
         for mark, reach in zip(self.marks, self.reaches, strict=True):
             ends = [(end, sorted(ranges[axis])) for axis in "xy" for end in reach[axis]]
             leaves = any(not low <= end <= high for end, (low, high) in ends)
@@ -148,18 +160,15 @@ class _Canvas:
         self.marks.append(mark | {"aria": False})
 
 
-def _scale(name: str, axis: Any, canvas: _Canvas) -> _Spec:
-    ends = axis.range
+def _range(name: str, ends: Any, canvas: _Canvas) -> list[float]:
     if ends is None:
         low, high = (end(canvas.extent(name)) for end in (min, max))
         margin = 0.05 * ((high - low) or abs(high) or 1)
         ends = low - margin * (name == "x" or low != 0), high + margin
-    reach = "width" if name == "x" else "height"
-    return {"name": name, "domain": _floats(ends).tolist(), "range": reach, "zero": False}
+    return list(map(float, ends))
 
 
-def _axis(side: str, axis: Any, width: int, scales: list[_Spec]) -> _Spec:
-    """Named ticks are looked up in a scale of their own, which is added to `scales`."""
+def _axis(side: str, axis: Any, width: int, canvas: _Canvas) -> _Spec:
     name = "x" if side == "bottom" else "y"
     spec = {
         "scale": name,
@@ -179,8 +188,7 @@ def _axis(side: str, axis: Any, width: int, scales: list[_Spec]) -> _Spec:
         spec["tickCount"] = max(len(places), 1)
     if axis.ticktext is not None:
         texts = list(map(_lines, axis.ticktext))
-        scales.append(_lookup(side, places, texts))
-        spec["encode"] = {"labels": {"update": {"text": {"scale": side, "field": "value"}}}}
+        spec["encode"] = canvas.look_up(side, places, texts)
         longest = max((len(line) for lines in texts for line in lines), default=0)
         is_crowded = axis.tickangle is None and longest * len(texts) * _LETTER_WIDTH > width
         if side == "bottom" and (axis.tickangle or is_crowded):
@@ -188,11 +196,7 @@ def _axis(side: str, axis: Any, width: int, scales: list[_Spec]) -> _Spec:
     return spec
 
 
-def _lookup(name: str, keys: Any, values: Any) -> _Spec:
-    return {"name": name, "type": "ordinal", "domain": list(keys), "range": list(values)}
-
-
-def _legend(figure: go.Figure, width: int, scales: list[_Spec]) -> list[_Spec]:
+def _legend(figure: go.Figure, width: int, canvas: _Canvas) -> list[_Spec]:
     traces = [trace for trace in figure.data if trace.name and trace.showlegend is not False]
     is_wanted = len(traces) > 1 if figure.layout.showlegend is None else figure.layout.showlegend
     # On a page, several figures may share one key, which a file of its own would lack.
@@ -203,27 +207,12 @@ def _legend(figure: go.Figure, width: int, scales: list[_Spec]) -> list[_Spec]:
         (getattr(trace.marker, "symbol", "square") or "circle").removesuffix("-open")
         for trace in traces
     ]
-    for name, values in {
-        "names": names,
-        "colours": map(_colour_of, traces),
-        "shapes": shapes,
-    }.items():
-        scales.append(_lookup(name, range(len(traces)), values))
+    canvas.look_up("colours", range(len(traces)), map(_colour_of, traces))
+    canvas.look_up("shapes", range(len(traces)), shapes)
     across = max(1, int(width // (30 + _LETTER_WIDTH * max(map(len, names)))))
-    labels = {"labels": {"update": {"text": {"scale": "names", "field": "value"}}}}
+    labels = canvas.look_up("names", range(len(traces)), names)
     look = {"orient": "top", "direction": "horizontal", "offset": 8, "aria": False}
     return [{"fill": "colours", "shape": "shapes", "columns": across, "encode": labels, **look}]
-
-
-def _colour_bar(figure: go.Figure, scales: list[_Spec]) -> list[_Spec]:
-    trace = next((t for t in figure.data if t.type == "heatmap" and t.showscale), None)
-    if trace is None:
-        return []
-    stops = np.linspace(*_heatmap_range(trace), 5)
-    colours = _heatmap_colours(trace, stops)
-    scales.append({"name": "shades", "domain": stops.tolist(), "range": colours, "zero": False})
-    bar = {"fill": "shades", "type": "gradient", "format": trace.colorbar.tickformat or "~f"}
-    return [bar | {"title": _unescaped(trace.colorbar.title.text), "gradientLength": 120}]
 
 
 def _draw_shapes(canvas: _Canvas, layout: go.Layout, kind: str) -> None:
@@ -264,7 +253,7 @@ def _draw_traces(canvas: _Canvas, figure: go.Figure) -> None:
 
 def _scatter(canvas: _Canvas, trace: go.Scatter) -> None:
     x = _floats(trace.x)
-    y = np.arange(len(x)) if trace.y is None else _floats(trace.y)
+    y = _floats(trace.y)
     mode, colour, marker = trace.mode or "lines+markers", _colour_of(trace), trace.marker
     if trace.fill == "toself":
         # Our outlines run along one edge of a band, and back along the other.
@@ -283,16 +272,15 @@ def _scatter(canvas: _Canvas, trace: go.Scatter) -> None:
             ends = {axis: middle - below, f"{axis}2": middle + _floats(error.array)}
             canvas.add("rule", {"x": x, "y": y} | ends, stroke=colour, strokeWidth=1.5)
     if "markers" in mode:
-        if marker.colorscale:
-            colour = _interpolate_colours(
-                marker.colorscale, _floats(colour), marker.cmin, marker.cmax
-            )
         size = _floats(6 if marker.size is None else marker.size) ** 2
         shape = (marker.symbol or "circle").removesuffix("-open")
         look: _Spec = {"opacity": marker.opacity or 1, "shape": shape}
         if marker.symbol and marker.symbol != shape:
             look |= {"fillOpacity": 0, "stroke": colour, "strokeWidth": 2}
-        canvas.add("symbol", {"x": x, "y": y, "fill": colour, "size": size}, **look)
+        if marker.colorscale:
+            look["fill"] = canvas.shading(marker.colorscale, marker.cmin, marker.cmax)
+        fill = {"shade" if marker.colorscale else "fill": colour}
+        canvas.add("symbol", {"x": x, "y": y, "size": size, **fill}, **look)
     if "text" in mode and len(x):
         _labels(canvas, trace, x, y)
 
@@ -365,36 +353,22 @@ def _heatmap(canvas: _Canvas, trace: go.Heatmap) -> None:
     rows, columns = np.nonzero(~np.isnan(z))
     edges = np.arange(z.shape[1] + 1) - 0.5 if trace.x is None else _floats(trace.x)
     cells = {"x": edges[columns], "x2": edges[columns + 1], "y": rows - 0.46, "y2": rows + 0.46}
-    fill = {"fill": _heatmap_colours(trace, z[rows, columns])}
-    canvas.add(
-        "rect", cells | fill, **({"stroke": "white", "strokeWidth": 2} if trace.xgap else {})
-    )
+    ends = (trace.zmax, trace.zmin) if trace.reversescale else (trace.zmin, trace.zmax)
+    fill = canvas.shading(trace.colorscale, *map(float, ends))
+    gaps = {"stroke": "white", "strokeWidth": 2} if trace.xgap else {}
+    canvas.add("rect", cells | {"shade": z[rows, columns]}, fill=fill, **gaps)
+    if trace.showscale:
+        bar = {"fill": fill["scale"], "type": "gradient", "gradientLength": 120}
+        title, pattern = _unescaped(trace.colorbar.title.text), trace.colorbar.tickformat or "~f"
+        canvas.colour_bars.append(bar | {"title": title, "format": pattern})
 
 
-def _heatmap_range(trace: go.Heatmap) -> tuple[float, float]:
-    high = np.nanmax(_floats(trace.z), initial=1) if trace.zmax is None else trace.zmax
-    return float(trace.zmin), float(high)
-
-
-def _heatmap_colours(trace: go.Heatmap, values: Floats) -> list[str]:
-    low, high = _heatmap_range(trace)
-    return _interpolate_colours(
-        trace.colorscale, low + high - values if trace.reversescale else values, low, high
-    )
-
-
-def _interpolate_colours(scale: Any, values: Floats, low: float, high: float) -> list[str]:
-    """The colours of the values on a colour scale, blended onto white."""
-    stops, colours = [stop for stop, _ in scale], np.array([_on_white(c) for _, c in scale])
-    shares = (values - low) / (high - low or 1)
-    channels = np.array([np.interp(shares, stops, channel) for channel in colours.T]).round()
-    return ["#{:02x}{:02x}{:02x}".format(*colour) for colour in channels.astype(int).T]
-
-
-def _on_white(colour: str) -> Floats:
-    rgba = style.translucent(colour, 1) if colour.startswith("#") else colour
-    *channels, opacity = map(float, rgba.removeprefix("rgba(").removesuffix(")").split(","))
-    return _floats(channels) * opacity + 255 * (1 - opacity)
+def _on_white(colour: str) -> str:
+    """Vega mixes opacity apart from colour, which would turn the middle of a scale grey."""
+    if colour.startswith("#"):
+        return colour
+    *channels, opacity = map(float, colour.removeprefix("rgba(").removesuffix(")").split(","))
+    return "rgb({:.0f},{:.0f},{:.0f})".format(*_floats(channels) * opacity + 255 * (1 - opacity))
 
 
 def _colour_of(trace: Any) -> Any:
@@ -413,8 +387,8 @@ def _floats(values: Any) -> Floats:
 
 
 def _unescaped(text: str | None) -> str:
-    """Undoes `style.literal`."""
-    return html.unescape(text or "")
+    """Undoes `style.literal`. All users' text passes through here."""
+    return printable(html.unescape(text or ""))
 
 
 def _lines(text: str) -> list[str]:

@@ -23,13 +23,10 @@ def confusion_matrix(counts: pd.DataFrame, row_title: str, column_title: str) ->
     """Of very many classes, the largest."""
     largest = counts.sum(axis=1).rank(method="first", ascending=False) <= style.MOST_VARIABLES
     counts = counts[largest]
-    values = counts.to_numpy()
-    figure = style.shaded_cells(values, hovertemplate="%{y}, %{x}: %{z:,} rows<extra></extra>")
-    style.write_cells(figure, values, "{:,}", values / max(values.max(), 1))
-    figure.update_xaxes(style.side_by_side(counts.columns))
-    figure.update_yaxes(style.top_down(counts.index))
+    rows = style.top_down(style.literal(row_title), counts.index)
     height = style.tall_enough(len(counts), 44 if len(counts) < 10 else style.ROW_HEIGHT)
-    return style.finish(figure, style.literal(column_title), style.literal(row_title), height)
+    most, texts = max(counts.max(axis=None), 1), ("{:,}", "%{z:,} rows")
+    return style.table_heatmap(counts, most, texts, style.literal(column_title), rows, height)
 
 
 def moved_by_gaps(check: Ignorability, findings: Findings) -> go.Figure:
@@ -57,47 +54,36 @@ def pair_maps(check: Independence, findings: Findings, show_p: bool) -> list[go.
 
 
 def stability_figures(check: Stability, findings: Findings) -> list[go.Figure]:
-    names = findings.cluster_names
-    colours = style.colours_of(findings.palette)
-    bars = style.blank().add_bar(
-        y=check.jaccard, marker_color=colours, hovertemplate="%{y:.2f}<extra></extra>"
-    )
-    bars.add_hline(0.75, line={"dash": "dot", "color": style.NEUTRAL})
-    bars.update_xaxes(style.side_by_side(names)).update_yaxes(range=[0, 1])
-    figures = [style.finish(bars, "Cluster", "Stability (Jaccard)", 300)]
-    if len(check.bandwidth_ari):
-        ari = check.bandwidth_ari
-        by_width = style.blank().add_bar(y=ari.to_numpy(), marker_color=style.ACCENT, hoverinfo="y")
-        by_width.update_xaxes(style.named_ticks(f"× {factor:g}" for factor in ari.index))
-        by_width.update_yaxes(range=[0, 1])
-        figures.append(style.finish(by_width, "Smoothing", "Agreement with this fit (ARI)", 300))
+    names, colours = findings.cluster_names, style.colours_of(findings.palette)
+    bars = style.upright_bars(check.jaccard, colours, hovertemplate="%{y:.2f}<extra></extra>")
+    x, y = style.side_by_side("Cluster", names), style.axis("Stability (Jaccard)", range=[0, 1])
+    figures = [style.figure([bars], x, y, 300, shapes=[style.dotted("y", 0.75)])]
+    if len(ari := check.bandwidth_ari):
+        bars = style.upright_bars(ari.to_numpy(), style.ACCENT, hoverinfo="y")
+        x = style.named_axis("Smoothing", (f"× {factor:g}" for factor in ari.index))
+        y = style.axis("Agreement with this fit (ARI)", range=[0, 1])
+        figures.append(style.figure([bars], x, y, 300))
     return [*figures, _intervals(check.intervals, names, colours)]
 
 
-def _intervals(intervals: pd.DataFrame, cluster_names: list[str], colours: list[str]) -> go.Figure:
+def _intervals(intervals: pd.DataFrame, names: list[str], colours: list[str]) -> go.Figure:
     spread = intervals.groupby("variable", sort=False)["estimate"].agg(np.ptp).drop("")
-    shown = ["", *spread[spread > 0].nlargest(_MOST_INTERVALS).index]
-    figure = style.blank()
-    for cluster, rows in intervals.groupby("cluster"):
-        rows = rows.set_index("variable").loc[shown]
-        places = style.dodged(len(shown), cluster, len(cluster_names))
-        ends = rows["estimate"], rows["low"], rows["high"]
-        style.add_intervals(figure, places, ends, colours[cluster], cluster_names[cluster])
-    figure.update_traces(hovertemplate="%{x:.1%}")
-    figure.update_yaxes(style.top_down(["weight (π)", *(f"τ of {name}" for name in shown[1:])]))
-    figure.update_xaxes(tickformat=".0%", range=[-0.02, 1.02], zeroline=False)
-    return style.finish(
-        figure, "Estimate and 95% interval", "Parameter", style.tall_enough(len(shown), 40)
-    )
+    shown, traces = ["", *spread[spread > 0].nlargest(_MOST_INTERVALS).index], []
+    for k, rows in intervals.groupby("cluster"):
+        ends = rows.set_index("variable").loc[shown, ["estimate", "low", "high"]].to_numpy().T
+        places = style.dodged(len(shown), k, len(names))
+        traces.append(style.intervals(places, ends, colours[k], names[k], hovertemplate="%{x:.1%}"))
+    x = style.shares_axis("Estimate and 95% interval", -0.02, 1.02, zeroline=False)
+    y = style.top_down("Parameter", ["weight (π)", *(f"τ of {name}" for name in shown[1:])])
+    return style.figure(traces, x, y, style.tall_enough(len(shown), 40))
 
 
 def relevance_bars(check: Relevance) -> go.Figure:
-    table, figure = check.table.head(style.MOST_VARIABLES), style.blank()
-    for part, name, colour in [
-        ("value", "Its value", style.ACCENT),
-        ("gap", "Its gap", style.NEUTRAL),
-    ]:
-        style.add_bars(figure, table[part], colour, name=name, hovertemplate="%{y}: %{x:.2f}")
-    figure.update_yaxes(style.top_down(table.index)).update_xaxes(range=[0, 1])
-    title = "Link with the clusters (Cramér's V)"
-    return style.finish(figure, title, "Variable", style.tall_enough(len(table)))
+    table = check.table.head(style.MOST_VARIABLES)
+    bars = [
+        style.level_bars(table[part], colour, name=f"Its {part}", hovertemplate="%{y}: %{x:.2f}")
+        for part, colour in [("value", style.ACCENT), ("gap", style.NEUTRAL)]
+    ]
+    x = style.axis("Link with the clusters (Cramér's V)", range=[0, 1])
+    y = style.top_down("Variable", table.index)
+    return style.figure(bars, x, y, style.tall_enough(len(table)))

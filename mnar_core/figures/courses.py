@@ -24,107 +24,78 @@ _MOST_TICKS, _ROOM_FOR_LETTERS = 12, 44
 
 def course_plot(findings: Findings, courses: ClusterCourses, course: Course) -> go.Figure:
     """The two panels share one pair of axes, so that a file can be drawn without a browser."""
-    series, figure, colours = course.series, style.blank(), style.colours_of(findings.palette)
+    series, colours = course.series, style.colours_of(findings.palette)
     times = np.take(courses.visits.times, series.visits)
     means, lows, highs = course.drawn(courses.is_change)
     values = series.changes if courses.is_change else series.values
     low, high = _extent(values, means, lows, highs)
-    for k in findings.order if series.answer is None else ():
-        own = np.flatnonzero(findings.clusters == k)
-        drawn = own[np.argsort(row_noise(own))[: N_LINES // len(findings.order) + 1]]
-        x, y = _lines(times, values[drawn])
-        figure.add_scatter(x=x, y=y.clip(low, high), **_quiet(style.translucent(colours[k], 0.22)))
+    people, bands, curves = [], [], []
     for k in findings.order:
+        if series.answer is None:
+            own = np.flatnonzero(findings.clusters == k)
+            drawn = own[np.argsort(row_noise(own))[: N_LINES // len(findings.order) + 1]]
+            x, y = _lines(times, values[drawn])
+            faint = style.translucent(colours[k], 0.22)
+            people.append(style.line(x, y.clip(low, high), faint, 1) | style.QUIET)
         has = ~np.isnan(lows[k])
-        figure.add_scatter(
-            x=np.r_[times[has], times[has][::-1]],
-            y=np.r_[lows[k, has], highs[k, has][::-1]].clip(low, high),
-            mode="none",
-            fill="toself",
-            fillcolor=style.translucent(colours[k], 0.28),
-            hoverinfo="skip",
-            showlegend=False,
-        )
-    for k in findings.order:
-        has = ~np.isnan(means[k])
-        look = colours[k], style.cluster_symbol(findings.palette[k]), 3
-        _add_course(figure, times[has], means[k, has], findings.cluster_names[k], *look)
+        ends = lows[k, has].clip(low, high), highs[k, has].clip(low, high)
+        bands.append(style.band(times[has], *ends, style.translucent(colours[k], 0.28)))
+        has, look = ~np.isnan(means[k]), (colours[k], style.cluster_symbol(findings.palette[k]), 3)
+        curves.append(_course(times[has], means[k, has], findings.cluster_names[k], *look))
     ticks, texts = _value_ticks(series, low, high, courses.is_change)
-    bottom = low
+    bottom, visits = low, courses.visits
     if (courses.remaining[:, -1] < 1).any():
         height = _PANEL * (high - low)
         bottom = low - _ROOM * (high - low) - height
         for k in findings.order:
-            figure.add_scatter(
-                x=courses.visits.times,
-                y=bottom + height * courses.remaining[k],
-                customdata=courses.remaining[k],
-                **_quiet(colours[k], 2)
-                | {"hoverinfo": None, "hovertemplate": "%{customdata:.0%}<extra></extra>"},
-            )
-        middle = np.mean(np.take(courses.visits.times, [0, -1]))
-        style.write_at(figure, [middle], [bottom + 1.2 * height], ["Still in the study"], {})
-        ticks, texts = (
-            [*(bottom + height * np.array([0, 0.5, 1])), *ticks],
-            ["0%", "50%", "100%", *texts],
-        )
+            shares = courses.remaining[k]
+            hover = {"customdata": shares, "hovertemplate": "%{customdata:.0%}<extra></extra>"}
+            line = style.line(visits.times, bottom + height * shares, colours[k], showlegend=False)
+            curves.append(line | hover)
+        middle = np.mean(np.take(visits.times, [0, -1]))
+        curves.append(style.texts_at([middle], [bottom + 1.2 * height], ["Still in the study"]))
+        ticks = [*(bottom + height * np.array([0, 0.5, 1])), *ticks]
+        texts = ["0%", "50%", "100%", *texts]
     margin = 0.02 * (high - bottom)
-    figure.update_yaxes(
-        tickvals=ticks, ticktext=texts, range=[bottom - margin, high + margin], zeroline=False
-    )
-    return _over_visits(figure, courses.visits, _title(series, courses.is_change), 440)
+    axis = style.axis(_title(series, courses.is_change), tickvals=ticks, ticktext=texts)
+    axis |= {"range": [bottom - margin, high + margin], "zeroline": False}
+    return style.figure([*people, *bands, *curves], _visits_axis(visits), axis, 440)
 
 
 def remaining_plot(visits: Visits, remaining: pd.DataFrame, is_ordered: bool = False) -> go.Figure:
     """`remaining` has the people of each group, by visit."""
-    figure, colours = style.blank(), style.level_colours(len(remaining), is_ordered)
+    colours, curves = style.level_colours(len(remaining), is_ordered), []
     for at, (name, counts) in enumerate(remaining.iterrows()):
         shares = (counts / counts.iloc[0]).to_numpy()
-        _add_course(figure, visits.times, shares, name, colours[at], style.cluster_symbol(at))
-    figure.update_traces(hovertemplate="%{y:.0%}").update_yaxes(tickformat=".0%", range=[0, 1.04])
-    return _over_visits(figure, visits, "Still in the study", 320)
+        curve = _course(visits.times, shares, name, colours[at], style.cluster_symbol(at))
+        curves.append(curve | {"hovertemplate": "%{y:.0%}"})
+    y = style.shares_axis("Still in the study", 0, 1.04)
+    return style.figure(curves, _visits_axis(visits), y, 320)
 
 
 def leavers_plot(visits: Visits, series: Series, means: pd.DataFrame) -> go.Figure:
     """`means` are by the last visit at which people were seen."""
-    figure, colours = style.blank(), style.level_colours(len(means), is_ordered=True)
+    colours, curves = style.level_colours(len(means), is_ordered=True), []
     for (last, own), colour in zip(means.iterrows(), colours, strict=True):
         own, name = own.dropna(), "Stayed" if last == visits.names[-1] else f"Left after {last}"
-        _add_course(figure, np.take(visits.times, own.index), own.to_numpy(), name, colour)
-    return _over_visits(figure, visits, _title(series, False), 320)
+        curves.append(_course(np.take(visits.times, own.index), own.to_numpy(), name, colour))
+    return style.figure(curves, _visits_axis(visits), style.axis(_title(series, False)), 320)
 
 
 def mean_of_stayers_plot(visits: Visits, means: pd.DataFrame) -> go.Figure:
     """`means` has the true ones first, and then those that a study would see."""
-    figure = style.blank()
-    for (name, own), colour in zip(means.items(), (style.ACCENT, style.NEUTRAL), strict=True):
-        _add_course(figure, visits.times, own.to_numpy(), name, colour, width=3)
-    return _over_visits(figure, visits, "Mean score", 320)
+    curves = [
+        _course(visits.times, own.to_numpy(), name, colour, width=3)
+        for (name, own), colour in zip(means.items(), (style.ACCENT, style.NEUTRAL), strict=True)
+    ]
+    return style.figure(curves, _visits_axis(visits), style.axis("Mean score"), 320)
 
 
-def _add_course(
-    figure: go.Figure,
-    x: Any,
-    y: Floats,
-    name: object,
-    colour: str,
-    symbol: str = "circle",
-    width: int = 2,
-) -> None:
-    figure.add_scatter(
-        x=x,
-        y=y,
-        mode="lines+markers",
-        name=style.literal(name),
-        line={"color": colour, "width": width},
-        marker={"color": colour, "size": 8, "symbol": symbol},
-        hovertemplate="%{y:,.3~r}",
-    )
-
-
-def _quiet(colour: str, width: int = 1) -> dict[str, Any]:
-    line = {"color": colour, "width": width}
-    return {"mode": "lines", "line": line, "hoverinfo": "skip", "showlegend": False}
+def _course(
+    x: Any, y: Floats, name: object, colour: str, symbol: str = "circle", width: int = 2
+) -> style.Spec:
+    line = style.line(x, y, colour, width, name=style.literal(name), hovertemplate="%{y:,.3~r}")
+    return line | style.dots(x, y, colour, 8, mode="lines+markers", marker_symbol=symbol)
 
 
 def _lines(times: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -164,7 +135,7 @@ def _title(series: Series, is_change: bool) -> str:
     return f"Change in {name}" if is_change else name
 
 
-def _over_visits(figure: go.Figure, visits: Visits, y_title: str, height: int) -> go.Figure:
+def _visits_axis(visits: Visits) -> style.Spec:
     """Ticks stand at the visits, as far as there is room for them."""
     span, kept = visits.times[-1] - visits.times[0], [0]
     has_numbers = bool(visits.unit) and not visits.names[0][:4].isdigit()
@@ -174,12 +145,9 @@ def _over_visits(figure: go.Figure, visits: Visits, y_title: str, height: int) -
         if time - visits.times[kept[-1]] >= room * span:
             kept.append(at)
     kept[-1] = len(visits.times) - 1
-    figure.update_xaxes(
-        tickvals=[visits.times[at] for at in kept],
-        ticktext=[style.literal(texts[at], 18) for at in kept],
+    return style.marked_axis(
+        style.literal(visits.unit[:1].upper() + visits.unit[1:]) if has_numbers else "Visit",
+        [visits.times[at] for at in kept],
+        [style.literal(texts[at], 18) for at in kept],
         range=[visits.times[0] - 0.03 * span, visits.times[-1] + 0.03 * span],
-        showgrid=False,
-        zeroline=False,
     )
-    x_title = style.literal(visits.unit[:1].upper() + visits.unit[1:]) if has_numbers else "Visit"
-    return style.finish(figure, x_title, y_title, height)

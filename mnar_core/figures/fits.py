@@ -1,5 +1,7 @@
 """Figures of how the fits went: for each number of clusters, and for each iteration."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -12,31 +14,28 @@ _LEAST_FLOW = 0.02
 
 
 def likelihood_against_k(selection: Selection) -> go.Figure:
-    table, figure = selection.table, style.blank()
-    for column, name, colour in [
-        ("log_likelihood", "As fitted", style.NEUTRAL),
-        ("penalised", "Minus a price for each cluster", style.ACCENT),
-    ]:
-        _add_line(figure, table[column], name, colour)
-    return _finish(figure, selection, "Log-likelihood")
+    lines = [
+        _line(selection.table["log_likelihood"], "As fitted", style.NEUTRAL),
+        _line(selection.table["penalised"], "Minus a price for each cluster"),
+    ]
+    return _against_k(selection, lines, "Log-likelihood")
 
 
 def reproducibility_against_k(selection: Selection) -> go.Figure:
-    values = selection.table["reproducibility"].loc[2:]
-    figure = _add_line(style.blank(), values, "Reproducibility", style.ACCENT)
-    return _finish(figure.update_yaxes(range=[0, 1.05]), selection, "Reproducibility")
+    line = _line(selection.table["reproducibility"].loc[2:], "Reproducibility")
+    return _against_k(selection, [line], "Reproducibility", range=[0, 1.05])
 
 
 def held_out_against_k(selection: Selection) -> go.Figure:
-    figure = _add_line(style.blank(), selection.table["held_out"], "Held out", style.ACCENT)
-    figure.update_traces(error_y={"array": selection.table["held_out_error"].to_numpy()})
-    return _finish(figure, selection, "Held-out log-likelihood per row")
+    line = _line(selection.table["held_out"], "Held out")
+    line["error_y"] = {"array": selection.table["held_out_error"].to_numpy()}
+    return _against_k(selection, [line], "Held-out log-likelihood per row")
 
 
 def splits(selection: Selection) -> go.Figure:
     """A cluster sits at the mean height of the rows it came from, which keeps lines apart."""
-    figure, heights = style.blank(), {1: np.array([0.0])}
-    _add_clusters(figure, 1, heights[1], selection.table["smallest_cluster"].to_numpy()[:1])
+    heights, grey = {1: np.array([0.0])}, style.translucent(style.NEUTRAL, 0.5)
+    traces = [_clusters(1, heights[1], selection.table["smallest_cluster"].to_numpy()[:1])]
     for k, flows in selection.splits.groupby("k"):
         pull = heights[k - 1][flows["parent"]] * flows["rows"]
         sizes = np.bincount(flows["child"], flows["rows"], k)
@@ -44,55 +43,38 @@ def splits(selection: Selection) -> go.Figure:
         heights[k] = order.argsort().argsort() - (k - 1) / 2
         for parent, child, rows in flows[["parent", "child", "rows"]].to_numpy():
             if (share := rows / sizes.sum()) >= _LEAST_FLOW:
-                line = {"color": style.translucent(style.NEUTRAL, 0.5), "width": 1 + 22 * share}
                 y = [heights[k - 1][parent], heights[k][child]]
-                figure.add_scatter(x=[k - 1, k], y=y, mode="lines", line=line, hoverinfo="skip")
-        _add_clusters(figure, k, heights[k], sizes)
-    figure.update_layout(showlegend=False)
-    figure.update_yaxes(showticklabels=False, showgrid=False, zeroline=False)
-    return _finish(figure, selection, "Clusters")
+                traces.append(style.line([k - 1, k], y, grey, 1 + 22 * share) | style.QUIET)
+        traces.append(_clusters(k, heights[k], sizes))
+    return _against_k(selection, traces, "Clusters", **style.BARE)
 
 
-def _add_clusters(figure: go.Figure, k: int, heights: Floats, sizes: np.ndarray) -> None:
-    figure.add_scatter(
-        x=[k] * k,
-        y=heights,
-        mode="markers",
-        marker={"color": style.ACCENT, "size": 40 * np.sqrt(sizes / sizes.sum()), "opacity": 1},
-        customdata=sizes,
-        hovertemplate="%{customdata:,} rows<extra></extra>",
-        zorder=1,
+def _clusters(k: int, heights: Floats, sizes: np.ndarray) -> style.Spec:
+    widths = 40 * np.sqrt(sizes / sizes.sum())
+    dots = style.dots([k] * k, heights, style.ACCENT, widths, marker_opacity=1, zorder=1)
+    hover = {"customdata": sizes, "hovertemplate": "%{customdata:,} rows<extra></extra>"}
+    return dots | hover | {"showlegend": False}
+
+
+def _line(values: pd.Series, name: str, colour: str = style.ACCENT) -> style.Spec:
+    dots = style.dots(values.index.to_numpy(), values.to_numpy(), colour, 10, mode="lines+markers")
+    return dots | {"name": name, "hovertemplate": "K = %{x}: %{y:,.2f}"}
+
+
+def _against_k(selection: Selection, traces: list[style.Spec], title: str, **y: Any) -> go.Figure:
+    k, shade = selection.cut_k, style.translucent(style.ACCENT, 0.12)
+    x = style.axis("Number of clusters (K)", dtick=1, zeroline=False)
+    suggested = style.stripe("x", k - 0.3, k + 0.3, shade)
+    return style.figure(
+        traces, x, style.axis(title, tickformat=",~f", **y), 320, shapes=[suggested]
     )
-
-
-def _add_line(figure: go.Figure, values: pd.Series, name: str, colour: str) -> go.Figure:
-    return figure.add_scatter(
-        x=values.index.to_numpy(),
-        y=values.to_numpy(),
-        name=name,
-        mode="lines+markers",
-        marker={"color": colour, "size": 10},
-        hovertemplate="K = %{x}: %{y:,.2f}",
-    )
-
-
-def _finish(figure: go.Figure, selection: Selection, y_title: str) -> go.Figure:
-    shade = style.translucent(style.ACCENT, 0.12)
-    figure.add_vrect(selection.cut_k - 0.3, selection.cut_k + 0.3, fillcolor=shade, line_width=0)
-    figure.update_xaxes(dtick=1, zeroline=False).update_yaxes(tickformat=",~f")
-    return style.finish(figure, "Number of clusters (K)", y_title, 320)
 
 
 def convergence(trace: Floats) -> go.Figure:
-    figure = style.blank().add_scatter(
-        x=np.arange(1, len(trace) + 1),
-        y=trace,
-        mode="lines+markers",
-        marker={"color": style.ACCENT, "size": 5},
-        hovertemplate="%{x}: %{y:,.2f}<extra></extra>",
-    )
-    figure.update_yaxes(tickformat=",~f")
+    line = style.dots(np.arange(1, len(trace) + 1), trace, style.ACCENT, 5, mode="lines+markers")
+    line["hovertemplate"] = "%{x}: %{y:,.2f}<extra></extra>"
+    y = style.axis("Log-likelihood", tickformat=",~f")
     if len(trace) and np.ptp(trace) < 1:
         # Stretched to fill the plot, a settled trace would look like a climb.
-        figure.update_yaxes(range=[trace.max() - 1.5, trace.max() + 0.5])
-    return style.finish(figure, "Iteration", "Log-likelihood", 300)
+        y["range"] = [trace.max() - 1.5, trace.max() + 0.5]
+    return style.figure([line], style.axis("Iteration"), y, 300)

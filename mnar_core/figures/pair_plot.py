@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -19,7 +18,6 @@ _MOST_DOTS = 1200
 # Numbers with no more distinct values than this are spread out, as levels are.
 _FEW_VALUES = 40
 _TINT = style.translucent(style.NEUTRAL, 0.16)
-_BAND = {"type": "rect", "fillcolor": _TINT, "layer": "below", "line": {"width": 0}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,27 +49,24 @@ class Axis:
         low, span = self._ends[0], np.ptp(self._ends)
         return (low - 0.22 * span, low - 0.05 * span) if self.view.is_gap.any() else None
 
-    @property
-    def title(self) -> str:
-        return style.axis_title(self.view.name, self.view.scale)
-
     def places(self, rows: Ints) -> Floats:
         values, noise = self.view.values[rows], row_noise(rows, self.stream)
         places = self.view.scale.place(values) + self._reach * (2 * noise - 1)
         start, end = self.margin or (0, 0)
         return np.where(np.isnan(values), start + (end - start) * (0.15 + 0.7 * noise), places)
 
-    def layout(self, is_level: bool, room: float) -> dict[str, Any]:
+    def layout(self, is_level: bool, room: float) -> style.Spec:
         """`room` is left at the far end, as a share of the values' span."""
         (low, high), view = self._ends, self.view
-        ticks = style.scaled_ticks(view.scale, low, high)
+        title = style.axis_title(view.name, view.scale)
+        axis = style.axis(title, **style.scaled_ticks(view.scale, low, high))
         if view.levels:
-            ticks = (style.side_by_side if is_level else style.named_ticks)(view.levels)
+            axis = (style.side_by_side if is_level else style.named_axis)(title, view.levels)
             if not is_level or len(view.levels) > 5:
-                ticks["ticktext"] = [style.literal(level, 22) for level in view.levels]
+                axis["ticktext"] = [style.literal(level, 22) for level in view.levels]
         start = self.margin[0] if self.margin else low - 0.04 * (high - low)
         ends = {"range": [start, high + room * (high - low)], "showticklabels": self.has_ticks}
-        return {**ticks, **ends, "zeroline": False, "showgrid": False}
+        return axis | style.BARE | ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +126,7 @@ class PairPlot:
         return 9 if len(self.drawn) < 400 else 6
 
     @property
-    def layouts(self) -> tuple[dict[str, Any], dict[str, Any]]:
+    def layouts(self) -> tuple[style.Spec, style.Spec]:
         """Each margin's label needs room at the far end of the other axis."""
         return (
             self.x.layout(is_level=True, room=0.32 if self.y.margin else 0.04),
@@ -159,7 +154,7 @@ class PairPlot:
         that are not `chosen` fade."""
         rows, colouring, size = self.drawn, self.colouring, self.dot_size
         traces = [
-            self._dots(own, numbers, colouring.names[k], color=colouring.colours[k], size=size)
+            self._dots(own, numbers, colouring.names[k], colouring.colours[k], size)
             for k in colouring.order
             if len(own := rows[colouring.groups[rows] == k])
         ]
@@ -167,34 +162,22 @@ class PairPlot:
             is_chosen = np.isin(trace["customdata"], numbers[chosen] + 1)
             trace["selectedpoints"] = np.flatnonzero(is_chosen).tolist()
         if marked is not None and (self.placed is None or marked in self.placed):
-            ring = {"color": style.ACCENT, "size": 22, "symbol": "circle-open", "line_width": 3}
-            traces.append(self._dots(np.array([marked]), numbers, "This row", **ring))
-        x_axis, y_axis = self.layouts
-        layout = {"template": "none", "xaxis": x_axis, "yaxis": y_axis, **self._margins()}
-        return style.finish(go.Figure(traces, layout), self.x.title, self.y.title, height)
+            ring = self._dots(np.array([marked]), numbers, "This row", style.ACCENT, 22)
+            traces.append(ring | {"marker_symbol": "circle-open", "marker_line_width": 3})
+        return style.figure(traces, *self.layouts, height, **self._margins())
 
-    def _dots(self, rows: Ints, numbers: Ints, name: str, **marker: Any) -> dict[str, Any]:
-        return {
-            "type": "scatter",
-            "x": self.x.places(rows),
-            "y": self.y.places(rows),
-            "customdata": numbers[rows] + 1,
-            "mode": "markers",
-            "name": style.literal(name),
-            "marker": {"opacity": 0.8, **marker},
-            "hovertemplate": "Row %{customdata:,}",
-        }
+    def _dots(self, rows: Ints, numbers: Ints, name: str, colour: str, size: int) -> style.Spec:
+        x, y = self.x.places(rows), self.y.places(rows)
+        hover = {"customdata": numbers[rows] + 1, "hovertemplate": "Row %{customdata:,}"}
+        return style.dots(x, y, colour, size, marker_opacity=0.8, name=style.literal(name), **hover)
 
-    def _margins(self) -> dict[str, list[dict[str, Any]]]:
-        shapes: list[dict[str, Any]] = []
-        notes: list[dict[str, Any]] = []
+    def _margins(self) -> dict[str, list[style.Spec]]:
+        shapes, notes, label = [], [], {"text": NOT_RECORDED, "font_size": 12}
         if band := self.x.margin:
-            shapes.append({**_BAND, "x0": band[0], "x1": band[1], "y0": 0, "y1": 1})
-            shapes[-1] |= {"xref": "x", "yref": "y domain"}
-            notes.append({"text": NOT_RECORDED, "x": np.mean(band), "y": 0.99, "yref": "paper"})
-            notes[-1] |= {"yanchor": "top", "textangle": -90, "showarrow": False, "font_size": 12}
+            shapes.append(style.stripe("x", *band, _TINT, layer="below"))
+            place = {"x": np.mean(band), "y": 0.99, "yref": "paper", "yanchor": "top"}
+            notes.append(label | place | {"textangle": -90, "showarrow": False})
         if band := self.y.margin:
-            label = {"text": NOT_RECORDED, "textposition": "middle right", "font_size": 12}
-            shapes.append({**_BAND, "y0": band[0], "y1": band[1], "x0": 0, "x1": 1})
-            shapes[-1] |= {"xref": "x domain", "yref": "y", "label": label}
+            label["textposition"] = "middle right"
+            shapes.append(style.stripe("y", *band, _TINT, layer="below", label=label))
         return {"shapes": shapes, "annotations": notes}

@@ -31,15 +31,11 @@ def profile_plots(findings: Findings) -> list[go.Figure]:
     if not measures:
         return []
     panels = np.array_split(np.arange(len(measures)), n_panels(findings))
-    places = np.array([_places(measures[at]) for at in np.concatenate(panels)])
+    places = np.array(list(map(_places, measures)))
     low, high = np.nanmin(places, initial=-0.5), np.nanmax(places, initial=0.5)
-    margin = 0.15 * (high - low)
-    return [
-        _panel(findings, [measures[at] for at in panel]).update_yaxes(
-            range=[low - margin, high + margin]
-        )
-        for panel in panels
-    ]
+    ends = [low - 0.15 * (high - low), high + 0.15 * (high - low)]
+    y = style.axis("Standard deviations from average", zeroline=False, range=ends)
+    return [_panel(findings, [measures[at] for at in panel], y) for panel in panels]
 
 
 def suits_lines(findings: Findings) -> bool:
@@ -52,61 +48,49 @@ def profile_heatmap(findings: Findings, most: int) -> go.Figure:
     measures, order = findings.portrait.profile[:most], findings.order
     places = np.array([_places(measure)[order] for measure in measures])
     texts = np.array([[figure_of(measure, k) for k in order] for measure in measures])
-    figure = style.blank().add_heatmap(
-        z=places,
-        zmin=-2,
-        zmax=2,
-        xgap=3,
-        ygap=3,
-        colorscale=style.TWO_SIDED,
-        showscale=len(order) > style.MOST_WRITTEN_COLUMNS,
-        hoverongaps=False,
-        hovertemplate="%{x}, %{y}: %{z:+.2f} standard deviations<extra></extra>",
-    )
-    style.write_cells(figure, texts, "{}", np.abs(places) / 2)
-    figure.update_xaxes(_clusters_across(findings))
-    figure.update_yaxes(style.top_down(map(label_of, measures)))
-    height = style.tall_enough(len(measures)) + 20
-    return style.finish(figure, "Cluster", "Variable, from the most telling", height)
+    cells = style.cells(places, -2, 2, colorscale=style.TWO_SIDED)
+    cells["showscale"] = len(order) > style.MOST_WRITTEN_COLUMNS
+    cells["hovertemplate"] = "%{x}, %{y}: %{z:+.2f} standard deviations<extra></extra>"
+    traces = [cells, *style.written(texts, "{}", np.abs(places) / 2)]
+    y = style.top_down("Variable, from the most telling", map(label_of, measures))
+    return style.heatmap(traces, _clusters_across(findings), y, style.tall_enough(len(texts)) + 20)
 
 
-def _clusters_across(findings: Findings) -> dict[str, Any]:
-    return style.side_by_side(findings.cluster_names[k] for k in findings.order)
+def _clusters_across(findings: Findings) -> style.Spec:
+    return style.side_by_side("Cluster", (findings.cluster_names[k] for k in findings.order))
 
 
 def n_panels(findings: Findings) -> int:
     return -(-len(findings.portrait.profile) // _MOST_A_PANEL)
 
 
-def _panel(findings: Findings, measures: list[Measure]) -> go.Figure:
-    figure, names = style.blank(), findings.cluster_names
+def _panel(findings: Findings, measures: list[Measure], y: style.Spec) -> go.Figure:
+    traces, names = [], findings.cluster_names
     places = np.array([_places(measure) for measure in measures])
     reach = np.array(
         [m.errors * special.stdtrit(np.maximum(m.counts - 1, 1), 0.975) for m in measures]
     )
     for cluster in np.flatnonzero(findings.sizes).tolist():
         colour = style.cluster_colour(findings.palette[cluster])
-        figure.add_scatter(
-            x=style.dodged(len(measures), cluster, len(names), min(0.4, 0.02 * len(measures))),
-            y=places[:, cluster],
+        shifted = style.dodged(len(measures), cluster, len(names), min(0.4, 0.02 * len(measures)))
+        line = style.line(
+            shifted,
+            places[:, cluster],
+            style.translucent(colour, 0.55),
             error_y={"array": reach[:, cluster], "width": 0, "color": colour, "thickness": 1.5},
             mode="lines+markers",
             name=style.literal(names[cluster], 48),
-            line={"color": style.translucent(colour, 0.55), "width": 2},
             marker={"color": colour, "size": 9, "symbol": style.cluster_symbol(cluster)},
             hovertext=[style.literal(_in_own_units(m, cluster), 90) for m in measures],
             hovertemplate="%{hovertext}",
         )
-    figure.add_hline(0, line={"dash": "dot", "color": style.NEUTRAL})
+        traces.append(line)
     labels = [label_of(measure) for measure in measures]
     is_roomy = len(labels) * (max(map(len, labels)) + 2) <= 90
-    ticks = style.named_ticks(
-        labels, range=[-0.5, len(labels) - 0.5], tickangle=0 if is_roomy else -40
-    )
-    figure.update_xaxes(ticks, ticktext=[style.literal(text, _LONGEST_LABEL) for text in labels])
-    figure.update_yaxes(zeroline=False).update_layout(showlegend=True)
-    x_title, y_title = "Variable, from the most telling", "Standard deviations from average"
-    return style.finish(figure, x_title, y_title, 340 if is_roomy else 420)
+    x = style.named_axis("Variable, from the most telling", labels, range=[-0.5, len(labels) - 0.5])
+    x["ticktext"] = [style.literal(text, _LONGEST_LABEL) for text in labels]
+    x["tickangle"], height = (0, 340) if is_roomy else (-40, 420)
+    return style.figure(traces, x, y, height, shapes=[style.dotted("y", 0)], showlegend=True)
 
 
 def _places(measure: Measure) -> np.ndarray:
@@ -161,28 +145,21 @@ def tau_heatmap(findings: Findings, names: Sequence[Hashable] | None = None) -> 
     tau = tau_table(findings) if names is None else tau_table(findings)[list(names)]
     widest = set((tau.max() - tau.min()).nlargest(style.MOST_VARIABLES).index)
     tau = tau[[name for name in tau.columns if name in widest]].iloc[findings.order]
-    figure = style.shaded_cells(
-        tau.to_numpy().T,
-        1,
-        reversescale=True,
-        showscale=len(tau) > style.MOST_WRITTEN_COLUMNS,
-        colorbar={"title": "τ", "tickformat": ".0%", "thickness": 12},
-        hovertemplate="%{x}, %{y}: recorded in %{z:.1%} of the rows asked<extra></extra>",
-        hoverongaps=False,
-    )
-    style.write_cells(figure, tau.to_numpy().T, "{:.0%}", 1 - tau.to_numpy().T)
-    if len(tau) <= style.MOST_WRITTEN_COLUMNS and tau.isna().any(axis=None):
-        x, y = np.nonzero(tau.isna().to_numpy())
-        style.write_at(figure, x, y, "not asked", {"color": style.NEUTRAL})
-    figure.update_xaxes(_clusters_across(findings))
-    figure.update_yaxes(style.top_down(tau.columns))
-    return style.finish(figure, "Cluster", "Variable", style.tall_enough(tau.shape[1]))
+    shares, is_written = tau.to_numpy().T, len(tau) <= style.MOST_WRITTEN_COLUMNS
+    cells = style.cells(shares, 0, 1, reversescale=True, showscale=not is_written)
+    cells["colorbar"] = {"title": "τ", "tickformat": ".0%", "thickness": 12}
+    cells["hovertemplate"] = "%{x}, %{y}: recorded in %{z:.1%} of the rows asked<extra></extra>"
+    traces = [cells, *style.written(shares, "{:.0%}", 1 - shares)]
+    if is_written and np.isnan(shares).any():
+        x, y = np.nonzero(np.isnan(shares.T))
+        traces.append(style.texts_at(x, y, "not asked", color=style.NEUTRAL))
+    return style.heatmap(traces, _clusters_across(findings), style.top_down("Variable", tau))
 
 
 def distribution(findings: Findings, name: Hashable) -> go.Figure:
     """Each cluster's density of a continuous variable, or its shares of the levels."""
     if findings.profiles[name].variable.is_continuous:
-        return _densities(findings, name, style.blank())
+        return _over_values(findings, name, _densities(findings, name), 270, showlegend=True)
     bars = findings.profiles[name].summary.bars()
     levels, shares = np.array(list(bars), dtype=object), np.array(list(bars.values()))
     shown = np.sort(np.argsort(-shares.max(axis=1), kind="stable")[:_MOST_LEVELS])
@@ -196,67 +173,60 @@ def smoothed_histogram(findings: Findings, name: Hashable) -> go.Figure:
     places = view.scale.place(view.values[~view.is_gap])
     ends = view.scale.place(curves.index.to_numpy()[[0, -1]])
     edges = bin_edges(places, int(np.clip(2 * np.sqrt(len(places)), 10, 60)), *ends)
-    bars = style.blank().add_bar(
-        x=(edges[1:] + edges[:-1]) / 2,
-        y=np.histogram(places, edges)[0] / len(places) / np.diff(edges),
-        marker_color=style.translucent(style.NEUTRAL, 0.4),
-        hoverinfo="skip",
-    )
+    heights = np.histogram(places, edges)[0] / len(places) / np.diff(edges)
+    grey, middles = style.translucent(style.NEUTRAL, 0.4), (edges[1:] + edges[:-1]) / 2
+    bars = style.upright_bars(heights, grey, x=middles, hoverinfo="skip")
     rows = findings.profiles[name].observed_rows
-    figure = _densities(findings, name, bars, rows / rows.sum())
-    if len(figure.data) > 2:
-        whole = sum(trace.y for trace in figure.data[1:])
-        line = {"color": style.ACCENT, "width": 2}
-        figure.add_scatter(x=figure.data[1].x, y=whole, mode="lines", line=line, name="All rows")
-    return style.without_legend(figure).update_layout(bargap=0.02, height=220)
+    if len(lines := _densities(findings, name, rows / rows.sum())) > 1:
+        whole = sum(line["y"] for line in lines)
+        lines.append(style.line(lines[0]["x"], whole, style.ACCENT, name="All rows"))
+    return style.without_legend(_over_values(findings, name, [bars, *lines], 220, bargap=0.02))
 
 
 def _densities(
-    findings: Findings, name: Hashable, figure: go.Figure, shares: Floats | None = None
-) -> go.Figure:
-    scale, curves = findings.view(name).scale, findings.densities(name)
+    findings: Findings, name: Hashable, shares: Floats | None = None
+) -> list[style.Spec]:
+    scale, curves, lines = findings.view(name).scale, findings.densities(name), []
     values = curves.index.to_numpy()
-    places = scale.place(values)
     for cluster, curve in curves.items():
         colour = style.cluster_colour(findings.palette[cluster])
         few = findings.profiles[name].observed_rows[cluster] < _FEW_VALUES
-        figure.add_scatter(
-            x=places,
-            y=curve.to_numpy() * scale.stretch(values) * (1 if shares is None else shares[cluster]),
-            customdata=values,
-            name=style.literal(findings.cluster_names[cluster]),
-            mode="lines",
-            line={"color": colour, "width": 2.5, "dash": "dot" if few else "solid"},
-            fill="tozeroy",
-            fillcolor=style.translucent(colour, 0 if few else 0.12),
-            hovertemplate="%{customdata:.4g}",
-        )
+        y = curve.to_numpy() * scale.stretch(values) * (1 if shares is None else shares[cluster])
+        line = style.line(scale.place(values), y, colour, 2.5, is_dotted=few)
+        line |= {"fill": "tozeroy", "fillcolor": style.translucent(colour, 0 if few else 0.12)}
+        line |= {"customdata": values, "hovertemplate": "%{customdata:.4g}"}
+        lines.append(line | {"name": style.literal(findings.cluster_names[cluster])})
+    return lines
+
+
+def _over_values(
+    findings: Findings, name: Hashable, traces: list[style.Spec], height: int, **layout: Any
+) -> go.Figure:
+    scale = findings.view(name).scale
+    x = style.axis(style.axis_title(name, scale))
     if scale.is_logarithmic:
-        figure.update_xaxes(style.scaled_ticks(scale, places[0], places[-1]), zeroline=False)
-    figure.update_layout(showlegend=True).update_yaxes(showticklabels=False)
-    return style.finish(figure, style.axis_title(name, scale), "Density", 270)
+        x |= style.scaled_ticks(scale, *traces[-1]["x"][[0, -1]]) | {"zeroline": False}
+    return style.figure(traces, x, style.axis("Density", showticklabels=False), height, **layout)
 
 
 def _level_bars(findings: Findings, name: Hashable, levels: Any, shares: Floats) -> go.Figure:
-    figure = style.blank()
-    for cluster in np.flatnonzero(findings.profiles[name].has_values).tolist():
-        figure.add_bar(
-            y=shares[:, cluster],
-            name=style.literal(findings.cluster_names[cluster]),
-            marker_color=style.cluster_colour(findings.palette[cluster]),
-            hovertemplate="%{x}: %{y:.0%}",
-        )
-    figure.update_xaxes(style.side_by_side(levels)).update_yaxes(tickformat=".0%")
-    figure.update_layout(showlegend=True)
-    return style.finish(figure, style.literal(name), "Share of cluster", 270)
+    colours, names = style.colours_of(findings.palette), findings.cluster_names
+    bars = [
+        style.upright_bars(shares[:, k], colours[k], name=style.literal(names[k]))
+        | {"hovertemplate": "%{x}: %{y:.0%}"}
+        for k in np.flatnonzero(findings.profiles[name].has_values)
+    ]
+    x = style.side_by_side(style.literal(name), levels)
+    return style.figure(
+        bars, x, style.axis("Share of cluster", tickformat=".0%"), 270, showlegend=True
+    )
 
 
 def _level_cells(findings: Findings, name: Hashable, levels: Any, shares: Floats) -> go.Figure:
     shares = np.where(findings.profiles[name].has_values, shares, np.nan)[:, findings.order]
-    figure = style.shaded_cells(shares, 1, hovertemplate="%{x}, %{y}: %{z:.0%}<extra></extra>")
-    style.write_cells(figure, 100 * shares, "{:.0f}", shares)
     names = [findings.cluster_names[k].removeprefix("Cluster ") for k in findings.order]
-    figure.update_xaxes(style.side_by_side(names))
-    figure.update_yaxes(style.top_down(levels), ticktext=[style.literal(n, 20) for n in levels])
+    y = style.top_down(style.literal(name), levels, ticktext=[style.literal(n, 20) for n in levels])
+    table = pd.DataFrame(100 * shares, columns=names)
     height = max(270, style.tall_enough(len(levels), 22))
-    return style.finish(figure, "Share of each cluster (%)", style.literal(name), height)
+    texts = "{:.0f}", "%{z:.0f}%"
+    return style.table_heatmap(table, 100, texts, "Share of each cluster (%)", y, height)

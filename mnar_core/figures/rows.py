@@ -9,9 +9,7 @@ from mnar_core.figures import style
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.structure.continuum import Continuum
 
-_MOST_COLUMNS, _MOST_BINS, _HEIGHT = 12, 40, 340
-
-_MOST_REASONS = 9
+_MOST_COLUMNS, _MOST_BINS, _MOST_REASONS = 12, 40, 9
 
 
 def continuum_figures(findings: Findings) -> list[go.Figure]:
@@ -22,26 +20,23 @@ def continuum_figures(findings: Findings) -> list[go.Figure]:
 
 
 def _rows_along(positions: Floats, findings: Findings) -> go.Figure:
-    n_rows, names, figure = len(positions), findings.cluster_names, style.blank()
+    n_rows, names, bars = len(positions), findings.cluster_names, []
     edges = np.histogram_bin_edges(positions, min(_MOST_BINS, int(np.sqrt(n_rows)) + 1))
     for cluster, name in enumerate(names):
-        figure.add_bar(
-            x=(edges[1:] + edges[:-1]) / 2,
-            y=np.histogram(positions[findings.borders.clusters == cluster], edges)[0] / n_rows,
-            name=style.literal(name),
-            marker_color=style.cluster_colour(findings.palette[cluster]),
-            hovertemplate="%{y:.1%} of rows",
-        )
-    figure.update_layout(barmode="stack", bargap=0.05, showlegend=len(names) > 1)
-    figure.update_xaxes(zeroline=False).update_yaxes(tickformat=".0%")
-    return style.finish(figure, "Place on the continuum (standard deviations)", "Rows", _HEIGHT)
+        shares = np.histogram(positions[findings.borders.clusters == cluster], edges)[0] / n_rows
+        colour = style.cluster_colour(findings.palette[cluster])
+        words = {"name": style.literal(name), "hovertemplate": "%{y:.1%} of rows"}
+        bars.append(style.upright_bars(shares, colour, x=(edges[1:] + edges[:-1]) / 2, **words))
+    x = style.axis("Place on the continuum (standard deviations)", zeroline=False)
+    y = style.axis("Rows", tickformat=".0%")
+    return style.figure(bars, x, y, barmode="stack", bargap=0.05, showlegend=len(names) > 1)
 
 
 def _columns_along(continuum: Continuum) -> go.Figure:
-    shown, figure = continuum.correlations.head(_MOST_COLUMNS), style.blank()
-    style.add_bars(figure, shown.to_numpy(), style.ACCENT, hovertemplate="%{x:.2f}<extra></extra>")
-    figure.update_yaxes(style.top_down(shown.index)).update_xaxes(range=[-1, 1])
-    return style.finish(figure, "Correlation with the continuum", "Variable", _HEIGHT)
+    shown = continuum.correlations.head(_MOST_COLUMNS)
+    bars = style.level_bars(shown.to_numpy(), style.ACCENT, hovertemplate="%{x:.2f}<extra></extra>")
+    x = style.axis("Correlation with the continuum", range=[-1, 1])
+    return style.figure([bars], x, style.top_down("Variable", shown.index))
 
 
 def reasons(findings: Findings, first: int, second: int, parts: pd.DataFrame) -> go.Figure:
@@ -50,14 +45,13 @@ def reasons(findings: Findings, first: int, second: int, parts: pd.DataFrame) ->
     if len(shown) < len(parts):
         facts.append("Everything else")
         evidence.append(parts["evidence"].drop(shown.index).sum())
-    figure = style.blank()
-    for cluster, sign in [(first, 1), (second, -1)]:
+    bars, colours = [], style.colours_of(findings.palette)
+    for k, sign in [(first, 1), (second, -1)]:
         lengths = [amount if sign * amount > 0 else None for amount in evidence]
-        name, colour = (
-            style.literal(findings.cluster_names[cluster]),
-            style.cluster_colour(findings.palette[cluster]),
+        name = f"For {style.literal(findings.cluster_names[k])}"
+        bars.append(
+            style.level_bars(lengths, colours[k], name=name, hovertemplate="%{y}: %{x:.2f}")
         )
-        style.add_bars(figure, lengths, colour, name=f"For {name}", hovertemplate="%{y}: %{x:.2f}")
-    figure.update_layout(barmode="relative")
-    figure.update_yaxes(style.top_down(facts), ticktext=[style.wrapped(f, 30, 2) for f in facts])
-    return style.finish(figure, "Evidence (log-odds)", "Fact", style.tall_enough(len(facts), 34))
+    x = style.axis("Evidence (log-odds)")
+    y = style.top_down("Fact", facts, ticktext=[style.wrapped(fact, 30, 2) for fact in facts])
+    return style.figure(bars, x, y, style.tall_enough(len(facts), 34), barmode="relative")

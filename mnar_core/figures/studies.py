@@ -22,19 +22,25 @@ def race_bars(results: pd.DataFrame) -> go.Figure:
     """Each method's mean ARI. A method that failed keeps its place, and is marked."""
     means = results["ari"].astype(float).groupby(results["method"], sort=False).mean()
     methods = means.drop(BAYES, errors="ignore").sort_values(ascending=False, kind="stable")
-    colours = [style.ACCENT if name in _OURS else style.NEUTRAL for name in methods.index]
     texts = ["failed" if np.isnan(ari) else f"{round(ari, 2) + 0:.2f}" for ari in methods]
-    figure = _scored_bars(methods.fillna(0), colours, text=texts)
-    if BAYES in means:
-        figure.add_vline(means[BAYES], line={"dash": "dot", "color": style.NEUTRAL})
-    figure.update_yaxes(style.top_down(TITLES[name] for name in methods.index))
-    figure.update_xaxes(range=[-0.1, 1.1])
-    return style.finish(figure, _ARI, "Method", style.tall_enough(len(methods), 32))
+    bars = _scored_bars(methods.fillna(0), list(map(_colour, methods.index)), text=texts)
+    x, y = style.axis(_ARI, range=[-0.1, 1.1]), style.top_down("Method", methods.index.map(TITLES))
+    return style.figure([bars], x, y, style.tall_enough(len(methods), 32), shapes=_ceiling(results))
 
 
-def _scored_bars(scores: pd.Series, colours: list[str], **labels: object) -> go.Figure:
+def _colour(method: str) -> str:
+    return style.ACCENT if method in _OURS else style.NEUTRAL
+
+
+def _ceiling(results: pd.DataFrame) -> list[style.Spec]:
+    """A line at the true model's mean score, if that is known."""
+    scores = results.loc[results["method"] == BAYES, "ari"].astype(float)
+    return [style.dotted("x", scores.mean())] if len(scores) else []
+
+
+def _scored_bars(scores: pd.Series, colours: list[str], **labels: object) -> style.Spec:
     options = {"textposition": "outside", "hoverinfo": "skip", **labels}
-    return style.add_bars(style.blank(), scores.to_numpy(), colours, **options)
+    return style.level_bars(scores.to_numpy(), colours, **options)
 
 
 def study_boxes(results: pd.DataFrame, level: object = None) -> list[go.Figure]:
@@ -42,19 +48,17 @@ def study_boxes(results: pd.DataFrame, level: object = None) -> list[go.Figure]:
     if level is not None:
         results = results[results[varied_setting(results)] == level]
     methods = [name for name in results["method"].unique() if name != BAYES]
-    figures = []
+    x = style.axis("ARI", range=[-0.1, 1.02])
+    y, figures = style.top_down("Method", (TITLES[name] for name in methods)), []
     for (data, mechanism), rows in results.groupby(["data", "mechanism"], sort=False):
-        figure, by_method = style.blank(), rows["ari"].astype(float).groupby(rows["method"])
-        for at, name in enumerate(methods):
-            colour = style.ACCENT if name in _OURS else style.NEUTRAL
-            scores = by_method.get_group(name).dropna().to_numpy()
-            figure.add_box(x=scores, y0=at, orientation="h", marker_color=colour, hoverinfo="x")
-        if BAYES in by_method.groups:
-            ceiling = by_method.get_group(BAYES).mean()
-            figure.add_vline(ceiling, line={"dash": "dot", "color": style.NEUTRAL})
-        figure.update_yaxes(style.top_down(TITLES[name] for name in methods))
-        figure.update_xaxes(range=[-0.1, 1.02]).update_layout(showlegend=False)
-        figures.append(_titled(style.finish(figure, "ARI", "Method", 330), data, mechanism))
+        scores = rows["ari"].astype(float)
+        boxes = [
+            {"type": "box", "x": scores[rows["method"] == name].dropna().to_numpy(), "y0": at}
+            | {"orientation": "h", "marker_color": _colour(name), "hoverinfo": "x"}
+            for at, name in enumerate(methods)
+        ]
+        layout = _panel(data, mechanism)
+        figures.append(style.figure(boxes, x, y, shapes=_ceiling(rows), **layout))
     return figures
 
 
@@ -66,44 +70,35 @@ def study_trends(results: pd.DataFrame) -> list[go.Figure]:
         return []
     for (data, mechanism), rows in results.groupby(["data", "mechanism"], sort=False):
         means = rows["ari"].astype(float).groupby([rows[setting], rows["method"]]).mean().unstack()
-        figure = style.blank()
+        lines = []
         for name in [name for name in TITLES if name in means]:
-            colour = METHOD_COLOURS[name]
-            line: dict[str, object] = {"color": colour, "width": 3.5 if name in _OURS else 1.5}
-            line["dash"] = "dot" if name == BAYES else "solid"
-            figure.add_scatter(x=means.index, y=means[name], name=TITLES[name], line=line)
+            look = METHOD_COLOURS[name], 3.5 if name in _OURS else 1.5, name == BAYES
+            line = style.line(means.index, means[name], *look, mode="lines+markers")
+            lines.append(line | {"name": TITLES[name]})
         ticks = ".0%" if means.index.dtype == float else ",d"
-        figure.update_xaxes(tickvals=means.index, tickformat=ticks).update_yaxes(
-            range=[-0.05, 1.02]
-        )
-        figure = style.finish(figure, SETTING_NAMES[setting], "Mean ARI", 330)
-        figure.update_layout(showlegend=False, meta=style.SHARED_KEY)
-        figures.append(_titled(figure, data, mechanism))
+        x = style.axis(SETTING_NAMES[setting], tickvals=means.index, tickformat=ticks)
+        y = style.axis("Mean ARI", range=[-0.05, 1.02])
+        figures.append(style.figure(lines, x, y, meta=style.SHARED_KEY, **_panel(data, mechanism)))
     return figures
 
 
-def _titled(figure: go.Figure, data: str, mechanism: str) -> go.Figure:
+def _panel(data: str, mechanism: str) -> style.Spec:
     prefix = "" if data == SIMULATED else f"{style.literal(data)}: "
     title = {"text": prefix + MECHANISMS[mechanism].title, "font_size": 14, "x": 0, "y": 0.98}
-    return figure.update_layout(title=title, margin_t=36)
+    return {"title": title, "margin_t": 36, "height": 330, "showlegend": False}
 
 
 def playback_step(playback: Playback, step: int) -> go.Figure:
-    x_name, y_name = playback.points.columns
+    (x_name, x), (y_name, y) = playback.points.items()
+    dots = style.dots(x, y, playback.chances[step], 9)
     scale = [style.cluster_colour(0), "#BBBBBB", style.cluster_colour(1)]
-    marker = {"color": playback.chances[step], "colorscale": scale, "cmin": 0, "cmax": 1, "size": 9}
-    figure = style.blank().add_scatter(
-        x=playback.points[x_name],
-        y=playback.points[y_name],
-        mode="markers",
-        marker=marker,
-        hovertemplate="%{marker.color:.0%} orange<extra></extra>",
-    )
-    return style.finish(figure, f"{x_name} (mm)", f"{y_name} (mm)", 300)
+    dots["marker"] |= {"colorscale": scale, "cmin": 0, "cmax": 1}
+    dots["hovertemplate"] = "%{marker.color:.0%} orange<extra></extra>"
+    return style.figure([dots], style.axis(f"{x_name} (mm)"), style.axis(f"{y_name} (mm)"), 300)
 
 
 def treatment_bars(scores: pd.Series) -> go.Figure:
     colours = [*[style.NEUTRAL] * (len(scores) - 1), style.ACCENT]
-    figure = _scored_bars(scores, colours, texttemplate="%{x:.2f}")
-    figure.update_yaxes(style.top_down(scores.index)).update_xaxes(range=[-0.05, 1.1])
-    return style.finish(figure, "Agreement with the true groups (ARI)", "Method", 200)
+    bars = _scored_bars(scores, colours, texttemplate="%{x:.2f}")
+    x = style.axis("Agreement with the true groups (ARI)", range=[-0.05, 1.1])
+    return style.figure([bars], x, style.top_down("Method", scores.index), 200)

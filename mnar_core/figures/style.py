@@ -1,15 +1,22 @@
-"""One palette and one look for every figure."""
+"""One palette and one look for every figure, and the parts of which figures are made.
+
+Traces, axes and shapes are Plotly's dictionaries. A figure is made from them in one call, since
+Plotly takes several times as long to update one as to make it.
+"""
 
 import html
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
 from mnar_core.findings.column_views import DisplayScale
+
+Spec = dict[str, Any]
 
 # Okabe and Ito's colours for colour-blind readers, less the two that vanish on white or black,
 # then some of Paul Tol's. Past the end they repeat.
@@ -45,6 +52,18 @@ SHARED_KEY = "shared key"
 _LONGEST_LABEL = 32
 MOST_WRITTEN_COLUMNS = 16
 _MOST_LEVEL_NAMES = 5
+_LAYOUT = {
+    # The page or the report supplies the theme.
+    "template": "none",
+    "margin": {"l": 10, "r": 10, "t": 12, "b": 4},
+    "font": {"size": 14},
+    "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
+    "legend_font_size": 14,
+}
+#: For a trace that only serves the others.
+QUIET = {"hoverinfo": "skip", "showlegend": False}
+#: For an axis whose numbers mean nothing.
+BARE: Spec = {"showticklabels": False, "showgrid": False, "zeroline": False}
 
 
 def cluster_colour(cluster: int) -> str:
@@ -81,15 +100,45 @@ def literal(text: object, longest: int = _LONGEST_LABEL) -> str:
     return html.escape(shown, quote=False).replace("%", "&#37;").replace("$", "&#36;")
 
 
-def named_ticks(names: Iterable[object], **axis: Any) -> dict[str, Any]:
-    """An axis that shows names at 0, 1, 2…, so that none is taken for a number or a date."""
-    texts = [literal(name) for name in names]
-    ticks = {"tickmode": "array", "tickvals": list(range(len(texts))), "ticktext": texts}
-    return {**ticks, "ticklabeloverflow": "allow", "showgrid": False, "zeroline": False, **axis}
+def axis(title: str, **options: Any) -> Spec:
+    """The options are Plotly's, here and in the parts below."""
+    heading = {"text": title, "font": {"size": 15}}
+    return {"title": heading, "automargin": True, "tickfont": {"size": 14}, **options}
 
 
-def scaled_ticks(scale: DisplayScale, low: float, high: float) -> dict[str, Any]:
-    """An axis that shows round values at their places, between two places."""
+def shares_axis(title: str, low: float, high: float, **options: Any) -> Spec:
+    return axis(title, tickformat=".0%", range=[low, high], **options)
+
+
+def marked_axis(title: str, places: Any, texts: Any, **options: Any) -> Spec:
+    """It has these ticks, and no lines."""
+    return axis(title, tickvals=places, ticktext=texts, showgrid=False, zeroline=False) | options
+
+
+def named_axis(title: str, names: Iterable[object], **options: Any) -> Spec:
+    """It shows names at 0, 1, 2…, so that none is taken for a number or a date."""
+    texts, look = list(map(literal, names)), {"tickmode": "array", "ticklabeloverflow": "allow"}
+    return marked_axis(title, list(range(len(texts))), texts, **look | options)
+
+
+def top_down(title: str, names: Iterable[object], **options: Any) -> Spec:
+    names = list(names)
+    return named_axis(title, names, range=[len(names) - 0.5, -0.5], **options)
+
+
+def side_by_side(title: str, names: Iterable[object]) -> Spec:
+    """For the x axis. A few names stay level, on several lines if they must."""
+    names = list(names)
+    width = max(7, 33 // max(len(names), 1))
+    # A word that is broken in two is harder to read than one that is slanted.
+    has_long_word = any(len(word) > 1.3 * width for name in names for word in str(name).split())
+    if len(names) > _MOST_LEVEL_NAMES or has_long_word:
+        return named_axis(title, names)
+    return named_axis(title, names, ticktext=[wrapped(n, width, 4) for n in names], tickangle=0)
+
+
+def scaled_ticks(scale: DisplayScale, low: float, high: float) -> Spec:
+    """Round values at their places, between two places."""
     ticks = scale.ticks(low, high)
     texts = [f"{tick:,.10g}" if abs(tick) >= 10_000 else f"{tick:.10g}" for tick in ticks]
     return {"tickvals": scale.place(np.array(ticks)).tolist(), "ticktext": texts, "tickangle": 0}
@@ -99,76 +148,20 @@ def axis_title(name: object, scale: DisplayScale) -> str:
     return literal(name) + " (log scale)" * scale.is_logarithmic
 
 
-def side_by_side(names: Iterable[object]) -> dict[str, Any]:
-    """For the x axis. A few names stay level, on several lines if they must."""
-    names = list(names)
-    if len(names) > _MOST_LEVEL_NAMES:
-        return named_ticks(names)
-    width = max(7, 33 // max(len(names), 1))
-    if any(len(word) > 1.3 * width for name in names for word in str(name).split()):
-        # A word that is broken in two is harder to read than one that is slanted.
-        return named_ticks(names)
-    return named_ticks(names, ticktext=[wrapped(name, width, 4) for name in names], tickangle=0)
-
-
 def wrapped(text: object, width: int, most_lines: int) -> str:
-    options: dict[str, Any] = {
-        "max_lines": most_lines,
-        "placeholder": "…",
-        "break_long_words": False,
-    }
-    lines = textwrap.wrap(str(text), width, drop_whitespace=False, **options)
+    whole_words: Spec = {"break_long_words": False, "drop_whitespace": False}
+    lines = textwrap.wrap(str(text), width, max_lines=most_lines, placeholder="…", **whole_words)
     return "<br>".join(literal(line, max(width + 1, _LONGEST_LABEL)) for line in lines)
 
 
-def top_down(names: Iterable[object]) -> dict[str, Any]:
-    names = list(names)
-    return named_ticks(names, range=[len(names) - 0.5, -0.5])
-
-
-_LAYOUT = {
-    "margin": {"l": 10, "r": 10, "t": 12, "b": 4},
-    "font.size": 14,
-    "legend.orientation": "h",
-    "legend.x": 0,
-    "legend.y": 1.01,
-    "legend.yanchor": "bottom",
-    "legend.traceorder": "normal",
-    "legend.font.size": 14,
-}
-_AXIS = {"automargin": True, "tickfont.size": 14, "title.font.size": 15}
-
-
-def finish(figure: go.Figure, x_title: str, y_title: str, height: int = 340) -> go.Figure:
-    axes = [name for name in figure.layout if name.startswith(("xaxis", "yaxis"))]
-    # This takes a third of the time of `update_layout`, which was most of a page's redraw.
-    figure.plotly_relayout(
-        {
-            "height": height,
-            "xaxis.title.text": x_title,
-            "yaxis.title.text": y_title,
-            **_LAYOUT,
-            **{f"{axis}.{name}": value for axis in axes for name, value in _AXIS.items()},
-        }
-    )
-    return figure
+def figure(traces: Iterable[Spec], x: Spec, y: Spec, height: int = 340, **layout: Any) -> go.Figure:
+    return go.Figure(list(traces), _LAYOUT | {"xaxis": x, "yaxis": y, "height": height} | layout)
 
 
 def without_legend(figure: go.Figure) -> go.Figure:
     """For a page that has the key elsewhere. A file of the figure still gets one."""
     figure.plotly_relayout({"showlegend": False, "meta": SHARED_KEY})
     return figure
-
-
-def blank() -> go.Figure:
-    """A figure with no template: the page or the report supplies the theme."""
-    return go.Figure(layout={"template": "none"})
-
-
-def shaded_cells(values: np.ndarray, most: float | None = None, **options: Any) -> go.Figure:
-    """A heatmap from 0 up, with its cells set apart. The options are Plotly's."""
-    look = {"xgap": 3, "ygap": 3, "colorscale": SHADES, "showscale": False}
-    return blank().add_heatmap(z=values, zmin=0, zmax=most, **look | options)
 
 
 def tall_enough(n_rows: int, row_height: int = ROW_HEIGHT) -> int:
@@ -180,38 +173,82 @@ def dodged(n_places: int, at: int, count: int, width: float = 0.6) -> np.ndarray
     return np.arange(n_places) + width * ((at + 0.5) / count - 0.5)
 
 
-def add_intervals(
-    figure: go.Figure, places: Any, ends: Iterable[Any], colour: str, name: str
-) -> None:
+def dotted(along: str, place: float) -> Spec:
+    """A line right across the plot, at a place on the axis "x" or "y"."""
+    return _across(along, place, place, type="line", line={"dash": "dot", "color": NEUTRAL})
+
+
+def stripe(along: str, start: float, end: float, colour: str, **options: Any) -> Spec:
+    return _across(along, start, end, type="rect", fillcolor=colour, line={"width": 0}, **options)
+
+
+def _across(along: str, start: float, end: float, **options: Any) -> Spec:
+    other = "x" if along == "y" else "y"
+    whole = {f"{other}0": 0, f"{other}1": 1, f"{other}ref": f"{other} domain"}
+    return {f"{along}0": start, f"{along}1": end, f"{along}ref": along, **whole, **options}
+
+
+def line(
+    x: Any, y: Any, colour: str, width: float = 2, is_dotted: bool = False, **options: Any
+) -> Spec:
+    stroke = {"color": colour, "width": width, "dash": "dot" if is_dotted else "solid"}
+    return {"x": x, "y": y, "mode": "lines", "line": stroke, **options}
+
+
+def dots(x: Any, y: Any, colour: Any, size: Any, **options: Any) -> Spec:
+    return {"x": x, "y": y, "mode": "markers", "marker": {"color": colour, "size": size}, **options}
+
+
+def band(x: np.ndarray, lows: np.ndarray, highs: np.ndarray, colour: str) -> Spec:
+    outline = {"x": np.r_[x, x[::-1]], "y": np.r_[lows, highs[::-1]]}
+    return {**outline, "mode": "none", "fill": "toself", "fillcolor": colour, **QUIET}
+
+
+def intervals(places: Any, ends: Iterable[Any], colour: str, name: str, **options: Any) -> Spec:
     """One cluster's estimates as dots on level lines. `ends` are the middles, lows and highs."""
     middle, low, high = ends
-    figure.add_scatter(
-        x=middle,
-        y=places,
-        error_x={"array": high - middle, "arrayminus": middle - low, "width": 0, "color": colour},
-        mode="markers",
-        name=literal(name),
-        marker={"color": colour, "size": 9},
-        hovertemplate="%{x}",
-    )
+    errors = {"array": high - middle, "arrayminus": middle - low, "width": 0, "color": colour}
+    own = dots(middle, places, colour, 9, error_x=errors, name=literal(name), hovertemplate="%{x}")
+    return own | options
 
 
-def add_bars(figure: go.Figure, lengths: Any, colour: Any, **options: Any) -> go.Figure:
-    """Level bars, one under the other. The options are Plotly's."""
-    return figure.add_bar(x=lengths, orientation="h", marker_color=colour, **options)
+def upright_bars(heights: Any, colour: Any, **options: Any) -> Spec:
+    return {"type": "bar", "y": heights, "marker": {"color": colour}, **options}
 
 
-def write_at(figure: go.Figure, x: Any, y: Any, texts: Any, font: dict[str, str]) -> None:
-    figure.add_scatter(
-        x=x, y=y, text=texts, mode="text", textfont=font, hoverinfo="skip", showlegend=False
-    )
+def level_bars(lengths: Any, colour: Any, **options: Any) -> Spec:
+    return {"type": "bar", "x": lengths, "orientation": "h", "marker": {"color": colour}, **options}
 
 
-def write_cells(figure: go.Figure, values: np.ndarray, pattern: str, depth: np.ndarray) -> None:
-    """Print a heatmap's values: white on deep cells, in the page's own ink on pale ones."""
-    if values.shape[1] > MOST_WRITTEN_COLUMNS:
-        return
-    for cells, font in [(depth > 0.75, {"color": "white"}), (depth <= 0.75, {})]:
-        y, x = np.nonzero(cells)
-        write_at(figure, x, y, [pattern.format(value) for value in values[cells]], font)
-    figure.update_xaxes(range=[-0.5, values.shape[1] - 0.5])
+def texts_at(x: Any, y: Any, texts: Any, **font: Any) -> Spec:
+    return {"x": x, "y": y, "text": texts, "mode": "text", "textfont": font, **QUIET}
+
+
+def cells(values: np.ndarray, low: float, high: float, **options: Any) -> Spec:
+    """A heatmap with its cells set apart."""
+    look = {"xgap": 3, "ygap": 3, "colorscale": SHADES, "showscale": False, "hoverongaps": False}
+    return {"type": "heatmap", "z": values, "zmin": low, "zmax": high, **look | options}
+
+
+def written(values: np.ndarray, pattern: str, depth: np.ndarray, **font: Any) -> Iterator[Spec]:
+    """A heatmap's values: white on deep cells, and in the page's own ink on pale ones."""
+    if values.shape[1] <= MOST_WRITTEN_COLUMNS:
+        for is_so, ink in [(depth > 0.75, {"color": "white"}), (depth <= 0.75, {})]:
+            y, x = np.nonzero(is_so)
+            yield texts_at(x, y, list(map(pattern.format, values[is_so])), **font | ink)
+
+
+def heatmap(traces: Iterable[Spec], x: Spec, y: Spec, height: int = 0) -> go.Figure:
+    """Of cells and what is written in them, whose texts would otherwise widen the plot."""
+    x = x | {"range": [-0.5, len(x["tickvals"]) - 0.5]}
+    return figure(traces, x, y, height or tall_enough(len(y["tickvals"])))
+
+
+def table_heatmap(
+    table: pd.DataFrame, most: float, texts: tuple[str, str], x_title: str, y: Spec, height: int = 0
+) -> go.Figure:
+    """Shaded from 0 up to `most`. `texts` has the patterns of a cell's text and of its tooltip."""
+    values, (text, tooltip) = table.to_numpy(), texts
+    shaded = cells(values, 0, most, hovertemplate=f"%{{x}}, %{{y}}: {tooltip}<extra></extra>")
+    traces = [shaded, *written(values, text, values / most)]
+    return heatmap(traces, side_by_side(x_title, table.columns), y, height)

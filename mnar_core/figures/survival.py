@@ -17,71 +17,37 @@ _HEIGHT, _LINE = 260, 20
 
 def survival_plot(result: Survival, palette: Sequence[int], kind: int = 0) -> go.Figure:
     """Where events compete, it draws the cumulative incidence of one `kind` of them."""
-    curves, figure, rises = result.curves[kind], style.blank(), result.has_competing_events
+    curves, rises = result.curves[kind], result.has_competing_events
     colours = [style.cluster_colour(palette[k]) for k in result.classification.kept]
     steps = [_steps(curve, rises) for curve in curves]
-    for (times, (_, first, second)), colour in zip(steps, colours, strict=True):
-        figure.add_scatter(
-            x=np.r_[times, times[::-1]],
-            y=np.r_[first, second[::-1]],
-            mode="none",
-            fill="toself",
-            fillcolor=style.translucent(colour, 0.15),
-            hoverinfo="skip",
-            showlegend=False,
-        )
+    bands, lines = [], []
     for (times, values), colour, name in zip(steps, colours, result.names, strict=True):
-        figure.add_scatter(
-            x=times,
-            y=values[0],
-            mode="lines",
-            line={"color": colour, "width": 2.5},
-            name=style.literal(name),
-            hovertemplate="%{y:.1%} at %{x:,.4~r}",
-        )
+        bands.append(style.band(times, values[1], values[2], style.translucent(colour, 0.15)))
+        words: style.Spec = {"name": style.literal(name), "hovertemplate": "%{y:.1%} at %{x:,.4~r}"}
+        lines.append(style.line(times, values[0], colour, 2.5, **words))
     last = max(times[-1] for times, _ in steps) or 1.0
     top = min(1, np.ceil(10 * max(values.max() for _, values in steps) + 1e-9) / 10)
     ticks, line = even_times(last, 4 if rises else 6), top * _LINE / _HEIGHT
     depths = -line * (1.5 + np.arange(len(curves) + 1))
     for counts, depth in zip(result.n_at_risk(ticks), depths[1:], strict=True):
         texts = [f"{count:,.0f}" for count in counts]
-        style.write_at(figure, ticks, np.full(len(ticks), depth), texts, {})
+        lines.append(style.texts_at(ticks, np.full(len(ticks), depth), texts))
     shares = np.arange(0, top + 1e-9, 0.2 if top > 0.5 else 0.1 if top > 0.2 else 0.05)
     # The axis's own grid would also strike through the numbers at risk.
-    figure.add_scatter(
-        x=np.tile([0, last, np.nan], len(shares)),
-        y=np.repeat(shares, 3),
-        mode="lines",
-        line={"color": style.translucent(style.NEUTRAL, 0.25), "width": 1},
-        hoverinfo="skip",
-        showlegend=False,
-        zorder=-1,
-    )
-    names = [style.literal(name, 18) for name in result.names]
-    figure.update_yaxes(
-        tickvals=[*shares, *depths],
-        ticktext=[*(f"{share:.0%}" for share in shares), "At risk:", *names],
-        range=[depths[-1] - line, 1.03 * top],
-        showgrid=False,
-        zeroline=False,
-    )
-    figure.update_xaxes(
-        tickvals=ticks,
-        ticktext=[f"{tick:,.6g}" for tick in ticks],
-        range=[-0.05 * last, 1.04 * last],
-        showgrid=False,
-        zeroline=False,
-    )
+    ends, grey = np.tile([0, last, np.nan], len(shares)), style.translucent(style.NEUTRAL, 0.25)
+    grid = style.line(ends, np.repeat(shares, 3), grey, 1, zorder=-1) | style.QUIET
     event = style.literal(result.event_text(kind), 26)
-    y_title = (
-        f"Has had {event}" if rises else "Survival" if result.is_death else f"Still without {event}"
+    names = [style.literal(name, 18) for name in result.names]
+    falling = "Survival" if result.is_death else f"Still without {event}"
+    y = style.marked_axis(
+        f"Has had {event}" if rises else falling,
+        [*shares, *depths],
+        [*(f"{share:.0%}" for share in shares), "At risk:", *names],
+        range=[depths[-1] - line, 1.03 * top],
     )
-    return style.finish(
-        figure,
-        style.literal(result.time_name, 60),
-        y_title,
-        100 + _HEIGHT + _LINE * (len(curves) + 2),
-    )
+    title, texts = style.literal(result.time_name, 60), [f"{tick:,.6g}" for tick in ticks]
+    x = style.marked_axis(title, ticks, texts, range=[-0.05 * last, 1.04 * last])
+    return style.figure([*bands, *lines, grid], x, y, 100 + _HEIGHT + _LINE * (len(curves) + 2))
 
 
 def _steps(curve: Curve, rises: bool) -> tuple[Floats, Floats]:

@@ -35,26 +35,18 @@ def discriminativeness_plot(findings: Findings, of: str) -> go.Figure:
     n_named = len(y) if len(y) <= _MOST_LABELS else n_named
     lengths = [min(len(str(name)), 20) for name in table.index[:n_named]]
     places = _label_places(x / width, y / span, lengths)
-    figure = style.blank().add_scatter(
-        x=x,
-        y=y,
-        mode="markers+text",
-        text=[style.literal(n, 20) if at in places else "" for at, n in enumerate(table.index)],
-        textposition=[places.get(at, "top right") for at in range(len(x))],
-        hovertext=[style.literal(name) for name in table.index],
-        hovertemplate="%{hovertext}: %{y:.3f}<extra></extra>",
-        marker={"color": style.ACCENT, "size": 10, "opacity": 0.85},
-        cliponaxis=False,
-    )
-    figure.add_hline(findings.tells_nothing, line={"dash": "dot", "color": style.NEUTRAL})
-    figure.update_xaxes(tickformat=".0%", range=[-0.06 * width, 1.1 * width], zeroline=False)
-    figure.update_yaxes(range=[low - 0.08 * span, 0.05 * span], zeroline=False)
-    ends = {
-        "tickvals": [findings.tells_nothing, 0],
-        "ticktext": [f"nothing<br>({findings.tells_nothing:.2f})", "everything<br>(0)"],
+    dots = style.dots(x, y, style.ACCENT, 10, marker_opacity=0.85, cliponaxis=False) | {
+        "mode": "markers+text",
+        "text": [style.literal(n, 20) if at in places else "" for at, n in enumerate(table.index)],
+        "textposition": [places.get(at, "top right") for at in range(len(x))],
+        "hovertext": [style.literal(name) for name in table.index],
+        "hovertemplate": "%{hovertext}: %{y:.3f}<extra></extra>",
     }
-    figure.update_yaxes(ends)
-    return style.finish(figure, "Values missing", f"What the {of} tells")
+    across = style.shares_axis("Values missing", -0.06 * width, 1.1 * width, zeroline=False)
+    up = style.axis(f"What the {of} tells", range=[low - 0.08 * span, 0.05 * span], zeroline=False)
+    up["tickvals"] = [findings.tells_nothing, 0]
+    up["ticktext"] = [f"nothing<br>({findings.tells_nothing:.2f})", "everything<br>(0)"]
+    return style.figure([dots], across, up, shapes=[style.dotted("y", findings.tells_nothing)])
 
 
 def _label_places(x: np.ndarray, y: np.ndarray, lengths: list[int]) -> dict[int, str]:
@@ -81,27 +73,18 @@ def gap_tree(links: pd.DataFrame, colour: str, cluster_name: str) -> go.Figure:
     """An arc diagram, which leaves room for long names where a node-and-link one would not."""
     strongest = links.loc[links["correlation"].abs().nlargest(MOST_PAIRED).index].sort_index()
     names = list(dict.fromkeys(strongest[["first", "second"]].to_numpy().ravel()))
-    figure = style.blank()
-    angles = np.linspace(0, np.pi, 30)
+    traces, angles = [], np.linspace(0, np.pi, 30)
     for first, second, correlation in strongest[["first", "second", "correlation"]].to_numpy():
         start, end = names.index(first), names.index(second)
-        figure.add_scatter(
-            x=np.sin(angles) * abs(end - start) ** 0.7,
-            y=(start + end) / 2 + np.cos(angles) * (start - end) / 2,
-            mode="lines",
-            line={"color": colour, "width": 1 + 4 * abs(correlation)},
-            line_dash="solid" if correlation > 0 else "dot",
-            hovertemplate=f"correlation {correlation:.2f}<extra></extra>",
-        )
-    dots = {"color": colour, "size": 11}
-    figure.add_scatter(x=[0] * len(names), mode="markers", y0=0, marker=dots, hoverinfo="skip")
-    if not names:
-        figure.add_annotation(text="No gaps go together here", showarrow=False)
-    figure.update_layout(showlegend=False).update_yaxes(style.top_down(names))
-    figure.update_xaxes(showticklabels=False, showgrid=False, zeroline=False)
-    return style.finish(
-        figure, style.literal(cluster_name), "Variable", style.tall_enough(len(names))
-    )
+        x = np.sin(angles) * abs(end - start) ** 0.7
+        y = (start + end) / 2 + np.cos(angles) * (start - end) / 2
+        arc = style.line(x, y, colour, 1 + 4 * abs(correlation), is_dotted=correlation <= 0)
+        traces.append(arc | {"hovertemplate": f"correlation {correlation:.2f}<extra></extra>"})
+    traces.append(style.dots([0] * len(names), np.arange(len(names)), colour, 11, hoverinfo="skip"))
+    notes = [] if names else [{"text": "No gaps go together here", "showarrow": False}]
+    axes = style.axis(style.literal(cluster_name), **style.BARE), style.top_down("Variable", names)
+    height = style.tall_enough(len(names))
+    return style.figure(traces, *axes, height, annotations=notes, showlegend=False)
 
 
 def short_decimal(value: float) -> str:
@@ -116,25 +99,13 @@ def correlation_map(
     off_diagonal = table.mask(np.eye(len(table), dtype=bool))
     strongest = set(off_diagonal.abs().max().fillna(0).nlargest(MOST_PAIRED).index)
     names = [name for name in table.index if name in strongest]
-    figure = style.blank().add_heatmap(
-        z=off_diagonal.loc[names, names].to_numpy(),
-        zmin=-1,
-        zmax=1,
-        xgap=2,
-        ygap=2,
-        colorscale=style.TWO_SIDED,
-        showscale=len(names) > _MOST_WRITTEN,
-        colorbar={"thickness": 12},
-        hoverongaps=False,
-        hovertemplate="%{y} and %{x}: %{z:.2f}<extra></extra>",
-    )
-    if len(names) <= _MOST_WRITTEN:
-        shown = off_diagonal.loc[names, names]
-        texts = shown.map(short_decimal) if marks is None else marks
+    shown, is_written = off_diagonal.loc[names, names], len(names) <= _MOST_WRITTEN
+    cells = style.cells(shown.to_numpy(), -1, 1, xgap=2, ygap=2, colorscale=style.TWO_SIDED)
+    cells |= {"showscale": not is_written, "colorbar": {"thickness": 12}}
+    traces = [cells | {"hovertemplate": "%{y} and %{x}: %{z:.2f}<extra></extra>"}]
+    if is_written:
+        texts = shown.map(short_decimal) if marks is None else marks.loc[names, names]
         depth = shown.abs().fillna(0).to_numpy()
-        style.write_cells(figure, texts.loc[names, names].to_numpy(), "{}", depth)
-        figure.update_traces(textfont_size=12 if len(names) > 6 else 14, selector={"mode": "text"})
-    figure.update_xaxes(style.named_ticks(names)).update_yaxes(style.top_down(names))
-    return style.finish(
-        figure, style.literal(title), "Variable", 60 + style.tall_enough(len(names), 30)
-    )
+        traces += style.written(texts.to_numpy(), "{}", depth, size=12 if len(names) > 6 else 14)
+    x, y = style.named_axis(style.literal(title), names), style.top_down("Variable", names)
+    return style.heatmap(traces, x, y, 60 + style.tall_enough(len(names), 30))

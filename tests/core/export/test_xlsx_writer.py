@@ -4,7 +4,6 @@ from datetime import datetime, timedelta
 import numpy as np
 import openpyxl
 import pandas as pd
-from python_calamine import CalamineWorkbook
 
 from mnar_core.export import xlsx_writer
 from mnar_core.progress import Progress
@@ -16,8 +15,8 @@ def written(sheets, shares=()):
 
 def test_any_text_comes_back_as_it_was():
     texts = [" a ", "two\r\nlines", "bell\x07", "_x0041_", "<r>&amp;</r>", "=1+1", "😀\t"]
-    book = CalamineWorkbook.from_filelike(written({'"A" & B': pd.DataFrame({"<t>": texts})}))
-    assert book.get_sheet_by_name('"A" & B').to_python() == [[text] for text in ["<t>", *texts]]
+    book = written({'"A" & B': pd.DataFrame({"<t>": texts})})
+    assert pd.read_excel(book, '"A" & B', engine="calamine")["<t>"].tolist() == texts
 
 
 def test_each_kind_of_value_gets_its_cell():
