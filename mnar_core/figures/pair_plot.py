@@ -171,7 +171,7 @@ class PairPlot:
         hover = {"customdata": numbers[rows] + 1, "hovertemplate": "Row %{customdata:,}"}
         return style.dots(x, y, colour, size, marker_opacity=0.8, name=style.literal(name), **hover)
 
-    def _margins(self) -> dict[str, list[style.Spec]]:
+    def _margins(self) -> style.Spec:
         shapes, notes, label = [], [], {"text": NOT_RECORDED, "font_size": 12}
         if band := self.x.margin:
             shapes.append(style.stripe("x", *band, _TINT, layer="below"))
