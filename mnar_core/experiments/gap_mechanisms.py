@@ -111,23 +111,38 @@ def inject_missingness(
     driver: Hashable | None = None,
     progress: ProgressCallback | None = None,
 ) -> pd.DataFrame:
-    """A copy of `frame` in which `rate` of each column's recorded values are hidden.
+    """Hide a share of each column's recorded values.
 
     Parameters
     ----------
-    mechanism : "mcar", "by_class", "logit_z", "logit_x", "censoring", "partial_censoring", "mar";
-        or "block" or "gate", which hide the same rows of every column. A gate never parts tied
-        values, so it comes only as near to `rate` as they allow. Under "drop_out" the columns are
-        visits, and `rate` is the share of the rows that leave before the last.
-    rate : a share from 0 to 1; for "by_class", also a mapping from class to share.
-    labels : each row's class, for "by_class" and "logit_z".
-    columns : where to hide values. By default every column that the mechanism can work on, or
-        for "block" and "gate" the last half of them. "drop_out" prefers any that are named as
-        visits.
-    side : whether "low" or "high" values (first or last classes) go missing.
-    driver : the column that the gaps depend on, for "mar" and "gate". By default the first numeric
-        one.
-    progress : as in `MNARMixture.fit`.
+    frame : DataFrame of shape (n_rows, n_columns)
+        It is left as it is.
+    mechanism : str
+        "mcar", "by_class", "logit_z", "logit_x", "censoring", "partial_censoring", "mar"; or
+        "block" or "gate", which hide the same rows of every column. A gate never parts tied values,
+        so it comes only as near to `rate` as they allow. Under "drop_out" the columns are visits,
+        and `rate` is the share of the rows that leave before the last.
+    rate : float or mapping
+        A share from 0 to 1. For "by_class", it may map each class to its share.
+    labels : array of shape (n_rows,), optional
+        Each row's class, for "by_class" and "logit_z".
+    random_state : int, Generator or None
+        The same seed hides the same values.
+    columns : list of names, optional
+        Where to hide values. By default it is every column that the mechanism can work on, or for
+        "block" and "gate" the last half of them. "drop_out" prefers any that are named as visits.
+    side : {"low", "high"}
+        Whether low or high values (first or last classes) go missing.
+    driver : name, optional
+        The column that the gaps depend on, for "mar" and "gate". By default it is the first
+        numeric one.
+    progress : callable, optional
+        As in `MNARMixture.fit`.
+
+    Returns
+    -------
+    DataFrame of shape (n_rows, n_columns)
+        A copy with the added gaps.
     """
     frame = as_frame(frame)
     name = mechanism_name(mechanism)

@@ -47,11 +47,6 @@ class Design:
     delta: float
 
     @property
-    def n_components(self) -> int:
-        """The name under which `simulate` takes it."""
-        return self.n_clusters
-
-    @property
     def weights(self) -> Floats:
         return np.r_[2.0, np.ones(self.n_clusters - 1)] / (self.n_clusters + 1)
 
@@ -129,15 +124,30 @@ def simulate(
     delta: float | None = None,
     random_state: Seed = None,
 ) -> Simulation:
-    """Draw `n` rows of `d` variables from the paper's design.
+    """Draw a sample from the paper's design.
 
     Parameters
     ----------
-    law : of the noise: "gaussian", "student", "laplace" or "skewed".
-    mechanism : "mcar", "logit_z", "logit_x" or "censoring".
-    missing_rate : the expected share of missing values.
-    bayes_error : the share of rows that even the true model misplaces. It sets the shift
-        between clusters, unless `delta` gives that directly.
+    n, d, n_components : int
+        The numbers of rows, variables and clusters.
+    law : {"gaussian", "student", "laplace", "skewed"}
+        The distribution of the noise.
+    mechanism : {"mcar", "logit_z", "logit_x", "censoring"}
+        How values go missing.
+    missing_rate : float
+        The expected share of missing values.
+    bayes_error : float
+        The share of rows that even the true model misplaces. It sets the shift between clusters.
+    delta : float, optional
+        That shift itself, in place of `bayes_error`.
+    random_state : int, Generator or None
+        The same seed gives the same sample.
+
+    Returns
+    -------
+    Simulation
+        Its `features` have the gaps and `complete` has none; both are of shape (n, d). Its `labels`
+        are the true clusters and `bayes_labels` the best possible guess; both are of shape (n,).
     """
     _check_count(n, "rows (n)")
     design = calibrated_design(d, n_components, law, mechanism, missing_rate, bayes_error, delta)

@@ -1,7 +1,8 @@
 """Any column as numbers or as a few levels, which is how pictures and plain tables take it, and the
 scale and the bins in which numbers are drawn."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -110,17 +111,10 @@ class ColumnView:
 
     def _with_few_levels(self) -> "ColumnView":
         """The rarest are merged, and so are any that the fit never saw."""
-        counts = np.bincount(self.values[~self.is_gap].astype(int), minlength=len(self.levels))
-        if len(counts) == len(self.levels) <= MOST_LEVELS:
+        if len(self.levels) <= MOST_LEVELS and not (self.values >= len(self.levels)).any():
             return self
-        kept = np.sort(np.argsort(-counts[: len(self.levels)], kind="stable")[: MOST_LEVELS - 1])
-        places = np.append(np.full(len(counts), float(len(kept))), np.nan)
-        places[kept] = np.arange(len(kept))
-        values = places[np.nan_to_num(self.values, nan=-1).astype(int)]
-        return ColumnView(self.name, values, (*(self.levels[at] for at in kept), _OTHER), False)
-
-    def take(self, rows: Ints) -> "ColumnView":
-        return replace(self, values=self.values[rows])
+        values, kept = with_rare_pooled(self.values, self.levels, MOST_LEVELS)
+        return ColumnView(self.name, values, (*kept, _OTHER), False)
 
     @cached_property
     def is_gap(self) -> np.ndarray:
@@ -163,6 +157,16 @@ class ColumnView:
         if self.levels:
             return "many levels" if _OTHER in self.levels else counted(len(self.levels), "level")
         return " to ".join(dict.fromkeys(map(number_text, self.ends)))
+
+
+def with_rare_pooled(codes: Floats, levels: Sequence[str], most: int) -> tuple[Floats, list[str]]:
+    """New codes, and the commonest levels in their order. The others share the code after those,
+    so that there are at most `most` codes. A gap stays NaN."""
+    counts = np.bincount(codes[~np.isnan(codes)].astype(int), minlength=len(levels))
+    kept = np.sort(np.argsort(-counts[: len(levels)], kind="stable")[: most - 1])
+    places = np.append(np.full(len(counts), float(len(kept))), np.nan)
+    places[kept] = np.arange(len(kept))
+    return places[np.nan_to_num(codes, nan=-1).astype(int)], [levels[at] for at in kept]
 
 
 def number_text(value: float, spread: float | None = None) -> str:

@@ -17,7 +17,6 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.metrics import adjusted_rand_score
 
 from mnar_core.arrays import Ints, best_matched, cross_table, matching
-from mnar_core.errors import InputError
 from mnar_core.findings.association import cramers_v, grouped
 from mnar_core.wording import value_text
 
@@ -113,10 +112,9 @@ class Agreement:
 
 
 def agreement(clusters: Ints, labels: pd.Series, cluster_names: list[str]) -> Agreement:
+    """Some row must have a label."""
     codes, classes = pd.factorize(labels, sort=True)
     known = codes >= 0
-    if not known.any():
-        raise InputError("Every label is missing, so there is nothing to compare with.")
     counts = cross_table(codes[known], clusters[known], (len(classes), len(cluster_names)))
     return Agreement(
         label_name="the labels" if labels.name is None else str(labels.name),

@@ -38,11 +38,6 @@ class LastScores:
             2 * stats.t.sf(abs(self.difference) / max(self.se, 1e-300), self.n_leavers - 1)
         )
 
-    @property
-    def interval(self) -> tuple[float, float]:
-        reach = float(stats.t.ppf(0.975, self.n_leavers - 1)) * self.se
-        return self.difference - reach, self.difference + reach
-
 
 @dataclass(frozen=True, eq=False)
 class DropOutByGroup:

@@ -21,9 +21,7 @@ from mnar_core.findings.exploration import telling_pair
 from mnar_core.findings.gap_story import GapStory, Restating, restating
 from mnar_core.findings.portrait import Portrait
 from mnar_core.findings.profiles import (
-    RECORDED,
     Profile,
-    as_text,
     cluster_densities,
     profile_of,
     profile_table,
@@ -89,8 +87,7 @@ class Findings:
             raise InputError("Two clusters have the same name. Give each its own.")
         renamed = copy(self)
         renamed.cluster_names = chosen
-        for holds_names in ("agreement", "rounded_profile", "profile_text"):
-            renamed.__dict__.pop(holds_names, None)
+        renamed.__dict__.pop("agreement", None)
         return renamed
 
     def recoloured(self, palette: Sequence[int]) -> "Findings":
@@ -230,21 +227,6 @@ class Findings:
     def profile(self) -> pd.DataFrame:
         profiles = list(self.profiles.values())
         return profile_table(profiles, self.weights, self.sizes, self.cluster_names)
-
-    @cached_property
-    def rounded_profile(self) -> pd.DataFrame:
-        """Shares have four decimals. Means and standard deviations keep theirs."""
-        table = self.profile
-        table.loc[~table.index.isin(["mean", "sd"], "statistic")] = table.round(4)
-        return table
-
-    @cached_property
-    def profile_text(self) -> pd.DataFrame:
-        """For reading, so without the τ of variables that have no gap."""
-        pairs = zip(self.profiles, self.columns, strict=True)
-        complete = [(name, RECORDED) for name, values in pairs if not np.isnan(values).any()]
-        table = self.profile
-        return as_text(table[~table.index.isin(complete)] if complete else table)
 
     @cached_property
     def has_gaps(self) -> bool:

@@ -12,7 +12,6 @@ from mnar_core.findings.column_views import DisplayScale
 from mnar_core.model.kinds.variable import Summary, Variable
 from mnar_core.model.mixture import Mixture
 from mnar_core.progress import checkpoint
-from mnar_core.wording import figure
 
 # With less than this much of a row observed, a cluster has no mean to speak of.
 _LEAST_OBSERVED = 0.01
@@ -87,19 +86,6 @@ def profile_table(
             rows[profile.name, statistic] = np.where(profile.has_values, values, np.nan)
     index = pd.MultiIndex.from_tuples(rows, names=["variable", "statistic"])
     return pd.DataFrame(list(rows.values()), index, cluster_names)
-
-
-def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    """A profile table with each kind of statistic rounded as people would write it."""
-    rows = []
-    for (_, statistic), values in zip(table.index, table.to_numpy(), strict=True):
-        if statistic in ("mean", "sd"):
-            spread = np.fmax.reduce(values) - np.fmin.reduce(values)
-            rows.append([figure(value, spread) for value in values])
-        else:
-            pattern = "{:,.0f}" if statistic == "rows" else "{:.1%}"
-            rows.append(["–" if np.isnan(value) else pattern.format(value) for value in values])
-    return pd.DataFrame(rows, table.index, table.columns)
 
 
 def gap_links(mixture: Mixture) -> pd.DataFrame:

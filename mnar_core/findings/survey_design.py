@@ -120,8 +120,13 @@ class Sampling:
         left = self.degrees - n_tested + 1
         return float(special.fdtrc(n_tested, left, statistic * left / self.degrees / n_tested))
 
-    def p_values(self, estimates: Floats, errors: Floats) -> Floats:
-        return np.asarray(2 * special.stdtr(self.degrees, -np.abs(estimates / errors)))
+    def ratio_columns(self, name: str, logs: Floats, errors: Floats) -> dict[str, Floats]:
+        """For estimates of log ratios: `se`, `p`, the ratio under this name, and the `low` and
+        `high` ends of its 95% interval."""
+        reach = self.critical_value * errors
+        ratios, low, high = np.exp(np.clip([logs, logs - reach, logs + reach], -600, 600))
+        p_values = 2 * special.stdtr(self.degrees, -np.abs(logs / errors))
+        return {"se": errors, "p": p_values, name: ratios, "low": low, "high": high}
 
     def wald_test(self, estimates: Floats, covariance: Floats) -> Test:
         """That all the estimates are zero."""

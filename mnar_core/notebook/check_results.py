@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mnar_core.findings.checks.all_checks import Checks
-from mnar_core.findings.checks.contract import Remedy, Verdict
-from mnar_core.findings.checks.groups import Groups
+from mnar_core.findings.checks.contract import Check, Remedy
 from mnar_core.findings.checks.ignorability import Ignorability
 from mnar_core.findings.checks.independence import Independence
 from mnar_core.findings.checks.relevance import Relevance
@@ -21,14 +20,21 @@ class CheckResults:
 
     Attributes
     ----------
-    headline : the overall verdict.
-    verdicts : for "gaps", "independence", "stability", "variables" and "groups": the `question`,
-        the `verdict`, whether it `is_concern`, and for a concern any `remedy`.
-    gaps_p_value : of "τ is the same in every cluster"; None if that cannot be tested.
-    pairs : each test of independence within a cluster, `of` "values" or of "gaps".
-    jaccard : each cluster's stability under resampling.
-    intervals : 95% intervals of each τ and, under the variable "", of each weight.
-    relevance : by variable, Cramér's V of its `value` and its `gap` with the clusters.
+    headline : str
+        The overall verdict.
+    verdicts : DataFrame of shape (5, 4)
+        For "groups", "gaps", "independence", "stability" and "variables": the `question`, the
+        `verdict`, whether it `is_concern`, and for a concern any `remedy`.
+    gaps_p_value : float or None
+        That of "τ is the same in every cluster", if it can be tested.
+    pairs : DataFrame
+        Each test of independence within a cluster, `of` "values" or of "gaps".
+    jaccard : Series of shape (n_clusters,)
+        Each cluster's stability under resampling.
+    intervals : DataFrame
+        95% intervals of each τ and, under the variable "", of each weight.
+    relevance : DataFrame with n_variables rows
+        Cramér's V of each variable's `value` and `gap` with the clusters.
     """
 
     headline: str
@@ -54,14 +60,9 @@ class CheckResults:
 
 
 def check_results(checks: Checks, names: list[str]) -> CheckResults:
-    # Programs may count on the first four rows, which are older than the check for groups.
-    ordered = sorted(checks.in_order, key=lambda check: isinstance(check, Groups))
     verdicts = pd.DataFrame(
-        [
-            (c.question, c.verdict.sentence, c.verdict.is_concern, _remedy(c.verdict))
-            for c in ordered
-        ],
-        [check.name for check in ordered],
+        [_row(check) for check in checks.in_order],
+        [check.name for check in checks.in_order],
         ["question", "verdict", "is_concern", "remedy"],
     )
     named = {"cluster": lambda table: [names[cluster] for cluster in table["cluster"]]}
@@ -76,8 +77,10 @@ def check_results(checks: Checks, names: list[str]) -> CheckResults:
     )
 
 
-def _remedy(verdict: Verdict) -> str:
-    return " or ".join(map(_in_python, verdict.remedies)) if verdict.is_concern else ""
+def _row(check: Check) -> tuple[str, str, bool, str]:
+    verdict = check.verdict
+    remedy = " or ".join(map(_in_python, verdict.remedies)) if verdict.is_concern else ""
+    return check.question, verdict.sentence, verdict.is_concern, remedy
 
 
 def _in_python(remedy: Remedy) -> str:

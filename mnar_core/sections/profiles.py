@@ -5,8 +5,10 @@ from functools import partial
 from itertools import chain
 
 import numpy as np
+import pandas as pd
 
 from mnar_core.analysis.analysis import Analysis
+from mnar_core.arrays import Floats
 from mnar_core.figures import style
 from mnar_core.figures.pair_plot import Colouring, PairPlot
 from mnar_core.figures.profiles import (
@@ -24,13 +26,14 @@ from mnar_core.figures.variables import (
     gap_tree,
 )
 from mnar_core.findings.characteristics import characteristics
-from mnar_core.findings.profiles import gap_links, value_correlations
+from mnar_core.findings.profiles import RECORDED, gap_links, value_correlations
 from mnar_core.model.weighted_rows import SAMPLING
 from mnar_core.sections import courses
 from mnar_core.sections.blocks import Block, Figures, Heading, Sheet, Table, Text, numbered, section
 from mnar_core.wording import figure, named, quoted
 
 USUALLY_PROFILED = 24
+_AMOUNTS = ("mean", "sd")
 _MOST_TABULATED, _MOST_DISTRIBUTIONS, _MOST_CLUSTERS = 100, 12, 12
 _BY_CLUSTER = (
     "Numbers are given as the median, with the lower and upper quartile. Answers are given as a "
@@ -228,12 +231,22 @@ def telling_variables(analysis: Analysis) -> Iterator[Block]:
 
 @section("Profile table")
 def profile_table(analysis: Analysis) -> Iterator[Block]:
-    values, printed = analysis.findings.rounded_profile, analysis.findings.profile_text
-    yield Table(
-        "Profile",
-        "The model's estimates for each cluster",
-        values,
-        printed,
-        _PROFILE,
-        is_large=True,
-    )
+    findings, table = analysis.findings, analysis.findings.profile
+    pairs = zip(findings.profiles, findings.columns, strict=True)
+    # The τ of a variable that has no gap is not worth reading.
+    complete = [(name, RECORDED) for name, values in pairs if not np.isnan(values).any()]
+    read = table[~table.index.isin(complete)] if complete else table
+    statistics = read.index.get_level_values("statistic")
+    printed = pd.DataFrame(map(_cells, statistics, read.to_numpy()), read.index, read.columns)
+    table.loc[~table.index.isin(_AMOUNTS, "statistic")] = table.round(4)
+    about = "The model's estimates for each cluster"
+    yield Table("Profile", about, table, printed, _PROFILE, is_large=True)
+
+
+def _cells(statistic: str, values: Floats) -> list[str]:
+    """Rounded as people would write this kind of statistic."""
+    if statistic in _AMOUNTS:
+        spread = np.fmax.reduce(values) - np.fmin.reduce(values)
+        return [figure(value, spread) for value in values]
+    pattern = "{:,.0f}" if statistic == "rows" else "{:.1%}"
+    return ["–" if np.isnan(value) else pattern.format(value) for value in values]

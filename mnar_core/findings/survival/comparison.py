@@ -172,20 +172,15 @@ class Survival:
     def hazard_ratios(self, fit: CoxFit | None) -> pd.DataFrame:
         """A row for each cluster but the reference, and then for any terms, in their own units."""
         terms = self.adjustment.terms if fit is self.cox else []
-        others = [k for k in range(len(self.names)) if k != self.compared[0]]
-        index = [*self.compared[1:], *range(len(self.names), len(self.names) + len(terms))]
-        parts = {"log_hazard_ratio": fit.coefficients, "se": fit.errors} if fit else {}
-        table = pd.DataFrame(parts, index if fit else [], ["log_hazard_ratio", "se"], dtype=float)
-        table = table.reindex([*others, *index[len(self.compared) - 1 :]])
-        table = table.div([1] * len(others) + [term.scale for term in terms], axis=0)
-        (estimates, errors), sampling = table.to_numpy().T, self.rows.sampling
-        table["p"] = sampling.p_values(estimates, errors)
-        for name, side in {"hazard_ratio": 0, "low": -1, "high": 1}.items():
-            table[name] = np.exp(
-                np.clip(estimates + side * sampling.critical_value * errors, -600, 600)
-            )
-        table.insert(0, "cluster", [*(self.names[k] for k in others), *(t.label for t in terms)])
-        return table.reset_index(drop=True)
+        labels = [*self.names, *(term.label for term in terms)]
+        estimates = np.full((2, len(labels)), np.nan)
+        if fit:
+            places = [*self.compared[1:], *range(len(self.names), len(labels))]
+            estimates[:, places] = fit.coefficients, fit.errors
+        logs, errors = estimates / [*[1] * len(self.names), *(term.scale for term in terms)]
+        ratios = self.rows.sampling.ratio_columns("hazard_ratio", logs, errors)
+        table = pd.DataFrame({"cluster": labels, "log_hazard_ratio": logs, **ratios})
+        return table.drop(self.compared[0]).reset_index(drop=True)
 
     @property
     def table(self) -> pd.DataFrame:

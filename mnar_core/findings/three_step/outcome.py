@@ -18,9 +18,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mnar_core.arrays import Floats, Ints
+from mnar_core.arrays import Floats
 from mnar_core.caching import cached_property
 from mnar_core.findings.association import holm
+from mnar_core.findings.column_views import with_rare_pooled
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.standard_errors import share_intervals
 from mnar_core.findings.survey_design import SurveyDesign
@@ -106,7 +107,9 @@ def outcome_of(
     classification = adjustment.classification
     values, names = values[classification.is_used], findings.cluster_names
     if len(levels) > FEW_LEVELS:
-        values, levels = _with_rare_pooled(values.astype(int), levels)
+        # Over many rare levels, Wald's test would find differences where there are none.
+        values, kept = with_rare_pooled(values, levels, FEW_LEVELS)
+        levels = (*kept, f"the other {len(levels) - len(kept)} values")
     targets = np.eye(len(levels))[values.astype(int)] if levels else values[:, None]
     corrected = _BCHEstimator(adjustment, targets)
     estimates, errors, plain = np.full((3, len(names), targets.shape[1]), np.nan)
@@ -122,18 +125,6 @@ def outcome_of(
     tests = _tests(corrected, [names[k] for k in classification.kept])
     how = classification, adjustment.columns, plain, (float(values.min()), float(values.max()))
     return Outcome(column.name, levels, names, estimates, errors, sizes, tests, *how)
-
-
-def _with_rare_pooled(codes: Ints, levels: tuple[str, ...]) -> tuple[Floats, tuple[str, ...]]:
-    """Over many rare levels, Wald's test would find differences where there are none."""
-    counts = np.bincount(codes, minlength=len(levels))
-    kept = np.sort(np.argsort(-counts, kind="stable")[: FEW_LEVELS - 1])
-    places = np.full(len(levels), float(len(kept)))
-    places[kept] = range(len(kept))
-    return places[codes], (
-        *(levels[at] for at in kept),
-        f"the other {len(levels) - len(kept)} values",
-    )
 
 
 @dataclass(frozen=True)
@@ -182,11 +173,8 @@ class _BCHEstimator:
         if self.targets.shape[1] > 1 or sampling.design:
             return statistic, degrees, sampling.p_value(statistic, degrees)
         # Few rows give uncertain errors, which the F distribution allows for.
-        return (
-            statistic,
-            degrees,
-            float(special.fdtrc(degrees, sizes.min() - 1, statistic / degrees)),
-        )
+        p_value = float(special.fdtrc(degrees, sizes.min() - 1, statistic / degrees))
+        return statistic, degrees, p_value
 
     def difference(self, first: int, second: int) -> tuple[float, float]:
         """Of two means, with its standard error."""

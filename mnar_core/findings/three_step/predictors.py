@@ -16,6 +16,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from mnar_core.arrays import Floats, Ints, Mask
+from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.survey_design import SurveyDesign
@@ -37,28 +38,41 @@ INTERCEPT = "intercept"
 _MOST_COEFFICIENTS, _ROWS_A_TERM, _AMPLE_ROWS_A_TERM = 2000, 3, 5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MultinomialRegression:
-    """The terms should be of about unit size. Coefficients are (other clusters, terms), or flat."""
+    """Coefficients are flat, and run over the terms of each other cluster in turn."""
 
     classification: Classification
-    terms: Floats  # (rows, terms), with the intercept
+    terms: Floats  # (rows, terms), with the intercept, and of about unit size
     reference: int
 
-    def fit(self) -> Floats:
+    @cached_property
+    def coefficients(self) -> Floats:
         start = np.zeros((len(self.classification.kept) - 1) * self.terms.shape[1])
         options = {"gtol": 1e-7, "maxiter": 200}
         result = optimize.minimize(
             self._loss,
             start,
             jac=True,
-            hess=self.information,
+            hess=self._information,
             method="trust-exact",
             options=options,
         )
         return np.asarray(result.x)
 
-    def information(self, coefficients: Floats) -> Floats:
+    @cached_property
+    def _inverse_information(self) -> Floats:
+        eigenvalues, eigenvectors = np.linalg.eigh(self._information(self.coefficients))
+        return np.asarray(eigenvectors / np.maximum(eigenvalues, 1e-9) @ eigenvectors.T)
+
+    @property
+    def is_divergent(self) -> Mask:
+        """(other clusters, terms): the coefficients that have no finite value."""
+        is_vague = self._inverse_information.diagonal() > DIVERGENT_ERROR**2
+        is_large = np.abs(self.coefficients) > DIVERGENT_COEFFICIENT
+        return np.reshape(is_vague | is_large, (-1, self.terms.shape[1]))
+
+    def _information(self, coefficients: Floats) -> Floats:
         """The Hessian of the loss."""
         prior, posterior, _ = self._probabilities(coefficients)
 
@@ -78,25 +92,26 @@ class MultinomialRegression:
             blocks[a, :, b], blocks[b, :, a] = block, block
         return blocks.reshape(n_others * n_terms, -1) + _RIDGE * np.eye(n_others * n_terms)
 
-    def covariance(self, coefficients: Floats, inverse_information: Floats) -> Floats:
+    @cached_property
+    def covariance(self) -> Floats:
         """In a survey the likelihood is no true one, and a sandwich is needed."""
         if self.classification.sampling.is_simple:
-            return inverse_information
-        prior, posterior, _ = self._probabilities(coefficients)
+            return self._inverse_information
+        prior, posterior, _ = self._probabilities(self.coefficients)
         scores = ((posterior - prior)[:, :, None] * self.terms[:, None]).reshape(len(prior), -1)
-        return self.classification.sampling.covariance(scores @ inverse_information)
+        return self.classification.sampling.covariance(scores @ self._inverse_information)
 
-    def likelihood_ratio(self, coefficients: Floats, is_dropped: Mask) -> float:
+    def likelihood_ratio(self, is_dropped: Mask) -> float:
         """Against the fit without those terms."""
         smaller = replace(self, terms=self.terms[:, ~is_dropped])
-        gain = smaller._loss(smaller.fit())[0] - self._loss(coefficients)[0]
+        gain = smaller._loss(smaller.coefficients)[0] - self._loss(self.coefficients)[0]
         return 2 * max(gain, 0) / self._design_effect()
 
     def score_statistic(self, is_dropped: Mask) -> float:
         """Rao's, at the fit without those terms, with the expected information."""
         smaller = replace(self, terms=self.terms[:, ~is_dropped])
         coefficients = np.zeros((len(self.classification.kept) - 1, len(is_dropped)))
-        coefficients[:, ~is_dropped] = smaller.fit().reshape(len(coefficients), -1)
+        coefficients[:, ~is_dropped] = smaller.coefficients.reshape(len(coefficients), -1)
         prior, errors = self._prior(coefficients), self.classification.error_matrix
         # Each row's chance of each assignment, and its score if it had been so assigned.
         chances = prior @ errors + 1e-300
@@ -167,19 +182,12 @@ class Predictors:
     @property
     def table(self) -> pd.DataFrame:
         names = [INTERCEPT, *(term.name for term in self.terms)]
-        coefficients, errors = self.coefficients.ravel(), self.errors.ravel()
-        sampling = self.classification.sampling
-        ratios = {"odds_ratio": 0, "low": -sampling.critical_value, "high": sampling.critical_value}
+        logs, errors = self.coefficients.ravel(), self.errors.ravel()
         columns = {
             "cluster": [self.cluster_names[k] for k in self.others for _ in names],
             "term": names * len(self.others),
-            "coefficient": coefficients,
-            "se": errors,
-            "p": sampling.p_values(coefficients, errors),
-            **{
-                name: np.exp(np.clip(coefficients + steps * errors, -600, 600))
-                for name, steps in ratios.items()
-            },
+            "coefficient": logs,
+            **self.classification.sampling.ratio_columns("odds_ratio", logs, errors),
         }
         return pd.DataFrame(columns)
 
@@ -188,17 +196,6 @@ class Predictors:
         """The table without its intercepts, with each term's place as `at`."""
         places = np.tile(np.arange(-1, len(self.terms)), len(self.others))
         return self.table.assign(at=places)[places >= 0]
-
-
-@dataclass(frozen=True, eq=False)
-class _Estimates:
-    """One regression, on the standardised terms."""
-
-    terms: list[Term]
-    regression: MultinomialRegression
-    coefficients: Floats
-    covariance: Floats
-    is_divergent: Mask  # the coefficients that have no value
 
 
 def predictors_of(
@@ -218,31 +215,29 @@ def predictors_of(
     kept = classification.kept.tolist()
     reference = classification.reference_from(reference, names)
 
-    def estimated(clusters: Ints | None) -> _Estimates:
+    def regressed(clusters: Ints | None) -> tuple[list[Term], MultinomialRegression]:
         terms = [
             term
             for name, (values, levels) in columns.items()
             for term in terms_of(name, values[classification.is_used], levels, clusters)
         ]
         _check_size(len(terms), classification)
-        regression = MultinomialRegression(
-            classification, standardised_design(terms), kept.index(reference)
-        )
-        return _estimates(terms, regression)
+        matrix = standardised_design(terms)
+        return terms, MultinomialRegression(classification, matrix, kept.index(reference))
 
-    fit = estimated(None)
+    terms, fit = regressed(None)
     # A baseline that all but lacks a cluster spoils the comparison of every level with it.
     if fit.is_divergent.any() and any(levels for _, levels in columns.values()):
-        fit = min(
-            fit, estimated(classification.assigned), key=lambda one: one.is_divergent[:, 1:].sum()
-        )
+        other_terms, other = regressed(classification.assigned)
+        if other.is_divergent[:, 1:].sum() < fit.is_divergent[:, 1:].sum():
+            terms, fit = other_terms, other
     result = Predictors(
-        fit.terms,
+        terms,
         names,
         reference,
         [k for k in kept if k != reference],
-        *_in_own_units(fit),
-        _joint_p_values(fit),
+        *_in_own_units(terms, fit),
+        _joint_p_values(terms, fit),
         classification,
         fit.is_divergent[:, 1:],
     )
@@ -281,46 +276,30 @@ def _check_size(n_terms: int, classification: Classification) -> None:
     classification.check_room(n_terms)
 
 
-def _estimates(terms: list[Term], regression: MultinomialRegression) -> _Estimates:
-    flat = regression.fit()
-    eigenvalues, eigenvectors = np.linalg.eigh(regression.information(flat))
-    inverse = eigenvectors / np.maximum(eigenvalues, 1e-9) @ eigenvectors.T
-    is_divergent = (inverse.diagonal() > DIVERGENT_ERROR**2) | (
-        np.abs(flat) > DIVERGENT_COEFFICIENT
-    )
-    shape = -1, regression.terms.shape[1]
-    covariance = regression.covariance(flat, inverse)
-    return _Estimates(
-        terms, regression, flat.reshape(shape), covariance, is_divergent.reshape(shape)
-    )
-
-
-def _in_own_units(fit: _Estimates) -> tuple[Floats, Floats]:
-    back = np.diag([1, *(1 / term.scale for term in fit.terms)])
-    back[0, 1:] = [-term.values.mean() / term.scale for term in fit.terms]
-    whole = np.kron(np.eye(len(fit.coefficients)), back)
-    coefficients = fit.coefficients @ back.T
+def _in_own_units(terms: list[Term], fit: MultinomialRegression) -> tuple[Floats, Floats]:
+    back = np.diag([1, *(1 / term.scale for term in terms)])
+    back[0, 1:] = [-term.values.mean() / term.scale for term in terms]
+    coefficients = fit.coefficients.reshape(-1, len(back)) @ back.T
+    whole = np.kron(np.eye(len(coefficients)), back)
     variances = np.abs((whole @ fit.covariance * whole).sum(axis=1))
     errors = np.sqrt(variances).reshape(coefficients.shape)
     is_blank = fit.is_divergent.copy()
-    is_blank[:, 0] = fit.is_divergent.any(axis=1)
+    is_blank[:, 0] = is_blank.any(axis=1)
     return np.where(is_blank, np.nan, coefficients), np.where(is_blank, np.nan, errors)
 
 
-def _joint_p_values(fit: _Estimates) -> dict[Hashable, float]:
+def _joint_p_values(terms: list[Term], fit: MultinomialRegression) -> dict[Hashable, float]:
     """Wald's test that a column has no effect on any cluster. Under separation it would miss the
     strongest evidence, so the likelihood ratio takes its place. Over many levels, of which some
     are rare, only the score test keeps its level."""
-    p_values, flat, sampling = {}, fit.coefficients.ravel(), fit.regression.classification.sampling
-    for column in dict.fromkeys(term.column for term in fit.terms):
-        is_own = np.array([False, *(term.column == column for term in fit.terms)])
-        at = np.flatnonzero(np.tile(is_own, len(fit.coefficients)))
+    p_values, flat, sampling = {}, fit.coefficients, fit.classification.sampling
+    for column in dict.fromkeys(term.column for term in terms):
+        is_own = np.array([False, *(term.column == column for term in terms)])
+        at = np.flatnonzero(np.resize(is_own, len(flat)))
         if is_own.sum() >= FEW_LEVELS:
-            p_values[column] = sampling.p_value(fit.regression.score_statistic(is_own), len(at))
+            p_values[column] = sampling.p_value(fit.score_statistic(is_own), len(at))
         elif fit.is_divergent[:, is_own].any():
-            p_values[column] = sampling.p_value(
-                fit.regression.likelihood_ratio(flat, is_own), len(at)
-            )
+            p_values[column] = sampling.p_value(fit.likelihood_ratio(is_own), len(at))
         else:
             p_values[column] = sampling.wald_test(flat[at], fit.covariance[np.ix_(at, at)]).p
     return p_values

@@ -71,8 +71,13 @@ def test_identifiers_and_codes_are_pointed_out(frame):
 def test_checks_name_their_clusters_and_reach_the_report(model, frame, tmp_path):
     clusters = Clusters(model, frame, names=["x", "y", "z"])
     results = clusters.check(random_state=0)
-    released = ["gaps", "independence", "stability", "variables"]
-    assert results.verdicts.index.tolist() == [*released, "groups"]
+    assert list(results.verdicts.index) == [
+        "groups",
+        "gaps",
+        "independence",
+        "stability",
+        "variables",
+    ]
     assert set(results.pairs["cluster"]) == set(results.jaccard.index) == {"x", "y", "z"}
     clusters.save(tmp_path / "report.html")
     assert results.headline in repr(results)
