@@ -4,26 +4,27 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.analysis.column_hints import outcome_like
-from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.arrays import Ints
 from mnar_core.errors import InputError
 from mnar_core.findings.survival.status import JoinedTimes, Status, unit_of
 from mnar_core.tables.column_types import holds_numbers
 from mnar_core.tables.long_layout import intervals_in
+from mnar_core.tables.table import LongLayout
 from mnar_core.wording import counted, quoted, value_text
 
 # A time is of one kind of ending alone if it is lacking for this share of another.
 _NEARLY_ALL, _FEWEST_ROWS = 0.8, 5
 
 
-def whole_times(time: pd.Series, event: pd.Series, data: PreparedData) -> pd.Series:
-    """Each row's time to the event, or to the end of its follow-up. Both columns have the rows that
-    are analysed."""
-    own, layout = [str(time.name), str(event.name)], data.table.detected.layout
-    frame = data.frame.drop(columns=own, errors="ignore").set_axis(time.index)
+def whole_times(
+    time: pd.Series, event: pd.Series, frame: pd.DataFrame, layout: LongLayout, people: Ints | None
+) -> pd.Series:
+    """`frame` has the table's columns, in the same rows."""
+    frame = frame.drop(columns=[time.name, event.name], errors="ignore").set_axis(time.index)
     if holds_numbers(time):
-        entry = layout.entry if time.name in layout.endings else None
-        _refuse_intervals(time, frame, entry, data.people)
+        _refuse_intervals(
+            time, frame, layout.entry if time.name in layout.endings else None, people
+        )
     endings = event.map(value_text, "ignore")
     lacking = time.isna().groupby(endings.to_numpy()).agg(["mean", "size"])
     lacking = lacking[(lacking["mean"] >= _NEARLY_ALL) & (lacking["size"] >= _FEWEST_ROWS)].index

@@ -7,7 +7,6 @@ from typing import TypeVar
 
 import pandas as pd
 
-from mnar_core.analysis.follow_up import whole_times
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Relations, looks_like_codes
 from mnar_core.caching import cached_property
@@ -38,25 +37,30 @@ class Refusal:
         return str(self.error)
 
 
+@dataclass(frozen=True, eq=False)
+class GivenColumns:
+    """What a Python user brings, in place of a table's columns and its design."""
+
+    columns: Mapping[str, pd.Series]  # as they are to be compared
+    design: SurveyDesign | None
+
+
 @dataclass(eq=False)
 class Related:
     """Each answer is worked out when it is first read. What was not asked is None."""
 
     asked: Relations
-    data: PreparedData
+    data: PreparedData | GivenColumns
     findings: Findings
     suspects: Mapping[str, list[float]]  # codes for missing that still count as values
-    # Python users may bring columns and a design, which take the place of the table's.
-    given: Mapping[str, pd.Series] = field(default_factory=dict)
-    given_design: SurveyDesign | None = None
     _groups: GroupComparison | Refusal | None = field(default=None, init=False)
 
     @cached_property
     def design(self) -> SurveyDesign | None:
         """It may raise `InputError`."""
         asked, data = self.asked, self.data
-        if self.given_design:
-            return self.given_design
+        if isinstance(data, GivenColumns):
+            return data.design
         if asked.design_columns:
             strata, units = map(data.all_rows.get, (asked.strata, asked.sampling_unit))
             return SurveyDesign.of(strata, units, rows=data.kept)
@@ -106,7 +110,10 @@ class Related:
         return _attempt(lambda: ClassicalFigures.of(self.findings, self.design))
 
     def _column(self, name: str) -> pd.Series:
-        return self.given[name] if self.given else self.asked.column(self.data, name)
+        data = self.data
+        return (
+            data.columns[name] if isinstance(data, GivenColumns) else self.asked.column(data, name)
+        )
 
     @property
     def _adjusters(self) -> list[pd.Series]:
@@ -121,9 +128,12 @@ class Related:
         return self._with_suspects(result)
 
     def _survival(self, time: str, event: str) -> Survival:
-        asked, columns = self.asked, self.given or self.data.frame
-        times = whole_times(columns[time], columns[event], self.data)
-        status = columns[event], asked.event_value, asked.censored_values
+        asked, data = self.asked, self.data
+        if isinstance(data, GivenColumns):
+            times, statuses = data.columns[time], data.columns[event]
+        else:
+            times, statuses = asked.times(data), data.frame[event]
+        status = statuses, asked.event_value, asked.censored_values
         options = self._adjusters, self._reference, self.design
         return self._with_suspects(survival_of(self.findings, times, *status, *options))
 
@@ -134,8 +144,9 @@ class Related:
         maybe_codes = [
             name
             for name, column in zip(names, columns, strict=True)
-            if holds_numbers(column)
-            and name not in (*self.asked.is_codes, *self.given)
+            if isinstance(self.data, PreparedData)
+            and holds_numbers(column)
+            and name not in self.asked.is_codes
             and looks_like_codes(self.data, name)
             and column.nunique() > 2
         ]

@@ -73,7 +73,9 @@ class Relations:
         return column.astype("category") if self.takes_as_codes(data, name) else column
 
     def times(self, data: PreparedData) -> pd.Series:
-        return whole_times(data.frame[self.time], data.frame[self.event], data)
+        """Each row's time to the event, or to the end of its follow-up."""
+        frame, layout = data.frame, data.table.detected.layout
+        return whole_times(frame[self.time], frame[self.event], frame, layout, data.people)
 
     def status_in(self, data: PreparedData) -> Status:
         """What the values of `event` mean. It may raise `InputError`, or ask a `Question`."""

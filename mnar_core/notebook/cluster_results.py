@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from copy import copy
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +12,9 @@ import pandas as pd
 
 from mnar_core.analysis import remedies
 from mnar_core.analysis.analysis import Analysis
+from mnar_core.analysis.follow_up import whole_times
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.related import Answer, Refusal, Related, or_raise
+from mnar_core.analysis.related import Answer, GivenColumns, Refusal, Related, or_raise
 from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.scoring import Scorer, novelties
 from mnar_core.arguments import Seed
@@ -63,6 +63,7 @@ from mnar_core.sections.short_rules import rules_table
 from mnar_core.sections.survey_design import design_remarks
 from mnar_core.sections.three_step_notes import in_words, remarks
 from mnar_core.tables.missing_codes import suspect_codes
+from mnar_core.tables.table import LongLayout
 from mnar_core.wording import named, quoted, value_text
 
 if TYPE_CHECKING:
@@ -95,7 +96,7 @@ class Clusters:
     """
 
     _asked: Asked  # so far, for any file that is saved
-    _design: SurveyDesign | None = None  # from `with_design`
+    _design: SurveyDesign | None = None
 
     def __init__(
         self,
@@ -132,6 +133,7 @@ class Clusters:
         clusters._analysis, clusters._findings = analysis, analysis.findings
         clusters._frame = frame.assign(**made).set_axis(index)
         clusters._asked, clusters._is_from_run = {}, True
+        clusters._design = analysis.related.design
         return clusters
 
     @cached_property
@@ -352,7 +354,7 @@ class Clusters:
             and without groups, it adds the `design_effect`.
         """
         if by is None:
-            return cluster_shares(self._findings, self._related().design)
+            return cluster_shares(self._findings, self._design)
         return self._groups(by).sizes
 
     @property
@@ -617,18 +619,23 @@ class Clusters:
         ]
 
     def _related(self, **asked: Any) -> Related:
-        """The analysis's answers to one question, whose arguments are as in `Asked`."""
-        related, given = self._analysis.related, {}
+        """The answers to one question, whose arguments are as in `Asked`. Only after `analyse` does
+        this read the analysis, which for a user's own model may not have been made yet."""
+        columns, layout = {}, LongLayout()
 
         def name_of(column: pd.Series) -> str:
-            given[str(column.name)] = column
+            columns[str(column.name)] = column
             return str(column.name)
 
-        relations = replace(related.asked, **relations_of(asked, name_of))
+        relations = Relations(**relations_of(asked, name_of))
         if self._is_from_run:
-            _refuse_restated(related.data, relations)
-        suspects = suspect_codes(pd.DataFrame({n: one.array for n, one in given.items()}))
-        return Related(relations, related.data, related.findings, suspects, given, self._design)
+            _refuse_restated(self._analysis.data, relations)
+            layout = self._analysis.data.table.detected.layout
+        suspects = suspect_codes(pd.DataFrame({name: one.array for name, one in columns.items()}))
+        if relations.time is not None:
+            table = self._frame, layout, self._findings.people
+            columns[relations.time] = whole_times(asked["time"], asked["event"], *table)
+        return Related(relations, GivenColumns(columns, self._design), self._findings, suspects)
 
     def _outcome(self, values: Any, adjust: Any) -> Outcome:
         column, adjusters = self._outside(values, "outcome"), self._adjusters(adjust)
