@@ -309,9 +309,8 @@ def parse_plain_numbers(cells: pa.ChunkedArray) -> tuple[Floats, set[str]] | Non
     gaps = {"", *(text for text in sample.unique().to_pylist() if text.lower() in spellings.GAPS)}
     try:
         # The sample comes first, since a cast goes on to the end before it fails.
-        pc.cast(_with_nulls(sample, gaps), pa.float64())
-        marked = pa.chunked_array([_with_nulls(part, gaps) for part in cells.chunks])
-        numbers = np.require(pc.cast(marked, pa.float64()).to_numpy(), requirements="W")
+        _as_floats(sample, gaps)
+        numbers = np.require(_as_floats(cells, gaps).to_numpy(), requirements="W")
     except pa.ArrowInvalid:
         return None
     if not np.isfinite([np.fmin.reduce(numbers), np.fmax.reduce(numbers)]).all():
@@ -362,17 +361,9 @@ def _are_digit_codes(cells: pa.Array | pa.ChunkedArray, numbers: Floats) -> bool
     )
 
 
-def _with_nulls(cells: pa.Array, gaps: set[str]) -> pa.Array:
-    """Mark the gaps as null, without copying the data if possible."""
-    if len(gaps) > 1:
-        filled = pc.invert(pc.is_in(cells, pa.array(gaps, cells.type)))
-    else:
-        filled = pc.greater(pc.binary_length(cells), 0)
-    if cells.offset or filled.offset:
-        return pc.if_else(filled, cells, None)
-    return pa.Array.from_buffers(
-        cells.type, len(cells), [filled.buffers()[1], *cells.buffers()[1:]]
-    )
+def _as_floats(cells: pa.Array | pa.ChunkedArray, gaps: set[str]) -> pa.Array | pa.ChunkedArray:
+    is_gap = pc.is_in(cells, pa.array(gaps, cells.type))
+    return pc.cast(pc.if_else(is_gap, None, cells), pa.float64())
 
 
 def _contains_point(cells: pa.ChunkedArray) -> bool:
