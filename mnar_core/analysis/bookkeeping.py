@@ -98,9 +98,7 @@ def bookkeeping_in(
 
     def is_design(name: str) -> bool:
         # PSU is also a unit of salinity, which has decimals.
-        return named(_DESIGN, name) and column_types.is_whole(
-            column_types.recorded_numbers(columns[name])
-        )
+        return named(_DESIGN, name) and column_types.has_no_fractions(columns[name])
 
     def is_surely_weight(name: str) -> bool:
         return is_weight(name, _SAMPLING_WEIGHT) or (is_weight(name) and is_scaled(columns[name]))
@@ -135,7 +133,7 @@ def bookkeeping_in(
         for kind, pattern in _LABELS.items():
             if pattern.search(labels.get(name, "").lower()) and could_weigh(column):
                 found[name] = kind
-        if named(_COLLECTOR, name) and column_types.is_whole(column_types.recorded_numbers(column)):
+        if named(_COLLECTOR, name) and column_types.has_no_fractions(column):
             found.setdefault(name, Bookkeeping.COLLECTOR)
         if _REMARK_WORDS & set(words_in(name)) and _are_remarks(column):
             found.setdefault(name, Bookkeeping.REMARKS)

@@ -87,7 +87,7 @@ def _is_open_to(role: str, proposal: RoleProposal, column: pd.Series) -> bool:
         return False
     if role == Role.CONTINUOUS:
         return not KINDS[proposal.role].is_ordered
-    return has_levels and column_types.is_whole(column_types.recorded_numbers(column))
+    return has_levels and column_types.has_no_fractions(column)
 
 
 def propose_roles(
@@ -184,9 +184,8 @@ def _propose(name: str, column: pd.Series) -> RoleProposal:
     present = column.dropna()
     if present.empty:
         return RoleProposal(Role.CARRIED, "Every cell is empty.")
-    if types.is_datetime64_any_dtype(column):
-        return RoleProposal(Role.CARRIED, "Dates or times.")
-    if isinstance(column.dtype, pd.StringDtype) and are_dates(present):
+    is_text = isinstance(column.dtype, pd.StringDtype)
+    if types.is_datetime64_any_dtype(column) or (is_text and are_dates(present)):
         return RoleProposal(Role.CARRIED, "Dates or times.")
     distinct = _distinct_up_to(present, 1000)
     if distinct == 1:
@@ -196,7 +195,7 @@ def _propose(name: str, column: pd.Series) -> RoleProposal:
                 "It has only one value, so all that counts is whether it is missing.",
             )
         return RoleProposal(Role.CARRIED, "The same value in every row.")
-    is_whole = column_types.is_whole(column_types.recorded_numbers(present.head(1000)))
+    is_whole = column_types.has_no_fractions(present.head(1000))
     if distinct > 2 and is_whole and column_types.is_named_as_identifier(name):
         return RoleProposal(Role.CARRIED, "Its name suggests an identifier.", names_rows=True)
     if column_types.holds_numbers(column):

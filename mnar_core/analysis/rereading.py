@@ -189,11 +189,8 @@ class Carryover:
             return None
         columns = self.columns(step.columns, Choice.ADDED_GAPS)
         driver, label = self.names.get(step.driver), self.names.get(step.label)
-        return (
-            replace(step, columns=columns, driver=driver, label=label, among=among)
-            if columns
-            else None
-        )
+        moved = replace(step, columns=columns, driver=driver, label=label, among=among)
+        return moved if columns else None
 
     def rule(self, rule: Rule) -> Rule | None:
         gate = rule.gate and self.gate(rule.gate)

@@ -61,6 +61,10 @@ def is_whole(numbers: Floats) -> bool:
     return not any((np.floor(part) < part).any() for part in parts)
 
 
+def has_no_fractions(column: pd.Series) -> bool:
+    return is_whole(recorded_numbers(column))
+
+
 def plain_column(column: pd.Series) -> pd.Series:
     """Keep numbers, times and categories, and convert any other dtype to text."""
     if types.is_float_dtype(column):

@@ -12,13 +12,13 @@ from typing import Any
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.formats.arff_reader import arff_alone
 from mnar_core.tables.formats.excerpts import as_excerpt, zipped
+from mnar_core.tables.formats.isolated import read_isolated
 from mnar_core.tables.formats.json_reader import json_alone
 from mnar_core.tables.formats.labelled_reader import PROGRAMS, declared_in, r_object, value_labels
 from mnar_core.tables.formats.parquet_reader import parquet_alone
 from mnar_core.tables.formats.text_encoding import to_utf8
 from mnar_core.tables.formats.text_reader import table_alone
 from mnar_core.tables.formats.unpacking import CATALOGUE_ENDING, Unpacked
-from mnar_core.tables.formats.workbook_reader import sheet_cells
 from mnar_core.tables.reading import unpacked
 from mnar_core.tables.table import ReadingLog, Source, Table
 
@@ -39,7 +39,8 @@ def passed_on(table: Table, progress: ProgressCallback | None = None) -> Table:
     elif file.kind == "parquet":
         content = parquet_alone(file.content)
     elif file.kind == "workbook":
-        content = _one_of(file, sheet_cells(file.content, sheet, file.size, log.progress))
+        book = read_isolated("sheet_cells", file.content, sheet, file.size, log.progress)
+        content = _one_of(file, book)
     elif file.kind == "r":
         content = _one_of(file, r_object(file.content, sheet, log.progress))
     else:

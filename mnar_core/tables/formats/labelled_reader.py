@@ -72,11 +72,8 @@ def read_r(content: bytes, log: ReadingLog) -> Draft:
     if len(set(map(len, file["columns"].values()))) > 1:
         raise InputError("This R table has a column of a kind that cannot be read. Save it as CSV.")
     draft, _ = _labelled_draft(file, "R", log)
-    draft.durations = {
-        n: file["units"].get(k, "")
-        for n, k in zip(draft.original, file["columns"], strict=True)
-        if k in file["units"]
-    }
+    names = dict(zip(file["columns"], draft.original, strict=True))
+    draft.durations = {names[key]: unit for key, unit in file["units"].items()}
     draft.has_row_names = bool(file["row_names"])
     draft.sheets = file["sheets"] if len(file["sheets"]) > 1 else []
     return draft
@@ -132,7 +129,7 @@ def _note_catalogue(
 def _labelled_draft(file: dict[str, Any], program: str, log: ReadingLog) -> tuple[Draft, list[str]]:
     """The table, and the columns in which labels replace the codes."""
     names = column_names(file["names"], log)
-    shown, typed, labelled, declared, descriptions = {}, {}, [], [], {}
+    shown, typed, labelled, declared, descriptions = {}, {}, [], {}, {}
     suspects, code_labels, gap_kinds, durations = {}, {}, {}, {}
     for name, (key, cells) in zip(names, file["columns"].items(), strict=True):
         checkpoint()
@@ -140,7 +137,7 @@ def _labelled_draft(file: dict[str, Any], program: str, log: ReadingLog) -> tupl
         labels = {code: str(text) for code, text in file["labels"].get(key, {}).items()}
         gaps = _declared_missing(column, key, file)
         if gaps.any():
-            declared.append((name, int(gaps.sum())))
+            declared[name] = int(gaps.sum())
         present = sorted(column[~gaps].dropna().unique()) if labels else []
         reasons = [code for code in labelled_as_missing(labels) if code in present]
         kind = time_kind(program, file["displays"].get(key, ""))
@@ -151,9 +148,8 @@ def _labelled_draft(file: dict[str, Any], program: str, log: ReadingLog) -> tupl
         if accepted := [code for code in reasons if value_text(code) in log.codes(name)]:
             log.note_codes(name, int(column.isin(accepted).sum()))
             gaps |= column.isin(accepted)
-            present, reasons = (
-                [c for c in codes if c not in accepted] for codes in (present, reasons)
-            )
+            present = [code for code in present if code not in accepted]
+            reasons = [code for code in reasons if code not in accepted]
         values = plain_column(column.mask(gaps).infer_objects())
         shown[name] = plain_column(column)
         if gaps.any():
@@ -179,10 +175,8 @@ def _labelled_draft(file: dict[str, Any], program: str, log: ReadingLog) -> tupl
         if (text := one_line(str(file["variable_labels"].get(key) or ""))) not in ("", name):
             descriptions[name] = text
     if declared:
-        cells_text = counted(sum(count for _, count in declared), "cell")
-        log.note(
-            f"The file declares {cells_text} missing, in {named(dict(declared))}: read as gaps."
-        )
+        cells_text = counted(sum(declared.values()), "cell")
+        log.note(f"The file declares {cells_text} missing, in {named(declared)}: read as gaps.")
     draft = typed_draft(shown, has_row_names=False)
     draft.typed |= typed
     draft.labelled_codes, draft.code_labels, draft.gap_kinds = suspects, code_labels, gap_kinds

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mnar_core.errors import InputError
-from mnar_core.progress import Progress, checkpoint
+from mnar_core.progress import checkpoint
 from mnar_core.tables.durations import clock_text
 from mnar_core.tables.error_values import RECALCULATE, errors_sentence, unstored_sentence
 from mnar_core.tables.formats.body import collect_body
@@ -27,12 +27,10 @@ _TEXT_OF: dict[type, Callable[[Any], str]] = {
 }
 
 
-def sheet_cells(content: bytes, sheet: str | None, size: int, progress: Progress) -> dict[str, Any]:
-    return read_isolated("sheet_cells", content, sheet, size, progress)
-
-
 def read_workbook(content: bytes, size: int, log: ReadingLog) -> Draft:
-    book = sheet_cells(content, log.options.sheet, size, log.progress.part(0, 0.35))
+    book = read_isolated(
+        "sheet_cells", content, log.options.sheet, size, log.progress.part(0, 0.35)
+    )
     log.note_sheet(book, "sheet", "workbook")
     try:
         return _draft_of(book, log)
