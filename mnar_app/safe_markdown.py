@@ -8,6 +8,8 @@ from contextlib import contextmanager
 
 import streamlit as st
 
+from mnar_core.errors import InputError
+
 MOST_NOTES = 8
 _PUNCTUATION = re.compile(f"[{re.escape(string.punctuation)}]")
 # Links, emoji, icons and arrows are spotted after escapes are resolved. An empty directive
@@ -32,6 +34,15 @@ def answer(sentence: str) -> None:
 
 def problem(error: object) -> None:
     st.error(md(error), icon=":material/error:")
+
+
+@contextmanager
+def problems_shown() -> Iterator[None]:
+    """Bad input ends the block, and is said in its place."""
+    try:
+        yield
+    except InputError as error:
+        problem(error)
 
 
 def cautions(sentences: list[str]) -> None:

@@ -72,7 +72,7 @@ with st.container():
     elif not session.outdated_by:
         answer("Choose how many clusters to look for, or ask for a suggestion.")
 with st.container(horizontal=True, vertical_alignment="bottom"):
-    settings = replace(session.settings, n_clusters=fit_settings.number_of_clusters(session))
+    n_clusters = fit_settings.number_setting(session, "n_clusters", width=220)
     if session.outdated_by == "data":
         analyse_button(session)
     if analysis:
@@ -91,7 +91,9 @@ with st.container():
 st.header("Method and smoothing", anchor=False)
 controls, drawing = st.columns([2, 3], gap="large")
 with controls:
-    settings = fit_settings.model_settings(session, data, settings)
+    settings = fit_settings.model_settings(
+        session, data, replace(session.settings, n_clusters=n_clusters)
+    )
 if settings != session.settings:
     session.edit_settings(settings)
     st.rerun()

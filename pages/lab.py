@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from math import ceil
 from typing import Any
 
 import pandas as pd
@@ -12,12 +13,13 @@ from mnar_app.jobs import RACE, STUDY
 from mnar_app.open_tabs import current_session
 from mnar_app.page_frame import go_to, link, show_job, start_page, tabs
 from mnar_app.page_guards import offer_data
-from mnar_app.safe_markdown import answer, bullets, cautions, dot, md, notes, problem
+from mnar_app.safe_markdown import answer, bullets, cautions, dot, md, notes, problems_shown
 from mnar_app.session import Session
 from mnar_core.analysis import races_on_data
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.races_on_data import study_on
-from mnar_core.analysis.synthetic import MOST_CLASSES, MOST_ROWS, MOST_VARIABLES, Recipe
+from mnar_core.analysis.setting_fields import SAMPLE_FIELDS, Field
+from mnar_core.analysis.synthetic import Recipe
 from mnar_core.errors import InputError
 from mnar_core.experiments import studies
 from mnar_core.experiments.gap_mechanisms import MECHANISMS
@@ -27,12 +29,19 @@ from mnar_core.figures.studies import METHOD_COLOURS, race_bars, study_boxes, st
 from mnar_core.sections.blocks import numbered
 from mnar_core.wording import counted, duration, percent, quoted
 
-BAYES_HELP = "The share of rows that even the true model would misplace."
-
 _OWN_DESIGN, _OWN_TABLE = "A design of my own", "The table on show, with added gaps"
 _TITLES = {name: mechanism.title for name, mechanism in MECHANISMS.items()}
 _RATES = [0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6]
-
+# What a study of one's own can vary: the field of a sample, and the values on offer.
+_VARIED: dict[str, tuple[str, list[Any]]] = {
+    "n": ("n", [50, 100, 250, 500, 1000, 2500]),
+    "d": ("d", [3, 6, 9, 12, 20]),
+    "k": ("classes", [2, 3, 4, 5]),
+    "missing_rate": ("missing_rate", _RATES),
+    "bayes_error": ("bayes_error", [0.02, 0.05, 0.1, 0.15, 0.25]),
+    "law": ("law", list(LAWS)),
+    "mechanism": ("mechanism", list(DESIGN_MECHANISMS)),
+}
 _FEW_REPEATS = 4
 
 
@@ -40,46 +49,29 @@ def simulate_sample(session: Session) -> None:
     answer("Draw a table from the paper's design, where the truth is known, and explore it.")
     usual = (session.data and session.data.recipe) or Recipe()
     with st.form("recipe", border=False):
-        size, shape, gaps = st.columns(3, gap="large")
-        with size:
-            n = st.number_input("Rows", 20, MOST_ROWS, usual.n, 50, help="The sample size, n.")
-            d = st.number_input("Variables", 1, MOST_VARIABLES, usual.d, help="All continuous.")
-            classes = st.number_input(
-                "True clusters", 1, MOST_CLASSES, usual.classes, help="The first is the largest."
-            )
-        with shape:
-            at = list(LAWS).index(usual.law)
-            law = st.selectbox("Shape", LAWS, at, str.capitalize, help="Of each cluster.")
-            error = _share("Overlap (Bayes error)", range(1, 41), usual.bayes_error, BAYES_HELP)
-        with gaps:
-            mechanism = st.selectbox(
-                "How values go missing",
-                DESIGN_MECHANISMS,
-                DESIGN_MECHANISMS.index(usual.mechanism),
-                _TITLES.__getitem__,
-                help="The paper's four mechanisms.",
-            )
-            rate = _share("Share missing", range(0, 91, 5), usual.missing_rate, "Of all values.")
-            seed = st.number_input(
-                "Seed", 0, value=usual.seed, help="Change it to draw another sample."
-            )
-        recipe = Recipe(n, d, classes, law, mechanism, rate, error, seed)
+        slots, chosen = st.columns(3, gap="large"), {}
+        for at, (name, field) in enumerate(SAMPLE_FIELDS.items()):
+            with slots[at // 3]:
+                chosen[name] = _control(field, getattr(usual, name))
         if st.form_submit_button(
             "Simulate and cluster", type="primary", help="Replaces the data on show."
         ):
-            try:
-                session.load(PreparedData.from_recipe(recipe))
-            except InputError as error:
-                problem(error)
-            else:
+            with problems_shown():
+                session.load(PreparedData.from_recipe(Recipe(**chosen)))
                 with session.step(""):
                     session.fit()
                 go_to("Clusters")
 
 
-def _share(label: str, percents: range, usual: float, explanation: str) -> float:
-    low, high, start = percents[0], percents[-1], max(percents[0], round(100 * usual))
-    return float(st.slider(label, low, high, start, percents.step, "%d%%", help=explanation) / 100)
+def _control(field: Field, usual: Any) -> Any:
+    label, explanation, (low, high) = field.title, field.explanation, field.bounds
+    if choices := field.choices:
+        at = list(choices).index(usual)
+        return st.selectbox(label, choices, at, choices.__getitem__, help=explanation)
+    if field.kind is int:
+        return st.number_input(label, low, high, usual, help=explanation)
+    first, last, start = (ceil(round(100 * share, 6)) for share in (low, high, usual))
+    return st.slider(label, first, last, start, format="%d%%", help=explanation) / 100
 
 
 def race_methods(session: Session) -> None:
@@ -156,39 +148,19 @@ def _offer_run(session: Session, study: studies.Study) -> None:
 
 
 def _own_design() -> studies.Study:
-    usual = studies.Study()
-    choices: dict[str, tuple[str, list[Any], Any, str]] = {
-        "n": ("Rows", [50, 100, 250, 500, 1000, 2500], str, "Sample sizes to try."),
-        "d": ("Variables", [3, 6, 9, 12, 20], str, "Numbers of variables to try."),
-        "k": ("True clusters", [2, 3, 4, 5], str, "Every method is told the right number."),
-        "missing_rate": ("Share missing", _RATES, percent, "Of all values."),
-        "bayes_error": (
-            "Overlap (Bayes error)",
-            [0.02, 0.05, 0.1, 0.15, 0.25],
-            percent,
-            BAYES_HELP,
-        ),
-        "law": ("Shapes", list(LAWS), str.capitalize, "The repeats take these in turn."),
-        "mechanism": (
-            "Mechanisms",
-            list(DESIGN_MECHANISMS),
-            _TITLES.__getitem__,
-            "How values go missing.",
-        ),
-    }
-    slots = st.columns(3)
-    chosen: dict[str, Any] = {
-        name: slots[at % 3].multiselect(
-            label,
+    usual, slots, chosen = studies.Study(), st.columns(3), dict[str, Any]()
+    for at, (name, (key, values)) in enumerate(_VARIED.items()):
+        field = SAMPLE_FIELDS[key]
+        shown = field.choices.get if field.choices else percent if field.kind is float else str
+        chosen[name] = slots[at % 3].multiselect(
+            field.title,
             values,
             getattr(usual, name),
             shown,
             f"study-{name}",
-            explanation,
+            f"{field.explanation} Choose several to try each.",
             persist_state="session",
         )
-        for at, (name, (label, values, shown, explanation)) in enumerate(choices.items())
-    }
     return replace(usual, **chosen)
 
 
@@ -201,19 +173,13 @@ def _own_table(session: Session) -> studies.Study | None:
         notes([str(error)])
         return None
     left, right = st.columns(2)
-    return replace(
-        study,
-        mechanism=left.multiselect(
-            "Mechanisms",
-            MECHANISMS,
-            study.mechanism,
-            _TITLES.__getitem__,
-            help="How values are hidden.",
-        ),
-        missing_rate=right.multiselect(
-            "Share to hide", _RATES, [0.3], percent, help="On top of the table's own gaps."
-        ),
+    mechanisms = left.multiselect(
+        "Mechanisms", _TITLES, study.mechanism, _TITLES.__getitem__, help="How values are hidden."
     )
+    rates = right.multiselect(
+        "Share to hide", _RATES, [0.3], percent, help="On top of the table's own gaps."
+    )
+    return replace(study, mechanism=mechanisms, missing_rate=rates)
 
 
 def study_results() -> None:
@@ -229,10 +195,7 @@ def study_results() -> None:
     if not is_running:
         _means(results)
         explain_methods()
-        build, explanation = (
-            partial(results.to_csv, index=False),
-            "A row for each sample and method.",
-        )
+        build, explanation = partial(results.to_csv, index=False), "By sample and method."
         download_button("Download the results", build, "study.csv", explanation, "secondary")
 
 
@@ -262,7 +225,7 @@ def _boxes(results: pd.DataFrame) -> None:
 
 def _means(results: pd.DataFrame) -> None:
     st.header("Mean scores (ARI)", anchor=False)
-    table = studies.mean_scores(results).rename(columns={n: m.title for n, m in MECHANISMS.items()})
+    table = studies.mean_scores(results).rename(columns=_TITLES)
     st.table(table.style.format(precision=2, na_rep="–"))
     offer_table(table.round(3), "Mean scores")
     if trends := study_trends(results):

@@ -22,6 +22,7 @@ from mnar_core.analysis.analysis import Analysis, run
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Relations
+from mnar_core.analysis.setting_fields import FIT_FIELDS
 from mnar_core.analysis.settings import Settings
 from mnar_core.errors import InputError
 from mnar_core.export.output_formats import OUTPUTS
@@ -33,7 +34,7 @@ from mnar_core.model.model_options import KINDS, SETTINGS, check_options
 from mnar_core.progress import heard_by
 from mnar_core.sections import outlines
 from mnar_core.sections.decisions import decisions
-from mnar_core.wording import quoted
+from mnar_core.wording import listed, quoted
 
 _DEFAULT = Settings()
 _EXAMPLE = "'mood: bad < so-so = fine < good'"
@@ -87,14 +88,21 @@ _SURVEY_FLAGS: Flags = {
     "sampling_unit": column_flag("of a survey's primary sampling units", str),
     "drop_copies": flag(bool, "Leave out rows that copy an earlier one.", False, "--drop-copies"),
 }
+_FLAGGED = {name: field for name, field in FIT_FIELDS.items() if field.has_flag}
 _MODEL_FLAGS: Flags = {
-    **{name: flag(str, one.choices, getattr(_DEFAULT, name)) for name, one in SETTINGS.items()},
+    **{
+        field.name: flag(
+            field.kind,
+            f"{listed(field.choices, len(field.choices), 'or')}."
+            if field.choices
+            else field.explanation,
+            getattr(_DEFAULT, name),
+        )
+        for name, field in _FLAGGED.items()
+    },
     "compare_classical": flag(
         bool, "Set the classical model beside the default.", False, "--compare-classical"
     ),
-    "bandwidth": flag(float, "Smooth this many times as much.", _DEFAULT.bandwidth_multiplier),
-    "starts": flag(int, "How many random starts to try.", _DEFAULT.n_init),
-    "seed": flag(int, "The same seed gives the same result.", _DEFAULT.seed),
 }
 
 
@@ -184,13 +192,10 @@ def _number_of_clusters(k: str | None, given: dict[str, Any]) -> int | None:
 
 
 def _settings(n_clusters: int | None, given: dict[str, Any]) -> Settings:
-    check_options(**(options := {name: given[name] for name in SETTINGS}))
+    check_options(**{name: given[name] for name in SETTINGS})
     settings = Settings(
         _DEFAULT.n_clusters if n_clusters is None else n_clusters,
-        bandwidth_multiplier=given["bandwidth"],
-        n_init=given["starts"],
-        seed=given["seed"],
-        **options,
+        **{name: given[field.name] for name, field in _FLAGGED.items()},
     )
     if (given["rule"] or given["not_asked"]) and not settings.uses_rules:
         raise InputError("Rules of gaps need the default --preset and --gaps.")

@@ -7,11 +7,11 @@ import streamlit as st
 
 from mnar_app.blocks import show
 from mnar_app.cards import draw_key
-from mnar_app.safe_markdown import md, problem
+from mnar_app.safe_markdown import md, problems_shown
 from mnar_app.session import Session
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.setting_fields import FIT_FIELDS
 from mnar_core.analysis.settings import Settings, smoothed_columns
-from mnar_core.errors import InputError
 from mnar_core.model.model_options import SETTINGS
 from mnar_core.sections import courses
 from mnar_core.sections.profiles import smoothing
@@ -19,80 +19,58 @@ from mnar_core.sections.profiles import smoothing
 _BANDWIDTH_MULTIPLIERS = (*(tenths / 10 for tenths in range(1, 11)), 1.25, 1.5, 2.0, 3.0, 4.0, 5.0)
 _USUAL = Settings().gaps, Settings().values
 _DRAWN_IN_A_ROW = 2
-_FROM_ONE = {"min_value": 1}
-_ADVANCED: dict[str, tuple[str, dict[str, Any], str]] = {
-    "n_init": ("Starts", _FROM_ONE, "The fit begins from this many guesses and keeps the best."),
-    "tol": (
-        "Tolerance",
-        {"step": 1e-8, "placeholder": "automatic", "format": "%g"},
-        "The fit stops when the log-likelihood gains less than this for each row.",
-    ),
-    "max_iter": ("Most iterations", _FROM_ONE, "The fit stops here even if it is still improving."),
-    "seed": (
-        "Seed",
-        {"min_value": 0},
-        "The same seed gives the same starts, and so the same result.",
-    ),
-}
+_ADVANCED = "n_init", "tol", "max_iter", "seed"
+_FOR_FRACTIONS = {"step": 1e-8, "placeholder": "automatic", "format": "%g"}
 
 
-def number_of_clusters(session: Session) -> int:
-    return st.number_input(
-        "Number of clusters (K)",
-        min_value=1,
-        value=session.settings.n_clusters,
-        key=session.key("k"),
-        width=220,
-        help="How many groups to look for.",
-    )
+def _control(session: Session, name: str) -> dict[str, Any]:
+    field = FIT_FIELDS[name]
+    return {"label": field.title, "help": field.explanation, "key": session.key(field.name)}
+
+
+def number_setting(session: Session, name: str, **look: Any) -> Any:
+    """Only a link is held to the upper bound."""
+    field = FIT_FIELDS[name]
+    look |= {"min_value": field.bounds[0]} if field.kind is int else _FOR_FRACTIONS
+    return st.number_input(value=getattr(session.settings, name), **_control(session, name), **look)
 
 
 def model_settings(session: Session, data: PreparedData, settings: Settings) -> Settings:
-    settings = replace(settings, preset=_option(session, settings, "preset"))
+    settings = replace(settings, preset=_option(session, "preset"))
     if settings.is_classical:
-        plain = replace(
+        settings = replace(
             settings, gaps=_USUAL[0], values=_USUAL[1], bandwidth_multiplier=1.0, bandwidths={}
         )
-        with st.expander("Advanced"):
-            return _advanced(session, plain)
-    multiplier = st.select_slider(
-        "Smoothing (bandwidth)",
-        sorted({*_BANDWIDTH_MULTIPLIERS, settings.bandwidth_multiplier}),
-        settings.bandwidth_multiplier,
-        format_func=lambda value: f"× {value:g}",
-        key=session.key("smoothing"),
-        disabled=not smoothed_columns(data),
-        help="How much each value is blurred when a cluster's shape is estimated. × 1 is the "
-        "standard rule. Less follows every bump; more can merge neighbouring clusters.",
-    )
-    settings = replace(settings, bandwidth_multiplier=multiplier)
-    with st.expander("Model", expanded=(settings.gaps, settings.values) != _USUAL):
-        gaps, values = (_option(session, settings, name) for name in ("gaps", "values"))
-        settings = replace(settings, gaps=gaps, values=values)
-    with st.expander("Bandwidths by column"):
-        settings = _bandwidths_by_column(session, data, settings)
+    else:
+        settings = _kernel_settings(session, data, settings)
     with st.expander("Advanced"):
-        return _advanced(session, settings)
+        return replace(settings, **{name: number_setting(session, name) for name in _ADVANCED})
 
 
-def _option(session: Session, settings: Settings, name: str) -> str:
-    setting = SETTINGS[name]
-    has_visits = session.current.data.visits is not None
-    labels = {
-        key: option.label
-        for key, option in setting.options.items()
-        if has_visits
-        or key == getattr(settings, name)
-        or not getattr(option, "follows_visits", False)
-    }
-    return st.radio(
-        setting.title,
-        list(labels),
-        list(labels).index(getattr(settings, name)),
-        format_func=labels.__getitem__,
-        key=session.key(name),
-        help=setting.explanation,
+def _kernel_settings(session: Session, data: PreparedData, settings: Settings) -> Settings:
+    multiplier = st.select_slider(
+        options=sorted({*_BANDWIDTH_MULTIPLIERS, settings.bandwidth_multiplier}),
+        value=settings.bandwidth_multiplier,
+        format_func="× {:g}".format,
+        disabled=not smoothed_columns(data),
+        **_control(session, "bandwidth_multiplier"),
     )
+    with st.expander("Model", expanded=(settings.gaps, settings.values) != _USUAL):
+        gaps, values = _option(session, "gaps"), _option(session, "values")
+    settings = replace(settings, bandwidth_multiplier=multiplier, gaps=gaps, values=values)
+    with st.expander("Bandwidths by column"):
+        return _bandwidths_by_column(session, data, settings)
+
+
+def _option(session: Session, name: str) -> str:
+    chosen, has_visits = getattr(session.settings, name), session.current.data.visits is not None
+    offered = [
+        key
+        for key, option in SETTINGS[name].options.items()
+        if has_visits or key == chosen or not getattr(option, "follows_visits", False)
+    ]
+    control = _control(session, name) | {"format_func": FIT_FIELDS[name].choices.__getitem__}
+    return st.radio(options=offered, index=offered.index(chosen), **control)
 
 
 def _bandwidths_by_column(session: Session, data: PreparedData, settings: Settings) -> Settings:
@@ -119,16 +97,6 @@ def _bandwidths_by_column(session: Session, data: PreparedData, settings: Settin
     # That of a column which is left out for now waits for it to come back.
     waiting = {name: width for name, width in settings.bandwidths.items() if name not in columns}
     return replace(settings, bandwidths=waiting | bandwidths)
-
-
-def _advanced(session: Session, settings: Settings) -> Settings:
-    chosen = {
-        name: st.number_input(
-            label, value=getattr(settings, name), key=session.key(name), help=explanation, **options
-        )
-        for name, (label, options, explanation) in _ADVANCED.items()
-    }
-    return replace(settings, **chosen)
 
 
 def _bandwidth_in_use(session: Session, name: str) -> float:
@@ -164,11 +132,8 @@ def draw_smoothing(session: Session) -> None:
         draw_key(analysis.findings)
     slots = st.columns(_DRAWN_IN_A_ROW)
     for at, name in enumerate(dict.fromkeys([*chosen, *by_hand])):
-        with slots[at % _DRAWN_IN_A_ROW]:
-            try:
-                show(session, analysis, smoothing, name=name, key=f"smoothed-{at}")
-            except InputError as error:
-                problem(error)
+        with slots[at % _DRAWN_IN_A_ROW], problems_shown():
+            show(session, analysis, smoothing, name=name, key=f"smoothed-{at}")
     st.caption(
         "The clusters add up to the violet curve, which should follow the bars but not each bump."
         if analysis.is_fitted

@@ -8,12 +8,11 @@ from typing import Any
 
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.setting_fields import FIT_FIELDS, SAMPLE_FIELDS, SEEDS, Field, number_within
 from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import MOST_CLASSES, MOST_ROWS, MOST_VARIABLES, Injection, Recipe
 from mnar_core.experiments.gap_mechanisms import MECHANISMS, Rate, mechanism_name
-from mnar_core.experiments.simulation import DESIGN_MECHANISMS, LAWS
 from mnar_core.experiments.studies import SIMULATED
-from mnar_core.model.model_options import SETTINGS
 from mnar_core.tables.conditions import Gate
 from mnar_core.tables.datasets import catalogue
 from mnar_core.wording import quoted
@@ -29,43 +28,14 @@ _LONE_STEP = 20
 _MOST_WORK = MOST_ROWS * MOST_VARIABLES * MOST_CLASSES * Settings().n_init * _STEPS_A_START
 
 
-def _between(kind: type, low: float, high: float) -> _Parser:
-    def parse(text: str) -> Any:
-        if not low <= (value := kind(text)) <= high:
-            raise ValueError(text)
-        return value
-
-    return parse
-
-
 def _one_of(choices: Iterable[str]) -> _Parser:
     return {choice: choice for choice in choices}.__getitem__
 
 
-_SEED = _between(int, 0, 2**53)
-# Each parameter's field, and its parser.
-_SETTINGS: dict[str, tuple[str, _Parser]] = {
-    "k": ("n_clusters", _between(int, 1, 30)),
-    "bandwidth": ("bandwidth_multiplier", _between(float, 0.05, 20)),
-    "seed": ("seed", _SEED),
-    **{name: (name, _one_of(setting.options)) for name, setting in SETTINGS.items()},
-    "starts": ("n_init", _between(int, 1, 200)),
-    "tol": ("tol", _between(float, 0, 1)),
-    "iterations": ("max_iter", _between(int, 1, 5000)),
-}
 _ALWAYS_SHOWN = ("k", "bandwidth", "seed")
-_RECIPE: dict[str, tuple[str, _Parser]] = {
-    "n": ("n", _between(int, 20, MOST_ROWS)),
-    "d": ("d", _between(int, 1, MOST_VARIABLES)),
-    "classes": ("classes", _between(int, 1, MOST_CLASSES)),
-    "law": ("law", _one_of(LAWS)),
-    "sample_mechanism": ("mechanism", _one_of(DESIGN_MECHANISMS)),
-    "sample_rate": ("missing_rate", _between(float, 0, 0.9)),
-    "error": ("bayes_error", _between(float, 0.001, 0.5)),
-    "sample_seed": ("seed", _SEED),
-}
 _GAPS = ("mechanism", "rate", "side", "gap_seed", "columns", "driver", "among")
-PARAMETERS = frozenset(["data", "role", "width", "rules", *_GAPS, *_SETTINGS, *_RECIPE])
+_FIELDS = [field.name for field in (*FIT_FIELDS.values(), *SAMPLE_FIELDS.values())]
+PARAMETERS = frozenset(["data", "role", "width", "rules", *_GAPS, *_FIELDS])
 
 
 def to_link(data: PreparedData, settings: Settings) -> dict[str, list[str]]:
@@ -74,7 +44,7 @@ def to_link(data: PreparedData, settings: Settings) -> dict[str, list[str]]:
         return {}
     link: dict[str, list[Any]] = {"data": [data.bundled.name if data.bundled else SIMULATED]}
     if data.recipe:
-        link |= {name: [getattr(data.recipe, field)] for name, (field, _) in _RECIPE.items()}
+        link |= {field.name: [getattr(data.recipe, key)] for key, field in SAMPLE_FIELDS.items()}
     link["role"] = [f"{name}:{role}" for name, role in data.chosen.items()]
     steps = data.injections
     link["mechanism"] = [step.mechanism for step in steps]
@@ -91,9 +61,9 @@ def to_link(data: PreparedData, settings: Settings) -> dict[str, list[str]]:
     if choices := data.gap_choices.plain:
         link["rules"] = [_compact(choices)]
     usual = Settings.default_for(data)
-    for name, (field, _) in _SETTINGS.items():
-        if name in _ALWAYS_SHOWN or getattr(settings, field) != getattr(usual, field):
-            link[name] = [getattr(settings, field)]
+    for key, field in FIT_FIELDS.items():
+        if field.name in _ALWAYS_SHOWN or getattr(settings, key) != getattr(usual, key):
+            link[field.name] = [getattr(settings, key)]
     link["width"] = [f"{name}:{width}" for name, width in settings.bandwidths.items()]
     return {name: [str(value) for value in values] for name, values in link.items() if values}
 
@@ -128,7 +98,7 @@ class LinkReader:
         names = [*catalogue(), SIMULATED]
         name = self._value("data", _one_of(names), names[0])
         if name == SIMULATED:
-            recipe = self._fields(Recipe(), _RECIPE)
+            recipe = self._fields(Recipe(), SAMPLE_FIELDS)
             data = self._attempt("design", "", lambda: PreparedData.from_recipe(recipe))
             data = data or PreparedData.from_recipe(Recipe())
         else:
@@ -142,7 +112,7 @@ class LinkReader:
         widths = [
             self._attempt("width", t, partial(_width, data, t)) for t in self.link.get("width", [])
         ]
-        settings = self._fields(Settings.default_for(data), _SETTINGS)
+        settings = self._fields(Settings.default_for(data), FIT_FIELDS)
         return data, replace(settings, bandwidths=dict(filter(None, widths)))
 
     def _with_gaps(self, data: PreparedData, at: int) -> PreparedData:
@@ -157,8 +127,6 @@ class LinkReader:
             name for name in (continuous if needs == "value" else data.variables) if name != driver
         ]
 
-        default = MECHANISMS[mechanism].usual_columns(usual)
-
         def columns(text: str) -> list[str]:
             return usual if text == "all" else list(map(_one_of(data.roles), text.split(",")))
 
@@ -166,8 +134,10 @@ class LinkReader:
             Injection(
                 mechanism,
                 self._value("rate", _rate, 0.3, at),
-                tuple(self._value("columns", columns, default, at)),
-                self._value("gap_seed", _SEED, 0, at),
+                tuple(
+                    self._value("columns", columns, MECHANISMS[mechanism].usual_columns(usual), at)
+                ),
+                self._value("gap_seed", partial(number_within, int, SEEDS), 0, at),
                 self._value("side", _one_of(["low", "high"]), "low", at),
                 driver,
                 data.label if needs == "class" else None,
@@ -175,11 +145,8 @@ class LinkReader:
             )
         )
 
-    def _fields(self, usual: Any, parsers: dict[str, tuple[str, _Parser]]) -> Any:
-        values = {
-            field: self._value(name, parse, getattr(usual, field))
-            for name, (field, parse) in parsers.items()
-        }
+    def _fields(self, usual: Any, fields: Mapping[str, Field]) -> Any:
+        values = {k: self._value(f.name, f.parse, getattr(usual, k)) for k, f in fields.items()}
         return replace(usual, **values)
 
     def _value(self, name: str, parse: _Parser, usual: Any, at: int = 0) -> Any:
@@ -199,7 +166,7 @@ class LinkReader:
 
 
 def _rate(text: str) -> Rate:
-    share = _between(float, 0, 1)
+    share = partial(number_within, float, (0, 1))
     if ":" not in text:
         return float(share(text))
     return {name: share(rate) for name, rate in (part.split(":") for part in text.split(","))}
@@ -221,4 +188,4 @@ def _filters(data: PreparedData, text: str) -> tuple[Gate, ...]:
 
 def _width(data: PreparedData, text: str) -> tuple[str, float]:
     name, width = text.split(":")
-    return _one_of(data.variables)(name), _between(float, 1e-9, 1e9)(width)
+    return _one_of(data.variables)(name), number_within(float, (1e-9, 1e9), width)
