@@ -1,7 +1,6 @@
 """Blocks in Streamlit."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from itertools import groupby
 from typing import Any, cast
 
@@ -14,7 +13,6 @@ from mnar_app.page_frame import show_job
 from mnar_app.safe_markdown import answer, bullets, decision, dot, md, notes
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
-from mnar_core.analysis.remedies import AnyRemedy
 from mnar_core.export.pictures import WIDE, WIDTH
 from mnar_core.progress import ProgressCallback
 from mnar_core.sections.blocks import (
@@ -60,20 +58,16 @@ def show_when_ready(
     if (analysis := session.analysis) is None:
         return
     inputs = analysis.findings, analysis.relations, analysis.design, analysis.real_values, section
+
+    def worked_on(progress: ProgressCallback) -> Analysis:
+        work(analysis, progress)
+        return analysis
+
     if session.result(RELATIONS, inputs) is None and not session.is_running(RELATIONS, inputs):
-        session.start(RELATIONS, "Comparing", partial(_after, work, analysis), inputs)
+        session.start(RELATIONS, "Comparing", worked_on, inputs)
     show_job(session, RELATIONS)
     if ready := session.result(RELATIONS, inputs):
         show(session, ready, section, headed=headed, **options)
-
-
-def _after(
-    work: Callable[[Analysis, ProgressCallback], object],
-    analysis: Analysis,
-    progress: ProgressCallback,
-) -> Analysis:
-    work(analysis, progress)
-    return analysis
 
 
 def draw(session: Session, analysis: Analysis, blocks: Sequence[Block]) -> None:
@@ -99,8 +93,11 @@ def _draw(session: Session, analysis: Analysis, block: Block) -> None:
                 answer(paragraph)
         case Bullets(items):
             bullets(items)
+        case Note("", remedies):
+            offer(session, remedies)
         case Note(text, remedies, level):
-            _note(session, text, remedies, level)
+            with decision(text, is_urgent=level is Level.WARNING):
+                offer(session, remedies)
         case Cards(cards, reading):
             for card in cards[:MOST_CARDS]:
                 st.markdown(f"{dot(card.colour)} **{md(card.title)}**")
@@ -110,22 +107,8 @@ def _draw(session: Session, analysis: Analysis, block: Block) -> None:
             drawn = table if block.is_large else plain_table
             drawn(block.text, block.about, block.caption, block.values)
             offer(session, block.note.remedies if block.note else ())
-        case Figures():
-            _figures(block)
-
-
-def _note(session: Session, text: str, remedies: Sequence[AnyRemedy], level: Level) -> None:
-    """On one line with its buttons."""
-    if not text:
-        offer(session, remedies)
-        return
-    with decision(text, is_urgent=level is Level.WARNING):
-        offer(session, remedies)
-
-
-def _figures(block: Figures) -> None:
-    if len(block.figures) > 1:
-        chart_grid(block.figures, block.reading)
-        return
-    for key, figure in block.figures.items():
-        chart(figure, key, block.reading, WIDE if block.is_wide else WIDTH, block.about)
+        case Figures(figures=figures) if len(figures) > 1:
+            chart_grid(figures, block.reading)
+        case Figures(figures=figures):
+            for key, figure in figures.items():
+                chart(figure, key, block.reading, WIDE if block.is_wide else WIDTH, block.about)

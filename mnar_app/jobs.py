@@ -27,8 +27,6 @@ _log = logging.getLogger(__name__)
 # Most fits end within this, and should appear at once rather than behind a progress bar.
 _PATIENCE_SECONDS = 0.8
 
-Returned = TypeVar("Returned")
-
 
 @dataclass(frozen=True)
 class JobKind(Generic[Result, Early]):
@@ -64,24 +62,20 @@ class Turns:
     def __init__(self, places: int) -> None:
         self._places = places
         self._taken_at: dict[object, float] = {}
-        self._waiting: deque[object] = deque()
+        self.waiting: deque[object] = deque()
         self._changed = threading.Condition()
 
     def take(self, job: object, cancelled: threading.Event) -> bool:
         """Wait for a place. False if cancelled first."""
         with self._changed:
-            self._waiting.append(job)
-            while not cancelled.is_set() and not (self._waiting[0] is job and self._has_room()):
+            self.waiting.append(job)
+            while not cancelled.is_set() and not (self.waiting[0] is job and self._has_room()):
                 self._changed.wait(0.1)
-            self._waiting.remove(job)
+            self.waiting.remove(job)
             self._changed.notify_all()
             if not cancelled.is_set():
                 self._taken_at[job] = time.monotonic()
             return job in self._taken_at
-
-    @property
-    def n_waiting(self) -> int:
-        return len(self._waiting)
 
     def give_back(self, job: object) -> None:
         with self._changed:
@@ -98,7 +92,7 @@ _SERVER_TURNS = Turns(os.cpu_count() or 1)
 
 def polling_seconds() -> float:
     """Asking after a job takes time from all jobs, so pages ask less often when many wait."""
-    return 0.5 + 0.1 * _SERVER_TURNS.n_waiting
+    return 0.5 + 0.1 * len(_SERVER_TURNS.waiting)
 
 
 class Job:
@@ -114,6 +108,10 @@ class Job:
         self.early: Any = None  # the latest result that the work announced on its way
         self.n_announced = 0
         self.error: str | None = None
+        self.inputs: object = None  # what the result is computed from
+        # What to do with the result. It is given the session, and must not hold it itself,
+        # since the session would then never be freed.
+        self.then: Callable[[Any, Any], None] = lambda _session, _result: None
         self._turns = turns
         self._turn_started: float | None = None
         self._started = time.monotonic()
@@ -173,28 +171,11 @@ class Job:
             self._turns.give_back(self)
 
 
-@dataclass
-class StartedJob:
-    """The latest background job of one kind, and what it was computed from."""
-
-    job: Job
-    inputs: object
-    # What to do with the result. It is given the session, and must not hold it itself,
-    # since the session would then never be freed.
-    then: Callable[[Any, Any], None]
-
-
-@dataclass(frozen=True, eq=False)
-class Computed(Generic[Result]):
-    inputs: object
-    result: Result
-
-
 class SessionJobs:
     def __init__(self) -> None:
-        self.running: dict[AnyKind, StartedJob] = {}
+        self.running: dict[AnyKind, Job] = {}
         self.errors: dict[AnyKind, str] = {}
-        self._computed: dict[AnyKind, Computed[Any]] = {}
+        self._computed: dict[AnyKind, tuple[object, Any]] = {}  # inputs, and their result
         weakref.finalize(self, _leave, self.running).atexit = False
 
     def start(
@@ -213,43 +194,44 @@ class SessionJobs:
         self,
         kind: AnyKind,
         title: str,
-        work: Callable[[ProgressCallback], Returned],
-        then: Callable[[Self, Returned], None],
+        work: Callable[[ProgressCallback], Result],
+        then: Callable[[Self, Result], None],
         inputs: object = None,
     ) -> None:
         self.cancel(kind)
         self.errors.pop(kind, None)
         self._computed.pop(kind, None)
-        self.running[kind] = StartedJob(Job(title, work), inputs, then)
-        self.running[kind].job.wait(_PATIENCE_SECONDS)
+        job = self.running[kind] = Job(title, work)
+        job.inputs, job.then = inputs, then
+        job.wait(_PATIENCE_SECONDS)
         self.collect()
 
     def is_running(self, kind: AnyKind, inputs: object) -> bool:
         return kind in self.running and self.running[kind].inputs == inputs
 
     def cancel(self, kind: AnyKind) -> None:
-        if task := self.running.pop(kind, None):
-            task.job.cancel()
+        if job := self.running.pop(kind, None):
+            job.cancel()
 
     def collect(self) -> None:
         """Take in the results of jobs that have ended."""
-        for kind, task in list(self.running.items()):
+        for kind, job in list(self.running.items()):
             # One result, such as new data, may have cancelled the jobs after it.
-            if kind not in self.running or not task.job.wait():
+            if kind not in self.running or not job.wait():
                 continue
             del self.running[kind]
-            if task.job.error:
-                self.errors[kind] = task.job.error
+            if job.error:
+                self.errors[kind] = job.error
             else:
-                task.then(self, task.job.result)
+                job.then(self, job.result)
 
     def remember(self, kind: JobKind[Result, Any], inputs: object, result: Result | None) -> None:
-        self._computed[kind] = Computed(inputs, result)
+        self._computed[kind] = inputs, result
 
     def result(self, kind: JobKind[Result, Any], inputs: object) -> Result | None:
         """The last result of this kind, unless it came from other inputs."""
-        computed = self._computed.get(kind)
-        return computed.result if computed and computed.inputs == inputs else None
+        computed_from, result = self._computed.get(kind, (None, None))
+        return result if computed_from == inputs else None
 
     def forget(self, but: AnyKind | None = None) -> None:
         """Drop every result and error, and cancel every job but one kind."""
@@ -259,7 +241,7 @@ class SessionJobs:
         self.errors.clear()
 
 
-def _leave(running: dict[AnyKind, StartedJob]) -> None:
+def _leave(running: dict[AnyKind, Job]) -> None:
     while running:
-        running.popitem()[1].job.cancel()
+        running.popitem()[1].cancel()
     release_memory_soon()

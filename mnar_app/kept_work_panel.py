@@ -3,10 +3,9 @@
 import streamlit as st
 
 from mnar_app import open_tabs
-from mnar_app.safe_markdown import md, notes, problem
+from mnar_app.safe_markdown import md, notes, problems_shown
 from mnar_app.session import Session
 from mnar_app.work_store import KeptWork, Tab, WorkStore
-from mnar_core.errors import InputError
 from mnar_core.wording import counted, duration
 
 _MOST_LISTED, _RETRY_SECONDS = 10, 60
@@ -55,10 +54,8 @@ def _button() -> None:
 def _dialog() -> None:
     session, store = open_tabs.current_session(), open_tabs.work_store()
     if session.tab and store:
-        try:
+        with problems_shown():
             _show_kept(session, store, session.tab)
-        except InputError as error:
-            problem(error)
 
 
 def _open_here(session: Session, store: WorkStore, kept: KeptWork) -> None:

@@ -57,7 +57,8 @@ def start_page(name: str, *own_jobs: AnyKind) -> Session:
     with st.container(horizontal=True, vertical_alignment="center", key="title-row"):
         st.title("MNAR Explorer" if name == "Home" else name, anchor=False, width="content")
         st.session_state.tools_slot = st.container(horizontal=True, key="tools")
-        _undo_and_redo(session)
+        if session.histories:
+            _undo_and_redo(session)
     with st.container():
         cautions(link_notes)
         say_what_happened(session)
@@ -69,30 +70,21 @@ def start_page(name: str, *own_jobs: AnyKind) -> Session:
 
 def _undo_and_redo(session: Session) -> None:
     steps = session.steps
+    back, forward = steps.last(session.histories), steps.undone[-1] if steps.undone else None
     for label, act, step, verb, done in (
-        ("Undo", session.undo, steps.last(session.histories), "Takes back", "Took back"),
-        (
-            "Redo",
-            session.redo,
-            steps.undone[-1] if steps.undone else None,
-            "Brings back",
-            "Brought back",
-        ),
+        ("Undo", session.undo, back, "Takes back", "Took back"),
+        ("Redo", session.redo, forward, "Brings back", "Brought back"),
     ):
-        if session.histories:
-            explanation = (
-                f"{verb} {step.title}." if step else f"There is no step to {label.lower()}."
-            )
-            look: dict[str, Any] = {"icon": f":material/{label.lower()}:", "type": "tertiary"}
-            st.button(
-                label,
-                label,
-                md(explanation),
-                _announced,
-                (act, step and f"{done} {step.title}."),
-                disabled=step is None,
-                **look,
-            )
+        st.button(
+            label,
+            key=label,
+            help=md(f"{verb} {step.title}." if step else f"There is no step to {label.lower()}."),
+            on_click=_announced,
+            args=(act, step and f"{done} {step.title}."),
+            disabled=step is None,
+            icon=f":material/{label.lower()}:",
+            type="tertiary",
+        )
 
 
 def _announced(act: Callable[[], None], sentence: str) -> None:
@@ -175,7 +167,7 @@ def show_job(session: Session, kind: JobKind[Any, Early]) -> Early | None:
     """The job's progress while it runs, or its error if it failed. Returns what a running job has
     found so far, if anything."""
     if kind in session.running:
-        job = session.running[kind].job
+        job = session.running[kind]
         n_heard, early = job.n_announced, job.early
         st.fragment(_poll, run_every=polling_seconds())(kind, n_heard)
         return early
@@ -188,12 +180,12 @@ def show_job(session: Session, kind: JobKind[Any, Early]) -> Early | None:
 def _poll(kind: AnyKind, n_heard: int) -> None:
     """The whole page is drawn again when the job ends, or has a new early result."""
     session = current_session()
-    task = session.running.get(kind)
-    if task is None or task.job.wait() or task.job.n_announced > n_heard:
+    job = session.running.get(kind)
+    if job is None or job.wait() or job.n_announced > n_heard:
         st.rerun()
-    left = task.job.seconds_left
+    left = job.seconds_left
     estimate = "…" if left is None else f", about {duration(left)} left"
-    st.progress(task.job.share, md(f"{task.job.title}{estimate}"))
+    st.progress(job.share, md(f"{job.title}{estimate}"))
     st.button(
         "Cancel",
         key=f"cancel-{kind.name}",

@@ -49,11 +49,11 @@ def offer_data(session: Session) -> PreparedData | None:
             )
             link("Data", "Choose data")
         return None
-    if not session.data.variables:
-        notes(["No variable is chosen. Give at least one column a role that is clustered on."])
-        link("Data", "Choose variables")
-        return None
     try:
+        if not session.data.variables:
+            raise InputError(
+                "No variable is chosen. Give at least one column a role that is clustered on."
+            )
         check_clustered(len(session.data.variables))
     except InputError as error:
         notes([str(error)])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from mnar_app.jobs import AHEAD, CHECKS, DATA, FIT, SELECTION, STUDY, Job, SessionJobs, StartedJob
+from mnar_app.jobs import AHEAD, CHECKS, DATA, FIT, SELECTION, STUDY, Job, SessionJobs
 from mnar_app.undo import Steps
 from mnar_app.work_store import Tab
 from mnar_core.analysis.analysis import USUAL_K_MAX, Analysis, Solution, run
@@ -208,30 +208,24 @@ class Session(SessionJobs):
             self.history = self.history.with_k(n_clusters)
             ready = self.result(AHEAD, self._ladder_of(self.current)) or {}
             if not self.current.is_fitted and n_clusters in ready:
-                self._take_fit(self.current.with_solution(ready[n_clusters]))
+                self.history = self.history.with_fit(self.current.with_solution(ready[n_clusters]))
             self.errors.pop(FIT, None)
             if is_wanted_now and not self.current.is_fitted:
                 self.fit()
 
-    def change_data(self, title: str, change: Callable[[ProgressCallback], PreparedData]) -> None:
-        work, then = partial(_changed, self.current, change), Session._take_step
-        self.start_then(DATA, title, work, partial(then, title=title.lower()))
+    def change_data(
+        self, title: str, change: Callable[[ProgressCallback], PreparedData], refits: bool = False
+    ) -> None:
+        """If it `refits`, a fit on show is then made again."""
+        then = partial(Session._take_change, title=title.lower(), refits=refits)
+        self.start_then(DATA, title, partial(_changed, self.current, change), then)
 
-    def revise_data(self, title: str, change: Callable[[ProgressCallback], PreparedData]) -> None:
-        """As `change_data`, but a fit on show is then made again."""
-        work, then = partial(_changed, self.current, change), Session._take_revised
-        self.start_then(DATA, title, work, partial(then, title=title.lower()))
-
-    def _take_revised(self, data: PreparedData, title: str) -> None:
+    def _take_change(self, data: PreparedData, title: str, refits: bool) -> None:
         shown = self.analysis
         with self.step(title):
             self._take_data(data)
-            if self.outdated_by and not data.question:
+            if refits and self.outdated_by and not data.question:
                 self._fit_like(shown)
-
-    def _take_step(self, data: PreparedData, title: str) -> None:
-        with self.step(title):
-            self._take_data(data)
 
     def change_gap_choices(self, choices: GapChoices) -> None:
         data = self.current.data
@@ -294,7 +288,7 @@ class Session(SessionJobs):
         """What the user changed in the meantime stays, and the result is marked as out of date."""
         data, settings = self.current.data, self.settings
         is_awaited = done.is_of(data, settings) or done.holds_for(data, settings)
-        self._take_fit(done)
+        self.history = self.history.with_fit(done)
         if is_awaited and settings.n_clusters == began.n_clusters:
             with self.step(""):
                 self.go_on_with(self.current.with_k(done.n_clusters))
@@ -309,7 +303,7 @@ class Session(SessionJobs):
             self.cancel(AHEAD)
             self.remember(AHEAD, ladder, ready)
             job = Job("Preparing the other numbers", partial(_finish_rungs, analysis, ready))
-            self.running[AHEAD] = StartedJob(job, ladder, lambda _session, _result: None)
+            self.running[AHEAD] = job
 
     @staticmethod
     def _ladder_of(analysis: Analysis) -> tuple[object, ...] | None:
@@ -323,7 +317,7 @@ class Session(SessionJobs):
             self.start_then(FIT, "Finding clusters", work, Session._take_found)
 
     def _take_found(self, done: Analysis) -> None:
-        self._take_fit(done)
+        self.history = self.history.with_fit(done)
         # The fits behind a saved table of fits have just been made again.
         if self.result(AHEAD, self._ladder_of(self.current)) is None:
             self._work_ahead()
@@ -345,9 +339,6 @@ class Session(SessionJobs):
             self.analyse()
         elif shown:
             self.fit()
-
-    def _take_fit(self, done: Analysis) -> None:
-        self.history = self.history.with_fit(done)
 
     def check(self, shown: Analysis) -> None:
         work = partial(run, shown, choose_k=False)

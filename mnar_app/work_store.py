@@ -56,11 +56,8 @@ class WorkStore:
 
     def save_soon(self, tab: Tab, workspace: Workspace) -> Future[str | None]:
         """Its result says why the work was not kept, if so."""
-        return self._writer.submit(self._save_at, time.monotonic() + _PAUSE_SECONDS, tab, workspace)
-
-    def _save_at(self, moment: float, tab: Tab, workspace: Workspace) -> str | None:
-        time.sleep(max(0.0, moment - time.monotonic()))
-        return self._try_to_save(tab, workspace)
+        moment = time.monotonic() + _PAUSE_SECONDS
+        return self._writer.submit(self._try_to_save, moment, tab, workspace)
 
     def load(self, tab: Tab) -> Workspace | None:
         """Raises `InputError` if there is work that cannot be opened."""
@@ -108,7 +105,8 @@ class WorkStore:
 
         threading.Thread(target=tidy_for_ever, daemon=True).start()
 
-    def _try_to_save(self, tab: Tab, workspace: Workspace) -> str | None:
+    def _try_to_save(self, moment: float, tab: Tab, workspace: Workspace) -> str | None:
+        time.sleep(max(0.0, moment - time.monotonic()))
         try:
             self._save(tab, self._within_room(workspace))
         except InputError as error:

@@ -11,13 +11,12 @@ from mnar_app.charts import chart, grid_height, offer_table
 from mnar_app.controls.row_filter import show_filter
 from mnar_app.page_frame import beside_the_title, start_page
 from mnar_app.page_guards import need_data
-from mnar_app.safe_markdown import answer, problem
+from mnar_app.safe_markdown import answer, problems_shown
 from mnar_app.session import Session
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.row_search import find_rows, identifiers
 from mnar_core.arrays import Ints
-from mnar_core.errors import InputError
 from mnar_core.figures.pair_plot import Colouring, PairPlot
 from mnar_core.sections import rows as on_rows
 from mnar_core.sections.profiles import plot_reading, plot_title
@@ -47,14 +46,12 @@ def choose_plot(session: Session, analysis: Analysis, is_map: bool) -> PairPlot:
         help="Numbers are coloured in fifths.",
         **session.kept(f"colour-{analysis.is_fitted}"),
     )
-    colouring = Colouring.plain(len(data.kept))
-    if by != _NOTHING:
-        is_cluster = by == _CLUSTER
-        colouring = (
-            Colouring.by_cluster(analysis.findings)
-            if is_cluster
-            else Colouring.by_column(data.view(by))
-        )
+    if by == _CLUSTER:
+        colouring = Colouring.by_cluster(analysis.findings)
+    elif by == _NOTHING:
+        colouring = Colouring.plain(len(data.kept))
+    else:
+        colouring = Colouring.by_column(data.view(by))
     if is_map:
         return PairPlot.map_of(analysis.findings, colouring)
     return PairPlot.of(data.view(axes[0]), data.view(axes[1]), colouring)
@@ -90,11 +87,9 @@ def chosen_rows(plot: PairPlot, data: PreparedData, query: str) -> Ints | None:
         is_chosen = np.any([plot.within(box["x"], box["y"]) for box in boxes], axis=0)
         st.session_state[_CHOSEN] = data.identity, np.flatnonzero(is_chosen)
     whose, rows = st.session_state.get(_CHOSEN, (None, None))
-    try:
+    with problems_shown():
         return find_rows(data, query) if query else rows if whose == data.identity else None
-    except InputError as error:
-        problem(error)
-        return None
+    return None
 
 
 def list_rows(analysis: Analysis, rows: Ints, key: str, which: str) -> None:
@@ -165,9 +160,5 @@ with aside:
         st.button("Clear the selection", on_click=clear_selection, help="Lists all the rows again.")
 count = len(data.kept) if chosen is None else len(chosen)
 if len(listed):
-    list_rows(
-        analysis,
-        listed,
-        list_key,
-        f"{len(listed):,} of " * (len(listed) < count) + counted(count, "row"),
-    )
+    which = f"{len(listed):,} of " * (len(listed) < count) + counted(count, "row")
+    list_rows(analysis, listed, list_key, which)

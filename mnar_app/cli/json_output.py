@@ -27,69 +27,58 @@ from mnar_core.sections.short_rules import rules_table
 from mnar_core.sections.three_step_notes import in_words
 
 
-def _related_as_json(result: Outcome | Predictors | Refusal) -> dict[str, Any]:
-    if isinstance(result, Refusal):
-        return _refused(result)
-    fields = {
-        "summary": in_words(relations.words_on(result)),
-        "n_left_out": result.classification.n_left_out,
-    }
-    if isinstance(result, Predictors):
-        reference = result.cluster_names[result.reference]
-        return fields | {"reference": reference, "estimates": table_rows(result.table)}
-    tests = result.tests.replace(np.inf, np.nan).reset_index()
-    estimates = result.long_table.reset_index()
-    return fields | {"estimates": table_rows(estimates), "tests": table_rows(tests)}
+def _comparison_as_json(result: object) -> dict[str, Any] | None:
+    """None for one that was not asked for."""
+    match result:
+        case Refusal():
+            return {"summary": result.message, "estimates": None}
+        case Outcome():
+            tests = table_rows(result.tests.replace(np.inf, np.nan).reset_index())
+            estimates = table_rows(result.long_table.reset_index())
+            return _summary(result) | {"estimates": estimates, "tests": tests}
+        case Predictors():
+            reference = result.cluster_names[result.reference]
+            return _summary(result) | {
+                "reference": reference,
+                "estimates": table_rows(result.table),
+            }
+        case Survival():
+            return _summary(result) | {
+                "event": result.status.events[0],
+                "competing": result.status.events[1:],
+                "censored": result.status.censored,
+                "reference": result.reference_name,
+                "estimates": table_rows(result.table),
+                "by_cluster": table_rows(result.summary.reset_index()),
+                "tests": table_rows(survival.tests_table(result).reset_index()),
+                "curves": table_rows(survival.coarse_curves(result)),
+            }
+        case GroupComparison():
+            return {
+                "summary": in_words(groups.words_on(result)),
+                "estimates": table_rows(result.sizes.reset_index()),
+                "models": table_rows(result.table.reset_index()),
+            }
+        case ClassicalFigures():
+            return table_rows(pd.DataFrame([result.fit]))[0] | {
+                "estimates": table_rows(result.estimates),
+                "bivariate_residuals": table_rows(result.residuals),
+            }
+    return None
 
 
-def _refused(refusal: Refusal) -> dict[str, Any]:
-    return {"summary": refusal.message, "estimates": None}
-
-
-def _survival_as_json(result: Survival | Refusal) -> dict[str, Any]:
-    if isinstance(result, Refusal):
-        return _refused(result)
-    return {
-        "summary": in_words(survival.words_on(result)),
-        "n_left_out": result.classification.n_left_out,
-        "event": result.status.events[0],
-        "competing": result.status.events[1:],
-        "censored": result.status.censored,
-        "reference": result.reference_name,
-        "estimates": table_rows(result.table),
-        "by_cluster": table_rows(result.summary.reset_index()),
-        "tests": table_rows(survival.tests_table(result).reset_index()),
-        "curves": table_rows(survival.coarse_curves(result)),
-    }
-
-
-def _groups_as_json(result: GroupComparison | Refusal) -> dict[str, Any]:
-    if isinstance(result, Refusal):
-        return _refused(result)
-    tables = {"estimates": result.sizes, "models": result.table}
-    summary = in_words(groups.words_on(result))
-    return {"summary": summary} | {
-        key: table_rows(one.reset_index()) for key, one in tables.items()
-    }
+def _summary(result: Outcome | Predictors | Survival) -> dict[str, Any]:
+    words = (
+        survival.words_on(result) if isinstance(result, Survival) else relations.words_on(result)
+    )
+    return {"summary": in_words(words), "n_left_out": result.classification.n_left_out}
 
 
 def _design_as_json(analysis: Analysis) -> dict[str, Any] | None:
     if not isinstance(shares := analysis.related.shares, pd.DataFrame):
-        return _refused(shares) if shares else None
-    return {
-        "summary": in_words(survey_design.survey_design(analysis)),
-        "estimates": table_rows(shares.reset_index()),
-    }
-
-
-def _classical_as_json(figures: ClassicalFigures | Refusal) -> dict[str, Any]:
-    if isinstance(figures, Refusal):
-        return _refused(figures)
-    tables = {
-        "estimates": table_rows(figures.estimates),
-        "bivariate_residuals": table_rows(figures.residuals),
-    }
-    return table_rows(pd.DataFrame([figures.fit]))[0] | tables
+        return _comparison_as_json(shares)
+    summary = in_words(survey_design.survey_design(analysis))
+    return {"summary": summary, "estimates": table_rows(shares.reset_index())}
 
 
 def _side_by_side_as_json(analysis: Analysis) -> dict[str, Any] | None:
@@ -149,12 +138,12 @@ def fit_as_json(analysis: Analysis, decided: list[str], notes: list[str]) -> dic
         "suggested_names": suggested_names(findings),
         "rules": table_rows(rules_table(findings)) if rules else [],
         "rules_agreement": rules.agreement if rules else None,
-        "outcomes": {name: _related_as_json(each) for name, each in related.outcomes.items()},
-        "predictors": _related_as_json(related.predictors) if related.predictors else None,
-        "survival": related.survival and _survival_as_json(related.survival),
-        "groups": (compared := related.groups()) and _groups_as_json(compared),
+        "outcomes": {name: _comparison_as_json(one) for name, one in related.outcomes.items()},
+        "predictors": _comparison_as_json(related.predictors),
+        "survival": _comparison_as_json(related.survival),
+        "groups": _comparison_as_json(related.groups()),
         "design": _design_as_json(analysis),
-        "classical": related.classical and _classical_as_json(related.classical),
+        "classical": _comparison_as_json(related.classical),
         "other_model": _side_by_side_as_json(analysis),
         "ari": agreement.ari if agreement else None,
         "accuracy": agreement.accuracy if agreement else None,

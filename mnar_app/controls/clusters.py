@@ -15,13 +15,12 @@ from mnar_app.jobs import CHECKS
 from mnar_app.open_tabs import keep
 from mnar_app.page_frame import fold, link, show_job
 from mnar_app.page_guards import checks_button
-from mnar_app.safe_markdown import answer, line_with_buttons, md, problem, remarks
+from mnar_app.safe_markdown import answer, line_with_buttons, md, problems_shown, remarks
 from mnar_app.session import Session
 from mnar_app.still_picture import still_picture
 from mnar_app.transfers import download
 from mnar_core.analysis.analysis import USUAL_K_MAX, Analysis
 from mnar_core.analysis.remedies import OtherModel
-from mnar_core.errors import InputError
 from mnar_core.figures.profiles import even_tau
 from mnar_core.sections import (
     cards,
@@ -76,12 +75,9 @@ def switch_k(session: Session) -> None:
 
 
 def overview(session: Session, analysis: Analysis) -> None:
-    on_fit, on_table = (
-        [headline.restated_gaps],
-        [table_decisions, cautions.suspected_codes, *cautions.ON_TABLE],
-    )
+    on_table = table_decisions, cautions.suspected_codes, *cautions.ON_TABLE
     notes = [note for one in on_table for note in blocks_for(session.current, one)]
-    notes += [note for one in on_fit for note in blocks_for(analysis, one)]
+    notes += blocks_for(analysis, headline.restated_gaps)
     # One decision at a time stands above the clusters, so that they stay on the first screen.
     first = [note for note in notes if isinstance(note, Note) and note.level is Level.WARNING][:1]
     with st.container(gap="xsmall"):
@@ -171,11 +167,8 @@ def _name_clusters(session: Session, analysis: Analysis) -> None:
             ):
                 chosen = suggested
         if chosen is not None:
-            try:
+            with problems_shown():
                 session.name_clusters(analysis, chosen)
-            except InputError as error:
-                problem(error)
-            else:
                 st.rerun()
 
 

@@ -58,16 +58,9 @@ def survival_tab(session: Session, analysis: Analysis) -> None:
     with st.container(horizontal=True):
         explanation = "The time from the start until the event, or until follow-up ended."
         time = _choose_one(session, analysis, "Time", asked.time, explanation)
-        event = _choose_one(
-            session,
-            analysis,
-            "Status",
-            asked.event,
-            "Whether the event happened, or which kind did.",
-        )
-        if event != asked.event:
-            asked = replace(asked, event_value=None, censored_values=())
-        asked = replace(asked, time=time, event=event)
+        explanation = "Whether the event happened, or which kind did."
+        event = _choose_one(session, analysis, "Status", asked.event, explanation)
+        asked = _with_survival(asked, time, event)
         if time and event:
             asked = _with_status(session, analysis, asked)
     if time and event:
@@ -129,12 +122,16 @@ def _start_from(session: Session, asked: Relations) -> None:
     session.revision += 1
 
 
+def _with_survival(asked: Relations, time: str | None, event: str | None) -> Relations:
+    """What was said of one status column's values does not hold for another's."""
+    if event != asked.event:
+        asked = replace(asked, event_value=None, censored_values=())
+    return replace(asked, time=time, event=event)
+
+
 def _survival_button(session: Session, asked: Relations, time: str, event: str) -> None:
     def compare() -> None:
-        status = (
-            asked if event == asked.event else replace(asked, event_value=None, censored_values=())
-        )
-        _start_from(session, replace(status, time=time, event=event))
+        _start_from(session, _with_survival(asked, time, event))
         st.session_state.tab = "Survival"
 
     verb = "See" if (time, event) == (asked.time, asked.event) else "Compare"
@@ -192,10 +189,8 @@ def _with_status(session: Session, analysis: Analysis, asked: Relations) -> Rela
         status = asked.status_in(analysis.data)
     except InputError:
         return asked
-    values, shown = (
-        sorted([*status.events, *status.alike, *status.censored, *status.unknown]),
-        status.events[0],
-    )
+    values = sorted([*status.events, *status.alike, *status.censored, *status.unknown])
+    shown = status.events[0]
     event = st.selectbox(
         "The event is",
         values,
@@ -209,18 +204,16 @@ def _with_status(session: Session, analysis: Analysis, asked: Relations) -> Rela
         _start_from(session, replace(asked, event_value=event, censored_values=censored))
         st.rerun()
     if len(values) > 2:
-        censored = tuple(
-            st.multiselect(
-                "No event is",
-                [value for value in values if value != event],
-                status.censored,
-                key=session.key(f"censored-{asked.event}-{status}"),
-                width=_BOX,
-                help="Follow-up ended without any event. The other values are competing events.",
-            )
+        ticked = st.multiselect(
+            "No event is",
+            [value for value in values if value != event],
+            status.censored,
+            key=session.key(f"censored-{asked.event}-{status}"),
+            width=_BOX,
+            help="Follow-up ended without any event. The other values are competing events.",
         )
-        if set(censored) != set(status.censored):
-            return replace(asked, event_value=event, censored_values=censored)
+        if set(ticked) != set(status.censored):
+            return replace(asked, event_value=event, censored_values=tuple(ticked))
     return asked
 
 

@@ -1,7 +1,7 @@
 """Each remedy as a button. It acts on the data and settings as they now stand, so one that an
 out-of-date result offers undoes nothing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,12 +10,13 @@ import streamlit as st
 
 from mnar_app.jobs import SELECTION
 from mnar_app.page_frame import go_to
-from mnar_app.safe_markdown import decision, md, problem
+from mnar_app.safe_markdown import decision, md, problems_shown
 from mnar_app.session import Session
 from mnar_core.analysis import remedies
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.decisions import Doubt
-from mnar_core.errors import InputError, Question
+from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.errors import Question
 from mnar_core.findings.checks.contract import Remedy
 from mnar_core.model.model_options import VALUE_MODELS
 from mnar_core.sections.headline import rows_past
@@ -41,9 +42,7 @@ def offer(
         return
     with st.container(horizontal=True, vertical_alignment="center", width="content"):
         for at, remedy in enumerate(offered):
-            if isinstance(remedy, remedies.DropCopies | remedies.OtherWeightKind):
-                _correction_button(session, remedy)
-            elif not isinstance(remedy, remedies.Refit):
+            if not isinstance(remedy, remedies.Refit):
                 _control(session, remedy)
             elif refit_button(session, remedy, is_urgent and at == 0, key):
                 go_to("Clusters") if isinstance(remedy, Remedy) else st.rerun()
@@ -58,17 +57,15 @@ def refit_button(
         label, key=f"remedy-{key}-{label}", type="primary" if is_next else "secondary", help=KEPT
     ):
         return False
-    try:
+    with problems_shown():
         if isinstance(refit, remedies.OtherK):
             session.show_k(refit.k)
             # Any control for K must start again from the new number.
             session.revision += 1
         else:
             session.refit(remedies.remedied(session.current, refit))
-    except InputError as error:
-        problem(error)
-        return False
-    return True
+        return True
+    return False
 
 
 def _label(refit: remedies.Refit) -> str:
@@ -87,30 +84,24 @@ def _label(refit: remedies.Refit) -> str:
 
 
 def _correction_button(
-    session: Session, correction: remedies.DropCopies | remedies.OtherWeightKind
+    session: Session, correction: remedies.Correction, label: str, explanation: str
 ) -> None:
-    match correction:
-        case remedies.DropCopies():
-            label, explanation = (
-                "Leave out the copies",
-                "The first of each set of equal rows stays.",
-            )
-        case remedies.OtherWeightKind(kind):
-            label = f"Take them as {kind} weights"
-            explanation = (
-                "A frequency counts equal rows. A sampling weight is one person's in a survey."
-            )
     if st.button(label, help=explanation):
-        try:
+        with problems_shown():
             session.correct(correction)
-        except InputError as error:
-            problem(error)
-        else:
             st.rerun()
 
 
 def _control(session: Session, remedy: remedies.AnyRemedy) -> None:
     match remedy:
+        case remedies.DropCopies():
+            explanation = "The first of each set of equal rows stays."
+            _correction_button(session, remedy, "Leave out the copies", explanation)
+        case remedies.OtherWeightKind(kind):
+            explanation = (
+                "A frequency counts equal rows. A sampling weight is one person's in a survey."
+            )
+            _correction_button(session, remedy, f"Take them as {kind} weights", explanation)
         case remedies.AcceptCodes(codes):
             _codes(session, codes)
         case remedies.UseWeight(columns):
@@ -118,8 +109,7 @@ def _control(session: Session, remedy: remedies.AnyRemedy) -> None:
             for name in columns:
                 if st.button(md(f"Weight the rows by {quoted(name)}"), help=explanation):
                     change = partial(session.current.data.with_roles, {name: Role.WEIGHT})
-                    session.revise_data("Changing the weight", change)
-                    st.rerun()
+                    _revise(session, "Changing the weight", change)
         case remedies.LeaveAsIs(doubt) | remedies.Decide(doubt):
             is_back = isinstance(remedy, remedies.LeaveAsIs)
             if st.button(_DECISIONS[doubt][not is_back], help="Undo takes this back."):
@@ -145,18 +135,21 @@ def _control(session: Session, remedy: remedies.AnyRemedy) -> None:
             st.button("Use all rows", on_click=session.compare_k, args=(True,), help=explanation)
 
 
+def _revise(session: Session, title: str, change: Callable[..., PreparedData]) -> None:
+    session.change_data(title, change, refits=True)
+    st.rerun()
+
+
 def leave_as_is(session: Session, doubt: Doubt, is_left: bool = True) -> None:
     data = session.current.data
     as_is = data.decisions.as_is | {doubt} if is_left else data.decisions.as_is - {doubt}
-    session.revise_data("Changing a decision", partial(data.decided, as_is))
-    st.rerun()
+    _revise(session, "Changing a decision", partial(data.decided, as_is))
 
 
 def one_row_each(session: Session, person: str, way: str = "spread") -> None:
     data = session.current.data
     options = replace(data.table.options, one_row_per=person, repeats=way)
-    session.revise_data("Reading the file again", partial(data.read_with, options))
-    st.rerun()
+    _revise(session, "Reading the file again", partial(data.read_with, options))
 
 
 def answer_to(question: Question) -> dict[str, Any] | None:
@@ -199,7 +192,4 @@ def _codes(session: Session, suspects: Mapping[str, list[float]]) -> None:
         st.rerun()
     if accept:
         codes = {name: suspects[name] for name in chosen or suspects}
-        session.revise_data(
-            "Reading the file again", partial(session.current.data.with_codes, codes)
-        )
-        st.rerun()
+        _revise(session, "Reading the file again", partial(session.current.data.with_codes, codes))

@@ -47,7 +47,7 @@ def test_bad_input_becomes_the_jobs_error():
 def test_a_session_that_leaves_takes_its_jobs_with_it():
     session = Session()
     session.start(STUDY, "Long", endless(threading.Event()))
-    job = session.running[STUDY].job
+    job = session.running[STUDY]
     del session
     gc.collect()
     assert job.wait(30)
@@ -83,7 +83,7 @@ def test_waiting_jobs_get_their_turns_in_order(monkeypatch):
     assert turns.take("first", threading.Event())
     for number in range(5):
         jobs.append(Job("job", lambda progress, number=number: order.append(number), turns))
-        while turns.n_waiting <= number:
+        while len(turns.waiting) <= number:
             assert not jobs[-1].wait(0.001)
     turns.give_back("first")
     assert all(job.wait(30) for job in jobs)
@@ -97,7 +97,7 @@ def test_new_data_cancel_the_fit_of_the_old_even_when_both_have_ended():
     session.start_then(DATA, "Reading", lambda _: go.wait(30) and banknote, Session.load)
     session.start_then(FIT, "Fit", lambda _: go.wait(30) and wine, Session._take_fit)
     go.set()
-    assert all(task.job.wait(30) for task in session.running.values())
+    assert all(job.wait(30) for job in session.running.values())
     session.collect()
     assert (session.data.bundled.name, session.analysis, session.running) == ("banknote", None, {})
 

@@ -17,8 +17,8 @@ def test_a_table_is_read_without_them(monkeypatch):
     monkeypatch.delattr("streamlit.runtime.scriptrunner.get_script_run_ctx")
     app = AppTest.from_file(SITE / "app.py", default_timeout=60).switch_page("pages/data.py").run()
     app.file_uploader[0].upload("mine.csv", b"a,b\n1.5,2\n2.5,4\n").run()
-    for task in list(app.session_state["session"].running.values()):
-        assert task.job.wait(30)
+    for job in list(app.session_state["session"].running.values()):
+        assert job.wait(30)
     assert not app.run().exception
     assert any("has 2 rows" in text.value for text in app.main.markdown)
 

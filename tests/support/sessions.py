@@ -19,7 +19,7 @@ def as_data(frame, name="t.csv"):
 def finished(session):
     """Once its jobs have ended, and any that their results start."""
     while session.running:
-        assert all(task.job.wait(300) for task in list(session.running.values()))
+        assert all(job.wait(300) for job in list(session.running.values()))
         session.collect()
     return session
 
