@@ -208,7 +208,7 @@ class Session(SessionJobs):
             self.history = self.history.with_k(n_clusters)
             ready = self.result(AHEAD, self._ladder_of(self.current)) or {}
             if not self.current.is_fitted and n_clusters in ready:
-                self.history = self.history.with_fit(self.current.with_solution(ready[n_clusters]))
+                self._take_fit(self.current.with_solution(ready[n_clusters]))
             self.errors.pop(FIT, None)
             if is_wanted_now and not self.current.is_fitted:
                 self.fit()
@@ -288,7 +288,7 @@ class Session(SessionJobs):
         """What the user changed in the meantime stays, and the result is marked as out of date."""
         data, settings = self.current.data, self.settings
         is_awaited = done.is_of(data, settings) or done.holds_for(data, settings)
-        self.history = self.history.with_fit(done)
+        self._take_fit(done)
         if is_awaited and settings.n_clusters == began.n_clusters:
             with self.step(""):
                 self.go_on_with(self.current.with_k(done.n_clusters))
@@ -317,7 +317,7 @@ class Session(SessionJobs):
             self.start_then(FIT, "Finding clusters", work, Session._take_found)
 
     def _take_found(self, done: Analysis) -> None:
-        self.history = self.history.with_fit(done)
+        self._take_fit(done)
         # The fits behind a saved table of fits have just been made again.
         if self.result(AHEAD, self._ladder_of(self.current)) is None:
             self._work_ahead()
@@ -339,6 +339,9 @@ class Session(SessionJobs):
             self.analyse()
         elif shown:
             self.fit()
+
+    def _take_fit(self, done: Analysis) -> None:
+        self.history = self.history.with_fit(done)
 
     def check(self, shown: Analysis) -> None:
         work = partial(run, shown, choose_k=False)

@@ -69,8 +69,8 @@ def _option(session: Session, name: str) -> str:
         for key, option in SETTINGS[name].options.items()
         if has_visits or key == chosen or not getattr(option, "follows_visits", False)
     ]
-    control = _control(session, name) | {"format_func": FIT_FIELDS[name].choices.__getitem__}
-    return st.radio(options=offered, index=offered.index(chosen), **control)
+    at, label_of = offered.index(chosen), FIT_FIELDS[name].choices.__getitem__
+    return st.radio(options=offered, index=at, format_func=label_of, **_control(session, name))
 
 
 def _bandwidths_by_column(session: Session, data: PreparedData, settings: Settings) -> Settings:
