@@ -151,14 +151,14 @@ def _own_design() -> studies.Study:
     usual, slots, chosen = studies.Study(), st.columns(3), dict[str, Any]()
     for at, (name, (key, values)) in enumerate(_VARIED.items()):
         field = SAMPLE_FIELDS[key]
-        shown = field.choices.get if field.choices else percent if field.kind is float else str
+        shown: Any = field.choices.get if field.choices else percent if field.kind is float else str
         chosen[name] = slots[at % 3].multiselect(
             field.title,
             values,
             getattr(usual, name),
             shown,
             f"study-{name}",
-            f"{field.explanation} Choose several to try each.",
+            "The repeats take these in turn." if name == "law" else field.explanation,
             persist_state="session",
         )
     return replace(usual, **chosen)
