@@ -292,4 +292,6 @@ def _plain(values: pd.Series) -> pd.Series:
         return values.astype("str")
     if types.is_numeric_dtype(values):
         return values.astype(float)
+    if values.dtype == "str":
+        return values
     return values.astype(object).map(value_text, na_action="ignore").astype("str")

@@ -2,6 +2,7 @@
 
 import io
 from datetime import UTC, datetime
+from html import escape
 from typing import Any
 
 import docx
@@ -10,8 +11,8 @@ import pandas as pd
 from docx.document import Document
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
-from docx.oxml import OxmlElement
-from docx.oxml.ns import qn
+from docx.oxml import OxmlElement, parse_xml
+from docx.oxml.ns import nsdecls, qn
 from docx.shared import Cm, Emu, Pt, RGBColor
 from docx.table import Table as WordTable
 
@@ -32,6 +33,9 @@ _WIDE_PLOT, _HALF_PLOT = 720, 330
 # In centimetres, of a table's cell and of one letter in it, in a wide font.
 _PADDING, _LETTER = 0.45, 0.205
 _LONGEST_WORD, _LONGEST_CELL, _MOST_ROWS = 20, 60, 1500
+# A table with fewer rows is kept on one page.
+_FEW_ROWS = 15
+_RIGHT = '<w:jc w:val="right"/>'
 _INK, _GREY = RGBColor.from_string("1E2230"), RGBColor.from_string("4A5060")
 
 
@@ -154,16 +158,17 @@ def _fill(table: WordTable, cells: pd.DataFrame, widths: Floats) -> None:
     are_figures = [holds_figures(column) for _, column in cells.items()]
     for at, texts in enumerate([cells.columns, *cells.to_numpy()]):
         checkpoint()
-        row = table.add_row()
-        properties = row._tr.get_or_add_trPr()
-        properties.extend(map(_element, ["w:cantSplit", "w:tblHeader"][: 1 if at else 2]))
-        for cell, text, is_figure in zip(row.cells, texts, are_figures, strict=True):
-            paragraph = cell.paragraphs[0]
-            # Setting a style by its name would search all styles for every cell.
-            paragraph.paragraph_format.element.style = "Cell"
-            paragraph.add_run(printable(text)).bold = at == 0 or None
-            paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if is_figure else None
-            paragraph.paragraph_format.keep_with_next = len(cells) < 15 or at == 0
+        is_header, keeps_on = at == 0, at == 0 or len(cells) < _FEW_ROWS
+        # python-docx's own calls for each cell would be most of a wide table's report.
+        row = "".join(
+            f'<w:tc><w:tcPr><w:tcW w:type="dxa" w:w="{Cm(width).twips}"/></w:tcPr><w:p><w:pPr>'
+            f'<w:pStyle w:val="Cell"/>{"<w:keepNext/>" * keeps_on}{_RIGHT * is_figure}</w:pPr>'
+            f'<w:r>{"<w:rPr><w:b/></w:rPr>" * is_header}<w:t xml:space="preserve">'
+            f"{escape(printable(text))}</w:t></w:r></w:p></w:tc>"
+            for text, width, is_figure in zip(texts, widths, are_figures, strict=True)
+        )
+        properties = f"<w:trPr><w:cantSplit/>{'<w:tblHeader/>' * is_header}</w:trPr>"
+        table._tbl.append(parse_xml(f"<w:tr {nsdecls('w')}>{properties}{row}</w:tr>"))
 
 
 def _width(column: pd.Series, is_unwrapped: bool) -> float:

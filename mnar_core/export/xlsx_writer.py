@@ -7,7 +7,8 @@ import io
 import math
 import re
 import zipfile
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import lru_cache
 from html import escape
 from itertools import chain, islice, product
 from numbers import Real
@@ -134,18 +135,20 @@ def _sheet(
         styles.append(_PROSE if longest > _WIDEST else _SHARE if title in shares else _PLAIN)
         width = min(_WIDEST, max(12, 4 + longest))
         yield f'<col min="{number}" max="{number}" width="{width}" customWidth="1"/>'
-    yield "</cols><sheetData>" + _row(1, list(map(str, frame.columns)), [_BOLD] * len(styles))
+    # Answers, dates and rounded numbers repeat, and are quicker to look up than to write.
+    content = lru_cache(_CELLS_AT_ONCE, typed=True)(_content)
+    yield "</cols><sheetData>" + _row(1, (content(str(title), _BOLD) for title in frame.columns))
     records = enumerate(frame.itertuples(index=False, name=None), 2)
     while rows := list(islice(records, 1 + _CELLS_AT_ONCE // len(styles))):
-        yield "".join([_row(number, record, styles) for number, record in rows])
+        yield "".join([_row(number, map(content, record, styles)) for number, record in rows])
         progress((rows[-1][0] - 1) / len(frame))
     yield "</sheetData>" + f'<autoFilter ref="{extent}"/>' * has_filter + "</worksheet>"
 
 
-def _row(number: int, values: Collection[Any], styles: list[int]) -> str:
+def _row(number: int, contents: Iterable[str]) -> str:
     cells = [
         f'<c r="{letters}{number}"{content}</c>'
-        for letters, content in zip(_LETTERS, map(_content, values, styles), strict=False)
+        for letters, content in zip(_LETTERS, contents, strict=False)
         if content
     ]
     return f'<row r="{number}">{"".join(cells)}</row>'
