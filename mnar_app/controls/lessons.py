@@ -1,6 +1,7 @@
 """The lessons: each a question, a slider or two and a picture."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -27,11 +28,8 @@ _playback = _shared(lesson_experiments.mm_playback)
 _with_bandwidth = _shared(lesson_experiments.with_bandwidth)
 _on_textbook_data = _shared(lesson_experiments.on_textbook_data)
 _gaps_by_design = _shared(lesson_experiments.gaps_by_design)
+_heading = partial(st.header, anchor=False)
 _WIDTH = 420
-
-
-def _question(text: str) -> None:
-    st.header(text, anchor=False)
 
 
 def _control(name: str, explanation: str, width: int | str = _WIDTH) -> dict[str, Any]:
@@ -54,7 +52,7 @@ def _moral(text: str, formulas: list[str], symbols: str) -> None:
 
 
 def kinds_of_gaps() -> None:
-    _question("Does it matter why people skip the income question?")
+    _heading("Does it matter why people skip the income question?")
     names = {
         "mcar": "By chance (MCAR)",
         "mar": "The old skip (MAR)",
@@ -65,7 +63,7 @@ def kinds_of_gaps() -> None:
         mechanism = _choice("who", "Who skips it", names, "logit_x", explanation)
         control = _control("skip", "Of 3,000 people.", width=280)
         rate = st.slider("How many skip it", 0, 80, 40, 5, "%d%%", **control)
-    sentence, counts = lesson_experiments.hidden_incomes(mechanism or "logit_x", rate / 100)
+    sentence, counts = lesson_experiments.hidden_incomes(mechanism, rate / 100)
     answer(sentence)
     chart(
         hidden_values(counts, "Income (thousands)", True), "incomes", "You see only the grey part."
@@ -84,7 +82,7 @@ def kinds_of_gaps() -> None:
 
 
 def gaps_alone() -> None:
-    _question("Can two groups be found when their values are the same?")
+    _heading("Can two groups be found when their values are the same?")
     control = _control("extra", "The difference between the two groups' missing rates.")
     difference = st.slider(
         "Extra share of gaps in the second group", 0, 80, 60, 10, "%d%%", **control
@@ -107,14 +105,14 @@ def gaps_alone() -> None:
 
 
 def blocks_and_gates() -> None:
-    _question("What if five questions go missing for one reason?")
+    _heading("What if five questions go missing for one reason?")
     names = {"block": "A missed visit (block)", "gate": "Too young to be asked (gate)"}
     with st.container(horizontal=True, gap="large"):
         explanation = "Neither reason has anything to do with the two groups."
         mechanism = _choice("why", "Why they are missing", names, "block", explanation)
         control = _control("lacking", "Of 400 people, in two groups.", width=280)
         rate = st.slider("Rows that lack them", 10, 70, 40, 10, "%d%%", **control)
-    story, scores = _gaps_by_design(mechanism or "block", rate / 100)
+    story, scores = _gaps_by_design(mechanism, rate / 100)
     answer(f"{main_rules(story)[0]} That says nothing about the two groups.")
     chart(rule_picture(gap_picture(story)).update_layout(height=150), "rule")
     chart(treatment_bars(scores), "treatments", "An ARI of 1 finds the groups, and 0 is chance.")
@@ -133,13 +131,13 @@ def blocks_and_gates() -> None:
 
 
 def drop_out() -> None:
-    _question("Can a treatment that does nothing seem to work?")
+    _heading("Can a treatment that does nothing seem to work?")
     names = {"high": "Those who feel worse", "low": "Those who feel better"}
     with st.container(horizontal=True, gap="large"):
         side = _choice("leavers", "Who leaves", names, "high", "A high score is a bad one.")
         control = _control("leave", "Of 3,000 patients, by week 12.", width=280)
         rate = st.slider("How many leave", 0, 80, 50, 5, "%d%%", **control)
-    sentence, visits, means = lesson_experiments.those_who_stay(side or "high", rate / 100)
+    sentence, visits, means = lesson_experiments.those_who_stay(side, rate / 100)
     answer(sentence)
     chart(mean_of_stayers_plot(visits, means), "stayers", "A study sees only the grey line.")
     _moral(
@@ -155,7 +153,7 @@ def drop_out() -> None:
 
 
 def step_by_step() -> None:
-    _question("How does the algorithm get from a guess to clusters?")
+    _heading("How does the algorithm get from a guess to clusters?")
     control = _control("step", "Step 0 is a random guess.")
     step = st.slider("Step", 0, lesson_experiments.MM_STEPS, 2, **control)
     playback = _playback()
@@ -180,7 +178,7 @@ def step_by_step() -> None:
 
 
 def smoothing() -> None:
-    _question("What if there is too little smoothing, or too much?")
+    _heading("What if there is too little smoothing, or too much?")
     control = _control("smoothing", "Multiplies the paper's rule.")
     multiplier = st.select_slider(
         "Smoothing (bandwidth)", [0.03, 0.1, 0.3, 1, 2, 4, 8], 1, "× {:g}".format, **control
@@ -201,7 +199,7 @@ def smoothing() -> None:
 
 
 def what_is_unknowable() -> None:
-    _question("Can the method say what the missing values were?")
+    _heading("Can the method say what the missing values were?")
     control = _control("shift", "In thousands. Every choice fits the recorded data equally well.")
     shift = st.slider("Suppose that the hidden incomes are higher by", -30, 30, 20, 5, **control)
     sentence, counts = lesson_experiments.unknowable_incomes(shift)
@@ -219,7 +217,7 @@ def what_is_unknowable() -> None:
 
 
 def when_simpler_wins() -> None:
-    _question("When is a simpler method better?")
+    _heading("When is a simpler method better?")
     control = _control("rows", "In each of five samples.")
     n = st.select_slider("Rows", [40, 70, 100, 200, 400], 40, **control)
     results = _on_textbook_data(n)
