@@ -33,6 +33,17 @@ def wilson_interval(shares: Floats, sizes: Floats) -> tuple[Floats, Floats]:
     return centre - reach, centre + reach
 
 
+def stacked_product(stacked: Floats, matrix: Floats) -> Floats:
+    """(starts, clusters, a) @ (a, b), as one product for all starts, which is faster."""
+    flat = stacked.reshape(stacked.shape[0] * stacked.shape[1], stacked.shape[2])
+    return (flat @ matrix).reshape(*stacked.shape[:2], matrix.shape[1])
+
+
+def correlation_of(covariance: Floats) -> Floats:
+    spreads = np.sqrt(covariance.diagonal())
+    return np.asarray(covariance / np.outer(spreads, spreads))
+
+
 def cross_table(first: Ints, second: Ints, shape: tuple[int, int]) -> Ints:
     """How many rows have each pair of codes."""
     return np.bincount(first * shape[1] + second, minlength=shape[0] * shape[1]).reshape(shape)

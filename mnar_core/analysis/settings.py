@@ -7,6 +7,7 @@ from typing import Any
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.findings.fit_findings import Findings
+from mnar_core.model.block import Option
 from mnar_core.model.estimator import MNARMixture
 from mnar_core.model.fit_plan import Bandwidth, split_bandwidth
 from mnar_core.model.gap_models import RuledGaps
@@ -19,9 +20,8 @@ from mnar_core.model.model_options import (
     PaperPreset,
     finds_rules,
     preset_for,
-    value_model,
+    value_models,
 )
-from mnar_core.model.model_part import Option
 from mnar_core.model.value_models import ShiftedValues
 from mnar_core.wording import counted
 
@@ -70,8 +70,7 @@ class Settings:
         bandwidth = (
             {name: self.bandwidths[name]} if name in self.bandwidths else self.bandwidth_multiplier
         )
-        values = value_model(self.preset, self.values)
-        is_papers = values and values.is_in_paper and not self.is_classical
+        is_papers = value_models(self.preset, self.values)[0].is_in_paper and not self.is_classical
         preset = self.preset if is_papers else AutoPreset.name
         column = data.frame[[name]]
         return Findings(MNARMixture(1, preset=preset, bandwidth=bandwidth).fit(column), column)
@@ -81,7 +80,7 @@ class Settings:
         setup, settings = data.gap_setup, self
         # One column leaves no correlation to choose by, and free densities could be cut anywhere.
         is_lone = [data.roles[name] for name in data.variables] == [Role.CONTINUOUS]
-        if is_lone and value_model(self.preset, self.values) is None:
+        if is_lone and len(value_models(self.preset, self.values)) > 1:
             settings = replace(self, values=ShiftedValues.name)
         return settings.estimator_for(
             data.variables,

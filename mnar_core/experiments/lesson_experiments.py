@@ -15,11 +15,11 @@ from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.gap_story import GapStory
 from mnar_core.findings.missingness import kept_and_hidden
 from mnar_core.model.estimator import MNARMixture
+from mnar_core.model.family import PaperPreset
 from mnar_core.model.fit_plan import Plan
 from mnar_core.model.gap_models import IndependentGaps
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.mm_algorithm import Problem
-from mnar_core.model.model_options import PaperPreset, Variant
 from mnar_core.model.value_models import IndependentValues
 from mnar_core.model.variable_encoding import describe_variables, encode_columns
 from mnar_core.model.weighted_rows import Rows
@@ -131,9 +131,9 @@ def mm_playback() -> Playback:
     frame = load_dataset("banknote").features
     variables = describe_variables(frame)
     rows = Rows(encode_columns(frame, variables))
-    variant = Variant(PaperPreset, IndependentGaps, IndependentValues)
+    family = PaperPreset.family(IndependentGaps, IndependentValues, variables)
     problem = Problem(
-        Plan.of(variant, variables, GapDesign(tuple(frame.columns)), rows, rows, None), rows
+        Plan.of(family, variables, GapDesign(tuple(frame.columns)), rows, rows, None), rows
     )
     chances, trace = [np.random.default_rng(0).random(len(frame))], []
     for _ in range(MM_STEPS):

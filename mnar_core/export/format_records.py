@@ -113,13 +113,16 @@ class DesignRecord(Record):
     course_scales: list[
         tuple[Number, Positive, Positive, Number]
     ] = []  # centre, spread, knee, skew
+    idle: list[str] = []  # from version 4
 
 
 class ChoiceRecord(Record):
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
     reason: str
     runner_up: str
     # These came with version 3.
-    is_rung: bool = False
+    is_of_sweep: bool = Field(False, alias="is_rung")
     is_unshrunk: bool = False
 
 
@@ -245,6 +248,7 @@ class KRecord(Record):
     caic: Number | None = None
     g_squared: Number | None = None
     df: Number | None = None
+    model: str | None = None  # of the values, from version 4
 
 
 class SplitRecord(Record):

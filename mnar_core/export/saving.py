@@ -30,12 +30,12 @@ from mnar_core.findings.structure.table_structure import CONTINUUM, NOTHING
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.densities.tamed_grid import Scale
 from mnar_core.model.estimator import MNARMixture, set_fitted_attributes, settled_design
+from mnar_core.model.family_choice import Choice
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.gap_rules.rules import rules_from_plain
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.mixture import Mixture
 from mnar_core.model.model_options import GAP_MODELS, KINDS, SETTINGS, VALUE_MODELS
-from mnar_core.model.value_model_choice import Choice
 from mnar_core.model.variable_encoding import settled_parameters
 from mnar_core.model.weighted_rows import FREQUENCY, SAMPLING, are_counts
 from mnar_core.progress import Progress, ProgressCallback
@@ -311,6 +311,7 @@ def to_record(analysis: Analysis) -> format_records.ModelRecord:
             rules=[rule.plain for rule in design.rules],
             slips=list(design.slips),
             ignored=list(map(str, design.ignored)),
+            idle=list(map(str, design.idle)),
             visits=design.visits.plain if design.visits else None,
             counts_leaving=design.counts_leaving,
             course_scales=list(map(astuple, mixture.layout.course_scales)),
@@ -388,8 +389,10 @@ def _design(record: format_records.DesignRecord, names: list[str]) -> GapDesign:
         tuple(record.ignored),
         visits,
         record.counts_leaving,
+        tuple(record.idle),
     )
-    require(len(design.blocks) == len(design.slips) and set(design.ignored) <= set(names))
+    require(len(design.blocks) == len(design.slips) and {*design.ignored, *design.idle} <= set(names))
+    require(design.used)
     return design
 
 

@@ -318,8 +318,7 @@ def related_columns(mixture: Mixture, assigned: ModalAssignment) -> list[int]:
     layout, columns = mixture.layout, assigned.rows.columns
     if mixture.followed:
         return []
-    joined = mixture.values.joined(layout)
-    closest = (joined[at] for at in mixture.values.correlations(_MOST_COLUMNS)[0])
+    closest = mixture.correlations(_MOST_COLUMNS)[0]
     return [
         j for j in closest if layout.is_continuous[j] and np.isnan(columns[j]).mean() <= _MOST_GAPS
     ]

@@ -63,8 +63,7 @@ def explain_row(mixture: Mixture, row: Rows) -> tuple[int, int, pd.DataFrame]:
 
 
 def _closest_columns(mixture: Mixture) -> str:
-    joined, chosen = mixture.values.joined(mixture.layout), mixture.values.correlations(2)[0]
-    names = listed(mixture.layout.variables[joined[at]].name for at in chosen)
+    names = listed(mixture.layout.variables[j].name for j in mixture.correlations(2)[0])
     return names and f", such as {names}"
 
 

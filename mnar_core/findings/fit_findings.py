@@ -208,7 +208,8 @@ class Findings:
     @cached_property
     def ignored_gaps(self) -> set[Hashable]:
         design = self.model.mixture_.layout.design
-        return set(design.ignored if self.model.mixture_.gaps.is_informative else design.names)
+        is_informative = self.model.mixture_.gaps.is_informative
+        return set(design.ignored + design.idle if is_informative else design.names)
 
     @cached_property
     def profiles(self) -> dict[Hashable, Profile]:
@@ -297,7 +298,7 @@ class Findings:
         rules = list(dict.fromkeys([*design.rules, *found]))
         return GapStory.of(self.inputs, design.names, rules, self.inputs.index, design.visits)
 
-    @property
+    @cached_property
     def weighted_rows(self) -> Rows:
         return replace(self.rows, weights=self.row_weights, people=self.people)
 

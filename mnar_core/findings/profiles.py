@@ -98,9 +98,8 @@ def gap_links(mixture: Mixture) -> pd.DataFrame:
 
 def value_correlations(mixture: Mixture, most: int) -> list[pd.DataFrame]:
     """Each cluster's correlations of normal scores, between the `most` correlated variables."""
-    layout = mixture.layout
-    joined, (chosen, tables) = mixture.values.joined(layout), mixture.values.correlations(most)
-    names = [layout.variables[joined[at]].name for at in chosen]
+    chosen, tables = mixture.correlations(most)
+    names = [mixture.layout.variables[j].name for j in chosen]
     return [pd.DataFrame(table, names, names) for table in tables]
 
 

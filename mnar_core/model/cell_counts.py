@@ -44,6 +44,10 @@ class CellLayout:
     def size(self) -> int:
         return int(self.bounds[-1]) + len(STATES) * len(self.design.owners)
 
+    @property
+    def used(self) -> list[int]:
+        return self.design.used
+
     @cached_property
     def event_cells(self) -> Ints:
         """Each event's first cell."""

@@ -1,55 +1,46 @@
 """A Gaussian copula of low rank in each cluster, with the missing values integrated out.
 
 Each cluster's margins turn a value into a normal score (`MarginScores`), and the scores follow a
-factor model (`copula_factors.py`). A step is linear in rows and in columns. The fit starts from
-Gaussian mixtures on a few whitened components.
+factor model (`copula_factors.py`). A step is linear in rows and in columns.
 
 References
 ----------
 Murray, Dunson, Carin and Lucas (2013), JASA 108, 656-665: Gaussian copula factor models.
-Peña, Prieto and Viladomat (2010), Journal of Multivariate Analysis 101, 1995-2007: kurtosis axes.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from scipy import special
 
-from mnar_core.arrays import Floats, Ints
+from mnar_core.arrays import Floats
+from mnar_core.model.block import Memberships
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.copula_factors import LEAST_RELIABILITY, FactorModel, FactorMoments, JoinedRows
 from mnar_core.model.densities.adaptive_kernel import AdaptiveLaws
-from mnar_core.model.factor_analysis import Factors, factor_analysis_by_bic
-from mnar_core.model.gaussian_mixture import free_full_step, run_em, tied_full_step
+from mnar_core.model.densities.tamed_grid import tamed_grids
+from mnar_core.model.factor_analysis import MOST_FACTORS, factor_analysis_by_bic
 from mnar_core.model.laws import MarginStyle
-from mnar_core.model.starts import Coordinates, kmeans
-from mnar_core.model.value_models import ProposedStart, ValueModel
+from mnar_core.model.pilots import CorrelatedPilot, DiagonalPilot, Pilot
+from mnar_core.model.points import Points
+from mnar_core.model.value_models import Stopping, ValueModel
 from mnar_core.saved_fields import Fields, require, saved_array
 
 # Probabilities are kept this far from 0 and 1, which keeps scores within six deviations.
 _TAIL = 1e-9
 # On a narrower interval than this, round-off would swamp the mean and the variance.
 _LEAST_MASS = 1e-7
-#: Margins are never exact, so no score is trusted to follow the factors more closely than this.
-LEAST_UNIQUENESS = 1e-3
+# Margins are never exact, so no score is trusted to follow the factors more closely than this.
+_LEAST_UNIQUENESS = 1e-3
 
-# The first M-step is repeated, so that the factors have settled before they place any row.
-_FIRST_STEPS = 2
+# With gaps or levels each row needs its own inverse, whose cost is the cube of the factors.
+_MOST_FACTORS_BY_ROW = 6
 # A smoothed margin is worth about this many parameters: a mean, a spread and two of shape.
 _MARGIN_PARAMETERS = 4
 # This is the middle of the range that `overfit` gives, and was checked on simulated clusters.
 _OVERFIT_RATE = 1.5
-
-# The starts use at least this many components, since clusters may differ in the weakest.
-_FEW_COMPONENTS = 6
-# This many EM steps are enough to rank the starts, and the copula's own fit converges from there.
-_TIED_STEPS, _FREE_STEPS = 25, 15
-# This is added to variances within clusters, so that tied values cannot become a cluster.
-_RIDGE = 1e-3
-# The arrays of one batch of starts hold about this many numbers each.
-_BATCH_ENTRIES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -78,7 +69,7 @@ class MarginScores:
         places = np.arange(len(variable)) - rows.firsts[variable]
         mean, square = (np.add.reduceat(masses * places**p, rows.firsts, axis=-1) for p in (1, 2))
         least = rounding / np.maximum(square - mean**2, _TAIL)
-        return cls(scores, reliability, rounding, np.clip(least, LEAST_UNIQUENESS, 1))
+        return cls(scores, reliability, rounding, np.clip(least, _LEAST_UNIQUENESS, 1))
 
     def of_rows(self, rows: JoinedRows, start: int, clusters: np.ndarray) -> Floats:
         """Each row's scores in the cluster given for it: (rows, variables), with NaN for a gap."""
@@ -119,16 +110,12 @@ class Copula(ValueModel):
     # Bumps in a margin would read as departures from a strong correlation, and smoothed logs
     # would favour clusters that overlap.
     margins = MarginStyle(
-        AdaptiveLaws,
-        knee=3.0,
-        bandwidth_factor=2.0,
-        smooths_logs=False,
-        discounts_repeats=False,
-        straightens=True,
+        tamed_grids, AdaptiveLaws, knee=3.0, straightens=True, bandwidth_factor=2.0
     )
-    builds_on_independence = True
-    # Margins are fitted as if independent, so smaller gains than this are not a true ascent.
-    tolerances = (3e-4, 3e-4)
+    # Its steps are dear, and its pilots are close to it.
+    n_finalists = 1
+    screening = Stopping(tol=2e-3, max_iter=3)
+    glance = Stopping(tol=2e-3, max_iter=2)
 
     scores: Floats  # by cell of the joined variables, as in `MarginScores`
     reliability: Floats  # likewise
@@ -139,13 +126,14 @@ class Copula(ValueModel):
     own_share: Floats  # 0 where a cluster has the pooled correlation, up to 1 for its own
 
     @classmethod
-    def tolerance(cls, has_many_rows: bool, n_variables: int) -> float:
-        """A row's score is a sum over its variables, so a wide table's gains need more to count."""
-        return cls.tolerances[has_many_rows] * min(max(n_variables / 20, 1), 3)
+    def tolerance(cls, layout: CellLayout) -> float:
+        """Margins are fitted as if independent, so smaller gains than this are not a true ascent.
+        A row's score is a sum over its variables, so a wide table's gains need more to count."""
+        return 5e-4 * max(len(layout.used) / 10, 1)
 
     @classmethod
     def joined(cls, layout: CellLayout) -> list[int]:
-        ordered = [j for j, variable in enumerate(layout.variables) if variable.is_ordered]
+        ordered = [j for j in layout.used if layout.variables[j].is_ordered]
         return ordered if len(ordered) > 1 else []
 
     @classmethod
@@ -154,34 +142,23 @@ class Copula(ValueModel):
         return JoinedRows(layout, joined, columns) if joined else None
 
     @classmethod
-    def propose(
-        cls, rows: JoinedRows | None, n_clusters: int, count: int, rng: np.random.Generator
-    ) -> list[ProposedStart]:
-        if rows is None or n_clusters == 1:
-            return []
-        return _gaussian_starts(rows.factors, n_clusters, count, rng)
+    def pilots(cls, points: Points, rows: JoinedRows | None) -> list[Pilot]:
+        correlated = [CorrelatedPilot(points)] if points.is_ordered.sum() > 1 else []
+        return [*correlated, DiagonalPilot.of(points)]
 
     @classmethod
-    def m_step(
-        cls,
-        rows: JoinedRows | None,
-        members: Floats,
-        masses: Callable[[], Floats],
-        previous: Self | None,
-    ) -> Self:
+    def m_step(cls, rows: JoinedRows | None, members: Memberships, previous: Self | None) -> Self:
+        weights = members.weights
         if rows is None:
-            return cls._empty(members.shape[:2])
+            return cls._empty(weights.shape[:2])
         # Ties are measured once, on the sample, whose rows are repeated in place of weights.
         rounding = (
-            previous.rounding if previous else np.tile(rows.rounding(), (*members.shape[:2], 1))
+            previous.rounding if previous else np.tile(rows.rounding(), (*weights.shape[:2], 1))
         )
-        margins = MarginScores.of(rows, masses()[..., rows.cells], rounding)
-        if previous is not None:
-            return previous._em_step(rows, members, margins)
-        copula = cls._first_guess(rows, members, margins)
-        for _ in range(_FIRST_STEPS):
-            copula = copula._em_step(rows, members, margins)
-        return copula
+        margins = MarginScores.of(rows, members.masses()[..., rows.cells], rounding)
+        # The first step is repeated, so that the factors have settled before they place any row.
+        previous = previous or cls._first_guess(rows, weights, margins)._em_step(rows, weights, margins)
+        return previous._em_step(rows, weights, margins)
 
     def score(self, rows: JoinedRows | None) -> Floats | float:
         if rows is None:
@@ -225,13 +202,18 @@ class Copula(ValueModel):
         """The number of factors in each start."""
         return np.asarray(self.loadings.any(axis=(1, 2)).sum(axis=1))
 
-    def correlations(self, most: int) -> tuple[list[int], list[Floats]]:
+    def correlation(self, cluster: int, among: Sequence[int]) -> Floats:
+        loadings = self._standard_loadings[cluster, list(among)]
+        return np.where(np.eye(len(among)), 1, loadings @ loadings.T)
+
+    def most_correlated(self, layout: CellLayout, most: int) -> list[int]:
+        shared = (self._standard_loadings**2).sum(axis=(0, 2))
+        return sorted(np.argsort(-shared, kind="stable")[:most].tolist())
+
+    @property
+    def _standard_loadings(self) -> Floats:
         variances = (self.loadings[0] ** 2).sum(axis=-1) + self.uniqueness[0]
-        loadings = self.loadings[0] / np.sqrt(variances)[..., None]
-        chosen = np.sort(np.argsort(-(loadings**2).sum(axis=(0, 2)), kind="stable")[:most])
-        tables = loadings[:, chosen] @ loadings[:, chosen].swapaxes(1, 2)
-        tables[:, range(len(chosen)), range(len(chosen))] = 1
-        return chosen.tolist(), list(tables) if len(chosen) else []
+        return np.asarray(self.loadings[0] / np.sqrt(variances)[..., None])
 
     @classmethod
     def notes(cls, layout: CellLayout) -> list[str]:
@@ -266,9 +248,10 @@ class Copula(ValueModel):
     @classmethod
     def _first_guess(cls, rows: JoinedRows, members: Floats, margins: MarginScores) -> Self:
         """A factor analysis of each start's scores within its clusters, which sets its rank."""
+        most = MOST_FACTORS if rows.is_alike else _MOST_FACTORS_BY_ROW
         analyses = [
-            factor_analysis_by_bic(margins.of_rows(rows, start, clusters))
-            for start, clusters in enumerate(members.argmax(axis=1))
+            factor_analysis_by_bic(margins.of_rows(rows, start, own.argmax(0))[own.any(0)], most)
+            for start, own in enumerate(members)
         ]
         shape = *members.shape[:2], len(rows.sizes)
         loadings = np.zeros((*shape, max(analysis.rank for analysis in analyses)))
@@ -297,58 +280,3 @@ class Copula(ValueModel):
         loadings = self.loadings[..., : self.ranks.max()]
         parts = scores, reliability, self.centres, loadings, self.uniqueness
         return FactorModel(*(np.concatenate(part) for part in parts))
-
-
-def _gaussian_starts(
-    factors: Factors, n_clusters: int, count: int, rng: np.random.Generator
-) -> list[ProposedStart]:
-    """The best of `count` Gaussian mixtures with free covariances, and the best with a tied one.
-
-    Correlated clusters often differ along a direction of low variance, which k-means overlooks.
-    The mixtures are therefore fitted to whitened components.
-    """
-    points = factors.components[:, : max(factors.rank + 1, n_clusters, _FEW_COMPONENTS)]
-    batch = max(1, _BATCH_ENTRIES // (n_clusters * len(points)))
-    tied_step, free_step = tied_full_step(points, _RIDGE), free_full_step(points, _RIDGE)
-    tied, free = _BestStart(), _BestStart()
-    for first in range(0, count, batch):
-        members = _subspace_kmeans(points, n_clusters, range(first, min(first + batch, count)), rng)
-        members, likelihoods = run_em(tied_step, members, _TIED_STEPS)
-        tied.update(members, likelihoods)
-        free.update(*run_em(free_step, members, _FREE_STEPS))
-    return [ProposedStart(best.posterior, best.tries) for best in (free, tied)]
-
-
-class _BestStart:
-    """Keeps the best posterior of several batches, and of the rest only their partitions."""
-
-    posterior: Floats
-
-    def __init__(self) -> None:
-        self.likelihood, self.tries = -np.inf, list[Ints]()
-
-    def update(self, posteriors: Floats, likelihoods: Floats) -> None:
-        self.tries.extend(posteriors.argmax(axis=1))
-        if likelihoods.max() > self.likelihood:
-            self.likelihood = likelihoods.max()
-            self.posterior = posteriors[likelihoods.argmax()].copy()
-
-
-def _subspace_kmeans(
-    points: Floats, n_clusters: int, numbers: range, rng: np.random.Generator
-) -> Floats:
-    """k-means partitions, (starts, clusters, rows), each on a few directions of the points.
-
-    The starts take three subspaces in turn: the directions of least kurtosis, which separate
-    clusters of even size; the leading components; and those again, with random weights.
-    """
-    count, width = len(numbers), points.shape[1]
-    kurtosis_axes = np.linalg.eigh((points.T * (points**2).sum(axis=1)) @ points)[1]
-    coordinates = np.c_[points, points @ kurtosis_axes]
-    view, fewest = np.array(numbers)[:, None] % 3, min(n_clusters - 1, width)
-    reach = rng.integers(fewest, width + 1, size=(count, 1))
-    random_weights = np.where(view == 2, rng.exponential(size=(count, width)) ** 2, 1.0)
-    leading = np.where((np.arange(width) < reach) & (view > 0), random_weights, 0.0)
-    flattest = (np.arange(width) < rng.integers(1, fewest + 2, size=(count, 1))) & (view == 0)
-    space = Coordinates(coordinates, np.ones_like(coordinates), np.zeros(2 * width))
-    return kmeans(space, n_clusters, np.c_[leading, flattest][:, None, :], rng)

@@ -15,13 +15,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mnar_core.arrays import Floats, Ints
-from mnar_core.caching import cached_property
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.densities.tamed_grid import TamedGrid
 from mnar_core.model.factor_analysis import (
     FactorPosterior,
-    Factors,
-    factor_analysis_by_bic,
     outer_products,
 )
 from mnar_core.model.laws import Axis
@@ -49,7 +46,7 @@ class JoinedRows:
         self.firsts = np.cumsum(self.sizes) - self.sizes
         self.is_exact = layout.is_continuous[list(joined)]
         self.positions = np.array([_positions(layout.axes[j], columns[j]) for j in joined])
-        self._is_alike = self.is_exact.all() and not np.isnan(self.positions).any()
+        self.is_alike = self.is_exact.all() and not np.isnan(self.positions).any()
 
     def rounding(self) -> Floats:
         """The variance, in cells², that each continuous variable has lost to tied values.
@@ -65,25 +62,18 @@ class JoinedRows:
                 lost[at] = values.var() * (shares**3).sum()
         return lost
 
-    @cached_property
-    def factors(self) -> Factors:
-        """A factor analysis of all rows together, whose components include the clusters' axes."""
-        recorded = np.maximum((~np.isnan(self.positions)).sum(axis=1), 1)
-        centred = self.positions.T - np.nansum(self.positions, axis=1) / recorded
-        return factor_analysis_by_bic(centred)
-
-    def blocks(self, entries_a_row: int) -> Iterator["Block"]:
+    def blocks(self, entries_a_row: int) -> Iterator["RowBlock"]:
         step = max(_FEWEST_ROWS, _BLOCK_ENTRIES // entries_a_row)
         for first in range(0, self.positions.shape[1], step):
             rows = slice(first, first + step)
             # A gap is given the spare cell after the last, and fmin passes over NaN.
             places = np.fmin(self.positions[:, rows] + self.firsts[:, None], len(self.cells))
             below = places.astype(np.intp)
-            yield Block(rows, below, places - below, below[:, :1] if self._is_alike else below)
+            yield RowBlock(rows, below, places - below, below[:, :1] if self.is_alike else below)
 
 
 @dataclass(frozen=True)
-class Block:
+class RowBlock:
     """Each array is (variables, rows)."""
 
     rows: slice
@@ -103,7 +93,7 @@ class FactorModel:
     loadings: Floats  # (groups, variables, factors)
     uniqueness: Floats  # (groups, variables)
 
-    def posteriors(self, rows: JoinedRows) -> Iterator[tuple[Block, FactorPosterior]]:
+    def posteriors(self, rows: JoinedRows) -> Iterator[tuple[RowBlock, FactorPosterior]]:
         readings = self.scores / np.maximum(self.reliability, LEAST_RELIABILITY)
         deviations = _padded(readings - np.repeat(self.centres, rows.sizes, axis=1))
         slopes, weights = np.diff(deviations), _padded(self.reliability / self._noise(rows))

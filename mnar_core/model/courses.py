@@ -10,21 +10,23 @@ Verbeke and Lesaffre (1996), JASA 91, 217-221: mixtures in the linear mixed mode
 Liu, Rubin and Wu (1998), Biometrika 85, 755-770: parameter expansion (PX-EM).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
-from mnar_core.arrays import Floats
+from mnar_core.arrays import Floats, correlation_of
+from mnar_core.model.block import Memberships
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.course_rows import CourseRows, MeasureBlock, OrderedMeasure, ordered_measures
 from mnar_core.model.densities.adaptive_kernel import AdaptiveLaws
-from mnar_core.model.densities.tamed_grid import Scale
+from mnar_core.model.densities.tamed_grid import Scale, tamed_grids
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.laws import MarginStyle
-from mnar_core.model.starts import Coordinates
+from mnar_core.model.pilots import DiagonalPilot, Pilot
+from mnar_core.model.points import Points
 from mnar_core.model.value_models import ValueModel
 from mnar_core.saved_fields import Fields, require, saved_array
 
@@ -52,12 +54,9 @@ class Courses(ValueModel):
     )
     evidence = "The course over the visits"
     # The margins are only drawn.
-    margins = MarginStyle(
-        AdaptiveLaws, knee=_KNEE, bandwidth_factor=1.0, smooths_logs=False, discounts_repeats=False
-    )
-    follows_visits = True
+    margins = MarginStyle(tamed_grids, AdaptiveLaws, knee=_KNEE)
+    replaces_margins = follows_visits = True
     identified_from = 0
-    tolerances = (1e-6, 1e-5)
     #: Whether a person's level has a flat prior, so that only their changes count.
     frees_level: ClassVar[bool] = False
 
@@ -96,22 +95,16 @@ class Courses(ValueModel):
         return CourseRows(layout, columns)
 
     @classmethod
-    def start_spaces(cls, layout: CellLayout, columns: Sequence[Floats]) -> list[Coordinates]:
-        """People's levels differ so much that k-means would only slice those."""
-        changes = CourseRows(layout, columns).changes()
-        points = np.c_[changes, 2 * layout.design.attendance(columns).remains.mean(axis=0)]
-        is_gap = np.r_[np.zeros(changes.shape[1]), 1]
-        return [Coordinates(np.nan_to_num(points), 1.0 - np.isnan(points), is_gap)]
+    def pilots(cls, points: Points, rows: CourseRows) -> list[Pilot]:
+        """People's levels differ so much that the usual pilot may only slice those."""
+        is_gap = points.is_gap[~points.is_ordered]
+        return [DiagonalPilot(rows.changes(), points.flags, is_gap), DiagonalPilot.of(points)]
 
     @classmethod
-    def m_step(
-        cls, rows: CourseRows, members: Floats, masses: Callable[[], Floats], previous: Self | None
-    ) -> Self:
-        if previous is not None:
-            return previous._em_step(rows, members)
-        fitted = cls._first_guess(rows, members)
-        for _ in range(_FIRST_STEPS):
-            fitted = fitted._em_step(rows, members)
+    def m_step(cls, rows: CourseRows, members: Memberships, previous: Self | None) -> Self:
+        fitted = previous or cls._first_guess(rows, members.weights)
+        for _ in range(1 if previous else _FIRST_STEPS):
+            fitted = fitted._em_step(rows, members.weights)
         return fitted
 
     def score(self, rows: CourseRows) -> Floats:
@@ -127,11 +120,8 @@ class Courses(ValueModel):
         n_variances = n_measures + np.count_nonzero(np.triu(self.effects[0, 0, free, free]))
         return float(n_clusters * (n_columns - n_measures * self.frees_level) + n_variances)
 
-    def correlations(self, most: int) -> tuple[list[int], list[Floats]]:
-        covariance = self.covariance[0, 0, :most, :most]
-        spreads = np.sqrt(covariance.diagonal())
-        table = covariance / np.outer(spreads, spreads)
-        return list(range(len(table))), [table] * self.means.shape[1]
+    def correlation(self, cluster: int, among: Sequence[int]) -> Floats:
+        return correlation_of(self.covariance[0, cluster][np.ix_(among, among)])
 
     @classmethod
     def load(cls, saved: Fields, layout: CellLayout, n_clusters: int) -> Self:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -12,12 +12,14 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from mnar_core.arguments import Seed, generator, whole_seed
+from mnar_core.arguments import Seed, whole_seed
 from mnar_core.arrays import Floats, Ints
 from mnar_core.errors import InputError
 from mnar_core.limits import MOST_STARTS
 from mnar_core.model import model_options
+from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.course_rows import ordered_measures
+from mnar_core.model.family_choice import Choice
 from mnar_core.model.fit_notes import (
     absent_gates_note,
     outcome_notes,
@@ -26,15 +28,15 @@ from mnar_core.model.fit_notes import (
     weight_notes,
 )
 from mnar_core.model.fit_plan import Bandwidth
-from mnar_core.model.fitting_task import Fit, FitRequest, fit_mixture
+from mnar_core.model.fitting import TYPICAL_ROWS, Engine, Fit
 from mnar_core.model.gap_models import IndependentGaps
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.gap_rules.rule_discovery import find_rules
 from mnar_core.model.gap_rules.rules import Rule, check_rules, rules_from_plain
+from mnar_core.model.idle_columns import with_idle_columns
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.mixture import Mixture
-from mnar_core.model.value_model_choice import Choice
 from mnar_core.model.variable_encoding import (
     Declared,
     as_frame,
@@ -63,7 +65,14 @@ class EncodedTable:
     rows: Rows  # the counted ones
 
     @classmethod
-    def of(cls, model: "MNARMixture", frame: pd.DataFrame, sample_weight: Any) -> "EncodedTable":
+    def of(
+        cls,
+        model: "MNARMixture",
+        frame: pd.DataFrame,
+        sample_weight: Any,
+        idle: Sequence[Hashable] | None = None,
+    ) -> "EncodedTable":
+        """The `idle` columns are found, unless they are given."""
         weights = own = row_weights(sample_weight, frame, model.weight_kind)
         counted = frame
         if weights is not None and not weights.all():
@@ -79,7 +88,37 @@ class EncodedTable:
                 "another model of the values."
             )
         rows = encoded_rows(counted, variables, design, own)
+        if idle is not None:
+            design = replace(design, idle=tuple(name for name in idle if name in design.names))
+        elif not model_options.PRESETS[model.preset].is_plain:
+            heeds_gaps = model_options.GAP_MODELS[model.gaps].is_informative
+            design = with_idle_columns(variables, design, rows.sample(TYPICAL_ROWS), heeds_gaps)
+        rows = replace(rows, idle=design.positions(design.idle)) if design.idle else rows
         return cls(frame, weights, counted, variables, design, rows)
+
+    def engine(self, model: "MNARMixture", seed: int) -> Engine:
+        return engine_for(model, self.variables, self.design, self.rows, seed)
+
+    def fitted(self, model: "MNARMixture", fit: Fit, seed: int) -> "MNARMixture":
+        """Give an estimator the attributes of a fit to this table."""
+        set_fitted_attributes(model, fit.mixture, fit.choice, list(self.frame.columns))
+        model.labels_, run = fit.labels, fit.run
+        if self.counted is not self.frame:
+            every_row = encoded_rows(self.frame, self.variables, self.design)
+            model.labels_ = fit.mixture.assign(every_row)[0].argmax(axis=1)
+        model.seed_, model.sample_weight_ = seed, self.weights
+        model.log_likelihood_, model.objective_ = fit.log_likelihood, run.objective
+        model.log_likelihood_trace_ = np.array(run.trace)
+        model.n_iter_, model.converged_ = len(run.trace), run.converged
+        model.n_starts_, model.n_agreeing_starts_ = len(fit.agrees), int(fit.agrees.sum())
+        overconfidence = fit.mixture.temperature if fit.overcount > 1 else 1.0
+        model.notes_ = [
+            *weight_notes(None if model.weight_kind else self.weights),
+            *plan_notes(fit.problem.plan),
+            *outcome_notes(model.labels_, model.n_components, overconfidence),
+            *stopping_notes(run.converged, run.is_stopped_early),
+        ]
+        return model
 
 
 class MNARMixture(ClusterMixin, BaseEstimator):
@@ -107,8 +146,9 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     carried : names or positions of columns that are not clustered on, but may be gates.
     values : within a cluster, values are "independent", or correlated through a Gaussian
         "copula" of low rank; or each variable has one shape, "shifted" and scaled for each
-        cluster. "auto" keeps the better clustering of the first two, and under the paper's preset
-        is "independent". With visits it is "courses": each cluster has a mean course, and each
+        cluster; or they are normal, with one "shared" covariance. "auto" keeps the better
+        clustering of the first two, and under the paper's preset is "independent".
+        With visits it is "courses": each cluster has a mean course, and each
         person a level and a trend of their own. "change" is the same without the levels.
     visits : which columns are one measure at several times, as in {"measures": {"pain": ["a", "b",
         "c"]}, "times": [0, 2, 6], "unit": "week"}. "auto" goes by names such as "pain_week2",
@@ -124,9 +164,9 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     weight_kind : what the weights in `fit` are. A "frequency" counts repeated rows. A "sampling"
         weight is a survey's, of which only the ratios matter. By default whole weights are taken
         as frequencies, and others as sampling weights, and `notes_` says which.
-    n_init : the number of starts, up to 10,000. From ten, two more rounds follow if they disagree.
-    tol : stop when the log-likelihood gains less than this for each row. By default 1e-8; 1e-6
-        past 4,000 rows, where sampling error is far larger; and 3e-4 for a copula.
+    n_init : the number of starts, up to 10,000.
+    tol : stop when the log-likelihood gains less than this for each row. By default 1e-6; 1e-10
+        for the paper's and the classical model on up to 20,000 rows; and 5e-4 or more for a copula.
     max_iter : the most iterations of one start.
     random_state : a seed or generator.
 
@@ -141,6 +181,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     tau_ : DataFrame, clusters by columns: the chance that a value is observed, where it is asked.
     bandwidths_ : DataFrame, clusters by continuous columns, in the columns' own units.
     levels_ : each categorical or ordinal column's levels in order, as text.
+    columns_used_ : the columns that helped to place rows. Under "auto", one that is related to no
+        other tells nothing, and has the same distribution in every cluster.
     kinds_ : each column's kind, as it was fitted.
     log_likelihood_ : with each density smoothed as the model smooths it. The classical model's
         is that of the recorded values alone, as in other programs.
@@ -153,6 +195,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     """
 
     mixture_: Mixture
+    labels_: Ints
     choice_: Choice
     inputs_: list[Hashable]
     # A table that was read from a file may have counted its durations in other units than seconds.
@@ -161,9 +204,6 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     sample_weight_: Floats | None
     # It reads a DataFrame's cells, such as "n/a" and -999, as those of the fitted table were read.
     reader_: Callable[[pd.DataFrame], pd.DataFrame] | None
-    # An estimator that an earlier release pickled lacks its own.
-    weight_kind: str | None = None
-    visits: str | Mapping[str, Any] | None = None
 
     def __init__(
         self,
@@ -218,39 +258,13 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         `progress` is called with the share done. If it returns False, `Cancelled` is raised
         and the estimator is left as it was.
         """
-        self._fit(as_frame(X), sample_weight, Progress(progress))
-        return self
-
-    def _fit(
-        self, frame: pd.DataFrame, sample_weight: Any, report: Progress, start: Floats | None = None
-    ) -> Fit:
-        table, seed = EncodedTable.of(self, frame, sample_weight), whole_seed(self.random_state)
+        table, report = EncodedTable.of(self, as_frame(X), sample_weight), Progress(progress)
+        seed = whole_seed(self.random_state)
         report(0.0)
         with one_blas_thread:
-            task = self._task(seed, table.variables, table.design, start)
-            fit = fit_mixture(task, table.variables, table.rows, report)
+            fit = table.engine(self, seed).fit(self.n_components, report)
         report(1.0)
-        self._adopt(fit, table, seed)
-        return fit
-
-    def _adopt(self, fit: Fit, table: EncodedTable, seed: int) -> Self:
-        set_fitted_attributes(self, fit.mixture, fit.choice, list(table.frame.columns))
-        self.labels_ = fit.labels
-        if table.counted is not table.frame:
-            every_row = encoded_rows(table.frame, table.variables, table.design)
-            self.labels_ = self.mixture_.assign(every_row)[0].argmax(axis=1)
-        self.seed_, self.sample_weight_ = seed, table.weights
-        self.log_likelihood_, self.objective_ = fit.log_likelihood, fit.trace[-1]
-        self.log_likelihood_trace_ = np.array(fit.trace)
-        self.n_iter_, self.converged_ = len(fit.trace), fit.converged
-        self.n_starts_, self.n_agreeing_starts_ = fit.n_starts, fit.n_agreeing
-        overconfidence = fit.mixture.temperature if fit.overcount > 1 else 1.0
-        self.notes_ = [
-            *weight_notes(None if self.weight_kind else table.weights),
-            *plan_notes(fit.plan),
-            *outcome_notes(self.labels_, self.n_components, overconfidence),
-            *stopping_notes(fit.converged, fit.is_stopped_early),
-        ]
+        table.fitted(self, fit, seed)
         return self
 
     def predict(self, X: Any) -> Ints:
@@ -304,31 +318,6 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         tags.input_tags.string = True
         return tags
 
-    def _task(
-        self,
-        seed: int,
-        variables: Sequence[Variable],
-        design: GapDesign,
-        start: Floats | None = None,
-    ) -> FitRequest:
-        gaps = model_options.gap_model(self.preset, self.gaps)
-        has_events = design.rules or design.counts_leaving
-        return FitRequest(
-            model_options.PRESETS[self.preset],
-            IndependentGaps if gaps.follows_rules and not has_events else gaps,
-            design,
-            model_options.value_model(
-                self.preset, self.values, bool(ordered_measures(variables, design))
-            ),
-            self.bandwidth,
-            self.n_components,
-            self.n_init,
-            self.tol,
-            self.max_iter,
-            generator(seed),
-            start,
-        )
-
     def _check_settings(self, n_rows: int) -> None:
         model_options.check_options(preset=self.preset, gaps=self.gaps, values=self.values)
         for value, subject in [
@@ -363,16 +352,19 @@ def _mostly_unseen(mixture: Mixture, columns: Sequence[Floats]) -> list[Hashable
     ]
 
 
-def fit_in_detail(
-    model: MNARMixture,
-    frame: pd.DataFrame,
-    weights: Floats | None,
-    progress: Progress,
-    start: Floats | None = None,
-) -> Fit:
-    """As `fit`, but with the engine's own result. With a named model of values, `start` replaces
-    the search: it holds each row's probabilities, (rows, clusters)."""
-    return model._fit(frame, weights, progress, None if start is None else start.T)
+def engine_for(
+    model: MNARMixture, variables: Sequence[Variable], design: GapDesign, rows: Rows, seed: int
+) -> Engine:
+    """The families that this estimator's settings allow, on these rows."""
+    preset, gaps = model_options.PRESETS[model.preset], model_options.GAP_MODELS[model.gaps]
+    if gaps.follows_rules and not (design.rules or design.counts_leaving):
+        gaps = IndependentGaps
+    used, has_courses = [variables[j] for j in design.used], bool(ordered_measures(variables, design))
+    first, *others = model_options.value_models(model.preset, model.values, has_courses)
+    others = [values for values in others if values.joined(CellLayout(variables, (), design))]
+    families = [preset.family(gaps, values, used) for values in (first, *others)]
+    limits = model.n_init, model.tol, model.max_iter
+    return Engine(families, variables, design, rows, model.bandwidth, *limits, seed)
 
 
 def variables_for(model: MNARMixture, frame: pd.DataFrame) -> list[Variable]:
@@ -393,7 +385,6 @@ def visits_for(model: MNARMixture, frame: pd.DataFrame) -> Visits | None:
         if absent := [name for name in visits.columns if name not in frame.columns]:
             raise InputError(f"The visits name {named(absent)}, which is not clustered on.")
         return visits
-    # A script that an earlier release wrote names its model, and must give the same fit.
     asked = model_options.VALUE_MODELS.get(model.values)
     if asked and not asked.follows_visits:
         return None
@@ -453,6 +444,7 @@ def set_fitted_attributes(
     if mixture.layout.normal_axes:
         model.bandwidths_ = model.bandwidths_.iloc[:, :0]
     model.levels_ = {v.name: list(v.levels) for v in variables if isinstance(v, Categorical)}
+    model.columns_used_ = [names[j] for j in mixture.layout.used]
     model.kinds_ = {variable.name: variable.kind for variable in variables}
     model.inputs_, model.n_features_in_ = inputs, len(inputs)
     if hasattr(model, "feature_names_in_"):
@@ -462,7 +454,8 @@ def set_fitted_attributes(
 
 
 def as_read(model: MNARMixture, table: Any) -> Any:
-    reader = getattr(model, "reader_", None)
+    check_is_fitted(model)
+    reader = model.reader_
     return reader(table) if reader and isinstance(table, pd.DataFrame) else table
 
 
@@ -508,4 +501,4 @@ def encoded_rows(
     weights: Floats | None = None,
 ) -> Rows:
     columns = encode_columns(frame, variables)
-    return Rows(columns, weights, design.events_in(frame, columns))
+    return Rows(columns, weights, design.events_in(frame, columns), idle=design.positions(design.idle))

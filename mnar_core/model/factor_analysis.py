@@ -22,7 +22,7 @@ from mnar_core.progress import checkpoint
 #: A step of the copula costs the square of its rank, and further factors are seldom strong.
 MOST_FACTORS = 10
 # Each round is one step of subspace iteration. The leading directions settle within this many.
-_ROUNDS = 10
+_ROUNDS = 6
 # Oversampling by this many directions makes the leading ones converge sooner.
 _SPARE_DIRECTIONS = 4
 # A uniqueness is at least this share of its column's variance, which prevents Heywood cases.
@@ -63,7 +63,8 @@ def factor_analysis_by_bic(centred: Floats, most: int = MOST_FACTORS) -> Factors
     uniqueness = (filled**2).mean(axis=0) / np.maximum(1 - gap_rate, 1 / n_rows) + 1e-6
     least = _LEAST_UNIQUE_SHARE * uniqueness
     width = min(n_columns, most + _SPARE_DIRECTIONS)
-    axes = np.random.default_rng(0).normal(size=(n_columns, width))
+    # These first directions do not depend on the order of the columns.
+    axes = (filled / np.sqrt(uniqueness)).T @ np.random.default_rng(0).normal(size=(n_rows, width))
     penalties = (n_columns - np.arange(width)) * np.log(max(n_rows, 2)) / 2
     for _ in range(_ROUNDS):
         checkpoint()

@@ -16,7 +16,7 @@ _FEWEST_ROWS = 5
 
 
 def plan_notes(plan: Plan) -> list[str]:
-    variables, values, notes = plan.layout.variables, plan.variant.values, []
+    variables, values, notes = plan.layout.variables, plan.family.values, []
     n_levels = {v.name: len(v.levels) for v in variables if isinstance(v, Categorical)}
     if empty := [name for name, count in n_levels.items() if count == 0]:
         notes.append(f"The fit leaves out {named(empty)}, in which every cell is empty.")
@@ -26,10 +26,16 @@ def plan_notes(plan: Plan) -> list[str]:
     if repeated := [variable.name for variable, power in pairs if 0 < power < _ABOUT_HALF]:
         subject = "Each of " * (len(repeated) > 1) + named(repeated)
         notes.append(f"{subject} nearly repeats other columns, so it is given less weight.")
+    if idle := plan.layout.design.idle:
+        they, tell = ("it", "tells") if len(idle) == 1 else ("they", "tell")
+        notes.append(
+            f"The clusters use {len(plan.layout.used):,} of the {len(variables):,} columns. "
+            f"No other column is related to {named(idle)}, so {they} {tell} nothing about them."
+        )
     notes += [note for variable in variables for note in variable.notes()]
     notes += values.notes(plan.layout)
     n_continuous = int(plan.layout.is_continuous.sum())
-    if n_continuous < values.identified_from and not plan.variant.preset.is_classical:
+    if n_continuous < values.identified_from and plan.family.gaps.is_scored:
         note = (
             f"This table has {counted(n_continuous, 'continuous variable')}. The paper's guarantee "
             "that the clusters can be identified needs three or more, so it does not cover this "

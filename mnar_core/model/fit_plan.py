@@ -1,5 +1,6 @@
 """What is fixed before the first iteration: each variable's axis, smoothing and weight."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -11,12 +12,11 @@ import pandas as pd
 from mnar_core.arrays import Floats, normal_scores
 from mnar_core.errors import InputError
 from mnar_core.model.cell_counts import CellLayout
-from mnar_core.model.course_rows import ordered_measures
+from mnar_core.model.family import Family
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.variable import Variable
-from mnar_core.model.laws import Axis, BandwidthRule, Columns
-from mnar_core.model.model_options import Variant
+from mnar_core.model.laws import Axis, Columns
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import checkpoint
 from mnar_core.threads import row_blocks
@@ -37,46 +37,46 @@ class KindGroup:
     indices: list[int]  # the variables' positions in the table
     columns: Columns
     axes: Sequence[Axis]
+    is_idle: bool  # all clusters share these variables' distributions
 
 
 @dataclass(frozen=True)
 class Plan:
-    variant: Variant
+    family: Family
     layout: CellLayout
     groups: list[KindGroup]
-    importance: Floats  # by variable
+    importance: Floats  # by variable: the power of its margin
 
     @classmethod
     def of(
         cls,
-        variant: Variant,
+        family: Family,
         variables: Sequence[Variable],
         design: GapDesign,
         rows: Rows,
         sample: Rows,
         bandwidth: Bandwidth,
     ) -> "Plan":
-        style, is_paper = variant.values.margins, variant.has_paper_laws
-        widths = split_bandwidth(bandwidth, variables)
-        bandwidth_rule = BandwidthRule(is_paper, variant.preset.is_classical, style, *widths)
-        powers: Floats = np.ones(len(variables))
-        if style.discounts_repeats and not is_paper:
-            powers = _redundancy_weights(variables, sample.columns)
-        for measure in ordered_measures(variables, design) if variant.values.follows_visits else ():
-            powers[measure.positions] = 0
+        style, used, powers = family.margins, design.used, np.ones(len(variables))
+        smoothing = split_bandwidth(bandwidth, variables)
+        if style.discounts_repeats:
+            columns = sample.only(used).columns
+            powers[used] = _redundancy_weights([variables[j] for j in used], columns)
+        if family.values.replaces_margins:
+            powers[family.values.joined(CellLayout(variables, (), design))] = 0
+        idle, members = set(design.idle), defaultdict(list)
+        for j, variable in enumerate(variables):
+            members[type(variable), variable.name in idle].append(j)
         groups, axes = [], dict[int, Axis]()
-        for kind in dict.fromkeys(type(variable) for variable in variables):
-            indices = [j for j, variable in enumerate(variables) if type(variable) is kind]
+        for (kind, is_idle), indices in members.items():
             own = [variables[j] for j in indices]
-            names = [variable.name for variable in own]
-            columns = Columns(
-                names, rows.only(indices), sample.only(indices), powers[indices], bandwidth_rule
-            )
-            groups.append(KindGroup(kind, indices, columns, kind.axes(own, columns)))
+            given = rows.only(indices), sample.only(indices), powers[indices], style, *smoothing
+            together = Columns([variable.name for variable in own], *given)
+            groups.append(KindGroup(kind, indices, together, kind.axes(own, together), is_idle))
             axes.update(zip(indices, groups[-1].axes, strict=True))
-        scales = variant.values.scales(variables, design, sample.columns)
+        scales = family.values.scales(variables, design, sample.columns)
         layout = CellLayout(variables, [axes[j] for j in sorted(axes)], design, scales)
-        return cls(variant, layout, groups, powers)
+        return cls(family, layout, groups, powers)
 
 
 def split_bandwidth(

@@ -10,7 +10,7 @@ Meilă and Jordan (2000), Journal of Machine Learning Research 1, 1-48: mixtures
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import sparse, special
@@ -18,9 +18,9 @@ from scipy.sparse import csgraph
 
 from mnar_core.arrays import Floats, Ints, pattern_keys
 from mnar_core.caching import cached_property
+from mnar_core.model.block import Block, Memberships
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.gap_rules.block_search import standardised
-from mnar_core.model.model_part import ModelPart
 from mnar_core.progress import checkpoint
 from mnar_core.saved_fields import Fields, require, saved_array
 from mnar_core.threads import row_blocks
@@ -62,11 +62,13 @@ class GapCounts:
 
 
 @dataclass(frozen=True)
-class GapModel(ModelPart):
+class GapModel(Block):
     """The contract for a model of gaps."""
 
     #: Whether gaps help to place a row.
     is_informative: ClassVar[bool] = True
+    #: Whether gaps are part of the likelihood.
+    is_scored: ClassVar[bool] = True
     #: Whether one gap may predict another within a cluster.
     links_gaps: ClassVar[bool] = False
     #: Whether it allows for blocks and gates.
@@ -88,11 +90,6 @@ class GapModel(ModelPart):
         divergence = special.rel_entr(prior.missing, rows * chance)
         divergence += special.rel_entr(prior.recorded, rows * (1 - chance))
         return chance, -divergence.sum(axis=(1, 2))
-
-    @classmethod
-    def m_step(cls, rows: Any, members: Floats, prior_rows: float) -> tuple[Self, Floats | float]:
-        """The M-step for its own parameters, and what they add to each objective."""
-        return cls(), 0.0
 
     def pairs(self, tau: Floats) -> list[Link]:
         """The gaps that go together in its one start."""
@@ -208,6 +205,13 @@ class IgnoredGaps(GapModel):
         return np.broadcast_to(seen.pooled_rate, seen.missing.shape), np.zeros(len(seen.missing))
 
 
+@dataclass(frozen=True)
+class UnmodelledGaps(IgnoredGaps):
+    """The classical likelihood is that of the recorded values alone."""
+
+    is_scored = False
+
+
 class GapPatterns:
     """The distinct missingness patterns, (variables, patterns), and a tree's candidate edges."""
 
@@ -266,21 +270,23 @@ class GapTree(GapModel):
 
     parents: Ints  # (starts, clusters, variables); a root is its own parent
     links: Floats  # (..., variables, parent's gap, own gap): pointwise mutual information
+    costs: Floats  # (starts, clusters): what the priors and the edges add to the objective
 
     @classmethod
     def read(cls, layout: CellLayout, columns: Sequence[Floats]) -> GapPatterns:
-        return GapPatterns(columns, layout.design.positions(layout.design.ignored))
+        return GapPatterns(columns, np.flatnonzero(~layout.design.is_free).tolist())
 
     @classmethod
-    def m_step(cls, rows: GapPatterns, members: Floats, prior_rows: float) -> tuple[Self, Floats]:
+    def m_step(cls, rows: GapPatterns, members: Memberships, previous: Self | None) -> Self:
         """The maximum spanning forest is the exact maximiser, so the objective cannot fall."""
-        groups, n_variables = members.shape[:2], len(rows.patterns)
+        weights, prior_rows = members.weights, members.prior_rows
+        groups, n_variables = weights.shape[:2], len(rows.patterns)
         parents = np.tile(np.arange(n_variables), (*groups, 1))
-        links, penalty = np.zeros((*groups, n_variables, 2, 2)), np.zeros(len(members))
+        links, costs = np.zeros((*groups, n_variables, 2, 2)), np.zeros(groups)
         if len(rows.varying) < 2:
-            return cls(parents, links), penalty
-        (first, second), n_rows = rows.pairs, float(members[0].sum())
-        flat = members.reshape(-1, members.shape[2])
+            return cls(parents, links, costs)
+        (first, second), n_rows = rows.pairs, float(weights[0].sum())
+        flat = weights.reshape(-1, weights.shape[2])
         each, both = rows.counts(flat)
         rate = each[: groups[1]].sum(axis=0) / n_rows
         prior = _pair_tables(rate[first] * rate[second], rate[first], rate[second], 1) * prior_rows
@@ -299,10 +305,8 @@ class GapTree(GapModel):
             own[rows.varying[first[upward]]] = lift[..., upward].T
             parents[start, cluster, rows.varying] = rows.varying[parent]
             edges = downward | upward
-            penalty[start] += (
-                prior[..., edges] * lift[..., edges]
-            ).sum() - bic_penalty * edges.sum()
-        return cls(parents, links), penalty
+            costs[start, cluster] = (prior * lift)[..., edges].sum() - bic_penalty * edges.sum()
+        return cls(parents, links, costs)
 
     def score(self, rows: GapPatterns) -> Floats:
         groups, patterns = self.parents.shape[:2], rows.patterns
@@ -311,6 +315,12 @@ class GapTree(GapModel):
             cases = 2 * patterns[self.parents[..., index]].view(np.int8) + patterns[index]
             scores += np.take_along_axis(self.links[:, :, index].reshape(*groups, 4), cases, axis=2)
         return scores[..., rows.pattern_of_row]
+
+    def penalty(self, n_rows: float) -> Floats:
+        return np.asarray(self.costs.sum(axis=1))
+
+    def save(self) -> Fields:
+        return {"parents": self.parents[0].tolist(), "links": self.links[0].tolist()}
 
     @property
     def n_parameters(self) -> float:
@@ -331,7 +341,8 @@ class GapTree(GapModel):
         shape = n_clusters, len(layout.variables)
         parents = saved_array(saved["parents"], *shape, limit=shape[1] - 1)
         require((parents >= 0).all())
-        return cls(parents.astype(int)[None], saved_array(saved["links"], *shape, 2, 2)[None])
+        links = saved_array(saved["links"], *shape, 2, 2)
+        return cls(parents.astype(int)[None], links[None], np.zeros((1, n_clusters)))
 
 
 def _pair_tables(both: Floats, first: Floats, second: Floats, total: float) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import linalg
 
-from mnar_core.arrays import Floats, Mask
+from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.caching import cached_property
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.threads import row_blocks
@@ -44,25 +44,16 @@ class Axis(Protocol):
 
 @dataclass(frozen=True)
 class MarginStyle:
-    """What a model of values asks of each variable's own law."""
+    """How a family estimates each variable's own distribution."""
 
+    axes: Callable[["Columns"], Sequence[Axis]]  # of the continuous variables
     densities: Callable[["Columns", Sequence[Any], "Totals"], "Laws"]
-    knee: float  # how many robust standard deviations of the scale stay linear
-    bandwidth_factor: float  # multiplies the bandwidths
-    smooths_logs: bool  # as the paper does, which makes the ascent exact
-    discounts_repeats: bool  # whether near-duplicate variables share their weight
+    has_priors: bool = True
+    smooths_logs: bool = False  # as the paper does, which makes the ascent exact
+    discounts_repeats: bool = False  # whether near-duplicate variables share their weight
+    knee: float = np.inf  # how many robust standard deviations of the scale stay linear
     straightens: bool = False  # whether a skewed variable gets a logarithmic scale
-
-
-@dataclass(frozen=True)
-class BandwidthRule:
-    """How laws are to be estimated, from the preset, the model of values and the user."""
-
-    is_paper: bool  # the paper's laws exactly, whatever `style` asks
-    is_normal: bool  # the same, but with normal laws in place of its kernels
-    style: MarginStyle
-    multiplier: float | None
-    bandwidths: Mapping[Hashable, float]
+    bandwidth_factor: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -73,7 +64,9 @@ class Columns:
     rows: Rows
     sample: Rows
     importance: Floats  # the power of each variable's law: 1, or less for a near-duplicate
-    bandwidth_rule: BandwidthRule
+    style: MarginStyle
+    multiplier: float | None  # the user's, of every bandwidth that is not set by hand
+    bandwidths: Mapping[Hashable, float]  # those that are
 
     @cached_property
     def typical(self) -> list[Floats]:
@@ -101,6 +94,8 @@ class Laws(ABC):
     is that of a value given that it is recorded.
     """
 
+    sizes: Ints  # each variable's number of cells
+
     @abstractmethod
     def tune(self, counts: Floats) -> Floats:
         """Choose what the likelihood cannot, such as bandwidths: (starts, clusters, any)."""
@@ -125,9 +120,10 @@ class Laws(ABC):
 
         The patterns are orthogonal, so what one cell does to its neighbours cancels out.
         """
-        signs = np.random.default_rng(0).choice([-1, 1], counts.shape)
-        sizes = _NUDGE * np.sqrt(counts) * signs * (counts > _NUDGE)
-        places, unmoved = np.arange(counts.shape[-1]) % _PATTERNS, self.fit(counts, tuning)[0]
+        within = np.concatenate([np.arange(size) for size in self.sizes])
+        signs = np.random.default_rng(0).choice([-1, 1], (self.sizes.max(), counts.shape[1]))
+        sizes = _NUDGE * np.sqrt(counts) * signs[within].T * (counts > _NUDGE)
+        places, unmoved = within % _PATTERNS, self.fit(counts, tuning)[0]
         total = 0.0
         for block in row_blocks(_PATTERNS, counts.size):
             nudges = sizes * linalg.hadamard(_PATTERNS)[block, None][..., places]
@@ -146,3 +142,31 @@ class Laws(ABC):
     def is_plausible(self, counts: Floats, tuning: Floats) -> bool:
         """Whether one start's clusters look as these laws assume."""
         return True
+
+
+class SharedLaws(Laws):
+    """For idle variables: every cluster has the distribution of all the rows."""
+
+    def __init__(self, laws: Laws) -> None:
+        self._laws = laws
+
+    def tune(self, counts: Floats) -> Floats:
+        return self._laws.tune(_pooled(counts)).repeat(counts.shape[1], axis=1)
+
+    def fit(self, counts: Floats, tuning: Floats) -> tuple[Floats, Floats]:
+        table, penalty = self._laws.fit(_pooled(counts), tuning[:, :1])
+        return np.broadcast_to(table, counts.shape), penalty
+
+    def masses(self, counts: Floats, tuning: Floats) -> Floats:
+        return np.broadcast_to(self._laws.masses(_pooled(counts), tuning[:, :1]), counts.shape)
+
+    def report(self, counts: Floats, tuning: Floats) -> tuple[Floats, Floats]:
+        laws, bandwidths = self._laws.report(_pooled(counts), tuning[:, :1])
+        return laws.repeat(counts.shape[1], axis=1), bandwidths.repeat(counts.shape[1], axis=0)
+
+    def n_parameters(self, counts: Floats, tuning: Floats) -> float:
+        return self._laws.n_parameters(_pooled(counts), tuning[:, :1])
+
+
+def _pooled(counts: Floats) -> Floats:
+    return np.asarray(counts.sum(axis=1, keepdims=True))

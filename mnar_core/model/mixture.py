@@ -14,11 +14,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mnar_core.arrays import Floats, Ints, normalise
+from mnar_core.model.block import Block
 from mnar_core.model.cell_counts import CellLayout, CellMatrix
 from mnar_core.model.gap_models import GapModel
 from mnar_core.model.laws import LEAST_PROBABILITY
 from mnar_core.model.mm_algorithm import Parameters, Problem, in_order
-from mnar_core.model.model_part import ModelPart
 from mnar_core.model.value_models import ValueModel
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import checkpoint
@@ -112,18 +112,26 @@ class Mixture:
 
     @property
     def scores_by_kernels(self) -> bool:
-        is_smoothed = np.delete(self.layout.is_continuous, self.followed)
+        replaced = self.values.joined(self.layout) if self.values.replaces_margins else []
+        is_smoothed = np.delete(self.layout.is_continuous, replaced)
         return bool(is_smoothed.any() and not self.layout.normal_axes)
 
     @property
-    def joint_parts(self) -> list[ModelPart]:
+    def joint_parts(self) -> list[Block]:
         """Those of the models of gaps and of values that add to the single variables' scores."""
         return [part for part in (self.gaps, self.values) if not part.follows_from_counts()]
 
-    def joint_scores(self, part: ModelPart, rows: Rows) -> Floats:
+    def joint_scores(self, part: Block, rows: Rows) -> Floats:
         """What the model of gaps or of values adds to the log-scores: (clusters, rows)."""
         scores = part.score(part.read(self.layout, rows.columns))
         return np.broadcast_to(scores, (1, len(self.weights), len(rows.columns[0])))[0]
+
+    def correlations(self, most: int) -> tuple[list[int], list[Floats]]:
+        """The positions of up to `most` variables that may be correlated, and each cluster's
+        correlations between them."""
+        joined, among = self.values.joined(self.layout), self.values.most_correlated(self.layout, most)
+        tables = [self.values.correlation(k, among) for k in range(len(self.weights)) if among]
+        return [joined[at] for at in among], tables
 
     def law(self, index: int, values: Floats) -> Floats:
         """(values, clusters): a variable's density or level probability, given it is observed."""

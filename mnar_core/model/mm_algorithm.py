@@ -21,11 +21,12 @@ import numpy as np
 
 from mnar_core.arrays import Floats, Ints, normalise
 from mnar_core.caching import cached_property
+from mnar_core.model.block import Memberships
 from mnar_core.model.cell_counts import CellMatrix
 from mnar_core.model.fit_plan import Plan
 from mnar_core.model.gap_models import GapCounts, GapModel, with_leaving_prior
-from mnar_core.model.laws import LEAST_PROBABILITY, Laws, Totals
-from mnar_core.model.value_models import ValueModel
+from mnar_core.model.laws import LEAST_PROBABILITY, Laws, SharedLaws, Totals
+from mnar_core.model.value_models import Stopping, ValueModel
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress
 from mnar_core.threads import map_in_threads, row_blocks
@@ -33,12 +34,9 @@ from mnar_core.threads import map_in_threads, row_blocks
 # A step holds about this many arrays of its input's size at once.
 _PASSES = 3
 
-# Tuning costs about as much as a step and changes slowly, so it is done once in this many.
 _Fitted = TypeVar("_Fitted")
+# Tuning costs about as much as a step and changes slowly, so it is done once in this many.
 _TUNING_PERIOD = 3
-# After the warm-up, a start is given up if it trails the leader by this many nats a row, and
-# would still trail after this many more steps at its present pace.
-_WARM_UP, _FAR_BEHIND, _STEPS_AHEAD = 8, 0.5, 100
 # Anderson acceleration combines this many steps. Older ones describe another part of the surface.
 _ANDERSON_MEMORY = 7
 # Only a plain step can end the ascent, so one is taken within this factor of the tolerance.
@@ -101,28 +99,38 @@ class Problem:
     """A plan and the rows to fit it on."""
 
     def __init__(self, plan: Plan, rows: Rows) -> None:
-        self.plan, self.layout, self.variant = plan, plan.layout, plan.variant
+        self.plan, self.layout, self.family = plan, plan.layout, plan.family
         self.rows, self.total, self._row_weights = rows, rows.total, rows.weights
         self.matrix = CellMatrix(self.layout, rows)
-        self._gap_rows = self.variant.gaps.read(self.layout, rows.columns)
-        self.value_rows = self.variant.values.read(self.layout, rows.columns)
+        self._gap_rows = self.family.gaps.read(self.layout, rows.columns)
+        self.value_rows = self.family.values.read(self.layout, rows.columns)
         totals = self.count(np.ones((1, self.matrix.n_rows)))[0]
+        self._is_simplified = False
         self._cells = [self.layout.cells_of(group.indices) for group in plan.groups]
         self._laws = [
             group.kind.laws(group.columns, group.axes, Totals(totals[cells], self.total))
             for group, cells in zip(plan.groups, self._cells, strict=True)
         ]
+        self._laws = [
+            SharedLaws(laws) if group.is_idle else laws
+            for group, laws in zip(plan.groups, self._laws, strict=True)
+        ]
+
+    def on(self, rows: Rows) -> "Problem":
+        """The same model on other rows."""
+        other = Problem(self.plan, rows)
+        return other.simpler() if self._is_simplified else other
 
     def e_step(self, parameters: Parameters) -> tuple[Floats, Floats]:
         """The posterior, (starts, clusters, rows), and the objective, (starts,)."""
         posterior, by_row = self.assign(parameters)
-        return posterior, self._weighted(by_row).sum(axis=1) + parameters.penalty
+        return posterior, self.weighted(by_row).sum(axis=1) + parameters.penalty
 
     def assign(self, parameters: Parameters) -> tuple[Floats, Floats]:
         """The posterior, and each row's log-score, (starts, rows)."""
         scores = self.matrix.score(parameters.log_table)
         scores += np.log(parameters.weights)[:, :, None]
-        if not self.variant.follows_from_counts:
+        if not self.family.follows_from_counts:
             scores += parameters.gaps.score(self._gap_rows)
             scores += parameters.values.score(self.value_rows)
         return normalise(scores)
@@ -138,28 +146,25 @@ class Problem:
         layout.add_gaps(of_gaps, 1 - fitted.recorded)
         powers[: layout.bounds[-1]] = np.repeat(importance, np.diff(layout.bounds))
         in_full = replace(fitted, log_table=of_gaps + (fitted.log_table - of_gaps) / powers)
-        return float(self._weighted(self.assign(in_full)[1]).sum())
+        return float(self.weighted(self.assign(in_full)[1]).sum())
 
     def m_step(
         self, posterior: Floats, previous: Parameters | None = None, retune: bool = False
     ) -> Parameters:
         """The best parameters for this posterior, with the previous tuning unless `retune`."""
-        members, variant = self._weighted(posterior), self.variant
-        counts = self.matrix.count(members)
+        weights, family = self.weighted(posterior), self.family
+        counts = self.matrix.count(weights)
         tuning = self._tune(counts) if previous is None or retune else previous.tuning
-        gaps, penalty = variant.gaps.m_step(self._gap_rows, members, variant.preset.gap_prior_rows)
-        masses = partial(self._masses, counts, tuning)
-        values = variant.values.m_step(
-            self.value_rows, members, masses, previous.values if previous else None
-        )
-        parameters = self.from_counts(counts, tuning, gaps, values)
-        return replace(
-            parameters, penalty=parameters.penalty + penalty + values.penalty(self.total)
-        )
+        members = Memberships(weights, partial(self._masses, counts, tuning), family.gap_prior_rows)
+        gaps = family.gaps.m_step(self._gap_rows, members, previous.gaps if previous else None)
+        values = family.values.m_step(self.value_rows, members, previous.values if previous else None)
+        fitted = self.from_counts(counts, tuning, gaps, values)
+        of_blocks = gaps.penalty(self.total) + values.penalty(self.total)
+        return replace(fitted, penalty=fitted.penalty + of_blocks)
 
     def count(self, posterior: Floats) -> Floats:
         """The expected counts, (starts, clusters, cells)."""
-        return self.matrix.count(self._weighted(posterior))
+        return self.matrix.count(self.weighted(posterior))
 
     def from_counts(
         self, counts: Floats, tuning: Tuning, gaps: GapModel, values: ValueModel
@@ -167,14 +172,14 @@ class Problem:
         """The part of the M-step that needs only counts: the weights, τ and each law."""
         seen, informative = self._gap_counts(counts), self.layout.informative
         chance = np.repeat(seen.pooled_rate, counts.shape[1], axis=1)
-        chance[..., informative], penalty = self.variant.gaps.chances(
+        chance[..., informative], penalty = self.family.gaps.chances(
             seen.only(informative), tuning.gap_prior
         )
         log_table = np.zeros_like(counts)
         for laws, cells, own in self._by_kind(tuning):
             log_table[..., cells], cost = _fit_in_blocks(laws, counts.take(cells, axis=-1), own)
             penalty = penalty + cost
-        if not self.variant.preset.is_classical:
+        if self.family.gaps.is_scored:
             self.layout.add_gaps(log_table, chance)
         sizes = np.maximum(seen.missing[..., 0] + seen.recorded[..., 0], LEAST_PROBABILITY)
         weights = sizes / sizes.sum(axis=1, keepdims=True)
@@ -183,6 +188,7 @@ class Problem:
     def simpler(self) -> "Problem":
         """The same rows under simpler laws, such as normal ones; or itself if there are none."""
         changed = copy(self)
+        changed._is_simplified = True
         changed._laws = [laws.simpler() for laws in self._laws]
         return self if changed._laws == self._laws else changed
 
@@ -197,7 +203,8 @@ class Problem:
         for laws, cells, own in self._by_kind(fitted.tuning):
             by_cell[cells], widths = laws.report(fitted.counts[..., cells], own)
             bandwidths.append(widths)
-        return by_cell, np.hstack(bandwidths)
+        smoothed = [j for group in self.plan.groups if group.kind.is_continuous for j in group.indices]
+        return by_cell, np.hstack(bandwidths)[:, np.argsort(smoothed)]
 
     def n_parameters(self, fitted: Parameters) -> float:
         """The free parameters of one start. Those of smooth laws are effective ones."""
@@ -205,8 +212,8 @@ class Problem:
         # A rate is free only where some values are missing and some are not.
         is_free = (seen.missing[0].sum(axis=0) > 0) & (seen.recorded[0].sum(axis=0) > 0)
         is_free[self.layout.design.ruled] = False
-        is_free &= not self.variant.preset.is_classical
-        n_own = is_free[self.layout.informative].sum() * self.variant.gaps.is_informative
+        is_free &= self.family.gaps.is_scored
+        n_own = is_free[self.layout.informative].sum() * self.family.gaps.is_informative
         of_laws = sum(
             laws.n_parameters(fitted.counts[..., cells], own)
             for laws, cells, own in self._by_kind(fitted.tuning)
@@ -223,8 +230,8 @@ class Problem:
             if seen.missing.any():
                 means[..., group.indices] = laws.standardised_means(own)
         means[..., len(self.layout.variables) :] = means[..., self.layout.design.owners]
-        informative, prior_rows = self.layout.informative, self.variant.preset.gap_prior_rows
-        prior = self.variant.gaps.prior(seen.only(informative), means[..., informative], prior_rows)
+        informative, prior_rows = self.layout.informative, self.family.gap_prior_rows
+        prior = self.family.gaps.prior(seen.only(informative), means[..., informative], prior_rows)
         if leaving := self.layout.design.leaving:
             prior = with_leaving_prior(prior, seen, len(leaving))
         return Tuning(tuple(of_laws), prior)
@@ -241,7 +248,7 @@ class Problem:
     def _gap_counts(self, counts: Floats) -> GapCounts:
         return GapCounts(self.layout.missing(counts), self.layout.recorded(counts))
 
-    def _weighted(self, by_row: Floats) -> Floats:
+    def weighted(self, by_row: Floats) -> Floats:
         return by_row if self._row_weights is None else by_row * self._row_weights
 
 
@@ -277,11 +284,10 @@ class Run:
     def has_empty_cluster(self) -> bool:
         return not np.bincount(self.labels, minlength=len(self.posterior)).all()
 
-
-@dataclass(frozen=True)
-class Stopping:
-    tol: float  # a gain for each row
-    max_iter: int
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """The best run has the lowest. One with fewer clusters than were asked for comes last."""
+        return self.has_empty_cluster, -self.objective
 
 
 def iterate(
@@ -291,65 +297,44 @@ def iterate(
     stopping: Stopping,
     progress: Progress,
     retune: bool = False,
+    row_weights: Floats | None = None,
 ) -> list[Run]:
-    """Iterate each start until it stops gaining, or falls hopelessly behind.
+    """Iterate each start until it stops gaining.
 
-    Bandwidths and priors are those of `parameters`, or are chosen at the first step. With
-    `retune` they keep following the clusters, and the objective is free to fall.
+    Parameters
+    ----------
+    posterior : (starts, clusters, rows)
+    parameters : those that gave it, if any. Their bandwidths and priors are kept.
+    retune : bandwidths and priors keep following the clusters, so the objective is free to fall.
+    row_weights : (starts, rows), which multiply the rows' own.
     """
-    monitor = _ConvergenceMonitor(len(posterior), problem.total, stopping, progress)
-    retune = retune and not problem.variant.has_paper_laws
+    traces: list[list[float]] = [[] for _ in posterior]
+    active, before, ended = np.arange(len(posterior)), np.full(len(posterior), -np.inf), {}
+    enough, done = stopping.tol * problem.total, 0.0
     for iteration in range(1, stopping.max_iter + 1):
-        is_tuning = retune and iteration % _TUNING_PERIOD == 1
-        parameters = problem.m_step(posterior, parameters, is_tuning)
-        posterior, objective = problem.e_step(parameters)
-        going = monitor.record(iteration, parameters, posterior, objective, is_tuning)
-        if len(going) == 0:
-            break
-        if len(going) < len(posterior):
-            posterior, parameters = posterior[going], parameters.take(going)
-    return [monitor.ended[start] for start in sorted(monitor.ended)]
-
-
-class _ConvergenceMonitor:
-    """Keeps each start's trace, and decides when it stops."""
-
-    def __init__(self, count: int, n_rows: float, stopping: Stopping, progress: Progress) -> None:
-        self.ended: dict[int, Run] = {}
-        self._n_rows, self._stopping, self._progress = n_rows, stopping, progress
-        self._traces: list[list[float]] = [[] for _ in range(count)]
-        self._active = np.arange(count)
-        self._before: Floats = np.full(count, -np.inf)
-        self._done = 0.0
-
-    def record(
-        self,
-        iteration: int,
-        parameters: Parameters,
-        posterior: Floats,
-        objective: Floats,
-        was_tuned: bool,
-    ) -> np.ndarray:
-        """Returns the positions, among the active starts, of those that go on."""
-        pace, enough = np.abs(objective - self._before), self._stopping.tol * self._n_rows
-        converged = (pace <= enough) & (not was_tuned)
-        leader = max([objective.max(), *(run.objective for run in self.ended.values())])
-        reach = np.maximum(_FAR_BEHIND * self._n_rows, _STEPS_AHEAD * pace)
-        hopeless = (leader - objective > reach) & (iteration >= _WARM_UP)
-        stopped = converged | hopeless | (iteration == self._stopping.max_iter)
-        for at, start in enumerate(self._active.tolist()):
-            trace = self._traces[start]
-            trace.append(float(objective[at]))
+        is_tuning = retune and problem.family.is_tuned and iteration % _TUNING_PERIOD == 1
+        members = posterior if row_weights is None else posterior * row_weights[active, None]
+        parameters = problem.m_step(members, parameters, is_tuning)
+        posterior, by_row = problem.assign(parameters)
+        if row_weights is not None:
+            by_row *= row_weights[active]
+        objective = problem.weighted(by_row).sum(axis=1) + parameters.penalty
+        converged = (np.abs(objective - before) <= enough) & (not is_tuning)
+        stopped = converged | (iteration == stopping.max_iter)
+        for at, start in enumerate(active.tolist()):
+            traces[start].append(float(objective[at]))
             if stopped[at]:
                 # A view would keep every start's posterior alive.
-                own = posterior[at].copy() if len(self._traces) > 1 else posterior[at]
-                self.ended[start] = Run(parameters.take([at]), own, trace, bool(converged[at]))
-        left = 1 - _share_done(self._traces[self._active[0]], enough)
-        self._done = max(self._done, 1 - left * len(self._active) / len(self._traces))
-        self._progress(self._done)
-        going = np.flatnonzero(~stopped)
-        self._active, self._before = self._active[going], objective[going]
-        return going
+                own = posterior[at].copy() if len(traces) > 1 else posterior[at]
+                ended[start] = Run(parameters.take([at]), own, traces[start], bool(converged[at]))
+        left = (1 - _share_done(traces[active[0]], enough)) * len(active) / len(traces)
+        progress(done := max(done, 1 - left))
+        if stopped.all():
+            break
+        if stopped.any():
+            posterior, parameters = posterior[~stopped], parameters.take(np.flatnonzero(~stopped))
+        active, before = active[~stopped], objective[~stopped]
+    return [ended[start] for start in sorted(ended)]
 
 
 def iterate_accelerated(

@@ -2,68 +2,32 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 from mnar_core.errors import InputError
+from mnar_core.model.block import Option
 from mnar_core.model.copula import Copula
 from mnar_core.model.courses import Changes, Courses
+from mnar_core.model.family import AutoPreset, ClassicalPreset, PaperPreset, Preset
 from mnar_core.model.gap_models import GapModel, GapTree, IgnoredGaps, IndependentGaps, RuledGaps
 from mnar_core.model.kinds import categorical, continuous, count, ordinal
 from mnar_core.model.kinds.variable import Variable
-from mnar_core.model.model_part import Option
+from mnar_core.model.shared_covariance import SharedCovariance
 from mnar_core.model.value_models import IndependentValues, ShiftedValues, ValueModel
 from mnar_core.wording import listed
 
 _Chosen = TypeVar("_Chosen", bound=Option)
 
 
-class Preset(Option):
-    #: It has no priors, no rules of gaps, no choice of model and no kinds but the paper's two.
-    is_plain: ClassVar[bool]
-    #: It has normal laws in place of kernels, and its likelihood is that of the values alone.
-    is_classical: ClassVar[bool] = False
-    #: Each τ is drawn towards the whole table's by at least this many pseudo-rows.
-    gap_prior_rows: ClassVar[float]
-
-
-class AutoPreset(Preset):
-    name = "auto"
-    label = "Robust method"
-    method = (
-        "Beyond the paper, densities were estimated on an outlier-resistant scale with a "
-        "bandwidth for each cluster."
-    )
-    is_plain = False
-    gap_prior_rows = 1.0
-
-
-class PaperPreset(Preset):
-    name = "paper"
-    label = "Exactly the paper's"
-    brief = "the paper's method"
-    method = ""
-    is_plain = True
-    gap_prior_rows = 0.0
-
-
-class ClassicalPreset(Preset):
-    name = "classical"
-    label = "Classical latent classes or profiles"
-    brief = "the classical model"
-    method = "Each cluster had its own mean and variance of each continuous variable."
-    is_plain = is_classical = True
-    gap_prior_rows = 0.0
-
-
 class AutoValues(Option):
-    """Not a model, but the request to choose one. `value_model_choice.py` does that."""
+    """Not a model, but the request to choose one. `family_choice.py` does that."""
 
     name = "auto"
     label = "Choose for me"
     method = (
-        "The model of dependence was chosen from the data: a copula was tried if a common factor "
-        "remained within the "
-        "independent fit's clusters, and the partitions were then compared by Wilks's lambda."
+        "The model of dependence was chosen from the data: a copula was tried if correlation "
+        "remained within the independent fit's clusters, and the "
+        "partitions were then compared by Wilks's lambda."
     )
 
 
@@ -82,7 +46,7 @@ KINDS = {kind.kind: kind for kind in _KINDS}
 PRESETS: dict[str, type[Preset]] = _by_name(AutoPreset, PaperPreset, ClassicalPreset)
 GAP_MODELS: dict[str, type[GapModel]] = _by_name(RuledGaps, IndependentGaps, GapTree, IgnoredGaps)
 VALUE_MODELS: dict[str, type[ValueModel]] = _by_name(
-    IndependentValues, Copula, ShiftedValues, Courses, Changes
+    IndependentValues, Copula, SharedCovariance, ShiftedValues, Courses, Changes
 )
 
 
@@ -123,17 +87,13 @@ SETTINGS = {
 }
 
 
-def value_model(preset: str, values: str, has_courses: bool = False) -> type[ValueModel] | None:
-    """The model that these settings name, or None if it is to be chosen from the data."""
+def value_models(preset: str, values: str, has_courses: bool = False) -> list[type[ValueModel]]:
+    """The model that these settings name, or those that `auto` chooses between."""
     if values in VALUE_MODELS:
-        return VALUE_MODELS[values]
+        return [VALUE_MODELS[values]]
     if PRESETS[preset].is_plain:
-        return IndependentValues
-    return Courses if has_courses else None
-
-
-def gap_model(preset: str, gaps: str) -> type[GapModel]:
-    return IgnoredGaps if PRESETS[preset].is_classical else GAP_MODELS[gaps]
+        return [IndependentValues]
+    return [Courses] if has_courses else [IndependentValues, Copula]
 
 
 def preset_for(preset: str, gaps: str, values: str) -> str:
@@ -158,20 +118,3 @@ def check_options(**chosen: Any) -> None:
             "The classical model ignores the gaps and takes the values as independent. Leave gaps "
             "and values at 'auto', or choose another preset."
         )
-
-
-@dataclass(frozen=True)
-class Variant:
-    """One model that can be fitted."""
-
-    preset: type[Preset]
-    gaps: type[GapModel]
-    values: type[ValueModel]
-
-    @property
-    def has_paper_laws(self) -> bool:
-        return self.preset.is_plain and self.values.is_in_paper
-
-    @property
-    def follows_from_counts(self) -> bool:
-        return self.gaps.follows_from_counts() and self.values.follows_from_counts()

@@ -8,13 +8,14 @@ References
 Bordes, Mottelet and Vandekerkhove (2006), Annals of Statistics 34, 1204-1232: location mixtures.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
-from mnar_core.arrays import Floats, Ints
+from mnar_core.arrays import Floats
+from mnar_core.model.block import Block
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.densities.adaptive_kernel import (
     AdaptiveLaws,
@@ -23,12 +24,12 @@ from mnar_core.model.densities.adaptive_kernel import (
     decay_of,
     smooth,
 )
-from mnar_core.model.densities.tamed_grid import Scale
+from mnar_core.model.densities.tamed_grid import Scale, tamed_grids
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.laws import MarginStyle
-from mnar_core.model.model_part import ModelPart
-from mnar_core.model.starts import Coordinates
+from mnar_core.model.pilots import DiagonalPilot, Pilot
+from mnar_core.model.points import Points
 
 # The location-scale model's common shape is estimated at these standardised values.
 _AXIS = np.linspace(-10, 10, 161)
@@ -40,31 +41,49 @@ _LEAST_VARIANCE, _LEAST_BANDWIDTH = 0.5, 0.6
 
 
 @dataclass(frozen=True)
-class ProposedStart:
-    """A start, which was the best of some cheap tries."""
+class Stopping:
+    tol: float  # a gain for each row
+    max_iter: int
 
-    posterior: Floats  # (clusters, rows)
-    tries: list[Ints]  # the partition that each try ended in
+    def within(self, limit: "Stopping | None") -> "Stopping":
+        return Stopping(max(self.tol, limit.tol), min(self.max_iter, limit.max_iter)) if limit else self
 
 
 @dataclass(frozen=True)
-class ValueModel(ModelPart):
+class ValueModel(Block):
     """The contract for a model of how values depend on each other within a cluster."""
 
     margins: ClassVar[MarginStyle]
-    #: Whether the paper has this model, so that its preset can use the paper's own laws.
+    #: Whether the paper has this model, so that its preset can use the paper's own margins.
     is_in_paper: ClassVar[bool] = False
     #: The paper's proof that clusters can be identified needs this many continuous variables.
     identified_from: ClassVar[int] = 3
-    #: The fit stops at this gain a row: on few rows, where steps are cheap and an optimum may be
-    #: flat; and on many, where the gain is already far below sampling error.
-    tolerances: ClassVar[tuple[float, float]] = (1e-8, 1e-6)
-    #: It starts from the independent fit and from what it `propose`s, rather than from k-means.
-    builds_on_independence: ClassVar[bool] = False
+    #: It gives the whole density of the variables that it joins, so their margins score nothing.
+    replaces_margins: ClassVar[bool] = False
+    #: Those variables are repeated measures.
+    follows_visits: ClassVar[bool] = False
+    #: So many of each pilot's best tries climb this far before they are ranked.
+    n_finalists: ClassVar[int] = 5
+    screening: ClassVar[Stopping] = Stopping(tol=3e-4, max_iter=40)
+    #: A refit need only show where its clusters lie, so it climbs this far.
+    glance: ClassVar[Stopping] = Stopping(tol=2e-3, max_iter=8)
     #: The share of a start that is uniform. With more, a flexible model absorbs the clusters.
     start_softness: ClassVar[float] = 0.02
-    #: It needs repeated measures, and gives their whole density. Their margins then score nothing.
-    follows_visits: ClassVar[bool] = False
+
+    @classmethod
+    def joined(cls, layout: CellLayout) -> list[int]:
+        """The positions of the variables that it allows to be correlated."""
+        return []
+
+    @classmethod
+    def pilots(cls, points: Points, rows: Any) -> list[Pilot]:
+        """The quick mixtures that it starts from. `rows` is what `read` made of the same rows."""
+        return [DiagonalPilot.of(points)]
+
+    @classmethod
+    def tolerance(cls, layout: CellLayout) -> float:
+        """The fit stops at this gain for each row."""
+        return 1e-6
 
     @classmethod
     def scales(
@@ -72,38 +91,6 @@ class ValueModel(ModelPart):
     ) -> tuple[Scale, ...]:
         """If it follows visits, the scale of each repeated measure, from a sample's `columns`."""
         return ()
-
-    @classmethod
-    def tolerance(cls, has_many_rows: bool, n_variables: int) -> float:
-        return cls.tolerances[has_many_rows]
-
-    @classmethod
-    def start_spaces(cls, layout: CellLayout, columns: Sequence[Floats]) -> list[Coordinates]:
-        """Views of the rows in which k-means should look, besides the usual one."""
-        return []
-
-    @classmethod
-    def propose(
-        cls, rows: Any, n_clusters: int, count: int, rng: np.random.Generator
-    ) -> list[ProposedStart]:
-        """The best few of `count` cheap tries, if it builds on the independent fit."""
-        return []
-
-    @classmethod
-    def m_step(
-        cls, rows: Any, members: Floats, masses: Callable[[], Floats], previous: Self | None
-    ) -> Self:
-        """The M-step for its own parameters. `masses` gives the margins' probabilities by cell."""
-        return cls()
-
-    @classmethod
-    def joined(cls, layout: CellLayout) -> list[int]:
-        """The positions of the variables that it allows to be correlated."""
-        return []
-
-    def penalty(self, n_rows: float) -> Floats | float:
-        """What its parameters take off each start's objective, as a negative number."""
-        return 0.0
 
     @property
     def n_factors(self) -> int:
@@ -114,10 +101,13 @@ class ValueModel(ModelPart):
         """For its one start: by how much fitted log-odds overstate the true ones."""
         return 1.0
 
-    def correlations(self, most: int) -> tuple[list[int], list[Floats]]:
-        """For its one start: where the `most` correlated variables stand among the joined ones,
-        and each cluster's correlations between them."""
-        return [], []
+    def correlation(self, cluster: int, among: Sequence[int]) -> Floats:
+        """For its one start: the correlations between these places among the joined variables."""
+        return np.eye(len(among))
+
+    def most_correlated(self, layout: CellLayout, most: int) -> list[int]:
+        """The places among the joined variables of up to `most` that are worth showing."""
+        return list(range(min(most, len(self.joined(layout)))))
 
     @classmethod
     def notes(cls, layout: CellLayout) -> list[str]:
@@ -135,14 +125,10 @@ class IndependentValues(ValueModel):
     is_in_paper = True
     # Nothing here is linear, so the scale can tame outliers from close to the bulk.
     margins = MarginStyle(
-        KernelOrNormalLaws,
-        knee=1.5,
-        bandwidth_factor=1.0,
-        smooths_logs=True,
-        discounts_repeats=True,
+        tamed_grids, KernelOrNormalLaws, smooths_logs=True, discounts_repeats=True, knee=1.5
     )
     # A hard start would trap rows, since each raises the kernel density of its own cluster.
-    start_softness = 0.7
+    start_softness = 0.3
 
 
 class ShiftedLaws(AdaptiveLaws):
@@ -191,11 +177,5 @@ class ShiftedValues(ValueModel):
     brief = "one shape"
     method = "observed values are independent shifts and rescalings of one shape per variable"
     # A shift is a linear notion, so nearly all of the scale stays linear.
-    margins = MarginStyle(
-        ShiftedLaws, knee=6.0, bandwidth_factor=1.0, smooths_logs=False, discounts_repeats=True
-    )
+    margins = MarginStyle(tamed_grids, ShiftedLaws, discounts_repeats=True, knee=6.0)
     identified_from = 1
-
-    @classmethod
-    def start_spaces(cls, layout: CellLayout, columns: Sequence[Floats]) -> list[Coordinates]:
-        return [Coordinates.linear(layout, columns)] if layout.is_continuous.any() else []

@@ -10,8 +10,9 @@ import pandas as pd
 
 from mnar_core.arguments import aligned
 from mnar_core.arrays import Floats, Ints, Mask
+from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
-from mnar_core.threads import map_in_threads, row_blocks
+from mnar_core.threads import map_columns, map_in_threads, row_blocks
 
 FREQUENCY, SAMPLING = WEIGHT_KINDS = "frequency", "sampling"
 _MOST_COMPARED = 20_000
@@ -27,6 +28,7 @@ class Rows:
     weights: Floats | None = None
     events: Sequence[Ints] = ()  # those that stand in for gaps by design, as in `gap_events.py`
     people: Ints | None = None  # whose each row is, where some people have several
+    idle: Sequence[int] = ()  # the columns that have no say in the order of the rows
 
     @property
     def total(self) -> float:
@@ -39,7 +41,8 @@ class Rows:
     def take(self, rows: Ints | slice) -> "Rows":
         """Some of the rows, without their weights."""
         columns, events = [c[rows] for c in self.columns], [event[rows] for event in self.events]
-        return Rows(columns, None, events, None if self.people is None else self.people[rows])
+        people = None if self.people is None else self.people[rows]
+        return Rows(columns, None, events, people, self.idle)
 
     def subset(self, rows: Ints) -> "Rows":
         """Some of the rows, with their weights."""
@@ -52,10 +55,10 @@ class Rows:
         a person's rows are much alike, and all if they are no more alike than any two rows."""
         if self.people is None:
             return np.arange(len(self.columns[0]))
-        order = self._canonical_order()
+        order = self.canonical_order
         order = order[np.random.default_rng(0).permutation(len(order))]
         people = self.people[order]
-        likeness = np.quantile([_intraclass(values, self.people) for values in self.columns], 0.75)
+        likeness = np.quantile([_intraclass(self.columns[j], self.people) for j in self.used], 0.75)
         counts = np.bincount(people)[people]
         turns = pd.Series(people).groupby(people).cumcount().to_numpy()
         return np.sort(order[turns < np.round(counts / (1 + (counts - 1) * likeness))])
@@ -66,11 +69,12 @@ class Rows:
         Patterns of answers are repeated to match their frequencies. A measured row that was
         repeated would be a lump of its own, so it comes once, with a sampling weight.
         """
+        is_continuous = is_continuous[self.used]
         if not is_continuous.any() and (self.weights is None or are_counts(self.weights)):
             return self.sample(most)
-        order = self._canonical_order()
+        order = self.canonical_order
         drawn = self.subset(_evenly(order, _MOST_COMPARED))
-        is_first = ~copied_rows(pd.DataFrame(dict(enumerate(drawn.columns))), is_continuous)
+        is_first = ~copied_rows(pd.DataFrame({j: drawn.columns[j] for j in self.used}), is_continuous)
         kept = _evenly(np.flatnonzero(is_first), most)
         if drawn.weights is None and is_first.all():
             return drawn.take(kept)
@@ -79,29 +83,53 @@ class Rows:
         return replace(drawn.take(kept), weights=_as_effective_rows(weights))
 
     def sample(self, most: int) -> "Rows":
-        """Unweighted rows, evenly spaced through an order that depends on neither the given order
-        nor the columns' units. Whole weights that sum to at most `most` give exact repeats."""
+        """Unweighted rows, evenly spaced through an order that depends on neither the given order,
+        the columns' order nor their units. Whole weights that sum to `most` or less give repeats."""
         size = max(1, min(round(self.total), most))
-        order = self._canonical_order()
+        order = self.canonical_order
         marks: np.ndarray = (np.arange(size) + 0.5) * self.total / size
         if self.weights is not None:
             marks = np.searchsorted(np.cumsum(self.weights[order]), marks, side="right")
         return self.take(order[marks.astype(int)])
 
-    def is_exactly(self, sample: "Rows") -> bool:
-        return self.total == sample.total and (self.weights is None or are_counts(self.weights))
+    @cached_property
+    def used(self) -> list[int]:
+        """The positions of the columns that are not idle, in an order that their values settle."""
+        used = sorted(set(range(len(self.columns))).difference(self.idle))
+        weights = np.ones(len(self.columns[0])) if self.weights is None else self.weights
 
-    def _canonical_order(self) -> Ints:
-        key = np.zeros(len(self.columns[0]))
-        ranges = [(np.fmin.reduce(values), np.fmax.reduce(values)) for values in self.columns]
+        def means(by_row: Floats) -> Floats:
+            sums = map_columns(lambda j: by_row @ self._scaled(j), used, len(by_row))
+            return np.round(np.array(sums) / self.total, 10)
+
+        keys = [means(weights)]
+        if len(set(keys[0])) < len(used):
+            # Columns that have the same mean are told apart by how they go with the others.
+            mixed = sum(np.sin(1e3 * key) * self._scaled(j) for j, key in zip(used, keys[0], strict=True))
+            keys.insert(0, means(weights * np.sin(mixed)))
+        return [used[at] for at in np.lexsort(keys)]
+
+    @cached_property
+    def _ranges(self) -> list[tuple[float, float]]:
+        return [(np.fmin.reduce(values), np.fmax.reduce(values)) for values in self.columns]
+
+    def _scaled(self, index: int, rows: slice = slice(None)) -> Floats:
+        """From 0 to 1, and -e for a gap."""
+        low, high = self._ranges[index]
+        scaled = self.columns[index][rows] - low
+        scaled /= high - low if high > low else 1.0
+        return np.fmax(scaled, -math.e, out=scaled)
+
+    @cached_property
+    def canonical_order(self) -> Ints:
+        """The rows, in an order that their values settle."""
+        key, used = np.zeros(len(self.columns[0])), self.used
 
         def fill(rows: slice) -> None:
-            for index, (values, (low, high)) in enumerate(zip(self.columns, ranges, strict=True)):
-                scaled = (values[rows] - low) / (high - low if high > low else 1.0)
-                # Irrational factors keep different rows apart. A gap counts as -e.
-                key[rows] += np.sin(index + 1.0) * np.fmax(scaled, -math.e)
-            for index, states in enumerate(self.events):
-                key[rows] += np.cos(index + 1.0) * states[rows]
+            # Irrational factors keep different rows apart.
+            for turn, index in enumerate(used):
+                key[rows] += np.sin(turn + 1.0) * self._scaled(index, rows)
+            key[rows] += math.pi * sum(states[rows].astype(float) for states in self.events)
 
         map_in_threads(fill, row_blocks(len(key), len(self.columns)))
         return np.argsort(key)

@@ -12,6 +12,7 @@ from mnar_core.caching import cached_property
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.k_choice.cross_validation import Refits
 from mnar_core.findings.refitting import MOST_SAMPLED_ROWS, Refitter
+from mnar_core.findings.structure.table_structure import judged_rows
 from mnar_core.model.estimator import encode_for
 from mnar_core.model.weighted_rows import are_counts
 from mnar_core.progress import Progress
@@ -67,7 +68,6 @@ class Bench:
     refitter: Refitter
     small: Refitter  # the same on fewer rows, if the table is large
     rng: np.random.Generator
-    seed: int
     refits: Refits | None  # those by which K was chosen
 
     @classmethod
@@ -84,9 +84,9 @@ class Bench:
             rows = findings.weighted_rows.independent()
             own = None if weights is None else weights[rows]
             cases = Findings(model, findings.inputs.iloc[rows], sample_weight=own)
-        refitter = Refitter.on_sample(model, cases.inputs, cases.row_weights, rng, model.values_)
-        small = refitter.take(refitter.rows_within_budget(rng))
-        return cls(findings, cases, refitter, small, rng, seed, refits)
+        refitter = Refitter.on_sample(model, cases.inputs, cases.weighted_rows, rng)
+        small = refitter.take(slice(judged_rows(len(model.columns_used_))))
+        return cls(findings, cases, refitter, small, rng, refits)
 
     @cached_property
     def posterior(self) -> Floats:

@@ -17,10 +17,10 @@ from mnar_core.arrays import Floats, Ints
 from mnar_core.findings.checks.contract import Bench, Check, CheckRecord, Remedy, Verdict
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.refitting import Refitter
-from mnar_core.findings.structure.points import standardised
 from mnar_core.model.estimator import MNARMixture, design_for, encode_for
 from mnar_core.model.gap_models import IgnoredGaps, RuledGaps
 from mnar_core.model.model_options import GAP_MODELS, VALUE_MODELS
+from mnar_core.model.points import standardised
 from mnar_core.model.value_models import IndependentValues
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress, checkpoint
@@ -135,13 +135,12 @@ def equal_tau_permutation_test(
     values = (
         template.values if VALUE_MODELS[template.values].follows_visits else IndependentValues.name
     )
-    blind = (small or refitter).fit(
-        progress, gaps=IgnoredGaps.name, gap_rules=None, values=values, n_init=6
-    )
+    blind = (small or refitter).with_settings(gaps=IgnoredGaps.name, gap_rules=None, values=values)
+    blind = blind.with_settings(n_init=6, tol=1e-4)
     with_design = clone(template).set_params(
         gaps=(fitted if fitted.is_informative else RuledGaps).name, gap_rules=rules
     )
-    gaps, posteriors = _gaps_and_posteriors(blind, with_design, refitter)
+    gaps, posteriors = _gaps_and_posteriors(blind.fit(progress), with_design, refitter)
     if not len(gaps):
         return None
     permutations = (_permuted(gaps, fitted.links_gaps, rng) for _ in range(_PERMUTATIONS))

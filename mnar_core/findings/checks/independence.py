@@ -15,16 +15,16 @@ from mnar_core.arrays import Floats, Ints, best_matched, cross_table, normal_sco
 from mnar_core.findings import association
 from mnar_core.findings.checks.contract import Bench, Check, CheckRecord, Remedy, Verdict
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
+from mnar_core.findings.refitting import MOST_SAMPLED_ROWS, Refitter
 from mnar_core.model.copula import Copula
+from mnar_core.model.course_rows import ordered_measures
+from mnar_core.model.family_choice import SLIGHT
 from mnar_core.model.gap_models import GapTree
 from mnar_core.model.value_models import IndependentValues
 from mnar_core.progress import Progress, checkpoint
 from mnar_core.saved_fields import Count, Fields, Number, Record, require, rows_table, table_rows
 from mnar_core.wording import counted, named, percent
 
-# A weaker association is not worth a refit, however significant.
-_SLIGHT = 0.2
 # The share of rows that must move for a doubt, and for a concern.
 _SOME, _MANY = 0.07, 0.2
 
@@ -90,7 +90,7 @@ def _verdict(bench: Bench, progress: Progress) -> Verdict:
     tested = _residual_pairs(bench.cases, bench.rng).dropna()
     if tested.empty:
         return Verdict("There are too few variables or rows to test this.")
-    dependent = tested[(tested["corrected_p"] < 0.05) & (tested["effect"].abs() >= _SLIGHT)]
+    dependent = tested[(tested["corrected_p"] < 0.05) & (tested["effect"].abs() >= SLIGHT)]
     mixture = findings.model.mixture_
     has_copula = bool(mixture.values.joined(mixture.layout))
     if dependent.empty:
@@ -138,16 +138,22 @@ def _share_moved(
         _vertex_cover(dependent[dependent["of"] == "gaps"], findings),
     )
     # On a sample some rows move anyway, so the yardstick is a refit with nothing changed.
-    before = small.fit_in_detail(progress.part(0, 0.2), bench.posterior)[0].labels_
-    values = Copula.name if takes_copula else small.template.values
-    if findings.model.mixture_.followed and not untied.has_courses:
-        values = IndependentValues.name
-    refits = [untied.fit_in_detail(progress.part(0.2, 0.5), bench.posterior, values=values)[0]]
+    before = small.fit(progress.part(0, 0.2), bench.posterior).labels_
+    if takes_copula:
+        untied = untied.with_settings(values=Copula.name, tol=None)
+    elif findings.model.mixture_.followed and not _has_courses(untied):
+        untied = untied.with_settings(values=IndependentValues.name)
+    refits = [untied.fit(progress.part(0.2, 0.5), bench.posterior)]
     if takes_copula:
         # The copula's own clusters may lie far from slices, where no climb from those leads.
-        refits.append(untied.fit(progress.part(0.5, 1), values=values, n_init=4))
+        refits.append(untied.fit(progress.part(0.5, 1)))
     after = max(refits, key=lambda model: model.objective_).labels_
     return 1 - best_matched(cross_table(before, after, (k, k))) / len(before)
+
+
+def _has_courses(refitter: Refitter) -> bool:
+    table = refitter.with_settings(values=IndependentValues.name).table
+    return bool(ordered_measures(table.variables, table.design))
 
 
 def _vertex_cover(dependent: pd.DataFrame, findings: Findings) -> list[Hashable]:
@@ -220,18 +226,11 @@ def _implied_correlations(
 ) -> dict[tuple[Hashable, Hashable], float]:
     """The correlation that the model expects of each pair of these variables, if it has any."""
     mixture = findings.model.mixture_
-    if followed := [mixture.layout.variables[j].name for j in mixture.followed]:
-        table = mixture.values.correlations(len(followed))[1][cluster]
-        return {(a, b): table[i, j] for i, a in enumerate(followed) for j, b in enumerate(followed)}
-    if not isinstance(copula := mixture.values, Copula):
-        return {}
-    joined = [mixture.layout.variables[j].name for j in copula.joined(mixture.layout)]
-    loadings = copula.loadings[0, cluster]
-    spreads = np.sqrt((loadings**2).sum(axis=1) + copula.uniqueness[0, cluster])
-    by_name = {
-        n: row for n, row in zip(joined, loadings / spreads[:, None], strict=True) if n in names
-    }
-    return {(a, b): float(by_name[a] @ by_name[b]) for a, b in combinations(by_name, 2)}
+    joined = [mixture.layout.variables[j].name for j in mixture.values.joined(mixture.layout)]
+    among = [at for at, name in enumerate(joined) if name in names]
+    table = mixture.values.correlation(cluster, among) if among else np.empty((0, 0))
+    pairs = combinations(enumerate(among), 2)
+    return {(joined[a], joined[b]): float(table[i, j]) for (i, a), (j, b) in pairs}
 
 
 def _residual_correlation(first: Floats, second: Floats, expected: float) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """Which variables matter, by their values and by their gaps?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -52,11 +52,15 @@ class Relevance(Check):
         table["tells_nothing"] &= ~table.index.isin(
             [*on_cards, *(visits.columns if visits else ())]
         )
+        table["tells_nothing"] |= table.index.isin(mixture.layout.design.idle)
         if len(mixture.weights) == 1:
             return cls(Verdict("There is one cluster, so there is nothing to tell apart."), table)
-        return cls(
-            _verdict(table, bool(mixture.values.joined(mixture.layout)), bool(visits)), table
-        )
+        unused, has_copula = mixture.layout.design.idle, bool(mixture.values.joined(mixture.layout))
+        verdict = _verdict(table[~table.index.isin(unused)], has_copula, bool(visits or unused))
+        if unused:
+            sentence = f"{verdict.sentence} The fit makes no use of {named(unused)}."
+            verdict = replace(verdict, sentence=sentence)
+        return cls(verdict, table)
 
     def _evidence_to_save(self, findings: Findings) -> Fields:
         return {"table": table_rows(self.table.reset_index(names="variable"), "variable")}
@@ -91,13 +95,13 @@ def _associations(findings: Findings, refitter: Refitter) -> pd.DataFrame:
     return table.iloc[np.argsort(-table[["value", "gap"]].max(axis=1).to_numpy(), kind="stable")]
 
 
-def _verdict(table: pd.DataFrame, has_copula: bool, has_visits: bool) -> Verdict:
+def _verdict(table: pd.DataFrame, has_copula: bool, has_others: bool) -> Verdict:
     idle, useful = table.index[table["tells_nothing"]], table.index[~table["tells_nothing"]]
     if useful.empty:
         return Verdict("No variable on its own differs clearly between clusters.", not has_copula)
     sentence = f"Counting both values and gaps, the clusters differ most in {named(useful[:3])}."
     if idle.empty:
-        return Verdict(sentence + " They differ somewhat in every variable." * (not has_visits))
+        return Verdict(sentence + " They differ somewhat in every variable." * (not has_others))
     them, little = "it" if len(idle) == 1 else "them", f"They differ little in {named(idle)}"
     if has_copula:
         return Verdict(

@@ -12,14 +12,15 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from scipy import special
-from sklearn.metrics import adjusted_rand_score
 
 from mnar_core import saved_fields
-from mnar_core.arrays import Floats, cross_table, matching, wilson_interval
+from mnar_core.arrays import Floats, adjusted_rand, cross_table, matching, wilson_interval
 from mnar_core.findings.checks.contract import Bench, Check, CheckRecord, Remedy, Verdict
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.k_choice.cross_validation import CrossValidation, Refits
-from mnar_core.findings.refitting import task_behind
+from mnar_core.findings.refitting import engine_behind
+from mnar_core.model.mm_algorithm import Problem, iterate
+from mnar_core.model.value_models import Stopping
 from mnar_core.progress import Progress
 from mnar_core.threads import one_blas_thread
 from mnar_core.wording import listed
@@ -62,7 +63,7 @@ class Stability(Check):
     def run(cls, bench: Bench, progress: Progress) -> Self:
         findings = bench.findings
         if len(findings.sizes) > 1:
-            jaccard = _jaccard(findings, bench.refits or _refits(bench, progress.part(0, 0.4)))
+            jaccard = _jaccard(findings, _refits(bench, progress.part(0, 0.4)))
             spreads = _bootstrap_half_width(bench, progress.part(0.4, 0.8))
             agreement = _by_bandwidth(bench, progress.part(0.8, 1))
         else:
@@ -99,13 +100,15 @@ class Stability(Check):
 
 def _refits(bench: Bench, progress: Progress) -> Refits:
     """Those that choosing K would have made."""
-    findings, model = bench.findings, bench.findings.model
-    task = task_behind(model, bench.seed)
+    if bench.refits and bench.refits.is_whole:
+        return bench.refits
+    findings = bench.findings
+    engine = engine_behind(findings.model, findings.weighted_rows)
     with one_blas_thread:
-        folds = CrossValidation(
-            task, findings.weighted_rows, findings.sample, type(model.mixture_.values), bench.seed
-        )
-        return folds.refits(len(findings.sizes), progress)
+        folds = CrossValidation(engine.plan(engine.families[0]), findings.sample)
+        given = findings.borders.clusters, len(findings.sizes)
+        first = bench.refits or folds.first_refits(*given, progress.part(0, 0.25))
+        return folds.completed(first, *given, progress.part(0.25, 1))
 
 
 def _jaccard(findings: Findings, refits: Refits) -> Floats:
@@ -123,27 +126,28 @@ def _jaccard(findings: Findings, refits: Refits) -> Floats:
 
 
 def _bootstrap_half_width(bench: Bench, progress: Progress) -> Floats:
-    """How far a 95% interval reaches from each weight and τ, on the rows of `bench.small`."""
-    n_rows, draws = len(bench.small.frame), []
-    for draw in range(_RESAMPLES):
-        rows = bench.rng.integers(n_rows, size=n_rows)
-        step, start = progress.step(draw, _RESAMPLES), bench.posterior[rows]
-        refit = bench.small.take(rows).fit_in_detail(step, start, tol=_LOOSE, max_iter=10)[0]
-        partners = matching(cross_table(start.argmax(axis=1), refit.labels_, (start.shape[1],) * 2))
-        draws.append(np.column_stack([refit.weights_, refit.tau_])[partners])
+    """How far a 95% interval reaches from each weight and τ, on the rows of `bench.small`. Each
+    resample is a row of weights, and climbs from the fit, so its clusters keep their numbers."""
+    table, n_rows = bench.small.table, len(bench.small.frame)
+    engine = table.engine(bench.small.template, 0)
+    resamples = bench.rng.multinomial(n_rows, np.full(n_rows, 1 / n_rows), _RESAMPLES)
+    starts = np.repeat(bench.posterior.T[None], _RESAMPLES, axis=0)
+    with one_blas_thread:
+        problem = Problem(engine.plan(engine.families[0]), table.rows)
+        runs = iterate(problem, starts, None, Stopping(_LOOSE, 10), progress, True, 1.0 * resamples)
+    fitted = (run.parameters for run in runs)
+    draws = [np.column_stack([one.weights[0], table.design.tau(one.recorded[0])]) for one in fitted]
     return np.asarray(special.stdtrit(_RESAMPLES - 1, 0.975) * np.std(draws, axis=0, ddof=1))
 
 
 def _by_bandwidth(bench: Bench, progress: Progress) -> pd.Series:
     if not bench.findings.model.mixture_.scores_by_kernels:
         return pd.Series(dtype=float)
-    agreement, small = {}, bench.small
+    agreement, small = {}, bench.small.with_settings(tol=_LOOSE)
     for index, factor in enumerate(_FACTORS):
         step = progress.step(index, len(_FACTORS))
-        refit = small.fit_in_detail(
-            step, bench.posterior, bandwidth=small.bandwidth(factor), tol=_LOOSE
-        )[0]
-        agreement[factor] = adjusted_rand_score(bench.posterior.argmax(axis=1), refit.labels_)
+        refit = small.with_bandwidth(factor).fit(step, bench.posterior)
+        agreement[factor] = adjusted_rand(bench.posterior.argmax(axis=1), refit.labels_)
     return pd.Series(agreement, dtype=float)
 
 

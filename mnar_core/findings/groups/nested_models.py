@@ -13,10 +13,10 @@ import numpy as np
 
 from mnar_core.arrays import Floats, Ints
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.refitting import task_behind
-from mnar_core.model.fitting_task import SCREENING_ROWS
-from mnar_core.model.mm_algorithm import Parameters, Problem, Run, Stopping, iterate
-from mnar_core.model.weighted_rows import Rows
+from mnar_core.findings.refitting import engine_behind
+from mnar_core.model.fitting import TYPICAL_ROWS
+from mnar_core.model.mm_algorithm import Parameters, Problem, Run, iterate
+from mnar_core.model.value_models import Stopping
 from mnar_core.progress import Progress
 
 # A classical likelihood is published to two decimals. A smooth one is only tested by permutation.
@@ -32,21 +32,17 @@ class NestedModels:
     shared: Parameters  # of the second model, in which the weights are those of all rows
     shares: Floats  # (groups, clusters), under the second model
     posterior: Floats  # (clusters, rows), under the second model
-    is_simplified: bool
 
     @classmethod
     def of(cls, findings: Findings, used: Ints, groups: Ints, progress: Progress) -> "NestedModels":
         """On the `used` rows, each in one of the `groups`. All three keep the same smoothing."""
         mixture, rows = findings.model.mixture_, findings.weighted_rows.subset(used)
-        task, n_groups = task_behind(findings.model, findings.model.seed_), groups.max() + 1
-        plan = task.plan_for(
-            type(mixture.values), mixture.layout.variables, rows, rows.sample(SCREENING_ROWS)
-        )
+        engine, n_groups = engine_behind(findings.model, rows), groups.max() + 1
         stopping = _SMOOTH
         if findings.is_classical:
-            stopping = _CLASSICAL if len(used) <= SCREENING_ROWS else _MANY_ROWS
+            stopping = _CLASSICAL if len(used) <= TYPICAL_ROWS else _MANY_ROWS
         start, scores = replace(mixture, temperature=1.0).assign(rows)
-        whole = Problem(plan, rows)
+        whole = Problem(engine.plan(engine.families[0]), rows)
         # Only a fit's scores show whether it took normal laws in place of kernels.
         problem = min(
             dict.fromkeys([whole, whole.simpler()]),
@@ -58,8 +54,7 @@ class NestedModels:
         )
         likelihoods = np.array([problem.log_likelihood(pooled), 0, 0])
         for g in range(n_groups):
-            own = Problem(plan, rows.subset(np.flatnonzero(groups == g)))
-            own = own if problem is whole else own.simpler()
+            own = problem.on(rows.subset(np.flatnonzero(groups == g)))
             step = progress.part(0.3, 1).step(g, n_groups)
             in_common = _log_likelihood(own, replace(shared, weights=shares[None, g]))
             # A fresh search would often end at unrelated optima, and find groups unlike by chance.
@@ -67,11 +62,7 @@ class NestedModels:
             likelihoods[1:] += in_common, max(in_common, own.log_likelihood(run))
         count = problem.n_parameters(pooled.parameters)
         counts = np.array([count, count + (n_groups - 1) * (shares.shape[1] - 1), n_groups * count])
-        return cls(problem, likelihoods, counts, shared, shares, posterior, problem is not whole)
-
-    def problem_on(self, rows: Rows) -> Problem:
-        problem = Problem(self.problem.plan, rows)
-        return problem.simpler() if self.is_simplified else problem
+        return cls(problem, likelihoods, counts, shared, shares, posterior)
 
 
 def with_shares(densities: Floats, shares: Floats, groups: Ints) -> tuple[Floats, Floats]:

@@ -49,7 +49,7 @@ def permutation_p_values(
     def table_of(chosen: Ints) -> _Table:
         rows = _cases(groups, chosen, sampling, rng)
         weights = np.ones(len(rows)) if sampling.are_frequencies else sampling.weights[rows]
-        problem = models.problem_on(models.problem.rows.take(rows))
+        problem = models.problem.on(models.problem.rows.take(rows))
         densities = problem.assign(models.shared)[0][0] / models.shared.weights.T
         own = chosen.searchsorted(groups[rows])
         return _Table(problem, models.shared, densities ** (1 / temperature), own, weights)

@@ -7,10 +7,8 @@ import pandas as pd
 from scipy import special
 
 from mnar_core.arrays import Floats, Ints
-from mnar_core.findings.k_choice.ladder import Ladder
 from mnar_core.findings.refitting import Refitter
-from mnar_core.model.copula import Copula
-from mnar_core.model.estimator import MNARMixture, encode_for
+from mnar_core.model.estimator import EncodedTable, MNARMixture, encode_for
 from mnar_core.progress import Progress
 
 # Drawing stops once this many tables have gained as much, as Besag and Clifford (1991) propose.
@@ -19,14 +17,13 @@ _LEVEL = 0.05
 
 
 def bootstrap_p_values(
-    ladder: Ladder, n_draws: int, rng: np.random.Generator, progress: Progress
+    model: MNARMixture, table: EncodedTable, k_max: int, n_draws: int, rng: np.random.Generator, progress: Progress
 ) -> Floats:
-    """By K. It is NaN for K = 1, and after the first K that is no better than the one before."""
-    table, variant = ladder.table, ladder.rungs[1].fit.plan.variant
-    rows = Refitter.on_sample(ladder.template, table.frame, table.weights, rng, variant.values.name)
-    # Normal laws at one K and kernels at the next would put a step in the likelihood.
-    rows = rows.with_settings(preset=variant.preset.name, bandwidth=rows.bandwidth(1.0))
-    p_values = np.full(len(ladder.rungs), np.nan)
+    """By K, all under the family of the fitted `model`. It is NaN for K = 1, and after the first K
+    that is no better than the one before."""
+    # Normal densities at one K and kernels at the next would put a step in the likelihood.
+    rows = Refitter.on_sample(model, table.counted, table.rows, rng).with_bandwidth(1.0)
+    p_values = np.full(k_max, np.nan)
     for k in range(2, len(p_values) + 1):
         p_values[k - 1] = _p_value(rows, k, n_draws, rng, progress.step(k - 2, len(p_values) - 1))
         if p_values[k - 1] > _LEVEL:
@@ -49,7 +46,7 @@ def _p_value(
 def _gain(rows: Refitter, k: int, progress: Progress) -> tuple[MNARMixture, float]:
     """The fit with a cluster fewer, and what `k` clusters gain over it."""
     fewer, more = (
-        rows.fit(progress.step(at, 2), n_components=k - 1 + at, n_init=8) for at in (0, 1)
+        rows.with_settings(n_components=k - 1 + at, n_init=8).fit(progress.step(at, 2)) for at in (0, 1)
     )
     return fewer, more.objective_ - fewer.objective_
 
@@ -93,12 +90,9 @@ def _ranks(model: MNARMixture, clusters: Ints, rng: np.random.Generator) -> Floa
     """(rows, variables): where each new value lies in its cluster's law, from 0 to 1."""
     layout, values = model.mixture_.layout, model.mixture_.values
     scores = rng.normal(size=(len(clusters), len(layout.variables)))
-    if isinstance(values, Copula) and (joined := values.joined(layout)):
-        loadings, own = values.loadings[0, clusters], values.uniqueness[0, clusters]
-        common = np.einsum("nja,na->nj", loadings, rng.normal(size=loadings[:, 0].shape))
-        spreads = np.sqrt((loadings**2).sum(axis=2) + own)
-        scores[:, joined] = (common + np.sqrt(own) * scores[:, joined]) / spreads
-    if followed := model.mixture_.followed:
-        table = values.correlations(len(followed))[1][0]
-        scores[:, followed] = scores[:, followed] @ np.linalg.cholesky(table).T
+    if joined := values.joined(layout):
+        for cluster in np.unique(clusters):
+            root = np.linalg.cholesky(values.correlation(cluster, range(len(joined))))
+            own = np.ix_(clusters == cluster, joined)
+            scores[own] = scores[own] @ root.T
     return np.asarray(special.ndtr(scores))

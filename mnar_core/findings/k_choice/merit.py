@@ -1,100 +1,90 @@
 """The one score by which numbers of clusters are compared. docs/checks.md explains it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 import pandas as pd
 
-from mnar_core.arrays import Floats, Ints, adjusted_rand
 from mnar_core.caching import cached_property
-from mnar_core.findings.k_choice.cross_validation import CrossValidation
-from mnar_core.findings.structure.points import FEWEST_ROWS
-from mnar_core.findings.structure.table_structure import Basis
-from mnar_core.progress import Progress
+from mnar_core.model.points import FEWEST_ROWS
 
-# Any merger of real groups is reproducible too. So the score also has these weights on the log of
-# the separate sets, on the share gained in held-out likelihood, and on the penalised one's peak.
-_SETS, _HELD_OUT, _PEAK = 0.3, 0.3, 0.5
-# A cluster of a handful of rows hardly lowers the reproducibility, so it costs this much.
-_TINY = 0.2
-# The penalty for each parameter, on up to so many rows. On noise, a parameter gains about a half.
-_PRICE, _FEW_ROWS = 0.65, 100
+#: A number whose score is within this of the best may win on slightly other rows.
+CLOSE = 0.15
+
+
+class Term(StrEnum):
+    """A part of the score. Each value says why it can outweigh another number's reproducibility."""
+
+    REPRODUCIBILITY = ""
+    SETS = "more of these clusters stand apart, with few rows between them"
+    SIMPLICITY = "not by enough to justify more clusters"
+    LIKELIHOOD = "these fit the rows best"
+    CORRELATION = "those leave correlation unexplained"
+    SIZE = "one of those has only a handful of rows"
+
+
+# Any merger of real groups is reproducible too, and so is many a slice, hence the other terms.
+_WEIGHTS = {
+    Term.REPRODUCIBILITY: 1.0,
+    Term.SETS: 0.3,
+    Term.SIMPLICITY: 0.15,
+    Term.LIKELIHOOD: 0.2,
+    Term.CORRELATION: 0.1,
+    Term.SIZE: 0.2,
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Merits:
-    """Each series is by K."""
+    """Each series is by K, from 1."""
 
     reproducibility: pd.Series  # the mean adjusted Rand index of the clusters with their refits
-    n_sets: pd.Series
+    n_sets: pd.Series  # of clusters, with a valley between any two sets
     smallest: pd.Series  # the rows of the sample in the smallest cluster
-    held_out: pd.DataFrame  # the log-score of each row of the sample
-    objective: pd.Series
-    weights: Floats  # of those rows
-    cost: float  # the parameters that a cluster adds
-    are_classes: (
-        bool  # groups overlap, and latent classes fit them, so the likelihood can count them
-    )
-
-    @classmethod
-    def of(
-        cls,
-        folds: CrossValidation,
-        ks: range,
-        progress: Progress,
-        cost: float | None = None,
-        labels: Mapping[int, Ints] | None = None,
-    ) -> "Merits":
-        """A copula's factors come and go with K, so it is given the `cost` of independence.
-        `labels` are the sample's clusters under the finished fits, once there are any."""
-        rounds = {k: folds.first_round(k, progress.step(k - 1, len(ks))) for k in ks}
-        refits, sample = {k: folds.refits(k, Progress()) for k in ks}, folds.sample
-        labels, few = labels or {k: rounds[k].leader.labels for k in ks}, rounds[ks[:3][-1]]
-        if cost is None:
-            one, more = (r.problem.n_parameters(r.leader.parameters) for r in (rounds[1], few))
-            cost = max((more - one) / max(ks[:3][-1] - 1, 1), 1.0)
-        agreements = [[adjusted_rand(labels[k], one) for one in refits[k].labels] for k in ks]
-        overlap = sample.structure.basis in (Basis.OVERLAPPING, Basis.GAPS)
-        return cls(
-            pd.Series(np.mean(agreements, axis=1), ks),
-            pd.Series([len(sample.sets_of(labels[k], k)) for k in ks], ks),
-            pd.Series([np.bincount(labels[k], minlength=k).min() for k in ks], ks),
-            pd.DataFrame([refits[k].held_out for k in ks], ks),
-            pd.Series([rounds[k].leader.objective for k in ks], ks),
-            np.ones(len(labels[1])) if sample.rows.weights is None else sample.rows.weights,
-            cost,
-            overlap and not folds.plan.variant.values.builds_on_independence,
-        )
+    penalised: pd.Series  # the simplest family's objective, less a price for each cluster
+    has_correlation: pd.Series  # the clusters of that family leave some
+    ignores_correlation: pd.Series  # and yet that family was kept
+    is_sound: pd.Series  # no cluster is empty, and the table can identify so many
 
     @property
-    def mean_held_out(self) -> pd.Series:
-        return self.held_out @ self.weights / self.weights.sum()
-
-    def penalised(self, likelihoods: pd.Series, n_rows: float) -> pd.Series:
-        """The price rises with the log of the rows, as in BIC."""
-        growth = max(1.0, np.log(n_rows) / np.log(_FEW_ROWS))
-        return likelihoods - _PRICE * growth * self.cost * (likelihoods.index - 1)
+    def peak(self) -> int:
+        """The K past which a cluster does not earn its price."""
+        return int(self.penalised.loc[2:].idxmax()) if len(self.penalised) > 1 else 1
 
     @cached_property
+    def terms(self) -> pd.DataFrame:
+        """The weighted terms of each K that may be chosen. One cluster is always found again, so
+        it is the test for groups that decides on that."""
+        ks = self.penalised.index.to_series()
+        # A likelihood can count the clusters only where its model holds, and where it peaks.
+        is_peak = (ks == self.peak) & (ks < len(ks)) & ~self.has_correlation
+        terms = {
+            Term.REPRODUCIBILITY: self.reproducibility,
+            Term.SETS: np.log(self.n_sets.cummax()),
+            Term.SIMPLICITY: -np.log(ks),
+            Term.LIKELIHOOD: 1.0 * is_peak,
+            Term.CORRELATION: -1.0 * self.ignores_correlation,
+            Term.SIZE: -1.0 * (self.smallest < FEWEST_ROWS),
+        }
+        weighted = pd.DataFrame(terms) * pd.Series(_WEIGHTS)
+        return weighted[self.is_sound & ks.between(2, self.peak)]
+
+    @property
     def scores(self) -> pd.Series:
-        """From K = 2, since one cluster is always found again."""
-        gains = (self.mean_held_out - self.mean_held_out[1]).clip(lower=0)
-        if len(gains) == 1:
-            return gains.iloc[:0]
-        # A valley that only an overfitted K shows is luck. One that a smaller K shows stays.
-        n_sets = self.n_sets.where(gains.index <= gains.loc[2:].idxmax(), 1).cummax()
-        scores = (
-            self.reproducibility + _SETS * np.log(n_sets) + _HELD_OUT * gains / (gains.max() or 1)
-        )
-        scores -= _TINY * (self.smallest < FEWEST_ROWS)
-        n_rows = self.weights.sum()
-        peak = self.penalised(self.objective, n_rows).loc[2:].idxmax()
-        # On few rows, the last of some overlapping clusters is seldom found again, even if real.
-        if self.are_classes and peak <= scores.loc[2:].idxmax() + 1 and peak < len(scores):
-            scores[peak] += _PEAK * min(1, _FEW_ROWS / n_rows)
-        return scores.loc[2:]
+        return self.terms.sum(axis="columns")
 
     @property
     def best(self) -> int:
-        return int(self.scores.idxmax()) if len(self.scores) else 1
+        return int(self.scores.idxmax()) if len(self.terms) else 1
+
+    def within(self, margin: float) -> list[int]:
+        """The numbers whose score is this near the best, which is among them."""
+        return list(self.scores.index[self.scores >= self.scores.max() - margin])
+
+    @property
+    def passed_over(self) -> tuple[int, Term] | None:
+        """A number that is more reproducible than the best, and the term on which it lost most."""
+        rival = int(self.terms[Term.REPRODUCIBILITY].idxmax())
+        lead = self.terms.loc[self.best] - self.terms.loc[rival]
+        return (rival, Term(lead.idxmax())) if lead[Term.REPRODUCIBILITY] < 0 else None

@@ -17,16 +17,14 @@ from itertools import product
 import numpy as np
 from scipy import special
 
-from mnar_core.arrays import Floats, Ints
-from mnar_core.findings.structure.points import Points
+from mnar_core.arrays import Floats, Ints, stacked_product
 from mnar_core.model.gaussian_mixture import (
     Step,
     best_by_em,
     forgy_starts,
     run_em,
-    stacked_product,
-    tied_full_step,
 )
+from mnar_core.model.points import Points
 
 _EM_STEPS = 30
 # Classes must beat traits by this much, and by this share of their gain. A flat or skewed continuum
@@ -75,19 +73,6 @@ class Classes:
     @property
     def _lead(self) -> float:
         return self.gain - gain_of_traits(self.points, len(self.posterior) - 1)
-
-
-def correlated_classes(points: Points, k: int, rng: np.random.Generator) -> Ints:
-    """The labels of normal classes that share one covariance, in the measured columns. They can
-    part along a thin direction, so some starts cut one principal component each."""
-    measured = points.smooth[:, points.is_measured]
-    if measured.shape[1] < 2:
-        return np.zeros(len(measured), dtype=int)
-    white = np.linalg.svd(measured - measured.mean(axis=0), full_matrices=False)[0]
-    white = white[:, : np.clip(len(white) // 10, 2, 10)] * np.sqrt(len(white))
-    cuts = [forgy_starts(axis[:, None], k, rng, count=1) for axis in white.T]
-    starts = np.concatenate([forgy_starts(white, k, rng, count=4), *cuts])
-    return best_by_em(tied_full_step(white, ridge=0.01), starts, _EM_STEPS)[0].argmax(axis=0)
 
 
 def gain_of_traits(points: Points, n_traits: int) -> float:

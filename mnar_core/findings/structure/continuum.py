@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mnar_core.arrays import Floats
-from mnar_core.findings.structure.points import Points
 from mnar_core.model.factor_analysis import parallel_analysis, principal_components
 from mnar_core.model.kinds.variable import Variable
+from mnar_core.model.points import Points
 
 # A column runs along a continuum if it has this share of the strongest column's correlation.
 _ALONG = 0.6

@@ -9,14 +9,15 @@ import pandas as pd
 
 from mnar_core.arrays import Floats, Ints, cross_table
 from mnar_core.caching import cached_property
-from mnar_core.findings.structure.borders import Valley, separate_sets
-from mnar_core.findings.structure.classes_or_traits import Classes, correlated_classes
+from mnar_core.findings.structure.classes_or_traits import Classes
 from mnar_core.findings.structure.continuum import Continuum
-from mnar_core.findings.structure.points import FEWEST_ROWS, Points
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.gap_rules.rule_discovery import find_rules
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.mixture import Mixture
+from mnar_core.model.pilots import CorrelatedPilot
+from mnar_core.model.points import FEWEST_ROWS, Points
+from mnar_core.model.valleys import Valley, humps_of, separate_sets
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.tables.visits import Visits
 from mnar_core.threads import one_blas_thread
@@ -88,20 +89,21 @@ class TableSample:
     ) -> "TableSample":
         """A block of gaps is no sign of groups, even for a model that has no rules."""
         events, n_events, names = rows.events, len(rows.events), list(design.names)
-        rules = design.rules or find_rules(frame[names], set(names), rows.weights, design.visits)
+        used = {names[j] for j in design.used}
+        rules = design.rules or find_rules(frame[names], used, rows.weights, design.visits)
         if rules != design.rules or (design.visits and not design.counts_leaving):
-            design = GapDesign.of(frame[names], rules, design.ignored, design.visits, True)
+            ruled = GapDesign.of(frame[names], rules, design.ignored, design.visits, True)
+            design = replace(ruled, idle=design.idle)
             events = design.events_in(frame, rows.columns)
             rows = replace(rows, events=[*rows.events, *events])
         if rows.weights is not None:
             rows = rows.subset(np.flatnonzero(rows.weights))
         if rows.people is not None:
             rows = rows.subset(rows.independent())
-        most = int(np.clip(_CELLS // len(variables), *_ROWS))
-        sample = rows.cases(np.array([v.is_continuous for v in variables]), most)
+        sample = rows.cases(np.array([v.is_continuous for v in variables]), judged_rows(len(used)))
         # The model keeps its own events, which come first.
         as_judged = replace(sample, events=sample.events[len(sample.events) - len(events) :])
-        points = Points.of(variables, design, as_judged).strongest(_MOST_COLUMNS)
+        points = Points.of(variables, design, as_judged).common.strongest(_MOST_COLUMNS)
         own = replace(sample, events=sample.events[:n_events])
         if design.visits is None:
             return cls(variables, own, points)
@@ -144,11 +146,16 @@ class TableSample:
 
     def _signs_of_groups(self, rng: np.random.Generator) -> Iterator[Structure]:
         points = self.points
-        humps = (self._humps(at) for at in np.flatnonzero(points.is_measured).tolist())
-        if deepest := max(filter(None, humps), key=lambda found: found[0], default=None):
-            yield deepest[1]
+        if humps := humps_of(points):
+            yield self._humps(*max(humps.items(), key=lambda found: found[1].z))
+        measured = points.only(points.is_measured)
         for k in (2, 3, 5) if len(set(points.owners)) > 1 else ():
-            for labels in (Classes.of(points, k, rng).labels, correlated_classes(points, k, rng)):
+            partitions = [Classes.of(points, k, rng).labels]
+            if measured.width > 1:
+                weights = np.ones((12, len(points.values)), np.float32)
+                tries, totals = CorrelatedPilot(measured, False).partitions(k, weights, rng)
+                partitions.append(tries[totals.argmax()])
+            for labels in partitions:
                 if len(sets := self.sets_of(labels, k)) > 1:
                     yield Structure(Basis.VALLEY, sides=np.isin(labels, sets[0]).astype(int))
         units = points.units
@@ -161,23 +168,20 @@ class TableSample:
             telling = gaps.owners[np.argsort(-apart)[: (apart > apart.max() / 2).sum()]]
             yield Structure(Basis.GAPS, (named(self._names(telling), 4),), classes.labels)
 
-    def _humps(self, at: int) -> tuple[float, Structure] | None:
-        """With how sure the valley is. Its sides are those of Otsu's threshold."""
-        values = self.points.smooth[:, at]
-        is_recorded, j = self.points.recorded[:, at], self.points.owners[at]
-        ordered, below = np.sort(values[is_recorded]), np.arange(1, is_recorded.sum())
-        sums = np.cumsum(ordered - ordered.mean())[:-1]
-        is_high = values > ordered[(sums**2 / below / below[::-1]).argmax()]
-        if (valley := Valley.between(values[is_recorded], is_high[is_recorded])).is_real:
-            cut = np.interp(valley.place, ordered, np.sort(self.rows.columns[j][is_recorded]))
-            details = named(self._names([j])), f"below and above {figure(float(cut))}"
-            return valley.z, Structure(
-                Basis.HUMPS, details, np.where(is_recorded, values > valley.place, -1)
-            )
-        return None
+    def _humps(self, at: int, valley: Valley) -> Structure:
+        values, is_recorded = self.points.values[:, at], self.points.recorded[:, at]
+        own_units = self.rows.columns[j := self.points.owners[at]]
+        cut = np.interp(valley.place, np.sort(values[is_recorded]), np.sort(own_units[is_recorded]))
+        details = named(self._names([j])), f"below and above {figure(float(cut))}"
+        sides = np.where(is_recorded, values > valley.place, -1)
+        return Structure(Basis.HUMPS, details, sides)
 
     def _names(self, owners: Sequence[int] | Ints) -> list[Hashable]:
         return [self.variables[j].name for j in owners]
+
+
+def judged_rows(n_columns: int) -> int:
+    return int(np.clip(_CELLS // n_columns, *_ROWS))
 
 
 def _well_seen(design: GapDesign, rows: Rows) -> Ints:

@@ -74,14 +74,15 @@ class AdaptiveLaws(Laws):
     """The tuning is each kernel's variance, in nodes²."""
 
     def __init__(self, columns: Columns, grids: Sequence[TamedGrid], totals: Totals) -> None:
-        self.columns, self.grids, bandwidth_rule = columns, grids, columns.bandwidth_rule
+        self.columns, self.grids = columns, grids
+        self.sizes = np.array([grid.size for grid in grids])
         self.widths = np.array([grid.widths for grid in grids])
         self._log_widths = np.log(self.widths)
         self.n_rows = totals.n_rows
         self.importance = columns.importance[:, None]
-        self.multiplier = (bandwidth_rule.multiplier or 1.0) * bandwidth_rule.style.bandwidth_factor
+        self.multiplier = (columns.multiplier or 1.0) * columns.style.bandwidth_factor
         self.by_hand = np.array(
-            [bandwidth_rule.bandwidths.get(name, np.nan) for name in columns.names]
+            [columns.bandwidths.get(name, np.nan) for name in columns.names]
         )
         ties = [_ties(grid, *seen) for grid, seen in zip(grids, columns.distinct, strict=True)]
         self.tie_share, self.resolution = np.array(ties).T
@@ -109,7 +110,7 @@ class AdaptiveLaws(Laws):
         logs = self._node_masses(counts, decay)
         np.log(np.maximum(logs, LEAST_PROBABILITY, out=logs), out=logs)
         penalty = (logs - self._log_prior).reshape(counts.shape) @ self._prior_weights.ravel()
-        if self.columns.bandwidth_rule.style.smooths_logs:
+        if self.columns.style.smooths_logs:
             logs = smooth(logs, decay)
         logs -= self._log_widths
         logs *= self.importance
@@ -200,7 +201,7 @@ class KernelOrNormalLaws(AdaptiveLaws):
         reach = np.array([np.ptp(grid.limits) / grid.scale.spread for grid in self.grids])
         missing_rate = 1 - np.array(list(map(len, columns.typical))) / columns.sample.total
         # Setting a bandwidth asks for a kernel estimate.
-        is_free = np.isnan(self.by_hand) & (columns.bandwidth_rule.multiplier is None)
+        is_free = np.isnan(self.by_hand) & (columns.multiplier is None)
         is_smooth = (reach < _WIDEST) & (self.tie_share < _MOST_TIES) & (missing_rate < _MOST_GAPS)
         which = np.flatnonzero(is_free & is_smooth)
         return NormalLaws(self, which) if len(which) else self
@@ -222,7 +223,7 @@ class NormalLaws(Laws):
     """
 
     def __init__(self, kernels: AdaptiveLaws, which: Ints) -> None:
-        self._kernels, self._which = kernels.without_prior(which), which
+        self._kernels, self._which, self.sizes = kernels.without_prior(which), which, kernels.sizes
         self._units = kernels.widths[which].min(axis=1)
         self._values = np.array([kernels.grids[at].nodes for at in which]) / self._units[:, None]
 

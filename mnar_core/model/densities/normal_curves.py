@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from mnar_core.arrays import Floats, Mask, median
-from mnar_core.model.laws import Columns, Laws, Totals
+from mnar_core.model.laws import Columns, Laws, MarginStyle, Totals
 from mnar_core.saved_fields import Fields, require, saved_number
 
 # In squared ranges. Round-off would swamp a smaller variance.
@@ -74,7 +74,7 @@ def normal_axes(columns: Columns) -> list[NormalAxis]:
 class ExactNormalLaws(Laws):
     """Each cluster has its own mean and variance. There is nothing to tune."""
 
-    def __init__(self, axes: Sequence[NormalAxis], totals: Totals) -> None:
+    def __init__(self, columns: Columns, axes: Sequence[NormalAxis], totals: Totals) -> None:
         self._spans = np.array([axis.span for axis in axes])
         self._least = (np.array([axis.least_sd for axis in axes]) / self._spans) ** 2
         self._pooled = _POOLED_SHARE * totals.counts + 1e-300
@@ -106,3 +106,6 @@ class ExactNormalLaws(Laws):
         square = masses[..., 2::3]
         mean = masses[..., 1::3] / 2 + square
         return mean, np.maximum(square - mean**2, self._least)
+
+
+NORMAL_MARGINS = MarginStyle(normal_axes, ExactNormalLaws, has_priors=False, smooths_logs=True)

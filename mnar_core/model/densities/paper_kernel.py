@@ -9,7 +9,7 @@ from scipy import ndimage, sparse
 from mnar_core.arrays import Floats, Mask, shares_in_runs
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
-from mnar_core.model.laws import LEAST_PROBABILITY, Columns, Laws
+from mnar_core.model.laws import LEAST_PROBABILITY, Columns, Laws, MarginStyle, Totals
 from mnar_core.saved_fields import Fields, require, saved_array, saved_number
 from mnar_core.wording import figure, quoted
 
@@ -122,10 +122,10 @@ def _gaussian(distances: np.ndarray, interpolations: int) -> Floats:
 
 
 def paper_grids(columns: Columns) -> list[Grid]:
-    bandwidth_rule, grids = columns.bandwidth_rule, []
+    grids = []
     for name, values in zip(columns.names, columns.rows.columns, strict=True):
         rule = rule_of_thumb(values, columns.rows.weights)
-        bandwidth = bandwidth_rule.bandwidths.get(name, (bandwidth_rule.multiplier or 1.0) * rule)
+        bandwidth = columns.bandwidths.get(name, (columns.multiplier or 1.0) * rule)
         grids.append(Grid.covering(values[~np.isnan(values)], bandwidth))
         if not grids[-1].step > 0 or grids[-1].size > _MOST_NODES:
             raise InputError(
@@ -154,11 +154,11 @@ class KernelLaws(Laws):
     likelihood cannot fall.
     """
 
-    def __init__(self, grids: Sequence[Grid]) -> None:
+    def __init__(self, columns: Columns, grids: Sequence[Grid], totals: Totals) -> None:
         self._grids = grids
-        self._sizes = np.array([grid.size for grid in grids])
-        ends = np.cumsum(self._sizes)
-        self._cells = list(map(slice, ends - self._sizes, ends))
+        self.sizes = np.array([grid.size for grid in grids])
+        ends = np.cumsum(self.sizes)
+        self._cells = list(map(slice, ends - self.sizes, ends))
         self._kernels = [
             grid.kernel().toarray() if grid.size <= _MOST_DENSE_NODES else grid.kernel()
             for grid in grids
@@ -181,9 +181,12 @@ class KernelLaws(Laws):
         return table.reshape(counts.shape)
 
     def report(self, counts: Floats, tuning: Floats) -> tuple[Floats, Floats]:
-        steps = np.repeat([grid.step for grid in self._grids], self._sizes)
+        steps = np.repeat([grid.step for grid in self._grids], self.sizes)
         return (self.masses(counts, tuning)[0] / steps).T, tuning[0]
 
     def _shares(self, counts: Floats) -> Floats:
         """Counts as shares of their variable's total, with starts and clusters on one axis."""
-        return shares_in_runs(counts, self._sizes).reshape(-1, counts.shape[-1])
+        return shares_in_runs(counts, self.sizes).reshape(-1, counts.shape[-1])
+
+
+PAPER_MARGINS = MarginStyle(paper_grids, KernelLaws, has_priors=False, smooths_logs=True)

@@ -238,12 +238,12 @@ class TamedGrid:
 
 def tamed_grids(columns: Columns) -> list[TamedGrid]:
     """A grid for each variable. All have the number of nodes that the longest needs."""
-    bandwidth_rule, n_rows = columns.bandwidth_rule, columns.rows.total
+    n_rows = columns.rows.total
     grids = [
-        TamedGrid.covering(values, typical, bandwidth_rule.style)
+        TamedGrid.covering(values, typical, columns.style)
         for values, typical in zip(columns.rows.columns, columns.typical, strict=True)
     ]
-    fineness = _NODES_PER_BANDWIDTH * n_rows**0.2 / min(bandwidth_rule.multiplier or 1.0, 1.0)
+    fineness = _NODES_PER_BANDWIDTH * n_rows**0.2 / min(columns.multiplier or 1.0, 1.0)
     # A multiple of eight suits the processor's vector instructions.
     needed = 8 * np.ceil(max(grid.length for grid in grids) * fineness / 8 - 1e-6)
     size = int(np.clip(needed, _FEWEST_NODES, _MOST_NODES))

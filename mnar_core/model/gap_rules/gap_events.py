@@ -51,6 +51,7 @@ class GapDesign:
     ignored: tuple[Hashable, ...] = ()  # the variables whose gaps say nothing
     visits: Visits | None = None
     counts_leaving: bool = False
+    idle: tuple[Hashable, ...] = ()  # the variables whose values say nothing either
 
     @classmethod
     def of(
@@ -75,7 +76,8 @@ class GapDesign:
         rules = tuple(rule.as_text() for rule in self.rules)
         names, ignored = tuple(map(str, self.names)), tuple(map(str, self.ignored))
         visits = self.visits and self.visits.as_text()
-        return replace(self, names=names, rules=rules, ignored=ignored, visits=visits)
+        idle = tuple(map(str, self.idle))
+        return replace(self, names=names, rules=rules, ignored=ignored, visits=visits, idle=idle)
 
     def events_in(self, frame: pd.DataFrame, columns: Sequence[Floats]) -> list[Ints]:
         """Each event's state by row. `columns` are the frame's variables, encoded."""
@@ -155,10 +157,15 @@ class GapDesign:
         return [members[0] for members in self.blocks] + self.ruled + of_visits
 
     @cached_property
+    def used(self) -> list[int]:
+        """The positions of the variables that are not idle."""
+        return sorted(set(range(len(self.names))).difference(self.positions(self.idle)))
+
+    @cached_property
     def is_free(self) -> Mask:
         """By variable: whether its gaps count as they are."""
         is_free = np.ones(len(self.names), dtype=bool)
-        is_free[self.ruled + self.positions(self.ignored)] = False
+        is_free[self.ruled + self.positions(self.ignored + self.idle)] = False
         return is_free
 
     @cached_property

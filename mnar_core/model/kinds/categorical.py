@@ -162,7 +162,7 @@ class LevelLaws(Laws):
         self.sizes = np.array([axis.size for axis in axes])
         self._ends = np.cumsum(self.sizes)
         self.importance = np.repeat(columns.importance, self.sizes)
-        self._pooled_rows = 0.0 if columns.bandwidth_rule.is_paper else _POOLED_ROWS
+        self._pooled_rows = _POOLED_ROWS if columns.style.has_priors else 0.0
         self.pooled = self.shares(totals.counts)
 
     def tune(self, counts: Floats) -> Floats:

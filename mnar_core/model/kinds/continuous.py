@@ -10,9 +10,9 @@ from pandas.api import types
 
 from mnar_core.arrays import Floats
 from mnar_core.errors import InputError
-from mnar_core.model.densities.normal_curves import ExactNormalLaws, NormalAxis, normal_axes
-from mnar_core.model.densities.paper_kernel import Grid, KernelLaws, paper_grids
-from mnar_core.model.densities.tamed_grid import TamedGrid, tamed_grids
+from mnar_core.model.densities.normal_curves import NormalAxis
+from mnar_core.model.densities.paper_kernel import Grid
+from mnar_core.model.densities.tamed_grid import TamedGrid
 from mnar_core.model.kinds.variable import Summary, Variable
 from mnar_core.model.laws import Axis, Columns, Laws, Totals
 from mnar_core.saved_fields import Fields
@@ -33,17 +33,11 @@ class Continuous(Variable):
 
     @classmethod
     def axes(cls, variables: Sequence[Self], columns: Columns) -> Sequence[Axis]:
-        if columns.bandwidth_rule.is_normal:
-            return normal_axes(columns)
-        return paper_grids(columns) if columns.bandwidth_rule.is_paper else tamed_grids(columns)
+        return columns.style.axes(columns)
 
     @classmethod
     def laws(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Laws:
-        if columns.bandwidth_rule.is_normal:
-            return ExactNormalLaws(axes, totals)
-        if columns.bandwidth_rule.is_paper:
-            return KernelLaws(axes)
-        return columns.bandwidth_rule.style.densities(columns, axes, totals)
+        return columns.style.densities(columns, axes, totals)
 
     def summarise(self, values: Floats, members: Floats) -> Summary:
         return MeanAndSpread.of(values, members)

@@ -1,4 +1,4 @@
-"""A table as standardised numbers: the space in which its groups and their borders are judged."""
+"""A table as standardised numbers: the space of the pilots, and of the tests for groups."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from scipy import special
 from mnar_core.arrays import Floats, Ints, Mask, normal_scores
 from mnar_core.caching import cached_property
 from mnar_core.model.densities.tamed_grid import Scale
-from mnar_core.model.factor_analysis import principal_components
+from mnar_core.model.factor_analysis import Factors, factor_analysis_by_bic, principal_components
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.weighted_rows import Rows
@@ -18,6 +18,8 @@ from mnar_core.model.weighted_rows import Rows
 FEWEST_ROWS = 8
 # A column moves in steps if two rows are tied this often, or if this share of its rows are heaped.
 _STEPPED = 0.12
+# Only a variable's commonest answers become columns, which bounds the work.
+_MOST_LEVELS = 24
 # Past this many robust standard deviations, a scale is logarithmic.
 _KNEE = 2.5
 
@@ -30,24 +32,54 @@ class Points:
     values: Floats  # (rows, columns), with mean 0 and variance 1, and NaN where there is none
     owners: Ints  # by column: the position of its variable
     is_measured: Mask  # by column: it has a scale of its own, rather than steps
+    is_ordered: Mask  # by column: it is a number or a rating, rather than yes or no
     is_gap: Mask  # by column
 
     @classmethod
     def of(cls, variables: Sequence[Variable], design: GapDesign, rows: Rows) -> "Points":
+        """The columns are those of `rows.used`, so their order is not the table's."""
         found = [
-            (part, j, is_measured, False)
-            for j, variable in enumerate(variables)
-            for part, is_measured in _parts(variable, rows.columns[j])
+            (part, j, is_measured, variables[j].is_ordered, False)
+            for j in rows.used
+            for part, is_measured in _parts(variables[j], rows.columns[j])
         ]
-        found += [(unit.gaps_in(rows), unit.variables[0], False, True) for unit in design.units]
-        found = [column for column in found if _varies(column[0])]
+        turn = {j: at for at, j in enumerate(rows.used)}
+        for unit in sorted(design.units, key=lambda unit: min(turn[j] for j in unit.variables)):
+            if ((gaps := unit.gaps_in(rows)) == 0).any() and (gaps == 1).any():
+                found.append((gaps, min(unit.variables, key=turn.__getitem__), False, False, True))
         values = np.array([column[0] for column in found]).reshape(-1, len(rows.columns[0])).T
-        facts = np.array([column[1:] for column in found], dtype=int).reshape(-1, 3).T
-        return cls(standardised(values), facts[0], facts[1] == 1, facts[2] == 1)
+        owners, *flags = np.array([column[1:] for column in found], dtype=int).reshape(-1, 4).T
+        return cls(standardised(values), owners, *(flag == 1 for flag in flags))
 
     def only(self, columns: Ints | Mask) -> "Points":
-        flags = self.is_measured[columns], self.is_gap[columns]
-        return Points(self.values[:, columns], self.owners[columns], *flags)
+        facts = self.owners, self.is_measured, self.is_ordered, self.is_gap
+        return Points(self.values[:, columns], *(fact[columns] for fact in facts))
+
+    def as_seen_by(self, heeds_gaps: bool) -> "Points":
+        """Without the columns of gaps, for a model that ignores them."""
+        return self if heeds_gaps else self.only(~self.is_gap)
+
+    @property
+    def common(self) -> "Points":
+        """Without the columns in which only a handful of rows differ from the rest."""
+        return self.only(np.array([_varies(column) for column in self.values.T], dtype=bool))
+
+    @property
+    def flags(self) -> Floats:
+        """The answers and the gaps, (rows, columns), as 0, 1 and NaN."""
+        return np.where(self.recorded, self.filled > 0, np.nan)[:, ~self.is_ordered]
+
+    @cached_property
+    def factors(self) -> Factors:
+        """A factor analysis of the numbers, whose components include the clusters' axes."""
+        return factor_analysis_by_bic(self.values[:, self.is_ordered])
+
+    @cached_property
+    def white(self) -> Floats:
+        """The leading principal components of the numbers, with variance 1 and no steps."""
+        smooth = self.only(self.is_ordered).smooth
+        components = np.linalg.svd(smooth - smooth.mean(axis=0), full_matrices=False)[0]
+        return np.sqrt(len(smooth)) * components[:, : self.factors.components.shape[1]]
 
     def strongest(self, most: int) -> "Points":
         """Of many columns, those that are most related to the others."""
@@ -107,7 +139,7 @@ def _parts(variable: Variable, values: Floats) -> Iterator[tuple[Floats, bool]]:
         return
     if not variable.is_ordered:
         for level in distinct[
-            np.argsort(-counts, kind="stable")[: 1 if len(counts) == 2 else None]
+            np.argsort(-counts, kind="stable")[: 1 if len(counts) == 2 else _MOST_LEVELS]
         ]:
             yield np.where(is_gap, np.nan, values == level), False
     elif variable.is_numeric and not _is_stepped(distinct, counts):

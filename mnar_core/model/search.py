@@ -1,0 +1,183 @@
+"""The one search: for a family and a number of clusters, the best optimum on each row of weights.
+
+Pilots make many cheap tries, and the family's own algorithm climbs from the best few that differ.
+A fit has one row of weights, and a fold of cross-validation is just another.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mnar_core.arrays import Floats, Ints, agree
+from mnar_core.model.mm_algorithm import Problem, Run, iterate
+from mnar_core.model.pilots import DiagonalPilot, Pilot
+from mnar_core.model.points import Points
+from mnar_core.model.value_models import Stopping
+from mnar_core.progress import Progress
+from mnar_core.threads import row_blocks
+
+# An exact family's starts climb this far before they are ranked.
+_THOROUGH = Stopping(tol=1e-6, max_iter=150)
+# A pilot stops short of its optimum, so two of its tries are alike if this share of rows agree.
+_ALIKE = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The best that a search found for one row of weights."""
+
+    problem: Problem
+    run: Run
+    start: Ints  # the partition that it began at
+    agrees: Floats  # by start: whether it led here too
+
+
+@dataclass(frozen=True, eq=False)
+class _Start:
+    labels: Ints
+    tries: Floats  # by try: whether it ended at about this partition
+
+
+def pilots_for(problem: Problem, points: Points) -> list[Pilot]:
+    """Pilots agree too well to reach every optimum, so an exact family also starts from k-means."""
+    family = problem.family
+    pilots = family.values.pilots(points, problem.value_rows)
+    return [*pilots, DiagonalPilot.of(points, n_steps=1)] if family.is_exact else pilots
+
+
+def search(
+    problem: Problem,
+    pilots: Sequence[Pilot],
+    n_clusters: int,
+    n_starts: int,
+    rng: np.random.Generator,
+    progress: Progress,
+    row_weights: Floats | None = None,
+    limit: Stopping | None = None,
+) -> list[Optimum]:
+    """Find the best optimum of a family with so many clusters.
+
+    Parameters
+    ----------
+    problem : the family, and the rows to fit it on.
+    pilots : each makes `n_starts` tries for each row of weights.
+    row_weights : (fits, rows), which multiply the rows' own. With them, only each pilot's best try
+        goes on. By default there is one fit, of all rows.
+    limit : stops the climbs sooner than the family would.
+
+    Returns
+    -------
+    An optimum for each row of weights. Its posterior covers all rows.
+    """
+    family, is_refit = problem.family, row_weights is not None
+    is_thorough = family.is_exact and family.follows_from_counts and not is_refit
+    stopping = (_THOROUGH if is_thorough else family.values.screening).within(limit)
+    n_finalists = 1 if is_refit else n_starts if is_thorough else family.values.n_finalists
+    weights = np.ones((1, problem.matrix.n_rows)) if row_weights is None else row_weights
+    starts: list[list[_Start]] = [[] for _ in weights]
+    for at, pilot in enumerate(pilots):
+        progress(0.3 * at / len(pilots))
+        tries = _tries(pilot, n_clusters, n_starts, problem.weighted(weights), rng)
+        for own, (labels, totals) in zip(starts, tries, strict=True):
+            own += _distinct(labels, totals, n_finalists)
+
+    owners = np.repeat(np.arange(len(weights)), [len(own) for own in starts])
+    every = [start for own in starts for start in own]
+    runs = _climbs(problem, every, n_clusters, weights[owners], stopping, progress.part(0.3, 1))
+    optima = []
+    for fit in range(len(weights)):
+        own_runs = {every[at]: runs[at] for at in np.flatnonzero(owners == fit)}
+        start, best = min(own_runs.items(), key=lambda pair: pair[1].rank)
+        led_here = [one.tries for one, run in own_runs.items() if agree(run.labels, best.labels)]
+        optima.append(Optimum(problem, best, start.labels, np.any(led_here, axis=0)))
+    return [_with_clusters_moved(optima[0], starts[0], stopping, rng)] if is_thorough else optima
+
+
+def simplified(optimum: Optimum, limit: Stopping) -> Optimum:
+    """Under simpler margins, such as normal ones, if those fit better and look plausible."""
+    problem, run = optimum.problem, optimum.run
+    if (simpler := problem.simpler()) is problem:
+        return optimum
+    stopping = problem.family.values.screening.within(limit)
+    (rival,) = iterate(simpler, run.posterior[None], None, stopping, Progress(), retune=True)
+    is_better = rival.rank < run.rank and simpler.is_plausible(rival.parameters)
+    return replace(optimum, problem=simpler, run=rival) if is_better else optimum
+
+
+def best_try(problem: Problem, pilot: Pilot, k: int, n_tries: int, rng: np.random.Generator) -> Ints:
+    """The partition that a pilot finds by itself."""
+    weights = problem.weighted(np.ones((1, problem.matrix.n_rows)))
+    ((labels, totals),) = _tries(pilot, k, n_tries, weights, rng)
+    return np.asarray(labels[totals.argmax()], int)
+
+
+def softened(labels: Ints, n_clusters: int, softness: float) -> Floats:
+    """Partitions, (..., rows), as posteriors of which a share `softness` is uniform."""
+    is_member = labels[..., None, :] == np.arange(n_clusters)[:, None]
+    return np.asarray(softness / n_clusters + (1 - softness) * is_member)
+
+
+def _tries(
+    pilot: Pilot, k: int, n_starts: int, weights: Floats, rng: np.random.Generator
+) -> list[tuple[Ints, Floats]]:
+    """For each row of weights, the tries' partitions and log-likelihoods."""
+    n_fits, n_rows = weights.shape
+    if k == 1:
+        return [(np.zeros((n_starts, n_rows), np.int16), np.zeros(n_starts))] * n_fits
+    owners = np.repeat(np.arange(n_fits), n_starts)
+    labels, totals = np.empty((len(owners), n_rows), np.int16), np.empty(len(owners))
+    for batch in row_blocks(len(owners), k * n_rows):
+        own = weights[owners[batch]].astype(np.float32)
+        labels[batch], totals[batch] = pilot.partitions(k, own, rng)
+    return list(zip(np.split(labels, n_fits), np.split(totals, n_fits), strict=True))
+
+
+def _distinct(labels: Ints, totals: Floats, most: int) -> list[_Start]:
+    """The best tries that differ from each other. One that lost a cluster comes last."""
+    n_filled = [np.count_nonzero(np.bincount(own)) for own in labels]
+    left, starts = np.lexsort([-totals, np.negative(n_filled)]).tolist(), list[_Start]()
+    while left and len(starts) < most:
+        alike = [at for at in left if agree(labels[at], labels[left[0]], _ALIKE)]
+        starts.append(_Start(labels[left[0]], np.isin(np.arange(len(labels)), alike)))
+        left = [at for at in left if not starts[-1].tries[at]]
+    return starts
+
+
+def _climbs(
+    problem: Problem,
+    starts: Sequence[_Start],
+    n_clusters: int,
+    weights: Floats,
+    stopping: Stopping,
+    progress: Progress,
+) -> list[Run]:
+    """In batches, since on a wide table all starts' parameters would not fit in memory."""
+    labels, runs = np.array([start.labels for start in starts]), []
+    batches = row_blocks(len(starts), n_clusters * max(labels.shape[1], problem.layout.size) // 2)
+    for at, batch in enumerate(batches):
+        posterior = softened(labels[batch], n_clusters, problem.family.values.start_softness)
+        step = progress.step(at, len(batches))
+        runs += iterate(problem, posterior, None, stopping, step, True, weights[batch])
+    return runs
+
+
+def _with_clusters_moved(
+    optimum: Optimum, donors: Sequence[_Start], stopping: Stopping, rng: np.random.Generator
+) -> Optimum:
+    """Where the starts disagree, the maximum may be one that none of them leads to. So each donor
+    lends a cluster to take the place of one of the best fit's, for as long as that gains."""
+    problem, best = optimum.problem, optimum.run
+    k, weights = len(best.posterior), np.ones((len(donors), len(best.labels)))
+    while optimum.agrees.mean() < 2 / 3:
+        starts = []
+        for donor in donors:
+            lent, dissolved = rng.integers(k, size=2)
+            others = np.where(np.arange(k)[:, None] == dissolved, -1, best.posterior).argmax(axis=0)
+            starts.append(replace(donor, labels=np.where(donor.labels == lent, dissolved, others)))
+        rival = min(_climbs(problem, starts, k, weights, stopping, Progress()), key=lambda r: r.rank)
+        if rival.rank >= best.rank or agree(rival.labels, best.labels, 1):
+            break
+        is_same = agree(rival.labels, best.labels)
+        optimum = replace(optimum, run=(best := rival), agrees=optimum.agrees * is_same)
+    return optimum
