@@ -21,7 +21,6 @@ from mnar_core.findings.checks.ignorability import equal_tau_permutation_test
 from mnar_core.findings.checks.independence import Independence
 from mnar_core.findings.checks.stability import Stability
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.findings.refitting import Refitter
 from mnar_core.progress import Progress
 
 
@@ -39,7 +38,7 @@ def _bench(frame: pd.DataFrame, seed: int, values: str = "auto") -> Bench:
 
 def _rejects(seed: int, population: populations.Population) -> bool:
     rng = np.random.default_rng(seed)
-    refitter = Refitter.on_sample(MNARMixture(3), population(seed), None, rng)
+    refitter = _bench(population(seed), seed, "independent").refitter
     p = equal_tau_permutation_test(refitter, rng, Progress())
     return p is not None and p < 0.05
 

@@ -206,7 +206,7 @@ class Session(SessionJobs):
             return
         with self.step("the change in the number of clusters"):
             self.history = self.history.with_k(n_clusters)
-            ready = self.result(AHEAD, self._ladder_of(self.current)) or {}
+            ready = self.result(AHEAD, self._sweep_of(self.current)) or {}
             if not self.current.is_fitted and n_clusters in ready:
                 self._take_fit(self.current.with_solution(ready[n_clusters]))
             self.errors.pop(FIT, None)
@@ -296,20 +296,20 @@ class Session(SessionJobs):
         self._work_ahead()
 
     def _work_ahead(self) -> None:
-        """Each rung of the ladder becomes a fit to show, so that a switch is instant."""
+        """Each rung of the sweep becomes a fit to show, so that a switch is instant."""
         analysis, ready = self.current, dict[int, Solution]()
-        ladder = self._ladder_of(analysis)
-        if ladder and self._n_cells <= _MOST_CELLS_AHEAD:
+        sweep = self._sweep_of(analysis)
+        if sweep and self._n_cells <= _MOST_CELLS_AHEAD:
             self.cancel(AHEAD)
-            self.remember(AHEAD, ladder, ready)
+            self.remember(AHEAD, sweep, ready)
             job = Job("Preparing the other numbers", partial(_finish_rungs, analysis, ready))
             self.running[AHEAD] = job
 
     @staticmethod
-    def _ladder_of(analysis: Analysis) -> tuple[object, ...] | None:
+    def _sweep_of(analysis: Analysis) -> tuple[object, ...] | None:
         """With the label, since a fit's findings hold that too."""
-        ladder = analysis.selection and analysis.selection.ladder
-        return (ladder, analysis.data.label) if ladder else None
+        sweep = analysis.selection and analysis.selection.sweep
+        return (sweep, analysis.data.label) if sweep else None
 
     def fit(self) -> None:
         work = partial(run, self.current, choose_k=False, check=False)
@@ -319,7 +319,7 @@ class Session(SessionJobs):
     def _take_found(self, done: Analysis) -> None:
         self._take_fit(done)
         # The fits behind a saved table of fits have just been made again.
-        if self.result(AHEAD, self._ladder_of(self.current)) is None:
+        if self.result(AHEAD, self._sweep_of(self.current)) is None:
             self._work_ahead()
 
     def refit(self, analysis: Analysis) -> None:

@@ -24,7 +24,7 @@ from mnar_core.findings.missingness import KindsByCluster, kinds_by_cluster
 from mnar_core.findings.structure.table_structure import Structure, TableSample
 from mnar_core.limits import check_clustered
 from mnar_core.model.estimator import MNARMixture
-from mnar_core.model.model_options import KINDS, PaperPreset
+from mnar_core.model.model_options import KINDS
 from mnar_core.progress import Progress, ProgressCallback, heard_by, present_listener
 
 #: A run tries every K up to this.
@@ -94,12 +94,8 @@ class Analysis:
 
     @property
     def settled(self) -> Settings:
-        """The settings with the method and the models that were fitted."""
-        model = self.model
-        preset = PaperPreset.name if model.choice_.is_unshrunk else self.settings.preset
-        return replace(
-            self.settings, preset=preset, gaps=model.mixture_.gaps.name, values=model.values_
-        )
+        """The settings with the models that were fitted."""
+        return replace(self.settings, gaps=self.model.mixture_.gaps.name, values=self.model.values_)
 
     @property
     def alternatives(self) -> tuple[Alternative, ...]:
@@ -233,12 +229,12 @@ class Analysis:
 
     @property
     def is_off_the_table(self) -> bool:
-        """Whether the fit on show was made before the table of fits, under another model."""
+        """Whether the fit on show was saved by a release whose search ended elsewhere."""
         selection, k = self.selection, self.n_clusters
-        if not (selection and selection.has_rung(k) and self.is_fitted) or selection.is_sampled:
+        if not (selection and selection.has_fit(k) and self.is_fitted) or selection.is_sampled:
             return False
         return k > 1 and not np.isclose(
-            self.model.log_likelihood_, selection.table["log_likelihood"][k], 1e-9
+            self.model.log_likelihood_, selection.table["log_likelihood"][k], 1e-7
         )
 
     def without_fit(self) -> "Analysis":
@@ -250,18 +246,18 @@ class Analysis:
         if self.is_fitted:
             return self
         data, k, selection = self.data, self.n_clusters, self.selection
-        if not (selection and selection.has_rung(k)):
+        if not (selection and selection.has_fit(k)):
             model = self.settings.estimator(data)
             model.fit(data.gap_setup.inputs, sample_weight=data.weights, progress=progress)
-        elif selection.ladder:
+        elif selection.sweep:
             model = selection.model(k, progress)
         else:
-            return self._with_ladder(selection, progress).fitted()
+            return self._with_sweep(selection, progress).fitted()
         solution = _solution(data, model, selection.sample if selection else None)
         solution.findings.compute_summary()
         return self.with_solution(solution)
 
-    def _with_ladder(self, saved: Selection, progress: ProgressCallback | None) -> "Analysis":
+    def _with_sweep(self, saved: Selection, progress: ProgressCallback | None) -> "Analysis":
         """A saved file holds the table of fits but not the fits, which are made again."""
         again = self.with_evidence_for_k(progress, 0, not saved.is_sampled, len(saved.table))
         assert again.selection
@@ -272,9 +268,9 @@ class Analysis:
     def checked(self, progress: ProgressCallback | None = None) -> "Analysis":
         if self.checks:
             return self
-        ladder, k = self.selection and self.selection.ladder, self.n_clusters
-        is_rung = ladder and k in ladder.rungs and ladder.has_model_of(self.model)
-        refits = ladder.rungs[k].refits if ladder and is_rung else None
+        sweep = self.selection and self.selection.sweep
+        known = sweep.candidates.get(self.n_clusters) if sweep else None
+        refits = known.refits if known and not self.is_off_the_table else None
         seed = self.settings.seed
         return self.with_checks(check_fit(self.findings, seed, refits=refits, progress=progress))
 
@@ -342,7 +338,7 @@ def run(
                 analysis = analysis.with_evidence_for_k(choosing, n_bootstrap, all_rows)
             assert analysis.selection
             selection = analysis.selection
-            if show_k is not None and not selection.has_rung(show_k):
+            if show_k is not None and not selection.has_fit(show_k):
                 raise InputError(
                     f"The table of fits has K from 1 to {len(selection.table)}, not {show_k}."
                 )

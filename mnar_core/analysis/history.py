@@ -110,9 +110,9 @@ class History:
         known = self._find(fit.data, fit.settings)
         merged = known or self.current.with_inputs(fit.data, fit.settings)
         fit = fit.with_inputs(merged.data, fit.settings)
-        if fit.selection and not (merged.selection and merged.selection.ladder):
+        if fit.selection and not (merged.selection and merged.selection.sweep):
             merged = replace(merged, selection=fit.selection)
-        is_better = fit.model.choice_.is_rung and merged.with_k(fit.n_clusters).is_off_the_table
+        is_better = fit.model.choice_.is_of_sweep and merged.with_k(fit.n_clusters).is_off_the_table
         if fit.n_clusters not in merged.solutions or is_better:
             fit = fit.following(self.result) if self.result else fit
             merged = merged.with_solution(fit.solution)

@@ -122,7 +122,9 @@ class ChoiceRecord(Record):
     reason: str
     runner_up: str
     # These came with version 3.
-    is_of_sweep: bool = Field(False, alias="is_rung")
+    is_of_sweep: Annotated[
+        bool, Field(validation_alias="is_rung", serialization_alias="is_rung")
+    ] = False
     is_unshrunk: bool = False
 
 

@@ -86,8 +86,8 @@ def _estimator(analysis: Analysis, variable: str) -> str:
     design = model.mixture_.layout.design.as_text()
     chosen |= settled_design(model, design)
     chosen["gap_rules"] = chosen["gap_rules"] or None
-    if model.choice_.is_rung:
-        chosen |= {"preset": analysis.settings.preset, "values": _values_asked(analysis)}
+    if model.choice_.is_of_sweep:
+        chosen |= {"values": _values_asked(analysis)}
     return f"{variable} = {_call('MNARMixture', [], chosen)}"
 
 
@@ -110,14 +110,14 @@ def _values_asked(analysis: Analysis) -> str:
 
 
 def _fitting(analysis: Analysis, weights: str) -> str:
-    """A row of the table of fits is repeated by making that table again."""
-    selection, is_rung = analysis.selection, analysis.model.choice_.is_rung
+    """A row of the table of fits is taken from there, so that its clusters keep their numbers."""
+    selection, is_of_sweep = analysis.selection, analysis.model.choice_.is_of_sweep
     fit = (
         f"model = selection.model({analysis.n_clusters})"
-        if is_rung
+        if is_of_sweep
         else f"model.fit(features{weights})"
     )
-    if not (selection or is_rung):
+    if not (selection or is_of_sweep):
         return fit
     options = {
         "random_state": analysis.settings.seed,
@@ -129,7 +129,7 @@ def _fitting(analysis: Analysis, weights: str) -> str:
     given = [
         "features",
         str(k_max),
-        f"model={'model' if is_rung else unsettled}",
+        f"model={'model' if is_of_sweep else unsettled}",
         *filter(None, [weights[2:]]),
         *[f"people=frame[{analysis.data.person!r}]"] * (analysis.data.people is not None),
     ]

@@ -391,7 +391,9 @@ def _design(record: format_records.DesignRecord, names: list[str]) -> GapDesign:
         record.counts_leaving,
         tuple(record.idle),
     )
-    require(len(design.blocks) == len(design.slips) and {*design.ignored, *design.idle} <= set(names))
+    require(
+        len(design.blocks) == len(design.slips) and {*design.ignored, *design.idle} <= set(names)
+    )
     require(design.used)
     return design
 

@@ -15,9 +15,9 @@ from mnar_core.errors import InputError
 from mnar_core.findings.k_choice import fit_table
 from mnar_core.findings.k_choice.alternatives import Alternative, alternatives_to, are_unlike
 from mnar_core.findings.k_choice.bootstrap_test import bootstrap_p_values
-from mnar_core.findings.k_choice.ladder import Ladder
-from mnar_core.findings.structure.table_structure import NOTHING, Basis, TableSample
-from mnar_core.model.copula import Copula
+from mnar_core.findings.k_choice.merit import CLOSE, Merits
+from mnar_core.findings.k_choice.sweep import Sweep
+from mnar_core.findings.structure.table_structure import NOTHING, TableSample
 from mnar_core.model.estimator import EncodedTable, MNARMixture
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.variable_encoding import as_frame
@@ -28,8 +28,9 @@ from mnar_core.wording import counted, listed
 #: The app and the command line draw this many tables for the bootstrap test.
 BOOTSTRAP_DRAWS = 99
 _ROWS_A_CLUSTER = 3
-# Scores within the first number are tied. Clusters less reproducible than the second are frail.
-_TIE, _FRAIL = 0.04, 0.7
+# Clusters less reproducible than this are frail.
+_FRAIL = 0.7
+_ONE = "The best choice is one cluster."
 _FEWEST_DRAWS, _MOST_DRAWS = 19, 9999
 
 
@@ -49,10 +50,10 @@ class Selection:
     cut_k: int = 1  # as `best_k`, but also where the rows lie on a continuum
     alternatives: tuple[Alternative, ...] = ()  # to `cut_k`
     # A saved file holds neither of these.
-    ladder: Ladder | None = field(default=None, repr=False)
+    sweep: Sweep | None = field(default=None, repr=False)
     sample: TableSample | None = field(default=None, repr=False)
 
-    def has_rung(self, k: int) -> bool:
+    def has_fit(self, k: int) -> bool:
         """The rows of a table that an earlier release saved were no fits that could be shown."""
         return "reproducibility" in self.table and k in self.table.index
 
@@ -61,9 +62,9 @@ class Selection:
         `cut_k` its clusters are numbered from the heaviest, and at any other K they keep those
         numbers as far as they survive."""
         k = self.best_k if k is None else k
-        if self.ladder is None or k not in self.ladder.rungs:
+        if self.sweep is None or k not in self.sweep.candidates:
             raise InputError(f"K is {k!r}, but the table has fits from 1 to {len(self.table)}.")
-        return self.ladder.model(k, Progress(progress))
+        return self.sweep.model(k, Progress(progress))
 
     @property
     def table_text(self) -> pd.DataFrame:
@@ -87,19 +88,34 @@ def select_k(
     people: Any = None,
 ) -> Selection:
     """Recommend a number of clusters from 1 to `k_max`, with the other settings of `model`.
-    Each K is judged by how well its clusters are found again on other rows, and by its likelihood.
 
+    Each K gets the fit that `model` would make with that seed. It is judged by how well its
+    clusters are found again on other rows, by the valleys between them, and by its likelihood.
+
+    Parameters
+    ----------
+    frame : (rows, columns), a DataFrame or an array in which NaN is a gap.
+    k_max : the largest number of clusters to try.
+    random_state : the seed of the starts.
+    model : an estimator, whose settings other than K and the seed are used.
+    sample_weight : (rows,), of the model's `weight_kind`.
+    progress : called with the share done. If it returns False, `Cancelled` is raised.
+    n_bootstrap : the number of tables to draw for a test of each K, such as 99.
+    all_rows : a table of more than 3,000 rows is sampled, unless this is set.
+    people : (rows,), whose each row is, so that the folds and the test for groups go by person.
+
+    Returns
+    -------
     The result has `best_k`, which is 1 unless the `structure` is "groups" rather than "continuum"
     or "nothing"; the `reason`; the `evidence`, which is "clear", "weak" or "none"; the `splits`,
     or how many `rows` go from each `parent` cluster at `k` - 1 to each `child` at `k`; and a
-    `table`, with a `note` on its model and rows. A large table is sampled, unless you ask for
-    `all_rows`. `cut_k` is the best number also for a continuum, which it slices, and `model(k)`
-    gives any row's fitted estimator. If a person has several rows, say whose each is in `people`,
-    so that the folds and the test for groups go by person.
+    `table`, with a `note` on its model and rows. `cut_k` is the best number also for a continuum,
+    which it slices, and `model(k)` gives any row's fitted estimator.
 
     The table has, for each K:
 
     - `reproducibility`: the mean ARI with fresh fits that each leave out a quarter of the rows;
+    - `model`, that of the values, where it is not the same at every K;
     - `log_likelihood`, and `penalised`, which is that less a price for each extra cluster;
     - `held_out`, a mean by row, and `held_out_error`, that of its difference from the best K's;
     - `parameters`, which are effective ones for smooth laws, `aic`, `bic`, `sabic` and `icl`;
@@ -108,7 +124,7 @@ def select_k(
     - `certainty`, the mean probability of a row's own cluster, and `lowest_probability`, that
       mean in the least certain cluster;
     - `starts_agreed`, out of `starts`;
-    - with `n_bootstrap` draws, such as 99, `bootstrap_p` for K - 1 clusters against K. It is NaN
+    - with `n_bootstrap` draws, `bootstrap_p` for K - 1 clusters against K. It is NaN
       for K = 1, and after the first p above 0.05.
     """
     template, frame = model or MNARMixture(), as_frame(frame)
@@ -137,36 +153,27 @@ def selection_for(
         people = people[table.weights > 0]
     rows = replace(table.rows, people=people)
     sample = TableSample.of(table.counted, table.variables, table.design, rows)
-    announce(structure := sample.structure)
+    announce(sample.structure)
     ks = range(1, max(1, min(k_max, len(sample.points.values) // _ROWS_A_CLUSTER)) + 1)
-    climbing = progress.part(0, 0.1 if n_bootstrap else 1)
-    ladder = Ladder.climb(template, table, sample, ks, seed, all_rows, climbing).with_fits(known)
-    posteriors = {k: ladder.posterior(k) for k in ks}
-    labels = {k: posterior.argmax(axis=1) for k, posterior in posteriors.items()}
-    fits = fit_table.table_of(ladder, posteriors)
+    sweeping = progress.part(0, 0.1 if n_bootstrap else 1)
+    sweep = Sweep.of(template, table, sample, ks, all_rows, sweeping)
+    merits = sweep.merits
+    structure = sample.borders_of(sweep.mixture(merits.best)).structure
+    k = 1 if structure.kind == NOTHING else merits.best
+    sweep = sweep.numbered_from(k, known)
+    posteriors = {one: sweep.posterior(one) for one in ks}
+    labels = {one: posterior.argmax(axis=1) for one, posterior in posteriors.items()}
+    fits = fit_table.table_of(sweep, posteriors)
     if n_bootstrap:
-        testing = progress.part(0.1, 1)
-        fits["bootstrap_p"] = bootstrap_p_values(ladder, n_bootstrap, generator(seed), testing)
+        given = sweep.model(merits.best, Progress()), table, len(ks), n_bootstrap, generator(seed)
+        fits["bootstrap_p"] = bootstrap_p_values(*given, progress.part(0.1, 1))
 
-    whole = [k for k in _estimable(ladder, fits) if not ladder.rungs[k].fit.is_stopped_early]
-    scores = ladder.merits.scores.loc[[k for k in whole if len(np.unique(labels[k])) == k]]
-    k = int(scores.idxmax()) if len(scores) else 1
-    # Early leavers fit any course, which makes finer courses look less reproducible than they are.
-    by_bic = int(fits["bic"].idxmin()) if ladder.mixture(1).followed else 0
-    if by_bic > k and by_bic in scores and fits["reproducibility"][by_bic] >= _FRAIL:
-        k = by_bic
-    borders = sample.borders_of(ladder.mixture(k))
-    is_firm = borders.follow_the_groups and fits["reproducibility"][k] >= _FRAIL
-    if structure.basis is Basis.HUMPS and not is_firm and 2 in scores:
-        # Other columns have outweighed the one that holds the groups, so only it can count them.
-        k, scores = 2, scores.loc[[2]]
-    elif (structure := borders.structure).kind == NOTHING:
-        k, scores = 1, scores.iloc[:0]
-    ladder = ladder.numbered_from(k)
-    labels = {one: ladder.posterior(one).argmax(axis=1) for one in ks}
-    rivals = [one for one in scores.index if one == k or are_unlike(labels[one], labels[k])]
-    evidence, on_number = _weighed(k, scores[rivals], fits, structure.has_groups)
-    if ladder.is_classical:
+    evidence, on_number = "none", _ONE if len(ks) > 1 else "Only one cluster could be tried."
+    if k > 1:
+        tied = [one for one in merits.within(CLOSE) if are_unlike(labels[one], labels[k])]
+        is_close = sweep.candidates[k].decision.is_close
+        evidence, on_number = _weighed(merits, tied, is_close, structure.has_groups)
+    if sweep.is_classical:
         on_number += f" BIC is lowest with {counted(fits['bic'].idxmin(), 'cluster')}."
     return Selection(
         k if structure.has_groups else 1,
@@ -175,30 +182,14 @@ def selection_for(
         fits,
         fit_table.splits(labels),
         structure.kind,
-        _note(ladder),
-        ladder.is_sampled,
+        _note(sweep),
+        sweep.is_sampled,
         on_number,
         k,
-        alternatives_to(k, scores.index, ladder, labels),
-        ladder,
+        alternatives_to(k, fits.loc[merits.scores.index], sweep, labels) if k > 1 else (),
+        sweep,
         sample,
     )
-
-
-def _estimable(ladder: Ladder, fits: pd.DataFrame) -> list[int]:
-    """The numbers from 2 that may be chosen or offered. A table of levels cannot identify more
-    parameters than it has patterns, and nobody reports a classical model past the lowest BIC.
-    Courses have a true count of parameters too, but BIC is harsh on a trial's few people."""
-    mixture, n_patterns = ladder.mixture(1), 1.0
-    for variable, values in zip(mixture.layout.variables, ladder.rows.columns, strict=True):
-        has_gaps = mixture.gaps.is_informative and bool(np.isnan(values).any())
-        n_levels = len(variable.levels) if isinstance(variable, Categorical) else np.inf
-        n_patterns *= max(n_levels + has_gaps, 1)
-    most = fits["bic"].idxmin() if ladder.is_classical else len(fits)
-    most = fits["aic"].idxmin() if mixture.followed else most
-    return [
-        k for k in fits.index[1:] if k == 2 or (k <= most and fits["parameters"][k] < n_patterns)
-    ]
 
 
 def _check_arguments(k_max: Any, n_bootstrap: Any) -> None:
@@ -213,65 +204,65 @@ def _check_arguments(k_max: Any, n_bootstrap: Any) -> None:
         )
 
 
-def _weighed(k: int, scores: pd.Series, fits: pd.DataFrame, has_groups: bool) -> tuple[str, str]:
-    """The evidence for exactly `k` clusters, and the reason for it."""
-    if k == 1:
-        why = (
-            "Only one cluster could be tried."
-            if len(fits) == 1
-            else "The best choice is one cluster."
-        )
-        return "none", why
-    agreement = fits["reproducibility"][k]
+def _weighed(merits: Merits, tied: list[int], is_close: bool, has_groups: bool) -> tuple[str, str]:
+    """The evidence for exactly the best number, and the reason for it. `is_close` says that another
+    family, with other clusters, nearly won at that number."""
+    k, agreement = merits.best, merits.reproducibility[merits.best]
     best = (
         f"The best choice is {k} clusters"
         if has_groups
         else f"The rows are one cluster, whose best cut is into {k} slices"
     )
-    found = f"{best}. Refits on other rows find them again, with an agreement of"
-    found += f" {agreement:.2f} out of 1"
-    doubt = ""
-    if len(tied := scores.index[scores > scores[k] - _TIE].drop(k)):
-        doubt = f"It is a close call: {listed(tied, last='or')} would do about as well."
-    elif agreement < _FRAIL:
-        doubt = "That is low, so the evidence for this number is weak."
-    elif k == len(fits):
-        doubt = "No more were tried, and more may do better."
-    reason = (
-        f"{found}. {doubt}"
-        if doubt
-        else f"{found}. No other number is as good at both that and fitting the rows."
-    )
-    return ("weak" if doubt else "clear") if has_groups else "none", reason
+    why = "No other number that the rows can bear is found again as well."
+    if passed_over := merits.passed_over:
+        rival, term = passed_over
+        why = f"With {rival} it is {merits.reproducibility[rival]:.2f}, but {term}."
+    doubts = {
+        f"It is a close call: {listed(tied, last='or')} would do about as well.": bool(tied),
+        "It is a close call: another model gives as many clusters, but different ones.": is_close,
+        "The evidence for this number is weak.": agreement < _FRAIL,
+        "No more were tried, and more may do better.": k == len(merits.reproducibility),
+    }
+    doubt = next((sentence for sentence, holds in doubts.items() if holds), "")
+    found = f"Refits on other rows find them again, with an agreement of {agreement:.2f} out of 1."
+    sentences = [f"{best}.", found, why * bool(passed_over or not tied), doubt]
+    evidence = ("weak" if doubt else "clear") if has_groups else "none"
+    return evidence, " ".join(filter(None, sentences))
 
 
-def _note(ladder: Ladder) -> str:
-    rung, n_all = ladder.rungs[1], len(ladder.table.counted)
-    mixture, rows = rung.fit.mixture, f"all {counted(n_all, 'row')}"
-    if ladder.is_sampled:
-        rows = f"a sample of {len(ladder.rows.columns[0]):,} of the {n_all:,} rows"
-    has_copula = isinstance(mixture.values, Copula)
-    assumed = f"columns {'may be correlated' if has_copula else 'are unrelated'} within a cluster"
+def _note(sweep: Sweep) -> str:
+    fits, n_all = {k: one.fit for k, one in sweep.candidates.items()}, len(sweep.table.counted)
+    mixture, rows = fits[1].mixture, f"all {counted(n_all, 'row')}"
+    if sweep.is_sampled:
+        rows = f"a sample of {len(sweep.rows.columns[0]):,} of the {n_all:,} rows"
+    correlated = [k for k, fit in fits.items() if fit.mixture.values.joined(mixture.layout)]
+    assumed = f"columns {'may be correlated' if correlated else 'are unrelated'} within a cluster"
     if mixture.followed:
         assumed = "each person has a level and a trend of their own about their cluster's course"
     note = f"Each fit uses {rows}, and assumes that {assumed}."
-    if not float(rung.n_parameters).is_integer():
+    if 0 < len(correlated) < len(fits):
+        note = (
+            f"Each fit uses {rows}, and has the model that suits its K. At K = "
+            f"{listed(correlated, 8)} {assumed}, and elsewhere they are taken as unrelated. "
+            "Likelihoods compare only within one model: name it, to have it at every K."
+        )
+    if not float(sweep.candidates[1].n_parameters).is_integer():
         note += (
             " A smooth curve has no fixed number of parameters, so the table gives an effective "
             "number. AIC and BIC therefore cannot be compared with those of other software."
         )
-    normal = [k for k, one in ladder.rungs.items() if one.screened.is_simplified]
-    if 0 < len(normal) < len(ladder.rungs):
+    normal = [k for k, fit in fits.items() if fit.problem.is_simplified]
+    if 0 < len(normal) < len(fits):
         note += f" Normal curves fit best at K = {listed(normal, 8)}, and need fewer parameters."
-    if has_copula:
+    if len(correlated) == len(fits) and mixture.values.n_factors:
         note += (
             " Each K models as much correlation as it needs, so the log-likelihood can fall as K "
             "rises."
         )
     are_levels = all(isinstance(v, Categorical) for v in mixture.layout.variables)
-    has_gaps = any(np.isnan(values).any() for values in ladder.rows.columns)
-    if ladder.is_classical:
+    has_gaps = any(np.isnan(values).any() for values in sweep.rows.columns)
+    if sweep.is_classical:
         note += " Gaps are ignored, and the criteria count the rows that have any value."
-    elif are_levels and (has_copula or has_gaps):
+    elif are_levels and (has_gaps or not fits[1].choice.is_unshrunk):
         note += " For the figures that other latent class programs give, use the classical method."
     return note

@@ -77,7 +77,10 @@ class Refitter:
     def without(self, columns: Sequence[Hashable], gaps: Sequence[Hashable]) -> "Refitter":
         """With `columns` only carried along, and the gaps of `gaps` ignored."""
         template = self.template
-        carried, ignored = [*(template.carried or ()), *columns], {*(template.ignore_gaps or ()), *gaps}
+        carried, ignored = (
+            [*(template.carried or ()), *columns],
+            {*(template.ignore_gaps or ()), *gaps},
+        )
         rules = rules_from_plain(template.gap_rules or [])
         kept = [name for name in self.frame if name not in carried]
         visits = Visits.from_plain(template.visits).only(kept) if template.visits else None

@@ -23,9 +23,9 @@ from mnar_core.model.densities.adaptive_kernel import AdaptiveLaws
 from mnar_core.model.densities.tamed_grid import tamed_grids
 from mnar_core.model.factor_analysis import MOST_FACTORS, factor_analysis_by_bic
 from mnar_core.model.laws import MarginStyle
-from mnar_core.model.pilots import CorrelatedPilot, DiagonalPilot, Pilot
+from mnar_core.model.pilots import CorrelatedPilot, Pilot
 from mnar_core.model.points import Points
-from mnar_core.model.value_models import Stopping, ValueModel
+from mnar_core.model.value_models import IndependentValues, Stopping, ValueModel
 from mnar_core.saved_fields import Fields, require, saved_array
 
 # Probabilities are kept this far from 0 and 1, which keeps scores within six deviations.
@@ -112,9 +112,10 @@ class Copula(ValueModel):
     margins = MarginStyle(
         tamed_grids, AdaptiveLaws, knee=3.0, straightens=True, bandwidth_factor=2.0
     )
+    extends = IndependentValues
     # Its steps are dear, and its pilots are close to it.
     n_finalists = 1
-    screening = Stopping(tol=2e-3, max_iter=3)
+    screening = Stopping(tol=3e-3, max_iter=8)
     glance = Stopping(tol=2e-3, max_iter=2)
 
     scores: Floats  # by cell of the joined variables, as in `MarginScores`
@@ -143,8 +144,8 @@ class Copula(ValueModel):
 
     @classmethod
     def pilots(cls, points: Points, rows: JoinedRows | None) -> list[Pilot]:
-        correlated = [CorrelatedPilot(points)] if points.is_ordered.sum() > 1 else []
-        return [*correlated, DiagonalPilot.of(points)]
+        covariances = (False, True) if points.is_ordered.sum() > 1 else ()
+        return [CorrelatedPilot(points, is_free) for is_free in covariances]
 
     @classmethod
     def m_step(cls, rows: JoinedRows | None, members: Memberships, previous: Self | None) -> Self:
@@ -157,7 +158,9 @@ class Copula(ValueModel):
         )
         margins = MarginScores.of(rows, members.masses()[..., rows.cells], rounding)
         # The first step is repeated, so that the factors have settled before they place any row.
-        previous = previous or cls._first_guess(rows, weights, margins)._em_step(rows, weights, margins)
+        previous = previous or cls._first_guess(rows, weights, margins)._em_step(
+            rows, weights, margins
+        )
         return previous._em_step(rows, weights, margins)
 
     def score(self, rows: JoinedRows | None) -> Floats | float:

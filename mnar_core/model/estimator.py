@@ -359,7 +359,10 @@ def engine_for(
     preset, gaps = model_options.PRESETS[model.preset], model_options.GAP_MODELS[model.gaps]
     if gaps.follows_rules and not (design.rules or design.counts_leaving):
         gaps = IndependentGaps
-    used, has_courses = [variables[j] for j in design.used], bool(ordered_measures(variables, design))
+    used, has_courses = (
+        [variables[j] for j in design.used],
+        bool(ordered_measures(variables, design)),
+    )
     first, *others = model_options.value_models(model.preset, model.values, has_courses)
     others = [values for values in others if values.joined(CellLayout(variables, (), design))]
     families = [preset.family(gaps, values, used) for values in (first, *others)]
@@ -501,4 +504,6 @@ def encoded_rows(
     weights: Floats | None = None,
 ) -> Rows:
     columns = encode_columns(frame, variables)
-    return Rows(columns, weights, design.events_in(frame, columns), idle=design.positions(design.idle))
+    return Rows(
+        columns, weights, design.events_in(frame, columns), idle=design.positions(design.idle)
+    )

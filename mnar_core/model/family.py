@@ -28,9 +28,20 @@ class Family:
     is_exact: bool = False
 
     @property
+    def base(self) -> "Family | None":
+        """The simpler family that it extends, if any."""
+        if (values := self.values.extends) is None:
+            return None
+        return replace(self, margins=values.margins, values=values)
+
+    @property
     def is_tuned(self) -> bool:
         """Whether it has bandwidths or priors that follow the clusters."""
         return self.margins.has_priors or self.gap_prior_rows > 0
+
+    @property
+    def is_thorough(self) -> bool:
+        return self.is_exact and self.values.is_in_paper
 
     @property
     def follows_from_counts(self) -> bool:

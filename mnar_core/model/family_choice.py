@@ -14,7 +14,7 @@ from scipy import special
 from mnar_core.arrays import Floats, Ints, agree, normal_scores
 from mnar_core.model.factor_analysis import factor_analysis_by_bic
 from mnar_core.model.family import Family
-from mnar_core.model.points import Points
+from mnar_core.model.points import FEWEST_ROWS, Points
 from mnar_core.model.search import Optimum
 from mnar_core.wording import named
 
@@ -22,7 +22,7 @@ from mnar_core.wording import named
 SLIGHT = 0.2
 # Separations within this ratio are a tie, which goes to the model of correlation for its better
 # fit. Slices of one cloud are fairly well separated too, so against them less is asked.
-_TIE, _AGAINST_SLICES = 0.92, 2 / 3
+_TIE, _AGAINST_SLICES = 0.95, 2 / 3
 # Cutting one normal cloud in two gains -0.19 nats a row, more slices gain less, and clusters that
 # stand clear gain more than 0. This lies half-way.
 _MERE_SLICES = -0.1
@@ -44,7 +44,9 @@ class Reason(StrEnum):
     )
     SAME = _ALLOWED + "finds nearly the same clusters, but overstates how certain they are."
     SLICES = _ALLOWED + "gives other clusters, which look like slices of one stretched group."
-    NO_CLEARER = _ALLOWED + "gives other clusters, which fit worse and are not clearly better separated."
+    NO_CLEARER = (
+        _ALLOWED + "gives other clusters, which fit worse and are not clearly better separated."
+    )
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,9 @@ def choose(
         return Decision(plain, plain, Reason.UNRELATED, runner_up=families[1].values.name)
 
     def separation(optimum: Optimum) -> float:
-        return 0 if optimum.run.has_empty_cluster else _separation(points.white, optimum.run.labels)
+        # A few outliers stand well apart, but to set them aside is not to cluster the rest.
+        is_lopsided = optimum.run.smallest < min(FEWEST_ROWS, plain.run.smallest / 2)
+        return 0 if is_lopsided else _separation(points.white, optimum.run.labels)
 
     rival = max(map(optimum_of, families[1:]), key=separation)
     entropy = special.entr(np.bincount(plain.run.labels) / len(points.values)).sum()
@@ -112,7 +116,9 @@ def choose(
     is_same = agree(rival.run.labels, plain.run.labels)
     is_close = not is_same and abs(separation(rival) - needed) < (1 - _TIE) * needed
     if not is_same and separation(rival) <= needed:
-        return Decision(plain, plain, Reason.CLEARER, pair, rival.problem.family.values.name, is_close)
+        return Decision(
+            plain, plain, Reason.CLEARER, pair, rival.problem.family.values.name, is_close
+        )
     reason = Reason.SAME if is_same else Reason.SLICES if are_slices else Reason.NO_CLEARER
     return Decision(rival, plain, reason, pair, families[0].values.name, is_close)
 
@@ -136,7 +142,7 @@ def _correlated_pair(plain: Optimum, points: Points) -> str | None:
     overlaps, and so make correlations where there are none.
     """
     posterior, values = plain.run.posterior, points.values[:, points.is_ordered]
-    if (width := values.shape[1]) < 2:
+    if values.shape[1] < 2:
         return None
     draws = np.random.default_rng(0).random(posterior.shape[1])
     clusters = (np.cumsum(posterior, axis=0)[:-1] < draws).sum(axis=0)

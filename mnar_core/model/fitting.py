@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.random import default_rng
 
-from mnar_core.arrays import Floats, Ints
+from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.caching import cached_property
 from mnar_core.model.family import Family
 from mnar_core.model.family_choice import Choice, Decision, choose
@@ -38,7 +39,7 @@ class Fit:
     labels: Ints
     choice: Choice
     overcount: float  # how many times related columns would count the same evidence
-    agrees: Floats  # by start: whether it led to these clusters
+    agrees: Mask  # by start: whether it led to these clusters
 
     @cached_property
     def log_likelihood(self) -> float:
@@ -66,7 +67,7 @@ class Engine:
         seed: int,
     ) -> None:
         self.families, self.variables, self.design, self.rows = families, variables, design, rows
-        self.n_starts, self._seed, self._bandwidth = n_starts, seed, bandwidth
+        self.n_starts, self.seed, self._bandwidth = n_starts, seed, bandwidth
         self._tol, self._limit = tol, Stopping(tol or 0.0, max_iter)
         self._searches: dict[tuple[Family, int], tuple[Problem, list[Pilot]]] = {}
         self._plans: dict[Family, Plan] = {}
@@ -82,15 +83,13 @@ class Engine:
         """Search the families on the sample, and choose one."""
         size = self._sample_size(n_clusters)
 
+        @cache
         def optimum_of(family: Family) -> Optimum:
-            step = progress.step(self.families.index(family), len(self.families))
-            (problem, pilots), rng = self._search_on(family, size), default_rng([self._seed, n_clusters])
-            (best,) = search(problem, pilots, n_clusters, self.n_starts, rng, step, limit=self._limit)
-            if not family.follows_from_counts:
-                # Its few steps have only ranked the starts, and its clusters may still move far.
-                start, stopping = (best.run.posterior[None], best.run.parameters), self.stopping(problem)
-                best = replace(best, run=iterate(problem, *start, stopping, step.part(1, 1), True)[0])
-            return best
+            known = [optimum_of(family.base)] if family.base else []
+            step = progress.part(0.4, 1) if known else progress.part(0, 0.4)
+            problem, pilots = self._search_on(family, size)
+            given = n_clusters, self.n_starts, default_rng([self.seed, n_clusters]), step
+            return search(problem, pilots, *given, limit=self._limit, known=known)[0]
 
         return choose(self.families, optimum_of, self._sample(size)[1])
 
@@ -116,7 +115,7 @@ class Engine:
         """Climb from each row's probabilities, (clusters, rows), in place of a search."""
         whole = Problem(self.plan(self.families[0]), self.rows)
         (run,) = iterate(whole, posterior[None], None, self.stopping(whole), progress, retune=True)
-        return self._fit_of(whole, run, Choice(), np.ones(1))
+        return self._fit_of(whole, run, Choice(), np.ones(1, bool))
 
     def plan(self, family: Family) -> Plan:
         if family not in self._plans:
@@ -126,7 +125,7 @@ class Engine:
 
     def stopping(self, problem: Problem) -> Stopping:
         usual = problem.family.values.tolerance(problem.layout)
-        if problem.family.is_exact and problem.family.follows_from_counts:
+        if problem.family.is_thorough:
             # On many rows, sampling error is far above the gains that a flat optimum still holds.
             usual = 1e-10 if problem.matrix.n_rows <= 5 * TYPICAL_ROWS else usual
         return Stopping(usual if self._tol is None else self._tol, self._limit.max_iter)
@@ -154,7 +153,7 @@ class Engine:
             self._searches[family, size] = problem, pilots_for(problem, points)
         return self._searches[family, size]
 
-    def _fit_of(self, whole: Problem, run: Run, choice: Choice, agrees: Floats) -> Fit:
+    def _fit_of(self, whole: Problem, run: Run, choice: Choice, agrees: Mask) -> Fit:
         """Its clusters are numbered from the heaviest."""
         heaviest_first = np.argsort(-run.parameters.weights[0].round(9), kind="stable")
         mixture, overcount = Mixture.of(whole, run.parameters.with_clusters(heaviest_first)), 1.0
@@ -180,6 +179,6 @@ def _stopped_early(optimum: Optimum, whole: Problem) -> Run | None:
         (early,) = iterate(optimum.problem, hard, None, Stopping(0, n_steps), Progress())
         posterior, _ = whole.e_step(early.parameters)
         (run,) = iterate(whole, posterior, early.parameters, Stopping(0, 1), Progress())
-        if np.bincount(run.labels, minlength=n_clusters).min() >= fewest_rows:
+        if run.smallest >= fewest_rows:
             return replace(run, converged=False, is_stopped_early=True)
     return None

@@ -32,7 +32,7 @@ _CONTRAST = 4
 def with_idle_columns(
     variables: Sequence[Variable], design: GapDesign, sample: Rows, heeds_gaps: bool
 ) -> GapDesign:
-    """A variable of a rule or of a visit is never idle, since its gaps are modelled with others'."""
+    """A variable of a rule or of a visit is never idle, since its gaps go with others'."""
     points = Points.of(variables, design, sample).as_seen_by(heeds_gaps)
     tied = {*design.ruled, *design.positions(design.visits.columns if design.visits else ())}
     with one_blas_thread:

@@ -129,7 +129,10 @@ class Mixture:
     def correlations(self, most: int) -> tuple[list[int], list[Floats]]:
         """The positions of up to `most` variables that may be correlated, and each cluster's
         correlations between them."""
-        joined, among = self.values.joined(self.layout), self.values.most_correlated(self.layout, most)
+        joined, among = (
+            self.values.joined(self.layout),
+            self.values.most_correlated(self.layout, most),
+        )
         tables = [self.values.correlation(k, among) for k in range(len(self.weights)) if among]
         return [joined[at] for at in among], tables
 

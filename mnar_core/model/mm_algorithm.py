@@ -105,7 +105,7 @@ class Problem:
         self._gap_rows = self.family.gaps.read(self.layout, rows.columns)
         self.value_rows = self.family.values.read(self.layout, rows.columns)
         totals = self.count(np.ones((1, self.matrix.n_rows)))[0]
-        self._is_simplified = False
+        self.is_simplified = False
         self._cells = [self.layout.cells_of(group.indices) for group in plan.groups]
         self._laws = [
             group.kind.laws(group.columns, group.axes, Totals(totals[cells], self.total))
@@ -119,7 +119,7 @@ class Problem:
     def on(self, rows: Rows) -> "Problem":
         """The same model on other rows."""
         other = Problem(self.plan, rows)
-        return other.simpler() if self._is_simplified else other
+        return other.simpler() if self.is_simplified else other
 
     def e_step(self, parameters: Parameters) -> tuple[Floats, Floats]:
         """The posterior, (starts, clusters, rows), and the objective, (starts,)."""
@@ -157,7 +157,9 @@ class Problem:
         tuning = self._tune(counts) if previous is None or retune else previous.tuning
         members = Memberships(weights, partial(self._masses, counts, tuning), family.gap_prior_rows)
         gaps = family.gaps.m_step(self._gap_rows, members, previous.gaps if previous else None)
-        values = family.values.m_step(self.value_rows, members, previous.values if previous else None)
+        values = family.values.m_step(
+            self.value_rows, members, previous.values if previous else None
+        )
         fitted = self.from_counts(counts, tuning, gaps, values)
         of_blocks = gaps.penalty(self.total) + values.penalty(self.total)
         return replace(fitted, penalty=fitted.penalty + of_blocks)
@@ -188,7 +190,7 @@ class Problem:
     def simpler(self) -> "Problem":
         """The same rows under simpler laws, such as normal ones; or itself if there are none."""
         changed = copy(self)
-        changed._is_simplified = True
+        changed.is_simplified = True
         changed._laws = [laws.simpler() for laws in self._laws]
         return self if changed._laws == self._laws else changed
 
@@ -203,7 +205,9 @@ class Problem:
         for laws, cells, own in self._by_kind(fitted.tuning):
             by_cell[cells], widths = laws.report(fitted.counts[..., cells], own)
             bandwidths.append(widths)
-        smoothed = [j for group in self.plan.groups if group.kind.is_continuous for j in group.indices]
+        smoothed = [
+            j for group in self.plan.groups if group.kind.is_continuous for j in group.indices
+        ]
         return by_cell, np.hstack(bandwidths)[:, np.argsort(smoothed)]
 
     def n_parameters(self, fitted: Parameters) -> float:
@@ -281,8 +285,13 @@ class Run:
         return self.posterior.argmax(axis=0)
 
     @cached_property
+    def smallest(self) -> int:
+        """The rows in the smallest cluster."""
+        return int(np.bincount(self.labels, minlength=len(self.posterior)).min())
+
+    @property
     def has_empty_cluster(self) -> bool:
-        return not np.bincount(self.labels, minlength=len(self.posterior)).all()
+        return self.smallest == 0
 
     @property
     def rank(self) -> tuple[bool, float]:
@@ -319,7 +328,7 @@ def iterate(
         if row_weights is not None:
             by_row *= row_weights[active]
         objective = problem.weighted(by_row).sum(axis=1) + parameters.penalty
-        converged = (np.abs(objective - before) <= enough) & (not is_tuning)
+        converged = (objective - before <= enough) & (not is_tuning)
         stopped = converged | (iteration == stopping.max_iter)
         for at, start in enumerate(active.tolist()):
             traces[start].append(float(objective[at]))

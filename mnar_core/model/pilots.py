@@ -23,7 +23,7 @@ from mnar_core.progress import checkpoint
 #: A pilot need only come near an optimum, so it takes this many steps of EM.
 STEPS = 20
 # This is added to variances within clusters, so that tied values cannot become a cluster.
-_RIDGE = 1e-3
+_RIDGE = 0.03
 # Correlated pilots use at least this many components, since clusters may differ in the weakest.
 _FEW_COMPONENTS = 6
 
@@ -58,7 +58,7 @@ class Pilot(ABC):
             checkpoint()
             posterior *= weights[:, None]
             sums = stacked_product(posterior, table)
-            sizes, (yes, no) = sums[..., :1] + _RIDGE, np.split(sums[..., 1:n_flags], 2, axis=-1)
+            sizes, (yes, no) = sums[..., :1] + 1e-3, np.split(sums[..., 1:n_flags], 2, axis=-1)
             pooled = (yes.sum(axis=1) + 0.01) / ((yes + no).sum(axis=1) + 0.02)
             rates = np.minimum((yes + pooled[:, None]) / (yes + no + 1), 1 - 1e-6)
             intercepts, slopes = step(sizes, sums[..., n_flags:])
@@ -97,10 +97,10 @@ class DiagonalPilot(Pilot):
 
 class CorrelatedPilot(Pilot):
     """On whitened components, since correlated clusters often differ along a direction of low
-    variance. The clusters first share one covariance, which has fewer optima, and then each has
-    its own."""
+    variance. The clusters first share one covariance, which has fewer optima, and then each may
+    have its own."""
 
-    def __init__(self, points: Points, frees_covariances: bool = True) -> None:
+    def __init__(self, points: Points, frees_covariances: bool) -> None:
         super().__init__(points.flags)
         self._rank, self._frees_covariances = points.factors.rank, frees_covariances
         self._components = points.factors.components
@@ -120,18 +120,20 @@ class CorrelatedPilot(Pilot):
         squares = (white[:, :, None] * white[:, None]).reshape(len(white), -1).astype(np.float32)
         scatter = (weights @ squares).reshape(len(weights), white.shape[1], -1)
         posterior, _ = self._em(start, weights, white, _tied(scatter), STEPS)
-        step = _free(white.shape[1], is_pooled=not self._frees_covariances)
-        posterior, totals = self._em(posterior, weights, np.c_[white, squares], step, STEPS // 3)
+        # Even with one covariance a last step is needed, for the terms that `_tied` leaves out.
+        step, n_steps = _free(white.shape[1], not self._frees_covariances), STEPS // 2
+        n_steps = n_steps if self._frees_covariances else 1
+        posterior, totals = self._em(posterior, weights, np.c_[white, squares], step, n_steps)
         return posterior.argmax(axis=1), totals
 
 
 def _diagonal(sizes: Floats, sums: Floats) -> tuple[Floats, Floats]:
     totals, squares, counts = np.split(sums, 3, axis=-1)
-    means = totals / (counts + _RIDGE)
+    means = totals / (counts + 1e-3)
     scatter = np.maximum(squares - totals * means, 0)
-    pooled = scatter.sum(axis=1, keepdims=True) / (counts.sum(axis=1, keepdims=True) + _RIDGE)
-    # Ten pseudo-rows and a floor do what the kernels' smoothing does in the real model.
-    variances = (scatter + 10 * pooled) / (counts + 10) + 0.05
+    pooled = scatter.sum(axis=1, keepdims=True) / (counts.sum(axis=1, keepdims=True) + 1e-3)
+    # Going half-way to the pooled variance, and a floor, stand in for the real model's smoothing.
+    variances = (scatter + (counts + 10) * pooled) / (2 * counts + 10) + 5 * _RIDGE
     slopes = [means / variances, -0.5 / variances, -(means**2 / variances + np.log(variances)) / 2]
     return np.zeros_like(sizes), np.concatenate(slopes, axis=-1)
 
@@ -207,10 +209,10 @@ def kmeans(
         centres[:, cluster] = points[drawn]
         nearest = np.minimum(nearest, (squares + distances(centres[:, [cluster]]))[:, 0])
         chances = weights * nearest.clip(0)
-    for _ in range(STEPS // 5):
+    for _ in range(STEPS // 3):
         checkpoint()
         to_centres = distances(centres)
         members = (to_centres == to_centres.min(axis=1, keepdims=True)).astype(np.float32)
         weighted = members * weights[:, None]
-        centres = stacked_product(weighted, points) / (weighted.sum(-1, keepdims=True) + _RIDGE)
-    return np.asarray(0.9 * members + np.float32(0.1 / k))
+        centres = stacked_product(weighted, points) / (weighted.sum(-1, keepdims=True) + 1e-3)
+    return np.asarray((members + np.float32(1 / k)) / 2)

@@ -52,8 +52,8 @@ class Points:
         return cls(standardised(values), owners, *(flag == 1 for flag in flags))
 
     def only(self, columns: Ints | Mask) -> "Points":
-        facts = self.owners, self.is_measured, self.is_ordered, self.is_gap
-        return Points(self.values[:, columns], *(fact[columns] for fact in facts))
+        flags = self.is_measured[columns], self.is_ordered[columns], self.is_gap[columns]
+        return Points(self.values[:, columns], self.owners[columns], *flags)
 
     def as_seen_by(self, heeds_gaps: bool) -> "Points":
         """Without the columns of gaps, for a model that ignores them."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mnar_core.arrays import Floats, Ints, agree
+from mnar_core.arrays import Floats, Ints, Mask, agree
 from mnar_core.model.mm_algorithm import Problem, Run, iterate
 from mnar_core.model.pilots import DiagonalPilot, Pilot
 from mnar_core.model.points import Points
@@ -30,20 +30,20 @@ class Optimum:
     problem: Problem
     run: Run
     start: Ints  # the partition that it began at
-    agrees: Floats  # by start: whether it led here too
+    agrees: Mask  # by start: whether it led here too
 
 
 @dataclass(frozen=True, eq=False)
 class _Start:
     labels: Ints
-    tries: Floats  # by try: whether it ended at about this partition
+    tries: Mask  # by try: whether it ended at about this partition
 
 
 def pilots_for(problem: Problem, points: Points) -> list[Pilot]:
     """Pilots agree too well to reach every optimum, so an exact family also starts from k-means."""
     family = problem.family
     pilots = family.values.pilots(points, problem.value_rows)
-    return [*pilots, DiagonalPilot.of(points, n_steps=1)] if family.is_exact else pilots
+    return [*pilots, DiagonalPilot.of(points, n_steps=1)] if family.is_thorough else pilots
 
 
 def search(
@@ -55,6 +55,7 @@ def search(
     progress: Progress,
     row_weights: Floats | None = None,
     limit: Stopping | None = None,
+    known: Sequence[Optimum] = (),
 ) -> list[Optimum]:
     """Find the best optimum of a family with so many clusters.
 
@@ -65,22 +66,23 @@ def search(
     row_weights : (fits, rows), which multiply the rows' own. With them, only each pilot's best try
         goes on. By default there is one fit, of all rows.
     limit : stops the climbs sooner than the family would.
+    known : optima of other families on the same rows, which are starts too.
 
     Returns
     -------
     An optimum for each row of weights. Its posterior covers all rows.
     """
     family, is_refit = problem.family, row_weights is not None
-    is_thorough = family.is_exact and family.follows_from_counts and not is_refit
+    is_thorough = family.is_thorough and not is_refit
     stopping = (_THOROUGH if is_thorough else family.values.screening).within(limit)
     n_finalists = 1 if is_refit else n_starts if is_thorough else family.values.n_finalists
     weights = np.ones((1, problem.matrix.n_rows)) if row_weights is None else row_weights
-    starts: list[list[_Start]] = [[] for _ in weights]
+    starts = [[_Start(one.run.labels, one.agrees.copy()) for one in known] for _ in weights]
     for at, pilot in enumerate(pilots):
         progress(0.3 * at / len(pilots))
         tries = _tries(pilot, n_clusters, n_starts, problem.weighted(weights), rng)
         for own, (labels, totals) in zip(starts, tries, strict=True):
-            own += _distinct(labels, totals, n_finalists)
+            _add_distinct(own, labels, totals, n_finalists)
 
     owners = np.repeat(np.arange(len(weights)), [len(own) for own in starts])
     every = [start for own in starts for start in own]
@@ -105,7 +107,9 @@ def simplified(optimum: Optimum, limit: Stopping) -> Optimum:
     return replace(optimum, problem=simpler, run=rival) if is_better else optimum
 
 
-def best_try(problem: Problem, pilot: Pilot, k: int, n_tries: int, rng: np.random.Generator) -> Ints:
+def best_try(
+    problem: Problem, pilot: Pilot, k: int, n_tries: int, rng: np.random.Generator
+) -> Ints:
     """The partition that a pilot finds by itself."""
     weights = problem.weighted(np.ones((1, problem.matrix.n_rows)))
     ((labels, totals),) = _tries(pilot, k, n_tries, weights, rng)
@@ -133,15 +137,20 @@ def _tries(
     return list(zip(np.split(labels, n_fits), np.split(totals, n_fits), strict=True))
 
 
-def _distinct(labels: Ints, totals: Floats, most: int) -> list[_Start]:
-    """The best tries that differ from each other. One that lost a cluster comes last."""
+def _add_distinct(starts: list[_Start], labels: Ints, totals: Floats, most: int) -> None:
+    """Add the best tries that differ from each other. One that lost a cluster comes last, and one
+    that another pilot has found already counts for that start."""
     n_filled = [np.count_nonzero(np.bincount(own)) for own in labels]
-    left, starts = np.lexsort([-totals, np.negative(n_filled)]).tolist(), list[_Start]()
-    while left and len(starts) < most:
-        alike = [at for at in left if agree(labels[at], labels[left[0]], _ALIKE)]
-        starts.append(_Start(labels[left[0]], np.isin(np.arange(len(labels)), alike)))
-        left = [at for at in left if not starts[-1].tries[at]]
-    return starts
+    left, earlier = np.lexsort([-totals, np.negative(n_filled)]).tolist(), list(starts)
+    for _ in range(most):
+        best = labels[left[0]]
+        start = next((one for one in earlier if agree(one.labels, best, _ALIKE)), None)
+        if start is None:
+            starts.append(start := _Start(best, np.zeros(len(labels), bool)))
+        alike = [at for at in left if agree(labels[at], best, _ALIKE)]
+        start.tries[alike] = True
+        if not (left := [at for at in left if at not in alike]):
+            break
 
 
 def _climbs(
@@ -175,9 +184,11 @@ def _with_clusters_moved(
             lent, dissolved = rng.integers(k, size=2)
             others = np.where(np.arange(k)[:, None] == dissolved, -1, best.posterior).argmax(axis=0)
             starts.append(replace(donor, labels=np.where(donor.labels == lent, dissolved, others)))
-        rival = min(_climbs(problem, starts, k, weights, stopping, Progress()), key=lambda r: r.rank)
+        rival = min(
+            _climbs(problem, starts, k, weights, stopping, Progress()), key=lambda r: r.rank
+        )
         if rival.rank >= best.rank or agree(rival.labels, best.labels, 1):
             break
         is_same = agree(rival.labels, best.labels)
-        optimum = replace(optimum, run=(best := rival), agrees=optimum.agrees * is_same)
+        optimum = replace(optimum, run=(best := rival), agrees=optimum.agrees & is_same)
     return optimum

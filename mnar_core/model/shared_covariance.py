@@ -18,9 +18,9 @@ from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.densities.adaptive_kernel import AdaptiveLaws
 from mnar_core.model.densities.tamed_grid import TamedGrid, tamed_grids
 from mnar_core.model.laws import MarginStyle
-from mnar_core.model.pilots import CorrelatedPilot, DiagonalPilot, Pilot
+from mnar_core.model.pilots import CorrelatedPilot, Pilot
 from mnar_core.model.points import Points
-from mnar_core.model.value_models import ValueModel
+from mnar_core.model.value_models import IndependentValues, ValueModel
 from mnar_core.progress import checkpoint
 from mnar_core.saved_fields import Fields, require, saved_array
 from mnar_core.threads import row_blocks
@@ -52,6 +52,7 @@ class SharedCovariance(ValueModel):
     margins = MarginStyle(tamed_grids, AdaptiveLaws, knee=3.0)
     replaces_margins = True
     identified_from = 0
+    extends = IndependentValues
 
     means: Floats  # (starts, clusters, variables)
     covariance: Floats  # (starts, clusters, variables, variables), alike in all clusters
@@ -62,8 +63,7 @@ class SharedCovariance(ValueModel):
 
     @classmethod
     def pilots(cls, points: Points, rows: Any) -> list[Pilot]:
-        correlated = [CorrelatedPilot(points, False)] if points.is_ordered.sum() > 1 else []
-        return [*correlated, DiagonalPilot.of(points)]
+        return [CorrelatedPilot(points, False)] if points.is_ordered.sum() > 1 else []
 
     @classmethod
     def read(cls, layout: CellLayout, columns: Sequence[Floats]) -> _Numbers:
@@ -74,7 +74,9 @@ class SharedCovariance(ValueModel):
             )
         scales = [axis.scale for j in joined if isinstance(axis := layout.axes[j], TamedGrid)]
         centres, spreads = np.array([(scale.centre, scale.spread) for scale in scales]).T
-        values = np.clip((np.column_stack([columns[j] for j in joined]) - centres) / spreads, -1e6, 1e6)
+        values = np.clip(
+            (np.column_stack([columns[j] for j in joined]) - centres) / spreads, -1e6, 1e6
+        )
         return _Numbers(np.nan_to_num(values), 1.0 - np.isnan(values), np.log(spreads))
 
     @classmethod
@@ -101,7 +103,9 @@ class SharedCovariance(ValueModel):
     def score(self, rows: _Numbers) -> Floats:
         scores = np.empty((*self.means.shape[:2], len(rows.values)))
         for block, deviations, solved, _, log_determinants in self._by_block(rows):
-            scores[..., block] = -((deviations * solved).sum(axis=-1) + log_determinants[:, None]) / 2
+            scores[..., block] = (
+                -((deviations * solved).sum(axis=-1) + log_determinants[:, None]) / 2
+            )
         return np.asarray(scores - rows.seen @ (rows.log_spreads + np.log(2 * np.pi) / 2))
 
     def _by_block(self, rows: _Numbers) -> Iterator[tuple[slice, Floats, Floats, Floats, Floats]]:

@@ -46,7 +46,11 @@ class Stopping:
     max_iter: int
 
     def within(self, limit: "Stopping | None") -> "Stopping":
-        return Stopping(max(self.tol, limit.tol), min(self.max_iter, limit.max_iter)) if limit else self
+        return (
+            Stopping(max(self.tol, limit.tol), min(self.max_iter, limit.max_iter))
+            if limit
+            else self
+        )
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,8 @@ class ValueModel(Block):
     replaces_margins: ClassVar[bool] = False
     #: Those variables are repeated measures.
     follows_visits: ClassVar[bool] = False
+    #: A simpler model, whose best fit is one more start.
+    extends: ClassVar["type[ValueModel] | None"] = None
     #: So many of each pilot's best tries climb this far before they are ranked.
     n_finalists: ClassVar[int] = 5
     screening: ClassVar[Stopping] = Stopping(tol=3e-4, max_iter=40)

@@ -74,7 +74,9 @@ class Rows:
             return self.sample(most)
         order = self.canonical_order
         drawn = self.subset(_evenly(order, _MOST_COMPARED))
-        is_first = ~copied_rows(pd.DataFrame({j: drawn.columns[j] for j in self.used}), is_continuous)
+        is_first = ~copied_rows(
+            pd.DataFrame({j: drawn.columns[j] for j in self.used}), is_continuous
+        )
         kept = _evenly(np.flatnonzero(is_first), most)
         if drawn.weights is None and is_first.all():
             return drawn.take(kept)
@@ -84,7 +86,7 @@ class Rows:
 
     def sample(self, most: int) -> "Rows":
         """Unweighted rows, evenly spaced through an order that depends on neither the given order,
-        the columns' order nor their units. Whole weights that sum to `most` or less give repeats."""
+        the columns' order nor their units. Whole weights of up to `most` give exact repeats."""
         size = max(1, min(round(self.total), most))
         order = self.canonical_order
         marks: np.ndarray = (np.arange(size) + 0.5) * self.total / size
@@ -105,7 +107,9 @@ class Rows:
         keys = [means(weights)]
         if len(set(keys[0])) < len(used):
             # Columns that have the same mean are told apart by how they go with the others.
-            mixed = sum(np.sin(1e3 * key) * self._scaled(j) for j, key in zip(used, keys[0], strict=True))
+            mixed = sum(
+                np.sin(1e3 * key) * self._scaled(j) for j, key in zip(used, keys[0], strict=True)
+            )
             keys.insert(0, means(weights * np.sin(mixed)))
         return [used[at] for at in np.lexsort(keys)]
 

@@ -118,13 +118,11 @@ def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
         ("Gaps in a cluster", options["gaps"].label),
         *(("Rule of gaps", sentence) for sentence in _rules(analysis)),
         ("Gaps ignored", listed(analysis.model.mixture_.layout.design.ignored, most=200)),
+        ("Columns that tell nothing", listed(analysis.model.mixture_.layout.design.idle, most=200)),
         ("Values in a cluster", options["values"].label),
         ("Common factors", str(analysis.model.mixture_.values.n_factors or "")),
         ("Bandwidths (median over clusters)", listed(bandwidths, most=200)),
-        (
-            "Starts",
-            str(analysis.model.n_starts_ if analysis.model.choice_.is_rung else settings.n_init),
-        ),
+        ("Starts", str(analysis.model.n_starts_)),
         ("Tolerance", "automatic" if settings.tol is None else f"{settings.tol:g}"),
         ("Most iterations", str(settings.max_iter)),
         ("Seed", str(settings.seed)),
@@ -137,6 +135,7 @@ def choices_made(analysis: Analysis) -> dict[str, str]:
     """What the user decided, one thing at a time, where `settings_table` also has what followed."""
     data, settings = analysis.data, analysis.settled
     derived = {*map(str.capitalize, ROLES), "Bandwidths (median over clusters)"}
+    derived.add("Columns that tell nothing")
     made: dict[str, str] = {}
     for name, value in settings_table(analysis):
         if name in ("Levels", "Rule of gaps", "Added gaps"):
@@ -198,7 +197,12 @@ def _on_laws(analysis: Analysis) -> list[str]:
         sentences.append(preset.method)
         if mixture.values.is_in_paper and not preset.is_plain:
             sentences.append("Normal laws replaced kernel estimates where tests supported them.")
-    if not preset.is_plain:
+    if idle := mixture.layout.design.idle:
+        sentences.append(
+            f"An RV test related {named(idle, 20)} to no other variable, so all clusters shared "
+            "one distribution there."
+        )
+    if not (preset.is_plain or analysis.model.choice_.is_unshrunk):
         also = ", and any near-duplicate variables were down-weighted" * mixture.values.is_in_paper
         sentences.append(f"Estimates were shrunk by weak priors{also}.")
     if any(scale.skew for scale in mixture.layout.course_scales):
@@ -261,9 +265,9 @@ def _on_evidence(analysis: Analysis) -> list[str]:
     ]
     if selection := analysis.selection:
         by = "a penalised likelihood"
-        if selection.has_rung(1):
-            by = "a score of their reproducibility (mean ARI over four-fold cross-validation), "
-            by += "separation and held-out likelihood"
+        if selection.has_fit(1):
+            by = "a score of their reproducibility (mean ARI in repeated cross-validation), "
+            by += "separation, simplicity and penalised likelihood"
         sentences.append(
             f"Models with 1 to {len(selection.table)} clusters were compared by {by}, which "
             f"favoured {selection.cut_k}."
@@ -271,12 +275,6 @@ def _on_evidence(analysis: Analysis) -> list[str]:
         if analysis.settings.is_classical:
             sentences.append(
                 f"BIC, which set an upper limit, was lowest at {selection.table['bic'].idxmin()}."
-            )
-        elif analysis.model.mixture_.followed:
-            sentences.append(
-                f"AIC, which set an upper limit, was lowest at {selection.table['aic'].idxmin()}. "
-                f"BIC, a lower limit if that fit was reproducible, was lowest at "
-                f"{selection.table['bic'].idxmin()}."
             )
         if "bootstrap_p" in selection.table:
             sentences.append(

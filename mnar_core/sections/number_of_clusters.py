@@ -35,7 +35,7 @@ _G_SQUARED = (
     " A G² far above its degrees of freedom (df) shows a poor fit to the patterns of answers."
 )
 _BOOTSTRAP = " A small bootstrap p says that K clusters fit better than one fewer."
-_OFF_THE_TABLE = " The fit on show was made earlier, under another model, so it is not among these."
+_OFF_THE_TABLE = " The fit on show was made by an earlier version, so it is not among these."
 _REPRODUCIBILITY = (
     "Clusters that are found again on other rows have a reproducibility near 1. "
     "The band marks the suggested number."
@@ -108,7 +108,7 @@ def table_of_fits(analysis: Analysis) -> Iterator[Block]:
 
 @section()
 def reproducibility_by_k(analysis: Analysis) -> Iterator[Block]:
-    if (selection := analysis.selection) and selection.has_rung(2):
+    if (selection := analysis.selection) and selection.has_fit(2):
         about = "How well each number of clusters is found again"
         draw = partial(reproducibility_against_k, selection)
         yield Figures(about, lambda: {"reproducibility": draw()}, _REPRODUCIBILITY, is_wide=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 _Ranks = Sequence[object] | None
 
-# Each ladder runs from low to high. A table's answers must all stand on one of them.
+# Each sweep runs from low to high. A table's answers must all stand on one of them.
 _LADDERS = [
     "never, almost never, hardly ever, very rarely, rarely, seldom, not often, once in a while, "
     "occasionally, sometimes, about half the time, fairly often, quite often, often, frequently, "
@@ -39,9 +39,9 @@ _LADDERS = [
     "beginner, novice, basic, intermediate, advanced, expert",
     "underweight, normal, normal weight, overweight, obese",
 ]
-_RUNGS = [{word: at for at, word in enumerate(ladder.split(", "))} for ladder in _LADDERS]
+_RUNGS = [{word: at for at, word in enumerate(sweep.split(", "))} for sweep in _LADDERS]
 
-# Schooling has too many wordings for a ladder. An answer stands at the first stage that it names.
+# Schooling has too many wordings for a sweep. An answer stands at the first stage that it names.
 _SCHOOLING = {
     r"^(none|no (formal )?(school\w*|education|qualifications?)|never attended.*|illiterate)$": 0,
     r"doctor(a|s degree)|\bph\.? ?d": 12,
@@ -115,7 +115,7 @@ def scale_order(answers: Sequence[str]) -> list[str] | None:
     """The answers from low to high, or None if they are not known to form a scale."""
     plain = [" ".join(re.sub("['’]", "", a).replace("_", " ").lower().split()) for a in answers]
     readers: list[Callable[[list[str]], _Ranks]] = [
-        _on_a_ladder,
+        _on_a_sweep,
         _schooling,
         _graded,
         _bands,
@@ -133,7 +133,7 @@ def beside_the_scale(answers: Iterable[str]) -> list[str]:
     return [answer for answer in answers if _OFF_SCALE.fullmatch(answer)]
 
 
-def _on_a_ladder(answers: list[str]) -> _Ranks:
+def _on_a_sweep(answers: list[str]) -> _Ranks:
     rungs = next((rungs for rungs in _RUNGS if set(answers) <= rungs.keys()), None)
     return [rungs[answer] for answer in answers] if rungs else None
 

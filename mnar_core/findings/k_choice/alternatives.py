@@ -1,4 +1,4 @@
-"""Other groupings: rungs that are reproducible and really differ, and how they differ."""
+"""Other groupings: fits that are reproducible and really differ, and how they differ."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import pandas as pd
 
 from mnar_core.arrays import Ints, adjusted_rand, cross_table
 from mnar_core.findings.cluster_measures import ModalAssignment, measures_of, most_telling_between
-from mnar_core.findings.k_choice.ladder import Ladder
+from mnar_core.findings.k_choice.sweep import Sweep
 
 # An alternative is at least this reproducible, and has at most this ARI with any other on offer.
 _REPRODUCIBLE, _ALIKE = 0.6, 0.85
@@ -31,24 +31,22 @@ def are_unlike(first: Ints, second: Ints) -> bool:
 
 
 def alternatives_to(
-    k: int, candidates: pd.Index, ladder: Ladder, labels: dict[int, Ints]
+    k: int, fits: pd.DataFrame, sweep: Sweep, labels: dict[int, Ints]
 ) -> tuple[Alternative, ...]:
-    """The most reproducible two of the `candidates`. `labels` are each rung's clusters."""
-    reproducibility, held_out, offered = (
-        ladder.merits.reproducibility,
-        ladder.merits.mean_held_out,
-        [k],
-    )
-    for other, agreement in reproducibility[candidates].sort_values(ascending=False).items():
+    """The most reproducible two among these rows of the table of `fits`. `labels` are by K."""
+    offered = [k]
+    for other, agreement in fits["reproducibility"].sort_values(ascending=False).items():
         # A random split of one cluster leaves the others reproducible, but predicts new rows worse.
-        is_sound = agreement >= _REPRODUCIBLE and (other < k or held_out[other] > held_out[k])
+        is_split = other > k and ("model" not in fits or fits["model"][other] == fits["model"][k])
+        is_worse = is_split and fits["held_out"][other] <= fits["held_out"][k]
+        is_sound = agreement >= _REPRODUCIBLE and not is_worse
         if is_sound and all(are_unlike(labels[other], labels[one]) for one in offered):
             offered.append(other)
-    return tuple(_described(ladder, labels[k], labels[other]) for other in offered[1:3])
+    return tuple(_described(sweep, labels[k], labels[other]) for other in offered[1:3])
 
 
-def _described(ladder: Ladder, own: Ints, other: Ints) -> Alternative:
-    k, rows = int(other.max()) + 1, ladder.rows
+def _described(sweep: Sweep, own: Ints, other: Ints) -> Alternative:
+    k, rows = int(other.max()) + 1, sweep.rows
     table = cross_table(own, other, (own.max() + 1, k))
     is_finer = k > len(table)
     fine_by_coarse = table.T if is_finer else table
@@ -60,7 +58,7 @@ def _described(ladder: Ladder, own: Ints, other: Ints) -> Alternative:
         return Alternative(k, "coarser", tuple(tuple(families[p].tolist()) for p in divided), None)
     first, second = families[divided[0]][:2] if is_nested else (0, 1)
     measures = measures_of(
-        ladder.mixture(k).layout, ModalAssignment.of(rows, other, k, rows.weights)
+        sweep.mixture(k).layout, ModalAssignment.of(rows, other, k, rows.weights)
     )
     telling = most_telling_between(measures, [first], [second])
     by = (telling.quantity.name, telling.quantity.is_gap) if telling else (None, False)

@@ -17,7 +17,12 @@ _LEVEL = 0.05
 
 
 def bootstrap_p_values(
-    model: MNARMixture, table: EncodedTable, k_max: int, n_draws: int, rng: np.random.Generator, progress: Progress
+    model: MNARMixture,
+    table: EncodedTable,
+    k_max: int,
+    n_draws: int,
+    rng: np.random.Generator,
+    progress: Progress,
 ) -> Floats:
     """By K, all under the family of the fitted `model`. It is NaN for K = 1, and after the first K
     that is no better than the one before."""
@@ -46,7 +51,8 @@ def _p_value(
 def _gain(rows: Refitter, k: int, progress: Progress) -> tuple[MNARMixture, float]:
     """The fit with a cluster fewer, and what `k` clusters gain over it."""
     fewer, more = (
-        rows.with_settings(n_components=k - 1 + at, n_init=8).fit(progress.step(at, 2)) for at in (0, 1)
+        rows.with_settings(n_components=k - 1 + at, n_init=8).fit(progress.step(at, 2))
+        for at in (0, 1)
     )
     return fewer, more.objective_ - fewer.objective_
 

@@ -54,6 +54,8 @@ class CrossValidation:
         points = Points.of(layout.variables, layout.design, sample.rows)
         points = points.as_seen_by(plan.family.gaps.is_informative)
         self._pilots = plan.family.values.pilots(points, self._problem.value_rows)
+        if base := plan.family.base:
+            self._pilots += base.values.pilots(points, None)
         self._nearest: dict[bytes, Pilot] = {}
         # A person's rows are left out together.
         people = sample.rows.people
@@ -66,7 +68,9 @@ class CrossValidation:
     def completed(self, first: Refits, clusters: Ints, k: int, progress: Progress) -> Refits:
         """With those of the other deals."""
         more = self._refits(clusters, k, range(1, _REPEATS), progress)
-        return Refits(first.labels + more.labels, first.held_out, first.agreements + more.agreements)
+        return Refits(
+            first.labels + more.labels, first.held_out, first.agreements + more.agreements
+        )
 
     def _refits(self, clusters: Ints, k: int, repeats: range, progress: Progress) -> Refits:
         n_people, problem = self._people.max() + 1, self._problem
@@ -74,8 +78,12 @@ class CrossValidation:
         folds = np.array(deals)[:, self._people] % _FOLDS
         is_seen = np.concatenate(folds[:, None] != np.arange(_FOLDS)[:, None]) | (n_people == 1)
         pilots, rng = [self._pilot_for(clusters, k)], np.random.default_rng([k, repeats.start])
-        optima = search(problem, pilots, k, _STARTS, rng, progress, 1.0 * is_seen, problem.family.values.glance)
-        scores = problem.assign(Parameters.stack([one.run.parameters for one in optima[:_FOLDS]]))[1]
+        optima = search(
+            problem, pilots, k, _STARTS, rng, progress, 1.0 * is_seen, problem.family.values.glance
+        )
+        scores = problem.assign(Parameters.stack([one.run.parameters for one in optima[:_FOLDS]]))[
+            1
+        ]
         labels = [one.run.labels for one in optima]
         agreements = [adjusted_rand(clusters, own) for own in labels]
         return Refits(labels, np.choose(folds[0], scores), agreements)

@@ -8,7 +8,7 @@ from scipy import special
 
 from mnar_core.arrays import Floats, Ints, cross_table
 from mnar_core.findings.classical_figures import Saturated, criteria, n_answering
-from mnar_core.findings.k_choice.ladder import Ladder
+from mnar_core.findings.k_choice.sweep import Sweep
 
 #: The columns that a reader is shown, with their headings and decimals.
 SHOWN = {
@@ -28,41 +28,46 @@ SHOWN = {
 }
 
 
-def table_of(ladder: Ladder, posteriors: dict[int, Floats]) -> pd.DataFrame:
-    merits, index = ladder.merits, pd.Index(list(posteriors), name="k")
-    table = pd.DataFrame([_row(ladder, posterior) for posterior in posteriors.values()], index)
-    differences = merits.held_out - merits.held_out.loc[merits.mean_held_out.idxmax()]
-    table.insert(1, "penalised", merits.penalised(table["log_likelihood"], ladder.rows.total))
-    table.insert(2, "held_out", merits.mean_held_out)
-    table.insert(3, "held_out_error", differences.sem(axis="columns").fillna(0))
-    if not ladder.is_classical:
+def table_of(sweep: Sweep, posteriors: dict[int, Floats]) -> pd.DataFrame:
+    index, candidates = pd.Index(list(posteriors), name="k"), sweep.candidates.values()
+    table = pd.DataFrame([_row(sweep, posterior) for posterior in posteriors.values()], index)
+    held_out = pd.DataFrame([one.refits.held_out for one in candidates], index)
+    means = pd.Series(np.average(held_out, axis=1, weights=sweep.judged_weights), index)
+    table.insert(1, "penalised", sweep.penalised(table["log_likelihood"], sweep.rows.total))
+    table.insert(2, "held_out", means)
+    table.insert(
+        3, "held_out_error", (held_out - held_out.loc[means.idxmax()]).sem(axis=1).fillna(0)
+    )
+    if len(set(models := [one.fit.mixture.values.name for one in candidates])) > 1:
+        table["model"] = models
+    if not sweep.is_classical:
         table = table.drop(columns="caic")
-    elif saturated := Saturated.of(ladder.mixture(1), ladder.rows):
+    elif saturated := Saturated.of(sweep.mixture(1), sweep.rows):
         tests = pd.DataFrame(
             map(saturated.test, table["log_likelihood"], table["parameters"]), index
         )
         table = table.join(tests[["g_squared", "df"]])
-    return table.assign(reproducibility=merits.reproducibility)
+    return table.assign(reproducibility=[one.refits.reproducibility for one in candidates])
 
 
-def _row(ladder: Ladder, posterior: Floats) -> dict[str, float]:
-    rung, labels = ladder.rungs[posterior.shape[1]], posterior.argmax(axis=1)
-    counts = np.ones(len(labels)) if ladder.rows.weights is None else ladder.rows.weights
+def _row(sweep: Sweep, posterior: Floats) -> dict[str, float]:
+    candidate, labels = sweep.candidates[posterior.shape[1]], posterior.argmax(axis=1)
+    counts = np.ones(len(labels)) if sweep.rows.weights is None else sweep.rows.weights
     n_rows, k = counts.sum(), posterior.shape[1]
-    n_counted = n_answering(ladder.rows) if ladder.is_classical else n_rows
-    usual = criteria(rung.fit.log_likelihood, rung.n_parameters, n_counted)
+    n_counted = n_answering(sweep.rows) if sweep.is_classical else n_rows
+    usual = criteria(candidate.fit.log_likelihood, candidate.n_parameters, n_counted)
     blur = counts @ special.entr(posterior).sum(axis=1)
     sizes, sure = (np.bincount(labels, w, k) for w in (counts, counts * posterior.max(axis=1)))
     return {
-        "log_likelihood": rung.fit.log_likelihood,
+        "log_likelihood": candidate.fit.log_likelihood,
         "smallest_cluster": round(sizes.min()),
         "certainty": sure.sum() / n_rows,
         **usual,
         "icl": usual["bic"] + 2 * blur,
         "entropy": 1 - blur / (n_rows * np.log(k)) if k > 1 else 1.0,
         "lowest_probability": (sure[sizes > 0] / sizes[sizes > 0]).min(),
-        "starts_agreed": rung.fit.n_agreeing,
-        "starts": rung.fit.n_starts,
+        "starts_agreed": int(candidate.fit.agrees.sum()),
+        "starts": len(candidate.fit.agrees),
     }
 
 
@@ -73,6 +78,8 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
         for name, (heading, decimals) in SHOWN.items()
         if name in table
     }
+    if "model" in table:
+        shown = {"Model": table["model"], **shown}
     if "starts" in table:
         shown["Starts agreed"] = table["starts_agreed"].map(str) + " of " + table["starts"].map(str)
     if "bootstrap_p" in table:

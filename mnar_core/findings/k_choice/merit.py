@@ -27,10 +27,10 @@ class Term(StrEnum):
 # Any merger of real groups is reproducible too, and so is many a slice, hence the other terms.
 _WEIGHTS = {
     Term.REPRODUCIBILITY: 1.0,
-    Term.SETS: 0.3,
-    Term.SIMPLICITY: 0.15,
-    Term.LIKELIHOOD: 0.2,
-    Term.CORRELATION: 0.1,
+    Term.SETS: 0.45,
+    Term.SIMPLICITY: 0.3,
+    Term.LIKELIHOOD: 0.35,
+    Term.CORRELATION: 0.3,
     Term.SIZE: 0.2,
 }
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from sklearn.base import clone
 
+from mnar_core.arguments import whole_seed
 from mnar_core.arrays import Floats, Ints, cross_table
 from mnar_core.caching import cached_property
 from mnar_core.findings.k_choice.cross_validation import CrossValidation, Refits
@@ -47,6 +48,7 @@ class Sweep:
     table: EncodedTable
     engine: Engine
     rows: Rows  # those of the table, or a sample of them
+    judged_weights: Floats | None  # of the rows on which the table is judged
     candidates: Mapping[int, Candidate]
     renumbered: Collection[int] = ()  # the fits whose clusters are not in order of weight
 
@@ -60,29 +62,35 @@ class Sweep:
         all_rows: bool,
         progress: Progress,
     ) -> "Sweep":
-        """The `template` has a whole seed."""
-        engine, rows = table.engine(template, template.random_state), table.rows
+        engine, rows = table.engine(template, whole_seed(template.random_state)), table.rows
         # On a sample, the criteria of classical models would match no other program's.
         is_classical = PRESETS[template.preset].is_classical
         if len(rows.columns[0]) > MOST_SAMPLED_ROWS and not (all_rows or is_classical):
             rows = rows.sample(MOST_SAMPLED_ROWS)
         folds = cache(lambda family: CrossValidation(engine.plan(family), sample))
         candidates: dict[int, Candidate] = {}
-        sweep = cls(template, table, engine, rows, candidates)
+        sweep = cls(template, table, engine, rows, sample.rows.weights, candidates)
         with one_blas_thread:
             for k, step in zip(ks, progress.part(0, 0.8).parts(ks), strict=True):
                 decision = engine.choose(k, step.part(0, 0.5))
                 fit = engine.finished(decision, rows, step.part(0.5, 0.8))
                 clusters = fit.mixture.assign(sample.rows)[0].argmax(axis=1)
                 refits = folds(fit.problem.family).first_refits(clusters, k, step.part(0.8, 1))
-                count, sets = fit.problem.n_parameters(fit.run.parameters), sample.sets_of(clusters, k)
+                count, sets = (
+                    fit.problem.n_parameters(fit.run.parameters),
+                    sample.sets_of(clusters, k),
+                )
                 candidates[k] = Candidate(decision, fit, count, clusters, len(sets), refits)
             # Four refits can rule a number out, but are too few to choose between the rest.
-            while waiting := [k for k in sweep.merits.within(CLOSE) if not candidates[k].refits.is_whole]:
+            while waiting := [
+                k for k in sweep.merits.within(CLOSE) if not candidates[k].refits.is_whole
+            ]:
                 for k in waiting:
                     one = candidates[k]
                     more = partial(folds(one.fit.problem.family).completed, one.refits)
-                    candidates[k] = replace(one, refits=more(one.clusters, k, progress.part(0.8, 0.8)))
+                    candidates[k] = replace(
+                        one, refits=more(one.clusters, k, progress.part(0.8, 0.8))
+                    )
         progress(1)
         return sweep
 
@@ -96,7 +104,7 @@ class Sweep:
     def penalised(self, likelihoods: pd.Series, n_rows: float) -> pd.Series:
         """Less a price for each extra cluster. It is BIC's for a classical model, and for a smooth
         one lower, since smoothing is a penalty already."""
-        price = _PRICE * max(1.0, np.log(n_rows) / np.log(_FEW_ROWS))
+        price = _PRICE * max(1.0, np.log(n_rows) / np.log(_FEW_ROWS)) ** 2
         price = np.log(n_rows) / 2 if self.is_classical else price
         return likelihoods - price * self._parameters_a_cluster * (likelihoods.index - 1)
 
@@ -152,7 +160,7 @@ class Sweep:
                 fit = fit.with_clusters(_heirs_first(own, theirs, k))
         fit = replace(fit, choice=replace(fit.choice, is_of_sweep=True))
         model = clone(self.template).set_params(n_components=k)
-        return self.table.fitted(model, fit, model.random_state)
+        return self.table.fitted(model, fit, self.engine.seed)
 
     def numbered_from(self, chosen: int, known: Mapping[int, MNARMixture]) -> "Sweep":
         """On the way up or down from this K, a cluster that survives keeps its number. So do those

@@ -81,9 +81,7 @@ class AdaptiveLaws(Laws):
         self.n_rows = totals.n_rows
         self.importance = columns.importance[:, None]
         self.multiplier = (columns.multiplier or 1.0) * columns.style.bandwidth_factor
-        self.by_hand = np.array(
-            [columns.bandwidths.get(name, np.nan) for name in columns.names]
-        )
+        self.by_hand = np.array([columns.bandwidths.get(name, np.nan) for name in columns.names])
         ties = [_ties(grid, *seen) for grid, seen in zip(grids, columns.distinct, strict=True)]
         self.tie_share, self.resolution = np.array(ties).T
 

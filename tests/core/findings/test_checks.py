@@ -18,7 +18,6 @@ from mnar_core.findings.checks.stability import Stability
 from mnar_core.findings.comparison import against_column, compare
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.missingness import little_test
-from mnar_core.findings.refitting import Refitter
 from mnar_core.progress import Progress, heard_by
 from mnar_core.sections.checks import checks_sentence
 from mnar_core.sections.comparisons import association_sentence
@@ -82,7 +81,7 @@ def test_equal_tau_is_rejected_only_when_false(mechanism, fewest, most):
     rng, rejections = np.random.default_rng(0), 0
     for seed in range(10):
         frame = simulate(200, mechanism=mechanism, random_state=seed).features
-        refitter = Refitter.on_sample(MNARMixture(3), frame, None, rng)
+        refitter = Bench.of(findings_of(frame, 3, n_init=2), seed).refitter
         rejections += equal_tau_permutation_test(refitter, rng, Progress()) < 0.05
     assert fewest <= rejections <= most
 
@@ -156,9 +155,8 @@ def test_a_repeated_question_that_makes_the_clusters_is_a_concern():
 def test_equal_tau_holds_its_level_where_gaps_are_few():
     rng, frame, p_values = np.random.default_rng(0), load_dataset("banknote").features, []
     for _ in range(30):
-        refitter = Refitter.on_sample(
-            MNARMixture(2), frame.mask(rng.random(frame.shape) < 0.05), None, rng
-        )
+        gappy = frame.mask(rng.random(frame.shape) < 0.05)
+        refitter = Bench.of(findings_of(gappy, 2, n_init=2), 0).refitter
         p_values.append(equal_tau_permutation_test(refitter, rng, Progress()))
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
 

@@ -11,7 +11,7 @@ from mnar_core import InputError, MNARMixture, select_k
 from mnar_core.figures.fits import splits
 from mnar_core.findings.k_choice.bootstrap_test import table_from
 from mnar_core.findings.refitting import Refitter
-from mnar_core.progress import Progress
+from mnar_core.model.estimator import encode_for
 
 # Stouffer and Toby's four dilemmas: how many of 216 people gave each pattern, from 1111 to 2222.
 PATTERNS = pd.DataFrame(product("12", repeat=4), columns=list("ABCD"))
@@ -43,8 +43,8 @@ def test_the_bootstrap_test_keeps_two_classes_and_stops_there():
 def test_drawn_tables_keep_the_models_correlations_and_blocks():
     frame, rng = populations.correlated(102, 1).iloc[:, :6], np.random.default_rng(0)
     frame.loc[rng.random(len(frame)) < 0.3, [0, 1, 2]] = np.nan
-    rows = Refitter.on_sample(MNARMixture(values="copula"), frame, None, rng)
-    drawn = table_from(rows.fit(Progress(), n_components=1), rows, rng)
+    model = MNARMixture(1, values="copula").fit(frame)
+    drawn = table_from(model, Refitter.on_sample(model, frame, encode_for(model, frame), rng), rng)
     assert set(drawn.isna().sum(axis=1)) == {0, 3}
     np.testing.assert_allclose(drawn.corr(), frame.corr(), atol=0.15)
     np.testing.assert_allclose(drawn.std(), frame.std(), rtol=0.15)

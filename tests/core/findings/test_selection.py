@@ -64,7 +64,7 @@ def test_no_row_is_scored_by_a_fit_that_saw_it():
     """A row with an answer of its own is far likelier under any fit that has seen it."""
     frame = pd.DataFrame({"a": ["own", *"xy" * 40], "b": ["x", *"xy" * 40]})
     selection = select_k(frame, 2, 0)
-    held_out = selection.ladder.merits.held_out
+    held_out = selection.sweep.merits.held_out
     assert (held_out < -20).sum(axis="columns").tolist() == [1, 1]
     assert selection.model(2).score_samples(frame).min() > -10
 

@@ -10,9 +10,9 @@ from sklearn.decomposition import FactorAnalysis
 from benchmarks import populations
 from mnar_core import Clusters, InputError, MNARMixture, load_dataset
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.model.valleys import Valley, _shrunken_covariance, separate_sets
 from mnar_core.findings.structure.classes_or_traits import gain_of_traits
 from mnar_core.findings.structure.table_structure import Basis
+from mnar_core.model.valleys import Valley, _shrunken_covariance, separate_sets
 from mnar_core.sections.headline import headline_text
 
 

@@ -12,7 +12,7 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings
 from mnar_core.export.saving import open_model, save_model
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.model import start_search
+from mnar_core.model import fitting
 from mnar_core.model.cell_counts import CellMatrix
 from mnar_core.model.factor_analysis import sweep_inverse
 from mnar_core.model.mm_algorithm import iterate
@@ -64,7 +64,7 @@ def test_leaps_keep_the_ascent_and_reach_the_plain_optimum_sooner(preset, k, mon
     def in_steps(problem, parameters, *rest):
         return iterate(problem, problem.e_step(parameters)[0], parameters, *rest)[0]
 
-    monkeypatch.setattr(start_search, "iterate_accelerated", in_steps)
+    monkeypatch.setattr(fitting, "iterate_accelerated", in_steps)
     plain = model.fit(frame).log_likelihood_trace_
     assert np.diff(leaping).min() > -1e-7
     assert leaping[-1] == pytest.approx(plain[-1], abs=0.02)

@@ -165,7 +165,7 @@ def test_options_may_hold_commas_and_vary_in_case(rng, options):
 
 
 @pytest.mark.parametrize(
-    "ladder",
+    "sweep",
     [
         "No formal education|Primary|Some high school|High school graduate|Some college|"
         "Associate's degree|Bachelor's degree|Master's degree|Doctoral degree",
@@ -173,8 +173,8 @@ def test_options_may_hold_commas_and_vary_in_case(rng, options):
         "Primary incomplete|Primary complete|Lower secondary|Upper secondary|University",
     ],
 )
-def test_schooling_is_ordered_however_it_is_worded(ladder):
-    assert scale_order(sorted(ladder.split("|"))) == ladder.split("|")
+def test_schooling_is_ordered_however_it_is_worded(sweep):
+    assert scale_order(sorted(sweep.split("|"))) == sweep.split("|")
 
 
 def test_collectors_and_remarks_are_carried_along_but_answers_are_not(rng):
