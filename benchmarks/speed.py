@@ -162,7 +162,8 @@ def shortcuts() -> Iterator[Line]:
     for seed, mechanism in enumerate(("mcar", "logit_z", "logit_x", "censoring")):
         sample = simulate(30_000, law="student", mechanism=mechanism, random_state=seed)
         with (
-            mock.patch("mnar_core.model.fitting.SCREENING_ROWS", 30_000),
+            mock.patch("mnar_core.model.fitting.TYPICAL_ROWS", 30_000),
+            mock.patch("mnar_core.model.fitting._SEARCHED_ROWS", (30_000, 30_000)),
             mock.patch("mnar_core.model.densities.tamed_grid._ROUNDED_ROWS", np.inf),
         ):
             full = _fit(sample.features, tol=1e-8)

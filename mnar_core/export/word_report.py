@@ -35,7 +35,7 @@ _PADDING, _LETTER = 0.45, 0.205
 _LONGEST_WORD, _LONGEST_CELL, _MOST_ROWS = 20, 60, 1500
 # A table with fewer rows is kept on one page.
 _FEW_ROWS = 15
-_RIGHT = '<w:jc w:val="right"/>'
+_RIGHT, _TEXT = '<w:jc w:val="right"/>', '<w:t xml:space="preserve">{}</w:t>'
 _INK, _GREY = RGBColor.from_string("1E2230"), RGBColor.from_string("4A5060")
 
 
@@ -163,8 +163,8 @@ def _fill(table: WordTable, cells: pd.DataFrame, widths: Floats) -> None:
         row = "".join(
             f'<w:tc><w:tcPr><w:tcW w:type="dxa" w:w="{Cm(width).twips}"/></w:tcPr><w:p><w:pPr>'
             f'<w:pStyle w:val="Cell"/>{"<w:keepNext/>" * keeps_on}{_RIGHT * is_figure}</w:pPr>'
-            f'<w:r>{"<w:rPr><w:b/></w:rPr>" * is_header}<w:t xml:space="preserve">'
-            f"{escape(printable(text))}</w:t></w:r></w:p></w:tc>"
+            f"<w:r>{'<w:rPr><w:b/></w:rPr>' * is_header}"
+            f"{_TEXT.format(escape(printable(text))) * bool(text)}</w:r></w:p></w:tc>"
             for text, width, is_figure in zip(texts, widths, are_figures, strict=True)
         )
         properties = f"<w:trPr><w:cantSplit/>{'<w:tblHeader/>' * is_header}</w:trPr>"

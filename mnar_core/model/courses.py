@@ -27,7 +27,7 @@ from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.laws import MarginStyle
 from mnar_core.model.pilots import DiagonalPilot, Pilot
 from mnar_core.model.points import Points
-from mnar_core.model.value_models import ValueModel
+from mnar_core.model.value_models import Stopping, ValueModel
 from mnar_core.saved_fields import Fields, require, saved_array
 
 # A measure's scale stays linear for this many robust standard deviations.
@@ -57,6 +57,7 @@ class Courses(ValueModel):
     margins = MarginStyle(tamed_grids, AdaptiveLaws, knee=_KNEE)
     replaces_margins = follows_visits = True
     identified_from = 0
+    screening = Stopping(tol=1e-4, max_iter=100)
     #: Whether a person's level has a flat prior, so that only their changes count.
     frees_level: ClassVar[bool] = False
 

@@ -27,8 +27,6 @@ _ROUNDS = 6
 _SPARE_DIRECTIONS = 4
 # A uniqueness is at least this share of its column's variance, which prevents Heywood cases.
 _LEAST_UNIQUE_SHARE = 2e-3
-# With fewer rows than this for each component, a search finds clean splits in pure noise.
-_ROWS_A_COMPONENT = 10
 
 # Matrices up to this size are swept all at once, which is faster than a LAPACK call for each.
 _MOST_SWEPT = 12
@@ -92,12 +90,15 @@ def factor_analysis_by_bic(centred: Floats, most: int = MOST_FACTORS) -> Factors
         if gap_rate.any():
             explained = (components[:, :rank] * (1 - 1 / eigenvalues[:rank])) @ axes[:, :rank].T
             np.copyto(filled, explained * scale, where=missing)
-    return Factors(
-        loadings, uniqueness, _whitened(components[:, : max(2, n_rows // _ROWS_A_COMPONENT)])
-    )
+    return Factors(loadings, uniqueness, whitened(components[:, : most_components(n_rows)]))
 
 
-def _whitened(components: Floats) -> Floats:
+def most_components(n_rows: int) -> int:
+    """With under ten rows for each component, a search finds clean splits in pure noise."""
+    return min(max(2, n_rows // 10), MOST_FACTORS + _SPARE_DIRECTIONS)
+
+
+def whitened(components: Floats) -> Floats:
     """Cholesky whitening: each column is its residual on the earlier ones, with variance 1."""
     centred = components - components.mean(axis=0)
     covariance = centred.T @ centred / len(centred) + 1e-6 * np.eye(centred.shape[1])

@@ -11,11 +11,12 @@ from enum import StrEnum
 import numpy as np
 from scipy import special
 
-from mnar_core.arrays import Floats, Ints, agree, normal_scores
+from mnar_core.arrays import Floats, agree, normal_scores
 from mnar_core.model.factor_analysis import factor_analysis_by_bic
 from mnar_core.model.family import Family
 from mnar_core.model.points import FEWEST_ROWS, Points
 from mnar_core.model.search import Optimum
+from mnar_core.model.valleys import gain_over_one_cloud, separation
 from mnar_core.wording import named
 
 #: A weaker correlation is not worth a model of its own, however significant.
@@ -42,6 +43,7 @@ class Reason(StrEnum):
     CLEARER = (
         _CORRELATED + "but the model treats them as unrelated, since that gave clearer clusters."
     )
+    CLEARER_SLICES = CLEARER + " Take care: in those columns they run into each other, like slices."
     SAME = _ALLOWED + "finds nearly the same clusters, but overstates how certain they are."
     SLICES = _ALLOWED + "gives other clusters, which look like slices of one stretched group."
     NO_CLEARER = (
@@ -77,7 +79,7 @@ class Decision:
 
     @property
     def ignores_correlation(self) -> bool:
-        return self.reason is Reason.CLEARER
+        return self.has_correlation and self.kept is self.plain
 
     @property
     def choice(self) -> Choice:
@@ -101,40 +103,39 @@ def choose(
     plain = optimum_of(families[0])
     if len(families) == 1 or len(plain.run.posterior) == 1:
         return Decision(plain, plain)
-    if not (pair := _correlated_pair(plain, points)):
+    pair = _correlated_pair(plain, points)
+    rivals = [optimum_of(family) for family in families[1:] if pair]
+    if not (rivals := list(filter(_found_correlation, rivals))):
         return Decision(plain, plain, Reason.UNRELATED, runner_up=families[1].values.name)
 
-    def separation(optimum: Optimum) -> float:
+    white = points.numbers.white
+
+    def apart(optimum: Optimum) -> float:
         # A few outliers stand well apart, but to set them aside is not to cluster the rest.
         is_lopsided = optimum.run.smallest < min(FEWEST_ROWS, plain.run.smallest / 2)
-        return 0 if is_lopsided else _separation(points.white, optimum.run.labels)
+        return 0 if is_lopsided else separation(white, optimum.run.labels)
 
-    rival = max(map(optimum_of, families[1:]), key=separation)
-    entropy = special.entr(np.bincount(plain.run.labels) / len(points.values)).sum()
-    are_slices = separation(plain) / 2 - entropy < _MERE_SLICES
-    needed = (_AGAINST_SLICES if are_slices else _TIE) * separation(plain)
+    rival = max(rivals, key=apart)
+    are_slices = gain_over_one_cloud(white, plain.run.labels) < _MERE_SLICES
+    needed = (_AGAINST_SLICES if are_slices else _TIE) * apart(plain)
     is_same = agree(rival.run.labels, plain.run.labels)
-    is_close = not is_same and abs(separation(rival) - needed) < (1 - _TIE) * needed
-    if not is_same and separation(rival) <= needed:
-        return Decision(
-            plain, plain, Reason.CLEARER, pair, rival.problem.family.values.name, is_close
-        )
+    is_close = not is_same and abs(apart(rival) - needed) < (1 - _TIE) * needed
+    if not is_same and apart(rival) <= needed:
+        reason = Reason.CLEARER_SLICES if are_slices else Reason.CLEARER
+        return Decision(plain, plain, reason, pair, rival.problem.family.values.name, is_close)
     reason = Reason.SAME if is_same else Reason.SLICES if are_slices else Reason.NO_CLEARER
     return Decision(rival, plain, reason, pair, families[0].values.name, is_close)
 
 
-def _separation(white: Floats, labels: Ints) -> float:
-    """Minus the log of Wilks's lambda, less what chance gives. No linear change of the columns
-    alters it, so it favours no family."""
-    members = labels == np.unique(labels)[:, None]
-    (n_rows, width), shares = white.shape, members.mean(axis=1)
-    spread = members @ white / n_rows / np.sqrt(shares)[:, None]
-    between = np.linalg.eigvalsh(spread @ spread.T)
-    chance = -(len(shares) - 1) * np.log1p(-width / max(n_rows, width + 1))
-    return float(-np.log(np.maximum(1 - between, 1e-3)).sum() - chance)
+def _found_correlation(optimum: Optimum) -> bool:
+    """A copula keeps no factor that does not earn its price."""
+    values = optimum.run.parameters.values
+    return bool(
+        np.triu(values.correlation(0, values.most_correlated(optimum.problem.layout, 2)), 1).any()
+    )
 
 
-def _correlated_pair(plain: Optimum, points: Points) -> str | None:
+def _correlated_pair(plain: Optimum, points: Points) -> str:
     """The names of the two columns that are most surely correlated within the clusters, if some
     pair passes the test that the check of independence makes, or a common factor lowers BIC.
 
@@ -143,7 +144,7 @@ def _correlated_pair(plain: Optimum, points: Points) -> str | None:
     """
     posterior, values = plain.run.posterior, points.values[:, points.is_ordered]
     if values.shape[1] < 2:
-        return None
+        return ""
     draws = np.random.default_rng(0).random(posterior.shape[1])
     clusters = (np.cumsum(posterior, axis=0)[:-1] < draws).sum(axis=0)
     scores = np.column_stack([normal_scores(column, np.nan) for column in values.T])
@@ -157,7 +158,7 @@ def _correlated_pair(plain: Optimum, points: Points) -> str | None:
     z = np.max([_fisher_z(scores[rows][:, strongest]) for rows in [*parts, slice(None)]], axis=0)
     n_tests = len(parts) * len(strongest) * (len(strongest) - 1) / 2
     if not factors.rank and 2 * special.ndtr(-z.max()) * n_tests > 0.05:
-        return None
+        return ""
     pair = strongest[list(np.unravel_index((z - np.eye(len(z))).argmax(), z.shape))]
     variables = plain.problem.layout.variables
     return named(variables[j].name for j in sorted(points.owners[points.is_ordered][pair]))

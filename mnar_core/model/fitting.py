@@ -125,9 +125,11 @@ class Engine:
 
     def stopping(self, problem: Problem) -> Stopping:
         usual = problem.family.values.tolerance(problem.layout)
-        if problem.family.is_thorough:
-            # On many rows, sampling error is far above the gains that a flat optimum still holds.
-            usual = 1e-10 if problem.matrix.n_rows <= 5 * TYPICAL_ROWS else usual
+        if problem.family.follows_from_counts or problem.family.values.is_in_paper:
+            # On few rows steps are cheap and an optimum may be flat. On many, the gains that are
+            # left are far below sampling error.
+            if problem.matrix.n_rows <= TYPICAL_ROWS:
+                usual = 1e-11 if problem.family.is_exact else 1e-8
         return Stopping(usual if self._tol is None else self._tol, self._limit.max_iter)
 
     @cached_property

@@ -9,7 +9,13 @@ from scipy import special
 from mnar_core.arrays import Floats, Ints, Mask, normal_scores
 from mnar_core.caching import cached_property
 from mnar_core.model.densities.tamed_grid import Scale
-from mnar_core.model.factor_analysis import Factors, factor_analysis_by_bic, principal_components
+from mnar_core.model.factor_analysis import (
+    Factors,
+    factor_analysis_by_bic,
+    most_components,
+    principal_components,
+    whitened,
+)
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.weighted_rows import Rows
@@ -72,14 +78,19 @@ class Points:
     @cached_property
     def factors(self) -> Factors:
         """A factor analysis of the numbers, whose components include the clusters' axes."""
-        return factor_analysis_by_bic(self.values[:, self.is_ordered])
+        return factor_analysis_by_bic(self.numbers.values)
+
+    @cached_property
+    def numbers(self) -> "Points":
+        return self.only(self.is_ordered)
 
     @cached_property
     def white(self) -> Floats:
-        """The leading principal components of the numbers, with variance 1 and no steps."""
-        smooth = self.only(self.is_ordered).smooth
-        components = np.linalg.svd(smooth - smooth.mean(axis=0), full_matrices=False)[0]
-        return np.sqrt(len(smooth)) * components[:, : self.factors.components.shape[1]]
+        """The leading principal components of `smooth`, uncorrelated and of variance 1. Outliers
+        are drawn in, or a few of them would pass for a cluster that stands far apart."""
+        components = np.linalg.svd(self.smooth - self.smooth.mean(axis=0), full_matrices=False)[0]
+        leading = components[:, : most_components(len(components))] * np.sqrt(len(components))
+        return whitened(leading.clip(-4, 4))
 
     def strongest(self, most: int) -> "Points":
         """Of many columns, those that are most related to the others."""

@@ -6,6 +6,7 @@ A fit has one row of weights, and a fold of cross-validation is just another.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -56,6 +57,7 @@ def search(
     row_weights: Floats | None = None,
     limit: Stopping | None = None,
     known: Sequence[Optimum] = (),
+    sought: Ints | None = None,
 ) -> list[Optimum]:
     """Find the best optimum of a family with so many clusters.
 
@@ -67,6 +69,8 @@ def search(
         goes on. By default there is one fit, of all rows.
     limit : stops the climbs sooner than the family would.
     known : optima of other families on the same rows, which are starts too.
+    sought : (rows,), the clusters that refits are to find again. A try that found them goes on
+        even if its pilot prefers another, since only the family itself can rank the two.
 
     Returns
     -------
@@ -80,9 +84,12 @@ def search(
     starts = [[_Start(one.run.labels, one.agrees.copy()) for one in known] for _ in weights]
     for at, pilot in enumerate(pilots):
         progress(0.3 * at / len(pilots))
-        tries = _tries(pilot, n_clusters, n_starts, problem.weighted(weights), rng)
+        tries = pilot_tries(pilot, n_clusters, n_starts, problem.weighted(weights), rng)
         for own, (labels, totals) in zip(starts, tries, strict=True):
             _add_distinct(own, labels, totals, n_finalists)
+            if sought is not None and not agree(own[0].labels, sought, _ALIKE):
+                found = (one for one in labels[np.argsort(-totals)] if agree(one, sought, _ALIKE))
+                own += [_Start(one, np.ones(n_starts, bool)) for one in islice(found, 1)]
 
     owners = np.repeat(np.arange(len(weights)), [len(own) for own in starts])
     every = [start for own in starts for start in own]
@@ -107,22 +114,13 @@ def simplified(optimum: Optimum, limit: Stopping) -> Optimum:
     return replace(optimum, problem=simpler, run=rival) if is_better else optimum
 
 
-def best_try(
-    problem: Problem, pilot: Pilot, k: int, n_tries: int, rng: np.random.Generator
-) -> Ints:
-    """The partition that a pilot finds by itself."""
-    weights = problem.weighted(np.ones((1, problem.matrix.n_rows)))
-    ((labels, totals),) = _tries(pilot, k, n_tries, weights, rng)
-    return np.asarray(labels[totals.argmax()], int)
-
-
 def softened(labels: Ints, n_clusters: int, softness: float) -> Floats:
     """Partitions, (..., rows), as posteriors of which a share `softness` is uniform."""
     is_member = labels[..., None, :] == np.arange(n_clusters)[:, None]
     return np.asarray(softness / n_clusters + (1 - softness) * is_member)
 
 
-def _tries(
+def pilot_tries(
     pilot: Pilot, k: int, n_starts: int, weights: Floats, rng: np.random.Generator
 ) -> list[tuple[Ints, Floats]]:
     """For each row of weights, the tries' partitions and log-likelihoods."""

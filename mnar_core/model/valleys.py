@@ -1,4 +1,4 @@
-"""Which clusters stand apart: those with a valley in the density of the rows between them.
+"""How far clusters stand apart, and which have a valley in the density of the rows between them.
 
 References
 ----------
@@ -11,7 +11,7 @@ from functools import cache
 from itertools import combinations, product
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 from scipy.spatial import distance
 
 from mnar_core.arrays import Floats, Ints, Mask
@@ -53,6 +53,25 @@ class Valley:
     @property
     def is_real(self) -> bool:
         return self.floor < _DEEP and self.z > _SURE
+
+
+def separation(white: Floats, labels: Ints) -> float:
+    """Minus the log of Wilks's lambda, less what chance gives, on points that are whitened. No
+    linear change of the columns alters it, so it favours no family."""
+    members = labels == np.unique(labels)[:, None]
+    (n_rows, width), shares = white.shape, members.mean(axis=1)
+    spread = members @ white / n_rows / np.sqrt(shares)[:, None]
+    between = np.linalg.eigvalsh(spread @ spread.T)
+    chance = -(len(shares) - 1) * np.log1p(-width / max(n_rows, width + 1))
+    return float(-np.log(np.maximum(1 - between, 1e-3)).sum() - chance)
+
+
+def gain_over_one_cloud(white: Floats, labels: Ints) -> float:
+    """The nats a row that normal clusters gain over one normal cloud, net of naming them. It is
+    below zero for slices of that cloud, and above for clusters that stand clear."""
+    return separation(white, labels) / 2 - float(
+        special.entr(np.bincount(labels) / len(labels)).sum()
+    )
 
 
 def humps_of(points: Points) -> dict[int, Valley]:

@@ -163,7 +163,8 @@ def test_a_fit_that_ignores_gaps_still_describes_those_of_its_rows():
 def test_the_log_likelihood_is_no_higher_than_any_model_can_give():
     frame, _, rng = answers(300)
     frame["q1"] = frame["q0"].where(rng.random(300) < 0.98, "yes")
-    model = MNARMixture(3, values="independent", random_state=0).fit(frame)
+    # With a rating among the answers the model has priors, and near-duplicates count for less.
+    model = MNARMixture(3, values="independent", kinds={"q2": "ordinal"}, random_state=0).fit(frame)
     counts = frame.value_counts()
     by_hand = np.ones((300, 3)) * model.weights_
     for name in frame:

@@ -7,12 +7,12 @@ import pytest
 
 from mnar_app import session as sessions
 from mnar_app.session import Session
-from mnar_core import MNARMixture
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.settings import Settings
 from mnar_core.analysis.synthetic import Injection
 from mnar_core.export.saving import open_analysis, save_analysis
+from mnar_core.model.fitting import Engine
 from mnar_core.tables.conditions import Between, Gate
 from tests.support.sample_tables import mixed_table
 from tests.support.sessions import as_data, finished, in_a_new_tab, shown
@@ -66,7 +66,7 @@ def test_a_step_that_failed_is_none_to_take_back(session):
 def test_after_an_analysis_no_number_of_clusters_needs_a_fit(session, monkeypatch):
     session.analyse()
     table = finished(session).current.selection.table
-    monkeypatch.setattr(MNARMixture, "_adopt", None)
+    monkeypatch.setattr(Engine, "choose", None)
     for k in table.index:
         session.show_k(k)
         assert not session.running

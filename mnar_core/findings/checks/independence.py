@@ -27,6 +27,8 @@ from mnar_core.wording import counted, named, percent
 
 # The share of rows that must move for a doubt, and for a concern.
 _SOME, _MANY = 0.07, 0.2
+# Two answers nearly repeat each other from this Cramér's V.
+_REPEATS = 0.7
 
 _MOST_VARIABLES = 30
 _COLUMNS = ["cluster", "of", "first", "second", "both_continuous", "effect", "p_value"]
@@ -134,7 +136,7 @@ def _share_moved(
         (dependent["of"] == "values") & ~(dependent["both_continuous"] & takes_copula)
     ]
     untied = small.without(
-        _vertex_cover(of_values, findings),
+        list(dict.fromkeys([*_vertex_cover(of_values, findings), *_repeated_question(findings)])),
         _vertex_cover(dependent[dependent["of"] == "gaps"], findings),
     )
     # On a sample some rows move anyway, so the yardstick is a refit with nothing changed.
@@ -149,6 +151,19 @@ def _share_moved(
         refits.append(untied.fit(progress.part(0.5, 1)))
     after = max(refits, key=lambda model: model.objective_).labels_
     return 1 - best_matched(cross_table(before, after, (k, k))) / len(before)
+
+
+def _repeated_question(findings: Findings) -> list[Hashable]:
+    """Plain latent classes can form around two answers that nearly repeat each other, and then
+    leave no relation between those two. This is the less telling of them."""
+    if not findings.model.choice_.is_unshrunk:
+        return []
+    columns, top = (
+        dict(zip(findings.profiles, findings.columns, strict=True)),
+        findings.most_telling,
+    )
+    is_repeated = association.cramers_v(columns[top[0]], columns[top[1]])[0] > _REPEATS
+    return top[1:2] * bool(is_repeated)
 
 
 def _has_courses(refitter: Refitter) -> bool:

@@ -19,7 +19,7 @@ from mnar_core.model.fit_plan import Plan
 from mnar_core.model.mm_algorithm import Parameters, Problem
 from mnar_core.model.pilots import Pilot
 from mnar_core.model.points import Points
-from mnar_core.model.search import best_try, search
+from mnar_core.model.search import pilot_tries, search
 from mnar_core.progress import Progress
 
 _FOLDS = 4
@@ -79,7 +79,15 @@ class CrossValidation:
         is_seen = np.concatenate(folds[:, None] != np.arange(_FOLDS)[:, None]) | (n_people == 1)
         pilots, rng = [self._pilot_for(clusters, k)], np.random.default_rng([k, repeats.start])
         optima = search(
-            problem, pilots, k, _STARTS, rng, progress, 1.0 * is_seen, problem.family.values.glance
+            problem,
+            pilots,
+            k,
+            _STARTS,
+            rng,
+            progress,
+            1.0 * is_seen,
+            problem.family.values.glance,
+            sought=clusters,
         )
         scores = problem.assign(Parameters.stack([one.run.parameters for one in optima[:_FOLDS]]))[
             1
@@ -94,8 +102,9 @@ class CrossValidation:
             return self._pilots[0]
 
         def nearness(pilot: Pilot) -> float:
-            rng = np.random.default_rng(k)
-            return adjusted_rand(clusters, best_try(self._problem, pilot, k, _STARTS, rng))
+            weights = self._problem.weighted(np.ones((1, len(clusters))))
+            ((tries, _),) = pilot_tries(pilot, k, 2 * _STARTS, weights, np.random.default_rng(k))
+            return float(np.quantile([adjusted_rand(clusters, one) for one in tries], 0.8))
 
         if (key := clusters.tobytes()) not in self._nearest:
             self._nearest[key] = max(self._pilots, key=nearness)

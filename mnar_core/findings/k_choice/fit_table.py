@@ -38,8 +38,6 @@ def table_of(sweep: Sweep, posteriors: dict[int, Floats]) -> pd.DataFrame:
     table.insert(
         3, "held_out_error", (held_out - held_out.loc[means.idxmax()]).sem(axis=1).fillna(0)
     )
-    if len(set(models := [one.fit.mixture.values.name for one in candidates])) > 1:
-        table["model"] = models
     if not sweep.is_classical:
         table = table.drop(columns="caic")
     elif saturated := Saturated.of(sweep.mixture(1), sweep.rows):
@@ -47,7 +45,9 @@ def table_of(sweep: Sweep, posteriors: dict[int, Floats]) -> pd.DataFrame:
             map(saturated.test, table["log_likelihood"], table["parameters"]), index
         )
         table = table.join(tests[["g_squared", "df"]])
-    return table.assign(reproducibility=[one.refits.reproducibility for one in candidates])
+    table["reproducibility"] = [one.refits.reproducibility for one in candidates]
+    models = [one.fit.mixture.values.name for one in candidates]
+    return table.assign(model=models) if len(set(models)) > 1 else table
 
 
 def _row(sweep: Sweep, posterior: Floats) -> dict[str, float]:

@@ -17,7 +17,8 @@ class Term(StrEnum):
     """A part of the score. Each value says why it can outweigh another number's reproducibility."""
 
     REPRODUCIBILITY = ""
-    SETS = "more of these clusters stand apart, with few rows between them"
+    SEPARATION = "these clusters lie further apart"
+    VALLEYS = "each of these clusters stands apart, with few rows between them"
     SIMPLICITY = "not by enough to justify more clusters"
     LIKELIHOOD = "these fit the rows best"
     CORRELATION = "those leave correlation unexplained"
@@ -27,10 +28,11 @@ class Term(StrEnum):
 # Any merger of real groups is reproducible too, and so is many a slice, hence the other terms.
 _WEIGHTS = {
     Term.REPRODUCIBILITY: 1.0,
-    Term.SETS: 0.45,
-    Term.SIMPLICITY: 0.3,
+    Term.SEPARATION: 0.5,
+    Term.VALLEYS: 0.3,
+    Term.SIMPLICITY: 0.25,
     Term.LIKELIHOOD: 0.35,
-    Term.CORRELATION: 0.3,
+    Term.CORRELATION: 0.15,
     Term.SIZE: 0.2,
 }
 
@@ -40,7 +42,8 @@ class Merits:
     """Each series is by K, from 1."""
 
     reproducibility: pd.Series  # the mean adjusted Rand index of the clusters with their refits
-    n_sets: pd.Series  # of clusters, with a valley between any two sets
+    gain: pd.Series  # in nats a row over one normal cloud, which is below zero for slices
+    all_stand_apart: pd.Series  # there is a valley between any two clusters
     smallest: pd.Series  # the rows of the sample in the smallest cluster
     penalised: pd.Series  # the simplest family's objective, less a price for each cluster
     has_correlation: pd.Series  # the clusters of that family leave some
@@ -58,12 +61,16 @@ class Merits:
         it is the test for groups that decides on that."""
         ks = self.penalised.index.to_series()
         # A likelihood can count the clusters only where its model holds, and where it peaks.
-        is_peak = (ks == self.peak) & (ks < len(ks)) & ~self.has_correlation
+        odds = np.exp(
+            self.penalised.clip(upper=self.penalised[self.peak]) - self.penalised[self.peak]
+        )
+        can_count = ~self.has_correlation & (self.peak < len(ks))
         terms = {
             Term.REPRODUCIBILITY: self.reproducibility,
-            Term.SETS: np.log(self.n_sets.cummax()),
+            Term.SEPARATION: self.gain.clip(lower=0),
+            Term.VALLEYS: self.all_stand_apart * np.log((ks - 1).clip(lower=1)),
             Term.SIMPLICITY: -np.log(ks),
-            Term.LIKELIHOOD: 1.0 * is_peak,
+            Term.LIKELIHOOD: odds * can_count,
             Term.CORRELATION: -1.0 * self.ignores_correlation,
             Term.SIZE: -1.0 * (self.smallest < FEWEST_ROWS),
         }

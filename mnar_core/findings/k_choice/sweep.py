@@ -38,7 +38,8 @@ class Candidate:
     fit: Fit  # on the sweep's rows
     n_parameters: float
     clusters: Ints  # of the rows on which the table is judged
-    n_sets: int
+    gain: float  # of those clusters over one cloud
+    all_stand_apart: bool
     refits: Refits
 
 
@@ -76,11 +77,9 @@ class Sweep:
                 fit = engine.finished(decision, rows, step.part(0.5, 0.8))
                 clusters = fit.mixture.assign(sample.rows)[0].argmax(axis=1)
                 refits = folds(fit.problem.family).first_refits(clusters, k, step.part(0.8, 1))
-                count, sets = (
-                    fit.problem.n_parameters(fit.run.parameters),
-                    sample.sets_of(clusters, k),
-                )
-                candidates[k] = Candidate(decision, fit, count, clusters, len(sets), refits)
+                count = fit.problem.n_parameters(fit.run.parameters)
+                apart = sample.gain_of(clusters), len(sample.sets_of(clusters, k)) == k
+                candidates[k] = Candidate(decision, fit, count, clusters, *apart, refits)
             # Four refits can rule a number out, but are too few to choose between the rest.
             while waiting := [
                 k for k in sweep.merits.within(CLOSE) if not candidates[k].refits.is_whole
@@ -102,10 +101,13 @@ class Sweep:
         return Merits(**facts)
 
     def penalised(self, likelihoods: pd.Series, n_rows: float) -> pd.Series:
-        """Less a price for each extra cluster. It is BIC's for a classical model, and for a smooth
-        one lower, since smoothing is a penalty already."""
+        """Less a price for each extra cluster. It is BIC's for a classical model. For others it is
+        lower, and lowest where priors and smoothing are a penalty already."""
         price = _PRICE * max(1.0, np.log(n_rows) / np.log(_FEW_ROWS)) ** 2
-        price = np.log(n_rows) / 2 if self.is_classical else price
+        if self.is_classical:
+            price = np.log(n_rows) / 2
+        elif self.candidates[1].fit.choice.is_unshrunk:
+            price *= 1.5
         return likelihoods - price * self._parameters_a_cluster * (likelihoods.index - 1)
 
     @cached_property
@@ -122,7 +124,8 @@ class Sweep:
         is_identified = k == 2 or one.n_parameters < self._n_patterns
         return {
             "reproducibility": one.refits.reproducibility,
-            "n_sets": one.n_sets,
+            "gain": one.gain,
+            "all_stand_apart": one.all_stand_apart,
             "smallest": np.bincount(one.clusters, minlength=k).min(),
             "objective": decision.plain.run.objective,
             "has_correlation": decision.has_correlation,

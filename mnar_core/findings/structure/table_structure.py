@@ -7,7 +7,7 @@ from enum import StrEnum
 import numpy as np
 import pandas as pd
 
-from mnar_core.arrays import Floats, Ints, cross_table
+from mnar_core.arrays import Ints, cross_table
 from mnar_core.caching import cached_property
 from mnar_core.findings.structure.classes_or_traits import Classes
 from mnar_core.findings.structure.continuum import Continuum
@@ -17,7 +17,7 @@ from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.mixture import Mixture
 from mnar_core.model.pilots import CorrelatedPilot
 from mnar_core.model.points import FEWEST_ROWS, Points
-from mnar_core.model.valleys import Valley, humps_of, separate_sets
+from mnar_core.model.valleys import Valley, gain_over_one_cloud, humps_of, separate_sets
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.tables.visits import Visits
 from mnar_core.threads import one_blas_thread
@@ -125,13 +125,16 @@ class TableSample:
         return Structure(Basis.UNRELATED)
 
     def sets_of(self, labels: Ints, n_clusters: int) -> list[list[int]]:
-        return separate_sets(self._judged_points, labels[self.judged], n_clusters)
+        return separate_sets(self._judged_points.smooth, labels[self.judged], n_clusters)
+
+    def gain_of(self, labels: Ints) -> float:
+        return gain_over_one_cloud(self._judged_points.white, labels[self.judged])
 
     @cached_property
-    def _judged_points(self) -> Floats:
+    def _judged_points(self) -> Points:
         """Among people who stayed, the gaps of visits would add only noise."""
         points = self.points.only(~self.points.is_gap) if self.visits else self.points
-        return points.smooth[self.judged]
+        return replace(points, values=points.values[self.judged]) if self.visits else points
 
     def borders_of(self, mixture: Mixture) -> Borders:
         clusters, structure = mixture.assign(self.rows)[0].argmax(axis=1), self.structure

@@ -10,6 +10,7 @@ from mnar_core.findings import portrait
 from mnar_core.findings.cluster_measures import adjusted_means, related_columns
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.short_rules import Split, _joined
+from mnar_core.model.points import FEWEST_ROWS
 from mnar_core.sections.cards import card_sentences, cards_of, descriptions, suggested_names
 from tests.support.card_checking import claims, verify_card
 from tests.support.sample_tables import mixed_table, questionnaire, side_by_side, survey
@@ -43,7 +44,10 @@ def test_every_figure_recomputes_and_every_other_cluster_is_spoken_of(table, k):
     findings = findings_of(TABLES[table](k), k)
     filled = set(np.flatnonzero(findings.sizes))
     for cluster in filled:
-        assert verify_card(findings, cluster) >= filled - {cluster}
+        spoken_of = verify_card(findings, cluster)
+        # No contrast with a handful of rows need be firm enough to state.
+        is_firm = np.minimum(findings.sizes, findings.sizes[cluster]) >= FEWEST_ROWS
+        assert spoken_of >= set(np.flatnonzero(is_firm)) - {cluster}
     assert len({tuple(card_sentences(findings, cluster)) for cluster in filled}) == len(filled)
     names = [name for name in suggested_names(findings) if name]
     assert len(set(names)) == len(names) >= len(filled) - 1

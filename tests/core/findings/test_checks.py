@@ -116,7 +116,9 @@ def test_real_clusters_are_stable_and_noise_columns_are_flagged():
     frame["noise"] = np.random.default_rng(5).normal(size=200)
     checks = check_fit(findings_of(frame, 3), 0)
     assert checks[Stability].jaccard.min() > 0.85
-    assert checks[Relevance].verdict.remedies[0].without == ("noise",)
+    assert checks[Relevance].verdict.sentence.endswith("The fit makes no use of “noise”.")
+    in_paper = check_fit(findings_of(frame, 3, preset="paper"), 0)
+    assert in_paper[Relevance].verdict.remedies[0].without == ("noise",)
     weights = checks[Stability].intervals.query("variable == ''")
     assert ((weights["low"] < 1 / 3) & (weights["high"] > 1 / 3)).all()
     # A binomial interval for a third of 200 rows is 0.13 wide.

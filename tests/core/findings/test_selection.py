@@ -7,7 +7,7 @@ from benchmarks import populations
 from benchmarks.populations import groups_in_gaps_alone
 from mnar_core import Cancelled, InputError, MNARMixture, load_dataset, select_k, simulate
 from mnar_core.arrays import adjusted_rand
-from mnar_core.findings.k_choice.merit import Merits
+from mnar_core.findings.k_choice.merit import CLOSE, Merits, Term
 from mnar_core.findings.k_selection import _weighed
 from tests.support.studies import answers
 
@@ -30,26 +30,51 @@ def test_known_numbers_of_clusters(k):
     assert (selection.splits.groupby("k")["rows"].sum() == 200).all()
 
 
-def merits(reproducibility, n_sets, held_out, objective=(0, 0, 0, 0), are_classes=False):
-    by_k = [pd.Series(each, range(1, 5)) for each in (reproducibility, n_sets, held_out, objective)]
-    by_k[2] = pd.DataFrame(dict.fromkeys(range(100), by_k[2]))
-    by_k.insert(2, pd.Series([100, 40, 8, 7], range(1, 5)))
-    return Merits(*by_k, np.ones(100), 10, are_classes)
+def merits(reproducibility, **changes):
+    facts = {
+        "reproducibility": reproducibility,
+        "gain": [0, -0.2, -0.3, -0.4],
+        "all_stand_apart": [False] * 4,
+        "smallest": [100, 40, 20, 10],
+        "penalised": [0, 10, 20, 30],
+        "has_correlation": [False] * 4,
+        "ignores_correlation": [False] * 4,
+        "is_sound": [True] * 4,
+    }
+    return Merits(**pd.DataFrame(facts | changes, range(1, 5)))
 
 
-def test_the_score_by_hand():
-    """The fourth set does not count, since that K predicts worse than the one before."""
-    scores = merits([1, 0.99, 0.95, 0.7], [1, 2, 3, 4], [-9, -8, -7, -7.5]).scores
-    for_sets = 0.3 * np.log([2, 3, 3])
-    assert scores.tolist() == pytest.approx(
-        for_sets + np.add([0.99, 0.95, 0.7], [0.15, 0.3, 0.225 - 0.2])
-    )
-
-
-@pytest.mark.parametrize(("are_classes", "k"), [(False, 2), (True, 3)])
-def test_the_likelihoods_peak_counts_only_for_overlapping_classes(are_classes, k):
-    # At a price of 6.5 for each cluster, the third gains enough and the fourth does not.
-    assert merits([1, 0.9, 0.7, 0.6], [1] * 4, [0] * 4, [0, 30, 40, 44], are_classes).best == k
+@pytest.mark.parametrize(
+    ("reproducibility", "changes", "k", "passed_over"),
+    [
+        ([1, 0.9, 0.7, 0.6], {}, 2, None),
+        ([1, 0.9, 0.93, 0.6], {}, 2, (3, Term.SIMPLICITY)),
+        ([1, 0.99, 0.97, 0.6], {"gain": [0, 0.2, 0.6, 0.6]}, 3, (2, Term.SEPARATION)),
+        ([1, 0.99, 0.97, 0.6], {"all_stand_apart": [True] * 4}, 3, (2, Term.VALLEYS)),
+        ([1, 0.9, 0.8, 0.6], {"penalised": [0, 10, 20, 15]}, 3, (2, Term.LIKELIHOOD)),
+        (
+            [1, 0.9, 0.8, 0.6],
+            {"penalised": [0, 10, 20, 15], "has_correlation": [True] * 4},
+            2,
+            None,
+        ),
+        (
+            [1, 0.9, 0.88, 0],
+            {"ignores_correlation": [False, True, False, False]},
+            3,
+            (2, Term.CORRELATION),
+        ),
+        ([1, 0.9, 0.88, 0], {"smallest": [100, 2, 20, 10]}, 3, (2, Term.SIZE)),
+        ([1, 0.3, 1, 1], {"is_sound": [True, True, False, False]}, 2, None),
+        ([1, 0.3, 1, 1], {"penalised": [0, 10, 5, 0]}, 2, None),
+    ],
+)
+def test_the_reason_given_is_the_term_that_decided(reproducibility, changes, k, passed_over):
+    found = merits(reproducibility, **changes)
+    assert (found.best, found.passed_over) == (k, passed_over)
+    reason = _weighed(found, [], False, True)[1]
+    assert ("No other number" in reason) == (passed_over is None)
+    assert passed_over is None or passed_over[1] in reason
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -64,8 +89,8 @@ def test_no_row_is_scored_by_a_fit_that_saw_it():
     """A row with an answer of its own is far likelier under any fit that has seen it."""
     frame = pd.DataFrame({"a": ["own", *"xy" * 40], "b": ["x", *"xy" * 40]})
     selection = select_k(frame, 2, 0)
-    held_out = selection.sweep.merits.held_out
-    assert (held_out < -20).sum(axis="columns").tolist() == [1, 1]
+    held_out = [one.refits.held_out for one in selection.sweep.candidates.values()]
+    assert (np.array(held_out) < -20).sum(axis=1).tolist() == [1, 1]
     assert selection.model(2).score_samples(frame).min() > -10
 
 
@@ -73,7 +98,6 @@ def test_no_row_is_scored_by_a_fit_that_saw_it():
 def test_each_row_of_the_table_is_the_fit_that_it_gives(frame):
     selection = select_k(frame, 4, 0)
     models = {k: selection.model(k) for k in selection.table.index}
-    assert len({model.values_ for model in models.values()}) == 1
     for k, model in models.items():
         row = selection.table.loc[k]
         assert model.log_likelihood_ == row["log_likelihood"]
@@ -90,7 +114,7 @@ def test_a_fit_of_a_sample_goes_on_to_all_the_rows():
     assert adjusted_rand_score(classes, selection.model().labels_) > 0.99
 
 
-def test_a_rung_with_an_empty_cluster_is_never_offered():
+def test_a_fit_with_an_empty_cluster_is_never_offered():
     """Three patterns of answers cannot fill four clusters."""
     frame = pd.DataFrame([list("aaaa"), list("bbbb"), list("cccc")] * 30)
     selection = select_k(frame, 6, 0)
@@ -100,11 +124,12 @@ def test_a_rung_with_an_empty_cluster_is_never_offered():
 
 
 def test_a_tie_is_named():
-    fits = pd.DataFrame({"reproducibility": [1, 0.9, 0.9, 0.5]}, range(1, 5))
-    close, clear = (pd.Series([1.0, third, 0.5], [2, 3, 4]) for third in (0.98, 0.7))
-    assert _weighed(2, clear, fits, True)[0] == "clear"
-    evidence, reason = _weighed(2, close, fits, True)
+    close, clear = merits([1, 0.9, 0.95, 0.5]), merits([1, 0.9, 0.7, 0.5])
+    assert (close.within(CLOSE), clear.within(CLOSE)) == ([2, 3], [2])
+    assert _weighed(clear, [], False, True)[0] == "clear"
+    evidence, reason = _weighed(close, [3], False, True)
     assert (evidence, "close call: 3 would do" in reason) == ("weak", True)
+    assert "close call: another model" in _weighed(clear, [], True, True)[1]
 
 
 def test_tiny_tables_and_cancelling():

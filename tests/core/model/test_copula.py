@@ -28,7 +28,8 @@ def with_factors(seed, n, d, rank):
 def dense_log_ratios(model, frame, cluster):
     """One row at a time, with a whole covariance matrix and SciPy's densities."""
     mixture, columns = model.mixture_, encode_for(model, frame).columns
-    copula, axes = mixture.values, mixture.layout.axes
+    copula, joined = mixture.values, mixture.values.joined(mixture.layout)
+    axes, columns = [mixture.layout.axes[j] for j in joined], [columns[j] for j in joined]
     ends = np.cumsum([axis.size for axis in axes])[:-1]
     means, reliabilities = (
         np.transpose(
@@ -97,7 +98,9 @@ def test_the_rank_and_the_correlations_are_found_through_gaps_and_skew(rank):
     frame[[0, 1]] = np.exp(frame[[0, 1]])
     mixture = fit(frame.mask(np.random.default_rng(0).random(frame.shape) < 0.2), 1).mixture_
     assert mixture.values.n_factors == rank
-    np.testing.assert_allclose(value_correlations(mixture, 12)[0], correlation, atol=0.1)
+    # A column that is related to no other is left out, so its correlations are zero.
+    found = value_correlations(mixture, 12)[0].reindex(range(12), columns=range(12))
+    np.testing.assert_allclose(found.fillna(pd.DataFrame(np.eye(12))), correlation, atol=0.1)
 
 
 def test_a_cluster_keeps_its_own_correlation_only_where_its_rows_support_one():

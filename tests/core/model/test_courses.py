@@ -138,7 +138,10 @@ def test_ratings_in_words_share_their_levels_over_the_visits():
 
 def test_a_skewed_measure_is_followed_on_its_logarithm():
     frame = np.exp(TRIAL.wide / 7)
-    assert adjusted_rand_score(TRIAL.classes, fitted(frame).labels_) > 0.55
+    # Two optima are within a nat of each other, so one seed would only show which it met.
+    models = [MNARMixture(3, n_init=6, random_state=seed).fit(frame) for seed in range(3)]
+    assert models[0].mixture_.layout.course_scales[0].skew > 0
+    assert np.mean([adjusted_rand_score(TRIAL.classes, one.labels_) for one in models]) > 0.55
 
 
 def test_visits_can_be_declared_and_repeat_the_fit(model):
