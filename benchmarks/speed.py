@@ -120,8 +120,16 @@ def a_million_rows() -> Iterator[Line]:
         "1,000,000 × 12, against one start of `GaussianMixture`",
         f"{ours / theirs:.2f} times its time ({ours:.1f} s); ARI {scores}",
     )
+    rng = np.random.default_rng(0)
+    classes = rng.integers(3, size=len(frame))
+    apart = pd.DataFrame(rng.normal(6.0 * (np.arange(12) % 3 == classes[:, None])))
+    own, others, scores = _against_mixture(apart, classes, peer, rounds=3, digits=3)
+    yield (
+        "The same, with three well-parted clusters and no gaps",
+        f"{own / others:.2f} times its time ({own:.1f} s); ARI {scores}",
+    )
     peak = _peak_bytes(frame)
-    yield "The same: peak memory", f"{peak / frame.to_numpy().nbytes:.1f} times the input"
+    yield "1,000,000 × 12: peak memory", f"{peak / frame.to_numpy().nbytes:.1f} times the input"
     tenth = frame[:100_000]
     time_tenth, peak_tenth = _seconds(lambda: _fit(tenth), 2), _peak_bytes(tenth)
     sizes = [("rows of 100,000 × 12", ours, peak)]

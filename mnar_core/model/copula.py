@@ -115,7 +115,7 @@ class Copula(ValueModel):
     extends = IndependentValues
     # Its steps are dear, and its pilots are close to it.
     n_finalists = 1
-    screening = Stopping(tol=3e-3, max_iter=8)
+    screening = Stopping(tol=1e-3, max_iter=20)
     glance = Stopping(tol=2e-3, max_iter=2)
 
     scores: Floats  # by cell of the joined variables, as in `MarginScores`

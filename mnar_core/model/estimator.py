@@ -165,8 +165,8 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         weight is a survey's, of which only the ratios matter. By default whole weights are taken
         as frequencies, and others as sampling weights, and `notes_` says which.
     n_init : the number of starts, up to 10,000.
-    tol : stop when the log-likelihood gains less than this for each row. By default 1e-8, and less
-        for the paper's and the classical model; 1e-6 past 4,000 rows; and 5e-4 or more for a copula.
+    tol : stop when the log-likelihood gains less than this for each row. By default 1e-8, or less
+        for the paper's and the classical model; 1e-6 past 4,000 rows; and from 5e-4 for a copula.
     max_iter : the most iterations of one start.
     random_state : a seed or generator.
 

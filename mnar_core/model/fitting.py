@@ -124,12 +124,11 @@ class Engine:
         return self._plans[family]
 
     def stopping(self, problem: Problem) -> Stopping:
-        usual = problem.family.values.tolerance(problem.layout)
-        if problem.family.follows_from_counts or problem.family.values.is_in_paper:
-            # On few rows steps are cheap and an optimum may be flat. On many, the gains that are
-            # left are far below sampling error.
-            if problem.matrix.n_rows <= TYPICAL_ROWS:
-                usual = 1e-11 if problem.family.is_exact else 1e-8
+        family, usual = problem.family, problem.family.values.tolerance(problem.layout)
+        # On few rows these steps are cheap, and an optimum may be flat. On many, the gains that are
+        # left are far below sampling error.
+        if family.values.follows_from_counts() and problem.matrix.n_rows <= TYPICAL_ROWS:
+            usual = 1e-11 if family.is_thorough else 1e-8
         return Stopping(usual if self._tol is None else self._tol, self._limit.max_iter)
 
     @cached_property

@@ -28,11 +28,11 @@ class Term(StrEnum):
 # Any merger of real groups is reproducible too, and so is many a slice, hence the other terms.
 _WEIGHTS = {
     Term.REPRODUCIBILITY: 1.0,
-    Term.SEPARATION: 0.5,
-    Term.VALLEYS: 0.3,
+    Term.SEPARATION: 0.55,
+    Term.VALLEYS: 0.4,
     Term.SIMPLICITY: 0.25,
     Term.LIKELIHOOD: 0.35,
-    Term.CORRELATION: 0.15,
+    Term.CORRELATION: 0.2,
     Term.SIZE: 0.2,
 }
 
