@@ -13,6 +13,9 @@ from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.laws import MarginStyle
 from mnar_core.model.value_models import ValueModel
 
+# Latent classes in so few questions have a flat likelihood with many optima, and cheap steps.
+_FEW_QUESTIONS = 8
+
 
 @dataclass(frozen=True)
 class Family:
@@ -23,9 +26,10 @@ class Family:
     values: type[ValueModel]
     #: Each τ is drawn towards the whole table's by at least this many pseudo-rows.
     gap_prior_rows: float = 1.0
-    #: Its figures are set beside published ones. So the search spares no effort to reach the
-    #: maximum, and the probabilities are not recalibrated.
+    #: It is a published model, so its probabilities are not recalibrated.
     is_exact: bool = False
+    #: Its likelihood is set beside published ones, so no effort is spared to maximise it.
+    is_thorough: bool = False
 
     @property
     def base(self) -> "Family | None":
@@ -40,8 +44,9 @@ class Family:
         return self.margins.has_priors or self.gap_prior_rows > 0
 
     @property
-    def is_thorough(self) -> bool:
-        return self.is_exact and self.values.is_in_paper
+    def has_exact_ascent(self) -> bool:
+        """Whether counts by cell are all that a step needs, and it cannot lower the objective."""
+        return self.follows_from_counts and self.margins.smooths_logs
 
     @property
     def follows_from_counts(self) -> bool:
@@ -77,7 +82,9 @@ class AutoPreset(Preset):
     ) -> Family:
         # Priors would move a latent class model's likelihood off its published value.
         are_classes = values.is_in_paper and all(v.kind == Categorical.kind for v in variables)
-        return Family(PAPER_MARGINS if are_classes else values.margins, gaps, values)
+        if not are_classes:
+            return Family(values.margins, gaps, values)
+        return Family(PAPER_MARGINS, gaps, values, is_thorough=len(variables) <= _FEW_QUESTIONS)
 
 
 class PaperPreset(Preset):
@@ -91,7 +98,11 @@ class PaperPreset(Preset):
         cls, gaps: type[GapModel], values: type[ValueModel], variables: Sequence[Variable]
     ) -> Family:
         family = Family(values.margins, gaps, values, gap_prior_rows=0.0, is_exact=True)
-        return replace(family, margins=PAPER_MARGINS) if values.is_in_paper else family
+        return (
+            replace(family, margins=PAPER_MARGINS, is_thorough=True)
+            if values.is_in_paper
+            else family
+        )
 
 
 class ClassicalPreset(Preset):
@@ -105,4 +116,4 @@ class ClassicalPreset(Preset):
     def family(
         cls, gaps: type[GapModel], values: type[ValueModel], variables: Sequence[Variable]
     ) -> Family:
-        return Family(NORMAL_MARGINS, UnmodelledGaps, values, gap_prior_rows=0.0, is_exact=True)
+        return Family(NORMAL_MARGINS, UnmodelledGaps, values, 0.0, is_exact=True, is_thorough=True)

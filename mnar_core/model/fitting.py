@@ -15,12 +15,12 @@ from mnar_core.model.fit_plan import Bandwidth, Plan
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.mixture import Mixture, design_effect
-from mnar_core.model.mm_algorithm import Problem, Run, iterate, iterate_accelerated
+from mnar_core.model.mm_algorithm import Problem, Run, iterate
 from mnar_core.model.pilots import Pilot
 from mnar_core.model.points import Points
 from mnar_core.model.search import Optimum, pilots_for, search, simplified, softened
 from mnar_core.model.value_models import Stopping
-from mnar_core.model.weighted_rows import Rows
+from mnar_core.model.weighted_rows import Rows, are_counts
 from mnar_core.progress import Progress
 
 #: Grids and idle columns are settled on this many rows, which is enough to show a cluster of 1%.
@@ -100,13 +100,12 @@ class Engine:
         progress(0)
         posterior, _ = whole.e_step(optimum.run.parameters)
         parameters = whole.m_step(posterior, optimum.run.parameters, retune=True)
-        stopping, family = self.stopping(whole), whole.family
-        # Acceleration falls back on a plain step, which must be sure to raise the objective.
-        if family.follows_from_counts and family.margins.smooths_logs:
-            del posterior
-            run = iterate_accelerated(whole, parameters, stopping, progress)
-        else:
-            (run,) = iterate(whole, posterior, parameters, stopping, progress)
+        (run,) = iterate(whole, posterior, parameters, self.stopping(whole), progress)
+        # With other rows or other bandwidths, the search's objective was another one.
+        is_same = whole.total == optimum.problem.total and (
+            rows.weights is None or are_counts(rows.weights)
+        )
+        run = run.after(optimum.run) if is_same and not whole.family.is_tuned else run
         if run.has_empty_cluster:
             run = _stopped_early(optimum, whole) or run
         return self._fit_of(whole, run, decision.choice, optimum.agrees)
@@ -138,11 +137,14 @@ class Engine:
     def _sample_size(self, n_clusters: int) -> int:
         """With very many clusters, the sample grows to give each twenty rows."""
         size = np.clip(_SEARCHED_CELLS // len(self.rows.used), *_SEARCHED_ROWS)
-        return max(TYPICAL_ROWS if self.families[0].is_exact else int(size), 20 * n_clusters)
+        return max(TYPICAL_ROWS if self.families[0].is_thorough else int(size), 20 * n_clusters)
 
     def _sample(self, size: int) -> tuple[Rows, Points]:
         if size not in self._samples:
             rows = self.rows.sample(size)
+            are_levels = not any(self.variables[j].is_ordered for j in self.design.used)
+            if are_levels and self.families[0].is_thorough:
+                rows = rows.patterns()
             points = Points.of(self.variables, self.design, rows)
             self._samples[size] = rows, points.as_seen_by(self.families[0].gaps.is_informative)
         return self._samples[size]
@@ -159,7 +161,7 @@ class Engine:
         heaviest_first = np.argsort(-run.parameters.weights[0].round(9), kind="stable")
         mixture, overcount = Mixture.of(whole, run.parameters.with_clusters(heaviest_first)), 1.0
         if not whole.family.is_exact:
-            sample = self._sample(self._sample_size(len(heaviest_first)))[0]
+            sample = self.rows.sample(self._sample_size(len(heaviest_first)))
             overcount = design_effect(mixture, sample, whole.plan.importance)
             overfit = mixture.values.overfit(whole.layout, whole.total)
             mixture = replace(mixture, temperature=overcount * overfit)

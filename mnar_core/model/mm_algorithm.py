@@ -1,16 +1,15 @@
 """The MM (minorise-maximise) algorithm for the smoothed likelihood.
 
 `Problem` has the E-step and the M-step. `iterate` alternates them for many starts side by side, so
-a posterior is (starts, clusters, rows). `iterate_accelerated` does so for one start on many rows.
+a posterior is (starts, clusters, rows).
 
 References
 ----------
 Levine, Hunter and Chauveau (2011), Biometrika 98, 403-416: the smoothed likelihood and its MM.
-Walker and Ni (2011), SIAM Journal on Numerical Analysis 49, 1715-1735: Anderson acceleration.
+Varadhan and Roland (2008), Scandinavian Journal of Statistics 35, 335-353: SQUAREM.
 """
 
 import math
-from collections import deque
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, fields, replace
@@ -37,12 +36,8 @@ _PASSES = 3
 _Fitted = TypeVar("_Fitted")
 # Tuning costs about as much as a step and changes slowly, so it is done once in this many.
 _TUNING_PERIOD = 3
-# Anderson acceleration combines this many steps. Older ones describe another part of the surface.
-_ANDERSON_MEMORY = 7
-# Only a plain step can end the ascent, so one is taken within this factor of the tolerance.
-_NEARLY = 10
-# An extrapolation keeps this share of each count at least, since counts must stay positive.
-_LEAST_KEPT = 0.25
+# A leap costs two more steps, which pays only where gains smaller than this are sought.
+_SLOW = 1e-5
 
 
 @dataclass(frozen=True)
@@ -280,6 +275,10 @@ class Run:
     def objective(self) -> float:
         return self.trace[-1]
 
+    def after(self, earlier: "Run") -> "Run":
+        """As one ascent, with the run that it went on from."""
+        return replace(self, trace=earlier.trace + self.trace)
+
     @cached_property
     def labels(self) -> Ints:
         return self.posterior.argmax(axis=0)
@@ -317,11 +316,17 @@ def iterate(
     retune : bandwidths and priors keep following the clusters, so the objective is free to fall.
     row_weights : (starts, rows), which multiply the rows' own.
     """
+    retune = retune and problem.family.is_tuned
     traces: list[list[float]] = [[] for _ in posterior]
     active, before, ended = np.arange(len(posterior)), np.full(len(posterior), -np.inf), {}
     enough, done = stopping.tol * problem.total, 0.0
+    # A leap falls back on a plain step, which must be sure to raise the objective.
+    may_leap = problem.family.has_exact_ascent and row_weights is None and not retune
     for iteration in range(1, stopping.max_iter + 1):
-        is_tuning = retune and problem.family.is_tuned and iteration % _TUNING_PERIOD == 1
+        is_tuning = retune and iteration % _TUNING_PERIOD == 1
+        if parameters and may_leap and iteration > 2 and stopping.tol < _SLOW:
+            # A long leap often overshoots, so shorter ones take their turns.
+            posterior = _extrapolated(problem, parameters, posterior, 4.0 ** (1 + iteration % 4))
         members = posterior if row_weights is None else posterior * row_weights[active, None]
         parameters = problem.m_step(members, parameters, is_tuning)
         posterior, by_row = problem.assign(parameters)
@@ -346,45 +351,25 @@ def iterate(
     return [ended[start] for start in sorted(ended)]
 
 
-def iterate_accelerated(
-    problem: Problem, parameters: Parameters, stopping: Stopping, progress: Progress
-) -> Run:
-    """Iterate one start with Anderson acceleration, for many rows, where each step is costly.
-
-    It extrapolates the counts from the last few steps, so all parameters must follow from the
-    counts. An extrapolation that would lower the objective is replaced by a plain step.
-    """
-    held = parameters.tuning, parameters.gaps, parameters.values
-    posterior, (objective,) = problem.e_step(parameters)
-    trace, gain, enough = [float(objective)], np.inf, stopping.tol * problem.total
-    steps: deque[tuple[Floats, Floats]] = deque(maxlen=_ANDERSON_MEMORY)
-    converged = was_accelerated = False
-    while not converged and len(trace) < stopping.max_iter:
-        plain = problem.count(posterior)
-        steps.append((parameters.counts, plain))
-        accelerates = len(steps) > 1 and not (was_accelerated and gain < _NEARLY * enough)
-        for counts in [_anderson_step(steps), plain] if accelerates else [plain]:
-            del posterior
-            parameters = problem.from_counts(counts, *held)
-            posterior, (objective,) = problem.e_step(parameters)
-            if objective >= trace[-1]:
-                break
-            steps = deque([steps[-1]], _ANDERSON_MEMORY)
-        gain, was_accelerated = objective - trace[-1], counts is not plain
-        converged = not was_accelerated and bool(gain <= enough)
-        trace.append(float(objective))
-        progress(_share_done(trace, enough))
-    return Run(parameters, posterior[0], trace, converged)
-
-
-def _anderson_step(steps: deque[tuple[Floats, Floats]]) -> Floats:
-    """The combination of the steps' results whose residuals have the least sum of squares."""
-    before, after = (np.array(side).reshape(len(steps), -1) for side in zip(*steps, strict=True))
-    # Each residual is scaled by its count's Poisson standard error.
-    changes = (after - before) / np.sqrt(after[-1] + 1)
-    blend = np.linalg.lstsq(np.diff(changes, axis=0).T, changes[-1], rcond=1e-8)[0]
-    blended = after[-1] - blend @ np.diff(after, axis=0)
-    return np.asarray(np.maximum(blended, _LEAST_KEPT * after[-1]).reshape(steps[-1][1].shape))
+def _extrapolated(
+    problem: Problem, fitted: Parameters, posterior: Floats, longest: float
+) -> Floats:
+    """A posterior further along each start's way, by squared extrapolation of the counts' logs.
+    Where the leap would lower the objective, it is that of one plain step."""
+    held = fitted.tuning, fitted.gaps, fitted.values
+    first = problem.count(posterior)
+    plain, reached = problem.e_step(problem.from_counts(first, *held))
+    second = problem.count(plain)
+    logs = np.log(np.maximum([fitted.counts, first, second], LEAST_PROBABILITY))
+    step, bend = logs[1] - logs[0], logs[2] - 2 * logs[1] + logs[0]
+    # Each cell counts by its rows, as in Fisher's metric.
+    sizes = [(second * part**2).sum(axis=(1, 2), keepdims=True) for part in (step, bend)]
+    length = np.clip(np.sqrt(sizes[0] / (sizes[1] + 1e-300)), 1, longest)
+    leap = logs[0] + 2 * length * step + length**2 * bend - logs[2]
+    leapt, objective = problem.e_step(problem.from_counts(second * np.exp(leap.clip(-3, 3)), *held))
+    is_lower = ~(objective >= reached)
+    leapt[is_lower] = plain[is_lower]
+    return leapt
 
 
 def _share_done(trace: list[float], enough: float) -> float:

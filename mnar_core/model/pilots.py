@@ -215,4 +215,6 @@ def kmeans(
         members = (to_centres == to_centres.min(axis=1, keepdims=True)).astype(np.float32)
         weighted = members * weights[:, None]
         centres = stacked_product(weighted, points) / (weighted.sum(-1, keepdims=True) + 1e-3)
-    return np.asarray((members + np.float32(1 / k)) / 2)
+    # A soft start escapes more optima, but a small cluster survives only a hard one.
+    softness = np.resize(np.float32([0.5, 0.5, 0, 0, 0.5]), len(weights))[:, None, None]
+    return np.asarray((1 - softness) * members + softness * members.mean(axis=2, keepdims=True))

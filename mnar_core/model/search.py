@@ -18,10 +18,13 @@ from mnar_core.model.value_models import Stopping
 from mnar_core.progress import Progress
 from mnar_core.threads import row_blocks
 
-# An exact family's starts climb this far before they are ranked.
-_THOROUGH = Stopping(tol=1e-6, max_iter=150)
+# In a thorough search, the starts that end within so many nats of the best climb on this far,
+# since a flat optimum can overtake one that stopped ahead.
+_IN_REACH, _THOROUGH = 4.0, Stopping(tol=1e-7, max_iter=100)
 # A pilot stops short of its optimum, so two of its tries are alike if this share of rows agree.
 _ALIKE = 0.9
+# Of very many starts, only so many of the best climb.
+_MOST_FINALISTS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +81,14 @@ def search(
     """
     family, is_refit = problem.family, row_weights is not None
     is_thorough = family.is_thorough and not is_refit
-    stopping = (_THOROUGH if is_thorough else family.values.screening).within(limit)
-    n_finalists = 1 if is_refit else n_starts if is_thorough else family.values.n_finalists
+    stopping = family.values.screening.within(limit)
+    n_finalists = (
+        1
+        if is_refit
+        else min(n_starts, _MOST_FINALISTS)
+        if is_thorough
+        else family.values.n_finalists
+    )
     weights = np.ones((1, problem.matrix.n_rows)) if row_weights is None else row_weights
     starts = [[_Start(one.run.labels, one.agrees.copy()) for one in known] for _ in weights]
     for at, pilot in enumerate(pilots):
@@ -93,14 +102,17 @@ def search(
 
     owners = np.repeat(np.arange(len(weights)), [len(own) for own in starts])
     every = [start for own in starts for start in own]
-    runs = _climbs(problem, every, n_clusters, weights[owners], stopping, progress.part(0.3, 1))
-    optima = []
+    by_start = weights[owners] if is_refit else None
+    partitions = np.array([start.labels for start in every])
+    posteriors = softened(partitions, n_clusters, family.values.start_softness)
+    runs = _climbs(problem, posteriors, by_start, stopping, progress.part(0.3, 1))
+    runs, optima = _polished(problem, runs, limit) if is_thorough else runs, []
     for fit in range(len(weights)):
         own_runs = {every[at]: runs[at] for at in np.flatnonzero(owners == fit)}
         start, best = min(own_runs.items(), key=lambda pair: pair[1].rank)
         led_here = [one.tries for one, run in own_runs.items() if agree(run.labels, best.labels)]
         optima.append(Optimum(problem, best, start.labels, np.any(led_here, axis=0)))
-    return [_with_clusters_moved(optima[0], starts[0], stopping, rng)] if is_thorough else optima
+    return [_with_clusters_moved(optima[0], starts[0], limit, rng)] if is_thorough else optima
 
 
 def simplified(optimum: Optimum, limit: Stopping) -> Optimum:
@@ -152,41 +164,60 @@ def _add_distinct(starts: list[_Start], labels: Ints, totals: Floats, most: int)
 
 
 def _climbs(
-    problem: Problem,
-    starts: Sequence[_Start],
-    n_clusters: int,
-    weights: Floats,
-    stopping: Stopping,
-    progress: Progress,
+    problem: Problem, starts: Floats, weights: Floats | None, stopping: Stopping, progress: Progress
 ) -> list[Run]:
     """In batches, since on a wide table all starts' parameters would not fit in memory."""
-    labels, runs = np.array([start.labels for start in starts]), []
-    batches = row_blocks(len(starts), n_clusters * max(labels.shape[1], problem.layout.size) // 2)
+    (_, n_clusters, n_rows), runs = starts.shape, []
+    batches = row_blocks(len(starts), n_clusters * max(n_rows, problem.layout.size))
+    retune = problem.family.margins.has_priors
     for at, batch in enumerate(batches):
-        posterior = softened(labels[batch], n_clusters, problem.family.values.start_softness)
         step = progress.step(at, len(batches))
-        runs += iterate(problem, posterior, None, stopping, step, True, weights[batch])
+        own = None if weights is None else weights[batch]
+        runs += iterate(problem, starts[batch], None, stopping, step, retune, own)
     return runs
 
 
+def _polished(problem: Problem, runs: list[Run], limit: Stopping | None) -> list[Run]:
+    lowest = min(runs, key=lambda run: run.rank).objective - _IN_REACH
+    near = [at for at, run in enumerate(runs) if run.objective >= lowest]
+    starts = np.array([runs[at].posterior for at in near])
+    ends = _climbs(problem, starts, None, _THOROUGH.within(limit), Progress())
+    further = {at: end.after(runs[at]) for at, end in zip(near, ends, strict=True)}
+    return [further.get(at, run) for at, run in enumerate(runs)]
+
+
 def _with_clusters_moved(
-    optimum: Optimum, donors: Sequence[_Start], stopping: Stopping, rng: np.random.Generator
+    optimum: Optimum, donors: Sequence[_Start], limit: Stopping | None, rng: np.random.Generator
 ) -> Optimum:
-    """Where the starts disagree, the maximum may be one that none of them leads to. So each donor
-    lends a cluster to take the place of one of the best fit's, for as long as that gains."""
-    problem, best = optimum.problem, optimum.run
-    k, weights = len(best.posterior), np.ones((len(donors), len(best.labels)))
-    while optimum.agrees.mean() < 2 / 3:
-        starts = []
-        for donor in donors:
-            lent, dissolved = rng.integers(k, size=2)
-            others = np.where(np.arange(k)[:, None] == dissolved, -1, best.posterior).argmax(axis=0)
-            starts.append(replace(donor, labels=np.where(donor.labels == lent, dissolved, others)))
-        rival = min(
-            _climbs(problem, starts, k, weights, stopping, Progress()), key=lambda r: r.rank
-        )
-        if rival.rank >= best.rank or agree(rival.labels, best.labels, 1):
+    """The maximum may be one that no start leads to. So each of the best fit's clusters in turn
+    gives way to a newcomer, for as long as that gains. Where the starts disagree, the newcomers
+    are their clusters. Among patterns of answers they are single patterns too, since a class of
+    a few odd rows is far from any start."""
+    problem, k = optimum.problem, len(optimum.run.posterior)
+    stopping = problem.family.values.screening.within(limit)
+    while k > 1:
+        best, n_rows = optimum.run, len(optimum.run.labels)
+        newcomers = [
+            one.labels == rng.integers(k) for one in donors if optimum.agrees.mean() < 2 / 3
+        ]
+        if (counts := problem.rows.weights) is not None:
+            excess = counts * (
+                np.log(counts / problem.total) - problem.assign(best.parameters)[1][0]
+            )
+            worst = np.argsort(-excess.round(9), kind="stable")[: len(optimum.agrees)]
+            newcomers += [np.arange(n_rows) == row for row in worst.repeat(2)]
+        if not newcomers:
             break
-        is_same = agree(rival.labels, best.labels)
-        optimum = replace(optimum, run=(best := rival), agrees=optimum.agrees & is_same)
+        starts = np.repeat(best.posterior[None] + 1e-3, len(newcomers), axis=0)
+        for at, (start, is_new) in enumerate(zip(starts, newcomers, strict=True)):
+            start[at % k] = 1e-3 * start.sum(axis=0) * np.where(is_new, 1e4, 1)
+        runs = _climbs(
+            problem, starts / starts.sum(axis=1, keepdims=True), None, stopping, Progress()
+        )
+        rival = min(_polished(problem, [*runs, best], limit), key=lambda run: run.rank)
+        if rival.rank >= (best.has_empty_cluster, -best.objective - 0.01):
+            break
+        optimum = replace(
+            optimum, run=rival, agrees=optimum.agrees & agree(rival.labels, best.labels)
+        )
     return optimum

@@ -94,6 +94,12 @@ class Rows:
             marks = np.searchsorted(np.cumsum(self.weights[order]), marks, side="right")
         return self.take(order[marks.astype(int)])
 
+    def patterns(self) -> "Rows":
+        """Each different row of a `sample` once, with its frequency. There equal rows are adjacent."""
+        table = np.nan_to_num([*(self.columns[j] for j in self.used), *self.events], nan=-1)
+        firsts = np.flatnonzero(np.r_[True, np.diff(table).any(axis=0)])
+        return replace(self.take(firsts), weights=np.diff([*firsts, table.shape[1]]).astype(float))
+
     @cached_property
     def used(self) -> list[int]:
         """The positions of the columns that are not idle, in an order that their values settle."""

@@ -12,10 +12,9 @@ from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings
 from mnar_core.export.saving import open_model, save_model
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.model import fitting
 from mnar_core.model.cell_counts import CellMatrix
 from mnar_core.model.factor_analysis import sweep_inverse
-from mnar_core.model.mm_algorithm import iterate
+from mnar_core.model.family import Family
 from mnar_core.tables.table import Source
 from tests.support.sample_tables import mixed_table
 
@@ -61,10 +60,7 @@ def test_leaps_keep_the_ascent_and_reach_the_plain_optimum_sooner(preset, k, mon
     model = MNARMixture(k, preset=preset, values="independent", n_init=2, tol=1e-8, random_state=0)
     leaping = model.fit(frame).log_likelihood_trace_
 
-    def in_steps(problem, parameters, *rest):
-        return iterate(problem, problem.e_step(parameters)[0], parameters, *rest)[0]
-
-    monkeypatch.setattr(fitting, "iterate_accelerated", in_steps)
+    monkeypatch.setattr(Family, "has_exact_ascent", False)
     plain = model.fit(frame).log_likelihood_trace_
     assert np.diff(leaping).min() > -1e-7
     assert leaping[-1] == pytest.approx(plain[-1], abs=0.02)
