@@ -3,8 +3,7 @@
 python -m benchmarks.one_click FOLDER... [--changes SEED]
 python -m benchmarks.one_click FOLDER... --against CHECKOUT
 
-Each CSV file's classes are in a column named "label". In the order of their names, the tables at
-even places were used to settle the rules, and the others were held out.
+Each CSV file's classes are in a column named "label".
 """
 
 import argparse
@@ -112,7 +111,7 @@ def main() -> None:
     rows = Parallel(arguments.jobs)(delayed(_scores)(file, arguments.changes) for file in files)
     table = pd.DataFrame(rows, [file.stem for file in files]).astype(float)
     print_table("Table", table)
-    parts = {"settled on": table[::2], "held out": table[1::2], "all": table}
+    parts = {"all": table}
     parts[f"told K reaches {_FINDABLE}"] = table[table["told K"] >= _FINDABLE]
     if arguments.changes is not None:
         has_moved = table[["noise", "fewer rows"]].min(axis="columns") < _MOVED

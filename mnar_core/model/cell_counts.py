@@ -17,7 +17,7 @@ from mnar_core.model.densities.normal_curves import NormalAxis
 from mnar_core.model.densities.tamed_grid import Scale
 from mnar_core.model.gap_rules.gap_events import GAP, RECORDED, STATES, GapDesign
 from mnar_core.model.kinds.variable import Variable
-from mnar_core.model.laws import LEAST_PROBABILITY, POINTS_A_NODE, Axis
+from mnar_core.model.margins import LEAST_PROBABILITY, POINTS_A_NODE, Axis
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.threads import map_in_threads, row_blocks
 
@@ -89,7 +89,7 @@ class CellLayout:
         return np.concatenate([of_variables, counts[..., self.event_cells + RECORDED]], axis=-1)
 
     def add_gaps(self, log_table: Floats, chance: Floats) -> None:
-        """Turn log-laws given that a value is recorded into joint ones, in place. `chance` is
+        """Turn log-margins given that a value is recorded into joint ones, in place. `chance` is
         that of a gap, for the variables and then the events."""
         recorded, missing = np.log(np.maximum([1 - chance, chance], LEAST_PROBABILITY))
         recorded[..., self.design.ruled] = missing[..., self.design.ruled] = 0
@@ -170,7 +170,7 @@ class CellMatrix:
         return [*positions, *map(np.add, layout.event_cells, rows.events)]
 
     def _on_basis(self, rows: Rows) -> sparse.csr_array:
-        """Beside normal laws there are only levels and gaps, which each fill one cell."""
+        """Beside normal distributions there are only levels and gaps, which each fill one cell."""
         layout = self._layout
         cells = np.repeat(np.array(self._positions(rows), np.int32).T[..., None], 3, axis=2)
         weights = np.zeros(cells.shape)

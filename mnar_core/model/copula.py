@@ -19,10 +19,10 @@ from mnar_core.arrays import Floats
 from mnar_core.model.block import Memberships
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.copula_factors import LEAST_RELIABILITY, FactorModel, FactorMoments, JoinedRows
-from mnar_core.model.densities.adaptive_kernel import AdaptiveLaws
+from mnar_core.model.densities.adaptive_kernel import AdaptiveMargins
 from mnar_core.model.densities.tamed_grid import tamed_grids
 from mnar_core.model.factor_analysis import MOST_FACTORS, factor_analysis_by_bic
-from mnar_core.model.laws import MarginStyle
+from mnar_core.model.margins import MarginStyle
 from mnar_core.model.pilots import CorrelatedPilot, Pilot
 from mnar_core.model.points import Points
 from mnar_core.model.value_models import IndependentValues, Stopping, ValueModel
@@ -110,7 +110,7 @@ class Copula(ValueModel):
     # Bumps in a margin would read as departures from a strong correlation, and smoothed logs
     # would favour clusters that overlap.
     margins = MarginStyle(
-        tamed_grids, AdaptiveLaws, knee=3.0, straightens=True, bandwidth_factor=2.0
+        tamed_grids, AdaptiveMargins, knee=3.0, straightens=True, bandwidth_factor=2.0
     )
     extends = IndependentValues
     # Its steps are dear, and its pilots are close to it.

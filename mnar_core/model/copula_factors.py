@@ -21,7 +21,7 @@ from mnar_core.model.factor_analysis import (
     FactorPosterior,
     outer_products,
 )
-from mnar_core.model.laws import Axis
+from mnar_core.model.margins import Axis
 from mnar_core.progress import checkpoint
 
 # The arrays of one block of rows hold about this many numbers each, and so stay in the cache.

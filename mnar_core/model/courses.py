@@ -20,11 +20,11 @@ from mnar_core.arrays import Floats, correlation_of
 from mnar_core.model.block import Memberships
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.course_rows import CourseRows, MeasureBlock, OrderedMeasure, ordered_measures
-from mnar_core.model.densities.adaptive_kernel import AdaptiveLaws
+from mnar_core.model.densities.adaptive_kernel import AdaptiveMargins
 from mnar_core.model.densities.tamed_grid import Scale, tamed_grids
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
-from mnar_core.model.laws import MarginStyle
+from mnar_core.model.margins import MarginStyle
 from mnar_core.model.pilots import DiagonalPilot, Pilot
 from mnar_core.model.points import Points
 from mnar_core.model.value_models import Stopping, ValueModel
@@ -32,7 +32,7 @@ from mnar_core.saved_fields import Fields, require, saved_array
 
 # A measure's scale stays linear for this many robust standard deviations.
 _KNEE = 3.0
-# A scale is logarithmic only from this skew, about that of a log-normal law with this deviation.
+# A scale is logarithmic only from this skew, about that of a log-normal margin with this deviation.
 _SKEWED = 0.3
 # The first M-step is repeated, so that the variances have settled before they place any row.
 _FIRST_STEPS = 3
@@ -54,7 +54,7 @@ class Courses(ValueModel):
     )
     evidence = "The course over the visits"
     # The margins are only drawn.
-    margins = MarginStyle(tamed_grids, AdaptiveLaws, knee=_KNEE)
+    margins = MarginStyle(tamed_grids, AdaptiveMargins, knee=_KNEE)
     replaces_margins = follows_visits = True
     identified_from = 0
     screening = Stopping(tol=1e-4, max_iter=100)

@@ -107,7 +107,7 @@ def whitened(components: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class FactorPosterior:
-    """The normal law of each row's factors, given its values, in several models ("groups").
+    """The normal margin of each row's factors, given its values, in several models ("groups").
 
     By the Woodbury identity, a row needs one matrix of factors by factors, and none of variables
     by variables. A last axis of length 1 holds for all rows.

@@ -10,7 +10,7 @@ from mnar_core.model.densities.paper_kernel import PAPER_MARGINS
 from mnar_core.model.gap_models import GapModel, UnmodelledGaps
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.variable import Variable
-from mnar_core.model.laws import MarginStyle
+from mnar_core.model.margins import MarginStyle
 from mnar_core.model.value_models import ValueModel
 
 # Latent classes in so few questions have a flat likelihood with many optima, and cheap steps.

@@ -10,7 +10,7 @@ from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.weighted_rows import SAMPLING, are_counts
 from mnar_core.wording import counted, listed, named
 
-# A variable whose law has a lower power than this counts about half.
+# A variable whose distribution has a lower power than this counts about half.
 _ABOUT_HALF = 0.6
 _FEWEST_ROWS = 5
 
@@ -27,10 +27,10 @@ def plan_notes(plan: Plan) -> list[str]:
         subject = "Each of " * (len(repeated) > 1) + named(repeated)
         notes.append(f"{subject} nearly repeats other columns, so it is given less weight.")
     if idle := plan.layout.design.idle:
-        they, tell = ("it", "tells") if len(idle) == 1 else ("they", "tell")
+        they = "it" if len(idle) == 1 else "they"
         notes.append(
             f"The clusters use {len(plan.layout.used):,} of the {len(variables):,} columns. "
-            f"No other column is related to {named(idle)}, so {they} {tell} nothing about them."
+            f"{named(idle)} showed no relation to any other, so {they} had no say."
         )
     notes += [note for variable in variables for note in variable.notes()]
     notes += values.notes(plan.layout)

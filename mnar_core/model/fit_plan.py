@@ -16,7 +16,7 @@ from mnar_core.model.family import Family
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.variable import Variable
-from mnar_core.model.laws import Axis, Columns
+from mnar_core.model.margins import Axis, Columns
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import checkpoint
 from mnar_core.threads import row_blocks

@@ -17,7 +17,7 @@ from mnar_core.arrays import Floats, Ints, normalise
 from mnar_core.model.block import Block
 from mnar_core.model.cell_counts import CellLayout, CellMatrix
 from mnar_core.model.gap_models import GapModel
-from mnar_core.model.laws import LEAST_PROBABILITY
+from mnar_core.model.margins import LEAST_PROBABILITY
 from mnar_core.model.mm_algorithm import Parameters, Problem, in_order
 from mnar_core.model.value_models import ValueModel
 from mnar_core.model.weighted_rows import Rows
@@ -102,12 +102,12 @@ class Mixture:
         return self.log_table[self.layout.event_cells[event] + rows.events[event]].T
 
     def normal_moments(self, index: int) -> tuple[Floats, Floats]:
-        """Each cluster's mean and standard deviation of a variable that has a normal law."""
+        """Each cluster's mean and standard deviation of a variable that has a normal margin."""
         return self.layout.normal_axes[index].moments(self.laws[self.layout.value_cells(index)])
 
     @property
     def followed(self) -> list[int]:
-        """The variables that are scored only as part of a course, and not by their own laws."""
+        """The variables that are scored only as part of a course, and not by their own margins."""
         return self.values.joined(self.layout) if self.values.follows_visits else []
 
     @property

@@ -24,7 +24,7 @@ from mnar_core.model.block import Memberships
 from mnar_core.model.cell_counts import CellMatrix
 from mnar_core.model.fit_plan import Plan
 from mnar_core.model.gap_models import GapCounts, GapModel, with_leaving_prior
-from mnar_core.model.laws import LEAST_PROBABILITY, Laws, SharedLaws, Totals
+from mnar_core.model.margins import LEAST_PROBABILITY, Margins, SharedMargins, Totals
 from mnar_core.model.value_models import Stopping, ValueModel
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.progress import Progress
@@ -44,7 +44,7 @@ _SLOW = 1e-5
 class Tuning:
     """Hyperparameters, such as bandwidths and priors, which are fixed during the ascent."""
 
-    of_laws: tuple[Floats, ...]  # for each kind of variable
+    of_margins: tuple[Floats, ...]  # for each kind of variable
     gap_prior: GapCounts
 
 
@@ -102,13 +102,13 @@ class Problem:
         totals = self.count(np.ones((1, self.matrix.n_rows)))[0]
         self.is_simplified = False
         self._cells = [self.layout.cells_of(group.indices) for group in plan.groups]
-        self._laws = [
-            group.kind.laws(group.columns, group.axes, Totals(totals[cells], self.total))
+        self._margins = [
+            group.kind.margins(group.columns, group.axes, Totals(totals[cells], self.total))
             for group, cells in zip(plan.groups, self._cells, strict=True)
         ]
-        self._laws = [
-            SharedLaws(laws) if group.is_idle else laws
-            for group, laws in zip(plan.groups, self._laws, strict=True)
+        self._margins = [
+            SharedMargins(margins) if group.is_idle else margins
+            for group, margins in zip(plan.groups, self._margins, strict=True)
         ]
 
     def on(self, rows: Rows) -> "Problem":
@@ -132,7 +132,7 @@ class Problem:
 
     def log_likelihood(self, run: "Run") -> float:
         """The objective without its priors, and with each variable counted in full. The powers
-        that discount near-duplicates leave laws that do not sum to one."""
+        that discount near-duplicates leave margins that do not sum to one."""
         fitted, layout = run.parameters, self.layout
         importance = np.where(self.plan.importance > 0, self.plan.importance, 1)
         if (importance == 1).all():
@@ -166,15 +166,15 @@ class Problem:
     def from_counts(
         self, counts: Floats, tuning: Tuning, gaps: GapModel, values: ValueModel
     ) -> Parameters:
-        """The part of the M-step that needs only counts: the weights, τ and each law."""
+        """The part of the M-step that needs only counts: the weights, τ and each distribution."""
         seen, informative = self._gap_counts(counts), self.layout.informative
         chance = np.repeat(seen.pooled_rate, counts.shape[1], axis=1)
         chance[..., informative], penalty = self.family.gaps.chances(
             seen.only(informative), tuning.gap_prior
         )
         log_table = np.zeros_like(counts)
-        for laws, cells, own in self._by_kind(tuning):
-            log_table[..., cells], cost = _fit_in_blocks(laws, counts.take(cells, axis=-1), own)
+        for margins, cells, own in self._by_kind(tuning):
+            log_table[..., cells], cost = _fit_in_blocks(margins, counts.take(cells, axis=-1), own)
             penalty = penalty + cost
         if self.family.gaps.is_scored:
             self.layout.add_gaps(log_table, chance)
@@ -183,22 +183,24 @@ class Problem:
         return Parameters(penalty, weights, counts, log_table, 1 - chance, tuning, gaps, values)
 
     def simpler(self) -> "Problem":
-        """The same rows under simpler laws, such as normal ones; or itself if there are none."""
+        """The same rows under simpler margins, such as normal ones; or itself if there are none."""
         changed = copy(self)
         changed.is_simplified = True
-        changed._laws = [laws.simpler() for laws in self._laws]
-        return self if changed._laws == self._laws else changed
+        changed._margins = [margins.simpler() for margins in self._margins]
+        return self if changed._margins == self._margins else changed
 
     def is_plausible(self, fitted: Parameters) -> bool:
-        """Whether one start's clusters look as the laws assume."""
+        """Whether one start's clusters look as the margins assume."""
         parts = self._by_kind(fitted.tuning)
-        return all(laws.is_plausible(fitted.counts[..., cells], own) for laws, cells, own in parts)
+        return all(
+            margins.is_plausible(fitted.counts[..., cells], own) for margins, cells, own in parts
+        )
 
     def report(self, fitted: Parameters) -> tuple[Floats, Floats]:
-        """One start's laws, (cells, clusters), and bandwidths, (clusters, continuous variables)."""
+        """One start's margins, (cells, clusters), and bandwidths, (clusters, continuous ones)."""
         by_cell, bandwidths = np.zeros_like(fitted.counts[0].T), []
-        for laws, cells, own in self._by_kind(fitted.tuning):
-            by_cell[cells], widths = laws.report(fitted.counts[..., cells], own)
+        for margins, cells, own in self._by_kind(fitted.tuning):
+            by_cell[cells], widths = margins.report(fitted.counts[..., cells], own)
             bandwidths.append(widths)
         smoothed = [
             j for group in self.plan.groups if group.kind.is_continuous for j in group.indices
@@ -206,43 +208,43 @@ class Problem:
         return by_cell, np.hstack(bandwidths)[:, np.argsort(smoothed)]
 
     def n_parameters(self, fitted: Parameters) -> float:
-        """The free parameters of one start. Those of smooth laws are effective ones."""
+        """The free parameters of one start. Those of smooth margins are effective ones."""
         n_clusters, seen = fitted.weights.shape[1], self._gap_counts(fitted.counts)
         # A rate is free only where some values are missing and some are not.
         is_free = (seen.missing[0].sum(axis=0) > 0) & (seen.recorded[0].sum(axis=0) > 0)
         is_free[self.layout.design.ruled] = False
         is_free &= self.family.gaps.is_scored
         n_own = is_free[self.layout.informative].sum() * self.family.gaps.is_informative
-        of_laws = sum(
-            laws.n_parameters(fitted.counts[..., cells], own)
-            for laws, cells, own in self._by_kind(fitted.tuning)
+        of_margins = sum(
+            margins.n_parameters(fitted.counts[..., cells], own)
+            for margins, cells, own in self._by_kind(fitted.tuning)
         )
         of_parts = fitted.gaps.n_parameters + fitted.values.n_parameters
-        return float((n_clusters - 1) * (1 + n_own) + is_free.sum() + of_laws + of_parts)
+        return float((n_clusters - 1) * (1 + n_own) + is_free.sum() + of_margins + of_parts)
 
     def _tune(self, counts: Floats) -> Tuning:
-        seen, of_laws = self._gap_counts(counts), []
+        seen, of_margins = self._gap_counts(counts), []
         means = np.zeros_like(seen.missing)
-        for laws, cells, group in zip(self._laws, self._cells, self.plan.groups, strict=True):
+        for margins, cells, group in zip(self._margins, self._cells, self.plan.groups, strict=True):
             own = counts.take(cells, axis=-1)
-            of_laws.append(laws.tune(own))
+            of_margins.append(margins.tune(own))
             if seen.missing.any():
-                means[..., group.indices] = laws.standardised_means(own)
+                means[..., group.indices] = margins.standardised_means(own)
         means[..., len(self.layout.variables) :] = means[..., self.layout.design.owners]
         informative, prior_rows = self.layout.informative, self.family.gap_prior_rows
         prior = self.family.gaps.prior(seen.only(informative), means[..., informative], prior_rows)
         if leaving := self.layout.design.leaving:
             prior = with_leaving_prior(prior, seen, len(leaving))
-        return Tuning(tuple(of_laws), prior)
+        return Tuning(tuple(of_margins), prior)
 
     def _masses(self, counts: Floats, tuning: Tuning) -> Floats:
         masses = np.zeros_like(counts)
-        for laws, cells, own in self._by_kind(tuning):
-            masses[..., cells] = laws.masses(counts.take(cells, axis=-1), own)
+        for margins, cells, own in self._by_kind(tuning):
+            masses[..., cells] = margins.masses(counts.take(cells, axis=-1), own)
         return masses
 
-    def _by_kind(self, tuning: Tuning) -> list[tuple[Laws, Ints, Floats]]:
-        return list(zip(self._laws, self._cells, tuning.of_laws, strict=True))
+    def _by_kind(self, tuning: Tuning) -> list[tuple[Margins, Ints, Floats]]:
+        return list(zip(self._margins, self._cells, tuning.of_margins, strict=True))
 
     def _gap_counts(self, counts: Floats) -> GapCounts:
         return GapCounts(self.layout.missing(counts), self.layout.recorded(counts))
@@ -251,12 +253,12 @@ class Problem:
         return by_row if self._row_weights is None else by_row * self._row_weights
 
 
-def _fit_in_blocks(laws: Laws, counts: Floats, tuning: Floats) -> tuple[Floats, Floats]:
+def _fit_in_blocks(margins: Margins, counts: Floats, tuning: Floats) -> tuple[Floats, Floats]:
     """Where there are many cells, a few starts at a time stay in the processor's cache."""
     blocks = row_blocks(len(counts), _PASSES * counts[0].size)
     if len(blocks) == 1:
-        return laws.fit(counts, tuning)
-    fitted = map_in_threads(lambda block: laws.fit(counts[block], tuning[block]), blocks)
+        return margins.fit(counts, tuning)
+    fitted = map_in_threads(lambda block: margins.fit(counts[block], tuning[block]), blocks)
     tables, penalties = zip(*fitted, strict=True)
     return np.concatenate(tables), np.concatenate(penalties)
 

@@ -56,10 +56,6 @@ class Setting:
     explanation: str
     options: Mapping[str, type[Option]]
 
-    @property
-    def choices(self) -> str:
-        return f"{listed(self.options, len(self.options), 'or')}."
-
 
 #: By the name of the estimator's parameter, which is also the flag's and the link's.
 SETTINGS = {

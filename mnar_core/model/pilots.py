@@ -216,5 +216,5 @@ def kmeans(
         weighted = members * weights[:, None]
         centres = stacked_product(weighted, points) / (weighted.sum(-1, keepdims=True) + 1e-3)
     # A soft start escapes more optima, but a small cluster survives only a hard one.
-    softness = np.resize(np.float32([0.5, 0.5, 0, 0, 0.5]), len(weights))[:, None, None]
+    softness = np.resize(np.array([0.5, 0.5, 0, 0, 0.5], np.float32), len(weights))[:, None, None]
     return np.asarray((1 - softness) * members + softness * members.mean(axis=2, keepdims=True))

@@ -44,7 +44,7 @@ class _Start:
 
 
 def pilots_for(problem: Problem, points: Points) -> list[Pilot]:
-    """Pilots agree too well to reach every optimum, so an exact family also starts from k-means."""
+    """Pilots agree too well to reach every optimum, so a thorough search also starts from k-means."""
     family = problem.family
     pilots = family.values.pilots(points, problem.value_rows)
     return [*pilots, DiagonalPilot.of(points, n_steps=1)] if family.is_thorough else pilots
@@ -79,40 +79,34 @@ def search(
     -------
     An optimum for each row of weights. Its posterior covers all rows.
     """
-    family, is_refit = problem.family, row_weights is not None
-    is_thorough = family.is_thorough and not is_refit
-    stopping = family.values.screening.within(limit)
-    n_finalists = (
-        1
-        if is_refit
-        else min(n_starts, _MOST_FINALISTS)
-        if is_thorough
-        else family.values.n_finalists
-    )
+    family = problem.family
+    is_thorough = family.is_thorough and row_weights is None
+    n_finalists = _MOST_FINALISTS if is_thorough else family.values.n_finalists
     weights = np.ones((1, problem.matrix.n_rows)) if row_weights is None else row_weights
     starts = [[_Start(one.run.labels, one.agrees.copy()) for one in known] for _ in weights]
     for at, pilot in enumerate(pilots):
         progress(0.3 * at / len(pilots))
         tries = pilot_tries(pilot, n_clusters, n_starts, problem.weighted(weights), rng)
         for own, (labels, totals) in zip(starts, tries, strict=True):
-            _add_distinct(own, labels, totals, n_finalists)
+            _add_distinct(own, labels, totals, n_finalists if row_weights is None else 1)
             if sought is not None and not agree(own[0].labels, sought, _ALIKE):
                 found = (one for one in labels[np.argsort(-totals)] if agree(one, sought, _ALIKE))
                 own += [_Start(one, np.ones(n_starts, bool)) for one in islice(found, 1)]
 
-    owners = np.repeat(np.arange(len(weights)), [len(own) for own in starts])
-    every = [start for own in starts for start in own]
-    by_start = weights[owners] if is_refit else None
-    partitions = np.array([start.labels for start in every])
+    partitions = np.array([start.labels for own in starts for start in own])
     posteriors = softened(partitions, n_clusters, family.values.start_softness)
+    by_start = None if row_weights is None else row_weights.repeat([*map(len, starts)], axis=0)
+    stopping = family.values.screening.within(limit)
     runs = _climbs(problem, posteriors, by_start, stopping, progress.part(0.3, 1))
-    runs, optima = _polished(problem, runs, limit) if is_thorough else runs, []
-    for fit in range(len(weights)):
-        own_runs = {every[at]: runs[at] for at in np.flatnonzero(owners == fit)}
-        start, best = min(own_runs.items(), key=lambda pair: pair[1].rank)
-        led_here = [one.tries for one, run in own_runs.items() if agree(run.labels, best.labels)]
-        optima.append(Optimum(problem, best, start.labels, np.any(led_here, axis=0)))
+    ends = iter(_polished(problem, runs, limit) if is_thorough else runs)
+    optima = [_best_of(problem, {start: next(ends) for start in own}) for own in starts]
     return [_with_clusters_moved(optima[0], starts[0], limit, rng)] if is_thorough else optima
+
+
+def _best_of(problem: Problem, runs: dict[_Start, Run]) -> Optimum:
+    start = min(runs, key=lambda one: runs[one].rank)
+    led_here = [one.tries for one, run in runs.items() if agree(run.labels, runs[start].labels)]
+    return Optimum(problem, runs[start], start.labels, np.any(led_here, axis=0))
 
 
 def simplified(optimum: Optimum, limit: Stopping) -> Optimum:
@@ -178,6 +172,7 @@ def _climbs(
 
 
 def _polished(problem: Problem, runs: list[Run], limit: Stopping | None) -> list[Run]:
+    """The same runs, with those near the best taken further."""
     lowest = min(runs, key=lambda run: run.rank).objective - _IN_REACH
     near = [at for at, run in enumerate(runs) if run.objective >= lowest]
     starts = np.array([runs[at].posterior for at in near])

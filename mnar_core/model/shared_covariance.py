@@ -15,9 +15,9 @@ from mnar_core.arrays import Floats, correlation_of, pattern_keys
 from mnar_core.errors import InputError
 from mnar_core.model.block import Memberships
 from mnar_core.model.cell_counts import CellLayout
-from mnar_core.model.densities.adaptive_kernel import AdaptiveLaws
+from mnar_core.model.densities.adaptive_kernel import AdaptiveMargins
 from mnar_core.model.densities.tamed_grid import TamedGrid, tamed_grids
-from mnar_core.model.laws import MarginStyle
+from mnar_core.model.margins import MarginStyle
 from mnar_core.model.pilots import CorrelatedPilot, Pilot
 from mnar_core.model.points import Points
 from mnar_core.model.value_models import IndependentValues, ValueModel
@@ -49,7 +49,7 @@ class SharedCovariance(ValueModel):
     )
     evidence = "The measurements together"
     # The margins of the continuous variables are only drawn.
-    margins = MarginStyle(tamed_grids, AdaptiveLaws, knee=3.0)
+    margins = MarginStyle(tamed_grids, AdaptiveMargins, knee=3.0)
     replaces_margins = True
     identified_from = 0
     extends = IndependentValues

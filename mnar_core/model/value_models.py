@@ -18,8 +18,8 @@ from mnar_core.arrays import Floats
 from mnar_core.model.block import Block
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.densities.adaptive_kernel import (
-    AdaptiveLaws,
-    KernelOrNormalLaws,
+    AdaptiveMargins,
+    KernelOrNormalMargins,
     Moments,
     decay_of,
     smooth,
@@ -27,14 +27,14 @@ from mnar_core.model.densities.adaptive_kernel import (
 from mnar_core.model.densities.tamed_grid import Scale, tamed_grids
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
-from mnar_core.model.laws import MarginStyle
+from mnar_core.model.margins import MarginStyle
 from mnar_core.model.pilots import DiagonalPilot, Pilot
 from mnar_core.model.points import Points
 
 # The location-scale model's common shape is estimated at these standardised values.
 _AXIS = np.linspace(-10, 10, 161)
 _STEP = _AXIS[1] - _AXIS[0]
-# One pseudo-row of a Laplace law keeps the shape's tails above zero.
+# One pseudo-row of a Laplace distribution keeps the shape's tails above zero.
 _LAPLACE = np.exp(-np.sqrt(2) * np.abs(_AXIS)) * _STEP / np.sqrt(2)
 # The grid cannot show a cluster of less variance, or a narrower kernel, than these, in nodes.
 _LEAST_VARIANCE, _LEAST_BANDWIDTH = 0.5, 0.6
@@ -131,13 +131,13 @@ class IndependentValues(ValueModel):
     is_in_paper = True
     # Nothing here is linear, so the scale can tame outliers from close to the bulk.
     margins = MarginStyle(
-        tamed_grids, KernelOrNormalLaws, smooths_logs=True, discounts_repeats=True, knee=1.5
+        tamed_grids, KernelOrNormalMargins, smooths_logs=True, discounts_repeats=True, knee=1.5
     )
     # A hard start would trap rows, since each raises the kernel density of its own cluster.
     start_softness = 0.3
 
 
-class ShiftedLaws(AdaptiveLaws):
+class ShiftedMargins(AdaptiveMargins):
     """Each density is the variable's common shape, shifted and scaled for the cluster. Locations
     and scales are moment estimates, not maximisers, so the objective may fall."""
 
@@ -183,5 +183,5 @@ class ShiftedValues(ValueModel):
     brief = "one shape"
     method = "observed values are independent shifts and rescalings of one shape per variable"
     # A shift is a linear notion, so nearly all of the scale stays linear.
-    margins = MarginStyle(tamed_grids, ShiftedLaws, discounts_repeats=True, knee=6.0)
+    margins = MarginStyle(tamed_grids, ShiftedMargins, discounts_repeats=True, knee=6.0)
     identified_from = 1

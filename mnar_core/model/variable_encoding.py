@@ -179,7 +179,7 @@ def _kind_of(
     if as_in_paper and not kind.is_in_paper:
         is_long = content in _NUMBERS and not has_levels and column.nunique() > MOST_CODES
         kind = Continuous if is_long else Categorical
-    # A column with under two different values has no law to estimate, and only its gaps count.
+    # A column with under two different values has no margin to estimate, and only its gaps count.
     if kind.is_numeric:
         return kind if _varies(column) else Categorical
     return kind if kind is Categorical or has_levels or column.nunique() > 1 else Categorical

@@ -1,6 +1,6 @@
 """What was decided on the way to a fit, and above all how many clusters it has."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from enum import StrEnum
 from functools import partial
 
@@ -142,7 +142,7 @@ def _on_bootstrap(table: pd.DataFrame) -> str:
 def decisions(analysis: Analysis) -> Decisions:
     data, settings = analysis.data, analysis.settings
     return {
-        Topic.COLUMNS: _on_columns(data),
+        Topic.COLUMNS: _on_columns(data, analysis.model.mixture_.layout.design.idle),
         Topic.GAPS: _on_gaps(data, settings),
         Topic.NUMBER: _on_number(analysis),
         Topic.MODEL: _on_model(analysis),
@@ -166,8 +166,10 @@ def _on_number(analysis: Analysis) -> str:
     return f"You chose {k}. " * (not analysis.has_suggested_k) + selection.on_number
 
 
-def _on_columns(data: PreparedData) -> str:
+def _on_columns(data: PreparedData, idle: Sequence[Hashable] = ()) -> str:
     sentence = f"The clusters are made from {counted(len(data.variables), 'column')}."
+    if idle:
+        sentence += f" Of these, {named(idle)} turned out to tell nothing, and had no say."
     if data.weight:
         sentence += f" The rows are weighted by {quoted(data.weight)}."
     elif offered := data.offered_weights:

@@ -1,9 +1,9 @@
 """The densities of `preset="auto"`.
 
-`AdaptiveLaws` are binned kernel density estimates with a bandwidth for each cluster, shrunk a
+`AdaptiveMargins` are binned kernel density estimates with a bandwidth for each cluster, shrunk a
 little to the pooled density. All variables have equally many nodes, so one product smooths them
-all. `NormalLaws` replace them where a variable passes the Jarque-Bera test, since a kernel estimate
-of a normal density only adds variance and bias.
+all. `NormalMargins` replace them where a variable passes the Jarque-Bera test, since a kernel
+estimate of a normal density only adds variance and bias.
 
 References
 ----------
@@ -21,7 +21,7 @@ from scipy import fft, special
 
 from mnar_core.arrays import Floats, Ints, median
 from mnar_core.model.densities.tamed_grid import TamedGrid
-from mnar_core.model.laws import LEAST_PROBABILITY, Columns, Laws, Totals
+from mnar_core.model.margins import LEAST_PROBABILITY, Columns, Margins, Totals
 
 # Each cluster borrows this much of a row from the whole table, so that no value is impossible.
 _POOLED_ROWS = 0.5
@@ -31,7 +31,7 @@ _VARIANCE_ROWS = 10.0
 _LEAST_VARIANCE_SHARE = 0.02
 # This is in nodes². A narrower kernel would not reach the next node.
 _LEAST_VARIANCE = 0.3
-# A uniform trace in the pooled law keeps its logarithm far above the transform's round-off.
+# A uniform trace in the pooled margin keeps its logarithm far above the transform's round-off.
 _UNIFORM_SHARE = 1e-3
 # The paper's bandwidth shrinks as n^(-1/5), so the kernel's variance has twice that power.
 _VARIANCE_RATE = -0.4
@@ -70,7 +70,7 @@ class Moments:
         )
 
 
-class AdaptiveLaws(Laws):
+class AdaptiveMargins(Margins):
     """The tuning is each kernel's variance, in nodes²."""
 
     def __init__(self, columns: Columns, grids: Sequence[TamedGrid], totals: Totals) -> None:
@@ -129,8 +129,8 @@ class AdaptiveLaws(Laws):
         trust = moments.rows / (moments.rows + _MEAN_PRIOR_ROWS)
         return trust * (moments.mean - overall) / np.sqrt(self._total_variance)
 
-    def without_prior(self, which: Ints) -> "AdaptiveLaws":
-        """A copy in which these variables add no penalty, since other laws replace theirs."""
+    def without_prior(self, which: Ints) -> "AdaptiveMargins":
+        """A copy in which these variables add no penalty, since other margins replace theirs."""
         changed = copy(self)
         changed._prior_weights = self._prior_weights.copy()
         changed._prior_weights[which] = 0
@@ -191,10 +191,10 @@ def _cosines(size: int) -> Floats:
     return np.asarray(fft.dct(np.eye(size), norm="ortho", axis=0))
 
 
-class KernelOrNormalLaws(AdaptiveLaws):
-    """Kernel estimates whose `simpler` form is `NormalLaws`."""
+class KernelOrNormalMargins(AdaptiveMargins):
+    """Kernel estimates whose `simpler` form is `NormalMargins`."""
 
-    def simpler(self) -> Laws:
+    def simpler(self) -> Margins:
         columns = self.columns
         reach = np.array([np.ptp(grid.limits) / grid.scale.spread for grid in self.grids])
         missing_rate = 1 - np.array(list(map(len, columns.typical))) / columns.sample.total
@@ -202,7 +202,7 @@ class KernelOrNormalLaws(AdaptiveLaws):
         is_free = np.isnan(self.by_hand) & (columns.multiplier is None)
         is_smooth = (reach < _WIDEST) & (self.tie_share < _MOST_TIES) & (missing_rate < _MOST_GAPS)
         which = np.flatnonzero(is_free & is_smooth)
-        return NormalLaws(self, which) if len(which) else self
+        return NormalMargins(self, which) if len(which) else self
 
 
 @dataclass(frozen=True)
@@ -213,14 +213,14 @@ class _Curves:
     prior_variance: Floats
 
 
-class NormalLaws(Laws):
-    """The variables at `which` get normal laws in their own units, and the rest keep `kernels`.
+class NormalMargins(Margins):
+    """The variables at `which` get normal margins in their own units, and the rest keep `kernels`.
 
     Each variance has one pseudo-row at the spread behind the cluster's bandwidth, so it cannot
     collapse.
     """
 
-    def __init__(self, kernels: AdaptiveLaws, which: Ints) -> None:
+    def __init__(self, kernels: AdaptiveMargins, which: Ints) -> None:
         self._kernels, self._which, self.sizes = kernels.without_prior(which), which, kernels.sizes
         self._units = kernels.widths[which].min(axis=1)
         self._values = np.array([kernels.grids[at].nodes for at in which]) / self._units[:, None]

@@ -1,4 +1,4 @@
-"""The densities of `preset="classical"`: normal laws by plain maximum likelihood, without a grid.
+"""The densities of `preset="classical"`: normal ones by plain maximum likelihood, without a grid.
 
 A normal log-density is a quadratic. So a value is shared between three cells by the quadratic
 Bernstein basis, whose weights are positive and sum to one. The cells' counts are then exact
@@ -11,14 +11,14 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from mnar_core.arrays import Floats, Mask, median
-from mnar_core.model.laws import Columns, Laws, MarginStyle, Totals
+from mnar_core.model.margins import Columns, Margins, MarginStyle, Totals
 from mnar_core.saved_fields import Fields, require, saved_number
 
 # In squared ranges. Round-off would swamp a smaller variance.
 _LEAST_VARIANCE = 1e-11
 # A new value more than this many ranges away is scored as if it lay here.
 _FURTHEST = 1e4
-# A cluster without a value of some variable takes the whole table's law, through this trace of it.
+# A cluster without a value of some variable takes the table's margin, through this trace of it.
 _POOLED_SHARE = 1e-15
 
 
@@ -71,7 +71,7 @@ def normal_axes(columns: Columns) -> list[NormalAxis]:
     return axes
 
 
-class ExactNormalLaws(Laws):
+class ExactNormalMargins(Margins):
     """Each cluster has its own mean and variance. There is nothing to tune."""
 
     def __init__(self, columns: Columns, axes: Sequence[NormalAxis], totals: Totals) -> None:
@@ -108,4 +108,4 @@ class ExactNormalLaws(Laws):
         return mean, np.maximum(square - mean**2, self._least)
 
 
-NORMAL_MARGINS = MarginStyle(normal_axes, ExactNormalLaws, has_priors=False, smooths_logs=True)
+NORMAL_MARGINS = MarginStyle(normal_axes, ExactNormalMargins, has_priors=False, smooths_logs=True)

@@ -9,7 +9,7 @@ from scipy import ndimage, sparse
 from mnar_core.arrays import Floats, Mask, shares_in_runs
 from mnar_core.caching import cached_property
 from mnar_core.errors import InputError
-from mnar_core.model.laws import LEAST_PROBABILITY, Columns, Laws, MarginStyle, Totals
+from mnar_core.model.margins import LEAST_PROBABILITY, Columns, Margins, MarginStyle, Totals
 from mnar_core.saved_fields import Fields, require, saved_array, saved_number
 from mnar_core.wording import figure, quoted
 
@@ -147,7 +147,7 @@ def rule_of_thumb(values: Floats, weights: Floats | None = None) -> float:
     )
 
 
-class KernelLaws(Laws):
+class KernelMargins(Margins):
     """Smooths, takes logs and smooths again.
 
     Using one kernel matrix on both sides makes the step an exact maximisation, so the
@@ -189,4 +189,4 @@ class KernelLaws(Laws):
         return shares_in_runs(counts, self.sizes).reshape(-1, counts.shape[-1])
 
 
-PAPER_MARGINS = MarginStyle(paper_grids, KernelLaws, has_priors=False, smooths_logs=True)
+PAPER_MARGINS = MarginStyle(paper_grids, KernelMargins, has_priors=False, smooths_logs=True)

@@ -12,10 +12,10 @@ from scipy import special
 
 from mnar_core.arrays import Floats, Mask, median
 from mnar_core.caching import cached_property
-from mnar_core.model.laws import POINTS_A_NODE, Columns, MarginStyle
+from mnar_core.model.margins import POINTS_A_NODE, Columns, MarginStyle
 from mnar_core.saved_fields import Fields, require, saved_array, saved_number
 
-# The median absolute deviation times this is the standard deviation of a normal law.
+# The median absolute deviation times this is the standard deviation of a normal distribution.
 _MAD_TO_SD = 1.4826
 # A skewed scale is a logarithm down to this share of the way from its origin to the median.
 # There it turns linear, so that it has a place for every number.
@@ -25,7 +25,7 @@ _SHARES = special.ndtr(np.linspace(-2.05, 2.05, 15))
 _NORMAL = special.ndtri(_SHARES) / np.linalg.norm(special.ndtri(_SHARES))
 # The origins that are tried lie this many times the short tail's length beyond its end.
 _DISTANCES = 2.0 ** np.arange(-6, 3.1, 0.5)
-# A logarithm must leave less than this share of the quantiles' misfit to a normal law, and take
+# A logarithm must leave less than this share of the quantiles' misfit to a normal margin, and take
 # away more than this many times 1 / n, which chance alone seldom gives.
 _MISFIT_LEFT, _CHANCE = 0.5, 4.0
 

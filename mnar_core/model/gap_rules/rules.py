@@ -13,12 +13,8 @@ import pandas as pd
 from pandas.api import types
 
 from mnar_core.errors import InputError
-from mnar_core.tables import conditions
 from mnar_core.tables.conditions import Gate, check_gate
 from mnar_core.wording import named
-
-# An estimator that an earlier release pickled looks for these here.
-Among, Between = conditions.Among, conditions.Between
 
 _EXAMPLE = '{"columns": ["a", "b"], "asked": {"age": {"min": 18}}}'
 

@@ -1,4 +1,4 @@
-"""Levels with no order, whose law in each cluster is a share for each level."""
+"""Levels with no order, whose distribution in each cluster is a share for each level."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from mnar_core.arrays import Floats, Mask, shares_in_runs
 from mnar_core.errors import InputError
 from mnar_core.limits import check_levels
 from mnar_core.model.kinds.variable import Amount, Answers, Summary, Variable
-from mnar_core.model.laws import LEAST_PROBABILITY, Axis, Columns, Laws, Totals
+from mnar_core.model.margins import LEAST_PROBABILITY, Axis, Columns, Margins, Totals
 from mnar_core.saved_fields import Fields, require, saved_texts
 from mnar_core.wording import named, quoted, value_text
 
@@ -101,8 +101,8 @@ class Categorical(Variable):
         return [LevelAxis(len(variable.groups)) for variable in variables]
 
     @classmethod
-    def laws(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Laws:
-        return LevelLaws(columns, axes, totals)
+    def margins(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Margins:
+        return LevelMargins(columns, axes, totals)
 
     def summarise(self, values: Floats, members: Floats) -> Summary:
         return LevelShares.of(self.levels, values, members)
@@ -155,7 +155,7 @@ class LevelAxis:
         return laws[self.locate(values).astype(int)]
 
 
-class LevelLaws(Laws):
+class LevelMargins(Margins):
     """Weighted shares under a Dirichlet prior, whose pseudo-counts are the tuning."""
 
     def __init__(self, columns: Columns, axes: Sequence[Axis], totals: Totals) -> None:

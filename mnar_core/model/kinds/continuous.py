@@ -1,4 +1,4 @@
-"""Measurements, whose law in each cluster is a density of any shape."""
+"""Measurements, whose distribution in each cluster is a density of any shape."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from mnar_core.model.densities.normal_curves import NormalAxis
 from mnar_core.model.densities.paper_kernel import Grid
 from mnar_core.model.densities.tamed_grid import TamedGrid
 from mnar_core.model.kinds.variable import Summary, Variable
-from mnar_core.model.laws import Axis, Columns, Laws, Totals
+from mnar_core.model.margins import Axis, Columns, Margins, Totals
 from mnar_core.saved_fields import Fields
 from mnar_core.wording import quoted
 
@@ -36,7 +36,7 @@ class Continuous(Variable):
         return columns.style.axes(columns)
 
     @classmethod
-    def laws(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Laws:
+    def margins(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Margins:
         return columns.style.densities(columns, axes, totals)
 
     def summarise(self, values: Floats, members: Floats) -> Summary:

@@ -13,9 +13,9 @@ from mnar_core.arrays import Floats, Mask
 from mnar_core.errors import InputError
 from mnar_core.model.kinds.categorical import LevelShares
 from mnar_core.model.kinds.continuous import MeanAndSpread, numbers_in
-from mnar_core.model.kinds.ordinal import NeighbourLaws
+from mnar_core.model.kinds.ordinal import NeighbourMargins
 from mnar_core.model.kinds.variable import Amount, Answers, Summary, Variable
-from mnar_core.model.laws import Axis, Columns, Laws, Totals
+from mnar_core.model.margins import Axis, Columns, Margins, Totals
 from mnar_core.saved_fields import Fields, require, saved_array
 from mnar_core.wording import percent, quoted, value_text, words_in
 
@@ -78,8 +78,8 @@ class Count(Variable):
         ]
 
     @classmethod
-    def laws(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Laws:
-        return HurdleLaws(columns, axes, totals)
+    def margins(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Margins:
+        return HurdleMargins(columns, axes, totals)
 
     def summarise(self, values: Floats, members: Floats) -> Summary:
         axis = CountAxis.covering(values, values.max(initial=1), _DRAWN_BINS, doubling=False)
@@ -138,7 +138,7 @@ class CountAxis:
         return laws[self.locate(values).astype(int)] * ~self.is_unseen(values)[:, None]
 
 
-class HurdleLaws(NeighbourLaws):
+class HurdleMargins(NeighbourMargins):
     """Whether a count is zero often has its own cause, so zero lends nothing to its neighbour.
     A run's probability is spread evenly over its counts."""
 

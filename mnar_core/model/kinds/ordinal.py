@@ -9,9 +9,9 @@ import pandas as pd
 from pandas.api import types
 
 from mnar_core.arrays import Floats
-from mnar_core.model.kinds.categorical import Categorical, LevelLaws, LevelShares
+from mnar_core.model.kinds.categorical import Categorical, LevelMargins, LevelShares
 from mnar_core.model.kinds.variable import Amount, Answers, Summary
-from mnar_core.model.laws import Axis, Columns, Laws, Totals
+from mnar_core.model.margins import Axis, Columns, Margins, Totals
 from mnar_core.tables.rating_scales import beside_the_scale, scale_order
 from mnar_core.wording import listed, named, quoted, value_text, words_in
 
@@ -85,8 +85,8 @@ class Ordinal(Categorical):
         return cls(column.name, tuple((level,) for level in levels))
 
     @classmethod
-    def laws(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Laws:
-        return NeighbourLaws(columns, axes, totals)
+    def margins(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Margins:
+        return NeighbourMargins(columns, axes, totals)
 
     def notes(self) -> list[str]:
         name, levels = quoted(self.name), list(self.levels)
@@ -120,7 +120,7 @@ class Ordinal(Categorical):
         return OrderedShares.of(self.levels, values, members)
 
 
-class NeighbourLaws(LevelLaws):
+class NeighbourMargins(LevelMargins):
     """Each level of each cluster gets about one pseudo-row, shared out as the level and its two
     neighbours suggest. That steadies small clusters, and fades as the rows grow."""
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 
 from mnar_core.arrays import Floats
-from mnar_core.model.laws import Axis, Columns, Laws, Totals
+from mnar_core.model.margins import Axis, Columns, Margins, Totals
 from mnar_core.saved_fields import Fields
 from mnar_core.wording import figure
 
@@ -82,7 +82,7 @@ class Variable(ABC):
 
     @classmethod
     @abstractmethod
-    def laws(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Laws:
+    def margins(cls, columns: Columns, axes: Sequence[Any], totals: Totals) -> Margins:
         """How to fit these variables on the rows that `totals` counts."""
 
     @abstractmethod

@@ -15,7 +15,7 @@ from mnar_core.tables.formats.unpacking import is_excerpt, not_a_table
 from mnar_core.tables.table import ReadingLog
 
 _UNICODE = ("utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
-_BLOCK_BYTES, _SAMPLED_BLOCKS = 100_000, 5
+_BLOCK_BYTES, _SAMPLED_BLOCKS, _PLAIN_WORDS = 100_000, 5, 8
 
 #: The code pages that are tried, and their languages.
 LANGUAGES = {
@@ -97,13 +97,16 @@ def _detect(content: bytes, log: ReadingLog) -> str:
 
 
 def _sample(content: bytes) -> bytes:
-    """The cells that are not ASCII, since a table's digits would drown its few words. Text with
-    zero bytes, as UTF-16 has, cannot be split into cells before it is decoded."""
+    """The different cells that are not ASCII, since a table's digits would drown its few words.
+    A few plain words go with them, or a lone sign such as £ could be a letter of any alphabet.
+    Text with zero bytes, as UTF-16 has, cannot be split into cells before it is decoded."""
     if b"\x00" in content[:8]:
         return content[:_BLOCK_BYTES]
     stream = io.BytesIO(content)
     blocks = iter(lambda: stream.read(_BLOCK_BYTES) + stream.readline(), b"")
     text = b"".join(islice((block for block in blocks if not block.isascii()), _SAMPLED_BLOCKS))
-    cells = (cell for cell in re.split(rb"[\r\n\t,;]", text) if not cell.isascii())
+    plain = [*dict.fromkeys(re.findall(rb"[A-Za-z]{2,}", content[:_BLOCK_BYTES]))][:_PLAIN_WORDS]
+    odd = (cell for cell in re.split(rb"[\r\n\t,;]", text) if not cell.isascii())
+    cells = dict.fromkeys([*plain, *odd])
     # Without the last space, a final accent would pass for UTF-8 that was cut short.
     return b"".join(cell + b" " for cell in cells)

@@ -1,4 +1,4 @@
-"""What the algorithm needs from a kind of variable: axes to count on, and laws to fit."""
+"""What the algorithm needs from a kind of variable: axes to count on, and distributions to fit."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -47,7 +47,7 @@ class MarginStyle:
     """How a family estimates each variable's own distribution."""
 
     axes: Callable[["Columns"], Sequence[Axis]]  # of the continuous variables
-    densities: Callable[["Columns", Sequence[Any], "Totals"], "Laws"]
+    densities: Callable[["Columns", Sequence[Any], "Totals"], "Margins"]
     has_priors: bool = True
     smooths_logs: bool = False  # as the paper does, which makes the ascent exact
     discounts_repeats: bool = False  # whether near-duplicate variables share their weight
@@ -63,7 +63,7 @@ class Columns:
     names: Sequence[Hashable]
     rows: Rows
     sample: Rows
-    importance: Floats  # the power of each variable's law: 1, or less for a near-duplicate
+    importance: Floats  # the power of each variable's distribution: 1, or less for a near-duplicate
     style: MarginStyle
     multiplier: float | None  # the user's, of every bandwidth that is not set by hand
     bandwidths: Mapping[Hashable, float]  # those that are
@@ -87,10 +87,10 @@ class Totals:
     n_rows: float
 
 
-class Laws(ABC):
+class Margins(ABC):
     """The M-step for the variables of one kind.
 
-    `counts` are (starts, clusters, cells), with the variables' axes laid end to end. Every law
+    `counts` are (starts, clusters, cells), with the variables' axes laid end to end. Every margin
     is that of a value given that it is recorded.
     """
 
@@ -110,13 +110,13 @@ class Laws(ABC):
         """Each cell's probability."""
 
     def report(self, counts: Floats, tuning: Floats) -> tuple[Floats, Floats]:
-        """For one start: the laws to show, (cells, clusters), and any bandwidths in the
+        """For one start: the distributions to show, (cells, clusters), and any bandwidths in the
         variables' own units, (clusters, variables that have one)."""
         return self.masses(counts, tuning)[0].T, np.empty((counts.shape[1], 0))
 
     def n_parameters(self, counts: Floats, tuning: Floats) -> float:
         """The effective number in one start: how far each row raises its own score, summed over
-        the rows. That is 2 for a normal law, and grows as a kernel narrows.
+        the rows. That is 2 for a normal distribution, and grows as a kernel narrows.
 
         The patterns are orthogonal, so what one cell does to its neighbours cancels out.
         """
@@ -135,37 +135,37 @@ class Laws(ABC):
         """How high each cluster lies, (starts, clusters, variables), for the prior on gaps."""
         return 0.0
 
-    def simpler(self) -> "Laws":
-        """Laws with fewer parameters that are worth a try, or else these same ones."""
+    def simpler(self) -> "Margins":
+        """Margins with fewer parameters that are worth a try, or else these same ones."""
         return self
 
     def is_plausible(self, counts: Floats, tuning: Floats) -> bool:
-        """Whether one start's clusters look as these laws assume."""
+        """Whether one start's clusters look as these distributions assume."""
         return True
 
 
-class SharedLaws(Laws):
+class SharedMargins(Margins):
     """For idle variables: every cluster has the distribution of all the rows."""
 
-    def __init__(self, laws: Laws) -> None:
-        self._laws = laws
+    def __init__(self, margins: Margins) -> None:
+        self._margins = margins
 
     def tune(self, counts: Floats) -> Floats:
-        return self._laws.tune(_pooled(counts)).repeat(counts.shape[1], axis=1)
+        return self._margins.tune(_pooled(counts)).repeat(counts.shape[1], axis=1)
 
     def fit(self, counts: Floats, tuning: Floats) -> tuple[Floats, Floats]:
-        table, penalty = self._laws.fit(_pooled(counts), tuning[:, :1])
+        table, penalty = self._margins.fit(_pooled(counts), tuning[:, :1])
         return np.broadcast_to(table, counts.shape), penalty
 
     def masses(self, counts: Floats, tuning: Floats) -> Floats:
-        return np.broadcast_to(self._laws.masses(_pooled(counts), tuning[:, :1]), counts.shape)
+        return np.broadcast_to(self._margins.masses(_pooled(counts), tuning[:, :1]), counts.shape)
 
     def report(self, counts: Floats, tuning: Floats) -> tuple[Floats, Floats]:
-        laws, bandwidths = self._laws.report(_pooled(counts), tuning[:, :1])
+        laws, bandwidths = self._margins.report(_pooled(counts), tuning[:, :1])
         return laws.repeat(counts.shape[1], axis=1), bandwidths.repeat(counts.shape[1], axis=0)
 
     def n_parameters(self, counts: Floats, tuning: Floats) -> float:
-        return self._laws.n_parameters(_pooled(counts), tuning[:, :1])
+        return self._margins.n_parameters(_pooled(counts), tuning[:, :1])
 
 
 def _pooled(counts: Floats) -> Floats:
