@@ -15,8 +15,8 @@ _LEAST_FLOW = 0.02
 
 def likelihood_against_k(selection: Selection) -> go.Figure:
     lines = [
-        _line(selection.table["log_likelihood"], "As fitted", style.NEUTRAL),
-        _line(selection.table["penalised"], "Minus a price for each cluster"),
+        *_by_model(selection, "log_likelihood", "As fitted", style.NEUTRAL),
+        *_by_model(selection, "penalised", "Minus a price for each cluster"),
     ]
     return _against_k(selection, lines, "Log-likelihood")
 
@@ -27,9 +27,10 @@ def reproducibility_against_k(selection: Selection) -> go.Figure:
 
 
 def held_out_against_k(selection: Selection) -> go.Figure:
-    line = _line(selection.table["held_out"], "Held out")
-    line["error_y"] = {"array": selection.table["held_out_error"].to_numpy()}
-    return _against_k(selection, [line], "Held-out log-likelihood per row")
+    lines = _by_model(selection, "held_out", "Held out")
+    for line in lines:
+        line["error_y"] = {"array": selection.table["held_out_error"][line["x"]].to_numpy()}
+    return _against_k(selection, lines, "Held-out log-likelihood per row")
 
 
 def splits(selection: Selection) -> go.Figure:
@@ -54,6 +55,16 @@ def _clusters(k: int, heights: Floats, sizes: np.ndarray) -> style.Spec:
     dots = style.dots([k] * k, heights, style.ACCENT, widths, marker_opacity=1, zorder=1)
     hover = {"customdata": sizes, "hovertemplate": "%{customdata:,} rows<extra></extra>"}
     return dots | hover | {"showlegend": False}
+
+
+def _by_model(
+    selection: Selection, column: str, name: str, colour: str = style.ACCENT
+) -> list[style.Spec]:
+    """Likelihoods compare only within one model, so each model's fits have their own line."""
+    table = selection.table
+    models = table["model"] if "model" in table else np.zeros(len(table))
+    parts = (part for _, part in table[column].groupby(models, sort=False))
+    return [_line(part, name, colour) | {"showlegend": at == 0} for at, part in enumerate(parts)]
 
 
 def _line(values: pd.Series, name: str, colour: str = style.ACCENT) -> style.Spec:

@@ -29,7 +29,7 @@ from mnar_core.wording import counted, listed
 BOOTSTRAP_DRAWS = 99
 _ROWS_A_CLUSTER = 3
 # Clusters less reproducible than this are frail.
-_FRAIL = 0.7
+_FRAIL = 0.8
 _ONE = "The best choice is one cluster."
 _FEWEST_DRAWS, _MOST_DRAWS = 19, 9999
 
@@ -213,17 +213,17 @@ def _weighed(merits: Merits, tied: list[int], is_close: bool, has_groups: bool) 
         if has_groups
         else f"The rows are one cluster, whose best cut is into {k} slices"
     )
-    why = "No other number that the rows can bear is found again as well."
+    why = "No other number is found again as well."
     if passed_over := merits.passed_over:
         rival, term = passed_over
         why = f"With {rival} it is {merits.reproducibility[rival]:.2f}, but {term}."
     doubts = {
         f"It is a close call: {listed(tied, last='or')} would do about as well.": bool(tied),
-        "It is a close call: another model gives as many clusters, but different ones.": is_close,
+        "It is a close call: another model gives other clusters.": is_close and not tied,
         "The evidence for this number is weak.": agreement < _FRAIL,
         "No more were tried, and more may do better.": k == len(merits.reproducibility),
     }
-    doubt = next((sentence for sentence, holds in doubts.items() if holds), "")
+    doubt = " ".join(sentence for sentence, holds in doubts.items() if holds)
     found = f"Refits on other rows find them again, with an agreement of {agreement:.2f} out of 1."
     sentences = [f"{best}.", found, why * bool(passed_over or not tied), doubt]
     evidence = ("weak" if doubt else "clear") if has_groups else "none"

@@ -21,6 +21,8 @@ from mnar_core.threads import one_blas_thread
 
 #: Work that fits many times does so on a sample of at most this many rows.
 MOST_SAMPLED_ROWS = 3000
+# A refit that starts from the fit has shown within so many steps whether it stays there.
+_STEPS_FROM_A_FIT = 20
 
 
 def engine_behind(model: MNARMixture, rows: Rows) -> Engine:
@@ -106,6 +108,8 @@ class Refitter:
     def fit(self, progress: Progress, start: Floats | None = None) -> MNARMixture:
         """With `start`, each row's probabilities, it climbs from there and makes no search."""
         model, table = clone(self.template), self.table
+        if start is not None:
+            model.set_params(max_iter=min(model.max_iter, _STEPS_FROM_A_FIT))
         engine = table.engine(model, model.random_state)
         with one_blas_thread:
             if start is None:

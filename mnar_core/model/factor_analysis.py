@@ -174,13 +174,17 @@ def sweep_inverse(matrices: Floats) -> tuple[Floats, Floats]:
     if size > _MOST_SWEPT or matrices.shape[3] == 1:
         stacked = np.moveaxis(matrices, 3, 1)
         return np.moveaxis(np.linalg.inv(stacked), 1, 3), np.linalg.slogdet(stacked)[1]
-    log_dets = np.zeros((len(matrices), matrices.shape[3]))
+    # The matrices stay symmetric, so only their upper triangles are swept.
+    pivots = np.empty((size, len(matrices), matrices.shape[3]))
     for at in range(size):
-        pivot, column = matrices[:, at, at].copy(), matrices[:, :, at].copy()
-        matrices[:, :, at] = 0
-        matrices[:, at, at] = 1
-        row = matrices[:, at] / pivot[:, None]
-        matrices -= column[:, :, None] * row[:, None]
-        matrices[:, at] = row
-        log_dets += np.log(pivot)
-    return matrices, log_dets
+        column = np.concatenate([matrices[:, :at, at], matrices[:, at, at:]], axis=1)
+        pivots[at] = column[:, at]
+        scaled = column / pivots[at, :, None]
+        for row in range(size):
+            if row != at:
+                matrices[:, row, row:] -= column[:, row, None] * scaled[:, row:]
+        scaled[:, at] = -1 / pivots[at]
+        matrices[:, :at, at], matrices[:, at, at:] = scaled[:, :at], scaled[:, at:]
+    for row in range(1, size):
+        matrices[:, row, :row] = matrices[:, :row, row]
+    return -matrices, np.log(pivots).sum(axis=0)

@@ -89,7 +89,7 @@ class Engine:
             step = progress.part(0.4, 1) if known else progress.part(0, 0.4)
             problem, pilots = self._search_on(family, size)
             given = n_clusters, self.n_starts, default_rng([self.seed, n_clusters]), step
-            return search(problem, pilots, *given, limit=self._limit, known=known)[0]
+            return search(problem, pilots, *given, limit=self.stopping(problem), known=known)[0]
 
         return choose(self.families, optimum_of, self._sample(size)[1])
 

@@ -18,7 +18,7 @@ LEAST_PROBABILITY = 1e-20
 #: An axis that rounds places each value at one of this many points from one cell to the next.
 POINTS_A_NODE = 8
 # To count parameters, the counts are nudged in this many patterns, by this share of their noise.
-_PATTERNS, _NUDGE = 32, 1e-4
+_PATTERNS, _NUDGE = 16, 1e-4
 
 
 class Axis(Protocol):

@@ -324,9 +324,11 @@ def iterate(
     enough, done = stopping.tol * problem.total, 0.0
     # A leap falls back on a plain step, which must be sure to raise the objective.
     may_leap = problem.family.has_exact_ascent and row_weights is None and not retune
+    may_leap &= stopping.tol < _SLOW
+    are_rivals = len(posterior) > 1 and row_weights is None and stopping.tol >= _SLOW
     for iteration in range(1, stopping.max_iter + 1):
         is_tuning = retune and iteration % _TUNING_PERIOD == 1
-        if parameters and may_leap and iteration > 2 and stopping.tol < _SLOW:
+        if parameters and may_leap and iteration > 2:
             # A long leap often overshoots, so shorter ones take their turns.
             posterior = _extrapolated(problem, parameters, posterior, 4.0 ** (1 + iteration % 4))
         members = posterior if row_weights is None else posterior * row_weights[active, None]
@@ -337,6 +339,10 @@ def iterate(
         objective = problem.weighted(by_row).sum(axis=1) + parameters.penalty
         converged = (objective - before <= enough) & (not is_tuning)
         stopped = converged | (iteration == stopping.max_iter)
+        if are_rivals and iteration > _TUNING_PERIOD and not is_tuning:
+            # Gains shrink, so a start that cannot catch up at its present pace never will.
+            reach = objective + (objective - before) * (stopping.max_iter - iteration)
+            stopped |= reach < max([objective.max(), *(run.objective for run in ended.values())])
         for at, start in enumerate(active.tolist()):
             traces[start].append(float(objective[at]))
             if stopped[at]:

@@ -44,7 +44,7 @@ class _Start:
 
 
 def pilots_for(problem: Problem, points: Points) -> list[Pilot]:
-    """Pilots agree too well to reach every optimum, so a thorough search also starts from k-means."""
+    """Pilots agree too well to reach every optimum, so a thorough search adds plain k-means."""
     family = problem.family
     pilots = family.values.pilots(points, problem.value_rows)
     return [*pilots, DiagonalPilot.of(points, n_steps=1)] if family.is_thorough else pilots

@@ -95,16 +95,9 @@ def separate_sets(points: Floats, labels: Ints, n_clusters: int) -> list[list[in
 
     @cache
     def border(pair: Pair) -> Valley:
-        checkpoint()
-        first, second = (np.isin(labels, clusters) for clusters in pair)
-        if min(first.sum(), second.sum()) < 3 or not points.shape[1]:
-            return Valley()
-        is_second = second[first | second]
-        return Valley.between(_discriminant(points[first | second], is_second), is_second)
+        return _valley(points, *(np.isin(labels, clusters) for clusters in pair))
 
-    members = labels == np.arange(n_clusters)[:, None]
-    centres = members @ points / np.maximum(members.sum(axis=1, keepdims=True), 1)
-    distances = distance.cdist(centres, centres).tolist()
+    distances = _distances(points, labels, n_clusters).tolist()
 
     def nearest(pair: Pair) -> float:
         return float(min(distances[first][second] for first, second in product(*pair)))
@@ -115,10 +108,33 @@ def separate_sets(points: Floats, labels: Ints, n_clusters: int) -> list[list[in
         if not (open_pair := next((pair for pair in pairs if not border(pair).is_real), None)):
             break
         # Few rows can fail to show a valley even to a far set, so they join the nearest.
-        small = min(open_pair, key=lambda one: members[list(one)].sum())
+        small = min(open_pair, key=lambda one: np.isin(labels, one).sum())
         pair = min((pair for pair in pairs if small in pair), key=lambda pair: border(pair).width)
         sets = sorted([*(one for one in sets if one not in pair), tuple(sorted(pair[0] + pair[1]))])
     return [list(one) for one in sets]
+
+
+def all_stand_apart(points: Floats, labels: Ints, n_clusters: int) -> bool:
+    """Whether each cluster is a separate set. The nearest pairs are the likeliest to fail."""
+    distances = _distances(points, labels, n_clusters)
+    pairs = sorted(combinations(range(n_clusters), 2), key=lambda pair: distances[pair])
+    return all(
+        _valley(points, labels == first, labels == second).is_real for first, second in pairs
+    )
+
+
+def _distances(points: Floats, labels: Ints, n_clusters: int) -> Floats:
+    members = labels == np.arange(n_clusters)[:, None]
+    centres = members @ points / np.maximum(members.sum(axis=1, keepdims=True), 1)
+    return np.asarray(distance.cdist(centres, centres))
+
+
+def _valley(points: Floats, first: Mask, second: Mask) -> Valley:
+    checkpoint()
+    if min(first.sum(), second.sum()) < 3 or not points.shape[1]:
+        return Valley()
+    is_second = second[first | second]
+    return Valley.between(_discriminant(points[first | second], is_second), is_second)
 
 
 def _discriminant(points: Floats, is_second: Mask, n_folds: int = 5) -> Floats:

@@ -95,7 +95,7 @@ class Rows:
         return self.take(order[marks.astype(int)])
 
     def patterns(self) -> "Rows":
-        """Each different row once, with its frequency, from a `sample`, whose copies are adjacent."""
+        """Each different row of a `sample`, where copies are adjacent, with its frequency."""
         table = np.nan_to_num([*(self.columns[j] for j in self.used), *self.events], nan=-1)
         firsts = np.flatnonzero(np.r_[True, np.diff(table).any(axis=0)])
         return replace(self.take(firsts), weights=np.diff([*firsts, table.shape[1]]).astype(float))

@@ -49,6 +49,7 @@ _HELD_OUT = (
     "The held-out curve shows how well each number of clusters predicts rows that the fit never "
     "saw. Its bars are standard errors of the difference from the best."
 )
+_BY_MODEL = " A line joins only the fits that have the same model."
 _SPLITS = (
     "Each dot is a cluster, and the lines show where its rows go when one more is fitted. A real "
     "group stays together, while the rows of an arbitrary one scatter."
@@ -121,7 +122,7 @@ def curves_by_k(analysis: Analysis) -> Iterator[Block]:
         yield Figures(
             "The likelihood with each number of clusters",
             lambda: {key: draw(selection) for key, draw in curves.items()},
-            f"{_LIKELIHOOD} {_HELD_OUT}",
+            f"{_LIKELIHOOD} {_HELD_OUT}" + _BY_MODEL * ("model" in selection.table),
         )
         about = "How the clusters split as their number rises"
         yield Figures(about, lambda: {"splits": splits(selection)}, _SPLITS, is_wide=True)

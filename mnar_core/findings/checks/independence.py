@@ -148,7 +148,7 @@ def _share_moved(
     refits = [untied.fit(progress.part(0.2, 0.5), bench.posterior)]
     if takes_copula:
         # The copula's own clusters may lie far from slices, where no climb from those leads.
-        refits.append(untied.fit(progress.part(0.5, 1)))
+        refits.append(untied.with_settings(n_init=6).fit(progress.part(0.5, 1)))
     after = max(refits, key=lambda model: model.objective_).labels_
     return 1 - best_matched(cross_table(before, after, (k, k))) / len(before)
 

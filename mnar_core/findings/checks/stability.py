@@ -143,7 +143,7 @@ def _bootstrap_half_width(bench: Bench, progress: Progress) -> Floats:
 def _by_bandwidth(bench: Bench, progress: Progress) -> pd.Series:
     if not bench.findings.model.mixture_.scores_by_kernels:
         return pd.Series(dtype=float)
-    agreement, small = {}, bench.small.with_settings(tol=_LOOSE)
+    agreement, small = {}, bench.small.with_settings(tol=max(_LOOSE, bench.small.template.tol or 0))
     for index, factor in enumerate(_FACTORS):
         step = progress.step(index, len(_FACTORS))
         refit = small.with_bandwidth(factor).fit(step, bench.posterior)

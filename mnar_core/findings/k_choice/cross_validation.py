@@ -9,11 +9,12 @@ Ben-Hur, Elisseeff and Guyon (2002), Pacific Symposium on Biocomputing 7, 6-17: 
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from mnar_core.arrays import Floats, Ints, adjusted_rand
+from mnar_core.arrays import AGREEMENT, Floats, Ints, adjusted_rand
 from mnar_core.findings.structure.table_structure import TableSample
 from mnar_core.model.fit_plan import Plan
 from mnar_core.model.mm_algorithm import Parameters, Problem
@@ -101,11 +102,13 @@ class CrossValidation:
         if len(self._pilots) == 1:
             return self._pilots[0]
 
+        @cache
         def nearness(pilot: Pilot) -> float:
             weights = self._problem.weighted(np.ones((1, len(clusters))))
             ((tries, _),) = pilot_tries(pilot, k, 2 * _STARTS, weights, np.random.default_rng(k))
             return float(np.quantile([adjusted_rand(clusters, one) for one in tries], 0.8))
 
         if (key := clusters.tobytes()) not in self._nearest:
-            self._nearest[key] = max(self._pilots, key=nearness)
+            near = (pilot for pilot in self._pilots if nearness(pilot) > AGREEMENT)
+            self._nearest[key] = next(near, None) or max(self._pilots, key=nearness)
         return self._nearest[key]

@@ -23,6 +23,7 @@ class Term(StrEnum):
     LIKELIHOOD = "these fit the rows best"
     CORRELATION = "those leave correlation unexplained"
     SIZE = "one of those has only a handful of rows"
+    SUPPORT = "the rows do not support so many"
 
 
 # Any merger of real groups is reproducible too, and so is many a slice, hence the other terms.
@@ -92,6 +93,9 @@ class Merits:
     @property
     def passed_over(self) -> tuple[int, Term] | None:
         """A number that is more reproducible than the best, and the term on which it lost most."""
-        rival = int(self.terms[Term.REPRODUCIBILITY].idxmax())
-        lead = self.terms.loc[self.best] - self.terms.loc[rival]
-        return (rival, Term(lead.idxmax())) if lead[Term.REPRODUCIBILITY] < 0 else None
+        rival = int(self.reproducibility.loc[2:].idxmax())
+        if self.reproducibility[rival] <= self.reproducibility[self.best]:
+            return None
+        if rival not in self.terms.index:
+            return rival, Term.SUPPORT
+        return rival, Term((self.terms.loc[self.best] - self.terms.loc[rival]).idxmax())

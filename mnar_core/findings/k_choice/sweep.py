@@ -78,7 +78,7 @@ class Sweep:
                 clusters = fit.mixture.assign(sample.rows)[0].argmax(axis=1)
                 refits = folds(fit.problem.family).first_refits(clusters, k, step.part(0.8, 1))
                 count = fit.problem.n_parameters(fit.run.parameters)
-                apart = sample.gain_of(clusters), len(sample.sets_of(clusters, k)) == k
+                apart = sample.separation_of(clusters, k)
                 candidates[k] = Candidate(decision, fit, count, clusters, *apart, refits)
             # Four refits can rule a number out, but are too few to choose between the rest.
             while waiting := [
@@ -159,7 +159,7 @@ class Sweep:
             with one_blas_thread:
                 fit = self.engine.finished(self.candidates[k].decision, self.table.rows, progress)
             if k in self.renumbered:
-                own, theirs = (self._labels(one.mixture) for one in (fit, self.candidates[k].fit))
+                own, theirs = self._labels(fit.mixture), self.candidates[k].fit.labels
                 fit = fit.with_clusters(_heirs_first(own, theirs, k))
         fit = replace(fit, choice=replace(fit.choice, is_of_sweep=True))
         model = clone(self.template).set_params(n_components=k)
@@ -172,8 +172,10 @@ class Sweep:
         others = [k for k in candidates if k != chosen or k in known]
         for k in sorted(others, key=lambda k: abs(k - chosen)):
             fit, nearer = candidates[k].fit, k - 1 if k > chosen else k + 1
-            theirs = known[k].mixture_ if k in known else candidates[nearer].fit.mixture
-            order = _heirs_first(self._labels(fit.mixture), self._labels(theirs), k)
+            theirs = (
+                self._labels(known[k].mixture_) if k in known else candidates[nearer].fit.labels
+            )
+            order = _heirs_first(fit.labels, theirs, k)
             candidates[k] = replace(candidates[k], fit=fit.with_clusters(order))
         return replace(self, candidates=candidates, renumbered=others)
 

@@ -17,7 +17,13 @@ from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.mixture import Mixture
 from mnar_core.model.pilots import CorrelatedPilot
 from mnar_core.model.points import FEWEST_ROWS, Points
-from mnar_core.model.valleys import Valley, gain_over_one_cloud, humps_of, separate_sets
+from mnar_core.model.valleys import (
+    Valley,
+    all_stand_apart,
+    gain_over_one_cloud,
+    humps_of,
+    separate_sets,
+)
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.tables.visits import Visits
 from mnar_core.threads import one_blas_thread
@@ -127,8 +133,11 @@ class TableSample:
     def sets_of(self, labels: Ints, n_clusters: int) -> list[list[int]]:
         return separate_sets(self._judged_points.smooth, labels[self.judged], n_clusters)
 
-    def gain_of(self, labels: Ints) -> float:
-        return gain_over_one_cloud(self._judged_points.white, labels[self.judged])
+    def separation_of(self, labels: Ints, n_clusters: int) -> tuple[float, bool]:
+        """What the clusters gain over one cloud, and whether each is a separate set."""
+        points, judged = self._judged_points, labels[self.judged]
+        gain = gain_over_one_cloud(points.white, judged)
+        return gain, all_stand_apart(points.smooth, judged, n_clusters)
 
     @cached_property
     def _judged_points(self) -> Points:

@@ -65,8 +65,8 @@ def merits(reproducibility, **changes):
             (2, Term.CORRELATION),
         ),
         ([1, 0.9, 0.88, 0], {"smallest": [100, 2, 20, 10]}, 3, (2, Term.SIZE)),
-        ([1, 0.3, 1, 1], {"is_sound": [True, True, False, False]}, 2, None),
-        ([1, 0.3, 1, 1], {"penalised": [0, 10, 5, 0]}, 2, None),
+        ([1, 0.3, 1, 1], {"is_sound": [True, True, False, False]}, 2, (3, Term.SUPPORT)),
+        ([1, 0.3, 1, 1], {"penalised": [0, 10, 5, 0]}, 2, (3, Term.SUPPORT)),
     ],
 )
 def test_the_reason_given_is_the_term_that_decided(reproducibility, changes, k, passed_over):

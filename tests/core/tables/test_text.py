@@ -151,6 +151,14 @@ def test_utf_16_may_open_with_no_latin_letter():
     assert cells(read("都道府県名,人口\n東京,1\n大阪,2\n", "utf-16"))["人口"] == [1, 2]
 
 
+def test_plain_text_is_utf8_and_a_lone_sign_is_western():
+    rows = "".join(f"{at},North,{{}}\n" for at in range(30))
+    text = "id,region of birth,highest degree or price\n" + rows
+    assert not said(read(text.replace("{}", "none"), "ascii"), "is not UTF-8")
+    for cell in ("£20 to £30", "don’t know"):
+        assert read(text.replace("{}", cell), "cp1252").frame.iloc[0, 2] == cell
+
+
 def test_a_byte_that_the_encoding_lacks_is_refused_by_its_line():
     content = b"city,x\n" + "Köln,1\n".encode() * 30 + b"K\xf6ln,2\n"
     with pytest.raises(InputError, match="not valid utf-8 on line 32"):
