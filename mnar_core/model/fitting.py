@@ -172,8 +172,9 @@ class Engine:
 def _stopped_early(optimum: Optimum, whole: Problem) -> Run | None:
     """Where the rows have no use for so many clusters, one slowly drains away. The fit is then
     stopped while each still has rows, since that many were asked for."""
-    n_clusters, start = len(optimum.run.posterior), optimum.start.copy()
-    for empty in np.flatnonzero(np.bincount(start, minlength=n_clusters) == 0):
+    n_clusters, start = len(optimum.run.posterior), optimum.run.labels.copy()
+    # The sample is in order along one direction, so a cluster's second half lies to one side.
+    for empty in np.flatnonzero(np.bincount(start, minlength=n_clusters) < 5):
         largest = np.flatnonzero(start == np.bincount(start).argmax())
         start[largest[len(largest) // 2 :]] = empty
     # A soft start would blur the parts of a split cluster into one again.

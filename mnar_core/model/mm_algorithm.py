@@ -359,6 +359,21 @@ def iterate(
     return [ended[start] for start in sorted(ended)]
 
 
+def iterate_in_batches(
+    problem: Problem, starts: Floats, weights: Floats | None, stopping: Stopping, progress: Progress
+) -> list[Run]:
+    """As `iterate`, from posteriors alone. On a wide table, all starts at once would not fit in
+    memory."""
+    (_, n_clusters, n_rows), runs = starts.shape, []
+    batches = row_blocks(len(starts), n_clusters * max(n_rows, problem.layout.size))
+    retune = problem.family.margins.has_priors
+    for at, batch in enumerate(batches):
+        step = progress.step(at, len(batches))
+        own = None if weights is None else weights[batch]
+        runs += iterate(problem, starts[batch], None, stopping, step, retune, own)
+    return runs
+
+
 def _extrapolated(
     problem: Problem, fitted: Parameters, posterior: Floats, longest: float
 ) -> Floats:

@@ -11,16 +11,14 @@ from itertools import islice
 import numpy as np
 
 from mnar_core.arrays import Floats, Ints, Mask, agree
-from mnar_core.model.mm_algorithm import Problem, Run, iterate
+from mnar_core.model.mm_algorithm import Problem, Run, iterate, iterate_in_batches
 from mnar_core.model.pilots import DiagonalPilot, Pilot
 from mnar_core.model.points import Points
+from mnar_core.model.thorough_search import polished, with_clusters_moved
 from mnar_core.model.value_models import Stopping
 from mnar_core.progress import Progress
 from mnar_core.threads import row_blocks
 
-# In a thorough search, the starts that end within so many nats of the best climb on this far,
-# since a flat optimum can overtake one that stopped ahead.
-_IN_REACH, _THOROUGH = 4.0, Stopping(tol=1e-7, max_iter=100)
 # A pilot stops short of its optimum, so two of its tries are alike if this share of rows agree.
 _ALIKE = 0.9
 # Of very many starts, only so many of the best climb.
@@ -33,7 +31,6 @@ class Optimum:
 
     problem: Problem
     run: Run
-    start: Ints  # the partition that it began at
     agrees: Mask  # by start: whether it led here too
 
 
@@ -97,16 +94,21 @@ def search(
     posteriors = softened(partitions, n_clusters, family.values.start_softness)
     by_start = None if row_weights is None else row_weights.repeat([*map(len, starts)], axis=0)
     stopping = family.values.screening.within(limit)
-    runs = _climbs(problem, posteriors, by_start, stopping, progress.part(0.3, 1))
-    ends = iter(_polished(problem, runs, limit) if is_thorough else runs)
+    runs = iterate_in_batches(problem, posteriors, by_start, stopping, progress.part(0.3, 1))
+    ends = iter(polished(problem, runs, limit) if is_thorough else runs)
     optima = [_best_of(problem, {start: next(ends) for start in own}) for own in starts]
-    return [_with_clusters_moved(optima[0], starts[0], limit, rng)] if is_thorough else optima
+    if not is_thorough:
+        return optima
+    (best,) = optima
+    donors = [one.labels for one in starts[0] if best.agrees.mean() < 2 / 3]
+    run = with_clusters_moved(problem, best.run, donors, n_starts, limit, rng)
+    return [Optimum(problem, run, best.agrees & agree(run.labels, best.run.labels))]
 
 
 def _best_of(problem: Problem, runs: dict[_Start, Run]) -> Optimum:
     start = min(runs, key=lambda one: runs[one].rank)
     led_here = [one.tries for one, run in runs.items() if agree(run.labels, runs[start].labels)]
-    return Optimum(problem, runs[start], start.labels, np.any(led_here, axis=0))
+    return Optimum(problem, runs[start], np.any(led_here, axis=0))
 
 
 def simplified(optimum: Optimum, limit: Stopping) -> Optimum:
@@ -155,64 +157,3 @@ def _add_distinct(starts: list[_Start], labels: Ints, totals: Floats, most: int)
         start.tries[alike] = True
         if not (left := [at for at in left if at not in alike]):
             break
-
-
-def _climbs(
-    problem: Problem, starts: Floats, weights: Floats | None, stopping: Stopping, progress: Progress
-) -> list[Run]:
-    """In batches, since on a wide table all starts' parameters would not fit in memory."""
-    (_, n_clusters, n_rows), runs = starts.shape, []
-    batches = row_blocks(len(starts), n_clusters * max(n_rows, problem.layout.size))
-    retune = problem.family.margins.has_priors
-    for at, batch in enumerate(batches):
-        step = progress.step(at, len(batches))
-        own = None if weights is None else weights[batch]
-        runs += iterate(problem, starts[batch], None, stopping, step, retune, own)
-    return runs
-
-
-def _polished(problem: Problem, runs: list[Run], limit: Stopping | None) -> list[Run]:
-    """The same runs, with those near the best taken further."""
-    lowest = min(runs, key=lambda run: run.rank).objective - _IN_REACH
-    near = [at for at, run in enumerate(runs) if run.objective >= lowest]
-    starts = np.array([runs[at].posterior for at in near])
-    ends = _climbs(problem, starts, None, _THOROUGH.within(limit), Progress())
-    further = {at: end.after(runs[at]) for at, end in zip(near, ends, strict=True)}
-    return [further.get(at, run) for at, run in enumerate(runs)]
-
-
-def _with_clusters_moved(
-    optimum: Optimum, donors: Sequence[_Start], limit: Stopping | None, rng: np.random.Generator
-) -> Optimum:
-    """The maximum may be one that no start leads to. So each of the best fit's clusters in turn
-    gives way to a newcomer, for as long as that gains. Where the starts disagree, the newcomers
-    are their clusters. Among patterns of answers they are single patterns too, since a class of
-    a few odd rows is far from any start."""
-    problem, k = optimum.problem, len(optimum.run.posterior)
-    stopping = problem.family.values.screening.within(limit)
-    while k > 1:
-        best, n_rows = optimum.run, len(optimum.run.labels)
-        newcomers = [
-            one.labels == rng.integers(k) for one in donors if optimum.agrees.mean() < 2 / 3
-        ]
-        if (counts := problem.rows.weights) is not None:
-            excess = counts * (
-                np.log(counts / problem.total) - problem.assign(best.parameters)[1][0]
-            )
-            worst = np.argsort(-excess.round(9), kind="stable")[: len(optimum.agrees)]
-            newcomers += [np.arange(n_rows) == row for row in worst.repeat(2)]
-        if not newcomers:
-            break
-        starts = np.repeat(best.posterior[None] + 1e-3, len(newcomers), axis=0)
-        for at, (start, is_new) in enumerate(zip(starts, newcomers, strict=True)):
-            start[at % k] = 1e-3 * start.sum(axis=0) * np.where(is_new, 1e4, 1)
-        runs = _climbs(
-            problem, starts / starts.sum(axis=1, keepdims=True), None, stopping, Progress()
-        )
-        rival = min(_polished(problem, [*runs, best], limit), key=lambda run: run.rank)
-        if rival.rank >= (best.has_empty_cluster, -best.objective - 0.01):
-            break
-        optimum = replace(
-            optimum, run=rival, agrees=optimum.agrees & agree(rival.labels, best.labels)
-        )
-    return optimum

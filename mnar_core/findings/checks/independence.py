@@ -135,8 +135,9 @@ def _share_moved(
     of_values = dependent[
         (dependent["of"] == "values") & ~(dependent["both_continuous"] & takes_copula)
     ]
+    repeated = _repeated_question(findings)
     untied = small.without(
-        list(dict.fromkeys([*_vertex_cover(of_values, findings), *_repeated_question(findings)])),
+        list(dict.fromkeys([*_vertex_cover(of_values, findings), *repeated])),
         _vertex_cover(dependent[dependent["of"] == "gaps"], findings),
     )
     # On a sample some rows move anyway, so the yardstick is a refit with nothing changed.
@@ -146,8 +147,8 @@ def _share_moved(
     elif findings.model.mixture_.followed and not _has_courses(untied):
         untied = untied.with_settings(values=IndependentValues.name)
     refits = [untied.fit(progress.part(0.2, 0.5), bench.posterior)]
-    if takes_copula:
-        # The copula's own clusters may lie far from slices, where no climb from those leads.
+    if takes_copula or repeated:
+        # The true clusters may lie far from these, where no climb from them leads.
         refits.append(untied.with_settings(n_init=6).fit(progress.part(0.5, 1)))
     after = max(refits, key=lambda model: model.objective_).labels_
     return 1 - best_matched(cross_table(before, after, (k, k))) / len(before)

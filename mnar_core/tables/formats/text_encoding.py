@@ -100,12 +100,13 @@ def _sample(content: bytes) -> bytes:
     """The different cells that are not ASCII, since a table's digits would drown its few words.
     A few plain words go with them, or a lone sign such as £ could be a letter of any alphabet.
     Text with zero bytes, as UTF-16 has, cannot be split into cells before it is decoded."""
-    if content[:_BLOCK_BYTES].rstrip(b"\x00").count(b"\x00") * 8 > len(content[:_BLOCK_BYTES]):
-        return content[:_BLOCK_BYTES]
+    head = content[:_BLOCK_BYTES]
+    if head.rstrip(b"\x00").count(b"\x00") > len(head) / 8:
+        return head
     stream = io.BytesIO(content)
     blocks = iter(lambda: stream.read(_BLOCK_BYTES) + stream.readline(), b"")
     text = b"".join(islice((block for block in blocks if not block.isascii()), _SAMPLED_BLOCKS))
-    plain = [*dict.fromkeys(re.findall(rb"[A-Za-z]{2,}", content[:_BLOCK_BYTES]))][:_PLAIN_WORDS]
+    plain = [*dict.fromkeys(re.findall(rb"[A-Za-z]{2,}", head))][:_PLAIN_WORDS]
     odd = [cell for cell in re.split(rb"[\r\n\t,;]", text) if not cell.isascii()]
     cells = dict.fromkeys([*plain, *odd] if odd else [])
     # Without the last space, a final accent would pass for UTF-8 that was cut short.

@@ -118,3 +118,14 @@ def test_what_the_classical_model_lacks_is_refused():
             clusters_of(frame, preset="classical", **options)
     with pytest.raises(InputError, match="Only a classical model"):
         _ = clusters_of(frame).estimates
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_flat_likelihood_gives_every_seed_the_same_maximum(seed):
+    """Four classes in five rare answers are barely identified, so plain EM crawls and stalls."""
+    rng = np.random.default_rng(seed)
+    trait = rng.normal(size=(1500, 1))
+    frame = pd.DataFrame(trait + rng.normal(size=(1500, 5)) > rng.uniform(1, 2.5, 5))
+    models = [MNARMixture(4, preset="classical", random_state=s).fit(frame) for s in range(3)]
+    assert all(model.converged_ for model in models)
+    assert np.ptp([model.log_likelihood_ for model in models]) < 0.01

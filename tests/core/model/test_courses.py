@@ -72,9 +72,11 @@ def test_the_objective_never_falls(values):
 
 
 def test_courses_are_found_and_leaving_helps(model):
+    """One trial's best optima can lie within a nat of each other, so this takes several."""
+    trials = [TrialDesign(300).draw(np.random.default_rng(seed)) for seed in range(4)]
     ours, blind, plain = (
-        adjusted_rand_score(TRIAL.classes, one.labels_)
-        for one in (model, fitted(TRIAL.wide, gaps="ignore"), fitted(TRIAL.wide, visits=None))
+        np.mean([adjusted_rand_score(t.classes, fitted(t.wide, **options).labels_) for t in trials])
+        for options in ({}, {"gaps": "ignore"}, {"visits": None})
     )
     assert model.values_ == "courses"
     assert ours > max(blind, plain, 0.6)
