@@ -320,7 +320,8 @@ def iterate(
     """
     retune = retune and problem.family.is_tuned
     traces: list[list[float]] = [[] for _ in posterior]
-    active, before, ended = np.arange(len(posterior)), np.full(len(posterior), -np.inf), {}
+    ended: dict[int, Run] = {}
+    active, before = np.arange(len(posterior)), np.full(len(posterior), -np.inf)
     enough, done = stopping.tol * problem.total, 0.0
     # A leap falls back on a plain step, which must be sure to raise the objective.
     may_leap = problem.family.has_exact_ascent and row_weights is None and not retune

@@ -45,12 +45,13 @@ def with_clusters_moved(
     stopping = problem.family.values.screening.within(limit)
     # A hard start would trap rows under kernels, and a soft one would lose a single pattern.
     softness = 0.0 if are_patterns else 0.7
-    # Lent clusters are drawn at random, so for them one round without a gain proves little.
-    chances = 1 if are_patterns else 2
+    # The moves are drawn at random, so one round without a gain proves little.
+    chances = 3 if donors else 1
     while chances and k > 1 and (donors or are_patterns):
         newcomers = [_novel_cluster(donor, best.labels, k, rng) for donor in donors]
         newcomers += _worst_patterns(problem, best, n_patterns)
-        starts = [_replaced(best.posterior, at % k, new) for at, new in enumerate(newcomers)]
+        turns = enumerate(newcomers, chances)
+        starts = [_replaced(best.posterior, turn % k, is_new) for turn, is_new in turns]
         posteriors = softness / k + (1 - softness) * np.array(starts)
         runs = iterate_in_batches(problem, posteriors, None, stopping, Progress())
         rival = min(polished(problem, [*runs, best], limit), key=lambda run: run.rank)

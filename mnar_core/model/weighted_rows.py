@@ -87,12 +87,16 @@ class Rows:
     def sample(self, most: int) -> "Rows":
         """Unweighted rows, evenly spaced through an order that depends on neither the given order,
         the columns' order nor their units. Whole weights of up to `most` give exact repeats."""
+        return self.take(self.sampled(most))
+
+    def sampled(self, most: int) -> Ints:
+        """The positions of the rows of `sample`."""
         size = max(1, min(round(self.total), most))
         order = self.canonical_order
         marks: np.ndarray = (np.arange(size) + 0.5) * self.total / size
         if self.weights is not None:
             marks = np.searchsorted(np.cumsum(self.weights[order]), marks, side="right")
-        return self.take(order[marks.astype(int)])
+        return np.asarray(order[marks.astype(int)])
 
     def patterns(self) -> "Rows":
         """Each different row of a `sample`, where copies are adjacent, with its frequency."""

@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from pandas.api import types
 
 from mnar_core.arrays import Floats, Ints, Mask, pattern_keys
 from mnar_core.model.gap_rules.block_search import TIGHT, find_blocks, most_slips
 from mnar_core.model.gap_rules.gate_search import NEARLY_ALL, FoundGate, GateColumn, GateSearch
 from mnar_core.model.gap_rules.rules import Rule
-from mnar_core.model.weighted_rows import are_counts
+from mnar_core.model.weighted_rows import Rows, are_counts
 from mnar_core.progress import checkpoint
 from mnar_core.tables.conditions import Among, Condition, Gate
 from mnar_core.tables.visits import Visits
@@ -36,8 +37,10 @@ def find_rules(
 ) -> tuple[Rule, ...]:
     """The rules that the gaps of `variables` follow. Any column of `frame` can be a gate. The gaps
     of `visits` have a story of their own."""
-    frame = _sample(frame, weights)
     variables = set(variables).difference(visits.columns if visits else ())
+    if not any(frame[name].hasnans for name in frame.columns if name in variables):
+        return ()
+    frame = _sample(frame, weights)
     missing = np.ascontiguousarray(frame.isna().to_numpy().T)
     is_variable = np.array([name in variables for name in frame.columns])
     gappy = np.flatnonzero(is_variable & missing.any(axis=1) & ~missing.all(axis=1))
@@ -151,11 +154,15 @@ def _candidates(allowed: Ints, group: Ints) -> Ints:
 def _sample(frame: pd.DataFrame, weights: Floats | None) -> pd.DataFrame:
     """Whole weights count repeated rows. A survey's weights do not change what its form asked."""
     most = int(np.clip(_MOST_CELLS // frame.shape[1], _FEWEST_ROWS, _MOST_ROWS))
-    rng = np.random.default_rng(0)
-    if weights is None or not are_counts(weights):
-        if len(frame) <= most:
-            return frame
-        return frame.iloc[np.sort(rng.choice(len(frame), most, replace=False))]
-    size = min(most, int(weights.sum()))
-    marks = (np.arange(size) + rng.random(size)) * weights.sum() / size
-    return frame.iloc[np.searchsorted(np.cumsum(weights), marks, side="right")]
+    counts = weights if weights is not None and are_counts(weights) else None
+    if counts is None and len(frame) <= most:
+        return frame
+    rows = Rows([_as_numbers(column) for _, column in frame.items()], counts)
+    return frame.iloc[rows.sampled(most)]
+
+
+def _as_numbers(column: pd.Series) -> Floats:
+    """Numbers that put the rows in an order that does not depend on the given one."""
+    if types.is_numeric_dtype(column):
+        return np.clip(column.to_numpy(float, na_value=np.nan), -1e150, 1e150)
+    return np.asarray(pd.util.hash_pandas_object(column, index=False), float)

@@ -10,6 +10,7 @@ from mnar_core import Clusters, MNARMixture, load_model, select_k
 from mnar_core.analysis.analysis import Analysis, run
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings
+from mnar_core.model.gap_rules import rule_discovery
 from mnar_core.tables.reading import read_frame
 from tests.support.sample_tables import mixed_table, side_by_side
 
@@ -123,3 +124,11 @@ def test_a_column_is_used_for_its_spread_its_gaps_or_its_humps_alone():
 def test_no_column_is_set_aside_where_the_rows_are_too_few_to_tell(seed):
     frame = populations.design(seed, 100)
     assert MNARMixture(3, n_init=1).fit(frame).columns_used_ == list(frame)
+
+
+def test_the_rules_of_a_large_table_are_sought_in_the_same_rows_in_any_order():
+    frame = pd.concat([frail_table(5)] * 3, ignore_index=True).assign(word=list("xyz") * 2600)
+    other = frame.sample(frac=1, random_state=0).iloc[:, ::-1]
+    first, second = (rule_discovery._sample(x, None).reset_index(drop=True) for x in (frame, other))
+    assert len(first) < len(frame)
+    assert first.equals(second[first.columns])
