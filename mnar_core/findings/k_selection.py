@@ -216,7 +216,7 @@ def _weighed(merits: Merits, tied: list[int], is_close: bool, has_groups: bool) 
     why = "No other number is found again as well."
     if passed_over := merits.passed_over:
         rival, term = passed_over
-        why = f"With {rival} it is {merits.reproducibility[rival]:.2f}, but {term}."
+        why = f"With {rival} clusters it is {merits.reproducibility[rival]:.2f}, but {term}."
     doubts = {
         f"It is a close call: {listed(tied, last='or')} would do about as well.": bool(tied),
         "It is a close call: another model gives other clusters.": is_close and not tied,

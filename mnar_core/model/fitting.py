@@ -79,8 +79,8 @@ class Engine:
         decision = self.choose(n_clusters, progress.part(0, split))
         return self.finished(decision, self.rows, progress.part(split, 1))
 
-    def choose(self, n_clusters: int, progress: Progress) -> Decision:
-        """Search the families on the sample, and choose one."""
+    def choose(self, n_clusters: int, progress: Progress, only: Family | None = None) -> Decision:
+        """Search the families on the sample, and choose one. Or search `only` one."""
         size = self._sample_size(n_clusters)
 
         @cache
@@ -91,7 +91,7 @@ class Engine:
             given = n_clusters, self.n_starts, default_rng([self.seed, n_clusters]), step
             return search(problem, pilots, *given, limit=self.stopping(problem), known=known)[0]
 
-        return choose(self.families, optimum_of, self._sample(size)[1])
+        return choose([only] if only else self.families, optimum_of, self._sample(size)[1])
 
     def finished(self, decision: Decision, rows: Rows, progress: Progress) -> Fit:
         """Climb from the optimum that was chosen on the sample to that of `rows`."""

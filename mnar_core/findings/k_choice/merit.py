@@ -20,7 +20,7 @@ class Term(StrEnum):
     SEPARATION = "these clusters lie further apart"
     VALLEYS = "each of these clusters stands apart, with few rows between them"
     SIMPLICITY = "not by enough to justify more clusters"
-    LIKELIHOOD = "these fit the rows best"
+    LIKELIHOOD = "these fit the rows better"
     CORRELATION = "those leave correlation unexplained"
     SIZE = "one of those has only a handful of rows"
     SUPPORT = "the rows do not support so many"

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -71,25 +71,34 @@ class Sweep:
         folds = cache(lambda family: CrossValidation(engine.plan(family), sample))
         candidates: dict[int, Candidate] = {}
         sweep = cls(template, table, engine, rows, sample.rows.weights, candidates)
+
+        def candidate(k: int, decision: Decision, step: Progress) -> Candidate:
+            fit = engine.finished(decision, rows, step.part(0, 0.6))
+            clusters = fit.mixture.assign(sample.rows)[0].argmax(axis=1)
+            refits = folds(fit.problem.family).first_refits(clusters, k, step.part(0.6, 1))
+            count = fit.problem.n_parameters(fit.run.parameters)
+            return Candidate(
+                decision, fit, count, clusters, *sample.separation_of(clusters, k), refits
+            )
+
+        searching, waiting = progress.part(0, 0.8), progress.part(0.8, 0.8)
         with one_blas_thread:
-            for k, step in zip(ks, progress.part(0, 0.8).parts(ks), strict=True):
-                decision = engine.choose(k, step.part(0, 0.5))
-                fit = engine.finished(decision, rows, step.part(0.5, 0.8))
-                clusters = fit.mixture.assign(sample.rows)[0].argmax(axis=1)
-                refits = folds(fit.problem.family).first_refits(clusters, k, step.part(0.8, 1))
-                count = fit.problem.n_parameters(fit.run.parameters)
-                apart = sample.separation_of(clusters, k)
-                candidates[k] = Candidate(decision, fit, count, clusters, *apart, refits)
+            for k, step in zip(ks, searching.parts(ks), strict=True):
+                candidates[k] = candidate(k, engine.choose(k, step.part(0, 0.5)), step.part(0.5, 1))
             # Four refits can rule a number out, but are too few to choose between the rest.
-            while waiting := [
+            while unsure := [
                 k for k in sweep.merits.within(CLOSE) if not candidates[k].refits.is_whole
             ]:
-                for k in waiting:
+                for k in unsure:
                     one = candidates[k]
-                    more = partial(folds(one.fit.problem.family).completed, one.refits)
-                    candidates[k] = replace(
-                        one, refits=more(one.clusters, k, progress.part(0.8, 0.8))
+                    refits = folds(one.fit.problem.family).completed(
+                        one.refits, one.clusters, k, waiting
                     )
+                    candidates[k] = replace(one, refits=refits)
+            # One cluster is the same under any family, and is there to compare the best fit with.
+            if (family := candidates[sweep.merits.best].fit.problem.family) != engine.families[0]:
+                kept = engine.choose(1, waiting, family).kept
+                candidates[1] = candidate(1, replace(candidates[1].decision, kept=kept), waiting)
         progress(1)
         return sweep
 
