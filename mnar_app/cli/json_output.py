@@ -16,9 +16,10 @@ from mnar_core.findings.survival.comparison import Survival
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
 from mnar_core.saved_fields import table_rows
-from mnar_core.sections import classical, groups, relations, survey_design, survival
+from mnar_core.sections import classical, survey_design, survival
 from mnar_core.sections.cards import descriptions, suggested_names
 from mnar_core.sections.checks import checks_sentence
+from mnar_core.sections.comparison_words import n_left_out, words_on
 from mnar_core.sections.courses import courses_table
 from mnar_core.sections.drop_out import story_of_visits
 from mnar_core.sections.gaps import rule_sentence, rules_by_column, story_lines
@@ -55,7 +56,7 @@ def _comparison_as_json(result: object) -> dict[str, Any] | None:
             }
         case GroupComparison():
             return {
-                "summary": in_words(groups.words_on(result)),
+                "summary": in_words(words_on(result)),
                 "estimates": table_rows(result.sizes.reset_index()),
                 "models": table_rows(result.table.reset_index()),
             }
@@ -68,10 +69,7 @@ def _comparison_as_json(result: object) -> dict[str, Any] | None:
 
 
 def _summary(result: Outcome | Predictors | Survival) -> dict[str, Any]:
-    words = (
-        survival.words_on(result) if isinstance(result, Survival) else relations.words_on(result)
-    )
-    return {"summary": in_words(words), "n_left_out": result.classification.n_left_out}
+    return {"summary": in_words(words_on(result)), "n_left_out": n_left_out(result)}
 
 
 def _design_as_json(analysis: Analysis) -> dict[str, Any] | None:

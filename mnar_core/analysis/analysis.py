@@ -107,7 +107,7 @@ class Analysis:
     def related(self) -> Related:
         strata, unit = self.design
         asked = replace(self.relations, strata=strata, sampling_unit=unit)
-        return Related(asked, self.data, self.findings, self.suspected_codes)
+        return Related(asked, self.data, self.findings, asked.suspects(self.suspected_codes))
 
     @property
     def design(self) -> tuple[str | None, str | None]:

@@ -20,7 +20,8 @@ def whole_times(
     time: pd.Series, event: pd.Series, frame: pd.DataFrame, layout: LongLayout, people: Ints | None
 ) -> pd.Series:
     """`frame` has the table's columns, in the same rows."""
-    frame = frame.drop(columns=[time.name, event.name], errors="ignore").set_axis(time.index)
+    own = [str(time.name), str(event.name)]
+    frame = frame.drop(columns=own, errors="ignore").set_axis(time.index)
     if holds_numbers(time):
         _refuse_intervals(
             time, frame, layout.entry if time.name in layout.endings else None, people
@@ -36,7 +37,8 @@ def whole_times(
     partners = [
         column
         for name, column in frame.items()
-        if holds_numbers(column)
+        if holds_numbers(time)
+        and holds_numbers(column)
         and column[is_lacking].notna().mean() >= _NEARLY_ALL
         and column.nunique() > _FEWEST_ROWS
         and (name in named_so or _completes(column, time))

@@ -37,20 +37,12 @@ class Refusal:
         return str(self.error)
 
 
-@dataclass(frozen=True, eq=False)
-class GivenColumns:
-    """What a Python user brings, in place of a table's columns and its design."""
-
-    columns: Mapping[str, pd.Series]  # as they are to be compared
-    design: SurveyDesign | None
-
-
 @dataclass(eq=False)
 class Related:
     """Each answer is worked out when it is first read. What was not asked is None."""
 
     asked: Relations
-    data: PreparedData | GivenColumns
+    data: PreparedData
     findings: Findings
     suspects: Mapping[str, list[float]]  # codes for missing that still count as values
     _groups: GroupComparison | Refusal | None = field(default=None, init=False)
@@ -59,8 +51,8 @@ class Related:
     def design(self) -> SurveyDesign | None:
         """It may raise `InputError`."""
         asked, data = self.asked, self.data
-        if isinstance(data, GivenColumns):
-            return data.design
+        if asked.brought_design:
+            return asked.brought_design
         if asked.design_columns:
             strata, units = map(data.all_rows.get, (asked.strata, asked.sampling_unit))
             return SurveyDesign.of(strata, units, rows=data.kept)
@@ -83,7 +75,7 @@ class Related:
         time, event = self.asked.time, self.asked.event
         if time is None or event is None:
             return None
-        return _attempt(partial(self._survival, time, event))
+        return _attempt(partial(self._survival, event))
 
     @cached_property
     def predictors(self) -> Predictors | Refusal | None:
@@ -110,10 +102,7 @@ class Related:
         return _attempt(lambda: ClassicalFigures.of(self.findings, self.design))
 
     def _column(self, name: str) -> pd.Series:
-        data = self.data
-        return (
-            data.columns[name] if isinstance(data, GivenColumns) else self.asked.column(data, name)
-        )
+        return self.asked.column(self.data, name)
 
     @property
     def _adjusters(self) -> list[pd.Series]:
@@ -127,13 +116,10 @@ class Related:
         result = outcome_of(self.findings, self._column(name), self._adjusters, self.design)
         return self._with_suspects(result)
 
-    def _survival(self, time: str, event: str) -> Survival:
+    def _survival(self, event: str) -> Survival:
         asked, data = self.asked, self.data
-        if isinstance(data, GivenColumns):
-            times, statuses = data.columns[time], data.columns[event]
-        else:
-            times, statuses = asked.times(data), data.frame[event]
-        status = statuses, asked.event_value, asked.censored_values
+        times = asked.times(data)
+        status = asked.values(data, event), asked.event_value, asked.censored_values
         options = self._adjusters, self._reference, self.design
         return self._with_suspects(survival_of(self.findings, times, *status, *options))
 
@@ -144,8 +130,7 @@ class Related:
         maybe_codes = [
             name
             for name, column in zip(names, columns, strict=True)
-            if isinstance(self.data, PreparedData)
-            and holds_numbers(column)
+            if holds_numbers(column)
             and name not in self.asked.is_codes
             and looks_like_codes(self.data, name)
             and column.nunique() > 2

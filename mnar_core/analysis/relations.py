@@ -11,10 +11,14 @@ from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.follow_up import whole_times
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.rereading import Carryover, Choice
+from mnar_core.errors import InputError
+from mnar_core.findings.survey_design import SurveyDesign
 from mnar_core.findings.survival.status import Status, times_in
 from mnar_core.findings.three_step.classification import FEW_LEVELS, MOST_LEVELS, comparable
 from mnar_core.tables.column_types import holds_numbers, is_whole, recorded_numbers
-from mnar_core.wording import value_text
+from mnar_core.tables.missing_codes import suspect_codes
+from mnar_core.tables.table import unused_name
+from mnar_core.wording import named, value_text
 
 # The fields that name several columns, and those that name one.
 _LISTS = {"outcomes": Choice.OUTCOME, "predictors": Choice.PREDICTOR, "adjusters": Choice.ADJUSTER}
@@ -42,6 +46,9 @@ class Relations:
     strata: str | None = None
     sampling_unit: str | None = None
     compares_classical: bool = False  # with the default model, side by side
+    # A Python user's columns need not be the table's. They go by the names in the fields above.
+    brought: Mapping[str, pd.Series] = field(default_factory=dict)
+    brought_design: SurveyDesign | None = None  # it may have units that none of the rows is from
 
     @property
     def columns(self) -> list[str]:
@@ -53,6 +60,58 @@ class Relations:
     def design_columns(self) -> list[str]:
         return list(filter(None, [self.strata, self.sampling_unit]))
 
+    @property
+    def design_alone(self) -> "Relations":
+        return Relations(brought_design=self.brought_design)
+
+    def asking(self, **question: Any) -> "Relations":
+        """With these fields changed, where each column is a Series to bring along. An outcome
+        joins the earlier ones of other names."""
+        brought = dict(self.brought)
+
+        def bring(column: pd.Series) -> str:
+            name = unused_name(str(column.name), brought)
+            brought[name] = column
+            return name
+
+        for key, given in question.items():
+            if key in _LISTS:
+                question[key] = tuple(map(bring, given))
+            elif key in _SINGLES:
+                question[key] = bring(given)
+        outcomes = (*self.outcomes, *question.get("outcomes", ()))
+        latest = {brought[name].name: name for name in outcomes}
+        question["outcomes"] = tuple(name for name in outcomes if name in latest.values())
+        asked = replace(self, **question)
+        used = {n: c for n, c in brought.items() if n in (*asked.columns, *asked.design_columns)}
+        is_codes = {name: not holds_numbers(one.infer_objects()) for name, one in used.items()}
+        return replace(asked, brought=used, is_codes=is_codes)
+
+    def as_columns(self, names: Mapping[str, str]) -> "Relations":
+        """The same questions of a table that holds the brought columns, under these names."""
+        fields: dict[str, Any] = {n: tuple(map(names.get, getattr(self, n))) for n in _LISTS}
+        fields |= {n: names.get(getattr(self, n)) for n in _SINGLES}
+        is_codes = {names[name]: is_so for name, is_so in self.is_codes.items()}
+        return replace(self, is_codes=is_codes, brought={}, brought_design=None, **fields)
+
+    def refuse_restated(self, data: PreparedData) -> None:
+        """Raise `InputError` if the variables give away a brought outcome that the table has."""
+        asked = self.as_columns({name: str(one.name) for name, one in self.brought.items()})
+        outcomes = filter(None, [*asked.outcomes, asked.time, asked.event])
+        known = [name for name in outcomes if name in data.comparable]
+        left = asked.kept_out_of(data, known).variables if known else data.variables
+        if restating := [name for name in data.variables if name not in left]:
+            raise InputError(
+                f"The clusters were made from {named(restating)}, whose values give away "
+                f"{named(known)}. Leave that out of analyse's columns, and then compare."
+            )
+
+    def suspects(self, in_table: Mapping[str, list[float]]) -> dict[str, list[float]]:
+        """The table's suspected codes for missing, but a brought column answers for itself."""
+        own = pd.DataFrame({str(column.name): column.array for column in self.brought.values()})
+        others = {name: codes for name, codes in in_table.items() if name not in own}
+        return others | suspect_codes(own)
+
     def kept_out_of(self, data: PreparedData, columns: Collection[str]) -> PreparedData:
         """With these columns set aside, and whatever restates an outcome among them."""
         outcomes = [name for name in (*self.outcomes, self.time) if name and name in columns]
@@ -62,11 +121,18 @@ class Relations:
     def takes_as_codes(self, data: PreparedData, name: str) -> bool:
         """Whether a column of numbers names categories. Shares of an outcome never mislead, but a
         predictor would lose its slope, so that stays a number until the user says otherwise."""
-        is_likely = name in self.outcomes and looks_like_codes(data, name)
-        return holds_numbers(data.frame[name]) and self.is_codes.get(name, is_likely)
+        if not holds_numbers(self.values(data, name)):
+            return False
+        if name in self.is_codes:
+            return self.is_codes[name]
+        return name in self.outcomes and looks_like_codes(data, name)
+
+    def values(self, data: PreparedData, name: str) -> pd.Series:
+        return self.brought[name] if name in self.brought else data.frame[name]
 
     def column(self, data: PreparedData, name: str) -> pd.Series:
-        column = data.frame[name]
+        """As it is to be compared."""
+        column = self.values(data, name)
         if name in data.levels and not holds_numbers(column):
             order = [answer for group in data.levels[name] for answer in group]
             return column.map(value_text, "ignore").astype(pd.CategoricalDtype(order, True))
@@ -74,8 +140,10 @@ class Relations:
 
     def times(self, data: PreparedData) -> pd.Series:
         """Each row's time to the event, or to the end of its follow-up."""
-        frame, layout = data.frame, data.table.detected.layout
-        return whole_times(frame[self.time], frame[self.event], frame, layout, data.people)
+        assert self.time
+        assert self.event
+        time, event = self.values(data, self.time), self.values(data, self.event)
+        return whole_times(time, event, data.frame, data.table.detected.layout, data.people)
 
     def status_in(self, data: PreparedData) -> Status:
         """What the values of `event` mean. It may raise `InputError`, or ask a `Question`."""

@@ -2,8 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from copy import copy
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +13,7 @@ import pandas as pd
 
 from mnar_core.analysis import remedies
 from mnar_core.analysis.analysis import Analysis
-from mnar_core.analysis.follow_up import whole_times
-from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.related import Answer, GivenColumns, Refusal, Related, or_raise
+from mnar_core.analysis.related import Answer, Refusal, Related, or_raise
 from mnar_core.analysis.relations import Relations
 from mnar_core.analysis.scoring import Scorer, novelties
 from mnar_core.arguments import Seed
@@ -32,29 +31,20 @@ from mnar_core.findings.checks.all_checks import check_fit
 from mnar_core.findings.classical_figures import ClassicalFigures
 from mnar_core.findings.comparison import Agreement
 from mnar_core.findings.courses import ClusterCourses
-from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.groups.comparison import GroupComparison
 from mnar_core.findings.standard_errors import cluster_shares
-from mnar_core.findings.survey_design import SurveyDesign
 from mnar_core.findings.survival.comparison import Survival
 from mnar_core.findings.three_step.outcome import Outcome
 from mnar_core.findings.three_step.predictors import Predictors
-from mnar_core.model.estimator import MNARMixture, as_read
-from mnar_core.model.variable_encoding import named_as
+from mnar_core.model.estimator import MNARMixture
 from mnar_core.notebook.check_results import CheckResults, check_results
-from mnar_core.notebook.frame_analysis import analysis_of, column_notes
-from mnar_core.notebook.outside_columns import (
-    Asked,
-    design_of_subgroup,
-    outside_column,
-    outside_columns,
-    relations_of,
-    with_asked,
-)
+from mnar_core.notebook.column_arguments import column_from, columns_from, design_from
+from mnar_core.notebook.frame_analysis import analysis_of, as_saved, column_notes, placed
 from mnar_core.progress import ProgressCallback
-from mnar_core.sections import classical, groups, outlines, relations, survival
-from mnar_core.sections.blocks import Block, Note, Section
+from mnar_core.sections import classical, outlines, survival
+from mnar_core.sections.blocks import Note, Section
 from mnar_core.sections.cards import summary_table
+from mnar_core.sections.comparison_words import Comparison, n_left_out, words_on
 from mnar_core.sections.courses import courses_table
 from mnar_core.sections.decisions import decisions
 from mnar_core.sections.drop_out import story_of_visits
@@ -62,8 +52,6 @@ from mnar_core.sections.headline import headline_text
 from mnar_core.sections.short_rules import rules_table
 from mnar_core.sections.survey_design import design_remarks
 from mnar_core.sections.three_step_notes import in_words, remarks
-from mnar_core.tables.missing_codes import suspect_codes
-from mnar_core.tables.table import LongLayout
 from mnar_core.wording import named, quoted, value_text
 
 if TYPE_CHECKING:
@@ -95,9 +83,6 @@ class Clusters:
         A name for each cluster, from the heaviest.
     """
 
-    _asked: Asked  # so far, for any file that is saved
-    _design: SurveyDesign | None = None
-
     def __init__(
         self,
         model: MNARMixture,
@@ -106,47 +91,30 @@ class Clusters:
         *,
         names: Sequence[str] | None = None,
     ) -> None:
-        if not isinstance(model, MNARMixture):
-            raise InputError(
-                f"Expected a fitted MNARMixture, not a {type(model).__name__}. Of a Pipeline, pass "
-                "pipeline[-1] and pipeline[:-1].transform(frame)."
-            )
-        frame = as_read(model, frame)
-        if isinstance(labels, str):
-            if labels not in getattr(frame, "columns", ()):
-                raise InputError(f"The table has no column named {quoted(labels)}.")
-            labels = frame[labels]
-        if isinstance(frame, pd.DataFrame):
-            frame = named_as(frame, getattr(model, "inputs_", ()))
-        findings = Findings(copy(model), frame, labels)
-        if findings.is_fitted_table:
-            findings.row_weights = model.sample_weight_
+        findings, self._frame = placed(model, frame, labels)
         self._findings = findings if names is None else findings.renamed(names)
-        self._frame = frame.copy(deep=False) if isinstance(frame, pd.DataFrame) else findings.inputs
-        self._asked, self._is_from_run = {}, False
 
     @classmethod
     def _of(cls, analysis: Analysis, index: pd.Index) -> "Clusters":
+        """For an analysis that has been run. `index` is the user's, for its rows."""
         clusters, frame, inputs = cls.__new__(cls), analysis.data.frame, analysis.findings.inputs
+        analysis.model.reader_ = Scorer.of(analysis).read_frame
+        clusters._analysis, clusters._findings = analysis, analysis.findings
         # The model may be given columns that were made from the kinds of gap.
         made = {name: inputs[name].array for name in inputs if name not in frame}
-        clusters._analysis, clusters._findings = analysis, analysis.findings
         clusters._frame = frame.assign(**made).set_axis(index)
-        clusters._asked, clusters._is_from_run = {}, True
-        clusters._design = analysis.related.design
         return clusters
 
     @cached_property
     def _analysis(self) -> Analysis:
-        """Made on first need, since placing rows should not pay for guessing every role."""
+        """The result, with all that has been asked of it. It is made from its findings on first
+        need, since placing rows should not pay for guessing every role."""
         return analysis_of(self._findings, self._frame)
 
     @property
     def model(self) -> MNARMixture:
         """The fitted estimator, to score new rows. After `analyse` it reads a DataFrame as that
         did. Fitting it again does not change this object."""
-        if self._is_from_run:
-            return Scorer.of(self._analysis).reading_model
         return copy(self._findings.model)
 
     @property
@@ -169,19 +137,18 @@ class Clusters:
     @cached_property
     def alternatives(self) -> list["Clusters"]:
         """After `analyse`: up to two other groupings, which are reproducible and really differ."""
-        others = self._analysis.alternatives if self._is_from_run else ()
-        fits = (self._analysis.with_k(other.k).fitted() for other in others)
+        fits = (self._analysis.with_k(other.k).fitted() for other in self._analysis.alternatives)
         return [Clusters._of(fit, self._frame.index) for fit in fits]
 
     @property
     def notes(self) -> list[str]:
         """What to bear in mind: about the fit and its columns, or about new rows."""
         findings = self._findings
-        if self._is_from_run:
-            return sentences(self._analysis, [decisions, *outlines.notes()], _hint)
-        if findings.is_fitted_table:
-            return [*column_notes(findings.frame, findings.model), *findings.model.notes_]
-        return list(novelties(findings.model.mixture_, self._frame, findings.rows))
+        if not findings.is_fitted_table:
+            return list(novelties(findings.model.mixture_, self._frame, findings.rows))
+        if self._analysis.selection:
+            return sentences(self._unasked, [decisions, *outlines.notes()], _hint)
+        return [*column_notes(findings.frame, findings.model), *findings.model.notes_]
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -309,7 +276,8 @@ class Clusters:
         CheckResults
             The verdicts, with their evidence as tables.
         """
-        checks = self._analysis.checks if self._is_from_run and random_state is None else None
+        is_made = self._analysis.selection and random_state is None
+        checks = self._analysis.checks if is_made else None
         checks = checks or check_fit(self._findings, random_state, progress=progress)
         self._analysis = self._analysis.with_checks(checks)
         return check_results(checks, self._findings.cluster_names)
@@ -328,15 +296,11 @@ class Clusters:
         Clusters
             The same clusters, with standard errors that allow for the design.
         """
-        given = {"strata": strata, "sampling_unit": sampling_unit}
-        own = {n: outside_column(v, self._frame, n) for n, v in given.items() if v is not None}
-        if not (design := SurveyDesign.of(own.get("strata"), own.get("sampling_unit"))):
-            raise InputError("A design needs strata, sampling units or both.")
-        design = design_of_subgroup(strata, sampling_unit, self._frame) or design
-        for remark in design_remarks(design):
+        relations, other = design_from(strata, sampling_unit, self._frame), copy(self)
+        other._analysis = replace(self._analysis, relations=relations)
+        assert relations.brought_design
+        for remark in design_remarks(relations.brought_design):
             warnings.warn(remark, stacklevel=2)
-        other = copy(self)
-        other._design, other._asked = design, own
         return other
 
     def shares(self, by: Any = None) -> pd.DataFrame:
@@ -354,7 +318,7 @@ class Clusters:
             and without groups, it adds the `design_effect`.
         """
         if by is None:
-            return cluster_shares(self._findings, self._design)
+            return cluster_shares(self._findings, self._analysis.related.design)
         return self._groups(by).sizes
 
     @property
@@ -392,8 +356,7 @@ class Clusters:
             in words, and the number of rows `left_out`.
         """
         result = self._outcome(values, adjust)
-        n_left_out = result.classification.n_left_out
-        return _with_words(result.table, relations.words_on(result), n_left_out)
+        return _with_words(result.table, result)
 
     def outcome_tests(self, values: Any, adjust: Any = None) -> pd.DataFrame:
         """Test whether the clusters differ in an outcome. The parameters are those of `outcome`.
@@ -405,8 +368,7 @@ class Clusters:
             its `se`, the `statistic`, its `df`, `p`, and Holm's `corrected_p`.
         """
         result = self._outcome(values, adjust)
-        n_left_out = result.classification.n_left_out
-        return _with_words(result.tests, relations.words_on(result), n_left_out)
+        return _with_words(result.tests, result)
 
     def predictors(self, frame: Any, *, reference: str | int | None = None) -> pd.DataFrame:
         """Regress the cluster on other columns, by three-step multinomial logistic regression.
@@ -428,8 +390,7 @@ class Clusters:
             and the `odds_ratio` with the `low` and `high` ends of a 95% interval.
         """
         result = self._predictors(frame, reference)
-        n_left_out = result.classification.n_left_out
-        return _with_words(result.table, relations.words_on(result), n_left_out)
+        return _with_words(result.table, result)
 
     def survival(
         self,
@@ -465,8 +426,7 @@ class Clusters:
         """
         options = self._adjusters(adjust) | self._reference(reference)
         result = self._survival(time, event, event_value, censored_values, **options)
-        n_left_out = result.classification.n_left_out
-        table = _with_words(result.table, survival.words_on(result), n_left_out)
+        table = _with_words(result.table, result)
         table.attrs |= {
             "reference": result.reference_name,
             "event_value": result.status.events[0],
@@ -489,8 +449,7 @@ class Clusters:
             where too few rows are left to correct it.
         """
         result = self._survival(time, event, event_value, censored_values)
-        n_left_out = result.classification.n_left_out
-        return _with_words(result.curve_table, survival.words_on(result), n_left_out)
+        return _with_words(result.curve_table, result)
 
     def compare_groups(
         self, values: Any, *, progress: ProgressCallback | None = None
@@ -513,7 +472,7 @@ class Clusters:
             model, and otherwise from permutations. `attrs` are as in `outcome`.
         """
         result = self._groups(values, progress)
-        return _with_words(result.table, groups.words_on(result), result.n_left_out)
+        return _with_words(result.table, result)
 
     def plot_survival(
         self, time: Any, event: Any, *, event_value: Any = None, censored_values: Any = ()
@@ -597,20 +556,26 @@ class Clusters:
                 f"A {path.suffix} file tells of a fit, but the model was not fitted on these rows "
                 "here. Save them as .csv or .xlsx, or fit it on them."
             )
-        analysis = with_asked(self._analysis, self._frame, self._asked)
+        analysis = as_saved(self._analysis, self._frame)
         write_whole(path, lambda: OUTPUTS[path.suffix.lower()].build(analysis, None))
 
     def __repr__(self) -> str:
-        return "\n".join(plain_text(self._analysis, self._outline, _hint))
+        return "\n".join(plain_text(self._unasked, self._outline, _hint))
 
     def _repr_html_(self) -> str:
         from mnar_core.export.web_report import html_fragment
 
-        return html_fragment(outlines.blocks_of(self._analysis, self._outline))
+        return html_fragment(outlines.blocks_of(self._unasked, self._outline))
+
+    @property
+    def _unasked(self) -> Analysis:
+        """What is said of the clusters does not depend on the questions so far."""
+        return replace(self._analysis, relations=Relations())
 
     @property
     def _outline(self) -> list[Section]:
-        if self._is_from_run:
+        """Only `analyse` chooses K, and it has more to tell than a user's own model."""
+        if self._analysis.selection:
             return outlines.notebook()
         return [
             *outlines.summary(),
@@ -618,67 +583,56 @@ class Clusters:
             Section(lambda _: (Note(f"Note: {n}") for n in self.notes)),
         ]
 
-    def _related(self, **asked: Any) -> Related:
-        """The answers to one question, whose arguments are as in `Asked`. Only after `analyse` does
-        this read the analysis, which for a user's own model may not have been made yet."""
-        columns, layout = {}, LongLayout()
+    def _related(self, **question: Any) -> Related:
+        """Each question stands alone, under the design. Its arguments are fields of `Relations`."""
+        asked = self._analysis.relations.design_alone.asking(**question)
+        asked.refuse_restated(self._analysis.data)
+        return replace(self._analysis, relations=asked).related
 
-        def name_of(column: pd.Series) -> str:
-            columns[str(column.name)] = column
-            return str(column.name)
-
-        relations = Relations(**relations_of(asked, name_of))
-        if self._is_from_run:
-            _refuse_restated(self._analysis.data, relations)
-            layout = self._analysis.data.table.detected.layout
-        suspects = suspect_codes(pd.DataFrame({name: one.array for name, one in columns.items()}))
-        if relations.time is not None:
-            table = self._frame, layout, self._findings.people
-            columns[relations.time] = whole_times(asked["time"], asked["event"], *table)
-        return Related(relations, GivenColumns(columns, self._design), self._findings, suspects)
+    def _answer(
+        self, read: Callable[[Related], Answer | Refusal | None], **question: Any
+    ) -> Answer:
+        """A question that is answered joins the analysis, and so any file that is saved later."""
+        answer = or_raise(read(self._related(**question)))
+        relations = self._analysis.relations.asking(**question)
+        self._analysis = replace(self._analysis, relations=relations)
+        return answer
 
     def _outcome(self, values: Any, adjust: Any) -> Outcome:
-        column, adjusters = self._outside(values, "outcome"), self._adjusters(adjust)
-        (result,) = map(or_raise, self._related(outcomes=[column], **adjusters).outcomes.values())
-        others = (one for one in self._asked.get("outcomes", ()) if one.name != column.name)
-        self._asked = self._asked | adjusters | {"outcomes": [*others, column]}
-        return result
+        outcome = self._column(values, "outcome")
+        question = self._adjusters(adjust) | {"outcomes": [outcome]}
+        return self._answer(lambda related: next(iter(related.outcomes.values())), **question)
 
     def _survival(
         self, time: Any, event: Any, event_value: Any, censored_values: Any, **options: Any
     ) -> Survival:
         is_one = not pd.api.types.is_list_like(censored_values)
-        asked = options | {
-            "time": self._outside(time, "time"),
-            "event": self._outside(event, "event"),
-            "event_value": None if event_value is None else value_text(event_value),
-            "censored_values": tuple(
+        return self._answer(
+            lambda related: related.survival,
+            time=self._column(time, "time"),
+            event=self._column(event, "event"),
+            event_value=None if event_value is None else value_text(event_value),
+            censored_values=tuple(
                 map(value_text, [censored_values] if is_one else censored_values)
             ),
-        }
-        return self._answer(asked, lambda related: related.survival)
+            **options,
+        )
 
     def _predictors(self, frame: Any, reference: str | int | None) -> Predictors:
-        if not (columns := outside_columns(frame, self._frame, "predictor")):
+        if not (columns := columns_from(frame, self._frame, "predictor")):
             raise InputError("Give at least one predictor.")
-        asked = {"predictors": columns, "reference": None} | self._reference(reference)
-        return self._answer(asked, lambda related: related.predictors)
+        question = {"predictors": columns, "reference": None} | self._reference(reference)
+        return self._answer(lambda related: related.predictors, **question)
 
     def _groups(self, values: Any, progress: ProgressCallback | None = None) -> GroupComparison:
-        asked = {"group": self._outside(values, "group")}
-        return self._answer(asked, lambda related: related.groups(progress))
+        group = self._column(values, "group")
+        return self._answer(lambda related: related.groups(progress), group=group)
 
-    def _answer(self, asked: Asked, read: Callable[[Related], Answer | Refusal | None]) -> Answer:
-        """What has been answered goes into any file that is saved afterwards."""
-        answer = or_raise(read(self._related(**asked)))
-        self._asked = self._asked | asked
-        return answer
-
-    def _adjusters(self, adjust: Any) -> Asked:
-        columns = [] if adjust is None else outside_columns(adjust, self._frame, "covariate")
+    def _adjusters(self, adjust: Any) -> dict[str, Any]:
+        columns = [] if adjust is None else columns_from(adjust, self._frame, "covariate")
         return {"adjusters": columns} if columns else {}
 
-    def _reference(self, name: str | int | None) -> Asked:
+    def _reference(self, name: str | int | None) -> dict[str, Any]:
         return {} if name is None else {"reference": self._findings.cluster_named(name)}
 
     @property
@@ -687,15 +641,15 @@ class Clusters:
             raise InputError('Only a classical model has this. Fit one with preset="classical".')
         return or_raise(self._related().classical)
 
-    def _outside(self, values: Any, unnamed: str) -> pd.Series:
+    def _column(self, values: Any, unnamed: str) -> pd.Series:
         """A column of the table that `analyse` was given may have become one for each visit."""
-        if self._is_from_run and self._analysis.data.decisions.person:
-            data, name = self._analysis.data, getattr(values, "name", values)
+        data, name = self._analysis.data, getattr(values, "name", values)
+        if data.decisions.person and isinstance(name, str):
             is_long = not isinstance(values, pd.Series) or len(values) != len(self._frame)
-            if is_long and isinstance(name, str) and (name is values or data.has_column(name)):
+            if is_long and (name is values or data.has_column(name)):
                 data.check_single(name)
                 return self._frame[name]
-        return outside_column(values, self._frame, unnamed)
+        return column_from(values, self._frame, unnamed)
 
     @property
     def _agreement(self) -> Agreement:
@@ -723,20 +677,10 @@ def _hint(remedy: remedies.AnyRemedy) -> str:
     return _HINTS.get(type(remedy), "")
 
 
-def _refuse_restated(data: PreparedData, asked: Relations) -> None:
-    known = [n for n in (*asked.outcomes, asked.time, asked.event) if n and n in data.comparable]
-    left = asked.kept_out_of(data, known).variables if known else data.variables
-    if restating := [name for name in data.variables if name not in left]:
-        raise InputError(
-            f"The clusters were made from {named(restating)}, whose values give away "
-            f"{named(known)}. Leave that out of analyse's columns, and then compare."
-        )
-
-
-def _with_words(table: pd.DataFrame, words: Iterable[Block], n_left_out: int) -> pd.DataFrame:
+def _with_words(table: pd.DataFrame, result: Comparison) -> pd.DataFrame:
     """What there is to bear in mind also becomes a warning."""
-    words = list(words)
+    words = words_on(result)
     if to_bear_in_mind := remarks(words):
         warnings.warn(" ".join(to_bear_in_mind), stacklevel=3)
-    table.attrs = {"summary": in_words(words), "left_out": n_left_out}
+    table.attrs = {"summary": in_words(words), "left_out": n_left_out(result)}
     return table

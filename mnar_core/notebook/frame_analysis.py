@@ -1,7 +1,9 @@
-"""A DataFrame with its fit, as an `Analysis` holds them."""
+"""A Python user's table and model as an `Analysis`, and that analysis as a file can hold it."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -10,10 +12,12 @@ from mnar_core.analysis.column_roles import Role, propose_roles
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings, with_rules_of
+from mnar_core.errors import InputError
 from mnar_core.findings.fit_findings import Findings
-from mnar_core.model.estimator import MNARMixture
+from mnar_core.model.estimator import MNARMixture, as_read
 from mnar_core.model.kinds.categorical import Categorical, Groups
 from mnar_core.model.model_options import KINDS, PRESETS
+from mnar_core.model.variable_encoding import named_as
 from mnar_core.model.weighted_rows import FREQUENCY, SAMPLING, are_counts
 from mnar_core.tables.missing_codes import suspect_codes
 from mnar_core.tables.reading import table_from_frame
@@ -39,7 +43,55 @@ def column_notes(frame: pd.DataFrame, model: MNARMixture) -> Iterator[str]:
         yield f"{quoted(name)} may use {listed(codes)} for missing. If so, replace that with NaN."
 
 
+def placed(model: MNARMixture, table: Any, labels: Any) -> tuple[Findings, pd.DataFrame]:
+    """The model's findings on a table, and the table as the model read it."""
+    if not isinstance(model, MNARMixture):
+        raise InputError(
+            f"Expected a fitted MNARMixture, not a {type(model).__name__}. Of a Pipeline, pass "
+            "pipeline[-1] and pipeline[:-1].transform(frame)."
+        )
+    table = as_read(model, table)
+    if isinstance(labels, str):
+        if labels not in getattr(table, "columns", ()):
+            raise InputError(f"The table has no column named {quoted(labels)}.")
+        labels = table[labels]
+    if isinstance(table, pd.DataFrame):
+        table = named_as(table, model.inputs_).copy(deep=False)
+    findings = Findings(copy(model), table, labels)
+    if findings.is_fitted_table:
+        findings.row_weights = model.sample_weight_
+    return findings, table if isinstance(table, pd.DataFrame) else findings.inputs
+
+
 def analysis_of(findings: Findings, frame: pd.DataFrame) -> Analysis:
+    """Only `as_saved` puts its data under the model's rules of gaps, since that is slow."""
+    data = _data_of(findings, frame)
+    return Analysis(data, Settings.of(findings.model)).with_solution(Solution(findings))
+
+
+def as_saved(analysis: Analysis, table: pd.DataFrame) -> Analysis:
+    """The brought columns join the user's table, which then no longer stands for any file."""
+    frame, names = table.copy(deep=False), {}
+    for key, column in analysis.relations.brought.items():
+        name = column.name
+        while name in frame and not frame[name].astype(object).equals(column.astype(object)):
+            name = f"{name}_"
+        if name not in frame:
+            frame[name] = column.array
+        names[key] = str(name)
+    data, relations = analysis.data, analysis.relations.as_columns(names)
+    if frame.shape != table.shape:
+        data = _data_of(analysis.findings, frame)
+        if not relations.design_columns:
+            # Nothing is decided about the new table, so the design that was decided must be named.
+            strata, unit = analysis.design
+            relations = replace(relations, strata=strata, sampling_unit=unit)
+    if set(analysis.model.mixture_.layout.design.carried) <= set(frame.columns):
+        data = with_rules_of(data, analysis.settings, analysis.model)
+    return replace(analysis, data=data, relations=relations)
+
+
+def _data_of(findings: Findings, frame: pd.DataFrame) -> PreparedData:
     frame, roles = _with_roles(findings, frame)
     chosen = {str(name): role for name, role in roles.items()}
     visits = findings.model.mixture_.layout.design.as_text().visits
@@ -49,11 +101,8 @@ def analysis_of(findings: Findings, frame: pd.DataFrame) -> Analysis:
     if (weights := findings.row_weights) is not None:
         data = data.with_weight_kind(FREQUENCY if are_counts(weights) else SAMPLING)
     data = data.with_levels(_arranged_levels(findings))
-    model, settings = findings.model, Settings.of(findings.model)
-    data = data.with_gap_choices(data.gap_choices.ignoring(model.mixture_.layout.design.ignored))
-    if set(model.mixture_.layout.design.carried) <= set(frame.columns):
-        data = with_rules_of(data, settings, model)
-    return Analysis(data, settings).with_solution(Solution(findings))
+    ignored = findings.model.mixture_.layout.design.ignored
+    return data.with_gap_choices(data.gap_choices.ignoring(ignored))
 
 
 def _arranged_levels(findings: Findings) -> dict[str, Groups]:
@@ -74,6 +123,8 @@ def _with_roles(findings: Findings, frame: pd.DataFrame) -> tuple[pd.DataFrame, 
         variable.name: variable.kind for variable in findings.model.mixture_.layout.variables
     }
     in_turn = iter(variables)
+    # New rows may lack the columns of visits that are still to come.
+    frame = frame.reindex(columns=[*frame.columns, *(n for n in variables if n not in frame)])
     # A file names its columns by text, in which 1 and "1" would be one.
     clashing = {str(name) for name in frame.columns if not isinstance(name, str)} - set(variables)
     frame = frame.rename(columns={name: unused_name(name, frame) for name in clashing})

@@ -107,6 +107,20 @@ def test_what_is_saved_opens_in_the_app_and_repeats(form, frame, tmp_path):
     assert form == "array" or written["row"].tolist() == frame.index.tolist()
 
 
+def test_a_question_stands_alone_but_all_are_saved(model, frame, tmp_path):
+    rng = np.random.default_rng(0)
+    table = frame.assign(age=rng.normal(60, 8, 120), score=rng.normal(size=120))
+    clusters = Clusters(model, table)
+    plain, printed = clusters.outcome("score"), repr(clusters)
+    assert not clusters.outcome("score", ["age"]).equals(plain)
+    assert clusters.outcome("score").equals(plain)
+    assert list(clusters.outcome(table["age"] > 60).columns) == ["False", "True"]
+    assert repr(clusters) == printed
+    clusters.save(tmp_path / "out.mnar")
+    saved = open_analysis((tmp_path / "out.mnar").read_bytes()).relations
+    assert (saved.outcomes, saved.adjusters) == (("score", "age_"), ("age",))
+
+
 def test_slips_get_a_sentence(model, frame, tmp_path):
     clusters = Clusters(model, frame)
     slips = {

@@ -1,57 +1,29 @@
-"""The columns that Python users relate to the clusters, which need not be in their table."""
+"""A Python user's names, arrays and Series, as columns on the rows of their table."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.relations import Relations
 from mnar_core.arguments import aligned
 from mnar_core.errors import InputError
 from mnar_core.findings.survey_design import SurveyDesign
-from mnar_core.notebook.frame_analysis import analysis_of
-from mnar_core.tables.column_types import holds_numbers
 from mnar_core.wording import quoted
 
-#: What a user asks, by the fields of `Relations`: a column, a list of columns, or an option.
-Asked = dict[str, Any]
+
+def design_from(strata: Any, units: Any, table: pd.DataFrame) -> Relations:
+    """Relations that hold this design and no question."""
+    given = {"strata": strata, "sampling_unit": units}
+    own = {n: column_from(v, table, n) for n, v in given.items() if v is not None}
+    if not (design := SurveyDesign.of(own.get("strata"), own.get("sampling_unit"))):
+        raise InputError("A design needs strata, sampling units or both.")
+    design = _design_of_subgroup(strata, units, table) or design
+    return Relations(brought_design=design).asking(**own)
 
 
-def relations_of(asked: Asked, name_of: Callable[[pd.Series], str]) -> dict[str, Any]:
-    """The fields of `Relations`, with each column's name in its place."""
-    names = {key: name_of(one) for key, one in asked.items() if isinstance(one, pd.Series)}
-    lists = {key: tuple(map(name_of, one)) for key, one in asked.items() if isinstance(one, list)}
-    return asked | names | lists
-
-
-def with_asked(analysis: Analysis, table: pd.DataFrame, asked: Asked) -> Analysis:
-    """The analysis to save. Columns from elsewhere join the table, which then no longer stands for
-    any file."""
-    frame, is_codes = table.copy(deep=False), {}
-
-    def place(column: pd.Series) -> str:
-        name = column.name
-        while name in frame and not frame[name].astype(object).equals(column.astype(object)):
-            name = f"{name}_"
-        if name not in frame:
-            frame[name] = column.array
-        is_codes[str(name)] = not holds_numbers(column.infer_objects())
-        return str(name)
-
-    relations = Relations(**relations_of(asked, place), is_codes=is_codes)
-    if frame.shape == table.shape:
-        return replace(analysis, relations=relations)
-    if not relations.design_columns:
-        # Nothing is decided about the new table, so the design that was decided must be named.
-        relations = replace(relations, strata=analysis.design[0], sampling_unit=analysis.design[1])
-    return replace(analysis, data=analysis_of(analysis.findings, frame).data, relations=relations)
-
-
-def design_of_subgroup(strata: Any, units: Any, table: pd.DataFrame) -> SurveyDesign | None:
+def _design_of_subgroup(strata: Any, units: Any, table: pd.DataFrame) -> SurveyDesign | None:
     """If they are Series of a whole survey, which has units that the table's rows lack."""
     whole = [column for column in (strata, units) if column is not None]
     if not all(isinstance(c, pd.Series) and c.index.equals(whole[0].index) for c in whole):
@@ -63,7 +35,7 @@ def design_of_subgroup(strata: Any, units: Any, table: pd.DataFrame) -> SurveyDe
     return None
 
 
-def outside_column(values: Any, table: pd.DataFrame, unnamed: str) -> pd.Series:
+def column_from(values: Any, table: pd.DataFrame, unnamed: str) -> pd.Series:
     """On the table's rows. A Series with more rows, or in another order, is matched by index."""
     if not types.is_list_like(values):
         name = values if types.is_hashable(values) and values in table else str(values)
@@ -85,7 +57,7 @@ def _is_within(first: pd.Index, second: pd.Index) -> bool:
     return bool(short.isin(long).all()) and not short.equals(pd.RangeIndex(len(short)))
 
 
-def outside_columns(given: Any, table: pd.DataFrame, unnamed: str) -> list[pd.Series]:
+def columns_from(given: Any, table: pd.DataFrame, unnamed: str) -> list[pd.Series]:
     if isinstance(given, np.ndarray) and given.ndim == 2:
         given = pd.DataFrame(given, table.index if len(given) == len(table) else None)
         given = given.add_prefix(f"{unnamed} ")
@@ -94,4 +66,4 @@ def outside_columns(given: Any, table: pd.DataFrame, unnamed: str) -> list[pd.Se
     else:
         are_names = isinstance(given, list | tuple | pd.Index) and len(given) != len(table)
         columns = list(given) if are_names else [given]
-    return [outside_column(column, table, unnamed) for column in columns]
+    return [column_from(column, table, unnamed) for column in columns]
