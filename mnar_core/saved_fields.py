@@ -14,6 +14,8 @@ Number = Annotated[float, Field(ge=-1e300, le=1e300)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=0, lt=2**63)]
 Positive = Annotated[float, Field(gt=0, le=1e300)]
+# NumPy takes a seed of any size.
+Seed = Annotated[int, Field(ge=0)]
 
 #: Plain lists, numbers and texts by name, as JSON holds them.
 Fields = Mapping[str, Any]

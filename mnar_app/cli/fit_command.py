@@ -22,8 +22,7 @@ from mnar_core.analysis.analysis import Analysis, run
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.relations import Relations
-from mnar_core.analysis.setting_fields import FIT_FIELDS
-from mnar_core.analysis.settings import Settings
+from mnar_core.analysis.settings import FIT_FIELDS, Settings
 from mnar_core.errors import InputError
 from mnar_core.export.output_formats import OUTPUTS
 from mnar_core.export.plain_text import plain_text, sentences

@@ -10,8 +10,7 @@ from mnar_app.cards import draw_key
 from mnar_app.safe_markdown import md, problems_shown
 from mnar_app.session import Session
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.setting_fields import FIT_FIELDS
-from mnar_core.analysis.settings import Settings, smoothed_columns
+from mnar_core.analysis.settings import ADVANCED_FIELDS, FIT_FIELDS, Settings, smoothed_columns
 from mnar_core.model.model_options import SETTINGS
 from mnar_core.sections import courses
 from mnar_core.sections.profiles import smoothing
@@ -19,7 +18,6 @@ from mnar_core.sections.profiles import smoothing
 _BANDWIDTH_MULTIPLIERS = (*(tenths / 10 for tenths in range(1, 11)), 1.25, 1.5, 2.0, 3.0, 4.0, 5.0)
 _USUAL = Settings().gaps, Settings().values
 _DRAWN_IN_A_ROW = 2
-_ADVANCED = "n_init", "tol", "max_iter", "seed"
 _FOR_FRACTIONS = {"step": 1e-8, "placeholder": "automatic", "format": "%g"}
 
 
@@ -44,7 +42,9 @@ def model_settings(session: Session, data: PreparedData, settings: Settings) -> 
     else:
         settings = _kernel_settings(session, data, settings)
     with st.expander("Advanced"):
-        return replace(settings, **{name: number_setting(session, name) for name in _ADVANCED})
+        return replace(
+            settings, **{name: number_setting(session, name) for name in ADVANCED_FIELDS}
+        )
 
 
 def _kernel_settings(session: Session, data: PreparedData, settings: Settings) -> Settings:

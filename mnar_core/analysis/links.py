@@ -8,8 +8,8 @@ from typing import Any
 
 from mnar_core.analysis.gap_setup import GapChoices
 from mnar_core.analysis.prepared_data import PreparedData
-from mnar_core.analysis.setting_fields import FIT_FIELDS, SAMPLE_FIELDS, SEEDS, Field, number_within
-from mnar_core.analysis.settings import Settings
+from mnar_core.analysis.setting_fields import SAMPLE_FIELDS, SEEDS, Field, number_within
+from mnar_core.analysis.settings import FIT_FIELDS, Settings
 from mnar_core.analysis.synthetic import MOST_CLASSES, MOST_ROWS, MOST_VARIABLES, Injection, Recipe
 from mnar_core.experiments.gap_mechanisms import MECHANISMS, Rate, mechanism_name
 from mnar_core.experiments.studies import SIMULATED

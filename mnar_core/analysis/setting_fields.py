@@ -1,4 +1,5 @@
-"""Each setting of a fit, and of a simulated sample, as its flag, control and link present it."""
+"""`Field`, which declares a setting for its flag, control, link and saved file. And the fields of a
+simulated sample."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -24,6 +25,14 @@ class Field:
     kind: type = int
     choices: Mapping[str, str] = field(default_factory=dict)  # their labels, by their names
     has_flag: bool = True
+    first_format: int = 1  # a file that was saved in an earlier one gets the default
+
+    @classmethod
+    def of_model(cls, name: str) -> "Field":
+        """For a setting that chooses among the model's own options."""
+        setting = SETTINGS[name]
+        labels = {key: option.label for key, option in setting.options.items()}
+        return cls(name, setting.title, setting.explanation, kind=str, choices=labels)
 
     def parse(self, text: str) -> Any:
         """Raises `ValueError` if the text is not one of its values."""
@@ -40,50 +49,6 @@ def number_within(kind: type, bounds: tuple[float, float], text: str) -> Any:
     return value
 
 
-#: By the attribute of `Settings`, which holds the default.
-FIT_FIELDS = {
-    # Its flag also takes "auto", so the command declares that itself.
-    "n_clusters": Field(
-        "k", "Number of clusters (K)", "How many groups to look for.", (1, 30), has_flag=False
-    ),
-    "bandwidth_multiplier": Field(
-        "bandwidth",
-        "Smoothing (bandwidth)",
-        "How much each value is blurred when a cluster's shape is estimated, as a multiple of the "
-        "standard rule. Less follows every bump; more can merge neighbouring clusters.",
-        (0.05, 20),
-        float,
-    ),
-    **{
-        name: Field(
-            name,
-            setting.title,
-            setting.explanation,
-            kind=str,
-            choices={key: option.label for key, option in setting.options.items()},
-        )
-        for name, setting in SETTINGS.items()
-    },
-    "n_init": Field(
-        "starts", "Starts", "The fit begins from this many guesses and keeps the best.", (1, 200)
-    ),
-    "tol": Field(
-        "tol",
-        "Tolerance",
-        "The fit stops when the log-likelihood gains less than this for each row.",
-        (0, 1),
-        float,
-        has_flag=False,
-    ),
-    "max_iter": Field(
-        "iterations",
-        "Most iterations",
-        "The fit stops here even if it is still improving.",
-        (1, 5000),
-        has_flag=False,
-    ),
-    "seed": Field("seed", "Seed", "The same seed gives the same result.", SEEDS),
-}
 #: By the attribute of `Recipe`.
 SAMPLE_FIELDS = {
     "n": Field("n", "Rows", "The sample size, n.", (20, MOST_ROWS)),

@@ -1,11 +1,13 @@
 """The settings of a fit, and the estimator that they make for some data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from numbers import Integral
+from typing import Annotated, Any, get_args
 
 from mnar_core.analysis.column_roles import Role
 from mnar_core.analysis.prepared_data import PreparedData
+from mnar_core.analysis.setting_fields import SEEDS, Field
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.model.block import Option
 from mnar_core.model.estimator import MNARMixture
@@ -23,6 +25,7 @@ from mnar_core.model.model_options import (
     value_models,
 )
 from mnar_core.model.value_models import ShiftedValues
+from mnar_core.saved_fields import Count, Number, Positive, Seed
 from mnar_core.wording import counted
 
 _DEFAULTS = MNARMixture()
@@ -30,16 +33,63 @@ _DEFAULTS = MNARMixture()
 
 @dataclass(frozen=True)
 class Settings:
-    n_clusters: int = 3
-    preset: str = _DEFAULTS.preset
-    gaps: str = _DEFAULTS.gaps
-    values: str = _DEFAULTS.values
-    bandwidth_multiplier: float = 1.0  # of every bandwidth that `bandwidths` does not set
-    bandwidths: Mapping[str, float] = field(default_factory=dict)
-    n_init: int = _DEFAULTS.n_init
-    tol: float | None = _DEFAULTS.tol
-    max_iter: int = _DEFAULTS.max_iter
-    seed: int = 0
+    """Each setting is declared here alone: the type that a saved file may hold, its `Field`, and
+    its default. One that is named as a parameter of `MNARMixture` is passed on as it is."""
+
+    # Its flag also takes "auto", so the command declares that itself.
+    n_clusters: Annotated[
+        Count,
+        Field(
+            "k", "Number of clusters (K)", "How many groups to look for.", (1, 30), has_flag=False
+        ),
+    ] = 3
+    preset: Annotated[str, Field.of_model("preset")] = _DEFAULTS.preset
+    gaps: Annotated[str, Field.of_model("gaps")] = _DEFAULTS.gaps
+    values: Annotated[str, Field.of_model("values")] = _DEFAULTS.values
+    bandwidth_multiplier: Annotated[
+        Positive,
+        Field(
+            "bandwidth",
+            "Smoothing (bandwidth)",
+            "How much each value is blurred when a cluster's shape is estimated, as a multiple of "
+            "the standard rule. Less follows every bump; more can merge neighbouring clusters.",
+            (0.05, 20),
+            float,
+        ),
+    ] = 1.0
+    # These are set by hand, column by column, and ignore the multiplier.
+    bandwidths: Mapping[str, Number] = field(default_factory=dict)
+    n_init: Annotated[
+        Count,
+        Field(
+            "starts",
+            "Starts",
+            "The fit begins from this many guesses and keeps the best.",
+            (1, 200),
+        ),
+    ] = _DEFAULTS.n_init
+    tol: Annotated[
+        Number | None,
+        Field(
+            "tol",
+            "Tolerance",
+            "The fit stops when the log-likelihood gains less than this for each row.",
+            (0, 1),
+            float,
+            has_flag=False,
+        ),
+    ] = _DEFAULTS.tol
+    max_iter: Annotated[
+        Count,
+        Field(
+            "iterations",
+            "Most iterations",
+            "The fit stops here even if it is still improving.",
+            (1, 5000),
+            has_flag=False,
+        ),
+    ] = _DEFAULTS.max_iter
+    seed: Annotated[Seed, Field("seed", "Seed", "The same seed gives the same result.", SEEDS)] = 0
 
     @classmethod
     def default_for(cls, data: PreparedData) -> "Settings":
@@ -52,17 +102,15 @@ class Settings:
     def of(cls, model: MNARMixture) -> "Settings":
         """Those that repeat a fit made in Python."""
         multiplier, by_hand = split_bandwidth(model.bandwidth, model.mixture_.layout.variables)
+        given = {name: getattr(model, name) for name in _PARAMETERS}
+        # A script could not spell NumPy's integers.
+        given |= {name: int(value) for name, value in given.items() if isinstance(value, Integral)}
         return cls(
-            len(model.weights_),
-            model.preset,
-            model.gaps,
-            model.values,
-            multiplier or 1.0,
-            {str(name): width for name, width in by_hand.items()},
-            int(model.n_init),
-            model.tol,
-            int(model.max_iter),
-            model.seed_,
+            n_clusters=len(model.weights_),
+            bandwidth_multiplier=multiplier or 1.0,
+            bandwidths={str(name): width for name, width in by_hand.items()},
+            seed=model.seed_,
+            **given,
         )
 
     def as_one_cluster(self, data: PreparedData, name: str) -> Findings:
@@ -98,14 +146,9 @@ class Settings:
     def estimator_for(self, variables: list[str], **declared: Any) -> MNARMixture:
         return MNARMixture(
             self.n_clusters,
-            preset=self.preset,
-            gaps=self.gaps,
-            values=self.values,
             bandwidth=self._bandwidth(variables),
-            n_init=self.n_init,
-            tol=self.tol,
-            max_iter=self.max_iter,
             random_state=self.seed,
+            **{name: getattr(self, name) for name in _PARAMETERS},
             **declared,
         )
 
@@ -156,6 +199,22 @@ class Settings:
         if self.bandwidths:
             parts.append(f"{counted(len(self.bandwidths), 'bandwidth')} set by hand")
         return ", ".join(parts)
+
+
+_PARAMETERS = [one.name for one in fields(Settings) if one.name in _DEFAULTS.get_params()]
+#: By the attribute of `Settings`.
+FIT_FIELDS = {
+    one.name: part
+    for one in fields(Settings)
+    for part in get_args(one.type)
+    if isinstance(part, Field)
+}
+#: The plain numbers, which the app and the reports list together. The others have their own places.
+ADVANCED_FIELDS = {
+    name: one
+    for name, one in FIT_FIELDS.items()
+    if name not in ("n_clusters", "bandwidth_multiplier", *SETTINGS)
+}
 
 
 def with_rules_of(data: PreparedData, settings: Settings, model: MNARMixture) -> PreparedData:

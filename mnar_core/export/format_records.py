@@ -1,18 +1,18 @@
 """Version 4 of the saved formats, as JSON. docs/files.md describes it.
 
 These classes are the format. They are kept apart from the library's own, which may change. Each
-kind of variable, each model option and each check writes and verifies its own fields.
+setting, kind of variable, model option and check declares its own fields.
 """
 
+from dataclasses import fields
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
-from mnar_core.saved_fields import Count, Number, Positive, Record, Share
+from mnar_core.analysis.settings import FIT_FIELDS, Settings
+from mnar_core.saved_fields import Count, Number, Positive, Record, Seed, Share
 
 Matrix = list[list[Number]]
-# NumPy takes a seed of any size.
-Seed = Annotated[int, Field(ge=0)]
 # A gate or a study's visits, in the plain form that the estimator takes too.
 Plain = Annotated[dict[str, Any], BeforeValidator(lambda part: getattr(part, "plain", part))]
 
@@ -77,19 +77,18 @@ class ReadingRecord(Record):
     layout: LayoutRecord = LayoutRecord()
 
 
-class SettingsRecord(Record):
+def _declared_settings() -> dict[str, Any]:
+    """Each one's type, and its default if files of an earlier format lack it."""
+    later = {name for name, declared in FIT_FIELDS.items() if declared.first_format > 1}
+    return {
+        one.name: (one.type, one.default if one.name in later else ...) for one in fields(Settings)
+    }
+
+
+class SettingsRecord(create_model("Declared", __base__=Record, **_declared_settings())):  # type: ignore[misc]
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
-    n_clusters: Count
-    preset: str
-    gaps: str
-    values: str
     bandwidth_multiplier: Positive = Field(alias="smoothing")
-    bandwidths: dict[str, Number]
-    n_init: Count
-    tol: Number | None
-    max_iter: Count
-    seed: Seed
 
 
 class VariableRecord(Record):

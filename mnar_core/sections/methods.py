@@ -3,12 +3,14 @@
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 
 import pandas as pd
 
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.column_roles import ROLES
+from mnar_core.analysis.settings import ADVANCED_FIELDS, Settings
 from mnar_core.figures.fits import convergence
 from mnar_core.findings.classical_figures import ClassicalFigures
 from mnar_core.findings.groups.comparison import GroupComparison
@@ -122,13 +124,16 @@ def settings_table(analysis: Analysis) -> list[tuple[str, str]]:
         ("Values in a cluster", options["values"].label),
         ("Common factors", str(analysis.model.mixture_.values.n_factors or "")),
         ("Bandwidths (median over clusters)", listed(bandwidths, most=200)),
-        ("Starts", str(analysis.model.n_starts_)),
-        ("Tolerance", "automatic" if settings.tol is None else f"{settings.tol:g}"),
-        ("Most iterations", str(settings.max_iter)),
-        ("Seed", str(settings.seed)),
+        *_advanced(replace(settings, n_init=analysis.model.n_starts_)),
         ("MNAR Explorer", VERSION),
     ]
     return [(name, value) for name, value in rows if value]
+
+
+def _advanced(settings: Settings) -> Iterator[tuple[str, str]]:
+    for name, field in ADVANCED_FIELDS.items():
+        value, style = getattr(settings, name), "g" if field.kind is float else ""
+        yield field.title, "automatic" if value is None else format(value, style)
 
 
 def choices_made(analysis: Analysis) -> dict[str, str]:
