@@ -15,7 +15,7 @@ class Cancelled(Exception):
 
 class Question(InputError):
     """Two readings are both likely, and give different results. Each of the `answers` completes
-    "if", and has the arguments that say so. Each door has its own way to give those."""
+    "if", and has the arguments that say so. Each front end gives those in its own way."""
 
     def __init__(
         self, doubt: str, answers: Mapping[str, Mapping[str, object]], is_of_reading: bool = False

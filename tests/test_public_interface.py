@@ -1,4 +1,4 @@
-"""What is public stays: lines may be added to public_interface.txt, but none may leave it."""
+"""No name may join or leave the public interface unnoticed. One that the user docs show stays."""
 
 import inspect
 from pathlib import Path

@@ -1,5 +1,5 @@
 """`Analysis`: some data, the settings, and all that has been found under them. And `run`, which
-every door uses to choose K, fit and check."""
+every front end uses to choose K, fit and check."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace

@@ -447,7 +447,7 @@ class PreparedData(TableWithRoles):
 def decided_for(
     data: PreparedData, as_is: Iterable[Doubt], roles: Mapping[str, str], fitted: Container[str]
 ) -> PreparedData:
-    """For a door at which the user has already said how to take some columns. A label bears on what
+    """For a front end whose user has already said how to take some columns. A label bears on what
     a case is, and a column that is to be clustered on says nothing of whose each row is."""
     labels = {n: role for n, role in roles.items() if role == Role.LABEL and n in data.roles}
     is_overruled = data.table.person in fitted

@@ -1,5 +1,5 @@
-"""What a user can do about a finding, as values. Each door has its own words for them: a button,
-a flag or an argument."""
+"""What a user can do about a finding, as values. Each front end has its own words for them: a
+button, a flag or an argument."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

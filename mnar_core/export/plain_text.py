@@ -19,7 +19,7 @@ from mnar_core.sections.blocks import (
     run_on,
 )
 
-#: Says how to take a remedy at this door, such as the flag to add. It is empty if there is no way.
+#: Says how to take a remedy in a front end, such as the flag to add. With no way, it is empty.
 Hint = Callable[[AnyRemedy], str]
 
 

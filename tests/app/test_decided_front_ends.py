@@ -74,7 +74,7 @@ def clusters():
     return analyse(troubled()[0])
 
 
-def test_every_door_decides_alike(fit, clusters):
+def test_every_front_end_decides_alike(fit, clusters):
     frame, classes, weights = troubled()
     result, session = fit(frame), Session()
     session.load(as_data(frame))
@@ -173,7 +173,7 @@ def test_a_frames_index_may_say_whose_each_row_is():
     assert found.model.predict(long).tolist() == found.rows["cluster"].cat.codes.tolist()
 
 
-def test_every_door_asks_whether_rows_are_cases(fit, saved):
+def test_every_front_end_asks_whether_rows_are_cases(fit, saved):
     frame = eyes()
     message = mnar("fit", saved(frame))
     assert "add --one-row-per patient_id" in message
@@ -191,7 +191,7 @@ def test_every_door_asks_whether_rows_are_cases(fit, saved):
     assert Doubt.ROWS in session.data.decisions.as_is
 
 
-def test_every_door_asks_whether_cells_are_lists_or_numbers(fit, saved):
+def test_every_front_end_asks_whether_cells_are_lists_or_numbers(fit, saved):
     cells = ["1,2", "1,3", "2,3", "2,4", "3,4", "1"] * 10
     frame = two_groups(n=60)[0].round().astype(int).assign(q=cells)
     assert "add --choices q. If they are numbers, add --no-choices q" in mnar("fit", saved(frame))
@@ -324,7 +324,9 @@ def test_a_refused_comparison_ends_with_an_error(saved, capsys):
     assert "Cluster 1" in capsys.readouterr().out
 
 
-def test_blank_means_0_at_every_door_and_for_new_rows(fit, saved, tmp_path, capsys, monkeypatch):
+def test_blank_means_0_in_every_front_end_and_for_new_rows(
+    fit, saved, tmp_path, capsys, monkeypatch
+):
     frame, classes, rng = two_groups()
     frame["debt"] = np.where(classes, rng.uniform(1, 9, 160).round(2), np.nan)
     model = tmp_path / "a.mnarmodel"

@@ -41,7 +41,7 @@ def one_column():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("make", [with_label, slanted, one_column])
-def test_three_doors_give_the_same_clusters_and_sentences(make, tmp_path, capsys, monkeypatch):
+def test_three_front_ends_give_the_same_clusters_and_sentences(make, tmp_path, capsys, monkeypatch):
     frame, classes = make()
     frame.to_csv(path := tmp_path / "t.csv", index=False)
     assert not mnar("fit", path, "--json")
