@@ -24,7 +24,7 @@ from mnar_core.model.model_options import (
     preset_for,
     value_models,
 )
-from mnar_core.model.value_models import ShiftedValues
+from mnar_core.model.value_models import IndependentValues
 from mnar_core.saved_fields import Count, Number, Positive, Seed
 from mnar_core.wording import counted
 
@@ -121,16 +121,13 @@ class Settings:
         is_papers = value_models(self.preset, self.values)[0].is_in_paper and not self.is_classical
         preset = self.preset if is_papers else AutoPreset.name
         column = data.frame[[name]]
-        return Findings(MNARMixture(1, preset=preset, bandwidth=bandwidth).fit(column), column)
+        model = MNARMixture(1, preset=preset, values=IndependentValues.name, bandwidth=bandwidth)
+        return Findings(model.fit(column), column)
 
     def estimator(self, data: PreparedData) -> MNARMixture:
         others = [role for role in KINDS if role not in (Role.CONTINUOUS, Role.CATEGORICAL)]
-        setup, settings = data.gap_setup, self
-        # One column leaves no correlation to choose by, and free densities could be cut anywhere.
-        is_lone = [data.roles[name] for name in data.variables] == [Role.CONTINUOUS]
-        if is_lone and len(value_models(self.preset, self.values)) > 1:
-            settings = replace(self, values=ShiftedValues.name)
-        return settings.estimator_for(
+        setup = data.gap_setup
+        return self.estimator_for(
             data.variables,
             weight_kind=data.weight_kind,
             visits=data.visits and data.visits.plain,

@@ -359,11 +359,9 @@ def engine_for(
     preset, gaps = model_options.PRESETS[model.preset], model_options.GAP_MODELS[model.gaps]
     if gaps.follows_rules and not (design.rules or design.counts_leaving):
         gaps = IndependentGaps
-    used, has_courses = (
-        [variables[j] for j in design.used],
-        bool(ordered_measures(variables, design)),
-    )
-    first, *others = model_options.value_models(model.preset, model.values, has_courses)
+    used = [variables[j] for j in design.used]
+    has_courses = bool(ordered_measures(variables, design))
+    first, *others = model_options.value_models(model.preset, model.values, used, has_courses)
     others = [values for values in others if values.joined(CellLayout(variables, (), design))]
     families = [preset.family(gaps, values, used) for values in (first, *others)]
     limits = model.n_init, model.tol, model.max_iter

@@ -37,7 +37,6 @@ class KindGroup:
     indices: list[int]  # the variables' positions in the table
     columns: Columns
     axes: Sequence[Axis]
-    is_idle: bool  # all clusters share these variables' distributions
 
 
 @dataclass(frozen=True)
@@ -71,8 +70,8 @@ class Plan:
         for (kind, is_idle), indices in members.items():
             own = [variables[j] for j in indices]
             given = rows.only(indices), sample.only(indices), powers[indices], style, *smoothing
-            together = Columns([variable.name for variable in own], *given)
-            groups.append(KindGroup(kind, indices, together, kind.axes(own, together), is_idle))
+            together = Columns([variable.name for variable in own], *given, is_idle)
+            groups.append(KindGroup(kind, indices, together, kind.axes(own, together)))
             axes.update(zip(indices, groups[-1].axes, strict=True))
         scales = family.values.scales(variables, design, sample.columns)
         layout = CellLayout(variables, [axes[j] for j in sorted(axes)], design, scales)

@@ -67,6 +67,7 @@ class Columns:
     style: MarginStyle
     multiplier: float | None  # the user's, of every bandwidth that is not set by hand
     bandwidths: Mapping[Hashable, float]  # those that are
+    is_idle: bool = False  # all clusters share these variables' distributions
 
     @cached_property
     def typical(self) -> list[Floats]:

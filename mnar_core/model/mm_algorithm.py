@@ -107,7 +107,7 @@ class Problem:
             for group, cells in zip(plan.groups, self._cells, strict=True)
         ]
         self._margins = [
-            SharedMargins(margins) if group.is_idle else margins
+            SharedMargins(margins) if group.columns.is_idle else margins
             for group, margins in zip(plan.groups, self._margins, strict=True)
         ]
 

@@ -1,6 +1,6 @@
 """The tables of kinds and model options, which everything outside the model reads."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -83,12 +83,18 @@ SETTINGS = {
 }
 
 
-def value_models(preset: str, values: str, has_courses: bool = False) -> list[type[ValueModel]]:
-    """The model that these settings name, or those that `auto` chooses between."""
+def value_models(
+    preset: str, values: str, used: Sequence[Variable] = (), has_courses: bool = False
+) -> list[type[ValueModel]]:
+    """The model that these settings name, or those that `auto` chooses between for the variables
+    that are `used`."""
     if values in VALUE_MODELS:
         return [VALUE_MODELS[values]]
     if PRESETS[preset].is_plain:
         return [IndependentValues]
+    # One column leaves no correlation to choose by, and free densities could be cut anywhere.
+    if len(used) == 1 and used[0].is_continuous:
+        return [ShiftedValues]
     return [Courses] if has_courses else [IndependentValues, Copula]
 
 

@@ -166,7 +166,7 @@ class ShiftedMargins(AdaptiveMargins):
         chosen = self.by_hand / np.median(self.widths, axis=1) / scale
         bandwidth = np.maximum(np.where(np.isnan(chosen), rule, chosen), _LEAST_BANDWIDTH / scale)
         shape = smooth(pooled, decay_of((bandwidth / _STEP) ** 2, len(_AXIS))) + _LAPLACE
-        if len(self.grids) >= 3:
+        if len(self.grids) >= 3 or self.columns.is_idle:
             return shape
         # With so few variables, only a symmetric shape with one peak identifies the clusters.
         middle = len(_AXIS) // 2
