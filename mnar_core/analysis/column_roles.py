@@ -15,8 +15,8 @@ from mnar_core.errors import InputError
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.continuous import Continuous
 from mnar_core.model.kinds.ordinal import Ordinal
+from mnar_core.model.kinds.variable import MOST_CODES
 from mnar_core.model.model_options import KINDS
-from mnar_core.model.variable_encoding import MOST_CODES
 from mnar_core.progress import checkpoint
 from mnar_core.tables import column_types
 from mnar_core.tables.durations import are_spans

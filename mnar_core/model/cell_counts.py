@@ -17,12 +17,10 @@ from mnar_core.model.densities.normal_curves import NormalAxis
 from mnar_core.model.densities.tamed_grid import Scale
 from mnar_core.model.gap_rules.gap_events import GAP, RECORDED, STATES, GapDesign
 from mnar_core.model.kinds.variable import Variable
-from mnar_core.model.margins import LEAST_PROBABILITY, POINTS_A_NODE, Axis
+from mnar_core.model.margins import LEAST_PROBABILITY, POINTS_A_NODE, ROUNDED_ROWS, Axis
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.threads import map_in_threads, row_blocks
 
-# With fewer rows than this, the points would outnumber them and save nothing.
-_MANY_ROWS = 10_000
 # This many blocks are summed at a time, so that their counts are not all held at once.
 _BLOCKS_A_RUN = 4
 
@@ -121,7 +119,8 @@ class CellMatrix:
         width = len(rows.columns) + len(rows.events)
         parts = row_blocks(self.n_rows, width)
         self._points: sparse.csr_array | None = None
-        if self.n_rows > _MANY_ROWS and any(axis.rounds for axis in layout.axes):
+        # For a few rows, the points would outnumber them and save nothing.
+        if self.n_rows >= ROUNDED_ROWS and any(axis.rounds for axis in layout.axes):
             positions = np.arange((layout.size - 1) * POINTS_A_NODE + 1) / POINTS_A_NODE
             self._points = _shared([positions], layout.size)
             self._ones = np.ones(parts[0].stop * width)

@@ -21,19 +21,15 @@ from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.copula_factors import LEAST_RELIABILITY, FactorModel, FactorMoments, JoinedRows
 from mnar_core.model.densities.adaptive_kernel import AdaptiveMargins
 from mnar_core.model.densities.tamed_grid import tamed_grids
-from mnar_core.model.factor_analysis import MOST_FACTORS, factor_analysis_by_bic
+from mnar_core.model.factor_analysis import LEAST_NOISE, MOST_FACTORS, factor_analysis_by_bic
 from mnar_core.model.margins import MarginStyle
 from mnar_core.model.pilots import CorrelatedPilot, Pilot
 from mnar_core.model.points import Points
 from mnar_core.model.value_models import IndependentValues, Stopping, ValueModel
 from mnar_core.saved_fields import Fields, require, saved_array
 
-# Probabilities are kept this far from 0 and 1, which keeps scores within six deviations.
-_TAIL = 1e-9
-# On a narrower interval than this, round-off would swamp the mean and the variance.
-_LEAST_MASS = 1e-7
-# Margins are never exact, so no score is trusted to follow the factors more closely than this.
-_LEAST_UNIQUENESS = 1e-3
+# Round-off would swamp a smaller probability. This keeps scores within six deviations.
+_LEAST_MASS = 1e-8
 
 # With gaps or levels each row needs its own inverse, whose cost is the cube of the factors.
 _MOST_FACTORS_BY_ROW = 6
@@ -68,8 +64,8 @@ class MarginScores:
         # Narrowing onto tied values would raise the likelihood without limit.
         places = np.arange(len(variable)) - rows.firsts[variable]
         mean, square = (np.add.reduceat(masses * places**p, rows.firsts, axis=-1) for p in (1, 2))
-        least = rounding / np.maximum(square - mean**2, _TAIL)
-        return cls(scores, reliability, rounding, np.clip(least, _LEAST_UNIQUENESS, 1))
+        least = rounding / np.maximum(square - mean**2, _LEAST_MASS)
+        return cls(scores, reliability, rounding, np.clip(least, LEAST_NOISE, 1))
 
     def of_rows(self, rows: JoinedRows, start: int, clusters: np.ndarray) -> Floats:
         """Each row's scores in the cluster given for it: (rows, variables), with NaN for a gap."""
@@ -91,7 +87,7 @@ def _truncated_normal_moments(up_to: Floats, masses: Floats) -> tuple[Floats, Fl
 
 
 def _normal_quantile(share: Floats) -> Floats:
-    return special.ndtri(np.clip(share, _TAIL, 1 - _TAIL))
+    return special.ndtri(np.clip(share, _LEAST_MASS, 1 - _LEAST_MASS))
 
 
 @dataclass(frozen=True)

@@ -17,10 +17,7 @@ import numpy as np
 from mnar_core.arrays import Floats, Ints
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.densities.tamed_grid import TamedGrid
-from mnar_core.model.factor_analysis import (
-    FactorPosterior,
-    outer_products,
-)
+from mnar_core.model.factor_analysis import JITTER, FactorPosterior, outer_products
 from mnar_core.model.margins import Axis
 from mnar_core.progress import checkpoint
 
@@ -30,9 +27,6 @@ _BLOCK_ENTRIES = 150_000
 _FEWEST_ROWS = 64
 #: A level that holds nearly all of a cluster says nothing of its score, and is taken as a gap.
 LEAST_RELIABILITY = 1e-4
-
-# This keeps the factors' covariance invertible in a cluster that has emptied.
-_JITTER = 1e-9
 
 
 class JoinedRows:
@@ -164,7 +158,7 @@ class FactorMoments:
         sizes = members.sum(axis=(1, 2))
         shares = members / np.maximum(sizes, 1e-200)[:, None, None]
         f, ff, u, uu, uf = _expected_means(model, rows, shares)
-        ff = ff - f[:, :, None] * f[:, None] + _JITTER * np.eye(f.shape[1])
+        ff = ff - f[:, :, None] * f[:, None] + JITTER * np.eye(f.shape[1])
         uf = uf - u[..., None] * f[:, None]
         zf = loadings @ ff + uf
         zz = uu - u**2 + (loadings * (zf + uf)).sum(axis=2)

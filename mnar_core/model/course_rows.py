@@ -9,6 +9,7 @@ from scipy import linalg
 from mnar_core.arrays import Floats, Ints, pattern_keys
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.densities.tamed_grid import Scale
+from mnar_core.model.factor_analysis import LEAST_NOISE
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
 
@@ -17,8 +18,6 @@ _JOINT_MEASURES = 4
 # On the tamed scale, this is the prior's standard deviation for how far a cluster's mean lies from
 # the line through its means at the visits before and after.
 _BEND = 0.5
-# Without a floor on the noise, a fit could close in on people whose values never change.
-_LEAST_NOISE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -80,12 +79,13 @@ class MeasureBlock:
         self.basis = linalg.block_diag(*(_level_and_trend(m.times) for m in measures))
         self.bending = linalg.block_diag(*(_bending(m.times) for m in measures))
         # A rating is known only to within its step.
+        # Without a floor, a fit could close in on people whose values never change.
         self.least_noise = np.array(
             [
-                _LEAST_NOISE if measure.is_numeric else 1 / (12 * scale.spread**2)
+                LEAST_NOISE if measure.is_numeric else 1 / (12 * scale.spread**2)
                 for measure, scale in zip(measures, scales, strict=True)
             ]
-        ).clip(_LEAST_NOISE, 1)
+        ).clip(LEAST_NOISE, 1)
 
     def by_pattern(self, by_row: Floats) -> Floats:
         """Sums: (starts, rows) to (starts, patterns)."""

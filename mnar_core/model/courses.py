@@ -22,6 +22,7 @@ from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.course_rows import CourseRows, MeasureBlock, OrderedMeasure, ordered_measures
 from mnar_core.model.densities.adaptive_kernel import AdaptiveMargins
 from mnar_core.model.densities.tamed_grid import Scale, tamed_grids
+from mnar_core.model.factor_analysis import JITTER
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.margins import MarginStyle
@@ -36,8 +37,6 @@ _KNEE = 3.0
 _SKEWED = 0.3
 # The first M-step is repeated, so that the variances have settled before they place any row.
 _FIRST_STEPS = 3
-# This keeps the random effects' covariance invertible, and an empty cluster's course defined.
-_RIDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -182,13 +181,13 @@ class Courses(ValueModel):
         squares = by_row @ block.values**2 + np.einsum("ca,sabc,cb->sc", basis, at_column, basis)
         squares -= 2 * np.einsum("sac,ca->sc", weighted.sum(axis=1) @ block.values, basis)
         squares += (means * (counts * means - 2 * sums)).sum(axis=1)
-        noise = squares @ block.by_measure / (counts.sum(axis=1) @ block.by_measure + _RIDGE)
+        noise = squares @ block.by_measure / (counts.sum(axis=1) @ block.by_measure + JITTER)
 
         # A cluster's mean effect moves into its course, which plain EM would do very slowly.
-        centres = weighted.sum(axis=-1) / (sizes[..., None] + _RIDGE)
+        centres = weighted.sum(axis=-1) / (sizes[..., None] + JITTER)
         shared = products.sum(axis=-1) + spread.sum(axis=1)
         shared -= np.einsum("sk,ska,skb->sab", sizes, centres, centres)
-        shared = shared / sizes.sum(axis=1)[:, None, None] + _RIDGE * np.eye(basis.shape[1])
+        shared = shared / sizes.sum(axis=1)[:, None, None] + JITTER * np.eye(basis.shape[1])
         return means + centres @ basis.T, shared, np.maximum(noise, block.least_noise)
 
     def _posterior(self, block: MeasureBlock) -> "_Posterior":
@@ -238,7 +237,7 @@ class _Posterior:
 
 def _courses(block: MeasureBlock, sums: Floats, counts: Floats, noise: Floats) -> Floats:
     """Penalised means. At a visit that few of a cluster came to, its neighbours decide."""
-    weights = counts / noise[:, None] + _RIDGE
+    weights = counts / noise[:, None] + JITTER
     system = block.bending + weights[..., None] * np.eye(len(block.bending))
     return np.asarray(np.linalg.solve(system, (sums / noise[:, None])[..., None])[..., 0])
 

@@ -28,7 +28,7 @@ from mnar_core.model.fit_notes import (
     weight_notes,
 )
 from mnar_core.model.fit_plan import Bandwidth
-from mnar_core.model.fitting import TYPICAL_ROWS, Engine, Fit
+from mnar_core.model.fitting import Engine, Fit
 from mnar_core.model.gap_models import IndependentGaps
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.gap_rules.rule_discovery import find_rules
@@ -45,7 +45,7 @@ from mnar_core.model.variable_encoding import (
     listed_columns,
     named_as,
 )
-from mnar_core.model.weighted_rows import Rows, row_weights
+from mnar_core.model.weighted_rows import TYPICAL_ROWS, Rows, row_weights
 from mnar_core.progress import Progress, ProgressCallback
 from mnar_core.tables.visit_names import find_visits
 from mnar_core.tables.visits import Visits

@@ -25,13 +25,12 @@ MOST_FACTORS = 10
 _ROUNDS = 6
 # Oversampling by this many directions makes the leading ones converge sooner.
 _SPARE_DIRECTIONS = 4
-# A uniqueness is at least this share of its column's variance, which prevents Heywood cases.
-_LEAST_UNIQUE_SHARE = 2e-3
+#: Noise is at least this share of a column's variance, which prevents Heywood cases.
+LEAST_NOISE = 1e-3
+#: This keeps a covariance invertible, also in a cluster that has emptied.
+JITTER = 1e-6
 
-# Matrices up to this size are swept all at once, which is faster than a LAPACK call for each.
-_MOST_SWEPT = 12
-
-_MOST_COMPONENTS, _PERMUTATIONS = 8, 10
+_PERMUTATIONS = 10
 # In parallel analysis an eigenvalue must exceed the permuted tables' mean by this many standard
 # deviations. It must also exceed it by this ratio, or many rows would make any excess count.
 _LEAST_Z, _LEAST_RATIO = 3.0, 1.08
@@ -58,8 +57,8 @@ def factor_analysis_by_bic(centred: Floats, most: int = MOST_FACTORS) -> Factors
     n_rows, n_columns = centred.shape
     missing = np.isnan(centred)
     filled, gap_rate = np.where(missing, 0, centred), missing.mean(axis=0)
-    uniqueness = (filled**2).mean(axis=0) / np.maximum(1 - gap_rate, 1 / n_rows) + 1e-6
-    least = _LEAST_UNIQUE_SHARE * uniqueness
+    uniqueness = (filled**2).mean(axis=0) / np.maximum(1 - gap_rate, 1 / n_rows) + JITTER
+    least = LEAST_NOISE * uniqueness
     width = min(n_columns, most + _SPARE_DIRECTIONS)
     # These first directions do not depend on the order of the columns.
     axes = (filled / np.sqrt(uniqueness)).T @ np.random.default_rng(0).normal(size=(n_rows, width))
@@ -101,7 +100,7 @@ def most_components(n_rows: int) -> int:
 def whitened(components: Floats) -> Floats:
     """Cholesky whitening: each column is its residual on the earlier ones, with variance 1."""
     centred = components - components.mean(axis=0)
-    covariance = centred.T @ centred / len(centred) + 1e-6 * np.eye(centred.shape[1])
+    covariance = centred.T @ centred / len(centred) + JITTER * np.eye(centred.shape[1])
     return centred @ np.linalg.inv(np.linalg.cholesky(covariance)).T
 
 
@@ -139,7 +138,7 @@ def principal_components(filled: Floats, recorded: Mask) -> tuple[Floats, Floats
     """The leading components, (rows, components) of unit length, and their eigenvalues.
     `filled` is (rows, columns), standardised, with 0 where a value is not `recorded`."""
     scaled = filled / np.sqrt(recorded.sum(axis=0))
-    count = min(_MOST_COMPONENTS, *scaled.shape)
+    count = min(MOST_FACTORS, *scaled.shape)
     components, singular_values, _ = randomized_svd(scaled, count, n_iter=4, random_state=0)
     return components, singular_values**2
 
@@ -171,7 +170,7 @@ def sweep_inverse(matrices: Floats) -> tuple[Floats, Floats]:
     """The inverses and log-determinants of positive definite matrices, (groups, m, m, rows). Many
     small ones are inverted in place by the sweep operator, and the rest by LAPACK."""
     size = matrices.shape[1]
-    if size > _MOST_SWEPT or matrices.shape[3] == 1:
+    if size > MOST_FACTORS + _SPARE_DIRECTIONS or matrices.shape[3] == 1:
         stacked = np.moveaxis(matrices, 3, 1)
         return np.moveaxis(np.linalg.inv(stacked), 1, 3), np.linalg.slogdet(stacked)[1]
     # The matrices stay symmetric, so only their upper triangles are swept.

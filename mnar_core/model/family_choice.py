@@ -105,7 +105,7 @@ def choose(
         return Decision(plain, plain)
     pair = _correlated_pair(plain, points)
     rivals = [optimum_of(family) for family in families[1:] if pair]
-    if not (rivals := list(filter(_found_correlation, rivals))):
+    if not (rivals := list(filter(found_correlation, rivals))):
         return Decision(plain, plain, Reason.UNRELATED, runner_up=families[1].values.name)
 
     white = points.numbers.white
@@ -127,7 +127,7 @@ def choose(
     return Decision(rival, plain, reason, pair, families[0].values.name, is_close)
 
 
-def _found_correlation(optimum: Optimum) -> bool:
+def found_correlation(optimum: Optimum) -> bool:
     """A copula keeps no factor that does not earn its price."""
     values = optimum.run.parameters.values
     return bool(

@@ -20,11 +20,9 @@ from mnar_core.model.pilots import Pilot
 from mnar_core.model.points import Points
 from mnar_core.model.search import Optimum, pilots_for, search, simplified, softened
 from mnar_core.model.value_models import Stopping
-from mnar_core.model.weighted_rows import Rows, are_counts
+from mnar_core.model.weighted_rows import TYPICAL_ROWS, Rows, are_counts
 from mnar_core.progress import Progress
 
-#: Grids and idle columns are settled on this many rows, which is enough to show a cluster of 1%.
-TYPICAL_ROWS = 4000
 # The search uses about this many cells, within these numbers of rows.
 _SEARCHED_CELLS, _SEARCHED_ROWS = 30_000, (750, 2500)
 

@@ -21,6 +21,7 @@ from mnar_core.caching import cached_property
 from mnar_core.model.block import Block, Memberships
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.gap_rules.block_search import standardised
+from mnar_core.model.margins import LEAST_PROBABILITY
 from mnar_core.progress import checkpoint
 from mnar_core.saved_fields import Fields, require, saved_array
 from mnar_core.threads import row_blocks
@@ -40,9 +41,6 @@ _LEAVING_ROWS = 1000.0
 # With more gappy variables than this, each is paired only with the few whose gaps correlate best
 # with its own over all rows. That keeps memory, and each step's time, linear in columns.
 _MOST_FOR_ALL_PAIRS, _PARTNERS = 200, 8
-
-# This keeps the logarithm of an empty cell finite.
-_LEAST_SHARE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -295,7 +293,8 @@ class GapTree(GapModel):
             checkpoint()
             size = flat[at].sum()
             tables = _pair_tables(both[at], each[at, first], each[at, second], size) + prior
-            joint = np.maximum(tables / max(size + prior_rows, _LEAST_SHARE), _LEAST_SHARE)
+            joint = tables / (size + prior_rows + LEAST_PROBABILITY)
+            joint = np.maximum(joint, LEAST_PROBABILITY)
             lift = np.log(joint / joint.sum(axis=0) / joint.sum(axis=1, keepdims=True))
             gains = (tables * lift).sum(axis=(0, 1)) - bic_penalty
             parent = _maximum_spanning_forest(first, second, gains, len(rate))

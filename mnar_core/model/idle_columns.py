@@ -18,7 +18,6 @@ from mnar_core.arrays import Ints
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.points import Points, standardised
-from mnar_core.model.valleys import humps_of
 from mnar_core.model.weighted_rows import Rows
 from mnar_core.threads import one_blas_thread
 
@@ -62,7 +61,7 @@ def _unrelated(points: Points) -> Ints:
     mean = sizes * (len(owners) - sizes) / (len(features) - 1)
     variance = 2 * with_own * np.maximum(among_others, 1e-9) / (len(features) - 1) ** 2
     by_chance = special.gammainccinv(mean**2 / variance, _LEVEL) * variance / mean
-    has_humps = np.isin(variables, points.owners[list(humps_of(points))])
+    has_humps = np.isin(variables, points.owners[list(points.humps)])
     strongest = np.inf if has_humps.any() else (with_others - mean).max()
     could_show = _CONTRAST * (by_chance - mean) < strongest
     return np.asarray(variables[(with_others < by_chance) & could_show & ~has_humps])

@@ -15,6 +15,10 @@ from mnar_core.threads import row_blocks
 
 #: This stands in for a probability of zero. It is below what the paper's kernel ever gives.
 LEAST_PROBABILITY = 1e-20
+#: Each cluster borrows this much of a row from the whole table, so that no value is impossible.
+POOLED_ROWS = 0.5
+#: From this many rows, values are rounded to a fraction of a node, which halves a step's work.
+ROUNDED_ROWS = 20_000
 #: An axis that rounds places each value at one of this many points from one cell to the next.
 POINTS_A_NODE = 8
 # To count parameters, the counts are nudged in this many patterns, by this share of their noise.

@@ -17,7 +17,6 @@ import numpy as np
 
 from mnar_core.arrays import Floats, Ints, Mask, normalise, stacked_product
 from mnar_core.model.points import Points
-from mnar_core.model.valleys import humps_of
 from mnar_core.progress import checkpoint
 
 #: A pilot need only come near an optimum, so it takes this many steps of EM.
@@ -105,9 +104,8 @@ class CorrelatedPilot(Pilot):
         self._rank, self._frees_covariances = points.factors.rank, frees_covariances
         self._components = points.factors.components
         # A column with humps of its own need not lie along any strong component.
-        if humps := humps_of(points):
-            deepest = max(humps, key=lambda column: humps[column].z)
-            columns = np.c_[points.filled[:, deepest], self._components]
+        if points.humps:
+            columns = np.c_[points.filled[:, next(iter(points.humps))], self._components]
             basis, triangle = np.linalg.qr(columns)
             is_new = np.abs(triangle.diagonal()) > 0.1 * np.sqrt(len(basis))
             self._components = np.sqrt(len(basis)) * basis[:, is_new]

@@ -18,6 +18,7 @@ from mnar_core.model.factor_analysis import (
 )
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
+from mnar_core.model.valleys import Valley, valley_in
 from mnar_core.model.weighted_rows import Rows
 
 #: Fewer rows than this show nothing: not as a table, as a column's values, or as one answer.
@@ -92,6 +93,14 @@ class Points:
         leading = components[:, : most_components(len(components))] * np.sqrt(len(components))
         return whitened(leading.clip(-4, 4))
 
+    @cached_property
+    def humps(self) -> dict[int, Valley]:
+        """The measured columns that have a real valley, from the surest."""
+        columns = np.flatnonzero(self.is_measured).tolist()
+        valleys = {at: valley_in(self.values[self.recorded[:, at], at]) for at in columns}
+        surest_first = sorted(valleys.items(), key=lambda found: -found[1].z)
+        return {at: valley for at, valley in surest_first if valley.is_real}
+
     def strongest(self, most: int) -> "Points":
         """Of many columns, those that are most related to the others."""
         if self.width <= most:
@@ -154,9 +163,16 @@ def _parts(variable: Variable, values: Floats) -> Iterator[tuple[Floats, bool]]:
         ]:
             yield np.where(is_gap, np.nan, values == level), False
     elif variable.is_numeric and not _is_stepped(distinct, counts):
-        yield Scale.of(values[~is_gap], float(np.ptp(distinct)), _KNEE, True).tame(values), True
+        yield _scale_of(values[~is_gap]).tame(values), True
     else:
         yield normal_scores(values, np.nan), False
+
+
+def _scale_of(values: Floats) -> Scale:
+    """Two humps of unequal size pass for a skew, and a logarithm would close their valley."""
+    scale = Scale.of(values, float(np.ptp(values)), _KNEE, True)
+    linear = replace(scale, skew=0.0)
+    return linear if scale.skew and valley_in(linear.tame(values)).is_real else scale
 
 
 def _is_stepped(distinct: Floats, counts: Ints) -> bool:

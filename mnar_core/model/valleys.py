@@ -15,7 +15,6 @@ from scipy import linalg, special
 from scipy.spatial import distance
 
 from mnar_core.arrays import Floats, Ints, Mask
-from mnar_core.model.points import Points
 from mnar_core.progress import checkpoint
 
 # A valley is real if its floor is below this share of the lower peak, by so many standard errors.
@@ -74,16 +73,12 @@ def gain_over_one_cloud(white: Floats, labels: Ints) -> float:
     )
 
 
-def humps_of(points: Points) -> dict[int, Valley]:
-    """The measured columns that have a real valley. Its sides are those of Otsu's threshold."""
-    valleys = {}
-    for column in np.flatnonzero(points.is_measured).tolist():
-        values = np.sort(points.values[points.recorded[:, column], column])
-        below, sums = np.arange(1, len(values)), np.cumsum(values - values.mean())[:-1]
-        is_high = values > values[(sums**2 / below / below[::-1]).argmax()]
-        if is_high.any() and (valley := Valley.between(values, is_high)).is_real:
-            valleys[column] = valley
-    return valleys
+def valley_in(values: Floats) -> Valley:
+    """Within one column that has no gaps. Its sides are those of Otsu's threshold."""
+    values = np.sort(values)
+    below, sums = np.arange(1, len(values)), np.cumsum(values - values.mean())[:-1]
+    is_high = values > values[(sums**2 / below / below[::-1]).argmax()]
+    return Valley.between(values, is_high) if is_high.any() else Valley()
 
 
 def separate_sets(points: Floats, labels: Ints, n_clusters: int) -> list[list[int]]:

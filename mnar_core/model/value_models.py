@@ -18,6 +18,7 @@ from mnar_core.arrays import Floats
 from mnar_core.model.block import Block
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.densities.adaptive_kernel import (
+    LEAST_VARIANCE,
     AdaptiveMargins,
     KernelOrNormalMargins,
     Moments,
@@ -36,8 +37,6 @@ _AXIS = np.linspace(-10, 10, 161)
 _STEP = _AXIS[1] - _AXIS[0]
 # One pseudo-row of a Laplace distribution keeps the shape's tails above zero.
 _LAPLACE = np.exp(-np.sqrt(2) * np.abs(_AXIS)) * _STEP / np.sqrt(2)
-# The grid cannot show a cluster of less variance, or a narrower kernel, than these, in nodes.
-_LEAST_VARIANCE, _LEAST_BANDWIDTH = 0.5, 0.6
 
 
 @dataclass(frozen=True)
@@ -144,7 +143,7 @@ class ShiftedMargins(AdaptiveMargins):
     def smoothed(self, counts: Floats, decay: Floats) -> Floats:
         moments = Moments.of(counts)
         # A cluster cannot be narrower than the grid, or than the rounding of its values.
-        least = np.maximum((self.resolution / 2) ** 2, _LEAST_VARIANCE)
+        least = np.maximum((self.resolution / 2) ** 2, LEAST_VARIANCE)
         scale = np.sqrt(np.maximum(moments.variance, least))
         standard = (np.arange(counts.shape[-1]) - moments.mean[..., None]) / scale[..., None]
         position = np.clip((standard - _AXIS[0]) / _STEP, 0, len(_AXIS) - 1.001)
@@ -164,8 +163,9 @@ class ShiftedMargins(AdaptiveMargins):
         scale = scale.mean(axis=1)
         rule = self.multiplier * self.n_rows**-0.2
         chosen = self.by_hand / np.median(self.widths, axis=1) / scale
-        bandwidth = np.maximum(np.where(np.isnan(chosen), rule, chosen), _LEAST_BANDWIDTH / scale)
-        shape = smooth(pooled, decay_of((bandwidth / _STEP) ** 2, len(_AXIS))) + _LAPLACE
+        bandwidth = np.where(np.isnan(chosen), rule, chosen)
+        variance = np.maximum(bandwidth**2, LEAST_VARIANCE / scale**2)
+        shape = smooth(pooled, decay_of(variance / _STEP**2, len(_AXIS))) + _LAPLACE
         if len(self.grids) >= 3 or self.columns.is_idle:
             return shape
         # With so few variables, only a symmetric shape with one peak identifies the clusters.
@@ -185,3 +185,8 @@ class ShiftedValues(ValueModel):
     # A shift is a linear notion, so nearly all of the scale stays linear.
     margins = MarginStyle(tamed_grids, ShiftedMargins, discounts_repeats=True, knee=6.0)
     identified_from = 1
+
+    @classmethod
+    def pilots(cls, points: Points, rows: Any) -> list[Pilot]:
+        """In a single column the usual pilot's clusters can run together, and k-means' cannot."""
+        return [DiagonalPilot.of(points), DiagonalPilot.of(points, n_steps=1)]

@@ -14,15 +14,13 @@ from mnar_core.errors import InputError
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.kinds.continuous import Continuous, numbers_in
 from mnar_core.model.kinds.ordinal import Ordinal
-from mnar_core.model.kinds.variable import Variable
+from mnar_core.model.kinds.variable import MOST_CODES, Variable
 from mnar_core.model.model_options import KINDS
 from mnar_core.tables.column_types import holds_numbers
 from mnar_core.tables.durations import SECONDS, as_numbers
 from mnar_core.tables.visits import RepeatedMeasure, Visits
 from mnar_core.wording import counted, listed, named, quoted
 
-#: Numbers with at most this many different values are taken as levels, where that is in doubt.
-MOST_CODES = 10
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "empty"}
 _TIMES = {"datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period"}
 

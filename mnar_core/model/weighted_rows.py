@@ -15,6 +15,8 @@ from mnar_core.errors import InputError
 from mnar_core.threads import map_columns, map_in_threads, row_blocks
 
 FREQUENCY, SAMPLING = WEIGHT_KINDS = "frequency", "sampling"
+#: Rules, grids and idle columns are settled on this many rows, enough to show a cluster of 1%.
+TYPICAL_ROWS = 4000
 _MOST_COMPARED = 20_000
 # So many columns are enough to tell most rows apart.
 _MOST_SUMMED = 500

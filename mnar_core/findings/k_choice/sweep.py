@@ -17,7 +17,7 @@ from mnar_core.findings.k_choice.merit import CLOSE, Merits
 from mnar_core.findings.refitting import MOST_SAMPLED_ROWS
 from mnar_core.findings.structure.table_structure import TableSample
 from mnar_core.model.estimator import EncodedTable, MNARMixture
-from mnar_core.model.family_choice import Decision
+from mnar_core.model.family_choice import Decision, found_correlation
 from mnar_core.model.fitting import Engine, Fit
 from mnar_core.model.kinds.categorical import Categorical
 from mnar_core.model.mixture import Mixture
@@ -41,6 +41,7 @@ class Candidate:
     gain: float  # of those clusters over one cloud
     all_stand_apart: bool
     refits: Refits
+    hides_correlation: bool = False  # its clusters leave none, but only by slicing along it
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,13 @@ class Sweep:
         with one_blas_thread:
             for k, step in zip(ks, searching.parts(ks), strict=True):
                 candidates[k] = candidate(k, engine.choose(k, step.part(0, 0.5)), step.part(0.5, 1))
+            # Where fewer clusters left correlation, the likelihood's peak may be slices along it.
+            peak = sweep.merits.peak
+            *fewer, own = (candidates[k].decision.has_correlation for k in range(1, peak + 1))
+            if any(fewer) and not own:
+                rival = engine.choose(peak, waiting, engine.families[-1]).kept
+                is_hidden = found_correlation(rival)
+                candidates[peak] = replace(candidates[peak], hides_correlation=is_hidden)
             # Four refits can rule a number out, but are too few to choose between the rest.
             while unsure := [
                 k for k in sweep.merits.within(CLOSE) if not candidates[k].refits.is_whole
@@ -137,7 +145,7 @@ class Sweep:
             "all_stand_apart": one.all_stand_apart,
             "smallest": np.bincount(one.clusters, minlength=k).min(),
             "objective": decision.plain.run.objective,
-            "has_correlation": decision.has_correlation,
+            "has_correlation": decision.has_correlation or one.hides_correlation,
             "ignores_correlation": decision.ignores_correlation,
             "is_sound": is_identified and not (run.is_stopped_early or run.has_empty_cluster),
         }

@@ -21,7 +21,6 @@ from mnar_core.model.valleys import (
     Valley,
     all_stand_apart,
     gain_over_one_cloud,
-    humps_of,
     separate_sets,
 )
 from mnar_core.model.weighted_rows import Rows
@@ -158,8 +157,8 @@ class TableSample:
 
     def _signs_of_groups(self, rng: np.random.Generator) -> Iterator[Structure]:
         points = self.points
-        if humps := humps_of(points):
-            yield self._humps(*max(humps.items(), key=lambda found: found[1].z))
+        for at, valley in points.humps.items():
+            yield self._humps(at, valley)
         measured = points.only(points.is_measured)
         for k in (2, 3, 5) if len(set(points.owners)) > 1 else ():
             partitions = [Classes.of(points, k, rng).labels]

@@ -21,27 +21,22 @@ from scipy import fft, special
 
 from mnar_core.arrays import Floats, Ints, median
 from mnar_core.model.densities.tamed_grid import TamedGrid
-from mnar_core.model.margins import LEAST_PROBABILITY, Columns, Margins, Totals
+from mnar_core.model.margins import LEAST_PROBABILITY, POOLED_ROWS, Columns, Margins, Totals
 
-# Each cluster borrows this much of a row from the whole table, so that no value is impossible.
-_POOLED_ROWS = 0.5
 # Each variance borrows this many rows from the pooled one, so that a few rows cannot collapse it.
 _VARIANCE_ROWS = 10.0
 # For its bandwidth, a cluster's variance is at least this share of the whole column's.
 _LEAST_VARIANCE_SHARE = 0.02
-# This is in nodes². A narrower kernel would not reach the next node.
-_LEAST_VARIANCE = 0.3
+#: This is in nodes². A narrower kernel would not reach the next node.
+LEAST_VARIANCE = 0.3
 # A uniform trace in the pooled margin keeps its logarithm far above the transform's round-off.
 _UNIFORM_SHARE = 1e-3
 # The paper's bandwidth shrinks as n^(-1/5), so the kernel's variance has twice that power.
 _VARIANCE_RATE = -0.4
-# A cluster's standardised mean is shrunk to zero by this many pseudo-rows.
-_MEAN_PRIOR_ROWS = 0.1
 
-# A variable is not tried as normal if its commonest value has this share.
-_MOST_TIES = 0.2
-# Nor is it with this share of gaps, which can skew the recorded values too little for the test.
-_MOST_GAPS = 0.15
+# A variable is not tried as normal if this share of it is one value, or is missing. Either can
+# distort it too little for the test.
+_MOST_IRREGULAR = 0.15
 # The test's level is low because every variable must pass.
 _TEST_LEVEL = 0.001
 # A variable whose range is more robust standard deviations than this has outliers.
@@ -90,7 +85,7 @@ class AdaptiveMargins(Margins):
         pooled = smooth(shares, decay_of(self._total_variance * self.n_rows**_VARIANCE_RATE, size))
         self._prior = (1 - _UNIFORM_SHARE) * pooled[0, 0] + _UNIFORM_SHARE / size
         self._log_prior = np.log(self._prior)
-        self._prior_weights = _POOLED_ROWS * self.importance * self._prior
+        self._prior_weights = POOLED_ROWS * self.importance * self._prior
 
     def tune(self, counts: Floats) -> Floats:
         moments, total = Moments.of(self.on_nodes(counts)), self._total_variance
@@ -101,7 +96,7 @@ class AdaptiveMargins(Margins):
         rule = np.maximum(own * self.n_rows**_VARIANCE_RATE, (self.resolution / 2) ** 2)
         by_hand = (self.by_hand / self._width_at(moments.mean)) ** 2
         chosen = np.where(np.isnan(by_hand), rule * self.multiplier**2, by_hand)
-        return np.maximum(chosen, _LEAST_VARIANCE)
+        return np.maximum(chosen, LEAST_VARIANCE)
 
     def fit(self, counts: Floats, tuning: Floats) -> tuple[Floats, Floats]:
         decay = decay_of(tuning, self.widths.shape[1])
@@ -126,7 +121,7 @@ class AdaptiveMargins(Margins):
     def standardised_means(self, counts: Floats) -> Floats:
         moments = Moments.of(self.on_nodes(counts))
         overall = np.average(moments.mean, axis=1, weights=moments.rows, keepdims=True)
-        trust = moments.rows / (moments.rows + _MEAN_PRIOR_ROWS)
+        trust = moments.rows / (moments.rows + POOLED_ROWS)
         return trust * (moments.mean - overall) / np.sqrt(self._total_variance)
 
     def without_prior(self, which: Ints) -> "AdaptiveMargins":
@@ -145,7 +140,7 @@ class AdaptiveMargins(Margins):
 
     def _node_masses(self, counts: Floats, decay: Floats) -> Floats:
         smoothed = self.smoothed(self.on_nodes(counts), decay)
-        smoothed += _POOLED_ROWS * self._prior
+        smoothed += POOLED_ROWS * self._prior
         return _shares(smoothed)
 
     def _width_at(self, positions: Floats) -> Floats:
@@ -200,7 +195,7 @@ class KernelOrNormalMargins(AdaptiveMargins):
         missing_rate = 1 - np.array(list(map(len, columns.typical))) / columns.sample.total
         # Setting a bandwidth asks for a kernel estimate.
         is_free = np.isnan(self.by_hand) & (columns.multiplier is None)
-        is_smooth = (reach < _WIDEST) & (self.tie_share < _MOST_TIES) & (missing_rate < _MOST_GAPS)
+        is_smooth = (reach < _WIDEST) & (np.maximum(self.tie_share, missing_rate) < _MOST_IRREGULAR)
         which = np.flatnonzero(is_free & is_smooth)
         return NormalMargins(self, which) if len(which) else self
 

@@ -12,7 +12,7 @@ from scipy import special
 
 from mnar_core.arrays import Floats, Mask, median
 from mnar_core.caching import cached_property
-from mnar_core.model.margins import POINTS_A_NODE, Columns, MarginStyle
+from mnar_core.model.margins import POINTS_A_NODE, ROUNDED_ROWS, Columns, MarginStyle
 from mnar_core.saved_fields import Fields, require, saved_array, saved_number
 
 # The median absolute deviation times this is the standard deviation of a normal distribution.
@@ -22,7 +22,6 @@ _MAD_TO_SD = 1.4826
 _SOFTNESS = 0.02
 # Skew is judged at these quantiles, which leave out the few values that may be errors.
 _SHARES = special.ndtr(np.linspace(-2.05, 2.05, 15))
-_NORMAL = special.ndtri(_SHARES) / np.linalg.norm(special.ndtri(_SHARES))
 # The origins that are tried lie this many times the short tail's length beyond its end.
 _DISTANCES = 2.0 ** np.arange(-6, 3.1, 0.5)
 # A logarithm must leave less than this share of the quantiles' misfit to a normal margin, and take
@@ -41,8 +40,6 @@ _TRIMMED_SHARE = 0.05
 # This spacing resolves a kernel, within bounds that keep smoothing quick.
 _NODES_PER_BANDWIDTH = 2.5
 _FEWEST_NODES, _MOST_NODES = 32, 160
-# From this many rows, values are rounded to a fraction of a node, which halves a step's work.
-_ROUNDED_ROWS = 20_000
 
 
 @dataclass(frozen=True)
@@ -106,8 +103,7 @@ def _skew(standard: Floats) -> float:
         return 0.0
     skews = -1 / (short_end * (1 + _DISTANCES))
     shapes = np.vstack([quantiles, _shifted_asinh(quantiles, skews[:, None])])
-    shapes -= shapes.mean(axis=1, keepdims=True)
-    misfit = 1 - (shapes @ _NORMAL) ** 2 / (shapes**2).sum(axis=1)
+    misfit = 1 - np.corrcoef(special.ndtri(_SHARES), shapes)[0, 1:] ** 2
     best = int(misfit[1:].argmin())
     enough = min(_MISFIT_LEFT * misfit[0], misfit[0] - _CHANCE / len(standard))
     return float(skews[best]) if misfit[1 + best] < enough else 0.0
@@ -247,4 +243,4 @@ def tamed_grids(columns: Columns) -> list[TamedGrid]:
     # A multiple of eight suits the processor's vector instructions.
     needed = 8 * np.ceil(max(grid.length for grid in grids) * fineness / 8 - 1e-6)
     size = int(np.clip(needed, _FEWEST_NODES, _MOST_NODES))
-    return [replace(grid, size=size, rounds=n_rows >= _ROUNDED_ROWS) for grid in grids]
+    return [replace(grid, size=size, rounds=n_rows >= ROUNDED_ROWS) for grid in grids]

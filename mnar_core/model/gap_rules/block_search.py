@@ -9,22 +9,19 @@ from scipy.sparse import csgraph
 from scipy.spatial import distance
 
 from mnar_core.arrays import Floats, Ints, Mask, pattern_keys
+from mnar_core.model.gap_rules.thresholds import FEW_ROWS, ODDS, SLIGHT
 from mnar_core.progress import checkpoint
 from mnar_core.threads import row_blocks
 
 #: Gaps that correlate this well on average are one block, whichever way they slip.
 TIGHT = 0.8
-# Scattered gaps on top of a block bring the correlation down to this. Clusters with gaps of their
+# Scattered gaps on top of a block bring its correlation down to this. Clusters with gaps of their
 # own reach it too, but they leave values behind, where an absent block has at most this share.
 _LOOSE, _MOST_LEAK = 0.5, 0.08
 # Fewer rows than this, with the block or without it, are a coincidence whatever the odds.
 _FEWEST_ROWS = 3
-# A block must beat these odds, times the number of pairs that could have made one.
-_ODDS = 100
-# Up to this many rows, or this share of the gaps, a difference is a slip whatever its pattern.
-_FEW_SLIPS, _FEW_SLIPS_SHARE = 6, 0.03
-# A difference is one-sided if under this share of it runs the other way.
-_OTHER_WAY = 0.1
+# Up to this share of the gaps, a difference between columns is a slip whatever its pattern.
+_SLIP_SHARE = 0.03
 # Two sets of columns are blocks of their own if they differ this many times more than within.
 _TIGHTER = 3.0
 
@@ -34,7 +31,7 @@ def find_blocks(missing: Mask, least_correlation: float = _LOOSE) -> list[Ints]:
     both gaps and values."""
     _, firsts, pattern_of = np.unique(pattern_keys(missing), True, True)
     copies = [np.flatnonzero(pattern_of == at) for at in range(len(firsts))]
-    price = np.log(_ODDS * max(len(missing) * (len(missing) - 1) / 2, 1))
+    price = np.log(ODDS * max(len(missing) * (len(missing) - 1) / 2, 1))
     blocks: list[Ints] = []
     for patterns in _related(missing[firsts]):
         if len(patterns) > 1 or len(copies[patterns[0]]) > 1:
@@ -117,15 +114,15 @@ def _are_two(first: Mask, second: Mask) -> bool:
     shares = [part.mean(axis=0) for part in (first, second)]
     one_way, other_way = shares[0] @ (1 - shares[1]), shares[1] @ (1 - shares[0])
     differing = one_way + other_way
-    if differing <= max(_FEW_SLIPS, _FEW_SLIPS_SHARE * min(map(np.sum, shares))):
+    if differing <= max(FEW_ROWS, _SLIP_SHARE * min(map(np.sum, shares))):
         return False
     within = [
         2 * share @ (1 - share) * len(part) / (len(part) - 1)
         for share, part in zip(shares, (first, second), strict=True)
         if len(part) > 1
     ]
-    is_nested = min(one_way, other_way) < _OTHER_WAY * differing
-    return bool(is_nested or (within and differing > _TIGHTER * max(within) + _FEW_SLIPS))
+    is_nested = min(one_way, other_way) < SLIGHT * differing
+    return bool(is_nested or (within and differing > _TIGHTER * max(within) + FEW_ROWS))
 
 
 def _is_block(missing: Mask, correlation: float, price: float) -> bool:

@@ -20,32 +20,20 @@ from scipy import special
 
 from mnar_core.arrays import Floats, Ints, Mask
 from mnar_core.model.gap_rules.block_search import fit_of_rate, split_gain
+from mnar_core.model.gap_rules.thresholds import FEW_ROWS, NEARLY_ALL, ODDS, SIZEABLE
+from mnar_core.model.kinds.variable import MOST_CODES
 from mnar_core.tables.conditions import Among, Between, Condition, Gate
 from mnar_core.wording import value_text
 
-# Numbers with at most this many values may be codes, of which any set can open a gate.
-_MOST_CODES = 10
 # A column with more distinct texts than this is an identifier, so only its gaps can be a gate.
 _MOST_LEVELS = 60
-
 _MOST_CONDITIONS = 3
-# Columns are ranked on this many bins each, and only this many of the best are split exactly.
-_BINS, _MOST_TRIED = 12, 12
+# Columns are ranked on this many bins each, and only as many of the best are split exactly.
+_BINS = 12
 # Values behind a closed gate may be at most this common, as a share of their rate where it is open.
 _MOST_LEAK = 0.06
-# If few rows were asked, even that leak can be most of the values. It may be only this share.
-_MOST_EXCEPTIONS = 0.25
-# A few rows can look that empty by luck, so a leak of this share must be ruled out at this level.
-_PLAIN_LEAK, _LEVEL = 0.2, 0.01
-#: No such proof is asked of a gate that explains this share of the gaps. A gate that skips rows
-#: must explain as much, since some corner of any table is nearly empty.
-NEARLY_ALL = 0.85
-# Each condition must explain this share of the gaps that are left, and this many.
-_LEAST_SHARE, _FEWEST_GAPS = 0.2, 5
-# A gate must beat these odds, times the number of gates that were open to the search.
-_ODDS = 50
-# A gate must explain this share of the gaps, unless this share of those asked have answered.
-_MOST_GAPS, _MOST_ANSWER = 0.6, 0.5
+# A few rows can look empty by luck, so a sizeable leak must be ruled out at this level.
+_LEVEL = 0.01
 # A complete column is a better explanation than one that is missing in the same rows. If a column
 # shares this much of the gaps to explain, its gain is multiplied by this factor.
 _SHARED_GAPS, _WORTH_OF_GAPPY = 0.05, 0.6
@@ -99,7 +87,7 @@ class GateColumn:
 
     @property
     def has_levels(self) -> bool:
-        return not self.is_numeric or self.size <= _MOST_CODES
+        return not self.is_numeric or self.size <= MOST_CODES
 
     def bins(self, count: int) -> Ints:
         """Each row's bin of about equal rows, with the gaps in a last one."""
@@ -212,7 +200,7 @@ class GateSearch:
         self._has_gaps = {column.name: (column.codes == column.size).any() for column in columns}
         bins = np.arange(_BINS + 1)[:, None]
         self._bins = np.array([_packed(column.bins(_BINS) == bins) for column in columns])
-        self._penalty = math.log(_ODDS * n_searches)
+        self._penalty = math.log(ODDS * n_searches)
         # One search asks for the same ranking several times.
         self._rankings: dict[tuple[bytes, bytes, bool], list[tuple[float, float, int]]] = {}
 
@@ -240,7 +228,7 @@ class GateSearch:
             used = {split.column.name for split in splits}
 
             def peels(split: Split, n_rows: int = n_rows, n_gaps: int = n_gaps) -> bool:
-                is_large = split.gaps >= max(_FEWEST_GAPS, _LEAST_SHARE * n_gaps)
+                is_large = split.gaps >= max(FEW_ROWS, SIZEABLE * n_gaps)
                 return is_large and _is_nearly_empty(split.gaps, split.rows, n_gaps, n_rows)
 
             split = self._best(missing, is_open, candidates, peels, prefers_full=not is_simple)
@@ -258,6 +246,7 @@ class GateSearch:
         is_closed, splits = np.ones_like(missing), list[Split]()
 
         def narrows(split: Split) -> bool:
+            # Some corner of any table is nearly empty, so it must hold nearly all the gaps.
             return split.gaps >= NEARLY_ALL * missing.sum() and not split.is_by_gaps_alone
 
         while len(splits) < _MOST_CONDITIONS:
@@ -306,7 +295,7 @@ class GateSearch:
     ) -> list[tuple[float, float, int]]:
         words = _packed(np.array([rows, rows & missing]))
         n_rows, n_gaps = _count_bits(words)
-        if n_gaps < _FEWEST_GAPS or n_gaps == n_rows:
+        if n_gaps < FEW_ROWS or n_gaps == n_rows:
             return []
         counts, gaps = _count_bits(self._bins[candidates] & words[:, None, None])
         gains = fit_of_rate(gaps, counts).sum(axis=1) - fit_of_rate(n_gaps, n_rows)
@@ -315,8 +304,8 @@ class GateSearch:
         discounts = np.where(
             prefers_full & (gaps[:, -1] > _SHARED_GAPS * n_gaps), _WORTH_OF_GAPPY, 1
         )
-        order = np.argsort(-(discounts * gains).round(6), kind="stable")[:_MOST_TRIED]
-        least = math.log(_ODDS * max(len(candidates), 1))
+        order = np.argsort(-(discounts * gains).round(6), kind="stable")[:_BINS]
+        least = math.log(ODDS * max(len(candidates), 1))
         return [
             (discounts[at] * gains[at], discounts[at], candidates[at])
             for at in order
@@ -333,13 +322,15 @@ class GateSearch:
         n_rows, n_gaps = len(missing), int(missing.sum())
         if not 0 < rows < n_rows or not _is_nearly_empty(gaps, rows, n_gaps, n_rows):
             return None
-        if rows - gaps > _MOST_EXCEPTIONS * (n_rows - n_gaps):
+        # If few rows were asked, even a slight leak can be most of the values.
+        if rows - gaps > SIZEABLE * (n_rows - n_gaps):
             return None
         penalty = self._penalty + sum(part.penalty + math.log(n_candidates) for part in parts)
         worth = float(split_gain(gaps, rows, n_gaps, n_rows)) - penalty
         share, answered = gaps / n_gaps, 1 - (n_gaps - gaps) / (n_rows - rows)
-        is_proved = special.bdtr(rows - gaps, rows, _PLAIN_LEAK * answered) < _LEVEL
-        is_telling = is_proved and (share >= _MOST_GAPS or answered >= _MOST_ANSWER)
+        is_proved = special.bdtr(rows - gaps, rows, SIZEABLE * answered) < _LEVEL
+        # A gate explains most of the gaps, or most of those who were asked have answered.
+        is_telling = is_proved and max(share, answered) > 1 / 2
         if worth <= 0 or not (is_telling or min(share, answered) >= NEARLY_ALL):
             return None
         conditions = sorted((part.condition for part in parts), key=_reading_order)
@@ -366,8 +357,8 @@ def _pruned(parts: list[_Part], missing: Mask, skips: bool) -> list[_Part]:
     for part in parts[:-1]:
         others = [other for other in parts if other is not part]
         is_left = np.logical_and.reduce([other.is_met for other in others]) & (missing != skips)
-        least = 1 if skips else _LEAST_SHARE * is_left.sum()
-        if (is_left & ~part.is_met).sum() < max(least, _FEWEST_GAPS):
+        least = 1 if skips else SIZEABLE * is_left.sum()
+        if (is_left & ~part.is_met).sum() < max(least, FEW_ROWS):
             parts = others
     return parts
 

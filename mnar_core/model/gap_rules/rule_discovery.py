@@ -10,23 +10,18 @@ from pandas.api import types
 
 from mnar_core.arrays import Floats, Ints, Mask, pattern_keys
 from mnar_core.model.gap_rules.block_search import TIGHT, find_blocks, most_slips
-from mnar_core.model.gap_rules.gate_search import NEARLY_ALL, FoundGate, GateColumn, GateSearch
+from mnar_core.model.gap_rules.gate_search import FoundGate, GateColumn, GateSearch
 from mnar_core.model.gap_rules.rules import Rule
-from mnar_core.model.weighted_rows import Rows, are_counts
+from mnar_core.model.gap_rules.thresholds import NEARLY_ALL, SLIGHT
+from mnar_core.model.weighted_rows import TYPICAL_ROWS, Rows, are_counts
 from mnar_core.progress import checkpoint
 from mnar_core.tables.conditions import Among, Condition, Gate
 from mnar_core.tables.visits import Visits
 from mnar_core.threads import one_blas_thread
 
-# Rules are sought in a sample of this many rows, or in fewer of a table with more cells than this.
-_MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS = 5000, 1000, 2_000_000
-# In a wide table, a gate is sought in this many of the fullest columns and this many neighbours,
+# In a wide table, a gate is sought in this many of the fullest columns and half as many neighbours,
 # since a form puts a follow-up next to its question. That keeps the cost linear in columns.
-_FULLEST, _NEIGHBOURS = 120, 60
-# A block that would come apart in more parts than this is better told as one.
-_MOST_PARTS = 8
-# A part of a block gets a search of its own if it lacks this share of the rows that have the block.
-_FURTHER_GAPS = 0.1
+_FULLEST = 120
 
 
 def find_rules(
@@ -91,7 +86,7 @@ def _peeled(group: Ints, missing: Mask, closed_to: Callable[[Ints], Mask]) -> li
     for part in _grouped(group, find_blocks(missing[group], TIGHT)):
         checkpoint()
         further = _absent(missing[part]) & is_there
-        if further.sum() >= _FURTHER_GAPS * is_there.sum():
+        if further.sum() >= SLIGHT * is_there.sum():
             is_closed = closed_to(part)
             if is_closed[further].mean() > 0.5 or (len(part) > 1 and is_closed.any()):
                 peeled.append(part)
@@ -106,7 +101,7 @@ def _gated(
     whole = gate_of(_absent(missing[group]))
     if whole and len(group) > 1:
         parts = _grouped(group, find_blocks(missing[group], TIGHT))
-        if 1 < len(parts) <= _MOST_PARTS:
+        if len(parts) > 1:
             gates = [gate_of(_absent(missing[part])) for part in parts]
             are_full = all(found and found.share >= NEARLY_ALL for found in gates)
             if are_full and len({found.gate for found in gates if found}) > 1:
@@ -144,21 +139,18 @@ def _absent(missing: Mask) -> Mask:
 
 def _candidates(allowed: Ints, group: Ints) -> Ints:
     """`allowed` runs from the fullest column."""
-    if len(allowed) <= _FULLEST + _NEIGHBOURS:
-        return allowed
     others = allowed[_FULLEST:]
-    nearest = np.argpartition(np.abs(others - group[0]), _NEIGHBOURS)[:_NEIGHBOURS]
+    nearest = np.argsort(np.abs(others - group[0]), kind="stable")[: _FULLEST // 2]
     return np.r_[allowed[:_FULLEST], others[np.sort(nearest)]]
 
 
 def _sample(frame: pd.DataFrame, weights: Floats | None) -> pd.DataFrame:
     """Whole weights count repeated rows. A survey's weights do not change what its form asked."""
-    most = int(np.clip(_MOST_CELLS // frame.shape[1], _FEWEST_ROWS, _MOST_ROWS))
     counts = weights if weights is not None and are_counts(weights) else None
-    if counts is None and len(frame) <= most:
+    if counts is None and len(frame) <= TYPICAL_ROWS:
         return frame
     rows = Rows([_as_numbers(column) for _, column in frame.items()], counts)
-    return frame.iloc[rows.sampled(most)]
+    return frame.iloc[rows.sampled(TYPICAL_ROWS)]
 
 
 def _as_numbers(column: pd.Series) -> Floats:

@@ -13,14 +13,12 @@ from mnar_core.arrays import Floats, Mask, shares_in_runs
 from mnar_core.errors import InputError
 from mnar_core.limits import check_levels
 from mnar_core.model.kinds.variable import Amount, Answers, Summary, Variable
-from mnar_core.model.margins import LEAST_PROBABILITY, Axis, Columns, Margins, Totals
+from mnar_core.model.margins import LEAST_PROBABILITY, POOLED_ROWS, Axis, Columns, Margins, Totals
 from mnar_core.saved_fields import Fields, require, saved_texts
 from mnar_core.wording import named, quoted, value_text
 
 #: A column's levels in order, each as the answers that it merges.
 Groups = tuple[tuple[str, ...], ...]
-# Each cluster borrows this much of a row from the whole table, so that no level is impossible.
-_POOLED_ROWS = 0.5
 _OTHER_BOOLEAN = {"False": "0", "True": "1", "0": "False", "1": "True"}
 
 
@@ -162,7 +160,7 @@ class LevelMargins(Margins):
         self.sizes = np.array([axis.size for axis in axes])
         self._ends = np.cumsum(self.sizes)
         self.importance = np.repeat(columns.importance, self.sizes)
-        self._pooled_rows = _POOLED_ROWS if columns.style.has_priors else 0.0
+        self._pooled_rows = POOLED_ROWS if columns.style.has_priors else 0.0
         self.pooled = self.shares(totals.counts)
 
     def tune(self, counts: Floats) -> Floats:

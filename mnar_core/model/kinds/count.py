@@ -14,16 +14,15 @@ from mnar_core.errors import InputError
 from mnar_core.model.kinds.categorical import LevelShares
 from mnar_core.model.kinds.continuous import MeanAndSpread, numbers_in
 from mnar_core.model.kinds.ordinal import NeighbourMargins
-from mnar_core.model.kinds.variable import Amount, Answers, Summary, Variable
+from mnar_core.model.kinds.variable import MOST_CODES, Amount, Answers, Summary, Variable
 from mnar_core.model.margins import Axis, Columns, Margins, Totals
 from mnar_core.saved_fields import Fields, require, saved_array
 from mnar_core.wording import percent, quoted, value_text, words_in
 
 # With fewer zeros than this, a density describes large counts well enough.
 _MANY_ZEROS = 0.15
-# A rating scale ends by the first of these. A shorter run is a count if it has the length of the
-# second, and its top value is as rare as the third.
-_LONGEST_SCALE, _SHORTEST_TAIL, _RARE = 10, 6, 0.02
+# A run as short as a rating scale is a count if it reaches this far, and its top is this rare.
+_SHORTEST_TAIL, _RARE = 6, 0.02
 _COUNT_WORDS = {
     *("n", "nr", "num", "number", "count", "counts", "times", "visits", "children", "kids"),
     *("admissions", "claims", "days", "episodes", "errors", "events", "orders", "purchases"),
@@ -53,7 +52,7 @@ class Count(Variable):
         if len(distinct) < 3 or len(values) < 2 * len(distinct) or shares[0] < _MANY_ZEROS:
             return None
         thins_out = distinct[-1] >= _SHORTEST_TAIL and shares[-1] < _RARE
-        if distinct[-1] > _LONGEST_SCALE or thins_out or _COUNT_WORDS & set(words_in(present.name)):
+        if distinct[-1] > MOST_CODES or thins_out or _COUNT_WORDS & set(words_in(present.name)):
             return f"Whole numbers from 0 up, of which {percent(shares[0])} are 0."
         return None
 

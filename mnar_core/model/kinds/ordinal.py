@@ -10,13 +10,11 @@ from pandas.api import types
 
 from mnar_core.arrays import Floats
 from mnar_core.model.kinds.categorical import Categorical, LevelMargins, LevelShares
-from mnar_core.model.kinds.variable import Amount, Answers, Summary
-from mnar_core.model.margins import Axis, Columns, Margins, Totals
+from mnar_core.model.kinds.variable import MOST_CODES, Amount, Answers, Summary
+from mnar_core.model.margins import POOLED_ROWS, Axis, Columns, Margins, Totals
 from mnar_core.tables.rating_scales import beside_the_scale, scale_order
 from mnar_core.wording import listed, named, quoted, value_text, words_in
 
-# Numbered scales lie within these ends, and have at most the eleven points of 0 to 10.
-_LOWEST_POINT, _HIGHEST_POINT, _MOST_POINTS = -5, 10, 11
 # Numbers under these names are codes for things that have no order.
 _NOMINAL_WORDS = {
     *("area", "arm", "batch", "brand", "category", "center", "centre", "city", "class", "clinic"),
@@ -26,8 +24,6 @@ _NOMINAL_WORDS = {
     *("province", "race", "reason", "region", "religion", "sector", "sex", "site", "source"),
     *("state", "status", "stratum", "treatment", "type", "vote"),
 }
-# Every level is taken to have this much of a row more, so that one that nobody chose is possible.
-_UNUSED_ROWS = 0.5
 
 
 @dataclass(frozen=True)
@@ -50,7 +46,7 @@ class Ordinal(Categorical):
     def suggest(cls, present: pd.Series) -> str | None:
         if getattr(present.dtype, "ordered", False):
             return "Its levels are declared to be in order."
-        if present.iloc[:1000].nunique() > 5 * _MOST_POINTS or types.is_bool_dtype(present):
+        if present.iloc[:1000].nunique() > 5 * MOST_CODES or types.is_bool_dtype(present):
             return None
         answers = present.drop_duplicates()
         if types.is_numeric_dtype(present):
@@ -132,7 +128,8 @@ class NeighbourMargins(LevelMargins):
         places = np.concatenate([np.arange(size) for size in self.sizes])
         self._n_levels = np.repeat(self.sizes - 1, self.sizes)
         is_level = places < self._n_levels
-        self.pooled = self.shares(totals.counts + _UNUSED_ROWS * is_level)
+        # A level that nobody chose is still possible.
+        self.pooled = self.shares(totals.counts + POOLED_ROWS * is_level)
         # This says whether each cell and the one after it are neighbours.
         self._is_joined = (is_level[:-1] & is_level[1:]) & (places[:-1] >= self.n_apart)
 
@@ -174,9 +171,10 @@ def _as_numbers(levels: Sequence[str]) -> Floats | None:
 
 
 def _are_points(distinct: Any) -> bool:
-    """Three or more small whole numbers, of which no two in a row are skipped."""
+    """Three or more small whole numbers, of which no two in a row are skipped. The longest scales
+    run from 0 to 10, or from -5 to 5."""
     points = np.sort(np.asarray(distinct, dtype=float))
-    if len(points) < 3 or points[0] < _LOWEST_POINT or points[-1] > _HIGHEST_POINT:
+    if len(points) < 3 or points[0] < -MOST_CODES / 2 or points[-1] > MOST_CODES:
         return False
-    is_short = points[-1] - points[0] < _MOST_POINTS
+    is_short = points[-1] - points[0] <= MOST_CODES
     return bool(is_short and (points % 1 == 0).all() and np.diff(points).max() <= 2)

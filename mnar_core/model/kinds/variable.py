@@ -12,6 +12,9 @@ from mnar_core.model.margins import Axis, Columns, Margins, Totals
 from mnar_core.saved_fields import Fields
 from mnar_core.wording import figure
 
+#: Numbers with at most this many different values may be codes, or the points of a scale.
+MOST_CODES = 10
+
 
 @dataclass(frozen=True)
 class Amount:
