@@ -89,9 +89,9 @@ def _groups(kind: str, preset: str, seed: int) -> Trial:
     classes = (rng.random(600) < 0.35 + 0.3 * groups).astype(int)
     frame = indicators(rng, classes, kind)
     clusters = _fitted(frame, classes, seed, preset)[0]
-    _, of_sizes, of_laws = clusters.compare_groups(groups)["p"]
+    _, of_sizes, of_margins = clusters.compare_groups(groups)["p"]
     trial = {
-        "same clusters rejected": of_laws < 0.05,
+        "same clusters rejected": of_margins < 0.05,
         "other sizes found": of_sizes < 0.05,
         "same sizes rejected": clusters.compare_groups(rng.permutation(groups))["p"].iloc[1] < 0.05,
     }

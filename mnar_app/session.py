@@ -296,7 +296,7 @@ class Session(SessionJobs):
         self._work_ahead()
 
     def _work_ahead(self) -> None:
-        """Each rung of the sweep becomes a fit to show, so that a switch is instant."""
+        """Each K of the sweep becomes a fit to show, so that a switch is instant."""
         analysis, ready = self.current, dict[int, Solution]()
         sweep = self._sweep_of(analysis)
         if sweep and self._n_cells <= _MOST_CELLS_AHEAD:

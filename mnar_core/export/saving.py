@@ -305,7 +305,7 @@ def to_record(analysis: Analysis) -> format_records.ModelRecord:
         weights=mixture.weights.tolist(),
         tau=mixture.tau.tolist(),
         log_table=mixture.log_table.tolist(),
-        laws=mixture.laws.tolist(),
+        laws=mixture.densities.tolist(),
         bandwidths=mixture.bandwidths.tolist(),
         design=format_records.DesignRecord(
             rules=[rule.plain for rule in design.rules],
@@ -355,7 +355,7 @@ def from_record(record: format_records.ModelRecord) -> tuple[Scorer, Settings]:
         weights=np.array(record.weights),
         tau=saved_array(record.tau, n_clusters, len(record.variables)),
         log_table=saved_array(record.log_table, layout.size, n_clusters),
-        laws=saved_array(record.laws, layout.size, n_clusters),
+        densities=saved_array(record.laws, layout.size, n_clusters),
         bandwidths=saved_array(record.bandwidths, n_clusters, layout.is_continuous.sum()),
         gaps=GAP_MODELS[record.gaps.name].load(record.gaps.parameters, layout, n_clusters),
         values=VALUE_MODELS[record.values.name].load(record.values.parameters, layout, n_clusters),

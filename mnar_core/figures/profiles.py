@@ -1,4 +1,4 @@
-"""Figures of what each cluster looks like: the profile plot, τ, and each variable's law."""
+"""Figures of what each cluster looks like: the profile plot, τ, and the distributions."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any

@@ -26,7 +26,7 @@ from mnar_core.threads import row_blocks
 SHARE_OF_ROWS, MEAN, SD = "share of rows", "mean", "sd"
 # With gaps, the saturated model is fitted by EM on the whole table of patterns, within this size.
 _MOST_ENTRIES, _MOST_STEPS, _TOLERANCE = 2_000_000, 1000, 1e-9
-# G² follows a chi-square law only with about this many rows a pattern.
+# G² follows a chi-square distribution only with about this many rows a pattern.
 _ROWS_A_PATTERN = 5
 _MOST_PAIRED = 40
 
@@ -121,19 +121,19 @@ class ClassicalFigures:
         )
         sampling = Sampling.of(rows.weights, len(findings.clusters), design)
         errors = errors_of_fit(findings, sampling)
-        laws = [_law(mixture, j) for j in range(len(rows.columns))]
-        own_errors = errors.of_laws or [np.full(law.shape, np.nan) for law in laws]
+        margins = [_margin(mixture, j) for j in range(len(rows.columns))]
+        own_errors = errors.of_margins or [np.full(margin.shape, np.nan) for margin in margins]
         parts = [("", pd.DataFrame([mixture.weights], [SHARE_OF_ROWS]), errors.of_shares)]
-        parts += zip(map(str, findings.profiles), laws, own_errors, strict=True)
+        parts += zip(map(str, findings.profiles), margins, own_errors, strict=True)
         estimates = [
-            (variable, statistic, names[k], law.iloc[at, k], own[at, k])
-            for variable, law, own in parts
-            for at, statistic in enumerate(law.index)
+            (variable, statistic, names[k], margin.iloc[at, k], own[at, k])
+            for variable, margin, own in parts
+            for at, statistic in enumerate(margin.index)
             for k in range(len(names))
         ]
         n_free = sum(
-            2 if j in mixture.layout.normal_axes else max(len(law) - 1, 0)
-            for j, law in enumerate(laws)
+            2 if j in mixture.layout.normal_axes else max(len(margin) - 1, 0)
+            for j, margin in enumerate(margins)
         )
         n_parameters, n_rows = len(names) * (n_free + 1) - 1, n_answering(rows)
         log_likelihood = float(sampling.weights @ mixture.assign(rows)[1])
@@ -144,49 +144,53 @@ class ClassicalFigures:
         collapsed = [
             (str(mixture.layout.variables[j].name), names[k])
             for j, axis in mixture.layout.normal_axes.items()
-            for k in np.flatnonzero(laws[j].loc[SD] <= 1.001 * axis.least_sd)
+            for k in np.flatnonzero(margins[j].loc[SD] <= 1.001 * axis.least_sd)
         ]
         telling = set(findings.most_telling[:_MOST_PAIRED])
-        paired = {j: laws[j] for j, name in enumerate(findings.profiles) if name in telling}
+        paired = {j: margins[j] for j, name in enumerate(findings.profiles) if name in telling}
         return cls(
             fit,
             pd.DataFrame(estimates, columns=["variable", "statistic", "cluster", "estimate", "se"]),
-            errors.of_laws is not None,
+            errors.of_margins is not None,
             _bivariate_residuals(findings, paired, sampling.weights),
             len(paired),
             collapsed,
         )
 
 
-def _law(mixture: Mixture, index: int) -> pd.DataFrame:
+def _margin(mixture: Mixture, index: int) -> pd.DataFrame:
     """A column a cluster."""
     if isinstance(variable := mixture.layout.variables[index], Categorical):
-        shares = mixture.law(index, np.arange(len(variable.levels), dtype=float))
+        shares = mixture.density(index, np.arange(len(variable.levels), dtype=float))
         return pd.DataFrame(shares, [f"share of {level}" for level in variable.levels])
     return pd.DataFrame(mixture.normal_moments(index), [MEAN, SD])
 
 
 def _bivariate_residuals(
-    findings: Findings, laws: dict[int, pd.DataFrame], weights: Floats
+    findings: Findings, margins: dict[int, pd.DataFrame], weights: Floats
 ) -> pd.DataFrame:
     """Pearson's statistic for each pair's table, over its degrees of freedom. A number enters by
     its standardised residual, so two numbers give the rows times their squared correlation."""
     is_normal = findings.model.mixture_.layout.normal_axes
-    laws = {j: law for j, law in laws.items() if len(law) > 1}
-    widths = np.array([1 if j in is_normal else len(law) for j, law in laws.items()], dtype=int)
+    margins = {j: margin for j, margin in margins.items() if len(margin) > 1}
+    widths = np.array(
+        [1 if j in is_normal else len(margin) for j, margin in margins.items()], dtype=int
+    )
     sums = np.zeros((3, widths.sum(), widths.sum()))
-    for rows in row_blocks(len(weights), 3 * widths.sum()) if laws else ():
+    for rows in row_blocks(len(weights), 3 * widths.sum()) if margins else ():
         checkpoint()
         for k, members in enumerate(findings.probabilities[rows].T * weights[rows]):
             parts = [
-                _observed_and_expected(findings.columns[j][rows], law[k].to_numpy(), j in is_normal)
-                for j, law in laws.items()
+                _observed_and_expected(
+                    findings.columns[j][rows], margin[k].to_numpy(), j in is_normal
+                )
+                for j, margin in margins.items()
             ]
             features = np.concatenate(parts, axis=2)
             sums += (features.swapaxes(1, 2) * members) @ features
     terms = (sums[0] - sums[1]) ** 2 / np.maximum(sums[2], 1e-9)
-    ends, names, found = widths.cumsum(), [str(findings.frame.columns[j]) for j in laws], []
-    for a, b in zip(*np.triu_indices(len(laws), 1), strict=True):
+    ends, names, found = widths.cumsum(), [str(findings.frame.columns[j]) for j in margins], []
+    for a, b in zip(*np.triu_indices(len(margins), 1), strict=True):
         statistic = terms[ends[a] - widths[a] : ends[a], ends[b] - widths[b] : ends[b]].sum()
         degrees = max(widths[a] - 1, 1) * max(widths[b] - 1, 1)
         found.append(
@@ -196,10 +200,12 @@ def _bivariate_residuals(
     return table.sort_values("residual", ascending=False, ignore_index=True)
 
 
-def _observed_and_expected(values: Floats, law: Floats, is_normal: bool) -> Floats:
+def _observed_and_expected(values: Floats, margin: Floats, is_normal: bool) -> Floats:
     """What the rows have, what one cluster expects of them, and the scale of that: (3, rows,
     levels or 1). A gap is 0 in all three."""
     is_seen = ~np.isnan(values)[:, None]
     if is_normal:
-        return np.array([np.nan_to_num((values[:, None] - law[0]) / law[1]), 0 * is_seen, is_seen])
-    return np.array([values[:, None] == np.arange(len(law)), is_seen * law, is_seen * law])
+        return np.array(
+            [np.nan_to_num((values[:, None] - margin[0]) / margin[1]), 0 * is_seen, is_seen]
+        )
+    return np.array([values[:, None] == np.arange(len(margin)), is_seen * margin, is_seen * margin])

@@ -95,7 +95,7 @@ def discriminativeness(mixture: Mixture, rows: Rows) -> pd.DataFrame:
         of_value = nothing
         if not is_gap.all():
             of_value = _log_max_posterior(
-                tau * mixture.law(index, values[~is_gap]), mixture.weights
+                tau * mixture.density(index, values[~is_gap]), mixture.weights
             ).mean()
         table.append((is_gap.mean(), of_gap.mean(), of_value))
     names = [variable.name for variable in mixture.layout.variables]

@@ -118,7 +118,7 @@ def select_k(
     - `model`, that of the values, where it is not the same at every K;
     - `log_likelihood`, and `penalised`, which is that less a price for each extra cluster;
     - `held_out`, a mean by row, and `held_out_error`, that of its difference from the best K's;
-    - `parameters`, which are effective ones for smooth laws, `aic`, `bic`, `sabic` and `icl`;
+    - `parameters`, which are effective ones for smooth margins, `aic`, `bic`, `sabic` and `icl`;
     - for a classical model, `caic`, and if all variables are levels, `g_squared` and its `df`;
     - `entropy`, from 0 to 1, and the rows in the `smallest_cluster`;
     - `certainty`, the mean probability of a row's own cluster, and `lowest_probability`, that

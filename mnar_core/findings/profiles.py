@@ -107,7 +107,7 @@ def cluster_densities(mixture: Mixture, index: int, values: Floats) -> pd.DataFr
     """Indexed by value, a column a cluster."""
     bandwidths = mixture.bandwidths[:, mixture.layout.is_continuous[:index].sum()]
     points = _points(values[~np.isnan(values)], float(np.median(bandwidths)))
-    curves = pd.DataFrame(mixture.law(index, points), index=points)
+    curves = pd.DataFrame(mixture.density(index, points), index=points)
     # A curve stops where its grid does, rather than dropping to zero there.
     is_on_grid = curves.any(axis=1)
     return curves[is_on_grid.cummax() & is_on_grid[::-1].cummax()] if is_on_grid.any() else curves

@@ -1,6 +1,6 @@
-"""Standard errors of the clusters' shares and laws, which allow for not knowing any row's cluster.
+"""Standard errors of the clusters' shares and margins, allowing for each row's uncertain cluster.
 
-A classical model gets them from its observed information. A smooth law has no fixed parameters, so
+A classical model gets them from its observed information. A kernel has no fixed parameters, so
 it is let shift and stretch, and the information is the outer product of the rows' scores. Only its
 clusters' shares then get errors. Under sampling weights or a design, both become a sandwich.
 
@@ -33,7 +33,7 @@ _SINGULAR = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class _Shares:
-    """A multinomial law, by its natural parameters."""
+    """A multinomial distribution, by its natural parameters."""
 
     estimates: Floats
     free: Ints  # the levels that have a parameter
@@ -54,7 +54,7 @@ class _Shares:
 
 @dataclass(frozen=True, eq=False)
 class _MeanAndSpread:
-    """A normal law, by the natural parameters of its standardised values."""
+    """A normal distribution, by the natural parameters of its standardised values."""
 
     estimates: Floats
     jacobian: Floats
@@ -65,7 +65,7 @@ class _MeanAndSpread:
         total = max(members.sum(), 1e-300)
         mean = values @ members / total
         sd = np.sqrt((values - mean) ** 2 @ members / total)
-        # Without spread, the law rests on its floor and has no free parameter.
+        # Without spread, the distribution rests on its floor and has no free parameter.
         is_free = sd > 1e-4 * np.ptp(values) and total > 1
         kept = slice(2 * is_free)
         information = total * np.diag([1.0, 2.0])[kept, kept]
@@ -78,7 +78,7 @@ class _MeanAndSpread:
         return np.nan_to_num(np.column_stack([standard, standard**2 - 1]))
 
 
-_Law = _Shares | _MeanAndSpread
+_Margin = _Shares | _MeanAndSpread
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class StandardErrors:
     of_shares: Floats  # (groups, clusters)
     #: By variable: (its levels, or its mean and standard deviation; clusters). Only a classical
     #: model has them, and only if its parameters can be told apart.
-    of_laws: list[Floats] | None
+    of_margins: list[Floats] | None
 
 
 def share_intervals(
@@ -142,10 +142,10 @@ def standard_errors(
         ]
         scores = _Scores.of(sizes, columns, posterior, sampling, groups)
         if (inverse := _inverse(scores.information(is_observed=True))) is not None:
-            errors = scores.errors(inverse, scores.laws_in_order)
-            of_shares, of_laws = np.split(errors, [len(sizes) * n_clusters])
+            errors = scores.errors(inverse, scores.margins_in_order)
+            of_shares, of_margins = np.split(errors, [len(sizes) * n_clusters])
             ends = np.cumsum([n_levels or 2 for _, n_levels in columns])[:-1]
-            by_variable = np.split(of_laws.reshape(n_clusters, -1).T, ends)
+            by_variable = np.split(of_margins.reshape(n_clusters, -1).T, ends)
             return StandardErrors(of_shares.reshape(-1, n_clusters), by_variable)
     most = min(sampling.cases.sum() / _ROWS_A_PARAMETER, _MOST_SMOOTH) / n_clusters
     scores = _Scores.of(
@@ -176,10 +176,10 @@ def _most_telling(findings: Findings, rows: Ints, most: float) -> Iterator[tuple
 
 @dataclass(frozen=True, eq=False)
 class _Scores:
-    """The parameters are those of each group's shares, and then each cluster's laws."""
+    """The parameters are those of each group's shares, and then each cluster's margins."""
 
     sizes: Sequence[_Shares]
-    laws: Sequence[Sequence[_Law]]  # by cluster and column
+    margins: Sequence[Sequence[_Margin]]  # by cluster and column
     columns: Sequence[Floats]
     posterior: Floats
     sampling: Sampling
@@ -194,7 +194,7 @@ class _Scores:
         sampling: Sampling,
         groups: Ints,
     ) -> "_Scores":
-        def law(values: Floats, n_levels: int, members: Floats) -> _Law:
+        def margin(values: Floats, n_levels: int, members: Floats) -> _Margin:
             is_seen = ~np.isnan(values)
             if not n_levels and is_seen.any():
                 return _MeanAndSpread.of(values[is_seen], members[is_seen])
@@ -205,15 +205,15 @@ class _Scores:
                 )
             )
 
-        laws = [[law(*one, own) for one in columns] for own in posterior.T * sampling.weights]
-        return cls(sizes, laws, [values for values, _ in columns], posterior, sampling, groups)
+        margins = [[margin(*one, own) for one in columns] for own in posterior.T * sampling.weights]
+        return cls(sizes, margins, [values for values, _ in columns], posterior, sampling, groups)
 
     @property
-    def laws_in_order(self) -> list[_Law]:
-        return [*self.sizes, *(law for own in self.laws for law in own)]
+    def margins_in_order(self) -> list[_Margin]:
+        return [*self.sizes, *(margin for own in self.margins for margin in own)]
 
     def information(self, is_observed: bool) -> Floats:
-        complete = linalg.block_diag(*(law.information for law in self.laws_in_order))
+        complete = linalg.block_diag(*(margin.information for margin in self.margins_in_order))
         information = complete * is_observed
         for rows in self._blocks:
             by_cluster, weights = self._complete(rows), self.sampling.weights[rows]
@@ -224,9 +224,9 @@ class _Scores:
                 information[np.ix_(places, places)] -= (scores.T * members) @ scores
         return np.asarray(information)
 
-    def errors(self, inverse: Floats, first_laws: Sequence[_Law]) -> Floats:
-        """Of these laws' estimates, end to end."""
-        jacobian = linalg.block_diag(*(law.jacobian for law in first_laws))
+    def errors(self, inverse: Floats, first_margins: Sequence[_Margin]) -> Floats:
+        """Of these margins' estimates, end to end."""
+        jacobian = linalg.block_diag(*(margin.jacobian for margin in first_margins))
         levers = inverse[:, : jacobian.shape[1]] @ jacobian.T
         if self.sampling.is_simple:
             variances = (jacobian.T * levers[: jacobian.shape[1]]).sum(axis=0)
@@ -237,7 +237,7 @@ class _Scores:
 
     @property
     def _n_parameters(self) -> int:
-        return sum(len(law.information) for law in self.laws_in_order)
+        return sum(len(margin.information) for margin in self.margins_in_order)
 
     @property
     def _blocks(self) -> list[slice]:
@@ -246,14 +246,16 @@ class _Scores:
     def _complete(self, rows: slice) -> list[tuple[Ints, Floats]]:
         """By cluster: the rows' scores if they were in it, and the places of those parameters."""
         checkpoint()
-        n_shared = first = sum(len(law.free) for law in self.sizes)
+        n_shared = first = sum(len(margin.free) for margin in self.sizes)
         found = []
-        for k, laws in enumerate(self.laws):
+        for k, margins in enumerate(self.margins):
             parts = [
-                law.scores(np.where(self.groups[rows] == g, k, np.nan))
-                for g, law in enumerate(self.sizes)
+                margin.scores(np.where(self.groups[rows] == g, k, np.nan))
+                for g, margin in enumerate(self.sizes)
             ]
-            parts += [law.scores(x[rows]) for law, x in zip(laws, self.columns, strict=True)]
+            parts += [
+                margin.scores(x[rows]) for margin, x in zip(margins, self.columns, strict=True)
+            ]
             scores = np.hstack(parts)
             last = first + scores.shape[1] - n_shared
             found.append((np.r_[:n_shared, first:last], scores))

@@ -44,7 +44,7 @@ class MarginScores:
     """The normal scores that each cluster's margins give to the cells: (starts, clusters, ...).
 
     A level of a rating or a count stands for an interval of scores. It enters the copula as a noisy
-    reading of its score, with the mean and variance of the normal law truncated to that interval.
+    reading of its score, with the mean and variance of the normal truncated to that interval.
     """
 
     scores: Floats  # by cell: the mean of the normal score there

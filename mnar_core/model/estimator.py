@@ -310,7 +310,7 @@ class MNARMixture(ClusterMixin, BaseEstimator):
         encoded = variables[index].encode(pd.Series(values))
         if np.isnan(encoded).any():
             raise InputError("A gap has no density. Pass observed values only.")
-        return self.mixture_.law(index, encoded)
+        return self.mixture_.density(index, encoded)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

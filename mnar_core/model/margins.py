@@ -42,8 +42,8 @@ class Axis(Protocol):
     def is_unseen(self, values: Floats) -> Mask:
         """Which values are unlike any that were fitted."""
 
-    def interpolate(self, laws: Floats, values: Floats) -> Floats:
-        """The laws at these values, (values, clusters), from those by cell, (cells, clusters)."""
+    def interpolate(self, densities: Floats, values: Floats) -> Floats:
+        """Densities at these values, (values, clusters), from those by cell, (cells, clusters)."""
 
 
 @dataclass(frozen=True)
@@ -166,8 +166,8 @@ class SharedMargins(Margins):
         return np.broadcast_to(self._margins.masses(_pooled(counts), tuning[:, :1]), counts.shape)
 
     def report(self, counts: Floats, tuning: Floats) -> tuple[Floats, Floats]:
-        laws, bandwidths = self._margins.report(_pooled(counts), tuning[:, :1])
-        return laws.repeat(counts.shape[1], axis=1), bandwidths.repeat(counts.shape[1], axis=0)
+        densities, bandwidths = self._margins.report(_pooled(counts), tuning[:, :1])
+        return densities.repeat(counts.shape[1], axis=1), bandwidths.repeat(counts.shape[1], axis=0)
 
     def n_parameters(self, counts: Floats, tuning: Floats) -> float:
         return self._margins.n_parameters(_pooled(counts), tuning[:, :1])

@@ -36,7 +36,7 @@ class Mixture:
     weights: Floats  # (clusters,)
     tau: Floats  # (clusters, variables): the chance that a value is observed, if it is asked
     log_table: Floats  # (cells, clusters): what each cell adds to a row's log-score
-    laws: Floats  # (cells, clusters): densities at nodes and shares of levels, when observed
+    densities: Floats  # (cells, clusters): densities at nodes and shares of levels, when observed
     bandwidths: Floats  # (clusters, continuous variables), in the variables' own units
     gaps: GapModel
     values: ValueModel
@@ -57,7 +57,7 @@ class Mixture:
 
     def with_clusters(self, order: Ints) -> "Mixture":
         by_cluster = self.weights[order], self.tau[order]
-        by_cell = self.log_table[:, order], self.laws[:, order]
+        by_cell = self.log_table[:, order], self.densities[:, order]
         parts = in_order(self.gaps, order), in_order(self.values, order)
         return Mixture(
             self.layout, *by_cluster, *by_cell, self.bandwidths[order], *parts, self.temperature
@@ -103,7 +103,9 @@ class Mixture:
 
     def normal_moments(self, index: int) -> tuple[Floats, Floats]:
         """Each cluster's mean and standard deviation of a variable that has a normal margin."""
-        return self.layout.normal_axes[index].moments(self.laws[self.layout.value_cells(index)])
+        return self.layout.normal_axes[index].moments(
+            self.densities[self.layout.value_cells(index)]
+        )
 
     @property
     def followed(self) -> list[int]:
@@ -136,9 +138,9 @@ class Mixture:
         tables = [self.values.correlation(k, among) for k in range(len(self.weights)) if among]
         return [joined[at] for at in among], tables
 
-    def law(self, index: int, values: Floats) -> Floats:
+    def density(self, index: int, values: Floats) -> Floats:
         """(values, clusters): a variable's density or level probability, given it is observed."""
-        by_cell = self.laws[self.layout.value_cells(index)]
+        by_cell = self.densities[self.layout.value_cells(index)]
         return self.layout.axes[index].interpolate(by_cell, values)
 
 

@@ -126,7 +126,7 @@ class IndependentValues(ValueModel):
 
     name = "independent"
     label = "Unrelated within a cluster"
-    method = "observed values are independent, with nonparametric laws"
+    method = "observed values are independent, with nonparametric distributions"
     is_in_paper = True
     # Nothing here is linear, so the scale can tame outliers from close to the bulk.
     margins = MarginStyle(

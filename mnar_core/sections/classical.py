@@ -32,7 +32,7 @@ def model_name(analysis: Analysis) -> str:
     is_continuous = analysis.model.mixture_.layout.is_continuous
     if is_continuous.all() or not is_continuous.any():
         return f"latent {'profile' if is_continuous.any() else 'class'} model"
-    return "latent class model with normal laws for numbers"
+    return "latent class model with normal distributions for numbers"
 
 
 @section("The classical figures", topic=_TOPIC)
@@ -65,7 +65,7 @@ def criteria(analysis: Analysis) -> Iterator[Block]:
     if figures.collapsed:
         where = listed(f"{quoted(name)} in {cluster}" for name, cluster in figures.collapsed)
         yield Note(
-            f"A normal law has shrunk onto one value: {where}. Its variance is held at that of the "
+            f"A curve has shrunk onto one value: {where}. Its variance is held at that of the "
             "rounding, so the likelihood means little, and other programs may stop here."
         )
     yield Sheet("Classical fit", pd.Series(fit, name="value").rename_axis("figure").to_frame())

@@ -31,7 +31,7 @@ _PARTINGS = (
 _FEW_DOTS = ", with a 95% interval"
 _MANY_DOTS = ". The two that lie farthest out for their size are named, and have a 95% interval"
 _MOST_PRINTED_GROUPS = 30
-# With fewer rows than this for each of its own parameters, a group strains the chi-square law.
+# With fewer rows than this for each of its own parameters, a group strains the chi-square test.
 _ROWS_A_PARAMETER = 3
 
 
@@ -68,17 +68,17 @@ def groups(analysis: Analysis, with_refusals: bool = True) -> Iterator[Block]:
 
 
 def words_on(result: GroupComparison) -> Iterator[Text | Note]:
-    name, (_, of_sizes, of_laws) = quoted(result.name), result.table["p"]
-    if of_laws < 0.05:
-        laws = (
-            f"The clusters are not the same in every group of {name} ({_p_text(of_laws)}). "
+    name, (_, of_sizes, of_margins) = quoted(result.name), result.table["p"]
+    if of_margins < 0.05:
+        profiles = (
+            f"The clusters are not the same in every group of {name} ({_p_text(of_margins)}). "
             f"{_on_parting(result)}So a cluster means something else in each, and its sizes "
             "compare only roughly."
         )
     else:
-        laws = (
+        profiles = (
             f"There is no firm evidence that the clusters themselves differ by {name} "
-            f"({_p_text(of_laws)})."
+            f"({_p_text(of_margins)})."
         )
     sizes = f"There is no firm evidence that their sizes differ ({_p_text(of_sizes)})."
     if of_sizes < 0.05:
@@ -92,7 +92,7 @@ def words_on(result: GroupComparison) -> Iterator[Text | Note]:
             f"Their sizes differ ({_p_text(of_sizes)}): {result.cluster_names[k]} holds {most}, "
             f"against {least}."
         )
-    yield Text(f"{laws} {sizes}")
+    yield Text(f"{profiles} {sizes}")
     yield from map(Note, _remarks(result))
 
 
@@ -128,7 +128,7 @@ def _remarks(result: GroupComparison) -> Iterator[str]:
     n_parameters, smallest = result.table["parameters"].iloc[0], int(result.n_rows.argmin())
     if result.overruled_p is not None:
         yield (
-            f"For the clusters themselves, the chi-square law gives {p_text(result.overruled_p)}. "
+            f"For the clusters themselves, the chi-square test gives {p_text(result.overruled_p)}. "
             "It rejects too often where clusters overlap or fit only roughly, so the larger p "
             "from shuffling the groups is given instead."
         )

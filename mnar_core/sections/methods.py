@@ -201,7 +201,9 @@ def _on_laws(analysis: Analysis) -> list[str]:
     if mixture.scores_by_kernels or mixture.layout.normal_axes:
         sentences.append(preset.method)
         if mixture.values.is_in_paper and not preset.is_plain:
-            sentences.append("Normal laws replaced kernel estimates where tests supported them.")
+            sentences.append(
+                "Normal distributions replaced kernel estimates where tests supported them."
+            )
     if idle := mixture.layout.design.idle:
         sentences.append(
             f"An RV test related {named(idle, 20)} to no other variable, so all clusters shared "

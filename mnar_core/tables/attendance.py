@@ -64,7 +64,7 @@ class Attendance:
         if len(sample.is_seen) < 3 or sample.is_seen.all():
             return False
         # Mantel and Haenszel's exact test, with a stratum for each visit but the first and last.
-        law, n_gone, n_absent = np.ones(1), 0, 0
+        distribution, n_gone, n_absent = np.ones(1), 0, 0
         for visit in range(1, len(sample.is_seen) - 1):
             at_risk = sample.is_seen[visit - 1]
             is_absent, is_gone = (
@@ -72,10 +72,12 @@ class Attendance:
             )
             if is_absent.any():
                 margins = len(is_absent), is_gone.sum(), is_absent.sum()
-                law = np.convolve(law, stats.hypergeom.pmf(np.arange(margins[2] + 1), *margins))
+                distribution = np.convolve(
+                    distribution, stats.hypergeom.pmf(np.arange(margins[2] + 1), *margins)
+                )
                 n_gone, n_absent = n_gone + (is_absent & is_gone).sum(), n_absent + margins[2]
         early, late = sample.is_seen[1], sample.is_seen[-1]
         n_lost, n_changed = (early & ~late).sum(), (early != late).sum()
         builds_up = stats.binom.sf(n_lost - 1, n_changed, 0.5) < _BUILDS_UP
-        stays_away = law[n_gone:].sum() < _STAYS_AWAY
+        stays_away = distribution[n_gone:].sum() < _STAYS_AWAY
         return bool(stays_away and (builds_up or n_gone >= _FOR_GOOD * n_absent))

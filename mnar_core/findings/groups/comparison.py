@@ -28,7 +28,7 @@ MODELS = (
     "each group's own clusters",
 )
 _FEWEST_ROWS, _ROWS_A_CLUSTER = 15, 5
-# Where clusters overlap, or the model fits only roughly, the chi-square law rejects the same
+# Where clusters overlap, or the model fits only roughly, the chi-square test rejects the same
 # clusters too often. So a p-value below this must be borne out by shuffling.
 _LEVEL = 0.05
 

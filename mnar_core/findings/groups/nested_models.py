@@ -43,7 +43,7 @@ class NestedModels:
             stopping = _CLASSICAL if len(used) <= TYPICAL_ROWS else _MANY_ROWS
         start, scores = replace(mixture, temperature=1.0).assign(rows)
         whole = Problem(engine.plan(engine.families[0]), rows)
-        # Only a fit's scores show whether it took normal laws in place of kernels.
+        # Only a fit's scores show whether it took normal distributions in place of kernels.
         problem = min(
             dict.fromkeys([whole, whole.simpler()]),
             key=lambda one: np.abs(one.assign(one.m_step(start.T[None]))[1] - scores).sum(),

@@ -1,5 +1,5 @@
-"""Permutation tests between the nested models, whose likelihood ratio follows no known law if the
-laws are smooth.
+"""Permutation tests between the nested models, whose likelihood ratio has no known distribution
+if the margins are smooth.
 
 Equal sizes are tested by shuffling the groups. That would also undo differences in size, which the
 second hypothesis allows. So there each row first draws a cluster from its probabilities, and groups
@@ -29,7 +29,7 @@ LEAST_P = 1 / (SHUFFLES + 1)
 # Shuffling stops once this many have gained as much as the real groups.
 _ENOUGH = 20
 _SHARE_STEPS = 15
-#: A shuffle fits every group's laws on all rows, so that test takes only the largest groups.
+#: A shuffle fits every group's margins on all rows, so that test takes only the largest groups.
 MOST_WITH_OWN_LAWS = 60
 
 
@@ -113,7 +113,7 @@ class _Table:
     weights: Floats
 
     def fitted_shares(self, groups: Ints, weights: Floats) -> tuple[Floats, float]:
-        """The posterior and the log-likelihood, with the laws held and each group's own shares."""
+        """The posterior and the log-likelihood, with the margins held and each group's own shares."""
         posterior: Floats = self.densities * self.shared.weights.T
         for _ in range(_SHARE_STEPS):
             shares = shares_by_group(posterior * weights, groups, groups.max() + 1)

@@ -93,7 +93,7 @@ def table_from(model: MNARMixture, fitted: Refitter, rng: np.random.Generator) -
 
 
 def _ranks(model: MNARMixture, clusters: Ints, rng: np.random.Generator) -> Floats:
-    """(rows, variables): where each new value lies in its cluster's law, from 0 to 1."""
+    """(rows, variables): where each new value lies in its cluster's distribution, from 0 to 1."""
     layout, values = model.mixture_.layout, model.mixture_.values
     scores = rng.normal(size=(len(clusters), len(layout.variables)))
     if joined := values.joined(layout):

@@ -50,14 +50,14 @@ class NormalAxis:
     def is_unseen(self, values: Floats) -> Mask:
         return np.asarray(np.abs((values - self.low) / self.span - 0.5) > 0.5 + 1e-9)
 
-    def interpolate(self, laws: Floats, values: Floats) -> Floats:
-        """Its `laws` are the log-densities' coefficients."""
-        return np.asarray(np.exp(self.basis(values).T @ laws))
+    def interpolate(self, densities: Floats, values: Floats) -> Floats:
+        """Its `densities` are the log-densities' coefficients."""
+        return np.asarray(np.exp(self.basis(values).T @ densities))
 
-    def moments(self, laws: Floats) -> tuple[Floats, Floats]:
+    def moments(self, densities: Floats) -> tuple[Floats, Floats]:
         """Each cluster's mean and standard deviation."""
-        variance = -0.5 / (laws[0] - 2 * laws[1] + laws[2])
-        mean = 2 * variance * (laws[1] - laws[0])
+        variance = -0.5 / (densities[0] - 2 * densities[1] + densities[2])
+        mean = 2 * variance * (densities[1] - densities[0])
         return self.low + self.span * mean, self.span * np.sqrt(variance)
 
 

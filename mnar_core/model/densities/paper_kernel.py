@@ -109,10 +109,10 @@ class Grid:
         # The convolution is direct, since an FFT's round-off would swamp the tails.
         return np.asarray(ndimage.convolve1d(shares, taps, axis=0, mode="constant") / self.step)
 
-    def interpolate(self, laws: Floats, values: Floats) -> Floats:
+    def interpolate(self, densities: Floats, values: Floats) -> Floats:
         """Densities at `values`, from those at the nodes. They are zero off the grid."""
         positions, nodes = self.locate(values, margin=_KERNEL_REACH), np.arange(self.size)
-        return np.column_stack([np.interp(positions, nodes, part, 0, 0) for part in laws.T])
+        return np.column_stack([np.interp(positions, nodes, part, 0, 0) for part in densities.T])
 
 
 def _gaussian(distances: np.ndarray, interpolations: int) -> Floats:

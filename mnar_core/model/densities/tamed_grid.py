@@ -211,11 +211,11 @@ class TamedGrid:
         np.minimum(points, (self.size - 1) * POINTS_A_NODE - 1, out=points)
         return np.rint(points, out=points)
 
-    def interpolate(self, laws: Floats, values: Floats) -> Floats:
+    def interpolate(self, densities: Floats, values: Floats) -> Floats:
         """Densities at `values`, from those at the nodes. They are zero off the grid."""
         low, high = self._values(self.knots[[0, -1]])
         positions, nodes = self._place(values, 1), np.arange(self.size)
-        inside = np.column_stack([np.interp(positions, nodes, part) for part in laws.T])
+        inside = np.column_stack([np.interp(positions, nodes, part) for part in densities.T])
         return inside * ((values >= low) & (values <= high))[:, None]
 
     def _place(self, values: Floats, unit: int) -> Floats:

@@ -149,8 +149,8 @@ class LevelAxis:
     def is_unseen(self, values: Floats) -> Mask:
         return np.asarray(self.locate(values) == self.n_levels)
 
-    def interpolate(self, laws: Floats, values: Floats) -> Floats:
-        return laws[self.locate(values).astype(int)]
+    def interpolate(self, densities: Floats, values: Floats) -> Floats:
+        return densities[self.locate(values).astype(int)]
 
 
 class LevelMargins(Margins):

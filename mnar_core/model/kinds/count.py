@@ -133,8 +133,8 @@ class CountAxis:
     def is_unseen(self, values: Floats) -> Mask:
         return np.asarray((values >= self.edges[-1]) | (self.locate(values) == self.size - 1))
 
-    def interpolate(self, laws: Floats, values: Floats) -> Floats:
-        return laws[self.locate(values).astype(int)] * ~self.is_unseen(values)[:, None]
+    def interpolate(self, densities: Floats, values: Floats) -> Floats:
+        return densities[self.locate(values).astype(int)] * ~self.is_unseen(values)[:, None]
 
 
 class HurdleMargins(NeighbourMargins):

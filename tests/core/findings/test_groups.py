@@ -54,14 +54,14 @@ def test_other_sizes_alone_do_not_pass_for_other_clusters():
         frame, classes = cohort(seed, 300, apart=1.5)
         groups = np.random.default_rng(seed + 50).random(300) < 0.25 + 0.5 * classes
         p_values.append(clusters_of(frame).compare_groups(groups)["p"].iloc[1:].tolist())
-    of_sizes, of_laws = np.array(p_values).T
+    of_sizes, of_margins = np.array(p_values).T
     assert (of_sizes < 0.05).all()
-    assert stats.kstest(of_laws, "uniform").pvalue > 0.01
+    assert stats.kstest(of_margins, "uniform").pvalue > 0.01
 
 
 def test_a_borderline_likelihood_ratio_must_be_borne_out_by_shuffling():
     clusters = clusters_of(answers(1), ITEMS, preset="classical")
-    with pytest.warns(UserWarning, match="the chi-square law gives p = 0.048"):
+    with pytest.warns(UserWarning, match="the chi-square test gives p = 0.048"):
         row = clusters.compare_groups("town").iloc[2]
     assert stats.chi2.sf(row["deviance"], row["df"]) == pytest.approx(0.048, abs=5e-4)
     assert 0.049 < row["p"] < 0.2
