@@ -113,7 +113,7 @@ class _Table:
     weights: Floats
 
     def fitted_shares(self, groups: Ints, weights: Floats) -> tuple[Floats, float]:
-        """The posterior and the log-likelihood, with the margins held and each group's own shares."""
+        """The posterior and the log-likelihood, with the margins held and each group's shares."""
         posterior: Floats = self.densities * self.shared.weights.T
         for _ in range(_SHARE_STEPS):
             shares = shares_by_group(posterior * weights, groups, groups.max() + 1)
