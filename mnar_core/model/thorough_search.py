@@ -12,6 +12,9 @@ from mnar_core.progress import Progress
 # The starts that end within so many nats of the best climb on this far, since a flat optimum can
 # overtake one that stopped ahead.
 _IN_REACH, _FURTHER = 4.0, Stopping(tol=1e-7, max_iter=100)
+# A round of moves costs about the cells times the square of K, and all rounds get this much. Many
+# clusters of kernels have more optima than any search could try.
+_WORK = 50_000
 
 
 def polished(problem: Problem, runs: list[Run], limit: Stopping | None) -> list[Run]:
@@ -47,7 +50,9 @@ def with_clusters_moved(
     softness = 0.0 if are_patterns else 0.7
     # The moves are drawn at random, so one round without a gain proves little.
     chances = 3 if donors else 1
-    while chances and k > 1 and (donors or are_patterns):
+    for _ in range(_WORK // (problem.layout.size * k**2) if k > 1 else 0):
+        if not (chances and (donors or are_patterns)):
+            break
         newcomers = [_novel_cluster(donor, best.labels, k, rng) for donor in donors]
         newcomers += _worst_patterns(problem, best, n_patterns)
         turns = enumerate(newcomers, chances)
