@@ -171,7 +171,8 @@ def selection_for(
     evidence, on_number = "none", _ONE if len(ks) > 1 else "Only one cluster could be tried."
     if k > 1:
         tied = [one for one in merits.within(CLOSE) if are_unlike(labels[one], labels[k])]
-        is_close = sweep.candidates[k].decision.is_close
+        decision = sweep.candidates[k].decision
+        is_close = decision.is_close or decision.kept.is_contested
         evidence, on_number = _weighed(merits, tied, is_close, structure.has_groups)
     if sweep.is_classical:
         on_number += f" BIC is lowest with {counted(fits['bic'].idxmin(), 'cluster')}."
@@ -206,7 +207,7 @@ def _check_arguments(k_max: Any, n_bootstrap: Any) -> None:
 
 def _weighed(merits: Merits, tied: list[int], is_close: bool, has_groups: bool) -> tuple[str, str]:
     """The evidence for exactly the best number, and the reason for it. `is_close` says that another
-    family, with other clusters, nearly won at that number."""
+    family or start, with other clusters, nearly won at that number."""
     k, agreement = merits.best, merits.reproducibility[merits.best]
     best = (
         f"The best choice is {k} clusters"
@@ -219,7 +220,8 @@ def _weighed(merits: Merits, tied: list[int], is_close: bool, has_groups: bool) 
         why = f"With {rival} clusters it is {merits.reproducibility[rival]:.2f}, but {term}."
     doubts = {
         f"It is a close call: {listed(tied, last='or')} would do about as well.": bool(tied),
-        "It is a close call: another model gives other clusters.": is_close and not tied,
+        "It is a close call: the rows could be grouped in another way about as well.": is_close
+        and not tied,
         "The evidence for this number is weak.": agreement < _FRAIL,
         "No more were tried, and more may do better.": k == len(merits.reproducibility),
     }

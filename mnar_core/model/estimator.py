@@ -147,9 +147,10 @@ class MNARMixture(ClusterMixin, BaseEstimator):
     values : within a cluster, values are "independent", or correlated through a Gaussian
         "copula" of low rank; or each variable has one shape, "shifted" and scaled for each
         cluster; or they are normal, with one "shared" covariance. "auto" keeps the better
-        clustering of the first two, and under the paper's preset is "independent".
-        With visits it is "courses": each cluster has a mean course, and each
-        person a level and a trend of their own. "change" is the same without the levels.
+        clustering of the first two, is "shifted" for a lone continuous column, and under the
+        paper's preset is "independent". With visits it is "courses": each cluster has a mean
+        course, and each person a level and a trend of their own. "change" is the same without the
+        levels.
     visits : which columns are one measure at several times, as in {"measures": {"pain": ["a", "b",
         "c"]}, "times": [0, 2, 6], "unit": "week"}. "auto" goes by names such as "pain_week2",
         unless `values` names a model without courses. None takes no column so. With visits,

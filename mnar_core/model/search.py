@@ -2,6 +2,10 @@
 
 Pilots make many cheap tries, and the family's own algorithm climbs from the best few that differ.
 A fit has one row of weights, and a fold of cross-validation is just another.
+
+References
+----------
+Vuong (1989), Econometrica 57, 307-333: the standard error of a difference in log-likelihood.
 """
 
 from collections.abc import Sequence
@@ -9,6 +13,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
+from scipy import special
 
 from mnar_core.arrays import Floats, Ints, Mask, agree
 from mnar_core.model.mm_algorithm import Problem, Run, iterate, iterate_in_batches
@@ -32,6 +37,17 @@ class Optimum:
     problem: Problem
     run: Run
     agrees: Mask  # by start: whether it led here too
+    rival: Run | None = None  # the best start that ended with other clusters
+
+    @property
+    def is_contested(self) -> bool:
+        """Whether its lead over its rival could be chance, by Vuong's test at 5%."""
+        if self.rival is None:
+            return False
+        own, other = (self.problem.assign(run.parameters)[1][0] for run in (self.run, self.rival))
+        variance = np.cov(own - other, aweights=self.problem.rows.weights, ddof=0)
+        error = np.sqrt(self.problem.total * variance)
+        return bool(self.run.objective - self.rival.objective < special.ndtri(0.95) * error)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,13 +118,17 @@ def search(
     (best,) = optima
     donors = [one.labels for one in starts[0] if best.agrees.mean() < 2 / 3]
     run = with_clusters_moved(problem, best.run, donors, n_starts, limit, rng)
-    return [Optimum(problem, run, best.agrees & agree(run.labels, best.run.labels))]
+    has_moved = not agree(run.labels, best.run.labels, _ALIKE)
+    agrees = best.agrees & agree(run.labels, best.run.labels)
+    return [Optimum(problem, run, agrees, best.run if has_moved else best.rival)]
 
 
 def _best_of(problem: Problem, runs: dict[_Start, Run]) -> Optimum:
     start = min(runs, key=lambda one: runs[one].rank)
     led_here = [one.tries for one, run in runs.items() if agree(run.labels, runs[start].labels)]
-    return Optimum(problem, runs[start], np.any(led_here, axis=0))
+    others = (run for run in runs.values() if not agree(run.labels, runs[start].labels, _ALIKE))
+    rival = max((run for run in others if run.smallest), key=lambda r: r.objective, default=None)
+    return Optimum(problem, runs[start], np.any(led_here, axis=0), rival)
 
 
 def simplified(optimum: Optimum, limit: Stopping) -> Optimum:
@@ -119,7 +139,7 @@ def simplified(optimum: Optimum, limit: Stopping) -> Optimum:
     stopping = problem.family.values.screening.within(limit)
     (rival,) = iterate(simpler, run.posterior[None], None, stopping, Progress(), retune=True)
     is_better = rival.rank < run.rank and simpler.is_plausible(rival.parameters)
-    return replace(optimum, problem=simpler, run=rival) if is_better else optimum
+    return Optimum(simpler, rival, optimum.agrees) if is_better else optimum
 
 
 def softened(labels: Ints, n_clusters: int, softness: float) -> Floats:

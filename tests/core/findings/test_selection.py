@@ -129,7 +129,32 @@ def test_a_tie_is_named():
     assert _weighed(clear, [], False, True)[0] == "clear"
     evidence, reason = _weighed(close, [3], False, True)
     assert (evidence, "close call: 3 would do" in reason) == ("weak", True)
-    assert "close call: another model" in _weighed(clear, [], True, True)[1]
+    assert "close call: the rows could be" in _weighed(clear, [], True, True)[1]
+
+
+@pytest.mark.parametrize(("height", "is_close"), [(6, True), (0, False)])
+def test_two_ways_to_halve_a_table_are_a_close_call(height, is_close):
+    """Four corners of a square can be halved across or down, and of a line in one way only."""
+    rng = np.random.default_rng(0)
+    corners = np.tile([[0, 0], [0, height], [6, 0], [6, height]], (60, 1)).repeat(3, axis=1)
+    model = MNARMixture(values="independent")
+    selection = select_k(rng.normal(corners), 2, 0, model=model)
+    assert ("grouped in another way" in selection.reason) == is_close
+
+
+@pytest.mark.parametrize("seed", [5002, 5004, 5010, 5023])
+def test_two_unequal_humps_in_one_column_are_two_clusters(seed):
+    """The other columns are unrelated in some of these, and correlated in the rest."""
+    frame = populations.humps_in_one_column(seed)
+    selection = select_k(frame, 4, seed)
+    assert selection.best_k == 2
+    assert adjusted_rand_score(frame[0] > 2.6, selection.model().labels_) > 0.85
+
+
+def test_slices_along_a_correlation_do_not_win_by_their_likelihood():
+    selection = select_k(groups_in_gaps_alone(7009), 5, 7009)
+    assert selection.sweep.merits.peak == 4
+    assert selection.best_k == 2
 
 
 def test_tiny_tables_and_cancelling():
