@@ -9,7 +9,7 @@ Vuong (1989), Econometrica 57, 307-333: the standard error of a difference in lo
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
