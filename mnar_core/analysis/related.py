@@ -83,7 +83,7 @@ class Related:
 
     def groups(self, progress: ProgressCallback | None = None) -> GroupComparison | Refusal | None:
         if self._groups is None and self.asked.group is not None:
-            column = self._column(self.asked.group)
+            column = self.asked.column(self.data, self.asked.group)
             self._groups = _attempt(
                 lambda: compare_groups(self.findings, column, self.design, Progress(progress))
             )
@@ -101,20 +101,17 @@ class Related:
             return None
         return _attempt(lambda: ClassicalFigures.of(self.findings, self.design))
 
-    def _column(self, name: str) -> pd.Series:
-        return self.asked.column(self.data, name)
-
     @property
     def _adjusters(self) -> list[pd.Series]:
-        return list(map(self._column, self.asked.adjusters))
+        return [self.asked.column(self.data, name) for name in self.asked.adjusters]
 
     @property
     def _reference(self) -> int | None:
         return self.asked.reference_among(len(self.findings.sizes))
 
     def _outcome(self, name: str) -> Outcome:
-        result = outcome_of(self.findings, self._column(name), self._adjusters, self.design)
-        return self._with_suspects(result)
+        column = self.asked.column(self.data, name)
+        return self._with_suspects(outcome_of(self.findings, column, self._adjusters, self.design))
 
     def _survival(self, event: str) -> Survival:
         asked, data = self.asked, self.data
@@ -125,7 +122,7 @@ class Related:
 
     def _predictors(self) -> Predictors:
         names = self.asked.predictors
-        columns = list(map(self._column, names))
+        columns = [self.asked.column(self.data, name) for name in names]
         result = predictors_of(self.findings, columns, self._reference, self.design)
         maybe_codes = [
             name

@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from mnar_core.analysis import remedies
@@ -40,18 +39,22 @@ from mnar_core.model.estimator import MNARMixture
 from mnar_core.notebook.check_results import CheckResults, check_results
 from mnar_core.notebook.column_arguments import column_from, columns_from, design_from
 from mnar_core.notebook.frame_analysis import analysis_of, as_saved, column_notes, placed
+from mnar_core.notebook.result_tables import (
+    drop_out_table,
+    evidence_for,
+    rows_table,
+    survival_attrs,
+    with_words,
+)
 from mnar_core.progress import ProgressCallback
-from mnar_core.sections import classical, outlines, survival
+from mnar_core.sections import classical, outlines
 from mnar_core.sections.blocks import Note, Section
 from mnar_core.sections.cards import summary_table
-from mnar_core.sections.comparison_words import Comparison, n_left_out, words_on
 from mnar_core.sections.courses import courses_table
 from mnar_core.sections.decisions import decisions
-from mnar_core.sections.drop_out import story_of_visits
 from mnar_core.sections.headline import headline_text
 from mnar_core.sections.short_rules import rules_table
 from mnar_core.sections.survey_design import design_remarks
-from mnar_core.sections.three_step_notes import in_words, remarks
 from mnar_core.wording import named, quoted, value_text
 
 if TYPE_CHECKING:
@@ -159,13 +162,7 @@ class Clusters:
     def rows(self) -> pd.DataFrame:
         """Of shape (n_rows, n_clusters + 2), on the table's index: `cluster`, `probability_1`… and
         `uncertainty`. A person whose rows became one stands at the index of the first."""
-        findings = self._findings
-        columns = {
-            "cluster": pd.Categorical.from_codes(findings.clusters, findings.cluster_names),
-            **{f"probability_{k}": part for k, part in enumerate(findings.probabilities.T, 1)},
-            "uncertainty": findings.uncertainty,
-        }
-        return pd.DataFrame(columns, self._frame.index)
+        return rows_table(self._findings, self._frame.index)
 
     @property
     def profile(self) -> pd.DataFrame:
@@ -187,11 +184,7 @@ class Clusters:
         and those who `left` since the visit before, `missed` it but came back, or are
         `yet_to_enter`. `attrs["summary"]` says whether people drop out, and who."""
         _ = self._courses
-        found = self._analysis.data.drop_out
-        assert found
-        table = found.table.copy()
-        table.attrs = {"summary": " ".join(story_of_visits(self._analysis))}
-        return table
+        return drop_out_table(self._analysis)
 
     def plot_courses(self, measure: str | None = None) -> "go.Figure":
         """Each cluster's course of a repeated measure, by default the most telling one."""
@@ -247,15 +240,7 @@ class Clusters:
             What each value and gap adds to the log-odds of the row's cluster against the
             runner-up, the strongest first.
         """
-        places = np.flatnonzero(self._frame.index.isin([row]))
-        if len(places) != 1:
-            raise InputError(f"{len(places)} rows have the index {row!r}. Name exactly one.")
-        first, second, parts = self._findings.explain(int(places[0]))
-        names = self._findings.cluster_names
-        evidence = parts.set_index("fact")["evidence"].rename(
-            f"{names[first]} against {names[second]}"
-        )
-        return evidence.sort_values(key=abs, ascending=False)
+        return evidence_for(row, self._findings, self._frame.index)
 
     def check(
         self, *, random_state: Seed = None, progress: ProgressCallback | None = None
@@ -356,7 +341,7 @@ class Clusters:
             in words, and the number of rows `left_out`.
         """
         result = self._outcome(values, adjust)
-        return _with_words(result.table, result)
+        return with_words(result.table, result)
 
     def outcome_tests(self, values: Any, adjust: Any = None) -> pd.DataFrame:
         """Test whether the clusters differ in an outcome. The parameters are those of `outcome`.
@@ -368,7 +353,7 @@ class Clusters:
             its `se`, the `statistic`, its `df`, `p`, and Holm's `corrected_p`.
         """
         result = self._outcome(values, adjust)
-        return _with_words(result.tests, result)
+        return with_words(result.tests, result)
 
     def predictors(self, frame: Any, *, reference: str | int | None = None) -> pd.DataFrame:
         """Regress the cluster on other columns, by three-step multinomial logistic regression.
@@ -390,7 +375,7 @@ class Clusters:
             and the `odds_ratio` with the `low` and `high` ends of a 95% interval.
         """
         result = self._predictors(frame, reference)
-        return _with_words(result.table, result)
+        return with_words(result.table, result)
 
     def survival(
         self,
@@ -426,14 +411,7 @@ class Clusters:
         """
         options = self._adjusters(adjust) | self._reference(reference)
         result = self._survival(time, event, event_value, censored_values, **options)
-        table = _with_words(result.table, result)
-        table.attrs |= {
-            "reference": result.reference_name,
-            "event_value": result.status.events[0],
-            "tests": survival.tests_table(result).to_dict("index"),
-            "by_cluster": result.summary.to_dict("index"),
-        }
-        return table
+        return with_words(result.table, result, **survival_attrs(result))
 
     def survival_curves(
         self, time: Any, event: Any, *, event_value: Any = None, censored_values: Any = ()
@@ -449,7 +427,7 @@ class Clusters:
             where too few rows are left to correct it.
         """
         result = self._survival(time, event, event_value, censored_values)
-        return _with_words(result.curve_table, result)
+        return with_words(result.curve_table, result)
 
     def compare_groups(
         self, values: Any, *, progress: ProgressCallback | None = None
@@ -472,7 +450,7 @@ class Clusters:
             model, and otherwise from permutations. `attrs` are as in `outcome`.
         """
         result = self._groups(values, progress)
-        return _with_words(result.table, result)
+        return with_words(result.table, result)
 
     def plot_survival(
         self, time: Any, event: Any, *, event_value: Any = None, censored_values: Any = ()
@@ -675,12 +653,3 @@ def _hint(remedy: remedies.AnyRemedy) -> str:
         case remedies.OtherK():
             return "It is in alternatives."
     return _HINTS.get(type(remedy), "")
-
-
-def _with_words(table: pd.DataFrame, result: Comparison) -> pd.DataFrame:
-    """What there is to bear in mind also becomes a warning."""
-    words = words_on(result)
-    if to_bear_in_mind := remarks(words):
-        warnings.warn(" ".join(to_bear_in_mind), stacklevel=3)
-    table.attrs = {"summary": in_words(words), "left_out": n_left_out(result)}
-    return table
