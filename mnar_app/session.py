@@ -302,7 +302,7 @@ class Session(SessionJobs):
         if sweep and self._n_cells <= _MOST_CELLS_AHEAD:
             self.cancel(AHEAD)
             self.remember(AHEAD, sweep, ready)
-            job = Job("Preparing the other numbers", partial(_finish_rungs, analysis, ready))
+            job = Job("Preparing the other numbers", partial(_finish_fits, analysis, ready))
             self.running[AHEAD] = job
 
     @staticmethod
@@ -370,7 +370,7 @@ class Session(SessionJobs):
         self._work_ahead()
 
 
-def _finish_rungs(
+def _finish_fits(
     analysis: Analysis, ready: dict[int, Solution], progress: ProgressCallback
 ) -> None:
     """From the likeliest to be asked for."""

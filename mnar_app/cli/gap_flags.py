@@ -105,9 +105,9 @@ def _before_spreading(data: PreparedData, texts: list[str]) -> tuple[PreparedDat
     early = [text for text in texts if not all(name for name, _ in _parts(text, columns))]
     if not early:
         return data, texts
-    long = data.read_with(replace(options, one_row_per=None))
+    long = data.with_options(one_row_per=None)
     where = tuple(_gate(text, long) for text in early)
-    return data.read_with(replace(options, where=where)), [t for t in texts if t not in early]
+    return data.with_options(where=where), [t for t in texts if t not in early]
 
 
 def _rule(text: str, data: PreparedData) -> Rule:

@@ -84,13 +84,8 @@ def data_of(file: Path, context: typer.Context) -> PreparedData:
     if given["accept_codes"] and data.table.suspected_codes:
         data = data.with_codes(data.table.suspected_codes)
     if given["schedule"] and data.decisions.person:
-        return data.read_with(
-            replace(
-                data.table.options,
-                visit=data.table.detected.visit,
-                schedule=schedule_items(given["schedule"]),
-            )
-        )
+        schedule = schedule_items(given["schedule"])
+        return data.with_options(visit=data.table.detected.visit, schedule=schedule)
     if given["no_visits"]:
         return data.with_gap_choices(replace(data.gap_choices, has_no_visits=True))
     if not given["schedule"] or given["one_row_per"]:

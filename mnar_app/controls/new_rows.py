@@ -1,6 +1,6 @@
 """Score a new file with the fit on show, or with a saved model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -16,14 +16,15 @@ from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.scoring import Scored, Scorer
 from mnar_core.errors import InputError, Question
 from mnar_core.export.labelled_rows import LabelledRows
+from mnar_core.export.output_formats import ROW_WRITERS
 from mnar_core.export.saving import open_model
-from mnar_core.export.workbook import workbook
 from mnar_core.progress import ProgressCallback
 from mnar_core.tables.reading import read_source
 from mnar_core.tables.table import ReadOptions, Source
 from mnar_core.wording import quoted
 
 _PREVIEW_ROWS = 50
+_FORMATS = {".csv": "CSV", ".xlsx": "Excel"}
 
 
 @dataclass(frozen=True)
@@ -142,19 +143,15 @@ def _show(session: Session, scored: Scored) -> None:
         rows.added.head(_PREVIEW_ROWS).round(3).join(scored.table.original.head(_PREVIEW_ROWS))
     )
     st.dataframe(preview, hide_index=True, placeholder="")
-    builders: dict[str, tuple[str, Callable[..., bytes]]] = {
-        ".csv": ("CSV", rows.to_csv),
-        ".xlsx": ("Excel", partial(workbook, rows, None)),
-    }
     with st.container(horizontal=True):
-        for ending, (name, build) in builders.items():
+        for ending, name in _FORMATS.items():
             offer(
                 session,
                 kind=file_job(f"scored{ending}"),
                 label=f"Scored rows as {name}",
                 explanation="The new rows, with cluster, probabilities and uncertainty.",
                 file_name=file_name(scored.table.source.name, f"_scored{ending}"),
-                build=build,
+                build=partial(ROW_WRITERS[ending], rows),
                 inputs=scored,
                 cells=scored.table.frame.size,
             )

@@ -92,7 +92,7 @@ def _options(session: Session, data: PreparedData) -> None:
 
 
 def change_options(session: Session, data: PreparedData, **changes: Any) -> None:
-    read_again(session, partial(data.read_with, replace(data.table.options, **changes)))
+    read_again(session, partial(data.with_options, **changes))
 
 
 def _repeats(session: Session, data: PreparedData) -> None:
@@ -144,10 +144,8 @@ def raw_rows(session: Session, data: PreparedData) -> None:
         edited = st.session_state[key]["edited_rows"]
         changes = {numbers[int(at)]: row["Read as"] for at, row in edited.items() if row["Read as"]}
         st.session_state.row_edits = edits + 1
-        options = shown.table.options
-        roles = with_edits(options.row_roles, shown.table.grid, changes)
-        change = partial(shown.read_with, replace(options, row_roles=roles))
-        session.change_data("Reading the file again", change)
+        roles = with_edits(shown.table.options.row_roles, shown.table.grid, changes)
+        session.change_data("Reading the file again", partial(shown.with_options, row_roles=roles))
 
     frame = _as_frame(grid)
     editor.data_editor(

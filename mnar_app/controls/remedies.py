@@ -147,9 +147,8 @@ def leave_as_is(session: Session, doubt: Doubt, is_left: bool = True) -> None:
 
 
 def one_row_each(session: Session, person: str, way: str = "spread") -> None:
-    data = session.current.data
-    options = replace(data.table.options, one_row_per=person, repeats=way)
-    _revise(session, "Reading the file again", partial(data.read_with, options))
+    change = partial(session.current.data.with_options, one_row_per=person, repeats=way)
+    _revise(session, "Reading the file again", change)
 
 
 def answer_to(question: Question) -> dict[str, Any] | None:
@@ -169,8 +168,10 @@ def ask_about_table(session: Session, question: Question) -> None:
             leave_as_is(session, Doubt(doubt))
         case {"choices": choices}:
             data = session.current.data
-            options = replace(data.table.options, choices={**data.table.options.choices, **choices})
-            session.change_data("Reading the file again", partial(data.read_with, options))
+            choices = {**data.table.options.choices, **choices}
+            session.change_data(
+                "Reading the file again", partial(data.with_options, choices=choices)
+            )
             st.rerun()
 
 

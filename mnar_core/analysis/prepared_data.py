@@ -228,7 +228,7 @@ class PreparedData(TableWithRoles):
         }
         if whole := [name for name in options_of if changes[name] != Role.CARRIED]:
             choices = {**self.table.options.choices, **dict.fromkeys(whole, False)}
-            data = self.read_with(replace(self.table.options, choices=choices), progress)
+            data = self.with_options(progress, choices=choices)
             return data.with_roles(changes)
         changes = {**changes, **dict.fromkeys(chain(*options_of.values()), Role.CARRIED)}
         chosen = dict(self.chosen)
@@ -243,8 +243,7 @@ class PreparedData(TableWithRoles):
             data = replace(data, declared_weight_kind=None)
         texts = [n for n in data.columns(*NUMERIC_KINDS) if not types.is_numeric_dtype(frame[n])]
         if texts:
-            options = self.table.options
-            data = data.read_with(replace(options, numeric=(*options.numeric, *texts)), progress)
+            data = data.with_options(progress, numeric=(*self.table.options.numeric, *texts))
         for name in texts:
             if data.roles[name] != chosen[name] or data.table.frame[name].isna().all():
                 raise InputError(
@@ -329,6 +328,11 @@ class PreparedData(TableWithRoles):
             raise InputError(f"There are no rows {self.filter_text}. Change the row filter.")
         _ = self.weights
         return self
+
+    def with_options(
+        self, progress: ProgressCallback | None = None, **changes: Any
+    ) -> "PreparedData":
+        return self.read_with(replace(self.table.options, **changes), progress)
 
     def read_with(
         self, options: ReadOptions, progress: ProgressCallback | None = None
@@ -416,8 +420,7 @@ class PreparedData(TableWithRoles):
         self, codes: Mapping[str, Iterable[object]], progress: ProgressCallback | None = None
     ) -> "PreparedData":
         """Read these values as gaps too."""
-        missing = with_codes(self.table.options.missing, codes)
-        return self.read_with(replace(self.table.options, missing=missing), progress)
+        return self.with_options(progress, missing=with_codes(self.table.options.missing, codes))
 
     def with_injection(
         self, injection: Injection, progress: ProgressCallback | None = None

@@ -62,9 +62,9 @@ def course_plot(findings: Findings, courses: ClusterCourses, course: Course) -> 
     return style.figure([*people, *bands, *curves], _visits_axis(visits), axis, 440)
 
 
-def remaining_plot(visits: Visits, remaining: pd.DataFrame, is_ordered: bool = False) -> go.Figure:
+def remaining_plot(visits: Visits, remaining: pd.DataFrame) -> go.Figure:
     """`remaining` has the people of each group, by visit."""
-    colours, curves = style.level_colours(len(remaining), is_ordered), []
+    colours, curves = style.level_colours(len(remaining), is_ordered=False), []
     for at, (name, counts) in enumerate(remaining.iterrows()):
         shares = (counts / counts.iloc[0]).to_numpy()
         curve = _course(visits.times, shares, name, colours[at], style.cluster_symbol(at))

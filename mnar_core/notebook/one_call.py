@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
 from typing import Any, cast
 
 import pandas as pd
@@ -74,7 +73,7 @@ def analyse(
         raise InputError("A label or a weight must be the name of a column. Add it first.")
     given = data = PreparedData.from_table(_table_from(table, columns is None))
     if one_row_per is not None:
-        data = data.read_with(replace(data.table.options, one_row_per=str(one_row_per)))
+        data = data.with_options(one_row_per=str(one_row_per))
     is_one = isinstance(columns, str) or not isinstance(columns, Iterable)
     only = None if columns is None else list(map(str, [columns] if is_one else columns))
     roles = {
