@@ -24,7 +24,7 @@ from mnar_core.model.weighted_rows import TYPICAL_ROWS, Rows, are_counts
 from mnar_core.progress import Progress
 
 # The search uses about this many cells, within these numbers of rows.
-_SEARCHED_CELLS, _SEARCHED_ROWS = 30_000, (750, 2500)
+_SEARCHED_CELLS, _SEARCHED_ROWS = 30_000, (1000, 2500)
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,8 +42,9 @@ def with_idle_columns(
 def _unrelated(points: Points) -> Ints:
     """The positions of the idle variables among those that own some `points`."""
     points = points.common
-    squares = np.minimum(points.values[:, points.is_ordered] ** 2, 9)
-    features = np.nan_to_num(np.c_[points.values, standardised(squares)])
+    # A few gross errors would hide a relation between values, but not between their ranks.
+    scores = points.ranked.values
+    features = np.nan_to_num(np.c_[scores, standardised(scores[:, points.is_ordered] ** 2)])
     features /= np.maximum(np.linalg.norm(features, axis=0), 1e-9)
     owners = np.r_[points.owners, points.owners[points.is_ordered]]
     if len(variables := np.unique(owners)) < 2:

@@ -113,9 +113,13 @@ class Points:
     def units(self) -> "Points":
         """For models that are to gain only from how columns are related. So each is on the normal
         scale, and of answers that exclude each other only the commonest is left."""
-        kept = self.only(np.diff(2 * self.owners + self.is_gap, prepend=-1) != 0)
-        scores = np.array([normal_scores(column, np.nan) for column in kept.values.T]).T
-        return replace(kept, values=standardised(scores.reshape(kept.values.shape)))
+        return self.only(np.diff(2 * self.owners + self.is_gap, prepend=-1) != 0).ranked
+
+    @property
+    def ranked(self) -> "Points":
+        """With each column as normal scores."""
+        scores = np.array([normal_scores(column, np.nan) for column in self.values.T]).T
+        return replace(self, values=standardised(scores.reshape(self.values.shape)))
 
     @property
     def width(self) -> int:

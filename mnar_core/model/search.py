@@ -26,8 +26,8 @@ from mnar_core.threads import row_blocks
 
 # A pilot stops short of its optimum, so two of its tries are alike if this share of rows agree.
 _ALIKE = 0.9
-# Of very many starts, only so many of the best climb.
-_MOST_FINALISTS = 200
+# Of very many starts, only so many of the best climb, and the commonest is sought among so many.
+_MOST_FINALISTS, _MOST_GROUPED = 200, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,8 @@ def search(
         progress(0.3 * at / len(pilots))
         tries = pilot_tries(pilot, n_clusters, n_starts, problem.weighted(weights), rng)
         for own, (labels, totals) in zip(starts, tries, strict=True):
-            _add_distinct(own, labels, totals, n_finalists if row_weights is None else 1)
+            finalists = _finalists(labels, totals, n_finalists)
+            _add_distinct(own, finalists if row_weights is None else finalists[:1])
             if sought is not None and not agree(own[0].labels, sought, _ALIKE):
                 found = (one for one in labels[np.argsort(-totals)] if agree(one, sought, _ALIKE))
                 own += [_Start(one, np.ones(n_starts, bool)) for one in islice(found, 1)]
@@ -163,17 +164,24 @@ def pilot_tries(
     return list(zip(np.split(labels, n_fits), np.split(totals, n_fits), strict=True))
 
 
-def _add_distinct(starts: list[_Start], labels: Ints, totals: Floats, most: int) -> None:
-    """Add the best tries that differ from each other. One that lost a cluster comes last, and one
-    that another pilot has found already counts for that start."""
+def _finalists(labels: Ints, totals: Floats, most: int) -> list[_Start]:
+    """A pilot's best tries that differ from each other, of which one that lost a cluster comes
+    last. Noise can earn a high likelihood but is not found twice, so the commonest goes on too."""
     n_filled = [np.count_nonzero(np.bincount(own)) for own in labels]
-    left, earlier = np.lexsort([-totals, np.negative(n_filled)]).tolist(), list(starts)
-    for _ in range(most):
-        best = labels[left[0]]
-        start = next((one for one in earlier if agree(one.labels, best, _ALIKE)), None)
-        if start is None:
-            starts.append(start := _Start(best, np.zeros(len(labels), bool)))
-        alike = [at for at in left if agree(labels[at], best, _ALIKE)]
-        start.tries[alike] = True
-        if not (left := [at for at in left if at not in alike]):
-            break
+    left, found = np.lexsort([-totals, np.negative(n_filled)]).tolist(), list[_Start]()
+    while left and len(found) < max(most, _MOST_GROUPED):
+        alike = [at for at in left if agree(labels[at], labels[left[0]], _ALIKE)]
+        found.append(_Start(labels[left[0]], np.isin(np.arange(len(labels)), alike)))
+        left = [at for at in left if at not in alike]
+    commonest = max(found, key=lambda start: start.tries.sum())
+    return list(dict.fromkeys([*found[:most], commonest]))
+
+
+def _add_distinct(starts: list[_Start], others: list[_Start]) -> None:
+    """One that another pilot has found already counts for that start."""
+    earlier = list(starts)
+    for other in others:
+        if same := next((one for one in earlier if agree(one.labels, other.labels, _ALIKE)), None):
+            same.tries[other.tries] = True
+        else:
+            starts.append(other)

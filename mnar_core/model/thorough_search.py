@@ -14,7 +14,7 @@ from mnar_core.progress import Progress
 _IN_REACH, _FURTHER = 4.0, Stopping(tol=1e-7, max_iter=100)
 # A round of moves costs about the cells times the square of K, and all rounds get this much. Many
 # clusters of kernels have more optima than any search could try.
-_WORK = 50_000
+_WORK = 100_000
 
 
 def polished(problem: Problem, runs: list[Run], limit: Stopping | None) -> list[Run]:

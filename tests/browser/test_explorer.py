@@ -100,6 +100,9 @@ def test_the_first_screen_holds_it_all_and_no_page_is_long(visitor):
 
 @pytest.mark.slow
 def test_a_cluster_keeps_its_colour_and_its_name_and_undo_takes_each_step_back(visitor, people):
+    frame = pd.read_csv(people)
+    frame.loc[:4, ["height", "score"]] += [25, -10]
+    frame.to_csv(people, index=False)
     visitor.open("data")
     visitor.upload(people)
     grid = visitor.main.get_by_test_id("stDataFrame").bounding_box()

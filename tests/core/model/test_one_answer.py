@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import adjusted_rand_score as ari
 
-from benchmarks import populations
+from benchmarks import accuracy_cases, populations
 from mnar_core import Clusters, MNARMixture, load_model, select_k
 from mnar_core.analysis.analysis import Analysis, run
 from mnar_core.analysis.prepared_data import PreparedData
@@ -124,6 +124,18 @@ def test_a_column_is_used_for_its_spread_its_gaps_or_its_humps_alone():
 def test_no_column_is_set_aside_where_the_rows_are_too_few_to_tell(seed):
     frame = populations.design(seed, 100)
     assert MNARMixture(3, n_init=1).fit(frame).columns_used_ == list(frame)
+
+
+@pytest.mark.parametrize("seed", [1001, 1008, 7])
+def test_a_few_gross_errors_do_not_make_a_column_look_idle(seed):
+    frame = accuracy_cases.outliers(seed)[0]
+    assert MNARMixture(3, n_init=1).fit(frame).columns_used_ == list(frame)
+
+
+@pytest.mark.slow
+def test_clusters_that_many_starts_find_beat_the_noise_of_a_wide_table():
+    frame, labels = accuracy_cases.common_factors(1007, d=300)
+    assert ari(labels, MNARMixture(3, random_state=1007).fit(frame).labels_) > 0.7
 
 
 def test_the_rules_of_a_large_table_are_sought_in_the_same_rows_in_any_order():
