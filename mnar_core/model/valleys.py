@@ -81,8 +81,9 @@ def valley_in(values: Floats) -> Valley:
     return Valley.between(values, is_high) if is_high.any() else Valley()
 
 
-def separate_sets(points: Floats, labels: Ints, n_clusters: int) -> list[list[int]]:
-    """The clusters in sets, with a real valley between any two sets.
+def separate_sets(points: Floats, recorded: Mask, labels: Ints, n_clusters: int) -> list[list[int]]:
+    """The clusters in sets, with a real valley between any two sets. `points` is complete, and
+    `recorded` tells its own cells from imputed ones.
 
     Slices that are not neighbours have a valley, since the rows between them are left out. So sets
     without one are joined, from the nearest, and are then judged as one, until none are left.
@@ -90,7 +91,7 @@ def separate_sets(points: Floats, labels: Ints, n_clusters: int) -> list[list[in
 
     @cache
     def border(pair: Pair) -> Valley:
-        return _valley(points, *(np.isin(labels, clusters) for clusters in pair))
+        return _valley(points, recorded, *(np.isin(labels, clusters) for clusters in pair))
 
     distances = _distances(points, labels, n_clusters).tolist()
 
@@ -109,12 +110,13 @@ def separate_sets(points: Floats, labels: Ints, n_clusters: int) -> list[list[in
     return [list(one) for one in sets]
 
 
-def all_stand_apart(points: Floats, labels: Ints, n_clusters: int) -> bool:
+def all_stand_apart(points: Floats, recorded: Mask, labels: Ints, n_clusters: int) -> bool:
     """Whether each cluster is a separate set. The nearest pairs are the likeliest to fail."""
     distances = _distances(points, labels, n_clusters)
     pairs = sorted(combinations(range(n_clusters), 2), key=lambda pair: distances[pair])
     return all(
-        _valley(points, labels == first, labels == second).is_real for first, second in pairs
+        _valley(points, recorded, labels == first, labels == second).is_real
+        for first, second in pairs
     )
 
 
@@ -124,12 +126,16 @@ def _distances(points: Floats, labels: Ints, n_clusters: int) -> Floats:
     return np.asarray(distance.cdist(centres, centres))
 
 
-def _valley(points: Floats, first: Mask, second: Mask) -> Valley:
+def _valley(points: Floats, recorded: Mask, first: Mask, second: Mask) -> Valley:
     checkpoint()
-    if min(first.sum(), second.sum()) < 3 or not points.shape[1]:
+    if min(first.sum(), second.sum()) < 3:
         return Valley()
-    is_second = second[first | second]
-    return Valley.between(_discriminant(points[first | second], is_second), is_second)
+    # Imputed values lie off the recorded ones, so a column that one side lacks would part the two.
+    is_shared = np.abs(recorded[first].mean(axis=0) - recorded[second].mean(axis=0)) < 0.5
+    if not is_shared.any():
+        return Valley()
+    is_second, both = second[first | second], points[np.ix_(first | second, is_shared)]
+    return Valley.between(_discriminant(both, is_second), is_second)
 
 
 def _discriminant(points: Floats, is_second: Mask, n_folds: int = 5) -> Floats:

@@ -130,13 +130,14 @@ class TableSample:
         return Structure(Basis.UNRELATED)
 
     def sets_of(self, labels: Ints, n_clusters: int) -> list[list[int]]:
-        return separate_sets(self._judged_points.smooth, labels[self.judged], n_clusters)
+        points = self._judged_points
+        return separate_sets(points.smooth, points.recorded, labels[self.judged], n_clusters)
 
     def separation_of(self, labels: Ints, n_clusters: int) -> tuple[float, bool]:
         """What the clusters gain over one cloud, and whether each is a separate set."""
         points, judged = self._judged_points, labels[self.judged]
         gain = gain_over_one_cloud(points.white, judged)
-        return gain, all_stand_apart(points.smooth, judged, n_clusters)
+        return gain, all_stand_apart(points.smooth, points.recorded, judged, n_clusters)
 
     @cached_property
     def _judged_points(self) -> Points:

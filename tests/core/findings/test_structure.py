@@ -21,6 +21,10 @@ def findings_of(frame, k=1, weights=None, **options):
     return Findings(model, frame, sample_weight=weights)
 
 
+def sets_in(points, labels, k):
+    return separate_sets(points, np.isfinite(points), labels, k)
+
+
 @pytest.mark.parametrize("name", populations.SINGLE_GROUPS)
 def test_one_population_is_not_called_groups(name):
     kinds = [
@@ -146,14 +150,24 @@ def test_slices_are_one_set_and_a_far_group_is_another(k):
     rng = np.random.default_rng(k)
     cloud = 2 * rng.normal(size=(400, 1)) + rng.normal(size=(400, 5))
     slices = pd.qcut(cloud.sum(axis=1), k, labels=False)
-    assert separate_sets(cloud, slices, k) == [list(range(k))]
+    assert sets_in(cloud, slices, k) == [list(range(k))]
     points = np.r_[cloud, rng.normal(size=(80, 5)) + np.array([6, -6, 0, 0, 0])]
-    assert separate_sets(points, np.r_[slices, [k] * 80], k + 1) == [list(range(k)), [k]]
+    assert sets_in(points, np.r_[slices, [k] * 80], k + 1) == [list(range(k)), [k]]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rows_that_only_lack_a_column_have_no_valley_to_the_rest_of_their_group(seed):
+    frame = pd.DataFrame(np.random.default_rng(seed).normal(size=(100, 2)))
+    frame.iloc[60:] += 12
+    frame.iloc[80:, 1] = np.nan
+    sample = findings_of(frame).sample
+    is_high, lacks = sample.rows.columns[0] > 6, np.isnan(sample.rows.columns[1])
+    assert sample.sets_of(is_high.astype(int) + lacks, 3) == [[0], [1, 2]]
 
 
 def test_a_line_that_parts_few_rows_in_many_columns_by_chance_is_no_border():
     rng = np.random.default_rng(0)
-    assert separate_sets(rng.normal(size=(90, 80)), np.arange(90) % 2, 2) == [[0, 1]]
+    assert sets_in(rng.normal(size=(90, 80)), np.arange(90) % 2, 2) == [[0, 1]]
 
 
 def test_the_headline_says_which_clusters_stand_apart_and_which_run_together():
@@ -187,4 +201,4 @@ def test_the_answers_to_one_question_are_no_groups(n_levels):
     sample = findings_of(frame).sample
     assert sample.structure.kind == "nothing"
     answers = sample.rows.columns[0].astype(int)
-    assert len(separate_sets(sample.points.smooth, answers, n_levels)) == 1
+    assert len(sets_in(sample.points.smooth, answers, n_levels)) == 1
