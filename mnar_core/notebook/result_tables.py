@@ -39,6 +39,8 @@ def evidence_for(row: Hashable, findings: Findings, index: pd.Index) -> pd.Serie
 def drop_out_table(analysis: Analysis) -> pd.DataFrame:
     assert analysis.data.drop_out
     table = analysis.data.drop_out.table.copy()
+    if analysis.data.drop_out.attendance.is_ongoing:
+        table = table[["seen"]]
     table.attrs = {"summary": " ".join(story_of_visits(analysis))}
     return table
 

@@ -96,7 +96,7 @@ def courses_table(findings: Findings) -> pd.DataFrame:
     """As `Clusters.courses` returns it. There must be visits."""
     courses = findings.courses
     assert courses
-    rows = []
+    rows, remaining = [], np.where(courses.attendance.is_ongoing, np.nan, courses.remaining)
     for course in courses.courses:
         low, high = course.levels.interval
         rows += [
@@ -110,7 +110,7 @@ def courses_table(findings: Findings) -> pd.DataFrame:
                 "low": low[k, at],
                 "high": high[k, at],
                 "change": course.changes.mean[k, at],
-                "share_remaining": courses.remaining[k, visit],
+                "share_remaining": remaining[k, visit],
             }
             for at, visit in enumerate(course.series.visits)
             for k in findings.order

@@ -135,6 +135,9 @@ def _on_timing(left: pd.Series) -> str:
 
 
 def _on_missed_visits(drop_out: DropOut, everyone: str) -> str:
+    if drop_out.attendance.is_ongoing:
+        last = drop_out.visits.names[-1]
+        return f"Nobody has been seen at {last} yet, so it is too early to tell who has left."
     table = drop_out.table[~drop_out.attendance.is_extra]
     n_planned = len(table) * drop_out.table["remaining"].iloc[0]
     if not (n_missed := n_planned - table["seen"].sum()):

@@ -55,13 +55,18 @@ class Attendance:
         """By visit. Not coming to such a visit is no missed visit."""
         return np.asarray(self.is_seen.sum(axis=1) < _EXTRA * self.remains.sum(axis=1))
 
+    @property
+    def is_ongoing(self) -> bool:
+        """Nobody has reached the last visit, so those who left look like those who will come."""
+        return not self.is_seen[-1].any()
+
     @cached_property
     def shows_drop_out(self) -> bool:
         """Whether those who miss a visit stay away more often than independent gaps would have it.
         People who just miss many visits do so too, but their gaps do not build up over time."""
         step = -(-self.is_seen.shape[1] // _MOST_TESTED)
         sample = Attendance(self.is_seen[~self.is_extra][:, self.remains[0]][:, ::step])
-        if len(sample.is_seen) < 3 or sample.is_seen.all():
+        if self.is_ongoing or len(sample.is_seen) < 3 or sample.is_seen.all():
             return False
         # Mantel and Haenszel's exact test, with a stratum for each visit but the first and last.
         distribution, n_gone, n_absent = np.ones(1), 0, 0

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mnar_core import Clusters
 from mnar_core.analysis.analysis import Analysis
 from mnar_core.analysis.decisions import Doubt
 from mnar_core.analysis.prepared_data import PreparedData
@@ -103,6 +104,16 @@ def test_people_who_were_seen_only_twice_so_far_have_not_left(analysis):
     np.testing.assert_allclose(scorer.score(source(wide)).probabilities, so_far)
     left = scorer.score(source(early), is_ongoing=False)
     np.testing.assert_allclose(left.probabilities, analysis.model.predict_proba(wide))
+
+
+def test_nobody_is_said_to_have_left_while_the_last_visits_are_to_come(analysis):
+    features = analysis.data.features
+    assert "had left" in str(Clusters(analysis.model, features))
+    so_far = Clusters(analysis.model, features.iloc[:, :3])
+    assert "left" not in str(so_far)
+    assert so_far.drop_out.to_dict("list") == {"seen": [*features.iloc[:, :3].count(), 0, 0, 0]}
+    assert "too early to tell who has left" in so_far.drop_out.attrs["summary"]
+    assert so_far.courses["share_remaining"].isna().all()
 
 
 def test_new_people_with_dates_from_another_year():
