@@ -14,7 +14,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mnar_core.arrays import Floats, Ints
+from mnar_core.arrays import Floats, Ints, pattern_keys
+from mnar_core.caching import cached_property
 from mnar_core.model.cell_counts import CellLayout
 from mnar_core.model.densities.tamed_grid import TamedGrid
 from mnar_core.model.factor_analysis import JITTER, FactorPosterior, outer_products
@@ -58,19 +59,33 @@ class JoinedRows:
 
     def blocks(self, entries_a_row: int) -> Iterator["RowBlock"]:
         step = max(_FEWEST_ROWS, _BLOCK_ENTRIES // entries_a_row)
-        for first in range(0, self.positions.shape[1], step):
-            rows = slice(first, first + step)
-            # A gap is given the spare cell after the last, and fmin passes over NaN.
-            places = np.fmin(self.positions[:, rows] + self.firsts[:, None], len(self.cells))
-            below = places.astype(np.intp)
-            yield RowBlock(rows, below, places - below, below[:, :1] if self.is_alike else below)
+        for part, are_alike in self._parts:
+            for rows in np.split(part, range(step, len(part), step)):
+                # A gap is given the spare cell after the last, and fmin passes over NaN.
+                places = self.positions.take(rows, axis=1) + self.firsts[:, None]
+                below = np.fmin(places, len(self.cells), out=places).astype(np.intp)
+                yield RowBlock(rows, below, places - below, below[:, :1] if are_alike else below)
+
+    @cached_property
+    def _parts(self) -> list[tuple[Ints, bool]]:
+        """The rows, and whether they share their weights. Those with the commonest gaps do, so
+        they need one matrix between them, and a few outliers do not slow the whole table."""
+        every = np.arange(self.positions.shape[1])
+        if self.is_alike or not self.is_exact.all():
+            return [(every, bool(self.is_alike))]
+        patterns = np.unique(pattern_keys(np.isnan(self.positions).T), return_inverse=True)[1]
+        is_usual = patterns == np.bincount(patterns).argmax()
+        if is_usual.sum() < _FEWEST_ROWS:
+            return [(every, False)]
+        parts = (every[is_usual], True), (every[~is_usual], False)
+        return [part for part in parts if len(part[0])]
 
 
 @dataclass(frozen=True)
 class RowBlock:
     """Each array is (variables, rows)."""
 
-    rows: slice
+    rows: Ints
     below: Ints  # the cell at or under each value
     above_share: Floats  # how far the value lies towards the next cell
     weighted_as: Ints  # `below`; or one row of it, where all rows have the same weights

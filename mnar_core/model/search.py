@@ -8,7 +8,7 @@ References
 Vuong (1989), Econometrica 57, 307-333: the standard error of a difference in log-likelihood.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -101,8 +101,9 @@ def search(
         progress(0.3 * at / len(pilots))
         tries = pilot_tries(pilot, n_clusters, n_starts, problem.weighted(weights), rng)
         for own, (labels, totals) in zip(starts, tries, strict=True):
-            finalists = _finalists(labels, totals, n_finalists)
-            _add_distinct(own, finalists if row_weights is None else finalists[:1])
+            grouped = _alike_tries(labels, totals)
+            is_refit = row_weights is not None
+            _add_distinct(own, [next(grouped)] if is_refit else _finalists(grouped, n_finalists))
             if sought is not None and not agree(own[0].labels, sought, _ALIKE):
                 found = (one for one in labels[np.argsort(-totals)] if agree(one, sought, _ALIKE))
                 own += [_Start(one, np.ones(n_starts, bool)) for one in islice(found, 1)]
@@ -164,15 +165,20 @@ def pilot_tries(
     return list(zip(np.split(labels, n_fits), np.split(totals, n_fits), strict=True))
 
 
-def _finalists(labels: Ints, totals: Floats, most: int) -> list[_Start]:
-    """A pilot's best tries that differ from each other, of which one that lost a cluster comes
-    last. Noise can earn a high likelihood but is not found twice, so the commonest goes on too."""
+def _alike_tries(labels: Ints, totals: Floats) -> Iterator[_Start]:
+    """A pilot's tries that differ from each other, from the best. One that lost a cluster comes
+    last."""
     n_filled = [np.count_nonzero(np.bincount(own)) for own in labels]
-    left, found = np.lexsort([-totals, np.negative(n_filled)]).tolist(), list[_Start]()
-    while left and len(found) < max(most, _MOST_GROUPED):
+    left = np.lexsort([-totals, np.negative(n_filled)]).tolist()
+    while left:
         alike = [at for at in left if agree(labels[at], labels[left[0]], _ALIKE)]
-        found.append(_Start(labels[left[0]], np.isin(np.arange(len(labels)), alike)))
+        yield _Start(labels[left[0]], np.bincount(alike, minlength=len(labels)) > 0)
         left = [at for at in left if at not in alike]
+
+
+def _finalists(starts: Iterator[_Start], most: int) -> list[_Start]:
+    """The best, and the commonest: noise can earn a high likelihood, but is not found twice."""
+    found = list(islice(starts, max(most, _MOST_GROUPED)))
     commonest = max(found, key=lambda start: start.tries.sum())
     return list(dict.fromkeys([*found[:most], commonest]))
 
