@@ -173,10 +173,10 @@ def _parts(variable: Variable, values: Floats) -> Iterator[tuple[Floats, bool]]:
 
 
 def _scale_of(values: Floats) -> Scale:
-    """Two humps of unequal size pass for a skew, and a logarithm would close their valley."""
+    """Two humps of unequal size pass for a skew, and a logarithm would close their valley. It is
+    sought in the raw values, since taming heaps a long tail into a hump of its own."""
     scale = Scale.of(values, float(np.ptp(values)), _KNEE, True)
-    linear = replace(scale, skew=0.0)
-    return linear if scale.skew and valley_in(linear.tame(values)).is_real else scale
+    return replace(scale, skew=0.0) if scale.skew and valley_in(values).is_real else scale
 
 
 def _is_stepped(distinct: Floats, counts: Ints) -> bool:

@@ -165,6 +165,11 @@ def test_rows_that_only_lack_a_column_have_no_valley_to_the_rest_of_their_group(
     assert sample.sets_of(is_high.astype(int) + lacks, 3) == [[0], [1, 2]]
 
 
+@pytest.mark.parametrize("seed", [5008, 5024, 5025, 5044, 5056])
+def test_a_long_tail_is_no_second_hump(seed):
+    assert findings_of(populations.growth_curves(seed)).structure.kind == "continuum"
+
+
 def test_a_line_that_parts_few_rows_in_many_columns_by_chance_is_no_border():
     rng = np.random.default_rng(0)
     assert sets_in(rng.normal(size=(90, 80)), np.arange(90) % 2, 2) == [[0, 1]]
