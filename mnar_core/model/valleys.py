@@ -53,6 +53,11 @@ class Valley:
     def is_real(self) -> bool:
         return self.floor < _DEEP and self.z > _SURE
 
+    @property
+    def depth(self) -> float:
+        """From 0 for one that is barely real, or not at all, to 1 for an empty one."""
+        return 1 - self.floor / _DEEP if self.is_real else 0.0
+
 
 def separation(white: Floats, labels: Ints) -> float:
     """Minus the log of Wilks's lambda, less what chance gives, on points that are whitened. No
@@ -110,14 +115,15 @@ def separate_sets(points: Floats, recorded: Mask, labels: Ints, n_clusters: int)
     return [list(one) for one in sets]
 
 
-def all_stand_apart(points: Floats, recorded: Mask, labels: Ints, n_clusters: int) -> bool:
-    """Whether each cluster is a separate set. The nearest pairs are the likeliest to fail."""
-    distances = _distances(points, labels, n_clusters)
-    pairs = sorted(combinations(range(n_clusters), 2), key=lambda pair: distances[pair])
-    return all(
-        _valley(points, recorded, labels == first, labels == second).is_real
-        for first, second in pairs
-    )
+def least_depth(points: Floats, recorded: Mask, labels: Ints, n_clusters: int) -> float:
+    """The `Valley.depth` of the shallowest border between any two clusters."""
+    distances, least = _distances(points, labels, n_clusters), 1.0
+    # The nearest pairs are the likeliest to have no valley, which ends the search.
+    for first, second in sorted(combinations(range(n_clusters), 2), key=distances.__getitem__):
+        least = min(least, _valley(points, recorded, labels == first, labels == second).depth)
+        if not least:
+            break
+    return least
 
 
 def _distances(points: Floats, labels: Ints, n_clusters: int) -> Floats:

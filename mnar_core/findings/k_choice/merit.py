@@ -44,7 +44,7 @@ class Merits:
 
     reproducibility: pd.Series  # the mean adjusted Rand index of the clusters with their refits
     gain: pd.Series  # in nats a row over one normal cloud, which is below zero for slices
-    all_stand_apart: pd.Series  # there is a valley between any two clusters
+    valley_depth: pd.Series  # of the shallowest between any two clusters, from 0 to 1
     smallest: pd.Series  # the rows of the sample in the smallest cluster
     penalised: pd.Series  # the simplest family's objective, less a price for each cluster
     has_correlation: pd.Series  # the clusters of that family leave some
@@ -69,7 +69,7 @@ class Merits:
         terms = {
             Term.REPRODUCIBILITY: self.reproducibility,
             Term.SEPARATION: self.gain.clip(lower=0),
-            Term.VALLEYS: self.all_stand_apart * np.log((ks - 1).clip(lower=1)),
+            Term.VALLEYS: self.valley_depth * np.log((ks - 1).clip(lower=1)),
             Term.SIMPLICITY: -np.log(ks),
             Term.LIKELIHOOD: odds * can_count,
             Term.CORRELATION: -1.0 * self.ignores_correlation,

@@ -39,7 +39,7 @@ class Candidate:
     n_parameters: float
     clusters: Ints  # of the rows on which the table is judged
     gain: float  # of those clusters over one cloud
-    all_stand_apart: bool
+    valley_depth: float
     refits: Refits
     hides_correlation: bool = False  # its clusters leave none, but only by slicing along it
 
@@ -142,7 +142,7 @@ class Sweep:
         return {
             "reproducibility": one.refits.reproducibility,
             "gain": one.gain,
-            "all_stand_apart": one.all_stand_apart,
+            "valley_depth": one.valley_depth,
             "smallest": np.bincount(one.clusters, minlength=k).min(),
             "objective": decision.plain.run.objective,
             "has_correlation": decision.has_correlation or one.hides_correlation,

@@ -19,8 +19,8 @@ from mnar_core.model.pilots import CorrelatedPilot
 from mnar_core.model.points import FEWEST_ROWS, Points
 from mnar_core.model.valleys import (
     Valley,
-    all_stand_apart,
     gain_over_one_cloud,
+    least_depth,
     separate_sets,
 )
 from mnar_core.model.weighted_rows import Rows
@@ -133,11 +133,11 @@ class TableSample:
         points = self._judged_points
         return separate_sets(points.smooth, points.recorded, labels[self.judged], n_clusters)
 
-    def separation_of(self, labels: Ints, n_clusters: int) -> tuple[float, bool]:
-        """What the clusters gain over one cloud, and whether each is a separate set."""
+    def separation_of(self, labels: Ints, n_clusters: int) -> tuple[float, float]:
+        """What the clusters gain over one cloud, and the depth of their shallowest valley."""
         points, judged = self._judged_points, labels[self.judged]
         gain = gain_over_one_cloud(points.white, judged)
-        return gain, all_stand_apart(points.smooth, points.recorded, judged, n_clusters)
+        return gain, least_depth(points.smooth, points.recorded, judged, n_clusters)
 
     @cached_property
     def _judged_points(self) -> Points:

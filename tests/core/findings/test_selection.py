@@ -34,7 +34,7 @@ def merits(reproducibility, **changes):
     facts = {
         "reproducibility": reproducibility,
         "gain": [0, -0.2, -0.3, -0.4],
-        "all_stand_apart": [False] * 4,
+        "valley_depth": [0.0] * 4,
         "smallest": [100, 40, 20, 10],
         "penalised": [0, 10, 20, 30],
         "has_correlation": [False] * 4,
@@ -50,7 +50,8 @@ def merits(reproducibility, **changes):
         ([1, 0.9, 0.7, 0.6], {}, 2, None),
         ([1, 0.9, 0.93, 0.6], {}, 2, (3, Term.SIMPLICITY)),
         ([1, 0.99, 0.97, 0.6], {"gain": [0, 0.2, 0.6, 0.6]}, 3, (2, Term.SEPARATION)),
-        ([1, 0.99, 0.97, 0.6], {"all_stand_apart": [True] * 4}, 3, (2, Term.VALLEYS)),
+        ([1, 0.99, 0.97, 0.6], {"valley_depth": [1.0] * 4}, 3, (2, Term.VALLEYS)),
+        ([1, 0.99, 0.97, 0.6], {"valley_depth": [0.1] * 4}, 2, None),
         ([1, 0.9, 0.8, 0.6], {"penalised": [0, 10, 20, 15]}, 3, (2, Term.LIKELIHOOD)),
         (
             [1, 0.9, 0.8, 0.6],

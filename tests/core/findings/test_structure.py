@@ -12,7 +12,7 @@ from mnar_core import Clusters, InputError, MNARMixture, load_dataset
 from mnar_core.findings.fit_findings import Findings
 from mnar_core.findings.structure.classes_or_traits import gain_of_traits
 from mnar_core.findings.structure.table_structure import Basis
-from mnar_core.model.valleys import Valley, _shrunken_covariance, separate_sets
+from mnar_core.model.valleys import Valley, _shrunken_covariance, least_depth, separate_sets
 from mnar_core.sections.headline import headline_text
 
 
@@ -168,6 +168,17 @@ def test_rows_that_only_lack_a_column_have_no_valley_to_the_rest_of_their_group(
 @pytest.mark.parametrize("seed", [5008, 5024, 5025, 5044, 5056])
 def test_a_long_tail_is_no_second_hump(seed):
     assert findings_of(populations.growth_curves(seed)).structure.kind == "continuum"
+
+
+@pytest.mark.parametrize("apart", [0, 2, 4.5, 12])
+def test_the_least_depth_is_that_of_the_nearest_two_clusters(apart):
+    labels = np.repeat([0, 1, 2], 3000)
+    points = np.random.default_rng(0).normal(size=(9000, 1)) + np.c_[[0, apart, 40]][labels]
+    # A kernel of half a standard deviation widens each normal density.
+    density = stats.norm(scale=np.sqrt(1.25)).pdf
+    floor = 2 * density(apart / 2) / (density(0) + density(apart))
+    depth = least_depth(points, np.isfinite(points), labels, 3)
+    assert depth == pytest.approx(max(1 - floor / 0.6, 0), abs=0.05)
 
 
 def test_a_line_that_parts_few_rows_in_many_columns_by_chance_is_no_border():
