@@ -172,7 +172,7 @@ def shortcuts() -> Iterator[Line]:
         with (
             mock.patch("mnar_core.model.fitting.TYPICAL_ROWS", 30_000),
             mock.patch("mnar_core.model.fitting._SEARCHED_ROWS", (30_000, 30_000)),
-            mock.patch("mnar_core.model.densities.tamed_grid._ROUNDED_ROWS", np.inf),
+            mock.patch("mnar_core.model.densities.tamed_grid.ROUNDED_ROWS", np.inf),
         ):
             full = _fit(sample.features, tol=1e-8)
         losses.append(
