@@ -100,7 +100,9 @@ class CorrelatedPilot(Pilot):
     have its own."""
 
     def __init__(self, points: Points, frees_covariances: bool) -> None:
-        super().__init__(points.flags)
+        # The chance gaps of many columns would drown a few components. Gaps that tell something
+        # are in the independent fit, which is a start too.
+        super().__init__(points.as_seen_by(heeds_gaps=False).flags)
         self._rank, self._frees_covariances = points.factors.rank, frees_covariances
         self._components = points.factors.components
         # A column with humps of its own need not lie along any strong component.
