@@ -27,8 +27,6 @@ _TIE, _AGAINST_SLICES = 0.95, 2 / 3
 # Cutting one normal cloud in two gains -0.19 nats a row, more slices gain less, and clusters that
 # stand clear gain more than 0. This lies half-way.
 _MERE_SLICES = -0.1
-# Separation is measured on at most this many columns, since filling their gaps takes cubic time.
-_MOST_COLUMNS = 500
 
 _CORRELATED = "Some columns, such as {}, are correlated within clusters, "
 _ALLOWED = _CORRELATED + "so the model allows for that. Treating them as unrelated "
@@ -110,7 +108,7 @@ def choose(
     if not (rivals := list(filter(found_correlation, rivals))):
         return Decision(plain, plain, Reason.UNRELATED, runner_up=families[1].values.name)
 
-    white = points.numbers.strongest(_MOST_COLUMNS).white
+    white = points.numbers.white
 
     def apart(optimum: Optimum) -> float:
         # A few outliers stand well apart, but to set them aside is not to cluster the rest.

@@ -89,8 +89,14 @@ class Points:
     def white(self) -> Floats:
         """The leading principal components of `smooth`, uncorrelated and of variance 1. Outliers
         are drawn in, or a few of them would pass for a cluster that stands far apart."""
-        components = np.linalg.svd(self.smooth - self.smooth.mean(axis=0), full_matrices=False)[0]
-        leading = components[:, : most_components(len(components))] * np.sqrt(len(components))
+        n_rows = len(self.values)
+        if 2 * self.width > n_rows and not self.recorded.all():
+            # A gap's regression on so many columns is noise, and takes cubic time. Factors fill it.
+            leading = factor_analysis_by_bic(self.values).components
+        else:
+            centred = self.smooth - self.smooth.mean(axis=0)
+            components = np.linalg.svd(centred, full_matrices=False)[0]
+            leading = components[:, : most_components(n_rows)] * np.sqrt(n_rows)
         return whitened(leading.clip(-4, 4))
 
     @cached_property

@@ -138,6 +138,12 @@ def test_clusters_that_many_starts_find_beat_the_noise_of_a_wide_table():
     assert ari(labels, MNARMixture(3, random_state=1007).fit(frame).labels_) > 0.7
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_chance_gaps_in_more_columns_than_rows_do_not_hide_correlated_clusters(seed):
+    frame, labels = accuracy_cases.common_factors(seed, n=300, d=400)
+    assert ari(labels, MNARMixture(3, random_state=0).fit(frame).labels_) > 0.6
+
+
 def test_the_rules_of_a_large_table_are_sought_in_the_same_rows_in_any_order():
     frame = pd.concat([frail_table(5)] * 3, ignore_index=True).assign(word=list("xyz") * 2600)
     other = frame.sample(frac=1, random_state=0).iloc[:, ::-1]
