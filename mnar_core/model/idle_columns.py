@@ -63,6 +63,9 @@ def _unrelated(points: Points) -> Ints:
     variance = 2 * with_own * np.maximum(among_others, 1e-9) / (len(features) - 1) ** 2
     by_chance = special.gammainccinv(mean**2 / variance, _LEVEL) * variance / mean
     has_humps = np.isin(variables, points.owners[list(points.humps)])
-    strongest = np.inf if has_humps.any() else (with_others - mean).max()
+    # Humps are as strong as any relation, unless one of so many columns could have them by chance.
+    least_z = -special.ndtri(_LEVEL / max(points.is_measured.sum(), 1))
+    is_sure = any(valley.z > least_z for valley in points.humps.values())
+    strongest = np.inf if is_sure else (with_others - mean).max()
     could_show = _CONTRAST * (by_chance - mean) < strongest
     return np.asarray(variables[(with_others < by_chance) & could_show & ~has_humps])

@@ -90,7 +90,7 @@ class Points:
         """The leading principal components of `smooth`, uncorrelated and of variance 1. Outliers
         are drawn in, or a few of them would pass for a cluster that stands far apart."""
         n_rows = len(self.values)
-        if 2 * self.width > n_rows and not self.recorded.all():
+        if self.is_wide and not self.recorded.all():
             # A gap's regression on so many columns is noise, and takes cubic time. Factors fill it.
             leading = factor_analysis_by_bic(self.values).components
         else:
@@ -130,6 +130,11 @@ class Points:
     @property
     def width(self) -> int:
         return len(self.owners)
+
+    @property
+    def is_wide(self) -> bool:
+        """With under two rows a column, whatever is fitted to every column is mostly noise."""
+        return 2 * self.width > len(self.values)
 
     @cached_property
     def recorded(self) -> Mask:

@@ -29,7 +29,7 @@ from mnar_core.model.densities.tamed_grid import Scale, tamed_grids
 from mnar_core.model.gap_rules.gap_events import GapDesign
 from mnar_core.model.kinds.variable import Variable
 from mnar_core.model.margins import MarginStyle
-from mnar_core.model.pilots import DiagonalPilot, Pilot
+from mnar_core.model.pilots import CorrelatedPilot, DiagonalPilot, Pilot
 from mnar_core.model.points import Points
 
 # The location-scale model's common shape is estimated at these standardised values.
@@ -83,7 +83,9 @@ class ValueModel(Block):
     @classmethod
     def pilots(cls, points: Points, rows: Any) -> list[Pilot]:
         """The quick mixtures that it starts from. `rows` is what `read` made of the same rows."""
-        return [DiagonalPilot.of(points)]
+        # In a wide table each row holds its cluster to itself, so a try stays where it began.
+        on_components = [CorrelatedPilot(points, False)] if points.numbers.is_wide else []
+        return [DiagonalPilot.of(points), *on_components]
 
     @classmethod
     def tolerance(cls, layout: CellLayout) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from sklearn.metrics import adjusted_rand_score as ari
 
 from benchmarks import accuracy_cases, populations
@@ -11,6 +12,7 @@ from mnar_core.analysis.analysis import Analysis, run
 from mnar_core.analysis.prepared_data import PreparedData
 from mnar_core.analysis.settings import Settings
 from mnar_core.model.gap_rules import rule_discovery
+from mnar_core.model.valleys import valley_in
 from mnar_core.tables.reading import read_frame
 from tests.support.sample_tables import mixed_table, side_by_side
 
@@ -142,6 +144,25 @@ def test_clusters_that_many_starts_find_beat_the_noise_of_a_wide_table():
 def test_chance_gaps_in_more_columns_than_rows_do_not_hide_correlated_clusters(seed):
     frame, labels = accuracy_cases.common_factors(seed, n=300, d=400)
     assert ari(labels, MNARMixture(3, random_state=0).fit(frame).labels_) > 0.6
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_clusters_that_differ_slightly_in_more_columns_than_rows_are_found(seed):
+    rng = np.random.default_rng(seed)
+    labels = rng.integers(3, size=150)
+    values = rng.normal(size=(150, 300)) + rng.normal(0, 0.25, (3, 300))[labels]
+    frame = pd.DataFrame(values).mask(rng.random(values.shape) < 0.2)
+    assert ari(labels, MNARMixture(3, random_state=0).fit(frame).labels_) > 0.7
+
+
+def test_a_chance_hump_among_many_columns_does_not_make_the_others_idle():
+    values = np.random.default_rng(0).normal(size=(60, 200))
+    quantiles = stats.norm.ppf((np.arange(30) + 0.5) / 30)
+    values[:, 0] = np.r_[quantiles - 2.2, quantiles + 2.2]
+    valley = valley_in(values[:, 0])
+    assert valley.is_real
+    assert valley.z < 3.5
+    assert len(MNARMixture(2, n_init=1).fit(pd.DataFrame(values)).columns_used_) == 200
 
 
 def test_the_rules_of_a_large_table_are_sought_in_the_same_rows_in_any_order():
