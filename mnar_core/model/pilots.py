@@ -103,8 +103,9 @@ class CorrelatedPilot(Pilot):
         # The chance gaps of many columns would drown a few components. Gaps that tell something
         # are in the independent fit, which is a start too.
         super().__init__(points.as_seen_by(heeds_gaps=False).flags)
-        self._rank, self._frees_covariances = points.factors.rank, frees_covariances
-        self._components = points.factors.components
+        factors = points.numbers.factors
+        self._rank, self._frees_covariances = factors.rank, frees_covariances
+        self._components = factors.components
         # A column with humps of its own need not lie along any strong component.
         if points.humps:
             columns = np.c_[points.filled[:, next(iter(points.humps))], self._components]

@@ -78,8 +78,8 @@ class Points:
 
     @cached_property
     def factors(self) -> Factors:
-        """A factor analysis of the numbers, whose components include the clusters' axes."""
-        return factor_analysis_by_bic(self.numbers.values)
+        """A factor analysis of the columns, whose components include the clusters' axes."""
+        return factor_analysis_by_bic(self.values)
 
     @cached_property
     def numbers(self) -> "Points":
@@ -87,12 +87,12 @@ class Points:
 
     @cached_property
     def white(self) -> Floats:
-        """The leading principal components of `smooth`, uncorrelated and of variance 1. Outliers
-        are drawn in, or a few of them would pass for a cluster that stands far apart."""
+        """The leading components, uncorrelated and of variance 1. Outliers are drawn in, or a few
+        of them would pass for a cluster that stands far apart."""
         n_rows = len(self.values)
         if self.is_wide and not self.recorded.all():
             # A gap's regression on so many columns is noise, and takes cubic time. Factors fill it.
-            leading = factor_analysis_by_bic(self.values).components
+            leading = self.factors.components
         else:
             centred = self.smooth - self.smooth.mean(axis=0)
             components = np.linalg.svd(centred, full_matrices=False)[0]
